@@ -1,0 +1,85 @@
+"""Bayesian SpringRank: rankings from pairwise comparisons, with calibrated uncertainty.
+
+>>> import srbayes as sr
+>>> posterior = sr.fit([("Ada", "Bo", 3), ("Bo", "Ada", 1), ("Bo", "Cy", 2)])
+>>> list(posterior.summary().index)
+['Ada', 'Bo', 'Cy']
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from srbayes._errors import ConvergenceError, InputError, SrbayesWarning
+from srbayes._version import __version__
+
+if TYPE_CHECKING:
+    from srbayes import baselines, core, datasets, models, plot
+    from srbayes.data._comparisons import Comparisons
+    from srbayes.data._read import read
+    from srbayes.data._simulate import planted_scores, simulate
+    from srbayes.evaluation._compare import CrossValidation, compare
+    from srbayes.evaluation._describe import Description, describe
+    from srbayes.evaluation._significance import Significance, significance
+    from srbayes.inference._beta import fit_beta
+    from srbayes.inference._fit import fit
+    from srbayes.inference._posterior import Posterior, load
+    from srbayes.inference._springs import ground_state
+
+__all__ = [
+    "Comparisons",
+    "ConvergenceError",
+    "CrossValidation",
+    "Description",
+    "InputError",
+    "Posterior",
+    "Significance",
+    "SrbayesWarning",
+    "__version__",
+    "baselines",
+    "compare",
+    "core",
+    "datasets",
+    "describe",
+    "fit",
+    "fit_beta",
+    "ground_state",
+    "load",
+    "models",
+    "planted_scores",
+    "plot",
+    "read",
+    "significance",
+    "simulate",
+]
+
+# Everything is imported on first use, so that `import srbayes` and `--help` stay quick.
+_MODULES = ("baselines", "core", "datasets", "models", "plot")
+_HOMES = {
+    "Comparisons": "data._comparisons",
+    "CrossValidation": "evaluation._compare",
+    "Description": "evaluation._describe",
+    "Posterior": "inference._posterior",
+    "Significance": "evaluation._significance",
+    "compare": "evaluation._compare",
+    "describe": "evaluation._describe",
+    "fit": "inference._fit",
+    "fit_beta": "inference._beta",
+    "ground_state": "inference._springs",
+    "load": "inference._posterior",
+    "planted_scores": "data._simulate",
+    "read": "data._read",
+    "significance": "evaluation._significance",
+    "simulate": "data._simulate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"srbayes.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"srbayes.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'srbayes' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

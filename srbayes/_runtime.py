@@ -1,0 +1,114 @@
+"""What the numerics need from the machine: precision, padded shapes, devices, memory, progress."""
+
+import contextlib
+import functools
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from srbayes._errors import InputError
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def call64(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """Run a JAX function in float64, leaving the global setting alone. Returns NumPy arrays."""
+    with jax.enable_x64(True):
+        return jax.tree.map(np.asarray, function(*args, **kwargs))
+
+
+def float64(function: Callable[P, R]) -> Callable[P, R]:
+    """Decorate a function that keeps float64 arrays on the device between JAX calls."""
+
+    @functools.wraps(function)
+    def scoped(*args: P.args, **kwargs: P.kwargs) -> R:
+        with jax.enable_x64(True):
+            return function(*args, **kwargs)
+
+    return scoped
+
+
+def bucket(size: int) -> int:
+    """Round the length of a vector up to one of a few, so that new data reuses compiled code.
+
+    Small arrays cost less to pad than to compile for; large ones, the reverse.
+    """
+    bits = max(size - 1, 1).bit_length()
+    if bits <= 14:
+        return 1 << max(10, bits + bits % 2)
+    if bits <= 18:
+        return 1 << bits
+    step = 1 << (bits - 3)
+    return -(-size // step) * step
+
+
+def padded(values: np.ndarray, size: int | None = None, fill: float = 0) -> np.ndarray:
+    """Extend the first axis to `size`, by default to its bucket."""
+    size = bucket(len(values)) if size is None else size
+    result = aligned_zeros((size, *values.shape[1:]), values.dtype)
+    result[: len(values)] = values
+    if fill:
+        result[len(values) :] = fill
+    return result
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """Zeros on a 64-byte boundary, which JAX's CPU backend can use without a copy."""
+    n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(n_bytes + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + n_bytes].view(dtype).reshape(shape)
+
+
+def spread(batch: np.ndarray) -> Any:
+    """Shard the last axis over every device, if it divides evenly among them."""
+    devices = jax.devices()
+    if len(devices) == 1 or batch.shape[-1] % len(devices):
+        return batch
+    spec = PartitionSpec(*[None] * (batch.ndim - 1), "draws")
+    return jax.device_put(batch, NamedSharding(Mesh(np.array(devices), ("draws",)), spec))
+
+
+def batch_size(per_batch: int) -> int:
+    """The smallest batch of at least `per_batch` that every device gets an equal share of."""
+    return -(-per_batch // jax.device_count()) * jax.device_count()
+
+
+def random_key(*entropy: int) -> np.ndarray:
+    """Mix integers into raw Threefry key data."""
+    return np.random.SeedSequence(entropy).generate_state(2)
+
+
+def _memory() -> float:
+    limits = []
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with contextlib.suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits, default=16e9)
+
+
+def require_memory(n_values: float, request: str, remedy: str) -> None:
+    """Refuse at once a request whose float64 values cannot fit in memory."""
+    needed, available = 8 * n_values, _memory()
+    if needed > 0.8 * available:
+        raise InputError(
+            f"{request} needs about {needed / 1e9:,.0f} GB of memory, and this machine has "
+            f"{available / 1e9:,.0f} GB. {remedy}"
+        )
+
+
+def progress(description: str, total: int | None = None) -> Any:
+    """A progress bar that appears after a second's work, on a terminal or in a notebook only."""
+    from tqdm import tqdm
+
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    watched = hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(desc=description, total=total, delay=1.0, leave=False, disable=not watched)

@@ -1,0 +1,125 @@
+"""The paper's three measures of how well scores predict directions, and the slopes that suit them.
+
+All rest on P(i beats j) = sigmoid(2β(s_i − s_j)). The `pair_` forms take one row per pair of
+items: the gap between them, and the first's wins and losses.
+"""
+
+import math
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.nn import log_sigmoid, sigmoid
+from jax.typing import ArrayLike
+
+from srbayes.core._edges import as_edges
+from srbayes.core._optimise import maximise
+
+BETA_RANGE = (1e-4, 100.0)  # for gaps whose root mean square is 1
+
+
+def pair_likelihood(logits: Array, wins: Array, losses: Array) -> Array:
+    """Σ log P(outcome)."""
+    return jnp.sum((wins + losses) * log_sigmoid(logits) - losses * logits)
+
+
+def pair_accuracy(logits: Array, wins: Array, losses: Array) -> Array:
+    """σ_a: one minus the share of comparisons that the expected counts get wrong."""
+    return 1 - jnp.sum(jnp.abs(wins - (wins + losses) * sigmoid(logits))) / jnp.sum(wins + losses)
+
+
+def pair_agreement(gaps: Array, wins: Array, losses: Array) -> Array:
+    """σ_b. Equal scores earn half, as a guess would."""
+    majority = jnp.sign(wins - losses)
+    return (1 + jnp.sum(majority * jnp.sign(gaps)) / jnp.sum(jnp.abs(majority))) / 2
+
+
+@jax.jit
+def pair_metrics(logits: Array, wins: Array, losses: Array) -> tuple[Array, Array, Array]:
+    """σ_L, σ_a and σ_b."""
+    measures = pair_likelihood, pair_accuracy, pair_agreement
+    likelihood, accuracy, agreement = (measure(logits, wins, losses) for measure in measures)
+    return likelihood, accuracy, agreement
+
+
+def _pairs(
+    scores: ArrayLike, winners: ArrayLike, losers: ArrayLike, weights: ArrayLike
+) -> tuple[Array, Array, Array]:
+    """Merge the rows of each pair. Shapes stay fixed: spare rows have no wins or losses."""
+    scores = jnp.asarray(scores)
+    first, second, weights, _ = as_edges(winners, losers, weights, len(scores))
+    low, high = jnp.minimum(first, second), jnp.maximum(first, second)
+    order = jnp.lexsort((high, low))
+    low, high, weights, forward = low[order], high[order], weights[order], (first < second)[order]
+    pair = jnp.cumsum((jnp.diff(low, prepend=-1) != 0) | (jnp.diff(high, prepend=-1) != 0)) - 1
+    items = jnp.zeros_like(low)
+    gaps = scores[items.at[pair].max(low)] - scores[items.at[pair].max(high)]
+    counts = jnp.zeros_like(weights).at[pair]
+    return gaps, counts.add(weights * forward), counts.add(weights * ~forward)
+
+
+def sigma_L(
+    scores: ArrayLike, winners: ArrayLike, losers: ArrayLike, weights: ArrayLike, beta: ArrayLike
+) -> Array:
+    """The log-likelihood of the directions, Σ w·log sigmoid(2β(s_winner − s_loser)).
+
+    Divide by −Σ w for the log-loss. Arrays are as in `ground_state`.
+    """
+    scores = jnp.asarray(scores)
+    edges = as_edges(winners, losers, weights, len(scores))
+    return jnp.sum(edges.weights * log_sigmoid(2 * beta * edges.gaps(scores)))
+
+
+def sigma_a(
+    scores: ArrayLike, winners: ArrayLike, losers: ArrayLike, weights: ArrayLike, beta: ArrayLike
+) -> Array:
+    """The paper's accuracy, 1 − Σ_ij |A_ij − (A_ij + A_ji)·P_ij| / 2M.
+
+    Rows of the same pair are merged first. Arrays are as in `ground_state`.
+    """
+    gaps, wins, losses = _pairs(scores, winners, losers, weights)
+    return pair_accuracy(2 * beta * gaps, wins, losses)
+
+
+def sigma_b(scores: ArrayLike, winners: ArrayLike, losers: ArrayLike, weights: ArrayLike) -> Array:
+    """Of the pairs in which one item won more often, the share that the scores order that way.
+
+    Equal scores earn half. It is 0/0 if no pair has a majority. Arrays are as in `ground_state`.
+    """
+    return pair_agreement(*_pairs(scores, winners, losers, weights))
+
+
+@partial(jax.jit, static_argnames="objective")
+def best_beta(gaps: Array, wins: Array, losses: Array, objective: str) -> tuple[Array, Array]:
+    """β_L or β_a for gaps of unit root mean square, and whether the top of the range is as good."""
+    measure = pair_likelihood if objective == "likelihood" else pair_accuracy
+
+    def value(log_beta: Array) -> Array:
+        return measure(2 * jnp.exp(log_beta) * gaps, wins, losses)
+
+    # σ_L is concave in β. σ_a has a kink for each pair, which only very many pairs smooth out.
+    rough = objective == "accuracy" and len(gaps) <= 2**16
+    grid = jnp.linspace(*jnp.log(jnp.array(BETA_RANGE)), 300 if rough else 30)
+    best = maximise(value, grid, peaks=4 if rough else 1)
+    return jnp.exp(best), value(grid[-1]) >= value(best) - 1e-13
+
+
+def moderated_logits(slope: Any, gaps: Any, variances: Any) -> Any:
+    """The log-odds of a win once a Gaussian gap is averaged over (MacKay's probit approximation).
+
+    Takes JAX or NumPy arrays.
+    """
+    return slope * gaps / (1 + math.pi / 8 * slope**2 * variances) ** 0.5
+
+
+@jax.jit
+def best_slope(gaps: Array, variances: Array, weights: Array) -> Array:
+    """The slope 2κ that best predicts wins from uncertain gaps, with log κ ~ N(0, 1)."""
+
+    def posterior(log_kappa: Array) -> Array:
+        logits = moderated_logits(2 * jnp.exp(log_kappa), gaps, variances)
+        return jnp.sum(weights * log_sigmoid(logits)) - log_kappa**2 / 2
+
+    return 2 * jnp.exp(maximise(posterior, jnp.linspace(-10.0, 10.0, 41)))

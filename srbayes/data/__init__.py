@@ -1,0 +1,1 @@
+"""Comparisons: reading, checking and simulating them. Use these through `srbayes`."""

@@ -1,0 +1,23 @@
+"""How much input is accepted. Each limit is far above real use, and is checked early."""
+
+from srbayes._errors import InputError
+
+MAX_ITEMS = 20_000_000
+MAX_LABEL = 10_000  # characters in a name
+MAX_FIELD = 10_000_000  # characters in any field of a text file, used or not
+MAX_BYTES = 2 * 2**30  # of a file, once unpacked
+MAX_TOTAL = 1e100  # comparisons, or a margin: their squares must stay finite
+
+
+def check_items(n_items: int) -> None:
+    if n_items > MAX_ITEMS:
+        raise InputError(f"The data has {n_items:,} items, over the limit of {MAX_ITEMS:,}.")
+
+
+def check_bytes(n_bytes: int, limit: int | None = None) -> None:
+    limit = MAX_BYTES if limit is None else limit
+    if n_bytes > limit:
+        raise InputError(
+            f"The file is over the limit of {limit / 2**30:g} GiB, unpacked. Add up repeated rows "
+            "into a count column, or pass a DataFrame or a sparse matrix."
+        )

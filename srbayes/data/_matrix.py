@@ -1,0 +1,107 @@
+"""Read square matrices, where entry [i, j] counts wins of i over j, and networkx graphs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from srbayes._errors import InputError, listing, show
+from srbayes.data import _limits, _values
+from srbayes.data._comparisons import Comparisons, assemble, make_rows
+from srbayes.data._labels import as_index, joined
+from srbayes.data._table import Table, clean
+
+_READING = "a matrix, in which the row beat the column"
+
+
+def from_matrix(matrix: Any, labels: pd.Index | None = None) -> Comparisons:
+    """Read a dense or sparse array. NaN on the diagonal is a blank."""
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(
+            f"A matrix must be square, and this has shape {matrix.shape}. If each row is (winner, "
+            "loser[, count]), pass layout='rows'."
+        )
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(
+            f"A matrix must hold real numbers, not {matrix.dtype}. If each row is (winner, "
+            "loser[, count]), pass layout='rows'."
+        )
+    n_items = matrix.shape[0]
+    _limits.check_items(n_items)
+    labels = pd.RangeIndex(n_items, name="item") if labels is None else labels
+    if not sparse.issparse(matrix):
+        matrix = sparse.coo_array(np.ma.filled(np.ma.asarray(matrix, float), np.nan))
+    if matrix.format != "csr" or not matrix.has_canonical_format:
+        matrix = matrix.tocoo()
+        first, second, weights = matrix.row, matrix.col, matrix.data.astype(float)
+        _check_entries(labels, first, second, weights)
+        matrix = sparse.csr_array((weights, (first, second)), shape=matrix.shape)
+    first = np.repeat(np.arange(n_items, dtype=np.int32), np.diff(matrix.indptr))
+    second, weights = matrix.indices.astype(np.int32), matrix.data.astype(float)
+    _check_entries(labels, first, second, weights)
+    return assemble(labels, make_rows(first, second, weights), reading=_READING, is_merged=True)
+
+
+def _check_entries(
+    labels: pd.Index, first: np.ndarray, second: np.ndarray, weights: np.ndarray
+) -> None:
+    if weights.min(initial=0) >= 0 and weights.max(initial=0) < np.inf:
+        return
+    weights[np.isnan(weights) & (first == second)] = 0
+    problems = {
+        "missing (NaN)": np.isnan(weights),
+        "infinite": np.isinf(weights),
+        "negative": weights < 0,
+    }
+    for problem, bad in problems.items():
+        if bad.any():
+            at = bad.argmax()
+            raise InputError(
+                f"Row {show(labels[first[at]])}, column {show(labels[second[at]])}: the count "
+                f"{weights[at]:g} is {problem}."
+            )
+
+
+def same_labels(rows: Sequence[Any], columns: Sequence[Any]) -> bool:
+    """Whether a table's rows and columns name the same items, in any order."""
+    return len(rows) == len(columns) > 1 and (
+        {str(clean(label)) for label in rows} == {str(clean(label)) for label in columns}
+    )
+
+
+def from_cells(
+    table: Table, row_labels: Sequence[Any], columns: Sequence[int], decimal: str | None
+) -> Comparisons:
+    """Read the given `columns` of a table as a matrix, matching them to rows by label."""
+    names = [table.names[at] for at in columns]
+    for side in (row_labels, names):
+        index = as_index(map(clean, side))
+        if index.has_duplicates or index.hasnans:
+            wrong = index[index.duplicated() | index.isna()]
+            raise InputError(f"The matrix has missing or repeated labels: {listing(wrong)}.")
+    labels, positions = joined(as_index(map(clean, row_labels)), as_index(map(clean, names)))
+    decimal = _values.decimal_mark(map(table.column, columns), table.separator, decimal)
+    matrix = np.zeros((len(labels), len(labels)))
+    for at, position in zip(columns, positions, strict=True):
+        column = table.column(at)
+        codes = column.codes.copy()
+        if position < len(codes) and not _values.is_numeric(column.values[codes[position]]):
+            codes[position] = len(column.values)  # a blank, a dash or an x on the diagonal
+        blanked = type(column)(column.name, codes, [*column.values, 0], column.where)
+        matrix[: len(codes), position] = _values.counts(blanked, decimal)
+    return from_matrix(matrix, labels)
+
+
+def graph_table(graph: Any) -> tuple[Table, list[Any]]:
+    """A networkx graph's edges, each from winner to loser, and its nodes."""
+    if not graph.is_directed():
+        raise InputError("The graph is undirected, so it does not say who won. Use a DiGraph.")
+    edges = list(graph.edges(data=True))
+    frame = pd.DataFrame([attributes for _, _, attributes in edges], dtype=object)
+    if "weight" in frame:  # by networkx's convention, an edge with no weight has weight 1
+        frame["weight"] = pd.Series([edge[2].get("weight", 1) for edge in edges], dtype=object)
+    for side, name in enumerate(("winner", "loser")):
+        frame[name] = pd.Series([edge[side] for edge in edges], dtype=object)
+    return Table(frame, frame.columns, lambda row: f"edge {show(edges[row][:2])}"), list(graph)

@@ -1,0 +1,208 @@
+"""`srbayes.read`: tell what kind of source was given, and pass it to its reader."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from srbayes._errors import InputError, check_choice, check_flag, listing, reject_options
+from srbayes.data import _headers, _values
+from srbayes.data._comparisons import Comparisons, assemble
+from srbayes.data._files import read_file, records_table
+from srbayes.data._labels import as_index, joined, warn_of_twins
+from srbayes.data._matrix import from_cells, from_matrix, graph_table, same_labels
+from srbayes.data._roles import COLUMN_OPTIONS
+from srbayes.data._rows import from_rows
+from srbayes.data._table import Table, clean
+
+_OPTIONS = (*COLUMN_OPTIONS, "items", "layout", "header", "sheet", "encoding", "decimal")
+
+
+def read(
+    source: Any,
+    *,
+    items: Iterable[Any] | None = None,
+    layout: str | None = None,
+    header: bool | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    **columns: Any,
+) -> Comparisons:
+    """Read comparisons. Usual layouts need no options, and the result's repr shows the reading.
+
+    Parameters
+    ----------
+    source
+        A path, an open file or "-" for stdin (delimited text, xlsx, Parquet, JSON or JSON Lines,
+        perhaps compressed); a pandas or polars DataFrame; a square array or SciPy sparse matrix,
+        in which [i, j] counts wins of i over j; a networkx digraph with edges from winner to
+        loser; or a list of `(winner, loser[, count])`.
+    **columns
+        Column names, which override guesses: `winner` and `loser`, or `first` and `second` with
+        `result` or with `first_score` and `second_score`; `count`; `venue` (where the first or
+        the winner played: H, N, A or +1, 0, −1) or `neutral` (a flag; otherwise the first is at
+        home). With no header, columns are numbered from 0. False means "there is none".
+    items
+        A roster: these items are kept, and come first, even if they have no comparisons.
+    layout : "rows" or "matrix"
+        Needed only where the source could be either.
+    header : bool
+        Whether a file's first row names its columns, where the guess is wrong.
+    sheet, encoding, decimal
+        A workbook's sheet, a text encoding, and the decimal mark ("." or ",").
+
+    Raises
+    ------
+    InputError
+        For a bad or ambiguous source. The message names the row and the value.
+    """
+    reject_options(columns, _OPTIONS)
+    columns = {option: name for option, name in columns.items() if name is not None}
+    if layout is not None:
+        check_choice("layout", layout, ("rows", "matrix"))
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    header = None if header is None else check_flag("header", header)
+    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+        wanted = [name for name in columns.values() if name is not False]
+        source = read_file(source, wanted, header=header, sheet=sheet, encoding=encoding)
+    elif (header, sheet, encoding) != (None, None, None):
+        raise InputError("header=, sheet= and encoding= apply only to files.")
+
+    if isinstance(source, Comparisons):
+        _no_columns("data that has already been read", columns, layout, decimal)
+        data = source
+    else:
+        data = _convert(source, layout, columns, decimal)
+        warn_of_twins(data.labels)
+    return data if items is None else _with_roster(data, items)
+
+
+def _no_columns(kind: str, columns: dict[str, Any], *others: Any) -> None:
+    if columns or any(other is not None for other in others):
+        raise InputError(
+            f"The options {listing(columns or ['layout', 'decimal'])} do not apply to {kind}."
+        )
+
+
+def _convert(
+    source: Any, layout: str | None, columns: dict[str, Any], decimal: str | None
+) -> Comparisons:
+    if hasattr(source, "is_directed") and hasattr(source, "edges"):
+        table, nodes = graph_table(source)
+        columns = {"winner": "winner", "loser": "loser"} | columns
+        return _with_roster(from_rows(table, columns, decimal), nodes)
+    if type(source).__module__.partition(".")[0] == "polars":
+        frame = source.collect() if hasattr(source, "collect") else source
+        source = {column.name: column.to_numpy() for column in frame.get_columns()}
+    if isinstance(source, Mapping):
+        source = _from_mapping(source)
+    if isinstance(source, pd.Series) and source.index.nlevels == 2:
+        source = [(*pair, count) for pair, count in source.items()]
+
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source, layout, columns, decimal)
+    if isinstance(source, Table):
+        return _from_table(source, layout, columns, decimal)
+    if sparse.issparse(source):
+        _no_columns("a sparse matrix", columns, decimal, None if layout == "matrix" else layout)
+        return from_matrix(source)
+    if hasattr(source, "__array__") and not isinstance(source, pd.Series):
+        array = np.asanyarray(source)
+        if array.dtype.names or (layout == "rows" and array.ndim == 2):
+            return from_rows(Table.of_frame(pd.DataFrame(array)), columns, decimal)
+        _no_columns("a matrix (pass layout='rows' if it holds rows)", columns, decimal)
+        return from_matrix(array)
+    if not isinstance(source, Iterable) or isinstance(source, bytes):
+        raise InputError(
+            f"Cannot read {type(source).__name__}. Give a path, a DataFrame, a square matrix, a "
+            "networkx digraph or a list of (winner, loser[, count])."
+        )
+    records = [list(row) if isinstance(row, np.ndarray) else row for row in source]
+    if layout is None and all(isinstance(row, tuple) for row in records):
+        layout = "rows"
+    return _from_table(records_table(records, "row {}".format), layout, columns, decimal)
+
+
+def _from_mapping(source: Mapping[Any, Any]) -> Any:
+    """Counts keyed by (winner, loser), or columns keyed by name."""
+    if all(isinstance(key, tuple) for key in source):
+        return [(*pair, count) for pair, count in source.items()]
+    try:
+        frame = pd.DataFrame(dict(source))
+    except ValueError as error:
+        raise InputError(f"The mapping is not a table of columns: {error}.") from error
+    if all(isinstance(value, Mapping) for value in source.values()) and not _headers.find_sides(
+        list(source)
+    ):
+        raise InputError(
+            "A mapping of mappings does not say whether the outer or the inner key won. Pass a "
+            "list of (winner, loser, count)."
+        )
+    return frame
+
+
+def _from_frame(
+    frame: pd.DataFrame, layout: str | None, columns: dict[str, Any], decimal: str | None
+) -> Comparisons:
+    table = Table.of_frame(frame)
+    numbered = frame.index.equals(pd.RangeIndex(len(frame)))
+    labelled = not numbered or table.named
+    if layout is None and not columns and labelled and same_labels(frame.index, frame.columns):
+        layout = "matrix"
+    if layout == "matrix" and not numbered:
+        _no_columns("a matrix", columns)
+        return from_cells(table, frame.index, range(frame.shape[1]), decimal)
+    if layout is None and not numbered and frame.index.isin(frame.columns).any() and not columns:
+        raise InputError(
+            "The index and the columns share some labels but not all. If this is a matrix with the "
+            "winner on each row, pass layout='matrix'."
+        )
+    if any(name is not None for name in frame.index.names) and not _headers.find_sides(table.names):
+        table = Table.of_frame(frame.reset_index(allow_duplicates=True))  # as from a groupby
+    return _from_table(table, layout, columns, decimal)
+
+
+def _from_table(
+    table: Table, layout: str | None, columns: dict[str, Any], decimal: str | None
+) -> Comparisons:
+    n_rows, width = len(table), len(table.names)
+    if layout == "rows" or (layout is None and columns) or not n_rows:
+        return from_rows(table, columns, decimal)
+    _no_columns("a matrix", columns)
+    if table.named and width > 2 and (layout or n_rows <= 2 * width):
+        first = table.column(0)
+        leads = [first.values[code] for code in first.codes]
+        if same_labels(leads, table.names[1:]) or (layout and n_rows != width):
+            return from_cells(table, leads, range(1, width), decimal)
+    if layout is None and n_rows == width and not _headers.find_sides(table.names) * table.named:
+        cells = table.frame.to_numpy(object)[~np.eye(width, dtype=bool)]
+        if all(_values.is_numeric(clean(cell)) for cell in cells):
+            if width <= 3:
+                raise InputError(
+                    f"This {width}×{width} table of numbers could be a matrix or rows of (winner, "
+                    "loser[, count]). Pass layout='matrix' or layout='rows'."
+                )
+            layout = "matrix"
+    if layout is None:
+        return from_rows(table, columns, decimal)
+    if n_rows != width:
+        raise InputError(f"A matrix must be square, and this has shape {(n_rows, width)}.")
+    labels = [str(name) for name in table.names] if table.separator else table.names
+    return from_cells(table, labels, range(width), decimal)
+
+
+def _with_roster(data: Comparisons, items: Iterable[Any]) -> Comparisons:
+    if isinstance(items, str) or not isinstance(items, Iterable):
+        raise InputError("items= must be a list of labels.")
+    roster = list(dict.fromkeys(map(clean, items)))
+    if None in roster:
+        raise InputError("The roster of items has a missing name.")
+    labels, positions = joined(as_index(roster), data.labels)
+    rows = data._rows
+    rows = rows._replace(first=positions[rows.first], second=positions[rows.second])
+    return assemble(labels, rows, has_margins=data.has_margins, reading=data._reading)

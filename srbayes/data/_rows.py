@@ -1,0 +1,109 @@
+"""Read a table that has one comparison, or one count of them, on each row."""
+
+from typing import Any
+
+import numpy as np
+
+from srbayes._errors import InputError, counted, show, warn
+from srbayes.data import _headers, _values
+from srbayes.data._comparisons import Comparisons, assemble, make_rows
+from srbayes.data._roles import Roles, assign_roles, host
+from srbayes.data._table import Table
+
+
+def from_rows(table: Table, options: dict[str, Any], decimal: str | None) -> Comparisons:
+    """Read `table`, given the columns that the user named."""
+    if not len(table):
+        raise InputError("The data has no rows.")
+    roles = assign_roles(table, options)
+    table = _played(table, roles)
+    labels, first, second = _values.items(table.column(roles.first), table.column(roles.second))
+    numeric = [at for at in (roles.count, roles.first_score, roles.second_score) if at is not None]
+    decimal = _values.decimal_mark(map(table.column, numeric), table.separator, decimal)
+    weights = 1 if roles.count is None else _values.counts(table.column(roles.count), decimal)
+
+    signs = _signs(table, roles, guessed="result" not in options)
+    margins = _margins(table, roles, signs, decimal, guessed="first_score" not in options)
+    venues = 0 if options.get("venue") is False else _venues(table, roles)
+    reading = ", ".join(f"{role}={show(table.names[at])}" for role, at in roles.used().items())
+    return assemble(
+        labels,
+        make_rows(first, second, weights, signs if margins is None else margins, venues),
+        has_margins=margins is not None,
+        reading=reading,
+    )
+
+
+def _played(table: Table, roles: Roles) -> Table:
+    """Skip fixtures that have no scores yet."""
+    if roles.ranked or roles.first_score is None or roles.second_score is None:
+        return table
+    unplayed = _values.no_score(table.column(roles.first_score))
+    unplayed &= _values.no_score(table.column(roles.second_score))
+    if roles.result is not None:
+        unplayed &= _values.no_score(table.column(roles.result))
+    if unplayed.all():
+        raise InputError("The data has no comparisons: every row is an unplayed fixture.")
+    if unplayed.any():
+        warn(
+            f"Skipped {counted(unplayed.sum(), 'unplayed fixture')} with both scores empty, from "
+            f"{table.where(int(unplayed.argmax()))}."
+        )
+    return table.keep(~unplayed)
+
+
+def _signs(table: Table, roles: Roles, *, guessed: bool) -> np.ndarray | None:
+    """+1, 0 or −1 for the first side, or None if only the scores tell."""
+    if roles.result is not None:
+        sides = table.column(roles.first), table.column(roles.second)
+        return _values.results(table.column(roles.result), *sides, guessed=guessed)
+    if not roles.ranked:
+        return None
+    if roles.tie is None:
+        return np.broadcast_to(1.0, len(table))
+    column = table.column(roles.tie)
+    if _headers.phrase(column.name) in _headers.TIES:
+        marked = table.keep(column.each(lambda value: value is not None, bool))
+        _values.flags(marked.column(roles.tie))
+        return 1.0 - (column.each(_values.to_flag) == 1)
+    tied = column.each(lambda value: _values.is_tie(value) or _values.either_number(value) == 0.5)
+    if not tied.any():
+        roles.tie = None
+    return 1.0 - tied
+
+
+def _margins(
+    table: Table, roles: Roles, signs: np.ndarray | None, decimal: str, *, guessed: bool
+) -> np.ndarray | None:
+    """The first side's lead. Scores that were only guessed give way to a stated winner."""
+    if roles.first_score is None or roles.second_score is None:
+        return None
+    ours, theirs = table.column(roles.first_score), table.column(roles.second_score)
+    try:
+        margins = _values.scores(ours, decimal) - _values.scores(theirs, decimal)
+        if signs is not None:
+            ours.reject(
+                np.sign(margins) != signs,
+                "score",
+                f"against {show(theirs.name)} disagrees with the stated result",
+            )
+    except InputError as error:
+        if signs is None or not guessed:
+            raise
+        if not roles.ranked:
+            raise InputError(
+                f"{error} Choose one: pass result={show(table.names[roles.result or 0])}, or "
+                f"first_score={show(ours.name)} and second_score={show(theirs.name)}."
+            ) from None
+        warn(f"{error} The winners were kept, and the scores left out.")
+        roles.first_score = roles.second_score = None
+        return None
+    return margins
+
+
+def _venues(table: Table, roles: Roles) -> np.ndarray | int:
+    if roles.venue is not None:
+        return _values.venues(table.column(roles.venue))
+    if roles.neutral is not None:
+        return (host(table, roles) or 1) * (1 - _values.flags(table.column(roles.neutral)))
+    return host(table, roles)

@@ -1,0 +1,1 @@
+"""Fitting the models, and the posterior they share. Use these through `srbayes`."""

@@ -1,0 +1,120 @@
+"""Fits that end in draws: NUTS for either NumPyro model, and the Poisson model's Laplace posterior."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from srbayes._errors import counted, warn
+from srbayes._runtime import require_memory
+from srbayes.data._comparisons import Comparisons
+from srbayes.inference import _models
+from srbayes.inference._directions import fit_directions
+from srbayes.inference._gaussian import HOME, TIES
+from srbayes.inference._nuts import Sites, check_convergence, run_chains
+from srbayes.inference._poisson import Counts
+from srbayes.inference._poisson_laplace import laplace_sites
+from srbayes.inference._ranks import best_first
+from srbayes.inference._samples import Samples
+from srbayes.inference._springs import relax
+from srbayes.inference._state import Options, State
+
+_LEAST_AGREEMENT = 0.6  # Spearman's ρ with the ground state
+
+
+def fit_sampled(data: Comparisons, options: Options, unobserved: Comparisons | None) -> State:
+    request = f"Keeping {options.chains * options.draws:,} draws"
+    require_memory(
+        12 * options.chains * options.draws * data.n_items,
+        request,
+        "Use fewer, or model='springs'.",
+    )
+    ground, inverse = relax(data, 2.0)
+    if options.model == "poisson":
+        sites, statistics, diagnostics = _sample_poisson(data, options, unobserved, ground)
+    else:
+        sites, statistics, diagnostics = _sample_directions(data, options)
+    belief = Samples(sites, statistics, inverse.components)
+    if options.model == "poisson":
+        diagnostics["agreement"] = _check_agreement(belief.mean, ground)
+    beta = float(belief.flat["beta"].mean()) if isinstance(options.beta, str) else options.beta
+    alpha = options.alpha
+    if isinstance(alpha, str):
+        alpha = float(1 / np.mean(belief.flat["prior_sd"] ** 2) / beta)
+    return State(data, options, belief, alpha, beta, 2 * beta, diagnostics)
+
+
+def _run(
+    model: Any, center: Sites, options: Options, remedy: str
+) -> tuple[Sites, Sites, dict[str, Any]]:
+    """Start each chain from its own jittered copy of `center`."""
+    random = np.random.default_rng(options.seed)
+    starts = []
+    for _ in range(options.chains):
+        start = {
+            name: x * np.exp(0.2 * random.normal(size=np.shape(x))) for name, x in center.items()
+        }
+        scores = center["scores"] + (0.2 * center["scores"].std() + 0.01) * random.normal(
+            size=len(center["scores"])
+        )
+        starts.append(start | {"scores": scores - scores.mean()})
+    sites, statistics = run_chains(
+        model, starts, warmup=options.warmup, draws=options.draws, seed=options.seed
+    )
+    sites.pop("activity_base", None)
+    # R-hat is unreliable for skewed quantities, so positive ones are judged by their logs.
+    judged = {name: x if name in ("scores", HOME, TIES) else np.log(x) for name, x in sites.items()}
+    return sites, statistics, check_convergence(judged, statistics, remedy)
+
+
+def _sample_directions(data: Comparisons, options: Options) -> tuple[Sites, Sites, dict[str, Any]]:
+    laplace = fit_directions(data, options)
+    center: dict[str, Any] = {"scores": laplace.belief.mean}
+    center |= {
+        name: x[0] for name in (HOME, TIES) if (x := laplace.belief.parameter(name)) is not None
+    }
+    if options.alpha == "auto":
+        center["prior_sd"] = laplace.alpha**-0.5
+    model = partial(
+        _models.directions, data, alpha=options.alpha, home_advantage=options.home_advantage
+    )
+    return _run(model, center, options, "fix alpha, or use method='laplace'")
+
+
+def _sample_poisson(
+    data: Comparisons, options: Options, unobserved: Comparisons | None, ground: np.ndarray
+) -> tuple[Sites, Sites, dict[str, Any]]:
+    counts = Counts.of(data, unobserved)
+    if data.ties:
+        warn(f"The Poisson model counts only wins, so it left out {counted(data.ties, 'tie')}.")
+    if options.home_advantage:
+        warn("The Poisson model has no home advantage, so it treats every venue as neutral.")
+    center: dict[str, Any] = {"scores": ground, "expected_total": counts.wins.sum()}
+    if options.beta == "auto":
+        stretch = ground[counts.first] - ground[counts.second] - 1
+        center["beta"] = (counts.wins.sum() + 4) / (counts.wins @ stretch**2 + 4)
+    if options.method == "laplace":
+        estimated = ["sd", "covariance", "score_intervals", "rank_intervals", "prob_top", "predict"]
+        return laplace_sites(counts, options, center), {}, {"estimated": estimated}
+    if options.alpha == "auto":
+        center["prior_sd"] = ground.std() + 0.1
+    if options.activity:
+        busyness = np.log(counts.degrees + 1)
+        center["activity_sd"] = busyness.std() + 0.1
+        center["activity_base"] = (busyness - busyness.mean()) * np.sqrt(counts.degrees)
+    settings = {"alpha": options.alpha, "beta": options.beta, "activity": options.activity}
+    model = partial(_models.poisson, data, unobserved=unobserved, **settings)
+    remedy = "or use model='directions'" if options.activity else "or use activity=True"
+    return _run(model, center, options, remedy)
+
+
+def _check_agreement(scores: np.ndarray, ground: np.ndarray) -> float:
+    ours, theirs = (best_first(values, None)[1] for values in (scores, ground))
+    agreement = float(np.corrcoef(ours, theirs)[0, 1]) if min(ours.std(), theirs.std()) > 0 else 1.0
+    if agreement < _LEAST_AGREEMENT:
+        warn(
+            f"The Poisson order disagrees with who wins (Spearman {agreement:.2f} with the ground "
+            "state). It also explains who meets whom, which misleads when games are scheduled, as in "
+            "a league. Use model='directions' or model='springs'."
+        )
+    return agreement
