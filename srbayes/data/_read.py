@@ -18,7 +18,7 @@ from srbayes.data._roles import COLUMN_OPTIONS
 from srbayes.data._rows import from_rows
 from srbayes.data._table import Table, clean
 
-_OPTIONS = (*COLUMN_OPTIONS, "items", "layout", "header", "sheet", "encoding", "decimal")
+OPTIONS = (*COLUMN_OPTIONS, "items", "layout", "header", "sheet", "encoding", "decimal")
 
 
 def read(
@@ -60,7 +60,7 @@ def read(
     InputError
         For a bad or ambiguous source. The message names the row and the value.
     """
-    reject_options(columns, _OPTIONS)
+    reject_options(columns, OPTIONS)
     columns = {option: name for option, name in columns.items() if name is not None}
     if layout is not None:
         check_choice("layout", layout, ("rows", "matrix"))

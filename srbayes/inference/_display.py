@@ -101,7 +101,11 @@ def as_text(lines: list[str], columns: dict[str, list[str]], hidden: int) -> str
 
 
 def as_html(lines: list[str], columns: dict[str, list[str]], hidden: int) -> str:
-    # These classes keep a notebook's MathJax away from labels with dollar signs.
     table = pd.DataFrame(columns).to_html(index=False, border=0, escape=True)
-    more = f"<p>... and {hidden:,} more</p>" * bool(hidden)
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{"<br>".join(map(html.escape, lines))}</p>{table}{more}</div>'
+    return html_block(lines, table, [f"... and {hidden:,} more"] * bool(hidden))
+
+
+def html_block(above: list[str], table: str, below: list[str]) -> str:
+    """Escaped lines around a table. The classes keep MathJax away from labels with dollar signs."""
+    head, foot = ("<br>".join(map(html.escape, lines)) for lines in (above, below))
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p>{table}<p>{foot}</p></div>'

@@ -42,14 +42,20 @@ def _scores(n_items: int, alpha: Any, beta: Array, given: Any) -> Array:
 
 
 def _log_activity(degrees: np.ndarray) -> Array:
-    """log a ~ N(0, τ), sampled in units that suit any τ.
+    """log a ~ N(0, τ) less its mean, which c absorbs; sampled in units that suit any τ.
 
     For small τ the units are τ, which removes the funnel. For large τ they are the width that an
     item's own comparisons allow, which keeps τ from dragging every item with it.
     """
     spread = numpyro.sample("activity_sd", dist.HalfNormal(_poisson.ACTIVITY_PRIOR))
     width = jnp.sqrt(1 + spread**2 * degrees)
-    return spread / width * numpyro.sample("activity_base", dist.Normal(0, width).to_event(1))
+    units = spread / width
+    logs = units * numpyro.sample("activity_base", dist.Normal(0, width).to_event(1))
+    # Nothing depends on the mean, so its prior can be swapped for a narrow one that mixes well.
+    wide = dist.Normal(0, spread / len(degrees) ** 0.5)
+    narrow = dist.Normal(0, jnp.linalg.norm(units) / len(degrees))
+    numpyro.factor("activity_mean", narrow.log_prob(logs.mean()) - wide.log_prob(logs.mean()))
+    return logs - logs.mean()
 
 
 def poisson(
@@ -79,7 +85,7 @@ def poisson(
         The site `density`, c. With "auto" it follows from the site `expected_total`, the expected
         number of comparisons, which is LogNormal(log 10N, 3) and nearly independent of the rest.
     activity
-        Give each item an activity a, site `activity`, with log a ~ N(0, τ) and τ, site
+        Give each item an activity a, site `activity`, with zero-sum log a ~ N(0, τ) and τ, site
         `activity_sd`, HalfNormal(1). False sets every a to 1: the paper's model exactly.
     scores
         Your own scores, with shape (N,), in place of the sites `scores` and `prior_sd`.

@@ -32,15 +32,27 @@ _STATISTICS = {  # by ArviZ's names
 
 @float64
 def run_chains(
-    model: Callable[[], Any], starts: list[Sites], *, warmup: int, draws: int, seed: int
+    model: Callable[[], Any],
+    starts: list[Sites],
+    variances: dict[str, Any],
+    *,
+    warmup: int,
+    draws: int,
+    seed: int,
 ) -> tuple[Sites, Sites]:
     """One chain from each start. Returns sites and statistics, shaped (chains, draws, ...).
+
+    `variances` are rough guesses for the unconstrained sites. With them for a first mass matrix,
+    warm-up takes a fraction of the steps.
 
     NumPyro's own driver runs chains in turn unless JAX was started with a device for each. Here
     each has a thread, so they share one compilation and use every core and every device.
     """
     unconstrain = jax.jit(lambda values: util.unconstrain_fn(model, (), {}, values))
-    unravel = ravel_pytree(jax.device_get(unconstrain(starts[0])))[1]
+    shapes = jax.eval_shape(unconstrain, starts[0])
+    masses, unravel = ravel_pytree(
+        {name: np.resize(variances[name], x.shape) for name, x in shapes.items()}
+    )
     initialise, transition = hmc(
         lambda z: util.potential_energy(model, (), {}, unravel(z)), algo="NUTS"
     )
@@ -48,7 +60,8 @@ def run_chains(
     @jax.jit
     def begin(values: Sites, key: np.ndarray) -> Any:
         key = jax.random.wrap_key_data(key, impl="threefry2x32")
-        return initialise(ravel_pytree(unconstrain(values))[0], warmup, step_size=0.05, rng_key=key)
+        point = ravel_pytree(unconstrain(values))[0]
+        return initialise(point, warmup, step_size=0.1, inverse_mass_matrix=masses, rng_key=key)
 
     advance = jax.jit(transition)
 

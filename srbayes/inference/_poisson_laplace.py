@@ -152,6 +152,7 @@ def laplace_sites(
 
     def sites(at: Array) -> dict[str, Array]:
         scores, log_activity, beta, total = problem.unpack(at)
+        log_activity -= log_activity.mean()
         prior_sd = (
             jnp.exp(log_sds[0])
             if isinstance(options.alpha, str)

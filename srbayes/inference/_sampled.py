@@ -45,7 +45,7 @@ def fit_sampled(data: Comparisons, options: Options, unobserved: Comparisons | N
 
 
 def _run(
-    model: Any, center: Sites, options: Options, remedy: str
+    model: Any, center: Sites, variances: dict[str, Any], options: Options, remedy: str
 ) -> tuple[Sites, Sites, dict[str, Any]]:
     """Start each chain from its own jittered copy of `center`."""
     random = np.random.default_rng(options.seed)
@@ -59,7 +59,7 @@ def _run(
         )
         starts.append(start | {"scores": scores - scores.mean()})
     sites, statistics = run_chains(
-        model, starts, warmup=options.warmup, draws=options.draws, seed=options.seed
+        model, starts, variances, warmup=options.warmup, draws=options.draws, seed=options.seed
     )
     sites.pop("activity_base", None)
     # R-hat is unreliable for skewed quantities, so positive ones are judged by their logs.
@@ -78,7 +78,9 @@ def _sample_directions(data: Comparisons, options: Options) -> tuple[Sites, Site
     model = partial(
         _models.directions, data, alpha=options.alpha, home_advantage=options.home_advantage
     )
-    return _run(model, center, options, "fix alpha, or use method='laplace'")
+    variances = {"scores": laplace.belief.variances, "prior_sd": 1 / data.n_items}
+    variances |= dict.fromkeys((HOME, TIES), 4 / (data.total + 4))
+    return _run(model, center, variances, options, "fix alpha, or use method='laplace'")
 
 
 def _sample_poisson(
@@ -105,7 +107,13 @@ def _sample_poisson(
     settings = {"alpha": options.alpha, "beta": options.beta, "activity": options.activity}
     model = partial(_models.poisson, data, unobserved=unobserved, **settings)
     remedy = "or use model='directions'" if options.activity else "or use activity=True"
-    return _run(model, center, options, remedy)
+    variances = {
+        "scores": 1 / (center.get("beta", options.beta) * (counts.degrees + 2)),
+        "activity_base": 1.0,
+    }
+    variances |= dict.fromkeys(("prior_sd", "activity_sd"), 1 / data.n_items)
+    variances |= dict.fromkeys(("beta", "expected_total"), 2 / (data.total + 2))
+    return _run(model, center, variances, options, remedy)
 
 
 def _check_agreement(scores: np.ndarray, ground: np.ndarray) -> float:

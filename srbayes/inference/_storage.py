@@ -103,6 +103,13 @@ def write_state(state: State, path: str | os.PathLike[str]) -> None:
             temporary.unlink()
 
 
+def is_saved(path: str | os.PathLike[str]) -> bool:
+    """Whether a file begins as a saved posterior does, even if the rest is damaged."""
+    with open_path(path) as stream:
+        start = stream.read(41)
+    return start.startswith(b"PK") and start.endswith(b"srbayes.npy")
+
+
 def read_state(path: str | os.PathLike[str]) -> State:
     with open_path(path) as stream:
         try:

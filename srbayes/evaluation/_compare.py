@@ -1,0 +1,204 @@
+"""`srbayes.compare`: repeated k-fold cross-validation, on the same folds for every method."""
+
+import re
+import time
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from srbayes._errors import (
+    InputError,
+    SrbayesWarning,
+    check_choice,
+    check_integer,
+    check_seed,
+    warn,
+)
+from srbayes._runtime import progress
+from srbayes._text import printable
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._read import read
+from srbayes.evaluation._describe import direction_metrics
+from srbayes.evaluation._folds import SPLITS, splits
+from srbayes.evaluation._methods import Fold, Method, forecast, resolve_methods
+from srbayes.inference._display import html_block
+
+_METRICS = ["log_loss", "sigma_a", "sigma_b"]
+_ROUTINE = ("The items form", "beta (accuracy)")  # warnings that splitting itself brings about
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """How well each method predicted comparisons that it had not seen.
+
+    Attributes
+    ----------
+    table
+        A row per method, best first. `log_loss` (per comparison with a winner; lower is better),
+        `sigma_a` and `sigma_b` (higher is better) are means over trials. Each has a standard error
+        `_se`, and a paired difference from the best method, `_diff`, with `_diff_se`. `win_share` is
+        the share of trials with the lowest log-loss, `seconds` the time in all, and `failures` the
+        trials that raised. A method with failures has no means: they would cover other folds.
+    trials
+        A row per `method`, `repeat` and `fold`, with the three measures, `seconds` and any `error`.
+    predictions
+        From the first repeat: each `method`'s `probability` for the side that won, and the `count`.
+    notes
+        Each method's errors and warnings, such as how it treated ties.
+    """
+
+    table: pd.DataFrame
+    trials: pd.DataFrame
+    predictions: pd.DataFrame
+    notes: dict[str, list[str]]
+
+    def _parts(self) -> tuple[str, pd.DataFrame, list[str]]:
+        heading = f"{self.trials['repeat'].nunique()} x {self.trials['fold'].nunique()} folds; lower log_loss is better"
+        columns = [
+            "log_loss",
+            "log_loss_se",
+            "log_loss_diff",
+            "log_loss_diff_se",
+            "sigma_a",
+            "sigma_b",
+            "win_share",
+            "seconds",
+        ]
+        columns += ["failures"] * bool(self.table["failures"].any())
+        table = self.table[columns].round(4).round({"win_share": 2, "seconds": 1})
+        sharers: dict[str, list[str]] = {}
+        for method, notes in self.notes.items():
+            for note in notes:
+                sharers.setdefault(note, []).append(method)
+        lines = [printable(f"{', '.join(methods)}: {note}") for note, methods in sharers.items()]
+        return heading, table.rename(index=printable).rename_axis(None), lines
+
+    def __repr__(self) -> str:
+        heading, table, notes = self._parts()
+        return "\n".join([heading, table.to_string(na_rep="-"), *notes])
+
+    def _repr_html_(self) -> str:
+        heading, table, notes = self._parts()
+        return html_block([heading], table.to_html(border=0, na_rep="-"), notes)
+
+
+def compare(
+    data: Any,
+    *,
+    methods: Any = None,
+    folds: int = 5,
+    repeats: int = 1,
+    split: str = "pairs",
+    seed: int = 0,
+) -> CrossValidation:
+    """Find which ranking method best predicts held-out winners.
+
+    Every method is fitted, and has its slope fitted, on the training folds alone. Ties inform the
+    fits but are not scored.
+
+    Parameters
+    ----------
+    data
+        Anything `srbayes.read` takes.
+    methods
+        A list of names and functions, or a dict of them by the name to report. The default, which
+        the name "default" also stands for, is "springs", "directions", "paper" (α = 0 with a fitted
+        β) and everything in `srbayes.baselines`. Also known are "poisson", "springs_margins" and
+        "bradley_terry_unscaled" (no fitted slope). A function takes the training `Comparisons`, and
+        returns scores or a `Posterior`.
+    folds, repeats
+        The data is split into `folds` parts, `repeats` times over.
+    split : "pairs" or "comparisons"
+        Hold out all that passed between a pair, as the paper does, or single comparisons.
+    """
+    folds, repeats = check_integer("folds", folds, 2), check_integer("repeats", repeats, 1)
+    check_choice("split", split, SPLITS)
+    random, chosen, data = (
+        np.random.default_rng(check_seed(seed)),
+        resolve_methods(methods),
+        read(data),
+    )
+    trials, predictions = [], []
+    notes: dict[str, dict[str, str]] = {name: {} for name in chosen}
+    with progress("Cross-validating", repeats * folds * len(chosen)) as bar:
+        for repeat in range(repeats):
+            for number, (train, test) in enumerate(splits(data, folds, split, random)):
+                if not len(test._pairs.first):
+                    raise InputError(
+                        "A test fold holds only ties, which cannot be scored. Use fewer folds."
+                    )
+                fold = Fold(train, test if split == "pairs" else None, seed)
+                for name, method in chosen.items():
+                    result, held_out, messages = _trial(method, fold, test)
+                    trials.append({"method": name, "repeat": repeat, "fold": number} | result)
+                    predictions += [held_out.assign(method=name)] * (repeat == 0)
+                    for message in messages:  # one example of each kind
+                        notes[name].setdefault(re.sub(r"[\d.,]+", "", message)[:40], message)
+                    bar.update()
+    frame = pd.DataFrame(trials)
+    for name, failed in frame.dropna(subset="error").groupby("method", sort=False):
+        warn(
+            f"{name!r} failed in {len(failed)} of {repeats * folds} trials: {failed['error'].iloc[0]}"
+        )
+    return CrossValidation(
+        _tabulate(frame, folds),
+        frame,
+        pd.concat(predictions, ignore_index=True)[["method", "probability", "count"]],
+        {name: list(found.values()) for name, found in notes.items() if found},
+    )
+
+
+def _trial(
+    method: Method, fold: Fold, test: Comparisons
+) -> tuple[dict[str, Any], pd.DataFrame, list[str]]:
+    """One method's measures on one fold, its predictions, and what it had to say."""
+    counts = test.rows().weights[test.rows().lengths > 0]
+    result: dict[str, Any] = dict.fromkeys(_METRICS, np.nan) | {"error": None}
+    held_out = pd.DataFrame({"probability": [], "count": []})
+    started = time.perf_counter()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SrbayesWarning)
+        try:
+            logits, gaps, pair_logits = forecast(method(fold), fold.train, test)
+        except Exception as error:  # any method may fail, a user's included; the rest go on
+            result["error"] = f"{type(error).__name__}: {error}"
+        else:
+            result["log_loss"] = np.average(np.logaddexp(0, -logits), weights=counts)
+            result["sigma_a"] = direction_metrics(pair_logits, test._pairs)[1]
+            result["sigma_b"] = direction_metrics(gaps, test._pairs)[2]
+            held_out = pd.DataFrame({"probability": expit(logits), "count": counts})
+    result["seconds"] = time.perf_counter() - started
+    messages = [str(one.message) for one in caught if not str(one.message).startswith(_ROUTINE)]
+    return result, held_out, messages + [f"failed with {result['error']}"] * bool(result["error"])
+
+
+def _tabulate(trials: pd.DataFrame, folds: int) -> pd.DataFrame:
+    by_method = trials.groupby("method", sort=False)
+    failures = by_method["error"].count()
+
+    def standard_error(values: pd.DataFrame) -> pd.Series:
+        # Training sets overlap, so trials are correlated and more repeats cannot drive the error
+        # to zero. This is Nadeau and Bengio's correction.
+        return values.std() * np.sqrt(1 / values.count() + 1 / (folds - 1))
+
+    columns = {}
+    for metric in _METRICS:
+        values = trials.pivot(index=["repeat", "fold"], columns="method", values=metric)
+        values.loc[:, failures[failures > 0].index] = np.nan
+        means = values.mean()
+        best = means.sort_values(ascending=metric == "log_loss").index[0]
+        differences = values.sub(values[best], axis=0)
+        columns |= {metric: means, f"{metric}_se": standard_error(values)}
+        columns |= {
+            f"{metric}_diff": differences.mean(),
+            f"{metric}_diff_se": standard_error(differences),
+        }
+        if metric == "log_loss":
+            winners = values.le(values.min(axis=1) + 1e-12, axis=0)
+            shares = winners.div(winners.sum(axis=1), axis=0).mean()
+    columns |= {"win_share": shares, "seconds": by_method["seconds"].sum(), "failures": failures}
+    return pd.DataFrame(columns).rename_axis("method").sort_values("log_loss", kind="stable")

@@ -1,0 +1,131 @@
+"""The methods that can be compared, and how any one's output becomes held-out predictions."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from srbayes._errors import InputError, check_choice, show
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._labels import find
+from srbayes.data._simulate import as_scores
+from srbayes.evaluation import _ordinal, _ratings
+from srbayes.inference._beta import aligned_scores, choose_beta
+from srbayes.inference._fit import check_options, fit_checked
+from srbayes.inference._posterior import Posterior
+from srbayes.inference._springs import ground_state
+
+
+class Fold(NamedTuple):
+    """What a method may know. `hidden` tells only which pairs were held out, for Poisson's sake."""
+
+    train: Comparisons
+    hidden: Comparisons | None
+    seed: int
+
+
+class LogOdds(NamedTuple):
+    """Scores whose differences are to be taken as log-odds as they stand."""
+
+    scores: pd.Series
+
+
+Method = Callable[[Fold], Any]
+
+
+def _model(name: str, **settings: Any) -> Method:
+    return lambda fold: fit_checked(
+        fold.train, check_options(fold.train, name, seed=fold.seed, **settings), fold.hidden
+    )
+
+
+def _plain(function: Callable[[Comparisons], Any]) -> Method:
+    return lambda fold: function(fold.train)
+
+
+def _logged(function: Callable[[Comparisons], pd.Series]) -> Method:
+    """Centralities are like strengths: their ratios matter, not their differences."""
+    return lambda fold: np.log(function(fold.train).clip(lower=1e-16))
+
+
+DEFAULTS: dict[str, Method] = {
+    "springs": _model("springs"),
+    "directions": _model("directions"),
+    "paper": _plain(ground_state),
+    "bradley_terry": _plain(_ratings.bradley_terry),
+    "colley": _plain(_ratings.colley),
+    "pagerank": _logged(_ratings.pagerank),
+    "eigenvector": _logged(_ratings.eigenvector),
+    "rank_centrality": _logged(_ratings.rank_centrality),
+    "davids_score": _plain(_ratings.davids_score),
+    "min_violations": lambda fold: _ordinal.min_violations(fold.train, seed=fold.seed),
+    "serial_rank": _plain(_ordinal.serial_rank),
+    "sync_rank": _plain(_ordinal.sync_rank),
+}
+_ALL = DEFAULTS | {
+    "poisson": _model("poisson"),
+    "springs_margins": _model("springs", margins=True),
+    "bradley_terry_unscaled": lambda fold: LogOdds(_ratings.bradley_terry(fold.train)),
+}
+
+
+def resolve_methods(methods: Any) -> dict[str, Method]:
+    """From names and functions, in a list or keyed by the name to report."""
+    if methods is None:
+        return dict(DEFAULTS)
+    if isinstance(methods, Mapping):
+        named = [(str(name), method) for name, method in methods.items()]
+    else:
+        listed = [methods] if isinstance(methods, str) or callable(methods) else list(methods)
+        listed = [one for given in listed for one in (DEFAULTS if given == "default" else [given])]
+        named = [(getattr(method, "__name__", str(method)), method) for method in listed]
+    resolved: dict[str, Method] = {}
+    for name, method in named:
+        if name in resolved:
+            raise InputError(f"Two methods are called {show(name)}. Pass a dict to name them.")
+        if not callable(method):
+            check_choice("method", method, _ALL)
+        resolved[name] = _plain(method) if callable(method) else _ALL[method]
+    if not resolved:
+        raise InputError("methods is empty.")
+    return resolved
+
+
+def _scores(output: Any, train: Comparisons) -> np.ndarray:
+    """Scores in the data's order. An item with no training comparisons gets the others' mean."""
+    seen = np.bincount(np.concatenate(train.rows()[:2]), minlength=train.n_items) > 0
+    if hasattr(output, "keys"):
+        given = as_scores(output.dropna() if isinstance(output, pd.Series) else output)
+        absent = train.labels[~seen & (find(given.index, train.labels) < 0)]
+        output = pd.concat([given, pd.Series(0.0, absent)]) if len(absent) else given
+    scores = aligned_scores(train, output)
+    return np.where(seen, scores, scores[seen].mean())
+
+
+def forecast(
+    output: Any, train: Comparisons, test: Comparisons
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The log-odds given to the winner on each test row that has one; then, for each test pair,
+    the gap and the log-odds to be judged by σ_a. Every slope is fitted on `train`.
+    """
+    scores = _scores(output.scores if isinstance(output, Posterior | LogOdds) else output, train)
+    rows = test.rows().take(test.rows().lengths > 0)
+
+    def slope(objective: str) -> float:
+        if isinstance(output, LogOdds):
+            return 1.0
+        pairs = train._pairs
+        return 2 * choose_beta(scores[pairs.first] - scores[pairs.second], pairs, objective)
+
+    if isinstance(output, Posterior):
+        venues = None if output.home_advantage is None else rows.venues
+        chances = output.predict(
+            test.labels[rows.first], test.labels[rows.second], venues, unknown="prior"
+        )
+        logits = logit(np.clip(chances, 1e-300, 1 - 1e-16))
+    else:
+        logits = slope("likelihood") * (scores[rows.first] - scores[rows.second])
+    gaps = scores[test._pairs.first] - scores[test._pairs.second]
+    return logits, gaps, slope("accuracy") * gaps

@@ -1,0 +1,60 @@
+"""What the plots share: colours, new axes, and labels that stay plain text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.axes import Axes
+
+import srbayes as sr
+from srbayes._errors import InputError
+from srbayes._text import printable
+
+BLUE, RED, GREY = "#2166ac", "#d6452f", "#8c8c8c"
+NAMED = 60  # the most items that get a name each
+TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def axes_for(ax: Axes | None, width: float = 5.5, height: float = 4.0) -> Axes:
+    if ax is None:
+        ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def listing_height(n_rows: int) -> float:
+    """Inches for a plot with a row per item."""
+    return max(2.5, 1.1 + 0.2 * n_rows) if n_rows <= NAMED else 6.0
+
+
+def short(label: Any) -> str:
+    text = printable(label)
+    return text if len(text) <= 40 else text[:39] + "…"
+
+
+def name_rows(ax: Axes, labels: Sequence[Any] | pd.Index) -> None:
+    """Rows are at y = 1, 2, ... from the top. Name them if they are few enough to read."""
+    margin = 0.5 if len(labels) <= NAMED else 0.01 * len(labels)
+    ax.set_ylim(len(labels) + margin, 1 - margin)
+    if len(labels) <= NAMED:
+        points = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi * 72
+        size = min(9.0, 0.85 * points / len(labels))
+        ax.set_yticks(range(1, len(labels) + 1), list(map(short, labels)), fontsize=size, **TEXT)
+    else:
+        ax.set_ylabel("items, best first")
+
+
+def expect(value: Any, kind: type, maker: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(
+            f"This plot needs the result of srbayes.{maker}, not {type(value).__name__}."
+        )
+
+
+def data_and_scores(source: Any) -> tuple[sr.Comparisons, pd.Series]:
+    """A posterior's data and means, or data and its ground state."""
+    if isinstance(source, sr.Posterior):
+        return source.data, source.scores
+    data = sr.read(source)
+    return data, sr.ground_state(data)

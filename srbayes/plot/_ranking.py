@@ -1,0 +1,140 @@
+"""Plots of a ranking and its uncertainty."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+import srbayes as sr
+from srbayes._errors import check_choice, check_integer
+from srbayes.plot._axes import (
+    BLUE,
+    NAMED,
+    axes_for,
+    data_and_scores,
+    expect,
+    listing_height,
+    name_rows,
+)
+
+_MOST_ROWS = 3000  # beyond this, rows overlap entirely and are thinned
+
+
+def _top(
+    posterior: sr.Posterior, top: int | None, level: float = 0.9, scale: str = "raw"
+) -> pd.DataFrame:
+    expect(posterior, sr.Posterior, "fit")
+    return posterior.summary(level, scale=scale).iloc[
+        : None if top is None else check_integer("top", top, 1)
+    ]
+
+
+def _intervals(ax: Axes, table: pd.DataFrame, column: str, colours: Any) -> None:
+    few = len(table) <= NAMED
+    kept = np.arange(0, len(table), -(-len(table) // _MOST_ROWS))
+    colours = np.broadcast_to(mpl.colors.to_rgba_array(colours), (len(table), 4))[kept]
+    low, middle, high = (table[column + end].to_numpy()[kept] for end in ("_low", "", "_high"))
+    width = 2.5 if few else max(0.4, 250 / len(kept))
+    ax.hlines(kept + 1, low, high, colors=colours, alpha=0.4, linewidth=width)
+    ax.scatter(middle, kept + 1, c=colours, s=22 if few else 4, linewidths=0, zorder=3)
+    ax.grid(axis="x", alpha=0.25)
+    name_rows(ax, table.index)
+
+
+def _title(ax: Axes, shown: int, posterior: sr.Posterior) -> None:
+    if shown < posterior.data.n_items:
+        ax.set_title(f"Top {shown:,} of {posterior.data.n_items:,}", fontsize=10)
+
+
+def ranks(
+    posterior: sr.Posterior,
+    *,
+    top: int | None = 30,
+    level: float = 0.9,
+    scale: str = "rank",
+    ax: Axes | None = None,
+) -> Axes:
+    """The `top` items (None for all) with their intervals; named, if there are at most 60.
+
+    `scale` is "rank", or a scale for scores: "raw", "logit", "elo" or "margin".
+    """
+    check_choice("scale", scale, ("rank", "raw", "logit", "elo", "margin"))
+    table = _top(posterior, top, level, "raw" if scale == "rank" else scale)
+    ax = axes_for(ax, 6.5, listing_height(len(table)))
+    _intervals(ax, table, "rank" if scale == "rank" else "score", BLUE)
+    if scale == "rank":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.set_xlim(left=0.3)
+    ax.set_xlabel(
+        f"{'rank' if scale == 'rank' else scale + ' score'}, with {100 * level:g}% interval"
+    )
+    _title(ax, len(table), posterior)
+    return ax
+
+
+def tiers(
+    posterior: sr.Posterior, k: int = 3, *, level: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """Every score with its interval, coloured by which of `k` tiers it is in."""
+    table = _top(posterior, None, level)
+    tier = posterior.tiers(k).loc[table.index].to_numpy()
+    palette = mpl.colormaps["viridis"](np.linspace(0, 0.85, k))
+    ax = axes_for(ax, 6.5, listing_height(len(table)))
+    _intervals(ax, table, "score", palette[tier - 1])
+    for number, colour in enumerate(palette[:12], 1):
+        ax.scatter([], [], color=colour, label=f"tier {number} ({np.sum(tier == number):,})")
+    ax.legend(loc="lower right", frameon=False, fontsize=9)
+    ax.set_xlabel(f"score, with {100 * level:g}% interval")
+    return ax
+
+
+def rank_probabilities(
+    posterior: sr.Posterior, *, top: int | None = 20, ax: Axes | None = None
+) -> Axes:
+    """The chance of each of the `top` items (None for all) holding each rank."""
+    table = _top(posterior, top)
+    count = int(np.clip(4e7 // posterior.data.n_items, 48, 2000))
+    drawn = posterior.draws(count, ranks=True).loc[:, table.index].to_numpy()
+    last = int(max(np.quantile(drawn, 0.99), table["rank"].max()))
+    rows = np.broadcast_to(np.arange(1, len(table) + 1), drawn.shape)
+    edges = [
+        np.arange(0.5, size + step, step)
+        for size in (len(table), last)
+        for step in [-(-size // 150)]
+    ]
+    chances = np.histogram2d(rows.ravel(), drawn.ravel(), edges)[0] / count / (edges[0][1] - 0.5)
+    ax = axes_for(ax, 7.0, listing_height(len(table)))
+    mesh = ax.pcolormesh(
+        edges[1],
+        edges[0],
+        chances,
+        cmap="Blues",
+        norm=mpl.colors.PowerNorm(0.5, 0),
+        rasterized=True,
+    )
+    step = int(edges[1][1] - 0.5)
+    ax.figure.colorbar(mesh, ax=ax, label="probability" + f" per {step} ranks" * (step > 1))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set_xlabel("rank")
+    name_rows(ax, table.index)
+    _title(ax, len(table), posterior)
+    return ax
+
+
+def histogram(source: Any, *, vertical: bool = False, ax: Axes | None = None) -> Axes:
+    """How the scores are spread: a posterior's means, or the ground state of data.
+
+    `vertical=True` puts the scores up the side, to match `hierarchy`.
+    """
+    scores = data_and_scores(source)[1]
+    ax = axes_for(ax)
+    bins = int(np.clip(2 * len(scores) ** 0.4, 5, 80))
+    ax.hist(
+        scores, bins, color=BLUE, alpha=0.75, orientation="horizontal" if vertical else "vertical"
+    )
+    (ax.xaxis if vertical else ax.yaxis).set_major_locator(MaxNLocator("auto", integer=True))
+    ax.set(xlabel="items" if vertical else "score", ylabel="score" if vertical else "items")
+    return ax
