@@ -122,4 +122,4 @@ def best_slope(gaps: Array, variances: Array, weights: Array) -> Array:
         logits = moderated_logits(2 * jnp.exp(log_kappa), gaps, variances)
         return jnp.sum(weights * log_sigmoid(logits)) - log_kappa**2 / 2
 
-    return 2 * jnp.exp(maximise(posterior, jnp.linspace(-10.0, 10.0, 41)))
+    return 2 * jnp.exp(maximise(posterior, jnp.linspace(-10.0, 10.0, 11)))

@@ -31,10 +31,12 @@ class Layout(NamedTuple):
 
 
 def _multiply(layout: Layout, diagonal: Array, x: Array) -> Array:
+    """K·x, in the precision of `diagonal`. The cost is in gathering x, so a narrow x is quicker."""
+
     def gather(slot: int) -> Array:
         rows = x.at[layout.neighbours[:, slot]]
         values = rows.get(mode="promise_in_bounds", wrap_negative_indices=False)
-        return layout.weights[:, slot, None].astype(x.dtype) * values
+        return layout.weights[:, slot, None].astype(diagonal.dtype) * values
 
     pulls = sum(map(gather, range(1, WIDTH)), gather(0))
     return (
@@ -96,7 +98,10 @@ def refine(
         max_steps,
     )
     solution += scale * update
-    residual = rhs - _multiply(layout, diagonal, solution)
+    if single:
+        residual -= scale * _multiply(layout, diagonal, update)
+    else:
+        residual = rhs - _multiply(layout, diagonal, solution)
     floor = 8 * jnp.finfo(jnp.float64).eps * jnp.linalg.norm(diagonal * solution, axis=0)
     return solution, residual, jnp.linalg.norm(residual, axis=0), floor, steps
 

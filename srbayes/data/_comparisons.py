@@ -61,13 +61,8 @@ def merged(rows: Rows) -> Rows:
             if int(keys.max()) * len(values) >= 2**62:
                 keys = np.unique(keys, return_inverse=True)[1]
             keys = keys * len(values) + codes
-    if keys.max(initial=0) < len(keys):  # many votes on few items: counting beats sorting
-        groups = (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
-    else:
-        groups = np.unique(keys, return_inverse=True)[1]
+    _, sample, groups = np.unique(keys, return_index=True, return_inverse=True)
     totals = np.bincount(groups, weights)
-    sample = np.empty(len(totals), np.intp)
-    sample[groups] = np.arange(len(groups))
     return make_rows(first[sample], second[sample], totals, lengths[sample], venues[sample])
 
 

@@ -6,12 +6,9 @@ import csv
 import io
 import itertools
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any
-
-import pandas as pd
 
 from srbayes._errors import InputError, show
 from srbayes.data import _grid, _limits
@@ -164,35 +161,38 @@ def read_delimited(text: bytes, wanted: Collection[Any], header: bool | None) ->
 
 
 def _read_quickly(text: bytes, separator: str, head: list[Record], start: Start) -> Table | None:
-    """Let pandas parse a long file. Returns None for anything irregular, to be read line by line."""
-    stream = io.BytesIO(text)
-    for _ in range(head[start.position].line - 1):
-        stream.readline()
-    offset = stream.tell()
-    if text.find(b"#", offset) >= 0 and re.compile(rb"^[ \t]*#", re.M).search(text, offset):
+    """Let Arrow parse a long file. Anything irregular gives None, to be read line by line."""
+    import pyarrow
+    import pyarrow.csv
+
+    first_line, stream = head[start.position].line, io.BytesIO(text)
+    offset = sum(len(stream.readline()) for _ in range(first_line - 1))
+
+    def holds(part: bytes) -> bool:
+        return text.find(part, offset) >= 0
+
+    quoted = holds(b'"')
+    if holds(b"#") and re.compile(rb"^[ \t]*#", re.M).search(text, offset):
         return None
-    sample = [record.cells for record in head[start.position :]]
-    if max(map(len, sample)) > start.width:
+    if (quoted and holds(b' "')) or (separator == " " and holds(b"\t")):
         return None
-    # Categories are quickest for repeated names, and very slow for ids and timestamps.
-    distinct = [len({tuple(cells[at : at + 1]) for cells in sample}) for at in range(start.width)]
-    kinds = {at: "category" if n < 0.7 * len(sample) else object for at, n in enumerate(distinct)}
+    # Dictionaries are quickest for repeated names, and slow for ids and timestamps.
+    sample, types = [record.cells for record in head[start.position :]], {}
+    for at in range(start.width):
+        repeated = len({tuple(cells[at : at + 1]) for cells in sample}) < 0.7 * len(sample)
+        coded = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
+        types[str(at)] = coded if repeated else pyarrow.large_string()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            frame = pd.read_csv(
-                stream,
-                sep=r"\s+" if separator == " " else separator,
-                names=range(start.width),
-                index_col=False,
-                dtype=kinds,
-                na_filter=False,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-            )
-    except (pd.errors.ParserError, pd.errors.ParserWarning):
+        parsed = pyarrow.csv.read_csv(
+            pyarrow.py_buffer(text).slice(offset),
+            pyarrow.csv.ReadOptions(column_names=list(types), block_size=2**22),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False),
+        )
+    except pyarrow.ArrowInvalid:
         return None
-    if len(frame) != text.count(b"\n", offset) + (not text.endswith(b"\n")):
+    if quoted and len(parsed) != text.count(b"\n", offset) + (not text.endswith(b"\n")):
         return None  # fields span lines, or a stray quote swallowed some
-    first_line = head[start.position].line
-    return _grid.finish(frame, start, lambda row: f"line {first_line + row}", separator)
+    return _grid.finish(
+        parsed.to_pandas(), start, lambda row: f"line {first_line + row}", separator
+    )

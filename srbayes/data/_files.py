@@ -157,11 +157,9 @@ def _sheet_records(sheet: Any) -> list[Record]:
 
 
 def _read_parquet(raw: bytes) -> pd.DataFrame:
-    try:
-        import pyarrow
-        from pyarrow import parquet
-    except ImportError as error:
-        raise InputError("Reading Parquet needs pyarrow: pip install pyarrow.") from error
+    import pyarrow
+    from pyarrow import parquet
+
     try:
         file = parquet.ParquetFile(pyarrow.BufferReader(raw))
         groups = map(file.metadata.row_group, range(file.num_row_groups))

@@ -27,7 +27,27 @@ _MARKERS = {
 }
 _PAIRS = [(kind, *pair.split("/")) for kind, pairs in _MARKERS.items() for pair in pairs.split()]
 _NOUNS = set(
-    ["name", "team", "player", "model", "item", "club", "side", "fighter", "competitor", "contestant", "option", "candidate", "node", "animal", "individual", "system", "school", "university", "p"]
+    [
+        "name",
+        "team",
+        "player",
+        "model",
+        "item",
+        "club",
+        "side",
+        "fighter",
+        "competitor",
+        "contestant",
+        "option",
+        "candidate",
+        "node",
+        "animal",
+        "individual",
+        "system",
+        "school",
+        "university",
+        "p",
+    ]
 )
 _IDS = {"id", "code", "number", "no", "index", "idx"}
 _SCORES = {"score", "scores", "goals", "goal", "points", "pts", "runs"}

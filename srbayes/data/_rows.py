@@ -16,12 +16,13 @@ def from_rows(table: Table, options: dict[str, Any], decimal: str | None) -> Com
     if not len(table):
         raise InputError("The data has no rows.")
     roles = assign_roles(table, options)
-    table = _played(table, roles)
+    table = _played(table.collapsed(roles.used().values()), roles)
     labels, first, second = _values.items(table.column(roles.first), table.column(roles.second))
     numeric = [at for at in (roles.count, roles.first_score, roles.second_score) if at is not None]
     decimal = _values.decimal_mark(map(table.column, numeric), table.separator, decimal)
     weights = 1 if roles.count is None else _values.counts(table.column(roles.count), decimal)
 
+    weights = weights if table.repeats is None else weights * table.repeats
     signs = _signs(table, roles, guessed="result" not in options)
     margins = _margins(table, roles, signs, decimal, guessed="first_score" not in options)
     venues = 0 if options.get("venue") is False else _venues(table, roles)
@@ -45,8 +46,9 @@ def _played(table: Table, roles: Roles) -> Table:
     if unplayed.all():
         raise InputError("The data has no comparisons: every row is an unplayed fixture.")
     if unplayed.any():
+        count = unplayed.sum() if table.repeats is None else table.repeats[unplayed].sum()
         warn(
-            f"Skipped {counted(unplayed.sum(), 'unplayed fixture')} with both scores empty, from "
+            f"Skipped {counted(count, 'unplayed fixture')} with both scores empty, from "
             f"{table.where(int(unplayed.argmax()))}."
         )
     return table.keep(~unplayed)

@@ -1,7 +1,8 @@
 """A table from any source, held as distinct values and codes so that each is parsed only once."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,30 +40,30 @@ class Column:
         row = int(np.argmax(bad))
         value = self.values[self.codes[row]]
         what = "is missing (empty or NaN)" if value is None else f"{show(value)} {problem}"
-        others = f" ({bad.sum() - 1:,} more rows are wrong too)" if bad.sum() > 1 else ""
+        others = " (and later rows are wrong too)" if bad.sum() > 1 else ""
         place = self.where(row)
         raise InputError(
             f"{place[0].upper()}{place[1:]}, column {show(self.name)}: the {role} {what}{others}."
         )
 
 
+@dataclass(eq=False)
 class Table:
     """Named columns, converted when first used.
 
-    `named` is False when the names are only positions. `separator` is that of a text file.
+    `named` is False when the names are only positions, and `separator` is that of a text file.
+    Each row stands for `repeats` rows of the source.
     """
 
-    def __init__(
-        self,
-        frame: pd.DataFrame,
-        names: Sequence[Any],
-        where: Callable[[int], str],
-        *,
-        named: bool = True,
-        separator: str = "",
-    ) -> None:
-        self.frame, self.names, self.where = frame, list(names), where
-        self.named, self.separator = named, separator
+    frame: pd.DataFrame
+    names: Sequence[Any]
+    where: Callable[[int], str]
+    named: bool = True
+    separator: str = ""
+    repeats: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        self.names = list(self.names)
         self._columns: dict[int, Column] = {}
 
     @classmethod
@@ -73,37 +74,64 @@ class Table:
     def __len__(self) -> int:
         return len(self.frame)
 
+    def _codes(self, position: int) -> tuple[np.ndarray, pd.Index]:
+        """Codes and values, of which a categorical column may have some to spare."""
+        series = self.frame.iloc[:, position]
+        if isinstance(series.dtype, pd.CategoricalDtype) and not series.hasnans:
+            return series.cat.codes.to_numpy(), series.cat.categories
+        return self.column(position).codes, pd.Index(
+            self.column(position).values, dtype=object, tupleize_cols=False
+        )
+
     def column(self, position: int) -> Column:
         if position not in self._columns:
-            series = self.frame.iloc[:, position]
+            name = self.names[position]
             try:
-                codes, values = pd.factorize(series, use_na_sentinel=False)
+                codes, values = pd.factorize(self.frame.iloc[:, position], use_na_sentinel=False)
             except TypeError as error:
-                raise InputError(
-                    f"Column {show(self.names[position])} holds lists or mappings, not single values."
-                ) from error
+                raise InputError(f"Column {show(name)} holds lists or mappings.") from error
             cleaned = [clean(value) for value in values.tolist()]
-            self._columns[position] = Column(self.names[position], codes, cleaned, self.where)
+            self._columns[position] = Column(name, codes, cleaned, self.where)
         return self._columns[position]
+
+    def _take(self, rows: np.ndarray, repeats: np.ndarray | None) -> "Table":
+        def where(row: int) -> str:
+            return self.where(int(rows[row]))
+
+        return replace(self, frame=self.frame.iloc[rows], where=where, repeats=repeats)
 
     def keep(self, mask: np.ndarray) -> "Table":
         """The rows where `mask` holds, still known by their original places."""
         if mask.all():
             return self
-        kept = np.flatnonzero(mask)
-        return Table(
-            self.frame.iloc[kept],
-            self.names,
-            lambda row: self.where(int(kept[row])),
-            named=self.named,
-            separator=self.separator,
+        return self._take(
+            np.flatnonzero(mask), None if self.repeats is None else self.repeats[mask]
         )
+
+    def collapsed(self, positions: Iterable[int]) -> "Table":
+        """Keep the first of the rows that agree in these columns, if most rows must be repeats."""
+        columns = [self._codes(position) for position in positions]
+        size = math.prod(len(values) for _, values in columns)
+        if size > len(self) / 2:
+            return self
+        keys = np.zeros(len(self), np.intp)
+        for codes, values in columns:
+            keys *= len(values)
+            keys += codes
+        firsts = np.full(size, len(self))
+        np.minimum.at(firsts, keys, np.arange(len(self)))
+        rows = np.sort(firsts[firsts < len(self)])
+        return self._take(rows, np.bincount(keys)[keys[rows]])
 
     def rows_where(self, matches: Callable[[Any, Any], bool]) -> np.ndarray:
         """Rows in which `matches(name, value)` holds for every cell."""
-        found = self.column(0).each(lambda value: matches(self.names[0], value), bool)
-        for position in range(1, len(self.names)):
+        kinds = [isinstance(dtype, pd.CategoricalDtype) for dtype in self.frame.dtypes]
+        quickest = kinds.index(max(kinds))
+        codes, values = self._codes(quickest)
+        hits = np.array([matches(self.names[quickest], clean(value)) for value in values], bool)
+        found = hits[codes] if hits.any() else np.zeros(len(self), bool)
+        for position, name in enumerate(self.names):
             rows = np.flatnonzero(found)
             cells = self.frame.iloc[rows, position].tolist()
-            found[rows] = [matches(self.names[position], clean(cell)) for cell in cells]
+            found[rows] = [matches(name, clean(cell)) for cell in cells]
         return found

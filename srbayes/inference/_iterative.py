@@ -1,5 +1,6 @@
 """The Laplacian of a large network: solves by conjugate gradients, variances from random probes."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
@@ -33,12 +34,15 @@ class SparseLaplacian:
         shape: Shape | None = None,
     ) -> None:
         self.first, self.second, self.weights, self.n_items = first, second, weights, n_items
-        forward, backward = link_matrices(first, second, weights, n_items)
-        self._shape = shape or survey(forward, backward)
-        self.components, self.order = self._shape
-        if self.order is not None:
-            forward, backward = reordered(forward, self.order), reordered(backward, self.order)
-        layout = build_layout(forward, backward)
+        with ThreadPoolExecutor(1) as pool:
+            forward, backward = link_matrices(first, second, weights, n_items, pool)
+            self._shape = shape or survey(forward, backward)
+            self.components, self.order = self._shape
+            if self.order is not None:
+                half = pool.submit(reordered, forward, self.order)
+                backward, forward = reordered(backward, self.order), half.result()
+            layout, balance = build_layout(forward, backward, pool)
+        self.balance = self.unarranged(balance)
         degrees = np.asarray(layout.degrees)
         self.blocks = None if self.order is None else block_laplacian(forward, degrees)
         self.degrees = self.unarranged(degrees)
@@ -191,7 +195,8 @@ class SparseInverse:
         least = int(np.clip((2**19 if self._rough else 2**22) // n_items, 1, 256))
         most = least if self._rough else min(2**26 // n_items, 1024)
         width = 1 if self._rough and least < _BATCH // 2 else min(self.batch, 32)
-        key, found, squares = random_key(self._seed, 1), [], np.zeros(n_items)
+        key, squares = random_key(self._seed, 1), np.zeros(n_items)
+        found: list[np.ndarray] = []
         with progress("Estimating variances") as bar:
             while True:
                 forces, moves = self._shaken(key, width * len(found), width, gaussian=False)

@@ -59,6 +59,13 @@ def net(rows: Rows, forces: np.ndarray, n_items: int) -> np.ndarray:
     return np.bincount(rows.first, forces, n_items) - np.bincount(rows.second, forces, n_items)
 
 
+def net_wins(rows: Rows, laplacian: Laplacian) -> np.ndarray:
+    """b = Σ w·y·(e_first − e_second). For plain wins the sparse layout has found it already."""
+    if isinstance(laplacian, SparseLaplacian) and np.all(rows.lengths == 1):
+        return laplacian.balance
+    return net(rows, rows.weights * rows.lengths, laplacian.n_items)
+
+
 def sample_rows(n_rows: int, seed: int) -> tuple[np.ndarray, float]:
     """Enough rows to estimate a sum over them all, and the factor that scales it back up."""
     if n_rows <= _SAMPLE_LIMIT:

@@ -1,5 +1,8 @@
 """Arrange a large network for the sparse solver. This costs as much as many iterations do."""
 
+from concurrent.futures import Executor
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -8,13 +11,14 @@ from srbayes.core._sparse import BLOCKS, WIDTH, Layout
 
 
 def link_matrices(
-    first: np.ndarray, second: np.ndarray, weights: np.ndarray, n_items: int
+    first: np.ndarray, second: np.ndarray, weights: np.ndarray, n_items: int, pool: Executor
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """The weights by first item and by second. Rows come sorted, so only one needs a sort."""
+    starts = pool.submit(np.searchsorted, first, np.arange(n_items + 1, dtype=first.dtype))
     with np.errstate(over="ignore"):
         single = weights.astype(np.float32)
-    indptr = np.searchsorted(first, np.arange(n_items + 1, dtype=first.dtype)).astype(np.int32)
     values = single if np.array_equal(single, weights) else weights
+    indptr = starts.result().astype(np.int32)
     forward = sparse.csr_array((values, second, indptr), shape=(n_items, n_items))
     return forward, forward.T.tocsr()
 
@@ -27,26 +31,39 @@ def reordered(links: sparse.csr_array, order: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((rows.data, position[rows.indices], rows.indptr), shape=links.shape)
 
 
-def build_layout(forward: sparse.csr_array, backward: sparse.csr_array) -> Layout:
-    """Give each item whole chunks, holding the items it beat and then those that beat it."""
-    n_items = forward.shape[0]
-    runs = np.empty((n_items, 3), np.intp)
-    runs[:, 0], runs[:, 1] = np.diff(forward.indptr), np.diff(backward.indptr)
-    links = runs[:, 0] + runs[:, 1]
-    chunks = (links + WIDTH - 1) // WIDTH
-    runs[:, 2] = chunks * WIDTH - links
-    kind = np.repeat(np.tile(np.arange(3, dtype=np.int8), n_items), runs.ravel())
+def row_sums(links: sparse.csr_array) -> np.ndarray:
+    """In float64, without a float64 copy of the matrix."""
+    sums, used = np.zeros(links.shape[0]), np.diff(links.indptr) > 0
+    sums[used] = np.add.reduceat(links.data, links.indptr[:-1][used], dtype=float)
+    return sums
 
-    shape = (bucket(len(kind) // WIDTH), WIDTH)
+
+def build_layout(
+    forward: sparse.csr_array, backward: sparse.csr_array, pool: Executor
+) -> tuple[Layout, np.ndarray]:
+    """Give each item whole chunks, holding the items it beat and then those that beat it.
+
+    Also returns each item's weight as the first of a row, less its weight as the second.
+    """
+    n_items = forward.shape[0]
+    beaten = np.diff(forward.indptr)
+    chunks = (beaten + np.diff(backward.indptr) + WIDTH - 1) // WIDTH
+    starts = WIDTH * (np.cumsum(chunks) - chunks)
+    shape = (bucket(int(chunks.sum())), WIDTH)
     neighbours, weights = aligned_zeros(shape, np.int32), aligned_zeros(shape, forward.dtype)
-    degrees = aligned_zeros((bucket(n_items),), float)
-    for which, matrix in enumerate((forward, backward)):
-        slots = np.flatnonzero(kind == which)
-        neighbours.ravel()[slots] = matrix.indices
-        weights.ravel()[slots] = matrix.data
-        degrees[:n_items] += matrix @ np.ones(n_items)
-    owners = np.repeat(np.arange(n_items, dtype=np.int32), chunks)
-    return Layout(padded(owners, fill=n_items - 1), neighbours, weights, degrees)  # type: ignore[arg-type]
+
+    def fill(links: sparse.csr_array, offsets: np.ndarray) -> np.ndarray:
+        slots = np.repeat(offsets - links.indptr[:-1], np.diff(links.indptr))
+        slots += np.arange(links.nnz, dtype=np.int32)
+        neighbours.ravel()[slots] = links.indices
+        weights.ravel()[slots] = links.data
+        return row_sums(links)
+
+    as_first = pool.submit(fill, forward, starts)
+    as_second = fill(backward, starts + beaten)
+    owners = padded(np.repeat(np.arange(n_items, dtype=np.int32), chunks), fill=n_items - 1)
+    arrays: Any = owners, neighbours, weights, padded(as_first.result() + as_second)
+    return Layout(*arrays), as_first.result() - as_second
 
 
 def dense_laplacian(

@@ -1,178 +1,164 @@
-"""The Laplace posterior of the Poisson model: a Gaussian at the mode, with a dense Hessian.
+"""The Laplace posterior of the Poisson model: a Gaussian at the mode, with a dense precision.
 
-The unknowns are the scores, the log activities, log β and the log of the expected total. The prior
-sds are not among them, for a joint mode has both at zero: they maximise the Laplace evidence.
+The unknowns are the scores, the log activities and log c. β and the two prior sds are not among
+them, for a joint mode shrinks the scores to nothing: they maximise the Laplace evidence. The
+precision is the prior's plus the Fisher information which, unlike the Hessian of this
+many-peaked likelihood, never comes near to singular.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.linalg import solve_triangular
+from scipy import optimize
 
 from srbayes._errors import ConvergenceError, InputError
-from srbayes._runtime import call64, float64, random_key
+from srbayes._runtime import call64, progress, random_key
 from srbayes.core import _dense
-from srbayes.core._optimise import maximise
+from srbayes.core._gauss import pair_rates
 from srbayes.core._outcomes import SCALE_PRIOR
 from srbayes.inference._poisson import ACTIVITY_PRIOR, LOG_BETA_SD, Counts
 from srbayes.inference._state import Options
 
-MAX_ITEMS = 1000
+MAX_ITEMS = 2048
 _DRAWS = (4, 1000)
 
-
-class _Unknowns(NamedTuple):
-    scores: Any
-    log_activity: Any
-    beta: Any
-    total: Any
+Settings = dict[str, float]  # beta, prior_sd and, with activity, activity_sd
 
 
 class _Problem:
-    """The negative log posterior as a function of one flat vector."""
+    """The posterior over one flat vector, given the settings. Each search starts from the last."""
 
-    def __init__(self, counts: Counts, options: Options) -> None:
-        self.counts, self.options, self.n_items = counts, options, len(counts.degrees)
-        # Which learnt prior sd governs each entry: 0 the scores', 1 the activities', −1 none.
-        self.blocks = np.repeat(
-            [0 if options.alpha == "auto" else -1, 1, -1],
-            [self.n_items, self.n_items * options.activity, 1 + (options.beta == "auto")],
-        )
-        self.value_and_grad = jax.jit(jax.value_and_grad(self.energy))
-        self.hessian = jax.jit(self._hessian)
-        self.next_sds = jax.jit(self._next_sds)
+    def __init__(self, counts: Counts, activity: bool, scores: np.ndarray) -> None:
+        self.counts, self.activity, self.n_items = counts, activity, len(scores)
+        log_density = np.log(counts.wins.sum() / self.n_items**2)
+        self.point = np.concatenate([scores, np.zeros(self.n_items * activity), [log_density]])
+        self._descent, self._factor = jax.jit(jax.value_and_grad(self._energy)), jax.jit(self._root)
 
-    def unpack(self, point: Array) -> _Unknowns:
+    def unpack(self, point: Array) -> tuple[Array, Array, Array]:
+        """The scores, log activities and c."""
         n = self.n_items
-        beta = jnp.exp(point[-2]) if self.options.beta == "auto" else jnp.asarray(self.options.beta)
-        log_activity = point[n : 2 * n] if self.options.activity else jnp.zeros(n)
-        return _Unknowns(point[:n], log_activity, beta, jnp.exp(point[-1]))
+        return point[:n], point[n:-1] if self.activity else jnp.zeros(n), jnp.exp(point[-1])
 
-    def precisions(self, log_sds: Array) -> Array:
-        return jnp.where(self.blocks >= 0, jnp.exp(-2 * log_sds)[self.blocks], 0)
-
-    def energy(self, point: Array, log_sds: Array) -> Array:
-        scores, log_activity, beta, total = self.unpack(point)
-        exposure = self.counts.exposure(scores, log_activity, beta)
-        center, width = self.counts.total_prior
-        penalty = self.precisions(log_sds) @ point**2 + ((point[-1] - center) / width) ** 2
-        penalty += (jnp.log(beta) / LOG_BETA_SD) ** 2
-        if not isinstance(self.options.alpha, str):
-            penalty += self.options.alpha * beta * scores @ scores - (self.n_items - 1) * jnp.log(
-                beta
-            )
-        return penalty / 2 - self.counts.log_likelihood(
-            scores, log_activity, beta, total / exposure, exposure
+    def _precisions(self, settings: Settings) -> Array:
+        names = ("prior_sd", "activity_sd")[: 1 + self.activity]
+        return jnp.append(
+            jnp.repeat(jnp.array([settings[x] for x in names]), self.n_items) ** -2, 0
         )
 
-    def _hessian(self, point: Array, log_sds: Array) -> Array:
-        _, product = jax.linearize(lambda at: jax.grad(self.energy)(at, log_sds), point)
-        return jax.lax.map(product, jnp.eye(len(point)), batch_size=32)
+    def _energy(self, point: Array, settings: Settings) -> Array:
+        scores, log_activity, density = self.unpack(point)
+        beta, precisions = jnp.asarray(settings["beta"]), self._precisions(settings)
+        exposure = self.counts.exposure(scores, log_activity, beta)
+        prior = (jnp.sum(jnp.log(precisions[:-1])) - precisions @ point**2) / 2
+        return -prior - self.counts.log_likelihood(scores, log_activity, beta, density, exposure)
 
-    def _next_sds(self, point: Array, hessian: Array, log_sds: Array) -> Array:
-        """Hold the likelihood's Gaussian approximation fixed, and maximise the evidence over each
-        prior sd in turn, within a factor of e.
-        """
-        pull, likelihood = hessian @ point, hessian - jnp.diag(self.precisions(log_sds))
+    def _root(self, point: Array, settings: Settings) -> Array:
+        """The Cholesky factor of the prior's precision plus Σ rate·∇log rate·∇log rateᵀ."""
+        scores, log_activity, density = self.unpack(point)
+        rates = density * pair_rates(scores, jnp.exp(log_activity), settings["beta"])
+        rates = rates.at[*self.counts.hidden].set(0)
+        slopes = -settings["beta"] * (scores[:, None] - scores - 1)
 
-        def evidence(trial: Array) -> Array:
-            precisions = self.precisions(trial)
-            lower = jnp.linalg.cholesky(likelihood + jnp.diag(precisions))
-            fit = jnp.sum(solve_triangular(lower, pull, lower=True) ** 2) / 2
-            volume = jnp.sum(jnp.log(jnp.where(precisions > 0, precisions, 1))) / 2 - jnp.sum(
-                jnp.log(jnp.diag(lower))
+        def gathered(terms: Array, mirror: int, across: int) -> Array:
+            both = terms + mirror * terms.T
+            return jnp.diag(both.sum(axis=1)) + across * both
+
+        on_scores, mixed = gathered(rates * slopes**2, 1, -1), gathered(rates * slopes, -1, 1)
+        on_activity = gathered(rates, 1, 1)
+        edge = [jnp.diag(mixed), jnp.diag(on_activity)][: 1 + self.activity]
+        block = (
+            jnp.block([[on_scores, mixed], [mixed.T, on_activity]]) if self.activity else on_scores
+        )
+        border = jnp.concatenate(edge)[:, None]
+        information = jnp.block([[block, border], [border.T, rates.sum()[None, None]]])
+        return jnp.linalg.cholesky(information + jnp.diag(self._precisions(settings)))
+
+    def mode(self, settings: Settings) -> tuple[np.ndarray, float]:
+        """Move to the mode. Returns the precision's factor there, and the log evidence."""
+        units = 1 / np.linalg.norm(call64(self._factor, self.point, settings), axis=1)
+
+        def descent(step: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = call64(self._descent, self.point + units * step, settings)
+            return float(value), units * gradient
+
+        limits = {"ftol": 1e-15, "gtol": 1e-6, "maxiter": 5000, "maxcor": 20}
+        found = optimize.minimize(descent, 0 * units, jac=True, method="L-BFGS-B", options=limits)
+        if not np.abs(found.jac).max() < 1e-2:
+            raise ConvergenceError("The Poisson model's mode was not found. Use method='nuts'.")
+        self.point = self.point + units * found.x
+        lower = call64(self._factor, self.point, settings)
+        return lower, -found.fun - np.log(np.diag(lower)).sum()
+
+
+def _best_settings(problem: _Problem, options: Options, start: dict[str, Any]) -> Settings:
+    guesses = {"beta": start["beta"]} if options.beta == "auto" else {}
+    guesses |= {"prior_sd": start["scores"].std() + 0.2} if options.alpha == "auto" else {}
+    guesses |= {"activity_sd": 0.4} if options.activity else {}
+
+    def settings(logs: np.ndarray) -> Settings:
+        found: dict[str, Any] = {"beta": options.beta} | dict(
+            zip(guesses, np.exp(logs), strict=True)
+        )
+        if not isinstance(options.alpha, str):
+            found["prior_sd"] = (options.alpha * found["beta"]) ** -0.5
+        return {name: float(value) for name, value in found.items()}
+
+    def loss(logs: np.ndarray) -> float:
+        widths = {"prior_sd": SCALE_PRIOR, "activity_sd": ACTIVITY_PRIOR}
+        priors = (
+            -((x / LOG_BETA_SD) ** 2) / 2
+            if name == "beta"
+            else x - (np.exp(x) / widths[name]) ** 2 / 2
+            for name, x in zip(guesses, logs, strict=True)
+        )
+        bar.update()
+        return -problem.mode(settings(logs))[1] - sum(priors)
+
+    logs = np.log(list(guesses.values()))
+    if guesses:
+        radii = {"initial_tr_radius": 0.3, "final_tr_radius": 3e-3}
+        with progress("Maximising the evidence") as bar:
+            found = optimize.minimize(loss, logs, method="COBYQA", options=radii)
+        if not found.success:
+            raise ConvergenceError(
+                "The evidence was not maximised. Fix beta, or use method='nuts'."
             )
-            prior = jnp.sum(
-                trial - jnp.exp(2 * trial) / jnp.array([SCALE_PRIOR, ACTIVITY_PRIOR]) ** 2 / 2
-            )
-            return jnp.nan_to_num(fit + volume + prior, nan=-jnp.inf)
-
-        for block in np.unique(self.blocks[self.blocks >= 0]):
-            place = log_sds.at[block]
-            grid = log_sds[block] + jnp.linspace(-1, 1, 5)
-            log_sds = place.set(
-                maximise(lambda x, place=place: evidence(place.set(x)), grid, steps=12)
-            )  # type: ignore[misc]
-        return log_sds
+        logs = found.x
+    return settings(logs)
 
 
-@jax.jit
-def _damped_step(hessian: Array, gradient: Array, damping: float) -> Array:
-    scale = jnp.diag(jnp.abs(jnp.diag(hessian)) + 1e-8)
-    return -_dense.solve(jnp.linalg.cholesky(hessian + damping * scale), gradient)
-
-
-def _mode(problem: _Problem, point: np.ndarray, log_sds: np.ndarray) -> tuple[np.ndarray, Array]:
-    """Levenberg–Marquardt steps, as the posterior is not log-concave. Returns the Hessian too."""
-    damping = 0.0
-    for _ in range(200):
-        value, gradient = call64(problem.value_and_grad, point, log_sds)
-        hessian = problem.hessian(point, log_sds)
-        for _ in range(40):
-            step = call64(_damped_step, hessian, gradient, damping)
-            if damping == 0 and -step @ gradient < 1e-9 * (1 + 1e-3 * abs(value)):
-                return point + step, hessian
-            if (
-                np.isfinite(step).all()
-                and call64(problem.value_and_grad, point + step, log_sds)[0] <= value
-            ):
-                point, damping = point + step, damping / 10 if damping > 1e-4 else 0.0
-                break
-            damping = max(10 * damping, 1e-4)
-    raise ConvergenceError("The search for the Poisson model's mode failed. Use method='nuts'.")
-
-
-@float64
-def laplace_sites(
-    counts: Counts, options: Options, start: dict[str, np.ndarray]
-) -> dict[str, np.ndarray]:
+def laplace_sites(counts: Counts, options: Options, start: dict[str, Any]) -> dict[str, np.ndarray]:
     """Draws from the Laplace posterior, in mirrored pairs so that their mean is the mode."""
-    problem = _Problem(counts, options)
-    if problem.n_items > MAX_ITEMS:
+    if len(counts.degrees) > MAX_ITEMS:
         raise InputError(
             f"The Poisson model's Laplace posterior is limited to {MAX_ITEMS:,} items. Use "
             "method='nuts', or model='directions'."
         )
-    point = np.zeros(len(problem.blocks))
-    point[: problem.n_items], point[-1] = start["scores"], np.log(start["expected_total"])
-    if options.beta == "auto":
-        point[-2] = np.log(start["beta"])
-    log_sds = np.log([0.5, 0.5])
-    for _ in range(50):
-        point, hessian = _mode(problem, point, log_sds)
-        updated = call64(problem.next_sds, point, hessian, log_sds)
-        if np.abs(updated - log_sds).max() < 5e-3:
-            break
-        log_sds = updated
-    else:
-        raise ConvergenceError("The prior sds did not settle. Fix alpha, or use method='nuts'.")
+    problem = _Problem(counts, options.activity, start["scores"])
+    settings = _best_settings(problem, options, start)
+    lower, _ = problem.mode(settings)
 
-    def sites(at: Array) -> dict[str, Array]:
-        scores, log_activity, beta, total = problem.unpack(at)
+    def sites(point: Array, total: Array) -> dict[str, Any]:
+        scores, log_activity, _ = problem.unpack(point)
         log_activity -= log_activity.mean()
-        prior_sd = (
-            jnp.exp(log_sds[0])
-            if isinstance(options.alpha, str)
-            else (options.alpha * beta) ** -0.5
-        )
+        exposure = counts.exposure(scores, log_activity, jnp.asarray(settings["beta"]))
         found = {
             "scores": scores - scores.mean(),
-            "beta": beta,
-            "prior_sd": prior_sd,
             "expected_total": total,
+            "density": total / exposure,
         }
-        found["density"] = total / counts.exposure(scores, log_activity, beta)
-        if options.activity:
-            found |= {"activity": jnp.exp(log_activity), "activity_sd": jnp.exp(log_sds[1])}
-        return found
+        return settings | found | ({"activity": jnp.exp(log_activity)} if options.activity else {})
 
     @jax.jit
-    def draw(hessian: Array, key: Array) -> dict[str, Array]:
-        half = _dense.sample(jnp.linalg.cholesky(hessian), key, jnp.arange(np.prod(_DRAWS) // 2)).T
-        return jax.lax.map(sites, point + jnp.concatenate([half, -half]))
+    def draw(lower: Array, key: Array, totals: Array) -> dict[str, Array]:
+        half = _dense.sample(lower, key, jnp.arange(len(totals) // 2)).T
+        points = problem.point + jnp.concatenate([half, -half])
+        return jax.lax.map(lambda pair: sites(*pair), (points, totals))
 
-    drawn = call64(draw, hessian, random_key(options.seed, 5))
+    # Given the rest, the expected total is exactly Gamma(M); a Gaussian in log c would overshoot.
+    totals = np.random.default_rng(options.seed).gamma(counts.wins.sum(), size=np.prod(_DRAWS))
+    drawn = call64(draw, lower, random_key(options.seed, 5), totals)
     return {name: values.reshape(*_DRAWS, *values.shape[1:]) for name, values in drawn.items()}

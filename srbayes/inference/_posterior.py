@@ -104,7 +104,8 @@ class Posterior:
 
     @cached_property
     def _rank_draws(self) -> np.ndarray:
-        return _ranks.rank_draws(self._state)
+        """Each item's drawn ranks, sorted, on a row."""
+        return np.sort(np.ascontiguousarray(_ranks.rank_draws(self._state).T))
 
     def summary(self, level: float = 0.9, *, scale: str = "raw") -> pd.DataFrame:
         """The ranking, best first, with central intervals of probability `level`.
@@ -118,8 +119,8 @@ class Posterior:
         if state.is_large:
             best, worst = _ranks.mapped_intervals(state, level)
         else:
-            tails = [(1 - level) / 2, (1 + level) / 2]
-            best, worst = np.quantile(self._rank_draws, tails, axis=0, method="inverted_cdf")
+            tail = int((1 - level) / 2 * self._rank_draws.shape[1])
+            best, worst = self._rank_draws[:, tail], self._rank_draws[:, -1 - tail]
         low, high = belief.score_intervals(level)
         wins, losses = map(whole_if_possible, self.data._record())
         columns = {
@@ -243,7 +244,7 @@ class Posterior:
         if self._state.is_large:
             chances = _ranks.marginal_top(self._state, k)
         else:
-            chances = np.mean(self._rank_draws <= k, axis=0)
+            chances = np.mean(self._rank_draws <= k, axis=1)
         return pd.Series(chances, self.data.labels, name=f"prob_top_{k}")
 
     def tiers(self, k: int) -> pd.Series:

@@ -18,7 +18,14 @@ from srbayes.inference._beta import choose_beta
 from srbayes.inference._components import Components
 from srbayes.inference._exact import DenseLaplacian
 from srbayes.inference._gaussian import HOME, Gaussian, solve_bordered
-from srbayes.inference._laplacian import Inverse, Laplacian, make_laplacian, net, sample_rows
+from srbayes.inference._laplacian import (
+    Inverse,
+    Laplacian,
+    make_laplacian,
+    net,
+    net_wins,
+    sample_rows,
+)
 from srbayes.inference._search import settle_alpha
 from srbayes.inference._state import Options, State, spring_rows
 
@@ -41,7 +48,7 @@ def relax(data: Comparisons, alpha: float, solver: str = "auto") -> tuple[np.nda
     """The ground state, and the inverse that found it."""
     rows = data.rows()
     inverse = make_laplacian(rows, data.n_items, solver).inverse(alpha)
-    return inverse.solve(net(rows, rows.weights * rows.lengths, data.n_items)), inverse
+    return inverse.solve(net_wins(rows, inverse.laplacian)), inverse
 
 
 def note_limits(data: Comparisons, inverse: Inverse, subject: str) -> None:
@@ -76,7 +83,7 @@ class _System:
         self.fixed_beta = None if isinstance(options.beta, str) else options.beta
         self.names = (HOME,) * options.home_advantage
         self.venues = rows.venues[:, None][:, : len(self.names)]
-        self.net_wins = net(rows, rows.weights * rows.lengths, laplacian.n_items)
+        self.net_wins = net_wins(rows, laplacian)
         self.net_home = np.zeros((laplacian.n_items, len(self.names)))
         if self.names:
             self.net_home[:, 0] = net(rows, rows.weights * rows.venues, laplacian.n_items)

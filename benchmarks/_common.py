@@ -1,0 +1,85 @@
+"""What the benchmarks share: timing, tables, and the networks they run on."""
+
+import os
+import platform
+import resource
+import sys
+import time
+import warnings
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import srbayes as sr
+
+NETWORKS = {
+    **{name: {} for name in ("parakeets_g1", "parakeets_g2", "business", "computer_science")},
+    **{name: {} for name in ("history", "dogs", "mice", "baboons", "hyenas", "tennis", "llmfao")},
+    "ncaa": {"since": 2015, "until": 2015},
+    "football": {"since": 2018},
+}
+
+
+def start(title):
+    """Print a heading that says where the figures come from."""
+    warnings.simplefilter("ignore", sr.SrbayesWarning)
+    print(f"\n## {title}", flush=True)
+    print(f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores\n")
+
+
+def show(rows):
+    print(pd.DataFrame(rows).to_string(index=False, float_format="{:.4g}".format, na_rep=""))
+    print(flush=True)
+
+
+def timed(function):
+    started = time.perf_counter()
+    result = jax.block_until_ready(function())
+    return time.perf_counter() - started, result
+
+
+def race(functions, rounds=5):
+    """Median seconds of each function. They take turns, so a slow spell hits all alike."""
+    times = [[timed(function)[0] for function in functions] for _ in range(rounds)]
+    return np.median(times, axis=0)
+
+
+def peak_gigabytes():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9
+
+
+def real(name):
+    return sr.datasets.load(name, **NETWORKS[name])
+
+
+def wins_only(data):
+    """The same items with no ties, venues or margins."""
+    return sr.read(data.adjacency())
+
+
+def play(first, second, skills, random):
+    """The matrix of wins when each game goes to the first with probability sigmoid(skill gap)."""
+    won = random.logistic(size=len(first)) < skills[first] - skills[second]
+    ends = np.where(won, first, second), np.where(won, second, first)
+    return sparse.csr_array((np.ones(len(first)), ends), shape=(len(skills),) * 2)
+
+
+def network(kind, n_items, seed=0):
+    """Five comparisons per item, with uniform, heavy-tailed or ladder opponents."""
+    random = np.random.default_rng(seed)
+    size = 5 * n_items
+    if kind == "heavy":
+        activity = 1 + random.pareto(1.3, n_items)
+        first, second = random.choice(n_items, (2, size), p=activity / activity.sum())
+    else:
+        first, second = random.integers(0, n_items, (2, size))
+    if kind == "ladder":
+        second = first + np.rint(random.normal(0, n_items / 300, size)).astype(int)
+    kept = (first != second) & (second >= 0) & (second < n_items)
+    labels = random.permutation(n_items).astype(np.int32)
+    skills = np.empty(n_items)
+    skills[labels] = np.sort(random.normal(size=n_items))
+    return play(labels[first[kept]], labels[second[kept]], skills, random)

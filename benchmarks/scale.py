@@ -1,0 +1,196 @@
+"""Speed and memory, as ratios to a peer in the same run. Each case has a process of its own.
+
+python benchmarks/scale.py [CASE ...]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from _common import network, peak_gigabytes, race, real, show, start, timed
+from scipy import sparse
+
+import srbayes as sr
+
+MILLION = 10**6
+
+
+def system(wins):
+    links = wins + wins.T
+    degrees = links.sum(axis=1)
+    return sparse.diags_array(degrees) - links, wins.sum(axis=1) - wins.sum(axis=0), degrees
+
+
+def with_scipy(wins):
+    laplacian, net_wins, degrees = system(wins)
+    jacobi = sparse.diags_array(1 / np.maximum(degrees, 1))
+    return sparse.linalg.cg(laplacian, net_wins, rtol=1e-8, M=jacobi)[0]
+
+
+def with_springrank(wins):
+    from springrank import SpringRank
+
+    return SpringRank(rtol=1e-8).fit(sparse.csr_matrix(wins)).ranks
+
+
+def residual(wins, scores):
+    laplacian, net_wins, _ = system(wins)
+    return np.linalg.norm(laplacian @ np.asarray(scores) - net_wins) / np.linalg.norm(net_wins)
+
+
+def ground_state(kind, n_items, peers, rounds):
+    wins = network(kind, n_items)
+    first, scores = timed(lambda: sr.ground_state(wins))
+    peak, rows = peak_gigabytes(), []
+    for peer, target in peers:
+        answer = []
+        ours, theirs = race(
+            [lambda: sr.ground_state(wins), lambda f=peer, a=answer: a.append(f(wins))], rounds
+        )
+        rows.append(
+            {"peer": peer.__name__[5:], "times faster": theirs / ours, "target": target}
+            | {"seconds": ours, "peer seconds": theirs, "compile seconds": first - ours}
+            | {"residual": residual(wins, scores), "peer residual": residual(wins, answer[0])}
+            | {"peak GB": peak}
+        )
+    show(rows)
+
+
+def full_fit():
+    large, small = network("uniform", MILLION), network("uniform", MILLION // 10)
+    first, _ = timed(lambda: sr.fit(large).summary())
+    sr.fit(small).summary()
+    ours, tenth, theirs = race(
+        [
+            lambda: sr.fit(large).summary(),
+            lambda: sr.fit(small).summary(),
+            lambda: with_scipy(large),
+        ],
+        rounds=3,
+    )
+    peak, posterior = peak_gigabytes(), sr.fit(large)
+    chosen = np.random.default_rng(0).choice(MILLION, 96, replace=False)
+    exact = np.sqrt(np.diag(posterior.covariance(chosen)))
+    error = np.median(np.abs(posterior.summary()["sd"].loc[chosen] / exact - 1))
+    figures = {
+        "seconds": (ours, None),
+        "compile seconds": (first - ours, None),
+        "SciPy solves": (ours / theirs, 15),
+        "peak GB": (peak, 4),
+        "times the time at 1e5": (ours / tenth, 20),
+        "median sd error": (error, 0.03),
+    }
+    show([{"figure": name, "value": x, "at most": top} for name, (x, top) in figures.items()])
+
+
+def many_sizes():
+    networks = [network("uniform", size) for size in range(6, 156)]
+    fit = sr.fit  # imported before the clock starts
+    times = [timed(lambda wins=wins: fit(wins).summary())[0] for wins in networks]
+    show(
+        [{"first": times[0], "all 150": sum(times), "ratio": sum(times) / times[0], "at most": 15}]
+    )
+
+
+def command_line():
+    with tempfile.TemporaryDirectory() as folder:
+        path, environment = Path(folder, "history.csv"), os.environ | {"SRBAYES_CACHE": folder}
+        real("history").to_frame().to_csv(path, index=False)
+
+        def python(*arguments):
+            command = [sys.executable, *arguments]
+            return lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
+
+        rank = python("-m", "srbayes", "rank", str(path))
+        first, _ = timed(rank)
+        ours, theirs = race([rank, python("-c", "import jax, pandas")])
+    show(
+        [
+            {
+                "first run": first,
+                "second": ours,
+                "imports": theirs,
+                "ratio": ours / theirs,
+                "at most": 2.5,
+            }
+        ]
+    )
+
+
+def many_votes():
+    random = np.random.default_rng(0)
+    names, size = np.array([f"model-{number:03}-instruct" for number in range(130)]), 2 * MILLION
+    first, skills = random.integers(0, 130, size), random.normal(size=130)
+    second = (first + random.integers(1, 130, size)) % 130
+    lead = skills[first] - skills[second] + random.logistic(size=size)
+    winner = np.select([lead > 0.4, lead < -0.4], ["model_a", "model_b"], "tie")
+    votes = pd.DataFrame({"model_a": names[first], "model_b": names[second], "winner": winner})
+    counts = sr.fit(votes.value_counts().reset_index()).summary()
+    rows = []
+    for name, table in (
+        ("3 columns", votes),
+        ("with an id", votes.assign(vote_id=np.arange(size))),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "votes.csv")
+            table.to_csv(path, index=False)
+            same = sr.fit(path).summary().equals(counts)
+            ours, theirs = race([lambda p=path: sr.fit(p).summary(), lambda p=path: pd.read_csv(p)])
+        rows.append(
+            {
+                "file": name,
+                "seconds": ours,
+                "read_csv": theirs,
+                "ratio": ours / theirs,
+                "at most": 3,
+                "equals counts": same,
+            }
+        )
+    show(rows)
+
+
+def wiki_vote():
+    data = sr.datasets.load("wiki_vote")
+    rows, sds = [], []
+    for solver in ("sparse", "dense"):
+        seconds, posterior = timed(lambda solver=solver: sr.fit(data, solver=solver))
+        sds.append(posterior.summary()["sd"])
+        rows.append(
+            {
+                "solver": solver,
+                "seconds": seconds,
+                "alpha": posterior.alpha,
+                "beta": posterior.beta,
+                "slope": posterior.slope,
+            }
+        )
+    rows[0]["median sd error"] = (sds[0] / sds[1] - 1).abs().median()
+    show(rows)
+
+
+CASES = {
+    "uniform": lambda: ground_state(
+        "uniform", MILLION, [(with_scipy, 1), (with_springrank, 1.5)], 7
+    ),
+    "heavy": lambda: ground_state("heavy", MILLION, [(with_scipy, 1)], 7),
+    "heavy-1e5": lambda: ground_state("heavy", MILLION // 10, [(with_springrank, 50)], 1),
+    "ladder": lambda: ground_state("ladder", MILLION, [(with_scipy, 3)], 3),
+    "fit": full_fit,
+    "sizes": many_sizes,
+    "command": command_line,
+    "votes": many_votes,
+    "wiki-vote": wiki_vote,
+}
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or list(CASES)
+    if len(chosen) == 1:
+        start(chosen[0])
+        CASES[chosen[0]]()
+    else:
+        for case in chosen:
+            subprocess.run([sys.executable, __file__, case], check=True)
