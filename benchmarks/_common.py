@@ -57,7 +57,7 @@ def real(name):
 
 def wins_only(data):
     """The same items with no ties, venues or margins."""
-    return sr.read(data.adjacency())
+    return sr.read(pd.DataFrame(data.adjacency().toarray(), data.labels, data.labels))
 
 
 def play(first, second, skills, random):

@@ -11,13 +11,22 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.nn import log_sigmoid, sigmoid
+from jax.nn import sigmoid
 from jax.typing import ArrayLike
 
 from srbayes.core._edges import as_edges
 from srbayes.core._optimise import maximise
 
 BETA_RANGE = (1e-4, 100.0)  # for gaps whose root mean square is 1
+
+
+@jax.custom_jvp
+def log_sigmoid(logits: Array) -> Array:
+    """As in `jax.nn`, with a derivative that needs no logarithm, and so is several times quicker."""
+    return jax.nn.log_sigmoid(logits)
+
+
+log_sigmoid.defjvps(lambda change, _, logits: change * sigmoid(-logits))
 
 
 def pair_likelihood(logits: Array, wins: Array, losses: Array) -> Array:
@@ -101,7 +110,7 @@ def best_beta(gaps: Array, wins: Array, losses: Array, objective: str) -> tuple[
 
     # σ_L is concave in β. σ_a has a kink for each pair, which only very many pairs smooth out.
     rough = objective == "accuracy" and len(gaps) <= 2**16
-    grid = jnp.linspace(*jnp.log(jnp.array(BETA_RANGE)), 300 if rough else 30)
+    grid = jnp.linspace(math.log(BETA_RANGE[0]), math.log(BETA_RANGE[1]), 300 if rough else 30)
     best = maximise(value, grid, peaks=4 if rough else 1)
     return jnp.exp(best), value(grid[-1]) >= value(best) - 1e-13
 
@@ -111,7 +120,7 @@ def moderated_logits(slope: Any, gaps: Any, variances: Any) -> Any:
 
     Takes JAX or NumPy arrays.
     """
-    return slope * gaps / (1 + math.pi / 8 * slope**2 * variances) ** 0.5
+    return slope * gaps / gaps.__array_namespace__().sqrt(1 + math.pi / 8 * slope**2 * variances)
 
 
 @jax.jit
@@ -122,4 +131,4 @@ def best_slope(gaps: Array, variances: Array, weights: Array) -> Array:
         logits = moderated_logits(2 * jnp.exp(log_kappa), gaps, variances)
         return jnp.sum(weights * log_sigmoid(logits)) - log_kappa**2 / 2
 
-    return 2 * jnp.exp(maximise(posterior, jnp.linspace(-10.0, 10.0, 11)))
+    return 2 * jnp.exp(maximise(posterior, jnp.linspace(-9.0, 9.0, 7), halvings=22))

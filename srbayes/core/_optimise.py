@@ -8,7 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 
-def maximise(objective: Callable[[Array], Array], grid: Array, *, peaks: int = 1) -> Array:
+def maximise(
+    objective: Callable[[Array], Array], grid: Array, *, peaks: int = 1, halvings: int = 32
+) -> Array:
     """Scan `grid`, then refine its highest `peaks` by bisecting on the autodiff gradient.
 
     Bisection converges on kinks as it does on smooth peaks. If the objective is still rising at
@@ -25,7 +27,9 @@ def maximise(objective: Callable[[Array], Array], grid: Array, *, peaks: int = 1
             # Pointing inwards at both ends guarantees a bracket that holds a maximum.
             return jnp.where(x <= low, -1.0, jnp.where(x >= high, 1.0, -jax.grad(objective)(x)))
 
-        search = jaxopt.Bisection(descent, low, high, maxiter=32, tol=0.0, check_bracket=False)
+        search = jaxopt.Bisection(
+            descent, low, high, maxiter=halvings, tol=0.0, check_bracket=False
+        )
         return search.run().params
 
     values = lax.map(objective, grid)

@@ -7,17 +7,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from srbayes.core._metrics import log_sigmoid
+
 LOG_TIES_SD = 2.0  # log ν ~ N(0, 2²)
 SCALE_PRIOR = 2.0  # the prior sd of the scores ~ HalfNormal(2), in the Poisson model too
 
 
 def log_probability(gaps: Array, log_ties: Array | None, won: Array) -> Array:
     """log P of each row: the first won (`won` = 1) or tied (0). `log_ties` is log ν, or None."""
-    log_win = jax.nn.log_sigmoid(2 * gaps)
+    log_win = log_sigmoid(2 * gaps)
     if log_ties is None:
         return log_win
     log_odds_of_tie = log_ties - gaps + log_win
-    return jnp.where(won > 0, log_win, log_odds_of_tie) - jax.nn.softplus(log_odds_of_tie)
+    return jnp.where(won > 0, log_win, log_odds_of_tie) + log_sigmoid(-log_odds_of_tie)
 
 
 def _slopes(gaps: Array, log_ties: Array | None, won: Array) -> Array:

@@ -5,8 +5,9 @@ On a CPU that is several times faster than scattering over edges. Right-hand sid
 (n_padded, n_columns).
 """
 
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -46,6 +47,10 @@ def _multiply(layout: Layout, diagonal: Array, x: Array) -> Array:
     )
 
 
+def _norms(columns: Array) -> Array:
+    return jnp.sqrt(jnp.sum(jnp.squeeze(columns) ** 2, axis=0)).reshape(-1)
+
+
 @jax.jit
 def coarse_inverse(block_laplacian: Array, block_alpha: Array) -> Array:
     """Invert K restricted to vectors that are constant on each of `BLOCKS` runs of items.
@@ -58,8 +63,20 @@ def coarse_inverse(block_laplacian: Array, block_alpha: Array) -> Array:
     return cho_solve((lower, True), jnp.eye(BLOCKS)) * (diagonal > 0)
 
 
-@partial(jax.jit, static_argnames="single")
-def refine(
+@cache
+def refiner(one_column: bool) -> Callable[..., Any]:
+    """`_refine`, compiled. For one column, narrow vectors keep x86 from using its gather
+    instruction, which is slower than plain loads.
+    """
+    options = {"xla_cpu_prefer_vector_width": 128} if one_column else None
+    try:
+        jax.jit(jnp.negative, compiler_options=options)(1)
+    except jax.errors.JaxRuntimeError:  # this XLA does not know the option
+        options = None
+    return jax.jit(_refine, static_argnames="single", compiler_options=options)
+
+
+def _refine(
     layout: Layout,
     coarse: Array | None,
     alpha: ArrayLike,
@@ -78,7 +95,7 @@ def refine(
     """
     dtype = jnp.float32 if single else jnp.float64
     diagonal = (layout.degrees + alpha)[:, None]
-    scale = jnp.linalg.norm(residual, axis=0)
+    scale = _norms(residual)
     scale = jnp.where(scale > 0, scale, 1)
     inverse = jnp.where(diagonal > 0, 1 / diagonal, 0).astype(dtype)
 
@@ -90,20 +107,24 @@ def refine(
         return inverse * r + correction.reshape(r.shape) * (layout.degrees > 0)[:, None]
 
     working = layout._replace(weights=layout.weights.astype(dtype)) if single else layout
+    multiply = partial(_multiply, working, diagonal.astype(dtype))
+    # XLA's sums over a plain vector are several times quicker than over a single column.
+    shape = rhs.shape if rhs.shape[1] > 1 else rhs.shape[:1]
     update, steps = conjugate_gradients(
-        partial(_multiply, working, diagonal.astype(dtype)),
-        precondition,
-        (residual / scale).astype(dtype),
-        jnp.maximum(0.9 * goal / scale, 3e-5 if single else 1e-13).astype(dtype),
+        lambda x: multiply(x.reshape(rhs.shape)).reshape(shape),
+        lambda r: precondition(r.reshape(rhs.shape)).reshape(shape),
+        (residual / scale).astype(dtype).reshape(shape),
+        jnp.maximum(0.9 * goal / scale, 3e-5 if single else 1e-13).astype(dtype).reshape(shape[1:]),
         max_steps,
     )
+    update = update.reshape(rhs.shape)
     solution += scale * update
     if single:
         residual -= scale * _multiply(layout, diagonal, update)
     else:
         residual = rhs - _multiply(layout, diagonal, solution)
-    floor = 8 * jnp.finfo(jnp.float64).eps * jnp.linalg.norm(diagonal * solution, axis=0)
-    return solution, residual, jnp.linalg.norm(residual, axis=0), floor, steps
+    floor = 8 * jnp.finfo(jnp.float64).eps * _norms(diagonal * solution)
+    return solution, residual, _norms(residual), floor, steps
 
 
 @partial(jax.jit, static_argnames=("n_items", "gaussian"))

@@ -1,5 +1,6 @@
 """What column names mean. A name is read as words: `HomeTeam`, `home_team` and `HOME TEAM` agree."""
 
+import functools
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -71,6 +72,7 @@ class Sides(NamedTuple):
     second: int
 
 
+@functools.lru_cache(maxsize=4096, typed=True)
 def words(name: Any) -> tuple[str, ...]:
     """Split a name into lower-case words."""
     text = str(name)

@@ -114,14 +114,16 @@ class Table:
         size = math.prod(len(values) for _, values in columns)
         if size > len(self) / 2:
             return self
-        keys = np.zeros(len(self), np.intp)
+        keys = np.zeros(len(self), np.int32)
         for codes, values in columns:
             keys *= len(values)
             keys += codes
-        firsts = np.full(size, len(self))
-        np.minimum.at(firsts, keys, np.arange(len(self)))
-        rows = np.sort(firsts[firsts < len(self)])
-        return self._take(rows, np.bincount(keys)[keys[rows]])
+        firsts, counts = np.empty(size, np.int32), np.bincount(keys, minlength=size)
+        firsts[keys[::-1]] = np.arange(
+            len(self) - 1, -1, -1, dtype=np.int32
+        )  # the last write stays
+        rows = np.sort(firsts[counts > 0])
+        return self._take(rows, counts[keys[rows]])
 
     def rows_where(self, matches: Callable[[Any, Any], bool]) -> np.ndarray:
         """Rows in which `matches(name, value)` holds for every cell."""

@@ -33,9 +33,12 @@ class Components:
         """Subtract each component's mean from a vector, or from each column."""
         if self.count == 1:
             return values - values.mean(axis=0)
-        n_items = len(self.labels)
-        members = sparse.csc_array((np.ones(n_items), self.labels, np.arange(n_items + 1)))
-        return values - ((members @ values).T / self.sizes).T[self.labels]
+        return values - ((self._members @ values).T / self.sizes).T[self.labels]
+
+    @cached_property
+    def _members(self) -> sparse.csc_array:
+        starts = np.arange(len(self.labels) + 1, dtype=np.int32)
+        return sparse.csc_array((np.ones(len(self.labels)), self.labels, starts))
 
 
 class Shape(NamedTuple):

@@ -34,13 +34,12 @@ class SparseLaplacian:
         shape: Shape | None = None,
     ) -> None:
         self.first, self.second, self.weights, self.n_items = first, second, weights, n_items
-        with ThreadPoolExecutor(1) as pool:
-            forward, backward = link_matrices(first, second, weights, n_items, pool)
-            self._shape = shape or survey(forward, backward)
-            self.components, self.order = self._shape
+        forward, backward = link_matrices(first, second, weights, n_items)
+        self._shape = shape or survey(forward, backward)
+        self.components, self.order = self._shape
+        with ThreadPoolExecutor(2) as pool:
             if self.order is not None:
-                half = pool.submit(reordered, forward, self.order)
-                backward, forward = reordered(backward, self.order), half.result()
+                forward, backward = pool.map(reordered, (forward, backward), [self.order] * 2)
             layout, balance = build_layout(forward, backward, pool)
         self.balance = self.unarranged(balance)
         degrees = np.asarray(layout.degrees)
@@ -124,13 +123,19 @@ class SparseInverse:
         solution = jax.device_put(spread(padded(columns[:0], len(rhs))))
         single = laplacian.n_items > _IN_CACHE and self._coarse is None
         single &= bool(1e-15 < laplacian.degrees.mean() + self.alpha < 1e15)
-        steps = 0
+        steps, refine = 0, _sparse.refiner(columns.shape[1] == 1)
         while True:
+            state = rhs, solution, residual
             limit = 500 if single else MAX_STEPS - steps
-            new_solution, new_residual, *status = _sparse.refine(
-                laplacian.layout, self._coarse, self.alpha, rhs, solution, residual, rtol * sizes, limit,
+            new_solution, new_residual, *status = refine(
+                laplacian.layout,
+                self._coarse,
+                self.alpha,
+                *state,
+                rtol * sizes,
+                limit,
                 single=single,
-            )  # fmt: skip
+            )
             new_norms, floors, taken = map(np.asarray, status)
             steps += int(taken)
             # A long chain's scores dwarf the right-hand side, and rounding then sets the limit.

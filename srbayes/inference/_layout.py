@@ -9,16 +9,19 @@ from scipy import sparse
 from srbayes._runtime import aligned_zeros, bucket, padded
 from srbayes.core._sparse import BLOCKS, WIDTH, Layout
 
+_STRIDE = 2**15  # items laid out at a time, so that temporaries stay in cache
+
 
 def link_matrices(
-    first: np.ndarray, second: np.ndarray, weights: np.ndarray, n_items: int, pool: Executor
+    first: np.ndarray, second: np.ndarray, weights: np.ndarray, n_items: int
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """The weights by first item and by second. Rows come sorted, so only one needs a sort."""
-    starts = pool.submit(np.searchsorted, first, np.arange(n_items + 1, dtype=first.dtype))
     with np.errstate(over="ignore"):
         single = weights.astype(np.float32)
     values = single if np.array_equal(single, weights) else weights
-    indptr = starts.result().astype(np.int32)
+    indptr, ends = np.zeros(n_items + 1, np.int32), np.flatnonzero(first[1:] != first[:-1])
+    indptr[first[ends] + 1], indptr[first[-1] + 1] = ends + 1, len(first)
+    np.maximum.accumulate(indptr, out=indptr)
     forward = sparse.csr_array((values, second, indptr), shape=(n_items, n_items))
     return forward, forward.T.tocsr()
 
@@ -29,13 +32,6 @@ def reordered(links: sparse.csr_array, order: np.ndarray) -> sparse.csr_array:
     position[order] = np.arange(len(order), dtype=np.int32)
     rows = links[order]
     return sparse.csr_array((rows.data, position[rows.indices], rows.indptr), shape=links.shape)
-
-
-def row_sums(links: sparse.csr_array) -> np.ndarray:
-    """In float64, without a float64 copy of the matrix."""
-    sums, used = np.zeros(links.shape[0]), np.diff(links.indptr) > 0
-    sums[used] = np.add.reduceat(links.data, links.indptr[:-1][used], dtype=float)
-    return sums
 
 
 def build_layout(
@@ -52,18 +48,29 @@ def build_layout(
     shape = (bucket(int(chunks.sum())), WIDTH)
     neighbours, weights = aligned_zeros(shape, np.int32), aligned_zeros(shape, forward.dtype)
 
-    def fill(links: sparse.csr_array, offsets: np.ndarray) -> np.ndarray:
-        slots = np.repeat(offsets - links.indptr[:-1], np.diff(links.indptr))
-        slots += np.arange(links.nnz, dtype=np.int32)
-        neighbours.ravel()[slots] = links.indices
-        weights.ravel()[slots] = links.data
-        return row_sums(links)
+    owners, sums = aligned_zeros(shape[:1], np.int32), np.zeros((2, n_items))
 
-    as_first = pool.submit(fill, forward, starts)
-    as_second = fill(backward, starts + beaten)
-    owners = padded(np.repeat(np.arange(n_items, dtype=np.int32), chunks), fill=n_items - 1)
-    arrays: Any = owners, neighbours, weights, padded(as_first.result() + as_second)
-    return Layout(*arrays), as_first.result() - as_second
+    def fill(low: int) -> None:
+        items = np.arange(low, min(low + _STRIDE, n_items), dtype=np.int32)
+        part = slice(low, items[-1] + 1)
+        mine = np.repeat(items, chunks[part])
+        owners[starts[low] // WIDTH :][: len(mine)] = mine
+        for side, links in enumerate((forward, backward)):
+            bounds = links.indptr[low : items[-1] + 2]
+            counts, span = np.diff(bounds), slice(bounds[0], bounds[-1])
+            slots = np.repeat(starts[part] + side * beaten[part] - bounds[:-1], counts)
+            slots += np.arange(span.start, span.stop)
+            neighbours.ravel()[slots] = links.indices[span]
+            weights.ravel()[slots] = links.data[span]
+            used = counts > 0
+            sums[side, part][used] = np.add.reduceat(
+                links.data[span], bounds[:-1][used] - span.start, dtype=float
+            )
+
+    list(pool.map(fill, range(0, n_items, _STRIDE)))
+    owners[chunks.sum() :] = n_items - 1
+    arrays: Any = owners, neighbours, weights, padded(sums[0] + sums[1])
+    return Layout(*arrays), sums[0] - sums[1]
 
 
 def dense_laplacian(

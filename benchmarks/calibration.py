@@ -1,0 +1,121 @@
+"""Whether intervals cover, and how well held-out winners are predicted.
+
+python benchmarks/calibration.py [coverage | prediction | venues | next-pairs ...]
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from _common import NETWORKS, play, real, show, start, wins_only
+from scipy import stats
+
+import srbayes as sr
+
+RECIPES = {"default": {}, "paper": {"alpha": 0, "beta": "likelihood"}}
+
+
+def covered(data, skills, recipe):
+    """The share of true ranks inside their 90% intervals. At α = 0, ranks are within components."""
+    table = sr.fit(data, **recipe).summary().sort_index()
+    groups = table["component"] * ("alpha" in recipe)
+    truth = pd.Series(skills).groupby(groups).rank(ascending=False)
+    return truth.between(table["rank_low"], table["rank_high"]).mean()
+
+
+def coverage():
+    def row(setting, cases):
+        return {"setting": setting} | {
+            name: np.mean([covered(data, skills, recipe) for data, skills in cases])
+            for name, recipe in RECIPES.items()
+        }
+
+    rows = []
+    for degree in (5, 15, 50):
+        for beta in (0.5, 1, 2, 5):
+            planted = [sr.planted_scores(100, seed=seed).to_numpy() for seed in range(30)]
+            cases = [
+                (sr.simulate(scores, beta=beta, mean_degree=degree, seed=seed), scores)
+                for seed, scores in enumerate(planted)
+            ]
+            rows.append(row(f"generator, degree {degree}, beta {beta}", cases))
+    random = np.random.default_rng(0)
+    for name in ("computer_science", "ncaa", "tennis"):
+        data = real(name)
+        first, second = (
+            np.repeat(side, data.rows().weights.astype(int)) for side in data.rows()[:2]
+        )
+        for spread in (0.3, 1, 2):
+            planted = random.normal(0, spread, (15, data.n_items))
+            cases = [(play(first, second, skills, random), skills) for skills in planted]
+            rows.append(row(f"{name} schedule, skill sd {spread}", cases))
+    show(rows)
+    print("Target: 0.86 to 0.97 for the default in every setting.")
+
+
+def prediction():
+    methods = ["paper", "springs", "directions"]
+    losses = pd.DataFrame(
+        {
+            name: sr.compare(wins_only(real(name)), methods=methods, repeats=2).table["log_loss"]
+            for name in NETWORKS
+        }
+    ).T[methods]
+    losses.loc["mean"] = losses.mean()
+    show(losses.rename_axis("network").reset_index())
+    print("Targets: springs under paper on the mean, and by 0.04 on tennis; directions <= springs.")
+
+
+def venues():
+    methods = {
+        "wins only": lambda train: sr.fit(wins_only(train)),
+        "ties and venue": "springs",
+        "margins too": "springs_margins",
+        "directions": "directions",
+    }
+    rows = []
+    for name, targets in (("ncaa", "0.532, 0.508"), ("football", "0.445, 0.439")):
+        table = sr.compare(real(name), methods=methods, split="comparisons", repeats=3).table
+        rows.append({"data": name, **table["log_loss"][list(methods)], "targets": targets})
+    show(rows)
+
+
+def next_pairs():
+    def misordered(seed, chosen):
+        random = np.random.default_rng(seed)
+        skills = random.normal(0, 1.5, 40)
+
+        def at_random(count):
+            first = random.integers(0, 40, count)
+            return first, (first + random.integers(1, 40, count)) % 40
+
+        wins, shares = play(*at_random(80), skills, random), []
+        for _ in range(31):
+            posterior = sr.fit(wins)
+            shares.append((1 - stats.kendalltau(posterior.scores, skills).statistic) / 2)
+            pairs = (
+                posterior.next_pairs(20)[["first", "second"]].to_numpy().T
+                if chosen
+                else at_random(20)
+            )
+            wins = wins + play(*pairs, skills, random)
+        return shares[10::10]
+
+    chosen, random = (
+        np.array([misordered(seed, way) for seed in range(40)]) for way in (True, False)
+    )
+    columns = {
+        "comparisons": [280, 480, 680],
+        "next_pairs": chosen.mean(0),
+        "random": random.mean(0),
+    }
+    show(columns | {"se of the difference": stats.sem(chosen - random)})
+    print("The share of pairs in the wrong order: 40 items, 80 random games, then rounds of 20.")
+
+
+CASES = {"coverage": coverage, "prediction": prediction, "venues": venues, "next-pairs": next_pairs}
+
+if __name__ == "__main__":
+    for case in sys.argv[1:] or CASES:
+        start(case)
+        CASES[case]()
