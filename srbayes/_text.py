@@ -22,6 +22,8 @@ def spreadsheet_safe(label: Any) -> str:
 
 
 def tidy(text: str) -> str:
-    """Drop stray spaces and settle the Unicode form; the spelling stays."""
+    """Drop stray spaces, make no-break ones plain, and settle the Unicode form."""
     text = text.strip()
-    return text if text.isascii() else unicodedata.normalize("NFC", text.strip("\ufeff\u200b"))
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text.replace("\u00a0", " ").strip(" \ufeff\u200b"))

@@ -94,7 +94,7 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", type=int, metavar="N", help=f"for nuts (default {default})")
 
 
-def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+def _build() -> tuple[_Parser, dict[str, _Parser]]:
     parser = _Parser(
         prog="srbayes", description="Rankings from pairwise comparisons, with uncertainty."
     )

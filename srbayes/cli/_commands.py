@@ -72,7 +72,9 @@ def predict(arguments: Namespace) -> None:
             "Items come in pairs: give an even number, with quotes around names with spaces."
         )
     posterior, first, second = _posterior(arguments), arguments.pairs[::2], arguments.pairs[1::2]
-    game = {"venue": getattr(arguments, "place", None)} | _given(arguments, "unknown")
+    game: dict[str, Any] = {"venue": getattr(arguments, "place", None)} | _given(
+        arguments, "unknown"
+    )
     frame = pd.DataFrame(
         {"first": first, "second": second, "probability": posterior.predict(first, second, **game)}
     )

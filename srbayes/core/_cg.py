@@ -1,6 +1,7 @@
 """Preconditioned conjugate gradients, for one right-hand side or a batch of columns."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -27,7 +28,7 @@ def conjugate_gradients(
     def unfinished(residual: Array) -> Array:
         return dot(residual, residual) > jnp.square(tolerance)
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: Any) -> Any:
         solution, residual, direction, product, active, steps = state
         image = multiply(direction)
         curvature = dot(direction, image)

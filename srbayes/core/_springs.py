@@ -49,7 +49,10 @@ def solve_edges(edges: Edges, alpha: Array, n_items: int) -> Solution:
 
     if n_items <= _FACTOR_LIMIT:
         lower, _ = _dense.factor(fixed.laplacian(n_items), components, fixed_alpha)
-        solve_centered = partial(_dense.solve, lower)
+
+        def solve_centered(rhs: Array) -> Array:
+            return _dense.solve(lower, rhs)
+
     else:
 
         def solve_centered(rhs: Array) -> Array:

@@ -23,7 +23,8 @@ class Rows(NamedTuple):
     venues: np.ndarray  # where `first` played: +1 home, 0 neutral, −1 away
 
     def take(self, selection: np.ndarray | slice) -> "Rows":
-        return Rows(*(column[selection] for column in self))
+        rest = (column[selection] if column.strides[0] else column[:1] for column in self[2:])
+        return make_rows(self.first[selection], self.second[selection], *rest)
 
 
 class Pairs(NamedTuple):
@@ -231,7 +232,7 @@ def assemble(
                 f"{show(labels[rows.first[dropped][0]])}): they say nothing about rank."
             )
         keep = ~selves & (rows.weights > 0)
-        rows = make_rows(*(c[keep] if c.strides[0] else c[0] for c in rows))
+        rows = rows.take(keep)
     if not len(rows.first):
         raise InputError(
             "The data has no comparisons: no rows, or only zero counts and self-comparisons."

@@ -23,7 +23,7 @@ _BOMS = (
 )
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # when several fit, the rarer in names comes first
 _SEP_LINE = re.compile(rb'"?sep=(.)"?[,;\t]*\r?(?=\n|$)', re.IGNORECASE)
-_SPACED_DECIMAL = re.compile(r"\S+ +\S+ +\d+(,\d+)?")
+_SPACED_DECIMAL = re.compile(r"[^\s,;|]+ +[^\s,;|]+ +\d+(,\d+)?")
 _QUICK_FROM = 200_000  # bytes
 
 
@@ -136,9 +136,9 @@ def _find_separator(text: bytes, wanted: Collection[Any]) -> str:
         rows = [cells for cells in rows if cells]
         widths = Counter(len(cells) for cells in rows if len(cells) > 1)
         shares[separator] = max(widths.values(), default=0) / max(len(rows), 1)
-        if separator != " " or max(shares.values()) == shares[" "]:
-            if any(_grid.names_columns(cells, wanted) for cells in rows[:50]):
-                return separator
+        plausible = separator != " " or max(shares.values()) == shares[" "]
+        if plausible and any(_grid.names_columns(cells, wanted) for cells in rows[:50]):
+            return separator
     fits = [separator for separator, share in shares.items() if share >= 0.5]
     return fits[0] if fits else max(shares, key=lambda separator: shares[separator])
 

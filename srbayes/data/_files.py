@@ -23,7 +23,7 @@ from srbayes.data._grid import Record
 from srbayes.data._table import Table
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh91AY": bz2.open}
-_JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
+_JSON = re.compile(rb'(?:\s*(?:#|//|```)[^\n]*\n){0,9}\s*(\{\s*["}]|\[\s*[\[{\]])')
 _CHUNK = 2**24
 
 

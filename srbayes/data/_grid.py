@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from srbayes._errors import InputError, counted, show, warn
+from srbayes._errors import InputError, counted, listing, show, warn
 from srbayes.data import _headers
 from srbayes.data._table import Table, clean
 from srbayes.data._values import is_numeric
@@ -51,97 +51,96 @@ def names_columns(cells: Sequence[Any], wanted: Collection[Any]) -> bool:
     return len(known) >= 2 or (len(known) == 1 and bool(_headers.find_sides(texts)))
 
 
+def _tops_a_matrix(cells: list[Any], below: list[list[Any]]) -> bool:
+    """Whether the rows below are numbers, under an empty corner or each led by one of these cells."""
+    leads, labels = {str(row[0]) for row in below}, set(map(str, cells[1:]))
+    entries = [cell for row in below for cell in row[1:] if cell is not None]
+    square = leads <= labels | {str(cells[0])} and len(below) >= min(len(leads | labels), HEAD // 2)
+    return (
+        not is_numeric(cells[0])
+        and len(labels) > 1
+        and (square or (cells[0] is None and not any(map(is_numeric, cells))))
+        and 2 * sum(map(is_numeric, entries)) >= len(entries) > 0
+    )
+
+
 def _is_header(cells: list[Any], below: list[list[Any]]) -> bool:
     """Judge the first row of a table by how it differs from the rest."""
     if not below:
         return False
-    row_labels = {str(row[0]) for row in below}
-    numbers = all(
-        is_numeric(cell) for row in below for cell in row[1:] if cell and len(str(cell)) > 1
-    )
-    if numbers and not is_numeric(cells[0]) and row_labels <= set(map(str, cells)):
-        if len(below) >= min(len(row_labels | set(map(str, cells[1:]))), HEAD // 2) > 1:
-            return any(is_numeric(cell) for row in below for cell in row[1:2])  # a matrix
-    seen = {cell for row in below for cell in row}
+    if _tops_a_matrix(cells, below):
+        return True
+    numbered = [is_numeric(row[0]) for row in below]
     if list(map(str, cells)) == list(map(str, range(len(cells)))):
-        return not any(is_numeric(row[0]) for row in below)  # pandas' default names
-    if cells[0] is None and _size(cells) >= 2 and all(is_numeric(row[0]) for row in below):
+        return not any(numbered)  # pandas' default names
+    if cells[0] is None and _size(cells) >= 2 and all(numbered):
         return True  # above an index column
-    if any(cell in seen for cell in cells if cell is not None):
+    if {cell for row in below for cell in row} & (set(cells) - {None}):
         return False
-    for position, cell in enumerate(cells):
-        column = [
-            row[position] for row in below if position < len(row) and row[position] is not None
-        ]
+    for at, cell in enumerate(cells):
+        column = [row[at] for row in below if at < len(row) and row[at] is not None]
         if cell is not None and column and not is_numeric(cell) and all(map(is_numeric, column)):
             return True
-    if any(map(_headers.is_heading, cells)):
-        return True
     # "A,B" and "Team 1,Team 2" are as likely to be items as names of columns.
-    return any(
-        pair.kind != "sides"
-        or _headers.markers(cells[pair.first], cells[pair.second]) & {"left", "first"}
+    return any(map(_headers.is_heading, cells)) or any(
+        pair.kind != "sides" or {"left", "first"} & set(_headers.words(cells[pair.first]))
         for pair in _headers.find_sides(cells)
         if _headers.phrase(cells[pair.first]) not in ("i", "w")
     )
 
 
-def find_start(head: list[Record], wanted: Collection[Any], header: bool | None) -> Start:
-    """Decide where the data starts and whether a header comes first."""
-    rows = [(position, filled(record)) for position, record in enumerate(head)]
-    comments = {position: cells for position, cells in rows if head[position].comment}
-    rows = [(position, cells) for position, cells in rows if cells and position not in comments]
-    if not rows:
-        raise InputError("The data has no rows.")
-    width = Counter(len(cells) for _, cells in reversed(rows) if len(cells) > 1).most_common(1)
-    if not width:
-        raise InputError(
-            f"Line {head[rows[0][0]].line} has one column, {show(rows[0][1][0])}, and at least two "
-            "are needed. Separate them with commas, tabs, semicolons or spaces."
+def _skip_titles(titles: list[tuple[Record, list[Any]]], least: int) -> None:
+    """Warn of lines above the table that have enough cells to have been data."""
+    doubtful = [(record, cells) for record, cells in titles if _size(cells) >= least]
+    if doubtful:
+        record, cells = doubtful[0]
+        warn(
+            f"Skipped {counted(len(doubtful), 'line')} above the table as a title, from line "
+            f"{record.line}: {show(cells[0])}."
         )
 
-    def skip_titles(count: int, least: int) -> None:
-        doubtful = [(at, cells) for at, cells in rows[:count] if _size(cells) >= least]
-        if doubtful:
-            at, cells = doubtful[0]
-            warn(
-                f"Skipped {counted(len(doubtful), 'line')} above the table as a title, from line "
-                f"{head[at].line}: {show(cells[0])}."
-            )
 
-    if header is not False:
-        for count, (position, cells) in enumerate(rows[:50]):
-            if names_columns(cells, wanted) and len(cells) >= width[0][0] - 1:
-                skip_titles(count, _size(cells))
-                return Start(position + 1, cells, len(cells))
+def _warn_of_strangers(line: int, cells: list[Any], below: list[list[Any]]) -> None:
+    """Two names that never come back, among items that all do, may be an unknown header."""
+    labels = {cell for row in below for cell in row[:2]}
+    if len(below) >= max(10, 2 * len(labels)) and not labels & set(cells[:2]):
+        warn(
+            f"Line {line} was read as a comparison between {listing(cells[:2])}, who do not come "
+            "up in the lines after it. If it is a header, pass header=True."
+        )
 
-    count = next(
-        (
-            n
-            for n, (_, cells) in enumerate(rows)
-            if _size(cells) > 1 and len(cells) >= width[0][0] - 1
-        ),
-        0,
-    )
-    position, cells = rows[count]
-    below = [row for _, row in rows[count + 1 :]]
-    if header is not False and len(comments.get(position - 1, ())) == width[0][0] and not header:
-        if not _is_header(cells, below):
-            skip_titles(count, 1)
-            return Start(position, comments[position - 1], width[0][0])
+
+def find_start(head: list[Record], wanted: Collection[Any], header: bool | None) -> Start:
+    """Decide where the data starts and whether a header comes first."""
+    positions = [at for at, record in enumerate(head) if filled(record) and not record.comment]
+    rows = [(head[at], filled(head[at])) for at in positions]
+    if not rows:
+        raise InputError("The data has no rows.")
+    widths = Counter(len(cells) for _, cells in reversed(rows) if len(cells) > 1)
+    if not widths:
+        raise InputError(
+            f"Line {rows[0][0].line} has one column, {show(rows[0][1][0])}, and at least two are "
+            "needed. Separate them with commas, tabs, semicolons or spaces."
+        )
+    width = widths.most_common(1)[0][0]
+    wide = [n for n, (_, cells) in enumerate(rows) if _size(cells) > 1 and len(cells) >= width - 1]
+    for n in wide[:50] if header is not False else ():
+        if names_columns(cells := rows[n][1], wanted):
+            _skip_titles(rows[:n], _size(cells))
+            return Start(positions[n] + 1, cells, len(cells))
+
+    n = wide[0] if wide else 0
+    position, (record, cells), below = positions[n], rows[n], [row for _, row in rows[n + 1 :]]
     if header or (header is None and _is_header(cells, below)):
-        skip_titles(count, 2)
+        _skip_titles(rows[:n], 2)
         return Start(position + 1, cells, len(cells))
-    skip_titles(count, 1)
-    labels = Counter(cell for row in below for cell in row[:2])
-    if header is None and len(below) >= 10 and 10 * len(labels) <= 2 * len(below):
-        if not any(cell in labels for cell in cells[:2]):
-            warn(
-                f"Line {head[position].line} was read as a comparison between {show(cells[0])} and "
-                f"{show(cells[1])}, who do not come up in the lines after it. If it is a header, "
-                "pass header=True."
-            )
-    return Start(position, None, max(width[0][0], min(len(cells), 3)))
+    _skip_titles(rows[:n], 1)
+    above = head[position - 1]
+    if header is None and position and above.comment and len(filled(above)) == width:
+        return Start(position, filled(above), width)
+    if header is None:
+        _warn_of_strangers(record.line, cells, below)
+    return Start(position, None, max(width, min(len(cells), 3)))
 
 
 def with_row_names(start: Start, head: list[Record]) -> Start:

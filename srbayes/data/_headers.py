@@ -10,7 +10,11 @@ _FUSED = re.compile(
     r"(winner|loser|home|away|[wl])(team|name|player|score|goals|pts|loc|id)"
     r"|(team|player|model|score|item)([abxy])"
 )
-_SYNONYMS = {"fthg": ("home", "goals"), "ftag": ("away", "goals"), "hg": ("home", "goals")}
+_SYNONYMS: dict[str, tuple[str, ...]] = {
+    "fthg": ("home", "goals"),
+    "ftag": ("away", "goals"),
+    "hg": ("home", "goals"),
+}
 _SYNONYMS |= {"ag": ("away", "goals"), "looser": ("loser",), "winners": ("winner",)}
 _SYNONYMS |= {"losers": ("loser",)}
 
@@ -27,29 +31,9 @@ _MARKERS = {
     "aggressor/recipient aggressor/target",
 }
 _PAIRS = [(kind, *pair.split("/")) for kind, pairs in _MARKERS.items() for pair in pairs.split()]
-_NOUNS = set(
-    [
-        "name",
-        "team",
-        "player",
-        "model",
-        "item",
-        "club",
-        "side",
-        "fighter",
-        "competitor",
-        "contestant",
-        "option",
-        "candidate",
-        "node",
-        "animal",
-        "individual",
-        "system",
-        "school",
-        "university",
-        "p",
-    ]
-)
+_NOUNS = {"name", "team", "player", "model", "item", "club", "side", "fighter", "competitor", "p"}
+_NOUNS |= {"contestant", "option", "candidate", "node", "animal", "individual", "system"}
+_NOUNS |= {"school", "university"}
 _IDS = {"id", "code", "number", "no", "index", "idx"}
 _SCORES = {"score", "scores", "goals", "goal", "points", "pts", "runs"}
 

@@ -32,8 +32,9 @@ def in_order(labels: Iterable[Any]) -> list[Any]:
 def find(labels: pd.Index, wanted: Sequence[Any] | pd.Index) -> np.ndarray:
     """Positions of `wanted`, matched exactly and then by their text; −1 for no match."""
     wanted = wanted if isinstance(wanted, pd.Index) else as_index(wanted)
-    if not all(isinstance(label, Hashable) for label in wanted[:1]):
-        raise InputError(f"{show(wanted[0])} is not a label.")
+    for label in wanted if wanted.dtype == object else ():
+        if not isinstance(label, Hashable):
+            raise InputError(f"{show(label)} is not a label.")
     positions = labels.get_indexer(wanted)
     missed = np.flatnonzero(positions < 0)
     if len(missed):

@@ -64,10 +64,14 @@ def _check_entries(
             )
 
 
+def _folded(label: Any) -> str:
+    return str(clean(label)).casefold()
+
+
 def same_labels(rows: Sequence[Any], columns: Sequence[Any]) -> bool:
-    """Whether a table's rows and columns name the same items, in any order."""
+    """Whether a table's rows and columns name the same items, in any order and any case."""
     return len(rows) == len(columns) > 1 and (
-        {str(clean(label)) for label in rows} == {str(clean(label)) for label in columns}
+        {_folded(label) for label in rows} == {_folded(label) for label in columns}
     )
 
 
@@ -76,6 +80,9 @@ def from_cells(
 ) -> Comparisons:
     """Read the given `columns` of a table as a matrix, matching them to rows by label."""
     names = [table.names[at] for at in columns]
+    spelt = {_folded(label): label for label in row_labels}
+    if len(spelt) == len(row_labels):  # the header may be in another case
+        names = [spelt.get(_folded(name), name) for name in names]
     for side in (row_labels, names):
         index = as_index(map(clean, side))
         if index.has_duplicates or index.hasnans:

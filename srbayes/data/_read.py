@@ -99,7 +99,7 @@ def _convert(
     if type(source).__module__.partition(".")[0] == "polars":
         frame = source.collect() if hasattr(source, "collect") else source
         source = {column.name: column.to_numpy() for column in frame.get_columns()}
-    if isinstance(source, Mapping):
+    if isinstance(source, Mapping) and not sparse.issparse(source):
         source = _from_mapping(source)
     if isinstance(source, pd.Series) and source.index.nlevels == 2:
         source = [(*pair, count) for pair, count in source.items()]
@@ -157,7 +157,8 @@ def _from_frame(
     if layout == "matrix" and not numbered:
         _no_columns("a matrix", columns)
         return from_cells(table, frame.index, range(frame.shape[1]), decimal)
-    if layout is None and not numbered and frame.index.isin(frame.columns).any() and not columns:
+    overlap = frame.index.nlevels == 1 and frame.index.isin(frame.columns).any()
+    if layout is None and overlap and not numbered and table.named and not columns:
         raise InputError(
             "The index and the columns share some labels but not all. If this is a matrix with the "
             "winner on each row, pass layout='matrix'."
@@ -177,8 +178,15 @@ def _from_table(
     if table.named and width > 2 and (layout or n_rows <= 2 * width):
         first = table.column(0)
         leads = [first.values[code] for code in first.codes]
-        if same_labels(leads, table.names[1:]) or (layout and n_rows != width):
+        names = table.names[1:]
+        if same_labels(leads, names) or (layout and n_rows != width):
             return from_cells(table, leads, range(1, width), decimal)
+        odd = {str(lead) for lead in leads} ^ {str(name) for name in names}
+        if table.names[0] is None and len(odd) < len(names) and not _headers.find_sides(names):
+            raise InputError(
+                "This looks like a matrix, but these labels are not on both a row and a column: "
+                f"{listing(sorted(odd))}. Mend them, or pass layout='matrix' if they are items."
+            )
     if layout is None and n_rows == width and not _headers.find_sides(table.names) * table.named:
         cells = table.frame.to_numpy(object)[~np.eye(width, dtype=bool)]
         if all(_values.is_numeric(clean(cell)) for cell in cells):

@@ -114,7 +114,7 @@ def _guess_sides(table: Table, given: dict[str, int], declined: Collection[str])
     if ranked and not told_outcome:
         best = _best_sides(table, ranked)
         return Roles(best.first, best.second, ranked=True)
-    has_scores = any(sides.content == "scores" for sides in found)
+    has_scores = any(sides.content == "scores" for sides in found) or _called(table, {"score"}, ())
     if plain and (told_outcome or has_scores or _called(table, _headers.RESULTS, ())):
         best = _best_sides(table, plain)
         return Roles(best.first, best.second, ranked=False)
@@ -252,7 +252,9 @@ def assign_roles(table: Table, options: dict[str, Any]) -> Roles:
     elif roles.result is None and "first_score" not in given:
         found = spare(_headers.RESULTS, "result")
         if not found and roles.first_score is None:
-            found = spare({"score"}, "result")
+            found = [
+                at for at in spare({"score"}, "result") if _mostly(table, at, _values.scoreline)
+            ]
         roles.result = _only(table, found, "result")
         if roles.result is None and roles.first_score is None:
             _ask(table, "Nothing says who won.")

@@ -38,7 +38,10 @@ def _word(value: Any) -> str:
 def to_number(value: Any, decimal: str = ".") -> float:
     """A cell as a float, or NaN. The other of "." and "," may group thousands."""
     if isinstance(value, numbers.Real | Decimal):
-        return float(value) if abs(value) < 1e308 or value != value else math.inf
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf
     if not isinstance(value, str):
         return math.nan
     whole, point, fraction = _SPACED.sub("", value).replace("−", "-").partition(decimal)
@@ -195,7 +198,8 @@ def _number_codes(column: Column, guessed: bool) -> dict[float, float]:
     return {1: 1.0, 0.5: 0.0, 0: -1.0}
 
 
-def _scoreline(value: Any) -> float:
+def scoreline(value: Any) -> float:
+    """+1, 0 or −1 from a cell such as 2-1 or ½-½; otherwise NaN."""
     match = _SCORELINE.fullmatch(str(value))
     if match is None:
         return math.nan
@@ -230,7 +234,7 @@ def results(column: Column, first: Column, second: Column, *, guessed: bool) -> 
     def decode(value: Any) -> float:
         if is_numeric(value):
             return codes.get(either_number(value), math.nan)
-        fallback = 0.0 if is_tie(value) else _scoreline(value)
+        fallback = 0.0 if is_tie(value) else scoreline(value)
         return words.get(_headers.phrase(value), fallback)
 
     by_code = column.each(decode)

@@ -185,7 +185,7 @@ def _tabulate(trials: pd.DataFrame, folds: int) -> pd.DataFrame:
         # to zero. This is Nadeau and Bengio's correction.
         return values.std() * np.sqrt(1 / values.count() + 1 / (folds - 1))
 
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for metric in _METRICS:
         values = trials.pivot(index=["repeat", "fold"], columns="method", values=metric)
         values.loc[:, failures[failures > 0].index] = np.nan

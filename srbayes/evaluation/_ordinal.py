@@ -37,7 +37,7 @@ def min_violations(data: Any, *, seed: int = 0) -> pd.Series:
     start = np.argsort(-relax(data, 0.0)[0], kind="stable")
     unit = np.median(wins[wins > 0])
     orders = []
-    for temperatures in ([], unit * np.geomspace(0.7, 0.1, _SWEEPS)):
+    for temperatures in (np.zeros(0), unit * np.geomspace(0.7, 0.1, _SWEEPS)):
         order = start.copy()
         for temperature in temperatures:
             _sweep(net_wins, order, temperature, random)

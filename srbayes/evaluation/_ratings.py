@@ -117,7 +117,7 @@ def rank_centrality(data: Any) -> pd.Series:
     met = wins + wins.T > 0
     wins = wins + met * (not _strongly_connected(wins))
     flow = np.divide(wins, wins + wins.T, out=np.zeros_like(wins), where=met)
-    groups = Components.of(*data.rows()[:2], data.n_items)
+    groups = Components.of(data.rows().first, data.rows().second, data.n_items)
     means = (groups.labels[:, None] == groups.labels) / groups.item_sizes
     balance = np.diag(flow.sum(axis=0)) - flow + means
     return as_series(

@@ -58,7 +58,7 @@ def run_chains(
     )
 
     @jax.jit
-    def begin(values: Sites, key: np.ndarray) -> Any:
+    def begin(values: Sites, key: Any) -> Any:
         key = jax.random.wrap_key_data(key, impl="threefry2x32")
         point = ravel_pytree(unconstrain(values))[0]
         return initialise(point, warmup, step_size=0.1, inverse_mass_matrix=masses, rng_key=key)

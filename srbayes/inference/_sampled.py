@@ -104,7 +104,11 @@ def _sample_poisson(
         busyness = np.log(counts.degrees + 1)
         center["activity_sd"] = busyness.std() + 0.1
         center["activity_base"] = (busyness - busyness.mean()) * np.sqrt(counts.degrees)
-    settings = {"alpha": options.alpha, "beta": options.beta, "activity": options.activity}
+    settings: dict[str, Any] = {
+        "alpha": options.alpha,
+        "beta": options.beta,
+        "activity": options.activity,
+    }
     model = partial(_models.poisson, data, unobserved=unobserved, **settings)
     remedy = "or use model='directions'" if options.activity else "or use activity=True"
     variances = {

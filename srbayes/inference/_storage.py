@@ -171,7 +171,9 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
             inverse.probes = arrays["probes"]
         belief = Gaussian(inverse, Bordered(**group("gaussian")), tuple(header["extras"]), beta)
     else:
-        belief = Samples(group("sites"), group("statistics"), Components.of(*rows[:2], len(labels)))
+        belief = Samples(
+            group("sites"), group("statistics"), Components.of(rows.first, rows.second, len(labels))
+        )
     if belief.mean.shape != (len(labels),):
         raise ValueError("the scores do not match the labels")
     return State(data, options, belief, alpha, beta, slope, header["diagnostics"])

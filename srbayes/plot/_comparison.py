@@ -26,7 +26,7 @@ _METRICS = {"log_loss": "log-loss", "sigma_a": "σ_a", "sigma_b": "σ_b"}
 def _legend(ax: Axes, **placement: Any) -> None:
     handles = ax.containers or ax.collections
     legend = ax.legend(
-        handles, [one.get_label() for one in handles], frameon=False, fontsize=9, **placement
+        handles, [str(one.get_label()) for one in handles], frameon=False, fontsize=9, **placement
     )
     for text in legend.get_texts():
         text.set(**TEXT)

@@ -1,0 +1,31 @@
+import os
+import tempfile
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+matplotlib.use("agg")
+
+DATA = Path(os.environ.get("SRBAYES_DATA") or Path(__file__).parents[2] / "shared" / "data")
+# No test touches the user's cache, or downloads: data comes from DATA or from a loopback server.
+_CACHE = tempfile.TemporaryDirectory()
+os.environ |= {"SRBAYES_CACHE": _CACHE.name, "SRBAYES_DATA": str(DATA.resolve())}
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    if not DATA.is_dir():
+        stop = pytest.fail if os.environ.get("SRBAYES_REQUIRE_DATA") else pytest.skip
+        stop("the public data is not here: set SRBAYES_DATA to its folder")
+    return DATA
+
+
+@pytest.fixture
+def write(tmp_path):
+    def to_file(content, name="data.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return to_file

@@ -1,0 +1,142 @@
+"""The command line."""
+
+import contextlib
+import io
+import json
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from helpers import league
+
+import srbayes as sr
+from srbayes._runtime import progress
+from srbayes.cli import main
+
+GAMES = "winner,loser,count\nAnn,Bob,3\nBob,Ann,1\nBob,Cy,4\nCy,Ann,1\n"
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_rank_in_each_format(run, write, tmp_path):
+    path = write(GAMES)
+    expected = sr.fit(path, alpha=2).summary(level=0.5, scale="elo")
+    options = ("--alpha", 2, "--level", 0.5, "--scale", "elo")
+    status, out, err = run("rank", path, *options)
+    assert (status, err) == (0, "") and "alpha = 2 (fixed), beta = " in out and "50% ranks" in out
+    found = pd.read_csv(io.StringIO(run("rank", path, *options, "--format", "csv")[1]), index_col=0)
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+    assert run("rank", path, *options, "--top", 2, "--output", tmp_path / "out.json")[1] == ""
+    assert [row["score"] for row in json.loads((tmp_path / "out.json").read_text())] == list(
+        expected["score"][:2]
+    )
+
+
+def test_save_plot_and_predict(run, write, tmp_path):
+    path, saved = write(league().to_csv(index=False)), tmp_path / "fit.srb"
+    assert (
+        run("rank", path, "--model", "directions", "--save", saved, "--plot", tmp_path / "a.png")[0]
+        == 0
+    )
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    rows = json.loads(run("predict", saved, 1, 2, 3, 4, "--venue", "-1", "--format", "json")[1])
+    assert rows[1]["tie"] == sr.load(saved).predict_outcomes(3, 4, "A")["tie"].item()
+    assert run("predict", path, 1, 2, "--venue", "A", "--model", "directions")[1].startswith(
+        f"P(1 beats 2) = {rows[0]['probability']:.3f}"
+    )
+    assert "does not apply to a saved" in run("predict", saved, 1, 2, "--alpha", 1)[2]
+
+
+def test_simulate_then_test_and_compare(run, tmp_path):
+    path = tmp_path / "games.csv"
+    run(
+        "simulate",
+        "--n-items",
+        40,
+        "--mean-degree",
+        3,
+        "--beta",
+        5,
+        "-o",
+        path,
+        "--truth",
+        tmp_path / "truth.csv",
+    )
+    assert sr.read(path).n_items == len(pd.read_csv(tmp_path / "truth.csv")) == 40
+    assert (
+        json.loads(run("significance", path, "--draws", 99, "--format", "json")[1])[0]["p_value"]
+        == 0.01
+    )
+    out = run("compare", path, "--methods", "paper,colley", "--folds", 2, "--format", "csv")[1]
+    assert set(pd.read_csv(io.StringIO(out))["method"]) == {"paper", "colley"}
+
+
+def test_labels_stay_text_and_warnings_go_to_stderr(run, write):
+    path = write("winner,loser\n=1+1,@x\n-5,\x1b[2J\n")
+    status, out, err = run("rank", path, "--format", "csv")
+    assert set(pd.read_csv(io.StringIO(out))["item"]) == {"'=1+1", "'@x", "-5", r"\x1b[2J"}
+    assert (
+        status == 0
+        and err.startswith("srbayes: warning: The items form 2 groups")
+        and err.count("\n") == 1
+    )
+    assert "\x1b" not in run("rank", path)[1] + run("rank", path, "--format", "json")[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("rank {} --alpha -1", "alpha must be"),
+        ("rank {} --winner winer", "Did you mean 'winner'"),
+        ("rank {} --alhpa 1", "Did you mean '--alpha'"),
+        ("rank {} --top x", "--top"),
+        ("rank {} --chains 2", "does not apply"),
+        ("rank {} --output {}", "would overwrite the input"),
+        ("rank {} --save {}/no/file", "does not exist"),
+        ("rank {} --plot {}.doc", "picture format"),
+        ("rank {}x", "Did you mean 'data.csv'"),
+        ("predict {} Anne Bob", "Did you mean 'Ann'"),
+        ("predict {} Ann", "pairs"),
+        ("simulate --beta -1", "beta must be"),
+        ("", "required"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(arguments, cause, run, write):
+    path = write(GAMES)
+    status, out, err = run(*(word.replace("{}", str(path)) for word in arguments.split()))
+    assert (status, out, err.count("\n")) == (2, "", 1) and cause in err
+    assert path.read_text() == GAMES
+
+
+def test_the_cache_is_used_and_is_not_needed(write, tmp_path):
+    def rank(cache):
+        command, environment = (
+            [sys.executable, "-m", "srbayes", "rank", "-"],
+            os.environ | {"SRBAYES_CACHE": str(cache)},
+        )
+        done = subprocess.run(command, input=GAMES, env=environment, capture_output=True, text=True)
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout
+
+    first = rank(tmp_path)
+    entries = list((tmp_path / "compiled").iterdir())
+    entries[0].write_bytes(b"damaged")
+    assert len(entries) > 3 and first == rank(tmp_path) == rank(write("a file, not a folder"))
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(terminal):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    with contextlib.redirect_stderr(stream), progress("Sampling", 2) as bar:
+        bar.refresh()
+    assert ("Sampling" in stream.getvalue()) == terminal

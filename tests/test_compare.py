@@ -1,0 +1,132 @@
+"""Cross-validation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import league, random_wins, refuses, says
+
+import srbayes as sr
+
+WINS = random_wins(20, 0, 0.4)
+
+
+def spy(seen):
+    def method(train):
+        seen.append(train.adjacency().toarray())
+        return sr.baselines.colley(train)
+
+    return method
+
+
+@pytest.mark.parametrize("split", ["pairs", "comparisons"])
+def test_folds_partition_the_data_and_are_shared(split):
+    one, other = [], []
+    sr.compare(
+        WINS, methods={"one": spy(one), "other": spy(other)}, folds=4, repeats=2, split=split
+    )
+    np.testing.assert_array_equal(one, other)
+    held_out = WINS - np.array(one[:4])
+    np.testing.assert_array_equal(held_out.sum(axis=0), WINS)
+    assert not np.array_equal(one[0], one[4])
+    if split == "pairs":
+        assert not ((held_out[0] + held_out[0].T) * one[0]).any()
+    else:
+        assert np.ptp(held_out.sum(axis=(1, 2))) <= 1
+
+
+def test_measures_and_errors_by_hand():
+    seen = []
+    result = sr.compare(WINS, methods={"spy": spy(seen), "springs": "springs"}, repeats=2)
+    train, test = seen[0], WINS - seen[0]
+    scores = sr.baselines.colley(train).to_numpy()
+    gaps = scores[:, None] - scores
+    by_likelihood = 1 / (1 + np.exp(-2 * sr.fit_beta(train, scores) * gaps))
+    by_accuracy = 1 / (1 + np.exp(-2 * sr.fit_beta(train, scores, objective="accuracy") * gaps))
+    expected = [
+        -np.sum(test * np.log(by_likelihood)) / test.sum(),
+        1 - np.abs(test - (test + test.T) * by_accuracy).sum() / (2 * test.sum()),
+        np.mean(gaps[test > test.T] > 0),
+    ]
+    np.testing.assert_allclose(
+        result.trials.loc[0, ["log_loss", "sigma_a", "sigma_b"]].astype(float), expected
+    )
+    best, worst = (
+        result.trials.query("method == @name")["log_loss"].to_numpy() for name in result.table.index
+    )
+    row = result.table.iloc[1]
+    assert row["log_loss_diff"] == pytest.approx(np.mean(worst - best))
+    assert row["log_loss_diff_se"] == pytest.approx(
+        np.std(worst - best, ddof=1) * (1 / 10 + 1 / 4) ** 0.5
+    )
+    assert row["win_share"] == np.mean(worst < best)
+
+
+def test_defaults_run_everything_and_say_how_ties_were_treated():
+    result = sr.compare(league(16, 400), folds=3)
+    assert set(result.table.index) == {"springs", "directions", "paper", *sr.baselines.__all__}
+    assert result.table.notna().all(axis=None) and result.table["log_loss"].is_monotonic_increasing
+    assert result.table["win_share"].sum() == pytest.approx(1)
+    assert "half a win" in result.notes["pagerank"][0] and "half a win" in repr(result)
+
+
+def test_a_failing_method_is_reported():
+    methods = {
+        "<bad>": lambda train: 1 / 0,
+        "nan": lambda train: np.full(20, np.nan),
+        "paper": "paper",
+    }
+    with says("failed in 5 of 5 trials"):
+        result = sr.compare(WINS, methods=methods)
+    assert result.table["failures"].to_dict() == {"paper": 0, "<bad>": 5, "nan": 5}
+    assert "ZeroDivisionError" in repr(result) and "<bad>" not in result._repr_html_()
+
+
+def test_items_unseen_in_training():
+    star = [("hub", f"leaf {n}") for n in range(8)] + [("leaf 0", "hub"), ("leaf 1", "leaf 2")]
+
+    def win_counts(train):
+        frame = train.to_frame()
+        return (
+            pd.concat(
+                [frame.groupby("winner")["count"].sum(), -frame.groupby("loser")["count"].sum()]
+            )
+            .groupby(level=0)
+            .sum()
+        )
+
+    table = sr.compare(star, methods=["default", win_counts], folds=3).table
+    assert not table["failures"].any() and np.isfinite(table["log_loss"]).all()
+
+
+@pytest.mark.slow
+def test_poisson_can_join():
+    data = sr.simulate(sr.planted_scores(40), beta=1, mean_degree=10)
+    table = sr.compare(data, methods=["poisson", "paper"], folds=2).table
+    assert table.index[0] == "poisson"
+
+
+@pytest.mark.slow
+def test_thirteen_real_networks(data_folder):
+    years = {"ncaa": {"since": 2015, "until": 2015}, "football": {"since": 2018}}
+    names = sr.datasets.info().index.drop("wiki_vote")
+    networks = (sr.datasets.load(name, **years.get(name, {})).adjacency() for name in names)
+    losses = sum(
+        sr.compare(x, methods=["paper", "springs", "directions"]).table["log_loss"]
+        for x in networks
+    )
+    assert len(names) == 13 and losses["directions"] <= losses["springs"] < losses["paper"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"methods": ["pagerrank"]}, "Did you mean 'pagerank'"),
+        ({"methods": ["paper", "paper"]}, "Two methods"),
+        ({"folds": 1}, "folds"),
+        ({"folds": 500}, "fewer folds"),
+        ({"split": "pair"}, "Did you mean 'pairs'"),
+    ],
+)
+def test_bad_options(options, cause):
+    with refuses(cause):
+        sr.compare(WINS, **options)

@@ -1,0 +1,162 @@
+"""The sparse path, against SciPy and against the dense path."""
+
+import os
+import subprocess
+import sys
+import tracemalloc
+
+import jax
+import numpy as np
+import pytest
+from helpers import league, quiet, random_wins, refuses
+from scipy import sparse
+
+import srbayes as sr
+from srbayes.inference import _iterative
+
+pytestmark = quiet
+
+
+def network(kind, n_items, seed=0):
+    random = np.random.default_rng(seed)
+    first, second = random.integers(0, n_items, (2, 5 * n_items))
+    weights, steps = np.ones(5 * n_items), np.rint(random.normal(0, n_items / 300, 5 * n_items))
+    if kind == "heavy":
+        activity = 1 + random.pareto(1.3, n_items)
+        first, second = random.choice(n_items, (2, 5 * n_items), p=activity / activity.sum())
+    elif kind in ("ladder", "two ladders"):
+        second = np.clip(first + steps.astype(int), 0, n_items - 1)
+        weights *= (kind == "ladder") | ((first < n_items // 3) == (second < n_items // 3))
+    elif kind == "fragments":
+        weights *= np.arange(5 * n_items) < 0.6 * n_items
+    elif kind == "weighted":
+        weights = random.lognormal(0, 2, 5 * n_items)
+    elif kind == "path":
+        first, second, weights = (
+            np.arange(n_items - 1),
+            np.arange(1, n_items),
+            weights[: n_items - 1],
+        )
+    labels = random.permutation(n_items)
+    return sparse.csr_array(
+        (weights * (first != second), (labels[first], labels[second])), shape=(n_items,) * 2
+    )
+
+
+@pytest.mark.parametrize("alpha", [0, 0.5])
+@pytest.mark.parametrize(
+    ("kind", "n_items"),
+    [
+        (kind, 6000)
+        for kind in ("uniform", "heavy", "ladder", "two ladders", "fragments", "weighted", "path")
+    ]
+    + [(kind, 140_000) for kind in ("heavy", "weighted", "ladder", "path")],
+)
+def test_true_residual_and_centring(kind, n_items, alpha):
+    wins = network(kind, n_items)
+    scores = sr.ground_state(wins, alpha=alpha).to_numpy()
+    links, net_wins = wins + wins.T, wins.sum(1) - wins.sum(0)
+    residual = (links.sum(1) + alpha) * scores - links @ scores - net_wins
+    assert np.linalg.norm(residual) <= (1e-7 if kind == "path" else 1e-8) * np.linalg.norm(net_wins)
+    groups = sparse.csgraph.connected_components(links > 0)[1]
+    assert np.abs(np.bincount(groups, scores) / np.bincount(groups)).max() < 1e-7
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"margins": True}, {"alpha": 0}, {"beta": 2}, {"model": "directions"}]
+)
+def test_sparse_agrees_with_dense(options):
+    games = league(500, 4000)
+    exact, estimated = (sr.fit(games, solver=solver, **options) for solver in ("dense", "sparse"))
+    for name in ("alpha", "beta", "slope", "home_advantage"):
+        assert getattr(estimated, name) == pytest.approx(getattr(exact, name), rel=0.02)
+    ours, theirs = estimated.summary(), exact.summary()
+    assert (ours["sd"] / theirs["sd"] - 1).abs().median() < 0.01
+    assert (ours - theirs)[["rank_low", "rank_high"]].abs().mean(axis=None) < 5
+    games = range(100), range(100, 200), "H"
+    np.testing.assert_allclose(estimated.predict(*games), exact.predict(*games), atol=0.01)
+    np.testing.assert_allclose(estimated.prob_top(20), exact.prob_top(20), atol=0.06)
+    assert "sd" in estimated.diagnostics["estimated"] and not exact.diagnostics["estimated"]
+
+
+@pytest.mark.parametrize("kind", ["ladder", "fragments"])
+def test_sds_on_awkward_networks(kind):
+    wins = network(kind, 1500)
+    ours, theirs = (
+        sr.fit(wins, alpha=0, beta=1, solver=s).summary().sort_index() for s in ("sparse", "dense")
+    )
+    assert (ours["sd"] / theirs["sd"] - 1)[theirs["sd"] > 0].abs().median() < 0.05
+    assert (ours["rank_high"] <= ours.groupby("component")["rank"].transform("size")).all()
+
+
+@pytest.mark.slow
+def test_wiki_vote_agrees_with_dense(data_folder):
+    ours, theirs = (sr.fit(sr.datasets.load("wiki_vote"), solver=s) for s in ("sparse", "dense"))
+    np.testing.assert_allclose([ours.alpha, ours.beta], [theirs.alpha, theirs.beta], rtol=0.05)
+    assert (ours.summary()["sd"] / theirs.summary()["sd"] - 1).abs().median() < 0.03
+
+
+def test_every_call_works_without_a_square_array():
+    scores = sr.planted_scores(150_000, kind="tiers")
+    tracemalloc.start()
+    data = sr.simulate(scores, beta=2, mean_degree=5)
+    posterior = sr.fit(data)
+    table, chosen = posterior.summary(), [1, 5, 70_000]
+    assert table["score"].corr(scores) > 0.5
+    np.testing.assert_allclose(
+        table["sd"][chosen], np.diag(posterior.covariance(chosen)) ** 0.5, 0.15
+    )
+    assert posterior.draws(2).shape == (2, 150_000)
+    assert posterior.prob_top(10).sum() == pytest.approx(10)
+    assert posterior.prob_above(*table.index[[0, -1]]) > 0.99 > posterior.predict(1, 5)
+    assert set(posterior.tiers(3)) == {1, 2, 3} and len(posterior.next_pairs(3)) == 3
+    assert sr.significance(data, draws=15).p_value == 1 / 16
+    assert 0.5 < sr.describe(data).accuracy < 1
+    with refuses(r"memory.*items=\["):
+        posterior.covariance()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e9
+
+
+def test_a_solve_that_does_not_converge_raises(monkeypatch):
+    monkeypatch.setattr(_iterative, "MAX_STEPS", 3)
+    with pytest.raises(sr.ConvergenceError, match="residual"):
+        sr.ground_state(network("uniform", 3000))
+
+
+@pytest.mark.parametrize(
+    "make", [lambda n: random_wins(40 + n, n, 0.2), lambda n: network("uniform", 5000 + 37 * n)]
+)
+def test_new_sizes_reuse_compiled_code(make, caplog):
+    sr.fit(make(0)).summary()
+    with jax.log_compiles():
+        for step in (1, 2, 3):
+            sr.fit(make(step)).summary()
+    assert "Compiling" not in caplog.text
+
+
+def test_two_devices_share_the_draws_and_give_the_same_ones(tmp_path):
+    script = """
+import sys, jax, numpy as np, srbayes as sr
+from srbayes.core import _dense, _sparse
+used = set()
+def watch(module, name):
+    function = getattr(module, name)
+    def watched(*args, **options):
+        result = function(*args, **options)
+        used.add((name, len({str(shard.index) for shard in result.addressable_shards})))
+        return result
+    setattr(module, name, watched)
+watch(_dense, "sample"), watch(_sparse, "shake")
+data = sr.simulate(sr.planted_scores(20), beta=1, mean_degree=20)
+draws = [sr.fit(data, alpha=1, beta=1, solver=solver).draws(40) for solver in ("dense", "sparse")]
+assert used == {("sample", jax.device_count()), ("shake", jax.device_count())}, used
+np.save(sys.argv[1], draws)
+"""
+    for count in (1, 2):
+        environment = os.environ | {"XLA_FLAGS": f"--xla_force_host_platform_device_count={count}"}
+        subprocess.run(
+            [sys.executable, "-c", script, tmp_path / f"{count}.npy"], env=environment, check=True
+        )
+    np.testing.assert_allclose(np.load(tmp_path / "1.npy"), np.load(tmp_path / "2.npy"), atol=1e-4)
