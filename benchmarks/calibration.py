@@ -75,7 +75,7 @@ def venues():
     }
     rows = []
     for name, targets in (("ncaa", "0.532, 0.508"), ("football", "0.445, 0.439")):
-        table = sr.compare(real(name), methods=methods, split="comparisons", repeats=3).table
+        table = sr.compare(real(name), methods=methods, split="comparisons", repeats=10).table
         rows.append({"data": name, **table["log_loss"][list(methods)], "targets": targets})
     show(rows)
 

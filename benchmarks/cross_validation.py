@@ -1,4 +1,4 @@
-"""How long `compare` takes on computer_science, compilation included, beside one choix fit a fold."""
+"""How long `compare` takes on computer_science, compilation included, beside choix's BTL."""
 
 import choix
 from _common import real, show, start, timed

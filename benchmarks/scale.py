@@ -154,7 +154,10 @@ def many_votes():
 
 
 def wiki_vote():
-    data = sr.datasets.load("wiki_vote")
+    path = Path(os.environ.get("SRBAYES_DATA", "."), "snap", "Wiki-Vote.txt")
+    if not path.is_file():
+        return print("Skipped: this needs SNAP's Wiki-Vote.txt in $SRBAYES_DATA/snap.")
+    data = sr.read(path, winner="ToNodeId", loser="FromNodeId")
     rows, sds = [], []
     for solver in ("sparse", "dense"):
         seconds, posterior = timed(lambda solver=solver: sr.fit(data, solver=solver))

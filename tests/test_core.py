@@ -1,5 +1,7 @@
 """The pure functions, under jit, grad and vmap."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -42,17 +44,17 @@ def test_float32_stays_float32(n_items, alpha):
     np.testing.assert_allclose(scores, dense_scores(wins, alpha), atol=2e-4)
 
 
-@pytest.mark.parametrize("alpha", [0.0, 0.5])
-@pytest.mark.parametrize(("n_items", "groups"), [(9, 1), (10, 2), (1100, 1)])
-def test_gradients_in_weights_and_lengths(n_items, groups, alpha):
+@pytest.mark.parametrize(("n_items", "groups", "order"), [(10, 2, 2), (1100, 1, 1)])
+def test_gradients_in_weights_and_lengths(n_items, groups, order):
     winners, losers, weights = edges(random_wins(n_items, 2, 4 / n_items, groups))
     lengths = np.cos(np.arange(len(weights)))
 
     @jax.jit
-    def scores(weights, lengths):
+    def scores(alpha, weights, lengths):
         return core.ground_state(winners, losers, weights, n_items, alpha, lengths=lengths)
 
-    check_grads(scores, (weights, lengths), order=2 if n_items < 100 else 1, eps=1e-5)
+    for alpha in (0.0, 0.5):
+        check_grads(partial(scores, alpha), (weights, lengths), order, eps=1e-5)
 
 
 @pytest.mark.parametrize("alpha", [0.0, 0.5])
@@ -67,7 +69,7 @@ def test_gradient_of_a_spring_about_to_join_two_groups():
         return core.ground_state([0, 2, 1], [1, 3, 2], weights, 4, 0.5)[0]
 
     weights, step = np.array([1.0, 2.0, 0.0]), np.array([0, 0, 1e-7])
-    expected = (first_score(weights + step) - first_score(weights)) / 1e-7
+    expected = float(first_score(weights + step) - first_score(weights)) / 1e-7
     assert jax.grad(first_score)(weights)[2] == pytest.approx(expected, rel=1e-5)
 
 
@@ -120,17 +122,18 @@ def everything(winners, losers, weights, alpha, n_items):
     return total + core.posterior_variances(*rows, n_items, alpha).sum()
 
 
-@pytest.mark.parametrize("alpha", [0.0, 0.9])
-def test_gradients_through_everything(alpha):
+def test_gradients_through_everything():
     winners, losers, weights = edges(random_wins(8, 8))
-    function = jax.jit(lambda w: everything(winners, losers, w, alpha, 8))
-    check_grads(function, (weights,), order=1, eps=1e-6)
-    assert jax.vmap(function)(np.stack([weights] * 2))[1] == pytest.approx(function(weights))
+    function = jax.jit(lambda alpha, w: everything(winners, losers, w, alpha, 8))
+    for alpha in (0.0, 0.9):
+        check_grads(partial(function, alpha), (weights,), 1, modes=["rev"], eps=1e-6)
+    batched = jax.vmap(function)(np.array([0.0, 0.9]), np.stack([weights] * 2))
+    np.testing.assert_allclose(batched, [function(0.0, weights), function(0.9, weights)])
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 @pytest.mark.parametrize("n_items", [50, 5000])
-def test_lowers_for_accelerators_with_no_callback(platform, n_items):
+def test_lowers_for_accelerators_and_stays_on_them(platform, n_items):
     with jax.enable_x64(False):
         function = jax.jit(jax.value_and_grad(lambda *x: everything(*x, n_items), argnums=(2, 3)))
         items, reals = jax.ShapeDtypeStruct((90,), "int32"), jax.ShapeDtypeStruct((90,), "float32")

@@ -24,11 +24,11 @@ def test_the_papers_networks_are_prepared_as_it_did(name, data_folder):
 
 def test_every_set_loads_and_is_credited(data_folder):
     sizes = {name: sr.datasets.load(name).n_items for name in sr.datasets.info().index}
-    assert (sizes["baboons"], sizes["ncaa"], sizes["football"], sizes["wiki_vote"]) == (
+    assert (sizes["baboons"], sizes["ncaa"], sizes["football"], sizes["llmfao"]) == (
         53,
         364,
         337,
-        7115,
+        59,
     )
     assert "Sackmann" in sr.datasets.info("tennis")["citation"] and sr.datasets.info().notna().all(
         axis=None

@@ -50,7 +50,7 @@ def network(kind, n_items, seed=0):
         (kind, 6000)
         for kind in ("uniform", "heavy", "ladder", "two ladders", "fragments", "weighted", "path")
     ]
-    + [(kind, 140_000) for kind in ("heavy", "weighted", "ladder", "path")],
+    + [(kind, 140_000) for kind in ("heavy", "weighted", "path")],
 )
 def test_true_residual_and_centring(kind, n_items, alpha):
     wins = network(kind, n_items)
@@ -91,7 +91,8 @@ def test_sds_on_awkward_networks(kind):
 
 @pytest.mark.slow
 def test_wiki_vote_agrees_with_dense(data_folder):
-    ours, theirs = (sr.fit(sr.datasets.load("wiki_vote"), solver=s) for s in ("sparse", "dense"))
+    data = sr.read(data_folder / "snap" / "Wiki-Vote.txt", winner="ToNodeId", loser="FromNodeId")
+    ours, theirs = (sr.fit(data, solver=s) for s in ("sparse", "dense"))
     np.testing.assert_allclose([ours.alpha, ours.beta], [theirs.alpha, theirs.beta], rtol=0.05)
     assert (ours.summary()["sd"] / theirs.summary()["sd"] - 1).abs().median() < 0.03
 

@@ -59,10 +59,25 @@ def test_likelihood_and_gradient_match_the_plain_formula(kind, beta, activity):
         np.testing.assert_allclose(a, b, atol=1e-7, rtol=0)
 
 
+def test_pair_sum_over_many_chunks():
+    scores, activity = np.tile(TRUTH, 201)[:-1], np.tile(1 + np.arange(60) / 60, 201)[:-1]
+
+    def by_kind(scores, activity):  # every item is one of 60 kinds, so the plain sum stays small
+        rates = np.exp(-((scores[:60, None] - scores[:60] - 1) ** 2))
+        mass = np.bincount(np.arange(len(scores)) % 60, activity)
+        return mass @ rates @ mass - activity @ activity / np.e, (rates + rates.T) @ mass
+
+    with jax.enable_x64(True):
+        value, gradient = jax.jit(jax.value_and_grad(pair_sum, 1))(scores, activity, 2.0)
+    expected, field = by_kind(scores, activity)
+    np.testing.assert_allclose(value, expected, rtol=1e-12)
+    np.testing.assert_allclose(gradient, np.tile(field, 201)[:-1] - 2 * activity / np.e, rtol=1e-9)
+
+
 def test_pair_sum_in_float32_and_beyond_its_reach():
     scores, ones = jnp.asarray(TRUTH.to_numpy()), jnp.ones(60)
     assert pair_sum(scores, ones, 2.0) == pytest.approx(
-        pair_rates(scores, ones, 2.0).sum(), rel=1e-5
+        float(pair_rates(scores, ones, 2.0).sum()), rel=1e-5
     )
     assert pair_sum(1e5 * scores, ones, 2.0) == np.inf
 
@@ -86,7 +101,7 @@ def test_predictive_draws_networks():
         lambda key: draw(key, DATA, beta=2, density=0.5, activity=False, observed=False)
     )(jax.random.key(0))["wins"]
     assert wins.sum() / 30 == pytest.approx(
-        0.5 * pair_rates(TRUTH.to_numpy(), np.ones(60), 2).sum(), rel=0.03
+        0.5 * float(pair_rates(TRUTH.to_numpy(), np.ones(60), 2).sum()), rel=0.03
     )
     games = sr.read(league())
     drawn = infer.Predictive(sr.models.directions, num_samples=2)(

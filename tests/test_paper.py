@@ -8,7 +8,14 @@ from scipy import stats
 
 import srbayes as sr
 
-FIELDS = "energy_per_edge accuracy beta_likelihood beta_accuracy violations min_violations".split()
+FIELDS = [
+    "energy_per_edge",
+    "accuracy",
+    "beta_likelihood",
+    "beta_accuracy",
+    "violations",
+    "min_violations",
+]
 TABLE_S2 = {
     "parakeets_g1": (0.17355, 0.93019, 2.69688, 6.03446, 76, 42, 0.00810, 2.60415),
     "parakeets_g2": (0.19294, 0.93199, 2.77981, 18.12274, 75, 36, 0.01082, 1.87901),

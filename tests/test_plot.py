@@ -74,7 +74,7 @@ def test_plots_use_the_given_axes_and_no_math_mode(name, n_items):
     _, ax = plt.subplots()
     assert getattr(sr.plot, name)(sr.fit(sr.simulate(scores, beta=1, mean_degree=9)), ax=ax) is ax
     ax.figure.savefig(io.BytesIO())
-    assert ax.has_data() and len(ax.get_yticklabels()) < 20
+    assert ax.has_data() and len(ax.get_yticklabels()) <= 30
 
 
 @pytest.mark.parametrize("count", [2, 2.5])

@@ -160,6 +160,7 @@ def test_the_default_beats_the_paper_on_sparse_data(data_folder):
     assert table.loc["paper", "log_loss"] - table.loc["springs", "log_loss"] >= 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "years", "targets"),
     [
@@ -169,7 +170,9 @@ def test_the_default_beats_the_paper_on_sparse_data(data_folder):
 )
 def test_venues_and_margins_help(name, years, targets, data_folder):
     methods = ["springs", "springs_margins"]
-    table = sr.compare(sr.datasets.load(name, **years), methods=methods, split="comparisons").table
+    table = sr.compare(
+        sr.datasets.load(name, **years), methods=methods, split="comparisons", repeats=10
+    ).table
     assert (table.loc[methods, "log_loss"] <= pd.Series(targets, methods) + 0.005).all()
 
 

@@ -1,6 +1,7 @@
 """Saved posteriors."""
 
 import datetime
+import itertools
 import json
 import subprocess
 import sys
@@ -13,8 +14,9 @@ from helpers import league, refuses
 import srbayes as sr
 
 FIXTURES = Path(__file__).parent / "fixtures"
-ANSWERS = """[p.summary().to_csv(), p.draws(3).to_csv(), p.covariance().to_csv(), p.prob_top(2).to_csv(),
-    p.influence(0, 1).to_csv(), p.predict(0, 1, "H"), p.prob_above(0, 1), p.diagnostics, repr(p)]"""
+ANSWERS = """[p.summary().to_csv(), p.draws(3).to_csv(), p.covariance().to_csv(), repr(p),
+    p.prob_top(2).to_csv(), p.influence(0, 1).to_csv(), p.predict(0, 1, "H"), p.prob_above(0, 1),
+    p.diagnostics]"""
 
 
 def test_a_new_process_gives_identical_answers(tmp_path):
@@ -24,7 +26,8 @@ def test_a_new_process_gives_identical_answers(tmp_path):
         posterior = sr.fit(league(), **options)
         posterior.save(path)
         expected.append(eval(ANSWERS, {"p": posterior}))
-    script = f"import sys, json, srbayes; print(json.dumps([{ANSWERS} for p in map(srbayes.load, sys.argv[1:])]))"
+    script = "import sys, json, srbayes\n"
+    script += f"print(json.dumps([{ANSWERS} for p in map(srbayes.load, sys.argv[1:])]))"
     assert json.loads(subprocess.check_output([sys.executable, "-c", script, *paths])) == expected
 
 
@@ -42,7 +45,7 @@ def test_format_1_still_opens(name):
 
 def test_labels_keep_their_types(tmp_path):
     labels = ["7", 10**30, 2.5, ("a", (1, 2)), datetime.date(2020, 1, 2), "Ünï\n\0x"]
-    posterior = sr.fit(list(zip(labels, labels[1:], strict=False)))
+    posterior = sr.fit(list(itertools.pairwise(labels)))
     posterior.save(tmp_path / "fit")
     assert list(map(repr, sr.load(tmp_path / "fit").data.labels)) == list(
         map(repr, posterior.data.labels)

@@ -53,7 +53,12 @@ def normal_columns(key: Array, draws: Array, size: int, dtype: jnp.dtype) -> Arr
 
 
 @jax.jit
-def sample(lower: Array, key: Array, draws: Array) -> Array:
-    """Columns with the inverse of stiffened K as their covariance."""
-    noise = normal_columns(key, draws, len(lower), jnp.dtype("float32")).astype(lower.dtype)
-    return solve_triangular(lower, noise, lower=True, trans="T")
+def covariance_root(lower: Array) -> Array:
+    """R such that R·Rᵀ is the inverse of lower·lowerᵀ."""
+    return solve_triangular(lower, jnp.eye(len(lower)), lower=True, trans="T")
+
+
+@jax.jit
+def sample(root: Array, key: Array, draws: Array) -> Array:
+    """Columns with covariance R·Rᵀ. A product, unlike a triangular solve, shards over devices."""
+    return root @ normal_columns(key, draws, len(root), jnp.dtype("float32")).astype(root.dtype)

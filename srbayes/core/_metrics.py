@@ -22,7 +22,7 @@ BETA_RANGE = (1e-4, 100.0)  # for gaps whose root mean square is 1
 
 @jax.custom_jvp
 def log_sigmoid(logits: Array) -> Array:
-    """As in `jax.nn`, with a derivative that needs no logarithm, and so is several times quicker."""
+    """As in `jax.nn`, with a derivative that needs no logarithm, and so is much quicker."""
     return jax.nn.log_sigmoid(logits)
 
 

@@ -55,12 +55,12 @@ def _norms(columns: Array) -> Array:
 def coarse_inverse(block_laplacian: Array, block_alpha: Array) -> Array:
     """Invert K restricted to vectors that are constant on each of `BLOCKS` runs of items.
 
-    A slight ridge stands in for the free shifts; a preconditioner need not be exact.
+    The Laplacian comes grounded, so only blocks with no links out are singular. They get zero.
     """
-    diagonal = jnp.diag(block_laplacian) + block_alpha
-    ridge = jnp.where(diagonal > 0, 1e-8 * diagonal, 1.0)
-    lower = jnp.linalg.cholesky(block_laplacian + jnp.diag(block_alpha + ridge))
-    return cho_solve((lower, True), jnp.eye(BLOCKS)) * (diagonal > 0)
+    linked = jnp.diag(block_laplacian) > 0
+    ridge = jnp.where(linked, block_alpha + 1e-12 * jnp.diag(block_laplacian), 1.0)
+    lower = jnp.linalg.cholesky(block_laplacian + jnp.diag(ridge))
+    return cho_solve((lower, True), jnp.eye(BLOCKS)) * linked
 
 
 @cache
@@ -114,7 +114,7 @@ def _refine(
         lambda x: multiply(x.reshape(rhs.shape)).reshape(shape),
         lambda r: precondition(r.reshape(rhs.shape)).reshape(shape),
         (residual / scale).astype(dtype).reshape(shape),
-        jnp.maximum(0.9 * goal / scale, 3e-5 if single else 1e-13).astype(dtype).reshape(shape[1:]),
+        jnp.maximum(0.9 * goal / scale, 3e-5 if single else 5e-9).astype(dtype).reshape(shape[1:]),
         max_steps,
     )
     update = update.reshape(rhs.shape)

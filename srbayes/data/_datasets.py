@@ -36,7 +36,8 @@ _CREDITS = {
     **{
         name: (
             f"Dominance among {name}",
-            f"{authors}; compiled in DomArchive (Strauss et al. 2022) and by Jerdee & Newman, arXiv:2312.04711",
+            f"{authors}; compiled in DomArchive (Strauss et al. 2022) and by Jerdee & Newman, "
+            "arXiv:2312.04711",
             "CC BY 4.0 according to its repository, which is itself CC BY-NC-SA 4.0",
         )
         for name, authors in _ANIMALS.items()
@@ -53,11 +54,6 @@ _CREDITS = {
         "CC BY 4.0",
     ),
     "tennis": ("The 2023 ATP season", "Jeff Sackmann, Tennis Abstract", "CC BY-NC-SA 4.0"),
-    "wiki_vote": (
-        "Votes in Wikipedia administrator elections: the candidate is above the voter",
-        "Leskovec, Huttenlocher & Kleinberg, CHI and WWW (2010), Stanford SNAP",
-        "none stated",
-    ),
 }
 
 
@@ -141,10 +137,6 @@ def _prepare(name: str) -> pd.DataFrame:
     if name == "football":
         return pd.read_csv(
             fetch("football/results.csv"), parse_dates=["date"], keep_default_na=False
-        )
-    if name == "wiki_vote":
-        return pd.read_csv(
-            fetch("snap/Wiki-Vote.txt"), sep="\t", comment="#", names=["loser", "winner"], dtype=str
         )
     return pd.read_csv(
         fetch("tennis/atp_matches_2023.csv" if name == "tennis" else "llmfao/crowd-comparisons.csv")

@@ -52,7 +52,7 @@ def names_columns(cells: Sequence[Any], wanted: Collection[Any]) -> bool:
 
 
 def _tops_a_matrix(cells: list[Any], below: list[list[Any]]) -> bool:
-    """Whether the rows below are numbers, under an empty corner or each led by one of these cells."""
+    """Whether the rows below are numbers, under an empty corner or led by these cells."""
     leads, labels = {str(row[0]) for row in below}, set(map(str, cells[1:]))
     entries = [cell for row in below for cell in row[1:] if cell is not None]
     square = leads <= labels | {str(cells[0])} and len(below) >= min(len(leads | labels), HEAD // 2)
@@ -166,8 +166,9 @@ def tabulate(records: Iterable[Record], start: Start, unit: str, separator: str 
         cells = record.cells
         if len(cells) > start.width and len(filled(record)) > start.width:
             raise InputError(
-                f"{unit.capitalize()} {record.line} has {len(filled(record))} fields where the table "
-                f"has {start.width}: {show(filled(record))}. Quote any name that holds the separator."
+                f"{unit.capitalize()} {record.line} has {len(filled(record))} fields where the "
+                f"table has {start.width}: {show(filled(record))}. Quote any name that holds the "
+                "separator."
             )
         lines.append(record.line)
         rows.append([*cells[: start.width], *[None] * (start.width - len(cells))])

@@ -1,4 +1,4 @@
-"""What column names mean. A name is read as words: `HomeTeam`, `home_team` and `HOME TEAM` agree."""
+"""What column names mean. Each is read as words: `HomeTeam`, `home_team` and `HOME TEAM` agree."""
 
 import functools
 import re

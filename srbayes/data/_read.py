@@ -182,7 +182,7 @@ def _from_table(
         if same_labels(leads, names) or (layout and n_rows != width):
             return from_cells(table, leads, range(1, width), decimal)
         odd = {str(lead) for lead in leads} ^ {str(name) for name in names}
-        if table.names[0] is None and len(odd) < len(names) and not _headers.find_sides(names):
+        if table.names[0] is None and len(odd) < len(names):
             raise InputError(
                 "This looks like a matrix, but these labels are not on both a row and a column: "
                 f"{listing(sorted(odd))}. Mend them, or pass layout='matrix' if they are items."

@@ -162,7 +162,7 @@ def _bernoulli_rows(
     )
     if n_items <= _BINS:
         shares = _shares(scores, np.ones(n_items), beta)
-        # With the k likeliest pairs certain, the rest share what is left; take the least k that fits.
+        # With the k likeliest pairs certain, the rest share what is left. Take the least such k.
         ranked = np.sort(shares[shares > 1e-300])[::-1]
         densities = (expected - np.arange(len(ranked))) / np.cumsum(ranked[::-1])[::-1]
         fits = densities * ranked <= 1 + 1e-12

@@ -118,6 +118,6 @@ def fetch(name: str) -> Path:
         raise InputError(f"{url} is not the published file: its checksum differs.") from error
     except OSError as error:
         raise InputError(
-            f"Could not download {url} to {target.parent} ({type(error).__name__}). To work offline, "
-            f"set SRBAYES_DATA to a folder that holds {name}."
+            f"Could not download {url} to {target.parent} ({type(error).__name__}). To work "
+            f"offline, set SRBAYES_DATA to a folder that holds {name}."
         ) from error

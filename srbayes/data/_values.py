@@ -191,9 +191,7 @@ def _number_codes(column: Column, guessed: bool) -> dict[float, float]:
         return {1: 1.0, 2: -1.0}
     if -1 in used and used <= {-1, 0, 1}:
         if 0 in used:
-            warn(
-                f"Column {name} holds -1, so it was read as 1 for a win, 0 for a tie, -1 for a loss."
-            )
+            warn(f"Column {name} holds -1, so 1 was read as a win, 0 as a tie and -1 as a loss.")
         return {1: 1.0, 0: 0.0, -1: -1.0}
     return {1: 1.0, 0.5: 0.0, 0: -1.0}
 

@@ -40,9 +40,9 @@ class CrossValidation:
     table
         A row per method, best first. `log_loss` (per comparison with a winner; lower is better),
         `sigma_a` and `sigma_b` (higher is better) are means over trials. Each has a standard error
-        `_se`, and a paired difference from the best method, `_diff`, with `_diff_se`. `win_share` is
-        the share of trials with the lowest log-loss, `seconds` the time in all, and `failures` the
-        trials that raised. A method with failures has no means: they would cover other folds.
+        `_se`, and a paired difference from the best method, `_diff`, with `_diff_se`. `win_share`
+        is the share of trials with the lowest log-loss, `seconds` the time in all, and `failures`
+        the trials that raised. A method with failures has no means: they would cover other folds.
     trials
         A row per `method`, `repeat` and `fold`, with the three measures, `seconds` and any `error`.
     predictions
@@ -57,7 +57,8 @@ class CrossValidation:
     notes: dict[str, list[str]]
 
     def _parts(self) -> tuple[str, pd.DataFrame, list[str]]:
-        heading = f"{self.trials['repeat'].nunique()} x {self.trials['fold'].nunique()} folds; lower log_loss is better"
+        repeats, folds = self.trials[["repeat", "fold"]].nunique()
+        heading = f"{repeats} x {folds} folds; lower log_loss is better"
         columns = [
             "log_loss",
             "log_loss_se",
@@ -141,9 +142,8 @@ def compare(
                     bar.update()
     frame = pd.DataFrame(trials)
     for name, failed in frame.dropna(subset="error").groupby("method", sort=False):
-        warn(
-            f"{name!r} failed in {len(failed)} of {repeats * folds} trials: {failed['error'].iloc[0]}"
-        )
+        example = failed["error"].iloc[0]
+        warn(f"{name!r} failed in {len(failed)} of {repeats * folds} trials: {example}")
     return CrossValidation(
         _tabulate(frame, folds),
         frame,

@@ -65,7 +65,7 @@ def _fewest_upsets(wins: np.ndarray) -> np.ndarray:
 def _sweep(
     net_wins: np.ndarray, order: np.ndarray, temperature: float, random: np.random.Generator
 ) -> bool:
-    """Lift out each item and put it back, at a place drawn by its cost. Returns whether any gained."""
+    """Move each item to a place drawn by its cost. Returns whether any gained."""
     improved = False
     for item in random.permutation(len(order)):
         place = int(np.argmax(order == item))

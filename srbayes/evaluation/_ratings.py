@@ -73,7 +73,7 @@ def colley(data: Any) -> pd.Series:
 def pagerank(data: Any, *, damping: float = 0.8) -> pd.Series:
     """PageRank, for a walker who moves from each loser to a winner. Sums to 1.
 
-    From an unbeaten item the walker jumps anywhere. The paper tried a `damping` of 0.4, 0.6 and 0.8.
+    From an unbeaten item the walker jumps anywhere. The paper tried dampings of 0.4, 0.6 and 0.8.
     """
     if check_number("damping", damping) >= 1:
         raise InputError(f"damping must be under 1; got {damping}.")
@@ -126,7 +126,7 @@ def rank_centrality(data: Any) -> pd.Series:
 
 
 def davids_score(data: Any) -> pd.Series:
-    """David's score, w + w₂ − l − l₂, from each pair's shares of wins. Pairs that never met add 0."""
+    """David's score, w + w₂ − l − l₂, from each pair's shares of wins, over pairs that met."""
     data, wins = wins_matrix(data)
     shares = wins * (wins + wins.T).power(-1.0)
     won, lost = shares.sum(axis=1), shares.sum(axis=0)

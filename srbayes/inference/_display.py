@@ -21,8 +21,9 @@ def headlines(state: State) -> list[str]:
     size += f" ({counted(data.ties, 'tie')})" if data.ties else ""
     sources = [_SOURCES.get(str(given), "fixed") for given in (options.alpha, options.beta)]
     sources[1] = "fixed" if options.model == "directions" else sources[1]
+    model = f"{options.model} model" + " with margins" * options.margins
     lines = [
-        f"{options.model} model{' with margins' * options.margins}, {options.method} posterior: {size}",
+        f"{model}, {options.method} posterior: {size}",
         f"alpha = {state.alpha:.4g} ({sources[0]}), beta = {state.beta:.4g} ({sources[1]}), "
         f"slope = {state.slope:.4g} log-odds per unit of raw score",
     ]

@@ -55,8 +55,8 @@ class DenseInverse:
         self._lower, pivot = call64(_dense.factor, laplacian.matrix, groups, alpha)
         if not pivot >= _LEAST_PIVOT:
             raise InputError(
-                f"The counts run from {laplacian.weights.min():g} to {laplacian.weights.max():g}, a "
-                "range that float64 cannot resolve. Narrow it, or use a larger alpha."
+                f"The counts run from {laplacian.weights.min():g} to {laplacian.weights.max():g}, "
+                "a range that float64 cannot resolve. Narrow it, or use a larger alpha."
             )
 
     def solve(self, rhs: np.ndarray, rtol: float | None = None) -> np.ndarray:
@@ -74,9 +74,13 @@ class DenseInverse:
     def block(self, items: np.ndarray) -> np.ndarray:
         return self._matrix[np.ix_(items, items)]
 
+    @cached_property
+    def _root(self) -> np.ndarray:
+        return call64(_dense.covariance_root, self._lower)
+
     def noise(self, key: np.ndarray, start: int) -> np.ndarray:
         draws = spread(np.arange(start, start + self.batch, dtype=np.int32))
-        noise = call64(_dense.sample, self._lower, key, draws)
+        noise = call64(_dense.sample, self._root, key, draws)
         return self.components.center(noise[: self.laplacian.n_items])
 
     @cached_property

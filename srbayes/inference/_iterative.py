@@ -123,6 +123,7 @@ class SparseInverse:
         solution = jax.device_put(spread(padded(columns[:0], len(rhs))))
         single = laplacian.n_items > _IN_CACHE and self._coarse is None
         single &= bool(1e-15 < laplacian.degrees.mean() + self.alpha < 1e15)
+        goal = rtol * sizes
         steps, refine = 0, _sparse.refiner(columns.shape[1] == 1)
         while True:
             state = rhs, solution, residual
@@ -132,23 +133,24 @@ class SparseInverse:
                 self._coarse,
                 self.alpha,
                 *state,
-                rtol * sizes,
+                goal,
                 limit,
                 single=single,
             )
             new_norms, floors, taken = map(np.asarray, status)
             steps += int(taken)
             # A long chain's scores dwarf the right-hand side, and rounding then sets the limit.
-            done = new_norms <= np.maximum(rtol * sizes, np.minimum(floors, 1e-5 * sizes))
+            goal = np.maximum(rtol * sizes, np.minimum(floors, 1e-5 * sizes))
+            done = new_norms <= goal
             if done.all():
                 return laplacian.unarranged(new_solution)
             improved = np.all(done | (new_norms < norms / 4))
             if steps >= MAX_STEPS or not (improved or single):
                 worst = np.max(new_norms[~done] / sizes[~done])
                 raise ConvergenceError(
-                    f"The sparse solver did not converge: the relative residual is {worst:.1e} after "
-                    f"{steps:,} steps. Use a larger alpha, narrow the range of the counts, or pass "
-                    "solver='dense'."
+                    f"The sparse solver did not converge: the relative residual is {worst:.1e} "
+                    f"after {steps:,} steps. Use a larger alpha, narrow the range of the counts, "
+                    "or pass solver='dense'."
                 )
             if improved:
                 solution, residual, norms = new_solution, new_residual, new_norms

@@ -86,7 +86,14 @@ def dense_laplacian(
 def block_laplacian(
     forward: sparse.csr_array, degrees: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """L between `BLOCKS` runs of consecutive items, and how many linked items each run has."""
+    """L between `BLOCKS` runs of consecutive items, and how many linked items each run has.
+
+    One block of each connected set is tied down. A small ridge in place of that would magnify
+    rounding errors along the free shift, until the iteration broke down.
+    """
     links, width = forward.tocoo(), len(degrees) // BLOCKS
-    sizes = (degrees > 0).reshape(BLOCKS, width).sum(axis=1)
-    return dense_laplacian(links.row // width, links.col // width, links.data, BLOCKS), sizes
+    matrix = dense_laplacian(links.row // width, links.col // width, links.data, BLOCKS)
+    groups = sparse.csgraph.connected_components(sparse.csr_array(matrix), directed=False)[1]
+    grounded = np.unique(groups, return_index=True)[1]
+    matrix[grounded, grounded] *= 2
+    return matrix, (degrees > 0).reshape(BLOCKS, width).sum(axis=1)

@@ -127,7 +127,7 @@ def directions(
     scores: Any = None,
     observed: bool = True,
 ) -> Array:
-    """Given that i and j meet and one wins, i does with probability sigmoid(2(s_i − s_j + h·venue)).
+    """Given a winner, i beats j with probability sigmoid(2(s_i − s_j + h·venue)).
 
     This is the paper's P_ij with the site `beta` fixed at 1: Bayesian Bradley–Terry. If the data
     has ties, win, tie and loss are in the ratio e^gap : ν : e^−gap, with the site `log_ties`,

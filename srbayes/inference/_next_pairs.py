@@ -1,9 +1,9 @@
 """Choose the comparisons that would most reduce the expected number of misordered pairs.
 
 A pair with gap d and sd σ is misordered with probability Φ(−|d|/σ). New evidence moves the estimate
-of d, and that helps in proportion to φ(d/σ)/σ: most for close, unsure pairs. So the order's stake in
-the covariance Σ is tr(ΛΣ), with Λ the Laplacian of those weights. One more comparison u lowers it by
-uᵀΣΛΣu / (uᵀΣu + 1/information). Pairs are chosen greedily, each allowing for those before it.
+of d, and that helps in proportion to φ(d/σ)/σ: most for close, unsure pairs. So the order's stake
+in the covariance Σ is tr(ΛΣ), with Λ the Laplacian of those weights. One more comparison u lowers
+it by uᵀΣΛΣu / (uᵀΣu + 1/information). Pairs are chosen greedily, each allowing for those before.
 """
 
 import numpy as np
@@ -42,7 +42,7 @@ def _of_gaps(matrix: np.ndarray) -> np.ndarray:
 
 
 def choose_pairs(state: State, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Up to `count` distinct pairs, the favourite first, and the misordered pairs each should save."""
+    """Up to `count` distinct pairs, the favourite first, and the gain from each."""
     items, covariance = _shortlist(state)
     gaps = np.subtract.outer(state.belief.mean[items], state.belief.mean[items])
     variances = _of_gaps(covariance)

@@ -128,16 +128,13 @@ def check_convergence(sites: Sites, statistics: Sites, remedy: str) -> dict[str,
             sizes[name] = float(np.where(size > 0, size, 0).min())
     worst, slowest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
     divergences = int(statistics["diverging"].sum())
-    checks = {
-        f"R-hat is {r_hats[worst]:.3g} for {worst} (over {_MAX_R_HAT})": r_hats[worst] > _MAX_R_HAT,
-        f"the effective sample size is {sizes[slowest]:.0f} for {slowest} (under {_LEAST_ESS})": sizes[
-            slowest
-        ]
-        < _LEAST_ESS,
-        f"there {'was' if divergences == 1 else 'were'} {counted(divergences, 'divergence')}": divergences
-        > 0,
-    }
-    problems = [problem for problem, found in checks.items() if found]
+    problems = []
+    if r_hats[worst] > _MAX_R_HAT:
+        problems.append(f"R-hat is {r_hats[worst]:.3f} for {worst}, over {_MAX_R_HAT}")
+    if sizes[slowest] < _LEAST_ESS:
+        problems.append(f"the effective sample size is only {sizes[slowest]:.0f} for {slowest}")
+    if divergences:
+        problems.append(counted(divergences, "divergence"))
     if problems:
         warn(
             f"NUTS may not have converged: {'; '.join(problems)}. Raise warmup and draws, {remedy}."

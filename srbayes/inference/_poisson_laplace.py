@@ -154,7 +154,7 @@ def laplace_sites(counts: Counts, options: Options, start: dict[str, Any]) -> di
 
     @jax.jit
     def draw(lower: Array, key: Array, totals: Array) -> dict[str, Array]:
-        half = _dense.sample(lower, key, jnp.arange(len(totals) // 2)).T
+        half = _dense.sample(_dense.covariance_root(lower), key, jnp.arange(len(totals) // 2)).T
         points = problem.point + jnp.concatenate([half, -half])
         return jax.lax.map(lambda pair: sites(*pair), (points, totals))
 

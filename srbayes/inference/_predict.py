@@ -37,8 +37,8 @@ def resolve(
     has_home = state.belief.parameter(HOME) is not None
     if venue is None and has_home:
         raise InputError(
-            "Home advantage was fitted, so venue is needed: 'H', 'N' or 'A' (or +1, 0, -1) for where "
-            "the first plays."
+            "Home advantage was fitted, so venue is needed: 'H', 'N' or 'A' (or +1, 0, -1) for "
+            "where the first plays."
         )
     columns = [as_list(labels, given) for given in (first, second, 0 if venue is None else venue)]
     lengths = [len(values) for values, single in columns if not single]
@@ -52,9 +52,8 @@ def resolve(
 
     venues = np.array([to_venue(place) for place in places])
     if np.isnan(venues).any():
-        raise InputError(
-            f"Unknown venue {show(places[np.isnan(venues).argmax()])}: use 'H', 'N' or 'A' (or +1, 0, -1)."
-        )
+        place = places[np.isnan(venues).argmax()]
+        raise InputError(f"Unknown venue {show(place)}: use 'H', 'N' or 'A' (or +1, 0, -1).")
     if venues.any() and not has_home:
         raise InputError("venue does not apply: this fit has no home advantage.")
     both = firsts + seconds

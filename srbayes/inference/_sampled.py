@@ -1,4 +1,4 @@
-"""Fits that end in draws: NUTS for either NumPyro model, and the Poisson model's Laplace posterior."""
+"""Fits that end in draws: NUTS for either NumPyro model, and Laplace for the Poisson model."""
 
 from functools import partial
 from typing import Any
@@ -126,7 +126,7 @@ def _check_agreement(scores: np.ndarray, ground: np.ndarray) -> float:
     if agreement < _LEAST_AGREEMENT:
         warn(
             f"The Poisson order disagrees with who wins (Spearman {agreement:.2f} with the ground "
-            "state). It also explains who meets whom, which misleads when games are scheduled, as in "
-            "a league. Use model='directions' or model='springs'."
+            "state). It also explains who meets whom, which misleads when games are scheduled, "
+            "as in a league. Use model='directions' or model='springs'."
         )
     return agreement

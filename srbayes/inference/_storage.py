@@ -132,7 +132,7 @@ def read_state(path: str | os.PathLike[str]) -> State:
             Exception
         ) as error:  # damage shows up as many kinds of error, from zip, NumPy or JSON
             raise InputError(
-                f"{os.fspath(path)!r} is damaged, or is not a saved srbayes posterior: {show(error)}."
+                f"{os.fspath(path)!r} is damaged, or is not a saved posterior: {show(error)}."
             ) from error
 
 
