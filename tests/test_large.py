@@ -120,6 +120,12 @@ def test_every_call_works_without_a_square_array():
     assert peak < 2e9
 
 
+def test_a_long_chain_of_uneven_springs():
+    weights = np.random.default_rng(0).lognormal(0, 2, 19_999)
+    scores = sr.ground_state(sparse.diags_array(weights, offsets=1))
+    np.testing.assert_allclose(np.diff(scores), -1, atol=1e-4)  # a tree has no tension
+
+
 def test_a_solve_that_does_not_converge_raises(monkeypatch):
     monkeypatch.setattr(_iterative, "MAX_STEPS", 3)
     with pytest.raises(sr.ConvergenceError, match="residual"):

@@ -155,6 +155,9 @@ class SparseInverse:
             if improved:
                 solution, residual, norms = new_solution, new_residual, new_norms
             single &= bool(improved)
+            if not single:  # rounding leaves a little along the free shifts, which no step removes
+                centered = self.components.center(laplacian.unarranged(residual))
+                residual = jax.device_put(spread(laplacian.arranged(centered)))
 
     def block(self, items: np.ndarray) -> np.ndarray:
         result = np.empty((len(items), len(items)))

@@ -1,5 +1,6 @@
 """The paper's pictures of a network, and its one-page report."""
 
+import warnings
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -171,6 +172,11 @@ def report(source: Any, *, draws: int | None = None, ax: Axes | None = None) -> 
         )
     else:
         affordable = int(np.clip(1e8 // len(data.rows().first), 48, 10_000))
-        null_energies(sr.significance(data, draws=affordable if draws is None else draws), ax=null)
+        with warnings.catch_warnings():  # the fit has spoken of groups, and the label of venues
+            warnings.simplefilter("ignore", sr.SrbayesWarning)
+            test = sr.significance(data, draws=affordable if draws is None else draws)
+        null_energies(test, ax=null).set_xlabel(
+            "energy per edge" + ", venues ignored" * data.has_venues
+        )
     left.set_title(f"{data.n_items:,} items, {data.total:,.10g} comparisons", fontsize=10)
     return np.array([left, middle, leaders, null])
