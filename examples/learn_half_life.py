@@ -35,4 +35,4 @@ for step in range(151):
     loss, gradient = mean_loss(logs)
     if step % 30 == 0:
         print(f"step {step:3}: log-loss {loss:.4f}, half-life {jnp.exp(logs[0]):.1f} weeks")
-    logs -= 10 * gradient
+    logs -= 4 * gradient

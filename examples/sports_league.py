@@ -13,7 +13,7 @@ print(table.to_text(scale="margin"))  # scores in goals
 odds = sr.fit(games, model="directions")
 print(odds.predict_outcomes(["Otters", "Hares"], ["Wolves", "Foxes"], venue="H").round(2))
 
-week = pd.DataFrame({"home": ["Hares"], "away": ["Foxes"], "home_score": [5], "away_score": [0]})
+week = pd.DataFrame({"home": ["Badgers"], "away": ["Wolves"], "home_score": [5], "away_score": [0]})
 updated = sr.fit(games + sr.read(week), margins=True)
-before, after = (posterior.prob_above("Hares", "Foxes") for posterior in (table, updated))
-print(f"P(Hares are better than Foxes): {before:.2f} before a 5-0 win, {after:.2f} after")
+before, after = (posterior.prob_above("Badgers", "Wolves") for posterior in (table, updated))
+print(f"P(Badgers are better than Wolves): {before:.2f} before a 5-0 win, {after:.2f} after")

@@ -45,7 +45,7 @@ def bucket(size: int) -> int:
         return 1 << max(10, bits + bits % 2)
     if bits <= 18:
         return 1 << bits
-    step = 1 << (bits - 3)
+    step = 1 << (bits - 4)
     return -(-size // step) * step
 
 

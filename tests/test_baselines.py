@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from helpers import league, random_wins, refuses, says
-from scipy import sparse, stats
+from scipy import sparse, special, stats
 
 import srbayes as sr
 from srbayes import baselines
@@ -27,6 +27,16 @@ def test_bradley_terry():
     )
     # By symmetry the phantom is midway, so 1 − P(A beats B) ≈ 1e-6.
     assert np.ptp(baselines.bradley_terry([("A", "B")])) == pytest.approx(np.log(1e6), abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_bradley_terry_balances_expected_wins_on_steep_networks(seed):
+    data = sr.simulate(
+        sr.planted_scores(102, kind="tiers", seed=seed), beta=5, mean_degree=5, seed=seed
+    )
+    wins, scores = data.adjacency().toarray(), baselines.bradley_terry(data).to_numpy()
+    expected = (wins + wins.T) * special.expit(scores[:, None] - scores)
+    np.testing.assert_allclose(expected.sum(axis=1), wins.sum(axis=1), atol=1e-5)
 
 
 def test_colley():

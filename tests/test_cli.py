@@ -106,6 +106,8 @@ def test_labels_stay_text_and_warnings_go_to_stderr(run, write):
         ("rank {}x", "Did you mean 'data.csv'"),
         ("predict {} Anne Bob", "Did you mean 'Ann'"),
         ("predict {} Ann", "pairs"),
+        ("predict {} Zed Bob", "Pass --unknown 'prior' to"),
+        ("rank {} --margins", "--margins needs scores"),
         ("simulate --beta -1", "beta must be"),
         ("", "required"),
     ],

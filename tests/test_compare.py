@@ -94,7 +94,8 @@ def test_items_unseen_in_training():
             .sum()
         )
 
-    table = sr.compare(star, methods=["default", win_counts], folds=3).table
+    with says("no upsets"):
+        table = sr.compare(star, methods=["default", win_counts], folds=3).table
     assert not table["failures"].any() and np.isfinite(table["log_loss"]).all()
 
 

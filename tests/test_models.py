@@ -222,6 +222,12 @@ def test_directions_laplace_is_close_to_nuts():
     )
 
 
+def test_nuts_crosses_the_funnel_on_coin_flips():
+    flips = sr.simulate(np.zeros(30), beta=0, mean_degree=10)
+    posterior = sr.fit(flips, model="directions", method="nuts")
+    assert posterior.diagnostics["converged"] and abs(posterior.predict(0, 1) - 0.5) < 0.1
+
+
 def test_a_short_run_warns_and_poisson_says_what_it_left_out():
     with pytest.warns(sr.SrbayesWarning) as caught:
         posterior = sr.fit(league(), model="poisson", chains=2, warmup=10, draws=10)

@@ -74,7 +74,7 @@ def test_unseen_items_take_the_prior(posterior):
     with says("1 unseen item.*'Zed'"):
         chance = posterior.predict("Ada", "Zed", unknown="prior")
     with says("groups"):
-        roster = sr.fit(sr.read(posterior.data, items=["Zed"]))
+        roster = sr.fit(sr.read(posterior.data, items=["Zed", "Ada"]))
     assert chance == pytest.approx(roster.predict("Ada", "Zed"))
 
 

@@ -29,6 +29,8 @@ FRAME = pd.DataFrame(WINS, columns=["winner", "loser", "count"])
         FRAME.to_dict("records"),
         FRAME.set_index(["winner", "loser"]),
         FRAME.set_index(["winner", "loser"])["count"],
+        FRAME.set_index(["loser", "winner"])["count"],
+        pd.crosstab(FRAME["loser"], FRAME["winner"], FRAME["count"], aggfunc="sum").fillna(0),
         pl.from_pandas(FRAME),
         pl.from_pandas(FRAME).lazy(),
         pd.DataFrame(MATRIX, NAMES, NAMES)[["Cy", "Ann", "Bob"]],
@@ -66,6 +68,7 @@ def test_sparse_forms_are_copied(form):
         "#winner,loser,count\nAnn,Bob,2\nBob,Cy,1\nCy,Ann,1",
         ",Ann,Bob,Cy\nAnn,,2,0\nBob,0,,1\nCy,1,0,",
         "team;Cy;Bob;Ann\nAnn;0;2;-\nBob;1;-;0\nCy;-;0;1",
+        "loser\\winner,Ann,Bob,Cy\nAnn,,0,1\nBob,2,,0\nCy,0,1,",
         ",ANN,BOB,CY\nAnn,,2,0\nBob,0,,1\nCy,1,0,",
         "Ann, Bob, 2\nBob, Cy, 1\nCy, Ann, 1",
         "Ann Bob 2,0\nBob Cy 1,0\nCy Ann 1",
@@ -153,6 +156,15 @@ def test_named_columns_override_and_show_in_the_repr(write):
     ("text", "warning", "total"),
     [
         ("winner,loser,number.wins\nA,B,3", "'number.wins' looks like a count", 1),
+        ("winner,loser,0\nA,B,3", "'0' looks like a count", 1),
+        ("winner,loser,wins,losses\nA,B,5,3", "'losses' looks like a count", 5),
+        ("winner,loser\n1,2.0\n2,1.0", "number format", 2),
+        (
+            "winner_id,winner_name,loser_id,loser_name\n1,A,2,B\n3,A,2,B",
+            "'A' has more than one id",
+            2,
+        ),
+        ("Sieger;Verlierer\nA;B\nB;A\nA;B", "pass header=True", 4),
         ("winner,loser\nA,A\nA,B", "Dropped 1 self-comparison", 1),
         ("winner,loser\nAnn,Bob\nann,Bob", "differ only in case", 2),
         (
@@ -203,6 +215,10 @@ def test_nothing_is_left_out_silently(text, warning, total, write):
         (",A,B\nA,,-1\nB,2,", "Line 2, column 'B'.*negative"),
         (",A,B,C\nA,,1,2\nB,2,,1\nC,1,1,\nTotal,3,2,3", "looks like a matrix.*'Total'"),
         (",A,B,C\nA,,1,about 2\nB,2,,1\nC,1,1,", "Line 2, column 'C'.*'about 2'"),
+        (",A,B,Total\nA,0,1,1\nB,2,0,2\nTotal,2,1,3", "'Total' hold totals"),
+        (",A,B,C\nA,,1,2\nB,,,1\nC,,,", "Line 3.*0 for no wins"),
+        ("player1,player2\nA,B\nB,C", "Nothing says who won"),
+        ("winner,loser,result\nA,B,L", "Line 2.*the winner lost"),
         # Two readings, with different rankings:
         ("left,right,winner\nA,B,0\nB,C,1", "pass result='winner'"),
         ("A,B,1\nB,C,0", "count=2.*result=2"),
@@ -225,6 +241,8 @@ def test_bad_files(text, cause, write):
         ([("A", "B", 1), ("A", "B", np.nan)], {}, "Row 1.*missing"),
         ([("A", None)], {}, "Row 0.*name is missing"),
         ([("A", "B"), "AB"], {}, "Row 1 is not"),
+        ({"A": {"B": 5}, "B": {"A": 1}}, {}, "outer or the inner"),
+        ([("A", "B", True), ("B", "C", False)], {}, "result=2"),
         ([(["A"], "B")], {}, "holds lists"),
         ([[0, 1], [2, 0]], {}, "layout="),
         (np.ones((2, 3)), {}, r"square.*\(2, 3\)"),
@@ -257,6 +275,8 @@ def test_layout_settles_a_doubt():
 
 def test_rosters_and_isolated_nodes_are_kept():
     assert list(sr.read(WINS, items=["Zed", "Cy"]).labels) == ["Zed", "Cy", "Ann", "Bob"]
+    with says("No item of the roster"):
+        sr.read(MATRIX, items=NAMES)
     graph = nx.DiGraph([((0, 1), 5)])
     graph.add_node("alone")
     assert list(sr.read(graph).labels) == [(0, 1), 5, "alone"]

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,8 +16,23 @@ from srbayes.cli._arguments import parse
 __all__ = ["main", "run"]
 
 
+_KEYWORD = re.compile(
+    r"(?<= )(winner|loser|first|second|result|first_score|second_score|count|venue|neutral|layout"
+    r"|header|sheet|encoding|decimal|model|method|solver|margins|activity|unknown|split|alpha|beta)"
+    r"=(True|False)?(?=(.?))"
+)
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    name, truth, following = match.groups()
+    has_value = not truth and following not in " ,."
+    return "--" + "no-" * (truth == "False") + name.replace("_", "-") + " " * has_value
+
+
 def _say(kind: str, message: Any) -> None:
-    print(f"srbayes: {kind}: {printable(message)}", file=sys.stderr)
+    """Print one line, in which the library's keywords become flags."""
+    text = _KEYWORD.sub(_as_flag, " " + printable(message))
+    print(f"srbayes: {kind}:{text}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,4 +1,4 @@
-"""What each command does, through the public interface."""
+"""What each command does: a few calls to the library."""
 
 import os
 from argparse import Namespace
@@ -12,22 +12,10 @@ from srbayes._errors import InputError, check_integer, warn
 from srbayes._text import printable
 from srbayes.cli._output import as_csv, check_paths, emit, write_file
 from srbayes.data._read import OPTIONS as _READING
+from srbayes.inference._state import Options
 from srbayes.inference._storage import is_saved
 
-_FITTING = (
-    "model",
-    "method",
-    "alpha",
-    "beta",
-    "margins",
-    "home_advantage",
-    "activity",
-    "solver",
-    "chains",
-    "draws",
-    "warmup",
-    "seed",
-)
+_FITTING = tuple(Options.__annotations__)
 
 
 def _given(arguments: Namespace, *names: str) -> dict[str, Any]:

@@ -81,9 +81,10 @@ def _is_header(cells: list[Any], below: list[list[Any]]) -> bool:
         column = [row[at] for row in below if at < len(row) and row[at] is not None]
         if cell is not None and column and not is_numeric(cell) and all(map(is_numeric, column)):
             return True
-    # "A,B" and "Team 1,Team 2" are as likely to be items as names of columns.
+    # "A,B" could be items, and so could "Team 1,Team 2" if more teams are named that way.
+    telling = {"left", "first"} | _headers.nouns(cells[0]) - _headers.nouns(below[0][0])
     return any(map(_headers.is_heading, cells)) or any(
-        pair.kind != "sides" or {"left", "first"} & set(_headers.words(cells[pair.first]))
+        pair.kind != "sides" or telling & set(_headers.words(cells[pair.first]))
         for pair in _headers.find_sides(cells)
         if _headers.phrase(cells[pair.first]) not in ("i", "w")
     )
@@ -103,7 +104,7 @@ def _skip_titles(titles: list[tuple[Record, list[Any]]], least: int) -> None:
 def _warn_of_strangers(line: int, cells: list[Any], below: list[list[Any]]) -> None:
     """Two names that never come back, among items that all do, may be an unknown header."""
     labels = {cell for row in below for cell in row[:2]}
-    if len(below) >= max(10, 2 * len(labels)) and not labels & set(cells[:2]):
+    if len(below) >= 1.5 * len(labels) and not labels & set(cells[:2]):
         warn(
             f"Line {line} was read as a comparison between {listing(cells[:2])}, who do not come "
             "up in the lines after it. If it is a header, pass header=True."

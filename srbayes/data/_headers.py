@@ -45,6 +45,7 @@ NEUTRALS = {"neutral", "is neutral", "neutral site", "neutral venue", "neutral g
 TIES = {"tie", "draw", "tied", "drawn", "is tie", "is draw"}
 _COUNT_HINTS = COUNTS | {"n", "cnt", "times", "votes", "games", "matches", "total", "number"}
 _COUNT_HINTS |= {"num", "comparisons", "interactions", "occurrences", "bouts", "hires", "of"}
+_COUNT_HINTS |= {"losses", "draws", "ties", "size", "0"}  # pandas calls a group's size "size" or 0
 
 
 class Sides(NamedTuple):
@@ -118,6 +119,11 @@ def is_heading(name: Any) -> bool:
         "first",
         "second",
     }
+
+
+def nouns(name: Any) -> set[str]:
+    """The words in a name that say what kind of thing an item is."""
+    return set(words(name)) & _NOUNS
 
 
 def is_index(name: Any) -> bool:

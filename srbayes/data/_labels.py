@@ -75,12 +75,12 @@ def warn_of_twins(labels: pd.Index) -> None:
     seen: dict[str, Any] = {}
     twins = []
     for label in labels.tolist():
-        folded = " ".join(str(label).casefold().split())
+        folded = " ".join(str(label).casefold().split()).removesuffix(".0")
         if folded in seen:
             twins.append((seen[folded], label))
         seen[folded] = label
     if twins:
         warn(
-            "Some labels differ only in case, spacing or type, and were kept as separate items: "
-            f"{listing(twins, 3)}. Spell them alike if they are the same."
+            "Some labels differ only in case, spacing or number format, and were kept as "
+            f"separate items: {listing(twins, 3)}. Spell them alike if they are the same."
         )

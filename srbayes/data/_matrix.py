@@ -8,15 +8,13 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes._errors import InputError, listing, show
-from srbayes.data import _limits, _values
+from srbayes.data import _headers, _limits, _values
 from srbayes.data._comparisons import Comparisons, assemble, make_rows
 from srbayes.data._labels import as_index, joined
 from srbayes.data._table import Table, clean
 
-_READING = "a matrix, in which the row beat the column"
 
-
-def from_matrix(matrix: Any, labels: pd.Index | None = None) -> Comparisons:
+def from_matrix(matrix: Any, labels: pd.Index | None = None, winner: str = "row") -> Comparisons:
     """Read a dense or sparse array. NaN on the diagonal is a blank."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
@@ -41,7 +39,12 @@ def from_matrix(matrix: Any, labels: pd.Index | None = None) -> Comparisons:
     first = np.repeat(np.arange(n_items, dtype=np.int32), np.diff(matrix.indptr))
     second, weights = matrix.indices.astype(np.int32), matrix.data.astype(float)
     _check_entries(labels, first, second, weights)
-    return assemble(labels, make_rows(first, second, weights), reading=_READING, is_merged=True)
+    return assemble(
+        labels,
+        make_rows(first, second, weights),
+        reading=f"a matrix with a {winner} for each winner",
+        is_merged=True,
+    )
 
 
 def _check_entries(
@@ -76,9 +79,16 @@ def same_labels(rows: Sequence[Any], columns: Sequence[Any]) -> bool:
 
 
 def from_cells(
-    table: Table, row_labels: Sequence[Any], columns: Sequence[int], decimal: str | None
+    table: Table,
+    row_labels: Sequence[Any],
+    columns: Sequence[int],
+    decimal: str | None,
+    corner: Any = None,
 ) -> Comparisons:
-    """Read the given `columns` of a table as a matrix, matching them to rows by label."""
+    """Read the given `columns` of a table as a matrix, matching them to rows by label.
+
+    `corner` is what the rows, and then the columns, are called.
+    """
     names = [table.names[at] for at in columns]
     spelt = {_folded(label): label for label in row_labels}
     if len(spelt) == len(row_labels):  # the header may be in another case
@@ -97,8 +107,16 @@ def from_cells(
         if position < len(codes) and not _values.is_numeric(column.values[codes[position]]):
             codes[position] = len(column.values)  # a blank, a dash or an x on the diagonal
         blanked = type(column)(column.name, codes, [*column.values, 0], column.where)
+        blanked.reject(blanked.each(lambda value: value is None, bool), "count (0 for no wins)", "")
         matrix[: len(codes), position] = _values.counts(blanked, decimal)
-    return from_matrix(matrix, labels)
+    suspect = matrix[-1, -1] > 0 or _folded(labels[-1]) in ("total", "totals", "sum", "all")
+    if suspect and all(
+        np.allclose(x[-1, :-1], x[:-1, :-1].sum(axis=0)) for x in (matrix, matrix.T)
+    ):
+        raise InputError(f"The row and column {show(labels[-1])} hold totals. Remove them.")
+    axes = [word for word in _headers.words(str(corner)) if word in ("winner", "loser")]
+    by_column = axes[:1] == ["loser"] or (axes == ["winner"] and str(corner).startswith("None "))
+    return from_matrix(matrix.T, labels, "column") if by_column else from_matrix(matrix, labels)
 
 
 def graph_table(graph: Any) -> tuple[Table, list[Any]]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from srbayes._errors import InputError, check_choice, check_flag, listing, reject_options
+from srbayes._errors import InputError, check_choice, check_flag, listing, reject_options, warn
 from srbayes.data import _headers, _values
 from srbayes.data._comparisons import Comparisons, assemble
 from srbayes.data._files import read_file, records_table
@@ -101,8 +101,9 @@ def _convert(
         source = {column.name: column.to_numpy() for column in frame.get_columns()}
     if isinstance(source, Mapping) and not sparse.issparse(source):
         source = _from_mapping(source)
-    if isinstance(source, pd.Series) and source.index.nlevels == 2:
-        source = [(*pair, count) for pair, count in source.items()]
+    if isinstance(source, pd.Series) and source.index.nlevels > 1:  # as from value_counts
+        named = None not in source.index.names
+        source = source.reset_index(name="count") if named else _from_mapping(source.to_dict())
 
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, layout, columns, decimal)
@@ -132,18 +133,19 @@ def _from_mapping(source: Mapping[Any, Any]) -> Any:
     """Counts keyed by (winner, loser), or columns keyed by name."""
     if all(isinstance(key, tuple) for key in source):
         return [(*pair, count) for pair, count in source.items()]
-    try:
-        frame = pd.DataFrame(dict(source))
-    except ValueError as error:
-        raise InputError(f"The mapping is not a table of columns: {error}.") from error
-    if all(isinstance(value, Mapping) for value in source.values()) and not _headers.find_sides(
-        list(source)
+    inner = [list(value) for value in source.values() if isinstance(value, Mapping)]
+    # Columns keyed by row, as pandas writes JSON, all have the same keys, and no key is a column.
+    if inner and (
+        any(keys != inner[0] for keys in inner) or set(inner[0]) & set(source) or len(inner) < 2
     ):
         raise InputError(
             "A mapping of mappings does not say whether the outer or the inner key won. Pass a "
             "list of (winner, loser, count)."
         )
-    return frame
+    try:
+        return pd.DataFrame(dict(source))
+    except ValueError as error:
+        raise InputError(f"The mapping is not a table of columns: {error}.") from error
 
 
 def _from_frame(
@@ -156,7 +158,8 @@ def _from_frame(
         layout = "matrix"
     if layout == "matrix" and not numbered:
         _no_columns("a matrix", columns)
-        return from_cells(table, frame.index, range(frame.shape[1]), decimal)
+        corner = f"{frame.index.name} {frame.columns.name}"
+        return from_cells(table, frame.index, range(frame.shape[1]), decimal, corner)
     overlap = frame.index.nlevels == 1 and frame.index.isin(frame.columns).any()
     if layout is None and overlap and not numbered and table.named and not columns:
         raise InputError(
@@ -180,7 +183,7 @@ def _from_table(
         leads = [first.values[code] for code in first.codes]
         names = table.names[1:]
         if same_labels(leads, names) or (layout and n_rows != width):
-            return from_cells(table, leads, range(1, width), decimal)
+            return from_cells(table, leads, range(1, width), decimal, table.names[0])
         odd = {str(lead) for lead in leads} ^ {str(name) for name in names}
         if table.names[0] is None and len(odd) < len(names):
             raise InputError(
@@ -211,6 +214,8 @@ def _with_roster(data: Comparisons, items: Iterable[Any]) -> Comparisons:
     if None in roster:
         raise InputError("The roster of items has a missing name.")
     labels, positions = joined(as_index(roster), data.labels)
+    if roster and positions.min() >= len(roster):
+        warn(f"No item of the roster is in the data, whose labels are {listing(data.labels, 3)}.")
     rows = data._rows
     rows = rows._replace(first=positions[rows.first], second=positions[rows.second])
     return assemble(labels, rows, has_margins=data.has_margins, reading=data._reading)

@@ -163,7 +163,9 @@ def _by_position(
         _ask(table, f"There is no header, and there are {len(table.names)} columns, not 2 or 3.")
     first, second, third = spare
     values = [value for value in table.column(third).values if value is not None]
-    if not table.separator:  # in memory, a row is always (winner, loser, count)
+    if any(isinstance(value, bool) for value in values):
+        _ask(table, "The third column holds True and False, not counts: pass result=2.")
+    if not table.separator:  # in memory, a row is otherwise (winner, loser, count)
         return Roles(first, second, ranked=True, count=third)
     if 2 * sum(map(_values.is_numeric, values)) < len(values):
         return Roles(first, second, ranked=False, result=third)
@@ -267,7 +269,7 @@ def assign_roles(table: Table, options: dict[str, Any]) -> Roles:
             roles.neutral = _only(table, spare(_headers.NEUTRALS, "neutral"), "neutral")
     if roles.count is None and "count" not in declined:
         roles.count = _only(table, spare(_headers.COUNTS, "count"), "count")
-    if roles.count is None and "count" not in declined:
+    if "count" not in options:
         _warn_of_counts(table, roles)
     return roles
 
@@ -285,6 +287,6 @@ def _warn_of_counts(table: Table, roles: Roles) -> None:
         hinted = _headers.looks_like_count(name) if table.named else len(table.names) == 3
         if hinted and at not in roles.used().values() and _mostly(table, at, _values.either_number):
             warn(
-                f"Column {show(name)} looks like a count, but each row was counted once. Pass "
-                f"count={show(name)} to use it, or count=False to ignore it."
+                f"Column {show(name)} looks like a count, but was not used. Name the column of "
+                "counts with count=, or pass count=False if there is none."
             )

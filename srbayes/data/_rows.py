@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from srbayes._errors import InputError, counted, show, warn
 from srbayes.data import _headers, _values
@@ -16,6 +17,7 @@ def from_rows(table: Table, options: dict[str, Any], decimal: str | None) -> Com
     if not len(table):
         raise InputError("The data has no rows.")
     roles = assign_roles(table, options)
+    _warn_of_namesakes(table, roles)
     table = _played(table.collapsed(roles.used().values()), roles)
     labels, first, second = _values.items(table.column(roles.first), table.column(roles.second))
     numeric = [at for at in (roles.count, roles.first_score, roles.second_score) if at is not None]
@@ -33,6 +35,25 @@ def from_rows(table: Table, options: dict[str, Any], decimal: str | None) -> Com
         has_margins=margins is not None,
         reading=reading,
     )
+
+
+def _warn_of_namesakes(table: Table, roles: Roles) -> None:
+    """Names are preferred to ids, so say if that merges two items."""
+    marks = _headers.markers(table.names[roles.first], table.names[roles.second])
+    for _, content, first, second in _headers.find_sides(table.names):
+        ours = _headers.markers(table.names[first], table.names[second])
+        if content != "ids" or ours != marks or first == roles.first:
+            continue
+        frame = table.frame.iloc[:, [roles.first, first, roles.second, second]]
+        pairs = pd.concat(
+            frame.iloc[:, at : at + 2].drop_duplicates().set_axis([0, 1], axis=1) for at in (0, 2)
+        )
+        names = pairs.dropna().astype(str).drop_duplicates()[0]
+        if names.duplicated().any():
+            warn(
+                f"The name {show(names[names.duplicated()].iloc[0])} has more than one id, and was "
+                "read as one item. To keep them apart, name the id columns as the two sides."
+            )
 
 
 def _played(table: Table, roles: Roles) -> Table:
@@ -69,6 +90,10 @@ def _signs(table: Table, roles: Roles, *, guessed: bool) -> np.ndarray | None:
         _values.flags(marked.column(roles.tie))
         return 1.0 - (column.each(_values.to_flag) == 1)
     tied = column.each(lambda value: _values.is_tie(value) or _values.either_number(value) == 0.5)
+    lost = column.each(lambda value: str(value).casefold() in ("l", "loss", "lost"), bool)
+    column.reject(
+        lost, "result", "says that the winner lost: name the sides with first= and second="
+    )
     if not tied.any():
         roles.tie = None
     return 1.0 - tied

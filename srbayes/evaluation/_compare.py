@@ -16,6 +16,7 @@ from srbayes._errors import (
     check_choice,
     check_integer,
     check_seed,
+    listing,
     warn,
 )
 from srbayes._runtime import progress
@@ -144,6 +145,12 @@ def compare(
     for name, failed in frame.dropna(subset="error").groupby("method", sort=False):
         example = failed["error"].iloc[0]
         warn(f"{name!r} failed in {len(failed)} of {repeats * folds} trials: {example}")
+    capped = [name for name, found in notes.items() if any("was capped" in x for x in found)]
+    if capped:
+        warn(
+            f"Some training folds have no upsets for {listing(capped, 4)}. Their slopes are then "
+            "capped, and their log-losses say more about the cap than about the method."
+        )
     return CrossValidation(
         _tabulate(frame, folds),
         frame,

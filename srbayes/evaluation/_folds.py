@@ -20,7 +20,7 @@ def _shares(
         if len(keys) < folds:
             raise InputError(
                 f"{folds} folds need as many pairs that met, and there are {len(keys)}. Use fewer "
-                "folds, or split='comparisons'."
+                "folds, or split='comparisons' if pairs met many times."
             )
         assigned = (random.permutation(len(keys)) % folds)[pair]
         yield from (rows.weights * (assigned == fold) for fold in range(folds))

@@ -13,7 +13,7 @@ from srbayes.data._labels import find
 from srbayes.data._simulate import as_scores
 from srbayes.evaluation import _ordinal, _ratings
 from srbayes.inference._beta import aligned_scores, choose_beta
-from srbayes.inference._fit import check_options, fit_checked
+from srbayes.inference._fit import fit_with
 from srbayes.inference._posterior import Posterior
 from srbayes.inference._springs import ground_state
 
@@ -36,8 +36,8 @@ Method = Callable[[Fold], Any]
 
 
 def _model(name: str, **settings: Any) -> Method:
-    return lambda fold: fit_checked(
-        fold.train, check_options(fold.train, name, seed=fold.seed, **settings), fold.hidden
+    return lambda fold: fit_with(
+        fold.train, {"model": name, "seed": fold.seed} | settings, fold.hidden
     )
 
 

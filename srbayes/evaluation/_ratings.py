@@ -54,13 +54,15 @@ def bradley_terry(data: Any, *, regularization: float = 1e-6) -> pd.Series:
     regularization = check_number("regularization", regularization)
     data, wins = wins_matrix(data)
     links, n_items = wins.tocoo(), data.n_items
-    columns = [links.row, links.col, links.data]
+    columns, ridge = [links.row, links.col, links.data], 0.0
     if not _strongly_connected(wins):
         items, phantom = np.arange(n_items), np.full(n_items, n_items)
         extra = (np.r_[items, phantom], np.r_[phantom, items], np.full(2 * n_items, regularization))
         columns = [np.concatenate(pair) for pair in zip(columns, extra, strict=True)]
         n_items += 1
-    scores = 2 * Directions(merged(make_rows(*columns)), n_items).mode(0.0).mean[: data.n_items]
+        # The phantom's pull levels off with distance, which leaves plateaus for Newton's method.
+        ridge = 1e-10 * (wins.sum(axis=0) + wins.sum(axis=1)).max()
+    scores = 2 * Directions(merged(make_rows(*columns)), n_items).mode(ridge).mean[: data.n_items]
     return as_series(data, scores - scores.mean())
 
 

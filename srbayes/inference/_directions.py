@@ -63,7 +63,7 @@ class Directions:
         rows, n_items, count = self.rows, self.n_items, len(self.names)
         value, slopes, curvatures = self._expand(self.scores, self.extras, alpha)
         tolerance = 1e-6 * n_items if rough and self.laplacian.solver == "sparse" else 1e-14
-        for _ in range(200):
+        for _ in range(1000):
             gradient = net(rows, slopes[0], n_items) - alpha * self.scores
             extra_gradient = np.array([x.sum() for x in self._by_extra(slopes[0], slopes[-1])])
             extra_gradient = extra_gradient - self.precisions * self.extras

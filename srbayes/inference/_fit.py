@@ -1,5 +1,6 @@
 """`srbayes.fit`: check the options, and run the model that they ask for."""
 
+import dataclasses
 from typing import Any
 
 from srbayes._errors import (
@@ -18,6 +19,7 @@ from srbayes.inference._beta import OBJECTIVES
 from srbayes.inference._directions import fit_directions
 from srbayes.inference._gaussian import Gaussian
 from srbayes.inference._iterative import SparseInverse
+from srbayes.inference._laplacian import SOLVERS
 from srbayes.inference._posterior import Posterior
 from srbayes.inference._springs import fit_springs, warn_of_groups
 from srbayes.inference._state import Options, State
@@ -81,39 +83,41 @@ def fit(
         If a solve fails. MCMC that has not converged warns instead.
     """
     reject_options(unknown, tuple(Options.__annotations__))
-    data = read(data)
-    given = {"activity": activity, "chains": chains, "draws": draws, "warmup": warmup}
-    options = check_options(
-        data, model, method, alpha, beta, margins, home_advantage, seed, solver, given
-    )
-    return fit_checked(data, options)
+    optional: dict[str, Any] = {"method": method, "activity": activity}
+    optional |= {"chains": chains, "draws": draws, "warmup": warmup}
+    given = {name: value for name, value in optional.items() if value is not None}
+    given |= {"model": model, "alpha": alpha, "beta": beta, "margins": margins}
+    given |= {"home_advantage": home_advantage, "seed": seed, "solver": solver}
+    return fit_with(read(data), given)
 
 
-def check_options(
-    data: Comparisons,
-    model: str,
-    method: str | None = None,
-    alpha: float | str = "auto",
-    beta: float | str = "auto",
-    margins: bool = False,
-    home_advantage: bool = True,
-    seed: int = 0,
-    solver: str = "auto",
-    given: dict[str, Any] | None = None,
-) -> Options:
-    check_choice("model", model, METHODS)
-    method = METHODS[model][0] if method is None else method
+def _checked(data: Comparisons, given: dict[str, Any]) -> Options:
+    raw = Options(**given)
+    check_choice("model", raw.model, METHODS)
+    model, method = raw.model, given.get("method", METHODS[raw.model][0])
     check_choice(f"method for the {model} model,", method, METHODS[model])
-    check_choice("solver", solver, ("auto", "dense", "sparse"))
-    given = {name: value for name, value in (given or {}).items() if value is not None}
-    alpha = check_number("alpha", alpha, zero=True, words=("auto",))
-    beta = check_number("beta", beta, words=("auto", *OBJECTIVES))
+    check_choice("solver", raw.solver, SOLVERS)
+    options = Options(
+        model=model,
+        method=method,
+        alpha=check_number("alpha", raw.alpha, zero=True, words=("auto",)),
+        beta=check_number("beta", raw.beta, words=("auto", *OBJECTIVES)),
+        margins=check_flag("margins", raw.margins),
+        home_advantage=check_flag("home_advantage", raw.home_advantage) and data.has_venues,
+        seed=check_seed(raw.seed),
+        solver=raw.solver,
+        activity=check_flag("activity", raw.activity),
+        chains=check_integer("chains", raw.chains, 1),
+        draws=check_integer("draws", raw.draws, 4),
+        warmup=check_integer("warmup", raw.warmup, 1),
+    )
+    beta, sampled = options.beta, method == "nuts" or model == "poisson"
     misplaced = {
-        "margins=True": check_flag("margins", margins) and model != "springs",
-        "alpha=0": alpha == 0 and model != "springs",
+        "margins=True": options.margins and model != "springs",
+        "alpha=0": options.alpha == 0 and model != "springs",
         f"beta={beta!r}": (beta in OBJECTIVES and model == "poisson")
         or (beta not in ("auto", 1) and model == "directions"),
-        f"solver={solver!r}": solver != "auto" and (method == "nuts" or model == "poisson"),
+        f"solver={raw.solver!r}": raw.solver != "auto" and sampled,
         "activity": "activity" in given and model != "poisson",
     } | {name: name in given and method != "nuts" for name in ("chains", "draws", "warmup")}
     for option, wrong in misplaced.items():
@@ -121,26 +125,14 @@ def check_options(
             raise InputError(
                 f"{option} does not apply to the {model} model with method {method!r}."
             )
-    return Options(
-        model=model,
-        method=method,
-        alpha=alpha,
-        beta=beta,
-        margins=bool(margins),
-        home_advantage=check_flag("home_advantage", home_advantage) and data.has_venues,
-        seed=check_seed(seed),
-        solver=solver,
-        activity=check_flag("activity", given.get("activity", True)),
-        chains=check_integer("chains", given.get("chains", 4), 1),
-        draws=check_integer("draws", given.get("draws", 500), 4),
-        warmup=check_integer("warmup", given.get("warmup", 500), 1),
-    )
+    return options
 
 
-def fit_checked(
-    data: Comparisons, options: Options, unobserved: Comparisons | None = None
+def fit_with(
+    data: Comparisons, given: dict[str, Any], unobserved: Comparisons | None = None
 ) -> Posterior:
     """`fit`, where the Poisson model is not to take the `unobserved` pairs as never having met."""
+    options = _checked(data, given)
     if data.total < data.n_items / 2:
         warn(
             f"The counts add up to {data.total:g}, for {data.n_items:,} items. Each is taken as a "
@@ -155,10 +147,9 @@ def fit_checked(
 
         state = fit_sampled(data, options, unobserved)
     warn_of_groups(state.belief.components, state.alpha)
-    found = _diagnostics(state) | state.diagnostics
-    state.diagnostics.clear()
-    state.diagnostics.update(found)
-    return Posterior(state)
+    return Posterior(
+        dataclasses.replace(state, diagnostics=_diagnostics(state) | state.diagnostics)
+    )
 
 
 def _diagnostics(state: State) -> dict[str, Any]:

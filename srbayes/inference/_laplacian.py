@@ -10,6 +10,7 @@ from srbayes.inference._components import Components
 from srbayes.inference._exact import DenseLaplacian
 from srbayes.inference._iterative import SparseLaplacian
 
+SOLVERS = ("auto", "dense", "sparse")
 DENSE_LIMIT = 2048  # items
 _SAMPLE_LIMIT = 2**18  # rows
 
@@ -48,7 +49,7 @@ class Inverse(Protocol):
 
 
 def make_laplacian(rows: Rows, n_items: int, solver: str = "auto") -> Laplacian:
-    check_choice("solver", solver, ("auto", "dense", "sparse"))
+    check_choice("solver", solver, SOLVERS)
     dense = solver == "dense" or (solver == "auto" and n_items <= DENSE_LIMIT)
     kind = DenseLaplacian if dense else SparseLaplacian
     return kind(rows.first, rows.second, rows.weights, n_items)

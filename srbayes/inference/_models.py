@@ -164,3 +164,12 @@ def directions(
         )
         numpyro.sample("outcomes", outcomes.to_event(1))
     return scores
+
+
+def weak_directions(data: Comparisons, home_advantage: bool) -> None:
+    """`directions`, with scores in units of their sd: weak data otherwise makes a funnel."""
+    prior_sd = _parameter("prior_sd", "auto", dist.HalfNormal(SCALE_PRIOR))
+    base = numpyro.sample("scores_base", dist.ZeroSumNormal(1.0, (data.n_items,)))
+    directions(
+        data, home_advantage=home_advantage, scores=numpyro.deterministic("scores", prior_sd * base)
+    )

@@ -19,6 +19,7 @@ from srbayes.inference._samples import Samples
 from srbayes.inference._springs import relax
 from srbayes.inference._state import Options, State
 
+_WEAK = 0.35  # the share of the prior's variance that weak data leaves
 _LEAST_AGREEMENT = 0.6  # Spearman's ρ with the ground state
 
 
@@ -54,14 +55,13 @@ def _run(
         start = {
             name: x * np.exp(0.2 * random.normal(size=np.shape(x))) for name, x in center.items()
         }
-        scores = center["scores"] + (0.2 * center["scores"].std() + 0.01) * random.normal(
-            size=len(center["scores"])
-        )
-        starts.append(start | {"scores": scores - scores.mean()})
+        site = "scores" if "scores" in center else "scores_base"
+        scores = random.normal(center[site], 0.2 * center[site].std() + 0.01)
+        starts.append(start | {site: scores - scores.mean()})
     sites, statistics = run_chains(
         model, starts, variances, warmup=options.warmup, draws=options.draws, seed=options.seed
     )
-    sites.pop("activity_base", None)
+    sites = {name: values for name, values in sites.items() if not name.endswith("_base")}
     # R-hat is unreliable for skewed quantities, so positive ones are judged by their logs.
     judged = {name: x if name in ("scores", HOME, TIES) else np.log(x) for name, x in sites.items()}
     return sites, statistics, check_convergence(judged, statistics, remedy)
@@ -80,6 +80,10 @@ def _sample_directions(data: Comparisons, options: Options) -> tuple[Sites, Site
     )
     variances = {"scores": laplace.belief.variances, "prior_sd": 1 / data.n_items}
     variances |= dict.fromkeys((HOME, TIES), 4 / (data.total + 4))
+    if options.alpha == "auto" and laplace.alpha * laplace.belief.variances.mean() > _WEAK:
+        model = partial(_models.weak_directions, data, options.home_advantage)
+        center["scores_base"] = center.pop("scores") / center["prior_sd"]
+        variances["scores_base"] = laplace.alpha * laplace.belief.variances
     return _run(model, center, variances, options, "fix alpha, or use method='laplace'")
 
 

@@ -17,20 +17,20 @@ from srbayes.inference._samples import Samples
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `srbayes.fit`, checked and with defaults filled in."""
+    """The arguments of `srbayes.fit`. Saved files hold them by name: a new one needs a default."""
 
-    model: str
-    method: str
-    alpha: float | str
-    beta: float | str
-    margins: bool
-    home_advantage: bool  # asked for, and the data has venues
-    seed: int
-    solver: str
-    activity: bool
-    chains: int
-    draws: int
-    warmup: int
+    model: str = "springs"
+    method: str = ""  # the model's default
+    alpha: float | str = "auto"
+    beta: float | str = "auto"
+    margins: bool = False
+    home_advantage: bool = True  # once checked: asked for, and the data has venues
+    seed: int = 0
+    solver: str = "auto"
+    activity: bool = True
+    chains: int = 4
+    draws: int = 500
+    warmup: int = 500
 
 
 def spring_rows(data: Comparisons, margins: bool) -> tuple[Rows, float]:
