@@ -4,7 +4,8 @@ import contextlib
 import functools
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -16,6 +17,7 @@ from srbayes._errors import InputError
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_BUSY = ContextVar("busy", default=False)
 
 
 def call64(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
@@ -105,10 +107,20 @@ def require_memory(n_values: float, request: str, remedy: str) -> None:
         )
 
 
-def progress(description: str, total: int | None = None) -> Any:
-    """A progress bar that appears after a second's work, on a terminal or in a notebook only."""
+@contextlib.contextmanager
+def progress(description: str, total: int | None = None) -> Iterator[Any]:
+    """A progress bar that appears after a second's work, on a terminal or in a notebook only.
+
+    Work within other work has no bar of its own.
+    """
     from tqdm import tqdm
 
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     watched = hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(desc=description, total=total, delay=1.0, leave=False, disable=not watched)
+    hidden = not watched or _BUSY.get()
+    token = _BUSY.set(True)
+    try:
+        with tqdm(desc=description, total=total, delay=1.0, leave=False, disable=hidden) as bar:
+            yield bar
+    finally:
+        _BUSY.reset(token)

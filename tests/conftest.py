@@ -2,10 +2,11 @@ import os
 import tempfile
 from pathlib import Path
 
-import matplotlib
 import pytest
 
-matplotlib.use("agg")
+# Idle BLAS threads spin, which makes two test processes on two cores many times slower.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
 
 DATA = Path(os.environ.get("SRBAYES_DATA") or Path(__file__).parents[2] / "shared" / "data")
 # No test touches the user's cache, or downloads: data comes from DATA or from a loopback server.

@@ -78,7 +78,8 @@ def test_examples_run_quietly(name, tmp_path, data_folder):
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )
-def test_notebooks_have_outputs_and_run(path, tmp_path, data_folder):
+def test_notebooks_have_outputs_and_run(path, tmp_path, data_folder, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.read(path, 4)
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")

@@ -1,6 +1,7 @@
 """`srbayes.fit`: check the options, and run the model that they ask for."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 from srbayes._errors import (
@@ -143,7 +144,9 @@ def fit_with(
     elif options.model == "directions" and options.method == "laplace":
         state = fit_directions(data, options)
     else:
-        from srbayes.inference._sampled import fit_sampled  # NumPyro is slow to import
+        with warnings.catch_warnings():  # in a notebook, NumPyro asks for widgets we do not use
+            warnings.filterwarnings("ignore", "IProgress not found")
+            from srbayes.inference._sampled import fit_sampled  # slow, so imported on use
 
         state = fit_sampled(data, options, unobserved)
     warn_of_groups(state.belief.components, state.alpha)
