@@ -119,7 +119,11 @@ class SparseInverse:
         """Refine until the true residual is small: in float32 while that works, then in float64."""
         laplacian = self.laplacian
         sizes = norms = np.sqrt(np.einsum("ij,ij->j", columns, columns))
-        rhs = residual = jax.device_put(spread(laplacian.arranged(columns)))
+
+        def to_device(values: np.ndarray) -> jax.Array:
+            return jax.device_put(spread(laplacian.arranged(values)))
+
+        rhs = residual = to_device(columns)
         solution = jax.device_put(spread(padded(columns[:0], len(rhs))))
         single = laplacian.n_items > _IN_CACHE and self._coarse is None
         single &= bool(1e-15 < laplacian.degrees.mean() + self.alpha < 1e15)
@@ -156,8 +160,10 @@ class SparseInverse:
                 solution, residual, norms = new_solution, new_residual, new_norms
             single &= bool(improved)
             if not single:  # rounding leaves a little along the free shifts, which no step removes
-                centered = self.components.center(laplacian.unarranged(residual))
-                residual = jax.device_put(spread(laplacian.arranged(centered)))
+                centered = (
+                    self.components.center(laplacian.unarranged(x)) for x in (solution, residual)
+                )
+                solution, residual = map(to_device, centered)
 
     def block(self, items: np.ndarray) -> np.ndarray:
         result = np.empty((len(items), len(items)))

@@ -154,5 +154,5 @@ def trials(
     ax.plot(ends, ends, color=GREY, linewidth=0.8)
     ax.set_xlabel(f"{_METRICS[metric]}, {short(names[1])}", **TEXT)
     ax.set_ylabel(f"{_METRICS[metric]}, {short(names[0])}", **TEXT)
-    _legend(ax, loc="upper left")
+    _legend(ax, loc="lower left", bbox_to_anchor=(0, 1))
     return ax
