@@ -75,7 +75,7 @@ def _sample_directions(data: Comparisons, options: Options) -> tuple[Sites, Site
     }
     if options.alpha == "auto":
         center["prior_sd"] = laplace.alpha**-0.5
-    model = partial(
+    model: Any = partial(
         _models.directions, data, alpha=options.alpha, home_advantage=options.home_advantage
     )
     variances = {"scores": laplace.belief.variances, "prior_sd": 1 / data.n_items}
