@@ -15,7 +15,6 @@ from srbayes._version import __version__
 if TYPE_CHECKING:
     from srbayes import baselines, core, datasets, models, plot
     from srbayes.data._comparisons import Comparisons
-    from srbayes.data._read import read
     from srbayes.data._simulate import planted_scores, simulate
     from srbayes.evaluation._compare import CrossValidation, compare
     from srbayes.evaluation._describe import Description, describe
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from srbayes.inference._fit import fit
     from srbayes.inference._posterior import Posterior, load
     from srbayes.inference._springs import ground_state
+    from srbayes.io._read import read
 
 __all__ = [
     "Comparisons",
@@ -67,7 +67,7 @@ _HOMES = {
     "ground_state": "inference._springs",
     "load": "inference._posterior",
     "planted_scores": "data._simulate",
-    "read": "data._read",
+    "read": "io._read",
     "significance": "evaluation._significance",
     "simulate": "data._simulate",
 }

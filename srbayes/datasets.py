@@ -4,6 +4,6 @@ They are other people's work, and several are for non-commercial use only: see `
 offline, set `SRBAYES_DATA` to a folder with the files; `SRBAYES_DATA_URL` names a mirror.
 """
 
-from srbayes.data._datasets import external_ranks, info, load, table
+from srbayes.io._datasets import external_ranks, info, load, table
 
 __all__ = ["external_ranks", "info", "load", "table"]

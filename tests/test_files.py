@@ -12,7 +12,8 @@ import pytest
 from helpers import records, refuses, says
 
 import srbayes as sr
-from srbayes.data import _delimited, _limits
+from srbayes.data import _limits
+from srbayes.io.formats import _delimited
 
 CLEAN = "winner,loser,count\nJosé,Ann Lee,1.5\nAnn Lee,007,2\n007,José,1000\n"
 EXPECTED = [("007", "José", 1000), ("Ann Lee", "007", 2), ("José", "Ann Lee", 1.5)]

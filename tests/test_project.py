@@ -12,8 +12,8 @@ import pytest
 import srbayes as sr
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {"core": 1, "data": 2, "datasets": 2, "inference": 3, "models": 3, "evaluation": 4}
-LAYERS |= {"baselines": 4, "plot": 5, "cli": 6, "__main__": 6}
+LAYERS = {"core": 1, "data": 2, "io": 2, "datasets": 2, "inference": 3, "models": 3}
+LAYERS |= {"evaluation": 4, "baselines": 4, "plot": 5, "cli": 6, "__main__": 6}
 
 
 def test_imports_point_one_way():

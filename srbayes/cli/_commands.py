@@ -11,9 +11,9 @@ import srbayes as sr
 from srbayes._errors import InputError, check_integer, warn
 from srbayes._text import printable
 from srbayes.cli._output import as_csv, check_paths, emit, write_file
-from srbayes.data._read import OPTIONS as _READING
 from srbayes.inference._state import Options
 from srbayes.inference._storage import is_saved
+from srbayes.io._read import OPTIONS as _READING
 
 _FITTING = tuple(Options.__annotations__)
 

@@ -1,1 +1,1 @@
-"""Comparisons: reading, checking and simulating them. Use these through `srbayes`."""
+"""Comparisons: holding, saving and simulating them. Use these through `srbayes`."""

@@ -10,10 +10,10 @@ from srbayes._errors import InputError
 from srbayes._runtime import call64, padded
 from srbayes.core._metrics import pair_metrics
 from srbayes.data._comparisons import Comparisons, Pairs
-from srbayes.data._read import read
 from srbayes.inference._beta import choose_beta
 from srbayes.inference._ranks import best_first
 from srbayes.inference._springs import note_limits, relax
+from srbayes.io._read import read
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from srbayes._errors import ConvergenceError, InputError, check_number, warn
 from srbayes.data._comparisons import Comparisons, make_rows, merged
-from srbayes.data._read import read
 from srbayes.inference._components import Components
 from srbayes.inference._directions import Directions
 from srbayes.inference._springs import relax
+from srbayes.io._read import read
 
 MAX_DENSE = 10_000  # items, for the baselines that need an N×N matrix
 

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from srbayes._errors import check_integer, check_seed
 from srbayes._runtime import progress, require_memory
-from srbayes.data._read import read
 from srbayes.evaluation._describe import energy_per_edge
 from srbayes.inference._springs import note_limits, relax
+from srbayes.io._read import read
 
 _EQUAL = 1e-9  # energies this close differ only by rounding, as all of a tree's do
 

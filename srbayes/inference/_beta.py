@@ -9,8 +9,8 @@ from srbayes._runtime import call64, padded
 from srbayes.core._metrics import BETA_RANGE, best_beta
 from srbayes.data._comparisons import Comparisons, Pairs
 from srbayes.data._labels import find
-from srbayes.data._read import read
 from srbayes.data._simulate import as_scores
+from srbayes.io._read import read
 
 OBJECTIVES = ("likelihood", "accuracy")
 

@@ -15,7 +15,6 @@ from srbayes._errors import (
     warn,
 )
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._read import read
 from srbayes.inference._beta import OBJECTIVES
 from srbayes.inference._directions import fit_directions
 from srbayes.inference._gaussian import Gaussian
@@ -24,6 +23,7 @@ from srbayes.inference._laplacian import SOLVERS
 from srbayes.inference._posterior import Posterior
 from srbayes.inference._springs import fit_springs, warn_of_groups
 from srbayes.inference._state import Options, State
+from srbayes.io._read import read
 
 # Each model's methods, the default first.
 METHODS = {"springs": ("exact",), "directions": ("laplace", "nuts"), "poisson": ("nuts", "laplace")}

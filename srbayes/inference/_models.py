@@ -13,9 +13,9 @@ from srbayes._runtime import require_memory
 from srbayes.core._gauss import pair_rates
 from srbayes.core._outcomes import LOG_TIES_SD, SCALE_PRIOR, log_probability
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._read import read
 from srbayes.inference import _poisson
 from srbayes.inference._gaussian import HOME, TIES
+from srbayes.io._read import read
 
 
 def _parameter(name: str, value: Any, prior: dist.Distribution) -> Array:

@@ -12,10 +12,10 @@ from srbayes.core._metrics import moderated_logits
 from srbayes.data._comparisons import Comparisons, make_rows, merged
 from srbayes.data._labels import as_list, find, locate
 from srbayes.data._simulate import poisson_rows
-from srbayes.data._values import to_venue
 from srbayes.inference._gaussian import HOME, TIES, UNSEEN
 from srbayes.inference._samples import Samples, drawn_gaps
 from srbayes.inference._state import State
+from srbayes.io._values import to_venue
 
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 

@@ -13,7 +13,6 @@ from srbayes.core import _evidence
 from srbayes.core._evidence import LOG_ALPHA_MEAN, LOG_ALPHA_SD, PSEUDO_COMPARISONS
 from srbayes.core._metrics import best_slope
 from srbayes.data._comparisons import Comparisons, Pairs, Rows
-from srbayes.data._read import read
 from srbayes.inference._beta import choose_beta
 from srbayes.inference._components import Components
 from srbayes.inference._exact import DenseLaplacian
@@ -28,6 +27,7 @@ from srbayes.inference._laplacian import (
 )
 from srbayes.inference._search import settle_alpha
 from srbayes.inference._state import Options, State, spring_rows
+from srbayes.io._read import read
 
 
 def ground_state(data: Any, *, alpha: float = 0.0, solver: str = "auto") -> pd.Series:

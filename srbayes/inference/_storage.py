@@ -20,7 +20,6 @@ from srbayes._errors import InputError, show
 from srbayes._runtime import require_memory
 from srbayes._version import __version__
 from srbayes.data._comparisons import Comparisons, Rows, make_rows
-from srbayes.data._files import open_path
 from srbayes.data._labels import as_index
 from srbayes.inference._components import Components
 from srbayes.inference._gaussian import Bordered, Gaussian
@@ -28,6 +27,7 @@ from srbayes.inference._iterative import SparseInverse
 from srbayes.inference._laplacian import make_laplacian
 from srbayes.inference._samples import Samples
 from srbayes.inference._state import Options, State
+from srbayes.io._files import open_path
 
 FORMAT = 1
 _TAGGED: dict[str, Any] = {

@@ -6,8 +6,8 @@ import pandas as pd
 
 from srbayes._errors import InputError, check_choice, check_integer
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._read import read
 from srbayes.data._sources import fetch
+from srbayes.io._read import read
 
 _FACULTY = {"business": "Business", "computer_science": "ComputerScience", "history": "History"}
 _ANIMALS = {

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, counted, show, warn
-from srbayes.data import _headers, _values
 from srbayes.data._comparisons import Comparisons, assemble, make_rows
-from srbayes.data._roles import Roles, assign_roles, host
-from srbayes.data._table import Table
+from srbayes.io import _values
+from srbayes.io._table import Table
+from srbayes.io.layouts import _headers
+from srbayes.io.layouts._roles import Roles, assign_roles, host
 
 
 def from_rows(table: Table, options: dict[str, Any], decimal: str | None) -> Comparisons:

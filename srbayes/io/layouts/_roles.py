@@ -7,9 +7,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
-from srbayes.data import _headers, _values
-from srbayes.data._headers import Sides
-from srbayes.data._table import Table
+from srbayes.io import _values
+from srbayes.io._table import Table
+from srbayes.io.layouts import _headers
+from srbayes.io.layouts._headers import Sides
 
 COLUMN_OPTIONS = (
     "winner",

@@ -9,14 +9,15 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes._errors import InputError, check_choice, check_flag, listing, reject_options, warn
-from srbayes.data import _headers, _values
 from srbayes.data._comparisons import Comparisons, assemble
-from srbayes.data._files import read_file, records_table
 from srbayes.data._labels import as_index, joined, warn_of_twins
-from srbayes.data._matrix import from_cells, from_matrix, graph_table, same_labels
-from srbayes.data._roles import COLUMN_OPTIONS
-from srbayes.data._rows import from_rows
-from srbayes.data._table import Table, clean
+from srbayes.io import _values
+from srbayes.io._files import read_file, records_table
+from srbayes.io._table import Table, clean
+from srbayes.io.layouts import _headers
+from srbayes.io.layouts._matrix import from_cells, from_matrix, graph_table, same_labels
+from srbayes.io.layouts._roles import COLUMN_OPTIONS
+from srbayes.io.layouts._rows import from_rows
 
 OPTIONS = (*COLUMN_OPTIONS, "items", "layout", "header", "sheet", "encoding", "decimal")
 

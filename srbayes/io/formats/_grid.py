@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from srbayes._errors import InputError, counted, listing, show, warn
-from srbayes.data import _headers
-from srbayes.data._table import Table, clean
-from srbayes.data._values import is_numeric
+from srbayes.io._table import Table, clean
+from srbayes.io._values import is_numeric
+from srbayes.io.layouts import _headers
 
 HEAD = 300  # records looked at to find the table
 

@@ -17,10 +17,11 @@ from typing import IO, Any
 import pandas as pd
 
 from srbayes._errors import InputError, check_choice, listing, show, suggestion, warn
-from srbayes.data import _grid, _limits
-from srbayes.data._delimited import read_delimited, to_utf8
-from srbayes.data._grid import Record
-from srbayes.data._table import Table
+from srbayes.data import _limits
+from srbayes.io._table import Table
+from srbayes.io.formats import _grid
+from srbayes.io.formats._delimited import read_delimited, to_utf8
+from srbayes.io.formats._grid import Record
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh91AY": bz2.open}
 _JSON = re.compile(rb'(?:\s*(?:#|//|```)[^\n]*\n){0,9}\s*(\{\s*["}]|\[\s*[\[{\]])')

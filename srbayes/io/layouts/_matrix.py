@@ -8,10 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes._errors import InputError, listing, show
-from srbayes.data import _headers, _limits, _values
+from srbayes.data import _limits
 from srbayes.data._comparisons import Comparisons, assemble, make_rows
 from srbayes.data._labels import as_index, joined
-from srbayes.data._table import Table, clean
+from srbayes.io import _values
+from srbayes.io._table import Table, clean
+from srbayes.io.layouts import _headers
 
 
 def from_matrix(matrix: Any, labels: pd.Index | None = None, winner: str = "row") -> Comparisons:

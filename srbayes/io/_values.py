@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, listing, show, warn
-from srbayes.data import _headers, _limits
+from srbayes.data import _limits
 from srbayes.data._labels import as_index, in_order
-from srbayes.data._table import Column
+from srbayes.io._table import Column
+from srbayes.io.layouts import _headers
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ".,"}

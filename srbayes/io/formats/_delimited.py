@@ -11,9 +11,10 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from srbayes._errors import InputError, show
-from srbayes.data import _grid, _limits
-from srbayes.data._grid import Record, Start
-from srbayes.data._table import Table
+from srbayes.data import _limits
+from srbayes.io._table import Table
+from srbayes.io.formats import _grid
+from srbayes.io.formats._grid import Record, Start
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

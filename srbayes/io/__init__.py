@@ -1,0 +1,1 @@
+"""Reading: from files and objects to `Comparisons`, fixtures and traits."""

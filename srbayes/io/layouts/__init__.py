@@ -1,0 +1,1 @@
+"""Layouts: what the rows and columns of a table mean, whatever its format."""
