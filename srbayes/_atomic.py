@@ -1,0 +1,83 @@
+"""Write a file so that it holds either its old content or all of the new."""
+
+import io
+import os
+import re
+import stat
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import BinaryIO
+
+from srbayes._errors import InputError
+
+_DESCRIPTOR_FOLDER = re.compile(r"/dev/fd|/proc/.+/fd")
+_MOST_LINKS = 40  # where Linux, too, gives up on a loop of symbolic links
+
+
+def write_atomically(path: str | os.PathLike[str], write: Callable[[BinaryIO], object]) -> None:
+    """Call `write` on a new file beside `path`, and rename that once it is whole.
+
+    A symbolic link is followed, and a file that is replaced keeps its permissions. A pipe, a
+    device or `/dev/stdout` cannot be replaced, so it is sent the content once that is complete.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written. Any earlier file is then as it was.
+    """
+    target = Path(os.path.expanduser(path))
+    try:
+        if _is_stream(target):
+            _write_in_place(target, write, "ab")  # appending honours the shell's >>
+            return
+        target = Path(os.path.realpath(target))
+        if target.exists() and not _may_replace(target):
+            _write_in_place(target, write, "wb")
+        else:
+            _replace(target, write)
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"Cannot save to {os.fspath(path)!r}: {reason}.") from error
+
+
+def _is_stream(path: Path) -> bool:
+    """Whether `path` is anything but a regular file, or names one that a process has open."""
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            return True
+    except FileNotFoundError:
+        return False
+    for _ in range(_MOST_LINKS):
+        if _DESCRIPTOR_FOLDER.fullmatch(os.path.realpath(path.parent)):
+            return True
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return False
+
+
+def _may_replace(target: Path) -> bool:
+    """Renaming needs a writable folder, and must not get round a file's being read-only."""
+    return os.access(target.parent, os.W_OK) and os.access(target, os.W_OK)
+
+
+def _write_in_place(target: Path, write: Callable[[BinaryIO], object], mode: str) -> None:
+    content = io.BytesIO()  # zip and picture writers seek, which a pipe cannot
+    write(content)
+    with open(target, mode) as stream:
+        stream.write(content.getvalue())
+
+
+def _replace(target: Path, write: Callable[[BinaryIO], object]) -> None:
+    temporary = target.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        with open(temporary, "xb") as stream:
+            if target.exists():  # before any content, in case the file is private
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            write(stream)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,70 @@
+"""Files are replaced whole or not at all."""
+
+import errno
+import os
+import subprocess
+import sys
+
+import pytest
+from helpers import refuses
+
+from srbayes._atomic import write_atomically
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX links, modes and pipes")
+
+
+def new(stream):
+    stream.write(b"new")
+
+
+def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_behind(write, tmp_path):
+    def fill_the_disk(stream):
+        stream.write(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def interrupt(stream):
+        stream.write(b"half")
+        raise KeyboardInterrupt
+
+    path = write("old")
+    with refuses(r"data\.csv.*No space left"):
+        write_atomically(path, fill_the_disk)
+    with pytest.raises(KeyboardInterrupt):
+        write_atomically(path, interrupt)
+    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("name", ["no/such/folder", ".", "data.csv/below"])
+def test_impossible_paths_are_named(name, write, tmp_path):
+    write("old")
+    with refuses("Cannot save to"):
+        write_atomically(tmp_path / name, new)
+
+
+@posix
+def test_links_and_modes_are_kept(write, tmp_path):
+    path, link = write("old"), tmp_path / "link"
+    path.chmod(0o640)
+    link.symlink_to(path.name)
+    write_atomically(link, new)
+    assert link.is_symlink() and path.read_text() == "new"
+    assert path.stat().st_mode & 0o777 == 0o640
+
+
+@posix
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
+    reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
+    write_atomically(pipe, lambda stream: (stream.write(b"few"), stream.seek(0), new(stream)))
+    assert os.read(reader, 10) == b"new" and pipe.is_fifo()
+    os.close(reader)
+
+
+@posix
+def test_stdout_that_appends_to_a_file_still_appends(write):
+    log = write("old ")
+    code = "from srbayes._atomic import *; write_atomically('/dev/stdout', lambda s: s.write(b'x'))"
+    with log.open("ab") as stream:
+        subprocess.run([sys.executable, "-c", code], stdout=stream, check=True)
+    assert log.read_text() == "old x"
