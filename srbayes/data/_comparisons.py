@@ -1,5 +1,7 @@
 """The one container for data: labelled items, and the comparisons between them."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,21 +12,30 @@ from scipy import sparse
 from srbayes._errors import InputError, counted, show, warn
 from srbayes._text import printable
 from srbayes.data import _limits
+from srbayes.data._events import Events, Log, joined_logs
 from srbayes.data._labels import joined
+from srbayes.data._rows import (
+    Rows,
+    make_rows,
+    merged,
+    pair_keys,
+    renumbered,
+    stacked,
+    whole_if_possible,
+)
+from srbayes.data._times import Clock
 
-
-class Rows(NamedTuple):
-    """Comparisons as springs: parallel read-only arrays, sorted by `first` and then `second`."""
-
-    first: np.ndarray  # the winner's position in `labels`; for a tie, the lower position
-    second: np.ndarray
-    weights: np.ndarray  # how many identical comparisons
-    lengths: np.ndarray  # 0 for a tie; for a win, 1 or the margin
-    venues: np.ndarray  # where `first` played: +1 home, 0 neutral, −1 away
-
-    def take(self, selection: np.ndarray | slice) -> "Rows":
-        rest = (column[selection] if column.strides[0] else column[:1] for column in self[2:])
-        return make_rows(self.first[selection], self.second[selection], *rest)
+__all__ = [
+    "Comparisons",
+    "Origin",
+    "Pairs",
+    "Rows",
+    "assemble",
+    "make_rows",
+    "merged",
+    "pair_keys",
+    "whole_if_possible",
+]
 
 
 class Pairs(NamedTuple):
@@ -36,35 +47,12 @@ class Pairs(NamedTuple):
     losses: np.ndarray
 
 
-def make_rows(first: Any, second: Any, weights: Any = 1, lengths: Any = 1, venues: Any = 0) -> Rows:
-    """Give the columns their types. A constant column takes no memory."""
-    dtypes = (np.int32, np.int32, float, float, float)
-    columns = zip((first, second, weights, lengths, venues), dtypes, strict=True)
-    return Rows(*(np.broadcast_to(np.asarray(c, dtype), len(first)) for c, dtype in columns))
+@dataclass(frozen=True)
+class Origin:
+    """What predictions need to know of how the data was read."""
 
-
-def pair_keys(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """One integer per unordered pair."""
-    return np.minimum(first, second).astype(np.int64) << 32 | np.maximum(first, second)
-
-
-def merged(rows: Rows) -> Rows:
-    """Put the winner first (a negative length is a loss), then add up and sort identical rows."""
-    first, second, weights, lengths, venues = rows
-    flip = (lengths < 0) | ((lengths == 0) & (first > second))
-    if flip.any():
-        first, second = np.where(flip, second, first), np.where(flip, first, second)
-        lengths, venues = np.abs(lengths), np.where(flip, -venues, venues) + 0.0
-    keys = first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
-    for column in (lengths, venues):
-        if len(column) and column.min() < column.max():
-            codes, values = pd.factorize(column, sort=True)
-            if int(keys.max()) * len(values) >= 2**62:
-                keys = np.unique(keys, return_inverse=True)[1]
-            keys = keys * len(values) + codes
-    _, sample, groups = np.unique(keys, return_index=True, return_inverse=True)
-    totals = np.bincount(groups, weights)
-    return make_rows(first[sample], second[sample], totals, lengths[sample], venues[sample])
+    options: Mapping[str, Any] = field(default_factory=dict)  # as given to `read`, for fixtures
+    assumed_venues: bool = False  # the first side was taken as the host, with no header to say so
 
 
 class Comparisons:
@@ -85,6 +73,9 @@ class Comparisons:
         self.has_margins = has_margins
         self._rows = rows
         self._reading = reading
+        self._log = Log(rows)
+        self._origin = Origin()
+        self._cached_events: dict[tuple[bool, ...], Events] = {}
 
     @property
     def n_items(self) -> int:
@@ -120,6 +111,54 @@ class Comparisons:
             )
         return self._rows if margins else self._outcomes
 
+    def _events(
+        self,
+        *,
+        margins: bool = False,
+        times: bool = False,
+        groups: bool = False,
+        covariates: bool = False,
+    ) -> Events:
+        """Like `rows`, but merged only where the fields that are asked for agree too."""
+        rows = self.rows(margins=margins)
+        groups = groups and self._group_labels is not None
+        covariates = covariates and bool(self._covariate_names)
+        if not (times or groups or covariates):
+            return Events(rows, None, None, np.empty((len(rows.first), 0)))
+        key = (margins, times, groups, covariates)
+        if key not in self._cached_events:
+            self._cached_events[key] = self._log.events(*key)
+        return self._cached_events[key]
+
+    @property
+    def _has_times(self) -> bool:
+        """Whether a time column was named or recognised. It may yet fail to parse."""
+        return self._log.times is not None
+
+    @property
+    def _clock(self) -> Clock:
+        return self._log.timed().parsed.clock
+
+    @property
+    def _group_labels(self) -> pd.Index | None:
+        return None if self._log.groups is None else self._log.groups.labels
+
+    @property
+    def _group_name(self) -> str | None:
+        return None if self._log.groups is None else self._log.groups.name
+
+    @property
+    def _covariate_names(self) -> tuple[str, ...]:
+        return tuple(self._log.covariates)
+
+    @property
+    def _assumed_venues(self) -> bool:
+        return self._origin.assumed_venues
+
+    @property
+    def _first_advantage(self) -> bool:
+        return bool(self._origin.options.get("first_advantage"))
+
     @cached_property
     def _outcomes(self) -> Rows:
         if not self.has_margins:
@@ -154,7 +193,24 @@ class Comparisons:
 
     def _with_rows(self, rows: Rows) -> "Comparisons":
         """The same items with some of these rows."""
-        return Comparisons(self.labels, rows, has_margins=self.has_margins)
+        data = Comparisons(self.labels, rows, has_margins=self.has_margins)
+        data._origin = self._origin
+        return data
+
+    def _with_events(self, events: Events) -> "Comparisons":
+        """The same items, clock, group labels and covariate names, with some of these events."""
+        data = self._with_rows(merged(events.rows))
+        data._log = self._log.holding(events)
+        return data
+
+    def _relabelled(self, labels: pd.Index, positions: np.ndarray) -> "Comparisons":
+        """The same comparisons among `labels`, where our item i is at `positions[i]`."""
+        rows = renumbered(self._rows, positions)
+        data = assemble(labels, rows, has_margins=self.has_margins, reading=self._reading)
+        data._origin = self._origin
+        if self._log.has_details:
+            data._log = replace(self._log, rows=renumbered(self._log.rows, positions))
+        return data
 
     def adjacency(self) -> sparse.csr_array:
         """The N×N matrix whose entry [i, j] counts wins of i over j. Ties are not in it."""
@@ -167,9 +223,15 @@ class Comparisons:
 
         Plain wins are `winner, loser, count`. Otherwise the sides are `first, second`, with a
         `result` (1 or 0.5), or with `first_score, second_score` holding the margin and 0. A `venue`
-        column is added when there are venues.
+        column is added when there are venues. Columns that were asked for with `time=`, `group=`
+        or `covariates=` are kept, each covariate as the advantage of the side shown first.
         """
-        rows = self._rows
+        times = self._log.times
+        keep_times = times is not None and times.requested
+        events = self._events(
+            margins=self.has_margins, times=keep_times, groups=True, covariates=True
+        )
+        rows = events.rows
         names = ("first", "second") if self.ties or self.has_margins else ("winner", "loser")
         columns: dict[str, Any] = {
             name: self.labels[side] for name, side in zip(names, rows[:2], strict=True)
@@ -180,7 +242,12 @@ class Comparisons:
             columns["result"] = (1 + rows.lengths) / 2
         if self.has_venues:
             columns["venue"] = rows.venues.astype(int)
-        return pd.DataFrame(columns | {"count": whole_if_possible(rows.weights)})
+        columns["count"] = whole_if_possible(rows.weights)
+        for name, values in self._log.columns(events):
+            while name in columns:
+                name += "_"
+            columns[name] = values
+        return pd.DataFrame(columns)
 
     def __add__(self, other: "Comparisons") -> "Comparisons":
         if not isinstance(other, Comparisons):
@@ -191,26 +258,37 @@ class Comparisons:
         if self.has_venues != other.has_venues:
             warn("Only one of the two has home games, so the other's count as neutral.")
         labels, positions = joined(self.labels, other.labels)
-        ours, theirs = self.rows(margins=margins), other.rows(margins=margins)
-        theirs = theirs._replace(first=positions[theirs.first], second=positions[theirs.second])
-        rows = make_rows(*map(np.concatenate, zip(ours, theirs, strict=True)))
-        return assemble(labels, rows, has_margins=margins)
+        theirs = renumbered(other.rows(margins=margins), positions)
+        total = assemble(labels, stacked(self.rows(margins=margins), theirs), has_margins=margins)
+        total._log = joined_logs(self._log, other._log, positions, margins) or total._log
+        # Fixtures follow the first's options, but an edge for the first side must hold in both.
+        options = dict(self._origin.options)
+        if not other._first_advantage:
+            options.pop("first_advantage", None)
+        hosted = [part for part in (self, other) if part.has_venues]
+        assumed = bool(hosted) and all(part._assumed_venues for part in hosted)
+        total._origin = Origin(options, assumed)
+        return total
 
     def __radd__(self, other: int) -> "Comparisons":
         return self if other == 0 else NotImplemented  # so that sum() works
 
     def __repr__(self) -> str:
         facts = [counted(self.n_items, "item"), counted(self.total, "comparison")]
-        facts += [counted(self.ties, "tie")] if self.ties else []
-        facts += ["venues"] * self.has_venues + ["margins"] * self.has_margins
+        if self.ties:
+            facts.append(counted(self.ties, "tie"))
+        if self.has_venues:
+            facts.append("first side's advantage" if self._first_advantage else "venues")
+        if self.has_margins:
+            facts.append("margins")
+        if self._has_times:
+            facts.append("times")
+        if self._group_labels is not None:
+            facts.append(counted(len(self._group_labels), "group"))
+        if self._covariate_names:
+            facts.append(counted(len(self._covariate_names), "covariate"))
         reading = f"; read as {printable(self._reading)}" if self._reading else ""
         return f"<Comparisons: {', '.join(facts)}{reading}>"
-
-
-def whole_if_possible(values: np.ndarray) -> np.ndarray:
-    """Counts as integers, unless that would change them."""
-    whole = np.all(values == np.rint(values)) and values.max(initial=0) < 2**53
-    return values.astype(np.int64) if whole else values
 
 
 def assemble(

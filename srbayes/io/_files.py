@@ -18,7 +18,7 @@ import pandas as pd
 
 from srbayes._errors import InputError, check_choice, listing, show, suggestion, warn
 from srbayes.data import _limits
-from srbayes.io._table import Table
+from srbayes.io._table import Places, Table
 from srbayes.io.formats import _grid
 from srbayes.io.formats._delimited import read_delimited, to_utf8
 from srbayes.io.formats._grid import Record
@@ -84,15 +84,19 @@ def read_file(
     source: Any,
     wanted: Collection[Any],
     *,
-    header: bool | None,
-    sheet: str | None,
-    encoding: str | None,
+    header: bool | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    headed: bool = False,
 ) -> Any:
-    """A `Table`, or the frame or list that the file holds. The format is told from the content."""
+    """A `Table`, or the frame or list that the file holds. The format is told from the content.
+
+    `headed` is `header=True` for the formats that take it, and no error for the rest.
+    """
     raw = _contents(source)
     if raw.startswith(b"PK\x03\x04"):
         _reject("a workbook", encoding=encoding)
-        return _read_workbook(raw, wanted, header, sheet)
+        return _read_workbook(raw, wanted, headed or header, sheet)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     _reject("this file", sheet=sheet)
@@ -103,7 +107,7 @@ def read_file(
     if _JSON.match(text):
         _reject("JSON", header=header)
         return _read_json(text.decode())
-    return read_delimited(text, wanted, header)
+    return read_delimited(text, wanted, headed or header)
 
 
 def _reject(kind: str, **options: Any) -> None:
@@ -207,13 +211,13 @@ def _read_json(text: str) -> Any:
         if len(nested) == 1:
             content, is_record = nested[0], False
     if len(documents) > 1 or is_record:
-        return records_table(documents, lambda row: f"line {lines[row]}")
+        return records_table(documents, Places("line", pd.Index(lines)))
     if isinstance(content, list) and content and isinstance(content[0], dict):
-        return records_table(content, lambda row: f"record {row + 1}")
+        return records_table(content, Places("record", range(1, len(content) + 1)))
     return content
 
 
-def records_table(records: list[Any], where: Any) -> Table:
+def records_table(records: list[Any], where: Places) -> Table:
     """A table of mappings by key, or of (winner, loser[, count]) sequences by position."""
     named = bool(records) and isinstance(records[0], dict)
     for row, record in enumerate(records):

@@ -9,17 +9,28 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes._errors import InputError, check_choice, check_flag, listing, reject_options, warn
-from srbayes.data._comparisons import Comparisons, assemble
+from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_index, joined, warn_of_twins
 from srbayes.io import _values
 from srbayes.io._files import read_file, records_table
-from srbayes.io._table import Table, clean
+from srbayes.io._objects import plain
+from srbayes.io._table import Places, Table, clean
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._details import covariate_columns
 from srbayes.io.layouts._matrix import from_cells, from_matrix, graph_table, same_labels
 from srbayes.io.layouts._roles import COLUMN_OPTIONS
 from srbayes.io.layouts._rows import from_rows
 
-OPTIONS = (*COLUMN_OPTIONS, "items", "layout", "header", "sheet", "encoding", "decimal")
+OPTIONS: tuple[str, ...] = (
+    *COLUMN_OPTIONS,
+    "items",
+    "layout",
+    "header",
+    "sheet",
+    "encoding",
+    "decimal",
+)
+OPTIONS += ("dayfirst", "covariates", "first_advantage")
 
 
 def read(
@@ -31,6 +42,9 @@ def read(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    dayfirst: bool | None = None,
+    covariates: Any = None,
+    first_advantage: bool = False,
     **columns: Any,
 ) -> Comparisons:
     """Read comparisons. Usual layouts need no options, and the result's repr shows the reading.
@@ -68,8 +82,14 @@ def read(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     header = None if header is None else check_flag("header", header)
+    wanted = [name for name in columns.values() if name is not False]
+    if dayfirst is not None:
+        columns["dayfirst"] = check_flag("dayfirst", dayfirst)
+    if covariates is not None and covariates is not False:
+        columns["covariates"] = covariate_columns(covariates)
+    if check_flag("first_advantage", first_advantage):
+        columns["first_advantage"] = True
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        wanted = [name for name in columns.values() if name is not False]
         source = read_file(source, wanted, header=header, sheet=sheet, encoding=encoding)
     elif (header, sheet, encoding) != (None, None, None):
         raise InputError("header=, sheet= and encoding= apply only to files.")
@@ -96,10 +116,8 @@ def _convert(
     if hasattr(source, "is_directed") and hasattr(source, "edges"):
         table, nodes = graph_table(source)
         columns = {"winner": "winner", "loser": "loser"} | columns
-        return _with_roster(from_rows(table, columns, decimal), nodes)
-    if type(source).__module__.partition(".")[0] == "polars":
-        frame = source.collect() if hasattr(source, "collect") else source
-        source = {column.name: column.to_numpy() for column in frame.get_columns()}
+        return _with_roster(_rows(table, columns, decimal), nodes)
+    source = plain(source)
     if isinstance(source, Mapping) and not sparse.issparse(source):
         source = _from_mapping(source)
     if isinstance(source, pd.Series) and source.index.nlevels > 1:  # as from value_counts
@@ -116,7 +134,7 @@ def _convert(
     if hasattr(source, "__array__") and not isinstance(source, pd.Series):
         array = np.asanyarray(source)
         if array.dtype.names or (layout == "rows" and array.ndim == 2):
-            return from_rows(Table.of_frame(pd.DataFrame(array)), columns, decimal)
+            return _rows(Table.of_frame(pd.DataFrame(array)), columns, decimal)
         _no_columns("a matrix (pass layout='rows' if it holds rows)", columns, decimal)
         return from_matrix(array)
     if not isinstance(source, Iterable) or isinstance(source, bytes):
@@ -127,7 +145,9 @@ def _convert(
     records = [list(row) if isinstance(row, np.ndarray) else row for row in source]
     if layout is None and all(isinstance(row, tuple) for row in records):
         layout = "rows"
-    return _from_table(records_table(records, "row {}".format), layout, columns, decimal)
+    return _from_table(
+        records_table(records, Places("row", range(len(records)))), layout, columns, decimal
+    )
 
 
 def _from_mapping(source: Mapping[Any, Any]) -> Any:
@@ -177,7 +197,7 @@ def _from_table(
 ) -> Comparisons:
     n_rows, width = len(table), len(table.names)
     if layout == "rows" or (layout is None and columns) or not n_rows:
-        return from_rows(table, columns, decimal)
+        return _rows(table, columns, decimal)
     _no_columns("a matrix", columns)
     if table.named and width > 2 and (layout or n_rows <= 2 * width):
         first = table.column(0)
@@ -201,7 +221,7 @@ def _from_table(
                 )
             layout = "matrix"
     if layout is None:
-        return from_rows(table, columns, decimal)
+        return _rows(table, columns, decimal)
     if n_rows != width:
         raise InputError(f"A matrix must be square, and this has shape {(n_rows, width)}.")
     labels = [str(name) for name in table.names] if table.separator else table.names
@@ -217,6 +237,8 @@ def _with_roster(data: Comparisons, items: Iterable[Any]) -> Comparisons:
     labels, positions = joined(as_index(roster), data.labels)
     if roster and positions.min() >= len(roster):
         warn(f"No item of the roster is in the data, whose labels are {listing(data.labels, 3)}.")
-    rows = data._rows
-    rows = rows._replace(first=positions[rows.first], second=positions[rows.second])
-    return assemble(labels, rows, has_margins=data.has_margins, reading=data._reading)
+    return data._relabelled(labels, positions)
+
+
+def _rows(table: Table, columns: dict[str, Any], decimal: str | None) -> Comparisons:
+    return from_rows(table, columns | ({"decimal": decimal} if decimal else {}))

@@ -20,6 +20,22 @@ def clean(value: Any) -> Any:
     return None if missing else value
 
 
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Says where a person would find each row: "line 3". Unlike a closure, it can be pickled."""
+
+    unit: str
+    marks: Any  # a range, an array or an index, with one entry per row
+
+    def __call__(self, row: int) -> str:
+        return f"{self.unit} {show(self.marks[row])}"
+
+    def take(self, rows: np.ndarray) -> "Places":
+        if isinstance(self.marks, range):
+            return Places(self.unit, self.marks.start + rows)
+        return Places(self.unit, self.marks[rows])
+
+
 @dataclass(frozen=True)
 class Column:
     """Row `r` holds `values[codes[r]]`. `where(r)` says where a person would find that row."""
@@ -27,7 +43,11 @@ class Column:
     name: Any
     codes: np.ndarray
     values: list[Any]
-    where: Callable[[int], str]
+    where: Places
+
+    def cells(self) -> list[Any]:
+        """Every row's value."""
+        return [self.values[code] for code in self.codes.tolist()]
 
     def each(self, function: Callable[[Any], Any], dtype: Any = float) -> np.ndarray:
         """Apply a function to every row's value."""
@@ -57,7 +77,7 @@ class Table:
 
     frame: pd.DataFrame
     names: Sequence[Any]
-    where: Callable[[int], str]
+    where: Places
     named: bool = True
     separator: str = ""
     repeats: np.ndarray | None = None
@@ -69,7 +89,7 @@ class Table:
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> "Table":
         named = list(frame.columns) != list(range(frame.shape[1]))
-        return cls(frame, frame.columns, lambda row: f"row {show(frame.index[row])}", named=named)
+        return cls(frame, frame.columns, Places("row", frame.index), named=named)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -95,9 +115,7 @@ class Table:
         return self._columns[position]
 
     def _take(self, rows: np.ndarray, repeats: np.ndarray | None) -> "Table":
-        def where(row: int) -> str:
-            return self.where(int(rows[row]))
-
+        where = self.where.take(rows)
         return replace(self, frame=self.frame.iloc[rows], where=where, repeats=repeats)
 
     def keep(self, mask: np.ndarray) -> "Table":
@@ -108,22 +126,26 @@ class Table:
             np.flatnonzero(mask), None if self.repeats is None else self.repeats[mask]
         )
 
-    def collapsed(self, positions: Iterable[int]) -> "Table":
-        """Keep the first of the rows that agree in these columns, if most rows must be repeats."""
+    def collapsed(self, positions: Iterable[int]) -> tuple["Table", np.ndarray | None]:
+        """Keep the first of the rows that agree in these columns, if most rows must be repeats.
+
+        Also gives each of our rows' position in the result, or None if nothing changed.
+        """
         columns = [self._codes(position) for position in positions]
         size = math.prod(len(values) for _, values in columns)
-        if size > len(self) / 2:
-            return self
+        if size > len(self) / 2 or self.repeats is not None:
+            return self, None
         keys = np.zeros(len(self), np.int32)
         for codes, values in columns:
             keys *= len(values)
             keys += codes
         firsts, counts = np.empty(size, np.int32), np.bincount(keys, minlength=size)
-        firsts[keys[::-1]] = np.arange(
-            len(self) - 1, -1, -1, dtype=np.int32
-        )  # the last write stays
+        backwards = np.arange(len(self) - 1, -1, -1, dtype=np.int32)
+        firsts[keys[::-1]] = backwards  # the last write stays
         rows = np.sort(firsts[counts > 0])
-        return self._take(rows, counts[keys[rows]])
+        moved = np.zeros(size, np.min_scalar_type(len(rows)))
+        moved[keys[rows]] = np.arange(len(rows))
+        return self._take(rows, counts[keys[rows]]), moved.take(keys)
 
     def rows_where(self, matches: Callable[[Any, Any], bool]) -> np.ndarray:
         """Rows in which `matches(name, value)` holds for every cell."""

@@ -13,14 +13,16 @@ import pandas as pd
 from srbayes._errors import InputError, listing, show, warn
 from srbayes.data import _limits
 from srbayes.data._labels import as_index, in_order
-from srbayes.io._table import Column
+from srbayes.io._table import Column, Table
 from srbayes.io.layouts import _headers
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ".,"}
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
 _SCORELINE = re.compile(r"(\d+(?:[.,]5)?|½|1/2) *[-–−:] *(\d+(?:[.,]5)?|½|1/2)")
-_NO_SCORE = {"na", "n/a", "nan", "null", "none", "-", "–", "?", "tbd"}
+_BLANKS = {"na", "n/a", "#n/a", "nan", "null", "-", "–", "?"}
+_UNPLAYED = {"none", "tbd"}
+_TRUTHS = {"true": 1.0, "false": 0.0}
 _TIES = {"tie", "tied", "draw", "drawn", "d", "t", "x", "=", "equal", "both", "neither", "bothbad"}
 _TIES |= {"both bad", "both_bad", "½", "1/2"}
 _OUTCOMES = dict.fromkeys(("w", "win", "won", "true", "yes"), 1.0)
@@ -97,8 +99,31 @@ def counts(column: Column, decimal: str) -> np.ndarray:
     return values
 
 
+def is_blank(value: Any) -> bool:
+    """Whether a cell is empty, or holds a usual mark for a missing value."""
+    return value is None or _word(value) in _BLANKS
+
+
 def no_score(column: Column) -> np.ndarray:
-    return column.each(lambda value: value is None or _word(value) in _NO_SCORE, bool)
+    return column.each(lambda value: is_blank(value) or _word(value) in _UNPLAYED, bool)
+
+
+def is_measurement(value: Any) -> bool:
+    return is_numeric(value) or _word(value) in _TRUTHS
+
+
+def measurements(table: Table, position: int, decimal: str | None, role: str) -> np.ndarray:
+    """A column of finite numbers, where true is 1 and false is 0."""
+    series = table.frame.iloc[:, position]
+    if series.dtype.kind in "biuf":  # cell by cell would be slow, as few values repeat
+        values = series.to_numpy(float, copy=True, na_value=np.nan)
+        if np.isfinite(values).all():
+            return values
+    column = table.column(position)
+    mark = decimal_mark([column], table.separator, decimal)
+    values = column.each(lambda value: _TRUTHS.get(_word(value), to_number(value, mark)))
+    column.reject(~np.isfinite(values), role, "is not a finite number")
+    return values
 
 
 def scores(column: Column, decimal: str) -> np.ndarray:

@@ -12,7 +12,7 @@ from typing import Any
 
 from srbayes._errors import InputError, show
 from srbayes.data import _limits
-from srbayes.io._table import Table
+from srbayes.io._table import Places, Table
 from srbayes.io.formats import _grid
 from srbayes.io.formats._grid import Record, Start
 
@@ -194,6 +194,5 @@ def _read_quickly(text: bytes, separator: str, head: list[Record], start: Start)
         return None
     if quoted and len(parsed) != text.count(b"\n", offset) + (not text.endswith(b"\n")):
         return None  # fields span lines, or a stray quote swallowed some
-    return _grid.finish(
-        parsed.to_pandas(), start, lambda row: f"line {first_line + row}", separator
-    )
+    where = Places("line", range(first_line, first_line + len(parsed)))
+    return _grid.finish(parsed.to_pandas(), start, where, separator)

@@ -2,13 +2,14 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, counted, listing, show, warn
-from srbayes.io._table import Table, clean
+from srbayes.io._table import Places, Table, clean
 from srbayes.io._values import is_numeric
 from srbayes.io.layouts import _headers
 
@@ -179,10 +180,10 @@ def tabulate(records: Iterable[Record], start: Start, unit: str, separator: str 
             f"{doubtful[0]}. Put a name in quotes if it starts that way."
         )
     frame = pd.DataFrame(rows, columns=range(start.width), dtype=object)
-    return finish(frame, start, lambda row: f"{unit} {lines[row]}", separator)
+    return finish(frame, start, Places(unit, np.array(lines)), separator)
 
 
-def finish(frame: pd.DataFrame, start: Start, where: Callable[[int], str], separator: str) -> Table:
+def finish(frame: pd.DataFrame, start: Start, where: Places, separator: str) -> Table:
     """Name the columns, and drop empty rows and repeats of the header."""
     names = start.names or list(range(start.width))
     table = Table(frame, names, where, named=start.names is not None, separator=separator)

@@ -46,6 +46,12 @@ TIES = {"tie", "draw", "tied", "drawn", "is tie", "is draw"}
 _COUNT_HINTS = COUNTS | {"n", "cnt", "times", "votes", "games", "matches", "total", "number"}
 _COUNT_HINTS |= {"num", "comparisons", "interactions", "occurrences", "bouts", "hires", "of"}
 _COUNT_HINTS |= {"losses", "draws", "ties", "size", "0"}  # pandas calls a group's size "size" or 0
+# Words for a time, best first: a date is finer than a season, and days may restart each season.
+_TIMES = "datetime timestamp tstamp date datum fecha created played kickoff year season time day "
+_TIMES += "daynum week matchday gameweek period sequence seq"
+_TIME_QUALIFIERS = {"match", "game", "event", "tourney", "tournament", "fight", "vote", "start"}
+_TIME_QUALIFIERS |= {"observation", "obs", "utc", "gmt", "local", "unix", "at", "on", "of", "stamp"}
+_TIME_QUALIFIERS |= {"number", "num", "no"}
 
 
 class Sides(NamedTuple):
@@ -129,3 +135,21 @@ def nouns(name: Any) -> set[str]:
 def is_index(name: Any) -> bool:
     """Whether this is what a row-number column is called when a table is exported."""
     return name is None or phrase(name) in ("", "unnamed 0", "index")
+
+
+def names_an_item(name: Any) -> bool:
+    """Whether this is what a column of labels is called: `player`, `id`, `team_name`."""
+    return set(words(name)) <= _NOUNS | _IDS | {"label"}
+
+
+def time_rank(name: Any) -> int | None:
+    """How good a time column this name promises, with 0 the best. None if it is no time."""
+    parts, known = set(words(name)) - _TIME_QUALIFIERS, _TIMES.split()
+    if parts and parts <= set(known):
+        return min(map(known.index, parts))
+    return None
+
+
+def columns_won(rows: Any, columns: Any) -> bool:
+    """Whether the names of a matrix's two axes put the winners on the columns."""
+    return "loser" in words(rows) or "winner" in words(columns)

@@ -12,7 +12,7 @@ from srbayes.data import _limits
 from srbayes.data._comparisons import Comparisons, assemble, make_rows
 from srbayes.data._labels import as_index, joined
 from srbayes.io import _values
-from srbayes.io._table import Table, clean
+from srbayes.io._table import Places, Table, clean
 from srbayes.io.layouts import _headers
 
 
@@ -131,4 +131,5 @@ def graph_table(graph: Any) -> tuple[Table, list[Any]]:
         frame["weight"] = pd.Series([edge[2].get("weight", 1) for edge in edges], dtype=object)
     for side, name in enumerate(("winner", "loser")):
         frame[name] = pd.Series([edge[side] for edge in edges], dtype=object)
-    return Table(frame, frame.columns, lambda row: f"edge {show(edges[row][:2])}"), list(graph)
+    where = Places("edge", pd.Index([edge[:2] for edge in edges], tupleize_cols=False))
+    return Table(frame, frame.columns, where), list(graph)

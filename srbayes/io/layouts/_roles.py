@@ -12,7 +12,7 @@ from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._headers import Sides
 
-COLUMN_OPTIONS = (
+ROLE_OPTIONS = (
     "winner",
     "loser",
     "first",
@@ -24,6 +24,7 @@ COLUMN_OPTIONS = (
     "venue",
     "neutral",
 )
+COLUMN_OPTIONS = (*ROLE_OPTIONS, "time", "group")
 
 
 @dataclass
@@ -48,6 +49,40 @@ class Roles:
             for field in fields(self)
             if field.name != "ranked" and getattr(self, field.name) is not None
         }
+
+
+@dataclass
+class Details:
+    """Positions of the columns that describe a comparison. A covariate has one or two."""
+
+    time: int | None
+    group: int | None
+    covariates: dict[str, tuple[int, ...]]
+
+    def positions(self) -> set[int]:
+        single = {at for at in (self.time, self.group) if at is not None}
+        return single.union(*self.covariates.values())
+
+
+def named_details(table: Table, options: dict[str, Any]) -> Details:
+    """The details that the user asked for."""
+
+    def named(option: str) -> int | None:
+        name = options.get(option, False)
+        return None if name is False else _position(table, option, name)
+
+    covariates = {
+        name: tuple(_position(table, "covariates", column) for column in columns)
+        for name, *columns in options.get("covariates", ())
+    }
+    return Details(named("time"), named("group"), covariates)
+
+
+def guess_time(table: Table, taken: Collection[int]) -> int | None:
+    """The column whose name best promises a time. Its cells are not looked at."""
+    ranks = {at: _headers.time_rank(name) for at, name in enumerate(table.names) if at not in taken}
+    found = [(rank, at) for at, rank in ranks.items() if rank is not None]
+    return min(found)[1] if found else None
 
 
 def _position(table: Table, option: str, name: Any) -> int:
@@ -104,7 +139,9 @@ def _best_sides(table: Table, candidates: list[Sides]) -> Sides:
     return candidates[0]
 
 
-def _guess_sides(table: Table, given: dict[str, int], declined: Collection[str]) -> Roles:
+def _guess_sides(
+    table: Table, given: dict[str, int], declined: Collection[str], aside: Collection[int]
+) -> Roles:
     found = _headers.find_sides(table.names) if table.named else []
     people = [
         s for s in found if s.content != "scores" and not {s.first, s.second} & {*given.values()}
@@ -127,7 +164,7 @@ def _guess_sides(table: Table, given: dict[str, int], declined: Collection[str])
     spare = [
         at
         for at, name in enumerate(table.names)
-        if at not in given.values() and not (table.named and _headers.is_index(name))
+        if at not in {*given.values(), *aside} and not (table.named and _headers.is_index(name))
     ]
     if not table.named or [str(table.names[at]) for at in spare] in (["0", "1"], ["0", "1", "2"]):
         return _by_position(table, spare, given, declined)
@@ -225,8 +262,12 @@ def _mostly(table: Table, position: int, parse: Any) -> bool:
     return bool(np.mean(np.isfinite(table.column(position).each(parse))) > 0.5)
 
 
-def assign_roles(table: Table, options: dict[str, Any]) -> Roles:
-    """Combine the user's `options` (a column's name, or False for none) with guesses."""
+def assign_roles(table: Table, options: dict[str, Any], aside: Collection[int]) -> Roles:
+    """Combine the user's `options` (a column's name, or False for none) with guesses.
+
+    The columns set `aside` hold details, so they are not guessed to be anything else.
+    """
+    options = {o: name for o, name in options.items() if o in ROLE_OPTIONS}
     declined = {option for option, name in options.items() if name is False}
     given = {o: _position(table, o, name) for o, name in options.items() if o not in declined}
     if len(set(given.values())) < len(given):
@@ -235,13 +276,13 @@ def assign_roles(table: Table, options: dict[str, Any]) -> Roles:
         raise InputError("first_score= and second_score= go together.")
     if "venue" in given and "neutral" in given:
         raise InputError("Give venue= or neutral=, not both.")
-    roles = _named_sides(table, given) or _guess_sides(table, given, declined)
+    roles = _named_sides(table, given) or _guess_sides(table, given, declined, aside)
     for option, position in given.items():
         setattr(roles, option, position)
 
     def spare(names: Collection[str], option: str) -> list[int]:
         free = table.named and option not in declined
-        return _called(table, names, roles.used().values()) if free else []
+        return _called(table, names, {*roles.used().values(), *aside}) if free else []
 
     if (
         table.named
@@ -271,7 +312,7 @@ def assign_roles(table: Table, options: dict[str, Any]) -> Roles:
     if roles.count is None and "count" not in declined:
         roles.count = _only(table, spare(_headers.COUNTS, "count"), "count")
     if "count" not in options:
-        _warn_of_counts(table, roles)
+        _warn_of_counts(table, {*roles.used().values(), *aside})
     return roles
 
 
@@ -283,10 +324,10 @@ def host(table: Table, roles: Roles) -> int:
     return 0
 
 
-def _warn_of_counts(table: Table, roles: Roles) -> None:
+def _warn_of_counts(table: Table, taken: Collection[int]) -> None:
     for at, name in enumerate(table.names):
         hinted = _headers.looks_like_count(name) if table.named else len(table.names) == 3
-        if hinted and at not in roles.used().values() and _mostly(table, at, _values.either_number):
+        if hinted and at not in taken and _mostly(table, at, _values.either_number):
             warn(
                 f"Column {show(name)} looks like a count, but was not used. Name the column of "
                 "counts with count=, or pass count=False if there is none."

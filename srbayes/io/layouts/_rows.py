@@ -5,37 +5,79 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, counted, show, warn
-from srbayes.data._comparisons import Comparisons, assemble, make_rows
+from srbayes._errors import InputError, counted, listing, show, warn
+from srbayes.data._comparisons import Comparisons, Origin, assemble, make_rows
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
-from srbayes.io.layouts._roles import Roles, assign_roles, host
+from srbayes.io.layouts._details import read_log
+from srbayes.io.layouts._roles import Details, Roles, assign_roles, guess_time, host, named_details
 
 
-def from_rows(table: Table, options: dict[str, Any], decimal: str | None) -> Comparisons:
-    """Read `table`, given the columns that the user named."""
-    if not len(table):
+def from_rows(source: Table, options: dict[str, Any]) -> Comparisons:
+    """Read a table, given the options that the user passed."""
+    if not len(source):
         raise InputError("The data has no rows.")
-    roles = assign_roles(table, options)
-    _warn_of_namesakes(table, roles)
-    table = _played(table.collapsed(roles.used().values()), roles)
+    details = named_details(source, options)
+    roles = assign_roles(source, options, details.positions())
+    if options.get("first_advantage"):
+        _check_first_advantage(roles, options)
+    if "time" not in options:
+        details.time = guess_time(source, roles.used().values())
+    _warn_of_namesakes(source, roles)
+    table, picks = source.collapsed(roles.used().values())
+    played = _played(table, roles)
+    table = table.keep(played)
     labels, first, second = _values.items(table.column(roles.first), table.column(roles.second))
     numeric = [at for at in (roles.count, roles.first_score, roles.second_score) if at is not None]
-    decimal = _values.decimal_mark(map(table.column, numeric), table.separator, decimal)
+    decimal = _values.decimal_mark(
+        map(table.column, numeric), table.separator, options.get("decimal")
+    )
     weights = 1 if roles.count is None else _values.counts(table.column(roles.count), decimal)
 
-    weights = weights if table.repeats is None else weights * table.repeats
     signs = _signs(table, roles, guessed="result" not in options)
     margins = _margins(table, roles, signs, decimal, guessed="first_score" not in options)
     venues = 0 if options.get("venue") is False else _venues(table, roles)
-    reading = ", ".join(f"{role}={show(table.names[at])}" for role, at in roles.used().items())
-    return assemble(
-        labels,
-        make_rows(first, second, weights, signs if margins is None else margins, venues),
-        has_margins=margins is not None,
-        reading=reading,
+    if options.get("first_advantage"):
+        venues = 1
+    once = make_rows(first, second, weights, signs if margins is None else margins, venues)
+    rows = once if table.repeats is None else once._replace(weights=once.weights * table.repeats)
+    data = assemble(
+        labels, rows, has_margins=margins is not None, reading=_reading(table, roles, details)
     )
+    data._origin = Origin(options)
+    if details.positions():
+        # Rows that were left out may have any details, so they go before those are read.
+        telling = (rows.first != rows.second) & (rows.weights > 0)
+        kept = played.copy()
+        kept[played] = telling
+        if not kept.all():
+            source = source.keep(kept if picks is None else kept[picks])
+            if picks is not None:
+                picks = (np.cumsum(kept) - 1)[picks[kept[picks]]]
+        entries = (rows if picks is None else once).take(telling)
+        data._log = read_log(source, details, options, entries, picks)
+    return data
+
+
+def _check_first_advantage(roles: Roles, options: dict[str, Any]) -> None:
+    if roles.ranked:
+        raise InputError(
+            "first_advantage=True needs two sides and a result. Here the first column is the "
+            "winner, so nothing says who went first."
+        )
+    if any(options.get(option, False) is not False for option in ("venue", "neutral")):
+        raise InputError("Give first_advantage=True, or venue= or neutral=; not both.")
+    roles.venue = roles.neutral = None
+
+
+def _reading(table: Table, roles: Roles, details: Details) -> str:
+    """The options that would give this reading."""
+    used = roles.used() | {"time": details.time, "group": details.group}
+    parts = [f"{role}={show(table.names[at])}" for role, at in used.items() if at is not None]
+    if details.covariates:
+        parts.append(f"covariates=[{listing(details.covariates)}]")
+    return ", ".join(parts)
 
 
 def _warn_of_namesakes(table: Table, roles: Roles) -> None:
@@ -57,10 +99,10 @@ def _warn_of_namesakes(table: Table, roles: Roles) -> None:
             )
 
 
-def _played(table: Table, roles: Roles) -> Table:
-    """Skip fixtures that have no scores yet."""
+def _played(table: Table, roles: Roles) -> np.ndarray:
+    """Which rows are not fixtures that have no scores yet."""
     if roles.ranked or roles.first_score is None or roles.second_score is None:
-        return table
+        return np.ones(len(table), bool)
     unplayed = _values.no_score(table.column(roles.first_score))
     unplayed &= _values.no_score(table.column(roles.second_score))
     if roles.result is not None:
@@ -73,7 +115,7 @@ def _played(table: Table, roles: Roles) -> Table:
             f"Skipped {counted(count, 'unplayed fixture')} with both scores empty, from "
             f"{table.where(int(unplayed.argmax()))}."
         )
-    return table.keep(~unplayed)
+    return ~unplayed
 
 
 def _signs(table: Table, roles: Roles, *, guessed: bool) -> np.ndarray | None:

@@ -1,0 +1,172 @@
+"""The ways in which people write a time. Each function takes a column's distinct cells."""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+
+SECONDS_A_DAY = 86_400
+SERIAL_OF_1970 = 25_569  # 1 January 1970 among a spreadsheet's day numbers
+
+_SERIALS = (10_000, 80_000)  # 1927 to 2119
+_UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103: smaller numbers are more likely a sequence
+_DIGIT_FORMATS = {6: "%Y%m", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_DIGIT_YEARS = (1800, 2100)  # the years that such a run of digits may start with
+_PIVOT = 69  # as in POSIX, the year 69 is 1969 and 68 is 2068
+
+_SEASON = re.compile(r"(\d{4})[-–/](\d\d|\d{4})")
+_COUNTED = re.compile(r"([^\W\d]+)[ .#]*(\d+)")
+_YEAR_LAST = r"^(\d\d?)[./-] ?(\d\d?)[./-] ?(\d{4}|\d\d)(?:,?[ T]+(.*))?$"
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+# Each of these states a year. Without one, the parser for free text would use today's.
+_FREE_TEXT = (
+    rf"(?i)^\d{{4}}[-/.]\d\d?[-/.]\d\d?\b|(?:{_MONTHS}).*\b\d{{4}}\b|^\d{{4}}\W+(?:{_MONTHS})"
+    rf"|^\d\d?[- ](?:{_MONTHS})[a-z]*[- ]\d\d\b"
+)
+_UNREADABLE = "is not a date or a number. Mend it, or name another column with time="
+
+
+class BadTimeError(Exception):
+    """The cell at `position` cannot be read. The caller knows which row that is."""
+
+    def __init__(self, position: int, problem: str) -> None:
+        self.position, self.problem = position, problem
+
+
+def _reject(bad: np.ndarray, problem: str) -> None:
+    if bad.any():
+        raise BadTimeError(int(bad.argmax()), problem)
+
+
+def _text(cells: pd.Series) -> pd.Series:
+    return cells.astype(str).fillna("").str.strip()
+
+
+def _days(dates: pd.Series) -> np.ndarray:
+    """Days since 1970, and NaN for no date. A time with no zone is taken as UTC."""
+    moments = pd.to_datetime(dates, utc=True).dt.tz_localize(None).to_numpy("datetime64[us]")
+    return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+
+
+def plain_numbers(cells: pd.Series, decimal: str) -> np.ndarray | None:
+    """Numbers, durations in days, seasons (2019-20) or "Week 3". None if most are not these."""
+    if cells.dtype.kind == "M":
+        return None
+    if cells.dtype.kind == "m":
+        cells = cells / pd.Timedelta(days=1)
+    if cells.dtype.kind in "iuf":
+        numbers = cells.to_numpy(float)
+    else:
+        text = _text(cells)
+        if decimal == ",":
+            text = text.str.replace(",", ".")
+        sample = text[text != ""].iloc[:1000]  # enough to tell, and quick on a column of dates
+        if pd.to_numeric(sample, errors="coerce").notna().mean() < 0.5:
+            return _numbered_periods(text)
+        numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)
+    _reject(~np.isfinite(numbers), "is not a finite number, as the others are")
+    return numbers
+
+
+def _numbered_periods(text: pd.Series) -> np.ndarray | None:
+    numbers, words = [], set()
+    for cell in text:
+        season, counted = _SEASON.fullmatch(cell), _COUNTED.fullmatch(cell)
+        if season and (int(season[2]) - int(season[1])) % 100 == 1:
+            numbers.append(float(season[1]))
+        elif counted and not re.match(_MONTHS, cell.casefold()):
+            numbers.append(float(counted[2]))
+            words.add(counted[1].casefold())
+        elif cell:
+            return None
+        else:
+            numbers.append(np.nan)
+    _reject(np.isnan(numbers), _UNREADABLE)
+    return np.array(numbers) if len(words) <= 1 else None
+
+
+def are_serials(numbers: np.ndarray) -> bool:
+    return bool(_SERIALS[0] <= numbers.min() and numbers.max() <= _SERIALS[1])
+
+
+def coded_dates(numbers: np.ndarray) -> np.ndarray | None:
+    """Days since 1970 from digits such as 20230102 or from Unix time. None for other numbers."""
+    for n_digits, pattern in _DIGIT_FORMATS.items():
+        year = numbers // 10 ** (n_digits - 4)
+        shaped = (_DIGIT_YEARS[0] <= year) & (year <= _DIGIT_YEARS[1]) & (numbers % 1 == 0)
+        if shaped.mean() > 0.5:
+            digits = pd.Series(np.where(shaped, numbers, 0).astype(np.int64)).astype(str)
+            days = _days(pd.to_datetime(digits, format=pattern, errors="coerce"))
+            # Over a third of a run of eight-digit numbers cannot be dates, so these are no run.
+            if np.isfinite(days).mean() >= (0.5 if n_digits > 6 else 1):
+                _reject(np.isnan(days), "is not a date, as the others are")
+                return days
+    for ticks_a_second in (1, 1e3, 1e6, 1e9):
+        seconds = numbers / ticks_a_second
+        if _UNIX_SECONDS[0] <= seconds.min() and seconds.max() <= _UNIX_SECONDS[1]:
+            return seconds / SECONDS_A_DAY
+    return None
+
+
+def years(numbers: np.ndarray) -> np.ndarray:
+    """Days since 1970 from years: 2020 is its first day, and 2020.5 its middle."""
+    _reject((numbers < 1000) | (numbers > 9999), "is not a date or a year, as the data's times are")
+    whole = (numbers // 1 - 1970).astype(np.int64).astype("datetime64[Y]")
+    start, end = (year.astype("datetime64[D]").astype(float) for year in (whole, whole + 1))
+    return start + (numbers % 1) * (end - start)
+
+
+def written_dates(
+    cells: pd.Series, dayfirst: bool | None, usual: bool | None
+) -> tuple[np.ndarray, bool | None]:
+    """Days since 1970, and whether the day came first. `usual` settles what the cells cannot."""
+    if cells.dtype.kind == "M":
+        days = _days(cells)
+        _reject(np.isnan(days), _UNREADABLE)
+        return days, dayfirst
+    text = _text(cells).str.replace(".??", ".01", regex=False)  # PGN's unknown month or day
+    year_last = text.str.match(r"\d\d?[./-] ?\d\d?[./-]").to_numpy(bool)
+    if year_last.any():
+        parts = text[year_last].str.extract(_YEAR_LAST).dropna(subset=[0])
+        dayfirst = _day_comes_first(parts, usual) if dayfirst is None else dayfirst
+        text[parts.index] = _year_first(parts, bool(dayfirst))
+    iso = text.where(text.str.match(r"\d{4}"))
+    days = _days(pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce"))
+    rest = np.flatnonzero(np.isnan(days))
+    if len(rest):
+        free = text.iloc[rest].str.contains(_FREE_TEXT).to_numpy(bool)
+        if not free.all():
+            raise BadTimeError(int(rest[free.argmin()]), _UNREADABLE)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about names of zones, which shift a time by hours
+            dates = pd.to_datetime(text.iloc[rest], format="mixed", utc=True, errors="coerce")
+        days[rest] = _days(dates)
+    impossible = "is not a possible date"
+    if year_last.any():
+        impossible += f" with dayfirst={bool(dayfirst)}"
+    _reject(np.isnan(days), impossible)
+    return days, dayfirst
+
+
+def _day_comes_first(parts: pd.DataFrame, usual: bool | None) -> bool | None:
+    """A number over 12 is a day. None if the order makes no difference."""
+    leading, middle = parts[0].astype(int), parts[1].astype(int)
+    for_day, for_month = (leading > 12).sum(), (middle > 12).sum()
+    if for_day or for_month:
+        return bool(for_day >= for_month)
+    if usual is None and (leading != middle).any():
+        raise BadTimeError(
+            int((leading != middle).idxmax()),
+            "could have the day or the month first. Write it as year-month-day, or read the data "
+            "with dayfirst=True or dayfirst=False",
+        )
+    return usual
+
+
+def _year_first(parts: pd.DataFrame, dayfirst: bool) -> pd.Series:
+    day, month = (parts[0], parts[1]) if dayfirst else (parts[1], parts[0])
+    year = parts[2].astype(int)
+    year = year.where(year >= 100, year + np.where(year < _PIVOT, 2000, 1900))
+    date = year.astype(str) + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)
+    return (date + " " + parts[3].fillna("")).str.strip()

@@ -1,0 +1,79 @@
+"""Comparisons as parallel arrays, and how identical ones are added up."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Rows(NamedTuple):
+    """Comparisons as springs: parallel read-only arrays, sorted by `first` and then `second`."""
+
+    first: np.ndarray  # the winner's position in `labels`; for a tie, the lower position
+    second: np.ndarray
+    weights: np.ndarray  # how many identical comparisons
+    lengths: np.ndarray  # 0 for a tie; for a win, 1 or the margin
+    venues: np.ndarray  # where `first` played: +1 home, 0 neutral, −1 away
+
+    def take(self, selection: np.ndarray | slice) -> "Rows":
+        rest = (column[selection] if column.strides[0] else column[:1] for column in self[2:])
+        return make_rows(self.first[selection], self.second[selection], *rest)
+
+
+def make_rows(first: Any, second: Any, weights: Any = 1, lengths: Any = 1, venues: Any = 0) -> Rows:
+    """Give the columns their types. A constant column takes no memory."""
+    dtypes = (np.int32, np.int32, float, float, float)
+    columns = zip((first, second, weights, lengths, venues), dtypes, strict=True)
+    return Rows(*(np.broadcast_to(np.asarray(c, dtype), len(first)) for c, dtype in columns))
+
+
+def pair_keys(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """One integer per unordered pair."""
+    return np.minimum(first, second).astype(np.int64) << 32 | np.maximum(first, second)
+
+
+def winner_first(rows: Rows) -> tuple[Rows, np.ndarray]:
+    """Swap the sides of each loss (a negative length) and unordered tie, and say which were."""
+    first, second, weights, lengths, venues = rows
+    flip = (lengths < 0) | ((lengths == 0) & (first > second))
+    if flip.any():
+        first, second = np.where(flip, second, first), np.where(flip, first, second)
+        lengths, venues = np.abs(lengths), np.where(flip, -venues, venues) + 0.0  # never −0
+    return Rows(first, second, weights, lengths, venues), flip
+
+
+def distinct(rows: Rows, details: Iterable[np.ndarray] = ()) -> tuple[Rows, np.ndarray]:
+    """Sort and add up rows that agree, in `details` too. Also gives a source row for each sum."""
+    first, second, weights, lengths, venues = rows
+    keys = first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
+    for column in (lengths, venues, *details):
+        if len(column) and column.min() < column.max():
+            codes, values = pd.factorize(column, sort=True)
+            if int(keys.max()) * len(values) >= 2**62:  # renumber, or the keys would overflow
+                keys = np.unique(keys, return_inverse=True)[1]
+            keys = keys * len(values) + codes
+    _, sample, groups = np.unique(keys, return_index=True, return_inverse=True)
+    totals = np.bincount(groups, weights)
+    return make_rows(first[sample], second[sample], totals, lengths[sample], venues[sample]), sample
+
+
+def merged(rows: Rows) -> Rows:
+    """Put the winner first (a negative length is a loss), then add up and sort identical rows."""
+    return distinct(winner_first(rows)[0])[0]
+
+
+def stacked(ours: Rows, theirs: Rows) -> Rows:
+    """One set of rows after another, unmerged."""
+    return make_rows(*map(np.concatenate, zip(ours, theirs, strict=True)))
+
+
+def renumbered(rows: Rows, positions: np.ndarray) -> Rows:
+    """The same rows, with item i moved to `positions[i]`."""
+    return make_rows(positions[rows.first], positions[rows.second], *rows[2:])
+
+
+def whole_if_possible(values: np.ndarray) -> np.ndarray:
+    """Counts as integers, unless that would change them."""
+    whole = np.all(values == np.rint(values)) and values.max(initial=0) < 2**53
+    return values.astype(np.int64) if whole else values

@@ -1,0 +1,104 @@
+"""Read a table with one row per item, such as each animal's size and sex, and join it by label."""
+
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, listing, show, suggestion
+from srbayes.data._labels import as_index, find, in_order, joined
+from srbayes.io import _values
+from srbayes.io._files import read_file
+from srbayes.io._objects import plain
+from srbayes.io._table import Places, Table, clean
+from srbayes.io.layouts import _headers
+
+
+class Traits(NamedTuple):
+    """Numbers that describe items."""
+
+    labels: pd.Index  # the data's labels in order, then any further items that were listed
+    names: tuple[str, ...]  # `size`, or `sex[M]` for a level other than the first
+    values: np.ndarray  # shape (len(labels), len(names))
+
+
+def read_traits(traits: Any, labels: pd.Index) -> Traits:
+    """Join a DataFrame or Series indexed by label, or a file whose first column is the label."""
+    listed, table = _labelled_table(traits, labels)
+    if not table.names:
+        raise InputError("The traits have a column of labels, but no column of values.")
+    if any(label is None for label in listed):
+        raise InputError("The traits have a row with no label.")
+    everyone, positions = joined(labels, as_index(listed))
+    repeated = pd.Index(positions).duplicated() | as_index(listed).duplicated()
+    if repeated.any():
+        raise InputError(f"The traits list {show(listed[repeated.argmax()])} more than once.")
+    absent = labels[np.setdiff1d(np.arange(len(labels)), positions)]
+    if len(absent):
+        hint = suggestion(absent[0], everyone[len(labels) :])
+        raise InputError(f"The traits have no row for {listing(absent, 5)}.{hint}")
+
+    columns = [pair for at in range(len(table.names)) for pair in _as_numbers(table, at)]
+    names = tuple(name for name, _ in columns)
+    if len(set(names)) < len(names):
+        raise InputError(f"Two traits have one name: {listing(names)}.")
+    values = np.column_stack([values for _, values in columns])
+    return Traits(everyone, names, values[np.argsort(positions)])
+
+
+def _labelled_table(source: Any, labels: pd.Index) -> tuple[list[Any], Table]:
+    """Each row's label, and the other columns."""
+    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+        source = read_file(source, (), headed=True)
+    source = plain(source)
+    if isinstance(source, pd.Series):
+        source = source.to_frame("trait" if source.name is None else source.name)
+    if isinstance(source, pd.DataFrame):
+        table = Table.of_frame(source)
+        if _index_holds_labels(table, labels):
+            return _without_labels(table, list(map(clean, source.index)), 0)
+    elif isinstance(source, Table):
+        table = source
+    else:
+        raise InputError(
+            "traits= must be a DataFrame or Series indexed by label, or a file whose first column "
+            f"is the label; got {type(source).__name__}."
+        )
+    return _without_labels(table, table.column(0).cells(), 1)
+
+
+def _index_holds_labels(table: Table, labels: pd.Index) -> bool:
+    """An index of mere row numbers gives way to a first column that names the items."""
+    index = table.frame.index
+    if index.name is not None or index.dtype.kind != "i" or len(table.names) < 2:
+        return True
+    by_index, by_column = (
+        (find(as_index(dict.fromkeys(candidates)), labels) >= 0).sum()
+        for candidates in (index, table.column(0).values)
+    )
+    if by_index == by_column:
+        return not _headers.names_an_item(table.names[0])
+    return bool(by_index > by_column)
+
+
+def _without_labels(table: Table, listed: list[Any], skipped: int) -> tuple[list[Any], Table]:
+    """Drop the leading columns, and let errors name a row by its item."""
+    where = Places("item", as_index(listed))
+    frame, names = table.frame.iloc[:, skipped:], table.names[skipped:]
+    return listed, Table(frame, names, where, separator=table.separator)
+
+
+def _as_numbers(table: Table, position: int) -> list[tuple[str, np.ndarray]]:
+    """A column of numbers as it is, or else a column of 0 and 1 for each level but the first."""
+    column = table.column(position)
+    column.reject(column.each(_values.is_blank, bool), "trait", "marks a missing value")
+    declared = isinstance(table.frame.dtypes.iloc[position], pd.CategoricalDtype)
+    # Among numbers, a stray word is a slip. It should not turn every size into a level.
+    if not declared and np.mean(column.each(_values.is_measurement)) > 0.5:
+        return [(str(column.name), _values.measurements(table, position, None, "trait"))]
+    baseline, *levels = in_order(dict.fromkeys(column.values))
+    if not levels:
+        raise InputError(f"The trait {show(column.name)} is {show(baseline)} for every item.")
+    cells = as_index(column.cells())
+    return [(f"{column.name}[{level}]", (cells == level).astype(float)) for level in levels]
