@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from srbayes.data._simulate import planted_scores, simulate
     from srbayes.evaluation._compare import CrossValidation, compare
     from srbayes.evaluation._describe import Description, describe
+    from srbayes.evaluation._dominance import Dominance, dominance
     from srbayes.evaluation._significance import Significance, significance
     from srbayes.inference._beta import fit_beta
     from srbayes.inference._fit import fit
@@ -30,6 +31,7 @@ __all__ = [
     "ConvergenceError",
     "CrossValidation",
     "Description",
+    "Dominance",
     "InputError",
     "Posterior",
     "Significance",
@@ -40,6 +42,7 @@ __all__ = [
     "core",
     "datasets",
     "describe",
+    "dominance",
     "fit",
     "fit_beta",
     "ground_state",
@@ -58,10 +61,12 @@ _HOMES = {
     "Comparisons": "data._comparisons",
     "CrossValidation": "evaluation._compare",
     "Description": "evaluation._describe",
+    "Dominance": "evaluation._dominance",
     "Posterior": "inference._posterior",
     "Significance": "evaluation._significance",
     "compare": "evaluation._compare",
     "describe": "evaluation._describe",
+    "dominance": "evaluation._dominance",
     "fit": "inference._fit",
     "fit_beta": "inference._beta",
     "ground_state": "inference._springs",

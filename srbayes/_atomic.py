@@ -13,6 +13,7 @@ from srbayes._errors import InputError
 
 _DESCRIPTOR_FOLDER = re.compile(r"/dev/fd|/proc/.+/fd")
 _MOST_LINKS = 40  # where Linux, too, gives up on a loop of symbolic links
+_unfinished: set[Path] = set()
 
 
 def write_atomically(path: str | os.PathLike[str], write: Callable[[BinaryIO], object]) -> None:
@@ -39,6 +40,12 @@ def write_atomically(path: str | os.PathLike[str], write: Callable[[BinaryIO], o
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"Cannot save to {os.fspath(path)!r}: {reason}.") from error
+
+
+def discard_unfinished() -> None:
+    """Remove any half-written file, for a process that is about to exit without unwinding."""
+    for temporary in list(_unfinished):
+        temporary.unlink(missing_ok=True)
 
 
 def _is_stream(path: Path) -> bool:
@@ -71,6 +78,7 @@ def _write_in_place(target: Path, write: Callable[[BinaryIO], object], mode: str
 
 def _replace(target: Path, write: Callable[[BinaryIO], object]) -> None:
     temporary = target.parent / f".{uuid.uuid4().hex}.tmp"
+    _unfinished.add(temporary)
     try:
         with open(temporary, "xb") as stream:
             if target.exists():  # before any content, in case the file is private
@@ -81,3 +89,4 @@ def _replace(target: Path, write: Callable[[BinaryIO], object]) -> None:
         os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
+        _unfinished.discard(temporary)

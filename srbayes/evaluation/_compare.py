@@ -23,7 +23,7 @@ from srbayes._runtime import progress
 from srbayes._text import printable
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._describe import direction_metrics
-from srbayes.evaluation._folds import SPLITS, splits
+from srbayes.evaluation._folds import SPLITS, random_folds
 from srbayes.evaluation._methods import Fold, Method, forecast, resolve_methods
 from srbayes.inference._display import html_block
 from srbayes.io._read import read
@@ -128,7 +128,7 @@ def compare(
     notes: dict[str, dict[str, str]] = {name: {} for name in chosen}
     with progress("Cross-validating", repeats * folds * len(chosen)) as bar:
         for repeat in range(repeats):
-            for number, (train, test) in enumerate(splits(data, folds, split, random)):
+            for number, (train, test) in enumerate(random_folds(data, folds, split, random)):
                 if not len(test._pairs.first):
                     raise InputError(
                         "A test fold holds only ties, which cannot be scored. Use fewer folds."

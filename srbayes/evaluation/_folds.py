@@ -37,7 +37,7 @@ def _shares(
         yield taken.astype(float)
 
 
-def splits(
+def random_folds(
     data: Comparisons, folds: int, split: str, random: np.random.Generator
 ) -> Iterator[tuple[Comparisons, Comparisons]]:
     """One round of (training, test) sets of equal sizes. Both keep every item."""

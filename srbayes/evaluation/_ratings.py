@@ -16,6 +16,16 @@ from srbayes.io._read import read
 MAX_DENSE = 10_000  # items, for the baselines that need an N×N matrix
 
 
+def half_wins(data: Comparisons) -> sparse.csr_array:
+    """The matrix of wins, in which a tie is half a win for each side."""
+    wins = data.adjacency()
+    if not data.ties:
+        return wins
+    tied = data.rows().take(data.rows().lengths == 0)
+    halves = sparse.csr_array((tied.weights / 2, tied[:2]), shape=wins.shape)
+    return wins + halves + halves.T
+
+
 def wins_matrix(source: Any, *, dense: bool = False) -> tuple[Comparisons, Any]:
     """The data and its matrix of wins, with a warning for whatever that leaves out."""
     data = read(source)
@@ -24,11 +34,7 @@ def wins_matrix(source: Any, *, dense: bool = False) -> tuple[Comparisons, Any]:
             f"This baseline needs an N×N matrix, and is limited to {MAX_DENSE:,} items. "
             "bradley_terry, colley, pagerank, eigenvector and davids_score have no such limit."
         )
-    wins = data.adjacency()
-    if data.ties:
-        tied = data.rows().take(data.rows().lengths == 0)
-        halves = sparse.csr_array((tied.weights / 2, tied[:2]), shape=wins.shape)
-        wins = wins + halves + halves.T
+    wins = half_wins(data)
     treated = ["count a tie as half a win for each side"] * bool(data.ties)
     treated += ["treat every venue as neutral"] * data.has_venues
     if treated:
@@ -130,6 +136,11 @@ def rank_centrality(data: Any) -> pd.Series:
 def davids_score(data: Any) -> pd.Series:
     """David's score, w + w₂ − l − l₂, from each pair's shares of wins, over pairs that met."""
     data, wins = wins_matrix(data)
+    return as_series(data, david(wins))
+
+
+def david(wins: sparse.csr_array) -> np.ndarray:
+    """David's scores from a matrix of wins."""
     shares = wins * (wins + wins.T).power(-1.0)
     won, lost = shares.sum(axis=1), shares.sum(axis=0)
-    return as_series(data, won + shares @ won - lost - shares.T @ lost)
+    return won + shares @ won - lost - shares.T @ lost

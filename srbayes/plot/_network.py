@@ -133,21 +133,26 @@ def null_energies(result: sr.Significance, *, ax: Axes | None = None) -> Axes:
         null,
         list(np.arange(null.min() - width / 2, null.max() + width, width)),
         color=GREY,
-        label="random directions",
+        label="random directions" if result.null == "comparisons" else "whole pairs flipped",
     )
-    ax.axvline(result.energy, color=RED, linestyle="--", label=f"data, p = {result.p_value:.2g}")
+    verdict = f"data, p = {result.p_value:.2g}"
+    if result.doubt:
+        verdict += f"\n({result.doubt})"
+    ax.axvline(result.energy, color=RED, linestyle="--", label=verdict)
     ax.set(xlabel="energy per edge", ylabel="draws")
     ax.margins(y=0.25)
     ax.legend(loc="upper center", fontsize=9, edgecolor="none")
     return ax
 
 
-def report(source: Any, *, draws: int | None = None, ax: Axes | None = None) -> np.ndarray:
+def report(
+    source: Any, *, draws: int | None = None, null: str = "comparisons", ax: Axes | None = None
+) -> np.ndarray:
     """The paper's one-page summary (hierarchy, scores and null energies) with the leading ranks.
 
-    `source` is a posterior, or data to fit by default. `draws` is for the significance test: by
-    default 10,000, or fewer on large networks. Given `ax`, the panels take its place. Returns the
-    four axes.
+    `source` is a posterior, or data to fit by default. `draws` and `null` are for the significance
+    test: by default 10,000 draws, or fewer on large networks. Given `ax`, the panels take its
+    place. Returns the four axes.
     """
     posterior = source if isinstance(source, sr.Posterior) else sr.fit(source)
     data = posterior.data
@@ -164,19 +169,24 @@ def report(source: Any, *, draws: int | None = None, ax: Axes | None = None) -> 
     middle = histogram(posterior, vertical=True, ax=figure.add_subplot(grid[:, 1], sharey=left))
     middle.set_ylabel("")
     leaders = ranks(posterior, top=25, ax=figure.add_subplot(grid[0, 2]))
-    null = figure.add_subplot(grid[1, 2])
-    if np.any(data.rows().weights % 1):
-        null.set_axis_off()
-        null.text(
+    test = _test_panel(data, draws, null, figure.add_subplot(grid[1, 2]))
+    left.set_title(f"{data.n_items:,} items, {data.total:,.10g} comparisons", fontsize=10)
+    return np.array([left, middle, leaders, test])
+
+
+def _test_panel(data: sr.Comparisons, draws: int | None, null: str, ax: Axes) -> Axes:
+    if null == "comparisons" and np.any(data.rows().weights % 1):
+        ax.set_axis_off()
+        ax.text(
             0.5, 0.5, "No significance test:\nthe counts are not whole.", ha="center", va="center"
         )
-    else:
-        affordable = int(np.clip(1e8 // len(data.rows().first), 48, 10_000))
-        with warnings.catch_warnings():  # the fit has spoken of groups, and the label of venues
-            warnings.simplefilter("ignore", sr.SrbayesWarning)
-            test = sr.significance(data, draws=affordable if draws is None else draws)
-        null_energies(test, ax=null).set_xlabel(
-            "energy per edge" + ", venues ignored" * data.has_venues
-        )
-    left.set_title(f"{data.n_items:,} items, {data.total:,.10g} comparisons", fontsize=10)
-    return np.array([left, middle, leaders, null])
+        return ax
+    if draws is None:
+        draws = int(np.clip(1e8 // len(data.rows().first), 48, 10_000))
+    with warnings.catch_warnings():  # the fit has spoken of groups, and the labels tell the rest
+        warnings.simplefilter("ignore", sr.SrbayesWarning)
+        test = sr.significance(data, draws=draws, null=null)
+    null_energies(test, ax=ax)
+    if data.has_venues:
+        ax.set_xlabel("energy per edge, venues ignored")
+    return ax
