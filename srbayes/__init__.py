@@ -13,7 +13,7 @@ from srbayes._errors import ConvergenceError, InputError, SrbayesWarning
 from srbayes._version import __version__
 
 if TYPE_CHECKING:
-    from srbayes import baselines, core, datasets, models, plot
+    from srbayes import baselines, core, datasets, models, plot, report
     from srbayes.data._comparisons import Comparisons
     from srbayes.data._simulate import planted_scores, simulate
     from srbayes.evaluation._compare import CrossValidation, compare
@@ -51,12 +51,13 @@ __all__ = [
     "planted_scores",
     "plot",
     "read",
+    "report",
     "significance",
     "simulate",
 ]
 
 # Everything is imported on first use, so that `import srbayes` and `--help` stay quick.
-_MODULES = ("baselines", "core", "datasets", "models", "plot")
+_MODULES = ("baselines", "core", "datasets", "models", "plot", "report")
 _HOMES = {
     "Comparisons": "data._comparisons",
     "CrossValidation": "evaluation._compare",

@@ -1,0 +1,9 @@
+"""A ranking as a page to publish: Markdown, or one HTML file that needs no network.
+
+Each function returns text: `Path("board.html").write_text(sr.report.html(posterior), "utf-8")`.
+"""
+
+from srbayes.report._html import html
+from srbayes.report._markdown import markdown
+
+__all__ = ["html", "markdown"]

@@ -1,0 +1,139 @@
+"""A leaderboard as one HTML page. Every row is in the file; a script sorts, searches and pages."""
+
+import base64
+import hashlib
+from html import escape
+from importlib import resources
+
+import numpy as np
+import pandas as pd
+
+import srbayes as sr
+from srbayes._text import printable
+from srbayes.report._board import Board, frame_cells, text_columns
+
+_PAGE = 200  # rows shown at a time: a browser takes seconds to lay out ten thousand
+_BEST_LOW = ("rank", "item", "rank_high", "component")  # a first click sorts these upwards
+
+
+def html(
+    posterior: sr.Posterior,
+    *,
+    title: str = "Leaderboard",
+    top: int | None = None,
+    level: float = 0.9,
+    scale: str = "raw",
+) -> str:
+    """The ranking as a web page: a table to sort and search, with a bar for each interval.
+
+    The page holds all that it needs, and is forbidden to load anything else.
+
+    Parameters
+    ----------
+    posterior
+        A fit, or a view of one.
+    title
+        The page's heading.
+    top
+        Show only this many of the best items.
+    level, scale
+        As in `Posterior.summary`.
+    """
+    board = Board(posterior, title, top, level, scale)
+    summary = board.summary()
+    method = "".join(f"<li>{escape(line)}</li>" for line in board.method())
+    body = [
+        f'<p class="lead">{board.extent(len(summary))}</p>',
+        '<div class="controls" hidden>',
+        '<input type="search" placeholder="Search" aria-label="Search the items">',
+        '<output aria-live="polite"></output></div>',
+        f'<div class="scroll">{_ranking(board, summary)}</div>',
+        '<button id="more" hidden>Show more</button>',
+        f'<p class="note">{board.guide()}</p>',
+        f'<h2>How it was made</h2><ul class="note">{method}</ul>',
+    ]
+    return _page(title, "\n".join(body), _asset("board.js"))
+
+
+def html_page(frame: pd.DataFrame, title: str) -> str:
+    """Any table, without its index, as a page."""
+    return _page(title, _plain_table(frame), "")
+
+
+def _asset(name: str) -> str:
+    return resources.files("srbayes.report").joinpath(name).read_text("utf-8")
+
+
+def _page(title: str, body: str, script: str) -> str:
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = (
+        f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+        f"script-src 'sha256-{digest}'"
+    )
+    heading = escape(printable(title))
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
+<link rel="icon" href="data:,">
+<title>{heading}</title>
+<style>{_asset("board.css")}</style>
+<noscript><style>.ranking tr[hidden] {{ display: table-row }}</style></noscript>
+</head>
+<body>
+<main>
+<h1>{heading}</h1>
+{body}
+</main>
+<script>{script}</script>
+</body>
+</html>
+"""
+
+
+def _plain_table(frame: pd.DataFrame) -> str:
+    columns = []
+    for (heading, cells), left in zip(frame_cells(frame), text_columns(frame), strict=True):
+        side = ' class="item"' if left else ""
+        head = f'<th scope="col"{side}>{escape(heading)}</th>'
+        columns.append([head, *(f"<td{side}>{escape(cell)}</td>" for cell in cells)])
+    head, *rows = (f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
+    table = f"<table><thead>{head}</thead><tbody>{''.join(rows)}</tbody></table>"
+    return f'<div class="scroll">{table}</div>'
+
+
+def _ranking(board: Board, summary: pd.DataFrame) -> str:
+    headings, columns = [], []
+    for name, (heading, texts) in board.cells(summary).items():
+        first_click = "ascending" if name in _BEST_LOW else "descending"
+        state = ' aria-sort="ascending"' if name == "rank" else ""
+        headings.append(
+            f'<th scope="col" class="{name}" data-first="{first_click}"{state}>'
+            f"<button>{heading}</button></th>"
+        )
+        contents = list(map(escape, texts))
+        if name == "score_low":
+            contents = list(map("{}<span>{}</span>".format, _bars(summary), contents))
+        if name == "item":
+            columns.append([f'<td class="item"><bdi>{text}</bdi></td>' for text in contents])
+        else:
+            cell = f'<td class="{name}" data-key="{{:.10g}}">{{}}</td>'
+            columns.append(list(map(cell.format, summary[name], contents)))
+    rows = [
+        f"<tr{' hidden' if place >= _PAGE else ''}>{''.join(row)}</tr>\n"
+        for place, row in enumerate(zip(*columns, strict=True))
+    ]
+    return (
+        f'<table class="ranking" data-page="{_PAGE}"><thead><tr>{"".join(headings)}</tr></thead>\n'
+        f"<tbody>\n{''.join(rows)}</tbody></table>"
+    )
+
+
+def _bars(summary: pd.DataFrame) -> list[str]:
+    """Each interval and its score, placed in percent along an axis that all the rows share."""
+    ends = summary[["score_low", "score", "score_high"]].to_numpy()
+    places = 100 * (ends - ends.min()) / (np.ptp(ends) or 1)
+    bar = '<div class="bar" style="--low:{:.1f}%;--mid:{:.1f}%;--high:{:.1f}%"></div>'
+    return [bar.format(*row) for row in places]
