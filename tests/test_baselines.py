@@ -117,3 +117,21 @@ def test_every_baseline_on_awkward_data(name):
 def test_dense_baselines_state_their_limit():
     with refuses("10,000 items"):
         baselines.sync_rank(sparse.eye_array(10_001, k=1))
+
+
+def test_elo_plays_in_order_of_time():
+    games = league(6, 80).assign(day=np.random.default_rng(0).integers(0, 30, 80), neutral=True)
+    ratings = np.full(6, 1000.0)
+    for game in games.sort_values("day", kind="stable").itertuples():
+        expected = 1 / (1 + 10 ** ((ratings[game.away] - ratings[game.home]) / 400))
+        score = (1 + np.sign(game.home_score - game.away_score)) / 2
+        ratings[[game.home, game.away]] += 32 * (score - expected) * np.array([1, -1])
+    np.testing.assert_allclose(baselines.elo(sr.read(games, time="day"), 32).sort_index(), ratings)
+
+
+def test_elo_without_times_warns_and_plays_every_count():
+    with says("time="):
+        ratings = baselines.elo([("A", "B", 2)])
+    assert ratings["A"] == pytest.approx(1010 + 20 / (1 + 10 ** (20 / 400)))
+    with refuses("one by one"):
+        baselines.elo([("A", "B", 1e12)])

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import league, random_wins, refuses, says
+from helpers import league, random_wins, records, refuses, says
 
 import srbayes as sr
+from srbayes.evaluation._folds import splits
 
 WINS = random_wins(20, 0, 0.4)
 
@@ -126,8 +127,80 @@ def test_thirteen_real_networks(data_folder):
         ({"folds": 1}, "folds"),
         ({"folds": 500}, "fewer folds"),
         ({"split": "pair"}, "Did you mean 'pairs'"),
+        ({"split": "groups"}, "group="),
+        ({"split": "forward"}, "time="),
+        ({"split": "forward", "repeats": 2}, "repeats does not apply"),
     ],
 )
 def test_bad_options(options, cause):
     with refuses(cause):
         sr.compare(WINS, **options)
+
+
+def detailed(n_games=240):
+    random = np.random.default_rng(0)
+    games = league(8, n_games).assign(
+        day=random.integers(0, 40, n_games),
+        judge=random.choice(list("abcdef"), n_games),
+        rest=random.integers(-2, 3, n_games),
+    )
+    return sr.read(games, time="day", group="judge", covariates=["rest"])
+
+
+def tally(data):
+    """How often each distinct comparison took place, with all its details."""
+    rows, times, groups, covariates = data._events(
+        margins=True, times=True, groups=True, covariates=True
+    )
+    details = {"day": times, "judge": groups, "rest": covariates[:, 0]}
+    frame = pd.DataFrame(rows._asdict() | details)
+    return frame.set_index(list(frame.columns.drop("weights")))["weights"].sort_index()
+
+
+@pytest.mark.parametrize("split", ["pairs", "comparisons", "groups"])
+def test_folds_keep_times_groups_and_covariates(split):
+    data = detailed() + detailed(400)
+    folds = list(splits(data, 3, split, np.random.default_rng(0)))
+    for train, test in folds:
+        pd.testing.assert_series_equal(tally(train + test), tally(data))
+        if split == "groups":
+            judges = [set(tally(part).index.unique("judge")) for part in (train, test)]
+            assert not judges[0] & judges[1]
+    pd.testing.assert_series_equal(tally(sum(test for _, test in folds)), tally(data))
+
+
+@pytest.mark.parametrize("split", ["pairs", "comparisons"])
+def test_details_do_not_change_which_results_a_seed_holds_out(split):
+    def held_out(data):
+        folds = splits(data, 3, split, np.random.default_rng(1))
+        return [records(test._with_rows(test._rows)) for _, test in folds]
+
+    assert held_out(detailed()) == held_out(sr.read(league(8, 240)))
+
+
+def test_forward_never_shows_a_method_the_future():
+    data = detailed()
+    folds = list(splits(data, 4, "forward", np.random.default_rng(0)))
+    days = tally(data).index.get_level_values("day")
+    for train, test in folds:
+        start = tally(test).index.unique("day").min()
+        pd.testing.assert_series_equal(tally(train), tally(data)[days < start])
+    assert folds[0][0].total == pytest.approx(120, abs=6)
+    assert folds[0][0].total + sum(test.total for _, test in folds) == data.total
+
+
+def test_forward_scores_elo_on_its_own_scale():
+    games = pd.DataFrame({"winner": list("AAAB"), "loser": list("BBBA"), "day": [1, 1, 2, 3]})
+    result = sr.compare(sr.read(games, time="day"), methods="elo", folds=2, split="forward")
+    lead = 2 * (10 + 20 / (1 + 10 ** (20 / 400)))
+    assert result.trials["log_loss"][0] == pytest.approx(np.log1p(10 ** (-lead / 400)))
+    assert "from its past" in repr(result)
+
+
+def test_times_that_do_not_parse_matter_only_going_forward():
+    games = league(8, 60).assign(date=["2020-01-01", "soon"] * 30)
+    assert sr.compare(games, methods="colley", folds=2).table["failures"].item() == 0
+    with refuses("'soon'"):
+        sr.compare(games, methods="colley", split="forward")
+    with refuses("41 different times"):
+        sr.compare(detailed(), folds=40, split="forward")

@@ -23,7 +23,7 @@ from srbayes._runtime import progress
 from srbayes._text import printable
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._describe import direction_metrics
-from srbayes.evaluation._folds import SPLITS, random_folds
+from srbayes.evaluation._folds import SPLITS, splits
 from srbayes.evaluation._methods import Fold, Method, forecast, resolve_methods
 from srbayes.inference._display import html_block
 from srbayes.io._read import read
@@ -50,16 +50,22 @@ class CrossValidation:
         From the first repeat: each `method`'s `probability` for the side that won, and the `count`.
     notes
         Each method's errors and warnings, such as how it treated ties.
+    split
+        What was held out, as in `compare`.
     """
 
     table: pd.DataFrame
     trials: pd.DataFrame
     predictions: pd.DataFrame
     notes: dict[str, list[str]]
+    split: str = "pairs"
 
     def _parts(self) -> tuple[str, pd.DataFrame, list[str]]:
         repeats, folds = self.trials[["repeat", "fold"]].nunique()
-        heading = f"{repeats} x {folds} folds; lower log_loss is better"
+        design = f"{repeats} x {folds} folds"
+        if self.split == "forward":
+            design = f"{folds} stretches of time, each predicted from its past"
+        heading = f"{design}; lower log_loss is better"
         columns = [
             "log_loss",
             "log_loss_se",
@@ -70,7 +76,8 @@ class CrossValidation:
             "win_share",
             "seconds",
         ]
-        columns += ["failures"] * bool(self.table["failures"].any())
+        if self.table["failures"].any():
+            columns.append("failures")
         table = self.table[columns].round(4).round({"win_share": 2, "seconds": 1})
         sharers: dict[str, list[str]] = {}
         for method, notes in self.notes.items():
@@ -109,26 +116,32 @@ def compare(
     methods
         A list of names and functions, or a dict of them by the name to report. The default, which
         the name "default" also stands for, is "springs", "directions", "paper" (α = 0 with a fitted
-        β) and everything in `srbayes.baselines`. Also known are "poisson", "springs_margins" and
-        "bradley_terry_unscaled" (no fitted slope). A function takes the training `Comparisons`, and
-        returns scores or a `Posterior`.
+        β) and the paper's rivals in `srbayes.baselines`. A forward split adds "elo". Also known are
+        "poisson", "springs_margins" and "bradley_terry_unscaled" (no fitted slope). A function
+        takes the training `Comparisons`, and returns scores or a `Posterior`.
     folds, repeats
         The data is split into `folds` parts, `repeats` times over.
-    split : "pairs" or "comparisons"
-        Hold out all that passed between a pair, as the paper does, or single comparisons.
+    split : "pairs", "comparisons", "groups" or "forward"
+        Hold out all that passed between a pair, as the paper does; single comparisons; or whole
+        groups. "forward" cuts the later half of dated comparisons into `folds` stretches, and
+        predicts each from everything before it.
+    seed
+        For the folds, and the methods that draw random numbers.
     """
     folds, repeats = check_integer("folds", folds, 2), check_integer("repeats", repeats, 1)
     check_choice("split", split, SPLITS)
-    random, chosen, data = (
-        np.random.default_rng(check_seed(seed)),
-        resolve_methods(methods),
-        read(data),
-    )
+    if split == "forward" and repeats > 1:
+        raise InputError(
+            "repeats does not apply to split='forward', which leaves nothing to chance."
+        )
+    random = np.random.default_rng(check_seed(seed))
+    chosen = resolve_methods(methods, split)
+    data = read(data)
     trials, predictions = [], []
     notes: dict[str, dict[str, str]] = {name: {} for name in chosen}
     with progress("Cross-validating", repeats * folds * len(chosen)) as bar:
         for repeat in range(repeats):
-            for number, (train, test) in enumerate(random_folds(data, folds, split, random)):
+            for number, (train, test) in enumerate(splits(data, folds, split, random)):
                 if not len(test._pairs.first):
                     raise InputError(
                         "A test fold holds only ties, which cannot be scored. Use fewer folds."
@@ -137,7 +150,8 @@ def compare(
                 for name, method in chosen.items():
                     result, held_out, messages = _trial(method, fold, test)
                     trials.append({"method": name, "repeat": repeat, "fold": number} | result)
-                    predictions += [held_out.assign(method=name)] * (repeat == 0)
+                    if repeat == 0:
+                        predictions.append(held_out.assign(method=name))
                     for message in messages:  # one example of each kind
                         notes[name].setdefault(re.sub(r"[\d.,]+", "", message)[:40], message)
                     bar.update()
@@ -152,10 +166,11 @@ def compare(
             "capped, and their log-losses say more about the cap than about the method."
         )
     return CrossValidation(
-        _tabulate(frame, folds),
+        _tabulate(frame, overlap=0 if split == "forward" else 1 / (folds - 1)),
         frame,
         pd.concat(predictions, ignore_index=True)[["method", "probability", "count"]],
         {name: list(found.values()) for name, found in notes.items() if found},
+        split,
     )
 
 
@@ -183,14 +198,15 @@ def _trial(
     return result, held_out, messages + [f"failed with {result['error']}"] * bool(result["error"])
 
 
-def _tabulate(trials: pd.DataFrame, folds: int) -> pd.DataFrame:
+def _tabulate(trials: pd.DataFrame, overlap: float) -> pd.DataFrame:
+    """Means over trials. `overlap` is the size of a random test set over its training set's."""
     by_method = trials.groupby("method", sort=False)
     failures = by_method["error"].count()
 
     def standard_error(values: pd.DataFrame) -> pd.Series:
         # Training sets overlap, so trials are correlated and more repeats cannot drive the error
         # to zero. This is Nadeau and Bengio's correction.
-        return values.std() * np.sqrt(1 / values.count() + 1 / (folds - 1))
+        return values.std() * np.sqrt(1 / values.count() + overlap)
 
     columns: dict[str, pd.Series] = {}
     for metric in _METRICS:

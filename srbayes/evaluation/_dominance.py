@@ -12,7 +12,7 @@ from scipy import sparse, special
 
 from srbayes._errors import InputError, SrbayesWarning, check_seed, counted, warn
 from srbayes.data._comparisons import Comparisons, whole_if_possible
-from srbayes.evaluation._folds import random_folds
+from srbayes.evaluation._folds import splits
 from srbayes.evaluation._ratings import david, half_wins
 from srbayes.inference._springs import ground_state
 from srbayes.io._read import read
@@ -205,9 +205,10 @@ def _repeatability(data: Comparisons, random: np.random.Generator) -> float:
     if data.total < 4:
         raise too_few
     halvings = int(np.clip(2e5 // len(data.rows().first), 2, _HALVINGS))
+    plain = data._with_rows(data.rows())  # times and groups play no part
     correlations = []
     for _ in range(halvings):
-        one, other = next(random_folds(data, 2, "comparisons", random))
+        one, other = next(splits(plain, 2, "comparisons", random))
         scores = pd.DataFrame({"one": _scores(one), "other": _scores(other)}).dropna()
         if len(scores) >= 3 and scores.nunique().min() > 1:
             correlations.append(scores.corr("spearman").iloc[0, 1])

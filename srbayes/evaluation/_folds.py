@@ -1,49 +1,135 @@
-"""Split comparisons into training and test sets."""
+"""Split comparisons into training and test sets, which keep every item and every detail."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from srbayes._errors import InputError
-from srbayes.data._comparisons import Comparisons, pair_keys, whole_if_possible
+from srbayes._errors import InputError, counted
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._events import Events
+from srbayes.data._rows import Rows, pair_keys, whole_if_possible
 
-SPLITS = ("pairs", "comparisons")
+SPLITS = ("pairs", "comparisons", "groups", "forward")
+_ALWAYS_PAST = 0.5  # the share of the comparisons that a forward split never tests on
 
 
-def _shares(
+def detailed_events(data: Comparisons) -> Events:
+    """The comparisons with all that is known of them."""
+    details = {"margins": data.has_margins, "groups": True, "covariates": True}
+    try:
+        return data._events(times=data._has_times, **details)
+    except InputError:  # times that do not parse matter only to what uses them, which says so
+        return data._events(**details)
+
+
+def splits(
     data: Comparisons, folds: int, split: str, random: np.random.Generator
-) -> Iterator[np.ndarray]:
-    """How much of each row's count is in each fold."""
-    rows = data._rows
+) -> Iterator[tuple[Comparisons, Comparisons]]:
+    """One round of (training, test) sets."""
+    if split == "forward":
+        data._events(times=True)  # raises, with the cause, if there are no usable times
+    events = detailed_events(data)
+    weights = events.rows.weights
+    # Details draw on a stream of their own, so that a seed picks the same results without them.
+    aside = random.spawn(1)[0]
+
+    if split == "forward":
+        stretch = _stretches(events, folds)
+        shares = ((weights * (stretch < at), weights * (stretch == at)) for at in range(folds))
+    elif split == "comparisons":
+        shares = ((weights - test, test) for test in _dealt(events.rows, folds, random, aside))
+    else:
+        fold = _whole_units(events, folds, split, random)
+        shares = ((weights * (fold != at), weights * (fold == at)) for at in range(folds))
+    for train, test in shares:
+        yield _part(data, events, train, aside), _part(data, events, test, aside)
+
+
+def _part(
+    data: Comparisons, events: Events, weights: np.ndarray, random: np.random.Generator
+) -> Comparisons:
+    kept = np.flatnonzero(weights)
+    if events.times is not None:  # Elo must not meet one date's games sorted by their winners
+        kept = random.permutation(kept)
+    weighted = events._replace(rows=events.rows._replace(weights=weights.astype(float)))
+    return data._with_events(weighted.take(kept))
+
+
+def _whole_units(events: Events, folds: int, split: str, random: np.random.Generator) -> np.ndarray:
+    """Each event's fold, where a pair or a group stays together."""
     if split == "pairs":
-        keys, pair = np.unique(pair_keys(rows.first, rows.second), return_inverse=True)
-        if len(keys) < folds:
-            raise InputError(
-                f"{folds} folds need as many pairs that met, and there are {len(keys)}. Use fewer "
-                "folds, or split='comparisons' if pairs met many times."
-            )
-        assigned = (random.permutation(len(keys)) % folds)[pair]
-        yield from (rows.weights * (assigned == fold) for fold in range(folds))
-        return
-    left = whole_if_possible(rows.weights)
-    if left.dtype.kind != "i" or not folds <= data.total < 10**9:
+        keys = pair_keys(events.rows.first, events.rows.second)
+        units, remedy = "pairs that met", ", or split='comparisons' if pairs met many times"
+    elif events.groups is not None:
+        keys, units, remedy = events.groups, "groups", ""
+    else:
+        raise InputError("split='groups' needs groups. Name their column with group=.")
+    distinct, unit = np.unique(keys, return_inverse=True)
+    if len(distinct) < folds:
+        raise InputError(
+            f"{folds} folds need as many {units}, and there are {len(distinct)}. Use fewer "
+            f"folds{remedy}."
+        )
+    return (random.permutation(len(distinct)) % folds)[unit]
+
+
+def _stretches(events: Events, folds: int) -> np.ndarray:
+    """Each event's stretch of time: −1 for the early ones, then `folds` of about equal size."""
+    assert events.times is not None
+    times, moment = np.unique(events.times, return_inverse=True)
+    if len(times) <= folds:
+        raise InputError(
+            f"{folds} forward folds need {folds + 1} different times, and the data has "
+            f"{counted(len(times), 'time')}. Use fewer folds, or a finer column with time=."
+        )
+    counts = np.bincount(moment, events.rows.weights)
+    midpoints = (np.cumsum(counts) - counts / 2) / counts.sum()
+    starts = np.searchsorted(midpoints, np.linspace(_ALWAYS_PAST, 1, folds, endpoint=False))
+    # Crowded times can put two starts together: leave each stretch, and the past, at least one.
+    steps = np.arange(folds)
+    starts = steps + np.maximum.accumulate(np.clip(starts - steps, 1, len(times) - folds))
+    return np.searchsorted(starts, moment, side="right") - 1
+
+
+def _dealt(
+    rows: Rows, folds: int, random: np.random.Generator, aside: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """How much of each row's count is in each fold, when single comparisons are dealt out."""
+    counts = whole_if_possible(rows.weights)
+    if counts.dtype.kind != "i" or not folds <= counts.sum() < 10**9:
         raise InputError(
             f"split='comparisons' needs whole counts, adding up to between {folds} and a billion. "
             "Use split='pairs'."
         )
+    # Rows that differ only in their details form a run. Deal to the runs, and then within them.
+    result = np.column_stack([rows.venues, rows.lengths, rows.second, rows.first])
+    order = np.lexsort(result.T)
+    starts = np.flatnonzero(np.r_[True, np.diff(result[order], axis=0).any(axis=1)])
+    left = counts[order]
     for remaining in range(folds, 0, -1):
-        taken = random.multivariate_hypergeometric(left, int(left.sum()) // remaining)
+        totals = np.add.reduceat(left, starts)
+        by_run = random.multivariate_hypergeometric(totals, int(totals.sum()) // remaining)
+        taken = _within_runs(left, starts, by_run, aside)
         left = left - taken
-        yield taken.astype(float)
+        yield taken[np.argsort(order)]
 
 
-def random_folds(
-    data: Comparisons, folds: int, split: str, random: np.random.Generator
-) -> Iterator[tuple[Comparisons, Comparisons]]:
-    """One round of (training, test) sets of equal sizes. Both keep every item."""
-    for share in _shares(data, folds, split, random):
-        train, test = (
-            data._with_rows(data._rows._replace(weights=weights).take(weights > 0))
-            for weights in (data._rows.weights - share, share)
+def _within_runs(
+    counts: np.ndarray, starts: np.ndarray, wanted: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """Draw `wanted` from each run without replacement, by halving all the runs at once."""
+    before = np.r_[0, np.cumsum(counts)]
+    stops = np.r_[starts[1:], len(counts)]
+    taken = np.zeros_like(counts)
+    while len(starts):
+        single = stops - starts == 1
+        taken[starts[single]] = wanted[single]
+        undecided = ~single & (wanted > 0)
+        starts, stops, wanted = starts[undecided], stops[undecided], wanted[undecided]
+        middles = (starts + stops) // 2
+        early = random.hypergeometric(
+            before[middles] - before[starts], before[stops] - before[middles], wanted
         )
-        yield train, test
+        starts, stops = np.r_[starts, middles], np.r_[middles, stops]
+        wanted = np.r_[early, wanted - early]
+    return taken

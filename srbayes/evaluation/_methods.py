@@ -11,7 +11,7 @@ from srbayes._errors import InputError, check_choice, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find
 from srbayes.data._simulate import as_scores
-from srbayes.evaluation import _ordinal, _ratings
+from srbayes.evaluation import _elo, _ordinal, _ratings
 from srbayes.inference._beta import aligned_scores, choose_beta
 from srbayes.inference._fit import fit_with
 from srbayes.inference._posterior import Posterior
@@ -64,22 +64,31 @@ DEFAULTS: dict[str, Method] = {
     "serial_rank": _plain(_ordinal.serial_rank),
     "sync_rank": _plain(_ordinal.sync_rank),
 }
-_ALL = DEFAULTS | {
-    "poisson": _model("poisson"),
-    "springs_margins": _model("springs", margins=True),
-    "bradley_terry_unscaled": lambda fold: LogOdds(_ratings.bradley_terry(fold.train)),
+# These use the times, and join the defaults where the split does too.
+DATED: dict[str, Method] = {
+    "elo": lambda fold: LogOdds(_elo.LOG_ODDS_PER_POINT * _elo.elo(fold.train)),
 }
+_ALL = (
+    DEFAULTS
+    | DATED
+    | {
+        "poisson": _model("poisson"),
+        "springs_margins": _model("springs", margins=True),
+        "bradley_terry_unscaled": lambda fold: LogOdds(_ratings.bradley_terry(fold.train)),
+    }
+)
 
 
-def resolve_methods(methods: Any) -> dict[str, Method]:
+def resolve_methods(methods: Any, split: str) -> dict[str, Method]:
     """From names and functions, in a list or keyed by the name to report."""
+    defaults = DEFAULTS | DATED if split == "forward" else DEFAULTS
     if methods is None:
-        return dict(DEFAULTS)
+        return dict(defaults)
     if isinstance(methods, Mapping):
         named = [(str(name), method) for name, method in methods.items()]
     else:
         listed = [methods] if isinstance(methods, str) or callable(methods) else list(methods)
-        listed = [one for given in listed for one in (DEFAULTS if given == "default" else [given])]
+        listed = [one for given in listed for one in (defaults if given == "default" else [given])]
         named = [(getattr(method, "__name__", str(method)), method) for method in listed]
     resolved: dict[str, Method] = {}
     for name, method in named:
