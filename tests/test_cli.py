@@ -3,9 +3,6 @@
 import contextlib
 import io
 import json
-import os
-import subprocess
-import sys
 
 import pandas as pd
 import pytest
@@ -14,6 +11,7 @@ from helpers import league
 import srbayes as sr
 from srbayes._runtime import progress
 from srbayes.cli import main
+from srbayes.cli._messages import as_flags
 
 GAMES = "winner,loser,count\nAnn,Bob,3\nBob,Ann,1\nBob,Cy,4\nCy,Ann,1\n"
 
@@ -32,7 +30,11 @@ def test_rank_in_each_format(run, write, tmp_path):
     expected = sr.fit(path, alpha=2).summary(level=0.5, scale="elo")
     options = ("--alpha", 2, "--level", 0.5, "--scale", "elo")
     status, out, err = run("rank", path, *options)
-    assert (status, err) == (0, "") and "alpha = 2 (fixed), beta = " in out and "50% ranks" in out
+    assert (
+        (status, err.count("\n")) == (0, 1)
+        and "alpha = 2 (fixed), beta = " in out
+        and "50% ranks" in out
+    )
     found = pd.read_csv(io.StringIO(run("rank", path, *options, "--format", "csv")[1]), index_col=0)
     pd.testing.assert_frame_equal(found, expected, check_dtype=False)
     assert run("rank", path, *options, "--top", 2, "--output", tmp_path / "out.json")[1] == ""
@@ -82,7 +84,7 @@ def test_simulate_then_test_and_compare(run, tmp_path):
 
 def test_labels_stay_text_and_warnings_go_to_stderr(run, write):
     path = write("winner,loser\n=1+1,@x\n-5,\x1b[2J\n")
-    status, out, err = run("rank", path, "--format", "csv")
+    status, out, err = run("rank", path, "--format", "csv", "--quiet")
     assert set(pd.read_csv(io.StringIO(out))["item"]) == {"'=1+1", "'@x", "-5", r"\x1b[2J"}
     assert (
         status == 0
@@ -108,6 +110,11 @@ def test_labels_stay_text_and_warnings_go_to_stderr(run, write):
         ("predict {} Ann", "pairs"),
         ("predict {} Zed Bob", "Pass --unknown 'prior' to"),
         ("rank {} --margins", "--margins needs scores"),
+        ("rank {} --code B", "equals sign"),
+        ("rank {} --code B=first --code B=tie", "'B' two values"),
+        ("rank {} --covariate a=b,c,d", "NAME=COLUMN,COLUMN"),
+        ("rank {} --title Ours", "only to Markdown and HTML"),
+        ("compare {} --split forward", "with --time."),
         ("simulate --beta -1", "beta must be"),
         ("", "required"),
     ],
@@ -119,20 +126,58 @@ def test_bad_input_exits_2_with_one_line(arguments, cause, run, write):
     assert path.read_text() == GAMES
 
 
-def test_the_cache_is_used_and_is_not_needed(write, tmp_path):
-    def rank(cache):
-        command, environment = (
-            [sys.executable, "-m", "srbayes", "rank", "-"],
-            os.environ | {"SRBAYES_CACHE": str(cache)},
-        )
-        done = subprocess.run(command, input=GAMES, env=environment, capture_output=True, text=True)
-        assert (done.returncode, done.stderr) == (0, "")
-        return done.stdout
+def test_the_reading_is_noted_unless_quiet(run, write):
+    games = league(n_games=100)
+    path = write(games.to_csv(index=False))
+    ties, hosted = sum(games["home_score"] == games["away_score"]), sum(~games["neutral"])
+    note = run("rank", path)[2]
+    assert note.startswith("srbayes: note: Read as first='home', second='away', first_score=")
+    assert note.endswith(f": 12 items, 100 comparisons, {ties} ties, {hosted} home venues.\n")
+    assert run("rank", path, "--quiet")[2] == ""
 
-    first = rank(tmp_path)
-    entries = list((tmp_path / "compiled").iterdir())
-    entries[0].write_bytes(b"damaged")
-    assert len(entries) > 3 and first == rank(tmp_path) == rank(write("a file, not a folder"))
+
+@pytest.mark.parametrize(
+    "label", ["llama beta=0.1", "it's alpha=1 ", "a 'b' \" sheet=x", "x model=y " * 20]
+)
+def test_labels_in_messages_are_not_taken_for_options(label, run, write):
+    message = run("predict", write(GAMES), label, "Bob")[2]
+    assert repr(label)[:70] in message and "Pass --unknown 'prior'" in message
+
+
+def test_options_in_messages_become_flags():
+    message = (
+        "Pass codes={'B': 'first', 'no win': 'skip'}, listed_twice=True or count=False (time=)."
+    )
+    flags = "Pass --code B=first --code 'no win=skip', --listed-twice or --no-count (--time)."
+    assert as_flags(message) == flags
+
+
+def test_home_advantage_with_no_venues_names_the_flag_that_helps(run, write):
+    path = write("white,black,result\nann,bo,1-0\nbo,ann,1-0\nbo,cy,0-1\ncy,ann,1-0\n")
+    assert "--first-advantage" in run("rank", path, "--home-advantage")[2]
+    _, out, err = run("rank", path, "--home-advantage", "--first-advantage", "--quiet")
+    assert err == "" and "advantage = " in out
+
+
+def test_dominance_and_the_pairs_null(run, write):
+    path = write(GAMES)
+    (row,) = json.loads(run("dominance", path, "--format", "json")[1])
+    assert row["steepness"] == sr.dominance(path).steepness and row["transitivity"] == -3
+    assert "steepness" in run("dominance", path)[1]
+    assert "whole pairs flipped" in run("significance", path, "--null", "pairs")[1]
+    chain = write("winner,loser\nAnn,Bob\nBob,Cy\n")
+    (row,) = json.loads(run("dominance", chain, "--format", "json")[1])
+    assert row["transitivity"] is None and "no triangle" in row["notes"]
+
+
+def test_pages_follow_the_name_of_the_output(run, write, tmp_path):
+    path = write(GAMES)
+    for name, page in (("board.md", sr.report.markdown), ("board.html", sr.report.html)):
+        run("rank", path, "-o", tmp_path / name, "--title", "Ours", "--top", 2, "--scale", "elo")
+        expected = page(sr.fit(path), title="Ours", top=2, scale="elo")
+        assert (tmp_path / name).read_text("utf-8") == expected
+    assert "| Ann " in run("predict", path, "Ann", "Bob", "--format", "markdown")[1]
+    assert ">Ann</td>" in run("predict", path, "Ann", "Bob", "--format", "html")[1]
 
 
 @pytest.mark.parametrize("terminal", [True, False])

@@ -13,7 +13,7 @@ import srbayes as sr
 
 ROOT = Path(__file__).parents[1]
 LAYERS = {"core": 1, "data": 2, "io": 2, "datasets": 2, "inference": 3, "models": 3}
-LAYERS |= {"evaluation": 4, "baselines": 4, "plot": 5, "cli": 6, "__main__": 6}
+LAYERS |= {"evaluation": 4, "baselines": 4, "plot": 5, "report": 5, "cli": 6, "__main__": 6}
 
 
 def test_imports_point_one_way():
@@ -100,4 +100,5 @@ def test_installed_outside_the_checkout(source, tmp_path, data_folder):
     done = run(
         tmp_path / "venv/bin/srbayes", "rank", data_folder.resolve() / "paper" / "history.csv"
     )
-    assert done.stderr == "" and len(re.findall(r"^ +\d+ +\d+-\d+ ", done.stdout, re.M)) == 144
+    assert done.stderr.startswith("srbayes: note: Read as") and done.stderr.count("\n") == 1
+    assert len(re.findall(r"^ +\d+ +\d+-\d+ ", done.stdout, re.M)) == 144

@@ -1,6 +1,5 @@
 """What each command does: a few calls to the library."""
 
-import os
 from argparse import Namespace
 from typing import Any
 
@@ -10,48 +9,43 @@ import pandas as pd
 import srbayes as sr
 from srbayes._errors import InputError, check_integer, warn
 from srbayes._text import printable
-from srbayes.cli._output import as_csv, check_paths, emit, write_file
-from srbayes.inference._state import Options
-from srbayes.inference._storage import is_saved
-from srbayes.io._read import OPTIONS as _READING
+from srbayes.cli._inputs import given, load_data, load_posterior
+from srbayes.cli._output import (
+    as_csv,
+    check_paths,
+    deliver,
+    emit,
+    output_format,
+    save_picture,
+    save_text,
+)
+from srbayes.evaluation._dominance import MEANINGS
 
-_FITTING = tuple(Options.__annotations__)
 
-
-def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
-    return {name: value for name, value in vars(arguments).items() if name in names}
-
-
-def _data(arguments: Namespace) -> sr.Comparisons:
+def execute(arguments: Namespace) -> list[str]:
+    """Run the command that `arguments` names. Returns its notes for the user."""
     check_paths(arguments)
-    return sr.read(arguments.file, **_given(arguments, *_READING))
-
-
-def _posterior(arguments: Namespace) -> sr.Posterior:
-    if not (os.path.isfile(arguments.file) and is_saved(arguments.file)):
-        return sr.fit(_data(arguments), **_given(arguments, *_FITTING))
-    check_paths(arguments)
-    for name in _given(arguments, *_READING, *_FITTING):
-        raise InputError(f"--{name.replace('_', '-')} does not apply to a saved posterior.")
-    return sr.load(arguments.file)
-
-
-def _save_picture(path: str, ax: Any) -> None:
-    write_file(path, lambda target: ax.figure.savefig(target, dpi=150))
+    arguments.notes = []
+    commands = (rank, predict, significance, dominance, compare, simulate)
+    {command.__name__: command for command in commands}[arguments.command](arguments)
+    return arguments.notes
 
 
 def rank(arguments: Namespace) -> None:
     top = check_integer("--top", arguments.top, 1) if "top" in arguments else None
-    posterior, view = _posterior(arguments), _given(arguments, "level", "scale")
+    page = {"markdown": sr.report.markdown, "html": sr.report.html}.get(output_format(arguments))
+    if "title" in arguments and page is None:
+        raise InputError("--title applies only to Markdown and HTML.")
+    posterior, style = load_posterior(arguments), given(arguments, "level", "scale")
     if "save" in arguments:
         posterior.save(arguments.save)
-    emit(
-        arguments,
-        posterior.summary(**view).iloc[:top].reset_index(),
-        lambda: posterior.to_text(top, **view),
-    )
+    if page is None:
+        table = posterior.summary(**style).iloc[:top].reset_index()
+        emit(arguments, table, lambda: posterior.to_text(top, **style))
+    else:
+        deliver(arguments, page(posterior, top=top, **style, **given(arguments, "title")))
     if "plot" in arguments:
-        _save_picture(arguments.plot, sr.plot.report(posterior)[0])
+        save_picture(arguments.plot, sr.plot.report(posterior)[0])
 
 
 def predict(arguments: Namespace) -> None:
@@ -59,8 +53,12 @@ def predict(arguments: Namespace) -> None:
         raise InputError(
             "Items come in pairs: give an even number, with quotes around names with spaces."
         )
-    posterior, first, second = _posterior(arguments), arguments.pairs[::2], arguments.pairs[1::2]
-    game: dict[str, Any] = {"venue": getattr(arguments, "place", None)} | _given(
+    posterior, first, second = (
+        load_posterior(arguments),
+        arguments.pairs[::2],
+        arguments.pairs[1::2],
+    )
+    game: dict[str, Any] = {"venue": getattr(arguments, "place", None)} | given(
         arguments, "unknown"
     )
     frame = pd.DataFrame(
@@ -83,7 +81,7 @@ def predict(arguments: Namespace) -> None:
 
 
 def significance(arguments: Namespace) -> None:
-    result = sr.significance(_data(arguments), **_given(arguments, "draws", "seed"))
+    result = sr.significance(load_data(arguments), **given(arguments, "draws", "seed", "null"))
     null = result.null_energies
     row = {
         "p_value": result.p_value,
@@ -95,24 +93,28 @@ def significance(arguments: Namespace) -> None:
     emit(arguments, pd.DataFrame([row]), result.__repr__)
 
 
+def dominance(arguments: Namespace) -> None:
+    result = sr.dominance(load_data(arguments), **given(arguments, "seed"))
+    row = {name: getattr(result, name) for name in MEANINGS}
+    row["notes"] = "; ".join(f"{name}: {reason}" for name, reason in result.notes.items())
+    emit(arguments, pd.DataFrame([row]), result.__repr__)
+
+
 def compare(arguments: Namespace) -> None:
-    options = _given(arguments, "methods", "folds", "repeats", "split", "seed")
+    options = given(arguments, "methods", "folds", "repeats", "split", "seed")
     if "methods" in options:
         options["methods"] = ",".join(options["methods"]).split(",")
-    result = sr.compare(_data(arguments), **options)
+    result = sr.compare(load_data(arguments), **options)
     notes = [" ".join(result.notes.get(name, [])) for name in result.table.index]
     emit(arguments, result.table.assign(notes=notes).reset_index(), result.__repr__)
     if "plot" in arguments:
-        _save_picture(arguments.plot, sr.plot.differences(result))
+        save_picture(arguments.plot, sr.plot.differences(result))
 
 
 def simulate(arguments: Namespace) -> None:
-    check_paths(arguments)
-    scores = sr.planted_scores(
-        arguments.n_items, kind=arguments.scores, **_given(arguments, "seed")
-    )
+    scores = sr.planted_scores(arguments.n_items, kind=arguments.scores, **given(arguments, "seed"))
     frame = sr.simulate(
-        scores, **_given(arguments, "beta", "mean_degree", "model", "seed")
+        scores, **given(arguments, "beta", "mean_degree", "model", "seed")
     ).to_frame()
     if frame.empty:
         warn("No comparisons were drawn. Raise --mean-degree.")
@@ -123,4 +125,4 @@ def simulate(arguments: Namespace) -> None:
     )
     emit(arguments, frame, lambda: frame.to_string(index=False), default="csv")
     if "truth" in arguments:
-        write_file(arguments.truth, lambda target: target.write_text(as_csv(scores.reset_index())))
+        save_text(arguments.truth, as_csv(scores.reset_index()))

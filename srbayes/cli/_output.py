@@ -1,48 +1,93 @@
-"""Write a command's result as a table, CSV or JSON."""
+"""Write a command's result: a table, CSV, JSON, Markdown or HTML, and pictures."""
 
 import json
 import os
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from srbayes._atomic import write_atomically
 from srbayes._errors import InputError, check_choice
 from srbayes._text import spreadsheet_safe
+from srbayes.cli._process import write_stdout
+from srbayes.report._html import html_page
+from srbayes.report._markdown import markdown_table
 
 _DESTINATIONS = ("output", "save", "plot", "truth")
+_FORMATS = {
+    ".csv": "csv",
+    ".json": "json",
+    ".md": "markdown",
+    ".markdown": "markdown",
+    ".html": "html",
+    ".htm": "html",
+}
 
 
 def check_paths(arguments: Namespace) -> None:
     """Before any long work, refuse a path that cannot be written or would overwrite another."""
     given = vars(arguments)
-    taken = {os.path.realpath(given["file"]): "the input"} if "file" in given else {}
+    taken = {_resolved(path): "the input" for path in given.get("files", [])}
     for flag in filter(given.__contains__, _DESTINATIONS):
-        path = Path(os.path.realpath(given[flag]))
-        if str(path) in taken:
-            raise InputError(f"--{flag} {given[flag]!r} would overwrite {taken[str(path)]}.")
-        if path.is_dir() or not path.parent.is_dir():
-            problem = "is a folder" if path.is_dir() else "is in a folder that does not exist"
-            raise InputError(f"--{flag} {given[flag]!r} {problem}.")
-        taken[str(path)] = f"--{flag}"
+        path = _resolved(given[flag])
+        if path in taken:
+            raise InputError(f"--{flag} {given[flag]!r} would overwrite {taken[path]}.")
+        if os.path.isdir(path):
+            raise InputError(f"--{flag} {given[flag]!r} is a folder.")
+        if not os.path.isdir(path.parent):
+            raise InputError(f"--{flag} {given[flag]!r} is in a folder that does not exist.")
+        taken[path] = f"--{flag}"
     if "plot" in given:
-        check_choice(
-            "picture format", Path(given["plot"]).suffix.lower(), (".png", ".pdf", ".svg", ".jpg")
-        )
-    if "format" not in given and Path(given.get("output", "")).suffix.lower() in (
-        ".xlsx",
-        ".parquet",
-    ):
-        raise InputError("--output writes a table, CSV or JSON. Name it .txt, .csv or .json.")
+        check_choice("picture format", _suffix(given["plot"]), (".png", ".pdf", ".svg", ".jpg"))
+    if "format" not in given and _suffix(given.get("output", "")) in (".xlsx", ".parquet"):
+        raise InputError("--output writes text. Name it .txt, .csv, .json, .md or .html.")
 
 
-def write_file(path: str, write: Callable[[Path], object]) -> None:
-    try:
-        write(Path(path))
-    except OSError as error:
-        raise InputError(f"Cannot write {path!r}: {error.strerror}.") from error
+def _resolved(path: str) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def _suffix(path: str) -> str:
+    return Path(path).suffix.lower()
+
+
+def output_format(arguments: Namespace, default: str = "table") -> str:
+    if "format" in arguments:
+        return arguments.format
+    return _FORMATS.get(_suffix(getattr(arguments, "output", "")), default)
+
+
+def emit(
+    arguments: Namespace, frame: pd.DataFrame, text: Callable[[], str], default: str = "table"
+) -> None:
+    """Write `frame`'s rows in the format asked for, or for the terminal, `text()`."""
+    writers: dict[str, Callable[[], str]] = {
+        "table": lambda: text() + "\n",
+        "csv": lambda: as_csv(frame),
+        "json": lambda: _as_json(frame),
+        "markdown": lambda: markdown_table(frame) + "\n",
+        "html": lambda: html_page(frame, arguments.command.capitalize()),
+    }
+    deliver(arguments, writers[output_format(arguments, default)]())
+
+
+def deliver(arguments: Namespace, content: str) -> None:
+    if "output" in arguments:
+        save_text(arguments.output, content)
+    else:
+        write_stdout(content)
+
+
+def save_text(path: str, content: str) -> None:
+    write_atomically(path, lambda stream: stream.write(content.encode("utf-8", "backslashreplace")))
+
+
+def save_picture(path: str, ax: Any) -> None:
+    form = _suffix(path).lstrip(".")
+    write_atomically(path, lambda stream: ax.figure.savefig(stream, format=form, dpi=150))
 
 
 def as_csv(frame: pd.DataFrame) -> str:
@@ -52,19 +97,6 @@ def as_csv(frame: pd.DataFrame) -> str:
     return frame.assign(**safe).to_csv(index=False, lineterminator="\n")
 
 
-def emit(
-    arguments: Namespace, frame: pd.DataFrame, text: Callable[[], str], default: str = "table"
-) -> None:
-    """Write `frame`'s rows, or for people, `text()`."""
-    path = getattr(arguments, "output", None)
-    suffix = Path(path or "").suffix.lower().lstrip(".")
-    form = getattr(arguments, "format", suffix if suffix in ("csv", "json") else default)
-    if form == "json":
-        records = frame.astype(object).where(frame.notna(), None).to_dict("records")
-        content = json.dumps(records, indent=1, default=str) + "\n"
-    else:
-        content = as_csv(frame) if form == "csv" else text() + "\n"
-    if path is None:
-        sys.stdout.write(content)
-    else:
-        write_file(path, lambda target: target.write_text(content, "utf-8", "backslashreplace"))
+def _as_json(frame: pd.DataFrame) -> str:
+    records = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    return json.dumps(records, indent=1, default=str) + "\n"

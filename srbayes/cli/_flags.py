@@ -1,0 +1,117 @@
+"""The flags that commands share: the options of `srbayes.read` and `srbayes.fit`."""
+
+from argparse import ArgumentParser, BooleanOptionalAction
+from collections.abc import Callable
+
+_COLUMNS = {
+    "--winner": "who won",
+    "--loser": "who lost",
+    "--first": "one side",
+    "--second": "the other side",
+    "--result": "the winner's name, a side, 1/0/0.5, 1-0 or tie",
+    "--first-score": "the first side's score",
+    "--second-score": "the second side's score",
+    "--first-wins": "how many times the first side won",
+    "--second-wins": "how many times the second side won",
+    "--ties": "how many times they tied",
+    "--count": "how many times",
+    "--neutral": "true where the first side was not at home",
+    "--time": "dates, or numbers such as seasons",
+    "--group": "the prompt, surface, judge or behaviour",
+}
+# Columns that are guessed from their headers, and what it means to have none.
+_GUESSED = {
+    "count": "use no column as a count",
+    "venue": "take every venue as neutral",
+    "neutral": "use no column to mark neutral venues",
+    "ties": "use no column as a number of ties",
+    "time": "use no column as the time",
+}
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def add_reading(parser: ArgumentParser, *venue_flags: str) -> None:
+    add = parser.add_argument_group(
+        "reading (usual layouts need none; unnamed columns count from 0)"
+    ).add_argument
+    for flag, meaning in _COLUMNS.items():
+        add(flag, metavar="COLUMN", help=meaning)
+    add(
+        *venue_flags or ("--venue", "--venue-column"),
+        dest="venue",
+        metavar="COLUMN",
+        help="where the first side or winner played: H, N or A",
+    )
+    add(
+        "--covariate",
+        dest="covariates",
+        action="append",
+        metavar="[NAME=]COLUMN[,COLUMN]",
+        help="the first side's advantage, or two columns to subtract; may be repeated",
+    )
+    add(
+        "--code",
+        dest="codes",
+        action="append",
+        metavar="RESULT=MEANING",
+        help="a result that means first, second, tie or skip; may be repeated",
+    )
+    for name, meaning in _GUESSED.items():
+        add(f"--no-{name}", dest=name, action="store_false", help=meaning)
+    switches = {
+        "--first-advantage": "the first side has the edge, as White does",
+        "--listed-twice": "each game is listed once from each side: count it once",
+        "--dayfirst": "whether 1/2/2020 is in February",
+        "--header": "whether the first row names the columns",
+    }
+    for flag, meaning in switches.items():
+        add(flag, action=BooleanOptionalAction, help=meaning)
+    add("--items", nargs="+", metavar="NAME", help="items to keep even with no comparisons")
+    add("--layout", choices=["rows", "matrix"], help="where the file could be either")
+    add("--sheet", help="a workbook's sheet")
+    add("--encoding", help="the text encoding")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+
+
+def add_fitting(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("fitting").add_argument
+    add("--model", help="springs (default), directions or poisson")
+    add("--method", help="laplace or nuts, for directions and poisson")
+    add("--alpha", type=_number_or_word, help="shrinkage: auto (default) or a number")
+    add("--beta", type=_number_or_word, help="auto (default), a number, likelihood or accuracy")
+    add("--margins", action="store_true", help="use margins of victory")
+    switches = {
+        "--home-advantage": "on if there are venues",
+        "--activity": "for poisson; on by default",
+    }
+    for flag, meaning in switches.items():
+        add(flag, action=BooleanOptionalAction, help=meaning)
+    add("--solver", help="auto (default), dense or sparse")
+    for name, default in (("chains", 4), ("draws", 500), ("warmup", 500)):
+        add(f"--{name}", type=int, metavar="N", help=f"for nuts (default {default})")
+
+
+def flag_for(keyword: str, value: object = True) -> str:
+    """The flag that sets one of the library's keywords."""
+    words = keyword.replace("_", "-")
+    if value is False:
+        return f"--no-{words}"
+    if (keyword, value) == ("margins", "auto"):
+        return "--auto-margins"
+    return {"codes": "--code", "covariates": "--covariate"}.get(keyword, f"--{words}")
+
+
+def _keywords(add_flags: Callable[[ArgumentParser], None]) -> tuple[str, ...]:
+    parser = ArgumentParser()
+    add_flags(parser)
+    return tuple(vars(parser.parse_args([])))
+
+
+READING = _keywords(add_reading)
+FITTING = _keywords(add_fitting)

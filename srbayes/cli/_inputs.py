@@ -1,0 +1,88 @@
+"""From a command's files and flags to data and a posterior."""
+
+import os
+from argparse import Namespace
+from typing import Any
+
+import srbayes as sr
+from srbayes._errors import InputError, counted, show, warn
+from srbayes.cli._flags import FITTING, READING, flag_for
+from srbayes.inference._storage import is_saved
+
+
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of the named options that the user set."""
+    return {name: value for name, value in vars(arguments).items() if name in names}
+
+
+def read_options(arguments: Namespace) -> dict[str, Any]:
+    options = given(arguments, *READING)
+    if "codes" in options:
+        options["codes"] = assignments("--code", options["codes"], "B=first")
+    if "covariates" in options:
+        options["covariates"] = _covariates(options["covariates"])
+    return options
+
+
+def assignments(flag: str, texts: list[str], example: str) -> dict[str, str]:
+    """Split each `KEY=VALUE`. A key is the user's own text, so it may hold an equals sign."""
+    values: dict[str, str] = {}
+    for text in texts:
+        key, sign, value = text.rpartition("=")
+        if not sign:
+            raise InputError(f"{flag} needs an equals sign, as in {example}; got {show(text)}.")
+        if values.setdefault(key, value) != value:
+            raise InputError(f"{flag} gives {show(key)} two values.")
+    return values
+
+
+def _covariates(texts: list[str]) -> dict[str, Any]:
+    covariates: dict[str, Any] = {}
+    for text in texts:
+        name, sign, source = text.partition("=")
+        columns = source.split(",") if sign else [name]
+        if len(columns) > 2 or not all([name, *columns]):
+            raise InputError(
+                f"--covariate takes COLUMN, NAME=COLUMN or NAME=COLUMN,COLUMN; got {show(text)}."
+            )
+        if name in covariates:
+            raise InputError(f"Two covariates are called {show(name)}.")
+        covariates[name] = columns[0] if len(columns) == 1 else tuple(columns)
+    return covariates
+
+
+def _is_posterior(path: str) -> bool:
+    return os.path.isfile(path) and is_saved(path)
+
+
+def load_data(arguments: Namespace) -> sr.Comparisons:
+    """Read the files, and note how."""
+    files = arguments.files
+    for path in filter(_is_posterior, files):
+        raise InputError(f"{path!r} is a saved posterior, where a data file is needed.")
+    data = sr.read(files[0] if len(files) == 1 else files, **read_options(arguments))
+    rows = data.rows()
+    counts = [
+        counted(data.n_items, "item"),
+        counted(data.total, "comparison"),
+        counted(data.ties, "tie"),
+        counted(rows.weights[rows.venues != 0].sum(), "home venue"),
+    ]
+    reading = f"Read as {data._reading}" if data._reading else "Read"
+    arguments.notes.append(f"{reading}: {', '.join(counts)}.")
+    return data
+
+
+def load_posterior(arguments: Namespace) -> sr.Posterior:
+    """Open a saved posterior, or fit the data."""
+    if len(arguments.files) == 1 and _is_posterior(arguments.files[0]):
+        for name, value in given(arguments, *READING, *FITTING, "seed").items():
+            raise InputError(f"{flag_for(name, value)} does not apply to a saved posterior.")
+        return sr.load(arguments.files[0])
+    data = load_data(arguments)
+    if getattr(arguments, "home_advantage", False) and not data.has_venues:
+        warn(
+            "--home-advantage has no effect, as no game has a home side. If the first side has "
+            "the edge, as White does, pass --first-advantage."
+        )
+    return sr.fit(data, **given(arguments, *FITTING, "seed"))
