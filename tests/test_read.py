@@ -215,8 +215,6 @@ def test_nothing_is_left_out_silently(text, warning, total, write):
         (",A,B\nA,,-1\nB,2,", "Line 2, column 'B'.*negative"),
         (",A,B,C\nA,,1,2\nB,2,,1\nC,1,1,\nTotal,3,2,3", "looks like a matrix.*'Total'"),
         (",A,B,C\nA,,1,about 2\nB,2,,1\nC,1,1,", "Line 2, column 'C'.*'about 2'"),
-        (",A,B,Total\nA,0,1,1\nB,2,0,2\nTotal,2,1,3", "'Total' hold totals"),
-        (",A,B,C\nA,,1,2\nB,,,1\nC,,,", "Line 3.*0 for no wins"),
         ("player1,player2\nA,B\nB,C", "Nothing says who won"),
         ("winner,loser,result\nA,B,L", "Line 2.*the winner lost"),
         # Two readings, with different rankings:

@@ -90,17 +90,20 @@ def are_serials(numbers: np.ndarray) -> bool:
     return bool(_SERIALS[0] <= numbers.min() and numbers.max() <= _SERIALS[1])
 
 
-def coded_dates(numbers: np.ndarray) -> np.ndarray | None:
-    """Days since 1970 from digits such as 20230102 or from Unix time. None for other numbers."""
+def coded_dates(numbers: np.ndarray, *, strict: bool = True) -> np.ndarray | None:
+    """Days since 1970 from digits such as 20230102 or from Unix time. None for other numbers.
+
+    Among dates, a number that is not one is an error, or NaN if not `strict`.
+    """
     for n_digits, pattern in _DIGIT_FORMATS.items():
         year = numbers // 10 ** (n_digits - 4)
         shaped = (_DIGIT_YEARS[0] <= year) & (year <= _DIGIT_YEARS[1]) & (numbers % 1 == 0)
         if shaped.mean() > 0.5:
             digits = pd.Series(np.where(shaped, numbers, 0).astype(np.int64)).astype(str)
             days = _days(pd.to_datetime(digits, format=pattern, errors="coerce"))
-            # Over a third of a run of eight-digit numbers cannot be dates, so these are no run.
+            # In a plain sequence, most numbers of this length are no date.
             if np.isfinite(days).mean() >= (0.5 if n_digits > 6 else 1):
-                _reject(np.isnan(days), "is not a date, as the others are")
+                _reject(np.isnan(days) & strict, "is not a date, as the others are")
                 return days
     for ticks_a_second in (1, 1e3, 1e6, 1e9):
         seconds = numbers / ticks_a_second

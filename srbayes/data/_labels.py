@@ -1,5 +1,7 @@
 """Item labels: holding, ordering and finding them. A label is never taken as a position."""
 
+import re
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -8,6 +10,9 @@ import pandas as pd
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
 from srbayes._text import tidy
+
+_SLIGHT = re.compile("[\\u0300-\\u036f\\u00ad\\u200b-\\u200f]")  # accents, and marks with no width
+_PLAIN_MARKS = str.maketrans("‘’“”‐–—−", "''\"\"----")
 
 
 def as_index(labels: Iterable[Any]) -> pd.Index:
@@ -68,6 +73,14 @@ def as_list(labels: pd.Index, given: Any) -> tuple[list[Any], bool]:
     return list(given), False
 
 
+def _essence(text: str) -> str:
+    """A label less the marks that come and go in typing. `C++` and `v1.5` keep theirs."""
+    if not text.isascii():
+        text = _SLIGHT.sub("", unicodedata.normalize("NFKD", text)).translate(_PLAIN_MARKS)
+    words = text.casefold().removesuffix(".0").split()
+    return " ".join([word.rstrip(".,;:。") for word in words]).strip("\"' ") or text
+
+
 def warn_of_twins(labels: pd.Index) -> None:
     """Point out labels that are probably one item spelt two ways."""
     if labels.dtype.kind in "iu":
@@ -75,12 +88,13 @@ def warn_of_twins(labels: pd.Index) -> None:
     seen: dict[str, Any] = {}
     twins = []
     for label in labels.tolist():
-        folded = " ".join(str(label).casefold().split()).removesuffix(".0")
+        folded = _essence(str(label))
         if folded in seen:
             twins.append((seen[folded], label))
         seen[folded] = label
     if twins:
         warn(
-            "Some labels differ only in case, spacing or number format, and were kept as "
-            f"separate items: {listing(twins, 3)}. Spell them alike if they are the same."
+            "Some labels differ only in case, spacing, punctuation, accents or number format, and "
+            f"were kept as separate items: {listing(twins, 3)}. Spell them alike "
+            "if they are the same."
         )

@@ -3,29 +3,33 @@
 import bz2
 import gzip
 import io
-import json
 import lzma
 import os
 import re
 import sys
-import warnings
 import zipfile
-import zlib
 from collections.abc import Collection
 from typing import IO, Any
 
-import pandas as pd
-
-from srbayes._errors import InputError, check_choice, listing, show, suggestion, warn
+from srbayes._errors import InputError, listing, show, suggestion
 from srbayes.data import _limits
-from srbayes.io._table import Places, Table
-from srbayes.io.formats import _grid
+from srbayes.io.formats import _binary, _graphs, _json, _pgn
 from srbayes.io.formats._delimited import read_delimited, to_utf8
-from srbayes.io.formats._grid import Record
+from srbayes.io.formats._workbook import read_workbook
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh91AY": bz2.open}
-_JSON = re.compile(rb'(?:\s*(?:#|//|```)[^\n]*\n){0,9}\s*(\{\s*["}]|\[\s*[\[{\]])')
+_PACKERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    b"BZh[1-9]1AY": bz2.open,
+}
+_ZIP = b"PK\x03\x04"
+_WORKBOOK = {"[Content_Types].xml", "xl/workbook.xml"}
+_MAX_LAYERS = 4  # a gzip in a zip is ordinary, but a file can be made to unpack to itself
 _CHUNK = 2**24
+
+
+def is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
 
 
 def open_path(path: str | os.PathLike[str]) -> IO[bytes]:
@@ -71,13 +75,48 @@ def _contents(source: Any) -> bytes:
             size = os.fstat(stream.fileno()).st_size
             _limits.check_bytes(size)
             raw = stream.read() if size else _drain(stream)  # a pipe has no size
+    for _ in range(_MAX_LAYERS):
+        try:
+            inner = _unpacked(raw)
+        except InputError:
+            raise
+        except Exception as error:  # each kind of compression has errors of its own
+            raise InputError(f"The compressed file is damaged: {error}.") from error
+        if inner is None:
+            return raw
+        raw = inner
+    raise InputError("The file is compressed many times over. Unpack it first.")
+
+
+def _unpacked(raw: bytes) -> bytes | None:
+    """What a compressed file holds, or None if it is no such file."""
     for magic, unpack in _PACKERS.items():
-        if raw.startswith(magic):
-            try:
-                return _drain(unpack(io.BytesIO(raw)))
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise InputError(f"The compressed file is damaged: {error}.") from error
-    return raw
+        if re.match(magic, raw):
+            return _drain(unpack(io.BytesIO(raw)))
+    names = _members(raw)
+    if not names or _WORKBOOK & {*names} or "format.npy" in names:
+        return None
+    if "srbayes.npy" in names:
+        raise InputError("This is a saved posterior, not data. Open it with srbayes.load.")
+    if len(names) > 1:
+        raise InputError(
+            f"The zip file holds {listing(names, 5)}, and is not an .xlsx workbook or a SciPy "
+            "matrix. Unpack it, and name the file to read."
+        )
+    return _drain(zipfile.ZipFile(io.BytesIO(raw)).open(names[0]))
+
+
+def _members(raw: bytes) -> list[str]:
+    """The files in a zip, less those that an operating system adds. Empty if there is no list."""
+    if not raw.startswith(_ZIP):
+        return []
+    try:
+        members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
+    except zipfile.BadZipFile:
+        return []
+    _limits.check_bytes(sum(member.file_size for member in members))
+    names = [member.filename for member in members if not member.is_dir()]
+    return [name for name in names if not os.path.basename(name).startswith(".")]
 
 
 def read_file(
@@ -89,24 +128,36 @@ def read_file(
     encoding: str | None = None,
     headed: bool = False,
 ) -> Any:
-    """A `Table`, or the frame or list that the file holds. The format is told from the content.
+    """A `Table`, or the frame, list, matrix or graph in the file, by its content.
 
     `headed` is `header=True` for the formats that take it, and no error for the rest.
     """
     raw = _contents(source)
-    if raw.startswith(b"PK\x03\x04"):
-        _reject("a workbook", encoding=encoding)
-        return _read_workbook(raw, wanted, headed or header, sheet)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    is_sparse = "format.npy" in _members(raw)
+    if raw.startswith(_ZIP) and not is_sparse:
+        _reject("a workbook", encoding=encoding)
+        return read_workbook(raw, wanted, headed or header, sheet)
     _reject("this file", sheet=sheet)
+    if is_sparse or raw.startswith(b"\x93NUMPY"):
+        _reject("a saved array", header=header, encoding=encoding)
+        return _binary.read_sparse(raw) if is_sparse else _binary.read_array(raw)
     if raw.startswith(b"PAR1") and b"\0" in raw:
         _reject("Parquet", header=header, encoding=encoding)
-        return _read_parquet(raw)
+        return _binary.read_parquet(raw)
+
     text = to_utf8(raw, encoding)
-    if _JSON.match(text):
+    del raw  # a long file should not be held twice
+    if _json.is_json(text):
         _reject("JSON", header=header)
-        return _read_json(text.decode())
+        return _json.read_json(text.decode(), wanted)
+    if _pgn.is_pgn(text):
+        _reject("PGN", header=header)
+        return _pgn.read_pgn(text.decode(), wanted)
+    if _graphs.is_graph(text):
+        _reject("a graph", header=header)
+        return _graphs.read_graph(text.decode())
     return read_delimited(text, wanted, headed or header)
 
 
@@ -114,117 +165,3 @@ def _reject(kind: str, **options: Any) -> None:
     for name, value in options.items():
         if value is not None:
             raise InputError(f"{name}= does not apply to {kind}.")
-
-
-def _read_workbook(
-    raw: bytes, wanted: Collection[Any], header: bool | None, sheet: str | None
-) -> Table:
-    import openpyxl
-
-    try:
-        members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
-        _limits.check_bytes(sum(member.file_size for member in members))
-        if any(member.filename == "srbayes.npy" for member in members):
-            raise InputError("This is a saved posterior, not data. Open it with srbayes.load.")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            if sheet is not None:
-                check_choice("sheet", sheet, book.sheetnames)
-            sheets = {
-                s.title: _sheet_records(s) for s in book.worksheets if sheet in (None, s.title)
-            }
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets errors from zip, XML and its own checks through
-        raise InputError(f"The file is not a readable .xlsx workbook: {error}.") from error
-
-    used = [name for name, records in sheets.items() if any(map(_grid.filled, records))]
-    tables = [
-        name
-        for name in used
-        if any(_grid.names_columns(_grid.filled(record), wanted) for record in sheets[name][:50])
-    ] or used
-    if len(tables) > 1:
-        warn(f"Read only the first of the sheets {listing(tables)}. Choose another with sheet=.")
-    records = sheets[tables[0]] if tables else []
-    return _grid.tabulate(records, _grid.find_start(records[: _grid.HEAD], wanted, header), "row")
-
-
-def _sheet_records(sheet: Any) -> list[Record]:
-    sheet.reset_dimensions()  # some writers state the wrong ones
-    rows = [
-        [None if cell.data_type == "e" else cell.value for cell in row] for row in sheet.iter_rows()
-    ]
-    starts = (at for row in rows for at, cell in enumerate(row) if cell is not None)
-    margin = min(starts, default=0)
-    return [Record(number, row[margin:]) for number, row in enumerate(rows, 1)]
-
-
-def _read_parquet(raw: bytes) -> pd.DataFrame:
-    import pyarrow
-    from pyarrow import parquet
-
-    try:
-        file = parquet.ParquetFile(pyarrow.BufferReader(raw))
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        cells = file.metadata.num_rows * file.metadata.num_columns
-        _limits.check_bytes(max(sum(group.total_byte_size for group in groups), 4 * cells))
-        return file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"The Parquet file is damaged: {show(str(error))}.") from error
-
-
-def _read_json(text: str) -> Any:
-    """One document, or one on each line."""
-    decoder, space = json.JSONDecoder(), re.compile(r"\s*")
-    documents, lines, position, line = [], [], 0, 1
-    try:
-        while (gap := space.match(text, position)) and gap.end() < len(text):
-            line += gap[0].count("\n")
-            document, position = decoder.raw_decode(text, gap.end())
-            documents.append(document)
-            lines.append(line)
-            line += text.count("\n", gap.end(), position)
-    except json.JSONDecodeError as error:
-        excerpt = show(text.split("\n")[error.lineno - 1][max(error.colno - 40, 0) :][:80])
-        raise InputError(
-            f"Line {error.lineno} is not valid JSON ({error.msg}): {excerpt}."
-        ) from error
-    except (RecursionError, ValueError) as error:
-        raise InputError(
-            f"Line {line} is nested too deeply, or holds too long a number."
-        ) from error
-
-    content = documents[0]
-    is_record = isinstance(content, dict) and not all(
-        isinstance(value, list | dict) for value in content.values()
-    )
-    if len(documents) == 1 and isinstance(content, dict):
-        if "columns" in content and isinstance(content.get("data"), list):
-            return pd.DataFrame(content["data"], content.get("index"), content["columns"], object)
-        nested = [
-            value
-            for value in content.values()
-            if isinstance(value, list) and value and isinstance(value[0], list | dict)
-        ]
-        if len(nested) == 1:
-            content, is_record = nested[0], False
-    if len(documents) > 1 or is_record:
-        return records_table(documents, Places("line", pd.Index(lines)))
-    if isinstance(content, list) and content and isinstance(content[0], dict):
-        return records_table(content, Places("record", range(1, len(content) + 1)))
-    return content
-
-
-def records_table(records: list[Any], where: Places) -> Table:
-    """A table of mappings by key, or of (winner, loser[, count]) sequences by position."""
-    named = bool(records) and isinstance(records[0], dict)
-    for row, record in enumerate(records):
-        if not isinstance(record, dict if named else tuple | list):
-            kind = "a mapping like the first" if named else "a (winner, loser[, count]) row"
-            raise InputError(f"{where(row).capitalize()} is not {kind}: {show(record)}.")
-    if not named and {len(record) for record in records} == {2, 3}:
-        records = [(*record, 1)[:3] for record in records]
-    frame = pd.DataFrame(records, dtype=object)
-    return Table(frame, frame.columns, where, named=named)

@@ -1,36 +1,24 @@
 """`srbayes.read`: tell what kind of source was given, and pass it to its reader."""
 
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from srbayes._errors import InputError, check_choice, check_flag, listing, reject_options, warn
+from srbayes._errors import InputError, listing, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_index, joined, warn_of_twins
-from srbayes.io import _values
-from srbayes.io._files import read_file, records_table
-from srbayes.io._objects import plain
-from srbayes.io._table import Places, Table, clean
+from srbayes.io._files import is_file
+from srbayes.io._objects import as_rows, graph_table, is_graph
+from srbayes.io._options import OPTIONS, SOURCE_OPTIONS, checked, opened, refusing_broken_text
+from srbayes.io._table import Table, clean
 from srbayes.io.layouts import _headers
-from srbayes.io.layouts._details import covariate_columns
-from srbayes.io.layouts._matrix import from_cells, from_matrix, graph_table, same_labels
-from srbayes.io.layouts._roles import COLUMN_OPTIONS
-from srbayes.io.layouts._rows import from_rows
+from srbayes.io.layouts._matrix import as_matrix, from_cells, from_matrix, same_labels
+from srbayes.io.layouts.rows._read import from_rows
 
-OPTIONS: tuple[str, ...] = (
-    *COLUMN_OPTIONS,
-    "items",
-    "layout",
-    "header",
-    "sheet",
-    "encoding",
-    "decimal",
-)
-OPTIONS += ("dayfirst", "covariates", "first_advantage")
+__all__ = ["OPTIONS", "read"]
 
 
 def read(
@@ -45,6 +33,8 @@ def read(
     dayfirst: bool | None = None,
     covariates: Any = None,
     first_advantage: bool = False,
+    codes: Mapping[Any, str] | None = None,
+    listed_twice: bool | None = None,
     **columns: Any,
 ) -> Comparisons:
     """Read comparisons. Usual layouts need no options, and the result's repr shows the reading.
@@ -52,15 +42,33 @@ def read(
     Parameters
     ----------
     source
-        A path, an open file or "-" for stdin (delimited text, xlsx, Parquet, JSON or JSON Lines,
-        perhaps compressed); a pandas or polars DataFrame; a square array or SciPy sparse matrix,
-        in which [i, j] counts wins of i over j; a networkx digraph with edges from winner to
-        loser; or a list of `(winner, loser[, count])`.
+        A path, an open file or "-" for stdin (delimited text, xlsx, Parquet, JSON, JSON Lines, PGN,
+        GML, GraphML, .npy or SciPy's .npz, perhaps compressed), or a list of paths to add up; a
+        pandas or polars DataFrame; a square array, SciPy sparse matrix or xarray, in which [i, j]
+        counts wins of i over j; a networkx digraph with edges from winner to loser; or a list of
+        `(winner, loser[, count])`.
     **columns
-        Column names, which override guesses: `winner` and `loser`, or `first` and `second` with
-        `result` or with `first_score` and `second_score`; `count`; `venue` (where the first or
-        the winner played: H, N, A or +1, 0, −1) or `neutral` (a flag; otherwise the first is at
-        home). With no header, columns are numbered from 0. False means "there is none".
+        Column names, which override guesses. With no header, columns are numbered from 0. False
+        means "there is none".
+
+        - `winner` and `loser`. Or `first` and `second`, with `result`, with `first_score` and
+          `second_score`, or with the totals `first_wins`, `second_wins` and perhaps `ties`.
+        - `count`: how many times the row happened.
+        - `venue`: where the first or the winner played, as H, N, A or +1, 0, −1. Or `neutral`: a
+          flag, where the first is otherwise at home.
+        - `time`: dates or numbers. They are parsed, and can fail, only when a fit uses them.
+        - `group`: such as a prompt, a surface or a judge.
+    covariates
+        A list of columns, each the first side's (or winner's) advantage. Or a dict from a name to
+        a column, or to a pair of columns to subtract.
+    first_advantage : bool
+        Whether the first side has an edge, as White does: a venue of +1 on every row.
+    codes : dict
+        What results mean, such as `{"B": "first", "W": "second", "D": "tie", "NC": "skip"}`.
+    listed_twice : bool
+        Whether each game is listed once from each side, and should count once.
+    dayfirst : bool
+        Whether 01/02/2020 is in February, where the time column does not settle that.
     items
         A roster: these items are kept, and come first, even if they have no comparisons.
     layout : "rows" or "matrix"
@@ -75,157 +83,105 @@ def read(
     InputError
         For a bad or ambiguous source. The message names the row and the value.
     """
-    reject_options(columns, OPTIONS)
-    columns = {option: name for option, name in columns.items() if name is not None}
-    if layout is not None:
-        check_choice("layout", layout, ("rows", "matrix"))
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
-    header = None if header is None else check_flag("header", header)
-    wanted = [name for name in columns.values() if name is not False]
-    if dayfirst is not None:
-        columns["dayfirst"] = check_flag("dayfirst", dayfirst)
-    if covariates is not None and covariates is not False:
-        columns["covariates"] = covariate_columns(covariates)
-    if check_flag("first_advantage", first_advantage):
-        columns["first_advantage"] = True
-    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        source = read_file(source, wanted, header=header, sheet=sheet, encoding=encoding)
-    elif (header, sheet, encoding) != (None, None, None):
-        raise InputError("header=, sheet= and encoding= apply only to files.")
-
+    options = checked(
+        columns,
+        layout=layout,
+        header=header,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        dayfirst=dayfirst,
+        covariates=covariates,
+        first_advantage=first_advantage,
+        codes=codes,
+        listed_twice=listed_twice,
+    )
     if isinstance(source, Comparisons):
-        _no_columns("data that has already been read", columns, layout, decimal)
+        _refuse("data that has already been read", options)
         data = source
     else:
-        data = _convert(source, layout, columns, decimal)
+        if isinstance(source, Iterator) and not is_file(source):
+            source = list(source)
+        with refusing_broken_text():
+            data = _read_all(source, options) if _are_paths(source) else _read_one(source, options)
         warn_of_twins(data.labels)
     return data if items is None else _with_roster(data, items)
 
 
-def _no_columns(kind: str, columns: dict[str, Any], *others: Any) -> None:
-    if columns or any(other is not None for other in others):
-        raise InputError(
-            f"The options {listing(columns or ['layout', 'decimal'])} do not apply to {kind}."
-        )
+def _are_paths(source: Any) -> bool:
+    return isinstance(source, list | tuple) and bool(source) and all(map(is_file, source))
 
 
-def _convert(
-    source: Any, layout: str | None, columns: dict[str, Any], decimal: str | None
-) -> Comparisons:
-    if hasattr(source, "is_directed") and hasattr(source, "edges"):
+def _read_all(paths: Sequence[Any], options: dict[str, Any]) -> Comparisons:
+    parts = []
+    for path in paths:
+        try:
+            parts.append(_read_one(path, options))
+        except InputError as error:
+            if len(paths) > 1 and not isinstance(error, FileNotFoundError):
+                error.args = (f"In {str(path)!r}: {error}",)
+            raise
+    readings = dict.fromkeys(part._reading for part in parts)
+    while len(parts) > 1:  # in pairs, so that many files are not each copied many times
+        parts = [sum(parts[at + 1 : at + 2], parts[at]) for at in range(0, len(parts), 2)]
+    parts[0]._reading = "; and as ".join(list(readings)[:3])
+    return parts[0]
+
+
+def _refuse(kind: str, options: Iterable[str]) -> None:
+    if names := list(options):
+        raise InputError(f"The options {listing(names)} do not apply to {kind}.")
+
+
+def _read_one(source: Any, options: dict[str, Any]) -> Comparisons:
+    source = opened(source, options)
+    if is_graph(source):
         table, nodes = graph_table(source)
-        columns = {"winner": "winner", "loser": "loser"} | columns
-        return _with_roster(_rows(table, columns, decimal), nodes)
-    source = plain(source)
-    if isinstance(source, Mapping) and not sparse.issparse(source):
-        source = _from_mapping(source)
-    if isinstance(source, pd.Series) and source.index.nlevels > 1:  # as from value_counts
-        named = None not in source.index.names
-        source = source.reset_index(name="count") if named else _from_mapping(source.to_dict())
+        data = from_rows(table, {"winner": "winner", "loser": "loser"} | options)
+        return _with_roster(data, nodes)
 
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, layout, columns, decimal)
-    if isinstance(source, Table):
-        return _from_table(source, layout, columns, decimal)
-    if sparse.issparse(source):
-        _no_columns("a sparse matrix", columns, decimal, None if layout == "matrix" else layout)
+    layout, decimal = options.get("layout"), options.get("decimal")
+    for_rows = [option for option in options if option not in SOURCE_OPTIONS]
+    is_array = isinstance(source, np.ndarray) and not source.dtype.names
+    if layout == "matrix":
+        _refuse("a matrix", for_rows)
+    elif sparse.issparse(source):
+        _refuse("a sparse matrix", options)
+    elif is_array and layout is None:
+        _refuse("a matrix (pass layout='rows' if it holds rows)", options)
+    if sparse.issparse(source) or (is_array and (layout != "rows" or source.ndim != 2)):
         return from_matrix(source)
-    if hasattr(source, "__array__") and not isinstance(source, pd.Series):
-        array = np.asanyarray(source)
-        if array.dtype.names or (layout == "rows" and array.ndim == 2):
-            return _rows(Table.of_frame(pd.DataFrame(array)), columns, decimal)
-        _no_columns("a matrix (pass layout='rows' if it holds rows)", columns, decimal)
-        return from_matrix(array)
-    if not isinstance(source, Iterable) or isinstance(source, bytes):
+
+    may_be_matrix = layout == "matrix" or (layout is None and not for_rows)
+    if may_be_matrix and isinstance(source, pd.DataFrame) and _is_matrix(source, layout):
+        by_column = _headers.columns_won(source.index.name, source.columns.name)
+        rows, columns = source.index, range(source.shape[1])
+        if rows.equals(pd.RangeIndex(len(rows))):  # row numbers take the header's spelling
+            rows = sorted(source.columns, key=int)
+        return from_cells(Table.of_frame(source), rows, columns, decimal, by_column)
+    table, surely_rows = as_rows(source)
+    if may_be_matrix and len(table) and table.repeats is None and (layout or not surely_rows):
+        matrix = as_matrix(table, layout, decimal)
+        if matrix is not None:
+            return matrix
+    return from_rows(table, options)
+
+
+def _is_matrix(frame: pd.DataFrame, layout: str | None) -> bool:
+    """Whether a frame is a matrix whose index holds the labels of its rows."""
+    named = Table.of_frame(frame).named
+    if frame.index.equals(pd.RangeIndex(len(frame))):
+        # pandas' default labels say nothing, unless the axes were given names.
+        axes = (frame.index.name, frame.columns.name)
+        return (named or None not in axes) and same_labels(frame.index, frame.columns)
+    if layout == "matrix" or same_labels(frame.index, frame.columns):
+        return True
+    if named and frame.index.nlevels == 1 and frame.index.isin(frame.columns).any():
         raise InputError(
-            f"Cannot read {type(source).__name__}. Give a path, a DataFrame, a square matrix, a "
-            "networkx digraph or a list of (winner, loser[, count])."
+            "The index and the columns share some labels but not all. If this is a matrix, pass "
+            "layout='matrix'."
         )
-    records = [list(row) if isinstance(row, np.ndarray) else row for row in source]
-    if layout is None and all(isinstance(row, tuple) for row in records):
-        layout = "rows"
-    return _from_table(
-        records_table(records, Places("row", range(len(records)))), layout, columns, decimal
-    )
-
-
-def _from_mapping(source: Mapping[Any, Any]) -> Any:
-    """Counts keyed by (winner, loser), or columns keyed by name."""
-    if all(isinstance(key, tuple) for key in source):
-        return [(*pair, count) for pair, count in source.items()]
-    inner = [list(value) for value in source.values() if isinstance(value, Mapping)]
-    # Columns keyed by row, as pandas writes JSON, all have the same keys, and no key is a column.
-    if inner and (
-        any(keys != inner[0] for keys in inner) or set(inner[0]) & set(source) or len(inner) < 2
-    ):
-        raise InputError(
-            "A mapping of mappings does not say whether the outer or the inner key won. Pass a "
-            "list of (winner, loser, count)."
-        )
-    try:
-        return pd.DataFrame(dict(source))
-    except ValueError as error:
-        raise InputError(f"The mapping is not a table of columns: {error}.") from error
-
-
-def _from_frame(
-    frame: pd.DataFrame, layout: str | None, columns: dict[str, Any], decimal: str | None
-) -> Comparisons:
-    table = Table.of_frame(frame)
-    numbered = frame.index.equals(pd.RangeIndex(len(frame)))
-    labelled = not numbered or table.named
-    if layout is None and not columns and labelled and same_labels(frame.index, frame.columns):
-        layout = "matrix"
-    if layout == "matrix" and not numbered:
-        _no_columns("a matrix", columns)
-        corner = f"{frame.index.name} {frame.columns.name}"
-        return from_cells(table, frame.index, range(frame.shape[1]), decimal, corner)
-    overlap = frame.index.nlevels == 1 and frame.index.isin(frame.columns).any()
-    if layout is None and overlap and not numbered and table.named and not columns:
-        raise InputError(
-            "The index and the columns share some labels but not all. If this is a matrix with the "
-            "winner on each row, pass layout='matrix'."
-        )
-    if any(name is not None for name in frame.index.names) and not _headers.find_sides(table.names):
-        table = Table.of_frame(frame.reset_index(allow_duplicates=True))  # as from a groupby
-    return _from_table(table, layout, columns, decimal)
-
-
-def _from_table(
-    table: Table, layout: str | None, columns: dict[str, Any], decimal: str | None
-) -> Comparisons:
-    n_rows, width = len(table), len(table.names)
-    if layout == "rows" or (layout is None and columns) or not n_rows:
-        return _rows(table, columns, decimal)
-    _no_columns("a matrix", columns)
-    if table.named and width > 2 and (layout or n_rows <= 2 * width):
-        first = table.column(0)
-        leads = [first.values[code] for code in first.codes]
-        names = table.names[1:]
-        if same_labels(leads, names) or (layout and n_rows != width):
-            return from_cells(table, leads, range(1, width), decimal, table.names[0])
-        odd = {str(lead) for lead in leads} ^ {str(name) for name in names}
-        if table.names[0] is None and len(odd) < len(names):
-            raise InputError(
-                "This looks like a matrix, but these labels are not on both a row and a column: "
-                f"{listing(sorted(odd))}. Mend them, or pass layout='matrix' if they are items."
-            )
-    if layout is None and n_rows == width and not _headers.find_sides(table.names) * table.named:
-        cells = table.frame.to_numpy(object)[~np.eye(width, dtype=bool)]
-        if all(_values.is_numeric(clean(cell)) for cell in cells):
-            if width <= 3:
-                raise InputError(
-                    f"This {width}×{width} table of numbers could be a matrix or rows of (winner, "
-                    "loser[, count]). Pass layout='matrix' or layout='rows'."
-                )
-            layout = "matrix"
-    if layout is None:
-        return _rows(table, columns, decimal)
-    if n_rows != width:
-        raise InputError(f"A matrix must be square, and this has shape {(n_rows, width)}.")
-    labels = [str(name) for name in table.names] if table.separator else table.names
-    return from_cells(table, labels, range(width), decimal)
+    return False
 
 
 def _with_roster(data: Comparisons, items: Iterable[Any]) -> Comparisons:
@@ -238,7 +194,3 @@ def _with_roster(data: Comparisons, items: Iterable[Any]) -> Comparisons:
     if roster and positions.min() >= len(roster):
         warn(f"No item of the roster is in the data, whose labels are {listing(data.labels, 3)}.")
     return data._relabelled(labels, positions)
-
-
-def _rows(table: Table, columns: dict[str, Any], decimal: str | None) -> Comparisons:
-    return from_rows(table, columns | ({"decimal": decimal} if decimal else {}))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,9 @@ class Column:
     values: list[Any]
     where: Places
 
+    def cell(self, row: int) -> Any:
+        return self.values[self.codes[row]]
+
     def cells(self) -> list[Any]:
         """Every row's value."""
         return [self.values[code] for code in self.codes.tolist()]
@@ -58,13 +61,21 @@ class Column:
         if not bad.any():
             return
         row = int(np.argmax(bad))
-        value = self.values[self.codes[row]]
+        value = self.cell(row)
         what = "is missing (empty or NaN)" if value is None else f"{show(value)} {problem}"
         others = " (and later rows are wrong too)" if bad.sum() > 1 else ""
         place = self.where(row)
         raise InputError(
             f"{place[0].upper()}{place[1:]}, column {show(self.name)}: the {role} {what}{others}."
         )
+
+
+class Fault(NamedTuple):
+    """A spreadsheet's cell that holds no value where one was meant. It is read as blank."""
+
+    line: int
+    position: int
+    message: str
 
 
 @dataclass(eq=False)
@@ -81,6 +92,7 @@ class Table:
     named: bool = True
     separator: str = ""
     repeats: np.ndarray | None = None
+    faults: Sequence[Fault] = ()
 
     def __post_init__(self) -> None:
         self.names = list(self.names)
@@ -94,6 +106,17 @@ class Table:
     def __len__(self) -> int:
         return len(self.frame)
 
+    def size_of(self, mask: np.ndarray) -> int:
+        """How many of the source's rows these are."""
+        return int(mask.sum() if self.repeats is None else self.repeats[mask].sum())
+
+    def check_cells(self, positions: Iterable[int]) -> None:
+        """Raise for the first faulty cell in these columns, which are about to be used."""
+        used = set(positions)
+        for fault in self.faults:
+            if fault.position in used:
+                raise InputError(fault.message)
+
     def _codes(self, position: int) -> tuple[np.ndarray, pd.Index]:
         """Codes and values, of which a categorical column may have some to spare."""
         series = self.frame.iloc[:, position]
@@ -106,8 +129,9 @@ class Table:
     def column(self, position: int) -> Column:
         if position not in self._columns:
             name = self.names[position]
+            series = self.frame.iloc[:, position]
             try:
-                codes, values = pd.factorize(self.frame.iloc[:, position], use_na_sentinel=False)
+                codes, values = pd.factorize(series, use_na_sentinel=False)
             except TypeError as error:
                 raise InputError(f"Column {show(name)} holds lists or mappings.") from error
             cleaned = [clean(value) for value in values.tolist()]
@@ -118,22 +142,23 @@ class Table:
         where = self.where.take(rows)
         return replace(self, frame=self.frame.iloc[rows], where=where, repeats=repeats)
 
+    def take(self, rows: np.ndarray) -> "Table":
+        """These rows, still known by their original places."""
+        return self._take(rows, None if self.repeats is None else self.repeats[rows])
+
     def keep(self, mask: np.ndarray) -> "Table":
-        """The rows where `mask` holds, still known by their original places."""
-        if mask.all():
-            return self
-        return self._take(
-            np.flatnonzero(mask), None if self.repeats is None else self.repeats[mask]
-        )
+        return self if mask.all() else self.take(np.flatnonzero(mask))
 
     def collapsed(self, positions: Iterable[int]) -> tuple["Table", np.ndarray | None]:
         """Keep the first of the rows that agree in these columns, if most rows must be repeats.
 
         Also gives each of our rows' position in the result, or None if nothing changed.
         """
+        if self.repeats is not None:
+            return self, None
         columns = [self._codes(position) for position in positions]
         size = math.prod(len(values) for _, values in columns)
-        if size > len(self) / 2 or self.repeats is not None:
+        if size > len(self) / 2:
             return self, None
         keys = np.zeros(len(self), np.int32)
         for codes, values in columns:
@@ -154,8 +179,25 @@ class Table:
         codes, values = self._codes(quickest)
         hits = np.array([matches(self.names[quickest], clean(value)) for value in values], bool)
         found = hits[codes] if hits.any() else np.zeros(len(self), bool)
+        rows = np.flatnonzero(found)
         for position, name in enumerate(self.names):
-            rows = np.flatnonzero(found)
+            if not len(rows):
+                break
             cells = self.frame.iloc[rows, position].tolist()
-            found[rows] = [matches(name, clean(cell)) for cell in cells]
+            rows = rows[[matches(name, clean(cell)) for cell in cells]]
+        found = np.zeros(len(self), bool)
+        found[rows] = True
         return found
+
+
+def records_table(records: list[Any], where: Places) -> Table:
+    """A table of mappings by key, or of (winner, loser[, count]) sequences by position."""
+    named = bool(records) and isinstance(records[0], dict)
+    for row, record in enumerate(records):
+        if not isinstance(record, dict if named else tuple | list):
+            kind = "a mapping like the first" if named else "a (winner, loser[, count]) row"
+            raise InputError(f"{where(row).capitalize()} is not {kind}: {show(record)}.")
+    if not named and {len(record) for record in records} == {2, 3}:
+        records = [(*record, 1)[:3] for record in records]
+    frame = pd.DataFrame(records, dtype=object)
+    return Table(frame, frame.columns, where, named=named)

@@ -1,6 +1,5 @@
 """Read a table with one row per item, such as each animal's size and sex, and join it by label."""
 
-import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from srbayes._errors import InputError, listing, show, suggestion
 from srbayes.data._labels import as_index, find, in_order, joined
 from srbayes.io import _values
-from srbayes.io._files import read_file
+from srbayes.io._files import is_file, read_file
 from srbayes.io._objects import plain
 from srbayes.io._table import Places, Table, clean
 from srbayes.io.layouts import _headers
@@ -49,7 +48,7 @@ def read_traits(traits: Any, labels: pd.Index) -> Traits:
 
 def _labelled_table(source: Any, labels: pd.Index) -> tuple[list[Any], Table]:
     """Each row's label, and the other columns."""
-    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+    if is_file(source):
         source = read_file(source, (), headed=True)
     source = plain(source)
     if isinstance(source, pd.Series):

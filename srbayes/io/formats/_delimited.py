@@ -12,9 +12,10 @@ from typing import Any
 
 from srbayes._errors import InputError, show
 from srbayes.data import _limits
-from srbayes.io._table import Places, Table
+from srbayes.io._table import Table
 from srbayes.io.formats import _grid
-from srbayes.io.formats._grid import Record, Start
+from srbayes.io.formats._grid import Record
+from srbayes.io.formats._long import read_quickly
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -86,6 +87,8 @@ def _records(text: bytes, separator: str) -> Iterator[Record]:
         for line in lines:
             # "#1 seed,Bo" is data. A comment loses its quotes, so that it cannot swallow lines.
             is_comment = not taken and _is_comment(line, separator)
+            if '"' in line and not taken and not is_comment and separator != " ":
+                line = _keep_inner_quotes(line, separator)
             taken.append(line)
             yield line.lstrip("# \t").replace('"', "") if is_comment else line
 
@@ -103,6 +106,18 @@ def _records(text: bytes, separator: str) -> Iterator[Record]:
         if "limit" in str(error):
             problem = f"has a field over the limit of {_limits.MAX_FIELD:,} characters"
         raise InputError(f"Line {number} {problem}: {show(taken[0].strip())}.") from error
+
+
+def _keep_inner_quotes(line: str, separator: str) -> str:
+    """Quote any field such as `"Big" Al` properly, or the parser would drop its quotes."""
+    other = f"[^{re.escape(separator)}\\n]"
+    whole = f' *"(?:[^"]|"")*+(?:"\\s*?(?!{other})|\\Z)'  # or left open, to go on in the next line
+    fields = f'{whole}|(?P<spelt> *"[^"]*"{other}+)|{other}+'
+
+    def quoted(field: re.Match[str]) -> str:
+        return '"' + field[0].replace('"', '""') + '"' if field["spelt"] else field[0]
+
+    return re.sub(fields, quoted, line)
 
 
 def _is_comment(line: str, separator: str) -> bool:
@@ -155,44 +170,13 @@ def read_delimited(text: bytes, wanted: Collection[Any], header: bool | None) ->
         head = _head(text, separator)
         start = _grid.with_row_names(_grid.find_start(head, wanted, header), head)
         if len(text) >= _QUICK_FROM and len(head) - start.position > _grid.HEAD // 2:
-            table = _read_quickly(text, separator, head, start)
+            table = read_quickly(text, separator, head, start)
             if table is not None:
                 return table
+        if text.count(b"\n") > _limits.MAX_IRREGULAR_LINES:
+            raise InputError(
+                f"The file is over the limit of {_limits.MAX_IRREGULAR_LINES:,} lines for one with "
+                "comments, uneven rows or stray quotes. Remove those, or add up repeated rows "
+                "into a count column."
+            )
         return _grid.tabulate(_records(text, separator), start, "line", separator)
-
-
-def _read_quickly(text: bytes, separator: str, head: list[Record], start: Start) -> Table | None:
-    """Let Arrow parse a long file. Anything irregular gives None, to be read line by line."""
-    import pyarrow
-    import pyarrow.csv
-
-    first_line, stream = head[start.position].line, io.BytesIO(text)
-    offset = sum(len(stream.readline()) for _ in range(first_line - 1))
-
-    def holds(part: bytes) -> bool:
-        return text.find(part, offset) >= 0
-
-    quoted = holds(b'"')
-    if holds(b"#") and re.compile(rb"^[ \t]*#", re.M).search(text, offset):
-        return None
-    if (quoted and holds(b' "')) or (separator == " " and holds(b"\t")):
-        return None
-    # Dictionaries are quickest for repeated names, and slow for ids and timestamps.
-    sample, types = [record.cells for record in head[start.position :]], {}
-    for at in range(start.width):
-        repeated = len({tuple(cells[at : at + 1]) for cells in sample}) < 0.7 * len(sample)
-        coded = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
-        types[str(at)] = coded if repeated else pyarrow.large_string()
-    try:
-        parsed = pyarrow.csv.read_csv(
-            pyarrow.py_buffer(text).slice(offset),
-            pyarrow.csv.ReadOptions(column_names=list(types), block_size=2**22),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False),
-        )
-    except pyarrow.ArrowInvalid:
-        return None
-    if quoted and len(parsed) != text.count(b"\n", offset) + (not text.endswith(b"\n")):
-        return None  # fields span lines, or a stray quote swallowed some
-    where = Places("line", range(first_line, first_line + len(parsed)))
-    return _grid.finish(parsed.to_pandas(), start, where, separator)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from srbayes._errors import InputError, counted, listing, show, warn
 from srbayes.io._table import Places, Table, clean
-from srbayes.io._values import is_numeric
+from srbayes.io._values import is_blank, is_numeric
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._words import HEADERS
 
 HEAD = 300  # records looked at to find the table
 
@@ -55,14 +56,43 @@ def names_columns(cells: Sequence[Any], wanted: Collection[Any]) -> bool:
 def _tops_a_matrix(cells: list[Any], below: list[list[Any]]) -> bool:
     """Whether the rows below are numbers, under an empty corner or led by these cells."""
     leads, labels = {str(row[0]) for row in below}, set(map(str, cells[1:]))
-    entries = [cell for row in below for cell in row[1:] if cell is not None]
-    square = leads <= labels | {str(cells[0])} and len(below) >= min(len(leads | labels), HEAD // 2)
-    return (
-        not is_numeric(cells[0])
-        and len(labels) > 1
-        and (square or (cells[0] is None and not any(map(is_numeric, cells))))
-        and 2 * sum(map(is_numeric, entries)) >= len(entries) > 0
-    )
+    entries = [cell for row in below for cell in row[1:] if not is_blank(cell)]
+    numbers = sum(map(is_numeric, entries))
+    if is_numeric(cells[0]) or len(labels) < 2 or not 2 * numbers >= len(entries) > 0:
+        return False
+    if leads <= labels | {str(cells[0])} and len(below) >= min(len(leads | labels), HEAD // 2):
+        return True
+    if any(map(is_numeric, cells)):
+        return False
+    # A label may be misspelt. Then only the diagonal may hold anything but numbers.
+    nearly = 2 * len(leads & labels) >= len(labels) and len(leads) == len(below)
+    return cells[0] is None or (nearly and 3 * numbers >= 2 * len(entries))
+
+
+def _shape(cell: Any) -> tuple[bool, bool]:
+    text = str(cell)
+    return text[0].islower(), any(character.isdigit() for character in text)
+
+
+def _differs_in_shape(cells: list[Any], below: list[list[Any]]) -> bool:
+    """Whether the first two cells are unlike the labels below, which are like one another."""
+    pair = cells[:2]
+    labels = [cell for row in below for cell in row[:2] if cell is not None]
+    if not all(isinstance(cell, str) for cell in pair) or any(map(is_numeric, cells)):
+        return False
+    if len(set(labels)) == len(labels):  # with no item seen twice, there is too little to go by
+        return False
+    # As in `bird1,bird2` above names that say nothing of birds.
+    ours, theirs = map(_headers.words, pair)
+    if (
+        len(ours) == 2
+        and ours[0] == theirs[0]
+        and (ours[1], *theirs[1:]) in (("1", "2"), ("a", "b"))
+    ):
+        return not any(ours[0] in _headers.words(label) for label in labels)
+    shapes = set(map(_shape, labels))
+    wordy = all(len(cell) > 2 and _shape(cell) in ((True, False), (False, False)) for cell in pair)
+    return wordy and len(shapes) == 1 and shapes.isdisjoint(map(_shape, pair))
 
 
 def _is_header(cells: list[Any], below: list[list[Any]]) -> bool:
@@ -83,12 +113,14 @@ def _is_header(cells: list[Any], below: list[list[Any]]) -> bool:
         if cell is not None and column and not is_numeric(cell) and all(map(is_numeric, column)):
             return True
     # "A,B" could be items, and so could "Team 1,Team 2" if more teams are named that way.
-    telling = {"left", "first"} | _headers.nouns(cells[0]) - _headers.nouns(below[0][0])
-    return any(map(_headers.is_heading, cells)) or any(
-        pair.kind != "sides" or telling & set(_headers.words(cells[pair.first]))
-        for pair in _headers.find_sides(cells)
-        if _headers.phrase(cells[pair.first]) not in ("i", "w")
-    )
+    nouns = set(_headers.words(cells[0])) & HEADERS["names"] - set(_headers.words(below[0][0]))
+    telling = {"left", "first"} | nouns
+    for pair in _headers.find_sides(cells):
+        first = cells[pair.first]
+        evident = pair.kind not in ("sides", "opposed") or telling & set(_headers.words(first))
+        if evident and _headers.phrase(first) not in ("i", "w"):
+            return True
+    return any(map(_headers.is_heading, cells)) or _differs_in_shape(cells, below)
 
 
 def _skip_titles(titles: list[tuple[Record, list[Any]]], least: int) -> None:
@@ -105,7 +137,11 @@ def _skip_titles(titles: list[tuple[Record, list[Any]]], least: int) -> None:
 def _warn_of_strangers(line: int, cells: list[Any], below: list[list[Any]]) -> None:
     """Two names that never come back, among items that all do, may be an unknown header."""
     labels = {cell for row in below for cell in row[:2]}
-    if len(below) >= 1.5 * len(labels) and not labels & set(cells[:2]):
+    # A short file shows less, so there the cells must at least be words.
+    wordy = all(str(cell).isalpha() and len(str(cell)) > 4 for cell in cells[:2])
+    closed = len(below) >= 1.5 * len(labels) and (wordy or bool(below))
+    closed = closed or (wordy and len(below) >= len(labels) > 2)
+    if closed and not labels & set(cells[:2]) and not all(map(is_numeric, cells[:2])):
         warn(
             f"Line {line} was read as a comparison between {listing(cells[:2])}, who do not come "
             "up in the lines after it. If it is a header, pass header=True."
@@ -140,7 +176,8 @@ def find_start(head: list[Record], wanted: Collection[Any], header: bool | None)
     above = head[position - 1]
     if header is None and position and above.comment and len(filled(above)) == width:
         return Start(position, filled(above), width)
-    if header is None:
+    numbered = any(str(name).isdigit() for name in wanted)  # so the user knows of no header
+    if header is None and not numbered:
         _warn_of_strangers(record.line, cells, below)
     return Start(position, None, max(width, min(len(cells), 3)))
 
@@ -179,18 +216,26 @@ def tabulate(records: Iterable[Record], start: Start, unit: str, separator: str 
             f"Skipped {counted(len(doubtful), 'line')} starting with # as comments, from line "
             f"{doubtful[0]}. Put a name in quotes if it starts that way."
         )
-    frame = pd.DataFrame(rows, columns=range(start.width), dtype=object)
+    frame = pd.DataFrame(np.array(rows, object).reshape(len(rows), start.width), dtype=object)
     return finish(frame, start, Places(unit, np.array(lines)), separator)
 
 
-def finish(frame: pd.DataFrame, start: Start, where: Places, separator: str) -> Table:
+def finish(
+    frame: pd.DataFrame,
+    start: Start,
+    where: Places,
+    separator: str,
+    repeats: np.ndarray | None = None,
+) -> Table:
     """Name the columns, and drop empty rows and repeats of the header."""
     names = start.names or list(range(start.width))
-    table = Table(frame, names, where, named=start.names is not None, separator=separator)
+    table = Table(
+        frame, names, where, named=start.names is not None, separator=separator, repeats=repeats
+    )
     unwanted = table.rows_where(lambda _, value: value is None)
     if table.named and any(isinstance(name, str) and not is_numeric(name) for name in names):
-        repeats = table.rows_where(lambda name, value: name == value)
-        if repeats.any():
-            warn(f"Skipped a repeat of the header at {where(int(repeats.argmax()))}.")
-        unwanted |= repeats
+        headers = table.rows_where(lambda name, value: name == value)
+        if headers.any():
+            warn(f"Skipped a repeat of the header at {where(int(headers.argmax()))}.")
+        unwanted |= headers
     return table.keep(~unwanted)

@@ -1,69 +1,36 @@
-"""What column names mean. Each is read as words: `HomeTeam`, `home_team` and `HOME TEAM` agree."""
+"""What column names mean, by the table in `_words`."""
 
 import functools
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+from srbayes.io.layouts._words import HEADERS, PAIRS, SYNONYMS, TIMES
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _FUSED = re.compile(
     r"(winner|loser|home|away|[wl])(team|name|player|score|goals|pts|loc|id)"
-    r"|(team|player|model|score|item)([abxy])"
+    r"|(team|player|model|score|item|wins)([abxy])"
 )
-_SYNONYMS: dict[str, tuple[str, ...]] = {
-    "fthg": ("home", "goals"),
-    "ftag": ("away", "goals"),
-    "hg": ("home", "goals"),
-}
-_SYNONYMS |= {"ag": ("away", "goals"), "looser": ("loser",), "winners": ("winner",)}
-_SYNONYMS |= {"losers": ("loser",)}
-
-# Pairs of words that tell two columns apart. In "ranked" pairs the first won; "directed" pairs
-# have a direction but do not say which end is higher; the rest are only sides.
-_MARKERS = {
-    "ranked": "winner/loser winning/losing won/lost win/lose win/loss w/l victor/defeated "
-    "victor/loser victor/vanquished winner/defeated chosen/rejected preferred/rejected "
-    "preferred/other better/worse higher/lower dominant/subordinate",
-    "hosted": "home/away home/visitor home/visiting home/road host/guest host/visitor",
-    "sides": "first/second left/right a/b 1/2 x/y one/two white/black red/blue",
-    "directed": "source/target src/dst src/tgt source/destination from/to u/v i/j actor/target "
-    "actor/recipient actor/receiver initiator/recipient initiator/receiver sender/receiver "
-    "aggressor/recipient aggressor/target",
-}
-_PAIRS = [(kind, *pair.split("/")) for kind, pairs in _MARKERS.items() for pair in pairs.split()]
-_NOUNS = {"name", "team", "player", "model", "item", "club", "side", "fighter", "competitor", "p"}
-_NOUNS |= {"contestant", "option", "candidate", "node", "animal", "individual", "system"}
-_NOUNS |= {"school", "university"}
-_IDS = {"id", "code", "number", "no", "index", "idx"}
-_SCORES = {"score", "scores", "goals", "goal", "points", "pts", "runs"}
-
-RESULTS = {"winner", "winner name", "result", "outcome", "ftr", "res", "preferred", "preference"}
-RESULTS |= {"choice", "chosen", "vote", "verdict", "won", "win", "winning team"}
-COUNTS = {"count", "counts", "weight", "weights", "frequency", "freq", "wins"}
-VENUES = {"venue", "w loc", "winner loc", "loc", "location", "site", "home away", "winner venue"}
-NEUTRALS = {"neutral", "is neutral", "neutral site", "neutral venue", "neutral ground"}
-TIES = {"tie", "draw", "tied", "drawn", "is tie", "is draw"}
-_COUNT_HINTS = COUNTS | {"n", "cnt", "times", "votes", "games", "matches", "total", "number"}
-_COUNT_HINTS |= {"num", "comparisons", "interactions", "occurrences", "bouts", "hires", "of"}
-_COUNT_HINTS |= {"losses", "draws", "ties", "size", "0"}  # pandas calls a group's size "size" or 0
-# Words for a time, best first: a date is finer than a season, and days may restart each season.
-_TIMES = "datetime timestamp tstamp date datum fecha created played kickoff year season time day "
-_TIMES += "daynum week matchday gameweek period sequence seq"
-_TIME_QUALIFIERS = {"match", "game", "event", "tourney", "tournament", "fight", "vote", "start"}
-_TIME_QUALIFIERS |= {"observation", "obs", "utc", "gmt", "local", "unix", "at", "on", "of", "stamp"}
-_TIME_QUALIFIERS |= {"number", "num", "no"}
+_MARKERS = frozenset(word for _, *pair in PAIRS for word in pair)
+_CACHED_NAMES = 2**17  # the guesses pass over a header many times, and it may be very wide
 
 
 class Sides(NamedTuple):
     """Two columns that belong together."""
 
-    kind: str  # a key of _MARKERS
-    content: str  # "names", "ids" or "scores"
+    kind: str  # that of a pair in `_words`, or "opposed" for a team and its opponent
+    content: str  # "names", "ids", "scores" or "wins"
     first: int
     second: int
 
+    @property
+    def holds_items(self) -> bool:
+        return self.content in ("names", "ids")
 
-@functools.lru_cache(maxsize=4096, typed=True)
+
+@functools.lru_cache(maxsize=_CACHED_NAMES, typed=True)
 def words(name: Any) -> tuple[str, ...]:
     """Split a name into lower-case words."""
     text = str(name)
@@ -72,7 +39,7 @@ def words(name: Any) -> tuple[str, ...]:
     for word in [squashed] if _FUSED.fullmatch(squashed) else _WORD.findall(text):
         word = word.casefold()
         fused = _FUSED.fullmatch(word)
-        found += filter(None, fused.groups()) if fused else _SYNONYMS.get(word, (word,))
+        found += filter(None, fused.groups()) if fused else SYNONYMS.get(word, (word,))
     return tuple(found)
 
 
@@ -81,28 +48,47 @@ def phrase(name: Any) -> str:
     return " ".join(words(name))
 
 
-def _content(stem: set[str]) -> str | None:
-    rest = stem - _NOUNS
+def _content(kind: str, stem: frozenset[str]) -> str | None:
+    rest = stem - HEADERS["names"]
     if not rest:
         return "names"
-    return "ids" if rest <= _IDS else "scores" if rest <= _SCORES else None
+    for content in ("ids", "scores"):
+        if rest <= HEADERS[content]:
+            return content
+    if kind in ("sides", "hosted") and rest & HEADERS["wins"]:
+        return "wins" if rest <= HEADERS["wins"] | HEADERS["filler"] else None
+    return None
 
 
-def find_sides(names: Sequence[Any]) -> list[Sides]:
-    """Every pair of columns that could hold the two sides, or their scores."""
-    split = [set(words(name)) for name in names]
+def find_sides(names: Sequence[Any]) -> tuple[Sides, ...]:
+    """Every pair of columns that could hold the two sides, their scores or their wins."""
+    return _find_sides(tuple(map(str, names)))
+
+
+@functools.lru_cache(maxsize=8)
+def _find_sides(names: tuple[str, ...]) -> tuple[Sides, ...]:
+    # For each marker, the first few columns that have it, by their other words.
+    marked: dict[str, dict[frozenset[str], list[int]]] = defaultdict(dict)
+    opponents, players = [], []
+    for at, name in enumerate(names):
+        parts = frozenset(words(name))
+        for marker in parts & _MARKERS:
+            columns = marked[marker].setdefault(parts - {marker}, [])
+            if len(columns) < 3:  # two are already a doubt, and more would multiply the pairs
+                columns.append(at)
+        if len(parts) == 1 and parts <= HEADERS["opponent"]:
+            opponents.append(at)
+        if len(parts) == 1 and parts <= HEADERS["names"]:
+            players.append(at)
+
     found = []
-    for kind, ours, theirs in _PAIRS:
-        firsts = [(i, parts - {ours}) for i, parts in enumerate(split) if ours in parts]
-        seconds = [(j, parts - {theirs}) for j, parts in enumerate(split) if theirs in parts]
-        for i, stem in firsts:
-            content = _content(stem)
-            found += [
-                Sides(kind, content, i, j) for j, other in seconds if content and other == stem
-            ]
-    opponents = [j for j, parts in enumerate(split) if parts in ({"opponent"}, {"opp"})]
-    players = [i for i, parts in enumerate(split) if len(parts) == 1 and parts <= _NOUNS]
-    return found + [Sides("sides", "names", i, j) for i in players for j in opponents]
+    for kind, ours, theirs in PAIRS:
+        for stem, firsts in marked[ours].items():
+            content = _content(kind, stem)
+            if content and (stem or ours != "0"):  # a bare 0 and 1 are only positions
+                seconds = marked[theirs].get(stem, [])
+                found += [Sides(kind, content, i, j) for i in firsts for j in seconds]
+    return (*found, *(Sides("opposed", "names", i, j) for i in players for j in opponents))
 
 
 def markers(name: Any, other: Any) -> set[str]:
@@ -112,44 +98,46 @@ def markers(name: Any, other: Any) -> set[str]:
 
 def looks_like_count(name: Any) -> bool:
     parts = set(words(name))
-    return bool(parts) and (parts <= _COUNT_HINTS or "count" in parts)
+    return bool(parts) and (parts <= HEADERS["count hint"] or "count" in parts)
+
+
+_IN_HEADINGS = HEADERS["heading"] | HEADERS["heading filler"] | HEADERS["names"] | HEADERS["ids"]
 
 
 def is_heading(name: Any) -> bool:
     """Whether this is surely the name of a column, and not of an item."""
     parts = set(words(name))
-    sure = {"winner", "loser", "result", "outcome", "count", "weight", "score", "date", "opponent"}
-    return bool(parts & sure) and parts <= sure | _NOUNS | _IDS | {
-        "home",
-        "away",
-        "first",
-        "second",
-    }
-
-
-def nouns(name: Any) -> set[str]:
-    """The words in a name that say what kind of thing an item is."""
-    return set(words(name)) & _NOUNS
+    return bool(parts & HEADERS["heading"]) and parts <= _IN_HEADINGS
 
 
 def is_index(name: Any) -> bool:
     """Whether this is what a row-number column is called when a table is exported."""
-    return name is None or phrase(name) in ("", "unnamed 0", "index")
+    return name is None or phrase(name) in HEADERS["row number"]
 
 
 def names_an_item(name: Any) -> bool:
     """Whether this is what a column of labels is called: `player`, `id`, `team_name`."""
-    return set(words(name)) <= _NOUNS | _IDS | {"label"}
+    return set(words(name)) <= HEADERS["names"] | HEADERS["ids"] | {"label"}
 
 
 def time_rank(name: Any) -> int | None:
     """How good a time column this name promises, with 0 the best. None if it is no time."""
-    parts, known = set(words(name)) - _TIME_QUALIFIERS, _TIMES.split()
-    if parts and parts <= set(known):
-        return min(map(known.index, parts))
+    parts = set(words(name)) - HEADERS["time filler"]
+    if parts and parts <= HEADERS["time"]:
+        return min(map(TIMES.index, parts))
     return None
 
 
-def columns_won(rows: Any, columns: Any) -> bool:
-    """Whether the names of a matrix's two axes put the winners on the columns."""
-    return "loser" in words(rows) or "winner" in words(columns)
+def columns_won(rows: Any, columns: Any = None) -> bool:
+    """Whether the names of a matrix's axes put the winners on the columns.
+
+    A file's corner cell comes as `rows`, and may name both axes: `loser\\winner`.
+    """
+    named = words(rows) + words(columns)
+    directed = [pair for kind, *pair in PAIRS if kind not in ("sides", "hosted")]
+    for winner, loser in directed:
+        if winner in named and loser in named and len(winner) + len(loser) > 2:
+            return named.index(loser) < named.index(winner)
+    if phrase(rows) in ("l w", "recipient", "receiver", "victim", "subordinate"):
+        return True
+    return "loser" in words(rows) or (rows is None and "winner" in words(columns))

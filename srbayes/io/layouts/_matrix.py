@@ -1,19 +1,21 @@
-"""Read square matrices, where entry [i, j] counts wins of i over j, and networkx graphs."""
+"""Read square matrices, where entry [i, j] counts wins of i over j, and tell them from rows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from srbayes._errors import InputError, listing, show
+from srbayes._errors import InputError, counted, listing, show, warn
 from srbayes.data import _limits
 from srbayes.data._comparisons import Comparisons, assemble, make_rows
 from srbayes.data._labels import as_index, joined
 from srbayes.io import _values
-from srbayes.io._table import Places, Table, clean
+from srbayes.io._table import Table, clean
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._words import HEADERS
 
 
 def from_matrix(matrix: Any, labels: pd.Index | None = None, winner: str = "row") -> Comparisons:
@@ -85,11 +87,11 @@ def from_cells(
     row_labels: Sequence[Any],
     columns: Sequence[int],
     decimal: str | None,
-    corner: Any = None,
+    by_column: bool = False,
 ) -> Comparisons:
     """Read the given `columns` of a table as a matrix, matching them to rows by label.
 
-    `corner` is what the rows, and then the columns, are called.
+    With `by_column`, it is the column that beat the row.
     """
     names = [table.names[at] for at in columns]
     spelt = {_folded(label): label for label in row_labels}
@@ -102,34 +104,113 @@ def from_cells(
             raise InputError(f"The matrix has missing or repeated labels: {listing(wrong)}.")
     labels, positions = joined(as_index(map(clean, row_labels)), as_index(map(clean, names)))
     decimal = _values.decimal_mark(map(table.column, columns), table.separator, decimal)
-    matrix = np.zeros((len(labels), len(labels)))
+    matrix, blank = np.zeros((2, len(labels), len(labels)))
+    n_rows = len(row_labels)
     for at, position in zip(columns, positions, strict=True):
-        column = table.column(at)
-        codes = column.codes.copy()
-        if position < len(codes) and not _values.is_numeric(column.values[codes[position]]):
-            codes[position] = len(column.values)  # a blank, a dash or an x on the diagonal
-        blanked = type(column)(column.name, codes, [*column.values, 0], column.where)
-        blanked.reject(blanked.each(lambda value: value is None, bool), "count (0 for no wins)", "")
-        matrix[: len(codes), position] = _values.counts(blanked, decimal)
-    suspect = matrix[-1, -1] > 0 or _folded(labels[-1]) in ("total", "totals", "sum", "all")
-    if suspect and all(
-        np.allclose(x[-1, :-1], x[:-1, :-1].sum(axis=0)) for x in (matrix, matrix.T)
-    ):
-        raise InputError(f"The row and column {show(labels[-1])} hold totals. Remove them.")
-    axes = [word for word in _headers.words(str(corner)) if word in ("winner", "loser")]
-    by_column = axes[:1] == ["loser"] or (axes == ["winner"] and str(corner).startswith("None "))
+        matrix[:n_rows, position], blank[:n_rows, position] = _entries(table, at, position, decimal)
+
+    margins = _margins(matrix, labels, n_rows - 1, positions[-1])
+    kept = np.setdiff1d(np.arange(len(labels)), margins)
+    labels, matrix, blank = labels[kept], matrix[np.ix_(kept, kept)], blank[np.ix_(kept, kept)]
+    if blank.any():
+        row, column = np.argwhere(blank)[0]
+        warn(
+            f"Read {counted(blank.sum(), 'blank cell')} of the matrix as 0, from row "
+            f"{show(labels[row])}, column {show(labels[column])}."
+        )
     return from_matrix(matrix.T, labels, "column") if by_column else from_matrix(matrix, labels)
 
 
-def graph_table(graph: Any) -> tuple[Table, list[Any]]:
-    """A networkx graph's edges, each from winner to loser, and its nodes."""
-    if not graph.is_directed():
-        raise InputError("The graph is undirected, so it does not say who won. Use a DiGraph.")
-    edges = list(graph.edges(data=True))
-    frame = pd.DataFrame([attributes for _, _, attributes in edges], dtype=object)
-    if "weight" in frame:  # by networkx's convention, an edge with no weight has weight 1
-        frame["weight"] = pd.Series([edge[2].get("weight", 1) for edge in edges], dtype=object)
-    for side, name in enumerate(("winner", "loser")):
-        frame[name] = pd.Series([edge[side] for edge in edges], dtype=object)
-    where = Places("edge", pd.Index([edge[:2] for edge in edges], tupleize_cols=False))
-    return Table(frame, frame.columns, where), list(graph)
+def _entries(table: Table, at: int, diagonal: int, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+    """A column's counts, and which of them were blank. The diagonal may hold any mark."""
+    column = table.column(at)
+    blank = column.each(_values.is_blank, bool)
+    empty, own_line = blank.copy(), None
+    if diagonal < len(table):
+        empty[diagonal], blank[diagonal] = not _values.is_numeric(column.cell(diagonal)), False
+        own_line = table.where.marks[diagonal]
+    for fault in table.faults:
+        if fault.position == at and fault.line != own_line:
+            raise InputError(fault.message)
+    codes = np.where(empty, len(column.values), column.codes)
+    return _values.counts(replace(column, codes=codes, values=[*column.values, 0]), decimal), blank
+
+
+def _is_total(label: Any) -> bool:
+    return _headers.phrase(label) in HEADERS["total"] or label == "Σ"
+
+
+def _margins(matrix: np.ndarray, labels: pd.Index, last_row: int, last_column: int) -> list[int]:
+    """The positions of any row and column that only add up the others."""
+    named = [at for at in sorted({0, last_row, last_column}) if _is_total(labels[at])]
+    unnamed = not named and last_row == last_column and matrix[last_row, last_row] > 0
+    margins = [last_row] if unnamed else named
+    items = np.setdiff1d(np.arange(len(labels)), margins)
+    inner = matrix[np.ix_(items, items)]
+    lines = [(matrix[items, at], inner.sum(axis=1)) for at in margins]
+    lines += [(matrix[at, items], inner.sum(axis=0)) for at in margins]
+    adds_up = [np.allclose(stated, sums) for stated, sums in lines if unnamed or stated.any()]
+    if adds_up and all(adds_up):
+        if unnamed:
+            warn(f"Left out the row and column {show(labels[last_row])}, which add up the others.")
+        return margins
+    doubtful = [labels[at] for at in named if at or "total" in _headers.phrase(labels[at])]
+    if doubtful:
+        warn(
+            f"{listing(doubtful)} in the matrix does not add up the other rows and columns, so it "
+            "was read as an item. If it holds totals, mend or remove it."
+        )
+    return []
+
+
+def as_matrix(table: Table, layout: str | None, decimal: str | None) -> Comparisons | None:
+    """Read a table as a matrix, if `layout` or its shape says that it is one."""
+    n_rows, width = len(table), len(table.names)
+    if table.named and width > 2 and (layout or n_rows <= 2 * width):
+        leads, names = table.column(0).cells(), table.names[1:]
+        both_totalled = _is_total(leads[-1]) and _is_total(names[-1])
+        led_by_names = any(not (_values.is_numeric(x) or _values.is_blank(x)) for x in leads[1:])
+        if (
+            same_labels(leads, names)
+            or (both_totalled and same_labels(leads[:-1], names[:-1]))
+            or (layout and (n_rows != width or led_by_names))
+        ):
+            table.check_cells([0])
+            by_column = _headers.columns_won(table.names[0])
+            return from_cells(table, leads, range(1, width), decimal, by_column)
+        if layout is None:
+            _refuse_near_miss(table, leads, names)
+    if layout is None:
+        if n_rows != width or (table.named and _headers.find_sides(table.names)):
+            return None
+        cells = table.frame.to_numpy(object)[~np.eye(width, dtype=bool)]
+        if not all(_values.is_numeric(clean(cell)) for cell in cells):
+            return None
+        if width <= 3:
+            raise InputError(
+                f"This {width}×{width} table of numbers could be a matrix or rows of (winner, "
+                "loser[, count]). Pass layout='matrix' or layout='rows'."
+            )
+    if n_rows != width:
+        raise InputError(f"A matrix must be square, and this has shape {(n_rows, width)}.")
+    labels = [str(name) for name in table.names] if table.separator else table.names
+    return from_cells(table, labels, range(width), decimal)
+
+
+def _refuse_near_miss(table: Table, leads: list[Any], names: Sequence[Any]) -> None:
+    """Raise if the rows and the columns share most labels, but not all."""
+    rows, columns = {str(lead) for lead in leads}, {str(name) for name in names}
+    if table.names[0] is None:
+        near = len(rows ^ columns) < len(names)
+    else:
+        near = 2 * len(rows & columns) >= len(names) and len(rows) == len(leads)
+        near = near and not _headers.find_sides(table.names)
+    if not near or rows == columns:
+        return
+    table.check_cells([0])
+    faults = [f"row {show(row)} has no matching column" for row in sorted(rows - columns)[:3]]
+    faults += [f"column {show(name)} has no matching row" for name in sorted(columns - rows)[:3]]
+    raise InputError(
+        f"This looks like a matrix, but {', and '.join(faults)}. Spell them alike, or pass "
+        "layout='matrix' if they are separate items or totals."
+    )

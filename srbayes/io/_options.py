@@ -1,0 +1,73 @@
+"""The options of `read`: checking them, and opening a source with them."""
+
+import contextlib
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+from srbayes._errors import InputError, check_choice, check_flag, reject_options, show
+from srbayes.io._files import is_file, read_file
+from srbayes.io._objects import simplified
+from srbayes.io.layouts.rows._details import covariate_columns
+from srbayes.io.layouts.rows._results import checked_codes
+from srbayes.io.layouts.rows._roles import ROLE_OPTIONS
+
+COLUMN_OPTIONS = (*ROLE_OPTIONS, "time", "group")
+FILE_OPTIONS = ("header", "sheet", "encoding")
+SOURCE_OPTIONS = (*FILE_OPTIONS, "layout", "decimal")  # these suit a matrix too
+_FLAGS = ("header", "dayfirst", "first_advantage", "listed_twice")
+OPTIONS = (
+    *COLUMN_OPTIONS,
+    *SOURCE_OPTIONS,
+    *("items", "dayfirst", "covariates", "first_advantage", "codes", "listed_twice"),
+)
+
+
+def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
+    """The options that were given, as plain values that can be saved."""
+    reject_options(columns, OPTIONS)
+    options = {name: value for name, value in {**columns, **others}.items() if value is not None}
+    for name, value in options.items():
+        if name in COLUMN_OPTIONS and not isinstance(value, Hashable):
+            raise InputError(f"{name}= takes the name of one column; got {show(value)}.")
+        if name in _FLAGS:
+            options[name] = check_flag(name, value if isinstance(value, Hashable) else str(value))
+    if "layout" in options:
+        check_choice("layout", options["layout"], ("rows", "matrix"))
+    if "decimal" in options:
+        check_choice("decimal", options["decimal"], (".", ","))
+    if not isinstance(options.get("encoding", ""), str):
+        raise InputError(
+            f"encoding= takes a name such as 'cp1252'; got {show(options['encoding'])}."
+        )
+    if "codes" in options:
+        options["codes"] = checked_codes(options["codes"])
+    for name in ("covariates", "first_advantage"):
+        if options.get(name) is False:
+            del options[name]
+    if "covariates" in options:
+        options["covariates"] = covariate_columns(options["covariates"])
+    return options
+
+
+def opened(source: Any, options: Mapping[str, Any]) -> Any:
+    """What a file holds, or an object in its simplest form."""
+    for_files = {name: options[name] for name in FILE_OPTIONS if name in options}
+    if is_file(source):
+        wanted = [options[o] for o in COLUMN_OPTIONS if options.get(o, False) is not False]
+        wanted += [column for _, *columns in options.get("covariates", ()) for column in columns]
+        source = read_file(source, wanted, **for_files)
+    elif for_files:
+        raise InputError("header=, sheet= and encoding= apply only to files.")
+    return simplified(source)
+
+
+@contextlib.contextmanager
+def refusing_broken_text() -> Iterator[None]:
+    """JSON can spell half of a character, which then fails wherever it is first encoded."""
+    try:
+        yield
+    except UnicodeEncodeError as error:
+        text = error.object[max(error.start - 30, 0) : error.end + 30]
+        raise InputError(
+            f"The text {show(text)} holds half of a Unicode character (a lone surrogate)."
+        ) from error

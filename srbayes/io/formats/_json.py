@@ -1,0 +1,94 @@
+"""JSON and JSON Lines: records, columns, or rows as lists."""
+
+import json
+import re
+from collections.abc import Collection
+from typing import Any
+
+import pandas as pd
+
+from srbayes._errors import InputError, show
+from srbayes.io._table import Places, Table, records_table
+from srbayes.io.formats._grid import names_columns
+
+# Comments and code fences are allowed for here, so that the error is about JSON.
+_START = re.compile(rb'(?:\s*(?:#|//|```)[^\n]*\n){0,9}\s*(\{\s*["}]|\[\s*[\[{\]])')
+# A whole line that is one flat list. `[1] Ann,[2] Bo` is a row of a text table.
+_VALUE = rb'\s*(?:"(?:[^"\\\n]|\\.)*+"|[-+.\deE]++|true|false|null)\s*'
+_FLAT_LIST = re.compile(rb"\s*\[%s(?:,%s)++\][ \t]*(?:\n|\Z)" % (_VALUE, _VALUE))
+
+
+def is_json(text: bytes) -> bool:
+    return bool(_START.match(text[:4096]) or _FLAT_LIST.match(text))
+
+
+def _documents(text: str) -> tuple[list[Any], list[int]]:
+    """Each document in the text, and the line on which it starts."""
+    decoder, space = json.JSONDecoder(), re.compile(r"\s*")
+    documents, lines, position, line = [], [], 0, 1
+    try:
+        while (gap := space.match(text, position)) and gap.end() < len(text):
+            line += gap[0].count("\n")
+            document, position = decoder.raw_decode(text, gap.end())
+            documents.append(document)
+            lines.append(line)
+            line += text.count("\n", gap.end(), position)
+    except json.JSONDecodeError as error:
+        excerpt = show(text.split("\n")[error.lineno - 1][max(error.colno - 40, 0) :][:80])
+        raise InputError(
+            f"Line {error.lineno} is not valid JSON ({error.msg}): {excerpt}."
+        ) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(
+            f"Line {line} is nested too deeply, or holds too long a number."
+        ) from error
+
+    return documents, lines
+
+
+def read_json(text: str, wanted: Collection[Any]) -> Any:
+    """One document, or one on each line."""
+    documents, lines = _documents(text)
+    content = documents[0]
+    cells = content.values() if isinstance(content, dict) else content
+    is_flat = [not isinstance(cell, list | dict) for cell in cells]
+    is_record = any(is_flat) if isinstance(content, dict) else bool(is_flat) and all(is_flat)
+    if len(documents) == 1 and isinstance(content, dict):
+        if "columns" in content and isinstance(content.get("data"), list):
+            return _split_frame(content)
+        nested = [
+            value
+            for value in content.values()
+            if isinstance(value, list) and value and isinstance(value[0], list | dict)
+        ]
+        if len(nested) == 1:
+            content, is_record = nested[0], False
+    if len(documents) > 1 or is_record:
+        return _table(documents, Places("line", pd.Index(lines)), wanted)
+    if isinstance(content, list) and content:
+        first = content[0]
+        if isinstance(first, dict) or (isinstance(first, list) and names_columns(first, wanted)):
+            return _table(content, Places("record", range(1, len(content) + 1)), wanted)
+    return content
+
+
+def _split_frame(content: dict[str, Any]) -> pd.DataFrame:
+    """pandas' "split" form."""
+    if len({len(row) for row in content["data"] if isinstance(row, list)}) > 1:
+        raise InputError("The rows under the JSON's 'data' differ in length.")
+    try:
+        return pd.DataFrame(content["data"], content.get("index"), content["columns"], object)
+    except (TypeError, ValueError, AssertionError) as error:
+        raise InputError(f"The JSON's data and columns do not match: {error}.") from error
+
+
+def _table(records: list[Any], where: Places, wanted: Collection[Any]) -> Table:
+    """Among rows given as lists, the first may be a header."""
+    names = records[0]
+    if not (isinstance(names, list) and names_columns(names, wanted)):
+        return records_table(records, where)
+    for row, record in enumerate(records):
+        if not isinstance(record, list) or len(record) != len(names):
+            raise InputError(f"{where(row).capitalize()} does not fit the header: {show(record)}.")
+    frame = pd.DataFrame(records[1:], columns=range(len(names)), dtype=object)
+    return Table(frame, list(map(str, names)), Places(where.unit, where.marks[1:]))

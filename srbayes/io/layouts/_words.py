@@ -1,0 +1,102 @@
+"""Every guess that the reader makes from a word, as data. To teach it a spelling, add it here.
+
+Headers are compared as lower-case words: `HomeTeam`, `home_team` and `HOME TEAM` are "home team".
+"""
+
+
+def _list(text: str) -> tuple[str, ...]:
+    return tuple(entry.strip() for entry in text.split(","))
+
+
+# Two headers that differ only in such a pair of words belong together.
+_PAIRS = {
+    # The first won.
+    "ranked": """winner/loser, winning/losing, won/lost, win/lose, win/loss, w/l, victor/defeated,
+        victor/loser, victor/vanquished, winner/defeated, chosen/rejected, preferred/rejected,
+        preferred/other, better/worse, higher/lower, dominant/subordinate""",
+    # The first won, unless another column gives the result.
+    "dominated": """aggressor/victim, attacker/victim, actor/victim, perpetrator/victim,
+        bully/victim, dominant/submissive, dom/sub, displacer/displaced, supplanter/supplanted,
+        chaser/chased, attacker/attacked, aggressor/aggressee, predator/prey, winner/beaten""",
+    # The first did something to the second, which is usually to win.
+    "acted": """actor/target, actor/recipient, actor/receiver, actor/reactor, initiator/recipient,
+        initiator/receiver, initiator/target, sender/receiver, sender/recipient, giver/receiver,
+        giver/recipient, donor/recipient, aggressor/recipient, aggressor/receiver,
+        aggressor/target, attacker/target, attacker/defender""",
+    # An arrow, which does not say which end is higher.
+    "directed": """source/target, src/dst, src/tgt, source/destination, from/to, u/v, i/j,
+        focal/partner, focal/other, focal/recipient, subject/partner, subject/object, ego/alter""",
+    # The first was at home.
+    "hosted": "home/away, home/visitor, home/visiting, home/road, host/guest, host/visitor",
+    # Only two sides.
+    "sides": "first/second, left/right, a/b, 1/2, 0/1, x/y, one/two, white/black, red/blue",
+}
+PAIRS = [(kind, *pair.split("/")) for kind, pairs in _PAIRS.items() for pair in _list(pairs)]
+
+_HEADERS = {
+    # What a pair's other words say that it holds.
+    "names": """name, team, player, model, item, club, side, fighter, competitor, p, contestant,
+        option, candidate, node, animal, individual, system, school, university""",
+    "ids": "id, code, number, no, index, idx",
+    "scores": "score, scores, goals, goal, points, pts, runs",
+    "wins": "win, wins, won, winner, victories, votes, preferred, prefer, chosen, better, count",
+    # Whole headers.
+    "opponent": "opponent, opp",
+    "result": """winner, winner name, result, outcome, ftr, res, preferred, preference, choice,
+        chosen, vote, verdict, won, win, winning team""",
+    "count": "count, counts, weight, weights, frequency, freq, wins",
+    "venue": "venue, w loc, winner loc, loc, location, site, home away, winner venue",
+    "neutral": "neutral, is neutral, neutral site, neutral venue, neutral ground",
+    "tie": "tie, draw, tied, drawn, is tie, is draw",
+    "row number": ", unnamed 0, index",
+    # Totals for a pair, less any words of "filler".
+    "first_wins": "wins, win, won, w, victories",
+    "second_wins": "losses, loss, lost, lose, l, defeats",
+    "ties": "ties, tie, tied, draws, draw, drawn, d, t, equal",
+    "filler": "n, num, number, of, total, count, is, games, winner, votes",
+    # Times, best first, less any words of "time filler". Days and weeks may restart each season.
+    "time": """datetime, timestamp, tstamp, date, datum, fecha, created, played, kickoff, year,
+        season, time, day, daynum, week, matchday, gameweek, period, sequence, seq""",
+    "time filler": """match, game, event, tourney, tournament, fight, vote, start, observation, obs,
+        utc, gmt, local, unix, at, on, of, stamp, number, num, no""",
+    # Sides that may have a home ground, even with no scores beside them.
+    "hosts": "team, club, player, side, school, university",
+    # Under these, 0 and 1 may well number the winning side.
+    "picks a side": "winner, choice, chosen, preferred, preference",
+    # These are not used as counts, but get a warning. pandas calls a group's size "size" or 0.
+    "count hint": """count, counts, weight, weights, frequency, freq, wins, n, cnt, times, votes,
+        games, matches, total, number, num, comparisons, interactions, occurrences, bouts, hires,
+        of, losses, draws, ties, size, 0, len, nrow, rows, tally, qty, quantity, value""",
+    # No item is called by these words, with or without those of "heading filler".
+    "heading": "winner, loser, result, outcome, count, weight, score, date, opponent",
+    "heading filler": "home, away, first, second",
+    # The margins of a matrix.
+    "total": """total, totals, sum, all, grand total, row total, column total, col total, wins,
+        losses, won, lost, total wins, total losses""",
+}
+HEADERS = {role: frozenset(_list(words)) for role, words in _HEADERS.items()}
+TIMES = _list(_HEADERS["time"])
+
+SYNONYMS = {
+    "fthg": ("home", "goals"),
+    "ftag": ("away", "goals"),
+    "hg": ("home", "goals"),
+    "ag": ("away", "goals"),
+    "looser": ("loser",),
+    "winners": ("winner",),
+    "losers": ("loser",),
+}
+
+# What the cells of a result column say.
+_CELLS = {
+    "won": "w, win, won, true, yes, w l",
+    "lost": "l, loss, lose, lost, false, no, l w",
+    "first": "first, left, a, model a",
+    "second": "second, right, b, model b",
+    "initial": "home, away, white, black, red, blue",  # sides that one letter may stand for
+    "tie": """tie, tied, draw, drawn, d, t, x, =, equal, both, neither, bothbad, both bad, both_bad,
+        ½, 1/2, d/d, d-d, t/t""",
+    "unplayed": "none, tbd, tba, *, postponed, scheduled, pending",
+    "void": "nc, nc/nc, n/c, no contest, no result, nr, abandoned, cancelled, canceled, void",
+}
+CELLS = {meaning: frozenset(_list(words)) for meaning, words in _CELLS.items()}

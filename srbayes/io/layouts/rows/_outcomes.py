@@ -1,0 +1,157 @@
+"""How each row of a table ended, from its result, its scores or its totals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from srbayes._errors import InputError, counted, show, warn
+from srbayes.io import _values
+from srbayes.io._table import Table
+from srbayes.io.layouts import _headers
+from srbayes.io.layouts._words import HEADERS
+from srbayes.io.layouts.rows import _results
+from srbayes.io.layouts.rows._results import SKIP, Codes
+from srbayes.io.layouts.rows._sides import Roles
+
+
+class Gaps(NamedTuple):
+    """The rows that have no outcome."""
+
+    unplayed: np.ndarray  # not yet
+    void: np.ndarray  # and never will
+    skipped: np.ndarray  # by the user's codes
+
+
+def _resultless(table: Table, roles: Roles, codes: Codes) -> Gaps:
+    assert roles.result is not None
+    column = table.column(roles.result)
+    coded = column.each(_results.decoder(codes))
+    unplayed = column.each(_results.is_unplayed, bool) & np.isnan(coded)
+    void = column.each(_results.is_void, bool) & np.isnan(coded)
+    if unplayed.any() or void.any():  # NA or NC may be the name of the winner
+        sides = table.column(roles.first), table.column(roles.second)
+        nameless = np.isnan(_results.by_name(column, *sides))
+        unplayed, void = unplayed & nameless, void & nameless
+    return Gaps(unplayed, void, coded == SKIP)
+
+
+def gaps(table: Table, roles: Roles, codes: Codes) -> Gaps:
+    none = np.zeros(len(table), bool)
+    if roles.ranked:
+        return Gaps(none, none, none)
+    found = Gaps(~none, none, none) if roles.result is None else _resultless(table, roles, codes)
+    unplayed = found.unplayed
+    for at in (roles.first_score, roles.second_score, roles.first_wins, roles.second_wins):
+        if at is not None:
+            unplayed = unplayed & table.column(at).each(_results.is_unplayed, bool)
+    return found._replace(unplayed=unplayed)
+
+
+def played(table: Table, roles: Roles, codes: Codes) -> np.ndarray:
+    """Which rows have an outcome. The others get a warning, unless the user said to skip them."""
+    unplayed, void, skipped = gaps(table, roles, codes)
+    kept = ~(unplayed | void | skipped)
+    if not kept.any():
+        table.check_cells(roles.used().values())
+        raise InputError("The data has no comparisons: every row is unplayed or has no result.")
+    if roles.first_score is None:
+        unplayed, void = np.zeros_like(void), unplayed | void
+    if unplayed.any():
+        warn(
+            f"Skipped {counted(table.size_of(unplayed), 'unplayed fixture')} with both scores "
+            f"empty, from {table.where(int(unplayed.argmax()))}."
+        )
+    if void.any():
+        row, remedy = int(void.argmax()), ""
+        if roles.result is not None:
+            cell = table.column(roles.result).cell(row)
+            remedy = f" If that means a tie, pass codes={{{show(cell or '')}: 'tie'}}."
+        count = counted(table.size_of(void), "row")
+        warn(f"Skipped {count} with no result, from {table.where(row)}.{remedy}")
+    return kept
+
+
+def signs(table: Table, roles: Roles, codes: Codes, *, guessed: bool) -> np.ndarray | None:
+    """+1, 0 or −1 for the first side, NaN where only the scores tell, or None if they always do."""
+    if roles.result is not None:
+        return _stated_signs(table, roles, codes, guessed)
+    if not roles.ranked:
+        return None
+    if roles.tie is None:
+        return np.broadcast_to(1.0, len(table))
+    column = table.column(roles.tie)
+    if _headers.phrase(column.name) in HEADERS["tie"]:
+        marked = table.keep(column.each(lambda value: value is not None, bool))
+        _values.flags(marked.column(roles.tie))
+        return 1.0 - (column.each(_values.to_flag) == 1)
+    tied = column.each(lambda value: _results.is_tie(value) or _values.either_number(value) == 0.5)
+    lost = column.each(lambda value: str(value).casefold() in ("l", "loss", "lost"), bool)
+    column.reject(
+        lost, "result", "says that the winner lost: name the sides with first= and second="
+    )
+    if not tied.any():
+        roles.tie = None
+    return 1.0 - tied
+
+
+def _stated_signs(table: Table, roles: Roles, codes: Codes, guessed: bool) -> np.ndarray:
+    assert roles.result is not None
+    found = table.column(roles.result).each(_results.decoder(codes))
+    uncoded = np.isnan(found) & ~_resultless(table, roles, codes).unplayed
+    if not uncoded.any():
+        return found
+    rest = table.keep(uncoded)
+    columns = [rest.column(at) for at in (roles.result, roles.first, roles.second)]
+    if any(meaning in ("first", "second") for _, meaning in codes):
+        # The user's codes replace ours: W must not stay a win once B is the first side.
+        found[uncoded] = _results.by_name(*columns)
+        columns[0].reject(np.isnan(found[uncoded]), "result", "is not in codes=")
+    else:
+        found[uncoded] = _results.results(*columns, guessed=guessed)
+    return found
+
+
+def margins(
+    table: Table, roles: Roles, stated: np.ndarray | None, decimal: str, *, guessed: bool
+) -> np.ndarray | None:
+    """The first side's lead. Scores that were only guessed give way to a stated winner."""
+    if roles.first_score is None or roles.second_score is None:
+        return None
+    ours, theirs = table.column(roles.first_score), table.column(roles.second_score)
+    try:
+        with np.errstate(over="ignore"):  # an infinite lead is refused with other vast ones
+            leads = _values.scores(ours, decimal) - _values.scores(theirs, decimal)
+        if stated is not None:
+            ours.reject(
+                (np.sign(leads) != stated) & ~np.isnan(stated),
+                "score",
+                f"against {show(theirs.name)} disagrees with the stated result",
+            )
+    except InputError as error:
+        if stated is None or not guessed:
+            raise
+        if not roles.ranked:
+            raise InputError(
+                f"{error} Choose one: pass result={show(table.names[roles.result or 0])}, or "
+                f"first_score={show(ours.name)} and second_score={show(theirs.name)}."
+            ) from None
+        warn(f"{error} The winners were kept, and the scores left out.")
+        roles.first_score = roles.second_score = None
+        return None
+    return leads
+
+
+def totals(table: Table, roles: Roles, decimal: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each win, tie or loss that has a total above zero: its row, its sign and that total."""
+    tallies = np.zeros((len(table), 3))
+    for kind, at in enumerate((roles.first_wins, roles.ties, roles.second_wins)):
+        if at is not None:
+            tallies[:, kind] = _values.counts(table.column(at), decimal, _values.to_tally)
+    empty = tallies.sum(axis=1) == 0
+    if empty.any() and tallies.max() == 1:  # among one-hot winners, such rows may be the ties
+        warn(
+            f"Skipped {counted(table.size_of(empty), 'row')} with no winner, from "
+            f"{table.where(int(empty.argmax()))}. If a column marks ties, name it with ties=."
+        )
+    rows, kinds = np.nonzero(tallies)
+    return rows, 1.0 - kinds, tallies[rows, kinds]

@@ -1,0 +1,147 @@
+"""Read a table that has one comparison, or one pair's counts, on each row."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, listing, show, warn
+from srbayes.data._comparisons import Comparisons, Origin, assemble
+from srbayes.data._rows import Rows, make_rows
+from srbayes.io import _values
+from srbayes.io._table import Table
+from srbayes.io.layouts import _headers
+from srbayes.io.layouts.rows import _details, _outcomes, _twice
+from srbayes.io.layouts.rows._roles import assign_roles, host, read_venues
+from srbayes.io.layouts.rows._sides import Roles, kind_of_sides
+
+# A spreadsheet's error in these is a blank, which is skipped with a warning or means "no".
+_MAY_BE_BLANK = ("first_score", "second_score", "tie")
+_NUMERIC = ("count", "first_score", "second_score", "first_wins", "second_wins", "ties")
+
+
+def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
+    """Read a table, given the options that the user passed."""
+    if not len(source):
+        source.check_cells(range(len(source.names)))
+        raise InputError("The data has no rows.")
+    details = _details.named(source, options)
+    roles = assign_roles(source, options, details.positions())
+    if options.get("first_advantage") and (roles.ranked or options.get("listed_twice")):
+        raise InputError(
+            "first_advantage=True needs each game once, with two sides and a result. Here "
+            "nothing says who went first."
+        )
+    if "time" not in options:
+        details.time = _details.guess_time(source, roles)
+    source.check_cells(at for role, at in roles.used().items() if role not in _MAY_BE_BLANK)
+    _warn_of_namesakes(source, roles)
+
+    # Long logs repeat themselves, so each distinct row is read once. Totals make several
+    # comparisons of a row, which `picks` could not describe.
+    table, picks = source, None
+    if roles.first_wins is None:
+        table, picks = source.collapsed(roles.used().values())
+    labels, once, origins = _comparisons(table, roles, options)
+    repeats = 1 if table.repeats is None else table.repeats[origins]
+    if options.get("listed_twice"):
+        once = once._replace(weights=once.weights * _twice.share_once(labels, once, repeats))
+    rows = once if table.repeats is None else once._replace(weights=once.weights * repeats)
+    if "listed_twice" not in options and not roles.ranked:
+        opposed = kind_of_sides(table, roles)[0] == "opposed"
+        if _twice.is_mirrored(rows, opposed=opposed) and _dates_pair_up(source, details):
+            warn(
+                "Every game seems to be listed twice, once from each side. To count each once, "
+                "pass listed_twice=True; if they are separate games, listed_twice=False."
+            )
+
+    reading = _reading(table, roles, details)
+    data = assemble(labels, rows, has_margins=roles.first_score is not None, reading=reading)
+    data._origin = Origin(options)
+    if roles.neutral is not None and "neutral" not in options and not host(table, roles):
+        data._origin = Origin(
+            {**options, "neutral": table.names[roles.neutral]}, assumed_venues=True
+        )
+    if details.positions():
+        # Rows that were left out may have any details, so they go before those are read.
+        telling = (rows.first != rows.second) & (rows.weights > 0)
+        source, picks = _sources_of(origins[telling], source, len(table), picks)
+        entries = (rows if picks is None else once).take(telling)
+        data._log = _details.read_log(source, details, options, entries, picks)
+    return data
+
+
+def _comparisons(
+    table: Table, roles: Roles, options: Mapping[str, Any]
+) -> tuple[pd.Index, Rows, np.ndarray]:
+    """The labels, the unmerged comparisons, and the row of `table` that each came from."""
+    codes = options.get("codes", ())
+    played = _outcomes.played(table, roles, codes)
+    table, origins = table.keep(played), np.flatnonzero(played)
+    labels, first, second = _values.items(table.column(roles.first), table.column(roles.second))
+    numeric = [at for role, at in roles.used().items() if role in _NUMERIC]
+    decimal = _values.decimal_mark(
+        map(table.column, numeric), table.separator, options.get("decimal")
+    )
+    weights = 1 if roles.count is None else _values.counts(table.column(roles.count), decimal)
+    if roles.first_wins is not None:
+        rows = make_rows(first, second, weights, 1, read_venues(table, roles, options))
+        chosen, signs, totals = _outcomes.totals(table, roles, decimal)
+        rows = rows.take(chosen)
+        return labels, rows._replace(weights=rows.weights * totals, lengths=signs), origins[chosen]
+
+    stated = _outcomes.signs(table, roles, codes, guessed="result" not in options)
+    leads = _outcomes.margins(table, roles, stated, decimal, guessed="first_score" not in options)
+    lengths = stated if leads is None else leads
+    venues = read_venues(table, roles, options)
+    return labels, make_rows(first, second, weights, lengths, venues), origins
+
+
+def _dates_pair_up(source: Table, details: _details.Details) -> bool:
+    """A game and its mirror image share a time, so a time that comes up once rules them out."""
+    if details.time is None or source.repeats is not None:
+        return True
+    return bool(source.frame.iloc[:, details.time].astype(str).value_counts().median() > 1)
+
+
+def _sources_of(
+    origins: np.ndarray, source: Table, n_distinct: int, picks: np.ndarray | None
+) -> tuple[Table, np.ndarray | None]:
+    """The rows of `source` behind these distinct rows, and each one's position among them."""
+    if np.array_equal(origins, np.arange(n_distinct)):
+        return source, picks
+    if picks is None:
+        return source.take(origins), None
+    moved = np.full(n_distinct, -1, np.int32)
+    moved[origins] = np.arange(len(origins))
+    picks = moved[picks]
+    return source.keep(picks >= 0), picks[picks >= 0]
+
+
+def _reading(table: Table, roles: Roles, details: _details.Details) -> str:
+    """The options that would give this reading."""
+    used = roles.used() | {"time": details.time, "group": details.group}
+    parts = [f"{role}={show(table.names[at])}" for role, at in used.items() if at is not None]
+    if details.covariates:
+        parts.append(f"covariates=[{listing(details.covariates)}]")
+    return ", ".join(parts)
+
+
+def _warn_of_namesakes(table: Table, roles: Roles) -> None:
+    """Names are preferred to ids, so say if that merges two items."""
+    marks = _headers.markers(table.names[roles.first], table.names[roles.second])
+    for _, content, first, second in _headers.find_sides(table.names):
+        ours = _headers.markers(table.names[first], table.names[second])
+        if content != "ids" or ours != marks or first == roles.first:
+            continue
+        frame = table.frame.iloc[:, [roles.first, first, roles.second, second]]
+        pairs = pd.concat(
+            frame.iloc[:, at : at + 2].drop_duplicates().set_axis([0, 1], axis=1) for at in (0, 2)
+        )
+        names = pairs.dropna().astype(str).drop_duplicates()[0]
+        if names.duplicated().any():
+            warn(
+                f"The name {show(names[names.duplicated()].iloc[0])} has more than one id, and was "
+                "read as one item. To keep them apart, name the id columns as the two sides."
+            )
