@@ -53,7 +53,15 @@ def test_known_roles_give_the_direction(header):
 
 @pytest.mark.parametrize(
     "header",
-    ["giver,receiver", "focal,partner", "ID1,ID2", "Bird1,Bird2", "fish_a,fish_b", "pecker,pecked"],
+    [
+        "giver,receiver",
+        "focal,partner",
+        "ID1,ID2",
+        "Bird1,Bird2",
+        "fish_a,fish_b",
+        "Groomer,Groomed",
+        "biter,other",
+    ],
 )
 def test_other_headers_are_known_by_their_shape(header):
     with says("as the winner.*to reverse it"):
@@ -71,6 +79,7 @@ def test_a_first_row_like_the_others_is_data(text):
         ("recipient\\actor", 5),
         ("victim/aggressor", 5),
         ("Receiver (row) by Initiator (column)", 5),
+        ("Recipients\\Actors", 5),
         ("to\\from", 5),
         ("L\\W", 5),
         ("actor\\recipient", 1),
@@ -167,6 +176,8 @@ def test_neutral_ground(name, sides):
     data = read(f"{name},{sides} / 0,ann,bo,2,1 / 1,bo,cy,0,3")
     assert records(data) == [("ann", "bo", 1, 0, 1, 1), ("cy", "bo", 3, 0, 0, 1)]
     assert data._assumed_venues == sides.startswith("team")
+    with says("1 unplayed"):
+        assert read(f"{name},{sides} / 0,ann,bo,2,1 / 1,bo,cy,0,3 / ,ann,cy,,").has_venues
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -199,6 +210,11 @@ def test_totals_for_a_pair(header, options):
 @pytest.mark.parametrize("text", ["cup,city,W,L / FA,York,7,8", "team1,team2,won,lost / 8,7,7,8"])
 def test_won_and_lost_may_hold_numbered_sides(text):
     assert records(read(text)) == [("7", "8", 1)]
+
+
+def test_totals_may_have_few_ties_and_decimal_commas():
+    data = read("a;b;wins;losses;draws / ann;bo;1,5;0,5; / bo;cy;2,5;0; / cy;ann;0;1;2")
+    assert (data.total, data.ties) == (7.5, 2)
 
 
 def test_totals_keep_their_details():
@@ -236,6 +252,8 @@ def test_return_matches_are_not_taken_for_second_listings():
         ("ann bo 20190102 / bo cy 20200102", "years or dates.*time=2", 40390204),
         ("a,b,choice / ann,bo,0 / cy,bo,1", "could number the winning side.*codes=", 2),
         ("left,right,winner,neutral / ann,bo,left,0", "'neutral'.*not used", 1),
+        ("a,b,winner,is_tie / ann,bo,a,1 / bo,cy,b,0", "'is_tie' was not used", 2),
+        ("team,opponent,result,is_home / ann,bo,W,1", "'is_home' was not used.*venue=", 1),
         ("winner,loser,len / ann,bo,3", "'len' looks like a count", 1),
         ("a,b,wins,losses,games / ann,bo,3,1,5", "'games'.*not the sum", 4),
         ("a,b,a_won,b_won / ann,bo,1,0 / bo,cy,0,0", "1 row with no winner.*line 3", 1),
@@ -269,6 +287,7 @@ def test_labels_that_truly_differ_get_no_warning():
     [
         ",A,B,Total / A,0,1,1 / B,2,0,2 / Total,2,1,3",
         "name,A,B,Sum / A,-,1,1 / B,2,-,2 / Sum,2,1,",
+        ",A,B,Total / A,0,1,1 / B,2,0,2",
         ",A,B,Wins / A,,1,1 / B,2,,2 / Losses,2,1,3",
     ],
 )
@@ -299,6 +318,7 @@ def test_quotes_inside_a_name_are_kept(separator, padding):
         ("a,b,c / ann,bo,1", {"first_wins": "c"}, "go together"),
         ('{"winner": "\\ud800", "loser": "bo"}', {}, "lone surrogate"),
         ('[["\\ud800", "bo"], ["bo", "cy"]]', {}, "lone surrogate"),
+        ('// games / ["ann","bo"] / ["bo","cy"]', {}, "Line 1 is not valid JSON"),
         ("graph [ directed 0 node [ id 1 ] ]", {}, "undirected"),
         ("graph [ directed 1 edge [ source 1 ] ]", {}, "not a readable graph"),
         ('[White "ann"] / [Black "bo / 1. e4', {}, "Line 2 has an unclosed tag"),

@@ -36,6 +36,14 @@ def test_every_set_loads_and_is_credited(data_folder):
     assert sr.datasets.external_ranks("business").loc["MIT"].tolist() == [2.28, 3]
 
 
+def test_games_come_with_their_dates(data_folder):
+    for name, first_day in (("ncaa", "1984-11-21"), ("football", "1872-11-30")):
+        data = sr.datasets.load(name)
+        assert data._clock.to_values(data._events(times=True).times).min() == pd.Timestamp(
+            first_day
+        )
+
+
 def test_pins_match_the_published_list(data_folder):
     listed = pd.read_csv(data_folder / "sources.tsv", sep="\t", index_col="file")
     for name, (location, checksum) in _sources.FILES.items():
@@ -57,8 +65,9 @@ def test_download_checksum_and_cache(tmp_path, monkeypatch):
         monkeypatch.setenv("SRBAYES_CACHE", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("SRBAYES_DATA")
-        with refuses("Could not download.*SRBAYES_DATA"):
-            sr.datasets.load("dogs")
+        for name in ("dogs", "tennis"):
+            with refuses("Could not download.*SRBAYES_DATA"):
+                sr.datasets.load(name)
         served.write_bytes(b"B A\n")
         with refuses("checksum differs"):
             sr.datasets.load("dogs")

@@ -117,6 +117,7 @@ def test_ways_to_write_a_date(cells):
     assert data._events(times=True).times.tolist() == [DAY + 1, DAY + 30]
     assert data._clock.to_number(cells[0]) == DAY + 1
     assert data._clock.to_number(2020) == data._clock.to_number("2020") == DAY
+    assert data._clock.to_number("2011-12") == data._clock.to_number("2011-12-01")
     assert data._clock.to_values([DAY + 0.5])[0] == pd.Timestamp("2020-01-01 12:00")
 
 

@@ -49,8 +49,8 @@ def _days(dates: pd.Series) -> np.ndarray:
     return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "D")
 
 
-def plain_numbers(cells: pd.Series, decimal: str) -> np.ndarray | None:
-    """Numbers, durations in days, seasons (2019-20) or "Week 3". None if most are not these."""
+def plain_numbers(cells: pd.Series, decimal: str, *, periods: bool) -> np.ndarray | None:
+    """Numbers, durations in days, or `periods` such as 2019-20 and "Week 3". Otherwise None."""
     if cells.dtype.kind == "M":
         return None
     if cells.dtype.kind == "m":
@@ -63,7 +63,7 @@ def plain_numbers(cells: pd.Series, decimal: str) -> np.ndarray | None:
             text = text.str.replace(",", ".")
         sample = text[text != ""].iloc[:1000]  # enough to tell, and quick on a column of dates
         if pd.to_numeric(sample, errors="coerce").notna().mean() < 0.5:
-            return _numbered_periods(text)
+            return _numbered_periods(text) if periods else None
         numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)
     _reject(~np.isfinite(numbers), "is not a finite number, as the others are")
     return numbers

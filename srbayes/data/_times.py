@@ -64,7 +64,8 @@ class TimeColumn:
         return Parsed(clock, values[codes])
 
     def _parse_distinct(self, cells: pd.Series, like: Clock | None) -> Parsed:
-        numbers = _dates.plain_numbers(cells, self.decimal)
+        dated = like is not None and like.is_dates  # then 2011-12 is a month, and not a season
+        numbers = _dates.plain_numbers(cells, self.decimal, periods=not dated)
         if like is not None and not like.is_dates:
             if numbers is None:
                 raise _dates.BadTimeError(0, "is not a number, as the data's times are")

@@ -133,6 +133,9 @@ def _prepare(name: str) -> pd.DataFrame:
     if name == "ncaa":
         games = pd.read_csv(fetch("ncaa/RegularSeasonCompactResults.csv"))
         teams = pd.read_csv(fetch("ncaa/Teams.csv"), index_col="Team_Id")["Team_Name"]
+        # Only the number of the day is published. Day 0 is taken as 1 November.
+        opening = pd.to_datetime((games["Season"] - 1).astype(str) + "-11-01")
+        games["date"] = opening + pd.to_timedelta(games["Daynum"], unit="D")
         return games.assign(Wteam=games["Wteam"].map(teams), Lteam=games["Lteam"].map(teams))
     if name == "football":
         return pd.read_csv(

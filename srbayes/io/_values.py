@@ -101,6 +101,15 @@ def to_tally(value: Any, decimal: str = ".") -> float:
     return _TRUTHS.get(_word(value), to_number(value, decimal))
 
 
+def tally_or_zero(value: Any, decimal: str | None = None) -> float:
+    """A tally, where an empty cell is 0. With no `decimal`, either mark will do."""
+    if value is None:
+        return 0.0
+    if decimal is None and is_numeric(value):
+        return either_number(value)
+    return to_tally(value, decimal or ".")
+
+
 def is_measurement(value: Any) -> bool:
     return is_numeric(value) or _word(value) in _TRUTHS
 

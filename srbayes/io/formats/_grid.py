@@ -70,6 +70,7 @@ def _tops_a_matrix(cells: list[Any], below: list[list[Any]]) -> bool:
 
 
 def _shape(cell: Any) -> tuple[bool, bool]:
+    """Whether a cell starts in lower case, and whether it has a digit."""
     text = str(cell)
     return text[0].islower(), any(character.isdigit() for character in text)
 
@@ -84,14 +85,14 @@ def _differs_in_shape(cells: list[Any], below: list[list[Any]]) -> bool:
         return False
     # As in `bird1,bird2` above names that say nothing of birds.
     ours, theirs = map(_headers.words, pair)
-    if (
-        len(ours) == 2
-        and ours[0] == theirs[0]
-        and (ours[1], *theirs[1:]) in (("1", "2"), ("a", "b"))
-    ):
+    if len(ours) == 2 and (ours[1], theirs) in (("1", (ours[0], "2")), ("a", (ours[0], "b"))):
         return not any(ours[0] in _headers.words(label) for label in labels)
+    # As in `groomer,groomee` and `pecked,pecker`.
+    stems, endings = {cell[:-2].casefold() for cell in pair}, {cell[-2:] for cell in pair}
+    if len(stems) == 1 and len(pair[0]) > 5 and endings in ({"er", "ed"}, {"er", "ee"}):
+        return True
     shapes = set(map(_shape, labels))
-    wordy = all(len(cell) > 2 and _shape(cell) in ((True, False), (False, False)) for cell in pair)
+    wordy = all(len(cell) > 2 and not any(map(str.isdigit, cell)) for cell in pair)
     return wordy and len(shapes) == 1 and shapes.isdisjoint(map(_shape, pair))
 
 

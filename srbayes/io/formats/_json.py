@@ -12,14 +12,15 @@ from srbayes.io._table import Places, Table, records_table
 from srbayes.io.formats._grid import names_columns
 
 # Comments and code fences are allowed for here, so that the error is about JSON.
-_START = re.compile(rb'(?:\s*(?:#|//|```)[^\n]*\n){0,9}\s*(\{\s*["}]|\[\s*[\[{\]])')
+_PREAMBLE = rb"(?:\s*+(?:#|//|```)[^\n]*+\n){0,9}\s*+"
+_START = re.compile(_PREAMBLE + rb'(\{\s*["}]|\[\s*[\[{\]])')
 # A whole line that is one flat list. `[1] Ann,[2] Bo` is a row of a text table.
 _VALUE = rb'\s*(?:"(?:[^"\\\n]|\\.)*+"|[-+.\deE]++|true|false|null)\s*'
-_FLAT_LIST = re.compile(rb"\s*\[%s(?:,%s)++\][ \t]*(?:\n|\Z)" % (_VALUE, _VALUE))
+_FLAT_LIST = re.compile(_PREAMBLE + rb"\[%s(?:,%s)++\][ \t]*(?:\n|\Z)" % (_VALUE, _VALUE))
 
 
 def is_json(text: bytes) -> bool:
-    return bool(_START.match(text[:4096]) or _FLAT_LIST.match(text))
+    return bool(_START.match(text) or _FLAT_LIST.match(text))
 
 
 def _documents(text: str) -> tuple[list[Any], list[int]]:

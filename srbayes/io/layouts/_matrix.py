@@ -168,11 +168,11 @@ def as_matrix(table: Table, layout: str | None, decimal: str | None) -> Comparis
     n_rows, width = len(table), len(table.names)
     if table.named and width > 2 and (layout or n_rows <= 2 * width):
         leads, names = table.column(0).cells(), table.names[1:]
-        both_totalled = _is_total(leads[-1]) and _is_total(names[-1])
+        items = leads[:-1] if _is_total(leads[-1]) else leads
         led_by_names = any(not (_values.is_numeric(x) or _values.is_blank(x)) for x in leads[1:])
         if (
             same_labels(leads, names)
-            or (both_totalled and same_labels(leads[:-1], names[:-1]))
+            or (_is_total(names[-1]) and same_labels(items, names[:-1]))
             or (layout and (n_rows != width or led_by_names))
         ):
             table.check_cells([0])

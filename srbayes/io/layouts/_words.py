@@ -48,6 +48,7 @@ _HEADERS = {
     "venue": "venue, w loc, winner loc, loc, location, site, home away, winner venue",
     "neutral": "neutral, is neutral, neutral site, neutral venue, neutral ground",
     "tie": "tie, draw, tied, drawn, is tie, is draw",
+    "at home": "home, away, is home, is away, at home, was home, home game, home flag",
     "row number": ", unnamed 0, index",
     # Totals for a pair, less any words of "filler".
     "first_wins": "wins, win, won, w, victories",
@@ -77,7 +78,7 @@ _HEADERS = {
 HEADERS = {role: frozenset(_list(words)) for role, words in _HEADERS.items()}
 TIMES = _list(_HEADERS["time"])
 
-SYNONYMS = {
+SYNONYMS: dict[str, tuple[str, ...]] = {
     "fthg": ("home", "goals"),
     "ftag": ("away", "goals"),
     "hg": ("home", "goals"),
@@ -85,6 +86,11 @@ SYNONYMS = {
     "looser": ("loser",),
     "winners": ("winner",),
     "losers": ("loser",),
+    "dominants": ("dominant",),
+    "subordinates": ("subordinate",),
+}
+SYNONYMS |= {
+    f"{word}s": (word,) for kind, *pair in PAIRS if kind in ("dominated", "acted") for word in pair
 }
 
 # What the cells of a result column say.

@@ -146,7 +146,9 @@ def totals(table: Table, roles: Roles, decimal: str) -> tuple[np.ndarray, np.nda
     tallies = np.zeros((len(table), 3))
     for kind, at in enumerate((roles.first_wins, roles.ties, roles.second_wins)):
         if at is not None:
-            tallies[:, kind] = _values.counts(table.column(at), decimal, _values.to_tally)
+            # Where ties are rare, people fill in only those that happened.
+            parse = _values.tally_or_zero if at == roles.ties else _values.to_tally
+            tallies[:, kind] = _values.counts(table.column(at), decimal, parse)
     empty = tallies.sum(axis=1) == 0
     if empty.any() and tallies.max() == 1:  # among one-hot winners, such rows may be the ties
         warn(

@@ -13,7 +13,7 @@ from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts.rows import _details, _outcomes, _twice
-from srbayes.io.layouts.rows._roles import assign_roles, host, read_venues
+from srbayes.io.layouts.rows._roles import assign_roles, host, read_venues, warn_of_flags
 from srbayes.io.layouts.rows._sides import Roles, kind_of_sides
 
 # A spreadsheet's error in these is a blank, which is skipped with a warning or means "no".
@@ -46,7 +46,9 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     labels, once, origins = _comparisons(table, roles, options)
     repeats = 1 if table.repeats is None else table.repeats[origins]
     if options.get("listed_twice"):
-        once = once._replace(weights=once.weights * _twice.share_once(labels, once, repeats))
+        once = once._replace(
+            weights=once.weights * _twice.share_once(labels, once, repeats, roles.ranked)
+        )
     rows = once if table.repeats is None else once._replace(weights=once.weights * repeats)
     if "listed_twice" not in options and not roles.ranked:
         opposed = kind_of_sides(table, roles)[0] == "opposed"
@@ -58,6 +60,8 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
 
     reading = _reading(table, roles, details)
     data = assemble(labels, rows, has_margins=roles.first_score is not None, reading=reading)
+    taken = {*roles.used().values(), *details.positions()}
+    warn_of_flags(source, taken, ties=bool(data.ties), venues=data.has_venues or "venue" in options)
     data._origin = Origin(options)
     if roles.neutral is not None and "neutral" not in options and not host(table, roles):
         data._origin = Origin(

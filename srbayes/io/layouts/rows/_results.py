@@ -163,8 +163,10 @@ def _number_codes(column: Column, first: Any, second: Any, guessed: bool) -> dic
             f"Column {name} holds 0 or 1, which could number the winning side or say whether the "
             f"first won. If 0 means that {show(first)} won, pass codes={{0: 'first', 1: 'second'}}"
         )
-        if guessed and (numbered_from_0 or "winner" in heading):
+        if guessed and "winner" in heading and not numbered_from_0:
             raise InputError(f"{doubt}; if 1 does, pass result={name}.")
+        if guessed and numbered_from_0:
+            raise InputError(f"{doubt}; if 1 does, codes={{1: 'first', 0: 'second'}}.")
         warn(f"{doubt}. It was read as codes={{1: 'first', 0: 'second'}}.")
     if 2 in used and used <= {1, 2}:
         return {1: 1.0, 2: -1.0}

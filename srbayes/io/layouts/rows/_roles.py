@@ -12,7 +12,7 @@ from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._words import HEADERS
-from srbayes.io.layouts.rows import _results
+from srbayes.io.layouts.rows import _outcomes, _results
 from srbayes.io.layouts.rows._sides import (
     Request,
     Roles,
@@ -109,7 +109,7 @@ def _totals_called(table: Table, role: str, taken: Collection[int]) -> list[int]
         for at, name in enumerate(table.names)
         if " ".join(w for w in _headers.words(name) if w not in HEADERS["filler"]) in HEADERS[role]
         and at not in taken
-        and _mostly(table, at, _values.to_tally)
+        and _mostly(table, at, _values.tally_or_zero)
     ]
 
 
@@ -245,7 +245,7 @@ def guess_venue(table: Table, request: Request, roles: Roles, options: Mapping[s
     if host(table, roles) and usual:
         roles.neutral = _only(table, usual, "neutral")
         return
-    flags = [at for at in hinted if _flags_neutral_ground(table, at)]
+    flags = [at for at in hinted if _flags_neutral_ground(table, roles, at)]
     if len(flags) == 1 and (host(table, roles) or _first_may_host(table, roles, options)):
         roles.neutral = flags[0]
     elif usual or flags or (hinted and host(table, roles)):
@@ -265,12 +265,13 @@ def _first_may_host(table: Table, roles: Roles, options: Mapping[str, Any]) -> b
     return bool(named) or roles.first_score is not None
 
 
-def _flags_neutral_ground(table: Table, at: int) -> bool:
+def _flags_neutral_ground(table: Table, roles: Roles, at: int) -> bool:
     if {"non", "not", "nonneutral"} & set(_headers.words(table.names[at])):
         return False
     if not _mostly(table, at, _values.to_flag):
         return False
-    return bool(np.isfinite(table.column(at).each(_values.to_flag)).all())
+    unflagged = np.isnan(table.column(at).each(_values.to_flag))
+    return not unflagged.any() or bool(_outcomes.gaps(table, roles, ()).unplayed[unflagged].all())
 
 
 def read_venues(table: Table, roles: Roles, options: Mapping[str, Any]) -> np.ndarray | int:
@@ -290,7 +291,7 @@ def _guess_count(table: Table, request: Request, roles: Roles) -> None:
     sums = None
     if roles.first_wins is not None:
         totals = (roles.first_wins, roles.second_wins, roles.ties)
-        sums = sum(table.column(at).each(_values.to_tally) for at in totals if at is not None)
+        sums = sum(table.column(at).each(_values.tally_or_zero) for at in totals if at is not None)
     # Totals are counts already, unless each row has a single winner.
     if roles.count is None and (sums is None or not np.any(sums > 1)):
         roles.count = _only(table, _free(table, request, roles, "count", HEADERS["count"]), "count")
@@ -307,11 +308,24 @@ def _guess_count(table: Table, request: Request, roles: Roles) -> None:
                 f"Column {show(name)} looks like a count, but was not used. Name the column of "
                 "counts with count=, or pass count=False if there is none."
             )
-        elif not np.allclose(table.column(at).each(_values.either_number), sums, equal_nan=True):
+        elif not np.allclose(table.column(at).each(_values.tally_or_zero), sums):
             warn(
                 f"Column {show(name)} looks like a count, but was not used: it is not the sum of "
                 "the wins and ties. If it holds the ties, pass ties=; if not, count=False."
             )
+
+
+def warn_of_flags(table: Table, taken: Collection[int], *, ties: bool, venues: bool) -> None:
+    """Point out an unused flag for ties or for home games, if the data was read as having none."""
+    remedies = {}
+    if not ties:
+        remedies["tie"] = "If it marks ties, write 'tie' as the result of those rows."
+    if not venues:
+        remedies["at home"] = "If it says where games were, write H and A and name it with venue=."
+    for role, remedy in remedies.items():
+        for at in called(table, HEADERS[role], taken):
+            if _mostly(table, at, _values.to_flag) and 1 in table.column(at).each(_values.to_flag):
+                warn(f"Column {show(table.names[at])} was not used. {remedy}")
 
 
 def _warn_of_years(table: Table, at: int) -> None:

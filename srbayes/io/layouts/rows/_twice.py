@@ -36,11 +36,13 @@ def is_mirrored(rows: Rows, *, opposed: bool) -> bool:
     if not len(rows.first):
         return False
     _, forward, backward = _listings(rows)
-    # Without those headers, a pair or two may well have met twice with the same result.
-    return (opposed or len(forward) > 2) and np.allclose(forward, backward)
+    # Without those headers, one pair may well have met twice with the same result.
+    return (opposed or len(forward) > 1) and np.allclose(forward, backward)
 
 
-def share_once(labels: pd.Index, once: Rows, repeats: np.ndarray | int) -> np.ndarray | float:
+def share_once(
+    labels: pd.Index, once: Rows, repeats: np.ndarray | int, ranked: bool
+) -> np.ndarray | float:
     """What to multiply each row's count by, so that every game counts once."""
     rows = once._replace(weights=once.weights * repeats)
     kinds, forward, backward = _listings(rows)
@@ -51,7 +53,7 @@ def share_once(labels: pd.Index, once: Rows, repeats: np.ndarray | int) -> np.nd
         return f"{show(labels[rows.first[row]])} against {show(labels[rows.second[row]])}"
 
     real = np.bincount(kinds, games) > 0
-    if not np.minimum(forward, backward).any():
+    if ranked or not np.minimum(forward, backward).any():
         # Both listings put the winner, or the host, first.
         odd = ((forward + backward) % 2 == 1) & real
         if odd.any():
