@@ -1,0 +1,26 @@
+"""What is asked of every saved file in `fixtures/`. The answers are kept beside the files."""
+
+import numpy as np
+
+SUMMARY = "score sd score_low score_high rank rank_low rank_high wins losses component".split()
+
+
+def answers(posterior):
+    labels = posterior.data.labels
+    a, b, last = labels[0], labels[1], labels[-1]
+    venue = None if posterior.home_advantage is None else "H"
+    shown = slice(None, None, -(-len(labels) // 12))
+    rivals = [b, last, "unseen"]
+    found = {
+        "fitted": [posterior.alpha, posterior.beta, posterior.slope],
+        "summary": posterior.summary()[SUMMARY].loc[labels[shown]],
+        "covariance": posterior.covariance([a, b, last]),
+        "predict": posterior.predict(a, rivals, venue, unknown="prior"),
+        "prob_above": [posterior.prob_above(a, b), posterior.prob_above(a, last)],
+        "prob_top": posterior.prob_top(3).iloc[shown],
+        "draws": posterior.draws(3, seed=7).iloc[:, shown],
+        "influence": posterior.influence(a, b)["influence"].abs().head(4),
+        "next_pairs": posterior.next_pairs(2)["gain"],
+        "replicate": posterior.replicate(1, seed=2)[0].adjacency().sum(axis=1)[shown],
+    }
+    return {name: np.asarray(values, float).tolist() for name, values in found.items()}
