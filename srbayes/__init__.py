@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from srbayes.evaluation._dominance import Dominance, dominance
     from srbayes.evaluation._significance import Significance, significance
     from srbayes.inference._beta import fit_beta
-    from srbayes.inference._fit import fit
-    from srbayes.inference._posterior import Posterior, load
-    from srbayes.inference._springs import ground_state
+    from srbayes.inference._ground import ground_state
     from srbayes.io._read import read
+    from srbayes.posterior._fit import fit
+    from srbayes.posterior._posterior import Posterior, load
 
 __all__ = [
     "Comparisons",
@@ -63,15 +63,15 @@ _HOMES = {
     "CrossValidation": "evaluation._compare",
     "Description": "evaluation._describe",
     "Dominance": "evaluation._dominance",
-    "Posterior": "inference._posterior",
+    "Posterior": "posterior._posterior",
     "Significance": "evaluation._significance",
     "compare": "evaluation._compare",
     "describe": "evaluation._describe",
     "dominance": "evaluation._dominance",
-    "fit": "inference._fit",
+    "fit": "posterior._fit",
     "fit_beta": "inference._beta",
-    "ground_state": "inference._springs",
-    "load": "inference._posterior",
+    "ground_state": "inference._ground",
+    "load": "posterior._posterior",
     "planted_scores": "data._simulate",
     "read": "io._read",
     "significance": "evaluation._significance",

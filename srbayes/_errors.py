@@ -26,13 +26,26 @@ class SrbayesWarning(UserWarning):
     """A result was produced, but something about it needs your attention."""
 
 
-def warn(message: str) -> None:
+class DisconnectedWarning(SrbayesWarning):
+    """Some items are not linked to others by any chain of comparisons."""
+
+
+class BetaWarning(SrbayesWarning):
+    """The best β for an `objective` is infinite, and so was `capped`; or else it is zero."""
+
+    def __init__(self, message: str, objective: str = "", capped: bool = False) -> None:
+        super().__init__(message)
+        self.objective, self.capped = objective, capped
+
+
+def warn(message: str | SrbayesWarning) -> None:
     """Issue a `SrbayesWarning` that points at the user's line, not at ours."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SrbayesWarning, stacklevel=level)
+    warning = SrbayesWarning(message) if isinstance(message, str) else message
+    warnings.warn(warning, stacklevel=level)
 
 
 def show(value: Any) -> str:

@@ -5,6 +5,6 @@ follow JAX's precision, so use `with jax.enable_x64(True):` for float64. Entries
 the order of `data.labels`.
 """
 
-from srbayes.inference._models import directions, poisson
+from srbayes.sampling._models import directions, poisson
 
 __all__ = ["directions", "poisson"]

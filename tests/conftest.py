@@ -1,5 +1,7 @@
+import importlib
 import os
 import tempfile
+import warnings
 from pathlib import Path
 
 import pytest
@@ -30,3 +32,10 @@ def write(tmp_path):
         return path
 
     return to_file
+
+
+def pytest_configure():
+    # ArviZ 0.x stamps a file on its first import of the day, and two workers would race to do so.
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        with warnings.catch_warnings(action="ignore"):
+            importlib.import_module("arviz")

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-SUMMARY = "score sd score_low score_high rank rank_low rank_high wins losses component".split()
+SUMMARY = ["score", "sd", "score_low", "score_high", "rank", "rank_low", "rank_high"]
+SUMMARY += ["wins", "losses", "component"]
 
 
 def answers(posterior):

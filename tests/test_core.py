@@ -99,7 +99,7 @@ def test_evidence_is_the_formula_and_fit_maximises_it(beta):
     expected += np.log(0.8 / (np.linalg.eigvalsh(laplacian(wins)) + 0.8)).sum() / 2
     expected -= (np.log(0.8 / 2) / 1.5) ** 2 / 2
     assert core.log_evidence(*edges(wins), 14, 0.8, beta) == pytest.approx(expected)
-    best = sr.fit(wins, beta=beta or "auto").alpha
+    best = sr.fit(wins, beta=beta or "auto", pair_effects=False, matched=False).alpha
     assert abs(jax.grad(lambda a: core.log_evidence(*edges(wins), 14, a, beta))(best)) < 1e-7
 
 

@@ -12,7 +12,7 @@ from helpers import league, quiet, random_wins, refuses
 from scipy import sparse
 
 import srbayes as sr
-from srbayes.inference import _iterative
+from srbayes.linalg import _iterative
 
 pytestmark = quiet
 
@@ -146,19 +146,20 @@ def test_new_sizes_reuse_compiled_code(make, caplog):
 def test_two_devices_share_the_draws_and_give_the_same_ones(tmp_path):
     script = """
 import sys, jax, numpy as np, srbayes as sr
-from srbayes.core import _dense, _sparse
+from srbayes.beliefs import _inverse, _probes
 used = set()
 def watch(module, name):
     function = getattr(module, name)
     def watched(*args, **options):
         result = function(*args, **options)
-        used.add((name, len({str(shard.index) for shard in result.addressable_shards})))
+        shards = jax.tree.leaves(result)[0].addressable_shards
+        used.add((name, len({str(shard.index) for shard in shards})))
         return result
     setattr(module, name, watched)
-watch(_dense, "sample"), watch(_sparse, "shake")
+watch(_inverse, "_sample"), watch(_probes, "_shaken")
 data = sr.simulate(sr.planted_scores(20), beta=1, mean_degree=20)
 draws = [sr.fit(data, alpha=1, beta=1, solver=solver).draws(40) for solver in ("dense", "sparse")]
-assert used == {("sample", jax.device_count()), ("shake", jax.device_count())}, used
+assert used == {("_sample", jax.device_count()), ("_shaken", jax.device_count())}, used
 np.save(sys.argv[1], draws)
 """
     for count in (1, 2):

@@ -12,8 +12,9 @@ import pytest
 import srbayes as sr
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {"core": 1, "data": 2, "io": 2, "datasets": 2, "inference": 3, "models": 3}
-LAYERS |= {"evaluation": 4, "baselines": 4, "plot": 5, "report": 5, "cli": 6, "__main__": 6}
+ORDER = "linalg likelihoods engine core data,io,datasets terms beliefs inference sampling,models"
+ORDER += " posterior evaluation,baselines plot,report cli,__main__"
+LAYERS = {name: at for at, names in enumerate(ORDER.split(), 1) for name in names.split(",")}
 
 
 def test_imports_point_one_way():
@@ -26,7 +27,7 @@ def test_imports_point_one_way():
                 assert LAYERS.get(node.module.split(".")[1], 0) <= layer, (path, node.module)
             elif isinstance(node, ast.Import):
                 names = {alias.name for alias in node.names}
-                assert "srbayes" not in names or layer >= 5, path
+                assert "srbayes" not in names or layer >= LAYERS["plot"], path
                 assert "jaxopt" not in names or path.name == "_optimise.py", path
 
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import league, refuses
+from helpers import league, quiet, refuses
+from pins import answers
 
 import srbayes as sr
 
@@ -43,6 +44,27 @@ def test_format_1_still_opens(name):
     assert posterior.data.total == expected["total"]
 
 
+def pinned(version):
+    pins = json.loads((FIXTURES / f"format{version}-pins.json").read_text())
+    return [pytest.param(f"format{version}-{name}", pins[name], id=name) for name in pins]
+
+
+@quiet
+@pytest.mark.parametrize(("name", "expected"), pinned(1))
+def test_saved_files_keep_every_answer(name, expected, tmp_path):
+    """Seeded draws and rank intervals included; and again, once saved in today's format."""
+    posterior = sr.load(FIXTURES / f"{name}.srb")
+    posterior.save(tmp_path / "again.srb")
+    for found in (answers(posterior), answers(sr.load(tmp_path / "again.srb"))):
+        for question, values in found.items():
+            # Draws are made from float32 noise, and on large networks by rough solves.
+            rough = 1e-3 if "sparse" in name else 1e-6
+            tolerance = rough if question == "draws" else 1e-7
+            np.testing.assert_allclose(
+                values, expected[question], 1e-7, tolerance, err_msg=question
+            )
+
+
 def test_labels_keep_their_types(tmp_path):
     labels = ["7", 10**30, 2.5, ("a", (1, 2)), datetime.date(2020, 1, 2), "Ünï\n\0x"]
     posterior = sr.fit(list(itertools.pairwise(labels)))
@@ -70,7 +92,7 @@ def test_damage_is_noticed_or_harmless(write):
 
 
 def test_newer_and_pickled_files_are_refused(tmp_path):
-    np.savez(tmp_path / "new.npz", srbayes=np.frombuffer(b'{"format": 2}', np.uint8))
+    np.savez(tmp_path / "new.npz", srbayes=np.frombuffer(b'{"format": 3}', np.uint8))
     with refuses("newer srbayes"):
         sr.load(tmp_path / "new.npz")
     np.savez(tmp_path / "pickle.npz", srbayes=np.array([{"format": 1}]))

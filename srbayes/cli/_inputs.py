@@ -7,7 +7,7 @@ from typing import Any
 import srbayes as sr
 from srbayes._errors import InputError, counted, show, warn
 from srbayes.cli._flags import FITTING, READING, flag_for
-from srbayes.inference._storage import is_saved
+from srbayes.posterior._storage import is_saved
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:

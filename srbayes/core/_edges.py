@@ -1,4 +1,4 @@
-"""The Laplacian L of a list of springs, in a form that can be traced and differentiated."""
+"""A list of springs from the user, checked in a way that can be traced and differentiated."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from srbayes._errors import InputError
+from srbayes.linalg._components import traced_components
+from srbayes.linalg._system import Design, Prior, System
 
 
 class Edges(NamedTuple):
@@ -22,40 +24,12 @@ class Edges(NamedTuple):
     def gaps(self, scores: Array) -> Array:
         return scores[self.first] - scores[self.second]
 
-    def net(self, forces: Array, n_items: int) -> Array:
-        """Σ force·(e_first − e_second)."""
-        return (
-            jnp.zeros(n_items, forces.dtype).at[self.first].add(forces).at[self.second].add(-forces)
-        )
-
-    def degrees(self, n_items: int) -> Array:
-        zeros = jnp.zeros(n_items, self.weights.dtype)
-        return zeros.at[self.first].add(self.weights).at[self.second].add(self.weights)
-
-    def laplacian(self, n_items: int) -> Array:
-        links = jnp.zeros((n_items, n_items), self.weights.dtype)
-        links = links.at[self.first, self.second].add(self.weights)
-        return jnp.diag(self.degrees(n_items)) - links - links.T
-
-    def components(self, n_items: int) -> Array:
-        """Label each item by the lowest item it is joined to, by hooking and pointer jumping."""
-
-        def hook(state: tuple[Array, Array]) -> tuple[Array, Array]:
-            roots, _ = state
-            a, b = roots[self.first], roots[self.second]
-            lower = jnp.where(self.weights > 0, jnp.minimum(a, b), n_items)
-            hooked = roots.at[jnp.maximum(a, b)].min(lower)
-            hooked = lax.while_loop(lambda r: jnp.any(r[r] != r), lambda r: r[r], hooked)
-            return hooked, jnp.any(hooked != roots)
-
-        start = (jnp.arange(n_items, dtype=jnp.int32), jnp.array(True))
-        return lax.while_loop(lambda state: state[1], hook, start)[0]
-
-
-def component_means(values: Array, components: Array) -> Array:
-    """Replace each value by the mean of its component."""
-    zeros = jnp.zeros_like(values)
-    return zeros.at[components].add(values)[components] / zeros.at[components].add(1)[components]
+    def system(self, alpha: Array, n_items: int, *, dense: bool) -> System:
+        """K = L + αI, as the solvers take it."""
+        joined = lax.stop_gradient(self.weights) > 0
+        components = traced_components(self.first, self.second, joined, n_items)
+        design = Design(self.first, self.second, components, size=n_items, dense=dense)
+        return System(design, self.weights, Prior(alpha, jnp.zeros(0, self.weights.dtype)))
 
 
 def require(condition: ArrayLike, message: str) -> Array:
@@ -92,8 +66,8 @@ def as_edges(
     dtype = jnp.result_type(weights, lengths, 1.0)
     weights = jnp.where(first == second, 0, weights).astype(dtype)
     return Edges(
-        first.astype(jnp.int32),
-        second.astype(jnp.int32),
+        jnp.clip(first, 0, n_items - 1).astype(jnp.int32),  # the solvers trust their indices
+        jnp.clip(second, 0, n_items - 1).astype(jnp.int32),
         jnp.where(valid, weights, jnp.nan),
         jnp.broadcast_to(lengths.astype(dtype), first.shape),
     )

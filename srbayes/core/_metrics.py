@@ -16,17 +16,9 @@ from jax.typing import ArrayLike
 
 from srbayes.core._edges import as_edges
 from srbayes.core._optimise import maximise
+from srbayes.likelihoods._directions import log_sigmoid
 
 BETA_RANGE = (1e-4, 100.0)  # for gaps whose root mean square is 1
-
-
-@jax.custom_jvp
-def log_sigmoid(logits: Array) -> Array:
-    """As in `jax.nn`, with a derivative that needs no logarithm, and so is much quicker."""
-    return jax.nn.log_sigmoid(logits)
-
-
-log_sigmoid.defjvps(lambda change, _, logits: change * sigmoid(-logits))
 
 
 def pair_likelihood(logits: Array, wins: Array, losses: Array) -> Array:
@@ -124,11 +116,14 @@ def moderated_logits(slope: Any, gaps: Any, variances: Any) -> Any:
 
 
 @jax.jit
-def best_slope(gaps: Array, variances: Array, weights: Array) -> Array:
-    """The slope 2κ that best predicts wins from uncertain gaps, with log κ ~ N(0, 1)."""
+def best_slope(gaps: Array, variances: Array, weights: Array) -> tuple[Array, Array]:
+    """The slope 2κ that best predicts wins from uncertain gaps, with log κ ~ N(0, 1); and the log
+    posterior that it reaches.
+    """
 
     def posterior(log_kappa: Array) -> Array:
         logits = moderated_logits(2 * jnp.exp(log_kappa), gaps, variances)
         return jnp.sum(weights * log_sigmoid(logits)) - log_kappa**2 / 2
 
-    return 2 * jnp.exp(maximise(posterior, jnp.linspace(-9.0, 9.0, 7), halvings=22))
+    best = maximise(posterior, jnp.linspace(-9.0, 9.0, 7), halvings=22)
+    return 2 * jnp.exp(best), posterior(best)

@@ -1,5 +1,6 @@
 """The ground state, its energy and its variances, differentiable in every real argument."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -8,11 +9,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from srbayes.core import _dense
-from srbayes.core._cg import conjugate_gradients
-from srbayes.core._edges import Edges, as_edges, as_parameter, component_means
+from srbayes.core._edges import Edges, as_edges, as_parameter
+from srbayes.linalg import _dense, _solver
+from srbayes.linalg._precondition import reciprocal
+from srbayes.linalg._system import System, component_means, multiply
 
 _FACTOR_LIMIT = 1024  # items; above it, an N×N factor costs more than iterating
+_LARGEST_CORRECTION = 0.01  # relative; the error that is left is about its square
 
 
 class Solution(NamedTuple):
@@ -25,7 +28,7 @@ class Solution(NamedTuple):
     residual : Array
         ‖Ks − b‖ relative to ‖b‖ + ‖diag(K)·s‖, the size of the terms that had to cancel.
     converged : Array
-        Whether the residual is at the level of rounding.
+        Whether the residual is at the level of rounding, and a correction for it was small.
     """
 
     scores: Array
@@ -36,54 +39,39 @@ class Solution(NamedTuple):
 @partial(jax.jit, static_argnames="n_items")
 def solve_edges(edges: Edges, alpha: Array, n_items: int) -> Solution:
     """Solve (L + αI) s = b. Derivatives cost one more solve, by the implicit function theorem."""
-    fixed, fixed_alpha = lax.stop_gradient((edges, alpha))
-    components = fixed.components(n_items)
-    diagonal = fixed.degrees(n_items) + fixed_alpha
-    eps = jnp.finfo(diagonal.dtype).eps
+    system = edges.system(alpha, n_items, dense=n_items <= _FACTOR_LIMIT)
+    fixed, design = lax.stop_gradient(system), system.design
+    factor, eps = _solver.factorise(fixed), jnp.finfo(edges.weights.dtype).eps
 
-    def multiply(springs: Edges, shrinkage: Array, scores: Array) -> Array:
-        return springs.net(springs.weights * springs.gaps(scores), n_items) + shrinkage * scores
-
-    def center(values: Array) -> Array:
-        return values - component_means(values, components)
-
-    if n_items <= _FACTOR_LIMIT:
-        lower, _ = _dense.factor(fixed.laplacian(n_items), components, fixed_alpha)
-
-        def solve_centered(rhs: Array) -> Array:
-            return _dense.solve(lower, rhs)
-
-    else:
-
-        def solve_centered(rhs: Array) -> Array:
-            return conjugate_gradients(
-                partial(multiply, fixed, fixed_alpha),
-                lambda residual: center(center(residual) / jnp.where(diagonal > 0, diagonal, 1)),
-                rhs,
-                8 * eps * jnp.linalg.norm(rhs),
-                10 * n_items,
-            )[0]
+    def solve_centered(rhs: Array) -> Array:
+        goal = 8 * eps * jnp.linalg.norm(rhs)
+        return _solver.solve(fixed, factor, rhs[:, None], goal[None])[0][:, 0]
 
     def invert(_: object, rhs: Array) -> Array:
         # Shifts of a component answer to α alone; at α = 0 this is the pseudo-inverse.
-        shifts = component_means(rhs, components)
-        softness = jnp.where(fixed_alpha > 0, 1 / jnp.where(fixed_alpha > 0, fixed_alpha, 1), 0)
-        return center(solve_centered(rhs - shifts)) + softness * shifts
+        shifts = component_means(rhs, design.components)
+        return solve_centered(rhs) + reciprocal(fixed.prior.alpha) * shifts
 
-    net_wins = edges.net(edges.weights * edges.lengths, n_items)
+    net_wins = design.net(edges.weights * edges.lengths)
     # In exact arithmetic these means are zero. Their derivatives need not be: a spring of weight
     # zero may be about to join two components.
-    net_wins -= lax.stop_gradient(component_means(net_wins, components))
-    scores = lax.custom_linear_solve(
-        partial(multiply, edges, alpha), net_wins, invert, symmetric=True
-    )
-    scores -= lax.stop_gradient(component_means(scores, components))
+    net_wins -= lax.stop_gradient(component_means(net_wins, design.components))
+    scores = lax.custom_linear_solve(partial(multiply, system), net_wins, invert, symmetric=True)
+    scores -= lax.stop_gradient(component_means(scores, design.components))
 
-    found, target = lax.stop_gradient((scores, net_wins))
+    # A small residual can hide a large error along a long chain. Solving for the forces that are
+    # left over measures the error itself, and takes some of it away.
+    found, target, springs = lax.stop_gradient((scores, net_wins, edges))
+    unbalanced = design.net(springs.weights * (springs.lengths - springs.gaps(found)))
+    unbalanced -= fixed.prior.alpha * found
+    correction = solve_centered(unbalanced)
+    diagonal = design.degrees(fixed.stiffness) + fixed.prior.alpha
     size = jnp.linalg.norm(target) + jnp.linalg.norm(diagonal * found)
-    residual = jnp.linalg.norm(multiply(fixed, fixed_alpha, found) - target)
+    residual = jnp.linalg.norm(multiply(fixed, found + correction) - target)
     residual /= jnp.where(size == 0, 1, size)
-    return Solution(scores, residual, residual <= eps**0.5)
+    reach = jnp.max(jnp.abs(found)) + jnp.max(jnp.abs(springs.lengths), initial=0)
+    accurate = jnp.max(jnp.abs(correction)) <= _LARGEST_CORRECTION * reach
+    return Solution(scores + correction, residual, accurate & (residual <= eps**0.5))
 
 
 def solve(
@@ -174,12 +162,14 @@ def posterior_variances(
 
 @partial(jax.jit, static_argnames="n_items")
 def _variances(edges: Edges, alpha: Array, n_items: int) -> Array:
-    groups = stiffened_groups(edges, alpha, n_items)
-    lower, _ = _dense.factor(edges.laplacian(n_items), groups, alpha)
-    centering = jnp.eye(n_items, dtype=lower.dtype) - _dense.shift_projector(groups, lower.dtype)
-    return jnp.sum(centering * _dense.solve(lower, centering), axis=0)
+    system = dense_system(edges, alpha, n_items)
+    return jnp.diag(_dense.inverse(system.design, _dense.factorise(system)))
 
 
-def stiffened_groups(edges: Edges, alpha: Array, n_items: int) -> Array:
-    """The shifts to take out: each component's at α = 0, and otherwise only the common one."""
-    return jnp.where(alpha > 0, 0, lax.stop_gradient(edges).components(n_items))
+def dense_system(edges: Edges, alpha: Array, n_items: int) -> System:
+    """K, where only the common shift is taken out unless α = 0. Derivatives then see a spring of
+    weight zero that is about to join two components.
+    """
+    system = edges.system(alpha, n_items, dense=True)
+    components = jnp.where(alpha > 0, 0, system.design.components)
+    return system._replace(design=replace(system.design, components=components))

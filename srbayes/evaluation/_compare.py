@@ -25,8 +25,8 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._describe import direction_metrics
 from srbayes.evaluation._folds import SPLITS, splits
 from srbayes.evaluation._methods import Fold, Method, forecast, resolve_methods
-from srbayes.inference._display import html_block
 from srbayes.io._read import read
+from srbayes.posterior._display import html_block
 
 _METRICS = ["log_loss", "sigma_a", "sigma_b"]
 _ROUTINE = ("The items form", "beta (accuracy)")  # warnings that splitting itself brings about

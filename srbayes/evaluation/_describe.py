@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from srbayes._errors import InputError
+from srbayes._order import best_first
 from srbayes._runtime import call64, padded
 from srbayes.core._metrics import pair_metrics
 from srbayes.data._comparisons import Comparisons, Pairs
 from srbayes.inference._beta import choose_beta
-from srbayes.inference._ranks import best_first
-from srbayes.inference._springs import note_limits, relax
+from srbayes.inference._ground import note_limits, relax
 from srbayes.io._read import read
 
 
@@ -83,7 +83,7 @@ def describe(data: Any) -> Description:
     beta_likelihood, beta_accuracy = (
         choose_beta(gaps, pairs, goal) for goal in ("likelihood", "accuracy")
     )
-    ranks = best_first(scores, inverse.components.labels)[1]
+    ranks = best_first(scores, inverse.network.components.labels)[1]
     steps = ranks[pairs.first] - ranks[pairs.second]
     upsets = pairs.wins * (steps > 0) + pairs.losses * (steps < 0)
     depth = float(np.ptp(scores))

@@ -14,7 +14,7 @@ from srbayes._errors import InputError, SrbayesWarning, check_seed, counted, war
 from srbayes.data._comparisons import Comparisons, whole_if_possible
 from srbayes.evaluation._folds import splits
 from srbayes.evaluation._ratings import david, half_wins
-from srbayes.inference._springs import ground_state
+from srbayes.inference._ground import ground_state
 from srbayes.io._read import read
 
 MEANINGS = {

@@ -13,9 +13,9 @@ from srbayes.data._labels import find
 from srbayes.data._simulate import as_scores
 from srbayes.evaluation import _elo, _ordinal, _ratings
 from srbayes.inference._beta import aligned_scores, choose_beta
-from srbayes.inference._fit import fit_with
-from srbayes.inference._posterior import Posterior
-from srbayes.inference._springs import ground_state
+from srbayes.inference._ground import ground_state
+from srbayes.posterior._fit import fit_with
+from srbayes.posterior._posterior import Posterior
 
 
 class Fold(NamedTuple):

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from srbayes._errors import check_seed
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._ratings import as_series, wins_matrix
-from srbayes.inference._springs import relax
+from srbayes.inference._ground import relax
 
 _EXACT_LIMIT = 14  # items
 _SWEEPS = 60

@@ -8,10 +8,12 @@ from scipy import sparse
 
 from srbayes._errors import ConvergenceError, InputError, check_number, warn
 from srbayes.data._comparisons import Comparisons, make_rows, merged
-from srbayes.inference._components import Components
-from srbayes.inference._directions import Directions
-from srbayes.inference._springs import relax
+from srbayes.inference._ground import relax
+from srbayes.inference._laplace import log_alpha, settle
+from srbayes.inference._model import Model
+from srbayes.inference._options import Options
 from srbayes.io._read import read
+from srbayes.linalg._components import Components
 
 MAX_DENSE = 10_000  # items, for the baselines that need an N×N matrix
 
@@ -68,7 +70,9 @@ def bradley_terry(data: Any, *, regularization: float = 1e-6) -> pd.Series:
         n_items += 1
         # The phantom's pull levels off with distance, which leaves plateaus for Newton's method.
         ridge = 1e-10 * (wins.sum(axis=0) + wins.sum(axis=1)).max()
-    scores = 2 * Directions(merged(make_rows(*columns)), n_items).mode(ridge).mean[: data.n_items]
+    padded_data = Comparisons(pd.RangeIndex(n_items), merged(make_rows(*columns)))
+    model = Model.of(padded_data, Options(model="directions", home_advantage=False))
+    scores = 2 * settle(model, {"alpha": log_alpha(ridge)}, None).point.local[: data.n_items]
     return as_series(data, scores - scores.mean())
 
 

@@ -10,7 +10,7 @@ from srbayes._errors import check_choice, check_integer, check_seed, warn
 from srbayes._runtime import progress, require_memory
 from srbayes.data._comparisons import Comparisons, pair_keys
 from srbayes.evaluation._describe import energy_per_edge
-from srbayes.inference._springs import note_limits, relax
+from srbayes.inference._ground import note_limits, relax
 from srbayes.io._read import read
 
 _EQUAL = 1e-9  # energies this close differ only by rounding, as all of a tree's do
@@ -91,7 +91,9 @@ def significance(
     energies = _null_energies(data, inverse, coins, draws, random)
 
     doubt = ""
-    if null == "comparisons" and _pairs_keep_their_winners(data, energy, inverse.components.count):
+    if null == "comparisons" and _pairs_keep_their_winners(
+        data, energy, inverse.network.components.count
+    ):
         count = min(draws, _SECOND_OPINION)
         flipped = _null_energies(data, inverse, _coin_per_pair(data), count, random)
         if np.any(flipped <= energy + _EQUAL):

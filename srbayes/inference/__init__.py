@@ -1,1 +1,1 @@
-"""Fitting the models, and the posterior they share. Use these through `srbayes`."""
+"""From data and options to a fitted `State`: choose the terms, run the engine, calibrate."""

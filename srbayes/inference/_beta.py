@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._errors import InputError, check_choice, show, warn
+from srbayes._errors import BetaWarning, InputError, check_choice, show, warn
 from srbayes._runtime import call64, padded
 from srbayes.core._metrics import BETA_RANGE, best_beta
 from srbayes.data._comparisons import Comparisons, Pairs
@@ -63,12 +63,14 @@ def choose_beta(gaps: np.ndarray, pairs: Pairs, objective: str) -> float:
         beta, capped = call64(best_beta, *map(padded, arrays), objective=objective)
         if capped:
             cap = float(BETA_RANGE[1] / size)
-            cause = "the fit only improves as beta grows" + " (no upsets)" * (
-                objective == "likelihood"
-            )
-            warn(f"{name} was capped at {cap:.4g}: {cause}, so its best value is infinite.")
+            cause = "the fit only improves as beta grows"
+            if objective == "likelihood":
+                cause += " (no upsets)"
+            message = f"{name} was capped at {cap:.4g}: {cause}, so its best value is infinite."
+            warn(BetaWarning(message, objective, capped=True))
             return cap
         if beta > 1.01 * BETA_RANGE[0]:
             return float(beta / size)
-    warn(f"{name} is 0: the scores predict the winners no better than a coin.")
+    message = f"{name} is 0: the scores predict the winners no better than a coin."
+    warn(BetaWarning(message, objective))
     return 0.0

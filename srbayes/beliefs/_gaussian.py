@@ -1,0 +1,201 @@
+"""A Gaussian belief about θ, asked about linear maps of it.
+
+Its covariance, times β, is the sum of three independent parts: W; the effects, with covariance Z,
+which move the local unknowns by −G; and each component's shift, with variance 1/(α·size).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from srbayes._runtime import progress
+from srbayes.beliefs._inverse import Inverse
+from srbayes.beliefs._offsets import probed
+from srbayes.linalg._components import Components
+from srbayes.terms._loadings import Loadings
+
+_BLOCK = 2**24  # values in a block of right-hand sides
+
+
+def half_width(level: float) -> float:
+    """Of a standard normal's central interval."""
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian:
+    """With `centered`, levels are relative to their mean; at α = 0, always to their component's."""
+
+    inverse: Inverse
+    local: np.ndarray
+    effects: np.ndarray
+    coupling: np.ndarray  # G
+    effect_covariance: np.ndarray  # Z
+    stiffness: np.ndarray  # of each row, kept so that W can be made again
+    alpha: float
+    beta: float
+
+    @property
+    def components(self) -> Components:
+        return self.inverse.network.components
+
+    def mean(self, loadings: Loadings) -> np.ndarray:
+        return loadings.apply(self.local, self.effects)
+
+    def effect_summary(self, level: float) -> tuple[np.ndarray, ...]:
+        """Each effect's mean, sd and central interval."""
+        sd = np.sqrt(np.diag(self.effect_covariance) / self.beta)
+        reach = half_width(level) * sd
+        return self.effects, sd, self.effects - reach, self.effects + reach
+
+    def _on_effects(self, loadings: Loadings) -> np.ndarray:
+        """How each quantity moves with the effects, once the local unknowns have responded."""
+        if not len(self.effects):
+            return np.zeros((len(loadings), 0))
+        return loadings.effects - loadings.of_local(self.coupling)
+
+    def _on_shifts(self, loadings: Loadings) -> list[tuple[np.ndarray, Any]]:
+        """The component and the value of each entry that is on the levels."""
+        labels = self.components.labels
+        on_levels = [
+            entry for entry in loadings.entries if entry.index.max(initial=0) < len(labels)
+        ]
+        return [(labels[index], value) for index, value in on_levels]
+
+    def _shift_variances(self, loadings: Loadings, centered: bool) -> np.ndarray:
+        """Times α. Summed in an order that leaves exactly zero for a gap within a component."""
+        shifts, sizes = self._on_shifts(loadings), self.components.sizes
+        total = np.zeros(len(loadings)) + loadings.unseen
+        for component, value in shifts:
+            net = sum(other * (theirs == component) for theirs, other in shifts)
+            total += value * net / sizes[component]
+        if centered:
+            total -= sum(value for _, value in shifts) ** 2 / sizes.sum()
+        return total
+
+    def variances(self, loadings: Loadings, *, centered: bool = True) -> np.ndarray:
+        """Exact with the dense solver, and estimated with the iterative one."""
+        on_effects = self._on_effects(loadings)
+        total = self.inverse.variances(loadings.entries) + loadings.noise
+        total += np.sum(on_effects @ self.effect_covariance * on_effects, axis=1)
+        if self.alpha > 0:
+            total += self._shift_variances(loadings, centered) / self.alpha
+        return total / self.beta
+
+    def gaps(self, loadings: Loadings) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of each gap, with shape (1, n_games).
+
+        At α = 0 nothing is known across components: the variance is infinite.
+        """
+        variances = self.variances(loadings, centered=False)
+        if self.alpha == 0:
+            variances[self._shift_variances(loadings, False) > 0] = np.inf
+        return self.mean(loadings)[None], variances[None]
+
+    def response(
+        self, forces: np.ndarray, on_effects: np.ndarray, rtol: float | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance of θ with each column's quantity, leaving out the shifts."""
+        effects = self.effect_covariance @ (on_effects - self.coupling.T @ forces)
+        local = self.inverse.solve(forces, rtol) - self.coupling @ effects
+        return local / self.beta, effects / self.beta
+
+    def covariance(self, loadings: Loadings, *, centered: bool = True) -> np.ndarray:
+        """Exact at any size, at the cost of a solve for each quantity."""
+        assert loadings.effects is not None
+        count, width = len(loadings), max(_BLOCK // len(self.local), self.inverse.batch)
+        matrix = np.empty((count, count))
+        with progress("Solving", count) as bar:
+            for start in range(0, count, width):
+                part = slice(start, start + width)
+                forces = loadings.take(part).forces(len(self.local))
+                matrix[:, part] = loadings.apply(*self.response(forces, loadings.effects[part].T))
+                bar.update(forces.shape[1])
+        rest = np.diag(np.zeros(count) + loadings.noise)
+        if self.alpha > 0:
+            shifts, sizes = self._on_shifts(loadings), self.components.sizes
+            for ours, value in shifts:
+                for theirs, other in shifts:
+                    shared = (ours[:, None] == theirs) / sizes[theirs] - centered / sizes.sum()
+                    rest += np.reshape(value, (-1, 1)) * other * shared / self.alpha
+        return (matrix + matrix.T) / 2 + rest / self.beta
+
+    def prob_positive(self, loadings: Loadings) -> float:
+        """For one quantity."""
+        sd = np.sqrt(self.covariance(loadings, centered=False)[0, 0])
+        return NormalDist().cdf(self.mean(loadings)[0] / sd)
+
+    def _draws(
+        self,
+        loadings: Loadings,
+        count: int,
+        key: np.ndarray,
+        noise: Callable[[int], np.ndarray],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`noise(start)` is a batch of the quantities' draws under W alone, as columns."""
+        random, batch = np.random.default_rng(key), self.inverse.batch
+        root = np.linalg.cholesky(self.effect_covariance)
+        changes = random.normal(size=(count, len(self.effects))) @ root.T
+        shifts, sizes = self._on_shifts(loadings), self.components.sizes
+        on_effects = self._on_effects(loadings)
+        values = np.empty((count, len(loadings)))
+        with progress("Drawing", count) as bar:
+            for start in range(0, count, batch):
+                part = values[start : start + batch]
+                part[:] = noise(start).T[: len(part)]
+                if len(self.effects):
+                    part += changes[start : start + batch] @ on_effects.T
+                if len(sizes) > 1 and self.alpha > 0:
+                    moves = random.normal(size=(len(part), len(sizes))) / np.sqrt(
+                        self.alpha * sizes
+                    )
+                    moves -= (moves @ sizes / sizes.sum())[:, None]
+                    for component, value in shifts:
+                        part += value * moves[:, component]
+                bar.update(len(part))
+        values /= np.sqrt(self.beta)
+        values += self.mean(loadings)
+        return values, self.effects + changes / np.sqrt(self.beta)
+
+    def draws(
+        self, loadings: Loadings, count: int, key: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Joint draws of the part of the quantities that θ holds, and of the effects, on rows.
+
+        The same key gives the same θ, whatever the loadings.
+        """
+        levels_only = len(self._on_shifts(loadings)) == len(loadings.entries)
+
+        def noise(start: int) -> np.ndarray:
+            return loadings.of_local(self.inverse.noise(key, start, levels_only))
+
+        return self._draws(loadings, count, key, noise)
+
+    def effect_draws(self, count: int, key: np.ndarray) -> np.ndarray:
+        """Those that `draws` gives for this key, with none of its solves."""
+        normals = np.random.default_rng(key).normal(size=(count, len(self.effects)))
+        return self.effects + normals @ np.linalg.cholesky(self.effect_covariance / self.beta).T
+
+    def rough_draws(
+        self, loadings: Loadings, count: int, key: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`draws` of scores, for no solves: random mixtures of the probes, which carry what items
+        share, plus each item's own known part.
+        """
+        estimated = probed(self.inverse)
+        if estimated is None:
+            return self.draws(loadings, count, key)
+        random, batch = np.random.default_rng([*key, 2]), self.inverse.batch
+        shared = loadings.of_local(estimated.probes).astype(np.float32)
+        shared /= np.sqrt(shared.shape[1])
+        own = np.sqrt(np.maximum(estimated.known_variances(loadings.entries), 0)).astype(np.float32)
+
+        def noise(_: int) -> np.ndarray:
+            mixtures = random.standard_normal((batch, shared.shape[1]), np.float32)
+            alone = random.standard_normal((batch, len(own)), np.float32)
+            return (mixtures @ shared.T + own * alone).T
+
+        return self._draws(loadings, count, key, noise)

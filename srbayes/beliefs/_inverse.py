@@ -1,0 +1,128 @@
+"""W: the inverse of K with its shifts left out, for asking questions of a finished fit.
+
+The factor stays on the device. Questions and answers are unpadded NumPy arrays.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srbayes._errors import ConvergenceError, InputError
+from srbayes._runtime import batch_size, float64, spread
+from srbayes.linalg import _dense, _solver
+from srbayes.linalg._iterative import IN_CACHE, norms
+from srbayes.linalg._network import Network
+from srbayes.linalg._system import Entry, System, normal_columns
+
+
+def solver_failure(dense: bool, weights: np.ndarray) -> Exception:
+    """What to tell the user when a solve could not be trusted."""
+    if dense:
+        return InputError(
+            f"The counts run from {weights[weights > 0].min():g} to {weights.max():g}, a range "
+            "that float64 cannot resolve. Narrow it, or use a larger alpha."
+        )
+    return ConvergenceError(
+        "The sparse solver did not converge: its residual stayed too large. Use a larger alpha, "
+        "narrow the range of the counts, or pass solver='dense'."
+    )
+
+
+def fine_rtol(size: int) -> float:
+    """The relative residual of a solve whose result is reported."""
+    return 1e-8 if size > IN_CACHE else 1e-11
+
+
+@jax.jit
+def _solve(system: System, factor: _solver.Factor, rhs: Array, rtol: Array) -> tuple[Array, Array]:
+    return _solver.solve(system, factor, rhs, rtol * norms(system.design.center(rhs)))
+
+
+class Inverse:
+    """What both solvers share. Subclasses add `noise` and `variances`."""
+
+    batch: int  # how many columns to take at a time
+    is_exact: bool
+
+    def __init__(self, network: Network, system: System) -> None:
+        self.network, self.system = network, system
+        self.size = sum(network.sizes)
+        self.slack: np.ndarray | None = None  # the stiffness of each row's slack spring, if any
+
+    @cached_property
+    @float64
+    def factor(self) -> _solver.Factor:
+        return _solver.factorise(self.system)
+
+    def require(self, trusted: Array | np.ndarray) -> None:
+        if not np.all(trusted):
+            raise solver_failure(self.system.design.dense, np.asarray(self.system.stiffness))
+
+    @float64
+    def solve(self, rhs: np.ndarray, rtol: float | None = None) -> np.ndarray:
+        """W·rhs, for a vector or for columns."""
+        rtol = rtol or fine_rtol(self.system.design.size)
+        columns = self.network.pad(rhs.reshape(len(rhs), -1))
+        count = columns.shape[1]
+        width = 1 if count < 8 else self.batch  # two shapes, each compiled once
+        results = []
+        for start in range(0, count, width):
+            part = columns[:, start : start + width]
+            if part.shape[1] < width:
+                part = np.pad(part, ((0, 0), (0, width - part.shape[1])))
+            results.append(_solve(self.system, self.factor, spread(part), rtol))
+        solutions, trusted = zip(*jax.device_get(results), strict=True)
+        self.require(np.array(trusted))
+        joined = solutions[0] if len(solutions) == 1 else np.hstack(solutions)
+        return self.network.unpad(joined)[:, :count].reshape(rhs.shape)
+
+    def noise(self, key: np.ndarray, start: int, levels_only: bool = False) -> np.ndarray:
+        """`batch` Gaussian columns with covariance W, numbered from `start`."""
+        raise NotImplementedError
+
+    def variances(self, entries: Sequence[Entry]) -> np.ndarray:
+        """aᵀWa, for each row a of a sparse matrix."""
+        raise NotImplementedError
+
+
+_inverse = jax.jit(_dense.inverse)
+_root = jax.jit(_dense.covariance_root)
+
+
+@jax.jit
+def _sample(system: System, root: Array, key: Array, draws: Array) -> Array:
+    """A product, unlike a triangular solve, shards over devices."""
+    return system.design.center(root @ normal_columns(key, draws, len(root)).astype(jnp.float64))
+
+
+class DenseInverse(Inverse):
+    is_exact = True
+
+    def __init__(self, network: Network, system: System) -> None:
+        super().__init__(network, system)
+        self.batch = batch_size(500)
+
+    @cached_property
+    @float64
+    def _matrix(self) -> np.ndarray:
+        matrix = _inverse(self.system.design, self.factor.inner)
+        return self.network.unpad(self.network.unpad(matrix).T)
+
+    @cached_property
+    @float64
+    def _root(self) -> Array:
+        assert isinstance(self.factor.inner, _dense.Cholesky)
+        return _root(self.factor.inner.lower)
+
+    @float64
+    def noise(self, key: np.ndarray, start: int, levels_only: bool = False) -> np.ndarray:
+        draws = spread(np.arange(start, start + self.batch, dtype=np.int32))
+        return self.network.unpad(_sample(self.system, self._root, key, draws))
+
+    def variances(self, entries: Sequence[Entry]) -> np.ndarray:
+        total = sum(a * b * self._matrix[i, j] for i, a in entries for j, b in entries)
+        return np.maximum(total, 0)

@@ -1,0 +1,226 @@
+"""W for a large system: draws by solving against noise, and variances from random probes.
+
+Given all other items, the covariance of an item's level and copies is known: it is M⁻¹, where M is
+the item's own block of K. So only the spread of their conditional mean, which is usually the far
+smaller part, is left to be estimated. A probe is one draw of that mean.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.linalg import lapack
+
+from srbayes._runtime import batch_size, float64, progress, random_key, spread
+from srbayes.beliefs._inverse import Inverse
+from srbayes.linalg import _solver, _system
+from srbayes.linalg._iterative import norms
+from srbayes.linalg._network import Network
+from srbayes.linalg._precondition import Own, own_blocks, solve_own
+from srbayes.linalg._system import Entry, System
+
+_BATCH = 16  # float32 columns that fill a cache line
+_SD_ERROR = 0.025  # probes are added until a typical sd has this relative standard error
+_CHEAP = 2**20  # values; this many are drawn even if fewer would do
+_BUDGET = 2**26  # values; no more are drawn even if the error is still larger
+_CHUNK = 2**14  # rows at a time, so that their probes stay in cache
+
+
+@partial(jax.jit, static_argnames="gaussian")
+def _shaken(
+    system: System, factor: _solver.Factor, own: Own, key: Array, draws: Array, *, gaussian: bool
+) -> tuple[Array, Array]:
+    """Gaussian draws with covariance W, or else probes; and whether they can be trusted."""
+    design, alpha = system.design, system.prior.alpha
+    columns = _system.normal_columns if gaussian else _system.sign_columns
+    on_prior, on_rows = _system.shake(system, columns(key, draws, _system.count_springs(system)))
+    forces = design.center((on_prior + on_rows).astype(jnp.float64))
+    # A residual r can hide a variance of |r|²/α in the softest modes.
+    degree = 2 * system.stiffness.sum() / design.n_levels
+    rtol = jnp.clip(0.01 * jnp.sqrt(alpha / (degree + alpha)), 1e-6, 1e-3)
+    moves, trusted = _solver.solve(system, factor, forces, rtol * norms(forces))
+    if gaussian:
+        return moves, trusted
+    owned = design.n_levels + (0 if design.owners is None else len(design.owners))
+    probes = moves.at[:owned].add(-solve_own(design, own, forces)[:owned])
+    return probes.astype(jnp.float32), trusted
+
+
+class _Known(NamedTuple):
+    """M⁻¹, by unknown. Within an item it is T⁻¹ among the copies, plus a part through the level."""
+
+    owners: np.ndarray
+    softness: np.ndarray  # by item: the variance of its level
+    follows: np.ndarray  # how far an unknown moves with its level: 1, −give, or 0 if not owned
+    alone: np.ndarray  # the diagonal of T⁻¹
+    fading: np.ndarray | None  # running sums of the log of T⁻¹'s decay along each chain
+
+
+class ProbedInverse(Inverse):
+    is_exact = False
+
+    def __init__(self, network: Network, system: System, seed: int) -> None:
+        super().__init__(network, system)
+        self.batch, self._seed = batch_size(_BATCH), seed
+
+    @cached_property
+    @float64
+    def _own(self) -> Own:
+        return _own_blocks(self.system)
+
+    @float64
+    def _draw(self, key: np.ndarray, starts: range, *, gaussian: bool) -> np.ndarray:
+        """A batch from each start. All are sent off before any is fetched."""
+        batches = []
+        for start in starts:
+            draws = spread(np.arange(start, start + starts.step, dtype=np.int32))
+            batches.append(
+                _shaken(self.system, self.factor, self._own, key, draws, gaussian=gaussian)
+            )
+        columns, trusted = zip(*jax.device_get(batches), strict=True)
+        self.require(np.array(trusted))
+        return self.network.unpad(columns[0] if len(columns) == 1 else np.hstack(columns))
+
+    def noise(self, key: np.ndarray, start: int, levels_only: bool = False) -> np.ndarray:
+        return self._draw(key, range(start, start + 1, self.batch), gaussian=True)
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        """Shape (size, n_probes). The first lot shows how many more are needed."""
+        key, width = random_key(self._seed, 1), min(self.batch, 32)
+        least, most = np.clip(_CHEAP // self.size, 1, 256), min(_BUDGET // self.size, 1024)
+        with progress("Estimating variances"):
+            probes = self._draw(key, range(0, least, width), gaussian=False)
+            count = probes.shape[1]
+            needed = min(math.ceil(count * (self._sd_error(probes) / _SD_ERROR) ** 2), most)
+            if needed > count:
+                more = self._draw(key, range(count, needed, width), gaussian=False)
+                probes = np.hstack([probes, more])
+        return probes
+
+    def skip_probes(self) -> None:
+        """Settle for the known part of each variance, which costs no solves."""
+        self.probes = np.zeros((self.size, 1), np.float32)
+
+    def _sd_error(self, probes: np.ndarray) -> float:
+        network = self.network
+        entries = [Entry(np.arange(0, network.n_items, 1 + network.n_items // _CHUNK), 1.0)]
+        if network.blocks and network.blocks[0].owners is not None:  # judge scores, not levels
+            copies = np.arange(0, network.sizes[1], 1 + network.sizes[1] // _CHUNK)
+            owners = network.blocks[0].owners[copies]
+            entries = [Entry(owners, 1.0), Entry(network.n_items + copies, 1.0)]
+        estimated = _mean_squares(probes, entries)
+        variances = estimated + self.known_variances(entries)
+        share = estimated[variances > 0] / variances[variances > 0]
+        return float(np.median(share) / np.sqrt(2 * probes.shape[1])) if len(share) else 0.0
+
+    @property
+    def sd_error(self) -> float:
+        """The relative standard error of the median score's sd."""
+        return self._sd_error(self.probes)
+
+    @cached_property
+    def _known(self) -> _Known:
+        network, own = self.network, jax.device_get(self._own)
+        n_items = network.n_items
+        owners, follows = np.zeros(self.size, np.int32), np.zeros(self.size)
+        owners[:n_items], follows[:n_items] = np.arange(n_items), 1
+        alone, fading = np.zeros(self.size), None
+        if own.chain is not None:
+            count = network.sizes[1]
+            copies, diagonal = slice(n_items, n_items + count), own.chain.diagonal[:count]
+            owners[copies] = np.asarray(network.blocks[0].owners)
+            follows[copies] = -own.give[:count]
+            alone[copies] = 1 / diagonal
+            if own.chain.links is not None:
+                links = own.chain.links[: count - 1]
+                forward = lapack.dpttrf(diagonal, links)[0]  # the pivots, from each end
+                backward = lapack.dpttrf(diagonal[::-1], links[::-1])[0][::-1]
+                alone[copies] = 1 / (forward + backward - diagonal)
+                fading = np.zeros(self.size)
+                fading[copies][1:] = np.cumsum(np.log(np.maximum(links / forward[:-1], 1e-20)))
+        return _Known(owners, own.softness[:n_items], follows, alone, fading)
+
+    @cached_property
+    def _links(self) -> tuple[np.ndarray, np.ndarray]:
+        network = self.network
+        keys = network.first.astype(np.int64) * network.n_items + network.second
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        return keys[starts], np.add.reduceat(np.asarray(self.system.stiffness)[: len(keys)], starts)
+
+    def _stiffness_between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        keys, stiffness = self._links
+        total = np.zeros(len(first))
+        for a, b in ((first, second), (second, first)):
+            wanted = a.astype(np.int64) * self.network.n_items + b
+            at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+            total += np.where(keys[at] == wanted, stiffness[at], 0)
+        return total
+
+    def _known_covariances(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+        """W[i, j], less the covariance of the probes."""
+        known, components, n_items = self._known, self.network.components, self.network.n_items
+        a, b = known.owners[i], known.owners[j]
+        by_a, by_b = known.follows[i] * known.softness[a], known.follows[j] * known.softness[b]
+        total = (a == b) * by_a * known.follows[j]
+        if known.fading is not None:
+            decay = np.exp(-np.abs(known.fading[i] - known.fading[j]))
+            both = (known.alone[i] > 0) & (known.alone[j] > 0)
+            total += (a == b) * both * known.alone[np.maximum(i, j)] * decay
+        elif self.network.blocks:
+            total += (i == j) * known.alone[i]
+        elif i is not j:  # with copies this part is small, and leaving it out errs on the wide side
+            total += self._stiffness_between(a, b) * by_a * by_b
+        alpha = float(self.system.prior.alpha)
+        centring = (i < n_items) * by_b + (j < n_items) * by_a - alpha * by_a * by_b
+        together = components.labels[a] == components.labels[b]
+        return total - together * centring / components.item_sizes[a]
+
+    def known_variances(self, entries: Sequence[Entry]) -> np.ndarray:
+        total = np.zeros(len(entries[0].index))
+        for count, (i, a) in enumerate(entries):
+            total += a**2 * self._known_covariances(i, i)
+            for j, b in entries[:count]:
+                total += 2 * a * b * self._known_covariances(i, j)
+        return total
+
+    def variances(self, entries: Sequence[Entry]) -> np.ndarray:
+        estimate = _mean_squares(self.probes, entries) + self.known_variances(entries)
+        if len(entries) == 2 and not self.network.blocks:
+            estimate = self._bounded(estimate, *entries)
+        return np.maximum(estimate, 0)
+
+    def _bounded(self, estimate: np.ndarray, first: Entry, second: Entry) -> np.ndarray:
+        """Improve the variance of a gap between two levels, by what must be true of it."""
+        i, j, labels = first.index, second.index, self.network.components.labels
+        is_gap = (first.value == -second.value) & (i != j)
+        softness, alpha = self._known.softness, float(self.system.prior.alpha)
+        with np.errstate(divide="ignore"):
+            widest = 1 / (self._stiffness_between(i, j) + alpha / 2)
+        clipped = np.clip(estimate, np.maximum(softness[i], softness[j]), widest)
+        estimate = np.where(is_gap & (first.value == 1), clipped, estimate)
+        apart = labels[i] != labels[j]
+        if apart.any():  # independent, whatever the probes happen to say
+            estimate = np.where(apart, self.variances([first]) + self.variances([second]), estimate)
+        return estimate
+
+
+_own_blocks = jax.jit(own_blocks)
+
+
+def _mean_squares(probes: np.ndarray, entries: Sequence[Entry]) -> np.ndarray:
+    count = len(entries[0].index)
+    weights = [np.broadcast_to(np.asarray(value, np.float32), count) for _, value in entries]
+    squares = np.empty(count)
+    for start in range(0, count, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        moved = np.zeros((len(squares[part]), probes.shape[1]), np.float32)
+        for (index, _), weight in zip(entries, weights, strict=True):
+            moved += weight[part, None] * probes[index[part]]
+        squares[part] = np.einsum("ij,ij->i", moved, moved, dtype=float)
+    return squares / probes.shape[1]

@@ -1,0 +1,176 @@
+"""The evidence for the log scales φ: its gradient by autodiff, and an estimate of its curvature.
+
+At the evidence's peak, each term's springs hold as much energy in the real ground state as they do
+on average in those of data simulated from the model. With both kinds of ground state held fixed,
+the gradient of that difference in energy is exactly the gradient of the log evidence. The average
+has covariance Q⁻¹ − K⁻¹. The dense solver forms it, and the iterative one simulates.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from srbayes.engine._newton import Mode
+from srbayes.engine._problem import Problem
+from srbayes.linalg import _solver, _system
+from srbayes.linalg._iterative import norms
+from srbayes.linalg._solver import Factor
+from srbayes.linalg._system import Prior, System
+
+ROUGH = 1e-4  # the relative residual of solves that only steer the scales
+# Simulated unknowns in all. The scales' relative error is about √(2/this), or less.
+_SIMULATED = 2**19
+_MOST_SIMULATIONS = 64
+
+
+class Evidence(NamedTuple):
+    value: Array  # up to a constant; zero with the iterative solver, which has no determinants
+    gradient: Array
+    curvature: Array  # the average information: minus the Hessian, roughly, and never negative
+    alpha: Array
+    expected: Prior  # the squared stretches in a simulated ground state, at β = 1
+    solved: Array
+
+
+class _Average(NamedTuple):
+    """What is known of data simulated from the model, with the effects held fixed."""
+
+    expected: Prior
+    gap_variances: Array  # of each row, in the posterior
+    log_ratio: Array  # log det Q − log det K
+    by_prior: Array  # Q⁻¹·pulls
+    by_data: Array  # (Q⁻¹ − K⁻¹)·pulls
+    solved: Array
+
+
+def _prior_spread(system: System) -> tuple[Prior, Array]:
+    """The variance across each of the prior's springs under the prior alone, and log det Q."""
+    design, stiffness, prior = system
+
+    def factorised() -> tuple[Prior, Array]:
+        alone = System(design, jnp.zeros_like(stiffness), prior)
+        springs, _, log_det = _solver.spread(alone, _solver.factorise(alone))
+        return springs, log_det
+
+    def independent() -> tuple[Prior, Array]:
+        sizes = jnp.zeros(design.n_levels).at[design.components].add(1)
+        free_levels = design.n_levels - jnp.sum(sizes > 0)
+        links = None if design.owners is None else jnp.zeros(len(design.owners))
+        gaps = jnp.full_like(stiffness, 2 / prior.alpha)
+        log_det = free_levels * jnp.log(prior.alpha) + jnp.sum(jnp.log(prior.anchors))
+        return Prior(free_levels / prior.alpha, 1 / prior.anchors, links, gaps), log_det
+
+    if prior.links is not None:
+        return factorised()
+    if prior.slack is None:
+        return independent()
+    return lax.cond(jnp.max(prior.slack) > 1e-20 * prior.alpha, factorised, independent)
+
+
+def _exact(system: System, factor: Factor, pulls: Array) -> _Average:
+    design, stiffness, prior = system
+    posterior = _solver.spread(system, factor)
+    before, log_det = _prior_spread(system)
+    expected = jax.tree.map(jnp.subtract, before, posterior.springs)
+    by_prior, _ = _solver.solve_prior(design, prior, pulls, ROUGH)
+    forces = _system.row_forces(design, stiffness, by_prior)
+    by_data, solved = _solver.solve(system, factor, forces, norms(forces))
+    log_ratio = log_det - posterior.log_det
+    return _Average(expected, posterior.rows, log_ratio, by_prior, by_data, solved)
+
+
+def count_simulations(size: int) -> int:
+    return min(max(_SIMULATED // size, 1), _MOST_SIMULATIONS)
+
+
+def _simulated(
+    system: System, factor: Factor, pulls: Array, key: Array, start: Array
+) -> tuple[_Average, Array]:
+    """The random numbers are the same at every φ, so the last round's solutions are a good start.
+
+    Also returns this round's. A simulated truth less its ground state is a posterior draw.
+    """
+    design, stiffness, prior = system
+    count = count_simulations(design.size)
+    noise = _system.sign_columns(key, jnp.arange(count), _system.count_springs(system))
+    on_prior, on_rows = _system.shake(system, noise.astype(pulls.dtype))
+    truths, drawn = _solver.solve_prior(design, prior, jnp.hstack([on_prior, pulls]), ROUGH)
+    forces = _system.row_forces(design, stiffness, truths).at[:, :count].add(on_rows)
+    # These are averaged over, and so can be rougher than the real ground state.
+    fits, solved = _solver.solve(system, factor, forces, 10 * ROUGH * norms(forces), start)
+
+    expected = jax.tree.map(lambda x: x / count, _system.stretches(design, fits[:, :count]))
+    gap_variances = jnp.mean(design.gaps((truths - fits)[:, :count]) ** 2, axis=1)
+    responses = truths[:, count:], fits[:, count:]
+    return _Average(expected, gap_variances, jnp.zeros(()), *responses, drawn & solved), fits
+
+
+def _through_curvature(problem: Problem, mode: Mode, average: _Average, pulls: Array) -> Array:
+    """The mode moves with φ. That changes the rows' curvatures, and so the log determinant."""
+    covariance, tie_unit = mode.effect_covariance, problem.tie_unit()
+    loadings = problem.columns - problem.design.gaps(mode.coupling)
+    gap_variances = average.gap_variances + jnp.sum(loadings @ covariance * loadings, axis=1)
+    with_ties, of_ties = loadings @ covariance @ tie_unit, tie_unit @ covariance @ tie_unit
+
+    def log_volume(gaps: Array, log_ties: Array) -> Array:
+        rows = problem.expand(gaps, log_ties)
+        on_ties = 2 * rows.cross_curvature * with_ties + rows.tie_curvature * of_ties
+        return -jnp.sum(rows.curvature * gap_variances + on_ties) / 2
+
+    force = problem.pull(*jax.grad(log_volume, (0, 1))(*problem.predictors(mode.point)))
+    effect_moves = covariance @ mode.coupling.T @ pulls
+    local_moves = average.by_data - average.by_prior - mode.coupling @ effect_moves
+    return force.local @ local_moves + force.effects @ effect_moves
+
+
+def weigh(
+    problem: Problem,
+    scales: Array,
+    free: Array,
+    mode: Mode,
+    factor: Factor,
+    key: Array,
+    simulations: Array,
+) -> tuple[Evidence, Array]:
+    """The evidence around `mode`, and the simulated ground states to start from next time."""
+    design, local = problem.design, mode.point.local
+    system = System(design, mode.stiffness, problem.prior(scales))
+    beta, fit, log_beta_variance = problem.likelihood.profile(mode.peak)
+    # How the prior's pull on the mode changes with each scale: a column for each.
+    pulls = jax.jacfwd(lambda at: _system.prior_forces(design, problem.prior(at), local))(scales)
+    if design.dense:
+        average = _exact(system, factor, pulls)
+    else:
+        average, simulations = _simulated(system, factor, pulls, key, simulations)
+
+    # What the effects could explain, the local unknowns are not expected to.
+    expected, log_ratio, shared = average.expected, average.log_ratio, pulls[:0]
+    if mode.coupling.shape[1]:
+        root = jnp.linalg.cholesky(mode.effect_covariance)
+        explained = mode.coupling @ root
+        expected = jax.tree.map(jnp.subtract, expected, _system.stretches(design, explained))
+        log_ratio += 2 * jnp.sum(jnp.log(jnp.diag(root)))
+        shared = explained.T @ pulls
+
+    real = _system.stretches(design, local[:, None])
+    excess = jax.tree.map(lambda simulated, found: simulated - beta * found, expected, real)
+
+    def balance(at: Array) -> Array:
+        energy = _system.prior_energy(problem.prior(at), excess) / 2
+        return energy + problem.log_hyperprior(at, free)
+
+    gradient = jax.grad(balance)(scales)
+    if not problem.likelihood.is_quadratic:
+        gradient += _through_curvature(problem, mode, average, pulls)
+
+    with_beta = beta * local @ pulls / 2
+    curvature = beta * (pulls.T @ average.by_data - shared.T @ shared) / 2
+    curvature -= log_beta_variance * jnp.outer(with_beta, with_beta)
+    curvature -= jax.hessian(problem.log_hyperprior)(scales, free)
+    value = fit + log_ratio / 2 + problem.log_hyperprior(scales, free)
+    value = value if design.dense else jnp.zeros(())
+    curvature = (curvature + curvature.T) / 2
+    found = system.prior.alpha, expected, average.solved
+    return Evidence(value, gradient, curvature, *found), simulations

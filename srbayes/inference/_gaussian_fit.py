@@ -1,0 +1,109 @@
+"""Fit springs, or directions by Laplace's method: scales, terms, margins, belief and slope."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from srbayes._errors import InputError
+from srbayes._runtime import progress
+from srbayes.beliefs._gaussian import Gaussian
+from srbayes.beliefs._offsets import OffsetsInverse
+from srbayes.data._comparisons import Pairs, pair_keys
+from srbayes.engine._newton import Mode
+from srbayes.inference._beta import choose_beta
+from srbayes.inference._held_out import LeaveOut, forward, skip_probes
+from srbayes.inference._laplace import Found, belief_at, learn, log_alpha, settle
+from srbayes.inference._model import Model
+from srbayes.inference._selection import Selection
+from srbayes.inference._state import State
+
+_FIRST_POWER = 0.6  # of the margins, at which terms are chosen: sports tend to want about this
+
+
+def fit_gaussian(whole: Model) -> State:
+    """`whole` has every term that the options allow."""
+    options = whole.options
+    if options.margins == "auto":
+        whole = replace(whole, power=_FIRST_POWER)
+    with progress("Fitting"):
+        model, scales, mode = _find_mode(whole)
+        belief = belief_at(model, scales, mode, float(mode.beta))
+        if isinstance(options.beta, str) and options.beta != "auto":
+            belief = replace(belief, beta=_papers_beta(model, belief, options.beta))
+        slopes = _slopes(model, scales, belief, mode)
+    diagnostics: dict[str, Any] = {}
+    if options.margins:
+        diagnostics = {"margin_scale": model.rest_lengths(1.0)[1], "margin_power": model.power}
+    return State(model, scales, belief, belief.alpha, belief.beta, *slopes, diagnostics)
+
+
+def _find_mode(whole: Model) -> tuple[Model, dict[str, float], Mode]:
+    """The terms that were taken, their log scales, and the mode there."""
+    alpha = whole.options.alpha
+    given = {} if isinstance(alpha, str) else {"alpha": log_alpha(alpha)}
+    if len(given) == len(whole.scales) and whole.options.margins != "auto":
+        return whole, given, settle(whole, given, None)
+
+    # With no prior on the levels there is no evidence, so the rest is learnt beside a free α.
+    held = {} if alpha == 0 else given
+    selection = Selection(whole, held)
+    found = selection.run()
+    model = selection.final_model(found)
+    free = {scale.name for scale in model.scales} - set(held)
+    if whole.options.margins == "auto":
+        model, found = _choose_power(model, found, free)
+    scales = {scale.name: found.scales[scale.name] for scale in model.scales} | given
+    if alpha != 0 and model.network.design.dense:
+        return model, scales, found.mode
+    return model, scales, settle(model, scales, None if alpha == 0 else found.mode)
+
+
+def _choose_power(model: Model, found: Found, free: set[str]) -> tuple[Model, Found]:
+    belief = skip_probes(belief_at(model, found.scales, found.mode, float(found.mode.beta)))
+    power = LeaveOut(model, belief, np.flatnonzero(model.lengths > 0)).best_power()
+    if power == model.power:
+        return model, found
+    model, searched = (replace(x, power=power, like=x.network) for x in (model, found.model))
+    return model, learn(searched, found.scales, free)
+
+
+def _slopes(
+    model: Model, scales: dict[str, float], belief: Gaussian, mode: Mode
+) -> tuple[float, float]:
+    """The log-odds of winning per unit of gap: in general, and for a rematch."""
+    if model.options.beta != "auto":
+        slope = 2 * belief.beta
+    elif model.options.drift:
+        held_out = forward(model, scales, belief.beta, mode)
+        wins = held_out.weights * (model.lengths[held_out.rows] > 0)
+        slope = held_out._replace(weights=wins).slope()[0]
+    elif model.options.model == "directions":
+        slope = 2.0
+    else:
+        leave_out = LeaveOut(model, belief, np.flatnonzero(model.lengths > 0))
+        if isinstance(belief.inverse, OffsetsInverse):
+            strangers, rematches = leave_out.each_pair(belief.inverse)
+            return strangers.slope()[0], rematches.slope()[0]
+        slope = leave_out.each_comparison().slope()[0]
+    return slope, slope
+
+
+def _papers_beta(model: Model, belief: Gaussian, objective: str) -> float:
+    """β_L or β_a. A pair's games count together, as far as they have the same gap."""
+    won = model.lengths > 0
+    rows, gaps = model.rows.take(won), belief.mean(model.columns(model.games.take(won)))
+    forward = rows.first < rows.second
+    gaps = np.where(forward, gaps, -gaps)
+    _, pair = np.unique(pair_keys(rows.first, rows.second), return_inverse=True)
+    _, kind = np.unique(gaps.round(12), return_inverse=True)
+    _, examples, group = np.unique(pair * len(gaps) + kind, return_index=True, return_inverse=True)
+    wins, losses = (np.bincount(group, rows.weights * side) for side in (forward, ~forward))
+    pairs = Pairs(rows.first[examples], rows.second[examples], wins, losses)
+    beta = choose_beta(gaps[examples], pairs, objective)
+    if not beta > 0:
+        raise InputError(
+            f"beta={objective!r} gives no positive beta for this data, so the posterior has no "
+            "finite width. Use the default alpha and beta, or pass a number as beta."
+        )
+    return beta

@@ -1,0 +1,94 @@
+"""The paper's ground state: the scores that minimise the springs' energy."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from srbayes._errors import DisconnectedWarning, check_number, warn
+from srbayes._runtime import float64, padded
+from srbayes.beliefs._inverse import Inverse, fine_rtol
+from srbayes.beliefs._offsets import make_inverse
+from srbayes.data._comparisons import Comparisons
+from srbayes.io._read import read
+from srbayes.linalg import _solver
+from srbayes.linalg._components import Components
+from srbayes.linalg._iterative import norms
+from srbayes.linalg._network import Network
+from srbayes.linalg._system import Prior, System
+
+
+def ground_state(data: Any, *, alpha: float = 0.0, solver: str = "auto") -> pd.Series:
+    """The paper's scores, by label: the solution of (L + αI) s = wins − losses.
+
+    Higher is better, and each connected component has mean zero. A tie is a spring of length 0.
+
+    Parameters
+    ----------
+    data
+        Anything `srbayes.read` takes.
+    alpha : float
+        Shrinkage. 0 is the paper's default, so these differ from `fit(data).scores`.
+    solver : "auto", "dense" or "sparse"
+        As in `fit`.
+    """
+    alpha = check_number("alpha", alpha, zero=True)
+    data = read(data)
+    scores, inverse = relax(data, alpha, solver)
+    note_limits(data, inverse, "The ground state")
+    return pd.Series(scores, data.labels, name="score")
+
+
+@float64
+def level_inverse(network: Network, stiffness: Any, alpha: float) -> Inverse:
+    """Of L + αI, for rows of the given padded stiffness."""
+    system = System(network.design, stiffness, Prior(np.float64(alpha), np.zeros(0)))  # type: ignore[arg-type]
+    return make_inverse(network, jax.device_put(system))
+
+
+@jax.jit
+def _relaxed(system: System, lengths: Array, rtol: Array) -> tuple[Array, Array]:
+    net_wins = system.design.net(system.stiffness * lengths)[:, None]
+    scores, trusted = _solver.solve(
+        system, _solver.factorise(system), net_wins, rtol * norms(net_wins)
+    )
+    return jnp.ravel(scores), trusted
+
+
+@float64
+def relax(data: Comparisons, alpha: float, solver: str = "auto") -> tuple[np.ndarray, Inverse]:
+    """The ground state, and an inverse for more solves with the same springs."""
+    rows = data.rows()
+    network = Network.of(rows.first, rows.second, data.n_items, solver=solver)
+    inverse = level_inverse(network, padded(rows.weights), alpha)
+    lengths = padded(rows.lengths) if network.design.dense or not rows.lengths.all() else 1.0
+    rtol = fine_rtol(network.design.size)
+    scores, trusted = jax.device_get(_relaxed(inverse.system, lengths, rtol))
+    inverse.require(trusted)
+    return network.unpad(scores), inverse
+
+
+def note_limits(data: Comparisons, inverse: Inverse, subject: str) -> None:
+    """Warn of what the paper's own calculations cannot see."""
+    warn_of_components(inverse.network.components, float(inverse.system.prior.alpha))
+    if data.has_venues:
+        warn(f"{subject} treats every venue as neutral. srbayes.fit estimates home advantage.")
+
+
+def warn_of_components(components: Components, alpha: float) -> None:
+    if components.count == 1:
+        return
+    sizes = ", ".join(f"{size:,}" for size in components.sizes[:4])
+    if components.count > 4:
+        sizes += ", ..."
+    consequence = "Only the prior links their scores."
+    if alpha == 0:
+        consequence = "Each is centred and ranked on its own; nothing is known across them."
+    message = (
+        f"The items form {components.count:,} groups that never met (connected components of "
+        f"sizes {sizes}). {consequence}"
+    )
+    warn(DisconnectedWarning(message))

@@ -1,0 +1,155 @@
+"""What a fit would have predicted for comparisons that it had not seen.
+
+The gaps that it was fitted to are too kind to it. Slopes, and the power of the margins, are
+chosen on these instead.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from srbayes._runtime import call64, padded
+from srbayes.beliefs._gaussian import Gaussian
+from srbayes.beliefs._offsets import OffsetsInverse, probed
+from srbayes.core._metrics import best_slope
+from srbayes.engine._newton import Mode
+from srbayes.inference._laplace import belief_at, settle
+from srbayes.inference._model import Model
+from srbayes.terms._loadings import Loadings
+from srbayes.terms._term import Scales
+
+_SAMPLE = 2**18  # rows; enough to fix one slope to a fraction of a percent
+POWERS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
+# Forward tests cover the last sixth of the record. Longer stretches would test a longer horizon
+# than users forecast, and more would cost more solves than the slope's noise is worth.
+_STRETCHES, _STRETCH_SHARE, _STRETCH_LEAST = 4, 0.04, 50
+
+
+class HeldOut(NamedTuple):
+    rows: np.ndarray  # positions among the model's rows
+    gaps: np.ndarray
+    variances: np.ndarray
+    weights: np.ndarray
+
+    def slope(self) -> tuple[float, float]:
+        """The slope that best predicts them, if all are wins, and how well it does."""
+        arrays = map(padded, (self.gaps, self.variances, self.weights))
+        slope, quality = call64(best_slope, *arrays)
+        return float(slope), float(quality)
+
+
+def sample(rows: np.ndarray, seed: int) -> tuple[np.ndarray, float]:
+    """Enough of the rows to estimate a sum over them all, and the factor that scales it back up."""
+    if len(rows) <= _SAMPLE:
+        return rows, 1.0
+    chosen = np.random.default_rng(seed).choice(len(rows), _SAMPLE, replace=False)
+    return rows[np.sort(chosen)], len(rows) / _SAMPLE
+
+
+class LeaveOut:
+    """Closed forms for springs: take away a row's pull, and let the rest move."""
+
+    def __init__(self, model: Model, belief: Gaussian, rows: np.ndarray) -> None:
+        self._model, self._belief = model, belief
+        self._rows, factor = sample(rows, model.options.seed)
+        self._weights = factor * model.rows.weights[self._rows]
+        self._columns = model.columns(model.games.take(self._rows))
+        # A comparison that had not happened would have brought no slack spring either.
+        slack = belief.inverse.slack
+        self._slack = 0.0 if slack is None else slack[self._rows] / model.rows.weights[self._rows]
+
+    def _without(
+        self, gaps: np.ndarray, variances: np.ndarray, pull: np.ndarray, stiffness: np.ndarray
+    ) -> HeldOut:
+        """Remove a spring of this stiffness, whose force on the gap was `pull`."""
+        softness = variances * self._belief.beta
+        bridge = softness * stiffness > 1 - 1e-9  # without it, nothing is known about its gap
+        rest = np.where(bridge, 1, 1 - softness * stiffness)
+        held_out = gaps - softness * pull / rest
+        return HeldOut(self._rows, held_out, variances / rest, self._weights * ~bridge)
+
+    def comparisons(self, lengths: np.ndarray, gaps: np.ndarray, variances: np.ndarray) -> HeldOut:
+        one = np.minimum(self._model.rows.weights[self._rows], 1)
+        pull = one * (lengths[self._rows] - gaps - self._slack * self._level_gaps())
+        return self._without(gaps, variances, pull, one * (1 + self._slack))
+
+    def _level_gaps(self) -> np.ndarray:
+        return Loadings(self._columns.entries[:2]).of_local(self._belief.local)
+
+    def each_comparison(self) -> HeldOut:
+        (gaps,), (variances,) = self._belief.gaps(self._columns)
+        return self.comparisons(self._model.lengths, gaps, variances)
+
+    def each_pair(self, inverse: OffsetsInverse) -> tuple[HeldOut, HeldOut]:
+        """Leave out all of a pair's meetings, to predict strangers; and one of them, to predict a
+        rematch. Strangers' gaps have no offset.
+        """
+        model, belief = self._model, self._belief
+        ((all_pairs, _),) = model.network.blocks[0].entries
+        index, signs = self._columns.entries[2]
+        pairs = index - model.data.n_items
+        meetings = np.bincount(all_pairs, model.rows.weights)[pairs]
+        without_offsets = Loadings(self._columns.entries[:2], self._columns.effects)
+        (gaps,), (variances,) = belief.gaps(without_offsets)
+        kept = 1 - inverse.give[pairs]
+        pull = signs * belief.local[index] * kept / inverse.softness[pairs]
+        pull -= meetings * self._slack * self._level_gaps()
+        strangers = self._without(gaps, variances, pull, meetings * (kept + self._slack))
+        # Bouts of one pair are not separate trials, or a few pairs would overrule the prior.
+        worth = np.average(kept, weights=self._weights) if len(kept) else 1.0
+        rematches = self.each_comparison()
+        return (
+            strangers._replace(weights=strangers.weights * worth),
+            rematches._replace(weights=rematches.weights * (meetings > 1)),
+        )
+
+    def best_power(self) -> float:
+        """Rest lengths change only the right-hand side, so each power costs one more column."""
+        model, belief = self._model, self._belief
+        lengths = np.column_stack([model.rest_lengths(power)[0] for power in POWERS])
+        pulls, columns = model.rows.weights[:, None] * lengths, model.columns(model.games)
+        forces = np.zeros((len(belief.local), len(POWERS)))
+        for index, value in columns.entries:
+            np.add.at(forces, index, (value * pulls.T).T)
+        assert columns.effects is not None
+        means = belief.response(forces, columns.effects.T @ pulls, 1e-3)
+        gaps, (variances,) = (
+            belief.beta * self._columns.apply(*means),
+            belief.gaps(self._columns)[1],
+        )
+        qualities = [
+            self.comparisons(lengths[:, at], gaps[:, at], variances).slope()[1]
+            for at in range(len(POWERS))
+        ]
+        return POWERS[int(np.argmax(qualities))]
+
+
+def skip_probes(belief: Gaussian) -> Gaussian:
+    """For a belief that is used once: variances a little too small, for no solves."""
+    if estimated := probed(belief.inverse):
+        estimated.skip_probes()
+    return belief
+
+
+def forward(model: Model, scales: Scales, beta: float, near: Mode | None) -> HeldOut:
+    """A few late stretches of time, each predicted from all that came before it.
+
+    With drift a left-out gap has seen the future, and its slope is too steep for forecasts. Here
+    later rows get no weight, and the prior alone carries each item's copies forward.
+    """
+    times, weights = model.games.times, model.rows.weights
+    assert times is not None
+    dates, moment = np.unique(times, return_inverse=True)
+    shares = np.cumsum(np.bincount(moment, weights)) / weights.sum()
+    length = min(max(_STRETCH_SHARE, _STRETCH_LEAST / weights.sum()), 0.5 / _STRETCHES)
+    starts = np.searchsorted(shares, 1 - length * np.arange(1, _STRETCHES + 1))
+    parts, stop = [], len(dates)
+    for start in np.unique(np.clip(starts, 1, len(dates) - 1))[::-1]:
+        # A trace of weight keeps the components as they were, which matters at α = 0.
+        near = settle(model, scales, near, weights * np.where(moment < start, 1, 1e-8), 1e-3)
+        past = skip_probes(belief_at(model, scales, near, beta))
+        rows, factor = sample(np.flatnonzero((moment >= start) & (moment < stop)), 0)
+        (gaps,), (variances,) = past.gaps(model.columns(model.games.take(rows)))
+        parts.append(HeldOut(rows, gaps, variances, factor * weights[rows]))
+        stop = start
+    return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))

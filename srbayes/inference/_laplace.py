@@ -1,0 +1,133 @@
+"""Run the engine on a model, and turn the mode that it finds into a Gaussian belief.
+
+For springs that Gaussian is the exact posterior. The engine's loops are all compiled, so each call
+here makes one trip to the device, however many steps it takes.
+"""
+
+import math
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from srbayes._errors import ConvergenceError
+from srbayes._runtime import float64, padded, random_key
+from srbayes.beliefs._gaussian import Gaussian
+from srbayes.beliefs._inverse import fine_rtol, solver_failure
+from srbayes.beliefs._offsets import make_inverse
+from srbayes.engine._evidence import Evidence
+from srbayes.engine._newton import Mode, mode_at
+from srbayes.engine._problem import Point, Problem
+from srbayes.engine._scales import learn_scales
+from srbayes.inference._model import Model
+from srbayes.linalg._system import Prior, System
+from srbayes.terms._term import Scales
+
+
+class Found(NamedTuple):
+    """A model's best log scales, and what the engine knew near them. Arrays are padded."""
+
+    model: Model
+    scales: dict[str, float]
+    mode: Mode
+    evidence: Evidence
+
+
+def _tolerance(model: Model, n_free: int) -> float:
+    """In a log scale. Precision is pursued as far as it is cheap, and no further than the noise."""
+    design = model.network.design
+    if not design.dense:
+        return 0.02
+    if n_free > 1 or design.n_levels > 512:
+        return 1e-3
+    return 1e-9 if model.options.model == "springs" and design.n_levels <= 32 else 1e-5
+
+
+def _require(model: Model, mode: Mode) -> None:
+    if not mode.solved:
+        raise solver_failure(model.network.design.dense, model.rows.weights)
+    if not mode.converged:
+        raise ConvergenceError("Newton's method did not find the mode. Use a larger alpha.")
+
+
+@float64
+def learn(model: Model, start: Scales, free: Collection[str], *, climb: bool = True) -> Found:
+    """Maximise the evidence over the `free` scales; or with `climb=False`, only weigh it."""
+    names = [scale.name for scale in model.scales]
+    learnt = learn_scales(
+        model.problem,
+        model.vector(start),
+        np.array([name in free for name in names], float),
+        _tolerance(model, len(free)) if climb else math.inf,
+        random_key(model.options.seed, 6),
+    )
+    learnt = jax.device_get(learnt)
+    _require(model, learnt.mode)
+    if not learnt.converged:
+        raise ConvergenceError(
+            f"The search for {' and '.join(name for name in names if name in free)} did not "
+            "converge. Pass a number as alpha, or leave out a term."
+        )
+    # A dense mode is final. An iterative one is rough, and will be found again anyway.
+    best = learnt.scales if model.network.design.dense else learnt.proposal
+    scales = dict(zip(names, best.tolist(), strict=True))
+    return Found(model, scales, learnt.mode, learnt.evidence)
+
+
+@float64
+def settle(
+    model: Model, scales: Scales, near: Mode | None, weights: Any = None, rtol: float | None = None
+) -> Mode:
+    """The mode at fixed scales, from one `near` it. `weights` stand in for the rows' own."""
+    problem, size, n_effects = model.problem, model.network.design.size, len(model.effects)
+    if weights is not None:
+        problem = problem._replace(weights=padded(weights))
+    start = Point(np.zeros(size), np.zeros(n_effects))
+    coupling: Any = np.zeros((size, n_effects))
+    if near is not None:
+        start, coupling = near.point, near.coupling
+    mode = mode_at(problem, model.vector(scales), start, coupling, rtol or fine_rtol(size))
+    mode = jax.device_get(mode)
+    _require(model, mode)
+    return mode
+
+
+@jax.jit
+def _prior(problem: Problem, scales: Array) -> Prior:
+    return problem.prior(scales)
+
+
+@float64
+def make_belief(
+    model: Model,
+    scales: Scales,
+    point: Point,
+    coupling: np.ndarray,
+    effect_covariance: np.ndarray,
+    stiffness: np.ndarray,
+    beta: float,
+) -> Gaussian:
+    """From unpadded arrays, as they are saved. A loaded fit is thus made as a fresh one is."""
+    prior = _prior(model.problem, model.vector(scales))
+    system = System(model.network.design, jax.device_put(padded(stiffness)), prior)
+    inverse = make_inverse(model.network, system, model.options.seed)
+    given = model.options.alpha
+    alpha = float(prior.alpha) if isinstance(given, str) else given
+    return Gaussian(inverse, *point, coupling, effect_covariance, stiffness, alpha, beta)
+
+
+def belief_at(model: Model, scales: Scales, mode: Mode, beta: float) -> Gaussian:
+    """`mode` may have more unknowns after the model's own: those of terms that were left out."""
+    network = model.network
+    local, coupling = (
+        network.unpad(x[: network.design.size]) for x in (mode.point.local, mode.coupling)
+    )
+    stiffness = np.asarray(mode.stiffness)[: len(model.rows.first)]
+    rest = coupling, np.asarray(mode.effect_covariance), stiffness, beta
+    return make_belief(model, scales, Point(local, mode.point.effects), *rest)
+
+
+def log_alpha(alpha: float) -> float:
+    return math.log(alpha) if alpha > 0 else -math.inf

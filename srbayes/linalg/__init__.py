@@ -1,0 +1,1 @@
+"""Systems of springs, and the two solvers that serve them: dense and conjugate gradients."""

@@ -1,0 +1,100 @@
+"""The exact solver, for systems small enough to hold as a matrix.
+
+K is singular at α = 0, and nearly so when α is small, because each connected component can shift
+freely. Stiffening exactly those shifts leaves every other direction as it was, so one Cholesky
+factor serves all α.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.linalg import cho_solve, solve_triangular
+
+from srbayes.linalg._system import Design, Entry, Prior, System, prior_diagonal
+
+# Each pivot keeps a share of its diagonal entry, and the precision lost is about eps / share.
+_LEAST_PIVOT = 1e-12  # under this, fewer than four digits of a float64 answer would be right
+
+
+class Cholesky(NamedTuple):
+    lower: Array  # the factor of K with its shifts stiffened
+    log_det: Array  # of K with its shifts left out
+    resolved: Array  # whether rounding left enough of every pivot
+
+
+def _row_entries(design: Design) -> list[Entry]:
+    return [Entry(design.first, 1.0), Entry(design.second, -1.0), *design.entries]
+
+
+def _stacked(entries: list[Entry]) -> tuple[Array, Array]:
+    """Indices and values, both with shape (n_entries, n_rows)."""
+    values = [jnp.broadcast_to(value, index.shape) for index, value in entries]
+    return jnp.stack([index for index, _ in entries]), jnp.stack(values)
+
+
+def _add_springs(matrix: Array, entries: list[Entry], stiffness: Array) -> Array:
+    index, values = _stacked(entries)
+    products = stiffness * (values[:, None] * values[None]).astype(matrix.dtype)
+    return matrix.at[index[:, None], index[None]].add(products)
+
+
+def _chain(design: Design, n_links: int) -> list[Entry]:
+    copies = design.n_levels + jnp.arange(n_links)
+    return [Entry(copies, 1.0), Entry(jnp.roll(copies, -1), -1.0)]
+
+
+def factorise(system: System) -> Cholesky:
+    design, stiffness, prior = system
+    n_levels, components = design.n_levels, design.components
+    matrix = jnp.zeros((design.size, design.size), stiffness.dtype)
+    matrix = _add_springs(matrix, _row_entries(design), stiffness)
+    if prior.slack is not None:
+        matrix = _add_springs(matrix, _row_entries(design.of_levels()), prior.slack)
+    if prior.links is not None:
+        matrix = _add_springs(matrix, _chain(design, len(prior.links)), prior.links)
+
+    # A component's least degree is at least half its softest mode, so conditioning is kept.
+    degrees = lax.stop_gradient(jnp.diag(matrix)[:n_levels])
+    least = jnp.full_like(degrees, jnp.inf).at[components].min(degrees)[components]
+    extra = jnp.where(least > 0, least, 1)
+    together = (components[:, None] == components).astype(matrix.dtype)
+    sizes = together.sum(axis=1)
+    matrix = matrix.at[:n_levels, :n_levels].add(together * (extra / sizes)[:, None])
+    matrix += jnp.diag(prior_diagonal(design, prior))
+
+    lower = jnp.linalg.cholesky(matrix)
+    pivots = jnp.diag(lower) ** 2
+    log_det = jnp.sum(jnp.log(pivots)) - jnp.sum(jnp.log(prior.alpha + extra) / sizes)
+    return Cholesky(lower, log_det, jnp.min(pivots / jnp.diag(matrix)) >= _LEAST_PIVOT)
+
+
+def solve(design: Design, factor: Cholesky, rhs: Array) -> Array:
+    return design.center(cho_solve((factor.lower, True), design.center(rhs)))
+
+
+def inverse(design: Design, factor: Cholesky) -> Array:
+    """K⁻¹ with the shifts left out."""
+    return solve(design, factor, jnp.eye(design.size, dtype=factor.lower.dtype))
+
+
+def covariance_root(lower: Array) -> Array:
+    """R such that R·Rᵀ is the inverse of lower·lowerᵀ."""
+    return solve_triangular(lower, jnp.eye(len(lower)), lower=True, trans="T")
+
+
+def _variances(covariance: Array, entries: list[Entry]) -> Array:
+    index, values = _stacked(entries)
+    products = values[:, None] * values[None] * covariance[index[:, None], index[None]]
+    return products.sum(axis=(0, 1))
+
+
+def expected_stretches(design: Design, covariance: Array) -> tuple[Prior, Array]:
+    """Under this covariance, the variance across each prior spring, and across each row."""
+    diagonal, n_levels = jnp.diag(covariance), design.n_levels
+    links = None
+    if design.owners is not None:
+        links = _variances(covariance, _chain(design, len(design.owners)))
+    slack = _variances(covariance, _row_entries(design.of_levels()))
+    rows = _variances(covariance, _row_entries(design)) if design.entries else slack
+    return Prior(diagonal[:n_levels].sum(), diagonal[n_levels:], links, slack), rows

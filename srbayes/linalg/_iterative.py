@@ -1,0 +1,196 @@
+"""The solver for large systems: conjugate gradients, refined until the true residual is small."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from srbayes.linalg import _precondition
+from srbayes.linalg._cg import conjugate_gradients
+from srbayes.linalg._layout import WIDTH, Layout
+from srbayes.linalg._precondition import Coarse, Own
+from srbayes.linalg._system import System, component_means, gather, multiply, scatter, upright
+
+MAX_STEPS = 20_000
+IN_CACHE = 2**17  # unknowns; up to here float64 is as quick as float32, and precision is cheap
+_NARROW = 8  # columns; out of cache, fewer than this are quicker one at a time
+_SINGLE_STEPS = 500  # a float32 round that takes longer than this has stalled
+# The most that one round can shrink a residual by, before its own rounding errors take over.
+_ROUND_GAIN = {jnp.dtype("float32"): 3e-5, jnp.dtype("float64"): 5e-9}
+
+
+class Iteration(NamedTuple):
+    """What is worked out once for each K. With `slots`, vectors are in the layout's order."""
+
+    own: Own
+    coarse: Coarse | None
+    diagonal: Array
+    slots: Array | None  # the stiffness in each slot of the layout
+
+
+def factorise(system: System) -> Iteration:
+    design, stiffness, prior = system
+    layout, coarse = design.layout, None
+    if layout is not None and layout.ordering is not None:
+        between = stiffness if prior.slack is None else stiffness + prior.slack
+        coarse = _precondition.coarse_blocks(design, layout.ordering, between, prior.alpha)
+    if layout is None or design.entries:
+        own = _precondition.own_blocks(system)
+        return Iteration(own, coarse, _precondition.reciprocal(own.softness), None)
+    slots = jnp.where(layout.rows > 0, gather(stiffness, jnp.maximum(layout.rows - 1, 0)), 0)
+    diagonal = scatter(jnp.full(design.size, prior.alpha), layout.owners, slots.sum(axis=1))
+    return Iteration(Own(_precondition.reciprocal(diagonal), None, None), coarse, diagonal, slots)
+
+
+def _multiply_laid_out(layout: Layout, slots: Array, diagonal: Array, x: Array) -> Array:
+    """K·x, in the precision of `slots`. The cost is in gathering x, so a narrow x is quicker."""
+
+    def pull(slot: int) -> Array:
+        return upright(slots[:, slot], x) * gather(x, layout.neighbours[:, slot])
+
+    pulls = sum(map(pull, range(1, WIDTH)), pull(0))
+    totals = (upright(diagonal, x) * x).at[layout.owners]
+    return totals.add(
+        -pulls, indices_are_sorted=True, mode="promise_in_bounds", wrap_negative_indices=False
+    )
+
+
+class _Operator(NamedTuple):
+    multiply: Callable[[Array], Array]
+    precondition: Callable[[Array], Array]
+    dtype: jnp.dtype
+
+
+def _operator(system: System, factor: Iteration, dtype: jnp.dtype) -> _Operator:
+    design, coarse = system.design, factor.coarse
+    layout = design.layout
+    if layout is not None and factor.slots is not None:
+        softness = factor.own.softness.astype(dtype)
+        arrays = factor.slots.astype(dtype), factor.diagonal.astype(dtype)
+
+        def in_place(residual: Array) -> Array:
+            smoothed = upright(softness, residual) * residual
+            if coarse is not None:
+                smoothed += _precondition.solve_coarse(coarse, residual)
+            return smoothed
+
+        return _Operator(partial(_multiply_laid_out, layout, *arrays), in_place, dtype)
+
+    def precondition(residual: Array) -> Array:
+        smoothed = _precondition.solve_own(design, factor.own, residual)
+        if coarse is not None and layout is not None and layout.ordering is not None:
+            moves = _precondition.solve_coarse(coarse, gather(residual, layout.ordering.order))
+            smoothed = smoothed.at[layout.ordering.order].add(moves)
+        return smoothed
+
+    return _Operator(partial(multiply, system), precondition, dtype)
+
+
+def norms(x: Array) -> Array:
+    """Of a vector, or of each column."""
+    return jnp.sqrt(jnp.sum(x**2, axis=0))
+
+
+class _Progress(NamedTuple):
+    solution: Array
+    residual: Array
+    norms: Array
+    goal: Array
+    steps: Array
+    improving: Array
+
+
+def _refine(
+    system: System,
+    factor: Iteration,
+    components: Array,
+    rhs: Array,
+    goal: Array,
+    start: Array | None,
+) -> tuple[Array, Array]:
+    """Rounds of conjugate gradients on the true residual: in float32 while that gains, if the
+    system is large, and then in full precision.
+    """
+    full = _operator(system, factor, rhs.dtype)
+
+    def center(x: Array) -> Array:
+        return x.at[: len(components)].add(-component_means(x[: len(components)], components))
+
+    def unfinished(state: _Progress) -> Array:
+        return state.improving & jnp.any(state.norms > state.goal) & (state.steps < MAX_STEPS)
+
+    def one_round(working: _Operator, state: _Progress) -> _Progress:
+        is_rough = working is not full
+        scale = jnp.where(state.norms > 0, state.norms, 1)
+        tolerance = jnp.maximum(0.9 * state.goal / scale, _ROUND_GAIN[working.dtype])
+        update, steps = conjugate_gradients(
+            working.multiply,
+            working.precondition,
+            (state.residual / scale).astype(working.dtype),
+            tolerance.astype(working.dtype),
+            jnp.minimum(MAX_STEPS - state.steps, _SINGLE_STEPS if is_rough else MAX_STEPS),
+        )
+        solution = state.solution + scale * update
+        new_goal = state.goal
+        if is_rough:
+            residual = state.residual - scale * full.multiply(update)
+        else:
+            # Rounding leaves a little along the free shifts, which no step could remove.
+            solution = center(solution)
+            residual = center(rhs - full.multiply(solution))
+            # A long chain's scores dwarf the right-hand side, and rounding then sets the limit.
+            cancelled = norms(upright(factor.diagonal, solution) * solution)
+            floor = 8 * jnp.finfo(rhs.dtype).eps * cancelled
+            new_goal = jnp.maximum(goal, jnp.minimum(floor, 1e-5 * norms(rhs)))
+        new_norms = norms(residual)
+        improving = jnp.all((new_norms <= new_goal) | (new_norms < state.norms / 4))
+        usable = jnp.all(new_norms <= jnp.maximum(state.norms, new_goal))  # false for NaN
+        return _Progress(
+            jnp.where(usable, solution, state.solution),
+            jnp.where(usable, residual, state.residual),
+            jnp.where(usable, new_norms, state.norms),
+            new_goal,
+            state.steps + steps,
+            improving,
+        )
+
+    if start is None:
+        start, residual = jnp.zeros_like(rhs), rhs
+    else:
+        residual = center(rhs - full.multiply(start))
+    state = _Progress(start, residual, norms(residual), goal, jnp.int32(0), jnp.array(True))
+    if len(rhs) > IN_CACHE and factor.slots is not None and factor.coarse is None:
+        single = _operator(system, factor, jnp.dtype("float32"))
+        state = lax.while_loop(unfinished, partial(one_round, single), state)
+        state = state._replace(improving=jnp.array(True))
+    state = lax.while_loop(unfinished, partial(one_round, full), state)
+    return center(state.solution), jnp.all(state.norms <= state.goal)
+
+
+def solve(
+    system: System, factor: Iteration, rhs: Array, goal: Array, start: Array | None
+) -> tuple[Array, Array]:
+    """Bring the norm of each column's residual under its `goal`. Returns whether that was done."""
+    design = system.design
+    rhs, components = design.center(rhs), design.components
+    ordering = None
+    if design.layout is not None and factor.slots is not None:
+        ordering = design.layout.ordering
+    if ordering is not None:
+        rhs, components = gather(rhs, ordering.order), gather(components, ordering.order)
+        start = None if start is None else gather(start, ordering.order)
+
+    refine = partial(_refine, system, factor, components)
+    width = rhs.shape[1]
+    if width == 1 or (width < _NARROW and len(rhs) > IN_CACHE):
+        # XLA's sums over a plain vector are several times quicker than over a few columns.
+        columns = rhs.T, goal, None if start is None else start.T
+        solutions, converged = lax.map(lambda column: refine(*column), columns)
+        solution, converged = solutions.T, jnp.all(converged)
+    else:
+        solution, converged = refine(rhs, goal, start)
+    if ordering is not None:
+        solution = gather(solution, ordering.places)
+    return solution, converged

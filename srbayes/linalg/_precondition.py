@@ -1,0 +1,112 @@
+"""Cheap approximate inverses of K, which make conjugate gradients converge in few steps."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.linalg import cho_solve
+
+from srbayes.linalg._layout import BLOCKS, Ordering
+from srbayes.linalg._system import Design, Prior, System, gather, prior_diagonal, scatter, upright
+
+
+class Chain(NamedTuple):
+    """A tridiagonal matrix T over the copies. With no links it is diagonal."""
+
+    diagonal: Array
+    links: Array | None  # minus the entries beside the diagonal
+
+    @classmethod
+    def of(cls, anchors: Array, links: Array | None) -> "Chain":
+        if links is None:
+            return cls(anchors, None)
+        return cls(anchors + links + jnp.roll(links, 1), links)
+
+    def solve(self, rhs: Array) -> Array:
+        if self.links is None:
+            return rhs / upright(self.diagonal, rhs)
+        below, above = -jnp.roll(self.links, 1), -self.links
+        columns = rhs.reshape(len(rhs), -1)
+        return lax.linalg.tridiagonal_solve(below, self.diagonal, above, columns).reshape(rhs.shape)
+
+
+class Own(NamedTuple):
+    """K within each item, whose level and copies are solved together; elsewhere, its diagonal.
+
+    A copy and its level appear in the same rows, so that on their own they would take many steps
+    to tell apart.
+    """
+
+    softness: Array  # 1 / the diagonal; for a level, once its copies have given way
+    chain: Chain | None
+    give: Array | None  # how far each copy moves back when its level moves by 1
+
+
+def own_blocks(system: System) -> Own:
+    design, stiffness, prior = system
+    degrees = design.degrees(stiffness)
+    diagonal = degrees + prior_diagonal(design, prior)
+    if prior.slack is not None:
+        diagonal = diagonal.at[: design.n_levels].add(design.of_levels().degrees(prior.slack))
+    chain = give = None
+    if design.owners is not None:
+        copies = slice(design.n_levels, design.n_levels + len(design.owners))
+        chain = Chain.of(diagonal[copies], prior.links)
+        give = chain.solve(degrees[copies])
+        diagonal = scatter(diagonal, design.owners, -give * degrees[copies])
+    return Own(reciprocal(diagonal), chain, give)
+
+
+def reciprocal(diagonal: Array) -> Array:
+    """1/x, and 0 for an unknown that nothing holds."""
+    return jnp.where(diagonal > 0, 1 / diagonal, 0)
+
+
+def solve_own(design: Design, own: Own, rhs: Array) -> Array:
+    softness = upright(own.softness, rhs)
+    if design.owners is None or own.chain is None or own.give is None:
+        return softness * rhs
+    start, stop = design.n_levels, design.n_levels + len(design.owners)
+    give = upright(own.give, rhs)
+    levels = softness[:start] * scatter(rhs[:start], design.owners, -give * rhs[start:stop])
+    copies = own.chain.solve(rhs[start:stop]) - give * gather(levels, design.owners)
+    return jnp.concatenate([levels, copies, softness[stop:] * rhs[stop:]])
+
+
+def solve_anchored(design: Design, prior: Prior, rhs: Array) -> Array:
+    """Solve Q exactly for the unknowns after the levels. `rhs` holds only those."""
+    if prior.links is None:
+        return rhs / upright(prior.anchors, rhs)
+    count = len(prior.links)
+    copies = Chain.of(prior.anchors[:count], prior.links).solve(rhs[:count])
+    return jnp.concatenate([copies, rhs[count:] / upright(prior.anchors[count:], rhs)])
+
+
+class Coarse(NamedTuple):
+    """K⁻¹ among vectors that are constant on each of `BLOCKS` runs of a long network's items."""
+
+    inverse: Array
+    linked: Array  # by place: 1 for an item that is in some row
+
+
+def coarse_blocks(design: Design, ordering: Ordering, stiffness: Array, alpha: Array) -> Coarse:
+    width = design.n_levels // BLOCKS
+    first, second = (gather(ordering.places, x) // width for x in (design.first, design.second))
+    links = jnp.zeros((BLOCKS, BLOCKS), stiffness.dtype)
+    links = links.at[first, second].add(stiffness * (first != second))
+    links += links.T
+    # One block of each connected set is tied down. A small ridge in place of that would magnify
+    # rounding errors along the free shift, until the iteration broke down.
+    degrees = links.sum(axis=1) * (1 + ordering.grounded)
+    linked = gather(design.of_levels().degrees(stiffness), ordering.order) > 0
+    anchors = alpha * linked.reshape(BLOCKS, width).sum(axis=1) + 1e-12 * degrees
+    lower = jnp.linalg.cholesky(jnp.diag(jnp.where(degrees > 0, degrees + anchors, 1)) - links)
+    inverse = cho_solve((lower, True), jnp.eye(BLOCKS)) * (degrees > 0)
+    return Coarse(inverse, linked.astype(stiffness.dtype))
+
+
+def solve_coarse(coarse: Coarse, rhs: Array) -> Array:
+    """`rhs` holds the levels, by place."""
+    blocks = rhs.reshape(BLOCKS, -1, *rhs.shape[1:])
+    moves = jnp.broadcast_to((coarse.inverse @ blocks.sum(axis=1))[:, None], blocks.shape)
+    return moves.reshape(rhs.shape) * upright(coarse.linked, rhs)

@@ -1,0 +1,149 @@
+"""A posterior as text or HTML: a few lines on the fit, then the ranking."""
+
+import html
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import counted
+from srbayes._text import printable
+from srbayes.inference._state import State
+from srbayes.posterior._view import View
+from srbayes.posterior.answers._terms import effect_table, spreads
+
+_SOURCES = {"auto": "learnt", "likelihood": "by likelihood", "accuracy": "by accuracy"}
+_MOST_EFFECTS = 6  # lines; `effects()` has them all
+
+
+def _term_lines(state: State) -> list[str]:
+    sds = spreads(state)
+    terms = [f"{name} (sd {sds[name]:.3g})" if name in sds else name for name in state.model.names]
+    lines = [f"terms: {', '.join(terms)}"]
+    effects = effect_table(state, 0.9)
+    for at, (name, (estimate, _, low, high)) in enumerate(effects.head(_MOST_EFFECTS).iterrows()):
+        if at == state.model.effect_place("venue"):
+            title = "first advantage" if state.data._first_advantage else "home advantage"
+            lines.append(f"{title} = {estimate:.3f} raw (90% interval {low:.3f} to {high:.3f})")
+            if state.options.margins and state.model.power == 1:
+                lines[-1] += f", or {estimate * state.diagnostics['margin_scale']:.3g} of margin"
+        else:
+            interval = f"90% interval {low:.3g} to {high:.3g}"
+            lines.append(f"effect of {printable(name)} = {estimate:.3g} raw ({interval})")
+    if len(effects) > _MOST_EFFECTS:
+        lines.append(f"... and {counted(len(effects) - _MOST_EFFECTS, 'more effect')}")
+    return lines
+
+
+def _view_lines(state: State, view: View) -> list[str]:
+    data, times, parts = state.data, state.model.games.times, []
+    if times is not None:
+        when = data._clock.to_values(times.max() if view.time is None else view.time)[0]
+        parts.append(f"at {str(when).removesuffix(' 00:00:00')}")
+    if view.group is not None and data._group_labels is not None:
+        parts.append(
+            f"within {printable(data._group_name)} {printable(data._group_labels[view.group])}"
+        )
+    if view.items is not None:
+        parts.append(f"among {counted(len(view.items), 'item')}")
+    return [f"scores {', '.join(parts)}"] if parts else []
+
+
+def headlines(state: State, view: View) -> list[str]:
+    options, data, diagnostics = state.options, state.data, state.diagnostics
+    size = f"{counted(data.n_items, 'item')}, {counted(data.total, 'comparison')}"
+    if data.ties:
+        size += f" ({counted(data.ties, 'tie')})"
+    sources = [_SOURCES.get(str(given), "fixed") for given in (options.alpha, options.beta)]
+    if options.model == "directions":
+        sources[1] = "fixed"
+    model = f"{options.model} model"
+    if options.margins:
+        model += " with margins"
+    if options.margins == "auto":
+        model += f" to the power {state.model.power:g}"
+    lines = [
+        f"{model}, {options.method} posterior: {size}",
+        f"alpha = {state.alpha:.4g} ({sources[0]}), beta = {state.beta:.4g} ({sources[1]}), "
+        f"slope = {state.slope:.4g} log-odds per unit of raw score",
+        *_term_lines(state),
+        *_view_lines(state, view),
+    ]
+    if "r_hat" in diagnostics:
+        lines.append(
+            f"{'converged' if diagnostics['converged'] else 'NOT CONVERGED'}: R-hat up to "
+            f"{diagnostics['r_hat']:.3f}, effective sample size from {diagnostics['ess']:.0f}, "
+            f"{counted(diagnostics['divergences'], 'divergence')}"
+        )
+    if state.is_large:
+        lines.append(
+            f"sds and intervals are estimated (typical error {diagnostics['sd_error']:.1%})"
+        )
+    if state.islands is not None:
+        lines.append(f"ranks hold only within each of {state.belief.components.count} components")
+    return lines
+
+
+def cells(state: State, summary: pd.DataFrame, level: float, scale: str) -> dict[str, list[str]]:
+    """The columns of the table, as text."""
+    digits = (
+        0
+        if scale == "elo"
+        else int(np.clip(2 - np.floor(np.log10(summary["sd"].max() + 1e-300) + 0.7), 2, 8))
+    )
+
+    def numbers(name: str) -> list[str]:
+        return [f"{value:z.{digits}f}" for value in summary[name]]
+
+    def spans(low: Iterable[object], high: Iterable[object], joint: str) -> list[str]:
+        return [f"{a}{joint}{b}" for a, b in zip(low, high, strict=True)]
+
+    share = f"{100 * level:g}%"
+    columns = {
+        "rank": list(map(str, summary["rank"])),
+        f"{share} ranks": spans(summary["rank_low"], summary["rank_high"], "-"),
+        "item": list(map(printable, summary.index)),
+        "score" if scale == "raw" else scale: numbers("score"),
+        "sd": numbers("sd"),
+        f"{share} interval": spans(numbers("score_low"), numbers("score_high"), " to "),
+    }
+    for name in summary.columns.intersection(["wins", "losses", "ties"]):
+        columns[name] = [f"{value:.10g}" for value in summary[name]]
+    if state.belief.components.count > 1:
+        columns["component"] = list(map(str, summary["component"]))
+    return columns
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(
+        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
+        for c in text
+    )
+
+
+def as_text(lines: list[str], columns: dict[str, list[str]], hidden: int) -> str:
+    aligned = []
+    for name, values in columns.items():
+        widths = [_width(value) for value in (name, *values)]
+        widest = max(widths)
+        spaces = (" " * (widest - width) for width in widths)
+        pairs = zip((name, *values), spaces, strict=True)
+        aligned.append(
+            [value + space if name == "item" else space + value for value, space in pairs]
+        )
+    table = ["  ".join(row) for row in zip(*aligned, strict=True)]
+    return "\n".join([*lines, "", *table] + [f"... and {hidden:,} more"] * bool(hidden))
+
+
+def as_html(lines: list[str], columns: dict[str, list[str]], hidden: int) -> str:
+    table = pd.DataFrame(columns).to_html(index=False, border=0, escape=True)
+    return html_block(lines, table, [f"... and {hidden:,} more"] * bool(hidden))
+
+
+def html_block(above: list[str], table: str, below: list[str]) -> str:
+    """Escaped lines around a table. The classes keep MathJax away from labels with dollar signs."""
+    head, foot = ("<br>".join(map(html.escape, lines)) for lines in (above, below))
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p>{table}<p>{foot}</p></div>'

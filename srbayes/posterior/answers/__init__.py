@@ -1,0 +1,1 @@
+"""The work behind each question that a `Posterior` can be asked."""

@@ -1,0 +1,45 @@
+"""Scores over time."""
+
+import numpy as np
+import pandas as pd
+
+from srbayes._runtime import progress, require_memory
+from srbayes.inference._state import State
+from srbayes.posterior._view import Scores, View
+
+_MOST_TIMES = 128  # more than a plot can show, and as many as the copies can resolve
+
+
+def history(state: State, view: View, level: float, factor: float, offset: float) -> pd.DataFrame:
+    """Each shown item from its first comparison to the view's time, in the order of time."""
+    games = state.model.games
+    assert games.times is not None
+    items = np.arange(state.data.n_items) if view.items is None else view.items
+    times = np.unique(games.times)
+    if view.time is not None:
+        times = np.append(times[times < view.time], view.time)
+    if len(times) > _MOST_TIMES:
+        times = np.linspace(times[0], times[-1], _MOST_TIMES)
+        if not (games.times % 1).any():  # whole days, or whole numbers, stay whole
+            times = np.unique(np.append(np.floor(times[:-1]), times[-1]))
+    require_memory(12 * len(items) * len(times), "This history", "Choose some with items=[...].")
+
+    debuts = np.full(state.data.n_items, np.inf)
+    for side in (games.first, games.second):
+        np.minimum.at(debuts, side, games.times)
+    debuts = np.minimum(debuts, times[-1])  # one that has yet to play still gets a row
+    parts = []
+    with progress("Following the scores", len(times)) as bar:
+        for time in times:
+            present = items[debuts[items] <= time]
+            if len(present):
+                scores = Scores.of(state, View(present, time, view.group))
+                values = scores.mean, np.sqrt(scores.variances), *scores.intervals(level)
+                parts.append((np.full(len(present), time), present, *values))
+            bar.update()
+    when, who, mean, sd, low, high = map(np.concatenate, zip(*parts, strict=True))
+    columns = {"time": state.data._clock.to_values(when), "item": state.data.labels[who]}
+    columns |= {"score": offset + factor * mean, "sd": factor * sd}
+    return pd.DataFrame(
+        columns | {"score_low": offset + factor * low, "score_high": offset + factor * high}
+    )

@@ -1,0 +1,96 @@
+"""Each comparison's part in the likelihood, and through it, its influence on a gap."""
+
+import jax
+import numpy as np
+from scipy.special import gammaln
+
+from srbayes._runtime import call64, padded, require_memory
+from srbayes.beliefs._samples import Samples
+from srbayes.data._comparisons import pair_keys
+from srbayes.inference._state import State
+from srbayes.likelihoods._directions import log_probability
+from srbayes.posterior.answers._predict import log_rates
+from srbayes.terms._loadings import Loadings
+
+_ROWS = 2048  # at a time, each with a value for every draw
+_expand = jax.jit(lambda likelihood, *row: likelihood.expand(*row))
+
+
+def _per_comparison(
+    state: State, gaps: np.ndarray, effects: np.ndarray, lengths: np.ndarray
+) -> np.ndarray:
+    """What one more comparison like each row would add to the log-likelihood, in each draw."""
+    if state.options.model == "springs":
+        return (np.log(state.beta / (2 * np.pi)) - state.beta * (gaps - lengths) ** 2) / 2
+    log_ties = effects[:, -1:] if "ties" in state.model.names else None
+    return call64(log_probability, gaps, log_ties, lengths)
+
+
+def pair_log_likelihood(
+    state: State, count: int, key: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Pairs of items, and the log-likelihood of all that passed between each, by draw.
+
+    They are the pairs that met; for the Poisson model, all that could have. A Gaussian's draws are
+    those that `key` gives.
+    """
+    model, belief = state.model, state.belief
+    if state.options.model == "poisson" and isinstance(belief, Samples):
+        n_items = state.data.n_items
+        require_memory(3 * count * n_items**2, "The log-likelihood", "Use fewer draws.")
+        first, second = np.triu_indices(n_items, 1)
+        wins, total = state.data.adjacency().toarray(), np.zeros((count, len(first)))
+        order = np.argsort(wins[first, second] + wins[second, first] == 0, kind="stable")
+        first, second = first[order], second[order]  # those that met come first
+        for winner, loser in ((first, second), (second, first)):
+            logs, counts = log_rates(belief.flat, winner, loser), wins[winner, loser]
+            total += counts * logs - np.exp(logs) - gammaln(counts + 1)
+        return first, second, total
+
+    rows = model.rows
+    require_memory(6 * count * len(rows.first), "The log-likelihood", "Use fewer draws.")
+    keys = pair_keys(rows.first, rows.second)
+    order = np.argsort(keys, kind="stable")
+    keys, starts = np.unique(keys[order], return_index=True)
+    columns = model.columns(model.games.take(order))
+    if isinstance(belief, Samples):
+        gaps, effects = belief.values(columns), belief.effect_draws.T
+    else:
+        gaps, effects = belief.draws(columns, count, key)
+    values = rows.weights[order] * _per_comparison(state, gaps, effects, model.lengths[order])
+    return keys >> 32, keys & 0xFFFFFFFF, np.add.reduceat(values, starts, axis=1)
+
+
+def _sampled_gradients(state: State, belief: Samples, gap: Loadings) -> np.ndarray:
+    model, drawn = state.model, belief.values(gap)[:, 0]
+    moments = []
+    for start in range(0, len(model.lengths), _ROWS):
+        part = slice(start, start + _ROWS)
+        games, lengths = model.games.take(part), model.lengths[part]
+        if state.options.model == "poisson":
+            values = log_rates(belief.flat, games.first, games.second) * lengths
+        else:
+            gaps = belief.values(model.columns(games))
+            values = _per_comparison(state, gaps, belief.effect_draws.T, lengths)
+        moments.append((drawn - drawn.mean()) @ values)
+    return np.concatenate(moments) / len(drawn)
+
+
+def gap_gradients(state: State, gap: Loadings) -> np.ndarray:
+    """The derivative of the estimate of a gap in each row's count, with the prior held fixed.
+
+    That is the posterior covariance of the gap with the row's log-likelihood.
+    """
+    model, belief = state.model, state.belief
+    if isinstance(belief, Samples):
+        return _sampled_gradients(state, belief, gap)
+    assert gap.effects is not None
+    columns, count = model.columns(model.games), len(model.lengths)
+    local, effects = belief.response(gap.forces(len(belief.local)), gap.effects.T)
+    has_ties = "ties" in model.names
+    at_mode = padded(belief.mean(columns)), belief.effects[-1] if has_ties else 0.0
+    rows = call64(_expand, model.problem.likelihood, *at_mode, padded(model.lengths))
+    gradients = rows.slope[:count] * columns.apply(local, effects)[:, 0]
+    if has_ties:
+        gradients += rows.tie_slope[:count] * effects[-1]
+    return state.beta * gradients

@@ -1,0 +1,121 @@
+"""How sure the ranks are: intervals, and the chances of a top place."""
+
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from srbayes._order import best_first, drawn_ranks
+from srbayes._runtime import random_key
+from srbayes.beliefs._gaussian import Gaussian
+from srbayes.beliefs._offsets import probed
+from srbayes.beliefs._samples import Samples
+from srbayes.posterior._view import Scores
+
+_DRAWS = 4000  # which put a 90% interval's ends within 0.03 sd
+_POOL = 2**22  # scores drawn to stand for the spread of all scores
+_ALWAYS_JOINT = 2**12  # items; up to here a pool's worth of joint draws is over a thousand
+# Beyond that, joint draws are few and dear, and they are taken only if they matter: if over this
+# fraction of the items share over this much of their variance with others.
+_SHARING_ITEMS, _SHARED_VARIANCE = 1e-3, 0.6
+_CORRELATED_POOL, _LEAST_DRAWS = 2**25, 100
+
+
+class Ranking:
+    def __init__(self, scores: Scores) -> None:
+        self.scores = scores
+
+    @cached_property
+    def best_first(self) -> tuple[np.ndarray, np.ndarray]:
+        return best_first(self.scores.mean, self.scores.islands)
+
+    @cached_property
+    def _n_draws(self) -> int:
+        """How many joint draws to rank, or 0 to treat the scores as independent."""
+        scores, state = self.scores, self.scores.state
+        n_items, belief = len(scores.items), state.belief
+        estimated = probed(belief.inverse) if isinstance(belief, Gaussian) else None
+        if estimated is None:
+            return _DRAWS
+        if state.independent_ranks:
+            return 0
+        if n_items <= _ALWAYS_JOINT:
+            return min(_POOL // n_items, _DRAWS)
+        some = slice(None, None, 1 + n_items // 2**16)
+        loadings = scores.loadings.take(some)
+        own = (estimated.known_variances(loadings.entries) + loadings.noise) / state.beta
+        if np.mean(own < (1 - _SHARED_VARIANCE) * scores.variances[some]) <= _SHARING_ITEMS:
+            return 0
+        return int(np.clip(_CORRELATED_POOL // n_items, _LEAST_DRAWS, 1000))
+
+    @cached_property
+    def _drawn(self) -> np.ndarray:
+        """Each item's drawn ranks, sorted, on a row."""
+        scores = self.scores
+        if isinstance(scores.state.belief, Samples):
+            parts = [scores.stored]
+        else:  # in mirrored pairs, which halves the cost and some of the noise
+            key = random_key(scores.state.options.seed, 2)
+            half = scores.draws(self._n_draws // 2, key, rough=True)
+            parts = [half, 2 * scores.mean - half]
+        ranks = np.concatenate([drawn_ranks(part, scores.islands) for part in parts])
+        return np.sort(np.ascontiguousarray(ranks.T))
+
+    def intervals(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        if not self._n_draws:
+            best, worst = _mapped_intervals(self.scores, level)
+            return best, worst
+        tail = int((1 - level) / 2 * self._drawn.shape[1])
+        return self._drawn[:, tail], self._drawn[:, -1 - tail]
+
+    def prob_top(self, k: int) -> np.ndarray:
+        if not self._n_draws:
+            return _marginal_top(self.scores, k)
+        return np.mean(self._drawn <= k, axis=1)
+
+
+def _mapped_intervals(scores: Scores, level: float) -> np.ndarray:
+    """For independent scores: how many others are expected to lie above each end of an item's
+    score interval.
+    """
+    mean, sd, islands = scores.mean, np.sqrt(scores.variances), scores.islands
+    ends = scores.intervals(level)[::-1]
+    half = int(np.clip(_POOL // len(mean) // 2, 1, 128))
+    noise = sd * np.random.default_rng(scores.state.options.seed).normal(size=(half, len(mean)))
+    pool = np.concatenate([mean + noise, mean - noise])
+    own = np.stack([(pool > end).sum(axis=0) for end in ends])
+    sizes, ahead = np.array(len(mean)), 0
+    if islands is not None:  # move the components apart, so that one sort serves them all
+        offsets = 4 * max(np.abs(pool).max(), np.abs(ends).max(), 1) * islands
+        pool, ends, counts = pool - offsets, ends - offsets, np.bincount(islands)
+        sizes = counts[islands]
+        ahead = (np.cumsum(counts)[islands] - sizes) * len(pool)
+    ordered = np.sort(pool, axis=None)
+    above = np.empty(ends.shape)
+    for side, end in enumerate(ends):
+        order = np.argsort(end)
+        above[side, order] = len(ordered) - np.searchsorted(ordered, end[order], "right")
+    return np.clip(np.rint(1 + (above - own - ahead) / len(pool)), 1, sizes).astype(int)
+
+
+def _marginal_top(scores: Scores, k: int) -> np.ndarray:
+    """P(rank ≤ k) for independent scores, drawing only the items with any chance."""
+    mean, sd, islands = scores.mean, np.sqrt(scores.variances), scores.islands
+    random = np.random.default_rng(scores.state.options.seed)
+    chances, contests = np.ones(len(mean)), [np.arange(len(mean))]
+    if islands is not None:
+        order = np.argsort(islands, kind="stable")
+        contests = np.split(order, np.cumsum(np.bincount(islands))[:-1])
+    for members in contests:
+        if len(members) <= k:
+            continue
+        reach = NormalDist().inv_cdf(1 - 1e-3 / len(members)) * sd[members]
+        floor = np.partition(mean[members] - 3 * sd[members], -k)[-k]
+        chances[members] = 0
+        members = members[mean[members] + reach >= floor]
+        count = int(np.clip(2**26 // len(members), _LEAST_DRAWS, _DRAWS))
+        for _ in range(count):
+            drawn = mean[members] + sd[members] * random.normal(size=len(members))
+            chances[members[np.argpartition(drawn, -k)[-k:]]] += 1
+        chances[members] /= count
+    return chances

@@ -1,0 +1,54 @@
+"""The table of the ranking."""
+
+import numpy as np
+import pandas as pd
+
+from srbayes.data._comparisons import whole_if_possible
+from srbayes.inference._state import State
+from srbayes.posterior._view import View
+from srbayes.posterior.answers._ranks import Ranking
+
+
+def _record(state: State, view: View) -> dict[str, np.ndarray]:
+    """Every item's wins, losses and ties: up to the view's time, and in its group."""
+    rows, games, n_items = state.model.rows, state.model.games, state.data.n_items
+    counts = rows.weights
+    if view.time is not None:
+        counts = counts * (games.times <= view.time)  # type: ignore[operator]
+    if view.group is not None:
+        counts = counts * (games.groups == view.group)
+    decided = counts * (rows.lengths > 0) if state.data.ties else counts
+    record = {
+        "wins": np.bincount(rows.first, decided, n_items),
+        "losses": np.bincount(rows.second, decided, n_items),
+    }
+    if state.data.ties:
+        tied = counts - decided
+        record["ties"] = np.bincount(rows.first, tied, n_items) + np.bincount(
+            rows.second, tied, n_items
+        )
+    return record
+
+
+def summary(
+    ranking: Ranking, view: View, level: float, factor: float, offset: float
+) -> pd.DataFrame:
+    scores, state = ranking.scores, ranking.scores.state
+    order, ranks = ranking.best_first
+    best, worst = ranking.intervals(level)
+    low, high = scores.intervals(level)
+    record = {name: whole_if_possible(x[scores.items]) for name, x in _record(state, view).items()}
+    columns = {
+        "score": offset + factor * scores.mean,
+        "sd": factor * np.sqrt(scores.variances),
+        "score_low": offset + factor * low,
+        "score_high": offset + factor * high,
+        "rank": ranks,
+        "rank_low": np.minimum(best, ranks),
+        "rank_high": np.maximum(worst, ranks),
+        "wins": record.pop("wins"),
+        "losses": record.pop("losses"),
+        "component": state.belief.components.labels[scores.items],
+    }
+    columns |= record  # ties come last, so that the other columns keep their places
+    return pd.DataFrame({name: x[order] for name, x in columns.items()}, scores.labels[order])

@@ -1,0 +1,1 @@
+"""The NumPyro models, and the fits that end in draws. Imported on use, for NumPyro is slow."""
