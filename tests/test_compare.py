@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import league, random_wins, records, refuses, says
+from scipy import optimize
+from seasons import READING, seasons
 
 import srbayes as sr
 from srbayes.evaluation._folds import splits
@@ -189,11 +191,27 @@ def test_forward_never_shows_a_method_the_future():
     assert folds[0][0].total + sum(test.total for _, test in folds) == data.total
 
 
-def test_forward_scores_elo_on_its_own_scale():
-    games = pd.DataFrame({"winner": list("AAAB"), "loser": list("BBBA"), "day": [1, 1, 2, 3]})
-    result = sr.compare(sr.read(games, time="day"), methods="elo", folds=2, split="forward")
-    lead = 2 * (10 + 20 / (1 + 10 ** (20 / 400)))
-    assert result.trials["log_loss"][0] == pytest.approx(np.log1p(10 ** (-lead / 400)))
+def test_elos_slope_is_the_one_that_best_predicted_its_own_past():
+    games = league(6, 120).query("home_score != away_score").assign(neutral=True)
+    games["day"] = np.arange(len(games))
+    data, seen = sr.read(games, time="day"), []
+    result = sr.compare(data, methods={"elo": "elo", "spy": spy(seen)}, folds=2, split="forward")
+    start, won = int(seen[1].sum()), np.sign(games["home_score"] - games["away_score"])
+    ratings, leads = np.zeros(6), []  # the winner's lead before each game
+    sides = games[["home", "away"]].to_numpy()
+    for day, (winner, loser) in enumerate(
+        np.where(won.to_numpy()[:, None] > 0, sides, sides[:, ::-1])
+    ):
+        leads.append(ratings[winner] - ratings[loser])
+        if day < start:
+            ratings[[winner, loser]] += np.array([20, -20]) / (1 + 10 ** (leads[-1] / 400))
+
+    def loss(slope, part):
+        return np.logaddexp(0, -slope * np.array(part)).mean()
+
+    slope = optimize.minimize_scalar(loss, args=(leads[:start],), bounds=(0, 1)).x
+    found = result.trials.query("method == 'elo'")["log_loss"].iloc[1]
+    assert found == pytest.approx(loss(slope, leads[start:]), abs=1e-3)
     assert "from its past" in repr(result)
 
 
@@ -204,3 +222,25 @@ def test_times_that_do_not_parse_matter_only_going_forward():
         sr.compare(games, methods="colley", split="forward")
     with refuses("41 different times"):
         sr.compare(detailed(), folds=40, split="forward")
+
+
+def test_a_posterior_is_scored_with_each_games_time_group_and_covariates():
+    games, fits = seasons(), []
+
+    def drifting(train):
+        fits.append(sr.fit(train, drift=True))
+        return fits[-1]
+
+    result = sr.compare(sr.read(games, **READING), methods=drifting, folds=2, split="forward")
+    late = games[fits[1].data.total :].query("home_score != away_score")
+    chances = fits[1].forecast(late)["p_first"]
+    winners = np.where(late["home_score"] > late["away_score"], chances, 1 - chances)
+    assert result.trials["log_loss"][1] == pytest.approx(-np.log(winners).mean())
+
+
+@pytest.mark.slow
+def test_going_forward_adds_the_dated_methods_and_drift_wins():
+    losses = sr.compare(seasons(), split="forward").table["log_loss"]
+    assert losses.notna().all() and len(losses) == 15
+    assert losses["springs_drift"] < losses["springs"] and losses["elo"] < losses["paper"]
+    assert losses["directions_drift"] < losses["directions"]

@@ -11,6 +11,8 @@ import pandas as pd
 from scipy.special import expit
 
 from srbayes._errors import (
+    BetaWarning,
+    DisconnectedWarning,
     InputError,
     SrbayesWarning,
     check_choice,
@@ -29,7 +31,6 @@ from srbayes.io._read import read
 from srbayes.posterior._display import html_block
 
 _METRICS = ["log_loss", "sigma_a", "sigma_b"]
-_ROUTINE = ("The items form", "beta (accuracy)")  # warnings that splitting itself brings about
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +117,11 @@ def compare(
     methods
         A list of names and functions, or a dict of them by the name to report. The default, which
         the name "default" also stands for, is "springs", "directions", "paper" (α = 0 with a fitted
-        β) and the paper's rivals in `srbayes.baselines`. A forward split adds "elo". Also known are
-        "poisson", "springs_margins" and "bradley_terry_unscaled" (no fitted slope). A function
-        takes the training `Comparisons`, and returns scores or a `Posterior`.
+        β) and the paper's rivals in `srbayes.baselines`. A forward split adds "elo",
+        "springs_drift" and "directions_drift". Also known are "poisson", "springs_margins" and
+        "bradley_terry_unscaled" (no fitted slope). A function takes the training `Comparisons`,
+        and returns scores or a `Posterior`, which is given each held-out comparison's venue,
+        covariates, group and time.
     folds, repeats
         The data is split into `folds` parts, `repeats` times over.
     split : "pairs", "comparisons", "groups" or "forward"
@@ -138,7 +141,7 @@ def compare(
     chosen = resolve_methods(methods, split)
     data = read(data)
     trials, predictions = [], []
-    notes: dict[str, dict[str, str]] = {name: {} for name in chosen}
+    warned: dict[str, list[Warning]] = {name: [] for name in chosen}
     with progress("Cross-validating", repeats * folds * len(chosen)) as bar:
         for repeat in range(repeats):
             for number, (train, test) in enumerate(splits(data, folds, split, random)):
@@ -148,44 +151,65 @@ def compare(
                     )
                 fold = Fold(train, test if split == "pairs" else None, seed)
                 for name, method in chosen.items():
-                    result, held_out, messages = _trial(method, fold, test)
+                    result, held_out, said = _trial(method, fold, test)
                     trials.append({"method": name, "repeat": repeat, "fold": number} | result)
                     if repeat == 0:
                         predictions.append(held_out.assign(method=name))
-                    for message in messages:  # one example of each kind
-                        notes[name].setdefault(re.sub(r"[\d.,]+", "", message)[:40], message)
+                    warned[name] += said
                     bar.update()
     frame = pd.DataFrame(trials)
-    for name, failed in frame.dropna(subset="error").groupby("method", sort=False):
-        example = failed["error"].iloc[0]
-        warn(f"{name!r} failed in {len(failed)} of {repeats * folds} trials: {example}")
-    capped = [name for name, found in notes.items() if any("was capped" in x for x in found)]
+    _warn_of_trouble(frame, warned)
+    return CrossValidation(
+        _tabulate(frame, overlap=0 if split == "forward" else 1 / (folds - 1)),
+        frame,
+        pd.concat(predictions, ignore_index=True)[["method", "probability", "count"]],
+        _notes(frame, warned),
+        split,
+    )
+
+
+def _warn_of_trouble(trials: pd.DataFrame, warned: dict[str, list[Warning]]) -> None:
+    """Raise the alarm where the table would mislead."""
+    for name, errors in trials.groupby("method", sort=False)["error"]:
+        if errors.count():
+            example = errors.dropna().iloc[0]
+            warn(f"{name!r} failed in {errors.count()} of {len(errors)} trials: {example}")
+    capped = [
+        name
+        for name, said in warned.items()
+        if any(isinstance(warning, BetaWarning) and warning.capped for warning in said)
+    ]
     if capped:
         warn(
             f"Some training folds have no upsets for {listing(capped, 4)}. Their slopes are then "
             "capped, and their log-losses say more about the cap than about the method."
         )
-    return CrossValidation(
-        _tabulate(frame, overlap=0 if split == "forward" else 1 / (folds - 1)),
-        frame,
-        pd.concat(predictions, ignore_index=True)[["method", "probability", "count"]],
-        {name: list(found.values()) for name, found in notes.items() if found},
-        split,
-    )
+
+
+def _notes(trials: pd.DataFrame, warned: dict[str, list[Warning]]) -> dict[str, list[str]]:
+    """For each method, one example of each kind of warning or error."""
+    notes = {}
+    for name, errors in trials.groupby("method", sort=False)["error"]:
+        messages = [*map(str, warned[name]), *(f"failed with {one}" for one in errors.dropna())]
+        examples: dict[str, str] = {}
+        for message in messages:  # those of a kind begin alike, but for their figures
+            examples.setdefault(re.sub(r"[\d.,]+", "", message)[:40], message)
+        if examples:
+            notes[name] = list(examples.values())
+    return notes
 
 
 def _trial(
     method: Method, fold: Fold, test: Comparisons
-) -> tuple[dict[str, Any], pd.DataFrame, list[str]]:
-    """One method's measures on one fold, its predictions, and what it had to say."""
-    counts = test.rows().weights[test.rows().lengths > 0]
+) -> tuple[dict[str, Any], pd.DataFrame, list[Warning]]:
+    """One method's measures on one fold, its predictions, and its warnings."""
     result: dict[str, Any] = dict.fromkeys(_METRICS, np.nan) | {"error": None}
     held_out = pd.DataFrame({"probability": [], "count": []})
     started = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SrbayesWarning)
         try:
-            logits, gaps, pair_logits = forecast(method(fold), fold.train, test)
+            logits, counts, gaps, pair_logits = forecast(method(fold), fold.train, test)
         except Exception as error:  # any method may fail, a user's included; the rest go on
             result["error"] = f"{type(error).__name__}: {error}"
         else:
@@ -194,8 +218,15 @@ def _trial(
             result["sigma_b"] = direction_metrics(gaps, test._pairs)[2]
             held_out = pd.DataFrame({"probability": expit(logits), "count": counts})
     result["seconds"] = time.perf_counter() - started
-    messages = [str(one.message) for one in caught if not str(one.message).startswith(_ROUTINE)]
-    return result, held_out, messages + [f"failed with {result['error']}"] * bool(result["error"])
+    said = [one.message for one in caught if isinstance(one.message, Warning)]
+    return result, held_out, [warning for warning in said if not _is_routine(warning)]
+
+
+def _is_routine(warning: Warning) -> bool:
+    """Whether splitting itself brought a warning about."""
+    if isinstance(warning, BetaWarning):
+        return warning.objective == "accuracy"
+    return isinstance(warning, DisconnectedWarning)
 
 
 def _tabulate(trials: pd.DataFrame, overlap: float) -> pd.DataFrame:

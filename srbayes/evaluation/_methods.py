@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
 
 from srbayes._errors import InputError, check_choice, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find
 from srbayes.data._simulate import as_scores
 from srbayes.evaluation import _elo, _ordinal, _ratings
+from srbayes.evaluation._held_out import winners_log_odds
 from srbayes.inference._beta import aligned_scores, choose_beta
 from srbayes.inference._ground import ground_state
 from srbayes.posterior._fit import fit_with
@@ -66,7 +66,9 @@ DEFAULTS: dict[str, Method] = {
 }
 # These use the times, and join the defaults where the split does too.
 DATED: dict[str, Method] = {
-    "elo": lambda fold: LogOdds(_elo.LOG_ODDS_PER_POINT * _elo.elo(fold.train)),
+    "elo": lambda fold: LogOdds(_elo.elo_log_odds(fold.train)),
+    "springs_drift": _model("springs", drift=True),
+    "directions_drift": _model("directions", drift=True),
 }
 _ALL = (
     DEFAULTS
@@ -113,14 +115,16 @@ def _scores(output: Any, train: Comparisons) -> np.ndarray:
     return np.where(seen, scores, scores[seen].mean())
 
 
-def forecast(
-    output: Any, train: Comparisons, test: Comparisons
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The log-odds given to the winner on each test row that has one; then, for each test pair,
-    the gap and the log-odds to be judged by σ_a. Every slope is fitted on `train`.
-    """
+class Forecast(NamedTuple):
+    logits: np.ndarray  # the log-odds given to the winner of each test comparison that has one
+    counts: np.ndarray  # how many times that comparison took place
+    gaps: np.ndarray  # for each test pair, the difference in score
+    pair_logits: np.ndarray  # and its log-odds, to be judged by σ_a
+
+
+def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
+    """Turn what a method returned into predictions. Every slope is fitted on `train`."""
     scores = _scores(output.scores if isinstance(output, Posterior | LogOdds) else output, train)
-    rows = test.rows().take(test.rows().lengths > 0)
 
     def slope(objective: str) -> float:
         if isinstance(output, LogOdds):
@@ -129,12 +133,10 @@ def forecast(
         return 2 * choose_beta(scores[pairs.first] - scores[pairs.second], pairs, objective)
 
     if isinstance(output, Posterior):
-        venues = None if output.home_advantage is None else rows.venues
-        chances = output.predict(
-            test.labels[rows.first], test.labels[rows.second], venues, unknown="prior"
-        )
-        logits = logit(np.clip(chances, 1e-300, 1 - 1e-16))
+        logits, counts = winners_log_odds(output, test)
     else:
+        rows = test.rows().take(test.rows().lengths > 0)
         logits = slope("likelihood") * (scores[rows.first] - scores[rows.second])
+        counts = rows.weights
     gaps = scores[test._pairs.first] - scores[test._pairs.second]
-    return logits, gaps, slope("accuracy") * gaps
+    return Forecast(logits, counts, gaps, slope("accuracy") * gaps)
