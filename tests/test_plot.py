@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import quiet, refuses
+from seasons import READING, fitted, seasons
 
 import srbayes as sr
 
@@ -82,3 +83,72 @@ def test_report(count):
     _, ax = plt.subplots()
     panels = sr.plot.report([("A", "B", count), ("B", "C", 3), ("C", "A", 1)], draws=99, ax=ax)
     assert [panel.has_data() for panel in panels] == [True, True, True, count == 2]
+
+
+def test_report_follows_the_scale_and_the_anchor(posterior):
+    style = {"scale": "elo", "anchor": (3, 1500)}
+    left, _, leaders, _ = sr.plot.report(posterior, draws=99, **style)
+    scores = posterior.summary(**style)["score"]
+    np.testing.assert_allclose(leaders.collections[1].get_offsets()[:, 0], scores)
+    np.testing.assert_allclose(left.collections[2].get_offsets()[:, 1], scores[::-1])
+
+
+def test_history_draws_each_path_and_keeps_the_names_apart():
+    ax = sr.plot.history(fitted(), top=8, scale="elo")
+    paths = fitted().history(scale="elo").groupby("item", sort=False)
+    for line, band, (_, path) in zip(ax.lines, ax.collections, paths, strict=True):
+        np.testing.assert_allclose(line.get_ydata(), path["score"])
+        assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(path["score_high"].max())
+    assert [name.get_text() for name in ax.texts] == list(fitted().summary().index[::-1])
+    ax.figure.savefig(io.BytesIO())
+    heights = ax.transAxes.transform([name.get_position() for name in ax.texts])[:, 1]
+    assert np.diff(heights).min() >= ax.texts[0].get_fontsize() * ax.figure.dpi / 72
+
+
+def test_effects_draws_the_intervals():
+    ax, table = sr.plot.effects(fitted(), level=0.5), fitted().effects(0.5)
+    np.testing.assert_allclose(
+        [segment[:, 0] for segment in ax.collections[0].get_segments()], table[["low", "high"]]
+    )
+    assert [label.get_text() for label in ax.get_yticklabels()] == list(table.index)
+
+
+def test_plots_say_what_the_fit_lacks(posterior):
+    with refuses("drift=True"):
+        sr.plot.history(posterior)
+    with refuses("no effects"):
+        sr.plot.effects(posterior)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["ranks", "tiers", "rank_probabilities", "histogram", "hierarchy", "adjacency", "history"],
+)
+def test_plots_show_only_what_a_view_does(name):
+    teams = ["team 0", "team 1", "team 5"]
+    ax = getattr(sr.plot, name)(fitted().at("2021-01-01").within("grass").among(teams))
+    named = {text.get_text() for text in [*ax.get_yticklabels(), *ax.texts]}
+    if name == "histogram":
+        assert sum(bar.get_height() for bar in ax.patches) == 3
+    else:
+        assert {text for text in named if text.startswith("team")} == set(teams)
+
+
+def test_a_views_report_counts_its_own_comparisons():
+    teams, games = (
+        ["team 0", "team 1"],
+        seasons().query("pitch == 'grass' and date <= '2021-01-01'"),
+    )
+    met = games["home_team"].isin(teams) & games["away_team"].isin(teams)
+    view = fitted().at("2021-01-01").within("grass").among(teams)
+    assert sr.plot.report(view, draws=99)[0].get_title() == f"2 items, {met.sum()} comparisons"
+    assert not sr.plot.report(view.among(["team 0"]))[3].has_data()
+
+
+def test_calibration_predicts_each_game_as_a_forecast_does():
+    games = seasons()[::7].query("home_score != away_score")  # read anew, in another order
+    chances = fitted().forecast(games)["p_first"]
+    ax = sr.plot.calibration(fitted(), sr.read(games, **READING), bins=1)
+    assert ax.containers[0][0].get_xdata()[0] == pytest.approx(
+        np.maximum(chances, 1 - chances).mean()
+    )

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from helpers import quiet, refuses
+from seasons import fitted
 
 import srbayes as sr
 
@@ -49,6 +50,23 @@ def test_labels_stay_text_in_markdown(posterior):
     text = sr.report.markdown(posterior, title="<b>#1</b>\nline")
     assert "<" not in text and r"a\|b \*c\* \[d\](e) \`f\` &amp;amp; \\" in text
     assert text.startswith(r"# &lt;b&gt;\#1&lt;/b&gt;\\nline")
+
+
+def test_markdown_has_ties_effects_and_groups():
+    text = sr.report.markdown(fitted(), scale="elo", anchor=("team 3", 1500))
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines()]
+    by_name = {cell: row for row in rows for cell in row[:2]}
+    assert by_name["team 3"][2] == "1500" and "Ties" in by_name["Rank"]
+    effect = fitted().effects(scale="elo").loc["rest", "estimate"]
+    assert float(by_name["rest"][1]) == pytest.approx(effect, rel=5e-3)
+    leaders = fitted().within("<b>sand").summary().index[:3]
+    assert by_name["&lt;b&gt;sand"][2] == ", ".join(leaders)
+
+
+def test_the_page_of_a_view_says_what_it_shows():
+    view = fitted().within("<b>sand").at("2021-05-01").among(["team 1", "team 2"])
+    for page in (sr.report.markdown(view), sr.report.html(view)):
+        assert "2 items in pitch &lt;b&gt;sand as of 2021-05-01," in page and "Groups" not in page
 
 
 def test_bad_arguments(posterior):
@@ -145,3 +163,17 @@ def test_ten_thousand_items_are_shown_a_page_at_a_time(visit):
     assert column(page, "item")[0] == order[-1]
     one(page, "input").send_keys("9876")
     assert column(page, "item") == ["9876"] and not one(page, "#more").is_displayed()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("width", [360, 1200])
+def test_groups_history_and_effects(width, visit):
+    page = visit(sr.report.html(fitted(), scale="elo"), width)
+    assert one(page, "img").get_property("naturalWidth") > 0
+    assert one(page, "html").get_property("scrollWidth") <= width
+    assert "rest" in one(page, "table:not(.ranking)").text
+    options = {option.text: option for option in page.find_elements("css selector", "option")}
+    options["<b>sand"].click()
+    expected = fitted().within("<b>sand").summary(scale="elo")
+    assert column(page, "item") == list(expected.index)
+    np.testing.assert_allclose(list(map(float, column(page, "score"))), expected["score"], atol=0.5)

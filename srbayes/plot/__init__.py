@@ -5,15 +5,18 @@ Each function draws on `ax`, or on a new figure, and returns the axes: save it w
 """
 
 from srbayes.plot._comparison import calibration, differences, trials
+from srbayes.plot._history import history
 from srbayes.plot._network import adjacency, hierarchy, null_energies, report
-from srbayes.plot._ranking import histogram, rank_probabilities, ranks, tiers
+from srbayes.plot._ranking import effects, histogram, rank_probabilities, ranks, tiers
 
 __all__ = [
     "adjacency",
     "calibration",
     "differences",
+    "effects",
     "hierarchy",
     "histogram",
+    "history",
     "null_energies",
     "rank_probabilities",
     "ranks",

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 import srbayes as sr
 from srbayes._errors import InputError
 from srbayes._text import printable
+from srbayes.data._rows import merged
 
 BLUE, RED, GREY = "#2166ac", "#d6452f", "#8c8c8c"
 NAMED = 60  # the most items that get a name each
@@ -52,9 +53,25 @@ def expect(value: Any, kind: type, maker: str) -> None:
         )
 
 
+def shown_data(posterior: sr.Posterior) -> sr.Comparisons:
+    """The comparisons in a view: up to its time, in its group, and among its items."""
+    data, view = posterior.data, posterior._view
+    if view.items is None and view.time is None and view.group is None:
+        return data
+    events = data._events(times=view.time is not None, groups=view.group is not None)
+    rows, places = events.rows, posterior._shown.get_indexer(data.labels)
+    rows = rows._replace(first=places[rows.first], second=places[rows.second])
+    kept = (rows.first >= 0) & (rows.second >= 0)
+    if events.times is not None:
+        kept &= events.times <= view.time
+    if events.groups is not None:
+        kept &= events.groups == view.group
+    return sr.Comparisons(posterior._shown, merged(rows.take(kept)))
+
+
 def data_and_scores(source: Any) -> tuple[sr.Comparisons, pd.Series]:
     """A posterior's data and means, or data and its ground state."""
     if isinstance(source, sr.Posterior):
-        return source.data, source.scores
+        return shown_data(source), source.scores
     data = sr.read(source)
     return data, sr.ground_state(data)

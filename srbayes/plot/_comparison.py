@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.special import expit
 
 import srbayes as sr
 from srbayes._errors import InputError, check_choice, check_integer
+from srbayes.evaluation._held_out import winners_log_odds
 from srbayes.plot._axes import (
     BLUE,
     GREY,
@@ -51,13 +53,8 @@ def calibration(
             raise InputError(
                 "With a posterior, give the held-out data to test it on, and no methods."
             )
-        test = sr.read(data)
-        rows = test.rows().take(test.rows().lengths > 0)
-        venues = None if source.home_advantage is None else rows.venues
-        chances = source.predict(
-            test.labels[rows.first], test.labels[rows.second], venues, unknown="prior"
-        )
-        curves = {source.diagnostics["model"]: (chances, rows.weights)}
+        log_odds, counts = winners_log_odds(source, sr.read(data))
+        curves = {source.diagnostics["model"]: (expit(log_odds), counts)}
     else:
         expect(source, sr.CrossValidation, "compare")
         if data is not None:
@@ -112,7 +109,8 @@ def differences(
         markersize=4,
     )
     ax.axvline(0, color=GREY, linewidth=0.8)
-    name_rows(ax, [name + " (failed)" * bool(failed) for name, failed in table["failures"].items()])
+    failures = table["failures"].items()
+    name_rows(ax, [f"{name} (failed)" if failed else name for name, failed in failures])
     ax.set_xlabel(f"{_METRICS[metric]} minus the best method's, ± 2 standard errors")
     return ax
 

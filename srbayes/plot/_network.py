@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
@@ -22,7 +23,7 @@ from srbayes.plot._axes import (
     name_rows,
     short,
 )
-from srbayes.plot._ranking import histogram, ranks
+from srbayes.plot._ranking import draw_histogram, ranks
 
 _MOST_ARCS = 6000
 _MOST_CELLS = 200
@@ -33,7 +34,10 @@ def hierarchy(source: Any, *, ax: Axes | None = None) -> Axes:
 
     `source` is a posterior, or data for its ground state. Past 6,000 arcs a random share is drawn.
     """
-    data, series = data_and_scores(source)
+    return _draw_hierarchy(*data_and_scores(source), ax)
+
+
+def _draw_hierarchy(data: sr.Comparisons, series: pd.Series, ax: Axes | None) -> Axes:
     scores, wins = series.to_numpy(), data.adjacency().tocoo()
     kept = np.random.default_rng(0).permutation(wins.nnz)[:_MOST_ARCS]
     top, bottom, counts = scores[wins.row[kept]], scores[wins.col[kept]], wins.data[kept]
@@ -146,16 +150,37 @@ def null_energies(result: sr.Significance, *, ax: Axes | None = None) -> Axes:
 
 
 def report(
-    source: Any, *, draws: int | None = None, null: str = "comparisons", ax: Axes | None = None
+    source: Any,
+    *,
+    draws: int | None = None,
+    null: str = "comparisons",
+    level: float = 0.9,
+    scale: str = "rank",
+    anchor: tuple[Any, float] | None = None,
+    ax: Axes | None = None,
 ) -> np.ndarray:
     """The paper's one-page summary (hierarchy, scores and null energies) with the leading ranks.
 
-    `source` is a posterior, or data to fit by default. `draws` and `null` are for the significance
-    test: by default 10,000 draws, or fewer on large networks. Given `ax`, the panels take its
-    place. Returns the four axes.
+    Parameters
+    ----------
+    source
+        A posterior, or data to fit by default.
+    draws, null
+        For the significance test: by default 10,000 draws, or fewer on large networks.
+    level, scale, anchor
+        For the leaders, as in `ranks`. A scale for scores holds for the other panels too.
+    ax
+        An axes whose place the panels take.
+
+    Returns
+    -------
+    numpy.ndarray
+        The four axes.
     """
     posterior = source if isinstance(source, sr.Posterior) else sr.fit(source)
-    data = posterior.data
+    data, scores = data_and_scores(posterior)
+    if scale != "rank":
+        scores = posterior.summary(level, scale=scale, anchor=anchor)["score"].reindex(scores.index)
     if ax is None:
         figure: Any = plt.figure(figsize=(12, 8), layout="constrained")
         grid = figure.add_gridspec(2, 3, width_ratios=[3, 1.3, 3.2], height_ratios=[2.2, 1])
@@ -165,21 +190,26 @@ def report(
             raise InputError("ax must be part of a grid, as from plt.subplots.")
         grid = place.subgridspec(2, 3, width_ratios=[3, 1.3, 3.2], height_ratios=[2.2, 1])
         ax.remove()
-    left = hierarchy(posterior, ax=figure.add_subplot(grid[:, 0]))
-    middle = histogram(posterior, vertical=True, ax=figure.add_subplot(grid[:, 1], sharey=left))
+    left = _draw_hierarchy(data, scores, figure.add_subplot(grid[:, 0]))
+    left.set_ylabel("score" if scale == "rank" else f"{scale} score")
+    middle = draw_histogram(scores, True, figure.add_subplot(grid[:, 1], sharey=left))
     middle.set_ylabel("")
-    leaders = ranks(posterior, top=25, ax=figure.add_subplot(grid[0, 2]))
+    corner = figure.add_subplot(grid[0, 2])
+    leaders = ranks(posterior, top=25, level=level, scale=scale, anchor=anchor, ax=corner)
     test = _test_panel(data, draws, null, figure.add_subplot(grid[1, 2]))
     left.set_title(f"{data.n_items:,} items, {data.total:,.10g} comparisons", fontsize=10)
     return np.array([left, middle, leaders, test])
 
 
 def _test_panel(data: sr.Comparisons, draws: int | None, null: str, ax: Axes) -> Axes:
-    if null == "comparisons" and np.any(data.rows().weights % 1):
+    obstacle = ""
+    if not data.total:
+        obstacle = "these items never met"
+    elif null == "comparisons" and np.any(data.rows().weights % 1):
+        obstacle = "the counts are not whole"
+    if obstacle:
         ax.set_axis_off()
-        ax.text(
-            0.5, 0.5, "No significance test:\nthe counts are not whole.", ha="center", va="center"
-        )
+        ax.text(0.5, 0.5, f"No significance test:\n{obstacle}.", ha="center", va="center")
         return ax
     if draws is None:
         draws = int(np.clip(1e8 // len(data.rows().first), 48, 10_000))

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 import srbayes as sr
-from srbayes._errors import check_choice, check_integer
+from srbayes._errors import InputError, check_choice, check_integer
 from srbayes.plot._axes import (
     BLUE,
+    GREY,
     NAMED,
     axes_for,
     data_and_scores,
@@ -24,10 +25,10 @@ _MOST_ROWS = 3000  # beyond this, rows overlap entirely and are thinned
 
 
 def _top(
-    posterior: sr.Posterior, top: int | None, level: float = 0.9, scale: str = "raw"
+    posterior: sr.Posterior, top: int | None, level: float = 0.9, **style: Any
 ) -> pd.DataFrame:
     expect(posterior, sr.Posterior, "fit")
-    return posterior.summary(level, scale=scale).iloc[
+    return posterior.summary(level, **style).iloc[
         : None if top is None else check_integer("top", top, 1)
     ]
 
@@ -45,8 +46,9 @@ def _intervals(ax: Axes, table: pd.DataFrame, column: str, colours: Any) -> None
 
 
 def _title(ax: Axes, shown: int, posterior: sr.Posterior) -> None:
-    if shown < posterior.data.n_items:
-        ax.set_title(f"Top {shown:,} of {posterior.data.n_items:,}", fontsize=10)
+    n_items = len(posterior.scores)
+    if shown < n_items:
+        ax.set_title(f"Top {shown:,} of {n_items:,}", fontsize=10)
 
 
 def ranks(
@@ -55,14 +57,16 @@ def ranks(
     top: int | None = 30,
     level: float = 0.9,
     scale: str = "rank",
+    anchor: tuple[Any, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The `top` items (None for all) with their intervals; named, if there are at most 60.
 
-    `scale` is "rank", or a scale for scores: "raw", "logit", "elo" or "margin".
+    `scale` is "rank", or a scale for scores: "raw", "logit", "elo" or "margin". `anchor` shifts
+    scores as in `Posterior.summary`.
     """
     check_choice("scale", scale, ("rank", "raw", "logit", "elo", "margin"))
-    table = _top(posterior, top, level, "raw" if scale == "rank" else scale)
+    table = _top(posterior, top, level, scale="raw" if scale == "rank" else scale, anchor=anchor)
     ax = axes_for(ax, 6.5, listing_height(len(table)))
     _intervals(ax, table, "rank" if scale == "rank" else "score", BLUE)
     if scale == "rank":
@@ -116,7 +120,8 @@ def rank_probabilities(
         rasterized=True,
     )
     step = int(edges[1][1] - 0.5)
-    ax.figure.colorbar(mesh, ax=ax, label="probability" + f" per {step} ranks" * (step > 1))
+    label = "probability" if step == 1 else f"probability per {step} ranks"
+    ax.figure.colorbar(mesh, ax=ax, label=label)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_xlabel("rank")
     name_rows(ax, table.index)
@@ -129,7 +134,10 @@ def histogram(source: Any, *, vertical: bool = False, ax: Axes | None = None) ->
 
     `vertical=True` puts the scores up the side, to match `hierarchy`.
     """
-    scores = data_and_scores(source)[1]
+    return draw_histogram(data_and_scores(source)[1], vertical, ax)
+
+
+def draw_histogram(scores: pd.Series, vertical: bool, ax: Axes | None) -> Axes:
     ax = axes_for(ax)
     bins = int(np.clip(2 * len(scores) ** 0.4, 5, 80))
     ax.hist(
@@ -137,4 +145,31 @@ def histogram(source: Any, *, vertical: bool = False, ax: Axes | None = None) ->
     )
     (ax.xaxis if vertical else ax.yaxis).set_major_locator(MaxNLocator("auto", integer=True))
     ax.set(xlabel="items" if vertical else "score", ylabel="score" if vertical else "items")
+    return ax
+
+
+def effects(
+    posterior: sr.Posterior, *, level: float = 0.9, scale: str = "raw", ax: Axes | None = None
+) -> Axes:
+    """What the venue, each covariate and each trait adds to a score, with intervals.
+
+    `level` and `scale` are as in `Posterior.effects`. Each effect is per unit of its own column,
+    so its value is printed beside it. One whose interval holds zero is grey.
+    """
+    expect(posterior, sr.Posterior, "fit")
+    table = posterior.effects(level, scale=scale)
+    if table.empty:
+        raise InputError("This fit has no effects: it needs venues, covariates or traits.")
+    ax = axes_for(ax, 7.0, min(1.0 + 0.3 * len(table), 12))
+    rows = np.arange(1, len(table) + 1)
+    colours = list(np.where(table["low"] * table["high"] > 0, BLUE, GREY))
+    ax.hlines(rows, table["low"], table["high"], colors=colours, alpha=0.5, linewidth=3)
+    ax.scatter(table["estimate"], rows, c=colours, s=26, linewidths=0, zorder=3)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    name_rows(ax, table.index)
+    if len(table) <= NAMED:
+        for row, effect in enumerate(table.itertuples(), 1):
+            value = f"{effect.estimate:.3g} ({effect.low:.3g} to {effect.high:.3g})"
+            ax.text(1.02, row, value, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
+    ax.set_xlabel(f"{scale} score per unit, with {100 * level:g}% interval")
     return ax

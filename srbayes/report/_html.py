@@ -2,17 +2,21 @@
 
 import base64
 import hashlib
+import io
+import warnings
 from html import escape
 from importlib import resources
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import srbayes as sr
 from srbayes._text import printable
-from srbayes.report._board import Board, frame_cells, text_columns
+from srbayes.report._board import Board, Group, frame_cells, text_columns
 
 _PAGE = 200  # rows shown at a time: a browser takes seconds to lay out ten thousand
+_FOLLOWED = 5  # items in the history, before their bands hide each other
 _BEST_LOW = ("rank", "item", "rank_high", "component")  # a first click sorts these upwards
 
 
@@ -23,10 +27,12 @@ def html(
     top: int | None = None,
     level: float = 0.9,
     scale: str = "raw",
+    anchor: tuple[Any, float] | None = None,
 ) -> str:
     """The ranking as a web page: a table to sort and search, with a bar for each interval.
 
-    The page holds all that it needs, and is forbidden to load anything else.
+    Effects, groups and a history appear where the fit has them. The page holds all that it needs,
+    and is forbidden to load anything else.
 
     Parameters
     ----------
@@ -36,22 +42,36 @@ def html(
         The page's heading.
     top
         Show only this many of the best items.
-    level, scale
+    level, scale, anchor
         As in `Posterior.summary`.
     """
-    board = Board(posterior, title, top, level, scale)
-    summary = board.summary()
-    method = "".join(f"<li>{escape(line)}</li>" for line in board.method())
+    board = Board(posterior, title, top, level, scale, anchor)
+    summary, effects, groups = board.summary(), board.effects(), board.groups()
+    rankings = [_ranking(board, summary)]
+    rankings += [_ranking(board, group.summary, hidden=True) for group in groups]
     body = [
-        f'<p class="lead">{board.extent(len(summary))}</p>',
+        f'<p class="lead">{escape(board.extent(len(summary)))}</p>',
         '<div class="controls" hidden>',
         '<input type="search" placeholder="Search" aria-label="Search the items">',
+        _chooser(groups, posterior.data._group_name),
         '<output aria-live="polite"></output></div>',
-        f'<div class="scroll">{_ranking(board, summary)}</div>',
+        f'<div class="scroll">{"".join(rankings)}</div>',
         '<button id="more" hidden>Show more</button>',
         f'<p class="note">{board.guide()}</p>',
-        f'<h2>How it was made</h2><ul class="note">{method}</ul>',
     ]
+    if board.uses("drift"):
+        body.append(
+            _section(
+                "History", "The items that are most surely strong, over time.", _history(board)
+            )
+        )
+    if len(effects):
+        body.append(_section("Effects", board.effects_guide(), _plain_table(effects)))
+    if groups:
+        leaders = _plain_table(board.leaders(groups))
+        body.append(_section("Groups", board.groups_guide(groups), leaders))
+    method = "".join(f"<li>{escape(line)}</li>" for line in board.method())
+    body.append(f'<h2>How it was made</h2><ul class="note">{method}</ul>')
     return _page(title, "\n".join(body), _asset("board.js"))
 
 
@@ -93,6 +113,42 @@ def _page(title: str, body: str, script: str) -> str:
 """
 
 
+def _section(heading: str, guide: str, content: str) -> str:
+    return f'<h2>{heading}</h2><p class="note">{guide}</p>{content}'
+
+
+def _chooser(groups: list[Group], column: str | None) -> str:
+    if not groups:
+        return ""
+    options = "".join(f"<option>{escape(group.name)}</option>" for group in groups)
+    listed = f'<optgroup label="{escape(printable(column))}">{options}</optgroup>'
+    return f'<select aria-label="Group"><option>Overall</option>{listed}</select>'
+
+
+def _history(board: Board) -> str:
+    """The plot at two sizes, so that its text can be read on a phone too."""
+    import matplotlib as mpl  # slow, so imported on use
+    from matplotlib.figure import Figure
+
+    sources = []
+    for size in ((4.2, 3.4), (10, 4.2)):
+        figure, picture = Figure(size, layout="constrained"), io.BytesIO()
+        top = min(board.top or _FOLLOWED, _FOLLOWED)
+        style: dict[str, Any] = {"level": board.level, "scale": board.scale, "anchor": board.anchor}
+        sr.plot.history(board.posterior, top=top, ax=figure.add_subplot(), **style)
+        # The browser draws the text, in any script; and one fit always gives the same file.
+        settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "srbayes"}
+        with mpl.rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            figure.savefig(picture, format="svg", metadata={"Date": None})
+        sources.append("data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode())
+    narrow, wide = sources
+    return (
+        f'<picture><source media="(max-width: 38rem)" srcset="{narrow}">'
+        f'<img src="{wide}" alt="The scores of the leading items over time"></picture>'
+    )
+
+
 def _plain_table(frame: pd.DataFrame) -> str:
     columns = []
     for (heading, cells), left in zip(frame_cells(frame), text_columns(frame), strict=True):
@@ -104,7 +160,7 @@ def _plain_table(frame: pd.DataFrame) -> str:
     return f'<div class="scroll">{table}</div>'
 
 
-def _ranking(board: Board, summary: pd.DataFrame) -> str:
+def _ranking(board: Board, summary: pd.DataFrame, hidden: bool = False) -> str:
     headings, columns = [], []
     for name, (heading, texts) in board.cells(summary).items():
         first_click = "ascending" if name in _BEST_LOW else "descending"
@@ -126,8 +182,8 @@ def _ranking(board: Board, summary: pd.DataFrame) -> str:
         for place, row in enumerate(zip(*columns, strict=True))
     ]
     return (
-        f'<table class="ranking" data-page="{_PAGE}"><thead><tr>{"".join(headings)}</tr></thead>\n'
-        f"<tbody>\n{''.join(rows)}</tbody></table>"
+        f'<table class="ranking" data-page="{_PAGE}"{" hidden" if hidden else ""}>'
+        f"<thead><tr>{''.join(headings)}</tr></thead>\n<tbody>\n{''.join(rows)}</tbody></table>"
     )
 
 

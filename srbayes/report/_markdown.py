@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
@@ -21,18 +22,23 @@ def markdown(
     top: int | None = None,
     level: float = 0.9,
     scale: str = "raw",
+    anchor: tuple[Any, float] | None = None,
 ) -> str:
     """The ranking as Markdown, with how it was made. The parameters are those of `html`."""
-    board = Board(posterior, title, top, level, scale)
+    board = Board(posterior, title, top, level, scale, anchor)
     summary = board.summary()
     columns = board.cells(summary)
     blocks = [
         f"# {_escaped(printable(title))}",
-        f"{board.extent(len(summary))} {board.guide()}",
+        f"{_escaped(board.extent(len(summary)))} {board.guide()}",
         _table(columns.values(), [name == "item" for name in columns]),
-        "## How it was made",
-        "\n".join(f"- {_escaped(line)}" for line in board.method()),
     ]
+    effects, groups = board.effects(), board.groups()
+    if len(effects):
+        blocks += ["## Effects", board.effects_guide(), markdown_table(effects)]
+    if groups:
+        blocks += ["## Groups", board.groups_guide(groups), markdown_table(board.leaders(groups))]
+    blocks += ["## How it was made", "\n".join(f"- {_escaped(line)}" for line in board.method())]
     return "\n\n".join(blocks) + "\n"
 
 
