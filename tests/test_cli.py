@@ -1,6 +1,7 @@
 """The command line."""
 
 import contextlib
+import inspect
 import io
 import json
 
@@ -11,7 +12,9 @@ from helpers import league
 import srbayes as sr
 from srbayes._runtime import progress
 from srbayes.cli import main
+from srbayes.cli._flags import FITTING, READING
 from srbayes.cli._messages import as_flags
+from srbayes.io._options import OPTIONS
 
 GAMES = "winner,loser,count\nAnn,Bob,3\nBob,Ann,1\nBob,Cy,4\nCy,Ann,1\n"
 
@@ -115,6 +118,7 @@ def test_labels_stay_text_and_warnings_go_to_stderr(run, write):
         ("rank {} --covariate a=b,c,d", "NAME=COLUMN,COLUMN"),
         ("rank {} --title Ours", "only to Markdown and HTML"),
         ("compare {} --split forward", "with --time."),
+        ("rank {} --margins auto", "--auto-margins"),
         ("simulate --beta -1", "beta must be"),
         ("", "required"),
     ],
@@ -187,3 +191,47 @@ def test_progress_shows_only_on_a_terminal(terminal):
     with contextlib.redirect_stderr(stream), progress("Sampling", 2) as bar:
         bar.refresh()
     assert ("Sampling" in stream.getvalue()) == terminal
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "counts"),
+    [
+        (
+            "a,b,r\nann,bo,B\nbo,cy,W\ncy,ann,D\nann,cy,x=y\n",
+            "--first a --second b --result r --code B=first --code W=second "
+            "--code D=tie --code x=y=skip",
+            "3 comparisons, 1 tie",
+        ),
+        (
+            "a,b,x,y,z\nann,bo,3,1,2\n",
+            "--first a --second b --first-wins x --second-wins y --ties z",
+            "6 comparisons, 2 ties",
+        ),
+        (
+            "team,opponent,result\nann,bo,W\nbo,ann,L\nbo,cy,W\ncy,bo,L\n",
+            "--listed-twice",
+            "2 comparisons",
+        ),
+        ("white,black,result\nann,bo,1-0\nbo,ann,1-0\n", "--first-advantage", "2 home venues"),
+    ],
+    ids=["codes", "totals", "listed twice", "first advantage"],
+)
+def test_reading_flags(text, flags, counts, run, write):
+    status, _, err = run("dominance", write(text), *flags.split())
+    assert status == 0 and counts in err.splitlines()[-1]
+
+
+def test_several_files_are_joined(run, write):
+    paths = write(GAMES, "2023.csv"), write("loser,winner\nAnn,Di\nDi,Cy\n", "2024.csv")
+    found = pd.read_csv(
+        io.StringIO(run("rank", paths[0], "--format", "csv", paths[1])[1]), index_col=0
+    )
+    expected = sr.fit(sr.read(paths[0]) + sr.read(paths[1])).summary()
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+    assert "would overwrite the input" in run("rank", *paths, "-o", paths[1])[2]
+
+
+def test_every_option_of_read_and_fit_has_a_flag():
+    assert set(READING) == set(OPTIONS)
+    fitting = set(inspect.signature(sr.fit).parameters) - {"data", "seed", "mesh", "unknown"}
+    assert {name.removeprefix("fit_") for name in FITTING} == fitting

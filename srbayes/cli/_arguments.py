@@ -1,12 +1,13 @@
 """The commands and their flags. A flag not given is left out, so the library's default holds."""
 
 import argparse
+import os
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from srbayes._errors import InputError, suggestion
 from srbayes._version import __version__
-from srbayes.cli._flags import add_fitting, add_reading
+from srbayes.cli._flags import add_fitting, add_reading, add_view
 
 _FILE = "a table, matrix or graph (text, xlsx, Parquet, JSON, PGN, GML), or - for stdin"
 
@@ -24,15 +25,48 @@ def _files(parser: _Parser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help=f"{_FILE}; several are joined")
 
 
-def _rank(parser: _Parser) -> None:
-    _files(parser)
+def _style(parser: _Parser) -> None:
     add = parser.add_argument
     add("--top", type=int, metavar="N", help="show only the best N")
     add("--level", type=float, help="the probability of each interval (default 0.9)")
     add("--scale", help="raw (default), logit, elo or margin")
+
+
+def _rank(parser: _Parser) -> None:
+    _files(parser)
+    _style(parser)
+    add = parser.add_argument
+    add("--anchor", metavar="LABEL=VALUE", help="shift the scores so that this item has this one")
     add("--title", help="the heading of a Markdown or HTML page")
     add("--save", metavar="PATH", help="save the posterior")
     add("--plot", metavar="PATH", help="draw a one-page report (.png, .pdf or .svg)")
+    add_view(parser)
+    add_reading(parser)
+    add_fitting(parser)
+
+
+def _history(parser: _Parser) -> None:
+    _files(parser)
+    _style(parser)
+    add = parser.add_argument
+    add("--items", dest="followed", nargs="+", metavar="NAME", help="the items to follow")
+    add("--save", metavar="PATH", help="save the posterior")
+    add("--plot", metavar="PATH", help="draw the scores over time (.png, .pdf or .svg)")
+    add_view(parser)
+    add_reading(parser, roster=False)
+    add_fitting(parser)
+
+
+def _forecast(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("files", nargs=1, metavar="RESULTS", help=f"a saved posterior, or {_FILE}")
+    add(
+        "fixtures",
+        nargs="?",
+        metavar="FIXTURES",
+        help="the games to come; by default, the unplayed rows of RESULTS",
+    )
+    add("--unknown", help="error (default), or prior to allow unseen items")
     add_reading(parser)
     add_fitting(parser)
 
@@ -43,6 +77,14 @@ def _predict(parser: _Parser) -> None:
     add("pairs", nargs="+", metavar="ITEM", help="two items, or several pairs of them")
     add("--venue", dest="place", metavar="H|N|A", help="where the first item plays")
     add("--unknown", help="error (default), or prior to allow unseen items")
+    add("--at", metavar="TIME", help="with --drift, when they meet")
+    add("--within", metavar="GROUP", help="with --group, the group that they meet in")
+    add(
+        "--given",
+        action="append",
+        metavar="COVARIATE=VALUE",
+        help="the first item's advantage (default 0); may be repeated",
+    )
     add_reading(parser, "--venue-column")
     add_fitting(parser)
 
@@ -103,16 +145,29 @@ def _common(parser: _Parser) -> None:
     add("--quiet", "-q", action="store_true", help="print no notes, only warnings and errors")
 
 
-_COMMANDS: dict[str, tuple[Callable[[_Parser], None], str]] = {
-    "rank": (_rank, "Rank the items in data files or a saved posterior, with intervals."),
-    "predict": (_predict, "Say who wins next, from a data file or a saved posterior."),
-    "significance": (_significance, "Test whether there is a hierarchy at all."),
-    "dominance": (
-        _dominance,
-        "Measure a hierarchy's steepness, linearity, transitivity and repeatability.",
+class _Command(NamedTuple):
+    add_flags: Callable[[_Parser], None]
+    operands: str
+    summary: str
+
+
+_COMMANDS = {
+    "rank": _Command(
+        _rank, "FILE...", "Rank the items in data files or a saved posterior, with intervals."
     ),
-    "compare": (_compare, "Cross-validate ranking methods on the same folds."),
-    "simulate": (_simulate, "Draw a network from the paper's generator, as CSV."),
+    "predict": _Command(
+        _predict, "FILE ITEM ITEM...", "Say who wins next, from a data file or a saved posterior."
+    ),
+    "forecast": _Command(
+        _forecast, "RESULTS [FIXTURES]", "Give the odds for each game in a table of fixtures."
+    ),
+    "history": _Command(_history, "FILE...", "Follow scores through time."),
+    "significance": _Command(_significance, "FILE...", "Test whether there is a hierarchy at all."),
+    "dominance": _Command(
+        _dominance, "FILE...", "Measure a hierarchy's steepness, linearity and transitivity."
+    ),
+    "compare": _Command(_compare, "FILE...", "Cross-validate ranking methods on the same folds."),
+    "simulate": _Command(_simulate, "", "Draw a network from the paper's generator, as CSV."),
 }
 
 
@@ -122,14 +177,31 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"srbayes {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="command")
-    for name, (add_flags, summary) in _COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary)
+    for name, (add_flags, operands, summary) in _COMMANDS.items():
+        usage = f"%(prog)s {operands}".strip() + " [options]"
+        command = commands.add_parser(name, help=summary, description=summary, usage=usage)
         _common(command)
         add_flags(command)
 
     arguments, extra = parser.parse_known_args(argv)
-    if extra:
-        flags = commands.choices[arguments.command]._option_string_actions
-        hint = suggestion(extra[0].partition("=")[0], flags) if extra[0].startswith("-") else ""
-        raise InputError(f"Unknown argument {extra[0]!r} for {arguments.command}.{hint}")
+    for word in extra:
+        if not _take_late_file(arguments, word):
+            flags = commands.choices[arguments.command]._option_string_actions
+            hint = suggestion(word.partition("=")[0], flags) if word.startswith("-") else ""
+            if word == "auto" and "margins" in arguments:
+                hint = " Did you mean '--auto-margins'?"
+            raise InputError(f"Unknown argument {word!r} for {arguments.command}.{hint}")
     return arguments
+
+
+def _take_late_file(arguments: argparse.Namespace, word: str) -> bool:
+    """Accept a further file that comes after a flag, where argparse has stopped looking for one."""
+    if not os.path.isfile(word):
+        return False
+    if arguments.command == "forecast" and "fixtures" not in arguments:
+        arguments.fixtures = word
+    elif _COMMANDS[arguments.command].operands == "FILE...":
+        arguments.files.append(word)
+    else:
+        return False
+    return True

@@ -8,10 +8,10 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes._errors import InputError, check_integer, warn
-from srbayes._text import printable
-from srbayes.cli._inputs import given, load_data, load_posterior
+from srbayes.cli._inputs import given, load_data, load_posterior, numbers
 from srbayes.cli._output import (
     as_csv,
+    as_table,
     check_paths,
     deliver,
     emit,
@@ -19,65 +19,88 @@ from srbayes.cli._output import (
     save_picture,
     save_text,
 )
+from srbayes.cli._predictions import forecast, predict
+from srbayes.cli._views import apply_view
 from srbayes.evaluation._dominance import MEANINGS
+
+_FOLLOWED = 6  # items in a history, unless the user chooses
+_TIMES_SHOWN = 6  # as many as fit across a terminal
 
 
 def execute(arguments: Namespace) -> list[str]:
     """Run the command that `arguments` names. Returns its notes for the user."""
     check_paths(arguments)
     arguments.notes = []
-    commands = (rank, predict, significance, dominance, compare, simulate)
+    commands = (rank, predict, forecast, history, significance, dominance, compare, simulate)
     {command.__name__: command for command in commands}[arguments.command](arguments)
     return arguments.notes
 
 
+def _top(arguments: Namespace) -> int | None:
+    return check_integer("--top", arguments.top, 1) if "top" in arguments else None
+
+
 def rank(arguments: Namespace) -> None:
-    top = check_integer("--top", arguments.top, 1) if "top" in arguments else None
+    top, style = _top(arguments), given(arguments, "level", "scale")
+    if "anchor" in arguments:
+        (style["anchor"],) = numbers("--anchor", [arguments.anchor], "Otters=1000").items()
     page = {"markdown": sr.report.markdown, "html": sr.report.html}.get(output_format(arguments))
     if "title" in arguments and page is None:
         raise InputError("--title applies only to Markdown and HTML.")
-    posterior, style = load_posterior(arguments), given(arguments, "level", "scale")
+    posterior = load_posterior(arguments)
     if "save" in arguments:
         posterior.save(arguments.save)
+    view = apply_view(posterior, arguments)
+
     if page is None:
-        table = posterior.summary(**style).iloc[:top].reset_index()
-        emit(arguments, table, lambda: posterior.to_text(top, **style))
+        table = view.summary(**style).iloc[:top].reset_index()
+        emit(arguments, table, lambda: view.to_text(top, **style))
     else:
-        deliver(arguments, page(posterior, top=top, **style, **given(arguments, "title")))
+        deliver(arguments, page(view, top=top, **style, **given(arguments, "title")))
     if "plot" in arguments:
-        save_picture(arguments.plot, sr.plot.report(posterior)[0])
+        if "anchor" in style:
+            style.setdefault("scale", "raw")  # ranks, the plot's default, cannot be shifted
+        save_picture(arguments.plot, sr.plot.report(view, **style)[0])
 
 
-def predict(arguments: Namespace) -> None:
-    if len(arguments.pairs) % 2:
-        raise InputError(
-            "Items come in pairs: give an even number, with quotes around names with spaces."
-        )
-    posterior, first, second = (
-        load_posterior(arguments),
-        arguments.pairs[::2],
-        arguments.pairs[1::2],
-    )
-    game: dict[str, Any] = {"venue": getattr(arguments, "place", None)} | given(
-        arguments, "unknown"
-    )
-    frame = pd.DataFrame(
-        {"first": first, "second": second, "probability": posterior.predict(first, second, **game)}
-    )
-    lines = [
-        f"P({printable(a)} beats {printable(b)}) = {chance:.3f}"
-        for a, b, chance in frame.to_numpy()
-    ]
-    if posterior.data.ties:
-        lines = [line + ", given a winner" for line in lines]
-        if posterior.diagnostics["model"] == "directions":
-            outcomes = posterior.predict_outcomes(first, second, **game).to_numpy()
-            frame[["win", "tie", "loss"]] = outcomes
-            lines = [
-                "{}; win {:.3f}, tie {:.3f}, loss {:.3f}".format(line, *row)
-                for line, row in zip(lines, outcomes, strict=True)
-            ]
-    emit(arguments, frame, lambda: "\n".join(lines))
+def history(arguments: Namespace) -> None:
+    top, style = _top(arguments), given(arguments, "level", "scale")
+    posterior = load_posterior(arguments, drift=True)
+    if "save" in arguments:
+        posterior.save(arguments.save)
+    view = apply_view(posterior, arguments)
+    if "followed" in arguments:
+        view = view.among(arguments.followed)
+    best_first = list(view.scores.sort_values(ascending=False, kind="stable").index[:top])
+
+    # A file gets every item at every time. A screen or a plot has room for a few.
+    few = best_first
+    if top is None and "followed" not in arguments:
+        from srbayes.plot._history import surest  # slow, so imported on use
+
+        few = surest(view, _FOLLOWED)
+    if output_format(arguments) == "table":
+        digits = 0 if style.get("scale") == "elo" else 2
+        deliver(arguments, _wide_history(view.history(few, **style), few, digits) + "\n")
+    else:
+        emit(arguments, view.history(best_first, **style), str)
+    if "plot" in arguments:
+        save_picture(arguments.plot, sr.plot.history(view, few, **style))
+
+
+def _wide_history(table: pd.DataFrame, items: list[Any], digits: int) -> str:
+    """A row for each item, with its score and sd at a few times."""
+    times = pd.Index(table["time"].unique())
+    shown = times[np.unique(np.linspace(0, len(times) - 1, _TIMES_SHOWN).round().astype(int))]
+    columns = {"item": items}
+    for time, heading in zip(shown, shown.astype(str), strict=True):
+        then = table[table["time"] == time]
+        cells = {
+            row.item: f"{row.score:z.{digits}f} ({row.sd:.{digits}f})" for row in then.itertuples()
+        }
+        columns[heading] = [cells.get(item, "-") for item in items]
+    guide = "Scores, with their sds. --format csv gives every time, with intervals."
+    return f"{guide}\n\n{as_table(pd.DataFrame(columns))}"
 
 
 def significance(arguments: Namespace) -> None:

@@ -1,4 +1,4 @@
-"""The flags that commands share: the options of `srbayes.read` and `srbayes.fit`."""
+"""The flags that commands share: the options of `srbayes.read` and `srbayes.fit`, and views."""
 
 from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Callable
@@ -36,7 +36,7 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
-def add_reading(parser: ArgumentParser, *venue_flags: str) -> None:
+def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) -> None:
     add = parser.add_argument_group(
         "reading (usual layouts need none; unnamed columns count from 0)"
     ).add_argument
@@ -72,7 +72,8 @@ def add_reading(parser: ArgumentParser, *venue_flags: str) -> None:
     }
     for flag, meaning in switches.items():
         add(flag, action=BooleanOptionalAction, help=meaning)
-    add("--items", nargs="+", metavar="NAME", help="items to keep even with no comparisons")
+    if roster:
+        add("--items", nargs="+", metavar="NAME", help="items to keep even with no comparisons")
     add("--layout", choices=["rows", "matrix"], help="where the file could be either")
     add("--sheet", help="a workbook's sheet")
     add("--encoding", help="the text encoding")
@@ -86,7 +87,25 @@ def add_fitting(parser: ArgumentParser) -> None:
     add("--alpha", type=_number_or_word, help="shrinkage: auto (default) or a number")
     add("--beta", type=_number_or_word, help="auto (default), a number, likelihood or accuracy")
     add("--margins", action="store_true", help="use margins of victory")
+    add(
+        "--auto-margins",
+        dest="margins",
+        action="store_const",
+        const="auto",
+        help="use them, and learn how much a large one counts",
+    )
+    add("--traits", metavar="PATH", help="a table of the items' traits, with their labels first")
+    add("--no-groups", dest="groups", action="store_false", help="fit without the groups")
+    add(
+        "--no-covariates",
+        dest="fit_covariates",
+        action="store_false",
+        help="fit without the covariates",
+    )
     switches = {
+        "--drift": "let scores change over time",
+        "--pair-effects": "allow for pairs that keep their winner; by default, if the data asks",
+        "--matched": "allow for equals meeting equals; by default, if the data asks",
         "--home-advantage": "on if there are venues",
         "--activity": "for poisson; on by default",
     }
@@ -97,9 +116,17 @@ def add_fitting(parser: ArgumentParser) -> None:
         add(f"--{name}", type=int, metavar="N", help=f"for nuts (default {default})")
 
 
+def add_view(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("choosing what to show").add_argument
+    add("--at", metavar="TIME", help="with --drift, the scores at this time, not the last")
+    add("--within", metavar="GROUP", help="with --group, the scores in this group")
+    add("--min-comparisons", type=int, metavar="N", help="only items with at least N comparisons")
+    add("--active-since", metavar="TIME", help="only items with a comparison at or after this time")
+
+
 def flag_for(keyword: str, value: object = True) -> str:
     """The flag that sets one of the library's keywords."""
-    words = keyword.replace("_", "-")
+    words = keyword.removeprefix("fit_").replace("_", "-")
     if value is False:
         return f"--no-{words}"
     if (keyword, value) == ("margins", "auto"):

@@ -7,6 +7,7 @@ from typing import Any
 import srbayes as sr
 from srbayes._errors import InputError, counted, show, warn
 from srbayes.cli._flags import FITTING, READING, flag_for
+from srbayes.inference._hints import plainly_drifts
 from srbayes.posterior._storage import is_saved
 
 
@@ -36,6 +37,17 @@ def assignments(flag: str, texts: list[str], example: str) -> dict[str, str]:
     return values
 
 
+def numbers(flag: str, texts: list[str], example: str) -> dict[str, float]:
+    """Split each `KEY=NUMBER`."""
+    values = {}
+    for key, text in assignments(flag, texts, example).items():
+        try:
+            values[key] = float(text)
+        except ValueError:
+            raise InputError(f"{flag} needs a number, as in {example}; got {show(text)}.") from None
+    return values
+
+
 def _covariates(texts: list[str]) -> dict[str, Any]:
     covariates: dict[str, Any] = {}
     for text in texts:
@@ -51,14 +63,14 @@ def _covariates(texts: list[str]) -> dict[str, Any]:
     return covariates
 
 
-def _is_posterior(path: str) -> bool:
+def is_posterior(path: str) -> bool:
     return os.path.isfile(path) and is_saved(path)
 
 
 def load_data(arguments: Namespace) -> sr.Comparisons:
     """Read the files, and note how."""
     files = arguments.files
-    for path in filter(_is_posterior, files):
+    for path in filter(is_posterior, files):
         raise InputError(f"{path!r} is a saved posterior, where a data file is needed.")
     data = sr.read(files[0] if len(files) == 1 else files, **read_options(arguments))
     rows = data.rows()
@@ -73,16 +85,25 @@ def load_data(arguments: Namespace) -> sr.Comparisons:
     return data
 
 
-def load_posterior(arguments: Namespace) -> sr.Posterior:
-    """Open a saved posterior, or fit the data."""
-    if len(arguments.files) == 1 and _is_posterior(arguments.files[0]):
+def load_posterior(arguments: Namespace, **implied: Any) -> sr.Posterior:
+    """Open a saved posterior, or fit the data with the flags and any `implied` options."""
+    if len(arguments.files) == 1 and is_posterior(arguments.files[0]):
         for name, value in given(arguments, *READING, *FITTING, "seed").items():
             raise InputError(f"{flag_for(name, value)} does not apply to a saved posterior.")
         return sr.load(arguments.files[0])
-    data = load_data(arguments)
+    return fit_data(load_data(arguments), arguments, **implied)
+
+
+def fit_data(data: sr.Comparisons, arguments: Namespace, **implied: Any) -> sr.Posterior:
     if getattr(arguments, "home_advantage", False) and not data.has_venues:
         warn(
             "--home-advantage has no effect, as no game has a home side. If the first side has "
             "the edge, as White does, pass --first-advantage."
         )
-    return sr.fit(data, **given(arguments, *FITTING, "seed"))
+    options = implied | given(arguments, *FITTING, "seed")
+    if "fit_covariates" in options:
+        options["covariates"] = options.pop("fit_covariates")
+    posterior = sr.fit(data, **options)
+    if "drift" not in options and "quiet" not in arguments and plainly_drifts(posterior):
+        arguments.notes.append("These scores change over time. --drift ranks by current strength.")
+    return posterior

@@ -3,7 +3,7 @@
 import json
 import os
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from srbayes._atomic import write_atomically
 from srbayes._errors import InputError, check_choice
-from srbayes._text import spreadsheet_safe
+from srbayes._text import printable, spreadsheet_safe
 from srbayes.cli._process import write_stdout
 from srbayes.report._html import html_page
 from srbayes.report._markdown import markdown_table
@@ -30,7 +30,8 @@ _FORMATS = {
 def check_paths(arguments: Namespace) -> None:
     """Before any long work, refuse a path that cannot be written or would overwrite another."""
     given = vars(arguments)
-    taken = {_resolved(path): "the input" for path in given.get("files", [])}
+    inputs = [*given.get("files", []), given.get("fixtures"), given.get("traits")]
+    taken = {_resolved(path): "the input" for path in inputs if path is not None}
     for flag in filter(given.__contains__, _DESTINATIONS):
         path = _resolved(given[flag])
         if path in taken:
@@ -88,6 +89,19 @@ def save_text(path: str, content: str) -> None:
 def save_picture(path: str, ax: Any) -> None:
     form = _suffix(path).lstrip(".")
     write_atomically(path, lambda stream: ax.figure.savefig(stream, format=form, dpi=150))
+
+
+def as_table(frame: pd.DataFrame, digits: int = 3, others: Mapping[str, int] | None = None) -> str:
+    """Columns for a terminal, with `digits` decimals, or as many as `others` gives by name."""
+    columns = {}
+    for name, values in frame.items():
+        if values.dtype.kind == "f":
+            decimals = (others or {}).get(name, digits)
+            columns[name] = [f"{value:z.{decimals}f}" for value in values]
+        else:
+            columns[name] = list(map(printable, values))
+    with pd.option_context("display.unicode.east_asian_width", True):
+        return pd.DataFrame(columns).to_string(index=False)
 
 
 def as_csv(frame: pd.DataFrame) -> str:
