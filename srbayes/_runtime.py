@@ -37,6 +37,43 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
     return scoped
 
 
+# XLA's options for a CPU. Small arrays take longer to compile for than to compute with, and these
+# cut that by a third. For long vectors, a narrow width keeps x86 from using its gather instruction,
+# which is slower than plain loads.
+_FOR_SMALL = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1))
+_FOR_VECTORS = (("xla_cpu_prefer_vector_width", 128),)
+_SMALL = 2**16  # values in the largest argument
+
+
+@functools.cache
+def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any] | None:
+    try:
+        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
+    except jax.errors.JaxRuntimeError:  # this XLA has dropped one of them
+        return None
+    return dict(options) or None
+
+
+def compiled(function: Callable[P, R], *, columns: bool = False, **settings: Any) -> Callable[P, R]:
+    """`jax.jit` for a function that the host calls, with options to suit the size of its arguments.
+
+    `columns` says that its large arrays are wide, and not vectors.
+    """
+
+    @functools.cache
+    def jitted(options: tuple[tuple[str, Any], ...]) -> Any:
+        return jax.jit(function, compiler_options=_known(options), **settings)
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        options: Any = () if columns else _FOR_VECTORS
+        if all(getattr(leaf, "size", 1) <= _SMALL for leaf in jax.tree.leaves(args)):
+            options = _FOR_SMALL
+        return jitted(options if jax.default_backend() == "cpu" else ())(*args, **kwargs)
+
+    return call
+
+
 def bucket(size: int) -> int:
     """Round the length of a vector up to one of a few, so that new data reuses compiled code.
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from srbayes._errors import ConvergenceError, InputError
-from srbayes._runtime import batch_size, float64, spread
+from srbayes._runtime import batch_size, compiled, float64, spread
 from srbayes.linalg import _dense, _solver
 from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._network import Network
@@ -37,7 +37,10 @@ def fine_rtol(size: int) -> float:
     return 1e-8 if size > IN_CACHE else 1e-11
 
 
-@jax.jit
+_factorise = compiled(_solver.factorise)
+
+
+@compiled
 def _solve(system: System, factor: _solver.Factor, rhs: Array, rtol: Array) -> tuple[Array, Array]:
     return _solver.solve(system, factor, rhs, rtol * norms(system.design.center(rhs)))
 
@@ -56,7 +59,7 @@ class Inverse:
     @cached_property
     @float64
     def factor(self) -> _solver.Factor:
-        return _solver.factorise(self.system)
+        return _factorise(self.system)
 
     def require(self, trusted: Array | np.ndarray) -> None:
         if not np.all(trusted):
@@ -89,11 +92,11 @@ class Inverse:
         raise NotImplementedError
 
 
-_inverse = jax.jit(_dense.inverse)
-_root = jax.jit(_dense.covariance_root)
+_inverse = compiled(_dense.inverse)
+_root = compiled(_dense.covariance_root)
 
 
-@jax.jit
+@compiled
 def _sample(system: System, root: Array, key: Array, draws: Array) -> Array:
     """A product, unlike a triangular solve, shards over devices."""
     return system.design.center(root @ normal_columns(key, draws, len(root)).astype(jnp.float64))

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-import jax
 import numpy as np
 from jax import Array
 
-from srbayes._runtime import float64
+from srbayes._runtime import compiled, float64
 from srbayes.beliefs._inverse import DenseInverse, Inverse
 from srbayes.beliefs._probes import ProbedInverse
 from srbayes.linalg import _solver
@@ -15,7 +14,7 @@ from srbayes.linalg._network import Network
 from srbayes.linalg._system import Entry, System
 
 
-@jax.jit
+@compiled
 def _reduce(system: System) -> tuple[System, Array | None]:
     softness = _solver.offset_softness(system)
     return _solver.reduced(system, softness), softness

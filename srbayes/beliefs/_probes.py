@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 from scipy.linalg import lapack
 
-from srbayes._runtime import batch_size, float64, progress, random_key, spread
+from srbayes._runtime import batch_size, compiled, float64, progress, random_key, spread
 from srbayes.beliefs._inverse import Inverse
 from srbayes.linalg import _solver, _system
 from srbayes.linalg._iterative import norms
@@ -31,7 +31,7 @@ _BUDGET = 2**26  # values; no more are drawn even if the error is still larger
 _CHUNK = 2**14  # rows at a time, so that their probes stay in cache
 
 
-@partial(jax.jit, static_argnames="gaussian")
+@partial(compiled, columns=True, static_argnames="gaussian")
 def _shaken(
     system: System, factor: _solver.Factor, own: Own, key: Array, draws: Array, *, gaussian: bool
 ) -> tuple[Array, Array]:
@@ -210,7 +210,7 @@ class ProbedInverse(Inverse):
         return estimate
 
 
-_own_blocks = jax.jit(own_blocks)
+_own_blocks = compiled(own_blocks)
 
 
 def _mean_squares(probes: np.ndarray, entries: Sequence[Entry]) -> np.ndarray:

@@ -8,12 +8,12 @@ import math
 from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.nn import sigmoid
 from jax.typing import ArrayLike
 
+from srbayes._runtime import compiled
 from srbayes.core._edges import as_edges
 from srbayes.core._optimise import maximise
 from srbayes.likelihoods._directions import log_sigmoid
@@ -37,7 +37,7 @@ def pair_agreement(gaps: Array, wins: Array, losses: Array) -> Array:
     return (1 + jnp.sum(majority * jnp.sign(gaps)) / jnp.sum(jnp.abs(majority))) / 2
 
 
-@jax.jit
+@compiled
 def pair_metrics(logits: Array, wins: Array, losses: Array) -> tuple[Array, Array, Array]:
     """σ_L, σ_a and σ_b."""
     measures = pair_likelihood, pair_accuracy, pair_agreement
@@ -92,7 +92,7 @@ def sigma_b(scores: ArrayLike, winners: ArrayLike, losers: ArrayLike, weights: A
     return pair_agreement(*_pairs(scores, winners, losers, weights))
 
 
-@partial(jax.jit, static_argnames="objective")
+@partial(compiled, static_argnames="objective")
 def best_beta(gaps: Array, wins: Array, losses: Array, objective: str) -> tuple[Array, Array]:
     """β_L or β_a for gaps of unit root mean square, and whether the top of the range is as good."""
     measure = pair_likelihood if objective == "likelihood" else pair_accuracy
@@ -115,7 +115,7 @@ def moderated_logits(slope: Any, gaps: Any, variances: Any) -> Any:
     return slope * gaps / gaps.__array_namespace__().sqrt(1 + math.pi / 8 * slope**2 * variances)
 
 
-@jax.jit
+@compiled
 def best_slope(gaps: Array, variances: Array, weights: Array) -> tuple[Array, Array]:
     """The slope 2κ that best predicts wins from uncertain gaps, with log κ ~ N(0, 1); and the log
     posterior that it reaches.

@@ -21,7 +21,7 @@ from srbayes.linalg._system import Prior, System
 
 ROUGH = 1e-4  # the relative residual of solves that only steer the scales
 # Simulated unknowns in all. The scales' relative error is about √(2/this), or less.
-_SIMULATED = 2**19
+_SIMULATED = 2**17
 _MOST_SIMULATIONS = 64
 
 
@@ -29,7 +29,7 @@ class Evidence(NamedTuple):
     value: Array  # up to a constant; zero with the iterative solver, which has no determinants
     gradient: Array
     curvature: Array  # the average information: minus the Hessian, roughly, and never negative
-    alpha: Array
+    prior: Prior
     expected: Prior  # the squared stretches in a simulated ground state, at β = 1
     solved: Array
 
@@ -172,5 +172,5 @@ def weigh(
     value = fit + log_ratio / 2 + problem.log_hyperprior(scales, free)
     value = value if design.dense else jnp.zeros(())
     curvature = (curvature + curvature.T) / 2
-    found = system.prior.alpha, expected, average.solved
+    found = system.prior, expected, average.solved
     return Evidence(value, gradient, curvature, *found), simulations

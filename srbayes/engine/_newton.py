@@ -7,10 +7,10 @@ unknowns by −Gδ. So each effect costs one more column in the solve.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from srbayes._runtime import compiled
 from srbayes.engine._problem import Point, Problem, do_while, dot
 from srbayes.linalg import _solver
 from srbayes.linalg._iterative import norms
@@ -155,7 +155,7 @@ def find_mode(
     return mode, factor
 
 
-@jax.jit
+@compiled
 def mode_at(problem: Problem, scales: Array, start: Point, coupling: Array, rtol: Array) -> Mode:
     """`find_mode`, compiled, at the given log scales."""
     return find_mode(problem, problem.prior(scales), start, coupling, rtol)[0]

@@ -6,10 +6,10 @@ stay within a radius that shrinks whenever one overshoots.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from srbayes._runtime import compiled
 from srbayes.engine._evidence import ROUGH, Evidence, count_simulations, weigh
 from srbayes.engine._newton import Mode, find_mode
 from srbayes.engine._problem import Point, Problem, do_while
@@ -17,6 +17,7 @@ from srbayes.engine._problem import Point, Problem, do_while
 _MAX_ROUNDS = 80
 _RADIUS = 2.0  # the longest step in any log scale
 _NEAR = 0.2  # after steps this short, the curvature is only refined and no longer replaced
+_WITHIN_NOISE = 1.0  # a squared step, in standard errors, that simulations cannot improve on
 _LEAST_CURVATURE = 0.02  # under that of the widest prior on a log scale
 
 
@@ -69,7 +70,7 @@ def _next_step(climb: _Climb, evidence: Evidence, free: Array) -> tuple[Array, A
     return free * (vectors @ jnp.clip(lengths, -radius, radius)), curvature, radius
 
 
-@jax.jit
+@compiled
 def learn_scales(
     problem: Problem, start: Array, free: Array, tolerance: Array, key: Array
 ) -> Learnt:
@@ -87,7 +88,8 @@ def learn_scales(
         gradient = free * evidence.gradient
         step, curvature, radius = _next_step(climb, evidence, free)
         # A scale that the data hardly touch may still be moving, while the fit no longer is.
-        settled = (jnp.max(jnp.abs(step)) <= tolerance) | (gradient @ step <= 25 * tolerance**2)
+        negligible = 25 * tolerance**2 if problem.design.dense else _WITHIN_NOISE
+        settled = (jnp.max(jnp.abs(step)) <= tolerance) | (gradient @ step <= negligible)
         sound = mode.solved & mode.converged & evidence.solved & jnp.all(jnp.isfinite(step))
         running = sound & ~settled & (climb.rounds < _MAX_ROUNDS)
         learnt = Learnt(climb.scales, climb.scales + step, mode, evidence, sound & settled)

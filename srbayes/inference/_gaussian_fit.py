@@ -70,23 +70,28 @@ def _choose_power(model: Model, found: Found, free: set[str]) -> tuple[Model, Fo
 
 def _slopes(
     model: Model, scales: dict[str, float], belief: Gaussian, mode: Mode
-) -> tuple[float, float]:
-    """The log-odds of winning per unit of gap: in general, and for a rematch."""
-    if model.options.beta != "auto":
+) -> tuple[float, float, float]:
+    """The log-odds of winning per unit of gap: for scores, for a rematch, and for strangers."""
+    options = model.options
+    if options.model == "springs" and options.beta != "auto":
         slope = 2 * belief.beta
-    elif model.options.drift:
+    elif options.drift:
         held_out = forward(model, scales, belief.beta, mode)
         wins = held_out.weights * (model.lengths[held_out.rows] > 0)
         slope = held_out._replace(weights=wins).slope()[0]
-    elif model.options.model == "directions":
+    elif isinstance(belief.inverse, OffsetsInverse):
+        leave_out = LeaveOut(model, belief, np.flatnonzero(model.lengths > 0))
+        strangers = leave_out.each_pair(belief.inverse).slope()[0]
+        if options.model == "directions":
+            return 2.0, 2.0, strangers
+        return strangers, leave_out.each_rematch().slope()[0], strangers
+    elif options.model == "directions":
         slope = 2.0
     else:
-        leave_out = LeaveOut(model, belief, np.flatnonzero(model.lengths > 0))
-        if isinstance(belief.inverse, OffsetsInverse):
-            strangers, rematches = leave_out.each_pair(belief.inverse)
-            return strangers.slope()[0], rematches.slope()[0]
-        slope = leave_out.each_comparison().slope()[0]
-    return slope, slope
+        slope = (
+            LeaveOut(model, belief, np.flatnonzero(model.lengths > 0)).each_comparison().slope()[0]
+        )
+    return slope, slope, slope
 
 
 def _papers_beta(model: Model, belief: Gaussian, objective: str) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 from jax import Array
 
 from srbayes._errors import DisconnectedWarning, check_number, warn
-from srbayes._runtime import float64, padded
+from srbayes._runtime import compiled, float64, padded
 from srbayes.beliefs._inverse import Inverse, fine_rtol
 from srbayes.beliefs._offsets import make_inverse
 from srbayes.data._comparisons import Comparisons
@@ -49,7 +49,7 @@ def level_inverse(network: Network, stiffness: Any, alpha: float) -> Inverse:
     return make_inverse(network, jax.device_put(system))
 
 
-@jax.jit
+@compiled
 def _relaxed(system: System, lengths: Array, rtol: Array) -> tuple[Array, Array]:
     net_wins = system.design.net(system.stiffness * lengths)[:, None]
     scores, trusted = _solver.solve(

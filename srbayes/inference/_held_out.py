@@ -80,28 +80,36 @@ class LeaveOut:
         (gaps,), (variances,) = self._belief.gaps(self._columns)
         return self.comparisons(self._model.lengths, gaps, variances)
 
-    def each_pair(self, inverse: OffsetsInverse) -> tuple[HeldOut, HeldOut]:
-        """Leave out all of a pair's meetings, to predict strangers; and one of them, to predict a
-        rematch. Strangers' gaps have no offset.
+    def _by_pair(self, values: np.ndarray) -> np.ndarray:
+        """For each chosen row, the total of `values` over all the rows of its pair."""
+        ((pairs, _),) = self._model.network.blocks[0].entries
+        return np.bincount(pairs, values)[pairs[self._rows]]
+
+    def each_rematch(self) -> HeldOut:
+        """`each_comparison`, for pairs that still have an offset without it."""
+        held_out = self.each_comparison()
+        repeated = self._by_pair(self._model.rows.weights) > 1
+        return held_out._replace(weights=held_out.weights * repeated)
+
+    def each_pair(self, inverse: OffsetsInverse) -> HeldOut:
+        """Leave out all of a pair's meetings, and its offset with them, to predict strangers.
+
+        For directions this is one Newton step away from the mode.
         """
         model, belief = self._model, self._belief
-        ((all_pairs, _),) = model.network.blocks[0].entries
         index, signs = self._columns.entries[2]
-        pairs = index - model.data.n_items
-        meetings = np.bincount(all_pairs, model.rows.weights)[pairs]
+        pairs, meetings = index - model.data.n_items, self._by_pair(model.rows.weights)
         without_offsets = Loadings(self._columns.entries[:2], self._columns.effects)
         (gaps,), (variances,) = belief.gaps(without_offsets)
         kept = 1 - inverse.give[pairs]
+        # At the mode, the rows' pull on the gap is that of the offset's own spring.
         pull = signs * belief.local[index] * kept / inverse.softness[pairs]
         pull -= meetings * self._slack * self._level_gaps()
-        strangers = self._without(gaps, variances, pull, meetings * (kept + self._slack))
+        stiffness = kept * self._by_pair(belief.stiffness) + meetings * self._slack
+        held_out = self._without(gaps, variances, pull, stiffness)
         # Bouts of one pair are not separate trials, or a few pairs would overrule the prior.
         worth = np.average(kept, weights=self._weights) if len(kept) else 1.0
-        rematches = self.each_comparison()
-        return (
-            strangers._replace(weights=strangers.weights * worth),
-            rematches._replace(weights=rematches.weights * (meetings > 1)),
-        )
+        return held_out._replace(weights=held_out.weights * worth)
 
     def best_power(self) -> float:
         """Rest lengths change only the right-hand side, so each power costs one more column."""

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from srbayes._errors import ConvergenceError
-from srbayes._runtime import float64, padded, random_key
+from srbayes._runtime import compiled, float64, padded, random_key
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._inverse import fine_rtol, solver_failure
 from srbayes.beliefs._offsets import make_inverse
@@ -94,7 +94,7 @@ def settle(
     return mode
 
 
-@jax.jit
+@compiled
 def _prior(problem: Problem, scales: Array) -> Prior:
     return problem.prior(scales)
 

@@ -135,8 +135,8 @@ def check_options(data: Comparisons, given: dict[str, Any]) -> Options:
     for name, values in data._log.covariates.items() if options.covariates else ():
         if np.ptp(values) == 0:  # as it was read, before any row was turned to put its winner first
             raise InputError(
-                f"The covariate {show(name)} is constant: it is {values[0]:g} on every row. Leave it "
-                "out. For an edge that the first side always has, read with first_advantage=True."
+                f"The covariate {show(name)} is constant: it is {values[0]:g} on every row. "
+                "Leave it out. If the first side always has an edge, use first_advantage=True."
             )
     if options.margins == "auto" and not data.has_margins:
         raise InputError(

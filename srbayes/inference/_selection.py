@@ -10,7 +10,6 @@ from collections.abc import Collection
 import numpy as np
 
 from srbayes._errors import ConvergenceError, InputError, warn
-from srbayes._runtime import padded
 from srbayes.inference._ground import level_inverse
 from srbayes.inference._laplace import Found, learn
 from srbayes.inference._model import Model
@@ -23,27 +22,24 @@ _WORTH_TRYING = 1.0  # promises are rough, so a smaller one still earns an exact
 
 
 def _residuals(found: Found) -> Residuals:
-    model, mode = found.model, found.mode
+    model, mode, prior = found.model, found.mode, found.evidence.prior
     n_rows, n_items = len(model.rows.first), model.data.n_items
     stiffness = np.asarray(mode.stiffness)[:n_rows]
 
-    def relax(forces: np.ndarray) -> np.ndarray:
-        # Not quite α = 0, for a steep hierarchy has rows with next to no stiffness.
-        nearly_free = level_inverse(
-            model.network.of_levels(), padded(stiffness), 1e-9 * stiffness.sum() / n_items
-        )
-        return nearly_free.solve(forces, 1e-2)
-
+    # Not quite α = 0, for a steep hierarchy has rows with next to no stiffness.
+    faint = 1e-9 * stiffness.sum() / n_items
+    nearly_free = level_inverse(model.network.of_levels(), mode.stiffness, faint)
     return Residuals(
         games=model.games,
         weights=model.rows.weights,
         slopes=np.asarray(mode.slopes)[:n_rows],
         stiffness=stiffness,
         levels=mode.point.local[:n_items],
-        alpha=float(found.evidence.alpha),
+        alpha=float(prior.alpha),
+        slack=0.0 if prior.slack is None else prior.slack[:n_rows],
         beta=float(mode.beta),
         expected=found.evidence.expected,
-        relax=relax,
+        relax=lambda forces: nearly_free.solve(forces, 1e-2),
     )
 
 
@@ -89,8 +85,14 @@ class Selection:
                 warn(f"The term {term.name!r} looks needed, but was left out. {error}")
             return 0.0, None
         if best.model.network.design.dense and trial.model.network.design.dense:
-            return float(trial.evidence.value - best.evidence.value), trial
-        return promise.gain, trial
+            gain = float(trial.evidence.value - best.evidence.value)
+            return (max(gain, promise.support) if gain > 0 else gain), trial
+        # A scale that fell from its start may be on its way to zero, however good the promise was.
+        name = term.scales[0].name
+        if trial.scales[name] >= promise.start[name]:
+            return promise.gain, trial
+        place = list(trial.scales).index(name)
+        return min(promise.gain, trial.evidence.curvature[place, place] / 2), trial
 
     def _next(self, best: Found) -> tuple[str, Found] | None:
         """The term that gains most, if any must be taken or gains enough."""
@@ -104,7 +106,7 @@ class Selection:
         is_dense = best.model.network.design.dense
         if not required:
             least = _WORTH_TRYING if is_dense else self._threshold
-            offers = [offer for offer in offers if offer[1].gain > least]
+            offers = [offer for offer in offers if max(offer[1].gain, offer[1].support) > least]
 
         choice, most = None, -np.inf if required else self._threshold
         for term, promise in offers if is_dense else offers[:1]:

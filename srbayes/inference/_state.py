@@ -31,7 +31,9 @@ class State:
     alpha: float
     beta: float
     slope: float
-    rematch_slope: float  # for pairs with a fitted offset, whose gaps mean something else
+    # With pair effects, gaps mean one thing for pairs that have an offset and another for the rest.
+    rematch_slope: float
+    stranger_slope: float
     diagnostics: dict[str, Any]
     independent_ranks: bool = False  # as format 1 had it, for any large network
     cache: dict[str, Any] = field(default_factory=dict, init=False)  # of what is worked out on use

@@ -23,7 +23,7 @@ class Ordering(NamedTuple):
 
     order: Any  # (n_levels,): the item at each place
     places: Any  # (n_levels,): the place of each item
-    grounded: Any  # (BLOCKS,): one block of each connected set of blocks
+    grounded: Any  # for each block but those of padding: true for one of each connected set
 
 
 class Layout(NamedTuple):
@@ -93,9 +93,10 @@ def _renumbered(links: sparse.csr_array, order: np.ndarray, places: np.ndarray) 
 
 def _grounded_blocks(forward: sparse.csr_array, width: int) -> np.ndarray:
     links = forward.tocoo()
-    linked = np.zeros((BLOCKS, BLOCKS), bool)
+    count = -(-forward.shape[0] // (128 * width)) * 128  # a few sizes, each compiled once
+    linked = np.zeros((count, count), bool)
     linked[links.row // width, links.col // width] = True
     sets = sparse.csgraph.connected_components(sparse.csr_array(linked), directed=False)[1]
-    grounded = np.zeros(BLOCKS, bool)
+    grounded = np.zeros(count, bool)
     grounded[np.unique(sets, return_index=True)[1]] = True
     return grounded

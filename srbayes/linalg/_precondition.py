@@ -15,16 +15,40 @@ class Chain(NamedTuple):
 
     diagonal: Array
     links: Array | None  # minus the entries beside the diagonal
+    pivots: Array  # of its LDLᵀ factors
 
     @classmethod
     def of(cls, anchors: Array, links: Array | None) -> "Chain":
         if links is None:
-            return cls(anchors, None)
-        return cls(anchors + links + jnp.roll(links, 1), links)
+            return cls(anchors, None, anchors)
+        before = jnp.roll(links, 1)
+        diagonal = anchors + links + before
+
+        def eliminate(pivot: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+            pivot = row[0] - row[1] ** 2 / pivot
+            return pivot, pivot
+
+        return cls(diagonal, links, lax.scan(eliminate, diagonal[0], (diagonal, before))[1])
 
     def solve(self, rhs: Array) -> Array:
         if self.links is None:
             return rhs / upright(self.diagonal, rhs)
+        # On a CPU two plain sweeps are many times quicker than LAPACK, which pivots and transposes.
+        return lax.platform_dependent(rhs, cpu=self._sweep, default=self._solve_in_parallel)
+
+    def _sweep(self, rhs: Array) -> Array:
+        assert self.links is not None
+
+        def carry(previous: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+            value = row[0] + row[1] * previous
+            return value, value
+
+        ratios, start = self.links / self.pivots, jnp.zeros_like(rhs[0])
+        _, down = lax.scan(carry, start, (rhs, jnp.roll(ratios, 1)))
+        return lax.scan(carry, start, (down / upright(self.pivots, rhs), ratios), reverse=True)[1]
+
+    def _solve_in_parallel(self, rhs: Array) -> Array:
+        assert self.links is not None
         below, above = -jnp.roll(self.links, 1), -self.links
         columns = rhs.reshape(len(rhs), -1)
         return lax.linalg.tridiagonal_solve(below, self.diagonal, above, columns).reshape(rhs.shape)
@@ -90,23 +114,25 @@ class Coarse(NamedTuple):
 
 
 def coarse_blocks(design: Design, ordering: Ordering, stiffness: Array, alpha: Array) -> Coarse:
-    width = design.n_levels // BLOCKS
+    width, count = design.n_levels // BLOCKS, len(ordering.grounded)
     first, second = (gather(ordering.places, x) // width for x in (design.first, design.second))
-    links = jnp.zeros((BLOCKS, BLOCKS), stiffness.dtype)
+    links = jnp.zeros((count, count), stiffness.dtype)
     links = links.at[first, second].add(stiffness * (first != second))
     links += links.T
     # One block of each connected set is tied down. A small ridge in place of that would magnify
     # rounding errors along the free shift, until the iteration broke down.
     degrees = links.sum(axis=1) * (1 + ordering.grounded)
     linked = gather(design.of_levels().degrees(stiffness), ordering.order) > 0
-    anchors = alpha * linked.reshape(BLOCKS, width).sum(axis=1) + 1e-12 * degrees
+    anchors = alpha * linked.reshape(BLOCKS, width).sum(axis=1)[:count] + 1e-12 * degrees
     lower = jnp.linalg.cholesky(jnp.diag(jnp.where(degrees > 0, degrees + anchors, 1)) - links)
-    inverse = cho_solve((lower, True), jnp.eye(BLOCKS)) * (degrees > 0)
+    inverse = cho_solve((lower, True), jnp.eye(count)) * (degrees > 0)
     return Coarse(inverse, linked.astype(stiffness.dtype))
 
 
 def solve_coarse(coarse: Coarse, rhs: Array) -> Array:
     """`rhs` holds the levels, by place."""
     blocks = rhs.reshape(BLOCKS, -1, *rhs.shape[1:])
-    moves = jnp.broadcast_to((coarse.inverse @ blocks.sum(axis=1))[:, None], blocks.shape)
+    sums, count = blocks.sum(axis=1), len(coarse.inverse)
+    moves = sums.at[:count].set(coarse.inverse @ sums[:count])  # the rest are not linked
+    moves = jnp.broadcast_to(moves[:, None], blocks.shape)
     return moves.reshape(rhs.shape) * upright(coarse.linked, rhs)

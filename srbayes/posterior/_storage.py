@@ -59,7 +59,7 @@ def write_state(state: State, view: View, path: str | os.PathLike[str]) -> None:
         "scales": {name: x for name, x in state.scales.items() if np.isfinite(x)},
         "power": state.model.power,
         "fitted": [state.alpha, state.beta, state.slope],
-        "rematch_slope": state.rematch_slope,
+        "pair_slopes": [state.rematch_slope, state.stranger_slope],
         "independent_ranks": state.independent_ranks,
         "diagnostics": state.diagnostics,
         "view": {"time": view.time, "group": view.group},
@@ -121,7 +121,7 @@ def _upgraded(header: dict[str, Any]) -> dict[str, Any]:
     if header["format"] > 1:
         return header
     added = {"terms": ["items", "venue", "ties"], "scales": {}, "power": 1.0}
-    return header | added | {"rematch_slope": header["fitted"][2], "independent_ranks": True}
+    return header | added | {"pair_slopes": [header["fitted"][2]] * 2, "independent_ranks": True}
 
 
 def _folder(arrays: Arrays, prefix: str) -> Arrays:
@@ -157,7 +157,8 @@ def _restore(header: dict[str, Any], arrays: Arrays) -> State:
     expected = (sum(term.size for term in model.terms),), (len(model.effects),)
     if (belief.local.shape, belief.effects.shape) != expected:
         raise ValueError("the scores do not match the labels")
-    fitted = alpha, beta, slope, float(header["rematch_slope"])
+    rematch_slope, stranger_slope = map(float, header["pair_slopes"])
+    fitted = alpha, beta, slope, rematch_slope, stranger_slope
     diagnostics = header["diagnostics"]
     return State(model, scales, belief, *fitted, diagnostics, header["independent_ranks"])
 

@@ -82,7 +82,8 @@ def fit_sampled(whole: Model, unobserved: Comparisons | None) -> State:
         alpha = float(1 / np.mean(sites["prior_sd"] ** 2) / beta)
     scales = {"alpha": -2 * float(np.log(sites.get("typical_sd", sites["prior_sd"])).mean())}
     scales |= {x.name: float(np.log(sites[x.name]).mean()) for x in model.scales[1:]}
-    return State(model, scales, belief, alpha, beta, 2 * beta, 2 * beta, drawn.diagnostics)
+    slopes = 2 * beta, 2 * beta, 2 * beta
+    return State(model, scales, belief, alpha, beta, *slopes, drawn.diagnostics)
 
 
 def _run(sites_of: Any, start: _Start, options: Options, remedy: str) -> _Drawn:

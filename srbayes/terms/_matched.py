@@ -19,8 +19,12 @@ from jax import Array
 from jax.tree_util import Partial
 
 from srbayes._runtime import padded
+from srbayes.linalg._network import DENSE_LIMIT
 from srbayes.linalg._system import Prior
 from srbayes.terms._term import AddSprings, Promise, Residuals, Scale, Scales, Term, gain_from
+
+_SHRUNK = 0.25  # α over the mean degree; under this, too little is shrunk away for the order to go
+_INVERSE_ITERATIONS = 5  # on a ladder each cuts the next softest mode to a quarter
 
 
 class Matched(Term):
@@ -44,11 +48,10 @@ class Matched(Term):
 
     def promises(self, left: Residuals) -> list[Promise]:
         """The evidence has two peaks: near the fit without this term, and where α is small."""
+        far = {"matched_odds": 6.0, "alpha": math.log(self.mean_degree)}
         return [
             Promise(_close_meetings(left), {"matched_odds": 0.0}),
-            Promise(
-                _order_left_over(left), {"matched_odds": 6.0, "alpha": math.log(self.mean_degree)}
-            ),
+            Promise(_order_left_over(left), far, _trend_along_the_schedule(left)),
         ]
 
 
@@ -87,3 +90,19 @@ def _order_left_over(left: Residuals) -> float:
     explained = left.beta * forces @ left.relax(forces)
     by_chance = max(len(left.levels) - 1 - left.alpha * float(left.expected.alpha), 1.0)
     return gain_from((explained - by_chance) / 2, by_chance / 2)
+
+
+def _trend_along_the_schedule(left: Residuals) -> float:
+    """On a short ladder nearly all that results show is one slow rise from end to end, which is
+    L's softest mode. Slack springs spread their variance over all modes, and so understate it.
+    """
+    n_items = len(left.levels)
+    is_shrunk = left.alpha > _SHRUNK * 2 * left.stiffness.sum() / n_items
+    if n_items > DENSE_LIMIT or not is_shrunk:
+        return 0.0
+    mode = np.random.default_rng(0).normal(size=n_items)  # which owes nothing to the results
+    for _ in range(_INVERSE_ITERATIONS):
+        forces = mode / np.linalg.norm(mode)
+        mode = left.relax(forces)
+    square = left.beta * (left.alpha * left.levels @ mode) ** 2 / (forces @ mode)  # χ², by chance
+    return (square - 1 - math.log(square)) / 2 if square > 1 else 0.0

@@ -60,7 +60,8 @@ class Pairs(Independent):
 
         # Fitting the two levels makes a pair's residuals disagree, by about its leverage.
         low, high = self._keys >> 32, self._keys & 0xFFFFFFFF
-        degrees = np.bincount(low, stiffness, n_items) + np.bincount(high, stiffness, n_items)
+        springs = np.bincount(pairs, left.stiffness + left.slack)
+        degrees = np.bincount(low, springs, n_items) + np.bincount(high, springs, n_items)
         held = degrees + left.alpha
         leverage = np.minimum(stiffness / held[low] + stiffness / held[high], 0.9)
         between = np.maximum(1 - 1 / meetings, 0)  # the share of products of different meetings

@@ -46,6 +46,7 @@ class Residuals(NamedTuple):
     stiffness: np.ndarray
     levels: np.ndarray
     alpha: float
+    slack: np.ndarray | float  # the stiffness of the prior along each row
     beta: float
     expected: Prior  # the squared stretches in a ground state of simulated data, at β = 1
     relax: Callable[[np.ndarray], np.ndarray]  # solves for the levels alone, at α = 0
@@ -56,6 +57,8 @@ class Promise(NamedTuple):
 
     gain: float  # in log evidence, roughly: from its slope and curvature without the term
     start: Scales  # where to look for the peak
+    # The gain from a sharper model of the same fault. It counts if the term itself gains at all.
+    support: float = 0.0
 
 
 class Term:

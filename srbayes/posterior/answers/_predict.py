@@ -39,9 +39,9 @@ def _logit_parts(state: State, games: Games) -> tuple[np.ndarray, np.ndarray, np
     loadings, slope = state.model.gaps(games, state.scales), np.array(state.slope)
     if isinstance(belief, Samples):
         slope = 2 * belief.flat["beta"][:, None]
-    elif options.model == "springs" and isinstance(belief.inverse, OffsetsInverse):
+    elif isinstance(belief.inverse, OffsetsInverse):
         # Strangers' slope was fitted on gaps with no offset, and so allows for it already.
-        slope = np.where(loadings.noise > 0, state.slope, state.rematch_slope)
+        slope = np.where(loadings.noise > 0, state.stranger_slope, state.rematch_slope)
         loadings = replace(loadings, noise=0.0)
     gaps, variances = belief.gaps(loadings)
     unknowable = np.isinf(variances)
