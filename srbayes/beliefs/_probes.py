@@ -14,14 +14,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.linalg import lapack
 
-from srbayes._runtime import batch_size, compiled, float64, progress, random_key, spread
+from srbayes._runtime import batch_size, call64, compiled, float64, progress, random_key, spread
 from srbayes.beliefs._inverse import Inverse
 from srbayes.linalg import _solver, _system
 from srbayes.linalg._iterative import norms
 from srbayes.linalg._network import Network
-from srbayes.linalg._precondition import Own, own_blocks, solve_own
+from srbayes.linalg._precondition import Chain, Own, own_blocks, solve_own
 from srbayes.linalg._system import Entry, System
 
 _BATCH = 16  # float32 columns that fill a cache line
@@ -133,17 +132,14 @@ class ProbedInverse(Inverse):
         alone, fading = np.zeros(self.size), None
         if own.chain is not None:
             count = network.sizes[1]
-            copies, diagonal = slice(n_items, n_items + count), own.chain.diagonal[:count]
+            copies = slice(n_items, n_items + count)
             owners[copies] = np.asarray(network.blocks[0].owners)
             follows[copies] = -own.give[:count]
-            alone[copies] = 1 / diagonal
+            alone[copies] = call64(_chain_covariances, self._own.chain)[0][:count]
             if own.chain.links is not None:
-                links = own.chain.links[: count - 1]
-                forward = lapack.dpttrf(diagonal, links)[0]  # the pivots, from each end
-                backward = lapack.dpttrf(diagonal[::-1], links[::-1])[0][::-1]
-                alone[copies] = 1 / (forward + backward - diagonal)
+                decays = own.chain.links[: count - 1] / own.chain.pivots[: count - 1]
                 fading = np.zeros(self.size)
-                fading[copies][1:] = np.cumsum(np.log(np.maximum(links / forward[:-1], 1e-20)))
+                fading[copies][1:] = np.cumsum(np.log(np.maximum(decays, 1e-20)))
         return _Known(owners, own.softness[:n_items], follows, alone, fading)
 
     @cached_property
@@ -211,6 +207,7 @@ class ProbedInverse(Inverse):
 
 
 _own_blocks = compiled(own_blocks)
+_chain_covariances = compiled(Chain.covariances)
 
 
 def _mean_squares(probes: np.ndarray, entries: Sequence[Entry]) -> np.ndarray:

@@ -16,8 +16,9 @@ from srbayes.engine._newton import Mode
 from srbayes.engine._problem import Problem
 from srbayes.linalg import _solver, _system
 from srbayes.linalg._iterative import norms
+from srbayes.linalg._precondition import Chain
 from srbayes.linalg._solver import Factor
-from srbayes.linalg._system import Prior, System
+from srbayes.linalg._system import Design, Prior, System
 
 ROUGH = 1e-4  # the relative residual of solves that only steer the scales
 # Simulated unknowns in all. The scales' relative error is about √(2/this), or less.
@@ -45,34 +46,40 @@ class _Average(NamedTuple):
     solved: Array
 
 
-def _prior_spread(system: System) -> tuple[Prior, Array]:
+def _prior_spread(design: Design, prior: Prior) -> tuple[Prior, Array]:
     """The variance across each of the prior's springs under the prior alone, and log det Q."""
-    design, stiffness, prior = system
 
-    def factorised() -> tuple[Prior, Array]:
-        alone = System(design, jnp.zeros_like(stiffness), prior)
-        springs, _, log_det = _solver.spread(alone, _solver.factorise(alone))
-        return springs, log_det
+    def factorised() -> tuple[Array, Array, Array]:
+        alone = _solver.slack_system(design, prior)
+        springs, gaps, log_det = _solver.spread(alone, _solver.factorise(alone))
+        return springs.alpha, gaps, log_det
 
-    def independent() -> tuple[Prior, Array]:
+    def independent() -> tuple[Array, Array, Array]:
         sizes = jnp.zeros(design.n_levels).at[design.components].add(1)
-        free_levels = design.n_levels - jnp.sum(sizes > 0)
-        links = None if design.owners is None else jnp.zeros(len(design.owners))
-        gaps = jnp.full_like(stiffness, 2 / prior.alpha)
-        log_det = free_levels * jnp.log(prior.alpha) + jnp.sum(jnp.log(prior.anchors))
-        return Prior(free_levels / prior.alpha, 1 / prior.anchors, links, gaps), log_det
+        count = design.n_levels - jnp.sum(sizes > 0)
+        gaps = jnp.full(len(design.first), 2 / prior.alpha)
+        return count / prior.alpha, gaps, count * jnp.log(prior.alpha)
 
-    if prior.links is not None:
-        return factorised()
     if prior.slack is None:
-        return independent()
-    return lax.cond(jnp.max(prior.slack) > 1e-20 * prior.alpha, factorised, independent)
+        of_levels, of_gaps, log_det = independent()
+    else:
+        is_slack = jnp.max(prior.slack) > 1e-20 * prior.alpha  # or it is only there for its shape
+        of_levels, of_gaps, log_det = lax.cond(is_slack, factorised, independent)
+
+    variances, pivots, of_links = 1 / prior.anchors, prior.anchors, None
+    if design.owners is not None:
+        count = len(design.owners)
+        chain = Chain.of(prior.anchors[:count], prior.links)
+        alone, with_next = chain.covariances()
+        variances, pivots = variances.at[:count].set(alone), pivots.at[:count].set(chain.pivots)
+        of_links = alone + jnp.roll(alone, -1) - 2 * with_next
+    return Prior(of_levels, variances, of_links, of_gaps), log_det + jnp.sum(jnp.log(pivots))
 
 
 def _exact(system: System, factor: Factor, pulls: Array) -> _Average:
     design, stiffness, prior = system
     posterior = _solver.spread(system, factor)
-    before, log_det = _prior_spread(system)
+    before, log_det = _prior_spread(design, prior)
     expected = jax.tree.map(jnp.subtract, before, posterior.springs)
     by_prior, _ = _solver.solve_prior(design, prior, pulls, ROUGH)
     forces = _system.row_forces(design, stiffness, by_prior)

@@ -59,9 +59,13 @@ def _find_mode(whole: Model) -> tuple[Model, dict[str, float], Mode]:
     return model, scales, settle(model, scales, None if alpha == 0 else found.mode)
 
 
+def _leave_out_wins(model: Model, belief: Gaussian) -> LeaveOut:
+    return LeaveOut(model, belief, np.flatnonzero(model.lengths > 0))
+
+
 def _choose_power(model: Model, found: Found, free: set[str]) -> tuple[Model, Found]:
     belief = skip_probes(belief_at(model, found.scales, found.mode, float(found.mode.beta)))
-    power = LeaveOut(model, belief, np.flatnonzero(model.lengths > 0)).best_power()
+    power = _leave_out_wins(model, belief).best_power()
     if power == model.power:
         return model, found
     model, searched = (replace(x, power=power, like=x.network) for x in (model, found.model))
@@ -80,7 +84,7 @@ def _slopes(
         wins = held_out.weights * (model.lengths[held_out.rows] > 0)
         slope = held_out._replace(weights=wins).slope()[0]
     elif isinstance(belief.inverse, OffsetsInverse):
-        leave_out = LeaveOut(model, belief, np.flatnonzero(model.lengths > 0))
+        leave_out = _leave_out_wins(model, belief)
         strangers = leave_out.each_pair(belief.inverse).slope()[0]
         if options.model == "directions":
             return 2.0, 2.0, strangers
@@ -88,9 +92,7 @@ def _slopes(
     elif options.model == "directions":
         slope = 2.0
     else:
-        slope = (
-            LeaveOut(model, belief, np.flatnonzero(model.lengths > 0)).each_comparison().slope()[0]
-        )
+        slope = _leave_out_wins(model, belief).each_comparison().slope()[0]
     return slope, slope, slope
 
 

@@ -115,6 +115,8 @@ def make_belief(
     inverse = make_inverse(model.network, system, model.options.seed)
     given = model.options.alpha
     alpha = float(prior.alpha) if isinstance(given, str) else given
+    for term in model.terms:
+        alpha = term.shrinkage(alpha, point.local[: model.data.n_items], beta, scales)
     return Gaussian(inverse, *point, coupling, effect_covariance, stiffness, alpha, beta)
 
 

@@ -14,7 +14,8 @@ from srbayes.linalg._layout import build_layout, link_matrices
 from srbayes.linalg._system import Design, Entry
 
 SOLVERS = ("auto", "dense", "sparse")
-DENSE_LIMIT = 2048  # unknowns, not counting offsets that are eliminated
+DENSE_LIMIT = 2048  # items
+_DENSE_LIMIT_WITH_COPIES = 1024  # unknowns; more scales take more rounds, each of which costs N³
 
 
 class Block(NamedTuple):
@@ -61,7 +62,8 @@ class Network:
         check_choice("solver", solver, SOLVERS)
         only_offsets = len(blocks) == 1 and blocks[0].is_offsets
         solved = n_items if only_offsets else n_items + sum(block.size for block in blocks)
-        dense = solver == "dense" or (solver == "auto" and solved <= DENSE_LIMIT)
+        limit = DENSE_LIMIT if solved == n_items else _DENSE_LIMIT_WITH_COPIES
+        dense = solver == "dense" or (solver == "auto" and solved <= limit)
         if dense:
             require_memory(8 * solved**2, "The dense solver", "Use solver='sparse'.")
         pad = _matrix_size if dense else bucket

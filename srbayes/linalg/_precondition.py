@@ -30,6 +30,19 @@ class Chain(NamedTuple):
 
         return cls(diagonal, links, lax.scan(eliminate, diagonal[0], (diagonal, before))[1])
 
+    def covariances(self) -> tuple[Array, Array]:
+        """The diagonal of T⁻¹, and the entries just above it."""
+        if self.links is None:
+            return 1 / self.diagonal, jnp.zeros_like(self.diagonal)
+        ratios = self.links / self.pivots
+
+        def carry(following: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+            variance = 1 / row[0] + row[1] ** 2 * following
+            return variance, variance
+
+        _, variances = lax.scan(carry, ratios[-1], (self.pivots, ratios), reverse=True)
+        return variances, ratios * jnp.roll(variances, -1)
+
     def solve(self, rhs: Array) -> Array:
         if self.links is None:
             return rhs / upright(self.diagonal, rhs)

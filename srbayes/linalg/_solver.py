@@ -94,13 +94,19 @@ def solve(
     return solution, trusted
 
 
+def slack_system(design: Design, prior: Prior) -> System:
+    """Q among the levels, for a prior with slack springs."""
+    assert prior.slack is not None
+    return System(design.of_levels(), prior.slack, Prior(prior.alpha, prior.anchors[:0]))
+
+
 def solve_prior(design: Design, prior: Prior, rhs: Array, rtol: float) -> tuple[Array, Array]:
     """Q⁻¹·rhs with the shifts left out. Only slack springs call for a solver."""
     on_levels, levels = rhs[: design.n_levels], design.of_levels()
     if prior.slack is None:
         solution, trusted = levels.center(on_levels) / prior.alpha, jnp.array(True)
     else:
-        system = System(levels, prior.slack, Prior(prior.alpha, prior.anchors[:0]))
+        system = slack_system(design, prior)
         goal = rtol * _iterative.norms(on_levels)
         solution, trusted = solve(system, factorise(system), on_levels, goal)
     rest = solve_anchored(design, prior, rhs[design.n_levels :])

@@ -77,7 +77,8 @@ def fit(
     seed : int
         For MCMC, rank intervals, and the estimates made on large networks.
     solver : "auto", "dense" or "sparse"
-        Exact algebra, or iteration. "auto" is exact up to 2,048 items and their copies.
+        Exact algebra, or iteration. "auto" is exact up to 2,048 items; with drift or groups,
+        up to 1,024 items and copies of them.
     activity : bool
         Poisson only, default True: give each item its own rate of meeting others.
     chains, draws, warmup : int

@@ -34,12 +34,12 @@ def _log_scale(scale: Scale) -> Array:
     return jnp.log(numpyro.sample(scale.name, dist.LogNormal(scale.mean, scale.sd)))
 
 
-def laplacian_modes(model: Model) -> tuple[np.ndarray, np.ndarray]:
+def laplacian_modes(model: Model, term: Matched) -> tuple[np.ndarray, np.ndarray]:
     """L's eigenvalues and eigenvectors, but for the common shift."""
     rows, n_items = model.rows, model.data.n_items
     require_memory(6 * n_items**2, "NUTS with matched opponents", "Use method='laplace'.")
     links = np.zeros((n_items, n_items))
-    np.add.at(links, (rows.first, rows.second), rows.weights)
+    np.add.at(links, (rows.first, rows.second), term.shares)
     links += links.T
     # Lowering the common shift puts it first, even if other components' shifts are free too.
     values, vectors = np.linalg.eigh(np.diag(links.sum(axis=1)) - links - 1)
@@ -51,10 +51,12 @@ def _matched_levels(model: Model, term: Matched, alpha: Any) -> Array:
     typical = "auto" if is_auto("alpha", alpha) else 1 / jnp.sqrt(alpha)
     total = parameter("typical_sd", typical, dist.HalfNormal(SCALE_PRIOR)) ** -2
     anchor, slack = share_out(total, _log_scale(term.scales[0]), term.fixed_alpha)
-    numpyro.deterministic("prior_sd", anchor**-0.5)
-    values, vectors = laplacian_modes(model)
-    sds = (anchor + slack / term.mean_degree * values) ** -0.5
-    return vectors @ numpyro.sample("modes_base", dist.Normal(0, sds).to_event(1))
+    values, vectors = laplacian_modes(model, term)
+    sds = (anchor + slack * values) ** -0.5
+    levels = vectors @ numpyro.sample("modes_base", dist.Normal(0, sds).to_event(1))
+    widest = jnp.inf if term.fixed_alpha else jnp.mean(levels**2) + 1 / total  # see `shrinkage`
+    numpyro.deterministic("prior_sd", jnp.sqrt(jnp.minimum(1 / anchor, widest)))
+    return levels
 
 
 def _levels(model: Model, site: str, alpha: Any, beta: Array, weak: bool) -> Array:

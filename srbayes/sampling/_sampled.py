@@ -23,6 +23,7 @@ from srbayes.sampling._nuts import Sites, run_chains
 from srbayes.sampling._poisson import Counts
 from srbayes.sampling._poisson_laplace import laplace_sites
 from srbayes.sampling._priors import laplacian_modes
+from srbayes.terms._matched import Matched
 from srbayes.terms._term import effect_site
 
 _WEAK = 0.35  # the share of the prior's variance that weak data leaves
@@ -105,9 +106,9 @@ def _start_levels(start: _Start, laplace: State, belief: Gaussian) -> bool:
     """Returns whether the data is weak, and so needs other coordinates."""
     model, n_items = laplace.model, laplace.data.n_items
     levels, is_learnt = belief.local[:n_items], model.options.alpha == "auto"
-    if "matched" in model.names:
-        values, vectors = laplacian_modes(model)
-        held = values * belief.stiffness.sum() / model.rows.weights.sum() + laplace.alpha
+    if matched := [term for term in model.terms if isinstance(term, Matched)]:
+        values, vectors = laplacian_modes(model, matched[0])
+        held = values * 2 * belief.stiffness.sum() / n_items + laplace.alpha
         start.add("modes_base", levels @ vectors, 1 / held)
         if is_learnt:
             start.add(

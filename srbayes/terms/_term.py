@@ -107,6 +107,10 @@ class Term:
         """The learnt sd that stands for it, at β = 1."""
         return None
 
+    def shrinkage(self, alpha: float, levels: np.ndarray, beta: float, at: Scales) -> float:
+        """The prior precision of an item that no row links to the rest, given the fitted levels."""
+        return alpha
+
     def promises(self, left: Residuals) -> list[Promise]:
         """For a term that `fit` may leave out: one for each peak that its evidence may have."""
         return []
