@@ -112,8 +112,8 @@ class DenseInverse(Inverse):
     @cached_property
     @float64
     def _matrix(self) -> np.ndarray:
-        matrix = _inverse(self.system.design, self.factor.inner)
-        return self.network.unpad(self.network.unpad(matrix).T)
+        matrix = _inverse(self.system.design, self._root)
+        return self.network.unpad(self.network.unpad(matrix).T).T
 
     @cached_property
     @float64

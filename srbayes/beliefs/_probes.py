@@ -18,31 +18,37 @@ from jax import Array
 from srbayes._runtime import batch_size, call64, compiled, float64, progress, random_key, spread
 from srbayes.beliefs._inverse import Inverse
 from srbayes.linalg import _solver, _system
-from srbayes.linalg._iterative import norms
+from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._network import Network
 from srbayes.linalg._precondition import Chain, Own, own_blocks, solve_own
 from srbayes.linalg._system import Entry, System
 
 _BATCH = 16  # float32 columns that fill a cache line
+_NARROW_BATCH = 4
 _SD_ERROR = 0.025  # probes are added until a typical sd has this relative standard error
-_CHEAP = 2**20  # values; this many are drawn even if fewer would do
+_CHEAP = 2**19  # values; this many are drawn even if fewer would do
 _BUDGET = 2**26  # values; no more are drawn even if the error is still larger
 _CHUNK = 2**14  # rows at a time, so that their probes stay in cache
 
 
-@partial(compiled, columns=True, static_argnames="gaussian")
+@partial(compiled, columns=True, static_argnames=("gaussian", "rough"))
 def _shaken(
-    system: System, factor: _solver.Factor, own: Own, key: Array, draws: Array, *, gaussian: bool
+    system: System,
+    factor: _solver.Factor,
+    own: Own,
+    key: Array,
+    draws: Array,
+    rtol: Array,
+    *,
+    gaussian: bool,
+    rough: bool,
 ) -> tuple[Array, Array]:
     """Gaussian draws with covariance W, or else probes; and whether they can be trusted."""
-    design, alpha = system.design, system.prior.alpha
+    design = system.design
     columns = _system.normal_columns if gaussian else _system.sign_columns
     on_prior, on_rows = _system.shake(system, columns(key, draws, _system.count_springs(system)))
     forces = design.center((on_prior + on_rows).astype(jnp.float64))
-    # A residual r can hide a variance of |r|²/α in the softest modes.
-    degree = 2 * system.stiffness.sum() / design.n_levels
-    rtol = jnp.clip(0.01 * jnp.sqrt(alpha / (degree + alpha)), 1e-6, 1e-3)
-    moves, trusted = _solver.solve(system, factor, forces, rtol * norms(forces))
+    moves, trusted = _solver.solve(system, factor, forces, rtol * norms(forces), rough=rough)
     if gaussian:
         return moves, trusted
     owned = design.n_levels + (0 if design.owners is None else len(design.owners))
@@ -75,12 +81,14 @@ class ProbedInverse(Inverse):
     @float64
     def _draw(self, key: np.ndarray, starts: range, *, gaussian: bool) -> np.ndarray:
         """A batch from each start. All are sent off before any is fetched."""
-        batches = []
+        # A residual r can hide a variance of |r|²/α in the softest modes.
+        alpha, batches = float(self.system.prior.alpha), []
+        degree = 2 * np.asarray(self.system.stiffness).sum() / self.system.design.n_levels
+        rtol = float(np.clip(0.01 * np.sqrt(alpha / (degree + alpha)), 1e-6, 1e-3))
+        shake = partial(_shaken, self.system, self.factor, self._own, gaussian=gaussian)
         for start in starts:
             draws = spread(np.arange(start, start + starts.step, dtype=np.int32))
-            batches.append(
-                _shaken(self.system, self.factor, self._own, key, draws, gaussian=gaussian)
-            )
+            batches.append(shake(key, draws, rtol, rough=rtol >= 1e-4))
         columns, trusted = zip(*jax.device_get(batches), strict=True)
         self.require(np.array(trusted))
         return self.network.unpad(columns[0] if len(columns) == 1 else np.hstack(columns))
@@ -92,6 +100,8 @@ class ProbedInverse(Inverse):
     def probes(self) -> np.ndarray:
         """Shape (size, n_probes). The first lot shows how many more are needed."""
         key, width = random_key(self._seed, 1), min(self.batch, 32)
+        if self.system.design.size > IN_CACHE:  # columns are then no quicker together
+            width = batch_size(_NARROW_BATCH)
         least, most = np.clip(_CHEAP // self.size, 1, 256), min(_BUDGET // self.size, 1024)
         with progress("Estimating variances"):
             probes = self._draw(key, range(0, least, width), gaussian=False)
@@ -143,19 +153,21 @@ class ProbedInverse(Inverse):
         return _Known(owners, own.softness[:n_items], follows, alone, fading)
 
     @cached_property
-    def _links(self) -> tuple[np.ndarray, np.ndarray]:
-        network = self.network
-        keys = network.first.astype(np.int64) * network.n_items + network.second
-        starts = np.flatnonzero(np.diff(keys, prepend=-1))
-        return keys[starts], np.add.reduceat(np.asarray(self.system.stiffness)[: len(keys)], starts)
+    def _row_keys(self) -> np.ndarray:
+        return self.network.first.astype(np.int64) * self.network.n_items + self.network.second
 
     def _stiffness_between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        keys, stiffness = self._links
-        total = np.zeros(len(first))
+        """Summed over the rows that join each pair, in either order. Rows are sorted."""
+        stiffness, total = np.asarray(self.system.stiffness), np.zeros(len(first))
         for a, b in ((first, second), (second, first)):
-            wanted = a.astype(np.int64) * self.network.n_items + b
-            at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-            total += np.where(keys[at] == wanted, stiffness[at], 0)
+            wanted, pair = np.unique(
+                a.astype(np.int64) * self.network.n_items + b, return_inverse=True
+            )
+            starts, stops = (np.searchsorted(self._row_keys, wanted + after) for after in (0, 1))
+            counts = stops - starts
+            rows = np.repeat(stops - np.cumsum(counts), counts) + np.arange(counts.sum())
+            owners = np.repeat(np.arange(len(wanted)), counts)
+            total += np.bincount(owners, stiffness[rows], len(wanted))[pair]
         return total
 
     def _known_covariances(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:

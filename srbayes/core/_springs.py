@@ -163,7 +163,8 @@ def posterior_variances(
 @partial(jax.jit, static_argnames="n_items")
 def _variances(edges: Edges, alpha: Array, n_items: int) -> Array:
     system = dense_system(edges, alpha, n_items)
-    return jnp.diag(_dense.inverse(system.design, _dense.factorise(system)))
+    root = _dense.covariance_root(_dense.factorise(system).lower)
+    return jnp.sum(system.design.center(root) ** 2, axis=1)
 
 
 def dense_system(edges: Edges, alpha: Array, n_items: int) -> System:

@@ -106,7 +106,9 @@ def _simulated(
     truths, drawn = _solver.solve_prior(design, prior, jnp.hstack([on_prior, pulls]), ROUGH)
     forces = _system.row_forces(design, stiffness, truths).at[:, :count].add(on_rows)
     # These are averaged over, and so can be rougher than the real ground state.
-    fits, solved = _solver.solve(system, factor, forces, 10 * ROUGH * norms(forces), start)
+    fits, solved = _solver.solve(
+        system, factor, forces, 10 * ROUGH * norms(forces), start, rough=True
+    )
 
     expected = jax.tree.map(lambda x: x / count, _system.stretches(design, fits[:, :count]))
     gap_variances = jnp.mean(design.gaps((truths - fits)[:, :count]) ** 2, axis=1)

@@ -79,7 +79,7 @@ def _rounding(problem: Problem, value: Array) -> Array:
 
 
 def find_mode(
-    problem: Problem, prior: Prior, start: Point, coupling: Array, rtol: Array
+    problem: Problem, prior: Prior, start: Point, coupling: Array, rtol: Array, rough: bool
 ) -> tuple[Mode, Factor]:
     """Climb from `start`, with `coupling` as a first guess at G.
 
@@ -105,13 +105,14 @@ def find_mode(
         if not is_quadratic:
             goal = jnp.maximum(goal, _STEP_RTOL * size)
         system = System(design, stiffness, prior)
-        factor = _solver.factorise(system)
+        factor = _solver.factorise(system, rough)
         solutions, solved = _solver.solve(
             system,
             factor,
             jnp.column_stack([gradient.local, border]),
             jnp.append(goal, rtol * norms(border)),
             jnp.column_stack([jnp.zeros(design.size), search.coupling]) if len(corner) else None,
+            rough,
         )
         alone, coupling = solutions[:, 0], solutions[:, 1:]
         schur = corner + jnp.diag(problem.effect_precisions) - border.T @ coupling
@@ -158,4 +159,4 @@ def find_mode(
 @compiled
 def mode_at(problem: Problem, scales: Array, start: Point, coupling: Array, rtol: Array) -> Mode:
     """`find_mode`, compiled, at the given log scales."""
-    return find_mode(problem, problem.prior(scales), start, coupling, rtol)[0]
+    return find_mode(problem, problem.prior(scales), start, coupling, rtol, rough=False)[0]

@@ -81,7 +81,9 @@ def learn_scales(
 
     def one_round(climb: _Climb) -> tuple[_Climb, Learnt]:
         prior = problem.prior(climb.scales)
-        mode, factor = find_mode(problem, prior, climb.point, climb.coupling, jnp.array(ROUGH))
+        mode, factor = find_mode(
+            problem, prior, climb.point, climb.coupling, jnp.array(ROUGH), rough=True
+        )
         evidence, simulations = weigh(
             problem, climb.scales, free, mode, factor, key, climb.simulations
         )

@@ -13,7 +13,7 @@ from srbayes.data._comparisons import Pairs, pair_keys
 from srbayes.engine._newton import Mode
 from srbayes.inference._beta import choose_beta
 from srbayes.inference._held_out import LeaveOut, forward, skip_probes
-from srbayes.inference._laplace import Found, belief_at, learn, log_alpha, settle
+from srbayes.inference._laplace import Found, belief_at, is_cheap, learn, log_alpha, settle
 from srbayes.inference._model import Model
 from srbayes.inference._selection import Selection
 from srbayes.inference._state import State
@@ -54,9 +54,11 @@ def _find_mode(whole: Model) -> tuple[Model, dict[str, float], Mode]:
     if whole.options.margins == "auto":
         model, found = _choose_power(model, found, free)
     scales = {scale.name: found.scales[scale.name] for scale in model.scales} | given
-    if alpha != 0 and model.network.design.dense:
+    if alpha != 0 and is_cheap(model):
         return model, scales, found.mode
-    return model, scales, settle(model, scales, None if alpha == 0 else found.mode)
+    if alpha == 0:
+        return model, scales, settle(model, scales, None)
+    return model, scales, settle(model, scales, found.mode)
 
 
 def _leave_out_wins(model: Model, belief: Gaussian) -> LeaveOut:

@@ -16,7 +16,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.io._read import read
 from srbayes.linalg import _solver
 from srbayes.linalg._components import Components
-from srbayes.linalg._iterative import norms
+from srbayes.linalg._iterative import IN_CACHE, net_laid_out, norms
 from srbayes.linalg._network import Network
 from srbayes.linalg._system import Prior, System
 
@@ -50,11 +50,15 @@ def level_inverse(network: Network, stiffness: Any, alpha: float) -> Inverse:
 
 
 @compiled
-def _relaxed(system: System, lengths: Array, rtol: Array) -> tuple[Array, Array]:
-    net_wins = system.design.net(system.stiffness * lengths)[:, None]
-    scores, trusted = _solver.solve(
-        system, _solver.factorise(system), net_wins, rtol * norms(net_wins)
-    )
+def _relaxed(system: System, lengths: Array | None, rtol: Array) -> tuple[Array, Array]:
+    design = system.design
+    pulls = system.stiffness if lengths is None else system.stiffness * lengths
+    if design.layout is not None and not len(design.first):
+        net_wins = net_laid_out(design.layout, pulls, design.size)[:, None]
+    else:
+        net_wins = design.net(pulls.astype(jnp.float64))[:, None]
+    factor = _solver.factorise(system)
+    scores, trusted = _solver.solve(system, factor, net_wins, rtol * norms(net_wins))
     return jnp.ravel(scores), trusted
 
 
@@ -62,11 +66,15 @@ def _relaxed(system: System, lengths: Array, rtol: Array) -> tuple[Array, Array]
 def relax(data: Comparisons, alpha: float, solver: str = "auto") -> tuple[np.ndarray, Inverse]:
     """The ground state, and an inverse for more solves with the same springs."""
     rows = data.rows()
-    network = Network.of(rows.first, rows.second, data.n_items, solver=solver)
-    inverse = level_inverse(network, padded(rows.weights), alpha)
-    lengths = padded(rows.lengths) if network.design.dense or not rows.lengths.all() else 1.0
-    rtol = fine_rtol(network.design.size)
-    scores, trusted = jax.device_get(_relaxed(inverse.system, lengths, rtol))
+    network = Network.of(rows.first, rows.second, data.n_items, solver=solver, solves_only=True)
+    design, weights = network.design, rows.weights
+    if not design.dense and design.size > IN_CACHE:
+        with np.errstate(over="ignore"):
+            single = weights.astype(np.float32)  # half as much to move, if nothing is lost
+        weights = single if np.array_equal(single, weights) else weights
+    inverse = level_inverse(network, padded(weights), alpha)
+    lengths = padded(rows.lengths) if design.dense or not rows.lengths.all() else None
+    scores, trusted = jax.device_get(_relaxed(inverse.system, lengths, fine_rtol(design.size)))
     inverse.require(trusted)
     return network.unpad(scores), inverse
 

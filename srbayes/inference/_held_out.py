@@ -18,7 +18,7 @@ from srbayes.inference._model import Model
 from srbayes.terms._loadings import Loadings
 from srbayes.terms._term import Scales
 
-_SAMPLE = 2**18  # rows; enough to fix one slope to a fraction of a percent
+_SAMPLE = 2**16  # rows; enough to fix one slope to about a percent
 POWERS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 # Forward tests cover the last sixth of the record. Longer stretches would test a longer horizon
 # than users forecast, and more would cost more solves than the slope's noise is worth.

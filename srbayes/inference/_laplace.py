@@ -35,12 +35,20 @@ class Found(NamedTuple):
     evidence: Evidence
 
 
+def is_cheap(model: Model) -> bool:
+    """Whether a round of the search takes only milliseconds. It then runs to the very peak, and its
+    last mode is final. Otherwise it stops a step short, and the mode is found again a step on.
+    """
+    design = model.network.design
+    return design.dense and (design.n_levels if design.only_offsets else design.size) <= 512
+
+
 def _tolerance(model: Model, n_free: int) -> float:
     """In a log scale. Precision is pursued as far as it is cheap, and no further than the noise."""
     design = model.network.design
-    if not design.dense:
+    if not is_cheap(model):
         return 0.02
-    if n_free > 1 or design.n_levels > 512:
+    if n_free > 1:
         return 1e-3
     return 1e-9 if model.options.model == "springs" and design.n_levels <= 32 else 1e-5
 
@@ -70,8 +78,7 @@ def learn(model: Model, start: Scales, free: Collection[str], *, climb: bool = T
             f"The search for {' and '.join(name for name in names if name in free)} did not "
             "converge. Pass a number as alpha, or leave out a term."
         )
-    # A dense mode is final. An iterative one is rough, and will be found again anyway.
-    best = learnt.scales if model.network.design.dense else learnt.proposal
+    best = learnt.scales if is_cheap(model) or not climb else learnt.proposal
     scales = dict(zip(names, best.tolist(), strict=True))
     return Found(model, scales, learnt.mode, learnt.evidence)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from srbayes._errors import ConvergenceError, InputError, warn
 from srbayes.inference._ground import level_inverse
-from srbayes.inference._laplace import Found, learn
+from srbayes.inference._laplace import Found, is_cheap, learn
 from srbayes.inference._model import Model
 from srbayes.terms._term import Promise, Residuals, Scales, Term
 
@@ -56,7 +56,7 @@ class Selection:
         # On a small network compiling costs more than fitting. One program with every term then
         # serves all trials, and a term is left out by setting its scales.
         self._shared = None
-        if design.dense and not design.entries and self._optional:
+        if is_cheap(self._base) and not design.entries and self._optional:
             self._shared = whole.keeping(whole.names, self._base.network)
 
     def _model(self, names: Collection[str]) -> Model:
@@ -105,7 +105,7 @@ class Selection:
         offers.sort(key=lambda offer: -offer[1].gain)
         is_dense = best.model.network.design.dense
         if not required:
-            least = _WORTH_TRYING if is_dense else self._threshold
+            least = _WORTH_TRYING if is_cheap(best.model) else self._threshold
             offers = [offer for offer in offers if max(offer[1].gain, offer[1].support) > least]
 
         choice, most = None, -np.inf if required else self._threshold

@@ -15,6 +15,7 @@ from srbayes.linalg._system import Design, Entry, Prior, System, prior_diagonal
 
 # Each pivot keeps a share of its diagonal entry, and the precision lost is about eps / share.
 _LEAST_PIVOT = 1e-12  # under this, fewer than four digits of a float64 answer would be right
+_SMALLEST_HALF = 256  # below this, more pieces cost more to compile than they save
 
 
 class Cholesky(NamedTuple):
@@ -73,14 +74,24 @@ def solve(design: Design, factor: Cholesky, rhs: Array) -> Array:
     return design.center(cho_solve((factor.lower, True), design.center(rhs)))
 
 
-def inverse(design: Design, factor: Cholesky) -> Array:
-    """K⁻¹ with the shifts left out."""
-    return solve(design, factor, jnp.eye(design.size, dtype=factor.lower.dtype))
-
-
 def covariance_root(lower: Array) -> Array:
-    """R such that R·Rᵀ is the inverse of lower·lowerᵀ."""
-    return solve_triangular(lower, jnp.eye(len(lower)), lower=True, trans="T")
+    """R such that R·Rᵀ is the inverse of lower·lowerᵀ.
+
+    Halving the matrix turns most of the work into products, and skips the zeros.
+    """
+    half = len(lower) // 2
+    if half < _SMALLEST_HALF:
+        identity = jnp.eye(len(lower), dtype=lower.dtype)
+        return solve_triangular(lower, identity, lower=True, trans="T")
+    top, bottom = covariance_root(lower[:half, :half]), covariance_root(lower[half:, half:])
+    corner = -top @ lower[half:, :half].T @ bottom
+    return jnp.block([[top, corner], [jnp.zeros_like(corner.T), bottom]])
+
+
+def inverse(design: Design, root: Array) -> Array:
+    """K⁻¹ with the shifts left out, from the `covariance_root` of its factor."""
+    centered = design.center(root)
+    return centered @ centered.T
 
 
 def _variances(covariance: Array, entries: list[Entry]) -> Array:

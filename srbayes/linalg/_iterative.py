@@ -11,7 +11,15 @@ from srbayes.linalg import _precondition
 from srbayes.linalg._cg import conjugate_gradients
 from srbayes.linalg._layout import WIDTH, Layout
 from srbayes.linalg._precondition import Coarse, Own
-from srbayes.linalg._system import System, component_means, gather, multiply, scatter, upright
+from srbayes.linalg._system import (
+    Design,
+    System,
+    component_means,
+    gather,
+    multiply,
+    scatter,
+    upright,
+)
 
 MAX_STEPS = 20_000
 IN_CACHE = 2**17  # unknowns; up to here float64 is as quick as float32, and precision is cheap
@@ -30,7 +38,29 @@ class Iteration(NamedTuple):
     slots: Array | None  # the stiffness in each slot of the layout
 
 
-def factorise(system: System) -> Iteration:
+def _in_single(design: Design) -> bool:
+    """Whether float32 iterations are quicker. Long networks need more digits than it has."""
+    layout = design.layout
+    is_plain = layout is not None and layout.ordering is None and not design.entries
+    return is_plain and design.size > IN_CACHE
+
+
+def _in_slots(layout: Layout, by_row: Array) -> Array:
+    return gather(jnp.pad(by_row, (1, 0)), jnp.abs(layout.rows))
+
+
+def _add_slots(layout: Layout, totals: Array, slots: Array) -> Array:
+    columns = [slots[:, slot].astype(totals.dtype) for slot in range(WIDTH)]
+    return scatter(totals, layout.owners, sum(columns[1:], columns[0]))
+
+
+def net_laid_out(layout: Layout, forces: Array, size: int) -> Array:
+    """`Design.net` on the levels, from a layout with no ordering and not from the rows."""
+    slots = _in_slots(layout, forces)
+    return _add_slots(layout, jnp.zeros(size), jnp.where(layout.rows > 0, slots, -slots))
+
+
+def factorise(system: System, rough: bool) -> Iteration:
     design, stiffness, prior = system
     layout, coarse = design.layout, None
     if layout is not None and layout.ordering is not None:
@@ -39,16 +69,21 @@ def factorise(system: System) -> Iteration:
     if layout is None or design.entries:
         own = _precondition.own_blocks(system)
         return Iteration(own, coarse, _precondition.reciprocal(own.softness), None)
-    slots = jnp.where(layout.rows > 0, gather(stiffness, jnp.maximum(layout.rows - 1, 0)), 0)
-    diagonal = scatter(jnp.full(design.size, prior.alpha), layout.owners, slots.sum(axis=1))
+    if rough and _in_single(design):
+        stiffness = stiffness.astype(jnp.float32)
+    slots = _in_slots(layout, stiffness)
+    diagonal = _add_slots(layout, jnp.full(design.size, prior.alpha), slots)
     return Iteration(Own(_precondition.reciprocal(diagonal), None, None), coarse, diagonal, slots)
 
 
 def _multiply_laid_out(layout: Layout, slots: Array, diagonal: Array, x: Array) -> Array:
-    """K·x, in the precision of `slots`. The cost is in gathering x, so a narrow x is quicker."""
+    """K·x, in the precision of `diagonal`. The cost is in gathering x, so a narrow x is quicker."""
+    # Or XLA would lift the widening of the slots out of the loop, and keep a float64 copy of them.
+    slots, x = lax.optimization_barrier((slots, x))
 
     def pull(slot: int) -> Array:
-        return upright(slots[:, slot], x) * gather(x, layout.neighbours[:, slot])
+        stiffness = slots[:, slot].astype(diagonal.dtype)
+        return upright(stiffness, x) * gather(x, layout.neighbours[:, slot])
 
     pulls = sum(map(pull, range(1, WIDTH)), pull(0))
     totals = (upright(diagonal, x) * x).at[layout.owners]
@@ -68,7 +103,8 @@ def _operator(system: System, factor: Iteration, dtype: jnp.dtype) -> _Operator:
     layout = design.layout
     if layout is not None and factor.slots is not None:
         softness = factor.own.softness.astype(dtype)
-        arrays = factor.slots.astype(dtype), factor.diagonal.astype(dtype)
+        narrowest = dtype if dtype.itemsize < factor.slots.dtype.itemsize else factor.slots.dtype
+        arrays = factor.slots.astype(narrowest), factor.diagonal.astype(dtype)
 
         def in_place(residual: Array) -> Array:
             smoothed = upright(softness, residual) * residual
@@ -161,16 +197,34 @@ def _refine(
     else:
         residual = center(rhs - full.multiply(start))
     state = _Progress(start, residual, norms(residual), goal, jnp.int32(0), jnp.array(True))
-    if len(rhs) > IN_CACHE and factor.slots is not None and factor.coarse is None:
+    if _in_single(system.design):
         single = _operator(system, factor, jnp.dtype("float32"))
         state = lax.while_loop(unfinished, partial(one_round, single), state)
         state = state._replace(improving=jnp.array(True))
     state = lax.while_loop(unfinished, partial(one_round, full), state)
-    return center(state.solution), jnp.all(state.norms <= state.goal)
+    return state.solution, jnp.all(state.norms <= state.goal)
+
+
+def _one_round(
+    system: System, factor: Iteration, rhs: Array, goal: Array, start: Array | None
+) -> tuple[Array, Array]:
+    """For a goal so far above rounding that the iteration's own residual can be believed."""
+    dtype = jnp.dtype("float32") if _in_single(system.design) else rhs.dtype
+    operator, scale = _operator(system, factor, dtype), norms(rhs)
+    scale = jnp.where(scale > 0, scale, 1)
+    residual = (rhs / scale).astype(dtype)
+    if start is not None:
+        residual -= operator.multiply((start / scale).astype(dtype))
+    tolerance = jnp.maximum(goal / scale, _ROUND_GAIN[dtype]).astype(dtype)
+    update, steps = conjugate_gradients(
+        operator.multiply, operator.precondition, residual, tolerance, MAX_STEPS
+    )
+    solution = scale * update if start is None else start + scale * update
+    return solution, (steps < MAX_STEPS) & jnp.all(jnp.isfinite(norms(update)))
 
 
 def solve(
-    system: System, factor: Iteration, rhs: Array, goal: Array, start: Array | None
+    system: System, factor: Iteration, rhs: Array, goal: Array, start: Array | None, rough: bool
 ) -> tuple[Array, Array]:
     """Bring the norm of each column's residual under its `goal`. Returns whether that was done."""
     design = system.design
@@ -183,6 +237,8 @@ def solve(
         start = None if start is None else gather(start, ordering.order)
 
     refine = partial(_refine, system, factor, components)
+    if rough:
+        refine = partial(_one_round, system, factor)
     width = rhs.shape[1]
     if width == 1 or (width < _NARROW and len(rhs) > IN_CACHE):
         # XLA's sums over a plain vector are several times quicker than over a few columns.
@@ -193,4 +249,4 @@ def solve(
         solution, converged = refine(rhs, goal, start)
     if ordering is not None:
         solution = gather(solution, ordering.places)
-    return solution, converged
+    return design.center(solution), converged

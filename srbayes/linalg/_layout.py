@@ -31,7 +31,7 @@ class Layout(NamedTuple):
 
     owners: Any  # (n_chunks,), ascending: the item that each chunk belongs to
     neighbours: Any  # (n_chunks, WIDTH)
-    rows: Any  # (n_chunks, WIDTH): 1 + the row in each slot, or 0 for an empty slot
+    rows: Any  # (n_chunks, WIDTH): ±(1 + each slot's row), + if the owner is first; 0 if empty
     ordering: Ordering | None
 
 
@@ -73,12 +73,12 @@ def build_layout(
         high = min(low + _STRIDE, n_items)
         mine = np.repeat(np.arange(low, high, dtype=np.int32), chunks[low:high])
         owners[starts[low] // WIDTH :][: len(mine)] = mine
-        for links, skipped in ((forward, 0), (backward, as_first[low:high])):
+        for links, sign, skipped in ((forward, 1, 0), (backward, -1, as_first[low:high])):
             bounds = links.indptr[low : high + 1]
             slots = np.repeat(starts[low:high] + skipped - bounds[:-1], np.diff(bounds))
             slots += np.arange(bounds[0], bounds[-1])
             neighbours.ravel()[slots] = links.indices[bounds[0] : bounds[-1]]
-            rows.ravel()[slots] = links.data[bounds[0] : bounds[-1]]
+            rows.ravel()[slots] = sign * links.data[bounds[0] : bounds[-1]]
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(fill, range(0, n_items, _STRIDE)))

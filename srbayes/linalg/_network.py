@@ -55,9 +55,11 @@ class Network:
         blocks: Sequence[Block] = (),
         solver: str = "auto",
         like: "Network | None" = None,
+        solves_only: bool = False,
     ) -> "Network":
         """Rows are sorted by `first`. A network that is `like` this one has the same rows, and
-        lends what it has found and sent already.
+        lends what it has found and sent already. For `solves_only`, a layout may stand in for the
+        rows, which are then left empty.
         """
         check_choice("solver", solver, SOLVERS)
         only_offsets = len(blocks) == 1 and blocks[0].is_offsets
@@ -74,7 +76,7 @@ class Network:
         if like is not None and like.design.dense == dense:
             levels, components = like.design, like.components
         else:
-            levels, components = _levels(first, second, n_items, lengths[0], dense)
+            levels, components = _levels(first, second, n_items, lengths[0], dense, solves_only)
         entries = [
             Entry(padded(index.astype(np.int32)) + np.int32(start), _padded_value(value))
             for block, start in zip(blocks, np.cumsum(lengths), strict=False)
@@ -132,7 +134,7 @@ def _padded_value(value: Any) -> Any:
 
 
 def _levels(
-    first: np.ndarray, second: np.ndarray, n_items: int, length: int, dense: bool
+    first: np.ndarray, second: np.ndarray, n_items: int, length: int, dense: bool, solves_only: bool
 ) -> tuple[Design, Components]:
     layout = None
     if dense:
@@ -143,5 +145,9 @@ def _levels(
         layout = build_layout(forward, backward, order)
     labels = np.arange(length, dtype=np.int32)  # each level of padding is on its own
     labels[:n_items] = components.labels
-    design = Design(padded(first), padded(second), labels, layout=layout)  # type: ignore[arg-type]
+    if solves_only and layout is not None and layout.ordering is None:
+        ends: Any = first[:0], second[:0]
+    else:
+        ends = padded(first), padded(second)
+    design = Design(ends[0], ends[1], labels, layout=layout)  # type: ignore[arg-type]
     return jax.device_put(design), components

@@ -127,6 +127,7 @@ class Coarse(NamedTuple):
 
 
 def coarse_blocks(design: Design, ordering: Ordering, stiffness: Array, alpha: Array) -> Coarse:
+    stiffness = stiffness.astype(alpha.dtype)
     width, count = design.n_levels // BLOCKS, len(ordering.grounded)
     first, second = (gather(ordering.places, x) // width for x in (design.first, design.second))
     links = jnp.zeros((count, count), stiffness.dtype)

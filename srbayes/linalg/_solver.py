@@ -5,6 +5,7 @@ prior precision p, under rows of total stiffness c, leaves each of them the shar
 stiffness. Pairs then cost no more than plain items.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -54,11 +55,13 @@ def offset_softness(system: System) -> Array | None:
     return 1 / (prior.anchors + _offset_totals(design, stiffness))
 
 
-@jax.jit
-def factorise(system: System) -> Factor:
+@partial(jax.jit, static_argnames="rough")
+def factorise(system: System, rough: bool = False) -> Factor:
+    """A `rough` factor serves only rough solves."""
     softness = offset_softness(system)
-    method = _dense.factorise if system.design.dense else _iterative.factorise
-    return Factor(method(reduced(system, softness)), softness)
+    if system.design.dense:
+        return Factor(_dense.factorise(reduced(system, softness)), softness)
+    return Factor(_iterative.factorise(reduced(system, softness), rough), softness)
 
 
 def _offsets_given(system: System, softness: Array, levels: Array) -> Array:
@@ -69,14 +72,20 @@ def _offsets_given(system: System, softness: Array, levels: Array) -> Array:
     return -upright(softness, pulls) * pulls
 
 
-@jax.jit
+@partial(jax.jit, static_argnames="rough")
 def solve(
-    system: System, factor: Factor, rhs: Array, goal: Array, start: Array | None = None
+    system: System,
+    factor: Factor,
+    rhs: Array,
+    goal: Array,
+    start: Array | None = None,
+    rough: bool = False,
 ) -> tuple[Array, Array]:
     """K⁻¹·rhs with the shifts left out, for columns; and whether it can be trusted.
 
     The iterative solver begins at `start`, and stops when the norm of each column's residual is
-    under its `goal`. The dense solver needs neither.
+    under its `goal`. A `rough` goal, of four digits or fewer, is reached in one round and not
+    checked again. The dense solver needs none of these.
     """
     design, softness = system.design, factor.softness
     inner, n_levels = reduced(system, softness), design.n_levels
@@ -88,7 +97,7 @@ def solve(
     if isinstance(factor.inner, Cholesky):
         solution, trusted = _dense.solve(inner.design, factor.inner, rhs), factor.inner.resolved
     else:
-        solution, trusted = _iterative.solve(inner, factor.inner, rhs, goal, start)
+        solution, trusted = _iterative.solve(inner, factor.inner, rhs, goal, start, rough)
     if softness is not None:
         solution = jnp.concatenate([solution, alone + _offsets_given(system, softness, solution)])
     return solution, trusted
@@ -101,14 +110,14 @@ def slack_system(design: Design, prior: Prior) -> System:
 
 
 def solve_prior(design: Design, prior: Prior, rhs: Array, rtol: float) -> tuple[Array, Array]:
-    """Q⁻¹·rhs with the shifts left out. Only slack springs call for a solver."""
+    """Q⁻¹·rhs with the shifts left out, roughly. Only slack springs call for a solver."""
     on_levels, levels = rhs[: design.n_levels], design.of_levels()
     if prior.slack is None:
         solution, trusted = levels.center(on_levels) / prior.alpha, jnp.array(True)
     else:
         system = slack_system(design, prior)
         goal = rtol * _iterative.norms(on_levels)
-        solution, trusted = solve(system, factorise(system), on_levels, goal)
+        solution, trusted = solve(system, factorise(system, True), on_levels, goal, rough=True)
     rest = solve_anchored(design, prior, rhs[design.n_levels :])
     return jnp.concatenate([solution, rest]), trusted
 
@@ -126,7 +135,8 @@ def spread(system: System, factor: Factor) -> Spread:
     assert isinstance(factor.inner, Cholesky)
     design, softness = system.design, factor.softness
     inner = reduced(system, softness).design
-    springs, rows = _dense.expected_stretches(inner, _dense.inverse(inner, factor.inner))
+    covariance = _dense.inverse(inner, _dense.covariance_root(factor.inner.lower))
+    springs, rows = _dense.expected_stretches(inner, covariance)
     if softness is None:
         return Spread(springs, rows, factor.inner.log_det)
     following = softness**2 * _offset_totals(design, system.stiffness)

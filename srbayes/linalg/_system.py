@@ -82,7 +82,7 @@ class Design:
 
     def level_net(self, forces: Array) -> Array:
         zeros = jnp.zeros((self.size, *forces.shape[1:]), forces.dtype)
-        return scatter(scatter(zeros, self.first, forces), self.second, -forces)
+        return scatter(zeros, self.first, forces) - scatter(zeros, self.second, forces)
 
     def net(self, forces: Array) -> Array:
         """Xᵀ·forces: the net force on each unknown."""
