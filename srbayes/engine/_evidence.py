@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from srbayes.engine._newton import Mode
 from srbayes.engine._problem import Problem
@@ -60,12 +60,7 @@ def _prior_spread(design: Design, prior: Prior) -> tuple[Prior, Array]:
         gaps = jnp.full(len(design.first), 2 / prior.alpha)
         return count / prior.alpha, gaps, count * jnp.log(prior.alpha)
 
-    if prior.slack is None:
-        of_levels, of_gaps, log_det = independent()
-    else:
-        is_slack = jnp.max(prior.slack) > 1e-20 * prior.alpha  # or it is only there for its shape
-        of_levels, of_gaps, log_det = lax.cond(is_slack, factorised, independent)
-
+    of_levels, of_gaps, log_det = _solver.if_slack(prior, factorised, independent)
     variances, pivots, of_links = 1 / prior.anchors, prior.anchors, None
     if design.owners is not None:
         count = len(design.owners)

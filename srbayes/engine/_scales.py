@@ -18,6 +18,7 @@ _MAX_ROUNDS = 80
 _RADIUS = 2.0  # the longest step in any log scale
 _NEAR = 0.2  # after steps this short, the curvature is only refined and no longer replaced
 _WITHIN_NOISE = 1.0  # a squared step, in standard errors, that simulations cannot improve on
+_PER_UNKNOWN = 1e-4  # a gain in log evidence that changes no score by a hundredth of its sd
 _LEAST_CURVATURE = 0.02  # under that of the widest prior on a log scale
 
 
@@ -64,7 +65,8 @@ def _next_step(climb: _Climb, evidence: Evidence, free: Array) -> tuple[Array, A
 
     overshot = slope_after < -slope_before / 2
     radius = jnp.where(overshot, last_length / 2, jnp.minimum(1.5 * climb.radius, _RADIUS))
-    values, vectors = jnp.linalg.eigh(curvature)
+    # In log scales the true curvature differs from the average information by about the gradient.
+    values, vectors = jnp.linalg.eigh(curvature + jnp.diag(jnp.abs(gradient)) / (2 * _RADIUS))
     # Shortening each direction alone lets well-known scales settle while vague ones travel.
     lengths = vectors.T @ gradient / jnp.maximum(jnp.abs(values), _LEAST_CURVATURE)
     return free * (vectors @ jnp.clip(lengths, -radius, radius)), curvature, radius
@@ -90,7 +92,9 @@ def learn_scales(
         gradient = free * evidence.gradient
         step, curvature, radius = _next_step(climb, evidence, free)
         # A scale that the data hardly touch may still be moving, while the fit no longer is.
-        negligible = 25 * tolerance**2 if problem.design.dense else _WITHIN_NOISE
+        negligible = 25 * tolerance**2
+        if not problem.design.dense:
+            negligible = _WITHIN_NOISE + _PER_UNKNOWN * problem.design.size
         settled = (jnp.max(jnp.abs(step)) <= tolerance) | (gradient @ step <= negligible)
         sound = mode.solved & mode.converged & evidence.solved & jnp.all(jnp.isfinite(step))
         running = sound & ~settled & (climb.rounds < _MAX_ROUNDS)

@@ -25,6 +25,8 @@ from srbayes.inference._model import Model
 from srbayes.linalg._system import Prior, System
 from srbayes.terms._term import Scales
 
+ROUGHLY = 0.02  # in a log scale: enough to compare models, and to be one step from the peak
+
 
 class Found(NamedTuple):
     """A model's best log scales, and what the engine knew near them. Arrays are padded."""
@@ -44,13 +46,13 @@ def is_cheap(model: Model) -> bool:
 
 
 def _tolerance(model: Model, n_free: int) -> float:
-    """In a log scale. Precision is pursued as far as it is cheap, and no further than the noise."""
-    design = model.network.design
+    """In a log scale, whose standard error is rarely under 0.05."""
     if not is_cheap(model):
-        return 0.02
+        return ROUGHLY
     if n_free > 1:
-        return 1e-3
-    return 1e-9 if model.options.model == "springs" and design.n_levels <= 32 else 1e-5
+        return 2e-3
+    is_tiny = model.options.model == "springs" and model.network.design.n_levels <= 32
+    return 1e-9 if is_tiny else 1e-5
 
 
 def _require(model: Model, mode: Mode) -> None:
@@ -61,14 +63,17 @@ def _require(model: Model, mode: Mode) -> None:
 
 
 @float64
-def learn(model: Model, start: Scales, free: Collection[str], *, climb: bool = True) -> Found:
-    """Maximise the evidence over the `free` scales; or with `climb=False`, only weigh it."""
+def learn(model: Model, start: Scales, free: Collection[str], tolerance: float = 0.0) -> Found:
+    """Maximise the evidence over the `free` scales, as closely as is cheap or to a `tolerance`.
+
+    With an infinite tolerance, the evidence is only weighed.
+    """
     names = [scale.name for scale in model.scales]
     learnt = learn_scales(
         model.problem,
         model.vector(start),
         np.array([name in free for name in names], float),
-        _tolerance(model, len(free)) if climb else math.inf,
+        max(tolerance, _tolerance(model, len(free))),
         random_key(model.options.seed, 6),
     )
     learnt = jax.device_get(learnt)
@@ -78,7 +83,7 @@ def learn(model: Model, start: Scales, free: Collection[str], *, climb: bool = T
             f"The search for {' and '.join(name for name in names if name in free)} did not "
             "converge. Pass a number as alpha, or leave out a term."
         )
-    best = learnt.scales if is_cheap(model) or not climb else learnt.proposal
+    best = learnt.scales if is_cheap(model) and tolerance != ROUGHLY else learnt.proposal
     scales = dict(zip(names, best.tolist(), strict=True))
     return Found(model, scales, learnt.mode, learnt.evidence)
 

@@ -1,5 +1,6 @@
 """Fits at other values of α, to average over where its uncertainty matters."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,16 +19,15 @@ def nearby_fits(state: State) -> list[tuple[State, float]]:
     model = state.model
     if state.options.alpha != "auto" or state.is_large:
         return [(state, 1.0)]
-    peak = learn(model, state.scales, ["alpha"], climb=False)
+    peak = learn(model, state.scales, ["alpha"], math.inf)
     sd = float(peak.evidence.curvature[0, 0]) ** -0.5
     fits, values = [], []
     for log_alpha in state.scales["alpha"] + sd * _NODES:
-        found = learn(model, state.scales | {"alpha": log_alpha}, ["alpha"], climb=False)
+        scales = state.scales | {"alpha": log_alpha}
+        found = learn(model, scales, ["alpha"], math.inf)
         beta = state.beta * float(found.mode.beta / peak.mode.beta)
-        belief = belief_at(model, found.scales, found.mode, beta)
-        fits.append(
-            replace(state, scales=found.scales, belief=belief, alpha=belief.alpha, beta=beta)
-        )
+        belief = belief_at(model, scales, found.mode, beta)
+        fits.append(replace(state, scales=scales, belief=belief, alpha=belief.alpha, beta=beta))
         values.append(float(found.evidence.value))
     shares = np.exp(np.array(values) - max(values))
     return list(zip(fits, shares / shares.sum(), strict=True))

@@ -11,14 +11,14 @@ import numpy as np
 
 from srbayes._errors import ConvergenceError, InputError, warn
 from srbayes.inference._ground import level_inverse
-from srbayes.inference._laplace import Found, is_cheap, learn
+from srbayes.inference._laplace import ROUGHLY, Found, is_cheap, learn
 from srbayes.inference._model import Model
 from srbayes.terms._term import Promise, Residuals, Scales, Term
 
 _CLEAR_GAIN = 3.0  # odds of 20 to 1, which chance alone gives less than once in a hundred times
 # On a large network the slightest misfit is clear. This much more, for each item, also matters.
 _GAIN_PER_ITEM = 0.002
-_WORTH_TRYING = 1.0  # promises are rough, so a smaller one still earns an exact fit
+_WORTH_TRYING = 1.5  # promises are rough, so a smaller one still earns an exact fit
 
 
 def _residuals(found: Found) -> Residuals:
@@ -64,7 +64,7 @@ class Selection:
             return self._base
         return self._whole.keeping(names, self._base.network)
 
-    def _learn(self, names: Collection[str], start: Scales) -> Found:
+    def _learn(self, names: Collection[str], start: Scales, tolerance: float = ROUGHLY) -> Found:
         model = self._shared or self._model(names)
         scales = {scale.name: scale.mean for scale in model.scales} | dict(start) | dict(self._held)
         free = set(scales) - set(self._held)
@@ -72,7 +72,7 @@ class Selection:
             if term.name not in names:
                 scales |= term.absent
                 free -= set(term.absent)
-        return learn(model, scales, free)
+        return learn(model, scales, free, tolerance)
 
     def _try(self, best: Found, term: Term, promise: Promise) -> tuple[float, Found | None]:
         """The gain from adding a term, and the fit that has it."""
@@ -125,4 +125,4 @@ class Selection:
         while choice := self._next(best):
             self.taken.append(choice[0])
             best = choice[1]
-        return best
+        return self._learn(self.taken, best.scales, 0.0) if is_cheap(best.model) else best

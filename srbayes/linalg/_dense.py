@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-from srbayes.linalg._system import Design, Entry, Prior, System, prior_diagonal
+from srbayes.linalg._system import Design, Entry, Prior, System, gather, prior_diagonal, scatter
 
 # Each pivot keeps a share of its diagonal entry, and the precision lost is about eps / share.
 _LEAST_PIVOT = 1e-12  # under this, fewer than four digits of a float64 answer would be right
@@ -40,6 +40,15 @@ def _add_springs(matrix: Array, entries: list[Entry], stiffness: Array) -> Array
     return matrix.at[index[:, None], index[None]].add(products)
 
 
+def _laplacian(design: Design, stiffness: Array) -> Array:
+    """Of the levels alone, for one scattered value a row in place of four."""
+    cells = design.first * design.size + design.second
+    links = scatter(jnp.zeros(design.size**2, stiffness.dtype), cells, stiffness)
+    links = links.reshape(design.size, design.size)
+    links += links.T
+    return jnp.diag(links.sum(axis=1)) - links
+
+
 def _chain(design: Design, n_links: int) -> list[Entry]:
     copies = design.n_levels + jnp.arange(n_links)
     return [Entry(copies, 1.0), Entry(jnp.roll(copies, -1), -1.0)]
@@ -48,10 +57,12 @@ def _chain(design: Design, n_links: int) -> list[Entry]:
 def factorise(system: System) -> Cholesky:
     design, stiffness, prior = system
     n_levels, components = design.n_levels, design.components
-    matrix = jnp.zeros((design.size, design.size), stiffness.dtype)
-    matrix = _add_springs(matrix, _row_entries(design), stiffness)
-    if prior.slack is not None:
-        matrix = _add_springs(matrix, _row_entries(design.of_levels()), prior.slack)
+    if not design.entries:
+        matrix = _laplacian(design, stiffness if prior.slack is None else stiffness + prior.slack)
+    elif prior.slack is None:
+        matrix = _add_springs(jnp.zeros((design.size,) * 2), _row_entries(design), stiffness)
+    else:
+        matrix = _add_springs(_laplacian(design, prior.slack), _row_entries(design), stiffness)
     if prior.links is not None:
         matrix = _add_springs(matrix, _chain(design, len(prior.links)), prior.links)
 
@@ -106,6 +117,7 @@ def expected_stretches(design: Design, covariance: Array) -> tuple[Prior, Array]
     links = None
     if design.owners is not None:
         links = _variances(covariance, _chain(design, len(design.owners)))
-    slack = _variances(covariance, _row_entries(design.of_levels()))
+    apart = diagonal[:, None] + diagonal - 2 * covariance
+    slack = gather(apart.ravel(), design.first * design.size + design.second)
     rows = _variances(covariance, _row_entries(design)) if design.entries else slack
     return Prior(diagonal[:n_levels].sum(), diagonal[n_levels:], links, slack), rows

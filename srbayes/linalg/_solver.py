@@ -5,8 +5,9 @@ prior precision p, under rows of total stiffness c, leaves each of them the shar
 stiffness. Pairs then cost no more than plain items.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,8 @@ from srbayes.linalg._dense import Cholesky
 from srbayes.linalg._iterative import Iteration
 from srbayes.linalg._precondition import solve_anchored
 from srbayes.linalg._system import Design, Prior, System, gather, scatter, upright
+
+T = TypeVar("T")
 
 
 class Factor(NamedTuple):
@@ -103,6 +106,13 @@ def solve(
     return solution, trusted
 
 
+def if_slack(prior: Prior, then: Callable[[], T], otherwise: Callable[[], T]) -> T:
+    """Skip the work that slack springs need if there are none, or they are too faint to matter."""
+    if prior.slack is None:
+        return otherwise()
+    return jax.lax.cond(jnp.max(prior.slack) > 1e-20 * prior.alpha, then, otherwise)
+
+
 def slack_system(design: Design, prior: Prior) -> System:
     """Q among the levels, for a prior with slack springs."""
     assert prior.slack is not None
@@ -111,13 +121,16 @@ def slack_system(design: Design, prior: Prior) -> System:
 
 def solve_prior(design: Design, prior: Prior, rhs: Array, rtol: float) -> tuple[Array, Array]:
     """Q⁻¹·rhs with the shifts left out, roughly. Only slack springs call for a solver."""
-    on_levels, levels = rhs[: design.n_levels], design.of_levels()
-    if prior.slack is None:
-        solution, trusted = levels.center(on_levels) / prior.alpha, jnp.array(True)
-    else:
-        system = slack_system(design, prior)
-        goal = rtol * _iterative.norms(on_levels)
-        solution, trusted = solve(system, factorise(system, True), on_levels, goal, rough=True)
+    on_levels = rhs[: design.n_levels]
+
+    def independent() -> tuple[Array, Array]:
+        return design.of_levels().center(on_levels) / prior.alpha, jnp.array(True)
+
+    def linked() -> tuple[Array, Array]:
+        system, goal = slack_system(design, prior), rtol * _iterative.norms(on_levels)
+        return solve(system, factorise(system, True), on_levels, goal, rough=True)
+
+    solution, trusted = if_slack(prior, linked, independent)
     rest = solve_anchored(design, prior, rhs[design.n_levels :])
     return jnp.concatenate([solution, rest]), trusted
 

@@ -5,7 +5,6 @@ from functools import wraps
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy import optimize
 from scipy.special import expit
 
 from srbayes.beliefs._gaussian import Gaussian
@@ -28,6 +27,12 @@ def _kept(compute: Callable[[State], T]) -> Callable[[State], T]:
         return state.cache[compute.__name__]
 
     return cached
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    from scipy import optimize  # slow to import, and most fits never get here
+
+    return optimize.brentq(function, low, high, xtol=1e-10)
 
 
 def tie_chance(logits: np.ndarray, log_ties: np.ndarray | float) -> np.ndarray:
@@ -56,7 +61,7 @@ def _matching_log_ties(
         return float(np.average(mean_tie_chance(logits, sds, log_ties), weights=weights) - share)
 
     reach = _LOG_ODDS_REACH + np.abs(logits).max() + 7 * sds.max()
-    return optimize.brentq(excess, -reach, reach, xtol=1e-8)
+    return _root(excess, -reach, reach)
 
 
 def _fitted(state: State) -> HeldOut:
@@ -129,4 +134,4 @@ def elo_slope(state: State) -> float:
     def excess(share: float) -> float:
         return float((weights * logits) @ (expit(share * logits) - expected))
 
-    return state.slope * optimize.brentq(excess, 0, 1 + 1e-6, xtol=1e-10)
+    return state.slope * _root(excess, 0, 1 + 1e-6)
