@@ -1,4 +1,8 @@
-"""Build on a srbayes model in NumPyro: how much of an animal's rank is explained by its size?"""
+"""Build on a srbayes model in NumPyro: how much of an animal's rank is explained by its size?
+
+For a plain linear effect, `sr.fit(fights, traits=...)` with a table of sizes is enough, and
+`effects()` reports it. Write a model like this one to choose the priors or the form of the effect.
+"""
 
 import jax
 import numpy as np

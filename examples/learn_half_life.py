@@ -1,4 +1,8 @@
-"""Learn how fast old results should fade, by gradient descent on held-out σ_L."""
+"""Learn how fast old results should fade, by gradient descent on held-out σ_L.
+
+This demonstrates gradients through the solve. To follow scores that change, use
+`sr.fit(games, drift=True)`, which learns how fast they move and gives intervals.
+"""
 
 import jax
 import jax.numpy as jnp

@@ -3,7 +3,9 @@
 import srbayes as sr
 
 print("Data:", sr.datasets.info("llmfao")["citation"])
-posterior = sr.fit(sr.datasets.load("llmfao"), model="directions")
+# Votes on one prompt are alike, and the answer on the left may have an edge.
+votes = sr.read(sr.datasets.table("llmfao"), group="prompt", first_advantage=True)
+posterior = sr.fit(votes, model="directions")
 print(posterior.to_text(10, scale="elo"))
 
 print("\nThe chance of being the best:")
