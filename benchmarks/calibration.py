@@ -1,14 +1,14 @@
 """Whether intervals cover, and how well held-out winners are predicted.
 
-python benchmarks/calibration.py [coverage | prediction | venues | next-pairs ...]
+python benchmarks/calibration.py [coverage | steepness | venues | next-pairs ...]
 """
 
 import sys
 
 import numpy as np
 import pandas as pd
-from _common import NETWORKS, play, real, show, start, wins_only
-from scipy import stats
+from _common import play, real, show, start, wins_only
+from scipy import special, stats
 
 import srbayes as sr
 
@@ -53,17 +53,22 @@ def coverage():
     print("Target: 0.86 to 0.97 for the default in every setting.")
 
 
-def prediction():
-    methods = ["paper", "springs", "directions"]
-    losses = pd.DataFrame(
-        {
-            name: sr.compare(wins_only(real(name)), methods=methods, repeats=2).table["log_loss"]
-            for name in NETWORKS
-        }
-    ).T[methods]
-    losses.loc["mean"] = losses.mean()
-    show(losses.rename_axis("network").reset_index())
-    print("Targets: springs under paper on the mean, and by 0.04 on tennis; directions <= springs.")
+def steepness():
+    rows = []
+    for spread, n_bouts in ((0.5, 150), (1.5, 150), (1.5, 600), (3, 150), (3, 600)):
+        covered = []
+        for seed in range(100):
+            random = np.random.default_rng(seed)
+            skills, first = np.sort(random.normal(0, spread, 15)), random.integers(0, 15, n_bouts)
+            wins = play(first, (first + random.integers(1, 15, n_bouts)) % 15, skills, random)
+            planted = np.polyfit(range(15), special.expit(skills[:, None] - skills).sum(axis=1), 1)[
+                0
+            ]
+            _, low, high = sr.fit(wins, model="directions").steepness()
+            covered.append(low < planted < high)
+        rows.append({"skill sd": spread, "bouts": n_bouts, "covered": np.mean(covered)})
+    show(rows)
+    print("15 animals, the directions model and 90% intervals. Target: 0.85.")
 
 
 def venues():
@@ -113,7 +118,7 @@ def next_pairs():
     print("The share of pairs in the wrong order: 40 items, 80 random games, then rounds of 20.")
 
 
-CASES = {"coverage": coverage, "prediction": prediction, "venues": venues, "next-pairs": next_pairs}
+CASES = {"coverage": coverage, "steepness": steepness, "venues": venues, "next-pairs": next_pairs}
 
 if __name__ == "__main__":
     for case in sys.argv[1:] or CASES:

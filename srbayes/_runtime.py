@@ -54,7 +54,9 @@ def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any] | None:
     return dict(options) or None
 
 
-def compiled(function: Callable[P, R], *, columns: bool = False, **settings: Any) -> Callable[P, R]:
+def compiled(
+    function: Callable[..., R], *, columns: bool = False, **settings: Any
+) -> Callable[..., R]:
     """`jax.jit` for a function that the host calls, with options to suit the size of its arguments.
 
     `columns` says that its large arrays are wide, and not vectors.
@@ -65,7 +67,7 @@ def compiled(function: Callable[P, R], *, columns: bool = False, **settings: Any
         return jax.jit(function, compiler_options=_known(options), **settings)
 
     @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+    def call(*args: Any, **kwargs: Any) -> R:
         options: Any = () if columns else _FOR_VECTORS
         if all(getattr(leaf, "size", 1) <= _SMALL for leaf in jax.tree.leaves(args)):
             options = _FOR_SMALL

@@ -35,6 +35,11 @@ def write(tmp_path):
 
 
 def pytest_configure():
+    # Compiling is most of the tests' time, so the workers share what each has compiled.
+    compiled = os.environ.setdefault("SRBAYES_TEST_COMPILED", str(Path(_CACHE.name, "tests")))
+    jax = importlib.import_module("jax")
+    jax.config.update("jax_compilation_cache_dir", compiled)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     # ArviZ 0.x stamps a file on its first import of the day, and two workers would race to do so.
     if "PYTEST_XDIST_WORKER" not in os.environ:
         with warnings.catch_warnings(action="ignore"):

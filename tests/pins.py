@@ -24,4 +24,8 @@ def answers(posterior):
         "next_pairs": posterior.next_pairs(2)["gain"],
         "replicate": posterior.replicate(1, seed=2)[0].adjacency().sum(axis=1)[shown],
     }
+    if len(posterior.spreads) > 1:  # format 2
+        found |= {"effects": posterior.effects(), "spreads": posterior.spreads}
+    if "drift" in posterior.spreads:
+        found["history"] = posterior.history([a])[["score", "sd"]]
     return {name: np.asarray(values, float).tolist() for name, values in found.items()}

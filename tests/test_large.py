@@ -86,13 +86,16 @@ def test_sds_on_awkward_networks(kind):
         sr.fit(wins, alpha=0, beta=1, solver=s).summary().sort_index() for s in ("sparse", "dense")
     )
     assert (ours["sd"] / theirs["sd"] - 1)[theirs["sd"] > 0].abs().median() < 0.05
-    assert (ours["rank_high"] <= ours.groupby("component")["rank"].transform("size")).all()
+    sizes = theirs.groupby("component")["rank"].transform("size")
+    errors = (ours - theirs)[["rank_low", "rank_high"]].abs().div(sizes, axis=0)
+    assert errors[sizes > 20].mean(axis=None) < 0.02
 
 
 @pytest.mark.slow
 def test_wiki_vote_agrees_with_dense(data_folder):
     data = sr.read(data_folder / "snap" / "Wiki-Vote.txt", winner="ToNodeId", loser="FromNodeId")
-    ours, theirs = (sr.fit(data, solver=s) for s in ("sparse", "dense"))
+    options = {"pair_effects": False, "matched": False}  # each dense trial would take a minute
+    ours, theirs = (sr.fit(data, solver=s, **options) for s in ("sparse", "dense"))
     np.testing.assert_allclose([ours.alpha, ours.beta], [theirs.alpha, theirs.beta], rtol=0.05)
     assert (ours.summary()["sd"] / theirs.summary()["sd"] - 1).abs().median() < 0.03
 
@@ -103,21 +106,31 @@ def test_every_call_works_without_a_square_array():
     data = sr.simulate(scores, beta=2, mean_degree=5)
     posterior = sr.fit(data)
     table, chosen = posterior.summary(), [1, 5, 70_000]
-    assert table["score"].corr(scores) > 0.5
+    links = data.adjacency() + data.adjacency().T
+    stiffness = sparse.diags_array(links.sum(1) + 1.0) - links
+    ground = sparse.linalg.cg(
+        stiffness, data.adjacency().sum(1) - data.adjacency().sum(0), rtol=1e-8
+    )[0]
+    assert table["score"].corr(scores) > np.corrcoef(ground, scores)[0, 1] - 0.01
     np.testing.assert_allclose(
         table["sd"][chosen], np.diag(posterior.covariance(chosen)) ** 0.5, 0.15
     )
     assert posterior.draws(2).shape == (2, 150_000)
-    assert posterior.prob_top(10).sum() == pytest.approx(10)
+    leaders = table.nlargest(20_000, "score_high")
+    drawn = np.random.default_rng(0).normal(leaders["score"], leaders["sd"], (300, len(leaders)))
+    in_top = np.mean(drawn >= np.partition(drawn, -300)[:, [-300]], axis=0)
+    assert np.abs(posterior.prob_top(300)[leaders.index] - in_top).sum() < 0.35 * 300
     assert posterior.prob_above(*table.index[[0, -1]]) > 0.99 > posterior.predict(1, 5)
     assert set(posterior.tiers(3)) == {1, 2, 3} and len(posterior.next_pairs(3)) == 3
     assert sr.significance(data, draws=15).p_value == 1 / 16
-    assert 0.5 < sr.describe(data).accuracy < 1
+    flat, wins = sr.ground_state(data).to_numpy(), data.adjacency().tocoo()
+    upsets = wins.data[flat[wins.row] < flat[wins.col] - 1e-9].sum()
+    assert sr.describe(data).violations == pytest.approx(upsets, abs=2)
     with refuses(r"memory.*items=\["):
         posterior.covariance()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2e9
+    assert peak < 150_000 * 4000, peak  # bytes: about twice what is needed
 
 
 def test_a_long_chain_of_uneven_springs():
@@ -126,10 +139,14 @@ def test_a_long_chain_of_uneven_springs():
     np.testing.assert_allclose(np.diff(scores), -1, atol=1e-4)  # a tree has no tension
 
 
-def test_a_solve_that_does_not_converge_raises(monkeypatch):
+@pytest.mark.parametrize("function", [sr.ground_state, sr.fit])
+def test_a_solve_that_does_not_converge_raises(function, monkeypatch, request):
+    # The limit is built into compiled code, which other tests must not share.
+    jax.clear_caches()
+    request.addfinalizer(jax.clear_caches)
     monkeypatch.setattr(_iterative, "MAX_STEPS", 3)
     with pytest.raises(sr.ConvergenceError, match="residual"):
-        sr.ground_state(network("uniform", 3000))
+        function(network("uniform", 3000))
 
 
 @pytest.mark.parametrize(
@@ -138,6 +155,9 @@ def test_a_solve_that_does_not_converge_raises(monkeypatch):
 def test_new_sizes_reuse_compiled_code(make, caplog):
     sr.fit(make(0)).summary()
     with jax.log_compiles():
+        jax.jit(lambda x: x + 1)(1)
+        assert "Compiling" in caplog.text  # so that silence below means something
+        caplog.clear()
         for step in (1, 2, 3):
             sr.fit(make(step)).summary()
     assert "Compiling" not in caplog.text

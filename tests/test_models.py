@@ -14,6 +14,7 @@ import pytest
 from helpers import league, quiet, refuses, says
 from jax.scipy.stats import poisson
 from numpyro import handlers, infer
+from scipy import optimize
 
 import srbayes as sr
 from srbayes.core._gauss import pair_rates, pair_sum
@@ -198,15 +199,29 @@ def test_poisson_laplace_is_close_to_nuts(sampled):
 
 @quiet
 def test_the_poisson_mode_nears_the_ground_state_as_beta_grows():
-    for beta, expected in ((1, 0.76), (5, 0.15), (20, 0.05)):
+    def energy(point, wins, beta):
+        """Minus the log posterior of the scores and log c, by the plain N×N formula."""
+        scores, others = point[:-1], ~np.eye(len(wins), dtype=bool)
+        log_rates = point[-1] - beta / 2 * (scores[:, None] - scores - 1) ** 2
+        return jnp.sum(others * (jnp.exp(log_rates) - wins * log_rates)) + scores @ scores / 2
+
+    distances, descent = [], jax.jit(jax.value_and_grad(energy))
+    for beta in (1, 5, 20):
         data = sr.simulate(sr.planted_scores(100), beta=beta, mean_degree=15)
-        mode = sr.fit(
-            data, model="poisson", method="laplace", activity=False, alpha=1 / beta, beta=beta
-        ).scores
-        ground = sr.ground_state(data, alpha=1 / beta)
-        assert np.linalg.norm(mode - ground) / np.linalg.norm(ground) == pytest.approx(
-            expected, rel=0.25
+        options = {"method": "laplace", "activity": False, "alpha": 1 / beta, "beta": beta}
+        mode, ground = (
+            sr.fit(data, model="poisson", **options).scores,
+            sr.ground_state(data, alpha=1 / beta),
         )
+        with jax.enable_x64(True):
+            start, arguments = (
+                np.append(mode + 0.05 * np.cos(np.arange(100)), -1),
+                (data.adjacency().toarray(), beta),
+            )
+            best = optimize.minimize(descent, start, arguments, "L-BFGS-B", jac=True, tol=1e-14).x
+        np.testing.assert_allclose(mode, best[:-1], atol=1e-4)
+        distances.append(np.linalg.norm(mode - ground) / np.linalg.norm(ground))
+    assert distances[0] > 2 * distances[1] > 4 * distances[2]
 
 
 def test_directions_laplace_is_close_to_nuts():

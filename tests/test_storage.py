@@ -46,11 +46,13 @@ def test_format_1_still_opens(name):
 
 def pinned(version):
     pins = json.loads((FIXTURES / f"format{version}-pins.json").read_text())
-    return [pytest.param(f"format{version}-{name}", pins[name], id=name) for name in pins]
+    return [
+        pytest.param(f"format{version}-{name}", pins[name], id=f"{version}-{name}") for name in pins
+    ]
 
 
 @quiet
-@pytest.mark.parametrize(("name", "expected"), pinned(1))
+@pytest.mark.parametrize(("name", "expected"), pinned(1) + pinned(2))
 def test_saved_files_keep_every_answer(name, expected, tmp_path):
     """Seeded draws and rank intervals included; and again, once saved in today's format."""
     posterior = sr.load(FIXTURES / f"{name}.srb")

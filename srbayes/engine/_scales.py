@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from srbayes._runtime import compiled
 from srbayes.engine._evidence import ROUGH, Evidence, count_simulations, weigh
@@ -92,7 +93,7 @@ def learn_scales(
         gradient = free * evidence.gradient
         step, curvature, radius = _next_step(climb, evidence, free)
         # A scale that the data hardly touch may still be moving, while the fit no longer is.
-        negligible = 25 * tolerance**2
+        negligible: ArrayLike = 25 * tolerance**2
         if not problem.design.dense:
             negligible = _WITHIN_NOISE + _PER_UNKNOWN * problem.design.size
         settled = (jnp.max(jnp.abs(step)) <= tolerance) | (gradient @ step <= negligible)

@@ -195,11 +195,14 @@ def make_terms(data: Comparisons, options: Options, traits: TraitTable | None) -
     if options.home_advantage and options.model != "poisson":
         terms.append(Venue())
     if options.covariates:
-        terms.append(Covariates(data._covariate_names, games.covariates, weights))
+        terms.append(Covariates(data._covariate_names, games, weights, options.home_advantage))
     if traits is not None:
         terms.append(Traits(traits, data.n_items))
     if options.drift:
         terms.append(Newcomers(games, weights, data.n_items))
     if options.model == "directions" and data.ties:
         terms.append(Ties())
+    names = [effect.name for term in terms for effect in term.effects]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two effects are called {show(repeated[0])}. Rename the column.")
     return terms

@@ -36,7 +36,7 @@ def _residuals(found: Found) -> Residuals:
         stiffness=stiffness,
         levels=mode.point.local[:n_items],
         alpha=float(prior.alpha),
-        slack=0.0 if prior.slack is None else prior.slack[:n_rows],
+        slack=0.0 if prior.slack is None else np.asarray(prior.slack)[:n_rows],
         beta=float(mode.beta),
         expected=found.evidence.expected,
         relax=lambda forces: nearly_free.solve(forces, 1e-2),
@@ -92,7 +92,7 @@ class Selection:
         if trial.scales[name] >= promise.start[name]:
             return promise.gain, trial
         place = list(trial.scales).index(name)
-        return min(promise.gain, trial.evidence.curvature[place, place] / 2), trial
+        return min(promise.gain, float(trial.evidence.curvature[place, place]) / 2), trial
 
     def _next(self, best: Found) -> tuple[str, Found] | None:
         """The term that gains most, if any must be taken or gains enough."""

@@ -50,8 +50,16 @@ class Covariates(Term):
 
     name = "covariates"
 
-    def __init__(self, names: Sequence[str], values: np.ndarray, weights: np.ndarray) -> None:
-        check_columns("covariate", names, values, weights)
+    def __init__(
+        self, names: Sequence[str], games: Games, weights: np.ndarray, beside_venue: bool
+    ) -> None:
+        values = games.covariates
+        if beside_venue:
+            check_columns(
+                "covariate", [VENUE, *names], np.column_stack([games.venues, values]), weights
+            )
+        else:
+            check_columns("covariate", names, values, weights)
         # Not centred: swapping the sides negates an advantage, so zero is its natural origin.
         typical = np.sqrt(np.average(values**2, axis=0, weights=weights))
         self.effects = [Effect(name, WIDE / x) for name, x in zip(names, typical, strict=True)]
