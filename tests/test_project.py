@@ -53,7 +53,7 @@ def test_links_in_the_docs_lead_somewhere():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/gradients.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/gradients.md", "docs/terms.md"])
 def test_python_in_the_docs_runs(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))

@@ -1,15 +1,18 @@
 """Every term against a Gaussian process, and against planted truth."""
 
 import functools
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import quiet, refuses, says
 from oracle import Process, season
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import srbayes as sr
+from srbayes.inference import _model
 
 GAMES, SIZES = season(), np.array([3.0, 1.0, 4.0, 1.0, 5.0, 9.0])
 PLAIN = {"pair_effects": False, "matched": False}
@@ -291,3 +294,36 @@ def test_replicates_and_influence_keep_the_details():
     columns = ["day", "court"]
     assert again.to_frame().groupby(columns)["count"].sum().equals(GAMES.groupby(columns).size())
     assert {"day", "court", "rest"} < set(posterior.influence(0, 1))
+
+
+def test_the_term_in_the_docs_needs_no_other_file(monkeypatch, tmp_path):
+    page = (Path(__file__).parents[1] / "docs" / "development.md").read_text("utf-8")
+    scope, make_terms = {}, _model.make_terms
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], scope)
+    monkeypatch.setattr(_model, "make_terms", lambda *x: [*make_terms(*x), scope["Grounds"](6)])
+    random = np.random.default_rng(0)
+    (home, away), edges = random_pairs(6, 900, random), np.array([-2, -1, 0, 0, 1, 2])
+    won = random.logistic(size=900) < edges[home]
+    posterior = sr.fit(pd.DataFrame({"home": home, "away": away, "result": 1.0 * won}), **PLAIN)
+    posterior.save(tmp_path / "fit")
+    chances = sr.load(tmp_path / "fit").predict(range(6), [1, 2, 3, 4, 5, 0], "H")
+    np.testing.assert_allclose(chances, special.expit(edges), atol=0.12)
+    assert posterior.spreads["grounds"] > 2 * posterior.spreads["items"]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("model", ["springs", "directions"])
+def test_a_pairs_log_likelihood_has_its_offset_integrated_out(model):
+    games = [("A", "B", 30), ("B", "A", 2), ("B", "C", 30), ("C", "A", 30), ("A", "D", 9)]
+    posterior = sr.fit(games, model=model, pair_effects=True, matched=False)
+    tree = posterior.to_arviz(log_likelihood=True)
+    a, b = tree["posterior"]["scores"].values[0, 0, :2]
+    offsets, step = np.linspace(-30, 30, 60_001, retstep=True)
+    wins, losses = special.log_expit(2 * np.outer([1, -1], a - b + offsets))
+    if model == "springs":
+        wins, losses = stats.norm.logpdf([[1], [-1]], a - b + offsets, posterior.beta**-0.5)
+    prior = stats.norm.logpdf(offsets, 0, posterior.spreads["pairs"])
+    expected = special.logsumexp(30 * wins + 2 * losses + prior, b=step)
+    assert tree["log_likelihood"]["comparisons"].values[0, 0, 0] == pytest.approx(
+        expected, abs=0.01
+    )

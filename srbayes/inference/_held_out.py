@@ -116,15 +116,9 @@ class LeaveOut:
         model, belief = self._model, self._belief
         lengths = np.column_stack([model.rest_lengths(power)[0] for power in POWERS])
         pulls, columns = model.rows.weights[:, None] * lengths, model.columns(model.games)
-        forces = np.zeros((len(belief.local), len(POWERS)))
-        for index, value in columns.entries:
-            np.add.at(forces, index, (value * pulls.T).T)
-        assert columns.effects is not None
-        means = belief.response(forces, columns.effects.T @ pulls, 1e-3)
-        gaps, (variances,) = (
-            belief.beta * self._columns.apply(*means),
-            belief.gaps(self._columns)[1],
-        )
+        means = belief.response(*columns.pull(pulls, len(belief.local)), 1e-3)
+        gaps = belief.beta * self._columns.apply(*means)
+        _, (variances,) = belief.gaps(self._columns)
         qualities = [
             self.comparisons(lengths[:, at], gaps[:, at], variances).slope()[1]
             for at in range(len(POWERS))

@@ -71,7 +71,7 @@ def ranks(
     _intervals(ax, table, "rank" if scale == "rank" else "score", BLUE)
     if scale == "rank":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-        ax.set_xlim(left=0.3)
+        ax.set_xlim(0.3, max(ax.get_xlim()[1], table["rank_high"].max() + 0.7))
     ax.set_xlabel(
         f"{'rank' if scale == 'rank' else scale + ' score'}, with {100 * level:g}% interval"
     )

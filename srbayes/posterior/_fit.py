@@ -107,6 +107,10 @@ def fit_with(
     """`fit`, where the Poisson model is not to take the `unobserved` pairs as never having met."""
     options = check_options(data, {name: x for name, x in given.items() if name != "traits"})
     traits = read_traits(given["traits"], data.labels) if "traits" in given else None
+    if traits is not None and options.alpha == 0:
+        raise InputError(
+            "traits needs alpha above 0: free scores would leave them nothing to explain."
+        )
     if data.total < data.n_items / 2:
         warn(
             f"The counts add up to {data.total:g}, for {data.n_items:,} items. Each is taken as a "

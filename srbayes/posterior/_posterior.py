@@ -200,8 +200,11 @@ class Posterior:
         Parameters
         ----------
         items
-            A list of labels.
+            A list of labels, or a Series by label that is true for those to keep. They replace
+            any that were chosen before.
         """
+        if isinstance(items, pd.Series) and items.dtype == bool:
+            items = items.index[items]
         chosen = np.unique(self._positions(items))
         if not len(chosen):
             raise InputError("among needs at least one item.")

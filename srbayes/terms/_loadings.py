@@ -81,6 +81,14 @@ class Loadings:
         values = self.of_local(local)
         return values + self.effects @ effects if len(effects) else values
 
+    def pull(self, weights: np.ndarray, n_local: int) -> tuple[np.ndarray, np.ndarray]:
+        """The transpose of `apply`: for columns of weights on the quantities, the forces on θ."""
+        assert self.effects is not None
+        forces = np.zeros((n_local, weights.shape[1]))
+        for index, value in self.entries:
+            np.add.at(forces, index, (value * weights.T).T)
+        return forces, self.effects.T @ weights
+
     def forces(self, n_local: int) -> np.ndarray:
         """The entries as dense columns, with shape (n_local, n_rows)."""
         columns = np.zeros((n_local, len(self)))

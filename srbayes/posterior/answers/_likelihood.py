@@ -1,5 +1,8 @@
 """Each comparison's part in the likelihood, and through it, its influence on a gap."""
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import numpy as np
 from scipy.special import gammaln
@@ -13,6 +16,7 @@ from srbayes.posterior.answers._predict import log_rates
 from srbayes.terms._loadings import Loadings
 
 _ROWS = 2048  # at a time, each with a value for every draw
+_NEWTON_STEPS, _NODES = 3, 9  # the integrand is log-concave, and for springs exactly Gaussian
 _expand = jax.jit(lambda likelihood, *row: likelihood.expand(*row))
 
 
@@ -52,13 +56,56 @@ def pair_log_likelihood(
     keys = pair_keys(rows.first, rows.second)
     order = np.argsort(keys, kind="stable")
     keys, starts = np.unique(keys[order], return_index=True)
-    columns = model.columns(model.games.take(order))
+    columns, weights, lengths = (
+        model.columns(model.games.take(order)),
+        rows.weights[order],
+        model.lengths[order],
+    )
+
+    def drawn(loadings: Loadings) -> tuple[np.ndarray, np.ndarray]:
+        if isinstance(belief, Samples):
+            return belief.values(loadings), belief.effect_draws.T
+        return belief.draws(loadings, count, key)
+
+    gaps, effects = drawn(columns)
+
+    def by_pair(gaps: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(
+            weights * _per_comparison(state, gaps, effects, lengths), starts, axis=1
+        )
+
+    if "pairs" not in model.names:
+        return keys >> 32, keys & 0xFFFFFFFF, by_pair(gaps)
+    # Given its own offset, a pair's results are all but certain, and leaving the pair out would
+    # seem to cost nothing. So the offset is integrated out.
+    *shared, (offset, signs) = columns.entries
+    pairs = offset - offset.min()
+    gaps, _ = drawn(Loadings(tuple(shared), columns.effects))
+    sd = np.exp(state.scales["pairs_sd"]) / np.sqrt(state.beta)
     if isinstance(belief, Samples):
-        gaps, effects = belief.values(columns), belief.effect_draws.T
-    else:
-        gaps, effects = belief.draws(columns, count, key)
-    values = rows.weights[order] * _per_comparison(state, gaps, effects, model.lengths[order])
-    return keys >> 32, keys & 0xFFFFFFFF, np.add.reduceat(values, starts, axis=1)
+        sd = belief.flat["pairs_sd"][:, None]
+    start = np.tile(belief.local[offset[starts]], (count, 1))
+    totals = _integrated(lambda offsets: by_pair(gaps + signs * offsets[:, pairs]), start, sd)
+    return keys >> 32, keys & 0xFFFFFFFF, totals
+
+
+def _integrated(
+    log_likelihood: Callable[[np.ndarray], np.ndarray], start: np.ndarray, sd: Any
+) -> np.ndarray:
+    """log ∫ exp(log_likelihood(x))·N(x; 0, sd²) dx for each entry, by adaptive Gauss–Hermite."""
+
+    def log_joint(x: np.ndarray) -> np.ndarray:
+        return log_likelihood(x) - (x / sd) ** 2 / 2 - np.log(np.sqrt(2 * np.pi) * sd)
+
+    peak, nudge = start, 0.01 * sd
+    for _ in range(_NEWTON_STEPS):
+        below, here, above = (log_joint(peak + side * nudge) for side in (-1, 0, 1))
+        curvature = np.maximum((2 * here - below - above) / nudge**2, sd**-2.0)
+        peak = peak + np.clip((above - below) / (2 * nudge * curvature), -sd, sd)
+    width, total = curvature**-0.5, np.full(peak.shape, -np.inf)
+    for node, weight in zip(*np.polynomial.hermite_e.hermegauss(_NODES), strict=True):
+        total = np.logaddexp(total, log_joint(peak + node * width) + node**2 / 2 + np.log(weight))
+    return total + np.log(width)
 
 
 def _sampled_gradients(state: State, belief: Samples, gap: Loadings) -> np.ndarray:

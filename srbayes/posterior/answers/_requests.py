@@ -49,6 +49,11 @@ def missing_venue(state: State, remedy: str) -> None:
     """No venue was given: allowed, and neutral, unless one was plainly fitted."""
     if VENUE not in state.model.names:
         return
+    if state.data._first_advantage:
+        raise InputError(
+            "The first side's advantage was fitted, so venue is needed: +1 if the first has that "
+            "edge, -1 if the second has, or 0 for neither."
+        )
     if not state.data._assumed_venues:
         raise InputError(f"Home advantage was fitted, so venue is needed: {remedy}")
     warn(f"Home advantage was fitted. With no venue, games are taken as neutral; give {remedy}")
