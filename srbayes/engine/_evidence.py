@@ -23,7 +23,7 @@ from srbayes.linalg._system import Design, Prior, System
 ROUGH = 1e-4  # the relative residual of solves that only steer the scales
 # Simulated unknowns in all. The scales' relative error is about √(2/this), or less.
 _SIMULATED = 2**17
-_MOST_SIMULATIONS = 64
+_MOST_SIMULATIONS = 128
 
 
 class Evidence(NamedTuple):

@@ -18,7 +18,7 @@ from srbayes.engine._problem import Point, Problem, do_while
 _MAX_ROUNDS = 80
 _RADIUS = 2.0  # the longest step in any log scale
 _NEAR = 0.2  # after steps this short, the curvature is only refined and no longer replaced
-_WITHIN_NOISE = 1.0  # a squared step, in standard errors, that simulations cannot improve on
+_WITHIN_NOISE = 0.25  # a squared step, in standard errors, that simulations cannot improve on
 _PER_UNKNOWN = 1e-4  # a gain in log evidence that changes no score by a hundredth of its sd
 _LEAST_CURVATURE = 0.02  # under that of the widest prior on a log scale
 

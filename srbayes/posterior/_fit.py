@@ -5,7 +5,7 @@ import math
 import warnings
 from typing import Any
 
-from srbayes._errors import reject_options, warn
+from srbayes._errors import InputError, reject_options, warn
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._offsets import probed
 from srbayes.data._comparisons import Comparisons
