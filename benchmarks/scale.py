@@ -158,9 +158,9 @@ def wiki_vote():
     if not path.is_file():
         return print("Skipped: this needs SNAP's Wiki-Vote.txt in $SRBAYES_DATA/snap.")
     data = sr.read(path, winner="ToNodeId", loser="FromNodeId")
-    rows, sds = [], []
+    rows, sds, options = [], [], {"pair_effects": False, "matched": False}
     for solver in ("sparse", "dense"):
-        seconds, posterior = timed(lambda solver=solver: sr.fit(data, solver=solver))
+        seconds, posterior = timed(lambda solver=solver: sr.fit(data, solver=solver, **options))
         sds.append(posterior.summary()["sd"])
         rows.append(
             {
