@@ -3,6 +3,7 @@
 import os
 import platform
 import resource
+import subprocess
 import sys
 import time
 import warnings
@@ -27,6 +28,17 @@ def start(title):
     warnings.simplefilter("ignore", sr.SrbayesWarning)
     print(f"\n## {title}", flush=True)
     print(f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores\n")
+
+
+def run_apart(cases, script):
+    """Run the cases named on the command line, or all, each in a process of its own."""
+    chosen = sys.argv[1:] or list(cases)
+    if len(chosen) == 1:
+        start(chosen[0])
+        cases[chosen[0]]()
+    else:
+        for case in chosen:
+            subprocess.run([sys.executable, script, case], check=True)
 
 
 def show(rows):

@@ -23,7 +23,7 @@ def agreement(halves):
     both = one.index.intersection(other.index)
     gaps = (one["score"] - other["score"])[both]
     widths = np.hypot(one["sd"][both], other["sd"][both])
-    return np.mean(np.abs(gaps - gaps.mean()) < 1.645 * widths)
+    return np.mean(np.abs(gaps) < 1.645 * widths)
 
 
 def split_in_two(table, units, seed):

@@ -4,13 +4,11 @@ python benchmarks/forecasting.py [football | ncaa | tennis | coverage | peers | 
 """
 
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _common import peak_gigabytes, race, show, start, timed
+from _common import peak_gigabytes, race, run_apart, show, timed
 from scipy import optimize
 from scipy.special import expit
 
@@ -237,10 +235,4 @@ def million():
 CASES = {case.__name__: case for case in (football, ncaa, tennis, coverage, peers, million)}
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or list(CASES)
-    if len(chosen) == 1:
-        start(chosen[0])
-        CASES[chosen[0]]()
-    else:
-        for case in chosen:
-            subprocess.run([sys.executable, __file__, case], check=True)
+    run_apart(CASES, __file__)

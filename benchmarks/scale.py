@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _common import network, peak_gigabytes, race, real, show, start, timed
+from _common import network, peak_gigabytes, race, real, run_apart, show, timed
 from scipy import sparse
 
 import srbayes as sr
@@ -190,10 +190,4 @@ CASES = {
 }
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or list(CASES)
-    if len(chosen) == 1:
-        start(chosen[0])
-        CASES[chosen[0]]()
-    else:
-        for case in chosen:
-            subprocess.run([sys.executable, __file__, case], check=True)
+    run_apart(CASES, __file__)

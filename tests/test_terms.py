@@ -200,6 +200,37 @@ def test_a_ladder_keeps_its_order(n_items, model):
     assert posterior.spreads["items"] == pytest.approx(posterior.scores.std(), rel=0.05)
 
 
+@pytest.mark.parametrize("solver", ["dense", pytest.param("sparse", marks=pytest.mark.slow)])
+def test_a_ladder_of_long_rivalries_takes_both_terms(solver):
+    random = np.random.default_rng(0)
+    first = np.tile(np.arange(120), 4)
+    second = first + np.repeat([1, 2, 3, 4], 120)
+    wins = random.binomial(20, special.expit(0.25 * (first - second) + random.normal(size=480)))
+    games = [*zip(first, second, wins, strict=True), *zip(second, first, 20 - wins, strict=True)]
+    posterior = sr.fit(games, solver=solver)
+    assert posterior.diagnostics["terms"] == ["items", "matched", "pairs"]
+    assert stats.spearmanr(posterior.scores, range(124))[0] > 0.98
+
+
+@pytest.mark.slow
+def test_thousands_of_small_groups():
+    random = np.random.default_rng(0)
+    skills, (first, second) = random.normal(size=30), random_pairs(30, 4000, random)
+    leads = skills[first] - skills[second] + random.normal(0, 2, 4000)  # shared by five votes
+    won = random.logistic(size=(5, 4000)) < leads
+    columns = {"winner": np.where(won, first, second), "loser": np.where(won, second, first)}
+    votes = pd.DataFrame({name: x.ravel() for name, x in columns.items()})
+    data = sr.read(votes.assign(prompt=np.tile(np.arange(4000), 5)), group="prompt")
+    posterior = sr.fit(data, model="directions")
+    assert posterior.diagnostics["terms"] == ["items", "groups"]
+    table = posterior.summary().sort_index()
+    assert pd.Series(-skills).rank().between(table["rank_low"], table["rank_high"]).mean() > 0.8
+    absent = np.setdiff1d(range(30), [first[0], second[0]])
+    there = posterior.within(0).summary().loc[absent]
+    assert np.ptp(there["score"] - table["score"][absent]) < 1e-9
+    assert (there["sd"] > 3 * table["sd"][absent]).all()
+
+
 @pytest.mark.parametrize("model", ["springs", "directions"])
 def test_clean_data_takes_no_term(model):
     random = np.random.default_rng(0)

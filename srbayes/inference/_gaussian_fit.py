@@ -54,10 +54,10 @@ def _find_mode(whole: Model) -> tuple[Model, dict[str, float], Mode]:
     if whole.options.margins == "auto":
         model, found = _choose_power(model, found, free)
     scales = {scale.name: found.scales[scale.name] for scale in model.scales} | given
-    if alpha != 0 and is_cheap(model):
-        return model, scales, found.mode
     if alpha == 0:
         return model, scales, settle(model, scales, None)
+    if is_cheap(model):
+        return model, scales, found.mode
     return model, scales, settle(model, scales, found.mode)
 
 

@@ -10,6 +10,7 @@ from collections.abc import Collection
 import numpy as np
 
 from srbayes._errors import ConvergenceError, InputError, warn
+from srbayes._runtime import padded
 from srbayes.inference._ground import level_inverse
 from srbayes.inference._laplace import ROUGHLY, Found, is_cheap, learn
 from srbayes.inference._model import Model
@@ -25,10 +26,14 @@ def _residuals(found: Found) -> Residuals:
     model, mode, prior = found.model, found.mode, found.evidence.prior
     n_rows, n_items = len(model.rows.first), model.data.n_items
     stiffness = np.asarray(mode.stiffness)[:n_rows]
+    if model.network.design.only_offsets:  # offsets give way, so the levels feel less of it
+        ((pairs, _),) = model.network.blocks[0].entries
+        anchors = np.asarray(prior.anchors)[pairs]
+        stiffness = stiffness * anchors / (anchors + np.bincount(pairs, stiffness)[pairs])
 
     # Not quite α = 0, for a steep hierarchy has rows with next to no stiffness.
     faint = 1e-9 * stiffness.sum() / n_items
-    nearly_free = level_inverse(model.network.of_levels(), mode.stiffness, faint)
+    nearly_free = level_inverse(model.network.of_levels(), padded(stiffness), faint)
     return Residuals(
         games=model.games,
         weights=model.rows.weights,
@@ -111,8 +116,8 @@ class Selection:
         choice, most = None, -np.inf if required else self._threshold
         for term, promise in offers if is_dense else offers[:1]:
             gain, trial = self._try(best, term, promise)
-            if trial is not None and gain > most:
-                choice, most = (term.name, trial), gain
+            if trial is not None and gain - promise.cost > most:
+                choice, most = (term.name, trial), gain - promise.cost
         return choice
 
     def final_model(self, found: Found) -> Model:

@@ -65,7 +65,7 @@ def factorise(system: System, rough: bool) -> Iteration:
     layout, coarse = design.layout, None
     if layout is not None and layout.ordering is not None:
         between = stiffness if prior.slack is None else stiffness + prior.slack
-        coarse = _precondition.coarse_blocks(design, layout.ordering, between, prior.alpha)
+        coarse = _precondition.coarse_blocks(design, layout, between, prior.alpha)
     if layout is None or design.entries:
         own = _precondition.own_blocks(system)
         return Iteration(own, coarse, _precondition.reciprocal(own.softness), None)

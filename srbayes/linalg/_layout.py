@@ -6,6 +6,7 @@ in which slot, so it is built once and serves any weights.
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +60,9 @@ def build_layout(
         order = np.concatenate([order, np.arange(n_items, bucket(n_items))], dtype=np.int32)
         places = np.empty_like(order)
         places[order] = np.arange(len(order), dtype=np.int32)
-        forward, backward = (_renumbered(x, order[:n_items], places) for x in (forward, backward))
+        with ThreadPoolExecutor(2) as pool:
+            renumber = partial(_renumbered, order=order[:n_items], places=places)
+            forward, backward = pool.map(renumber, (forward, backward))
         ordering = Ordering(order, places, _grounded_blocks(forward, len(order) // BLOCKS))
 
     as_first = np.diff(forward.indptr)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
-from srbayes.linalg._layout import BLOCKS, Ordering
+from srbayes.linalg._layout import BLOCKS, Layout
 from srbayes.linalg._system import Design, Prior, System, gather, prior_diagonal, scatter, upright
 
 
@@ -126,8 +126,9 @@ class Coarse(NamedTuple):
     linked: Array  # by place: 1 for an item that is in some row
 
 
-def coarse_blocks(design: Design, ordering: Ordering, stiffness: Array, alpha: Array) -> Coarse:
-    stiffness = stiffness.astype(alpha.dtype)
+def coarse_blocks(design: Design, layout: Layout, stiffness: Array, alpha: Array) -> Coarse:
+    assert layout.ordering is not None
+    ordering, stiffness = layout.ordering, stiffness.astype(alpha.dtype)
     width, count = design.n_levels // BLOCKS, len(ordering.grounded)
     first, second = (gather(ordering.places, x) // width for x in (design.first, design.second))
     links = jnp.zeros((count, count), stiffness.dtype)
@@ -136,7 +137,8 @@ def coarse_blocks(design: Design, ordering: Ordering, stiffness: Array, alpha: A
     # One block of each connected set is tied down. A small ridge in place of that would magnify
     # rounding errors along the free shift, until the iteration broke down.
     degrees = links.sum(axis=1) * (1 + ordering.grounded)
-    linked = gather(design.of_levels().degrees(stiffness), ordering.order) > 0
+    in_use = (layout.rows[:, 0] != 0).astype(jnp.int32)
+    linked = scatter(jnp.zeros(design.n_levels, jnp.int32), layout.owners, in_use) > 0
     anchors = alpha * linked.reshape(BLOCKS, width).sum(axis=1)[:count] + 1e-12 * degrees
     lower = jnp.linalg.cholesky(jnp.diag(jnp.where(degrees > 0, degrees + anchors, 1)) - links)
     inverse = cho_solve((lower, True), jnp.eye(count)) * (degrees > 0)

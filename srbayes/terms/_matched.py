@@ -28,6 +28,9 @@ from srbayes.terms._loadings import Games
 from srbayes.terms._term import AddSprings, Promise, Residuals, Scale, Scales, Term, gain_from
 
 _SHRUNK = 0.25  # α over the mean degree; under this, too little is shrunk away for the order to go
+# Where the order is safe, this term mostly stretches the scores. Taking it on a narrow margin would
+# let two like data sets differ by more than their intervals, so it must gain this much more.
+_COST = 7.0
 _INVERSE_ITERATIONS = 5  # on a ladder each cuts the next softest mode to a quarter
 
 
@@ -69,9 +72,12 @@ class Matched(Term):
     def promises(self, left: Residuals) -> list[Promise]:
         """The evidence has two peaks: near the fit without this term, and where α is small."""
         far = {"matched_odds": 6.0, "alpha": math.log(self.mean_degree)}
+        support, cost = 0.0, _COST
+        if left.alpha > _SHRUNK * 2 * left.stiffness.sum() / len(left.levels):
+            support, cost = _trend_along_the_schedule(left), 0.0
         return [
-            Promise(_close_meetings(left, self.shares), {"matched_odds": 0.0}),
-            Promise(_order_left_over(left), far, _trend_along_the_schedule(left)),
+            Promise(_close_meetings(left, self.shares), {"matched_odds": 0.0}, cost=cost),
+            Promise(_order_left_over(left), far, support, cost),
         ]
 
 
@@ -120,8 +126,7 @@ def _trend_along_the_schedule(left: Residuals) -> float:
     L's softest mode. Slack springs spread their variance over all modes, and so understate it.
     """
     n_items = len(left.levels)
-    is_shrunk = left.alpha > _SHRUNK * 2 * left.stiffness.sum() / n_items
-    if n_items > DENSE_LIMIT or not is_shrunk:
+    if n_items > DENSE_LIMIT:
         return 0.0
     mode = np.random.default_rng(0).normal(size=n_items)  # which owes nothing to the results
     for _ in range(_INVERSE_ITERATIONS):

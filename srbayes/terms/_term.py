@@ -59,6 +59,7 @@ class Promise(NamedTuple):
     start: Scales  # where to look for the peak
     # The gain from a sharper model of the same fault. It counts if the term itself gains at all.
     support: float = 0.0
+    cost: float = 0.0  # how much more than usual it must gain
 
 
 class Term:
