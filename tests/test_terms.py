@@ -1,6 +1,7 @@
 """Every term against a Gaussian process, and against planted truth."""
 
 import functools
+import pickle
 import re
 from pathlib import Path
 
@@ -358,3 +359,12 @@ def test_a_pairs_log_likelihood_has_its_offset_integrated_out(model):
     assert tree["log_likelihood"]["comparisons"].values[0, 0, 0] == pytest.approx(
         expected, abs=0.01
     )
+
+
+@pytest.mark.parametrize("solver", ["dense", "sparse"])
+def test_a_posterior_survives_pickling(solver):
+    posterior = fitted("pairs", solver)
+    again = pickle.loads(pickle.dumps(posterior))
+    assert again.covariance().equals(posterior.covariance())
+    assert again.draws(2).equals(posterior.draws(2))
+    assert again.steepness().equals(posterior.steepness())

@@ -5,6 +5,7 @@ The factor stays on the device. Questions and answers are unpadded NumPy arrays.
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -55,6 +56,14 @@ class Inverse:
         self.network, self.system = network, system
         self.size = sum(network.sizes)
         self.slack: np.ndarray | None = None  # the stiffness of each row's slack spring, if any
+
+    def __getstate__(self) -> dict[str, Any]:
+        """JAX would unpickle its float64 arrays as float32, so they travel as NumPy's."""
+
+        def on_host(leaf: Any) -> Any:
+            return np.asarray(leaf) if isinstance(leaf, Array) else leaf
+
+        return jax.tree.map(on_host, vars(self))
 
     @cached_property
     @float64

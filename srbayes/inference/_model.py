@@ -42,6 +42,10 @@ class Model:
         terms = [term for term in self.terms if term.name in names]
         return replace(self, terms=terms, like=like)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """`problem` is made again on use, for JAX would unpickle it in float32."""
+        return {name: value for name, value in vars(self).items() if name != "problem"}
+
     @property
     def names(self) -> list[str]:
         return [term.name for term in self.terms]
