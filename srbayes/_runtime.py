@@ -1,4 +1,4 @@
-"""What the numerics need from the machine: precision, padded shapes, devices, memory, progress."""
+"""What the numerics need from the machine: precision, compiling, padding, memory and progress."""
 
 import contextlib
 import functools
@@ -11,9 +11,9 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from srbayes._errors import InputError
+from srbayes._threads import one_blas_thread
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -31,7 +31,7 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> R:
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), one_blas_thread():
             return function(*args, **kwargs)
 
     return scoped
@@ -68,8 +68,13 @@ def compiled(
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> R:
+        leaves = jax.tree.leaves(args)
+        if any(
+            isinstance(leaf, jax.core.Tracer) for leaf in leaves
+        ):  # only the outermost has options
+            return function(*args, **kwargs)
         options: Any = () if columns else _FOR_VECTORS
-        if all(getattr(leaf, "size", 1) <= _SMALL for leaf in jax.tree.leaves(args)):
+        if all(getattr(leaf, "size", 1) <= _SMALL for leaf in leaves):
             options = _FOR_SMALL
         return jitted(options if jax.default_backend() == "cpu" else ())(*args, **kwargs)
 
@@ -106,20 +111,6 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     raw = np.zeros(n_bytes + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + n_bytes].view(dtype).reshape(shape)
-
-
-def spread(batch: np.ndarray) -> Any:
-    """Shard the last axis over every device, if it divides evenly among them."""
-    devices = jax.devices()
-    if len(devices) == 1 or batch.shape[-1] % len(devices):
-        return batch
-    spec = PartitionSpec(*[None] * (batch.ndim - 1), "draws")
-    return jax.device_put(batch, NamedSharding(Mesh(np.array(devices), ("draws",)), spec))
-
-
-def batch_size(per_batch: int) -> int:
-    """The smallest batch of at least `per_batch` that every device gets an equal share of."""
-    return -(-per_batch // jax.device_count()) * jax.device_count()
 
 
 def random_key(*entropy: int) -> np.ndarray:

@@ -159,3 +159,16 @@ def test_the_directions_model_still_takes_a_traced_alpha():
         return log_density(sr.models.directions, (league(),), {"alpha": alpha}, sites)[0]
 
     assert jax.grad(density)(2.0) == pytest.approx(11 / 2 / 2.0, rel=1e-5)
+
+
+@quiet
+@pytest.mark.parametrize("model", ["directions", pytest.param("poisson", marks=pytest.mark.slow)])
+def test_a_second_run_of_the_same_shape_does_not_compile(model, caplog):
+    wins = np.random.default_rng(0).integers(1, 9, (5, 5)) * (1 - np.eye(5))
+    options = {"model": model, "method": "nuts", "chains": 2, "warmup": 100, "draws": 100}
+    options |= {"pair_effects": False, "matched": False}
+    favoured = [wins * (1 + 9 * (np.arange(5) == item))[:, None] for item in (0, 3)]
+    assert sr.fit(favoured[0], **options).scores.idxmax() == 0
+    with jax.log_compiles():
+        assert sr.fit(favoured[1], seed=1, **options).scores.idxmax() == 3
+    assert "Compiling" not in caplog.text

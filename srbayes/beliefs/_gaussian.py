@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from srbayes._runtime import progress
+from srbayes._threads import one_blas_thread
 from srbayes.beliefs._inverse import Inverse
 from srbayes.beliefs._offsets import probed
 from srbayes.linalg._components import Components
@@ -128,6 +129,7 @@ class Gaussian:
         sd = np.sqrt(self.covariance(loadings, centered=False)[0, 0])
         return NormalDist().cdf(self.mean(loadings)[0] / sd)
 
+    @one_blas_thread()
     def _draws(
         self,
         loadings: Loadings,

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srbayes._devices import batch_size
 from srbayes._errors import ConvergenceError, InputError
-from srbayes._runtime import batch_size, compiled, float64, spread
+from srbayes._runtime import compiled, float64
 from srbayes.linalg import _dense, _solver
 from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._network import Network
@@ -86,7 +87,7 @@ class Inverse:
             part = columns[:, start : start + width]
             if part.shape[1] < width:
                 part = np.pad(part, ((0, 0), (0, width - part.shape[1])))
-            results.append(_solve(self.system, self.factor, spread(part), rtol))
+            results.append(_solve(self.system, self.factor, self.network.spread(part), rtol))
         solutions, trusted = zip(*jax.device_get(results), strict=True)
         self.require(np.array(trusted))
         joined = solutions[0] if len(solutions) == 1 else np.hstack(solutions)
@@ -132,7 +133,7 @@ class DenseInverse(Inverse):
 
     @float64
     def noise(self, key: np.ndarray, start: int, levels_only: bool = False) -> np.ndarray:
-        draws = spread(np.arange(start, start + self.batch, dtype=np.int32))
+        draws = self.network.spread(np.arange(start, start + self.batch, dtype=np.int32))
         return self.network.unpad(_sample(self.system, self._root, key, draws))
 
     def variances(self, entries: Sequence[Entry]) -> np.ndarray:

@@ -15,7 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srbayes._runtime import batch_size, call64, compiled, float64, progress, random_key, spread
+from srbayes._devices import batch_size
+from srbayes._runtime import call64, compiled, float64, progress, random_key
 from srbayes.beliefs._inverse import Inverse
 from srbayes.linalg import _solver, _system
 from srbayes.linalg._iterative import IN_CACHE, norms
@@ -87,7 +88,7 @@ class ProbedInverse(Inverse):
         rtol = float(np.clip(0.01 * np.sqrt(alpha / (degree + alpha)), 1e-6, 1e-3))
         shake = partial(_shaken, self.system, self.factor, self._own, gaussian=gaussian)
         for start in starts:
-            draws = spread(np.arange(start, start + starts.step, dtype=np.int32))
+            draws = self.network.spread(np.arange(start, start + starts.step, dtype=np.int32))
             batches.append(shake(key, draws, rtol, rough=rtol >= 1e-4))
         columns, trusted = zip(*jax.device_get(batches), strict=True)
         self.require(np.array(trusted))

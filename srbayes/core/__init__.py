@@ -8,6 +8,7 @@ functions inside `with jax.enable_x64(True):`.
 
 from srbayes.core._evidence import log_evidence
 from srbayes.core._metrics import sigma_a, sigma_b, sigma_L
+from srbayes.core._posterior import posterior
 from srbayes.core._springs import Solution, energy, ground_state, posterior_variances, solve
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "energy",
     "ground_state",
     "log_evidence",
+    "posterior",
     "posterior_variances",
     "sigma_L",
     "sigma_a",

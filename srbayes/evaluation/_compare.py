@@ -23,6 +23,7 @@ from srbayes._errors import (
 )
 from srbayes._runtime import progress
 from srbayes._text import printable
+from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._describe import direction_metrics
 from srbayes.evaluation._folds import SPLITS, splits
@@ -96,6 +97,7 @@ class CrossValidation:
         return html_block([heading], table.to_html(border=0, na_rep="-"), notes)
 
 
+@one_blas_thread()
 def compare(
     data: Any,
     *,

@@ -46,7 +46,7 @@ def ground_state(data: Any, *, alpha: float = 0.0, solver: str = "auto") -> pd.S
 def level_inverse(network: Network, stiffness: Any, alpha: float) -> Inverse:
     """Of L + αI, for rows of the given padded stiffness."""
     system = System(network.design, stiffness, Prior(np.float64(alpha), np.zeros(0)))  # type: ignore[arg-type]
-    return make_inverse(network, jax.device_put(system))
+    return make_inverse(network, network.send(system))
 
 
 @compiled

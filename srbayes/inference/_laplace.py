@@ -95,7 +95,7 @@ def settle(
     """The mode at fixed scales, from one `near` it. `weights` stand in for the rows' own."""
     problem, size, n_effects = model.problem, model.network.design.size, len(model.effects)
     if weights is not None:
-        problem = problem._replace(weights=padded(weights))
+        problem = problem._replace(weights=model.network.send(padded(weights)))
     start = Point(np.zeros(size), np.zeros(n_effects))
     coupling: Any = np.zeros((size, n_effects))
     if near is not None:
@@ -123,7 +123,7 @@ def make_belief(
 ) -> Gaussian:
     """From unpadded arrays, as they are saved. A loaded fit is thus made as a fresh one is."""
     prior = _prior(model.problem, model.vector(scales))
-    system = System(model.network.design, jax.device_put(padded(stiffness)), prior)
+    system = System(model.network.design, model.network.send(padded(stiffness)), prior)
     inverse = make_inverse(model.network, system, model.options.seed)
     given = model.options.alpha
     alpha = float(prior.alpha) if isinstance(given, str) else given

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
+from jax.sharding import Mesh
 
 from srbayes._runtime import float64, padded
 from srbayes.beliefs._samples import Samples
@@ -32,6 +32,7 @@ class Model:
     power: float = 1.0  # with margins, a rest length is the margin to this power
     like: Network | None = None  # of an earlier model with the same rows
     solver: str | None = None  # that a saved fit used, whatever would be chosen today
+    mesh: Mesh | None = None
 
     @classmethod
     def of(cls, data: Comparisons, options: Options, traits: Traits | None = None) -> "Model":
@@ -136,7 +137,9 @@ class Model:
     def network(self) -> Network:
         blocks = [term.block(self.games) for term in self.terms[1:] if term.size]
         rows, solver = self.rows, self.solver or self.options.solver
-        return Network.of(rows.first, rows.second, self.data.n_items, blocks, solver, self.like)
+        return Network.of(
+            rows.first, rows.second, self.data.n_items, blocks, solver, self.like, mesh=self.mesh
+        )
 
     def _likelihood(self) -> Likelihood:
         if self.options.model == "directions":
@@ -171,7 +174,7 @@ class Model:
             scale_means=np.array([scale.mean for scale in self.scales]),
             scale_precisions=np.array([x.sd**-2.0 for x in self.scales]),
         )
-        return jax.device_put(problem)
+        return self.network.send(problem)
 
     def vector(self, scales: Scales) -> np.ndarray:
         """The log scales in the engine's order."""

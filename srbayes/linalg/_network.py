@@ -1,12 +1,13 @@
 """Send a design to the device, once: choose its solver, pad it, and find its components."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
+from jax.sharding import Mesh
 
+from srbayes._devices import send, spread
 from srbayes._errors import check_choice
 from srbayes._runtime import bucket, padded, require_memory
 from srbayes.linalg._components import Components, survey
@@ -45,6 +46,7 @@ class Network:
     second: np.ndarray
     blocks: tuple[Block, ...]
     lengths: tuple[int, ...]  # padded: of the levels, and then of each block
+    mesh: Mesh | None = None  # that the rows are split over
 
     @classmethod
     def of(
@@ -56,6 +58,7 @@ class Network:
         solver: str = "auto",
         like: "Network | None" = None,
         solves_only: bool = False,
+        mesh: Mesh | None = None,
     ) -> "Network":
         """Rows are sorted by `first`. A network that is `like` this one has the same rows, and
         lends what it has found and sent already. For `solves_only`, a layout may stand in for the
@@ -76,7 +79,9 @@ class Network:
         if like is not None and like.design.dense == dense:
             levels, components = like.design, like.components
         else:
-            levels, components = _levels(first, second, n_items, lengths[0], dense, solves_only)
+            levels, components = _levels(
+                first, second, n_items, lengths[0], dense, solves_only, mesh
+            )
         entries = [
             Entry(padded(index.astype(np.int32)) + np.int32(start), _padded_value(value))
             for block, start in zip(blocks, np.cumsum(lengths), strict=False)
@@ -89,14 +94,14 @@ class Network:
             levels.first,
             levels.second,
             levels.components,
-            entries=jax.device_put(tuple(entries)),
-            owners=jax.device_put(owners),
+            entries=send(tuple(entries), mesh, len(levels.first)),
+            owners=send(owners, mesh, -1),
             layout=levels.layout,
             size=sum(lengths),
             dense=dense,
             only_offsets=only_offsets,
         )
-        return cls(design, components, first, second, tuple(blocks), tuple(lengths))
+        return cls(design, components, first, second, tuple(blocks), tuple(lengths), mesh)
 
     @property
     def n_items(self) -> int:
@@ -109,8 +114,15 @@ class Network:
 
     def of_levels(self) -> "Network":
         """The items' part alone."""
-        design = self.design.of_levels()
-        return Network(design, self.components, self.first, self.second, (), self.lengths[:1])
+        return replace(self, design=self.design.of_levels(), blocks=(), lengths=self.lengths[:1])
+
+    def send(self, tree: Any) -> Any:
+        """Put more arrays where the design is."""
+        return send(tree, self.mesh, len(self.design.first))
+
+    def spread(self, batch: np.ndarray) -> Any:
+        """Share a batch of columns among the devices, unless they share the rows already."""
+        return spread(batch) if self.mesh is None else batch
 
     def pad(self, values: np.ndarray) -> np.ndarray:
         """Spread the unknowns, along the first axis, over their padded places."""
@@ -134,10 +146,16 @@ def _padded_value(value: Any) -> Any:
 
 
 def _levels(
-    first: np.ndarray, second: np.ndarray, n_items: int, length: int, dense: bool, solves_only: bool
+    first: np.ndarray,
+    second: np.ndarray,
+    n_items: int,
+    length: int,
+    dense: bool,
+    solves_only: bool,
+    mesh: Mesh | None,
 ) -> tuple[Design, Components]:
     layout = None
-    if dense:
+    if dense or mesh is not None:  # a layout is by item, and would put all rows on every device
         components = Components.of(first, second, n_items)
     else:
         forward, backward = link_matrices(first, second, n_items)
@@ -150,4 +168,4 @@ def _levels(
     else:
         ends = padded(first), padded(second)
     design = Design(ends[0], ends[1], labels, layout=layout)  # type: ignore[arg-type]
-    return jax.device_put(design), components
+    return send(design, mesh, len(ends[0])), components

@@ -5,7 +5,9 @@ import math
 import warnings
 from typing import Any
 
+from srbayes._devices import row_mesh
 from srbayes._errors import InputError, reject_options, warn
+from srbayes._threads import one_blas_thread
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._offsets import probed
 from srbayes.data._comparisons import Comparisons
@@ -19,7 +21,7 @@ from srbayes.io._read import read
 from srbayes.io._traits import read_traits
 from srbayes.posterior._posterior import Posterior
 
-OPTIONS = (*Options.__annotations__, "traits")
+OPTIONS = (*Options.__annotations__, "traits", "mesh")
 
 
 def fit(
@@ -39,6 +41,7 @@ def fit(
     matched: bool | str = "auto",
     seed: int = 0,
     solver: str = "auto",
+    mesh: Any = None,
     activity: bool | None = None,
     chains: int | None = None,
     draws: int | None = None,
@@ -79,6 +82,8 @@ def fit(
     solver : "auto", "dense" or "sparse"
         Exact algebra, or iteration. "auto" is exact up to 2,048 items; with drift or groups,
         up to 1,024 items and copies of them.
+    mesh : jax.sharding.Mesh
+        Split the rows over these devices, all on this host. Not for NUTS or Poisson.
     activity : bool
         Poisson only, default True: give each item its own rate of meeting others.
     chains, draws, warmup : int
@@ -93,7 +98,7 @@ def fit(
     """
     reject_options(unknown, OPTIONS)
     optional: dict[str, Any] = {"method": method, "activity": activity, "traits": traits}
-    optional |= {"chains": chains, "draws": draws, "warmup": warmup}
+    optional |= {"chains": chains, "draws": draws, "warmup": warmup, "mesh": mesh}
     given = {name: value for name, value in optional.items() if value is not None}
     given |= {"model": model, "alpha": alpha, "beta": beta, "margins": margins}
     given |= {"home_advantage": home_advantage, "covariates": covariates, "groups": groups}
@@ -101,11 +106,14 @@ def fit(
     return fit_with(read(data), given | {"seed": seed, "solver": solver})
 
 
+@one_blas_thread()
 def fit_with(
     data: Comparisons, given: dict[str, Any], unobserved: Comparisons | None = None
 ) -> Posterior:
     """`fit`, where the Poisson model is not to take the `unobserved` pairs as never having met."""
-    options = check_options(data, {name: x for name, x in given.items() if name != "traits"})
+    options = check_options(
+        data, {name: x for name, x in given.items() if name in Options.__annotations__}
+    )
     traits = read_traits(given["traits"], data.labels) if "traits" in given else None
     if traits is not None and options.alpha == 0:
         raise InputError(
@@ -117,7 +125,12 @@ def fit_with(
             "number of independent comparisons, so counts scaled down give wider intervals."
         )
     whole = Model.of(data, options, traits)
-    if options.model == "poisson" or options.method == "nuts":
+    is_sampled = options.model == "poisson" or options.method == "nuts"
+    if "mesh" in given:
+        if is_sampled:
+            raise InputError("mesh does not apply to NUTS or to the Poisson model.")
+        whole = dataclasses.replace(whole, mesh=row_mesh(given["mesh"]))
+    if is_sampled:
         with warnings.catch_warnings():  # in a notebook, NumPyro asks for widgets we do not use
             warnings.filterwarnings("ignore", "IProgress not found")
             from srbayes.sampling._sampled import fit_sampled  # slow, so imported on use

@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -15,8 +15,10 @@ from jax.flatten_util import ravel_pytree
 from numpyro.infer import util
 from numpyro.infer.hmc import hmc
 
+from srbayes._devices import usable_devices
 from srbayes._errors import ConvergenceError
 from srbayes._runtime import float64, progress, random_key
+from srbayes.sampling._program import Program
 
 Sites = dict[str, np.ndarray]
 
@@ -29,6 +31,46 @@ _STATISTICS = {  # by ArviZ's names
     "n_steps": lambda state: state.num_steps,
     "step_size": lambda state: state.adapt_state.step_size,
 }
+
+
+class _Sampler:
+    """NUTS, compiled. Its methods take the constants of the three programs."""
+
+    def __init__(
+        self, unconstrain: Program, potential: Program, constrain: Program, warmup: int
+    ) -> None:
+        self._unconstrain, self._constrain, self._warmup = unconstrain, constrain, warmup
+        self._initialise, self._transition = hmc(
+            potential_fn_gen=lambda constants: partial(potential, constants), algo="NUTS"
+        )
+        self.begin, self.advance = jax.jit(self._begin), jax.jit(self._advance, donate_argnums=2)
+
+    def _begin(self, constants: Any, values: Sites, masses: Any, key: Any) -> Any:
+        state = self._initialise(
+            self._unconstrain(constants[0], values),
+            self._warmup,
+            step_size=0.1,
+            inverse_mass_matrix=masses,
+            model_args=(constants[1],),
+            rng_key=jax.random.wrap_key_data(key, impl="threefry2x32"),
+        )
+        # Strong types from the first step on, so that the second does not compile again.
+        return jax.tree.map(_strongly_typed, state)
+
+    def record(self, constants: Any, state: Any) -> tuple[Sites, Sites]:
+        statistics = {name: read(state) for name, read in _STATISTICS.items()}
+        return self._constrain(constants[2], state.z), statistics
+
+    def _advance(self, constants: Any, state: Any, kept: Any, start: int, stop: int) -> Any:
+        def step(number: Any, carried: Any) -> Any:
+            moved = self._transition(carried[0], model_args=(constants[1],))
+            slot, found = jnp.maximum(number - self._warmup, 0), self.record(constants, moved)
+            return moved, jax.tree.map(lambda x, new: x.at[slot].set(new), carried[1], found)
+
+        return jax.lax.fori_loop(start, stop, step, (state, kept))
+
+
+_sampler = lru_cache(maxsize=8)(_Sampler)
 
 
 @float64
@@ -49,52 +91,38 @@ def run_chains(
     NumPyro's own driver runs chains in turn unless JAX was started with a device for each. Here
     each has a thread, so they share one compilation and use every core and every device.
     """
-    unconstrain = jax.jit(lambda values: util.unconstrain_fn(model, (), {}, values))
+    unconstrain = partial(util.unconstrain_fn, model, (), {})
     shapes = jax.eval_shape(unconstrain, starts[0])
     masses, unravel = ravel_pytree(
         {name: np.resize(variances[name], x.shape) for name, x in shapes.items()}
     )
-    initialise, transition = hmc(
-        lambda z: util.potential_energy(model, (), {}, unravel(z)), algo="NUTS"
+
+    def constrain(point: Any) -> Sites:
+        return util.constrain_fn(model, (), {}, unravel(point), return_deterministic=True)
+
+    programs, constants = zip(
+        Program.of(lambda values: ravel_pytree(unconstrain(values))[0], starts[0]),
+        Program.of(lambda point: util.potential_energy(model, (), {}, unravel(point)), masses),
+        Program.of(constrain, masses),
+        strict=True,
     )
+    sampler = _sampler(*programs, warmup)
 
-    @jax.jit
-    def begin(values: Sites, key: Any) -> Any:
-        key = jax.random.wrap_key_data(key, impl="threefry2x32")
-        point = ravel_pytree(unconstrain(values))[0]
-        return initialise(point, warmup, step_size=0.1, inverse_mass_matrix=masses, rng_key=key)
-
-    def record(state: Any) -> tuple[Sites, Sites]:
-        sites = util.constrain_fn(model, (), {}, unravel(state.z), return_deterministic=True)
-        return sites, {name: read(state) for name, read in _STATISTICS.items()}
-
-    @partial(jax.jit, donate_argnums=1)
-    def advance(state: Any, kept: Any, start: int, stop: int) -> Any:
-        def step(number: Any, carried: Any) -> Any:
-            moved, slot = transition(carried[0]), jnp.maximum(number - warmup, 0)
-            return moved, jax.tree.map(
-                lambda x, new: x.at[slot].set(new), carried[1], record(moved)
-            )
-
-        return jax.lax.fori_loop(start, stop, step, (state, kept))
-
-    devices = jax.local_devices()
-    states = [
-        jax.device_put(begin(start, random_key(seed, 4, chain)), devices[chain % len(devices)])
-        for chain, start in enumerate(starts)
-    ]
-    # Strong types from the first step on, so that the second does not compile again.
-    states = [jax.tree.map(_strongly_typed, state) for state in states]
-    kinds, stop = jax.eval_shape(record, states[0]), threading.Event()
+    devices = usable_devices()
+    states = []
+    for chain, start in enumerate(starts):
+        state = sampler.begin(constants, start, masses, random_key(seed, 4, chain))
+        states.append(jax.device_put(state, devices[chain % len(devices)]))
+    kinds, stop = jax.eval_shape(sampler.record, constants, states[0]), threading.Event()
 
     @float64
     def run(state: Any) -> Any:
         blank = jax.tree.map(lambda kind: np.zeros((draws, *kind.shape), kind.dtype), kinds)
-        kept = jax.device_put(blank, state.z.device)
+        kept, arrays = jax.device_put((blank, constants), state.z.device)
         for leg in itertools.pairwise(np.linspace(0, warmup + draws, _LEGS + 1).astype(int)):
             if stop.is_set():
                 break
-            state, kept = jax.block_until_ready(advance(state, kept, *leg))
+            state, kept = jax.block_until_ready(sampler.advance(arrays, state, kept, *leg))
             bar.update(leg[1] - leg[0])
         return jax.device_get(kept)
 

@@ -55,9 +55,9 @@ class Counts(NamedTuple):
         self, scores: Array, log_activity: Array, beta: Array, density: Any, exposure: Array
     ) -> Array:
         stretch = scores[self.first] - scores[self.second] - 1
-        log_rates = self.wins.sum() * jnp.log(density) + jnp.sum(self.degrees * log_activity)
+        log_rates = jnp.sum(self.wins) * jnp.log(density) + jnp.sum(self.degrees * log_activity)
         log_rates -= beta / 2 * jnp.sum(self.wins * stretch**2)
-        return log_rates - density * exposure - gammaln(self.wins + 1).sum()
+        return log_rates - density * exposure - jnp.sum(gammaln(self.wins + 1))
 
     @property
     def n_pairs(self) -> int:

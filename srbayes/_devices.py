@@ -1,0 +1,57 @@
+"""Where arrays go: which devices to use, and how to split rows or draws among them."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from srbayes._errors import InputError, show
+
+_LEAST_ROWS = 1024  # rows are padded to a multiple of this
+
+
+def usable_devices() -> list[Any]:
+    """This process's devices, or only the one that `jax.default_device` names."""
+    chosen = jax.default_device.value
+    if chosen is None:
+        return jax.local_devices()
+    return jax.local_devices(backend=chosen)[:1] if isinstance(chosen, str) else [chosen]
+
+
+def spread(batch: np.ndarray) -> Any:
+    """Shard the last axis over every device, if it divides evenly among them."""
+    devices = usable_devices()
+    if len(devices) == 1 or batch.shape[-1] % len(devices):
+        return batch
+    spec = PartitionSpec(*[None] * (batch.ndim - 1), "draws")
+    return jax.device_put(batch, NamedSharding(Mesh(np.array(devices), ("draws",)), spec))
+
+
+def batch_size(per_batch: int) -> int:
+    """The smallest batch of at least `per_batch` that every device gets an equal share of."""
+    count = len(usable_devices())
+    return -(-per_batch // count) * count
+
+
+def row_mesh(mesh: Any) -> Mesh:
+    """A user's mesh as one axis, along which the compiler may move data as it sees fit."""
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"mesh must be a jax.sharding.Mesh; got {show(mesh)}.")
+    if mesh.is_multi_process:
+        raise InputError("fit takes a mesh of one host's devices. For more, use core.posterior.")
+    if _LEAST_ROWS % mesh.size:
+        raise InputError(f"The mesh has {mesh.size} devices, and needs a power of two.")
+    return Mesh(mesh.devices.ravel(), ("rows",))
+
+
+def send(tree: Any, mesh: Mesh | None, n_rows: int) -> Any:
+    """Put arrays on the device. On a mesh, those with `n_rows` are split and the rest copied."""
+    if mesh is None:
+        return jax.device_put(tree)
+
+    def place(leaf: Any) -> Any:
+        spec = PartitionSpec("rows") if np.shape(leaf)[:1] == (n_rows,) else PartitionSpec()
+        return jax.device_put(leaf, NamedSharding(mesh, spec))
+
+    return jax.tree.map(place, tree)
