@@ -34,6 +34,17 @@ def write(tmp_path):
     return to_file
 
 
+@pytest.fixture
+def run(capsys):
+    from srbayes.cli import main  # only once the environment above is set
+
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call
+
+
 def pytest_configure():
     # Compiling is most of the tests' time, so the workers share what each has compiled.
     compiled = os.environ.setdefault("SRBAYES_TEST_COMPILED", str(Path(_CACHE.name, "tests")))

@@ -11,21 +11,11 @@ from helpers import league
 
 import srbayes as sr
 from srbayes._runtime import progress
-from srbayes.cli import main
 from srbayes.cli._flags import FITTING, READING
 from srbayes.cli._messages import as_flags
 from srbayes.io._options import OPTIONS
 
 GAMES = "winner,loser,count\nAnn,Bob,3\nBob,Ann,1\nBob,Cy,4\nCy,Ann,1\n"
-
-
-@pytest.fixture
-def run(capsys):
-    def call(*arguments):
-        status = main([str(argument) for argument in arguments])
-        return status, *capsys.readouterr()
-
-    return call
 
 
 def test_rank_in_each_format(run, write, tmp_path):

@@ -7,22 +7,12 @@ import pytest
 from seasons import fitted, seasons
 
 import srbayes as sr
-from srbayes.cli import main
 
 FLAGS = ("--group", "pitch", "--covariate", "rest", "--drift", "--margins")
 FIXTURES = """date,home_team,away_team,pitch,rest
 2023-02-01,team 1,team 0,grass,2
 2023-01-05,team 0,team 3,grass,0
 """
-
-
-@pytest.fixture
-def run(capsys):
-    def call(*arguments):
-        status = main([str(argument) for argument in arguments])
-        return status, *capsys.readouterr()
-
-    return call
 
 
 @pytest.fixture

@@ -16,6 +16,8 @@ import srbayes as sr
 from srbayes.inference import _model
 
 GAMES, SIZES = season(), np.array([3.0, 1.0, 4.0, 1.0, 5.0, 9.0])
+# Whole counts once the courts are merged, but not within each.
+HALVES = pd.DataFrame({"winner": "A", "loser": "B", "court": [0, 1], "count": 1.5})
 PLAIN = {"pair_effects": False, "matched": False}
 SETTINGS = {
     "effects": {"groups": False},
@@ -306,6 +308,7 @@ def test_a_covariate_of_the_items_alone_is_named():
         (lambda: sr.fit([("A", "B")], model="poisson", pair_effects=True), "does not apply"),
         (lambda: sr.fit(GAMES, traits=pd.DataFrame({"legs": [4] * 6})), "'legs' is constant"),
         (lambda: fitted("groups").at(3), "drift=True"),
+        (lambda: sr.fit(sr.read(HALVES, group="court"), **PLAIN).replicate(), "whole counts"),
         (lambda: fitted("groups").within("clay"), "Unknown group 'clay'"),
         (lambda: fitted("effects").within(1), "group="),
         (lambda: fitted("effects").among([]), "at least one"),

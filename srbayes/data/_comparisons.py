@@ -181,9 +181,11 @@ class Comparisons:
         wins, losses = (np.bincount(side, decided, self.n_items) for side in rows[:2])
         return wins, losses
 
-    def _whole_counts(self, purpose: str) -> np.ndarray:
-        """The count on each of `rows()`, for work that treats comparisons one by one."""
-        counts = whole_if_possible(self.rows().weights)
+    def _whole_counts(self, purpose: str, rows: Rows | None = None) -> np.ndarray:
+        """The count on each of `rows`, by default `rows()`, for work that treats comparisons one
+        by one.
+        """
+        counts = whole_if_possible((self.rows() if rows is None else rows).weights)
         if counts.dtype.kind != "i":
             example = counts[np.argmax((counts % 1 > 0) | (counts >= 2**53))]
             raise InputError(

@@ -165,8 +165,7 @@ def directions_sites(
         pairs, pair = np.unique(pair_keys(rows.first, rows.second), return_inverse=True)
         numpyro.factor("comparisons", jax.ops.segment_sum(terms, pair, len(pairs)))
     else:
-        model.data._whole_counts("Drawing outcomes")
-        counts = np.rint(rows.weights).astype(int)
+        counts = model.data._whole_counts("Drawing outcomes", rows)
         ties = jnp.full_like(gaps, -jnp.inf if log_ties is None else log_ties)
         logits = jnp.stack([gaps, ties, -gaps], -1)
         outcomes = dist.Multinomial(

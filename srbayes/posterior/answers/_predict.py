@@ -133,8 +133,7 @@ def _replay(state: State, count: int, seed: int, random: np.random.Generator) ->
     data, model = state.data, state.model
     events = state.options.events(data, margins=False)
     rows = events.rows
-    data._whole_counts("Replaying the schedule")
-    counts = np.rint(rows.weights).astype(np.int64)
+    counts = data._whole_counts("Replaying the schedule", rows)
     all_gaps, effects = state.belief.draws(model.columns(Games.of(events)), count, state.key(seed))
     plain = Comparisons(data.labels, rows)
     plain._log, plain._origin = data._log, data._origin
