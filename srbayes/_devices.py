@@ -1,5 +1,7 @@
 """Where arrays go: which devices to use, and how to split rows or draws among them."""
 
+import contextlib
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -9,6 +11,20 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from srbayes._errors import InputError, show
 
 _LEAST_ROWS = 1024  # rows are padded to a multiple of this
+# Values in the largest array. Up to here a step takes a CPU about a millisecond or less, and
+# launching it elsewhere and waiting for it would eat the gain.
+_FOR_THE_CPU = 2**18
+
+
+def _cpus() -> list[Any]:
+    try:
+        return jax.local_devices(backend="cpu")
+    except RuntimeError:  # JAX was started without its CPU backend
+        return []
+
+
+def is_accelerator(device: Any) -> bool:
+    return device not in _cpus()
 
 
 def usable_devices() -> list[Any]:
@@ -17,6 +33,31 @@ def usable_devices() -> list[Any]:
     if chosen is None:
         return jax.local_devices()
     return jax.local_devices(backend=chosen)[:1] if isinstance(chosen, str) else [chosen]
+
+
+def device_for(size: int) -> Any:
+    """Where to work on arrays of this many values. Small work stays on the CPU, unless the user
+    has chosen a device.
+    """
+    usual = usable_devices()[0]
+    if size <= _FOR_THE_CPU and jax.default_device.value is None and is_accelerator(usual):
+        return next(iter(_cpus()), usual)
+    return usual
+
+
+def device_of(arguments: Sequence[Any]) -> Any:
+    """Where to work on these: with those that have been sent already, or else by their size."""
+    for argument in arguments:
+        if isinstance(argument, jax.Array) and jax.default_device.value is None:
+            is_away = is_accelerator(next(iter(argument.devices())))
+            return usable_devices()[0] if is_away else device_for(0)
+    return device_for(max((getattr(argument, "size", 1) for argument in arguments), default=1))
+
+
+def working_on(device: Any) -> contextlib.AbstractContextManager[Any]:
+    """Make `device` the default, if it is not. That would also rule out the use of several."""
+    is_usual = device == usable_devices()[0]
+    return contextlib.nullcontext() if is_usual else jax.default_device(device)
 
 
 def spread(batch: np.ndarray) -> Any:

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from srbayes._devices import device_of, working_on
 from srbayes._errors import InputError
 from srbayes._threads import one_blas_thread
 
@@ -57,7 +59,8 @@ def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any] | None:
 def compiled(
     function: Callable[..., R], *, columns: bool = False, **settings: Any
 ) -> Callable[..., R]:
-    """`jax.jit` for a function that the host calls, with options to suit the size of its arguments.
+    """`jax.jit` for a function that the host calls, on a device and with options that suit the size
+    of its arguments.
 
     `columns` says that its large arrays are wide, and not vectors.
     """
@@ -69,14 +72,14 @@ def compiled(
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> R:
         leaves = jax.tree.leaves(args)
-        if any(
-            isinstance(leaf, jax.core.Tracer) for leaf in leaves
-        ):  # only the outermost has options
-            return function(*args, **kwargs)
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            return function(*args, **kwargs)  # only the outermost has options
         options: Any = () if columns else _FOR_VECTORS
         if all(getattr(leaf, "size", 1) <= _SMALL for leaf in leaves):
             options = _FOR_SMALL
-        return jitted(options if jax.default_backend() == "cpu" else ())(*args, **kwargs)
+        device = device_of(leaves)
+        with working_on(device):
+            return jitted(options if device.platform == "cpu" else ())(*args, **kwargs)
 
     return call
 
@@ -103,6 +106,14 @@ def padded(values: np.ndarray, size: int | None = None, fill: float = 0) -> np.n
     if fill:
         result[len(values) :] = fill
     return result
+
+
+def padded_on_device(values: np.ndarray) -> jax.Array:
+    """`padded`, for an accelerator, which copies many times faster than its host."""
+    size = bucket(len(values))
+    if not values.strides[0]:
+        return jnp.where(jnp.arange(size) < len(values), values[0], 0).astype(values.dtype)
+    return jnp.pad(jax.device_put(values), (0, size - len(values)))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:

@@ -1,16 +1,31 @@
-"""Hold BLAS to one thread while we compute.
+"""The host's threads: share long passes among them, and hold BLAS to one while we compute.
 
-Its idle threads spin, which makes two processes on the same cores many times slower. Little is
+BLAS's idle threads spin, which makes two processes on the same cores many times slower. Little is
 lost: the large products run in XLA, which has threads of its own.
 """
 
 import contextlib
 import functools
+import os
 import threading
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+_STRETCH = 2**15  # items at a time, so that temporaries stay in cache
+_MOST_THREADS = 8  # more would only wait for memory
+
+
+def in_stretches(work: Callable[[range], T], n_items: int) -> list[T]:
+    """Run NumPy work on each stretch of the items, side by side."""
+    stretches = [range(low, min(low + _STRETCH, n_items)) for low in range(0, n_items, _STRETCH)]
+    if len(stretches) < 2:
+        return [work(stretch) for stretch in stretches]
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        return list(pool.map(work, stretches))
 
 
 @functools.cache

@@ -14,7 +14,6 @@ import numpy as np
 from srbayes._runtime import progress
 from srbayes._threads import one_blas_thread
 from srbayes.beliefs._inverse import Inverse
-from srbayes.beliefs._offsets import probed
 from srbayes.linalg._components import Components
 from srbayes.terms._loadings import Loadings
 
@@ -184,20 +183,17 @@ class Gaussian:
     def rough_draws(
         self, loadings: Loadings, count: int, key: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`draws` of scores, for no solves: random mixtures of the probes, which carry what items
-        share, plus each item's own known part.
+        """`draws` of scores, for no solves and in float32: random mixtures of columns that carry
+        what items share, plus any part that is each item's own.
         """
-        estimated = probed(self.inverse)
-        if estimated is None:
-            return self.draws(loadings, count, key)
         random, batch = np.random.default_rng([*key, 2]), self.inverse.batch
-        shared = loadings.of_local(estimated.probes).astype(np.float32)
-        shared /= np.sqrt(shared.shape[1])
-        own = np.sqrt(np.maximum(estimated.known_variances(loadings.entries), 0)).astype(np.float32)
+        shared, own = self.inverse.split(loadings.entries)
 
-        def noise(_: int) -> np.ndarray:
-            mixtures = random.standard_normal((batch, shared.shape[1]), np.float32)
-            alone = random.standard_normal((batch, len(own)), np.float32)
-            return (mixtures @ shared.T + own * alone).T
+        def noise(start: int) -> np.ndarray:
+            wanted = min(batch, count - start) if own is None else batch  # as saved fits expect
+            values = random.standard_normal((wanted, shared.shape[1]), np.float32) @ shared.T
+            if own is not None:
+                values += own * random.standard_normal(values.shape, np.float32)
+            return values.T
 
         return self._draws(loadings, count, key, noise)

@@ -4,7 +4,7 @@ The factor stays on the device. Questions and answers are unpadded NumPy arrays.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -18,7 +18,12 @@ from srbayes._runtime import compiled, float64
 from srbayes.linalg import _dense, _solver
 from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._network import Network
-from srbayes.linalg._system import Entry, System, normal_columns
+from srbayes.linalg._noise import normal_columns
+from srbayes.linalg._system import Design, Entry, System
+
+_CHUNK = 2**15  # values
+_LARGE_MATRIX = 1024  # unknowns; beyond this, forming all of W takes longer than most questions
+_FEW = 32  # entries for each unknown
 
 
 def solver_failure(dense: bool, weights: np.ndarray) -> Exception:
@@ -39,12 +44,14 @@ def fine_rtol(size: int) -> float:
     return 1e-8 if size > IN_CACHE else 1e-11
 
 
-_factorise = compiled(_solver.factorise)
+_factorise = compiled(_solver.factorise, static_argnames="rough")
 
 
-@compiled
-def _solve(system: System, factor: _solver.Factor, rhs: Array, rtol: Array) -> tuple[Array, Array]:
-    return _solver.solve(system, factor, rhs, rtol * norms(system.design.center(rhs)))
+@partial(compiled, static_argnames="rough")
+def _solve(
+    system: System, factor: _solver.Factor, rhs: Array, rtol: Array, rough: bool = False
+) -> tuple[Array, Array]:
+    return _solver.solve(system, factor, rhs, rtol * norms(system.design.center(rhs)), rough=rough)
 
 
 class Inverse:
@@ -71,6 +78,16 @@ class Inverse:
     def factor(self) -> _solver.Factor:
         return _factorise(self.system)
 
+    @cached_property
+    @float64
+    def rough_factor(self) -> _solver.Factor:
+        """For solves of a few digits. On a large network it takes half the memory."""
+        return _factorise(self.system, rough=True) if self._is_vast else self.factor
+
+    @property
+    def _is_vast(self) -> bool:
+        return not self.system.design.dense and self.system.design.size > IN_CACHE
+
     def require(self, trusted: Array | np.ndarray) -> None:
         if not np.all(trusted):
             raise solver_failure(self.system.design.dense, np.asarray(self.system.stiffness))
@@ -93,6 +110,16 @@ class Inverse:
         joined = solutions[0] if len(solutions) == 1 else np.hstack(solutions)
         return self.network.unpad(joined)[:, :count].reshape(rhs.shape)
 
+    @float64
+    def solve_roughly(self, rhs: np.ndarray) -> np.ndarray:
+        """W·rhs to two digits, for a vector."""
+        if not self._is_vast:  # where it would save less than it took to compile
+            return self.solve(rhs, 1e-2)
+        column = self.network.pad(rhs[:, None])
+        solution, trusted = _solve(self.system, self.rough_factor, column, 1e-2, rough=True)
+        self.require(trusted)
+        return self.network.unpad(solution)[:, 0]
+
     def noise(self, key: np.ndarray, start: int, levels_only: bool = False) -> np.ndarray:
         """`batch` Gaussian columns with covariance W, numbered from `start`."""
         raise NotImplementedError
@@ -101,8 +128,35 @@ class Inverse:
         """aᵀWa, for each row a of a sparse matrix."""
         raise NotImplementedError
 
+    def split(self, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray | None]:
+        """For rough draws of scores, in float32: S such that their covariance is about S·Sᵀ, and
+        the sd of any independent part besides.
+        """
+        raise NotImplementedError
+
+
+def mixed(columns: np.ndarray, entries: Sequence[Entry], part: slice = slice(None)) -> np.ndarray:
+    """Some rows of a sparse matrix times the columns, in the columns' precision."""
+    total = None
+    for index, value in entries:
+        rows = columns.take(index[part], axis=0)
+        rows *= np.asarray(value[part, None] if np.ndim(value) else value, columns.dtype)
+        total = rows if total is None else np.add(total, rows, out=total)
+    assert total is not None
+    return total
+
+
+def sums_of_squares(columns: np.ndarray, entries: Sequence[Entry]) -> np.ndarray:
+    """Of each row of `mixed`, a few at a time so that they stay in cache."""
+    squares, step = np.empty(len(entries[0].index)), max(_CHUNK // columns.shape[1], 1)
+    for start in range(0, len(squares), step):
+        rows = mixed(columns, entries, slice(start, start + step))
+        squares[start : start + step] = np.einsum("ij,ij->i", rows, rows)
+    return squares
+
 
 _inverse = compiled(_dense.inverse)
+_center = compiled(Design.center, columns=True)
 _root = compiled(_dense.covariance_root)
 
 
@@ -129,6 +183,7 @@ class DenseInverse(Inverse):
     @float64
     def _root(self) -> Array:
         assert isinstance(self.factor.inner, _dense.Cholesky)
+        self.require(np.asarray(self.factor.inner.resolved))
         return _root(self.factor.inner.lower)
 
     @float64
@@ -136,6 +191,16 @@ class DenseInverse(Inverse):
         draws = self.network.spread(np.arange(start, start + self.batch, dtype=np.int32))
         return self.network.unpad(_sample(self.system, self._root, key, draws))
 
+    @cached_property
+    @float64
+    def _centered_root(self) -> np.ndarray:
+        return self.network.unpad(_center(self.system.design, self._root))
+
+    def split(self, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray | None]:
+        return mixed(self._centered_root.astype(np.float32), entries), None
+
     def variances(self, entries: Sequence[Entry]) -> np.ndarray:
+        if self.size > _LARGE_MATRIX and len(entries) * len(entries[0].index) < _FEW * self.size:
+            return sums_of_squares(self._centered_root, entries)
         total = sum(a * b * self._matrix[i, j] for i, a in entries for j, b in entries)
         return np.maximum(total, 0)

@@ -70,6 +70,9 @@ class OffsetsInverse(Inverse):
         following = -self.give[:, None] * (levels[self._favoured] - levels[self._other])
         return np.vstack([levels, following + np.sqrt(self.softness)[:, None] * own])
 
+    def split(self, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray | None]:
+        return self.levels.split(entries)  # for no offset is in a score
+
     def variances(self, entries: Sequence[Entry]) -> np.ndarray:
         on_levels, own = [], 0.0
         for index, value in entries:

@@ -15,10 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srbayes._bulk import matches
 from srbayes._devices import batch_size
 from srbayes._runtime import call64, compiled, float64, progress, random_key
-from srbayes.beliefs._inverse import Inverse
-from srbayes.linalg import _solver, _system
+from srbayes.beliefs._inverse import Inverse, mixed, sums_of_squares
+from srbayes.linalg import _noise, _solver
 from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._network import Network
 from srbayes.linalg._precondition import Chain, Own, own_blocks, solve_own
@@ -29,7 +30,7 @@ _NARROW_BATCH = 4
 _SD_ERROR = 0.025  # probes are added until a typical sd has this relative standard error
 _CHEAP = 2**19  # values; this many are drawn even if fewer would do
 _BUDGET = 2**26  # values; no more are drawn even if the error is still larger
-_CHUNK = 2**14  # rows at a time, so that their probes stay in cache
+_JUDGED = 2**14  # scores, from which the typical error is worked out
 
 
 @partial(compiled, columns=True, static_argnames=("gaussian", "rough"))
@@ -46,8 +47,10 @@ def _shaken(
 ) -> tuple[Array, Array]:
     """Gaussian draws with covariance W, or else probes; and whether they can be trusted."""
     design = system.design
-    columns = _system.normal_columns if gaussian else _system.sign_columns
-    on_prior, on_rows = _system.shake(system, columns(key, draws, _system.count_springs(system)))
+    if gaussian:
+        on_prior, on_rows = _noise.normal_forces(system, key, draws)
+    else:
+        on_prior, on_rows = _noise.sign_forces(system, factor, key, draws, jnp.dtype("float32"))
     forces = design.center((on_prior + on_rows).astype(jnp.float64))
     moves, trusted = _solver.solve(system, factor, forces, rtol * norms(forces), rough=rough)
     if gaussian:
@@ -77,6 +80,9 @@ class ProbedInverse(Inverse):
     @cached_property
     @float64
     def _own(self) -> Own:
+        layout = self.system.design.layout
+        if self._is_vast and layout is not None and layout.ordering is None:
+            return self.rough_factor.inner.own  # type: ignore[union-attr]
         return _own_blocks(self.system)
 
     @float64
@@ -86,10 +92,12 @@ class ProbedInverse(Inverse):
         alpha, batches = float(self.system.prior.alpha), []
         degree = 2 * np.asarray(self.system.stiffness).sum() / self.system.design.n_levels
         rtol = float(np.clip(0.01 * np.sqrt(alpha / (degree + alpha)), 1e-6, 1e-3))
-        shake = partial(_shaken, self.system, self.factor, self._own, gaussian=gaussian)
+        rough = rtol >= 1e-4
+        factor = self.rough_factor if rough else self.factor
+        shake = partial(_shaken, self.system, factor, self._own, gaussian=gaussian, rough=rough)
         for start in starts:
             draws = self.network.spread(np.arange(start, start + starts.step, dtype=np.int32))
-            batches.append(shake(key, draws, rtol, rough=rtol >= 1e-4))
+            batches.append(shake(key, draws, rtol))
         columns, trusted = zip(*jax.device_get(batches), strict=True)
         self.require(np.array(trusted))
         return self.network.unpad(columns[0] if len(columns) == 1 else np.hstack(columns))
@@ -103,7 +111,8 @@ class ProbedInverse(Inverse):
         key, width = random_key(self._seed, 1), min(self.batch, 32)
         if self.system.design.size > IN_CACHE:  # columns are then no quicker together
             width = batch_size(_NARROW_BATCH)
-        least, most = np.clip(_CHEAP // self.size, 1, 256), min(_BUDGET // self.size, 1024)
+        least = np.clip(_CHEAP // self.size // width * width, 1, 256)
+        most = min(_BUDGET // self.size, 1024)
         with progress("Estimating variances"):
             probes = self._draw(key, range(0, least, width), gaussian=False)
             count = probes.shape[1]
@@ -119,9 +128,9 @@ class ProbedInverse(Inverse):
 
     def _sd_error(self, probes: np.ndarray) -> float:
         network = self.network
-        entries = [Entry(np.arange(0, network.n_items, 1 + network.n_items // _CHUNK), 1.0)]
+        entries = [Entry(np.arange(0, network.n_items, 1 + network.n_items // _JUDGED), 1.0)]
         if network.blocks and network.blocks[0].owners is not None:  # judge scores, not levels
-            copies = np.arange(0, network.sizes[1], 1 + network.sizes[1] // _CHUNK)
+            copies = np.arange(0, network.sizes[1], 1 + network.sizes[1] // _JUDGED)
             owners = network.blocks[0].owners[copies]
             entries = [Entry(owners, 1.0), Entry(network.n_items + copies, 1.0)]
         estimated = _mean_squares(probes, entries)
@@ -164,15 +173,19 @@ class ProbedInverse(Inverse):
             wanted, pair = np.unique(
                 a.astype(np.int64) * self.network.n_items + b, return_inverse=True
             )
-            starts, stops = (np.searchsorted(self._row_keys, wanted + after) for after in (0, 1))
-            counts = stops - starts
-            rows = np.repeat(stops - np.cumsum(counts), counts) + np.arange(counts.sum())
-            owners = np.repeat(np.arange(len(wanted)), counts)
+            owners, rows = matches(self._row_keys, wanted)
             total += np.bincount(owners, stiffness[rows], len(wanted))[pair]
         return total
 
+    @cached_property
+    def _known_of_levels(self) -> np.ndarray:
+        softness, alpha = self._known.softness, float(self.system.prior.alpha)
+        return softness * (1 - (2 - alpha * softness) / self.network.components.item_sizes)
+
     def _known_covariances(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """W[i, j], less the covariance of the probes."""
+        if i is j and not self.network.blocks:  # the usual question, asked of every item
+            return self._known_of_levels[i]
         known, components, n_items = self._known, self.network.components, self.network.n_items
         a, b = known.owners[i], known.owners[j]
         by_a, by_b = known.follows[i] * known.softness[a], known.follows[j] * known.softness[b]
@@ -183,7 +196,7 @@ class ProbedInverse(Inverse):
             total += (a == b) * both * known.alone[np.maximum(i, j)] * decay
         elif self.network.blocks:
             total += (i == j) * known.alone[i]
-        elif i is not j:  # with copies this part is small, and leaving it out errs on the wide side
+        else:  # with copies this part is small, and leaving it out errs on the wide side
             total += self._stiffness_between(a, b) * by_a * by_b
         alpha = float(self.system.prior.alpha)
         centring = (i < n_items) * by_b + (j < n_items) * by_a - alpha * by_a * by_b
@@ -197,6 +210,10 @@ class ProbedInverse(Inverse):
             for j, b in entries[:count]:
                 total += 2 * a * b * self._known_covariances(i, j)
         return total
+
+    def split(self, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray | None]:
+        shared = mixed(self.probes, entries) / np.float32(np.sqrt(self.probes.shape[1]))
+        return shared, np.sqrt(np.maximum(self.known_variances(entries), 0)).astype(np.float32)
 
     def variances(self, entries: Sequence[Entry]) -> np.ndarray:
         estimate = _mean_squares(self.probes, entries) + self.known_variances(entries)
@@ -224,13 +241,4 @@ _chain_covariances = compiled(Chain.covariances)
 
 
 def _mean_squares(probes: np.ndarray, entries: Sequence[Entry]) -> np.ndarray:
-    count = len(entries[0].index)
-    weights = [np.broadcast_to(np.asarray(value, np.float32), count) for _, value in entries]
-    squares = np.empty(count)
-    for start in range(0, count, _CHUNK):
-        part = slice(start, start + _CHUNK)
-        moved = np.zeros((len(squares[part]), probes.shape[1]), np.float32)
-        for (index, _), weight in zip(entries, weights, strict=True):
-            moved += weight[part, None] * probes[index[part]]
-        squares[part] = np.einsum("ij,ij->i", moved, moved, dtype=float)
-    return squares / probes.shape[1]
+    return sums_of_squares(probes, entries) / probes.shape[1]

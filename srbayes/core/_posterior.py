@@ -21,7 +21,7 @@ from srbayes.engine._newton import find_mode
 from srbayes.engine._problem import Names, Problem
 from srbayes.engine._scales import learn_scales
 from srbayes.likelihoods._springs import LOG_ALPHA_MEAN, Springs
-from srbayes.linalg import _solver, _system
+from srbayes.linalg import _noise, _solver
 from srbayes.linalg._iterative import norms
 from srbayes.linalg._precondition import own_blocks
 from srbayes.linalg._system import Prior, System
@@ -99,10 +99,8 @@ def _variances(system: System, factor: _solver.Factor, key: Array) -> tuple[Arra
     design, alpha, softness = system.design, system.prior.alpha, own_blocks(system).softness
 
     def squares(start: Array) -> tuple[Array, Array]:
-        signs = _system.sign_columns(
-            key, start + jnp.arange(_AT_ONCE), _system.count_springs(system)
-        )
-        on_prior, on_rows = _system.shake(system, signs.astype(softness.dtype))
+        draws = start + jnp.arange(_AT_ONCE)
+        on_prior, on_rows = _noise.sign_forces(system, factor, key, draws, softness.dtype)
         forces = design.center(on_prior + on_rows)
         moves, solved = _solver.solve(system, factor, forces, 1e-4 * norms(forces), rough=True)
         return jnp.sum((moves - softness[:, None] * forces) ** 2, axis=1), solved

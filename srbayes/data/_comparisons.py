@@ -16,11 +16,13 @@ from srbayes.data._events import Events, Log, joined_logs
 from srbayes.data._labels import joined
 from srbayes.data._rows import (
     Rows,
+    Tally,
     make_rows,
     merged,
     pair_keys,
     renumbered,
     stacked,
+    values_in,
     whole_if_possible,
 )
 from srbayes.data._times import Clock
@@ -91,12 +93,14 @@ class Comparisons:
     @cached_property
     def ties(self) -> float:
         """How many of the comparisons were ties."""
+        if values_in(self._rows.lengths).all():
+            return 0.0
         return float(self._rows.weights[self._rows.lengths == 0].sum())
 
     @cached_property
     def has_venues(self) -> bool:
         """Whether any comparison took place at one side's home."""
-        return bool(self._rows.venues.any())
+        return bool(values_in(self._rows.venues).any())
 
     def rows(self, *, margins: bool = False) -> Rows:
         """The arrays `first, second, weights, lengths, venues`, ready for `srbayes.core`.
@@ -174,12 +178,9 @@ class Comparisons:
         wins, losses = (np.bincount(pair, rows.weights * side) for side in (forward, ~forward))
         return Pairs(keys >> 32, keys & 0xFFFFFFFF, wins.astype(float), losses.astype(float))
 
-    def _record(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each item's wins and losses."""
-        rows = self._rows
-        decided = rows.weights * (rows.lengths > 0)
-        wins, losses = (np.bincount(side, decided, self.n_items) for side in rows[:2])
-        return wins, losses
+    @cached_property
+    def _tally(self) -> Tally:
+        return Tally.of(self._rows, self.n_items)
 
     def _whole_counts(self, purpose: str, rows: Rows | None = None) -> np.ndarray:
         """The count on each of `rows`, by default `rows()`, for work that treats comparisons one
@@ -304,7 +305,7 @@ def assemble(
     """Make `Comparisons` from checked rows, less those that carry no information."""
     _limits.check_items(len(labels))
     selves = rows.first == rows.second
-    if selves.any() or not rows.weights.all():
+    if selves.any() or not values_in(rows.weights).all():
         dropped = selves & (rows.weights > 0)
         if dropped.any():
             warn(
@@ -320,6 +321,6 @@ def assemble(
     data = Comparisons(
         labels, rows if is_merged else merged(rows), has_margins=has_margins, reading=reading
     )
-    if rows.weights.max() > _limits.MAX_TOTAL or rows.lengths.max() > _limits.MAX_TOTAL:
+    if any(values_in(column).max() > _limits.MAX_TOTAL for column in (rows.weights, rows.lengths)):
         raise InputError(f"A count or a margin is over the limit of {_limits.MAX_TOTAL:g}.")
     return data

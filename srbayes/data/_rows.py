@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from srbayes._bulk import add_up, bulk
+
 
 class Rows(NamedTuple):
     """Comparisons as springs: parallel read-only arrays, sorted by `first` and then `second`."""
@@ -28,9 +30,43 @@ def make_rows(first: Any, second: Any, weights: Any = 1, lengths: Any = 1, venue
     return Rows(*(np.broadcast_to(np.asarray(c, dtype), len(first)) for c, dtype in columns))
 
 
-def pair_keys(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def values_in(column: np.ndarray) -> np.ndarray:
+    """A column to search or to broadcast: if it is constant, just its first value."""
+    return column if column.strides[0] else column[:1]
+
+
+class Tally(NamedTuple):
+    """Each item's record."""
+
+    wins: np.ndarray
+    losses: np.ndarray
+    ties: np.ndarray
+
+    @property
+    def degrees(self) -> np.ndarray:
+        return self.wins + self.losses + self.ties
+
+    @classmethod
+    def of(cls, rows: Rows, n_items: int) -> "Tally":
+        is_win = values_in(rows.lengths) > 0
+        if is_win.all():
+            return cls(
+                *by_side(rows.first, rows.second, rows.weights, size=n_items), np.zeros(n_items)
+            )
+        decided = by_side(rows.first, rows.second, rows.weights * is_win, size=n_items)
+        tied = by_side(rows.first, rows.second, rows.weights * ~is_win, size=n_items)
+        return cls(*decided, np.add(*tied))
+
+
+@bulk
+def by_side(xp: Any, first: Any, second: Any, values: Any, *, size: int) -> tuple[Any, Any]:
+    """Each item's total over the rows in which it is first, and over the rest of its rows."""
+    return add_up(xp, first, values, size), add_up(xp, second, values, size)
+
+
+def pair_keys(first: np.ndarray, second: np.ndarray, xp: Any = np) -> np.ndarray:
     """One integer per unordered pair."""
-    return np.minimum(first, second).astype(np.int64) << 32 | np.maximum(first, second)
+    return xp.minimum(first, second).astype(np.int64) << 32 | xp.maximum(first, second)
 
 
 def winner_first(rows: Rows) -> tuple[Rows, np.ndarray]:

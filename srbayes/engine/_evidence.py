@@ -14,7 +14,7 @@ from jax import Array
 
 from srbayes.engine._newton import Mode
 from srbayes.engine._problem import Problem
-from srbayes.linalg import _solver, _system
+from srbayes.linalg import _noise, _solver, _system
 from srbayes.linalg._iterative import norms
 from srbayes.linalg._precondition import Chain
 from srbayes.linalg._solver import Factor
@@ -94,12 +94,11 @@ def _simulated(
 
     Also returns this round's. A simulated truth less its ground state is a posterior draw.
     """
-    design, stiffness, prior = system
+    design, _, prior = system
     count = count_simulations(design.size)
-    noise = _system.sign_columns(key, jnp.arange(count), _system.count_springs(system))
-    on_prior, on_rows = _system.shake(system, noise.astype(pulls.dtype))
+    on_prior, on_rows = _noise.sign_forces(system, factor, key, jnp.arange(count), pulls.dtype)
     truths, drawn = _solver.solve_prior(design, prior, jnp.hstack([on_prior, pulls]), ROUGH)
-    forces = _system.row_forces(design, stiffness, truths).at[:, :count].add(on_rows)
+    forces = _solver.data_forces(system, factor, truths).at[:, :count].add(on_rows)
     # These are averaged over, and so can be rougher than the real ground state.
     fits, solved = _solver.solve(
         system, factor, forces, 10 * ROUGH * norms(forces), start, rough=True

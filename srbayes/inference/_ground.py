@@ -9,15 +9,15 @@ import pandas as pd
 from jax import Array
 
 from srbayes._errors import DisconnectedWarning, check_number, warn
-from srbayes._runtime import compiled, float64, padded
+from srbayes._runtime import compiled, float64
 from srbayes.beliefs._inverse import Inverse, fine_rtol
 from srbayes.beliefs._offsets import make_inverse
 from srbayes.data._comparisons import Comparisons
 from srbayes.io._read import read
 from srbayes.linalg import _solver
 from srbayes.linalg._components import Components
-from srbayes.linalg._iterative import IN_CACHE, net_laid_out, norms
-from srbayes.linalg._network import Network
+from srbayes.linalg._iterative import net_laid_out, norms
+from srbayes.linalg._network import EVERY_COUNT, Network
 from srbayes.linalg._system import Prior, System
 
 
@@ -50,13 +50,13 @@ def level_inverse(network: Network, stiffness: Any, alpha: float) -> Inverse:
 
 
 @compiled
-def _relaxed(system: System, lengths: Array | None, rtol: Array) -> tuple[Array, Array]:
+def _relaxed(system: System, lengths: Array, rtol: Array) -> tuple[Array, Array]:
     design = system.design
-    pulls = system.stiffness if lengths is None else system.stiffness * lengths
-    if design.layout is not None and not len(design.first):
+    pulls = system.stiffness * lengths
+    if design.layout is not None:
         net_wins = net_laid_out(design.layout, pulls, design.size)[:, None]
     else:
-        net_wins = design.net(pulls.astype(jnp.float64))[:, None]
+        net_wins = design.net(pulls)[:, None]
     factor = _solver.factorise(system)
     scores, trusted = _solver.solve(system, factor, net_wins, rtol * norms(net_wins))
     return jnp.ravel(scores), trusted
@@ -66,14 +66,14 @@ def _relaxed(system: System, lengths: Array | None, rtol: Array) -> tuple[Array,
 def relax(data: Comparisons, alpha: float, solver: str = "auto") -> tuple[np.ndarray, Inverse]:
     """The ground state, and an inverse for more solves with the same springs."""
     rows = data.rows()
-    network = Network.of(rows.first, rows.second, data.n_items, solver=solver, solves_only=True)
-    design, weights = network.design, rows.weights
-    if not design.dense and design.size > IN_CACHE:
-        with np.errstate(over="ignore"):
-            single = weights.astype(np.float32)  # half as much to move, if nothing is lost
-        weights = single if np.array_equal(single, weights) else weights
-    inverse = level_inverse(network, padded(weights), alpha)
-    lengths = padded(rows.lengths) if design.dense or not rows.lengths.all() else None
+    counts = None if data.ties else rows.weights
+    network = Network.of(rows.first, rows.second, data.n_items, solver=solver, counts=counts)
+    design = network.design
+    if len(design.first):
+        stiffness, lengths = network.send_rows(rows.weights), network.send_rows(rows.lengths)
+    else:  # the rows are numbered by their counts
+        stiffness, lengths = EVERY_COUNT, np.int16(1)
+    inverse = level_inverse(network, stiffness, alpha)
     scores, trusted = jax.device_get(_relaxed(inverse.system, lengths, fine_rtol(design.size)))
     inverse.require(trusted)
     return network.unpad(scores), inverse

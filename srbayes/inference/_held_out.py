@@ -38,18 +38,21 @@ class HeldOut(NamedTuple):
         return float(slope), float(quality)
 
 
-def sample(rows: np.ndarray, seed: int) -> tuple[np.ndarray, float]:
-    """Enough of the rows to estimate a sum over them all, and the factor that scales it back up."""
+def sample(rows: np.ndarray | range, seed: int) -> tuple[np.ndarray, float]:
+    """Enough of the rows to estimate a sum over them all, and the factor that scales it back up.
+
+    A range starts from 0, and stands for all of them.
+    """
     if len(rows) <= _SAMPLE:
-        return rows, 1.0
-    chosen = np.random.default_rng(seed).choice(len(rows), _SAMPLE, replace=False)
-    return rows[np.sort(chosen)], len(rows) / _SAMPLE
+        return np.arange(len(rows)) if isinstance(rows, range) else rows, 1.0
+    chosen = np.sort(np.random.default_rng(seed).choice(len(rows), _SAMPLE, replace=False))
+    return chosen if isinstance(rows, range) else rows[chosen], len(rows) / _SAMPLE
 
 
 class LeaveOut:
     """Closed forms for springs: take away a row's pull, and let the rest move."""
 
-    def __init__(self, model: Model, belief: Gaussian, rows: np.ndarray) -> None:
+    def __init__(self, model: Model, belief: Gaussian, rows: np.ndarray | range) -> None:
         self._model, self._belief = model, belief
         self._rows, factor = sample(rows, model.options.seed)
         self._weights = factor * model.rows.weights[self._rows]

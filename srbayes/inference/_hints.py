@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from srbayes._bulk import matches
 from srbayes._errors import InputError, listing, show, warn
 from srbayes._runtime import padded
 from srbayes.beliefs._gaussian import Gaussian
@@ -24,13 +25,10 @@ def warn_of_unbeaten(state: State) -> None:
     model, belief = state.model, state.belief
     if state.options.model != "springs" or state.options.drift or not isinstance(belief, Gaussian):
         return
-    rows, everyone = model.rows, np.arange(state.data.n_items)
-    unbeaten = np.ones(len(everyone), bool)
-    unbeaten[rows.second] = False
-    if state.data.ties:
-        unbeaten[rows.first[rows.lengths == 0]] = False
-    loadings = model.scores(everyone, None, None, state.scales)
-    scores, wins = belief.mean(loadings), np.flatnonzero(unbeaten[rows.first])
+    rows, tally = model.rows, state.data._tally
+    unbeaten = np.flatnonzero((tally.losses == 0) & (tally.ties == 0)).astype(np.int32)
+    loadings = model.scores(np.arange(state.data.n_items), None, None, state.scales)
+    scores, wins = belief.mean(loadings), matches(rows.first, unbeaten)[1]
     gaps = scores[rows.first[wins]] - scores[rows.second[wins]]
     wins = wins[gaps < 0][np.argsort(gaps[gaps < 0])[:_MOST_CHECKED]]
     if not len(wins):

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from srbayes._errors import ConvergenceError
-from srbayes._runtime import compiled, float64, padded, random_key
+from srbayes._runtime import compiled, float64, random_key
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._inverse import fine_rtol, solver_failure
 from srbayes.beliefs._offsets import make_inverse
@@ -29,7 +29,9 @@ ROUGHLY = 0.02  # in a log scale: enough to compare models, and to be one step f
 
 
 class Found(NamedTuple):
-    """A model's best log scales, and what the engine knew near them. Arrays are padded."""
+    """A model's best log scales, and what the engine knew near them. Arrays are padded, and those
+    with a value for each row are still on the device.
+    """
 
     model: Model
     scales: dict[str, float]
@@ -55,6 +57,12 @@ def _tolerance(model: Model, n_free: int) -> float:
     return 1e-9 if is_tiny else 1e-5
 
 
+def _fetched(mode: Mode) -> Mode:
+    """On the host, but for its rows."""
+    rest = jax.device_get(mode._replace(stiffness=np.zeros(0), slopes=np.zeros(0)))  # type: ignore[arg-type]
+    return rest._replace(stiffness=mode.stiffness, slopes=mode.slopes)
+
+
 def _require(model: Model, mode: Mode) -> None:
     if not mode.solved:
         raise solver_failure(model.network.design.dense, model.rows.weights)
@@ -76,8 +84,8 @@ def learn(model: Model, start: Scales, free: Collection[str], tolerance: float =
         max(tolerance, _tolerance(model, len(free))),
         random_key(model.options.seed, 6),
     )
-    learnt = jax.device_get(learnt)
-    _require(model, learnt.mode)
+    mode = _fetched(learnt.mode)
+    _require(model, mode)
     if not learnt.converged:
         raise ConvergenceError(
             f"The search for {' and '.join(name for name in names if name in free)} did not "
@@ -85,7 +93,8 @@ def learn(model: Model, start: Scales, free: Collection[str], tolerance: float =
         )
     best = learnt.scales if is_cheap(model) and tolerance != ROUGHLY else learnt.proposal
     scales = dict(zip(names, best.tolist(), strict=True))
-    return Found(model, scales, learnt.mode, learnt.evidence)
+    value, gradient, curvature = jax.device_get(learnt.evidence[:3])
+    return Found(model, scales, mode, Evidence(value, gradient, curvature, *learnt.evidence[3:]))
 
 
 @float64
@@ -95,13 +104,14 @@ def settle(
     """The mode at fixed scales, from one `near` it. `weights` stand in for the rows' own."""
     problem, size, n_effects = model.problem, model.network.design.size, len(model.effects)
     if weights is not None:
-        problem = problem._replace(weights=model.network.send(padded(weights)))
+        problem = problem._replace(weights=model.network.send_rows(weights))
     start = Point(np.zeros(size), np.zeros(n_effects))
     coupling: Any = np.zeros((size, n_effects))
     if near is not None:
         start, coupling = near.point, near.coupling
-    mode = mode_at(problem, model.vector(scales), start, coupling, rtol or fine_rtol(size))
-    mode = jax.device_get(mode)
+    mode = _fetched(
+        mode_at(problem, model.vector(scales), start, coupling, rtol or fine_rtol(size))
+    )
     _require(model, mode)
     return mode
 
@@ -118,18 +128,21 @@ def make_belief(
     point: Point,
     coupling: np.ndarray,
     effect_covariance: np.ndarray,
-    stiffness: np.ndarray,
+    stiffness: Array,
     beta: float,
 ) -> Gaussian:
-    """From unpadded arrays, as they are saved. A loaded fit is thus made as a fresh one is."""
+    """From the unknowns as they are saved, with no padding, and the rows' padded stiffness. A
+    loaded fit is thus made as a fresh one is.
+    """
     prior = _prior(model.problem, model.vector(scales))
-    system = System(model.network.design, model.network.send(padded(stiffness)), prior)
+    system = System(model.network.design, model.network.send(stiffness), prior)
     inverse = make_inverse(model.network, system, model.options.seed)
     given = model.options.alpha
     alpha = float(prior.alpha) if isinstance(given, str) else given
     for term in model.terms:
         alpha = term.shrinkage(alpha, point.local[: model.data.n_items], beta, scales)
-    return Gaussian(inverse, *point, coupling, effect_covariance, stiffness, alpha, beta)
+    by_row = np.asarray(system.stiffness)[: len(model.rows.first)]
+    return Gaussian(inverse, *point, coupling, effect_covariance, by_row, alpha, beta)
 
 
 def belief_at(model: Model, scales: Scales, mode: Mode, beta: float) -> Gaussian:
@@ -138,8 +151,7 @@ def belief_at(model: Model, scales: Scales, mode: Mode, beta: float) -> Gaussian
     local, coupling = (
         network.unpad(x[: network.design.size]) for x in (mode.point.local, mode.coupling)
     )
-    stiffness = np.asarray(mode.stiffness)[: len(model.rows.first)]
-    rest = coupling, np.asarray(mode.effect_covariance), stiffness, beta
+    rest = coupling, np.asarray(mode.effect_covariance), mode.stiffness, beta
     return make_belief(model, scales, Point(local, mode.point.effects), *rest)
 
 

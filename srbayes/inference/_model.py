@@ -11,6 +11,7 @@ from jax.sharding import Mesh
 from srbayes._runtime import float64, padded
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons, Rows
+from srbayes.data._rows import values_in
 from srbayes.engine._problem import Names, Problem
 from srbayes.inference._options import Options, make_terms
 from srbayes.io._traits import Traits
@@ -21,6 +22,8 @@ from srbayes.linalg._components import Components
 from srbayes.linalg._network import Network
 from srbayes.terms._loadings import Games, Loadings
 from srbayes.terms._term import Effect, Scale, Scales, Term, effect_site
+
+_MANY_ROWS = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +154,12 @@ class Model:
             return Springs(freedom)
         return Springs(freedom, beta, is_fixed=True)
 
+    def _lengths_to_send(self) -> Any:
+        """One number will do for plain wins. Small data keeps a column, and so compiles less."""
+        if len(self.lengths) > _MANY_ROWS and len(values_in(self.lengths)) == 1:
+            return self.lengths[0]
+        return self.network.send_rows(self.lengths)
+
     @cached_property
     @float64
     def problem(self) -> Problem:
@@ -164,8 +173,8 @@ class Model:
                 columns.append(np.zeros((len(self.lengths), 1)) if values is None else values)
         problem: Any = Problem(
             design=self.network.design,
-            weights=padded(self.rows.weights),
-            lengths=padded(self.lengths),
+            weights=self.network.send_rows(self.rows.weights),
+            lengths=self._lengths_to_send(),
             columns=padded(np.hstack(columns)),
             effect_precisions=np.array([x.prior_sd**-2.0 for x in self.effects]),
             likelihood=self._likelihood(),

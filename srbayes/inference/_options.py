@@ -185,7 +185,8 @@ def make_terms(data: Comparisons, options: Options, traits: TraitTable | None) -
     games, weights = Games.of(events), events.rows.weights
     terms: list[Term] = [Items(data.n_items)]
     if options.matched:
-        terms.append(Matched(games, weights, data.n_items, fixed_alpha=options.alpha != "auto"))
+        degrees = data._tally.degrees
+        terms.append(Matched(games, weights, degrees, fixed_alpha=options.alpha != "auto"))
     if options.drift:
         terms.append(Drift(games))
     if options.groups:

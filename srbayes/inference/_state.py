@@ -35,7 +35,8 @@ class State:
     rematch_slope: float
     stranger_slope: float
     diagnostics: dict[str, Any]
-    independent_ranks: bool = False  # as format 1 had it, for any large network
+    # Whether to draw ranks as format 1 did: independently on any large network, and more of them.
+    independent_ranks: bool = False
     cache: dict[str, Any] = field(default_factory=dict, init=False)  # of what is worked out on use
 
     @property

@@ -8,7 +8,9 @@ import numpy as np
 from jax import Array, lax
 from scipy import sparse
 
-_WIDE_LEVELS = 20  # a network that takes more steps than this to cross is long, like a ladder
+from srbayes._bulk import matches
+
+WIDE_LEVELS = 20  # a network that takes more steps than this to cross is long, like a ladder
 _SMALL = 2000  # items; a side component no larger than this is quick to solve even if it is long
 
 
@@ -16,16 +18,34 @@ class Components:
     """`labels[i]` numbers item i's component, from 0 for the largest."""
 
     def __init__(self, labels: np.ndarray) -> None:
-        sizes = np.bincount(labels)
+        others = np.flatnonzero(labels != 0)  # usually few
+        sizes = np.bincount(labels[others], minlength=1)
+        sizes[0] = len(labels) - len(others)
         order = np.argsort(-sizes, kind="stable")
-        self.sizes = sizes[order]
-        self.count = len(sizes)
-        self.labels = np.argsort(order).astype(np.int32)[labels]
+        self.sizes, self.count = sizes[order], len(sizes)
+        numbers = np.argsort(order)
+        self.labels = np.full(len(labels), numbers[0], np.int32)
+        self.labels[others] = numbers[labels[others]]
 
     @classmethod
     def of(cls, first: np.ndarray, second: np.ndarray, n_items: int) -> "Components":
         links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(n_items, n_items))
         return cls(sparse.csgraph.connected_components(links, directed=False)[1])
+
+    @classmethod
+    def given_one(cls, first: np.ndarray, second: np.ndarray, reached: np.ndarray) -> "Components":
+        """From the items of one whole component. Only the rows of the rest are looked at."""
+        labels, rest = np.zeros(len(reached), np.int32), np.flatnonzero(~reached).astype(np.int32)
+        if len(rest):
+            owners, rows = matches(first, rest)
+            ends = owners, np.searchsorted(rest, second[rows])
+            links = sparse.coo_array((np.ones(len(rows)), ends), shape=(len(rest),) * 2)
+            labels[rest] = 1 + sparse.csgraph.connected_components(links, directed=False)[1]
+        return cls(labels)
+
+    def are_small_but_for(self, item: int) -> bool:
+        """Whether every component but this item's is quick to solve, whatever its shape."""
+        return bool(np.delete(self.sizes, self.labels[item]).max(initial=0) <= _SMALL)
 
     @cached_property
     def item_sizes(self) -> np.ndarray:
@@ -42,7 +62,8 @@ def traced_components(first: Array, second: Array, joined: Array, n_items: int) 
     def hook(state: tuple[Array, Array]) -> tuple[Array, Array]:
         roots, _ = state
         a, b = roots[first], roots[second]
-        hooked = roots.at[jnp.maximum(a, b)].min(jnp.where(joined, jnp.minimum(a, b), n_items))
+        higher = jnp.where(joined & (a != b), jnp.maximum(a, b), n_items)  # or out of range
+        hooked = roots.at[higher].min(jnp.minimum(a, b), mode="drop")
         hooked = lax.while_loop(lambda r: jnp.any(r[r] != r), lambda r: r[r], hooked)
         return hooked, jnp.any(hooked != roots)
 
@@ -61,8 +82,8 @@ class Shape(NamedTuple):
     order: np.ndarray | None
 
 
-def survey(forward: sparse.csr_array, backward: sparse.csr_array) -> Shape:
-    """Explore a matrix of links and its transpose.
+def survey(first: np.ndarray, forward: sparse.csr_array, backward: sparse.csr_array) -> Shape:
+    """Explore a matrix of links and its transpose. `first` is the row of each link.
 
     Most networks are crossed in a few breadth-first steps from their busiest item, which is many
     times quicker than a general search for components, and also shows that they are not long.
@@ -70,14 +91,14 @@ def survey(forward: sparse.csr_array, backward: sparse.csr_array) -> Shape:
     hub = int(np.argmax(np.diff(forward.indptr) + np.diff(backward.indptr)))
     reached, finished = _flood(forward, backward, hub)
     if finished:
-        components = _with_remainder(forward, reached)
-        if components.sizes[int(components.labels[hub] == 0) :].max(initial=0) <= _SMALL:
+        components = Components.given_one(first, forward.indices, reached)
+        if components.are_small_but_for(hub):
             return Shape(components, None)
 
     links = sparse.csr_array(forward + backward, dtype=float)
     order = _sweep(links, np.array([hub]))
     reached[order] = True
-    components = _with_remainder(forward, reached)
+    components = Components.given_one(first, forward.indices, reached)
     if components.count > 1:
         starts = np.empty(components.count, np.int32)
         starts[components.labels] = np.arange(len(reached))
@@ -97,7 +118,7 @@ def _flood(
     reached = np.zeros(forward.shape[0], bool)
     reached[start] = True
     frontier, left = np.array([start]), len(reached) - 1
-    for _ in range(_WIDE_LEVELS):
+    for _ in range(WIDE_LEVELS):
         found = np.zeros_like(reached)
         if len(frontier) <= left:
             for links in (forward, backward):
@@ -111,17 +132,6 @@ def _flood(
         if not len(frontier) or not left:
             return reached, True
     return reached, False
-
-
-def _with_remainder(links: sparse.csr_array, reached: np.ndarray) -> Components:
-    """All components, given one of them."""
-    labels = np.zeros(len(reached), np.int32)
-    rest = np.flatnonzero(~reached)
-    if len(rest):
-        labels[rest] = (
-            1 + sparse.csgraph.connected_components(links[rest][:, rest], directed=False)[1]
-        )
-    return Components(labels)
 
 
 def _sweep(links: sparse.csr_array, starts: np.ndarray) -> np.ndarray:

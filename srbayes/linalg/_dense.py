@@ -75,7 +75,7 @@ def factorise(system: System) -> Cholesky:
     matrix = matrix.at[:n_levels, :n_levels].add(together * (extra / sizes)[:, None])
     matrix += jnp.diag(prior_diagonal(design, prior))
 
-    lower = jnp.linalg.cholesky(matrix)
+    lower = lax.linalg.cholesky(matrix, symmetrize_input=False)
     pivots = jnp.diag(lower) ** 2
     log_det = jnp.sum(jnp.log(pivots)) - jnp.sum(jnp.log(prior.alpha + extra) / sizes)
     return Cholesky(lower, log_det, jnp.min(pivots / jnp.diag(matrix)) >= _LEAST_PIVOT)

@@ -1,6 +1,7 @@
 """The solver for large systems: conjugate gradients, refined until the true residual is small."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,17 +10,9 @@ from jax import Array, lax
 
 from srbayes.linalg import _precondition
 from srbayes.linalg._cg import conjugate_gradients
-from srbayes.linalg._layout import WIDTH, Layout
+from srbayes.linalg._layout import WIDTH, Layout, add_by_owner
 from srbayes.linalg._precondition import Coarse, Own
-from srbayes.linalg._system import (
-    Design,
-    System,
-    component_means,
-    gather,
-    multiply,
-    scatter,
-    upright,
-)
+from srbayes.linalg._system import Design, System, gather, multiply, upright
 
 MAX_STEPS = 20_000
 IN_CACHE = 2**17  # unknowns; up to here float64 is as quick as float32, and precision is cheap
@@ -46,18 +39,19 @@ def _in_single(design: Design) -> bool:
 
 
 def _in_slots(layout: Layout, by_row: Array) -> Array:
-    return gather(jnp.pad(by_row, (1, 0)), jnp.abs(layout.rows))
+    return gather(jnp.pad(by_row, (1, 0)), jnp.abs(layout.rows).astype(jnp.int32))
 
 
 def _add_slots(layout: Layout, totals: Array, slots: Array) -> Array:
     columns = [slots[:, slot].astype(totals.dtype) for slot in range(WIDTH)]
-    return scatter(totals, layout.owners, sum(columns[1:], columns[0]))
+    return add_by_owner(layout, totals, sum(columns[1:], columns[0]))
 
 
 def net_laid_out(layout: Layout, forces: Array, size: int) -> Array:
-    """`Design.net` on the levels, from a layout with no ordering and not from the rows."""
+    """`Design.net` on the levels, from a layout and not from the rows."""
     slots = _in_slots(layout, forces)
-    return _add_slots(layout, jnp.zeros(size), jnp.where(layout.rows > 0, slots, -slots))
+    net = _add_slots(layout, jnp.zeros(size), jnp.where(layout.rows > 0, slots, -slots))
+    return net if layout.ordering is None else gather(net, layout.ordering.places)
 
 
 def factorise(system: System, rough: bool) -> Iteration:
@@ -65,7 +59,7 @@ def factorise(system: System, rough: bool) -> Iteration:
     layout, coarse = design.layout, None
     if layout is not None and layout.ordering is not None:
         between = stiffness if prior.slack is None else stiffness + prior.slack
-        coarse = _precondition.coarse_blocks(design, layout, between, prior.alpha)
+        coarse = _precondition.coarse_blocks(layout, _in_slots(layout, between), prior.alpha)
     if layout is None or design.entries:
         own = _precondition.own_blocks(system)
         return Iteration(own, coarse, _precondition.reciprocal(own.softness), None)
@@ -86,10 +80,28 @@ def _multiply_laid_out(layout: Layout, slots: Array, diagonal: Array, x: Array) 
         return upright(stiffness, x) * gather(x, layout.neighbours[:, slot])
 
     pulls = sum(map(pull, range(1, WIDTH)), pull(0))
-    totals = (upright(diagonal, x) * x).at[layout.owners]
-    return totals.add(
-        -pulls, indices_are_sorted=True, mode="promise_in_bounds", wrap_negative_indices=False
+    return add_by_owner(layout, upright(diagonal, x) * x, -pulls)
+
+
+def _one_at_a_time(columns: Array) -> bool:
+    """XLA's gathers and sums over a plain vector are several times quicker than over a few columns
+    that do not fit in the cache.
+    """
+    width = columns.shape[1]
+    return width == 1 or (width < _NARROW and len(columns) > IN_CACHE)
+
+
+def laplacian_product(system: System, factor: Iteration, columns: Array) -> Array:
+    """(K − αI)·columns, for a factor with slots."""
+    layout = system.design.layout
+    assert layout is not None and factor.slots is not None
+    product = partial(
+        _multiply_laid_out, layout, factor.slots, factor.diagonal - system.prior.alpha
     )
+    if layout.ordering is not None:
+        columns = gather(columns, layout.ordering.order)
+    forces = lax.map(product, columns.T).T if _one_at_a_time(columns) else product(columns)
+    return forces if layout.ordering is None else gather(forces, layout.ordering.places)
 
 
 class _Operator(NamedTuple):
@@ -150,9 +162,7 @@ def _refine(
     system is large, and then in full precision.
     """
     full = _operator(system, factor, rhs.dtype)
-
-    def center(x: Array) -> Array:
-        return x.at[: len(components)].add(-component_means(x[: len(components)], components))
+    center = replace(system.design, components=components).center
 
     def unfinished(state: _Progress) -> Array:
         return state.improving & jnp.any(state.norms > state.goal) & (state.steps < MAX_STEPS)
@@ -239,9 +249,7 @@ def solve(
     refine = partial(_refine, system, factor, components)
     if rough:
         refine = partial(_one_round, system, factor)
-    width = rhs.shape[1]
-    if width == 1 or (width < _NARROW and len(rhs) > IN_CACHE):
-        # XLA's sums over a plain vector are several times quicker than over a few columns.
+    if _one_at_a_time(rhs):
         columns = rhs.T, goal, None if start is None else start.T
         solutions, converged = lax.map(lambda column: refine(*column), columns)
         solution, converged = solutions.T, jnp.all(converged)

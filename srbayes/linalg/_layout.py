@@ -9,14 +9,17 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from scipy import sparse
 
 from srbayes._runtime import aligned_zeros, bucket
+from srbayes._threads import in_stretches
 
 WIDTH = 8
 BLOCKS = 1024  # runs of items, in the coarse correction for long networks
-_STRIDE = 2**15  # items laid out at a time, so that temporaries stay in cache
+RUN = 64  # chunks that an accelerator adds up first, if they have one owner
 
 
 class Ordering(NamedTuple):
@@ -32,20 +35,39 @@ class Layout(NamedTuple):
 
     owners: Any  # (n_chunks,), ascending: the item that each chunk belongs to
     neighbours: Any  # (n_chunks, WIDTH)
-    rows: Any  # (n_chunks, WIDTH): ±(1 + each slot's row), + if the owner is first; 0 if empty
+    rows: Any  # (n_chunks, WIDTH): ± each slot's row number, + if the owner is first; 0 if empty
     ordering: Ordering | None
+    whole_runs: Any = None  # on an accelerator, for each `RUN` chunks: whether one item owns them
+
+
+def add_by_owner(layout: Layout, totals: Array, by_chunk: Array) -> Array:
+    """Add a value, or a row of them, from each chunk to its owner's total."""
+    owners, settings = layout.owners, dict[str, Any](wrap_negative_indices=False)
+    if layout.whole_runs is None:
+        settings |= {"indices_are_sorted": True, "mode": "promise_in_bounds"}
+        return totals.at[owners].add(by_chunk, **settings)
+    # Additions to one place wait for each other, and a hub has many thousands of chunks.
+    whole, nowhere = layout.whole_runs, len(totals)
+    by_run = by_chunk.reshape(-1, RUN, *by_chunk.shape[1:]).sum(axis=1, dtype=by_chunk.dtype)
+    of_runs = jnp.where(whole, owners[::RUN], nowhere)
+    of_chunks = jnp.where(jnp.repeat(whole, RUN), nowhere, owners)
+    totals = totals.at[of_runs].add(by_run, mode="drop", **settings)
+    return totals.at[of_chunks].add(by_chunk, mode="drop", **settings)
 
 
 def link_matrices(
-    first: np.ndarray, second: np.ndarray, n_items: int
+    first: np.ndarray, second: np.ndarray, n_items: int, numbers: np.ndarray | None = None
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """1 + each row's number, by first item and by second. Rows come sorted by their first."""
+    """The rows' numbers, by first item and by second. Rows come sorted by their first, and by
+    default are numbered from 1.
+    """
     indptr = np.zeros(n_items + 1, np.int32)
     ends = np.flatnonzero(first[1:] != first[:-1])
     indptr[first[ends] + 1] = ends + 1
     indptr[first[-1] + 1] = len(first)
     np.maximum.accumulate(indptr, out=indptr)
-    numbers = np.arange(1, len(first) + 1, dtype=np.int32)
+    if numbers is None:
+        numbers = np.arange(1, len(first) + 1, dtype=np.int32)
     forward = sparse.csr_array((numbers, second, indptr), shape=(n_items, n_items))
     return forward, forward.T.tocsr()
 
@@ -63,17 +85,17 @@ def build_layout(
         with ThreadPoolExecutor(2) as pool:
             renumber = partial(_renumbered, order=order[:n_items], places=places)
             forward, backward = pool.map(renumber, (forward, backward))
-        ordering = Ordering(order, places, _grounded_blocks(forward, len(order) // BLOCKS))
+        ordering = Ordering(order, places, grounded_blocks(_linked_blocks(forward, len(order))))
 
     as_first = np.diff(forward.indptr)
     chunks = (as_first + np.diff(backward.indptr) + WIDTH - 1) // WIDTH
     starts = WIDTH * (np.cumsum(chunks) - chunks)
     shape = (bucket(int(chunks.sum())), WIDTH)
-    neighbours, rows = aligned_zeros(shape, np.int32), aligned_zeros(shape, np.int32)
+    neighbours, rows = aligned_zeros(shape, np.int32), aligned_zeros(shape, forward.dtype)
     owners = aligned_zeros(shape[:1], np.int32)
 
-    def fill(low: int) -> None:
-        high = min(low + _STRIDE, n_items)
+    def fill(items: range) -> None:
+        low, high = items.start, items.stop
         mine = np.repeat(np.arange(low, high, dtype=np.int32), chunks[low:high])
         owners[starts[low] // WIDTH :][: len(mine)] = mine
         for links, sign, skipped in ((forward, 1, 0), (backward, -1, as_first[low:high])):
@@ -83,8 +105,7 @@ def build_layout(
             neighbours.ravel()[slots] = links.indices[bounds[0] : bounds[-1]]
             rows.ravel()[slots] = sign * links.data[bounds[0] : bounds[-1]]
 
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(fill, range(0, n_items, _STRIDE)))
+    in_stretches(fill, n_items)
     owners[chunks.sum() :] = n_items - 1
     return Layout(owners, neighbours, rows, ordering)
 
@@ -94,12 +115,21 @@ def _renumbered(links: sparse.csr_array, order: np.ndarray, places: np.ndarray) 
     return sparse.csr_array((rows.data, places[rows.indices], rows.indptr), shape=links.shape)
 
 
-def _grounded_blocks(forward: sparse.csr_array, width: int) -> np.ndarray:
-    links = forward.tocoo()
-    count = -(-forward.shape[0] // (128 * width)) * 128  # a few sizes, each compiled once
-    linked = np.zeros((count, count), bool)
+def count_blocks(n_items: int) -> int:
+    """Those that hold items and not just padding, rounded up to one of a few sizes."""
+    return -(-n_items // (128 * bucket(n_items) // BLOCKS)) * 128
+
+
+def _linked_blocks(forward: sparse.csr_array, n_levels: int) -> np.ndarray:
+    links, width = forward.tocoo(), n_levels // BLOCKS
+    linked = np.zeros((count_blocks(forward.shape[0]),) * 2, bool)
     linked[links.row // width, links.col // width] = True
+    return linked
+
+
+def grounded_blocks(linked: np.ndarray) -> np.ndarray:
+    """One block of each connected set, given which blocks are linked."""
     sets = sparse.csgraph.connected_components(sparse.csr_array(linked), directed=False)[1]
-    grounded = np.zeros(count, bool)
+    grounded = np.zeros(len(linked), bool)
     grounded[np.unique(sets, return_index=True)[1]] = True
     return grounded

@@ -7,16 +7,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax.sharding import Mesh
 
-from srbayes._devices import send, spread
+from srbayes._devices import (
+    device_for,
+    device_of,
+    is_accelerator,
+    send,
+    spread,
+    usable_devices,
+    working_on,
+)
 from srbayes._errors import check_choice
-from srbayes._runtime import bucket, padded, require_memory
+from srbayes._runtime import bucket, float64, padded, padded_on_device, require_memory
+from srbayes.linalg import _accelerated
 from srbayes.linalg._components import Components, survey
-from srbayes.linalg._layout import build_layout, link_matrices
+from srbayes.linalg._layout import Layout, build_layout, link_matrices
 from srbayes.linalg._system import Design, Entry
 
 SOLVERS = ("auto", "dense", "sparse")
 DENSE_LIMIT = 2048  # items
 _DENSE_LIMIT_WITH_COPIES = 1024  # unknowns; more scales take more rounds, each of which costs N³
+EVERY_COUNT = np.arange(1, 2**15, dtype=np.int16)
 
 
 class Block(NamedTuple):
@@ -49,6 +59,7 @@ class Network:
     mesh: Mesh | None = None  # that the rows are split over
 
     @classmethod
+    @float64
     def of(
         cls,
         first: np.ndarray,
@@ -57,12 +68,15 @@ class Network:
         blocks: Sequence[Block] = (),
         solver: str = "auto",
         like: "Network | None" = None,
-        solves_only: bool = False,
+        counts: np.ndarray | None = None,
         mesh: Mesh | None = None,
     ) -> "Network":
         """Rows are sorted by `first`. A network that is `like` this one has the same rows, and
-        lends what it has found and sent already. For `solves_only`, a layout may stand in for the
-        rows, which are then left empty.
+        lends what it has found and sent already.
+
+        Given `counts`, a layout may number each row by its count. The design then has no rows, and
+        `EVERY_COUNT` is their stiffness. Such a system serves only for solves, and moves far less
+        memory.
         """
         check_choice("solver", solver, SOLVERS)
         only_offsets = len(blocks) == 1 and blocks[0].is_offsets
@@ -76,12 +90,8 @@ class Network:
         if only_offsets:  # no more than the rows, so they need bring no new shape
             lengths[1] = bucket(len(first))
 
-        if like is not None and like.design.dense == dense:
-            levels, components = like.design, like.components
-        else:
-            levels, components = _levels(
-                first, second, n_items, lengths[0], dense, solves_only, mesh
-            )
+        if like is None or like.design.dense != dense:
+            like = _of_levels(first, second, n_items, lengths[0], dense, counts, mesh)
         entries = [
             Entry(padded(index.astype(np.int32)) + np.int32(start), _padded_value(value))
             for block, start in zip(blocks, np.cumsum(lengths), strict=False)
@@ -90,18 +100,14 @@ class Network:
         owners = None
         if blocks and blocks[0].owners is not None:
             owners = padded(blocks[0].owners.astype(np.int32), lengths[1], fill=n_items - 1)
-        design = Design(
-            levels.first,
-            levels.second,
-            levels.components,
-            entries=send(tuple(entries), mesh, len(levels.first)),
-            owners=send(owners, mesh, -1),
-            layout=levels.layout,
+        design = replace(
+            like.design,
+            entries=like.send(tuple(entries)),
+            owners=like.send(owners, by_row=False),
             size=sum(lengths),
-            dense=dense,
             only_offsets=only_offsets,
         )
-        return cls(design, components, first, second, tuple(blocks), tuple(lengths), mesh)
+        return replace(like, design=design, blocks=tuple(blocks), lengths=tuple(lengths))
 
     @property
     def n_items(self) -> int:
@@ -116,13 +122,25 @@ class Network:
         """The items' part alone."""
         return replace(self, design=self.design.of_levels(), blocks=(), lengths=self.lengths[:1])
 
-    def send(self, tree: Any) -> Any:
-        """Put more arrays where the design is."""
-        return send(tree, self.mesh, len(self.design.first))
+    @float64
+    def send(self, tree: Any, by_row: bool = True) -> Any:
+        """Put more arrays where the design is. On a mesh, those that are `by_row` are split."""
+        with working_on(device_of([self.design.components])):
+            return send(tree, self.mesh, len(self.design.first) if by_row else -1)
+
+    @float64
+    def send_rows(self, values: np.ndarray) -> Any:
+        """Pad a value for each row, and send it."""
+        if self.design.accelerated and self.mesh is None:
+            return padded_on_device(values)
+        return self.send(padded(values))
 
     def spread(self, batch: np.ndarray) -> Any:
-        """Share a batch of columns among the devices, unless they share the rows already."""
-        return spread(batch) if self.mesh is None else batch
+        """Share a batch of columns among the devices, unless they share the rows already, or the
+        network was too small for them.
+        """
+        is_left_behind = device_of([self.design.components]) != usable_devices()[0]
+        return batch if self.mesh is not None or is_left_behind else spread(batch)
 
     def pad(self, values: np.ndarray) -> np.ndarray:
         """Spread the unknowns, along the first axis, over their padded places."""
@@ -145,27 +163,46 @@ def _padded_value(value: Any) -> Any:
     return padded(value) if value.ndim else value
 
 
-def _levels(
+def _of_levels(
     first: np.ndarray,
     second: np.ndarray,
     n_items: int,
     length: int,
     dense: bool,
-    solves_only: bool,
+    counts: np.ndarray | None,
     mesh: Mesh | None,
-) -> tuple[Design, Components]:
+) -> Network:
+    """The items' part of a network, on the device that suits its size."""
+    device = device_for(max(len(first), length**2 if dense else length))
+    accelerated = is_accelerator(device if mesh is None else mesh.devices.flat[0])
     layout = None
+    ends: Any
     if dense or mesh is not None:  # a layout is by item, and would put all rows on every device
-        components = Components.of(first, second, n_items)
+        ends, components = (padded(first), padded(second)), Components.of(first, second, n_items)
+    elif accelerated:
+        ends = _accelerated.send_ends(first, second, length)
+        layout, components = _accelerated.explore(first, second, ends, n_items)
     else:
-        forward, backward = link_matrices(first, second, n_items)
-        components, order = survey(forward, backward)
-        layout = build_layout(forward, backward, order)
-    labels = np.arange(length, dtype=np.int32)  # each level of padding is on its own
-    labels[:n_items] = components.labels
-    if solves_only and layout is not None and layout.ordering is None:
-        ends: Any = first[:0], second[:0]
-    else:
-        ends = padded(first), padded(second)
-    design = Design(ends[0], ends[1], labels, layout=layout)  # type: ignore[arg-type]
-    return send(design, mesh, len(ends[0])), components
+        counts = None if counts is None else _as_int16(counts)
+        layout, components = _explore(first, second, n_items, counts)
+        ends = (padded(first), padded(second)) if counts is None else (first[:0], second[:0])
+    labels: Any = padded(components.labels, length)
+    labels[n_items:] = np.arange(n_items, length)  # each level of padding is on its own
+    design = Design(ends[0], ends[1], labels, layout=layout, size=length, dense=dense)
+    with working_on(device):
+        design = send(replace(design, accelerated=accelerated), mesh, len(ends[0]))
+    return Network(design, components, first, second, (), (length,), mesh)
+
+
+def _as_int16(values: np.ndarray) -> np.ndarray | None:
+    with np.errstate(invalid="ignore"):
+        narrow = values.astype(np.int16)
+    return narrow if np.array_equal(narrow, values) else None
+
+
+def _explore(
+    first: np.ndarray, second: np.ndarray, n_items: int, counts: np.ndarray | None
+) -> tuple[Layout, Components]:
+    forward, backward = link_matrices(first, second, n_items, counts)
+    components, order = survey(first, forward, backward)
+    return build_layout(forward, backward, order), components

@@ -1,13 +1,44 @@
 """Cheap approximate inverses of K, which make conjugate gradients converge in few steps."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
-from srbayes.linalg._layout import BLOCKS, Layout
+from srbayes.linalg._layout import BLOCKS, Layout, add_by_owner
 from srbayes.linalg._system import Design, Prior, System, gather, prior_diagonal, scatter, upright
+
+_Rule = Callable[[Array, Array, Array], Array]
+
+
+def _in_turn(rule: _Rule, own: Array, links: Array) -> Array:
+    def step(previous: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        value = rule(previous, *row)
+        return value, value
+
+    return lax.scan(step, own[0], (own, links))[1]
+
+
+def _all_at_once(rule: _Rule, own: Array, links: Array) -> Array:
+    """Each pass settles one more place in every chain, so the longest sets the number of passes."""
+
+    def step(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        values = rule(jnp.roll(state[0], 1), own, links)
+        return values, jnp.any(jnp.abs(values - state[0]) > 0)
+
+    return lax.while_loop(lambda state: state[1], step, (own, jnp.array(True)))[0]
+
+
+def _along_chains(rule: _Rule, own: Array, links: Array) -> Array:
+    """x[i] = rule(x[i − 1], own[i], links[i]), which is own[i] wherever a link of 0 starts a chain.
+
+    An accelerator would launch a kernel for every value of a loop that took them in turn.
+    """
+    ways = {"cpu": partial(_in_turn, rule), "default": partial(_all_at_once, rule)}
+    return lax.platform_dependent(own, links, **ways)
 
 
 class Chain(NamedTuple):
@@ -24,11 +55,10 @@ class Chain(NamedTuple):
         before = jnp.roll(links, 1)
         diagonal = anchors + links + before
 
-        def eliminate(pivot: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-            pivot = row[0] - row[1] ** 2 / pivot
-            return pivot, pivot
+        def eliminate(pivot: Array, own: Array, link: Array) -> Array:
+            return own - link**2 / pivot
 
-        return cls(diagonal, links, lax.scan(eliminate, diagonal[0], (diagonal, before))[1])
+        return cls(diagonal, links, _along_chains(eliminate, diagonal, before))
 
     def covariances(self) -> tuple[Array, Array]:
         """The diagonal of T⁻¹, and the entries just above it."""
@@ -36,11 +66,10 @@ class Chain(NamedTuple):
             return 1 / self.diagonal, jnp.zeros_like(self.diagonal)
         ratios = self.links / self.pivots
 
-        def carry(following: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-            variance = 1 / row[0] + row[1] ** 2 * following
-            return variance, variance
+        def carry(following: Array, own: Array, ratio: Array) -> Array:
+            return own + ratio**2 * following
 
-        _, variances = lax.scan(carry, ratios[-1], (self.pivots, ratios), reverse=True)
+        variances = _along_chains(carry, 1 / self.pivots[::-1], ratios[::-1])[::-1]
         return variances, ratios * jnp.roll(variances, -1)
 
     def solve(self, rhs: Array) -> Array:
@@ -126,23 +155,25 @@ class Coarse(NamedTuple):
     linked: Array  # by place: 1 for an item that is in some row
 
 
-def coarse_blocks(design: Design, layout: Layout, stiffness: Array, alpha: Array) -> Coarse:
+def coarse_blocks(layout: Layout, slots: Array, alpha: Array) -> Coarse:
+    """`slots` holds the stiffness in each slot of the layout."""
     assert layout.ordering is not None
-    ordering, stiffness = layout.ordering, stiffness.astype(alpha.dtype)
-    width, count = design.n_levels // BLOCKS, len(ordering.grounded)
-    first, second = (gather(ordering.places, x) // width for x in (design.first, design.second))
-    links = jnp.zeros((count, count), stiffness.dtype)
-    links = links.at[first, second].add(stiffness * (first != second))
-    links += links.T
+    ordering, n_levels = layout.ordering, len(layout.ordering.order)
+    width, count = n_levels // BLOCKS, len(ordering.grounded)
+    ours, theirs = layout.owners[:, None] // width, layout.neighbours // width
+    crossing = (layout.rows != 0) & (ours != theirs)
+    cells = jnp.where(crossing, ours * count + theirs, count**2)  # out of range, and so dropped
+    links = jnp.zeros(count**2, alpha.dtype).at[cells].add(slots.astype(alpha.dtype), mode="drop")
+    links = links.reshape(count, count)
     # One block of each connected set is tied down. A small ridge in place of that would magnify
     # rounding errors along the free shift, until the iteration broke down.
     degrees = links.sum(axis=1) * (1 + ordering.grounded)
     in_use = (layout.rows[:, 0] != 0).astype(jnp.int32)
-    linked = scatter(jnp.zeros(design.n_levels, jnp.int32), layout.owners, in_use) > 0
+    linked = add_by_owner(layout, jnp.zeros(n_levels, jnp.int32), in_use) > 0
     anchors = alpha * linked.reshape(BLOCKS, width).sum(axis=1)[:count] + 1e-12 * degrees
     lower = jnp.linalg.cholesky(jnp.diag(jnp.where(degrees > 0, degrees + anchors, 1)) - links)
     inverse = cho_solve((lower, True), jnp.eye(count)) * (degrees > 0)
-    return Coarse(inverse, linked.astype(stiffness.dtype))
+    return Coarse(inverse, linked.astype(alpha.dtype))
 
 
 def solve_coarse(coarse: Coarse, rhs: Array) -> Array:

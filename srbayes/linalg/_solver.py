@@ -17,7 +17,7 @@ from srbayes.linalg import _dense, _iterative
 from srbayes.linalg._dense import Cholesky
 from srbayes.linalg._iterative import Iteration
 from srbayes.linalg._precondition import solve_anchored
-from srbayes.linalg._system import Design, Prior, System, gather, scatter, upright
+from srbayes.linalg._system import Design, Prior, System, gather, row_forces, scatter, upright
 
 T = TypeVar("T")
 
@@ -65,6 +65,20 @@ def factorise(system: System, rough: bool = False) -> Factor:
     if system.design.dense:
         return Factor(_dense.factorise(reduced(system, softness)), softness)
     return Factor(_iterative.factorise(reduced(system, softness), rough), softness)
+
+
+def is_laid_out(system: System, factor: Factor) -> bool:
+    """Whether the factor holds the rows' own stiffness in a layout, with nothing else mixed in."""
+    is_plain = not system.design.entries and system.prior.slack is None
+    return is_plain and isinstance(factor.inner, Iteration) and factor.inner.slots is not None
+
+
+def data_forces(system: System, factor: Factor, columns: Array) -> Array:
+    """XᵀCX·columns, as exactly as the factor holds C."""
+    if not is_laid_out(system, factor):
+        return row_forces(system.design, system.stiffness, columns)
+    assert isinstance(factor.inner, Iteration)
+    return _iterative.laplacian_product(system, factor.inner, columns)
 
 
 def _offsets_given(system: System, softness: Array, levels: Array) -> Array:

@@ -61,6 +61,8 @@ class Design:
     dense: bool = field(default=True, metadata={"static": True})
     # Whether all else is one offset for each pair, which the solvers eliminate in closed form.
     only_offsets: bool = field(default=False, metadata={"static": True})
+    # Whether it is on an accelerator, where additions to one place wait for each other.
+    accelerated: bool = field(default=False, metadata={"static": True})
 
     @property
     def n_levels(self) -> int:
@@ -101,7 +103,8 @@ class Design:
 
     def center(self, x: Array) -> Array:
         """Take each component's shift out of the levels."""
-        return x.at[: self.n_levels].add(-component_means(x[: self.n_levels], self.components))
+        means = _means_in_parallel if self.accelerated else component_means
+        return x.at[: self.n_levels].add(-means(x[: self.n_levels], self.components))
 
 
 def component_means(values: Array, components: Array) -> Array:
@@ -109,6 +112,18 @@ def component_means(values: Array, components: Array) -> Array:
     sizes = scatter(jnp.zeros(len(values), values.dtype), components, jnp.ones((), values.dtype))
     sums = scatter(jnp.zeros_like(values), components, values)
     return gather(sums / upright(jnp.maximum(sizes, 1), values), components)
+
+
+def _means_in_parallel(values: Array, components: Array) -> Array:
+    """`component_means`, with a plain sum for component 0, which usually holds nearly all items."""
+    in_main = components == 0
+    sums = jnp.sum(jnp.where(upright(in_main, values), values, 0), axis=0)
+    apart = jnp.where(in_main, len(values), components)  # out of range, and so dropped
+    sizes = (
+        jnp.zeros(len(values), values.dtype).at[apart].add(1, mode="drop").at[0].set(in_main.sum())
+    )
+    totals = jnp.zeros_like(values).at[apart].add(values, mode="drop").at[0].set(sums)
+    return gather(totals / upright(jnp.maximum(sizes, 1), values), components)
 
 
 class Prior(NamedTuple):
@@ -178,54 +193,3 @@ def prior_energy(prior: Prior, squared: Prior) -> Array:
     pairs: Any = zip(prior, squared, strict=True)
     terms = [jnp.sum(springs * squares) for springs, squares in pairs if springs is not None]
     return sum(terms[1:], terms[0])
-
-
-def normal_columns(key: Array, draws: Array, size: int) -> Array:
-    """Standard normals of shape (size, len(draws)). A column depends on its draw number alone,
-    and so not on batching or on the number of devices.
-    """
-    key = jax.random.wrap_key_data(key, impl="threefry2x32")
-
-    def column(draw: Array) -> Array:
-        return jax.random.normal(jax.random.fold_in(key, draw), (size,), jnp.float32)
-
-    return jax.vmap(column, out_axes=1)(draws)
-
-
-def sign_columns(key: Array, draws: Array, size: int) -> Array:
-    """Random signs, for consecutive draws. They have the covariance of normals, estimate sums of
-    squares with less noise, and come 32 to a word.
-    """
-    key = jax.random.fold_in(jax.random.wrap_key_data(key, impl="threefry2x32"), draws.min())
-    words = jax.random.bits(key, (size, -(-len(draws) // 32)), jnp.uint32)
-    if words.shape[1] > 1:
-        words = jnp.repeat(words, 32, axis=1)[:, : len(draws)]
-    return 1 - 2 * ((words >> (draws % 32).astype(jnp.uint32)) & 1).astype(jnp.float32)
-
-
-def count_springs(system: System) -> int:
-    """How many rows of noise `shake` takes."""
-    extra = [len(springs) for springs in system.prior[2:] if springs is not None]
-    return system.design.size + len(system.design.first) + sum(extra)
-
-
-def shake(system: System, noise: Array) -> tuple[Array, Array]:
-    """Random forces with covariance Q, and with covariance XᵀCX: unit noise on every spring.
-
-    Solving K against their sum gives a draw with covariance K⁻¹. The forces are in the precision
-    of the noise.
-    """
-    design, stiffness, prior = system
-
-    def pulls(springs: Array, start: int) -> Array:
-        return jnp.sqrt(springs).astype(noise.dtype)[:, None] * noise[start : start + len(springs)]
-
-    on_prior = pulls(prior_diagonal(design, prior), 0)
-    on_rows = design.net(pulls(stiffness, design.size))
-    used = design.size + len(stiffness)
-    if prior.links is not None:
-        on_prior += link_net(design, pulls(prior.links, used))
-        used += len(prior.links)
-    if prior.slack is not None:
-        on_prior += design.level_net(pulls(prior.slack, used))
-    return on_prior, on_rows

@@ -5,13 +5,13 @@ import math
 import warnings
 from typing import Any
 
-from srbayes._devices import row_mesh
+from srbayes._devices import device_for, row_mesh, working_on
 from srbayes._errors import InputError, reject_options, warn
 from srbayes._threads import one_blas_thread
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._offsets import probed
 from srbayes.data._comparisons import Comparisons
-from srbayes.inference._gaussian_fit import fit_gaussian
+from srbayes.inference._gaussian_fit import fit_gaussian, learnt_scales
 from srbayes.inference._ground import warn_of_components
 from srbayes.inference._hints import warn_of_item_covariates, warn_of_unbeaten
 from srbayes.inference._model import Model
@@ -135,7 +135,8 @@ def fit_with(
             warnings.filterwarnings("ignore", "IProgress not found")
             from srbayes.sampling._sampled import fit_sampled  # slow, so imported on use
 
-        state = fit_sampled(whole, unobserved)
+        with working_on(device_for(max(len(whole.rows.first), data.n_items))):
+            state = fit_sampled(whole, unobserved)
     else:
         state = fit_gaussian(whole)
     warn_of_components(state.belief.components, state.alpha)
@@ -158,13 +159,9 @@ def _diagnostics(state: State) -> dict[str, Any]:
     estimated = probed(belief.inverse)
     if estimated is None:
         return found | {"solver": "dense", "estimated": []}
-    learnt = {
-        "alpha": options.alpha == "auto",
-        "beta": options.model == "springs" and options.alpha == options.beta == "auto",
-        "slope": options.beta == "auto" and (options.model == "springs" or options.drift),
-        "spreads": len(state.scales) > 1,
-    }
-    names = [name for name, is_learnt in learnt.items() if is_learnt]
+    names = learnt_scales(options, state.scales)
+    if options.beta == "auto" and (options.model == "springs" or options.drift):
+        names.append("slope")
     names += ["sd", "score_intervals", "rank_intervals", "prob_top", "predict"]
     found |= {"solver": "sparse", "estimated": names}
     return found | {"probes": estimated.probes.shape[1], "sd_error": estimated.sd_error}

@@ -148,7 +148,8 @@ def _restore(header: dict[str, Any], arrays: Arrays) -> State:
         point = Point(saved["scores"], saved["extras"])
         if arrays["stiffness"].shape != model.lengths.shape:
             raise ValueError("the stiffness does not match the rows")
-        rest = saved["coupling"], saved["extra_covariance"], arrays["stiffness"]
+        stiffness = model.network.send_rows(arrays["stiffness"])
+        rest = saved["coupling"], saved["extra_covariance"], stiffness
         belief = make_belief(model, scales, point, *rest, beta)
         if estimated := probed(belief.inverse):
             estimated.probes = arrays["probes"]

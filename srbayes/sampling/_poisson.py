@@ -35,7 +35,9 @@ class Counts(NamedTuple):
         if unobserved is not None:
             pairs = locate(data.labels, unobserved.labels)[np.stack(unobserved._pairs[:2])]
             hidden = np.hstack([pairs, pairs[::-1]])
-        return cls(matrix.row, matrix.col, matrix.data, np.add(*data._record()), hidden)
+        return cls(
+            matrix.row, matrix.col, matrix.data, data._tally.wins + data._tally.losses, hidden
+        )
 
     @property
     def total_prior(self) -> tuple[float, float]:

@@ -21,7 +21,7 @@ from srbayes.inference._model import Model
 from srbayes.inference._options import Options
 from srbayes.likelihoods._directions import SCALE_PRIOR
 from srbayes.linalg._dense import covariance_root
-from srbayes.linalg._system import normal_columns
+from srbayes.linalg._noise import normal_columns
 from srbayes.sampling._poisson import LOG_BETA_SD, Counts
 from srbayes.sampling._priors import ACTIVITY_PRIOR
 

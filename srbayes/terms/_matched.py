@@ -13,7 +13,7 @@ running away on pure noise, and still lets α be tiny on a long ladder.
 
 import math
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -21,11 +21,21 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
+from srbayes._bulk import add_up, bulk
 from srbayes._runtime import padded
 from srbayes.linalg._network import DENSE_LIMIT
 from srbayes.linalg._system import Prior
 from srbayes.terms._loadings import Games
-from srbayes.terms._term import AddSprings, Promise, Residuals, Scale, Scales, Term, gain_from
+from srbayes.terms._term import (
+    AddSprings,
+    Promise,
+    Relax,
+    Residuals,
+    Scale,
+    Scales,
+    Term,
+    gain_from,
+)
 
 _SHRUNK = 0.25  # α over the mean degree; under this, too little is shrunk away for the order to go
 # Where the order is safe, this term mostly stretches the scores. Taking it on a narrow margin would
@@ -39,17 +49,17 @@ class Matched(Term):
     scales = (Scale("matched_odds", 0.0, 4.0),)  # wide: a ladder of 5,000 needs log-odds of 14
     absent: ClassVar[Scales] = {"matched_odds": -60.0}
 
-    def __init__(self, games: Games, weights: np.ndarray, n_items: int, fixed_alpha: bool) -> None:
-        self._games, self._weights, self._n_items = games, weights, n_items
+    def __init__(
+        self, games: Games, weights: np.ndarray, degrees: np.ndarray, fixed_alpha: bool
+    ) -> None:
+        self._games, self._weights, self._degrees = games, weights, degrees
         self.fixed_alpha = fixed_alpha
-        self.mean_degree = 2 * float(weights.sum()) / n_items
+        self.mean_degree = float(degrees.mean())
 
     @cached_property
     def shares(self) -> np.ndarray:
         """The rows' weights in L, which add up to about 1 for each item."""
-        degrees = _degrees(self._games, self._weights, self._n_items)
-        shares = self._weights / np.sqrt(degrees[self._games.first] * degrees[self._games.second])
-        return shares * self._n_items / (2 * shares.sum())
+        return _shares(np, self._games.first, self._games.second, self._weights, self._degrees)
 
     def springs(self, length: int) -> AddSprings:
         return Partial(_add_slack, padded(self.shares), self.fixed_alpha)
@@ -69,15 +79,16 @@ class Matched(Term):
             log_total -= np.logaddexp(0, at["matched_odds"])
         return math.exp(-(log_total + at["matched_odds"]) / 2)
 
-    def promises(self, left: Residuals) -> list[Promise]:
+    def promises(self, left: Residuals, relax: Relax) -> list[Promise]:
         """The evidence has two peaks: near the fit without this term, and where α is small."""
         far = {"matched_odds": 6.0, "alpha": math.log(self.mean_degree)}
         support, cost = 0.0, _COST
-        if left.alpha > _SHRUNK * 2 * left.stiffness.sum() / len(left.levels):
-            support, cost = _trend_along_the_schedule(left), 0.0
+        if left.alpha > _SHRUNK * left.held.mean():
+            support, cost = _trend_along_the_schedule(left, relax), 0.0
+        near = gain_from(*_close_meetings(left, self._degrees))
         return [
-            Promise(_close_meetings(left, self.shares), {"matched_odds": 0.0}, cost=cost),
-            Promise(_order_left_over(left), far, support, cost),
+            Promise(near, {"matched_odds": 0.0}, cost=cost),
+            Promise(_order_left_over(left, relax), far, support, cost),
         ]
 
 
@@ -92,36 +103,46 @@ def _add_slack(shares: Array, fixed_alpha: Array, prior: Prior, at: Scales) -> P
     return prior._replace(alpha=alpha, slack=slack * shares)
 
 
-def _degrees(games: Games, weights: np.ndarray, n_items: int) -> np.ndarray:
-    return np.bincount(games.first, weights, n_items) + np.bincount(games.second, weights, n_items)
+def _shares(xp: Any, first: Any, second: Any, weights: Any, degrees: Any) -> Any:
+    thinning = 1 / xp.sqrt(xp.where(degrees > 0, degrees, 1))
+    shares = weights * _at(xp, thinning, first) * _at(xp, thinning, second)
+    return shares * (len(degrees) / (2 * shares.sum()))
 
 
-def _close_meetings(left: Residuals, shares: np.ndarray) -> float:
-    """Near the first peak: are items that met closer than in simulated data?"""
-    first, second, n_items = left.games.first, left.games.second, len(left.levels)
-    degrees, held = (_degrees(left.games, x, n_items) for x in (shares, left.stiffness))
-    determined = (held / (held + left.alpha)) ** 2
-    usual = np.average(degrees, weights=determined)  # this much of γL could be had from α
+def _at(xp: Any, values: Any, items: Any) -> Any:
+    """A row of padding may name a level of padding. Its weight is zero, so any value will do."""
+    return xp.take(values, items, mode="clip")
 
-    assert left.expected.slack is not None
-    gaps = left.levels[first] - left.levels[second]
-    on_gaps = shares @ (left.expected.slack[: len(gaps)] - left.beta * gaps**2)
-    on_levels = left.expected.alpha - left.beta * left.levels @ left.levels
+
+@bulk
+def _close_meetings(xp: Any, left: Residuals, degrees: np.ndarray) -> tuple[Any, Any]:
+    """Near the first peak: are items that met closer than in simulated data? Gives the evidence's
+    slope, and its information.
+    """
+    first, second, levels, n_items = left.first, left.second, left.levels, len(left.levels)
+    shares = _shares(xp, first, second, left.weights, degrees)
+    in_l = add_up(xp, first, shares, n_items) + add_up(xp, second, shares, n_items)
+    determined = (left.held / (left.held + left.alpha)) ** 2
+    usual = xp.average(in_l, weights=determined)  # this much of γL could be had from α
+
+    squares = (_at(xp, levels, first) - _at(xp, levels, second)) ** 2
+    on_gaps = shares @ left.expected.slack - left.beta * (shares @ squares)
+    on_levels = left.expected.alpha - left.beta * levels @ levels
     # The variance of L's eigenvalues comes from uneven degrees, and from its other entries.
     off_diagonal = 2 * (shares @ shares) * determined.mean()
-    information = (determined @ (degrees - usual) ** 2 + off_diagonal) / (2 * left.alpha**2)
-    return gain_from((on_gaps - usual * on_levels) / 2, information)
+    information = (determined @ (in_l - usual) ** 2 + off_diagonal) / (2 * left.alpha**2)
+    return (on_gaps - usual * on_levels) / 2, information
 
 
-def _order_left_over(left: Residuals) -> float:
+def _order_left_over(left: Residuals, relax: Relax) -> float:
     """Near the second peak: would ranking the residuals explain more of them than chance does?"""
     forces = left.alpha * left.levels  # at the mode, the residuals' net pull on each item
-    explained = left.beta * forces @ left.relax(forces)
+    explained = left.beta * forces @ relax(forces)
     by_chance = max(len(left.levels) - 1 - left.alpha * float(left.expected.alpha), 1.0)
     return gain_from((explained - by_chance) / 2, by_chance / 2)
 
 
-def _trend_along_the_schedule(left: Residuals) -> float:
+def _trend_along_the_schedule(left: Residuals, relax: Relax) -> float:
     """On a short ladder nearly all that results show is one slow rise from end to end, which is
     L's softest mode. Slack springs spread their variance over all modes, and so understate it.
     """
@@ -131,6 +152,6 @@ def _trend_along_the_schedule(left: Residuals) -> float:
     mode = np.random.default_rng(0).normal(size=n_items)  # which owes nothing to the results
     for _ in range(_INVERSE_ITERATIONS):
         forces = mode / np.linalg.norm(mode)
-        mode = left.relax(forces)
+        mode = relax(forces)
     square = left.beta * (left.alpha * left.levels @ mode) ** 2 / (forces @ mode)  # χ², by chance
     return (square - 1 - math.log(square)) / 2 if square > 1 else 0.0

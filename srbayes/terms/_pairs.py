@@ -6,15 +6,24 @@ w/(1 + ρw), where ρ is the offsets' variance.
 
 import math
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from srbayes.data._rows import pair_keys
+from srbayes._bulk import add_up, bulk
+from srbayes.data._rows import by_side, pair_keys
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry
 from srbayes.terms._loadings import Games, Loadings, look_up
-from srbayes.terms._term import Independent, Promise, Residuals, Scales, gain_from, spread_scale
+from srbayes.terms._term import (
+    Independent,
+    Promise,
+    Relax,
+    Residuals,
+    Scales,
+    gain_from,
+    spread_scale,
+)
 
 _REPEATS_PER_ITEM = 1e-3  # fewer repeated meetings than this can change no ranking
 
@@ -44,26 +53,43 @@ class Pairs(Independent):
     def block(self, games: Games) -> Block:
         return Block(self.size, self.columns(games).entries, is_offsets=True)
 
-    def promises(self, left: Residuals) -> list[Promise]:
+    def promises(self, left: Residuals, relax: Relax) -> list[Promise]:
         return [Promise(self._agreement(left), {"pairs_sd": math.log(0.5)})]
 
     def _agreement(self, left: Residuals) -> float:
         """Do the residuals of different meetings of one pair agree?"""
-        games, weights, n_items = left.games, left.weights, len(left.levels)
-        repeats = len(weights) - self.size + np.maximum(weights - 1, 0).sum()
+        n_items = len(left.levels)
+        repeats, has_repeats = _repeats(left.first, left.second, left.weights, n_items=n_items)
         if repeats <= _REPEATS_PER_ITEM * n_items:
             return 0.0
-        ((pairs, signs),) = self.columns(games).entries
-        meetings, stiffness = np.bincount(pairs, weights), np.bincount(pairs, left.stiffness)
-        with_itself = np.bincount(pairs, left.slopes**2 / np.maximum(weights, 1))
-        agreement = left.beta * (np.bincount(pairs, signs * left.slopes) ** 2 - with_itself)
+        # A pair that met once says nothing, and on a large network that is nearly every pair.
+        first, second, weights = self._games.first, self._games.second, np.asarray(left.weights)
+        rows = np.flatnonzero(has_repeats[np.minimum(first, second)] | (weights[: len(first)] > 1))
+        first, second, weights = first[rows], second[rows], weights[rows]
+        keys, pairs = np.unique(pair_keys(first, second), return_inverse=True)
+        slopes = np.sign(second - first) * np.asarray(left.slopes)[rows]
+        meetings = np.bincount(pairs, weights)
+        stiffness = np.bincount(pairs, np.asarray(left.stiffness)[rows])
+        with_itself = np.bincount(pairs, slopes**2 / np.maximum(weights, 1))
+        agreement = left.beta * (np.bincount(pairs, slopes) ** 2 - with_itself)
 
         # Fitting the two levels makes a pair's residuals disagree, by about its leverage.
-        low, high = self._keys >> 32, self._keys & 0xFFFFFFFF
-        springs = np.bincount(pairs, left.stiffness + left.slack)
-        degrees = np.bincount(low, springs, n_items) + np.bincount(high, springs, n_items)
-        held = degrees + left.alpha
+        held = left.held + left.alpha
+        if left.slack is not None:
+            held = held + np.add(*by_side(left.first, left.second, left.slack, size=n_items))
+        low, high = keys >> 32, keys & 0xFFFFFFFF
         leverage = np.minimum(stiffness / held[low] + stiffness / held[high], 0.9)
         between = np.maximum(1 - 1 / meetings, 0)  # the share of products of different meetings
         slope = np.sum((meetings > 1) * agreement + between * stiffness * leverage) / 2
         return gain_from(slope, np.sum(between * (stiffness * (1 - leverage)) ** 2) / 2)
+
+
+@bulk
+def _repeats(xp: Any, first: Any, second: Any, weights: Any, *, n_items: int) -> tuple[Any, Any]:
+    """How many meetings were not a pair's first; and for each item, whether it is the lower one of
+    a pair that has several rows.
+    """
+    on_one_row = xp.maximum(weights - 1, 0).sum()
+    keys = xp.sort(pair_keys(first, second, xp))
+    is_again = (keys[1:] == keys[:-1]) & (keys[1:] >> 32 != keys[1:] & 0xFFFFFFFF)  # not padding
+    return on_one_row + is_again.sum(), add_up(xp, keys[1:] >> 32, is_again, n_items) > 0

@@ -15,6 +15,7 @@ from srbayes.terms._loadings import Games, Loadings
 
 Scales = Mapping[str, Any]  # log scales by name
 AddSprings = Callable[[Prior, Scales], Prior]
+Relax = Callable[[np.ndarray], np.ndarray]  # solves for the levels alone, at α = 0
 
 
 class Scale(NamedTuple):
@@ -38,18 +39,19 @@ class Effect(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """What a fit without some term leaves unexplained."""
+    """What a fit without some term leaves unexplained. Rows are padded, and still on the device."""
 
-    games: Games
-    weights: np.ndarray
-    slopes: np.ndarray  # of each row's log-likelihood, at β = 1
-    stiffness: np.ndarray
+    first: Array
+    second: Array
+    weights: Array
+    slopes: Array  # of each row's log-likelihood, at β = 1
+    stiffness: Array
+    held: np.ndarray  # by item: the total stiffness of its rows
     levels: np.ndarray
     alpha: float
-    slack: np.ndarray | float  # the stiffness of the prior along each row
+    slack: Array | None  # the stiffness of the prior along each row
     beta: float
     expected: Prior  # the squared stretches in a ground state of simulated data, at β = 1
-    relax: Callable[[np.ndarray], np.ndarray]  # solves for the levels alone, at α = 0
 
 
 class Promise(NamedTuple):
@@ -112,7 +114,7 @@ class Term:
         """The prior precision of an item that no row links to the rest, given the fitted levels."""
         return alpha
 
-    def promises(self, left: Residuals) -> list[Promise]:
+    def promises(self, left: Residuals, relax: Relax) -> list[Promise]:
         """For a term that `fit` may leave out: one for each peak that its evidence may have."""
         return []
 
@@ -145,4 +147,4 @@ def gain_from(slope: float, information: float) -> float:
     """The rise to the top of a parabola, if it lies on the side where the term exists."""
     if slope <= 0 or information <= 0:
         return 0.0
-    return slope**2 / (2 * information)
+    return float(slope**2 / (2 * information))

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes._errors import InputError, counted, listing, show, warn
+from srbayes._threads import in_stretches
 from srbayes.data import _limits
 from srbayes.data._comparisons import Comparisons, assemble, make_rows
 from srbayes.data._labels import as_index, joined
@@ -40,15 +41,32 @@ def from_matrix(matrix: Any, labels: pd.Index | None = None, winner: str = "row"
         first, second, weights = matrix.row, matrix.col, matrix.data.astype(float)
         _check_entries(labels, first, second, weights)
         matrix = sparse.csr_array((weights, (first, second)), shape=matrix.shape)
-    first = np.repeat(np.arange(n_items, dtype=np.int32), np.diff(matrix.indptr))
-    second, weights = matrix.indices.astype(np.int32), matrix.data.astype(float)
-    _check_entries(labels, first, second, weights)
-    return assemble(
-        labels,
-        make_rows(first, second, weights),
-        reading=f"a matrix with a {winner} for each winner",
-        is_merged=True,
-    )
+    rows, is_clean = _copied_rows(matrix)
+    reading = f"a matrix with a {winner} for each winner"
+    if is_clean:
+        return Comparisons(labels, make_rows(*rows), reading=reading)
+    _check_entries(labels, *rows)
+    return assemble(labels, make_rows(*rows), reading=reading, is_merged=True)
+
+
+def _copied_rows(matrix: Any) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray], bool]:
+    """A CSR matrix's entries as rows, and whether there are some and all can stand as they are.
+
+    On an accelerator these passes take longer than the solve, so they are shared among threads.
+    """
+    bounds, n_items = matrix.indptr, matrix.shape[0]
+    first, second, weights = (np.empty(matrix.nnz, kind) for kind in (np.int32, np.int32, float))
+
+    def copy(items: range) -> bool:
+        part = slice(bounds[items.start], bounds[items.stop])
+        counts = np.diff(bounds[items.start : items.stop + 1])
+        first[part] = np.repeat(np.arange(items.start, items.stop, dtype=np.int32), counts)
+        second[part], weights[part] = matrix.indices[part], matrix.data[part]
+        least, most = weights[part].min(initial=1), weights[part].max(initial=1)
+        return bool(0 < least <= most <= _limits.MAX_TOTAL and np.all(first[part] != second[part]))
+
+    is_clean = all(in_stretches(copy, n_items))
+    return (first, second, weights), is_clean and matrix.nnz > 0
 
 
 def _check_entries(

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 from scipy.special import gammaln
 
-from srbayes._runtime import call64, padded, require_memory
+from srbayes._runtime import call64, compiled, padded, require_memory
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import pair_keys
 from srbayes.inference._state import State
@@ -17,7 +16,7 @@ from srbayes.terms._loadings import Loadings
 
 _ROWS = 2048  # at a time, each with a value for every draw
 _NEWTON_STEPS, _NODES = 3, 9  # the integrand is log-concave, and for springs exactly Gaussian
-_expand = jax.jit(lambda likelihood, *row: likelihood.expand(*row))
+_expand = compiled(lambda likelihood, *row: likelihood.expand(*row))
 
 
 def _per_comparison(

@@ -2,9 +2,11 @@
 
 from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
+from srbayes._bulk import bulk, unsorted
 from srbayes._order import best_first, drawn_ranks
 from srbayes._runtime import random_key
 from srbayes.beliefs._gaussian import Gaussian
@@ -14,6 +16,7 @@ from srbayes.posterior._view import Scores
 
 _DRAWS = 4000  # which put a 90% interval's ends within 0.03 sd
 _POOL = 2**22  # scores drawn to stand for the spread of all scores
+_MIRRORED_PAIRS = 16  # of independent draws, which count the items above a score well enough
 _ALWAYS_JOINT = 2**12  # items; up to here a pool's worth of joint draws is over a thousand
 # Beyond that, joint draws are few and dear, and they are taken only if they matter: if over this
 # fraction of the items share over this much of their variance with others.
@@ -29,6 +32,13 @@ class Ranking:
     def best_first(self) -> tuple[np.ndarray, np.ndarray]:
         return best_first(self.scores.mean, self.scores.islands)
 
+    @property
+    def _is_rough(self) -> bool:
+        """Whether exact draws would cost more than they add to a rank's interval."""
+        state = self.scores.state
+        is_many = len(self.scores.items) * _DRAWS > _POOL and not state.independent_ranks
+        return isinstance(state.belief, Gaussian) and (state.is_large or is_many)
+
     @cached_property
     def _n_draws(self) -> int:
         """How many joint draws to rank, or 0 to treat the scores as independent."""
@@ -36,7 +46,7 @@ class Ranking:
         n_items, belief = len(scores.items), state.belief
         estimated = probed(belief.inverse) if isinstance(belief, Gaussian) else None
         if estimated is None:
-            return _DRAWS
+            return max(_POOL // n_items, 1000) if self._is_rough else _DRAWS
         if state.independent_ranks:
             return 0
         if n_items <= _ALWAYS_JOINT:
@@ -56,7 +66,7 @@ class Ranking:
             parts = [scores.stored]
         else:  # in mirrored pairs, which halves the cost and some of the noise
             key = random_key(scores.state.options.seed, 2)
-            half = scores.draws(self._n_draws // 2, key, rough=True)
+            half = scores.draws(self._n_draws // 2, key, rough=self._is_rough)
             parts = [half, 2 * scores.mean - half]
         ranks = np.concatenate([drawn_ranks(part, scores.islands) for part in parts])
         return np.sort(np.ascontiguousarray(ranks.T))
@@ -78,24 +88,29 @@ def _mapped_intervals(scores: Scores, level: float) -> np.ndarray:
     """For independent scores: how many others are expected to lie above each end of an item's
     score interval.
     """
-    mean, sd, islands = scores.mean, np.sqrt(scores.variances), scores.islands
-    ends = scores.intervals(level)[::-1]
-    half = int(np.clip(_POOL // len(mean) // 2, 1, 128))
-    noise = sd * np.random.default_rng(scores.state.options.seed).normal(size=(half, len(mean)))
-    pool = np.concatenate([mean + noise, mean - noise])
-    own = np.stack([(pool > end).sum(axis=0) for end in ends])
-    sizes, ahead = np.array(len(mean)), 0
+    n_items, state = len(scores.items), scores.state
+    most = 128 if state.independent_ranks else _MIRRORED_PAIRS
+    half = int(np.clip(_POOL // n_items // 2, 1, most))
+    noise = np.random.default_rng(state.options.seed).normal(size=(half, n_items))
+    noise *= np.sqrt(scores.variances)
+    return _ranks_in_pool(scores.intervals(level)[::-1], scores.mean, noise, scores.islands)
+
+
+@bulk
+def _ranks_in_pool(xp: Any, ends: Any, mean: Any, noise: Any, islands: Any) -> np.ndarray:
+    """The rank that each item would have at each of its ends, on average over the draws."""
+    pool = xp.concatenate([mean + noise, mean - noise])
+    own = xp.stack([(pool > end).sum(axis=0) for end in ends])
+    sizes, ahead = len(mean), 0
     if islands is not None:  # move the components apart, so that one sort serves them all
-        offsets = 4 * max(np.abs(pool).max(), np.abs(ends).max(), 1) * islands
-        pool, ends, counts = pool - offsets, ends - offsets, np.bincount(islands)
-        sizes = counts[islands]
-        ahead = (np.cumsum(counts)[islands] - sizes) * len(pool)
-    ordered = np.sort(pool, axis=None)
-    above = np.empty(ends.shape)
-    for side, end in enumerate(ends):
-        order = np.argsort(end)
-        above[side, order] = len(ordered) - np.searchsorted(ordered, end[order], "right")
-    return np.clip(np.rint(1 + (above - own - ahead) / len(pool)), 1, sizes).astype(int)
+        offsets = 4 * xp.maximum(xp.maximum(xp.abs(pool).max(), xp.abs(ends).max()), 1) * islands
+        pool, ends, in_turn = pool - offsets, ends - offsets, xp.sort(islands)
+        starts, stops = (xp.searchsorted(in_turn, islands, side) for side in ("left", "right"))
+        sizes, ahead = stops - starts, starts.astype(np.int64) * len(pool)
+    ordered, order = xp.sort(pool.ravel()), xp.argsort(ends, axis=1)
+    below = xp.searchsorted(ordered, xp.take_along_axis(ends, order, axis=1), "right")
+    above = len(ordered) - unsorted(xp, order, below)
+    return xp.clip(xp.rint(1 + (above - own - ahead) / len(pool)), 1, sizes).astype(int)
 
 
 def _marginal_top(scores: Scores, k: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from srbayes.data._comparisons import whole_if_possible
+from srbayes.data._rows import Tally, whole_if_possible
 from srbayes.inference._state import State
 from srbayes.posterior._view import View
 from srbayes.posterior.answers._ranks import Ranking
@@ -11,23 +11,16 @@ from srbayes.posterior.answers._ranks import Ranking
 
 def _record(state: State, view: View) -> dict[str, np.ndarray]:
     """Every item's wins, losses and ties: up to the view's time, and in its group."""
-    rows, games, n_items = state.model.rows, state.model.games, state.data.n_items
-    counts = rows.weights
+    rows, games, counts = state.model.rows, state.model.games, state.model.rows.weights
     if view.time is not None:
         counts = counts * (games.times <= view.time)  # type: ignore[operator]
     if view.group is not None:
         counts = counts * (games.groups == view.group)
-    decided = counts * (rows.lengths > 0) if state.data.ties else counts
-    record = {
-        "wins": np.bincount(rows.first, decided, n_items),
-        "losses": np.bincount(rows.second, decided, n_items),
-    }
-    if state.data.ties:
-        tied = counts - decided
-        record["ties"] = np.bincount(rows.first, tied, n_items) + np.bincount(
-            rows.second, tied, n_items
-        )
-    return record
+    tally = state.data._tally
+    if counts is not rows.weights:
+        tally = Tally.of(rows._replace(weights=counts), state.data.n_items)
+    record = {"wins": tally.wins, "losses": tally.losses}
+    return record | {"ties": tally.ties} if state.data.ties else record
 
 
 def summary(
@@ -51,4 +44,5 @@ def summary(
         "component": state.belief.components.labels[scores.items],
     }
     columns |= record  # ties come last, so that the other columns keep their places
-    return pd.DataFrame({name: x[order] for name, x in columns.items()}, scores.labels[order])
+    in_order = {name: x.take(order) for name, x in columns.items()}
+    return pd.DataFrame(in_order, scores.labels[order], copy=False)

@@ -1,0 +1,102 @@
+"""Random forces on a system's springs. Solving against them gives posterior draws."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from srbayes.linalg._iterative import Iteration
+from srbayes.linalg._layout import WIDTH, add_by_owner
+from srbayes.linalg._solver import Factor, is_laid_out
+from srbayes.linalg._system import System, gather, link_net, prior_diagonal
+
+
+def normal_columns(key: Array, draws: Array, size: int) -> Array:
+    """Standard normals of shape (size, len(draws)). A column depends on its draw number alone,
+    and so not on batching or on the number of devices.
+    """
+    key = jax.random.wrap_key_data(key, impl="threefry2x32")
+
+    def column(draw: Array) -> Array:
+        return jax.random.normal(jax.random.fold_in(key, draw), (size,), jnp.float32)
+
+    return jax.vmap(column, out_axes=1)(draws)
+
+
+def _scrambled(words: Array) -> Array:
+    """MurmurHash3's last step, after which every bit depends on every other."""
+    words = (words ^ (words >> 16)) * jnp.uint32(0x85EBCA6B)
+    words = (words ^ (words >> 13)) * jnp.uint32(0xC2B2AE35)
+    return words ^ (words >> 16)
+
+
+def signs(key: Array, draws: Array, springs: Array) -> Array:
+    """A random ±1 for each numbered spring and each draw, with shape (len(springs), len(draws)).
+
+    Signs have the covariance of normals, and estimate sums of squares with less noise. They are
+    hashed from those two numbers, so that both ends of a spring can work its sign out for
+    themselves. JAX's generator would have to be stored for every row, and then gathered.
+    """
+    by_draw = _scrambled(draws.astype(jnp.uint32) ^ key[0])
+    by_spring = _scrambled(springs.astype(jnp.uint32) ^ key[1])
+    is_odd = _scrambled(by_spring[:, None] + by_draw) >> 31
+    return 1 - 2 * is_odd.astype(jnp.float32)
+
+
+def _pulls(stiffness: Array, noise: Array) -> Array:
+    return jnp.sqrt(stiffness).astype(noise.dtype)[:, None] * noise
+
+
+def _count_springs(system: System) -> int:
+    extra = [len(springs) for springs in system.prior[2:] if springs is not None]
+    return system.design.size + len(system.design.first) + sum(extra)
+
+
+def _shake(system: System, noise: Array) -> tuple[Array, Array]:
+    """Forces with covariance Q, and with covariance XᵀCX, from a row of unit noise for each
+    spring. Solving K against their sum gives a draw with covariance K⁻¹.
+    """
+    design, stiffness, prior = system
+
+    def pulls(springs: Array, start: int) -> Array:
+        return _pulls(springs, noise[start : start + len(springs)])
+
+    on_prior = pulls(prior_diagonal(design, prior), 0)
+    on_rows = design.net(pulls(stiffness, design.size))
+    used = design.size + len(stiffness)
+    if prior.links is not None:
+        on_prior += link_net(design, pulls(prior.links, used))
+        used += len(prior.links)
+    if prior.slack is not None:
+        on_prior += design.level_net(pulls(prior.slack, used))
+    return on_prior, on_rows
+
+
+def normal_forces(system: System, key: Array, draws: Array) -> tuple[Array, Array]:
+    """Gaussian forces from the prior and from the rows, in float32. Seeded draws from saved files
+    depend on exactly this noise.
+    """
+    return _shake(system, normal_columns(key, draws, _count_springs(system)))
+
+
+def sign_forces(
+    system: System, factor: Factor, key: Array, draws: Array, dtype: jnp.dtype
+) -> tuple[Array, Array]:
+    """As `normal_forces`, from random signs. The layout gives the same forces as the rows."""
+    design, _, prior = system
+    if not is_laid_out(system, factor):
+        return _shake(system, signs(key, draws, jnp.arange(_count_springs(system))).astype(dtype))
+    layout, inner = design.layout, factor.inner
+    assert layout is not None and isinstance(inner, Iteration) and inner.slots is not None
+    stiffness = inner.slots
+
+    def pull(slot: int) -> Array:
+        rows = layout.rows[:, slot]
+        noise = signs(key, draws, design.size + jnp.abs(rows) - 1).astype(dtype)
+        return jnp.sign(rows).astype(dtype)[:, None] * _pulls(stiffness[:, slot], noise)
+
+    noise = signs(key, draws, jnp.arange(design.size)).astype(dtype)
+    pulls = sum(map(pull, range(1, WIDTH)), pull(0))
+    on_rows = add_by_owner(layout, jnp.zeros_like(noise), pulls)
+    if layout.ordering is not None:
+        on_rows = gather(on_rows, layout.ordering.places)
+    return _pulls(prior_diagonal(design, prior), noise), on_rows
