@@ -79,6 +79,24 @@ def play(first, second, skills, random):
     return sparse.csr_array((np.ones(len(first)), ends), shape=(len(skills),) * 2)
 
 
+def crowded(n_items, n_comparisons):
+    """Uniform opponents, made a tenth at a time so that the matrix is all that takes memory."""
+    random = np.random.default_rng(0)
+    skills, wins = random.normal(size=n_items), 0
+    for _ in range(10):
+        first = random.integers(0, n_items, n_comparisons // 10, np.int32)
+        second = (first + random.integers(1, n_items, len(first), np.int32)) % n_items
+        wins = wins + play(first, second, skills, random)
+    return wins
+
+
+def sd_error(posterior, count=96):
+    """The median relative error of the reported sds, against exact solves for a few items."""
+    chosen = np.random.default_rng(0).choice(posterior.data.n_items, count, replace=False)
+    exact = np.sqrt(np.diag(posterior.covariance(chosen)))
+    return np.median(np.abs(posterior.summary()["sd"].loc[chosen] / exact - 1))
+
+
 def network(kind, n_items, seed=0):
     """Five comparisons per item, with uniform, heavy-tailed or ladder opponents."""
     random = np.random.default_rng(seed)

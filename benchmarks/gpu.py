@@ -2,17 +2,18 @@
 
 python benchmarks/gpu.py [ground | fit | vast | small ...]
 
-It needs JAX with CUDA, and a CuPy whose `cg` takes `rtol`. It generates its own data. With no GPU
-it runs at a hundredth of the size against SciPy, which shows only that the script works.
+It needs JAX with CUDA, and CuPy. It generates its own data. With no GPU it runs at a hundredth of
+the size against SciPy, which shows only that the script works.
 """
 
+import inspect
 import os
 
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # leave CuPy some memory
 
 import jax
-from _common import network, race, run_apart, show, timed
-from scale import with_scipy
+from _common import crowded, network, race, run_apart, sd_error, show, timed
+from scale import residual, with_scipy
 
 import srbayes as sr
 
@@ -32,7 +33,8 @@ def with_cupy(wins):
     links = (wins + wins.T).tocsr()
     degrees, net_wins = links @ ones, wins @ ones - wins.T @ ones
     jacobi = sparse.diags(1 / cupy.maximum(degrees, 1))
-    return linalg.cg(sparse.diags(degrees) - links, net_wins, rtol=1e-8, M=jacobi)[0].get()
+    tolerance = {"rtol" if "rtol" in inspect.signature(linalg.cg).parameters else "tol": 1e-8}
+    return linalg.cg(sparse.diags(degrees) - links, net_wins, M=jacobi, **tolerance)[0].get()
 
 
 PEER = with_cupy if ON_GPU else with_scipy
@@ -46,32 +48,49 @@ def against_the_peer(ours, wins):
 
 
 def ground():
-    cases = [("uniform", 1), ("heavy", 1), ("ladder", 1), ("uniform", 10), ("heavy", 10)]
-    show(
-        [
+    rows = []
+    for kind, size, most in (
+        *((kind, size, 2) for size in (1, 10) for kind in ("uniform", "heavy")),
+        ("ladder", 1, 1),
+    ):
+        wins = network(kind, size * MILLION)
+        rows.append(
             {"network": kind, "items": size * MILLION}
-            | against_the_peer(sr.ground_state, network(kind, size * MILLION))
-            for kind, size in cases
-        ]
-    )
+            | against_the_peer(sr.ground_state, wins)
+            | {"at most": most, "residual": residual(wins, sr.ground_state(wins))}
+        )
+    show(rows)
 
 
 def fit():
-    show([against_the_peer(lambda wins: sr.fit(wins).summary(), network("uniform", MILLION))])
+    wins = network("uniform", MILLION)
+    figures = against_the_peer(lambda wins: sr.fit(wins).summary(), wins)
+    show([figures | {"at most": 20, "median sd error": sd_error(sr.fit(wins))}])
 
 
 def vast():
-    wins = network("uniform", 10 * MILLION) + network("uniform", 10 * MILLION, seed=1)
+    wins = crowded(10 * MILLION, 100 * MILLION)
     first, warm = (timed(lambda: sr.fit(wins).summary())[0] for _ in range(2))
-    show([{"comparisons": wins.sum(), "first call": first, "seconds": warm}])
+    show([{"comparisons": wins.sum(), "first call": first, "seconds": warm, "at most": 30}])
 
 
 def small():
+    """Left to choose its device, small work should take no longer than when held to the CPU."""
     data, rows = sr.simulate(sr.planted_scores(144), beta=2, mean_degree=27), []
-    for device in dict.fromkeys([jax.devices()[0], jax.devices("cpu")[0]]):
-        with jax.default_device(device):
-            first, warm = (timed(lambda: sr.fit(data, model="poisson"))[0] for _ in range(2))
-        rows.append({"NUTS on": device.device_kind, "first call": first, "seconds": warm})
+    for model in ("springs", "directions", "poisson"):
+
+        def on(device, model=model):
+            with jax.default_device(device):
+                return sr.fit(data, model=model).summary()
+
+        places = None, jax.devices("cpu")[0], jax.devices()[0]
+        runs = [lambda device=device: on(device) for device in places]
+        race(runs, rounds=1)  # to compile
+        chosen, on_cpu, on_default = race(runs, rounds=1 if model == "poisson" else 9)
+        rows.append(
+            {"model": model, "seconds": chosen, "held to the CPU": on_cpu}
+            | {"held to the first device": on_default, "ratio": chosen / on_cpu, "at most": 1.2}
+        )
     show(rows)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _common import network, peak_gigabytes, race, real, run_apart, show, timed
+from _common import crowded, network, peak_gigabytes, race, real, run_apart, sd_error, show, timed
 from scipy import sparse
 
 import srbayes as sr
@@ -60,31 +60,84 @@ def ground_state(kind, n_items, peers, rounds):
     show(rows)
 
 
-def full_fit():
-    large, small = network("uniform", MILLION), network("uniform", MILLION // 10)
-    first, _ = timed(lambda: sr.fit(large).summary())
-    sr.fit(small).summary()
-    ours, tenth, theirs = race(
-        [
-            lambda: sr.fit(large).summary(),
-            lambda: sr.fit(small).summary(),
-            lambda: with_scipy(large),
-        ],
-        rounds=3,
-    )
-    peak, posterior = peak_gigabytes(), sr.fit(large)
-    chosen = np.random.default_rng(0).choice(MILLION, 96, replace=False)
-    exact = np.sqrt(np.diag(posterior.covariance(chosen)))
-    error = np.median(np.abs(posterior.summary()["sd"].loc[chosen] / exact - 1))
+def full_fit(model, most_solves, most_gigabytes):
+    wins = network("uniform", MILLION)
+
+    def summarise():
+        return sr.fit(wins, model=model).summary()
+
+    first, _ = timed(summarise)
+    ours, theirs = race([summarise, lambda: with_scipy(wins)], rounds=3)
     figures = {
         "seconds": (ours, None),
         "compile seconds": (first - ours, None),
-        "SciPy solves": (ours / theirs, 15),
-        "peak GB": (peak, 4),
-        "times the time at 1e5": (ours / tenth, 20),
-        "median sd error": (error, 0.03),
+        "SciPy solves": (ours / theirs, most_solves),
+        "peak GB": (peak_gigabytes(), most_gigabytes),
+        "median sd error": (sd_error(sr.fit(wins, model=model), 48), 0.03),
     }
     show([{"figure": name, "value": x, "at most": top} for name, (x, top) in figures.items()])
+
+
+def middle_sizes():
+    """Cost should rise with size, with no cliff where exact algebra ends."""
+    rows = []
+    for model in ("springs", "directions"):
+        for sizes, top in (((2000, 3000), 2.5), ((30_000, 300_000), 1 / 3)):
+            networks = [network("uniform", size) for size in sizes]
+            fits = [lambda w=wins, m=model: sr.fit(w, model=m).summary() for wins in networks]
+            race(fits, rounds=1)  # to compile
+            smaller, larger = race(fits)
+            rows.append(
+                {"model": model, "items": sizes, "smaller": smaller, "larger": larger}
+                | {"ratio": smaller / larger, "at most": top}
+                | {"sd error of the smaller": sd_error(sr.fit(networks[0], model=model))}
+            )
+    show(rows)
+
+
+def vast():
+    wins = crowded(MILLION, 100 * MILLION)
+    seconds, _ = timed(lambda: sr.fit(wins).summary())
+    peak = peak_gigabytes()
+    solves = seconds / timed(lambda: with_scipy(wins))[0]
+    show([{"seconds": seconds, "SciPy solves": solves, "peak GB": peak, "at most": 16}])
+
+
+_WORK = """
+import sys, time, warnings
+from _common import network, sr
+warnings.simplefilter("ignore")
+wins = network("uniform", 300)
+def work():
+    sr.fit(wins, model="directions").summary(), sr.fit(wins).covariance()
+    sr.significance(wins, draws=500), sr.baselines.serial_rank(wins), sr.baselines.sync_rank(wins)
+work()
+print(flush=True), sys.stdin.readline()
+started = time.perf_counter()
+for _ in range(10):
+    work()
+print(time.perf_counter() - started)
+"""
+
+
+def neighbours():
+    """Warm work on dense algebra, alone and beside a copy of itself, with BLAS left as it comes."""
+    environment = {name: x for name, x in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    settings = {"env": environment, "cwd": Path(__file__).parent, "text": True}
+    settings |= {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+
+    def side_by_side(count):
+        workers = [
+            subprocess.Popen([sys.executable, "-c", _WORK], **settings) for _ in range(count)
+        ]
+        for worker in workers:  # all have compiled before any starts
+            worker.stdout.readline()
+        for worker in workers:
+            print(file=worker.stdin, flush=True)
+        return max(float(worker.communicate()[0]) for worker in workers)
+
+    alone, together = side_by_side(1), side_by_side(2)
+    show([{"alone": alone, "beside another": together, "ratio": together / alone}])
 
 
 def many_sizes():
@@ -177,12 +230,16 @@ def wiki_vote():
 
 CASES = {
     "uniform": lambda: ground_state(
-        "uniform", MILLION, [(with_scipy, 1), (with_springrank, 1.5)], 7
+        "uniform", MILLION, [(with_scipy, 2), (with_springrank, 1.5)], 7
     ),
-    "heavy": lambda: ground_state("heavy", MILLION, [(with_scipy, 1)], 7),
+    "heavy": lambda: ground_state("heavy", MILLION, [(with_scipy, 2)], 7),
     "heavy-1e5": lambda: ground_state("heavy", MILLION // 10, [(with_springrank, 50)], 1),
-    "ladder": lambda: ground_state("ladder", MILLION, [(with_scipy, 3)], 3),
-    "fit": full_fit,
+    "ladder": lambda: ground_state("ladder", MILLION, [(with_scipy, 4.5)], 3),
+    "fit": lambda: full_fit("springs", 5, 2.5),
+    "directions": lambda: full_fit("directions", 12, None),
+    "middle": middle_sizes,
+    "vast": vast,
+    "neighbours": neighbours,
     "sizes": many_sizes,
     "command": command_line,
     "votes": many_votes,

@@ -42,6 +42,26 @@ def add_up(xp: Any, index: Any, values: Any, size: int) -> Any:
     return np.bincount(index, values, size) if xp is np else jnp.zeros(size).at[index].add(values)
 
 
+def rough_order(xp: Any, values: Any) -> Any:
+    """`argsort` of float64 along the last axis, for values that matter to only eight digits.
+
+    NumPy sorts values in less than half the time that it takes to sort their indices. So each
+    value carries its index in its lowest bits.
+    """
+    if xp is not np:
+        return jnp.argsort(values)
+    low_bits = (1 << values.shape[-1].bit_length()) - 1
+    bits = values.view(np.int64)
+    keys = bits >> 63  # the bits of a negative float run backwards, and are turned round
+    keys &= np.iinfo(np.int64).max
+    keys ^= bits
+    keys &= ~low_bits
+    keys |= np.arange(values.shape[-1])
+    keys.sort()
+    keys &= low_bits
+    return keys
+
+
 def unsorted(xp: Any, order: Any, values: Any) -> Any:
     """Undo a sort along the last axis: the array that is `values` when taken in this order."""
     result = xp.empty(order.shape, values.dtype)

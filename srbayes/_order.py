@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._bulk import bulk, running_max, unsorted
+from srbayes._bulk import bulk, rough_order, running_max, unsorted
 
 
 def _places(xp: Any, groups: np.ndarray | None, n_items: int) -> np.ndarray:
@@ -32,7 +32,7 @@ def best_first(
 @bulk
 def drawn_ranks(xp: Any, scores: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
     """The ranks in each row of draws."""
-    order = xp.argsort(-scores, axis=1)
+    order = rough_order(xp, -scores.astype(float, copy=False))
     if groups is not None:
         order = xp.take_along_axis(order, xp.argsort(groups[order], axis=1, stable=True), axis=1)
     return unsorted(xp, order, _places(xp, groups, scores.shape[1]).astype(np.int32))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import srbayes as sr
 
@@ -59,3 +60,38 @@ def design(games, n_items):
 
 def records(data):
     return sorted(data.to_frame().itertuples(index=False, name=None), key=str)
+
+
+def network(kind, n_items, seed=0):
+    """A matrix of wins with shuffled labels, and about five rows for each item."""
+    random = np.random.default_rng(seed)
+    first, second = random.integers(0, n_items, (2, 5 * n_items))
+    weights, steps = np.ones(5 * n_items), np.rint(random.normal(0, n_items / 300, 5 * n_items))
+    if kind == "heavy":
+        activity = 1 + random.pareto(1.3, n_items)
+        first, second = random.choice(n_items, (2, 5 * n_items), p=activity / activity.sum())
+    elif kind in ("ladder", "two ladders"):
+        second = np.clip(first + steps.astype(int), 0, n_items - 1)
+        weights *= (kind == "ladder") | ((first < n_items // 3) == (second < n_items // 3))
+    elif kind == "fragments":
+        weights *= np.arange(5 * n_items) < 0.6 * n_items
+    elif kind == "weighted":
+        weights = random.lognormal(0, 2, 5 * n_items)
+    elif kind == "hub":  # one item is in a fifth of the rows
+        first[:n_items] = 0
+    elif kind == "two leagues":
+        second = second - second % 2 + first % 2
+    elif kind in ("skilled", "repeats"):  # a lower number tends to win; once, or four times over
+        upset = random.logistic(size=len(first)) > 3 * (second - first) / n_items
+        first, second = np.where(upset, second, first), np.where(upset, first, second)
+        weights *= 4 if kind == "repeats" else 1
+    elif kind == "path":
+        first, second, weights = (
+            np.arange(n_items - 1),
+            np.arange(1, n_items),
+            weights[: n_items - 1],
+        )
+    labels = random.permutation(n_items)
+    return sparse.csr_array(
+        (weights * (first != second), (labels[first], labels[second])), shape=(n_items,) * 2
+    )

@@ -19,6 +19,14 @@ from srbayes.inference import _laplace
 EXAMPLE = Path(__file__).parents[1] / "examples" / "several_hosts.py"
 
 
+def run_on_cpus(count, script):
+    flags = f"--xla_force_host_platform_device_count={count}"
+    environment = os.environ | {"XLA_FLAGS": flags, "JAX_PLATFORMS": "cpu"}
+    subprocess.run(
+        [sys.executable, "-c", script], env=environment, cwd=Path(__file__).parent, check=True
+    )
+
+
 @quiet
 def test_the_core_posterior_is_the_fit():
     data = sr.simulate(sr.planted_scores(400), beta=0.5, mean_degree=3)
@@ -62,10 +70,43 @@ with jax.default_device(jax.devices()[3]):
     assert sr.fit(league())._state.model.problem.weights.devices() == {jax.devices()[3]}
     sr.fit(league()).summary()
 """
-    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
-    subprocess.run(
-        [sys.executable, "-c", script], env=environment, cwd=Path(__file__).parent, check=True
-    )
+    run_on_cpus(4, script)
+
+
+def test_small_work_stays_on_the_cpu_unless_a_device_is_chosen():
+    """Of two virtual devices, the default one plays the accelerator."""
+    script = """
+import jax, numpy as np, srbayes as sr
+from helpers import league
+from srbayes import _devices
+from srbayes.sampling import _sampled
+accelerator, cpu = jax.devices()
+_devices._cpus = lambda: [cpu]
+def places(posterior):
+    inverse = posterior._state.belief.inverse
+    arrays = jax.tree.leaves((posterior._state.model.problem, inverse.system, inverse.factor))
+    return {array.device for array in arrays}
+options = {"alpha": 1, "beta": 1}
+small = sr.fit(league(), **options)
+assert places(small) == {cpu} and small.draws(3).shape == (3, len(small.scores))
+with jax.default_device(accelerator):
+    chosen = sr.fit(league(), **options)
+    assert places(chosen) == {accelerator}
+np.testing.assert_allclose(chosen.scores, small.scores, atol=1e-12)
+def stop(*arguments, **options):
+    raise StopIteration(_devices.usable_devices())
+_sampled.run_chains = stop
+try:
+    sr.fit(league(), model="poisson", **options)
+except StopIteration as stopped:
+    chains_on = stopped.value
+assert chains_on == [cpu]
+_devices._FOR_THE_CPU = 100
+assert places(sr.fit(league(), **options)) == {accelerator}
+with jax.default_device(cpu):
+    assert places(sr.fit(league(), **options)) == {cpu}
+"""
+    run_on_cpus(2, script)
 
 
 @pytest.mark.slow

@@ -4,43 +4,23 @@ import os
 import subprocess
 import sys
 import tracemalloc
+from dataclasses import replace
 
 import jax
 import numpy as np
 import pytest
-from helpers import league, quiet, random_wins, refuses
-from scipy import sparse
+from helpers import league, network, quiet, random_wins, refuses
+from scipy import sparse, stats
 
 import srbayes as sr
-from srbayes.linalg import _iterative
+from srbayes._order import drawn_ranks
+from srbayes._runtime import call64, padded
+from srbayes.inference import _laplace
+from srbayes.linalg import _iterative, _noise, _solver
+from srbayes.linalg._network import Network
+from srbayes.linalg._system import Prior, System
 
 pytestmark = quiet
-
-
-def network(kind, n_items, seed=0):
-    random = np.random.default_rng(seed)
-    first, second = random.integers(0, n_items, (2, 5 * n_items))
-    weights, steps = np.ones(5 * n_items), np.rint(random.normal(0, n_items / 300, 5 * n_items))
-    if kind == "heavy":
-        activity = 1 + random.pareto(1.3, n_items)
-        first, second = random.choice(n_items, (2, 5 * n_items), p=activity / activity.sum())
-    elif kind in ("ladder", "two ladders"):
-        second = np.clip(first + steps.astype(int), 0, n_items - 1)
-        weights *= (kind == "ladder") | ((first < n_items // 3) == (second < n_items // 3))
-    elif kind == "fragments":
-        weights *= np.arange(5 * n_items) < 0.6 * n_items
-    elif kind == "weighted":
-        weights = random.lognormal(0, 2, 5 * n_items)
-    elif kind == "path":
-        first, second, weights = (
-            np.arange(n_items - 1),
-            np.arange(1, n_items),
-            weights[: n_items - 1],
-        )
-    labels = random.permutation(n_items)
-    return sparse.csr_array(
-        (weights * (first != second), (labels[first], labels[second])), shape=(n_items,) * 2
-    )
 
 
 @pytest.mark.parametrize("alpha", [0, 0.5])
@@ -91,6 +71,82 @@ def test_sds_on_awkward_networks(kind):
     assert errors[sizes > 20].mean(axis=None) < 0.02
 
 
+@pytest.mark.parametrize("count", [2**15 - 1, 2**15, 2.5])
+def test_counts_at_the_edge_of_a_narrow_layout(count):
+    wins = network("uniform", 300)
+    wins.data[::7] = count
+    found, exact = (sr.ground_state(wins, solver=solver) for solver in ("sparse", "dense"))
+    np.testing.assert_allclose(found, exact, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["heavy", "ladder"])
+def test_the_layout_gives_the_forces_that_the_rows_give(kind):
+    rows, key, draws = sr.read(network(kind, 6000)).rows(), np.uint32([3, 4]), np.arange(16)
+    design = Network.of(rows.first, rows.second, 6000).design
+    assert (design.layout.ordering is not None) == (kind == "ladder")
+
+    @jax.jit
+    def forces(system):
+        factor = _solver.factorise(system)
+        on_prior, on_rows = _noise.sign_forces(system, factor, key, draws, float)
+        return on_prior, on_rows, _solver.data_forces(system, factor, on_prior)
+
+    weights = padded(np.random.default_rng(0).lognormal(size=len(rows.first)))
+    laid_out, by_row = (
+        call64(forces, System(x, weights, Prior(0.5, np.zeros(0))))
+        for x in (design, replace(design, layout=None))
+    )
+    np.testing.assert_allclose(laid_out, by_row, atol=1e-9)
+
+
+def test_hashed_signs_are_independent():
+    """Between draws, between neighbouring springs, and between keys that differ in one bit."""
+    count = 2**15
+    signs = [
+        _noise.signs(np.uint32(key), np.arange(40), np.arange(count + 1))
+        for key in ([7, 9], [7, 1033])
+    ]
+    columns = np.hstack([signs[0][:-1], signs[0][1:], signs[1][:-1], np.ones((count, 1))])
+    z = (columns.T @ columns / np.sqrt(count))[np.triu_indices(121, 1)]
+    assert np.abs(z).max() < 4.5 and z.std() == pytest.approx(1, abs=0.04)
+
+
+def test_ranks_of_draws_are_those_of_a_full_sort():
+    draws = (
+        np.random.default_rng(0).normal(size=(6, 4096)) * 10.0 ** np.arange(-100, 200, 50)[:, None]
+    )
+    draws[:, 5] = 0
+    np.testing.assert_array_equal(drawn_ranks(draws, None), stats.rankdata(-draws, axis=1))
+
+
+@pytest.mark.parametrize("kind", ["skilled", pytest.param("repeats", marks=pytest.mark.slow)])
+def test_searching_by_iteration_near_the_dense_limit(kind):
+    wins = network(kind, 1100)
+    quick, exact = (sr.fit(wins, solver=solver) for solver in ("auto", "dense"))
+    assert quick.diagnostics["solver"] == "dense" and "alpha" in quick.diagnostics["estimated"]
+    assert quick.diagnostics["terms"] == exact.diagnostics["terms"]
+    assert ("pairs" in quick.diagnostics["terms"]) == (kind == "repeats")
+    np.testing.assert_allclose([quick.alpha, quick.beta], [exact.alpha, exact.beta], rtol=0.05)
+    table = quick.summary().sort_index()
+    np.testing.assert_allclose(table["sd"] ** 2, np.diag(quick.covariance()), rtol=1e-9)
+    drawn = quick.draws(2000, ranks=True).quantile([0.05, 0.95]).T.to_numpy()
+    assert np.abs(table[["rank_low", "rank_high"]] - drawn).mean(axis=None) < 12
+    if kind == "skilled":  # given its scales, the rest is exact
+        links = (wins + wins.T).toarray()
+        inverse = np.linalg.inv(np.diag(links.sum(1) + quick.alpha) - links)
+        np.testing.assert_allclose(table["score"], inverse @ (wins.sum(1) - wins.sum(0)), atol=1e-9)
+        variances = (np.diag(inverse) - 1 / (1100 * quick.alpha)) / quick.beta
+        np.testing.assert_allclose(table["sd"] ** 2, variances, rtol=1e-9)
+
+
+def test_exact_algebra_takes_over_if_iteration_fails(monkeypatch):
+    def launch(problem, *rest, learn=_laplace.learn_scales):
+        return learn(problem, *rest)._replace(converged=problem.design.dense)
+
+    monkeypatch.setattr(_laplace, "learn_scales", launch)
+    assert sr.fit(network("skilled", 1100)).diagnostics["estimated"] == []
+
+
 @pytest.mark.slow
 def test_wiki_vote_agrees_with_dense(data_folder):
     data = sr.read(data_folder / "snap" / "Wiki-Vote.txt", winner="ToNodeId", loser="FromNodeId")
@@ -130,7 +186,7 @@ def test_every_call_works_without_a_square_array():
         posterior.covariance()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 1e9  # 0.77 GB is needed, most of it for joint draws of the ranks
+    assert peak < 1e9  # a square array would take 180 GB
 
 
 def test_a_long_chain_of_uneven_springs():

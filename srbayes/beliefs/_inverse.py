@@ -19,7 +19,7 @@ from srbayes.linalg import _dense, _solver
 from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._network import Network
 from srbayes.linalg._noise import normal_columns
-from srbayes.linalg._system import Design, Entry, System
+from srbayes.linalg._system import Entry, System
 
 _CHUNK = 2**15  # values
 _LARGE_MATRIX = 1024  # unknowns; beyond this, forming all of W takes longer than most questions
@@ -156,8 +156,14 @@ def sums_of_squares(columns: np.ndarray, entries: Sequence[Entry]) -> np.ndarray
 
 
 _inverse = compiled(_dense.inverse)
-_center = compiled(Design.center, columns=True)
 _root = compiled(_dense.covariance_root)
+
+
+@partial(compiled, columns=True)
+def _centered_root(system: System) -> tuple[Array, Array]:
+    """R such that W = R·Rᵀ. As one program its steps share memory, which is slow to come by."""
+    factor = _dense.factorise(system)
+    return system.design.center(_dense.covariance_root(factor.lower)), factor.resolved
 
 
 @compiled
@@ -194,7 +200,9 @@ class DenseInverse(Inverse):
     @cached_property
     @float64
     def _centered_root(self) -> np.ndarray:
-        return self.network.unpad(_center(self.system.design, self._root))
+        root, resolved = _centered_root(self.system)
+        self.require(np.asarray(resolved))
+        return self.network.unpad(root)
 
     def split(self, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray | None]:
         return mixed(self._centered_root.astype(np.float32), entries), None

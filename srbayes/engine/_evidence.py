@@ -16,7 +16,7 @@ from srbayes.engine._newton import Mode
 from srbayes.engine._problem import Problem
 from srbayes.linalg import _noise, _solver, _system
 from srbayes.linalg._iterative import norms
-from srbayes.linalg._precondition import Chain
+from srbayes.linalg._precondition import Chain, solve_anchored
 from srbayes.linalg._solver import Factor
 from srbayes.linalg._system import Design, Prior, System
 
@@ -46,21 +46,25 @@ class _Average(NamedTuple):
     solved: Array
 
 
-def _prior_spread(design: Design, prior: Prior) -> tuple[Prior, Array]:
-    """The variance across each of the prior's springs under the prior alone, and log det Q."""
+def _prior_alone(design: Design, prior: Prior, pulls: Array) -> tuple[Prior, Array, Array]:
+    """With no data: the variance across each of the prior's springs, log det Q, and Q⁻¹·pulls."""
+    on_levels = pulls[: design.n_levels]
 
-    def factorised() -> tuple[Array, Array, Array]:
+    def factorised() -> tuple[Array, Array, Array, Array]:
         alone = _solver.slack_system(design, prior)
-        springs, gaps, log_det = _solver.spread(alone, _solver.factorise(alone))
-        return springs.alpha, gaps, log_det
+        factor = _solver.factorise(alone)
+        springs, gaps, log_det = _solver.spread(alone, factor)
+        moves, _ = _solver.solve(alone, factor, on_levels, norms(on_levels))
+        return springs.alpha, gaps, log_det, moves
 
-    def independent() -> tuple[Array, Array, Array]:
+    def independent() -> tuple[Array, Array, Array, Array]:
         sizes = jnp.zeros(design.n_levels).at[design.components].add(1)
         count = design.n_levels - jnp.sum(sizes > 0)
         gaps = jnp.full(len(design.first), 2 / prior.alpha)
-        return count / prior.alpha, gaps, count * jnp.log(prior.alpha)
+        moves = design.of_levels().center(on_levels) / prior.alpha
+        return count / prior.alpha, gaps, count * jnp.log(prior.alpha), moves
 
-    of_levels, of_gaps, log_det = _solver.if_slack(prior, factorised, independent)
+    of_levels, of_gaps, log_det, moves = _solver.if_slack(prior, factorised, independent)
     variances, pivots, of_links = 1 / prior.anchors, prior.anchors, None
     if design.owners is not None:
         count = len(design.owners)
@@ -68,15 +72,15 @@ def _prior_spread(design: Design, prior: Prior) -> tuple[Prior, Array]:
         alone, with_next = chain.covariances()
         variances, pivots = variances.at[:count].set(alone), pivots.at[:count].set(chain.pivots)
         of_links = alone + jnp.roll(alone, -1) - 2 * with_next
-    return Prior(of_levels, variances, of_links, of_gaps), log_det + jnp.sum(jnp.log(pivots))
+    moves = jnp.concatenate([moves, solve_anchored(design, prior, pulls[design.n_levels :])])
+    return Prior(of_levels, variances, of_links, of_gaps), log_det + jnp.sum(jnp.log(pivots)), moves
 
 
 def _exact(system: System, factor: Factor, pulls: Array) -> _Average:
     design, stiffness, prior = system
     posterior = _solver.spread(system, factor)
-    before, log_det = _prior_spread(design, prior)
+    before, log_det, by_prior = _prior_alone(design, prior, pulls)
     expected = jax.tree.map(jnp.subtract, before, posterior.springs)
-    by_prior, _ = _solver.solve_prior(design, prior, pulls, ROUGH)
     forces = _system.row_forces(design, stiffness, by_prior)
     by_data, solved = _solver.solve(system, factor, forces, norms(forces))
     log_ratio = log_det - posterior.log_det

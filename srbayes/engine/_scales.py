@@ -18,8 +18,9 @@ from srbayes.engine._problem import Point, Problem, do_while
 _MAX_ROUNDS = 80
 _RADIUS = 2.0  # the longest step in any log scale
 _NEAR = 0.2  # after steps this short, the curvature is only refined and no longer replaced
-_WITHIN_NOISE = 0.25  # a squared step, in standard errors, that simulations cannot improve on
+_WITHIN_NOISE = 0.25  # a squared step, in standard errors, that a few simulations cannot improve on
 _PER_UNKNOWN = 1e-4  # a gain in log evidence that changes no score by a hundredth of its sd
+_FEW_UNKNOWNS = 4096  # up to here rounds are cheap, and the sds still gain from one more
 _LEAST_CURVATURE = 0.02  # under that of the widest prior on a log scale
 
 
@@ -81,6 +82,7 @@ def learn_scales(
 
     `free` is 1 for each scale to learn, and 0 for each to hold. `key` seeds the simulations.
     """
+    design, count = problem.design, len(start)
 
     def one_round(climb: _Climb) -> tuple[_Climb, Learnt]:
         prior = problem.prior(climb.scales)
@@ -94,8 +96,10 @@ def learn_scales(
         step, curvature, radius = _next_step(climb, evidence, free)
         # A scale that the data hardly touch may still be moving, while the fit no longer is.
         negligible: ArrayLike = 25 * tolerance**2
-        if not problem.design.dense:
-            negligible = _WITHIN_NOISE + _PER_UNKNOWN * problem.design.size
+        if not design.dense:
+            noise = min(_WITHIN_NOISE, 2 / count_simulations(design.size))
+            in_scores = design.n_levels if design.only_offsets else design.size
+            negligible = noise + _PER_UNKNOWN * max(in_scores - _FEW_UNKNOWNS, 0)
         settled = (jnp.max(jnp.abs(step)) <= tolerance) | (gradient @ step <= negligible)
         sound = mode.solved & mode.converged & evidence.solved & jnp.all(jnp.isfinite(step))
         running = sound & ~settled & (climb.rounds < _MAX_ROUNDS)
@@ -103,7 +107,6 @@ def learn_scales(
         starts = learnt.proposal, mode.point, mode.coupling, simulations
         return _Climb(*starts, step, gradient, curvature, radius, climb.rounds + 1, running), learnt
 
-    design, count = problem.design, len(start)
     n_simulations = 0 if design.dense else count_simulations(design.size) + count
     climb = _Climb(
         scales=start,

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from srbayes._errors import check_seed
+from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._ratings import as_series, wins_matrix
 from srbayes.inference._ground import relax
@@ -40,8 +41,8 @@ def min_violations(data: Any, *, seed: int = 0) -> pd.Series:
     for temperatures in (np.zeros(0), unit * np.geomspace(0.7, 0.1, _SWEEPS)):
         order = start.copy()
         for temperature in temperatures:
-            _sweep(net_wins, order, temperature, random)
-        while _sweep(net_wins, order, 0, random):
+            _shake(net_wins, order, temperature, random)
+        while _improve(net_wins, order, random):
             pass
         orders.append(order)
     return _from_order(data, min(orders, key=lambda order: _upsets(wins, order)))
@@ -62,28 +63,46 @@ def _fewest_upsets(wins: np.ndarray) -> np.ndarray:
     return np.array(order[::-1])
 
 
-def _sweep(
+def _take_out(net_wins: np.ndarray, order: np.ndarray, item: int, costs: np.ndarray) -> int:
+    """Close the order up over an item, and fill in the cost of each place for it. Returns where it
+    was.
+    """
+    place = int((order == item).argmax())
+    order[place:-1] = order[place + 1 :]
+    np.add.accumulate(net_wins[item].take(order[:-1]), out=costs[1:])
+    return place
+
+
+def _put_back(order: np.ndarray, item: int, place: int) -> None:
+    order[place + 1 :] = order[place:-1]
+    order[place] = item
+
+
+def _shake(
     net_wins: np.ndarray, order: np.ndarray, temperature: float, random: np.random.Generator
-) -> bool:
-    """Move each item to a place drawn by its cost. Returns whether any gained."""
-    improved = False
-    for item in random.permutation(len(order)):
-        place = int(np.argmax(order == item))
-        others = np.concatenate([order[:place], order[place + 1 :]])
-        costs = np.concatenate([[0], np.cumsum(net_wins[item, others])])
-        noise = temperature * random.gumbel(size=len(costs)) if temperature else 0
-        target = int(np.argmin(costs - noise))
-        gained = costs[target] < costs[place] - 1e-9 * np.abs(costs).max()
-        if gained or temperature:
-            order[:target], order[target], order[target + 1 :] = (
-                others[:target],
-                item,
-                others[target:],
-            )
-        improved |= gained
+) -> None:
+    """Move each item to a place drawn by its cost."""
+    costs = np.zeros(len(order))
+    for item in random.permutation(len(order)).tolist():
+        _take_out(net_wins, order, item, costs)
+        appeal = random.gumbel(0, temperature, len(order))
+        appeal -= costs
+        _put_back(order, item, int(appeal.argmax()))
+
+
+def _improve(net_wins: np.ndarray, order: np.ndarray, random: np.random.Generator) -> bool:
+    """Move each item to its best place. Returns whether any gained."""
+    costs, improved = np.zeros(len(order)), False
+    for item in random.permutation(len(order)).tolist():
+        place = _take_out(net_wins, order, item, costs)
+        best = int(costs.argmin())
+        if costs[best] < costs[place] - 1e-9 * np.abs(costs).max():
+            place, improved = best, True
+        _put_back(order, item, place)
     return improved
 
 
+@one_blas_thread()
 def serial_rank(data: Any) -> pd.Series:
     """SerialRank: order items by the Fiedler vector of how alike their results are.
 
@@ -98,6 +117,7 @@ def serial_rank(data: Any) -> pd.Series:
     return _from_order(data, min(order, order[::-1], key=lambda order: _upsets(wins, order)))
 
 
+@one_blas_thread()
 def sync_rank(data: Any) -> pd.Series:
     """SyncRank: place items on a circle by angular synchronisation, and cut it for fewest upsets.
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes._errors import ConvergenceError, InputError, check_number, warn
+from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons, make_rows, merged
 from srbayes.inference._ground import relax
 from srbayes.inference._laplace import log_alpha, settle
@@ -98,6 +99,7 @@ def pagerank(data: Any, *, damping: float = 0.8) -> pd.Series:
     return as_series(data, scores)
 
 
+@one_blas_thread()
 def eigenvector(data: Any) -> pd.Series:
     """Eigenvector centrality, s ∝ A·s, with unit length.
 
@@ -119,6 +121,7 @@ def eigenvector(data: Any) -> pd.Series:
     return as_series(data, scores / np.linalg.norm(scores))
 
 
+@one_blas_thread()
 def rank_centrality(data: Any) -> pd.Series:
     """Rank Centrality: where a walker rests who moves to each rival at its share of their games.
 

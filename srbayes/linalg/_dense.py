@@ -41,11 +41,11 @@ def _add_springs(matrix: Array, entries: list[Entry], stiffness: Array) -> Array
 
 
 def _laplacian(design: Design, stiffness: Array) -> Array:
-    """Of the levels alone, for one scattered value a row in place of four."""
-    cells = design.first * design.size + design.second
-    links = scatter(jnp.zeros(design.size**2, stiffness.dtype), cells, stiffness)
-    links = links.reshape(design.size, design.size)
-    links += links.T
+    """Of the levels alone, for two scattered values a row in place of four."""
+    first, second, size = design.first, design.second, design.size
+    cells = jnp.concatenate([first * size + second, second * size + first])
+    links = scatter(jnp.zeros(size**2, stiffness.dtype), cells, jnp.tile(stiffness, 2))
+    links = links.reshape(size, size)
     return jnp.diag(links.sum(axis=1)) - links
 
 
@@ -72,10 +72,11 @@ def factorise(system: System) -> Cholesky:
     extra = jnp.where(least > 0, least, 1)
     together = (components[:, None] == components).astype(matrix.dtype)
     sizes = together.sum(axis=1)
-    matrix = matrix.at[:n_levels, :n_levels].add(together * (extra / sizes)[:, None])
+    matrix += jnp.pad(together * (extra / sizes)[:, None], (0, design.size - n_levels))
     matrix += jnp.diag(prior_diagonal(design, prior))
 
-    lower = lax.linalg.cholesky(matrix, symmetrize_input=False)
+    # LAPACK reads by column, so the transpose of this symmetric matrix needs no copy.
+    lower = lax.linalg.cholesky(matrix.T, symmetrize_input=False)
     pivots = jnp.diag(lower) ** 2
     log_det = jnp.sum(jnp.log(pivots)) - jnp.sum(jnp.log(prior.alpha + extra) / sizes)
     return Cholesky(lower, log_det, jnp.min(pivots / jnp.diag(matrix)) >= _LEAST_PIVOT)
@@ -93,7 +94,7 @@ def covariance_root(lower: Array) -> Array:
     half = len(lower) // 2
     if half < _SMALLEST_HALF:
         identity = jnp.eye(len(lower), dtype=lower.dtype)
-        return solve_triangular(lower, identity, lower=True, trans="T")
+        return solve_triangular(lower, identity, lower=True).T
     top, bottom = covariance_root(lower[:half, :half]), covariance_root(lower[half:, half:])
     corner = -top @ lower[half:, :half].T @ bottom
     return jnp.block([[top, corner], [jnp.zeros_like(corner.T), bottom]])

@@ -104,7 +104,8 @@ class Design:
     def center(self, x: Array) -> Array:
         """Take each component's shift out of the levels."""
         means = _means_in_parallel if self.accelerated else component_means
-        return x.at[: self.n_levels].add(-means(x[: self.n_levels], self.components))
+        levels, rest = x[: self.n_levels], x[self.n_levels :]
+        return jnp.concatenate([levels - means(levels, self.components), rest])
 
 
 def component_means(values: Array, components: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._bulk import bulk, unsorted
+from srbayes._bulk import bulk, rough_order, unsorted
 from srbayes._order import best_first, drawn_ranks
 from srbayes._runtime import random_key
 from srbayes.beliefs._gaussian import Gaussian
@@ -21,7 +21,7 @@ _ALWAYS_JOINT = 2**12  # items; up to here a pool's worth of joint draws is over
 # Beyond that, joint draws are few and dear, and they are taken only if they matter: if over this
 # fraction of the items share over this much of their variance with others.
 _SHARING_ITEMS, _SHARED_VARIANCE = 1e-3, 0.6
-_CORRELATED_POOL, _LEAST_DRAWS = 2**25, 100
+_CORRELATED_POOL, _LEAST_DRAWS = 2**23, 100
 
 
 class Ranking:
@@ -107,7 +107,8 @@ def _ranks_in_pool(xp: Any, ends: Any, mean: Any, noise: Any, islands: Any) -> n
         pool, ends, in_turn = pool - offsets, ends - offsets, xp.sort(islands)
         starts, stops = (xp.searchsorted(in_turn, islands, side) for side in ("left", "right"))
         sizes, ahead = stops - starts, starts.astype(np.int64) * len(pool)
-    ordered, order = xp.sort(pool.ravel()), xp.argsort(ends, axis=1)
+    ordered = xp.sort(pool.ravel())
+    order = rough_order(xp, ends)  # a search in order stays in cache
     below = xp.searchsorted(ordered, xp.take_along_axis(ends, order, axis=1), "right")
     above = len(ordered) - unsorted(xp, order, below)
     return xp.clip(xp.rint(1 + (above - own - ahead) / len(pool)), 1, sizes).astype(int)
