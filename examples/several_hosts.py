@@ -38,6 +38,7 @@ def work(address, host):
 
 if __name__ == "__main__":
     if len(sys.argv) == 3:
+        jax.config.update("jax_platforms", "cpu")  # two stand-ins must not claim one GPU
         work(sys.argv[1], int(sys.argv[2]))
     else:
         with socket.create_server(("127.0.0.1", 0)) as free:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import league, network, quiet
-from scipy import sparse
 
 import srbayes as sr
 from srbayes import _devices
@@ -93,11 +92,12 @@ def answers(posterior):
     ("kind", "n_items", "options"),
     [
         ("hub", 6000, {}),
-        pytest.param("repeats", 6000, {}, marks=pytest.mark.slow),
-        pytest.param("two leagues", 6000, {"alpha": 0, "beta": 1}, marks=pytest.mark.slow),
-        pytest.param("uniform", _iterative.IN_CACHE + 1, {}, marks=pytest.mark.slow),
+        ("repeats", 6000, {}),
+        ("two leagues", 6000, {"alpha": 0, "beta": 1}),
+        ("uniform", _iterative.IN_CACHE + 1, {}),
     ],
 )
+@pytest.mark.slow
 def test_fits_agree_and_saved_ones_keep_their_answers(kind, n_items, options, tmp_path):
     wins = network(kind, n_items)
     ours, theirs = both_ways(lambda: sr.fit(wins, **options))

@@ -122,6 +122,7 @@ def everything(winners, losers, weights, alpha, n_items):
     return total + core.posterior_variances(*rows, n_items, alpha).sum()
 
 
+@pytest.mark.slow
 def test_gradients_through_everything():
     winners, losers, weights = edges(random_wins(8, 8))
     function = jax.jit(lambda alpha, w: everything(winners, losers, w, alpha, 8))

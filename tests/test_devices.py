@@ -28,6 +28,7 @@ def run_on_cpus(count, script):
 
 
 @quiet
+@pytest.mark.slow
 def test_the_core_posterior_is_the_fit():
     data = sr.simulate(sr.planted_scores(400), beta=0.5, mean_degree=3)
     expected = sr.fit(data, pair_effects=False, matched=False)

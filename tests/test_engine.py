@@ -116,6 +116,7 @@ def test_steepness_is_its_definition_over_draws():
 
 
 @pytest.mark.parametrize("n_items", [1500, pytest.param(3000, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_leagues_joined_by_one_game_move_together(n_items):
     """Whichever league is higher, its best item leads it: independent scores would miss that."""
     random = np.random.default_rng(0)

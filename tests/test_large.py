@@ -60,6 +60,7 @@ def test_sparse_agrees_with_dense(options):
 
 
 @pytest.mark.parametrize("kind", ["ladder", "fragments"])
+@pytest.mark.slow
 def test_sds_on_awkward_networks(kind):
     wins = network(kind, 1500)
     ours, theirs = (
@@ -156,6 +157,7 @@ def test_wiki_vote_agrees_with_dense(data_folder):
     assert (ours.summary()["sd"] / theirs.summary()["sd"] - 1).abs().median() < 0.03
 
 
+@pytest.mark.slow
 def test_every_call_works_without_a_square_array():
     scores = sr.planted_scores(150_000, kind="tiers")
     tracemalloc.start()
@@ -219,6 +221,7 @@ def test_new_sizes_reuse_compiled_code(make, caplog):
     assert "Compiling" not in caplog.text
 
 
+@pytest.mark.slow
 def test_two_devices_share_the_draws_and_give_the_same_ones(tmp_path):
     script = """
 import sys, jax, numpy as np, srbayes as sr

@@ -112,6 +112,7 @@ def test_predictive_draws_networks():
 
 
 @pytest.mark.parametrize("model", ["poisson", "directions"])
+@pytest.mark.slow
 def test_svi_on_a_larger_model(model):
     def regression():
         effect = numpyro.sample("effect", dist.Normal(0, 3))
@@ -198,6 +199,7 @@ def test_poisson_laplace_is_close_to_nuts(sampled):
 
 
 @quiet
+@pytest.mark.slow
 def test_the_poisson_mode_nears_the_ground_state_as_beta_grows():
     def energy(point, wins, beta):
         """Minus the log posterior of the scores and log c, by the plain N×N formula."""

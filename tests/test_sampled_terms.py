@@ -57,6 +57,7 @@ def test_the_poisson_density_builds_nothing_square():
     assert max(var.aval.size for step in program.eqns for var in step.outvars) < 100 * 3000
 
 
+@pytest.mark.slow
 def test_directions_points_are_pairs_and_add_up():
     data = sr.read(season(), time="day", group="court", covariates=["rest"])
     options = {"drift": True, "pair_effects": True, "matched": True}
@@ -114,6 +115,7 @@ def test_arviz_compares_fits_with_and_without_a_term():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_nuts_agrees_with_laplace(options, tmp_path):
     data = sr.read(season(10, 900), time="day", group="court", covariates=["rest"])
     options = {"model": "directions", "pair_effects": False, "matched": False} | options

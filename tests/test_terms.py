@@ -67,6 +67,7 @@ def test_views_and_effects_match_the_process(name, solver):
 
 @pytest.mark.parametrize("solver", ["dense", "sparse"])
 @pytest.mark.parametrize("days", [(3, 30), (13, 14), (40, 60)])
+@pytest.mark.slow
 def test_changes_come_from_the_joint_posterior(days, solver):
     posterior = fitted("everything", solver)
     mean, covariance = process(posterior).scores(days)
@@ -77,6 +78,7 @@ def test_changes_come_from_the_joint_posterior(days, solver):
     np.testing.assert_allclose(found["sd"], sds, rtol=1e-6 if solver == "dense" else 0.15)
 
 
+@pytest.mark.slow
 def test_all_scales_maximise_the_evidence_together():
     def loss(logs):
         log_alpha, *log_sds, log_memory = logs

@@ -151,7 +151,7 @@ def sums_of_squares(columns: np.ndarray, entries: Sequence[Entry]) -> np.ndarray
     squares, step = np.empty(len(entries[0].index)), max(_CHUNK // columns.shape[1], 1)
     for start in range(0, len(squares), step):
         rows = mixed(columns, entries, slice(start, start + step))
-        squares[start : start + step] = np.einsum("ij,ij->i", rows, rows)
+        squares[start : start + step] = np.einsum("ij,ij->i", rows, rows, dtype=float)
     return squares
 
 

@@ -19,6 +19,7 @@ from srbayes._bulk import matches
 from srbayes._devices import batch_size
 from srbayes._runtime import call64, compiled, float64, progress, random_key
 from srbayes.beliefs._inverse import Inverse, mixed, sums_of_squares
+from srbayes.engine._evidence import ROUGH
 from srbayes.linalg import _noise, _solver
 from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._network import Network
@@ -78,26 +79,29 @@ class ProbedInverse(Inverse):
         self.batch, self._seed = batch_size(_BATCH), seed
 
     @cached_property
+    def _rtol(self) -> float:
+        """Of draws and probes. A residual r can hide a variance of |r|²/α in the softest modes."""
+        alpha = float(self.system.prior.alpha)
+        degree = 2 * np.asarray(self.system.stiffness).sum() / self.system.design.n_levels
+        return float(np.clip(0.01 * np.sqrt(alpha / (degree + alpha)), 1e-6, 1e-3))
+
+    @cached_property
     @float64
     def _own(self) -> Own:
         layout = self.system.design.layout
-        if self._is_vast and layout is not None and layout.ordering is None:
+        if self._is_vast and self._rtol >= ROUGH and layout is not None and layout.ordering is None:
             return self.rough_factor.inner.own  # type: ignore[union-attr]
         return _own_blocks(self.system)
 
     @float64
     def _draw(self, key: np.ndarray, starts: range, *, gaussian: bool) -> np.ndarray:
         """A batch from each start. All are sent off before any is fetched."""
-        # A residual r can hide a variance of |r|²/α in the softest modes.
-        alpha, batches = float(self.system.prior.alpha), []
-        degree = 2 * np.asarray(self.system.stiffness).sum() / self.system.design.n_levels
-        rtol = float(np.clip(0.01 * np.sqrt(alpha / (degree + alpha)), 1e-6, 1e-3))
-        rough = rtol >= 1e-4
+        rough, batches = self._rtol >= ROUGH, []
         factor = self.rough_factor if rough else self.factor
         shake = partial(_shaken, self.system, factor, self._own, gaussian=gaussian, rough=rough)
         for start in starts:
             draws = self.network.spread(np.arange(start, start + starts.step, dtype=np.int32))
-            batches.append(shake(key, draws, rtol))
+            batches.append(shake(key, draws, self._rtol))
         columns, trusted = zip(*jax.device_get(batches), strict=True)
         self.require(np.array(trusted))
         return self.network.unpad(columns[0] if len(columns) == 1 else np.hstack(columns))

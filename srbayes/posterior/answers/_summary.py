@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from srbayes._threads import in_stretches
 from srbayes.data._rows import Tally, whole_if_possible
 from srbayes.inference._state import State
 from srbayes.posterior._view import View
@@ -21,6 +22,19 @@ def _record(state: State, view: View) -> dict[str, np.ndarray]:
         tally = Tally.of(rows._replace(weights=counts), state.data.n_items)
     record = {"wins": tally.wins, "losses": tally.losses}
     return record | {"ties": tally.ties} if state.data.ties else record
+
+
+def _in_order(columns: dict[str, np.ndarray], order: np.ndarray) -> dict[str, np.ndarray]:
+    """Each value taken waits for memory, so long tables gain from threads."""
+    ordered = {name: np.empty(len(order), values.dtype) for name, values in columns.items()}
+
+    def fill(stretch: range) -> None:
+        part = slice(stretch.start, stretch.stop)
+        for name, values in columns.items():
+            ordered[name][part] = values.take(order[part])
+
+    in_stretches(fill, len(order))
+    return ordered
 
 
 def summary(
@@ -44,5 +58,4 @@ def summary(
         "component": state.belief.components.labels[scores.items],
     }
     columns |= record  # ties come last, so that the other columns keep their places
-    in_order = {name: x.take(order) for name, x in columns.items()}
-    return pd.DataFrame(in_order, scores.labels[order], copy=False)
+    return pd.DataFrame(_in_order(columns, order), scores.labels[order], copy=False)
