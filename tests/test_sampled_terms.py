@@ -110,8 +110,8 @@ def test_arviz_compares_fits_with_and_without_a_term():
     "options",
     [
         {"groups": False},
-        pytest.param({"drift": True, "groups": False}, marks=pytest.mark.slow),
-        pytest.param({"pair_effects": True, "matched": True}, marks=pytest.mark.slow),
+        {"drift": True, "groups": False},
+        {"pair_effects": True, "matched": True},
     ],
     ids=str,
 )

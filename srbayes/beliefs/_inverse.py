@@ -15,13 +15,14 @@ from jax import Array
 from srbayes._devices import batch_size
 from srbayes._errors import ConvergenceError, InputError
 from srbayes._runtime import compiled, float64
+from srbayes._threads import in_stretches
 from srbayes.linalg import _dense, _solver
 from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._network import Network
 from srbayes.linalg._noise import normal_columns
 from srbayes.linalg._system import Entry, System
 
-_CHUNK = 2**15  # values
+_CHUNK = 2**17  # values
 _LARGE_MATRIX = 1024  # unknowns; beyond this, forming all of W takes longer than most questions
 _FEW = 32  # entries for each unknown
 
@@ -148,10 +149,14 @@ def mixed(columns: np.ndarray, entries: Sequence[Entry], part: slice = slice(Non
 
 def sums_of_squares(columns: np.ndarray, entries: Sequence[Entry]) -> np.ndarray:
     """Of each row of `mixed`, a few at a time so that they stay in cache."""
-    squares, step = np.empty(len(entries[0].index)), max(_CHUNK // columns.shape[1], 1)
-    for start in range(0, len(squares), step):
-        rows = mixed(columns, entries, slice(start, start + step))
-        squares[start : start + step] = np.einsum("ij,ij->i", rows, rows, dtype=float)
+    squares = np.empty(len(entries[0].index))
+
+    def fill(stretch: range) -> None:
+        part = slice(stretch.start, stretch.stop)
+        rows = mixed(columns, entries, part)
+        squares[part] = np.einsum("ij,ij->i", rows, rows, dtype=float)
+
+    in_stretches(fill, len(squares), max(_CHUNK // columns.shape[1], 1))
     return squares
 
 

@@ -84,7 +84,7 @@ def _lay_out(ends: Ends, n_levels: int) -> tuple[Layout, Array]:
 
 
 @partial(jax.jit, static_argnames="n_levels")
-def _flood(layout: Layout, start: Array, n_levels: int) -> tuple[Array, Array]:
+def _flood(layout: Layout, start: Array, most_steps: int, n_levels: int) -> tuple[Array, Array]:
     """How many steps each item is from `start`, or −1; and how many were taken."""
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -95,7 +95,7 @@ def _flood(layout: Layout, start: Array, n_levels: int) -> tuple[Array, Array]:
 
     depths = jnp.full(n_levels, -1, jnp.int32).at[start].set(0)
     state = depths, jnp.int32(0), jnp.array(True)
-    depths, steps, _ = lax.while_loop(lambda x: x[2] & (x[1] < _MOST_LEVELS), step, state)
+    depths, steps, _ = lax.while_loop(lambda x: x[2] & (x[1] < most_steps), step, state)
     return depths, steps
 
 
@@ -110,7 +110,7 @@ def _order_along(layout: Layout, depths: Array, labels: Array) -> Array:
         around = gather(positions, layout.neighbours).sum(axis=1)
         positions = add_by_owner(layout, positions, around) / slots
     thousandths = (1000 * positions).astype(jnp.int32)
-    keys = jnp.where(depths >= 0, thousandths, 1000 * (_MOST_LEVELS + 1) + labels)
+    keys = jnp.where(depths >= 0, thousandths, thousandths.max() + 1 + labels)
     return jnp.argsort(keys).astype(jnp.int32)
 
 
@@ -132,7 +132,7 @@ def explore(
     n_levels = bucket(n_items)
     layout, bounds = _lay_out(ends, n_levels)
     hub = jnp.argmax(jnp.diff(bounds))
-    depths, steps = _flood(layout, hub, n_levels)
+    depths, steps = _flood(layout, hub, _MOST_LEVELS, n_levels)
     components = None
     if steps < _MOST_LEVELS:
         components = Components.given_one(first, second, np.asarray(depths >= 0)[:n_items])
@@ -145,7 +145,7 @@ def explore(
     elif steps <= WIDE_LEVELS:
         return layout, components
     else:
-        from_one_end, _ = _flood(layout, jnp.argmax(depths), n_levels)
+        from_one_end, _ = _flood(layout, jnp.argmax(depths), 2 * _MOST_LEVELS, n_levels)
         order = _order_along(layout, from_one_end, padded(components.labels, fill=n_items))
 
     ends, places, linked = _renumber(ends, order, count_blocks(n_items))
