@@ -13,14 +13,14 @@ def with_choix(train):
 start("cross-validation")
 data, rows = real("computer_science"), []
 for name, options, target in (
-    ("12 methods, 5 folds", {}, 30),
-    ("paper and BTL, 50 x 5 folds", {"methods": ["paper", "bradley_terry"], "repeats": 50}, 60),
+    ("12 methods, 5 folds", {}, 24),
+    ("paper and BTL, 50 x 5 folds", {"methods": ["paper", "bradley_terry"], "repeats": 50}, None),
 ):
     ours, _ = timed(lambda options=options: sr.compare(data, **options))
     theirs, _ = timed(
         lambda options=options: sr.compare(data, **options | {"methods": [with_choix]})
     )
     rows.append(
-        {"run": name, "seconds": ours, "at most": target, "times choix alone": ours / theirs}
+        {"run": name, "seconds": ours, "times choix alone": ours / theirs, "at most": target}
     )
 show(rows)

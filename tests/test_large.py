@@ -140,6 +140,15 @@ def test_searching_by_iteration_near_the_dense_limit(kind):
         np.testing.assert_allclose(table["sd"] ** 2, variances, rtol=1e-9)
 
 
+@pytest.mark.slow
+def test_iteration_finds_pair_effects_that_explain_nearly_everything():
+    """Every pair has the same result four times, so the offsets leave the rows next to no noise."""
+    found, exact = (sr.fit(network("repeats", 500), solver=s) for s in ("sparse", "dense"))
+    assert found.diagnostics["terms"] == exact.diagnostics["terms"] == ["items", "pairs"]
+    np.testing.assert_allclose(found.spreads, exact.spreads, rtol=0.05)
+    np.testing.assert_allclose(found.scores, exact.scores, atol=0.02)
+
+
 def test_exact_algebra_takes_over_if_iteration_fails(monkeypatch):
     def launch(problem, *rest, learn=_laplace.learn_scales):
         return learn(problem, *rest)._replace(converged=problem.design.dense)

@@ -81,7 +81,7 @@ def fit(
         For MCMC, rank intervals, and the estimates made on large networks.
     solver : "auto", "dense" or "sparse"
         Exact algebra, or iteration. "auto" is exact up to 2,048 items; with drift or groups,
-        up to 1,024 items and copies of them.
+        up to 1,024 items and copies of them. Above 1,024 it may learn the scales by iteration.
     mesh : jax.sharding.Mesh
         Split the rows over these devices, all on this host. Not for NUTS or Poisson.
     activity : bool
