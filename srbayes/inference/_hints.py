@@ -7,7 +7,6 @@ from scipy.special import expit
 
 from srbayes._bulk import matches
 from srbayes._errors import InputError, listing, show, warn
-from srbayes._runtime import padded
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.inference._ground import level_inverse
 from srbayes.inference._model import Model
@@ -56,7 +55,9 @@ def warn_of_item_covariates(model: Model) -> None:
     pulls = np.zeros((n_items, values.shape[1]))
     np.add.at(pulls, rows.first, weighted)
     np.subtract.at(pulls, rows.second, weighted)
-    by_item = level_inverse(model.network.of_levels(), padded(rows.weights), 0.0).solve(pulls, 1e-6)
+    by_item = level_inverse(model.network.of_levels(), model.problem.weights, 0.0).solve(
+        pulls, 1e-6
+    )
     left = 1 - np.sum(pulls * by_item, axis=0) / np.sum(weighted * values, axis=0)
     names = [model.data._covariate_names[at] for at in np.flatnonzero(left < _EXPLAINED)]
     if names:

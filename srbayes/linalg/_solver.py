@@ -111,9 +111,8 @@ def solve(
         signed = (system.stiffness * design.entries[0].value)[:, None]
         rhs = rhs[:n_levels] - inner.design.net(signed * _by_row(design, alone))
         start = None if start is None else start[:n_levels]
-        if (
-            rough
-        ):  # loose offsets leave the levels soft, and a rough goal could then miss them whole
+        # Loose offsets leave the levels soft, and a rough goal could then miss them whole.
+        if rough:
             goal = goal * jnp.minimum(inner.stiffness.sum() / system.stiffness.sum(), 1)
     if isinstance(factor.inner, Cholesky):
         solution, trusted = _dense.solve(inner.design, factor.inner, rhs), factor.inner.resolved
