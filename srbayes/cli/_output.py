@@ -13,8 +13,8 @@ from srbayes._atomic import write_atomically
 from srbayes._errors import InputError, check_choice
 from srbayes._text import printable, spreadsheet_safe
 from srbayes.cli._process import write_stdout
-from srbayes.report._html import html_page
 from srbayes.report._markdown import markdown_table
+from srbayes.report._render import html_page
 
 _DESTINATIONS = ("output", "save", "plot", "truth")
 _FORMATS = {

@@ -155,21 +155,3 @@ def _decimals(sd: float) -> int:
 
 def _rank_span(best: int, worst: int) -> str:
     return str(best) if best == worst else f"{best}–{worst}"
-
-
-def frame_cells(frame: pd.DataFrame) -> list[tuple[str, list[str]]]:
-    """Any table's headings and cells, as text."""
-    return [(printable(name), list(map(_cell, values))) for name, values in frame.items()]
-
-
-def _cell(value: Any) -> str:
-    if pd.isna(value) is True:
-        return ""
-    if isinstance(value, float):
-        return f"{value:z.3g}" if abs(value) < 100 else f"{value:.0f}"
-    return printable(value)
-
-
-def text_columns(frame: pd.DataFrame) -> list[bool]:
-    """Which columns hold words, and so line up on the left."""
-    return [not pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]

@@ -13,7 +13,8 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes._text import printable
-from srbayes.report._board import Board, Group, frame_cells, text_columns
+from srbayes.report._board import Board, Group
+from srbayes.report._cells import frame_cells, text_columns
 
 _PAGE = 200  # rows shown at a time: a browser takes seconds to lay out ten thousand
 _FOLLOWED = 5  # items in the history, before their bands hide each other
@@ -73,11 +74,6 @@ def html(
     method = "".join(f"<li>{escape(line)}</li>" for line in board.method())
     body.append(f'<h2>How it was made</h2><ul class="note">{method}</ul>')
     return _page(title, "\n".join(body), _asset("board.js"))
-
-
-def html_page(frame: pd.DataFrame, title: str) -> str:
-    """Any table, without its index, as a page."""
-    return _page(title, _plain_table(frame), "")
 
 
 def _asset(name: str) -> str:

@@ -9,7 +9,8 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes._text import printable
-from srbayes.report._board import Board, frame_cells, text_columns
+from srbayes.report._board import Board
+from srbayes.report._cells import frame_cells, text_columns
 
 # Emphasis, code, links, cells, maths, emoji and mentions; and the dot that makes www. a link.
 _MARKUP = re.compile(r"[\\`*_\[\]|~$#@{}]|:(?=\S)|(?<=www)\.", re.IGNORECASE)
