@@ -154,7 +154,7 @@ def test_codes():
     ],
 )
 def test_ordinary_layouts(text, options):
-    assert records(read(text, **options)) == CHAIN
+    assert [row[:3] for row in records(read(text, **options))] == CHAIN
 
 
 @pytest.mark.parametrize("mark", ["NA", "", "N/A", "NC/NC", "abandoned", "TBD"])
@@ -219,7 +219,8 @@ def test_totals_may_have_few_ties_and_decimal_commas():
 
 def test_totals_keep_their_details():
     text = "a,b,wins_a,wins_b,year,length / ann,bo,0.75,0.25,2001,3 / ann,bo,0,2,2002,4"
-    rows, times, _, lengths = read(text, covariates=["length"])._events(times=True, covariates=True)
+    data = read(text, covariates=["length"])
+    rows, times, _, lengths, _ = data._events(times=True, covariates=True)
     found = zip(rows.first, rows.weights, times, lengths[:, 0], strict=True)
     assert list(found) == [(0, 0.75, 2001, 3), (1, 0.25, 2001, -3), (1, 2, 2002, -4)]
 
@@ -435,7 +436,7 @@ def test_several_files(write):
         write("year;loser;winner\n2024;cy;bo", "b"),
     ]
     data = sr.read(paths)
-    assert records(data) == CHAIN and data._events(times=True).times.tolist() == [2023, 2024]
+    assert records(data) == [("ann", "bo", 1, 2023), ("bo", "cy", 1, 2024)]
     assert sr.read(iter([*paths, str(paths[0])])).total == 3
     with refuses("In '.*bad': Line 2"):
         sr.read([*paths, write("winner,loser\nann,", "bad")])

@@ -202,7 +202,11 @@ def test_progress_shows_only_on_a_terminal(terminal):
             "--listed-twice",
             "2 comparisons",
         ),
-        ("white,black,result\nann,bo,1-0\nbo,ann,1-0\n", "--first-advantage", "2 home venues"),
+        (
+            "white,black,result\nann,bo,1-0\nbo,ann,1-0\n",
+            "--first-advantage",
+            "an advantage for the first side",
+        ),
     ],
     ids=["codes", "totals", "listed twice", "first advantage"],
 )

@@ -151,10 +151,10 @@ def detailed(n_games=240):
 
 def tally(data):
     """How often each distinct comparison took place, with all its details."""
-    rows, times, groups, covariates = data._events(
-        margins=True, times=True, groups=True, covariates=True
+    rows, times, columns, covariates, _ = data._events(
+        margins=True, times=True, columns=data._groupings, covariates=True
     )
-    details = {"day": times, "judge": groups, "rest": covariates[:, 0]}
+    details = {"day": times, **columns, "rest": covariates[:, 0]}
     frame = pd.DataFrame(rows._asdict() | details)
     return frame.set_index(list(frame.columns.drop("weights")))["weights"].sort_index()
 

@@ -33,9 +33,9 @@ EVENTS = [
 
 
 def listed(data):
-    rows, times, groups, covariates = data._events(times=True, groups=True, covariates=True)
+    rows, times, kept, covariates, _ = data._events(times=True, columns=["prompt"], covariates=True)
     sides = data.labels[rows.first], data.labels[rows.second]
-    details = times, data._group_labels[groups], covariates[:, 0]
+    details = times, data._levels("prompt")[kept["prompt"]], covariates[:, 0]
     return list(zip(*sides, rows.weights, rows.lengths, *details, strict=True))
 
 
@@ -49,16 +49,16 @@ def test_rows_merge_only_where_the_chosen_details_agree():
     data = sr.read(VOTES, **OPTIONS)
     assert listed(data) == listed(sr.read(VOTES[::-1], **OPTIONS)) == EVENTS
     assert data._events().rows is data.rows() and data.rows().weights.tolist() == [3, 1]
-    assert data._events(groups=True).rows.weights.tolist() == [1, 2, 1]
+    assert data._events(columns=["prompt"]).rows.weights.tolist() == [1, 2, 1]
     assert "times, 2 groups, 1 covariate" in repr(data) and "group='prompt'" in repr(data)
-    plain = sr.read(VOTES, time=False)._events(groups=True, covariates=True)
-    assert plain.groups is None and plain.covariates.shape == (2, 0)
+    plain = sr.read(VOTES, time=False)._events(covariates=True)
+    assert not plain.columns and plain.covariates.shape == (2, 0)
 
 
 def test_details_survive_copies():
     data = sr.read(VOTES, time="date", **OPTIONS)
     header, arrays = pack(data)
-    events = data._events(times=True, groups=True, covariates=True)
+    events = data._events(times=True, columns=["prompt"], covariates=True)
     for copy in (
         pickle.loads(pickle.dumps(data)),
         unpack(json.loads(json.dumps(header)), arrays),
@@ -69,9 +69,9 @@ def test_details_survive_copies():
     ):
         assert listed(copy) == EVENTS
     assert listed(data._with_events(events.take(np.array([2])))) == EVENTS[2:]
-    assert list(sr.read(VOTES).to_frame()) == ["first", "second", "result", "count"]
+    assert list(sr.read(VOTES).to_frame()) == ["first", "second", "result", "count", "date"]
     with says("groups"), says("covariates 'length'"):
-        assert (data + sr.read(VOTES))._group_labels is None
+        assert (data + sr.read(VOTES))._groupings == ()
 
 
 @quiet
@@ -182,7 +182,7 @@ def test_a_bad_covariate_is_named(cell):
 
 def test_damaged_details_are_refused():
     header, arrays = pack(sr.read(VOTES, **OPTIONS))
-    for name in ("events/groups", "events/rows/first", "rows/second"):
+    for name in ("events/kept/0", "events/rows/first", "rows/second"):
         with pytest.raises(ValueError, match="do not match"):
             unpack(header, arrays | {name: arrays[name] + 5})
 

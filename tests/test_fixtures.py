@@ -26,7 +26,7 @@ def results():
 def test_the_unplayed_rows_of_a_results_file():
     like = results()
     found = read_fixtures(io.StringIO(RESULTS), like, times=True, unplayed_only=True)
-    assert (found.first, found.second, found.groups) == (["cy"], ["ann"], ["clay"])
+    assert (found.first, found.second, found.columns) == (["cy"], ["ann"], {"pitch": ["clay"]})
     assert (found.venues.tolist(), found.covariates.tolist()) == ([-1], [[-4]])
     assert like._clock.to_values(found.times)[0] == pd.Timestamp("2020-02-01")
     frame = pd.read_csv(io.StringIO(RESULTS)).set_axis(["x", "y", "z"])
@@ -44,7 +44,7 @@ def test_rows_keep_their_order_and_index():
         ["bo", "new", "bo"],
     )
     assert (found.venues.tolist(), found.covariates[:, 0].tolist()) == ([1, 0, 1], [1, 2, 1])
-    assert found.times is None and found.groups is None
+    assert found.times is None and not found.columns
     assert read_fixtures(frame, results(), first="away", second="home").venues.tolist() == [-1] * 3
 
 

@@ -17,7 +17,7 @@ _COLUMNS = {
     "--count": "how many times",
     "--neutral": "true where the first side was not at home",
     "--time": "dates, or numbers such as seasons",
-    "--group": "the prompt, surface, judge or behaviour",
+    "--judge": "who gave the verdict",
 }
 # Columns that are guessed from their headers, and what it means to have none.
 _GUESSED = {
@@ -47,6 +47,18 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         dest="venue",
         metavar="COLUMN",
         help="where the first side or winner played: H, N or A",
+    )
+    repeated = {
+        "--group": "the prompt, surface or behaviour",
+        "--keep": "a column to carry along for terms",
+    }
+    for flag, meaning in repeated.items():
+        add(flag, action="append", metavar="COLUMN", help=f"{meaning}; may be repeated")
+    add(
+        "--where",
+        action="append",
+        metavar="COLUMN[!]=VALUE",
+        help="keep only the rows that match; may be repeated",
     )
     add(
         "--covariate",

@@ -22,7 +22,26 @@ def read_options(arguments: Namespace) -> dict[str, Any]:
         options["codes"] = assignments("--code", options["codes"], "B=first")
     if "covariates" in options:
         options["covariates"] = _covariates(options["covariates"])
+    if "where" in options:
+        options["where"] = _conditions(options["where"])
     return options
+
+
+def _conditions(texts: list[str]) -> dict[str, Any]:
+    """A row may have any of a column's `COLUMN=VALUE`, and none of its `COLUMN!=VALUE`."""
+    wanted: dict[str, list[str]] = {}
+    unwanted: dict[str, list[str]] = {}
+    for text in texts:
+        column, sign, value = text.partition("=")
+        if not sign:
+            raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE; got {show(text)}.")
+        if column.endswith("!"):
+            unwanted.setdefault(column[:-1].strip(), []).append(value)
+        else:
+            wanted.setdefault(column.strip(), []).append(value.removeprefix("="))
+    for column in wanted.keys() & unwanted.keys():
+        raise InputError(f"--where gives {show(column)} both = and !=. One of them is enough.")
+    return wanted | {column: {"not": values} for column, values in unwanted.items()}
 
 
 def assignments(flag: str, texts: list[str], example: str) -> dict[str, str]:
@@ -74,11 +93,15 @@ def load_data(arguments: Namespace) -> sr.Comparisons:
         raise InputError(f"{path!r} is a saved posterior, where a data file is needed.")
     data = sr.read(files[0] if len(files) == 1 else files, **read_options(arguments))
     rows = data.rows()
+    hosted = rows.weights[rows.venues != 0].sum()
+    venues = counted(hosted, "home venue")
+    if data._first_advantage:
+        venues = "an advantage for the first side"
     counts = [
         counted(data.n_items, "item"),
         counted(data.total, "comparison"),
         counted(data.ties, "tie"),
-        counted(rows.weights[rows.venues != 0].sum(), "home venue"),
+        venues,
     ]
     reading = f"Read as {data._reading}" if data._reading else "Read"
     arguments.notes.append(f"{reading}: {', '.join(counts)}.")

@@ -24,7 +24,8 @@ def apply_view(posterior: sr.Posterior, arguments: Namespace) -> sr.Posterior:
 def _qualified(data: sr.Comparisons, arguments: Namespace) -> np.ndarray:
     """Which items played enough, and lately enough: up to --at's time, in --within's group."""
     dated = "at" in arguments or "active_since" in arguments
-    rows, times, groups, _ = data._events(times=dated, groups="within" in arguments)
+    events = data._events(times=dated, groups="within" in arguments)
+    rows, times, groups = events.rows, events.times, events.groups
     weights = rows.weights
     if times is not None and "at" in arguments:
         weights = np.where(times <= data._clock.to_number(arguments.at), weights, 0)

@@ -1,6 +1,6 @@
 """The one container for data: labelled items, and the comparisons between them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from srbayes._text import printable
 from srbayes.data import _limits
 from srbayes.data._events import Events, Log, joined_logs
 from srbayes.data._labels import joined
+from srbayes.data._numbers import EITHER_MARK, likely_mark, to_tally
 from srbayes.data._rows import (
     Rows,
     Tally,
@@ -55,6 +56,8 @@ class Origin:
 
     options: Mapping[str, Any] = field(default_factory=dict)  # as given to `read`, for fixtures
     assumed_venues: bool = False  # the first side was taken as the host, with no header to say so
+    roles: Mapping[str, Any] = field(default_factory=dict)  # the columns of sides and outcomes
+    separator: str = ""  # of a text file, which hints at its decimal mark
 
 
 class Comparisons:
@@ -77,7 +80,7 @@ class Comparisons:
         self._reading = reading
         self._log = Log(rows)
         self._origin = Origin()
-        self._cached_events: dict[tuple[bool, ...], Events] = {}
+        self._cached_events: dict[tuple[Any, ...], Events] = {}
 
     @property
     def n_items(self) -> int:
@@ -120,19 +123,36 @@ class Comparisons:
         *,
         margins: bool = False,
         times: bool = False,
-        groups: bool = False,
+        columns: Sequence[str] = (),
         covariates: bool = False,
+        sides: bool = False,
+        groups: bool = False,
     ) -> Events:
         """Like `rows`, but merged only where the fields that are asked for agree too."""
         rows = self.rows(margins=margins)
-        groups = groups and self._group_labels is not None
+        if groups:
+            columns = (*self._groupings[:1], *columns)
         covariates = covariates and bool(self._covariate_names)
-        if not (times or groups or covariates):
-            return Events(rows, None, None, np.empty((len(rows.first), 0)))
-        key = (margins, times, groups, covariates)
+        sides = sides and self._has_sides
+        if not (times or columns or covariates):
+            if not sides:
+                return Events(rows, None, {}, np.empty((len(rows.first), 0)))
+            log = self._log.without_details()
+        else:
+            log = self._log
+        key = (margins, times, tuple(columns), covariates, sides)
         if key not in self._cached_events:
-            self._cached_events[key] = self._log.events(*key)
+            self._cached_events[key] = log.unmerged(*key).merged()
         return self._cached_events[key]
+
+    def _source_rows(self) -> tuple[Events, np.ndarray | None]:
+        """The unmerged entries with every detail, and each one's row in the source, if known.
+
+        A row is a DataFrame's index label, or else a position from 0.
+        """
+        log = self._log
+        events = log.unmerged(self.has_margins, self._times_parse, self._kept, True, True)
+        return events, None if log.positions is None else log.positions.to_numpy()
 
     @property
     def _has_times(self) -> bool:
@@ -144,12 +164,57 @@ class Comparisons:
         return self._log.timed().parsed.clock
 
     @property
+    def _times_parse(self) -> bool:
+        """Whether there are usable times. Bad ones are an error only for what needs them."""
+        try:
+            return self._clock is not None
+        except InputError:
+            return False
+
+    @property
+    def _has_sides(self) -> bool:
+        """Whether the source listed one side first, whoever won."""
+        return self._log.has_sides
+
+    @property
+    def _kept(self) -> tuple[str, ...]:
+        """The names of the columns that were carried along, with the groupings and the judge."""
+        return tuple(self._log.kept)
+
+    @property
+    def _groupings(self) -> tuple[str, ...]:
+        return self._log.groupings
+
+    @property
+    def _judge(self) -> str | None:
+        return self._log.judge
+
+    def _levels(self, name: str) -> pd.Index:
+        """The distinct values of a kept column, which its codes refer to."""
+        return self._log.column(name).labels
+
+    def _numbers(self, name: str, values: Sequence[Any] | None = None) -> np.ndarray:
+        """Each level of a kept column as a number; or other `values` of it, such as fixtures'."""
+        levels = self._levels(name).tolist()
+        values = levels if values is None else list(values)
+        mark = self._origin.options.get("decimal")
+        if mark is None:
+            mark, doubt = likely_mark([*levels, *values], self._origin.separator)
+            if doubt is not None:
+                raise InputError(f"Column {show(name)}: the number {show(doubt)} {EITHER_MARK}.")
+        numbers = np.array([to_tally(value, mark) for value in values], float)
+        if not np.isfinite(numbers).all():
+            value = values[int(np.argmin(np.isfinite(numbers)))]
+            raise InputError(f"Column {show(name)} holds {show(value)}, not a finite number.")
+        return numbers
+
+    @property
     def _group_labels(self) -> pd.Index | None:
-        return None if self._log.groups is None else self._log.groups.labels
+        return self._levels(self._groupings[0]) if self._groupings else None
 
     @property
     def _group_name(self) -> str | None:
-        return None if self._log.groups is None else self._log.groups.name
+        return self._groupings[0] if self._groupings else None
 
     @property
     def _covariate_names(self) -> tuple[str, ...]:
@@ -201,7 +266,7 @@ class Comparisons:
         return data
 
     def _with_events(self, events: Events) -> "Comparisons":
-        """The same items, clock, group labels and covariate names, with some of these events."""
+        """The same items, clock, levels and covariate names, with some of these events."""
         data = self._with_rows(merged(events.rows))
         data._log = self._log.holding(events)
         return data
@@ -211,7 +276,7 @@ class Comparisons:
         rows = renumbered(self._rows, positions)
         data = assemble(labels, rows, has_margins=self.has_margins, reading=self._reading)
         data._origin = self._origin
-        if self._log.has_details:
+        if self._log.rows is not self._rows or self._log.has_details:
             data._log = replace(self._log, rows=renumbered(self._log.rows, positions))
         return data
 
@@ -226,13 +291,13 @@ class Comparisons:
 
         Plain wins are `winner, loser, count`. Otherwise the sides are `first, second`, with a
         `result` (1 or 0.5), or with `first_score, second_score` holding the margin and 0. A `venue`
-        column is added when there are venues. Columns that were asked for with `time=`, `group=`
-        or `covariates=` are kept, each covariate as the advantage of the side shown first.
+        column is added when there are venues. Times, groups, judges, kept columns and covariates
+        follow, each covariate as the advantage of the side shown first.
         """
         times = self._log.times
-        keep_times = times is not None and times.requested
+        keep_times = times is not None and (times.requested or self._times_parse)
         events = self._events(
-            margins=self.has_margins, times=keep_times, groups=True, covariates=True
+            margins=self.has_margins, times=keep_times, columns=self._kept, covariates=True
         )
         rows = events.rows
         names = ("first", "second") if self.ties or self.has_margins else ("winner", "loser")
@@ -247,6 +312,8 @@ class Comparisons:
             columns["venue"] = rows.venues.astype(int)
         columns["count"] = whole_if_possible(rows.weights)
         for name, values in self._log.columns(events):
+            if keep_times and name in columns and name == self._log.timed().name in self._kept:
+                continue  # a kept column that is also the time
             while name in columns:
                 name += "_"
             columns[name] = values
@@ -270,7 +337,7 @@ class Comparisons:
             options.pop("first_advantage", None)
         hosted = [part for part in (self, other) if part.has_venues]
         assumed = bool(hosted) and all(part._assumed_venues for part in hosted)
-        total._origin = Origin(options, assumed)
+        total._origin = replace(self._origin, options=options, assumed_venues=assumed)
         return total
 
     def __radd__(self, other: int) -> "Comparisons":
@@ -286,8 +353,11 @@ class Comparisons:
             facts.append("margins")
         if self._has_times:
             facts.append("times")
-        if self._group_labels is not None:
-            facts.append(counted(len(self._group_labels), "group"))
+        if self._groupings:
+            sizes = [len(self._levels(name)) for name in self._groupings]
+            facts.append(" × ".join([*map(str, sizes[:-1]), counted(sizes[-1], "group")]))
+        if self._judge is not None:
+            facts.append(counted(len(self._levels(self._judge)), "judge"))
         if self._covariate_names:
             facts.append(counted(len(self._covariate_names), "covariate"))
         reading = f"; read as {printable(self._reading)}" if self._reading else ""

@@ -1,16 +1,19 @@
-"""When each comparison took place, in which group, and with what advantages."""
+"""When each comparison took place, who was listed first, and what else its row said."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, listing, warn
+from srbayes._errors import InputError, listing, show, suggestion, warn
 from srbayes.data._labels import joined
-from srbayes.data._rows import Rows, distinct, renumbered, stacked, winner_first
+from srbayes.data._rows import Rows, distinct, make_rows, renumbered, stacked, swapped, winner_first
 from srbayes.data._times import Times
+
+BLANK = -1  # the code of an empty cell
 
 
 class Events(NamedTuple):
@@ -18,21 +21,51 @@ class Events(NamedTuple):
 
     rows: Rows  # winner first (tie: lower position first), sorted by first and then second
     times: np.ndarray | None  # days since 1970 for dates, or else the column's own numbers
-    groups: np.ndarray | None  # int32 positions in the data's group labels
+    columns: Mapping[str, np.ndarray]  # int32 positions in each column's levels, or `BLANK`
     covariates: np.ndarray  # shape (n_rows, k): the advantage of `rows.first`
+    sides: np.ndarray | None = None  # +1 where the source listed `rows.first` first, or else −1
+
+    @property
+    def groups(self) -> np.ndarray | None:
+        return next(iter(self.columns.values()), None)
 
     def take(self, selection: np.ndarray | slice) -> "Events":
         times = None if self.times is None else self.times[selection]
-        groups = None if self.groups is None else self.groups[selection]
-        return Events(self.rows.take(selection), times, groups, self.covariates[selection])
+        sides = None if self.sides is None else self.sides[selection]
+        columns = {name: codes[selection] for name, codes in self.columns.items()}
+        return Events(self.rows.take(selection), times, columns, self.covariates[selection], sides)
+
+    def details(self) -> list[np.ndarray]:
+        """Every array beside the rows, in the order in which events are sorted."""
+        arrays = (self.times, *self.columns.values(), *self.covariates.T, self.sides)
+        return [array for array in arrays if array is not None]
+
+    def merged(self) -> "Events":
+        """Add up the events that agree in every detail."""
+        totals, sample = distinct(self.rows, self.details())
+        events = self.take(sample)._replace(rows=totals)
+        for array in (events.covariates, *events.details()):
+            array.setflags(write=False)  # they are cached and shared
+        return events
 
 
-class Groups(NamedTuple):
-    """Entry e of a log is in the group `labels[codes[e]]`."""
+class Column(NamedTuple):
+    """Entry e of a log has the level `labels[codes[e]]`, unless its code is `BLANK`."""
 
     name: str
     labels: pd.Index
     codes: np.ndarray
+
+    def followed_by(self, other: "Column") -> "Column":
+        """Both columns' entries. Our levels keep their positions."""
+        labels, moved = joined(self.labels, other.labels)
+        theirs = np.append(moved, BLANK)[other.codes]
+        codes = np.concatenate([self.codes, theirs], dtype=np.int32)
+        return Column(self.name, labels.rename(self.name), codes)
+
+
+def _spelling(name: Any) -> str:
+    return re.sub(r"[\W_]", "", str(name)).casefold()
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +79,16 @@ class Log:
     rows: Rows
     picks: np.ndarray | None = None
     times: Times | None = None
-    groups: Groups | None = None
+    kept: Mapping[str, Column] = field(default_factory=dict)  # groupings and judges too
+    groupings: tuple[str, ...] = ()
+    judge: str | None = None
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    has_sides: bool = False  # whether `rows.first` was listed first, whoever won
+    positions: pd.Index | None = None  # each entry's row in the source, if that is known
 
     @property
     def has_details(self) -> bool:
-        return self.times is not None or self.groups is not None or bool(self.covariates)
+        return self.times is not None or bool(self.kept) or bool(self.covariates)
 
     def timed(self) -> Times:
         if self.times is None:
@@ -61,6 +98,23 @@ class Log:
             )
         return self.times
 
+    def find(self, name: Any) -> Column | None:
+        """A kept column. As in a header, case, spaces and underscores do not matter."""
+        if str(name) in self.kept:
+            return self.kept[str(name)]
+        alike = (column for key, column in self.kept.items() if _spelling(key) == _spelling(name))
+        return next(alike, None)
+
+    def column(self, name: Any) -> Column:
+        """`find`, where no match is an error."""
+        column = self.find(name)
+        if column is None:
+            raise InputError(
+                f"The data has no column {show(name)}: it kept {listing(self.kept) or 'none'}."
+                f"{suggestion(name, self.kept)} To keep it, read the data with keep={show(name)}."
+            )
+        return column
+
     def entries(self, margins: bool) -> Rows:
         """One row per entry."""
         rows = self.rows
@@ -68,61 +122,110 @@ class Log:
             rows = rows._replace(lengths=np.sign(rows.lengths))
         return rows if self.picks is None else rows.take(self.picks)
 
-    def events(self, margins: bool, times: bool, groups: bool, covariates: bool) -> Events:
-        """Merge the entries that agree in the chosen details."""
+    def unmerged(
+        self, margins: bool, times: bool, columns: Sequence[str], covariates: bool, sides: bool
+    ) -> Events:
+        """The entries in order, each with its winner first, and the chosen details."""
         when = self.timed().parsed.values if times else None
-        codes = self.groups.codes if groups and self.groups is not None else None
+        codes = {name: self.column(name).codes for name in columns}
         rows, flipped = winner_first(self.entries(margins))
         advantages = np.empty((len(flipped), 0))
-        if covariates:
-            advantages = np.column_stack(list(self.covariates.values()))
-            advantages = np.where(flipped[:, None], -advantages, advantages) + 0.0  # never −0
-        details = [column for column in (when, codes, *advantages.T) if column is not None]
-        totals, sample = distinct(rows, details)
-        events = Events(rows, when, codes, advantages).take(sample)._replace(rows=totals)
-        for column in (events.times, events.groups, events.covariates):
-            if column is not None:
-                column.setflags(write=False)  # they are cached and shared
-        return events
+        if covariates and self.covariates:
+            advantages = _turned(np.column_stack(list(self.covariates.values())), flipped)
+        listed = None
+        if sides and self.has_sides:
+            listed = np.where(flipped, np.int8(-1), np.int8(1))
+        return Events(rows, when, codes, advantages, listed)
+
+    def without_details(self) -> "Log":
+        """Only who was listed first and who won. Entries that are picked from a row add up."""
+        rows = self.rows
+        if self.picks is not None:
+            repeats = np.bincount(self.picks, minlength=len(rows.first))
+            rows = make_rows(rows.first, rows.second, rows.weights * repeats, *rows[3:])
+        return Log(rows, has_sides=self.has_sides)
 
     def holding(self, events: Events) -> "Log":
         """A log of `events`, with our names and labels for whichever details they have."""
-        log = Log(events.rows)
+        rows, advantages = events.rows, events.covariates
+        if events.sides is not None:
+            rows, advantages = (
+                swapped(rows, events.sides < 0),
+                _turned(advantages, events.sides < 0),
+            )
+        times = None
         if events.times is not None:
             ours = self.timed()
             times = Times.known(ours.name, ours.requested, ours.parsed.clock, events.times)
-            log = replace(log, times=times)
-        if events.groups is not None and self.groups is not None:
-            log = replace(log, groups=self.groups._replace(codes=events.groups))
-        if events.covariates.shape[1]:
-            covariates = dict(zip(self.covariates, events.covariates.T, strict=True))
-            log = replace(log, covariates=covariates)
-        return log
+        columns = [
+            self.column(name)._replace(codes=codes) for name, codes in events.columns.items()
+        ]
+        kept = {column.name: column for column in columns}
+        covariates = {}
+        if advantages.shape[1]:
+            covariates = dict(zip(self.covariates, advantages.T, strict=True))
+        return Log(
+            rows,
+            times=times,
+            kept=kept,
+            groupings=tuple(name for name in self.groupings if name in kept),
+            judge=self.judge if self.judge in kept else None,
+            covariates=covariates,
+            has_sides=events.sides is not None,
+        )
 
     def columns(self, events: Events) -> Iterator[tuple[str, Any]]:
         """The details of `events` by name, as a person would read them."""
         if events.times is not None:
             yield self.timed().name, self.timed().parsed.clock.to_values(events.times)
-        if events.groups is not None and self.groups is not None:
-            yield self.groups.name, self.groups.labels[events.groups]
-        yield from zip(self.covariates, events.covariates.T, strict=True)
+        for name, codes in events.columns.items():
+            labels = self.column(name).labels
+            if (codes == BLANK).any():
+                labels = labels.astype(object).insert(len(labels), None)
+            yield name, labels[codes]
+        if events.covariates.shape[1]:
+            yield from zip(self.covariates, events.covariates.T, strict=True)
+
+
+def _turned(advantages: np.ndarray, flipped: np.ndarray) -> np.ndarray:
+    """The other side's advantages, on the rows that are `flipped`."""
+    return np.where(flipped[:, None], -advantages, advantages) + 0.0  # never −0
+
+
+def partners(ours: Log, theirs: Log) -> dict[str, Column]:
+    """For each of our columns, theirs of that name. A lone grouping or a judge has any name."""
+    found = {name: theirs.find(name) for name in ours.kept}
+    if len(ours.groupings) == len(theirs.groupings) == 1:
+        found[ours.groupings[0]] = found[ours.groupings[0]] or theirs.kept[theirs.groupings[0]]
+    if ours.judge is not None and theirs.judge is not None:
+        found[ours.judge] = found[ours.judge] or theirs.kept[theirs.judge]
+    return {name: column for name, column in found.items() if column is not None}
+
+
+def _joined_columns(ours: Log, theirs: Log) -> dict[str, Column]:
+    shared = partners(ours, theirs)
+    for name in ours.groupings:
+        if name in shared and (shared[name].codes == BLANK).any():
+            raise InputError(f"The group {show(name)} is missing from some of the rows added.")
+    used = {column.name for column in shared.values()}
+    lone = [name for name in ours.kept if name not in shared]
+    lone += [name for name in theirs.kept if name not in used]
+    groupings = {*ours.groupings, *theirs.groupings}
+    for kind, names in (("groups", groupings), ("columns", set(lone) - groupings)):
+        if lost := [name for name in lone if name in names]:
+            warn(f"Only one of the two has the {kind} {listing(lost)}, so the sum does not.")
+    return {name: ours.kept[name].followed_by(column) for name, column in shared.items()}
 
 
 def joined_logs(ours: Log, theirs: Log, positions: np.ndarray, margins: bool) -> Log | None:
     """Both logs with the details that they share, if any. Their item i is our `positions[i]`."""
-    times = groups = None
+    times = None
     if ours.times is not None and theirs.times is not None:
         times = ours.times.followed_by(theirs.times)
     elif any(log.times is not None and log.times.requested for log in (ours, theirs)):
         warn("Only one of the two has times, so the sum has none.")
 
-    if ours.groups is not None and theirs.groups is not None:
-        labels, moved = joined(ours.groups.labels, theirs.groups.labels)
-        codes = np.concatenate([ours.groups.codes, moved[theirs.groups.codes]], dtype=np.int32)
-        groups = Groups(ours.groups.name, labels.rename(ours.groups.name), codes)
-    elif ours.groups is not None or theirs.groups is not None:
-        warn("Only one of the two has groups, so the sum has none.")
-
+    kept = _joined_columns(ours, theirs)
     covariates = {
         name: np.concatenate([values, theirs.covariates[name]])
         for name, values in ours.covariates.items()
@@ -131,7 +234,18 @@ def joined_logs(ours: Log, theirs: Log, positions: np.ndarray, margins: bool) ->
     if unshared := sorted(ours.covariates.keys() ^ theirs.covariates.keys()):
         warn(f"Only one of the two has the covariates {listing(unshared)}, so the sum does not.")
 
-    if times is None and groups is None and not covariates:
-        return None
+    total = Log(
+        ours.rows,
+        times=times,
+        kept=kept,
+        groupings=tuple(name for name in ours.groupings if name in kept),
+        judge=ours.judge if ours.judge in kept else None,
+        covariates=covariates,
+        has_sides=ours.has_sides and theirs.has_sides,
+    )
+    if not total.has_details:
+        if not total.has_sides:
+            return None
+        ours, theirs = ours.without_details(), theirs.without_details()
     rows = stacked(ours.entries(margins), renumbered(theirs.entries(margins), positions))
-    return Log(rows, None, times, groups, covariates)
+    return replace(total, rows=rows)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons, Origin
-from srbayes.data._events import Groups, Log
+from srbayes.data._events import BLANK, Column, Log
 from srbayes.data._labels import as_index
 from srbayes.data._rows import Rows, make_rows
 from srbayes.data._times import Clock, Times
@@ -52,7 +52,15 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     details: dict[str, Any] = {
         "options": {name: encode_label(value) for name, value in data._origin.options.items()},
         "assumed_venues": data._assumed_venues,
+        "roles": {role: encode_label(name) for role, name in data._origin.roles.items()},
+        "separator": data._origin.separator,
         "covariates": list(log.covariates),
+        "kept": [
+            [name, [encode_label(label) for label in column.labels.tolist()]]
+            for name, column in log.kept.items()
+        ],
+        "groupings": list(log.groupings),
+        "judge": log.judge,
     }
     header = {
         "labels": [encode_label(label) for label in data.labels.tolist()],
@@ -70,15 +78,17 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             has_times = True
         except InputError as error:  # an error only for those who use the times
             details["time"]["error"] = str(error)
-    if log.groups is not None:
-        labels = [encode_label(label) for label in log.groups.labels.tolist()]
-        details["group"] = {"name": log.groups.name, "labels": labels}
-    if has_times or log.groups is not None or log.covariates:
+    if has_times or log.kept or log.covariates or log.has_sides:
         events = data._events(
-            margins=data.has_margins, times=has_times, groups=True, covariates=True
+            margins=data.has_margins,
+            times=has_times,
+            columns=data._kept,
+            covariates=True,
+            sides=True,
         )
         arrays |= {f"events/rows/{name}": column for name, column in events.rows._asdict().items()}
-        for name in ("times", "groups", "covariates"):
+        arrays |= {f"events/kept/{at}": events.columns[name] for at, name in enumerate(log.kept)}
+        for name in ("times", "covariates", "sides"):
             if getattr(events, name) is not None:
                 arrays[f"events/{name}"] = getattr(events, name)
     return header, arrays
@@ -94,12 +104,32 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Compa
     data = Comparisons(labels, rows, has_margins=header["has_margins"], reading=header["reading"])
     if "events" in header:
         details = header["events"]
-        options = {name: decode_label(value) for name, value in details["options"].items()}
-        data._origin = Origin(options, details["assumed_venues"])
+        if "kept" not in details:
+            details, arrays = _from_format_2(details, arrays)
+        options, roles = (
+            {name: decode_label(value) for name, value in details[part].items()}
+            for part in ("options", "roles")
+        )
+        data._origin = Origin(options, details["assumed_venues"], roles, details["separator"])
         if "events/rows/first" in arrays:
             rows = _checked_rows(arrays, "events/rows", len(labels))
         data._log = _unpack_log(rows, details, arrays)
     return data
+
+
+def _from_format_2(
+    details: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> tuple[dict[str, Any], Mapping[str, np.ndarray]]:
+    """Format 2 had one grouping at most, and kept no other column."""
+    options = dict(details["options"])
+    named, kept = options.pop("group", False), {}
+    if named is not False:
+        options["group"] = [named]
+    if group := details.get("group"):
+        kept = {group["name"]: group["labels"]}
+        arrays = {**arrays, "events/kept/0": arrays["events/groups"]}
+    columns = {"kept": list(kept.items()), "groupings": list(kept), "judge": None}
+    return {**details, **columns, "options": options, "roles": {}, "separator": ""}, arrays
 
 
 def _checked_rows(arrays: Mapping[str, np.ndarray], folder: str, n_items: int) -> Rows:
@@ -117,19 +147,28 @@ def _unpack_log(rows: Rows, details: Mapping[str, Any], arrays: Mapping[str, np.
             raise ValueError(f"the {name} do not match the rows")
         return values
 
-    times = groups = None
+    times = None
     if time := details.get("time"):
         if "error" in time:
             times = Times.unreadable(time["name"], time["requested"], time["error"])
         else:
             clock = Clock(**time["clock"])
             times = Times.known(time["name"], time["requested"], clock, column("times", float))
-    if group := details.get("group"):
-        labels = as_index(map(decode_label, group["labels"])).rename(group["name"])
-        groups = Groups(group["name"], labels, column("groups", np.int32))
-        if groups.codes.min() < 0 or groups.codes.max() >= len(labels):
-            raise ValueError("the groups do not match their labels")
+    kept, groupings, judge = {}, tuple(details["groupings"]), details["judge"]
+    for at, (name, levels) in enumerate(details["kept"]):
+        labels = as_index(map(decode_label, levels)).rename(name)
+        codes = column(f"kept/{at}", np.int32)
+        least = 0 if name in groupings else BLANK
+        if codes.min() < least or codes.max() >= len(labels):
+            raise ValueError(f"the codes of {show(name)} do not match its labels")
+        kept[name] = Column(name, labels, codes)
     covariates = {}
     if names := details["covariates"]:
         covariates = dict(zip(names, column("covariates", float, len(names)).T, strict=True))
-    return Log(rows, None, times, groups, covariates)
+    log = Log(rows, None, times, kept, groupings, judge, covariates)
+    if "events/sides" not in arrays:
+        return log
+    # The rows were saved with the winner first, and a log has them as they were listed.
+    events = log.unmerged(True, False, list(kept), True, False)
+    listed = log.holding(events._replace(sides=column("sides", np.int8)))
+    return dataclasses.replace(listed, times=times)

@@ -69,14 +69,19 @@ def pair_keys(first: np.ndarray, second: np.ndarray, xp: Any = np) -> np.ndarray
     return xp.minimum(first, second).astype(np.int64) << 32 | xp.maximum(first, second)
 
 
+def swapped(rows: Rows, flip: np.ndarray) -> Rows:
+    """The same comparisons, told from the other side where `flip` is true."""
+    if not flip.any():
+        return rows
+    first, second = np.where(flip, rows.second, rows.first), np.where(flip, rows.first, rows.second)
+    lengths, venues = (np.where(flip, -column, column) + 0.0 for column in rows[3:])  # never −0
+    return Rows(first, second, rows.weights, lengths, venues)
+
+
 def winner_first(rows: Rows) -> tuple[Rows, np.ndarray]:
     """Swap the sides of each loss (a negative length) and unordered tie, and say which were."""
-    first, second, weights, lengths, venues = rows
-    flip = (lengths < 0) | ((lengths == 0) & (first > second))
-    if flip.any():
-        first, second = np.where(flip, second, first), np.where(flip, first, second)
-        lengths, venues = np.abs(lengths), np.where(flip, -venues, venues) + 0.0  # never −0
-    return Rows(first, second, weights, lengths, venues), flip
+    flip = (rows.lengths < 0) | ((rows.lengths == 0) & (rows.first > rows.second))
+    return swapped(rows, flip), flip
 
 
 def distinct(rows: Rows, details: Iterable[np.ndarray] = ()) -> tuple[Rows, np.ndarray]:

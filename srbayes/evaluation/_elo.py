@@ -51,7 +51,7 @@ def elo_log_odds(data: Comparisons, k: float = 20) -> pd.Series:
 
 
 def _play(data: Comparisons, k: float) -> _Season:
-    rows = data._log.entries(margins=False)
+    rows = data._log.entries(margins=False) if data._log.has_details else data.rows()
     repeats = np.ceil(rows.weights)
     if repeats.sum() > _MOST_GAMES:
         raise InputError(f"Elo plays comparisons one by one, and is limited to {_MOST_GAMES:,}.")

@@ -15,11 +15,8 @@ _ALWAYS_PAST = 0.5  # the share of the comparisons that a forward split never te
 
 def detailed_events(data: Comparisons) -> Events:
     """The comparisons with all that is known of them."""
-    details = {"margins": data.has_margins, "groups": True, "covariates": True}
-    try:
-        return data._events(times=data._has_times, **details)
-    except InputError:  # times that do not parse matter only to what uses them, which says so
-        return data._events(**details)
+    times = data._times_parse
+    return data._events(margins=data.has_margins, times=times, groups=True, covariates=True)
 
 
 def splits(

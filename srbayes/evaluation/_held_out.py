@@ -18,7 +18,8 @@ def winners_log_odds(posterior: Posterior, test: Comparisons) -> tuple[np.ndarra
     data = posterior.data
     dated = test._has_times and "drift" in posterior.diagnostics.get("terms", ())
     events = test._events(times=dated, groups=True, covariates=True)
-    rows, times, groups, covariates = events.take(events.rows.lengths > 0)
+    events = events.take(events.rows.lengths > 0)
+    rows, times, groups, covariates = events.rows, events.times, events.groups, events.covariates
 
     places = find(data.labels, test.labels)
     unseen = test.labels[places < 0]
@@ -35,4 +36,5 @@ def winners_log_odds(posterior: Posterior, test: Comparisons) -> tuple[np.ndarra
             advantages[:, at] = covariates[:, test._covariate_names.index(name)]
         else:
             warn(f"The test data was not read with the covariate {name!r}, so that is 0.")
-    return posterior._log_odds(Events(rows, times, groups, advantages)), rows.weights
+    columns = {} if groups is None else {data._groupings[0]: groups}
+    return posterior._log_odds(Events(rows, times, columns, advantages)), rows.weights

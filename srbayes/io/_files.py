@@ -8,7 +8,7 @@ import os
 import re
 import sys
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import IO, Any
 
 from srbayes._errors import InputError, listing, show, suggestion
@@ -122,23 +122,24 @@ def _members(raw: bytes) -> list[str]:
 def read_file(
     source: Any,
     wanted: Collection[Any],
+    usual: Mapping[str, Any],
     *,
     header: bool | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-    headed: bool = False,
 ) -> Any:
     """A `Table`, or the frame, list, matrix or graph in the file, by its content.
 
-    `headed` is `header=True` for the formats that take it, and no error for the rest.
+    `usual` holds defaults for the options, which are no error where the format does not take them.
     """
     raw = _contents(source)
+    headed = usual.get("header") if header is None else header
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     is_sparse = "format.npy" in _members(raw)
     if raw.startswith(_ZIP) and not is_sparse:
         _reject("a workbook", encoding=encoding)
-        return read_workbook(raw, wanted, headed or header, sheet)
+        return read_workbook(raw, wanted, headed, sheet or usual.get("sheet"))
     _reject("this file", sheet=sheet)
     if is_sparse or raw.startswith(b"\x93NUMPY"):
         _reject("a saved array", header=header, encoding=encoding)
@@ -147,7 +148,7 @@ def read_file(
         _reject("Parquet", header=header, encoding=encoding)
         return _binary.read_parquet(raw)
 
-    text = to_utf8(raw, encoding)
+    text = to_utf8(raw, encoding or usual.get("encoding"))
     del raw  # a long file should not be held twice
     if _json.is_json(text):
         _reject("JSON", header=header)
@@ -158,7 +159,7 @@ def read_file(
     if _graphs.is_graph(text):
         _reject("a graph", header=header)
         return _graphs.read_graph(text.decode())
-    return read_delimited(text, wanted, headed or header)
+    return read_delimited(text, wanted, headed)
 
 
 def _reject(kind: str, **options: Any) -> None:

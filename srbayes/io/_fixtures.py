@@ -6,20 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, listing, warn
+from srbayes._errors import InputError, counted, listing, show, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.io import _values
 from srbayes.io._files import is_file
+from srbayes.io._inherit import inherited
 from srbayes.io._objects import as_rows
-from srbayes.io._options import COLUMN_OPTIONS, FILE_OPTIONS, checked, opened, refusing_broken_text
+from srbayes.io._options import FILE_OPTIONS, checked, opened, refusing_broken_text
 from srbayes.io._table import Table
-from srbayes.io.layouts import _headers
+from srbayes.io._where import Sieve, matches
 from srbayes.io.layouts.rows import _details, _outcomes, _roles, _sides
-from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
-from srbayes.io.layouts.rows._sides import Roles
-
-# If the caller gives one of a set, or a column of one is absent, none of the set is inherited.
-_RIVALS = (SIDE_OPTIONS, OUTCOME_OPTIONS, ("venue", "neutral", "first_advantage"))
+from srbayes.io.layouts.rows._roles import SIDE_OPTIONS
+from srbayes.io.layouts.rows._sides import Roles, has_column, position
 
 
 class Fixtures(NamedTuple):
@@ -32,6 +30,9 @@ class Fixtures(NamedTuple):
     times: np.ndarray | None  # on the data's clock
     groups: list[Any] | None
     covariates: np.ndarray  # shape (n_rows, k), in the order of the data's covariates
+    columns: Mapping[
+        str, list[Any]
+    ]  # those of the data's kept columns that are here; None is blank
 
 
 def read_fixtures(
@@ -42,7 +43,7 @@ def read_fixtures(
     unplayed_only: bool = False,
     **columns: Any,
 ) -> Fixtures:
-    """Read two sides on each row, with their venue, group and covariates.
+    """Read two sides on each row, with their venue, covariates and kept columns.
 
     Parameters
     ----------
@@ -57,82 +58,93 @@ def read_fixtures(
     **columns
         Options of `read`, which override those of `like`.
     """
-    given, inherited = checked(columns), like._origin.options
+    given, usual = checked(columns), dict(like._origin.options)
+    if not (unplayed_only and is_file(source)):  # another file may be laid out in another way
+        usual = {option: value for option, value in usual.items() if option not in FILE_OPTIONS}
     with refusing_broken_text():
-        same_file = unplayed_only and is_file(source)
-        for_file = {
-            name: inherited[name] for name in FILE_OPTIONS if same_file and name in inherited
-        }
-        content = opened(source, for_file | given)
-        table = as_rows(content)[0]
+        table = as_rows(opened(source, given, usual))[0]
         if not len(table):
             raise InputError("The fixtures have no rows.")
-        is_frame = isinstance(source, pd.DataFrame | pd.Series)
-        index = source.index if is_frame else pd.RangeIndex(len(table))
 
-        options = _inherit(table, like, given)
+        options = inherited(table, like, given)
         details = _details.named(table, options)
+        wanted = np.ones(len(table), bool)
         if unplayed_only:
-            roles = _roles.assign_roles(table, options | {"count": False}, details.positions())
-            unplayed = _outcomes.gaps(table, roles, options.get("codes", ())).unplayed
-            if not unplayed.any():
+            roles = _roles.assign_roles(table, options | {"count": False}, details)
+            wanted = _outcomes.gaps(table, roles, options.get("codes", ())).unplayed
+            if not wanted.any():
                 raise InputError("Every row has a result, so there is nothing to forecast.")
-            table = table.keep(unplayed)
-            index = index[unplayed] if is_frame else pd.RangeIndex(len(table))
         else:
             roles = _fixture_roles(table, options, details)
+        if "where" in given:
+            wanted = wanted & Sieve().passing(table, given["where"])
+        else:
+            wanted = _like_the_results(table, wanted, options.get("where", ()), unplayed_only)
+        table = table.keep(wanted)
+        is_frame = isinstance(source, pd.DataFrame | pd.Series)
+        index = source.index[wanted] if is_frame else pd.RangeIndex(len(table))
+
         table.check_cells([roles.first, roles.second])
         first, second = table.column(roles.first), table.column(roles.second)
         _values.check_names(first)
         _values.check_names(second)
 
-        when = groups = None
+        when = None
         if times and "time" not in options:
             details.time = _details.guess_time(table, roles)
         if times and details.time is not None:
             when = _details.time_column(table, details.time, options).parse(like._clock).values
-        if details.group is not None:
-            found = _details.read_groups(table, details.group)
-            groups = found.labels[found.codes].tolist()
+        kept = _kept_cells(table, like, given)
+        groups = kept.get(like._groupings[0]) if like._groupings else None
         venues = _venues(table, roles, options)
         covariates = _covariates(table, details, like._covariate_names, options.get("decimal"))
-    return Fixtures(index, first.cells(), second.cells(), venues, when, groups, covariates)
+    return Fixtures(index, first.cells(), second.cells(), venues, when, groups, covariates, kept)
 
 
-def _inherit(table: Table, like: Comparisons, given: dict[str, Any]) -> dict[str, Any]:
-    """The caller's options, and those of the results that fit this table."""
-    spellings = set(map(_headers.phrase, table.names))
+def _like_the_results(
+    table: Table, wanted: np.ndarray, conditions: Any, same_table: bool
+) -> np.ndarray:
+    """Narrow the `wanted` rows by the results' `where`, so far as it can speak of fixtures.
 
-    def present(name: Any) -> bool:
-        return name is False or _headers.phrase(name) in spellings
+    It cannot where a cell is empty, or where no fixture passes, as with a status of "finished".
+    """
+    for name, negated, texts in conditions:
+        column = table.column(position(table, "where", name))
+        passes = matches(column, texts)[0] != negated
+        if not (wanted & passes).any():
+            continue
+        dropped = wanted & ~passes & column.each(lambda value: value is not None, bool)
+        if dropped.any() and not same_table:
+            warn(
+                f"Left out {counted(table.size_of(dropped), 'fixture')} by column {show(name)}, as "
+                "where= did among the results."
+            )
+        wanted = wanted & ~dropped
+    return wanted
 
-    options = dict(like._origin.options)
-    if like._log.times is not None and "time" not in options:
-        options["time"] = like._log.times.name
-    absent = {name for name in COLUMN_OPTIONS if name in options and not present(options[name])}
-    for rivals in _RIVALS:
-        if not {*absent, *given}.isdisjoint(rivals):
-            absent.update(rivals)
-    options = {name: value for name, value in options.items() if name not in absent}
 
-    # A covariate comes from the caller's columns, the results' columns, or a column of its name.
-    sources = {name: (name,) for name in like._covariate_names if present(name)}
-    for name, *columns in options.get("covariates", ()):
-        if name in like._covariate_names and all(map(present, columns)):
-            sources[name] = tuple(columns)
-    sources |= {name: tuple(columns) for name, *columns in given.get("covariates", ())}
-    if unknown := sources.keys() - like._covariate_names:
-        raise InputError(
-            f"The results were not read with the covariates {listing(sorted(unknown))}."
-        )
-    return options | given | {"covariates": tuple((n, *columns) for n, columns in sources.items())}
+def _kept_cells(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The cells of each kept column: from the column that the caller names, or its namesake."""
+    sources: dict[str, Any] = {name: name for name in like._kept}
+    if like._judge is not None and "judge" in given:
+        sources[like._judge] = given["judge"]
+    if like._groupings and "group" in given:
+        named = given["group"] or [False] * len(like._groupings)
+        if len(named) != len(like._groupings):
+            raise InputError(f"group= must name a column for each of {listing(like._groupings)}.")
+        sources.update(zip(like._groupings, named, strict=True))
+    return {
+        name: table.column(position(table, "keep", column)).cells()
+        for name, column in sources.items()
+        if column is not False and has_column(table, column)
+    }
 
 
 def _fixture_roles(table: Table, options: Mapping[str, Any], details: _details.Details) -> Roles:
     relevant = {
         name: options[name] for name in (*SIDE_OPTIONS, "venue", "neutral") if name in options
     }
-    request = _roles.request_of(table, relevant, details.positions())
+    request = _roles.request_of(table, relevant, details)
     roles = _sides.named_sides(table, request) or _sides.bare_sides(table, request)
     if roles is None:
         raise InputError(

@@ -7,18 +7,21 @@ from typing import Any
 from srbayes._errors import InputError, check_choice, check_flag, reject_options, show
 from srbayes.io._files import is_file, read_file
 from srbayes.io._objects import simplified
+from srbayes.io._where import checked_where
 from srbayes.io.layouts.rows._details import covariate_columns
 from srbayes.io.layouts.rows._results import checked_codes
 from srbayes.io.layouts.rows._roles import ROLE_OPTIONS
 
-COLUMN_OPTIONS = (*ROLE_OPTIONS, "time", "group")
+COLUMN_OPTIONS = (*ROLE_OPTIONS, "time", "judge")  # each names one column
+LIST_OPTIONS = ("group", "keep")  # each names any number
 FILE_OPTIONS = ("header", "sheet", "encoding")
 SOURCE_OPTIONS = (*FILE_OPTIONS, "layout", "decimal")  # these suit a matrix too
 _FLAGS = ("header", "dayfirst", "first_advantage", "listed_twice")
 OPTIONS = (
     *COLUMN_OPTIONS,
+    *LIST_OPTIONS,
     *SOURCE_OPTIONS,
-    *("items", "dayfirst", "covariates", "first_advantage", "codes", "listed_twice"),
+    *("items", "where", "dayfirst", "covariates", "first_advantage", "codes", "listed_twice"),
 )
 
 
@@ -29,6 +32,8 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
     for name, value in options.items():
         if name in COLUMN_OPTIONS and not isinstance(value, Hashable):
             raise InputError(f"{name}= takes the name of one column; got {show(value)}.")
+        if name in LIST_OPTIONS:
+            options[name] = _names(name, value)
         if name in _FLAGS:
             options[name] = check_flag(name, value if isinstance(value, Hashable) else str(value))
     if "layout" in options:
@@ -41,6 +46,8 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
         )
     if "codes" in options:
         options["codes"] = checked_codes(options["codes"])
+    if "where" in options:
+        options["where"] = checked_where(options["where"])
     for name in ("covariates", "first_advantage"):
         if options.get(name) is False:
             del options[name]
@@ -49,13 +56,32 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
     return options
 
 
-def opened(source: Any, options: Mapping[str, Any]) -> Any:
-    """What a file holds, or an object in its simplest form."""
+def _names(option: str, given: Any) -> tuple[Any, ...]:
+    """Only a list means several columns: a tuple is one name, as under a header of two levels."""
+    if given is False:
+        return ()
+    names = given if isinstance(given, list) else [given]
+    if not all(isinstance(name, Hashable) for name in names):
+        raise InputError(f"{option}= takes the name of a column, or a list; got {show(given)}.")
+    return tuple(names)
+
+
+def _columns_named(options: Mapping[str, Any]) -> list[Any]:
+    names = [options[o] for o in COLUMN_OPTIONS if options.get(o, False) is not False]
+    names += [name for option in LIST_OPTIONS for name in options.get(option, ())]
+    names += [name for name, *_ in options.get("where", ())]
+    return names + [column for _, *columns in options.get("covariates", ()) for column in columns]
+
+
+def opened(source: Any, options: Mapping[str, Any], usual: Mapping[str, Any] | None = None) -> Any:
+    """What a file holds, or an object in its simplest form.
+
+    `usual` are the options of an earlier file, which apply where this one's format takes them.
+    """
     for_files = {name: options[name] for name in FILE_OPTIONS if name in options}
     if is_file(source):
-        wanted = [options[o] for o in COLUMN_OPTIONS if options.get(o, False) is not False]
-        wanted += [column for _, *columns in options.get("covariates", ()) for column in columns]
-        source = read_file(source, wanted, **for_files)
+        usual = usual or {}
+        source = read_file(source, _columns_named({**usual, **options}), usual, **for_files)
     elif for_files:
         raise InputError("header=, sheet= and encoding= apply only to files.")
     return simplified(source)

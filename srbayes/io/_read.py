@@ -1,6 +1,8 @@
 """`srbayes.read`: tell what kind of source was given, and pass it to its reader."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,16 +11,19 @@ from scipy import sparse
 
 from srbayes._errors import InputError, listing, warn
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._events import partners
 from srbayes.data._labels import as_index, joined, warn_of_twins
 from srbayes.io._files import is_file
+from srbayes.io._inherit import for_results
 from srbayes.io._objects import as_rows, graph_table, is_graph
 from srbayes.io._options import OPTIONS, SOURCE_OPTIONS, checked, opened, refusing_broken_text
 from srbayes.io._table import Table, clean
+from srbayes.io._where import NoMatchError, Sieve
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._matrix import as_matrix, from_cells, from_matrix, same_labels
 from srbayes.io.layouts.rows._read import from_rows
 
-__all__ = ["OPTIONS", "read"]
+__all__ = ["OPTIONS", "read", "read_like"]
 
 
 def read(
@@ -32,6 +37,8 @@ def read(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     covariates: Any = None,
+    keep: Any = None,
+    where: Mapping[Any, Any] | None = None,
     first_advantage: bool = False,
     codes: Mapping[Any, str] | None = None,
     listed_twice: bool | None = None,
@@ -57,7 +64,14 @@ def read(
         - `venue`: where the first or the winner played, as H, N, A or +1, 0, −1. Or `neutral`: a
           flag, where the first is otherwise at home.
         - `time`: dates or numbers. They are parsed, and can fail, only when a fit uses them.
-        - `group`: such as a prompt, a surface or a judge.
+        - `group`: such as a prompt or a surface; or a list of such columns, which are crossed.
+        - `judge`: who gave each verdict.
+    keep
+        A column, or a list of them, to carry along for terms. They belong to the game, so unlike
+        covariates they never change sign.
+    where : dict
+        Keeps the rows that match. It maps a column to a value, to a list of values, or to
+        `{"not": values}`. Values match cells by their text, and None matches an empty cell.
     covariates
         A list of columns, each the first side's (or winner's) advantage. Or a dict from a name to
         a column, or to a pair of columns to subtract.
@@ -92,6 +106,8 @@ def read(
         decimal=decimal,
         dayfirst=dayfirst,
         covariates=covariates,
+        keep=keep,
+        where=where,
         first_advantage=first_advantage,
         codes=codes,
         listed_twice=listed_twice,
@@ -100,27 +116,97 @@ def read(
         _refuse("data that has already been read", options)
         data = source
     else:
-        if isinstance(source, Iterator) and not is_file(source):
-            source = list(source)
-        with refusing_broken_text():
-            data = _read_all(source, options) if _are_paths(source) else _read_one(source, options)
+        sieve = Sieve()
+        data = _read_all(source, lambda one: _read_one(opened(one, options), options, sieve))
+        sieve.warn_of_strangers()
         warn_of_twins(data.labels)
     return data if items is None else _with_roster(data, items)
+
+
+def read_like(source: Any, like: Comparisons, **options: Any) -> Comparisons:
+    """Read more results as `like` was read, so that they can be added to it.
+
+    Parameters
+    ----------
+    source
+        Anything that `read` takes.
+    like
+        The earlier results. Their options apply where those columns are present, and times are
+        read on their clock.
+    **options
+        Options of `read`, which override those of `like`.
+
+    Raises
+    ------
+    InputError
+        If the results lack a time, a kept column or a covariate that `like` was asked to have.
+    """
+    if isinstance(source, Comparisons):
+        data = read(source, **options)
+    else:
+        items = options.pop("items", None)
+        data = _read_all(source, partial(_read_one_like, like=like, given=checked(options)))
+        if items is not None:
+            data = _with_roster(data, items)
+
+    ours, theirs = like._log, data._log
+    shared = partners(ours, theirs)
+    lacking = [name for name in ours.kept if name not in shared]
+    lacking += [name for name in ours.covariates if name not in theirs.covariates]
+    if ours.times is not None and ours.times.requested and theirs.times is None:
+        lacking.insert(0, ours.times.name)
+    if lacking:
+        raise InputError(
+            f"The new results lack {listing(lacking)}, which the earlier ones were read with. Add "
+            "those columns, or name them with time=, group=, judge=, keep= or covariates=."
+        )
+    return data
+
+
+def _read_one_like(source: Any, like: Comparisons, given: dict[str, Any]) -> Comparisons:
+    usual = like._origin.options
+    source, options = opened(source, given, usual), given
+    is_array = isinstance(source, np.ndarray) and not source.dtype.names
+    if not (is_graph(source) or sparse.issparse(source) or (is_array and "layout" not in usual)):
+        table, surely_rows = as_rows(source)
+        options = for_results(table, like, given)
+        if surely_rows and not is_array:
+            options["layout"] = "rows"
+    data = _read_one(source, options, Sieve())
+
+    times = data._log.times
+    if times is not None and like._times_parse:  # one date may not show whether its day is first
+        parts = tuple(partial(parse, like._clock) for parse in times.parts)  # type: ignore[call-arg]
+        requested = like._log.timed().requested
+        data._log = replace(data._log, times=replace(times, parts=parts, requested=requested))
+    return data
 
 
 def _are_paths(source: Any) -> bool:
     return isinstance(source, list | tuple) and bool(source) and all(map(is_file, source))
 
 
-def _read_all(paths: Sequence[Any], options: dict[str, Any]) -> Comparisons:
-    parts = []
+def _read_all(source: Any, read_one: Callable[[Any], Comparisons]) -> Comparisons:
+    """Read one source, or add up a list of files."""
+    if isinstance(source, Iterator) and not is_file(source):
+        source = list(source)
+    with refusing_broken_text():
+        return _add_up(source, read_one) if _are_paths(source) else read_one(source)
+
+
+def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Comparisons:
+    parts, unmatched = [], []
     for path in paths:
         try:
-            parts.append(_read_one(path, options))
+            parts.append(read_one(path))
+        except NoMatchError as error:
+            unmatched.append(error)
         except InputError as error:
             if len(paths) > 1 and not isinstance(error, FileNotFoundError):
                 error.args = (f"In {str(path)!r}: {error}",)
             raise
+    if not parts:
+        raise unmatched[0]
     readings = dict.fromkeys(part._reading for part in parts)
     while len(parts) > 1:  # in pairs, so that many files are not each copied many times
         parts = [sum(parts[at + 1 : at + 2], parts[at]) for at in range(0, len(parts), 2)]
@@ -133,10 +219,12 @@ def _refuse(kind: str, options: Iterable[str]) -> None:
         raise InputError(f"The options {listing(names)} do not apply to {kind}.")
 
 
-def _read_one(source: Any, options: dict[str, Any]) -> Comparisons:
-    source = opened(source, options)
+def _read_one(source: Any, options: dict[str, Any], sieve: Sieve) -> Comparisons:
+    """Read a source that has been opened."""
+    conditions = options.get("where", ())
     if is_graph(source):
         table, nodes = graph_table(source)
+        table = table.keep(sieve.passing(table, conditions))
         data = from_rows(table, {"winner": "winner", "loser": "loser"} | options)
         return _with_roster(data, nodes)
 
@@ -164,7 +252,7 @@ def _read_one(source: Any, options: dict[str, Any]) -> Comparisons:
         matrix = as_matrix(table, layout, decimal)
         if matrix is not None:
             return matrix
-    return from_rows(table, options)
+    return from_rows(table.keep(sieve.passing(table, conditions)), options)
 
 
 def _is_matrix(frame: pd.DataFrame, layout: str | None) -> bool:

@@ -20,6 +20,12 @@ def clean(value: Any) -> Any:
     return None if missing else value
 
 
+def as_text(value: Any) -> str:
+    """A cell's tidy text, which is empty for a missing value."""
+    value = clean(value)
+    return "" if value is None else str(value)
+
+
 @dataclass(frozen=True, eq=False)
 class Places:
     """Says where a person would find each row: "line 3". Unlike a closure, it can be pickled."""
@@ -83,7 +89,7 @@ class Table:
     """Named columns, converted when first used.
 
     `named` is False when the names are only positions, and `separator` is that of a text file.
-    Each row stands for `repeats` rows of the source.
+    Each row stands for `repeats` rows of the source, and the frame's index says which it was.
     """
 
     frame: pd.DataFrame

@@ -49,7 +49,7 @@ def read_traits(traits: Any, labels: pd.Index) -> Traits:
 def _labelled_table(source: Any, labels: pd.Index) -> tuple[list[Any], Table]:
     """Each row's label, and the other columns."""
     if is_file(source):
-        source = read_file(source, (), headed=True)
+        source = read_file(source, (), {"header": True})
     source = plain(source)
     if isinstance(source, pd.Series):
         source = source.to_frame("trait" if source.name is None else source.name)

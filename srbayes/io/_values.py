@@ -1,10 +1,7 @@
 """Turn cells into numbers, names, venues and flags. A cell that makes no sense is an error."""
 
 import math
-import numbers
-import re
 from collections.abc import Callable, Iterable
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -12,13 +9,17 @@ import pandas as pd
 
 from srbayes.data import _limits
 from srbayes.data._labels import as_index, in_order
+from srbayes.data._numbers import (
+    EITHER_MARK,
+    either_number,
+    is_numeric,
+    likely_mark,
+    to_number,
+    to_tally,
+)
 from srbayes.io._table import Column, Table
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ".,"}
-_SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
 _BLANKS = {"na", "n/a", "#n/a", "nan", "null", "-", "–", "?"}
-_TRUTHS = {"true": 1.0, "false": 0.0}
 _VENUES = {"h": 1.0, "home": 1.0, "n": 0.0, "neutral": 0.0, "a": -1.0, "away": -1.0}
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai", "verdadero"), 1.0)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "falsch", "faux", "falso"), 0.0)
@@ -28,57 +29,16 @@ def _word(value: Any) -> str:
     return str(value).casefold()
 
 
-def to_number(value: Any, decimal: str = ".") -> float:
-    """A cell as a float, or NaN. The other of "." and "," may group thousands."""
-    if isinstance(value, numbers.Real | Decimal):
-        try:
-            return float(value)
-        except OverflowError:
-            return math.inf
-    if not isinstance(value, str):
-        return math.nan
-    whole, point, fraction = _SPACED.sub("", value).replace("−", "-").partition(decimal)
-    group = "," if decimal == "." else "."
-    if _GROUPED[group].fullmatch(whole):
-        whole = whole.replace(group, "")
-    elif group in whole:
-        return math.nan
-    text = whole + "." * bool(point) + fraction
-    return float(text) if _NUMBER.fullmatch(text) else math.nan
-
-
-def either_number(value: Any) -> float:
-    number = to_number(value)
-    return to_number(value, ",") if math.isnan(number) else number
-
-
-def is_numeric(value: Any) -> bool:
-    """Whether a cell is a number with either decimal mark."""
-    return not math.isnan(either_number(value))
-
-
 def decimal_mark(columns: Iterable[Column], separator: str, given: str | None) -> str:
-    """Tell 1,5 from 1.5 by the cells that can be read only one way. 1,234 alone is an error."""
+    """The mark that these columns use. 1,234 alone is an error."""
     if given is not None:
         return given
-    votes = {".": 0, ",": 0}
-    doubts = []
-    for column in columns:
-        for code, value in enumerate(column.values):
-            if isinstance(value, str) and ("," in value or "." in value):
-                readable = [mark for mark in ".," if not math.isnan(to_number(value, mark))]
-                if len(readable) == 1:
-                    votes[readable[0]] += 1
-                elif readable and ("," in value or separator == ";"):
-                    doubts.append((column, code))
-    if doubts and not any(votes.values()):
-        column, code = doubts[0]
-        column.reject(
-            column.codes == code,
-            "number",
-            "could have a decimal mark or a thousands separator: pass decimal=',' or decimal='.'",
-        )
-    return "," if votes[","] > votes["."] else "."
+    columns = list(columns)
+    mark, doubt = likely_mark((value for column in columns for value in column.values), separator)
+    if doubt is not None:
+        for column in columns:
+            column.reject(column.each(lambda value: value == doubt, bool), "number", EITHER_MARK)
+    return mark
 
 
 def counts(
@@ -96,11 +56,6 @@ def is_blank(value: Any) -> bool:
     return value is None or _word(value) in _BLANKS
 
 
-def to_tally(value: Any, decimal: str = ".") -> float:
-    """A number, where true is 1 and false is 0."""
-    return _TRUTHS.get(_word(value), to_number(value, decimal))
-
-
 def tally_or_zero(value: Any, decimal: str | None = None) -> float:
     """A tally, where an empty cell is 0. With no `decimal`, either mark will do."""
     if value is None:
@@ -111,7 +66,7 @@ def tally_or_zero(value: Any, decimal: str | None = None) -> float:
 
 
 def is_measurement(value: Any) -> bool:
-    return is_numeric(value) or _word(value) in _TRUTHS
+    return is_numeric(value) or not math.isnan(to_tally(value))
 
 
 def measurements(table: Table, position: int, decimal: str | None, role: str) -> np.ndarray:

@@ -29,7 +29,8 @@ class Games(NamedTuple):
     @classmethod
     def of(cls, events: Events) -> "Games":
         rows = events.rows
-        return cls(rows.first, rows.second, rows.venues, *events[1:])
+        details = events.times, events.groups, events.covariates
+        return cls(rows.first, rows.second, rows.venues, *details)
 
     def take(self, selection: np.ndarray | slice) -> "Games":
         columns: Any = (None if column is None else column[selection] for column in self)

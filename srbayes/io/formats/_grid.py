@@ -239,4 +239,6 @@ def finish(
         if headers.any():
             warn(f"Skipped a repeat of the header at {where(int(headers.argmax()))}.")
         unwanted |= headers
-    return table.keep(~unwanted)
+    table = table.keep(~unwanted)
+    table.frame.index = pd.RangeIndex(len(table))  # as pandas would number the rows
+    return table

@@ -150,6 +150,6 @@ def _replay(state: State, count: int, seed: int, random: np.random.Generator) ->
         first, second, *_, venues = played.rows
         new = make_rows(first, second, weights[weights > 0], outcome[weights > 0], venues)
         log: Log = data._log.holding(played._replace(rows=new))
-        details = (False, played.times is not None, played.groups is not None)
-        networks.append(plain._with_events(log.events(*details, state.options.covariates)))
+        details = (False, played.times is not None, list(played.columns), True, True)
+        networks.append(plain._with_events(log.unmerged(*details).merged()))
     return networks

@@ -1,15 +1,14 @@
-"""Read the columns that describe a comparison: its time, its group and its covariates."""
+"""Read the columns that describe a comparison: its time, covariates and kept columns."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from srbayes._errors import InputError, listing, show
-from srbayes.data._events import Groups, Log
+from srbayes.data._events import BLANK, Column, Log
 from srbayes.data._labels import as_index, in_order
-from srbayes.data._rows import Rows
 from srbayes.data._times import TimeColumn, Times
 from srbayes.io import _values
 from srbayes.io._table import Table
@@ -25,25 +24,44 @@ class Details:
     """Positions of the columns that describe a comparison. A covariate has one or two."""
 
     time: int | None
-    group: int | None
+    groups: list[int]
+    judge: int | None
+    keep: list[int]
+    filters: list[int]
     covariates: dict[str, tuple[int, ...]]
 
-    def positions(self) -> set[int]:
-        single = {at for at in (self.time, self.group) if at is not None}
-        return single.union(*self.covariates.values())
+    def aside(self) -> set[int]:
+        """The columns that have a part already."""
+        single = {at for at in (self.time, self.judge) if at is not None}
+        return single.union(self.groups, *self.covariates.values())
+
+    def carried(self) -> set[int]:
+        """The columns that may have a part too: a kept `neutral` still marks neutral ground."""
+        return {*self.keep, *self.filters}
+
+    def kept(self) -> list[int]:
+        judges = [] if self.judge is None else [self.judge]
+        return list(dict.fromkeys([*self.groups, *judges, *self.keep]))
 
 
 def named(table: Table, options: Mapping[str, Any]) -> Details:
     """The details that the user asked for."""
-    time, group = (
+    time, judge = (
         None if options.get(option, False) is False else position(table, option, options[option])
-        for option in ("time", "group")
+        for option in ("time", "judge")
     )
+    groups, keep = (
+        [position(table, option, name) for name in options.get(option, ())]
+        for option in ("group", "keep")
+    )
+    if len(set(groups)) < len(groups):
+        raise InputError(f"A grouping is given twice: {listing(options['group'])}.")
+    filters = [position(table, "where", name) for name, *_ in options.get("where", ())]
     covariates = {
         name: tuple(position(table, "covariates", column) for column in columns)
         for name, *columns in options.get("covariates", ())
     }
-    return Details(time, group, covariates)
+    return Details(time, groups, judge, keep, filters, covariates)
 
 
 def guess_time(table: Table, roles: Roles) -> int | None:
@@ -84,12 +102,13 @@ def time_column(table: Table, at: int, options: Mapping[str, Any]) -> TimeColumn
     return TimeColumn(cells, table.names[at], table.where, options.get("dayfirst"), decimal)
 
 
-def read_groups(table: Table, at: int) -> Groups:
-    column = table.column(at)
-    column.reject(column.each(lambda value: value is None, bool), "group", "")
-    labels = in_order(dict.fromkeys(column.values))
-    codes = column.each({label: code for code, label in enumerate(labels)}.__getitem__, np.int32)
-    return Groups(str(column.name), as_index(labels).rename(str(column.name)), codes)
+def _read_kept(table: Table, at: int, *, is_group: bool) -> Column:
+    column, name = table.column(at), str(table.names[at])
+    if is_group:
+        column.reject(column.each(lambda value: value is None, bool), "group", "")
+    labels = in_order(dict.fromkeys(value for value in column.values if value is not None))
+    codes = {label: code for code, label in enumerate(labels)} | {None: BLANK}
+    return Column(name, as_index(labels).rename(name), column.each(codes.__getitem__, np.int32))
 
 
 def read_covariate(table: Table, positions: tuple[int, ...], decimal: str | None) -> np.ndarray:
@@ -98,18 +117,22 @@ def read_covariate(table: Table, positions: tuple[int, ...], decimal: str | None
     return values[0] if len(values) == 1 else values[0] - values[1]
 
 
-def read_log(
-    table: Table, details: Details, options: Mapping[str, Any], rows: Rows, picks: np.ndarray | None
-) -> Log:
-    """Row r of `table` is the comparison `rows[picks[r]]`, or with no `picks`, `rows[r]`."""
-    times = groups = None
+def with_details(log: Log, table: Table, details: Details, options: Mapping[str, Any]) -> Log:
+    """Add the details from `table`, which has a row for each entry of the log."""
+    times = None
     if details.time is not None:
         column = time_column(table, details.time, options)
         times = Times(str(column.name), "time" in options, (column.parse,))
-    if details.group is not None:
-        groups = read_groups(table, details.group)
+    kept = {at: _read_kept(table, at, is_group=at in details.groups) for at in details.kept()}
     covariates = {
         name: read_covariate(table, positions, options.get("decimal"))
         for name, positions in details.covariates.items()
     }
-    return Log(rows, picks, times, groups, covariates)
+    return replace(
+        log,
+        times=times,
+        kept={column.name: column for column in kept.values()},
+        groupings=tuple(kept[at].name for at in details.groups),
+        judge=None if details.judge is None else kept[details.judge].name,
+        covariates=covariates,
+    )

@@ -8,12 +8,20 @@ import pandas as pd
 
 from srbayes._errors import InputError, listing, show, warn
 from srbayes.data._comparisons import Comparisons, Origin, assemble
+from srbayes.data._events import Log
 from srbayes.data._rows import Rows, make_rows
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts.rows import _details, _outcomes, _twice
-from srbayes.io.layouts.rows._roles import assign_roles, host, read_venues, warn_of_flags
+from srbayes.io.layouts.rows._roles import (
+    OUTCOME_OPTIONS,
+    SIDE_OPTIONS,
+    assign_roles,
+    host,
+    read_venues,
+    warn_of_flags,
+)
 from srbayes.io.layouts.rows._sides import Roles, kind_of_sides
 
 # A spreadsheet's error in these is a blank, which is skipped with a warning or means "no".
@@ -27,7 +35,7 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
         source.check_cells(range(len(source.names)))
         raise InputError("The data has no rows.")
     details = _details.named(source, options)
-    roles = assign_roles(source, options, details.positions())
+    roles = assign_roles(source, options, details)
     if options.get("first_advantage") and (roles.ranked or options.get("listed_twice")):
         raise InputError(
             "first_advantage=True needs each game once, with two sides and a result. Here "
@@ -60,20 +68,34 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
 
     reading = _reading(table, roles, details)
     data = assemble(labels, rows, has_margins=roles.first_score is not None, reading=reading)
-    taken = {*roles.used().values(), *details.positions()}
+    taken = {*roles.used().values(), *details.aside(), *details.filters}
     warn_of_flags(source, taken, ties=bool(data.ties), venues=data.has_venues or "venue" in options)
-    data._origin = Origin(options)
-    if roles.neutral is not None and "neutral" not in options and not host(table, roles):
-        data._origin = Origin(
-            {**options, "neutral": table.names[roles.neutral]}, assumed_venues=True
-        )
-    if details.positions():
-        # Rows that were left out may have any details, so they go before those are read.
-        telling = (rows.first != rows.second) & (rows.weights > 0)
-        source, picks = _sources_of(origins[telling], source, len(table), picks)
-        entries = (rows if picks is None else once).take(telling)
-        data._log = _details.read_log(source, details, options, entries, picks)
+    data._origin = _origin(table, roles, options)
+
+    # Rows that were left out may have any details, so they go before those are read.
+    entries = rows if picks is None else once
+    telling = (rows.first != rows.second) & (rows.weights > 0)
+    if not telling.all():
+        entries, origins = entries.take(telling), origins[telling]
+    used, picks = _sources_of(origins, len(table), picks)
+    has_sides = not roles.ranked and not options.get("listed_twice")
+    positions = source.frame.index[used] if source.repeats is None else None
+    data._log = Log(entries, picks, has_sides=has_sides, positions=positions)
+    if details.aside() or details.keep:
+        if not isinstance(used, slice):
+            source = source.take(used)
+        data._log = _details.with_details(data._log, source, details, options)
     return data
+
+
+def _origin(table: Table, roles: Roles, options: Mapping[str, Any]) -> Origin:
+    """What later tables need to know, to be read in the same way."""
+    settled = (*SIDE_OPTIONS, *OUTCOME_OPTIONS)
+    names = {role: table.names[at] for role, at in roles.used().items() if role in settled}
+    assumed = False
+    if roles.neutral is not None and "neutral" not in options and not host(table, roles):
+        options, assumed = {**options, "neutral": table.names[roles.neutral]}, True
+    return Origin(options, assumed, names, table.separator)
 
 
 def _comparisons(
@@ -110,23 +132,29 @@ def _dates_pair_up(source: Table, details: _details.Details) -> bool:
 
 
 def _sources_of(
-    origins: np.ndarray, source: Table, n_distinct: int, picks: np.ndarray | None
-) -> tuple[Table, np.ndarray | None]:
-    """The rows of `source` behind these distinct rows, and each one's position among them."""
+    origins: np.ndarray, n_distinct: int, picks: np.ndarray | None
+) -> tuple[np.ndarray | slice, np.ndarray | None]:
+    """The rows of the source behind these distinct rows, and each one's position among them."""
     if np.array_equal(origins, np.arange(n_distinct)):
-        return source, picks
+        return slice(None), picks
     if picks is None:
-        return source.take(origins), None
+        return origins, None
     moved = np.full(n_distinct, -1, np.int32)
     moved[origins] = np.arange(len(origins))
     picks = moved[picks]
-    return source.keep(picks >= 0), picks[picks >= 0]
+    return np.flatnonzero(picks >= 0), picks[picks >= 0]
 
 
 def _reading(table: Table, roles: Roles, details: _details.Details) -> str:
     """The options that would give this reading."""
-    used = roles.used() | {"time": details.time, "group": details.group}
+    used = roles.used() | {"time": details.time, "judge": details.judge}
     parts = [f"{role}={show(table.names[at])}" for role, at in used.items() if at is not None]
+    for option, positions in (("group", details.groups), ("keep", details.keep)):
+        names = [table.names[at] for at in positions]
+        if len(names) == 1:
+            parts.append(f"{option}={show(names[0])}")
+        elif names:
+            parts.append(f"{option}=[{listing(names)}]")
     if details.covariates:
         parts.append(f"covariates=[{listing(details.covariates)}]")
     return ", ".join(parts)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from srbayes._errors import InputError, check_choice, listing, show, warn
-from srbayes.io._table import Column, clean
+from srbayes.io._table import Column, as_text
 from srbayes.io._values import either_number, is_blank, is_numeric, to_number
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._words import CELLS, HEADERS
@@ -33,7 +33,7 @@ def checked_codes(codes: Any) -> Codes:
         )
     for meaning in codes.values():
         check_choice("meaning in codes=", meaning, _MEANINGS)
-    pairs = tuple((_text(key), meaning) for key, meaning in codes.items())
+    pairs = tuple((as_text(key), meaning) for key, meaning in codes.items())
     if len({(_spelling(key), meaning) for key, meaning in pairs}) > len(
         {_spelling(key) for key, _ in pairs}
     ):
@@ -41,14 +41,9 @@ def checked_codes(codes: Any) -> Codes:
     return pairs
 
 
-def _text(value: Any) -> str:
-    value = clean(value)
-    return "" if value is None else str(value)
-
-
 def _spelling(value: Any) -> str | float:
     """What makes two cells the same code: 1, "1" and "1.0" are."""
-    text = _text(value)
+    text = as_text(value)
     return either_number(text) if is_numeric(text) else text
 
 
@@ -56,7 +51,7 @@ def decoder(codes: Codes) -> Callable[[Any], float]:
     """A function from a cell to its sign, `SKIP` or NaN. An exact match beats another case."""
     signs = {_spelling(key): _MEANINGS[meaning] for key, meaning in codes}
     folded = {key.casefold(): _MEANINGS[meaning] for key, meaning in codes}
-    return lambda cell: signs.get(_spelling(cell), folded.get(_text(cell).casefold(), math.nan))
+    return lambda cell: signs.get(_spelling(cell), folded.get(as_text(cell).casefold(), math.nan))
 
 
 def is_tie(value: Any) -> bool:

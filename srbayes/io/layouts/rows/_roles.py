@@ -13,6 +13,7 @@ from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._words import HEADERS
 from srbayes.io.layouts.rows import _outcomes, _results
+from srbayes.io.layouts.rows._details import Details
 from srbayes.io.layouts.rows._sides import (
     Request,
     Roles,
@@ -31,7 +32,7 @@ ROLE_OPTIONS = (*SIDE_OPTIONS, *OUTCOME_OPTIONS, "count", "venue", "neutral")
 _YEARS = (1850, 2100)  # counts that all lie between these are more likely years
 
 
-def request_of(table: Table, options: Mapping[str, Any], aside: Collection[int]) -> Request:
+def request_of(table: Table, options: Mapping[str, Any], details: Details) -> Request:
     """Find the columns that `options` name, and check that they go together."""
     named = {option: name for option, name in options.items() if option in ROLE_OPTIONS}
     declined = {option for option, name in named.items() if name is False}
@@ -43,15 +44,15 @@ def request_of(table: Table, options: Mapping[str, Any], aside: Collection[int])
             raise InputError(f"{ours}= and {theirs}= go together.")
     if "venue" in given and "neutral" in given:
         raise InputError("Give venue= or neutral=, not both.")
-    request = Request(given, declined, aside, coded="codes" in options)
+    request = Request(given, declined, details.aside(), details.carried(), coded="codes" in options)
     if "first_wins" in given and (request.coded or given.keys() & {"result", "first_score"}):
         raise InputError("Give first_wins= and second_wins=, or a result or scores; not both.")
     return request
 
 
-def assign_roles(table: Table, options: Mapping[str, Any], aside: Collection[int]) -> Roles:
+def assign_roles(table: Table, options: Mapping[str, Any], details: Details) -> Roles:
     """Combine the user's `options` (a column's name, or False for none) with guesses."""
-    request = request_of(table, options, aside)
+    request = request_of(table, options, details)
     roles = named_sides(table, request)
     roles = _with_totals(table, request, roles) or roles or guess_sides(table, request)
     roles = replace(roles, **request.given)  # type: ignore[arg-type]
@@ -294,13 +295,16 @@ def _guess_count(table: Table, request: Request, roles: Roles) -> None:
         sums = sum(table.column(at).each(_values.tally_or_zero) for at in totals if at is not None)
     # Totals are counts already, unless each row has a single winner.
     if roles.count is None and (sums is None or not np.any(sums > 1)):
-        roles.count = _only(table, _free(table, request, roles, "count", HEADERS["count"]), "count")
+        found = _free(table, request, roles, "count", HEADERS["count"])
+        roles.count = _only(table, [at for at in found if at not in request.carried], "count")
     if roles.count is not None and str(table.names[roles.count]).isdigit():
         _warn_of_years(table, roles.count)
 
     taken = {*roles.used().values(), *request.aside}
     for at, name in enumerate(table.names):
         hinted = _headers.looks_like_count(name) if table.named else len(table.names) == 3
+        if at in request.carried:  # a kept `weight` may be a boxer's, and a kept `size` surely is
+            hinted = _headers.phrase(name) in HEADERS["count"]
         if not hinted or at in taken or not _mostly(table, at, _values.either_number):
             continue
         if sums is None:

@@ -53,6 +53,7 @@ class Request:
     given: dict[str, int]  # positions, by option
     declined: Collection[str]  # options that were set to False
     aside: Collection[int]  # columns of details, which are not guessed to be anything else
+    carried: Collection[int] = ()  # kept or filtered on, and guessed only from a telling header
     coded: bool = False  # whether there are codes=, and so a result column
 
     @property
@@ -73,6 +74,10 @@ def position(table: Table, option: str, name: Any) -> int:
         f"No column {show(name)} (for {option}).{suggestion(name, table.names)} "
         f"The columns are {listing(table.names, 60)}."
     )
+
+
+def has_column(table: Table, name: Any) -> bool:
+    return _headers.phrase(name) in map(_headers.phrase, table.names)
 
 
 def ask(table: Table, problem: str) -> NoReturn:
@@ -134,7 +139,7 @@ def _candidates(table: Table, taken: Collection[int]) -> tuple[list[Sides], list
 
 
 def _spare(table: Table, request: Request) -> list[int]:
-    taken = {*request.given.values(), *request.aside}
+    taken = {*request.given.values(), *request.aside, *request.carried}
     return [
         at
         for at, name in enumerate(table.names)

@@ -1,0 +1,68 @@
+"""Which options of data that has been read apply to another table: new results, or fixtures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from srbayes._errors import InputError, listing
+from srbayes.data._comparisons import Comparisons
+from srbayes.io._options import COLUMN_OPTIONS, FILE_OPTIONS
+from srbayes.io._table import Table
+from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
+from srbayes.io.layouts.rows._sides import has_column
+
+# If the caller gives one of a set, or a column of one is absent, none of the set is inherited.
+_RIVALS = (SIDE_OPTIONS, OUTCOME_OPTIONS, ("venue", "neutral", "first_advantage"))
+
+
+def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The caller's options, and those of `like` that fit this table."""
+    options = {o: value for o, value in like._origin.options.items() if o not in FILE_OPTIONS}
+    if like._log.times is not None and "time" not in options:
+        options["time"] = like._log.times.name
+    absent = {
+        option
+        for option in COLUMN_OPTIONS
+        if options.get(option, False) is not False and not has_column(table, options[option])
+    }
+    for rivals in _RIVALS:
+        if not {*absent, *given}.isdisjoint(rivals):
+            absent.update(rivals)
+    options = {option: value for option, value in options.items() if option not in absent}
+
+    for option in ("group", "keep"):
+        options[option] = tuple(name for name in options.get(option, ()) if has_column(table, name))
+    options["where"] = tuple(
+        condition for condition in options.get("where", ()) if has_column(table, condition[0])
+    )
+    options |= {**given, "covariates": _covariates(table, like, given)}
+    return {option: value for option, value in options.items() if value != ()}
+
+
+def _covariates(table: Table, like: Comparisons, given: Mapping[str, Any]) -> tuple[Any, ...]:
+    """Each comes from the caller's columns, the results' columns, or a column of its name."""
+    names = like._covariate_names
+    sources = {name: (name,) for name in names if has_column(table, name)}
+    for name, *columns in like._origin.options.get("covariates", ()):
+        if name in names and all(has_column(table, column) for column in columns):
+            sources[name] = tuple(columns)
+    sources |= {name: tuple(columns) for name, *columns in given.get("covariates", ())}
+    if unknown := sources.keys() - names:
+        raise InputError(
+            f"The results were not read with the covariates {listing(sorted(unknown))}."
+        )
+    return tuple((name, *sources[name]) for name in names if name in sources)
+
+
+def for_results(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict[str, Any]:
+    """`inherited`, for a table that says who won.
+
+    A few rows show less than many did, so where the header is the same, nothing is guessed anew.
+    """
+    options, roles = inherited(table, like, given), like._origin.roles
+    if not all(has_column(table, name) for name in roles.values()):
+        for option in (*SIDE_OPTIONS, *OUTCOME_OPTIONS, "codes", "listed_twice"):
+            if option not in given:
+                options.pop(option, None)
+    elif table.named and given.keys().isdisjoint({*SIDE_OPTIONS, *OUTCOME_OPTIONS}):
+        options = {o: value for o, value in options.items() if o not in SIDE_OPTIONS} | dict(roles)
+    return options
