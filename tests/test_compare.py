@@ -126,6 +126,11 @@ def test_thirteen_real_networks(data_folder):
     [
         ({"methods": ["pagerrank"]}, "Did you mean 'pagerank'"),
         ({"methods": ["paper", "paper"]}, "Two methods"),
+        ({"methods": {"mine": {"drfit": True}}}, "'mine'.*Did you mean 'drift'"),
+        ({"methods": {"mine": {"model": "sprigns"}}}, "'mine'.*Did you mean 'springs'"),
+        ({"methods": [{"drift": True}]}, "'drift=True'.*time="),
+        ({"methods": {"drift": True}}, "'drift' is an option of fit"),
+        ({"split": "judges"}, "judge="),
         ({"folds": 1}, "folds"),
         ({"folds": 500}, "fewer folds"),
         ({"split": "pair"}, "Did you mean 'pairs'"),
@@ -213,6 +218,83 @@ def test_elos_slope_is_the_one_that_best_predicted_its_own_past():
     found = result.trials.query("method == 'elo'")["log_loss"].iloc[1]
     assert found == pytest.approx(loss(slope, leads[start:]), abs=1e-3)
     assert "from its past" in repr(result)
+
+
+def votes(n_games=200):
+    random = np.random.default_rng(0)
+    games = league(5, n_games).set_axis(np.arange(n_games) * 3 + 7)
+    for name, levels in {"surface": "ab", "ball": "xy", "wind": "pq", "who": "klmn"}.items():
+        games[name] = random.choice(list(levels), n_games)
+    games.loc[games.index[::9], "who"] = None
+    games["count"] = random.integers(1, 4, n_games)
+    return games, sr.read(games, group=["surface", "ball"], keep="wind", judge="who")
+
+
+@pytest.mark.parametrize("split", ["pairs", "comparisons", "groups", "judges"])
+def test_folds_keep_columns_groupings_judges_and_sides(split):
+    def listed(data):
+        events = data._events(margins=True, columns=data._kept, sides=True)
+        return np.column_stack([*events.rows, *events.details()])
+
+    _, data = votes()
+    for train, test in splits(data, 2, split, np.random.default_rng(0)):
+        assert (train._groupings, train._judge) == (("surface", "ball"), "who")
+        np.testing.assert_array_equal(listed(train + test), listed(data))
+        if split == "judges":
+            ours, theirs = (set(part.to_frame()["who"].dropna()) for part in (train, test))
+            assert ours and theirs and not ours & theirs
+
+
+@pytest.mark.parametrize("split", ["pairs", "comparisons"])
+def test_predictions_say_which_row_each_is(split):
+    games = votes(600)[0].drop(columns=["surface", "ball", "wind"])
+    result = sr.compare(sr.read(games, keep="who"), methods="colley", folds=3, split=split)
+    found, decided = result.predictions, games.query("home_score != away_score")
+    assert found.groupby("row")["count"].sum().to_dict() == decided["count"].to_dict()
+    source = games.loc[found["row"]]
+    hosts_won = source["home_score"] > source["away_score"]
+    assert list(found["winner"]) == list(source["home"].where(hosts_won, source["away"]))
+    assert list(found["who"].fillna("")) == list(source["who"].fillna(""))
+    for fold, part in found.groupby("fold"):
+        loss = np.average(-np.log(part["probability"]), weights=part["count"])
+        assert loss == pytest.approx(result.trials["log_loss"][fold])
+    assert "row" not in sr.compare(WINS, methods="colley", folds=2).predictions
+
+
+def test_options_are_a_method_and_ties_are_scored_apart():
+    games, fits = league(), []
+
+    def by_hand(train):
+        fits.append(sr.fit(train, home_advantage=False))
+        return fits[-1]
+
+    methods = {"options": {"home_advantage": False, "method": None}, "by hand": by_hand}
+    result = sr.compare(games, methods=methods, folds=2)
+    assert np.abs(result.table[["log_loss_diff", "outcome_log_loss_diff"]]).max(axis=None) < 1e-12
+    _, test = next(splits(sr.read(games), 2, "pairs", np.random.default_rng(0)))
+    held_out = games.loc[test._source_rows()[1]]
+    chances = fits[0].forecast(held_out)[["win", "tie", "loss"]].to_numpy()
+    happened = 1 - np.sign(held_out["home_score"] - held_out["away_score"])
+    expected = -np.log(chances[np.arange(len(chances)), happened]).mean()
+    assert result.trials["outcome_log_loss"][0] == pytest.approx(expected)
+    assert "outcome_log_loss" in repr(result)
+
+
+def test_outcomes_for_plain_scores_and_for_rare_ties():
+    games = league(6, 100).assign(neutral=True)
+    result = sr.compare(games, methods={"flat": lambda train: np.zeros(6)}, folds=2)
+    train, test = next(splits(sr.read(games), 2, "pairs", np.random.default_rng(0)))
+    tie, share = (train.ties + 0.5) / (train.total + 1), test.ties / test.total
+    expected = -share * np.log(tie) - (1 - share) * np.log((1 - tie) / 2)
+    assert result.trials["outcome_log_loss"][0] == pytest.approx(expected)
+
+    wins = games.query("home_score != away_score")
+    result = sr.compare(wins, methods=["springs", "colley"], folds=2)
+    np.testing.assert_allclose(result.table["outcome_log_loss"], result.table["log_loss"])
+    assert "outcome_log_loss" not in repr(result)
+    one_tie = pd.concat([wins, games.drop(wins.index).head(1)])
+    table = sr.compare(one_tie, methods=["springs", "colley"], folds=2).table
+    assert np.isfinite(table["outcome_log_loss"]).all()
 
 
 def test_times_that_do_not_parse_matter_only_going_forward():

@@ -27,11 +27,14 @@ from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._describe import direction_metrics
 from srbayes.evaluation._folds import SPLITS, splits
-from srbayes.evaluation._methods import Fold, Method, forecast, resolve_methods
+from srbayes.evaluation._forecasts import forecast
+from srbayes.evaluation._methods import Fold, Method, Recipe, resolve_methods
+from srbayes.evaluation._sources import describe_rows
 from srbayes.io._read import read
 from srbayes.posterior._display import html_block
 
 _METRICS = ["log_loss", "sigma_a", "sigma_b"]
+_OUTCOMES = "outcome_log_loss"  # its columns come last, where they move no others
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +49,15 @@ class CrossValidation:
         `_se`, and a paired difference from the best method, `_diff`, with `_diff_se`. `win_share`
         is the share of trials with the lowest log-loss, `seconds` the time in all, and `failures`
         the trials that raised. A method with failures has no means: they would cover other folds.
+        `outcome_log_loss` scores win, tie or loss over every comparison, and has its own `_se`,
+        `_diff` and `_diff_se`.
     trials
-        A row per `method`, `repeat` and `fold`, with the three measures, `seconds` and any `error`.
+        A row per `method`, `repeat` and `fold`, with the four measures, `seconds` and any `error`.
     predictions
         From the first repeat: each `method`'s `probability` for the side that won, and the `count`.
+        Then which comparison it was: its `fold`; its `row`, where the data is one table of
+        comparisons (a DataFrame's index label, or else a position from 0); the `winner` and the
+        `loser`; and any time and kept columns. Ties are left out.
     notes
         Each method's errors and warnings, such as how it treated ties.
     split
@@ -78,6 +86,8 @@ class CrossValidation:
             "win_share",
             "seconds",
         ]
+        if (self.trials[_OUTCOMES] - self.trials["log_loss"]).abs().max() > 1e-9:  # ties
+            columns.insert(4, _OUTCOMES)
         if self.table["failures"].any():
             columns.append("failures")
         table = self.table[columns].round(4).round({"win_share": 2, "seconds": 1})
@@ -110,28 +120,35 @@ def compare(
     """Find which ranking method best predicts held-out winners.
 
     Every method is fitted, and has its slope fitted, on the training folds alone. Ties inform the
-    fits but are not scored.
+    fits, and are scored only in `outcome_log_loss`.
 
     Parameters
     ----------
     data
         Anything `srbayes.read` takes.
     methods
-        A list of names and functions, or a dict of them by the name to report. The default, which
-        the name "default" also stands for, is "springs", "directions", "paper" (α = 0 with a fitted
-        β) and the paper's rivals in `srbayes.baselines`. A forward split adds "elo",
+        A list of names, functions and dicts of `fit` options, or a dict of them by the name to
+        report, such as `{"still": {}, "moving": {"drift": True}}`. The default, which the name
+        "default" also stands for, is "springs", "directions", "paper" (α = 0 with a fitted β) and
+        the paper's rivals in `srbayes.baselines`. A forward split adds "elo",
         "springs_drift" and "directions_drift". Also known are "poisson", "springs_margins" and
         "bradley_terry_unscaled" (no fitted slope). A function takes the training `Comparisons`,
-        and returns scores or a `Posterior`, which is given each held-out comparison's venue,
-        covariates, group and time.
+        and returns scores or a `Posterior`. A posterior is given each held-out comparison's venue,
+        covariates, time, groups, judge and kept columns.
     folds, repeats
         The data is split into `folds` parts, `repeats` times over.
-    split : "pairs", "comparisons", "groups" or "forward"
-        Hold out all that passed between a pair, as the paper does; single comparisons; or whole
-        groups. "forward" cuts the later half of dated comparisons into `folds` stretches, and
-        predicts each from everything before it.
+    split : "pairs", "comparisons", "groups", "judges" or "forward"
+        Hold out all that passed between a pair, as the paper does; single comparisons; whole
+        groups, of the first grouping; or all of a judge's votes. "forward" cuts the later half of
+        dated comparisons into `folds` stretches, and predicts each from everything before it.
     seed
         For the folds, and the methods that draw random numbers.
+
+    Raises
+    ------
+    InputError
+        For options of `fit` that do not suit the data. A method that fails in any other way is
+        reported, with a warning.
     """
     folds, repeats = check_integer("folds", folds, 2), check_integer("repeats", repeats, 1)
     check_choice("split", split, SPLITS)
@@ -152,11 +169,13 @@ def compare(
                         "A test fold holds only ties, which cannot be scored. Use fewer folds."
                     )
                 fold = Fold(train, test if split == "pairs" else None, seed)
+                described = describe_rows(test) if repeat == 0 else None
                 for name, method in chosen.items():
-                    result, held_out, said = _trial(method, fold, test)
+                    result, held_out, said = _trial(method, fold, test, data)
                     trials.append({"method": name, "repeat": repeat, "fold": number} | result)
-                    if repeat == 0:
-                        predictions.append(held_out.assign(method=name))
+                    if described is not None:
+                        held_out.insert(0, "method", name)
+                        predictions.append(held_out.assign(fold=number).join(described))
                     warned[name] += said
                     bar.update()
     frame = pd.DataFrame(trials)
@@ -164,7 +183,7 @@ def compare(
     return CrossValidation(
         _tabulate(frame, overlap=0 if split == "forward" else 1 / (folds - 1)),
         frame,
-        pd.concat(predictions, ignore_index=True)[["method", "probability", "count"]],
+        pd.concat(predictions, ignore_index=True),
         _notes(frame, warned),
         split,
     )
@@ -202,19 +221,23 @@ def _notes(trials: pd.DataFrame, warned: dict[str, list[Warning]]) -> dict[str, 
 
 
 def _trial(
-    method: Method, fold: Fold, test: Comparisons
+    method: Method, fold: Fold, test: Comparisons, whole: Comparisons
 ) -> tuple[dict[str, Any], pd.DataFrame, list[Warning]]:
     """One method's measures on one fold, its predictions, and its warnings."""
-    result: dict[str, Any] = dict.fromkeys(_METRICS, np.nan) | {"error": None}
+    result: dict[str, Any] = dict.fromkeys(_METRICS, np.nan)
+    result |= {"error": None, "seconds": np.nan, _OUTCOMES: np.nan}
     held_out = pd.DataFrame({"probability": [], "count": []})
     started = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SrbayesWarning)
         try:
-            logits, counts, gaps, pair_logits = forecast(method(fold), fold.train, test)
+            found = forecast(method(fold), fold.train, test)
         except Exception as error:  # any method may fail, a user's included; the rest go on
+            if isinstance(method, Recipe) and isinstance(error, InputError):
+                method.check(whole)
             result["error"] = f"{type(error).__name__}: {error}"
         else:
+            logits, counts, gaps, pair_logits, result[_OUTCOMES] = found
             result["log_loss"] = np.average(np.logaddexp(0, -logits), weights=counts)
             result["sigma_a"] = direction_metrics(pair_logits, test._pairs)[1]
             result["sigma_b"] = direction_metrics(gaps, test._pairs)[2]
@@ -236,25 +259,36 @@ def _tabulate(trials: pd.DataFrame, overlap: float) -> pd.DataFrame:
     by_method = trials.groupby("method", sort=False)
     failures = by_method["error"].count()
 
+    def by_trial(metric: str) -> pd.DataFrame:
+        values = trials.pivot(index=["repeat", "fold"], columns="method", values=metric)
+        values.loc[:, failures[failures > 0].index] = np.nan
+        return values
+
+    columns: dict[str, pd.Series] = {}
+    for metric in _METRICS:
+        columns |= _means(metric, by_trial(metric), overlap)
+    losses = by_trial("log_loss")
+    winners = losses.le(losses.min(axis=1) + 1e-12, axis=0)
+    columns["win_share"] = winners.div(winners.sum(axis=1), axis=0).mean()
+    columns |= {"seconds": by_method["seconds"].sum(), "failures": failures}
+    columns |= _means(_OUTCOMES, by_trial(_OUTCOMES), overlap)
+    return pd.DataFrame(columns).rename_axis("method").sort_values("log_loss", kind="stable")
+
+
+def _means(metric: str, values: pd.DataFrame, overlap: float) -> dict[str, pd.Series]:
+    """Each method's mean and its paired difference from the best, with their standard errors."""
+
     def standard_error(values: pd.DataFrame) -> pd.Series:
         # Training sets overlap, so trials are correlated and more repeats cannot drive the error
         # to zero. This is Nadeau and Bengio's correction.
         return values.std() * np.sqrt(1 / values.count() + overlap)
 
-    columns: dict[str, pd.Series] = {}
-    for metric in _METRICS:
-        values = trials.pivot(index=["repeat", "fold"], columns="method", values=metric)
-        values.loc[:, failures[failures > 0].index] = np.nan
-        means = values.mean()
-        best = means.sort_values(ascending=metric == "log_loss").index[0]
-        differences = values.sub(values[best], axis=0)
-        columns |= {metric: means, f"{metric}_se": standard_error(values)}
-        columns |= {
-            f"{metric}_diff": differences.mean(),
-            f"{metric}_diff_se": standard_error(differences),
-        }
-        if metric == "log_loss":
-            winners = values.le(values.min(axis=1) + 1e-12, axis=0)
-            shares = winners.div(winners.sum(axis=1), axis=0).mean()
-    columns |= {"win_share": shares, "seconds": by_method["seconds"].sum(), "failures": failures}
-    return pd.DataFrame(columns).rename_axis("method").sort_values("log_loss", kind="stable")
+    means = values.mean()
+    best = means.sort_values(ascending=metric.endswith("log_loss")).index[0]
+    differences = values.sub(values[best], axis=0)
+    return {
+        metric: means,
+        f"{metric}_se": standard_error(values),
+        f"{metric}_diff": differences.mean(),
+        f"{metric}_diff_se": standard_error(differences),
+    }

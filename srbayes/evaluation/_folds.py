@@ -6,23 +6,29 @@ import numpy as np
 
 from srbayes._errors import InputError, counted
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._events import Events
+from srbayes.data._events import BLANK, Events
 from srbayes.data._rows import Rows, pair_keys, whole_if_possible
+from srbayes.evaluation._sources import Sources
 
-SPLITS = ("pairs", "comparisons", "groups", "forward")
+SPLITS = ("pairs", "comparisons", "groups", "judges", "forward")
 _ALWAYS_PAST = 0.5  # the share of the comparisons that a forward split never tests on
 
 
 def detailed_events(data: Comparisons) -> Events:
     """The comparisons with all that is known of them."""
-    times = data._times_parse
-    return data._events(margins=data.has_margins, times=times, groups=True, covariates=True)
+    return data._events(
+        margins=data.has_margins,
+        times=data._times_parse,
+        columns=data._kept,
+        covariates=True,
+        sides=True,
+    )
 
 
 def splits(
     data: Comparisons, folds: int, split: str, random: np.random.Generator
 ) -> Iterator[tuple[Comparisons, Comparisons]]:
-    """One round of (training, test) sets."""
+    """One round of (training, test) sets. A test set knows its rows, if the data does."""
     if split == "forward":
         data._events(times=True)  # raises, with the cause, if there are no usable times
     events = detailed_events(data)
@@ -36,10 +42,12 @@ def splits(
     elif split == "comparisons":
         shares = ((weights - test, test) for test in _dealt(events.rows, folds, random, aside))
     else:
-        fold = _whole_units(events, folds, split, random)
+        fold = _whole_units(data, events, folds, split, random)
         shares = ((weights * (fold != at), weights * (fold == at)) for at in range(folds))
+    sources = Sources(data, events) if Sources.are_known(data, events) else None
     for train, test in shares:
-        yield _part(data, events, train, aside), _part(data, events, test, aside)
+        training, testing = _part(data, events, train, aside), _part(data, events, test, aside)
+        yield training, testing if sources is None else sources.take(test)
 
 
 def _part(
@@ -52,15 +60,23 @@ def _part(
     return data._with_events(weighted.take(kept))
 
 
-def _whole_units(events: Events, folds: int, split: str, random: np.random.Generator) -> np.ndarray:
-    """Each event's fold, where a pair or a group stays together."""
+def _whole_units(
+    data: Comparisons, events: Events, folds: int, split: str, random: np.random.Generator
+) -> np.ndarray:
+    """Each event's fold, where a pair, a group or a judge's votes stay together."""
     if split == "pairs":
         keys = pair_keys(events.rows.first, events.rows.second)
         units, remedy = "pairs that met", ", or split='comparisons' if pairs met many times"
-    elif events.groups is not None:
-        keys, units, remedy = events.groups, "groups", ""
+    elif split == "groups":
+        if not data._groupings:
+            raise InputError("split='groups' needs groups. Name their column with group=.")
+        keys, units, remedy = events.columns[data._groupings[0]], "groups", ""
     else:
-        raise InputError("split='groups' needs groups. Name their column with group=.")
+        if data._judge is None:
+            raise InputError("split='judges' needs judges. Name their column with judge=.")
+        judges = events.columns[data._judge]
+        keys = np.where(judges == BLANK, -1 - np.arange(len(judges)), judges)  # each on its own
+        units, remedy = "judges", ""
     distinct, unit = np.unique(keys, return_inverse=True)
     if len(distinct) < folds:
         raise InputError(

@@ -4,37 +4,54 @@ import numpy as np
 
 from srbayes._errors import counted, listing, warn
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._events import Events
+from srbayes.data._events import BLANK, Events, partners
 from srbayes.data._labels import find
 from srbayes.posterior._posterior import Posterior
+from srbayes.posterior.answers import _predict, _requests
+from srbayes.terms._loadings import Games
 
 
-def winners_log_odds(posterior: Posterior, test: Comparisons) -> tuple[np.ndarray, np.ndarray]:
-    """The log-odds given to the winner of each comparison that had one, and its count.
+def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
+    """`test`'s entries in order, winners first, numbered as in the data that was fitted.
 
-    Each is predicted with its own venue, time, group and covariates. Items, groups and covariates
-    are matched by name, so `test` may have been read on its own.
+    Items, levels and covariates are matched by name, so `test` may have been read on its own.
     """
     data = posterior.data
     dated = test._has_times and "drift" in posterior.diagnostics.get("terms", ())
-    events = test._events(times=dated, groups=True, covariates=True)
-    events = events.take(events.rows.lengths > 0)
-    rows, times, groups, covariates = events.rows, events.times, events.groups, events.covariates
+    events = test._log.unmerged(False, dated, (), True, True)
 
     places = find(data.labels, test.labels)
     unseen = test.labels[places < 0]
     if len(unseen):
         warn(f"{counted(len(unseen), 'unseen item')} took the prior: {listing(unseen, 3)}.")
-    rows = rows._replace(first=places[rows.first], second=places[rows.second])
-    if groups is None or data._group_labels is None:
-        groups = None
-    else:
-        groups = find(data._group_labels, test._group_labels)[groups]
+    rows = events.rows._replace(first=places[events.rows.first], second=places[events.rows.second])
+
+    theirs, columns = partners(data._log, test._log), {}
+    for name in dict.fromkeys((*data._groupings, *data._kept)):
+        if name in theirs:
+            levels = np.append(find(data._levels(name), theirs[name].labels), BLANK)
+            columns[name] = levels[theirs[name].codes]
+        else:
+            columns[name] = np.full(len(rows.first), BLANK)
+
     advantages = np.zeros((len(rows.first), len(data._covariate_names)))
     for at, name in enumerate(data._covariate_names):
         if name in test._covariate_names:
-            advantages[:, at] = covariates[:, test._covariate_names.index(name)]
+            advantages[:, at] = events.covariates[:, test._covariate_names.index(name)]
         else:
             warn(f"The test data was not read with the covariate {name!r}, so that is 0.")
-    columns = {} if groups is None else {data._groupings[0]: groups}
-    return posterior._log_odds(Events(rows, times, columns, advantages)), rows.weights
+    return Events(rows, events.times, columns, advantages, events.sides)
+
+
+def winners_log_odds(posterior: Posterior, test: Comparisons) -> tuple[np.ndarray, np.ndarray]:
+    """The log-odds given to the winner of each comparison that had one, and its count."""
+    events = as_known_to(posterior, test)
+    events = events.take(events.rows.lengths > 0)
+    return posterior._log_odds(events), events.rows.weights
+
+
+def outcome_chances(posterior: Posterior, events: Events) -> np.ndarray:
+    """The probability given to what happened in each event: a win, or a tie."""
+    games = _requests.in_view(Games.of(events), posterior._view)
+    win, tie, _ = _predict.outcome_chances(posterior._state, games).T
+    return np.asarray(np.where(events.rows.lengths > 0, win, tie))

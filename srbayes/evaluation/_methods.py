@@ -1,20 +1,18 @@
-"""The methods that can be compared, and how any one's output becomes held-out predictions."""
+"""The methods that can be compared: by name, as functions, or as options of `fit`."""
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, check_choice, show
+from srbayes._errors import InputError, check_choice, reject_options, show
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._labels import find
-from srbayes.data._simulate import as_scores
 from srbayes.evaluation import _elo, _ordinal, _ratings
-from srbayes.evaluation._held_out import winners_log_odds
-from srbayes.inference._beta import aligned_scores, choose_beta
 from srbayes.inference._ground import ground_state
-from srbayes.posterior._fit import fit_with
+from srbayes.posterior._fit import OPTIONS, fit_with
 from srbayes.posterior._posterior import Posterior
 
 
@@ -81,8 +79,42 @@ _ALL = (
 )
 
 
+class Recipe:
+    """A method given as options of `fit`."""
+
+    def __init__(self, name: str, options: Mapping[str, Any]) -> None:
+        self._name, self._suits_the_data = name, False
+        self._options = {option: value for option, value in options.items() if value is not None}
+        with self._named_errors():
+            reject_options(options, OPTIONS)
+
+    def __call__(self, fold: Fold) -> Posterior:
+        return fit_with(fold.train, {"seed": fold.seed} | self._options, fold.hidden)
+
+    def check(self, data: Comparisons) -> None:
+        """After a trial has failed: raise if the options are at fault, and not the fold."""
+        if self._suits_the_data:
+            return
+        with self._named_errors(), warnings.catch_warnings(action="ignore"):
+            fit_with(data, self._options)
+        self._suits_the_data = True
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"In the method {show(self._name)}: {error}") from error
+
+
+def _name_of(method: Any) -> str:
+    if isinstance(method, Mapping):
+        return ", ".join(f"{option}={show(value)}" for option, value in method.items()) or "fit"
+    return getattr(method, "__name__", str(method))
+
+
 def resolve_methods(methods: Any, split: str) -> dict[str, Method]:
-    """From names and functions, in a list or keyed by the name to report."""
+    """From names, functions and dicts of options, in a list or keyed by the name to report."""
     defaults = DEFAULTS | DATED if split == "forward" else DEFAULTS
     if methods is None:
         return dict(defaults)
@@ -91,52 +123,26 @@ def resolve_methods(methods: Any, split: str) -> dict[str, Method]:
     else:
         listed = [methods] if isinstance(methods, str) or callable(methods) else list(methods)
         listed = [one for given in listed for one in (defaults if given == "default" else [given])]
-        named = [(getattr(method, "__name__", str(method)), method) for method in listed]
+        named = [(_name_of(method), method) for method in listed]
     resolved: dict[str, Method] = {}
     for name, method in named:
         if name in resolved:
             raise InputError(f"Two methods are called {show(name)}. Pass a dict to name them.")
-        if not callable(method):
-            check_choice("method", method, _ALL)
-        resolved[name] = _plain(method) if callable(method) else _ALL[method]
+        resolved[name] = _resolve(name, method)
     if not resolved:
         raise InputError("methods is empty.")
     return resolved
 
 
-def _scores(output: Any, train: Comparisons) -> np.ndarray:
-    """Scores in the data's order. An item with no training comparisons gets the others' mean."""
-    seen = np.bincount(np.concatenate(train.rows()[:2]), minlength=train.n_items) > 0
-    if hasattr(output, "keys"):
-        given = as_scores(output.dropna() if isinstance(output, pd.Series) else output)
-        absent = train.labels[~seen & (find(given.index, train.labels) < 0)]
-        output = pd.concat([given, pd.Series(0.0, absent)]) if len(absent) else given
-    scores = aligned_scores(train, output)
-    return np.where(seen, scores, scores[seen].mean())
-
-
-class Forecast(NamedTuple):
-    logits: np.ndarray  # the log-odds given to the winner of each test comparison that has one
-    counts: np.ndarray  # how many times that comparison took place
-    gaps: np.ndarray  # for each test pair, the difference in score
-    pair_logits: np.ndarray  # and its log-odds, to be judged by σ_a
-
-
-def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
-    """Turn what a method returned into predictions. Every slope is fitted on `train`."""
-    scores = _scores(output.scores if isinstance(output, Posterior | LogOdds) else output, train)
-
-    def slope(objective: str) -> float:
-        if isinstance(output, LogOdds):
-            return 1.0
-        pairs = train._pairs
-        return 2 * choose_beta(scores[pairs.first] - scores[pairs.second], pairs, objective)
-
-    if isinstance(output, Posterior):
-        logits, counts = winners_log_odds(output, test)
-    else:
-        rows = test.rows().take(test.rows().lengths > 0)
-        logits = slope("likelihood") * (scores[rows.first] - scores[rows.second])
-        counts = rows.weights
-    gaps = scores[test._pairs.first] - scores[test._pairs.second]
-    return Forecast(logits, counts, gaps, slope("accuracy") * gaps)
+def _resolve(name: str, method: Any) -> Method:
+    if isinstance(method, Mapping):
+        return Recipe(name, method)
+    if callable(method):
+        return _plain(method)
+    if name in OPTIONS and not isinstance(method, str):
+        raise InputError(
+            f"{show(name)} is an option of fit, where a method's name should be. Write "
+            f"methods={{'my model': {{{show(name)}: {show(method)}}}}}."
+        )
+    check_choice("method", method, _ALL)
+    return _ALL[method]
