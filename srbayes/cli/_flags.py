@@ -3,11 +3,20 @@
 from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Callable
 
-_COLUMNS = {
-    "--winner": "who won",
+# Each of these may be repeated, and then gives `read` a list.
+_SEVERAL = {
+    "--winner": "who won; repeat it for each member of a team",
     "--loser": "who lost",
     "--first": "one side",
     "--second": "the other side",
+    "--contest": "on an entrant's row, the race, game or ballot; may be repeated",
+    "--item": "the entrant; repeat it for each role, as for a driver and a car",
+}
+_COLUMNS = {
+    "--place": "the entrant's place, where lower is better",
+    "--score": "the entrant's score, where higher is better",
+    "--team": "joins entrants into a side, within one contest",
+    "--share": "a member's part in its team, such as minutes played",
     "--result": "the winner's name, a side, 1/0/0.5, 1-0 or tie",
     "--first-score": "the first side's score",
     "--second-score": "the second side's score",
@@ -26,7 +35,11 @@ _GUESSED = {
     "neutral": "use no column to mark neutral venues",
     "ties": "use no column as a number of ties",
     "time": "use no column as the time",
+    "team": "use no column to join entrants into teams",
+    "contest": "the whole table is one contest",
 }
+# Keywords of `read` that are stored under another name. `predict --venue` has "place".
+DESTS = {"place": "place_column"}
 
 
 def _number_or_word(text: str) -> float | str:
@@ -40,8 +53,11 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
     add = parser.add_argument_group(
         "reading (usual layouts need none; unnamed columns count from 0)"
     ).add_argument
+    for flag, meaning in _SEVERAL.items():
+        add(flag, action="append", metavar="COLUMN", help=meaning)
     for flag, meaning in _COLUMNS.items():
-        add(flag, metavar="COLUMN", help=meaning)
+        add(flag, dest=DESTS.get(flag[2:]), metavar="COLUMN", help=meaning)
+    add("--unplaced", choices=["skip", "last"], help="for an entrant with no place, such as DNF")
     add(
         *venue_flags or ("--venue", "--venue-column"),
         dest="venue",
@@ -86,7 +102,11 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         add(flag, action=BooleanOptionalAction, help=meaning)
     if roster:
         add("--items", nargs="+", metavar="NAME", help="items to keep even with no comparisons")
-    add("--layout", choices=["rows", "matrix"], help="where the file could be either")
+    add(
+        "--layout",
+        choices=["rows", "matrix", "rankings", "scores"],
+        help="rankings: a row lists items, best first; scores: each item has a column",
+    )
     add("--sheet", help="a workbook's sheet")
     add("--encoding", help="the text encoding")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
@@ -138,7 +158,7 @@ def add_view(parser: ArgumentParser) -> None:
 
 def flag_for(keyword: str, value: object = True) -> str:
     """The flag that sets one of the library's keywords."""
-    words = keyword.removeprefix("fit_").replace("_", "-")
+    words = keyword.removeprefix("fit_").removesuffix("_column").replace("_", "-")
     if value is False:
         return f"--no-{words}"
     if (keyword, value) == ("margins", "auto"):

@@ -6,7 +6,7 @@ from typing import Any
 
 import srbayes as sr
 from srbayes._errors import InputError, counted, show, warn
-from srbayes.cli._flags import FITTING, READING, flag_for
+from srbayes.cli._flags import DESTS, FITTING, READING, flag_for
 from srbayes.inference._hints import plainly_drifts
 from srbayes.posterior._storage import is_saved
 
@@ -18,6 +18,9 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 def read_options(arguments: Namespace) -> dict[str, Any]:
     options = given(arguments, *READING)
+    for keyword, dest in DESTS.items():
+        if dest in options:
+            options[keyword] = options.pop(dest)
     if "codes" in options:
         options["codes"] = assignments("--code", options["codes"], "B=first")
     if "covariates" in options:
@@ -92,17 +95,12 @@ def load_data(arguments: Namespace) -> sr.Comparisons:
     for path in filter(is_posterior, files):
         raise InputError(f"{path!r} is a saved posterior, where a data file is needed.")
     data = sr.read(files[0] if len(files) == 1 else files, **read_options(arguments))
-    rows = data.rows()
-    hosted = rows.weights[rows.venues != 0].sum()
-    venues = counted(hosted, "home venue")
+    counts = [*data._counts(), counted(data.ties, "tie")]
     if data._first_advantage:
-        venues = "an advantage for the first side"
-    counts = [
-        counted(data.n_items, "item"),
-        counted(data.total, "comparison"),
-        counted(data.ties, "tie"),
-        venues,
-    ]
+        counts.append("an advantage for the first side")
+    elif data._contests is None:
+        rows = data.rows()
+        counts.append(counted(rows.weights[rows.venues != 0].sum(), "home venue"))
     reading = f"Read as {data._reading}" if data._reading else "Read"
     arguments.notes.append(f"{reading}: {', '.join(counts)}.")
     return data

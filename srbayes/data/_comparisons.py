@@ -12,6 +12,7 @@ from scipy import sparse
 from srbayes._errors import InputError, counted, show, warn
 from srbayes._text import printable
 from srbayes.data import _limits
+from srbayes.data._contests import Contests
 from srbayes.data._events import Events, Log, joined_logs
 from srbayes.data._labels import joined
 from srbayes.data._numbers import EITHER_MARK, likely_mark, to_tally
@@ -70,6 +71,8 @@ class Comparisons:
     has_margins : bool
         Whether the source gave scores, so that `margins=True` can be used.
     """
+
+    _contests: Contests | None = None  # races, rankings and teams have these, and no rows
 
     def __init__(
         self, labels: pd.Index, rows: Rows, *, has_margins: bool = False, reading: str = ""
@@ -209,6 +212,16 @@ class Comparisons:
         return numbers
 
     @property
+    def _role_names(self) -> tuple[str, ...]:
+        """The columns that the items came from, if each entrant had a row."""
+        return tuple(map(str, self._origin.options.get("item", ("item",))))
+
+    @property
+    def _rosters(self) -> list[pd.Index]:
+        """The labels of each role's items, as the source spelt them."""
+        return [self.labels]
+
+    @property
     def _group_labels(self) -> pd.Index | None:
         return self._levels(self._groupings[0]) if self._groupings else None
 
@@ -293,11 +306,11 @@ class Comparisons:
         `result` (1 or 0.5), or with `first_score, second_score` holding the margin and 0. A `venue`
         column is added when there are venues. Times, groups, judges, kept columns and covariates
         follow, each covariate as the advantage of the side shown first.
+
+        Races, rankings and teams get a row for each entrant, with its `contest` and its `place`.
         """
-        times = self._log.times
-        keep_times = times is not None and (times.requested or self._times_parse)
         events = self._events(
-            margins=self.has_margins, times=keep_times, columns=self._kept, covariates=True
+            margins=self.has_margins, times=self._shows_times, columns=self._kept, covariates=True
         )
         rows = events.rows
         names = ("first", "second") if self.ties or self.has_margins else ("winner", "loser")
@@ -311,9 +324,20 @@ class Comparisons:
         if self.has_venues:
             columns["venue"] = rows.venues.astype(int)
         columns["count"] = whole_if_possible(rows.weights)
-        for name, values in self._log.columns(events):
-            if keep_times and name in columns and name == self._log.timed().name in self._kept:
-                continue  # a kept column that is also the time
+        return self._frame(list(columns.items()), events)
+
+    @property
+    def _shows_times(self) -> bool:
+        times = self._log.times
+        return times is not None and (times.requested or self._times_parse)
+
+    def _frame(self, outcomes: list[tuple[str, Any]], events: Events) -> pd.DataFrame:
+        """These columns and then the details of `events`, each under a name of its own."""
+        details = list(self._log.columns(events))
+        if events.times is not None and self._log.timed().name in self._kept:
+            details[1:] = [pair for pair in details[1:] if pair[0] != self._log.timed().name]
+        columns: dict[str, Any] = {}
+        for name, values in (*outcomes, *details):
             while name in columns:
                 name += "_"
             columns[name] = values
@@ -322,15 +346,11 @@ class Comparisons:
     def __add__(self, other: "Comparisons") -> "Comparisons":
         if not isinstance(other, Comparisons):
             return NotImplemented
-        margins = self.has_margins and other.has_margins
         if self.has_margins != other.has_margins:
             warn("Only one of the two has scores, so the sum keeps results but no margins.")
         if self.has_venues != other.has_venues:
             warn("Only one of the two has home games, so the other's count as neutral.")
-        labels, positions = joined(self.labels, other.labels)
-        theirs = renumbered(other.rows(margins=margins), positions)
-        total = assemble(labels, stacked(self.rows(margins=margins), theirs), has_margins=margins)
-        total._log = joined_logs(self._log, other._log, positions, margins) or total._log
+        total = self._joined(other)
         # Fixtures follow the first's options, but an edge for the first side must hold in both.
         options = dict(self._origin.options)
         if not other._first_advantage:
@@ -340,11 +360,27 @@ class Comparisons:
         total._origin = replace(self._origin, options=options, assumed_venues=assumed)
         return total
 
+    def _joined(self, other: "Comparisons") -> "Comparisons":
+        if other._contests is not None:
+            from srbayes.data._contest_data import as_contests  # which builds on this class
+
+            return as_contests(self)._joined(other)
+        margins = self.has_margins and other.has_margins
+        labels, positions = joined(self.labels, other.labels)
+        theirs = renumbered(other.rows(margins=margins), positions)
+        total = assemble(labels, stacked(self.rows(margins=margins), theirs), has_margins=margins)
+        total._log = joined_logs(self._log, other._log, positions, margins) or total._log
+        return total
+
     def __radd__(self, other: int) -> "Comparisons":
         return self if other == 0 else NotImplemented  # so that sum() works
 
+    def _counts(self) -> list[str]:
+        """How much data there is, in words."""
+        return [counted(self.n_items, "item"), counted(self.total, "comparison")]
+
     def __repr__(self) -> str:
-        facts = [counted(self.n_items, "item"), counted(self.total, "comparison")]
+        facts = self._counts()
         if self.ties:
             facts.append(counted(self.ties, "tie"))
         if self.has_venues:

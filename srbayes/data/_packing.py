@@ -11,6 +11,8 @@ import pandas as pd
 
 from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons, Origin
+from srbayes.data._contest_data import ContestData
+from srbayes.data._contests import NO_DETAILS, Contests, ranked_anew
 from srbayes.data._events import BLANK, Column, Log
 from srbayes.data._labels import as_index
 from srbayes.data._rows import Rows, make_rows
@@ -22,6 +24,9 @@ _TAGGED: dict[str, Any] = {
     "date": (datetime.date, datetime.date.fromisoformat),
     "uuid": (uuid.UUID, uuid.UUID),
 }
+_CONTEST_ARRAYS: dict[str, Any] = dict.fromkeys(("starts", "member_starts"), np.int64)
+_CONTEST_ARRAYS |= dict.fromkeys(("places", "items", "roles"), np.int32)
+_CONTEST_ARRAYS |= dict.fromkeys(("weights", "venues", "shares"), float)
 
 
 def encode_label(label: Any) -> Any:
@@ -68,8 +73,6 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "reading": data._reading,
         "events": details,
     }
-    arrays = {f"rows/{name}": column for name, column in data._rows._asdict().items()}
-
     has_times = False
     if log.times is not None:
         details["time"] = {"name": log.times.name, "requested": log.times.requested}
@@ -78,6 +81,11 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             has_times = True
         except InputError as error:  # an error only for those who use the times
             details["time"]["error"] = str(error)
+    if data._contests is not None:
+        header["contests"], arrays = _pack_contests(data._contests, has_times)
+        return header, arrays
+
+    arrays = {f"rows/{name}": column for name, column in data._rows._asdict().items()}
     if has_times or log.kept or log.covariates or log.has_sides:
         events = data._events(
             margins=data.has_margins,
@@ -94,27 +102,88 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     return header, arrays
 
 
+def _pack_contests(
+    contests: Contests, has_times: bool
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    names = [encode_label(name if _can_encode(name) else str(name)) for name in contests.names]
+    arrays = {f"contests/{name}": getattr(contests, name) for name in _CONTEST_ARRAYS}
+    arrays |= {f"events/kept/{at}": codes for at, codes in enumerate(contests.columns.values())}
+    arrays["events/covariates"] = contests.covariates
+    if has_times:
+        arrays["events/times"] = contests.times
+    if contests.scores is not None:
+        arrays["contests/scores"] = contests.scores
+    return {"names": names, "roles": list(contests.role_names)}, arrays
+
+
+def _can_encode(label: Any) -> bool:
+    try:
+        encode_label(label)
+    except InputError:
+        return False
+    return True
+
+
 def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Comparisons:
     """Undo `pack`, ignoring other keys. Damage raises a `ValueError` or a `KeyError`."""
-    ours = [array for name, array in arrays.items() if name.startswith(("rows/", "events/"))]
+    folders = ("rows/", "events/", "contests/")
+    ours = [array for name, array in arrays.items() if name.startswith(folders)]
     if not all(np.isfinite(array).all() for array in ours):
         raise ValueError("a value is not finite")
     labels = as_index(map(decode_label, header["labels"]))
+    if "contests" in header:
+        contests = _checked_contests(header, arrays, len(labels))
+        return ContestData(labels, contests, _origin(header["events"]), header["reading"])
     rows = _checked_rows(arrays, "rows", len(labels))
     data = Comparisons(labels, rows, has_margins=header["has_margins"], reading=header["reading"])
     if "events" in header:
         details = header["events"]
         if "kept" not in details:
             details, arrays = _from_format_2(details, arrays)
-        options, roles = (
-            {name: decode_label(value) for name, value in details[part].items()}
-            for part in ("options", "roles")
-        )
-        data._origin = Origin(options, details["assumed_venues"], roles, details["separator"])
+        data._origin = _origin(details)
         if "events/rows/first" in arrays:
             rows = _checked_rows(arrays, "events/rows", len(labels))
-        data._log = _unpack_log(rows, details, arrays)
+        data._log = _unpack_log(rows, details, arrays, len(rows.first), len(rows.first))
     return data
+
+
+def _origin(details: Mapping[str, Any]) -> Origin:
+    options, roles = (
+        {name: decode_label(value) for name, value in details[part].items()}
+        for part in ("options", "roles")
+    )
+    return Origin(options, details["assumed_venues"], roles, details["separator"])
+
+
+def _checked_contests(
+    header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], n_items: int
+) -> Contests:
+    """Compiled code trusts these, so they are checked before it sees them."""
+    parts = {name: np.asarray(arrays[f"contests/{name}"], t) for name, t in _CONTEST_ARRAYS.items()}
+    found = Contests(
+        names=as_index(map(decode_label, header["contests"]["names"])).rename(None),
+        role_names=tuple(header["contests"]["roles"]),
+        scores=np.asarray(arrays["contests/scores"], float) if header["has_margins"] else None,
+        **parts,  # type: ignore[arg-type]
+    )
+    n_contests, n_sides, n_members = found.n_contests, found.n_sides, len(found.items)
+    shaped = [
+        *((found.starts, n_contests + 1), (found.names, n_contests), (found.roles, n_items)),
+        *((found.member_starts, n_sides + 1), (found.venues, n_sides), (found.shares, n_members)),
+        (found.venues if found.scores is None else found.scores, n_sides),
+    ]
+    if any(array.shape != (length,) for array, length in shaped) or not n_members:
+        raise ValueError("the contests' arrays do not match each other")
+    for starts, least, end in ((found.starts, 2, n_sides), (found.member_starts, 1, n_members)):
+        if starts[0] != 0 or starts[-1] != end or np.diff(starts).min() < least:
+            raise ValueError("the contests do not match their sides")
+    if not np.array_equal(ranked_anew(found.starts, found.places), found.places):
+        raise ValueError("the places are out of order")
+    for codes, size in ((found.items, n_items), (found.roles, len(found.role_names))):
+        if codes.min() < 0 or codes.max() >= size:
+            raise ValueError("the contests do not match the labels")
+    details = _unpack_log(NO_DETAILS.rows, header["events"], arrays, n_contests, n_sides)
+    return dataclasses.replace(found, details=details)
 
 
 def _from_format_2(
@@ -140,10 +209,16 @@ def _checked_rows(arrays: Mapping[str, np.ndarray], folder: str, n_items: int) -
     return rows
 
 
-def _unpack_log(rows: Rows, details: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Log:
-    def column(name: str, dtype: type, *width: int) -> np.ndarray:
+def _unpack_log(
+    rows: Rows,
+    details: Mapping[str, Any],
+    arrays: Mapping[str, np.ndarray],
+    n_entries: int,
+    n_with_covariates: int,
+) -> Log:
+    def column(name: str, dtype: type, *shape: int) -> np.ndarray:
         values: np.ndarray = np.asarray(arrays[f"events/{name}"], dtype)
-        if values.shape != (len(rows.first), *width):
+        if values.shape != (shape or (n_entries,)):
             raise ValueError(f"the {name} do not match the rows")
         return values
 
@@ -164,7 +239,8 @@ def _unpack_log(rows: Rows, details: Mapping[str, Any], arrays: Mapping[str, np.
         kept[name] = Column(name, labels, codes)
     covariates = {}
     if names := details["covariates"]:
-        covariates = dict(zip(names, column("covariates", float, len(names)).T, strict=True))
+        values = column("covariates", float, n_with_covariates, len(names))
+        covariates = dict(zip(names, values.T, strict=True))
     log = Log(rows, None, times, kept, groupings, judge, covariates)
     if "events/sides" not in arrays:
         return log

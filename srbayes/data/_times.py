@@ -106,6 +106,11 @@ def _refuse(message: str) -> NoReturn:
     raise InputError(message)
 
 
+def _picked(times: "Times", chosen: np.ndarray, *like: Clock) -> Parsed:
+    clock, values = (times.on(*like) if like else times).parsed
+    return Parsed(clock, values[chosen])
+
+
 @dataclass(frozen=True, eq=False)
 class Times:
     """One time per entry of a log. Each part parses one source's, and can be pickled."""
@@ -122,6 +127,15 @@ class Times:
     def unreadable(cls, name: str, requested: bool, message: str) -> "Times":
         """Times that failed to parse before they were saved, and fail alike when used."""
         return cls(name, requested, (partial(_refuse, message),))
+
+    def on(self, clock: Clock) -> "Times":
+        """Times that have just been read, parsed as those of earlier data were."""
+        parts = tuple(partial(parse, clock) for parse in self.parts)  # type: ignore[call-arg]
+        return replace(self, parts=parts)
+
+    def take(self, chosen: np.ndarray) -> "Times":
+        """Some entries. The whole column still settles how they are read."""
+        return replace(self, parts=(partial(_picked, self, chosen),))
 
     def followed_by(self, other: "Times") -> "Times":
         requested = self.requested or other.requested

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from srbayes._errors import InputError, listing, show, suggestion
 from srbayes.data import _limits
-from srbayes.io.formats import _binary, _graphs, _json, _pgn
+from srbayes.io.formats import _binary, _graphs, _json, _pgn, _preflib
 from srbayes.io.formats._delimited import read_delimited, to_utf8
 from srbayes.io.formats._workbook import read_workbook
 
@@ -127,10 +127,12 @@ def read_file(
     header: bool | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    layout: str | None = None,
 ) -> Any:
     """A `Table`, or the frame, list, matrix or graph in the file, by its content.
 
     `usual` holds defaults for the options, which are no error where the format does not take them.
+    `layout` helps to find the header. It may also be "entries", for entrants with no places.
     """
     raw = _contents(source)
     headed = usual.get("header") if header is None else header
@@ -139,7 +141,7 @@ def read_file(
     is_sparse = "format.npy" in _members(raw)
     if raw.startswith(_ZIP) and not is_sparse:
         _reject("a workbook", encoding=encoding)
-        return read_workbook(raw, wanted, headed, sheet or usual.get("sheet"))
+        return read_workbook(raw, wanted, headed, sheet or usual.get("sheet"), layout)
     _reject("this file", sheet=sheet)
     if is_sparse or raw.startswith(b"\x93NUMPY"):
         _reject("a saved array", header=header, encoding=encoding)
@@ -152,14 +154,17 @@ def read_file(
     del raw  # a long file should not be held twice
     if _json.is_json(text):
         _reject("JSON", header=header)
-        return _json.read_json(text.decode(), wanted)
+        return _json.read_json(text.decode(), wanted, layout)
     if _pgn.is_pgn(text):
         _reject("PGN", header=header)
         return _pgn.read_pgn(text.decode(), wanted)
     if _graphs.is_graph(text):
         _reject("a graph", header=header)
         return _graphs.read_graph(text.decode())
-    return read_delimited(text, wanted, headed)
+    if _preflib.is_preflib(text):
+        _reject("PrefLib", header=header)
+        return _preflib.Ballots(text.decode())
+    return read_delimited(text, wanted, headed, layout)
 
 
 def _reject(kind: str, **options: Any) -> None:

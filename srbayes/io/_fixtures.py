@@ -58,47 +58,85 @@ def read_fixtures(
     **columns
         Options of `read`, which override those of `like`.
     """
-    given, usual = checked(columns), dict(like._origin.options)
+    given = checked(columns)
+    with refusing_broken_text():
+        table = fixtures_table(source, like, given, unplayed_only)
+        options = inherited(table, like, given)
+        wanted, fixtures = fixtures_in(table, like, options, given, times, unplayed_only)
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return fixtures._replace(index=source.index[wanted])
+    return fixtures
+
+
+def fixtures_table(
+    source: Any,
+    like: Comparisons,
+    given: Mapping[str, Any],
+    unplayed_only: bool,
+    layout: str | None = None,
+) -> Table:
+    """Open a source of fixtures or entries."""
+    usual = dict(like._origin.options)
     if not (unplayed_only and is_file(source)):  # another file may be laid out in another way
         usual = {option: value for option, value in usual.items() if option not in FILE_OPTIONS}
-    with refusing_broken_text():
-        table = as_rows(opened(source, given, usual))[0]
-        if not len(table):
-            raise InputError("The fixtures have no rows.")
+    table = as_rows(opened(source, given, usual | {"layout": layout}))[0]
+    if not len(table):
+        raise InputError("The fixtures have no rows.")
+    return table
 
-        options = inherited(table, like, given)
-        details = _details.named(table, options)
-        wanted = np.ones(len(table), bool)
-        if unplayed_only:
-            roles = _roles.assign_roles(table, options | {"count": False}, details)
-            wanted = _outcomes.gaps(table, roles, options.get("codes", ())).unplayed
-            if not wanted.any():
-                raise InputError("Every row has a result, so there is nothing to forecast.")
-        else:
-            roles = _fixture_roles(table, options, details)
-        if "where" in given:
-            wanted = wanted & Sieve().passing(table, given["where"])
-        else:
-            wanted = _like_the_results(table, wanted, options.get("where", ()), unplayed_only)
-        table = table.keep(wanted)
-        is_frame = isinstance(source, pd.DataFrame | pd.Series)
-        index = source.index[wanted] if is_frame else pd.RangeIndex(len(table))
 
-        table.check_cells([roles.first, roles.second])
-        first, second = table.column(roles.first), table.column(roles.second)
-        _values.check_names(first)
-        _values.check_names(second)
+def fixtures_in(
+    table: Table,
+    like: Comparisons,
+    options: Mapping[str, Any],
+    given: Mapping[str, Any],
+    times: bool,
+    unplayed_only: bool,
+) -> tuple[np.ndarray, Fixtures]:
+    """Which rows are wanted, and their fixtures. `options` are the `given` and the inherited."""
+    details = _details.named(table, options)
+    wanted = np.ones(len(table), bool)
+    if unplayed_only:
+        roles = _roles.assign_roles(table, {**options, "count": False}, details)
+        wanted = _outcomes.gaps(table, roles, options.get("codes", ())).unplayed
+        if not wanted.any():
+            raise InputError("Every row has a result, so there is nothing to forecast.")
+    else:
+        roles = fixture_roles(table, options, details)
+    wanted = passing(table, wanted, options, given, unplayed_only)
+    table = table.keep(wanted)
 
-        when = None
-        if times and "time" not in options:
-            details.time = _details.guess_time(table, roles)
-        if times and details.time is not None:
-            when = _details.time_column(table, details.time, options).parse(like._clock).values
-        kept = _kept_cells(table, like, given)
-        groups = kept.get(like._groupings[0]) if like._groupings else None
-        venues = _venues(table, roles, options)
-        covariates = _covariates(table, details, like._covariate_names, options.get("decimal"))
-    return Fixtures(index, first.cells(), second.cells(), venues, when, groups, covariates, kept)
+    table.check_cells([roles.first, roles.second])
+    first, second = table.column(roles.first), table.column(roles.second)
+    _values.check_names(first)
+    _values.check_names(second)
+
+    when = None
+    if times and "time" not in options:
+        details.time = _details.guess_time(table, roles)
+    if times and details.time is not None:
+        when = _details.time_column(table, details.time, options).parse(like._clock).values
+    kept = kept_cells(table, like, given)
+    groups = kept.get(like._groupings[0]) if like._groupings else None
+    venues = _venues(table, roles, options)
+    covariates = _covariates(table, details, like._covariate_names, options.get("decimal"))
+    sides = first.cells(), second.cells()
+    return wanted, Fixtures(
+        pd.RangeIndex(len(table)), *sides, venues, when, groups, covariates, kept
+    )
+
+
+def passing(
+    table: Table,
+    wanted: np.ndarray,
+    options: Mapping[str, Any],
+    given: Mapping[str, Any],
+    same_table: bool,
+) -> np.ndarray:
+    """Narrow the `wanted` rows by the caller's `where`, or else by that of the results."""
+    if "where" in given:
+        return wanted & Sieve().passing(table, given["where"])
+    return _like_the_results(table, wanted, options.get("where", ()), same_table)
 
 
 def _like_the_results(
@@ -123,7 +161,7 @@ def _like_the_results(
     return wanted
 
 
-def _kept_cells(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict[str, list[Any]]:
+def kept_cells(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict[str, list[Any]]:
     """The cells of each kept column: from the column that the caller names, or its namesake."""
     sources: dict[str, Any] = {name: name for name in like._kept}
     if like._judge is not None and "judge" in given:
@@ -140,7 +178,7 @@ def _kept_cells(table: Table, like: Comparisons, given: Mapping[str, Any]) -> di
     }
 
 
-def _fixture_roles(table: Table, options: Mapping[str, Any], details: _details.Details) -> Roles:
+def fixture_roles(table: Table, options: Mapping[str, Any], details: _details.Details) -> Roles:
     relevant = {
         name: options[name] for name in (*SIDE_OPTIONS, "venue", "neutral") if name in options
     }

@@ -7,11 +7,18 @@ from srbayes._errors import InputError, listing
 from srbayes.data._comparisons import Comparisons
 from srbayes.io._options import COLUMN_OPTIONS, FILE_OPTIONS
 from srbayes.io._table import Table
+from srbayes.io.layouts import _headers
+from srbayes.io.layouts.contests._long import LONG_OPTIONS
 from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
 from srbayes.io.layouts.rows._sides import has_column
 
 # If the caller gives one of a set, or a column of one is absent, none of the set is inherited.
-_RIVALS = (SIDE_OPTIONS, OUTCOME_OPTIONS, ("venue", "neutral", "first_advantage"))
+_RIVALS = (
+    (*SIDE_OPTIONS, "teams", "item"),
+    OUTCOME_OPTIONS,
+    ("place", "score"),
+    ("venue", "neutral", "first_advantage"),
+)
 
 
 def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -24,9 +31,19 @@ def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict
         for option in COLUMN_OPTIONS
         if options.get(option, False) is not False and not has_column(table, options[option])
     }
+    several = {option: options.get(option, ()) for option in ("contest", "item")}
+    several["teams"] = [name for _, *names in options.get("teams", ()) for name in names]
+    absent |= {o for o, names in several.items() if not all(has_column(table, n) for n in names)}
     for rivals in _RIVALS:
         if not {*absent, *given}.isdisjoint(rivals):
             absent.update(rivals)
+    if "team" in absent:
+        absent.add("share")
+    paired = any(sides.holds_items for sides in _headers.find_sides(table.names))
+    if given.keys() & {*SIDE_OPTIONS, "teams"} or (paired and "item" in absent - given.keys()):
+        absent.update(
+            LONG_OPTIONS, ["unplaced"]
+        )  # pairs, after results with a row for each entrant
     options = {option: value for option, value in options.items() if option not in absent}
 
     for option in ("group", "keep"):
@@ -35,7 +52,9 @@ def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict
         condition for condition in options.get("where", ()) if has_column(table, condition[0])
     )
     options |= {**given, "covariates": _covariates(table, like, given)}
-    return {option: value for option, value in options.items() if value != ()}
+    return {
+        option: value for option, value in options.items() if value != () or option == "contest"
+    }
 
 
 def _covariates(table: Table, like: Comparisons, given: Mapping[str, Any]) -> tuple[Any, ...]:
@@ -63,6 +82,8 @@ def for_results(table: Table, like: Comparisons, given: Mapping[str, Any]) -> di
         for option in (*SIDE_OPTIONS, *OUTCOME_OPTIONS, "codes", "listed_twice"):
             if option not in given:
                 options.pop(option, None)
-    elif table.named and given.keys().isdisjoint({*SIDE_OPTIONS, *OUTCOME_OPTIONS}):
+    elif table.named and given.keys().isdisjoint(
+        {*SIDE_OPTIONS, *OUTCOME_OPTIONS, "teams", *LONG_OPTIONS}
+    ):
         options = {o: value for o, value in options.items() if o not in SIDE_OPTIONS} | dict(roles)
     return options

@@ -77,7 +77,7 @@ def _from_mapping(source: Mapping[Any, Any]) -> Any:
         raise InputError(f"The mapping is not a table of columns: {error}.") from error
 
 
-def as_rows(source: Any) -> tuple[Table, bool]:
+def as_rows(source: Any, layout: str | None = None) -> tuple[Table, bool]:
     """A simplified source as a table, and whether its type says that it is no matrix."""
     if isinstance(source, Table):
         return source, False
@@ -85,6 +85,8 @@ def as_rows(source: Any) -> tuple[Table, bool]:
         return Table.of_frame(pd.DataFrame(source)), True
     if isinstance(source, pd.DataFrame):
         grouped = any(name is not None for name in source.index.names)  # as from a groupby
+        if layout in ("rankings", "scores"):  # the index names the contests
+            return Table.of_frame(source), True
         if grouped and not any(sides.content != "wins" for sides in find_sides(source.columns)):
             source = source.reset_index(allow_duplicates=True)
         return Table.of_frame(source), False
@@ -94,7 +96,7 @@ def as_rows(source: Any) -> tuple[Table, bool]:
             "networkx digraph or a list of (winner, loser[, count])."
         )
     records = [list(row) if isinstance(row, np.ndarray) else row for row in source]
-    table = records_table(records, Places("row", range(len(records))))
+    table = records_table(records, Places("row", range(len(records))), counts=layout != "rankings")
     return table, all(isinstance(row, tuple) for row in records)
 
 

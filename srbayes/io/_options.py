@@ -10,10 +10,18 @@ from srbayes.io._objects import simplified
 from srbayes.io._where import checked_where
 from srbayes.io.layouts.rows._details import covariate_columns
 from srbayes.io.layouts.rows._results import checked_codes
-from srbayes.io.layouts.rows._roles import ROLE_OPTIONS
+from srbayes.io.layouts.rows._roles import ROLE_OPTIONS, SIDE_OPTIONS
 
-COLUMN_OPTIONS = (*ROLE_OPTIONS, "time", "judge")  # each names one column
-LIST_OPTIONS = ("group", "keep")  # each names any number
+COLUMN_OPTIONS = (
+    *ROLE_OPTIONS,
+    "time",
+    "judge",
+    "place",
+    "score",
+    "team",
+    "share",
+)  # each names one column
+LIST_OPTIONS = ("group", "keep", "contest", "item")  # each names any number
 FILE_OPTIONS = ("header", "sheet", "encoding")
 SOURCE_OPTIONS = (*FILE_OPTIONS, "layout", "decimal")  # these suit a matrix too
 _FLAGS = ("header", "dayfirst", "first_advantage", "listed_twice")
@@ -22,6 +30,7 @@ OPTIONS = (
     *LIST_OPTIONS,
     *SOURCE_OPTIONS,
     *("items", "where", "dayfirst", "covariates", "first_advantage", "codes", "listed_twice"),
+    "unplaced",
 )
 
 
@@ -29,6 +38,7 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
     """The options that were given, as plain values that can be saved."""
     reject_options(columns, OPTIONS)
     options = {name: value for name, value in {**columns, **others}.items() if value is not None}
+    options = _with_teams(options)
     for name, value in options.items():
         if name in COLUMN_OPTIONS and not isinstance(value, Hashable):
             raise InputError(f"{name}= takes the name of one column; got {show(value)}.")
@@ -37,7 +47,9 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
         if name in _FLAGS:
             options[name] = check_flag(name, value if isinstance(value, Hashable) else str(value))
     if "layout" in options:
-        check_choice("layout", options["layout"], ("rows", "matrix"))
+        check_choice("layout", options["layout"], ("rows", "matrix", "rankings", "scores"))
+    if "unplaced" in options:
+        check_choice("unplaced", options["unplaced"], ("skip", "last"))
     if "decimal" in options:
         check_choice("decimal", options["decimal"], (".", ","))
     if not isinstance(options.get("encoding", ""), str):
@@ -56,6 +68,23 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
     return options
 
 
+def _with_teams(options: dict[str, Any]) -> dict[str, Any]:
+    """Move lists of the sides' columns under "teams", as `(option, *columns)` for each side."""
+    for option in SIDE_OPTIONS:
+        if isinstance(options.get(option), list) and len(options[option]) == 1:
+            options[option] = options[option][0]
+    if not any(isinstance(options.get(option), list) for option in SIDE_OPTIONS):
+        return options
+    if "winner" in options and "first" in options and "result" not in options:
+        options["result"] = options.pop("winner")
+    teams = {o: _names(o, options.pop(o)) for o in SIDE_OPTIONS if o in options}
+    if tuple(teams) not in (SIDE_OPTIONS[:2], SIDE_OPTIONS[2:]) or not all(teams.values()):
+        raise InputError(
+            "Teams need the columns of both sides: winner= and loser=, or first= and second=."
+        )
+    return options | {"teams": tuple((option, *names) for option, names in teams.items())}
+
+
 def _names(option: str, given: Any) -> tuple[Any, ...]:
     """Only a list means several columns: a tuple is one name, as under a header of two levels."""
     if given is False:
@@ -70,7 +99,9 @@ def _columns_named(options: Mapping[str, Any]) -> list[Any]:
     names = [options[o] for o in COLUMN_OPTIONS if options.get(o, False) is not False]
     names += [name for option in LIST_OPTIONS for name in options.get(option, ())]
     names += [name for name, *_ in options.get("where", ())]
-    return names + [column for _, *columns in options.get("covariates", ()) for column in columns]
+    for _, *columns in (*options.get("covariates", ()), *options.get("teams", ())):
+        names += columns
+    return names
 
 
 def opened(source: Any, options: Mapping[str, Any], usual: Mapping[str, Any] | None = None) -> Any:
@@ -81,7 +112,9 @@ def opened(source: Any, options: Mapping[str, Any], usual: Mapping[str, Any] | N
     for_files = {name: options[name] for name in FILE_OPTIONS if name in options}
     if is_file(source):
         usual = usual or {}
-        source = read_file(source, _columns_named({**usual, **options}), usual, **for_files)
+        both = {**usual, **options}
+        layout = both.get("layout")
+        source = read_file(source, _columns_named(both), usual, layout=layout, **for_files)
     elif for_files:
         raise InputError("header=, sheet= and encoding= apply only to files.")
     return simplified(source)

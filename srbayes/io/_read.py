@@ -11,6 +11,7 @@ from scipy import sparse
 
 from srbayes._errors import InputError, listing, warn
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._contest_data import as_contests, check_roles
 from srbayes.data._events import partners
 from srbayes.data._labels import as_index, joined, warn_of_twins
 from srbayes.io._files import is_file
@@ -19,7 +20,9 @@ from srbayes.io._objects import as_rows, graph_table, is_graph
 from srbayes.io._options import OPTIONS, SOURCE_OPTIONS, checked, opened, refusing_broken_text
 from srbayes.io._table import Table, clean
 from srbayes.io._where import NoMatchError, Sieve
+from srbayes.io.formats._preflib import Ballots, from_ballots
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._choose import WIDE_LAYOUTS, from_table
 from srbayes.io.layouts._matrix import as_matrix, from_cells, from_matrix, same_labels
 from srbayes.io.layouts.rows._read import from_rows
 
@@ -42,6 +45,7 @@ def read(
     first_advantage: bool = False,
     codes: Mapping[Any, str] | None = None,
     listed_twice: bool | None = None,
+    unplaced: str | None = None,
     **columns: Any,
 ) -> Comparisons:
     """Read comparisons. Usual layouts need no options, and the result's repr shows the reading.
@@ -50,7 +54,7 @@ def read(
     ----------
     source
         A path, an open file or "-" for stdin (delimited text, xlsx, Parquet, JSON, JSON Lines, PGN,
-        GML, GraphML, .npy or SciPy's .npz, perhaps compressed), or a list of paths to add up; a
+        PrefLib, GML, GraphML, .npy or .npz, perhaps compressed), or a list of paths to add up; a
         pandas or polars DataFrame; a square array, SciPy sparse matrix or xarray, in which [i, j]
         counts wins of i over j; a networkx digraph with edges from winner to loser; or a list of
         `(winner, loser[, count])`.
@@ -60,6 +64,11 @@ def read(
 
         - `winner` and `loser`. Or `first` and `second`, with `result`, with `first_score` and
           `second_score`, or with the totals `first_wins`, `second_wins` and perhaps `ties`.
+          For teams, each side is a list of columns, one for each member.
+        - `contest`, `item` and `place`, for a row for each entrant; or `score` in place of `place`
+          when higher is better. `contest` may be a list of columns. So may `item`, one for each
+          role (driver and car), the first being the one shown.
+        - `team`: joins entrants into a side, within one contest. `share`: each member's part in it.
         - `count`: how many times the row happened.
         - `venue`: where the first or the winner played, as H, N, A or +1, 0, −1. Or `neutral`: a
           flag, where the first is otherwise at home.
@@ -74,7 +83,7 @@ def read(
         `{"not": values}`. Values match cells by their text, and None matches an empty cell.
     covariates
         A list of columns, each the first side's (or winner's) advantage. Or a dict from a name to
-        a column, or to a pair of columns to subtract.
+        a column, or to a pair of columns to subtract. On an entrant's row they are its own values.
     first_advantage : bool
         Whether the first side has an edge, as White does: a venue of +1 on every row.
     codes : dict
@@ -85,8 +94,12 @@ def read(
         Whether 01/02/2020 is in February, where the time column does not settle that.
     items
         A roster: these items are kept, and come first, even if they have no comparisons.
-    layout : "rows" or "matrix"
-        Needed only where the source could be either.
+    unplaced : "skip" or "last"
+        What to do with an entrant whose place is empty, or a word such as DNF. By default it is
+        skipped, with a warning.
+    layout : "rows", "matrix", "rankings" or "scores"
+        The first two are needed only where the source could be either. With "rankings", each row
+        lists items from best to worst. With "scores", each item's column holds its score.
     header : bool
         Whether a file's first row names its columns, where the guess is wrong.
     sheet, encoding, decimal
@@ -111,6 +124,7 @@ def read(
         first_advantage=first_advantage,
         codes=codes,
         listed_twice=listed_twice,
+        unplaced=unplaced,
     )
     if isinstance(source, Comparisons):
         _refuse("data that has already been read", options)
@@ -160,25 +174,26 @@ def read_like(source: Any, like: Comparisons, **options: Any) -> Comparisons:
             f"The new results lack {listing(lacking)}, which the earlier ones were read with. Add "
             "those columns, or name them with time=, group=, judge=, keep= or covariates=."
         )
-    return data
+    check_roles(like, data)
+    return data if like._contests is None else as_contests(data)
 
 
 def _read_one_like(source: Any, like: Comparisons, given: dict[str, Any]) -> Comparisons:
     usual = like._origin.options
     source, options = opened(source, given, usual), given
     is_array = isinstance(source, np.ndarray) and not source.dtype.names
-    if not (is_graph(source) or sparse.issparse(source) or (is_array and "layout" not in usual)):
-        table, surely_rows = as_rows(source)
+    is_whole = is_graph(source) or sparse.issparse(source) or isinstance(source, Ballots)
+    if not (is_whole or (is_array and "layout" not in usual)):
+        table, surely_rows = as_rows(source, given.get("layout", usual.get("layout")))
         options = for_results(table, like, given)
-        if surely_rows and not is_array:
+        if surely_rows and not is_array and options.get("layout") not in WIDE_LAYOUTS:
             options["layout"] = "rows"
     data = _read_one(source, options, Sieve())
 
     times = data._log.times
     if times is not None and like._times_parse:  # one date may not show whether its day is first
-        parts = tuple(partial(parse, like._clock) for parse in times.parts)  # type: ignore[call-arg]
-        requested = like._log.timed().requested
-        data._log = replace(data._log, times=replace(times, parts=parts, requested=requested))
+        times = replace(times.on(like._clock), requested=like._log.timed().requested)
+        data._log = replace(data._log, times=times)
     return data
 
 
@@ -222,6 +237,9 @@ def _refuse(kind: str, options: Iterable[str]) -> None:
 def _read_one(source: Any, options: dict[str, Any], sieve: Sieve) -> Comparisons:
     """Read a source that has been opened."""
     conditions = options.get("where", ())
+    if isinstance(source, Ballots):
+        _refuse("PrefLib's ballots", options.keys() - {"encoding", "layout", "unplaced"})
+        return from_ballots(source)
     if is_graph(source):
         table, nodes = graph_table(source)
         table = table.keep(sieve.passing(table, conditions))
@@ -237,7 +255,7 @@ def _read_one(source: Any, options: dict[str, Any], sieve: Sieve) -> Comparisons
         _refuse("a sparse matrix", options)
     elif is_array and layout is None:
         _refuse("a matrix (pass layout='rows' if it holds rows)", options)
-    if sparse.issparse(source) or (is_array and (layout != "rows" or source.ndim != 2)):
+    if sparse.issparse(source) or (is_array and (layout in (None, "matrix") or source.ndim != 2)):
         return from_matrix(source)
 
     may_be_matrix = layout == "matrix" or (layout is None and not for_rows)
@@ -247,12 +265,12 @@ def _read_one(source: Any, options: dict[str, Any], sieve: Sieve) -> Comparisons
         if rows.equals(pd.RangeIndex(len(rows))):  # row numbers take the header's spelling
             rows = sorted(source.columns, key=int)
         return from_cells(Table.of_frame(source), rows, columns, decimal, by_column)
-    table, surely_rows = as_rows(source)
+    table, surely_rows = as_rows(source, layout)
     if may_be_matrix and len(table) and table.repeats is None and (layout or not surely_rows):
         matrix = as_matrix(table, layout, decimal)
         if matrix is not None:
             return matrix
-    return from_rows(table.keep(sieve.passing(table, conditions)), options)
+    return from_table(table.keep(sieve.passing(table, conditions)), options)
 
 
 def _is_matrix(frame: pd.DataFrame, layout: str | None) -> bool:

@@ -62,6 +62,12 @@ class Column:
         """Apply a function to every row's value."""
         return np.array([function(value) for value in self.values], dtype)[self.codes]
 
+    def keep(self, mask: np.ndarray, where: Places | None = None) -> "Column":
+        """Some rows, and only the values that they hold."""
+        codes, used = pd.factorize(self.codes[mask])
+        where = where or self.where.take(np.flatnonzero(mask))
+        return Column(self.name, codes, [self.values[code] for code in used.tolist()], where)
+
     def reject(self, bad: np.ndarray, role: str, problem: str) -> None:
         """Raise for the first bad row, naming its place and its value."""
         if not bad.any():
@@ -196,14 +202,19 @@ class Table:
         return found
 
 
-def records_table(records: list[Any], where: Places) -> Table:
-    """A table of mappings by key, or of (winner, loser[, count]) sequences by position."""
+def records_table(records: list[Any], where: Places, *, counts: bool = True) -> Table:
+    """A table of mappings by key, or of (winner, loser[, count]) sequences by position.
+
+    Without `counts`, a short sequence is only short.
+    """
     named = bool(records) and isinstance(records[0], dict)
     for row, record in enumerate(records):
         if not isinstance(record, dict if named else tuple | list):
             kind = "a mapping like the first" if named else "a (winner, loser[, count]) row"
             raise InputError(f"{where(row).capitalize()} is not {kind}: {show(record)}.")
-    if not named and {len(record) for record in records} == {2, 3}:
+    if counts and not named and {len(record) for record in records} == {2, 3}:
         records = [(*record, 1)[:3] for record in records]
+    if not named and len(widths := set(map(len, records))) > 1:
+        records = [(*record, *[None] * (max(widths) - len(record))) for record in records]
     frame = pd.DataFrame(records, dtype=object)
     return Table(frame, frame.columns, where, named=named)

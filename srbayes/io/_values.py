@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from srbayes._errors import InputError
 from srbayes.data import _limits
 from srbayes.data._labels import as_index, in_order
 from srbayes.data._numbers import (
@@ -51,6 +52,19 @@ def counts(
     return values
 
 
+def count_column(table: Table, position: int, decimal: str | None) -> np.ndarray:
+    column = table.column(position)
+    return counts(column, decimal_mark([column], table.separator, decimal))
+
+
+def mostly(table: Table, position: int, parse: Callable[[Any], float]) -> bool:
+    """Whether more than half of a column's cells can be parsed."""
+    try:
+        return bool(np.mean(np.isfinite(table.column(position).each(parse))) > 0.5)
+    except InputError:  # a column of lists, which is no cause for an error while it is unused
+        return False
+
+
 def is_blank(value: Any) -> bool:
     """Whether a cell is empty, or holds a usual mark for a missing value."""
     return value is None or _word(value) in _BLANKS
@@ -89,9 +103,9 @@ def scores(column: Column, decimal: str) -> np.ndarray:
     return values
 
 
-def check_names(column: Column) -> None:
+def check_names(column: Column, role: str = "name") -> None:
     if any(value is None for value in column.values):
-        column.reject(column.each(lambda value: value is None, bool), "name", "")
+        column.reject(column.each(lambda value: value is None, bool), role, "")
     if any(isinstance(value, str) and len(value) > _limits.MAX_LABEL for value in column.values):
         too_long = column.each(lambda value: len(str(value)) > _limits.MAX_LABEL, bool)
         column.reject(too_long, "name", f"is over the limit of {_limits.MAX_LABEL:,} characters")

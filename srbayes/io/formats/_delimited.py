@@ -136,13 +136,18 @@ def _head(text: bytes, separator: str) -> list[Record]:
     return list(itertools.islice(_records(text, separator), _grid.HEAD))
 
 
-def _find_separator(text: bytes, wanted: Collection[Any]) -> str:
+def _find_separator(text: bytes, wanted: Collection[Any], layout: str | None) -> str:
     lines = [line.decode().strip(" ") for line in itertools.islice(io.BytesIO(text), _grid.HEAD)]
     lines = [line for line in lines if line.strip() and not line.startswith("# ")]
     if any("," in line for line in lines) and all(
         _SPACED_DECIMAL.fullmatch(x.strip()) for x in lines
     ):
         return " "
+    marks = [mark for mark in _SEPARATORS[:-1] if any(mark in line for line in lines)]
+    if layout == "rankings":  # rows differ in width, so that cannot tell
+        return max(marks, key=lambda mark: sum(mark in line for line in lines), default=" ")
+    if layout == "entries" and not marks and lines and len(lines[0].split()) == 1:
+        return ","  # one column, of names that may hold spaces
     shares = {}
     for separator in _SEPARATORS:
         try:
@@ -159,16 +164,18 @@ def _find_separator(text: bytes, wanted: Collection[Any]) -> str:
     return fits[0] if fits else max(shares, key=lambda separator: shares[separator])
 
 
-def read_delimited(text: bytes, wanted: Collection[Any], header: bool | None) -> Table:
+def read_delimited(
+    text: bytes, wanted: Collection[Any], header: bool | None, layout: str | None
+) -> Table:
     """Read UTF-8 text. Every cell stays text; `wanted` are the column names the user gave."""
     with _long_fields():
         declared = _SEP_LINE.match(text)
         if declared:
             separator, text = declared[1].decode(), text[declared.end() :]
         else:
-            separator = _find_separator(text, wanted)
+            separator = _find_separator(text, wanted, layout)
         head = _head(text, separator)
-        start = _grid.with_row_names(_grid.find_start(head, wanted, header), head)
+        start = _grid.with_row_names(_grid.find_start(head, wanted, header, layout), head)
         if len(text) >= _QUICK_FROM and len(head) - start.position > _grid.HEAD // 2:
             table = read_quickly(text, separator, head, start)
             if table is not None:

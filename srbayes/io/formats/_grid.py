@@ -31,6 +31,7 @@ class Start(NamedTuple):
     position: int
     names: list[Any] | None
     width: int
+    ragged: bool = False  # whether a later row may be wider
 
 
 def filled(record: Record) -> list[Any]:
@@ -50,7 +51,12 @@ def names_columns(cells: Sequence[Any], wanted: Collection[Any]) -> bool:
     asked = {_headers.phrase(name) for name in wanted if not str(name).isdigit()}
     texts = [cell for cell in cells if isinstance(cell, str) and len(cell) < 100]
     known = [text for text in texts if _headers.is_heading(text) or _headers.phrase(text) in asked]
-    return len(known) >= 2 or (len(known) == 1 and bool(_headers.find_sides(texts)))
+    if len(known) >= 2 or (len(known) == 1 and _headers.find_sides(texts)):
+        return True
+    if asked.intersection(map(_headers.phrase, known)) and _headers.columns_for("item", texts):
+        return True
+    numbered = {_headers.unnumbered(text) for text in texts}  # as in `winner1,winner2,loser1`
+    return {"winner", "loser"} <= numbered or _headers.heads_entrants(texts)
 
 
 def _tops_a_matrix(cells: list[Any], below: list[list[Any]]) -> bool:
@@ -149,13 +155,49 @@ def _warn_of_strangers(line: int, cells: list[Any], below: list[list[Any]]) -> N
         )
 
 
-def find_start(head: list[Record], wanted: Collection[Any], header: bool | None) -> Start:
+def _heads_entries(cells: list[Any], wanted: Collection[Any]) -> bool:
+    """With no places or scores below, only the words show that a row is a header."""
+    asked = {_headers.phrase(name) for name in wanted if not str(name).isdigit()}
+    known = not asked.isdisjoint(map(_headers.phrase, cells))
+    return known or bool(_headers.columns_for("item", cells))
+
+
+def _start_of_list(
+    head: list[Record], positions: list[int], wanted: Collection[Any], header: bool | None
+) -> Start:
+    """Rankings, or a list of entrants: any row may be short, so the first is never a title."""
+    cells, *below = (filled(head[at]) for at in positions)
+    if header is None:
+        asked = {_headers.phrase(name) for name in wanted if not str(name).isdigit()}
+        texts = [cell for cell in cells if not is_numeric(cell)]
+        ordinals = [cell for cell in cells if _headers.ordinal(cell) is not None]
+        is_new = set(cells).isdisjoint(cell for row in below for cell in row if cell is not None)
+        is_numbered = (
+            len(ordinals) > 1
+            and (bool(texts) or not all(is_numeric(row[0]) for row in below))
+            and bool(below)
+        )
+        header = not asked.isdisjoint(map(_headers.phrase, texts)) or (is_new and is_numbered)
+        if len(cells) == 1:
+            header = header or bool(_headers.columns_for("item", cells))
+        elif is_new and not header and not wanted:
+            _warn_of_strangers(head[positions[0]].line, cells, below)
+    if header:
+        return Start(positions[0] + 1, cells, len(cells))
+    return Start(positions[0], None, max(map(len, [cells, *below])), ragged=True)
+
+
+def find_start(
+    head: list[Record], wanted: Collection[Any], header: bool | None, layout: str | None = None
+) -> Start:
     """Decide where the data starts and whether a header comes first."""
     positions = [at for at, record in enumerate(head) if filled(record) and not record.comment]
     rows = [(head[at], filled(head[at])) for at in positions]
     if not rows:
         raise InputError("The data has no rows.")
     widths = Counter(len(cells) for _, cells in reversed(rows) if len(cells) > 1)
+    if layout == "rankings" or (layout == "entries" and not widths):
+        return _start_of_list(head, positions, wanted, header)
     if not widths:
         raise InputError(
             f"Line {rows[0][0].line} has one column, {show(rows[0][1][0])}, and at least two are "
@@ -170,7 +212,8 @@ def find_start(head: list[Record], wanted: Collection[Any], header: bool | None)
 
     n = wide[0] if wide else 0
     position, (record, cells), below = positions[n], rows[n], [row for _, row in rows[n + 1 :]]
-    if header or (header is None and _is_header(cells, below)):
+    is_headed = layout == "scores" or (layout == "entries" and _heads_entries(cells, wanted))
+    if header or (header is None and (is_headed or _is_header(cells, below))):
         _skip_titles(rows[:n], 2)
         return Start(position + 1, cells, len(cells))
     _skip_titles(rows[:n], 1)
@@ -199,6 +242,9 @@ def with_row_names(start: Start, head: list[Record]) -> Start:
 def tabulate(records: Iterable[Record], start: Start, unit: str, separator: str = "") -> Table:
     """Gather the records from `start` on. A row with too many cells is an error."""
     lines, rows, doubtful = [], [], []
+    if start.ragged:
+        records = list(records)
+        start = start._replace(width=max(len(filled(row)) for row in records if not row.comment))
     for record in itertools.islice(records, start.position, None):
         if record.comment:
             doubtful += [record.line] * (separator != " " and len(filled(record)) == start.width)

@@ -47,7 +47,7 @@ def _documents(text: str) -> tuple[list[Any], list[int]]:
     return documents, lines
 
 
-def read_json(text: str, wanted: Collection[Any]) -> Any:
+def read_json(text: str, wanted: Collection[Any], layout: str | None) -> Any:
     """One document, or one on each line."""
     documents, lines = _documents(text)
     content = documents[0]
@@ -65,7 +65,7 @@ def read_json(text: str, wanted: Collection[Any]) -> Any:
         if len(nested) == 1:
             content, is_record = nested[0], False
     if len(documents) > 1 or is_record:
-        return _table(documents, Places("line", pd.Index(lines)), wanted)
+        return _table(documents, Places("line", pd.Index(lines)), wanted, layout != "rankings")
     if isinstance(content, list) and content:
         first = content[0]
         if isinstance(first, dict) or (isinstance(first, list) and names_columns(first, wanted)):
@@ -83,11 +83,13 @@ def _split_frame(content: dict[str, Any]) -> pd.DataFrame:
         raise InputError(f"The JSON's data and columns do not match: {error}.") from error
 
 
-def _table(records: list[Any], where: Places, wanted: Collection[Any]) -> Table:
+def _table(
+    records: list[Any], where: Places, wanted: Collection[Any], counts: bool = True
+) -> Table:
     """Among rows given as lists, the first may be a header."""
     names = records[0]
     if not (isinstance(names, list) and names_columns(names, wanted)):
-        return records_table(records, where)
+        return records_table(records, where, counts=counts)
     for row, record in enumerate(records):
         if not isinstance(record, list) or len(record) != len(names):
             raise InputError(f"{where(row).capitalize()} does not fit the header: {show(record)}.")

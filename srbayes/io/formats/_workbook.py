@@ -24,7 +24,7 @@ class _Sheet(NamedTuple):
 
 
 def read_workbook(
-    raw: bytes, wanted: Collection[Any], header: bool | None, name: str | None
+    raw: bytes, wanted: Collection[Any], header: bool | None, name: str | None, layout: str | None
 ) -> Table:
     """The sheet called `name`, or else the first that has a known header."""
     try:
@@ -47,8 +47,8 @@ def read_workbook(
         causes = [fault.message for sheet in sheets.values() for fault in sheet.faults]
         raise InputError(causes[0] if causes else "The data has no rows.")
     records, faults, margin = sheets[tables[0]]
-    start = _grid.find_start(records[: _grid.HEAD], wanted, header)
-    for record in records[start.position :]:
+    start = _grid.find_start(records[: _grid.HEAD], wanted, header, layout)
+    for record in () if start.ragged else records[start.position :]:
         _check_width(record, start.width, margin)
     table = _grid.tabulate(records, start, "row")
     above = records[start.position - 1].line if start.position else 0

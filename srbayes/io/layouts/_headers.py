@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from srbayes.io.layouts._words import HEADERS, PAIRS, SYNONYMS, TIMES
+from srbayes.io.layouts._words import ENTRANTS, HEADERS, ORDINALS, PAIRS, SYNONYMS, TIMES
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _FUSED = re.compile(
@@ -126,6 +126,71 @@ def time_rank(name: Any) -> int | None:
     if parts and parts <= HEADERS["time"]:
         return min(map(TIMES.index, parts))
     return None
+
+
+def time_columns(names: Sequence[Any]) -> list[int]:
+    """The columns whose names promise a time, best first."""
+    ranks = [(time_rank(name), at) for at, name in enumerate(names)]
+    return [at for _, at in sorted(pair for pair in ranks if pair[0] is not None)]
+
+
+def _entrant_rank(part: str, name: Any) -> tuple[int, bool] | None:
+    """How well a name fits a part of a table of entrants, with the least the best."""
+    *stem, last = words(name) or ("",)
+    is_id = last in HEADERS["ids"] and part in ("contest", "occasion", "item")
+    text = " ".join(stem) if stem and (is_id or last == "name") else phrase(name)
+    return (ENTRANTS[part].index(text), is_id) if text in ENTRANTS[part] else None
+
+
+def columns_for(part: str, names: Sequence[Any]) -> list[int]:
+    """The columns that could be the "contest", the "item", the "place" and so on."""
+    return [at for at, name in enumerate(names) if _entrant_rank(part, name) is not None]
+
+
+def best_for(part: str, names: Sequence[Any], candidates: Sequence[int]) -> int | None:
+    return min(candidates, key=lambda at: _entrant_rank(part, names[at]) or (), default=None)
+
+
+def heads_entrants(names: Sequence[Any]) -> bool:
+    """Whether this is the header of a table with a row for each entrant, and not for each pair."""
+    has = {part for part in ENTRANTS if columns_for(part, names)}
+    if "item" in has:
+        # With fewer columns, a result may be of a pair: `date,player,rival,result`.
+        ends = {"place", "score", "result"} if len(names) > 4 else {"place", "score"}
+        fits = has & {"contest", "occasion"} and has & ends
+    else:
+        fits = has & {"place", "score"} if "contest" in has and len(names) > 2 else set()
+    if not fits:
+        return False
+    return not any(sides.holds_items for sides in find_sides(names))
+
+
+def names_a_row(name: Any) -> bool:
+    """Whether a column among rankings or scores says whose or what they are: `voter`, `task`."""
+    parts = set(words(name))
+    is_named = parts <= HEADERS["row name"] | HEADERS["ids"] or is_index(name)
+    return is_named or any(columns_for(part, [name]) for part in ("contest", "occasion"))
+
+
+def ordinal(name: Any) -> int | None:
+    """The place that a header stands for: 2 for `second`, `2nd`, `silver` or `choice_2`."""
+    text = " ".join(word for word in words(name) if word not in HEADERS["ordinal filler"])
+    return int(text) if text.isdecimal() and len(text) < 9 else ORDINALS.get(text)
+
+
+def unnumbered(name: Any) -> str | None:
+    """A header less its last number, as "winner name" for `winner2_name`. None if it has none."""
+    parts = words(name)
+    numbers = [at for at, word in enumerate(parts) if word.isdigit()]
+    return " ".join(parts[: numbers[-1]] + parts[numbers[-1] + 1 :]) if numbers else None
+
+
+def shared_words(names: Sequence[Any]) -> str:
+    """What several headers have in common: "red" for `red_attack` and `red_defence`."""
+    stems = {unnumbered(name) for name in names}
+    if len(names) > 1 and len(stems) == 1 and None not in stems:
+        return str(stems.pop())
+    return " ".join(w for w in words(names[0]) if all(w in words(name) for name in names))
 
 
 def columns_won(rows: Any, columns: Any = None) -> bool:

@@ -71,12 +71,43 @@ _HEADERS = {
     # No item is called by these words, with or without those of "heading filler".
     "heading": "winner, loser, result, outcome, count, weight, score, date, opponent",
     "heading filler": "home, away, first, second",
+    # Joins entrants into a side.
+    "team": "team, side, team id, team name, team no, team number, squad, crew, partnership",
+    # Says who or what a row of rankings or scores is, as do the words for a contest.
+    "row name": "id, name, respondent, judge, annotator, rater, user, participant, worker, seed",
+    # May stand beside the number of a place in a header.
+    "ordinal filler": "st, nd, rd, th, rank, place, choice, preference, pref, position, pos, pick",
     # The margins of a matrix.
     "total": """total, totals, sum, all, grand total, row total, column total, col total, wins,
         losses, won, lost, total wins, total losses""",
 }
 HEADERS = {role: frozenset(_list(words)) for role, words in _HEADERS.items()}
 TIMES = _list(_HEADERS["time"])
+
+# A table with a row for each entrant. Each list is best first, and "name" or "id" may follow.
+_ENTRANTS = {
+    "contest": """contest, race, game, match, heat, event, tournament, competition, ballot, voter,
+        ranking, task, dataset, benchmark, question, prompt, query, lobby, regatta, grand prix""",
+    "occasion": "round, session, stage, date",  # a contest, if nothing else is
+    "item": """item, entrant, player, driver, rider, runner, athlete, horse, skater, swimmer, skier,
+        golfer, sailor, racer, competitor, contestant, participant, candidate, model, method,
+        algorithm, classifier, system, bot, agent, option, alternative, name, user, boat, team,
+        club""",
+    "place": """place, position, pos, rank, finish, finish position, finishing position, placing,
+        placement, final position, final rank, finish pos, position order, standing""",
+    "score": "score, points, pts, goals, accuracy",
+    "result": "result, outcome, won, win",
+}
+ENTRANTS = {part: _list(words) for part, words in _ENTRANTS.items()}
+ORDINALS = {
+    word: rank
+    for words in (
+        "first, second, third, fourth, fifth, sixth, seventh, eighth, ninth, tenth",
+        "gold, silver, bronze",
+        "winner, runner up",
+    )
+    for rank, word in enumerate(_list(words), 1)
+}
 
 SYNONYMS: dict[str, tuple[str, ...]] = {
     "fthg": ("home", "goals"),

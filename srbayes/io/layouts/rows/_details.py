@@ -67,9 +67,25 @@ def named(table: Table, options: Mapping[str, Any]) -> Details:
 def guess_time(table: Table, roles: Roles) -> int | None:
     """The column whose name best promises a time. Its cells are not looked at."""
     taken = roles.used().values()
-    ranks = {at: _headers.time_rank(name) for at, name in enumerate(table.names) if at not in taken}
-    found = [(rank, at) for at, rank in ranks.items() if rank is not None]
-    return min(found)[1] if found else roles.time
+    found = [at for at in _headers.time_columns(table.names) if at not in taken]
+    return found[0] if found else roles.time
+
+
+def quoted(table: Table, positions: list[int]) -> str:
+    """The value of an option that would name these columns."""
+    names = [table.names[at] for at in positions]
+    return show(names[0]) if len(names) == 1 else f"[{listing(names)}]"
+
+
+def reading(table: Table, details: Details) -> dict[str, str]:
+    """The options that would name these details, with their values quoted."""
+    single = {"time": details.time, "judge": details.judge}
+    columns = {option: [at] for option, at in single.items() if at is not None}
+    columns |= {"group": details.groups, "keep": details.keep}
+    parts = {option: quoted(table, at) for option, at in columns.items() if at}
+    if details.covariates:
+        parts["covariates"] = f"[{listing(details.covariates)}]"
+    return parts
 
 
 def covariate_columns(given: Any) -> Covariates:

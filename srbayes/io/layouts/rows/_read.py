@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, listing, show, warn
+from srbayes._errors import InputError, show, warn
 from srbayes.data._comparisons import Comparisons, Origin, assemble
 from srbayes.data._events import Log
 from srbayes.data._rows import Rows, make_rows
@@ -147,17 +147,9 @@ def _sources_of(
 
 def _reading(table: Table, roles: Roles, details: _details.Details) -> str:
     """The options that would give this reading."""
-    used = roles.used() | {"time": details.time, "judge": details.judge}
-    parts = [f"{role}={show(table.names[at])}" for role, at in used.items() if at is not None]
-    for option, positions in (("group", details.groups), ("keep", details.keep)):
-        names = [table.names[at] for at in positions]
-        if len(names) == 1:
-            parts.append(f"{option}={show(names[0])}")
-        elif names:
-            parts.append(f"{option}=[{listing(names)}]")
-    if details.covariates:
-        parts.append(f"covariates=[{listing(details.covariates)}]")
-    return ", ".join(parts)
+    parts = {role: show(table.names[at]) for role, at in roles.used().items()}
+    parts |= _details.reading(table, details)
+    return ", ".join(f"{option}={value}" for option, value in parts.items())
 
 
 def _warn_of_namesakes(table: Table, roles: Roles) -> None:

@@ -1,6 +1,6 @@
 """Decide what part each column beside the two sides plays, and warn of any left unused."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from srbayes._errors import InputError, listing, show, warn
 from srbayes.data._dates import coded_dates
 from srbayes.io import _values
 from srbayes.io._table import Table
+from srbayes.io._values import mostly
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._words import HEADERS
 from srbayes.io.layouts.rows import _outcomes, _results
@@ -82,13 +83,6 @@ def _only(table: Table, found: list[int], role: str) -> int | None:
     return found[0] if found else None
 
 
-def _mostly(table: Table, at: int, parse: Callable[[Any], float]) -> bool:
-    try:
-        return bool(np.mean(np.isfinite(table.column(at).each(parse))) > 0.5)
-    except InputError:  # a column of lists, which is no cause for an error while it is unused
-        return False
-
-
 def _matching(table: Table, roles: Roles, content: str) -> set[tuple[int, int]]:
     """Pairs of columns of scores or wins that are marked as the sides are, first side first."""
     names = table.names[roles.first], table.names[roles.second]
@@ -110,7 +104,7 @@ def _totals_called(table: Table, role: str, taken: Collection[int]) -> list[int]
         for at, name in enumerate(table.names)
         if " ".join(w for w in _headers.words(name) if w not in HEADERS["filler"]) in HEADERS[role]
         and at not in taken
-        and _mostly(table, at, _values.tally_or_zero)
+        and mostly(table, at, _values.tally_or_zero)
     ]
 
 
@@ -184,7 +178,7 @@ def _guess_outcome(table: Table, request: Request, roles: Roles, codes: _results
     if codes and roles.result is None:
         taken = {*roles.used().values(), *request.aside}
         spare = [at for at in range(len(table.names)) if at not in taken]
-        coded = [at for at in spare if _mostly(table, at, _results.decoder(codes))]
+        coded = [at for at in spare if mostly(table, at, _results.decoder(codes))]
         named = _free(table, request, roles, "result", HEADERS["result"])
         roles.result, roles.ranked = _only(table, named or coded, "result"), False
         if roles.result is None:
@@ -197,7 +191,7 @@ def _guess_outcome(table: Table, request: Request, roles: Roles, codes: _results
         results = _free(table, request, roles, "result", HEADERS["result"])
         if not results and roles.first_score is None:
             results = _free(table, request, roles, "result", {"score"})
-            results = [at for at in results if _mostly(table, at, _results.scoreline)]
+            results = [at for at in results if mostly(table, at, _results.scoreline)]
         results = [at for at in results if not _is_difference(table, roles, at)]
         roles.result = _only(table, results, "result")
         if roles.result is None and roles.first_score is None:
@@ -235,7 +229,7 @@ def guess_venue(table: Table, request: Request, roles: Roles, options: Mapping[s
     if stated or options.get("first_advantage") or "venue" in request.declined:
         return
     found = _free(table, request, roles, "venue", HEADERS["venue"])
-    found = [at for at in found if _mostly(table, at, _values.to_venue)]
+    found = [at for at in found if mostly(table, at, _values.to_venue)]
     roles.venue = _only(table, found, "venue")
     if roles.venue is not None or roles.ranked:
         return
@@ -269,7 +263,7 @@ def _first_may_host(table: Table, roles: Roles, options: Mapping[str, Any]) -> b
 def _flags_neutral_ground(table: Table, roles: Roles, at: int) -> bool:
     if {"non", "not", "nonneutral"} & set(_headers.words(table.names[at])):
         return False
-    if not _mostly(table, at, _values.to_flag):
+    if not mostly(table, at, _values.to_flag):
         return False
     unflagged = np.isnan(table.column(at).each(_values.to_flag))
     return not unflagged.any() or bool(_outcomes.gaps(table, roles, ()).unplayed[unflagged].all())
@@ -305,7 +299,7 @@ def _guess_count(table: Table, request: Request, roles: Roles) -> None:
         hinted = _headers.looks_like_count(name) if table.named else len(table.names) == 3
         if at in request.carried:  # a kept `weight` may be a boxer's, and a kept `size` surely is
             hinted = _headers.phrase(name) in HEADERS["count"]
-        if not hinted or at in taken or not _mostly(table, at, _values.either_number):
+        if not hinted or at in taken or not mostly(table, at, _values.either_number):
             continue
         if sums is None:
             warn(
@@ -328,7 +322,7 @@ def warn_of_flags(table: Table, taken: Collection[int], *, ties: bool, venues: b
         remedies["at home"] = "If it says where games were, write H and A and name it with venue=."
     for role, remedy in remedies.items():
         for at in called(table, HEADERS[role], taken):
-            if _mostly(table, at, _values.to_flag) and 1 in table.column(at).each(_values.to_flag):
+            if mostly(table, at, _values.to_flag) and 1 in table.column(at).each(_values.to_flag):
                 warn(f"Column {show(table.names[at])} was not used. {remedy}")
 
 

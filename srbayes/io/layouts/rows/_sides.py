@@ -84,7 +84,8 @@ def ask(table: Table, problem: str) -> NoReturn:
     raise InputError(
         f"{problem} The columns are {listing(table.names, 60)}. Name them with winner= and loser=, "
         "or with first=, second= and one of: result=; first_score= and second_score= for the "
-        "points in one game; first_wins= and second_wins= for totals of several."
+        "points in one game; first_wins= and second_wins= for totals of several. For "
+        "races or ballots, pass contest=, item= and place=, or a layout= of 'rankings' or 'scores'."
     )
 
 

@@ -1,0 +1,219 @@
+"""`Comparisons` that hold contests, and the ways between contests and pairs."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, counted, listing
+from srbayes.data._comparisons import Comparisons, Origin, assemble
+from srbayes.data._contests import Contests, details_at, offsets
+from srbayes.data._events import Events, Log
+from srbayes.data._labels import joined
+from srbayes.data._roles import all_labels, own_labels
+from srbayes.data._rows import Rows, Tally, make_rows, whole_if_possible
+
+
+class ContestData(Comparisons):
+    """Races, rankings or games of teams. Whatever is only for pairs raises an `InputError`."""
+
+    _contests: Contests
+
+    def __init__(
+        self, labels: pd.Index, contests: Contests, origin: Origin, reading: str = ""
+    ) -> None:
+        self.labels = labels
+        self.has_margins = contests.scores is not None
+        self._contests, self._origin, self._reading = contests, origin, reading
+
+    @property
+    def _log(self) -> Log:
+        return self._contests.details
+
+    @_log.setter
+    def _log(self, details: Log) -> None:
+        self._contests = replace(self._contests, details=details)
+
+    def _only_for_pairs(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError(
+            "This needs comparisons of one item with another, and the data holds contests: races, "
+            "rankings or teams. Use fit or compare, which take contests whole, or to_frame for a "
+            "row for each entrant."
+        )
+
+    _rows = property(_only_for_pairs)  # type: ignore[assignment]
+    rows = _events = _source_rows = _with_rows = _with_events = _only_for_pairs
+
+    @cached_property
+    def total(self) -> float:
+        """The number of contests."""
+        return whole_if_possible(self._contests.weights.sum(keepdims=True)).item()
+
+    @cached_property
+    def ties(self) -> float:
+        """How many sides tied with the one listed before them: 1 for a drawn game."""
+        contests = self._contests
+        ahead = np.arange(contests.n_sides) - contests.starts[contests.side_contests]
+        return float(contests.weights[contests.side_contests[contests.places <= ahead]].sum())
+
+    @cached_property
+    def has_venues(self) -> bool:
+        """Whether any side was at home or away."""
+        return bool(self._contests.venues.any())
+
+    @cached_property
+    def _tally(self) -> Tally:
+        return self._contests.tally()
+
+    @property
+    def _role_names(self) -> tuple[str, ...]:
+        return self._contests.role_names
+
+    @cached_property
+    def _rosters(self) -> list[pd.Index]:
+        roles = self._contests.roles
+        return [own_labels(self.labels, roles, role) for role in range(len(self._role_names))]
+
+    def _with_contests(self, contests: Contests) -> "ContestData":
+        """The same items with other contests, such as `self._contests.take(selection)`."""
+        return ContestData(self.labels, contests, self._origin)
+
+    def _relabelled(self, labels: pd.Index, positions: np.ndarray) -> "ContestData":
+        roles = np.zeros(len(labels), np.int32)
+        roles[positions] = self._contests.roles
+        contests = self._contests.renumbered(positions, roles)
+        return ContestData(labels, contests, self._origin, self._reading)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each entrant: its `contest`, a column for each role, and a `place` or `score`.
+
+        `team`, `share`, `venue` and `count` are added where they say anything. Times, groups,
+        judges, kept columns and covariates follow.
+        """
+        contests, n_roles = self._contests, len(self._role_names)
+        sides = contests.member_sides[::n_roles]
+        within = contests.side_contests[sides]
+        names = contests.names
+        if names.has_duplicates:
+            names = pd.RangeIndex(1, len(names) + 1)
+        columns: list[tuple[str, Any]] = [("contest", names[within])]
+        for role, (name, own) in enumerate(zip(self._role_names, self._rosters, strict=True)):
+            first_item = np.searchsorted(contests.roles, role)
+            columns.append((name, own[contests.items[role::n_roles] - first_item]))
+        if len(sides) > contests.n_sides:
+            columns.append(("team", sides - contests.starts[within] + 1))
+        if not np.allclose(contests.shares[::n_roles] * contests.team_sizes[sides], 1):
+            columns.append(("share", contests.shares[::n_roles]))
+        if contests.scores is None:
+            columns.append(("place", contests.places[sides]))
+        else:
+            columns.append(("score", contests.scores[sides]))
+        if self.has_venues:
+            columns.append(("venue", np.sign(contests.venues[sides]).astype(int)))
+        if (contests.weights != 1).any():
+            columns.append(("count", whole_if_possible(contests.weights)[within]))
+
+        times = self._log.timed().parsed.values[within] if self._shows_times else None
+        codes = {name: codes[within] for name, codes in contests.columns.items()}
+        details = Events(self._log.rows, times, codes, contests.covariates[sides])
+        return self._frame(columns, details)
+
+    def _joined(self, other: Comparisons) -> "ContestData":
+        ours, theirs = self, as_contests(other)
+        check_roles(ours, theirs)
+        names = ours._role_names
+        rosters, moved = zip(*map(joined, ours._rosters, theirs._rosters), strict=True)
+        labels, roles = all_labels(rosters, names)
+        firsts = offsets(np.bincount(roles))[:-1]
+        stayed = [np.arange(len(own)) for own in ours._rosters]
+        parts = []
+        for data, within_roles in ((ours, stayed), (theirs, moved)):
+            positions = np.concatenate(list(map(np.add, firsts, within_roles)))
+            parts.append(data._contests.renumbered(positions, roles))
+        return ContestData(labels, parts[0].followed_by(parts[1]), ours._origin)
+
+    def _counts(self) -> list[str]:
+        contests = self._contests
+        items = counted(self.n_items, "item")
+        if len(self._role_names) > 1:
+            roles = zip(self._role_names, self._rosters, strict=True)
+            items += f" ({', '.join(f'{name}: {len(own):,}' for name, own in roles)})"
+        counts = [items, f"{counted(self.total, 'contest')} of {_span(contests.field_sizes)} sides"]
+        if contests.team_sizes.max() > 1:
+            counts.append(f"teams of {_span(contests.team_sizes)}")
+        return counts
+
+
+def _span(sizes: np.ndarray) -> str:
+    least, most = sizes.min(), sizes.max()
+    return f"{most:,}" if least == most else f"{least:,} to {most:,}"
+
+
+def check_roles(ours: Comparisons, theirs: Comparisons) -> None:
+    """Data can be joined only role by role. A lone role may have any name."""
+    names, others = ours._role_names, theirs._role_names
+    if names != others and len(names) + len(others) > 2:
+        raise InputError(
+            f"One set of results has the roles {listing(names)}, and the other {listing(others)}. "
+            "Read both with the same item=."
+        )
+
+
+def as_contests(data: Comparisons) -> ContestData:
+    """Pairs as contests of two sides. Contests stay as they are."""
+    if isinstance(data, ContestData):
+        return data
+    contests = contests_of_log(data._log, data.has_margins, data.n_items)
+    contests = replace(contests, role_names=data._role_names)
+    return ContestData(data.labels, contests, data._origin, data._reading)
+
+
+def contests_of_log(log: Log, has_margins: bool, n_items: int) -> Contests:
+    """A contest for each entry. The winner comes first, or in a tie whoever was listed first."""
+    rows = log.entries(has_margins)
+    n_games, lost = len(rows.first), rows.lengths < 0
+
+    def by_side(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        sides = np.column_stack([first, second])
+        return np.where(lost[:, None], sides[:, ::-1], sides).ravel()
+
+    def halves(edge: np.ndarray) -> np.ndarray:
+        return by_side(edge / 2, -edge / 2) + 0.0  # never −0
+
+    places = np.column_stack([np.ones(n_games), np.where(rows.lengths == 0, 1, 2)])
+    covariates = {name: halves(values) for name, values in log.covariates.items()}
+    return Contests(
+        starts=2 * np.arange(n_games + 1),
+        weights=np.array(rows.weights),
+        names=pd.RangeIndex(n_games) if log.positions is None else log.positions,
+        places=places.ravel().astype(np.int32),
+        member_starts=np.arange(2 * n_games + 1),
+        venues=halves(rows.venues),
+        scores=halves(rows.lengths) if has_margins else None,
+        items=by_side(rows.first, rows.second),
+        shares=np.ones(2 * n_games),
+        roles=np.zeros(n_items, np.int32),
+        role_names=("item",),
+        details=replace(details_at(log, np.arange(n_games)), covariates=covariates),
+    )
+
+
+def simplest(data: ContestData) -> Comparisons:
+    """Ordinary pairs, if every contest is one item against another."""
+    contests = data._contests
+    if not contests.are_pairs:
+        return data
+
+    def edge(values: np.ndarray) -> np.ndarray:
+        return values[::2] - values[1::2]
+
+    lengths = -edge(contests.places) if contests.scores is None else edge(contests.scores)
+    sides = contests.items[::2], contests.items[1::2]
+    rows: Rows = make_rows(*sides, contests.weights, lengths, np.sign(edge(contests.venues)))
+    pairs = assemble(data.labels, rows, has_margins=data.has_margins, reading=data._reading)
+    covariates = {name: edge(values) for name, values in data._log.covariates.items()}
+    pairs._log = replace(data._log, rows=rows, covariates=covariates)
+    pairs._origin = data._origin
+    return pairs

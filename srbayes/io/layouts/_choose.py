@@ -1,0 +1,53 @@
+"""Tell a table of contests from one of pairs, and pass it to its reader."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from srbayes._errors import InputError, listing
+from srbayes.data._comparisons import Comparisons
+from srbayes.io._table import Table
+from srbayes.io.layouts import _headers
+from srbayes.io.layouts.contests._long import LONG_OPTIONS, from_long
+from srbayes.io.layouts.contests._teams import find_teams, from_teams
+from srbayes.io.layouts.contests._wide import from_wide
+from srbayes.io.layouts.rows._read import from_rows
+from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
+
+WIDE_LAYOUTS = ("rankings", "scores")
+PAIR_OPTIONS = (*SIDE_OPTIONS, *OUTCOME_OPTIONS, "teams", "codes")
+PAIR_OPTIONS += ("neutral", "first_advantage", "listed_twice")
+
+
+def refuse_options(kind: str, options: Mapping[str, Any], unfit: Collection[str]) -> None:
+    names = [option for option, value in options.items() if option in unfit and value is not False]
+    if "teams" in names:
+        names[names.index("teams")] = options["teams"][0][0]
+    if names:
+        raise InputError(f"The options {listing(names)} do not apply to {kind}.")
+
+
+def is_long(table: Table, options: Mapping[str, Any]) -> bool:
+    """Whether the table has a row for each entrant, by the options or else by its header."""
+    if any(options.get(option, False) is not False for option in LONG_OPTIONS):
+        return True
+    if any(options.get(option, False) is not False for option in PAIR_OPTIONS):
+        return False
+    return _headers.heads_entrants(table.names)
+
+
+def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
+    """Read any table but a matrix."""
+    if not len(table):
+        table.check_cells(range(len(table.names)))
+        raise InputError("The data has no rows.")
+    if options.get("layout") in WIDE_LAYOUTS:
+        unfit = {*PAIR_OPTIONS, *LONG_OPTIONS, "venue"} - {"contest"}
+        refuse_options(f"layout={options['layout']!r}", options, unfit)
+        return from_wide(table, options)
+    if is_long(table, options):
+        refuse_options("a table with a row for each entrant", options, PAIR_OPTIONS)
+        return from_long(table, options)
+    refuse_options("games of two sides, on a row each", options, ["unplaced"])
+    if teams := find_teams(table, options):
+        return from_teams(table, teams, options)
+    return from_rows(table, options)

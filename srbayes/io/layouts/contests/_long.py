@@ -1,0 +1,242 @@
+"""Read a table with a row for each entrant: its contest, its name, and its place or score."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, counted, listing, show, warn
+from srbayes.data._comparisons import Comparisons, Origin
+from srbayes.data._contests import NO_DETAILS
+from srbayes.io import _values
+from srbayes.io._table import Table
+from srbayes.io.layouts import _headers
+from srbayes.io.layouts._words import HEADERS
+from srbayes.io.layouts.contests import _build, _places
+from srbayes.io.layouts.contests._build import Entrants, disagreeing, first_rows, joint_codes
+from srbayes.io.layouts.rows import _details
+from srbayes.io.layouts.rows._details import Details
+from srbayes.io.layouts.rows._sides import called, position
+
+LONG_OPTIONS = ("contest", "item", "place", "score", "team", "share")
+_SINGLE = ("place", "score", "team", "share", "count", "venue")
+_SPLIT = " If those are separate contests, list the columns that tell them apart in contest=."
+
+
+@dataclass
+class Parts:
+    """Positions of the columns in use. With no `contest`, the table is one contest."""
+
+    contest: list[int]
+    item: list[int]
+    place: int | None = None
+    score: int | None = None
+    team: int | None = None
+    share: int | None = None
+    count: int | None = None
+    venue: int | None = None
+
+    def single(self) -> dict[str, int]:
+        return {o: getattr(self, o) for o in _SINGLE if getattr(self, o) is not None}
+
+    def used(self) -> set[int]:
+        return {*self.contest, *self.item, *self.single().values()}
+
+
+def _ask(table: Table, problem: str) -> NoReturn:
+    raise InputError(f"{problem} The columns are {listing(table.names, 60)}.")
+
+
+def find_parts(table: Table, options: Mapping[str, Any], details: Details) -> Parts:
+    """The columns that the user named, and the usual headers for the rest."""
+    contest, item = (
+        [position(table, option, name) for name in options.get(option, ())]
+        for option in ("contest", "item")
+    )
+    named = {o: options[o] for o in _SINGLE if options.get(o, False) is not False}
+    parts = Parts(contest, item, **{o: position(table, o, name) for o, name in named.items()})
+    if len(parts.used()) < len(contest) + len(item) + len(named):
+        _ask(table, "One column is given two parts.")
+    if parts.place is not None and parts.score is not None:
+        raise InputError("Give place= or score=, not both.")
+
+    def free(part: str) -> list[int]:
+        taken = parts.used() | (set() if part == "contest" else details.aside())
+        found = [] if part in options else _headers.columns_for(part, table.names)
+        return [at for at in found if at not in taken]
+
+    def best(part: str) -> int | None:
+        return _headers.best_for(part, table.names, free(part))
+
+    if not parts.item and (found := best("item")) is not None:
+        parts.item = [found]
+    if parts.place is None and parts.score is None:
+        parts.place = best("place")
+        parts.score = best("score") if parts.place is None else None
+    if parts.place is None and parts.score is None:
+        parts.place = best("result")
+    if "contest" not in options:
+        parts.contest = free("contest") or free("occasion")
+        if parts.contest:  # a race has the same name every year
+            parts.contest = called(table, {"year", "season"}, parts.used()) + parts.contest
+    if details.judge is not None and details.judge not in parts.contest:
+        parts.contest.append(details.judge)  # each judge's ranking is a contest of its own
+    if "count" not in options:
+        parts.count = next(iter(called(table, {"count"}, parts.used() | details.aside())), None)
+    if "venue" not in options:
+        found_venues = called(table, HEADERS["venue"], parts.used() | details.aside())
+        venues = [at for at in found_venues if _values.mostly(table, at, _values.to_venue)]
+        parts.venue = next(iter(venues), None)
+    if not parts.item:
+        taken = {*parts.used(), *details.aside(), *_headers.time_columns(table.names)}
+        parts.item = [at for at in range(len(table.names)) if at not in taken]
+        if len(parts.item) != 1:
+            _ask(table, "Cannot tell which column names the entrants. Name it with item=.")
+    return parts
+
+
+def _guess_team(table: Table, parts: Parts, contests: np.ndarray, places: np.ndarray) -> int | None:
+    """A `team` column joins rows only if they finish together: a driver's team does not."""
+    for at in called(table, HEADERS["team"], parts.used()):
+        sides = joint_codes([contests, table.column(at).codes])
+        n_mates = len(sides) - sides.max() - 1
+        if 2 * disagreeing(sides, np.nan_to_num(places, nan=np.inf)).sum() < n_mates:
+            return at
+    return None
+
+
+def contests_of(table: Table, columns: list[int]) -> tuple[pd.Index, np.ndarray]:
+    """The names of the contests in order, and each row's position among them."""
+    if not columns:
+        return pd.RangeIndex(1, 2), np.zeros(len(table), int)
+    for at in columns:
+        _values.check_names(table.column(at), "contest")
+    levels, codes = zip(*(_build.coded(table.column(at)) for at in columns), strict=True)
+    if len(columns) == 1:
+        return levels[0].rename(None), codes[0]
+    contests = joint_codes(codes)
+    heads = first_rows(contests)
+    names = zip(
+        *(own[at[heads]].tolist() for own, at in zip(levels, codes, strict=True)), strict=True
+    )
+    return pd.Index(list(names), tupleize_cols=False), contests
+
+
+def entrants_of(
+    table: Table, parts: Parts, details: Details, places: np.ndarray, options: Mapping[str, Any]
+) -> tuple[Entrants, Table]:
+    """Every row as an entrant, and a table with one row for each contest."""
+    names, contests = contests_of(table, parts.contest)
+    roles = {str(table.names[at]): table.column(at) for at in parts.item}
+    entrants = Entrants(names, contests, roles, places, scored=parts.score is not None)
+    entrants.remedy = _SPLIT
+    if parts.team is not None:
+        entrants.teams = _teams(table, parts.team)
+    if parts.share is not None:
+        entrants.shares = _shares(table, parts, options)
+    if parts.venue is not None:
+        entrants.venues = _values.venues(table.column(parts.venue)) / 2
+    entrants.covariates = {
+        name: _details.read_covariate(table, positions, options.get("decimal"))
+        for name, positions in details.covariates.items()
+    }
+    for at in (*details.kept(), details.time, parts.count):
+        if at is not None and (odd := _varying(table, at, contests)).any():
+            entrants.refuse(
+                int(odd.argmax()),
+                f"has more than one value in column {show(table.names[at])}, which should describe "
+                f"the whole of it.{_SPLIT} For an entrant's own numbers, use covariates=.",
+            )
+    return entrants, table.take(first_rows(contests))
+
+
+def _varying(table: Table, at: int, contests: np.ndarray) -> np.ndarray:
+    column = table.column(at)
+    alike = pd.factorize(pd.Series(column.values, dtype=object))[0]  # cells were tidied
+    return disagreeing(contests, alike[column.codes])
+
+
+def _teams(table: Table, at: int) -> np.ndarray:
+    """An entrant with no team is a side alone."""
+    column = table.column(at)
+    codes = pd.factorize(pd.Series(column.values, dtype=object))[0][column.codes]
+    return np.where(codes < 0, len(column.values) + np.arange(len(codes)), codes)
+
+
+def _shares(table: Table, parts: Parts, options: Mapping[str, Any]) -> np.ndarray:
+    assert parts.share is not None
+    if parts.team is None:
+        raise InputError("share= divides a team among its members, so it needs team=.")
+    shares = _values.measurements(table, parts.share, options.get("decimal"), "share")
+    if (shares < 0).any():
+        table.column(parts.share).reject(shares < 0, "share", "is negative")
+    return shares
+
+
+def guess_time(table: Table, parts: Parts, contests: np.ndarray) -> int | None:
+    """The best time column that is the same throughout each contest: a runner's `time` is not."""
+    taken = {*parts.item, *parts.single().values()}
+    for at in _headers.time_columns(table.names):
+        if at in taken:
+            continue
+        odd = _varying(table, at, contests)
+        if not odd.any():
+            return at
+        if {"date", "year", "season"} & set(_headers.words(table.names[at])):
+            warn(
+                f"Column {show(table.names[at])} varies within a contest, at "
+                f"{table.where(int(odd.argmax()))}, so it was not used as the time.{_SPLIT} If "
+                "not, pass time=False."
+            )
+    return None
+
+
+def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
+    """Read a table of entrants, given the options that the user passed."""
+    if table.repeats is not None:  # a vast file's repeated rows were added up
+        table = replace(table.take(np.repeat(np.arange(len(table)), table.repeats)), repeats=None)
+    details = _details.named(table, options)
+    parts = find_parts(table, options, details)
+    outcome = parts.score if parts.place is None else parts.place
+    if outcome is None:
+        _ask(
+            table, "Nothing says who won. Name a column with place=, or score= if higher is better."
+        )
+    if not parts.contest and "contest" not in options:
+        _ask(table, "Name the contests' column with contest=, or pass contest=False for just one.")
+    table.check_cells(parts.used() - {outcome})
+
+    places = _places.places(table, outcome, options.get("decimal"), scored=parts.place is None)
+    contests = contests_of(table, parts.contest)[1]
+    if "team" not in options:
+        parts.team = _guess_team(table, parts, contests, places)
+    if "share" not in options and parts.team is not None:
+        parts.share = next(iter(called(table, {"share"}, parts.used() | details.aside())), None)
+    if "time" not in options:
+        details.time = guess_time(table, parts, contests)
+
+    kept = _build.placed(places, contests, table.column(outcome), options.get("unplaced"))
+    table, places = table.keep(kept), places[kept]
+    if parts.share is not None and (idle := _shares(table, parts, options) == 0).any():
+        warn(
+            f"Skipped {counted(idle.sum(), 'entrant')} with a share of 0, from "
+            f"{table.where(int(idle.argmax()))}."
+        )
+        if idle.all():
+            raise InputError("The data has no comparisons: every share is 0.")
+        table, places = table.keep(~idle), places[~idle]
+    entrants, by_contest = entrants_of(table, parts, details, places, options)
+    plain = replace(details, covariates={})
+    entrants.details = _details.with_details(NO_DETAILS, by_contest, plain, options)
+    if parts.count is not None:
+        entrants.weights = _values.count_column(by_contest, parts.count, options.get("decimal"))
+
+    settled: dict[str, Any] = {o: table.names[at] for o, at in parts.single().items()}
+    several = {"contest": parts.contest, "item": parts.item}
+    reading = {o: _details.quoted(table, at) for o, at in several.items() if at}
+    reading |= {o: show(name) for o, name in settled.items()} | _details.reading(table, details)
+    settled |= {o: tuple(table.names[at] for at in columns) for o, columns in several.items()}
+    origin = Origin({"team": False, **options, **settled}, separator=table.separator)
+    return _build.built(entrants, origin, reading)

@@ -1,0 +1,151 @@
+"""Read tables with a contest on each row: its items from best to worst, or each item's score."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, listing, show, warn
+from srbayes.data._comparisons import Comparisons, Origin
+from srbayes.data._contests import NO_DETAILS
+from srbayes.data._labels import as_index
+from srbayes.io import _values
+from srbayes.io._table import Column, Table, clean
+from srbayes.io.layouts import _headers
+from srbayes.io.layouts._words import HEADERS
+from srbayes.io.layouts.contests import _build, _long, _places
+from srbayes.io.layouts.contests._build import Entrants
+from srbayes.io.layouts.rows import _details
+from srbayes.io.layouts.rows._sides import called, position
+
+
+def stacked(table: Table, columns: Sequence[int], name: str) -> Table:
+    """The cells of several columns as one column, row after row."""
+    table.check_cells(columns)
+    block = table.frame.iloc[:, list(columns)]
+    alike = len(set(block.dtypes)) == 1 or name == "score"  # else 7 and 7.0 would be mixed up
+    cells = block.to_numpy(None if alike else object).ravel()
+    frame = pd.DataFrame({0: pd.Series(cells, dtype=cells.dtype)})
+    where = table.where.take(np.repeat(np.arange(len(table)), len(columns)))
+    return Table(frame, [name], where, separator=table.separator)
+
+
+def listed(table: Table, columns: Sequence[int]) -> tuple[Column, np.ndarray, np.ndarray]:
+    """The items in these columns, and each one's row and column. Empty cells are passed over."""
+    cells = stacked(table, columns, "item")
+    filled = cells.column(0).each(lambda value: value is not None, bool)
+    items = cells.column(0).keep(filled)
+    # pandas turns the numbers in a column with gaps into floats.
+    whole = [int(x) if isinstance(x, float) and x.is_integer() else x for x in items.values]
+    return replace(items, values=whole), *np.divmod(np.flatnonzero(filled), len(columns))
+
+
+def row_names(table: Table) -> pd.Index:
+    """What a contest on a row of its own is called: its line in a file, or its frame's label."""
+    return pd.Index(table.where.marks, tupleize_cols=False).to_flat_index()
+
+
+def _ranking_columns(table: Table, spare: list[int]) -> list[int]:
+    """Columns headed 1st, 2nd and so on, in that order; or else all that could hold items."""
+    ranks = {at: _headers.ordinal(table.names[at]) for at in spare}
+    ordinals = sorted((rank, at) for at, rank in ranks.items() if rank is not None)
+    if len(ordinals) < 2:
+        return spare
+    if len({rank for rank, _ in ordinals}) < len(ordinals):
+        names = listing(table.names[at] for _, at in ordinals)
+        raise InputError(f"Two of the columns {names} are for the same place. Remove one.")
+    return [at for _, at in ordinals]
+
+
+def _score_columns(table: Table, spare: list[int]) -> tuple[list[int], list[int]]:
+    """The columns of numbers, and the others."""
+    cells = stacked(table, spare, "score")
+    if cells.frame[0].dtype.kind in "biuf":
+        return spare, []
+    column = cells.column(0)
+    numbers = column.each(_values.is_measurement, bool).reshape(len(table), -1).any(axis=0)
+    words = column.each(lambda x: not (_values.is_blank(x) or _values.is_measurement(x)), bool)
+    wordy = words.reshape(len(table), -1).mean(axis=0)
+    # A method may fail on most tasks, but the first column of mostly words names the tasks.
+    is_text = (~numbers & (wordy > 0)) | ((wordy > 0.5) & (np.arange(len(spare)) == 0))
+    return np.compress(~is_text, spare).tolist(), np.compress(is_text, spare).tolist()
+
+
+def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
+    """Read a table of the layout "rankings" or "scores"."""
+    layout, decimal = options["layout"], options.get("decimal")
+    details = _details.named(table, options)
+    if details.covariates:
+        raise InputError(
+            "covariates= needs a number for each entrant, so give each a row of its own. To carry "
+            "a column that describes the whole contest, use keep=."
+        )
+    naming = [position(table, "contest", name) for name in options.get("contest", ())]
+    taken = {*naming, *details.aside(), *details.carried()}
+    count = next(iter(called(table, HEADERS["count"] | {"n", "votes", "voters"}, taken)), None)
+    if options.get("count", False) is not False:
+        count = position(table, "count", options["count"])
+    elif "count" in options or (layout == "scores" and count not in called(table, {"count"})):
+        count = None
+    spare = [at for at in range(len(table.names)) if at not in taken and at != count]
+    if table.named:
+        dated = [at for at in _headers.time_columns(table.names) if at in spare]
+        if dated and "time" not in options:
+            details.time = dated[0]
+        labelling = [
+            at for at in spare if at not in dated and _headers.names_a_row(table.names[at])
+        ]
+        naming = naming or labelling[:1]
+        spare = sorted({*spare} - {*dated, *labelling})
+
+    if layout == "rankings":
+        columns = _ranking_columns(table, spare)
+    else:
+        columns, texts = _score_columns(table, spare) if spare else ([], [])
+        if not naming:
+            naming, texts = texts[:1], texts[1:]
+        if texts:
+            warn(f"Left out the columns {listing(table.names[at] for at in texts)}: no scores.")
+    if len(columns) < 2:
+        raise InputError(
+            f"layout={layout!r} needs at least two columns of {layout}, among "
+            f"{listing(table.names, 60)}."
+        )
+    if layout == "rankings":
+        items, rows, ranks = listed(table, columns)
+        entrants = Entrants(row_names(table), rows, {"item": items}, ranks.astype(float))
+    else:
+        entrants = _scored(table, columns, options)
+    if not len(entrants.places):
+        raise InputError("The data has no comparisons: every ranking is empty.")
+
+    if naming and not table.frame.iloc[:, naming].isna().any(axis=None):
+        names, positions = _long.contests_of(table, naming)
+        entrants.names = names[positions]
+    entrants.details = _details.with_details(NO_DETAILS, table, details, options)
+    entrants.weights = np.ones(len(table)) if table.repeats is None else table.repeats * 1.0
+    reading = {"layout": show(layout)} | _details.reading(table, details)
+    if naming:
+        reading["contest"] = _details.quoted(table, naming)
+    if count is not None:
+        entrants.weights = entrants.weights * _values.count_column(table, count, decimal)
+        reading["count"] = show(table.names[count])
+    return _build.built(entrants, Origin(options, separator=table.separator), reading)
+
+
+def _scored(table: Table, columns: list[int], options: Mapping[str, Any]) -> Entrants:
+    cells = stacked(table, columns, "score")
+    rows, items = np.divmod(np.arange(len(cells)), len(columns))
+    places = _places.places(cells, 0, options.get("decimal"), scored=True)
+    kept = np.ones(len(cells), bool)
+    if np.isnan(places).any():
+        kept = _build.placed(places, rows, cells.column(0), options.get("unplaced"))
+    labels = [clean(table.names[at]) for at in columns]
+    if table.separator:
+        labels = [label if label is None else str(label) for label in labels]
+    if (repeated := as_index(labels).duplicated()).any():
+        raise InputError(f"Two columns are called {show(labels[repeated.argmax()])}.")
+    column = Column("header", items, labels, cells.where).keep(kept)
+    return Entrants(row_names(table), rows[kept], {"item": column}, places[kept], scored=True)
