@@ -9,7 +9,6 @@ _SEVERAL = {
     "--loser": "who lost",
     "--first": "one side",
     "--second": "the other side",
-    "--contest": "on an entrant's row, the race, game or ballot; may be repeated",
     "--item": "the entrant; repeat it for each role, as for a driver and a car",
 }
 _COLUMNS = {
@@ -36,7 +35,6 @@ _GUESSED = {
     "ties": "use no column as a number of ties",
     "time": "use no column as the time",
     "team": "use no column to join entrants into teams",
-    "contest": "the whole table is one contest",
 }
 # Keywords of `read` that are stored under another name. `predict --venue` has "place".
 DESTS = {"place": "place_column"}
@@ -50,9 +48,13 @@ def _number_or_word(text: str) -> float | str:
 
 
 def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) -> None:
-    add = parser.add_argument_group(
+    group = parser.add_argument_group(
         "reading (usual layouts need none; unnamed columns count from 0)"
-    ).add_argument
+    )
+    add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    meaning = "on an entrant's row, the race, game or ballot; may be repeated"
+    either("--contest", action="append", metavar="COLUMN", help=meaning)
+    either("--no-contest", dest="contest", action="store_false", help="all rows are one contest")
     for flag, meaning in _SEVERAL.items():
         add(flag, action="append", metavar="COLUMN", help=meaning)
     for flag, meaning in _COLUMNS.items():

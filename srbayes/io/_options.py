@@ -80,7 +80,8 @@ def _with_teams(options: dict[str, Any]) -> dict[str, Any]:
     teams = {o: _names(o, options.pop(o)) for o in SIDE_OPTIONS if o in options}
     if tuple(teams) not in (SIDE_OPTIONS[:2], SIDE_OPTIONS[2:]) or not all(teams.values()):
         raise InputError(
-            "Teams need the columns of both sides: winner= and loser=, or first= and second=."
+            f"{next(iter(teams))}= takes the name of one column. For teams, list the columns of "
+            "both sides: winner= and loser=, or first= and second=."
         )
     return options | {"teams": tuple((option, *names) for option, names in teams.items())}
 

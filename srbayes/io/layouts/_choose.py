@@ -14,8 +14,15 @@ from srbayes.io.layouts.rows._read import from_rows
 from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
 
 WIDE_LAYOUTS = ("rankings", "scores")
-PAIR_OPTIONS = (*SIDE_OPTIONS, *OUTCOME_OPTIONS, "teams", "codes")
-PAIR_OPTIONS += ("neutral", "first_advantage", "listed_twice")
+PAIR_OPTIONS = (
+    *SIDE_OPTIONS,
+    *OUTCOME_OPTIONS,
+    "teams",
+    "codes",
+    "neutral",
+    "first_advantage",
+    "listed_twice",
+)
 
 
 def refuse_options(kind: str, options: Mapping[str, Any], unfit: Collection[str]) -> None:
