@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from srbayes import baselines, core, datasets, models, plot, report
     from srbayes.data._comparisons import Comparisons
     from srbayes.data._simulate import planted_scores, simulate
+    from srbayes.data._teams import team
     from srbayes.evaluation._compare import CrossValidation, compare
     from srbayes.evaluation._describe import Description, describe
     from srbayes.evaluation._dominance import Dominance, dominance
@@ -54,6 +55,7 @@ __all__ = [
     "report",
     "significance",
     "simulate",
+    "team",
 ]
 
 # Everything is imported on first use, so that `import srbayes` and `--help` stay quick.
@@ -76,6 +78,7 @@ _HOMES = {
     "read": "io._read",
     "significance": "evaluation._significance",
     "simulate": "data._simulate",
+    "team": "data._teams",
 }
 
 

@@ -75,7 +75,7 @@ def _predict(parser: _Parser) -> None:
     add = parser.add_argument
     add("files", nargs=1, metavar="FILE", help=_FILE)
     add("pairs", nargs="+", metavar="ITEM", help="two items, or several pairs of them")
-    add("--venue", dest="place", metavar="H|N|A", help="where the first item plays")
+    add("--venue", dest="ground", metavar="H|N|A", help="where the first item plays")
     add("--unknown", help="error (default), or prior to allow unseen items")
     add("--at", metavar="TIME", help="with --drift, when they meet")
     add("--within", metavar="GROUP", help="with --group, the group that they meet in")

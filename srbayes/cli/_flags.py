@@ -36,8 +36,6 @@ _GUESSED = {
     "time": "use no column as the time",
     "team": "use no column to join entrants into teams",
 }
-# Keywords of `read` that are stored under another name. `predict --venue` has "place".
-DESTS = {"place": "place_column"}
 
 
 def _number_or_word(text: str) -> float | str:
@@ -58,7 +56,7 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
     for flag, meaning in _SEVERAL.items():
         add(flag, action="append", metavar="COLUMN", help=meaning)
     for flag, meaning in _COLUMNS.items():
-        add(flag, dest=DESTS.get(flag[2:]), metavar="COLUMN", help=meaning)
+        add(flag, metavar="COLUMN", help=meaning)
     add("--unplaced", choices=["skip", "last"], help="for an entrant with no place, such as DNF")
     add(
         *venue_flags or ("--venue", "--venue-column"),
@@ -160,7 +158,7 @@ def add_view(parser: ArgumentParser) -> None:
 
 def flag_for(keyword: str, value: object = True) -> str:
     """The flag that sets one of the library's keywords."""
-    words = keyword.removeprefix("fit_").removesuffix("_column").replace("_", "-")
+    words = keyword.removeprefix("fit_").replace("_", "-")
     if value is False:
         return f"--no-{words}"
     if (keyword, value) == ("margins", "auto"):

@@ -6,7 +6,7 @@ from typing import Any
 
 import srbayes as sr
 from srbayes._errors import InputError, counted, show, warn
-from srbayes.cli._flags import DESTS, FITTING, READING, flag_for
+from srbayes.cli._flags import FITTING, READING, flag_for
 from srbayes.inference._hints import plainly_drifts
 from srbayes.posterior._storage import is_saved
 
@@ -18,9 +18,6 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 def read_options(arguments: Namespace) -> dict[str, Any]:
     options = given(arguments, *READING)
-    for keyword, dest in DESTS.items():
-        if dest in options:
-            options[keyword] = options.pop(dest)
     if "codes" in options:
         options["codes"] = assignments("--code", options["codes"], "B=first")
     if "covariates" in options:

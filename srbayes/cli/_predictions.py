@@ -32,7 +32,7 @@ def predict(arguments: Namespace) -> None:
         )
     first, second = arguments.pairs[::2], arguments.pairs[1::2]
     game: dict[str, Any] = given(arguments, "unknown")
-    game["venue"] = getattr(arguments, "place", None)
+    game["venue"] = getattr(arguments, "ground", None)
     if "given" in arguments:
         game["covariates"] = numbers("--given", arguments.given, "rest=2")
     posterior = apply_view(load_posterior(arguments), arguments)
