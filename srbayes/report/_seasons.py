@@ -1,0 +1,163 @@
+"""A season's or a knockout's odds, as one HTML file that needs no network and no script."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, show
+from srbayes.posterior.seasons._bracket import Bracket
+from srbayes.posterior.seasons._season import Season
+from srbayes.posterior.seasons._words import percent, plain
+from srbayes.report._render import render
+
+_FIXTURES = 8  # listed for each chance
+_LEAST_SWING = 0.005  # of a fixture that is worth listing
+_LEAST_RUNS = 1000  # with fewer, the fixtures that seem to matter most are picked by noise
+_MOST_PLACES = 64  # columns in the grid of places
+_TREE = 128  # places in the largest draw that is shown whole
+_TIEBREAKS = {
+    "margin": "their total margin",
+    "wins": "their number of wins",
+    "head_to_head": "the points in their games with each other",
+}
+_WHOLE = (
+    "Each run takes one draw of every team's strength and plays all of its games from that draw, "
+    "so the odds allow for the ratings being wrong. A dash means in no run, and 100% in every run."
+)
+
+
+class _Cell(NamedTuple):
+    text: str
+    shade: int  # in percent of the fullest
+
+
+def _shaded(chance: float, text: str | None = None) -> _Cell:
+    return _Cell(percent(chance) if text is None else text, round(100 * chance**0.6))
+
+
+def _expect(value: Any, kind: type, method: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(
+            f"This page needs the result of Posterior.{method}, not {type(value).__name__}."
+        )
+
+
+def season(
+    season: Season, *, title: str = "The season's odds", chances: Mapping[str, Any] | None = None
+) -> str:
+    """A page with the projected table, the chance of each place, and the games that matter most.
+
+    Parameters
+    ----------
+    season
+        The result of `Posterior.season`.
+    title : str
+        The heading.
+    chances : dict
+        More columns beside the chance of coming first: from a heading to its places, as in
+        `{"Relegated": range(18, 21)}`.
+    """
+    _expect(season, Season, "season")
+    season._chances(chances)  # checks them
+    named: dict[str, Any] = {"First": 1, **(chances or {})}
+    table, league = season.table, season._league
+    ticks = _ticks(table["points_low"].min(), table["points_high"].max())
+    ends = table[["points_low", "points", "points_high"]].to_numpy(float)
+    columns = season._chances(named)
+    stakes = {name: _decisive(season, places) for name, places in named.items()}
+    return render(
+        "season.html",
+        title=title,
+        styles=["seasons.css"],
+        headline=season._headline(),
+        share=f"{100 * season.level:g}%",
+        cells=list(zip(*season._cells().values(), strict=True)),
+        bars=np.clip(100 * (ends - ticks[0]) / (ticks[-1] - ticks[0]), 0, 100).tolist(),
+        ticks=list(map(plain, ticks)),
+        headings=list(columns),
+        chances=[list(map(_shaded, row)) for row in zip(*columns.values(), strict=True)],
+        places=_places(season.places),
+        stakes={name: frame for name, frame in stakes.items() if len(frame)},
+        method=[_WHOLE, _rules(season), *_adjustments(league.labels, league.added), *season._fit],
+    )
+
+
+def _ticks(low: float, high: float) -> np.ndarray:
+    """A few round numbers that span the range."""
+    span = high - low or 1.0
+    unit = 10.0 ** math.floor(math.log10(span / 5))
+    step = next(unit * size for size in (1, 2, 5, 10) if 6 * unit * size >= span)
+    start = math.floor(low / step)
+    return step * np.arange(start, max(math.ceil(high / step), start + 1) + 1)
+
+
+def _places(places: pd.DataFrame) -> list[list[_Cell]]:
+    def text(chance: float) -> str:
+        if 0.995 <= chance < 1:
+            return ">99"
+        return f"{max(100 * chance, 1):.0f}" if chance >= 0.005 else ""
+
+    shown = places.to_numpy()[:, :_MOST_PLACES]
+    return [[_shaded(chance, text(chance)) for chance in row] for row in shown]
+
+
+def _decisive(season: Season, places: Any) -> pd.DataFrame:
+    """The fixtures that move a chance the most, as text."""
+    if not season._league.n_left or season.runs < _LEAST_RUNS:
+        return pd.DataFrame()
+    stakes = season._stakes(places, None)
+    best = stakes[stakes["swing"] >= _LEAST_SWING].nlargest(_FIXTURES, "swing")
+    headings = {"first": "First side", "second": "Second side", "team": "Chance for"}
+    frame = best[list(headings)].map(str).rename(columns=headings)
+    results = {"chance": "Now", "if_win": "First wins", "if_tie": "Tie", "if_loss": "Second wins"}
+    for name in best.columns.intersection(list(results)):
+        frame[results[name]] = ["no run" if np.isnan(x) else percent(x) for x in best[name]]
+    return frame
+
+
+def _rules(season: Season) -> str:
+    league = season._league
+    win, tie, loss = map(plain, league.points)
+    return (
+        f"A win earns {win}, a tie {tie} and a loss {loss}. Level teams are split by "
+        f"{_TIEBREAKS[league.tiebreak]}, and then by lot."
+    )
+
+
+def _adjustments(labels: pd.Index, added: np.ndarray) -> list[str]:
+    changed = np.flatnonzero(added)
+    return [f"The points of {show(labels[at])} include {added[at]:+g}." for at in changed]
+
+
+def bracket(bracket: Bracket, *, title: str = "The knockout's odds") -> str:
+    """A page with each team's chance in each round, and the draw with its likeliest winners.
+
+    Parameters
+    ----------
+    bracket
+        The result of `Posterior.bracket`.
+    title : str
+        The heading.
+    """
+    _expect(bracket, Bracket, "bracket")
+    entrants = bracket._entrants()
+    tree: list[list[Any]] = []
+    if len(entrants) <= _TREE:
+        tree = [[None if team is None else (team, None) for team in entrants]]
+        for winners in bracket._likeliest():
+            tree.append([winner and (winner[0], _shaded(winner[1])) for winner in winners])
+    rules = "Games are on neutral ground and have no ties. A bye counts as a round won."
+    return render(
+        "bracket.html",
+        title=title,
+        styles=["seasons.css"],
+        headline=bracket._headline(),
+        rounds=[name.capitalize() for name in bracket._round_names()],
+        teams=bracket.table.index,
+        chances=[list(map(_shaded, row)) for row in bracket.table.to_numpy()],
+        tree=tree,
+        method=[_WHOLE, rules, *bracket._fit],
+    )
