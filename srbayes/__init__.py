@@ -26,8 +26,11 @@ if TYPE_CHECKING:
     from srbayes.io._read import read
     from srbayes.posterior._fit import fit
     from srbayes.posterior._posterior import Posterior, load
+    from srbayes.posterior.seasons._bracket import Bracket
+    from srbayes.posterior.seasons._season import Season
 
 __all__ = [
+    "Bracket",
     "Comparisons",
     "ConvergenceError",
     "CrossValidation",
@@ -35,6 +38,7 @@ __all__ = [
     "Dominance",
     "InputError",
     "Posterior",
+    "Season",
     "Significance",
     "SrbayesWarning",
     "__version__",
@@ -61,11 +65,13 @@ __all__ = [
 # Everything is imported on first use, so that `import srbayes` and `--help` stay quick.
 _MODULES = ("baselines", "core", "datasets", "models", "plot", "report")
 _HOMES = {
+    "Bracket": "posterior.seasons._bracket",
     "Comparisons": "data._comparisons",
     "CrossValidation": "evaluation._compare",
     "Description": "evaluation._describe",
     "Dominance": "evaluation._dominance",
     "Posterior": "posterior._posterior",
+    "Season": "posterior.seasons._season",
     "Significance": "evaluation._significance",
     "compare": "evaluation._compare",
     "describe": "evaluation._describe",

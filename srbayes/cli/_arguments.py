@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 from srbayes._errors import InputError, suggestion
 from srbayes._version import __version__
 from srbayes.cli._flags import add_fitting, add_reading, add_view
+from srbayes.cli._season_flags import add_bracket, add_season
 
 _FILE = "a table, matrix or graph (text, xlsx, Parquet, JSON, PGN, GML), or - for stdin"
 
@@ -161,6 +162,12 @@ _COMMANDS = {
     "forecast": _Command(
         _forecast, "RESULTS [FIXTURES]", "Give the odds for each game in a table of fixtures."
     ),
+    "season": _Command(
+        add_season, "RESULTS [FIXTURES]", "Play out a league: the odds of each final place."
+    ),
+    "bracket": _Command(
+        add_bracket, "RESULTS DRAW...", "Play out a knockout: the odds of each round."
+    ),
     "history": _Command(_history, "FILE...", "Follow scores through time."),
     "significance": _Command(_significance, "FILE...", "Test whether there is a hierarchy at all."),
     "dominance": _Command(
@@ -198,7 +205,7 @@ def _take_late_file(arguments: argparse.Namespace, word: str) -> bool:
     """Accept a further file that comes after a flag, where argparse has stopped looking for one."""
     if not os.path.isfile(word):
         return False
-    if arguments.command == "forecast" and "fixtures" not in arguments:
+    if arguments.command in ("forecast", "season") and "fixtures" not in arguments:
         arguments.fixtures = word
     elif _COMMANDS[arguments.command].operands == "FILE...":
         arguments.files.append(word)

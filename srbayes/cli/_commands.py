@@ -20,6 +20,7 @@ from srbayes.cli._output import (
     save_text,
 )
 from srbayes.cli._predictions import forecast, predict
+from srbayes.cli._seasons import bracket, season
 from srbayes.cli._views import apply_view
 from srbayes.evaluation._dominance import MEANINGS
 
@@ -31,7 +32,18 @@ def execute(arguments: Namespace) -> list[str]:
     """Run the command that `arguments` names. Returns its notes for the user."""
     check_paths(arguments)
     arguments.notes = []
-    commands = (rank, predict, forecast, history, significance, dominance, compare, simulate)
+    commands = (
+        rank,
+        predict,
+        forecast,
+        season,
+        bracket,
+        history,
+        significance,
+        dominance,
+        compare,
+        simulate,
+    )
     {command.__name__: command for command in commands}[arguments.command](arguments)
     return arguments.notes
 

@@ -8,9 +8,11 @@ from srbayes.plot._comparison import calibration, differences, trials
 from srbayes.plot._history import history
 from srbayes.plot._network import adjacency, hierarchy, null_energies, report
 from srbayes.plot._ranking import effects, histogram, rank_probabilities, ranks, tiers
+from srbayes.plot._seasons import bracket, season
 
 __all__ = [
     "adjacency",
+    "bracket",
     "calibration",
     "differences",
     "effects",
@@ -21,6 +23,7 @@ __all__ = [
     "rank_probabilities",
     "ranks",
     "report",
+    "season",
     "tiers",
     "trials",
 ]

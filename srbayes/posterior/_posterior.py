@@ -38,13 +38,14 @@ from srbayes.posterior.answers._next_pairs import choose_pairs
 from srbayes.posterior.answers._ranks import Ranking
 from srbayes.posterior.answers._steepness import steepness_draws
 from srbayes.posterior.answers._tiers import k_means
+from srbayes.posterior.seasons._methods import Playing
 from srbayes.terms._effects import VENUE
 from srbayes.terms._loadings import Games
 
 _SHOWN = 10  # rows in a repr
 
 
-class Posterior:
+class Posterior(Playing):
     """What the data says about the scores. Made by `srbayes.fit` and `srbayes.load`.
 
     Higher is better, and rank 1 is the top. Scores are relative to their mean; with `alpha=0`,

@@ -5,5 +5,6 @@ Each function returns text: `Path("board.html").write_text(sr.report.html(poster
 
 from srbayes.report._html import html
 from srbayes.report._markdown import markdown
+from srbayes.report._seasons import bracket, season
 
-__all__ = ["html", "markdown"]
+__all__ = ["bracket", "html", "markdown", "season"]
