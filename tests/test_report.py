@@ -1,10 +1,8 @@
-"""The Markdown and HTML leaderboards, the second in a real browser."""
+"""What the Markdown and HTML leaderboards say. `test_page.py` uses the second in a browser."""
 
-import os
-import shutil
-
-import numpy as np
+import pandas as pd
 import pytest
+from browsing import awkward
 from helpers import quiet, refuses
 from seasons import fitted
 
@@ -12,19 +10,10 @@ import srbayes as sr
 
 pytestmark = quiet
 
-HOSTILE = [
-    "<script>document.title='run'</script>",
-    "<img src=x onerror=document.title='run'>",
-    "a|b *c* [d](e) `f` &amp; \\",
-    "Émile </td></table><!--",
-]
 
-
-@pytest.fixture(scope="module")
+@pytest.fixture
 def posterior():
-    scores = sr.planted_scores(12)
-    scores.index = [*HOSTILE, *(f"team {n}" for n in range(5, 13))]
-    return sr.fit(sr.simulate(scores, beta=1, mean_degree=15))
+    return awkward()
 
 
 def test_markdown_is_a_table_of_the_summary():
@@ -66,7 +55,8 @@ def test_markdown_has_ties_effects_and_groups():
 def test_the_page_of_a_view_says_what_it_shows():
     view = fitted().within("<b>sand").at("2021-05-01").among(["team 1", "team 2"])
     for page in (sr.report.markdown(view), sr.report.html(view)):
-        assert "2 items in pitch &lt;b&gt;sand as of 2021-05-01," in page and "Groups" not in page
+        assert "2 items in pitch &lt;b&gt;sand as of 2021-05-01," in page
+        assert "# Groups" not in page and ">Groups<" not in page
 
 
 def test_bad_arguments(posterior):
@@ -76,104 +66,63 @@ def test_bad_arguments(posterior):
         sr.report.markdown(posterior, top=0)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    stop = pytest.fail if os.environ.get("SRBAYES_REQUIRE_BROWSER") else pytest.skip
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        stop("needs chromium and chromedriver on PATH")
-    try:
-        from selenium import webdriver
-    except ImportError:
-        stop("needs selenium")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync"]
-    flags += ["disable-background-networking", "disable-component-update", "disable-dev-shm-usage"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("no-sandbox")  # Chromium will not start as root with its sandbox
-    for flag in flags:
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as running:
-        yield running
+def test_the_top_gives_the_size_the_last_date_and_the_meaning_of_the_bars():
+    header = sr.report.html(fitted(), level=0.8).split("<header>")[1].split("</header>")[0]
+    assert "8 items, ranked from 900 comparisons, the last on 2022-10-17." in header
+    assert "with 80% probability" in header and "omponent" not in header
 
 
-@pytest.fixture
-def visit(browser, tmp_path):
-    def open_page(html, width=1200):
-        path = tmp_path / "board.html"
-        path.write_text(html, "utf-8")
-        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": width < 500}
-        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-        browser.get(path.as_uri())
-        return browser
-
-    yield open_page
-    assert browser.get_log("browser") == []  # no script error, and nothing blocked or missing
+@pytest.mark.parametrize("alpha", ["auto", 0])
+def test_components_are_explained(alpha):
+    islands = sr.fit([("a", "b", 3), ("b", "c", 2), ("c", "a", 1), ("x", "y", 2)], alpha=alpha)
+    for page in (sr.report.markdown(islands), sr.report.html(islands)):
+        assert "A component is a set of items" in page and "all but 2 items" in page
+        assert ("ranked on its own" in page) == (alpha == 0)
 
 
-def one(page, selector):
-    return page.find_element("css selector", selector)
+def test_one_fit_always_gives_the_same_page():
+    assert sr.report.html(fitted()) == sr.report.html(fitted())
 
 
-def column(page, name):
-    cells = f"document.querySelectorAll('.ranking:not([hidden]) tr:not([hidden]) td.{name}')"
-    return page.execute_script(f"return Array.from({cells}, cell => cell.textContent)")
+def test_info_comes_as_a_frame_a_series_or_a_file(posterior, write):
+    frame = pd.DataFrame({"item": ["GPT 4", "retired"], "year": [2023, None]})
+    sources = [frame, frame.set_index("item"), frame.set_index("item")["year"]]
+    sources.append(write("item,year\nGPT 4,2023\nretired,\n"))
+    first, *others = (sr.report.markdown(posterior, info=source) for source in sources)
+    assert others == [first] * 3 and "retired" not in first
+    (row,) = (line for line in first.splitlines() if "| GPT 4  " in line)
+    assert row.split("|")[-2].strip() == "2023"
 
 
-@pytest.mark.slow
-def test_the_page_sorts_and_searches_and_labels_stay_text(visit, posterior):
-    page, table = visit(sr.report.html(posterior, title=HOSTILE[0])), posterior.summary()
-    assert column(page, "item") == list(table.index) and page.title == HOSTILE[0]
-    one(page, "th.wins button").click()
-    assert list(map(int, column(page, "wins"))) == sorted(table["wins"], reverse=True)
-    for _ in range(2):
-        one(page, "th.score button").click()
-    assert column(page, "item") == list(table.index[::-1])
-    one(page, "th.item button").click()
-    assert column(page, "item")[-4:] == ["team 9", "team 10", "team 11", "team 12"]
-    one(page, "input").send_keys("EMILE")
-    assert column(page, "item") == [HOSTILE[3]] and one(page, "output").text == "1 of 12 shown"
-    assert page.execute_script("return performance.getEntriesByType('resource')") == []
+def test_info_finds_labels_that_are_numbers(write):
+    numbered = sr.fit([(1, 2, 3), (2, 30, 2), (30, 1, 1)])
+    text = sr.report.markdown(numbered, info=write("id,name\n30,Cy\n1,Ann\n"))
+    rows = [line.split("|") for line in text.splitlines() if line.startswith("|")][2:]
+    assert {row[2].strip(): row[-2].strip() for row in rows} == {"1": "Ann", "2": "", "30": "Cy"}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("width", [360, 768, 1400])
-def test_the_table_fits_the_screen_and_its_bars_are_to_scale(width, visit, posterior):
-    page = visit(sr.report.html(posterior), width)
-    for box in (one(page, "html"), one(page, ".scroll")):
-        assert box.get_property("scrollWidth") <= box.get_property("clientWidth")
-    lengths = page.execute_script(
-        "return Array.from(document.querySelectorAll('.bar'),"
-        " bar => parseFloat(getComputedStyle(bar, '::before').width) / bar.clientWidth)"
-    )
-    ends = posterior.summary()[["score_low", "score_high"]].to_numpy()
-    np.testing.assert_allclose(lengths, np.ptp(ends, axis=1) / np.ptp(ends), atol=0.01)
+def test_only_web_addresses_become_links_in_markdown(posterior):
+    links = {"GPT 4": "https://example.org/a_(b)|c>", "Łódź": "javascript:alert(1)"}
+    text = sr.report.markdown(posterior, info=pd.Series(links))
+    assert "<https://example.org/a_%28b%29%7Cc%3E>" in text and r"javascript\:alert(1)" in text
 
 
-@pytest.mark.slow
-def test_ten_thousand_items_are_shown_a_page_at_a_time(visit):
-    posterior = sr.fit(sr.simulate(sr.planted_scores(10_000), beta=1, mean_degree=8))
-    page, order = visit(sr.report.html(posterior)), list(map(str, posterior.summary().index))
-    assert column(page, "item") == order[:200]
-    one(page, "#more").click()
-    assert column(page, "item") == order[:400]
-    one(page, "th.rank button").click()
-    assert column(page, "item")[0] == order[-1]
-    one(page, "input").send_keys("9876")
-    assert column(page, "item") == ["9876"] and not one(page, "#more").is_displayed()
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("item,maker\nnobody,x\n", "names none of the items"),
+        ("item,maker\nGPT 4,x\nGPT 4,y\n", "'GPT 4' more than once"),
+        ("item,maker\nGPT 4,x\n,y\n", "no label"),
+        ("item,maker,maker\nGPT 4,x,y\n", "two columns called 'maker'"),
+    ],
+)
+def test_bad_info(content, message, posterior, write):
+    with refuses(message):
+        sr.report.html(posterior, info=write(content))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("width", [360, 1200])
-def test_groups_history_and_effects(width, visit):
-    page = visit(sr.report.html(fitted(), scale="elo"), width)
-    assert one(page, "img").get_property("naturalWidth") > 0
-    assert one(page, "html").get_property("scrollWidth") <= width
-    assert "rest" in one(page, "table:not(.ranking)").text
-    options = {option.text: option for option in page.find_elements("css selector", "option")}
-    options["<b>sand"].click()
-    expected = fitted().within("<b>sand").summary(scale="elo")
-    assert column(page, "item") == list(expected.index)
-    np.testing.assert_allclose(list(map(float, column(page, "score"))), expected["score"], atol=0.5)
+def test_info_of_the_wrong_kind(posterior):
+    with refuses("no column of values"):
+        sr.report.html(posterior, info=pd.DataFrame(index=["GPT 4"]))
+    with refuses("info must be"):
+        sr.report.html(posterior, info=3)

@@ -31,7 +31,7 @@ def check_paths(arguments: Namespace) -> None:
     """Before any long work, refuse a path that cannot be written or would overwrite another."""
     given = vars(arguments)
     inputs = [*given.get("files", []), given.get("fixtures"), given.get("traits")]
-    inputs += [given.get("played"), *given.get("draw", [])]
+    inputs += [given.get("info"), given.get("played"), *given.get("draw", [])]
     taken = {_resolved(path): "the input" for path in inputs if path is not None}
     for flag in filter(given.__contains__, _DESTINATIONS):
         path = _resolved(given[flag])

@@ -1,25 +1,36 @@
 """What a leaderboard says, whatever it is written in."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import srbayes as sr
-from srbayes._errors import InputError, check_integer
+from srbayes._errors import InputError, check_integer, counted
 from srbayes._text import printable
+from srbayes.report import _internals
+from srbayes.report._cells import time_text
+from srbayes.report._fit_notes import fit_warnings, method_lines
 
 _SCORE_NAMES = {"raw": "Score", "logit": "Log-odds", "elo": "Elo", "margin": "Margin"}
 _SCORE_UNITS = {"raw": "score", "logit": "log-odds", "elo": "Elo points", "margin": "margin"}
-# Each group's ranking takes a solve to make, and about half a kilobyte a row to hold.
+# Of each grouping. A group's ranking takes a solve to make, and each of its rows takes room.
 _MOST_GROUPS = 40
-_MOST_GROUP_ROWS = 20_000
+_MOST_GROUP_ROWS = 40_000
+_LEADERS = 3  # named for each group, in the list of groups
 
 
 class Group(NamedTuple):
+    """One level of a grouping, ranked among the items that played in it."""
+
+    grouping: str
+    code: int  # its position among the grouping's levels
     name: str
-    size: float
+    size: float  # in comparisons
+    view: sr.Posterior
     summary: pd.DataFrame
 
 
@@ -45,16 +56,60 @@ class Board:
     def share(self) -> str:
         return f"{100 * self.level:g}%"
 
+    @property
+    def score_name(self) -> str:
+        return _SCORE_NAMES[self.scale]
+
+    @cached_property
+    def everyone(self) -> pd.DataFrame:
+        """The whole ranking, whatever `top` is."""
+        return self.posterior.summary(self.level, scale=self.scale, anchor=self.anchor)
+
+    @cached_property
+    def results(self) -> _internals.Results:
+        return _internals.results(self.posterior)
+
+    @cached_property
+    def digits(self) -> int:
+        """Enough decimals to show a typical sd to one or two figures."""
+        sd = self.summary()["sd"].median()
+        return int(np.clip(np.ceil(0.6 - np.log10(sd + 1e-300)), 0, 8))
+
+    @property
+    def ranks_apart(self) -> bool:
+        """Whether each component has ranks of its own."""
+        return self.posterior.alpha == 0 and self.everyone["component"].nunique() > 1
+
     def summary(self) -> pd.DataFrame:
-        table = self.posterior.summary(self.level, scale=self.scale, anchor=self.anchor)
-        return table.iloc[: self.top]
+        return self.everyone.iloc[: self.top]
 
     def uses(self, term: str) -> bool:
         return term in self.posterior.diagnostics.get("terms", ())
 
+    def cells(self, summary: pd.DataFrame) -> dict[str, tuple[str, list[str]]]:
+        """The heading and the text of each column, by the column of `summary` that sorts it."""
+        score, low, high = (
+            [f"{value:z.{self.digits}f}" for value in summary[name]]
+            for name in ("score", "score_low", "score_high")
+        )
+        ranks = map(_rank_span, summary["rank_low"], summary["rank_high"])
+        columns = {
+            "rank": ("Rank", list(map(str, summary["rank"]))),
+            "item": ("Item", list(map(printable, summary.index))),
+            "score": (self.score_name, score),
+            "score_low": (f"{self.share} interval", list(map("{} to {}".format, low, high))),
+            "rank_high": (f"{self.share} ranks", list(ranks)),
+        }
+        for name in ("wins", "ties", "losses"):
+            if name in summary:
+                columns[name] = (name.capitalize(), [f"{value:,.10g}" for value in summary[name]])
+        return columns
+
+    # Effects and groups
+
     def effects(self) -> pd.DataFrame:
         table = self.posterior.effects(self.level, scale=self.scale)
-        if self.posterior.data._first_advantage:
+        if _internals.is_first_advantage(self.posterior):
             table = table.rename(index={"venue": "venue (being first)"})
         headings = {
             "estimate": "Estimate",
@@ -66,71 +121,79 @@ class Board:
     def effects_guide(self) -> str:
         return f"What one unit of each adds, in {_SCORE_UNITS[self.scale]}."
 
+    @cached_property
     def groups(self) -> list[Group]:
-        """The largest groups that there is room for, each with its own ranking."""
-        if not self.uses("groups") or self.posterior._view.group is not None:
-            return []
-        events, labels = self.posterior.data._events(groups=True), self.posterior.data._group_labels
-        assert events.groups is not None and labels is not None
-        sizes = np.bincount(events.groups, events.rows.weights)
-        rows_each = min(len(self.posterior.scores), self.top or np.inf)
-        room = int(np.clip(_MOST_GROUP_ROWS // rows_each, 1, _MOST_GROUPS))
-        groups = []
-        for code in np.argsort(-sizes, kind="stable")[:room]:
-            label = labels[code]
-            board = replace(self, posterior=self.posterior.within(label))
-            groups.append(Group(printable(label), sizes[code], board.summary()))
+        """The largest groups of each grouping that there is room for."""
+        groupings = _internals.groupings(self.posterior)
+        return [group for name in groupings for group in self._groups_of(name, groupings[name])]
+
+    def _groups_of(self, grouping: str, levels: pd.Index) -> list[Group]:
+        table, codes = self.results.table, self.results.groups[grouping]
+        labels, sizes = self.posterior.data.labels, np.bincount(codes, table["count"])
+        groups: list[Group] = []
+        n_rows = 0
+        for code in np.argsort(-sizes, kind="stable"):
+            if len(groups) == _MOST_GROUPS or n_rows >= _MOST_GROUP_ROWS or not sizes[code]:
+                break
+            played = labels[np.unique(table.loc[codes == code, ["first", "second"]])]
+            played = played[played.isin(self.everyone.index)]
+            if not len(played):
+                continue
+            view = _internals.within(self.posterior, grouping, levels[code]).among(played)
+            summary = view.summary(self.level, scale=self.scale, anchor=self.anchor)
+            name = time_text(levels[code])
+            groups.append(Group(grouping, int(code), name, sizes[code], view, summary))
+            n_rows += len(summary.iloc[: self.top])
         return groups
 
-    def leaders(self, groups: list[Group]) -> pd.DataFrame:
+    def leaders_of(self, group: Group) -> list[str]:
+        return list(map(printable, group.summary.index[: self.top][:_LEADERS]))
+
+    def leaders(self) -> pd.DataFrame:
         """The top of each group."""
-        rows = [
-            (group.name, group.size, ", ".join(map(printable, group.summary.index[:3])))
-            for group in groups
-        ]
-        return pd.DataFrame(rows, columns=["Group", "Comparisons", "Leaders"])
+        rows = []
+        for group in self.groups:
+            rows.append((group.grouping, group.name, group.size, ", ".join(self.leaders_of(group))))
+        table = pd.DataFrame(rows, columns=["By", "Group", "Comparisons", "Leaders"])
+        if table["By"].nunique() == 1:
+            return table.drop(columns="By")
+        return table
 
-    def groups_guide(self, groups: list[Group]) -> str:
-        guide = "Each group's ranking borrows from the others where its own data is thin."
-        labels = self.posterior.data._group_labels
-        if labels is not None and len(groups) < len(labels):
-            guide += f" These are the largest {len(groups):,} of {len(labels):,}."
-        return guide
-
-    def cells(self, summary: pd.DataFrame) -> dict[str, tuple[str, list[str]]]:
-        """The heading and the text of each column, by the column of `summary` that sorts it."""
-        digits = _decimals(summary["sd"].median())
-        score, low, high = (
-            [f"{value:z.{digits}f}" for value in summary[name]]
-            for name in ("score", "score_low", "score_high")
+    def groups_guide(self) -> str:
+        guide = (
+            "Each group ranks the items that played in it, and borrows from the other groups "
+            "where its own data is thin."
         )
-        ranks = map(_rank_span, summary["rank_low"], summary["rank_high"])
-        columns = {
-            "rank": ("Rank", list(map(str, summary["rank"]))),
-            "item": ("Item", list(map(printable, summary.index))),
-            "score": (_SCORE_NAMES[self.scale], score),
-            "score_low": (f"{self.share} interval", list(map("{} to {}".format, low, high))),
-            "rank_high": (f"{self.share} ranks", list(ranks)),
-        }
-        counts = [name for name in ("wins", "ties", "losses") if name in summary]
-        if summary["component"].nunique() > 1:
-            counts.append("component")
-        for name in counts:
-            columns[name] = (name.capitalize(), [f"{value:,.10g}" for value in summary[name]])
-        return columns
+        shown = Counter(group.grouping for group in self.groups)
+        for name, levels in _internals.groupings(self.posterior).items():
+            if shown[name] < len(levels):
+                guide += f" By {name}, these are the largest {shown[name]:,} of {len(levels):,}."
+        return printable(guide)
 
-    def extent(self, n_shown: int) -> str:
-        """One sentence on how much there is."""
-        data, n_items = self.posterior.data, len(self.posterior.scores)
-        items = f"{n_items:,} items"
+    # Words
+
+    def heading(self) -> str:
+        """Of the main ranking, which is a group's if the posterior is a view within one."""
+        groups = _internals.view_groups(self.posterior)
+        return printable(", ".join(f"{by}: {level}" for by, level in groups)) or "Overall"
+
+    def extent(self) -> str:
+        """One sentence on how much there is, and how recent."""
+        n_shown, n_items = len(self.summary()), len(self.everyone)
+        items = counted(n_items, "item")
         if n_shown < n_items:
             items = f"The top {n_shown:,} of {items}"
-        view = self.posterior._view
-        if view.group is not None and data._group_labels is not None:
-            items += f" in {data._group_name} {data._group_labels[view.group]}"
-        if view.time is not None:
-            items += f" as of {data._clock.to_values(view.time).astype(str)[0]}"
-        return printable(f"{items}, ranked from {data.total:,.12g} comparisons.")
+        for grouping, level in _internals.view_groups(self.posterior):
+            items += f" in {grouping} {level}"
+        when, last = _internals.view_time(self.posterior), self.results.last_time
+        if when is not None:
+            items += f" as of {time_text(when)}"
+        source = counted(self.posterior.data.total, "comparison")
+        if isinstance(last, pd.Timestamp):
+            source += f", the last on {last.date()}"
+        elif last is not None:
+            source += f", the last at time {last:.10g}"
+        return printable(f"{items}, ranked from {source}.")
 
     def guide(self) -> str:
         return (
@@ -138,20 +201,27 @@ class Board:
             "Where ranges of ranks overlap, the data may not settle the order."
         )
 
+    def components_guide(self) -> str:
+        """Empty if chains of results link every item to every other."""
+        n_apart = np.count_nonzero(self.everyone["component"])
+        is_split = self.posterior.alpha == 0 and self.posterior.diagnostics.get("components", 1) > 1
+        if not (n_apart or is_split):
+            return ""
+        guide = "A component is a set of items that are linked by results. "
+        if n_apart:
+            guide += f"The largest holds all but {counted(n_apart, 'item')} here. "
+        if is_split:
+            return guide + "Each component is ranked on its own."
+        return guide + "No result says how one component compares with another."
+
+    def warnings(self) -> list[str]:
+        return fit_warnings(self.posterior)
+
     def method(self) -> list[str]:
-        """How the data was read and fitted."""
-        lines = list(self.posterior._headlines())
-        if self.posterior.data._reading:
-            lines.insert(0, f"read as {self.posterior.data._reading}")
-        if self.anchor is not None:
-            lines.append("scores are shifted so that {} has {:g}".format(*self.anchor))
-        return [*map(printable, lines), f"made with srbayes {sr.__version__}"]
-
-
-def _decimals(sd: float) -> int:
-    """Enough to show a typical sd to one or two figures."""
-    return int(np.clip(np.ceil(0.6 - np.log10(sd + 1e-300)), 0, 8))
+        return method_lines(self.posterior, self.anchor)
 
 
 def _rank_span(best: int, worst: int) -> str:
-    return str(best) if best == worst else f"{best}–{worst}"
+    if best == worst:
+        return str(best)
+    return f"{best}–{worst}"

@@ -25,3 +25,8 @@ def _cell(value: Any) -> str:
 def text_columns(frame: pd.DataFrame) -> list[bool]:
     """Which columns hold words, and so line up on the left."""
     return [not pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
+
+
+def time_text(value: Any) -> str:
+    """A date without its midnight. Anything else is as it prints."""
+    return printable(value).removesuffix(" 00:00:00")

@@ -4,6 +4,7 @@ import html
 import re
 from collections.abc import Iterable
 from typing import Any
+from urllib.parse import quote
 
 import pandas as pd
 
@@ -11,9 +12,11 @@ import srbayes as sr
 from srbayes._text import printable
 from srbayes.report._board import Board
 from srbayes.report._cells import frame_cells, text_columns
+from srbayes.report._info import is_link, read_info
 
 # Emphasis, code, links, cells, maths, emoji and mentions; and the dot that makes www. a link.
 _MARKUP = re.compile(r"[\\`*_\[\]|~$#@{}]|:(?=\S)|(?<=www)\.", re.IGNORECASE)
+_URL_MARKS = ":/?#@!&+,;=%"  # those that can end neither a link nor a cell
 
 
 def markdown(
@@ -24,28 +27,44 @@ def markdown(
     level: float = 0.9,
     scale: str = "raw",
     anchor: tuple[Any, float] | None = None,
+    info: Any = None,
 ) -> str:
     """The ranking as Markdown, with how it was made. The parameters are those of `html`."""
     board = Board(posterior, title, top, level, scale, anchor)
-    summary = board.summary()
-    columns = board.cells(summary)
-    blocks = [
-        f"# {_escaped(printable(title))}",
-        f"{_escaped(board.extent(len(summary)))} {board.guide()}",
-        _table(columns.values(), [name == "item" for name in columns]),
-    ]
-    effects, groups = board.effects(), board.groups()
+    details = read_info(info, posterior.data.labels)
+    blocks = [f"# {_escaped(printable(title))}", f"{_escaped(board.extent())} {board.guide()}"]
+    blocks += [f"> **Warning:** {_escaped(message)}" for message in board.warnings()]
+    blocks += [_ranking(board, details), board.components_guide()]
+    effects = board.effects()
     if len(effects):
         blocks += ["## Effects", board.effects_guide(), markdown_table(effects)]
-    if groups:
-        blocks += ["## Groups", board.groups_guide(groups), markdown_table(board.leaders(groups))]
+    if board.groups:
+        blocks += ["## Groups", _escaped(board.groups_guide()), markdown_table(board.leaders())]
     blocks += ["## How it was made", "\n".join(f"- {_escaped(line)}" for line in board.method())]
-    return "\n\n".join(blocks) + "\n"
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _ranking(board: Board, details: pd.DataFrame) -> str:
+    summary = board.summary()
+    cells = board.cells(summary)
+    if summary["component"].nunique() > 1:
+        cells["component"] = ("Component", list(map(str, summary["component"])))
+    columns = [(heading, list(map(_escaped, texts))) for heading, texts in cells.values()]
+    for name, values in details.iloc[details.index.get_indexer(summary.index)].items():
+        columns.append((name, list(map(_linked, values))))
+    return _table(columns, [name == "item" for name in cells] + [True] * details.shape[1])
+
+
+def _linked(text: str) -> str:
+    if is_link(text):
+        return f"<{quote(text, safe=_URL_MARKS, errors='replace')}>"
+    return _escaped(text)
 
 
 def markdown_table(frame: pd.DataFrame) -> str:
     """Any table, without its index."""
-    return _table(frame_cells(frame), text_columns(frame))
+    columns = [(heading, list(map(_escaped, cells))) for heading, cells in frame_cells(frame)]
+    return _table(columns, text_columns(frame))
 
 
 def _escaped(text: str) -> str:
@@ -53,10 +72,10 @@ def _escaped(text: str) -> str:
 
 
 def _table(columns: Iterable[tuple[str, list[str]]], on_left: list[bool]) -> str:
-    """Padded, so that it also reads well as plain text."""
+    """Of cells that are Markdown already. Padded, so that it also reads well as plain text."""
     padded = []
     for (heading, cells), left in zip(columns, on_left, strict=True):
-        texts = [_escaped(text) for text in (heading, *cells)]
+        texts = [_escaped(heading), *cells]
         width = min(max(3, *map(len, texts)), 40)  # one long label must not widen every row
         texts.insert(1, ":".ljust(width, "-") if left else ":".rjust(width, "-"))
         padded.append([text.ljust(width) if left else text.rjust(width) for text in texts])

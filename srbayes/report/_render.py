@@ -60,8 +60,8 @@ def html_page(frame: pd.DataFrame, title: str) -> str:
     return render("table.html", title=title, frame=frame)
 
 
-def _static(name: str) -> str:
-    return resources.files("srbayes.report").joinpath("static", name).read_text("utf-8")
+def _static(name: str) -> Markup:
+    return Markup(resources.files("srbayes.report").joinpath("static", name).read_text("utf-8"))
 
 
 def _as_text(value: Any) -> str:
@@ -83,5 +83,6 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.globals.update(frame_cells=frame_cells, text_columns=text_columns, zip=zip)
+    environment.globals.update(frame_cells=frame_cells, text_columns=text_columns)
+    environment.globals.update(static=_static, zip=zip)
     return environment

@@ -1,0 +1,23 @@
+"""What any page says about the fit behind it."""
+
+from typing import Any
+
+import srbayes as sr
+from srbayes._text import printable
+from srbayes.report import _internals
+
+
+def fit_warnings(posterior: sr.Posterior) -> list[str]:
+    """Every warning of the fit. One saved by an earlier release kept only its diagnostics."""
+    messages = [printable(message) for message in getattr(posterior, "warnings", ())]
+    if not posterior.diagnostics.get("converged", True):
+        messages.insert(0, "The fit did not converge, so these figures may be wrong.")
+    return messages
+
+
+def method_lines(posterior: sr.Posterior, anchor: tuple[Any, float] | None = None) -> list[str]:
+    """How the data was read and fitted."""
+    lines = _internals.headlines(posterior)
+    if anchor is not None:
+        lines.append("scores are shifted so that {} has {:g}".format(*anchor))
+    return [*map(printable, lines), f"made with srbayes {sr.__version__}"]

@@ -1,0 +1,46 @@
+"""Head to head: the posterior's own answers for every pair of leading items."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+import srbayes as sr
+from srbayes.report import _internals
+
+_PARTS = 1_000  # a chance is stored as a whole number of these, which is how it is shown
+
+
+def odds(view: sr.Posterior, leaders: pd.Index) -> dict[str, Any]:
+    """`win` and `above` for each pair i > j, at i(i − 1)/2 + j; `home` for all, at i·count + j.
+
+    They are the chances that i beats j on neutral ground, that its score is higher, and that it
+    beats j at home.
+    """
+    count = len(leaders)
+    if count < 2:
+        return {"count": 0}
+    later, earlier = np.tril_indices(count, -1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sr.SrbayesWarning)  # the page explains components itself
+        chances = {"win": view.predict(leaders[later], leaders[earlier], venue=0)}
+        if view.home_advantage is not None:
+            hosts, guests = np.indices((count, count)).reshape(2, -1)
+            chances["home"] = view.predict(leaders[hosts], leaders[guests], venue=1)
+    chances["above"] = _chances_above(view, leaders)[later, earlier]
+    stored = {name: np.rint(_PARTS * chance).astype(int) for name, chance in chances.items()}
+    return {"count": count, "parts": _PARTS} | {name: x.tolist() for name, x in stored.items()}
+
+
+def _chances_above(view: sr.Posterior, leaders: pd.Index) -> np.ndarray:
+    """`prob_above` for every pair at once, as a matrix."""
+    draws = _internals.stored_draws(view, leaders)
+    if draws is not None:
+        return np.array([np.mean(own[:, None] > draws, axis=0) for own in draws.T])
+    scores = view.scores.to_numpy()[view.scores.index.get_indexer(leaders)]
+    covariance = view.covariance(leaders).to_numpy()
+    variances = np.diag(covariance)
+    gap_variances = np.maximum(variances[:, None] + variances - 2 * covariance, 1e-300)
+    return ndtr((scores[:, None] - scores) / np.sqrt(gap_variances))

@@ -1,0 +1,142 @@
+"""Everything that a leaderboard's script shows, as plain lists and numbers."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srbayes._text import printable
+from srbayes.report import _internals
+from srbayes.report._board import Board
+from srbayes.report._info import is_link
+from srbayes.report._odds import odds
+from srbayes.report._records import records, time_numbers
+
+_LEADERS = 300  # items whose head-to-head figures are the posterior's own
+_MOST_GROUP_PAIRS = 45_000  # the same for groups, in pairs over all of them
+_MOST_FOLLOWED = 5_000  # items with a history
+_MOST_POINTS = 100_000  # of all their histories, at about 20 bytes each
+_SCORES = {"score": "score", "low": "score_low", "high": "score_high"}
+_COUNTS = {"rank": "rank", "best": "rank_low", "worst": "rank_high"}
+_COUNTS |= {"wins": "wins", "ties": "ties", "losses": "losses"}
+
+
+def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
+    """An item is known by its place in `names`, which follows the overall ranking."""
+    posterior, (factor, offset) = board.posterior, _scale_line(board)
+    history = None
+    if board.uses("drift"):
+        history = _history(board, factor, offset)
+    items = _items(board, history)
+
+    overall = _ranking(board, board.everyone, items)
+    del overall["item"]  # which would count up from 0
+    overall["odds"] = odds(posterior, items[: min(len(board.summary()), _LEADERS)])
+    data = {
+        "names": list(map(printable, items)),
+        "heading": board.heading(),
+        "top": board.top,
+        "digits": board.digits,
+        "share": board.share,
+        "scoreName": board.score_name,
+        "halfWidth": NormalDist().inv_cdf((1 + board.level) / 2),  # of an interval, in sds
+        "slope": posterior.slope / factor,  # log-odds per unit of the scores shown
+        "home": None,
+        "isFirstAdvantage": _internals.is_first_advantage(posterior),
+        "isDates": isinstance(board.results.last_time, pd.Timestamp),
+        "ranksApart": board.ranks_apart,
+        "components": board.everyone["component"][board.everyone.index.isin(items)].tolist(),
+        "overall": overall,
+        "groups": _groups(board, items),
+        "history": None,
+        "results": records(board, items),
+        "info": _info(info.iloc[info.index.get_indexer(items)]),
+    }
+    if posterior.home_advantage is not None:
+        data["home"] = factor * posterior.home_advantage
+    if history is not None:
+        data["history"] = _paths(board, history, items)
+    return data
+
+
+def _scale_line(board: Board) -> tuple[float, float]:
+    """The factor and the offset that turn raw scores into those shown, anchor included."""
+    raw, shown = board.posterior.summary(board.level), board.everyone
+    factor = shown["sd"].sum() / raw["sd"].sum()
+    return factor, shown["score"].iloc[0] - factor * raw["score"].iloc[0]
+
+
+def _items(board: Board, history: pd.DataFrame | None) -> pd.Index:
+    """Those that are in the top of any ranking: overall, in a group, or on a past date."""
+    everyone = board.everyone.index
+    is_listed = everyone.isin(everyone[: board.top])
+    for group in board.groups:
+        is_listed |= everyone.isin(group.summary.index[: board.top])
+    if history is not None and board.top is not None:
+        ranks = history.groupby("time")["score"].rank(method="min", ascending=False)
+        is_listed[history["place"][ranks <= board.top]] = True
+    return everyone[is_listed]
+
+
+def _shortened(board: Board, scores: pd.Series) -> list[float]:
+    """Two more decimals than are shown. Cutting, unlike rounding, leaves the shown ones alone."""
+    unit = 10 ** (board.digits + 2)
+    return (np.trunc(np.round(scores.to_numpy() * unit, 6)) / unit).tolist()
+
+
+def _ranking(board: Board, summary: pd.DataFrame, items: pd.Index) -> dict[str, Any]:
+    places = items.get_indexer(summary.index)
+    listed = summary[places >= 0]
+    ranking = {"size": len(summary), "item": places[places >= 0].tolist()}
+    ranking |= {key: _shortened(board, listed[name]) for key, name in _SCORES.items()}
+    return ranking | {key: listed[name].tolist() for key, name in _COUNTS.items() if name in listed}
+
+
+def _groups(board: Board, items: pd.Index) -> list[dict[str, Any]]:
+    # Where the fit's algebra is iterative, each leader of each group would cost a solve.
+    n_leaders = 0
+    if board.groups and not board.posterior.diagnostics.get("estimated"):
+        n_leaders = int(np.sqrt(2 * _MOST_GROUP_PAIRS / len(board.groups)))
+    groups = []
+    for group in board.groups:
+        leaders = group.summary.index[: board.top][:n_leaders]
+        about = {"by": printable(group.grouping), "name": group.name}
+        about_pairs = {"odds": odds(group.view, leaders)}
+        groups.append(about | _ranking(board, group.summary, items) | about_pairs)
+    return groups
+
+
+def _history(board: Board, factor: float, offset: float) -> pd.DataFrame:
+    """`Posterior.history` on the page's scale, with each item's `place` in the overall ranking."""
+    everyone = board.everyone.index
+    table = board.posterior.history(everyone[:_MOST_FOLLOWED], board.level)
+    scores = list(_SCORES.values())
+    table[scores] = offset + factor * table[scores]
+    table["time"] = time_numbers(table["time"])
+    table["place"] = everyone.get_indexer(table["item"])
+    stride = -(-len(table) // _MOST_POINTS)
+    return table[table["time"].isin(np.unique(table["time"])[::-stride])]
+
+
+def _paths(board: Board, history: pd.DataFrame, items: pd.Index) -> dict[str, Any]:
+    """Item i's path is `starts[i]` up to `starts[i + 1]` in each column. All end together."""
+    places = items.get_indexer(board.everyone.index)[history["place"]]
+    history = history.assign(place=places)
+    listed = history[places >= 0].sort_values(["place", "time"])
+    starts = np.append(0, np.cumsum(np.bincount(listed["place"])))
+    paths = {key: _shortened(board, listed[name]) for key, name in _SCORES.items()}
+    return paths | {
+        "times": np.unique(history["time"]).tolist(),
+        "starts": starts.tolist(),
+        "followed": min(len(board.everyone), _MOST_FOLLOWED),
+    }
+
+
+def _info(info: pd.DataFrame) -> list[dict[str, Any]]:
+    columns = []
+    for name, cells in info.items():
+        codes, values = pd.factorize(cells)
+        column = {"name": name, "codes": codes.tolist(), "values": values.tolist()}
+        columns.append(column | {"isLink": list(map(is_link, values))})
+    return columns

@@ -1,0 +1,66 @@
+// The page's data. An item is its place in `data.names`, which follows the overall ranking.
+
+const data = JSON.parse(byId("data").textContent);
+const collator = new Intl.Collator(undefined, { numeric: true });
+const hasTies = "ties" in data.overall;
+
+const scoreText = decimals(data.digits);
+const changeText = decimals(data.digits, "exceptZero");
+const intervalText = (row) => `${scoreText(row.low)} to ${scoreText(row.high)}`;
+const ranksText = (row) => (row.best === row.worst ? `${row.best}` : `${row.best}–${row.worst}`);
+
+// The item with exactly this name, or −1.
+const itemNamed = (name) => (name ? data.names.indexOf(name) : -1);
+
+// One row of the overall ranking, or of a group's.
+function rowOf(ranking, place) {
+  return {
+    item: ranking.item?.[place] ?? place,
+    place,
+    rank: ranking.rank[place],
+    score: ranking.score[place],
+    low: ranking.low[place],
+    high: ranking.high[place],
+    best: ranking.best[place],
+    worst: ranking.worst[place],
+    wins: ranking.wins[place],
+    ties: ranking.ties?.[place] ?? 0,
+    losses: ranking.losses[place],
+  };
+}
+
+function timeText(time, length) {
+  return data.isDates ? dateText(time, length) : String(Number(time.toPrecision(12)));
+}
+
+const times = data.history?.times ?? [];
+
+// The shortest labels that tell the times of the history apart.
+const timeLabels = [10, 16, 19, 23]
+  .map((length) => times.map((time) => timeText(time, length)))
+  .find((labels, attempt) => new Set(labels).size === labels.length || attempt === 3);
+
+// An item's score and interval at `times[step]`, or null if it had not yet played.
+function pointOf(item, step) {
+  const { starts, score, low, high } = data.history;
+  const at = starts[item + 1] - (times.length - step);
+  if (!(at >= starts[item])) return null;
+  return { score: score[at], low: low[at], high: high[at] };
+}
+
+const hasHistory = (item) => times.length > 1 && pointOf(item, times.length - 1) !== null;
+
+const infoText = (column, item) => column.values[column.codes[item]];
+
+function infoNode(column, item) {
+  const text = infoText(column, item);
+  if (!column.isLink[column.codes[item]]) return text && isolated(text);
+  const attributes = { href: text, title: text, rel: "noopener noreferrer" };
+  return element("a", attributes, text.slice(text.indexOf("//") + 2));
+}
+
+// Pressing one opens the item's panel.
+function nameButton(item) {
+  if (item < 0) return "an item not listed";
+  return element("button", { class: "name", "data-item": item }, isolated(data.names[item]));
+}

@@ -1,0 +1,129 @@
+// Head to head: who would win, who is truly better, and how their meetings went.
+
+const MOST_SUGGESTIONS = 400;
+
+// Zelen and Severo's approximation (Abramowitz and Stegun 26.2.17), good to seven decimals.
+function normalCdf(z) {
+  const t = 1 / (1 + 0.2316419 * Math.abs(z));
+  const series = [1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.31938153];
+  const tail = (series.reduce((sum, term) => (sum + term) * t, 0) * Math.exp(-(z * z) / 2)) / Math.sqrt(2 * Math.PI);
+  return z > 0 ? 1 - tail : tail;
+}
+
+// From the two intervals alone, as if the scores were independent. `venue` is where `a` plays.
+function approximateOdds(a, b, venue) {
+  const variance = (row) => ((row.high - row.low) / (2 * data.halfWidth)) ** 2;
+  const [gap, spread] = [a.score - b.score, variance(a) + variance(b)];
+  const lead = gap + venue * data.home;
+  const logit = (data.slope * lead) / Math.sqrt(1 + (Math.PI / 8) * data.slope ** 2 * spread);
+  return { win: 1 / (1 + Math.exp(-logit)), above: normalCdf(gap / Math.sqrt(spread) || 0) };
+}
+
+function storedOdds({ count, parts, win, above, home }, i, j, venue) {
+  function ofPair(chances) {
+    if (i > j) return chances[(i * (i - 1)) / 2 + j] / parts;
+    return 1 - chances[(j * (j - 1)) / 2 + i] / parts;
+  }
+  const odds = { win: ofPair(win), above: ofPair(above) };
+  if (venue > 0) odds.win = home[i * count + j] / parts;
+  if (venue < 0) odds.win = 1 - home[j * count + i] / parts;
+  return odds;
+}
+
+function oddsOf(view, a, b, venue) {
+  if (data.ranksApart && data.components[a.item] !== data.components[b.item]) {
+    return { win: 0.5, above: 0.5, caveat: "Nothing is known between items that no results link." };
+  }
+  const stored = view.ranking.odds;
+  if (!view.isPast && Math.max(a.place, b.place) < stored.count) {
+    return storedOdds(stored, a.place, b.place, venue);
+  }
+  const caveat = "These chances are approximate: they come from the two intervals alone.";
+  return { ...approximateOdds(a, b, venue), caveat };
+}
+
+function oddsBar(id, chance, meaning) {
+  const split = element("div", { class: "split", style: `--share:${100 * chance}%` });
+  const [ours, theirs] = [chance, 1 - chance].map((share) => element("b", {}, percent(share)));
+  return element("div", { id, class: "odds" }, ours, element("span", {}, meaning), theirs, split);
+}
+
+function meetings(view, a, b) {
+  if (!hasResultsOf(Math.min(a, b))) return [resultsLeftOut()];
+  const until = view.isPast && hasPastRecords ? times[view.step] : Infinity;
+  const met = (first, second) => (first === a && second === b) || (first === b && second === a);
+  const games = resultRows(met, view.group, until).map((row) => gameOf(a, row));
+  let scope = view.group < 0 ? "" : " in this group";
+  if (view.isPast) scope += hasPastRecords ? " up to then" : " up to the present";
+  if (!games.length) return [element("p", { id: "record" }, `No meetings${scope}.`)];
+
+  const { wins, ties, losses } = recordOf(games);
+  const parts = [`${counted(wins + ties + losses, "meeting")}${scope}: `, isolated(data.names[a])];
+  parts.push(` won ${countText(wins)}, `, isolated(data.names[b]), ` won ${countText(losses)}`);
+  if (hasTies) parts.push(`, ${countText(ties)} tied`);
+  parts.push(".");
+  const last = games.at(-1);
+  if (isDated && last.row >= results.undated) {
+    parts.push(` The last was ${data.isDates ? "on" : "at time"} ${timeText(valueAt(results.time, last.row))}.`);
+  }
+  return [element("p", { id: "record" }, ...parts)];
+}
+
+function chosenVenue() {
+  return data.home !== null && ["a", "b"].includes(chosen("venue")) ? chosen("venue") : "";
+}
+
+function verdict(view, items) {
+  const unknown = ["a", "b"].find((side, at) => chosen(side) && items[at] < 0);
+  if (unknown) return [note("No item is called ", isolated(chosen(unknown)), ".")];
+  if (items.includes(-1) || items[0] === items[1]) return [note("Choose two different items.")];
+  const names = items.map((item) => isolated(data.names[item]));
+  const [a, b] = items.map((item) => view.everyone.find((row) => row.item === item));
+  if (!a || !b) return [note(a ? names[1] : names[0], " is not in this ranking (", ...viewTitle(view), ").")];
+
+  const { win, above, caveat } = oddsOf(view, a, b, { a: 1, b: -1, "": 0 }[chosenVenue()]);
+  const parts = [
+    element("div", { class: "sides" }, ...names),
+    oddsBar("wins", win, hasTies ? "Chance to win, if it is not a tie" : "Chance to win"),
+    oddsBar("better", above, "Chance of being truly better"),
+    ...meetings(view, ...items),
+  ];
+  if (view.isPast || view.group >= 0) parts.push(note("In the ranking below (", ...viewTitle(view), ")."));
+  if (caveat) parts.push(note(caveat));
+  if (view.group < 0 && items.every(hasHistory)) parts.push(chart(items, view.step));
+  return parts;
+}
+
+// A menu's option can hold no <bdi>, so Unicode's own marks isolate the name.
+const isolatedText = (text) => `\u2068${text}\u2069`;
+
+function drawDuel(view) {
+  const items = ["a", "b"].map((side) => itemNamed(chosen(side)));
+  byId("pick-a").value = chosen("a");
+  byId("pick-b").value = chosen("b");
+  const edge = data.isFirstAdvantage ? "goes first" : "at home";
+  const options = [
+    new Option(data.isFirstAdvantage ? "Neither goes first" : "Neutral ground", ""),
+    new Option(`${isolatedText(chosen("a") || "The one")} ${edge}`, "a"),
+    new Option(`${isolatedText(chosen("b") || "The other")} ${edge}`, "b"),
+  ];
+  byId("venue").replaceChildren(...options);
+  byId("venue").value = chosenVenue();
+  byId("verdict").replaceChildren(...verdict(view, items));
+}
+
+// A picker suggests names as the reader types, and settles on the closest.
+function setUpPicker(side) {
+  const input = byId(`pick-${side}`);
+  const found = () => matching(currentView().everyone, input.value).map((row) => data.names[row.item]);
+  const suggest = () => input.list.replaceChildren(...found().slice(0, MOST_SUGGESTIONS).map((name) => new Option(name)));
+  function settle() {
+    const typed = input.value.trim();
+    const isSettled = !typed || itemNamed(typed) >= 0;
+    choose({ [side]: isSettled ? typed : (found()[0] ?? typed) });
+    input.value = chosen(side);
+  }
+  input.addEventListener("focus", suggest);
+  input.addEventListener("input", suggest);
+  input.addEventListener("change", settle);
+}

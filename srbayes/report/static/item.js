@@ -1,0 +1,80 @@
+// An item's own panel: its standing, history, results, and ranks by group.
+
+const MOST_OPPONENTS = 8;
+const panel = byId("panel");
+
+function facts(item, view) {
+  const row = rowOf(data.overall, item);
+  let rankName = view.group < 0 ? "Rank" : "Overall rank";
+  if (view.isPast) rankName += " now";
+  const pairs = [
+    [rankName, `${row.rank} of ${countText(data.overall.size)}`],
+    [`${data.share} ranks`, ranksText(row)],
+    [data.scoreName, scoreText(row.score)],
+    [`${data.share} interval`, intervalText(row)],
+    [recordHeading, recordText(row)],
+  ];
+  if (data.ranksApart) pairs[0] = [rankName, `${row.rank} in component ${data.components[item]}`];
+  const then = (view.isPast || view.group >= 0) && view.rows.find((other) => other.item === item);
+  if (then) pairs.push([viewTitle(view), `Rank ${then.rank}`]);
+  for (const info of data.info) {
+    if (infoText(info, item)) pairs.push([isolated(info.name), infoNode(info, item)]);
+  }
+  const entries = pairs.map(([name, value]) => {
+    return element("div", {}, element("dt", {}, ...[name].flat()), element("dd", {}, value));
+  });
+  return element("dl", { class: "facts" }, ...entries);
+}
+
+function historyPart(item, view) {
+  if (times.length < 2) return [];
+  if (hasHistory(item)) return [element("h3", {}, "History"), chart([item], view.step)];
+  return [note(`This page has a history for only the leading ${countText(data.history.followed)} items.`)];
+}
+
+function opponentsTable(games) {
+  const byOpponent = new Map();
+  for (const { opponent, outcome, count } of games) {
+    if (!byOpponent.has(opponent)) byOpponent.set(opponent, emptyRecord());
+    byOpponent.get(opponent)[outcome] += count;
+  }
+  const met = ([, { wins, ties, losses }]) => wins + ties + losses;
+  const rows = [...byOpponent]
+    .sort((a, b) => met(b) - met(a) || a[0] - b[0])
+    .slice(0, MOST_OPPONENTS)
+    .map(([opponent, record]) => [opponent < 0 ? "items not listed" : nameButton(opponent), recordText(record)]);
+  return smallTable(["Against", recordHeading], rows, 1);
+}
+
+function resultsPart(item) {
+  if (!hasResultsOf(item)) return [resultsLeftOut()];
+  const games = resultRows((first, second) => first === item || second === item).map((row) => gameOf(item, row));
+  if (!games.length) return [note("No results.")];
+  const opponents = [element("h3", {}, "Most met"), opponentsTable(games)];
+  if (!isDated) return opponents;
+  return [element("h3", {}, "Latest results"), latestTable(games), ...opponents];
+}
+
+function groupsPart(item) {
+  return groupings.flatMap((by) => {
+    const played = data.groups.filter((group) => group.by === by && group.item.includes(item));
+    const rows = played.map((group) => {
+      const row = rowOf(group, group.item.indexOf(item));
+      return [isolated(group.name), `${row.rank} of ${countText(group.size)}`, scoreText(row.score), recordText(row)];
+    });
+    if (!rows.length) return [];
+    const headings = ["Group", "Rank", data.scoreName, recordHeading];
+    return [element("h3", {}, "Ranks by ", isolated(by)), smallTable(headings, rows, 1)];
+  });
+}
+
+function drawPanel(view) {
+  const item = itemNamed(chosen("item"));
+  if (item < 0) return panel.close();
+  byId("panel-name").replaceChildren(isolated(data.names[item]));
+  const parts = [facts(item, view), ...historyPart(item, view), ...groupsPart(item), ...resultsPart(item)];
+  byId("panel-body").replaceChildren(...parts);
+  if (panel.open) byId("close").focus();
+  else panel.showModal();
+  panel.scrollTop = 0;
+}

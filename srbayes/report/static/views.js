@@ -1,0 +1,106 @@
+// The ranking that a reader has chosen: overall or in a group, now or on a past date.
+
+const groupings = [...new Set(data.groups.map((group) => group.by))];
+
+function chosenGroup() {
+  const by = state.get("by") ?? groupings[0];
+  return data.groups.findIndex((group) => group.by === by && group.name === state.get("group"));
+}
+
+// A link from another edition may name a date that this one lacks: take the one before it.
+function chosenStep() {
+  const wanted = chosen("date");
+  const isBefore = (label) => (data.isDates ? label <= wanted : Number(label) <= Number(wanted));
+  const step = wanted ? timeLabels.findLastIndex(isBefore) : -1;
+  return step < times.length - 1 ? step : -1;
+}
+
+// A group's scores differ from the overall ones by the same amount at every time. How much wider
+// its intervals are is known only for the present, and is taken to hold in the past too.
+function rowThen(row, step) {
+  const then = pointOf(row.item, step);
+  if (!then) return null;
+  const overall = rowOf(data.overall, row.item);
+  const shift = row.score - overall.score;
+  const widening = (row.high - row.low) ** 2 - (overall.high - overall.low) ** 2;
+  const stretch = Math.sqrt(1 + Math.max(widening, 0) / (then.high - then.low || 1) ** 2);
+  const score = then.score + shift;
+  return {
+    item: row.item,
+    score,
+    low: score + stretch * (then.low - then.score),
+    high: score + stretch * (then.high - then.score),
+    now: row.rank,
+    change: row.score - score,
+  };
+}
+
+function ranked(rows) {
+  const contest = (row) => (data.ranksApart ? data.components[row.item] : 0);
+  rows.sort((a, b) => contest(a) - contest(b) || b.score - a.score);
+  let first = 0;
+  rows.forEach((row, place) => {
+    if (contest(row) !== contest(rows[first])) first = place;
+    const isLevel = place > first && row.score === rows[place - 1].score;
+    row.rank = isLevel ? rows[place - 1].rank : place - first + 1;
+  });
+  return rows;
+}
+
+function rowsThen(rows, group, step) {
+  let past = rows.map((row) => rowThen(row, step)).filter(Boolean);
+  if (hasPastRecords) {
+    const records = recordsOfAll(group, times[step]);
+    past = past.map((row) => Object.assign(row, records[row.item]));
+    past = past.filter((row) => row.wins + row.ties + row.losses > 0);
+  }
+  return ranked(past);
+}
+
+function makeView(group, step) {
+  const ranking = data.groups[group] ?? data.overall;
+  const isPast = step >= 0;
+  let everyone = ranking.rank.map((_, place) => rowOf(ranking, place));
+  if (isPast) everyone = rowsThen(everyone, group, step);
+  return { group, step, isPast, ranking, everyone, rows: everyone.slice(0, data.top ?? undefined) };
+}
+
+let lastView = null;
+
+function currentView() {
+  const [group, step] = [chosenGroup(), chosenStep()];
+  if (lastView?.group !== group || lastView?.step !== step) lastView = makeView(group, step);
+  return lastView;
+}
+
+function viewTitle({ group, step, isPast, ranking }) {
+  const title = group < 0 ? [isolated(data.heading)] : [isolated(ranking.by), ": ", isolated(ranking.name)];
+  if (isPast) title.push(`, ${data.isDates ? "on" : "at time"} ${timeLabels[step]}`);
+  return title;
+}
+
+function movers(label, rows) {
+  const mentions = rows.slice(0, 3).map((row) => {
+    return element("span", {}, nameButton(row.item), " ", isolated(changeText(row.change)));
+  });
+  return mentions.length ? [`${label} `, ...joined(mentions, ", "), ". "] : [];
+}
+
+// What the ranking leaves out, and who moved.
+function viewNotes(view) {
+  const notes = [];
+  const absent = data.overall.size - view.ranking.size;
+  if (absent) notes.push(note(`Left out: ${counted(absent, "item")} that never played in this group.`));
+  if (!view.isPast) return notes;
+
+  const caveats = ["Scores then are judged with hindsight. Items that had not yet played are left out."];
+  if (data.history.followed < data.overall.size) {
+    caveats.push(`So are all but today’s leading ${countText(data.history.followed)}.`);
+  }
+  if (view.group >= 0) caveats.push("In a group, past intervals are approximate.");
+  if (view.group >= 0 && data.top) caveats.push("Ranks are among the items on this page.");
+  const byChange = [...view.rows].sort((a, b) => b.change - a.change);
+  const rose = movers("Rose most since:", byChange.filter((row) => row.change > 0));
+  const fell = movers("Fell most:", byChange.filter((row) => row.change < 0).reverse());
+  return [...notes, note(caveats.join(" ")), note(...rose, ...fell)];
+}

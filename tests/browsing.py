@@ -1,0 +1,118 @@
+"""A real browser for the tests of pages, and a fit whose labels are hard to show."""
+
+import atexit
+import functools
+import os
+import shutil
+
+import pytest
+
+import srbayes as sr
+
+HOSTILE = [
+    "<script>document.title='run'</script>",
+    "<img src=x onerror=document.title='run'>",
+    "a|b *c* [d](e) `f` &amp; \\",
+    "Émile </td></table><!--",
+]
+FORMULAS = ["=1+1", "@SUM(A1)", '-2+3;=4,"5"']
+MODELS = ["GPT 4 Turbo", "GPT 4", "LLaMA-2-Chat (70B)", "LLaMA (7B)", "Łódź"]
+RIGHT_TO_LEFT = ["مصر (2)", "מכבי תל אביב!"]
+LONG = "Borussia Verein für Leibesübungen 1900 Mönchengladbach_and_a_word_that_never_ends_at_all"
+
+# WebDriver's codes for keys.
+RELEASE, BACKSPACE, TAB, ENTER = "\ue000", "\ue003", "\ue004", "\ue007"
+CONTROL, ESCAPE, LEFT, DOWN = "\ue009", "\ue00c", "\ue012", "\ue015"
+
+
+@functools.cache
+def awkward():
+    labels = [*MODELS, *HOSTILE, *FORMULAS, *RIGHT_TO_LEFT, LONG, "team 9", "team 10"]
+    scores = sr.planted_scores(len(labels)).sort_values(ascending=False)
+    scores.index = labels
+    return sr.fit(sr.simulate(scores, beta=1, mean_degree=15))
+
+
+@functools.cache
+def browser():
+    """One for the whole process, since starting it takes longer than most tests."""
+    stop = pytest.fail if os.environ.get("SRBAYES_REQUIRE_BROWSER") else pytest.skip
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (chromium and driver):
+        stop("needs chromium and chromedriver on PATH")
+    try:
+        from selenium import webdriver
+    except ImportError:
+        stop("needs selenium")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync"]
+    flags += ["disable-background-networking", "disable-component-update", "disable-dev-shm-usage"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("no-sandbox")  # Chromium will not start as root with its sandbox
+    for flag in flags:
+        options.add_argument(f"--{flag}")
+    running = webdriver.Chrome(options, webdriver.ChromeService(driver))
+    atexit.register(running.quit)
+    return running
+
+
+class Page:
+    """An open page. Elements go by CSS selector."""
+
+    def __init__(self, address, *, width=1200, dark=False, scripts=True):
+        self.driver, self.width = browser(), width
+        self.driver.get("about:blank")
+        self.driver.execute_cdp_cmd("Page.resetNavigationHistory", {})  # a full one drops entries
+        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": width < 500}
+        scheme = {"name": "prefers-color-scheme", "value": "dark" if dark else "light"}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": [scheme]})
+        self.driver.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": not scripts})
+        self.driver.get(address)
+
+    def one(self, selector):
+        return self.driver.find_element("css selector", selector)
+
+    def run(self, script, *arguments):
+        return self.driver.execute_script(script, *arguments)
+
+    def each(self, selector, expression):
+        """A JavaScript expression of `node`, for every match."""
+        nodes = "document.querySelectorAll(arguments[0])"
+        return self.run(f"return Array.from({nodes}, (node) => {expression})", selector)
+
+    def texts(self, selector):
+        return self.each(selector, "node.textContent")
+
+    def text(self, selector):
+        return self.texts(selector)[0]
+
+    def rows(self, selector):
+        return self.each(f"{selector} tbody tr", "[...node.cells].map((cell) => cell.textContent)")
+
+    def boxes(self, selector):
+        return self.each(selector, "node.getBoundingClientRect().toJSON()")
+
+    def choose(self, selector, text):
+        options = self.one(selector).find_elements("css selector", "option")
+        options[self.texts(f"{selector} option").index(text)].click()
+
+    def type(self, selector, text):
+        """Replace what a field holds."""
+        self.one(selector).send_keys(CONTROL + "a" + RELEASE + BACKSPACE + text)
+
+    def press(self, *keys):
+        for key in keys:
+            self.driver.switch_to.active_element.send_keys(key)
+
+    def settle(self):
+        """Wait for the events and the drawing that are under way."""
+        frames = (
+            "requestAnimationFrame(() => requestAnimationFrame(() => setTimeout(arguments[0])))"
+        )
+        self.driver.execute_async_script(frames)
+
+    def fits_the_screen(self):
+        return self.run("return document.documentElement.scrollWidth") <= self.width
