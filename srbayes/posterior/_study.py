@@ -1,0 +1,67 @@
+"""The part of `Posterior` for those who run a study: is it enough, and what to ask next."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from srbayes._errors import InputError, check_integer, show, warn
+from srbayes.inference._state import State
+from srbayes.posterior._view import Scores, View
+from srbayes.posterior.answers._next_pairs import choose_pairs
+from srbayes.posterior.answers._separation import separation
+from srbayes.posterior.answers._wishes import resolve_wishes
+
+
+class Study:
+    """`Posterior` inherits these methods."""
+
+    _state: State
+    _view: View
+
+    if TYPE_CHECKING:
+
+        @property
+        def _scores(self) -> Scores: ...
+
+    @property
+    def separation(self) -> float:
+        """Scale separation reliability: the share of the scores' variance that is true, 0 to 1.
+
+        It is the expected squared correlation of the scores shown with the true ones.
+        """
+        return separation(self._scores)
+
+    def next_pairs(
+        self, n: int = 10, top: int | None = None, candidates: Any = None, judge: Any = None
+    ) -> pd.DataFrame:
+        """The distinct pairs to compare next, each chosen allowing for those above it.
+
+        In a view, they are pairs of its items that settle its ranking.
+
+        Parameters
+        ----------
+        n : int
+            How many. There are fewer if the pairs run out.
+        top : int
+            Settle which items are the best `top`, and not the whole order.
+        candidates
+            Choose only among these: pairs of labels, or a table with `first` and `second`.
+        judge
+            Leave out the pairs that this judge has compared. A new judge has compared none.
+
+        Returns
+        -------
+        DataFrame
+            `first` (the favourite), `second` and `gain`: the expected fall in the number of
+            misordered pairs of items; or with `top`, in Σ p(1 − p) × the share of its variance that
+            each item has left, where p is its chance of a place in the top.
+        """
+        scores, n = self._scores, check_integer("n", n, 1)
+        if len(scores.items) < 2:
+            raise InputError("next_pairs needs at least two items.")
+        wishes = resolve_wishes(scores, self._view, top, candidates, judge)
+        first, second, gains = choose_pairs(scores, n, wishes)
+        if not len(gains):
+            warn(f"There are no pairs left: the judge {show(judge)} has compared them all.")
+        labels = self._state.data.labels
+        return pd.DataFrame({"first": labels[first], "second": labels[second], "gain": gains})
