@@ -15,6 +15,7 @@ from srbayes._version import __version__
 if TYPE_CHECKING:
     from srbayes import baselines, core, datasets, models, plot, report
     from srbayes.data._comparisons import Comparisons
+    from srbayes.data._first_pairs import first_pairs
     from srbayes.data._simulate import planted_scores, simulate
     from srbayes.data._teams import team
     from srbayes.evaluation._compare import CrossValidation, compare
@@ -48,6 +49,7 @@ __all__ = [
     "datasets",
     "describe",
     "dominance",
+    "first_pairs",
     "fit",
     "fit_beta",
     "ground_state",
@@ -76,6 +78,7 @@ _HOMES = {
     "compare": "evaluation._compare",
     "describe": "evaluation._describe",
     "dominance": "evaluation._dominance",
+    "first_pairs": "data._first_pairs",
     "fit": "posterior._fit",
     "fit_beta": "inference._beta",
     "ground_state": "inference._ground",

@@ -29,12 +29,12 @@ from srbayes.data._events import Events
 from srbayes.data._labels import as_list, find, locate
 from srbayes.inference._state import State
 from srbayes.posterior import _arviz, _display, _storage
+from srbayes.posterior._study import Study
 from srbayes.posterior._view import Scores, View
 from srbayes.posterior.answers import _outcomes, _predict, _requests, _summary, _terms
 from srbayes.posterior.answers._forecast import forecast
 from srbayes.posterior.answers._history import history
 from srbayes.posterior.answers._likelihood import gap_gradients
-from srbayes.posterior.answers._next_pairs import choose_pairs
 from srbayes.posterior.answers._ranks import Ranking
 from srbayes.posterior.answers._steepness import steepness_draws
 from srbayes.posterior.answers._tiers import k_means
@@ -45,7 +45,7 @@ from srbayes.terms._loadings import Games
 _SHOWN = 10  # rows in a repr
 
 
-class Posterior(Playing):
+class Posterior(Playing, Study):
     """What the data says about the scores. Made by `srbayes.fit` and `srbayes.load`.
 
     Higher is better, and rank 1 is the top. Scores are relative to their mean; with `alpha=0`,
@@ -514,17 +514,6 @@ class Posterior(Playing):
         return frame.sort_values(
             "influence", key=abs, ascending=False, kind="stable", ignore_index=True
         )
-
-    def next_pairs(self, n: int = 10) -> pd.DataFrame:
-        """The `n` distinct pairs to compare next, each chosen allowing for those above it.
-
-        `gain` is the expected fall in the number of misordered pairs of items.
-        """
-        if len(self._shown) < 2:
-            raise InputError("next_pairs needs at least two items.")
-        first, second, gains = choose_pairs(self._scores, check_integer("n", n, 1))
-        labels = self.data.labels
-        return pd.DataFrame({"first": labels[first], "second": labels[second], "gain": gains})
 
     # Handing on
 
