@@ -107,6 +107,8 @@ def test_labels_stay_text_and_warnings_go_to_stderr(run, write):
         ("rank {} --code B=first --code B=tie", "'B' two values"),
         ("rank {} --covariate a=b,c,d", "NAME=COLUMN,COLUMN"),
         ("rank {} --title Ours", "only to Markdown and HTML"),
+        ("rank {} --info makers.csv", "--info applies only to Markdown and HTML"),
+        ("rank {} --format html --info absent.csv", "absent.csv"),
         ("compare {} --split forward", "with --time."),
         ("rank {} --margins auto", "--auto-margins"),
         ("simulate --beta -1", "beta must be"),
@@ -172,6 +174,13 @@ def test_pages_follow_the_name_of_the_output(run, write, tmp_path):
         assert (tmp_path / name).read_text("utf-8") == expected
     assert "| Ann " in run("predict", path, "Ann", "Bob", "--format", "markdown")[1]
     assert ">Ann</td>" in run("predict", path, "Ann", "Bob", "--format", "html")[1]
+
+
+def test_info_adds_columns_to_a_page(run, write):
+    path, info = write(GAMES), write("name,maker\nAnn,Acme\n", "makers.csv")
+    page = run("rank", path, "--format", "html", "--info", info)[1]
+    assert page == sr.report.html(sr.fit(path), info=info) and "Acme" in page
+    assert "would overwrite" in run("rank", path, "--info", info, "--output", info)[2]
 
 
 @pytest.mark.parametrize("terminal", [True, False])

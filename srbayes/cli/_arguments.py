@@ -39,6 +39,7 @@ def _rank(parser: _Parser) -> None:
     add = parser.add_argument
     add("--anchor", metavar="LABEL=VALUE", help="shift the scores so that this item has this one")
     add("--title", help="the heading of a Markdown or HTML page")
+    add("--info", metavar="FILE", help="more columns for that page; the first holds the labels")
     add("--save", metavar="PATH", help="save the posterior")
     add("--plot", metavar="PATH", help="draw a one-page report (.png, .pdf or .svg)")
     add_view(parser)

@@ -23,6 +23,7 @@ from srbayes.cli._predictions import forecast, predict
 from srbayes.cli._seasons import bracket, season
 from srbayes.cli._views import apply_view
 from srbayes.evaluation._dominance import MEANINGS
+from srbayes.io._files import open_path
 
 _FOLLOWED = 6  # items in a history, unless the user chooses
 _TIMES_SHOWN = 6  # as many as fit across a terminal
@@ -57,8 +58,11 @@ def rank(arguments: Namespace) -> None:
     if "anchor" in arguments:
         (style["anchor"],) = numbers("--anchor", [arguments.anchor], "Otters=1000").items()
     page = {"markdown": sr.report.markdown, "html": sr.report.html}.get(output_format(arguments))
-    if "title" in arguments and page is None:
-        raise InputError("--title applies only to Markdown and HTML.")
+    for_page = given(arguments, "title", "info")
+    if for_page and page is None:
+        raise InputError(f"--{next(iter(for_page))} applies only to Markdown and HTML.")
+    if for_page.get("info", "-") != "-":
+        open_path(arguments.info).close()  # a slip in its name should not cost a fit
     posterior = load_posterior(arguments)
     if "save" in arguments:
         posterior.save(arguments.save)
@@ -68,7 +72,7 @@ def rank(arguments: Namespace) -> None:
         table = view.summary(**style).iloc[:top].reset_index()
         emit(arguments, table, lambda: view.to_text(top, **style))
     else:
-        deliver(arguments, page(view, top=top, **style, **given(arguments, "title")))
+        deliver(arguments, page(view, top=top, **style, **for_page))
     if "plot" in arguments:
         if "anchor" in style:
             style.setdefault("scale", "raw")  # ranks, the plot's default, cannot be shifted
