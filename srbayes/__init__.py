@@ -13,7 +13,7 @@ from srbayes._errors import ConvergenceError, InputError, SrbayesWarning
 from srbayes._version import __version__
 
 if TYPE_CHECKING:
-    from srbayes import baselines, core, datasets, models, plot, report
+    from srbayes import baselines, core, datasets, models, plot, report, terms
     from srbayes.data._comparisons import Comparisons
     from srbayes.data._first_pairs import first_pairs
     from srbayes.data._simulate import planted_scores, simulate
@@ -62,10 +62,11 @@ __all__ = [
     "significance",
     "simulate",
     "team",
+    "terms",
 ]
 
 # Everything is imported on first use, so that `import srbayes` and `--help` stay quick.
-_MODULES = ("baselines", "core", "datasets", "models", "plot", "report")
+_MODULES = ("baselines", "core", "datasets", "models", "plot", "report", "terms")
 _HOMES = {
     "Bracket": "posterior.seasons._bracket",
     "Comparisons": "data._comparisons",

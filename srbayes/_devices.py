@@ -86,6 +86,12 @@ def row_mesh(mesh: Any) -> Mesh:
     return Mesh(mesh.devices.ravel(), ("rows",))
 
 
+def send_beside(tree: Any) -> Any:
+    """Put any NumPy arrays in a tree on the device that its other arrays, or its size, call for."""
+    with working_on(device_of(jax.tree.leaves(tree))):
+        return jax.tree.map(lambda x: x if isinstance(x, jax.Array) else jax.device_put(x), tree)
+
+
 def send(tree: Any, mesh: Mesh | None, n_rows: int) -> Any:
     """Put arrays on the device. On a mesh, those with `n_rows` are split and the rest copied."""
     if mesh is None:

@@ -1,5 +1,6 @@
 """The errors and warnings that users meet, and the argument checks that raise them."""
 
+import contextlib
 import difflib
 import itertools
 import math
@@ -7,11 +8,13 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_LISTENERS: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 
 
 class InputError(ValueError):
@@ -45,7 +48,20 @@ def warn(message: str | SrbayesWarning) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warning = SrbayesWarning(message) if isinstance(message, str) else message
+    for messages in _LISTENERS.get():
+        messages.append(str(warning))
     warnings.warn(warning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Collect the text of our warnings, which are still issued."""
+    messages: list[str] = []
+    token = _LISTENERS.set((*_LISTENERS.get(), messages))
+    try:
+        yield messages
+    finally:
+        _LISTENERS.reset(token)
 
 
 def show(value: Any) -> str:

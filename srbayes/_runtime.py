@@ -19,12 +19,22 @@ from srbayes._threads import one_blas_thread
 
 P = ParamSpec("P")
 R = TypeVar("R")
-_BUSY = ContextVar("busy", default=False)
+_BAR: ContextVar[Any] = ContextVar("bar", default=None)
+
+
+@contextlib.contextmanager
+def _our_settings() -> Iterator[None]:
+    """Float64, and no mesh of the caller's, which would claim every array that we make."""
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(jax.enable_x64(True))
+        if not jax.sharding.get_abstract_mesh().empty:
+            stack.enter_context(jax.set_mesh(None))
+        yield
 
 
 def call64(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     """Run a JAX function in float64, leaving the global setting alone. Returns NumPy arrays."""
-    with jax.enable_x64(True):
+    with _our_settings():
         return jax.tree.map(np.asarray, function(*args, **kwargs))
 
 
@@ -33,7 +43,7 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> R:
-        with jax.enable_x64(True), one_blas_thread():
+        with _our_settings(), one_blas_thread():
             return function(*args, **kwargs)
 
     return scoped
@@ -48,12 +58,17 @@ _SMALL = 2**16  # values in the largest argument
 
 
 @functools.cache
-def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any] | None:
+def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    """Those of the options that this version of XLA still has."""
+    if not options:
+        return {}
     try:
         jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
-    except jax.errors.JaxRuntimeError:  # this XLA has dropped one of them
-        return None
-    return dict(options) or None
+    except jax.errors.JaxRuntimeError:
+        if len(options) == 1:
+            return {}
+        return _known(options[:1]) | _known(options[1:])
+    return dict(options)
 
 
 def compiled(
@@ -67,7 +82,7 @@ def compiled(
 
     @functools.cache
     def jitted(options: tuple[tuple[str, Any], ...]) -> Any:
-        return jax.jit(function, compiler_options=_known(options), **settings)
+        return jax.jit(function, compiler_options=_known(options) or None, **settings)
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> R:
@@ -80,6 +95,48 @@ def compiled(
         device = device_of(leaves)
         with working_on(device):
             return jitted(options if device.platform == "cpu" else ())(*args, **kwargs)
+
+    return call
+
+
+def library(*arrays: Any) -> Any:
+    """`jax.numpy` if any of the arrays is on a device or is being traced, and otherwise NumPy."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+
+
+def kernel(function: Callable[..., R], **settings: Any) -> Callable[..., R]:
+    """`compiled`, for a pass over rows that is written for either array library.
+
+    Few rows are never sent to a device. Compiling for them would take a thousand times as long as
+    the pass itself, so the function then runs as it stands.
+    """
+    on_device = compiled(function, **settings)
+
+    @functools.wraps(function)
+    def call(*args: Any, **static: Any) -> R:
+        if library(*jax.tree.leaves(args)) is np:
+            return function(*args, **static)
+        return on_device(*args, **static)
+
+    return call
+
+
+def row_kernel(function: Callable[..., R]) -> Callable[..., R]:
+    """`compiled`, for a function whose arrays all have a value for each row, or else are scalars.
+
+    NumPy arrays are padded with zeros to a length that has been compiled, and come back as NumPy's.
+    """
+    on_device = compiled(function)
+
+    @functools.wraps(function)
+    def call(*args: Any) -> R:
+        leaves = jax.tree.leaves(args)
+        if library(*leaves) is jnp:
+            return on_device(*args)
+        count = max(len(leaf) for leaf in leaves if np.ndim(leaf))
+        args = jax.tree.map(lambda x: padded(x) if np.ndim(x) else np.asarray(x), args)
+        results = call64(on_device, *args)
+        return jax.tree.map(lambda x: x[:count] if x.ndim else x, results)
 
     return call
 
@@ -158,10 +215,18 @@ def progress(description: str, total: int | None = None) -> Iterator[Any]:
 
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     watched = hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
-    hidden = not watched or _BUSY.get()
-    token = _BUSY.set(True)
-    try:
-        with tqdm(desc=description, total=total, delay=1.0, leave=False, disable=hidden) as bar:
+    outer = _BAR.get()
+    hidden = not watched or outer is not None
+    with tqdm(desc=description, total=total, delay=1.0, leave=False, disable=hidden) as bar:
+        token = _BAR.set(bar if outer is None else outer)
+        try:
             yield bar
-    finally:
-        _BUSY.reset(token)
+        finally:
+            _BAR.reset(token)
+
+
+def count_step() -> None:
+    """Show that work of unknown length goes on."""
+    bar = _BAR.get()
+    if bar is not None:
+        bar.update(1 if bar.total is None else 0)

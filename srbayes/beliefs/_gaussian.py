@@ -35,15 +35,23 @@ class Gaussian:
     coupling: np.ndarray  # G
     effect_covariance: np.ndarray  # Z
     stiffness: np.ndarray  # of each row, kept so that W can be made again
+    leads: np.ndarray | None  # likewise, for contests
     alpha: float
+    gamma: float | None  # how firmly the prior ties opponents together, if it does
     beta: float
 
     @property
     def components(self) -> Components:
         return self.inverse.network.components
 
+    @property
+    def _effect_root(self) -> np.ndarray:
+        """The Cholesky factor of Z, in which an effect that the user fixed has zeros."""
+        is_fixed = np.diag(self.effect_covariance) == 0
+        return np.linalg.cholesky(self.effect_covariance + np.diag(is_fixed)) * ~is_fixed
+
     def mean(self, loadings: Loadings) -> np.ndarray:
-        return loadings.apply(self.local, self.effects)
+        return loadings.at(self.local, self.effects)
 
     def effect_summary(self, level: float) -> tuple[np.ndarray, ...]:
         """Each effect's mean, sd and central interval."""
@@ -60,6 +68,8 @@ class Gaussian:
     def _on_shifts(self, loadings: Loadings) -> list[tuple[np.ndarray, Any]]:
         """The component and the value of each entry that is on the levels."""
         labels = self.components.labels
+        if self.inverse.is_anchored:
+            return []
         on_levels = [
             entry for entry in loadings.entries if entry.index.max(initial=0) < len(labels)
         ]
@@ -138,8 +148,7 @@ class Gaussian:
     ) -> tuple[np.ndarray, np.ndarray]:
         """`noise(start)` is a batch of the quantities' draws under W alone, as columns."""
         random, batch = np.random.default_rng(key), self.inverse.batch
-        root = np.linalg.cholesky(self.effect_covariance)
-        changes = random.normal(size=(count, len(self.effects))) @ root.T
+        changes = random.normal(size=(count, len(self.effects))) @ self._effect_root.T
         shifts, sizes = self._on_shifts(loadings), self.components.sizes
         on_effects = self._on_effects(loadings)
         values = np.empty((count, len(loadings)))
@@ -149,7 +158,7 @@ class Gaussian:
                 part[:] = noise(start).T[: len(part)]
                 if len(self.effects):
                     part += changes[start : start + batch] @ on_effects.T
-                if len(sizes) > 1 and self.alpha > 0:
+                if shifts and len(sizes) > 1 and self.alpha > 0:
                     moves = random.normal(size=(len(part), len(sizes))) / np.sqrt(
                         self.alpha * sizes
                     )
@@ -168,7 +177,8 @@ class Gaussian:
 
         The same key gives the same θ, whatever the loadings.
         """
-        levels_only = len(self._on_shifts(loadings)) == len(loadings.entries)
+        n_items = len(self.components.labels)
+        levels_only = all(index.max(initial=0) < n_items for index, _ in loadings.entries)
 
         def noise(start: int) -> np.ndarray:
             return loadings.of_local(self.inverse.noise(key, start, levels_only))
@@ -178,7 +188,7 @@ class Gaussian:
     def effect_draws(self, count: int, key: np.ndarray) -> np.ndarray:
         """Those that `draws` gives for this key, with none of its solves."""
         normals = np.random.default_rng(key).normal(size=(count, len(self.effects)))
-        return self.effects + normals @ np.linalg.cholesky(self.effect_covariance / self.beta).T
+        return self.effects + normals @ self._effect_root.T / np.sqrt(self.beta)
 
     def rough_draws(
         self, loadings: Loadings, count: int, key: np.ndarray

@@ -17,13 +17,13 @@ from jax import Array
 
 from srbayes._bulk import matches
 from srbayes._devices import batch_size
-from srbayes._runtime import call64, compiled, float64, progress, random_key
+from srbayes._runtime import compiled, float64, kernel, progress, random_key
 from srbayes.beliefs._inverse import Inverse, mixed, sums_of_squares
-from srbayes.engine._evidence import ROUGH
 from srbayes.linalg import _noise, _solver
+from srbayes.linalg._factored import ROUGH, Factored
 from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._network import Network
-from srbayes.linalg._precondition import Chain, Own, own_blocks, solve_own
+from srbayes.linalg._precondition import Own, own_blocks, solve_own
 from srbayes.linalg._system import Entry, System
 
 _BATCH = 16  # float32 columns that fill a cache line
@@ -74,14 +74,17 @@ class _Known(NamedTuple):
 class ProbedInverse(Inverse):
     is_exact = False
 
-    def __init__(self, network: Network, system: System, seed: int) -> None:
-        super().__init__(network, system)
+    def __init__(self, network: Network, factored: Factored, seed: int) -> None:
+        super().__init__(network, factored)
         self.batch, self._seed = batch_size(_BATCH), seed
+        self._alpha = float(np.mean(self.system.prior.alpha))
+        # Between pairs' levels alone, more is known in closed form.
+        self._is_plain = not (network.blocks or network.second is None or self.is_anchored)
 
     @cached_property
     def _rtol(self) -> float:
         """Of draws and probes. A residual r can hide a variance of |r|²/α in the softest modes."""
-        alpha = float(self.system.prior.alpha)
+        alpha = self._alpha
         degree = 2 * np.asarray(self.system.stiffness).sum() / self.system.design.n_levels
         return float(np.clip(0.01 * np.sqrt(alpha / (degree + alpha)), 1e-6, 1e-3))
 
@@ -89,21 +92,38 @@ class ProbedInverse(Inverse):
     @float64
     def _own(self) -> Own:
         layout = self.system.design.layout
-        if self._is_vast and self._rtol >= ROUGH and layout is not None and layout.ordering is None:
-            return self.rough_factor.inner.own  # type: ignore[union-attr]
-        return _own_blocks(self.system)
+        is_in_order = layout is not None and layout.ordering is None
+        if self.factored.is_vast and self._rtol >= ROUGH and is_in_order:
+            return jax.device_get(self.rough.factor.inner.own)  # type: ignore[union-attr]
+        return jax.device_get(_own_blocks(self.system))
+
+    @float64
+    def _probe_on_host(self, key: np.ndarray, count: range) -> np.ndarray:
+        """As `_shaken`, through the solver's loop, which has been compiled already."""
+        design, draws = self.system.design, np.array(count, np.int32)
+        forces = design.center(
+            np.add(*_noise.sign_forces(self.system, None, key, draws, np.dtype(float)))
+        )
+        probes = np.array(self.factored.solve(forces, self._rtol))
+        owned = design.n_levels + (0 if design.owners is None else len(design.owners))
+        probes[:owned] -= solve_own(design, self._own, forces)[:owned]
+        return self.network.unpad(probes.astype(np.float32))
 
     @float64
     def _draw(self, key: np.ndarray, starts: range, *, gaussian: bool) -> np.ndarray:
         """A batch from each start. All are sent off before any is fetched."""
+        if self.network.is_on_host and not gaussian:
+            return self._probe_on_host(key, range(starts.start, starts[-1] + starts.step))
         rough, batches = self._rtol >= ROUGH, []
-        factor = self.rough_factor if rough else self.factor
-        shake = partial(_shaken, self.system, factor, self._own, gaussian=gaussian, rough=rough)
+        solver = self.rough if rough else self.factored
+        shake = partial(
+            _shaken, solver.sent, solver.factor, self._own, gaussian=gaussian, rough=rough
+        )
         for start in starts:
             draws = self.network.spread(np.arange(start, start + starts.step, dtype=np.int32))
             batches.append(shake(key, draws, self._rtol))
         columns, trusted = zip(*jax.device_get(batches), strict=True)
-        self.require(np.array(trusted))
+        self.factored.require(np.array(trusted))
         return self.network.unpad(columns[0] if len(columns) == 1 else np.hstack(columns))
 
     def noise(self, key: np.ndarray, start: int, levels_only: bool = False) -> np.ndarray:
@@ -149,7 +169,7 @@ class ProbedInverse(Inverse):
 
     @cached_property
     def _known(self) -> _Known:
-        network, own = self.network, jax.device_get(self._own)
+        network, own = self.network, self._own
         n_items = network.n_items
         owners, follows = np.zeros(self.size, np.int32), np.zeros(self.size)
         owners[:n_items], follows[:n_items] = np.arange(n_items), 1
@@ -159,7 +179,7 @@ class ProbedInverse(Inverse):
             copies = slice(n_items, n_items + count)
             owners[copies] = np.asarray(network.blocks[0].owners)
             follows[copies] = -own.give[:count]
-            alone[copies] = call64(_chain_covariances, self._own.chain)[0][:count]
+            alone[copies] = own.chain.covariances()[0][:count]
             if own.chain.links is not None:
                 decays = own.chain.links[: count - 1] / own.chain.pivots[: count - 1]
                 fading = np.zeros(self.size)
@@ -183,12 +203,12 @@ class ProbedInverse(Inverse):
 
     @cached_property
     def _known_of_levels(self) -> np.ndarray:
-        softness, alpha = self._known.softness, float(self.system.prior.alpha)
+        softness, alpha = self._known.softness, self._alpha
         return softness * (1 - (2 - alpha * softness) / self.network.components.item_sizes)
 
     def _known_covariances(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """W[i, j], less the covariance of the probes."""
-        if i is j and not self.network.blocks:  # the usual question, asked of every item
+        if i is j and self._is_plain:  # the usual question, asked of every item
             return self._known_of_levels[i]
         known, components, n_items = self._known, self.network.components, self.network.n_items
         a, b = known.owners[i], known.owners[j]
@@ -200,10 +220,11 @@ class ProbedInverse(Inverse):
             total += (a == b) * both * known.alone[np.maximum(i, j)] * decay
         elif self.network.blocks:
             total += (i == j) * known.alone[i]
-        else:  # with copies this part is small, and leaving it out errs on the wide side
+        elif self.network.second is not None:  # elsewhere it is small, and errs on the wide side
             total += self._stiffness_between(a, b) * by_a * by_b
-        alpha = float(self.system.prior.alpha)
-        centring = (i < n_items) * by_b + (j < n_items) * by_a - alpha * by_a * by_b
+        if self.is_anchored:
+            return total
+        centring = (i < n_items) * by_b + (j < n_items) * by_a - self._alpha * by_a * by_b
         together = components.labels[a] == components.labels[b]
         return total - together * centring / components.item_sizes[a]
 
@@ -221,7 +242,7 @@ class ProbedInverse(Inverse):
 
     def variances(self, entries: Sequence[Entry]) -> np.ndarray:
         estimate = _mean_squares(self.probes, entries) + self.known_variances(entries)
-        if len(entries) == 2 and not self.network.blocks:
+        if len(entries) == 2 and self._is_plain:
             estimate = self._bounded(estimate, *entries)
         return np.maximum(estimate, 0)
 
@@ -229,7 +250,7 @@ class ProbedInverse(Inverse):
         """Improve the variance of a gap between two levels, by what must be true of it."""
         i, j, labels = first.index, second.index, self.network.components.labels
         is_gap = (first.value == -second.value) & (i != j)
-        softness, alpha = self._known.softness, float(self.system.prior.alpha)
+        softness, alpha = self._known.softness, self._alpha
         with np.errstate(divide="ignore"):
             widest = 1 / (self._stiffness_between(i, j) + alpha / 2)
         clipped = np.clip(estimate, np.maximum(softness[i], softness[j]), widest)
@@ -240,8 +261,7 @@ class ProbedInverse(Inverse):
         return estimate
 
 
-_own_blocks = compiled(own_blocks)
-_chain_covariances = compiled(Chain.covariances)
+_own_blocks = kernel(own_blocks)
 
 
 def _mean_squares(probes: np.ndarray, entries: Sequence[Entry]) -> np.ndarray:

@@ -49,10 +49,10 @@ class Samples:
 
     def values(self, loadings: Loadings) -> np.ndarray:
         """The part of the quantities that θ holds, with a row for each draw."""
-        return loadings.apply(self.local_draws, self.effect_draws).T
+        return loadings.at(self.local_draws, self.effect_draws).T
 
     def mean(self, loadings: Loadings) -> np.ndarray:
-        return loadings.apply(self.local, self.effects)
+        return loadings.at(self.local, self.effects)
 
     def effect_summary(self, level: float) -> tuple[np.ndarray, ...]:
         low, high = np.quantile(self.effect_draws, [(1 - level) / 2, (1 + level) / 2], axis=1)
@@ -72,4 +72,4 @@ class Samples:
     ) -> tuple[np.ndarray, np.ndarray]:
         order = self.order(count, key)
         effects = self.effect_draws[:, order]
-        return loadings.apply(self.local_draws[:, order], effects).T, effects.T
+        return loadings.at(self.local_draws[:, order], effects).T, effects.T

@@ -76,5 +76,9 @@ def as_edges(
 def as_parameter(name: str, value: ArrayLike, edges: Edges) -> Array:
     """Check α or β as `as_edges` checks the arrays, and give it their precision."""
     value = jnp.asarray(value, edges.weights.dtype)
+    if value.ndim:
+        raise InputError(
+            f"{name} must be one number; got shape {value.shape}. To try several, use jax.vmap."
+        )
     valid = require((value >= 0) & (value < jnp.inf), f"{name} must be finite, not negative.")
     return jnp.where(valid, value, jnp.nan)

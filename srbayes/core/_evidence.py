@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 
 from srbayes.core._edges import Edges, as_edges, as_parameter, require
 from srbayes.core._springs import dense_system, edge_energy, solve_edges
-from srbayes.likelihoods._springs import Springs
+from srbayes.likelihoods._springs import log_alpha_prior, profile
 from srbayes.linalg import _dense
 
 
@@ -45,17 +45,14 @@ def log_evidence(
     edges = as_edges(winners, losers, weights, n_items, lengths)
     alpha = as_parameter("alpha", alpha, edges)
     require(alpha > 0, "The evidence needs alpha above 0.")
-    likelihood = Springs(edges.weights.sum())
-    if beta is not None:
-        likelihood = likelihood._replace(beta=as_parameter("beta", beta, edges), is_fixed=True)
-    return _log_evidence(edges, alpha, likelihood, n_items)
+    beta = None if beta is None else as_parameter("beta", beta, edges)
+    return _log_evidence(edges, alpha, beta, n_items)
 
 
 @partial(jax.jit, static_argnames="n_items")
-def _log_evidence(edges: Edges, alpha: Array, likelihood: Springs, n_items: int) -> Array:
-    _, fit, _ = likelihood.profile(
-        -edge_energy(edges, solve_edges(edges, alpha, n_items).scores, alpha)
-    )
+def _log_evidence(edges: Edges, alpha: Array, beta: Array | None, n_items: int) -> Array:
+    peak = -edge_energy(edges, solve_edges(edges, alpha, n_items).scores, alpha)
     log_det = _dense.factorise(dense_system(edges, alpha, n_items)).log_det
     log_ratio = (n_items - 1) * jnp.log(alpha) - log_det
-    return fit + log_ratio / 2 + likelihood.log_hyperprior(jnp.log(alpha))
+    fit = profile(edges.weights.sum(), peak, beta).value
+    return fit + log_ratio / 2 + log_alpha_prior(jnp.log(alpha))

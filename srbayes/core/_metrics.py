@@ -6,11 +6,10 @@ items: the gap between them, and the first's wins and losses.
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.nn import sigmoid
 from jax.typing import ArrayLike
 
@@ -19,7 +18,6 @@ from srbayes.core._edges import as_edges
 from srbayes.core._optimise import maximise
 from srbayes.likelihoods._directions import log_sigmoid
 
-_LOG_KAPPA_REACH = 9.0  # prior sds
 BETA_RANGE = (1e-4, 100.0)  # for gaps whose root mean square is 1
 
 
@@ -115,36 +113,3 @@ def moderated_logits(slope: Any, gaps: Any, variances: Any) -> Any:
     Takes JAX or NumPy arrays.
     """
     return slope * gaps / gaps.__array_namespace__().sqrt(1 + math.pi / 8 * slope**2 * variances)
-
-
-class _Search(NamedTuple):
-    log_kappa: Array
-    low: Array  # a peak lies between these two
-    high: Array
-    moved: Array
-    steps: Array
-
-
-@compiled
-def best_slope(gaps: Array, variances: Array, weights: Array) -> tuple[Array, Array]:
-    """The slope 2κ that best predicts wins from uncertain gaps, with log κ ~ N(0, 1); and the log
-    posterior that it reaches.
-    """
-
-    def posterior(log_kappa: Array) -> Array:
-        logits = moderated_logits(2 * jnp.exp(log_kappa), gaps, variances)
-        return jnp.sum(weights * log_sigmoid(logits)) - log_kappa**2 / 2
-
-    # Most fits need this, so it takes Newton's steps, and not the slow import of `maximise`.
-    def step(search: _Search) -> _Search:
-        at = search.log_kappa
-        slope, curvature = jax.jvp(jax.grad(posterior), (at,), (jnp.ones_like(at),))
-        low, high = jnp.where(slope > 0, at, search.low), jnp.where(slope > 0, search.high, at)
-        target = at + jnp.clip(slope / jnp.abs(curvature), -1, 1)
-        target = jnp.where((low <= target) & (target <= high), target, (low + high) / 2)
-        return _Search(target, low, high, jnp.abs(target - at), search.steps + 1)
-
-    reach = jnp.array(_LOG_KAPPA_REACH, gaps.dtype)
-    start = _Search(jnp.zeros_like(reach), -reach, reach, reach, jnp.int32(0))
-    best = lax.while_loop(lambda x: (x.moved > 1e-6) & (x.steps < 100), step, start).log_kappa
-    return 2 * jnp.exp(best), posterior(best)

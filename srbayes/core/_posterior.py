@@ -4,7 +4,6 @@ The rows stay where they are, and every device has a copy of the scores. The com
 sums across devices that each product needs, so there is no code here for communication.
 """
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,22 +12,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding
-from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
-from srbayes.core._edges import as_edges
-from srbayes.engine._newton import find_mode
-from srbayes.engine._problem import Names, Problem
-from srbayes.engine._scales import learn_scales
-from srbayes.likelihoods._springs import LOG_ALPHA_MEAN, Springs
+from srbayes.core._edges import Edges, as_edges
+from srbayes.core._springs import edge_energy
+from srbayes.engine._expected import count_simulations
+from srbayes.likelihoods._springs import LOG_ALPHA_MEAN, LOG_ALPHA_SD, log_alpha_prior, profile
 from srbayes.linalg import _noise, _solver
+from srbayes.linalg._factored import ROUGH
 from srbayes.linalg._iterative import norms
 from srbayes.linalg._precondition import own_blocks
-from srbayes.linalg._system import Prior, System
+from srbayes.linalg._system import System, row_forces
 
 _PROBES = 32  # which puts a typical sd within 2%, on a network with a few games an item
 _AT_ONCE = 4  # probes; more would multiply the memory that each row takes
 _TOLERANCE = 0.02  # in log α
+_MAX_ROUNDS, _LONGEST_STEP = 80, 2.0
 
 
 class Estimates(NamedTuple):
@@ -90,8 +89,57 @@ def _free_to_move(array: Any) -> Any:
     return jax.make_array_from_single_device_arrays(array.shape, plain, shards)
 
 
-def _anchor(prior: Prior, scales: Mapping[str, Array]) -> Prior:
-    return prior._replace(alpha=jnp.exp(scales["alpha"]))
+def _at(system: System, log_alpha: Array) -> System:
+    return system._replace(prior=system.prior._replace(alpha=jnp.exp(log_alpha)))
+
+
+def _newton_step(edges: Edges, system: System, key: Array) -> tuple[Array, Array]:
+    """In log α, up the evidence, as `engine._evidence` finds it; and whether it can be trusted."""
+    design, alpha, factor = system.design, system.prior.alpha, _solver.factorise(system, True)
+
+    def solve(forces: Array) -> tuple[Array, Array]:
+        return _solver.solve(system, factor, forces, ROUGH * norms(forces), rough=True)
+
+    count = count_simulations(design.size)
+    on_prior, on_rows = _noise.sign_forces(system, factor, key, jnp.arange(count), alpha.dtype)
+    simulated = row_forces(design, edges.weights, design.center(on_prior) / alpha) + on_rows
+    fits, solved = solve(jnp.column_stack([design.net(edges.weights * edges.lengths), simulated]))
+    scores = fits[:, 0]
+    response, responded = solve(row_forces(design, edges.weights, fits[:, :1]))
+
+    beta, _, log_beta_variance, _ = profile(edges.weights.sum(), -edge_energy(edges, scores, alpha))
+    real, usual = beta * alpha * scores @ scores / 2, alpha * jnp.sum(fits[:, 1:] ** 2) / count / 2
+    slope = usual - real + jax.grad(log_alpha_prior)(jnp.log(alpha))
+    curvature = beta * alpha * scores @ response[:, 0] / 2 - log_beta_variance * real**2
+    curvature = jnp.maximum(curvature, 0) + LOG_ALPHA_SD**-2 + jnp.abs(slope) / (2 * _LONGEST_STEP)
+    return slope / curvature, solved & responded
+
+
+class _Search(NamedTuple):
+    log_alpha: Array
+    step: Array
+    longest: Array  # that the next step may be; halved whenever one overshoots
+    sound: Array
+    rounds: Array
+
+
+def _learn_alpha(edges: Edges, system: System, key: Array) -> tuple[Array, Array]:
+    """One scale needs no more than this, and unlike `fit`'s search it can be traced."""
+
+    def climb(search: _Search) -> _Search:
+        step, sound = _newton_step(edges, _at(system, search.log_alpha), key)
+        longest = jnp.where(step * search.step < 0, jnp.abs(search.step) / 2, search.longest)
+        step = jnp.clip(step, -longest, longest)
+        return _Search(search.log_alpha + step, step, longest, sound, search.rounds + 1)
+
+    def unfinished(search: _Search) -> Array:
+        is_moving = (search.rounds == 0) | (jnp.abs(search.step) > _TOLERANCE)
+        return search.sound & is_moving & (search.rounds < _MAX_ROUNDS)
+
+    numbers = jnp.array([LOG_ALPHA_MEAN, 0, _LONGEST_STEP], edges.weights.dtype)
+    start = _Search(numbers[0], numbers[1], numbers[2], jnp.array(True), jnp.int32(0))
+    end = lax.while_loop(unfinished, climb, start)
+    return end.log_alpha, end.sound & (jnp.abs(end.step) <= _TOLERANCE)
 
 
 def _variances(system: System, factor: _solver.Factor, key: Array) -> tuple[Array, Array]:
@@ -117,26 +165,15 @@ def _posterior(
     first: Array, second: Array, weights: Array, lengths: Array, key: Array, n: int
 ) -> Estimates:
     edges = as_edges(first, second, jnp.asarray(weights, float), n, jnp.asarray(lengths, float))
-    design, none = edges.system(jnp.ones(()), n, dense=False).design, jnp.zeros(0)
-    problem = Problem(
-        design=design,
-        weights=edges.weights,
-        lengths=edges.lengths,
-        columns=jnp.zeros((len(first), 0)),
-        effect_precisions=none,
-        likelihood=Springs(edges.weights.sum()),
-        springs=(Partial(_anchor),),
-        scale_names=Names(["alpha"]),
-        scale_means=jnp.zeros(1),
-        scale_precisions=jnp.zeros(1),
-    )
+    system = edges.system(jnp.ones(()), n, dense=False)
     for_scales, for_sds = jax.random.bits(key, (2, 2), jnp.uint32)
-    start = jnp.full(1, LOG_ALPHA_MEAN, none.dtype)
-    learnt = learn_scales(problem, start, jnp.ones(1), jnp.array(_TOLERANCE), for_scales)
-    prior, near = problem.prior(learnt.proposal), learnt.mode
-    rtol = jnp.maximum(1e-8, 100 * jnp.finfo(none.dtype).eps)
-    mode, factor = find_mode(problem, prior, near.point, near.coupling, rtol, rough=False)
-    variances, solved = _variances(System(design, mode.stiffness, prior), factor, for_sds)
-    found = Estimates(mode.point.local, jnp.sqrt(variances / mode.beta), prior.alpha, mode.beta)
-    sound = learnt.converged & mode.solved & mode.converged & solved
-    return jax.tree.map(lambda values: jnp.where(sound, values, jnp.nan), found)
+    log_alpha, learnt = _learn_alpha(edges, system, for_scales)
+
+    system, alpha = _at(system, log_alpha), jnp.exp(log_alpha)
+    factor, net_wins = _solver.factorise(system), system.design.net(edges.weights * edges.lengths)
+    rtol = jnp.maximum(1e-8, 100 * jnp.finfo(alpha.dtype).eps)
+    scores, solved = _solver.solve(system, factor, net_wins[:, None], rtol * norms(net_wins)[None])
+    beta = profile(edges.weights.sum(), -edge_energy(edges, scores[:, 0], alpha)).beta
+    variances, probed = _variances(system, factor, for_sds)
+    found = Estimates(scores[:, 0], jnp.sqrt(variances / beta), alpha, beta)
+    return jax.tree.map(lambda values: jnp.where(learnt & solved & probed, values, jnp.nan), found)

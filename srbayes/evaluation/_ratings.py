@@ -13,6 +13,7 @@ from srbayes.inference._ground import relax
 from srbayes.inference._laplace import log_alpha, settle
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options
+from srbayes.inference._recipe import Recipe
 from srbayes.io._read import read
 from srbayes.linalg._components import Components
 
@@ -72,7 +73,7 @@ def bradley_terry(data: Any, *, regularization: float = 1e-6) -> pd.Series:
         # The phantom's pull levels off with distance, which leaves plateaus for Newton's method.
         ridge = 1e-10 * (wins.sum(axis=0) + wins.sum(axis=1)).max()
     padded_data = Comparisons(pd.RangeIndex(n_items), merged(make_rows(*columns)))
-    model = Model.of(padded_data, Options(model="directions", home_advantage=False))
+    model = Model.of(padded_data, Recipe(Options(model="directions", home_advantage=False)))
     scores = 2 * settle(model, {"alpha": log_alpha(ridge)}, None).point.local[: data.n_items]
     return as_series(data, scores - scores.mean())
 

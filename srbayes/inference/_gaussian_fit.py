@@ -1,159 +1,149 @@
-"""Fit springs, or directions by Laplace's method: scales, terms, margins, belief and slope."""
+"""Fit springs, or directions by Laplace's method: terms and scales, the mode, and then slopes."""
 
+import math
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from srbayes._errors import ConvergenceError, InputError
 from srbayes._runtime import progress
-from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._offsets import OffsetsInverse
-from srbayes.data._comparisons import Pairs, pair_keys
 from srbayes.engine._newton import Mode
-from srbayes.inference._beta import choose_beta
-from srbayes.inference._held_out import LeaveOut, forward, skip_probes
-from srbayes.inference._laplace import Found, belief_at, is_cheap, learn, log_alpha, settle
+from srbayes.inference._calibration import best_power, calibrate, papers_beta
+from srbayes.inference._laplace import (
+    belief_at,
+    beta_at,
+    is_cheap,
+    learn,
+    log_alpha,
+    make_belief,
+    settle,
+    unpadded,
+)
 from srbayes.inference._model import Model
-from srbayes.inference._options import Options
+from srbayes.inference._scales import FreeScales
 from srbayes.inference._selection import Selection
 from srbayes.inference._state import State
 from srbayes.linalg._network import DENSE_LIMIT
+from srbayes.terms._items import ALPHA
+from srbayes.terms._known import Known
 
 _FIRST_POWER = 0.6  # of the margins, at which terms are chosen: sports tend to want about this
-_SCOUTED_ITEMS, _SCOUTED_ROWS = 1024, 2**18  # above the one and up to the other, iterating wins
+# Above the first and up to the second, a search by iteration is quicker than an exact one.
+_ITERATED_ITEMS, _ITERATED_ROWS = 1024, 2**18
+_SLOPE_ROUNDS, _SLOPE_TOLERANCE, _SLOPE_REACH = 6, 0.003, 1.5
+
+
+class _Peak(NamedTuple):
+    model: Model  # with the terms that were taken
+    scales: dict[str, float]
+    mode: Mode
 
 
 def fit_gaussian(whole: Model) -> State:
     """`whole` has every term that the options allow."""
-    options = whole.options
+    with progress("Fitting"):
+        known = next((term for term in whole.terms if isinstance(term, Known)), None)
+        return _fit(whole) if known is None else _fit_with_known(whole, known)
+
+
+def _fit(whole: Model) -> State:
+    options, diagnostics = whole.options, dict[str, Any]()
     if options.margins == "auto":
         whole = replace(whole, power=_FIRST_POWER)
-    with progress("Fitting"):
-        scouted = _scout(whole)
-        model, scales, mode = scouted or _find_mode(whole, scouting=False)
-        belief = belief_at(model, scales, mode, float(mode.beta))
-        if isinstance(options.beta, str) and options.beta != "auto":
-            belief = replace(belief, beta=_papers_beta(model, belief, options.beta))
-        slopes = _slopes(model, scales, belief, mode)
-    diagnostics: dict[str, Any] = {}
+
+    # Choose the terms, learn their scales, and find the mode.
+    iterated = _peak_by_iteration(whole)
+    model, scales, mode = iterated or _peak(whole, weigh_exactly=False)
+
+    # JUDGES: weigh the votes here, and find the peak again.
+
+    # Match a Gaussian to it.
+    beta = beta_at(model, scales, mode)
+    if iterated:
+        saved, model = unpadded(model, mode), replace(model, solver=None, like=None)
+        belief, near = make_belief(model, scales, saved, beta), None
+        diagnostics["estimated"] = learnt_scales(model, scales)
+    else:
+        belief, near = belief_at(model, scales, mode, beta), mode
+    if isinstance(options.beta, str) and options.beta != "auto":
+        belief = replace(belief, beta=papers_beta(model, belief, options.beta))
+
+    # Learn what a gap is worth, from comparisons that were held out.
+    slopes = calibrate(model, scales, belief, near)
     if options.margins:
-        diagnostics = {"margin_scale": model.rest_lengths(1.0)[1], "margin_power": model.power}
-    if scouted:
-        diagnostics["estimated"] = learnt_scales(options, scales)
+        diagnostics |= {"margin_scale": model.rest_lengths(1.0)[1], "margin_power": model.power}
     return State(model, scales, belief, belief.alpha, belief.beta, *slopes, diagnostics)
 
 
-def learnt_scales(options: Options, scales: dict[str, float]) -> list[str]:
-    """The names of the results that come from the search for the scales."""
-    is_learnt = {
-        "alpha": options.alpha == "auto",
-        "beta": options.model == "springs" and options.alpha == options.beta == "auto",
-        "spreads": len(scales) > 1,
-    }
-    return [name for name in is_learnt if is_learnt[name]]
+def _peak(whole: Model, weigh_exactly: bool) -> _Peak:
+    alpha, is_auto_power = whole.options.alpha, whole.options.margins == "auto"
+    given = {} if isinstance(alpha, str) else {ALPHA: log_alpha(alpha)}
+    all_given = FreeScales(whole, given, held=given)
+    if not (all_given.free or is_auto_power):
+        scales = all_given.at(all_given.start())
+        return _Peak(whole, scales, settle(whole, scales))
+
+    # With no prior on the levels there is no evidence, so the rest is learnt beside a free α.
+    held = {} if alpha == 0 else given
+    found = Selection(whole, held, weigh_exactly).run()
+    if is_auto_power and (power := best_power(found)) != found.model.power:
+        found = learn(
+            replace(found.model, power=power, like=found.model.network), found.scales, held
+        )
+    model, scales = found.model, found.scales | given
+    if alpha == 0:
+        return _Peak(model, scales, settle(model, scales))
+    if is_cheap(model):
+        return _Peak(model, scales, found.mode)
+    near = found.mode.as_start()
+    del found  # and with it a factor
+    return _Peak(model, scales, settle(model, scales, near))
 
 
-def _scout(whole: Model) -> tuple[Model, dict[str, float], Mode] | None:
-    """`_find_mode` by iteration, for a model that is just small enough for exact algebra.
+def _peak_by_iteration(whole: Model) -> _Peak | None:
+    """For a model that is just small enough for exact algebra.
 
     Every step of a dense search costs N³. This way only the final covariance does.
     """
     options, n_items = whole.options, whole.data.n_items
-    is_one_solve = options.model == "springs" and options.alpha != "auto"
-    if options.solver != "auto" or options.drift or options.groups or is_one_solve:
+    is_one_solve = options.family.is_gaussian and options.alpha != "auto"
+    has_blocks = any(term.size for term in whole.terms[1:] if term.name not in options.on_trial)
+    if options.solver != "auto" or has_blocks or is_one_solve:
         return None
-    if not _SCOUTED_ITEMS < n_items <= DENSE_LIMIT or len(whole.rows.first) > _SCOUTED_ROWS:
+    if not _ITERATED_ITEMS < n_items <= DENSE_LIMIT or whole.observed.n_rows > _ITERATED_ROWS:
         return None
     try:
-        scout, scales, mode = _find_mode(replace(whole, solver="sparse"), scouting=True)
+        return _peak(replace(whole, solver="sparse"), weigh_exactly=True)
     except (ConvergenceError, InputError):  # factorising copes with more, and names other causes
         return None
-    model = replace(scout, solver=None, like=None)
-    local, coupling = (
-        model.network.pad(scout.network.unpad(x)) for x in (mode.point.local, mode.coupling)
-    )
-    return model, scales, mode._replace(point=mode.point._replace(local=local), coupling=coupling)  # type: ignore[arg-type]
 
 
-def _find_mode(whole: Model, scouting: bool) -> tuple[Model, dict[str, float], Mode]:
-    """The terms that were taken, their log scales, and the mode there."""
-    alpha = whole.options.alpha
-    given = {} if isinstance(alpha, str) else {"alpha": log_alpha(alpha)}
-    if len(given) == len(whole.scales) and whole.options.margins != "auto":
-        return whole, given, settle(whole, given, None)
+def _fit_with_known(whole: Model, known: Known) -> State:
+    """What was known is in logits, and what a logit is worth is an outcome of the fit. So convert
+    at the slope that the last fit found, until the two agree.
 
-    # With no prior on the levels there is no evidence, so the rest is learnt beside a free α.
-    held = {} if alpha == 0 else given
-    selection = Selection(whole, held, scouting)
-    found = selection.run()
-    model = selection.final_model(found)
-    free = {scale.name for scale in model.scales} - set(held)
-    if whole.options.margins == "auto":
-        model, found = _choose_power(model, found, free)
-    scales = {scale.name: found.scales[scale.name] for scale in model.scales} | given
-    if alpha == 0:
-        return model, scales, settle(model, scales, None)
-    if is_cheap(model):
-        return model, scales, found.mode
-    near = found.mode._replace(stiffness=None, slopes=None)  # type: ignore[arg-type]
-    del found  # and with it several values for every row
-    return model, scales, settle(model, scales, near)
+    Where the data say little of the slope, that could wander. It is kept near the slope of a fit
+    to the data alone, and the fit reports the one at which it converted.
+    """
+    first = known.slope
+    if whole.options.family.is_gaussian:
+        first = _fit(whole.keeping(set(whole.names) - {known.name})).slope
+    slope = first
+    for _ in range(_SLOPE_ROUNDS):
+        constants = {**whole.constants(), known.name: {"slope": slope}}
+        converted = Model.of(whole.data, replace(whole.recipe, constants=constants))
+        state, used = _fit(replace(converted, mesh=whole.mesh)), slope
+        slope = min(max(state.slope, first / _SLOPE_REACH), first * _SLOPE_REACH)
+        if abs(math.log(slope / used)) < _SLOPE_TOLERANCE:
+            break
+    return replace(state, slope=used)
 
 
-def _leave_out_wins(model: Model, belief: Gaussian) -> LeaveOut:
-    wins = np.flatnonzero(model.lengths > 0) if model.data.ties else range(len(model.lengths))
-    return LeaveOut(model, belief, wins)
-
-
-def _choose_power(model: Model, found: Found, free: set[str]) -> tuple[Model, Found]:
-    belief = skip_probes(belief_at(model, found.scales, found.mode, float(found.mode.beta)))
-    power = _leave_out_wins(model, belief).best_power()
-    if power == model.power:
-        return model, found
-    model, searched = (replace(x, power=power, like=x.network) for x in (model, found.model))
-    return model, learn(searched, found.scales, free)
-
-
-def _slopes(
-    model: Model, scales: dict[str, float], belief: Gaussian, mode: Mode
-) -> tuple[float, float, float]:
-    """The log-odds of winning per unit of gap: for scores, for a rematch, and for strangers."""
+def learnt_scales(model: Model, scales: dict[str, float]) -> list[str]:
+    """The names of the results that come from the search for the scales."""
     options = model.options
-    if options.model == "springs" and options.beta != "auto":
-        slope = 2 * belief.beta
-    elif options.drift:
-        held_out = forward(model, scales, belief.beta, mode)
-        wins = held_out.weights * (model.lengths[held_out.rows] > 0)
-        slope = held_out._replace(weights=wins).slope()[0]
-    elif isinstance(belief.inverse, OffsetsInverse):
-        leave_out = _leave_out_wins(model, belief)
-        strangers = leave_out.each_pair(belief.inverse).slope()[0]
-        if options.model == "directions":
-            return 2.0, 2.0, strangers
-        return strangers, leave_out.each_rematch().slope()[0], strangers
-    elif options.model == "directions":
-        slope = 2.0
-    else:
-        slope = _leave_out_wins(model, belief).each_comparison().slope()[0]
-    return slope, slope, slope
-
-
-def _papers_beta(model: Model, belief: Gaussian, objective: str) -> float:
-    """β_L or β_a. A pair's games count together, as far as they have the same gap."""
-    won = model.lengths > 0
-    rows, gaps = model.rows.take(won), belief.mean(model.columns(model.games.take(won)))
-    forward = rows.first < rows.second
-    gaps = np.where(forward, gaps, -gaps)
-    _, pair = np.unique(pair_keys(rows.first, rows.second), return_inverse=True)
-    _, kind = np.unique(gaps.round(12), return_inverse=True)
-    _, examples, group = np.unique(pair * len(gaps) + kind, return_index=True, return_inverse=True)
-    wins, losses = (np.bincount(group, rows.weights * side) for side in (forward, ~forward))
-    pairs = Pairs(rows.first[examples], rows.second[examples], wins, losses)
-    beta = choose_beta(gaps[examples], pairs, objective)
-    if not beta > 0:
-        raise InputError(
-            f"beta={objective!r} gives no positive beta for this data, so the posterior has no "
-            "finite width. Use the default alpha and beta, or pass a number as beta."
-        )
-    return beta
+    is_learnt = {
+        "alpha": options.alpha == "auto",
+        "beta": options.family.is_gaussian and options.alpha == options.beta == "auto",
+        "spreads": len(model.scales) > 1,
+    }
+    return [name for name in is_learnt if is_learnt[name]]

@@ -10,12 +10,13 @@ from jax import Array
 
 from srbayes._errors import DisconnectedWarning, check_number, warn
 from srbayes._runtime import compiled, float64
-from srbayes.beliefs._inverse import Inverse, fine_rtol
-from srbayes.beliefs._offsets import make_inverse
+from srbayes.beliefs._inverse import Inverse
+from srbayes.beliefs._pairs import make_inverse
 from srbayes.data._comparisons import Comparisons
 from srbayes.io._read import read
 from srbayes.linalg import _solver
 from srbayes.linalg._components import Components
+from srbayes.linalg._factored import fine_rtol
 from srbayes.linalg._iterative import net_laid_out, norms
 from srbayes.linalg._network import EVERY_COUNT, Network
 from srbayes.linalg._system import Prior, System
@@ -45,7 +46,7 @@ def ground_state(data: Any, *, alpha: float = 0.0, solver: str = "auto") -> pd.S
 @float64
 def level_inverse(network: Network, stiffness: Any, alpha: float) -> Inverse:
     """Of L + αI, for rows of the given padded stiffness."""
-    system = System(network.design, stiffness, Prior(np.float64(alpha), np.zeros(0)))  # type: ignore[arg-type]
+    system = System(network.design, stiffness, Prior(np.float64(alpha), np.zeros(0)))
     return make_inverse(network, network.send(system))
 
 
@@ -74,8 +75,10 @@ def relax(data: Comparisons, alpha: float, solver: str = "auto") -> tuple[np.nda
     else:  # the rows are numbered by their counts
         stiffness, lengths = EVERY_COUNT, np.int16(1)
     inverse = level_inverse(network, stiffness, alpha)
+    if not network.is_padded:
+        return inverse.solve(design.net(stiffness * lengths)), inverse
     scores, trusted = jax.device_get(_relaxed(inverse.system, lengths, fine_rtol(design.size)))
-    inverse.require(trusted)
+    inverse.factored.require(trusted)
     return network.unpad(scores), inverse
 
 

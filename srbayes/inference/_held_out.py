@@ -1,65 +1,56 @@
 """What a fit would have predicted for comparisons that it had not seen.
 
-The gaps that it was fitted to are too kind to it. Slopes, and the power of the margins, are
-chosen on these instead.
+The gaps that it was fitted to are too kind to it. Pairs are left out in closed form. Contests, and
+stretches of time, are left out by solving again with no weight on them.
 """
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from srbayes._runtime import call64, padded
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._offsets import OffsetsInverse, probed
-from srbayes.core._metrics import best_slope
+from srbayes.beliefs._pairs import PairsInverse, probed
 from srbayes.engine._newton import Mode
 from srbayes.inference._laplace import belief_at, settle
 from srbayes.inference._model import Model
+from srbayes.terms._items import ITEMS
 from srbayes.terms._loadings import Loadings
+from srbayes.terms._matched import MATCHED
+from srbayes.terms._pairs import PAIRS
 from srbayes.terms._term import Scales
 
-_SAMPLE = 2**16  # rows; enough to fix one slope to about a percent
-POWERS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 # Forward tests cover the last sixth of the record. Longer stretches would test a longer horizon
 # than users forecast, and more would cost more solves than the slope's noise is worth.
 _STRETCHES, _STRETCH_SHARE, _STRETCH_LEAST = 4, 0.04, 50
+_FOLDS, _ENOUGH_SIDES = 10, 2**13
+_TRACE = 1e-8  # of weight, which keeps the components as they were; that matters at α = 0
 
 
 class HeldOut(NamedTuple):
-    rows: np.ndarray  # positions among the model's rows
+    """Gaps in favour of the side that won, or of either in a tie."""
+
+    rows: np.ndarray  # that each comes from: a row of pairs, or a contest
     gaps: np.ndarray
     variances: np.ndarray
     weights: np.ndarray
-
-    def slope(self) -> tuple[float, float]:
-        """The slope that best predicts them, if all are wins, and how well it does."""
-        arrays = map(padded, (self.gaps, self.variances, self.weights))
-        slope, quality = call64(best_slope, *arrays)
-        return float(slope), float(quality)
-
-
-def sample(rows: np.ndarray | range, seed: int) -> tuple[np.ndarray, float]:
-    """Enough of the rows to estimate a sum over them all, and the factor that scales it back up.
-
-    A range starts from 0, and stands for all of them.
-    """
-    if len(rows) <= _SAMPLE:
-        return np.arange(len(rows)) if isinstance(rows, range) else rows, 1.0
-    chosen = np.sort(np.random.default_rng(seed).choice(len(rows), _SAMPLE, replace=False))
-    return chosen if isinstance(rows, range) else rows[chosen], len(rows) / _SAMPLE
+    margins: np.ndarray  # as they were read: 0 for a tie
 
 
 class LeaveOut:
-    """Closed forms for springs: take away a row's pull, and let the rest move."""
+    """Closed forms for pairs: take away a row's pull, and let the rest move."""
 
     def __init__(self, model: Model, belief: Gaussian, rows: np.ndarray | range) -> None:
         self._model, self._belief = model, belief
-        self._rows, factor = sample(rows, model.options.seed)
-        self._weights = factor * model.rows.weights[self._rows]
-        self._columns = model.columns(model.games.take(self._rows))
-        # A comparison that had not happened would have brought no slack spring either.
-        slack = belief.inverse.slack
-        self._slack = 0.0 if slack is None else slack[self._rows] / model.rows.weights[self._rows]
+        self._rows, games, self._weights, self._margins = model.observed.tests(
+            rows, model.options.seed
+        )
+        self.columns = model.columns(games)
+        # A comparison that had not happened would not have tied its two items together either.
+        self._between = 0.0
+        if (matched := model.term(MATCHED)) is not None:
+            shares = matched.meetings[self._rows] / model.rows.weights[self._rows]
+            self._between = belief.gamma * shares
 
     def _without(
         self, gaps: np.ndarray, variances: np.ndarray, pull: np.ndarray, stiffness: np.ndarray
@@ -69,18 +60,25 @@ class LeaveOut:
         bridge = softness * stiffness > 1 - 1e-9  # without it, nothing is known about its gap
         rest = np.where(bridge, 1, 1 - softness * stiffness)
         held_out = gaps - softness * pull / rest
-        return HeldOut(self._rows, held_out, variances / rest, self._weights * ~bridge)
+        return HeldOut(
+            self._rows, held_out, variances / rest, self._weights * ~bridge, self._margins
+        )
 
     def comparisons(self, lengths: np.ndarray, gaps: np.ndarray, variances: np.ndarray) -> HeldOut:
-        one = np.minimum(self._model.rows.weights[self._rows], 1)
-        pull = one * (lengths[self._rows] - gaps - self._slack * self._level_gaps())
-        return self._without(gaps, variances, pull, one * (1 + self._slack))
+        """For springs with these rest lengths, and the gaps that they give."""
+        one, stiffness = np.minimum(self._model.rows.weights[self._rows], 1), 1.0
+        lengths, reliabilities = lengths[self._rows], self._model.reliabilities
+        if reliabilities is not None:
+            stiffness = np.abs(reliabilities[self._rows])
+            lengths = np.sign(reliabilities[self._rows]) * lengths
+        pull = stiffness * (lengths - gaps) - self._between * self._level_gaps()
+        return self._without(gaps, variances, one * pull, one * (stiffness + self._between))
 
     def _level_gaps(self) -> np.ndarray:
-        return Loadings(self._columns.entries[:2]).of_local(self._belief.local)
+        return Loadings(self.columns.of_term(ITEMS)).of_local(self._belief.local)
 
     def each_comparison(self) -> HeldOut:
-        (gaps,), (variances,) = self._belief.gaps(self._columns)
+        (gaps,), (variances,) = self._belief.gaps(self.columns)
         return self.comparisons(self._model.lengths, gaps, variances)
 
     def _by_pair(self, values: np.ndarray) -> np.ndarray:
@@ -89,44 +87,26 @@ class LeaveOut:
         return np.bincount(pairs, values)[pairs[self._rows]]
 
     def each_rematch(self) -> HeldOut:
-        """`each_comparison`, for pairs that still have an offset without it."""
+        """`each_comparison`, for pairs that still have an effect without it."""
         held_out = self.each_comparison()
         repeated = self._by_pair(self._model.rows.weights) > 1
         return held_out._replace(weights=held_out.weights * repeated)
 
-    def each_pair(self, inverse: OffsetsInverse) -> HeldOut:
-        """Leave out all of a pair's meetings, and its offset with them, to predict strangers.
+    def each_pair(self, inverse: PairsInverse) -> HeldOut:
+        """Leave out all of a pair's meetings, and its effect with them, to predict strangers.
 
         For directions this is one Newton step away from the mode.
         """
         model, belief = self._model, self._belief
-        index, signs = self._columns.entries[2]
+        ((index, signs),) = self.columns.of_term(PAIRS)
         pairs, meetings = index - model.data.n_items, self._by_pair(model.rows.weights)
-        without_offsets = Loadings(self._columns.entries[:2], self._columns.effects)
-        (gaps,), (variances,) = belief.gaps(without_offsets)
+        (gaps,), (variances,) = belief.gaps(self.columns.without(PAIRS))
         kept = 1 - inverse.give[pairs]
-        # At the mode, the rows' pull on the gap is that of the offset's own spring.
+        # At the mode, the rows' pull on the gap is that of the effect's own spring.
         pull = signs * belief.local[index] * kept / inverse.softness[pairs]
-        pull -= meetings * self._slack * self._level_gaps()
-        stiffness = kept * self._by_pair(belief.stiffness) + meetings * self._slack
-        held_out = self._without(gaps, variances, pull, stiffness)
-        # Bouts of one pair are not separate trials, or a few pairs would overrule the prior.
-        worth = np.average(kept, weights=self._weights) if len(kept) else 1.0
-        return held_out._replace(weights=held_out.weights * worth)
-
-    def best_power(self) -> float:
-        """Rest lengths change only the right-hand side, so each power costs one more column."""
-        model, belief = self._model, self._belief
-        lengths = np.column_stack([model.rest_lengths(power)[0] for power in POWERS])
-        pulls, columns = model.rows.weights[:, None] * lengths, model.columns(model.games)
-        means = belief.response(*columns.pull(pulls, len(belief.local)), 1e-3)
-        gaps = belief.beta * self._columns.apply(*means)
-        _, (variances,) = belief.gaps(self._columns)
-        qualities = [
-            self.comparisons(lengths[:, at], gaps[:, at], variances).slope()[1]
-            for at in range(len(POWERS))
-        ]
-        return POWERS[int(np.argmax(qualities))]
+        pull -= meetings * self._between * self._level_gaps()
+        stiffness = kept * self._by_pair(belief.stiffness) + meetings * self._between
+        return self._without(gaps, variances, pull, stiffness)
 
 
 def skip_probes(belief: Gaussian) -> Gaussian:
@@ -136,25 +116,61 @@ def skip_probes(belief: Gaussian) -> Gaussian:
     return belief
 
 
-def forward(model: Model, scales: Scales, beta: float, near: Mode | None) -> HeldOut:
-    """A few late stretches of time, each predicted from all that came before it.
+def _refitted(
+    model: Model,
+    scales: Scales,
+    beta: float,
+    near: Mode | None,
+    splits: Iterable[tuple[np.ndarray, np.ndarray]],
+) -> HeldOut:
+    """Each split marks the units to fit, and those to predict."""
+    parts, weights = [], model.observed.unit_weights
+    for is_fitted, is_tested in splits:
+        near = settle(model, scales, near, weights * np.where(is_fitted, 1, _TRACE), 1e-3)
+        belief = skip_probes(belief_at(model, scales, near, beta))
+        tests = model.observed.tests(np.flatnonzero(is_tested), 0)
+        (gaps,), (variances,) = belief.gaps(model.columns(tests.games))
+        parts.append(HeldOut(tests.units, gaps, variances, tests.weights, tests.margins))
+    return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
 
-    With drift a left-out gap has seen the future, and its slope is too steep for forecasts. Here
-    later rows get no weight, and the prior alone carries each item's copies forward.
-    """
-    times, weights = model.games.times, model.rows.weights
+
+def _stretches(model: Model) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    times, weights = model.observed.unit_times, model.observed.unit_weights
     assert times is not None
     dates, moment = np.unique(times, return_inverse=True)
     shares = np.cumsum(np.bincount(moment, weights)) / weights.sum()
     length = min(max(_STRETCH_SHARE, _STRETCH_LEAST / weights.sum()), 0.5 / _STRETCHES)
     starts = np.searchsorted(shares, 1 - length * np.arange(1, _STRETCHES + 1))
-    parts, stop = [], len(dates)
+    stop = len(dates)
     for start in np.unique(np.clip(starts, 1, len(dates) - 1))[::-1]:
-        # A trace of weight keeps the components as they were, which matters at α = 0.
-        near = settle(model, scales, near, weights * np.where(moment < start, 1, 1e-8), 1e-3)
-        past = skip_probes(belief_at(model, scales, near, beta))
-        rows, factor = sample(np.flatnonzero((moment >= start) & (moment < stop)), 0)
-        (gaps,), (variances,) = past.gaps(model.columns(model.games.take(rows)))
-        parts.append(HeldOut(rows, gaps, variances, factor * weights[rows]))
+        yield moment < start, (moment >= start) & (moment < stop)
         stop = start
-    return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def forward(model: Model, scales: Scales, beta: float, near: Mode | None) -> HeldOut:
+    """A few late stretches of time, each predicted from all that came before it.
+
+    With drift a left-out gap has seen the future, and its slope is too steep for forecasts. Here
+    later rows get no weight, and the prior alone carries each item's deviations forward.
+    """
+    return _refitted(model, scales, beta, near, _stretches(model))
+
+
+def each_contest(model: Model, scales: Scales, beta: float, near: Mode | None) -> HeldOut:
+    """Contests are left out whole, a tenth at a time, until there are enough."""
+    count = len(model.observed.unit_weights)
+    folds = np.random.default_rng(model.options.seed).permutation(count) % _FOLDS
+    needed = min(-(-_FOLDS * _ENOUGH_SIDES // model.observed.n_rows), _FOLDS, count)
+    splits = ((folds != fold, folds == fold) for fold in range(needed))
+    held_out = _refitted(model, scales, beta, near, splits)
+    # A contest that alone links some items leaves nothing known of them at α = 0.
+    return held_out._replace(weights=held_out.weights * (held_out.variances < 1e-3 / _TRACE))
+
+
+def held_out(model: Model, scales: Scales, belief: Gaussian, near: Mode | None = None) -> HeldOut:
+    """Of springs, in whichever way suits the model."""
+    if model.options.drift:
+        return forward(model, scales, belief.beta, near)
+    if model.data._contests is not None:
+        return each_contest(model, scales, belief.beta, near)
+    return LeaveOut(model, belief, range(model.observed.n_rows)).each_comparison()

@@ -1,5 +1,6 @@
 """Notice when a fit is misleading, or when another would serve better."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ _EXPLAINED = 1e-6  # the share of a covariate that the items must leave unexplai
 def warn_of_unbeaten(state: State) -> None:
     """Springs pull a far better winner back down, at worst below an item that it beat."""
     model, belief = state.model, state.belief
-    if state.options.model != "springs" or state.options.drift or not isinstance(belief, Gaussian):
+    is_static = state.options.family.is_gaussian and not state.options.drift
+    if not is_static or state.data._contests is not None or not isinstance(belief, Gaussian):
         return
     rows, tally = model.rows, state.data._tally
     unbeaten = np.flatnonzero((tally.losses == 0) & (tally.ties == 0)).astype(np.int32)
@@ -46,7 +48,7 @@ def warn_of_unbeaten(state: State) -> None:
 
 def warn_of_item_covariates(model: Model) -> None:
     """A covariate that is a difference of two items' own values cannot be told from their skill."""
-    if not model.options.covariates:
+    if not model.options.covariates or model.data._contests is not None:
         return
     rows, values, n_items = model.rows, model.games.covariates, model.data.n_items
     if len(rows.first) < 2 * n_items:  # so few rows can explain anything
@@ -55,7 +57,7 @@ def warn_of_item_covariates(model: Model) -> None:
     pulls = np.zeros((n_items, values.shape[1]))
     np.add.at(pulls, rows.first, weighted)
     np.subtract.at(pulls, rows.second, weighted)
-    by_item = level_inverse(model.network.of_levels(), model.problem.weights, 0.0).solve(
+    by_item = level_inverse(model.network.of_levels(), model.problem.likelihood.weights, 0.0).solve(
         pulls, 1e-6
     )
     left = 1 - np.sum(pulls * by_item, axis=0) / np.sum(weighted * values, axis=0)
@@ -76,10 +78,10 @@ def plainly_drifts(posterior: Any) -> bool:
     """
     state: State = posterior._state
     data = state.data
-    if state.options.drift or not data._has_times:
+    if state.options.drift or not data._has_times or data._contests is not None:
         return False
     try:
-        events = data._events(times=True, groups=state.options.groups, covariates=True)
+        events = replace(state.options, drift=True).events(data, margins=False)
     except InputError:  # times that cannot be read are an error only for those who use them
         return False
     rows, times = events.rows, events.times

@@ -1,40 +1,40 @@
 """Run the engine on a model, and turn the mode that it finds into a Gaussian belief.
 
-For springs that Gaussian is the exact posterior. The engine's loops are all compiled, so each call
-here makes one trip to the device, however many steps it takes.
+For springs that Gaussian is the exact posterior.
 """
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
 
 from srbayes._errors import ConvergenceError
-from srbayes._runtime import compiled, float64, random_key
+from srbayes._runtime import float64, random_key
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._inverse import fine_rtol, solver_failure
-from srbayes.beliefs._offsets import make_inverse
-from srbayes.engine._evidence import Evidence
-from srbayes.engine._newton import Mode, mode_at
-from srbayes.engine._problem import Point, Problem
-from srbayes.engine._scales import learn_scales
+from srbayes.beliefs._pairs import make_inverse
+from srbayes.engine._evidence import Evidence, volume_force
+from srbayes.engine._newton import Mode, Start, find_mode
+from srbayes.engine._problem import Point
+from srbayes.engine._search import SearchError, learn_scales
 from srbayes.inference._model import Model
-from srbayes.linalg._system import Prior, System
+from srbayes.inference._priors import BETA
+from srbayes.inference._scales import FreeScales, beliefs_at
+from srbayes.linalg._factored import fine_rtol
+from srbayes.linalg._system import System
 from srbayes.terms._term import Scales
 
 ROUGHLY = 0.02  # in a log scale: enough to compare models, and to be one step from the peak
 
 
 class Found(NamedTuple):
-    """A model's best log scales, and what the engine knew near them. Arrays are padded, and those
-    with a value for each row are still on the device.
-    """
+    """A model's best log scales, and what the engine knew near them."""
 
     model: Model
     scales: dict[str, float]
+    weighed_at: dict[str, float]  # where the mode and the evidence were found: a step short
+    free: list[str]  # those that were learnt, in the order of the evidence's gradient
     mode: Mode
     evidence: Evidence
 
@@ -44,7 +44,7 @@ def is_cheap(model: Model) -> bool:
     last mode is final. Otherwise it stops a step short, and the mode is found again a step on.
     """
     design = model.network.design
-    return design.dense and (design.n_levels if design.only_offsets else design.size) <= 512
+    return design.dense and design.n_factored <= 512
 
 
 def _tolerance(model: Model, n_free: int) -> float:
@@ -53,106 +53,131 @@ def _tolerance(model: Model, n_free: int) -> float:
         return ROUGHLY
     if n_free > 1:
         return 2e-3
-    is_tiny = model.options.model == "springs" and model.network.design.n_levels <= 32
+    is_tiny = model.options.family.is_gaussian and model.data.n_items <= 32
     return 1e-9 if is_tiny else 1e-5
 
 
-def _fetched(mode: Mode) -> Mode:
-    """On the host, but for its rows."""
-    rest = jax.device_get(mode._replace(stiffness=np.zeros(0), slopes=np.zeros(0)))  # type: ignore[arg-type]
-    return rest._replace(stiffness=mode.stiffness, slopes=mode.slopes)
-
-
-def _require(model: Model, mode: Mode) -> None:
-    if not mode.solved:
-        raise solver_failure(model.network.design.dense, model.rows.weights)
-    if not mode.converged:
-        raise ConvergenceError("Newton's method did not find the mode. Use a larger alpha.")
-
-
 @float64
-def learn(model: Model, start: Scales, free: Collection[str], tolerance: float = 0.0) -> Found:
-    """Maximise the evidence over the `free` scales, as closely as is cheap or to a `tolerance`.
+def learn(
+    model: Model,
+    at: Scales,
+    held: Collection[str] = (),
+    tolerance: float = 0.0,
+    start: Start | None = None,
+) -> Found:
+    """Maximise the evidence from the log scales `at`, as closely as is cheap or to a `tolerance`.
 
-    With an infinite tolerance, the evidence is only weighed.
+    With an infinite tolerance, the evidence is only weighed. `start` is a guess at the mode.
     """
-    names = [scale.name for scale in model.scales]
-    learnt = learn_scales(
-        model.problem,
-        model.vector(start),
-        np.array([name in free for name in names], float),
-        max(tolerance, _tolerance(model, len(free))),
+    scales = FreeScales(model, at, held)
+    goal, key = (
+        max(tolerance, _tolerance(model, len(scales.free))),
         random_key(model.options.seed, 6),
     )
-    mode = _fetched(learnt.mode)
-    _require(model, mode)
-    if not learnt.converged:
+    try:
+        learnt = learn_scales(model.problem, scales, scales.start(), goal, key, start)
+    except SearchError:
         raise ConvergenceError(
-            f"The search for {' and '.join(name for name in names if name in free)} did not "
-            "converge. Pass a number as alpha, or leave out a term."
-        )
-    best = learnt.scales if is_cheap(model) and tolerance != ROUGHLY else learnt.proposal
-    scales = dict(zip(names, best.tolist(), strict=True))
-    value, gradient, curvature = jax.device_get(learnt.evidence[:3])
-    return Found(model, scales, mode, Evidence(value, gradient, curvature, *learnt.evidence[3:]))
+            f"The search for {' and '.join(scales.names)} did not converge. Pass a number as "
+            "alpha, fix a scale with priors=, or leave out a term."
+        ) from None
+    best = learnt.phi if is_cheap(model) and tolerance != ROUGHLY else learnt.proposal
+    return Found(
+        model, scales.at(best), scales.at(learnt.phi), scales.names, learnt.mode, learnt.evidence
+    )
+
+
+def weigh(model: Model, at: Scales, held: Collection[str] = ()) -> Evidence:
+    """The evidence at these log scales."""
+    return learn(model, at, held, math.inf).evidence
 
 
 @float64
 def settle(
-    model: Model, scales: Scales, near: Mode | None, weights: Any = None, rtol: float | None = None
+    model: Model,
+    scales: Scales,
+    near: Mode | Start | None = None,
+    weights: np.ndarray | None = None,
+    rtol: float | None = None,
 ) -> Mode:
-    """The mode at fixed scales, from one `near` it. `weights` stand in for the rows' own."""
-    problem, size, n_effects = model.problem, model.network.design.size, len(model.effects)
+    """The mode at fixed scales, from one `near` it. `weights` stand in for the units' own."""
+    problem = model.problem
     if weights is not None:
-        problem = problem._replace(weights=model.network.send_rows(weights))
-    start = Point(np.zeros(size), np.zeros(n_effects))
-    coupling: Any = np.zeros((size, n_effects))
-    if near is not None:
-        start, coupling = near.point, near.coupling
-    mode = _fetched(
-        mode_at(problem, model.vector(scales), start, coupling, rtol or fine_rtol(size))
+        by_row = model.network.send_rows(model.observed.to_rows(weights))
+        problem = problem._replace(likelihood=problem.likelihood.weighed(by_row))
+    if isinstance(near, Mode):
+        near = Start(near.point, near.coupling, None, near.data_pull)
+    return find_mode(
+        problem, beliefs_at(model, scales), near, rtol or fine_rtol(problem.design.size)
     )
-    _require(model, mode)
-    return mode
 
 
-@compiled
-def _prior(problem: Problem, scales: Array) -> Prior:
-    return problem.prior(scales)
+def beta_at(model: Model, scales: Scales, mode: Mode) -> float:
+    """As the user gave it, as it was learnt with the scales, or else the best for this mode."""
+    given = None if isinstance(model.options.beta, str) else model.options.beta
+    if given is None and BETA in scales:
+        given = math.exp(scales[BETA])
+    return float(model.problem.likelihood.profile(mode.peak, given).beta)
+
+
+class Saved(NamedTuple):
+    """A Gaussian, with no padding."""
+
+    point: Point
+    coupling: np.ndarray
+    effect_covariance: np.ndarray
+    stiffness: np.ndarray
+    leads: np.ndarray | None
 
 
 @float64
 def make_belief(
-    model: Model,
-    scales: Scales,
-    point: Point,
-    coupling: np.ndarray,
-    effect_covariance: np.ndarray,
-    stiffness: Array,
-    beta: float,
+    model: Model, scales: Scales, saved: Saved, beta: float, sent: Any = None
 ) -> Gaussian:
-    """From the unknowns as they are saved, with no padding, and the rows' padded stiffness. A
-    loaded fit is thus made as a fresh one is.
-    """
-    prior = _prior(model.problem, model.vector(scales))
-    system = System(model.network.design, model.network.send(stiffness), prior)
-    inverse = make_inverse(model.network, system, model.options.seed)
-    given = model.options.alpha
-    alpha = float(prior.alpha) if isinstance(given, str) else given
+    """A loaded fit is made as a fresh one is. The stiffness may have been `sent` already."""
+    network, prior = model.network, model.springs(scales)
+    design = network.design
+    if saved.leads is not None:  # padding has a lead of 1
+        design = design.with_leads(network.send_rows(saved.leads, fill=1))
+    stiffness = network.send_rows(saved.stiffness) if sent is None else sent
+    inverse = make_inverse(network, System(design, stiffness, prior), model.options.seed)
+    alpha = model.options.alpha
+    if isinstance(alpha, str):
+        alpha = math.exp(scales["alpha"]) if model.is_anchored else float(prior.alpha)
     for term in model.terms:
-        alpha = term.shrinkage(alpha, point.local[: model.data.n_items], beta, scales)
-    by_row = np.asarray(system.stiffness)[: len(model.rows.first)]
-    return Gaussian(inverse, *point, coupling, effect_covariance, by_row, alpha, beta)
+        alpha = term.shrinkage(alpha, saved.point.local[: model.data.n_items], beta, scales)
+    gaussian = saved.coupling, saved.effect_covariance, saved.stiffness, saved.leads
+    return Gaussian(inverse, *saved.point, *gaussian, alpha, prior.gamma, beta)
+
+
+def unpadded(model: Model, mode: Mode) -> Saved:
+    system, count = mode.factored.system, model.observed.n_rows
+    local, coupling = (model.network.unpad(x) for x in (mode.point.local, mode.coupling))
+    leads = getattr(system.design, "leads", None)
+    by_row = (
+        np.asarray(system.stiffness)[:count],
+        None if leads is None else np.asarray(leads)[:count],
+    )
+    return Saved(Point(local, mode.point.effects), coupling, mode.effect_covariance, *by_row)
 
 
 def belief_at(model: Model, scales: Scales, mode: Mode, beta: float) -> Gaussian:
-    """`mode` may have more unknowns after the model's own: those of terms that were left out."""
-    network = model.network
-    local, coupling = (
-        network.unpad(x[: network.design.size]) for x in (mode.point.local, mode.coupling)
-    )
-    rest = coupling, np.asarray(mode.effect_covariance), mode.stiffness, beta
-    return make_belief(model, scales, Point(local, mode.point.effects), *rest)
+    return make_belief(model, scales, unpadded(model, mode), beta, mode.factored.system.stiffness)
+
+
+@float64
+def at_its_mean(found: Found, belief: Gaussian) -> Gaussian:
+    """Move a Gaussian from the mode to the posterior mean, to first order in the skew.
+
+    A lopsided result rules out a small gap more firmly than a large one, so the mode is too flat.
+    """
+    problem = found.model.problem
+    if problem.likelihood.is_quadratic:
+        return belief
+    force = volume_force(problem, found.mode, found.evidence.expected.row_variances())
+    on_local = found.model.network.unpad(force.local)
+    local, effects = belief.response(on_local[:, None], force.effects[:, None], 1e-4)
+    return replace(belief, local=belief.local + local[:, 0], effects=belief.effects + effects[:, 0])
 
 
 def log_alpha(alpha: float) -> float:

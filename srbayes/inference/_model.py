@@ -1,54 +1,87 @@
 """A model: some terms, a likelihood, and the rows that they are fitted to."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from jax.sharding import Mesh
 
-from srbayes._runtime import float64, padded
+from srbayes._runtime import float64
 from srbayes.beliefs._samples import Samples
-from srbayes.data._comparisons import Comparisons, Rows
-from srbayes.data._rows import values_in
-from srbayes.engine._problem import Names, Problem
-from srbayes.inference._options import Options, make_terms
+from srbayes.data._comparisons import Comparisons
+from srbayes.engine._problem import Problem
+from srbayes.inference._observed import ObservedPairs
+from srbayes.inference._observed_contests import ObservedContests
+from srbayes.inference._options import Options
+from srbayes.inference._recipe import Recipe, make_terms
 from srbayes.io._traits import Traits
-from srbayes.likelihoods import Likelihood
-from srbayes.likelihoods._directions import Directions
-from srbayes.likelihoods._springs import Springs
 from srbayes.linalg._components import Components
 from srbayes.linalg._network import Network
+from srbayes.linalg._system import Prior
+from srbayes.terms._effects import TIES
 from srbayes.terms._loadings import Games, Loadings
-from srbayes.terms._term import Effect, Scale, Scales, Term, effect_site
-
-_MANY_ROWS = 2**18
+from srbayes.terms._sides import Matchups
+from srbayes.terms._term import Constants, Effect, Scale, Scales, Setting, Term, effect_site
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    data: Comparisons
-    options: Options
-    traits: Traits | None
+    recipe: Recipe
+    observed: ObservedPairs | ObservedContests
+    roster: pd.Index  # the data's labels, followed by those that only a term knows
     terms: Sequence[Term]
     power: float = 1.0  # with margins, a rest length is the margin to this power
+    unit: float | None = None  # and divided by this; by default by their root mean square
+    reliabilities: np.ndarray | None = None  # of the judge of each row of pairs, or of each contest
     like: Network | None = None  # of an earlier model with the same rows
     solver: str | None = None  # that a saved fit used, whatever would be chosen today
     mesh: Mesh | None = None
 
     @classmethod
-    def of(cls, data: Comparisons, options: Options, traits: Traits | None = None) -> "Model":
-        """With every term that the options allow."""
-        return cls(data, options, traits, make_terms(data, options, traits))
+    def of(cls, data: Comparisons, recipe: Recipe) -> Self:
+        """With every term that the recipe allows."""
+        kind = ObservedPairs if data._contests is None else ObservedContests
+        observed, roster = kind(data, recipe.options), recipe.roster(data)
+        setting = Setting(data, observed.games, observed.game_weights, roster, recipe.constants)
+        return cls(recipe, observed, roster, make_terms(recipe, setting))
 
-    def keeping(self, names: Collection[str], like: Network | None = None) -> "Model":
-        terms = [term for term in self.terms if term.name in names]
-        return replace(self, terms=terms, like=like)
+    def keeping(self, names: Collection[str], like: Network | None = None) -> Self:
+        return replace(self, terms=[term for term in self.terms if term.name in names], like=like)
 
     def __getstate__(self) -> dict[str, Any]:
         """`problem` is made again on use, for JAX would unpickle it in float32."""
-        return {name: value for name, value in vars(self).items() if name != "problem"}
+        state = {name: value for name, value in vars(self).items() if name != "problem"}
+        return state | {"mesh": None}
+
+    # What it is made of
+
+    @property
+    def data(self) -> Comparisons:
+        return self.observed.data
+
+    @property
+    def options(self) -> Options:
+        return self.recipe.options
+
+    @property
+    def traits(self) -> Traits | None:
+        return self.recipe.traits
+
+    @property
+    def games(self) -> Games:
+        return self.observed.games
+
+    @property
+    def rows(self) -> Any:
+        """Of pairs, with the margins as they were read."""
+        return self.options.events(self.data).rows
+
+    @property
+    def components(self) -> Components:
+        return self.observed.components
 
     @property
     def names(self) -> list[str]:
@@ -62,11 +95,33 @@ class Model:
     def scales(self) -> list[Scale]:
         return [scale for term in self.terms for scale in term.scales]
 
+    @property
+    def is_anchored(self) -> bool:
+        """Whether the levels differ in their prior precision."""
+        return any(term.anchors_levels for term in self.terms)
+
+    def term(self, name: str) -> Any:
+        """The term of this name, or None if it is not in use."""
+        return next((term for term in self.terms if term.name == name), None)
+
     def effect_place(self, name: str) -> int | None:
         """Where the first effect of the term `name` is among all effects, if it is in use."""
         if name not in self.names:
             return None
         return sum(len(term.effects) for term in self.terms[: self.names.index(name)])
+
+    def local_places(self, name: str) -> slice:
+        """Where the local unknowns of the term `name` are among all."""
+        start = sum(term.size for term in self.terms[: self.names.index(name)])
+        return slice(start, start + self.term(name).size)
+
+    def log_ties(self, effects: Any) -> Any:
+        """log ν out of the effects, which run along the first axis; None if it is not learnt."""
+        place = self.effect_place(TIES)
+        return None if place is None else effects[place]
+
+    def constants(self) -> dict[str, Constants]:
+        return {term.name: term.constants() for term in self.terms}
 
     def samples(self, sites: dict[str, np.ndarray], statistics: dict[str, np.ndarray]) -> Samples:
         """A belief from the sites of this model in NumPyro."""
@@ -75,35 +130,22 @@ class Model:
         effects = tuple(effect_site(term) for term in self.terms if term.effects)
         return Samples(sites, statistics, local, effects, self.components)
 
-    @cached_property
-    def games(self) -> Games:
-        return Games.of(self.options.events(self.data))
-
-    @cached_property
-    def rows(self) -> Rows:
-        """With the margins as they were read."""
-        return self.options.events(self.data).rows
-
     def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
         """Margins to a power, divided by their root mean square; and that divisor."""
-        rows = self.rows
-        largest = float(rows.lengths.max()) if self.options.margins else 0
-        if not largest:
-            return rows.lengths, 1.0
-        lengths = (rows.lengths / largest) ** power * (rows.lengths > 0)
-        typical = float(np.sqrt(np.average(lengths**2, weights=rows.weights)))
-        return lengths / typical, largest**power * typical
+        return self.observed.rest_lengths(power)
 
     @cached_property
     def lengths(self) -> np.ndarray:
-        return self.rest_lengths(self.power)[0]
+        lengths, unit = self.rest_lengths(self.power)
+        return lengths if self.unit in (None, unit) else lengths * unit / self.unit  # type: ignore[operator]
+
+    # Linear maps from its unknowns
 
     def _joined(self, parts: Iterable[Loadings], count: int) -> Loadings:
         """Number the terms' unknowns in turn."""
         total, effects, start = Loadings(), [np.empty((count, 0))], 0
         for term, part in zip(self.terms, parts, strict=True):
-            entries = total.entries + part.shifted(start).entries
-            total = Loadings(entries, None, total.noise + part.noise, total.unseen + part.unseen)
+            total = total.plus(replace(part.shifted(start), terms=(term.name,) * len(part.entries)))
             if part.effects is None:
                 effects.append(np.zeros((count, len(term.effects))))
             else:
@@ -111,80 +153,72 @@ class Model:
             start += term.size
         return replace(total, effects=np.hstack(effects))
 
-    def columns(self, games: Games) -> Loadings:
-        """The rows of X for games in the data."""
-        return self._joined((term.columns(games) for term in self.terms), len(games.first))
+    def _of_games(
+        self, games: Games | Matchups, part: Callable[[Term, Games], Loadings]
+    ) -> Loadings:
+        if isinstance(games, Games):
+            return self._joined((part(term, games) for term in self.terms), len(games.first))
+        ours, theirs = (games.sides.take(chosen) for chosen in (games.first, games.second))
+        first, second = (x.strengths(self._of_games(x.members, part)) for x in (ours, theirs))
+        return first.minus(second)
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def columns(self, games: Games | Matchups) -> Loadings:
+        """The rows of X for games in the data."""
+        return self._of_games(games, lambda term, games: term.columns(games))
+
+    def gaps(self, games: Games | Matchups, at: Scales) -> Loadings:
         """The gaps of any games."""
-        return self._joined((term.gaps(games, at) for term in self.terms), len(games.first))
+        return self._of_games(games, lambda term, games: term.gaps(games, at))
 
     def scores(
-        self, items: np.ndarray, time: float | None, group: int | None, at: Scales
+        self, items: np.ndarray, time: float | None, levels: Mapping[str, int] | None, at: Scales
     ) -> Loadings:
-        """The items' scores, by default at the last date and over all groups."""
-        times = None if time is None else np.full(len(items), time)
-        groups = None if group is None else np.full(len(items), group)
-        parts = (term.scores(items, times, groups, at) for term in self.terms)
-        return self._joined(parts, len(items))
+        """The items' scores: by default at the last date, and over all levels of every column."""
+        games = Games.alone(items, time, levels)
+        return self._joined((term.scores(items, games, at) for term in self.terms), len(items))
 
     def changes(self, items: np.ndarray, start: float, end: float, at: Scales) -> Loadings:
         parts = (term.changes(items, start, end, at) for term in self.terms)
         return self._joined(parts, len(items))
 
-    @cached_property
-    def components(self) -> Components:
-        return Components.of(self.rows.first, self.rows.second, self.data.n_items)
+    # For the engine
 
     @cached_property
     def network(self) -> Network:
         blocks = [term.block(self.games) for term in self.terms[1:] if term.size]
-        rows, solver = self.rows, self.solver or self.options.solver
-        return Network.of(
-            rows.first, rows.second, self.data.n_items, blocks, solver, self.like, mesh=self.mesh
-        )
+        solver = self.solver or self.options.solver
+        network = self.observed.network(blocks, solver, self.like, self.mesh)
+        meetings = next((term.meetings for term in self.terms if term.meetings is not None), None)
+        return network.with_prior(meetings, self.is_anchored)
 
-    def _likelihood(self) -> Likelihood:
-        if self.options.model == "directions":
-            return Directions(has_ties=bool(self.data.ties))
-        freedom, beta = float(self.data.total), self.options.beta
-        if self.options.alpha == 0:
-            freedom -= self.data.n_items - self.network.components.count
-        if isinstance(beta, str):
-            return Springs(freedom)
-        return Springs(freedom, beta, is_fixed=True)
-
-    def _lengths_to_send(self) -> Any:
-        """One number will do for plain wins. Small data keeps a column, and so compiles less."""
-        if len(self.lengths) > _MANY_ROWS and len(values_in(self.lengths)) == 1:
-            return self.lengths[0]
-        return self.network.send_rows(self.lengths)
+    def springs(self, at: Scales) -> Prior:
+        """Q, at these log scales."""
+        prior, lengths = Prior(np.float64(0), np.zeros(0)), iter(self.network.lengths)
+        for term in self.terms:
+            prior = term.springs(prior, at, next(lengths) if term.size else self.network.lengths[0])
+        return prior
 
     @cached_property
     @float64
     def problem(self) -> Problem:
-        """Everything that the engine needs, sent to the device."""
-        lengths = iter(self.network.lengths)
-        springs = [term.springs(next(lengths) if term.size else 0) for term in self.terms]
-        columns = [np.empty((len(self.lengths), 0))]
+        """Everything that the engine needs, in the place where it will work."""
+        network, count = self.network, len(self.games.first)
+        columns, offsets = [np.empty((count, 0))], 0.0
         for term in self.terms:
-            if term.effects:
-                values = term.columns(self.games).effects
-                columns.append(np.zeros((len(self.lengths), 1)) if values is None else values)
-        problem: Any = Problem(
-            design=self.network.design,
-            weights=self.network.send_rows(self.rows.weights),
-            lengths=self._lengths_to_send(),
-            columns=padded(np.hstack(columns)),
-            effect_precisions=np.array([x.prior_sd**-2.0 for x in self.effects]),
-            likelihood=self._likelihood(),
-            springs=tuple(part for part in springs if part is not None),
-            scale_names=Names(scale.name for scale in self.scales),
-            scale_means=np.array([scale.mean for scale in self.scales]),
-            scale_precisions=np.array([x.sd**-2.0 for x in self.scales]),
+            if term.effects or term.needs_beta:
+                part = term.columns(self.games)
+                offsets = offsets + part.offset
+                columns.append(
+                    np.zeros((count, len(term.effects))) if part.effects is None else part.effects
+                )
+        if np.ndim(offsets):
+            offsets = network.send_rows(self.observed.by_row(np.asarray(offsets)))
+        return Problem(
+            design=network.design,
+            columns=network.send_rows(self.observed.by_row(np.hstack(columns))),
+            offsets=offsets,
+            tie_unit=1.0 * (np.arange(len(self.effects)) == self.effect_place(TIES)),
+            likelihood=self.observed.likelihood(
+                network, self.lengths, self.reliabilities, TIES in self.names
+            ),
         )
-        return self.network.send(problem)
-
-    def vector(self, scales: Scales) -> np.ndarray:
-        """The log scales in the engine's order."""
-        return np.array([scales[scale.name] for scale in self.scales], float)

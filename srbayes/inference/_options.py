@@ -1,7 +1,4 @@
-"""The options of `srbayes.fit`: their checks, and the terms that they ask for.
-
-This is the one place that knows every term by name.
-"""
+"""The options of `srbayes.fit`, and their checks."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -22,21 +19,10 @@ from srbayes._errors import (
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import Events
 from srbayes.inference._beta import OBJECTIVES
-from srbayes.io._traits import Traits as TraitTable
+from srbayes.likelihoods._families import FAMILIES, Family
 from srbayes.linalg._network import SOLVERS
-from srbayes.terms._drift import Drift
-from srbayes.terms._effects import Covariates, Ties, Venue
-from srbayes.terms._groups import Groups
-from srbayes.terms._items import Items
-from srbayes.terms._loadings import Games
-from srbayes.terms._matched import Matched
-from srbayes.terms._newcomers import Newcomers
-from srbayes.terms._pairs import Pairs
-from srbayes.terms._term import Term
-from srbayes.terms._traits import Traits
-
-# Each model's methods, the default first.
-METHODS = {"springs": ("exact",), "directions": ("laplace", "nuts"), "poisson": ("nuts", "laplace")}
+from srbayes.terms._matched import MATCHED
+from srbayes.terms._pairs import PAIRS
 
 
 @dataclass(frozen=True)
@@ -63,20 +49,45 @@ class Options:
     drift: bool = False
     pair_effects: bool | str = False
     matched: bool | str = False
+    judges: bool = False
+    target_accept: float = 0.8
+    # What the user's terms read: kept columns, and which side was listed first.
+    columns: tuple[str, ...] = ()
+    sides: bool = False
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.model]
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.method == "nuts" or self.family.explains_meetings
+
+    @property
+    def follows_the_paper(self) -> bool:
+        """Whether predictions are sigmoid(2β·gap), with no allowance for the gap's error."""
+        return self.family.is_gaussian and self.beta != "auto"
+
+    def columns_used(self, data: Comparisons) -> tuple[str, ...]:
+        names = [*(data._groupings if self.groups else ()), *self.columns]
+        if self.judges and data._judge is not None:
+            names.append(data._judge)
+        return tuple(dict.fromkeys(names))
 
     def events(self, data: Comparisons, *, margins: bool = True) -> Events:
         """The comparisons, merged only where every detail that is used agrees."""
         return data._events(
             margins=margins and bool(self.margins),
             times=self.drift,
-            groups=self.groups,
+            columns=self.columns_used(data),
             covariates=self.covariates,
+            sides=self.sides,
         )
 
     @property
     def on_trial(self) -> dict[str, bool]:
         """The terms that join after a first fit, by name, and whether each must be taken."""
-        asked = {Pairs.name: self.pair_effects, Matched.name: self.matched}
+        asked = {PAIRS: self.pair_effects, MATCHED: self.matched}
         return {name: wish is True for name, wish in asked.items() if wish}
 
 
@@ -91,26 +102,28 @@ def _flag_or_auto(name: str, value: Any) -> bool | str:
 def check_options(data: Comparisons, given: dict[str, Any]) -> Options:
     """`given` holds the arguments by name, and leaves out those that were None."""
     defaults: dict[str, Any] = {"covariates": True, "groups": True}
-    defaults |= {"pair_effects": "auto", "matched": "auto"}
+    defaults |= {"pair_effects": "auto", "matched": "auto", "judges": True}
     raw = Options(**(defaults | given))
-    check_choice("model", raw.model, METHODS)
-    model, method = raw.model, given.get("method", METHODS[raw.model][0])
-    check_choice(f"method for the {model} model,", method, METHODS[model])
+    check_choice("model", raw.model, FAMILIES)
+    model, family = raw.model, raw.family
+    method = given.get("method", family.methods[0])
+    check_choice(f"method for the {model} model,", method, family.methods)
     check_choice("solver", raw.solver, SOLVERS)
     alpha = check_number("alpha", raw.alpha, zero=True, words=("auto",))
     beta = check_number("beta", raw.beta, words=("auto", *OBJECTIVES))
 
     def optional(name: str) -> bool | str:
         wish = _flag_or_auto(name, getattr(raw, name))
-        if wish == "auto" and (model == "poisson" or alpha != "auto" or beta != "auto"):
+        is_plain = family.explains_meetings or data._contests is not None
+        if wish == "auto" and (is_plain or alpha != "auto" or beta != "auto"):
             return False
         return wish
 
     def usable(name: str, present: bool) -> bool:
         wanted = check_flag(name, getattr(raw, name)) and present
-        if wanted and model == "poisson":
+        if wanted and family.explains_meetings:
             warn(f"The Poisson model has no {name}, so it leaves them out.")
-        return wanted and model != "poisson"
+        return wanted and not family.explains_meetings
 
     options = Options(
         model=model,
@@ -126,12 +139,16 @@ def check_options(data: Comparisons, given: dict[str, Any]) -> Options:
         draws=check_integer("draws", raw.draws, 4),
         warmup=check_integer("warmup", raw.warmup, 1),
         covariates=usable("covariates", bool(data._covariate_names)),
-        groups=usable("groups", data._group_labels is not None),
+        groups=usable("groups", bool(data._groupings)),
         drift=check_flag("drift", raw.drift),
         pair_effects=optional("pair_effects"),
         matched=optional("matched"),
+        judges=usable("judges", data._judge is not None),
+        target_accept=_check_share("target_accept", raw.target_accept),
     )
     _reject_misplaced(options, given)
+    if data._contests is not None:
+        _reject_for_contests(options, given, len(data._role_names))
     for name, values in data._log.covariates.items() if options.covariates else ():
         if np.ptp(values) == 0:  # as it was read, before any row was turned to put its winner first
             raise InputError(
@@ -143,7 +160,7 @@ def check_options(data: Comparisons, given: dict[str, Any]) -> Options:
             "margins='auto' needs scores, and this data has none. Read it with first_score= and "
             "second_score=."
         )
-    if options.drift and np.ptp(options.events(data).times) == 0:  # type: ignore[arg-type]
+    if options.drift and np.ptp(_times(data, options)) == 0:
         raise InputError(
             "Every comparison has the same time, and drift=True needs more than one date. Leave it "
             "out, or name another column with time=."
@@ -151,59 +168,56 @@ def check_options(data: Comparisons, given: dict[str, Any]) -> Options:
     return options
 
 
+def _times(data: Comparisons, options: Options) -> Any:
+    if data._contests is None:
+        return options.events(data).times
+    return data._log.timed().parsed.values
+
+
+def _check_share(name: str, value: Any) -> float:
+    if check_number(name, value) >= 1:
+        raise InputError(f"{name} must lie between 0 and 1, such as 0.9; got {show(value)}.")
+    return float(value)
+
+
 def _reject_misplaced(options: Options, given: Collection[str]) -> None:
-    model, method, beta = options.model, options.method, options.beta
-    is_poisson = model == "poisson"
+    family, method, beta = options.family, options.method, options.beta
+    is_plain = family.explains_meetings
     misplaced = {
-        f"margins={options.margins!r}": options.margins and model != "springs",
-        "alpha=0": options.alpha == 0 and model != "springs",
-        f"beta={beta!r}": (is_poisson and beta in OBJECTIVES)
-        or (model == "directions" and beta not in ("auto", 1)),
-        f"solver={options.solver!r}": options.solver != "auto" and (is_poisson or method == "nuts"),
-        "activity": "activity" in given and not is_poisson,
-        "drift=True": options.drift and is_poisson,
-        "pair_effects=True": options.pair_effects and is_poisson,
-        "matched=True": options.matched and is_poisson,
+        f"margins={options.margins!r}": options.margins and not family.is_gaussian,
+        "alpha=0": options.alpha == 0 and not family.is_gaussian,
+        f"beta={beta!r}": (is_plain and beta in OBJECTIVES)
+        or (family.is_logistic and beta not in ("auto", 1)),
+        f"solver={options.solver!r}": options.solver != "auto" and options.is_sampled,
+        "activity": "activity" in given and not is_plain,
+        "drift=True": options.drift and is_plain,
+        "pair_effects=True": options.pair_effects and is_plain,
+        "matched=True": options.matched and is_plain,
     }
-    for name in ("chains", "draws", "warmup"):
+    for name in ("chains", "draws", "warmup", "target_accept"):
         misplaced[name] = name in given and method != "nuts"
     for option, wrong in misplaced.items():
         if wrong:
             raise InputError(
-                f"{option} does not apply to the {model} model with method {method!r}."
+                f"{option} does not apply to the {options.model} model with method {method!r}."
             )
     if options.matched and options.alpha == 0:
         raise InputError("matched=True needs alpha above 0, or left to be learnt.")
 
 
-def make_terms(data: Comparisons, options: Options, traits: TraitTable | None) -> list[Term]:
-    """Every term that the options allow, in the order of their unknowns.
-
-    Copies come straight after the items, for the solvers handle the first such block specially.
-    """
-    events = options.events(data)
-    games, weights = Games.of(events), events.rows.weights
-    terms: list[Term] = [Items(data.n_items)]
-    if options.matched:
-        degrees = data._tally.degrees
-        terms.append(Matched(games, weights, degrees, fixed_alpha=options.alpha != "auto"))
-    if options.drift:
-        terms.append(Drift(games))
-    if options.groups:
-        terms.append(Groups(games))
-    if options.pair_effects:
-        terms.append(Pairs(games))
-    if options.home_advantage and options.model != "poisson":
-        terms.append(Venue())
-    if options.covariates:
-        terms.append(Covariates(data._covariate_names, games, weights, options.home_advantage))
-    if traits is not None:
-        terms.append(Traits(traits, data.n_items))
-    if options.drift:
-        terms.append(Newcomers(games, weights, data.n_items))
-    if options.model == "directions" and data.ties:
-        terms.append(Ties())
-    names = [effect.name for term in terms for effect in term.effects]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Two effects are called {show(repeated[0])}. Rename the column.")
-    return terms
+def _reject_for_contests(options: Options, given: Collection[str], n_roles: int) -> None:
+    remedies = {
+        "model='poisson'": (options.family.explains_meetings, "Use 'springs' or 'directions'."),
+        "pair_effects=True": (options.pair_effects, "For what repeats, add terms.Groups."),
+        "matched=True": (options.matched, "For leagues of like strength, add terms.Clusters."),
+        f"beta={options.beta!r}": (options.beta in OBJECTIVES, "Leave beta to be learnt."),
+    }
+    for option, (wrong, remedy) in remedies.items():
+        if wrong:
+            raise InputError(
+                f"{option} is for pairs, and the data holds races, rankings or teams. {remedy}"
+            )
+    if options.alpha == 0 and n_roles > 1:
+        raise InputError(
+            "With several roles, only a prior tells them apart: alpha must be above 0."
+        )

@@ -1,64 +1,75 @@
 """Decide which of the optional terms to take: those that the evidence clearly prefers.
 
-Each says what it would probably gain, from the residuals of the fit without it. That is cheap, so
-clean data costs no second fit. With the dense solver a promising term is then fitted and judged by
-its exact evidence. The iterative solver has no determinants, and there the promise decides.
+A score test says what each would probably gain, from the residuals of the fit without it. That is
+cheap, so clean data costs no second fit. With the dense solver a term that passes is then fitted
+and judged by its exact evidence. The iterative solver has no determinants, so there the test
+decides.
 """
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from srbayes._errors import ConvergenceError, InputError, warn
+from srbayes._runtime import float64, kernel
 from srbayes.data._rows import by_side
 from srbayes.inference._ground import level_inverse
-from srbayes.inference._laplace import ROUGHLY, Found, is_cheap, learn
+from srbayes.inference._laplace import ROUGHLY, Found, is_cheap, learn, weigh
 from srbayes.inference._model import Model
-from srbayes.terms._term import Promise, Residuals, Scales, Term
+from srbayes.inference._scales import all_scales
+from srbayes.linalg import _solver
+from srbayes.linalg._system import System
+from srbayes.terms._items import ALPHA
+from srbayes.terms._screening import Residuals, Screen
+from srbayes.terms._term import Scales, Term
 
 _CLEAR_GAIN = 3.0  # odds of 20 to 1, which chance alone gives less than once in a hundred times
 # On a large network the slightest misfit is clear. This much more, for each item, also matters.
 _GAIN_PER_ITEM = 0.002
-_WORTH_TRYING = 1.5  # promises are rough, so a smaller one still earns an exact fit
+_WORTH_TRYING = 1.5  # score tests are rough, so a smaller gain still earns an exact fit
 _LIKELY_SHARES = (0.01, 0.4)  # a first guess at α lies between 0.5 and 98
 
 
+@kernel
+def _felt_by_levels(system: System) -> np.ndarray:
+    return _solver.felt_stiffness(system, _solver.pair_softness(system))
+
+
+@float64
 def _residuals(found: Found) -> Residuals:
-    model, mode, prior = found.model, found.mode, found.evidence.prior
-    design, n_items, stiffness = model.network.design, model.data.n_items, mode.stiffness
-    if design.only_offsets:  # offsets give way, so the levels feel less of it
-        ((pairs, _),) = model.network.blocks[0].entries
-        whole, anchors = np.asarray(stiffness)[: len(pairs)], np.asarray(prior.anchors)[pairs]
-        kept = anchors / (anchors + np.bincount(pairs, whole)[pairs])
-        stiffness = model.network.send_rows(whole * kept)
+    model, system, expected = found.model, found.mode.factored.system, found.evidence.expected
+    design, n_items, likelihood = system.design, model.data.n_items, model.problem.likelihood
+    stiffness = _felt_by_levels(system) if design.only_pairs else system.stiffness
     held = model.data._tally.degrees
-    if design.only_offsets or not model.problem.likelihood.is_quadratic:
+    if stiffness is not likelihood.weights:
         held = np.add(*by_side(design.first, design.second, stiffness, size=n_items))
+    between = None if design.meetings is None else system.prior.gamma * np.asarray(design.meetings)
     return Residuals(
         first=design.first,
         second=design.second,
-        weights=model.problem.weights,
-        slopes=mode.slopes,
+        weights=likelihood.weights,
+        slopes=found.mode.rows.slopes,
         stiffness=stiffness,
+        between=between,
         held=held,
-        levels=mode.point.local[:n_items],
-        alpha=float(prior.alpha),
-        slack=prior.slack,
-        beta=float(mode.beta),
-        expected=found.evidence.expected,
+        levels=found.mode.point.local[:n_items],
+        alpha=float(np.median(np.atleast_1d(system.prior.alpha)[:n_items])),
+        beta=found.evidence.beta,
+        usual_squares=float(expected.stretches.alpha.sum()),
+        usual_gaps=float64(expected.level_gaps),
     )
 
 
-def _offers(found: Found, terms: Iterable[Term]) -> list[tuple[Term, Promise]]:
-    """The terms' promises, the best first."""
+def _screens(found: Found, terms: Iterable[Term]) -> list[tuple[Term, Screen]]:
+    """The terms' score tests, the best first."""
     left = _residuals(found)
     # Not quite α = 0, for a steep hierarchy has rows with next to no stiffness.
     faint = 5e-10 * left.held.mean()
     nearly_free = level_inverse(found.model.network.of_levels(), left.stiffness, faint)
-    offers = [(term, x) for term in terms for x in term.promises(left, nearly_free.solve_roughly)]
-    return sorted(offers, key=lambda offer: -offer[1].gain)
+    screens = [(term, x) for term in terms for x in term.screen(left, nearly_free.solve_roughly)]
+    return sorted(screens, key=lambda pair: -pair[1].gain)
 
 
 def _first_guess(model: Model) -> Scales:
@@ -67,7 +78,7 @@ def _first_guess(model: Model) -> Scales:
     If results have variance 1, of which each score gives s, then an item with d results has net
     wins of variance d + s·d·(d − 1), and α is (1 − 2s)/s.
     """
-    if is_cheap(model) or len(model.scales) > 1:
+    if is_cheap(model) or len(all_scales(model)) > 1 or model.data._contests is not None:
         return {}
     tally = model.data._tally
     degrees = tally.degrees
@@ -75,101 +86,85 @@ def _first_guess(model: Model) -> Scales:
     variance = 1 - model.data.ties / model.data.total
     excess = np.sum((tally.wins - tally.losses)[met] ** 2 / degrees[met] - variance)
     share = excess / (variance * np.sum(degrees[met] - 1)) if variance and met.any() else 0.25
-    return {"alpha": math.log(1 / np.clip(share, *_LIKELY_SHARES) - 2)}
+    return {ALPHA: math.log(1 / np.clip(share, *_LIKELY_SHARES) - 2)}
 
 
 class Selection:
     """The search among the terms of one model."""
 
-    def __init__(self, whole: Model, held: Scales, scouting: bool) -> None:
-        """`held` are the log scales that the user fixed. When `scouting`, the iterative solver
+    def __init__(self, whole: Model, held: Scales, weigh_exactly: bool) -> None:
+        """`held` are the log scales that the user fixed. With `weigh_exactly`, the iterative solver
         searches on behalf of the dense one, which still weighs each trial.
         """
-        self._scouting = scouting
-        self._weighed: dict[tuple[tuple[str, float], ...], float] = {}
-        self._whole, self._held, self._optional = whole, held, whole.options.on_trial
+        self._whole, self._held, self._weigh_exactly = whole, held, weigh_exactly
+        self._is_required = whole.options.on_trial
         self._threshold = _CLEAR_GAIN + _GAIN_PER_ITEM * whole.data.n_items
-        self.taken = [name for name in whole.names if name not in self._optional]
-        self._base = whole.keeping(self.taken)
-        design = self._base.network.design
-        # On a small network compiling costs more than fitting. One program with every term then
-        # serves all trials, and a term is left out by setting its scales.
-        self._shared = None
-        if is_cheap(self._base) and not design.entries and self._optional:
-            self._shared = whole.keeping(whole.names, self._base.network)
+        self._weighed: dict[tuple[tuple[str, float], ...], float] = {}
 
-    def _model(self, names: Collection[str]) -> Model:
-        if len(names) == len(self._base.names):
-            return self._base
-        return self._whole.keeping(names, self._base.network)
+    def run(self) -> Found:
+        """Add terms one at a time."""
+        base = self._whole.keeping([x for x in self._whole.names if x not in self._is_required])
+        best = learn(base, {**_first_guess(base), **self._held}, self._held, ROUGHLY)
+        while better := self._with_one_more(best):
+            best = better
+        if not is_cheap(best.model):
+            return best
+        return learn(best.model, best.scales, self._held, start=best.mode.as_start())
 
-    def _learn(self, names: Collection[str], start: Scales, tolerance: float = ROUGHLY) -> Found:
-        model = self._shared or self._model(names)
-        scales = {scale.name: scale.mean for scale in model.scales} | dict(start) | dict(self._held)
-        free = set(scales) - set(self._held)
-        for term in model.terms:
-            if term.name not in names:
-                scales |= term.absent
-                free -= set(term.absent)
-        return learn(model, scales, free, tolerance)
+    def _with_one_more(self, best: Found) -> Found | None:
+        """The term that gains most, if any must be taken or gains enough."""
+        waiting = [term for term in self._whole.terms if term.name not in best.model.names]
+        if not waiting:
+            return None
+        required = [term for term in waiting if self._is_required[term.name]]
+        screens = _screens(best, required or waiting)
+        if not required:
+            least = _WORTH_TRYING if is_cheap(best.model) else self._threshold
+            screens = [pair for pair in screens if max(pair[1].gain, pair[1].support) > least]
+        if not self._has_evidence(best):
+            screens = screens[:1]
+
+        choice, most = None, -np.inf if required else self._threshold
+        for term, screen in screens:
+            trial = self._try(best, term, screen)
+            if trial is not None and (gain := self._gain(best, trial, term, screen)) > most:
+                choice, most = trial, gain
+        return choice
+
+    def _try(self, best: Found, term: Term, screen: Screen) -> Found | None:
+        model = self._whole.keeping([*best.model.names, term.name], best.model.network)
+        at = {**best.scales, **screen.start, **self._held}
+        try:
+            return learn(model, at, self._held, ROUGHLY)
+        except (ConvergenceError, InputError) as error:
+            if self._is_required[term.name] or self._weigh_exactly:
+                raise
+            if screen.gain > self._threshold:
+                warn(f"The term {term.name!r} looks needed, but was left out. {error}")
+            return None
+
+    def _gain(self, best: Found, trial: Found, term: Term, screen: Screen) -> float:
+        """In log evidence, less what the term must gain beyond the usual."""
+        name = term.scales[0].name
+        if self._has_evidence(best) and self._has_evidence(trial):
+            gain = self._log_evidence(trial) - self._log_evidence(best)
+            if gain > 0:
+                gain = max(gain, screen.support)
+        elif trial.scales[name] >= screen.start[name] or name not in trial.free:
+            gain = screen.gain
+        else:  # a scale that fell from its start may be on its way to zero, however good the test
+            place = trial.free.index(name)
+            gain = min(screen.gain, float(trial.evidence.curvature[place, place]) / 2)
+        return gain - screen.cost
+
+    def _has_evidence(self, found: Found) -> bool:
+        return self._weigh_exactly or found.model.network.design.dense
 
     def _log_evidence(self, found: Found) -> float:
-        if not self._scouting:
-            return float(found.evidence.value)
+        if not self._weigh_exactly:
+            return found.evidence.value
         key = tuple(found.scales.items())
         if key not in self._weighed:
             exact = replace(found.model, solver="dense", like=None)
-            free = set(found.scales) - set(self._held)
-            self._weighed[key] = float(learn(exact, found.scales, free, math.inf).evidence.value)
+            self._weighed[key] = weigh(exact, found.scales, self._held).value
         return self._weighed[key]
-
-    def _try(self, best: Found, term: Term, promise: Promise) -> tuple[float, Found | None]:
-        """The gain from adding a term, and the fit that has it."""
-        try:
-            trial = self._learn([*self.taken, term.name], best.scales | dict(promise.start))
-        except (ConvergenceError, InputError) as error:
-            if self._optional[term.name] or self._scouting:
-                raise
-            if promise.gain > self._threshold:
-                warn(f"The term {term.name!r} looks needed, but was left out. {error}")
-            return 0.0, None
-        if self._scouting or (best.model.network.design.dense and trial.model.network.design.dense):
-            gain = self._log_evidence(trial) - self._log_evidence(best)
-            return (max(gain, promise.support) if gain > 0 else gain), trial
-        # A scale that fell from its start may be on its way to zero, however good the promise was.
-        name = term.scales[0].name
-        if trial.scales[name] >= promise.start[name]:
-            return promise.gain, trial
-        place = list(trial.scales).index(name)
-        return min(promise.gain, float(trial.evidence.curvature[place, place]) / 2), trial
-
-    def _next(self, best: Found) -> tuple[str, Found] | None:
-        """The term that gains most, if any must be taken or gains enough."""
-        waiting = [term for term in self._whole.terms if term.name not in self.taken]
-        if not waiting:
-            return None
-        required = [term for term in waiting if self._optional[term.name]]
-        offers = _offers(best, required or waiting)
-        is_dense = self._scouting or best.model.network.design.dense
-        if not required:
-            least = _WORTH_TRYING if is_cheap(best.model) else self._threshold
-            offers = [offer for offer in offers if max(offer[1].gain, offer[1].support) > least]
-
-        choice, most = None, -np.inf if required else self._threshold
-        for term, promise in offers if is_dense else offers[:1]:
-            gain, trial = self._try(best, term, promise)
-            if trial is not None and gain - promise.cost > most:
-                choice, most = (term.name, trial), gain - promise.cost
-        return choice
-
-    def final_model(self, found: Found) -> Model:
-        """With only the terms that were taken."""
-        return self._model(self.taken) if found.model is self._shared else found.model
-
-    def run(self) -> Found:
-        """Add terms one at a time. Their names are then in `taken`."""
-        best = self._learn(self.taken, _first_guess(self._base))
-        while choice := self._next(best):
-            self.taken.append(choice[0])
-            best = choice[1]
-        return self._learn(self.taken, best.scales, 0.0) if is_cheap(best.model) else best

@@ -15,6 +15,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options
 
+RELEASE = 3
 # Seeded draws are keyed on these, in this order. Saved files rely on it: never add to the list.
 _KEYED_OPTIONS = (
     *("model", "method", "alpha", "beta", "margins", "home_advantage"),
@@ -35,8 +36,12 @@ class State:
     rematch_slope: float
     stranger_slope: float
     diagnostics: dict[str, Any]
-    # Whether to draw ranks as format 1 did: independently on any large network, and more of them.
-    independent_ranks: bool = False
+    # The format of the release that made the fit. Answers that later ones changed keep to it.
+    release: int = RELEASE
+    warnings: tuple[str, ...] = ()
+    extras: dict[str, np.ndarray] = field(default_factory=dict)  # more that was learnt; all saved
+    # How many comparisons the scales were learnt from, if `update` has added more since.
+    learnt_from: float | None = None
     cache: dict[str, Any] = field(default_factory=dict, init=False)  # of what is worked out on use
 
     @property
@@ -46,6 +51,11 @@ class State:
     @property
     def options(self) -> Options:
         return self.model.options
+
+    @property
+    def independent_ranks(self) -> bool:
+        """Whether to draw ranks independently on any large network, and more of them."""
+        return self.release == 1
 
     @property
     def islands(self) -> np.ndarray | None:
@@ -66,7 +76,8 @@ class State:
         if not _KEYED_ALREADY.issuperset(self.model.names):
             given.append(self.model.names + [effect.name for effect in self.model.effects])
         checksum = zlib.crc32(json.dumps(given).encode())
-        for column in self.data._rows:
+        contests = self.data._contests
+        for column in self.data._rows if contests is None else (contests.items, contests.places):
             checksum = zlib.crc32(np.ascontiguousarray(column).data, checksum)
         return checksum
 

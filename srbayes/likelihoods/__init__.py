@@ -1,40 +1,50 @@
-"""How a row's outcome follows from its gap. Each model is a file, and meets `Likelihood`."""
+"""How outcomes follow from the scores. Each model is a file, and meets `Likelihood`."""
 
-from typing import NamedTuple, Protocol
-
-from jax import Array
+from typing import Any, NamedTuple, Protocol
 
 
 class Expansion(NamedTuple):
-    """One comparison's log-likelihood on each row, to second order in its gap and in log ν, the
-    log-odds of a tie. Curvatures are minus the second derivatives. All are at β = 1.
+    """Each row's log-likelihood at β = 1, to second order in its predictor and in log ν, the
+    log-odds of a tie. Curvatures are minus the second derivatives. A scalar stands for all rows.
     """
 
-    value: Array
-    slope: Array
-    curvature: Array
-    tie_slope: Array
-    tie_curvature: Array
-    cross_curvature: Array
+    value: Any
+    slope: Any
+    curvature: Any
+    tie_slope: Any = 0.0
+    tie_curvature: Any = 0.0
+    cross_curvature: Any = 0.0
+    leads: Any = None  # for contests: the contrasts in which the curvature is diagonal
+
+
+class Profile(NamedTuple):
+    """What follows from the peak of the log posterior at β = 1."""
+
+    beta: Any
+    value: Any  # the peak's part in the log evidence, up to a constant
+    log_beta_variance: Any  # zero if β is given
+    log_beta_slope: Any = 0.0  # of the log evidence, if β is given
 
 
 class Likelihood(Protocol):
-    """A pytree, so that its numbers can change without compiling again."""
+    """A pytree that holds the outcomes of the rows, and answers for itself."""
+
+    @property
+    def weights(self) -> Any:
+        """How many times each row's outcome was seen."""
 
     @property
     def is_quadratic(self) -> bool:
         """Whether one Newton step reaches the mode."""
 
-    @property
-    def has_ties(self) -> bool:
-        """Whether log ν is an unknown. If so, it is the last of the effects."""
+    def weighed(self, weights: Any) -> "Likelihood":
+        """The same outcomes with other weights."""
 
-    def expand(self, gaps: Array, log_ties: Array, lengths: Array) -> Expansion: ...
+    def expand(self, predictors: Any, log_ties: Any) -> Expansion:
+        """`predictors` are the gaps of pairs, or the strengths of the sides of contests."""
 
-    def profile(self, peak: Array) -> tuple[Array, Array, Array]:
-        """From the log posterior's peak at β = 1: the best β, the peak's part in the log
-        evidence, and the variance of log β, which is zero if β is fixed.
-        """
+    def profile(self, peak: Any, beta: float | None = None) -> Profile:
+        """At the given β, or else at the best."""
 
-    def log_hyperprior(self, log_alpha: Array) -> Array:
-        """The log density of log α, up to a constant."""
+    def log_probability(self, peak: float, beta: float) -> float:
+        """The log density of the outcomes at the peak, less the prior's energy, with constants."""

@@ -3,17 +3,24 @@
 Given a winner, that is the paper's P_ij at β = 1, whatever ν is.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.nn import sigmoid
 
-from srbayes.likelihoods import Expansion
+from srbayes._runtime import library, row_kernel
+from srbayes.likelihoods import Expansion, Profile
 
 LOG_TIES_SD = 2.0  # log ν ~ N(0, 2²): from a few ties in a hundred to nearly all
 SCALE_PRIOR = 2.0  # the prior sd of the scores ~ HalfNormal(2), in the Poisson model too
+
+
+def log_alpha_prior(log_alpha: Any) -> Any:
+    """The log density of log α, up to a constant."""
+    return -(log_alpha + library(log_alpha).exp(-log_alpha) / SCALE_PRIOR**2) / 2
 
 
 @jax.custom_jvp
@@ -34,36 +41,66 @@ def log_probability(gaps: Array, log_ties: Array | None, won: Array) -> Array:
     return jnp.where(won > 0, log_win, log_odds_of_tie) + log_sigmoid(-log_odds_of_tie)
 
 
+def expand_one(gaps: Array, log_ties: Array | None, won: Array) -> Expansion:
+    """Of one comparison, as sums of probabilities, which do not cancel however lopsided it is."""
+    win, loss = sigmoid(2 * gaps), sigmoid(-2 * gaps)
+    if log_ties is None:
+        return Expansion(log_probability(gaps, None, won), 2 * loss, 4 * win * loss)
+    log_odds_of_tie = log_ties - gaps + log_sigmoid(2 * gaps)
+    tie, decided = sigmoid(log_odds_of_tie), sigmoid(-log_odds_of_tie)
+    win, loss = decided * win, decided * loss
+    return Expansion(
+        value=log_probability(gaps, log_ties, won),
+        slope=jnp.where(won > 0, tie + 2 * loss, loss - win),
+        curvature=4 * win * loss + tie * decided,
+        tie_slope=jnp.where(won > 0, -tie, decided),
+        tie_curvature=tie * decided,
+        cross_curvature=tie * (loss - win),
+    )
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Directions:
+    """Of pairs. A judge's reliability multiplies the gap."""
+
+    weights: Any
+    lengths: Any  # 1 for a win, and 0 for a tie
+    reliabilities: Any
     has_ties: bool = field(metadata={"static": True})
 
     @property
     def is_quadratic(self) -> bool:
         return False
 
-    def expand(self, gaps: Array, log_ties: Array, lengths: Array) -> Expansion:
-        """Written as sums of probabilities, which do not cancel however lopsided the game."""
-        win, loss = sigmoid(2 * gaps), sigmoid(-2 * gaps)
+    def weighed(self, weights: Any) -> Self:
+        return replace(self, weights=weights)
+
+    def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
+        """With a weight and a reliability of 1."""
+        return expand_one(predictors, log_ties, self.lengths)
+
+    @row_kernel
+    def expand(self, predictors: Any, log_ties: Any) -> Expansion:
+        reliability = 1.0 if self.reliabilities is None else self.reliabilities
+        one = self._expand_one(reliability * predictors, log_ties if self.has_ties else None)
+        weights = self.weights
+        expansion = Expansion(
+            value=weights * one.value,
+            slope=weights * reliability * one.slope,
+            curvature=weights * reliability**2 * one.curvature,
+            leads=one.leads,
+        )
         if not self.has_ties:
-            zero = jnp.zeros((), gaps.dtype)
-            value = log_probability(gaps, None, lengths)
-            return Expansion(value, 2 * loss, 4 * win * loss, zero, zero, zero)
-        log_odds_of_tie = log_ties - gaps + log_sigmoid(2 * gaps)
-        tie, decided = sigmoid(log_odds_of_tie), sigmoid(-log_odds_of_tie)
-        win, loss, won = decided * win, decided * loss, lengths > 0
-        return Expansion(
-            value=log_probability(gaps, log_ties, lengths),
-            slope=jnp.where(won, tie + 2 * loss, loss - win),
-            curvature=4 * win * loss + tie * decided,
-            tie_slope=jnp.where(won, -tie, decided),
-            tie_curvature=tie * decided,
-            cross_curvature=tie * (loss - win),
+            return expansion
+        return expansion._replace(
+            tie_slope=weights * one.tie_slope,
+            tie_curvature=weights * one.tie_curvature,
+            cross_curvature=weights * reliability * one.cross_curvature,
         )
 
-    def profile(self, peak: Array) -> tuple[Array, Array, Array]:
-        return jnp.ones_like(peak), peak, jnp.zeros_like(peak)
+    def profile(self, peak: Any, beta: float | None = None) -> Profile:
+        return Profile(1.0, peak, 0.0)
 
-    def log_hyperprior(self, log_alpha: Array) -> Array:
-        return -(log_alpha + jnp.exp(-log_alpha) / SCALE_PRIOR**2) / 2
+    def log_probability(self, peak: float, beta: float) -> float:
+        return peak

@@ -1,12 +1,14 @@
 """Springs: a row's rest length is its gap plus Gaussian noise of variance 1/β."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-import jax.numpy as jnp
-from jax import Array
+import jax
 
-from srbayes.likelihoods import Expansion
+from srbayes._runtime import library
+from srbayes.likelihoods import Expansion, Profile
+from srbayes.linalg._system import gather, scatter
 
 # These keep α and β finite on tiny data, and on data with no upsets.
 PSEUDO_COMPARISONS = 4.0  # each with a squared stretch of 1
@@ -14,30 +16,70 @@ LOG_ALPHA_MEAN = math.log(2.0)  # Colley's shrinkage
 LOG_ALPHA_SD = 1.5
 
 
-class Springs(NamedTuple):
+def log_alpha_prior(log_alpha: Any) -> Any:
+    """The log density of log α, up to a constant."""
+    return -(((log_alpha - LOG_ALPHA_MEAN) / LOG_ALPHA_SD) ** 2) / 2
+
+
+def profile(freedom: Any, peak: Any, beta: Any = None) -> Profile:
+    """β has a Gamma prior, from the pseudo-comparisons, and is integrated out unless given."""
+    count, misfit = freedom + PSEUDO_COMPARISONS, PSEUDO_COMPARISONS - 2 * peak
+    if beta is None:
+        return Profile(count / misfit, -count / 2 * library(misfit).log(misfit), 2 / count)
+    return Profile(beta, beta * peak, 0.0, freedom / 2 + beta * peak)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Springs:
+    """Of pairs. A judge's reliability r gives a row the stiffness |r| and the sign of r."""
+
+    weights: Any
+    lengths: Any
+    reliabilities: Any
     freedom: Any  # the number of comparisons, less any scores that no prior holds
-    beta: Any = 1.0
-    is_fixed: Any = False  # if not, `beta` is ignored and learnt
 
     @property
     def is_quadratic(self) -> bool:
         return True
 
-    @property
-    def has_ties(self) -> bool:
-        return False
+    def weighed(self, weights: Any) -> Self:
+        return replace(self, weights=weights)
 
-    def expand(self, gaps: Array, log_ties: Array, lengths: Array) -> Expansion:
-        stretch, zero = lengths - gaps, jnp.zeros((), gaps.dtype)
-        return Expansion(-(stretch**2) / 2, stretch, jnp.ones_like(zero), zero, zero, zero)
+    def _as_judged(self) -> tuple[Any, Any]:
+        """Each row's stiffness and rest length."""
+        if self.reliabilities is None:
+            return self.weights, self.lengths
+        signs = library(self.reliabilities).sign(self.reliabilities)
+        return self.weights * abs(self.reliabilities), signs * self.lengths
 
-    def profile(self, peak: Array) -> tuple[Array, Array, Array]:
-        count, misfit = self.freedom + PSEUDO_COMPARISONS, PSEUDO_COMPARISONS - 2 * peak
-        return (
-            jnp.where(self.is_fixed, self.beta, count / misfit),
-            jnp.where(self.is_fixed, self.beta * peak, -count / 2 * jnp.log(misfit)),
-            jnp.where(self.is_fixed, 0, 2 / count),
-        )
+    def expand(self, predictors: Any, log_ties: Any) -> Expansion:
+        stiffness, lengths = self._as_judged()
+        stretch = lengths - predictors
+        return Expansion(-stiffness * stretch**2 / 2, stiffness * stretch, stiffness)
 
-    def log_hyperprior(self, log_alpha: Array) -> Array:
-        return -(((log_alpha - LOG_ALPHA_MEAN) / LOG_ALPHA_SD) ** 2) / 2
+    def profile(self, peak: Any, beta: float | None = None) -> Profile:
+        return profile(float(self.freedom), peak, beta)
+
+    def log_probability(self, peak: float, beta: float) -> float:
+        return float(self.freedom) / 2 * math.log(beta / (2 * math.pi)) + beta * peak
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ContestSprings(Springs):
+    """Each side is tied to a free point of its contest, by a spring of stiffness 2. The point
+    settles at the mean of what they ask for. Two sides, with lengths of ±½, give a pair's spring.
+    """
+
+    lasts: Any  # by side: the last side of its contest
+    inverse_sizes: Any  # by side: 1 over the number of sides in its contest
+    leads: Any  # by side: 1 over the number of sides from it to the last
+
+    def expand(self, predictors: Any, log_ties: Any) -> Expansion:
+        stiffness, lengths = self._as_judged()
+        stretch = lengths - predictors
+        totals = scatter(library(stretch).zeros_like(stretch), self.lasts, stretch)
+        stretch = stretch - self.inverse_sizes * gather(totals, self.lasts)
+        curvature = 2 * stiffness * (1 - self.leads)
+        return Expansion(-stiffness * stretch**2, 2 * stiffness * stretch, curvature)

@@ -58,15 +58,18 @@ def factorise(system: System, rough: bool) -> Iteration:
     design, stiffness, prior = system
     layout, coarse = design.layout, None
     if layout is not None and layout.ordering is not None:
-        between = stiffness if prior.slack is None else stiffness + prior.slack
-        coarse = _precondition.coarse_blocks(layout, _in_slots(layout, between), prior.alpha)
+        on_levels = stiffness if system.between is None else stiffness + system.between
+        coarse = _precondition.coarse_blocks(layout, _in_slots(layout, on_levels), prior.alpha)
     if layout is None or design.entries:
         own = _precondition.own_blocks(system)
         return Iteration(own, coarse, _precondition.reciprocal(own.softness), None)
     if rough and _in_single(design):
         stiffness = stiffness.astype(jnp.float32)
     slots = _in_slots(layout, stiffness)
-    diagonal = _add_slots(layout, jnp.full(design.size, prior.alpha), slots)
+    alpha = jnp.full(design.size, prior.alpha)
+    if layout.ordering is not None and jnp.ndim(prior.alpha):
+        alpha = gather(alpha, layout.ordering.order)
+    diagonal = _add_slots(layout, alpha, slots)
     return Iteration(Own(_precondition.reciprocal(diagonal), None, None), coarse, diagonal, slots)
 
 
@@ -95,13 +98,12 @@ def laplacian_product(system: System, factor: Iteration, columns: Array) -> Arra
     """(K − αI)·columns, for a factor with slots."""
     layout = system.design.layout
     assert layout is not None and factor.slots is not None
-    product = partial(
-        _multiply_laid_out, layout, factor.slots, factor.diagonal - system.prior.alpha
-    )
+    product = partial(_multiply_laid_out, layout, factor.slots, factor.diagonal)
+    placed = columns if layout.ordering is None else gather(columns, layout.ordering.order)
+    forces = lax.map(product, placed.T).T if _one_at_a_time(placed) else product(placed)
     if layout.ordering is not None:
-        columns = gather(columns, layout.ordering.order)
-    forces = lax.map(product, columns.T).T if _one_at_a_time(columns) else product(columns)
-    return forces if layout.ordering is None else gather(forces, layout.ordering.places)
+        forces = gather(forces, layout.ordering.places)
+    return forces - upright(system.prior.alpha, columns) * columns
 
 
 class _Operator(NamedTuple):
@@ -138,7 +140,7 @@ def _operator(system: System, factor: Iteration, dtype: jnp.dtype) -> _Operator:
 
 def norms(x: Array) -> Array:
     """Of a vector, or of each column."""
-    return jnp.sqrt(jnp.sum(x**2, axis=0))
+    return (x**2).sum(axis=0) ** 0.5
 
 
 class _Progress(NamedTuple):

@@ -1,9 +1,10 @@
-"""Send a design to the device, once: choose its solver, pad it, and find its components."""
+"""Make a design from rows, once: choose its solver and its device, and find its components."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax.sharding import Mesh
 
@@ -20,12 +21,18 @@ from srbayes._errors import check_choice
 from srbayes._runtime import bucket, float64, padded, padded_on_device, require_memory
 from srbayes.linalg import _accelerated
 from srbayes.linalg._components import Components, survey
+from srbayes.linalg._contests import ContestDesign
+from srbayes.linalg._dense import matrix_size
 from srbayes.linalg._layout import Layout, build_layout, link_matrices
 from srbayes.linalg._system import Design, Entry
 
 SOLVERS = ("auto", "dense", "sparse")
 DENSE_LIMIT = 2048  # items
-_DENSE_LIMIT_WITH_COPIES = 1024  # unknowns; more scales take more rounds, each of which costs N³
+_DENSE_LIMIT_WITH_MORE = 1024  # unknowns; more scales take more rounds, each of which costs N³
+_MOST_COUPLINGS = 2**23  # pairs of sides within contests, which the dense solver lists
+# Up to here NumPy passes over the rows in less time than it takes to compile for them. Iteration
+# makes many more passes than a factorisation does.
+_FEW_ROWS_TO_FACTOR, _FEW_ROWS_TO_ITERATE = 2**18, 2**16
 EVERY_COUNT = np.arange(1, 2**15, dtype=np.int16)
 
 
@@ -34,29 +41,47 @@ class Block(NamedTuple):
 
     size: int
     entries: Sequence[Entry]
-    owners: np.ndarray | None = None  # if they are copies of items, the item of each, ascending
-    is_offsets: bool = False  # whether there is one for each pair, in its rows as ±1
+    owners: np.ndarray | None = None  # if each adds to one item's level, that item, ascending
+    is_pairs: bool = False  # whether there is one for each pair, in its rows as ±1
 
 
-def _matrix_size(size: int) -> int:
-    """Pad to one of a few sizes, each of which is compiled once."""
-    for choice in (32, 128, 256, 384, 512, 768):
-        if size <= choice:
-            return choice
-    return -(-size // 512) * 512
+class Fields(NamedTuple):
+    """Who took part in contests. Sides are in order, from the first contest's best."""
+
+    items: np.ndarray  # by member
+    shares: np.ndarray  # by member
+    sides: np.ndarray  # by member
+    has_next: np.ndarray  # by side: whether its contest has another behind it
+    leads: np.ndarray  # by side: 1 over the number of sides from it to the last
+
+
+def _is_dense(solver: str, n_items: int, n_factored: int) -> bool:
+    check_choice("solver", solver, SOLVERS)
+    if solver == "auto":
+        return n_factored <= (DENSE_LIMIT if n_factored == n_items else _DENSE_LIMIT_WITH_MORE)
+    if solver == "dense":
+        require_memory(8 * n_factored**2, "The dense solver", "Use solver='sparse'.")
+    return solver == "dense"
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A design on the device, and how its padded arrays line up with the host's plain ones."""
+    """A design, and how its arrays line up with plain ones. Those that a compiled kernel will see
+    are padded, and those of many rows are on a device.
+    """
 
     design: Design
     components: Components
     first: np.ndarray
-    second: np.ndarray
+    second: np.ndarray | None  # None for contests
     blocks: tuple[Block, ...]
     lengths: tuple[int, ...]  # padded: of the levels, and then of each block
     mesh: Mesh | None = None  # that the rows are split over
+    is_padded: bool = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        """JAX would unpickle float64 as float32, and devices do not pickle at all."""
+        return vars(self) | {"design": jax.device_get(self.design), "mesh": None}
 
     @classmethod
     @float64
@@ -71,43 +96,89 @@ class Network:
         counts: np.ndarray | None = None,
         mesh: Mesh | None = None,
     ) -> "Network":
-        """Rows are sorted by `first`. A network that is `like` this one has the same rows, and
+        """Of pairs, sorted by `first`. A network that is `like` this one has the same rows, and
         lends what it has found and sent already.
 
         Given `counts`, a layout may number each row by its count. The design then has no rows, and
         `EVERY_COUNT` is their stiffness. Such a system serves only for solves, and moves far less
         memory.
         """
-        check_choice("solver", solver, SOLVERS)
-        only_offsets = len(blocks) == 1 and blocks[0].is_offsets
-        solved = n_items if only_offsets else n_items + sum(block.size for block in blocks)
-        limit = DENSE_LIMIT if solved == n_items else _DENSE_LIMIT_WITH_COPIES
-        dense = solver == "dense" or (solver == "auto" and solved <= limit)
-        if dense:
-            require_memory(8 * solved**2, "The dense solver", "Use solver='sparse'.")
-        pad = _matrix_size if dense else bucket
-        lengths = [pad(n_items), *(pad(block.size) for block in blocks)]
-        if only_offsets:  # no more than the rows, so they need bring no new shape
-            lengths[1] = bucket(len(first))
-
+        only_pairs = len(blocks) == 1 and blocks[0].is_pairs
+        n_factored = n_items if only_pairs else n_items + sum(block.size for block in blocks)
+        dense = _is_dense(solver, n_items, n_factored)
         if like is None or like.design.dense != dense:
-            like = _of_levels(first, second, n_items, lengths[0], dense, counts, mesh)
+            like = _of_pairs(first, second, n_items, dense, counts, mesh)
+        return like._with_blocks(blocks, only_pairs)
+
+    @classmethod
+    @float64
+    def of_contests(
+        cls,
+        fields: Fields,
+        components: Components,
+        blocks: Sequence[Block] = (),
+        solver: str = "auto",
+    ) -> "Network":
+        """`blocks` have their entries by member."""
+        n_items = len(components.labels)
+        couplings = np.sum(1 / fields.leads)
+        if solver == "auto" and couplings > _MOST_COUPLINGS:
+            solver = "sparse"
+        dense = _is_dense(solver, n_items, n_items + sum(block.size for block in blocks))
+        if dense:
+            require_memory(12 * couplings, "The dense solver", "Use solver='sparse'.")
+            arrays, length = fields._replace(has_next=1.0 * fields.has_next), n_items
+        else:
+            length = bucket(n_items)
+            arrays = Fields(
+                *map(padded, (fields.items, fields.shares, fields.sides, 1.0 * fields.has_next)),
+                padded(fields.leads, fill=1),
+            )
+        design: Design = ContestDesign(
+            first=arrays.items,
+            second=None,
+            components=_component_labels(components, length),
+            size=length,
+            dense=dense,
+            sides=arrays.sides,
+            shares=arrays.shares,
+            has_next=arrays.has_next,
+            leads=arrays.leads,
+        )
+        device = device_for(len(fields.items))
+        if not dense and (len(fields.items) > _FEW_ROWS_TO_ITERATE or is_accelerator(device)):
+            with working_on(device):
+                design = send(replace(design, accelerated=is_accelerator(device)), None, -1)
+        network = cls(design, components, fields.items, None, (), (length,), None, not dense)
+        return network._with_blocks(blocks, only_pairs=False)
+
+    def _with_blocks(self, blocks: Sequence[Block], only_pairs: bool) -> "Network":
+        lengths = [self.lengths[0], *(self._padded_length(block.size) for block in blocks)]
+        if only_pairs and self.is_padded:  # no more than the rows, so they need bring no new shape
+            lengths[1] = bucket(len(self.first))
         entries = [
-            Entry(padded(index.astype(np.int32)) + np.int32(start), _padded_value(value))
+            Entry(self._pad_rows(index.astype(np.int32)) + np.int32(start), self._pad_value(value))
             for block, start in zip(blocks, np.cumsum(lengths), strict=False)
             for index, value in block.entries
         ]
         owners = None
         if blocks and blocks[0].owners is not None:
-            owners = padded(blocks[0].owners.astype(np.int32), lengths[1], fill=n_items - 1)
+            owners = padded(blocks[0].owners.astype(np.int32), lengths[1], fill=self.n_items - 1)
         design = replace(
-            like.design,
-            entries=like.send(tuple(entries)),
-            owners=like.send(owners, by_row=False),
+            self.design,
+            entries=self.send(tuple(entries)),
+            owners=self.send(owners, by_row=False),
+            meetings=None,
             size=sum(lengths),
-            only_offsets=only_offsets,
+            only_pairs=only_pairs,
+            anchored=False,
         )
-        return replace(like, design=design, blocks=tuple(blocks), lengths=tuple(lengths))
+        return replace(self, design=design, blocks=tuple(blocks), lengths=tuple(lengths))
+
+    def with_prior(self, meetings: np.ndarray | None, anchored: bool) -> "Network":
+        """For a prior that ties opponents together, or whose levels differ in precision."""
+        sent = None if meetings is None else self.send_rows(meetings)
+        return replace(self, design=replace(self.design, meetings=sent, anchored=anchored))
 
     @property
     def n_items(self) -> int:
@@ -118,22 +189,44 @@ class Network:
         """Without padding: of the levels, and then of each block."""
         return self.n_items, *(block.size for block in self.blocks)
 
+    @property
+    def is_on_host(self) -> bool:
+        return not isinstance(self.design.components, jax.Array)
+
+    def _padded_length(self, size: int) -> int:
+        if not self.is_padded:
+            return size
+        return matrix_size(size) if self.design.dense else bucket(size)
+
+    def _pad_rows(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
+        return padded(values, fill=fill) if self.is_padded else values
+
+    def _pad_value(self, value: Any) -> Any:
+        """Most entries are ±1, which float32 holds exactly, and in half the memory."""
+        value = np.asarray(value, float)
+        if np.array_equal(np.sign(value), value):
+            value = value.astype(np.float32)
+        return self._pad_rows(value) if value.ndim else value
+
     def of_levels(self) -> "Network":
-        """The items' part alone."""
-        return replace(self, design=self.design.of_levels(), blocks=(), lengths=self.lengths[:1])
+        """The items' part alone, with one prior precision."""
+        design = replace(self.design.of_levels(), anchored=False)
+        return replace(self, design=design, blocks=(), lengths=self.lengths[:1])
 
     @float64
     def send(self, tree: Any, by_row: bool = True) -> Any:
         """Put more arrays where the design is. On a mesh, those that are `by_row` are split."""
+        if self.is_on_host:
+            return tree
         with working_on(device_of([self.design.components])):
             return send(tree, self.mesh, len(self.design.first) if by_row else -1)
 
     @float64
-    def send_rows(self, values: np.ndarray) -> Any:
+    def send_rows(self, values: np.ndarray, fill: float = 0) -> Any:
         """Pad a value for each row, and send it."""
-        if self.design.accelerated and self.mesh is None:
+        if self.design.accelerated and self.mesh is None and values.ndim == 1 and not fill:
             return padded_on_device(values)
-        return self.send(padded(values))
+        return self.send(self._pad_rows(values, fill))
 
     def spread(self, batch: np.ndarray) -> Any:
         """Share a batch of columns among the devices, unless they share the rows already, or the
@@ -144,35 +237,44 @@ class Network:
 
     def pad(self, values: np.ndarray) -> np.ndarray:
         """Spread the unknowns, along the first axis, over their padded places."""
+        if not self.is_padded:
+            return values
         if not self.blocks:
             return padded(values, self.lengths[0])
         parts = np.split(values, np.cumsum(self.sizes)[:-1])
         return np.concatenate([padded(*pair) for pair in zip(parts, self.lengths, strict=True)])
 
-    def unpad(self, values: Any) -> np.ndarray:
+    def unpad(self, values: Any, lengths: Sequence[int] | None = None) -> np.ndarray:
+        """The reverse of `pad`, or of a padding to other `lengths`."""
         values = np.asarray(values)
         if not self.blocks:
             return values[: self.n_items]
-        parts = np.split(values, np.cumsum(self.lengths)[:-1])
+        parts = np.split(values, np.cumsum(lengths or self.lengths)[:-1])
         return np.concatenate([part[:n] for part, n in zip(parts, self.sizes, strict=True)])
 
 
-def _padded_value(value: Any) -> Any:
-    """Entries are ±1, which float32 holds exactly without widening float32 noise."""
-    value = np.asarray(value, np.float32)
-    return padded(value) if value.ndim else value
+def _component_labels(components: Components, length: int) -> np.ndarray:
+    n_items = len(components.labels)
+    labels = padded(components.labels, length)
+    labels[n_items:] = np.arange(n_items, length)  # each level of padding is on its own
+    return labels
 
 
-def _of_levels(
+def _of_pairs(
     first: np.ndarray,
     second: np.ndarray,
     n_items: int,
-    length: int,
     dense: bool,
     counts: np.ndarray | None,
     mesh: Mesh | None,
 ) -> Network:
-    """The items' part of a network, on the device that suits its size."""
+    """The items' part of a network, in the place that suits its size."""
+    if dense and mesh is None and len(first) <= _FEW_ROWS_TO_FACTOR:
+        components = Components.of(first, second, n_items)
+        design = Design(first, second, components.labels, size=n_items)
+        return Network(design, components, first, second, (), (n_items,), is_padded=False)
+
+    length = matrix_size(n_items) if dense else bucket(n_items)
     device = device_for(max(len(first), length**2 if dense else length))
     accelerated = is_accelerator(device if mesh is None else mesh.devices.flat[0])
     layout = None
@@ -186,11 +288,11 @@ def _of_levels(
         counts = None if counts is None else _as_int16(counts)
         layout, components = _explore(first, second, n_items, counts)
         ends = (padded(first), padded(second)) if counts is None else (first[:0], second[:0])
-    labels: Any = padded(components.labels, length)
-    labels[n_items:] = np.arange(n_items, length)  # each level of padding is on its own
+    labels = _component_labels(components, length)
     design = Design(ends[0], ends[1], labels, layout=layout, size=length, dense=dense)
-    with working_on(device):
-        design = send(replace(design, accelerated=accelerated), mesh, len(ends[0]))
+    if accelerated or mesh is not None or max(len(first), length) > _FEW_ROWS_TO_ITERATE:
+        with working_on(device):
+            design = send(replace(design, accelerated=accelerated), mesh, len(ends[0]))
     return Network(design, components, first, second, (), (length,), mesh)
 
 

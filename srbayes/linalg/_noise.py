@@ -2,8 +2,10 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from srbayes._runtime import library
 from srbayes.linalg._iterative import Iteration
 from srbayes.linalg._layout import WIDTH, add_by_owner
 from srbayes.linalg._solver import Factor, is_laid_out
@@ -24,8 +26,8 @@ def normal_columns(key: Array, draws: Array, size: int) -> Array:
 
 def _scrambled(words: Array) -> Array:
     """MurmurHash3's last step, after which every bit depends on every other."""
-    words = (words ^ (words >> 16)) * jnp.uint32(0x85EBCA6B)
-    words = (words ^ (words >> 13)) * jnp.uint32(0xC2B2AE35)
+    words = (words ^ (words >> 16)) * np.uint32(0x85EBCA6B)
+    words = (words ^ (words >> 13)) * np.uint32(0xC2B2AE35)
     return words ^ (words >> 16)
 
 
@@ -43,12 +45,13 @@ def signs(key: Array, draws: Array, springs: Array) -> Array:
 
 
 def _pulls(stiffness: Array, noise: Array) -> Array:
-    return jnp.sqrt(stiffness).astype(noise.dtype)[:, None] * noise
+    return library(stiffness).sqrt(stiffness).astype(noise.dtype)[:, None] * noise
 
 
 def _count_springs(system: System) -> int:
-    extra = [len(springs) for springs in system.prior[2:] if springs is not None]
-    return system.design.size + len(system.design.first) + sum(extra)
+    design, stiffness, prior = system
+    extra = [len(springs) for springs in (prior.links, design.meetings) if springs is not None]
+    return design.size + len(stiffness) + sum(extra)
 
 
 def _shake(system: System, noise: Array) -> tuple[Array, Array]:
@@ -66,8 +69,8 @@ def _shake(system: System, noise: Array) -> tuple[Array, Array]:
     if prior.links is not None:
         on_prior += link_net(design, pulls(prior.links, used))
         used += len(prior.links)
-    if prior.slack is not None:
-        on_prior += design.level_net(pulls(prior.slack, used))
+    if system.between is not None:
+        on_prior += design.level_net(pulls(system.between, used))
     return on_prior, on_rows
 
 
@@ -79,12 +82,13 @@ def normal_forces(system: System, key: Array, draws: Array) -> tuple[Array, Arra
 
 
 def sign_forces(
-    system: System, factor: Factor, key: Array, draws: Array, dtype: jnp.dtype
+    system: System, factor: Factor | None, key: Array, draws: Array, dtype: jnp.dtype
 ) -> tuple[Array, Array]:
     """As `normal_forces`, from random signs. The layout gives the same forces as the rows."""
     design, _, prior = system
-    if not is_laid_out(system, factor):
-        return _shake(system, signs(key, draws, jnp.arange(_count_springs(system))).astype(dtype))
+    if factor is None or not is_laid_out(system, factor):
+        springs = library(system.stiffness).arange(_count_springs(system))
+        return _shake(system, signs(key, draws, springs).astype(dtype))
     layout, inner = design.layout, factor.inner
     assert layout is not None and isinstance(inner, Iteration) and inner.slots is not None
     stiffness = inner.slots

@@ -1,12 +1,15 @@
 """A system of springs, K = XᵀCX + Q, and the products with it that every solver needs.
 
-The unknowns are one level for each item, followed by those of any other terms. A row of X is +1 on
-its first item, −1 on its second, and has a few more entries. C holds each row's stiffness, and the
-prior precision Q is springs too. Padding is rows of zero stiffness and unknowns in no row.
+The unknowns are one level for each item, followed by those of any other terms. For pairs, a row of
+X is +1 on its first item, −1 on its second, and has a few more entries; `_contests` has rows with
+any number of members. C holds each row's stiffness, and the prior precision Q is springs too.
+Padding is rows of zero stiffness and unknowns in no row.
 
-Shifting all the levels of a connected component moves no row, so each such shift is independent
-of everything else, with precision α·size. Solvers work with the shifts taken out. That keeps them
-finite at α = 0, and free of cancellation near it.
+Shifting all the levels of a connected component moves no row. If they share one prior precision α,
+each such shift is independent of everything else, with precision α·size, and solvers work with the
+shifts taken out. That keeps them finite at α = 0, and free of cancellation near it.
+
+Everything here takes NumPy or JAX arrays.
 """
 
 from dataclasses import dataclass, field, replace
@@ -14,29 +17,49 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from scipy import sparse
 
+from srbayes._runtime import library
 from srbayes.linalg._layout import Layout
 
 # Indices are checked once, on the way in. Checking them at every product would double its cost.
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+STATIC = {"static": True}
 
 
-def gather(values: Array, index: Array) -> Array:
+def gather(values: Any, index: Any) -> Any:
     """`values[index]`, for indices known to be in range."""
-    return values.at[index].get(**_TRUSTED)
+    if library(values, index) is np:
+        return values.take(index, axis=0)
+    return jnp.asarray(values).at[index].get(**_TRUSTED)
 
 
-def scatter(totals: Array, index: Array, values: Array) -> Array:
+def scatter(totals: Any, index: Any, values: Any) -> Any:
     """`totals` with `values` added at `index`, for indices known to be in range."""
-    return totals.at[index].add(values, **_TRUSTED)
+    if library(totals, index, values) is jnp:
+        return jnp.asarray(totals).at[index].add(values, **_TRUSTED)
+    if totals.ndim == 1:
+        return totals + np.bincount(index, np.broadcast_to(values, index.shape), len(totals))
+    if totals.shape[1] <= 4:
+        sums = np.zeros(totals.shape)
+        for at, column in enumerate(values.T):
+            sums[:, at] = np.bincount(index, column, len(totals))
+        return totals + sums
+    ones = np.ones(len(index)), index, np.arange(len(index) + 1, dtype=index.dtype)
+    return totals + sparse.csc_array(ones, shape=(len(totals), len(index))) @ values
 
 
-def upright(vector: Array, like: Array) -> Array:
+def upright(vector: Any, like: Any) -> Any:
     """Shape a vector so that it scales the rows of `like`, which may be a vector or columns."""
-    if like.ndim == 2 and jnp.ndim(vector) == 1:
+    if like.ndim == 2 and np.ndim(vector) == 1:
         return vector[:, None]
     return vector
+
+
+def zeros_for(size: int, values: Any) -> Any:
+    """Totals to which a vector, or columns, of `values` can be added."""
+    return library(values).zeros((size, *values.shape[1:]), values.dtype)
 
 
 class Entry(NamedTuple):
@@ -51,71 +74,152 @@ class Entry(NamedTuple):
 class Design:
     """X, and what the solvers should know of its shape."""
 
-    first: Array
-    second: Array
-    components: Array  # (n_levels,): each level's component, by any number under n_levels
+    first: Any
+    second: Any
+    components: Any  # (n_levels,): each level's component, by any number under n_levels
     entries: tuple[Entry, ...] = ()  # of the unknowns after the levels
-    owners: Array | None = None  # if copies of the items come next, the item of each, ascending
+    owners: Any = None  # if the items' deviations come next, the item of each, ascending
+    meetings: Any = None  # each row's weight in L, if Q ties opponents together by γL
     layout: Layout | None = None  # a quicker way to multiply the levels
-    size: int = field(default=0, metadata={"static": True})
-    dense: bool = field(default=True, metadata={"static": True})
-    # Whether all else is one offset for each pair, which the solvers eliminate in closed form.
-    only_offsets: bool = field(default=False, metadata={"static": True})
+    size: int = field(default=0, metadata=STATIC)
+    dense: bool = field(default=True, metadata=STATIC)
+    # Whether all else is one effect for each pair, which the solvers eliminate in closed form.
+    only_pairs: bool = field(default=False, metadata=STATIC)
+    # Whether the levels differ in their prior precision, so that their shifts must stay in.
+    anchored: bool = field(default=False, metadata=STATIC)
     # Whether it is on an accelerator, where additions to one place wait for each other.
-    accelerated: bool = field(default=False, metadata={"static": True})
+    accelerated: bool = field(default=False, metadata=STATIC)
 
     @property
     def n_levels(self) -> int:
         return len(self.components)
 
+    @property
+    def n_factored(self) -> int:
+        """How many unknowns are left for a solver."""
+        return self.n_levels if self.only_pairs else self.size
+
     def of_levels(self) -> "Design":
         """The items' part alone."""
-        return replace(self, entries=(), owners=None, size=self.n_levels, only_offsets=False)
+        alone: dict[str, Any] = {"entries": (), "owners": None, "meetings": None}
+        return replace(self, size=self.n_levels, only_pairs=False, **alone)
 
-    def level_gaps(self, x: Array) -> Array:
+    def row_entries(self) -> list[Entry]:
+        return [Entry(self.first, 1.0), Entry(self.second, -1.0), *self.entries]
+
+    def level_gaps(self, x: Any) -> Any:
         return gather(x, self.first) - gather(x, self.second)
 
-    def gaps(self, x: Array) -> Array:
-        """X·x, for a vector or for columns."""
-        total = self.level_gaps(x)
-        for index, value in self.entries:
-            total += upright(value, x) * gather(x, index)
-        return total
-
-    def level_net(self, forces: Array) -> Array:
-        zeros = jnp.zeros((self.size, *forces.shape[1:]), forces.dtype)
+    def level_net(self, forces: Any) -> Any:
+        zeros = zeros_for(self.size, forces)
         return scatter(zeros, self.first, forces) - scatter(zeros, self.second, forces)
 
-    def net(self, forces: Array) -> Array:
-        """Xᵀ·forces: the net force on each unknown."""
-        total = self.level_net(forces)
+    def level_degrees(self, stiffness: Any) -> Any:
+        total = scatter(zeros_for(self.size, stiffness), self.first, stiffness)
+        return scatter(total, self.second, stiffness)
+
+    def predict(self, x: Any) -> Any:
+        """What the likelihood sees on each row, for a vector or for columns: here, the gap."""
+        total = self.level_gaps(x)
         for index, value in self.entries:
-            total = scatter(total, index, upright(value, forces) * forces)
+            total = total + upright(value, x) * gather(x, index)
         return total
 
-    def degrees(self, stiffness: Array) -> Array:
+    def pull(self, forces: Any) -> Any:
+        """The transpose of `predict`."""
+        total = self.level_net(forces)
+        for index, value in self.entries:
+            total = scatter(total, index, (upright(value, forces) * forces).astype(total.dtype))
+        return total
+
+    def contrast(self, predictors: Any) -> Any:
+        """From what the likelihood sees to what each row's spring spans. For pairs they are one."""
+        return predictors
+
+    def uncontrast(self, forces: Any) -> Any:
+        """The transpose of `contrast`."""
+        return forces
+
+    def with_leads(self, leads: Any) -> "Design":
+        """With the contrasts that the likelihood's curvature calls for. Pairs have but one."""
+        return self
+
+    def gaps(self, x: Any) -> Any:
+        """X·x."""
+        return self.contrast(self.predict(x))
+
+    def net(self, forces: Any) -> Any:
+        """Xᵀ·forces: the net force on each unknown."""
+        return self.pull(self.uncontrast(forces))
+
+    def degrees(self, stiffness: Any) -> Any:
         """The diagonal of XᵀCX."""
-        total = scatter(jnp.zeros(self.size, stiffness.dtype), self.first, stiffness)
-        total = scatter(total, self.second, stiffness)
+        total = self.level_degrees(stiffness)
         for index, value in self.entries:
             total = scatter(total, index, value**2 * stiffness)
         return total
 
-    def center(self, x: Array) -> Array:
+    def gram(self, stiffness: Any) -> Any:
+        """XᵀCX, as a matrix."""
+        if self.entries:
+            return springs_matrix(self.size, self.row_entries(), stiffness)
+        return self.laplacian(stiffness)
+
+    def laplacian(self, stiffness: Any) -> Any:
+        """`gram` of the levels alone, for one scattered value a row in place of four."""
+        cells = self.first * self.size + self.second
+        links = scatter(zeros_for(self.size**2, stiffness), cells, stiffness)
+        links = links.reshape(self.size, self.size)
+        links = links + links.T
+        return library(links).diag(links.sum(axis=1)) - links
+
+    def row_variances(self, covariance: Any) -> Any:
+        """The diagonal of X·covariance·Xᵀ."""
+        return variances_across(covariance, self.row_entries())
+
+    def center(self, x: Any) -> Any:
         """Take each component's shift out of the levels."""
-        means = _means_in_parallel if self.accelerated else component_means
+        if self.anchored:
+            return x
+        xp = library(x, self.components)
+        means = _means_in_parallel if self.accelerated and xp is jnp else component_means
         levels, rest = x[: self.n_levels], x[self.n_levels :]
-        return jnp.concatenate([levels - means(levels, self.components), rest])
+        return xp.concatenate([levels - means(levels, self.components), rest])
 
 
-def component_means(values: Array, components: Array) -> Array:
+def _stacked(entries: list[Entry]) -> tuple[Any, Any]:
+    """Indices and values, both with shape (n_entries, n_rows)."""
+    xp = library(*(index for index, _ in entries))
+    values = [xp.broadcast_to(value, index.shape) for index, value in entries]
+    return xp.stack([index for index, _ in entries]), xp.stack(values)
+
+
+def springs_matrix(size: int, entries: list[Entry], stiffness: Any) -> Any:
+    """Σ stiffness·a·aᵀ over the rows a of a sparse matrix."""
+    index, values = _stacked(entries)
+    products = stiffness * (values[:, None] * values[None]).astype(stiffness.dtype)
+    cells = index[:, None] * size + index[None]
+    return scatter(zeros_for(size**2, stiffness), cells.ravel(), products.ravel()).reshape(size, -1)
+
+
+def variances_across(covariance: Any, entries: list[Entry]) -> Any:
+    """aᵀ·covariance·a for each row a of a sparse matrix."""
+    index, values = _stacked(entries)
+    cells = index[:, None] * len(covariance) + index[None]
+    return (values[:, None] * values[None] * gather(covariance.ravel(), cells)).sum(axis=(0, 1))
+
+
+def component_means(values: Any, components: Any) -> Any:
     """Replace each value by the mean of its component."""
-    sizes = scatter(jnp.zeros(len(values), values.dtype), components, jnp.ones((), values.dtype))
-    sums = scatter(jnp.zeros_like(values), components, values)
-    return gather(sums / upright(jnp.maximum(sizes, 1), values), components)
+    xp = library(values, components)
+    if xp is np and not components.any():
+        return values.mean(axis=0)
+    sizes = scatter(xp.zeros(len(values), values.dtype), components, xp.ones((), values.dtype))
+    sums = scatter(xp.zeros_like(values), components, values)
+    return gather(sums / upright(xp.maximum(sizes, 1), values), components)
 
 
-def _means_in_parallel(values: Array, components: Array) -> Array:
+def _means_in_parallel(values: Any, components: Any) -> Any:
     """`component_means`, with a plain sum for component 0, which usually holds nearly all items."""
     in_main = components == 0
     sums = jnp.sum(jnp.where(upright(in_main, values), values, 0), axis=0)
@@ -130,67 +234,80 @@ def _means_in_parallel(values: Array, components: Array) -> Array:
 class Prior(NamedTuple):
     """The stiffness of each of Q's springs. The same shape serves for their squared stretches."""
 
-    alpha: Array  # from every level to zero
-    anchors: Array  # from each other unknown to zero
-    links: Array | None = None  # from each copy to the next; zero where an item's copies end
-    slack: Array | None = None  # between the levels of each row's two items
+    alpha: Any  # from the levels to zero: one for all, or for an anchored design one for each
+    anchors: Any  # from each other unknown to zero
+    links: Any = None  # from each deviation to the next; zero where an item's deviations end
+    gamma: Any = None  # between opponents' levels, in proportion to the design's `meetings`
 
 
 class System(NamedTuple):
     design: Design
-    stiffness: Array
+    stiffness: Any
     prior: Prior
 
+    @property
+    def between(self) -> Any:
+        """The stiffness of the prior along each row, or None."""
+        return None if self.prior.gamma is None else self.prior.gamma * self.design.meetings
 
-def prior_diagonal(design: Design, prior: Prior) -> Array:
+
+def prior_diagonal(design: Design, prior: Prior) -> Any:
     """The stiffness of every unknown's spring to zero."""
-    return jnp.concatenate([jnp.full(design.n_levels, prior.alpha), prior.anchors])
+    xp = library(prior.alpha, prior.anchors)
+    return xp.concatenate([xp.full(design.n_levels, prior.alpha), prior.anchors])
 
 
-def link_gaps(design: Design, n_links: int, x: Array) -> Array:
-    copies = x[design.n_levels : design.n_levels + n_links]
-    return copies - jnp.roll(copies, -1, axis=0)
+def link_entries(design: Design) -> list[Entry]:
+    xp = library(design.owners)
+    chained = design.n_levels + xp.arange(len(design.owners))
+    return [Entry(chained, 1.0), Entry(xp.roll(chained, -1), -1.0)]
 
 
-def link_net(design: Design, forces: Array) -> Array:
-    after = design.size - design.n_levels - len(forces)
-    widths = [(design.n_levels, after)] + [(0, 0)] * (forces.ndim - 1)
-    return jnp.pad(forces - jnp.roll(forces, 1, axis=0), widths)
+def link_gaps(design: Design, x: Any) -> Any:
+    chained = x[design.n_levels : design.n_levels + len(design.owners)]
+    return chained - library(x).roll(chained, -1, axis=0)
 
 
-def prior_forces(design: Design, prior: Prior, x: Array) -> Array:
+def link_net(design: Design, forces: Any) -> Any:
+    xp, after = library(forces), design.size - design.n_levels - len(forces)
+    net = forces - xp.roll(forces, 1, axis=0)
+    return xp.concatenate([zeros_for(design.n_levels, forces), net, zeros_for(after, forces)])
+
+
+def prior_forces(design: Design, prior: Prior, x: Any) -> Any:
     """Q·x."""
     total = upright(prior_diagonal(design, prior), x) * x
     if prior.links is not None:
-        total += link_net(design, upright(prior.links, x) * link_gaps(design, len(prior.links), x))
-    if prior.slack is not None:
-        total += design.level_net(upright(prior.slack, x) * design.level_gaps(x))
+        total = total + link_net(design, upright(prior.links, x) * link_gaps(design, x))
+    if prior.gamma is not None:
+        between = upright(prior.gamma * design.meetings, x)
+        total = total + design.level_net(between * design.level_gaps(x))
     return total
 
 
-def row_forces(design: Design, stiffness: Array, x: Array) -> Array:
+def row_forces(design: Design, stiffness: Any, x: Any) -> Any:
     """XᵀCX·x."""
     return design.net(upright(stiffness, x) * design.gaps(x))
 
 
-def multiply(system: System, x: Array) -> Array:
+def multiply(system: System, x: Any) -> Any:
     """K·x."""
     design, stiffness, prior = system
     return row_forces(design, stiffness, x) + prior_forces(design, prior, x)
 
 
-def stretches(design: Design, columns: Array) -> Prior:
+def stretches(design: Design, columns: Any) -> Prior:
     """The squared stretch of each spring that a prior could have, summed over the columns."""
-    squares = jnp.sum(columns**2, axis=1)
-    links = None
+    squares = (columns**2).sum(axis=1)
+    links = gamma = None
     if design.owners is not None:
-        links = jnp.sum(link_gaps(design, len(design.owners), columns) ** 2, axis=1)
-    slack = jnp.sum(design.level_gaps(columns) ** 2, axis=1)
-    return Prior(squares[: design.n_levels].sum(), squares[design.n_levels :], links, slack)
+        links = (link_gaps(design, columns) ** 2).sum(axis=1)
+    if design.meetings is not None:
+        gamma = design.meetings @ (design.level_gaps(columns) ** 2).sum(axis=1)
+    return Prior(squares[: design.n_levels], squares[design.n_levels :], links, gamma)
 
 
-def prior_energy(prior: Prior, squared: Prior) -> Array:
+def prior_energy(prior: Prior, squared: Prior) -> float:
     """Twice the energy of the prior's springs at these squared stretches: xᵀQx."""
-    pairs: Any = zip(prior, squared, strict=True)
-    terms = [jnp.sum(springs * squares) for springs, squares in pairs if springs is not None]
-    return sum(terms[1:], terms[0])
+    pairs = zip(prior, squared, strict=True)
+    return sum((springs * squares).sum() for springs, squares in pairs if springs is not None)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from srbayes._errors import counted
 from srbayes._text import printable
+from srbayes.inference._priors import describe, is_distribution
 from srbayes.inference._state import State
 from srbayes.posterior._view import View
 from srbayes.posterior.answers._terms import effect_table, spreads
@@ -18,9 +19,16 @@ _MOST_EFFECTS = 6  # lines; `effects()` has them all
 
 
 def _term_lines(state: State) -> list[str]:
-    sds = spreads(state)
+    sds = {"items": next(iter(spreads(state).values()))} if state.alpha > 0 else {}
+    sds |= spreads(state)
     terms = [f"{name} (sd {sds[name]:.3g})" if name in sds else name for name in state.model.names]
-    lines = [f"terms: {', '.join(terms)}"]
+    lines = [printable(f"terms: {', '.join(terms)}")]
+    if priors := state.model.recipe.priors:
+        given = [
+            f"{site} {'~' if is_distribution(x) else '='} {describe(x)}"
+            for site, x in priors.items()
+        ]
+        lines.append(printable(f"priors: {', '.join(given)}"))
     effects = effect_table(state, 0.9)
     for at, (name, (estimate, _, low, high)) in enumerate(effects.head(_MOST_EFFECTS).iterrows()):
         if at == state.model.effect_place("venue"):
@@ -41,10 +49,10 @@ def _view_lines(state: State, view: View) -> list[str]:
     if times is not None:
         when = data._clock.to_values(times.max() if view.time is None else view.time)[0]
         parts.append(f"at {str(when).removesuffix(' 00:00:00')}")
-    if view.group is not None and data._group_labels is not None:
-        parts.append(
-            f"within {printable(data._group_name)} {printable(data._group_labels[view.group])}"
-        )
+    if len(data._role_names) > 1:
+        parts.insert(0, f"of each {printable(data._role_names[view.role])}")
+    for column, level in view.levels.items():
+        parts.append(f"within {printable(column)} {printable(data._levels(column)[level])}")
     if view.items is not None:
         parts.append(f"among {counted(len(view.items), 'item')}")
     return [f"scores {', '.join(parts)}"] if parts else []
@@ -52,11 +60,15 @@ def _view_lines(state: State, view: View) -> list[str]:
 
 def headlines(state: State, view: View) -> list[str]:
     options, data, diagnostics = state.options, state.data, state.diagnostics
-    size = f"{counted(data.n_items, 'item')}, {counted(data.total, 'comparison')}"
+    size = ", ".join(data._counts())
     if data.ties:
         size += f" ({counted(data.ties, 'tie')})"
     sources = [_SOURCES.get(str(given), "fixed") for given in (options.alpha, options.beta)]
-    if options.model == "directions":
+    priors = state.model.recipe.priors
+    for at, site in enumerate(("prior_sd", "beta")):
+        if site in priors and not is_distribution(priors[site]):
+            sources[at] = "fixed"
+    if options.family.is_logistic:
         sources[1] = "fixed"
     model = f"{options.model} model"
     if options.margins:

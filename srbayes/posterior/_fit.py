@@ -1,27 +1,25 @@
 """`srbayes.fit`: check the options, and run the model that they ask for."""
 
-import dataclasses
-import math
-import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from srbayes._devices import device_for, row_mesh, working_on
-from srbayes._errors import InputError, reject_options, warn
+from srbayes._devices import row_mesh
+from srbayes._errors import InputError, noting_warnings, reject_options, warn
 from srbayes._threads import one_blas_thread
-from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._offsets import probed
 from srbayes.data._comparisons import Comparisons
-from srbayes.inference._gaussian_fit import fit_gaussian, learnt_scales
-from srbayes.inference._ground import warn_of_components
-from srbayes.inference._hints import warn_of_item_covariates, warn_of_unbeaten
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options, check_options
-from srbayes.inference._state import State
+from srbayes.inference._priors import check_priors, check_sites, options_implied
+from srbayes.inference._recipe import Recipe, check_requests, with_requests
 from srbayes.io._read import read
 from srbayes.io._traits import read_traits
 from srbayes.posterior._posterior import Posterior
+from srbayes.posterior._run import run
+from srbayes.terms._public import Known, Request
 
-OPTIONS = (*Options.__annotations__, "traits", "mesh")
+_OF_OPTIONS = tuple(name for name in Options.__annotations__ if name not in ("columns", "sides"))
+OPTIONS = (*_OF_OPTIONS, "traits", "terms", "priors", "mesh")
 
 
 def fit(
@@ -37,6 +35,9 @@ def fit(
     groups: bool = True,
     drift: bool = False,
     traits: Any = None,
+    terms: Sequence[Request] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    judges: bool = True,
     pair_effects: bool | str = "auto",
     matched: bool | str = "auto",
     seed: int = 0,
@@ -46,6 +47,7 @@ def fit(
     chains: int | None = None,
     draws: int | None = None,
     warmup: int | None = None,
+    target_accept: float | None = None,
     **unknown: Any,
 ) -> Posterior:
     """Infer scores, and how sure they are.
@@ -74,6 +76,14 @@ def fit(
         Let scores change over time. The posterior then stands at the last date.
     traits : DataFrame or path
         Numbers or categories for each item, by label, whose effects on the score are learnt.
+    terms : list
+        More terms, from `srbayes.terms`, beside those that the options ask for.
+    priors : dict
+        By site, as in `srbayes.models`: a number fixes it, and a NumPyro distribution is its prior.
+        A term's sd is `NAME_sd`. Values are in raw score. Only NUTS takes other distributions than
+        a Normal for an effect.
+    judges : bool
+        Weigh each vote by its judge's reliability, if the data names judges.
     pair_effects, matched : "auto" or bool
         Allow for a pair's meetings being alike, and for equals tending to meet equals. "auto" takes
         each where the evidence clearly prefers it, and never if `alpha` or `beta` is given.
@@ -81,13 +91,15 @@ def fit(
         For MCMC, rank intervals, and the estimates made on large networks.
     solver : "auto", "dense" or "sparse"
         Exact algebra, or iteration. "auto" is exact up to 2,048 items; with drift or groups,
-        up to 1,024 items and copies of them. Above 1,024 it may learn the scales by iteration.
+        up to 1,024 unknowns in all. Above 1,024 it may learn the scales by iteration.
     mesh : jax.sharding.Mesh
         Split the rows over these devices, all on this host. Not for NUTS or Poisson.
     activity : bool
         Poisson only, default True: give each item its own rate of meeting others.
     chains, draws, warmup : int
         NUTS only. By default 4 chains, each with 500 warm-up steps and 500 draws.
+    target_accept : float
+        NUTS only, by default 0.8. Raise it if there are divergences.
 
     Raises
     ------
@@ -99,11 +111,26 @@ def fit(
     reject_options(unknown, OPTIONS)
     optional: dict[str, Any] = {"method": method, "activity": activity, "traits": traits}
     optional |= {"chains": chains, "draws": draws, "warmup": warmup, "mesh": mesh}
+    optional |= {"terms": terms, "priors": priors, "target_accept": target_accept}
     given = {name: value for name, value in optional.items() if value is not None}
     given |= {"model": model, "alpha": alpha, "beta": beta, "margins": margins}
     given |= {"home_advantage": home_advantage, "covariates": covariates, "groups": groups}
-    given |= {"drift": drift, "pair_effects": pair_effects, "matched": matched}
+    given |= {"drift": drift, "pair_effects": pair_effects, "matched": matched, "judges": judges}
     return fit_with(read(data), given | {"seed": seed, "solver": solver})
+
+
+def recipe_for(data: Comparisons, given: dict[str, Any]) -> Recipe:
+    """Check the arguments of `fit`, which leave out those that were None."""
+    options = check_options(data, {name: x for name, x in given.items() if name in _OF_OPTIONS})
+    requests, priors = check_requests(given.get("terms", ())), check_priors(given.get("priors", {}))
+    has_known = any(isinstance(request, Known) for request in requests)
+    options = options_implied(with_requests(options, requests, data), priors, has_known)
+    traits = read_traits(given["traits"], data._rosters[0]) if "traits" in given else None
+    if traits is not None and options.alpha == 0:
+        raise InputError(
+            "traits needs alpha above 0: free scores would leave them nothing to explain."
+        )
+    return Recipe(options, traits, requests, priors)
 
 
 @one_blas_thread()
@@ -111,57 +138,18 @@ def fit_with(
     data: Comparisons, given: dict[str, Any], unobserved: Comparisons | None = None
 ) -> Posterior:
     """`fit`, where the Poisson model is not to take the `unobserved` pairs as never having met."""
-    options = check_options(
-        data, {name: x for name, x in given.items() if name in Options.__annotations__}
-    )
-    traits = read_traits(given["traits"], data.labels) if "traits" in given else None
-    if traits is not None and options.alpha == 0:
-        raise InputError(
-            "traits needs alpha above 0: free scores would leave them nothing to explain."
-        )
-    if data.total < data.n_items / 2:
-        warn(
-            f"The counts add up to {data.total:g}, for {data.n_items:,} items. Each is taken as a "
-            "number of independent comparisons, so counts scaled down give wider intervals."
-        )
-    whole = Model.of(data, options, traits)
-    is_sampled = options.model == "poisson" or options.method == "nuts"
-    if "mesh" in given:
-        if is_sampled:
-            raise InputError("mesh does not apply to NUTS or to the Poisson model.")
-        whole = dataclasses.replace(whole, mesh=row_mesh(given["mesh"]))
-    if is_sampled:
-        with warnings.catch_warnings():  # in a notebook, NumPyro asks for widgets we do not use
-            warnings.filterwarnings("ignore", "IProgress not found")
-            from srbayes.sampling._sampled import fit_sampled  # slow, so imported on use
-
-        with working_on(device_for(max(len(whole.rows.first), data.n_items))):
-            state = fit_sampled(whole, unobserved)
-    else:
-        state = fit_gaussian(whole)
-    warn_of_components(state.belief.components, state.alpha)
-    warn_of_item_covariates(state.model)
-    warn_of_unbeaten(state)
-    diagnostics = _diagnostics(state) | state.diagnostics
-    return Posterior(dataclasses.replace(state, diagnostics=diagnostics))
-
-
-def _diagnostics(state: State) -> dict[str, Any]:
-    options, belief, times = state.options, state.belief, state.model.games.times
-    found: dict[str, Any] = {"model": options.model, "method": options.method, "converged": True}
-    found |= {"components": belief.components.count, "terms": state.model.names}
-    if times is not None:
-        found["memory"] = float(
-            (times.max() - times.min()) * math.exp(state.scales["drift_memory"])
-        )
-    if not isinstance(belief, Gaussian):
-        return found
-    estimated = probed(belief.inverse)
-    if estimated is None:
-        return found | {"solver": "dense", "estimated": []}
-    names = learnt_scales(options, state.scales)
-    if options.beta == "auto" and (options.model == "springs" or options.drift):
-        names.append("slope")
-    names += ["sd", "score_intervals", "rank_intervals", "prob_top", "predict"]
-    found |= {"solver": "sparse", "estimated": names}
-    return found | {"probes": estimated.probes.shape[1], "sd_error": estimated.sd_error}
+    with noting_warnings() as messages:
+        whole = Model.of(data, recipe_for(data, given))
+        check_sites(whole)
+        if data._contests is None and data.total < data.n_items / 2:
+            warn(
+                f"The counts add up to {data.total:g}, for {data.n_items:,} items. Each is taken "
+                "as a number of independent comparisons, so counts scaled down give wider "
+                "intervals."
+            )
+        if "mesh" in given:
+            if whole.options.is_sampled:
+                raise InputError("mesh does not apply to NUTS or to the Poisson model.")
+            whole = replace(whole, mesh=row_mesh(given["mesh"]))
+        state = run(whole, unobserved)
+    return Posterior(replace(state, warnings=tuple(dict.fromkeys(messages))))

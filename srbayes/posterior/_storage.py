@@ -17,20 +17,25 @@ from srbayes._errors import InputError, show
 from srbayes._runtime import require_memory
 from srbayes._version import __version__
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._offsets import probed
+from srbayes.beliefs._pairs import probed
 from srbayes.beliefs._samples import Samples
+from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_index
 from srbayes.data._packing import decode_label, encode_label, pack, unpack
 from srbayes.engine._problem import Point
-from srbayes.inference._laplace import log_alpha, make_belief
+from srbayes.inference._laplace import Saved, log_alpha, make_belief
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options
-from srbayes.inference._state import State
+from srbayes.inference._priors import pack_prior, unpack_prior
+from srbayes.inference._recipe import Recipe
+from srbayes.inference._state import RELEASE, State
 from srbayes.io._files import open_path
 from srbayes.io._traits import Traits
-from srbayes.posterior._view import View
+from srbayes.posterior._view import View, items_of
+from srbayes.terms._newcomers import WHOLE_STAMPS
+from srbayes.terms._public import pack_request, unpack_request
 
-FORMAT = 2
+FORMAT = RELEASE
 Arrays = dict[str, np.ndarray]
 
 
@@ -45,32 +50,55 @@ def _belief_arrays(belief: Gaussian | Samples) -> Arrays:
         "gaussian/extra_covariance": belief.effect_covariance,
         "stiffness": belief.stiffness,
     }
+    if belief.leads is not None:
+        arrays["leads"] = belief.leads
     if estimated := probed(belief.inverse):
         arrays["probes"] = estimated.probes
     return arrays
 
 
+def _packed_model(model: Model) -> tuple[dict[str, Any], Arrays]:
+    recipe, arrays = model.recipe, {}
+    header = {
+        "options": dataclasses.asdict(recipe.options),
+        "terms": model.names,
+        "requests": list(map(pack_request, recipe.requests)),
+        "priors": {site: pack_prior(site, prior) for site, prior in recipe.priors.items()},
+        "constants": model.constants(),
+        "power": model.power,
+        "unit": model.unit,
+    }
+    if (traits := recipe.traits) is not None:
+        header["traits"] = {
+            "names": traits.names,
+            "labels": list(map(encode_label, traits.labels.tolist())),
+        }
+        arrays |= {"traits": traits.values, "guessed": getattr(traits, "guessed", np.zeros(len(traits.labels), bool))}
+    if model.reliabilities is not None:
+        arrays["reliabilities"] = model.reliabilities
+    return header, arrays
+
+
 def write_state(state: State, view: View, path: str | os.PathLike[str]) -> None:
-    data_header, arrays = pack(state.data)
-    header = {"format": FORMAT, "written_by": __version__} | data_header
+    (data_header, arrays), (model_header, model_arrays) = (
+        pack(state.data),
+        _packed_model(state.model),
+    )
+    header = {"format": FORMAT, "written_by": __version__} | data_header | model_header
     header |= {
-        "options": dataclasses.asdict(state.options),
-        "terms": state.model.names,
         "scales": {name: x for name, x in state.scales.items() if np.isfinite(x)},
-        "power": state.model.power,
         "fitted": [state.alpha, state.beta, state.slope],
         "pair_slopes": [state.rematch_slope, state.stranger_slope],
-        "independent_ranks": state.independent_ranks,
+        "release": state.release,
+        "learnt_from": state.learnt_from,
         "diagnostics": state.diagnostics,
-        "view": {"time": view.time, "group": view.group},
+        "warnings": state.warnings,
+        "view": {"time": view.time, "levels": dict(view.levels), "role": view.role},
     }
-    arrays |= _belief_arrays(state.belief)
+    arrays |= model_arrays | _belief_arrays(state.belief)
+    arrays |= {f"extras/{name}": values for name, values in state.extras.items()}
     if view.items is not None:
         arrays["view/items"] = view.items
-    if (traits := state.model.traits) is not None:
-        others = traits.labels[state.data.n_items :].tolist()
-        header["traits"] = {"names": traits.names, "others": list(map(encode_label, others))}
-        arrays["traits"] = traits.values
     entries: dict[str, Any] = {"srbayes": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     entries |= arrays
     write_atomically(path, lambda stream: np.savez(stream, **entries))
@@ -98,8 +126,9 @@ def read_state(path: str | os.PathLike[str]) -> tuple[State, View]:
                 arrays = {
                     name.removesuffix(".npy"): _array(archive, name) for name in archive.namelist()
                 }
-            state = _restore(_upgraded(header), arrays)
-            return state, _restore_view(state, header, arrays)
+            data = unpack(header, arrays)
+            header = _upgraded(header, data)
+            return _restore(data, header, arrays), _restore_view(data, header, arrays)
         except InputError:
             raise
         except Exception as error:  # damage raises many kinds, from zip, NumPy or JSON
@@ -116,12 +145,19 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     return array
 
 
-def _upgraded(header: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 had only the terms that its options imply, and one scale."""
-    if header["format"] > 1:
-        return header
-    added = {"terms": ["items", "venue", "ties"], "scales": {}, "power": 1.0}
-    return header | added | {"pair_slopes": [header["fitted"][2]] * 2, "independent_ranks": True}
+def _upgraded(header: dict[str, Any], data: Comparisons) -> dict[str, Any]:
+    if header["format"] == 1:  # which had only the terms that its options imply, and one scale
+        header = header | {"terms": ["items", "venue", "ties"], "scales": {}, "power": 1.0}
+        header |= {"pair_slopes": [header["fitted"][2]] * 2, "independent_ranks": True}
+    if header["format"] <= 2:  # which had no users' terms or priors, and one grouping at most
+        view = header.get("view", {})
+        levels = {} if view.get("group") is None else {data._groupings[0]: view["group"]}
+        header = header | {"requests": [], "priors": {}, "constants": WHOLE_STAMPS}
+        header |= {"release": 1 if header["independent_ranks"] else 2, "learnt_from": None}
+        header |= {"warnings": [], "view": {"time": view.get("time"), "levels": levels}}
+        if traits := header.get("traits"):
+            header["traits"] = traits | {"labels": header["labels"] + traits["others"]}
+    return header
 
 
 def _folder(arrays: Arrays, prefix: str) -> Arrays:
@@ -130,45 +166,69 @@ def _folder(arrays: Arrays, prefix: str) -> Arrays:
     }
 
 
-def _restore(header: dict[str, Any], arrays: Arrays) -> State:
+def _restore_model(data: Comparisons, header: dict[str, Any], arrays: Arrays) -> Model:
+    traits = None
+    if listed := header.get("traits"):
+        labels = as_index(map(decode_label, listed["labels"]))
+        guessed = arrays.get("guessed", np.zeros(len(labels), bool))
+        traits = Traits(labels, tuple(listed["names"]), arrays["traits"], *[guessed][: len(Traits._fields) - 3])
+    options = Options(**header["options"])
+    recipe = Recipe(
+        options=dataclasses.replace(options, columns=tuple(options.columns)),
+        traits=traits,
+        requests=tuple(map(unpack_request, header["requests"])),
+        priors={site: unpack_prior(prior) for site, prior in header["priors"].items()},
+        constants=header["constants"],
+    )
+    return dataclasses.replace(
+        Model.of(data, recipe).keeping(header["terms"]),
+        power=header["power"],
+        unit=header.get("unit"),
+        reliabilities=arrays.get("reliabilities"),
+        solver="sparse" if "probes" in arrays else "dense",
+    )
+
+
+def _restore_belief(
+    model: Model, scales: dict[str, float], beta: float, arrays: Arrays
+) -> Gaussian | Samples:
+    saved = _folder(arrays, "gaussian")
+    if not saved:
+        return model.samples(_folder(arrays, "sites"), _folder(arrays, "statistics"))
+    if arrays["stiffness"].shape != model.lengths.shape:
+        raise ValueError("the stiffness does not match the rows")
+    gaussian = Point(saved["scores"], saved["extras"]), saved["coupling"], saved["extra_covariance"]
+    belief = make_belief(
+        model, scales, Saved(*gaussian, arrays["stiffness"], arrays.get("leads")), beta
+    )
+    if estimated := probed(belief.inverse):
+        estimated.probes = arrays["probes"]
+    return belief
+
+
+def _restore(data: Comparisons, header: dict[str, Any], arrays: Arrays) -> State:
     if not all(np.isfinite(x).all() for name, x in arrays.items() if "statistics/" not in name):
         raise ValueError("a value is not finite")
-    data, traits = unpack(header, arrays), None
-    if listed := header.get("traits"):
-        labels = as_index([*data.labels, *map(decode_label, listed["others"])])
-        traits = Traits(labels, tuple(listed["names"]), arrays["traits"])
-    model = Model.of(data, Options(**header["options"]), traits).keeping(header["terms"])
-    solver = "sparse" if "probes" in arrays else "dense"
-    model = dataclasses.replace(model, power=header["power"], solver=solver)
+    model = _restore_model(data, header, arrays)
     alpha, beta, slope = map(float, header["fitted"])
+    rematch_slope, stranger_slope = map(float, header["pair_slopes"])
     scales = {"alpha": log_alpha(alpha)} | header["scales"]
-
-    belief: Gaussian | Samples
-    if saved := _folder(arrays, "gaussian"):
-        point = Point(saved["scores"], saved["extras"])
-        if arrays["stiffness"].shape != model.lengths.shape:
-            raise ValueError("the stiffness does not match the rows")
-        stiffness = model.network.send_rows(arrays["stiffness"])
-        rest = saved["coupling"], saved["extra_covariance"], stiffness
-        belief = make_belief(model, scales, point, *rest, beta)
-        if estimated := probed(belief.inverse):
-            estimated.probes = arrays["probes"]
-    else:
-        belief = model.samples(_folder(arrays, "sites"), _folder(arrays, "statistics"))
+    belief = _restore_belief(model, scales, beta, arrays)
     expected = (sum(term.size for term in model.terms),), (len(model.effects),)
     if (belief.local.shape, belief.effects.shape) != expected:
         raise ValueError("the scores do not match the labels")
-    rematch_slope, stranger_slope = map(float, header["pair_slopes"])
-    fitted = alpha, beta, slope, rematch_slope, stranger_slope
-    diagnostics = header["diagnostics"]
-    return State(model, scales, belief, *fitted, diagnostics, header["independent_ranks"])
+    return State(
+        *(model, scales, belief, alpha, beta, slope, rematch_slope, stranger_slope),
+        diagnostics=header["diagnostics"],
+        release=header["release"],
+        warnings=tuple(header["warnings"]),
+        extras=_folder(arrays, "extras"),
+        learnt_from=header["learnt_from"],
+    )
 
 
-def _restore_view(state: State, header: dict[str, Any], arrays: Arrays) -> View:
-    view = View(arrays.get("view/items"), **header.get("view", {}))
-    if (
-        view.items is not None
-        and not 0 <= view.items.min() <= view.items.max() < state.data.n_items
-    ):
+def _restore_view(data: Comparisons, header: dict[str, Any], arrays: Arrays) -> View:
+    view = View(arrays.get("view/items"), **header["view"])
+    if view.items is not None and not np.isin(view.items, items_of(data, view.role)).all():
         raise ValueError("the view does not match the labels")
     return view

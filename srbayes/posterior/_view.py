@@ -1,6 +1,7 @@
 """A view is a linear map from θ to one score for each shown item."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,64 +10,80 @@ import pandas as pd
 from srbayes._runtime import random_key
 from srbayes.beliefs._gaussian import Gaussian, half_width
 from srbayes.beliefs._samples import Samples
+from srbayes.data._comparisons import Comparisons
 from srbayes.inference._state import State
+from srbayes.terms._items import ITEMS
 from srbayes.terms._loadings import Loadings
 
-# With this many items, the uncertainty of their copies' mean is smaller than the error of an
+# With this many items, the uncertainty of their deviations' mean is smaller than the error of an
 # estimated variance, and not worth a solve.
 _MANY = 100
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    items: np.ndarray | None = None  # positions; by default all
+    items: np.ndarray | None = None  # positions; by default all of the role's
     time: float | None = None  # by default the last
-    group: int | None = None  # by default over all groups
+    levels: Mapping[str, int] = field(default_factory=dict)  # by column; by default over all
+    role: int = 0
+
+    @property
+    def group(self) -> int | None:
+        """The level of the first column that it is within."""
+        return next(iter(self.levels.values()), None)
+
+
+def items_of(data: Comparisons, role: int) -> np.ndarray:
+    """The positions of a role's items, which follow one another."""
+    sizes = [len(labels) for labels in data._rosters]
+    return sum(sizes[:role]) + np.arange(sizes[role])
 
 
 class Scores:
-    """One quantity for each shown item. `loadings` has a row for every item, shown or not.
+    """One quantity for each shown item. `loadings` has a row for every item of the role.
 
-    Levels have mean zero already. Copies are made to, for no comparison can see a shift that all
-    items share, and its prior variance would otherwise widen every score.
+    No comparison can see a shift that all items share, and its prior variance would widen every
+    score. A belief takes it out of the levels, unless they are anchored. It is taken out of all the
+    other unknowns here.
     """
 
-    def __init__(self, state: State, loadings: Loadings, items: np.ndarray | None) -> None:
-        self.state, self._all = state, loadings
-        self._n_items = state.data.n_items
-        self._chosen = slice(None) if items is None else items
-        self.items = np.arange(self._n_items) if items is None else items
+    def __init__(
+        self, state: State, loadings: Loadings, items: np.ndarray | None, role: int = 0
+    ) -> None:
+        self.state, self._all, self._role = state, loadings, role
+        everyone = items_of(state.data, role)
+        self._n_items, self._first = len(everyone), int(everyone[0])
+        self._chosen = slice(None) if items is None else items - self._first
+        self.items = everyone if items is None else items
         self.loadings = loadings.take(self._chosen)
-        self._copies = Loadings(
-            tuple(entry for entry in loadings.entries if entry.index.min() >= self._n_items)
-        )
+        self._uncentred = loadings if state.model.is_anchored else loadings.without(ITEMS)
 
     @classmethod
     def of(cls, state: State, view: View) -> "Scores":
-        everyone = np.arange(state.data.n_items)
-        return cls(
-            state, state.model.scores(everyone, view.time, view.group, state.scales), view.items
-        )
+        everyone = items_of(state.data, view.role)
+        loadings = state.model.scores(everyone, view.time, view.levels, state.scales)
+        return cls(state, loadings, view.items, view.role)
 
     def among(self, items: np.ndarray) -> "Scores":
-        return Scores(self.state, self._all, items)
+        return Scores(self.state, self._all, items, self._role)
 
     @cached_property
     def labels(self) -> pd.Index:
-        return self.state.data.labels[self._chosen]
+        return self.state.data._rosters[self._role][self._chosen]
 
     @property
     def islands(self) -> np.ndarray | None:
         """The shown items' components, if ranks hold only within each."""
         islands = self.state.islands
-        return None if islands is None else islands[self._chosen]
+        return None if islands is None else islands[self.items]
 
     @cached_property
     def mean(self) -> np.ndarray:
         belief = self.state.belief
-        if not self._copies.entries:
+        if not self._uncentred.entries:
             return belief.mean(self.loadings)
-        return belief.mean(self.loadings) - self._copies.of_local(belief.local).mean()
+        common = self._uncentred.of_local(belief.local) + self._uncentred.offset
+        return belief.mean(self.loadings) - common.mean()
 
     def _completed(self, values: np.ndarray, effects: np.ndarray, key: np.ndarray) -> np.ndarray:
         """From draws for every item, of the part that θ holds, to draws of the shown scores."""
@@ -80,7 +97,7 @@ class Scores:
         """Joint draws, on rows. `rough` ones cost no solves on a large network."""
         belief = self.state.belief
         draw = belief.rough_draws if rough and isinstance(belief, Gaussian) else belief.draws
-        if not self._copies.entries:
+        if not self._uncentred.entries:
             return draw(self.loadings, count, key)[0]
         return self._completed(*draw(self._all, count, key), key)
 
@@ -89,15 +106,15 @@ class Scores:
         """For a belief that is draws: the scores in each, in order."""
         belief = self.state.belief
         assert isinstance(belief, Samples)
-        if not self._copies.entries:
+        if not self._uncentred.entries:
             return belief.values(self.loadings)
         key = random_key(self.state.options.seed, 7)
         return self._completed(belief.values(self._all), belief.effect_draws.T, key)
 
     def _common_part(self, belief: Gaussian, rtol: float | None) -> tuple[np.ndarray, float]:
-        """Each score's covariance with the copies' mean, and the variance of that mean."""
+        """Each score's covariance with the mean of the uncentred part, and that mean's variance."""
         forces = np.zeros((len(belief.local), 1))
-        for index, value in self._copies.entries:
+        for index, value in self._uncentred.entries:
             np.add.at(forces[:, 0], index, value / self._n_items)
         local, effects = belief.response(forces, np.zeros((len(belief.effects), 1)), rtol)
         noise = np.broadcast_to(self._all.noise, self._n_items) / (self._n_items * belief.beta)
@@ -110,7 +127,9 @@ class Scores:
         if isinstance(belief, Samples):
             return self.stored.var(axis=0)
         variances = belief.variances(self.loadings)
-        if self._copies.entries and (belief.inverse.is_exact or self._n_items < _MANY):
+        is_shared = any(term.is_shared or term.anchors_levels for term in self.state.model.terms)
+        is_worth_a_solve = belief.inverse.is_exact or self._n_items < _MANY or is_shared
+        if self._uncentred.entries and is_worth_a_solve:
             with_mean, of_mean = self._common_part(belief, 1e-3)
             variances = variances - 2 * with_mean + of_mean
         return np.maximum(variances, 0)
@@ -128,14 +147,15 @@ class Scores:
             shift = 0 if centered else np.mean(belief.flat["prior_sd"] ** 2) / self._n_items
             return deviations.T @ deviations / len(deviations) + shift
         matrix = belief.covariance(self.loadings, centered=centered)
-        if centered and self._copies.entries:
+        if centered and self._uncentred.entries:
             with_mean, of_mean = self._common_part(belief, None)
             matrix += of_mean - np.add.outer(with_mean, with_mean)
         return matrix
 
     def gap(self, a: int, b: int) -> Loadings:
         """s_a − s_b, for any two items, shown or not."""
-        return self._all.take(np.array([a])).minus(self._all.take(np.array([b])))
+        ours, theirs = (self._all.take(np.array([item - self._first])) for item in (a, b))
+        return ours.minus(theirs)
 
     def prob_above(self, a: int, b: int) -> float:
         belief = self.state.belief

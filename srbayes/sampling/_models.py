@@ -15,6 +15,7 @@ from srbayes.core._gauss import pair_rates
 from srbayes.data._comparisons import Comparisons, pair_keys
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options, check_options
+from srbayes.inference._recipe import Recipe
 from srbayes.io._read import read
 from srbayes.io._traits import read_traits
 from srbayes.likelihoods._directions import log_probability
@@ -65,7 +66,7 @@ def poisson(
     """
     data = read(data)
     table = None if traits is None else read_traits(traits, data.labels)
-    model = Model.of(data, Options(model="poisson"), table)
+    model = Model.of(data, Recipe(Options(model="poisson"), table))
     settings = {"alpha": alpha, "beta": beta, "density": density, "activity": activity}
     return poisson_sites(model, unobserved, **settings, given=scores, observed=observed)
 
@@ -147,7 +148,7 @@ def directions(
     # The terms need know only whether α is given, for its value may be traced.
     given["alpha"] = "auto" if _priors.is_auto("alpha", alpha) else 1.0
     table = None if traits is None else read_traits(traits, data.labels)
-    model = Model.of(data, check_options(data, given), table)
+    model = Model.of(data, Recipe(check_options(data, given), table))
     return directions_sites(model, alpha, given=scores, observed=observed)
 
 
@@ -158,8 +159,8 @@ def directions_sites(
     rows = model.rows
     beta = jnp.asarray(numpyro.deterministic("beta", jnp.ones(())))
     local, effects, scores = _priors.unknowns(model, alpha, beta, given, weak)
-    gaps = model.columns(model.games).apply(local, effects)
-    log_ties = effects[-1] if "ties" in model.names else None
+    gaps = model.columns(model.games).at(local, effects)
+    log_ties = model.log_ties(effects)
     if observed:
         terms = rows.weights * log_probability(gaps, log_ties, jnp.asarray(rows.lengths))
         pairs, pair = np.unique(pair_keys(rows.first, rows.second), return_inverse=True)

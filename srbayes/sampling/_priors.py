@@ -12,7 +12,8 @@ from srbayes._errors import InputError, check_number
 from srbayes._runtime import require_memory
 from srbayes.inference._model import Model
 from srbayes.likelihoods._directions import SCALE_PRIOR
-from srbayes.terms._matched import Matched, share_out
+from srbayes.linalg._system import Prior
+from srbayes.terms._matched import Matched
 from srbayes.terms._term import Scale, effect_site
 
 ACTIVITY_PRIOR = 1.0  # τ ~ HalfNormal(1)
@@ -39,7 +40,7 @@ def laplacian_modes(model: Model, term: Matched) -> tuple[np.ndarray, np.ndarray
     rows, n_items = model.rows, model.data.n_items
     require_memory(6 * n_items**2, "NUTS with matched opponents", "Use method='laplace'.")
     links = np.zeros((n_items, n_items))
-    np.add.at(links, (rows.first, rows.second), term.shares)
+    np.add.at(links, (rows.first, rows.second), term.meetings)
     links += links.T
     # Lowering the common shift puts it first, even if other components' shifts are free too.
     values, vectors = np.linalg.eigh(np.diag(links.sum(axis=1)) - links - 1)
@@ -50,9 +51,11 @@ def _matched_levels(model: Model, term: Matched, alpha: Any) -> Array:
     """Under a precision of αI + γL, the modes of L are independent."""
     typical = "auto" if is_auto("alpha", alpha) else 1 / jnp.sqrt(alpha)
     total = parameter("typical_sd", typical, dist.HalfNormal(SCALE_PRIOR)) ** -2
-    anchor, slack = share_out(total, _log_scale(term.scales[0]), term.fixed_alpha)
+    anchor, _, _, gamma = term.springs(
+        Prior(total, None), {"matched_odds": _log_scale(term.scales[0])}, 0
+    )
     values, vectors = laplacian_modes(model, term)
-    sds = (anchor + slack * values) ** -0.5
+    sds = (anchor + gamma * values) ** -0.5
     levels = vectors @ numpyro.sample("modes_base", dist.Normal(0, sds).to_event(1))
     widest = jnp.inf if term.fixed_alpha else jnp.mean(levels**2) + 1 / total  # see `shrinkage`
     numpyro.deterministic("prior_sd", jnp.sqrt(jnp.minimum(1 / anchor, widest)))
@@ -107,7 +110,7 @@ def unknowns(
             prior = dist.Normal(0, sds[0]) if term.site else dist.Normal(0, sds).to_event(1)
             effects.append(jnp.atleast_1d(numpyro.sample(effect_site(term), prior)))
         if term.name == "traits":
-            values = jnp.asarray(term.scores(np.arange(n_items), None, None, {}).effects)
+            values = jnp.asarray(term.values[:n_items])
             scores = levels + values @ effects[-1]
             if given is None:
                 numpyro.deterministic("scores", scores)

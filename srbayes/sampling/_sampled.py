@@ -17,6 +17,7 @@ from srbayes.inference._model import Model
 from srbayes.inference._options import Options
 from srbayes.inference._state import State
 from srbayes.linalg._network import DENSE_LIMIT
+from srbayes.linalg._system import Entry
 from srbayes.sampling._convergence import check_convergence
 from srbayes.sampling._models import directions_sites, poisson_sites
 from srbayes.sampling._nuts import Sites, run_chains
@@ -70,7 +71,9 @@ def fit_sampled(whole: Model, unobserved: Comparisons | None) -> State:
         model, drawn = whole, _sample_poisson(whole, unobserved)
     else:
         if options.matched == "auto" and whole.data.n_items > DENSE_LIMIT:  # it would cost N³
-            whole = Model.of(whole.data, replace(options, matched=False), whole.traits)
+            whole = Model.of(
+                whole.data, replace(whole.recipe, options=replace(options, matched=False))
+            )
         laplace = fit_gaussian(whole)  # which chooses the terms, and shows where to start
         require_memory(12 * n_draws * len(laplace.belief.local), request, "Use method='laplace'.")
         model, drawn = laplace.model, _sample_directions(laplace)
@@ -83,7 +86,9 @@ def fit_sampled(whole: Model, unobserved: Comparisons | None) -> State:
         alpha = float(1 / np.mean(sites["prior_sd"] ** 2) / beta)
     scales = {"alpha": -2 * float(np.log(sites.get("typical_sd", sites["prior_sd"])).mean())}
     scales |= {x.name: float(np.log(sites[x.name]).mean()) for x in model.scales[1:]}
-    slopes = 2 * beta, 2 * beta, 2 * beta
+    # Forecasts with drift are calibrated once, so that the method does not change the logit scale.
+    slope = laplace.slope if options.drift else 2 * beta
+    slopes = slope, slope, slope
     return State(model, scales, belief, alpha, beta, *slopes, drawn.diagnostics)
 
 
@@ -116,7 +121,7 @@ def _start_levels(start: _Start, laplace: State, belief: Gaussian) -> bool:
             )
         return False
 
-    entries = model.terms[0].scores(np.arange(n_items), None, None, {}).entries
+    entries = [Entry(np.arange(n_items), 1.0)]
     variances = belief.inverse.variances(entries) + 1e-3 / laplace.alpha
     is_weak = is_learnt and laplace.alpha * variances.mean() > _WEAK
     if is_learnt:

@@ -7,9 +7,9 @@ import numpy as np
 from srbayes._errors import InputError, listing, show
 from srbayes.likelihoods._directions import LOG_TIES_SD
 from srbayes.terms._loadings import Games, Loadings
-from srbayes.terms._term import Effect, Scales, Term
+from srbayes.terms._term import Constants, Effect, Scales, Setting, Term
 
-VENUE, TIES = "venue", "log_ties"
+VENUE, TIES = "venue", "ties"
 WIDE = 2.0  # the prior sd of the effect of a typical value: twice the gap that a win asks for
 _COLLINEAR = 1e-10  # the share of a column's sum of squares that others may leave unexplained
 
@@ -50,9 +50,8 @@ class Covariates(Term):
 
     name = "covariates"
 
-    def __init__(
-        self, names: Sequence[str], games: Games, weights: np.ndarray, beside_venue: bool
-    ) -> None:
+    def __init__(self, setting: Setting, beside_venue: bool) -> None:
+        names, games, weights = setting.data._covariate_names, setting.games, setting.weights
         values = games.covariates
         if beside_venue:
             check_columns(
@@ -62,14 +61,31 @@ class Covariates(Term):
             check_columns("covariate", names, values, weights)
         # Not centred: swapping the sides negates an advantage, so zero is its natural origin.
         typical = np.sqrt(np.average(values**2, axis=0, weights=weights))
-        self.effects = [Effect(name, WIDE / x) for name, x in zip(names, typical, strict=True)]
+        self._constants = setting.constants.get(self.name, {"typical": typical.tolist()})
+        units = self._constants["typical"]
+        self.effects = [Effect(name, WIDE / x) for name, x in zip(names, units, strict=True)]
 
     def gaps(self, games: Games, at: Scales) -> Loadings:
         return Loadings(effects=games.covariates)
 
+    def constants(self) -> Constants:
+        return self._constants
+
+
+class TeamSize(Term):
+    """Where sides differ in size: what the log of a side's size adds to its members' mean."""
+
+    name = site = "team_size"
+    effects = (Effect(name, 1.0),)
+
+    def gaps(self, games: Games, at: Scales) -> Loadings:
+        if games.log_team_sizes is None:
+            return Loadings()
+        return Loadings(effects=games.log_team_sizes[:, None])
+
 
 class Ties(Term):
-    """log ν, in the directions model. It is in no gap, and comes last among the effects."""
+    """log ν, in the directions model. It is in no gap."""
 
-    name, site = "ties", TIES
-    effects = (Effect(TIES, LOG_TIES_SD),)
+    name, site = TIES, "log_ties"
+    effects = (Effect(site, LOG_TIES_SD),)

@@ -1,17 +1,19 @@
-"""Groups: an item has a copy in each group in which it played, such as a prompt or a surface.
+"""Groups: an item has a deviation in each group in which it played, such as a prompt or a surface.
 
-Its score there is its level plus that copy. The level alone is its overall score, whose width
+Its score there is its level plus that deviation. The level alone is its overall score, whose width
 then allows for the groups being a sample.
 """
 
-import math
-
 import numpy as np
+import pandas as pd
 
+from srbayes._errors import InputError, counted, show
+from srbayes.data._comparisons import Comparisons
 from srbayes.linalg._network import Block
-from srbayes.linalg._system import Entry
 from srbayes.terms._loadings import UNSEEN, Games, Loadings, look_up
-from srbayes.terms._term import Independent, Scales, spread_scale
+from srbayes.terms._term import Independent, Scales, Setting, sd_scale, signed
+
+GROUPS = "groups"
 
 
 def _keys(items: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -19,29 +21,30 @@ def _keys(items: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 class Groups(Independent):
-    name = "groups"
-    scales = (spread_scale("groups_sd"),)
-
-    def __init__(self, games: Games) -> None:
-        assert games.groups is not None
-        sides = [_keys(side, games.groups) for side in (games.first, games.second)]
-        self._keys = np.unique(np.concatenate(sides))
+    def __init__(self, name: str, setting: Setting, column: str) -> None:
+        self.name, self.column, self.scales = name, column, (sd_scale(name),)
+        groups = setting.games.columns[column]
+        if (groups == UNSEEN).any():
+            blanks = counted(setting.weights[groups == UNSEEN].sum(), "comparison")
+            raise InputError(f"The group {show(column)} is blank for {blanks}. Give them a level.")
+        self._keys = np.unique(np.concatenate([_keys(x, groups) for x in setting.games.members]))
         self.size = len(self._keys)
 
-    def scores(
-        self, items: np.ndarray, times: np.ndarray | None, groups: np.ndarray | None, at: Scales
-    ) -> Loadings:
-        if groups is None:
+    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+        if self.column not in games.columns:
             return Loadings()
-        copies, played = look_up(self._keys, _keys(items, groups))
-        variance = math.exp(2 * at["groups_sd"])
-        return Loadings((Entry(copies, 1.0 * played),), noise=variance * ~played)
+        places, played = look_up(self._keys, _keys(items, games.columns[self.column]))
+        return self.look_up(np.where(played, places, UNSEEN), 1.0, at)
 
     def gaps(self, games: Games, at: Scales) -> Loadings:
-        if games.groups is None:
-            games = games._replace(groups=np.full(len(games.first), UNSEEN))
-        return super().gaps(games, at)
+        """A game that names no group is in a new one."""
+        columns = {self.column: np.full(len(games.first), UNSEEN), **games.columns}
+        return super().gaps(games._replace(columns=columns), at)
 
     def block(self, games: Games) -> Block:
-        (first, _), (second, _) = self.columns(games).entries
-        return Block(self.size, [Entry(first, 1.0), Entry(second, -1.0)], self._keys >> 32)
+        places = [index for index, _ in self.columns(games).entries]
+        return Block(self.size, signed(places), self._keys >> 32)
+
+    def index(self, data: Comparisons) -> pd.Index:
+        parts = data.labels[self._keys >> 32], data._levels(self.column)[self._keys & 0xFFFFFFFF]
+        return pd.MultiIndex.from_arrays(parts, names=["item", self.column])

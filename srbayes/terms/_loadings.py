@@ -1,40 +1,59 @@
 """Linear maps from the unknowns θ: to the gaps of games, or to the scores of items."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from srbayes.data._events import Events
-from srbayes.linalg._system import Entry
+from srbayes.linalg._system import Entry, scatter
 
-UNSEEN = -1  # the position of an item or a group that was not in the data
+UNSEEN = -1  # the position of an item or a level that was not in the data
 
 
 class Games(NamedTuple):
-    """Meetings, played or not, as parallel arrays.
+    """Meetings, played or not, as parallel arrays. With no `second`, each row is one item on its
+    own: a member of a contest, or a line of a ranking.
 
-    An item is UNSEEN, or a position among the data's labels followed by those that only have
-    traits. With no `times` the games are at the last date, and with no `groups` each is in a new
-    group.
+    An item is UNSEEN, or a position in the model's roster: the data's labels, followed by those
+    that only a term knows. With no `times` the games are at the last date.
     """
 
     first: np.ndarray
-    second: np.ndarray
+    second: Any
     venues: np.ndarray
     times: np.ndarray | None
-    groups: np.ndarray | None
+    columns: Mapping[str, np.ndarray]  # positions among the data's levels, or UNSEEN
     covariates: np.ndarray  # shape (n_games, k)
+    sides: np.ndarray | None = None  # −1 where `second` was listed first; by default it was not
+    numbers: Mapping[str, np.ndarray] = {}  # kept columns' values, which need not be levels
+    log_team_sizes: np.ndarray | None = None  # for members of teams
 
     @classmethod
     def of(cls, events: Events) -> "Games":
         rows = events.rows
-        details = events.times, events.groups, events.covariates
+        details = events.times, dict(events.columns), events.covariates, events.sides, {}
         return cls(rows.first, rows.second, rows.venues, *details)
 
+    @classmethod
+    def alone(
+        cls, items: np.ndarray, time: float | None = None, levels: Mapping[str, int] | None = None
+    ) -> "Games":
+        """The items on neutral ground, at one time and at one level of some columns."""
+        count = len(items)
+        times = None if time is None else np.full(count, time)
+        columns = {name: np.full(count, level) for name, level in (levels or {}).items()}
+        return cls(items, None, np.zeros(count), times, columns, np.zeros((count, 0)))
+
+    @property
+    def members(self) -> list[np.ndarray]:
+        """The columns of items."""
+        return [self.first] if self.second is None else [self.first, self.second]
+
     def take(self, selection: np.ndarray | slice) -> "Games":
-        columns: Any = (None if column is None else column[selection] for column in self)
-        return Games(*columns)
+        return jax.tree.map(lambda column: column[selection], self)
 
 
 @dataclass(frozen=True)
@@ -49,19 +68,50 @@ class Loadings:
     effects: np.ndarray | None = None  # shape (n_rows, n_effects)
     noise: Any = 0.0  # the variance of that part, at β = 1
     unseen: Any = 0.0  # how many levels of unseen items it includes besides
+    offset: Any = 0.0  # a part that is known
+    terms: tuple[str, ...] = ()  # whose each entry is, once a model has joined them
+
+    def plus(self, other: "Loadings") -> "Loadings":
+        return Loadings(
+            entries=self.entries + other.entries,
+            effects=None if self.effects is None else self.effects + other.effects,
+            noise=self.noise + other.noise,
+            unseen=self.unseen + other.unseen,
+            offset=self.offset + other.offset,
+            terms=self.terms + other.terms,
+        )
+
+    def times(self, factor: Any) -> "Loadings":
+        """Each row multiplied by a number, or by its own."""
+        return replace(
+            self,
+            entries=tuple(Entry(index, factor * value) for index, value in self.entries),
+            effects=None if self.effects is None else (factor * self.effects.T).T,
+            noise=factor**2 * self.noise,
+            unseen=factor**2 * self.unseen,
+            offset=factor * self.offset,
+        )
 
     def minus(self, other: "Loadings") -> "Loadings":
-        negated = tuple(Entry(index, -value) for index, value in other.entries)
-        effects = None if self.effects is None else self.effects - other.effects
-        noise, unseen = self.noise + other.noise, self.unseen + other.unseen
-        return Loadings(self.entries + negated, effects, noise, unseen)
+        return self.plus(other.times(-1.0))
 
     def take(self, selection: np.ndarray | slice) -> "Loadings":
         def rows(values: Any) -> Any:
             return values[selection] if np.ndim(values) else values
 
         entries = tuple(Entry(index[selection], rows(value)) for index, value in self.entries)
-        return Loadings(entries, rows(self.effects), rows(self.noise), rows(self.unseen))
+        rest = map(rows, (self.effects, self.noise, self.unseen, self.offset))
+        return Loadings(entries, *rest, terms=self.terms)  # type: ignore[misc]
+
+    def of_term(self, name: str) -> tuple[Entry, ...]:
+        """The entries on that term's unknowns."""
+        return tuple(x for x, term in zip(self.entries, self.terms, strict=True) if term == name)
+
+    def without(self, name: str) -> "Loadings":
+        """Less the entries on that term's unknowns."""
+        kept = [at for at, term in enumerate(self.terms) if term != name]
+        entries, terms = (tuple(values[at] for at in kept) for values in (self.entries, self.terms))
+        return replace(self, entries=entries, terms=terms)  # type: ignore[arg-type]
 
     def shifted(self, start: int) -> "Loadings":
         """From a term's own numbering to the model's."""
@@ -78,16 +128,21 @@ class Loadings:
         return sum(parts[1:], parts[0])
 
     def apply(self, local: Any, effects: Any) -> Any:
-        """The quantities at θ, or for columns of θ."""
+        """How far the quantities move with θ, or with columns of it."""
         values = self.of_local(local)
         return values + self.effects @ effects if len(effects) else values
+
+    def at(self, local: Any, effects: Any) -> Any:
+        """The quantities at θ, or for columns of θ."""
+        values = self.apply(local, effects)
+        return (values.T + self.offset).T if np.any(self.offset) else values
 
     def pull(self, weights: np.ndarray, n_local: int) -> tuple[np.ndarray, np.ndarray]:
         """The transpose of `apply`: for columns of weights on the quantities, the forces on θ."""
         assert self.effects is not None
         forces = np.zeros((n_local, weights.shape[1]))
         for index, value in self.entries:
-            np.add.at(forces, index, (value * weights.T).T)
+            forces = scatter(forces, index, (value * weights.T).T)
         return forces, self.effects.T @ weights
 
     def forces(self, n_local: int) -> np.ndarray:

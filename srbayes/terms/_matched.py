@@ -1,4 +1,4 @@
-"""Matched opponents: items that met are probably close, so every meeting is a slack spring.
+"""Matched opponents: items that met are probably close, so the prior ties them by a weak spring.
 
 Where equals meet equals, results look like coin flips. With α alone the evidence then concludes
 that all scores are equal, and the order is lost. A prior precision of αI + γL lets neighbours be
@@ -6,37 +6,26 @@ close while the whole ladder is long. In this L a meeting has the weight 1/√(d
 d, so that every item is held about equally. With plain counts an item with one game is hardly held
 at all, and one lucky win puts it at the top.
 
-The items' scale becomes the total stiffness on a typical level, α + γ, and this
-term's scale is the odds that go to the slack springs. The prior on the total then keeps γ from
-running away on pure noise, and still lets α be tiny on a long ladder.
+The items' scale becomes the total stiffness on a typical level, α + γ, and this term's scale is
+the odds γ/α. The prior on the total then keeps γ from running away on pure noise, and still lets α
+be tiny on a long ladder.
 """
 
 import math
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.tree_util import Partial
 
 from srbayes._bulk import add_up, bulk
-from srbayes._runtime import padded
+from srbayes._runtime import library
 from srbayes.linalg._network import DENSE_LIMIT
 from srbayes.linalg._system import Prior
 from srbayes.terms._loadings import Games
-from srbayes.terms._term import (
-    AddSprings,
-    Promise,
-    Relax,
-    Residuals,
-    Scale,
-    Scales,
-    Term,
-    gain_from,
-)
+from srbayes.terms._screening import Relax, Residuals, Screen, gain_from
+from srbayes.terms._term import Scale, Scales, Term
 
+MATCHED = "matched"
 _SHRUNK = 0.25  # α over the mean degree; under this, too little is shrunk away for the order to go
 # Where the order is safe, this term mostly stretches the scores. Taking it on a narrow margin would
 # let two like data sets differ by more than their intervals, so it must gain this much more.
@@ -45,9 +34,8 @@ _INVERSE_ITERATIONS = 5  # on a ladder each cuts the next softest mode to a quar
 
 
 class Matched(Term):
-    name = "matched"
+    name = MATCHED
     scales = (Scale("matched_odds", 0.0, 4.0),)  # wide: a ladder of 5,000 needs log-odds of 14
-    absent: ClassVar[Scales] = {"matched_odds": -60.0}
 
     def __init__(
         self, games: Games, weights: np.ndarray, degrees: np.ndarray, fixed_alpha: bool
@@ -57,50 +45,42 @@ class Matched(Term):
         self.mean_degree = float(degrees.mean())
 
     @cached_property
-    def shares(self) -> np.ndarray:
+    def meetings(self) -> np.ndarray:  # type: ignore[override]
         """The rows' weights in L, which add up to about 1 for each item."""
         return _shares(np, self._games.first, self._games.second, self._weights, self._degrees)
 
-    def springs(self, length: int) -> AddSprings:
-        return Partial(_add_slack, padded(self.shares), self.fixed_alpha)
+    def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
+        odds = library(at["matched_odds"]).exp(at["matched_odds"])
+        alpha = prior.alpha if self.fixed_alpha else prior.alpha / (1 + odds)
+        return prior._replace(alpha=alpha, gamma=alpha * odds)
 
     def shrinkage(self, alpha: float, levels: np.ndarray, beta: float, at: Scales) -> float:
-        """Slack springs can hold a network together with next to no α. That says nothing of an
+        """Its springs can hold a network together with next to no α. That says nothing of an
         item that is not linked to it, which is taken to be as spread as those that are.
         """
         if self.fixed_alpha:
             return alpha
         return max(alpha, 1 / (beta * float(np.mean(levels**2)) + math.exp(-at["alpha"])))
 
-    def spread(self, at: Scales) -> float:
-        """How far a typical item's slack springs let it stray from its opponents."""
+    def spreads(self, at: Scales) -> dict[str, float]:
+        """How far a typical item's springs let it stray from its opponents."""
         log_total = at["alpha"]
         if not self.fixed_alpha:
             log_total -= np.logaddexp(0, at["matched_odds"])
-        return math.exp(-(log_total + at["matched_odds"]) / 2)
+        return {self.name: math.exp(-(log_total + at["matched_odds"]) / 2)}
 
-    def promises(self, left: Residuals, relax: Relax) -> list[Promise]:
+    def screen(self, left: Residuals, relax: Relax) -> list[Screen]:
         """The evidence has two peaks: near the fit without this term, and where α is small."""
         far = {"matched_odds": 6.0, "alpha": math.log(self.mean_degree)}
         support, cost = 0.0, _COST
         if left.alpha > _SHRUNK * left.held.mean():
             support, cost = _trend_along_the_schedule(left, relax), 0.0
-        near = gain_from(*_close_meetings(left, self._degrees))
+        arrays = left._replace(usual_gaps=None)  # type: ignore[arg-type]
+        near = gain_from(*_close_meetings(arrays, left.usual_gaps(), self._degrees))
         return [
-            Promise(near, {"matched_odds": 0.0}, cost=cost),
-            Promise(_order_left_over(left, relax), far, support, cost),
+            Screen(near, {"matched_odds": 0.0}, cost=cost),
+            Screen(_order_left_over(left, relax), far, support, cost),
         ]
-
-
-def share_out(total: Array, log_odds: Array, fixed_alpha: Array | bool) -> tuple[Array, Array]:
-    """α and γ."""
-    alpha = jnp.where(fixed_alpha, total, total * jax.nn.sigmoid(-log_odds))
-    return alpha, alpha * jnp.exp(log_odds)
-
-
-def _add_slack(shares: Array, fixed_alpha: Array, prior: Prior, at: Scales) -> Prior:
-    alpha, slack = share_out(prior.alpha, at["matched_odds"], fixed_alpha)
-    return prior._replace(alpha=alpha, slack=slack * shares)
 
 
 def _shares(xp: Any, first: Any, second: Any, weights: Any, degrees: Any) -> Any:
@@ -115,7 +95,9 @@ def _at(xp: Any, values: Any, items: Any) -> Any:
 
 
 @bulk
-def _close_meetings(xp: Any, left: Residuals, degrees: np.ndarray) -> tuple[Any, Any]:
+def _close_meetings(
+    xp: Any, left: Residuals, usual_gaps: Any, degrees: np.ndarray
+) -> tuple[Any, Any]:
     """Near the first peak: are items that met closer than in simulated data? Gives the evidence's
     slope, and its information.
     """
@@ -126,8 +108,8 @@ def _close_meetings(xp: Any, left: Residuals, degrees: np.ndarray) -> tuple[Any,
     usual = xp.average(in_l, weights=determined)  # this much of γL could be had from α
 
     squares = (_at(xp, levels, first) - _at(xp, levels, second)) ** 2
-    on_gaps = shares @ left.expected.slack - left.beta * (shares @ squares)
-    on_levels = left.expected.alpha - left.beta * levels @ levels
+    on_gaps = shares @ usual_gaps - left.beta * (shares @ squares)
+    on_levels = left.usual_squares - left.beta * levels @ levels
     # The variance of L's eigenvalues comes from uneven degrees, and from its other entries.
     off_diagonal = 2 * (shares @ shares) * determined.mean()
     information = (determined @ (in_l - usual) ** 2 + off_diagonal) / (2 * left.alpha**2)
@@ -138,13 +120,13 @@ def _order_left_over(left: Residuals, relax: Relax) -> float:
     """Near the second peak: would ranking the residuals explain more of them than chance does?"""
     forces = left.alpha * left.levels  # at the mode, the residuals' net pull on each item
     explained = left.beta * forces @ relax(forces)
-    by_chance = max(len(left.levels) - 1 - left.alpha * float(left.expected.alpha), 1.0)
+    by_chance = max(len(left.levels) - 1 - left.alpha * left.usual_squares, 1.0)
     return gain_from((explained - by_chance) / 2, by_chance / 2)
 
 
 def _trend_along_the_schedule(left: Residuals, relax: Relax) -> float:
     """On a short ladder nearly all that results show is one slow rise from end to end, which is
-    L's softest mode. Slack springs spread their variance over all modes, and so understate it.
+    L's softest mode. The term's springs spread their variance over all modes, and so understate it.
     """
     n_items = len(left.levels)
     if n_items > DENSE_LIMIT:

@@ -2,58 +2,79 @@
 
 New players and teams are usually weaker than the field, and shrinking them to its mean flatters
 them until they have lost often enough.
+
+An item's games with one time stamp, such as a season's, are in no known order, so each has the
+mean of their newness. Afterwards the item is taken to be one game on from that mean. Counting all
+of them at once would let the effect explain a whole first season, and then vanish at its end.
 """
 
 import numpy as np
 
 from srbayes.terms._loadings import Games, Loadings
-from srbayes.terms._term import Effect, Scales, Term
+from srbayes.terms._term import Constants, Effect, Scales, Setting, Term
+
+# Fits saved in format 2 counted only earlier stamps in the data, and then all of them at once.
+WHOLE_STAMPS = {"newcomers": {"within_stamps": False}}
 
 
 class Newcomers(Term):
     name, site = "newcomers", "newcomer"
     effects = (Effect("newcomer", 1.0),)
 
-    def __init__(self, games: Games, weights: np.ndarray, n_items: int) -> None:
+    def __init__(self, setting: Setting, can_be_new: np.ndarray) -> None:
+        """`can_be_new` is by position in the roster, and then for UNSEEN."""
+        games = setting.games
         assert games.times is not None
-        self._n_items = n_items
-        self._times, moments = np.unique(games.times, return_inverse=True)
-        keys = np.concatenate([self._keys_of(side, moments) for side in games[:2]])
-        order = np.argsort(keys)
-        self._keys = keys[order]
-        self._totals = np.append(0, np.cumsum(np.tile(weights, 2)[order]))
+        self._n_items, self._can_be_new = setting.data.n_items, can_be_new
+        self._constants = setting.constants.get(self.name, {"within_stamps": True})
+        self._times, stamps = np.unique(games.times, return_inverse=True)
+        keys = np.concatenate([self._keys_of(items, stamps) for items in games.members])
+        self._keys, groups = np.unique(keys, return_inverse=True)
+        self._counts = np.bincount(groups, np.tile(setting.weights, len(games.members)))
+        self._totals = np.append(0, np.cumsum(self._counts))
 
-    def _keys_of(self, items: np.ndarray, moments: np.ndarray | int) -> np.ndarray:
-        return items.astype(np.int64) * (len(self._times) + 1) + moments
+    def _keys_of(self, items: np.ndarray, stamps: np.ndarray | int) -> np.ndarray:
+        return items.astype(np.int64) * (len(self._times) + 1) + stamps
 
-    def _newness(self, items: np.ndarray, moments: np.ndarray | int) -> np.ndarray:
-        """From the comparisons at the first so many distinct times."""
-        start, stop = (np.searchsorted(self._keys, self._keys_of(items, x)) for x in (0, moments))
-        return 1 / np.sqrt(1 + self._totals[stop] - self._totals[start])
+    def _newness(self, items: np.ndarray, stamps: np.ndarray | int, afterwards: bool) -> np.ndarray:
+        """During the last of an item's games among the first so many time stamps, or afterwards."""
+        start, stop = (np.searchsorted(self._keys, self._keys_of(items, x)) for x in (0, stamps))
+        last = self._counts[stop - 1] * (stop > start)
+        earlier = np.maximum(self._totals[stop] - self._totals[start] - last, 0)
+        if self._constants["within_stamps"]:
+            low = earlier + afterwards * np.minimum(last, 1)
+            high = low + np.maximum(last - 1, 0)
+        else:
+            low = high = earlier + afterwards * last
+        return self._can_be_new[items] * 2 / (np.sqrt(1 + low) + np.sqrt(1 + high))
 
-    def _gaps(self, games: Games, moments: np.ndarray | int) -> Loadings:
-        gaps = self._newness(games.first, moments) - self._newness(games.second, moments)
-        return Loadings(effects=gaps[:, None])
+    def _gaps(self, games: Games, afterwards: bool) -> Loadings:
+        stamps = self._up_to(games.times)
+        newness = self._newness(games.first, stamps, afterwards)
+        if games.second is not None:
+            newness = newness - self._newness(games.second, stamps, afterwards)
+        return Loadings(effects=newness[:, None])
 
     def _up_to(self, times: np.ndarray | None) -> np.ndarray | int:
         return len(self._times) if times is None else np.searchsorted(self._times, times, "right")
 
     def columns(self, games: Games) -> Loadings:
-        assert games.times is not None
-        return self._gaps(games, np.searchsorted(self._times, games.times))  # strictly earlier
+        return self._gaps(games, afterwards=False)
 
     def gaps(self, games: Games, at: Scales) -> Loadings:
-        return self._gaps(games, self._up_to(games.times))
+        return self._gaps(games, afterwards=True)
 
-    def scores(
-        self, items: np.ndarray, times: np.ndarray | None, groups: np.ndarray | None, at: Scales
-    ) -> Loadings:
+    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
         """Relative to the items that had appeared by then. A view has one time for all."""
-        moments = int(np.max(self._up_to(times)))
-        everyone = self._newness(np.arange(self._n_items), moments)
-        usual = everyone[everyone < 1].mean() if moments else 1.0
-        return Loadings(effects=(everyone[items] - usual)[:, None])
+        everyone, stamps = np.arange(self._n_items), int(np.max(self._up_to(games.times)))
+        newness = self._newness(everyone, stamps, afterwards=True)
+        is_present = newness < 1
+        usual = newness[is_present].mean() if is_present.any() else 1.0
+        return Loadings(effects=(newness[items] - usual)[:, None])
 
     def changes(self, items: np.ndarray, start: float, end: float, at: Scales) -> Loadings:
-        before, after = (self.scores(items, np.array([time]), None, at) for time in (start, end))
+        before, after = (self.scores(items, Games.alone(items, time), at) for time in (start, end))
         return after.minus(before)
+
+    def constants(self) -> Constants:
+        return self._constants

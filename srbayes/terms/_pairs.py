@@ -1,37 +1,31 @@
-"""Pairs: each pair that met has an offset of its own, which all of its meetings share.
+"""Pairs: each pair that met has an effect of its own, which all of its meetings share.
 
 The tenth bout between two animals then says less than the first. For springs, w bouts count as
-w/(1 + ρw), where ρ is the offsets' variance.
+w/(1 + ρw), where ρ is the effects' variance.
 """
 
 import math
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from srbayes._bulk import add_up, bulk
+from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import by_side, pair_keys
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry
 from srbayes.terms._loadings import Games, Loadings, look_up
-from srbayes.terms._term import (
-    Independent,
-    Promise,
-    Relax,
-    Residuals,
-    Scales,
-    gain_from,
-    spread_scale,
-)
+from srbayes.terms._screening import Relax, Residuals, Screen, gain_from
+from srbayes.terms._term import Independent, Scales, sd_scale
 
+PAIRS = "pairs"
 _REPEATS_PER_ITEM = 1e-3  # fewer repeated meetings than this can change no ranking
 
 
 class Pairs(Independent):
-    name = "pairs"
-    scales = (spread_scale("pairs_sd"),)
-    absent: ClassVar[Scales] = {"pairs_sd": -30.0}
+    name, scales = PAIRS, (sd_scale(PAIRS),)
 
     def __init__(self, games: Games) -> None:
         self._games = games
@@ -46,15 +40,21 @@ class Pairs(Independent):
         return len(self._keys)
 
     def gaps(self, games: Games, at: Scales) -> Loadings:
+        if games.second is None:  # a team has met nobody
+            return Loadings()
         pairs, met = look_up(self._keys, pair_keys(games.first, games.second))
-        signs = np.sign(games.second - games.first) * 1.0  # an offset favours the lower position
-        return Loadings((Entry(pairs, signs * met),), noise=math.exp(2 * at["pairs_sd"]) * ~met)
+        signs = np.sign(games.second - games.first) * 1.0  # an effect favours the lower position
+        return Loadings((Entry(pairs, signs * met),), noise=self.variance(at) * ~met)
 
     def block(self, games: Games) -> Block:
-        return Block(self.size, self.columns(games).entries, is_offsets=True)
+        return Block(self.size, self.columns(games).entries, is_pairs=True)
 
-    def promises(self, left: Residuals, relax: Relax) -> list[Promise]:
-        return [Promise(self._agreement(left), {"pairs_sd": math.log(0.5)})]
+    def index(self, data: Comparisons) -> pd.Index:
+        sides = data.labels[self._keys >> 32], data.labels[self._keys & 0xFFFFFFFF]
+        return pd.MultiIndex.from_arrays(sides, names=["first", "second"])
+
+    def screen(self, left: Residuals, relax: Relax) -> list[Screen]:
+        return [Screen(self._agreement(left), {"pairs_sd": math.log(0.5)})]
 
     def _agreement(self, left: Residuals) -> float:
         """Do the residuals of different meetings of one pair agree?"""
@@ -75,8 +75,8 @@ class Pairs(Independent):
 
         # Fitting the two levels makes a pair's residuals disagree, by about its leverage.
         held = left.held + left.alpha
-        if left.slack is not None:
-            held = held + np.add(*by_side(left.first, left.second, left.slack, size=n_items))
+        if left.between is not None:
+            held = held + np.add(*by_side(left.first, left.second, left.between, size=n_items))
         low, high = keys >> 32, keys & 0xFFFFFFFF
         leverage = np.minimum(stiffness / held[low] + stiffness / held[high], 0.9)
         between = np.maximum(1 - 1 / meetings, 0)  # the share of products of different meetings

@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from srbayes._runtime import call64, compiled, padded, require_memory
+from srbayes._runtime import call64, float64, require_memory
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import pair_keys
 from srbayes.inference._state import State
 from srbayes.likelihoods._directions import log_probability
 from srbayes.posterior.answers._predict import log_rates
 from srbayes.terms._loadings import Loadings
+from srbayes.terms._pairs import PAIRS
 
 _ROWS = 2048  # at a time, each with a value for every draw
 _NEWTON_STEPS, _NODES = 3, 9  # the integrand is log-concave, and for springs exactly Gaussian
-_expand = compiled(lambda likelihood, *row: likelihood.expand(*row))
 
 
 def _per_comparison(
     state: State, gaps: np.ndarray, effects: np.ndarray, lengths: np.ndarray
 ) -> np.ndarray:
     """What one more comparison like each row would add to the log-likelihood, in each draw."""
-    if state.options.model == "springs":
+    if state.options.family.is_gaussian:
         return (np.log(state.beta / (2 * np.pi)) - state.beta * (gaps - lengths) ** 2) / 2
-    log_ties = effects[:, -1:] if "ties" in state.model.names else None
-    return call64(log_probability, gaps, log_ties, lengths)
+    log_ties = state.model.log_ties(effects.T)
+    return call64(log_probability, gaps, None if log_ties is None else log_ties[:, None], lengths)
 
 
 def pair_log_likelihood(
@@ -38,7 +38,7 @@ def pair_log_likelihood(
     those that `key` gives.
     """
     model, belief = state.model, state.belief
-    if state.options.model == "poisson" and isinstance(belief, Samples):
+    if state.options.family.explains_meetings and isinstance(belief, Samples):
         n_items = state.data.n_items
         require_memory(3 * count * n_items**2, "The log-likelihood", "Use fewer draws.")
         first, second = np.triu_indices(n_items, 1)
@@ -73,13 +73,13 @@ def pair_log_likelihood(
             weights * _per_comparison(state, gaps, effects, lengths), starts, axis=1
         )
 
-    if "pairs" not in model.names:
+    if PAIRS not in model.names:
         return keys >> 32, keys & 0xFFFFFFFF, by_pair(gaps)
     # Given its own offset, a pair's results are all but certain, and leaving the pair out would
     # seem to cost nothing. So the offset is integrated out.
-    *shared, (offset, signs) = columns.entries
+    ((offset, signs),) = columns.of_term(PAIRS)
     pairs = offset - offset.min()
-    gaps, _ = drawn(Loadings(tuple(shared), columns.effects))
+    gaps, _ = drawn(columns.without(PAIRS))
     sd = np.exp(state.scales["pairs_sd"]) / np.sqrt(state.beta)
     if isinstance(belief, Samples):
         sd = belief.flat["pairs_sd"][:, None]
@@ -113,7 +113,7 @@ def _sampled_gradients(state: State, belief: Samples, gap: Loadings) -> np.ndarr
     for start in range(0, len(model.lengths), _ROWS):
         part = slice(start, start + _ROWS)
         games, lengths = model.games.take(part), model.lengths[part]
-        if state.options.model == "poisson":
+        if state.options.family.explains_meetings:
             values = log_rates(belief.flat, games.first, games.second) * lengths
         else:
             gaps = belief.values(model.columns(games))
@@ -122,6 +122,7 @@ def _sampled_gradients(state: State, belief: Samples, gap: Loadings) -> np.ndarr
     return np.concatenate(moments) / len(drawn)
 
 
+@float64
 def gap_gradients(state: State, gap: Loadings) -> np.ndarray:
     """The derivative of the estimate of a gap in each row's count, with the prior held fixed.
 
@@ -133,10 +134,10 @@ def gap_gradients(state: State, gap: Loadings) -> np.ndarray:
     assert gap.effects is not None
     columns, count = model.columns(model.games), len(model.lengths)
     local, effects = belief.response(gap.forces(len(belief.local)), gap.effects.T)
-    has_ties = "ties" in model.names
-    at_mode = padded(belief.mean(columns)), belief.effects[-1] if has_ties else 0.0
-    rows = call64(_expand, model.problem.likelihood, *at_mode, padded(model.lengths))
-    gradients = rows.slope[:count] * columns.apply(local, effects)[:, 0]
-    if has_ties:
-        gradients += rows.tie_slope[:count] * effects[-1]
+    log_ties, network = model.log_ties(belief.effects), model.network
+    each_once = model.problem.likelihood.weighed(network.send_rows(np.ones(count)))
+    rows = each_once.expand(network.send_rows(belief.mean(columns)), log_ties or 0.0)
+    gradients = np.asarray(rows.slope)[:count] * columns.apply(local, effects)[:, 0]
+    if log_ties is not None:
+        gradients += np.asarray(rows.tie_slope)[:count] * model.log_ties(effects)
     return state.beta * gradients

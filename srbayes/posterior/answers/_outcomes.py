@@ -8,11 +8,12 @@ import numpy as np
 from scipy.special import expit
 
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.inference._held_out import HeldOut, LeaveOut, forward, sample
+from srbayes.inference._held_out import HeldOut, held_out
 from srbayes.inference._state import State
-from srbayes.terms._loadings import Loadings
+from srbayes.terms._pairs import PAIRS
 
 T = TypeVar("T")
+TIE_RATE = "log_ties"  # among a state's extras, once `update` has fixed it
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 _LOG_ODDS_REACH = 50.0  # a bracket that holds any log-odds worth telling apart
 
@@ -65,34 +66,30 @@ def _matching_log_ties(
 
 
 def _fitted(state: State) -> HeldOut:
-    """The rows' gaps as they were fitted, without the offsets of pairs."""
+    """The gaps as they were fitted, without the effects of pairs."""
     model = state.model
-    rows, factor = sample(np.arange(len(model.lengths)), model.options.seed)
-    columns = model.columns(model.games.take(rows))
-    if "pairs" in model.names:
-        columns = Loadings(columns.entries[:-1], columns.effects)
-    weights = factor * model.rows.weights[rows]
-    return HeldOut(rows, state.belief.mean(columns), np.zeros(len(rows)), weights)
+    tests = model.observed.tests(range(len(model.observed.unit_weights)), model.options.seed)
+    gaps = state.belief.mean(model.columns(tests.games).without(PAIRS))
+    return HeldOut(tests.units, gaps, np.zeros(len(gaps)), tests.weights, tests.margins)
 
 
 @_kept
 def _held_out(state: State) -> HeldOut:
-    model, belief = state.model, state.belief
-    if model.options.model != "springs" or not isinstance(belief, Gaussian):
+    if not (state.options.family.is_gaussian and isinstance(state.belief, Gaussian)):
         return _fitted(state)
-    if model.options.drift:
-        return forward(model, state.scales, state.beta, None)
-    held_out = LeaveOut(model, belief, np.arange(len(model.lengths))).each_comparison()
-    return held_out if held_out.weights.any() else _fitted(state)
+    found = held_out(state.model, state.scales, state.belief)
+    return found if found.weights.any() else _fitted(state)
 
 
 @_kept
 def held_out_log_ties(state: State) -> float:
     """log ν, for a model that did not learn it."""
-    rows, gaps, variances, weights = _held_out(state)
+    if TIE_RATE in state.extras:
+        return float(state.extras[TIE_RATE])
+    _, gaps, variances, weights, margins = _held_out(state)
     slope = state.rematch_slope
     sds = slope * np.sqrt(variances) * (state.options.beta == "auto")
-    return _matching_log_ties(slope * gaps, sds, state.model.lengths[rows] == 0, weights)
+    return _matching_log_ties(slope * gaps, sds, margins == 0, weights)
 
 
 class MarginLine(NamedTuple):
@@ -104,8 +101,8 @@ class MarginLine(NamedTuple):
 
 @_kept
 def margin_line(state: State) -> MarginLine:
-    rows, gaps, variances, weights = _held_out(state)
-    margins, factor = state.model.rows.lengths[rows], state.diagnostics["margin_scale"]
+    _, gaps, variances, weights, margins = _held_out(state)
+    factor = state.diagnostics["margin_scale"]
     if state.model.power != 1:
         # One made-up comparison at the plain factor keeps tiny data sensible.
         factor = ((weights * gaps) @ margins + factor / 4) / ((weights * gaps) @ gaps + 1 / 4)
@@ -124,8 +121,8 @@ def elo_slope(state: State) -> float:
     """
     if not state.data.ties:
         return state.slope
-    rows, gaps, no_sds, weights = _fitted(state)
-    logits, tied = state.slope * gaps, state.model.lengths[rows] == 0
+    _, gaps, no_sds, weights, margins = _fitted(state)
+    logits, tied = state.slope * gaps, margins == 0
     ties = tie_chance(logits, _matching_log_ties(logits, no_sds, tied, weights))
     expected = (1 - ties) * expit(logits) + ties / 2
     if np.abs(logits).max() < 1e-6:

@@ -10,7 +10,7 @@ from srbayes._bulk import bulk, rough_order, unsorted
 from srbayes._order import best_first, drawn_ranks
 from srbayes._runtime import random_key
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._offsets import probed
+from srbayes.beliefs._pairs import probed
 from srbayes.beliefs._samples import Samples
 from srbayes.posterior._view import Scores
 

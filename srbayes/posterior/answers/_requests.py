@@ -8,41 +8,76 @@ import pandas as pd
 
 from srbayes._errors import InputError, check_choice, counted, listing, show, warn
 from srbayes.data._labels import as_list, find, locate
+from srbayes.data._teams import Team, lineups, team
 from srbayes.inference._state import State
 from srbayes.io._values import to_venue
-from srbayes.posterior._view import View
+from srbayes.posterior._view import View, items_of
 from srbayes.terms._effects import VENUE
+from srbayes.terms._known import Known
 from srbayes.terms._loadings import UNSEEN, Games
+from srbayes.terms._sides import Matchups, Sides
 
 
 class Request(NamedTuple):
-    games: Games
+    games: Games | Matchups
     names: list[tuple[Any, Any]]
     is_single: bool
 
 
-def positions(state: State, wanted: list[Any], unknown: str) -> np.ndarray:
-    """Among the data's labels, followed by those that have only traits."""
+def positions(state: State, wanted: list[Any], unknown: str, role: int = 0) -> np.ndarray:
+    """In the model's roster. An item that never played is unknown, unless `Known` lists it."""
     check_choice("unknown", unknown, ("error", "prior"))
-    labels, traits = state.data.labels, state.model.traits
-    if unknown == "error":
-        return locate(labels, wanted, " Pass unknown='prior' to give it the prior.")
-    found = find(labels if traits is None else traits.labels, wanted)
-    is_new = (found == UNSEEN) | (found >= len(labels))
+    data, model = state.data, state.model
+    labels = data._rosters[role]
+    found = find(labels, wanted)
+    is_new = found == UNSEEN
+    found[~is_new] += items_of(data, role)[0]
+    if is_new.any() and role == 0:
+        others = find(model.roster[data.n_items :], [wanted[at] for at in np.flatnonzero(is_new)])
+        found[is_new] = np.where(others == UNSEEN, UNSEEN, data.n_items + others)
+        for term in model.terms:
+            if isinstance(term, Known):
+                is_new &= ~term.is_listed[found]
     unseen = list(dict.fromkeys(wanted[at] for at in np.flatnonzero(is_new)))
+    if unseen and unknown == "error":
+        locate(labels, unseen, " Pass unknown='prior' to give it the prior.")
     if unseen:
         warn(f"{counted(len(unseen), 'unseen item')} took the prior: {listing(unseen, 3)}.")
     return found
 
 
+def placed(
+    state: State, sides: Sides, strangers: list[Any], roles: np.ndarray, unknown: str
+) -> Sides:
+    """Move members that are numbered after the data's items, as `strangers`, into the roster."""
+    n_items, places = state.data.n_items, np.arange(len(roles))
+    for role in np.unique(roles[n_items:]):
+        ours = np.flatnonzero(roles[n_items:] == role)
+        places[n_items + ours] = positions(state, [strangers[at] for at in ours], unknown, role)
+    return sides._replace(members=sides.members._replace(first=places[sides.members.first]))
+
+
 def in_view(games: Games, view: View) -> Games:
-    """Games take the view's time and group, unless they have their own."""
+    """Games take the view's time and groups, unless they have their own."""
     count = len(games.first)
     if games.times is None and view.time is not None:
         games = games._replace(times=np.full(count, view.time))
-    if games.groups is None and view.group is not None:
-        games = games._replace(groups=np.full(count, view.group))
-    return games
+    levels = {column: np.full(count, level) for column, level in view.levels.items()}
+    return games._replace(columns={**levels, **(games.columns or {})})
+
+
+def _of_teams(state: State, sides: list[Any], games: Games, unknown: str, role: int) -> Matchups:
+    """`sides` lists the firsts and then the seconds. Each takes half of its game's advantages."""
+    name, count = state.data._role_names[role], len(games.first)
+    teams = [side if isinstance(side, Team) else team(**{name: side}) for side in sides]
+    starts, members, shares = lineups(state.data, teams)
+    by_side, halves = games.take(np.tile(np.arange(count), 2)), np.repeat([0.5, -0.5], count)
+    by_side = by_side._replace(
+        second=None, venues=halves * by_side.venues, covariates=halves[:, None] * by_side.covariates
+    )
+    lined_up = Sides.of(members.items, starts, shares, members.roles, by_side)
+    lined_up = placed(state, lined_up, members.unknown, members.roles, unknown)
+    return Matchups(np.arange(count), count + np.arange(count), lined_up)
 
 
 def missing_venue(state: State, remedy: str) -> None:
@@ -116,6 +151,13 @@ def resolve(
     venues, table = _venues(state, places), np.zeros((count, len(names)))
     for name, values in advantages.items():
         table[:, names.index(name)] = values
-    found = positions(state, firsts + seconds, unknown)
-    games = Games(found[:count], found[count:], venues, None, None, table)
-    return Request(in_view(games, view), list(zip(firsts, seconds, strict=True)), not lengths)
+    nobody, sides = np.full(count, UNSEEN), firsts + seconds
+    games: Games | Matchups
+    games = in_view(Games(nobody, nobody, venues, None, {}, table), view)
+    if any(isinstance(side, Team) for side in sides):
+        check_choice("unknown", unknown, ("error", "prior"))
+        games = _of_teams(state, sides, games, unknown, view.role)
+    else:
+        found = positions(state, sides, unknown, view.role)
+        games = games._replace(first=found[:count], second=found[count:])
+    return Request(games, list(zip(firsts, seconds, strict=True)), not lengths)

@@ -27,7 +27,8 @@ def steepness_draws(scores: Scores, view: View) -> np.ndarray:
     belief = state.belief
     count = int(np.clip(_PAIRS // max(min(n_items, _MOST_RIVALS) ** 2, 8 * n_items), 20, _DRAWS))
     if isinstance(belief, Samples):
-        logits = 2 * belief.flat["beta"][:, None] * scores.stored
+        betas = belief.flat["beta"][:, None]
+        logits = state.slope * (betas / betas.mean()) * scores.stored
         return of_draws(logits[:: max(len(logits) // count, 1)])
     # Steepness is mostly a matter of the prior's scale, whose own uncertainty the fit leaves out.
     parts = []

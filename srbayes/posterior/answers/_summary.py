@@ -1,5 +1,7 @@
 """The table of the ranking."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -11,15 +13,20 @@ from srbayes.posterior.answers._ranks import Ranking
 
 
 def _record(state: State, view: View) -> dict[str, np.ndarray]:
-    """Every item's wins, losses and ties: up to the view's time, and in its group."""
-    rows, games, counts = state.model.rows, state.model.games, state.model.rows.weights
-    if view.time is not None:
-        counts = counts * (games.times <= view.time)  # type: ignore[operator]
-    if view.group is not None:
-        counts = counts * (games.groups == view.group)
-    tally = state.data._tally
-    if counts is not rows.weights:
-        tally = Tally.of(rows._replace(weights=counts), state.data.n_items)
+    """Every item's wins, losses and ties: up to the view's time, and in its groups."""
+    observed, data, tally = state.model.observed, state.data, state.data._tally
+    if view.time is not None or view.levels:
+        counted = np.ones(len(observed.unit_weights), bool)
+        if view.time is not None:
+            counted &= observed.unit_times <= view.time  # type: ignore[operator]
+        for column, level in view.levels.items():
+            counted &= observed.unit_columns[column] == level
+        if data._contests is None:
+            tally = Tally.of(
+                state.model.rows._replace(weights=observed.unit_weights * counted), data.n_items
+            )
+        else:
+            tally = replace(data._contests, weights=observed.unit_weights * counted).tally()
     record = {"wins": tally.wins, "losses": tally.losses}
     return record | {"ties": tally.ties} if state.data.ties else record
 

@@ -45,7 +45,7 @@ def rounds_won(state: State, view: View, draw: Draw, unknown: str, runs: Runs) -
 def _neutral_games(state: State, view: View, first: np.ndarray, second: np.ndarray) -> Games:
     n_covariates = len(state.data._covariate_names) if state.options.covariates else 0
     venues, covariates = np.zeros(len(first)), np.zeros((len(first), n_covariates))
-    return _requests.in_view(Games(first, second, venues, None, None, covariates), view)
+    return _requests.in_view(Games(first, second, venues, None, {}, covariates), view)
 
 
 def _odds_of_pairs(

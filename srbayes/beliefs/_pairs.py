@@ -1,66 +1,65 @@
-"""W when pairs' offsets were eliminated: each follows its two levels, plus noise of its own."""
+"""W when pair effects were eliminated: each follows its two levels, plus noise of its own."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from typing import Any
 
 import numpy as np
-from jax import Array
 
-from srbayes._runtime import compiled, float64
+from srbayes._runtime import float64, kernel
 from srbayes.beliefs._inverse import DenseInverse, Inverse
 from srbayes.beliefs._probes import ProbedInverse
 from srbayes.linalg import _solver
+from srbayes.linalg._factored import Factored
 from srbayes.linalg._network import Network
 from srbayes.linalg._system import Entry, System
 
 
-@compiled
-def _reduce(system: System) -> tuple[System, Array | None]:
-    softness = _solver.offset_softness(system)
-    return _solver.reduced(system, softness), softness
+@kernel
+def _reduce(system: System) -> tuple[Any, Any]:
+    softness = _solver.pair_softness(system)
+    return _solver.reduced(system, softness).stiffness, softness
 
 
 @float64
 def make_inverse(network: Network, system: System, seed: int = 0) -> Inverse:
     """The `Inverse` that suits the system."""
-    inner, softness = system, None
-    if system.design.only_offsets or system.prior.slack is not None:
-        inner, softness = _reduce(system)
+    design, inner, softness = system.design, system, None
+    if design.only_pairs or (system.prior.gamma is not None and not design.entries):
+        stiffness, softness = _reduce(system)
+        on_levels = system.prior._replace(anchors=np.zeros(0), gamma=None)
+        inner = System(design.of_levels(), stiffness, on_levels)
     solved = network if softness is None else network.of_levels()
     inverse: Inverse
-    if system.design.dense:
-        inverse = DenseInverse(solved, inner)
+    if design.dense:
+        inverse = DenseInverse(solved, Factored(inner))
     else:
-        inverse = ProbedInverse(solved, inner, seed)
-    if softness is not None:
-        inverse = OffsetsInverse(network, system, inverse, softness)
-    if system.prior.slack is not None:
-        inverse.slack = np.asarray(system.prior.slack)
-    return inverse
+        inverse = ProbedInverse(solved, Factored(inner), seed)
+    if softness is None:
+        return inverse
+    return PairsInverse(network, Factored(system), inverse, np.asarray(softness))
 
 
 def probed(inverse: Inverse) -> ProbedInverse | None:
     """The part of an inverse that is estimated, if any."""
-    inner = inverse.levels if isinstance(inverse, OffsetsInverse) else inverse
+    inner = inverse.levels if isinstance(inverse, PairsInverse) else inverse
     return inner if isinstance(inner, ProbedInverse) else None
 
 
-class OffsetsInverse(Inverse):
-    def __init__(self, network: Network, system: System, levels: Inverse, softness: Array) -> None:
-        super().__init__(network, system)
-        self.levels, self._padded_softness = levels, softness
-        self.batch, self.is_exact = levels.batch, levels.is_exact
+class PairsInverse(Inverse):
+    def __init__(
+        self, network: Network, factored: Factored, levels: Inverse, softness: np.ndarray
+    ) -> None:
+        super().__init__(network, factored)
+        assert network.second is not None
+        self.levels, self.batch, self.is_exact = levels, levels.batch, levels.is_exact
         ((pairs, signs),), count = network.blocks[0].entries, network.sizes[1]
-        self.softness = np.asarray(softness)[:count]
-        # How far an offset moves back when the gap of its two levels grows by 1.
-        self.give = self.softness * np.bincount(pairs, np.asarray(system.stiffness)[: len(pairs)])
+        self.softness = softness[:count]
+        # How far a pair's effect moves back when the gap of its two levels grows by 1.
+        stiffness = np.asarray(self.system.stiffness)[: len(pairs)]
+        self.give = self.softness * np.bincount(pairs, stiffness)
         self._favoured, self._other = np.empty((2, count), np.int32)
         self._favoured[pairs] = np.where(signs > 0, network.first, network.second)
         self._other[pairs] = np.where(signs > 0, network.second, network.first)
-
-    @cached_property
-    def factor(self) -> _solver.Factor:
-        return self.levels.factor._replace(softness=self._padded_softness)
 
     def noise(self, key: np.ndarray, start: int, levels_only: bool = False) -> np.ndarray:
         levels = self.levels.noise(key, start)
@@ -71,7 +70,7 @@ class OffsetsInverse(Inverse):
         return np.vstack([levels, following + np.sqrt(self.softness)[:, None] * own])
 
     def split(self, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray | None]:
-        return self.levels.split(entries)  # for no offset is in a score
+        return self.levels.split(entries)  # for no pair's effect is in a score
 
     def variances(self, entries: Sequence[Entry]) -> np.ndarray:
         on_levels, own = [], 0.0

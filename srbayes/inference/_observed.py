@@ -1,0 +1,104 @@
+"""Pairs as a model sees them. `_observed_contests` answers the same questions for contests.
+
+A *unit* is what is held out whole, a *row* is what the engine sees, and a *game* is what a term
+sees. For pairs the three are one.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax.sharding import Mesh
+
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._rows import values_in
+from srbayes.inference._options import Options
+from srbayes.likelihoods import Likelihood
+from srbayes.likelihoods._directions import Directions
+from srbayes.likelihoods._springs import Springs
+from srbayes.linalg._components import Components
+from srbayes.linalg._network import Block, Network
+from srbayes.terms._loadings import Games
+from srbayes.terms._sides import Matchups
+
+_SAMPLE = 2**16  # rows; enough to fix one slope to about a percent
+
+
+class Tests(NamedTuple):
+    """Comparisons on which to test predictions. The first side won, or they tied."""
+
+    units: np.ndarray  # that each comes from
+    games: Games | Matchups
+    weights: np.ndarray
+    margins: np.ndarray  # as they were read: 0 for a tie
+
+
+def sample(rows: np.ndarray | range, seed: int) -> tuple[np.ndarray, float]:
+    """Enough of the rows to estimate a sum over them all, and the factor that scales it back up.
+
+    A range starts from 0, and stands for all of them.
+    """
+    if len(rows) <= _SAMPLE:
+        return np.arange(len(rows)) if isinstance(rows, range) else rows, 1.0
+    chosen = np.sort(np.random.default_rng(seed).choice(len(rows), _SAMPLE, replace=False))
+    return chosen if isinstance(rows, range) else rows[chosen], len(rows) / _SAMPLE
+
+
+def freedom(count: float, options: Options, components: Components) -> float:
+    """How many comparisons inform β. At α = 0 every score that is free uses one up."""
+    return count - (options.alpha == 0) * (len(components.labels) - components.count)
+
+
+class ObservedPairs:
+    def __init__(self, data: Comparisons, options: Options) -> None:
+        events = options.events(data)
+        self.data, self._options, self._rows = data, options, events.rows
+        self.games = Games.of(events)
+        self.unit_times, self.unit_columns = events.times, events.columns
+        self.unit_weights = self.game_weights = events.rows.weights
+        self.n_rows = len(events.rows.first)
+
+    @cached_property
+    def components(self) -> Components:
+        return Components.of(self._rows.first, self._rows.second, self.data.n_items)
+
+    def by_row(self, by_game: np.ndarray) -> np.ndarray:
+        return by_game
+
+    def to_rows(self, by_unit: np.ndarray) -> np.ndarray:
+        return by_unit
+
+    def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
+        rows = self._rows
+        largest = float(rows.lengths.max()) if self._options.margins else 0
+        if not largest:
+            return rows.lengths, 1.0
+        lengths = (rows.lengths / largest) ** power * (rows.lengths > 0)
+        typical = float(np.sqrt(np.average(lengths**2, weights=rows.weights)))
+        return lengths / typical, largest**power * typical
+
+    def network(
+        self, blocks: Sequence[Block], solver: str, like: Network | None, mesh: Mesh | None
+    ) -> Network:
+        ends = self._rows.first, self._rows.second
+        return Network.of(*ends, self.data.n_items, blocks, solver, like, mesh=mesh)
+
+    def likelihood(
+        self, network: Network, lengths: np.ndarray, reliabilities: Any, has_ties: bool
+    ) -> Likelihood:
+        weights = network.send_rows(self.unit_weights)
+        # One number will do for plain wins. Small data keeps a column, and so compiles less.
+        is_constant = not network.is_on_host and len(values_in(lengths)) == 1
+        sent = lengths[0] if is_constant else network.send_rows(lengths)
+        judged = None if reliabilities is None else network.send_rows(reliabilities)
+        if self._options.family.is_logistic:
+            return Directions(weights, sent, judged, has_ties)
+        count = freedom(float(self.data.total), self._options, network.components)
+        return Springs(weights, sent, judged, count)
+
+    def tests(self, units: np.ndarray | range, seed: int) -> Tests:
+        rows, factor = sample(units, seed)
+        return Tests(
+            rows, self.games.take(rows), factor * self.unit_weights[rows], self._rows.lengths[rows]
+        )

@@ -1,0 +1,155 @@
+"""Contests as a model sees them: a unit is a contest, a row is a side, and a game is a member."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jax.sharding import Mesh
+from scipy.special import ndtri
+
+from srbayes._errors import InputError
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._contests import segments
+from srbayes.inference._observed import Tests, freedom
+from srbayes.inference._options import Options
+from srbayes.likelihoods import Likelihood
+from srbayes.likelihoods._plackett_luce import PlackettLuce
+from srbayes.likelihoods._springs import ContestSprings
+from srbayes.linalg._components import Components
+from srbayes.linalg._network import Block, Fields, Network
+from srbayes.linalg._system import scatter
+from srbayes.terms._sides import Matchups, Sides
+
+_MOST_PAIRS = 2**15  # of sides, among which to test predictions
+_PAIRS_WORK = 2**20  # a pair's variance costs the square of its members; this bounds their total
+
+
+def normal_scores(places: np.ndarray, sizes: np.ndarray | int) -> np.ndarray:
+    """Blom's expected order statistics, in units that put the sides of a pair 1 apart."""
+
+    def blom(places: Any, sizes: Any) -> Any:
+        return ndtri((sizes + 1 - places - 3 / 8) / (sizes + 1 / 4))
+
+    return blom(places, sizes) / (2 * blom(1, 2))
+
+
+class ObservedContests:
+    def __init__(self, data: Comparisons, options: Options) -> None:
+        assert data._contests is not None
+        self.data, self._options, self.contests = data, options, data._contests
+        contests = self.contests
+        self.unit_times = contests.times if options.drift else None
+        self.unit_columns = {name: contests.columns[name] for name in options.columns_used(data)}
+        self.sides = Sides.of_contests(
+            contests, self.unit_times, self.unit_columns, {}, options.covariates
+        )
+        self.games, self.unit_weights = self.sides.members, contests.weights
+        self.game_weights = self.to_rows(contests.weights)[contests.member_sides]
+        self.n_rows = contests.n_sides
+        self._sizes = self.to_rows(contests.field_sizes)
+        self._firsts = self.to_rows(contests.starts[:-1]).astype(np.int32)
+        self._ahead = np.arange(contests.n_sides) - self._firsts  # the sides listed before each
+
+    @cached_property
+    def components(self) -> Components:
+        contests = self.contests
+        leaders = contests.items[contests.member_starts[self._firsts]][contests.member_sides]
+        return Components.of(leaders, contests.items, self.data.n_items)
+
+    def by_row(self, by_game: np.ndarray) -> np.ndarray:
+        """From members to their sides."""
+        contests = self.contests
+        totals = np.zeros((contests.n_sides, *by_game.shape[1:]))
+        return scatter(totals, contests.member_sides, (contests.shares * by_game.T).T)
+
+    def to_rows(self, by_unit: np.ndarray) -> np.ndarray:
+        """From contests to their sides."""
+        return by_unit[self.contests.side_contests]
+
+    def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
+        contests = self.contests
+        if not self._options.margins or contests.scores is None:
+            return normal_scores(contests.places + (contests.tie_sizes - 1) / 2, self._sizes), 1.0
+        means = np.bincount(contests.side_contests, contests.scores) / contests.field_sizes
+        margins = 2 * (contests.scores - self.to_rows(means))  # as for two sides
+        largest = np.abs(margins).max()
+        if not largest:
+            return margins, 1.0
+        lengths = np.sign(margins) * np.abs(margins / largest) ** power / 2
+        typical = np.sqrt(2 * self.to_rows(contests.weights) @ lengths**2 / self._count)
+        return lengths / typical, float(largest**power * typical)
+
+    @property
+    def _count(self) -> float:
+        """A contest of k sides says as much as k − 1 comparisons."""
+        return float(self.contests.weights @ (self.contests.field_sizes - 1))
+
+    def network(
+        self, blocks: Sequence[Block], solver: str, like: Network | None, mesh: Mesh | None
+    ) -> Network:
+        if mesh is not None:
+            raise InputError("mesh is for pairs: a contest's rows cannot be split among devices.")
+        contests, left = self.contests, self._sizes - self._ahead
+        members = contests.items, contests.shares, contests.member_sides.astype(np.int32)
+        return Network.of_contests(
+            Fields(*members, left > 1, 1 / left), self.components, blocks, solver
+        )
+
+    def likelihood(
+        self, network: Network, lengths: np.ndarray, reliabilities: Any, has_ties: bool
+    ) -> Likelihood:
+        send = network.send_rows
+        if self._options.family.is_logistic:
+            return self.plackett_luce(reliabilities, has_ties, send)
+        return ContestSprings(
+            weights=send(self.to_rows(self.unit_weights)),
+            lengths=send(lengths),
+            reliabilities=None if reliabilities is None else send(self.to_rows(reliabilities)),
+            freedom=freedom(self._count, self._options, self.components),
+            lasts=send((self._firsts + self._sizes - 1).astype(np.int32)),
+            inverse_sizes=send(1 / self._sizes),
+            leads=send(1 / (self._sizes - self._ahead)),
+        )
+
+    def plackett_luce(
+        self, reliabilities: Any, has_ties: bool, send: Callable[[np.ndarray], Any] = np.asarray
+    ) -> PlackettLuce:
+        places, tie_sizes = self.contests.places, self.contests.tie_sizes
+        is_duel = (self._sizes == 2) & (self._ahead == 0)
+        return PlackettLuce(
+            weights=send(self.to_rows(self.unit_weights)),
+            lengths=send(1.0 * (tie_sizes == 1)),
+            reliabilities=None if reliabilities is None else send(self.to_rows(reliabilities)),
+            has_ties=has_ties,
+            has_next=send(1.0 * (self._ahead < self._sizes - 1)),
+            winners=send(self._firsts),
+            tie_starts=send((self._firsts + places - 1).astype(np.int32)),
+            gone=send((self._ahead - places + 1) / tie_sizes),
+            is_placed=send(1.0 * (places + tie_sizes <= self._sizes)),
+            is_duel=send(1.0 * is_duel),
+        )
+
+    def tests(self, units: np.ndarray | range, seed: int) -> Tests:
+        """Pairs of sides within these contests: all, or a sample. A contest of k weighs k − 1."""
+        contests = self.contests
+        sides = segments(contests.starts, np.asarray(units))[0]
+        behind = (self._sizes - self._ahead - 1)[sides]
+        widest = int(np.diff(contests.member_starts).max())
+        most = int(np.clip(_PAIRS_WORK // widest**2, 256, _MOST_PAIRS))
+        worth = self.to_rows(self.unit_weights) * 2 / self._sizes  # of each pair that a side leads
+        if behind.sum() <= most:
+            first = np.repeat(sides, behind)
+            steps = np.arange(len(first)) - np.repeat(np.cumsum(behind) - behind, behind)
+            weights = worth[first]
+        else:
+            random, totals = np.random.default_rng(seed), worth[sides] * behind
+            chosen = random.choice(len(sides), most, p=totals / totals.sum())
+            first, steps = sides[chosen], random.integers(behind[chosen])
+            weights = np.full(most, totals.sum() / most)
+        second = first + 1 + steps
+        margins = np.sign(contests.places[second] - contests.places[first]).astype(float)
+        if self._options.margins and contests.scores is not None:
+            margins = contests.scores[first] - contests.scores[second]
+        games = Matchups(first, second, self.sides)
+        return Tests(contests.side_contests[first], games, weights, margins)

@@ -1,0 +1,239 @@
+"""The priors that users give, by site: a number fixes a site, and a distribution is its prior.
+
+NumPyro is imported only if a distribution is among them.
+"""
+
+import inspect
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from srbayes._errors import InputError, check_choice, show
+from srbayes._runtime import call64
+from srbayes.inference._model import Model
+from srbayes.inference._options import Options
+from srbayes.terms._term import Term, effect_site
+
+BETA = "beta"
+_OF_POISSON = ("activity_sd", "expected_total")
+
+
+def is_distribution(value: Any) -> bool:
+    return hasattr(value, "log_prob")
+
+
+def check_priors(priors: Any) -> dict[str, Any]:
+    """The argument `priors=`, with every fixed value as an array."""
+    if not isinstance(priors, Mapping):
+        raise InputError(
+            f"priors must be a dict by site, as in {{'prior_sd': 0.5}}; got {show(priors)}."
+        )
+    checked = {}
+    for site, value in priors.items():
+        if is_distribution(value):
+            if not type(value).__module__.startswith("numpyro") and not hasattr(
+                value, "has_rsample"
+            ):
+                raise InputError(f"The prior of {show(site)} must be a NumPyro distribution.")
+            if isinstance(value, type):
+                raise InputError(
+                    f"The prior of {show(site)} needs its parameters, as in Normal(0, 1)."
+                )
+            checked[site] = value
+            continue
+        values = np.asarray(value)
+        if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+            raise InputError(
+                f"The prior of {show(site)} must be a finite number or a NumPyro distribution; got "
+                f"{show(value)}."
+            )
+        checked[site] = values.astype(float)
+    return checked
+
+
+def options_implied(options: Options, priors: Mapping[str, Any], is_anchored: bool) -> Options:
+    """A prior on an optional term's scale asks for that term. One on the items' sd, like `alpha`,
+    leaves matched opponents out, for that term would change what the sd means.
+    """
+    for site in priors.keys() & {"prior_sd", "typical_sd"}:
+        if options.alpha != "auto":
+            raise InputError(f"priors has {site!r} beside alpha=, which sets the same. Give one.")
+    if BETA in priors and options.beta != "auto":
+        raise InputError("priors has 'beta' beside beta=. Give one.")
+    if is_anchored and options.alpha == 0:
+        raise InputError("Known needs alpha above 0, for the items that it does not list.")
+    if is_anchored and options.matched is True:
+        raise InputError("matched=True and Known both set the prior of the items. Leave one out.")
+
+    pair_effects, matched = options.pair_effects, options.matched
+    if pair_effects == "auto" and "pairs_sd" in priors:
+        pair_effects = True
+    elif pair_effects == "auto" and "prior_sd" in priors:
+        pair_effects = "auto" if is_distribution(priors["prior_sd"]) else False
+    if matched == "auto" and (is_anchored or "prior_sd" in priors):
+        matched = False
+    elif matched == "auto" and priors.keys() & {"matched_odds", "typical_sd"}:
+        matched = True
+    return replace(options, pair_effects=pair_effects, matched=matched)
+
+
+def bounds(prior: Any) -> tuple[float, float]:
+    """Of a distribution's support."""
+    support = prior.support
+    support = getattr(support, "base_constraint", support)
+    low, high = (
+        getattr(support, "lower_bound", -math.inf),
+        getattr(support, "upper_bound", math.inf),
+    )
+    return float(np.min(low)), float(np.max(high))
+
+
+def as_normal(prior: Any) -> tuple[np.ndarray, np.ndarray] | None:
+    """The means and the sds, if it is a normal distribution."""
+    while type(prior).__name__ in ("Independent", "ExpandedDistribution"):
+        prior = prior.base_dist
+    if type(prior).__name__ != "Normal":
+        return None
+    return np.asarray(prior.loc, float), np.asarray(prior.scale, float)
+
+
+def _shape(prior: Any) -> tuple[int, ...]:
+    return prior.batch_shape + prior.event_shape if is_distribution(prior) else prior.shape
+
+
+def _check_scale(site: str, prior: Any) -> None:
+    if _shape(prior):
+        raise InputError(
+            f"The site {site!r} is one number, and its prior has shape {_shape(prior)}."
+        )
+    if not is_distribution(prior):
+        if prior <= 0:
+            raise InputError(
+                f"The site {site!r} must be positive, and priors fixes it at {prior:g}."
+            )
+    elif bounds(prior)[0] < 0 or prior.is_discrete:
+        raise InputError(
+            f"The site {site!r} must be positive, and its prior {describe(prior)} has other values "
+            "in its support. Use one such as HalfNormal, LogNormal or TruncatedNormal(low=0)."
+        )
+
+
+def _check_effects(term: Term, prior: Any, options: Options) -> None:
+    site, names = effect_site(term), [effect.name for effect in term.effects]
+    if _shape(prior) not in ((), () if term.site else (len(names),)):
+        raise InputError(
+            f"The site {site!r} holds {', '.join(map(show, names))}, and its prior has shape "
+            f"{_shape(prior)}."
+        )
+    if is_distribution(prior) and prior.is_discrete:
+        raise InputError(
+            f"The site {site!r} is continuous, and its prior {describe(prior)} is not."
+        )
+    if is_distribution(prior) and as_normal(prior) is None and options.method != "nuts":
+        raise InputError(
+            f"The prior of {site!r} is {describe(prior)}, and method {options.method!r} takes only "
+            "a number or a Normal for an effect. Use model='directions' with method='nuts'."
+        )
+
+
+def check_sites(model: Model) -> None:
+    """Every prior must be of a site that the model has, and must suit it."""
+    priors, options = model.recipe.priors, model.options
+    scales = [scale.shown_as for scale in model.scales]
+    if not options.family.is_logistic:
+        scales.append(BETA)
+    if options.family.explains_meetings:
+        scales += _OF_POISSON[not options.activity :]
+        if priors and options.method != "nuts":
+            raise InputError("For the Poisson model, priors needs method='nuts'.")
+    effects = {effect_site(term): term for term in model.terms if term.effects}
+    for site, prior in priors.items():
+        check_choice("site", site, [*scales, *effects])
+        if site in effects:
+            _check_effects(effects[site], prior, options)
+        else:
+            _check_scale(site, prior)
+        if is_distribution(prior) and not _has_a_density(prior):
+            raise InputError(
+                f"The prior of {site!r}, {describe(prior)}, has a parameter out of range."
+            )
+    uses_raw_score = priors or any(term.needs_beta for term in model.terms)
+    if uses_raw_score and isinstance(options.beta, str) and options.beta != "auto":
+        raise InputError(
+            f"beta={options.beta!r} would rescale the priors. Leave beta to be learnt."
+        )
+
+
+def _has_a_density(prior: Any) -> bool:
+    low, high = bounds(prior)
+    inside = np.clip(
+        1.0, *(np.array([0.9, 0.1, 0.1, 0.9]).reshape(2, 2) @ np.clip([low, high], -1e3, 1e3))
+    )
+    if math.isinf(high) and low < 1:
+        inside = 1.0
+    return not np.isnan(call64(prior.log_prob, np.full(_shape(prior), inside))).any()
+
+
+def _parameters(prior: Any) -> dict[str, Any]:
+    """The arguments that make a distribution again."""
+    names = [name for name in inspect.signature(type(prior)).parameters if name != "validate_args"]
+    return {name: getattr(prior, name.replace("base_distribution", "base_dist")) for name in names}
+
+
+def describe(prior: Any) -> str:
+    """A prior as one would write it."""
+    if not is_distribution(prior):
+        if not isinstance(prior, numbers.Real | np.ndarray) and not hasattr(prior, "shape"):
+            return type(prior).__name__ if not isinstance(prior, tuple) else str(prior)
+        values = np.asarray(prior)
+        listed = ", ".join(f"{value:g}" for value in values.ravel())
+        return f"[{listed}]" if values.ndim else listed
+    try:
+        arguments = ", ".join(describe(value) for value in _parameters(prior).values())
+    except AttributeError:
+        arguments = "..."
+    return f"{type(prior).__name__}({arguments})"
+
+
+def pack_prior(site: str, prior: Any) -> Any:
+    """As JSON: numbers, or a distribution's name and parameters."""
+    if not is_distribution(prior):
+        return np.asarray(prior).tolist()
+    from numpyro import distributions
+
+    name = type(prior).__name__
+    try:
+        if getattr(distributions, name) is not type(prior):
+            raise AttributeError(name)
+        parameters = {key: pack_prior(site, x) for key, x in _parameters(prior).items()}
+        if any(
+            np.asarray(x).dtype.kind == "O" for x in parameters.values() if not isinstance(x, dict)
+        ):
+            raise AttributeError(name)
+    except AttributeError:
+        raise InputError(
+            f"Cannot save the prior of {site!r}: {name} is not one of NumPyro's distributions with "
+            "numbers for parameters. Fit with such a one, or keep the draws with to_arviz."
+        ) from None
+    return {"distribution": name, "parameters": parameters}
+
+
+def unpack_prior(packed: Any) -> Any:
+    if not isinstance(packed, dict):
+        return np.asarray(packed, float)
+    from numpyro import distributions
+
+    kind = getattr(distributions, packed["distribution"])
+    if not (isinstance(kind, type) and issubclass(kind, distributions.Distribution)):
+        raise ValueError("a prior is not a distribution")
+
+    def parameter(name: str, value: Any) -> Any:
+        return (
+            value if name in ("batch_shape", "reinterpreted_batch_ndims") else unpack_prior(value)
+        )
+
+    return kind(**{name: parameter(name, x) for name, x in packed["parameters"].items()})

@@ -1,0 +1,65 @@
+"""Add results to a Gaussian fit by one warm solve, with everything that was learnt held still."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from srbayes._errors import InputError
+from srbayes.data._comparisons import Comparisons
+from srbayes.engine._newton import Start
+from srbayes.engine._problem import Point
+from srbayes.inference._laplace import belief_at, settle
+from srbayes.inference._model import Model
+from srbayes.inference._state import State
+from srbayes.terms._effects import TIES, TeamSize
+from srbayes.terms._traits import MissingTraits
+
+# A score then lies within a ten-thousandth of its sd of the mode, however large the network.
+_RTOL = 1e-7
+# New results may be the first that need one of these. None has a scale that would need a search.
+_ON_DEMAND = (TIES, TeamSize.name, MissingTraits.name)
+
+
+def _same_model(state: State, data: Comparisons) -> Model:
+    """Of more data, with the same terms, constants and solver."""
+    old = state.model
+    if old.options.margins and not data.has_margins:
+        raise InputError("This fit uses margins, and the new results have no scores.")
+    if old.options.drift and not data._has_times:
+        raise InputError(
+            "This fit has drift, and the new results have no times. Name them with time=."
+        )
+    recipe = replace(old.recipe, constants=old.constants())
+    model = Model.of(data, recipe).keeping([*old.names, *_ON_DEMAND])
+    solver = "sparse" if state.is_large else None
+    return replace(
+        model, power=old.power, unit=old.unit or old.rest_lengths(old.power)[1], solver=solver
+    )
+
+
+def _carried_over(state: State, model: Model) -> Start:
+    """The old mode, in the new model's numbering. What is new starts at zero."""
+    old, belief = state.model, state.belief
+    columns = np.column_stack([belief.local, belief.coupling])  # type: ignore[union-attr]
+    carried = np.zeros((sum(model.network.sizes), columns.shape[1]))
+    for term in old.terms:
+        if term.size:
+            places = model.term(term.name).index(model.data).get_indexer(term.index(old.data))
+            ours = carried[model.local_places(term.name)]
+            ours[places[places >= 0]] = columns[old.local_places(term.name)][places >= 0]
+
+    names = [effect.name for effect in model.effects]
+    places = [names.index(effect.name) for effect in old.effects]
+    effects, coupling = np.zeros(len(names)), np.zeros((len(carried), len(names)))
+    effects[places], coupling[:, places] = belief.effects, carried[:, 1:]
+    return Start(Point(model.network.pad(carried[:, 0]), effects), model.network.pad(coupling))
+
+
+def with_more_data(state: State, data: Comparisons) -> State:
+    """`data` is the fit's own, followed by more."""
+    model = _same_model(state, data)
+    scales = {scale.name: scale.mean for scale in model.scales} | state.scales
+    mode = settle(model, scales, _carried_over(state, model), rtol=_RTOL)
+    belief = belief_at(model, scales, mode, state.beta)
+    learnt_from = state.learnt_from or state.data.total
+    return replace(state, model=model, scales=scales, belief=belief, learnt_from=learnt_from)

@@ -1,0 +1,118 @@
+"""Rows with any number of members: the sides of contests, at a cost in proportion to their number.
+
+A side's strength is a weighted sum over its members. A contest's curvature couples all of its k
+sides, but for both likelihoods it is a sum of k − 1 squares: each side against a weighted mean of
+the sides behind it (Helmert's contrasts). So a side is one row with one stiffness, as a pair is,
+and its opponent is that mean. The means obey
+
+    mean[j] = lead[j]·strength[j] + (1 − lead[j])·mean[j + 1],
+
+where a side's lead is its share of the weight of itself and those behind it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import sparse
+
+from srbayes._runtime import library
+from srbayes.linalg._chains import accumulate
+from srbayes.linalg._system import Design, Entry, gather, scatter, upright, zeros_for
+
+_EXACT_CELLS = 2**21  # members times unknowns; beyond this, rows' variances are estimated
+_MIXTURES = 32
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ContestDesign(Design):
+    """`first` and `entries` have a row for each member, and `second` is None."""
+
+    sides: Any = None  # (n_members,), ascending: the side that each member is on
+    shares: Any = None  # (n_members,)
+    has_next: Any = None  # (n_sides,): 1 for all but the last side of each contest
+    leads: Any = None  # (n_sides,): 1 for the last side of each contest
+
+    def row_entries(self) -> list[Entry]:
+        return [Entry(self.first, 1.0), *self.entries]
+
+    def predict(self, x: Any) -> Any:
+        """Each side's strength."""
+        members = gather(x, self.first)
+        for index, value in self.entries:
+            members = members + upright(value, x) * gather(x, index)
+        return scatter(
+            zeros_for(len(self.has_next), x), self.sides, upright(self.shares, x) * members
+        )
+
+    def pull(self, forces: Any) -> Any:
+        on_members = upright(self.shares, forces) * gather(forces, self.sides)
+        total = zeros_for(self.size, forces)
+        for index, value in self.row_entries():
+            total = scatter(total, index, (upright(value, forces) * on_members).astype(total.dtype))
+        return total
+
+    def contrast(self, predictors: Any) -> Any:
+        own = upright(self.leads, predictors) * predictors
+        means = accumulate(own, 1 - self.leads, backwards=True)
+        behind = library(means).roll(means, -1, axis=0)
+        return upright(self.has_next, means) * (predictors - behind)
+
+    def uncontrast(self, forces: Any) -> Any:
+        xp = library(forces, self.leads)
+        forces = upright(self.has_next, forces) * forces
+        from_ahead = accumulate(xp.roll(forces, 1, axis=0), xp.roll(1 - self.leads, 1))
+        return (forces - upright(self.leads, forces) * from_ahead).astype(forces.dtype)
+
+    def with_leads(self, leads: Any) -> "ContestDesign":
+        return replace(self, leads=leads)
+
+    def _held_from_ahead(self, stiffness: Any) -> Any:
+        """The stiffness with which the rows ahead of a side hold the mean that starts at it."""
+        xp = library(stiffness, self.leads)
+        return accumulate(xp.roll(stiffness, 1), xp.roll(1 - self.leads, 1) ** 2)
+
+    def degrees(self, stiffness: Any) -> Any:
+        """Exact for an unknown that is on one side of a contest, and a little large for others."""
+        of_sides = stiffness + self.leads**2 * self._held_from_ahead(stiffness)
+        of_members = self.shares**2 * gather(of_sides, self.sides)
+        total = zeros_for(self.size, stiffness)
+        for index, value in self.row_entries():
+            total = scatter(total, index, value**2 * of_members)
+        return total
+
+    def _coupling(self, stiffness: np.ndarray) -> sparse.csr_array:
+        """The curvature between each side and every side behind it, with half of its own."""
+        leads, count = self.leads, len(self.leads)
+        ends = np.flatnonzero(self.has_next == 0)
+        ahead = np.arange(count)
+        widths = ends[np.searchsorted(ends, ahead)] - ahead
+        starts = np.cumsum(widths) - widths
+        rows = np.repeat(ahead, widths)
+        behind = rows + 1 + np.arange(len(rows)) - starts[rows]
+        passed = np.cumsum(np.log(np.maximum(1 - leads, 1e-300)) * self.has_next)
+        in_mean = leads[behind] * np.exp(passed[behind - 1] - passed[rows])
+        held = self._held_from_ahead(stiffness)
+        values = (leads * (1 - leads) * held - stiffness)[rows] * in_mean
+        links = sparse.csr_array((values, behind, np.append(starts, len(rows))), (count, count))
+        return links + sparse.diags_array((stiffness + leads**2 * held) / 2)
+
+    def gram(self, stiffness: Any) -> Any:
+        """On the host only, where the pairs of sides within contests can be listed."""
+        entries = self.row_entries()
+        values = np.concatenate([value * self.shares for _, value in entries])
+        places = np.tile(self.sides, len(entries)), np.concatenate([x.index for x in entries])
+        table = sparse.csr_array((values, places), shape=(len(self.leads), self.size))
+        half = (table.T @ (self._coupling(stiffness) @ table)).toarray()
+        return half + half.T
+
+    def row_variances(self, covariance: Any) -> Any:
+        """On the host only. They enter sums alone, so on long data a few draws will do."""
+        trace = 1e-12 * np.trace(covariance) / len(covariance)  # for the shifts, which have none
+        root = np.linalg.cholesky(covariance + trace * np.eye(len(covariance)))
+        if len(self.first) * self.size > _EXACT_CELLS:
+            mixtures = np.random.default_rng(0).choice([-1, 1], (self.size, _MIXTURES))
+            root = root @ mixtures / np.sqrt(_MIXTURES)
+        return (self.gaps(root) ** 2).sum(axis=1)

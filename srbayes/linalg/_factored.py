@@ -1,0 +1,122 @@
+"""A system that is ready to solve, as the host sees it: NumPy in, NumPy out, and failure raises."""
+
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from srbayes._devices import batch_size, send_beside
+from srbayes._errors import ConvergenceError, InputError
+from srbayes._runtime import aligned_zeros, count_step, float64, kernel
+from srbayes.linalg import _solver
+from srbayes.linalg._iterative import IN_CACHE, norms
+from srbayes.linalg._system import System
+
+ROUGH = 1e-4  # the relative residual of solves that only steer the scales
+_WIDTH = 8  # columns of float64 that fill a cache line
+
+_factorise = kernel(_solver.factorise, static_argnames="rough")
+_solve = kernel(_solver.solve, static_argnames="rough")
+_variances = kernel(_solver.variances)
+
+
+@kernel
+def _share_felt(system: System) -> Any:
+    felt = _solver.felt_stiffness(system, _solver.pair_softness(system))
+    return felt.sum() / system.stiffness.sum()
+
+
+def fine_rtol(size: int) -> float:
+    """The relative residual of a solve whose result is reported."""
+    return 1e-8 if size > IN_CACHE else 1e-11
+
+
+def solver_failure(system: System) -> Exception:
+    """What to tell the user when a solve could not be trusted."""
+    if system.design.dense:
+        weights = np.asarray(system.stiffness)
+        return InputError(
+            f"The counts run from {weights[weights > 0].min(initial=np.inf):g} to "
+            f"{weights.max():g}, a range that float64 cannot resolve. Narrow it, or use a larger "
+            "alpha."
+        )
+    return ConvergenceError(
+        "The sparse solver did not converge: its residual stayed too large. Use a larger alpha, "
+        "narrow the range of the counts, or pass solver='dense'."
+    )
+
+
+class Factored:
+    """K, factorised on first use. A `rough` one serves only solves of four digits or fewer."""
+
+    def __init__(self, system: System, rough: bool = False) -> None:
+        self.system, self._rough = system, rough
+        self.is_vast = not system.design.dense and system.design.n_factored > IN_CACHE
+
+    def __getstate__(self) -> dict[str, Any]:
+        """JAX would unpickle float64 as float32. The factor is made again on use."""
+        return vars(Factored(jax.device_get(self.system), self._rough))
+
+    @cached_property
+    @float64
+    def sent(self) -> System:
+        """The system where its solver runs. Iterations always run on a device."""
+        return self.system if self.system.design.dense else send_beside(self.system)
+
+    @cached_property
+    @float64
+    def factor(self) -> _solver.Factor:
+        return _factorise(self.sent, rough=self._rough and self.is_vast)
+
+    def require(self, trusted: Any) -> None:
+        if not np.all(trusted):
+            raise solver_failure(self.system)
+
+    def variances(self) -> _solver.Variances:
+        """For a dense system."""
+        found = _variances(self.system, self.factor)
+        return jax.device_get(found._replace(rows=None))._replace(rows=found.rows)
+
+    def solve(self, rhs: np.ndarray, rtol: float, start: np.ndarray | None = None) -> np.ndarray:
+        """K⁻¹·rhs with the shifts left out, for columns, to a residual relative to each."""
+        return self.solve_to(rhs, rtol * norms(rhs), start)
+
+    @float64
+    def solve_to(
+        self, rhs: np.ndarray, goals: np.ndarray, start: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`solve`, with a goal for the norm of each column's residual."""
+        count_step()
+        if self.system.design.dense:
+            solution, trusted = jax.device_get(_solve(self.system, self.factor, rhs, goals))
+            self.require(trusted)
+            return solution
+        if self._rough and self.system.design.only_pairs:
+            # Loose pair effects leave the levels soft, and a rough goal could miss them whole.
+            goals = goals * min(float(_share_felt(self.system)), 1)
+        return self._iterate(rhs, goals, start)
+
+    def _iterate(self, rhs: np.ndarray, goals: np.ndarray, start: np.ndarray | None) -> np.ndarray:
+        """In batches of one width, so that one compiled loop serves every solve."""
+        count, width = rhs.shape[1], batch_size(_WIDTH)
+        if self.is_vast or (count == 1 and not self.system.design.entries):
+            width = 1  # XLA's gathers are quickest on a vector, once columns outgrow the cache
+        if start is None and not self.is_vast:
+            start = np.zeros(rhs.shape)
+
+        def batch(values: np.ndarray, at: int) -> np.ndarray:
+            part, whole = values[..., at : at + width], aligned_zeros((len(values), width), float)
+            whole[:, : part.shape[1]] = part
+            return whole
+
+        results = []
+        for at in range(0, count, width):
+            columns, goal = batch(rhs, at), batch(goals[None], at)[0]
+            guess = None if start is None else batch(start, at)
+            rough = self._rough and self.is_vast
+            results.append(_solve(self.sent, self.factor, columns, goal, guess, rough=rough))
+        solutions, trusted = zip(*jax.device_get(results), strict=True)
+        self.require(trusted)
+        joined = solutions[0] if len(solutions) == 1 else np.hstack(solutions)
+        return joined[:, :count]

@@ -1,0 +1,85 @@
+"""From members to sides: a team's strength is the mean of its members' by share, and roles add."""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from srbayes.data._contests import Contests, owners, segments
+from srbayes.terms._loadings import Games, Loadings
+
+
+class Sides(NamedTuple):
+    """Side s has the members `starts[s]:starts[s + 1]`."""
+
+    members: Games
+    starts: np.ndarray
+    shares: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        items: np.ndarray,
+        starts: np.ndarray,
+        shares: np.ndarray,
+        roles: np.ndarray,
+        by_side: Games,
+    ) -> "Sides":
+        """`by_side` has each side's circumstances, and `roles` each item's role.
+
+        What belongs to a side, such as its venue, is carried by its members of one role, whose
+        shares add up to 1.
+        """
+        sides = owners(starts)
+        carries = roles[items] == roles[items[starts[:-1]]][sides]
+        members = by_side.take(sides)
+        members = members._replace(
+            first=items,
+            venues=carries * members.venues,
+            covariates=carries[:, None] * members.covariates,
+            log_team_sizes=carries * np.log(np.bincount(sides, carries))[sides],
+        )
+        return cls(members, starts, shares)
+
+    @classmethod
+    def of_contests(
+        cls,
+        contests: Contests,
+        times: np.ndarray | None,
+        columns: Mapping[str, np.ndarray],
+        numbers: Mapping[str, np.ndarray],
+        covariates: bool,
+    ) -> "Sides":
+        """`times`, `columns` and `numbers` are by contest."""
+        whole = np.arange(contests.n_contests)
+        by_contest = Games.alone(whole)._replace(times=times, columns=columns, numbers=numbers)
+        by_side = by_contest.take(contests.side_contests)._replace(venues=contests.venues)
+        if covariates:
+            by_side = by_side._replace(covariates=contests.covariates)
+        members = contests.items, contests.member_starts, contests.shares
+        return cls.of(*members, contests.roles, by_side)
+
+    def take(self, chosen: np.ndarray) -> "Sides":
+        members, starts = segments(self.starts, chosen)
+        return Sides(self.members.take(members), starts, self.shares[members])
+
+    def strengths(self, of_members: Loadings) -> Loadings:
+        """A row for each side, as wide as the largest."""
+        firsts, sizes = self.starts[:-1], np.diff(self.starts)
+        parts = []
+        for slot in range(sizes.max(initial=1)):
+            members = firsts + np.minimum(slot, sizes - 1)
+            parts.append(of_members.take(members).times(self.shares[members] * (slot < sizes)))
+        return reduce(Loadings.plus, parts)
+
+
+class Matchups(NamedTuple):
+    """Games between sides. It stands in for `Games` wherever a gap is wanted."""
+
+    first: np.ndarray  # positions among the sides
+    second: np.ndarray
+    sides: Sides
+
+    def take(self, selection: np.ndarray | slice) -> "Matchups":
+        return Matchups(self.first[selection], self.second[selection], self.sides)
