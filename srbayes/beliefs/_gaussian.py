@@ -15,6 +15,7 @@ from srbayes._runtime import progress
 from srbayes._threads import one_blas_thread
 from srbayes.beliefs._inverse import Inverse
 from srbayes.linalg._components import Components
+from srbayes.linalg._sweep import is_worth_sweeping, swept_covariance
 from srbayes.terms._loadings import Loadings
 
 _BLOCK = 2**24  # values in a block of right-hand sides
@@ -113,18 +114,32 @@ class Gaussian:
         local = self.inverse.solve(forces, rtol) - self.coupling @ effects
         return local / self.beta, effects / self.beta
 
-    def covariance(self, loadings: Loadings, *, centered: bool = True) -> np.ndarray:
-        """Exact at any size, at the cost of a solve for each quantity."""
+    def _covariance_of_unknowns(self, loadings: Loadings, rtol: float | None) -> np.ndarray:
+        """Leaving out the shifts. It takes a sweep through time, or a solve for each quantity."""
         assert loadings.effects is not None
+        question = self.inverse.network, self.inverse.system, loadings.entries
+        if is_worth_sweeping(*question):
+            on_effects = self._on_effects(loadings)
+            of_effects = on_effects @ self.effect_covariance @ on_effects.T
+            return (swept_covariance(*question) + of_effects) / self.beta
+
         count, width = len(loadings), max(_BLOCK // len(self.local), self.inverse.batch)
         matrix = np.empty((count, count))
         with progress("Solving", count) as bar:
             for start in range(0, count, width):
                 part = slice(start, start + width)
                 forces = loadings.take(part).forces(len(self.local))
-                matrix[:, part] = loadings.apply(*self.response(forces, loadings.effects[part].T))
+                responses = self.response(forces, loadings.effects[part].T, rtol)
+                matrix[:, part] = loadings.apply(*responses)
                 bar.update(forces.shape[1])
-        rest = np.diag(np.zeros(count) + loadings.noise)
+        return matrix
+
+    def covariance(
+        self, loadings: Loadings, *, centered: bool = True, rtol: float | None = None
+    ) -> np.ndarray:
+        """Exact at any size, unless `rtol` lets the solves stop early."""
+        matrix = self._covariance_of_unknowns(loadings, rtol)
+        rest = np.diag(np.zeros(len(loadings)) + loadings.noise)
         if self.alpha > 0:
             shifts, sizes = self._on_shifts(loadings), self.components.sizes
             for ours, value in shifts:

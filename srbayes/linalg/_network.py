@@ -43,6 +43,7 @@ class Block(NamedTuple):
     entries: Sequence[Entry]
     owners: np.ndarray | None = None  # if each adds to one item's level, that item, ascending
     is_pairs: bool = False  # whether there is one for each pair, in its rows as ±1
+    times: np.ndarray | None = None  # if they are chained through time, when each one is
 
 
 class Fields(NamedTuple):

@@ -72,7 +72,7 @@ class Drift(Term):
         return Loadings(signed([np.searchsorted(self._keys, x) for x in self._keys_of(games)]))
 
     def block(self, games: Games) -> Block:
-        return Block(self.size, self.columns(games).entries, self._owners)
+        return Block(self.size, self.columns(games).entries, self._owners, times=self._when)
 
     def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
         sd, memory = self.process(padded(self._owners, length), at)

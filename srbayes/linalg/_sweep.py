@@ -1,0 +1,108 @@
+"""The exact covariance of many scores under drift, by eliminating the deviations in order of time.
+
+Iteration costs a solve for each score. But a deviation touches only the levels, its opponents'
+deviations at that time, and its own next one. Eliminated from the earliest on, all the fill stays
+in one dense front, which holds the levels and about one deviation for each item. This is the
+frontal method, or a Kalman filter in information form.
+"""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+from scipy import linalg, sparse
+
+from srbayes._threads import one_blas_thread
+from srbayes.linalg._network import Network
+from srbayes.linalg._system import Entry, System, component_means, prior_diagonal
+
+_AT_ONCE = 256  # unknowns eliminated together
+_WIDEST = 5000  # of a front, which is then 200 MB
+_SOLVE_COST = 2e5  # an iterative solve takes about as long as a sweep whose front has so many cells
+
+
+def is_worth_sweeping(network: Network, system: System, entries: Sequence[Entry]) -> bool:
+    """For pairs under drift, where the front is narrow enough to beat a solve for each quantity."""
+    has_drift = bool(network.blocks) and network.blocks[0].times is not None
+    if not has_drift or network.second is None or network.design.dense:
+        return False
+    if not np.all(np.asarray(system.prior.alpha) > 0):  # K is then singular
+        return False
+    width = len(_kept(network, entries)) + network.n_items + _AT_ONCE
+    return width <= _WIDEST and width**2 <= _SOLVE_COST * len(entries[0].index)
+
+
+@one_blas_thread()
+def swept_covariance(network: Network, system: System, entries: Sequence[Entry]) -> np.ndarray:
+    """A·W·Aᵀ for the sparse matrix A of `entries`, where W is K⁻¹ with the shifts left out."""
+    n_items, kept = network.n_items, _kept(network, entries)
+    by_time = n_items + np.argsort(np.asarray(network.blocks[0].times), kind="stable")
+    order = np.concatenate([by_time[~np.isin(by_time, kept)], kept])
+    precision = _schur_complement(_precision(network, system)[order][:, order], len(kept))
+
+    forces = _matrix(entries, sum(network.sizes))[:, kept].toarray().T
+    if not system.design.anchored:
+        forces[:n_items] -= component_means(forces[:n_items], network.components.labels)
+    root = linalg.solve_triangular(linalg.cholesky(precision, lower=True), forces, lower=True)
+    return root.T @ root
+
+
+def _kept(network: Network, entries: Sequence[Entry]) -> np.ndarray:
+    """All the unknowns but those deviations that `entries` do not ask about."""
+    is_kept = np.ones(sum(network.sizes), bool)
+    is_kept[network.n_items : network.n_items + network.blocks[0].size] = False
+    for index, _ in entries:
+        is_kept[index] = True
+    return np.flatnonzero(is_kept)
+
+
+def _matrix(entries: Sequence[Entry], size: int) -> sparse.csr_array:
+    count = len(entries[0].index)
+    values = np.concatenate([np.broadcast_to(value, count) for _, value in entries], dtype=float)
+    places = np.tile(np.arange(count), len(entries)), np.concatenate([x.index for x in entries])
+    return sparse.csr_array((values, places), shape=(count, size))
+
+
+def _precision(network: Network, system: System) -> sparse.csr_array:
+    """K, without its padding."""
+    system, size = jax.device_get(system), sum(network.sizes)
+
+    def springs(entries: Sequence[Entry], stiffness: np.ndarray) -> sparse.csr_array:
+        rows = _matrix(entries, size)
+        return rows.T @ sparse.diags_array(stiffness[: rows.shape[0]], dtype=float) @ rows
+
+    levels = [Entry(network.first, 1.0), Entry(network.second, -1.0)]
+    others = [
+        Entry(start + index, value)
+        for block, start in zip(network.blocks, np.cumsum(network.sizes), strict=False)
+        for index, value in block.entries
+    ]
+    chained = network.n_items + np.arange(network.blocks[0].size - 1)
+    total = sparse.diags_array(network.unpad(prior_diagonal(system.design, system.prior)))
+    total += springs([*levels, *others], system.stiffness)
+    total += springs([Entry(chained, 1.0), Entry(chained + 1, -1.0)], system.prior.links)
+    if system.between is not None:
+        total += springs(levels, system.between)
+    return total.tocsr()
+
+
+def _schur_complement(matrix: sparse.csr_array, n_kept: int) -> np.ndarray:
+    """The precision of the last `n_kept` unknowns, once all before them are eliminated."""
+    n_gone = matrix.shape[0] - n_kept
+    kept = np.arange(n_gone, matrix.shape[0])
+    active, front = kept, matrix[n_gone:, n_gone:].toarray()
+    for start in range(0, n_gone, _AT_ONCE):
+        stop = min(start + _AT_ONCE, n_gone)
+        rows, count = matrix[start:stop], stop - start
+        # An item's last deviation has a link of zero to the next item's, which must not come in.
+        neighbours = rows.indices[(rows.indices >= start) & (rows.data != 0)]
+        widened = np.union1d(active, neighbours)
+        places = np.searchsorted(widened, active)
+        assembled = np.zeros((len(widened), len(widened)))
+        assembled[np.ix_(places, places)] = front
+        assembled[:count] += rows[:, widened].toarray()
+
+        lower = linalg.cholesky(assembled[:count, :count], lower=True)
+        coupling = linalg.solve_triangular(lower, assembled[:count, count:], lower=True)
+        active, front = widened[count:], assembled[count:, count:] - coupling.T @ coupling
+    return front
