@@ -1,5 +1,5 @@
 """Springs with every term, as a plain Gaussian process over the games. It shares no algebra with
-the engine: there are no copies, no precision matrices and no solver but `numpy.linalg`.
+the engine: there are no deviations, no precision matrices and no solver but `numpy.linalg`.
 """
 
 import numpy as np
@@ -62,7 +62,7 @@ class Process:
                 lambda _: traits - traits.mean(),
             )
         if "drift" in sds:
-            newness = [self.newness(games["day"] < day) for day in games["day"]]
+            newness = [self.newness(day, afterwards=False) for day in games["day"]]
             self.effects["newcomer"] = (
                 np.sum(self.signs * newness, axis=1),
                 1.0,
@@ -80,11 +80,18 @@ class Process:
         self.misfit = self.lengths @ np.linalg.solve(self.kernel, self.lengths)
         self.beta = (len(games) + 4) / (self.misfit + 4)
 
-    def newness(self, played):
-        return 1 / np.sqrt(1 + np.abs(self.signs[played]).sum(axis=0))
+    def newness(self, day, afterwards):
+        """Over the games of each item's last day so far: between the first's and the last's."""
+        newness = np.ones(self.n_items)
+        for item, played in enumerate(self.signs.T != 0):
+            days = self.games["day"][played & (self.games["day"] <= day)]
+            if len(days):
+                earlier = np.array([np.sum(days < days.max()), len(days) - 1]) + afterwards
+                newness[item] = 1 / np.sqrt(1 + earlier).mean()
+        return newness
 
     def relative_newness(self, day):
-        newness = self.newness(self.games["day"] <= day)
+        newness = self.newness(day, afterwards=True)
         return newness - newness[newness < 1].mean()
 
     def shared(self, ours, theirs):

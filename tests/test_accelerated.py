@@ -11,7 +11,7 @@ from helpers import league, network, quiet
 import srbayes as sr
 from srbayes import _devices
 from srbayes._runtime import call64
-from srbayes.linalg import _accelerated, _iterative, _precondition
+from srbayes.linalg import _accelerated, _chains, _iterative
 from srbayes.linalg._network import Network
 
 pytestmark = quiet
@@ -126,6 +126,18 @@ def test_chains_are_eliminated_all_at_once_as_they_are_in_turn():
     links = random.lognormal(size=500) * (np.arange(500) % 70 > 0)
     own = 0.1 + links + np.roll(links, -1)
     matrix = np.diag(own) - np.diag(links[1:], 1) - np.diag(links[1:], -1)
-    for way in (_precondition._in_turn, _precondition._all_at_once):
+    for way in (_chains._in_turn, _chains._all_at_once):
         pivots = call64(way, lambda pivot, own, link: own - link**2 / pivot, own, links)
         np.testing.assert_allclose(pivots, np.diag(np.linalg.cholesky(matrix)) ** 2, rtol=1e-10)
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_a_recurrence_is_the_same_in_every_way(backwards):
+    random = np.random.default_rng(0)
+    values, carried = random.normal(size=(50, 3)), random.random(50)
+    carried[[0, 20, -1]] = 0
+    beside = np.diag(carried[:-1], 1) if backwards else np.diag(carried[1:], -1)
+    expected = np.linalg.solve(np.eye(50) - beside, values)
+    ways = _chains._accumulate_on_host, _chains._accumulate_in_turn, _chains._accumulate_in_parallel
+    for way in ways:
+        np.testing.assert_allclose(call64(way, values, carried, backwards), expected, atol=1e-12)

@@ -46,7 +46,7 @@ def test_the_core_posterior_is_the_fit():
 @pytest.mark.slow
 def test_four_devices_each_hold_a_quarter_of_the_rows():
     script = """
-import jax, numpy as np, srbayes as sr
+import jax, pickle, numpy as np, srbayes as sr
 from jax.sharding import NamedSharding, PartitionSpec
 from helpers import league
 mesh = jax.make_mesh((2, 2), ("a", "b"))
@@ -59,7 +59,7 @@ for options in ({}, {"solver": "sparse", "model": "directions", "drift": True}):
     np.testing.assert_allclose(*sds, rtol=0.01)
     assert abs(shared.prob_above(0, 1) - alone.prob_above(0, 1)) < 0.01
     problem = shared._state.model.problem
-    for rows in (problem.design.first, problem.weights, problem.columns):
+    for rows in (problem.design.first, problem.likelihood.weights, problem.columns):
         assert [len(shard.data) for shard in rows.addressable_shards] == [len(rows) // 4] * 4
 rows = [np.array(x[:8000]) for x in games.rows()[:4]]
 split = jax.device_put(rows, NamedSharding(mesh, PartitionSpec(("a", "b"))))
@@ -68,8 +68,14 @@ alone, shared = (sr.core.posterior(*x[:3], 300, lengths=x[3], key=key) for x in 
 for ours, theirs in zip(shared, alone):
     np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4, equal_nan=False)
 with jax.default_device(jax.devices()[3]):
-    assert sr.fit(league())._state.model.problem.weights.devices() == {jax.devices()[3]}
+    factored = sr.fit(league(), solver="sparse")._state.belief.inverse.factored
+    assert factored.sent.stiffness.devices() == {jax.devices()[3]}
     sr.fit(league()).summary()
+with jax.set_mesh(mesh):
+    within_a_mesh = sr.fit(games, **options).summary()
+np.testing.assert_allclose(within_a_mesh["score"].sort_index(), alone.scores, atol=1e-9)
+again = pickle.loads(pickle.dumps(shared))
+assert abs(again.prob_above(0, 1) - shared.prob_above(0, 1)) < 1e-6
 """
     run_on_cpus(4, script)
 
@@ -84,10 +90,9 @@ from srbayes.sampling import _sampled
 accelerator, cpu = jax.devices()
 _devices._cpus = lambda: [cpu]
 def places(posterior):
-    inverse = posterior._state.belief.inverse
-    arrays = jax.tree.leaves((posterior._state.model.problem, inverse.system, inverse.factor))
-    return {array.device for array in arrays}
-options = {"alpha": 1, "beta": 1}
+    factored = posterior._state.belief.inverse.factored
+    return {array.device for array in jax.tree.leaves((factored.sent, factored.factor))}
+options = {"alpha": 1, "beta": 1, "solver": "sparse"}
 small = sr.fit(league(), **options)
 assert places(small) == {cpu} and small.draws(3).shape == (3, len(small.scores))
 with jax.default_device(accelerator):
@@ -98,7 +103,7 @@ def stop(*arguments, **options):
     raise StopIteration(_devices.usable_devices())
 _sampled.run_chains = stop
 try:
-    sr.fit(league(), model="poisson", **options)
+    sr.fit(league(), model="poisson", alpha=1, beta=1)
 except StopIteration as stopped:
     chains_on = stopped.value
 assert chains_on == [cpu]

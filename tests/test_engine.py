@@ -1,56 +1,72 @@
 """How the engine uses the device, and the figures that are published from a fit."""
 
+import inspect
+
 import jax
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import league, quiet, says
-from jax._src.array import ArrayImpl
 from scipy import sparse
 
 import srbayes as sr
-from srbayes.beliefs import _probes
-from srbayes.inference import _laplace
+from srbayes import _runtime
+from srbayes.linalg import _factored
 
 
 @quiet
-@pytest.mark.parametrize("solver", ["dense", "sparse"])
-def test_trips_to_the_host_do_not_grow_with_the_iterations(solver, monkeypatch):
-    fetch, trips, slopes = ArrayImpl._value.fget, [], []
-    monkeypatch.setattr(ArrayImpl, "_value", property(lambda x: trips.append(1) or fetch(x)))
-    launches, launch = [], _laplace.learn_scales
-    monkeypatch.setattr(_laplace, "learn_scales", lambda *x: launches.append(x) or launch(*x))
-    monkeypatch.setattr(_probes, "_BUDGET", 0)  # how many probes are needed is another matter
-    counts = []
-    # The second is so steep that α ends far from its start, after many more Newton steps.
-    for upsets in (20, 0):
-        trips.clear()
-        wins = np.triu(np.full((12, 12), 30), 1) + np.tril(np.full((12, 12), upsets), -1)
-        posterior = sr.fit(
-            wins, model="directions", solver=solver, pair_effects=False, matched=False
-        )
-        counts.append(len(trips)), slopes.append(posterior.alpha)
-    assert slopes[0] > 100 * slopes[1] and 0 < counts[0] == counts[1]
-    with jax.enable_x64(True):
-        assert "callback" not in str(jax.make_jaxpr(launch.__wrapped__)(*launches[-1]))
+def test_another_model_of_the_same_size_compiles_nothing(caplog):
+    games = league(6).assign(day=np.arange(300) % 3, court=np.arange(300) % 2)
+    data = sr.read(games, time="day", keep=["court"])
+    for model in ("springs", "directions"):
+        sr.fit(data, model=model, pair_effects=False)
+    variations = (
+        {"drift": True},
+        {"terms": [sr.terms.Grounds(), sr.terms.Groups("court")]},
+        {"matched": True, "pair_effects": True},
+        {"priors": {"home_advantage": 0.1}},
+    )
+    with jax.log_compiles():
+        jax.jit(lambda x: x + 1)(1)
+        assert "Compiling" in caplog.text  # so that silence below means something
+        caplog.clear()
+        for options in variations:
+            for model in ("springs", "directions"):
+                sr.fit(data, model=model, **{"pair_effects": False} | options)
+    assert "Compiling" not in caplog.text
 
 
-@pytest.mark.parametrize("solver", ["dense", "sparse"])
-def test_the_whole_fit_lowers_for_a_gpu(solver, monkeypatch):
-    launches, launch = [], _laplace.learn_scales
+@quiet
+def test_a_solve_iterates_on_the_device_in_one_launch(monkeypatch):
+    launches, solve = [], _factored._solve
+    monkeypatch.setattr(
+        _factored, "_solve", lambda *x, **settings: launches.append(x) or solve(*x, **settings)
+    )
+    chain = sparse.diags_array(np.random.default_rng(0).lognormal(size=299), offsets=1)
+    inverse = sr.fit(chain, alpha=0, beta=1, solver="sparse")._state.belief.inverse
+    forces = np.eye(300)[0] - np.eye(300)[-1]  # which takes hundreds of steps to cross
+    launches.clear()
+    moves = inverse.solve(forces)
+    assert len(launches) == 1 and moves @ forces == pytest.approx(np.sum(1 / chain.diagonal(1)))
 
-    def stop(*arguments):
-        launches.append(arguments)
-        raise StopIteration
 
-    monkeypatch.setattr(_laplace, "learn_scales", stop)
-    with pytest.raises(StopIteration):
-        sr.fit(
-            sr.read(league().assign(day=np.arange(300) % 9), time="day"), drift=True, solver=solver
-        )
-    with jax.enable_x64(True):
-        traced = jax.jit(launch.__wrapped__).trace(*launches[0])
-        assert "callback" not in traced.lower(lowering_platforms=("cuda",)).as_text()
+@quiet
+@pytest.mark.parametrize("solver", ["dense", pytest.param("sparse", marks=pytest.mark.slow)])
+def test_every_kernel_of_a_fit_lowers_for_a_gpu(solver, monkeypatch):
+    texts, device_of = {}, _runtime.device_of
+
+    def lower_too(leaves):
+        caller = inspect.currentframe().f_back.f_locals
+        if "jitted" in caller and caller["function"] not in texts:
+            traced = caller["jitted"](()).trace(*caller["args"], **caller["kwargs"])
+            texts[caller["function"]] = traced.lower(lowering_platforms=("cuda",)).as_text()
+        return device_of(leaves)
+
+    monkeypatch.setattr(_runtime, "device_of", lower_too)
+    monkeypatch.setattr("srbayes.linalg._network._FEW_ROWS_TO_ITERATE", 0)
+    data = sr.read(league().assign(day=np.arange(300) % 9), time="day")
+    sr.fit(data, model="directions", drift=True, solver=solver)
+    assert len(texts) >= 4 and not any("callback" in text for text in texts.values())
 
 
 def test_float32_on_a_long_uneven_chain_is_right_or_says_not():

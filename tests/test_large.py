@@ -151,7 +151,9 @@ def test_iteration_finds_pair_effects_that_explain_nearly_everything():
 
 def test_exact_algebra_takes_over_if_iteration_fails(monkeypatch):
     def launch(problem, *rest, learn=_laplace.learn_scales):
-        return learn(problem, *rest)._replace(converged=problem.design.dense)
+        if not problem.design.dense:
+            raise _laplace.SearchError
+        return learn(problem, *rest)
 
     monkeypatch.setattr(_laplace, "learn_scales", launch)
     assert sr.fit(network("skilled", 1100)).diagnostics["estimated"] == []

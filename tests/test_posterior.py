@@ -91,7 +91,7 @@ def test_labels_match_exactly_then_as_text_and_never_by_position():
     [
         (lambda p: p.predict(["Ada", "Bo"], ["Cy"]), "lengths must agree"),
         (lambda p: p.predict("Ada", "Bo", "H"), "no home advantage"),
-        (lambda p: p.predict_outcomes("Ada", "Bo"), "model='directions'"),
+        (lambda p: p.predict_outcomes("Ada", "Bo", "H"), "no home advantage"),
         (lambda p: p.expected_counts("Ada", "Bo"), "model='poisson'"),
         (lambda p: p.summary(level=90), "between 0 and 1"),
         (lambda p: p.summary(scale="Elo"), "Did you mean 'elo'"),

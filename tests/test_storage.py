@@ -94,7 +94,7 @@ def test_damage_is_noticed_or_harmless(write):
 
 
 def test_newer_and_pickled_files_are_refused(tmp_path):
-    np.savez(tmp_path / "new.npz", srbayes=np.frombuffer(b'{"format": 3}', np.uint8))
+    np.savez(tmp_path / "new.npz", srbayes=np.frombuffer(b'{"format": 4}', np.uint8))
     with refuses("newer srbayes"):
         sr.load(tmp_path / "new.npz")
     np.savez(tmp_path / "pickle.npz", srbayes=np.array([{"format": 1}]))

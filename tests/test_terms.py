@@ -333,19 +333,27 @@ def test_replicates_and_influence_keep_the_details():
     assert {"day", "court", "rest"} < set(posterior.influence(0, 1))
 
 
-def test_the_term_in_the_docs_needs_no_other_file(monkeypatch, tmp_path):
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"model": "directions"}, pytest.param({"solver": "sparse"}, marks=pytest.mark.slow)],
+)
+def test_the_term_in_the_docs_needs_no_other_file(options, monkeypatch, tmp_path):
     page = (Path(__file__).parents[1] / "docs" / "development.md").read_text("utf-8")
     scope, make_terms = {}, _model.make_terms
     exec(re.search(r"```python\n(.*?)```", page, re.S)[1], scope)
-    monkeypatch.setattr(_model, "make_terms", lambda *x: [*make_terms(*x), scope["Grounds"](6)])
+    monkeypatch.setattr(_model, "make_terms", lambda *x: [*make_terms(*x), scope["Travel"](x[1])])
     random = np.random.default_rng(0)
-    (home, away), edges = random_pairs(6, 900, random), np.array([-2, -1, 0, 0, 1, 2])
-    won = random.logistic(size=900) < edges[home]
-    posterior = sr.fit(pd.DataFrame({"home": home, "away": away, "result": 1.0 * won}), **PLAIN)
+    (home, away), losses = random_pairs(6, 1800, random), np.array([-2, -1, 0, 0, 1, 2])
+    won = random.logistic(size=1800) < losses[away]
+    games = pd.DataFrame({"home": home, "away": away, "result": 1.0 * won})
+    posterior = sr.fit(games, **PLAIN | options)
     posterior.save(tmp_path / "fit")
-    chances = sr.load(tmp_path / "fit").predict(range(6), [1, 2, 3, 4, 5, 0], "H")
-    np.testing.assert_allclose(chances, special.expit(edges), atol=0.12)
-    assert posterior.spreads["grounds"] > 2 * posterior.spreads["items"]
+    again = sr.load(tmp_path / "fit")
+    chances = again.predict([1, 2, 3, 4, 5, 0], range(6), "H")
+    np.testing.assert_allclose(chances, special.expit(losses), atol=0.1)
+    assert again.spreads["travel"] > 2 * again.spreads["items"]
+    found = again.effects(term="travel", scale="logit")["estimate"]
+    np.testing.assert_allclose(found - found.mean(), -losses, atol=0.5)
 
 
 @pytest.mark.filterwarnings("ignore")

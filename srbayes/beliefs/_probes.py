@@ -188,6 +188,7 @@ class ProbedInverse(Inverse):
 
     @cached_property
     def _row_keys(self) -> np.ndarray:
+        assert self.network.second is not None
         return self.network.first.astype(np.int64) * self.network.n_items + self.network.second
 
     def _stiffness_between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -146,8 +146,18 @@ def make_belief(
         alpha = math.exp(scales["alpha"]) if model.is_anchored else float(prior.alpha)
     for term in model.terms:
         alpha = term.shrinkage(alpha, saved.point.local[: model.data.n_items], beta, scales)
-    gaussian = saved.coupling, saved.effect_covariance, saved.stiffness, saved.leads
-    return Gaussian(inverse, *saved.point, *gaussian, alpha, prior.gamma, beta)
+    return Gaussian(
+        inverse=inverse,
+        local=saved.point.local,
+        effects=saved.point.effects,
+        coupling=saved.coupling,
+        effect_covariance=saved.effect_covariance,
+        stiffness=saved.stiffness,
+        leads=saved.leads,
+        alpha=alpha,
+        gamma=prior.gamma,
+        beta=beta,
+    )
 
 
 def unpadded(model: Model, mode: Mode) -> Saved:

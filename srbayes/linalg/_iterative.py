@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -138,7 +138,7 @@ def _operator(system: System, factor: Iteration, dtype: jnp.dtype) -> _Operator:
     return _Operator(partial(multiply, system), precondition, dtype)
 
 
-def norms(x: Array) -> Array:
+def norms(x: Any) -> Any:
     """Of a vector, or of each column."""
     return (x**2).sum(axis=0) ** 0.5
 

@@ -131,10 +131,8 @@ class Network:
             arrays, length = fields._replace(has_next=1.0 * fields.has_next), n_items
         else:
             length = bucket(n_items)
-            arrays = Fields(
-                *map(padded, (fields.items, fields.shares, fields.sides, 1.0 * fields.has_next)),
-                padded(fields.leads, fill=1),
-            )
+            members = padded(fields.items), padded(fields.shares), padded(fields.sides)
+            arrays = Fields(*members, padded(1.0 * fields.has_next), padded(fields.leads, fill=1))
         design: Design = ContestDesign(
             first=arrays.items,
             second=None,

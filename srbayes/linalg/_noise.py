@@ -1,5 +1,7 @@
 """Random forces on a system's springs. Solving against them gives posterior draws."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -82,7 +84,7 @@ def normal_forces(system: System, key: Array, draws: Array) -> tuple[Array, Arra
 
 
 def sign_forces(
-    system: System, factor: Factor | None, key: Array, draws: Array, dtype: jnp.dtype
+    system: System, factor: Factor | None, key: Any, draws: Any, dtype: jnp.dtype
 ) -> tuple[Array, Array]:
     """As `normal_forces`, from random signs. The layout gives the same forces as the rows."""
     design, _, prior = system

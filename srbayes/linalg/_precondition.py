@@ -1,6 +1,6 @@
 """Cheap approximate inverses of K, which make conjugate gradients converge in few steps."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -19,9 +19,9 @@ class Own(NamedTuple):
     to tell apart.
     """
 
-    softness: Array  # 1 / the diagonal; for a level, once its copies have given way
+    softness: Any  # 1 / the diagonal; for a level, once its copies have given way
     chain: Chain | None
-    give: Array | None  # how far each copy moves back when its level moves by 1
+    give: Any  # how far each copy moves back when its level moves by 1
 
 
 def own_blocks(system: System) -> Own:
@@ -45,7 +45,7 @@ def reciprocal(diagonal: Array) -> Array:
     return xp.where(diagonal > 0, 1 / xp.where(diagonal > 0, diagonal, 1), 0)
 
 
-def solve_own(design: Design, own: Own, rhs: Array) -> Array:
+def solve_own(design: Design, own: Own, rhs: Any) -> Any:
     softness = upright(own.softness, rhs)
     if design.owners is None or own.chain is None or own.give is None:
         return softness * rhs
@@ -56,7 +56,7 @@ def solve_own(design: Design, own: Own, rhs: Array) -> Array:
     return library(levels).concatenate([levels, copies, softness[stop:] * rhs[stop:]])
 
 
-def solve_anchored(design: Design, prior: Prior, rhs: Array) -> Array:
+def solve_anchored(design: Design, prior: Prior, rhs: Any) -> Any:
     """Solve Q exactly for the unknowns after the levels. `rhs` holds only those."""
     if prior.links is None:
         return rhs / upright(prior.anchors, rhs)

@@ -58,7 +58,7 @@ def _belief_arrays(belief: Gaussian | Samples) -> Arrays:
 
 
 def _packed_model(model: Model) -> tuple[dict[str, Any], Arrays]:
-    recipe, arrays = model.recipe, {}
+    recipe, arrays = model.recipe, Arrays()
     header = {
         "options": dataclasses.asdict(recipe.options),
         "terms": model.names,
@@ -73,7 +73,10 @@ def _packed_model(model: Model) -> tuple[dict[str, Any], Arrays]:
             "names": traits.names,
             "labels": list(map(encode_label, traits.labels.tolist())),
         }
-        arrays |= {"traits": traits.values, "guessed": getattr(traits, "guessed", np.zeros(len(traits.labels), bool))}
+        arrays |= {
+            "traits": traits.values,
+            "guessed": getattr(traits, "guessed", np.zeros(len(traits.labels), bool)),
+        }
     if model.reliabilities is not None:
         arrays["reliabilities"] = model.reliabilities
     return header, arrays
@@ -171,7 +174,9 @@ def _restore_model(data: Comparisons, header: dict[str, Any], arrays: Arrays) ->
     if listed := header.get("traits"):
         labels = as_index(map(decode_label, listed["labels"]))
         guessed = arrays.get("guessed", np.zeros(len(labels), bool))
-        traits = Traits(labels, tuple(listed["names"]), arrays["traits"], *[guessed][: len(Traits._fields) - 3])
+        traits = Traits(
+            labels, tuple(listed["names"]), arrays["traits"], *[guessed][: len(Traits._fields) - 3]
+        )
     options = Options(**header["options"])
     recipe = Recipe(
         options=dataclasses.replace(options, columns=tuple(options.columns)),

@@ -53,15 +53,13 @@ def _warn_of_repeats(old: Comparisons, new: Comparisons, total: Comparisons) -> 
     usual = pd.Series(checksums[:-count]).duplicated().mean()
     if repeats > (0 if usual < 0.01 else max(_REPEATED, 2 * usual) * new.total):
         warn(
-            f"{counted(repeats, 'new result')} of {new.total:,} may be in the fit already: the same "
-            "sides, time and outcome. They now count twice."
+            f"{counted(repeats, 'new result')} of {new.total:,} may be in the fit already: the "
+            "same sides, time and outcome. They now count twice."
         )
 
 
 def _refitted(state: State, data: Comparisons) -> State:
-    warn(
-        "A fit that is made of draws cannot be updated by a solve, so it was refitted."
-    )
+    warn("A fit that is made of draws cannot be updated by a solve, so it was refitted.")
     return run(Model.of(data, replace(state.model.recipe, constants={})))
 
 

@@ -110,7 +110,7 @@ def unknowns(
             prior = dist.Normal(0, sds[0]) if term.site else dist.Normal(0, sds).to_event(1)
             effects.append(jnp.atleast_1d(numpyro.sample(effect_site(term), prior)))
         if term.name == "traits":
-            values = jnp.asarray(term.values[:n_items])
+            values = jnp.asarray(model.term("traits").values[:n_items])
             scores = levels + values @ effects[-1]
             if given is None:
                 numpyro.deterministic("scores", scores)

@@ -34,7 +34,7 @@ class Games(NamedTuple):
     @classmethod
     def of(cls, events: Events) -> "Games":
         rows = events.rows
-        details = events.times, dict(events.columns), events.covariates, events.sides, {}
+        details = events.times, dict(events.columns), events.covariates, events.sides
         return cls(rows.first, rows.second, rows.venues, *details)
 
     @classmethod

@@ -33,9 +33,7 @@ def columns_of(state: State, cells: Mapping[str, list[Any]]) -> tuple[Columns, C
         numbers[name][is_given] = data._numbers(name, [x for x in cells[name] if x is not None])
         if not is_given.all():
             blanks = counted((~is_given).sum(), "game")
-            warn(
-                f"{show(name)} is blank in {blanks}, so a typical value was taken."
-            )
+            warn(f"{show(name)} is blank in {blanks}, so a typical value was taken.")
     return levels, numbers
 
 

@@ -110,12 +110,17 @@ def log_rates(draws: dict[str, np.ndarray], first: np.ndarray, second: np.ndarra
     return logs
 
 
-def expected_counts(state: State, games: Games) -> np.ndarray:
+def expected_counts(state: State, games: Games | Matchups) -> np.ndarray:
     belief = state.belief
     if not state.options.family.explains_meetings or not isinstance(belief, Samples):
         raise InputError(
             f"The {state.options.model} model takes who meets whom as given. Expected counts need "
             "model='poisson'."
+        )
+
+    if isinstance(games, Matchups):
+        raise InputError(
+            "The Poisson model counts wins of one item over another, and not of teams."
         )
 
     def counts(part: Games) -> np.ndarray:
