@@ -13,7 +13,7 @@ from helpers import records, refuses, says
 
 import srbayes as sr
 from srbayes.data import _limits
-from srbayes.io.formats import _delimited
+from srbayes.io.formats import _long
 
 CLEAN = "winner,loser,count\nJosé,Ann Lee,1.5\nAnn Lee,007,2\n007,José,1000\n"
 EXPECTED = [("007", "José", 1000), ("Ann Lee", "007", 2), ("José", "Ann Lee", 1.5)]
@@ -92,7 +92,8 @@ def test_long_files_read_as_short_ones_do(extra, write, monkeypatch):
     quick = records(sr.read(write(text)))
     with refuses(f"Line {text.count(chr(10)) + 1}, column 'count': the count '-1'"):
         sr.read(write(text + "p1,q1,-1\n" + rows))
-    monkeypatch.setattr(_delimited, "_QUICK_FROM", 10**9)
+    monkeypatch.setattr(_long, "_VAST", 0)
+    monkeypatch.setattr(_long, "_PIECE", len(rows) + 2)  # a piece ends within the extra row
     assert quick == records(sr.read(write(text)))
     assert sum(count for *_, count in quick) == 120_000 + ("1" in extra)
 

@@ -7,7 +7,7 @@ MAX_LABEL = 10_000  # characters in a name
 MAX_FIELD = 10_000_000  # characters in any field of a text file, used or not
 MAX_BYTES = 2 * 2**30  # of a file, once unpacked
 MAX_ROWS = 50_000_000  # of a text file, once repeated rows are added up
-MAX_IRREGULAR_LINES = 20_000_000  # of one that must be parsed line by line, in Python
+MAX_IRREGULAR_LINES = 20_000_000  # of one whose comments and stray quotes must be mended, in Python
 MAX_TOTAL = 1e100  # comparisons, or a margin: their squares must stay finite
 
 

@@ -14,7 +14,8 @@ from typing import IO, Any
 from srbayes._errors import InputError, listing, show, suggestion
 from srbayes.data import _limits
 from srbayes.io.formats import _binary, _graphs, _json, _pgn, _preflib
-from srbayes.io.formats._delimited import read_delimited, to_utf8
+from srbayes.io.formats._delimited import read_delimited
+from srbayes.io.formats._text import to_utf8
 from srbayes.io.formats._workbook import read_workbook
 
 _PACKERS: dict[bytes, Any] = {

@@ -1,6 +1,5 @@
 """Find the table in a grid of cells: a text file or a sheet, with titles, comments or no header."""
 
-import itertools
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -239,32 +238,36 @@ def with_row_names(start: Start, head: list[Record]) -> Start:
     return start
 
 
-def tabulate(records: Iterable[Record], start: Start, unit: str, separator: str = "") -> Table:
-    """Gather the records from `start` on. A row with too many cells is an error."""
-    lines, rows, doubtful = [], [], []
-    if start.ragged:
-        records = list(records)
-        start = start._replace(width=max(len(filled(row)) for row in records if not row.comment))
-    for record in itertools.islice(records, start.position, None):
-        if record.comment:
-            doubtful += [record.line] * (separator != " " and len(filled(record)) == start.width)
-            continue
-        cells = record.cells
-        if len(cells) > start.width and len(filled(record)) > start.width:
-            raise InputError(
-                f"{unit.capitalize()} {record.line} has {len(filled(record))} fields where the "
-                f"table has {start.width}: {show(filled(record))}. Quote any name that holds the "
-                "separator."
-            )
-        lines.append(record.line)
-        rows.append([*cells[: start.width], *[None] * (start.width - len(cells))])
+def check_width(record: Record, start: Start, unit: str) -> None:
+    if len(cells := filled(record)) > start.width:
+        raise InputError(
+            f"{unit.capitalize()} {record.line} has {len(cells)} fields where the table has "
+            f"{start.width}: {show(cells)}. Quote any name that holds the separator."
+        )
+
+
+def warn_of_comments(comments: Iterable[Record], start: Start, separator: str) -> None:
+    """Point out comments that have the fields to have been data."""
+    doubtful = [
+        row.line for row in comments if separator != " " and len(filled(row)) == start.width
+    ]
     if doubtful:
         warn(
             f"Skipped {counted(len(doubtful), 'line')} starting with # as comments, from line "
             f"{doubtful[0]}. Put a name in quotes if it starts that way."
         )
+
+
+def tabulate(records: Sequence[Record], start: Start, unit: str, separator: str = "") -> Table:
+    """Gather the records from `start` on, which fit its width."""
+    records = records[start.position :]
+    if start.ragged:
+        start = start._replace(width=max(len(filled(record)) for record in records))
+    rows = [
+        [*cells[: start.width], *[None] * (start.width - len(cells))] for _, cells, _ in records
+    ]
     frame = pd.DataFrame(np.array(rows, object).reshape(len(rows), start.width), dtype=object)
-    return finish(frame, start, Places(unit, np.array(lines)), separator)
+    return finish(frame, start, Places(unit, np.array([row.line for row in records])), separator)
 
 
 def finish(

@@ -1,7 +1,5 @@
-"""Let Arrow parse a long text table. Anything irregular is left to be read line by line."""
+"""The body of a text table, however long, as columns of one width."""
 
-import io
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,87 +8,87 @@ import numpy as np
 from srbayes._errors import InputError
 from srbayes.data import _limits
 from srbayes.io._table import Places, Table
-from srbayes.io.formats import _grid
+from srbayes.io.formats import _csv, _grid
 from srbayes.io.formats._grid import Record, Start
 
-_BLOCK = 2**22  # bytes that one of Arrow's threads parses at a time
 _PIECE = 2**23  # bytes of a vast file that are held as rows at one time
 _VAST = 5_000_000  # lines, above which repeated rows are added up as they are read
 
 
-def read_quickly(text: bytes, separator: str, head: list[Record], start: Start) -> Table | None:
+def read_body(text: bytes, separator: str, head: list[Record], start: Start) -> Table:
+    """Read the rows of `text` from `start` on."""
     import pyarrow
 
-    first_line, stream = head[start.position].line, io.BytesIO(text)
-    offset = sum(len(stream.readline()) for _ in range(first_line - 1))
-    quoted = text.find(b'"', offset) >= 0
-    if not _is_regular(text, offset, separator, quoted):
-        return None
-    # Dictionaries are quickest for repeated names, and slow for ids and timestamps.
-    sample, types = [record.cells for record in head[start.position :]], {}
-    for at in range(start.width):
-        repeated = len({tuple(cells[at : at + 1]) for cells in sample}) < 0.7 * len(sample)
+    text, comments = _csv.mended(text, separator)
+    above = head[start.position - 1].line if start.position else 0
+    _grid.warn_of_comments([row for row in comments if row.line > above], start, separator)
+    if start.position == len(head):
+        return _grid.tabulate([], start, "line", separator)
+    line, offset = head[start.position].line, 0
+    for _ in range(line - 1):
+        offset = text.index(b"\n", offset) + 1
+
+    repeats = None
+    expected = text.count(b"\n", offset, offset + _PIECE) * max(len(text) / _PIECE, 1)
+    if expected > _VAST and not start.ragged:
+        cells, lines, repeats = _distinct_rows(_pieces(text, offset, line), separator, start)
+    else:
+        # Dictionaries are quickest for repeated names, and slow for ids and timestamps.
+        sample, types = [record.cells for record in head[start.position :]], []
         coded = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
-        types[str(at)] = coded if repeated else pyarrow.large_string()
-
-    body, repeats = pyarrow.py_buffer(text).slice(offset), None
-    expected = text.count(b"\n", offset, offset + _BLOCK) * len(body) / _BLOCK
-    try:
-        if expected > _VAST:
-            parsed, rows, repeats = _distinct_rows(text, offset, separator, list(types))
-            where, n_rows = Places("line", first_line + rows), repeats.sum()
-        else:
-            parsed = _parse(body, separator, types)
-            where, n_rows = Places("line", range(first_line, first_line + len(parsed))), len(parsed)
-    except pyarrow.ArrowInvalid:
-        return None
-    if quoted and n_rows != text.count(b"\n", offset) + (not text.endswith(b"\n")):
-        return None  # fields span lines, or a stray quote swallowed some
-    return _grid.finish(parsed.to_pandas(), start, where, separator, repeats)
+        for at in range(start.width):
+            is_long = len(head) >= _grid.HEAD // 2
+            repeated = is_long and len(
+                {row[at : at + 1] for row in map(tuple, sample)}
+            ) < 0.7 * len(sample)
+            types.append(coded if repeated else pyarrow.large_string())
+        cells, lines = _even(list(_csv.parse(text[offset:], separator, types, line)), start)
+    start = start._replace(width=cells.num_columns)
+    return _grid.finish(cells.to_pandas(), start, Places("line", lines), separator, repeats)
 
 
-def _is_regular(text: bytes, offset: int, separator: str, quoted: bool) -> bool:
-    """Whether Arrow would read the text as the slower parser does."""
-    if text.find(b"#", offset) >= 0 and re.compile(rb"^[ \t]*#", re.M).search(text, offset):
-        return False
-    if separator == " " and text.find(b"\t", offset) >= 0:
-        return False
-    if not quoted:
-        return True
-    # Arrow would keep the quotes in `Ann, "Bo"`, and drop those in `"Big" Al`.
-    opened = 0
-    may_follow = np.isin(np.arange(256), list(b'"\n' + separator.encode()))
-    for piece in _pieces(text, offset):
-        characters = np.frombuffer(text, np.uint8)[piece]
-        quotes = np.flatnonzero(characters == ord('"'))
-        after = characters.take(quotes[1 - opened :: 2] + 1, mode="clip")
-        if not may_follow[after].all() or (characters[quotes - 1] == ord(" ")).any():
-            return False
-        opened = (opened + len(quotes)) % 2
-    return True
+def _even(parts: list[_csv.Part], start: Start) -> _csv.Part:
+    """All rows in order. Short ones are filled out, and long ones may only end in empty cells."""
+    import pyarrow
+    from pyarrow import compute
+
+    if len(parts) == 1:
+        return parts[0]
+    width, too_long, tables = start.width, [], []
+    for cells, lines in parts:
+        for at in range(start.width, cells.num_columns):
+            row = compute.index(compute.match_substring_regex(cells[at], r"[^\s\pZ]"), True).as_py()
+            if row >= 0:
+                width = max(width, at + 1)
+                too_long.append((lines[row], row, cells))
+    if too_long and not start.ragged:
+        line, row, cells = min(too_long, key=lambda found: found[0])
+        _grid.check_width(
+            Record(line, [column[row].as_py() for column in cells.columns]), start, "line"
+        )
+    for cells, _ in parts:
+        columns = [column.cast(pyarrow.large_string()) for column in cells.columns[:width]]
+        columns += [pyarrow.nulls(len(cells), pyarrow.large_string())] * (width - len(columns))
+        tables.append(pyarrow.table(columns, names=list(map(str, range(width)))))
+    lines = np.concatenate([part.lines for part in parts])
+    order = np.argsort(lines, kind="stable")
+    return _csv.Part(pyarrow.concat_tables(tables).take(order), lines[order])
 
 
-def _pieces(text: bytes, offset: int) -> Iterator[slice]:
-    """Stretches of whole lines."""
+def _pieces(text: bytes, offset: int, line: int) -> Iterator[tuple[bytes, int]]:
+    """Stretches of whole rows, and the line on which each starts."""
     while offset < len(text):
         end = text.find(b"\n", offset + _PIECE) + 1 or len(text)
-        yield slice(offset, end)
-        offset = end
-
-
-def _parse(buffer: Any, separator: str, types: dict[str, Any]) -> Any:
-    from pyarrow import csv
-
-    return csv.read_csv(
-        buffer,
-        csv.ReadOptions(column_names=list(types), block_size=_BLOCK),
-        csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-        csv.ConvertOptions(column_types=types, check_utf8=False),
-    )
+        in_quotes = text.find(b'"', offset, end) >= 0 and text.count(b'"', offset, end) % 2
+        while in_quotes:
+            last, end = end, text.find(b"\n", end) + 1 or len(text)
+            in_quotes ^= text.count(b'"', last, end) % 2
+        yield text[offset:end], line
+        offset, line = end, line + text.count(b"\n", offset, end)
 
 
 def _distinct_rows(
-    text: bytes, offset: int, separator: str, names: list[str]
+    pieces: Iterator[tuple[bytes, int]], separator: str, start: Start
 ) -> tuple[Any, np.ndarray, np.ndarray]:
     """Each distinct row, where it first comes and how often. Memory follows their number."""
     import pyarrow
@@ -99,16 +97,15 @@ def _distinct_rows(
         sums = table.group_by(names, use_threads=False).aggregate([("row", "min"), ("n", "sum")])
         return sums.select([*names, "row_min", "n_sum"]).rename_columns([*names, "row", "n"])
 
-    buffer, types = pyarrow.py_buffer(text), dict.fromkeys(names, pyarrow.string())
-    parts, n_rows, worthwhile = [], 0, True
-    for piece in _pieces(text, offset):
-        part = _parse(buffer[piece], separator, types)
-        rows = np.arange(n_rows, n_rows + len(part))
-        part = part.append_column("row", [rows]).append_column("n", [np.ones_like(rows)])
-        n_rows += len(rows)
+    names, types = list(map(str, range(start.width))), [pyarrow.string()] * start.width
+    parts, worthwhile = [], True
+    for piece, line in pieces:
+        part, lines = _even(list(_csv.parse(piece, separator, types, line)), start)
+        part = part.cast(pyarrow.schema(zip(names, types, strict=True)))
+        part = part.append_column("row", [lines]).append_column("n", [np.ones_like(lines)])
         if worthwhile:
             part = added_up(part)
-            worthwhile = len(part) < 0.9 * len(rows)  # not so where each row has an id
+            worthwhile = len(part) < 0.9 * len(lines)  # not so where each row has an id
         parts.append(part)
         # Adding up whenever the rows have doubled keeps both the time and the memory in proportion.
         if worthwhile and sum(map(len, parts)) > 2 * len(parts[0]):
