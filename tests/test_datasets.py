@@ -30,6 +30,7 @@ def test_every_set_loads_and_is_credited(data_folder):
         337,
         59,
     )
+    assert (sizes["cities"], sizes["ucr"], sr.datasets.load("netflix").total) == (36, 8, 588)
     assert "Sackmann" in sr.datasets.info("tennis")["citation"] and sr.datasets.info().notna().all(
         axis=None
     )

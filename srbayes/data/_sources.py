@@ -89,6 +89,32 @@ _PINNED = {
             "d4977ef210e546e95ccb8adb85cc0afaeb1ae5e919491490c142b762dce2393f",
         ),
     },
+    "hturner/PlackettLuce/411b1ef67e906ecad0b820dd54504712307cc14f": {
+        "preflib/cities.soi": (
+            "inst/extdata/cities.soi",
+            "4099eae979a1d81cad5e7b8d2a4978c221a08e0060938618ea5f1c5dffb6bb89",
+        ),
+        "preflib/netflix.soc": (
+            "inst/extdata/netflix.soc",
+            "fb4ba5063dfa5a60cd0194bcdfa6bcc877c5d2abdc2965c54ddf154d86e5f572",
+        ),
+        "preflib/skaters.toc": (
+            "inst/extdata/skaters.toc",
+            "2d06ace97d07c20daa877e3a404f087a6c45d786e421c60a3dfae399384fbc9e",
+        ),
+    },
+    "fleverest/prefio/2e43e748a8bf3fc187cc763a4f05f39723210db5": {
+        "preflib/aspen.toc": (
+            "tests/data/aspen00016-00000001.toc",
+            "dcc6f49119c8631d2cfb36ea91293122fa3f1625cffaff753016f4d25cda2a7d",
+        ),
+    },
+    "hfawaz/dl-4-tsc/e0233efd886df8c6ca18e6f1b545d15aaf423627": {
+        "benchmarks/results-ucr-128.csv": (
+            "results/results-ucr-128.csv",
+            "2d924fe654fb548dc4c38282ff8f17e1a01cfb48d1ecaccc62a021050e9e2c60",
+        ),
+    },
 }
 FILES = {
     name: (f"{commit}/{path}", checksum)

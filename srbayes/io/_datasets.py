@@ -16,6 +16,12 @@ _ANIMALS = {
     "hyenas": "Strauss & Holekamp (2019)",
     "mice": "Williamson, Franks & Curley (2016)",
 }
+_PREFLIB = {
+    "aspen": ("aspen.toc", "Ballots for Aspen City Council, 2009, with the unranked tied last"),
+    "cities": ("cities.soi", "Rankings of 36 cities by cost of living"),
+    "netflix": ("netflix.soc", "Rankings of four films, from the Netflix Prize"),
+    "skaters": ("skaters.toc", "Nine judges' rankings of 30 figure skaters"),
+}
 _CREDITS = {
     **{
         name: (
@@ -54,6 +60,19 @@ _CREDITS = {
         "CC BY 4.0",
     ),
     "tennis": ("The 2023 ATP season", "Jeff Sackmann, Tennis Abstract", "CC BY-NC-SA 4.0"),
+    **{
+        name: (
+            description,
+            "PrefLib (Mattei & Walsh 2013)",
+            f"as the R package {'prefio' if name == 'aspen' else 'PlackettLuce'}, which ships it",
+        )
+        for name, (_, description) in _PREFLIB.items()
+    },
+    "ucr": (
+        "The accuracy of 8 classifiers on 128 time series tasks, in 5 runs each",
+        "Ismail Fawaz et al. (2019)",
+        "GPL-3",
+    ),
 }
 
 
@@ -71,7 +90,10 @@ def load(name: str, *, since: int | None = None, until: int | None = None) -> Co
 
     For "ncaa" and "football", `since` and `until` keep a range of seasons or years, inclusive.
     """
-    return read(table(name, since=since, until=until))
+    frame = table(name, since=since, until=until)
+    if name == "ucr":
+        return read(frame, contest=["dataset_name", "iteration"])
+    return read(frame)
 
 
 def table(name: str, *, since: int | None = None, until: int | None = None) -> pd.DataFrame:
@@ -122,6 +144,10 @@ def _prepare(name: str) -> pd.DataFrame:
         return fights[(fights["group"] == name[-2:].upper()) & (fights["quarter"] > 1)].reset_index(
             drop=True
         )
+    if name in _PREFLIB:
+        return read(fetch(f"preflib/{_PREFLIB[name][0]}")).to_frame()
+    if name == "ucr":
+        return pd.read_csv(fetch("benchmarks/results-ucr-128.csv"))
     if name in _ANIMALS:
         return pd.read_csv(
             fetch(f"animals/{name}.txt"),
