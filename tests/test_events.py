@@ -194,7 +194,7 @@ LABELS = pd.Index(["ann", 7])
 def test_traits_join_by_label(write):
     files = write(TRAITS.to_csv(index=False)), write(TRAITS.to_parquet(), "traits.parquet")
     for source in (TRAITS, TRAITS.set_index("name"), pl.from_pandas(TRAITS), *files):
-        labels, names, values = read_traits(source, LABELS)
+        labels, names, values, _ = read_traits(source, LABELS)
         assert (list(labels), names) == (["ann", 7, "cy"], ("size", "sex[M]"))
         assert values.tolist() == [[1.5, 1], [2, 0], [3, 1]]
     assert read_traits(TRAITS.set_index("name")["size"], LABELS).names == ("size",)
@@ -203,11 +203,10 @@ def test_traits_join_by_label(write):
 @pytest.mark.parametrize(
     ("traits", "cause"),
     [
-        (TRAITS[:2], "no row for 'ann'"),
+        (TRAITS[:1], "no row for any item, such as 'ann'"),
         (TRAITS.iloc[[0, 1, 2, 0]], "'cy' more than once"),
-        (TRAITS.assign(size=[1, None, 2]), "Item '7', column 'size'.*missing"),
+        (TRAITS.assign(size=[1, None, None]), "'size' is missing for every item"),
         (TRAITS.assign(size=[1, 2, "big"]), "Item 'ann', column 'size'.*'big'"),
-        (TRAITS.assign(sex=["M", "NA", "F"]), "Item '7', column 'sex'.*missing"),
         (TRAITS.assign(sex="M"), "'sex' is 'M' for every item"),
     ],
 )

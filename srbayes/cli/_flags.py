@@ -84,6 +84,12 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         help="the first side's advantage, or two columns to subtract; may be repeated",
     )
     add(
+        "--relative",
+        action="append",
+        metavar="NAME",
+        help="a covariate whose two columns give (a-b)/(a+b); may be repeated",
+    )
+    add(
         "--code",
         dest="codes",
         action="append",

@@ -329,7 +329,14 @@ class Comparisons:
     @property
     def _shows_times(self) -> bool:
         times = self._log.times
-        return times is not None and (times.requested or self._times_parse)
+        if times is None or times.requested:
+            return times is not None
+        try:
+            return self._clock is not None
+        except InputError as error:
+            if "date" in times.name.casefold():  # a `time` or a `day` is often something else
+                warn(f"The frame has no dates, as they cannot be read. {error}")
+            return False
 
     def _frame(self, outcomes: list[tuple[str, Any]], events: Events) -> pd.DataFrame:
         """These columns and then the details of `events`, each under a name of its own."""

@@ -1,5 +1,6 @@
 """The ways in which people write a time. Each function takes a column's distinct cells."""
 
+import datetime
 import re
 import warnings
 
@@ -13,16 +14,27 @@ _SERIALS = (10_000, 80_000)  # 1927 to 2119
 _UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103: smaller numbers are more likely a sequence
 _DIGIT_FORMATS = {6: "%Y%m", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _DIGIT_YEARS = (1800, 2100)  # the years that such a run of digits may start with
-_PIVOT = 69  # as in POSIX, the year 69 is 1969 and 68 is 2068
+_YEARS_AHEAD = 5  # how far in the future a year of two digits may be
+_STRAY_DAYS = 300  # a mistyped year is at least this far from the other dates
+
+# Hours ahead of UTC. A few of these names have other meanings, which differ by less than a day.
+_ZONES: dict[str, float] = {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6}
+_ZONES |= {"ET": -5, "CT": -6, "MT": -7, "PT": -8, "AKST": -9, "AKDT": -8, "HST": -10, "PDT": -7}
+_ZONES |= {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3}
+_ZONES |= {"BRT": -3, "SAST": 2, "SGT": 8, "HKT": 8, "JST": 9, "KST": 9, "AWST": 8, "AEST": 10}
+_ZONES |= {"AEDT": 11, "NZST": 12, "NZDT": 13, "IST": 5.5, "ACST": 9.5, "PST": -8}
+_ZONE = rf"\b(?:{'|'.join(_ZONES)})\b"
 
 _SEASON = re.compile(r"(\d{4})[-–/](\d\d|\d{4})")
 _COUNTED = re.compile(r"([^\W\d]+)[ .#]*(\d+)")
-_YEAR_LAST = r"^(\d\d?)[./-] ?(\d\d?)[./-] ?(\d{4}|\d\d)(?:,?[ T]+(.*))?$"
+_YEAR_LAST = r"^(\d\d?)[./-] ?(\d\d?)[./-] ?(\d{4})(?:,?[ T]+(.*))?$"
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_SHORT_YEAR = (
+    rf"(?i)^(\d\d?(?:[./-] ?\d\d?[./-] ?|[- ](?:{_MONTHS})[a-z]*[- ]))(\d\d)((?:[, T].*)?)$"
+)
 # Each of these states a year. Without one, the parser for free text would use today's.
 _FREE_TEXT = (
     rf"(?i)^\d{{4}}[-/.]\d\d?[-/.]\d\d?\b|(?:{_MONTHS}).*\b\d{{4}}\b|^\d{{4}}\W+(?:{_MONTHS})"
-    rf"|^\d\d?[- ](?:{_MONTHS})[a-z]*[- ]\d\d\b"
 )
 _UNREADABLE = "is not a date or a number. Mend it, or name another column with time="
 
@@ -129,6 +141,8 @@ def written_dates(
         _reject(np.isnan(days), _UNREADABLE)
         return days, dayfirst
     text = _text(cells).str.replace(".??", ".01", regex=False)  # PGN's unknown month or day
+    text, zones = _without_zones(text)
+    text = _with_centuries(text)
     year_last = text.str.match(r"\d\d?[./-] ?\d\d?[./-]").to_numpy(bool)
     if year_last.any():
         parts = text[year_last].str.extract(_YEAR_LAST).dropna(subset=[0])
@@ -149,7 +163,33 @@ def written_dates(
     if year_last.any():
         impossible += f" with dayfirst={bool(dayfirst)}"
     _reject(np.isnan(days), impossible)
-    return days, dayfirst
+    return days - zones / 24, dayfirst
+
+
+def _without_zones(text: pd.Series) -> tuple[pd.Series, np.ndarray]:
+    """The text less any zone's name, which pandas refuses, and that zone's hours ahead of UTC."""
+    hours, named = np.zeros(len(text)), text.str.contains(_ZONE).to_numpy(bool)
+    if named.any():
+        timed = text[named].str.contains(":")  # a bare date stays on its day
+        hours[named] = text[named].str.extract(f"({_ZONE})")[0].map(_ZONES) * timed
+        text = text.str.replace(f" *{_ZONE}", "", regex=True)
+    return text, hours
+
+
+def _with_centuries(text: pd.Series) -> pd.Series:
+    """Write out years of two digits: as recent as can be, unless that tears the column apart."""
+    parts = text[text.str.match(r"\d\d?\D")].str.extract(_SHORT_YEAR).dropna(subset=[1])
+    if parts.empty:
+        return text
+    latest = datetime.date.today().year + _YEARS_AHEAD
+    years = latest - (latest - parts[1].astype(int)) % 100
+    distinct = np.unique(years)
+    gaps, span = np.diff(distinct, append=distinct[-1]), distinct[-1] - distinct[0]
+    if 100 - gaps.max() < span / 2:  # as for 25 to 40, which are not 1932 to 2031
+        years = years.where(years <= distinct[gaps.argmax()], years - 100)
+    text = text.copy()
+    text[parts.index] = parts[0] + years.astype(str) + parts[2]
+    return text
 
 
 def _day_comes_first(parts: pd.DataFrame, usual: bool | None) -> bool | None:
@@ -169,7 +209,20 @@ def _day_comes_first(parts: pd.DataFrame, usual: bool | None) -> bool | None:
 
 def _year_first(parts: pd.DataFrame, dayfirst: bool) -> pd.Series:
     day, month = (parts[0], parts[1]) if dayfirst else (parts[1], parts[0])
-    year = parts[2].astype(int)
-    year = year.where(year >= 100, year + np.where(year < _PIVOT, 2000, 1900))
-    date = year.astype(str) + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)
+    date = parts[2] + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)
     return (date + " " + parts[3].fillna("")).str.strip()
+
+
+def far_from_the_rest(times: np.ndarray, are_dates: bool) -> np.ndarray:
+    """The few times at either end that a wide gap cuts off, as a mistyped year would be."""
+    few = min(max(3, len(times) // 100), len(times) // 5)
+    low, high = np.partition(times, [few, -1 - few])[[few, -1 - few]]
+    distinct = np.sort(pd.unique(times))
+    gaps = np.diff(distinct)
+    inner = (distinct[:-1] >= low) & (distinct[1:] <= high)
+    reach = (high - low) * (0.5 if len(times) >= 100 else 2)  # few times are unevenly spread
+    reach = max(reach, 3 * gaps[inner].max(initial=0), _STRAY_DAYS * are_dates)
+    wide = (gaps > reach) & (reach > 0)
+    start = distinct[1:][wide & (distinct[1:] <= low)].max(initial=-np.inf)
+    end = distinct[:-1][wide & (distinct[:-1] >= high)].min(initial=np.inf)
+    return (times < start) | (times > end)

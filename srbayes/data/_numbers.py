@@ -23,6 +23,8 @@ def to_number(value: Any, decimal: str = ".") -> float:
             return math.inf
     if not isinstance(value, str):
         return math.nan
+    if value.endswith("½"):
+        return to_number(value[:-1].strip() or "0", decimal) + 0.5
     whole, point, fraction = _SPACED.sub("", value).replace("−", "-").partition(decimal)
     group = "," if decimal == "." else "."
     if _GROUPED[group].fullmatch(whole):

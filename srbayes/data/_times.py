@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, show
+from srbayes._errors import InputError, counted, show, warn
 from srbayes.data import _dates
 from srbayes.data._rows import whole_if_possible
 
@@ -39,6 +39,7 @@ class Clock:
 class Parsed(NamedTuple):
     clock: Clock
     values: np.ndarray
+    describe: Callable[[int], str] | None = None  # a row and its cell, while those are known
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +59,14 @@ class TimeColumn:
         except TypeError:  # lists, which are then refused by their text
             codes, cells = pd.factorize(self.cells.astype(str), use_na_sentinel=False)
         try:
-            clock, values = self._parse_distinct(pd.Series(np.asarray(cells)), like)
+            clock, values, _ = self._parse_distinct(pd.Series(np.asarray(cells)), like)
         except _dates.BadTimeError as error:
             self._refuse(int(np.argmax(codes == error.position)), error.problem)
-        return Parsed(clock, values[codes])
+        return Parsed(clock, values[codes], self._describe)
+
+    def _describe(self, row: int) -> str:
+        place = "" if self.where is None else f" at {self.where(row)}"
+        return show(str(self.cells.iloc[row])) + place
 
     def _parse_distinct(self, cells: pd.Series, like: Clock | None) -> Parsed:
         dated = like is not None and like.is_dates  # then 2011-12 is a month, and not a season
@@ -107,8 +112,8 @@ def _refuse(message: str) -> NoReturn:
 
 
 def _picked(times: "Times", chosen: np.ndarray, *like: Clock) -> Parsed:
-    clock, values = (times.on(*like) if like else times).parsed
-    return Parsed(clock, values[chosen])
+    clock, values, describe = (times.on(*like) if like else times).joined()
+    return Parsed(clock, values[chosen], describe and (lambda row: describe(chosen[row])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,19 +140,43 @@ class Times:
 
     def take(self, chosen: np.ndarray) -> "Times":
         """Some entries. The whole column still settles how they are read."""
+        if "parsed" in vars(self):  # and so any warning has been given
+            clock, values, _ = self.parsed
+            return self.known(self.name, self.requested, clock, values[chosen])
         return replace(self, parts=(partial(_picked, self, chosen),))
 
     def followed_by(self, other: "Times") -> "Times":
         requested = self.requested or other.requested
         return replace(self, requested=requested, parts=self.parts + other.parts)
 
-    @cached_property
-    def parsed(self) -> Parsed:
-        clocks, values = zip(*(parse() for parse in self.parts), strict=True)
+    def joined(self) -> Parsed:
+        """Every part's times, one after another."""
+        clocks, values, describers = zip(*(parse() for parse in self.parts), strict=True)
         if len({clock.is_dates for clock in clocks}) > 1:
             raise InputError(
                 "The data was joined from a source with dates and one with plain numbers as its "
                 "times. Give both the same kind with time=."
             )
+
+        def describe(row: int) -> str:
+            starts = np.cumsum([0, *map(len, values)])
+            part = int(np.searchsorted(starts, row, "right")) - 1
+            return describers[part](row - starts[part]) if describers[part] else ""
+
         clock = clocks[0] if len(set(clocks)) == 1 else Clock(is_dates=True)
-        return Parsed(clock, np.concatenate(values))
+        return Parsed(clock, np.concatenate(values), describe if any(describers) else None)
+
+    @cached_property
+    def parsed(self) -> Parsed:
+        clock, values, describe = self.joined()
+        if describe is not None:
+            strays = _dates.far_from_the_rest(values, clock.is_dates)
+            if places := [place for place in map(describe, np.flatnonzero(strays)[:3]) if place]:
+                rest = values[~strays]
+                first, last = clock.to_values([rest.min(), rest.max()]).astype(str)
+                warn(
+                    f"Column {show(self.name)} has {counted(strays.sum(), 'time')} far from the "
+                    f"rest, which run from {first} to {last}: {', '.join(places)}. With drift, a "
+                    "mistyped time moves every score."
+                )
+        return Parsed(clock, values)

@@ -157,11 +157,14 @@ def _long_entries(
     wanted = _fixtures.passing(table, wanted, options, given, unplayed_only)
     table = table.keep(wanted)
 
+    named = _long.contests_of(table, parts.contest)
     if not times:
         details.time = None
     elif "time" not in options:
-        details.time = _long.guess_time(table, parts, _long.contests_of(table, parts.contest)[1])
-    entrants, by_contest = _long.entrants_of(table, parts, details, np.zeros(len(table)), options)
+        details.time = _long.guess_time(table, parts, named[1])
+    entrants, by_contest = _long.entrants_of(
+        table, parts, details, named, np.zeros(len(table)), options
+    )
     if entrants.shares is not None and not entrants.shares.all():
         entrants.refuse(int(entrants.shares.argmin()), "has an entrant with a share of 0.")
     if absent := [name for name in like._covariate_names if name not in entrants.covariates]:

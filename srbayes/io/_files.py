@@ -25,6 +25,7 @@ _PACKERS: dict[bytes, Any] = {
 }
 _ZIP = b"PK\x03\x04"
 _WORKBOOK = {"[Content_Types].xml", "xl/workbook.xml"}
+_TRF = re.compile(rb"\A\s*0[01]2 .*\n(?:.*\n)*?001 +\d|^001 [ \d]{3}\d [ mwf][ \w]{3} .{60,}", re.M)
 _MAX_LAYERS = 4  # a gzip in a zip is ordinary, but a file can be made to unpack to itself
 _CHUNK = 2**24
 
@@ -162,6 +163,11 @@ def read_file(
     if _graphs.is_graph(text):
         _reject("a graph", header=header)
         return _graphs.read_graph(text.decode())
+    if _TRF.search(text, 0, 2**14):
+        raise InputError(
+            "This is a FIDE tournament report (TRF), which is not read. Export the games as PGN, "
+            "or as a table of white, black and result."
+        )
     if _preflib.is_preflib(text):
         _reject("PrefLib", header=header)
         return _preflib.Ballots(text.decode())

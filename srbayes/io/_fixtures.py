@@ -18,6 +18,7 @@ from srbayes.io._where import Sieve, matches
 from srbayes.io.layouts.rows import _details, _outcomes, _roles, _sides
 from srbayes.io.layouts.rows._roles import SIDE_OPTIONS
 from srbayes.io.layouts.rows._sides import Roles, has_column, position
+from srbayes.io.layouts.rows._versus import split_sides
 
 
 class Fixtures(NamedTuple):
@@ -82,7 +83,7 @@ def fixtures_table(
     table = as_rows(opened(source, given, usual | {"layout": layout}))[0]
     if not len(table):
         raise InputError("The fixtures have no rows.")
-    return table
+    return table if given.keys() & set(SIDE_OPTIONS) else split_sides(table)
 
 
 def fixtures_in(
@@ -205,10 +206,12 @@ def _venues(table: Table, roles: Roles, options: Mapping[str, Any]) -> np.ndarra
 def _covariates(
     table: Table, details: _details.Details, names: tuple[str, ...], decimal: str | None
 ) -> np.ndarray:
-    values = np.zeros((len(table), len(names)))
+    values, found = (
+        np.zeros((len(table), len(names))),
+        _details.read_covariates(table, details, decimal),
+    )
     for at, name in enumerate(names):
-        if name in details.covariates:
-            values[:, at] = _details.read_covariate(table, details.covariates[name], decimal)
+        values[:, at] = found.get(name, 0)
     if absent := [name for name in names if name not in details.covariates]:
         warn(f"The fixtures have no columns for the covariates {listing(absent)}, so those are 0.")
     return values

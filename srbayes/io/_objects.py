@@ -9,6 +9,7 @@ from scipy import sparse
 
 from srbayes._errors import InputError
 from srbayes.io._table import Places, Table, records_table
+from srbayes.io.formats._json import is_keyed_by_row
 from srbayes.io.layouts._headers import columns_won, find_sides
 
 
@@ -62,6 +63,8 @@ def _from_mapping(source: Mapping[Any, Any]) -> Any:
     """Counts keyed by (winner, loser), or columns keyed by name."""
     if all(isinstance(key, tuple) for key in source):
         return [(*pair, count) for pair, count in source.items()]
+    if is_keyed_by_row(source):
+        return pd.DataFrame(list(source.values()), list(source))
     inner = [list(value) for value in source.values() if isinstance(value, Mapping)]
     # Columns keyed by row, as pandas writes JSON, all have the same keys, and no key is a column.
     if inner and (

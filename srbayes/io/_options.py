@@ -30,7 +30,7 @@ OPTIONS = (
     *LIST_OPTIONS,
     *SOURCE_OPTIONS,
     *("items", "where", "dayfirst", "covariates", "first_advantage", "codes", "listed_twice"),
-    "unplaced",
+    *("unplaced", "relative"),
 )
 
 
@@ -65,6 +65,15 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
             del options[name]
     if "covariates" in options:
         options["covariates"] = covariate_columns(options["covariates"])
+    if "relative" in options:
+        paired = [name for name, *pair in options.get("covariates", ()) if len(pair) == 2]
+        names = paired if options["relative"] is True else _names("relative", options["relative"])
+        if options["relative"] is not False and not (names and set(names) <= set(paired)):
+            raise InputError(
+                "relative= names covariates that are given as two columns, as in "
+                f"covariates={{'length': ('words_a', 'words_b')}}; got {show(options['relative'])}."
+            )
+        options["relative"] = tuple(names)
     return options
 
 

@@ -40,6 +40,7 @@ def read(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     covariates: Any = None,
+    relative: Any = None,
     keep: Any = None,
     where: Mapping[Any, Any] | None = None,
     first_advantage: bool = False,
@@ -54,7 +55,7 @@ def read(
     ----------
     source
         A path, an open file or "-" for stdin (delimited text, xlsx, Parquet, JSON, JSON Lines, PGN,
-        PrefLib, GML, GraphML, .npy or .npz, perhaps compressed), or a list of paths to add up; a
+        PrefLib, GML, GraphML, Pajek, .npy or .npz, perhaps compressed), or a list of paths; a
         pandas or polars DataFrame; a square array, SciPy sparse matrix or xarray, in which [i, j]
         counts wins of i over j; a networkx digraph with edges from winner to loser; or a list of
         `(winner, loser[, count])`.
@@ -84,6 +85,9 @@ def read(
     covariates
         A list of columns, each the first side's (or winner's) advantage. Or a dict from a name to
         a column, or to a pair of columns to subtract. On an entrant's row they are its own values.
+    relative
+        The names of the covariates whose two columns give (a − b) / (a + b), as in Chatbot Arena's
+        style control, and not a − b. True means all that have two columns.
     first_advantage : bool
         Whether the first side has an edge, as White does: a venue of +1 on every row.
     codes : dict
@@ -119,6 +123,7 @@ def read(
         decimal=decimal,
         dayfirst=dayfirst,
         covariates=covariates,
+        relative=relative,
         keep=keep,
         where=where,
         first_advantage=first_advantage,

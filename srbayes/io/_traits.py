@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, listing, show, suggestion
+from srbayes._errors import InputError, listing, show, suggestion, warn
 from srbayes.data._labels import as_index, find, in_order, joined
 from srbayes.io import _values
 from srbayes.io._files import is_file, read_file
@@ -20,6 +20,7 @@ class Traits(NamedTuple):
     labels: pd.Index  # the data's labels in order, then any further items that were listed
     names: tuple[str, ...]  # `size`, or `sex[M]` for a level other than the first
     values: np.ndarray  # shape (len(labels), len(names))
+    guessed: np.ndarray | None = None  # for each label, whether any value is only the typical one
 
 
 def read_traits(traits: Any, labels: pd.Index) -> Traits:
@@ -34,16 +35,32 @@ def read_traits(traits: Any, labels: pd.Index) -> Traits:
     if repeated.any():
         raise InputError(f"The traits list {show(listed[repeated.argmax()])} more than once.")
     absent = labels[np.setdiff1d(np.arange(len(labels)), positions)]
-    if len(absent):
-        hint = suggestion(absent[0], everyone[len(labels) :])
-        raise InputError(f"The traits have no row for {listing(absent, 5)}.{hint}")
+    hint = suggestion(absent[0], everyone[len(labels) :]) if len(absent) else ""
+    if len(absent) == len(labels):
+        raise InputError(
+            f"The traits have no row for any item, such as {listing(absent, 5)}.{hint}"
+        )
 
     columns = [pair for at in range(len(table.names)) for pair in _as_numbers(table, at)]
     names = tuple(name for name, _ in columns)
     if len(set(names)) < len(names):
         raise InputError(f"Two traits have one name: {listing(names)}.")
-    values = np.column_stack([values for _, values in columns])
-    return Traits(everyone, names, values[np.argsort(positions)])
+    values = np.full((len(everyone), len(names)), np.nan)
+    values[positions] = np.column_stack([values for _, values in columns])
+
+    missing = np.isnan(values)
+    if (unknown := missing[: len(labels)].all(axis=0)).any():
+        raise InputError(f"The trait {show(names[unknown.argmax()])} is missing for every item.")
+    guessed = missing.any(axis=1)
+    blank = everyone[np.intersect1d(np.flatnonzero(guessed), positions)]
+    for items, problem, advice in ((absent, "no row", hint), (blank, "a missing value", "")):
+        if len(items):
+            warn(
+                f"The traits have {problem} for {listing(items, 5)}. Such items are kept, at the "
+                f"typical value and with a wider prior.{advice}"
+            )
+    typical = np.nanmean(values[: len(labels)], axis=0)
+    return Traits(everyone, names, np.where(missing, typical, values), guessed)
 
 
 def _labelled_table(source: Any, labels: pd.Index) -> tuple[list[Any], Table]:
@@ -89,15 +106,20 @@ def _without_labels(table: Table, listed: list[Any], skipped: int) -> tuple[list
 
 
 def _as_numbers(table: Table, position: int) -> list[tuple[str, np.ndarray]]:
-    """A column of numbers as it is, or else a column of 0 and 1 for each level but the first."""
+    """Numbers as they are, or else 0 and 1 for each level but the first. A blank is NaN."""
+    known = ~table.column(position).each(_values.is_blank, bool)
+    table = table.keep(known)
     column = table.column(position)
-    column.reject(column.each(_values.is_blank, bool), "trait", "marks a missing value")
     declared = isinstance(table.frame.dtypes.iloc[position], pd.CategoricalDtype)
     # Among numbers, a stray word is a slip. It should not turn every size into a level.
-    if not declared and np.mean(column.each(_values.is_measurement)) > 0.5:
-        return [(str(column.name), _values.measurements(table, position, None, "trait"))]
-    baseline, *levels = in_order(dict.fromkeys(column.values))
-    if not levels:
-        raise InputError(f"The trait {show(column.name)} is {show(baseline)} for every item.")
-    cells = as_index(column.cells())
-    return [(f"{column.name}[{level}]", (cells == level).astype(float)) for level in levels]
+    if not len(table) or (not declared and np.mean(column.each(_values.is_measurement)) > 0.5):
+        found = {str(column.name): _values.measurements(table, position, None, "trait")}
+    else:
+        baseline, *levels = in_order(dict.fromkeys(column.values))
+        if not levels:
+            raise InputError(f"The trait {show(column.name)} is {show(baseline)} for every item.")
+        cells = as_index(column.cells())
+        found = {f"{column.name}[{level}]": cells == level for level in levels}
+    values = np.full((len(found), len(known)), np.nan)
+    values[:, known] = list(found.values())
+    return list(zip(found, values, strict=True))

@@ -22,6 +22,7 @@ from srbayes.io._table import Column, Table
 
 _BLANKS = {"na", "n/a", "#n/a", "nan", "null", "-", "–", "?"}
 _VENUES = {"h": 1.0, "home": 1.0, "n": 0.0, "neutral": 0.0, "a": -1.0, "away": -1.0}
+_VENUES |= {"@": -1.0, "at": -1.0, "vs": 1.0, "vs.": 1.0}
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai", "verdadero"), 1.0)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "falsch", "faux", "falso"), 0.0)
 
@@ -83,13 +84,30 @@ def is_measurement(value: Any) -> bool:
     return is_numeric(value) or not math.isnan(to_tally(value))
 
 
+def plain_numbers(table: Table, position: int, decimal: str | None) -> np.ndarray:
+    """The cells that are plainly numbers, and NaN for the rest. Cell by cell would be slow."""
+    series = table.frame.iloc[:, position]
+    if series.dtype.kind in "biuf":
+        return series.to_numpy(float, copy=True, na_value=np.nan)
+    if not table.separator or isinstance(series.dtype, pd.CategoricalDtype):
+        return np.full(len(series), np.nan)
+    mark = decimal or (
+        "" if table.separator == ";" else "."
+    )  # beside semicolons, 1.234 is in doubt
+    fraction = rf"([{mark}][0-9]+)?" if mark else r"([.,]([0-9]{1,2}|[0-9]{4,}))?"
+    text = series.astype("string[pyarrow]")
+    text = text.where(text.str.fullmatch(rf"-?[0-9]+{fraction}([eE][+-]?[0-9]+)?").fillna(False))
+    if not mark and text.str.contains(",").any() and text.str.contains(".", regex=False).any():
+        return np.full(len(series), np.nan)
+    numbers = text.str.replace(",", ".").astype("float64[pyarrow]")
+    return numbers.to_numpy(float, copy=True, na_value=np.nan)
+
+
 def measurements(table: Table, position: int, decimal: str | None, role: str) -> np.ndarray:
     """A column of finite numbers, where true is 1 and false is 0."""
-    series = table.frame.iloc[:, position]
-    if series.dtype.kind in "biuf":  # cell by cell would be slow, as few values repeat
-        values = series.to_numpy(float, copy=True, na_value=np.nan)
-        if np.isfinite(values).all():
-            return values
+    values = plain_numbers(table, position, decimal)
+    if np.isfinite(values).all():
+        return values
     column = table.column(position)
     mark = decimal_mark([column], table.separator, decimal)
     values = column.each(lambda value: to_tally(value, mark))
@@ -97,9 +115,9 @@ def measurements(table: Table, position: int, decimal: str | None, role: str) ->
     return values
 
 
-def scores(column: Column, decimal: str) -> np.ndarray:
+def scores(column: Column, decimal: str, excused: np.ndarray) -> np.ndarray:
     values = column.each(lambda value: to_number(value, decimal))
-    column.reject(~np.isfinite(values), "score", "is not a finite number")
+    column.reject(~np.isfinite(values) & ~excused, "score", "is not a finite number")
     return values
 
 
@@ -126,8 +144,15 @@ def to_venue(value: Any) -> float:
     return number if number in (1, 0, -1) else _VENUES.get(_word(value).strip(), math.nan)
 
 
+def marks_away_games(column: Column) -> bool:
+    """Whether a column holds only `@`, `N` and, for a game at home, nothing."""
+    return "@" in column.values and set(column.values) <= {"@", "N", None}
+
+
 def venues(column: Column) -> np.ndarray:
     values = column.each(to_venue)
+    if set(column.values) <= {"@", "N", None} and (marks_away_games(column) or column.name is None):
+        values[np.isnan(values)] = 1
     column.reject(np.isnan(values), "venue", "is not H, N or A (or +1, 0 or -1)")
     return values
 

@@ -169,7 +169,7 @@ def records(text: bytes, separator: str) -> list[Record]:
     import pyarrow
 
     strict, comments = mended(text, separator)
-    found = {}
+    found: dict[int, Record] = {}
     for cells, lines in parse(strict, separator, [pyarrow.string()]):
         rows = zip(*(column.to_pylist() for column in cells.columns), strict=True)
         found |= {line: Record(line, row) for line, row in zip(lines.tolist(), rows, strict=True)}

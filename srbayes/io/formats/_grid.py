@@ -54,6 +54,8 @@ def names_columns(cells: Sequence[Any], wanted: Collection[Any]) -> bool:
         return True
     if asked.intersection(map(_headers.phrase, known)) and _headers.columns_for("item", texts):
         return True
+    if known and any(_headers.phrase(text) in HEADERS["game"] for text in texts):
+        return True
     numbered = {_headers.unnumbered(text) for text in texts}  # as in `winner1,winner2,loser1`
     return {"winner", "loser"} <= numbered or _headers.heads_entrants(texts)
 
@@ -72,6 +74,13 @@ def _tops_a_matrix(cells: list[Any], below: list[list[Any]]) -> bool:
     # A label may be misspelt. Then only the diagonal may hold anything but numbers.
     nearly = 2 * len(leads & labels) >= len(labels) and len(leads) == len(below)
     return cells[0] is None or (nearly and 3 * numbers >= 2 * len(entries))
+
+
+def _tops_a_crosstable(cells: list[Any], below: list[list[Any]]) -> bool:
+    """Whether the cells count from 1 up to the number of rows below, after a heading."""
+    numbers = [str(cell) for cell in cells if is_numeric(cell)]
+    counts_rows = numbers == [str(number + 1) for number in range(len(below))]
+    return counts_rows and len(below) > 2 and not is_numeric(cells[0])
 
 
 def _shape(cell: Any) -> tuple[bool, bool]:
@@ -105,7 +114,7 @@ def _is_header(cells: list[Any], below: list[list[Any]]) -> bool:
     """Judge the first row of a table by how it differs from the rest."""
     if not below:
         return False
-    if _tops_a_matrix(cells, below):
+    if _tops_a_matrix(cells, below) or _tops_a_crosstable(cells, below):
         return True
     numbered = [is_numeric(row[0]) for row in below]
     if list(map(str, cells)) == list(map(str, range(len(cells)))):

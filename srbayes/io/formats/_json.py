@@ -2,14 +2,16 @@
 
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
 
 from srbayes._errors import InputError, show
 from srbayes.io._table import Places, Table, records_table
+from srbayes.io._values import is_numeric
 from srbayes.io.formats._grid import names_columns
+from srbayes.io.layouts._headers import is_telling
 
 # Comments and code fences are allowed for here, so that the error is about JSON.
 _PREAMBLE = rb"(?:\s*+(?:#|//|```)[^\n]*+\n){0,9}\s*+"
@@ -62,6 +64,8 @@ def read_json(text: str, wanted: Collection[Any], layout: str | None) -> Any:
             for value in content.values()
             if isinstance(value, list) and value and isinstance(value[0], list | dict)
         ]
+        if is_keyed_by_row(content, wanted):
+            return _table(list(content.values()), Places("record", pd.Index(list(content))), wanted)
         if len(nested) == 1:
             content, is_record = nested[0], False
     if len(documents) > 1 or is_record:
@@ -71,6 +75,17 @@ def read_json(text: str, wanted: Collection[Any], layout: str | None) -> Any:
         if isinstance(first, dict) or (isinstance(first, list) and names_columns(first, wanted)):
             return _table(content, Places("record", range(1, len(content) + 1)), wanted)
     return content
+
+
+def is_keyed_by_row(content: Mapping[Any, Any], wanted: Collection[Any] = ()) -> bool:
+    """Whether this maps each row's label to its record, as pandas' "index" form does."""
+    if not content or not all(isinstance(record, dict) for record in content.values()):
+        return False
+    outer, inner = list(content)[:50], list(next(iter(content.values())))[:50]
+    if names_columns(outer, wanted) or not set(inner).isdisjoint(content):
+        return False
+    only_rows_are_numbers = all(map(is_numeric, outer)) and not any(map(is_numeric, inner))
+    return names_columns(inner, wanted) or only_rows_are_numbers
 
 
 def _split_frame(content: dict[str, Any]) -> pd.DataFrame:
@@ -83,11 +98,40 @@ def _split_frame(content: dict[str, Any]) -> pd.DataFrame:
         raise InputError(f"The JSON's data and columns do not match: {error}.") from error
 
 
+def _flattened(table: Table, wanted: Collection[Any]) -> Table:
+    """Spread nested fields over columns such as `score.ft.0`.
+
+    Only those that were asked for, or that speak of the sides or the outcome: a vote's record may
+    hold a whole conversation.
+    """
+    columns = []
+    for name, cells in table.frame.items():
+        is_wanted = any(str(column).startswith(f"{name}.") for column in wanted)
+        if (is_wanted or is_telling(name)) and any(isinstance(x, list | dict) for x in cells):
+            fields = pd.json_normalize([{name: _keyed(cell)} for cell in cells])
+            columns.append(fields.dropna(axis=1, how="all").convert_dtypes().astype(object))
+        else:
+            columns.append(cells)
+    frame = pd.concat(columns, axis=1) if columns else table.frame
+    return Table(frame, frame.columns, table.where)
+
+
+def _keyed(value: Any) -> Any:
+    """Lists as mappings from position, which pandas then flattens too."""
+    if isinstance(value, list):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        return {str(key): _keyed(inner) for key, inner in value.items()}
+    return value
+
+
 def _table(
     records: list[Any], where: Places, wanted: Collection[Any], counts: bool = True
 ) -> Table:
     """Among rows given as lists, the first may be a header."""
     names = records[0]
+    if isinstance(names, dict) and all(isinstance(record, dict) for record in records):
+        return _flattened(records_table(records, where), wanted)
     if not (isinstance(names, list) and names_columns(names, wanted)):
         return records_table(records, where, counts=counts)
     for row, record in enumerate(records):

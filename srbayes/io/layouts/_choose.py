@@ -12,6 +12,7 @@ from srbayes.io.layouts.contests._teams import find_teams, from_teams
 from srbayes.io.layouts.contests._wide import from_wide
 from srbayes.io.layouts.rows._read import from_rows
 from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
+from srbayes.io.layouts.rows._versus import split_sides
 
 WIDE_LAYOUTS = ("rankings", "scores")
 PAIR_OPTIONS = (
@@ -57,4 +58,4 @@ def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
     refuse_options("games of two sides, on a row each", options, ["unplaced"])
     if teams := find_teams(table, options):
         return from_teams(table, teams, options)
-    return from_rows(table, options)
+    return from_rows(table if options.keys() & set(SIDE_OPTIONS) else split_sides(table), options)

@@ -50,8 +50,10 @@ def phrase(name: Any) -> str:
 
 def _content(kind: str, stem: frozenset[str]) -> str | None:
     rest = stem - HEADERS["names"]
-    if not rest:
+    if not rest or (kind == "ranked" and rest == {"tie"}):  # `Winner/tie` and `Loser/tie`
         return "names"
+    if rest > {"ft"}:  # at full time
+        rest -= {"ft"}
     for content in ("ids", "scores"):
         if rest <= HEADERS[content]:
             return content
@@ -115,6 +117,15 @@ def is_index(name: Any) -> bool:
     return name is None or phrase(name) in HEADERS["row number"]
 
 
+def has_a_part(name: Any) -> bool:
+    """Whether a column of numbers is known for what it is: a count, a time or a row's number."""
+    return looks_like_count(name) or is_index(name) or time_rank(name) is not None
+
+
+def is_unnamed(name: Any) -> bool:
+    return name is None or bool(re.fullmatch(r"(unnamed \d+)?", phrase(name)))
+
+
 def names_an_item(name: Any) -> bool:
     """Whether this is what a column of labels is called: `player`, `id`, `team_name`."""
     return set(words(name)) <= HEADERS["names"] | HEADERS["ids"] | {"label"}
@@ -170,6 +181,18 @@ def names_a_row(name: Any) -> bool:
     parts = set(words(name))
     is_named = parts <= HEADERS["row name"] | HEADERS["ids"] or is_index(name)
     return is_named or any(columns_for(part, [name]) for part in ("contest", "occasion"))
+
+
+def names_a_game(name: Any) -> bool:
+    return not HEADERS["game"].isdisjoint(words(name))
+
+
+def is_telling(name: Any) -> bool:
+    """Whether a field's name speaks of the sides or the outcome, as `homeTeam` and `score` do."""
+    known = (
+        _MARKERS | HEADERS["names"] | HEADERS["scores"] | HEADERS["result"] | {"players", "teams"}
+    )
+    return set(words(name)) <= known
 
 
 def ordinal(name: Any) -> int | None:

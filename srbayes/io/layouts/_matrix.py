@@ -13,6 +13,7 @@ from srbayes._threads import in_stretches
 from srbayes.data import _limits
 from srbayes.data._comparisons import Comparisons, assemble, make_rows
 from srbayes.data._labels import as_index, joined
+from srbayes.data._rows import stacked
 from srbayes.io import _values
 from srbayes.io._table import Table, clean
 from srbayes.io.layouts import _headers
@@ -136,7 +137,18 @@ def from_cells(
             f"Read {counted(blank.sum(), 'blank cell')} of the matrix as 0, from row "
             f"{show(labels[row])}, column {show(labels[column])}."
         )
-    return from_matrix(matrix.T, labels, "column") if by_column else from_matrix(matrix, labels)
+    matrix, winner = (matrix.T, "column") if by_column else (matrix, "row")
+    if any("½" in str(value) for at in columns for value in table.column(at).values):
+        return _from_points(matrix, labels, winner)
+    return from_matrix(matrix, labels, winner)
+
+
+def _from_points(points: np.ndarray, labels: pd.Index, winner: str) -> Comparisons:
+    """A crosstable, in which half a point to each of two players is a draw."""
+    drawn = (points % 1 == 0.5) & (points.T % 1 == 0.5)
+    wins, ties = sparse.coo_array(points - drawn / 2), np.nonzero(np.triu(drawn))
+    rows = stacked(make_rows(wins.row, wins.col, wins.data), make_rows(ties[0], ties[1], lengths=0))
+    return assemble(labels, rows, reading=f"a crosstable with each player's points in its {winner}")
 
 
 def _entries(table: Table, at: int, diagonal: int, decimal: str) -> tuple[np.ndarray, np.ndarray]:
@@ -184,6 +196,8 @@ def _margins(matrix: np.ndarray, labels: pd.Index, last_row: int, last_column: i
 def as_matrix(table: Table, layout: str | None, decimal: str | None) -> Comparisons | None:
     """Read a table as a matrix, if `layout` or its shape says that it is one."""
     n_rows, width = len(table), len(table.names)
+    if table.named and (numbered := _numbered_crosstable(table, decimal)):
+        return numbered
     if table.named and width > 2 and (layout or n_rows <= 2 * width):
         leads, names = table.column(0).cells(), table.names[1:]
         items = leads[:-1] if _is_total(leads[-1]) else leads
@@ -213,6 +227,24 @@ def as_matrix(table: Table, layout: str | None, decimal: str | None) -> Comparis
         raise InputError(f"A matrix must be square, and this has shape {(n_rows, width)}.")
     labels = [str(name) for name in table.names] if table.separator else table.names
     return from_cells(table, labels, range(width), decimal)
+
+
+def _numbered_crosstable(table: Table, decimal: str | None) -> Comparisons | None:
+    """Read a table whose columns 1 to n stand for its n rows, with names to their left."""
+    heads, n_rows = list(map(str, table.names)), len(table)
+    start = heads.index("1") if "1" in heads else 0
+    columns = range(start, start + n_rows)
+    if n_rows < 2 or columns.stop > len(heads):
+        return None
+    if heads[start : columns.stop] != [str(number + 1) for number in range(n_rows)]:
+        return None
+    worded = [at for at in range(start) if not _values.mostly(table, at, _values.either_number)]
+    named = [at for at in worded if _headers.names_an_item(table.names[at])] or worded
+    if not named:
+        return None
+    labels = table.column(named[0]).cells()
+    names = [*table.names[:start], *labels, *table.names[columns.stop :]]
+    return from_cells(replace(table, names=names), labels, columns, decimal)
 
 
 def _refuse_near_miss(table: Table, leads: list[Any], names: Sequence[Any]) -> None:

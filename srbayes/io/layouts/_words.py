@@ -51,13 +51,13 @@ _HEADERS = {
     "at home": "home, away, is home, is away, at home, was home, home game, home flag",
     "row number": ", unnamed 0, index",
     # Totals for a pair, less any words of "filler".
-    "first_wins": "wins, win, won, w, victories",
-    "second_wins": "losses, loss, lost, lose, l, defeats",
-    "ties": "ties, tie, tied, draws, draw, drawn, d, t, equal",
+    "first_wins": "wins, win, won, w, victories, w ij, wins ij",
+    "second_wins": "losses, loss, lost, lose, l, defeats, w ji, wins ji",
+    "ties": "ties, tie, tied, draws, draw, drawn, d, t, equal, t ij, ties ij",
     "filler": "n, num, number, of, total, count, is, games, winner, votes",
     # Times, best first, less any words of "time filler". Days and weeks may restart each season.
     "time": """datetime, timestamp, tstamp, date, datum, fecha, created, played, kickoff, year,
-        season, time, day, daynum, week, matchday, gameweek, period, sequence, seq""",
+        season, time, day, daynum, week, matchday, gameweek, period, sequence, seq, gameday""",
     "time filler": """match, game, event, tourney, tournament, fight, vote, start, observation, obs,
         utc, gmt, local, unix, at, on, of, stamp, number, num, no""",
     # Sides that may have a home ground, even with no scores beside them.
@@ -70,7 +70,9 @@ _HEADERS = {
         of, losses, draws, ties, size, 0, len, nrow, rows, tally, qty, quantity, value""",
     # No item is called by these words, with or without those of "heading filler".
     "heading": "winner, loser, result, outcome, count, weight, score, date, opponent",
-    "heading filler": "home, away, first, second",
+    "heading filler": "home, away, first, second, tie",
+    # One column that may hold both sides, as in `Ann vs. Bo`.
+    "game": "match, matchup, game, fixture, bout, fight, pair, pairing, teams, players, sides",
     # Joins entrants into a side.
     "team": "team, side, team id, team name, team no, team number, squad, crew, partnership",
     # Says who or what a row of rankings or scores is, as do the words for a contest.

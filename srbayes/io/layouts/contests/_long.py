@@ -125,10 +125,15 @@ def contests_of(table: Table, columns: list[int]) -> tuple[pd.Index, np.ndarray]
 
 
 def entrants_of(
-    table: Table, parts: Parts, details: Details, places: np.ndarray, options: Mapping[str, Any]
+    table: Table,
+    parts: Parts,
+    details: Details,
+    named: tuple[pd.Index, np.ndarray],
+    places: np.ndarray,
+    options: Mapping[str, Any],
 ) -> tuple[Entrants, Table]:
-    """Every row as an entrant, and a table with one row for each contest."""
-    names, contests = contests_of(table, parts.contest)
+    """Every row as an entrant, and a table with one row for each of the `named` contests."""
+    names, contests = named
     roles = {str(table.names[at]): table.column(at) for at in parts.item}
     entrants = Entrants(names, contests, roles, places, scored=parts.score is not None)
     entrants.remedy = _SPLIT
@@ -138,10 +143,7 @@ def entrants_of(
         entrants.shares = _shares(table, parts, options)
     if parts.venue is not None:
         entrants.venues = _values.venues(table.column(parts.venue)) / 2
-    entrants.covariates = {
-        name: _details.read_covariate(table, positions, options.get("decimal"))
-        for name, positions in details.covariates.items()
-    }
+    entrants.covariates = _details.read_covariates(table, details, options.get("decimal"))
     for at in (*details.kept(), details.time, parts.count):
         if at is not None and (odd := _varying(table, at, contests)).any():
             entrants.refuse(
@@ -209,7 +211,8 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
     table.check_cells(parts.used() - {outcome})
 
     places = _places.places(table, outcome, options.get("decimal"), scored=parts.place is None)
-    contests = contests_of(table, parts.contest)[1]
+    named = contests_of(table, parts.contest)
+    contests = named[1]
     if "team" not in options:
         parts.team = _guess_team(table, parts, contests, places)
     if "share" not in options and parts.team is not None:
@@ -227,7 +230,9 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
         if idle.all():
             raise InputError("The data has no comparisons: every share is 0.")
         table, places = table.keep(~idle), places[~idle]
-    entrants, by_contest = entrants_of(table, parts, details, places, options)
+    if len(table) < len(contests):
+        named = contests_of(table, parts.contest)
+    entrants, by_contest = entrants_of(table, parts, details, named, places, options)
     plain = replace(details, covariates={})
     entrants.details = _details.with_details(NO_DETAILS, by_contest, plain, options)
     if parts.count is not None:

@@ -30,15 +30,24 @@ def _place(value: Any, decimal: str) -> float:
     return math.nan
 
 
+def _may_be_number(value: Any) -> bool:
+    return _values.is_measurement(value) or any(map(str.isdigit, str(value)))
+
+
 def places(table: Table, at: int, decimal: str | None, *, scored: bool) -> np.ndarray:
     """A column of places, or of scores negated. A word is no place; a bad number is an error."""
     series = table.frame.iloc[:, at]
     if series.dtype.kind == "m":
-        series = series.dt.total_seconds()
-    if series.dtype.kind in "iuf":
-        values = series.to_numpy(float, na_value=np.nan)
-        if not np.isinf(values).any():
-            return -values if scored else values
+        values = series.dt.total_seconds().to_numpy(float, na_value=np.nan)
+        return -values if scored else values
+    values = _values.plain_numbers(table, at, decimal)
+    rest = table.keep(~np.isfinite(values)).column(at).values
+    if (
+        series.dtype.kind != "b"
+        and np.isfinite(values).any()
+        and not any(map(_may_be_number, rest))
+    ):
+        return -values if scored else values
 
     column = table.column(at)
     words = {str(value).casefold() for value in column.values if not _values.is_blank(value)}
@@ -49,6 +58,6 @@ def places(table: Table, at: int, decimal: str | None, *, scored: bool) -> np.nd
     values = column.each(lambda value: parse(value, mark))
     bad = np.isinf(values)
     if np.isnan(values).any():
-        bad |= np.isnan(values) & column.each(lambda value: any(map(str.isdigit, str(value))), bool)
+        bad |= np.isnan(values) & column.each(_may_be_number, bool)
     column.reject(bad, "score" if scored else "place", "is not a finite number")
     return -values if scored else values

@@ -62,11 +62,12 @@ def _ranking_columns(table: Table, spare: list[int]) -> list[int]:
 def _score_columns(table: Table, spare: list[int]) -> tuple[list[int], list[int]]:
     """The columns of numbers, and the others."""
     cells = stacked(table, spare, "score")
-    if cells.frame[0].dtype.kind in "biuf":
-        return spare, []
-    column = cells.column(0)
-    numbers = column.each(_values.is_measurement, bool).reshape(len(table), -1).any(axis=0)
-    words = column.each(lambda x: not (_values.is_blank(x) or _values.is_measurement(x)), bool)
+    numbers = np.isfinite(_values.plain_numbers(cells, 0, None))
+    rest, words = cells.keep(~numbers).column(0), ~numbers
+    numbers[words] = rest.each(_values.is_measurement, bool)
+    words[words] = ~rest.each(_values.is_blank, bool)
+    words &= ~numbers
+    numbers = numbers.reshape(len(table), -1).any(axis=0)
     wordy = words.reshape(len(table), -1).mean(axis=0)
     # A method may fail on most tasks, but the first column of mostly words names the tasks.
     is_text = (~numbers & (wordy > 0)) | ((wordy > 0.5) & (np.arange(len(spare)) == 0))

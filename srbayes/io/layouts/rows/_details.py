@@ -1,6 +1,6 @@
 """Read the columns that describe a comparison: its time, covariates and kept columns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from srbayes.data._times import TimeColumn, Times
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
-from srbayes.io.layouts.rows._sides import Roles, position
+from srbayes.io.layouts.rows._sides import Roles, is_date, position
 
 # Each covariate's name, then its column, or two columns to subtract.
 Covariates = tuple[tuple[Any, ...], ...]
@@ -29,6 +29,7 @@ class Details:
     keep: list[int]
     filters: list[int]
     covariates: dict[str, tuple[int, ...]]
+    relative: Collection[str] = ()  # the covariates whose difference is divided by their sum
 
     def aside(self) -> set[int]:
         """The columns that have a part already."""
@@ -61,19 +62,22 @@ def named(table: Table, options: Mapping[str, Any]) -> Details:
         name: tuple(position(table, "covariates", column) for column in columns)
         for name, *columns in options.get("covariates", ())
     }
-    return Details(time, groups, judge, keep, filters, covariates)
+    relative = [str(name) for name in options.get("relative", ())]
+    return Details(time, groups, judge, keep, filters, covariates, relative)
 
 
 def guess_time(table: Table, roles: Roles) -> int | None:
-    """The column whose name best promises a time. Its cells are not looked at."""
+    """The column whose name best promises a time. Dates are finer than a season, by any name."""
     taken = roles.used().values()
     found = [at for at in _headers.time_columns(table.names) if at not in taken]
+    if found and {"year", "season", "week"} & set(_headers.words(table.names[found[0]])):
+        found.sort(key=lambda at: not is_date(table.frame.iat[0, at]))
     return found[0] if found else roles.time
 
 
 def quoted(table: Table, positions: list[int]) -> str:
     """The value of an option that would name these columns."""
-    names = [table.names[at] for at in positions]
+    names = [at if table.names[at] is None else table.names[at] for at in positions]
     return show(names[0]) if len(names) == 1 else f"[{listing(names)}]"
 
 
@@ -127,10 +131,19 @@ def _read_kept(table: Table, at: int, *, is_group: bool) -> Column:
     return Column(name, as_index(labels).rename(name), column.each(codes.__getitem__, np.int32))
 
 
-def read_covariate(table: Table, positions: tuple[int, ...], decimal: str | None) -> np.ndarray:
-    """One column's numbers, or the first column's less the second's."""
-    values = [_values.measurements(table, at, decimal, "covariate") for at in positions]
-    return values[0] if len(values) == 1 else values[0] - values[1]
+def read_covariates(table: Table, details: Details, decimal: str | None) -> dict[str, np.ndarray]:
+    """For each, one column's numbers; or of two columns, a − b or else (a − b) / (a + b)."""
+    found = {}
+    for name, positions in details.covariates.items():
+        values = [_values.measurements(table, at, decimal, "covariate") for at in positions]
+        found[name] = values[0] if len(values) == 1 else values[0] - values[1]
+        if name in details.relative and len(values) == 2:
+            for at, own in zip(positions, values, strict=True):
+                if (own < 0).any():
+                    table.column(at).reject(own < 0, "relative covariate", "is negative")
+            total = values[0] + values[1]
+            found[name] = found[name] / np.where(total == 0, 1, total)
+    return found
 
 
 def with_details(log: Log, table: Table, details: Details, options: Mapping[str, Any]) -> Log:
@@ -140,10 +153,7 @@ def with_details(log: Log, table: Table, details: Details, options: Mapping[str,
         column = time_column(table, details.time, options)
         times = Times(str(column.name), "time" in options, (column.parse,))
     kept = {at: _read_kept(table, at, is_group=at in details.groups) for at in details.kept()}
-    covariates = {
-        name: read_covariate(table, positions, options.get("decimal"))
-        for name, positions in details.covariates.items()
-    }
+    covariates = read_covariates(table, details, options.get("decimal"))
     return replace(
         log,
         times=times,

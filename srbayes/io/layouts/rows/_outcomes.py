@@ -25,14 +25,40 @@ class Gaps(NamedTuple):
 def _resultless(table: Table, roles: Roles, codes: Codes) -> Gaps:
     assert roles.result is not None
     column = table.column(roles.result)
-    coded = column.each(_results.decoder(codes))
+    coded = _decoded(table, roles, codes)
     unplayed = column.each(_results.is_unplayed, bool) & np.isnan(coded)
-    void = column.each(_results.is_void, bool) & np.isnan(coded)
+    void = column.each(_results.is_void, bool)
+    is_chess = "white" in _headers.words((table.names[roles.first], table.names[roles.second]))
+    if is_chess and set(map(_results.points_given, column.values)) <= {0, 1, None}:
+        void |= column.each(lambda value: _results.points_given(value) == 0, bool)  # both forfeited
+    void &= np.isnan(coded)
     if unplayed.any() or void.any():  # NA or NC may be the name of the winner
         sides = table.column(roles.first), table.column(roles.second)
         nameless = np.isnan(_results.by_name(column, *sides))
         unplayed, void = unplayed & nameless, void & nameless
     return Gaps(unplayed, void, coded == SKIP)
+
+
+def _decoded(table: Table, roles: Roles, codes: Codes) -> np.ndarray:
+    """What the user's codes say of each row. They skip no row whose result names its winner."""
+    assert roles.result is not None
+    column = table.column(roles.result)
+    coded = column.each(_results.decoder(codes))
+    if (coded == SKIP).any():
+        named = _results.by_name(column, table.column(roles.first), table.column(roles.second))
+        if _results.point_at_sides(codes):  # then a number is a code, though it be an id too
+            named[column.each(_values.is_numeric, bool)] = np.nan
+        coded = np.where((coded == SKIP) & (np.abs(named) == 1), named, coded)
+    return coded
+
+
+def name_a_side(table: Table, roles: Roles, at: int) -> bool:
+    """Whether a column has some cells filled, each with the name of one of its row's sides."""
+    column = table.column(at)
+    filled = ~column.each(_values.is_blank, bool)
+    named = _results.by_name(column, table.column(roles.first), table.column(roles.second))
+    is_flag = all(_values.is_blank(x) or np.isfinite(_values.to_flag(x)) for x in column.values)
+    return not is_flag and bool(np.all(np.abs(named[filled]) == 1))
 
 
 def gaps(table: Table, roles: Roles, codes: Codes) -> Gaps:
@@ -74,7 +100,10 @@ def played(table: Table, roles: Roles, codes: Codes) -> np.ndarray:
 def signs(table: Table, roles: Roles, codes: Codes, *, guessed: bool) -> np.ndarray | None:
     """+1, 0 or −1 for the first side, NaN where only the scores tell, or None if they always do."""
     if roles.result is not None:
-        return _stated_signs(table, roles, codes, guessed)
+        stated = _stated_signs(table, roles, codes, guessed)
+        if roles.tie is None:
+            return stated
+        return np.where(table.column(roles.tie).each(_values.is_blank, bool), stated, 0.0)
     if not roles.ranked:
         return None
     if roles.tie is None:
@@ -96,13 +125,13 @@ def signs(table: Table, roles: Roles, codes: Codes, *, guessed: bool) -> np.ndar
 
 def _stated_signs(table: Table, roles: Roles, codes: Codes, guessed: bool) -> np.ndarray:
     assert roles.result is not None
-    found = table.column(roles.result).each(_results.decoder(codes))
+    found = _decoded(table, roles, codes)
     uncoded = np.isnan(found) & ~_resultless(table, roles, codes).unplayed
     if not uncoded.any():
         return found
     rest = table.keep(uncoded)
     columns = [rest.column(at) for at in (roles.result, roles.first, roles.second)]
-    if any(meaning in ("first", "second") for _, meaning in codes):
+    if _results.point_at_sides(codes):
         # The user's codes replace ours: W must not stay a win once B is the first side.
         found[uncoded] = _results.by_name(*columns)
         columns[0].reject(np.isnan(found[uncoded]), "result", "is not in codes=")
@@ -118,10 +147,22 @@ def margins(
     if roles.first_score is None or roles.second_score is None:
         return None
     ours, theirs = table.column(roles.first_score), table.column(roles.second_score)
+    walkover = np.zeros(len(table), bool)
+    if stated is not None:
+        walkover = ours.each(_values.is_blank, bool) & theirs.each(_values.is_blank, bool)
+        walkover &= ~np.isnan(stated)
+    if walkover.all():
+        roles.first_score = roles.second_score = None
+        return None
     try:
         with np.errstate(over="ignore"):  # an infinite lead is refused with other vast ones
-            leads = _values.scores(ours, decimal) - _values.scores(theirs, decimal)
+            leads = _values.scores(ours, decimal, walkover) - _values.scores(
+                theirs, decimal, walkover
+            )
         if stated is not None:
+            leads = np.where(walkover, stated, leads)  # a win with no margin
+            if roles.ranked and "tie" in _headers.words(table.names[roles.first]):
+                stated = np.where(leads == 0, 0.0, stated)  # under `Winner/tie`
             ours.reject(
                 (np.sign(leads) != stated) & ~np.isnan(stated),
                 "score",
@@ -135,10 +176,18 @@ def margins(
                 f"{error} Choose one: pass result={show(table.names[roles.result or 0])}, or "
                 f"first_score={show(ours.name)} and second_score={show(theirs.name)}."
             ) from None
-        warn(f"{error} The winners were kept, and the scores left out.")
+        if not _are_ranking_points(table, ours.name):
+            warn(f"{error} The winners were kept, and the scores left out.")
         roles.first_score = roles.second_score = None
         return None
     return leads
+
+
+def _are_ranking_points(table: Table, name: str) -> bool:
+    """Whether a side's points stand beside its rank, as `WPts` does beside `WRank`."""
+    words = set(_headers.words(name))
+    rank = words - {"pts", "points"} | {"rank"}
+    return not words <= rank and any(set(_headers.words(other)) == rank for other in table.names)
 
 
 def totals(table: Table, roles: Roles, decimal: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

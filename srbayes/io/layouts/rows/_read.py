@@ -147,7 +147,7 @@ def _sources_of(
 
 def _reading(table: Table, roles: Roles, details: _details.Details) -> str:
     """The options that would give this reading."""
-    parts = {role: show(table.names[at]) for role, at in roles.used().items()}
+    parts = {role: _details.quoted(table, [at]) for role, at in roles.used().items()}
     parts |= _details.reading(table, details)
     return ", ".join(f"{option}={value}" for option, value in parts.items())
 

@@ -67,13 +67,26 @@ def is_void(value: Any) -> bool:
     return str(value).casefold() in CELLS["void"]
 
 
+def point_at_sides(codes: Codes) -> bool:
+    return any(meaning in ("first", "second") for _, meaning in codes)
+
+
+def _points(value: Any) -> list[float]:
+    match = _SCORELINE.fullmatch(str(value))
+    parts = match.groups() if match else ()
+    return [0.5 if part == "1/2" else either_number(part) for part in parts]
+
+
 def scoreline(value: Any) -> float:
     """+1, 0 or −1 from a cell such as 2-1 or ½-½; otherwise NaN."""
-    match = _SCORELINE.fullmatch(str(value))
-    if match is None:
-        return math.nan
-    ours, theirs = (0.5 if part in ("½", "1/2") else either_number(part) for part in match.groups())
-    return float(np.sign(ours - theirs))
+    points = _points(value)
+    return float(np.sign(points[0] - points[1])) if points else math.nan
+
+
+def points_given(value: Any) -> float | None:
+    """The sum of a cell such as 2-1 or ½-½."""
+    points = _points(value)
+    return sum(points) if points else None
 
 
 def by_name(column: Column, first: Column, second: Column) -> np.ndarray:

@@ -93,6 +93,11 @@ def _matching(table: Table, roles: Roles, content: str) -> set[tuple[int, int]]:
     for sides in _headers.find_sides(table.names):
         for a, b in ((sides.first, sides.second), (sides.second, sides.first)):
             marks = _headers.markers(table.names[a], table.names[b])
+            if (
+                "0" in marks | _headers.markers(table.names[b], table.names[a])
+                and "0" not in ours | theirs
+            ):
+                marks = {str(int(mark) + 1) for mark in marks & {"0", "1"}}  # as in a list
             if sides.content == content and marks & ours and not marks & theirs:
                 found.add((a, b))
     return found
@@ -196,16 +201,16 @@ def _guess_outcome(table: Table, request: Request, roles: Roles, codes: _results
         roles.result = _only(table, results, "result")
         if roles.result is None and roles.first_score is None:
             ask(table, "Nothing says who won.")
+    if roles.result is not None:  # beside a winner, a tie may be marked by the other side's name
+        marks = _free(table, request, roles, "result", HEADERS["tie"])
+        roles.tie = next((at for at in marks if _outcomes.name_a_side(table, roles, at)), None)
 
 
 def _is_difference(table: Table, roles: Roles, at: int) -> bool:
     """Whether a column only repeats the gap between the scores, taken either way."""
     if roles.first_score is None or roles.second_score is None:
         return False
-    ours, theirs, stated = (
-        table.column(column).each(_values.either_number)
-        for column in (roles.first_score, roles.second_score, at)
-    )
+    ours, theirs, stated = _numbers(table, roles.first_score, roles.second_score, at)
     known = np.isfinite(ours) & np.isfinite(theirs)
     lead = ours[known] - theirs[known]
     if not known.any() or np.isfinite(stated[~known]).any():
@@ -230,6 +235,9 @@ def guess_venue(table: Table, request: Request, roles: Roles, options: Mapping[s
         return
     found = _free(table, request, roles, "venue", HEADERS["venue"])
     found = [at for at in found if mostly(table, at, _values.to_venue)]
+    if not found and table.named:  # Sports Reference marks away games in a column with no header
+        unnamed = [at for at, name in enumerate(table.names) if _headers.is_unnamed(name)]
+        found = [at for at in unnamed if _values.marks_away_games(table.column(at))]
     roles.venue = _only(table, found, "venue")
     if roles.venue is not None or roles.ranked:
         return
@@ -301,6 +309,8 @@ def _guess_count(table: Table, request: Request, roles: Roles) -> None:
             hinted = _headers.phrase(name) in HEADERS["count"]
         if not hinted or at in taken or not mostly(table, at, _values.either_number):
             continue
+        if _is_total_score(table, roles, at):
+            continue
         if sums is None:
             warn(
                 f"Column {show(name)} looks like a count, but was not used. Name the column of "
@@ -311,6 +321,17 @@ def _guess_count(table: Table, request: Request, roles: Roles) -> None:
                 f"Column {show(name)} looks like a count, but was not used: it is not the sum of "
                 "the wins and ties. If it holds the ties, pass ties=; if not, count=False."
             )
+
+
+def _is_total_score(table: Table, roles: Roles, at: int) -> bool:
+    if roles.first_score is None or roles.second_score is None:
+        return False
+    ours, theirs, stated = _numbers(table, roles.first_score, roles.second_score, at)
+    return bool(np.allclose(stated, ours + theirs, equal_nan=True))
+
+
+def _numbers(table: Table, *columns: int) -> list[np.ndarray]:
+    return [table.column(at).each(_values.either_number) for at in columns]
 
 
 def warn_of_flags(table: Table, taken: Collection[int], *, ties: bool, venues: bool) -> None:

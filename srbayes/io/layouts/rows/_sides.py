@@ -61,6 +61,10 @@ class Request:
         return self.coded or bool(self.given.keys() & {"result", "first_score", "first_wins"})
 
 
+def is_date(value: Any) -> bool:
+    return bool(_DATE.fullmatch(str(value)))
+
+
 def position(table: Table, option: str, name: Any) -> int:
     """Where the column that the user named is."""
     for key in (lambda x: x, str, _headers.phrase):
@@ -70,6 +74,8 @@ def position(table: Table, option: str, name: Any) -> int:
             raise InputError(f"{len(found)} columns are called {show(name)}. Rename all but one.")
         if found:
             return found[0]
+    if _numbers_an_unnamed(table, name):
+        return int(name)
     raise InputError(
         f"No column {show(name)} (for {option}).{suggestion(name, table.names)} "
         f"The columns are {listing(table.names, 60)}."
@@ -77,7 +83,14 @@ def position(table: Table, option: str, name: Any) -> int:
 
 
 def has_column(table: Table, name: Any) -> bool:
-    return _headers.phrase(name) in map(_headers.phrase, table.names)
+    is_named = _headers.phrase(name) in map(_headers.phrase, table.names)
+    return is_named or _numbers_an_unnamed(table, name)
+
+
+def _numbers_an_unnamed(table: Table, name: Any) -> bool:
+    """A column with an empty header goes by its number, from 0."""
+    is_number = str(name).isdecimal() and int(name) < len(table.names)
+    return is_number and _headers.is_unnamed(table.names[int(name)])
 
 
 def ask(table: Table, problem: str) -> NoReturn:
@@ -183,6 +196,7 @@ def bare_sides(table: Table, request: Request) -> Roles | None:
 
 def guess_sides(table: Table, request: Request) -> Roles:
     ranked, plain = _candidates(table, request.given.values())
+    taken = {*request.given.values(), *request.aside, *request.carried}
     # Scores may stand beside a winner and a loser, but a result needs two plain sides.
     told = "result" in request.given or (request.tells_outcome and bool(plain))
     if ranked and not told:
@@ -194,7 +208,7 @@ def guess_sides(table: Table, request: Request) -> Roles:
     if dominated := [sides for sides in plain if sides.kind == "dominated"]:
         return _best(table, dominated, ranked=True)
     if directed := [sides for sides in plain if sides.kind in ("acted", "directed")]:
-        return _state_direction(table, _best(table, directed, ranked=True))
+        return _state_direction(table, _best(table, directed, ranked=True), taken)
 
     spare = _spare(table, request)
     if not table.named or [str(table.names[at]) for at in spare] in (["0", "1"], ["0", "1", "2"]):
@@ -212,13 +226,15 @@ def guess_sides(table: Table, request: Request) -> Roles:
     if len(spare) == 2 and edges == plain:
         if _headers.phrase(table.names[spare[0]]).startswith(("loser", "losing")):
             spare.reverse()
-        return _state_direction(table, Roles(spare[0], spare[1], ranked=True), known=False)
+        return _state_direction(table, Roles(spare[0], spare[1], ranked=True), taken, known=False)
     if plain:
         ask(table, "Nothing says who won.")
     ask(table, "Cannot tell which columns hold the two sides.")
 
 
-def _state_direction(table: Table, roles: Roles, *, known: bool = True) -> Roles:
+def _state_direction(
+    table: Table, roles: Roles, taken: Collection[int], *, known: bool = True
+) -> Roles:
     a, b = show(table.names[roles.first]), show(table.names[roles.second])
     message = (
         f"Read column {a} as the winner and {b} as the loser. To confirm that, pass winner={a}, "
@@ -226,6 +242,15 @@ def _state_direction(table: Table, roles: Roles, *, known: bool = True) -> Roles
     )
     if not known and table.separator:
         message += " If those are items and there is no header, pass header=False."
+    others = [at for at in range(len(table.names)) if at not in (roles.first, roles.second)]
+    others = [at for at in others if at not in taken and not _headers.has_a_part(table.names[at])]
+    if numeric := [
+        table.names[at] for at in others if _values.mostly(table, at, _values.either_number)
+    ]:
+        message += (
+            f" The numbers in {listing(numeric)} were not used: if they are wins, name them with "
+            "count=, or with first_wins= and second_wins=."
+        )
     warn(message)
     return roles
 
@@ -242,7 +267,7 @@ def _by_position(table: Table, spare: list[int], request: Request) -> Roles:
     values = [value for value in table.column(third).values if value is not None]
     if any(isinstance(value, bool) for value in values):
         ask(table, f"The third column holds True and False, not counts: pass result={third}.")
-    if values and all(_DATE.fullmatch(str(value)) for value in values):
+    if values and all(map(is_date, values)):
         return Roles(first, second, ranked=True, time=third)
     if not table.separator:  # in memory, a row is otherwise (winner, loser, count)
         return Roles(first, second, ranked=True, count=third)
