@@ -61,7 +61,7 @@ def browser():
 class Page:
     """An open page. Elements go by CSS selector."""
 
-    def __init__(self, address, *, width=1200, dark=False, scripts=True):
+    def __init__(self, address, *, width=1280, dark=False, scripts=True):
         self.driver, self.width = browser(), width
         self.driver.get("about:blank")
         self.driver.execute_cdp_cmd("Page.resetNavigationHistory", {})  # a full one drops entries

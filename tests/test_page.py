@@ -183,7 +183,7 @@ def test_the_script_draws_the_cells_of_the_plain_table(visit):
 
 
 @pytest.mark.parametrize(
-    ("width", "scripts"), [(320, True), (1000, True), (1180, True), (1400, False)]
+    ("width", "scripts"), [(320, True), (1000, True), (1220, True), (1400, False)]
 )
 def test_the_table_fits_the_screen_and_its_bars_match_their_axis(width, scripts, visit):
     page = visit(labels_page(), width=width, scripts=scripts)
@@ -200,7 +200,7 @@ def test_the_table_fits_the_screen_and_its_bars_match_their_axis(width, scripts,
     np.testing.assert_allclose(ends, np.interp(table["score_high"], ticks, places), atol=1.5)
 
 
-@pytest.mark.parametrize("width", [360, 1200])
+@pytest.mark.parametrize("width", [360, 1280])
 def test_right_to_left_names_keep_their_direction_and_move_nothing(width, visit):
     page = visit(labels_page(), width=width)
     directions = page.each("td.item bdi", "getComputedStyle(node).direction")
@@ -410,6 +410,70 @@ def test_a_page_says_what_it_left_out(visit, monkeypatch):
     wins, ties, losses = record(games_of(order[0]).query("against == @order[-1]"))
     assert f"won {wins}, {order[-1]} won {losses}, {ties} tied." in page.text("#record")
     assert "only the first 5 rows" in visit(html, scripts=False).text("#board")
+
+
+# Several groupings, and contests
+
+
+def test_each_grouping_has_its_own_rankings(visit):
+    games = seasons().assign(light=lambda games: np.where(games["rest"] > 0, "night", "grass"))
+    posterior = sr.fit(sr.read(games, group=["pitch", "light"]), groups=True)
+    html = sr.report.html(posterior)
+    for by in ("pitch", "light"):  # both have a level called grass
+        page = visit(html, {"by": by, "group": "grass", "a": "team 0", "b": "team 1"})
+        expected = posterior.within("grass", by=by).summary()
+        assert page.text("#heading") == f"{by}: grass" and names(page) == list(expected.index)
+        n_met = games[by][games_of("team 0").query("against == 'team 1'").index].eq("grass").sum()
+        assert page.text("#record").startswith(f"{n_met} meetings in this group")
+    page = visit(sr.report.html(posterior.within("night", by="light")))
+    assert page.text("#heading") == "light: night"
+    assert page.each("optgroup", "node.label") == ["pitch"]
+
+
+@functools.cache
+def races():
+    """Twelve races of six drivers, two to a car. Places are rounded, so some are shared."""
+    random, rows = np.random.default_rng(0), []
+    for race in range(12):
+        date = pd.Timestamp("2024-01-01") + pd.Timedelta(days=30 * race)
+        paces = np.round(np.arange(6) / 2 + random.normal(0, 1.5, 6))
+        for driver, place in enumerate(pd.Series(paces).rank(method="min")):
+            rows.append((f"<b>race {race}", date, f"driver {driver}", f"car {driver // 2}", place))
+    table = pd.DataFrame(rows, columns=["race", "date", "driver", "car", "place"])
+    data = sr.read(table, contest="race", item=["driver", "car"], place="place")
+    return table, sr.fit(data, drift=True)
+
+
+@pytest.mark.parametrize("role", ["driver", "car"])
+def test_races_show_places_and_who_finished_ahead(role, visit):
+    (table, posterior), a, b = races(), f"{role} 1", f"{role} 2"
+    view = posterior.role(role)
+    html = sr.report.html(view, info=pd.Series({a: "red"}, name="colour"))
+    page = visit(html, {"a": a, "b": b, "item": a})
+    assert names(page) == list(view.summary().index) and "from 12 contests" in page.text(".lead")
+    assert page.text("#heading") == f"Overall, by {role}" and "red" in page.texts("#panel dd")
+    assert chances(page) == pytest.approx([view.predict(a, b), view.prob_above(a, b)], abs=0.00051)
+    ours, theirs = (table[table[role] == name] for name in (a, b))
+    lead = ours.merge(theirs, on="race").eval("place_y - place_x")
+    expected = f"{a} was ahead in {(lead > 0).sum()}, {b} was ahead in {(lead < 0).sum()}"
+    assert expected in page.text("#record")
+    date, race, place = next(row for row in page.rows("#panel") if row[0].startswith("2024"))
+    assert (date, race) == ("2024-11-26", "<b>race 11")
+    last_place = ours.loc[ours["race"] == race, "place"].max()
+    assert place.removeprefix("joint ") == f"{last_place:.0f} of 6"
+
+    page, then = visit(html, {"date": "2024-04-30"}), view.at("2024-04-30").summary()
+    for name in ("wins", "ties", "losses"):
+        assert numbers(page, name) == list(then[name][names(page)])
+
+
+def test_games_of_teams_show_partners_and_opponents(visit):
+    games = [("Ann", "Bob", "Cy", "Di"), ("Ann", "Cy", "Bob", "Di"), ("Di", "Cy", "Ann", "Bob")]
+    posterior = sr.fit(pd.DataFrame(games, columns=["winner1", "winner2", "loser1", "loser2"]))
+    page = visit(sr.report.html(posterior), {"a": "Ann", "b": "Bob", "item": "Ann"})
+    assert page.text("#record") == "1 meeting: Ann won 1, Bob won 0."
+    assert page.rows("#panel")[1] == ["with Cy against Bob, Di ", "Won"]
+    assert page.rows("#panel")[0][1] == "Lost"
 
 
 # Phones, dark mode and the keyboard

@@ -1,5 +1,7 @@
 """What the Markdown and HTML leaderboards say. `test_page.py` uses the second in a browser."""
 
+from html import unescape
+
 import pandas as pd
 import pytest
 from browsing import awkward
@@ -78,6 +80,14 @@ def test_components_are_explained(alpha):
     for page in (sr.report.markdown(islands), sr.report.html(islands)):
         assert "A component is a set of items" in page and "all but 2 items" in page
         assert ("ranked on its own" in page) == (alpha == 0)
+
+
+def test_no_warning_of_the_fit_is_left_out(tmp_path):
+    sr.fit([("a", "b", 3), ("b", "c", 2), ("c", "a", 1), ("x", "y", 2)]).save(tmp_path / "fit.srb")
+    posterior = sr.load(tmp_path / "fit.srb")
+    header = unescape(sr.report.html(posterior).split("</header>")[0])
+    assert posterior.warnings and all(message in header for message in posterior.warnings)
+    assert sr.report.markdown(posterior).count("**Warning:**") == len(posterior.warnings)
 
 
 def test_one_fit_always_gives_the_same_page():

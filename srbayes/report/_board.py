@@ -29,7 +29,7 @@ class Group(NamedTuple):
     grouping: str
     code: int  # its position among the grouping's levels
     name: str
-    size: float  # in comparisons
+    size: float  # in comparisons, or in contests
     view: sr.Posterior
     summary: pd.DataFrame
 
@@ -64,6 +64,15 @@ class Board:
     def everyone(self) -> pd.DataFrame:
         """The whole ranking, whatever `top` is."""
         return self.posterior.summary(self.level, scale=self.scale, anchor=self.anchor)
+
+    @property
+    def labels(self) -> pd.Index:
+        """Of every item that `results` may name."""
+        return _internals.labels(self.posterior)
+
+    @property
+    def has_contests(self) -> bool:
+        return self.results.entrants is not None
 
     @cached_property
     def results(self) -> _internals.Results:
@@ -128,18 +137,18 @@ class Board:
         return [group for name in groupings for group in self._groups_of(name, groupings[name])]
 
     def _groups_of(self, grouping: str, levels: pd.Index) -> list[Group]:
-        table, codes = self.results.table, self.results.groups[grouping]
-        labels, sizes = self.posterior.data.labels, np.bincount(codes, table["count"])
+        codes = self.results.groups[grouping]
+        sizes = np.bincount(codes, self.results.table["count"])
         groups: list[Group] = []
         n_rows = 0
         for code in np.argsort(-sizes, kind="stable"):
             if len(groups) == _MOST_GROUPS or n_rows >= _MOST_GROUP_ROWS or not sizes[code]:
                 break
-            played = labels[np.unique(table.loc[codes == code, ["first", "second"]])]
+            played = self.labels[self.results.items_in(codes == code)]
             played = played[played.isin(self.everyone.index)]
             if not len(played):
                 continue
-            view = _internals.within(self.posterior, grouping, levels[code]).among(played)
+            view = self.posterior.within(levels[code], by=grouping).among(played)
             summary = view.summary(self.level, scale=self.scale, anchor=self.anchor)
             name = time_text(levels[code])
             groups.append(Group(grouping, int(code), name, sizes[code], view, summary))
@@ -154,7 +163,7 @@ class Board:
         rows = []
         for group in self.groups:
             rows.append((group.grouping, group.name, group.size, ", ".join(self.leaders_of(group))))
-        table = pd.DataFrame(rows, columns=["By", "Group", "Comparisons", "Leaders"])
+        table = pd.DataFrame(rows, columns=["By", "Group", f"{self.unit.title()}s", "Leaders"])
         if table["By"].nunique() == 1:
             return table.drop(columns="By")
         return table
@@ -172,10 +181,17 @@ class Board:
 
     # Words
 
+    @property
+    def unit(self) -> str:
+        return "contest" if self.has_contests else "comparison"
+
     def heading(self) -> str:
         """Of the main ranking, which is a group's if the posterior is a view within one."""
         groups = _internals.view_groups(self.posterior)
-        return printable(", ".join(f"{by}: {level}" for by, level in groups)) or "Overall"
+        heading = ", ".join(f"{by}: {level}" for by, level in groups) or "Overall"
+        if role := _internals.role_name(self.posterior):
+            heading += f", by {role}"
+        return printable(heading)
 
     def extent(self) -> str:
         """One sentence on how much there is, and how recent."""
@@ -183,12 +199,14 @@ class Board:
         items = counted(n_items, "item")
         if n_shown < n_items:
             items = f"The top {n_shown:,} of {items}"
+        if role := _internals.role_name(self.posterior):
+            items += f" ({role})"
         for grouping, level in _internals.view_groups(self.posterior):
             items += f" in {grouping} {level}"
         when, last = _internals.view_time(self.posterior), self.results.last_time
         if when is not None:
             items += f" as of {time_text(when)}"
-        source = counted(self.posterior.data.total, "comparison")
+        source = counted(self.posterior.data.total, self.unit)
         if isinstance(last, pd.Timestamp):
             source += f", the last on {last.date()}"
         elif last is not None:
@@ -196,10 +214,13 @@ class Board:
         return printable(f"{items}, ranked from {source}.")
 
     def guide(self) -> str:
-        return (
+        guide = (
             f"Under the model, each interval holds the true value with probability {self.share}. "
             "Where ranges of ranks overlap, the data may not settle the order."
         )
+        if self.has_contests:
+            guide += " Wins and losses count the sides that an item finished ahead of and behind."
+        return guide
 
     def components_guide(self) -> str:
         """Empty if chains of results link every item to every other."""

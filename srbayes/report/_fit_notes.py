@@ -8,8 +8,8 @@ from srbayes.report import _internals
 
 
 def fit_warnings(posterior: sr.Posterior) -> list[str]:
-    """Every warning of the fit. One saved by an earlier release kept only its diagnostics."""
-    messages = [printable(message) for message in getattr(posterior, "warnings", ())]
+    """Every warning of the fit, after a plain word if it did not converge."""
+    messages = list(map(printable, posterior.warnings))
     if not posterior.diagnostics.get("converged", True):
         messages.insert(0, "The fit did not converge, so these figures may be wrong.")
     return messages

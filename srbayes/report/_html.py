@@ -15,7 +15,10 @@ from srbayes.report._render import render
 
 _MOST_ITEMS = 200_000  # unless `top` asks for more; at about 50 bytes each
 _MOST_PLAIN_ROWS = 10_000  # on paper or with scripts off, where all are laid out at once
-_SCRIPTS = "dom format data state search views columns table csv chart results item duel main"
+# `games` is one of two files that answer the same questions: of pairs, or of contests.
+_SCRIPTS = (
+    "dom format data state search views columns table csv chart results {games} item duel main"
+)
 
 
 def html(
@@ -50,12 +53,13 @@ def html(
     board = Board(posterior, title, top, level, scale, anchor)
     if top is None and len(posterior.scores) > _MOST_ITEMS:
         board = replace(board, top=_MOST_ITEMS)
-    details = read_info(info, posterior.data.labels)
+    details = read_info(info, board.labels)
+    games = "contests" if board.has_contests else "pairs"
     return render(
         "board.html",
         title=title,
         styles=["board.css"],
-        scripts=[f"{name}.js" for name in _SCRIPTS.split()],
+        scripts=[f"{name}.js" for name in _SCRIPTS.format(games=games).split()],
         data=page_data(board, details) | {"mostPrinted": _MOST_PLAIN_ROWS},
         board=board,
         table=_plain_table(board, details),

@@ -1,69 +1,119 @@
 """All that a page needs of a fit and cannot ask through its public members."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import srbayes as sr
-from srbayes._errors import InputError
-from srbayes.beliefs._samples import Samples
+from srbayes.beliefs._gaussian import Gaussian
 from srbayes.io._traits import _labelled_table
+from srbayes.posterior._view import items_of
+from srbayes.terms._groups import Groups
+
+_RTOL = 1e-4  # of solves whose result is shown as a chance, to three decimals
 
 
 class Results(NamedTuple):
-    """The comparisons that a view's records count: up to its time, and in its group."""
+    """The results that a view's records count: up to its time, and in its groups.
 
-    table: pd.DataFrame  # first (the winner), second, margin (0 for a tie), venue, count; any time
+    Items are positions in `labels`. Times, if there are any, are timestamps or else numbers.
+    """
+
+    # For pairs: first (the winner), second, margin (0 for a tie), venue, count, time.
+    # For contests: name, size (in sides), count, time.
+    table: pd.DataFrame
+    # Only for contests: contest (a label of `table`'s index), item, side (counted from 0 within
+    # the contest), place, and level (how many other sides share that place).
+    entrants: pd.DataFrame | None
     groups: dict[str, np.ndarray]  # for each grouping, each row's position among its levels
     last_time: Any  # of all that were fitted, or None
 
+    def items_in(self, rows: np.ndarray) -> np.ndarray:
+        """Those that took part in the rows of the table that this mask picks."""
+        if self.entrants is None:
+            return np.unique(self.table.loc[rows, ["first", "second"]])
+        is_picked = self.entrants["contest"].isin(self.table.index[rows])
+        return np.unique(self.entrants.loc[is_picked, "item"])
+
+
+def labels(posterior: sr.Posterior) -> pd.Index:
+    """Of all the items in the view's role, whether or not it shows them."""
+    return posterior.data._rosters[posterior._view.role]
+
+
+def role_name(posterior: sr.Posterior) -> str | None:
+    """The view's role, if there are several."""
+    names = posterior.data._role_names
+    return names[posterior._view.role] if len(names) > 1 else None
+
 
 def results(posterior: sr.Posterior) -> Results:
-    """Items are positions in the data's labels. Times are timestamps, or else numbers."""
-    data, view = posterior.data, posterior._view
-    events = data._events(margins=data.has_margins, times=_has_times(data), groups=True)
-    rows, last_time = events.rows, None
-    table = pd.DataFrame({"first": rows.first, "second": rows.second, "margin": rows.lengths})
-    table = table.assign(venue=rows.venues, count=rows.weights)
-    kept = np.ones(len(table), bool)
-    if events.times is not None:
-        table["time"] = data._clock.to_values(events.times)
+    data, view, entrants = posterior.data, posterior._view, None
+    has_times = data._times_parse  # a column that only looked like dates must not stop a page
+    if data._contests is None:
+        columns = [*view.levels, *groupings(posterior)]
+        events = data._events(margins=data.has_margins, times=has_times, columns=columns)
+        rows, times, codes = events.rows, events.times, events.columns
+        table = pd.DataFrame({"first": rows.first, "second": rows.second, "margin": rows.lengths})
+        table = table.assign(venue=rows.venues, count=rows.weights)
+    else:
+        contests, entrants = data._contests, _entrants(posterior)
+        times, codes = contests.times if has_times else None, contests.columns
+        table = pd.DataFrame({"name": list(contests.names), "size": contests.field_sizes})
+        table = table.assign(count=contests.weights)
+
+    last_time = None
+    if times is not None:
+        table["time"] = data._clock.to_values(times)
         last_time = table["time"].max()
-        if view.time is not None:
-            kept &= events.times <= view.time
-    if view.group is not None:
-        kept &= events.groups == view.group
-    groups = {name: np.asarray(events.groups)[kept] for name in groupings(posterior)}
-    return Results(table[kept], groups, last_time)
+    kept = _in_view(posterior, len(table), times, codes)
+    if entrants is not None:
+        entrants = entrants[kept[entrants["contest"]]]
+    groups = {name: codes[name][kept] for name in groupings(posterior)}
+    return Results(table[kept], entrants, groups, last_time)
 
 
-def _has_times(data: sr.Comparisons) -> bool:
-    """A column that only looked like dates must not stop a page whose fit never used it."""
-    try:
-        return data._has_times and data._clock is not None
-    except InputError:
-        return False
+def _in_view(
+    posterior: sr.Posterior, count: int, times: np.ndarray | None, codes: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    view, kept = posterior._view, np.ones(count, bool)
+    if times is not None and view.time is not None:
+        kept &= times <= view.time
+    for column, level in view.levels.items():
+        kept &= codes[column] == level
+    return kept
+
+
+def _entrants(posterior: sr.Posterior) -> pd.DataFrame:
+    """Those of the view's role."""
+    contests, role = posterior.data._contests, posterior._view.role
+    assert contests is not None
+    members = slice(role, None, len(contests.role_names))
+    sides = contests.member_sides[members]
+    within = contests.side_contests[sides]
+    columns = {
+        "contest": within,
+        "item": contests.items[members] - items_of(posterior.data, role)[0],
+        "side": sides - contests.starts[within],
+        "place": contests.places[sides],
+        "level": contests.tie_sizes[sides] - 1,
+    }
+    return pd.DataFrame(columns)
 
 
 def groupings(posterior: sr.Posterior) -> dict[str, pd.Index]:
-    """The levels of each grouping that was fitted, unless the view is within a group already."""
-    data = posterior.data
-    if "groups" not in posterior.diagnostics.get("terms", ()) or posterior._view.group is not None:
-        return {}
-    return {str(data._group_name): data._group_labels}
-
-
-def within(posterior: sr.Posterior, grouping: str, level: Any) -> sr.Posterior:
-    return posterior.within(level)
+    """The levels of each grouping that was fitted, unless the view is within one of them."""
+    columns = [term.column for term in posterior._state.model.terms if isinstance(term, Groups)]
+    within = posterior._view.levels
+    return {name: posterior.data._levels(name) for name in columns if name not in within}
 
 
 def view_groups(posterior: sr.Posterior) -> list[tuple[str, Any]]:
     """The grouping and the level of each group that the view is within."""
-    data, group = posterior.data, posterior._view.group
-    if group is None or data._group_labels is None:
-        return []
-    return [(str(data._group_name), data._group_labels[group])]
+    levels = posterior._view.levels
+    return [(name, posterior.data._levels(name)[level]) for name, level in levels.items()]
 
 
 def view_time(posterior: sr.Posterior) -> Any:
@@ -75,9 +125,16 @@ def view_time(posterior: sr.Posterior) -> Any:
 
 def stored_draws(posterior: sr.Posterior, items: pd.Index) -> np.ndarray | None:
     """For a fit by sampling, the draws that `prob_above` counts, with a column for each item."""
-    if not isinstance(posterior._state.belief, Samples):
+    if isinstance(posterior._state.belief, Gaussian):
         return None
-    return posterior._scores.among(posterior.data.labels.get_indexer(items)).stored
+    return posterior._scores.among(posterior._positions(items)).stored
+
+
+def rough_covariance(posterior: sr.Posterior, items: pd.Index) -> np.ndarray:
+    """`covariance(items, centered=False)` of a Gaussian, with any solves stopped early."""
+    belief, scores = posterior._state.belief, posterior._scores.among(posterior._positions(items))
+    assert isinstance(belief, Gaussian)
+    return belief.covariance(scores.loadings, centered=False, rtol=_RTOL)
 
 
 def is_first_advantage(posterior: sr.Posterior) -> bool:

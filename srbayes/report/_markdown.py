@@ -31,7 +31,7 @@ def markdown(
 ) -> str:
     """The ranking as Markdown, with how it was made. The parameters are those of `html`."""
     board = Board(posterior, title, top, level, scale, anchor)
-    details = read_info(info, posterior.data.labels)
+    details = read_info(info, board.labels)
     blocks = [f"# {_escaped(printable(title))}", f"{_escaped(board.extent())} {board.guide()}"]
     blocks += [f"> **Warning:** {_escaped(message)}" for message in board.warnings()]
     blocks += [_ranking(board, details), board.components_guide()]

@@ -40,7 +40,7 @@ def _chances_above(view: sr.Posterior, leaders: pd.Index) -> np.ndarray:
     if draws is not None:
         return np.array([np.mean(own[:, None] > draws, axis=0) for own in draws.T])
     scores = view.scores.to_numpy()[view.scores.index.get_indexer(leaders)]
-    covariance = view.covariance(leaders).to_numpy()
+    covariance = _internals.rough_covariance(view, leaders)
     variances = np.diag(covariance)
     gap_variances = np.maximum(variances[:, None] + variances - 2 * covariance, 1e-300)
     return ndtr((scores[:, None] - scores) / np.sqrt(gap_variances))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from srbayes.data._rows import whole_if_possible
 from srbayes.report._board import Board
+from srbayes.report._cells import time_text
 
 _MOST_RESULTS = 150_000  # at about 15 bytes each
 _LATEST = 10  # results that an item's panel lists
@@ -25,52 +26,89 @@ def records(board: Board, items: pd.Index) -> dict[str, Any]:
     A column whose values are all alike is that one value. The first `undated` rows are totals,
     with no time. Only the first `complete` items are sure to have all their results here.
     """
-    table, groupings = _on_the_page(board, items)
-    is_dated, undated = "time" in table, 0
-    if is_dated:
+    table, groupings = _with_groups(board)
+    if "time" in table:
         table = table.assign(time=time_numbers(table["time"])).sort_values("time", kind="stable")
-    if is_dated and len(table) > _MOST_RESULTS:
-        table = _older_as_totals(table, groupings)
-
-    complete = len(items)
-    if len(table) > _MOST_RESULTS:
-        sides = table[["first", "second"]].to_numpy()
-        better = np.where(sides < 0, len(items), sides).min(axis=1)
-        complete = int(np.partition(better, _MOST_RESULTS)[_MOST_RESULTS])
-        table = table[better < complete]
-    if is_dated:
-        undated = int(table["time"].isna().sum())
-        table = table.fillna({"time": 0})
+    places, entrants = items.get_indexer(board.labels), board.results.entrants
+    if entrants is None:
+        table = table.assign(first=places[table["first"]], second=places[table["second"]])
+        table, extras = _of_pairs(table, groupings, len(items))
+    else:
+        entrants = entrants.assign(item=places[entrants["item"]])
+        table, extras = _of_contests(table, entrants, len(items))
 
     columns = {name: _column(values) for name, values in table.items()}
-    return {
+    about = {
         "length": len(table),
-        "complete": complete,
-        "undated": undated,
         "latest": _LATEST,
         "hasMargins": board.posterior.data.has_margins,
-        "groups": [columns.pop(name) for name in groupings],
-        **columns,
     }
+    return about | {"groups": [columns.pop(name) for name in groupings]} | columns | extras
 
 
-def _on_the_page(board: Board, items: pd.Index) -> tuple[pd.DataFrame, list[str]]:
-    """The results of these items, and the names of the columns that hold each one's groups.
+def _with_groups(board: Board) -> tuple[pd.DataFrame, list[str]]:
+    """The results, and the names of the columns that hold each one's groups.
 
     A group is its place among the page's groups, or −1 if the page has no room for it.
     """
-    places = items.get_indexer(board.posterior.data.labels)
-    table = board.results.table
-    table = table.assign(first=places[table["first"]], second=places[table["second"]])
-    groupings: list[str] = []
+    columns: dict[str, np.ndarray] = {}
     for grouping, codes in board.results.groups.items():
         on_page = np.full(codes.max(initial=0) + 1, -1)
         for place, group in enumerate(board.groups):
             if group.grouping == grouping:
                 on_page[group.code] = place
-        groupings.append(f"group {len(groupings)}")
-        table[groupings[-1]] = on_page[codes]
-    return table[(table["first"] >= 0) | (table["second"] >= 0)], groupings
+        columns[f"group {len(columns)}"] = on_page[codes]
+    return board.results.table.assign(**columns), list(columns)
+
+
+def _complete_items(owners: np.ndarray, n_items: int) -> int:
+    """How many leading items there is room for, if each row is needed by its owner."""
+    if len(owners) <= _MOST_RESULTS:
+        return n_items
+    return int(np.partition(owners, _MOST_RESULTS)[_MOST_RESULTS])
+
+
+def _of_contests(
+    table: pd.DataFrame, entrants: pd.DataFrame, n_items: int
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The entrants of contest c are `starts[c]` up to `starts[c + 1]`, from best to worst."""
+    entrants = entrants[entrants["item"] >= 0]
+    complete = _complete_items(entrants["item"].to_numpy(), n_items)
+    entrants = entrants[entrants["item"] < complete]
+    table = table[table.index.isin(entrants["contest"])]
+    rows = table.index.get_indexer(entrants["contest"])
+    entrants = entrants.iloc[np.argsort(rows, kind="stable")].drop(columns="contest")
+    extras = {
+        "complete": complete,
+        "undated": 0,
+        "name": list(map(_contest_name, table["name"])),
+        "starts": np.append(0, np.cumsum(np.bincount(rows))).tolist(),
+        "entrants": {name: _column(values) for name, values in entrants.items()},
+    }
+    return table.drop(columns="name"), extras
+
+
+def _contest_name(name: Any) -> str:
+    """One that was named by several columns has a tuple."""
+    if isinstance(name, tuple):
+        return ", ".join(map(time_text, name))
+    return time_text(name)
+
+
+def _of_pairs(
+    table: pd.DataFrame, groupings: list[str], n_items: int
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    table = table[(table["first"] >= 0) | (table["second"] >= 0)]
+    if "time" in table and len(table) > _MOST_RESULTS:
+        table = _older_as_totals(table, groupings)
+    sides = table[["first", "second"]].to_numpy()
+    better = np.where(sides < 0, n_items, sides).min(axis=1)
+    complete, undated = _complete_items(better, n_items), 0
+    table = table[better < complete]
+    if "time" in table:
+        undated = int(table["time"].isna().sum())
+        table = table.fillna({"time": 0})
+    return table, {"complete": complete, "undated": undated}
 
 
 def _older_as_totals(table: pd.DataFrame, groupings: list[str]) -> pd.DataFrame:

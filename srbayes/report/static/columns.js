@@ -57,7 +57,7 @@ function ranksColumn() {
 function changeColumn() {
   const cell = ({ change }) => element("span", { class: change < 0 ? "down" : "up" }, changeText(change));
   const text = (row) => scoreText(row.change);
-  return column("change", `${data.scoreName} since`, (row) => row.change, text, { cell });
+  return column("change", "Change since", (row) => row.change, text, { cell });
 }
 
 function infoColumn(info) {

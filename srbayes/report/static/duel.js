@@ -49,17 +49,16 @@ function oddsBar(id, chance, meaning) {
 }
 
 function meetings(view, a, b) {
-  if (!hasResultsOf(Math.min(a, b))) return [resultsLeftOut()];
+  if (!hasMeetingsOf(a, b)) return [resultsLeftOut()];
   const until = view.isPast && hasPastRecords ? times[view.step] : Infinity;
-  const met = (first, second) => (first === a && second === b) || (first === b && second === a);
-  const games = resultRows(met, view.group, until).map((row) => gameOf(a, row));
+  const games = gamesOf(a, resultRows(view.group, until)).filter(({ opponent }) => opponent === b);
   let scope = view.group < 0 ? "" : " in this group";
   if (view.isPast) scope += hasPastRecords ? " up to then" : " up to the present";
   if (!games.length) return [element("p", { id: "record" }, `No meetings${scope}.`)];
 
   const { wins, ties, losses } = recordOf(games);
   const parts = [`${counted(wins + ties + losses, "meeting")}${scope}: `, isolated(data.names[a])];
-  parts.push(` won ${countText(wins)}, `, isolated(data.names[b]), ` won ${countText(losses)}`);
+  parts.push(` ${WON} ${countText(wins)}, `, isolated(data.names[b]), ` ${WON} ${countText(losses)}`);
   if (hasTies) parts.push(`, ${countText(ties)} tied`);
   parts.push(".");
   const last = games.at(-1);
@@ -84,7 +83,7 @@ function verdict(view, items) {
   const { win, above, caveat } = oddsOf(view, a, b, { a: 1, b: -1, "": 0 }[chosenVenue()]);
   const parts = [
     element("div", { class: "sides" }, ...names),
-    oddsBar("wins", win, hasTies ? "Chance to win, if it is not a tie" : "Chance to win"),
+    oddsBar("wins", win, hasTies ? `${CHANCE}, if it is not a tie` : CHANCE),
     oddsBar("better", above, "Chance of being truly better"),
     ...meetings(view, ...items),
   ];

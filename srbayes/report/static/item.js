@@ -48,11 +48,10 @@ function opponentsTable(games) {
 
 function resultsPart(item) {
   if (!hasResultsOf(item)) return [resultsLeftOut()];
-  const games = resultRows((first, second) => first === item || second === item).map((row) => gameOf(item, row));
-  if (!games.length) return [note("No results.")];
-  const opponents = [element("h3", {}, "Most met"), opponentsTable(games)];
-  if (!isDated) return opponents;
-  return [element("h3", {}, "Latest results"), latestTable(games), ...opponents];
+  const games = gamesOf(item, resultRows());
+  const opponents = games.length ? [element("h3", {}, "Most met"), opponentsTable(games)] : [];
+  const parts = [...ownResults(item), ...opponents];
+  return parts.length ? parts : [note("No results.")];
 }
 
 function groupsPart(item) {

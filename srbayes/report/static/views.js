@@ -50,7 +50,7 @@ function ranked(rows) {
 function rowsThen(rows, group, step) {
   let past = rows.map((row) => rowThen(row, step)).filter(Boolean);
   if (hasPastRecords) {
-    const records = recordsOfAll(group, times[step]);
+    const records = recordsOfAll(resultRows(group, times[step]));
     past = past.map((row) => Object.assign(row, records[row.item]));
     past = past.filter((row) => row.wins + row.ties + row.losses > 0);
   }
