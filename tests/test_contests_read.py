@@ -98,6 +98,19 @@ def test_layouts_in_memory():
     assert orders(data) == ["b>a>c", "c>a"] and list(data._contests.names) == ["x", "y"]
 
 
+def test_untidy_tables():
+    titled = "Drinks survey / voter,first,second,third / v,a,b,c"
+    assert orders(read(titled, layout="rankings")) == ["a>b>c"]
+    assert orders(read("4,5,6 / 1,2,3", layout="rankings")) == ["4>5>6", "1>2>3"]
+    with says("'Mean', which sums up a row"), says("line 3, which sums up"):
+        data = read("task,a,b,c,Mean / x,1,2,3,2 / Average,1,2,3,2", layout="scores")
+    assert orders(data) == ["c>b>a"]
+    with refuses("Line 3, column 'b': the score '2x'"):
+        read("task,a,b,c / x,1,2,3 / y,1,2x,3", layout="scores")
+    with says("separate contests"):
+        read("race,driver,place / Spa,a,1 / Spa,b,2 / SPA,c,3 / SPA,d,4")
+
+
 def test_unplaced_entrants_and_lone_sides():
     with says(r"Skipped 2 entrants with no place or score \('DNF', ''\), from line 7"):
         data = read(RACES)

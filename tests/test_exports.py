@@ -68,7 +68,7 @@ def test_a_frame_keeps_guessed_dates():
     assert records(read("date,winner,loser / 2020-01-02,a,b")) == [
         ("a", "b", 1, pd.Timestamp("2020-01-02"))
     ]
-    with says("no dates.*dayfirst"):
+    with says("no times.*dayfirst"):
         read("date,winner,loser / 01/02/2020,a,b").to_frame()
 
 

@@ -334,8 +334,8 @@ class Comparisons:
         try:
             return self._clock is not None
         except InputError as error:
-            if "date" in times.name.casefold():  # a `time` or a `day` is often something else
-                warn(f"The frame has no dates, as they cannot be read. {error}")
+            if times.name.casefold() not in ("time", "day", "week"):  # as 15:00, or Friday
+                warn(f"The frame has no times, as they cannot be read. {error}")
             return False
 
     def _frame(self, outcomes: list[tuple[str, Any]], events: Events) -> pd.DataFrame:

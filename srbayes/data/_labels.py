@@ -81,7 +81,7 @@ def _essence(text: str) -> str:
     return " ".join([word.rstrip(".,;:。") for word in words]).strip("\"' ") or text
 
 
-def warn_of_twins(labels: pd.Index) -> None:
+def warn_of_twins(labels: pd.Index, kind: str = "items") -> None:
     """Point out labels that are probably one item spelt two ways."""
     if labels.dtype.kind in "iu":
         return
@@ -95,6 +95,6 @@ def warn_of_twins(labels: pd.Index) -> None:
     if twins:
         warn(
             "Some labels differ only in case, spacing, punctuation, accents or number format, and "
-            f"were kept as separate items: {listing(twins, 3)}. Spell them alike "
+            f"were kept as separate {kind}: {listing(twins, 3)}. Spell them alike "
             "if they are the same."
         )

@@ -1,5 +1,6 @@
 """Find the table in a grid of cells: a text file or a sheet, with titles, comments or no header."""
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -173,26 +174,29 @@ def _heads_entries(cells: list[Any], wanted: Collection[Any]) -> bool:
 def _start_of_list(
     head: list[Record], positions: list[int], wanted: Collection[Any], header: bool | None
 ) -> Start:
-    """Rankings, or a list of entrants: any row may be short, so the first is never a title."""
-    cells, *below = (filled(head[at]) for at in positions)
-    if header is None:
-        asked = {_headers.phrase(name) for name in wanted if not str(name).isdigit()}
-        texts = [cell for cell in cells if not is_numeric(cell)]
-        ordinals = [cell for cell in cells if _headers.ordinal(cell) is not None]
-        is_new = set(cells).isdisjoint(cell for row in below for cell in row if cell is not None)
-        is_numbered = (
-            len(ordinals) > 1
-            and (bool(texts) or not all(is_numeric(row[0]) for row in below))
-            and bool(below)
-        )
-        header = not asked.isdisjoint(map(_headers.phrase, texts)) or (is_new and is_numbered)
+    """Rankings, or a list of entrants. Any row may be short, so only a header shows a title."""
+    rows = [filled(head[at]) for at in positions]
+    asked = {_headers.phrase(name) for name in wanted if not str(name).isdigit()}
+
+    def is_header(cells: list[Any], below: list[list[Any]]) -> bool:
+        if not asked.isdisjoint(map(_headers.phrase, cells)):
+            return True
         if len(cells) == 1:
-            header = header or bool(_headers.columns_for("item", cells))
-        elif is_new and not header and not wanted:
-            _warn_of_strangers(head[positions[0]].line, cells, below)
-    if header:
-        return Start(positions[0] + 1, cells, len(cells))
-    return Start(positions[0], None, max(map(len, [cells, *below])), ragged=True)
+            return bool(_headers.columns_for("item", cells))
+        ordinals = [cell for cell in cells if _headers.ordinal(cell) is not None]
+        others = {cell for row in below for cell in row if cell is not None}
+        among_numbers = all(map(is_numeric, ordinals)) and any(map(is_numeric, others))
+        return (
+            len(ordinals) > 1 and others.isdisjoint(ordinals) and bool(others) and not among_numbers
+        )
+
+    for n, cells in enumerate(rows[:10] if header is not False else ()):
+        if header or is_header(cells, [*rows[:n], *rows[n + 1 :]]):
+            _skip_titles([(head[at], filled(head[at])) for at in positions[:n]], 2)
+            return Start(positions[n] + 1, cells, len(cells))
+    if header is None and not wanted and {*rows[0]}.isdisjoint(itertools.chain(*rows[1:])):
+        _warn_of_strangers(head[positions[0]].line, rows[0], rows[1:])
+    return Start(positions[0], None, max(map(len, rows)), ragged=True)
 
 
 def find_start(

@@ -54,7 +54,7 @@ def _parsed(text: str) -> tuple[dict[int, str], list[int], list[str], list[str]]
             f"This is PrefLib data of the type {show(kind[1])}. Only its rankings are read: soc, "
             "soi, toc and toi."
         )
-    for number, line in enumerate(map(str.strip, text.split("\n")[skipped:]), skipped + 1):
+    for number, line in enumerate(map(tidy, text.split("\n")[skipped:]), skipped + 1):
         if ballot := _BALLOT.fullmatch(line):
             lines.append(number)
             counts.append(ballot[1])

@@ -183,6 +183,10 @@ def names_a_row(name: Any) -> bool:
     return is_named or any(columns_for(part, [name]) for part in ("contest", "occasion"))
 
 
+def is_summary(name: Any) -> bool:
+    return phrase(name) in HEADERS["summary"]
+
+
 def names_a_game(name: Any) -> bool:
     return not HEADERS["game"].isdisjoint(words(name))
 

@@ -79,6 +79,8 @@ _HEADERS = {
     "row name": "id, name, respondent, judge, annotator, rater, user, participant, worker, seed",
     # May stand beside the number of a place in a header.
     "ordinal filler": "st, nd, rd, th, rank, place, choice, preference, pref, position, pos, pick",
+    # The margins of a table of scores.
+    "summary": "total, totals, sum, mean, average, avg, overall, mean rank, average rank, avg rank",
     # The margins of a matrix.
     "total": """total, totals, sum, all, grand total, row total, column total, col total, wins,
         losses, won, lost, total wins, total losses""",

@@ -10,6 +10,7 @@ import pandas as pd
 from srbayes._errors import InputError, counted, listing, show, warn
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contests import NO_DETAILS
+from srbayes.data._labels import as_index, warn_of_twins
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
@@ -215,6 +216,12 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
     contests = named[1]
     if "team" not in options:
         parts.team = _guess_team(table, parts, contests, places)
+    for at in (*parts.contest, parts.team):
+        if at is not None:
+            words = (x for x in table.column(at).values if isinstance(x, str) and not x.isdigit())
+            warn_of_twins(
+                as_index(dict.fromkeys(words)), "teams" if at == parts.team else "contests"
+            )
     if "share" not in options and parts.team is not None:
         parts.share = next(iter(called(table, {"share"}, parts.used() | details.aside())), None)
     if "time" not in options:

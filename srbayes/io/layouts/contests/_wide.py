@@ -105,6 +105,9 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
         columns = _ranking_columns(table, spare)
     else:
         columns, texts = _score_columns(table, spare) if spare else ([], [])
+        if summaries := [at for at in columns if _headers.is_summary(table.names[at])]:
+            warn(f"Left out {listing(table.names[at] for at in summaries)}, which sums up a row.")
+            columns = [at for at in columns if at not in summaries]
         if not naming:
             naming, texts = texts[:1], texts[1:]
         if texts:
@@ -114,6 +117,8 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
             f"layout={layout!r} needs at least two columns of {layout}, among "
             f"{listing(table.names, 60)}."
         )
+    if layout == "scores":
+        table = _without_summaries(table, naming)
     if layout == "rankings":
         items, rows, ranks = listed(table, columns)
         entrants = Entrants(row_names(table), rows, {"item": items}, ranks.astype(float))
@@ -122,7 +127,7 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
     if not len(entrants.places):
         raise InputError("The data has no comparisons: every ranking is empty.")
 
-    if naming and not table.frame.iloc[:, naming].isna().any(axis=None):
+    if naming and all(None not in table.column(at).values for at in naming):
         names, positions = _long.contests_of(table, naming)
         entrants.names = names[positions]
     entrants.details = _details.with_details(NO_DETAILS, table, details, options)
@@ -136,10 +141,26 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
     return _build.built(entrants, Origin(options, separator=table.separator), reading)
 
 
+def _without_summaries(table: Table, naming: list[int]) -> Table:
+    """A row of totals or means is no contest."""
+    names = table.column(naming[0]).cells()[-3:] if naming else table.frame.index[-3:]
+    is_summary = np.zeros(len(table), bool)
+    is_summary[-3:] = [_headers.is_summary(name) for name in names]
+    if is_summary.any() and not is_summary.all():
+        warn(f"Left out {table.where(int(is_summary.argmax()))}, which sums up the other rows.")
+        return table.keep(~is_summary)
+    return table
+
+
 def _scored(table: Table, columns: list[int], options: Mapping[str, Any]) -> Entrants:
     cells = stacked(table, columns, "score")
     rows, items = np.divmod(np.arange(len(cells)), len(columns))
-    places = _places.places(cells, 0, options.get("decimal"), scored=True)
+    try:
+        places = _places.places(cells, 0, options.get("decimal"), scored=True)
+    except InputError:
+        for at in columns:  # to name the column too
+            _places.places(table, at, options.get("decimal"), scored=True)
+        raise
     kept = np.ones(len(cells), bool)
     if np.isnan(places).any():
         kept = _build.placed(places, rows, cells.column(0), options.get("unplaced"))
