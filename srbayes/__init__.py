@@ -1,4 +1,4 @@
-"""Bayesian SpringRank: rankings from pairwise comparisons, with calibrated uncertainty.
+"""Bayesian SpringRank: rankings from games, races and votes, with calibrated uncertainty.
 
 >>> import srbayes as sr
 >>> posterior = sr.fit([("Ada", "Bo", 3), ("Bo", "Ada", 1), ("Bo", "Cy", 2)])
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from srbayes.inference._ground import ground_state
     from srbayes.io._read import read
     from srbayes.posterior._fit import fit
+    from srbayes.posterior._from_draws import from_draws
     from srbayes.posterior._posterior import Posterior, load
     from srbayes.posterior.seasons._bracket import Bracket
     from srbayes.posterior.seasons._season import Season
@@ -52,6 +53,7 @@ __all__ = [
     "first_pairs",
     "fit",
     "fit_beta",
+    "from_draws",
     "ground_state",
     "load",
     "models",
@@ -82,6 +84,7 @@ _HOMES = {
     "first_pairs": "data._first_pairs",
     "fit": "posterior._fit",
     "fit_beta": "inference._beta",
+    "from_draws": "posterior._from_draws",
     "ground_state": "inference._ground",
     "load": "posterior._posterior",
     "planted_scores": "data._simulate",

@@ -61,7 +61,7 @@ class Samples:
     def gaps(self, loadings: Loadings) -> tuple[np.ndarray, np.ndarray]:
         """Each draw's gaps, and the variance that is left given it: shapes (n_draws, n_games)."""
         unseen = np.outer(self.flat["prior_sd"] ** 2, np.zeros(len(loadings)) + loadings.unseen)
-        return self.values(loadings), unseen + loadings.noise
+        return self.values(loadings), unseen + loadings.noise / self.flat["beta"][:, None]
 
     def order(self, count: int, key: np.ndarray) -> np.ndarray:
         """Stored draws in random order. None repeats until all have been used."""

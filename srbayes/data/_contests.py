@@ -181,6 +181,22 @@ class Contests:
             details=replace(details_at(self.details, chosen), covariates=covariates),
         )
 
+    def ordered_by(self, keys: np.ndarray) -> "Contests":
+        """The same fields with other results: a side with a lower key has a better place."""
+        sides = np.lexsort((keys, self.side_contests))
+        members, member_starts = segments(self.member_starts, sides)
+        covariates = {name: values[sides] for name, values in self.details.covariates.items()}
+        return replace(
+            self,
+            places=ranked_anew(self.starts, keys[sides]),
+            member_starts=member_starts,
+            venues=self.venues[sides],
+            scores=None if self.scores is None else self.scores[sides],
+            items=self.items[members],
+            shares=self.shares[members],
+            details=replace(self.details, covariates=covariates),
+        )
+
     def renumbered(self, positions: np.ndarray, roles: np.ndarray) -> "Contests":
         """The same contests among items with these `roles`, where item i is at `positions[i]`."""
         return replace(self, items=positions[self.items].astype(np.int32), roles=roles)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_expit
@@ -16,6 +15,7 @@ from srbayes.inference._beta import choose_beta
 from srbayes.inference._held_out import HeldOut, LeaveOut, each_contest, forward, skip_probes
 from srbayes.inference._laplace import Found, belief_at
 from srbayes.inference._model import Model
+from srbayes.inference._state import Slopes
 from srbayes.terms._term import Scales
 
 POWERS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -24,16 +24,6 @@ _OWN_SLOPE = 2.0  # of directions; for springs, only the middle of a wide prior
 # test of a short record rests on few games, and would otherwise set the whole logit scale.
 _FORWARD_SD = 0.1
 _REACH = 9.0  # in the log of a slope
-
-
-class Slopes(NamedTuple):
-    """The log-odds of winning per unit of gap. With pair effects, a gap means one thing for a pair
-    that has an effect, and another for the rest.
-    """
-
-    scores: float
-    rematch: float
-    strangers: float
 
 
 def best_slope(
@@ -74,12 +64,17 @@ def _as_judged(model: Model, held_out: HeldOut) -> HeldOut:
     return held_out._replace(gaps=gaps, variances=variances)
 
 
-def calibrate(model: Model, scales: Scales, belief: Gaussian, near: Mode | None) -> Slopes:
-    """`near` is the mode, from which any more solves can start."""
+def calibrate(
+    model: Model, scales: Scales, belief: Gaussian, near: Mode | None, factor: float = 1.0
+) -> Slopes:
+    """`near` is the mode, from which any more solves can start. `factor` corrects the slopes of
+    springs for the reliabilities having been learnt from the same votes.
+    """
     options, has_own_slope = model.options, model.options.family.is_logistic
 
     def slope_of(held_out: HeldOut, *prior: float) -> float:
-        return best_slope(_as_judged(model, held_out), *prior)[0]
+        slope = best_slope(_as_judged(model, held_out), *prior)[0]
+        return slope if has_own_slope else factor * slope
 
     if options.follows_the_paper:
         slope = 2 * belief.beta
@@ -98,7 +93,7 @@ def calibrate(model: Model, scales: Scales, belief: Gaussian, near: Mode | None)
         slope = slope_of(each_contest(model, scales, belief.beta, near))
     else:
         slope = slope_of(_leave_out_wins(model, belief).each_comparison())
-    return Slopes(slope, slope, slope)
+    return Slopes.alike(slope)
 
 
 def best_power(found: Found) -> float:
@@ -131,6 +126,8 @@ def papers_beta(model: Model, belief: Gaussian, objective: str) -> float:
     """β_L or β_a. A pair's games count together, as far as they have the same gap."""
     won = model.lengths > 0
     rows, gaps = model.rows.take(won), belief.mean(model.columns(model.games.take(won)))
+    if model.reliabilities is not None:
+        gaps = model.reliabilities[won] * gaps
     forward = rows.first < rows.second
     gaps = np.where(forward, gaps, -gaps)
     _, pair = np.unique(pair_keys(rows.first, rows.second), return_inverse=True)

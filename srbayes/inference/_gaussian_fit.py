@@ -8,6 +8,7 @@ from srbayes._errors import ConvergenceError, InputError
 from srbayes._runtime import progress
 from srbayes.engine._newton import Mode
 from srbayes.inference._calibration import best_power, calibrate, papers_beta
+from srbayes.inference._judges import pooled, weigh_judges
 from srbayes.inference._laplace import (
     belief_at,
     beta_at,
@@ -21,7 +22,7 @@ from srbayes.inference._laplace import (
 from srbayes.inference._model import Model
 from srbayes.inference._scales import FreeScales
 from srbayes.inference._selection import Selection
-from srbayes.inference._state import State
+from srbayes.inference._state import Slopes, State
 from srbayes.linalg._network import DENSE_LIMIT
 from srbayes.terms._items import ALPHA
 from srbayes.terms._known import Known
@@ -51,10 +52,15 @@ def _fit(whole: Model) -> State:
         whole = replace(whole, power=_FIRST_POWER)
 
     # Choose the terms, learn their scales, and find the mode.
-    iterated = _peak_by_iteration(whole)
-    model, scales, mode = iterated or _peak(whole, weigh_exactly=False)
+    first = pooled(whole)
+    iterated = _peak_by_iteration(first)
+    model, scales, mode = iterated or _peak(first, weigh_exactly=False)
 
-    # JUDGES: weigh the votes here, and find the peak again.
+    # Weigh the votes by their judges, and find the peak again.
+    extras, slope_factor = {}, 1.0
+    if options.judges:
+        model, scales, mode, judges, slope_factor = weigh_judges(whole, model, scales, mode)
+        extras = judges.as_extras()
 
     # Match a Gaussian to it.
     beta = beta_at(model, scales, mode)
@@ -68,10 +74,12 @@ def _fit(whole: Model) -> State:
         belief = replace(belief, beta=papers_beta(model, belief, options.beta))
 
     # Learn what a gap is worth, from comparisons that were held out.
-    slopes = calibrate(model, scales, belief, near)
+    slopes = calibrate(model, scales, belief, near, slope_factor)
     if options.margins:
         diagnostics |= {"margin_scale": model.rest_lengths(1.0)[1], "margin_power": model.power}
-    return State(model, scales, belief, belief.alpha, belief.beta, *slopes, diagnostics)
+    return State(
+        model, scales, belief, belief.alpha, belief.beta, slopes, diagnostics, extras=extras
+    )
 
 
 def _peak(whole: Model, weigh_exactly: bool) -> _Peak:
@@ -135,7 +143,7 @@ def _fit_with_known(whole: Model, known: Known) -> State:
         slope = min(max(state.slope, first / _SLOPE_REACH), first * _SLOPE_REACH)
         if abs(math.log(slope / used)) < _SLOPE_TOLERANCE:
             break
-    return replace(state, slope=used)
+    return replace(state, slopes=Slopes(used, state.rematch_slope, state.stranger_slope))
 
 
 def learnt_scales(model: Model, scales: dict[str, float]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jax.sharding import Mesh
 
-from srbayes._runtime import float64
+from srbayes._runtime import float64, library
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
 from srbayes.engine._problem import Problem
@@ -18,9 +18,10 @@ from srbayes.inference._observed_contests import ObservedContests
 from srbayes.inference._options import Options
 from srbayes.inference._recipe import Recipe, make_terms
 from srbayes.io._traits import Traits
+from srbayes.likelihoods import Likelihood
 from srbayes.linalg._components import Components
 from srbayes.linalg._network import Network
-from srbayes.linalg._system import Prior
+from srbayes.linalg._system import Entry, Prior, scatter
 from srbayes.terms._effects import TIES
 from srbayes.terms._loadings import Games, Loadings
 from srbayes.terms._sides import Matchups
@@ -174,8 +175,18 @@ class Model:
         self, items: np.ndarray, time: float | None, levels: Mapping[str, int] | None, at: Scales
     ) -> Loadings:
         """The items' scores: by default at the last date, and over all levels of every column."""
-        games = Games.alone(items, time, levels)
-        return self._joined((term.scores(items, games, at) for term in self.terms), len(items))
+        return self.scores_in(Games.alone(items, time, levels), at)
+
+    def scores_in(self, games: Games, at: Scales) -> Loadings:
+        """The score of each game's first item, in that game's circumstances."""
+        parts = (term.scores(games.first, games, at) for term in self.terms)
+        return self._joined(parts, len(games.first))
+
+    def unknowns_of(self, name: str) -> Loadings:
+        """The local unknowns of one term."""
+        places = self.local_places(name)
+        entry = Entry(np.arange(places.start, places.stop), 1.0)
+        return Loadings((entry,), np.zeros((len(entry.index), len(self.effects))))
 
     def changes(self, items: np.ndarray, start: float, end: float, at: Scales) -> Loadings:
         parts = (term.changes(items, start, end, at) for term in self.terms)
@@ -198,6 +209,27 @@ class Model:
             prior = term.springs(prior, at, next(lengths) if term.size else self.network.lengths[0])
         return prior
 
+    def level_springs(self, at: Scales) -> Prior:
+        """The part of Q that holds the levels, with no padding. The scales may be traced."""
+        prior = Prior(np.float64(0), np.zeros(0))
+        for term in self.terms:
+            if term is self.terms[0] or not term.size:
+                prior = term.springs(prior, at, self.data.n_items)
+        return prior
+
+    def likelihood(self, network: Network | None = None) -> Likelihood:
+        """Where a `network` works, or else as plain arrays with no padding."""
+        has_ties = TIES in self.names
+        return self.observed.likelihood(network, self.lengths, self.reliabilities, has_ties)
+
+    def log_likelihoods(self, predictors: Any, log_ties: Any, beta: Any) -> Any:
+        """Of each of `observed.points`, given each row's predictor. These may be traced."""
+        likelihood, points = self.likelihood(), self.observed.points
+        by_row = likelihood.expand(predictors, 0.0 if log_ties is None else log_ties).value
+        totals = scatter(library(by_row).zeros(len(points.keys)), points.of_rows, by_row)
+        shares = points.comparisons / points.comparisons.sum()
+        return likelihood.log_probability(totals, beta, shares)
+
     @cached_property
     @float64
     def problem(self) -> Problem:
@@ -218,7 +250,5 @@ class Model:
             columns=network.send_rows(self.observed.by_row(np.hstack(columns))),
             offsets=offsets,
             tie_unit=1.0 * (np.arange(len(self.effects)) == self.effect_place(TIES)),
-            likelihood=self.observed.likelihood(
-                network, self.lengths, self.reliabilities, TIES in self.names
-            ),
+            likelihood=self.likelihood(network),
         )

@@ -12,7 +12,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._rows import values_in
+from srbayes.data._rows import pair_keys, values_in
 from srbayes.inference._options import Options
 from srbayes.likelihoods import Likelihood
 from srbayes.likelihoods._directions import Directions
@@ -34,6 +34,14 @@ class Tests(NamedTuple):
     margins: np.ndarray  # as they were read: 0 for a tie
 
 
+class Points(NamedTuple):
+    """The points of the log-likelihood, which leave-one-out would each leave out whole."""
+
+    of_rows: np.ndarray
+    comparisons: np.ndarray  # how many each is worth
+    keys: np.ndarray  # of the pairs, or the contests' positions
+
+
 def sample(rows: np.ndarray | range, seed: int) -> tuple[np.ndarray, float]:
     """Enough of the rows to estimate a sum over them all, and the factor that scales it back up.
 
@@ -48,6 +56,16 @@ def sample(rows: np.ndarray | range, seed: int) -> tuple[np.ndarray, float]:
 def freedom(count: float, options: Options, components: Components) -> float:
     """How many comparisons inform β. At α = 0 every score that is free uses one up."""
     return count - (options.alpha == 0) * (len(components.labels) - components.count)
+
+
+def effective_share(weights: np.ndarray, reliabilities: np.ndarray | None) -> float:
+    """Kish's, of votes that are weighed. A careless vote's slack spring is little stretched, and
+    if it counted in full towards β, the others would seem more precise than they are.
+    """
+    if reliabilities is None:
+        return 1.0
+    total = weights @ np.abs(reliabilities)
+    return float(total**2 / (weights.sum() * (weights @ reliabilities**2)))
 
 
 class ObservedPairs:
@@ -85,17 +103,29 @@ class ObservedPairs:
         return Network.of(*ends, self.data.n_items, blocks, solver, like, mesh=mesh)
 
     def likelihood(
-        self, network: Network, lengths: np.ndarray, reliabilities: Any, has_ties: bool
+        self, network: Network | None, lengths: np.ndarray, reliabilities: Any, has_ties: bool
     ) -> Likelihood:
-        weights = network.send_rows(self.unit_weights)
+        send = np.asarray if network is None else network.send_rows
         # One number will do for plain wins. Small data keeps a column, and so compiles less.
-        is_constant = not network.is_on_host and len(values_in(lengths)) == 1
-        sent = lengths[0] if is_constant else network.send_rows(lengths)
-        judged = None if reliabilities is None else network.send_rows(reliabilities)
+        is_long = network is not None and not network.is_on_host
+        sent = lengths[0] if is_long and len(values_in(lengths)) == 1 else send(lengths)
+        weights = send(self.unit_weights)
+        judged = None if reliabilities is None else send(reliabilities)
         if self._options.family.is_logistic:
             return Directions(weights, sent, judged, has_ties)
-        count = freedom(float(self.data.total), self._options, network.components)
-        return Springs(weights, sent, judged, count)
+        count = float(self.data.total) * effective_share(self.unit_weights, reliabilities)
+        components = self.components if network is None else network.components
+        return Springs(weights, sent, judged, freedom(count, self._options, components))
+
+    def game_curvatures(self, stiffness: np.ndarray) -> np.ndarray:
+        """Of the log-likelihood, in the score of each game's item."""
+        return stiffness
+
+    @cached_property
+    def points(self) -> Points:
+        """A pair's meetings are one point."""
+        keys, pair = np.unique(pair_keys(self._rows.first, self._rows.second), return_inverse=True)
+        return Points(pair, np.bincount(pair, self.unit_weights), keys)
 
     def tests(self, units: np.ndarray | range, seed: int) -> Tests:
         rows, factor = sample(units, seed)

@@ -9,9 +9,10 @@ from jax.sharding import Mesh
 from scipy.special import ndtri
 
 from srbayes._errors import InputError
+from srbayes._runtime import library
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contests import segments
-from srbayes.inference._observed import Tests, freedom
+from srbayes.inference._observed import Points, Tests, effective_share, freedom
 from srbayes.inference._options import Options
 from srbayes.likelihoods import Likelihood
 from srbayes.likelihoods._plackett_luce import PlackettLuce
@@ -60,7 +61,7 @@ class ObservedContests:
     def by_row(self, by_game: np.ndarray) -> np.ndarray:
         """From members to their sides."""
         contests = self.contests
-        totals = np.zeros((contests.n_sides, *by_game.shape[1:]))
+        totals = library(by_game).zeros((contests.n_sides, *by_game.shape[1:]))
         return scatter(totals, contests.member_sides, (contests.shares * by_game.T).T)
 
     def to_rows(self, by_unit: np.ndarray) -> np.ndarray:
@@ -97,23 +98,24 @@ class ObservedContests:
         )
 
     def likelihood(
-        self, network: Network, lengths: np.ndarray, reliabilities: Any, has_ties: bool
+        self, network: Network | None, lengths: np.ndarray, reliabilities: Any, has_ties: bool
     ) -> Likelihood:
-        send = network.send_rows
+        send = np.asarray if network is None else network.send_rows
         if self._options.family.is_logistic:
-            return self.plackett_luce(reliabilities, has_ties, send)
+            return self._plackett_luce(reliabilities, has_ties, send)
+        count = self._count * effective_share(self.unit_weights, reliabilities)
         return ContestSprings(
             weights=send(self.to_rows(self.unit_weights)),
             lengths=send(lengths),
             reliabilities=None if reliabilities is None else send(self.to_rows(reliabilities)),
-            freedom=freedom(self._count, self._options, self.components),
+            freedom=freedom(count, self._options, self.components),
             lasts=send((self._firsts + self._sizes - 1).astype(np.int32)),
             inverse_sizes=send(1 / self._sizes),
             leads=send(1 / (self._sizes - self._ahead)),
         )
 
-    def plackett_luce(
-        self, reliabilities: Any, has_ties: bool, send: Callable[[np.ndarray], Any] = np.asarray
+    def _plackett_luce(
+        self, reliabilities: Any, has_ties: bool, send: Callable[[np.ndarray], Any]
     ) -> PlackettLuce:
         places, tie_sizes = self.contests.places, self.contests.tie_sizes
         is_duel = (self._sizes == 2) & (self._ahead == 0)
@@ -129,6 +131,18 @@ class ObservedContests:
             is_placed=send(1.0 * (places + tie_sizes <= self._sizes)),
             is_duel=send(1.0 * is_duel),
         )
+
+    def game_curvatures(self, stiffness: np.ndarray) -> np.ndarray:
+        """Of the log-likelihood, in each member's score. The sides of a contest are taken alike."""
+        contests = self.contests
+        totals = self.to_rows(np.bincount(contests.side_contests, stiffness))
+        return (totals / self._sizes)[contests.member_sides] * contests.shares**2
+
+    @cached_property
+    def points(self) -> Points:
+        contests = self.contests
+        worth = contests.weights * (contests.field_sizes - 1)
+        return Points(contests.side_contests, worth, np.arange(contests.n_contests))
 
     def tests(self, units: np.ndarray | range, seed: int) -> Tests:
         """Pairs of sides within these contests: all, or a sample. A contest of k weighs k − 1."""

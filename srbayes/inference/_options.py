@@ -61,7 +61,7 @@ class Options:
 
     @property
     def is_sampled(self) -> bool:
-        return self.method == "nuts" or self.family.explains_meetings
+        return self.method in ("nuts", "draws") or self.family.explains_meetings
 
     @property
     def follows_the_paper(self) -> bool:

@@ -170,11 +170,8 @@ def check_sites(model: Model) -> None:
 
 def _has_a_density(prior: Any) -> bool:
     low, high = bounds(prior)
-    inside = np.clip(
-        1.0, *(np.array([0.9, 0.1, 0.1, 0.9]).reshape(2, 2) @ np.clip([low, high], -1e3, 1e3))
-    )
-    if math.isinf(high) and low < 1:
-        inside = 1.0
+    margin = min((high - low) / 2, 1)
+    inside = np.clip(0.0, low + margin, high - margin)
     return not np.isnan(call64(prior.log_prob, np.full(_shape(prior), inside))).any()
 
 

@@ -112,8 +112,8 @@ def _named_terms(recipe: Recipe, setting: Setting, taken: list[str]) -> list[Ter
 def _trait_terms(table: TraitTable, setting: Setting, roles: np.ndarray) -> list[Term]:
     rows = np.where(roles[:-1] == 0, find(table.labels, setting.roster), UNSEEN)
     terms: list[Term] = [Traits(setting, table.names, table.values, rows)]
-    flagged = getattr(table, "guessed", None)
-    guessed = np.append(np.zeros(len(table.labels), bool) if flagged is None else flagged, True)
+    guessed = np.zeros(len(table.labels), bool) if table.guessed is None else table.guessed
+    guessed = np.append(guessed, True)  # for an item that the table lacks
     n_items = setting.data.n_items
     unsure = np.flatnonzero(guessed[rows[:n_items]] & (roles[:n_items] == 0))
     return [*terms, MissingTraits(unsure)] if len(unsure) else terms

@@ -18,7 +18,7 @@ _BIAS_GRID = np.arange(-24, 25) * _STEP  # in logits
 _GAP_CELL, _SD_CELL = 0.02, 0.05  # in logits: votes this alike share one likelihood curve
 _BATCH = 2**12  # judges whose tables fit in cache
 _ENOUGH = 2**14  # judges, to learn what they have in common
-_USUAL_SD, _LOG_SD_PRIOR = 0.4, 1.0  # the log of their sd is N(log 0.4, 1)
+USUAL_SD, _LOG_SD_PRIOR = 0.4, 1.0  # the log of their sd is N(log 0.4, 1)
 _LEAST_MEAN, _MOST_SD = 0.25, 2.0  # keep the judges on the grid when the votes are mostly noise
 
 
@@ -108,14 +108,14 @@ def side_biases(votes: Verdicts, sides: np.ndarray, n_judges: int) -> Panel:
 def _pool(table: np.ndarray, grid: np.ndarray, usual_mean: float, least_mean: float) -> Panel:
     """Learn the judges' mean and sd by Fisher scoring, and then each one's posterior."""
     some = table[:: -(-len(table) // _ENOUGH)]
-    mean, sd = usual_mean, _USUAL_SD
+    mean, sd = usual_mean, USUAL_SD
     for _ in range(30):
         means, variances, _ = _posteriors(some, grid, mean, sd)
         known = np.clip(1 - variances / sd**2, 0, 1)  # how far a judge's own votes decide
         deviations = (means - mean) / sd
         move = (deviations.sum() / sd + usual_mean - mean) / (known.sum() / sd**2 + 1)
         excess = np.sum(deviations**2 + variances / sd**2 - 1)
-        excess -= math.log(sd / _USUAL_SD) / _LOG_SD_PRIOR**2
+        excess -= math.log(sd / USUAL_SD) / _LOG_SD_PRIOR**2
         growth = np.clip(excess / (2 * known @ known + 2 / _LOG_SD_PRIOR**2), -0.7, 0.7)
         earlier = mean, sd
         mean = float(np.clip(mean + move, least_mean, grid[-1] / 2))

@@ -4,10 +4,11 @@ import json
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from srbayes._errors import InputError
 from srbayes._runtime import random_key
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._samples import Samples
@@ -24,6 +25,20 @@ _KEYED_OPTIONS = (
 _KEYED_ALREADY = {"items", "venue", "ties"}  # terms that those options and the rows imply
 
 
+class Slopes(NamedTuple):
+    """The log-odds of winning per unit of gap. With pair effects, a gap means one thing for a pair
+    that has an effect, and another for the rest.
+    """
+
+    scores: float
+    rematch: float
+    strangers: float
+
+    @classmethod
+    def alike(cls, slope: float) -> "Slopes":
+        return cls(slope, slope, slope)
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     model: Model
@@ -31,10 +46,7 @@ class State:
     belief: Gaussian | Samples
     alpha: float
     beta: float
-    slope: float
-    # With pair effects, gaps mean one thing for pairs that have an offset and another for the rest.
-    rematch_slope: float
-    stranger_slope: float
+    slopes: Slopes | None  # the draws of a user's own model may have none
     diagnostics: dict[str, Any]
     # The format of the release that made the fit. Answers that later ones changed keep to it.
     release: int = RELEASE
@@ -51,6 +63,27 @@ class State:
     @property
     def options(self) -> Options:
         return self.model.options
+
+    @property
+    def _slopes(self) -> Slopes:
+        if self.slopes is None:
+            raise InputError(
+                "These draws do not say what a unit of score is worth in log-odds. Pass like= or "
+                "slope= to from_draws."
+            )
+        return self.slopes
+
+    @property
+    def slope(self) -> float:
+        return self._slopes.scores
+
+    @property
+    def rematch_slope(self) -> float:
+        return self._slopes.rematch
+
+    @property
+    def stranger_slope(self) -> float:
+        return self._slopes.strangers
 
     @property
     def independent_ranks(self) -> bool:

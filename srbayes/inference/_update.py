@@ -6,8 +6,9 @@ import numpy as np
 
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
-from srbayes.engine._newton import Start
+from srbayes.engine._newton import Mode, Start
 from srbayes.engine._problem import Point
+from srbayes.inference._judges import OF_JUDGES, Judges, learn_again, weighed_by
 from srbayes.inference._laplace import belief_at, settle
 from srbayes.inference._model import Model
 from srbayes.inference._state import State
@@ -59,7 +60,17 @@ def with_more_data(state: State, data: Comparisons) -> State:
     """`data` is the fit's own, followed by more."""
     model = _same_model(state, data)
     scales = {scale.name: scale.mean for scale in model.scales} | state.scales
-    mode = settle(model, scales, _carried_over(state, model), rtol=_RTOL)
+    near: Mode | Start = _carried_over(state, model)
+    judges = Judges.among(state.extras)
+    # What was learnt of judges is out of date. Where it weighs the votes, it is learnt again.
+    extras = {name: x for name, x in state.extras.items() if not name.startswith(OF_JUDGES)}
+    if judges is not None and state.model.reliabilities is not None:
+        model = weighed_by(model, judges)
+        near = settle(model, scales, near, rtol=1e-4)
+        judges = learn_again(model, scales, near)
+        model, extras = weighed_by(model, judges), extras | judges.as_extras()
+    mode = settle(model, scales, near, rtol=_RTOL)
     belief = belief_at(model, scales, mode, state.beta)
     learnt_from = state.learnt_from or state.data.total
+    state = replace(state, extras=extras)
     return replace(state, model=model, scales=scales, belief=belief, learnt_from=learnt_from)

@@ -46,5 +46,5 @@ class Likelihood(Protocol):
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
         """At the given β, or else at the best."""
 
-    def log_probability(self, peak: float, beta: float) -> float:
-        """The log density of the outcomes at the peak, less the prior's energy, with constants."""
+    def log_probability(self, value: Any, beta: Any, share: Any = 1.0) -> Any:
+        """From a `value` at β = 1, the log density of that `share` of the outcomes."""

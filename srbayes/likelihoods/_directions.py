@@ -102,5 +102,5 @@ class Directions:
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
         return Profile(1.0, peak, 0.0)
 
-    def log_probability(self, peak: float, beta: float) -> float:
-        return peak
+    def log_probability(self, value: Any, beta: Any, share: Any = 1.0) -> Any:
+        return value

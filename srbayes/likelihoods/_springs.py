@@ -61,8 +61,9 @@ class Springs:
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
         return profile(float(self.freedom), peak, beta)
 
-    def log_probability(self, peak: float, beta: float) -> float:
-        return float(self.freedom) / 2 * math.log(beta / (2 * math.pi)) + beta * peak
+    def log_probability(self, value: Any, beta: Any, share: Any = 1.0) -> Any:
+        count = share * float(self.freedom)
+        return count / 2 * library(beta).log(beta / (2 * math.pi)) + beta * value
 
 
 @jax.tree_util.register_dataclass

@@ -3,67 +3,108 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from srbayes._errors import warn
 from srbayes._runtime import require_memory
 from srbayes._version import __version__
 from srbayes.beliefs._samples import Samples
+from srbayes.inference._state import State
 from srbayes.posterior._view import Scores
-from srbayes.posterior.answers._likelihood import pair_log_likelihood
+from srbayes.posterior.answers._likelihood import all_pairs, point_log_likelihood
+from srbayes.posterior.answers._predictive import drawn_results, observed_results
 from srbayes.terms._term import effect_site
 
 _SHAPE = (4, 500)  # how a Gaussian's independent draws are arranged as chains
+_MOST_VALUES = 2**26  # in the draws of one term's unknowns
+
+Sites = dict[str, np.ndarray]
 
 
-def _sites(scores: Scores, key: np.ndarray) -> tuple[dict[str, np.ndarray], tuple[int, ...]]:
+def _sampled_sites(scores: Scores, belief: Samples) -> Sites:
+    sites = {name: x for name, x in belief.flat.items() if name != belief.local_sites[0]}
+    if scores.state.options.family.explains_meetings and "activity" in sites:
+        sites["activity"] = sites["activity"][:, scores.items]
+    return sites | {"scores": scores.stored}
+
+
+def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
     """Draws by name with all chains joined, and the chains' shape."""
     state, belief = scores.state, scores.state.belief
     if isinstance(belief, Samples):
-        sites = {name: x for name, x in belief.flat.items() if name not in belief.local_sites}
-        if "activity" in sites:
-            sites["activity"] = sites["activity"][:, scores.items]
-        return sites | {"scores": scores.stored}, belief.sites["scores"].shape[:2]
-    count = _SHAPE[0] * _SHAPE[1]
+        return _sampled_sites(scores, belief), belief.sites["scores"].shape[:2]
+    model, count = state.model, _SHAPE[0] * _SHAPE[1]
     require_memory(2 * count * state.data.n_items, "to_arviz", "Use draws(n) with a small n.")
-    sites, start = {"scores": scores.draws(count, key)}, 0
-    effects = belief.effect_draws(count, key)
-    for term in state.model.terms:
+    sites, effects = {"scores": scores.draws(count, key)}, belief.effect_draws(count, key)
+    for term in model.terms[1:]:
         if term.effects:
-            values, start = effects[:, start : start + len(term.effects)], start + len(term.effects)
+            start = model.effect_place(term.name) or 0
+            values = effects[:, start : start + len(term.effects)]
             sites[effect_site(term)] = values[:, 0] if term.site else values
+        if count * term.size > _MOST_VALUES:
+            warn(f"The term {term.name!r} has too many unknowns to draw. See effects(term=).")
+        elif term.size:
+            sites[term.name] = belief.draws(model.unknowns_of(term.name), count, key)[0]
     return sites, _SHAPE
 
 
-def to_arviz(scores: Scores, log_likelihood: bool) -> Any:
+def _as_text(index: pd.Index) -> list[Any]:
+    if isinstance(index, pd.MultiIndex):
+        return [" | ".join(map(str, parts)) for parts in index]
+    return index.tolist() if index.dtype != object else list(map(str, index))
+
+
+def _axes(scores: Scores, sites: Sites) -> dict[str, tuple[str, list[Any]]]:
+    """For each site that is a vector: the name of its dimension, and the labels along it."""
+    state, items = scores.state, ("item", _as_text(scores.labels))
+    axes = {"scores": items}
+    if state.options.family.explains_meetings:
+        axes["activity"] = items
+    for term in state.model.terms[1:]:
+        if term.effects and not term.site:
+            axes[term.name] = term.name.removesuffix("s"), [x.name for x in term.effects]
+        elif term.size and term.name in sites:
+            axes[term.name] = f"{term.name}_of", _as_text(term.index(state.data))
+    return {name: axis for name, axis in axes.items() if name in sites}
+
+
+def _result_axes(state: State) -> dict[str, tuple[str, list[Any]]]:
+    labels, contests = state.data.labels, state.data._contests
+    if contests is None:
+        sides = [labels[side] for side in all_pairs(state)]
+        return {"comparisons": ("pair", _as_text(pd.MultiIndex.from_arrays(sides)))}
+    names = contests.names if contests.names.is_unique else pd.RangeIndex(contests.n_contests)
+    sides = list(range(contests.n_sides))
+    return {"comparisons": ("contest", _as_text(names)), "places": ("side", sides)}
+
+
+def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -> Any:
     try:
         import arviz
     except ImportError as error:
         raise ImportError("to_arviz needs ArviZ: pip install arviz.") from error
 
     state = scores.state
-    belief, labels, key = state.belief, state.data.labels, state.key(state.options.seed)
+    belief, key = state.belief, state.key(state.options.seed)
     draws, shape = _sites(scores, key)
+    count, results = len(draws["scores"]), "places" if state.data._contests else "comparisons"
 
     def by_chain(values: np.ndarray) -> np.ndarray:
         return values.reshape(*shape, *values.shape[1:])
 
     # A fixed value has no R-hat, and would only clutter summaries and trace plots.
     groups = {"posterior": {name: by_chain(x) for name, x in draws.items() if np.ptp(x) > 0}}
+    groups["observed_data"] = {results: observed_results(state)}
     if isinstance(belief, Samples) and belief.statistics:
         groups["sample_stats"] = belief.statistics
-    shown = scores.labels
-    coords = {"item": shown.tolist() if shown.dtype != object else list(map(str, shown))}
-    dims: dict[str, list[str]] = {
-        name: ["item"] for name in ("scores", "activity") if name in draws
-    }
-    for term in state.model.terms:
-        if term.effects and not term.site:
-            dims[term.name] = [term.name.removesuffix("s")]
-            coords[dims[term.name][0]] = [effect.name for effect in term.effects]
     if log_likelihood:
-        first, second, values = pair_log_likelihood(state, len(draws["scores"]), key)
+        values = point_log_likelihood(state, count, key)
         groups["log_likelihood"] = {"comparisons": by_chain(values)}
-        coords["pair"] = [f"{a} | {b}" for a, b in zip(labels[first], labels[second], strict=True)]
-        dims["comparisons"] = ["pair"]
+    if posterior_predictive:
+        groups["posterior_predictive"] = {results: by_chain(drawn_results(state, count, key))}
+
+    axes = _axes(scores, draws) | _result_axes(state)
+    coords, dims = dict(axes.values()), {name: [axis[0]] for name, axis in axes.items()}
     if arviz.__version__.startswith("0."):
         result = arviz.from_dict(**groups, coords=coords, dims=dims)  # type: ignore
     else:

@@ -75,13 +75,20 @@ def headlines(state: State, view: View) -> list[str]:
         model += " with margins"
     if options.margins == "auto":
         model += f" to the power {state.model.power:g}"
+    slope = "no slope, and so no predictions"
+    if state.slopes is not None:
+        slope = f"slope = {state.slope:.4g} log-odds per unit of raw score"
     lines = [
         f"{model}, {options.method} posterior: {size}",
         f"alpha = {state.alpha:.4g} ({sources[0]}), beta = {state.beta:.4g} ({sources[1]}), "
-        f"slope = {state.slope:.4g} log-odds per unit of raw score",
+        + slope,
         *_term_lines(state),
         *_view_lines(state, view),
     ]
+    if options.method == "draws":
+        lines[:2] = [f"your own model, in {len(state.belief):,} draws: {size}", slope]  # type: ignore[arg-type]
+    if state.model.reliabilities is not None:
+        lines.append("each vote is weighed by its judge's reliability")
     if "r_hat" in diagnostics:
         lines.append(
             f"{'converged' if diagnostics['converged'] else 'NOT CONVERGED'}: R-hat up to "

@@ -1,6 +1,7 @@
 """`Posterior`: one labelled interface to every model's result. Its methods are in `methods`."""
 
 import os
+from collections.abc import Callable
 from typing import Any, Self
 
 from srbayes._errors import (
@@ -8,6 +9,7 @@ from srbayes._errors import (
     check_integer,
 )
 from srbayes.posterior import _arviz, _display, _storage
+from srbayes.posterior._run import importing_numpyro
 from srbayes.posterior._study import Study
 from srbayes.posterior._update import update
 from srbayes.posterior.methods._fitted import Fitted
@@ -47,18 +49,36 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
         """
         return type(self)(*update(self._state, self._view, results, columns))
 
-    def to_arviz(self, *, log_likelihood: bool = False) -> Any:
+    def to_arviz(self, *, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
         """Labelled draws for ArviZ: `InferenceData` on 0.x, a `DataTree` on 1.x.
 
-        An exact or Laplace posterior gives independent draws, arranged as chains.
+        They hold the scores, the effects and every term's unknowns. An exact or Laplace posterior
+        gives independent draws, arranged as chains. The observed data is `comparisons`, each pair's
+        wins less losses; or for contests each side's `places`.
 
         Parameters
         ----------
         log_likelihood : bool
             Add the model's own, for `arviz.loo` and `arviz.compare`. It has a point for each pair
-            that met; for the Poisson model, for each pair that could have.
+            that met, or each contest; for the Poisson model, for each pair that could have met.
+        posterior_predictive : bool
+            Add the observed data as each draw would have it, for `arviz.plot_ppc`.
         """
-        return _arviz.to_arviz(self._scores, check_flag("log_likelihood", log_likelihood))
+        flags = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
+        return _arviz.to_arviz(self._scores, *(check_flag(*flag) for flag in flags.items()))
+
+    def to_numpyro(self) -> Callable[..., Any]:
+        """This fit's model, with its terms and its priors, as a plain NumPyro function.
+
+        The function returns the scores, and needs no arguments. It takes `scores=`, `offset=` and
+        `observed=`, as `srbayes.models.directions` does. Its site `scores` is whole, and at the
+        last date; where other terms count in it, the items' own part is `levels`. Scales are
+        sampled, and judges keep their fitted reliabilities. See `srbayes.from_draws`.
+        """
+        with importing_numpyro():
+            from srbayes.sampling._fitted import as_function
+
+        return as_function(self._state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, data included, that `srbayes.load` opens in this and later versions."""

@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -17,12 +19,19 @@ from srbayes.inference._state import State
 from srbayes.terms._drift import DRIFT
 
 
+@contextmanager
+def importing_numpyro() -> Iterator[None]:
+    """It is slow, so imported on use. In a notebook it asks for widgets that we do not use."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")
+        yield
+
+
 def run(whole: Model, unobserved: Comparisons | None = None) -> State:
     """`whole` has every term that the options allow."""
     if whole.options.is_sampled:
-        with warnings.catch_warnings():  # in a notebook, NumPyro asks for widgets we do not use
-            warnings.filterwarnings("ignore", "IProgress not found")
-            from srbayes.sampling._sampled import fit_sampled  # slow, so imported on use
+        with importing_numpyro():
+            from srbayes.sampling._sampled import fit_sampled
 
         with working_on(device_for(max(whole.observed.n_rows, whole.data.n_items))):
             state = fit_sampled(whole, unobserved)

@@ -28,7 +28,7 @@ from srbayes.inference._model import Model
 from srbayes.inference._options import Options
 from srbayes.inference._priors import pack_prior, unpack_prior
 from srbayes.inference._recipe import Recipe
-from srbayes.inference._state import RELEASE, State
+from srbayes.inference._state import RELEASE, Slopes, State
 from srbayes.io._files import open_path
 from srbayes.io._traits import Traits
 from srbayes.posterior._view import View, items_of
@@ -73,10 +73,9 @@ def _packed_model(model: Model) -> tuple[dict[str, Any], Arrays]:
             "names": traits.names,
             "labels": list(map(encode_label, traits.labels.tolist())),
         }
-        arrays |= {
-            "traits": traits.values,
-            "guessed": getattr(traits, "guessed", np.zeros(len(traits.labels), bool)),
-        }
+        arrays["traits"] = traits.values
+        if traits.guessed is not None:
+            arrays["guessed"] = traits.guessed
     if model.reliabilities is not None:
         arrays["reliabilities"] = model.reliabilities
     return header, arrays
@@ -87,11 +86,12 @@ def write_state(state: State, view: View, path: str | os.PathLike[str]) -> None:
         pack(state.data),
         _packed_model(state.model),
     )
+    slope, *pair_slopes = state.slopes or (None, None, None)
     header = {"format": FORMAT, "written_by": __version__} | data_header | model_header
     header |= {
         "scales": {name: x for name, x in state.scales.items() if np.isfinite(x)},
-        "fitted": [state.alpha, state.beta, state.slope],
-        "pair_slopes": [state.rematch_slope, state.stranger_slope],
+        "fitted": [state.alpha, state.beta, slope],
+        "pair_slopes": pair_slopes,
         "release": state.release,
         "learnt_from": state.learnt_from,
         "diagnostics": state.diagnostics,
@@ -173,10 +173,7 @@ def _restore_model(data: Comparisons, header: dict[str, Any], arrays: Arrays) ->
     traits = None
     if listed := header.get("traits"):
         labels = as_index(map(decode_label, listed["labels"]))
-        guessed = arrays.get("guessed", np.zeros(len(labels), bool))
-        traits = Traits(
-            labels, tuple(listed["names"]), arrays["traits"], *[guessed][: len(Traits._fields) - 3]
-        )
+        traits = Traits(labels, tuple(listed["names"]), arrays["traits"], arrays.get("guessed"))
     options = Options(**header["options"])
     recipe = Recipe(
         options=dataclasses.replace(options, columns=tuple(options.columns)),
@@ -215,15 +212,15 @@ def _restore(data: Comparisons, header: dict[str, Any], arrays: Arrays) -> State
     if not all(np.isfinite(x).all() for name, x in arrays.items() if "statistics/" not in name):
         raise ValueError("a value is not finite")
     model = _restore_model(data, header, arrays)
-    alpha, beta, slope = map(float, header["fitted"])
-    rematch_slope, stranger_slope = map(float, header["pair_slopes"])
+    alpha, beta, slope = *map(float, header["fitted"][:2]), header["fitted"][2]
+    slopes = None if slope is None else Slopes(*map(float, [slope, *header["pair_slopes"]]))
     scales = {"alpha": log_alpha(alpha)} | header["scales"]
     belief = _restore_belief(model, scales, beta, arrays)
     expected = (sum(term.size for term in model.terms),), (len(model.effects),)
     if (belief.local.shape, belief.effects.shape) != expected:
         raise ValueError("the scores do not match the labels")
     return State(
-        *(model, scales, belief, alpha, beta, slope, rematch_slope, stranger_slope),
+        *(model, scales, belief, alpha, beta, slopes),
         diagnostics=header["diagnostics"],
         release=header["release"],
         warnings=tuple(header["warnings"]),

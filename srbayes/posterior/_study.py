@@ -1,12 +1,13 @@
-"""The part of `Posterior` for those who run a study: is it enough, and what to ask next."""
+"""The part of `Posterior` for those who run a study: who votes well, and what to ask next."""
 
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from srbayes._errors import InputError, check_integer, show, warn
+from srbayes._errors import InputError, check_integer, check_level, show, warn
 from srbayes.inference._state import State
 from srbayes.posterior._view import Scores, View
+from srbayes.posterior.answers._judges import judge_table
 from srbayes.posterior.answers._next_pairs import choose_pairs
 from srbayes.posterior.answers._separation import separation
 from srbayes.posterior.answers._wishes import resolve_wishes
@@ -22,6 +23,26 @@ class Study:
 
         @property
         def _scores(self) -> Scores: ...
+
+    def judges(self, level: float = 0.9) -> pd.DataFrame:
+        """How well each judge votes, the least reliable first. The data needs `read(judge=)`.
+
+        A fit with `judges=False`, or of the Poisson model, is repeated with judges to find out.
+
+        Parameters
+        ----------
+        level : float
+            The probability of each interval.
+
+        Returns
+        -------
+        DataFrame
+            By judge: `comparisons`; `reliability`, which multiplies the gap, so that 1 is typical,
+            0 a coin and below 0 contrary; its interval, `low, high`; and `suspect`, true where it
+            is under 0.5 with a probability over 0.9. Where the data says which side was shown
+            first, `side_bias` is the log-odds that the judge adds for that side.
+        """
+        return judge_table(self._state, check_level(level))
 
     @property
     def separation(self) -> float:

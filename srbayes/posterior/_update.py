@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import counted, noting_warnings, warn
+from srbayes._errors import InputError, counted, noting_warnings, warn
 from srbayes._threads import one_blas_thread
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.data._comparisons import Comparisons
@@ -64,7 +64,7 @@ def _refitted(state: State, data: Comparisons) -> State:
 
 
 def _solved(state: State, data: Comparisons) -> State:
-    extras = dict(state.extras)
+    extras = {}
     if state.data.ties and TIES not in state.model.names:
         extras[TIE_RATE] = np.array(held_out_log_ties(state))
     updated = with_more_data(state, data)
@@ -75,11 +75,14 @@ def _solved(state: State, data: Comparisons) -> State:
         )
     if updated.belief.components.count > state.belief.components.count:
         warn_of_components(updated.belief.components, updated.alpha)
+    extras |= updated.extras
     return replace(updated, diagnostics=state.diagnostics | diagnostics(updated), extras=extras)
 
 
 @one_blas_thread()
 def update(state: State, view: View, results: Any, columns: dict[str, Any]) -> tuple[State, View]:
+    if state.options.method == "draws":
+        raise InputError("These draws are of your own model. Run it again with all the results.")
     with noting_warnings() as messages:
         new = read_like(results, state.data, **columns)
         data = state.data + new

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -12,15 +11,18 @@ from jax import Array
 from srbayes._errors import check_flag
 from srbayes._runtime import require_memory
 from srbayes.core._gauss import pair_rates
-from srbayes.data._comparisons import Comparisons, pair_keys
+from srbayes.data._comparisons import Comparisons
+from srbayes.inference._beta import aligned_scores
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options, check_options
 from srbayes.inference._recipe import Recipe
 from srbayes.io._read import read
 from srbayes.io._traits import read_traits
-from srbayes.likelihoods._directions import log_probability
 from srbayes.sampling import _poisson, _priors
+from srbayes.sampling._outcomes import outcome_sites, with_offset
 from srbayes.sampling._pointwise import observe
+from srbayes.terms._items import ITEMS
+from srbayes.terms._traits import MissingTraits, Traits
 
 
 def poisson(
@@ -58,7 +60,8 @@ def poisson(
         As in `srbayes.fit`. `scores` is then the site `levels` plus the traits' part, whose
         coefficients are the site `traits`.
     scores
-        Your own scores, with shape (N,), in place of the sites `scores` and `prior_sd`.
+        Your own scores, in place of the sites `scores` and `prior_sd`: an array in the order of
+        `data.labels`, or a Series by label.
     unobserved : Comparisons
         Pairs of the same items whose counts are unknown, rather than zero.
     observed
@@ -68,7 +71,9 @@ def poisson(
     table = None if traits is None else read_traits(traits, data.labels)
     model = Model.of(data, Recipe(Options(model="poisson"), table))
     settings = {"alpha": alpha, "beta": beta, "density": density, "activity": activity}
-    return poisson_sites(model, unobserved, **settings, given=scores, observed=observed)
+    return poisson_sites(
+        model, unobserved, **settings, given=by_label(data, scores), observed=observed
+    )
 
 
 def poisson_sites(
@@ -84,15 +89,17 @@ def poisson_sites(
 ) -> Array:
     """`poisson`, once its terms are made."""
     n_items, counts = model.data.n_items, _poisson.Counts.of(model.data, unobserved)
-    beta = _priors.parameter("beta", beta, dist.LogNormal(0, _poisson.LOG_BETA_SD))
-    _, _, scores = _priors.unknowns(model, alpha, beta, given)
+    fixed = None if _priors.is_auto("beta", beta) else beta
+    beta = _priors.site(model, "beta", dist.LogNormal(0, _poisson.LOG_BETA_SD), fixed)
+    found = _priors.unknowns(model, alpha, beta, _level_site(model), given)
+    scores = _with_traits(model, found, given)
     log_activity = jnp.zeros(n_items)
     if activity:
-        log_activity = _priors.log_activity(counts.degrees)
+        log_activity = _priors.log_activity(model, counts.degrees)
         numpyro.deterministic("activity", jnp.exp(log_activity))
     exposure = counts.exposure(scores, log_activity, beta)
     if _priors.is_auto("density", density):
-        total = numpyro.sample("expected_total", dist.LogNormal(*counts.total_prior))
+        total = _priors.site(model, "expected_total", dist.LogNormal(*counts.total_prior))
         density = numpyro.deterministic("density", total / exposure)
     else:
         density = numpyro.deterministic("density", jnp.asarray(density, float))
@@ -120,6 +127,7 @@ def directions(
     pair_effects: bool = False,
     matched: bool = False,
     scores: Any = None,
+    offset: Any = None,
     observed: bool = True,
 ) -> Array:
     """Given a winner, i beats j with probability sigmoid(2·gap), where the gap is s_i − s_j plus
@@ -127,7 +135,8 @@ def directions(
 
     This is the paper's P_ij with the site `beta` fixed at 1: Bayesian Bradley–Terry. If the data
     has ties, win, tie and loss are in the ratio e^gap : ν : e^−gap, with the site `log_ties`,
-    log ν ~ N(0, 2²). The site `comparisons` has a point for each pair that met. Returns the scores.
+    log ν ~ N(0, 2²). The site `comparisons` has a point for each pair that met. Races and teams
+    follow Plackett–Luce, with a point for each. Returns the scores.
 
     Parameters
     ----------
@@ -137,40 +146,46 @@ def directions(
         If the data has venues, add the site `home_advantage`, h ~ N(0, 1).
     covariates, groups, drift, pair_effects, matched : bool
         The terms of `srbayes.fit`. Each adds sites that begin with its name.
+    offset
+        Added to the gaps. Either a value for each of `data.rows()`, in favour of its `first`; or a
+        function that returns one for each row of a DataFrame of games. That has `first` and
+        `second` as positions, `venue`, and every kept column and covariate. Races and teams take
+        a value for each side, and the DataFrame is `data.to_frame()`.
     observed
         False draws the site `outcomes`, for `Predictive`: the first item's wins, ties and losses
         on each of `data.rows()`, or on each distinct comparison if a term tells more apart.
     """
     data = read(data)
     given = {"model": "directions", "home_advantage": home_advantage, "covariates": covariates}
+    given["judges"] = False
     flags = {"groups": groups, "drift": drift, "pair_effects": pair_effects, "matched": matched}
     given |= {name: check_flag(name, flag) for name, flag in flags.items()}
     # The terms need know only whether α is given, for its value may be traced.
     given["alpha"] = "auto" if _priors.is_auto("alpha", alpha) else 1.0
     table = None if traits is None else read_traits(traits, data.labels)
     model = Model.of(data, Recipe(check_options(data, given), table))
-    return directions_sites(model, alpha, given=scores, observed=observed)
-
-
-def directions_sites(
-    model: Model, alpha: Any, *, given: Any = None, observed: bool = True, weak: bool = False
-) -> Array:
-    """`directions`, once its terms are made. `weak` data is sampled in other coordinates."""
-    rows = model.rows
-    beta = jnp.asarray(numpyro.deterministic("beta", jnp.ones(())))
-    local, effects, scores = _priors.unknowns(model, alpha, beta, given, weak)
-    gaps = model.columns(model.games).at(local, effects)
-    log_ties = model.log_ties(effects)
-    if observed:
-        terms = rows.weights * log_probability(gaps, log_ties, jnp.asarray(rows.lengths))
-        pairs, pair = np.unique(pair_keys(rows.first, rows.second), return_inverse=True)
-        numpyro.factor("comparisons", jax.ops.segment_sum(terms, pair, len(pairs)))
-    else:
-        counts = model.data._whole_counts("Drawing outcomes", rows)
-        ties = jnp.full_like(gaps, -jnp.inf if log_ties is None else log_ties)
-        logits = jnp.stack([gaps, ties, -gaps], -1)
-        outcomes = dist.Multinomial(
-            jnp.asarray(counts), logits=logits, total_count_max=int(counts.max())
-        )
-        numpyro.sample("outcomes", outcomes.to_event(1))
+    model, offsets = with_offset(model, offset)
+    beta, levels = numpyro.deterministic("beta", jnp.ones(())), by_label(data, scores)
+    found = _priors.unknowns(model, alpha, beta, _level_site(model), levels)
+    scores = _with_traits(model, found, levels)
+    outcome_sites(model, found, beta, offsets, observed)
     return scores
+
+
+def by_label(data: Comparisons, scores: Any) -> Any:
+    return aligned_scores(data, scores) if hasattr(scores, "keys") else scores
+
+
+def _level_site(model: Model) -> str:
+    return "scores" if model.traits is None else "levels"
+
+
+def _with_traits(model: Model, found: _priors.Unknowns, given: Any) -> Array:
+    if model.traits is None:
+        return found.levels
+    plain = model.keeping([ITEMS, Traits.name, MissingTraits.name])
+    local = [found.local[model.local_places(term.name)] for term in plain.terms]
+    start = model.effect_place(Traits.name) or 0
+    loadings = plain.scores(np.arange(model.data.n_items), None, None, found.scales)
+    scores = loadings.at(jnp.concatenate(local), found.effects[start : start + len(plain.effects)])
+    return scores if given is not None else numpyro.deterministic("scores", scores)

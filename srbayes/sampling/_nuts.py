@@ -37,9 +37,15 @@ class _Sampler:
     """NUTS, compiled. Its methods take the constants of the three programs."""
 
     def __init__(
-        self, unconstrain: Program, potential: Program, constrain: Program, warmup: int
+        self,
+        unconstrain: Program,
+        potential: Program,
+        constrain: Program,
+        warmup: int,
+        accept: float,
     ) -> None:
         self._unconstrain, self._constrain, self._warmup = unconstrain, constrain, warmup
+        self._accept = accept
         self._initialise, self._transition = hmc(
             potential_fn_gen=lambda constants: partial(potential, constants), algo="NUTS"
         )
@@ -50,6 +56,7 @@ class _Sampler:
             self._unconstrain(constants[0], values),
             self._warmup,
             step_size=0.1,
+            target_accept_prob=self._accept,
             inverse_mass_matrix=masses,
             model_args=(constants[1],),
             rng_key=jax.random.wrap_key_data(key, impl="threefry2x32"),
@@ -61,9 +68,16 @@ class _Sampler:
         statistics = {name: read(state) for name, read in _STATISTICS.items()}
         return self._constrain(constants[2], state.z), statistics
 
-    def _advance(self, constants: Any, state: Any, kept: Any, start: int, stop: int) -> Any:
+    def _advance(
+        self, constants: Any, state: Any, kept: Any, start: int, stop: int, stride: int
+    ) -> Any:
+        def move(_: Any, state: Any) -> Any:
+            moved = self._transition(state, model_args=(constants[1],))
+            return moved._replace(diverging=moved.diverging | state.diverging)
+
         def step(number: Any, carried: Any) -> Any:
-            moved = self._transition(carried[0], model_args=(constants[1],))
+            fresh = carried[0]._replace(diverging=jnp.array(False))
+            moved = jax.lax.fori_loop(0, jnp.where(number < self._warmup, 1, stride), move, fresh)
             slot, found = jnp.maximum(number - self._warmup, 0), self.record(constants, moved)
             return moved, jax.tree.map(lambda x, new: x.at[slot].set(new), carried[1], found)
 
@@ -81,12 +95,15 @@ def run_chains(
     *,
     warmup: int,
     draws: int,
+    stride: int,
+    target_accept: float,
     seed: int,
 ) -> tuple[Sites, Sites]:
     """One chain from each start. Returns sites and statistics, shaped (chains, draws, ...).
 
     `variances` are rough guesses for the unconstrained sites. With them for a first mass matrix,
-    warm-up takes a fraction of the steps.
+    warm-up takes a fraction of the steps. Each draw that is kept is `stride` transitions on, and
+    counts as divergent if any of them was.
 
     NumPyro's own driver runs chains in turn unless JAX was started with a device for each. Here
     each has a thread, so they share one compilation and use every core and every device.
@@ -106,7 +123,7 @@ def run_chains(
         Program.of(constrain, masses),
         strict=True,
     )
-    sampler = _sampler(*programs, warmup)
+    sampler = _sampler(*programs, warmup, target_accept)
 
     devices = usable_devices()
     states = []
@@ -122,7 +139,7 @@ def run_chains(
         for leg in itertools.pairwise(np.linspace(0, warmup + draws, _LEGS + 1).astype(int)):
             if stop.is_set():
                 break
-            state, kept = jax.block_until_ready(sampler.advance(arrays, state, kept, *leg))
+            state, kept = jax.block_until_ready(sampler.advance(arrays, state, kept, *leg, stride))
             bar.update(leg[1] - leg[0])
         return jax.device_get(kept)
 

@@ -1,6 +1,6 @@
-"""The terms' priors as NumPyro sites, in coordinates that NUTS crosses easily."""
+"""The terms' priors as NumPyro sites, in raw score."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,14 +9,28 @@ import numpyro.distributions as dist
 from jax import Array
 
 from srbayes._errors import InputError, check_number
-from srbayes._runtime import require_memory
 from srbayes.inference._model import Model
+from srbayes.inference._priors import is_distribution
 from srbayes.likelihoods._directions import SCALE_PRIOR
-from srbayes.linalg._system import Prior
-from srbayes.terms._matched import Matched
-from srbayes.terms._term import Scale, effect_site
+from srbayes.likelihoods._springs import LOG_ALPHA_MEAN, LOG_ALPHA_SD
+from srbayes.sampling._levels import Guide, level_prior, matched_levels
+from srbayes.terms._items import ALPHA
+from srbayes.terms._matched import MATCHED
+from srbayes.terms._term import Scale, Term, effect_site
 
 ACTIVITY_PRIOR = 1.0  # τ ~ HalfNormal(1)
+_FLAT = 100.0  # the sd of the levels that stands for α = 0
+
+
+class Unknowns(NamedTuple):
+    levels: Array
+    others: Array  # the local unknowns after the levels
+    effects: Array
+    scales: dict[str, Any]  # their logs
+
+    @property
+    def local(self) -> Array:
+        return jnp.concatenate([self.levels, self.others])
 
 
 def is_auto(name: str, value: Any) -> bool:
@@ -24,97 +38,93 @@ def is_auto(name: str, value: Any) -> bool:
     return not isinstance(value, Array) and check_number(name, value, words=("auto",)) == "auto"
 
 
-def parameter(name: str, value: Any, prior: dist.Distribution) -> Array:
-    """Sample a positive site if `value` is "auto", and otherwise record the value."""
-    if is_auto(name, value):
-        return jnp.asarray(numpyro.sample(name, prior))
-    return jnp.asarray(numpyro.deterministic(name, jnp.asarray(value, float)))
+def site(model: Model, name: str, usual: dist.Distribution, fixed: Any = None) -> Array:
+    """Sample from the user's prior or else the `usual` one, unless the value is fixed."""
+    prior: Any = model.recipe.priors.get(name, usual) if fixed is None else fixed
+    shape = usual.shape()
+    if not is_distribution(prior):
+        value = jnp.broadcast_to(jnp.asarray(prior, float), shape)
+        return jnp.asarray(numpyro.deterministic(name, value))
+    if shape and not prior.event_shape:
+        prior = prior.expand(shape).to_event(1)
+    return jnp.asarray(numpyro.sample(name, prior))
 
 
-def _log_scale(scale: Scale) -> Array:
-    return jnp.log(numpyro.sample(scale.name, dist.LogNormal(scale.mean, scale.sd)))
+def _noise(model: Model, beta: Any) -> Any:
+    """The usual priors of springs are in units of a row's noise."""
+    return beta**-0.5 if model.options.family.is_gaussian else 1.0
 
 
-def laplacian_modes(model: Model, term: Matched) -> tuple[np.ndarray, np.ndarray]:
-    """L's eigenvalues and eigenvectors, but for the common shift."""
-    rows, n_items = model.rows, model.data.n_items
-    require_memory(6 * n_items**2, "NUTS with matched opponents", "Use method='laplace'.")
-    links = np.zeros((n_items, n_items))
-    np.add.at(links, (rows.first, rows.second), term.meetings)
-    links += links.T
-    # Lowering the common shift puts it first, even if other components' shifts are free too.
-    values, vectors = np.linalg.eigh(np.diag(links.sum(axis=1)) - links - 1)
-    return np.maximum(values[1:], 0), vectors[:, 1:]
+def _log_scale(model: Model, scale: Scale, noise: Any) -> Array:
+    usual = dist.LogNormal(scale.mean + jnp.log(noise) * scale.is_sd, scale.sd)
+    return jnp.log(site(model, scale.name, usual))
 
 
-def _matched_levels(model: Model, term: Matched, alpha: Any) -> Array:
-    """Under a precision of αI + γL, the modes of L are independent."""
-    typical = "auto" if is_auto("alpha", alpha) else 1 / jnp.sqrt(alpha)
-    total = parameter("typical_sd", typical, dist.HalfNormal(SCALE_PRIOR)) ** -2
-    anchor, _, _, gamma = term.springs(
-        Prior(total, None), {"matched_odds": _log_scale(term.scales[0])}, 0
-    )
-    values, vectors = laplacian_modes(model, term)
-    sds = (anchor + gamma * values) ** -0.5
-    levels = vectors @ numpyro.sample("modes_base", dist.Normal(0, sds).to_event(1))
-    widest = jnp.inf if term.fixed_alpha else jnp.mean(levels**2) + 1 / total  # see `shrinkage`
-    numpyro.deterministic("prior_sd", jnp.sqrt(jnp.minimum(1 / anchor, widest)))
-    return levels
+def _items_sd(model: Model, alpha: Any, beta: Any) -> Array:
+    name = "typical_sd" if MATCHED in model.names else "prior_sd"
+    usual: dist.Distribution = dist.HalfNormal(SCALE_PRIOR)
+    if model.options.family.is_gaussian:
+        usual = dist.LogNormal(-(LOG_ALPHA_MEAN + jnp.log(beta)) / 2, LOG_ALPHA_SD / 2)
+    if model.options.alpha == 0:
+        return site(model, name, usual, _FLAT)
+    return site(model, name, usual, None if is_auto("alpha", alpha) else (alpha * beta) ** -0.5)
 
 
-def _levels(model: Model, site: str, alpha: Any, beta: Array, weak: bool) -> Array:
-    for term in model.terms:
-        if isinstance(term, Matched):
-            return numpyro.deterministic(site, _matched_levels(model, term, alpha))
-    fixed = "auto" if is_auto("alpha", alpha) else 1 / jnp.sqrt(alpha * beta)
-    prior_sd, shape = (
-        parameter("prior_sd", fixed, dist.HalfNormal(SCALE_PRIOR)),
-        (model.data.n_items,),
-    )
-    # The likelihood ignores a common shift, which would otherwise mix slowly.
-    if weak:  # in units of their sd, for weak data otherwise makes a funnel
-        base = numpyro.sample("scores_base", dist.ZeroSumNormal(1.0, shape))
-        return numpyro.deterministic(site, prior_sd * base)
-    return jnp.asarray(numpyro.sample(site, dist.ZeroSumNormal(prior_sd, shape)))
+def _level_springs(model: Model, alpha: Any, beta: Any, scales: dict[str, Any]) -> tuple[Any, Any]:
+    """The levels' prior precisions, and the γ that ties opponents. It adds to the `scales`."""
+    scales[ALPHA] = -2 * jnp.log(_items_sd(model, alpha, beta))
+    for term in model.terms[1:]:
+        if not term.size:
+            scales |= {x.name: _log_scale(model, x, _noise(model, beta)) for x in term.scales}
+    prior = model.level_springs(scales)
+    return prior.alpha, prior.gamma
+
+
+def _effects(model: Model, term: Term, noise: Any) -> Array:
+    sds = noise * np.array([effect.prior_sd for effect in term.effects])
+    usual = dist.Normal(0, sds[0]) if term.site else dist.Normal(0, sds).to_event(1)
+    return jnp.atleast_1d(site(model, effect_site(term), usual))
+
+
+def _other_terms(model: Model, noise: Any, scales: dict[str, Any]) -> tuple[Array, Array]:
+    """Their local unknowns, and their effects. It adds to the `scales`."""
+    local, effects = [jnp.zeros(0)], [jnp.zeros(0)]
+    for term in model.terms[1:]:
+        if term.size:
+            scales |= {scale.name: _log_scale(model, scale, noise) for scale in term.scales}
+            normals = dist.Normal().expand([term.size]).to_event(1)
+            white = jnp.asarray(numpyro.sample(f"{term.name}_base", normals))
+            local.append(numpyro.deterministic(term.name, term.unknowns(white, scales)))
+        if term.effects:
+            effects.append(_effects(model, term, noise))
+    return jnp.concatenate(local), jnp.concatenate(effects)
 
 
 def unknowns(
-    model: Model, alpha: Any, beta: Array, given: Any, weak: bool = False
-) -> tuple[Array, Array, Array]:
-    """Sample every term. Returns the local unknowns, the effects, and the items' overall scores.
-
-    `given` scores, from a larger model, stand in for the levels.
-    """
-    n_items, has_traits = model.data.n_items, model.traits is not None
-    if given is None:
-        levels = _levels(model, "levels" if has_traits else "scores", alpha, beta, weak)
-    elif jnp.shape(given) != (n_items,) or not is_auto("alpha", alpha) or "matched" in model.names:
-        raise InputError(
-            f"scores= must have shape ({n_items},), and leaves no use for alpha= or matched=."
-        )
-    else:
+    model: Model, alpha: Any, beta: Any, name: str, given: Any = None, guide: Guide | None = None
+) -> Unknowns:
+    """Sample every term. The levels are the site `name`, unless a larger model has `given` them."""
+    n_items, scales = model.data.n_items, dict[str, Any]()
+    if given is not None:
+        if jnp.shape(given) != (n_items,) or not is_auto("alpha", alpha) or MATCHED in model.names:
+            raise InputError(
+                f"scores= must have shape ({n_items},), and leaves no use for alpha= or matched=."
+            )
         levels = jnp.asarray(given, float)
+    else:
+        precisions, gamma = _level_springs(model, alpha, beta, scales)
+        if gamma is not None:
+            springs = precisions, gamma, jnp.exp(scales[ALPHA])
+            levels = numpyro.deterministic(
+                name, matched_levels(model, model.term(MATCHED), *springs)
+            )
+        elif guide is None:
+            levels = jnp.asarray(numpyro.sample(name, level_prior(model, precisions)))
 
-    local, effects, scores = [levels], [jnp.zeros(0)], levels
-    for term in model.terms[1:]:
-        if term.size:
-            scales = {scale.name: _log_scale(scale) for scale in term.scales}
-            white = numpyro.sample(
-                f"{term.name}_base", dist.Normal().expand([term.size]).to_event(1)
-            )
-            local.append(
-                numpyro.deterministic(term.name, term.unknowns(jnp.asarray(white), scales))
-            )
-        if term.effects:
-            sds = np.array([effect.prior_sd for effect in term.effects])
-            prior = dist.Normal(0, sds[0]) if term.site else dist.Normal(0, sds).to_event(1)
-            effects.append(jnp.atleast_1d(numpyro.sample(effect_site(term), prior)))
-        if term.name == "traits":
-            values = jnp.asarray(model.term("traits").values[:n_items])
-            scores = levels + values @ effects[-1]
-            if given is None:
-                numpyro.deterministic("scores", scores)
-    return jnp.concatenate(local), jnp.concatenate(effects), scores
+    others, effects = _other_terms(model, _noise(model, beta), scales)
+    if guide is not None:
+        levels = numpyro.deterministic(name, guide.levels(model, precisions, others, effects))
+    return Unknowns(levels, others, effects, scales)
 
 
 class _ActivityBase(dist.Independent):
@@ -135,13 +145,13 @@ class _ActivityBase(dist.Independent):
         return jnp.asarray(super().log_prob(value) + narrow.log_prob(mean) - wide.log_prob(mean))
 
 
-def log_activity(degrees: np.ndarray) -> Array:
+def log_activity(model: Model, degrees: np.ndarray) -> Array:
     """log a ~ N(0, τ) less its mean, which c absorbs; sampled in units that suit any τ.
 
     For small τ the units are τ, which removes the funnel. For large τ they are the width that an
     item's own comparisons allow, which keeps τ from dragging every item with it.
     """
-    spread = jnp.asarray(numpyro.sample("activity_sd", dist.HalfNormal(ACTIVITY_PRIOR)))
+    spread = site(model, "activity_sd", dist.HalfNormal(ACTIVITY_PRIOR))
     prior = _ActivityBase(jnp.sqrt(1 + spread**2 * degrees), spread)
     logs = prior.units * numpyro.sample("activity_base", prior)
     return logs - logs.mean()

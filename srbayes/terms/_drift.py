@@ -87,14 +87,15 @@ class Drift(Term):
     def _bridge(self, items: np.ndarray, moments: np.ndarray, at: Scales) -> tuple[Entry, Entry]:
         """The expected deviation at a moment, from the item's just before and just after it."""
         memory = self.process(items, at)[1]
+        xp = library(memory)
         bins = np.searchsorted(self.bins.centres, moments, "right")
         following = np.searchsorted(self._keys, (items.astype(np.int64) << 32) + bins)
         before, after = np.maximum(following - 1, 0), np.minimum(following, self.size - 1)
         has_before = (following > 0) & (self._owners[before] == items)
         has_after = (following < self.size) & (self._owners[after] == items)
-        back = has_before * np.exp(-np.abs(moments - self._when[before]) / memory)
-        ahead = has_after * np.exp(-np.abs(moments - self._when[after]) / memory)
-        apart = np.maximum(1 - (back * ahead) ** 2, 1e-300)
+        back = has_before * xp.exp(-np.abs(moments - self._when[before]) / memory)
+        ahead = has_after * xp.exp(-np.abs(moments - self._when[after]) / memory)
+        apart = xp.maximum(1 - (back * ahead) ** 2, 1e-30)
         on_before, on_after = back * (1 - ahead**2) / apart, ahead * (1 - back**2) / apart
         return Entry(before, on_before), Entry(after, on_after)
 
@@ -103,10 +104,11 @@ class Drift(Term):
     ) -> np.ndarray:
         """The covariance of an item's deviations at two moments, given all of its unknowns."""
         sd, memory = self.process(items, at)
-        left = np.exp(-np.abs(moments - others) / memory)
+        xp = library(memory)
+        left = xp.exp(-np.abs(moments - others) / memory)
         for places, weights in self._bridge(items, moments, at):
-            left = left - weights * np.exp(-np.abs(self._when[places] - others) / memory)
-        return sd**2 * np.maximum(left, 0)
+            left = left - weights * xp.exp(-np.abs(self._when[places] - others) / memory)
+        return sd**2 * xp.maximum(left, 0)
 
     def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
         times = np.full(len(items), self.bins.ends[-1]) if games.times is None else games.times

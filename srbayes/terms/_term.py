@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from srbayes._runtime import library
 from srbayes.data._comparisons import Comparisons
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry, Prior
@@ -138,8 +139,9 @@ def signed(positions: Sequence[np.ndarray]) -> tuple[Entry, ...]:
 class Independent(Term):
     """A term whose unknowns each have a spring to zero. Its one scale is their sd."""
 
-    def variance(self, at: Scales) -> float:
-        return math.exp(2 * at[self.scales[0].name])
+    def variance(self, at: Scales) -> Any:
+        log_sd = at[self.scales[0].name]
+        return library(log_sd).exp(2 * log_sd)
 
     def look_up(self, positions: np.ndarray, values: Any, at: Scales) -> Loadings:
         """`values` times one unknown each. A position that it lacks has the prior."""

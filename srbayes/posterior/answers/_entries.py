@@ -15,7 +15,8 @@ from srbayes.io._entries import Entries
 from srbayes.posterior._view import View
 from srbayes.posterior.answers import _requests
 from srbayes.posterior.answers._circumstances import columns_of
-from srbayes.terms._sides import Sides
+from srbayes.posterior.answers._judged import judges_of, weighing
+from srbayes.terms._sides import Matchups, Sides
 
 _DRAWS, _LEAST_DRAWS = 20_000, 400  # the first puts a chance within about 0.003
 _CELLS = 2**23  # of draws times sides
@@ -67,7 +68,11 @@ def draw_places(
 def _of_some(state: State, sides: Sides, starts: np.ndarray, key: np.ndarray) -> pd.DataFrame:
     count = int(np.clip(_CELLS // starts[-1], _LEAST_DRAWS, _DRAWS))
     strengths = draw_strengths(state, sides, count, key)
-    places = draw_places(state, strengths, starts, np.random.default_rng([*key, 4]))
+    random = np.random.default_rng([*key, 4])
+    if (judges := weighing(state)) is not None:
+        means, sds = judges.of(judges_of(state, Matchups(starts[:-1], starts[:-1], sides)))
+        strengths *= random.normal(means, sds, (count, len(means)))[:, owners(starts)]
+    places = draw_places(state, strengths, starts, random)
     tails = [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2]
     low, high = np.quantile(places, tails, axis=0, method="inverted_cdf").astype(int)
     chances = {"win": (places == 1).mean(axis=0), "top_3": (places <= 3).mean(axis=0)}

@@ -75,7 +75,8 @@ def _of_two_sides(
     }
     if state.options.margins:
         factor, noise = margin_line(state)
-        (gaps,), (variances,) = state.belief.gaps(state.model.gaps(games, state.scales))
+        drawn, left = state.belief.gaps(state.model.gaps(games, state.scales))
+        gaps, variances = drawn.mean(axis=0), drawn.var(axis=0) + left.mean(axis=0)
         margin = np.where(np.isinf(variances), 0, factor * gaps)
         reach = half_width(_MARGIN_LEVEL) * np.sqrt(factor**2 * variances + noise)
         table |= {"margin": margin, "margin_low": margin - reach, "margin_high": margin + reach}

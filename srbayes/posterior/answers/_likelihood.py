@@ -1,16 +1,18 @@
 """Each comparison's part in the likelihood, and through it, its influence on a gap."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
 from scipy.special import gammaln
 
 from srbayes._runtime import call64, float64, require_memory
 from srbayes.beliefs._samples import Samples
-from srbayes.data._comparisons import pair_keys
 from srbayes.inference._state import State
 from srbayes.likelihoods._directions import log_probability
+from srbayes.linalg._system import scatter
 from srbayes.posterior.answers._predict import log_rates
 from srbayes.terms._loadings import Loadings
 from srbayes.terms._pairs import PAIRS
@@ -20,72 +22,89 @@ _NEWTON_STEPS, _NODES = 3, 9  # the integrand is log-concave, and for springs ex
 
 
 def _per_comparison(
-    state: State, gaps: np.ndarray, effects: np.ndarray, lengths: np.ndarray
+    state: State, gaps: np.ndarray, effects: np.ndarray, rows: slice = slice(None)
 ) -> np.ndarray:
     """What one more comparison like each row would add to the log-likelihood, in each draw."""
+    model = state.model
+    lengths, judged = model.lengths[rows], 1.0
+    if model.reliabilities is not None:
+        judged = model.reliabilities[rows]
     if state.options.family.is_gaussian:
-        return (np.log(state.beta / (2 * np.pi)) - state.beta * (gaps - lengths) ** 2) / 2
-    log_ties = state.model.log_ties(effects.T)
-    return call64(log_probability, gaps, None if log_ties is None else log_ties[:, None], lengths)
+        squares = abs(judged) * (np.sign(judged) * gaps - lengths) ** 2
+        return (np.log(state.beta / (2 * np.pi)) - state.beta * squares) / 2
+    log_ties = model.log_ties(effects.T)
+    log_ties = None if log_ties is None else log_ties[:, None]
+    return call64(log_probability, judged * gaps, log_ties, lengths)
 
 
-def pair_log_likelihood(
-    state: State, count: int, key: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Pairs of items, and the log-likelihood of all that passed between each, by draw.
+def all_pairs(state: State) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs that met; and for the Poisson model, after them, all the others."""
+    if not state.options.family.explains_meetings:
+        keys = state.model.observed.points.keys
+        return keys >> 32, keys & 0xFFFFFFFF
+    require_memory(30 * state.data.n_items**2, "A list of all pairs", "Use draws instead.")
+    first, second = np.triu_indices(state.data.n_items, 1)
+    wins = state.data.adjacency().toarray()
+    order = np.argsort(wins[first, second] + wins[second, first] == 0, kind="stable")
+    return first[order], second[order]
 
-    They are the pairs that met; for the Poisson model, all that could have. A Gaussian's draws are
-    those that `key` gives.
-    """
+
+def in_each_draw(
+    state: State, loadings: Loadings, count: int, key: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The quantities and the effects: in the stored draws, or in those that `key` gives."""
+    belief = state.belief
+    if isinstance(belief, Samples):
+        return belief.values(loadings), belief.effect_draws.T
+    return belief.draws(loadings, count, key)
+
+
+def _of_poisson(state: State, belief: Samples) -> np.ndarray:
+    require_memory(
+        3 * len(belief) * state.data.n_items**2, "The log-likelihood", "Use fewer draws."
+    )
+    (first, second), wins = all_pairs(state), state.data.adjacency().toarray()
+    total = np.zeros((len(belief), len(first)))
+    for winner, loser in ((first, second), (second, first)):
+        logs, counts = log_rates(belief.flat, winner, loser), wins[winner, loser]
+        total += counts * logs - np.exp(logs) - gammaln(counts + 1)
+    return total
+
+
+def _of_contests(state: State, count: int, key: np.ndarray) -> np.ndarray:
+    model = state.model
+    by_member, effects = in_each_draw(state, model.columns(model.games), count, key)
+    strengths = model.observed.by_row(by_member.T).T
+    in_one_draw = partial(model.log_likelihoods, beta=state.beta)
+    return call64(jax.jit(jax.vmap(in_one_draw)), strengths, model.log_ties(effects.T))
+
+
+def point_log_likelihood(state: State, count: int, key: np.ndarray) -> np.ndarray:
+    """By draw: of all that passed between each of `all_pairs`, or of each contest."""
     model, belief = state.model, state.belief
     if state.options.family.explains_meetings and isinstance(belief, Samples):
-        n_items = state.data.n_items
-        require_memory(3 * count * n_items**2, "The log-likelihood", "Use fewer draws.")
-        first, second = np.triu_indices(n_items, 1)
-        wins, total = state.data.adjacency().toarray(), np.zeros((count, len(first)))
-        order = np.argsort(wins[first, second] + wins[second, first] == 0, kind="stable")
-        first, second = first[order], second[order]  # those that met come first
-        for winner, loser in ((first, second), (second, first)):
-            logs, counts = log_rates(belief.flat, winner, loser), wins[winner, loser]
-            total += counts * logs - np.exp(logs) - gammaln(counts + 1)
-        return first, second, total
+        return _of_poisson(state, belief)
+    require_memory(6 * count * len(model.games.first), "The log-likelihood", "Use fewer draws.")
+    if state.data._contests is not None:
+        return _of_contests(state, count, key)
 
-    rows = model.rows
-    require_memory(6 * count * len(rows.first), "The log-likelihood", "Use fewer draws.")
-    keys = pair_keys(rows.first, rows.second)
-    order = np.argsort(keys, kind="stable")
-    keys, starts = np.unique(keys[order], return_index=True)
-    columns, weights, lengths = (
-        model.columns(model.games.take(order)),
-        rows.weights[order],
-        model.lengths[order],
-    )
-
-    def drawn(loadings: Loadings) -> tuple[np.ndarray, np.ndarray]:
-        if isinstance(belief, Samples):
-            return belief.values(loadings), belief.effect_draws.T
-        return belief.draws(loadings, count, key)
-
-    gaps, effects = drawn(columns)
+    columns, points = model.columns(model.games), model.observed.points
+    gaps, effects = in_each_draw(state, columns.without(PAIRS), count, key)
 
     def by_pair(gaps: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(
-            weights * _per_comparison(state, gaps, effects, lengths), starts, axis=1
-        )
+        by_row = model.rows.weights * _per_comparison(state, gaps, effects)
+        return scatter(np.zeros((len(points.keys), count)), points.of_rows, by_row.T).T
 
     if PAIRS not in model.names:
-        return keys >> 32, keys & 0xFFFFFFFF, by_pair(gaps)
-    # Given its own offset, a pair's results are all but certain, and leaving the pair out would
-    # seem to cost nothing. So the offset is integrated out.
-    ((offset, signs),) = columns.of_term(PAIRS)
-    pairs = offset - offset.min()
-    gaps, _ = drawn(columns.without(PAIRS))
+        return by_pair(gaps)
+    # Given its own effect, a pair's results are all but certain, and leaving the pair out would
+    # seem to cost nothing. So the effect is integrated out.
+    ((_, signs),) = columns.of_term(PAIRS)
     sd = np.exp(state.scales["pairs_sd"]) / np.sqrt(state.beta)
     if isinstance(belief, Samples):
         sd = belief.flat["pairs_sd"][:, None]
-    start = np.tile(belief.local[offset[starts]], (count, 1))
-    totals = _integrated(lambda offsets: by_pair(gaps + signs * offsets[:, pairs]), start, sd)
-    return keys >> 32, keys & 0xFFFFFFFF, totals
+    start = np.tile(belief.local[model.local_places(PAIRS)], (count, 1))
+    return _integrated(lambda own: by_pair(gaps + signs * own[:, points.of_rows]), start, sd)
 
 
 def _integrated(
@@ -117,7 +136,7 @@ def _sampled_gradients(state: State, belief: Samples, gap: Loadings) -> np.ndarr
             values = log_rates(belief.flat, games.first, games.second) * lengths
         else:
             gaps = belief.values(model.columns(games))
-            values = _per_comparison(state, gaps, belief.effect_draws.T, lengths)
+            values = _per_comparison(state, gaps, belief.effect_draws.T, part)
         moments.append((drawn - drawn.mean()) @ values)
     return np.concatenate(moments) / len(drawn)
 

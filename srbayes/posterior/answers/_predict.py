@@ -9,10 +9,10 @@ from scipy.special import expit
 
 from srbayes._errors import DisconnectedWarning, InputError, warn
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._pairs import PairsInverse
 from srbayes.beliefs._samples import Samples
 from srbayes.core._metrics import moderated_logits
 from srbayes.inference._state import State
+from srbayes.posterior.answers._judged import as_judged
 from srbayes.posterior.answers._outcomes import held_out_log_ties, mean_tie_chance
 from srbayes.terms._effects import TIES
 from srbayes.terms._loadings import Games
@@ -42,10 +42,10 @@ def _logit_parts(
     """The slope, and each gap's mean and variance, with a row for each draw."""
     belief, options = state.belief, state.options
     loadings, slope = state.model.gaps(games, state.scales), np.array(state.slope)
-    if isinstance(belief, Samples):
-        betas = belief.flat["beta"][:, None]  # each draw has its own slope, if β was sampled
+    if isinstance(belief, Samples) and options.family.explains_meetings:
+        betas = belief.flat["beta"][:, None]  # each draw has its own slope
         slope = state.slope * betas / betas.mean()
-    elif isinstance(belief.inverse, PairsInverse) and loadings.of_term(PAIRS):
+    elif isinstance(belief, Gaussian) and loadings.of_term(PAIRS):
         # Strangers' slope was fitted on gaps with no pair effect, and so allows for it already.
         are_strangers = loadings.of_term(PAIRS)[0].value == 0
         slope = np.where(are_strangers, state.stranger_slope, state.rematch_slope)
@@ -57,7 +57,8 @@ def _logit_parts(
         warn_unknowable()
     if options.follows_the_paper:
         variances = np.zeros_like(variances)
-    return slope, np.where(unknowable, 0, gaps), np.where(unknowable, 0, variances)
+    gaps, variances = np.where(unknowable, 0, gaps), np.where(unknowable, 0, variances)
+    return slope, *as_judged(state, games, gaps, variances)
 
 
 def _log_ties(state: State) -> np.ndarray | float | None:

@@ -1,13 +1,21 @@
 """Whole new data sets, from the posterior predictive distribution."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit
 
+from srbayes._errors import InputError
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons, make_rows
+from srbayes.data._contest_data import ContestData
+from srbayes.data._contests import segments
 from srbayes.data._events import Events
+from srbayes.data._rows import whole_if_possible
 from srbayes.data._simulate import poisson_rows
 from srbayes.inference._state import State
+from srbayes.posterior.answers._entries import draw_places
+from srbayes.posterior.answers._judged import judges_of, weighing
 from srbayes.posterior.answers._outcomes import margin_line, tie_chance
 from srbayes.posterior.seasons._margins import Margins
 from srbayes.terms._loadings import Games
@@ -16,6 +24,8 @@ from srbayes.terms._loadings import Games
 def replicate(state: State, count: int, seed: int) -> list[Comparisons]:
     """One new data set from each of `count` posterior draws."""
     random, belief = np.random.default_rng(state.key(seed, 3)), state.belief
+    if state.data._contests is not None:
+        return _rerun(state, count, seed, random)
     if not state.options.family.explains_meetings or not isinstance(belief, Samples):
         return _replay(state, count, seed, random)
     sites, networks = belief.flat, []
@@ -23,6 +33,30 @@ def replicate(state: State, count: int, seed: int) -> list[Comparisons]:
         activity = sites["activity"][at] if "activity" in sites else np.ones(state.data.n_items)
         rates = sites["scores"][at], activity, sites["beta"][at], sites["expected_total"][at]
         networks.append(Comparisons(state.data.labels, poisson_rows(*rates, random)))
+    return networks
+
+
+def _rerun(state: State, count: int, seed: int, random: np.random.Generator) -> list[Comparisons]:
+    """The same fields in new orders, with no dead heats."""
+    data, model = state.data, state.model
+    assert isinstance(data, ContestData)
+    counts = whole_if_possible(data._contests.weights)
+    if counts.dtype.kind != "i":
+        raise InputError("Replaying the contests needs whole counts.")
+    each = np.repeat(np.arange(len(counts)), counts)
+    fields = replace(data._contests.take(each), weights=np.ones(len(each)))
+    sides, networks = segments(data._contests.starts, each)[0], []
+    judged = 1 if model.reliabilities is None else model.observed.to_rows(model.reliabilities)
+    for by_member in state.belief.draws(model.columns(model.games), count, state.key(seed))[0]:
+        strengths = (judged * model.observed.by_row(by_member))[sides]
+        if state.options.margins:
+            factor, noise = margin_line(state)
+            scores = random.normal(factor * strengths, np.sqrt(noise / 2))
+            held = replace(fields, scores=scores).ordered_by(-scores)
+        else:
+            (places,) = draw_places(state, state.slope * strengths[None], fields.starts, random)
+            held = replace(fields, scores=None).ordered_by(places)
+        networks.append(data._with_contests(held))
     return networks
 
 
@@ -49,7 +83,11 @@ def _replay(state: State, count: int, seed: int, random: np.random.Generator) ->
     plain = Comparisons(data.labels, rows, has_margins=has_margins)
     plain._log, plain._origin = data._log, data._origin
     for_margins, networks = np.random.default_rng(state.key(seed, 9)), []
+    judged: np.ndarray | float = 1.0
+    if (judges := weighing(state)) is not None:
+        judged = judges.of(judges_of(state, Games.of(events)))[0]
     for gaps, drawn in zip(all_gaps, effects, strict=True):
+        gaps = gaps * judged
         logits, log_ties = state.rematch_slope * gaps, model.log_ties(drawn)
         ties = random.binomial(
             counts, 1 - rows.lengths if log_ties is None else tie_chance(logits, log_ties)

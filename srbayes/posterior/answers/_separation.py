@@ -44,8 +44,12 @@ def _squared_correlation(shown: np.ndarray, mean: np.ndarray, covariance: np.nda
 
 def _is_plain(state: State) -> bool:
     model, options = state.model, state.options
+    if state.data._contests is not None:
+        return False
     is_small = state.data.n_items <= _MOST_ITEMS and len(model.rows.first) <= _MOST_ROWS
-    uses_only_winners = options.model != "poisson" and not options.margins
+    uses_only_winners = not (options.family.explains_meetings or options.margins)
+    if options.method == "draws":
+        return False
     return is_small and uses_only_winners and _PLAIN_TERMS.issuperset(model.names)
 
 
@@ -53,7 +57,7 @@ def _second_opinion(state: State) -> tuple[np.ndarray, np.ndarray] | None:
     if "second opinion" not in state.cache:
         model, rows = state.model, state.model.rows
         offsets = state.slope * (model.columns(model.games).effects @ state.belief.effects)
-        multipliers = np.ones(len(offsets))
+        multipliers = np.ones(len(offsets)) if model.reliabilities is None else model.reliabilities
         votes = Votes(
             rows.first, rows.second, rows.weights, rows.lengths == 0, offsets, multipliers
         )

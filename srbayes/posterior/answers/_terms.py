@@ -10,10 +10,8 @@ from srbayes.beliefs._gaussian import Gaussian, half_width
 from srbayes.inference._laplace import weigh
 from srbayes.inference._logistic import logistic_belief
 from srbayes.inference._state import State
-from srbayes.linalg._system import Entry
 from srbayes.terms._effects import TIES
 from srbayes.terms._items import ITEMS
-from srbayes.terms._loadings import Loadings
 
 _COLUMNS = ("estimate", "sd", "low", "high")
 
@@ -54,8 +52,7 @@ def term_table(state: State, name: str, level: float, in_log_odds: bool) -> pd.D
     if not term.size:
         return effect_table(state, level, in_log_odds).loc[[x.name for x in term.effects]]
 
-    places = np.arange(len(belief.local))[model.local_places(name)]
-    loadings = Loadings((Entry(places, 1.0),), np.zeros((term.size, len(model.effects))))
+    loadings = model.unknowns_of(name)
     mean = belief.mean(loadings)
     if isinstance(belief, Gaussian):
         sd = np.sqrt(belief.variances(loadings))

@@ -1,0 +1,84 @@
+"""Every vote's gap, as the other votes have it. Each judge needs all of theirs, not a sample."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from srbayes._runtime import float64
+from srbayes.beliefs._gaussian import Gaussian
+from srbayes.beliefs._samples import Samples
+from srbayes.engine._newton import Mode
+from srbayes.inference._held_out import HeldOut, skip_probes
+from srbayes.inference._laplace import belief_at, beta_at, settle
+from srbayes.inference._model import Model
+from srbayes.terms._term import Scales
+
+_FOLDS, _SIDES_AT_ONCE, _TRACE = 5, 2**12, 1e-8  # for contests
+_ROWS_AT_ONCE = 2**11  # in every draw
+
+
+def left_out_votes(model: Model, scales: Scales, mode: Mode) -> HeldOut:
+    beta = beta_at(model, scales, mode)
+    if model.data._contests is not None:
+        return _each_contest(model, scales, beta, mode)
+    return each_vote(model, skip_probes(belief_at(model, scales, mode, beta)))
+
+
+def split_among(votes: HeldOut, totals: np.ndarray, weights: np.ndarray) -> HeldOut:
+    """From rows with these `totals`, to their parts with these `weights`, which follow in turn."""
+    wholes = np.searchsorted(np.cumsum(totals), np.cumsum(weights) - weights / 2)
+    _, gaps, variances, counted, margins = (column[wholes] for column in votes)
+    return HeldOut(np.arange(len(weights)), gaps, variances, weights * (counted > 0), margins)
+
+
+@float64
+def each_vote(model: Model, belief: Gaussian | Samples) -> HeldOut:
+    """Of every row of pairs: take away one comparison's pull, and let the rest move."""
+    gaps, variances = _moments(model, belief)
+    rows, count = model.rows, len(gaps)
+    log_ties = model.log_ties(belief.effects)
+    terms = model.problem.likelihood.expand(
+        model.network.send_rows(gaps), 0.0 if log_ties is None else log_ties
+    )
+    beta = belief.beta if isinstance(belief, Gaussian) else 1.0
+    one = beta * np.minimum(1 / rows.weights, 1) * variances
+    rest = 1 - one * np.asarray(terms.curvature)[:count]
+    is_bridge = rest < 1e-6  # without it, nothing is known about its gap
+    rest[is_bridge] = 1
+    gaps = gaps - one * np.asarray(terms.slope)[:count] / rest
+    return HeldOut(
+        np.arange(count), gaps, variances / rest, rows.weights * ~is_bridge, rows.lengths
+    )
+
+
+def _moments(model: Model, belief: Gaussian | Samples) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's gap, and its variance."""
+    columns = model.columns(model.games)
+    if isinstance(belief, Gaussian):
+        return belief.mean(columns), belief.variances(columns, centered=False)
+    starts = range(0, len(columns), _ROWS_AT_ONCE)
+    parts = (belief.values(columns.take(slice(at, at + _ROWS_AT_ONCE))) for at in starts)
+    return belief.mean(columns), np.concatenate([draws.var(axis=0) for draws in parts])
+
+
+def _each_contest(model: Model, scales: Scales, beta: float, near: Mode) -> HeldOut:
+    """Pairs of sides from every contest, each predicted by a solve without its fold."""
+    parts, weights = [], model.observed.unit_weights
+    folds = np.random.default_rng(model.options.seed).permutation(len(weights)) % _FOLDS
+    for fold in np.unique(folds):
+        near = settle(model, scales, near, weights * np.where(folds == fold, _TRACE, 1), 1e-3)
+        belief = skip_probes(belief_at(model, scales, near, beta))
+        for contests in _in_batches(model, np.flatnonzero(folds == fold)):
+            tests = model.observed.tests(contests, 0)
+            (gaps,), (variances,) = belief.gaps(model.columns(tests.games))
+            is_linked = variances < 1e-3 / _TRACE
+            worth = np.minimum(tests.weights, weights[tests.units]) * is_linked
+            parts.append(HeldOut(tests.units, gaps, variances, worth, tests.margins))
+    return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _in_batches(model: Model, contests: np.ndarray) -> Iterator[np.ndarray]:
+    """Few enough at a time that a sample of their pairs leaves out no judge."""
+    assert model.data._contests is not None
+    batch = np.cumsum(model.data._contests.field_sizes[contests]) // _SIDES_AT_ONCE
+    yield from np.split(contests, np.flatnonzero(np.diff(batch)) + 1)

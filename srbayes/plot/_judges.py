@@ -1,0 +1,61 @@
+"""A plot of the judges' reliabilities."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+import srbayes as sr
+from srbayes._errors import check_integer
+from srbayes.plot._axes import BLUE, GREY, NAMED, RED, axes_for, expect, listing_height, name_rows
+
+_MOST_ROWS = 3000  # beyond this, rows overlap entirely and are thinned
+_LANDMARKS = {-1: "contrary", 0: "a coin", 1: "typical"}
+
+
+def judges(
+    posterior: sr.Posterior, *, top: int | None = None, level: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """Each judge's reliability with its interval, the least reliable first, and suspects in red.
+
+    Parameters
+    ----------
+    posterior
+        Of data that was read with `judge=`.
+    top : int
+        Show only this many of the least reliable. Up to 60 are named.
+    level : float
+        The probability of each interval.
+    ax
+        The axes to draw on; by default those of a new figure.
+    """
+    expect(posterior, sr.Posterior, "fit")
+    everyone = posterior.judges(level)
+    table = everyone.iloc[: None if top is None else check_integer("top", top, 1)]
+    are_few = len(table) <= NAMED
+    rows = np.arange(0, len(table), -(-len(table) // _MOST_ROWS))
+    shown = table.iloc[rows]
+    colours = np.where(shown["suspect"], RED, BLUE)
+
+    ax = axes_for(ax, 6.5, listing_height(len(table)) + 0.3)
+    width = 2.5 if are_few else max(0.4, 250 / len(rows))
+    ax.hlines(rows + 1, shown["low"], shown["high"], colors=colours, alpha=0.4, linewidth=width)
+    ax.scatter(shown["reliability"], rows + 1, c=colours, s=22 if are_few else 4, linewidths=0)
+    name_rows(ax, table.index)
+    if not are_few:
+        ax.set_ylabel("judges, least reliable first")
+    ax.set_xlabel(f"reliability, with {100 * level:g}% intervals")
+
+    landmarks = {at: name for at, name in _LANDMARKS.items() if at >= min(shown["low"].min(), 0)}
+    for at in landmarks:
+        ax.axvline(at, color=GREY, linewidth=0.8, zorder=0)
+    above = ax.secondary_xaxis("top")
+    above.set_xticks(list(landmarks), list(landmarks.values()), fontsize=9)
+    above.tick_params(length=0)
+    above.spines["top"].set_visible(False)
+    if suspects := int(everyone["suspect"].sum()):
+        mark = Line2D([], [], color=RED, marker="o", markersize=4, linewidth=0)
+        label = f"suspect ({suspects:,} of {len(everyone):,})"
+        ax.legend([mark], [label], frameon=False, fontsize=9, loc="upper right")
+    if len(table) < len(everyone):
+        ax.set_title(f"The {len(table):,} least reliable of {len(everyone):,}", fontsize=10)
+    return ax

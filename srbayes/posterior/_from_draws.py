@@ -1,0 +1,228 @@
+"""`srbayes.from_draws`: a `Posterior` from the draws of a user's own model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, check_number, listing, noting_warnings, show, warn
+from srbayes.beliefs._samples import Samples
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._labels import find
+from srbayes.inference._model import Model
+from srbayes.inference._options import check_options
+from srbayes.inference._recipe import Recipe
+from srbayes.inference._state import Slopes, State
+from srbayes.io._read import read
+from srbayes.posterior._posterior import Posterior
+from srbayes.posterior._run import diagnostics
+from srbayes.sampling._convergence import check_convergence
+from srbayes.sampling._fitted import SINCE
+from srbayes.sampling._sampled import state_of
+from srbayes.terms._drift import DRIFT
+from srbayes.terms._newcomers import Newcomers
+from srbayes.terms._term import Term, effect_site
+from srbayes.terms._traits import Traits
+
+Sites = dict[str, np.ndarray]  # each with shape (chains, draws, ...)
+
+
+def from_draws(
+    data: Any, draws: Any, like: Posterior | None = None, slope: float | None = None
+) -> Posterior:
+    """The tables and plots of a `Posterior`, for a model of your own.
+
+    Parameters
+    ----------
+    data
+        Anything `srbayes.read` takes.
+    draws : numpyro.infer.MCMC or dict
+        With the site `scores`: raw, at the last date, with all that counts in them, and in the
+        order of `data.labels`. Its shape is (draws, items) or (chains, draws, items); or it is a
+        DataFrame with a column for each label. Sites that are named as in `srbayes.models`, such
+        as `home_advantage`, are used too.
+    like : Posterior
+        The fit that your model grew from. It gives the slope, and the meaning of its terms' sites.
+        An effect on games that has no site, such as the venue's, is drawn from this fit.
+    slope : float
+        The log-odds of winning per unit of score. Predictions and the logit scale need this, or
+        `like`.
+    """
+    if like is not None and not isinstance(like, Posterior):
+        raise InputError(f"like must be a fit, as from srbayes.fit; got {type(like).__name__}.")
+    data, fit = read(data), None if like is None else like._state
+    with noting_warnings() as messages:
+        sites, statistics = _as_sites(draws, data)
+        model = _model_for(data, sites, fit)
+        sites = _with_levels(model, _with_scales(model, _with_effects(model, sites, fit), fit), fit)
+        found = {} if statistics is None else _convergence(model, sites, statistics)
+    state = state_of(model, model.samples(sites, statistics or {}), {})
+
+    slopes = None if fit is None else fit.slopes
+    if slope is not None:
+        slopes = Slopes.alike(check_number("slope", slope))
+    if fit is not None and fit.options.margins:
+        found |= {name: fit.diagnostics[name] for name in ("margin_scale", "margin_power")}
+    extras = fit.extras if fit is not None and model.data is fit.data else {}
+    state = replace(state, slopes=slopes, warnings=tuple(messages), extras=extras)
+    return Posterior(replace(state, diagnostics=diagnostics(state) | found))
+
+
+def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
+    """And the sampler's statistics, if the draws are an MCMC's."""
+    statistics = None
+    if hasattr(draws, "get_samples"):
+        if draws.last_state is None:
+            raise InputError("This MCMC has no draws yet. Call its run first.")
+        fields = draws.get_extra_fields(group_by_chain=True)
+        statistics = {"diverging": np.asarray(fields["diverging"])} if "diverging" in fields else {}
+        draws = draws.get_samples(group_by_chain=True)
+    if not isinstance(draws, Mapping):
+        raise InputError(f"draws must be an MCMC or a dict by site; got {type(draws).__name__}.")
+    if "scores" not in draws:
+        raise InputError(
+            f"The draws have no site 'scores', only {listing(draws)}. Record one with "
+            "numpyro.deterministic('scores', ...)."
+        )
+    try:
+        sites = {str(name): np.asarray(values, float) for name, values in draws.items()}
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Every site of the draws must hold numbers: {error}.") from error
+    if isinstance(draws["scores"], pd.DataFrame):
+        places = find(draws["scores"].columns, data.labels)
+        if (places < 0).any():
+            raise InputError(
+                f"The scores have no column for {listing(data.labels[places < 0], 3)}."
+            )
+        sites["scores"] = sites["scores"][:, places]
+
+    shape = sites["scores"].shape
+    if len(shape) not in (2, 3) or shape[-1] != data.n_items or np.prod(shape[:-1]) < 2:
+        raise InputError(
+            f"The site 'scores' must have shape (draws, {data.n_items}) or (chains, draws, "
+            f"{data.n_items}), with a value for each item in two or more draws; got {shape}."
+        )
+    for name, values in sites.items():
+        if values.shape[: len(shape) - 1] != shape[:-1]:
+            raise InputError(
+                f"The site {show(name)} has shape {values.shape}, and not the draws of 'scores', "
+                f"{shape[:-1]}."
+            )
+        if not np.isfinite(values).all():
+            raise InputError(f"The site {show(name)} holds NaN or infinity.")
+    return {name: x if len(shape) == 3 else x[None] for name, x in sites.items()}, statistics
+
+
+def _counts_in_scores(term: Term) -> bool:
+    return isinstance(term, Traits | Newcomers)
+
+
+def _model_for(data: Comparisons, sites: Sites, fit: State | None) -> Model:
+    """With the terms that the draws can fill."""
+    if fit is None or (fit.options.family.explains_meetings and "density" not in sites):
+        plain = {"model": "directions", "pair_effects": False, "matched": False, "judges": False}
+        whole = Model.of(data, Recipe(check_options(data, plain)))
+    elif data.labels.equals(fit.data.labels) and data.total == fit.data.total:
+        whole = fit.model
+    else:
+        recipe = replace(fit.model.recipe, constants=fit.model.constants())
+        whole = replace(Model.of(data, recipe).keeping(fit.model.names), power=fit.model.power)
+
+    def is_filled(term: Term) -> bool:
+        if term.size:
+            return term.name in sites
+        if isinstance(term, Newcomers) and DRIFT not in sites:
+            return False
+        if not term.effects or effect_site(term) in sites:
+            return True
+        return fit is not None and term.name in fit.model.names and not _counts_in_scores(term)
+
+    names = [term.name for term in whole.terms if term is whole.terms[0] or is_filled(term)]
+    for term in whole.keeping(names).terms[1:]:
+        name, size = (term.name, term.size) if term.size else (effect_site(term), len(term.effects))
+        if size and name in sites and sites[name][0, 0].size != size:
+            raise InputError(
+                f"The site {name!r} has {sites[name][0, 0].size:,} values in a draw, where the "
+                f"term of that name has {size:,}. If it is your own, give it another name."
+            )
+    options = replace(whole.options, method="draws", drift=DRIFT in names, solver="auto")
+    recipe = replace(whole.recipe, options=options, priors={})
+    model = Model.of(whole.data, replace(recipe, constants=whole.constants())).keeping(names)
+    is_alike = model.observed.n_rows == whole.observed.n_rows
+    return replace(
+        model,
+        power=whole.power,
+        unit=whole.unit,
+        reliabilities=whole.reliabilities if is_alike else None,
+    )
+
+
+def _with_effects(model: Model, sites: Sites, fit: State | None) -> Sites:
+    """Those that have no site are drawn from the fit."""
+    absent = [term for term in model.terms if term.effects and effect_site(term) not in sites]
+    if fit is None or not absent:
+        return sites
+    shape, belief = sites["scores"].shape[:2], fit.belief
+    count, key = shape[0] * shape[1], fit.key(fit.options.seed, 11)
+    if isinstance(belief, Samples):
+        drawn = belief.effect_draws.T[belief.order(count, key)]
+    else:
+        drawn = belief.effect_draws(count, key)
+    borrowed = {}
+    for term in absent:
+        start = fit.model.effect_place(term.name) or 0
+        values = drawn[:, start : start + len(term.effects)].reshape(*shape, -1)
+        borrowed[effect_site(term)] = values[..., 0] if term.site else values
+    return sites | borrowed
+
+
+def _with_scales(model: Model, sites: Sites, fit: State | None) -> Sites:
+    """Those that have no site are the fit's. The items' sd is as the draws show it."""
+    beta = 1.0 if fit is None else fit.beta
+    usual = {"beta": beta}
+    for scale in model.scales[1:]:
+        log_scale = scale.mean if fit is None else fit.scales.get(scale.name, scale.mean)
+        usual[scale.name] = np.exp(log_scale) / (beta**0.5 if scale.is_sd else 1)
+    shape = sites["scores"].shape[:2]
+    filled = {name: np.full(shape, value) for name, value in usual.items()}
+    filled["prior_sd"] = np.maximum(sites["scores"].std(axis=-1), 1e-9)
+    # A user's site may have one of these names and another meaning.
+    theirs = {name: x for name, x in sites.items() if x.shape == shape and (x > 0).all()}
+    return sites | filled | {name: theirs[name] for name in filled.keys() & theirs.keys()}
+
+
+def _with_levels(model: Model, sites: Sites, fit: State | None) -> Sites:
+    """A level is whatever the other terms leave of a score."""
+    scores = sites["scores"]
+    are_levels = f"{DRIFT}_base" in sites and SINCE not in sites  # as in `srbayes.models`
+    if are_levels and DRIFT not in model.names:
+        warn(
+            "In srbayes.models.directions with drift, 'scores' leaves the drift out. For scores at "
+            "the last date, pass a fit with drift=True as like."
+        )
+    sites = {name: x for name, x in sites.items() if not name.endswith("_base")}
+    if are_levels and DRIFT in model.names:
+        levels = sites.get("levels", scores)
+    else:
+        without = state_of(model, model.samples(sites | {"levels": 0 * scores}, {}), {})
+        assert isinstance(without.belief, Samples)
+        loadings = model.scores(np.arange(model.data.n_items), None, None, without.scales)
+        levels = scores - without.belief.values(loadings).reshape(scores.shape)
+        if DRIFT in model.names:  # which allows for that itself
+            levels = levels - sites.get(SINCE, 0)
+    if not model.is_anchored:
+        levels = levels - levels.mean(axis=-1, keepdims=True)
+    return sites | {"levels": levels}
+
+
+def _convergence(model: Model, sites: Sites, statistics: Sites) -> dict[str, Any]:
+    if sites["scores"].shape[1] < 4:
+        warn("The chains are too short to tell whether they converged.")
+        return {"converged": False}
+    # No answer depends on a shift that all the scores share.
+    scores = sites["scores"] - sites["scores"].mean(axis=-1, keepdims=True)
+    effects = {name: sites[name] for name in model.samples(sites, {}).effect_sites}
+    divergences = {"diverging": np.zeros(1)} | statistics
+    return check_convergence(effects | {"scores": scores}, divergences, "or simplify the model")

@@ -1,0 +1,33 @@
+"""What a judge makes of a gap, in a forecast: it is multiplied by an uncertain reliability."""
+
+import numpy as np
+
+from srbayes.data._events import BLANK
+from srbayes.inference._judges import Judges
+from srbayes.inference._state import State
+from srbayes.terms._loadings import Games
+from srbayes.terms._sides import Matchups
+
+
+def weighing(state: State) -> Judges | None:
+    """The judges, if the votes were weighed by them."""
+    return None if state.model.reliabilities is None else Judges.among(state.extras)
+
+
+def judges_of(state: State, games: Games | Matchups) -> np.ndarray:
+    """The judge of each game, or BLANK for one who is new or not named."""
+    members, places = games, np.arange(len(games.first))
+    if isinstance(members, Matchups):
+        members, places = members.sides.members, members.sides.starts[games.first]
+    codes = members.columns.get(state.data._judge or "")
+    return np.full(len(places), BLANK) if codes is None else codes[places]
+
+
+def as_judged(
+    state: State, games: Games | Matchups, gaps: np.ndarray, variances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of each game's gap, as its judge sees it."""
+    judges = weighing(state)
+    if judges is None:
+        return gaps, variances
+    return judges.times(judges_of(state, games), gaps, variances)

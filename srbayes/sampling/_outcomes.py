@@ -1,0 +1,84 @@
+"""The likelihoods of springs and of directions as NumPyro sites, with any offset of the user's."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+
+from srbayes._errors import InputError
+from srbayes.inference._judges import Judges, weighed_by
+from srbayes.inference._model import Model
+from srbayes.sampling._priors import Unknowns
+
+
+def _with_every_column(model: Model, judges: Judges | None) -> Model:
+    """The same model, with rows that are told apart by all that the data carries."""
+    options = replace(model.options, columns=model.data._kept)
+    recipe = replace(model.recipe, options=options, constants=model.constants())
+    detailed = replace(Model.of(model.data, recipe).keeping(model.names), power=model.power)
+    return detailed if judges is None else weighed_by(detailed, judges)
+
+
+def _games(model: Model) -> pd.DataFrame:
+    data, events = model.data, model.options.events(model.data)
+    rows = events.rows
+    sides = [("first", rows.first), ("second", rows.second), ("venue", rows.venues)]
+    return data._frame(sides, events)
+
+
+def _as_in_rows(model: Model) -> np.ndarray:
+    """For each of the model's rows, the one of `data.rows()` that it is a part of."""
+
+    def keys(rows: Any) -> pd.MultiIndex:
+        return pd.MultiIndex.from_arrays([rows.first, rows.second, rows.lengths > 0, rows.venues])
+
+    return keys(model.data.rows()).get_indexer(keys(model.rows))
+
+
+def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tuple[Model, Any]:
+    """The offset of each row, and a model with rows that are fine enough for it."""
+    if offset is None:
+        return model, 0.0
+    are_pairs, places = model.data._contests is None, slice(None)
+    if callable(offset) and are_pairs:
+        model = _with_every_column(model, judges)
+    count, rows = model.observed.n_rows, "game in the DataFrame" if are_pairs else "side"
+    if callable(offset):
+        offset = offset(_games(model) if are_pairs else model.data.to_frame())
+    elif are_pairs and np.shape(offset) != (count,):
+        count, rows, places = len(model.data.rows().first), "of data.rows()", _as_in_rows(model)
+    values = offset if isinstance(offset, jax.Array) else np.asarray(offset, float)
+    if values.shape not in ((), (count,)):
+        raise InputError(
+            f"offset needs a value for each {rows}, which is shape ({count},); got {values.shape}."
+        )
+    if isinstance(values, np.ndarray) and not np.isfinite(values).all():
+        raise InputError("offset must be finite, and it holds NaN or infinity.")
+    return model, values[places] if values.ndim else values
+
+
+def outcome_sites(model: Model, found: Unknowns, beta: Any, offsets: Any, observed: bool) -> None:
+    """Condition on the results in the site `comparisons`, or else draw the site `outcomes`."""
+    by_game = model.columns(model.games).at(found.local, found.effects)
+    predictors, log_ties = model.observed.by_row(by_game) + offsets, model.log_ties(found.effects)
+    if observed:
+        numpyro.factor("comparisons", model.log_likelihoods(predictors, log_ties, beta))
+        return
+    if model.data._contests is not None:
+        raise InputError("observed=False is for pairs. To draw races, use Posterior.replicate.")
+    judged = 1.0 if model.reliabilities is None else model.reliabilities
+    if model.options.family.is_gaussian:
+        sds = (beta * model.rows.weights * abs(judged)) ** -0.5
+        numpyro.sample("outcomes", dist.Normal(np.sign(judged) * predictors, sds).to_event(1))
+        return
+    counts, gaps = model.data._whole_counts("Drawing outcomes", model.rows), judged * predictors
+    ties = jnp.full_like(gaps, -jnp.inf if log_ties is None else log_ties)
+    logits = jnp.stack([gaps, ties, -gaps], -1)
+    most = int(counts.max())
+    outcomes = dist.Multinomial(jnp.asarray(counts), logits=logits, total_count_max=most)
+    numpyro.sample("outcomes", outcomes.to_event(1))
