@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_OURS = os.path.dirname(__file__) + os.sep, contextlib.__file__  # which wraps some of our functions
 _LISTENERS: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 
 
@@ -45,7 +45,7 @@ def warn(message: str | SrbayesWarning) -> None:
     """Issue a `SrbayesWarning` that points at the user's line, not at ours."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warning = SrbayesWarning(message) if isinstance(message, str) else message
     for messages in _LISTENERS.get():

@@ -71,6 +71,11 @@ def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
     return dict(options)
 
 
+def quick_to_compile() -> dict[str, Any] | None:
+    """Compiler options for a long program on a CPU, that cost it no speed."""
+    return _known(_FOR_SMALL[:1]) or None
+
+
 def compiled(
     function: Callable[..., R], *, columns: bool = False, **settings: Any
 ) -> Callable[..., R]:

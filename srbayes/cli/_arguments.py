@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, NoReturn
 
 from srbayes._errors import InputError, suggestion
 from srbayes._version import __version__
-from srbayes.cli._flags import add_fitting, add_reading, add_view
+from srbayes.cli._flags import add_fitting, add_reading, add_view, add_within
+from srbayes.cli._judges_flags import add_judges
 from srbayes.cli._season_flags import add_bracket, add_season
 
 _FILE = "a table, matrix or graph (text, xlsx, Parquet, JSON, PGN, GML), or - for stdin"
@@ -37,7 +38,12 @@ def _rank(parser: _Parser) -> None:
     _files(parser)
     _style(parser)
     add = parser.add_argument
-    add("--anchor", metavar="LABEL=VALUE", help="shift the scores so that this item has this one")
+    add(
+        "--anchor",
+        action="append",
+        metavar="LABEL=VALUE",
+        help="shift the scores to give an item this one",
+    )
     add("--title", help="the heading of a Markdown or HTML page")
     add("--info", metavar="FILE", help="more columns for that page; the first holds the labels")
     add("--save", metavar="PATH", help="save the posterior")
@@ -45,6 +51,16 @@ def _rank(parser: _Parser) -> None:
     add_view(parser)
     add_reading(parser)
     add_fitting(parser)
+
+
+def _update(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("fit", metavar="FIT", help="a saved posterior")
+    add("files", nargs="+", metavar="NEW", help="more results, laid out as the first were")
+    add("--save", nargs="?", const=True, metavar="PATH", help="save it; by default in FIT's place")
+    _style(parser)
+    add_view(parser)
+    add_reading(parser)
 
 
 def _history(parser: _Parser) -> None:
@@ -76,11 +92,12 @@ def _forecast(parser: _Parser) -> None:
 def _predict(parser: _Parser) -> None:
     add = parser.add_argument
     add("files", nargs=1, metavar="FILE", help=_FILE)
-    add("pairs", nargs="+", metavar="ITEM", help="two items, or several pairs of them")
+    add("pairs", nargs="+", metavar="ITEM", help="two items or teams (Ann+Bo), or several pairs")
     add("--venue", dest="ground", metavar="H|N|A", help="where the first item plays")
     add("--unknown", help="error (default), or prior to allow unseen items")
     add("--at", metavar="TIME", help="with --drift, when they meet")
-    add("--within", metavar="GROUP", help="with --group, the group that they meet in")
+    add_within(parser, "the group that they meet in")
+    add("--role", metavar="COLUMN", help="with several --item, the one that the items are of")
     add(
         "--given",
         action="append",
@@ -114,7 +131,7 @@ def _compare(parser: _Parser) -> None:
     )
     add("--folds", type=int, metavar="N", help="default 5")
     add("--repeats", type=int, metavar="N", help="default 1")
-    add("--split", help="pairs (default), comparisons, groups or forward")
+    add("--split", help="pairs (default), comparisons, groups, judges or forward")
     add("--plot", metavar="PATH", help="draw the differences from the best")
     add_reading(parser)
 
@@ -169,6 +186,8 @@ _COMMANDS = {
     "bracket": _Command(
         add_bracket, "RESULTS DRAW...", "Play out a knockout: the odds of each round."
     ),
+    "update": _Command(_update, "FIT NEW...", "Add results to a saved posterior, with no refit."),
+    "judges": _Command(add_judges, "FILE...", "Say how well each judge votes."),
     "history": _Command(_history, "FILE...", "Follow scores through time."),
     "significance": _Command(_significance, "FILE...", "Test whether there is a hierarchy at all."),
     "dominance": _Command(
@@ -181,7 +200,7 @@ _COMMANDS = {
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(
-        prog="srbayes", description="Rankings from pairwise comparisons, with uncertainty."
+        prog="srbayes", description="Rankings from games, races and votes, with uncertainty."
     )
     parser.add_argument("--version", action="version", version=f"srbayes {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="command")
@@ -208,7 +227,7 @@ def _take_late_file(arguments: argparse.Namespace, word: str) -> bool:
         return False
     if arguments.command in ("forecast", "season") and "fixtures" not in arguments:
         arguments.fixtures = word
-    elif _COMMANDS[arguments.command].operands == "FILE...":
+    elif _COMMANDS[arguments.command].operands in ("FILE...", "FIT NEW..."):
         arguments.files.append(word)
     else:
         return False

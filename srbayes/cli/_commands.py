@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sr
-from srbayes._errors import InputError, check_integer, warn
-from srbayes.cli._inputs import given, load_data, load_posterior, numbers
+from srbayes._errors import InputError, check_integer, counted, warn
+from srbayes.cli._inputs import given, load_data, load_posterior, numbers, read_options
+from srbayes.cli._judges import judges
 from srbayes.cli._output import (
     as_csv,
     as_table,
@@ -31,20 +32,12 @@ _TIMES_SHOWN = 6  # as many as fit across a terminal
 
 def execute(arguments: Namespace) -> list[str]:
     """Run the command that `arguments` names. Returns its notes for the user."""
+    if getattr(arguments, "save", None) is True:
+        arguments.save = arguments.fit
     check_paths(arguments)
     arguments.notes = []
-    commands = (
-        rank,
-        predict,
-        forecast,
-        season,
-        bracket,
-        history,
-        significance,
-        dominance,
-        compare,
-        simulate,
-    )
+    commands = [rank, update, history, judges, predict, forecast, season, bracket]
+    commands += [significance, dominance, compare, simulate]
     {command.__name__: command for command in commands}[arguments.command](arguments)
     return arguments.notes
 
@@ -56,7 +49,9 @@ def _top(arguments: Namespace) -> int | None:
 def rank(arguments: Namespace) -> None:
     top, style = _top(arguments), given(arguments, "level", "scale")
     if "anchor" in arguments:
-        (style["anchor"],) = numbers("--anchor", [arguments.anchor], "Otters=1000").items()
+        if len(arguments.anchor) > 1:
+            raise InputError("--anchor shifts all the scores together, so it can be given once.")
+        (style["anchor"],) = numbers("--anchor", arguments.anchor, "Otters=1000").items()
     page = {"markdown": sr.report.markdown, "html": sr.report.html}.get(output_format(arguments))
     for_page = given(arguments, "title", "info")
     if for_page and page is None:
@@ -77,6 +72,19 @@ def rank(arguments: Namespace) -> None:
         if "anchor" in style:
             style.setdefault("scale", "raw")  # ranks, the plot's default, cannot be shifted
         save_picture(arguments.plot, sr.plot.report(view, **style)[0])
+
+
+def update(arguments: Namespace) -> None:
+    top, style, files = _top(arguments), given(arguments, "level", "scale"), arguments.files
+    earlier = sr.load(arguments.fit)
+    posterior = earlier.update(files[0] if len(files) == 1 else files, **read_options(arguments))
+    view = apply_view(posterior, arguments)
+    table = view.summary(**style).iloc[:top].reset_index()  # any fault shows before it is saved
+    note = f"Added {counted(posterior.data.total - earlier.data.total, 'result')}"
+    if "save" in arguments:
+        posterior.save(arguments.save)
+    arguments.notes.append(f"{note}{'' if 'save' in arguments else ', and saved nothing'}.")
+    emit(arguments, table, lambda: view.to_text(top, **style))
 
 
 def history(arguments: Namespace) -> None:

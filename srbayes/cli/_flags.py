@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Callable
+from typing import Any
 
 # Each of these may be repeated, and then gives `read` a list.
 _SEVERAL = {
@@ -133,6 +134,22 @@ def add_fitting(parser: ArgumentParser) -> None:
         help="use them, and learn how much a large one counts",
     )
     add("--traits", metavar="PATH", help="a table of the items' traits, with their labels first")
+    add(
+        "--term",
+        dest="terms",
+        action="append",
+        metavar="TERM",
+        help="grounds, groups=COLUMN, slopes=COLUMN, offsets=COLUMN[,COVARIATE], clusters=FILE or "
+        "known=FILE; may be repeated",
+    )
+    add(
+        "--prior",
+        dest="priors",
+        action="append",
+        metavar="SITE=PRIOR",
+        help="a number, or a distribution as in 'drift_sd=HalfNormal(0.3)'; may be repeated",
+    )
+    add("--no-judges", dest="judges", action="store_false", help="let every vote weigh the same")
     add("--no-groups", dest="groups", action="store_false", help="fit without the groups")
     add(
         "--no-covariates",
@@ -152,12 +169,21 @@ def add_fitting(parser: ArgumentParser) -> None:
     add("--solver", help="auto (default), dense or sparse")
     for name, default in (("chains", 4), ("draws", 500), ("warmup", 500)):
         add(f"--{name}", type=int, metavar="N", help=f"for nuts (default {default})")
+    add("--target-accept", type=float, metavar="SHARE", help="for nuts; raise it for divergences")
+
+
+def add_within(parser: Any, meaning: str) -> None:
+    add = parser.add_argument
+    add("--within", action="append", metavar="GROUP", help=f"with --group, {meaning}")
+    add("--by", action="append", metavar="COLUMN", help="its grouping; both may be repeated")
 
 
 def add_view(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("choosing what to show").add_argument
+    group = parser.add_argument_group("choosing what to show")
+    add = group.add_argument
     add("--at", metavar="TIME", help="with --drift, the scores at this time, not the last")
-    add("--within", metavar="GROUP", help="with --group, the scores in this group")
+    add_within(group, "the scores in this group")
+    add("--role", metavar="COLUMN", help="with several --item, rank this one's items")
     add("--min-comparisons", type=int, metavar="N", help="only items with at least N comparisons")
     add("--active-since", metavar="TIME", help="only items with a comparison at or after this time")
 
@@ -169,7 +195,8 @@ def flag_for(keyword: str, value: object = True) -> str:
         return f"--no-{words}"
     if (keyword, value) == ("margins", "auto"):
         return "--auto-margins"
-    return {"codes": "--code", "covariates": "--covariate"}.get(keyword, f"--{words}")
+    is_repeated = keyword in ("codes", "covariates", "terms", "priors")
+    return f"--{words.removesuffix('s') if is_repeated else words}"
 
 
 def _keywords(add_flags: Callable[[ArgumentParser], None]) -> tuple[str, ...]:

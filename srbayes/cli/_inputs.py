@@ -7,6 +7,7 @@ from typing import Any
 import srbayes as sr
 from srbayes._errors import InputError, counted, show, warn
 from srbayes.cli._flags import FITTING, READING, flag_for
+from srbayes.cli._model_flags import columns_for, make_priors, make_term
 from srbayes.inference._hints import plainly_drifts
 from srbayes.posterior._storage import is_saved
 
@@ -24,6 +25,8 @@ def read_options(arguments: Namespace) -> dict[str, Any]:
         options["covariates"] = _covariates(options["covariates"])
     if "where" in options:
         options["where"] = _conditions(options["where"])
+    if columns := columns_for(getattr(arguments, "terms", [])):
+        options["keep"] = list(dict.fromkeys([*options.get("keep", []), *columns]))
     return options
 
 
@@ -121,6 +124,10 @@ def fit_data(data: sr.Comparisons, arguments: Namespace, **implied: Any) -> sr.P
     options = implied | given(arguments, *FITTING, "seed")
     if "fit_covariates" in options:
         options["covariates"] = options.pop("fit_covariates")
+    if "terms" in options:
+        options["terms"] = [make_term(text, data) for text in options["terms"]]
+    if "priors" in options:
+        options["priors"] = make_priors(options["priors"])
     posterior = sr.fit(data, **options)
     if "drift" not in options and "quiet" not in arguments and plainly_drifts(posterior):
         arguments.notes.append("These scores change over time. --drift ranks by current strength.")

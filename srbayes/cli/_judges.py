@@ -7,7 +7,7 @@ import srbayes as sr
 from srbayes._errors import InputError, check_integer, check_level
 from srbayes.cli._inputs import given, is_posterior, load_posterior
 from srbayes.cli._output import as_table, deliver, emit, output_format, save_picture
-from srbayes.report._judges import guide, headlines, judges_page
+from srbayes.report._judges import guide, headlines
 
 
 def judges(arguments: Namespace) -> None:
@@ -30,7 +30,9 @@ def judges(arguments: Namespace) -> None:
         return "\n".join([*lines, "", as_table(shown.reset_index(), 2)])
 
     if is_page:
-        deliver(arguments, judges_page(posterior, top=top, **style, **given(arguments, "title")))
+        deliver(
+            arguments, sr.report.judges(posterior, top=top, **style, **given(arguments, "title"))
+        )
     else:
         emit(arguments, table.iloc[:top].reset_index(), text)
     if "plot" in arguments:

@@ -32,11 +32,14 @@ def check_paths(arguments: Namespace) -> None:
     given = vars(arguments)
     inputs = [*given.get("files", []), given.get("fixtures"), given.get("traits")]
     inputs += [given.get("info"), given.get("played"), *given.get("draw", [])]
+    inputs += [text.partition("=")[2] or None for text in given.get("terms", [])]
     taken = {_resolved(path): "the input" for path in inputs if path is not None}
     for flag in filter(given.__contains__, _DESTINATIONS):
         path = _resolved(given[flag])
         if path in taken:
             raise InputError(f"--{flag} {given[flag]!r} would overwrite {taken[path]}.")
+        if flag != "save" and "fit" in given and path == _resolved(given["fit"]):
+            raise InputError(f"--{flag} {given[flag]!r} would overwrite the fit.")
         if os.path.isdir(path):
             raise InputError(f"--{flag} {given[flag]!r} is a folder.")
         if not os.path.isdir(path.parent):

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 import srbayes as sr
-from srbayes._errors import InputError
+from srbayes._errors import InputError, show
 from srbayes._text import printable
 from srbayes.cli._flags import READING
 from srbayes.cli._inputs import (
@@ -22,7 +22,23 @@ from srbayes.cli._inputs import (
 )
 from srbayes.cli._output import as_table, emit
 from srbayes.cli._views import apply_view
-from srbayes.io._fixtures import Fixtures, read_fixtures
+from srbayes.data._labels import find
+from srbayes.io._entries import Entries
+from srbayes.io._fixtures import Fixtures
+from srbayes.posterior.answers._forecast import read_games
+
+
+def _side(text: str, data: sr.Comparisons) -> Any:
+    """`Ann+Bo` is a team, unless an item has that name. With roles, it has an item for each."""
+    members, roles = [part.strip() for part in text.split("+")], data._role_names
+    is_item = any(find(roster, [text])[0] >= 0 for roster in data._rosters)
+    if is_item or len(members) == 1 or not all(members) or data._contests is None:
+        return text
+    if len(roles) == 1:
+        return sr.team(*members)
+    if len(members) != len(roles):
+        raise InputError(f"Write a side as {'+'.join(roles)}; got {show(text)}.")
+    return sr.team(**dict(zip(roles, members, strict=True)))
 
 
 def predict(arguments: Namespace) -> None:
@@ -30,15 +46,16 @@ def predict(arguments: Namespace) -> None:
         raise InputError(
             "Items come in pairs: give an even number, with quotes around names with spaces."
         )
-    first, second = arguments.pairs[::2], arguments.pairs[1::2]
     game: dict[str, Any] = given(arguments, "unknown")
     game["venue"] = getattr(arguments, "ground", None)
     if "given" in arguments:
         game["covariates"] = numbers("--given", arguments.given, "rest=2")
     posterior = apply_view(load_posterior(arguments), arguments)
+    sides = [_side(text, posterior.data) for text in arguments.pairs]
+    first, second = sides[::2], sides[1::2]
 
-    chances = posterior.predict(first, second, **game)
-    frame = pd.DataFrame({"first": first, "second": second, "probability": chances})
+    frame = pd.DataFrame({"first": arguments.pairs[::2], "second": arguments.pairs[1::2]})
+    frame["probability"] = posterior.predict(first, second, **game)
     line = "P({} beats {}) = {:.3f}"
     if posterior.data.ties:
         line += ", given a winner"
@@ -58,20 +75,26 @@ def forecast(arguments: Namespace) -> None:
     if is_posterior(results):  # then the fixtures are all that there is to read
         others = {name: value for name, value in vars(arguments).items() if name not in READING}
         posterior = load_posterior(Namespace(**others))
-        table = posterior.forecast(arguments.fixtures, **unknown, **read_options(arguments))
+        dated, columns = posterior._state.options.drift, read_options(arguments)
+        fixtures = read_games(arguments.fixtures, posterior.data, times=dated, **columns)
     else:
         data, fixtures = _results_and_fixtures(arguments)  # any fault shows before the long fit
-        table = fit_data(data, arguments).forecast(fixtures, **unknown)
+        posterior = fit_data(data, arguments)
+    table = posterior.forecast(fixtures, **unknown)
+    if isinstance(fixtures, Entries) and not fixtures.in_columns:  # whose rows name nobody
+        contests, sides = fixtures.contests, fixtures.sides
+        table.insert(0, "contest", contests.names[contests.side_contests[sides]])
+        table.insert(1, "side", [fixtures.labels[side] for side in sides])
     margins = dict.fromkeys(["margin", "margin_low", "margin_high"], 1)
     emit(arguments, table, lambda: as_table(table, 3, margins))
 
 
-def _results_and_fixtures(arguments: Namespace) -> tuple[sr.Comparisons, Fixtures]:
+def _results_and_fixtures(arguments: Namespace) -> tuple[sr.Comparisons, Fixtures | Entries]:
     dated = getattr(arguments, "drift", False)
     if "fixtures" in arguments:
         data = load_data(arguments)
-        return data, read_fixtures(arguments.fixtures, data, times=dated)
+        return data, read_games(arguments.fixtures, data, times=dated)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Skipped .* unplayed fixture")  # they are the point
         data = load_data(arguments)
-    return data, read_fixtures(arguments.files[0], data, times=dated, unplayed_only=True)
+    return data, read_games(arguments.files[0], data, times=dated, unplayed_only=True)

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser
 
-from srbayes.cli._flags import add_fitting, add_reading
+from srbayes.cli._flags import add_fitting, add_reading, add_within
 
 _RESULTS = "a file of results, or a saved posterior"
 
@@ -30,7 +30,12 @@ def add_season(parser: ArgumentParser) -> None:
     counted("--since", metavar="TIME", help="when this season began; earlier results earn nothing")
     counted("--played", metavar="FILE", help="this season's results, if not those of RESULTS")
     counted("--no-played", dest="played", action="store_const", const=None, help="start from zero")
-    add("--points", metavar="WIN,TIE,LOSS", help="what each result earns (default 3,1,0)")
+    add(
+        "--points",
+        metavar="WIN,TIE,LOSS",
+        help="what each result earns (default 3,1,0), or each place",
+    )
+    add("--role", metavar="COLUMN", help="in races, whose table it is: the cars', say")
     add(
         "--adjust",
         action="append",
@@ -68,5 +73,5 @@ def add_bracket(parser: ArgumentParser) -> None:
     )
     add("--played", metavar="FILE", help="a file of such games")
     add("--at", metavar="TIME", help="with --drift, when it is played")
-    add("--within", metavar="GROUP", help="with --group, the group that it is played in")
+    add_within(parser, "the group that it is played in")
     _add_shared(parser)

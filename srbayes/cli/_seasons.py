@@ -43,7 +43,7 @@ def season(arguments: Namespace) -> None:
     at_stake = _places("--stakes", getattr(arguments, "stakes", "1"))
 
     posterior, fixtures, played = _fit_and_season(arguments)
-    result = posterior.season(fixtures, played, **options)
+    result = apply_view(posterior, arguments).season(fixtures, played, **options)
     if "stakes" in arguments or "stakes_for" in arguments:
         stakes = result.stakes(at_stake, getattr(arguments, "stakes_for", None))
         stakes = stakes.sort_values("swing", ascending=False, kind="stable")

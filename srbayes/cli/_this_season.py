@@ -9,8 +9,10 @@ import numpy as np
 import srbayes as sr
 from srbayes._errors import InputError, counted, listing, show, warn
 from srbayes.data._labels import find
-from srbayes.io._fixtures import Fixtures, read_fixtures
+from srbayes.io._entries import Entries
+from srbayes.io._fixtures import Fixtures
 from srbayes.io._read import read_like
+from srbayes.posterior.answers._forecast import read_games
 from srbayes.posterior.seasons._inputs import are_one_table, expecting_fixtures, read_played
 
 _SEASON = "season"  # the header, in any case
@@ -20,26 +22,26 @@ _REMEDY = "Say when this one began with --since, or give --played FILE or --no-p
 
 def this_season(
     arguments: Namespace, data: sr.Comparisons, dated: bool, columns: dict[str, Any]
-) -> tuple[Fixtures, sr.Comparisons | None]:
+) -> tuple[Fixtures | Entries, sr.Comparisons | None]:
     """The games to come, and those played. `columns` are for reading the fixtures."""
     source = getattr(arguments, "fixtures", arguments.files[0])
     is_export = are_one_table(source, arguments.files[0])
     beside = None if is_export else _results_beside_fixtures(source, data, columns)
     reading = {"unplayed_only": is_export or beside is not None, **columns}
-    fixtures = read_fixtures(source, data, times=dated, **reading)
+    fixtures = read_games(source, data, times=dated, **reading)
 
     if "played" in arguments:
         with expecting_fixtures():
             return fixtures, read_played(data, arguments.played, columns)
     results, path = (data, arguments.files[0]) if beside is None else (beside, source)
     if "since" in arguments:
-        return fixtures, _since(results, arguments.since)
+        return fixtures, results._part(results._clock.to_number(arguments.since), None, {})
     tagged = _with_seasons(results, path)
     if tagged is None:
         _warn_if_long(results)
         return fixtures, results
     name = tagged._log.column(_SEASON).name
-    seasons = read_fixtures(source, tagged, **reading).columns.get(name, [])
+    seasons = read_games(source, tagged, **reading).columns.get(name, [])
     return fixtures, _of_season(tagged, name, seasons, arguments.notes)
 
 
@@ -50,7 +52,7 @@ def _results_beside_fixtures(
     if not os.path.isfile(source):  # a stream can be read only once
         return None
     try:
-        read_fixtures(source, data, unplayed_only=True, **columns)
+        read_games(source, data, unplayed_only=True, **columns)
         with expecting_fixtures():
             return read_played(data, source, columns)
     except InputError:
@@ -84,30 +86,17 @@ def _of_season(
             f"The fixtures are of several seasons: {listing(seasons)}. Choose with --where, or "
             "give a file of just one season's fixtures."
         )
-    events, (code,) = results._source_rows()[0], find(known, seasons)
-    played = _chosen(results, (events.columns[name] == code) & (code >= 0))
+    (code,) = find(known, seasons)
+    played = None if code < 0 else results._part(None, None, {name: code})
     count = counted(0 if played is None else played.total, "result")
     notes.append(f"The table counts the {count} in which {show(name)} is {show(seasons[0])}.")
     return played
 
 
-def _since(results: sr.Comparisons, start: str) -> sr.Comparisons | None:
-    moment = results._clock.to_number(start)
-    times = results._source_rows()[0].times
-    assert times is not None
-    return _chosen(results, times >= moment)
-
-
-def _chosen(results: sr.Comparisons, wanted: np.ndarray) -> sr.Comparisons | None:
-    events = results._source_rows()[0]
-    return results._with_events(events.take(wanted)) if wanted.any() else None
-
-
 def _warn_if_long(results: sr.Comparisons) -> None:
     if not results._times_parse:
         return
-    times = results._source_rows()[0].times
-    assert times is not None
+    times = results._log.timed().parsed.values
     first, last = results._clock.to_values(np.array([times.min(), times.max()]))
     if getattr(last - first, "days", 0) > _LONGEST:
         warn(

@@ -129,12 +129,9 @@ class Comparisons:
         columns: Sequence[str] = (),
         covariates: bool = False,
         sides: bool = False,
-        groups: bool = False,
     ) -> Events:
         """Like `rows`, but merged only where the fields that are asked for agree too."""
         rows = self.rows(margins=margins)
-        if groups:
-            columns = (*self._groupings[:1], *columns)
         covariates = covariates and bool(self._covariate_names)
         sides = sides and self._has_sides
         if not (times or columns or covariates):
@@ -222,14 +219,6 @@ class Comparisons:
         return [self.labels]
 
     @property
-    def _group_labels(self) -> pd.Index | None:
-        return self._levels(self._groupings[0]) if self._groupings else None
-
-    @property
-    def _group_name(self) -> str | None:
-        return self._groupings[0] if self._groupings else None
-
-    @property
     def _covariate_names(self) -> tuple[str, ...]:
         return tuple(self._log.covariates)
 
@@ -259,6 +248,30 @@ class Comparisons:
     @cached_property
     def _tally(self) -> Tally:
         return Tally.of(self._rows, self.n_items)
+
+    @property
+    def _appearances(self) -> np.ndarray:
+        """How many comparisons, or contests, each item took part in."""
+        return self._tally.degrees
+
+    def _part(
+        self, since: float | None, until: float | None, levels: Mapping[str, int]
+    ) -> "Comparisons | None":
+        """The results between two times and at some levels of kept columns, or None for none."""
+        times = None if since is None and until is None else self._log.timed().parsed.values
+        codes = {name: self._log.column(name).codes for name in levels}
+        conditions = [codes[name] == level for name, level in levels.items()]
+        if times is not None:
+            conditions.append(times >= (-np.inf if since is None else since))
+            conditions.append(times <= (np.inf if until is None else until))
+        if not conditions:
+            return self
+        chosen = np.all(conditions, axis=0)
+        return self._entries_at(chosen) if chosen.any() else None
+
+    def _entries_at(self, chosen: np.ndarray) -> "Comparisons":
+        """Those of the log's entries that this mask picks."""
+        return self._with_events(self._source_rows()[0].take(chosen))
 
     def _whole_counts(self, purpose: str, rows: Rows | None = None) -> np.ndarray:
         """The count on each of `rows`, by default `rows()`, for work that treats comparisons one

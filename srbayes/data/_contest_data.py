@@ -80,6 +80,15 @@ class ContestData(Comparisons):
         """The same items with other contests, such as `self._contests.take(selection)`."""
         return ContestData(self.labels, contests, self._origin)
 
+    def _entries_at(self, chosen: np.ndarray) -> "ContestData":
+        return self._with_contests(self._contests.take(chosen))
+
+    @property
+    def _appearances(self) -> np.ndarray:
+        contests = self._contests
+        weights = contests.weights[contests.side_contests[contests.member_sides]]
+        return np.bincount(contests.items, weights, self.n_items)
+
     def _relabelled(self, labels: pd.Index, positions: np.ndarray) -> "ContestData":
         roles = np.zeros(len(labels), np.int32)
         roles[positions] = self._contests.roles

@@ -25,10 +25,6 @@ class Events(NamedTuple):
     covariates: np.ndarray  # shape (n_rows, k): the advantage of `rows.first`
     sides: np.ndarray | None = None  # +1 where the source listed `rows.first` first, or else −1
 
-    @property
-    def groups(self) -> np.ndarray | None:
-        return next(iter(self.columns.values()), None)
-
     def take(self, selection: np.ndarray | slice) -> "Events":
         times = None if self.times is None else self.times[selection]
         sides = None if self.sides is None else self.sides[selection]

@@ -25,11 +25,9 @@ from srbayes._runtime import progress
 from srbayes._text import printable
 from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
+from srbayes.evaluation import _contests, _folds, _forecasts, _sources
 from srbayes.evaluation._describe import direction_metrics
-from srbayes.evaluation._folds import SPLITS, splits
-from srbayes.evaluation._forecasts import forecast
 from srbayes.evaluation._methods import Fold, Method, Recipe, resolve_methods
-from srbayes.evaluation._sources import describe_rows
 from srbayes.io._read import read
 from srbayes.posterior._display import html_block
 
@@ -120,7 +118,8 @@ def compare(
     """Find which ranking method best predicts held-out winners.
 
     Every method is fitted, and has its slope fitted, on the training folds alone. Ties inform the
-    fits, and are scored only in `outcome_log_loss`.
+    fits, and are scored only in `outcome_log_loss`. Races, rankings and team games are held out
+    whole, and scored on their pairs of sides, of which a contest of k weighs k − 1 in all.
 
     Parameters
     ----------
@@ -151,24 +150,27 @@ def compare(
         reported, with a warning.
     """
     folds, repeats = check_integer("folds", folds, 2), check_integer("repeats", repeats, 1)
-    check_choice("split", split, SPLITS)
+    check_choice("split", split, _folds.SPLITS)
     if split == "forward" and repeats > 1:
         raise InputError(
             "repeats does not apply to split='forward', which leaves nothing to chance."
         )
     random = np.random.default_rng(check_seed(seed))
-    chosen = resolve_methods(methods, split)
     data = read(data)
+    are_pairs = data._contests is None
+    chosen = resolve_methods(methods, split, are_pairs)
+    splits = _folds.splits if are_pairs else _contests.splits
+    describe_rows = _sources.describe_rows if are_pairs else _contests.describe_rows
     trials, predictions = [], []
     warned: dict[str, list[Warning]] = {name: [] for name in chosen}
     with progress("Cross-validating", repeats * folds * len(chosen)) as bar:
         for repeat in range(repeats):
             for number, (train, test) in enumerate(splits(data, folds, split, random)):
-                if not len(test._pairs.first):
+                if not test._tally.wins.any():
                     raise InputError(
                         "A test fold holds only ties, which cannot be scored. Use fewer folds."
                     )
-                fold = Fold(train, test if split == "pairs" else None, seed)
+                fold = Fold(train, test if split == "pairs" and are_pairs else None, seed)
                 described = describe_rows(test) if repeat == 0 else None
                 for name, method in chosen.items():
                     result, held_out, said = _trial(method, fold, test, data)
@@ -227,6 +229,7 @@ def _trial(
     result: dict[str, Any] = dict.fromkeys(_METRICS, np.nan)
     result |= {"error": None, "seconds": np.nan, _OUTCOMES: np.nan}
     held_out = pd.DataFrame({"probability": [], "count": []})
+    forecast = _forecasts.forecast if whole._contests is None else _contests.forecast
     started = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SrbayesWarning)
@@ -237,10 +240,10 @@ def _trial(
                 method.check(whole)
             result["error"] = f"{type(error).__name__}: {error}"
         else:
-            logits, counts, gaps, pair_logits, result[_OUTCOMES] = found
+            logits, counts, pairs, gaps, pair_logits, result[_OUTCOMES] = found
             result["log_loss"] = np.average(np.logaddexp(0, -logits), weights=counts)
-            result["sigma_a"] = direction_metrics(pair_logits, test._pairs)[1]
-            result["sigma_b"] = direction_metrics(gaps, test._pairs)[2]
+            result["sigma_a"] = direction_metrics(pair_logits, pairs)[1]
+            result["sigma_b"] = direction_metrics(gaps, pairs)[2]
             held_out = pd.DataFrame({"probability": expit(logits), "count": counts})
     result["seconds"] = time.perf_counter() - started
     said = [one.message for one in caught if isinstance(one.message, Warning)]

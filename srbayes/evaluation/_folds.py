@@ -1,6 +1,7 @@
 """Split comparisons into training and test sets, which keep every item and every detail."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -37,12 +38,17 @@ def splits(
     aside = random.spawn(1)[0]
 
     if split == "forward":
-        stretch = _stretches(events, folds)
+        stretch = stretches(events.times, weights, folds)
         shares = ((weights * (stretch < at), weights * (stretch == at)) for at in range(folds))
     elif split == "comparisons":
         shares = ((weights - test, test) for test in _dealt(events.rows, folds, random, aside))
     else:
-        fold = _whole_units(data, events, folds, split, random)
+        if split == "pairs":
+            remedy = ", or split='comparisons' if pairs met many times"
+            keys = pair_keys(events.rows.first, events.rows.second)
+            fold = _whole_units(keys, folds, random, "pairs that met", remedy)
+        else:
+            fold = by_level(data, events.columns, folds, split, random)
         shares = ((weights * (fold != at), weights * (fold == at)) for at in range(folds))
     sources = Sources(data, events) if Sources.are_known(data, events) else None
     for train, test in shares:
@@ -60,23 +66,28 @@ def _part(
     return data._with_events(weighted.take(kept))
 
 
-def _whole_units(
-    data: Comparisons, events: Events, folds: int, split: str, random: np.random.Generator
+def by_level(
+    data: Comparisons,
+    columns: Mapping[str, np.ndarray],
+    folds: int,
+    split: str,
+    random: np.random.Generator,
 ) -> np.ndarray:
-    """Each event's fold, where a pair, a group or a judge's votes stay together."""
-    if split == "pairs":
-        keys = pair_keys(events.rows.first, events.rows.second)
-        units, remedy = "pairs that met", ", or split='comparisons' if pairs met many times"
-    elif split == "groups":
+    """Each result's fold, where a group or a judge's votes stay together."""
+    if split == "groups":
         if not data._groupings:
             raise InputError("split='groups' needs groups. Name their column with group=.")
-        keys, units, remedy = events.columns[data._groupings[0]], "groups", ""
-    else:
-        if data._judge is None:
-            raise InputError("split='judges' needs judges. Name their column with judge=.")
-        judges = events.columns[data._judge]
-        keys = np.where(judges == BLANK, -1 - np.arange(len(judges)), judges)  # each on its own
-        units, remedy = "judges", ""
+        return _whole_units(columns[data._groupings[0]], folds, random, "groups")
+    if data._judge is None:
+        raise InputError("split='judges' needs judges. Name their column with judge=.")
+    judges = columns[data._judge]
+    keys = np.where(judges == BLANK, -1 - np.arange(len(judges)), judges)  # each on its own
+    return _whole_units(keys, folds, random, "judges")
+
+
+def _whole_units(
+    keys: np.ndarray, folds: int, random: np.random.Generator, units: str, remedy: str = ""
+) -> np.ndarray:
     distinct, unit = np.unique(keys, return_inverse=True)
     if len(distinct) < folds:
         raise InputError(
@@ -86,16 +97,15 @@ def _whole_units(
     return (random.permutation(len(distinct)) % folds)[unit]
 
 
-def _stretches(events: Events, folds: int) -> np.ndarray:
-    """Each event's stretch of time: −1 for the early ones, then `folds` of about equal size."""
-    assert events.times is not None
-    times, moment = np.unique(events.times, return_inverse=True)
+def stretches(when: Any, weights: np.ndarray, folds: int) -> np.ndarray:
+    """Each result's stretch of time: −1 for the early ones, then `folds` of about equal size."""
+    times, moment = np.unique(when, return_inverse=True)
     if len(times) <= folds:
         raise InputError(
             f"{folds} forward folds need {folds + 1} different times, and the data has "
             f"{counted(len(times), 'time')}. Use fewer folds, or a finer column with time=."
         )
-    counts = np.bincount(moment, events.rows.weights)
+    counts = np.bincount(moment, weights)
     midpoints = (np.cumsum(counts) - counts / 2) / counts.sum()
     starts = np.searchsorted(midpoints, np.linspace(_ALWAYS_PAST, 1, folds, endpoint=False))
     # Crowded times can put two starts together: leave each stretch, and the past, at least one.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from srbayes.data._comparisons import Comparisons
+from srbayes.data._comparisons import Comparisons, Pairs
 from srbayes.data._labels import find
 from srbayes.data._simulate import as_scores
 from srbayes.evaluation._held_out import as_known_to, outcome_chances
@@ -20,14 +20,15 @@ _LOG_ODDS_REACH = 50.0  # a bracket that holds any log-odds worth telling apart
 class Forecast(NamedTuple):
     logits: np.ndarray  # the log-odds given to the winner of each test comparison that has one
     counts: np.ndarray  # how many times that comparison took place
-    gaps: np.ndarray  # for each test pair, the difference in score
+    pairs: Pairs  # that met in the test
+    gaps: np.ndarray  # for each of those, the difference in score
     pair_logits: np.ndarray  # and its log-odds, to be judged by σ_a
     outcome_log_loss: float  # of win, tie or loss, over all the test comparisons
 
 
 def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
     """Every slope, and the rate of ties, is fitted on `train`."""
-    scores = _scores(output.scores if isinstance(output, Posterior | LogOdds) else output, train)
+    scores = scores_of(output.scores if isinstance(output, Posterior | LogOdds) else output, train)
     rows = test._log.entries(margins=False)
     decided = rows.lengths != 0
 
@@ -43,21 +44,22 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
         if output.data.ties:
             losses = -np.log(outcome_chances(output, events))
         else:
-            losses = _outcome_losses(logits, decided, _unseen_tie_log_odds(train, test))
+            losses = outcome_losses(logits, decided, unseen_tie_log_odds(train, test))
     else:
         strengths = slope("likelihood") * scores
         leads = strengths[rows.first] - strengths[rows.second]
         logits = (leads * rows.lengths)[decided]
-        losses = _outcome_losses(logits, decided, _tie_log_odds(strengths, leads, train, test))
+        losses = outcome_losses(logits, decided, _tie_log_odds(strengths, leads, train, test))
 
     gaps = scores[test._pairs.first] - scores[test._pairs.second]
     outcome_log_loss = float(np.average(losses, weights=rows.weights))
-    return Forecast(logits, rows.weights[decided], gaps, slope("accuracy") * gaps, outcome_log_loss)
+    by_pair = test._pairs, gaps, slope("accuracy") * gaps
+    return Forecast(logits, rows.weights[decided], *by_pair, outcome_log_loss)
 
 
-def _scores(output: Any, train: Comparisons) -> np.ndarray:
+def scores_of(output: Any, train: Comparisons) -> np.ndarray:
     """Scores in the data's order. An item with no training comparisons gets the others' mean."""
-    seen = np.bincount(np.concatenate(train.rows()[:2]), minlength=train.n_items) > 0
+    seen = train._appearances > 0
     if hasattr(output, "keys"):
         given = as_scores(output.dropna() if isinstance(output, pd.Series) else output)
         absent = train.labels[~seen & (find(given.index, train.labels) < 0)]
@@ -66,14 +68,14 @@ def _scores(output: Any, train: Comparisons) -> np.ndarray:
     return np.where(seen, scores, scores[seen].mean())
 
 
-def _outcome_losses(logits: np.ndarray, decided: np.ndarray, tie_log_odds: Any) -> np.ndarray:
+def outcome_losses(logits: np.ndarray, decided: np.ndarray, tie_log_odds: Any) -> np.ndarray:
     """−log P(what happened), from the log-odds of a tie and, failing one, of the winner."""
     losses = np.logaddexp(0, np.where(decided, tie_log_odds, -tie_log_odds))
     losses[decided] += np.logaddexp(0, -logits)
     return losses
 
 
-def _unseen_tie_log_odds(train: Comparisons, test: Comparisons) -> float:
+def unseen_tie_log_odds(train: Comparisons, test: Comparisons) -> float:
     """For a method that saw no ties: the rate that half a tie and half a win would make.
 
     Where there are none to predict either, ties are ruled out.
@@ -91,7 +93,7 @@ def _tie_log_odds(
     Win, tie and loss are in the ratio e^(lead/2) : ν : e^(−lead/2).
     """
     if not train.ties:
-        return _unseen_tie_log_odds(train, test)
+        return unseen_tie_log_odds(train, test)
     from scipy import optimize  # slow to import, and much data has no ties
 
     rows, share = train.rows(), (train.ties + 0.5) / (train.total + 1)

@@ -12,6 +12,7 @@ from srbayes._errors import InputError, check_choice, reject_options, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation import _elo, _ordinal, _ratings
 from srbayes.inference._ground import ground_state
+from srbayes.likelihoods._families import FAMILIES
 from srbayes.posterior._fit import OPTIONS, fit_with
 from srbayes.posterior._posterior import Posterior
 
@@ -113,9 +114,11 @@ def _name_of(method: Any) -> str:
     return getattr(method, "__name__", str(method))
 
 
-def resolve_methods(methods: Any, split: str) -> dict[str, Method]:
+def resolve_methods(methods: Any, split: str, are_pairs: bool = True) -> dict[str, Method]:
     """From names, functions and dicts of options, in a list or keyed by the name to report."""
     defaults = DEFAULTS | DATED if split == "forward" else DEFAULTS
+    if not are_pairs:  # the rivals take only pairs
+        defaults = {name: x for name, x in defaults.items() if name.partition("_")[0] in FAMILIES}
     if methods is None:
         return dict(defaults)
     if isinstance(methods, Mapping):

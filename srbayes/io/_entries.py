@@ -100,7 +100,7 @@ def read_entries(
         source.index[wanted] if isinstance(source, pd.DataFrame) else pd.RangeIndex(len(sides)),
         replace(contests.renumbered(members.items, members.roles), role_names=like._role_names),
         sides,
-        _side_labels(contests, own),
+        side_labels(contests, own),
         members.unknown,
         when,
         kept,
@@ -203,7 +203,7 @@ def _paired_entries(
     return wanted, entrants, games.times, games.columns
 
 
-def _side_labels(contests: Contests, own: pd.Index) -> list[Any]:
+def side_labels(contests: Contests, own: pd.Index) -> list[Any]:
     n_roles = len(contests.role_names)
     labels = own[contests.items[::n_roles]].tolist()
     if len(labels) == contests.n_sides:

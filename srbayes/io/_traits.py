@@ -25,7 +25,7 @@ class Traits(NamedTuple):
 
 def read_traits(traits: Any, labels: pd.Index) -> Traits:
     """Join a DataFrame or Series indexed by label, or a file whose first column is the label."""
-    listed, table = _labelled_table(traits, labels)
+    listed, table = labelled_table(traits, labels)
     if not table.names:
         raise InputError("The traits have a column of labels, but no column of values.")
     if any(label is None for label in listed):
@@ -63,7 +63,7 @@ def read_traits(traits: Any, labels: pd.Index) -> Traits:
     return Traits(everyone, names, np.where(missing, typical, values), guessed)
 
 
-def _labelled_table(source: Any, labels: pd.Index) -> tuple[list[Any], Table]:
+def labelled_table(source: Any, labels: pd.Index) -> tuple[list[Any], Table]:
     """Each row's label, and the other columns."""
     if is_file(source):
         source = read_file(source, (), {"header": True})

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array, custom_jvp, lax
 from scipy.linalg import lapack
 
 from srbayes._runtime import library
@@ -85,12 +85,25 @@ def _pivots(diagonal: Any, links: Any) -> Any:
     """D in the LDLᵀ factors of a tridiagonal matrix."""
     if library(diagonal, links) is np:
         return lapack.dpttrf(diagonal, -links[:-1])[0]
+    return pivots_of(diagonal, links)
+
+
+@custom_jvp
+def pivots_of(diagonal: Array, links: Array) -> Array:
+    """`_pivots` in JAX, with a derivative that is one more recurrence."""
 
     def eliminate(pivot: Array, own: Array, link: Array) -> Array:
         return own - link**2 / pivot
 
     ways = {"cpu": partial(_in_turn, eliminate), "default": partial(_all_at_once, eliminate)}
     return lax.platform_dependent(diagonal, jnp.roll(links, 1), **ways)
+
+
+@pivots_of.defjvp
+def _change_in_pivots(at: tuple[Array, Array], changes: tuple[Array, Array]) -> tuple[Array, Array]:
+    pivots = pivots_of(*at)
+    ratios = jnp.roll(at[1] / pivots, 1)
+    return pivots, accumulate(changes[0] - 2 * ratios * jnp.roll(changes[1], 1), ratios**2)
 
 
 class Chain(NamedTuple):

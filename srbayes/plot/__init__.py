@@ -6,6 +6,7 @@ Each function draws on `ax`, or on a new figure, and returns the axes: save it w
 
 from srbayes.plot._comparison import calibration, differences, trials
 from srbayes.plot._history import history
+from srbayes.plot._judges import judges
 from srbayes.plot._network import adjacency, hierarchy, null_energies, report
 from srbayes.plot._ranking import effects, histogram, rank_probabilities, ranks, tiers
 from srbayes.plot._seasons import bracket, season
@@ -19,6 +20,7 @@ __all__ = [
     "hierarchy",
     "histogram",
     "history",
+    "judges",
     "null_energies",
     "rank_probabilities",
     "ranks",

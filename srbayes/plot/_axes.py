@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 import srbayes as sr
 from srbayes._errors import InputError
 from srbayes._text import printable
-from srbayes.data._rows import merged
+from srbayes.data._rows import Rows, make_rows, merged
+from srbayes.inference._observed_contests import ObservedContests
+from srbayes.inference._options import Options
 
 BLUE, RED, GREY = "#2166ac", "#d6452f", "#8c8c8c"
 NAMED = 60  # the most items that get a name each
@@ -53,19 +56,35 @@ def expect(value: Any, kind: type, maker: str) -> None:
         )
 
 
+def _finishes(posterior: sr.Posterior, data: sr.Comparisons) -> Rows:
+    """For a picture only: who finished ahead of whom, with a contest of k weighing k − 1."""
+    observed = ObservedContests(data, Options())
+    contests, tests = observed.contests, observed.tests(range(observed.contests.n_contests), 0)
+    n_roles, random = len(contests.role_names), np.random.default_rng(0)
+
+    def one_of_each(sides: np.ndarray) -> np.ndarray:
+        entrants = random.integers(contests.team_sizes[sides])
+        return contests.items[
+            contests.member_starts[sides] + n_roles * entrants + posterior._view.role
+        ]
+
+    first, second = one_of_each(tests.games.first), one_of_each(tests.games.second)
+    return make_rows(first, second, tests.weights, tests.margins).take(first != second)
+
+
 def shown_data(posterior: sr.Posterior) -> sr.Comparisons:
-    """The comparisons in a view: up to its time, in its group, and among its items."""
-    data, view = posterior.data, posterior._view
-    if view.items is None and view.time is None and view.group is None:
+    """The comparisons in a view: up to its time, in its groups, and among its items."""
+    whole, view = posterior.data, posterior._view
+    data = whole._part(None, view.time, view.levels)
+    if data is None:
+        return sr.Comparisons(posterior._shown, make_rows([], []))
+    if data._contests is None and view.items is None:
         return data
-    events = data._events(times=view.time is not None, groups=view.group is not None)
-    rows, places = events.rows, posterior._shown.get_indexer(data.labels)
+    rows = data.rows() if data._contests is None else _finishes(posterior, data)
+    places = np.full(whole.n_items, -1, np.int32)
+    places[posterior._scores.items] = np.arange(len(posterior._shown))
     rows = rows._replace(first=places[rows.first], second=places[rows.second])
     kept = (rows.first >= 0) & (rows.second >= 0)
-    if events.times is not None:
-        kept &= events.times <= view.time
-    if events.groups is not None:
-        kept &= events.groups == view.group
     return sr.Comparisons(posterior._shown, merged(rows.take(kept)))
 
 
@@ -74,4 +93,6 @@ def data_and_scores(source: Any) -> tuple[sr.Comparisons, pd.Series]:
     if isinstance(source, sr.Posterior):
         return shown_data(source), source.scores
     data = sr.read(source)
+    if data._contests is not None:  # which have no ground state of the paper's
+        return data_and_scores(sr.fit(data))
     return data, sr.ground_state(data)

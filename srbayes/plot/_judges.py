@@ -34,7 +34,7 @@ def judges(
     are_few = len(table) <= NAMED
     rows = np.arange(0, len(table), -(-len(table) // _MOST_ROWS))
     shown = table.iloc[rows]
-    colours = np.where(shown["suspect"], RED, BLUE)
+    colours = [RED if is_suspect else BLUE for is_suspect in shown["suspect"]]
 
     ax = axes_for(ax, 6.5, listing_height(len(table)) + 0.3)
     width = 2.5 if are_few else max(0.4, 250 / len(rows))

@@ -55,7 +55,7 @@ def _draw_hierarchy(data: sr.Comparisons, series: pd.Series, ax: Axes | None) ->
                 list(arcs[side[kept]]), colors=colour, alpha=opacity, linewidths=widths[side[kept]]
             )
         )
-        ax.plot([], [], color=colour, label=f"{name} ({wins.data[side].sum():,.10g})")
+        ax.plot([], [], color=colour, label=f"{name} ({wins.data[side].sum().round(1):,.10g})")
     dots = np.sort(scores)[:: -(-len(scores) // 3000)]
     ax.scatter(
         np.zeros(len(dots)),
@@ -196,8 +196,13 @@ def report(
     middle.set_ylabel("")
     corner = figure.add_subplot(grid[0, 2])
     leaders = ranks(posterior, top=25, level=level, scale=scale, anchor=anchor, ax=corner)
-    test = _test_panel(data, draws, null, figure.add_subplot(grid[1, 2]))
-    left.set_title(f"{data.n_items:,} items, {data.total:,.10g} comparisons", fontsize=10)
+    test, size = figure.add_subplot(grid[1, 2]), f"{data.total:,.10g} comparisons"
+    if posterior.data._contests is None:
+        _test_panel(data, draws, null, test)
+    else:  # the paper's test takes every pair to be independent
+        test.set_axis_off()
+        size = "and who finished ahead of whom"
+    left.set_title(f"{data.n_items:,} items, {size}", fontsize=10)
     return np.array([left, middle, leaders, test])
 
 

@@ -27,11 +27,6 @@ class View:
     levels: Mapping[str, int] = field(default_factory=dict)  # by column; by default over all
     role: int = 0
 
-    @property
-    def group(self) -> int | None:
-        """The level of the first column that it is within."""
-        return next(iter(self.levels.values()), None)
-
 
 def items_of(data: Comparisons, role: int) -> np.ndarray:
     """The positions of a role's items, which follow one another."""

@@ -4,7 +4,8 @@ Each function returns text: `Path("board.html").write_text(sr.report.html(poster
 """
 
 from srbayes.report._html import html
+from srbayes.report._judges import judges
 from srbayes.report._markdown import markdown
 from srbayes.report._seasons import bracket, season
 
-__all__ = ["bracket", "html", "markdown", "season"]
+__all__ = ["bracket", "html", "judges", "markdown", "season"]

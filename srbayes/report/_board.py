@@ -230,7 +230,7 @@ class Board:
             return ""
         guide = "A component is a set of items that are linked by results. "
         if n_apart:
-            guide += f"The largest holds all but {counted(n_apart, 'item')} here. "
+            guide += f"The largest holds all but {counted(int(n_apart), 'item')} here. "
         if is_split:
             return guide + "Each component is ranked on its own."
         return guide + "No result says how one component compares with another."

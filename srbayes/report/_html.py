@@ -10,6 +10,7 @@ import pandas as pd
 import srbayes as sr
 from srbayes.report._board import Board
 from srbayes.report._info import is_link, read_info
+from srbayes.report._judges import judges_part
 from srbayes.report._page_data import page_data
 from srbayes.report._render import render
 
@@ -63,6 +64,7 @@ def html(
         data=page_data(board, details) | {"mostPrinted": _MOST_PLAIN_ROWS},
         board=board,
         table=_plain_table(board, details),
+        judges=judges_part(posterior, level),
         is_link=is_link,
     )
 

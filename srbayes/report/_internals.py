@@ -8,7 +8,7 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.io._traits import _labelled_table
+from srbayes.io._traits import labelled_table
 from srbayes.posterior._view import items_of
 from srbayes.terms._groups import Groups
 
@@ -152,6 +152,6 @@ def headlines(posterior: sr.Posterior) -> list[str]:
 
 def labelled_columns(source: Any, labels: pd.Index) -> tuple[list[Any], list[tuple[Any, list]]]:
     """Read a table of items as `traits=` does: its labels, and each column's name and cells."""
-    listed, table = _labelled_table(source, labels)
+    listed, table = labelled_table(source, labels)
     table.check_cells(range(len(table.names)))
     return listed, [(name, table.column(at).cells()) for at, name in enumerate(table.names)]

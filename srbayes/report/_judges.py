@@ -70,9 +70,22 @@ def _part(posterior: sr.Posterior, level: float, top: int) -> JudgesPart:
     )
 
 
-def judges_page(
-    posterior: sr.Posterior, title: str = "Judges", level: float = 0.9, top: int | None = None
+def judges(
+    posterior: sr.Posterior, *, title: str = "Judges", level: float = 0.9, top: int | None = None
 ) -> str:
+    """A page of the judges, the least reliable first.
+
+    Parameters
+    ----------
+    posterior
+        Of data that was read with `judge=`.
+    title : str
+        The heading.
+    level : float
+        The probability of each interval.
+    top : int
+        Show only this many; by default up to 10,000.
+    """
     return render(
         "judges.html",
         title=title,

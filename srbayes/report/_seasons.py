@@ -9,6 +9,7 @@ import pandas as pd
 
 from srbayes._errors import InputError, show
 from srbayes.posterior.seasons._bracket import Bracket
+from srbayes.posterior.seasons._races import Championship
 from srbayes.posterior.seasons._season import Season
 from srbayes.posterior.seasons._words import percent, plain
 from srbayes.report._render import render
@@ -106,7 +107,7 @@ def _places(places: pd.DataFrame) -> list[list[_Cell]]:
 
 def _decisive(season: Season, places: Any) -> pd.DataFrame:
     """The fixtures that move a chance the most, as text."""
-    if not season._league.n_left or season.runs < _LEAST_RUNS:
+    if season._league.schedule is None or season.runs < _LEAST_RUNS:
         return pd.DataFrame()
     stakes = season._stakes(places, None)
     best = stakes[stakes["swing"] >= _LEAST_SWING].nlargest(_FIXTURES, "swing")
@@ -120,6 +121,10 @@ def _decisive(season: Season, places: Any) -> pd.DataFrame:
 
 def _rules(season: Season) -> str:
     league = season._league
+    if isinstance(league, Championship):
+        merit = _TIEBREAKS["wins"] if league.tiebreak == "wins" else "the number of sides they beat"
+        earnings = ", ".join(map(plain, league.points[:-1]))
+        return f"The first places earn {earnings}. Those who are level are split by {merit}."
     win, tie, loss = map(plain, league.points)
     return (
         f"A win earns {win}, a tie {tie} and a loss {loss}. Level teams are split by "

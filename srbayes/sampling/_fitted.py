@@ -15,7 +15,7 @@ from srbayes.inference._model import Model
 from srbayes.inference._state import State
 from srbayes.likelihoods._springs import PSEUDO_COMPARISONS
 from srbayes.sampling import _priors
-from srbayes.sampling._levels import Guide
+from srbayes.sampling._guide import Guide
 from srbayes.sampling._models import by_label, poisson_sites
 from srbayes.sampling._outcomes import outcome_sites, with_offset
 from srbayes.terms._items import ITEMS

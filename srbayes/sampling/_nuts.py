@@ -17,12 +17,14 @@ from numpyro.infer.hmc import hmc
 
 from srbayes._devices import usable_devices
 from srbayes._errors import ConvergenceError
-from srbayes._runtime import float64, progress, random_key
+from srbayes._runtime import float64, progress, quick_to_compile, random_key
 from srbayes.sampling._program import Program
 
 Sites = dict[str, np.ndarray]
 
 _LEGS = 50  # a chain runs on the device, and pauses only this often, for progress and for Ctrl-C
+_HOPELESS = 1e12  # a potential energy
+_GOLDEN = (5**0.5 - 1) / 2  # whose multiples fill the unit interval evenly
 _STATISTICS = {  # by ArviZ's names
     "diverging": lambda state: state.diverging,
     "energy": lambda state: state.energy,
@@ -49,11 +51,16 @@ class _Sampler:
         self._initialise, self._transition = hmc(
             potential_fn_gen=lambda constants: partial(potential, constants), algo="NUTS"
         )
-        self.begin, self.advance = jax.jit(self._begin), jax.jit(self._advance, donate_argnums=2)
+        options = quick_to_compile() if usable_devices()[0].platform == "cpu" else None
+        self.begin = jax.jit(self._begin, compiler_options=options)
+        self.advance = jax.jit(self._advance, donate_argnums=2, compiler_options=options)
 
     def _begin(self, constants: Any, values: Sites, masses: Any, key: Any) -> Any:
+        # A start that seems hopeless is left at the first step of warm-up. That spares compiling
+        # the model's gradient a second time, only to evaluate it there.
+        point = self._unconstrain(constants[0], values)
         state = self._initialise(
-            self._unconstrain(constants[0], values),
+            util.ParamInfo(point, jnp.array(_HOPELESS), jnp.zeros_like(point)),
             self._warmup,
             step_size=0.1,
             target_accept_prob=self._accept,
@@ -72,8 +79,17 @@ class _Sampler:
         self, constants: Any, state: Any, kept: Any, start: int, stop: int, stride: int
     ) -> Any:
         def move(_: Any, state: Any) -> Any:
-            moved = self._transition(state, model_args=(constants[1],))
-            return moved._replace(diverging=moved.diverging | state.diverging)
+            # On a round posterior, some step sizes come full circle at every doubling, and so
+            # never see a U-turn. Once it is tuned, the size is therefore varied a little.
+            tuned, is_tuning = state.adapt_state, state.i < self._warmup
+            share = jnp.where(is_tuning, 1, 0.85 + 0.25 * (state.i * _GOLDEN % 1))
+            varied = state._replace(adapt_state=tuned._replace(step_size=share * tuned.step_size))
+            moved = self._transition(varied, model_args=(constants[1],))
+            size = jnp.where(is_tuning, moved.adapt_state.step_size, tuned.step_size)
+            return moved._replace(
+                adapt_state=moved.adapt_state._replace(step_size=size),
+                diverging=moved.diverging | state.diverging,
+            )
 
         def step(number: Any, carried: Any) -> Any:
             fresh = carried[0]._replace(diverging=jnp.array(False))

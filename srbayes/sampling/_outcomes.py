@@ -44,7 +44,8 @@ def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tupl
     """The offset of each row, and a model with rows that are fine enough for it."""
     if offset is None:
         return model, 0.0
-    are_pairs, places = model.data._contests is None, slice(None)
+    are_pairs = model.data._contests is None
+    places: np.ndarray | slice = slice(None)
     if callable(offset) and are_pairs:
         model = _with_every_column(model, judges)
     count, rows = model.observed.n_rows, "game in the DataFrame" if are_pairs else "side"

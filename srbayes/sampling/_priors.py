@@ -1,5 +1,6 @@
 """The terms' priors as NumPyro sites, in raw score."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -13,7 +14,8 @@ from srbayes.inference._model import Model
 from srbayes.inference._priors import is_distribution
 from srbayes.likelihoods._directions import SCALE_PRIOR
 from srbayes.likelihoods._springs import LOG_ALPHA_MEAN, LOG_ALPHA_SD
-from srbayes.sampling._levels import Guide, level_prior, matched_levels
+from srbayes.sampling._guide import Guide
+from srbayes.sampling._levels import level_prior, matched_levels
 from srbayes.terms._items import ALPHA
 from srbayes.terms._matched import MATCHED
 from srbayes.terms._term import Scale, Term, effect_site
@@ -86,12 +88,17 @@ def _effects(model: Model, term: Term, noise: Any) -> Array:
     return jnp.atleast_1d(site(model, effect_site(term), usual))
 
 
-def _other_terms(model: Model, noise: Any, scales: dict[str, Any]) -> tuple[Array, Array]:
-    """Their local unknowns, and their effects. It adds to the `scales`."""
+def _other_terms(
+    model: Model, noise: Any, scales: dict[str, Any], guided: Collection[str]
+) -> tuple[Array, Array]:
+    """Their local unknowns, but for those that are `guided`, and their effects. It adds to the
+    `scales`.
+    """
     local, effects = [jnp.zeros(0)], [jnp.zeros(0)]
     for term in model.terms[1:]:
         if term.size:
             scales |= {scale.name: _log_scale(model, scale, noise) for scale in term.scales}
+        if term.size and term.name not in guided:
             normals = dist.Normal().expand([term.size]).to_event(1)
             white = jnp.asarray(numpyro.sample(f"{term.name}_base", normals))
             local.append(numpyro.deterministic(term.name, term.unknowns(white, scales)))
@@ -121,9 +128,11 @@ def unknowns(
         elif guide is None:
             levels = jnp.asarray(numpyro.sample(name, level_prior(model, precisions)))
 
-    others, effects = _other_terms(model, _noise(model, beta), scales)
+    guided = () if guide is None else guide.terms
+    others, effects = _other_terms(model, _noise(model, beta), scales, guided)
     if guide is not None:
-        levels = numpyro.deterministic(name, guide.levels(model, precisions, others, effects))
+        levels, others = guide.sample(model, precisions, scales, others, effects)
+        numpyro.deterministic(name, levels)
     return Unknowns(levels, others, effects, scales)
 
 

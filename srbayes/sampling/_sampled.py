@@ -22,7 +22,8 @@ from srbayes.inference._state import Slopes, State
 from srbayes.linalg._network import DENSE_LIMIT
 from srbayes.sampling._convergence import check_convergence
 from srbayes.sampling._fitted import fitted_sites
-from srbayes.sampling._levels import Guide, laplacian_modes
+from srbayes.sampling._guide import Guide
+from srbayes.sampling._levels import laplacian_modes
 from srbayes.sampling._models import poisson_sites
 from srbayes.sampling._nuts import Sites, run_chains
 from srbayes.sampling._poisson import Counts
@@ -32,7 +33,7 @@ from srbayes.terms._matched import MATCHED
 from srbayes.terms._term import effect_site
 from srbayes.terms._traits import MissingTraits
 
-_STRIDE = 3  # transitions for each draw, where a term's scale must drag its unknowns along
+_STRIDE = 2  # transitions for each draw, where a term's scale must drag its unknowns along
 _LEAST_AGREEMENT = 0.6  # Spearman's ρ with the ground state
 _JITTER = 0.2  # chains start this far apart: in a log, or as a share of a site's spread
 _ZERO_SUM = ("scores", "levels")

@@ -50,8 +50,8 @@ class Drift(Term):
 
         self._keys = np.unique(np.concatenate(self._keys_of(games)))
         self.size = len(self._keys)
-        self._owners, self._when = self._keys >> 32, self.bins.centres[self._keys & 0xFFFFFFFF]
-        same_item = np.diff(self._owners) == 0
+        self.owners, self._when = self._keys >> 32, self.bins.centres[self._keys & 0xFFFFFFFF]
+        same_item = np.diff(self.owners) == 0
         steps = np.where(same_item, np.maximum(np.diff(self._when), _SHORTEST), _FOREVER)
         self._steps = np.append(steps, _FOREVER)
 
@@ -72,10 +72,10 @@ class Drift(Term):
         return Loadings(signed([np.searchsorted(self._keys, x) for x in self._keys_of(games)]))
 
     def block(self, games: Games) -> Block:
-        return Block(self.size, self.columns(games).entries, self._owners, times=self._when)
+        return Block(self.size, self.columns(games).entries, self.owners, times=self._when)
 
     def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
-        sd, memory = self.process(padded(self._owners, length), at)
+        sd, memory = self.process(padded(self.owners, length), at)
         decay = padded(self._steps, length, fill=_FOREVER) / memory
         kept = np.exp(-decay)
         links = kept / -np.expm1(-2 * decay) / sd**2
@@ -91,8 +91,8 @@ class Drift(Term):
         bins = np.searchsorted(self.bins.centres, moments, "right")
         following = np.searchsorted(self._keys, (items.astype(np.int64) << 32) + bins)
         before, after = np.maximum(following - 1, 0), np.minimum(following, self.size - 1)
-        has_before = (following > 0) & (self._owners[before] == items)
-        has_after = (following < self.size) & (self._owners[after] == items)
+        has_before = (following > 0) & (self.owners[before] == items)
+        has_after = (following < self.size) & (self.owners[after] == items)
         back = has_before * xp.exp(-np.abs(moments - self._when[before]) / memory)
         ahead = has_after * xp.exp(-np.abs(moments - self._when[after]) / memory)
         apart = xp.maximum(1 - (back * ahead) ** 2, 1e-30)
@@ -122,14 +122,20 @@ class Drift(Term):
         shared = self.unexplained(items, self.bins.moments(start), self.bins.moments(end), at)
         return Loadings(moved.entries, noise=np.maximum(moved.noise - 2 * shared, 0))
 
-    def unknowns(self, white: Array, at: Scales) -> Array:
-        sd, memory = self.process(self._owners, at)
+    def transitions(self, at: Scales) -> tuple[Array, Array]:
+        """How much each deviation keeps of the one before, and the variance of what is new."""
+        sd, memory = self.process(self.owners, at)
         decay = np.roll(self._steps, 1) / memory
-        return accumulate(sd * jnp.sqrt(-jnp.expm1(-2 * decay)) * white, jnp.exp(-decay))
+        kept = jnp.exp(-decay)
+        return kept, sd**2 * jnp.where(decay < 1e-4, 2 * decay * kept, 1 - kept**2)
+
+    def unknowns(self, white: Array, at: Scales) -> Array:
+        kept, variances = self.transitions(at)
+        return accumulate(jnp.sqrt(variances) * white, kept)
 
     def index(self, data: Comparisons) -> pd.Index:
         times = data._clock.to_values(self.bins.ends[self._keys & 0xFFFFFFFF])
-        return pd.MultiIndex.from_arrays([data.labels[self._owners], times], names=["item", "time"])
+        return pd.MultiIndex.from_arrays([data.labels[self.owners], times], names=["item", "time"])
 
     def constants(self) -> Constants:
         return {name: np.asarray(x).tolist() for name, x in self.bins._asdict().items()}

@@ -50,6 +50,17 @@ def draw_strengths(state: State, sides: Sides, count: int, key: np.ndarray) -> n
     return state.slope * values
 
 
+def as_judged(
+    state: State, sides: Sides, starts: np.ndarray, logits: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """Each row's strengths, times a draw of the reliability of each contest's judge."""
+    judges = weighing(state)
+    if judges is None:
+        return logits
+    means, sds = judges.of(judges_of(state, Matchups(starts[:-1], starts[:-1], sides)))
+    return logits * random.normal(means, sds, (len(logits), len(means)))[:, owners(starts)]
+
+
 def draw_places(
     state: State, strengths: np.ndarray, starts: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
@@ -69,9 +80,7 @@ def _of_some(state: State, sides: Sides, starts: np.ndarray, key: np.ndarray) ->
     count = int(np.clip(_CELLS // starts[-1], _LEAST_DRAWS, _DRAWS))
     strengths = draw_strengths(state, sides, count, key)
     random = np.random.default_rng([*key, 4])
-    if (judges := weighing(state)) is not None:
-        means, sds = judges.of(judges_of(state, Matchups(starts[:-1], starts[:-1], sides)))
-        strengths *= random.normal(means, sds, (count, len(means)))[:, owners(starts)]
+    strengths = as_judged(state, sides, starts, strengths, random)
     places = draw_places(state, strengths, starts, random)
     tails = [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2]
     low, high = np.quantile(places, tails, axis=0, method="inverted_cdf").astype(int)

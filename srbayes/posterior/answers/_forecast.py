@@ -22,7 +22,7 @@ from srbayes.terms._sides import Matchups
 _MARGIN_LEVEL = 0.9
 
 
-def _games(state: State, fixtures: Fixtures, unknown: str) -> Games:
+def games_of(state: State, fixtures: Fixtures, unknown: str) -> Games:
     count = len(fixtures.first)
     found = _requests.positions(state, [*fixtures.first, *fixtures.second], unknown)
     venues = np.zeros(count)
@@ -51,7 +51,7 @@ def forecast(
     coming = read_games(source, state.data, times=state.options.drift, **columns)
     warn_of_absent(state, view, coming.times, coming.columns)
     if isinstance(coming, Fixtures):
-        games = _requests.in_view(_games(state, coming, unknown), view)
+        games = _requests.in_view(games_of(state, coming, unknown), view)
         return _of_two_sides(state, games, coming.first, coming.second).set_axis(coming.index)
     sides = _entries.sides_of(state, view, coming, unknown)
     if not coming.in_columns:
@@ -75,8 +75,7 @@ def _of_two_sides(
     }
     if state.options.margins:
         factor, noise = margin_line(state)
-        drawn, left = state.belief.gaps(state.model.gaps(games, state.scales))
-        gaps, variances = drawn.mean(axis=0), drawn.var(axis=0) + left.mean(axis=0)
+        gaps, variances = _predict.gap_moments(state, games)
         margin = np.where(np.isinf(variances), 0, factor * gaps)
         reach = half_width(_MARGIN_LEVEL) * np.sqrt(factor**2 * variances + noise)
         table |= {"margin": margin, "margin_low": margin - reach, "margin_high": margin + reach}

@@ -16,9 +16,10 @@ def weighing(state: State) -> Judges | None:
 
 def judges_of(state: State, games: Games | Matchups) -> np.ndarray:
     """The judge of each game, or BLANK for one who is new or not named."""
-    members, places = games, np.arange(len(games.first))
-    if isinstance(members, Matchups):
-        members, places = members.sides.members, members.sides.starts[games.first]
+    if isinstance(games, Matchups):
+        members, places = games.sides.members, games.sides.starts[games.first]
+    else:
+        members, places = games, np.arange(len(games.first))
     codes = members.columns.get(state.data._judge or "")
     return np.full(len(places), BLANK) if codes is None else codes[places]
 

@@ -26,9 +26,8 @@ def _per_comparison(
 ) -> np.ndarray:
     """What one more comparison like each row would add to the log-likelihood, in each draw."""
     model = state.model
-    lengths, judged = model.lengths[rows], 1.0
-    if model.reliabilities is not None:
-        judged = model.reliabilities[rows]
+    lengths = model.lengths[rows]
+    judged = 1.0 if model.reliabilities is None else model.reliabilities[rows]
     if state.options.family.is_gaussian:
         squares = abs(judged) * (np.sign(judged) * gaps - lengths) ** 2
         return (np.log(state.beta / (2 * np.pi)) - state.beta * squares) / 2

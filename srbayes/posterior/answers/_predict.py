@@ -61,6 +61,12 @@ def _logit_parts(
     return slope, *as_judged(state, games, gaps, variances)
 
 
+def gap_moments(state: State, games: Games | Matchups) -> tuple[np.ndarray, np.ndarray]:
+    """Each game's gap in raw score, and its variance."""
+    drawn, left = state.belief.gaps(state.model.gaps(games, state.scales))
+    return drawn.mean(axis=0), drawn.var(axis=0) + left.mean(axis=0)
+
+
 def _log_ties(state: State) -> np.ndarray | float | None:
     belief = state.belief
     if not state.data.ties:

@@ -45,7 +45,7 @@ def _rerun(state: State, count: int, seed: int, random: np.random.Generator) -> 
         raise InputError("Replaying the contests needs whole counts.")
     each = np.repeat(np.arange(len(counts)), counts)
     fields = replace(data._contests.take(each), weights=np.ones(len(each)))
-    sides, networks = segments(data._contests.starts, each)[0], []
+    sides, networks = segments(data._contests.starts, each)[0], list[Comparisons]()
     judged = 1 if model.reliabilities is None else model.observed.to_rows(model.reliabilities)
     for by_member in state.belief.draws(model.columns(model.games), count, state.key(seed))[0]:
         strengths = (judged * model.observed.by_row(by_member))[sides]

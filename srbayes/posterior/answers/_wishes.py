@@ -40,11 +40,10 @@ def _seen_by(data: Comparisons, view: View, judge: Any) -> np.ndarray:
     if data._judge is None:
         raise InputError("judge needs data with judges. Name their column with read(judge=).")
     (code,) = find(data._levels(data._judge), [judge])
-    events = data._events(columns=data._kept)
-    theirs = (events.columns[data._judge] == code) & (code >= 0)  # a new judge has seen none
-    if view.group is not None:
-        theirs &= events.columns[data._groupings[0]] == view.group
-    return np.column_stack([events.rows.first[theirs], events.rows.second[theirs]])
+    theirs = None if code < 0 else data._part(None, None, {**view.levels, data._judge: code})
+    if theirs is None:  # a new judge has seen none
+        return np.empty((0, 2), int)
+    return np.column_stack(theirs.rows()[:2])
 
 
 def _candidates(data: Comparisons, candidates: Any) -> np.ndarray:

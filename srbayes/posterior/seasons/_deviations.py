@@ -11,6 +11,7 @@ from srbayes.inference._state import State
 from srbayes.linalg._system import Entry
 from srbayes.posterior.seasons._unheld import unheld_root
 from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._sides import Sides
 
 _DENSE_GAMES = 1000  # up to here one dense root is quicker than its sparse parts
 _MOST_UNKNOWNS = 3000  # beyond this a root costs more than a stock of draws
@@ -45,6 +46,22 @@ class Deviations:
         if len(gaps) > _DENSE_GAMES:
             return cls(rows.astype(np.float32), _root(covariance), unheld.astype(np.float32))
         return cls(root=_root(rows @ (rows @ covariance).T + (unheld @ unheld.T).toarray()))
+
+    @classmethod
+    def of_sides(
+        cls, state: State, sides: Sides, items: np.ndarray, key: np.ndarray
+    ) -> "Deviations":
+        """Of their strengths. `items` tells the members apart, known or not."""
+        teams = np.unique(items, return_inverse=True)[1]
+        shares = sparse.csr_array((sides.shares, np.arange(len(items)), sides.starts))
+        return cls.of(state, sides.members, teams[None], key).combined(shares)
+
+    def combined(self, weights: sparse.csr_array) -> "Deviations":
+        """With a row for each of these weighted sums of its rows."""
+        first = "rows" if self.rows is not None else "root"
+        parts = {name: getattr(self, name) for name in (first, "unheld", "stock")}
+        weights = weights.astype(np.float32)
+        return replace(self, **{name: weights @ x for name, x in parts.items() if x is not None})
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
         """With shape (n_games, count)."""
@@ -122,8 +139,9 @@ def _stock(state: State, gaps: Loadings, key: np.ndarray) -> np.ndarray:
     """Centred draws, as columns."""
     belief = state.belief
     if isinstance(belief, Samples):
-        beta = belief.flat["beta"]  # each draw has its own slope
-        draws = belief.values(gaps) * (beta / beta.mean())[:, None]
+        draws, beta = belief.values(gaps), belief.flat["beta"]
+        if state.options.family.explains_meetings:  # where each draw has its own slope
+            draws = draws * (beta / beta.mean())[:, None]
     else:
         draws = belief.draws(replace(gaps, noise=0.0), _STOCK, key)[0]
     return np.ascontiguousarray((draws - draws.mean(axis=0)).T, np.float32)

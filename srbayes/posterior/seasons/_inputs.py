@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator, Sized
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,27 @@ import pandas as pd
 
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._contest_data import ContestData
+from srbayes.data._contests import NO_DETAILS
 from srbayes.data._labels import as_index, joined
-from srbayes.data._rows import Rows, make_rows
+from srbayes.data._rows import Rows, make_rows, merged
 from srbayes.inference._state import State
-from srbayes.io._fixtures import Fixtures, read_fixtures
+from srbayes.io._entries import Entries
+from srbayes.io._fixtures import Fixtures
 from srbayes.io._read import read_like
-from srbayes.posterior.seasons._schedule import spelt_as_fitted
+from srbayes.posterior._view import View
+from srbayes.posterior.answers._circumstances import warn_of_absent
+from srbayes.posterior.answers._forecast import read_games
+from srbayes.posterior.seasons._schedule import labels_of, side_names, spelt_as_fitted
 
 _OF_FIXTURES = ("covariates", "group", "judge", "keep", "time")  # a table needs none of these
 
 
 def is_empty(source: Any) -> bool:
     return source is None or (
-        isinstance(source, Sized) and not isinstance(source, str | Fixtures) and not len(source)
+        isinstance(source, Sized)
+        and not isinstance(source, str | Fixtures | Entries)
+        and not len(source)
     )
 
 
@@ -42,12 +51,20 @@ def expecting_fixtures() -> Iterator[None]:
 
 
 def fixtures_of(
-    state: State, source: Any, columns: dict[str, Any], *, unplayed_only: bool = False
-) -> Fixtures:
-    if isinstance(source, Fixtures):
-        return source
+    state: State, view: View, source: Any, columns: dict[str, Any], *, unplayed_only: bool = False
+) -> Fixtures | Entries:
     dated = state.options.drift
-    return read_fixtures(source, state.data, times=dated, unplayed_only=unplayed_only, **columns)
+    games = read_games(source, state.data, times=dated, unplayed_only=unplayed_only, **columns)
+    warn_of_absent(state, view, games.times, games.columns)
+    return games
+
+
+def are_races(games: Fixtures | Entries | None, results: Comparisons | None) -> bool:
+    """Whether points go by place. The games to come decide, if there are any."""
+    if games is not None:
+        return isinstance(games, Entries) and not games.in_columns
+    contests = None if results is None else results._contests
+    return contests is not None and bool(contests.field_sizes.max() > 2)
 
 
 def read_played(like: Comparisons, source: Any, columns: dict[str, Any]) -> Comparisons | None:
@@ -56,7 +73,10 @@ def read_played(like: Comparisons, source: Any, columns: dict[str, Any]) -> Comp
         return None
     if isinstance(source, Comparisons):
         return source
-    like = like._with_rows(like.rows())  # with no times or covariates to insist on
+    if isinstance(like, ContestData):  # with no times or covariates to insist on
+        like = like._with_contests(replace(like._contests, details=NO_DETAILS))
+    else:
+        like = like._with_rows(like.rows())
     given = {name: value for name, value in columns.items() if name not in _OF_FIXTURES}
     failure = None
     for options in [given, {}] if given else [{}]:
@@ -69,6 +89,18 @@ def read_played(like: Comparisons, source: Any, columns: dict[str, Any]) -> Comp
     raise failure
 
 
+def _between_teams(results: Comparisons) -> Comparisons:
+    """Games of two sides, with each line-up as one item."""
+    contests = results._contests
+    assert contests is not None
+    if contests.field_sizes.max() > 2:
+        raise InputError("played has contests of more than two sides, and the fixtures have two.")
+    sides, names = pd.factorize(as_index(side_names(contests, labels_of(results))))
+    scores = -contests.places if contests.scores is None else contests.scores
+    rows = make_rows(sides[::2], sides[1::2], contests.weights, scores[::2] - scores[1::2])
+    return Comparisons(names, merged(rows), has_margins=results.has_margins)
+
+
 def among_teams(
     state: State, results: Comparisons | None, labels: pd.Index
 ) -> tuple[pd.Index, Rows]:
@@ -76,6 +108,8 @@ def among_teams(
     if results is None:
         nobody, nothing = np.empty(0, np.int32), np.empty(0)
         return labels, make_rows(nobody, nobody, nothing, nothing, nothing)
+    if results._contests is not None:
+        results = _between_teams(results)
     rows = results.rows(margins=results.has_margins)
     active, sides = np.unique([rows.first, rows.second], return_inverse=True)
     names = as_index(spelt_as_fitted(state, results.labels[active].tolist()))

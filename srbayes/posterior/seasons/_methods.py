@@ -2,13 +2,16 @@
 
 import contextlib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, check_choice, check_integer, check_level, check_seed
 from srbayes._runtime import require_memory
 from srbayes._threads import one_blas_thread
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._contest_data import as_contests
 from srbayes.data._labels import as_index
 from srbayes.inference._state import State
 from srbayes.posterior import _display
@@ -18,11 +21,18 @@ from srbayes.posterior.seasons._bracket import Bracket
 from srbayes.posterior.seasons._draw import Draw
 from srbayes.posterior.seasons._knockout import rounds_won
 from srbayes.posterior.seasons._league import League
+from srbayes.posterior.seasons._races import Calendar, Championship
 from srbayes.posterior.seasons._rules import TIEBREAKS, adjustments, check_points
 from srbayes.posterior.seasons._schedule import Runs, Schedule
 from srbayes.posterior.seasons._season import Season
 
 _STREAM = 23  # sets these draws apart from the fit's others with the same seed
+
+
+class _Rules(NamedTuple):
+    points: Any
+    adjust: Any
+    tiebreak: str
 
 
 class Playing:
@@ -35,6 +45,33 @@ class Playing:
 
     def _runs(self, runs: int, seed: int) -> Runs:
         return Runs(check_integer("runs", runs, 1), self._state.key(check_seed(seed), _STREAM))
+
+    def _league(
+        self, games: Any, results: Comparisons | None, rules: _Rules, unknown: str, plan: Runs
+    ) -> League:
+        awards = check_points(rules.points, "what a win, a tie and a loss earn, as in (3, 1, 0)", 3)
+        schedule, labels = None, as_index([])
+        if games is not None:
+            schedule = Schedule.of(self._state, self._view, games, unknown, plan)
+            labels = schedule.labels
+        labels, rows = _inputs.among_teams(self._state, results, labels)
+        added = adjustments(rules.adjust, labels)
+        return League(labels, schedule, rows, awards, added, rules.tiebreak, plan)
+
+    def _championship(
+        self, games: Any, results: Comparisons | None, rules: _Rules, unknown: str, plan: Runs
+    ) -> Championship:
+        awards = np.append(check_points(rules.points, "what each place earns, as in (10, 6, 4)"), 0)
+        if rules.tiebreak == "head_to_head":
+            raise InputError("tiebreak='head_to_head' is for games of two sides. Use 'wins'.")
+        calendar, past = None, None if results is None else as_contests(results)
+        if games is not None:
+            calendar = Calendar.of(self._state, self._view, games, unknown, plan)
+        labels, (coming, before) = Championship.among(calendar, past, self._view.role)
+        played, added = None if past is None else past._contests, adjustments(rules.adjust, labels)
+        return Championship(
+            labels, calendar, played, coming, before, awards, added, rules.tiebreak, plan
+        )
 
     @one_blas_thread()
     def play(
@@ -68,15 +105,17 @@ class Playing:
         DataFrame
             A row for each run, and a column for each fixture, on the fixtures' index. It holds the
             first side's margin; or, for a fit without margins, +1, 0 or −1. A tie is exactly 0.
+            For races it holds each entrant's place.
         """
         plan = self._runs(runs, seed)
-        games = _inputs.fixtures_of(self._state, fixtures, columns)
+        games = _inputs.fixtures_of(self._state, self._view, fixtures, columns)
         require_memory(
             plan.total * len(games.index),
             f"{plan.total:,} runs of {len(games.index):,} games",
             "Take fewer at a time, with new seeds, or use season, which keeps only totals.",
         )
-        return Schedule.of(self._state, self._view, games, unknown, plan).table(plan)
+        kind: Any = Calendar if _inputs.are_races(games, None) else Schedule
+        return kind.of(self._state, self._view, games, unknown, plan).table(plan)
 
     @one_blas_thread()
     def season(
@@ -104,12 +143,14 @@ class Playing:
             do not change the fit. If one table holds both, pass it as both: its rows with no result
             are then the fixtures.
         points
-            What a win, a tie and a loss earn.
+            What a win, a tie and a loss earn. For races, what each place earns, from the first:
+            it goes to the entrant's item in the view's role.
         adjust : dict or Series
             Points to add, by team. A deduction is negative.
         tiebreak : "margin", "wins" or "head_to_head"
             What splits teams that are level on points: their total margin, their number of wins,
-            or their points in the games among them. If that fails too, a lot is drawn.
+            or their points in the games among them. If that fails too, a lot is drawn. In races
+            the margin is the number of sides beaten.
         level : float
             The probability of the intervals for final points.
         runs, seed, unknown, **columns
@@ -123,21 +164,19 @@ class Playing:
         state, plan, level = self._state, self._runs(runs, seed), check_level(level)
         check_choice("tiebreak", tiebreak, TIEBREAKS)
         check_choice("unknown", unknown, ("error", "prior"))
-        awards = check_points(points, "what a win, a tie and a loss earn, as in (3, 1, 0)", 3)
 
-        is_shared = _inputs.are_one_table(fixtures, played)
+        is_shared, games = _inputs.are_one_table(fixtures, played), None
         with _inputs.expecting_fixtures() if is_shared else contextlib.nullcontext():
             results = _inputs.read_played(state.data, played, columns)
-        schedule, labels = None, as_index([])
         if not _inputs.is_empty(fixtures):
-            games = _inputs.fixtures_of(state, fixtures, columns, unplayed_only=is_shared)
-            schedule = Schedule.of(state, self._view, games, unknown, plan)
-            labels = schedule.labels
+            games = _inputs.fixtures_of(
+                state, self._view, fixtures, columns, unplayed_only=is_shared
+            )
         elif results is None:
             raise InputError("The fixtures have no rows, and no games were played.")
 
-        labels, rows = _inputs.among_teams(state, results, labels)
-        league = League(labels, schedule, rows, awards, adjustments(adjust, labels), tiebreak, plan)
+        build = self._championship if _inputs.are_races(games, results) else self._league
+        league = build(games, results, _Rules(points, adjust, tiebreak), unknown, plan)
         return Season._of(league, level, _display.headlines(state, self._view))
 
     @one_blas_thread()

@@ -1,23 +1,31 @@
 """A list of fixtures, played many times over, a batch of runs at a time."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from srbayes._errors import InputError, show
 from srbayes._runtime import progress
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._contests import Contests
 from srbayes.data._labels import as_index, find
 from srbayes.inference._state import State
+from srbayes.io._entries import Entries, side_labels
 from srbayes.io._fixtures import Fixtures
 from srbayes.posterior._view import View
 from srbayes.posterior.answers import _predict, _requests
-from srbayes.posterior.answers._forecast import _games
+from srbayes.posterior.answers._entries import sides_of
+from srbayes.posterior.answers._forecast import games_of
 from srbayes.posterior.seasons._deviations import Deviations
 from srbayes.posterior.seasons._margins import Margins
 from srbayes.posterior.seasons._odds import draw_results, matching_odds
+from srbayes.terms._loadings import Games
+from srbayes.terms._sides import Matchups
 
 _CELLS = 2**17  # in a batch, so that its arrays stay in cache
 _LEAST_BATCH = 32
@@ -61,6 +69,30 @@ def spelt_as_fitted(state: State, names: list[Any]) -> list[Any]:
     return [name if at < 0 else fitted[at] for name, at in zip(names, found, strict=True)]
 
 
+def labels_of(data: Comparisons, unknown: Sequence[Any] = ()) -> pd.Index:
+    """Of every item as its source spelt it, whatever its role; and then those of strangers."""
+    return as_index([*itertools.chain(*data._rosters), *unknown])
+
+
+def side_names(contests: Contests, labels: pd.Index) -> list[Any]:
+    """A team is the same in whatever order its members are listed."""
+    names = side_labels(contests, labels)
+    sizes = contests.team_sizes
+    return [
+        name if size == 1 else " + ".join(sorted(name.split(" + ")))
+        for name, size in zip(names, sizes, strict=True)
+    ]
+
+
+def _of_teams(
+    state: State, view: View, entries: Entries, unknown: str, runs: Runs
+) -> tuple[Matchups, Deviations]:
+    sides, (first, second) = sides_of(state, view, entries, unknown), entries.sides.T
+    units = sparse.eye_array(entries.contests.n_sides, format="csr")
+    strengths = Deviations.of_sides(state, sides, entries.contests.items, runs.key)
+    return Matchups(first, second, sides), strengths.combined(units[first] - units[second])
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     index: pd.Index  # the caller's
@@ -73,10 +105,13 @@ class Schedule:
 
     @classmethod
     def of(
-        cls, state: State, view: View, fixtures: Fixtures, unknown: str, runs: Runs
+        cls, state: State, view: View, fixtures: Fixtures | Entries, unknown: str, runs: Runs
     ) -> "Schedule":
-        games = _requests.in_view(_games(state, fixtures, unknown), view)
-        names = spelt_as_fitted(state, [*fixtures.first, *fixtures.second])
+        if isinstance(fixtures, Entries):
+            every = side_names(fixtures.contests, labels_of(state.data, fixtures.unknown))
+            names = [every[at] for at in fixtures.sides.T.ravel()]
+        else:
+            names = spelt_as_fitted(state, [*fixtures.first, *fixtures.second])
         labels = as_index(dict.fromkeys(names))
         teams = find(labels, names).reshape(2, -1)
         for at in np.flatnonzero(teams[0] == teams[1]):
@@ -84,7 +119,12 @@ class Schedule:
                 f"Fixture {show(fixtures.index[at])} has {show(names[at])} on both sides."
             )
 
-        deviations = Deviations.of(state, games, teams, runs.key)
+        games: Games | Matchups
+        if isinstance(fixtures, Entries):
+            games, deviations = _of_teams(state, view, fixtures, unknown, runs)
+        else:
+            games = _requests.in_view(games_of(state, fixtures, unknown), view)
+            deviations = Deviations.of(state, games, teams, runs.key)
         nodes, weights = deviations.nodes(runs.random(SETUP))
         forecast = _predict.outcome_chances(state, games).T
         slope = float(state.slope)

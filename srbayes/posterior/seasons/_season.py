@@ -13,6 +13,7 @@ from srbayes._text import printable
 from srbayes.data._rows import whole_if_possible
 from srbayes.posterior import _display
 from srbayes.posterior.seasons._league import League
+from srbayes.posterior.seasons._races import Championship
 from srbayes.posterior.seasons._rules import team_position
 from srbayes.posterior.seasons._stakes import stakes
 from srbayes.posterior.seasons._tally import Tally
@@ -41,11 +42,11 @@ class Season:
     places: pd.DataFrame
     runs: int
     level: float
-    _league: League
+    _league: League | Championship
     _fit: list[str] = field(default_factory=list)  # a few lines on the posterior
 
     @classmethod
-    def _of(cls, league: League, level: float, fit: list[str]) -> "Season":
+    def _of(cls, league: League | Championship, level: float, fit: list[str]) -> "Season":
         n_teams = len(league.labels)
         require_memory(
             4 * n_teams**2, f"A table of {n_teams:,} teams' places", "Build on play instead."
@@ -120,6 +121,8 @@ class Season:
 
     def _stakes(self, places: Any, team: Any) -> pd.DataFrame:
         league = self._league
+        if isinstance(league, Championship):
+            raise InputError("stakes is for games of two sides. For races, split the runs of play.")
         if league.schedule is None:
             raise InputError("No games are left to play, so nothing is at stake.")
         position = None if team is None else team_position(league.labels, team)
@@ -133,8 +136,9 @@ class Season:
 
     def _headline(self) -> str:
         league = self._league
+        who, what = ("team", "game") if isinstance(league, League) else ("entrant", "contest")
         return (
-            f"{counted(len(league.labels), 'team')}, {counted(league.n_played, 'game')} played "
+            f"{counted(len(league.labels), who)}, {counted(league.n_played, what)} played "
             f"and {league.n_left:,} to come; {counted(self.runs, 'run')}"
         )
 

@@ -20,11 +20,11 @@ _TINY = 1e-30
 def unheld_root(state: State, games: Games, teams: np.ndarray) -> sparse.csr_array:
     """The root of all such parts.
 
-    `teams` has shape (2, n_games), and numbers the sides from 0. Unlike the games' own positions,
-    it tells one unknown team from another.
+    `teams` numbers the games' members from 0, in the same shape. Unlike their own positions, it
+    tells one unknown team from another.
     """
     items = np.empty(teams.max() + 1, int)
-    items[teams] = games.first, games.second
+    items[teams] = games.members
     gaps = state.model.gaps(games, state.scales)
     noise_unit = _variance_of(state, gaps, noise=1.0, unseen=0.0)
     level_unit = _variance_of(state, gaps, noise=0.0, unseen=1.0)
@@ -36,7 +36,7 @@ def unheld_root(state: State, games: Games, teams: np.ndarray) -> sparse.csr_arr
         format="csr",
     )
     count = teams.shape[1]
-    root = by_side[:count] - by_side[count:]
+    root = by_side if games.second is None else by_side[:count] - by_side[count:]
     root.eliminate_zeros()
     return root[:, np.unique(root.indices)]
 
@@ -93,7 +93,9 @@ def _paths(state: State, games: Games, items: np.ndarray, sides: np.ndarray) -> 
             correlations[at] = (before + now - change) / (2 * np.sqrt(before * now) + _TINY)
     fading = -np.cumsum(np.log(np.clip(correlations, _TINY, 1)), axis=0)
 
-    visits, visit = np.unique(sides * len(dates) + np.tile(moment, 2), return_inverse=True)
+    visits, visit = np.unique(
+        sides * len(dates) + np.tile(moment, len(games.members)), return_inverse=True
+    )
     team, when = np.divmod(visits, len(dates))
     starts = np.flatnonzero(np.diff(team)) + 1
     each_sds = np.split(np.sqrt(variances[when, team]), starts)

@@ -1,0 +1,106 @@
+"""Cross-validation of races, rankings and teams: held out whole, and scored on pairs of sides."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError
+from srbayes.data._comparisons import Comparisons, Pairs, whole_if_possible
+from srbayes.data._contest_data import ContestData
+from srbayes.evaluation._folds import by_level, stretches
+from srbayes.evaluation._forecasts import Forecast, outcome_losses, scores_of, unseen_tie_log_odds
+from srbayes.inference._beta import choose_beta
+from srbayes.inference._observed import Tests
+from srbayes.inference._observed_contests import ObservedContests
+from srbayes.inference._options import Options
+from srbayes.io._entries import side_labels
+from srbayes.posterior._posterior import Posterior
+from srbayes.posterior.answers import _predict
+
+
+def splits(
+    data: Comparisons, folds: int, split: str, random: np.random.Generator
+) -> Iterator[tuple[Comparisons, Comparisons]]:
+    assert isinstance(data, ContestData)
+    contests, weights = data._contests, data._contests.weights
+    if split == "forward":
+        stretch = stretches(data._log.timed().parsed.values, weights, folds)
+        shares = [(weights * (stretch < at), weights * (stretch == at)) for at in range(folds)]
+    elif split in ("groups", "judges"):
+        fold = by_level(data, contests.columns, folds, split, random)
+        shares = [(weights * (fold != at), weights * (fold == at)) for at in range(folds)]
+    else:
+        shares = [(weights - test, test) for test in _dealt(weights, folds, random)]
+    for parts in shares:
+        train, test = (replace(contests, weights=1.0 * x).take(x > 0) for x in parts)
+        yield data._with_contests(train), data._with_contests(test)
+
+
+def _dealt(weights: np.ndarray, folds: int, random: np.random.Generator) -> np.ndarray:
+    """Each fold's count of each contest. A ballot that many cast is dealt out one by one."""
+    counts = whole_if_possible(weights)
+    if (counts.sum() if counts.dtype.kind == "i" else len(counts)) < folds:
+        raise InputError(f"{folds} folds need as many contests. Use fewer folds.")
+    order, turns = random.permutation(len(counts)), np.arange(folds)[:, None]
+    if counts.dtype.kind != "i":
+        return weights * (order % folds == turns)
+    dealt_so_far = (np.append(0, np.cumsum(counts[order])) + turns) // folds
+    return np.diff(dealt_so_far)[:, np.argsort(order)]
+
+
+def _tests(data: Comparisons, options: Options) -> Tests:
+    """The same pairs of sides, whatever the options."""
+    observed = ObservedContests(data, replace(options, margins=False))
+    return observed.tests(range(observed.contests.n_contests), 0)
+
+
+def _gaps(scores: np.ndarray, data: Comparisons, tests: Tests) -> np.ndarray:
+    assert data._contests is not None
+    contests = data._contests
+    strengths = np.bincount(contests.member_sides, contests.shares * scores[contests.items])
+    return strengths[tests.games.first] - strengths[tests.games.second]
+
+
+def _as_pairs(tests: Tests) -> Pairs:
+    decided = tests.margins > 0
+    wins = tests.weights[decided]
+    return Pairs(tests.games.first[decided], tests.games.second[decided], wins, 0 * wins)
+
+
+def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
+    is_fit = isinstance(output, Posterior)
+    if is_fit and not output.data.labels.equals(train.labels):
+        raise InputError("For contests, a method must fit the training data that it is given.")
+    tests = _tests(test, output._state.options if is_fit else Options())
+    decided = tests.margins > 0
+    if is_fit:
+        logits = _predict.log_odds(output._state, tests.games)[decided]
+    else:
+        scores, fitted = scores_of(output, train), _tests(train, Options())
+        gaps = _gaps(scores, train, fitted)[fitted.margins > 0]
+        slope = 2 * choose_beta(gaps, _as_pairs(fitted), "likelihood")
+        logits = slope * _gaps(scores, test, tests)[decided]
+
+    if is_fit and train.ties:
+        win, tie, _ = _predict.outcome_chances(output._state, tests.games).T
+        losses = -np.log(np.where(decided, win, tie))
+    else:
+        losses = outcome_losses(logits, decided, unseen_tie_log_odds(train, test))
+    pairs, outcome_log_loss = _as_pairs(tests), float(np.average(losses, weights=tests.weights))
+    return Forecast(logits, pairs.wins, pairs, logits, logits, outcome_log_loss)
+
+
+def describe_rows(test: Comparisons) -> pd.DataFrame:
+    """Which pair of sides each prediction is of."""
+    assert test._contests is not None
+    contests, tests = test._contests, _tests(test, Options())
+    pairs = _as_pairs(tests)
+    own = pd.Index([label for roster in test._rosters for label in roster], tupleize_cols=False)
+    sides = pd.Index(side_labels(contests, own), tupleize_cols=False)
+    names = contests.names[contests.side_contests[pairs.first]]
+    return pd.DataFrame(
+        {"contest": names, "winner": sides[pairs.first], "loser": sides[pairs.second]}
+    )
