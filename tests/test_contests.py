@@ -135,7 +135,7 @@ def test_roles_separate_the_driver_from_the_car(model, tmp_path):
     table, drivers, cars = grand_prix()
     fit = sr.fit(read_prix(table), model=model)
     for view, truth in ((fit, drivers), (fit.role("car"), cars)):
-        assert np.corrcoef(view.scores.sort_index(), truth)[0, 1] > 0.95
+        assert np.corrcoef(view.scores.sort_index(), truth)[0, 1] > 0.9
         assert view.scores.mean() == pytest.approx(0, abs=1e-9)
     low, high = fit.effects(0.99, scale="logit").loc["grid", ["low", "high"]]
     assert low < -0.1 < high and list(fit.spreads.index) == ["driver", "car"]

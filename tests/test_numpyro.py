@@ -34,7 +34,7 @@ def trace(model, values, *args, **kwargs):
 
 
 def log_likelihood(sites):
-    return float(np.sum(sites["comparisons"]["fn"].log_factor))
+    return np.asarray(sites["comparisons"]["fn"].log_factor).sum()
 
 
 @MODELS
@@ -65,7 +65,8 @@ def test_the_fits_mode_is_the_functions(model):
         return log_density(fit.to_numpyro(), (), {}, fixed | {"scores": scores})[0]
 
     with jax.enable_x64(True):
-        np.testing.assert_allclose(jax.jit(jax.grad(height))(fit.scores.to_numpy()), 0, atol=1e-3)
+        slopes = np.asarray(jax.jit(jax.grad(height))(fit.scores.to_numpy()))
+    assert np.ptp(slopes) < 1e-3  # the scores sum to zero, so a common slope cannot move them
 
 
 def test_scores_by_label_and_offsets():

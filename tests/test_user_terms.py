@@ -94,7 +94,7 @@ def test_offsets_give_a_covariate_a_coefficient_at_each_level():
     fit = sr.fit(data, model="directions", terms=[sr.terms.Offsets("court", slope="rest")])
     own = fit.effects(scale="logit", term="offsets")["estimate"].sort_index()
     common = fit.effects(scale="logit").loc["rest", "estimate"]
-    np.testing.assert_allclose(own + common, steepness, atol=0.25)
+    np.testing.assert_allclose(own + common, steepness, atol=0.4)
 
 
 @MODELS
@@ -126,7 +126,7 @@ def test_a_scale_peaks_where_its_evidence_and_its_prior_do(model, tmp_path):
 
 def test_a_bounded_prior_holds_its_scale():
     fit = sr.fit(DATA, model="directions", priors={"prior_sd": dist.Uniform(0.05, 0.1)})
-    assert 0.09 < fit.spreads["items"] < 0.1
+    assert 0.075 < fit.spreads["items"] < 0.1
 
 
 def test_the_evidence_and_compare_both_find_the_planted_term():

@@ -247,6 +247,14 @@ class ProbedInverse(Inverse):
             estimate = self._bounded(estimate, *entries)
         return np.maximum(estimate, 0)
 
+    def error_through(self, entries: Sequence[Entry], forces: np.ndarray) -> np.ndarray:
+        """How much of each estimated variance is the probes' error in a part that all the
+        quantities share, and that no item owns. `forces` are that part's loadings, as a column.
+        """
+        exact, drawn = self.solve(forces, 1e-4)[:, 0], forces[:, 0] @ self.probes
+        errors = self.probes @ (drawn / len(drawn)).astype(np.float32) - exact
+        return 2 * sum(value * errors[index] for index, value in entries) - forces[:, 0] @ errors
+
     def _bounded(self, estimate: np.ndarray, first: Entry, second: Entry) -> np.ndarray:
         """Improve the variance of a gap between two levels, by what must be true of it."""
         i, j, labels = first.index, second.index, self.network.components.labels

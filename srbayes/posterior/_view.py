@@ -9,6 +9,7 @@ import pandas as pd
 
 from srbayes._runtime import random_key
 from srbayes.beliefs._gaussian import Gaussian, half_width
+from srbayes.beliefs._pairs import probed
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference._state import State
@@ -106,11 +107,16 @@ class Scores:
         key = random_key(self.state.options.seed, 7)
         return self._completed(belief.values(self._all), belief.effect_draws.T, key)
 
+    def _mean_of(self, loadings: Loadings) -> np.ndarray:
+        """Over the items, as a column of forces."""
+        forces = np.zeros((len(self.state.belief.local), 1))
+        for index, value in loadings.entries:
+            np.add.at(forces[:, 0], index, value / self._n_items)
+        return forces
+
     def _common_part(self, belief: Gaussian, rtol: float | None) -> tuple[np.ndarray, float]:
         """Each score's covariance with the mean of the uncentred part, and that mean's variance."""
-        forces = np.zeros((len(belief.local), 1))
-        for index, value in self._uncentred.entries:
-            np.add.at(forces[:, 0], index, value / self._n_items)
+        forces = self._mean_of(self._uncentred)
         local, effects = belief.response(forces, np.zeros((len(belief.effects), 1)), rtol)
         noise = np.broadcast_to(self._all.noise, self._n_items) / (self._n_items * belief.beta)
         with_mean = self.loadings.apply(local, effects)[:, 0] + noise[self._chosen]
@@ -122,7 +128,12 @@ class Scores:
         if isinstance(belief, Samples):
             return self.stored.var(axis=0)
         variances = belief.variances(self.loadings)
-        is_shared = any(term.is_shared or term.anchors_levels for term in self.state.model.terms)
+        model = self.state.model
+        shared = [x for term in model.terms if term.is_shared for x in self._all.of_term(term.name)]
+        if shared and (estimated := probed(belief.inverse)):  # or it would swamp what is left
+            forces = self._mean_of(Loadings(tuple(shared)))
+            variances -= estimated.error_through(self.loadings.entries, forces) / belief.beta
+        is_shared = shared or model.is_anchored
         is_worth_a_solve = belief.inverse.is_exact or self._n_items < _MANY or is_shared
         if self._uncentred.entries and is_worth_a_solve:
             with_mean, of_mean = self._common_part(belief, 1e-3)

@@ -137,6 +137,11 @@ def rough_covariance(posterior: sr.Posterior, items: pd.Index) -> np.ndarray:
     return belief.covariance(scores.loadings, centered=False, rtol=_RTOL)
 
 
+def slope(posterior: sr.Posterior, factor: float = 1.0) -> float | None:
+    """In log-odds for each unit of the scores times `factor`. A user's own draws may have none."""
+    return None if posterior._state.slopes is None else posterior.slope / factor
+
+
 def is_first_advantage(posterior: sr.Posterior) -> bool:
     """Whether the venue stands for going first, and not for playing at home."""
     return posterior.data._first_advantage

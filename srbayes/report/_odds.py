@@ -25,8 +25,10 @@ def odds(view: sr.Posterior, leaders: pd.Index) -> dict[str, Any]:
     later, earlier = np.tril_indices(count, -1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sr.SrbayesWarning)  # the page explains components itself
-        chances = {"win": view.predict(leaders[later], leaders[earlier], venue=0)}
-        if view.home_advantage is not None:
+        chances, can_predict = {}, _internals.slope(view) is not None
+        if can_predict:
+            chances["win"] = view.predict(leaders[later], leaders[earlier], venue=0)
+        if can_predict and view.home_advantage is not None:
             hosts, guests = np.indices((count, count)).reshape(2, -1)
             chances["home"] = view.predict(leaders[hosts], leaders[guests], venue=1)
     chances["above"] = _chances_above(view, leaders)[later, earlier]

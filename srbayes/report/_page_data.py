@@ -41,7 +41,7 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
         "share": board.share,
         "scoreName": board.score_name,
         "halfWidth": NormalDist().inv_cdf((1 + board.level) / 2),  # of an interval, in sds
-        "slope": posterior.slope / factor,  # log-odds per unit of the scores shown
+        "slope": _internals.slope(posterior, factor),
         "home": None,
         "isFirstAdvantage": _internals.is_first_advantage(posterior),
         "isDates": isinstance(board.results.last_time, pd.Timestamp),
@@ -53,7 +53,7 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
         "results": records(board, items),
         "info": _info(info.iloc[info.index.get_indexer(items)]),
     }
-    if posterior.home_advantage is not None:
+    if posterior.home_advantage is not None and data["slope"] is not None:
         data["home"] = factor * posterior.home_advantage
     if history is not None:
         data["history"] = _paths(board, history, items)

@@ -9,7 +9,7 @@ from srbayes.terms._term import Constants, Scales, Setting, Term
 
 
 class Known(Term):
-    anchors_levels = needs_beta = is_shared = True
+    anchors_levels = needs_beta = True
 
     def __init__(
         self, name: str, setting: Setting, places: np.ndarray, means: np.ndarray, sds: np.ndarray

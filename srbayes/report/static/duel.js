@@ -24,7 +24,7 @@ function storedOdds({ count, parts, win, above, home }, i, j, venue) {
     if (i > j) return chances[(i * (i - 1)) / 2 + j] / parts;
     return 1 - chances[(j * (j - 1)) / 2 + i] / parts;
   }
-  const odds = { win: ofPair(win), above: ofPair(above) };
+  const odds = { win: win && ofPair(win), above: ofPair(above) };
   if (venue > 0) odds.win = home[i * count + j] / parts;
   if (venue < 0) odds.win = 1 - home[j * count + i] / parts;
   return odds;
@@ -83,7 +83,7 @@ function verdict(view, items) {
   const { win, above, caveat } = oddsOf(view, a, b, { a: 1, b: -1, "": 0 }[chosenVenue()]);
   const parts = [
     element("div", { class: "sides" }, ...names),
-    oddsBar("wins", win, hasTies ? `${CHANCE}, if it is not a tie` : CHANCE),
+    ...(data.slope === null ? [] : [oddsBar("wins", win, hasTies ? `${CHANCE}, if it is not a tie` : CHANCE)]),
     oddsBar("better", above, "Chance of being truly better"),
     ...meetings(view, ...items),
   ];
