@@ -95,7 +95,7 @@ def middle_sizes():
     show(rows)
 
 
-def scouted():
+def iterated():
     """Between 1,025 and 2,048 items the scales are learnt by iteration. How far do they move?"""
     networks = {kind: network(kind, 1400) for kind in ("uniform", "heavy", "ladder")}
     path = Path(os.environ.get("SRBAYES_DATA", "."), "tennis", "atp_2000_2009.csv")
@@ -251,13 +251,15 @@ CASES = {
     "uniform": lambda: ground_state(
         "uniform", MILLION, [(with_scipy, 2), (with_springrank, 1.5)], 7
     ),
+    "uniform-1e4": lambda: ground_state("uniform", 10_000, [(with_scipy, 1)], 41),
+    "uniform-1e5": lambda: ground_state("uniform", 100_000, [(with_scipy, 1)], 15),
     "heavy": lambda: ground_state("heavy", MILLION, [(with_scipy, 2)], 7),
     "heavy-1e5": lambda: ground_state("heavy", MILLION // 10, [(with_springrank, 50)], 1),
     "ladder": lambda: ground_state("ladder", MILLION, [(with_scipy, 4.5)], 3),
     "fit": lambda: full_fit("springs", 5, 2.5),
     "directions": lambda: full_fit("directions", 12, None),
     "middle": middle_sizes,
-    "scouted": scouted,
+    "iterated": iterated,
     "vast": vast,
     "neighbours": neighbours,
     "sizes": many_sizes,

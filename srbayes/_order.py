@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._bulk import bulk, rough_order, running_max, unsorted
+from srbayes._long_arrays import on_best_device, rough_order, running_max, unsorted
 
 
 def _places(xp: Any, groups: np.ndarray | None, n_items: int) -> np.ndarray:
@@ -15,7 +15,7 @@ def _places(xp: Any, groups: np.ndarray | None, n_items: int) -> np.ndarray:
     return xp.arange(1, n_items + 1) - xp.searchsorted(ordered, ordered)
 
 
-@bulk
+@on_best_device
 def best_first(
     xp: Any, scores: np.ndarray, groups: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -29,7 +29,7 @@ def best_first(
     return order[xp.argsort(leaders * len(scores) + order, stable=True)], ranks
 
 
-@bulk
+@on_best_device
 def drawn_ranks(xp: Any, scores: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
     """The ranks in each row of draws."""
     order = rough_order(xp, -scores.astype(float, copy=False))

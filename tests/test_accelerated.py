@@ -70,9 +70,12 @@ def test_a_ladder_is_ordered_without_the_host(monkeypatch):
 def assert_alike(ours, theirs):
     """The tolerance that the manual states for a saved fit on another device."""
     exact = ["score", "sd", "score_low", "score_high"]
-    np.testing.assert_allclose(ours["summary"][exact], theirs["summary"][exact], atol=1e-9)
-    others = (answers["summary"].drop(columns=exact) for answers in (ours, theirs))
-    pd.testing.assert_frame_equal(*others, check_exact=False, atol=1)
+    np.testing.assert_allclose(ours["summary"][exact], theirs["summary"][exact], 0, atol=1e-9)
+    ranks = ["rank", "rank_low", "rank_high"]
+    moves = (ours["summary"][ranks] - theirs["summary"][ranks]).abs()
+    assert moves.max(axis=None) <= 1
+    others = (answers["summary"].drop(columns=exact + ranks) for answers in (ours, theirs))
+    pd.testing.assert_frame_equal(*others, check_exact=True)
     np.testing.assert_allclose(ours["predict"], theirs["predict"], atol=1e-9)
     np.testing.assert_allclose(ours["covariance"], theirs["covariance"], atol=1e-7)
     sds = theirs["summary"]["sd"].to_numpy()

@@ -33,17 +33,21 @@ def test_imports_point_one_way():
 
 def test_every_public_name_is_documented():
     manual = (ROOT / "docs" / "interface.md").read_text("utf-8")
-    owners = [sr, sr.core, sr.models, sr.baselines, sr.datasets, sr.plot]
+    # A name counts only where it is set as code in one of the tables, and not as a word in prose.
+    rows = "\n".join(line for line in manual.splitlines() if line.startswith("|"))
+    code = re.sub(r"\(.*?\)", "", ", ".join(re.findall(r"`(.*?)`", rows)))
+    listed = {*re.split(r"[, ]+", code), "InputError", "ConvergenceError", "SrbayesWarning"}
+    owners = [sr, sr.core, sr.models, sr.baselines, sr.datasets, sr.plot, sr.report, sr.terms]
     public = [(owner, name) for owner in owners for name in owner.__all__ if name != "__version__"]
     public += [
         (owner, name)
         for owner in (sr.Posterior, sr.Comparisons)
-        for name in vars(owner)
+        for name in dir(owner)
         if name[0] != "_"
     ]
     for owner, name in public:
         assert inspect.getdoc(getattr(owner, name)), name
-        assert re.search(rf"[`. ]{name}\b", manual), name
+        assert name in listed, name
 
 
 def test_links_in_the_docs_lead_somewhere():
@@ -53,7 +57,9 @@ def test_links_in_the_docs_lead_somewhere():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/gradients.md", "docs/terms.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/gradients.md", "docs/terms.md", "docs/contests.md"]
+)
 def test_python_in_the_docs_runs(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
@@ -63,7 +69,14 @@ def test_python_in_the_docs_runs(page, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    ["sports_league", "llm_leaderboard", "animal_hierarchy", "custom_model", "learn_half_life"],
+    [
+        "sports_league",
+        "llm_leaderboard",
+        "animal_hierarchy",
+        "custom_model",
+        "learn_half_life",
+        "adaptive_study",
+    ],
 )
 def test_examples_run_quietly(name, tmp_path, data_folder):
     done = subprocess.run(

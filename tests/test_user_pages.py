@@ -24,7 +24,7 @@ def users_files(tmp_path, monkeypatch):
 
     votes = sides.replace("team 2", "birch").set_axis(["model_a", "model_b"], axis=1)
     votes["winner"] = np.select([lead > 0, lead < 0], ["model_a", "model_b"], "tie")
-    for name, high in (("prompt", 20), ("words_a", 300), ("words_b", 300)):
+    for name, high in (("prompt", 20), ("worker", 8), ("words_a", 300), ("words_b", 300)):
         votes[name] = random.integers(0, high, len(votes))
     votes.to_csv("votes.csv", index=False)
 
@@ -43,7 +43,8 @@ def users_files(tmp_path, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Skipped 3 unplayed")
 @pytest.mark.parametrize(
-    "page", ["leaderboards", "forecasting", "dominance", "comparing", "command-line"]
+    "page",
+    ["leaderboards", "forecasting", "dominance", "comparing", "command-line", "contests", "judges"],
 )
 def test_a_page_runs(page, users_files, capsys):
     text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")

@@ -1,8 +1,8 @@
 """W for a large system: draws by solving against noise, and variances from random probes.
 
-Given all other items, the covariance of an item's level and copies is known: it is M⁻¹, where M is
-the item's own block of K. So only the spread of their conditional mean, which is usually the far
-smaller part, is left to be estimated. A probe is one draw of that mean.
+Given all other items, the covariance of an item's level and deviations is known: it is M⁻¹, where
+M is the item's own block of K. So only the spread of their conditional mean, which is usually the
+far smaller part, is left to be estimated. A probe is one draw of that mean.
 """
 
 import math
@@ -15,8 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srbayes._bulk import matches
 from srbayes._devices import batch_size
+from srbayes._long_arrays import matches
 from srbayes._runtime import compiled, float64, kernel, progress, random_key
 from srbayes.beliefs._inverse import Inverse, mixed, sums_of_squares
 from srbayes.linalg import _noise, _solver
@@ -62,7 +62,7 @@ def _shaken(
 
 
 class _Known(NamedTuple):
-    """M⁻¹, by unknown. Within an item it is T⁻¹ among the copies, plus a part through the level."""
+    """M⁻¹, by unknown. Among an item's deviations it is T⁻¹, plus a part through the level."""
 
     owners: np.ndarray
     softness: np.ndarray  # by item: the variance of its level
@@ -154,9 +154,9 @@ class ProbedInverse(Inverse):
         network = self.network
         entries = [Entry(np.arange(0, network.n_items, 1 + network.n_items // _JUDGED), 1.0)]
         if network.blocks and network.blocks[0].owners is not None:  # judge scores, not levels
-            copies = np.arange(0, network.sizes[1], 1 + network.sizes[1] // _JUDGED)
-            owners = network.blocks[0].owners[copies]
-            entries = [Entry(owners, 1.0), Entry(network.n_items + copies, 1.0)]
+            deviations = np.arange(0, network.sizes[1], 1 + network.sizes[1] // _JUDGED)
+            owners = network.blocks[0].owners[deviations]
+            entries = [Entry(owners, 1.0), Entry(network.n_items + deviations, 1.0)]
         estimated = _mean_squares(probes, entries)
         variances = estimated + self.known_variances(entries)
         share = estimated[variances > 0] / variances[variances > 0]
@@ -176,14 +176,14 @@ class ProbedInverse(Inverse):
         alone, fading = np.zeros(self.size), None
         if own.chain is not None:
             count = network.sizes[1]
-            copies = slice(n_items, n_items + count)
-            owners[copies] = np.asarray(network.blocks[0].owners)
-            follows[copies] = -own.give[:count]
-            alone[copies] = own.chain.covariances()[0][:count]
+            deviations = slice(n_items, n_items + count)
+            owners[deviations] = np.asarray(network.blocks[0].owners)
+            follows[deviations] = -own.give[:count]
+            alone[deviations] = own.chain.covariances()[0][:count]
             if own.chain.links is not None:
                 decays = own.chain.links[: count - 1] / own.chain.pivots[: count - 1]
                 fading = np.zeros(self.size)
-                fading[copies][1:] = np.cumsum(np.log(np.maximum(decays, 1e-20)))
+                fading[deviations][1:] = np.cumsum(np.log(np.maximum(decays, 1e-20)))
         return _Known(owners, own.softness[:n_items], follows, alone, fading)
 
     @cached_property

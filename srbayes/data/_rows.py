@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srbayes._bulk import add_up, bulk
+from srbayes._long_arrays import add_up, on_best_device
 
 
 class Rows(NamedTuple):
@@ -58,7 +58,7 @@ class Tally(NamedTuple):
         return cls(*decided, np.add(*tied))
 
 
-@bulk
+@on_best_device
 def by_side(xp: Any, first: Any, second: Any, values: Any, *, size: int) -> tuple[Any, Any]:
     """Each item's total over the rows in which it is first, and over the rest of its rows."""
     return add_up(xp, first, values, size), add_up(xp, second, values, size)

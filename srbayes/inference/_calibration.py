@@ -20,8 +20,9 @@ from srbayes.terms._term import Scales
 
 POWERS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 _OWN_SLOPE = 2.0  # of directions; for springs, only the middle of a wide prior
-# How far, in its log, the slope of forecasts is thought to stray from the model's own. The forward
-# test of a short record rests on few games, and would otherwise set the whole logit scale.
+# How far, in its log, the slope of forecasts is thought to stray from the model's own; or for
+# springs, from that of left-out games. The forward test of a short record rests on few games, and
+# would otherwise set the whole logit scale.
 _FORWARD_SD = 0.1
 _REACH = 9.0  # in the log of a slope
 
@@ -79,7 +80,10 @@ def calibrate(
     if options.follows_the_paper:
         slope = 2 * belief.beta
     elif options.drift:
-        prior = (_OWN_SLOPE, _FORWARD_SD) if has_own_slope else ()
+        prior: tuple[float, ...] = (_OWN_SLOPE, _FORWARD_SD) if has_own_slope else ()
+        if not has_own_slope and model.data._contests is None:
+            within = _leave_out_wins(model, belief).each_comparison()
+            prior = best_slope(_as_judged(model, within))[0], _FORWARD_SD
         slope = slope_of(forward(model, scales, belief.beta, near), *prior)
     elif isinstance(belief.inverse, PairsInverse):
         leave_out = _leave_out_wins(model, belief)

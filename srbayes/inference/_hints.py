@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from srbayes._bulk import matches
 from srbayes._errors import InputError, listing, show, warn
+from srbayes._long_arrays import matches
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.inference._ground import level_inverse
 from srbayes.inference._model import Model

@@ -59,7 +59,7 @@ def freedom(count: float, options: Options, components: Components) -> float:
 
 
 def effective_share(weights: np.ndarray, reliabilities: np.ndarray | None) -> float:
-    """Kish's, of votes that are weighed. A careless vote's slack spring is little stretched, and
+    """Kish's, of votes that are weighed. A careless vote's weak spring is little stretched, and
     if it counted in full towards β, the others would seem more precise than they are.
     """
     if reliabilities is None:

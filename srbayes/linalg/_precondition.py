@@ -13,13 +13,13 @@ from srbayes.linalg._system import Design, Prior, System, gather, prior_diagonal
 
 
 class Own(NamedTuple):
-    """K within each item, whose level and copies are solved together; elsewhere, its diagonal.
+    """K within each item, whose level and deviations are solved together; elsewhere, its diagonal.
 
     A copy and its level appear in the same rows, so that on their own they would take many steps
     to tell apart.
     """
 
-    softness: Any  # 1 / the diagonal; for a level, once its copies have given way
+    softness: Any  # 1 / the diagonal; for a level, once its deviations have given way
     chain: Chain | None
     give: Any  # how far each copy moves back when its level moves by 1
 
@@ -32,10 +32,10 @@ def own_blocks(system: System) -> Own:
         diagonal = diagonal + design.level_degrees(system.between)
     chain = give = None
     if design.owners is not None:
-        copies = slice(design.n_levels, design.n_levels + len(design.owners))
-        chain = Chain.of(diagonal[copies], prior.links)
-        give = chain.solve(degrees[copies])
-        diagonal = scatter(diagonal, design.owners, -give * degrees[copies])
+        deviations = slice(design.n_levels, design.n_levels + len(design.owners))
+        chain = Chain.of(diagonal[deviations], prior.links)
+        give = chain.solve(degrees[deviations])
+        diagonal = scatter(diagonal, design.owners, -give * degrees[deviations])
     return Own(reciprocal(diagonal), chain, give)
 
 
@@ -52,8 +52,8 @@ def solve_own(design: Design, own: Own, rhs: Any) -> Any:
     start, stop = design.n_levels, design.n_levels + len(design.owners)
     give = upright(own.give, rhs)
     levels = softness[:start] * scatter(rhs[:start], design.owners, -give * rhs[start:stop])
-    copies = own.chain.solve(rhs[start:stop]) - give * gather(levels, design.owners)
-    return library(levels).concatenate([levels, copies, softness[stop:] * rhs[stop:]])
+    deviations = own.chain.solve(rhs[start:stop]) - give * gather(levels, design.owners)
+    return library(levels).concatenate([levels, deviations, softness[stop:] * rhs[stop:]])
 
 
 def solve_anchored(design: Design, prior: Prior, rhs: Any) -> Any:
@@ -61,8 +61,10 @@ def solve_anchored(design: Design, prior: Prior, rhs: Any) -> Any:
     if prior.links is None:
         return rhs / upright(prior.anchors, rhs)
     count = len(prior.links)
-    copies = Chain.of(prior.anchors[:count], prior.links).solve(rhs[:count])
-    return library(copies).concatenate([copies, rhs[count:] / upright(prior.anchors[count:], rhs)])
+    deviations = Chain.of(prior.anchors[:count], prior.links).solve(rhs[:count])
+    return library(deviations).concatenate(
+        [deviations, rhs[count:] / upright(prior.anchors[count:], rhs)]
+    )
 
 
 class Coarse(NamedTuple):

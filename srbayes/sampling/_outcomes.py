@@ -1,5 +1,6 @@
 """The likelihoods of springs and of directions as NumPyro sites, with any offset of the user's."""
 
+import contextlib
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpyro.distributions as dist
 import pandas as pd
 
 from srbayes._errors import InputError
+from srbayes.data._labels import find
 from srbayes.inference._judges import Judges, weighed_by
 from srbayes.inference._model import Model
 from srbayes.sampling._priors import Unknowns
@@ -25,10 +27,20 @@ def _with_every_column(model: Model, judges: Judges | None) -> Model:
 
 
 def _games(model: Model) -> pd.DataFrame:
-    data, events = model.data, model.options.events(model.data)
-    rows = events.rows
-    sides = [("first", rows.first), ("second", rows.second), ("venue", rows.venues)]
-    return data._frame(sides, events)
+    """With every kept column that holds only numbers as numbers."""
+    data = model.data
+    if data._contests is None:
+        events = model.options.events(data)
+        rows = events.rows
+        sides = [("first", rows.first), ("second", rows.second), ("venue", rows.venues)]
+        games = data._frame(sides, events)
+    else:
+        games = data.to_frame()
+    for name in games.columns.intersection(data._kept):
+        if games[name].dtype.kind not in "iufM" and games[name].notna().all():
+            with contextlib.suppress(InputError):
+                games[name] = data._numbers(name)[find(data._levels(name), games[name].tolist())]
+    return games
 
 
 def _as_in_rows(model: Model) -> np.ndarray:
@@ -50,7 +62,7 @@ def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tupl
         model = _with_every_column(model, judges)
     count, rows = model.observed.n_rows, "game in the DataFrame" if are_pairs else "side"
     if callable(offset):
-        offset = offset(_games(model) if are_pairs else model.data.to_frame())
+        offset = offset(_games(model))
     elif are_pairs and np.shape(offset) != (count,):
         count, rows, places = len(model.data.rows().first), "of data.rows()", _as_in_rows(model)
     values = offset if isinstance(offset, jax.Array) else np.asarray(offset, float)

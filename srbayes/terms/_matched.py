@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._bulk import add_up, bulk
+from srbayes._long_arrays import add_up, on_best_device
 from srbayes._runtime import library
 from srbayes.linalg._network import DENSE_LIMIT
 from srbayes.linalg._system import Prior
@@ -94,7 +94,7 @@ def _at(xp: Any, values: Any, items: Any) -> Any:
     return xp.take(values, items, mode="clip")
 
 
-@bulk
+@on_best_device
 def _close_meetings(
     xp: Any, left: Residuals, usual_gaps: Any, degrees: np.ndarray
 ) -> tuple[Any, Any]:

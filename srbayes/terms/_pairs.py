@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srbayes._bulk import add_up, bulk
+from srbayes._long_arrays import add_up, on_best_device
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import by_side, pair_keys
 from srbayes.linalg._network import Block
@@ -84,7 +84,7 @@ class Pairs(Independent):
         return gain_from(slope, np.sum(between * (stiffness * (1 - leverage)) ** 2) / 2)
 
 
-@bulk
+@on_best_device
 def _repeats(xp: Any, first: Any, second: Any, weights: Any, *, n_items: int) -> tuple[Any, Any]:
     """How many meetings were not a pair's first; and for each item, whether it is the lower one of
     a pair that has several rows.

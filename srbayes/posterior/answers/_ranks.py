@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._bulk import bulk, rough_order, unsorted
+from srbayes._long_arrays import on_best_device, rough_order, unsorted
 from srbayes._order import best_first, drawn_ranks
 from srbayes._runtime import random_key
 from srbayes.beliefs._gaussian import Gaussian
@@ -96,7 +96,7 @@ def _mapped_intervals(scores: Scores, level: float) -> np.ndarray:
     return _ranks_in_pool(scores.intervals(level)[::-1], scores.mean, noise, scores.islands)
 
 
-@bulk
+@on_best_device
 def _ranks_in_pool(xp: Any, ends: Any, mean: Any, noise: Any, islands: Any) -> np.ndarray:
     """The rank that each item would have at each of its ends, on average over the draws."""
     pool = xp.concatenate([mean + noise, mean - noise])

@@ -18,7 +18,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def bulk(function: Callable[Concatenate[Any, P], R]) -> Callable[P, R]:
+def on_best_device(function: Callable[Concatenate[Any, P], R]) -> Callable[P, R]:
     """Supply `xp`, and return NumPy arrays. Keyword arguments are static, as for `jax.jit`."""
 
     @functools.cache
