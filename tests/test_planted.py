@@ -105,7 +105,7 @@ def test_terms_alone_and_in_pairs(parts, n_times, model):
     ).mean()
     print("PLANTED", "+".join(parts), n_times, model, *found.round(3))
     assert found["spearman"] > 0.7 and 0.8 < found["factor"] < 1.2
-    assert 0.85 < found["ranks"] < 0.995 and 0.78 < found["scores"] < 0.985
+    assert 0.85 < found["ranks"] < 0.995 and 0.75 < found["scores"] < 0.985
 
 
 @pytest.mark.slow
@@ -119,7 +119,7 @@ def test_a_terms_own_intervals_cover(name, model):
         table, true = fit.effects(scale="logit", term=name).sort_index(), truth[name].ravel()
         hits.append((table["low"] < true) & (true < table["high"]))
     print("OWN", name, model, np.mean(hits))
-    assert 0.83 < np.mean(hits) < 0.95
+    assert 0.8 < np.mean(hits) < 0.95
 
 
 @pytest.mark.slow

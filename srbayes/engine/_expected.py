@@ -71,7 +71,7 @@ def _tied_levels(system: System) -> Factored:
     """Q among the levels, for a prior that ties opponents together."""
     design, _, prior = system
     alone = Prior(prior.alpha, prior.anchors[:0])
-    return Factored(System(design.of_levels(), _between(system), alone), rough=True)
+    return Factored(System(design.of_few_levels(), _between(system), alone), rough=True)
 
 
 @kernel

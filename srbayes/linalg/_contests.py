@@ -99,13 +99,22 @@ class ContestDesign(Design):
         links = sparse.csr_array((values, behind, np.append(starts, len(rows))), (count, count))
         return links + sparse.diags_array((stiffness + leads**2 * held) / 2)
 
+    @property
+    def n_products(self) -> int:
+        is_real, contests = self.shares > 0, np.cumsum(1 - self.has_next) - (1 - self.has_next)
+        members = np.bincount(contests[self.sides[is_real]].astype(int))
+        return int(members @ members) * len(self.row_entries()) ** 2
+
     def gram(self, stiffness: Any) -> Any:
+        return self.sparse_gram(stiffness).toarray()
+
+    def sparse_gram(self, stiffness: np.ndarray) -> sparse.csr_array:
         """On the host only, where the pairs of sides within contests can be listed."""
         entries = self.row_entries()
         values = np.concatenate([value * self.shares for _, value in entries])
         places = np.tile(self.sides, len(entries)), np.concatenate([x.index for x in entries])
         table = sparse.csr_array((values, places), shape=(len(self.leads), self.size))
-        half = (table.T @ (self._coupling(stiffness) @ table)).toarray()
+        half = table.T.tocsr() @ (self._coupling(stiffness) @ table)
         return half + half.T
 
     def row_variances(self, covariance: Any) -> Any:

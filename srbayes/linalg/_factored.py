@@ -8,16 +8,21 @@ import numpy as np
 
 from srbayes._devices import batch_size, send_beside
 from srbayes._errors import ConvergenceError, InputError
-from srbayes._runtime import aligned_zeros, count_step, float64, kernel
-from srbayes.linalg import _solver
-from srbayes.linalg._iterative import IN_CACHE, norms
-from srbayes.linalg._system import System
+from srbayes._runtime import aligned_zeros, count_step, float64, kernel, library
+from srbayes.linalg import _iterative, _solver
+from srbayes.linalg._assembled import Assembled, precision_matrix
+from srbayes.linalg._iterative import IN_CACHE, Iteration, norms
+from srbayes.linalg._precondition import own_blocks, reciprocal
+from srbayes.linalg._system import Design, Prior, System
 
 ROUGH = 1e-4  # the relative residual of solves that only steer the scales
 _WIDTH = 8  # columns of float64 that fill a cache line
+_ASSEMBLED_WIDTH = 4  # most solves have no more
+_MOST_PRODUCTS = 2**22  # of entries; beyond this, assembling K costs more than it saves
 
 _factorise = kernel(_solver.factorise, static_argnames="rough")
 _solve = kernel(_solver.solve, static_argnames="rough")
+_solve_assembled = kernel(_iterative.solve, static_argnames="rough")
 _variances = kernel(_solver.variances)
 
 
@@ -69,6 +74,29 @@ class Factored:
     def factor(self) -> _solver.Factor:
         return _factorise(self.sent, rough=self._rough and self.is_vast)
 
+    @cached_property
+    @float64
+    def _assembled(self) -> tuple[System, Iteration] | None:
+        """All that iteration needs, where K is worth assembling: a system with no rows, and K."""
+        design = self.system.design
+        has_terms = (design.entries or design.second is None) and not design.only_pairs
+        is_long = design.layout is not None and design.layout.ordering is not None
+        if not has_terms or is_long or self.is_vast or library(design.components) is not np:
+            return None
+        if design.n_products > _MOST_PRODUCTS:
+            return None
+        own = own_blocks(self.system)
+        matrix = Assembled.of(precision_matrix(self.system))
+        factor = Iteration(own, None, reciprocal(own.softness), None, matrix)
+        bare = Design(
+            *(None, None, design.components),
+            owners=design.owners,
+            size=design.size,
+            dense=False,
+            anchored=design.anchored,
+        )
+        return send_beside((System(bare, None, Prior(None, None)), factor))
+
     def require(self, trusted: Any) -> None:
         if not np.all(trusted):
             raise solver_failure(self.system)
@@ -100,7 +128,9 @@ class Factored:
     def _iterate(self, rhs: np.ndarray, goals: np.ndarray, start: np.ndarray | None) -> np.ndarray:
         """In batches of one width, so that one compiled loop serves every solve."""
         count, width = rhs.shape[1], batch_size(_WIDTH)
-        if self.is_vast or (count == 1 and not self.system.design.entries):
+        if self._assembled is not None:
+            width = _ASSEMBLED_WIDTH
+        elif self.is_vast or (count == 1 and not self.system.design.entries):
             width = 1  # XLA's gathers are quickest on a vector, once columns outgrow the cache
         if start is None and not self.is_vast:
             start = np.zeros(rhs.shape)
@@ -114,6 +144,11 @@ class Factored:
         for at in range(0, count, width):
             columns, goal = batch(rhs, at), batch(goals[None], at)[0]
             guess = None if start is None else batch(start, at)
+            if self._assembled is not None:
+                results.append(
+                    _solve_assembled(*self._assembled, columns, goal, guess, rough=False)
+                )
+                continue
             rough = self._rough and self.is_vast
             results.append(_solve(self.sent, self.factor, columns, goal, guess, rough=rough))
         solutions, trusted = zip(*jax.device_get(results), strict=True)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from srbayes.linalg import _precondition
+from srbayes.linalg._assembled import Assembled
 from srbayes.linalg._cg import conjugate_gradients
 from srbayes.linalg._layout import WIDTH, Layout, add_by_owner
 from srbayes.linalg._precondition import Coarse, Own
@@ -29,6 +30,7 @@ class Iteration(NamedTuple):
     coarse: Coarse | None
     diagonal: Array
     slots: Array | None  # the stiffness in each slot of the layout
+    assembled: Assembled | None = None  # K itself, which then stands in for the rows
 
 
 def _in_single(design: Design) -> bool:
@@ -135,7 +137,8 @@ def _operator(system: System, factor: Iteration, dtype: jnp.dtype) -> _Operator:
             smoothed = smoothed.at[layout.ordering.order].add(moves)
         return smoothed
 
-    return _Operator(partial(multiply, system), precondition, dtype)
+    product = partial(multiply, system) if factor.assembled is None else factor.assembled.multiply
+    return _Operator(product, precondition, dtype)
 
 
 def norms(x: Any) -> Any:

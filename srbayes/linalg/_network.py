@@ -209,7 +209,7 @@ class Network:
 
     def of_levels(self) -> "Network":
         """The items' part alone, with one prior precision."""
-        design = replace(self.design.of_levels(), anchored=False)
+        design = replace(self.design.of_few_levels(), anchored=False)
         return replace(self, design=design, blocks=(), lengths=self.lengths[:1])
 
     @float64

@@ -15,13 +15,13 @@ from srbayes.linalg._system import Design, Prior, System, gather, prior_diagonal
 class Own(NamedTuple):
     """K within each item, whose level and deviations are solved together; elsewhere, its diagonal.
 
-    A copy and its level appear in the same rows, so that on their own they would take many steps
-    to tell apart.
+    A deviation and its level appear in the same rows, so that on their own they would take many
+    steps to tell apart.
     """
 
     softness: Any  # 1 / the diagonal; for a level, once its deviations have given way
     chain: Chain | None
-    give: Any  # how far each copy moves back when its level moves by 1
+    give: Any  # how far each deviation moves back when its level moves by 1
 
 
 def own_blocks(system: System) -> Own:

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from srbayes._threads import one_blas_thread
+from srbayes.linalg._assembled import precision_matrix
 from srbayes.linalg._network import Network
-from srbayes.linalg._system import Entry, System, component_means, prior_diagonal
+from srbayes.linalg._system import Entry, System, as_sparse, component_means
 
 _AT_ONCE = 256  # unknowns eliminated together
 _WIDEST = 5000  # of a front, which is then 200 MB
@@ -38,9 +39,11 @@ def swept_covariance(network: Network, system: System, entries: Sequence[Entry])
     n_items, kept = network.n_items, _kept(network, entries)
     by_time = n_items + np.argsort(np.asarray(network.blocks[0].times), kind="stable")
     order = np.concatenate([by_time[~np.isin(by_time, kept)], kept])
-    precision = _schur_complement(_precision(network, system)[order][:, order], len(kept))
+    order = network.unpad(np.arange(system.design.size))[order]
+    matrix = precision_matrix(jax.device_get(system))
+    precision = _schur_complement(matrix[order][:, order], len(kept))
 
-    forces = _matrix(entries, sum(network.sizes))[:, kept].toarray().T
+    forces = as_sparse(entries, sum(network.sizes))[:, kept].toarray().T
     if not system.design.anchored:
         forces[:n_items] -= component_means(forces[:n_items], network.components.labels)
     root = linalg.solve_triangular(linalg.cholesky(precision, lower=True), forces, lower=True)
@@ -56,53 +59,28 @@ def _kept(network: Network, entries: Sequence[Entry]) -> np.ndarray:
     return np.flatnonzero(is_kept)
 
 
-def _matrix(entries: Sequence[Entry], size: int) -> sparse.csr_array:
-    count = len(entries[0].index)
-    values = np.concatenate([np.broadcast_to(value, count) for _, value in entries], dtype=float)
-    places = np.tile(np.arange(count), len(entries)), np.concatenate([x.index for x in entries])
-    return sparse.csr_array((values, places), shape=(count, size))
-
-
-def _precision(network: Network, system: System) -> sparse.csr_array:
-    """K, without its padding."""
-    system, size = jax.device_get(system), sum(network.sizes)
-
-    def springs(entries: Sequence[Entry], stiffness: np.ndarray) -> sparse.csr_array:
-        rows = _matrix(entries, size)
-        return rows.T @ sparse.diags_array(stiffness[: rows.shape[0]], dtype=float) @ rows
-
-    levels = [Entry(network.first, 1.0), Entry(network.second, -1.0)]
-    others = [
-        Entry(start + index, value)
-        for block, start in zip(network.blocks, np.cumsum(network.sizes), strict=False)
-        for index, value in block.entries
-    ]
-    chained = network.n_items + np.arange(network.blocks[0].size - 1)
-    total = sparse.diags_array(network.unpad(prior_diagonal(system.design, system.prior)))
-    total += springs([*levels, *others], system.stiffness)
-    total += springs([Entry(chained, 1.0), Entry(chained + 1, -1.0)], system.prior.links)
-    if system.between is not None:
-        total += springs(levels, system.between)
-    return total.tocsr()
+def _widened(front: np.ndarray, active: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """A matrix among the `active` unknowns, with zeros for the others that are `wanted`."""
+    sources = np.full(len(wanted), len(active))
+    sources[np.searchsorted(wanted, active)] = np.arange(len(active))
+    return np.pad(front, (0, 1)).take(sources, axis=0).take(sources, axis=1)
 
 
 def _schur_complement(matrix: sparse.csr_array, n_kept: int) -> np.ndarray:
     """The precision of the last `n_kept` unknowns, once all before them are eliminated."""
     n_gone = matrix.shape[0] - n_kept
-    kept = np.arange(n_gone, matrix.shape[0])
-    active, front = kept, matrix[n_gone:, n_gone:].toarray()
+    active, front = np.zeros(0, int), np.zeros((0, 0))
     for start in range(0, n_gone, _AT_ONCE):
         stop = min(start + _AT_ONCE, n_gone)
         rows, count = matrix[start:stop], stop - start
         # An item's last deviation has a link of zero to the next item's, which must not come in.
         neighbours = rows.indices[(rows.indices >= start) & (rows.data != 0)]
         widened = np.union1d(active, neighbours)
-        places = np.searchsorted(widened, active)
-        assembled = np.zeros((len(widened), len(widened)))
-        assembled[np.ix_(places, places)] = front
+        assembled = _widened(front, active, widened)
         assembled[:count] += rows[:, widened].toarray()
 
         lower = linalg.cholesky(assembled[:count, :count], lower=True)
         coupling = linalg.solve_triangular(lower, assembled[:count, count:], lower=True)
         active, front = widened[count:], assembled[count:, count:] - coupling.T @ coupling
-    return front
+    kept = np.arange(n_gone, matrix.shape[0])
+    return matrix[n_gone:, n_gone:].toarray() + _widened(front, active, kept)

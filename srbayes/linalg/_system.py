@@ -12,6 +12,7 @@ shifts taken out. That keeps them finite at α = 0, and free of cancellation nea
 Everything here takes NumPy or JAX arrays.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ from srbayes.linalg._layout import Layout
 # Indices are checked once, on the way in. Checking them at every product would double its cost.
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 STATIC = {"static": True}
+_FEW_LEVELS = 1024
 
 
 def gather(values: Any, index: Any) -> Any:
@@ -103,6 +105,16 @@ class Design:
         """The items' part alone."""
         alone: dict[str, Any] = {"entries": (), "owners": None, "meetings": None}
         return replace(self, size=self.n_levels, only_pairs=False, **alone)
+
+    def of_few_levels(self) -> "Design":
+        """`of_levels`, with the dense solver if only the other terms called for iteration."""
+        is_few = self.entries and self.n_levels <= _FEW_LEVELS and library(self.first) is np
+        return replace(self.of_levels(), dense=True, layout=None) if is_few else self.of_levels()
+
+    @property
+    def n_products(self) -> int:
+        """Of two entries, that XᵀCX adds up."""
+        return len(self.first) * len(self.row_entries()) ** 2
 
     def row_entries(self) -> list[Entry]:
         return [Entry(self.first, 1.0), Entry(self.second, -1.0), *self.entries]
@@ -192,6 +204,13 @@ def _stacked(entries: list[Entry]) -> tuple[Any, Any]:
     xp = library(*(index for index, _ in entries))
     values = [xp.broadcast_to(value, index.shape) for index, value in entries]
     return xp.stack([index for index, _ in entries]), xp.stack(values)
+
+
+def as_sparse(entries: Sequence[Entry], size: int) -> sparse.csr_array:
+    """On the host: the matrix with these entries in its rows."""
+    index, values = (part.T.ravel() for part in _stacked(list(entries)))
+    starts = np.arange(0, len(index) + 1, len(entries), dtype=index.dtype)
+    return sparse.csr_array((values.astype(float), index, starts), (len(starts) - 1, size))
 
 
 def springs_matrix(size: int, entries: list[Entry], stiffness: Any) -> Any:
