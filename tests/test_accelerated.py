@@ -36,6 +36,7 @@ def both_ways(work):
 @pytest.mark.parametrize(
     "kind", ["hub", "heavy", "ladder", "two ladders", "fragments", "weighted", "path"]
 )
+@pytest.mark.slow
 def test_the_layout_holds_every_row_and_solves_alike(kind):
     wins = network(kind, 6000)
     rows = sr.read(wins).rows()

@@ -27,6 +27,7 @@ def shell(command, folder):
         pytest.param("rank data.csv --plot old.png", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_failed_write_keeps_the_old_file(arguments, write, tmp_path):
     write(GAMES)
     old = write("old", "old.png")
@@ -44,6 +45,7 @@ def test_a_failed_write_keeps_the_old_file(arguments, write, tmp_path):
         pytest.param("simulate >&-", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_stdout_that_takes_nothing_is_one_line(arguments, write, tmp_path):
     write(GAMES)
     done = shell(f"unset PYTHONUNBUFFERED; {SRBAYES} {arguments}", tmp_path)

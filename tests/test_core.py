@@ -45,6 +45,7 @@ def test_float32_stays_float32(n_items, alpha):
 
 
 @pytest.mark.parametrize(("n_items", "groups", "order"), [(10, 2, 2), (1100, 1, 1)])
+@pytest.mark.slow
 def test_gradients_in_weights_and_lengths(n_items, groups, order):
     winners, losers, weights = edges(random_wins(n_items, 2, 4 / n_items, groups))
     lengths = np.cos(np.arange(len(weights)))

@@ -80,6 +80,7 @@ assert abs(again.prob_above(0, 1) - shared.prob_above(0, 1)) < 1e-6
     run_on_cpus(4, script)
 
 
+@pytest.mark.slow
 def test_small_work_stays_on_the_cpu_unless_a_device_is_chosen():
     """Of two virtual devices, the default one plays the accelerator."""
     script = """

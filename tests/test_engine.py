@@ -69,6 +69,7 @@ def test_every_kernel_of_a_fit_lowers_for_a_gpu(solver, monkeypatch):
     assert len(texts) >= 4 and not any("callback" in text for text in texts.values())
 
 
+@pytest.mark.slow
 def test_float32_on_a_long_uneven_chain_is_right_or_says_not():
     for n_items, sigma in ((1000, 1), (1000, 2), (1500, 1), (200, 1)):
         weights = np.random.default_rng(0).lognormal(0, sigma, n_items - 1).astype(np.float32)

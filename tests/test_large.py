@@ -32,6 +32,7 @@ pytestmark = quiet
     ]
     + [(kind, 140_000) for kind in ("heavy", "weighted", "path")],
 )
+@pytest.mark.slow
 def test_true_residual_and_centring(kind, n_items, alpha):
     wins = network(kind, n_items)
     scores = sr.ground_state(wins, alpha=alpha).to_numpy()
@@ -121,6 +122,7 @@ def test_ranks_of_draws_are_those_of_a_full_sort():
 
 
 @pytest.mark.parametrize("kind", ["skilled", pytest.param("repeats", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_searching_by_iteration_near_the_dense_limit(kind):
     wins = network(kind, 1100)
     quick, exact = (sr.fit(wins, solver=solver) for solver in ("auto", "dense"))
@@ -202,6 +204,7 @@ def test_every_call_works_without_a_square_array():
     assert peak < 1e9  # a square array would take 180 GB
 
 
+@pytest.mark.slow
 def test_a_long_chain_of_uneven_springs():
     weights = np.random.default_rng(0).lognormal(0, 2, 19_999)
     scores = sr.ground_state(sparse.diags_array(weights, offsets=1))
@@ -221,6 +224,7 @@ def test_a_solve_that_does_not_converge_raises(function, monkeypatch, request):
 @pytest.mark.parametrize(
     "make", [lambda n: random_wins(40 + n, n, 0.2), lambda n: network("uniform", 5000 + 37 * n)]
 )
+@pytest.mark.slow
 def test_new_sizes_reuse_compiled_code(make, caplog):
     sr.fit(make(0)).summary()
     with jax.log_compiles():

@@ -33,6 +33,7 @@ def likelihood(data, sites, **options):
 @pytest.mark.parametrize(
     ("kind", "beta"), [("gaussian", 0.05), ("gaussian", 2), ("tiers", 5), ("tiers", 200)]
 )
+@pytest.mark.slow
 def test_likelihood_and_gradient_match_the_plain_formula(kind, beta, activity):
     scores = sr.planted_scores(102, kind=kind).to_numpy()
     data = sr.simulate(scores, beta=beta, mean_degree=10)
@@ -83,6 +84,7 @@ def test_pair_sum_in_float32_and_beyond_its_reach():
     assert pair_sum(1e5 * scores, ones, 2.0) == np.inf
 
 
+@pytest.mark.slow
 def test_unobserved_pairs_are_not_zeros():
     wins = DATA.adjacency().toarray()
     i, j = np.argwhere(np.triu(wins + wins.T == 0, 1))[0]
@@ -96,6 +98,7 @@ def test_unobserved_pairs_are_not_zeros():
     )
 
 
+@pytest.mark.slow
 def test_predictive_draws_networks():
     draw = infer.Predictive(sr.models.poisson, {"scores": np.tile(TRUTH, (30, 1))})
     wins = jax.jit(
@@ -131,6 +134,7 @@ def sampled():
     return sr.fit(DATA, model="poisson")
 
 
+@pytest.mark.slow
 def test_nuts_recovers_planted_scores(sampled):
     table = sampled.summary().sort_index()
     assert sampled.diagnostics["converged"] and sampled.beta == pytest.approx(2, rel=0.15)
@@ -190,6 +194,7 @@ def test_arviz(model, sampled):
         )
 
 
+@pytest.mark.slow
 def test_poisson_laplace_is_close_to_nuts(sampled):
     laplace = sr.fit(DATA, model="poisson", method="laplace")
     ours, theirs = laplace.summary(), sampled.summary()
@@ -226,6 +231,7 @@ def test_the_poisson_mode_nears_the_ground_state_as_beta_grows():
     assert distances[0] > 2 * distances[1] > 4 * distances[2]
 
 
+@pytest.mark.slow
 def test_directions_laplace_is_close_to_nuts():
     laplace, nuts = (
         sr.fit(league(20, 600), model="directions", method=m) for m in ("laplace", "nuts")
@@ -239,12 +245,14 @@ def test_directions_laplace_is_close_to_nuts():
     )
 
 
+@pytest.mark.slow
 def test_nuts_crosses_the_funnel_on_coin_flips():
     flips = sr.simulate(np.zeros(30), beta=0, mean_degree=10)
     posterior = sr.fit(flips, model="directions", method="nuts")
     assert posterior.diagnostics["converged"] and abs(posterior.predict(0, 1) - 0.5) < 0.1
 
 
+@pytest.mark.slow
 def test_a_short_run_warns_and_poisson_says_what_it_left_out():
     with pytest.warns(sr.SrbayesWarning) as caught:
         posterior = sr.fit(league(), model="poisson", chains=2, warmup=10, draws=10)

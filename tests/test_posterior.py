@@ -36,6 +36,7 @@ def test_summary(posterior):
 @quiet
 @pytest.mark.parametrize("solver", ["dense", "sparse"])
 @pytest.mark.parametrize("alpha", [0, 1])
+@pytest.mark.slow
 def test_draws_have_the_covariance(solver, alpha):
     island = league(3, 20, 1).assign(home=lambda x: x["home"] + 6, away=lambda x: x["away"] + 6)
     posterior = sr.fit(pd.concat([league(6, 40), island]), alpha=alpha, solver=solver)
@@ -160,6 +161,7 @@ def test_next_pairs_goes_to_the_open_question():
 
 
 @quiet
+@pytest.mark.slow
 def test_next_pairs_settles_the_order_faster_than_random_pairs():
     def agreement(seed, chosen):
         random = np.random.default_rng(seed)

@@ -134,6 +134,7 @@ def test_nuts_agrees_with_laplace(options, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["laplace", pytest.param("nuts", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_poisson_recovers_a_trait(method):
     posterior = sr.fit(FIGHTS, model="poisson", method=method, traits=pd.DataFrame({"size": SIZE}))
     _, sd, low, high = posterior.effects(0.99).loc["size"]
@@ -155,6 +156,7 @@ def test_r_hat_is_arvizs_and_fails_on_nan():
     assert judge(draws) == (1e9, 0)
 
 
+@pytest.mark.slow
 def test_the_directions_model_still_takes_a_traced_alpha():
     def density(alpha):
         sites = {"scores": jnp.zeros(12), "home_advantage": 0.0, "log_ties": 0.0}
@@ -165,6 +167,7 @@ def test_the_directions_model_still_takes_a_traced_alpha():
 
 @quiet
 @pytest.mark.parametrize("model", ["directions", pytest.param("poisson", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_second_run_of_the_same_shape_does_not_compile(model, caplog):
     wins = np.random.default_rng(0).integers(1, 9, (5, 5)) * (1 - np.eye(5))
     options = {"model": model, "method": "nuts", "chains": 2, "warmup": 100, "draws": 100}

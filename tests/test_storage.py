@@ -20,6 +20,7 @@ ANSWERS = """[p.summary().to_csv(), p.draws(3).to_csv(), p.covariance().to_csv()
     p.diagnostics]"""
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_identical_answers(tmp_path):
     settings = [{}, {"margins": True, "alpha": 0}, {"solver": "sparse"}, {"model": "directions"}]
     expected, paths = [], [tmp_path / f"{number}.srb" for number in range(len(settings))]
