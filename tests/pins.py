@@ -7,7 +7,7 @@ SUMMARY += ["wins", "losses", "component"]
 
 
 def answers(posterior):
-    labels = posterior.data.labels
+    labels = posterior.scores.index if posterior.data._contests else posterior.data.labels
     a, b, last = labels[0], labels[1], labels[-1]
     venue = None if posterior.home_advantage is None else "H"
     shown = slice(None, None, -(-len(labels) // 12))
@@ -20,10 +20,15 @@ def answers(posterior):
         "prob_above": [posterior.prob_above(a, b), posterior.prob_above(a, last)],
         "prob_top": posterior.prob_top(3).iloc[shown],
         "draws": posterior.draws(3, seed=7).iloc[:, shown],
-        "influence": posterior.influence(a, b)["influence"].abs().head(4),
         "next_pairs": posterior.next_pairs(2)["gain"],
-        "replicate": posterior.replicate(1, seed=2)[0].adjacency().sum(axis=1)[shown],
     }
+    if posterior.data._contests is None:
+        found["influence"] = posterior.influence(a, b)["influence"].abs().head(4)
+        found["replicate"] = posterior.replicate(1, seed=2)[0].adjacency().sum(axis=1)[shown]
+    else:
+        found["forecast"] = posterior.forecast(posterior.data.to_frame()[:4])
+    if posterior.data._judge is not None:
+        found["judges"] = posterior.judges()
     if len(posterior.spreads) > 1:  # format 2
         found |= {"effects": posterior.effects(), "spreads": posterior.spreads}
     if "drift" in posterior.spreads:

@@ -145,6 +145,14 @@ def test_roles_separate_the_driver_from_the_car(model, tmp_path):
     pd.testing.assert_frame_equal(sr.load(tmp_path / "fit").summary(), fit.role("car").summary())
 
 
+def test_roles_by_iteration_have_the_exact_sds():
+    data = read_prix(grand_prix(20)[0])
+    options = {"drift": True, "priors": {"prior_sd": 0.3, "car_sd": 0.5}, "model": "directions"}
+    cars = sr.fit(data, solver="sparse", **options).role("car")
+    exact = np.sqrt(np.diag(cars.covariance()))
+    np.testing.assert_allclose(cars.summary()["sd"].sort_index(), exact, rtol=0.15)
+
+
 def test_a_forecast_is_plackett_luce_over_the_posterior():
     fit, field = sr.fit(RACES, model="directions"), [5, 0, 3, 6]
     entries = pd.DataFrame({"race": 99, "driver": field}, list("abcd"))

@@ -142,6 +142,7 @@ def test_nuts_recovers_planted_scores(sampled):
     assert (table["score"] - TRUTH).std() < (sr.ground_state(DATA) - TRUTH).std()
 
 
+@pytest.mark.slow
 def test_draws_answer_the_same_questions(sampled, tmp_path):
     best, worst = TRUTH.idxmax(), TRUTH.idxmin()
     draws = sampled.draws(2000)
@@ -156,6 +157,7 @@ def test_draws_answer_the_same_questions(sampled, tmp_path):
     assert sr.load(tmp_path / "fit").summary().equals(sampled.summary())
 
 
+@pytest.mark.slow
 def test_expected_counts_match_replicated_networks(sampled):
     first, second = np.indices((60, 60)).reshape(2, -1)
     expected = sampled.expected_counts(first, second)
@@ -168,6 +170,7 @@ def test_expected_counts_match_replicated_networks(sampled):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("model", ["poisson", "springs", "directions"])
+@pytest.mark.slow
 def test_arviz(model, sampled):
     posterior = sampled if model == "poisson" else sr.fit(league(), model=model)
     tree = posterior.to_arviz(log_likelihood=True)

@@ -11,7 +11,7 @@ from scipy.special import expit
 from seasons import fitted, seasons
 
 import srbayes as sr
-from srbayes.posterior.answers._forecast import _games
+from srbayes.posterior.answers._forecast import games_of
 from srbayes.posterior.seasons import _deviations
 from srbayes.posterior.seasons._inputs import fixtures_of
 from srbayes.posterior.seasons._odds import matching_odds
@@ -128,7 +128,7 @@ def test_drift_and_new_teams_are_shared_as_their_prior_says(limit, monkeypatch):
         monkeypatch.setattr(_deviations, limit, 0)
     posterior, fixtures = fitted(), round_robin([*TEAMS[:3], "new", "newer"])
     state = posterior._state
-    games = _games(state, fixtures_of(state, fixtures, {}), "prior")
+    games = games_of(state, fixtures_of(state, fixtures, {}), "prior")
     gaps = state.model.gaps(games, state.scales)
     expected = state.belief.covariance(gaps) - np.diag(gaps.noise) / state.beta
 

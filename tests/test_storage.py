@@ -53,7 +53,7 @@ def pinned(version):
 
 
 @quiet
-@pytest.mark.parametrize(("name", "expected"), pinned(1) + pinned(2))
+@pytest.mark.parametrize(("name", "expected"), pinned(1) + pinned(2) + pinned(3))
 def test_saved_files_keep_every_answer(name, expected, tmp_path):
     """Seeded draws and rank intervals included; and again, once saved in today's format."""
     posterior = sr.load(FIXTURES / f"{name}.srb")

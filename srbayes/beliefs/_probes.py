@@ -247,12 +247,16 @@ class ProbedInverse(Inverse):
             estimate = self._bounded(estimate, *entries)
         return np.maximum(estimate, 0)
 
+    def as_probed(self, forces: np.ndarray) -> np.ndarray:
+        """The probes' covariance times columns: `solve`, less what is known within items."""
+        drawn = self.probes.T @ forces.astype(np.float32) / self.probes.shape[1]
+        return (self.probes @ drawn).astype(float)
+
     def error_through(self, entries: Sequence[Entry], forces: np.ndarray) -> np.ndarray:
         """How much of each estimated variance is the probes' error in a part that all the
         quantities share, and that no item owns. `forces` are that part's loadings, as a column.
         """
-        exact, drawn = self.solve(forces, 1e-4)[:, 0], forces[:, 0] @ self.probes
-        errors = self.probes @ (drawn / len(drawn)).astype(np.float32) - exact
+        errors = (self.as_probed(forces) - self.solve(forces, 1e-4))[:, 0]
         return 2 * sum(value * errors[index] for index, value in entries) - forces[:, 0] @ errors
 
     def _bounded(self, estimate: np.ndarray, first: Entry, second: Entry) -> np.ndarray:

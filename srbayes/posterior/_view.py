@@ -117,8 +117,15 @@ class Scores:
     def _common_part(self, belief: Gaussian, rtol: float | None) -> tuple[np.ndarray, float]:
         """Each score's covariance with the mean of the uncentred part, and that mean's variance."""
         forces = self._mean_of(self._uncentred)
-        local, effects = belief.response(forces, np.zeros((len(belief.effects), 1)), rtol)
-        noise = np.broadcast_to(self._all.noise, self._n_items) / (self._n_items * belief.beta)
+        own, estimated = self._all.noise, probed(belief.inverse)
+        if estimated and rtol and self.state.model.is_anchored:
+            # As the variances were estimated, so that the errors cancel, and with no solve.
+            effects = -belief.effect_covariance @ (belief.coupling.T @ forces) / belief.beta
+            local = estimated.as_probed(forces) / belief.beta - belief.coupling @ effects
+            own = own + estimated.known_variances(self._all.entries)
+        else:
+            local, effects = belief.response(forces, np.zeros((len(belief.effects), 1)), rtol)
+        noise = np.broadcast_to(own, self._n_items) / (self._n_items * belief.beta)
         with_mean = self.loadings.apply(local, effects)[:, 0] + noise[self._chosen]
         return with_mean, float(forces[:, 0] @ local[:, 0] + noise.mean())
 
@@ -130,7 +137,8 @@ class Scores:
         variances = belief.variances(self.loadings)
         model = self.state.model
         shared = [x for term in model.terms if term.is_shared for x in self._all.of_term(term.name)]
-        if shared and (estimated := probed(belief.inverse)):  # or it would swamp what is left
+        estimated = probed(belief.inverse)
+        if shared and estimated and not model.is_anchored:  # or it would swamp what is left
             forces = self._mean_of(Loadings(tuple(shared)))
             variances -= estimated.error_through(self.loadings.entries, forces) / belief.beta
         is_shared = shared or model.is_anchored

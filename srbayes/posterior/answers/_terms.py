@@ -82,7 +82,7 @@ def log_evidence(state: State) -> float:
         reason = "was solved by iteration" if state.is_large else "is made of draws"
         raise InputError(
             f"log_evidence needs exact algebra, and this fit {reason}. Use srbayes.compare to "
-            "choose between models."
+            "choose between models, or up to a few thousand unknowns fit with solver='dense'."
         )
     if state.alpha == 0:
         raise InputError(
