@@ -1,6 +1,6 @@
 """Races and teams: forward log-loss and time beside OpenSkill and TrueSkill, and cost at scale.
 
-python benchmarks/contests.py [f1 | doubles | fields-springs | fields-directions ...]
+python benchmarks/contests.py [drivers | cars | doubles | fields-springs | fields-directions ...]
 """
 
 import itertools
@@ -91,9 +91,9 @@ def online(peer, beta, tau, contests):
     return losses
 
 
-def forward(table, roles, quarters):
+def forward(table, roles, quarters, models=("springs",)):
     rows, contests = [], sides_in_order(table, roles)
-    for model in ("springs", "directions"):
+    for model in models:
         started = time.perf_counter()
         loss = ours(table, roles, quarters, model=model)
         seconds = (time.perf_counter() - started) / len({x for x, _ in contests} & {*quarters})
@@ -115,12 +115,11 @@ def forward(table, roles, quarters):
     show(rows)
 
 
-def f1():
+def f1(roles, **options):
     table = pd.read_csv(Path(DATA, "f1", "results_1990_2024.csv"), parse_dates=["date"])
     table["place"] = pd.to_numeric(table["position"], errors="coerce")
     finishers = table.dropna(subset="place").rename(columns={"race": "contest"})
-    for roles in (["driver"], ["driver", "constructor"]):
-        forward(finishers, roles, pd.period_range("2015", "2024-12", freq="Q"))
+    forward(finishers, roles, pd.period_range("2015", "2024-12", freq="Q"), **options)
 
 
 def doubles():
@@ -165,7 +164,11 @@ def fields(model, n_entries=500_000, n_items=50_000):
     )
 
 
-CASES = {"f1": f1, "doubles": doubles}
+CASES = {
+    "drivers": lambda: f1(["driver"], models=("springs", "directions")),
+    "cars": lambda: f1(["driver", "constructor"]),
+    "doubles": doubles,
+}
 CASES |= {f"fields-{model}": lambda x=model: fields(x) for model in ("springs", "directions")}
 
 if __name__ == "__main__":
