@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from _common import race, run_apart, show
-from scipy.special import ndtr
+from scipy.special import log_ndtr
 
 import srbayes as sr
 
@@ -73,8 +73,8 @@ def true_skill(beta, tau):
 
 
 def online(peer, beta, tau, contests):
-    """Each quarter's losses with the ratings frozen at its start, from one pass over the data."""
-    (new, rate), ratings, losses = peer(beta, tau), {}, {}
+    """The winners' leads in each quarter, with the ratings frozen at its start, from one pass over the data."""
+    (new, rate), ratings, by_quarter = peer(beta, tau), {}, {}
 
     def lead(first, second):
         ours, theirs = ([ratings.get(x) or new() for x in side] for side in (first, second))
@@ -84,11 +84,11 @@ def online(peer, beta, tau, contests):
     for quarter, fields in itertools.groupby(contests, lambda contest: contest[0]):
         fields = [sides for _, sides in fields]
         leads = [lead(*pair) for sides in fields for pair in itertools.combinations(sides, 2)]
-        losses[quarter] = -np.log(ndtr(leads))
+        by_quarter[quarter] = leads
         for sides in fields:
             rated = rate([[ratings.get(x) or new() for x in side] for side in sides])
             ratings |= zip(itertools.chain(*sides), itertools.chain(*rated), strict=True)
-    return losses
+    return by_quarter
 
 
 def forward(table, roles, quarters, models=("springs",)):
@@ -103,12 +103,13 @@ def forward(table, roles, quarters, models=("springs",)):
         trials = []
         for beta, tau in [(25 / 6, 25 / 300), *itertools.product((25 / 6, 8), (0.3, 1))]:
             started = time.perf_counter()
-            losses = online(peer, beta, tau, contests)
-            means = [
-                np.concatenate([losses.get(x, []) for x in span]).mean()
-                for span in (before, quarters)
-            ]
-            trials.append((*means, time.perf_counter() - started))
+            leads = online(peer, beta, tau, contests)
+            seconds = time.perf_counter() - started
+            past, test = (
+                np.concatenate([leads.get(x, []) for x in span]) for span in (before, quarters)
+            )
+            for factor in (1, *np.geomspace(0.1, 2, 14)):
+                trials.append((*(-log_ndtr(factor * x).mean() for x in (past, test)), seconds))
         row = {"method": peer.__name__, "log-loss": min(trials)[1], "untuned": trials[0][1]}
         rows.append(row | {"seconds for a fit": trials[0][2]})
     print(", ".join(roles))
@@ -165,7 +166,8 @@ def fields(model, n_entries=500_000, n_items=50_000):
 
 
 CASES = {
-    "drivers": lambda: f1(["driver"], models=("springs", "directions")),
+    "drivers": lambda: f1(["driver"]),
+    "plackett-luce": lambda: f1(["driver"], models=["directions"]),
     "cars": lambda: f1(["driver", "constructor"]),
     "doubles": doubles,
 }

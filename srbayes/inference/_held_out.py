@@ -23,6 +23,8 @@ from srbayes.terms._term import Scales
 # Forward tests cover the last sixth of the record. Longer stretches would test a longer horizon
 # than users forecast, and more would cost more solves than the slope's noise is worth.
 _STRETCHES, _STRETCH_SHARE, _STRETCH_LEAST = 4, 0.04, 50
+# A stretch of races repeats the same few entrants, so it says far less than its size suggests.
+_STRETCHES_OF_RACES = 12
 _FOLDS, _ENOUGH_SIDES = 10, 2**13
 _TRACE = 1e-8  # of weight, which keeps the components as they were; that matters at α = 0
 
@@ -139,8 +141,9 @@ def _stretches(model: Model) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     assert times is not None
     dates, moment = np.unique(times, return_inverse=True)
     shares = np.cumsum(np.bincount(moment, weights)) / weights.sum()
-    length = min(max(_STRETCH_SHARE, _STRETCH_LEAST / weights.sum()), 0.5 / _STRETCHES)
-    starts = np.searchsorted(shares, 1 - length * np.arange(1, _STRETCHES + 1))
+    count = _STRETCHES_OF_RACES if model.observed.n_rows > 2 * len(weights) else _STRETCHES
+    length = min(max(_STRETCH_SHARE, _STRETCH_LEAST / weights.sum()), 0.5 / count)
+    starts = np.searchsorted(shares, 1 - length * np.arange(1, count + 1))
     stop = len(dates)
     for start in np.unique(np.clip(starts, 1, len(dates) - 1))[::-1]:
         yield moment < start, (moment >= start) & (moment < stop)
