@@ -64,8 +64,8 @@ for options in ({}, {"solver": "sparse", "model": "directions", "drift": True}):
 rows = [np.array(x[:8000]) for x in games.rows()[:4]]
 split = jax.device_put(rows, NamedSharding(mesh, PartitionSpec(("a", "b"))))
 key = jax.random.key(0)
-alone, shared = (sr.core.posterior(*x[:3], 300, lengths=x[3], key=key) for x in (rows, split))
-for ours, theirs in zip(shared, alone):
+cores = (sr.core.posterior(*x[:3], 300, lengths=x[3], key=key) for x in (split, rows))
+for ours, theirs in zip(*cores):
     np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4, equal_nan=False)
 with jax.default_device(jax.devices()[3]):
     factored = sr.fit(league(), solver="sparse")._state.belief.inverse.factored
