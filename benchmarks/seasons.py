@@ -170,10 +170,13 @@ def weekly():
     """Each week from Tuesday to Monday is forecast from the results before it."""
     games = premier_league()
     test = games[games["Season"].isin(YEARS)]
-    ours = pd.concat(
-        fit_before(games, week.index[0]).forecast(week[RESULTS], "prior")[OUTCOMES]
-        for _, week in test.groupby(test["Date"].dt.to_period("W-MON"))
-    )
+    weeks, parts = [week for _, week in test.groupby(test["Date"].dt.to_period("W-MON"))], []
+    for start in range(0, len(weeks), 10):  # a fresh fit, and then updates
+        fit = fit_before(games, weeks[start].index[0])
+        for week in weeks[start : start + 10]:
+            parts.append(fit.forecast(week[RESULTS], "prior")[OUTCOMES])
+            fit = fit.update(week[RESULTS])
+    ours = pd.concat(parts)
     outcome = 1 - np.sign(test["FTHG"] - test["FTAG"]).to_numpy()
     implied = 1 / test[["PSCH", "PSCD", "PSCA"]].to_numpy()
     chances = {
