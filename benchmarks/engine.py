@@ -14,7 +14,6 @@ from pathlib import Path
 
 import jax
 import numpy as np
-import pandas as pd
 from _common import race, run_apart, show, timed
 
 import srbayes as sr
@@ -84,7 +83,7 @@ def football():
 
 def update():
     games = sr.datasets.table("football").dropna(subset="home_score")
-    is_new = games["date"] > games["date"].max() - pd.Timedelta(days=3)
+    is_new = games["date"] >= games["date"].nlargest(30).min()
     fit, compilations = sr.fit(games[~is_new], drift=True), []
     fit.summary()
     jax.monitoring.register_event_duration_secs_listener(

@@ -12,7 +12,7 @@ from srbayes.beliefs._pairs import PairsInverse
 from srbayes.data._comparisons import Pairs, pair_keys
 from srbayes.engine._newton import Mode
 from srbayes.inference._beta import choose_beta
-from srbayes.inference._held_out import HeldOut, LeaveOut, each_contest, forward, skip_probes
+from srbayes.inference._held_out import HeldOut, LeaveOut, each_contest, skip_probes
 from srbayes.inference._laplace import Found, belief_at
 from srbayes.inference._model import Model
 from srbayes.inference._state import Slopes
@@ -66,10 +66,16 @@ def _as_judged(model: Model, held_out: HeldOut) -> HeldOut:
 
 
 def calibrate(
-    model: Model, scales: Scales, belief: Gaussian, near: Mode | None, factor: float = 1.0
+    model: Model,
+    scales: Scales,
+    belief: Gaussian,
+    near: Mode | None,
+    ahead: HeldOut | None,
+    factor: float = 1.0,
 ) -> Slopes:
-    """`near` is the mode, from which any more solves can start. `factor` corrects the slopes of
-    springs for the reliabilities having been learnt from the same votes.
+    """`near` is the mode, from which any more solves can start. With drift, `ahead` is the forward
+    test. `factor` corrects the slopes of springs for the reliabilities having been learnt from the
+    same votes.
     """
     options, has_own_slope = model.options, model.options.family.is_logistic
 
@@ -79,12 +85,12 @@ def calibrate(
 
     if options.follows_the_paper:
         slope = 2 * belief.beta
-    elif options.drift:
+    elif ahead is not None:
         prior: tuple[float, ...] = (_OWN_SLOPE, _FORWARD_SD) if has_own_slope else ()
         if not has_own_slope and model.data._contests is None:
             within = _leave_out_wins(model, belief).each_comparison()
             prior = best_slope(_as_judged(model, within))[0], _FORWARD_SD
-        slope = slope_of(forward(model, scales, belief.beta, near), *prior)
+        slope = slope_of(ahead, *prior)
     elif isinstance(belief.inverse, PairsInverse):
         leave_out = _leave_out_wins(model, belief)
         strangers = slope_of(leave_out.each_pair(belief.inverse))

@@ -4,10 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from srbayes._errors import ConvergenceError, InputError
 from srbayes._runtime import progress
 from srbayes.engine._newton import Mode
 from srbayes.inference._calibration import best_power, calibrate, papers_beta
+from srbayes.inference._held_out import FORWARD, forward
 from srbayes.inference._judges import pooled, weigh_judges
 from srbayes.inference._laplace import (
     belief_at,
@@ -74,7 +77,10 @@ def _fit(whole: Model) -> State:
         belief = replace(belief, beta=papers_beta(model, belief, options.beta))
 
     # Learn what a gap is worth, from comparisons that were held out.
-    slopes = calibrate(model, scales, belief, near, slope_factor)
+    ahead = forward(model, scales, belief.beta, near) if options.drift else None
+    slopes = calibrate(model, scales, belief, near, ahead, slope_factor)
+    if ahead is not None and options.family.is_gaussian and (options.margins or model.data.ties):
+        extras[FORWARD] = np.array(ahead, float)  # on which ties and margins are fitted too
     if options.margins:
         diagnostics |= {"margin_scale": model.rest_lengths(1.0)[1], "margin_power": model.power}
     return State(

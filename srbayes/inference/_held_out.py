@@ -26,6 +26,7 @@ _STRETCHES, _STRETCH_SHARE, _STRETCH_LEAST = 4, 0.04, 50
 # A stretch of races repeats the same few entrants, so it says far less than its size suggests.
 _STRETCHES_OF_RACES = 12
 _FOLDS, _ENOUGH_SIDES = 10, 2**13
+FORWARD = "forward"  # among a state's extras: the columns of its forward test
 _TRACE = 1e-8  # of weight, which keeps the components as they were; that matters at α = 0
 
 

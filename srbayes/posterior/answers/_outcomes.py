@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.inference._held_out import HeldOut, held_out
+from srbayes.inference._held_out import FORWARD, HeldOut, held_out
 from srbayes.inference._state import State
 from srbayes.terms._pairs import PAIRS
 
@@ -77,7 +77,10 @@ def _fitted(state: State) -> HeldOut:
 def _held_out(state: State) -> HeldOut:
     if not (state.options.family.is_gaussian and isinstance(state.belief, Gaussian)):
         return _fitted(state)
-    found = held_out(state.model, state.scales, state.belief)
+    if FORWARD in state.extras:
+        found = HeldOut(*state.extras[FORWARD])
+    else:
+        found = held_out(state.model, state.scales, state.belief)
     return found if found.weights.any() else _fitted(state)
 
 
