@@ -162,7 +162,7 @@ def crowd():
         return time.process_time() - started
 
     rows = []
-    for n_items in (200, 2000, 20_000):
+    for n_items in (200, 20_000):
         votes, *_ = panel(n_items, 200_000, 4, 0.3, 0.1, np.random.default_rng(0))
         for model in MODELS:
             times = [[seconds(votes, model, use) for use in (False, True)] for _ in range(2)]
