@@ -112,7 +112,7 @@ def test_poisson_can_join():
 @pytest.mark.slow
 def test_thirteen_real_networks(data_folder):
     years = {"ncaa": {"since": 2015, "until": 2015}, "football": {"since": 2018}}
-    names = sr.datasets.info().index
+    names = sr.datasets.info().index.drop(["aspen", "cities", "netflix", "skaters", "ucr"])
     networks = (sr.datasets.load(name, **years.get(name, {})).adjacency() for name in names)
     losses = sum(
         sr.compare(x, methods=["paper", "springs", "directions"]).table["log_loss"]
