@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from srbayes._errors import DisconnectedWarning, InputError, warn
 from srbayes.beliefs._gaussian import Gaussian
+from srbayes.beliefs._pairs import PairsInverse
 from srbayes.beliefs._samples import Samples
 from srbayes.core._metrics import moderated_logits
 from srbayes.inference._state import State
@@ -45,7 +46,7 @@ def _logit_parts(
     if isinstance(belief, Samples) and options.family.explains_meetings:
         betas = belief.flat["beta"][:, None]  # each draw has its own slope
         slope = state.slope * betas / betas.mean()
-    elif isinstance(belief, Gaussian) and loadings.of_term(PAIRS):
+    elif isinstance(getattr(belief, "inverse", None), PairsInverse) and loadings.of_term(PAIRS):
         # Strangers' slope was fitted on gaps with no pair effect, and so allows for it already.
         are_strangers = loadings.of_term(PAIRS)[0].value == 0
         slope = np.where(are_strangers, state.stranger_slope, state.rematch_slope)
