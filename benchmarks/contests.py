@@ -73,7 +73,7 @@ def true_skill(beta, tau):
 
 
 def online(peer, beta, tau, contests):
-    """The winners' leads in each quarter, with the ratings frozen at its start, from one pass over the data."""
+    """The winners' leads in each quarter, with the ratings frozen at its start."""
     (new, rate), ratings, by_quarter = peer(beta, tau), {}, {}
 
     def lead(first, second):

@@ -81,13 +81,15 @@ class Process:
         self.beta = (len(games) + 4) / (self.misfit + 4)
 
     def newness(self, day, afterwards):
-        """Over the games of each item's last day so far: between the first's and the last's."""
+        """Over the usual number of games on each item's last day: from the first to the last."""
         newness = np.ones(self.n_items)
         for item, played in enumerate(self.signs.T != 0):
             days = self.games["day"][played & (self.games["day"] <= day)]
             if len(days):
-                earlier = np.array([np.sum(days < days.max()), len(days) - 1]) + afterwards
-                newness[item] = 1 / np.sqrt(1 + earlier).mean()
+                that_day = np.abs(self.signs[self.games["day"] == days.max()]).sum(axis=0)
+                span = that_day[that_day > 0].mean() - 1
+                first = np.sum(days < days.max()) + afterwards * max(that_day[item] - span, 1)
+                newness[item] = 1 / np.sqrt(1 + first + np.array([0, span])).mean()
         return newness
 
     def relative_newness(self, day):

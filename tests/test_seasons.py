@@ -117,7 +117,9 @@ def test_games_are_correlated_as_in_a_plain_simulation():
 
 def drawn_covariance(posterior, fixtures):
     state, runs = posterior._state, Runs(1, np.array([1, 2], np.uint32))
-    schedule = Schedule.of(state, posterior._view, fixtures_of(state, fixtures, {}), "prior", runs)
+    schedule = Schedule.of(
+        state, posterior._view, fixtures_of(state, posterior._view, fixtures, {}), "prior", runs
+    )
     return np.cov(schedule.deviations.draw(100_000, runs.random(0)))
 
 
@@ -128,7 +130,7 @@ def test_drift_and_new_teams_are_shared_as_their_prior_says(limit, monkeypatch):
         monkeypatch.setattr(_deviations, limit, 0)
     posterior, fixtures = fitted(), round_robin([*TEAMS[:3], "new", "newer"])
     state = posterior._state
-    games = games_of(state, fixtures_of(state, fixtures, {}), "prior")
+    games = games_of(state, fixtures_of(state, posterior._view, fixtures, {}), "prior")
     gaps = state.model.gaps(games, state.scales)
     expected = state.belief.covariance(gaps) - np.diag(gaps.noise) / state.beta
 

@@ -6,6 +6,9 @@ them until they have lost often enough.
 An item's games with one time stamp, such as a season's, are in no known order, so each has the
 mean of their newness. Afterwards the item is taken to be one game on from that mean. Counting all
 of them at once would let the effect explain a whole first season, and then vanish at its end.
+
+That mean is over as many games as an item usually has at the stamp. Its own number would give
+away the results of a knockout, in which winners play on.
 """
 
 import numpy as np
@@ -32,6 +35,8 @@ class Newcomers(Term):
         self._keys, groups = np.unique(keys, return_inverse=True)
         self._counts = np.bincount(groups, np.tile(setting.weights, len(games.members)))
         self._totals = np.append(0, np.cumsum(self._counts))
+        at = self._keys % (len(self._times) + 1)
+        self._usual = (np.bincount(at, self._counts) / np.bincount(at))[at]
 
     def _keys_of(self, items: np.ndarray, stamps: np.ndarray | int) -> np.ndarray:
         return items.astype(np.int64) * (len(self._times) + 1) + stamps
@@ -42,8 +47,9 @@ class Newcomers(Term):
         last = self._counts[stop - 1] * (stop > start)
         earlier = np.maximum(self._totals[stop] - self._totals[start] - last, 0)
         if self._constants["within_stamps"]:
-            low = earlier + afterwards * np.minimum(last, 1)
-            high = low + np.maximum(last - 1, 0)
+            span = np.maximum(self._usual[stop - 1] - 1, 0) * (stop > start)
+            low = earlier + afterwards * np.maximum(last - span, np.minimum(last, 1))
+            high = low + span
         else:
             low = high = earlier + afterwards * last
         return self._can_be_new[items] * 2 / (np.sqrt(1 + low) + np.sqrt(1 + high))
