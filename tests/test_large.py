@@ -250,10 +250,10 @@ def watch(module, name):
         used.add((name, len({str(shard.index) for shard in shards})))
         return result
     setattr(module, name, watched)
-watch(_inverse, "_sample"), watch(_probes, "_shaken")
+watch(_inverse, "_normal_columns"), watch(_probes, "_shaken")
 data = sr.simulate(sr.planted_scores(20), beta=1, mean_degree=20)
 draws = [sr.fit(data, alpha=1, beta=1, solver=solver).draws(40) for solver in ("dense", "sparse")]
-assert used == {("_sample", jax.device_count()), ("_shaken", jax.device_count())}, used
+assert used == {(name, jax.device_count()) for name in ("_normal_columns", "_shaken")}, used
 np.save(sys.argv[1], draws)
 """
     for count in (1, 2):
