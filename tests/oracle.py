@@ -62,7 +62,8 @@ class Process:
                 lambda _: traits - traits.mean(),
             )
         if "drift" in sds:
-            newness = [self.newness(day, afterwards=False) for day in games["day"]]
+            by_day = {day: self.newness(day, afterwards=False) for day in set(games["day"])}
+            newness = [by_day[day] for day in games["day"]]
             self.effects["newcomer"] = (
                 np.sum(self.signs * newness, axis=1),
                 1.0,
@@ -82,11 +83,11 @@ class Process:
 
     def newness(self, day, afterwards):
         """Over the usual number of games on each item's last day: from the first to the last."""
-        newness = np.ones(self.n_items)
+        newness, every_day = np.ones(self.n_items), self.games["day"].to_numpy()
         for item, played in enumerate(self.signs.T != 0):
-            days = self.games["day"][played & (self.games["day"] <= day)]
+            days = every_day[played & (every_day <= day)]
             if len(days):
-                that_day = np.abs(self.signs[self.games["day"] == days.max()]).sum(axis=0)
+                that_day = np.abs(self.signs[every_day == days.max()]).sum(axis=0)
                 span = that_day[that_day > 0].mean() - 1
                 first = np.sum(days < days.max()) + afterwards * max(that_day[item] - span, 1)
                 newness[item] = 1 / np.sqrt(1 + first + np.array([0, span])).mean()
