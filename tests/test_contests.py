@@ -210,7 +210,8 @@ def test_a_season_of_races(model):
         np.testing.assert_allclose(season.table["points_now"].sort_index(), now)
         assert season.table["points"].sum() == pytest.approx(12 * sum(points))
         np.testing.assert_allclose(season.places.sum(), 1)
-    assert "The first places earn 10, 6, 4, 1" in sr.report.season(season)
+    page = sr.report.season(season)
+    assert "The first places earn 10, 6, 4, 1" in page and ">Entrant<" in page
     final = fit.season(None, played, points, runs=10).table
     assert (final["points"] == final["points_now"]).all()
     assert fit.bracket([0, 1, 2, 3], runs=100).table.iloc[:, -1].sum() == pytest.approx(1)

@@ -74,6 +74,7 @@ def season(
         title=title,
         styles=["seasons.css"],
         headline=season._headline(),
+        who="Entrant" if isinstance(league, Championship) else "Team",
         share=f"{100 * season.level:g}%",
         cells=list(zip(*season._cells().values(), strict=True)),
         bars=np.clip(100 * (ends - ticks[0]) / (ticks[-1] - ticks[0]), 0, 100).tolist(),
