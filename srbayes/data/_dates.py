@@ -128,7 +128,8 @@ def years(numbers: np.ndarray) -> np.ndarray:
     """Days since 1970 from years: 2020 is its first day, and 2020.5 its middle."""
     _reject((numbers < 1000) | (numbers > 9999), "is not a date or a year, as the data's times are")
     whole = (numbers // 1 - 1970).astype(np.int64).astype("datetime64[Y]")
-    start, end = (year.astype("datetime64[D]").astype(float) for year in (whole, whole + 1))
+    following = whole + np.timedelta64(1, "Y")
+    start, end = (year.astype("datetime64[D]").astype(float) for year in (whole, following))
     return start + (numbers % 1) * (end - start)
 
 

@@ -101,7 +101,7 @@ def _paths(state: State, games: Games, items: np.ndarray, sides: np.ndarray) -> 
     each_sds = np.split(np.sqrt(variances[when, team]), starts)
     each_fading = np.split(fading[when, team], starts)
     chains = map(_chain_root, each_sds, each_fading)
-    return sparse.csr_array(sparse.block_diag(list(chains)))[visit]
+    return sparse.block_diag(list(map(sparse.coo_array, chains)), format="csr")[visit]
 
 
 def _chain_root(sds: np.ndarray, fading: np.ndarray) -> np.ndarray:
