@@ -7,10 +7,12 @@ are, so one compiled loop serves them all.
 
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from scipy import sparse
 
-from srbayes._runtime import bucket, padded
+from srbayes._runtime import aligned_zeros, bucket, padded
 from srbayes.linalg._system import (
     Entry,
     System,
@@ -22,36 +24,39 @@ from srbayes.linalg._system import (
     upright,
 )
 
-_WIDTH = 16
+_WIDTH = 8
+_BLOCK = 2048  # chunks, whose products stay in the cache
 
 
 class Assembled(NamedTuple):
-    """Each row of K in chunks of one width. The rows' first chunks come first, in order."""
+    """Each row of K in chunks of one width, and the chunks in blocks."""
 
-    index: Any  # shape (n_chunks, width)
+    index: Any  # shape (n_blocks, block, width)
     values: Any
-    owners: Any  # the row of each later chunk
+    owners: Any  # the row of each chunk
+    n_filled: Any  # blocks; the rest are padding, which costs a product nothing
 
     @classmethod
     def of(cls, matrix: sparse.csr_array) -> "Assembled":
-        size, lengths = matrix.shape[0], np.diff(matrix.indptr)
-        later = np.maximum(lengths - 1, 0) // _WIDTH
-        owners = padded(np.repeat(np.arange(size, dtype=np.int32), later), bucket(int(later.sum())))
-        # Where each row's entries would start, were its first chunk just before its later ones.
-        starts = _WIDTH * (size + np.cumsum(later) - later - 1)
-        rows = np.repeat(np.arange(size), lengths)
-        within = np.arange(matrix.nnz) - matrix.indptr[rows]
-        slots = within + np.where(within < _WIDTH, _WIDTH * rows, starts[rows])
-        index, values = (np.zeros((size + len(owners), _WIDTH), x) for x in (np.int32, float))
+        lengths = np.diff(matrix.indptr)
+        chunks = -(-lengths // _WIDTH)
+        owners = np.repeat(np.arange(len(lengths), dtype=np.int32), chunks)
+        capacity = max(bucket(len(owners)), 8 * _BLOCK)
+        starts = _WIDTH * (np.cumsum(chunks) - chunks)
+        slots = np.arange(matrix.nnz) + np.repeat(starts - matrix.indptr[:-1], lengths)
+        shape = capacity // _BLOCK, _BLOCK, _WIDTH
+        index, values = aligned_zeros(shape, np.int32), aligned_zeros(shape, float)
         index.ravel()[slots], values.ravel()[slots] = matrix.indices, matrix.data
-        return cls(index, values, owners)
+        n_filled = np.int32(-(-len(owners) // _BLOCK))
+        return cls(index, values, padded(owners, capacity).reshape(shape[:2]), n_filled)
 
     def multiply(self, x: Any) -> Any:
-        parts = [
-            upright(self.values[:, at], x) * gather(x, self.index[:, at]) for at in range(_WIDTH)
-        ]
-        by_chunk = sum(parts[1:], parts[0])
-        return scatter(by_chunk[: len(x)], self.owners, by_chunk[len(x) :])
+        def add_block(block: Any, total: Any) -> Any:
+            index, values = self.index[block], self.values[block]
+            parts = [upright(values[:, at], x) * gather(x, index[:, at]) for at in range(_WIDTH)]
+            return scatter(total, self.owners[block], sum(parts[1:], parts[0]))
+
+        return lax.fori_loop(0, self.n_filled, add_block, jnp.zeros_like(x))
 
 
 def precision_matrix(system: System) -> sparse.csr_array:

@@ -146,9 +146,10 @@ def resolve(
             f"Lists are paired in order, so their lengths must agree; got {listing(lengths)}."
         )
     count = max(lengths, default=1)
-    firsts, seconds, places = (values * count if single else values for values, single in columns)
+    firsts, seconds = (values * count if single else values for values, single in columns[:2])
 
-    venues, table = _venues(state, places), np.zeros((count, len(names)))
+    places, _ = columns[2]
+    venues, table = np.resize(_venues(state, places), count), np.zeros((count, len(names)))
     for name, values in advantages.items():
         table[:, names.index(name)] = values
     nobody, sides = np.full(count, UNSEEN), firsts + seconds
