@@ -49,6 +49,18 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
     return scoped
 
 
+def in_this_scope(function: Callable[P, R]) -> Callable[P, R]:
+    """`float64`, on the caller's device, for other threads: JAX keeps its settings by thread."""
+    device = jax.default_device.value
+
+    @float64
+    def scoped(*args: P.args, **kwargs: P.kwargs) -> R:
+        with jax.default_device(device):
+            return function(*args, **kwargs)
+
+    return scoped
+
+
 # XLA's options for a CPU. Small arrays take longer to compile for than to compute with, and these
 # cut that by a third. For long vectors, a narrow width keeps x86 from using its gather instruction,
 # which is slower than plain loads.

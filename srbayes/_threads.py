@@ -20,7 +20,7 @@ _MOST_THREADS = 8  # more would only wait for memory
 
 
 def in_stretches(work: Callable[[range], T], n_items: int, length: int = _STRETCH) -> list[T]:
-    """Run NumPy work on each stretch of the items, side by side."""
+    """Run work on each stretch of the items, side by side."""
     stretches = [range(low, min(low + length, n_items)) for low in range(0, n_items, length)]
     if len(stretches) < 2:
         return [work(stretch) for stretch in stretches]

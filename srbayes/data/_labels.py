@@ -70,7 +70,7 @@ def as_list(labels: pd.Index, given: Any) -> tuple[list[Any], bool]:
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
     if not several or (isinstance(given, tuple) and find(labels, [given])[0] >= 0):
         return [given], True
-    return list(given), False
+    return given.tolist() if isinstance(given, pd.Index) else list(given), False
 
 
 def _essence(text: str) -> str:

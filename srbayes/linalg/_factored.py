@@ -8,7 +8,8 @@ import numpy as np
 
 from srbayes._devices import batch_size, send_beside
 from srbayes._errors import ConvergenceError, InputError
-from srbayes._runtime import aligned_zeros, count_step, float64, kernel, library
+from srbayes._runtime import aligned_zeros, count_step, float64, in_this_scope, kernel, library
+from srbayes._threads import in_stretches
 from srbayes.linalg import _iterative, _solver
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._iterative import IN_CACHE, Iteration, norms
@@ -135,22 +136,25 @@ class Factored:
         if start is None and not self.is_vast:
             start = np.zeros(rhs.shape)
 
-        def batch(values: np.ndarray, at: int) -> np.ndarray:
-            part, whole = values[..., at : at + width], aligned_zeros((len(values), width), float)
+        def batch(values: np.ndarray, places: range) -> np.ndarray:
+            part = values[..., places.start : places.stop]
+            whole = aligned_zeros((len(values), width), float)
             whole[:, : part.shape[1]] = part
             return whole
 
-        results = []
-        for at in range(0, count, width):
-            columns, goal = batch(rhs, at), batch(goals[None], at)[0]
-            guess = None if start is None else batch(start, at)
+        def solve_batch(places: range) -> Any:
+            columns, goal = batch(rhs, places), batch(goals[None], places)[0]
+            guess = None if start is None else batch(start, places)
             if self._assembled is not None:
-                results.append(
-                    _solve_assembled(*self._assembled, columns, goal, guess, rough=False)
-                )
-                continue
+                found = _solve_assembled(*self._assembled, columns, goal, guess, rough=False)
+                return jax.device_get(found)
             rough = self._rough and self.is_vast
-            results.append(_solve(self.sent, self.factor, columns, goal, guess, rough=rough))
+            return _solve(self.sent, self.factor, columns, goal, guess, rough=rough)
+
+        if self._assembled is None:
+            results = [solve_batch(range(at, at + width)) for at in range(0, count, width)]
+        else:  # XLA cannot share steps so short among cores
+            results = in_stretches(in_this_scope(solve_batch), count, width)
         solutions, trusted = zip(*jax.device_get(results), strict=True)
         self.require(trusted)
         joined = solutions[0] if len(solutions) == 1 else np.hstack(solutions)
