@@ -16,9 +16,10 @@ import srbayes as sr
 from srbayes._order import drawn_ranks
 from srbayes._runtime import call64, padded
 from srbayes.inference import _laplace
-from srbayes.linalg import _iterative, _noise, _solver
-from srbayes.linalg._network import Network
-from srbayes.linalg._system import Prior, System
+from srbayes.linalg import _factored, _iterative, _noise, _solver
+from srbayes.linalg._assembled import Assembled, precision_matrix
+from srbayes.linalg._network import Block, Network
+from srbayes.linalg._system import Entry, Prior, System
 
 pytestmark = quiet
 
@@ -262,3 +263,31 @@ np.save(sys.argv[1], draws)
             [sys.executable, "-c", script, tmp_path / f"{count}.npy"], env=environment, check=True
         )
     np.testing.assert_allclose(np.load(tmp_path / "1.npy"), np.load(tmp_path / "2.npy"), atol=1e-4)
+
+
+@pytest.mark.parametrize("size", [1, 2048, 2049, 9000])
+def test_an_assembled_matrix_multiplies_as_scipy_does(size):
+    random = np.random.default_rng(size)
+    lengths = np.append(1, random.choice([0, 1, 8, 9, 70], size - 1))
+    places = np.repeat(np.arange(size), lengths), random.integers(0, size, lengths.sum())
+    matrix = sparse.csr_array((random.normal(size=lengths.sum()), places), shape=(size, size))
+    columns = random.normal(size=(size, 3))
+    product = call64(jax.jit(Assembled.multiply), Assembled.of(matrix), columns)
+    np.testing.assert_allclose(product, matrix @ columns, atol=1e-12)
+
+
+@pytest.mark.parametrize("most_products", [0, 2**22])
+def test_columns_solved_side_by_side_keep_their_order_and_digits(most_products, monkeypatch):
+    monkeypatch.setattr(_factored, "_MOST_PRODUCTS", most_products)
+    random = np.random.default_rng(0)
+    first, second = np.triu_indices(30, 1)
+    block = Block(5, [Entry(random.integers(0, 5, len(first)), 1.0)])
+    design = Network.of(first, second, 30, [block], solver="sparse").design
+    stiffness, anchors = (
+        padded(random.uniform(1, 2, len(first))),
+        np.ones(design.size - design.n_levels),
+    )
+    system = System(design, stiffness, Prior(np.float64(0.5), anchors))
+    forces = design.center(random.normal(size=(design.size, 19)))
+    solutions = _factored.Factored(system).solve(forces, 1e-11)
+    np.testing.assert_allclose(precision_matrix(system) @ solutions, forces, atol=1e-8)

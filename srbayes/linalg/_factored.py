@@ -1,6 +1,7 @@
 """A system that is ready to solve, as the host sees it: NumPy in, NumPy out, and failure raises."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -80,9 +81,9 @@ class Factored:
     def _assembled(self) -> tuple[System, Iteration] | None:
         """All that iteration needs, where K is worth assembling: a system with no rows, and K."""
         design = self.system.design
-        has_terms = (design.entries or design.second is None) and not design.only_pairs
         is_long = design.layout is not None and design.layout.ordering is not None
-        if not has_terms or is_long or self.is_vast or library(design.components) is not np:
+        is_sent = library(design.components) is not np
+        if not design.has_terms or is_long or self.is_vast or is_sent:
             return None
         if design.n_products > _MOST_PRODUCTS:
             return None
@@ -126,13 +127,28 @@ class Factored:
             goals = goals * min(float(_share_felt(self.system)), 1)
         return self._iterate(rhs, goals, start)
 
+    def _loop_for(self, count: int) -> tuple[Callable[..., Any], int]:
+        """The compiled iteration that suits so many columns, and how many it takes at once."""
+        if self._assembled is not None:
+            return partial(_solve_assembled, *self._assembled, rough=False), _ASSEMBLED_WIDTH
+        solve = partial(_solve, self.sent, self.factor, rough=self._rough and self.is_vast)
+        if self.is_vast or (count == 1 and not self.system.design.entries):
+            return solve, 1  # XLA's gathers are quickest on a vector once columns outgrow the cache
+        return solve, batch_size(_WIDTH)
+
+    @property
+    def _leaves_cores_idle(self) -> bool:
+        """On a CPU, XLA gives one core to the scatters and the chains that further terms need."""
+        if self._assembled is not None:
+            return True
+        design = self.sent.design
+        is_on_one_cpu = not design.accelerated and len(design.first.devices()) == 1
+        return design.has_terms and is_on_one_cpu
+
     def _iterate(self, rhs: np.ndarray, goals: np.ndarray, start: np.ndarray | None) -> np.ndarray:
         """In batches of one width, so that one compiled loop serves every solve."""
-        count, width = rhs.shape[1], batch_size(_WIDTH)
-        if self._assembled is not None:
-            width = _ASSEMBLED_WIDTH
-        elif self.is_vast or (count == 1 and not self.system.design.entries):
-            width = 1  # XLA's gathers are quickest on a vector, once columns outgrow the cache
+        count = rhs.shape[1]
+        solve, width = self._loop_for(count)
         if start is None and not self.is_vast:
             start = np.zeros(rhs.shape)
 
@@ -144,17 +160,13 @@ class Factored:
 
         def solve_batch(places: range) -> Any:
             columns, goal = batch(rhs, places), batch(goals[None], places)[0]
-            guess = None if start is None else batch(start, places)
-            if self._assembled is not None:
-                found = _solve_assembled(*self._assembled, columns, goal, guess, rough=False)
-                return jax.device_get(found)
-            rough = self._rough and self.is_vast
-            return _solve(self.sent, self.factor, columns, goal, guess, rough=rough)
+            return solve(columns, goal, None if start is None else batch(start, places))
 
-        if self._assembled is None:
+        if self._leaves_cores_idle:
+            finish_batch = in_this_scope(lambda places: jax.device_get(solve_batch(places)))
+            results = in_stretches(finish_batch, count, width)
+        else:
             results = [solve_batch(range(at, at + width)) for at in range(0, count, width)]
-        else:  # XLA cannot share steps so short among cores
-            results = in_stretches(in_this_scope(solve_batch), count, width)
         solutions, trusted = zip(*jax.device_get(results), strict=True)
         self.require(trusted)
         joined = solutions[0] if len(solutions) == 1 else np.hstack(solutions)

@@ -101,6 +101,11 @@ class Design:
         """How many unknowns are left for a solver."""
         return self.n_levels if self.only_pairs else self.size
 
+    @property
+    def has_terms(self) -> bool:
+        """Whether a solver is left with more than a Laplacian among the levels."""
+        return (bool(self.entries) or self.second is None) and not self.only_pairs
+
     def of_levels(self) -> "Design":
         """The items' part alone."""
         alone: dict[str, Any] = {"entries": (), "owners": None, "meetings": None}

@@ -48,7 +48,7 @@ class Drift(Term):
             # The memory is from a fortieth of the span to ten spans, unless the data insist.
             self.scales += [sd_scale(prefix), Scale(f"{prefix}_memory", math.log(0.5), 1.5)]
 
-        self._keys = np.unique(np.concatenate(self._keys_of(games)))
+        self._keys = np.sort(pd.unique(np.concatenate(self._keys_of(games))))
         self.size = len(self._keys)
         self.owners, self._when = self._keys >> 32, self.bins.centres[self._keys & 0xFFFFFFFF]
         same_item = np.diff(self.owners) == 0
