@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from srbayes.posterior._fit import fit
     from srbayes.posterior._from_draws import from_draws
     from srbayes.posterior._posterior import Posterior, load
-    from srbayes.posterior.seasons._bracket import Bracket
-    from srbayes.posterior.seasons._season import Season
+    from srbayes.seasons._bracket import Bracket
+    from srbayes.seasons._season import Season
 
 __all__ = [
     "Bracket",
@@ -70,13 +70,13 @@ __all__ = [
 # Everything is imported on first use, so that `import srbayes` and `--help` stay quick.
 _MODULES = ("baselines", "core", "datasets", "models", "plot", "report", "terms")
 _HOMES = {
-    "Bracket": "posterior.seasons._bracket",
+    "Bracket": "seasons._bracket",
     "Comparisons": "data._comparisons",
     "CrossValidation": "evaluation._compare",
     "Description": "evaluation._describe",
     "Dominance": "evaluation._dominance",
     "Posterior": "posterior._posterior",
-    "Season": "posterior.seasons._season",
+    "Season": "seasons._season",
     "Significance": "evaluation._significance",
     "compare": "evaluation._compare",
     "describe": "evaluation._describe",

@@ -1,5 +1,6 @@
 """Keep labels as plain text in everything we write."""
 
+import html
 import re
 import unicodedata
 from typing import Any
@@ -27,3 +28,39 @@ def tidy(text: str) -> str:
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", text.replace("\u00a0", " ").strip(" \ufeff\u200b"))
+
+
+def html_block(above: list[str], table: str, below: list[str]) -> str:
+    """Escaped lines around a table. The classes keep MathJax away from labels with dollar signs."""
+    head, foot = ("<br>".join(map(html.escape, lines)) for lines in (above, below))
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p>{table}<p>{foot}</p></div>'
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(
+        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
+        for c in text
+    )
+
+
+def as_text(lines: list[str], columns: dict[str, list[str]], hidden: int) -> str:
+    aligned = []
+    for name, values in columns.items():
+        widths = [_width(value) for value in (name, *values)]
+        widest = max(widths)
+        spaces = (" " * (widest - width) for width in widths)
+        pairs = zip((name, *values), spaces, strict=True)
+        aligned.append(
+            [value + space if name == "item" else space + value for value, space in pairs]
+        )
+    table = ["  ".join(row) for row in zip(*aligned, strict=True)]
+    return "\n".join([*lines, "", *table] + [f"... and {hidden:,} more"] * bool(hidden))
+
+
+def as_html(lines: list[str], columns: dict[str, list[str]], hidden: int) -> str:
+    import pandas as pd  # on use, for `--help` needs this module
+
+    table = pd.DataFrame(columns).to_html(index=False, border=0, escape=True)
+    return html_block(lines, table, [f"... and {hidden:,} more"] * bool(hidden))

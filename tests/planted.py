@@ -121,3 +121,25 @@ def covered(posterior, truth):
     table = posterior.summary().sort_index()
     ranks = pd.Series(truth[table.index]).rank(ascending=False).to_numpy()
     return np.mean((table["rank_low"] <= ranks) & (ranks <= table["rank_high"]))
+
+
+def grand_prix(n_races=60, seed=0):
+    """Twelve drivers who change among six cars, with a grid position that matters."""
+    random = np.random.default_rng(seed)
+    drivers, cars = random.normal(0, 0.8, 12), random.normal(0, 1.5, 6)
+    table = pd.DataFrame({"race": np.repeat(np.arange(n_races), 12)})
+    table["date"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(14 * table["race"], "D")
+    table["driver"] = np.tile(np.arange(12), n_races)
+    table["car"] = np.concatenate([random.permutation(12) // 2 for _ in range(n_races)])
+    table["grid"] = np.concatenate([random.permutation(12) + 1 for _ in range(n_races)])
+    pace = drivers[table["driver"]] + cars[table["car"]] - 0.1 * table["grid"]
+    table["place"] = (
+        (pace + random.gumbel(size=len(table))).groupby(table["race"]).rank(ascending=False)
+    )
+    return table, drivers, cars
+
+
+def read_prix(table):
+    return sr.read(
+        table, contest="race", item=["driver", "car"], place="place", covariates=["grid"]
+    )

@@ -25,7 +25,7 @@ from srbayes.cli._views import apply_view
 from srbayes.data._labels import find
 from srbayes.io._entries import Entries
 from srbayes.io._fixtures import Fixtures
-from srbayes.posterior.answers._forecast import read_games
+from srbayes.predictive._forecast import read_games
 
 
 def _side(text: str, data: sr.Comparisons) -> Any:

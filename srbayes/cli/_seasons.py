@@ -27,8 +27,8 @@ from srbayes.cli._this_season import this_season
 from srbayes.cli._views import apply_view
 from srbayes.data._labels import find
 from srbayes.posterior._display import as_text
-from srbayes.posterior.seasons._inputs import expecting_fixtures, read_played
-from srbayes.posterior.seasons._words import percent
+from srbayes.seasons._inputs import expecting_fixtures, read_played
+from srbayes.seasons._words import percent
 
 _HEADERS = ("team", "player", "item", "name", "draw")  # that a file of the draw may start with
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import srbayes as sr
 from srbayes._errors import InputError, check_integer
-from srbayes.posterior._view import items_of
+from srbayes.inference._view import items_of
 
 
 def apply_view(posterior: sr.Posterior, arguments: Namespace) -> sr.Posterior:

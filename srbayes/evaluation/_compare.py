@@ -22,14 +22,13 @@ from srbayes._errors import (
     warn,
 )
 from srbayes._runtime import progress
-from srbayes._text import printable
+from srbayes._text import html_block, printable
 from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation import _contests, _folds, _forecasts, _sources
 from srbayes.evaluation._describe import direction_metrics
 from srbayes.evaluation._methods import Fold, Method, Recipe, resolve_methods
 from srbayes.io._read import read
-from srbayes.posterior._display import html_block
 
 _METRICS = ["log_loss", "sigma_a", "sigma_b"]
 _OUTCOMES = "outcome_log_loss"  # its columns come last, where they move no others

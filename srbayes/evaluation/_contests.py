@@ -18,7 +18,7 @@ from srbayes.inference._observed_contests import ObservedContests
 from srbayes.inference._options import Options
 from srbayes.io._entries import side_labels
 from srbayes.posterior._posterior import Posterior
-from srbayes.posterior.answers import _predict
+from srbayes.predictive import _predict
 
 
 def splits(

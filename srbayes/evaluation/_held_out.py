@@ -7,7 +7,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import BLANK, Events, partners
 from srbayes.data._labels import find
 from srbayes.posterior._posterior import Posterior
-from srbayes.posterior.answers import _predict, _requests
+from srbayes.predictive import _predict, _requests
 from srbayes.terms._loadings import Games
 
 

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from srbayes._errors import check_integer
 from srbayes.plot._axes import BLUE, axes_for, expect, listing_height, name_rows
-from srbayes.posterior.seasons._bracket import Bracket
-from srbayes.posterior.seasons._season import Season
+from srbayes.seasons._bracket import Bracket
+from srbayes.seasons._season import Season
 
 _SHADES = LinearSegmentedColormap.from_list("chances", ["white", BLUE])
 _WRITTEN = 24  # the most places whose cells have room for a number

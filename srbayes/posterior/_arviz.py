@@ -10,9 +10,9 @@ from srbayes._runtime import require_memory
 from srbayes._version import __version__
 from srbayes.beliefs._samples import Samples
 from srbayes.inference._state import State
-from srbayes.posterior._view import Scores
-from srbayes.posterior.answers._likelihood import all_pairs, point_log_likelihood
-from srbayes.posterior.answers._predictive import drawn_results, observed_results
+from srbayes.inference._view import Scores
+from srbayes.predictive._likelihood import all_pairs, point_log_likelihood
+from srbayes.predictive._predictive import drawn_results, observed_results
 from srbayes.terms._term import effect_site
 
 _SHAPE = (4, 500)  # how a Gaussian's independent draws are arranged as chains

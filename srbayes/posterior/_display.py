@@ -1,7 +1,5 @@
 """A posterior as text or HTML: a few lines on the fit, then the ranking."""
 
-import html
-import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,8 +9,8 @@ from srbayes._errors import counted
 from srbayes._text import printable
 from srbayes.inference._priors import describe, is_distribution
 from srbayes.inference._state import State
-from srbayes.posterior._view import View
-from srbayes.posterior.answers._terms import effect_table, spreads
+from srbayes.inference._view import View
+from srbayes.posterior._terms import effect_table, spreads
 
 _SOURCES = {"auto": "learnt", "likelihood": "by likelihood", "accuracy": "by accuracy"}
 _MOST_EFFECTS = 6  # lines; `effects()` has them all
@@ -132,37 +130,3 @@ def cells(state: State, summary: pd.DataFrame, level: float, scale: str) -> dict
     if state.belief.components.count > 1:
         columns["component"] = list(map(str, summary["component"]))
     return columns
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(
-        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
-        for c in text
-    )
-
-
-def as_text(lines: list[str], columns: dict[str, list[str]], hidden: int) -> str:
-    aligned = []
-    for name, values in columns.items():
-        widths = [_width(value) for value in (name, *values)]
-        widest = max(widths)
-        spaces = (" " * (widest - width) for width in widths)
-        pairs = zip((name, *values), spaces, strict=True)
-        aligned.append(
-            [value + space if name == "item" else space + value for value, space in pairs]
-        )
-    table = ["  ".join(row) for row in zip(*aligned, strict=True)]
-    return "\n".join([*lines, "", *table] + [f"... and {hidden:,} more"] * bool(hidden))
-
-
-def as_html(lines: list[str], columns: dict[str, list[str]], hidden: int) -> str:
-    table = pd.DataFrame(columns).to_html(index=False, border=0, escape=True)
-    return html_block(lines, table, [f"... and {hidden:,} more"] * bool(hidden))
-
-
-def html_block(above: list[str], table: str, below: list[str]) -> str:
-    """Escaped lines around a table. The classes keep MathJax away from labels with dollar signs."""
-    head, foot = ("<br>".join(map(html.escape, lines)) for lines in (above, below))
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p>{table}<p>{foot}</p></div>'

@@ -8,15 +8,16 @@ from srbayes._errors import (
     check_flag,
     check_integer,
 )
+from srbayes._text import as_html, as_text
 from srbayes.posterior import _arviz, _display, _storage
+from srbayes.posterior._fitted import Fitted
+from srbayes.posterior._playing import Playing
+from srbayes.posterior._predicting import Predicting
+from srbayes.posterior._ranking import Ranked
 from srbayes.posterior._run import importing_numpyro
 from srbayes.posterior._study import Study
 from srbayes.posterior._update import update
-from srbayes.posterior.methods._fitted import Fitted
-from srbayes.posterior.methods._predicting import Predicting
-from srbayes.posterior.methods._ranking import Ranked
-from srbayes.posterior.methods._views import Views
-from srbayes.posterior.seasons._methods import Playing
+from srbayes.posterior._views import Views
 
 _SHOWN = 10  # rows in a repr
 
@@ -107,13 +108,13 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
 
         The other arguments are as in `summary`.
         """
-        return _display.as_text(*self._parts(top, level, scale, anchor))
+        return as_text(*self._parts(top, level, scale, anchor))
 
     def __repr__(self) -> str:
         return self.to_text(_SHOWN)
 
     def _repr_html_(self) -> str:
-        return _display.as_html(*self._parts(_SHOWN, 0.9, "raw"))
+        return as_html(*self._parts(_SHOWN, 0.9, "raw"))
 
 
 def load(path: str | os.PathLike[str]) -> Posterior:

@@ -29,9 +29,9 @@ from srbayes.inference._options import Options
 from srbayes.inference._priors import pack_prior, unpack_prior
 from srbayes.inference._recipe import Recipe
 from srbayes.inference._state import RELEASE, Slopes, State
+from srbayes.inference._view import View, items_of
 from srbayes.io._files import open_path
 from srbayes.io._traits import Traits
-from srbayes.posterior._view import View, items_of
 from srbayes.terms._newcomers import WHOLE_STAMPS
 from srbayes.terms._public import pack_request, unpack_request
 

@@ -6,11 +6,11 @@ import pandas as pd
 
 from srbayes._errors import InputError, check_integer, check_level, show, warn
 from srbayes.inference._state import State
-from srbayes.posterior._view import Scores, View
-from srbayes.posterior.answers._judges import judge_table
-from srbayes.posterior.answers._next_pairs import choose_pairs
-from srbayes.posterior.answers._separation import separation
-from srbayes.posterior.answers._wishes import resolve_wishes
+from srbayes.inference._view import Scores, View
+from srbayes.posterior._judges import judge_table
+from srbayes.posterior._next_pairs import choose_pairs
+from srbayes.posterior._separation import separation
+from srbayes.posterior._wishes import resolve_wishes
 
 
 class Study:

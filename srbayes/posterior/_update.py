@@ -15,10 +15,10 @@ from srbayes.inference._ground import warn_of_components
 from srbayes.inference._model import Model
 from srbayes.inference._state import State
 from srbayes.inference._update import with_more_data
+from srbayes.inference._view import View
 from srbayes.io._read import read_like
 from srbayes.posterior._run import diagnostics, run
-from srbayes.posterior._view import View
-from srbayes.posterior.answers._outcomes import TIE_RATE, held_out_log_ties
+from srbayes.predictive._outcomes import TIE_RATE, held_out_log_ties
 from srbayes.terms._effects import TIES
 
 _REPEATED = 0.5  # the share of new results that must match old ones, to look like a slip

@@ -8,8 +8,8 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes.beliefs._gaussian import Gaussian
+from srbayes.inference._view import items_of
 from srbayes.io._traits import labelled_table
-from srbayes.posterior._view import items_of
 from srbayes.terms._groups import Groups
 
 _RTOL = 1e-4  # of solves whose result is shown as a chance, to three decimals

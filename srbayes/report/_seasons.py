@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, show
-from srbayes.posterior.seasons._bracket import Bracket
-from srbayes.posterior.seasons._races import Championship
-from srbayes.posterior.seasons._season import Season
-from srbayes.posterior.seasons._words import percent, plain
 from srbayes.report._render import render
+from srbayes.seasons._bracket import Bracket
+from srbayes.seasons._races import Championship
+from srbayes.seasons._season import Season
+from srbayes.seasons._words import percent, plain
 
 _FIXTURES = 8  # listed for each chance
 _LEAST_SWING = 0.005  # of a fixture that is worth listing

@@ -1,0 +1,69 @@
+"""What all of a posterior's methods share: a fit, a view of it, and the scales of its scores."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import (
+    InputError,
+    check_choice,
+)
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._labels import as_list, locate
+from srbayes.inference._state import State
+from srbayes.inference._view import Scores, View, items_of
+from srbayes.posterior._ranks import Ranking
+from srbayes.predictive import _outcomes
+
+
+class Viewed:
+    def __init__(self, state: State, view: View | None = None) -> None:
+        self._state, self._view = state, view or View()
+
+    @cached_property
+    def _scores(self) -> Scores:
+        return Scores.of(self._state, self._view)
+
+    @cached_property
+    def _ranking(self) -> Ranking:
+        return Ranking(self._scores)
+
+    @property
+    def _shown(self) -> pd.Index:
+        return self._scores.labels
+
+    @property
+    def data(self) -> Comparisons:
+        """The comparisons that were fitted. To add more, see `update`."""
+        return self._state.data
+
+    def _scale(self, scale: str) -> tuple[float, float]:
+        """The factor and the offset that convert raw scores."""
+        state = self._state
+        scales = ["raw", "logit", "elo"]
+        if state.options.margins:
+            scales.append("margin")
+        check_choice("scale", scale, scales)
+        if scale == "elo":
+            return _outcomes.elo_slope(state) * 400 / math.log(10), 1000
+        if scale == "margin" and state.model.power != 1:
+            return _outcomes.margin_line(state).factor, 0
+        if scale == "margin":
+            return state.diagnostics["margin_scale"], 0
+        return (state.slope if scale == "logit" else 1), 0
+
+    def _positions(self, items: Any) -> np.ndarray:
+        """Of one label or several, among the view's role."""
+        labels, first = self.data._rosters[self._view.role], items_of(self.data, self._view.role)[0]
+        return first + locate(labels, as_list(labels, items)[0])
+
+    def _with_view(self, **changes: Any) -> Self:
+        return type(self)(self._state, replace(self._view, **changes))
+
+    def _need_drift(self, method: str) -> None:
+        if not self._state.options.drift:
+            raise InputError(f"{method} needs scores that change over time. Fit with drift=True.")

@@ -1,0 +1,176 @@
+"""Choose the comparisons that would most settle the order, or who is in the top k.
+
+Either goal has a stake tr(ΛΣ) in the covariance Σ of the scores. One more comparison u lowers it
+by uᵀΣΛΣu / (uᵀΣu + 1/information). Pairs are chosen greedily, each allowing for those before.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, log_ndtr, ndtr
+
+from srbayes.core._metrics import moderated_logits
+from srbayes.inference._view import Scores
+
+_SHORTLIST = 1000  # items; the work for each pair chosen grows as its square
+_NO_PAIRS = np.empty((0, 2), int)
+
+
+class Wishes(NamedTuple):
+    """Pairs have shape (n, 2), and hold positions among the items that are shown."""
+
+    top: int | None = None
+    candidates: np.ndarray | None = None  # by default every pair
+    seen: np.ndarray = _NO_PAIRS  # not to be chosen
+
+
+_ANY = Wishes()
+
+
+def choose_pairs(
+    scores: Scores, count: int, wishes: Wishes = _ANY
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Up to `count` distinct pairs, the favourite first, and the gain from each."""
+    n_items, state = len(scores.items), scores.state
+    log_doubts = None if wishes.top is None else _log_doubts(scores, wishes.top)
+    listed = np.arange(n_items)
+    if n_items > _SHORTLIST:
+        urgency = _rivals(scores) if log_doubts is None else log_doubts
+        listed = _shortlist(urgency, wishes.candidates)
+    spread = np.var(scores.mean)
+    if len(listed) < n_items:
+        scores = scores.among(scores.items[listed])
+
+    covariance = _covariance(scores, spread)
+    gaps, variances = np.subtract.outer(scores.mean, scores.mean), _of_gaps(covariance)
+    if log_doubts is None:
+        stakes, unit = _order_stakes(gaps, variances), 1.0
+    else:  # relative to the greatest doubt, which may itself be too small for a float
+        greatest = log_doubts.max()
+        stakes = _boundary_stakes(np.exp(log_doubts[listed] - greatest), covariance)
+        unit = np.exp(greatest)
+    logits = moderated_logits(state.slope, gaps, variances)
+    information = state.slope**2 * expit(logits) * expit(-logits)
+
+    free = np.triu(~_marked(wishes.seen, listed, n_items), 1)
+    if wishes.candidates is not None:
+        free &= _marked(wishes.candidates, listed, n_items)
+    pairs, gains = _greedily(covariance, stakes, information, free, count)
+    first, second = np.where(gaps[*pairs.T] >= 0, pairs.T, pairs.T[::-1])
+    return scores.items[first], scores.items[second], unit * gains
+
+
+def _greedily(
+    covariance: np.ndarray,
+    stakes: np.ndarray,
+    information: np.ndarray,
+    free: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    count = min(count, int(free.sum()))
+    pairs, found = np.empty((count, 2), int), np.empty(count)
+    effects = covariance @ stakes @ covariance
+    for turn in range(count):
+        rates = information / (1 + information * _of_gaps(covariance))
+        gains = np.where(free, rates * _of_gaps(effects), -1)
+        i, j = np.unravel_index(gains.argmax(), gains.shape)
+        free[i, j] = False
+        pairs[turn], found[turn] = (i, j), gains[i, j]
+        moved, felt, rate = covariance[i] - covariance[j], effects[i] - effects[j], rates[i, j]
+        covariance = covariance - rate * np.outer(moved, moved)
+        update = rate * np.outer(moved, felt - rate * (felt[i] - felt[j]) / 2 * moved)
+        effects = effects - update - update.T
+    return pairs, found
+
+
+# What is at stake
+
+
+def _order_stakes(gaps: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Λ for the expected number of misordered pairs.
+
+    A pair with gap d and sd σ is misordered with probability Φ(−|d|/σ). New evidence moves the
+    estimate of d, and that helps in proportion to φ(d/σ)/σ: most for close, unsure pairs.
+    """
+    weights = np.exp(-(gaps**2) / (2 * variances)) / np.sqrt(8 * np.pi * variances)
+    np.fill_diagonal(weights, 0)
+    return np.diag(weights.sum(axis=1)) - weights
+
+
+def _boundary_stakes(doubts: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Λ for the variance of each item's distance from the boundary, relative to what it is now
+    and weighted by the doubt. The boundary is where the doubtful items are, on average.
+    """
+    distances = np.eye(len(doubts)) - doubts / doubts.sum()
+    variances = np.sum(distances @ covariance * distances, axis=1)
+    # An item that holds all the doubt is the boundary, and has no distance from it.
+    weights = doubts / np.maximum(variances, 1e-9 * variances.max())
+    return distances.T @ (weights[:, None] * distances)
+
+
+def _log_doubts(scores: Scores, top: int) -> np.ndarray:
+    """log p(1 − p), for each item's chance p of lying above the line that `top` should pass.
+
+    Unlike a count of drawn ranks, this still tells the items apart once the top is all but sure.
+    """
+    mean, variances = scores.mean, scores.variances
+    if scores.islands is not None:
+        variances = variances + _free_shift(scores, np.var(mean))
+    sd = np.sqrt(np.maximum(variances, 1e-12))
+    low, high = (mean - 8 * sd).min(), (mean + 8 * sd).max()
+    for _ in range(40):
+        line = (low + high) / 2
+        if ndtr((mean - line) / sd).sum() > top:
+            low = line
+        else:
+            high = line
+    return log_ndtr((mean - line) / sd) + log_ndtr((line - mean) / sd)
+
+
+# Which items and pairs to choose among
+
+
+def _rivals(scores: Scores) -> np.ndarray:
+    """How many items lie within an sd of each."""
+    mean, sd = scores.mean, np.sqrt(scores.variances)
+    ordered = np.sort(mean)
+    return np.searchsorted(ordered, mean + sd) - np.searchsorted(ordered, mean - sd)
+
+
+def _shortlist(urgency: np.ndarray, candidates: np.ndarray | None) -> np.ndarray:
+    """The most urgent items, after those of the most urgent candidates."""
+    urgent = np.argpartition(urgency, -_SHORTLIST)[-_SHORTLIST:]
+    if candidates is not None:
+        by_pair = np.argsort(-urgency[candidates].max(axis=1), kind="stable")
+        in_turn = np.r_[candidates[by_pair].ravel(), urgent[np.argsort(-urgency[urgent])]]
+        _, firsts = np.unique(in_turn, return_index=True)
+        urgent = np.r_[in_turn[np.sort(firsts)[:_SHORTLIST]], urgency.argmax()]
+    return np.unique(urgent)
+
+
+def _marked(pairs: np.ndarray, listed: np.ndarray, n_items: int) -> np.ndarray:
+    """A symmetric matrix over the `listed` items that is true for these pairs."""
+    places = np.full(n_items, -1)
+    places[listed] = np.arange(len(listed))
+    first, second = places[pairs[(places[pairs] >= 0).all(axis=1)]].T
+    marks = np.zeros((len(listed), len(listed)), bool)
+    marks[first, second] = marks[second, first] = True
+    return marks
+
+
+def _free_shift(scores: Scores, spread: float) -> float:
+    """With no prior, a wide variance that stands in for each component's shift."""
+    return spread + 100 / scores.state.beta
+
+
+def _covariance(scores: Scores, spread: float) -> np.ndarray:
+    covariance = np.diag(scores.variances) if scores.state.is_large else scores.covariance()
+    islands = scores.islands
+    if islands is None:
+        return covariance
+    return covariance + (islands[:, None] == islands) * _free_shift(scores, spread)
+
+
+def _of_gaps(matrix: np.ndarray) -> np.ndarray:
+    """(e_i − e_j)ᵀ·matrix·(e_i − e_j) for all i and j."""
+    return np.maximum(np.add.outer(np.diag(matrix), np.diag(matrix)) - 2 * matrix, 1e-300)

@@ -1,0 +1,124 @@
+"""What happens next."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from srbayes._errors import (
+    check_integer,
+    check_seed,
+)
+from srbayes._runtime import require_memory
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._events import Events
+from srbayes.posterior._base import Viewed
+from srbayes.predictive import _predict, _requests
+from srbayes.predictive._forecast import forecast
+from srbayes.predictive._replicate import replicate
+from srbayes.terms._loadings import Games
+
+
+class Predicting(Viewed):
+    def predict(
+        self,
+        first: Any,
+        second: Any,
+        venue: Any = None,
+        *,
+        unknown: str = "error",
+        covariates: Any = None,
+    ) -> Any:
+        """The probability that `first` beats `second`, given that one of them wins.
+
+        Parameters
+        ----------
+        first, second
+            Two labels give a float. Lists, paired in order, give an array. A side of several
+            items is a `srbayes.team`.
+        venue
+            Where `first` plays: H, N, A or +1, 0, −1. Required once home advantage was fitted.
+        unknown : "error" or "prior"
+            "prior" gives unseen items the prior, and any traits they have, with a warning.
+        covariates : dict or DataFrame
+            The first's advantage in each covariate, by name; zero if not given.
+        """
+        request = _requests.resolve(
+            self._state, self._view, first, second, venue, unknown, covariates
+        )
+        chances = expit(_predict.log_odds(self._state, request.games))
+        return float(chances[0]) if request.is_single else chances
+
+    def predict_outcomes(
+        self,
+        first: Any,
+        second: Any,
+        venue: Any = None,
+        *,
+        unknown: str = "error",
+        covariates: Any = None,
+    ) -> pd.DataFrame:
+        """The probabilities `win, tie, loss` for `first`. Arguments are as in `predict`.
+
+        The directions model learns of ties as it fits, and the others are made to predict as many
+        as there were. If the data has none, a tie has no chance.
+        """
+        request = _requests.resolve(
+            self._state, self._view, first, second, venue, unknown, covariates
+        )
+        index = pd.MultiIndex.from_tuples(request.names, names=["first", "second"])
+        chances = _predict.outcome_chances(self._state, request.games)
+        return pd.DataFrame(chances, index, ["win", "tie", "loss"])
+
+    def forecast(self, fixtures: Any, unknown: str = "error", **columns: Any) -> pd.DataFrame:
+        """Predict a table of games, each with its own venue, time, group and covariates.
+
+        Parameters
+        ----------
+        fixtures
+            A table or a file like the results, with no need for a result: two sides on each row,
+            or for races a row for each entrant.
+        unknown : "error" or "prior"
+            As in `predict`.
+        **columns
+            As in `srbayes.read`. By default, those that the results were read with.
+
+        Returns
+        -------
+        DataFrame
+            A row for each fixture, on its index: `first, second, p_first` (as `predict`), `win,
+            tie, loss`; and with margins, the first's `margin` and its 90% interval, `margin_low,
+            margin_high`. An entrant's row has its chance to `win` and of the `top_3`, its mean
+            `place`, and a 90% interval for that, `place_low, place_high`.
+        """
+        return forecast(self._state, self._view, fixtures, unknown, columns)
+
+    def _log_odds(self, events: Events) -> np.ndarray:
+        """That the first wins each of these held-out events, among the same labels."""
+        games = Games.of(events)
+        if self._state.options.covariates and not games.covariates.shape[1]:
+            games = games._replace(
+                covariates=np.zeros((len(games.first), len(self.data._covariate_names)))
+            )
+        return _predict.log_odds(self._state, _requests.in_view(games, self._view))
+
+    def expected_counts(self, first: Any, second: Any) -> Any:
+        """The expected wins of `first` over `second` in a new data set as large as this one.
+
+        Needs the Poisson model. Labels are as in `predict`.
+        """
+        request = _requests.resolve(self._state, self._view, first, second, 0, "error", None)
+        counts = _predict.expected_counts(self._state, request.games)
+        return float(counts[0]) if request.is_single else counts
+
+    def replicate(self, n: int = 1, *, seed: int = 0) -> list[Comparisons]:
+        """`n` posterior predictive networks, drawn with `seed`.
+
+        The Poisson model draws who meets whom too. The others replay the observed schedule, and
+        springs keeps the ties as they were. A fit with margins draws those too.
+        """
+        n = check_integer("n", n, 1)
+        size = 2 * self.data.n_items + 5 * len(self._state.model.lengths)
+        require_memory(n * size, f"{n:,} networks", "Take fewer at a time, with new seeds.")
+        return replicate(self._state, n, check_seed(seed))

@@ -1,0 +1,65 @@
+"""Scale separation reliability: the squared correlation of the scores with the truth.
+
+The usual estimate, (variance − mean squared error) / variance, overstates it where pairs were
+chosen from earlier results. A posterior is not fooled by that, so this is an expectation under one.
+"""
+
+import numpy as np
+
+from srbayes.inference._propagation import Votes, propagate
+from srbayes.inference._state import State
+from srbayes.inference._view import Scores
+
+# Models with no other terms are checked against a posterior that owes nothing to who met whom.
+_PLAIN_TERMS = {"items", "matched", "ties", "venue", "covariates"}
+_MOST_ITEMS, _MOST_ROWS = 1024, 2**16  # for dense algebra, in a few seconds
+
+
+def separation(scores: Scores) -> float:
+    state, shown = scores.state, scores.mean - scores.mean.mean()
+    if np.ptp(shown) < 1e-9:
+        return 0.0
+    if _is_plain(state) and (opinion := _second_opinion(state)):
+        mean, covariance = opinion
+        return _squared_correlation(
+            shown, mean[scores.items], covariance[np.ix_(scores.items, scores.items)]
+        )
+    spread, error = np.mean(shown**2), np.mean(scores.variances)
+    if state.alpha == 0:  # nothing is shrunk, so the errors are in the spread already
+        return float(max(1 - error / spread, 0))
+    if len(shown) <= _MOST_ITEMS and not state.is_large:
+        return _squared_correlation(shown, shown, scores.covariance())
+    return float(spread / (spread + error))
+
+
+def _squared_correlation(shown: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> float:
+    """Of scores that sum to zero, with a truth that has this mean and covariance.
+
+    What a few items would share by chance is not counted: any two points lie on a line.
+    """
+    mean = mean - mean.mean()
+    true_spread = mean @ mean + np.trace(covariance) - covariance.sum() / len(mean)
+    return float(np.clip((shown @ mean) ** 2 / (shown @ shown * true_spread), 0, 1))
+
+
+def _is_plain(state: State) -> bool:
+    model, options = state.model, state.options
+    if state.data._contests is not None:
+        return False
+    is_small = state.data.n_items <= _MOST_ITEMS and len(model.rows.first) <= _MOST_ROWS
+    uses_only_winners = not (options.family.explains_meetings or options.margins)
+    if options.method == "draws":
+        return False
+    return is_small and uses_only_winners and _PLAIN_TERMS.issuperset(model.names)
+
+
+def _second_opinion(state: State) -> tuple[np.ndarray, np.ndarray] | None:
+    if "second opinion" not in state.cache:
+        model, rows = state.model, state.model.rows
+        offsets = state.slope * (model.columns(model.games).effects @ state.belief.effects)
+        multipliers = np.ones(len(offsets)) if model.reliabilities is None else model.reliabilities
+        votes = Votes(
+            rows.first, rows.second, rows.weights, rows.lengths == 0, offsets, multipliers
+        )
+        state.cache["second opinion"] = propagate(votes, state.data.n_items)
+    return state.cache["second opinion"]

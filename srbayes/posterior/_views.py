@@ -1,0 +1,126 @@
+"""Views: the same posterior at a time, in a group, of a role, or among some items."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import (
+    InputError,
+    check_choice,
+    check_level,
+    listing,
+    show,
+    suggestion,
+)
+from srbayes.data._labels import find
+from srbayes.posterior._base import Viewed
+from srbayes.posterior._history import changes, history
+from srbayes.terms._groups import Groups
+
+
+class Views(Viewed):
+    def at(self, when: Any) -> Self:
+        """The posterior at another time. The past is seen in the light of all later results.
+
+        Parameters
+        ----------
+        when
+            A date, or a number in the time column's own units. It may be in the future.
+        """
+        self._need_drift("at")
+        return self._with_view(time=self.data._clock.to_number(when))
+
+    def within(self, group: Any, by: str | None = None) -> Self:
+        """The posterior in one group. An item that never played there has its overall score, with
+        a wider interval.
+
+        Parameters
+        ----------
+        group
+            A value of a column that was given to `read` as `group`, or to `terms.Groups`.
+        by : str
+            That column, or its term, if there are several. Views within several can be chained.
+        """
+        terms = [term for term in self._state.model.terms if isinstance(term, Groups)]
+        if not terms:
+            raise InputError("within needs a fit with groups. Read the data with group=.")
+        if by is None and len(terms) > 1:
+            names = listing(term.column for term in terms)
+            raise InputError(f"This fit has several groupings. Name one of {names} with by=.")
+        columns = {name: term.column for term in terms for name in (term.column, term.name)}
+        if by is not None:
+            check_choice("grouping", by, columns)
+        column = terms[0].column if by is None else columns[by]
+        known = self.data._levels(column)
+        position = int(find(known, [group])[0])
+        if position < 0:
+            raise InputError(f"Unknown group {show(group)}.{suggestion(group, known)}")
+        return self._with_view(levels={**self._view.levels, column: position})
+
+    def role(self, name: str) -> Self:
+        """The posterior of another role's items, such as the cars in a motor race.
+
+        Parameters
+        ----------
+        name : str
+            One of the columns that were given to `read` as `item`.
+        """
+        check_choice("role", name, self.data._role_names)
+        role = self.data._role_names.index(name)
+        return self if role == self._view.role else self._with_view(role=role, items=None)
+
+    def among(self, items: Any) -> Self:
+        """The posterior of some items, ranked among themselves. Their scores do not change.
+
+        Parameters
+        ----------
+        items
+            A list of labels, or a Series by label that is true for those to keep. They replace
+            any that were chosen before.
+        """
+        if isinstance(items, pd.Series) and items.dtype == bool:
+            items = items.index[items]
+        chosen = np.unique(self._positions(items))
+        if not len(chosen):
+            raise InputError("among needs at least one item.")
+        return self._with_view(items=chosen)
+
+    def history(self, items: Any = None, level: float = 0.9, scale: str = "raw") -> pd.DataFrame:
+        """Each item's score, from its first comparison on, at up to 128 times.
+
+        Parameters
+        ----------
+        items
+            Labels; by default all.
+        level, scale
+            See `Posterior`.
+
+        Returns
+        -------
+        DataFrame
+            Long: `time, item, score, sd, score_low, score_high`.
+        """
+        self._need_drift("history")
+        view = self._view if items is None else self.among(items)._view
+        return history(self._state, view, check_level(level), *self._scale(scale))
+
+    def changes(self, start: Any, end: Any, level: float = 0.9, scale: str = "raw") -> pd.DataFrame:
+        """How each score moved between two times, from their joint posterior.
+
+        Parameters
+        ----------
+        start, end
+            Times, as in `at`.
+        level, scale
+            See `Posterior`.
+
+        Returns
+        -------
+        DataFrame
+            `change, sd, low, high` by label, the greatest rise first. Items that had yet to play at
+            the earlier time are marked `new`, and come last.
+        """
+        self._need_drift("changes")
+        times = self.data._clock.to_number(start), self.data._clock.to_number(end)
+        return changes(self._state, self._view, *times, check_level(level), self._scale(scale)[0])

@@ -1,1 +1,0 @@
-"""The work behind each question that a `Posterior` can be asked."""

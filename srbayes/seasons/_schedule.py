@@ -1,0 +1,155 @@
+"""A list of fixtures, played many times over, a batch of runs at a time."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from srbayes._errors import InputError, show
+from srbayes._runtime import progress
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._contests import Contests
+from srbayes.data._labels import as_index, find
+from srbayes.inference._state import State
+from srbayes.inference._view import View
+from srbayes.io._entries import Entries, side_labels
+from srbayes.io._fixtures import Fixtures
+from srbayes.predictive import _predict, _requests
+from srbayes.predictive._entries import sides_of
+from srbayes.predictive._forecast import games_of
+from srbayes.predictive._margins import Margins
+from srbayes.seasons._deviations import Deviations
+from srbayes.seasons._odds import draw_results, matching_odds
+from srbayes.terms._loadings import Games
+from srbayes.terms._sides import Matchups
+
+_CELLS = 2**17  # in a batch, so that its arrays stay in cache
+_LEAST_BATCH = 32
+
+
+class Runs(NamedTuple):
+    """How many runs to make, and where their random numbers come from."""
+
+    total: int
+    key: np.ndarray
+
+    def random(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([*self.key, stream])
+
+    def batches(self, width: int) -> Iterator[int]:
+        """The number of runs in each batch, for runs of `width` values."""
+        size = max(_CELLS // max(width, 1), _LEAST_BATCH)
+        with progress("Playing", self.total) as bar:
+            for start in range(0, self.total, size):
+                count = min(size, self.total - start)
+                yield count
+                bar.update(count)
+
+
+# Each use has its own stream, so that a seed gives the same results with or without their sizes.
+SETUP, RESULTS, SIZES, LOTS = range(4)
+
+
+class Batch(NamedTuple):
+    """Arrays with shape (n_games, n_runs), in float32."""
+
+    signs: np.ndarray  # +1 if the first side won, 0 for a tie, −1 if it lost
+    margins: np.ndarray | None  # the first side's, if they were wanted and the fit has them
+
+
+def spelt_as_fitted(state: State, names: list[Any]) -> list[Any]:
+    """Labels match by their text too, so 7 and "7" must not become two teams."""
+    labels = state.data.labels
+    fitted = labels.tolist()
+    found = find(labels, names)
+    return [name if at < 0 else fitted[at] for name, at in zip(names, found, strict=True)]
+
+
+def labels_of(data: Comparisons, unknown: Sequence[Any] = ()) -> pd.Index:
+    """Of every item as its source spelt it, whatever its role; and then those of strangers."""
+    return as_index([*itertools.chain(*data._rosters), *unknown])
+
+
+def side_names(contests: Contests, labels: pd.Index) -> list[Any]:
+    """A team is the same in whatever order its members are listed."""
+    names = side_labels(contests, labels)
+    sizes = contests.team_sizes
+    return [
+        name if size == 1 else " + ".join(sorted(name.split(" + ")))
+        for name, size in zip(names, sizes, strict=True)
+    ]
+
+
+def _of_teams(
+    state: State, view: View, entries: Entries, unknown: str, runs: Runs
+) -> tuple[Matchups, Deviations]:
+    sides, (first, second) = sides_of(state, view, entries, unknown), entries.sides.T
+    units = sparse.eye_array(entries.contests.n_sides, format="csr")
+    strengths = Deviations.of_sides(state, sides, entries.contests.items, runs.key)
+    return Matchups(first, second, sides), strengths.combined(units[first] - units[second])
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    index: pd.Index  # the caller's
+    labels: pd.Index  # of the teams that play
+    teams: np.ndarray  # shape (2, n_games): the sides, as positions in `labels`
+    slope: float
+    deviations: Deviations
+    odds: np.ndarray  # shape (3, n_games, 1)
+    margins: Margins | None
+
+    @classmethod
+    def of(
+        cls, state: State, view: View, fixtures: Fixtures | Entries, unknown: str, runs: Runs
+    ) -> "Schedule":
+        if isinstance(fixtures, Entries):
+            every = side_names(fixtures.contests, labels_of(state.data, fixtures.unknown))
+            names = [every[at] for at in fixtures.sides.T.ravel()]
+        else:
+            names = spelt_as_fitted(state, [*fixtures.first, *fixtures.second])
+        labels = as_index(dict.fromkeys(names))
+        teams = find(labels, names).reshape(2, -1)
+        for at in np.flatnonzero(teams[0] == teams[1]):
+            raise InputError(
+                f"Fixture {show(fixtures.index[at])} has {show(names[at])} on both sides."
+            )
+
+        games: Games | Matchups
+        if isinstance(fixtures, Entries):
+            games, deviations = _of_teams(state, view, fixtures, unknown, runs)
+        else:
+            games = _requests.in_view(games_of(state, fixtures, unknown), view)
+            deviations = Deviations.of(state, games, teams, runs.key)
+        nodes, weights = deviations.nodes(runs.random(SETUP))
+        forecast = _predict.outcome_chances(state, games).T
+        slope = float(state.slope)
+        odds = matching_odds(forecast, slope * nodes, weights)[:, :, None]
+        margins = Margins.of(state, games, nodes**2 @ weights) if state.options.margins else None
+        return cls(fixtures.index, labels, teams, slope, deviations, odds, margins)
+
+    def play(self, runs: Runs, *, sizes: bool = True) -> Iterator[Batch]:
+        for_results, for_sizes = runs.random(RESULTS), runs.random(SIZES)
+        for count in runs.batches(len(self.index)):
+            deviations = self.deviations.draw(count, for_results)
+            won, lost = draw_results(self.odds, self.slope * deviations, for_results)
+            signs = np.subtract(won, lost, dtype=np.float32)
+            if sizes and self.margins is not None:
+                yield Batch(signs, self.margins.draw(signs, deviations, for_sizes))
+            else:
+                yield Batch(signs, None)
+
+    def table(self, runs: Runs) -> pd.DataFrame:
+        """Every result: a row for each run."""
+        is_whole = self.margins is None or self.margins.is_whole
+        values = np.empty((len(self.index), runs.total), int if is_whole else float)
+        start = 0
+        for signs, margins in self.play(runs):
+            stop = start + signs.shape[1]
+            values[:, start:stop] = signs if margins is None else margins + 0.0  # never −0
+            start = stop
+        return pd.DataFrame(values.T, pd.RangeIndex(runs.total, name="run"), self.index, copy=False)

@@ -1,0 +1,116 @@
+"""Saved posteriors."""
+
+import datetime
+import itertools
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import league, quiet, refuses
+from pins import answers
+
+import srbayes as sr
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+ANSWERS = """[p.summary().to_csv(), p.draws(3).to_csv(), p.covariance().to_csv(), repr(p),
+    p.prob_top(2).to_csv(), p.influence(0, 1).to_csv(), p.predict(0, 1, "H"), p.prob_above(0, 1),
+    p.diagnostics]"""
+
+
+@pytest.mark.slow
+def test_a_new_process_gives_identical_answers(tmp_path):
+    settings = [{}, {"margins": True, "alpha": 0}, {"solver": "sparse"}, {"model": "directions"}]
+    expected, paths = [], [tmp_path / f"{number}.srb" for number in range(len(settings))]
+    for options, path in zip(settings, paths, strict=True):
+        posterior = sr.fit(league(), **options)
+        posterior.save(path)
+        expected.append(eval(ANSWERS, {"p": posterior}))
+    script = "import sys, json, srbayes\n"
+    script += f"print(json.dumps([{ANSWERS} for p in map(srbayes.load, sys.argv[1:])]))"
+    assert json.loads(subprocess.check_output([sys.executable, "-c", script, *paths])) == expected
+
+
+@pytest.mark.parametrize("name", ["springs", "sparse", "directions", "poisson"])
+def test_format_1_still_opens(name):
+    """These files must never be written again: they stand for what users have saved."""
+    posterior = sr.load(FIXTURES / f"format1-{name}.srb")
+    expected = json.loads((FIXTURES / "format1-answers.json").read_text())[name]
+    np.testing.assert_allclose(posterior.summary()[["score", "sd"]], expected["summary"], rtol=1e-8)
+    assert posterior.predict(0, 1, expected["venue"]) == pytest.approx(
+        expected["predict"], rel=1e-8
+    )
+    assert posterior.data.total == expected["total"]
+
+
+def pinned(version):
+    pins = json.loads((FIXTURES / f"format{version}-pins.json").read_text())
+    return [
+        pytest.param(f"format{version}-{name}", pins[name], id=f"{version}-{name}") for name in pins
+    ]
+
+
+@quiet
+@pytest.mark.parametrize(("name", "expected"), pinned(1) + pinned(2) + pinned(3))
+def test_saved_files_keep_every_answer(name, expected, tmp_path):
+    """Seeded draws and rank intervals included; and again, once saved in today's format."""
+    posterior = sr.load(FIXTURES / f"{name}.srb")
+    posterior.save(tmp_path / "again.srb")
+    for found in (answers(posterior), answers(sr.load(tmp_path / "again.srb"))):
+        for question, values in found.items():
+            # Draws are made from float32 noise, and on large networks by rough solves.
+            rough = 1e-3 if "sparse" in name else 1e-6
+            tolerance = rough if question == "draws" else 1e-7
+            np.testing.assert_allclose(
+                values, expected[question], 1e-7, tolerance, err_msg=question
+            )
+
+
+def test_labels_keep_their_types(tmp_path):
+    labels = ["7", 10**30, 2.5, ("a", (1, 2)), datetime.date(2020, 1, 2), "Ünï\n\0x"]
+    posterior = sr.fit(list(itertools.pairwise(labels)))
+    posterior.save(tmp_path / "fit")
+    assert list(map(repr, sr.load(tmp_path / "fit").data.labels)) == list(
+        map(repr, posterior.data.labels)
+    )
+    with refuses("Cannot save the label"):
+        sr.fit([(frozenset("a"), "b")]).save(tmp_path / "fit")
+
+
+def test_damage_is_noticed_or_harmless(write):
+    whole = (FIXTURES / "format1-springs.srb").read_bytes()
+    expected, noticed = sr.load(write(whole)).scores, 0
+    for at in range(0, len(whole), 37):
+        with refuses("damaged"):
+            sr.load(write(whole[:at]))
+        try:
+            scores = sr.load(write(whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1 :])).scores
+        except sr.InputError:
+            noticed += 1
+        else:
+            assert scores.equals(expected)  # such as a changed timestamp
+    assert noticed > len(whole) / 37 / 2
+
+
+def test_newer_and_pickled_files_are_refused(tmp_path):
+    np.savez(tmp_path / "new.npz", srbayes=np.frombuffer(b'{"format": 4}', np.uint8))
+    with refuses("newer srbayes"):
+        sr.load(tmp_path / "new.npz")
+    np.savez(tmp_path / "pickle.npz", srbayes=np.array([{"format": 1}]))
+    with refuses("not a saved"):
+        sr.load(tmp_path / "pickle.npz")
+    with refuses("saved posterior, not data"):
+        sr.read(FIXTURES / "format1-springs.srb")
+
+
+def test_a_failed_save_leaves_the_old_file(write, monkeypatch):
+    def disk_full(_):
+        raise OSError(28, "No space left on device")
+
+    path = write(b"old")
+    monkeypatch.setattr("os.fsync", disk_full)
+    with refuses("No space left"):
+        sr.fit([("A", "B")]).save(path)
+    assert [entry.read_bytes() for entry in path.parent.iterdir()] == [b"old"]

@@ -1,0 +1,118 @@
+"""The project as a whole: its layers, its manual, and what it ships."""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import srbayes as sr
+
+ROOT = Path(__file__).parents[2]
+ORDER = "linalg likelihoods engine core data,io,datasets terms beliefs inference sampling,models"
+ORDER += " predictive families seasons posterior evaluation,baselines plot,report cli,__main__"
+LAYERS = {name: at for at, names in enumerate(ORDER.split(), 1) for name in names.split(",")}
+
+
+def test_imports_point_one_way():
+    for path in (ROOT / "srbayes").rglob("*.py"):
+        layer = LAYERS.get(path.relative_to(ROOT).parts[1].removesuffix(".py"), 0)
+        if path == ROOT / "srbayes" / "__init__.py":
+            continue
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("srbayes."):
+                assert LAYERS.get(node.module.split(".")[1], 0) <= layer, (path, node.module)
+            elif isinstance(node, ast.Import):
+                names = {alias.name for alias in node.names}
+                assert "srbayes" not in names or layer >= LAYERS["plot"], path
+                assert "jaxopt" not in names or path.name == "_optimise.py", path
+
+
+def test_every_public_name_is_documented():
+    manual = (ROOT / "docs" / "interface.md").read_text("utf-8")
+    # A name counts only where it is set as code in one of the tables, and not as a word in prose.
+    rows = "\n".join(line for line in manual.splitlines() if line.startswith("|"))
+    code = re.sub(r"\(.*?\)", "", ", ".join(re.findall(r"`(.*?)`", rows)))
+    listed = {*re.split(r"[, ]+", code), "InputError", "ConvergenceError", "SrbayesWarning"}
+    owners = [sr, sr.core, sr.models, sr.baselines, sr.datasets, sr.plot, sr.report, sr.terms]
+    public = [(owner, name) for owner in owners for name in owner.__all__ if name != "__version__"]
+    public += [
+        (owner, name)
+        for owner in (sr.Posterior, sr.Comparisons)
+        for name in dir(owner)
+        if name[0] != "_"
+    ]
+    for owner, name in public:
+        assert inspect.getdoc(getattr(owner, name)), name
+        assert name in listed, name
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page, target)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/gradients.md", "docs/terms.md", "docs/contests.md"]
+)
+def test_python_in_the_docs_runs(page, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
+    assert code and subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        "sports_league",
+        "llm_leaderboard",
+        "animal_hierarchy",
+        "custom_model",
+        "learn_half_life",
+        "adaptive_study",
+    ],
+)
+def test_examples_run_quietly(name, tmp_path, data_folder):
+    done = subprocess.run(
+        [sys.executable, ROOT / "examples" / f"{name}.py"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr) == (0, "") and done.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_notebooks_have_outputs_and_run(path, tmp_path, data_folder, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(path, 4)
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    nbclient.NotebookClient(notebook, timeout=1800).execute(cwd=str(tmp_path))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(source, tmp_path, data_folder):
+    def run(*command):
+        return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
+
+    if source == "wheel":
+        run(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT)
+    run(sys.executable, "-m", "venv", "venv")
+    package = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+{ROOT.as_uri()}"
+    run(tmp_path / "venv/bin/pip", "install", package)
+    done = run(
+        tmp_path / "venv/bin/srbayes", "rank", data_folder.resolve() / "paper" / "history.csv"
+    )
+    assert done.stderr.startswith("srbayes: note: Read as") and done.stderr.count("\n") == 1
+    assert len(re.findall(r"^ +\d+ +\d+-\d+ ", done.stdout, re.M)) == 144

@@ -1,0 +1,573 @@
+"""The HTML leaderboard, used in a real browser as a reader would."""
+
+import csv
+import functools
+import time
+from urllib.parse import urlencode
+
+import numpy as np
+import pandas as pd
+import pytest
+from browsing import (
+    DOWN,
+    ENTER,
+    ESCAPE,
+    FORMULAS,
+    HOSTILE,
+    LEFT,
+    LONG,
+    RIGHT_TO_LEFT,
+    TAB,
+    Page,
+    awkward,
+    browser,
+)
+from helpers import quiet
+from leagues import READING, fitted, seasons
+
+import srbayes as sr
+from srbayes.report import _html, _page_data, _records
+
+pytestmark = quiet
+
+INFO = pd.DataFrame(
+    [
+        ("GPT 4", "OpenAI", 1800, "https://example.org/a?b=1&c=2"),
+        ("GPT 4 Turbo", "OpenAI", 200, "javascript:document.title='run'"),
+        ("LLaMA (7B)", "<i>Meta", 7, "HTTP://example.org/"),
+        ("Łódź", "=cmd()", None, "data:text/html,x"),
+        ("never played", "Nobody", 1, None),
+    ],
+    columns=["model", "maker", "size", "site"],
+)
+
+
+@functools.cache
+def labels_page():
+    return sr.report.html(awkward(), title=HOSTILE[0], info=INFO)
+
+
+@functools.cache
+def seasons_page():
+    return sr.report.html(fitted(), scale="elo")
+
+
+@functools.cache
+def long_ranking():
+    return sr.fit(sr.simulate(sr.planted_scores(520), beta=1, mean_degree=8))
+
+
+@functools.cache
+def long_page():
+    return sr.report.html(long_ranking())
+
+
+@pytest.fixture
+def visit(tmp_path):
+    def open_page(html, choices=(), **screen):
+        path = tmp_path / "board.html"
+        path.write_text(html, "utf-8")
+        return Page(f"{path.as_uri()}#{urlencode(choices)}", **screen)
+
+    browser()
+    yield open_page
+    assert browser().get_log("browser") == []  # no script error, and nothing blocked or missing
+
+
+def names(page):
+    return page.texts(".ranking td.item bdi")
+
+
+def numbers(page, column):
+    return [float(text.replace(",", "")) for text in page.texts(f".ranking td.{column}")]
+
+
+def chances(page):
+    """That the first item wins, and that it is better."""
+    texts = page.texts(".odds b:first-child")
+    return [float(text.strip("<>%")) / 100 for text in texts]
+
+
+def games_of(team):
+    """Its results, straight from the table of games."""
+    games = seasons().query("home_team == @team or away_team == @team")
+    at_home = games["home_team"] == team
+    margins = (games["home_score"] - games["away_score"]) * np.where(at_home, 1, -1)
+    return games.assign(against=games["away_team"].where(at_home, games["home_team"]), by=margins)
+
+
+def record(games):
+    return [(games["by"] > 0).sum(), (games["by"] == 0).sum(), (games["by"] < 0).sum()]
+
+
+# The table
+
+
+def test_labels_stay_text_and_nothing_is_loaded(visit):
+    page = visit(labels_page(), {"a": HOSTILE[1], "b": HOSTILE[3], "item": HOSTILE[0]})
+    assert names(page) == list(awkward().summary().index)
+    assert page.texts(".sides bdi") == [HOSTILE[1], HOSTILE[3]]
+    assert page.text("#panel-name") == page.driver.title == HOSTILE[0]
+    assert page.texts("main :is(img, script, i)") == []
+    assert page.run("return performance.getEntriesByType('resource')") == []
+
+
+def test_sorting(visit):
+    page, table = visit(labels_page()), awkward().summary()
+    page.one("th.wins button").click()
+    assert numbers(page, "wins") == sorted(table["wins"], reverse=True)
+    for _ in range(2):
+        page.one("th.score button").click()
+    assert names(page) == list(table.index[::-1])
+    page.one("th.item button").click()
+    assert names(page).index("team 9") + 1 == names(page).index("team 10")
+    page.one("[data-key='info.size']").click()
+    assert names(page)[:3] == ["LLaMA (7B)", "GPT 4 Turbo", "GPT 4"]
+
+
+def test_search_forgives_spelling_and_puts_an_exact_match_first(visit):
+    page, total = visit(labels_page(), {"sort": "-item"}), len(awkward().scores)
+    expected = {
+        "gpt4": ["GPT 4", "GPT 4 Turbo"],
+        "llama 70b": ["LLaMA-2-Chat (70B)"],
+        "lodz": ["Łódź"],
+        "EMILE": [HOSTILE[3]],
+        "مصر": [RIGHT_TO_LEFT[0]],
+        "meta": ["LLaMA (7B)"],
+        "@": ["@SUM(A1)"],
+        "zzz": [],
+    }
+    for query, found in expected.items():
+        page.type("#search", query)
+        assert names(page) == found
+        assert page.text("#count") == f"{len(found)} of {total} items found"
+
+
+def test_a_long_table_has_pages_and_keeps_its_headings_in_sight(visit):
+    page, order = visit(long_page()), list(map(str, long_ranking().summary().index))
+    assert names(page) == order[:100]
+    page.run("scrollTo(0, 2000)")
+    assert page.boxes("#ranking thead")[0]["top"] == 0
+    page.one("#board > .pager [data-turn=next]").click()
+    assert names(page) == order[100:200] and page.boxes("#heading")[0]["top"] >= 0
+    page.one("[data-turn=last]").click()
+    assert names(page) == order[500:] and page.text(".pager span") == "Page 6 of 6"
+    page.type("#search", "1")
+    assert names(page)[0] == "1"
+
+
+def test_printing_has_every_row(visit):
+    page = visit(long_page())
+    count = "document.querySelectorAll('#ranking tbody tr').length"
+    page.run(f"addEventListener('beforeprint', () => (window.printed = {count}))")
+    page.driver.execute_cdp_cmd("Page.printToPDF", {"pageRanges": "1"})
+    assert page.run("return printed") == 520 and len(names(page)) == 100
+
+
+def test_with_scripts_off_every_row_reads(visit):
+    page, table = visit(long_page(), scripts=False), long_ranking().summary()
+    assert names(page) == list(map(str, table.index))
+    assert numbers(page, "wins") == list(table["wins"])
+    assert not any(page.each("input, select, button", "node.checkVisibility()"))
+
+
+def test_the_script_draws_the_cells_of_the_plain_table(visit):
+    plain = visit(labels_page(), scripts=False)
+    expected = plain.rows("#ranking"), plain.texts("#ranking th"), plain.each("a", "node.href")
+    page = visit(labels_page())
+    assert (
+        page.rows("#ranking"),
+        page.texts("#ranking th"),
+        page.each("a", "node.href"),
+    ) == expected
+
+
+@pytest.mark.parametrize(
+    ("width", "scripts"), [(320, True), (1000, True), (1220, True), (1400, False)]
+)
+def test_the_table_fits_the_screen_and_its_bars_match_their_axis(width, scripts, visit):
+    page = visit(labels_page(), width=width, scripts=scripts)
+    assert page.fits_the_screen()
+    ticks = list(map(float, page.texts(".axis span")))
+    places = [box["left"] for box in page.boxes(".axis span")]
+    start = (
+        "node.getBoundingClientRect().left + parseFloat(getComputedStyle(node, '::before').left)"
+    )
+    starts = np.array(page.each(".bar", start))
+    ends = starts + page.each(".bar", "parseFloat(getComputedStyle(node, '::before').width)")
+    table = awkward().summary()
+    np.testing.assert_allclose(starts, np.interp(table["score_low"], ticks, places), atol=1.5)
+    np.testing.assert_allclose(ends, np.interp(table["score_high"], ticks, places), atol=1.5)
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_right_to_left_names_keep_their_direction_and_move_nothing(width, visit):
+    page = visit(labels_page(), width=width)
+    directions = page.each("td.item bdi", "getComputedStyle(node).direction")
+    assert directions == ["rtl" if name in RIGHT_TO_LEFT else "ltr" for name in names(page)]
+    for selector in ("td.rank", "td.item .name", "td.score"):
+        assert len({box["left"] for box in page.boxes(selector)}) == 1
+
+
+# The publisher's columns, links and downloads
+
+
+def test_info_filters_and_only_web_addresses_are_links(visit):
+    page = visit(labels_page())
+    assert sorted(page.each("a", "node.href")) == [
+        "http://example.org/",
+        "https://example.org/a?b=1&c=2",
+    ]
+    assert "javascript:document.title='run'" in page.texts("td.info")
+    assert "Nobody" not in page.texts("option")
+    page.choose(".filter", "OpenAI")
+    assert sorted(names(page)) == ["GPT 4", "GPT 4 Turbo"]
+
+
+def test_a_link_keeps_every_choice(visit):
+    page = visit(seasons_page())
+    page.choose("#group", "<b>sand")
+    page.choose("#date", "2021-02-24")
+    page.one("th.wins button").click()
+    page.type("#search", "team")
+    page.one("#duel summary").click()
+    page.type("#pick-a", "team0" + ENTER)
+    page.type("#pick-b", "team 1" + ENTER)
+    page.one("#ranking .name").click()
+
+    def seen(page):
+        return page.each("input, select", "node.value"), page.texts("#board, #verdict p, dl")
+
+    before = seen(page)
+    again = Page(page.driver.current_url)
+    assert seen(again) == before and before[0][:2] == ["team 0", "team 1"]
+    assert again.each("#duel, #panel", "node.open") == [True, True]
+
+
+def test_a_link_to_what_is_gone_shows_the_ranking(visit):
+    choices = {"group": "ice", "date": "1900", "sort": "age", "page": "9", "item": "x", "a": "<b>"}
+    page = visit(seasons_page(), choices)
+    assert names(page) == list(fitted().summary().index) and page.text("#heading") == "Overall"
+    assert page.text("#verdict") == "No item is called <b>."
+
+
+def test_the_download_is_what_is_shown_and_holds_no_formula(visit, tmp_path):
+    page, folder = visit(labels_page(), {"sort": "-wins"}), tmp_path / "downloads"
+    settings = {"behavior": "allow", "downloadPath": str(folder)}
+    page.driver.execute_cdp_cmd("Browser.setDownloadBehavior", settings)
+
+    def downloaded():
+        page.one("#download").click()
+        for _ in range(600):
+            for path in folder.glob("*.csv"):
+                text = path.read_text("utf-8-sig")
+                path.unlink()
+                return list(csv.DictReader(text.splitlines()))
+            time.sleep(0.05)
+        pytest.fail("nothing was downloaded")
+
+    rows = downloaded()
+    defused = dict(zip(FORMULAS, ["'=1+1", "'@SUM(A1)", "'-2+3;'=4,\"5\""], strict=True))
+    assert [row["Item"] for row in rows] == [defused.get(name, name) for name in names(page)]
+    assert [float(row["Score"]) for row in rows] == numbers(page, "score")
+    page.type("#search", "lodz")
+    assert [(row["Item"], row["maker"]) for row in downloaded()] == [("Łódź", "'=cmd()")]
+
+
+# Groups and dates
+
+
+def test_a_group_is_named_and_back_keeps_the_menu_and_the_table_together(visit):
+    page, expected = visit(seasons_page()), fitted().within("<b>sand").summary(scale="elo")
+    page.choose("#group", "<b>sand")
+    page.driver.get("about:blank")
+    page.driver.back()
+    assert page.text("#group :checked") == "<b>sand" and page.text("#heading") == "pitch: <b>sand"
+    assert names(page) == list(expected.index) and numbers(page, "wins") == list(expected["wins"])
+    np.testing.assert_allclose(numbers(page, "score"), expected["score"], atol=0.5)
+    page.driver.back()
+    page.settle()
+    assert page.text("#group :checked") == page.text("#heading") == "Overall"
+    assert names(page) == list(fitted().summary().index)
+    page.one("#groups .name").click()
+    assert page.text("#heading") == page.text("#groups .name")
+
+
+def test_items_that_never_played_in_a_group_are_left_out(visit):
+    games = seasons()
+    has_seven = (games[["home_team", "away_team"]] == "team 7").any(axis=1)
+    games.loc[has_seven, "pitch"] = "grass"
+    posterior = sr.fit(sr.read(games, **READING), drift=True, margins=True)
+    page = visit(sr.report.html(posterior), {"group": "<b>sand", "a": "team 7", "b": "team 0"})
+    assert "team 7" not in names(page) and numbers(page, "rank") == list(range(1, 8))
+    assert "1 item that never played in this group" in page.text("#about")
+    assert "team 7 is not in this ranking" in page.text("#verdict")
+
+
+@pytest.mark.parametrize("group", [None, "grass"])
+def test_a_past_date_has_its_ranking_and_who_moved_since(group, visit):
+    page = visit(seasons_page(), {"group": group or ""})
+    dates = fitted().history()["time"].drop_duplicates().dt.strftime("%Y-%m-%d")
+    assert page.texts("#date option") == ["Latest", *dates[-2::-1]]
+    page.choose("#date", "2020-04-30")
+    view = fitted().within(group) if group else fitted()
+    then, now = view.at("2020-04-30").summary(scale="elo"), view.summary(scale="elo")
+    assert names(page) == list(then.index) and "on 2020-04-30" in page.text("#heading")
+    assert numbers(page, "wins") == list(then["wins"])
+    assert numbers(page, "now") == list(now["rank"][then.index])
+    change = now["score"][then.index] - then["score"]
+    np.testing.assert_allclose(numbers(page, "score"), then["score"], atol=0.52)
+    np.testing.assert_allclose(numbers(page, "change"), change, atol=0.52)
+    assert f"Rose most since: {change.idxmax()}" in page.text("#about")
+    assert f"Fell most: {change.idxmin()}" in page.text("#about")
+
+
+def test_top_holds_in_every_ranking(visit):
+    page = visit(sr.report.html(fitted(), top=2))
+    assert names(page) == list(fitted().summary().index[:2])
+    page.choose("#date", "2020-04-30")
+    assert names(page) == list(fitted().at("2020-04-30").summary().index[:2])
+
+
+# Head to head, and an item's panel
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "venue", "group"),
+    [
+        ("team 2", "team 4", "", ""),
+        ("team 4", "team 2", "a", ""),
+        ("team 6", "team 7", "b", "grass"),
+    ],
+)
+def test_head_to_head_equals_the_posterior(a, b, venue, group, visit):
+    page = visit(seasons_page(), {"a": a, "b": b, "venue": venue, "group": group})
+    view = fitted().within(group) if group else fitted()
+    expected = [view.predict(a, b, {"a": "H", "b": "A", "": "N"}[venue]), view.prob_above(a, b)]
+    assert chances(page) == pytest.approx(expected, abs=0.00051)
+    assert "approximate" not in page.text("#verdict")
+    games = games_of(a).query("against == @b")
+    wins, ties, losses = record(games.query("pitch == @group") if group else games)
+    assert f"{a} won {wins}, {b} won {losses}, {ties} tied." in page.text("#record")
+
+
+def test_head_to_head_says_where_it_is_approximate(visit):
+    posterior, order = long_ranking(), long_ranking().summary().index
+    for places, is_exact in (([299, 250], True), ([400, 250], False)):
+        a, b = order[places]
+        page = visit(long_page(), {"a": a, "b": b})
+        expected = [posterior.predict(a, b), posterior.prob_above(a, b)]
+        assert chances(page) == pytest.approx(expected, abs=0.00051 if is_exact else 0.05)
+        assert ("approximate" in page.text("#verdict")) != is_exact
+    page = visit(seasons_page(), {"a": "team 0", "b": "team 1", "date": "2021-06-24"})
+    assert "approximate" in page.text("#verdict")
+
+
+@pytest.mark.slow
+def test_head_to_head_of_a_fit_by_sampling(visit):
+    posterior = sr.fit(seasons(), model="directions", method="nuts")
+    page = visit(sr.report.html(posterior), {"a": "team 7", "b": "team 2"})
+    expected = [posterior.predict("team 7", "team 2", 0), posterior.prob_above("team 7", "team 2")]
+    assert chances(page) == pytest.approx(expected, abs=0.00051)
+
+
+def test_any_item_has_a_panel(visit):
+    page, games = visit(seasons_page()), games_of("team 7")
+    page.one(f"#ranking tr:nth-child({names(page).index('team 7') + 1}) .name").click()
+    assert "–".join(map(str, record(games))) in page.texts("#panel dd")
+    rows = page.rows("#panel")
+    for pitch, played in games.groupby("pitch"):
+        rank = fitted().within(pitch).summary().loc["team 7", "rank"]
+        (row,) = (row for row in rows if row[0] == pitch)
+        assert (row[1], row[3]) == (f"{rank} of 8", "–".join(map(str, record(played))))
+
+    date, against, result = next(row for row in rows if row[0].startswith("20"))
+    last = games[games["date"] == games["date"].max()]
+    assert date == str(last["date"].iloc[0].date())
+    margin = {"Won": 1, "Tied": 0, "Lost": -1}[result.split()[0]]
+    assert margin in np.sign(last.loc[last["against"] == against[:6], "by"]).tolist()
+
+    path = fitted().history(["team 7"], scale="elo")
+    assert len(page.each("#panel .band", "node.points.length")) == 1
+    page.one("#panel svg").send_keys(LEFT)
+    when, _, score, _, low, high = path.iloc[-2]
+    assert (
+        page.text("#panel figcaption")
+        == f"{when.date()}team 7 {score:.0f} ({low:.0f} to {high:.0f})"
+    )
+
+
+def test_a_page_says_what_it_left_out(visit, monkeypatch):
+    monkeypatch.setattr(_records, "_MOST_RESULTS", 120)
+    monkeypatch.setattr(_page_data, "_MOST_FOLLOWED", 3)
+    monkeypatch.setattr(_html, "_MOST_PLAIN_ROWS", 5)
+    html, order = sr.report.html(fitted()), fitted().summary().index
+    page = visit(html, {"item": order[-1], "date": "2020-04-30"})
+    assert "results of only the leading" in page.text("#panel")
+    assert "history for only the leading 3" in page.text("#panel")
+    assert "all but today’s leading 3" in page.text("#about")
+    page = visit(html, {"a": order[0], "b": order[-1]})
+    wins, ties, losses = record(games_of(order[0]).query("against == @order[-1]"))
+    assert f"won {wins}, {order[-1]} won {losses}, {ties} tied." in page.text("#record")
+    assert "only the first 5 rows" in visit(html, scripts=False).text("#board")
+
+
+# Several groupings, and contests
+
+
+def test_each_grouping_has_its_own_rankings(visit):
+    games = seasons().assign(light=lambda games: np.where(games["rest"] > 0, "night", "grass"))
+    posterior = sr.fit(sr.read(games, group=["pitch", "light"]), groups=True)
+    html = sr.report.html(posterior)
+    for by in ("pitch", "light"):  # both have a level called grass
+        page = visit(html, {"by": by, "group": "grass", "a": "team 0", "b": "team 1"})
+        expected = posterior.within("grass", by=by).summary()
+        assert page.text("#heading") == f"{by}: grass" and names(page) == list(expected.index)
+        n_met = games[by][games_of("team 0").query("against == 'team 1'").index].eq("grass").sum()
+        assert page.text("#record").startswith(f"{n_met} meetings in this group")
+    page = visit(sr.report.html(posterior.within("night", by="light")))
+    assert page.text("#heading") == "light: night"
+    assert page.each("optgroup", "node.label") == ["pitch"]
+
+
+@functools.cache
+def races():
+    """Twelve races of six drivers, two to a car. Places are rounded, so some are shared."""
+    random, rows = np.random.default_rng(0), []
+    for race in range(12):
+        date = pd.Timestamp("2024-01-01") + pd.Timedelta(days=30 * race)
+        paces = np.round(np.arange(6) / 2 + random.normal(0, 1.5, 6))
+        for driver, place in enumerate(pd.Series(paces).rank(method="min")):
+            rows.append((f"<b>race {race}", date, f"driver {driver}", f"car {driver // 2}", place))
+    table = pd.DataFrame(rows, columns=["race", "date", "driver", "car", "place"])
+    data = sr.read(table, contest="race", item=["driver", "car"], place="place")
+    return table, sr.fit(data, drift=True)
+
+
+@pytest.mark.parametrize("role", ["driver", "car"])
+def test_races_show_places_and_who_finished_ahead(role, visit):
+    (table, posterior), a, b = races(), f"{role} 1", f"{role} 2"
+    view = posterior.role(role)
+    html = sr.report.html(view, info=pd.Series({a: "red"}, name="colour"))
+    page = visit(html, {"a": a, "b": b, "item": a})
+    assert names(page) == list(view.summary().index) and "from 12 contests" in page.text(".lead")
+    assert page.text("#heading") == f"Overall, by {role}" and "red" in page.texts("#panel dd")
+    assert chances(page) == pytest.approx([view.predict(a, b), view.prob_above(a, b)], abs=0.00051)
+    ours, theirs = (table[table[role] == name] for name in (a, b))
+    lead = ours.merge(theirs, on="race").eval("place_y - place_x")
+    expected = f"{a} was ahead in {(lead > 0).sum()}, {b} was ahead in {(lead < 0).sum()}"
+    assert expected in page.text("#record")
+    date, race, place = next(row for row in page.rows("#panel") if row[0].startswith("2024"))
+    assert (date, race) == ("2024-11-26", "<b>race 11")
+    last_place = ours.loc[ours["race"] == race, "place"].max()
+    assert place.removeprefix("joint ") == f"{last_place:.0f} of 6"
+
+    page, then = visit(html, {"date": "2024-04-30"}), view.at("2024-04-30").summary()
+    for name in ("wins", "ties", "losses"):
+        assert numbers(page, name) == list(then[name][names(page)])
+
+
+def test_games_of_teams_show_partners_and_opponents(visit):
+    games = [("Ann", "Bob", "Cy", "Di"), ("Ann", "Cy", "Bob", "Di"), ("Di", "Cy", "Ann", "Bob")]
+    posterior = sr.fit(pd.DataFrame(games, columns=["winner1", "winner2", "loser1", "loser2"]))
+    page = visit(sr.report.html(posterior), {"a": "Ann", "b": "Bob", "item": "Ann"})
+    assert page.text("#record") == "1 meeting: Ann won 1, Bob won 0."
+    assert page.rows("#panel")[1] == ["with Cy against Bob, Di ", "Won"]
+    assert page.rows("#panel")[0][1] == "Lost"
+
+
+# Phones, dark mode and the keyboard
+
+
+def test_on_a_phone_long_names_leave_the_chart_whole_and_a_finger_can_hit_everything(visit):
+    html = seasons_page().replace("team 0", LONG)
+    page = visit(html, {"a": LONG, "b": "team 1"}, width=360)
+    page.settle()
+    assert page.fits_the_screen()
+    for chart in page.boxes("svg"):
+        assert chart["width"] > 280 and chart["height"] > 200
+    assert min(box["height"] for box in page.boxes("svg text")) >= 11
+    page.one("#ranking .name").click()
+    page.settle()
+    assert page.each("#panel", "node.scrollWidth <= node.clientWidth") == [True]
+    for box in page.boxes("button, input, select, summary"):
+        assert not box["width"] or min(box["width"], box["height"]) >= 43.5
+
+
+@pytest.mark.parametrize("dark", [False, True])
+def test_the_chart_follows_dark_mode(dark, visit):
+    page = visit(seasons_page(), dark=dark)
+
+    def is_light(selector, style):
+        colour = page.each(selector, f"getComputedStyle(node).{style}")[0]
+        return np.mean([float(part) for part in colour[4:-1].split(",")]) > 128
+
+    assert is_light("body", "backgroundColor") == is_light(".chart .grid", "stroke") != dark
+    assert is_light(".chart text", "fill") == is_light(".chart .line", "stroke") == dark
+    assert page.each("svg", "getComputedStyle(node).backgroundColor") == ["rgba(0, 0, 0, 0)"]
+
+
+def test_everything_works_by_keyboard(visit):
+    page = visit(seasons_page())
+
+    def tab_to(selector):
+        for _ in range(30):
+            if page.run("return document.activeElement.matches(arguments[0])", selector):
+                return
+            page.press(TAB)
+        pytest.fail(f"Tab never reaches {selector}")
+
+    tab_to("#group")
+    page.press(DOWN)
+    assert page.text("#heading").startswith("pitch: ")
+    tab_to("th.wins button")
+    page.press(ENTER, ENTER)
+    assert numbers(page, "wins") == sorted(numbers(page, "wins"))
+    tab_to("#ranking .name")
+    page.press(ENTER)
+    assert page.text("#panel-name") == names(page)[0]
+    page.press(ESCAPE)
+    page.settle()
+    assert page.texts(":focus") == names(page)[:1] and "item=" not in page.driver.current_url
+    page.press(ENTER)
+    page.one("#compare").send_keys(ENTER)
+    page.press(names(page)[1], ENTER)
+    assert page.texts(".sides bdi") == names(page)[:2]
+
+
+# At full size
+
+
+@pytest.mark.slow
+def test_wiki_vote_to_its_last_row(visit, data_folder):
+    path = data_folder / "snap" / "Wiki-Vote.txt"
+    posterior = sr.fit(pd.read_csv(path, sep="\t", comment="#", names=["loser", "winner"]))
+    page, order = visit(sr.report.html(posterior)), list(map(str, posterior.summary().index))
+    page.one("[data-turn=last]").click()
+    assert names(page) == order[7100:]
+    page.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    page.settle()
+    assert names(page) == order
+
+
+@pytest.mark.slow
+def test_all_of_football_fits_in_three_megabytes(visit, data_folder):
+    posterior = sr.fit(data_folder / "football" / "results.csv", drift=True)
+    html = sr.report.html(posterior, scale="elo")
+    assert len(html.encode()) < 3e6
+    a, b = posterior.summary().index[[280, 299]]
+    page = visit(html, {"a": a, "b": b, "item": posterior.summary().index[-1]})
+    expected = [posterior.predict(a, b, "N"), posterior.prob_above(a, b)]
+    assert chances(page) == pytest.approx(expected, abs=0.001)
+    assert "approximate" not in page.text("#verdict") and page.texts("#panel .band")
+
+
+@pytest.mark.slow
+def test_a_hundred_thousand_items_are_all_found(visit):
+    posterior = sr.fit(sr.simulate(sr.planted_scores(100_000), beta=1, mean_degree=4))
+    page, last = visit(sr.report.html(posterior)), str(posterior.summary().index[-1])
+    assert page.run("return document.querySelectorAll('*').length") < 3000
+    page.type("#search", last)
+    assert names(page)[0] == last
+    page.one("#ranking .name").click()
+    assert "results of only the leading" in page.text("#panel")
