@@ -12,6 +12,7 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes._errors import InputError, check_integer, show
+from srbayes._text import as_text
 from srbayes.cli._flags import READING
 from srbayes.cli._inputs import (
     fit_data,
@@ -26,7 +27,6 @@ from srbayes.cli._output import as_table, deliver, emit, output_format, save_pic
 from srbayes.cli._this_season import this_season
 from srbayes.cli._views import apply_view
 from srbayes.data._labels import find
-from srbayes.posterior._display import as_text
 from srbayes.seasons._inputs import expecting_fixtures, read_played
 from srbayes.seasons._words import percent
 
