@@ -129,18 +129,23 @@ class Comparisons:
         columns: Sequence[str] = (),
         covariates: bool = False,
         sides: bool = False,
+        totals: bool = False,
     ) -> Events:
-        """Like `rows`, but merged only where the fields that are asked for agree too."""
+        """Like `rows`, but merged only where the fields that are asked for agree too.
+
+        With `margins` and `totals`, the scores are (total + length) / 2 and (total − length) / 2.
+        """
         rows = self.rows(margins=margins)
         covariates = covariates and bool(self._covariate_names)
         sides = sides and self._has_sides
+        totals = totals and self._has_totals
         if not (times or columns or covariates):
-            if not sides:
+            if not (sides or totals):
                 return Events(rows, None, {}, np.empty((len(rows.first), 0)))
             log = self._log.without_details()
         else:
             log = self._log
-        key = (margins, times, tuple(columns), covariates, sides)
+        key = (margins, times, tuple(columns), covariates, sides, totals)
         if key not in self._cached_events:
             self._cached_events[key] = log.unmerged(*key).merged()
         return self._cached_events[key]
@@ -151,7 +156,7 @@ class Comparisons:
         A row is a DataFrame's index label, or else a position from 0.
         """
         log = self._log
-        events = log.unmerged(self.has_margins, self._times_parse, self._kept, True, True)
+        events = log.unmerged(self.has_margins, self._times_parse, self._kept, True, True, True)
         return events, None if log.positions is None else log.positions.to_numpy()
 
     @property
@@ -175,6 +180,11 @@ class Comparisons:
     def _has_sides(self) -> bool:
         """Whether the source listed one side first, whoever won."""
         return self._log.has_sides
+
+    @property
+    def _has_totals(self) -> bool:
+        """Whether the scores themselves are known. Older saved files hold only the margins."""
+        return self._log.totals is not None
 
     @property
     def _kept(self) -> tuple[str, ...]:

@@ -68,6 +68,10 @@ class ContestData(Comparisons):
         return self._contests.tally()
 
     @property
+    def _has_totals(self) -> bool:
+        return self._contests.has_totals
+
+    @property
     def _role_names(self) -> tuple[str, ...]:
         return self._contests.role_names
 
@@ -118,7 +122,11 @@ class ContestData(Comparisons):
         if contests.scores is None:
             columns.append(("place", contests.places[sides]))
         else:
-            columns.append(("score", contests.scores[sides]))
+            scores = contests.scores
+            if "teams" in self._origin.options and (contests.field_sizes == 2).all():
+                # As for pairs, the frame of two teams in columns tells only the margin.
+                scores = (scores - scores.reshape(-1, 2)[:, ::-1].ravel()) / 2
+            columns.append(("score", scores[sides]))
         if self.has_venues:
             columns.append(("venue", np.sign(contests.venues[sides]).astype(int)))
         if (contests.weights != 1).any():
@@ -193,6 +201,9 @@ def contests_of_log(log: Log, has_margins: bool, n_items: int) -> Contests:
 
     places = np.column_stack([np.ones(n_games), np.where(rows.lengths == 0, 1, 2)])
     covariates = {name: halves(values) for name, values in log.covariates.items()}
+    scores, totals = halves(rows.lengths), log.entry_totals()
+    if totals is not None:
+        scores = scores + np.repeat(totals / 2, 2)
     return Contests(
         starts=2 * np.arange(n_games + 1),
         weights=np.array(rows.weights),
@@ -200,12 +211,13 @@ def contests_of_log(log: Log, has_margins: bool, n_items: int) -> Contests:
         places=places.ravel().astype(np.int32),
         member_starts=np.arange(2 * n_games + 1),
         venues=halves(rows.venues),
-        scores=halves(rows.lengths) if has_margins else None,
+        scores=scores if has_margins else None,
         items=by_side(rows.first, rows.second),
         shares=np.ones(2 * n_games),
         roles=np.zeros(n_items, np.int32),
         role_names=("item",),
         details=replace(details_at(log, np.arange(n_games)), covariates=covariates),
+        has_totals=totals is not None,
     )
 
 
@@ -223,6 +235,9 @@ def simplest(data: ContestData) -> Comparisons:
     rows: Rows = make_rows(*sides, contests.weights, lengths, np.sign(edge(contests.venues)))
     pairs = assemble(data.labels, rows, has_margins=data.has_margins, reading=data._reading)
     covariates = {name: edge(values) for name, values in data._log.covariates.items()}
-    pairs._log = replace(data._log, rows=rows, covariates=covariates)
+    totals = None
+    if contests.scores is not None and contests.has_totals:
+        totals = contests.scores[::2] + contests.scores[1::2]
+    pairs._log = replace(data._log, rows=rows, covariates=covariates, totals=totals)
     pairs._origin = data._origin
     return pairs

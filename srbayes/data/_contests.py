@@ -72,7 +72,7 @@ class Contests:
     venues : (n_sides,) float
         +0.5 at home, −0.5 away and 0 on neutral ground, so that a host's edge is 1.
     scores : (n_sides,) float, or None
-        Higher is better. For two teams in columns they are half the margin, and minus half.
+        Higher is better. Where only a margin is known, they are half of it, and minus half.
     items : (n_members,) int32
         Positions in the data's labels.
     shares : (n_members,) float
@@ -83,6 +83,8 @@ class Contests:
         The columns that the items came from, or just "item".
     details : Log
         Holds no rows: only the unparsed times, the columns' levels and the covariates by name.
+    has_totals : bool
+        Whether `scores` are the source's own, and not only right in their differences.
     """
 
     starts: np.ndarray
@@ -97,6 +99,7 @@ class Contests:
     roles: np.ndarray
     role_names: tuple[str, ...]
     details: Log = NO_DETAILS
+    has_totals: bool = False
 
     @property
     def n_contests(self) -> int:
@@ -221,6 +224,7 @@ class Contests:
             items=np.concatenate([self.items, other.items]),
             shares=np.concatenate([self.shares, other.shares]),
             details=details or NO_DETAILS,
+            has_totals=self.has_totals and other.has_totals,
         )
 
 

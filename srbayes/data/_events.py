@@ -24,22 +24,25 @@ class Events(NamedTuple):
     columns: Mapping[str, np.ndarray]  # int32 positions in each column's levels, or `BLANK`
     covariates: np.ndarray  # shape (n_rows, k): the advantage of `rows.first`
     sides: np.ndarray | None = None  # +1 where the source listed `rows.first` first, or else −1
+    totals: np.ndarray | None = None  # the sum of the two scores, whose difference is the margin
 
     def take(self, selection: np.ndarray | slice) -> "Events":
         times = None if self.times is None else self.times[selection]
         sides = None if self.sides is None else self.sides[selection]
+        totals = None if self.totals is None else self.totals[selection]
         columns = {name: codes[selection] for name, codes in self.columns.items()}
-        return Events(self.rows.take(selection), times, columns, self.covariates[selection], sides)
+        covariates = self.covariates[selection]
+        return Events(self.rows.take(selection), times, columns, covariates, sides, totals)
 
     def details(self) -> list[np.ndarray]:
         """Every array beside the rows, in the order in which events are sorted."""
-        arrays = (self.times, *self.columns.values(), *self.covariates.T, self.sides)
+        arrays = (self.times, *self.columns.values(), *self.covariates.T, self.sides, self.totals)
         return [array for array in arrays if array is not None]
 
     def merged(self) -> "Events":
         """Add up the events that agree in every detail."""
-        totals, sample = distinct(self.rows, self.details())
-        events = self.take(sample)._replace(rows=totals)
+        rows, sample = distinct(self.rows, self.details())
+        events = self.take(sample)._replace(rows=rows)
         for array in (events.covariates, *events.details()):
             array.setflags(write=False)  # they are cached and shared
         return events
@@ -81,6 +84,7 @@ class Log:
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     has_sides: bool = False  # whether `rows.first` was listed first, whoever won
     positions: pd.Index | None = None  # each entry's row in the source, if that is known
+    totals: np.ndarray | None = None  # first score + second score, for each of `rows`
 
     @property
     def has_details(self) -> bool:
@@ -118,8 +122,20 @@ class Log:
             rows = rows._replace(lengths=np.sign(rows.lengths))
         return rows if self.picks is None else rows.take(self.picks)
 
+    def entry_totals(self) -> np.ndarray | None:
+        """The sum of the two scores of each entry, if the source gave them."""
+        if self.totals is None or self.picks is None:
+            return self.totals
+        return self.totals[self.picks]
+
     def unmerged(
-        self, margins: bool, times: bool, columns: Sequence[str], covariates: bool, sides: bool
+        self,
+        margins: bool,
+        times: bool,
+        columns: Sequence[str],
+        covariates: bool,
+        sides: bool,
+        totals: bool = False,
     ) -> Events:
         """The entries in order, each with its winner first, and the chosen details."""
         when = self.timed().parsed.values if times else None
@@ -131,15 +147,17 @@ class Log:
         listed = None
         if sides and self.has_sides:
             listed = np.where(flipped, np.int8(-1), np.int8(1))
-        return Events(rows, when, codes, advantages, listed)
+        return Events(
+            rows, when, codes, advantages, listed, self.entry_totals() if totals else None
+        )
 
     def without_details(self) -> "Log":
-        """Only who was listed first and who won. Entries that are picked from a row add up."""
+        """Only who was listed first and how it ended. Entries that are picked from a row add up."""
         rows = self.rows
         if self.picks is not None:
             repeats = np.bincount(self.picks, minlength=len(rows.first))
             rows = make_rows(rows.first, rows.second, rows.weights * repeats, *rows[3:])
-        return Log(rows, has_sides=self.has_sides)
+        return Log(rows, has_sides=self.has_sides, totals=self.totals)
 
     def holding(self, events: Events) -> "Log":
         """A log of `events`, with our names and labels for whichever details they have."""
@@ -168,6 +186,7 @@ class Log:
             judge=self.judge if self.judge in kept else None,
             covariates=covariates,
             has_sides=events.sides is not None,
+            totals=events.totals,
         )
 
     def columns(self, events: Events) -> Iterator[tuple[str, Any]]:
@@ -239,9 +258,11 @@ def joined_logs(ours: Log, theirs: Log, positions: np.ndarray, margins: bool) ->
         covariates=covariates,
         has_sides=ours.has_sides and theirs.has_sides,
     )
+    has_totals = ours.totals is not None and theirs.totals is not None
     if not total.has_details:
-        if not total.has_sides:
+        if not (total.has_sides or has_totals):
             return None
         ours, theirs = ours.without_details(), theirs.without_details()
     rows = stacked(ours.entries(margins), renumbered(theirs.entries(margins), positions))
-    return replace(total, rows=rows)
+    totals = np.concatenate([ours.entry_totals(), theirs.entry_totals()]) if has_totals else None
+    return replace(total, rows=rows, totals=totals)

@@ -86,17 +86,18 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         return header, arrays
 
     arrays = {f"rows/{name}": column for name, column in data._rows._asdict().items()}
-    if has_times or log.kept or log.covariates or log.has_sides:
+    if has_times or log.kept or log.covariates or log.has_sides or data._has_totals:
         events = data._events(
             margins=data.has_margins,
             times=has_times,
             columns=data._kept,
             covariates=True,
             sides=True,
+            totals=True,
         )
         arrays |= {f"events/rows/{name}": column for name, column in events.rows._asdict().items()}
         arrays |= {f"events/kept/{at}": events.columns[name] for at, name in enumerate(log.kept)}
-        for name in ("times", "covariates", "sides"):
+        for name in ("times", "covariates", "sides", "totals"):
             if getattr(events, name) is not None:
                 arrays[f"events/{name}"] = getattr(events, name)
     return header, arrays
@@ -113,7 +114,8 @@ def _pack_contests(
         arrays["events/times"] = contests.times
     if contests.scores is not None:
         arrays["contests/scores"] = contests.scores
-    return {"names": names, "roles": list(contests.role_names)}, arrays
+    header = {"names": names, "roles": list(contests.role_names), "has_totals": contests.has_totals}
+    return header, arrays
 
 
 def _can_encode(label: Any) -> bool:
@@ -164,6 +166,7 @@ def _checked_contests(
         names=as_index(map(decode_label, header["contests"]["names"])).rename(None),
         role_names=tuple(header["contests"]["roles"]),
         scores=np.asarray(arrays["contests/scores"], float) if header["has_margins"] else None,
+        has_totals=bool(header["contests"].get("has_totals")),
         **parts,  # type: ignore[arg-type]
     )
     n_contests, n_sides, n_members = found.n_contests, found.n_sides, len(found.items)
@@ -241,10 +244,11 @@ def _unpack_log(
     if names := details["covariates"]:
         values = column("covariates", float, n_with_covariates, len(names))
         covariates = dict(zip(names, values.T, strict=True))
-    log = Log(rows, None, times, kept, groupings, judge, covariates)
+    totals = column("totals", float) if "events/totals" in arrays else None
+    log = Log(rows, None, times, kept, groupings, judge, covariates, totals=totals)
     if "events/sides" not in arrays:
         return log
     # The rows were saved with the winner first, and a log has them as they were listed.
-    events = log.unmerged(True, False, list(kept), True, False)
+    events = log.unmerged(True, False, list(kept), True, False, True)
     listed = log.holding(events._replace(sides=column("sides", np.int8)))
     return dataclasses.replace(listed, times=times)

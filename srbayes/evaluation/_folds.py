@@ -23,6 +23,7 @@ def detailed_events(data: Comparisons) -> Events:
         columns=data._kept,
         covariates=True,
         sides=True,
+        totals=True,
     )
 
 

@@ -33,7 +33,9 @@ EVENTS = [
 
 
 def listed(data):
-    rows, times, kept, covariates, _ = data._events(times=True, columns=["prompt"], covariates=True)
+    rows, times, kept, covariates, *_ = data._events(
+        times=True, columns=["prompt"], covariates=True
+    )
     sides = data.labels[rows.first], data.labels[rows.second]
     details = times, data._levels("prompt")[kept["prompt"]], covariates[:, 0]
     return list(zip(*sides, rows.weights, rows.lengths, *details, strict=True))

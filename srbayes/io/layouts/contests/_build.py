@@ -121,6 +121,7 @@ def arranged(
         roles=roles,
         role_names=tuple(entrants.roles),
         details=replace(details_at(entrants.details, present), covariates=covariates),
+        has_totals=bool(has_scores),
     )
     return labels, found, sides
 

@@ -121,6 +121,8 @@ def from_teams(table: Table, teams: Teams, options: Mapping[str, Any]) -> Compar
     entrants = entrants_of(played, teams, rows.venues, log.covariates)
     assert entrants.teams is not None
     entrants.places = rows.lengths[entrants.contests] * (entrants.teams - 0.5)
+    if (totals := log.entry_totals()) is not None:
+        entrants.places = entrants.places - totals[entrants.contests] / 2
     entrants.scored = games.has_margins
     entrants.weights = rows.weights * (1 if played.repeats is None else played.repeats)
     entrants.details = details_at(log, np.arange(len(played)))

@@ -140,10 +140,17 @@ def _stated_signs(table: Table, roles: Roles, codes: Codes, guessed: bool) -> np
     return found
 
 
-def margins(
+class Scores(NamedTuple):
+    """Each row's two scores, as their difference and their sum."""
+
+    leads: np.ndarray  # the first side's
+    totals: np.ndarray
+
+
+def scores(
     table: Table, roles: Roles, stated: np.ndarray | None, decimal: str, *, guessed: bool
-) -> np.ndarray | None:
-    """The first side's lead. Scores that were only guessed give way to a stated winner."""
+) -> Scores | None:
+    """The scores, if there are any. Those that were only guessed give way to a stated winner."""
     if roles.first_score is None or roles.second_score is None:
         return None
     ours, theirs = table.column(roles.first_score), table.column(roles.second_score)
@@ -155,12 +162,12 @@ def margins(
         roles.first_score = roles.second_score = None
         return None
     try:
-        with np.errstate(over="ignore"):  # an infinite lead is refused with other vast ones
-            leads = _values.scores(ours, decimal, walkover) - _values.scores(
-                theirs, decimal, walkover
-            )
+        first, second = (_values.scores(column, decimal, walkover) for column in (ours, theirs))
+        with np.errstate(over="ignore"):  # infinite ones are refused with other vast ones
+            leads, sums = first - second, first + second
         if stated is not None:
             leads = np.where(walkover, stated, leads)  # a win with no margin
+            sums = np.where(walkover, np.abs(stated), sums)  # and so 1–0
             if roles.ranked and "tie" in _headers.words(table.names[roles.first]):
                 stated = np.where(leads == 0, 0.0, stated)  # under `Winner/tie`
             ours.reject(
@@ -180,7 +187,7 @@ def margins(
             warn(f"{error} The winners were kept, and the scores left out.")
         roles.first_score = roles.second_score = None
         return None
-    return leads
+    return Scores(leads, sums)
 
 
 def _are_ranking_points(table: Table, name: str) -> bool:

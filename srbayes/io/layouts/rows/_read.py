@@ -9,6 +9,7 @@ import pandas as pd
 from srbayes._errors import InputError, show, warn
 from srbayes.data._comparisons import Comparisons, Origin, assemble
 from srbayes.data._events import Log
+from srbayes.data._limits import MAX_TOTAL
 from srbayes.data._rows import Rows, make_rows
 from srbayes.io import _values
 from srbayes.io._table import Table
@@ -51,7 +52,7 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     table, picks = source, None
     if roles.first_wins is None:
         table, picks = source.collapsed(roles.used().values())
-    labels, once, origins = _comparisons(table, roles, options)
+    labels, once, totals, origins = _comparisons(table, roles, options)
     repeats = 1 if table.repeats is None else table.repeats[origins]
     if options.get("listed_twice"):
         once = once._replace(
@@ -77,10 +78,13 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     telling = (rows.first != rows.second) & (rows.weights > 0)
     if not telling.all():
         entries, origins = entries.take(telling), origins[telling]
+        totals = None if totals is None else totals[telling]
+    if totals is not None and not np.isfinite(totals).all():
+        raise InputError(f"A score is over the limit of {MAX_TOTAL:g}.")
     used, picks = _sources_of(origins, len(table), picks)
     has_sides = not roles.ranked and not options.get("listed_twice")
     positions = source.frame.index[used] if source.repeats is None else None
-    data._log = Log(entries, picks, has_sides=has_sides, positions=positions)
+    data._log = Log(entries, picks, has_sides=has_sides, positions=positions, totals=totals)
     if details.aside() or details.keep:
         if not isinstance(used, slice):
             source = source.take(used)
@@ -100,8 +104,8 @@ def _origin(table: Table, roles: Roles, options: Mapping[str, Any]) -> Origin:
 
 def _comparisons(
     table: Table, roles: Roles, options: Mapping[str, Any]
-) -> tuple[pd.Index, Rows, np.ndarray]:
-    """The labels, the unmerged comparisons, and the row of `table` that each came from."""
+) -> tuple[pd.Index, Rows, np.ndarray | None, np.ndarray]:
+    """The labels, the unmerged comparisons, the sum of each one's scores, and its row."""
     codes = options.get("codes", ())
     played = _outcomes.played(table, roles, codes)
     table, origins = table.keep(played), np.flatnonzero(played)
@@ -113,15 +117,16 @@ def _comparisons(
     weights = 1 if roles.count is None else _values.counts(table.column(roles.count), decimal)
     if roles.first_wins is not None:
         rows = make_rows(first, second, weights, 1, read_venues(table, roles, options))
-        chosen, signs, totals = _outcomes.totals(table, roles, decimal)
+        chosen, signs, counts = _outcomes.totals(table, roles, decimal)
         rows = rows.take(chosen)
-        return labels, rows._replace(weights=rows.weights * totals, lengths=signs), origins[chosen]
+        rows = rows._replace(weights=rows.weights * counts, lengths=signs)
+        return labels, rows, None, origins[chosen]
 
     stated = _outcomes.signs(table, roles, codes, guessed="result" not in options)
-    leads = _outcomes.margins(table, roles, stated, decimal, guessed="first_score" not in options)
-    lengths = stated if leads is None else leads
+    scores = _outcomes.scores(table, roles, stated, decimal, guessed="first_score" not in options)
+    lengths, totals = scores or (stated, None)
     venues = read_venues(table, roles, options)
-    return labels, make_rows(first, second, weights, lengths, venues), origins
+    return labels, make_rows(first, second, weights, lengths, venues), totals, origins
 
 
 def _dates_pair_up(source: Table, details: _details.Details) -> bool:
