@@ -37,24 +37,32 @@ class PlackettLuce(Directions):
     def _stages(self, strengths: Array) -> Expansion:
         logs = jnp.clip(2 * (strengths - gather(strengths, self.winners)), -_WIDEST, _WIDEST)
         worths, zeros = jnp.exp(logs), jnp.zeros_like(logs)
+        has_previous = jnp.roll(self.has_next, 1)
+        is_side = jnp.maximum(self.has_next, has_previous)
 
         def over_ties(values: Array) -> Array:
-            return gather(scatter(zeros, self.tie_starts, values), self.tie_starts)
+            # Rows of padding point at side 0, and must not join a tie that starts there.
+            return gather(scatter(zeros, self.tie_starts, is_side * values), self.tie_starts)
 
         left = accumulate(worths, self.has_next, backwards=True)
         rivals = gather(left, self.tie_starts) - self.gone * over_ties(worths)
         hazards = self.is_placed / rivals
-        has_previous = jnp.roll(self.has_next, 1)
         earlier = accumulate(has_previous * jnp.roll(hazards, 1), has_previous)
-        exposure = gather(earlier, self.tie_starts) + over_ties((1 - self.gone) * hazards)
+        earlier, staying = gather(earlier, self.tie_starts), 1 - self.gone
+        expected_places = worths * (earlier + over_ties(staying * hazards))
 
-        expected_places = worths * exposure
-        share_behind = self.has_next * jnp.roll(left, -1) / left
+        # As a tie's worth leaves, the sides behind it come to count for more. With their worth
+        # raised by this much, the curvature is exact for a tie at the top, and close for any other.
+        behind = self.has_next * jnp.roll(left, -1)
+        behind_tie = over_ties((jnp.roll(self.gone, -1) == 0) * behind)
+        leaving = over_ties(self.gone * staying / rivals**2)
+        steady = over_ties((staying / rivals) ** 2) + earlier / gather(left, self.tie_starts)
+        behind = behind + behind_tie * leaving / steady
         return Expansion(
             value=self.is_placed * (logs - jnp.log(rivals)),
             slope=2 * (self.is_placed - expected_places),
-            curvature=4 * expected_places * share_behind,  # exact, but for ties above the tail
-            leads=jnp.where(self.has_next > 0, worths / left, 1),
+            curvature=4 * expected_places * behind / (worths + behind),
+            leads=jnp.where(self.has_next > 0, worths / (worths + behind), 1),
         )
 
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
