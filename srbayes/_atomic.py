@@ -29,7 +29,7 @@ def write_atomically(path: str | os.PathLike[str], write: Callable[[BinaryIO], o
     """
     target = Path(os.path.expanduser(path))
     try:
-        if _is_stream(target):
+        if is_stream(target):
             _write_in_place(target, write, "ab")  # appending honours the shell's >>
             return
         target = Path(os.path.realpath(target))
@@ -48,7 +48,7 @@ def discard_unfinished() -> None:
         temporary.unlink(missing_ok=True)
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """Whether `path` is anything but a regular file, or names one that a process has open."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):

@@ -21,6 +21,7 @@ from srbayes.cli._output import (
     save_text,
 )
 from srbayes.cli._predictions import forecast, predict
+from srbayes.cli._saving import claiming_the_fit, save_fit
 from srbayes.cli._seasons import bracket, season
 from srbayes.cli._views import apply_view
 from srbayes.evaluation._dominance import MEANINGS
@@ -38,7 +39,8 @@ def execute(arguments: Namespace) -> list[str]:
     arguments.notes = []
     commands = [rank, update, history, judges, predict, forecast, season, bracket]
     commands += [significance, dominance, compare, simulate]
-    {command.__name__: command for command in commands}[arguments.command](arguments)
+    with claiming_the_fit(arguments):
+        {command.__name__: command for command in commands}[arguments.command](arguments)
     return arguments.notes
 
 
@@ -59,8 +61,7 @@ def rank(arguments: Namespace) -> None:
     if for_page.get("info", "-") != "-":
         open_path(arguments.info).close()  # a slip in its name should not cost a fit
     posterior = load_posterior(arguments)
-    if "save" in arguments:
-        posterior.save(arguments.save)
+    save_fit(arguments, posterior)
     view = apply_view(posterior, arguments)
 
     if page is None:
@@ -81,8 +82,7 @@ def update(arguments: Namespace) -> None:
     view = apply_view(posterior, arguments)
     table = view.summary(**style).iloc[:top].reset_index()  # any fault shows before it is saved
     note = f"Added {counted(posterior.data.total - earlier.data.total, 'result')}"
-    if "save" in arguments:
-        posterior.save(arguments.save)
+    save_fit(arguments, posterior)
     arguments.notes.append(f"{note}{'' if 'save' in arguments else ', and saved nothing'}.")
     emit(arguments, table, lambda: view.to_text(top, **style))
 
@@ -90,8 +90,7 @@ def update(arguments: Namespace) -> None:
 def history(arguments: Namespace) -> None:
     top, style = _top(arguments), given(arguments, "level", "scale")
     posterior = load_posterior(arguments, drift=True)
-    if "save" in arguments:
-        posterior.save(arguments.save)
+    save_fit(arguments, posterior)
     view = apply_view(posterior, arguments)
     if "followed" in arguments:
         view = view.among(arguments.followed)

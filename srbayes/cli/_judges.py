@@ -7,6 +7,7 @@ import srbayes as sr
 from srbayes._errors import InputError, check_integer, check_level
 from srbayes.cli._inputs import given, is_posterior, load_posterior
 from srbayes.cli._output import as_table, deliver, emit, output_format, save_picture
+from srbayes.cli._saving import save_fit
 from srbayes.report._judges import guide, headlines
 
 
@@ -20,8 +21,7 @@ def judges(arguments: Namespace) -> None:
         raise InputError("Name the column that says who gave each vote, with --judge.")
     posterior = load_posterior(arguments)
     table = posterior.judges(**style)
-    if "save" in arguments:
-        posterior.save(arguments.save)
+    save_fit(arguments, posterior)
 
     def text() -> str:
         shown = table.iloc[:top]

@@ -13,6 +13,7 @@ from srbayes._atomic import write_atomically
 from srbayes._errors import InputError, check_choice
 from srbayes._text import printable, spreadsheet_safe
 from srbayes.cli._process import write_stdout
+from srbayes.posterior._overwriting import check_replaceable
 from srbayes.report._markdown import markdown_table
 from srbayes.report._render import html_page
 
@@ -33,25 +34,28 @@ def check_paths(arguments: Namespace) -> None:
     inputs = [*given.get("files", []), given.get("fixtures"), given.get("traits")]
     inputs += [given.get("info"), given.get("played"), *given.get("draw", [])]
     inputs += [text.partition("=")[2] or None for text in given.get("terms", [])]
-    taken = {_resolved(path): "the input" for path in inputs if path is not None}
+    taken = {resolved(path): "the input" for path in inputs if path is not None}
     for flag in filter(given.__contains__, _DESTINATIONS):
-        path = _resolved(given[flag])
+        path = resolved(given[flag])
         if path in taken:
             raise InputError(f"--{flag} {given[flag]!r} would overwrite {taken[path]}.")
-        if flag != "save" and "fit" in given and path == _resolved(given["fit"]):
+        if flag != "save" and "fit" in given and path == resolved(given["fit"]):
             raise InputError(f"--{flag} {given[flag]!r} would overwrite the fit.")
         if os.path.isdir(path):
             raise InputError(f"--{flag} {given[flag]!r} is a folder.")
         if not os.path.isdir(path.parent):
             raise InputError(f"--{flag} {given[flag]!r} is in a folder that does not exist.")
         taken[path] = f"--{flag}"
+    if "save" in given:
+        check_replaceable(given["save"])
     if "plot" in given:
         check_choice("picture format", _suffix(given["plot"]), (".png", ".pdf", ".svg", ".jpg"))
     if "format" not in given and _suffix(given.get("output", "")) in (".xlsx", ".parquet"):
         raise InputError("--output writes text. Name it .txt, .csv, .json, .md or .html.")
 
 
-def _resolved(path: str) -> Path:
+def resolved(path: str) -> Path:
+    """The one name of a file, whatever links lead to it."""
     return Path(os.path.realpath(os.path.expanduser(path)))
 
 

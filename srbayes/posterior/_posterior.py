@@ -11,6 +11,7 @@ from srbayes._errors import (
 from srbayes._text import as_html, as_text
 from srbayes.posterior import _arviz, _display, _storage
 from srbayes.posterior._fitted import Fitted
+from srbayes.posterior._overwriting import check_replaceable
 from srbayes.posterior._playing import Playing
 from srbayes.posterior._predicting import Predicting
 from srbayes.posterior._ranking import Ranked
@@ -82,7 +83,11 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
         return as_function(self._state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file, data included, that `srbayes.load` opens in this and later versions."""
+        """Write one file, data included, that `srbayes.load` opens in this and later versions.
+
+        It replaces an earlier fit or an empty file. Any other file is refused, and left as it is.
+        """
+        check_replaceable(path)
         _storage.write_state(self._state, self._view, path)
 
     def _headlines(self) -> list[str]:
