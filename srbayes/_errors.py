@@ -33,6 +33,10 @@ class DisconnectedWarning(SrbayesWarning):
     """Some items are not linked to others by any chain of comparisons."""
 
 
+class HeldWarning(SrbayesWarning):
+    """An update left out results that the fit already holds. The command prints it as a note."""
+
+
 class BetaWarning(SrbayesWarning):
     """The best β for an `objective` is infinite, and so was `capped`; or else it is zero."""
 

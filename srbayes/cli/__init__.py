@@ -4,9 +4,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from srbayes._errors import ConvergenceError, InputError
+from srbayes._errors import ConvergenceError, HeldWarning, InputError
 from srbayes.cli import _cache, _process
 from srbayes.cli._arguments import parse
 from srbayes.cli._messages import as_flags, say
@@ -16,14 +17,15 @@ __all__ = ["main", "run"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 2 for bad input, or 1 if a solve did not converge."""
+    notes: list[str] = []
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning  # type: ignore[assignment]
+        warnings.showwarning = partial(_show_warning, notes)  # type: ignore[assignment]
         warnings.filterwarnings("default", category=UserWarning)
         try:
             arguments = parse(argv)
             from srbayes.cli import _commands  # only now, so that --help is quick
 
-            notes = _commands.execute(arguments)
+            notes += _commands.execute(arguments)
         except (InputError, ConvergenceError) as error:
             say("error", as_flags(error))
             return 2 if isinstance(error, InputError) else 1
@@ -34,8 +36,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _show_warning(message: Warning | str, *_: Any) -> None:
-    if not _cache.handle_failure(str(message)):
+def _show_warning(notes: list[str], message: Warning | str, *_: Any) -> None:
+    if isinstance(message, HeldWarning):
+        notes.append(as_flags(message))
+    elif not _cache.handle_failure(str(message)):
         say("warning", as_flags(message))
 
 

@@ -58,6 +58,11 @@ def _update(parser: _Parser) -> None:
     add("fit", metavar="FIT", help="a saved posterior")
     add("files", nargs="+", metavar="NEW", help="more results, laid out as the first were")
     add("--save", nargs="?", const=True, metavar="PATH", help="save it; by default in FIT's place")
+    add(
+        "--held",
+        choices=["auto", "add", "skip"],
+        help="results that match the fit's own: add them, skip them, or go by dates and ids (auto)",
+    )
     _style(parser)
     add_view(parser)
     add_reading(parser)

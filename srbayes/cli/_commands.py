@@ -17,6 +17,7 @@ from srbayes.cli._output import (
     deliver,
     emit,
     output_format,
+    resolved,
     save_picture,
     save_text,
 )
@@ -78,12 +79,18 @@ def rank(arguments: Namespace) -> None:
 def update(arguments: Namespace) -> None:
     top, style, files = _top(arguments), given(arguments, "level", "scale"), arguments.files
     earlier = sr.load(arguments.fit)
-    posterior = earlier.update(files[0] if len(files) == 1 else files, **read_options(arguments))
+    options = given(arguments, "held") | read_options(arguments)
+    posterior = earlier.update(files[0] if len(files) == 1 else files, **options)
     view = apply_view(posterior, arguments)
     table = view.summary(**style).iloc[:top].reset_index()  # any fault shows before it is saved
-    note = f"Added {counted(posterior.data.total - earlier.data.total, 'result')}"
-    save_fit(arguments, posterior)
-    arguments.notes.append(f"{note}{'' if 'save' in arguments else ', and saved nothing'}.")
+    added = posterior.data.total - earlier.data.total
+    is_saved = "save" in arguments and (
+        added or resolved(arguments.save) != resolved(arguments.fit)
+    )
+    if is_saved:
+        save_fit(arguments, posterior)
+    note = f"Added {counted(added, 'result')}"
+    arguments.notes.append(f"{note}{'' if is_saved else ', and saved nothing'}.")
     emit(arguments, table, lambda: view.to_text(top, **style))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from srbayes._text import printable
 from srbayes.cli._flags import FITTING, READING, flag_for
 
-_KEYWORDS = "|".join([*READING, *FITTING, "unknown", "split", "null"])
+_KEYWORDS = "|".join([*READING, *FITTING, "held", "unknown", "split", "null"])
 # A user's own text is quoted by `show`, which leaves a long one open after 76 characters and "...".
 _QUOTED = r"""(?<!\w)(?P<quote>['"])(?:{0}{{0,78}}?(?P=quote)|.{{76}}\.\.\.|{0}*?(?P=quote))"""
 _QUOTED = _QUOTED.format(r"(?:\\.|[^\\])")

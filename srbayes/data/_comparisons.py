@@ -59,6 +59,7 @@ class Origin:
     assumed_venues: bool = False  # the first side was taken as the host, with no header to say so
     roles: Mapping[str, Any] = field(default_factory=dict)  # the columns of sides and outcomes
     separator: str = ""  # of a text file, which hints at its decimal mark
+    has_ids: bool = False  # whether contests are named by a column, and not by their row numbers
 
 
 class Comparisons:
@@ -185,6 +186,11 @@ class Comparisons:
     def _has_totals(self) -> bool:
         """Whether the scores themselves are known. Older saved files hold only the margins."""
         return self._log.totals is not None
+
+    @property
+    def _has_ids(self) -> bool:
+        """Whether the source had a column that names each contest."""
+        return self._log.ids is not None
 
     @property
     def _kept(self) -> tuple[str, ...]:

@@ -72,6 +72,10 @@ class ContestData(Comparisons):
         return self._contests.has_totals
 
     @property
+    def _has_ids(self) -> bool:
+        return self._origin.has_ids
+
+    @property
     def _role_names(self) -> tuple[str, ...]:
         return self._contests.role_names
 
@@ -184,7 +188,10 @@ def as_contests(data: Comparisons) -> ContestData:
         return data
     contests = contests_of_log(data._log, data.has_margins, data.n_items)
     contests = replace(contests, role_names=data._role_names)
-    return ContestData(data.labels, contests, data._origin, data._reading)
+    if data._log.ids is not None:
+        contests = replace(contests, names=data._log.ids)
+    origin = replace(data._origin, has_ids=data._has_ids)
+    return ContestData(data.labels, contests, origin, data._reading)
 
 
 def contests_of_log(log: Log, has_margins: bool, n_items: int) -> Contests:
@@ -238,6 +245,7 @@ def simplest(data: ContestData) -> Comparisons:
     totals = None
     if contests.scores is not None and contests.has_totals:
         totals = contests.scores[::2] + contests.scores[1::2]
-    pairs._log = replace(data._log, rows=rows, covariates=covariates, totals=totals)
+    ids = contests.names if data._has_ids else None
+    pairs._log = replace(data._log, rows=rows, covariates=covariates, totals=totals, ids=ids)
     pairs._origin = data._origin
     return pairs

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
-from srbayes.data._labels import joined
+from srbayes.data._labels import as_index, joined
 from srbayes.data._rows import Rows, distinct, make_rows, renumbered, stacked, swapped, winner_first
 from srbayes.data._times import Times
 
@@ -85,6 +85,7 @@ class Log:
     has_sides: bool = False  # whether `rows.first` was listed first, whoever won
     positions: pd.Index | None = None  # each entry's row in the source, if that is known
     totals: np.ndarray | None = None  # first score + second score, for each of `rows`
+    ids: pd.Index | None = None  # what the source called each entry, if it named its contests
 
     @property
     def has_details(self) -> bool:
@@ -259,7 +260,9 @@ def joined_logs(ours: Log, theirs: Log, positions: np.ndarray, margins: bool) ->
         has_sides=ours.has_sides and theirs.has_sides,
     )
     has_totals = ours.totals is not None and theirs.totals is not None
-    if not total.has_details:
+    if ours.ids is not None and theirs.ids is not None:
+        total = replace(total, ids=as_index([*ours.ids, *theirs.ids]))
+    elif not total.has_details:
         if not (total.has_sides or has_totals):
             return None
         ours, theirs = ours.without_details(), theirs.without_details()

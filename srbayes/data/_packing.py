@@ -59,6 +59,7 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "assumed_venues": data._assumed_venues,
         "roles": {role: encode_label(name) for role, name in data._origin.roles.items()},
         "separator": data._origin.separator,
+        "has_ids": data._has_ids,
         "covariates": list(log.covariates),
         "kept": [
             [name, [encode_label(label) for label in column.labels.tolist()]]
@@ -86,7 +87,12 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         return header, arrays
 
     arrays = {f"rows/{name}": column for name, column in data._rows._asdict().items()}
-    if has_times or log.kept or log.covariates or log.has_sides or data._has_totals:
+    events = None
+    if log.ids is not None:  # entries with names cannot be merged
+        entries, _ = data._source_rows()
+        order = np.argsort(entries.rows.first, kind="stable")
+        events, details["ids"] = entries.take(order), _encode_names(log.ids[order])
+    elif has_times or log.kept or log.covariates or log.has_sides or data._has_totals:
         events = data._events(
             margins=data.has_margins,
             times=has_times,
@@ -95,6 +101,7 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             sides=True,
             totals=True,
         )
+    if events is not None:
         arrays |= {f"events/rows/{name}": column for name, column in events.rows._asdict().items()}
         arrays |= {f"events/kept/{at}": events.columns[name] for at, name in enumerate(log.kept)}
         for name in ("times", "covariates", "sides", "totals"):
@@ -106,7 +113,7 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 def _pack_contests(
     contests: Contests, has_times: bool
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    names = [encode_label(name if _can_encode(name) else str(name)) for name in contests.names]
+    names = _encode_names(contests.names)
     arrays = {f"contests/{name}": getattr(contests, name) for name in _CONTEST_ARRAYS}
     arrays |= {f"events/kept/{at}": codes for at, codes in enumerate(contests.columns.values())}
     arrays["events/covariates"] = contests.covariates
@@ -116,6 +123,11 @@ def _pack_contests(
         arrays["contests/scores"] = contests.scores
     header = {"names": names, "roles": list(contests.role_names), "has_totals": contests.has_totals}
     return header, arrays
+
+
+def _encode_names(names: pd.Index) -> list[Any]:
+    """The names of contests. Unlike an item's, a name that cannot be saved may become its text."""
+    return [encode_label(name if _can_encode(name) else str(name)) for name in names]
 
 
 def _can_encode(label: Any) -> bool:
@@ -146,6 +158,11 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Compa
         if "events/rows/first" in arrays:
             rows = _checked_rows(arrays, "events/rows", len(labels))
         data._log = _unpack_log(rows, details, arrays, len(rows.first), len(rows.first))
+        if "ids" in details:
+            if len(details["ids"]) != len(rows.first):
+                raise ValueError("the ids do not match the rows")
+            ids = as_index(map(decode_label, details["ids"]))
+            data._log = dataclasses.replace(data._log, ids=ids)
     return data
 
 
@@ -154,7 +171,8 @@ def _origin(details: Mapping[str, Any]) -> Origin:
         {name: decode_label(value) for name, value in details[part].items()}
         for part in ("options", "roles")
     )
-    return Origin(options, details["assumed_venues"], roles, details["separator"])
+    has_ids = bool(details.get("has_ids", options.get("contest")))  # older files do not say
+    return Origin(options, details["assumed_venues"], roles, details["separator"], has_ids)
 
 
 def _checked_contests(

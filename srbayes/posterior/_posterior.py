@@ -35,7 +35,7 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
     with margins, "margin" (the units of the margins).
     """
 
-    def update(self, results: Any, **columns: Any) -> Self:
+    def update(self, results: Any, *, held: str = "auto", **columns: Any) -> Self:
         """A new posterior with these results too, by one warm solve in place of a refit.
 
         Terms, scales, slope, tie rate and bins stay as they are. A view is kept, but moves to the
@@ -46,10 +46,16 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
         results
             Anything `srbayes.read` takes, read as the first results were. New items and later
             dates are fine.
+        held : str
+            What to do with results that match, in every detail, some that the fit holds. "auto"
+            leaves out those that a date or a contest's id shows to be the same ones, with a
+            warning that counts them, and refuses a batch that is identical to an earlier one with
+            nothing to tell them apart. "add" adds every result. "skip" leaves out every match.
+            If nothing is new, the posterior stays as it is.
         **columns
             Options of `srbayes.read`, which override those of the first results.
         """
-        return type(self)(*update(self._state, self._view, results, columns))
+        return type(self)(*update(self._state, self._view, results, held, columns))
 
     def to_arviz(self, *, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
         """Labelled draws for ArviZ: `InferenceData` on 0.x, a `DataTree` on 1.x.

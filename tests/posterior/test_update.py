@@ -61,8 +61,6 @@ def test_an_update_compiles_nothing(caplog):
 
 def test_an_update_warns_of_slips():
     fit = sr.fit(GAMES[:300], drift=True)
-    with says("5 new results of 10 may be in the fit already"):
-        fit.update(GAMES[295:305])
     with says("doubled"):
         fit.update(GAMES[300:700])
     with refuses("time"):

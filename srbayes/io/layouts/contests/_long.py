@@ -250,5 +250,6 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
     reading = {o: _details.quoted(table, at) for o, at in several.items() if at}
     reading |= {o: show(name) for o, name in settled.items()} | _details.reading(table, details)
     settled |= {o: tuple(table.names[at] for at in columns) for o, columns in several.items()}
-    origin = Origin({"team": False, **options, **settled}, separator=table.separator)
+    options = {"team": False, **options, **settled}
+    origin = Origin(options, separator=table.separator, has_ids=bool(parts.contest))
     return _build.built(entrants, origin, reading)

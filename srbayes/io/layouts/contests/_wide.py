@@ -127,9 +127,11 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
     if not len(entrants.places):
         raise InputError("The data has no comparisons: every ranking is empty.")
 
+    has_ids = False
     if naming and all(None not in table.column(at).values for at in naming):
         names, positions = _long.contests_of(table, naming)
         entrants.names = names[positions]
+        has_ids = not all(_headers.is_index(table.names[at]) for at in naming)
     entrants.details = _details.with_details(NO_DETAILS, table, details, options)
     entrants.weights = np.ones(len(table)) if table.repeats is None else table.repeats * 1.0
     reading = {"layout": show(layout)} | _details.reading(table, details)
@@ -138,7 +140,8 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
     if count is not None:
         entrants.weights = entrants.weights * _values.count_column(table, count, decimal)
         reading["count"] = show(table.names[count])
-    return _build.built(entrants, Origin(options, separator=table.separator), reading)
+    origin = Origin(options, separator=table.separator, has_ids=has_ids)
+    return _build.built(entrants, origin, reading)
 
 
 def _without_summaries(table: Table, naming: list[int]) -> Table:
