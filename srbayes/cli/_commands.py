@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sr
-from srbayes._errors import InputError, check_integer, counted, warn
+from srbayes._errors import InputError, counted, warn
 from srbayes.cli._inputs import given, load_data, load_posterior, numbers, read_options
 from srbayes.cli._judges import judges
 from srbayes.cli._output import (
@@ -18,6 +18,7 @@ from srbayes.cli._output import (
     emit,
     output_format,
     resolved,
+    rows_wanted,
     save_picture,
     save_text,
 )
@@ -45,12 +46,8 @@ def execute(arguments: Namespace) -> list[str]:
     return arguments.notes
 
 
-def _top(arguments: Namespace) -> int | None:
-    return check_integer("--top", arguments.top, 1) if "top" in arguments else None
-
-
 def rank(arguments: Namespace) -> None:
-    top, style = _top(arguments), given(arguments, "level", "scale")
+    top, style = rows_wanted(arguments), given(arguments, "level", "scale")
     if "anchor" in arguments:
         if len(arguments.anchor) > 1:
             raise InputError("--anchor shifts all the scores together, so it can be given once.")
@@ -77,7 +74,7 @@ def rank(arguments: Namespace) -> None:
 
 
 def update(arguments: Namespace) -> None:
-    top, style, files = _top(arguments), given(arguments, "level", "scale"), arguments.files
+    top, style, files = rows_wanted(arguments), given(arguments, "level", "scale"), arguments.files
     earlier = sr.load(arguments.fit)
     options = given(arguments, "held") | read_options(arguments)
     posterior = earlier.update(files[0] if len(files) == 1 else files, **options)
@@ -95,7 +92,7 @@ def update(arguments: Namespace) -> None:
 
 
 def history(arguments: Namespace) -> None:
-    top, style = _top(arguments), given(arguments, "level", "scale")
+    top, style = rows_wanted(arguments), given(arguments, "level", "scale")
     posterior = load_posterior(arguments, drift=True)
     save_fit(arguments, posterior)
     view = apply_view(posterior, arguments)

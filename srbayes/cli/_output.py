@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from srbayes._atomic import write_atomically
-from srbayes._errors import InputError, check_choice
+from srbayes._errors import InputError, check_choice, check_integer
 from srbayes._text import printable, spreadsheet_safe
 from srbayes.cli._process import write_stdout
 from srbayes.posterior._overwriting import check_replaceable
@@ -122,3 +122,24 @@ def as_csv(frame: pd.DataFrame) -> str:
 def _as_json(frame: pd.DataFrame) -> str:
     records = frame.astype(object).where(frame.notna(), None).to_dict("records")
     return json.dumps(records, indent=1, default=str) + "\n"
+
+
+def rows_wanted(arguments: Namespace) -> int | None:
+    return check_integer("--top", arguments.top, 1) if "top" in arguments else None
+
+
+def check_title(arguments: Namespace) -> None:
+    if "title" in arguments and output_format(arguments) != "html":
+        raise InputError("--title applies only to HTML.")
+
+
+def emit_or_page(
+    arguments: Namespace, frame: pd.DataFrame, text: Callable[[], str], page: Callable[..., str]
+) -> None:
+    """`emit`, for a result that has an HTML page of its own, which may be given a title."""
+    if output_format(arguments) != "html":
+        emit(arguments, frame, text)
+    elif "title" in arguments:
+        deliver(arguments, page(title=arguments.title))
+    else:
+        deliver(arguments, page())

@@ -67,14 +67,23 @@ def predict(arguments: Namespace) -> None:
     emit(arguments, frame, lambda: "\n".join(lines))
 
 
-def forecast(arguments: Namespace) -> None:
-    (results,), unknown = arguments.files, given(arguments, "unknown")
+def without(arguments: Namespace, *names: str) -> Namespace:
+    return Namespace(**{key: value for key, value in vars(arguments).items() if key not in names})
+
+
+def check_fixtures(arguments: Namespace) -> None:
+    """With no file of their own, they are the unplayed rows of the results, read a second time."""
+    (results,) = arguments.files
     is_stream = results == "-" or (os.path.exists(results) and not os.path.isfile(results))
     if "fixtures" not in arguments and (is_stream or is_posterior(results)):
         raise InputError(f"Give a file of fixtures too: {results!r} cannot be searched for any.")
+
+
+def forecast(arguments: Namespace) -> None:
+    (results,), unknown = arguments.files, given(arguments, "unknown")
+    check_fixtures(arguments)
     if is_posterior(results):  # then the fixtures are all that there is to read
-        others = {name: value for name, value in vars(arguments).items() if name not in READING}
-        posterior = load_posterior(Namespace(**others))
+        posterior = load_posterior(without(arguments, *READING))
         dated, columns = posterior._state.options.drift, read_options(arguments)
         fixtures = read_games(arguments.fixtures, posterior.data, times=dated, **columns)
     else:

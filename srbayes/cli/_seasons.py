@@ -1,14 +1,11 @@
 """The commands that play games to come: `season` and `bracket`."""
 
 import csv
-import os
 import re
 from argparse import Namespace
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 import srbayes as sr
 from srbayes._errors import InputError, check_integer, show
@@ -23,7 +20,8 @@ from srbayes.cli._inputs import (
     numbers,
     read_options,
 )
-from srbayes.cli._output import as_table, deliver, emit, output_format, save_picture
+from srbayes.cli._output import as_table, check_title, emit, emit_or_page, save_picture
+from srbayes.cli._predictions import check_fixtures, without
 from srbayes.cli._this_season import this_season
 from srbayes.cli._views import apply_view
 from srbayes.data._labels import find
@@ -55,7 +53,8 @@ def season(arguments: Namespace) -> None:
                 raise InputError(f"--chance cannot be named {show(name)}: another column is.")
             table[name], cells[name] = chance.to_numpy(), list(map(percent, chance))
         text = as_text([result._headline()], cells, 0)
-        _write(arguments, table, text, lambda **x: sr.report.season(result, chances=chances, **x))
+        page = partial(sr.report.season, result, chances=chances)
+        emit_or_page(arguments, table, lambda: text, page)
     if "plot" in arguments:
         save_picture(arguments.plot, sr.plot.season(result))
 
@@ -75,43 +74,30 @@ def bracket(arguments: Namespace) -> None:
 
     result = posterior.bracket(draw, played, **options)
     text = as_text(result._lines(), result._cells(), 0)
-    _write(arguments, result.table.reset_index(), text, lambda **x: sr.report.bracket(result, **x))
+    page = partial(sr.report.bracket, result)
+    emit_or_page(arguments, result.table.reset_index(), lambda: text, page)
     if "plot" in arguments:
         save_picture(arguments.plot, sr.plot.bracket(result))
 
 
 def _shared_options(arguments: Namespace) -> dict[str, Any]:
-    if "title" in arguments and output_format(arguments) != "html":
-        raise InputError("--title applies only to HTML.")
+    check_title(arguments)
     check_integer("--runs", getattr(arguments, "runs", 1), 1)
     return given(arguments, "runs", "seed", "unknown")
-
-
-def _write(arguments: Namespace, table: pd.DataFrame, text: str, page: Callable[..., str]) -> None:
-    if output_format(arguments) == "html":
-        deliver(arguments, page(**given(arguments, "title")))
-    else:
-        emit(arguments, table, lambda: text)
-
-
-def _without(arguments: Namespace, *names: str) -> Namespace:
-    return Namespace(**{key: value for key, value in vars(arguments).items() if key not in names})
 
 
 def _posterior(arguments: Namespace) -> sr.Posterior:
     """--seed is for the runs too, so unlike elsewhere it applies to a saved posterior."""
     if is_posterior(arguments.files[0]):
-        return load_posterior(_without(arguments, "seed"))
+        return load_posterior(without(arguments, "seed"))
     return load_posterior(arguments)
 
 
 def _fit_and_season(arguments: Namespace) -> tuple[sr.Posterior, Any, sr.Comparisons | None]:
     (results,) = arguments.files
-    is_stream = results == "-" or (os.path.exists(results) and not os.path.isfile(results))
-    if "fixtures" not in arguments and (is_stream or is_posterior(results)):
-        raise InputError(f"Give a file of fixtures too: {results!r} cannot be searched for any.")
+    check_fixtures(arguments)
     if is_posterior(results):  # then the flags for reading are for the fixtures
-        posterior = _posterior(_without(arguments, *READING))
+        posterior = _posterior(without(arguments, *READING))
         dated = posterior._state.options.drift
         return posterior, *this_season(arguments, posterior.data, dated, read_options(arguments))
     with expecting_fixtures():

@@ -7,9 +7,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 
 import srbayes as sr
-from srbayes._errors import InputError
+from srbayes._errors import InputError, check_integer
 from srbayes._text import printable
 from srbayes.data._rows import Rows, make_rows, merged
 from srbayes.inference._observed_contests import ObservedContests
@@ -17,6 +18,7 @@ from srbayes.inference._options import Options
 
 BLUE, RED, GREY = "#2166ac", "#d6452f", "#8c8c8c"
 NAMED = 60  # the most items that get a name each
+_MOST_ROWS = 3000  # beyond this, rows overlap entirely and are thinned
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -96,3 +98,19 @@ def data_and_scores(source: Any) -> tuple[sr.Comparisons, pd.Series]:
     if data._contests is not None:  # which have no ground state of the paper's
         return data_and_scores(sr.fit(data))
     return data, sr.ground_state(data)
+
+
+def first_rows(table: pd.DataFrame, top: int | None) -> pd.DataFrame:
+    return table if top is None else table.head(check_integer("top", top, 1))
+
+
+def draw_intervals(ax: Axes, ends: pd.DataFrame, colours: Any, **dots: Any) -> None:
+    """A named row for each low, middle and high. `colours` is one colour, or one for each row."""
+    are_few = len(ends) <= NAMED
+    kept = np.arange(0, len(ends), -(-len(ends) // _MOST_ROWS))
+    colours = np.broadcast_to(to_rgba_array(colours), (len(ends), 4))[kept]
+    low, middle, high = ends.to_numpy()[kept].T
+    width = 2.5 if are_few else max(0.4, 250 / len(kept))
+    ax.hlines(kept + 1, low, high, colors=colours, alpha=0.4, linewidth=width)
+    ax.scatter(middle, kept + 1, c=colours, s=22 if are_few else 4, linewidths=0, **dots)
+    name_rows(ax, ends.index)

@@ -1,14 +1,21 @@
 """A plot of the judges' reliabilities."""
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 import srbayes as sr
-from srbayes._errors import check_integer
-from srbayes.plot._axes import BLUE, GREY, NAMED, RED, axes_for, expect, listing_height, name_rows
+from srbayes.plot._axes import (
+    BLUE,
+    GREY,
+    NAMED,
+    RED,
+    axes_for,
+    draw_intervals,
+    expect,
+    first_rows,
+    listing_height,
+)
 
-_MOST_ROWS = 3000  # beyond this, rows overlap entirely and are thinned
 _LANDMARKS = {-1: "contrary", 0: "a coin", 1: "typical"}
 
 
@@ -30,22 +37,16 @@ def judges(
     """
     expect(posterior, sr.Posterior, "fit")
     everyone = posterior.judges(level)
-    table = everyone.iloc[: None if top is None else check_integer("top", top, 1)]
-    are_few = len(table) <= NAMED
-    rows = np.arange(0, len(table), -(-len(table) // _MOST_ROWS))
-    shown = table.iloc[rows]
-    colours = [RED if is_suspect else BLUE for is_suspect in shown["suspect"]]
+    table = first_rows(everyone, top)
+    colours = [RED if is_suspect else BLUE for is_suspect in table["suspect"]]
 
     ax = axes_for(ax, 6.5, listing_height(len(table)) + 0.3)
-    width = 2.5 if are_few else max(0.4, 250 / len(rows))
-    ax.hlines(rows + 1, shown["low"], shown["high"], colors=colours, alpha=0.4, linewidth=width)
-    ax.scatter(shown["reliability"], rows + 1, c=colours, s=22 if are_few else 4, linewidths=0)
-    name_rows(ax, table.index)
-    if not are_few:
+    draw_intervals(ax, table[["low", "reliability", "high"]], colours)
+    if len(table) > NAMED:
         ax.set_ylabel("judges, least reliable first")
     ax.set_xlabel(f"reliability, with {100 * level:g}% intervals")
 
-    landmarks = {at: name for at, name in _LANDMARKS.items() if at >= min(shown["low"].min(), 0)}
+    landmarks = {at: name for at, name in _LANDMARKS.items() if at >= min(table["low"].min(), 0)}
     for at in landmarks:
         ax.axvline(at, color=GREY, linewidth=0.8, zorder=0)
     above = ax.secondary_xaxis("top")

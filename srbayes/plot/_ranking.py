@@ -9,40 +9,31 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 import srbayes as sr
-from srbayes._errors import InputError, check_choice, check_integer
+from srbayes._errors import InputError, check_choice
 from srbayes.plot._axes import (
     BLUE,
     GREY,
     NAMED,
     axes_for,
     data_and_scores,
+    draw_intervals,
     expect,
+    first_rows,
     listing_height,
     name_rows,
 )
-
-_MOST_ROWS = 3000  # beyond this, rows overlap entirely and are thinned
 
 
 def _top(
     posterior: sr.Posterior, top: int | None, level: float = 0.9, **style: Any
 ) -> pd.DataFrame:
     expect(posterior, sr.Posterior, "fit")
-    return posterior.summary(level, **style).iloc[
-        : None if top is None else check_integer("top", top, 1)
-    ]
+    return first_rows(posterior.summary(level, **style), top)
 
 
 def _intervals(ax: Axes, table: pd.DataFrame, column: str, colours: Any) -> None:
-    few = len(table) <= NAMED
-    kept = np.arange(0, len(table), -(-len(table) // _MOST_ROWS))
-    colours = np.broadcast_to(mpl.colors.to_rgba_array(colours), (len(table), 4))[kept]
-    low, middle, high = (table[column + end].to_numpy()[kept] for end in ("_low", "", "_high"))
-    width = 2.5 if few else max(0.4, 250 / len(kept))
-    ax.hlines(kept + 1, low, high, colors=colours, alpha=0.4, linewidth=width)
-    ax.scatter(middle, kept + 1, c=colours, s=22 if few else 4, linewidths=0, zorder=3)
+    draw_intervals(ax, table[[f"{column}_low", column, f"{column}_high"]], colours, zorder=3)
     ax.grid(axis="x", alpha=0.25)
-    name_rows(ax, table.index)
 
 
 def _title(ax: Axes, shown: int, posterior: sr.Posterior) -> None:

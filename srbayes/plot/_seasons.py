@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from srbayes._errors import check_integer
-from srbayes.plot._axes import BLUE, axes_for, expect, listing_height, name_rows
+from srbayes.plot._axes import BLUE, axes_for, expect, first_rows, listing_height, name_rows
+from srbayes.report._cells import whole_percent
 from srbayes.seasons._bracket import Bracket
 from srbayes.seasons._season import Season
 
@@ -31,7 +31,7 @@ def season(season: Season, *, top: int | None = None, ax: Axes | None = None) ->
         Where to draw. By default, on a new figure.
     """
     expect(season, Season, "Posterior.season")
-    places = _best(season.places, top)
+    places = first_rows(season.places, top)
     n_places = places.shape[1]
     ax = axes_for(ax, 2.4 + 0.27 * min(max(n_places, 10), 30), listing_height(len(places)) + 0.4)
     if n_places <= _WRITTEN:
@@ -56,16 +56,12 @@ def bracket(bracket: Bracket, *, top: int | None = _TEAMS, ax: Axes | None = Non
         Where to draw. By default, on a new figure.
     """
     expect(bracket, Bracket, "Posterior.bracket")
-    table = _best(bracket.table, top)
+    table = first_rows(bracket.table, top)
     ax = axes_for(ax, 2.4 + 0.85 * max(table.shape[1], 3), listing_height(len(table)) + 0.4)
     _grid(ax, table, bracket._round_names() if len(table) <= 2 * _TEAMS else None)
     shown = f", for {len(table)} of {len(bracket.table)} teams" * (len(table) < len(bracket.table))
     ax.set_xlabel(f"chance in % of winning the round{shown}")
     return ax
-
-
-def _best(table: pd.DataFrame, top: int | None) -> pd.DataFrame:
-    return table if top is None else table.head(check_integer("top", top, 1))
 
 
 def _grid(ax: Axes, chances: pd.DataFrame, headings: Sequence[str] | None) -> None:
@@ -85,6 +81,6 @@ def _grid(ax: Axes, chances: pd.DataFrame, headings: Sequence[str] | None) -> No
     ax.set_xticks(range(1, n_columns + 1), headings, fontsize=8)
     for row, column in np.argwhere(values >= 0.005):
         chance = values[row, column]
-        text = ">99" if 0.995 <= chance < 1 else f"{max(100 * chance, 1):.0f}"
+        text = whole_percent(chance)
         colour = "white" if norm(chance) > 0.7 else "black"
         ax.text(column + 1, row + 1, text, ha="center", va="center", fontsize=7.5, color=colour)

@@ -1,7 +1,9 @@
-"""The cells of a plain table, as text."""
+"""The cells of a plain table, as text, and the ticks over a column of bars."""
 
+import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from srbayes._text import printable
@@ -30,3 +32,20 @@ def text_columns(frame: pd.DataFrame) -> list[bool]:
 def time_text(value: Any) -> str:
     """A date without its midnight. Anything else is as it prints."""
     return printable(value).removesuffix(" 00:00:00")
+
+
+def whole_percent(chance: float) -> str:
+    """For a crowded grid. It is empty under half a percent, and 100 only if certain."""
+    if 0.995 <= chance < 1:
+        return ">99"
+    return f"{max(100 * chance, 1):.0f}" if chance >= 0.005 else ""
+
+
+def round_ticks(low: float, high: float, least_span: float = 1e-8) -> tuple[np.ndarray, int]:
+    """A few round numbers that enclose the range, and the decimals that they need."""
+    least_step = max(high - low, least_span) / 6
+    power = 10.0 ** math.floor(math.log10(least_step))
+    step = next(power * size for size in (1, 2, 5, 10) if power * size >= least_step)
+    first = math.floor(low / step)
+    last = max(math.ceil(high / step), first + 1)
+    return step * np.arange(first, last + 1), max(-math.floor(math.log10(step) + 1e-9), 0)

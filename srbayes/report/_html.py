@@ -1,6 +1,5 @@
 """A leaderboard as one HTML page: a plain table, which a script makes one to explore."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes.report._board import Board
+from srbayes.report._cells import round_ticks
 from srbayes.report._info import is_link, read_info
 from srbayes.report._judges import judges_part
 from srbayes.report._page_data import page_data
@@ -74,7 +74,7 @@ def _plain_table(board: Board, details: pd.DataFrame) -> dict[str, Any]:
     summary = board.summary().iloc[:_MOST_PLAIN_ROWS]
     cells = board.cells(summary)
     ends = summary[["score_low", "score", "score_high"]].to_numpy()
-    ticks, decimals = _ticks(ends.min(), ends.max())
+    ticks, decimals = round_ticks(ends.min(), ends.max())
     columns = {name: texts for name, (_, texts) in cells.items()}
     extras = {
         "component": summary["component"].tolist(),
@@ -87,13 +87,3 @@ def _plain_table(board: Board, details: pd.DataFrame) -> dict[str, Any]:
         "ticks": [f"{tick:z.{decimals}f}" for tick in ticks],
         "rows": pd.DataFrame(columns | extras).to_dict("records"),
     }
-
-
-def _ticks(low: float, high: float) -> tuple[np.ndarray, int]:
-    """A few round numbers that enclose the range, and the decimals that they need."""
-    least_step = max(high - low, 1e-8) / 6
-    power = 10.0 ** math.floor(math.log10(least_step))
-    step = next(power * size for size in (1, 2, 5, 10) if power * size >= least_step)
-    first = math.floor(low / step)
-    last = max(math.ceil(high / step), first + 1)
-    return step * np.arange(first, last + 1), max(-math.floor(math.log10(step) + 1e-9), 0)

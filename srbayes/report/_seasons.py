@@ -1,6 +1,5 @@
 """A season's or a knockout's odds, as one HTML file that needs no network and no script."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, show
+from srbayes.report._cells import round_ticks, whole_percent
 from srbayes.report._render import render
 from srbayes.seasons._bracket import Bracket
 from srbayes.seasons._races import Championship
@@ -65,7 +65,8 @@ def season(
     season._chances(chances)  # checks them
     named: dict[str, Any] = {"First": 1, **(chances or {})}
     table, league = season.table, season._league
-    ticks = _ticks(table["points_low"].min(), table["points_high"].max())
+    low, high = table["points_low"].min(), table["points_high"].max()
+    ticks, _ = round_ticks(low, high, least_span=high - low or 1.0)
     ends = table[["points_low", "points", "points_high"]].to_numpy(float)
     columns = season._chances(named)
     stakes = {name: _decisive(season, places) for name, places in named.items()}
@@ -87,23 +88,9 @@ def season(
     )
 
 
-def _ticks(low: float, high: float) -> np.ndarray:
-    """A few round numbers that span the range."""
-    span = high - low or 1.0
-    unit = 10.0 ** math.floor(math.log10(span / 5))
-    step = next(unit * size for size in (1, 2, 5, 10) if 6 * unit * size >= span)
-    start = math.floor(low / step)
-    return step * np.arange(start, max(math.ceil(high / step), start + 1) + 1)
-
-
 def _places(places: pd.DataFrame) -> list[list[_Cell]]:
-    def text(chance: float) -> str:
-        if 0.995 <= chance < 1:
-            return ">99"
-        return f"{max(100 * chance, 1):.0f}" if chance >= 0.005 else ""
-
     shown = places.to_numpy()[:, :_MOST_PLACES]
-    return [[_shaded(chance, text(chance)) for chance in row] for row in shown]
+    return [[_shaded(chance, whole_percent(chance)) for chance in row] for row in shown]
 
 
 def _decisive(season: Season, places: Any) -> pd.DataFrame:
