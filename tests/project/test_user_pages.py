@@ -1,55 +1,64 @@
-"""The commands and the Python on the pages for each kind of user run as they are printed."""
+"""The Python and the commands on every page run as printed, and print what the page shows.
+
+A page's blocks run in order, in an empty folder beside `examples/`. A `text` block that directly
+follows a `python` block is its output.
+"""
 
 import re
 import shlex
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
-from leagues import seasons
 
 from srbayes.cli import main
 
 ROOT = Path(__file__).parents[2]
+BLOCK = re.compile(r"```(python|sh)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
+NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?")
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if re.search(r"^(```python|```sh\nsrbayes )", page.read_text("utf-8"), re.M)
+]
 
 
-@pytest.fixture
-def users_files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("examples").symlink_to(ROOT / "examples")
-    random, games = np.random.default_rng(0), seasons()
-    sides = games[["home_team", "away_team"]]
-    lead = games["home_score"] - games["away_score"]
+def assert_shown(printed, shown):
+    """The words must match, and each number to 2% or two in its last digit, as platforms differ."""
+    message = f"The page shows\n{shown}\nbut its code prints\n{printed}"
+    assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split(), message
+    for got, expected in zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=True):
+        last_digit = 10.0 ** -len(expected.partition(".")[2])
+        assert float(got) == pytest.approx(float(expected), rel=0.02, abs=2 * last_digit), message
 
-    votes = sides.replace("team 2", "birch").set_axis(["model_a", "model_b"], axis=1)
-    votes["winner"] = np.select([lead > 0, lead < 0], ["model_a", "model_b"], "tie")
-    for name, high in (("prompt", 20), ("worker", 8), ("words_a", 300), ("words_b", 300)):
-        votes[name] = random.integers(0, high, len(votes))
-    votes.to_csv("votes.csv", index=False)
 
-    results = games.iloc[:, :5].replace({"team 0": "Otters", "team 1": "Wolves"})
-    results["date"] += pd.DateOffset(years=3)
-    results.loc[results.index[-3:], ["home_score", "away_score"]] = np.nan
-    results.to_csv("results.csv", index=False)
-    results.iloc[-3:, :3].to_csv("fixtures.csv", index=False)
-
-    fights = sides[lead > 0].set_axis(["winner", "loser"], axis=1)
-    fights.to_csv("fights.csv", index=False)
-    animals = {"id": np.unique(sides), "size": random.normal(size=8), "sex": list("MFFM" * 2)}
-    pd.DataFrame(animals).to_csv("animals.csv", index=False)
+def supply_files_of_the_input_page(data_folder):
+    """That page shows how to read other people's files, which are not in `examples/`."""
+    for name in ("parakeets/aggXquarter.txt", "snap/Wiki-Vote.txt"):
+        Path(Path(name).name).symlink_to(data_folder / name)
+    game = '[Event "Final"]\n[White "{}"]\n[Black "{}"]\n[Termination "{}"]\n'
+    game += '[Result "1-0"]\n\n1-0\n\n'
+    games = [("a", "b", "Normal"), ("b", "c", "Normal"), ("c", "a", "Time forfeit")]
+    Path("games.pgn").write_text("".join(game.format(*tags) for tags in games), "utf-8")
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Skipped 3 unplayed")
-@pytest.mark.parametrize(
-    "page",
-    ["leaderboards", "forecasting", "dominance", "comparing", "command-line", "contests", "judges"],
-)
-def test_a_page_runs(page, users_files, capsys):
-    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
-    for block in re.findall(r"```sh\n(.*?)```", text, re.S):
-        for line in block.replace("\\\n", "").splitlines():
-            assert main(shlex.split(line, comments=True)[1:]) == 0, capsys.readouterr().err
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
-    assert capsys.readouterr().out
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_page_runs(page, request, tmp_path, monkeypatch, capsys):
+    text = page.read_text("utf-8")
+    data = request.getfixturevalue("data_folder").resolve() if "sr.datasets" in text else None
+    monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(ROOT / "examples")
+    if page.stem == "input":
+        supply_files_of_the_input_page(data)
+
+    names = {}
+    for language, code, shown in BLOCK.findall(text):
+        capsys.readouterr()
+        if language == "python":
+            exec(code, names)
+            if shown:
+                assert_shown(capsys.readouterr().out, shown)
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                if line.startswith("srbayes "):  # the other lines install or test the project
+                    assert main(shlex.split(line, comments=True)[1:]) == 0, capsys.readouterr().err
