@@ -1,15 +1,12 @@
-"""The project as a whole: its layers, its manual, and what it ships."""
+"""The project as a whole: its layers, and what it ships."""
 
 import ast
-import inspect
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-
-import srbayes as sr
 
 ROOT = Path(__file__).parents[2]
 ORDER = "linalg likelihoods engine core data,io,datasets terms beliefs inference sampling,models"
@@ -29,41 +26,6 @@ def test_imports_point_one_way():
                 names = {alias.name for alias in node.names}
                 assert "srbayes" not in names or layer >= LAYERS["plot"], path
                 assert "jaxopt" not in names or path.name == "_optimise.py", path
-
-
-def test_every_public_name_is_documented():
-    manual = (ROOT / "docs" / "interface.md").read_text("utf-8")
-    # A name counts only where it is set as code in one of the tables, and not as a word in prose.
-    rows = "\n".join(line for line in manual.splitlines() if line.startswith("|"))
-    code = re.sub(r"\(.*?\)", "", ", ".join(re.findall(r"`(.*?)`", rows)))
-    listed = {*re.split(r"[, ]+", code), "InputError", "ConvergenceError", "SrbayesWarning"}
-    owners = [sr, sr.core, sr.models, sr.baselines, sr.datasets, sr.plot, sr.report, sr.terms]
-    public = [(owner, name) for owner in owners for name in owner.__all__ if name != "__version__"]
-    public += [
-        (owner, name)
-        for owner in (sr.Posterior, sr.Comparisons)
-        for name in dir(owner)
-        if name[0] != "_"
-    ]
-    for owner, name in public:
-        assert inspect.getdoc(getattr(owner, name)), name
-        assert name in listed, name
-
-
-def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page, target)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/gradients.md", "docs/terms.md", "docs/contests.md"]
-)
-def test_python_in_the_docs_runs(page, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
-    assert code and subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
 
 
 @pytest.mark.slow

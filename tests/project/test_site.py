@@ -1,0 +1,79 @@
+"""The manual as a site: its links hold, and its reference has every public name."""
+
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import srbayes as sr
+
+ROOT = Path(__file__).parents[2]
+
+
+def public_names(owner=sr, path="srbayes"):
+    """Each public object by its dotted path, through modules and the members of classes."""
+    if inspect.ismodule(owner):
+        # `baselines.elo` is public, though it is kept out of the list that programs loop over.
+        names = [*owner.__all__, *(["elo"] if owner is sr.baselines else [])]
+    elif owner in (sr.Posterior, sr.Comparisons, sr.Season):
+        names = dir(owner)
+    else:
+        names = []
+    for name in names:
+        if not name.startswith("_"):
+            member = getattr(owner, name)
+            yield f"{path}.{name}", member
+            yield from public_names(member, f"{path}.{name}")
+
+
+def test_every_public_name_is_documented():
+    pages = "\n".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference/*.md"))
+    drawn = set(re.findall(r"^::: (\S+)", pages, re.M))
+    for path, member in public_names():
+        assert inspect.getdoc(member), f"{path} has no docstring"
+        # A page draws a module's functions and classes, with their members, but not its modules.
+        if not inspect.ismodule(member) and path.rpartition(".")[0] in drawn:
+            drawn.add(path)
+        assert path in drawn, f"no page in docs/reference/ reaches {path}"
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page, target)
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    pytest.importorskip("mkdocs")
+    folder = tmp_path_factory.mktemp("site")
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", folder]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return folder
+
+
+@pytest.mark.slow
+def test_the_built_reference_has_every_public_name(site):
+    # MkDocs reads the source without running it, so it misses a name that is only imported lazily.
+    pages = "\n".join(page.read_text("utf-8") for page in site.glob("reference/*.html"))
+    headings = set(re.findall(r'<h\d id="([^"]+)"', pages))
+    assert not {path for path, _ in public_names()} - headings
+
+
+@pytest.mark.slow
+def test_the_readmes_anchors_are_on_the_site(site):
+    readme = (ROOT / "README.md").read_text("utf-8")
+    for page, anchor in re.findall(r"\]\(docs/([^)#]+)\.md#([^)]+)\)", readme):
+        assert f'id="{anchor}"' in (site / f"{page}.html").read_text("utf-8"), (page, anchor)
+
+
+@pytest.mark.slow
+def test_the_site_loads_only_its_own_files(site):
+    for page in set(site.rglob("*.html")) - {site / "404.html"}:
+        loaded = r'<(?:script|link|img)\b[^>]*\b(?:src|href)="([^"]+)"'
+        for target in re.findall(loaded, page.read_text("utf-8")):
+            assert (page.parent / target).is_file(), (page, target)
