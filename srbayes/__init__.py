@@ -1,5 +1,7 @@
 """Bayesian SpringRank: rankings from games, races and votes, with calibrated uncertainty.
 
+Examples
+--------
 >>> import srbayes as sr
 >>> posterior = sr.fit([("Ada", "Bo", 3), ("Bo", "Ada", 1), ("Bo", "Cy", 2)])
 >>> list(posterior.summary().index)
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from srbayes.evaluation._describe import Description, describe
     from srbayes.evaluation._dominance import Dominance, dominance
     from srbayes.evaluation._significance import Significance, significance
+    from srbayes.families._custom import Family
     from srbayes.inference._beta import fit_beta
     from srbayes.inference._ground import ground_state
     from srbayes.io._read import read
@@ -38,6 +41,7 @@ __all__ = [
     "CrossValidation",
     "Description",
     "Dominance",
+    "Family",
     "InputError",
     "Posterior",
     "Season",
@@ -75,6 +79,7 @@ _HOMES = {
     "CrossValidation": "evaluation._compare",
     "Description": "evaluation._describe",
     "Dominance": "evaluation._dominance",
+    "Family": "families._custom",
     "Posterior": "posterior._posterior",
     "Season": "seasons._season",
     "Significance": "evaluation._significance",

@@ -5,6 +5,133 @@ follow JAX's precision, so use `with jax.enable_x64(True):` for float64. Entries
 the order of `data.labels`.
 """
 
-from srbayes.sampling._models import directions, poisson
+from typing import Any
+
+import jax.numpy as jnp
+import numpyro
+from jax import Array
+
+from srbayes._errors import check_flag
+from srbayes.data._comparisons import Comparisons
+from srbayes.families import FAMILIES
+from srbayes.inference._declare import recipe_for
+from srbayes.inference._model import Model
+from srbayes.io._read import read
+from srbayes.sampling import _priors
+from srbayes.sampling._levels import by_label, level_site
+from srbayes.sampling._outcomes import outcome_sites, with_offset
+from srbayes.sampling._poisson_fit import poisson_sites
+from srbayes.sampling._priors import with_traits
 
 __all__ = ["directions", "poisson"]
+
+
+def _model(data: Comparisons, family: str, traits: Any, given: dict[str, Any]) -> Model:
+    given = {**given, "judges": False, **({} if traits is None else {"traits": traits})}
+    return Model.of(data, recipe_for(data, FAMILIES[family], given))
+
+
+def poisson(
+    data: Any,
+    *,
+    alpha: Any = "auto",
+    beta: Any = "auto",
+    density: Any = "auto",
+    activity: bool = True,
+    traits: Any = None,
+    scores: Any = None,
+    unobserved: Comparisons | None = None,
+    observed: bool = True,
+) -> Array:
+    """Wins of i over j are Poisson, with rate c·a_i·a_j·exp(−β/2·(s_i − s_j − 1)²).
+
+    The likelihood costs O(N + M). Its site, `comparisons`, has a point for every pair that could
+    have met. Ties and venues play no part. Returns the scores.
+
+    Parameters
+    ----------
+    data : Comparisons
+    alpha
+        "auto" gives the scores' sd, site `prior_sd`, a HalfNormal(2) prior. A number fixes it at
+        1/√(αβ). The site `scores` sums to zero.
+    beta
+        The site `beta`: LogNormal(0, 1.5), or fixed.
+    density
+        The site `density`, c. With "auto" it follows from the site `expected_total`, the expected
+        number of comparisons, which is LogNormal(log 10N, 3) and nearly independent of the rest.
+    activity
+        Give each item an activity a, site `activity`, with zero-sum log a ~ N(0, τ) and τ, site
+        `activity_sd`, HalfNormal(1). False sets every a to 1: the paper's model exactly.
+    traits
+        As in `srbayes.fit`. `scores` is then the site `levels` plus the traits' part, whose
+        coefficients are the site `traits`.
+    scores
+        Your own scores, in place of the sites `scores` and `prior_sd`: an array in the order of
+        `data.labels`, or a Series by label.
+    unobserved : Comparisons
+        Pairs of the same items whose counts are unknown, rather than zero.
+    observed
+        False draws the N×N site `wins`, for `Predictive`, in place of conditioning on the data.
+    """
+    data = read(data)
+    plain = dict.fromkeys(("home_advantage", "covariates", "groups"), False)
+    model = _model(data, "poisson", traits, plain)
+    settings = {"alpha": alpha, "beta": beta, "density": density, "activity": activity}
+    return poisson_sites(
+        model, unobserved, **settings, given=by_label(data, scores), observed=observed
+    )
+
+
+def directions(
+    data: Any,
+    *,
+    alpha: Any = "auto",
+    home_advantage: bool = True,
+    covariates: bool = True,
+    groups: bool = True,
+    drift: bool = False,
+    traits: Any = None,
+    pair_effects: bool = False,
+    matched: bool = False,
+    scores: Any = None,
+    offset: Any = None,
+    observed: bool = True,
+) -> Array:
+    """Given a winner, i beats j with probability sigmoid(2·gap), where the gap is s_i − s_j plus
+    any other terms.
+
+    This is the paper's P_ij with the site `beta` fixed at 1: Bayesian Bradley–Terry. If the data
+    has ties, win, tie and loss are in the ratio e^gap : ν : e^−gap, with the site `log_ties`,
+    log ν ~ N(0, 2²). The site `comparisons` has a point for each pair that met. Races and teams
+    follow Plackett–Luce, with a point for each. Returns the scores.
+
+    Parameters
+    ----------
+    data, alpha, traits, scores
+        As in `poisson`.
+    home_advantage
+        If the data has venues, add the site `home_advantage`, h ~ N(0, 1).
+    covariates, groups, drift, pair_effects, matched : bool
+        The terms of `srbayes.fit`. Each adds sites that begin with its name.
+    offset
+        Added to the gaps. Either a value for each of `data.rows()`, in favour of its `first`; or a
+        function that returns one for each row of a DataFrame of games. That has `first` and
+        `second` as positions, `venue`, and every kept column and covariate. Races and teams take
+        a value for each side, and the DataFrame is `data.to_frame()`.
+    observed
+        False draws the site `outcomes`, for `Predictive`: the first item's wins, ties and losses
+        on each of `data.rows()`, or on each distinct comparison if a term tells more apart.
+    """
+    data = read(data)
+    flags = {"home_advantage": home_advantage, "covariates": covariates, "groups": groups}
+    flags |= {"drift": drift, "pair_effects": pair_effects, "matched": matched}
+    given: dict[str, Any] = {name: check_flag(name, flag) for name, flag in flags.items()}
+    # The terms need know only whether α is given, for its value may be traced.
+    given["alpha"] = "auto" if _priors.is_auto("alpha", alpha) else 1.0
+    model = _model(data, "directions", traits, given)
+    model, offsets = with_offset(model, offset)
+    beta, levels = numpyro.deterministic("beta", jnp.ones(())), by_label(data, scores)
+    found = _priors.unknowns(model, alpha, beta, level_site(model), levels)
+    scores = with_traits(model, found, levels)
+    outcome_sites(model, found, beta, offsets, observed)
+    return scores

@@ -41,6 +41,12 @@ class Gaussian:
     gamma: float | None  # how firmly the prior ties opponents together, if it does
     beta: float
 
+    n_parts = 1  # of the mixture that `gaps` gives
+
+    @property
+    def is_estimated(self) -> bool:
+        return not self.inverse.is_exact
+
     @property
     def components(self) -> Components:
         return self.inverse.network.components
@@ -53,6 +59,11 @@ class Gaussian:
 
     def mean(self, loadings: Loadings) -> np.ndarray:
         return loadings.at(self.local, self.effects)
+
+    def summary(self, loadings: Loadings, level: float) -> tuple[np.ndarray, ...]:
+        """Each quantity's mean, sd and central interval."""
+        mean, sd = self.mean(loadings), np.sqrt(self.variances(loadings))
+        return mean, sd, mean - half_width(level) * sd, mean + half_width(level) * sd
 
     def effect_summary(self, level: float) -> tuple[np.ndarray, ...]:
         """Each effect's mean, sd and central interval."""
@@ -200,6 +211,8 @@ class Gaussian:
 
         return self._draws(loadings, count, key, noise)
 
+    in_each_draw = draws
+
     def effect_draws(self, count: int, key: np.ndarray) -> np.ndarray:
         """Those that `draws` gives for this key, with none of its solves."""
         normals = np.random.default_rng(key).normal(size=(count, len(self.effects)))
@@ -215,7 +228,7 @@ class Gaussian:
         shared, own = self.inverse.split(loadings.entries)
 
         def noise(start: int) -> np.ndarray:
-            wanted = min(batch, count - start) if own is None else batch  # as saved fits expect
+            wanted = min(batch, count - start)
             values = random.standard_normal((wanted, shared.shape[1]), np.float32) @ shared.T
             if own is not None:
                 values += own * random.standard_normal(values.shape, np.float32)

@@ -9,13 +9,11 @@ from functools import cached_property
 import jax
 import numpy as np
 
-from srbayes._devices import batch_size
-from srbayes._runtime import compiled, float64
+from srbayes._runtime import float64
 from srbayes._threads import in_stretches
 from srbayes.linalg import _dense
 from srbayes.linalg._factored import Factored, fine_rtol
 from srbayes.linalg._network import Network
-from srbayes.linalg._noise import normal_columns
 from srbayes.linalg._system import Design, Entry, System
 
 _CHUNK = 2**17  # values
@@ -96,15 +94,8 @@ def sums_of_squares(columns: np.ndarray, entries: Sequence[Entry]) -> np.ndarray
     return squares
 
 
-_normal_columns = compiled(normal_columns, static_argnames="size")
-
-
 class DenseInverse(Inverse):
-    is_exact = True
-
-    def __init__(self, network: Network, factored: Factored) -> None:
-        super().__init__(network, factored)
-        self.batch = batch_size(500)
+    batch, is_exact = 500, True
 
     @cached_property
     @float64
@@ -123,13 +114,10 @@ class DenseInverse(Inverse):
     def _matrix(self) -> np.ndarray:
         return self._root @ self._root.T
 
-    @float64
     def noise(self, key: np.ndarray, start: int, levels_only: bool = False) -> np.ndarray:
-        # Saved fits' seeded draws depend on where each unknown's normal lies in this padding.
-        lengths = [_dense.matrix_size(size) for size in self.network.sizes]
-        draws = self.network.spread(np.arange(start, start + self.batch, dtype=np.int32))
-        normals = _normal_columns(key, draws, size=sum(lengths))
-        return self._root @ self.network.unpad(normals, lengths)
+        return self._root @ np.random.default_rng([*key, 0, start]).normal(
+            size=(self.size, self.batch)
+        )
 
     def split(self, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray | None]:
         return mixed(self._root.astype(np.float32), entries), None

@@ -174,7 +174,7 @@ class ProbedInverse(Inverse):
         owners, follows = np.zeros(self.size, np.int32), np.zeros(self.size)
         owners[:n_items], follows[:n_items] = np.arange(n_items), 1
         alone, fading = np.zeros(self.size), None
-        if own.chain is not None:
+        if own.chain is not None and own.give is not None:
             count = network.sizes[1]
             deviations = slice(n_items, n_items + count)
             owners[deviations] = np.asarray(network.blocks[0].owners)

@@ -122,6 +122,7 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
 def add_fitting(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("fitting").add_argument
     add("--model", help="springs (default), directions or poisson")
+    add("--formula", help="the whole model, as in '(1 | item) + venue + drift(item)'")
     add("--method", help="laplace or nuts, for directions and poisson")
     add("--alpha", type=_number_or_word, help="shrinkage: auto (default) or a number")
     add("--beta", type=_number_or_word, help="auto (default), a number, likelihood or accuracy")

@@ -9,6 +9,8 @@ from srbayes._errors import InputError, counted, show, warn
 from srbayes.cli._flags import FITTING, READING, flag_for
 from srbayes.cli._model_flags import columns_for, make_priors, make_term
 from srbayes.inference._hints import plainly_drifts
+from srbayes.inference._written import read_for
+from srbayes.posterior._fit import as_given
 from srbayes.posterior._storage import is_saved
 
 
@@ -94,7 +96,11 @@ def load_data(arguments: Namespace) -> sr.Comparisons:
     files = arguments.files
     for path in filter(is_posterior, files):
         raise InputError(f"{path!r} is a saved posterior, where a data file is needed.")
-    data = sr.read(files[0] if len(files) == 1 else files, **read_options(arguments))
+    model = given(arguments, "formula", "traits")
+    if "formula" in model:
+        model = as_given(model)
+        vars(arguments).update(model)  # a file of traits is read only once
+    data = read_for(files[0] if len(files) == 1 else files, [model], **read_options(arguments))
     counts = [*data._counts(), counted(data.ties, "tie")]
     if data._first_advantage:
         counts.append("an advantage for the first side")
@@ -129,6 +135,10 @@ def fit_data(data: sr.Comparisons, arguments: Namespace, **implied: Any) -> sr.P
     if "priors" in options:
         options["priors"] = make_priors(options["priors"])
     posterior = sr.fit(data, **options)
-    if "drift" not in options and "quiet" not in arguments and plainly_drifts(posterior):
+    if (
+        options.keys().isdisjoint({"drift", "formula"})
+        and "quiet" not in arguments
+        and plainly_drifts(posterior)
+    ):
         arguments.notes.append("These scores change over time. --drift ranks by current strength.")
     return posterior

@@ -9,8 +9,8 @@ import srbayes as sr
 from srbayes._errors import InputError, check_choice, listing, show
 from srbayes.data._labels import as_index
 from srbayes.data._numbers import to_tally
+from srbayes.families._base import importing_numpyro
 from srbayes.io._traits import labelled_table
-from srbayes.posterior._run import importing_numpyro
 from srbayes.posterior._storage import is_saved
 
 _USAGE = {

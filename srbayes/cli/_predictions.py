@@ -84,7 +84,7 @@ def forecast(arguments: Namespace) -> None:
     check_fixtures(arguments)
     if is_posterior(results):  # then the fixtures are all that there is to read
         posterior = load_posterior(without(arguments, *READING))
-        dated, columns = posterior._state.options.drift, read_options(arguments)
+        dated, columns = posterior._state.model.details.times, read_options(arguments)
         fixtures = read_games(arguments.fixtures, posterior.data, times=dated, **columns)
     else:
         data, fixtures = _results_and_fixtures(arguments)  # any fault shows before the long fit

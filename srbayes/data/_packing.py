@@ -152,8 +152,6 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Compa
     data = Comparisons(labels, rows, has_margins=header["has_margins"], reading=header["reading"])
     if "events" in header:
         details = header["events"]
-        if "kept" not in details:
-            details, arrays = _from_format_2(details, arrays)
         data._origin = _origin(details)
         if "events/rows/first" in arrays:
             rows = _checked_rows(arrays, "events/rows", len(labels))
@@ -205,21 +203,6 @@ def _checked_contests(
             raise ValueError("the contests do not match the labels")
     details = _unpack_log(NO_DETAILS.rows, header["events"], arrays, n_contests, n_sides)
     return dataclasses.replace(found, details=details)
-
-
-def _from_format_2(
-    details: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
-) -> tuple[dict[str, Any], Mapping[str, np.ndarray]]:
-    """Format 2 had one grouping at most, and kept no other column."""
-    options = dict(details["options"])
-    named, kept = options.pop("group", False), {}
-    if named is not False:
-        options["group"] = [named]
-    if group := details.get("group"):
-        kept = {group["name"]: group["labels"]}
-        arrays = {**arrays, "events/kept/0": arrays["events/groups"]}
-    columns = {"kept": list(kept.items()), "groupings": list(kept), "judge": None}
-    return {**details, **columns, "options": options, "roles": {}, "separator": ""}, arrays
 
 
 def _checked_rows(arrays: Mapping[str, np.ndarray], folder: str, n_items: int) -> Rows:

@@ -16,6 +16,7 @@ from srbayes._runtime import kernel, library, row_kernel
 from srbayes.engine import _expected
 from srbayes.engine._expected import Expected
 from srbayes.engine._newton import Mode
+from srbayes.engine._parameters import in_parameters
 from srbayes.engine._problem import Beliefs, Point, Problem, forces_of
 from srbayes.likelihoods import Likelihood
 from srbayes.linalg._system import Design, Prior, prior_energy
@@ -24,7 +25,11 @@ _NUDGE = 1e-4  # in a log scale: central differences are then right to nine digi
 
 
 class Scales(Protocol):
-    """All that the engine knows of the terms: the prior on θ, as a function of a few numbers φ."""
+    """The prior on θ, as a function of a few numbers φ. Any that the likelihood has come last."""
+
+    @property
+    def n_parameters(self) -> int:
+        """How many of φ are the likelihood's: all of its parameters, or none."""
 
     @property
     def log_beta_direction(self) -> np.ndarray:
@@ -35,8 +40,7 @@ class Scales(Protocol):
     def beta(self, phi: np.ndarray) -> float | None:
         """β, or None to leave it to the likelihood."""
 
-    def log_prior(self, phi: np.ndarray) -> np.ndarray:
-        """The log density of each of φ, which are independent."""
+    def log_prior(self, phi: np.ndarray) -> float: ...
 
 
 class Evidence(NamedTuple):
@@ -61,55 +65,61 @@ def _changes(scales: Scales, phi: np.ndarray) -> list[tuple[Prior, np.ndarray]]:
 
 def _hyperprior(scales: Scales, phi: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """The log prior of φ, its gradient, and minus its second derivatives."""
-    below, here, above = (scales.log_prior(phi + side * _NUDGE) for side in (-1, 0, 1))
+    here, nudges = scales.log_prior(phi), _NUDGE * np.eye(len(phi))
+    below, above = (
+        np.array([scales.log_prior(phi + x) for x in side * nudges]) for side in (-1, 1)
+    )
     curvature = np.maximum((2 * here - below - above) / _NUDGE**2, 0)
-    return float(here.sum()), (above - below) / (2 * _NUDGE), curvature
+    return here, (above - below) / (2 * _NUDGE), curvature
 
 
 @row_kernel
 def _volume_slopes(
     likelihood: Likelihood,
     predictors: Any,
-    log_ties: Any,
+    own: Any,
     of_gaps: Any,
-    with_ties: Any,
-    of_ties: Any,
+    with_own: Any,
+    of_own: Any,
 ) -> tuple[Any, Any]:
     """The derivatives of −½ log det of the Hessian, given these posterior (co)variances."""
 
-    def log_volume(predictors: Any, log_ties: Any) -> Any:
-        rows = likelihood.expand(predictors, log_ties)
-        on_ties = 2 * rows.cross_curvature * with_ties + rows.tie_curvature * of_ties
-        return -jnp.sum(rows.curvature * of_gaps + on_ties) / 2
+    def log_volume(predictors: Any, own: Any) -> Any:
+        rows = likelihood.expand(predictors, own)
+        on_own = 2 * rows.cross_curvature * with_own + rows.own_curvature * of_own
+        return -jnp.sum(rows.curvature * of_gaps + on_own) / 2
 
-    return jax.grad(log_volume, (0, 1))(predictors, log_ties)
+    return jax.grad(log_volume, (0, 1))(predictors, own)
 
 
 @kernel
 def _volume_force(
     problem: Problem, design: Design, point: Point, coupling: Any, covariance: Any, variances: Any
-) -> Point:
+) -> tuple[Point, Any]:
+    """And the variance of each row's gap, with the effects' part."""
     loadings = design.contrast(problem.columns) - design.gaps(coupling)
     of_gaps = variances + library(loadings).sum(loadings @ covariance * loadings, axis=1)
-    toward_ties = covariance @ problem.tie_unit
-    moments = of_gaps, loadings @ toward_ties, problem.tie_unit @ toward_ties
-    return problem.pull(*_volume_slopes(problem.likelihood, *problem.predict(point), *moments))
+    toward_own = covariance @ problem.own_unit
+    moments = of_gaps, loadings @ toward_own, problem.own_unit @ toward_own
+    return problem.pull(
+        *_volume_slopes(problem.likelihood, *problem.predict(point), *moments)
+    ), of_gaps
 
 
 def volume_force(problem: Problem, mode: Mode, row_variances: Any) -> Point:
     """The gradient in θ of the log of the Gaussian's volume. It is also how the posterior is
     skewed: the mean lies the covariance times this force away from the mode.
     """
+    return jax.device_get(_volume_force(*_gaussian(problem, mode), row_variances)[0])
+
+
+def _gaussian(problem: Problem, mode: Mode) -> tuple[Problem, Design, Point, Any, Any]:
     design = mode.factored.system.design
-    gaussian = mode.point, mode.coupling, mode.effect_covariance
-    return jax.device_get(_volume_force(problem, design, *gaussian, row_variances))
+    return problem.at(mode.parameters), design, mode.point, mode.coupling, mode.effect_covariance
 
 
-def _through_curvature(
-    problem: Problem, mode: Mode, expected: Expected, pulls: np.ndarray
-) -> np.ndarray:
+def _through_curvature(mode: Mode, force: Point, expected: Expected, pulls: np.ndarray) -> Any:
     """The mode moves with φ. That changes the rows' curvatures, and so the log determinant."""
-    force = volume_force(problem, mode, expected.row_variances())
     effect_moves = mode.effect_covariance @ mode.coupling.T @ pulls
     local_moves = expected.by_data - expected.by_prior - mode.coupling @ effect_moves
     return force.local @ local_moves + force.effects @ effect_moves
@@ -156,13 +166,21 @@ def weigh(
     log_prior, prior_slope, prior_curvature = _hyperprior(scales, phi)
     toward_beta = scales.log_beta_direction
     gradient = np.array(balance) / 2 + prior_slope + log_beta_slope * toward_beta
-    if not problem.likelihood.is_quadratic and len(phi):
-        gradient += _through_curvature(problem, mode, expected, pulls)
 
     shared, with_beta = explained.T @ pulls, beta * local @ pulls / 2
     curvature = beta * (pulls.T @ expected.by_data - shared.T @ shared) / 2
     curvature -= log_beta_variance * np.outer(with_beta, with_beta)
     curvature += np.outer(toward_beta, 2 * with_beta - beta * mode.peak * toward_beta)
+
+    if not problem.likelihood.is_quadratic and len(phi):
+        force, of_gaps = _volume_force(*_gaussian(problem, mode), expected.row_variances())
+        force = jax.device_get(force)
+        gradient += _through_curvature(mode, force, expected, pulls)
+        if count := scales.n_parameters:
+            of_family = in_parameters(problem, mode, beta, force, of_gaps)
+            gradient[-count:] += of_family.gradient
+            curvature[-count:, -count:] += of_family.curvature
+            curvature[:, -count:] += 2 * beta * pulls.T @ of_family.local_moves  # halved just below
     curvature = (curvature + curvature.T) / 2 + np.diag(prior_curvature)
 
     log_marginal = problem.likelihood.log_probability(mode.peak, beta) + log_ratio / 2

@@ -108,8 +108,7 @@ def _prior_variances(system: System, tied: Factored | None) -> tuple[Prior, floa
         of_gamma = np.asarray(design.meetings) @ np.asarray(found.rows)
 
     variances, pivots, of_links = 1 / prior.anchors, prior.anchors.copy(), None
-    if design.owners is not None:
-        count = len(design.owners)
+    if count := design.n_chained:
         chain = Chain.of(prior.anchors[:count], prior.links)
         alone, with_next = chain.covariances()
         variances[:count], pivots[:count] = alone, chain.pivots

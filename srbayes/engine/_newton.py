@@ -16,7 +16,7 @@ from srbayes.linalg._iterative import norms
 from srbayes.linalg._system import System
 
 _MAX_STEPS = 1000
-_REACH = 4.0  # a logistic's curvature says little about gaps more than this far away
+_REACH = 4.0  # units; a logistic's curvature says little about gaps more than this far away
 _STEP_RTOL = 1e-3  # solving a step that will be corrected anyway any better is wasted
 
 
@@ -39,10 +39,12 @@ class Mode(NamedTuple):
     rows: Quadratic
     peak: float  # the log posterior
     data_pull: float
+    parameters: tuple[float, ...]
 
     def as_start(self) -> Start:
-        """For the same problem under another prior."""
-        return Start(self.point, self.coupling, self.rows, self.data_pull)
+        """For the same problem under other beliefs."""
+        rows = None if self.parameters else self.rows
+        return Start(self.point, self.coupling, rows, self.data_pull)
 
 
 class _Step(NamedTuple):
@@ -102,12 +104,12 @@ def _line_search(
     """Halve the step until it wins a fair part of what it promised."""
     assert at.rows is not None
     before = _log_posterior(problem, beliefs, at.point, at.rows)
-    length = _REACH / max(float(reach(problem, step.direction)), _REACH)
+    length = _REACH / max(float(reach(problem, step.direction)) / beliefs.unit, _REACH)
     while True:
         point = at.point.moved(step.direction, length)
         rows = expand(problem, point)
         rise = _log_posterior(problem, beliefs, point, rows) - before
-        if rise >= 1e-4 * length * step.gain - rounding or not length > 1e-12:
+        if rise >= 0.1 * length * step.gain - rounding or not length > 1e-12:
             return point, rows
         length /= 2
 
@@ -124,11 +126,20 @@ def _prepared(problem: Problem, beliefs: Beliefs, start: Start | None) -> Start:
     return Start(point, start.coupling, start.rows or expand(problem, point), data_pull)
 
 
+def _close_enough(problem: Problem, beliefs: Beliefs, rtol: float) -> float:
+    """A gain that is not worth another step. With a curvature that is not the true one, each step
+    adds only a digit or so. The gain is the sum of the unknowns' squared moves, in their sds.
+    """
+    squared_move = 1e-14 if problem.design.dense else max(rtol, 1e-6)
+    return squared_move * problem.design.size * beliefs.unit**2
+
+
 def find_mode(problem: Problem, beliefs: Beliefs, start: Start | None, rtol: float) -> Mode:
     """Climb to the peak of the posterior, by default from the prior's mean.
 
     Iterative solves end at a residual of `rtol` times the pull of the data at that mean.
     """
+    problem = problem.at(beliefs.parameters)
     at = _prepared(problem, beliefs, start)
     for _ in range(_MAX_STEPS):
         step = _newton_step(problem, beliefs, at, rtol)
@@ -140,11 +151,13 @@ def find_mode(problem: Problem, beliefs: Beliefs, start: Start | None, rtol: flo
             rounding = 1e-13 * (abs(at.rows.value) + 1e-3 * float(total_weight(problem.likelihood)))
             point, rows = _line_search(problem, beliefs, at, step, rounding)
             converged = step.is_within_error or step.gain <= max(1e-14, 1e-4 * rounding)
+            if not problem.likelihood.is_exact:
+                converged |= step.gain <= max(_close_enough(problem, beliefs, rtol), 10 * rounding)
         if not np.isfinite(rows.value):
             break
         if converged:
             peak = _log_posterior(problem, beliefs, point, rows)
             gaussian = step.coupling, step.effect_covariance, step.factored
-            return Mode(point, *gaussian, rows, peak, at.data_pull)
+            return Mode(point, *gaussian, rows, peak, at.data_pull, beliefs.parameters)
         at = Start(point, step.coupling, rows, at.data_pull)
     raise ConvergenceError("Newton's method did not find the mode. Use a larger alpha.")

@@ -33,17 +33,21 @@ class Problem(NamedTuple):
     design: Design  # the columns of X for the local unknowns
     columns: Any  # those for the effects, with shape (n_rows, n_effects)
     offsets: Any
-    tie_unit: Any  # picks log ν, which is in no row, out of the effects; zero if there is none
+    own_unit: Any  # picks the likelihood's own effect out of all; zero if it has none
     likelihood: Likelihood
 
     def predict(self, point: Point) -> tuple[Any, Any]:
-        """Each row's predictor, and log ν."""
+        """Each row's predictor, and the likelihood's own effect."""
         predictors = self.design.predict(point.local) + self.columns @ point.effects
-        return predictors + self.offsets, self.tie_unit @ point.effects
+        return predictors + self.offsets, self.own_unit @ point.effects
 
-    def pull(self, on_predictors: Any, on_ties: Any) -> Point:
-        """The chain rule: from derivatives in each row's predictor, and in log ν, to those in θ."""
-        on_effects = on_predictors @ self.columns + self.tie_unit * on_ties
+    def at(self, parameters: tuple[float, ...]) -> "Problem":
+        """With these values of the likelihood's parameters."""
+        return self._replace(likelihood=self.likelihood.at(parameters))
+
+    def pull(self, on_predictors: Any, on_own: Any) -> Point:
+        """The chain rule: from derivatives in what `predict` gives, to those in θ."""
+        on_effects = on_predictors @ self.columns + self.own_unit * on_own
         return Point(self.design.pull(on_predictors), on_effects)
 
 
@@ -53,6 +57,8 @@ class Beliefs(NamedTuple):
     springs: Prior
     effect_means: np.ndarray
     effect_precisions: np.ndarray
+    parameters: tuple[float, ...] = ()  # of the likelihood, which are held like the scales
+    unit: float = 1.0  # a gap that decides a game about as firmly as 2 in log-odds
 
     @property
     def is_free(self) -> np.ndarray:
@@ -95,7 +101,7 @@ class Quadratic(NamedTuple):
 
 @kernel
 def _expand(problem: Problem, point: Point) -> Quadratic:
-    likelihood, tie_unit = problem.likelihood, problem.tie_unit
+    likelihood, own_unit = problem.likelihood, problem.own_unit
     rows = likelihood.expand(*problem.predict(point))
     xp = library(rows.slope)
     design = problem.design if rows.leads is None else problem.design.with_leads(rows.leads)
@@ -104,13 +110,13 @@ def _expand(problem: Problem, point: Point) -> Quadratic:
         stiffness = xp.maximum(stiffness, _LEAST_CURVATURE * likelihood.weights)
 
     border, corner = xp.zeros((design.size, 0)), xp.zeros((0, 0))
-    if len(tie_unit):
+    if len(own_unit):
         columns = design.contrast(problem.columns)
-        with_ties = xp.broadcast_to(rows.cross_curvature, stiffness.shape)
-        by_effect = upright(stiffness, columns) * columns + xp.outer(with_ties, tie_unit)
-        by_tie = with_ties @ columns + tie_unit * xp.sum(rows.tie_curvature)
-        border, corner = design.net(by_effect), columns.T @ by_effect + xp.outer(tie_unit, by_tie)
-    gradient = problem.pull(rows.slope, xp.sum(rows.tie_slope))
+        with_own = xp.broadcast_to(rows.cross_curvature, stiffness.shape)
+        by_effect = upright(stiffness, columns) * columns + xp.outer(with_own, own_unit)
+        by_own = with_own @ columns + own_unit * xp.sum(rows.own_curvature)
+        border, corner = design.net(by_effect), columns.T @ by_effect + xp.outer(own_unit, by_own)
+    gradient = problem.pull(rows.slope, xp.sum(rows.own_slope))
     is_given = stiffness is likelihood.weights  # and then not worth a copy
     by_row = None if is_given else stiffness, rows.slope, rows.leads
     return Quadratic(rows.value.sum(), gradient, border, corner, *by_row)

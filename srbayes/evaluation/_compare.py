@@ -28,7 +28,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation import _contests, _folds, _forecasts, _sources
 from srbayes.evaluation._describe import direction_metrics
 from srbayes.evaluation._methods import Fold, Method, Recipe, resolve_methods
-from srbayes.io._read import read
+from srbayes.inference._written import read_for
 
 _METRICS = ["log_loss", "sigma_a", "sigma_b"]
 _OUTCOMES = "outcome_log_loss"  # its columns come last, where they move no others
@@ -125,8 +125,8 @@ def compare(
     data
         Anything `srbayes.read` takes.
     methods
-        A list of names, functions and dicts of `fit` options, or a dict of them by the name to
-        report, such as `{"still": {}, "moving": {"drift": True}}`. The default, which the name
+        A list of names, families, functions and dicts of `fit` options, or a dict of them by the
+        name to report, such as `{"still": {}, "moving": {"drift": True}}`. The default, which the name
         "default" also stands for, is "springs", "directions", "paper" (α = 0 with a fitted β) and
         the paper's rivals in `srbayes.baselines`. A forward split adds "elo",
         "springs_drift" and "directions_drift". Also known are "poisson", "springs_margins" and
@@ -155,7 +155,8 @@ def compare(
             "repeats does not apply to split='forward', which leaves nothing to chance."
         )
     random = np.random.default_rng(check_seed(seed))
-    data = read(data)
+    recipes = [x for x in resolve_methods(methods, split).values() if isinstance(x, Recipe)]
+    data = read_for(data, [recipe.options for recipe in recipes])
     are_pairs = data._contests is None
     chosen = resolve_methods(methods, split, are_pairs)
     splits = _folds.splits if are_pairs else _contests.splits

@@ -15,10 +15,9 @@ from srbayes.evaluation._forecasts import Forecast, outcome_losses, scores_of, u
 from srbayes.inference._beta import choose_beta
 from srbayes.inference._observed import Tests
 from srbayes.inference._observed_contests import ObservedContests
-from srbayes.inference._options import Options
 from srbayes.io._entries import side_labels
 from srbayes.posterior._posterior import Posterior
-from srbayes.predictive import _predict
+from srbayes.terms._term import Details
 
 
 def splits(
@@ -51,9 +50,9 @@ def _dealt(weights: np.ndarray, folds: int, random: np.random.Generator) -> np.n
     return np.diff(dealt_so_far)[:, np.argsort(order)]
 
 
-def _tests(data: Comparisons, options: Options) -> Tests:
-    """The same pairs of sides, whatever the options."""
-    observed = ObservedContests(data, replace(options, margins=False))
+def _tests(data: Comparisons, details: Details) -> Tests:
+    """The same pairs of sides, whatever the details."""
+    observed = ObservedContests(data, details._replace(margins=False))
     return observed.tests(range(observed.contests.n_contests), 0)
 
 
@@ -74,18 +73,18 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
     is_fit = isinstance(output, Posterior)
     if is_fit and not output.data.labels.equals(train.labels):
         raise InputError("For contests, a method must fit the training data that it is given.")
-    tests = _tests(test, output._state.options if is_fit else Options())
+    tests = _tests(test, output._state.model.details if is_fit else Details())
     decided = tests.margins > 0
     if is_fit:
-        logits = _predict.log_odds(output._state, tests.games)[decided]
+        logits = output._state.predictive.log_odds(tests.games)[decided]
     else:
-        scores, fitted = scores_of(output, train), _tests(train, Options())
+        scores, fitted = scores_of(output, train), _tests(train, Details())
         gaps = _gaps(scores, train, fitted)[fitted.margins > 0]
         slope = 2 * choose_beta(gaps, _as_pairs(fitted), "likelihood")
         logits = slope * _gaps(scores, test, tests)[decided]
 
     if is_fit and train.ties:
-        win, tie, _ = _predict.outcome_chances(output._state, tests.games).T
+        win, tie, _ = output._state.predictive.chances(tests.games).T
         losses = -np.log(np.where(decided, win, tie))
     else:
         losses = outcome_losses(logits, decided, unseen_tie_log_odds(train, test))
@@ -96,7 +95,7 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
 def describe_rows(test: Comparisons) -> pd.DataFrame:
     """Which pair of sides each prediction is of."""
     assert test._contests is not None
-    contests, tests = test._contests, _tests(test, Options())
+    contests, tests = test._contests, _tests(test, Details())
     pairs = _as_pairs(tests)
     own = pd.Index([label for roster in test._rosters for label in roster], tupleize_cols=False)
     sides = pd.Index(side_labels(contests, own), tupleize_cols=False)

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from srbayes.data._comparisons import Comparisons, Pairs
 from srbayes.data._labels import find
@@ -12,9 +11,9 @@ from srbayes.data._simulate import as_scores
 from srbayes.evaluation._held_out import as_known_to, outcome_chances
 from srbayes.evaluation._methods import LogOdds
 from srbayes.inference._beta import aligned_scores, choose_beta
+from srbayes.likelihoods._directions import tie_log_odds
 from srbayes.posterior._posterior import Posterior
-
-_LOG_ODDS_REACH = 50.0  # a bracket that holds any log-odds worth telling apart
+from srbayes.predictive._ties import matching_log_ties
 
 
 class Forecast(NamedTuple):
@@ -94,14 +93,7 @@ def _tie_log_odds(
     """
     if not train.ties:
         return unseen_tie_log_odds(train, test)
-    from scipy import optimize  # slow to import, and much data has no ties
-
-    rows, share = train.rows(), (train.ties + 0.5) / (train.total + 1)
+    rows = train.rows()
     fitted = strengths[rows.first] - strengths[rows.second]
-    against = np.logaddexp(fitted / 2, -fitted / 2)
-
-    def excess(log_ties: float) -> float:
-        return float(np.average(expit(log_ties - against), weights=rows.weights) - share)
-
-    log_ties = optimize.brentq(excess, -_LOG_ODDS_REACH, _LOG_ODDS_REACH + against.max())
-    return log_ties - np.logaddexp(leads / 2, -leads / 2)
+    log_ties = matching_log_ties(fitted, np.zeros(1), rows.lengths == 0, rows.weights)
+    return tie_log_odds(leads, log_ties)

@@ -7,7 +7,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import BLANK, Events, partners
 from srbayes.data._labels import find
 from srbayes.posterior._posterior import Posterior
-from srbayes.predictive import _predict, _requests
+from srbayes.predictive import _requests
 from srbayes.terms._loadings import Games
 
 
@@ -17,7 +17,7 @@ def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
     Items, levels and covariates are matched by name, so `test` may have been read on its own.
     """
     data = posterior.data
-    dated = test._has_times and "drift" in posterior.diagnostics.get("terms", ())
+    dated = test._has_times and posterior._state.model.details.times
     events = test._log.unmerged(False, dated, (), True, True)
 
     places = find(data.labels, test.labels)
@@ -53,5 +53,5 @@ def winners_log_odds(posterior: Posterior, test: Comparisons) -> tuple[np.ndarra
 def outcome_chances(posterior: Posterior, events: Events) -> np.ndarray:
     """The probability given to what happened in each event: a win, or a tie."""
     games = _requests.in_view(Games.of(events), posterior._view)
-    win, tie, _ = _predict.outcome_chances(posterior._state, games).T
+    win, tie, _ = posterior._state.predictive.chances(games).T
     return np.asarray(np.where(events.rows.lengths > 0, win, tie))

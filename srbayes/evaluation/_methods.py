@@ -11,9 +11,10 @@ import pandas as pd
 from srbayes._errors import InputError, check_choice, reject_options, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation import _elo, _ordinal, _ratings
+from srbayes.families import FAMILIES
+from srbayes.families._custom import Family
 from srbayes.inference._ground import ground_state
-from srbayes.likelihoods._families import FAMILIES
-from srbayes.posterior._fit import OPTIONS, fit_with
+from srbayes.posterior._fit import OPTIONS, as_given, fit_with
 from srbayes.posterior._posterior import Posterior
 
 
@@ -85,19 +86,19 @@ class Recipe:
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         self._name, self._suits_the_data = name, False
-        self._options = {option: value for option, value in options.items() if value is not None}
         with self._named_errors():
             reject_options(options, OPTIONS)
+            self.options = as_given(options)
 
     def __call__(self, fold: Fold) -> Posterior:
-        return fit_with(fold.train, {"seed": fold.seed} | self._options, fold.hidden)
+        return fit_with(fold.train, {"seed": fold.seed} | self.options, fold.hidden)
 
     def check(self, data: Comparisons) -> None:
         """After a trial has failed: raise if the options are at fault, and not the fold."""
         if self._suits_the_data:
             return
         with self._named_errors(), warnings.catch_warnings(action="ignore"):
-            fit_with(data, self._options)
+            fit_with(data, self.options)
         self._suits_the_data = True
 
     @contextmanager
@@ -111,7 +112,7 @@ class Recipe:
 def _name_of(method: Any) -> str:
     if isinstance(method, Mapping):
         return ", ".join(f"{option}={show(value)}" for option, value in method.items()) or "fit"
-    return getattr(method, "__name__", str(method))
+    return method.name if isinstance(method, Family) else getattr(method, "__name__", str(method))
 
 
 def resolve_methods(methods: Any, split: str, are_pairs: bool = True) -> dict[str, Method]:
@@ -124,7 +125,9 @@ def resolve_methods(methods: Any, split: str, are_pairs: bool = True) -> dict[st
     if isinstance(methods, Mapping):
         named = [(str(name), method) for name, method in methods.items()]
     else:
-        listed = [methods] if isinstance(methods, str) or callable(methods) else list(methods)
+        listed = (
+            [methods] if isinstance(methods, str | Family) or callable(methods) else list(methods)
+        )
         listed = [one for given in listed for one in (defaults if given == "default" else [given])]
         named = [(_name_of(method), method) for method in listed]
     resolved: dict[str, Method] = {}
@@ -138,6 +141,8 @@ def resolve_methods(methods: Any, split: str, are_pairs: bool = True) -> dict[st
 
 
 def _resolve(name: str, method: Any) -> Method:
+    if isinstance(method, Family):
+        method = {"model": method}
     if isinstance(method, Mapping):
         return Recipe(name, method)
     if callable(method):

@@ -9,6 +9,7 @@ from scipy import sparse
 from srbayes._errors import ConvergenceError, InputError, check_number, warn
 from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons, make_rows, merged
+from srbayes.families._directions import Directions
 from srbayes.inference._ground import relax
 from srbayes.inference._laplace import log_alpha, settle
 from srbayes.inference._model import Model
@@ -16,6 +17,7 @@ from srbayes.inference._options import Options
 from srbayes.inference._recipe import Recipe
 from srbayes.io._read import read
 from srbayes.linalg._components import Components
+from srbayes.terms._items import Items
 
 MAX_DENSE = 10_000  # items, for the baselines that need an N×N matrix
 
@@ -73,7 +75,7 @@ def bradley_terry(data: Any, *, regularization: float = 1e-6) -> pd.Series:
         # The phantom's pull levels off with distance, which leaves plateaus for Newton's method.
         ridge = 1e-10 * (wins.sum(axis=0) + wins.sum(axis=1)).max()
     padded_data = Comparisons(pd.RangeIndex(n_items), merged(make_rows(*columns)))
-    model = Model.of(padded_data, Recipe(Options(model="directions", home_advantage=False)))
+    model = Model.of(padded_data, Recipe(Options(Directions()), [Items()]))
     scores = 2 * settle(model, {"alpha": log_alpha(ridge)}, None).point.local[: data.n_items]
     return as_series(data, scores - scores.mean())
 

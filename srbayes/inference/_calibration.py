@@ -8,28 +8,22 @@ from scipy.special import expit, log_expit
 
 from srbayes._errors import InputError
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._pairs import PairsInverse
 from srbayes.data._comparisons import Pairs, pair_keys
-from srbayes.engine._newton import Mode
 from srbayes.inference._beta import choose_beta
 from srbayes.inference._held_out import HeldOut, LeaveOut, each_contest, skip_probes
 from srbayes.inference._laplace import Found, belief_at
 from srbayes.inference._model import Model
-from srbayes.inference._state import Slopes
-from srbayes.terms._term import Scales
 
 POWERS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
-_OWN_SLOPE = 2.0  # of directions; for springs, only the middle of a wide prior
+OWN_SLOPE = 2.0  # of directions; for springs, only the middle of a wide prior
 # How far, in its log, the slope of forecasts is thought to stray from the model's own; or for
 # springs, from that of left-out games. The forward test of a short record rests on few games, and
 # would otherwise set the whole logit scale.
-_FORWARD_SD = 0.1
+FORWARD_SD = 0.1
 _REACH = 9.0  # in the log of a slope
 
 
-def best_slope(
-    held_out: HeldOut, guess: float = _OWN_SLOPE, sd: float = 1.0
-) -> tuple[float, float]:
+def best_slope(held_out: HeldOut, guess: float = OWN_SLOPE, sd: float = 1.0) -> tuple[float, float]:
     """The slope that best predicts the wins from their uncertain gaps, with a normal prior on its
     log; and the log posterior that it reaches.
     """
@@ -51,59 +45,18 @@ def best_slope(
     return slope, float(weights @ log_expit(logits) - (at / sd) ** 2 / 2)
 
 
-def _leave_out_wins(model: Model, belief: Gaussian) -> LeaveOut:
+def leave_out_wins(model: Model, belief: Gaussian) -> LeaveOut:
     wins = np.flatnonzero(model.lengths > 0) if model.data.ties else range(len(model.lengths))
     return LeaveOut(model, belief, wins)
 
 
-def _as_judged(model: Model, held_out: HeldOut) -> HeldOut:
-    """A judge's reliability multiplies the gap."""
-    if model.reliabilities is None:
-        return held_out
-    reliabilities = model.reliabilities[held_out.rows]
-    gaps, variances = reliabilities * held_out.gaps, reliabilities**2 * held_out.variances
-    return held_out._replace(gaps=gaps, variances=variances)
-
-
-def calibrate(
-    model: Model,
-    scales: Scales,
-    belief: Gaussian,
-    near: Mode | None,
-    ahead: HeldOut | None,
-    factor: float = 1.0,
-) -> Slopes:
-    """`near` is the mode, from which any more solves can start. With drift, `ahead` is the forward
-    test. `factor` corrects the slopes of springs for the reliabilities having been learnt from the
-    same votes.
-    """
-    options, has_own_slope = model.options, model.options.family.is_logistic
-
-    def slope_of(held_out: HeldOut, *prior: float) -> float:
-        slope = best_slope(_as_judged(model, held_out), *prior)[0]
-        return slope if has_own_slope else factor * slope
-
-    if options.follows_the_paper:
-        slope = 2 * belief.beta
-    elif ahead is not None:
-        prior: tuple[float, ...] = (_OWN_SLOPE, _FORWARD_SD) if has_own_slope else ()
-        if not has_own_slope and model.data._contests is None:
-            within = _leave_out_wins(model, belief).each_comparison()
-            prior = best_slope(_as_judged(model, within))[0], _FORWARD_SD
-        slope = slope_of(ahead, *prior)
-    elif isinstance(belief.inverse, PairsInverse):
-        leave_out = _leave_out_wins(model, belief)
-        strangers = slope_of(leave_out.each_pair(belief.inverse))
-        if has_own_slope:
-            return Slopes(_OWN_SLOPE, _OWN_SLOPE, strangers)
-        return Slopes(strangers, slope_of(leave_out.each_rematch()), strangers)
-    elif has_own_slope:
-        slope = _OWN_SLOPE
-    elif model.data._contests is not None:
-        slope = slope_of(each_contest(model, scales, belief.beta, near))
-    else:
-        slope = slope_of(_leave_out_wins(model, belief).each_comparison())
-    return Slopes.alike(slope)
+def judged_slope(model: Model, held_out: HeldOut, *prior: float) -> float:
+    """`best_slope`, where a judge's reliability multiplies the gap."""
+    if model.reliabilities is not None:
+        reliabilities = model.reliabilities[held_out.rows]
+        gaps, variances = reliabilities * held_out.gaps, reliabilities**2 * held_out.variances
+        held_out = held_out._replace(gaps=gaps, variances=variances)
+    return best_slope(held_out, *prior)[0]
 
 
 def best_power(found: Found) -> float:
@@ -121,7 +74,7 @@ def best_power(found: Found) -> float:
 
 def _at_each_power(model: Model, belief: Gaussian) -> list[HeldOut]:
     """Rest lengths change only the right-hand side, so each power costs one more column."""
-    leave_out = _leave_out_wins(model, belief)
+    leave_out = leave_out_wins(model, belief)
     lengths = np.column_stack([model.rest_lengths(power)[0] for power in POWERS])
     pulls = model.rows.weights[:, None] * (lengths - model.lengths[:, None])
     moves = belief.response(*model.columns(model.games).pull(pulls, len(belief.local)), 1e-3)

@@ -26,7 +26,6 @@ _STRETCHES, _STRETCH_SHARE, _STRETCH_LEAST = 4, 0.04, 50
 # A stretch of races repeats the same few entrants, so it says far less than its size suggests.
 _STRETCHES_OF_RACES = 12
 _FOLDS, _ENOUGH_SIDES = 10, 2**13
-FORWARD = "forward"  # among a state's extras: the columns of its forward test
 _TRACE = 1e-8  # of weight, which keeps the components as they were; that matters at α = 0
 
 
@@ -169,12 +168,3 @@ def each_contest(model: Model, scales: Scales, beta: float, near: Mode | None) -
     held_out = _refitted(model, scales, beta, near, splits)
     # A contest that alone links some items leaves nothing known of them at α = 0.
     return held_out._replace(weights=held_out.weights * (held_out.variances < 1e-3 / _TRACE))
-
-
-def held_out(model: Model, scales: Scales, belief: Gaussian, near: Mode | None = None) -> HeldOut:
-    """Of springs, in whichever way suits the model."""
-    if model.options.drift:
-        return forward(model, scales, belief.beta, near)
-    if model.data._contests is not None:
-        return each_contest(model, scales, belief.beta, near)
-    return LeaveOut(model, belief, range(model.observed.n_rows)).each_comparison()

@@ -1,6 +1,5 @@
 """Notice when a fit is misleading, or when another would serve better."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,10 @@ from scipy.special import expit
 
 from srbayes._errors import InputError, listing, show, warn
 from srbayes._long_arrays import matches
-from srbayes.beliefs._gaussian import Gaussian
 from srbayes.inference._ground import level_inverse
 from srbayes.inference._model import Model
 from srbayes.inference._state import State
+from srbayes.terms._effects import Covariates
 from srbayes.terms._loadings import Games
 
 _SURELY = 1.645  # sds: with 95% probability
@@ -23,8 +22,7 @@ _EXPLAINED = 1e-6  # the share of a covariate that the items must leave unexplai
 def warn_of_unbeaten(state: State) -> None:
     """Springs pull a far better winner back down, at worst below an item that it beat."""
     model, belief = state.model, state.belief
-    is_static = state.options.family.is_gaussian and not state.options.drift
-    if not is_static or state.data._contests is not None or not isinstance(belief, Gaussian):
+    if model.drifts or state.data._contests is not None:
         return
     rows, tally = model.rows, state.data._tally
     unbeaten = np.flatnonzero((tally.losses == 0) & (tally.ties == 0)).astype(np.int32)
@@ -48,9 +46,10 @@ def warn_of_unbeaten(state: State) -> None:
 
 def warn_of_item_covariates(model: Model) -> None:
     """A covariate that is a difference of two items' own values cannot be told from their skill."""
-    if not model.options.covariates or model.data._contests is not None:
+    if Covariates.name not in model.names or model.data._contests is not None:
         return
-    rows, values, n_items = model.rows, model.games.covariates, model.data.n_items
+    term = model.term(Covariates.name)
+    rows, values, n_items = model.rows, term.columns(model.games).effects, model.data.n_items
     if len(rows.first) < 2 * n_items:  # so few rows can explain anything
         return
     weighted = rows.weights[:, None] * values
@@ -61,7 +60,7 @@ def warn_of_item_covariates(model: Model) -> None:
         pulls, 1e-6
     )
     left = 1 - np.sum(pulls * by_item, axis=0) / np.sum(weighted * values, axis=0)
-    names = [model.data._covariate_names[at] for at in np.flatnonzero(left < _EXPLAINED)]
+    names = [term.covariates[at] for at in np.flatnonzero(left < _EXPLAINED)]
     if names:
         warn(
             f"The covariate {listing(names)} is collinear with the items: it depends only on who "
@@ -78,16 +77,16 @@ def plainly_drifts(posterior: Any) -> bool:
     """
     state: State = posterior._state
     data = state.data
-    if state.options.drift or not data._has_times or data._contests is not None:
+    if state.model.details.times or not data._has_times or data._contests is not None:
         return False
     try:
-        events = replace(state.options, drift=True).events(data, margins=False)
+        events = state.model.details._replace(times=True, margins=False, totals=False).events(data)
     except InputError:  # times that cannot be read are an error only for those who use them
         return False
     rows, times = events.rows, events.times
     assert times is not None
     gaps = state.belief.mean(state.model.columns(Games.of(events)))
-    residuals = (1 + rows.lengths) / 2 - expit(state.rematch_slope * gaps)
+    residuals = (1 + rows.lengths) / 2 - expit(state.known_slopes.rematch * gaps)
 
     items, signed = np.concatenate(rows[:2]), np.concatenate([residuals, -residuals])
     weights, times = np.tile(rows.weights, 2), np.tile(times - times.min(), 2)

@@ -92,13 +92,9 @@ def pooled(whole: Model) -> Model:
     options = whole.options
     if not options.judges or whole.observed.n_rows <= _MANY_ROWS:
         return whole
-    if whole.data._contests is not None or options.covariates or options.sides:
+    if whole.data._contests is not None or whole.details.covariates or whole.details.sides:
         return whole  # whose rows seldom agree, and are not sorted by their judge last
-    recipe = replace(
-        whole.recipe, options=replace(options, judges=False), constants=whole.constants()
-    )
-    model = Model.of(whole.data, recipe).keeping(whole.names)
-    return replace(model, power=whole.power, mesh=whole.mesh)
+    return whole.remade(options=replace(options, judges=False))
 
 
 def weigh_judges(whole: Model, first: Model, scales: dict[str, float], mode: Mode) -> Weighed:
@@ -184,11 +180,12 @@ def _learn(model: Model, votes: HeldOut) -> tuple[Judges, float, float]:
     tells = (codes != BLANK) & (votes.margins > 0) & (votes.weights > 0)
     if not tells.any():
         return Judges.unknown(count), 2.0, 0.0
-    logits, variances = 2 * votes.gaps[tells], 4 * votes.variances[tells]  # near enough to logits
+    slope = 2 / model.family.unit  # near enough
+    logits, variances = slope * votes.gaps[tells], slope**2 * votes.variances[tells]
     panel = reliabilities(Verdicts(codes[tells], logits, variances, votes.weights[tells]), count)
     relative = panel.times(1 / panel.common_mean)
     judges = Judges(relative.means, relative.sds, relative.common_sd)
-    return judges, 2 * panel.common_mean, panel.gain
+    return judges, slope * panel.common_mean, panel.gain
 
 
 def _movement(model: Model, before: Judges, after: Judges) -> float:

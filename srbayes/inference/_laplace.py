@@ -51,10 +51,7 @@ def _tolerance(model: Model, n_free: int) -> float:
     """In a log scale, whose standard error is rarely under 0.05."""
     if not is_cheap(model):
         return ROUGHLY
-    if n_free > 1:
-        return 2e-3
-    is_tiny = model.options.family.is_gaussian and model.data.n_items <= 32
-    return 1e-9 if is_tiny else 1e-5
+    return 2e-3 if n_free > 1 else 1e-5
 
 
 @float64
@@ -114,7 +111,7 @@ def settle(
 
 def beta_at(model: Model, scales: Scales, mode: Mode) -> float:
     """As the user gave it, as it was learnt with the scales, or else the best for this mode."""
-    given = None if isinstance(model.options.beta, str) else model.options.beta
+    given = model.options.given_beta
     if given is None and BETA in scales:
         given = math.exp(scales[BETA])
     return float(model.problem.likelihood.profile(mode.peak, given).beta)

@@ -14,14 +14,13 @@ from srbayes.inference._model import Model
 from srbayes.terms._term import Scales
 
 _FOLDS, _SIDES_AT_ONCE, _TRACE = 5, 2**12, 1e-8  # for contests
-_ROWS_AT_ONCE = 2**11  # in every draw
 
 
 def left_out_votes(model: Model, scales: Scales, mode: Mode) -> HeldOut:
     beta = beta_at(model, scales, mode)
     if model.data._contests is not None:
         return _each_contest(model, scales, beta, mode)
-    return each_vote(model, skip_probes(belief_at(model, scales, mode, beta)))
+    return each_vote(model, scales, skip_probes(belief_at(model, scales, mode, beta)), beta)
 
 
 def split_among(votes: HeldOut, totals: np.ndarray, weights: np.ndarray) -> HeldOut:
@@ -32,33 +31,19 @@ def split_among(votes: HeldOut, totals: np.ndarray, weights: np.ndarray) -> Held
 
 
 @float64
-def each_vote(model: Model, belief: Gaussian | Samples) -> HeldOut:
+def each_vote(model: Model, scales: Scales, belief: Gaussian | Samples, beta: float) -> HeldOut:
     """Of every row of pairs: take away one comparison's pull, and let the rest move."""
-    gaps, variances = _moments(model, belief)
-    rows, count = model.rows, len(gaps)
-    log_ties = model.log_ties(belief.effects)
-    terms = model.problem.likelihood.expand(
-        model.network.send_rows(gaps), 0.0 if log_ties is None else log_ties
-    )
-    beta = belief.beta if isinstance(belief, Gaussian) else 1.0
+    columns, rows = model.columns(model.games), model.rows
+    gaps, variances = belief.mean(columns), belief.variances(columns, centered=False)
+    terms, count = model.expand(gaps, scales, belief.effects), len(gaps)
     one = beta * np.minimum(1 / rows.weights, 1) * variances
-    rest = 1 - one * np.asarray(terms.curvature)[:count]
+    rest = 1 - one * terms.curvature
     is_bridge = rest < 1e-6  # without it, nothing is known about its gap
     rest[is_bridge] = 1
-    gaps = gaps - one * np.asarray(terms.slope)[:count] / rest
+    gaps = gaps - one * terms.slope / rest
     return HeldOut(
         np.arange(count), gaps, variances / rest, rows.weights * ~is_bridge, rows.lengths
     )
-
-
-def _moments(model: Model, belief: Gaussian | Samples) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's gap, and its variance."""
-    columns = model.columns(model.games)
-    if isinstance(belief, Gaussian):
-        return belief.mean(columns), belief.variances(columns, centered=False)
-    starts = range(0, len(columns), _ROWS_AT_ONCE)
-    parts = (belief.values(columns.take(slice(at, at + _ROWS_AT_ONCE))) for at in starts)
-    return belief.mean(columns), np.concatenate([draws.var(axis=0) for draws in parts])
 
 
 def _each_contest(model: Model, scales: Scales, beta: float, near: Mode) -> HeldOut:

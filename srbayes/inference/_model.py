@@ -3,8 +3,9 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+import jax
 import numpy as np
 import pandas as pd
 from jax.sharding import Mesh
@@ -12,20 +13,32 @@ from jax.sharding import Mesh
 from srbayes._runtime import float64, library
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._rows import values_in
 from srbayes.engine._problem import Problem
 from srbayes.inference._observed import ObservedPairs
 from srbayes.inference._observed_contests import ObservedContests
 from srbayes.inference._options import Options
-from srbayes.inference._recipe import Recipe, make_terms
+from srbayes.inference._recipe import Recipe
 from srbayes.io._traits import Traits
-from srbayes.likelihoods import Likelihood
+from srbayes.likelihoods import Expansion, Likelihood
 from srbayes.linalg._components import Components
 from srbayes.linalg._network import Network
 from srbayes.linalg._system import Entry, Prior, scatter
-from srbayes.terms._effects import TIES
+from srbayes.terms._drift import DRIFT
 from srbayes.terms._loadings import Games, Loadings
 from srbayes.terms._sides import Matchups
-from srbayes.terms._term import Constants, Effect, Scale, Scales, Setting, Term, effect_site
+from srbayes.terms._term import (
+    Constants,
+    Details,
+    Effect,
+    Scale,
+    Scales,
+    Term,
+    effect_site,
+)
+
+if TYPE_CHECKING:
+    from srbayes.families._base import BaseFamily
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +47,7 @@ class Model:
     observed: ObservedPairs | ObservedContests
     roster: pd.Index  # the data's labels, followed by those that only a term knows
     terms: Sequence[Term]
+    has_own_prior: np.ndarray  # by position in the roster: whether a term says what is known of it
     power: float = 1.0  # with margins, a rest length is the margin to this power
     unit: float | None = None  # and divided by this; by default by their root mean square
     reliabilities: np.ndarray | None = None  # of the judge of each row of pairs, or of each contest
@@ -45,9 +59,21 @@ class Model:
     def of(cls, data: Comparisons, recipe: Recipe) -> Self:
         """With every term that the recipe allows."""
         kind = ObservedPairs if data._contests is None else ObservedContests
-        observed, roster = kind(data, recipe.options), recipe.roster(data)
-        setting = Setting(data, observed.games, observed.game_weights, roster, recipe.constants)
-        return cls(recipe, observed, roster, make_terms(recipe, setting))
+        observed = kind(data, recipe.details(data))
+        setting = recipe.setting(data, observed.games, observed.game_weights)
+        return cls(
+            recipe, observed, setting.roster, recipe.terms_on(setting), setting.has_own_prior
+        )
+
+    def remade(self, data: Comparisons | None = None, **changes: Any) -> Self:
+        """For other data or with `changes` to its recipe, keeping all that it has worked out.
+
+        It has no optional term that this one left out.
+        """
+        recipe = replace(self.recipe, **{"constants": self.constants(), **changes})
+        model = self.of(self.data if data is None else data, recipe)
+        names = [x.name for x in model.terms if not x.is_optional or x.name in self.names]
+        return replace(model.keeping(names), power=self.power, unit=self.unit, mesh=self.mesh)
 
     def keeping(self, names: Collection[str], like: Network | None = None) -> Self:
         return replace(self, terms=[term for term in self.terms if term.name in names], like=like)
@@ -68,6 +94,27 @@ class Model:
         return self.recipe.options
 
     @property
+    def family(self) -> "BaseFamily":
+        return self.recipe.options.family
+
+    @property
+    def details(self) -> Details:
+        return self.observed.details
+
+    @property
+    def drifts(self) -> bool:
+        return DRIFT in self.names
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        """The columns at whose levels items have other scores."""
+        return tuple(dict.fromkeys(name for term in self.terms for name in term.groupings))
+
+    @property
+    def n_covariates(self) -> int:
+        return self.games.covariates.shape[1]
+
+    @property
     def traits(self) -> Traits | None:
         return self.recipe.traits
 
@@ -78,7 +125,7 @@ class Model:
     @property
     def rows(self) -> Any:
         """Of pairs, with the margins as they were read."""
-        return self.options.events(self.data).rows
+        return self.details.events(self.data).rows
 
     @property
     def components(self) -> Components:
@@ -116,13 +163,16 @@ class Model:
         start = sum(term.size for term in self.terms[: self.names.index(name)])
         return slice(start, start + self.term(name).size)
 
-    def log_ties(self, effects: Any) -> Any:
-        """log ν out of the effects, which run along the first axis; None if it is not learnt."""
-        place = self.effect_place(TIES)
-        return None if place is None else effects[place]
+    def own_effect(self, effects: Any) -> Any:
+        """The likelihood's, out of all, which run along the first axis; None if it has none."""
+        return None if self.own_place is None else effects[self.own_place]
+
+    @property
+    def own_place(self) -> int | None:
+        return next((self.effect_place(term.name) for term in self.family.terms), None)
 
     def constants(self) -> dict[str, Constants]:
-        return {term.name: term.constants() for term in self.terms}
+        return {term.name: term.constants for term in self.terms}
 
     def samples(self, sites: dict[str, np.ndarray], statistics: dict[str, np.ndarray]) -> Samples:
         """A belief from the sites of this model in NumPyro."""
@@ -188,9 +238,16 @@ class Model:
         entry = Entry(np.arange(places.start, places.stop), 1.0)
         return Loadings((entry,), np.zeros((len(entry.index), len(self.effects))))
 
-    def changes(self, items: np.ndarray, start: float, end: float, at: Scales) -> Loadings:
-        parts = (term.changes(items, start, end, at) for term in self.terms)
-        return self._joined(parts, len(items))
+    def changes(
+        self,
+        items: np.ndarray,
+        start: float,
+        end: float,
+        at: Scales,
+        levels: Mapping[str, int] | None = None,
+    ) -> Loadings:
+        before, after = (Games.alone(items, time, levels) for time in (start, end))
+        return self._joined((term.changes(before, after, at) for term in self.terms), len(items))
 
     # For the engine
 
@@ -219,13 +276,47 @@ class Model:
 
     def likelihood(self, network: Network | None = None) -> Likelihood:
         """Where a `network` works, or else as plain arrays with no padding."""
-        has_ties = TIES in self.names
-        return self.observed.likelihood(network, self.lengths, self.reliabilities, has_ties)
+        return self.family.likelihood(self, network)
 
-    def log_likelihoods(self, predictors: Any, log_ties: Any, beta: Any) -> Any:
+    @staticmethod
+    def sender(network: Network | None) -> Callable[..., Any]:
+        """What puts a value for each row where a likelihood wants it."""
+
+        def send(values: np.ndarray, *, brief: bool = False) -> Any:
+            if network is None:
+                return np.asarray(values)
+            # If `brief`, one number will do for all. Small data keeps a column, and compiles less.
+            is_one = brief and not network.is_on_host and len(values_in(values)) == 1
+            return values[0] if is_one else network.send_rows(values)
+
+        return send
+
+    def weights_and_reliabilities(self, network: Network | None) -> tuple[Any, Any]:
+        """By row. Where the votes are not weighed, there are no reliabilities."""
+        send, to_rows = self.sender(network), self.observed.to_rows
+        judged = None if self.reliabilities is None else send(to_rows(self.reliabilities))
+        return send(to_rows(self.observed.unit_weights)), judged
+
+    def parameters(self, at: Scales) -> tuple[Any, ...]:
+        """The family's, unconstrained, out of the scales."""
+        return tuple(at[name] for name in self.family.parameters.coordinates)
+
+    def expand(
+        self, gaps: np.ndarray, at: Scales, effects: np.ndarray, *, once: bool = False
+    ) -> Expansion:
+        """The likelihood at a gap for each row; with `once`, of one comparison like it."""
+        likelihood, send = self.problem.at(self.parameters(at)).likelihood, self.network.send_rows
+        if once:
+            likelihood = likelihood.weighed(send(np.ones(len(gaps))))
+        rows = likelihood.expand(send(gaps), self.own_effect(effects) or 0.0)
+        return jax.tree.map(lambda x: np.asarray(x)[: len(gaps)] if np.ndim(x) else x, rows)
+
+    def log_likelihoods(
+        self, predictors: Any, own: Any, parameters: tuple[Any, ...], beta: Any
+    ) -> Any:
         """Of each of `observed.points`, given each row's predictor. These may be traced."""
-        likelihood, points = self.likelihood(), self.observed.points
-        by_row = likelihood.expand(predictors, 0.0 if log_ties is None else log_ties).value
+        likelihood, points = self.likelihood().at(parameters), self.observed.points
+        by_row = likelihood.expand(predictors, 0.0 if own is None else own).value
         totals = scatter(library(by_row).zeros(len(points.keys)), points.of_rows, by_row)
         shares = points.comparisons / points.comparisons.sum()
         return likelihood.log_probability(totals, beta, shares)
@@ -249,6 +340,6 @@ class Model:
             design=network.design,
             columns=network.send_rows(self.observed.by_row(np.hstack(columns))),
             offsets=offsets,
-            tie_unit=1.0 * (np.arange(len(self.effects)) == self.effect_place(TIES)),
+            own_unit=1.0 * (np.arange(len(self.effects)) == self.own_place),
             likelihood=self.likelihood(network),
         )

@@ -6,21 +6,18 @@ sees. For pairs the three are one.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jax.sharding import Mesh
 
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._rows import pair_keys, values_in
-from srbayes.inference._options import Options
-from srbayes.likelihoods import Likelihood
-from srbayes.likelihoods._directions import Directions
-from srbayes.likelihoods._springs import Springs
+from srbayes.data._rows import pair_keys
 from srbayes.linalg._components import Components
 from srbayes.linalg._network import Block, Network
 from srbayes.terms._loadings import Games
 from srbayes.terms._sides import Matchups
+from srbayes.terms._term import Details
 
 _SAMPLE = 2**16  # rows; enough to fix one slope to about a percent
 
@@ -53,29 +50,14 @@ def sample(rows: np.ndarray | range, seed: int) -> tuple[np.ndarray, float]:
     return chosen if isinstance(rows, range) else rows[chosen], len(rows) / _SAMPLE
 
 
-def freedom(count: float, options: Options, components: Components) -> float:
-    """How many comparisons inform β. At α = 0 every score that is free uses one up."""
-    return count - (options.alpha == 0) * (len(components.labels) - components.count)
-
-
-def effective_share(weights: np.ndarray, reliabilities: np.ndarray | None) -> float:
-    """Kish's, of votes that are weighed. A careless vote's weak spring is little stretched, and
-    if it counted in full towards β, the others would seem more precise than they are.
-    """
-    if reliabilities is None:
-        return 1.0
-    total = weights @ np.abs(reliabilities)
-    return float(total**2 / (weights.sum() * (weights @ reliabilities**2)))
-
-
 class ObservedPairs:
-    def __init__(self, data: Comparisons, options: Options) -> None:
-        events = options.events(data)
-        self.data, self._options, self._rows = data, options, events.rows
+    def __init__(self, data: Comparisons, details: Details) -> None:
+        events = details.events(data)
+        self.data, self.details, self._rows = data, details, events.rows
         self.games = Games.of(events)
         self.unit_times, self.unit_columns = events.times, events.columns
         self.unit_weights = self.game_weights = events.rows.weights
-        self.n_rows = len(events.rows.first)
+        self.n_rows, self.n_comparisons = len(events.rows.first), float(data.total)
 
     @cached_property
     def components(self) -> Components:
@@ -89,7 +71,7 @@ class ObservedPairs:
 
     def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
         rows = self._rows
-        largest = float(rows.lengths.max()) if self._options.margins else 0
+        largest = float(rows.lengths.max()) if self.details.margins else 0
         if not largest:
             return rows.lengths, 1.0
         lengths = (rows.lengths / largest) ** power * (rows.lengths > 0)
@@ -101,21 +83,6 @@ class ObservedPairs:
     ) -> Network:
         ends = self._rows.first, self._rows.second
         return Network.of(*ends, self.data.n_items, blocks, solver, like, mesh=mesh)
-
-    def likelihood(
-        self, network: Network | None, lengths: np.ndarray, reliabilities: Any, has_ties: bool
-    ) -> Likelihood:
-        send = np.asarray if network is None else network.send_rows
-        # One number will do for plain wins. Small data keeps a column, and so compiles less.
-        is_long = network is not None and not network.is_on_host
-        sent = lengths[0] if is_long and len(values_in(lengths)) == 1 else send(lengths)
-        weights = send(self.unit_weights)
-        judged = None if reliabilities is None else send(reliabilities)
-        if self._options.family.is_logistic:
-            return Directions(weights, sent, judged, has_ties)
-        count = float(self.data.total) * effective_share(self.unit_weights, reliabilities)
-        components = self.components if network is None else network.components
-        return Springs(weights, sent, judged, freedom(count, self._options, components))
 
     def game_curvatures(self, stiffness: np.ndarray) -> np.ndarray:
         """Of the log-likelihood, in the score of each game's item."""

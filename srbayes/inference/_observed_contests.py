@@ -1,6 +1,6 @@
 """Contests as a model sees them: a unit is a contest, a row is a side, and a game is a member."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,15 +12,12 @@ from srbayes._errors import InputError
 from srbayes._runtime import library
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contests import segments
-from srbayes.inference._observed import Points, Tests, effective_share, freedom
-from srbayes.inference._options import Options
-from srbayes.likelihoods import Likelihood
-from srbayes.likelihoods._plackett_luce import PlackettLuce
-from srbayes.likelihoods._springs import ContestSprings
+from srbayes.inference._observed import Points, Tests
 from srbayes.linalg._components import Components
 from srbayes.linalg._network import Block, Fields, Network
 from srbayes.linalg._system import scatter
 from srbayes.terms._sides import Matchups, Sides
+from srbayes.terms._term import Details
 
 _MOST_PAIRS = 2**15  # of sides, among which to test predictions
 _PAIRS_WORK = 2**20  # a pair's variance costs the square of its members; this bounds their total
@@ -36,26 +33,28 @@ def normal_scores(places: np.ndarray, sizes: np.ndarray | int) -> np.ndarray:
 
 
 class ObservedContests:
-    def __init__(self, data: Comparisons, options: Options) -> None:
+    def __init__(self, data: Comparisons, details: Details) -> None:
         assert data._contests is not None
-        self.data, self._options, self.contests = data, options, data._contests
+        self.data, self.details, self.contests = data, details, data._contests
         contests = self.contests
-        self.unit_times = contests.times if options.drift else None
-        self.unit_columns = {name: contests.columns[name] for name in options.columns_used(data)}
+        self.unit_times = contests.times if details.times else None
+        self.unit_columns = {name: contests.columns[name] for name in details.columns}
         self.sides = Sides.of_contests(
-            contests, self.unit_times, self.unit_columns, {}, options.covariates
+            contests, self.unit_times, self.unit_columns, {}, details.covariates
         )
         self.games, self.unit_weights = self.sides.members, contests.weights
         self.game_weights = self.to_rows(contests.weights)[contests.member_sides]
         self.n_rows = contests.n_sides
-        self._sizes = self.to_rows(contests.field_sizes)
-        self._firsts = self.to_rows(contests.starts[:-1]).astype(np.int32)
-        self._ahead = np.arange(contests.n_sides) - self._firsts  # the sides listed before each
+        # A contest of k sides says as much as k − 1 comparisons.
+        self.n_comparisons = float(contests.weights @ (contests.field_sizes - 1))
+        self.sizes = self.to_rows(contests.field_sizes)
+        self.firsts = self.to_rows(contests.starts[:-1]).astype(np.int32)
+        self.ahead = np.arange(contests.n_sides) - self.firsts  # the sides listed before each
 
     @cached_property
     def components(self) -> Components:
         contests = self.contests
-        leaders = contests.items[contests.member_starts[self._firsts]][contests.member_sides]
+        leaders = contests.items[contests.member_starts[self.firsts]][contests.member_sides]
         return Components.of(leaders, contests.items, self.data.n_items)
 
     def by_row(self, by_game: np.ndarray) -> np.ndarray:
@@ -70,73 +69,33 @@ class ObservedContests:
 
     def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
         contests = self.contests
-        if not self._options.margins or contests.scores is None:
-            return normal_scores(contests.places + (contests.tie_sizes - 1) / 2, self._sizes), 1.0
+        if not self.details.margins or contests.scores is None:
+            return normal_scores(contests.places + (contests.tie_sizes - 1) / 2, self.sizes), 1.0
         means = np.bincount(contests.side_contests, contests.scores) / contests.field_sizes
         margins = 2 * (contests.scores - self.to_rows(means))  # as for two sides
         largest = np.abs(margins).max()
         if not largest:
             return margins, 1.0
         lengths = np.sign(margins) * np.abs(margins / largest) ** power / 2
-        typical = np.sqrt(2 * self.to_rows(contests.weights) @ lengths**2 / self._count)
+        typical = np.sqrt(2 * self.to_rows(contests.weights) @ lengths**2 / self.n_comparisons)
         return lengths / typical, float(largest**power * typical)
-
-    @property
-    def _count(self) -> float:
-        """A contest of k sides says as much as k − 1 comparisons."""
-        return float(self.contests.weights @ (self.contests.field_sizes - 1))
 
     def network(
         self, blocks: Sequence[Block], solver: str, like: Network | None, mesh: Mesh | None
     ) -> Network:
         if mesh is not None:
             raise InputError("mesh is for pairs: a contest's rows cannot be split among devices.")
-        contests, left = self.contests, self._sizes - self._ahead
+        contests, left = self.contests, self.sizes - self.ahead
         members = contests.items, contests.shares, contests.member_sides.astype(np.int32)
         return Network.of_contests(
             Fields(*members, left > 1, 1 / left), self.components, blocks, solver
-        )
-
-    def likelihood(
-        self, network: Network | None, lengths: np.ndarray, reliabilities: Any, has_ties: bool
-    ) -> Likelihood:
-        send = np.asarray if network is None else network.send_rows
-        if self._options.family.is_logistic:
-            return self._plackett_luce(reliabilities, has_ties, send)
-        count = self._count * effective_share(self.unit_weights, reliabilities)
-        return ContestSprings(
-            weights=send(self.to_rows(self.unit_weights)),
-            lengths=send(lengths),
-            reliabilities=None if reliabilities is None else send(self.to_rows(reliabilities)),
-            freedom=freedom(count, self._options, self.components),
-            lasts=send((self._firsts + self._sizes - 1).astype(np.int32)),
-            inverse_sizes=send(1 / self._sizes),
-            leads=send(1 / (self._sizes - self._ahead)),
-        )
-
-    def _plackett_luce(
-        self, reliabilities: Any, has_ties: bool, send: Callable[[np.ndarray], Any]
-    ) -> PlackettLuce:
-        places, tie_sizes = self.contests.places, self.contests.tie_sizes
-        is_duel = (self._sizes == 2) & (self._ahead == 0)
-        return PlackettLuce(
-            weights=send(self.to_rows(self.unit_weights)),
-            lengths=send(1.0 * (tie_sizes == 1)),
-            reliabilities=None if reliabilities is None else send(self.to_rows(reliabilities)),
-            has_ties=has_ties,
-            has_next=send(1.0 * (self._ahead < self._sizes - 1)),
-            winners=send(self._firsts),
-            tie_starts=send((self._firsts + places - 1).astype(np.int32)),
-            gone=send((self._ahead - places + 1) / tie_sizes),
-            is_placed=send(1.0 * (places + tie_sizes <= self._sizes)),
-            is_duel=send(1.0 * is_duel),
         )
 
     def game_curvatures(self, stiffness: np.ndarray) -> np.ndarray:
         """Of the log-likelihood, in each member's score. The sides of a contest are taken alike."""
         contests = self.contests
         totals = self.to_rows(np.bincount(contests.side_contests, stiffness))
-        return (totals / self._sizes)[contests.member_sides] * contests.shares**2
+        return (totals / self.sizes)[contests.member_sides] * contests.shares**2
 
     @cached_property
     def points(self) -> Points:
@@ -148,10 +107,10 @@ class ObservedContests:
         """Pairs of sides within these contests: all, or a sample. A contest of k weighs k − 1."""
         contests = self.contests
         sides = segments(contests.starts, np.asarray(units))[0]
-        behind = (self._sizes - self._ahead - 1)[sides]
+        behind = (self.sizes - self.ahead - 1)[sides]
         widest = int(np.diff(contests.member_starts).max())
         most = int(np.clip(_PAIRS_WORK // widest**2, 256, _MOST_PAIRS))
-        worth = self.to_rows(self.unit_weights) * 2 / self._sizes  # of each pair that a side leads
+        worth = self.to_rows(self.unit_weights) * 2 / self.sizes  # of each pair that a side leads
         if behind.sum() <= most:
             first = np.repeat(sides, behind)
             steps = np.arange(len(first)) - np.repeat(np.cumsum(behind) - behind, behind)
@@ -163,7 +122,7 @@ class ObservedContests:
             weights = np.full(most, totals.sum() / most)
         second = first + 1 + steps
         margins = np.sign(contests.places[second] - contests.places[first]).astype(float)
-        if self._options.margins and contests.scores is not None:
+        if self.details.margins and contests.scores is not None:
             margins = contests.scores[first] - contests.scores[second]
         games = Matchups(first, second, self.sides)
         return Tests(contests.side_contests[first], games, weights, margins)

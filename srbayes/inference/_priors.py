@@ -7,7 +7,6 @@ import inspect
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,18 +18,17 @@ from srbayes.inference._options import Options
 from srbayes.terms._term import Term, effect_site
 
 BETA = "beta"
-_OF_POISSON = ("activity_sd", "expected_total")
 
 
 def is_distribution(value: Any) -> bool:
     return hasattr(value, "log_prob")
 
 
-def check_priors(priors: Any) -> dict[str, Any]:
+def check_priors(priors: Any, argument: str = "priors") -> dict[str, Any]:
     """The argument `priors=`, with every fixed value as an array."""
     if not isinstance(priors, Mapping):
         raise InputError(
-            f"priors must be a dict by site, as in {{'prior_sd': 0.5}}; got {show(priors)}."
+            f"{argument} must be a dict by site, as in {{'prior_sd': 0.5}}; got {show(priors)}."
         )
     checked = {}
     for site, value in priors.items():
@@ -53,32 +51,6 @@ def check_priors(priors: Any) -> dict[str, Any]:
             )
         checked[site] = values.astype(float)
     return checked
-
-
-def options_implied(options: Options, priors: Mapping[str, Any], is_anchored: bool) -> Options:
-    """A prior on an optional term's scale asks for that term. One on the items' sd, like `alpha`,
-    leaves matched opponents out, for that term would change what the sd means.
-    """
-    for site in priors.keys() & {"prior_sd", "typical_sd"}:
-        if options.alpha != "auto":
-            raise InputError(f"priors has {site!r} beside alpha=, which sets the same. Give one.")
-    if BETA in priors and options.beta != "auto":
-        raise InputError("priors has 'beta' beside beta=. Give one.")
-    if is_anchored and options.alpha == 0:
-        raise InputError("Known needs alpha above 0, for the items that it does not list.")
-    if is_anchored and options.matched is True:
-        raise InputError("matched=True and Known both set the prior of the items. Leave one out.")
-
-    pair_effects, matched = options.pair_effects, options.matched
-    if pair_effects == "auto" and "pairs_sd" in priors:
-        pair_effects = True
-    elif pair_effects == "auto" and "prior_sd" in priors:
-        pair_effects = "auto" if is_distribution(priors["prior_sd"]) else False
-    if matched == "auto" and (is_anchored or "prior_sd" in priors):
-        matched = False
-    elif matched == "auto" and priors.keys() & {"matched_odds", "typical_sd"}:
-        matched = True
-    return replace(options, pair_effects=pair_effects, matched=matched)
 
 
 def bounds(prior: Any) -> tuple[float, float]:
@@ -144,12 +116,7 @@ def check_sites(model: Model) -> None:
     """Every prior must be of a site that the model has, and must suit it."""
     priors, options = model.recipe.priors, model.options
     scales = [scale.shown_as for scale in model.scales]
-    if not options.family.is_logistic:
-        scales.append(BETA)
-    if options.family.explains_meetings:
-        scales += _OF_POISSON[not options.activity :]
-        if priors and options.method != "nuts":
-            raise InputError("For the Poisson model, priors needs method='nuts'.")
+    scales += options.family.sites(options)
     effects = {effect_site(term): term for term in model.terms if term.effects}
     for site, prior in priors.items():
         check_choice("site", site, [*scales, *effects])
@@ -157,7 +124,7 @@ def check_sites(model: Model) -> None:
             _check_effects(effects[site], prior, options)
         else:
             _check_scale(site, prior)
-        if is_distribution(prior) and not _has_a_density(prior):
+        if is_distribution(prior) and not has_a_density(prior):
             raise InputError(
                 f"The prior of {site!r}, {describe(prior)}, has a parameter out of range."
             )
@@ -168,7 +135,7 @@ def check_sites(model: Model) -> None:
         )
 
 
-def _has_a_density(prior: Any) -> bool:
+def has_a_density(prior: Any) -> bool:
     low, high = bounds(prior)
     margin = min((high - low) / 2, 1)
     inside = np.clip(0.0, low + margin, high - margin)

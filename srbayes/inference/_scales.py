@@ -42,28 +42,31 @@ def _out_of_support(prior: Any, value: float) -> float:
     return math.log(value - low) if math.isinf(high) else float(logit((value - low) / (high - low)))
 
 
-def all_scales(model: Model) -> list[Scale]:
-    """β comes first, if any prior depends on it."""
-    uses_beta = model.recipe.priors or any(term.needs_beta for term in model.terms)
-    return (
-        [_BETA, *model.scales] if uses_beta and model.options.family.is_gaussian else model.scales
-    )
+def uses_beta(model: Model) -> bool:
+    """Whether any prior is in raw score, and so depends on β."""
+    return bool(model.recipe.priors) or any(term.needs_beta for term in model.terms)
 
 
 class FreeScales:
     """Those that are neither `held` nor fixed by the user are learnt, starting from `at`."""
 
-    def __init__(self, model: Model, at: Scales, held: Collection[str] = ()) -> None:
-        self._model, self._scales = model, all_scales(model)
+    def __init__(
+        self, model: Model, at: Scales, held: Collection[str] = (), *, with_beta: bool = False
+    ) -> None:
+        """β comes first, if a prior depends on it or if `with_beta`. The family's come last."""
+        self._model, self._parameters = model, model.family.parameters
+        self._scales = [_BETA] * (with_beta or uses_beta(model)) + model.scales
+        self._scales += [Scale(*pair, math.inf) for pair in model.family.start.items()]
         self._at = {scale.name: at.get(scale.name, scale.mean) for scale in self._scales}
         given = model.recipe.priors
         self._priors = {x.name: given[x.shown_as] for x in self._scales if x.shown_as in given}
-        self._given_beta = None if isinstance(model.options.beta, str) else model.options.beta
+        self._given_beta = model.options.given_beta
         if self._given_beta is not None and BETA in self._at:
             self._priors[BETA] = self._given_beta
         fixed = {name for name, prior in self._priors.items() if not is_distribution(prior)}
         self.free = [x for x in self._scales if x.name not in fixed and x.name not in held]
         self.names = [scale.name for scale in self.free]
+        self.n_parameters = sum(name in self._parameters.coordinates for name in self.names)
         self.log_beta_direction = np.array([name == BETA for name in self.names], float)
 
     @staticmethod
@@ -106,13 +109,21 @@ class FreeScales:
             value, log_slope = _into_support(self._priors[scale.name], free)
             return float(call64(self._priors[scale.name].log_prob, np.float64(value))) + log_slope
         if scale.name == ALPHA:
-            return self._model.options.family.log_alpha_prior(free)
+            return self._model.family.log_alpha_prior(free)
         if scale.name == BETA:
             return PSEUDO_COMPARISONS / 2 * (free - math.exp(free))
         return -(((free - scale.mean) / scale.sd) ** 2) / 2
 
-    def log_prior(self, phi: np.ndarray) -> np.ndarray:
-        return np.array(list(map(self._log_density, self.free, phi)))
+    def log_prior(self, phi: np.ndarray) -> float:
+        total = sum(map(self._log_density, self.free, phi))
+        if self.n_parameters:
+            total += self._parameters.log_prior(phi[-self.n_parameters :])
+        return float(total)
+
+    def as_shown(self, phi: np.ndarray) -> dict[str, float]:
+        """The scales that are learnt, by site and in raw score. It needs `with_beta`."""
+        at, scales = self.at(phi), self.free[: len(self.free) - self.n_parameters]
+        return {x.shown_as: math.exp(x.power * at[x.name] + self._log_unit(x, at)) for x in scales}
 
 
 def beliefs_at(model: Model, at: Scales) -> Beliefs:
@@ -131,4 +142,5 @@ def beliefs_at(model: Model, at: Scales) -> Beliefs:
             )
         means.append(np.broadcast_to(mean, sd.shape))
         precisions.append(np.divide(1, sd**2, out=np.full(sd.shape, np.inf), where=sd > 0))
-    return Beliefs(model.springs(at), np.concatenate(means), np.concatenate(precisions))
+    of_effects = np.concatenate(means), np.concatenate(precisions)
+    return Beliefs(model.springs(at), *of_effects, model.parameters(at), model.family.unit)

@@ -8,7 +8,6 @@ decides.
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,9 +15,9 @@ from srbayes._errors import ConvergenceError, InputError, warn
 from srbayes._runtime import float64, kernel
 from srbayes.data._rows import by_side
 from srbayes.inference._ground import level_inverse
-from srbayes.inference._laplace import ROUGHLY, Found, is_cheap, learn, weigh
+from srbayes.inference._laplace import ROUGHLY, Found, is_cheap, learn
 from srbayes.inference._model import Model
-from srbayes.inference._scales import all_scales
+from srbayes.inference._scales import uses_beta
 from srbayes.linalg import _solver
 from srbayes.linalg._system import System
 from srbayes.terms._items import ALPHA
@@ -78,7 +77,12 @@ def _first_guess(model: Model) -> Scales:
     If results have variance 1, of which each score gives s, then an item with d results has net
     wins of variance d + s·d·(d − 1), and α is (1 − 2s)/s.
     """
-    if is_cheap(model) or len(all_scales(model)) > 1 or model.data._contests is not None:
+    if (
+        is_cheap(model)
+        or len(model.scales) > 1
+        or uses_beta(model)
+        or model.data._contests is not None
+    ):
         return {}
     tally = model.data._tally
     degrees = tally.degrees
@@ -89,21 +93,23 @@ def _first_guess(model: Model) -> Scales:
     return {ALPHA: math.log(1 / np.clip(share, *_LIKELY_SHARES) - 2)}
 
 
+def _has_evidence(found: Found) -> bool:
+    return found.model.network.design.dense
+
+
 class Selection:
     """The search among the terms of one model."""
 
-    def __init__(self, whole: Model, held: Scales, weigh_exactly: bool) -> None:
-        """`held` are the log scales that the user fixed. With `weigh_exactly`, the iterative solver
-        searches on behalf of the dense one, which still weighs each trial.
-        """
-        self._whole, self._held, self._weigh_exactly = whole, held, weigh_exactly
-        self._is_required = whole.options.on_trial
+    def __init__(self, whole: Model, held: Scales) -> None:
+        """`held` are the log scales that the user fixed."""
+        self._whole, self._held = whole, held
         self._threshold = _CLEAR_GAIN + _GAIN_PER_ITEM * whole.data.n_items
-        self._weighed: dict[tuple[tuple[str, float], ...], float] = {}
 
     def run(self) -> Found:
         """Add terms one at a time."""
-        base = self._whole.keeping([x for x in self._whole.names if x not in self._is_required])
+        base = self._whole.keeping(
+            [term.name for term in self._whole.terms if not term.is_screened]
+        )
         best = learn(base, {**_first_guess(base), **self._held}, self._held, ROUGHLY)
         while better := self._with_one_more(best):
             best = better
@@ -116,12 +122,12 @@ class Selection:
         waiting = [term for term in self._whole.terms if term.name not in best.model.names]
         if not waiting:
             return None
-        required = [term for term in waiting if self._is_required[term.name]]
+        required = [term for term in waiting if not term.is_optional]
         screens = _screens(best, required or waiting)
         if not required:
             least = _WORTH_TRYING if is_cheap(best.model) else self._threshold
             screens = [pair for pair in screens if max(pair[1].gain, pair[1].support) > least]
-        if not self._has_evidence(best):
+        if not _has_evidence(best):
             screens = screens[:1]
 
         choice, most = None, -np.inf if required else self._threshold
@@ -137,7 +143,7 @@ class Selection:
         try:
             return learn(model, at, self._held, ROUGHLY)
         except (ConvergenceError, InputError) as error:
-            if self._is_required[term.name] or self._weigh_exactly:
+            if not term.is_optional:
                 raise
             if screen.gain > self._threshold:
                 warn(f"The term {term.name!r} looks needed, but was left out. {error}")
@@ -146,8 +152,8 @@ class Selection:
     def _gain(self, best: Found, trial: Found, term: Term, screen: Screen) -> float:
         """In log evidence, less what the term must gain beyond the usual."""
         name = term.scales[0].name
-        if self._has_evidence(best) and self._has_evidence(trial):
-            gain = self._log_evidence(trial) - self._log_evidence(best)
+        if _has_evidence(best) and _has_evidence(trial):
+            gain = trial.evidence.value - best.evidence.value
             if gain > 0:
                 gain = max(gain, screen.support)
         elif trial.scales[name] >= screen.start[name] or name not in trial.free:
@@ -156,15 +162,3 @@ class Selection:
             place = trial.free.index(name)
             gain = min(screen.gain, float(trial.evidence.curvature[place, place]) / 2)
         return gain - screen.cost
-
-    def _has_evidence(self, found: Found) -> bool:
-        return self._weigh_exactly or found.model.network.design.dense
-
-    def _log_evidence(self, found: Found) -> float:
-        if not self._weigh_exactly:
-            return found.evidence.value
-        key = tuple(found.scales.items())
-        if key not in self._weighed:
-            exact = replace(found.model, solver="dense", like=None)
-            self._weighed[key] = weigh(exact, found.scales, self._held).value
-        return self._weighed[key]

@@ -4,7 +4,7 @@ import json
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,11 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options
 
-RELEASE = 3
-# Seeded draws are keyed on these, in this order. Saved files rely on it: never add to the list.
-_KEYED_OPTIONS = (
-    *("model", "method", "alpha", "beta", "margins", "home_advantage"),
-    *("seed", "solver", "activity", "chains", "draws", "warmup"),
-)
-_KEYED_ALREADY = {"items", "venue", "ties"}  # terms that those options and the rows imply
+if TYPE_CHECKING:
+    from srbayes.predictive._base import Predictive
+
+
+DRAWN = "drawn_"  # starts the names of `kept_draws` among a state's extras
 
 
 class Slopes(NamedTuple):
@@ -48,8 +46,6 @@ class State:
     beta: float
     slopes: Slopes | None  # the draws of a user's own model may have none
     diagnostics: dict[str, Any]
-    # The format of the release that made the fit. Answers that later ones changed keep to it.
-    release: int = RELEASE
     warnings: tuple[str, ...] = ()
     extras: dict[str, np.ndarray] = field(default_factory=dict)  # more that was learnt; all saved
     # How many comparisons the scales were learnt from, if `update` has added more since.
@@ -65,7 +61,7 @@ class State:
         return self.model.options
 
     @property
-    def _slopes(self) -> Slopes:
+    def known_slopes(self) -> Slopes:
         if self.slopes is None:
             raise InputError(
                 "These draws do not say what a unit of score is worth in log-odds. Pass like= or "
@@ -75,20 +71,18 @@ class State:
 
     @property
     def slope(self) -> float:
-        return self._slopes.scores
+        return self.known_slopes.scores
+
+    @cached_property
+    def predictive(self) -> "Predictive":
+        """What the fit expects of games."""
+        return self.model.family.predictive(self)
 
     @property
-    def rematch_slope(self) -> float:
-        return self._slopes.rematch
-
-    @property
-    def stranger_slope(self) -> float:
-        return self._slopes.strangers
-
-    @property
-    def independent_ranks(self) -> bool:
-        """Whether to draw ranks independently on any large network, and more of them."""
-        return self.release == 1
+    def kept_draws(self) -> dict[str, np.ndarray]:
+        """Of scales and parameters, by site, where they could not be worked out again."""
+        kept = (name for name in self.extras if name.startswith(DRAWN))
+        return {name.removeprefix(DRAWN): self.extras[name] for name in kept}
 
     @property
     def islands(self) -> np.ndarray | None:
@@ -99,15 +93,15 @@ class State:
     @property
     def is_large(self) -> bool:
         """Whether joint draws are too dear to use freely."""
-        return isinstance(self.belief, Gaussian) and not self.belief.inverse.is_exact
+        return self.belief.is_estimated
 
     @cached_property
     def _fingerprint(self) -> int:
         """A checksum of what went in, and so the same on every machine."""
-        options = [getattr(self.options, name) for name in _KEYED_OPTIONS]
-        given = [options, list(map(str, self.data.labels[:1000]))]
-        if not _KEYED_ALREADY.issuperset(self.model.names):
-            given.append(self.model.names + [effect.name for effect in self.model.effects])
+        options, labels = self.options, list(map(str, self.data.labels[:1000]))
+        settings = [options.method, options.alpha, options.beta, options.margins, options.seed]
+        effects = [effect.name for effect in self.model.effects]
+        given = [options.family.name, settings, self.model.names, effects, labels]
         checksum = zlib.crc32(json.dumps(given).encode())
         contests = self.data._contests
         for column in self.data._rows if contests is None else (contests.items, contests.places):

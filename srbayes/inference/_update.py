@@ -11,31 +11,24 @@ from srbayes.engine._problem import Point
 from srbayes.inference._judges import OF_JUDGES, Judges, learn_again, weighed_by
 from srbayes.inference._laplace import belief_at, settle
 from srbayes.inference._model import Model
-from srbayes.inference._state import State
-from srbayes.terms._effects import TIES, TeamSize
-from srbayes.terms._traits import MissingTraits
+from srbayes.inference._state import DRAWN, State
 
 # A score then lies within a ten-thousandth of its sd of the mode, however large the network.
 _RTOL = 1e-7
-# New results may be the first that need one of these. None has a scale that would need a search.
-_ON_DEMAND = (TIES, TeamSize.name, MissingTraits.name)
 
 
 def _same_model(state: State, data: Comparisons) -> Model:
     """Of more data, with the same terms, constants and solver."""
     old = state.model
-    if old.options.margins and not data.has_margins:
+    if old.details.margins and not data.has_margins:
         raise InputError("This fit uses margins, and the new results have no scores.")
-    if old.options.drift and not data._has_times:
+    if old.details.times and not data._has_times:
         raise InputError(
             "This fit has drift, and the new results have no times. Name them with time=."
         )
-    recipe = replace(old.recipe, constants=old.constants())
-    model = Model.of(data, recipe).keeping([*old.names, *_ON_DEMAND])
+    model = old.remade(data)  # which may be the first to need a term, such as that of ties
     solver = "sparse" if state.is_large else None
-    return replace(
-        model, power=old.power, unit=old.unit or old.rest_lengths(old.power)[1], solver=solver
-    )
+    return replace(model, unit=old.unit or old.rest_lengths(old.power)[1], solver=solver, mesh=None)
 
 
 def _carried_over(state: State, model: Model) -> Start:
@@ -63,7 +56,9 @@ def with_more_data(state: State, data: Comparisons) -> State:
     near: Mode | Start = _carried_over(state, model)
     judges = Judges.among(state.extras)
     # What was learnt of judges is out of date. Where it weighs the votes, it is learnt again.
-    extras = {name: x for name, x in state.extras.items() if not name.startswith(OF_JUDGES)}
+    extras = {
+        name: x for name, x in state.extras.items() if not name.startswith((OF_JUDGES, DRAWN))
+    }
     if judges is not None and state.model.reliabilities is not None:
         model = weighed_by(model, judges)
         near = settle(model, scales, near, rtol=1e-4)

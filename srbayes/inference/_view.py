@@ -92,7 +92,7 @@ class Scores:
     def draws(self, count: int, key: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """Joint draws, on rows. `rough` ones cost no solves on a large network."""
         belief = self.state.belief
-        draw = belief.rough_draws if rough and isinstance(belief, Gaussian) else belief.draws
+        draw = belief.rough_draws if rough else belief.draws
         if not self._uncentred.entries:
             return draw(self.loadings, count, key)[0]
         return self._completed(*draw(self._all, count, key), key)
@@ -105,7 +105,7 @@ class Scores:
         if not self._uncentred.entries:
             return belief.values(self.loadings)
         key = random_key(self.state.options.seed, 7)
-        return self._completed(belief.values(self._all), belief.effect_draws.T, key)
+        return self._completed(belief.values(self._all), belief.effect_columns.T, key)
 
     def _mean_of(self, loadings: Loadings) -> np.ndarray:
         """Over the items, as a column of forces."""

@@ -26,7 +26,7 @@ from srbayes.io.layouts._choose import WIDE_LAYOUTS, from_table
 from srbayes.io.layouts._matrix import as_matrix, from_cells, from_matrix, same_labels
 from srbayes.io.layouts.rows._read import from_rows
 
-__all__ = ["OPTIONS", "read", "read_like"]
+__all__ = ["OPTIONS", "read", "read_adding", "read_like"]
 
 
 def read(
@@ -181,6 +181,31 @@ def read_like(source: Any, like: Comparisons, **options: Any) -> Comparisons:
         )
     check_roles(like, data)
     return data if like._contests is None else as_contests(data)
+
+
+def read_adding(
+    source: Any,
+    given: Mapping[str, Any],
+    wanted: Sequence[str],
+    add: Callable[[Table, dict[str, Any]], dict[str, Any]],
+) -> Comparisons:
+    """`read`, where `add` gives more options once it has seen each table.
+
+    `wanted` are names that it may ask for, which a reader of records must not pass over.
+    """
+    items, sieve = given.get("items"), Sieve()
+    options = checked({name: value for name, value in given.items() if name != "items"})
+
+    def read_one(one: Any) -> Comparisons:
+        one = opened(one, options, {"group": wanted})
+        if not isinstance(one, Table | pd.DataFrame | list):
+            return _read_one(one, options, sieve)
+        return _read_one(one, add(as_rows(one, options.get("layout"))[0], options), sieve)
+
+    data = _read_all(source, read_one)
+    sieve.warn_of_strangers()
+    warn_of_twins(data.labels)
+    return data if items is None else _with_roster(data, items)
 
 
 def _read_one_like(source: Any, like: Comparisons, given: dict[str, Any]) -> Comparisons:

@@ -1,5 +1,7 @@
 """Read a table with one row per item, such as each animal's size and sex, and join it by label."""
 
+import re
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,9 +24,20 @@ class Traits(NamedTuple):
     values: np.ndarray  # shape (len(labels), len(names))
     guessed: np.ndarray | None = None  # for each label, whether any value is only the typical one
 
+    @property
+    def traits(self) -> tuple[str, ...]:
+        """`size` and `sex`."""
+        return tuple(dict.fromkeys(re.sub(r"\[.*\]$", "", name) or name for name in self.names))
 
-def read_traits(traits: Any, labels: pd.Index) -> Traits:
-    """Join a DataFrame or Series indexed by label, or a file whose first column is the label."""
+    def columns_of(self, trait: str) -> list[str]:
+        return [name for name in self.names if name == trait or name.startswith(f"{trait}[")]
+
+
+def read_traits(traits: Any, labels: pd.Index, wanted: Collection[str] | None = None) -> Traits:
+    """Join a DataFrame or Series indexed by label, or a file whose first column is the label.
+
+    By default every column is `wanted`.
+    """
     listed, table = labelled_table(traits, labels)
     if not table.names:
         raise InputError("The traits have a column of labels, but no column of values.")
@@ -41,7 +54,8 @@ def read_traits(traits: Any, labels: pd.Index) -> Traits:
             f"The traits have no row for any item, such as {listing(absent, 5)}.{hint}"
         )
 
-    columns = [pair for at in range(len(table.names)) for pair in _as_numbers(table, at)]
+    places = [at for at, name in enumerate(table.names) if wanted is None or str(name) in wanted]
+    columns = [pair for at in places for pair in _as_numbers(table, at)]
     names = tuple(name for name, _ in columns)
     if len(set(names)) < len(names):
         raise InputError(f"Two traits have one name: {listing(names)}.")
@@ -63,11 +77,33 @@ def read_traits(traits: Any, labels: pd.Index) -> Traits:
     return Traits(everyone, names, np.where(missing, typical, values), guessed)
 
 
+def open_traits(source: Any) -> Any:
+    """What a file holds, so that it is read only once."""
+    return plain(read_file(source, (), {"header": True}) if is_file(source) else source)
+
+
+def trait_names(source: Any) -> list[str]:
+    """Of the columns of an opened source, whether or not one holds the labels."""
+    if isinstance(source, pd.Series):
+        return ["trait" if source.name is None else str(source.name)]
+    return list(
+        map(str, source.names if isinstance(source, Table) else getattr(source, "columns", ()))
+    )
+
+
+def raw_traits(source: Any, labels: pd.Index) -> dict[str, pd.Series]:
+    """Each column's cells, by label."""
+    listed, table = labelled_table(source, labels)
+    cells = (table.column(at).cells() for at in range(len(table.names)))
+    return {
+        str(name): pd.Series(x, as_index(listed), object)
+        for name, x in zip(table.names, cells, strict=True)
+    }
+
+
 def labelled_table(source: Any, labels: pd.Index) -> tuple[list[Any], Table]:
     """Each row's label, and the other columns."""
-    if is_file(source):
-        source = read_file(source, (), {"header": True})
-    source = plain(source)
+    source = open_traits(source)
     if isinstance(source, pd.Series):
         source = source.to_frame("trait" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):

@@ -1,18 +1,19 @@
-"""How outcomes follow from the scores. Each model is a file, and meets `Likelihood`."""
+"""Passes over the rows: each row's log-likelihood and its derivatives. A family makes one."""
 
-from typing import Any, NamedTuple, Protocol
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 
 class Expansion(NamedTuple):
-    """Each row's log-likelihood at β = 1, to second order in its predictor and in log ν, the
-    log-odds of a tie. Curvatures are minus the second derivatives. A scalar stands for all rows.
+    """Each row's log-likelihood at β = 1, to second order in its predictor and in the likelihood's
+    own effect. Curvatures are minus the second derivatives. A scalar stands for all rows.
     """
 
     value: Any
     slope: Any
     curvature: Any
-    tie_slope: Any = 0.0
-    tie_curvature: Any = 0.0
+    own_slope: Any = 0.0
+    own_curvature: Any = 0.0
     cross_curvature: Any = 0.0
     leads: Any = None  # for contests: the contrasts in which the curvature is diagonal
 
@@ -26,25 +27,34 @@ class Profile(NamedTuple):
     log_beta_slope: Any = 0.0  # of the log evidence, if β is given
 
 
-class Likelihood(Protocol):
-    """A pytree that holds the outcomes of the rows, and answers for itself."""
+class Likelihood:
+    """A pytree that holds the outcomes of the rows.
 
-    @property
-    def weights(self) -> Any:
-        """How many times each row's outcome was seen."""
+    The log-likelihood is β times what `expand` gives. It may have one *own effect*, which is in no
+    row and is found with the mode, and any number of *parameters*, which are learnt with the scales.
+    """
 
-    @property
-    def is_quadratic(self) -> bool:
-        """Whether one Newton step reaches the mode."""
+    weights: Any  # how many times each row's outcome was seen
+    is_quadratic: ClassVar[bool] = False  # whether one Newton step reaches the mode
+    is_exact: ClassVar[bool] = True  # whether the curvature is the true one
 
-    def weighed(self, weights: Any) -> "Likelihood":
-        """The same outcomes with other weights."""
-
-    def expand(self, predictors: Any, log_ties: Any) -> Expansion:
+    def expand(self, predictors: Any, own: Any) -> Expansion:
         """`predictors` are the gaps of pairs, or the strengths of the sides of contests."""
+        raise NotImplementedError
+
+    def weighed(self, weights: Any) -> Self:
+        """The same outcomes with other weights."""
+        return replace(self, weights=weights)  # type: ignore[type-var]
+
+    def at(self, parameters: tuple[Any, ...]) -> Self:
+        """With these values of its parameters, which are unconstrained scalars."""
+        return self
 
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
         """At the given β, or else at the best."""
+        beta = beta or 1.0
+        return Profile(beta, beta * peak, 0.0)
 
     def log_probability(self, value: Any, beta: Any, share: Any = 1.0) -> Any:
         """From a `value` at β = 1, the log density of that `share` of the outcomes."""
+        return beta * value

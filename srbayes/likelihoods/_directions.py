@@ -3,16 +3,17 @@
 Given a winner, that is the paper's P_ij at β = 1, whatever ν is.
 """
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.nn import sigmoid
 
 from srbayes._runtime import library, row_kernel
-from srbayes.likelihoods import Expansion, Profile
+from srbayes.likelihoods import Expansion, Likelihood
 
 LOG_TIES_SD = 2.0  # log ν ~ N(0, 2²): from a few ties in a hundred to nearly all
 SCALE_PRIOR = 2.0  # the prior sd of the scores ~ HalfNormal(2), in the Poisson model too
@@ -53,28 +54,26 @@ def expand_one(gaps: Array, log_ties: Array | None, won: Array) -> Expansion:
         value=log_probability(gaps, log_ties, won),
         slope=jnp.where(won > 0, tie + 2 * loss, loss - win),
         curvature=4 * win * loss + tie * decided,
-        tie_slope=jnp.where(won > 0, -tie, decided),
-        tie_curvature=tie * decided,
+        own_slope=jnp.where(won > 0, -tie, decided),
+        own_curvature=tie * decided,
         cross_curvature=tie * (loss - win),
     )
 
 
+def tie_log_odds(logits: Any, log_ties: Any) -> Any:
+    """Of a tie against a win or a loss, given the log-odds of a win against a loss. For NumPy."""
+    return log_ties - np.logaddexp(logits / 2, -logits / 2)
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Directions:
-    """Of pairs. A judge's reliability multiplies the gap."""
+class Directions(Likelihood):
+    """Of pairs. A judge's reliability multiplies the gap, and the own effect is log ν."""
 
     weights: Any
     lengths: Any  # 1 for a win, and 0 for a tie
     reliabilities: Any
     has_ties: bool = field(metadata={"static": True})
-
-    @property
-    def is_quadratic(self) -> bool:
-        return False
-
-    def weighed(self, weights: Any) -> Self:
-        return replace(self, weights=weights)
 
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
         """With a weight and a reliability of 1."""
@@ -94,13 +93,7 @@ class Directions:
         if not self.has_ties:
             return expansion
         return expansion._replace(
-            tie_slope=weights * one.tie_slope,
-            tie_curvature=weights * one.tie_curvature,
+            own_slope=weights * one.own_slope,
+            own_curvature=weights * one.own_curvature,
             cross_curvature=weights * reliability * one.cross_curvature,
         )
-
-    def profile(self, peak: Any, beta: float | None = None) -> Profile:
-        return Profile(1.0, peak, 0.0)
-
-    def log_probability(self, value: Any, beta: Any, share: Any = 1.0) -> Any:
-        return value

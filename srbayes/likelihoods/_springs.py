@@ -1,13 +1,13 @@
 """Springs: a row's rest length is its gap plus Gaussian noise of variance 1/β."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import jax
 
 from srbayes._runtime import library
-from srbayes.likelihoods import Expansion, Profile
+from srbayes.likelihoods import Expansion, Likelihood, Profile
 from srbayes.linalg._system import gather, scatter
 
 # These keep α and β finite on tiny data, and on data with no upsets.
@@ -31,7 +31,7 @@ def profile(freedom: Any, peak: Any, beta: Any = None) -> Profile:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Springs:
+class Springs(Likelihood):
     """Of pairs. A judge's reliability r gives a row the stiffness |r| and the sign of r."""
 
     weights: Any
@@ -39,12 +39,7 @@ class Springs:
     reliabilities: Any
     freedom: Any  # the number of comparisons, less any scores that no prior holds
 
-    @property
-    def is_quadratic(self) -> bool:
-        return True
-
-    def weighed(self, weights: Any) -> Self:
-        return replace(self, weights=weights)
+    is_quadratic = True
 
     def _as_judged(self) -> tuple[Any, Any]:
         """Each row's stiffness and rest length."""
@@ -53,7 +48,7 @@ class Springs:
         signs = library(self.reliabilities).sign(self.reliabilities)
         return self.weights * abs(self.reliabilities), signs * self.lengths
 
-    def expand(self, predictors: Any, log_ties: Any) -> Expansion:
+    def expand(self, predictors: Any, own: Any) -> Expansion:
         stiffness, lengths = self._as_judged()
         stretch = lengths - predictors
         return Expansion(-stiffness * stretch**2 / 2, stiffness * stretch, stiffness)
@@ -77,7 +72,7 @@ class ContestSprings(Springs):
     inverse_sizes: Any  # by side: 1 over the number of sides in its contest
     leads: Any  # by side: 1 over the number of sides from it to the last
 
-    def expand(self, predictors: Any, log_ties: Any) -> Expansion:
+    def expand(self, predictors: Any, own: Any) -> Expansion:
         stiffness, lengths = self._as_judged()
         stretch = lengths - predictors
         totals = scatter(library(stretch).zeros_like(stretch), self.lasts, stretch)

@@ -4,20 +4,19 @@ K is singular at α = 0, and nearly so when α is small, because each connected 
 freely. Stiffening exactly those shifts leaves every other direction as it was, so one Cholesky
 factor serves all α.
 
-The two kernels, the factor and its inverse, know only the size of a matrix. So another model, or
-other data, compiles nothing.
+Few rows stay on the host, where LAPACK does the work and nothing is compiled. Many rows, and traced
+ones, take the same steps in JAX.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import jax.scipy.linalg
 import numpy as np
-import scipy.linalg
-from jax import Array, lax
+from jax import lax
+from scipy.linalg import lapack
 
-from srbayes._runtime import aligned_zeros, compiled, library
+from srbayes._runtime import library
 from srbayes.linalg._system import (
     Design,
     Entry,
@@ -31,7 +30,6 @@ from srbayes.linalg._system import (
 
 # Each pivot keeps a share of its diagonal entry, and the precision lost is about eps / share.
 _LEAST_PIVOT = 1e-12  # under this, fewer than four digits of a float64 answer would be right
-_SMALLEST_HALF = 256  # below this, more pieces cost more to compile than they save
 
 
 class Cholesky(NamedTuple):
@@ -48,43 +46,21 @@ def matrix_size(size: int) -> int:
     return -(-size // 512) * 512
 
 
-def _at_a_compiled_size(function: Callable[[Array], Array]) -> Callable[[Any], Any]:
-    """Pad a host's matrix with the identity, which a factor and an inverse both leave alone."""
-    on_device = compiled(function, columns=True)
-
-    def call(matrix: Any) -> Any:
-        if library(matrix) is jnp:
-            return function(matrix)
-        size = len(matrix)
-        whole = aligned_zeros((matrix_size(size),) * 2, matrix.dtype)
-        np.fill_diagonal(whole, 1)
-        whole[:size, :size] = matrix
-        return np.asarray(on_device(whole))[:size, :size]
-
-    return call
+def _cholesky(matrix: Any) -> Any:
+    """NaN if rounding has left the matrix indefinite."""
+    if library(matrix) is jnp:
+        # LAPACK reads by column, so the transpose of this symmetric matrix needs no copy.
+        return lax.linalg.cholesky(matrix.T, symmetrize_input=False)
+    lower, failed = lapack.dpotrf(matrix.T, lower=True)
+    return np.full_like(lower, np.nan) if failed else lower
 
 
-@_at_a_compiled_size
-def _cholesky(matrix: Array) -> Array:
-    # LAPACK reads by column, so the transpose of this symmetric matrix needs no copy.
-    return lax.linalg.cholesky(matrix.T, symmetrize_input=False)
-
-
-@_at_a_compiled_size
-def covariance_root(lower: Array) -> Array:
-    """R such that R·Rᵀ is the inverse of lower·lowerᵀ.
-
-    Halving the matrix turns most of the work into products, and skips the zeros.
-    """
-    half = len(lower) // 2
-    if half < _SMALLEST_HALF:
-        identity = jnp.eye(len(lower), dtype=lower.dtype)
-        return jax.scipy.linalg.solve_triangular(lower, identity, lower=True).T
-    top, bottom = covariance_root(lower[:half, :half]), covariance_root(lower[half:, half:])
-    # Or a GPU would multiply float32 with ten bits.
-    across = jnp.matmul(top, lower[half:, :half].T, precision="highest")
-    corner = -jnp.matmul(across, bottom, precision="highest")
-    return jnp.block([[top, corner], [jnp.zeros_like(corner.T), bottom]])
+def covariance_root(lower: Any) -> Any:
+    """R such that R·Rᵀ is the inverse of lower·lowerᵀ."""
+    if library(lower) is np:
+        return lapack.dtrtri(lower, lower=True)[0].T
+    identity = jnp.eye(len(lower), dtype=lower.dtype)
+    return jax.scipy.linalg.solve_triangular(lower, identity, lower=True).T
 
 
 def _stiff_shifts(design: Design, matrix: Any) -> tuple[Any, Any, Any]:
@@ -122,9 +98,10 @@ def factorise(system: System) -> Cholesky:
 
 
 def solve(design: Design, factor: Cholesky, rhs: Any) -> Any:
-    algebra: Any = scipy.linalg if library(factor.lower, rhs) is np else jax.scipy.linalg
-    moves = algebra.cho_solve((factor.lower, True), design.center(rhs), check_finite=False)
-    return design.center(moves)
+    forces = design.center(rhs)
+    if library(factor.lower, rhs) is jnp:
+        return design.center(jax.scipy.linalg.cho_solve((factor.lower, True), forces))
+    return design.center(lapack.dpotrs(factor.lower, forces, lower=True)[0]) if rhs.size else rhs
 
 
 def inverse(design: Design, root: Any) -> Any:
@@ -142,7 +119,7 @@ def spring_variances(design: Design, covariance: Any) -> Prior:
     """Under this covariance, the variance across each spring that a prior could have."""
     diagonal = covariance.diagonal()
     links = gamma = None
-    if design.owners is not None:
+    if design.n_chained:
         links = variances_across(covariance, link_entries(design))
     if design.meetings is not None:
         gamma = design.meetings @ level_gap_variances(design, covariance)

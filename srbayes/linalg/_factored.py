@@ -94,6 +94,7 @@ class Factored:
             *(None, None, design.components),
             owners=design.owners,
             size=design.size,
+            n_chained=design.n_chained,
             dense=False,
             anchored=design.anchored,
         )

@@ -43,7 +43,7 @@ class Block(NamedTuple):
     entries: Sequence[Entry]
     owners: np.ndarray | None = None  # if each adds to one item's level, that item, ascending
     is_pairs: bool = False  # whether there is one for each pair, in its rows as ±1
-    times: np.ndarray | None = None  # if they are chained through time, when each one is
+    times: np.ndarray | None = None  # if they are chained, when each is; such blocks come first
 
 
 class Fields(NamedTuple):
@@ -163,8 +163,10 @@ class Network:
         owners = None
         if blocks and blocks[0].owners is not None:
             owners = padded(blocks[0].owners.astype(np.int32), lengths[1], fill=self.n_items - 1)
+        chained = [n for n, x in zip(lengths[1:], blocks, strict=True) if x.times is not None]
         design = replace(
             self.design,
+            n_chained=sum(chained),
             entries=self.send(tuple(entries)),
             owners=self.send(owners, by_row=False),
             meetings=None,

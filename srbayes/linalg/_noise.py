@@ -77,9 +77,7 @@ def _shake(system: System, noise: Array) -> tuple[Array, Array]:
 
 
 def normal_forces(system: System, key: Array, draws: Array) -> tuple[Array, Array]:
-    """Gaussian forces from the prior and from the rows, in float32. Seeded draws from saved files
-    depend on exactly this noise.
-    """
+    """Gaussian forces from the prior and from the rows, in float32."""
     return _shake(system, normal_columns(key, draws, _count_springs(system)))
 
 

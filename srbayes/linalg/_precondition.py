@@ -30,12 +30,14 @@ def own_blocks(system: System) -> Own:
     diagonal = degrees + prior_diagonal(design, prior)
     if system.between is not None:
         diagonal = diagonal + design.level_degrees(system.between)
-    chain = give = None
-    if design.owners is not None:
-        deviations = slice(design.n_levels, design.n_levels + len(design.owners))
-        chain = Chain.of(diagonal[deviations], prior.links)
-        give = chain.solve(degrees[deviations])
-        diagonal = scatter(diagonal, design.owners, -give * degrees[deviations])
+    start, chain, give = design.n_levels, None, None
+    count = design.n_chained or (0 if design.owners is None else len(design.owners))
+    if count:
+        chain = Chain.of(diagonal[start : start + count], prior.links)
+    if chain is not None and design.owners is not None:
+        shared = degrees[start : start + len(design.owners)]
+        give = chain.solve(library(shared).pad(shared, (0, count - len(shared))))[: len(shared)]
+        diagonal = scatter(diagonal, design.owners, -give * shared)
     return Own(reciprocal(diagonal), chain, give)
 
 
@@ -47,13 +49,19 @@ def reciprocal(diagonal: Array) -> Array:
 
 def solve_own(design: Design, own: Own, rhs: Any) -> Any:
     softness = upright(own.softness, rhs)
-    if design.owners is None or own.chain is None or own.give is None:
+    if own.chain is None:
         return softness * rhs
-    start, stop = design.n_levels, design.n_levels + len(design.owners)
-    give = upright(own.give, rhs)
-    levels = softness[:start] * scatter(rhs[:start], design.owners, -give * rhs[start:stop])
-    deviations = own.chain.solve(rhs[start:stop]) - give * gather(levels, design.owners)
-    return library(levels).concatenate([levels, deviations, softness[stop:] * rhs[stop:]])
+
+    start, stop = design.n_levels, design.n_levels + len(own.chain.pivots)
+    chained, rest = own.chain.solve(rhs[start:stop]), softness[stop:] * rhs[stop:]
+    if own.give is None:
+        return library(chained).concatenate([softness[:start] * rhs[:start], chained, rest])
+
+    give, count = upright(own.give, rhs), len(own.give)
+    forces = scatter(rhs[:start], design.owners, -give * rhs[start : start + count])
+    levels = softness[:start] * forces
+    deviations = chained[:count] - give * gather(levels, design.owners)
+    return library(levels).concatenate([levels, deviations, chained[count:], rest])
 
 
 def solve_anchored(design: Design, prior: Prior, rhs: Any) -> Any:

@@ -84,6 +84,7 @@ class Design:
     meetings: Any = None  # each row's weight in L, if Q ties opponents together by γL
     layout: Layout | None = None  # a quicker way to multiply the levels
     size: int = field(default=0, metadata=STATIC)
+    n_chained: int = field(default=0, metadata=STATIC)  # straight after the levels, with links
     dense: bool = field(default=True, metadata=STATIC)
     # Whether all else is one effect for each pair, which the solvers eliminate in closed form.
     only_pairs: bool = field(default=False, metadata=STATIC)
@@ -109,7 +110,7 @@ class Design:
     def of_levels(self) -> "Design":
         """The items' part alone."""
         alone: dict[str, Any] = {"entries": (), "owners": None, "meetings": None}
-        return replace(self, size=self.n_levels, only_pairs=False, **alone)
+        return replace(self, size=self.n_levels, n_chained=0, only_pairs=False, **alone)
 
     def of_few_levels(self) -> "Design":
         """`of_levels`, with the dense solver if only the other terms called for iteration."""
@@ -260,7 +261,7 @@ class Prior(NamedTuple):
 
     alpha: Any  # from the levels to zero: one for all, or for an anchored design one for each
     anchors: Any  # from each other unknown to zero
-    links: Any = None  # from each deviation to the next; zero where an item's deviations end
+    links: Any = None  # from each chained unknown to the next; zero where a chain ends
     gamma: Any = None  # between opponents' levels, in proportion to the design's `meetings`
 
 
@@ -282,13 +283,13 @@ def prior_diagonal(design: Design, prior: Prior) -> Any:
 
 
 def link_entries(design: Design) -> list[Entry]:
-    xp = library(design.owners)
-    chained = design.n_levels + xp.arange(len(design.owners))
+    xp = library(design.components)
+    chained = design.n_levels + xp.arange(design.n_chained)
     return [Entry(chained, 1.0), Entry(xp.roll(chained, -1), -1.0)]
 
 
 def link_gaps(design: Design, x: Any) -> Any:
-    chained = x[design.n_levels : design.n_levels + len(design.owners)]
+    chained = x[design.n_levels : design.n_levels + design.n_chained]
     return chained - library(x).roll(chained, -1, axis=0)
 
 
@@ -324,7 +325,7 @@ def stretches(design: Design, columns: Any) -> Prior:
     """The squared stretch of each spring that a prior could have, summed over the columns."""
     squares = (columns**2).sum(axis=1)
     links = gamma = None
-    if design.owners is not None:
+    if design.n_chained:
         links = (link_gaps(design, columns) ** 2).sum(axis=1)
     if design.meetings is not None:
         gamma = design.meetings @ (design.level_gaps(columns) ** 2).sum(axis=1)

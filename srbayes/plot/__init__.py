@@ -4,6 +4,7 @@ Each function draws on `ax`, or on a new figure, and returns the axes: save it w
 `ax.figure.savefig(path)`.
 """
 
+from srbayes.plot._check import check
 from srbayes.plot._comparison import calibration, differences, trials
 from srbayes.plot._history import history
 from srbayes.plot._judges import judges
@@ -15,6 +16,7 @@ __all__ = [
     "adjacency",
     "bracket",
     "calibration",
+    "check",
     "differences",
     "effects",
     "hierarchy",

@@ -14,7 +14,7 @@ from srbayes._errors import InputError, check_integer
 from srbayes._text import printable
 from srbayes.data._rows import Rows, make_rows, merged
 from srbayes.inference._observed_contests import ObservedContests
-from srbayes.inference._options import Options
+from srbayes.terms._term import Details
 
 BLUE, RED, GREY = "#2166ac", "#d6452f", "#8c8c8c"
 NAMED = 60  # the most items that get a name each
@@ -60,7 +60,7 @@ def expect(value: Any, kind: type, maker: str) -> None:
 
 def _finishes(posterior: sr.Posterior, data: sr.Comparisons) -> Rows:
     """For a picture only: who finished ahead of whom, with a contest of k weighing k − 1."""
-    observed = ObservedContests(data, Options())
+    observed = ObservedContests(data, Details())
     contests, tests = observed.contests, observed.tests(range(observed.contests.n_contests), 0)
     n_roles, random = len(contests.role_names), np.random.default_rng(0)
 

@@ -11,8 +11,7 @@ from srbayes._version import __version__
 from srbayes.beliefs._samples import Samples
 from srbayes.inference._state import State
 from srbayes.inference._view import Scores
-from srbayes.predictive._likelihood import all_pairs, point_log_likelihood
-from srbayes.predictive._predictive import drawn_results, observed_results
+from srbayes.predictive._replicate import observed_results
 from srbayes.terms._term import effect_site
 
 _SHAPE = (4, 500)  # how a Gaussian's independent draws are arranged as chains
@@ -23,7 +22,7 @@ Sites = dict[str, np.ndarray]
 
 def _sampled_sites(scores: Scores, belief: Samples) -> Sites:
     sites = {name: x for name, x in belief.flat.items() if name != belief.local_sites[0]}
-    if scores.state.options.family.explains_meetings and "activity" in sites:
+    if "activity" in scores.state.model.family.takes and "activity" in sites:
         sites["activity"] = sites["activity"][:, scores.items]
     return sites | {"scores": scores.stored}
 
@@ -32,7 +31,13 @@ def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
     """Draws by name with all chains joined, and the chains' shape."""
     state, belief = scores.state, scores.state.belief
     if isinstance(belief, Samples):
-        return _sampled_sites(scores, belief), belief.sites["scores"].shape[:2]
+        sites = _sampled_sites(scores, belief)
+        kept = {
+            site: np.resize(x[1:], (len(belief), *x.shape[1:]))
+            for site, x in state.kept_draws.items()
+            if not np.ptp(sites[site])
+        }
+        return sites | kept, belief.sites["scores"].shape[:2]
     model, count = state.model, _SHAPE[0] * _SHAPE[1]
     require_memory(2 * count * state.data.n_items, "to_arviz", "Use draws(n) with a small n.")
     sites, effects = {"scores": scores.draws(count, key)}, belief.effect_draws(count, key)
@@ -45,7 +50,8 @@ def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
             warn(f"The term {term.name!r} has too many unknowns to draw. See effects(term=).")
         elif term.size:
             sites[term.name] = belief.draws(model.unknowns_of(term.name), count, key)[0]
-    return sites, _SHAPE
+    # The scores are given the scales and the parameters, so these draws are independent of theirs.
+    return {site: x[1:] for site, x in model.family.parameter_draws(state).items()} | sites, _SHAPE
 
 
 def _as_text(index: pd.Index) -> list[Any]:
@@ -58,7 +64,7 @@ def _axes(scores: Scores, sites: Sites) -> dict[str, tuple[str, list[Any]]]:
     """For each site that is a vector: the name of its dimension, and the labels along it."""
     state, items = scores.state, ("item", _as_text(scores.labels))
     axes = {"scores": items}
-    if state.options.family.explains_meetings:
+    if "activity" in state.model.family.takes:
         axes["activity"] = items
     for term in state.model.terms[1:]:
         if term.effects and not term.site:
@@ -71,7 +77,7 @@ def _axes(scores: Scores, sites: Sites) -> dict[str, tuple[str, list[Any]]]:
 def _result_axes(state: State) -> dict[str, tuple[str, list[Any]]]:
     labels, contests = state.data.labels, state.data._contests
     if contests is None:
-        sides = [labels[side] for side in all_pairs(state)]
+        sides = [labels[side] for side in state.predictive.pairs()]
         return {"comparisons": ("pair", _as_text(pd.MultiIndex.from_arrays(sides)))}
     names = contests.names if contests.names.is_unique else pd.RangeIndex(contests.n_contests)
     sides = list(range(contests.n_sides))
@@ -98,10 +104,12 @@ def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -
     if isinstance(belief, Samples) and belief.statistics:
         groups["sample_stats"] = belief.statistics
     if log_likelihood:
-        values = point_log_likelihood(state, count, key)
+        values = state.predictive.log_likelihood(count, key)
         groups["log_likelihood"] = {"comparisons": by_chain(values)}
     if posterior_predictive:
-        groups["posterior_predictive"] = {results: by_chain(drawn_results(state, count, key))}
+        groups["posterior_predictive"] = {
+            results: by_chain(state.predictive.drawn_results(count, key))
+        }
 
     axes = _axes(scores, draws) | _result_axes(state)
     coords, dims = dict(axes.values()), {name: [axis[0]] for name, axis in axes.items()}

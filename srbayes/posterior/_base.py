@@ -17,7 +17,6 @@ from srbayes.data._labels import as_list, locate
 from srbayes.inference._state import State
 from srbayes.inference._view import Scores, View, items_of
 from srbayes.posterior._ranks import Ranking
-from srbayes.predictive import _outcomes
 
 
 class Viewed:
@@ -45,15 +44,13 @@ class Viewed:
         """The factor and the offset that convert raw scores."""
         state = self._state
         scales = ["raw", "logit", "elo"]
-        if state.options.margins:
+        if state.model.details.margins:
             scales.append("margin")
         check_choice("scale", scale, scales)
         if scale == "elo":
-            return _outcomes.elo_slope(state) * 400 / math.log(10), 1000
-        if scale == "margin" and state.model.power != 1:
-            return _outcomes.margin_line(state).factor, 0
+            return state.predictive.elo_slope * 400 / math.log(10), 1000
         if scale == "margin":
-            return state.diagnostics["margin_scale"], 0
+            return state.predictive.margin_unit, 0
         return (state.slope if scale == "logit" else 1), 0
 
     def _positions(self, items: Any) -> np.ndarray:
@@ -65,5 +62,5 @@ class Viewed:
         return type(self)(self._state, replace(self._view, **changes))
 
     def _need_drift(self, method: str) -> None:
-        if not self._state.options.drift:
+        if not self._state.model.drifts:
             raise InputError(f"{method} needs scores that change over time. Fit with drift=True.")

@@ -10,7 +10,7 @@ from srbayes._text import printable
 from srbayes.inference._priors import describe, is_distribution
 from srbayes.inference._state import State
 from srbayes.inference._view import View
-from srbayes.posterior._terms import effect_table, spreads
+from srbayes.posterior._fitted import effect_table, spreads
 
 _SOURCES = {"auto": "learnt", "likelihood": "by likelihood", "accuracy": "by accuracy"}
 _MOST_EFFECTS = 6  # lines; `effects()` has them all
@@ -42,6 +42,16 @@ def _term_lines(state: State) -> list[str]:
     return lines
 
 
+def _parameter_lines(state: State) -> list[str]:
+    """A family's own, whose intervals `parameters()` has."""
+    estimates = state.model.family.estimates(state)
+    parts = [
+        f"{name} = {' '.join(f'{x:.3g}' for x in np.ravel(values))}"
+        for name, values in estimates.items()
+    ]
+    return [printable(f"parameters: {', '.join(parts)}")] if parts else []
+
+
 def _view_lines(state: State, view: View) -> list[str]:
     data, times, parts = state.data, state.model.games.times, []
     if times is not None:
@@ -66,9 +76,9 @@ def headlines(state: State, view: View) -> list[str]:
     for at, site in enumerate(("prior_sd", "beta")):
         if site in priors and not is_distribution(priors[site]):
             sources[at] = "fixed"
-    if options.family.is_logistic:
+    if options.family.beta is not None:
         sources[1] = "fixed"
-    model = f"{options.model} model"
+    model = f"{printable(options.family.name)} model"
     if options.margins:
         model += " with margins"
     if options.margins == "auto":
@@ -81,6 +91,7 @@ def headlines(state: State, view: View) -> list[str]:
         f"alpha = {state.alpha:.4g} ({sources[0]}), beta = {state.beta:.4g} ({sources[1]}), "
         + slope,
         *_term_lines(state),
+        *_parameter_lines(state),
         *_view_lines(state, view),
     ]
     if options.method == "draws":

@@ -1,31 +1,31 @@
-"""`srbayes.fit`: check the options, and run the model that they ask for."""
+"""`srbayes.fit`: from a user's arguments to a recipe, a model, and its family's fit."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from srbayes._devices import row_mesh
-from srbayes._errors import InputError, noting_warnings, reject_options, warn
+from srbayes._errors import noting_warnings, reject_options, warn
 from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
+from srbayes.families import family_for
+from srbayes.families._custom import Family
+from srbayes.inference._declare import recipe_for
 from srbayes.inference._model import Model
-from srbayes.inference._options import Options, check_options
-from srbayes.inference._priors import check_priors, check_sites, options_implied
-from srbayes.inference._recipe import Recipe, check_requests, with_requests
-from srbayes.io._read import read
-from srbayes.io._traits import read_traits
+from srbayes.inference._priors import check_sites
+from srbayes.inference._written import read_for
+from srbayes.io._traits import open_traits
 from srbayes.posterior._posterior import Posterior
 from srbayes.posterior._run import run
-from srbayes.terms._public import Known, Request
-
-_OF_OPTIONS = tuple(name for name in Options.__annotations__ if name not in ("columns", "sides"))
-OPTIONS = (*_OF_OPTIONS, "traits", "terms", "priors", "mesh")
+from srbayes.terms._term import Term
 
 
 def fit(
     data: Any,
     *,
-    model: str = "springs",
+    model: str | Family = "springs",
+    formula: str | None = None,
     method: str | None = None,
     alpha: float | str = "auto",
     beta: float | str = "auto",
@@ -35,7 +35,7 @@ def fit(
     groups: bool = True,
     drift: bool = False,
     traits: Any = None,
-    terms: Sequence[Request] | None = None,
+    terms: Sequence[Term] | None = None,
     priors: Mapping[str, Any] | None = None,
     judges: bool = True,
     pair_effects: bool | str = "auto",
@@ -56,11 +56,15 @@ def fit(
     ----------
     data
         Anything `srbayes.read` takes.
-    model : "springs", "directions" or "poisson"
-        The paper's springs, with an exact Gaussian posterior; Bayesian Bradley–Terry; or the
-        paper's generative model, in which who meets whom also tells of rank.
+    model : "springs", "directions", "poisson" or a Family
+        The paper's springs, with an exact Gaussian posterior; Bayesian Bradley–Terry; the paper's
+        generative model, in which who meets whom also tells of rank; or a likelihood of your own.
+    formula : str
+        A side's strength in one game, in lme4's notation: `"(1 | item) + venue + drift(item)"`. It
+        is the whole model, so nothing is detected beside it. Of a file or a table, the columns that
+        it names are kept. Without one, the options below write it; see `Posterior.formula`.
     method : "exact", "laplace" or "nuts"
-        By default "exact" for springs, "laplace" for directions and "nuts" for Poisson.
+        By default "exact" for springs, "nuts" for Poisson, and otherwise "laplace".
     alpha : "auto" or a number
         Shrinkage: the prior sd of a score is 1/√(αβ). "auto" learns it. Only springs allows 0.
     beta : "auto", a number, "likelihood" or "accuracy"
@@ -77,7 +81,7 @@ def fit(
     traits : DataFrame or path
         Numbers or categories for each item, by label, whose effects on the score are learnt.
     terms : list
-        More terms, from `srbayes.terms`, beside those that the options ask for.
+        More terms, from `srbayes.terms`, beside those that the options or the formula ask for.
     priors : dict
         By site, as in `srbayes.models`: a number fixes it, and a NumPyro distribution is its prior.
         A term's sd is `NAME_sd`. Values are in raw score. Only NUTS takes other distributions than
@@ -91,7 +95,7 @@ def fit(
         For MCMC, rank intervals, and the estimates made on large networks.
     solver : "auto", "dense" or "sparse"
         Exact algebra, or iteration. "auto" is exact up to 2,048 items; with drift or groups,
-        up to 1,024 unknowns in all. Above 1,024 it may learn the scales by iteration.
+        up to 1,024 unknowns in all.
     mesh : jax.sharding.Mesh
         Split the rows over these devices, all on this host. Not for NUTS or Poisson.
     activity : bool
@@ -108,38 +112,29 @@ def fit(
     ConvergenceError
         If a solve fails. MCMC that has not converged warns instead.
     """
+    given = {name: value for name, value in locals().items() if name in OPTIONS}
     reject_options(unknown, OPTIONS)
-    optional: dict[str, Any] = {"method": method, "activity": activity, "traits": traits}
-    optional |= {"chains": chains, "draws": draws, "warmup": warmup, "mesh": mesh}
-    optional |= {"terms": terms, "priors": priors, "target_accept": target_accept}
-    given = {name: value for name, value in optional.items() if value is not None}
-    given |= {"model": model, "alpha": alpha, "beta": beta, "margins": margins}
-    given |= {"home_advantage": home_advantage, "covariates": covariates, "groups": groups}
-    given |= {"drift": drift, "pair_effects": pair_effects, "matched": matched, "judges": judges}
-    return fit_with(read(data), given | {"seed": seed, "solver": solver})
+    given = as_given(given)
+    return fit_with(read_for(data, [given]), given)
 
 
-def recipe_for(data: Comparisons, given: dict[str, Any]) -> Recipe:
-    """Check the arguments of `fit`, which leave out those that were None."""
-    options = check_options(data, {name: x for name, x in given.items() if name in _OF_OPTIONS})
-    requests, priors = check_requests(given.get("terms", ())), check_priors(given.get("priors", {}))
-    has_known = any(isinstance(request, Known) for request in requests)
-    options = options_implied(with_requests(options, requests, data), priors, has_known)
-    traits = read_traits(given["traits"], data._rosters[0]) if "traits" in given else None
-    if traits is not None and options.alpha == 0:
-        raise InputError(
-            "traits needs alpha above 0: free scores would leave them nothing to explain."
-        )
-    return Recipe(options, traits, requests, priors)
+OPTIONS = tuple(inspect.signature(fit).parameters)[1:-1]
+
+
+def as_given(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Arguments of `fit` without those that are None, and with any file of traits opened."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    return given | {"traits": open_traits(given["traits"])} if "traits" in given else given
 
 
 @one_blas_thread()
 def fit_with(
-    data: Comparisons, given: dict[str, Any], unobserved: Comparisons | None = None
+    data: Comparisons, given: Mapping[str, Any], unobserved: Comparisons | None = None
 ) -> Posterior:
     """`fit`, where the Poisson model is not to take the `unobserved` pairs as never having met."""
     with noting_warnings() as messages:
-        whole = Model.of(data, recipe_for(data, given))
+        recipe = recipe_for(data, family_for(given.get("model", "springs")), given)
+        whole = Model.of(data, recipe)
         check_sites(whole)
         if data._contests is None and data.total < data.n_items / 2:
             warn(
@@ -148,8 +143,6 @@ def fit_with(
                 "intervals."
             )
         if "mesh" in given:
-            if whole.options.is_sampled:
-                raise InputError("mesh does not apply to NUTS or to the Poisson model.")
             whole = replace(whole, mesh=row_mesh(given["mesh"]))
         state = run(whole, unobserved)
     return Posterior(replace(state, warnings=tuple(dict.fromkeys(messages))))

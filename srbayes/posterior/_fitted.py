@@ -1,17 +1,76 @@
 """What was fitted: the scores, the scales, the effects and the evidence."""
 
 import copy
+import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from srbayes._errors import (
-    InputError,
-    check_level,
-)
-from srbayes.posterior import _terms
+from srbayes._errors import InputError, check_choice, check_level
+from srbayes._threads import one_blas_thread
+from srbayes.beliefs._gaussian import Gaussian
+from srbayes.inference._laplace import weigh
+from srbayes.inference._state import State
+from srbayes.inference._written import spelt
 from srbayes.posterior._base import Viewed
-from srbayes.terms._effects import VENUE
+from srbayes.terms._items import ITEMS
+from srbayes.terms._names import VENUE
+from srbayes.terms._term import Term
+
+_COLUMNS = ("estimate", "sd", "low", "high")
+
+
+def effect_table(state: State, level: float, in_log_odds: bool = False) -> pd.DataFrame:
+    """In units of raw score; or `in_log_odds`, as log-odds over the slope. The likelihood's own
+    effect is no part of a gap, and is left out.
+    """
+    model, summary = state.model, state.belief.effect_summary(level)
+    if in_log_odds and model.effects:
+        summary = model.family.effects_in_log_odds(state, level)
+    names = pd.Index([effect.name for effect in model.effects], name="effect", dtype=object)
+    table = pd.DataFrame(dict(zip(_COLUMNS, summary, strict=True)), names)
+    return table[np.arange(len(table)) != model.own_place]
+
+
+def _term_called(state: State, name: str) -> Term:
+    """By its name, its piece of the formula, or the one column that it is of."""
+    terms = [term for term in state.model.terms if term.piece or term.size]
+    by_column = {term.groupings[0]: term for term in reversed(terms) if len(term.groupings) == 1}
+    by_name = {term.name: term for term in terms}
+    known = by_column | {term.piece.replace(" ", ""): term for term in terms} | by_name
+    term = known.get(str(name)) or known.get(str(name).replace(" ", ""))
+    if term is None:
+        check_choice("term", name, [x.name for x in terms if x.size or x.effects])
+    if term is None or not (term.size or term.effects):
+        raise InputError(f"The term {name!r} has no unknowns of its own to show.")
+    return term
+
+
+def spreads(state: State) -> dict[str, float]:
+    """In units of raw score. With α = 0 the items have no prior, and so no spread."""
+    roles, found = state.data._role_names, {}
+    if state.alpha > 0:
+        found[ITEMS if len(roles) == 1 else roles[0]] = state.alpha**-0.5
+    for term in state.model.terms:
+        found |= term.spreads(state.scales)
+    return {name: sd / math.sqrt(state.beta) for name, sd in found.items()}
+
+
+def formula(state: State) -> str:
+    model = state.model
+    return spelt(model.terms, None if model.reliabilities is None else state.data._judge)
+
+
+def parameter_table(state: State, level: float) -> pd.DataFrame:
+    rows, tails = {}, [(1 - level) / 2, (1 + level) / 2]
+    for site, values in state.model.family.parameter_draws(state).items():
+        for at in np.ndindex(values.shape[1:]):
+            estimate, *draws = values[(slice(None), *at)]
+            name = f"{site}[{', '.join(map(str, at))}]" if at else site
+            rows[name] = estimate, np.std(draws), *np.quantile(draws, tails)
+    table = pd.DataFrame(list(rows.values()), pd.Index(rows, dtype=object), _COLUMNS, float)
+    return table.rename_axis("site")
 
 
 class Fitted(Viewed):
@@ -62,7 +121,8 @@ class Fitted(Viewed):
             See `Posterior`. For springs, logits and Elo points come from the directions model with
             the same terms, which is fitted on first use.
         term : str
-            Give this term's own unknowns instead: by item, by level, or by both.
+            Give this term's own unknowns instead: by item, by level, or by both. It is the term's
+            name, as in `spreads`, or its piece of the formula.
 
         Returns
         -------
@@ -70,14 +130,42 @@ class Fitted(Viewed):
             `estimate, sd, low, high` by name: `venue`, a covariate, `size` or `sex[M]`. With drift,
             `newcomer` is what an item's score includes before its first comparison.
         """
-        level, factor, in_log_odds = (
-            check_level(level),
-            self._scale(scale)[0],
-            scale in ("logit", "elo"),
-        )
-        if term is None:
-            return factor * _terms.effect_table(self._state, level, in_log_odds)
-        return factor * _terms.term_table(self._state, term, level, in_log_odds)
+        state, level, factor = self._state, check_level(level), self._scale(scale)[0]
+        chosen = None if term is None else _term_called(state, term)
+        if chosen is not None and chosen.size:
+            summary = state.belief.summary(state.model.unknowns_of(chosen.name), level)
+            return factor * pd.DataFrame(
+                dict(zip(_COLUMNS, summary, strict=True)), chosen.index(state.data)
+            )
+        table = factor * effect_table(state, level, scale in ("logit", "elo"))
+        return table if chosen is None else table.loc[[effect.name for effect in chosen.effects]]
+
+    @one_blas_thread()
+    def parameters(self, level: float = 0.9) -> pd.DataFrame:
+        """Every scale that was learnt, and each parameter of the family, with its uncertainty.
+
+        An exact or Laplace fit needs no sampling: these come from the curvature of the evidence.
+
+        Parameters
+        ----------
+        level : float
+            The probability of each interval.
+
+        Returns
+        -------
+        DataFrame
+            `estimate, sd, low, high` by site, such as `prior_sd`, `groups_sd` or `luck`. Sds are in
+            raw score, and a drift's memory in spans of the record. What you fixed is left out.
+        """
+        return parameter_table(self._state, check_level(level))
+
+    @property
+    def formula(self) -> str:
+        """The terms that the fit ended with, as `fit(formula=)` takes them.
+
+        To fit it again, pass the same `model`, `traits`, `terms` and `priors` beside it.
+        """
+        return formula(self._state)
 
     @property
     def log_evidence(self) -> float:
@@ -86,7 +174,23 @@ class Fitted(Viewed):
         It compares the terms of one likelihood on the same data and margins: a difference of 3 is
         clear. It needs exact algebra; elsewhere, use `srbayes.compare`.
         """
-        return _terms.log_evidence(self._state)
+        state = self._state
+        if not isinstance(state.belief, Gaussian) or state.is_large:
+            reason = "was solved by iteration" if state.is_large else "is made of draws"
+            raise InputError(
+                f"log_evidence needs exact algebra, and this fit {reason}. Use srbayes.compare to "
+                "choose between models, or up to a few thousand unknowns fit with solver='dense'."
+            )
+        if state.alpha == 0:
+            raise InputError(
+                "With alpha=0 the scores have no prior, and so the data has no evidence. Use "
+                "srbayes.compare to choose between models."
+            )
+        if "log_evidence" not in state.cache:
+            state.cache["log_evidence"] = weigh(
+                state.model, state.scales, state.scales
+            ).log_marginal
+        return state.cache["log_evidence"]
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -96,11 +200,12 @@ class Fitted(Viewed):
     @property
     def spreads(self) -> pd.Series:
         """The learnt sd of each term in use that has one, in units of raw score."""
-        return pd.Series(_terms.spreads(self._state), name="sd", dtype=float).rename_axis("term")
+        return pd.Series(spreads(self._state), name="sd", dtype=float).rename_axis("term")
 
     @property
     def diagnostics(self) -> dict[str, Any]:
-        """The `model`, `method`, `terms` and whether it `converged`; for NUTS, the worst `r_hat`
-        and `ess`, and `divergences`; for large networks, which figures are `estimated`.
+        """The `model`, `method`, `terms`, `components` and whether it `converged`; with drift its
+        `memory`, and with margins their `margin_power`; for NUTS, the worst `r_hat` and `ess`, and
+        `divergences`; for large networks, which figures are `estimated`.
         """
         return copy.deepcopy(self._state.diagnostics)

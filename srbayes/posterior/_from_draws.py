@@ -11,9 +11,9 @@ from srbayes._errors import InputError, check_number, listing, noting_warnings, 
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find
+from srbayes.families._directions import Directions
+from srbayes.inference._declare import recipe_for
 from srbayes.inference._model import Model
-from srbayes.inference._options import check_options
-from srbayes.inference._recipe import Recipe
 from srbayes.inference._state import Slopes, State
 from srbayes.io._read import read
 from srbayes.posterior._posterior import Posterior
@@ -22,6 +22,7 @@ from srbayes.sampling._convergence import check_convergence
 from srbayes.sampling._fitted import SINCE
 from srbayes.sampling._sampled import state_of
 from srbayes.terms._drift import DRIFT
+from srbayes.terms._interaction import Interaction
 from srbayes.terms._newcomers import Newcomers
 from srbayes.terms._term import Term, effect_site
 from srbayes.terms._traits import Traits
@@ -116,19 +117,21 @@ def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
 
 
 def _counts_in_scores(term: Term) -> bool:
-    return isinstance(term, Traits | Newcomers)
+    return isinstance(term, Traits | Newcomers) or (isinstance(term, Interaction) and term.is_trait)
 
 
 def _model_for(data: Comparisons, sites: Sites, fit: State | None) -> Model:
     """With the terms that the draws can fill."""
-    if fit is None or (fit.options.family.explains_meetings and "density" not in sites):
-        plain = {"model": "directions", "pair_effects": False, "matched": False, "judges": False}
-        whole = Model.of(data, Recipe(check_options(data, plain)))
+    # Of the families that explain more than the rows, only their own sites can say as much.
+    if fit is None or (
+        "expected_total" in fit.model.family.sites(fit.options) and "density" not in sites
+    ):
+        plain = {"pair_effects": False, "matched": False, "judges": False}
+        whole = Model.of(data, recipe_for(data, Directions(), plain))
     elif data.labels.equals(fit.data.labels) and data.total == fit.data.total:
         whole = fit.model
     else:
-        recipe = replace(fit.model.recipe, constants=fit.model.constants())
-        whole = replace(Model.of(data, recipe).keeping(fit.model.names), power=fit.model.power)
+        whole = fit.model.remade(data).keeping(fit.model.names)
 
     def is_filled(term: Term) -> bool:
         if term.size:
@@ -147,16 +150,12 @@ def _model_for(data: Comparisons, sites: Sites, fit: State | None) -> Model:
                 f"The site {name!r} has {sites[name][0, 0].size:,} values in a draw, where the "
                 f"term of that name has {size:,}. If it is your own, give it another name."
             )
-    options = replace(whole.options, method="draws", drift=DRIFT in names, solver="auto")
-    recipe = replace(whole.recipe, options=options, priors={})
-    model = Model.of(whole.data, replace(recipe, constants=whole.constants())).keeping(names)
+    options = replace(whole.options, method="draws", solver="auto")
+    terms = [term for term in whole.recipe.terms if term.name in names]
+    also = whole.details._replace(times=False, margins=False, totals=False)
+    model = whole.remade(options=options, terms=terms, priors={}, also=also)
     is_alike = model.observed.n_rows == whole.observed.n_rows
-    return replace(
-        model,
-        power=whole.power,
-        unit=whole.unit,
-        reliabilities=whole.reliabilities if is_alike else None,
-    )
+    return replace(model, reliabilities=whole.reliabilities if is_alike else None)
 
 
 def _with_effects(model: Model, sites: Sites, fit: State | None) -> Sites:
@@ -166,10 +165,7 @@ def _with_effects(model: Model, sites: Sites, fit: State | None) -> Sites:
         return sites
     shape, belief = sites["scores"].shape[:2], fit.belief
     count, key = shape[0] * shape[1], fit.key(fit.options.seed, 11)
-    if isinstance(belief, Samples):
-        drawn = belief.effect_draws.T[belief.order(count, key)]
-    else:
-        drawn = belief.effect_draws(count, key)
+    drawn = belief.effect_draws(count, key)
     borrowed = {}
     for term in absent:
         start = fit.model.effect_place(term.name) or 0
@@ -190,7 +186,9 @@ def _with_scales(model: Model, sites: Sites, fit: State | None) -> Sites:
     filled["prior_sd"] = np.maximum(sites["scores"].std(axis=-1), 1e-9)
     # A user's site may have one of these names and another meaning.
     theirs = {name: x for name, x in sites.items() if x.shape == shape and (x > 0).all()}
-    return sites | filled | {name: theirs[name] for name in filled.keys() & theirs.keys()}
+    sites = sites | filled | {name: theirs[name] for name in filled.keys() & theirs.keys()}
+    estimates = {} if fit is None else model.family.estimates(fit)
+    return {name: np.broadcast_to(x, (*shape, *x.shape)) for name, x in estimates.items()} | sites
 
 
 def _with_levels(model: Model, sites: Sites, fit: State | None) -> Sites:

@@ -28,7 +28,10 @@ def changes(
     """
     everyone = items_of(state.data, view.role)
     moves = Scores(
-        state, state.model.changes(everyone, start, end, state.scales), view.items, view.role
+        state,
+        state.model.changes(everyone, start, end, state.scales, view.levels),
+        view.items,
+        view.role,
     )
     low, high = moves.intervals(level)
     columns = {"change": moves.mean, "sd": np.sqrt(moves.variances), "low": low, "high": high}

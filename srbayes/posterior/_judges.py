@@ -9,15 +9,17 @@ from scipy.special import ndtr
 from srbayes._errors import InputError
 from srbayes._threads import one_blas_thread
 from srbayes.beliefs._gaussian import half_width
+from srbayes.beliefs._samples import Samples
 from srbayes.data._events import BLANK
 from srbayes.data._rows import whole_if_possible
+from srbayes.families._directions import Directions
 from srbayes.inference._gaussian_fit import fit_gaussian
 from srbayes.inference._judges import Judges, judge_codes
 from srbayes.inference._left_out_votes import each_vote, split_among
 from srbayes.inference._model import Model
 from srbayes.inference._reliability import Verdicts, side_biases
 from srbayes.inference._state import State
-from srbayes.likelihoods._families import FAMILIES
+from srbayes.terms._effects import TIES
 
 POOR, _SURE = 0.5, 0.9  # a suspect's reliability is under the first, with over this probability
 
@@ -57,24 +59,30 @@ def _with_judges(state: State) -> State:
     if Judges.among(state.extras) is not None:
         return state
     if "with judges" not in state.cache:
-        recipe = replace(state.model.recipe, options=replace(state.options, judges=True))
-        if state.options.is_sampled:
-            method = FAMILIES["directions"].methods[0]
-            options = replace(recipe.options, model="directions", method=method, beta="auto")
-            recipe = replace(recipe, options=options, priors={})
+        recipe, options = state.model.recipe, replace(state.options, judges=True)
+        if isinstance(state.belief, Samples):
+            family = Directions() if options.family.beta is None else options.family
+            options = replace(options, family=family, method="laplace", beta="auto")
+            terms = [*(term for term in recipe.terms if term.name != TIES), *family.terms]
+            recipe = replace(recipe, terms=terms, priors={})
+        recipe = replace(recipe, options=options)
         state.cache["with judges"] = fit_gaussian(Model.of(state.data, recipe))
     return state.cache["with judges"]
 
 
 def _side_biases(state: State, judges: Judges) -> np.ndarray:
-    model, parts = state.model, replace(state.options, sides=True).events(state.data)
-    votes = split_among(each_vote(model, state.belief), model.rows.weights, parts.rows.weights)
+    model, parts = state.model, state.model.details._replace(sides=True).events(state.data)
+    votes = split_among(
+        each_vote(model, state.scales, state.belief, state.beta),
+        model.rows.weights,
+        parts.rows.weights,
+    )
     assert parts.sides is not None and state.data._judge is not None
     codes = parts.columns[state.data._judge]
     tells = (codes != BLANK) & (votes.margins > 0) & (votes.weights > 0)
     if not tells.any():
         return np.zeros(len(judges.means))
     gaps, variances = judges.times(codes[tells], votes.gaps[tells], votes.variances[tells])
-    slope = state.rematch_slope
+    slope = state.known_slopes.rematch
     verdicts = Verdicts(codes[tells], slope * gaps, slope**2 * variances, votes.weights[tells])
     return side_biases(verdicts, parts.sides[tells], len(judges.means)).means

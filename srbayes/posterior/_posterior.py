@@ -1,4 +1,4 @@
-"""`Posterior`: one labelled interface to every model's result. Its methods are in `methods`."""
+"""`Posterior`: one labelled interface to every model's result. Its methods are in this folder, by theme."""
 
 import os
 from collections.abc import Callable
@@ -9,13 +9,13 @@ from srbayes._errors import (
     check_integer,
 )
 from srbayes._text import as_html, as_text
+from srbayes.families._custom import Family
 from srbayes.posterior import _arviz, _display, _storage
 from srbayes.posterior._fitted import Fitted
 from srbayes.posterior._overwriting import check_replaceable
 from srbayes.posterior._playing import Playing
 from srbayes.posterior._predicting import Predicting
 from srbayes.posterior._ranking import Ranked
-from srbayes.posterior._run import importing_numpyro
 from srbayes.posterior._study import Study
 from srbayes.posterior._update import update
 from srbayes.posterior._views import Views
@@ -24,11 +24,11 @@ _SHOWN = 10  # rows in a repr
 
 
 class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
-    """What the data says about the scores. Made by `srbayes.fit` and `srbayes.load`.
+    """What the data says about the scores. Made by `srbayes.fit`, `load` and `from_draws`.
 
     Higher is better, and rank 1 is the top. Scores are relative to their mean; with `alpha=0`,
-    scores and ranks are relative to the item's own connected component. `at`, `within` and `among`
-    give views, which are posteriors too.
+    scores and ranks are relative to the item's own connected component. `at`, `within`, `role` and
+    `among` give views, which are posteriors too.
 
     Where a method takes `level`, it is the probability that a central interval holds. `scale` is
     "raw"; "logit" (slope × score); "elo" (around 1000, with a tie as half a win); or, for a fit
@@ -60,8 +60,8 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
     def to_arviz(self, *, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
         """Labelled draws for ArviZ: `InferenceData` on 0.x, a `DataTree` on 1.x.
 
-        They hold the scores, the effects and every term's unknowns. An exact or Laplace posterior
-        gives independent draws, arranged as chains. The observed data is `comparisons`, each pair's
+        They hold the scores, the effects, every term's unknowns and all of `parameters`. An exact or
+        Laplace posterior gives independent draws, arranged as chains. The observed data is `comparisons`, each pair's
         wins less losses; or for contests each side's `places`.
 
         Parameters
@@ -83,10 +83,7 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
         last date; where other terms count in it, the items' own part is `levels`. Scales are
         sampled, and judges keep their fitted reliabilities. See `srbayes.from_draws`.
         """
-        with importing_numpyro():
-            from srbayes.sampling._fitted import as_function
-
-        return as_function(self._state)
+        return self._state.model.family.as_function(self._state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, data included, that `srbayes.load` opens in this and later versions.
@@ -128,6 +125,15 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
         return as_html(*self._parts(_SHOWN, 0.9, "raw"))
 
 
-def load(path: str | os.PathLike[str]) -> Posterior:
-    """Open the file at `path`, written by `Posterior.save`. It holds no code, and none is run."""
-    return Posterior(*_storage.read_state(path))
+def load(path: str | os.PathLike[str], model: Family | None = None) -> Posterior:
+    """Open a file that `Posterior.save` wrote. It holds no code, and none is run.
+
+    Parameters
+    ----------
+    path
+        The file.
+    model : Family
+        For a fit with a family of your own: that family. Without it the fit ranks, and cannot
+        predict or be updated.
+    """
+    return Posterior(*_storage.read_state(path, model))

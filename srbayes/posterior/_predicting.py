@@ -8,15 +8,16 @@ from scipy.special import expit
 
 from srbayes._errors import (
     check_integer,
+    check_level,
     check_seed,
 )
 from srbayes._runtime import require_memory
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import Events
 from srbayes.posterior._base import Viewed
-from srbayes.predictive import _predict, _requests
+from srbayes.predictive import _requests
+from srbayes.predictive._check import check
 from srbayes.predictive._forecast import forecast
-from srbayes.predictive._replicate import replicate
 from srbayes.terms._loadings import Games
 
 
@@ -47,7 +48,7 @@ class Predicting(Viewed):
         request = _requests.resolve(
             self._state, self._view, first, second, venue, unknown, covariates
         )
-        chances = expit(_predict.log_odds(self._state, request.games))
+        chances = expit(self._state.predictive.log_odds(request.games))
         return float(chances[0]) if request.is_single else chances
 
     def predict_outcomes(
@@ -61,14 +62,14 @@ class Predicting(Viewed):
     ) -> pd.DataFrame:
         """The probabilities `win, tie, loss` for `first`. Arguments are as in `predict`.
 
-        The directions model learns of ties as it fits, and the others are made to predict as many
-        as there were. If the data has none, a tie has no chance.
+        The directions model learns of ties as it fits, as does a family of margins. The others are
+        made to predict as many as there were. If the data has none, a tie has no chance.
         """
         request = _requests.resolve(
             self._state, self._view, first, second, venue, unknown, covariates
         )
         index = pd.MultiIndex.from_tuples(request.names, names=["first", "second"])
-        chances = _predict.outcome_chances(self._state, request.games)
+        chances = self._state.predictive.chances(request.games)
         return pd.DataFrame(chances, index, ["win", "tie", "loss"])
 
     def forecast(self, fixtures: Any, unknown: str = "error", **columns: Any) -> pd.DataFrame:
@@ -97,11 +98,11 @@ class Predicting(Viewed):
     def _log_odds(self, events: Events) -> np.ndarray:
         """That the first wins each of these held-out events, among the same labels."""
         games = Games.of(events)
-        if self._state.options.covariates and not games.covariates.shape[1]:
+        if self._state.model.details.covariates and not games.covariates.shape[1]:
             games = games._replace(
                 covariates=np.zeros((len(games.first), len(self.data._covariate_names)))
             )
-        return _predict.log_odds(self._state, _requests.in_view(games, self._view))
+        return self._state.predictive.log_odds(_requests.in_view(games, self._view))
 
     def expected_counts(self, first: Any, second: Any) -> Any:
         """The expected wins of `first` over `second` in a new data set as large as this one.
@@ -109,7 +110,7 @@ class Predicting(Viewed):
         Needs the Poisson model. Labels are as in `predict`.
         """
         request = _requests.resolve(self._state, self._view, first, second, 0, "error", None)
-        counts = _predict.expected_counts(self._state, request.games)
+        counts = self._state.predictive.expected_counts(request.games)
         return float(counts[0]) if request.is_single else counts
 
     def replicate(self, n: int = 1, *, seed: int = 0) -> list[Comparisons]:
@@ -121,4 +122,34 @@ class Predicting(Viewed):
         n = check_integer("n", n, 1)
         size = 2 * self.data.n_items + 5 * len(self._state.model.lengths)
         require_memory(n * size, f"{n:,} networks", "Take fewer at a time, with new seeds.")
-        return replicate(self._state, n, check_seed(seed))
+        return self._state.predictive.replicate(n, check_seed(seed))
+
+    def check(self, level: float = 0.9, *, n: int | None = None, seed: int = 0) -> pd.DataFrame:
+        """Posterior predictive checks: does the data look like data that the model makes?
+
+        Each statistic is worked out for the results as they were, and for each of `n` replicates.
+
+        Parameters
+        ----------
+        level : float
+            The share of the replicates that lie between `low` and `high`.
+        n : int
+            By default 400, or as few as 40 for long records.
+        seed : int
+            For the replicates.
+
+        Returns
+        -------
+        DataFrame
+            `observed, low, high, p_value` for each statistic that applies. The p-value is two-sided,
+            and a small one names something that the model misses.
+
+            - `upsets`: the share of wins that go against the order of that data's own results.
+            - `circular_triads`: of three that all met, the share in which A beat B beat C beat A.
+            - `kept_winner`: of the pairs with several wins, the share in which one side had all.
+            - `ties`: their share, if the model draws them.
+            - `margin_spread`: the root mean square margin. `margin_tail`: the share of the margins
+              that are over three times their mean.
+        """
+        n = None if n is None else check_integer("n", n, 20)
+        return check(self._state, check_level(level), n, check_seed(seed))

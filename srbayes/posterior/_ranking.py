@@ -22,8 +22,8 @@ from srbayes.posterior import _summary
 from srbayes.posterior._base import Viewed
 from srbayes.posterior._steepness import steepness_draws
 from srbayes.posterior._tiers import k_means
-from srbayes.predictive import _predict
-from srbayes.predictive._likelihood import gap_gradients
+from srbayes.predictive._logistic import warn_unknowable
+from srbayes.predictive._pointwise import gap_gradients
 
 
 class Ranked(Viewed):
@@ -67,7 +67,8 @@ class Ranked(Viewed):
         items
             Labels; by default all.
         centered : bool
-            False keeps the common shift, as in the paper's (L + αI)⁻¹/β.
+            False keeps the common shift, which with items as the only term gives the paper's
+            (L + αI)⁻¹/β.
         """
         scores = self._scores if items is None else self._scores.among(self._positions(items))
         require_memory(
@@ -109,7 +110,7 @@ class Ranked(Viewed):
         i, j = self._positions([a, b])
         islands = self._state.islands
         if islands is not None and islands[i] != islands[j]:
-            _predict.warn_unknowable()
+            warn_unknowable()
             return 0.5
         return 0.0 if i == j else self._scores.prob_above(i, j)
 
@@ -155,7 +156,7 @@ class Ranked(Viewed):
         first order, how much smaller the gap would be without the row.
         """
         gap = self._scores.gap(*self._positions([a, b]))
-        events, labels = self._state.options.events(self.data), self.data.labels
+        events, labels = self._state.model.details.events(self.data), self.data.labels
         rows, gradients = events.rows, gap_gradients(self._state, gap)
         columns = {
             "first": labels[rows.first],

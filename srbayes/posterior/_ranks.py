@@ -36,7 +36,7 @@ class Ranking:
     def _is_rough(self) -> bool:
         """Whether exact draws would cost more than they add to a rank's interval."""
         state = self.scores.state
-        is_many = len(self.scores.items) * _DRAWS > _POOL and not state.independent_ranks
+        is_many = len(self.scores.items) * _DRAWS > _POOL
         return isinstance(state.belief, Gaussian) and (state.is_large or is_many)
 
     @cached_property
@@ -47,8 +47,6 @@ class Ranking:
         estimated = probed(belief.inverse) if isinstance(belief, Gaussian) else None
         if estimated is None:
             return max(_POOL // n_items, 1000) if self._is_rough else _DRAWS
-        if state.independent_ranks:
-            return 0
         if n_items <= _ALWAYS_JOINT:
             return min(_POOL // n_items, _DRAWS)
         some = slice(None, None, 1 + n_items // 2**16)
@@ -89,8 +87,7 @@ def _mapped_intervals(scores: Scores, level: float) -> np.ndarray:
     score interval.
     """
     n_items, state = len(scores.items), scores.state
-    most = 128 if state.independent_ranks else _MIRRORED_PAIRS
-    half = int(np.clip(_POOL // n_items // 2, 1, most))
+    half = int(np.clip(_POOL // n_items // 2, 1, _MIRRORED_PAIRS))
     noise = np.random.default_rng(state.options.seed).normal(size=(half, n_items))
     noise *= np.sqrt(scores.variances)
     return _ranks_in_pool(scores.intervals(level)[::-1], scores.mean, noise, scores.islands)

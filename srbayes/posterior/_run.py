@@ -1,62 +1,53 @@
-"""Run a model by the method that its options name, and note what was done."""
+"""Have a model's family fit it, and note what was done."""
 
 import math
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from srbayes._devices import device_for, working_on
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._pairs import probed
 from srbayes.data._comparisons import Comparisons
-from srbayes.inference._gaussian_fit import fit_gaussian, learnt_scales
 from srbayes.inference._ground import warn_of_components
-from srbayes.inference._hints import warn_of_item_covariates, warn_of_unbeaten
+from srbayes.inference._hints import warn_of_item_covariates
 from srbayes.inference._model import Model
 from srbayes.inference._state import State
 from srbayes.terms._drift import DRIFT
 
 
-@contextmanager
-def importing_numpyro() -> Iterator[None]:
-    """It is slow, so imported on use. In a notebook it asks for widgets that we do not use."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "IProgress not found")
-        yield
-
-
 def run(whole: Model, unobserved: Comparisons | None = None) -> State:
-    """`whole` has every term that the options allow."""
-    if whole.options.is_sampled:
-        with importing_numpyro():
-            from srbayes.sampling._sampled import fit_sampled
-
-        with working_on(device_for(max(whole.observed.n_rows, whole.data.n_items))):
-            state = fit_sampled(whole, unobserved)
-    else:
-        state = fit_gaussian(whole)
+    """`whole` has every term that the recipe allows."""
+    state = whole.family.fit(whole, unobserved)
     warn_of_components(state.belief.components, state.alpha)
     warn_of_item_covariates(state.model)
-    warn_of_unbeaten(state)
     return replace(state, diagnostics=diagnostics(state) | state.diagnostics)
 
 
 def diagnostics(state: State) -> dict[str, Any]:
-    options, belief, drift = state.options, state.belief, state.model.term(DRIFT)
-    found: dict[str, Any] = {"model": options.model, "method": options.method, "converged": True}
-    found |= {"components": belief.components.count, "terms": state.model.names}
-    if drift is not None:
-        found["memory"] = float(drift.bins.span * math.exp(state.scales["drift_memory"]))
+    model, options, belief = state.model, state.options, state.belief
+    found: dict[str, Any] = {
+        "model": model.family.name,
+        "method": options.method,
+        "converged": True,
+    }
+    found |= {"components": belief.components.count, "terms": model.names}
+    if model.drifts:
+        span = model.term(DRIFT).bins.span
+        found["memory"] = float(span * math.exp(state.scales["drift_memory"]))
     if not isinstance(belief, Gaussian):
         return found
     estimated = probed(belief.inverse)
     if estimated is None:
         return found | {"solver": "dense", "estimated": []}
-    names = learnt_scales(state.model, state.scales)
-    if options.beta == "auto" and (options.family.is_gaussian or options.drift):
-        names.append("slope")
+
+    learns_beta = options.beta == "auto" and model.family.beta is None
+    is_learnt = {
+        "alpha": options.alpha == "auto",
+        "beta": learns_beta and options.alpha == "auto",
+        "spreads": len(model.scales) > 1,
+        "parameters": bool(model.family.start),
+        "slope": learns_beta or (options.beta == "auto" and model.drifts),
+    }
+    names = [name for name in is_learnt if is_learnt[name]]
     names += ["sd", "score_intervals", "rank_intervals", "prob_top", "predict"]
     found |= {"solver": "sparse", "estimated": names}
     return found | {"probes": estimated.probes.shape[1], "sd_error": estimated.sd_error}

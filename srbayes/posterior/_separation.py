@@ -47,7 +47,7 @@ def _is_plain(state: State) -> bool:
     if state.data._contests is not None:
         return False
     is_small = state.data.n_items <= _MOST_ITEMS and len(model.rows.first) <= _MOST_ROWS
-    uses_only_winners = not (options.family.explains_meetings or options.margins)
+    uses_only_winners = state.predictive.is_bradley_terry
     if options.method == "draws":
         return False
     return is_small and uses_only_winners and _PLAIN_TERMS.issuperset(model.names)

@@ -1,6 +1,6 @@
 """The saved file: a zip of NumPy arrays, one of which is a JSON header. Nothing is pickled.
 
-Every released format must keep opening. To change it, raise `FORMAT`, teach `_upgraded` the old
+Every released format must keep opening. To change it, raise `FORMAT`, teach `_migration` the old
 one, and keep a file of each version in the tests' fixtures.
 """
 
@@ -20,22 +20,23 @@ from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._pairs import probed
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._labels import as_index
-from srbayes.data._packing import decode_label, encode_label, pack, unpack
+from srbayes.data._packing import encode_label, pack, unpack
 from srbayes.engine._problem import Point
+from srbayes.families import FAMILIES, family_for
+from srbayes.families._base import BaseFamily
+from srbayes.families._custom import Absent, Family
 from srbayes.inference._laplace import Saved, log_alpha, make_belief
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options
 from srbayes.inference._priors import pack_prior, unpack_prior
 from srbayes.inference._recipe import Recipe
-from srbayes.inference._state import RELEASE, Slopes, State
+from srbayes.inference._state import Slopes, State
 from srbayes.inference._view import View, items_of
 from srbayes.io._files import open_path
-from srbayes.io._traits import Traits
-from srbayes.terms._newcomers import WHOLE_STAMPS
-from srbayes.terms._public import pack_request, unpack_request
+from srbayes.posterior._migration import traits_in, with_todays_data, with_todays_model
+from srbayes.terms._term import Details, pack_term, unpack_term
 
-FORMAT = RELEASE
+FORMAT = 4
 Arrays = dict[str, np.ndarray]
 
 
@@ -57,12 +58,16 @@ def _belief_arrays(belief: Gaussian | Samples) -> Arrays:
     return arrays
 
 
-def _packed_model(model: Model) -> tuple[dict[str, Any], Arrays]:
-    recipe, arrays = model.recipe, Arrays()
+def _packed_model(state: State) -> tuple[dict[str, Any], Arrays]:
+    model, recipe = state.model, state.model.recipe
+    family, extras = model.family.saved(state)
+    arrays = {f"extras/{name}": values for name, values in (state.extras | extras).items()}
     header = {
-        "options": dataclasses.asdict(recipe.options),
+        "family": family,
+        "options": {name: x for name, x in vars(recipe.options).items() if name != "family"},
         "terms": model.names,
-        "requests": list(map(pack_request, recipe.requests)),
+        "declared": list(map(pack_term, recipe.terms)),
+        "also": recipe.also,
         "priors": {site: pack_prior(site, prior) for site, prior in recipe.priors.items()},
         "constants": model.constants(),
         "power": model.power,
@@ -84,7 +89,7 @@ def _packed_model(model: Model) -> tuple[dict[str, Any], Arrays]:
 def write_state(state: State, view: View, path: str | os.PathLike[str]) -> None:
     (data_header, arrays), (model_header, model_arrays) = (
         pack(state.data),
-        _packed_model(state.model),
+        _packed_model(state),
     )
     slope, *pair_slopes = state.slopes or (None, None, None)
     header = {"format": FORMAT, "written_by": __version__} | data_header | model_header
@@ -92,14 +97,12 @@ def write_state(state: State, view: View, path: str | os.PathLike[str]) -> None:
         "scales": {name: x for name, x in state.scales.items() if np.isfinite(x)},
         "fitted": [state.alpha, state.beta, slope],
         "pair_slopes": pair_slopes,
-        "release": state.release,
         "learnt_from": state.learnt_from,
         "diagnostics": state.diagnostics,
         "warnings": state.warnings,
         "view": {"time": view.time, "levels": dict(view.levels), "role": view.role},
     }
     arrays |= model_arrays | _belief_arrays(state.belief)
-    arrays |= {f"extras/{name}": values for name, values in state.extras.items()}
     if view.items is not None:
         arrays["view/items"] = view.items
     entries: dict[str, Any] = {"srbayes": np.frombuffer(json.dumps(header).encode(), np.uint8)}
@@ -114,7 +117,7 @@ def is_saved(path: str | os.PathLike[str]) -> bool:
     return start.startswith(b"PK") and start.endswith(b"srbayes.npy")
 
 
-def read_state(path: str | os.PathLike[str]) -> tuple[State, View]:
+def read_state(path: str | os.PathLike[str], family: Any = None) -> tuple[State, View]:
     with open_path(path) as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
@@ -129,9 +132,9 @@ def read_state(path: str | os.PathLike[str]) -> tuple[State, View]:
                 arrays = {
                     name.removesuffix(".npy"): _array(archive, name) for name in archive.namelist()
                 }
-            data = unpack(header, arrays)
-            header = _upgraded(header, data)
-            return _restore(data, header, arrays), _restore_view(data, header, arrays)
+            data = unpack(*with_todays_data(header, arrays))
+            header, arrays = with_todays_model(header, arrays, data)
+            return _restore(data, header, arrays, family), _restore_view(data, header, arrays)
         except InputError:
             raise
         except Exception as error:  # damage raises many kinds, from zip, NumPy or JSON
@@ -148,44 +151,37 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     return array
 
 
-def _upgraded(header: dict[str, Any], data: Comparisons) -> dict[str, Any]:
-    if header["format"] == 1:  # which had only the terms that its options imply, and one scale
-        header = header | {"terms": ["items", "venue", "ties"], "scales": {}, "power": 1.0}
-        header |= {"pair_slopes": [header["fitted"][2]] * 2, "independent_ranks": True}
-    if header["format"] <= 2:  # which had no users' terms or priors, and one grouping at most
-        view = header.get("view", {})
-        levels = {} if view.get("group") is None else {data._groupings[0]: view["group"]}
-        header = header | {"requests": [], "priors": {}, "constants": WHOLE_STAMPS}
-        header |= {"release": 1 if header["independent_ranks"] else 2, "learnt_from": None}
-        header |= {"warnings": [], "view": {"time": view.get("time"), "levels": levels}}
-        if traits := header.get("traits"):
-            header["traits"] = traits | {"labels": header["labels"] + traits["others"]}
-    return header
-
-
 def _folder(arrays: Arrays, prefix: str) -> Arrays:
     return {
         name.partition("/")[2]: x for name, x in arrays.items() if name.startswith(prefix + "/")
     }
 
 
-def _restore_model(data: Comparisons, header: dict[str, Any], arrays: Arrays) -> Model:
-    traits = None
-    if listed := header.get("traits"):
-        labels = as_index(map(decode_label, listed["labels"]))
-        traits = Traits(labels, tuple(listed["names"]), arrays["traits"], arrays.get("guessed"))
-    options = Options(**header["options"])
+def _restore_family(packed: Any, given: Any, data: Comparisons) -> BaseFamily:
+    if isinstance(packed, str):
+        if given is not None and family_for(given) is not FAMILIES[packed]:
+            raise InputError(f"This fit is of {FAMILIES[packed].title}, so model= does not apply.")
+        return FAMILIES[packed]
+    if given is None:
+        return Absent(packed)
+    if not isinstance(given := family_for(given), Family):
+        raise InputError(f"model= must be this fit's own family, {show(packed['name'])}.")
+    return given.restored(packed, data)
+
+
+def _restore_model(data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any) -> Model:
     recipe = Recipe(
-        options=dataclasses.replace(options, columns=tuple(options.columns)),
-        traits=traits,
-        requests=tuple(map(unpack_request, header["requests"])),
+        options=Options(_restore_family(header["family"], family, data), **header["options"]),
+        terms=list(map(unpack_term, header["declared"])),
+        traits=traits_in(header, arrays),
         priors={site: unpack_prior(prior) for site, prior in header["priors"].items()},
         constants=header["constants"],
+        also=Details(*map(unpack_term, header["also"])),
     )
     return dataclasses.replace(
         Model.of(data, recipe).keeping(header["terms"]),
         power=header["power"],
-        unit=header.get("unit"),
+        unit=header["unit"],
         reliabilities=arrays.get("reliabilities"),
         solver="sparse" if "probes" in arrays else "dense",
     )
@@ -208,10 +204,10 @@ def _restore_belief(
     return belief
 
 
-def _restore(data: Comparisons, header: dict[str, Any], arrays: Arrays) -> State:
+def _restore(data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any) -> State:
     if not all(np.isfinite(x).all() for name, x in arrays.items() if "statistics/" not in name):
         raise ValueError("a value is not finite")
-    model = _restore_model(data, header, arrays)
+    model = _restore_model(data, header, arrays, family)
     alpha, beta, slope = *map(float, header["fitted"][:2]), header["fitted"][2]
     slopes = None if slope is None else Slopes(*map(float, [slope, *header["pair_slopes"]]))
     scales = {"alpha": log_alpha(alpha)} | header["scales"]
@@ -222,7 +218,6 @@ def _restore(data: Comparisons, header: dict[str, Any], arrays: Arrays) -> State
     return State(
         *(model, scales, belief, alpha, beta, slopes),
         diagnostics=header["diagnostics"],
-        release=header["release"],
         warnings=tuple(header["warnings"]),
         extras=_folder(arrays, "extras"),
         learnt_from=header["learnt_from"],

@@ -18,8 +18,6 @@ from srbayes.inference._update import with_more_data
 from srbayes.inference._view import View
 from srbayes.io._read import read_like
 from srbayes.posterior._run import diagnostics, run
-from srbayes.predictive._outcomes import TIE_RATE, held_out_log_ties
-from srbayes.terms._effects import TIES
 
 _BATCHES = "batches"  # among the extras: checksums of what was added, to know it if it comes again
 
@@ -30,9 +28,7 @@ def _refitted(state: State, data: Comparisons) -> State:
 
 
 def _solved(state: State, data: Comparisons) -> State:
-    extras = {}
-    if state.data.ties and TIES not in state.model.names:
-        extras[TIE_RATE] = np.array(held_out_log_ties(state))
+    extras = state.predictive.learnt()
     updated = with_more_data(state, data)
     if data.total >= 2 * (updated.learnt_from or 0):
         warn(

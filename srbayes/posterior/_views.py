@@ -16,7 +16,6 @@ from srbayes._errors import (
 from srbayes.data._labels import find
 from srbayes.posterior._base import Viewed
 from srbayes.posterior._history import changes, history
-from srbayes.terms._groups import Groups
 
 
 class Views(Viewed):
@@ -38,20 +37,21 @@ class Views(Viewed):
         Parameters
         ----------
         group
-            A value of a column that was given to `read` as `group`, or to `terms.Groups`.
+            A value of a column that was given to `read` as `group`, or that items vary by in a term.
         by : str
             That column, or its term, if there are several. Views within several can be chained.
         """
-        terms = [term for term in self._state.model.terms if isinstance(term, Groups)]
-        if not terms:
+        model = self._state.model
+        if not model.groupings:
             raise InputError("within needs a fit with groups. Read the data with group=.")
-        if by is None and len(terms) > 1:
-            names = listing(term.column for term in terms)
+        if by is None and len(model.groupings) > 1:
+            names = listing(model.groupings)
             raise InputError(f"This fit has several groupings. Name one of {names} with by=.")
-        columns = {name: term.column for term in terms for name in (term.column, term.name)}
+        columns = {term.name: term.groupings[0] for term in model.terms if len(term.groupings) == 1}
+        columns |= {column: column for column in model.groupings}
         if by is not None:
             check_choice("grouping", by, columns)
-        column = terms[0].column if by is None else columns[by]
+        column = model.groupings[0] if by is None else columns[by]
         known = self.data._levels(column)
         position = int(find(known, [group])[0])
         if position < 0:

@@ -9,9 +9,7 @@ from srbayes._errors import counted, listing, show, warn
 from srbayes.data._labels import find
 from srbayes.inference._state import State
 from srbayes.inference._view import View
-from srbayes.terms._groups import Groups
 from srbayes.terms._loadings import UNSEEN
-from srbayes.terms._slopes import Slopes
 
 Columns = dict[str, np.ndarray]
 
@@ -19,15 +17,15 @@ Columns = dict[str, np.ndarray]
 def columns_of(state: State, cells: Mapping[str, list[Any]]) -> tuple[Columns, Columns]:
     """The levels of the columns that the fit uses, and the numbers of those that slopes use."""
     data, terms = state.data, state.model.terms
-    used = [name for name in state.options.columns_used(data) if name in cells]
+    used = [name for name in state.model.details.columns if name in cells]
     levels = {name: find(data._levels(name), cells[name]) for name in used}
-    for name in {term.column for term in terms if isinstance(term, Groups)}.intersection(used):
+    for name in set(state.model.groupings).intersection(used):
         new = list(dict.fromkeys(cells[name][at] for at in np.flatnonzero(levels[name] == UNSEEN)))
         if new:
             warn(f"{counted(len(new), 'unseen group')} took the overall scores: {listing(new, 3)}.")
 
     numbers = {}
-    for name in {term.column for term in terms if isinstance(term, Slopes)}.intersection(used):
+    for name in {name for term in terms for name in term.numbers}.intersection(used):
         is_given = np.array([cell is not None for cell in cells[name]], bool)
         numbers[name] = np.full(len(is_given), np.nan)
         numbers[name][is_given] = data._numbers(name, [x for x in cells[name] if x is not None])
@@ -41,11 +39,11 @@ def warn_of_absent(state: State, view: View, times: Any, cells: Mapping[str, Any
     """Say what was assumed for columns that the fit uses, and that neither the table of games nor
     the view supplies.
     """
-    if state.options.drift and times is None and view.time is None:
+    if state.model.details.times and times is None and view.time is None:
         name = state.data._log.timed().name
         warn(f"The fixtures have no column {show(name)}, so they are taken to be at the last date.")
-    columns = (getattr(term, "column", None) for term in state.model.terms)
-    absent = [x for x in dict.fromkeys(columns) if x and x not in cells and x not in view.levels]
+    columns = (x for term in state.model.terms for x in term.reads(state.data).columns)
+    absent = [x for x in dict.fromkeys(columns) if x not in cells and x not in view.levels]
     if absent:
         warn(
             f"The fixtures have no column {listing(absent)}, so each is taken to be a typical game "

@@ -1,6 +1,5 @@
 """Forecast contests: draw the sides' strengths jointly, add a day's luck to each, and rank them."""
 
-import math
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +7,6 @@ import pandas as pd
 
 from srbayes._errors import check_choice
 from srbayes._order import drawn_ranks
-from srbayes.beliefs._gaussian import Gaussian
 from srbayes.data._contests import owners
 from srbayes.inference._state import State
 from srbayes.inference._view import View
@@ -21,7 +19,6 @@ from srbayes.terms._sides import Matchups, Sides
 _DRAWS, _LEAST_DRAWS = 20_000, 400  # the first puts a chance within about 0.003
 _CELLS = 2**23  # of draws times sides
 _LEVEL = 0.9
-_PROBIT = 1.702  # a logistic curve is within 0.01 of the normal one that is this much wider
 
 
 def sides_of(state: State, view: View, entries: Entries, unknown: str) -> Sides:
@@ -29,7 +26,9 @@ def sides_of(state: State, view: View, entries: Entries, unknown: str) -> Sides:
     check_choice("unknown", unknown, ("error", "prior"))
     contests = entries.contests
     levels, numbers = columns_of(state, entries.columns)
-    sides = Sides.of_contests(contests, entries.times, levels, numbers, state.options.covariates)
+    sides = Sides.of_contests(
+        contests, entries.times, levels, numbers, state.model.details.covariates
+    )
     sides = _requests.placed(state, sides, entries.unknown, contests.roles, unknown)
     return sides._replace(members=_requests.in_view(sides.members, view))
 
@@ -40,8 +39,7 @@ def draw_strengths(state: State, sides: Sides, count: int, key: np.ndarray) -> n
     """
     belief = state.belief
     strengths = sides.strengths(state.model.gaps(sides.members, state.scales))
-    draw = belief.rough_draws if isinstance(belief, Gaussian) else belief.draws
-    values = draw(strengths, count, key)[0]
+    values = belief.rough_draws(strengths, count, key)[0]
     unheld = strengths.noise + (strengths.unseen / state.alpha if state.alpha else 0)
     if np.any(unheld):
         values += np.sqrt(unheld / state.beta) * np.random.default_rng([*key, 3]).normal(
@@ -64,15 +62,8 @@ def as_judged(
 def draw_places(
     state: State, strengths: np.ndarray, starts: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """Each side's place in its contest, for each row of `strengths`. There are no dead heats.
-
-    Gumbel luck gives Plackett–Luce exactly. Springs have normal luck, as wide as gives two sides
-    their logistic odds.
-    """
-    if state.options.family.is_gaussian:
-        luck = random.normal(0, _PROBIT / math.sqrt(2), strengths.shape)
-    else:
-        luck = random.gumbel(size=strengths.shape)
+    """Each side's place in its contest, for each row of `strengths`. There are no dead heats."""
+    luck = state.predictive.luck(strengths.shape, random)
     return drawn_ranks(strengths + luck, None if len(starts) == 2 else owners(starts))
 
 

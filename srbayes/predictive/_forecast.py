@@ -6,16 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from srbayes.beliefs._gaussian import half_width
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference._state import State
 from srbayes.inference._view import View
 from srbayes.io._entries import Entries, read_entries
 from srbayes.io._fixtures import Fixtures, read_fixtures
-from srbayes.predictive import _entries, _predict, _requests
+from srbayes.predictive import _entries, _requests
 from srbayes.predictive._circumstances import columns_of, warn_of_absent
-from srbayes.predictive._outcomes import margin_line
-from srbayes.terms._effects import VENUE
 from srbayes.terms._loadings import Games
 from srbayes.terms._sides import Matchups
 
@@ -28,7 +25,7 @@ def games_of(state: State, fixtures: Fixtures, unknown: str) -> Games:
     venues = np.zeros(count)
     if fixtures.venues is None:
         _requests.missing_venue(state, "a column of H, N or A named with venue=, or neutral=.")
-    elif VENUE in state.model.names:
+    elif _requests.uses_venues(state):
         venues = fixtures.venues
     levels, numbers = columns_of(state, fixtures.columns)
     details = venues, fixtures.times, levels, fixtures.covariates
@@ -48,7 +45,7 @@ def read_games(source: Any, data: Comparisons, **options: Any) -> Fixtures | Ent
 def forecast(
     state: State, view: View, source: Any, unknown: str, columns: dict[str, Any]
 ) -> pd.DataFrame:
-    coming = read_games(source, state.data, times=state.options.drift, **columns)
+    coming = read_games(source, state.data, times=state.model.details.times, **columns)
     warn_of_absent(state, view, coming.times, coming.columns)
     if isinstance(coming, Fixtures):
         games = _requests.in_view(games_of(state, coming, unknown), view)
@@ -65,18 +62,11 @@ def forecast(
 def _of_two_sides(
     state: State, games: Games | Matchups, first: list[Any], second: list[Any]
 ) -> pd.DataFrame:
-    win, tie, loss = _predict.outcome_chances(state, games).T
+    predictive = state.predictive
     table: dict[str, Any] = {"first": first, "second": second}
-    table |= {
-        "p_first": expit(_predict.log_odds(state, games)),
-        "win": win,
-        "tie": tie,
-        "loss": loss,
-    }
-    if state.options.margins:
-        factor, noise = margin_line(state)
-        gaps, variances = _predict.gap_moments(state, games)
-        margin = np.where(np.isinf(variances), 0, factor * gaps)
-        reach = half_width(_MARGIN_LEVEL) * np.sqrt(factor**2 * variances + noise)
-        table |= {"margin": margin, "margin_low": margin - reach, "margin_high": margin + reach}
+    table["p_first"] = expit(predictive.log_odds(games))
+    table |= zip(("win", "tie", "loss"), predictive.chances(games).T, strict=True)
+    if state.model.details.margins:
+        margins = predictive.margins(games, _MARGIN_LEVEL)
+        table |= zip(("margin", "margin_low", "margin_high"), margins.T, strict=True)
     return pd.DataFrame(table)

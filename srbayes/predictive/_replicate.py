@@ -1,43 +1,59 @@
-"""Whole new data sets, from the posterior predictive distribution."""
+"""New results for the same games, from the posterior predictive distribution."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
 
 from srbayes._errors import InputError
-from srbayes.beliefs._samples import Samples
+from srbayes._runtime import require_memory
 from srbayes.data._comparisons import Comparisons, make_rows
 from srbayes.data._contest_data import ContestData
-from srbayes.data._contests import segments
+from srbayes.data._contests import Contests, segments
 from srbayes.data._events import Events
 from srbayes.data._rows import whole_if_possible
-from srbayes.data._simulate import poisson_rows
 from srbayes.inference._state import State
+from srbayes.linalg._system import scatter
 from srbayes.predictive._entries import draw_places
 from srbayes.predictive._judged import judges_of, weighing
-from srbayes.predictive._margins import Margins
-from srbayes.predictive._outcomes import margin_line, tie_chance
 from srbayes.terms._loadings import Games
 
 
 def replicate(state: State, count: int, seed: int) -> list[Comparisons]:
-    """One new data set from each of `count` posterior draws."""
-    random, belief = np.random.default_rng(state.key(seed, 3)), state.belief
-    if state.data._contests is not None:
-        return _rerun(state, count, seed, random)
-    if not state.options.family.explains_meetings or not isinstance(belief, Samples):
-        return _replay(state, count, seed, random)
-    sites, networks = belief.flat, []
-    for at in belief.order(count, state.key(seed)):
-        activity = sites["activity"][at] if "activity" in sites else np.ones(state.data.n_items)
-        rates = sites["scores"][at], activity, sites["beta"][at], sites["expected_total"][at]
-        networks.append(Comparisons(state.data.labels, poisson_rows(*rates, random)))
-    return networks
+    random = np.random.default_rng(state.key(seed, 3))
+    again = _replay if state.data._contests is None else _rerun
+    return again(state, count, seed, random)
+
+
+def _strengths(state: State, by_game: np.ndarray) -> np.ndarray:
+    """From draws for the model's games to draws for its rows, as their judges see them."""
+    model = state.model
+    judged = 1 if model.reliabilities is None else model.observed.to_rows(model.reliabilities)
+    return judged * model.observed.by_row(by_game.T).T
+
+
+def _signs(
+    state: State, gaps: np.ndarray, effects: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    tie, win = state.predictive.given(gaps, effects)
+    return (random.random(gaps.shape) >= tie) * np.where(random.random(gaps.shape) < win, 1, -1)
+
+
+def _places(
+    state: State,
+    fields: Contests,
+    strengths: np.ndarray,
+    effects: np.ndarray,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """For each row of draws. Only games of two sides can be tied."""
+    if (fields.field_sizes > 2).any():
+        return draw_places(state, state.slope * strengths, fields.starts, random)
+    signs = _signs(state, strengths[:, ::2] - strengths[:, 1::2], effects, random)
+    return 1 + np.stack([signs < 0, signs > 0], axis=-1).reshape(strengths.shape)
 
 
 def _rerun(state: State, count: int, seed: int, random: np.random.Generator) -> list[Comparisons]:
-    """The same fields in new orders, with no dead heats."""
+    """The same fields in new orders."""
     data, model = state.data, state.model
     assert isinstance(data, ContestData)
     counts = whole_if_possible(data._contests.weights)
@@ -45,19 +61,14 @@ def _rerun(state: State, count: int, seed: int, random: np.random.Generator) -> 
         raise InputError("Replaying the contests needs whole counts.")
     each = np.repeat(np.arange(len(counts)), counts)
     fields = replace(data._contests.take(each), weights=np.ones(len(each)))
-    sides, networks = segments(data._contests.starts, each)[0], list[Comparisons]()
-    judged = 1 if model.reliabilities is None else model.observed.to_rows(model.reliabilities)
-    for by_member in state.belief.draws(model.columns(model.games), count, state.key(seed))[0]:
-        strengths = (judged * model.observed.by_row(by_member))[sides]
-        if state.options.margins:
-            factor, noise = margin_line(state)
-            scores = random.normal(factor * strengths, np.sqrt(noise / 2))
-            held = replace(fields, scores=scores).ordered_by(-scores)
-        else:
-            (places,) = draw_places(state, state.slope * strengths[None], fields.starts, random)
-            held = replace(fields, scores=None).ordered_by(places)
-        networks.append(data._with_contests(held))
-    return networks
+
+    by_member, effects = state.belief.draws(model.columns(model.games), count, state.key(seed))
+    strengths = _strengths(state, by_member)[:, segments(data._contests.starts, each)[0]]
+    if not model.details.margins:
+        places = _places(state, fields, strengths, effects, random)
+        return [data._with_contests(replace(fields, scores=None).ordered_by(x)) for x in places]
+    scores = (state.predictive.side_scores(x, random) for x in strengths)
+    return [data._with_contests(replace(fields, scores=x).ordered_by(-x)) for x in scores]
 
 
 def _with_margins(
@@ -65,44 +76,68 @@ def _with_margins(
 ) -> Events:
     """A row for each game, whose margin is drawn to agree with its result."""
     each = np.repeat(np.arange(len(gaps)), played.rows.weights.astype(int))
-    games, (factor, noise) = played.take(each), margin_line(state)
-    is_whole = not (state.model.rows.lengths % 1).any()
-    margins = Margins(factor * gaps[each], np.sqrt(3 * noise) / np.pi + 1e-9, factor, is_whole)
+    games = played.take(each)
     first, second, _, signs, venues = games.rows
-    lengths = margins.draw(signs, np.zeros(len(each)), random) + 0.0  # never −0
-    return games._replace(rows=make_rows(first, second, 1, lengths, venues))
+    margins, totals = state.predictive.sizes(gaps[each], signs, random)
+    rows = make_rows(first, second, 1, margins + 0.0, venues)  # never −0
+    return games._replace(rows=rows, totals=totals)
 
 
 def _replay(state: State, count: int, seed: int, random: np.random.Generator) -> list[Comparisons]:
     """The same games, with their times, groups and covariates, and new results."""
-    data, model, has_margins = state.data, state.model, bool(state.options.margins)
-    events = state.options.events(data, margins=False)
-    rows = events.rows
+    data, model, details = state.data, state.model, state.model.details
+    events = details._replace(margins=False, totals=False).events(data)
+    rows, games = events.rows, Games.of(events)
     counts = data._whole_counts("Replaying the schedule", rows)
-    all_gaps, effects = state.belief.draws(model.columns(Games.of(events)), count, state.key(seed))
-    plain = Comparisons(data.labels, rows, has_margins=has_margins)
-    plain._log, plain._origin = data._log, data._origin
-    for_margins, networks = np.random.default_rng(state.key(seed, 9)), []
-    judged: np.ndarray | float = 1.0
+    all_gaps, effects = state.belief.draws(model.columns(games), count, state.key(seed))
     if (judges := weighing(state)) is not None:
-        judged = judges.of(judges_of(state, Games.of(events)))[0]
+        all_gaps = all_gaps * judges.of(judges_of(state, games))[0]
+
+    plain = Comparisons(data.labels, rows, has_margins=details.margins)
+    plain._log, plain._origin = data._log, data._origin
+    source, outcome = np.tile(np.arange(len(counts)), 3), np.repeat([1, 0, -1], len(counts))
+    networks = []
     for gaps, drawn in zip(all_gaps, effects, strict=True):
-        gaps = gaps * judged
-        logits, log_ties = state.rematch_slope * gaps, model.log_ties(drawn)
-        ties = random.binomial(
-            counts, 1 - rows.lengths if log_ties is None else tie_chance(logits, log_ties)
-        )
-        wins = random.binomial(counts - ties, expit(logits))
+        tie, win = state.predictive.given(gaps, drawn)
+        ties = random.binomial(counts, tie if state.predictive.draws_ties else 1 - rows.lengths)
+        wins = random.binomial(counts - ties, win)
         weights = np.concatenate([wins, ties, counts - ties - wins])
-        source, outcome = np.tile(np.arange(len(counts)), 3), np.repeat([1, 0, -1], len(counts))
+
         happened = weights > 0
         played = events.take(source[happened])
         first, second, *_, venues = played.rows
         played = played._replace(
             rows=make_rows(first, second, weights[happened], outcome[happened], venues)
         )
-        if has_margins:
-            played = _with_margins(state, played, gaps[source[happened]], for_margins)
-        details = (has_margins, played.times is not None, list(played.columns), True, True)
-        networks.append(plain._with_events(data._log.holding(played).unmerged(*details).merged()))
+        if details.margins:
+            played = _with_margins(state, played, gaps[source[happened]], random)
+        every = details._replace(covariates=True, sides=True)
+        networks.append(
+            plain._with_events(data._log.holding(played).unmerged(**every._asdict()).merged())
+        )
     return networks
+
+
+def observed_results(state: State) -> np.ndarray:
+    """For pairs, the first item's wins less its losses. For contests, each side's place."""
+    if (contests := state.data._contests) is not None:
+        return contests.places
+    wins, (first, second) = state.data.adjacency(), state.predictive.pairs()
+    return whole_if_possible(wins[first, second] - wins[second, first])
+
+
+def drawn_results(state: State, count: int, key: np.ndarray) -> np.ndarray:
+    """`observed_results`, with a row for each draw. A Gaussian's are those that `key` gives."""
+    model, random = state.model, np.random.default_rng([*key, 5])
+    require_memory(8 * count * len(model.games.first), "The predictive draws", "Use replicate.")
+    by_game, effects = state.belief.in_each_draw(model.columns(model.games), count, key)
+    strengths = _strengths(state, by_game)
+    if (contests := state.data._contests) is not None:
+        return _places(state, contests, strengths, effects, random)
+
+    rows, points = model.rows, model.observed.points
+    counts = state.data._whole_counts("Drawing results", rows)
+    tie, win = state.predictive.given(strengths, effects)
+    decided = counts - random.binomial(counts, tie)
+    net = (2 * random.binomial(decided, win) - decided) * np.sign(rows.second - rows.first)
+    return scatter(np.zeros((len(points.keys), count)), points.of_rows, net.T).T.astype(int)

@@ -12,8 +12,6 @@ from srbayes.data._teams import Team, lineups, team
 from srbayes.inference._state import State
 from srbayes.inference._view import View, items_of
 from srbayes.io._values import to_venue
-from srbayes.terms._effects import VENUE
-from srbayes.terms._known import Known
 from srbayes.terms._loadings import UNSEEN, Games
 from srbayes.terms._sides import Matchups, Sides
 
@@ -35,9 +33,7 @@ def positions(state: State, wanted: list[Any], unknown: str, role: int = 0) -> n
     if is_new.any() and role == 0:
         others = find(model.roster[data.n_items :], [wanted[at] for at in np.flatnonzero(is_new)])
         found[is_new] = np.where(others == UNSEEN, UNSEEN, data.n_items + others)
-        for term in model.terms:
-            if isinstance(term, Known):
-                is_new &= ~term.is_listed[found]
+        is_new &= ~model.has_own_prior[found]
     unseen = list(dict.fromkeys(wanted[at] for at in np.flatnonzero(is_new)))
     if unseen and unknown == "error":
         locate(labels, unseen, " Pass unknown='prior' to give it the prior.")
@@ -80,9 +76,13 @@ def _of_teams(state: State, sides: list[Any], games: Games, unknown: str, role: 
     return Matchups(np.arange(count), count + np.arange(count), lined_up)
 
 
+def uses_venues(state: State) -> bool:
+    return any(term.uses_venues for term in state.model.terms)
+
+
 def missing_venue(state: State, remedy: str) -> None:
     """No venue was given: allowed, and neutral, unless one was plainly fitted."""
-    if VENUE not in state.model.names:
+    if not uses_venues(state):
         return
     if state.data._first_advantage:
         raise InputError(
@@ -101,7 +101,7 @@ def _venues(state: State, places: list[Any]) -> np.ndarray:
     if np.isnan(venues).any():
         place = places[np.isnan(venues).argmax()]
         raise InputError(f"Unknown venue {show(place)}: use 'H', 'N' or 'A' (or +1, 0, -1).")
-    if venues.any() and VENUE not in state.model.names:
+    if venues.any() and not uses_venues(state):
         raise InputError("venue does not apply: this fit has no home advantage.")
     return venues
 
@@ -135,7 +135,7 @@ def resolve(
     """Single values are repeated to match any lists."""
     if venue is None:
         missing_venue(state, "'H', 'N' or 'A' (or +1, 0, -1) for where the first plays.")
-    names = state.data._covariate_names if state.options.covariates else ()
+    names = state.data._covariate_names if state.model.details.covariates else ()
     advantages = _covariates(names, covariates)
     given = (first, second, 0 if venue is None else venue)
     columns = [as_list(state.data.labels, column) for column in given]

@@ -10,7 +10,6 @@ import srbayes as sr
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.inference._view import items_of
 from srbayes.io._traits import labelled_table
-from srbayes.terms._groups import Groups
 
 _RTOL = 1e-4  # of solves whose result is shown as a chance, to three decimals
 
@@ -105,8 +104,7 @@ def _entrants(posterior: sr.Posterior) -> pd.DataFrame:
 
 def groupings(posterior: sr.Posterior) -> dict[str, pd.Index]:
     """The levels of each grouping that was fitted, unless the view is within one of them."""
-    columns = [term.column for term in posterior._state.model.terms if isinstance(term, Groups)]
-    within = posterior._view.levels
+    columns, within = posterior._state.model.groupings, posterior._view.levels
     return {name: posterior.data._levels(name) for name in columns if name not in within}
 
 
@@ -137,9 +135,14 @@ def rough_covariance(posterior: sr.Posterior, items: pd.Index) -> np.ndarray:
     return belief.covariance(scores.loadings, centered=False, rtol=_RTOL)
 
 
-def slope(posterior: sr.Posterior, factor: float = 1.0) -> float | None:
-    """In log-odds for each unit of the scores times `factor`. A user's own draws may have none."""
-    return None if posterior._state.slopes is None else posterior.slope / factor
+def can_predict(posterior: sr.Posterior) -> bool:
+    """A user's own draws may have no slope, and a fit may have been loaded without its family."""
+    return posterior._state.slopes is not None and posterior._state.model.family.can_predict
+
+
+def win_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:
+    """The chance of a win, given a winner, at each of these gaps in raw score."""
+    return posterior._state.predictive.curve(gaps)
 
 
 def is_first_advantage(posterior: sr.Posterior) -> bool:

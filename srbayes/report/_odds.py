@@ -25,7 +25,7 @@ def odds(view: sr.Posterior, leaders: pd.Index) -> dict[str, Any]:
     later, earlier = np.tril_indices(count, -1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sr.SrbayesWarning)  # the page explains components itself
-        chances, can_predict = {}, _internals.slope(view) is not None
+        chances, can_predict = {}, _internals.can_predict(view)
         if can_predict:
             chances["win"] = view.predict(leaders[later], leaders[earlier], venue=0)
         if can_predict and view.home_advantage is not None:

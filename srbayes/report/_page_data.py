@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import srbayes as sr
 from srbayes._text import printable
 from srbayes.report import _internals
 from srbayes.report._board import Board
@@ -17,6 +18,7 @@ _LEADERS = 300  # items whose head-to-head figures are the posterior's own
 _MOST_GROUP_PAIRS = 45_000  # the same for groups, in pairs over all of them
 _MOST_FOLLOWED = 5_000  # items with a history
 _MOST_POINTS = 100_000  # of all their histories, at about 20 bytes each
+_SETTLED, _CURVE_POINTS = 24.0, 121  # in log-odds at the slope of even games; and points up to it
 _SCORES = {"score": "score", "low": "score_low", "high": "score_high"}
 _COUNTS = {"rank": "rank", "best": "rank_low", "worst": "rank_high"}
 _COUNTS |= {"wins": "wins", "ties": "ties", "losses": "losses"}
@@ -41,7 +43,7 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
         "share": board.share,
         "scoreName": board.score_name,
         "halfWidth": NormalDist().inv_cdf((1 + board.level) / 2),  # of an interval, in sds
-        "slope": _internals.slope(posterior, factor),
+        "curve": _curve(posterior, factor) if _internals.can_predict(posterior) else None,
         "home": None,
         "isFirstAdvantage": _internals.is_first_advantage(posterior),
         "isDates": isinstance(board.results.last_time, pd.Timestamp),
@@ -53,11 +55,20 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
         "results": records(board, items),
         "info": _info(info.iloc[info.index.get_indexer(items)]),
     }
-    if posterior.home_advantage is not None and data["slope"] is not None:
+    if posterior.home_advantage is not None and data["curve"] is not None:
         data["home"] = factor * posterior.home_advantage
     if history is not None:
         data["history"] = _paths(board, history, items)
     return data
+
+
+def _curve(posterior: sr.Posterior, factor: float) -> dict[str, Any]:
+    """The chance of a win at evenly spaced leads, from 0 to one that settles a game."""
+    gaps = np.linspace(0, _SETTLED / posterior.slope, _CURVE_POINTS)
+    return {
+        "step": factor * gaps[1],
+        "chances": _internals.win_curve(posterior, gaps).round(4).tolist(),
+    }
 
 
 def _scale_line(board: Board) -> tuple[float, float]:

@@ -9,14 +9,13 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
-from srbayes._errors import InputError
 from srbayes.inference._judges import Judges
 from srbayes.inference._model import Model
 from srbayes.inference._state import State
 from srbayes.likelihoods._springs import PSEUDO_COMPARISONS
 from srbayes.sampling import _priors
 from srbayes.sampling._guide import Guide
-from srbayes.sampling._models import by_label, poisson_sites
+from srbayes.sampling._levels import by_label
 from srbayes.sampling._outcomes import outcome_sites, with_offset
 from srbayes.terms._items import ITEMS
 
@@ -24,10 +23,8 @@ SINCE = "drift_since"  # the site for how far each score has drifted since its l
 
 
 def _beta(model: Model, given: float | None) -> Array:
-    if model.options.family.is_logistic:
-        given = 1.0
     usual = dist.Gamma(PSEUDO_COMPARISONS / 2, PSEUDO_COMPARISONS / 2)
-    return _priors.site(model, "beta", usual, given)
+    return _priors.site(model, "beta", usual, model.family.beta or given)
 
 
 def scores_are_levels(model: Model) -> bool:
@@ -42,7 +39,7 @@ def _whole_scores(model: Model, found: _priors.Unknowns, with_noise: bool) -> Ar
     """At the last date, with all that counts in them."""
     loadings = model.scores(np.arange(model.data.n_items), None, None, found.scales)
     scores = loadings.at(found.local, found.effects)
-    if with_noise and model.options.drift:
+    if with_noise and model.drifts:
         normals = numpyro.sample(f"{SINCE}_base", dist.Normal().expand(scores.shape).to_event(1))
         scores += numpyro.deterministic(SINCE, jnp.sqrt(loadings.noise + 1e-12) * normals)
     return numpyro.deterministic("scores", scores)
@@ -58,7 +55,7 @@ def fitted_sites(
     observed: bool = True,
     with_noise: bool = False,
 ) -> Array:
-    """Of springs or of directions. Returns the scores."""
+    """Of any family but Poisson. Returns the scores."""
     drawn_beta, is_plain = _beta(model, beta), scores_are_levels(model)
     name, alpha = "scores" if is_plain else "levels", model.options.alpha
     found = _priors.unknowns(
@@ -77,12 +74,6 @@ def as_function(state: State) -> Callable[..., Array]:
     def model(*, scores: Any = None, offset: Any = None, observed: bool = True) -> Array:
         """The fitted model. The arguments are as in `srbayes.models.directions`."""
         given = by_label(state.data, scores)
-        if options.family.explains_meetings:
-            if offset is not None:
-                raise InputError("offset does not apply to the Poisson model.")
-            alpha = options.alpha if given is None else "auto"
-            settings = {"alpha": alpha, "beta": options.beta, "activity": options.activity}
-            return poisson_sites(fitted, None, **settings, given=given, observed=observed)  # type: ignore[arg-type]
         detailed, offsets = with_offset(fitted, offset, judges)
         beta = None if options.beta == "auto" else state.beta
         return fitted_sites(

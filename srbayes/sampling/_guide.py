@@ -56,7 +56,7 @@ class Guide(NamedTuple):
     @classmethod
     def of(cls, model: Model, scales: Scales, belief: Gaussian) -> "Guide":
         n_items, games, drift = model.data.n_items, model.games, model.term(DRIFT)
-        follows_drift = drift is not None
+        follows_drift = drift is not None and drift.is_of_levels
         start = n_items + (drift.size if follows_drift else 0)
         weights = np.tile(model.observed.game_curvatures(belief.stiffness), len(games.members))
         each = games.take(np.tile(np.arange(len(games.first)), len(games.members)))
@@ -78,10 +78,12 @@ class Guide(NamedTuple):
             deviations = belief.local[n_items:start]
             diagonal, links = call64(lambda: _springs(*drift.transitions(scales)))
             held = np.bincount(drift.columns(each).entries[0].index, weights, drift.size)
-            scores, resistance = scores[drift.owners] + deviations, diagonal * deviations
+            scores, resistance = scores[drift.tracks] + deviations, diagonal * deviations
             resistance -= links * np.roll(deviations, -1) + np.roll(links * deviations, 1)
         pulls = np.asarray(held * scores + resistance)
-        return cls(held, pulls, follows_drift, on_others.tocoo(), on_effects)
+        return cls(
+            belief.beta * held, belief.beta * pulls, follows_drift, on_others.tocoo(), on_effects
+        )
 
     def sample(
         self, model: Model, precisions: Any, scales: Scales, others: Array, effects: Array
@@ -99,15 +101,15 @@ class Guide(NamedTuple):
         kept, variances = drift.transitions(scales)
         diagonal, between = _springs(kept, variances)
         pivots = pivots_of(diagonal + self.curvatures, between)
-        ratios, pulls = between / pivots, self.pulls - self.curvatures * gather(rest, drift.owners)
+        ratios, pulls = between / pivots, self.pulls - self.curvatures * gather(rest, drift.tracks)
         both = jnp.column_stack([self.curvatures, pulls])
         reduced = accumulate(both, jnp.roll(ratios, 1))
         left = both - reduced * (reduced[:, 0] / pivots)[:, None]
         levels = _levels(
-            model, precisions, *scatter(jnp.zeros((len(rest), 2)), drift.owners, left).T
+            model, precisions, *scatter(jnp.zeros((len(rest), 2)), drift.tracks, left).T
         )
 
-        forces = reduced[:, 1] - reduced[:, 0] * gather(levels, drift.owners)
+        forces = reduced[:, 1] - reduced[:, 0] * gather(levels, drift.tracks)
         moves = forces / pivots + _standard(DRIFT, drift.size) / jnp.sqrt(pivots)
         deviations = numpyro.deterministic(DRIFT, accumulate(moves, ratios, backwards=True))
         squares = (deviations - kept * jnp.roll(deviations, 1)) ** 2 / variances

@@ -9,6 +9,8 @@ import numpyro.distributions as dist
 from jax import Array
 
 from srbayes._runtime import require_memory
+from srbayes.data._comparisons import Comparisons
+from srbayes.inference._beta import aligned_scores
 from srbayes.inference._model import Model
 from srbayes.terms._matched import Matched
 
@@ -40,3 +42,11 @@ def matched_levels(model: Model, term: Matched, alpha: Any, gamma: Any, total: A
     widest = jnp.inf if term.fixed_alpha else jnp.mean(levels**2) + 1 / total  # see `shrinkage`
     numpyro.deterministic("prior_sd", jnp.sqrt(jnp.minimum(1 / alpha, widest)))
     return levels
+
+
+def by_label(data: Comparisons, scores: Any) -> Any:
+    return aligned_scores(data, scores) if hasattr(scores, "keys") else scores
+
+
+def level_site(model: Model) -> str:
+    return "scores" if model.traits is None else "levels"

@@ -1,14 +1,11 @@
-"""The likelihoods of springs and of directions as NumPyro sites, with any offset of the user's."""
+"""A family's likelihood as NumPyro sites, with any offset of the user's."""
 
 import contextlib
-from dataclasses import replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import numpyro
-import numpyro.distributions as dist
 import pandas as pd
 
 from srbayes._errors import InputError
@@ -16,13 +13,12 @@ from srbayes.data._labels import find
 from srbayes.inference._judges import Judges, weighed_by
 from srbayes.inference._model import Model
 from srbayes.sampling._priors import Unknowns
+from srbayes.terms._term import Details
 
 
 def _with_every_column(model: Model, judges: Judges | None) -> Model:
     """The same model, with rows that are told apart by all that the data carries."""
-    options = replace(model.options, columns=model.data._kept)
-    recipe = replace(model.recipe, options=options, constants=model.constants())
-    detailed = replace(Model.of(model.data, recipe).keeping(model.names), power=model.power)
+    detailed = model.remade(also=Details(columns=model.data._kept)).keeping(model.names)
     return detailed if judges is None else weighed_by(detailed, judges)
 
 
@@ -30,7 +26,7 @@ def _games(model: Model) -> pd.DataFrame:
     """With every kept column that holds only numbers as numbers."""
     data = model.data
     if data._contests is None:
-        events = model.options.events(data)
+        events = model.details.events(data)
         rows = events.rows
         sides = [("first", rows.first), ("second", rows.second), ("venue", rows.venues)]
         games = data._frame(sides, events)
@@ -78,20 +74,15 @@ def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tupl
 def outcome_sites(model: Model, found: Unknowns, beta: Any, offsets: Any, observed: bool) -> None:
     """Condition on the results in the site `comparisons`, or else draw the site `outcomes`."""
     by_game = model.columns(model.games).at(found.local, found.effects)
-    predictors, log_ties = model.observed.by_row(by_game) + offsets, model.log_ties(found.effects)
+    predictors, own = model.observed.by_row(by_game) + offsets, model.own_effect(found.effects)
+    parameters = model.family.parameters
+    free = parameters.free_of(
+        {name: numpyro.sample(name, x) for name, x in parameters.learnt.items()}
+    )
     if observed:
-        numpyro.factor("comparisons", model.log_likelihoods(predictors, log_ties, beta))
-        return
-    if model.data._contests is not None:
+        numpyro.factor("comparisons", model.log_likelihoods(predictors, own, free, beta))
+    elif model.data._contests is not None:
         raise InputError("observed=False is for pairs. To draw races, use Posterior.replicate.")
-    judged = 1.0 if model.reliabilities is None else model.reliabilities
-    if model.options.family.is_gaussian:
-        sds = (beta * model.rows.weights * abs(judged)) ** -0.5
-        numpyro.sample("outcomes", dist.Normal(np.sign(judged) * predictors, sds).to_event(1))
-        return
-    counts, gaps = model.data._whole_counts("Drawing outcomes", model.rows), judged * predictors
-    ties = jnp.full_like(gaps, -jnp.inf if log_ties is None else log_ties)
-    logits = jnp.stack([gaps, ties, -gaps], -1)
-    most = int(counts.max())
-    outcomes = dist.Multinomial(jnp.asarray(counts), logits=logits, total_count_max=most)
-    numpyro.sample("outcomes", outcomes.to_event(1))
+    else:
+        outcomes = model.family.outcome_distribution(model, predictors, own, free, beta)
+        numpyro.sample("outcomes", outcomes.to_event(len(outcomes.batch_shape)))

@@ -6,6 +6,7 @@ Laplace evidence. The precision is the prior's plus the Fisher information which
 Hessian of this many-peaked likelihood, never comes near to singular.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -19,6 +20,8 @@ from srbayes._runtime import call64, progress, random_key
 from srbayes.core._gauss import pair_rates
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options
+from srbayes.inference._spread import even_normals, root_of_inverse
+from srbayes.inference._state import DRAWN
 from srbayes.likelihoods._directions import SCALE_PRIOR
 from srbayes.linalg._dense import covariance_root
 from srbayes.linalg._noise import normal_columns
@@ -27,6 +30,8 @@ from srbayes.sampling._priors import ACTIVITY_PRIOR
 
 MAX_ITEMS = 2048
 _DRAWS = (4, 1000)
+_STEP = 0.1  # in the log of a setting
+Sites = dict[str, np.ndarray]
 
 Settings = dict[str, float]  # beta, prior_sd and, with activity, activity_sd
 
@@ -105,7 +110,10 @@ class _Problem:
         return lower, -found.fun - np.log(np.diag(lower)).sum()
 
 
-def _best_settings(problem: _Problem, options: Options, start: dict[str, Any]) -> Settings:
+def _best_settings(
+    problem: _Problem, options: Options, start: dict[str, Any]
+) -> tuple[Settings, Sites]:
+    """And for those that were learnt, the peak followed by draws."""
     guesses = {"beta": start["beta"]} if options.beta == "auto" else {}
     guesses |= {"prior_sd": start["scores"].std() + 0.2} if options.alpha == "auto" else {}
     guesses |= {"activity_sd": 0.4} if options.activity else {}
@@ -129,21 +137,36 @@ def _best_settings(problem: _Problem, options: Options, start: dict[str, Any]) -
         bar.update()
         return -problem.mode(settings(logs))[1] - sum(priors)
 
-    logs = np.log(list(guesses.values()))
+    logs, drawn = np.log(list(guesses.values())), {}
     if guesses:
         radii = {"initial_tr_radius": 0.3, "final_tr_radius": 3e-3}
         with progress("Maximising the evidence") as bar:
             found = optimize.minimize(loss, logs, method="COBYQA", options=radii)
-        if not found.success:
-            raise ConvergenceError(
-                "The evidence was not maximised. Fix beta, or use method='nuts'."
-            )
-        logs = found.x
-    return settings(logs)
+            if not found.success:
+                raise ConvergenceError(
+                    "The evidence was not maximised. Fix beta, or use method='nuts'."
+                )
+            logs, root = found.x, root_of_inverse(_curvature(loss, found.x))
+        values = np.exp(logs + even_normals(len(logs)) @ root.T)
+        drawn = {DRAWN + name: x for name, x in zip(guesses, values.T, strict=True)}
+    return settings(logs), drawn
 
 
-def laplace_sites(model: Model, counts: Counts, start: dict[str, Any]) -> dict[str, np.ndarray]:
-    """Independent draws from the Laplace posterior, moved so that their mean is the mode."""
+def _curvature(loss: Callable[[np.ndarray], float], at: np.ndarray) -> np.ndarray:
+    """By second differences along each axis, and along the sum of each two."""
+    steps, least = _STEP * np.eye(len(at)), loss(at)
+    along = np.zeros((len(at), len(at)))
+    for i, j in zip(*np.triu_indices(len(at)), strict=True):
+        step = steps[i] + (i != j) * steps[j]
+        along[i, j] = along[j, i] = (loss(at + step) + loss(at - step) - 2 * least) / _STEP**2
+    own = np.diag(along)
+    return np.where(np.eye(len(at), dtype=bool), along, (along - np.add.outer(own, own)) / 2)
+
+
+def laplace_sites(model: Model, counts: Counts, start: dict[str, Any]) -> tuple[Sites, Sites]:
+    """Independent draws from the Laplace posterior, moved so that their mean is the mode; and the
+    fit's extras.
+    """
     options = model.options
     if len(counts.degrees) > MAX_ITEMS:
         raise InputError(
@@ -151,7 +174,7 @@ def laplace_sites(model: Model, counts: Counts, start: dict[str, Any]) -> dict[s
             "method='nuts', or model='directions'."
         )
     problem = _Problem(model, counts, start["scores"])
-    settings = _best_settings(problem, options, start)
+    settings, extras = _best_settings(problem, options, start)
     lower, _ = problem.mode(settings)
 
     def sites(point: Array, total: Array) -> dict[str, Any]:
@@ -180,4 +203,6 @@ def laplace_sites(model: Model, counts: Counts, start: dict[str, Any]) -> dict[s
     # Given the rest, the expected total is exactly Gamma(M); a Gaussian in log c would overshoot.
     totals = np.random.default_rng(options.seed).gamma(counts.wins.sum(), size=np.prod(_DRAWS))
     drawn = call64(draw, lower, random_key(options.seed, 5), totals)
-    return {name: values.reshape(*_DRAWS, *values.shape[1:]) for name, values in drawn.items()}
+    return {
+        name: values.reshape(*_DRAWS, *values.shape[1:]) for name, values in drawn.items()
+    }, extras

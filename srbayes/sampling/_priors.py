@@ -12,13 +12,12 @@ from jax import Array
 from srbayes._errors import InputError, check_number
 from srbayes.inference._model import Model
 from srbayes.inference._priors import is_distribution
-from srbayes.likelihoods._directions import SCALE_PRIOR
-from srbayes.likelihoods._springs import LOG_ALPHA_MEAN, LOG_ALPHA_SD
 from srbayes.sampling._guide import Guide
 from srbayes.sampling._levels import level_prior, matched_levels
-from srbayes.terms._items import ALPHA
+from srbayes.terms._items import ALPHA, ITEMS
 from srbayes.terms._matched import MATCHED
 from srbayes.terms._term import Scale, Term, effect_site
+from srbayes.terms._traits import MissingTraits, Traits
 
 ACTIVITY_PRIOR = 1.0  # τ ~ HalfNormal(1)
 _FLAT = 100.0  # the sd of the levels that stands for α = 0
@@ -52,11 +51,6 @@ def site(model: Model, name: str, usual: dist.Distribution, fixed: Any = None) -
     return jnp.asarray(numpyro.sample(name, prior))
 
 
-def _noise(model: Model, beta: Any) -> Any:
-    """The usual priors of springs are in units of a row's noise."""
-    return beta**-0.5 if model.options.family.is_gaussian else 1.0
-
-
 def _log_scale(model: Model, scale: Scale, noise: Any) -> Array:
     usual = dist.LogNormal(scale.mean + jnp.log(noise) * scale.is_sd, scale.sd)
     return jnp.log(site(model, scale.name, usual))
@@ -64,9 +58,7 @@ def _log_scale(model: Model, scale: Scale, noise: Any) -> Array:
 
 def _items_sd(model: Model, alpha: Any, beta: Any) -> Array:
     name = "typical_sd" if MATCHED in model.names else "prior_sd"
-    usual: dist.Distribution = dist.HalfNormal(SCALE_PRIOR)
-    if model.options.family.is_gaussian:
-        usual = dist.LogNormal(-(LOG_ALPHA_MEAN + jnp.log(beta)) / 2, LOG_ALPHA_SD / 2)
+    usual = model.family.items_sd_prior(beta)
     if model.options.alpha == 0:
         return site(model, name, usual, _FLAT)
     return site(model, name, usual, None if is_auto("alpha", alpha) else (alpha * beta) ** -0.5)
@@ -77,7 +69,7 @@ def _level_springs(model: Model, alpha: Any, beta: Any, scales: dict[str, Any]) 
     scales[ALPHA] = -2 * jnp.log(_items_sd(model, alpha, beta))
     for term in model.terms[1:]:
         if not term.size:
-            scales |= {x.name: _log_scale(model, x, _noise(model, beta)) for x in term.scales}
+            scales |= {x.name: _log_scale(model, x, model.family.noise(beta)) for x in term.scales}
     prior = model.level_springs(scales)
     return prior.alpha, prior.gamma
 
@@ -129,7 +121,7 @@ def unknowns(
             levels = jnp.asarray(numpyro.sample(name, level_prior(model, precisions)))
 
     guided = () if guide is None else guide.terms
-    others, effects = _other_terms(model, _noise(model, beta), scales, guided)
+    others, effects = _other_terms(model, model.family.noise(beta), scales, guided)
     if guide is not None:
         levels, others = guide.sample(model, precisions, scales, others, effects)
         numpyro.deterministic(name, levels)
@@ -164,3 +156,14 @@ def log_activity(model: Model, degrees: np.ndarray) -> Array:
     prior = _ActivityBase(jnp.sqrt(1 + spread**2 * degrees), spread)
     logs = prior.units * numpyro.sample("activity_base", prior)
     return logs - logs.mean()
+
+
+def with_traits(model: Model, found: Unknowns, given: Any) -> Array:
+    if Traits.name not in model.names:
+        return found.levels
+    plain = model.keeping([ITEMS, Traits.name, MissingTraits.name])
+    local = [found.local[model.local_places(term.name)] for term in plain.terms]
+    start = model.effect_place(Traits.name) or 0
+    loadings = plain.scores(np.arange(model.data.n_items), None, None, found.scales)
+    scores = loadings.at(jnp.concatenate(local), found.effects[start : start + len(plain.effects)])
+    return scores if given is not None else numpyro.deterministic("scores", scores)

@@ -139,9 +139,7 @@ def _stock(state: State, gaps: Loadings, key: np.ndarray) -> np.ndarray:
     """Centred draws, as columns."""
     belief = state.belief
     if isinstance(belief, Samples):
-        draws, beta = belief.values(gaps), belief.flat["beta"]
-        if state.options.family.explains_meetings:  # where each draw has its own slope
-            draws = draws * (beta / beta.mean())[:, None]
+        draws = belief.values(gaps) * state.predictive.draw_slopes
     else:
         draws = belief.draws(replace(gaps, noise=0.0), _STOCK, key)[0]
     return np.ascontiguousarray((draws - draws.mean(axis=0)).T, np.float32)

@@ -53,7 +53,7 @@ def expecting_fixtures() -> Iterator[None]:
 def fixtures_of(
     state: State, view: View, source: Any, columns: dict[str, Any], *, unplayed_only: bool = False
 ) -> Fixtures | Entries:
-    dated = state.options.drift
+    dated = state.model.details.times
     games = read_games(source, state.data, times=dated, unplayed_only=unplayed_only, **columns)
     warn_of_absent(state, view, games.times, games.columns)
     return games

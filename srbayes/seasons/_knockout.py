@@ -6,10 +6,10 @@ from scipy.special import expit
 from srbayes._runtime import require_memory
 from srbayes.inference._state import State
 from srbayes.inference._view import View
-from srbayes.predictive import _predict, _requests
+from srbayes.predictive import _requests
+from srbayes.predictive._odds import draw_results, matching_odds
 from srbayes.seasons._deviations import Deviations
 from srbayes.seasons._draw import BYE, OPEN, Draw
-from srbayes.seasons._odds import draw_results, matching_odds
 from srbayes.seasons._schedule import RESULTS, SETUP, Runs
 from srbayes.terms._loadings import UNSEEN, Games
 
@@ -43,8 +43,7 @@ def rounds_won(state: State, view: View, draw: Draw, unknown: str, runs: Runs) -
 
 
 def _neutral_games(state: State, view: View, first: np.ndarray, second: np.ndarray) -> Games:
-    n_covariates = len(state.data._covariate_names) if state.options.covariates else 0
-    venues, covariates = np.zeros(len(first)), np.zeros((len(first), n_covariates))
+    venues, covariates = np.zeros(len(first)), np.zeros((len(first), state.model.n_covariates))
     return _requests.in_view(Games(first, second, venues, None, {}, covariates), view)
 
 
@@ -55,7 +54,7 @@ def _odds_of_pairs(
     odds, random = np.zeros((3, len(items), len(items)), np.float32), runs.random(SETUP)
     earlier, later = np.triu_indices(len(items), 1)
     games = _neutral_games(state, view, items[earlier], items[later])
-    wins = expit(_predict.log_odds(state, games))
+    wins = expit(state.predictive.log_odds(games))
     forecast = np.array([wins, np.zeros_like(wins), 1 - wins])
     for start in range(0, len(wins), _PAIRS):
         part = slice(start, start + _PAIRS)

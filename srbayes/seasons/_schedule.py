@@ -18,12 +18,11 @@ from srbayes.inference._state import State
 from srbayes.inference._view import View
 from srbayes.io._entries import Entries, side_labels
 from srbayes.io._fixtures import Fixtures
-from srbayes.predictive import _predict, _requests
+from srbayes.predictive import _requests
+from srbayes.predictive._base import Match
 from srbayes.predictive._entries import sides_of
 from srbayes.predictive._forecast import games_of
-from srbayes.predictive._margins import Margins
 from srbayes.seasons._deviations import Deviations
-from srbayes.seasons._odds import draw_results, matching_odds
 from srbayes.terms._loadings import Games
 from srbayes.terms._sides import Matchups
 
@@ -98,10 +97,8 @@ class Schedule:
     index: pd.Index  # the caller's
     labels: pd.Index  # of the teams that play
     teams: np.ndarray  # shape (2, n_games): the sides, as positions in `labels`
-    slope: float
     deviations: Deviations
-    odds: np.ndarray  # shape (3, n_games, 1)
-    margins: Margins | None
+    match: Match
 
     @classmethod
     def of(
@@ -125,28 +122,18 @@ class Schedule:
         else:
             games = _requests.in_view(games_of(state, fixtures, unknown), view)
             deviations = Deviations.of(state, games, teams, runs.key)
-        nodes, weights = deviations.nodes(runs.random(SETUP))
-        forecast = _predict.outcome_chances(state, games).T
-        slope = float(state.slope)
-        odds = matching_odds(forecast, slope * nodes, weights)[:, :, None]
-        margins = Margins.of(state, games, nodes**2 @ weights) if state.options.margins else None
-        return cls(fixtures.index, labels, teams, slope, deviations, odds, margins)
+        match = state.predictive.match(games, *deviations.nodes(runs.random(SETUP)))
+        return cls(fixtures.index, labels, teams, deviations, match)
 
     def play(self, runs: Runs, *, sizes: bool = True) -> Iterator[Batch]:
         for_results, for_sizes = runs.random(RESULTS), runs.random(SIZES)
         for count in runs.batches(len(self.index)):
             deviations = self.deviations.draw(count, for_results)
-            won, lost = draw_results(self.odds, self.slope * deviations, for_results)
-            signs = np.subtract(won, lost, dtype=np.float32)
-            if sizes and self.margins is not None:
-                yield Batch(signs, self.margins.draw(signs, deviations, for_sizes))
-            else:
-                yield Batch(signs, None)
+            yield Batch(*self.match.play(deviations, for_results, for_sizes if sizes else None))
 
     def table(self, runs: Runs) -> pd.DataFrame:
         """Every result: a row for each run."""
-        is_whole = self.margins is None or self.margins.is_whole
-        values = np.empty((len(self.index), runs.total), int if is_whole else float)
+        values = np.empty((len(self.index), runs.total), int if self.match.is_whole else float)
         start = 0
         for signs, margins in self.play(runs):
             stop = start + signs.shape[1]

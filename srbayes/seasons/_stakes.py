@@ -25,7 +25,7 @@ def stakes(league: League, places: np.ndarray, team: int | None) -> pd.DataFrame
         "chance": chances[games, chosen],
     }
     for at, name in enumerate(_RESULTS):
-        if name == "if_tie" and not schedule.odds[at].any():
+        if name == "if_tie" and not schedule.match.can_tie:
             continue
         table[name] = reached[at, games, chosen] / np.where(seen[at] > 0, seen[at], np.nan)
     return pd.DataFrame(table | {"swing": swings[games, chosen]}).set_axis(schedule.index)

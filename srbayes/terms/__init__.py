@@ -1,8 +1,20 @@
 """Terms to add to a model, as in `srbayes.fit(data, terms=[srbayes.terms.Grounds()])`.
 
-A model is a list of terms. Each is a file here, and `_term.Term` says what one provides.
+Each is a short way to write a piece of a formula.
 """
 
-from srbayes.terms._public import Clusters, Grounds, Groups, Known, Offsets, Slopes
+# Importing a term's file is all that formulas and saved files need, to know of it.
+from srbayes.terms import (  # noqa: F401
+    _drift,
+    _effects,
+    _interaction,
+    _items,
+    _matched,
+    _newcomers,
+    _pairs,
+    _traits,
+)
+from srbayes.terms._known import Known
+from srbayes.terms._shorthands import Clusters, Grounds, Groups, Offsets, Slopes
 
 __all__ = ["Clusters", "Grounds", "Groups", "Known", "Offsets", "Slopes"]

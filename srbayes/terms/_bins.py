@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Few scores move much within a 256th of their record. Files of format 2 rely on this number.
+# Few scores move much within a 256th of their record.
 _MOST = 256
 _RECENT = 8  # bins, whose width later ones take
 

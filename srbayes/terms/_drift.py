@@ -1,12 +1,13 @@
-"""Drift: a score is a level plus a deviation that wanders and fades (Ornstein–Uhlenbeck).
+"""`drift(g)`: each unknown of another term wanders and fades (Ornstein–Uhlenbeck).
 
-An item has a deviation for each bin of time in which it played. With sd σ and memory ℓ, successive
-ones obey d′ = ρd + noise, where ρ = exp(−Δt/ℓ) and the noise has variance σ²(1 − ρ²). That is a
-spring between them, and one from each to zero. Each role has its own σ and ℓ.
+For `drift(item)` a score is then a level plus a deviation. Each *track*, such as an item, has a
+deviation for each bin of time in which it played. With sd σ and memory ℓ, successive ones obey
+d′ = ρd + noise, where ρ = exp(−Δt/ℓ) and the noise has variance σ²(1 − ρ²). That is a spring between
+them, and one from each to zero. Each role has its own σ and ℓ.
 """
 
 import math
-from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,117 +15,203 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from srbayes._errors import InputError
 from srbayes._runtime import library, padded
 from srbayes.data._comparisons import Comparisons
 from srbayes.linalg._chains import accumulate
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry, Prior
 from srbayes.terms._bins import Bins
-from srbayes.terms._loadings import Games, Loadings
-from srbayes.terms._term import Constants, Scale, Scales, Setting, Term, sd_scale, signed
+from srbayes.terms._formula import Piece, quoted
+from srbayes.terms._loadings import UNSEEN, Games, Loadings
+from srbayes.terms._names import COVARIATE, ITEM, PAIR, VENUE, Names
+from srbayes.terms._pairs import Pairs
+from srbayes.terms._term import Details, Independent, Scale, Scales, Setting, Term
+from srbayes.terms._varying import Varying
 
 DRIFT = "drift"
-_FOREVER = 1e9  # spans; the step from one item's last deviation to the next item's first
+_FOREVER = 1e9  # spans; the step from one track's last deviation to the next track's first
 _SHORTEST = 1e-6  # spans; a step shorter than this would be a spring too stiff to solve
+_OF_ITEMS = Varying((ITEM,))
 
 
-class Drift(Term):
-    name = DRIFT
+class Drift(Term, kind=DRIFT):
+    fields = ("of", "later_roles")
 
-    def __init__(self, setting: Setting, roles: np.ndarray, later_roles: Sequence[str]) -> None:
-        """`roles` is by position in the roster, and then for UNSEEN."""
-        games, self._roles = setting.games, roles
+    def __init__(self, of: Independent = _OF_ITEMS, later_roles: tuple[str, ...] = ()) -> None:
+        """The unknowns `of` a term are the tracks. `later_roles` name those roles' scales."""
+        self.of, self.later_roles = of, later_roles
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> Term | None:
+        if not piece.calls(DRIFT):
+            return None
+        kinds = [names.kind(word, as_levels=True) for word in piece.words]
+        if kinds == [PAIR]:
+            return cls(Pairs())
+        if kinds in ([VENUE], [COVARIATE]):  # one effect, which all share
+            return cls(Varying(advantage=piece.by[0].text))
+        return cls(Varying.of(piece, names))
+
+    @property
+    def piece(self) -> str:
+        if isinstance(self.of, Varying) and not self.of.factors:
+            return f"{DRIFT}({quoted(self.of.advantage)})"
+        return DRIFT + self.of.piece.replace("(1 | ", "(", 1)
+
+    @property
+    def is_of_levels(self) -> bool:
+        return self.of.piece == _OF_ITEMS.piece
+
+    @property
+    def order(self) -> int:
+        return 10 if self.is_of_levels else 11
+
+    @property
+    def names(self) -> list[str]:
+        parts = [PAIR]
+        if isinstance(self.of, Varying):
+            parts = [self.of.advantage, self.of.number, *self.of.factors]
+        return [DRIFT, "_".join([DRIFT, *(part for part in parts if part not in ("", ITEM))])]
+
+    @property
+    def listed(self) -> pd.Index:
+        return self.of.listed
+
+    def reads(self, data: Comparisons) -> Details:
+        return Details(times=True) | self.of.reads(data)
+
+    def _prepare(self, setting: Setting) -> None:
+        games, kept = setting.games, self.constants
         assert games.times is not None
-        times, kept = np.unique(games.times), setting.constants.get(self.name)
-        if kept is None:
-            self.bins = Bins.of(times)
-        else:
+        times = np.unique(games.times)
+        if len(times) < 2:
+            raise InputError(
+                "Every comparison has the same time, and drift=True needs more than one date. Leave "
+                "it out, or name another column with time=."
+            )
+        self.bins = Bins.of(times)
+        if kept:
             arrays = np.array(kept["ends"]), np.array(kept["centres"])
             self.bins = Bins(kept["origin"], kept["span"], *arrays).extended(times)
 
-        self._prefixes = [DRIFT, *(f"{DRIFT}_{role}" for role in later_roles)]
-        self.scales = []
-        for prefix in self._prefixes:
-            # The memory is from a fortieth of the span to ten spans, unless the data insist.
-            self.scales += [sd_scale(prefix), Scale(f"{prefix}_memory", math.log(0.5), 1.5)]
+        tracks = self.of.called(self.name).on(setting)
+        assert tracks is not None
+        self._tracks, self._roles = tracks, setting.roles
+        self.groupings, self.numbers, self.is_shared = (
+            tracks.groupings,
+            tracks.numbers,
+            tracks.is_shared,
+        )
+        self.uses_venues = tracks.uses_venues
+        bins = {name: np.asarray(x).tolist() for name, x in self.bins._asdict().items()}
+        self.constants = {**tracks.constants, **bins}
 
-        self._keys = np.sort(pd.unique(np.concatenate(self._keys_of(games))))
+        self.scales = []
+        for prefix in (self.name, *(f"{self.name}_{role}" for role in self.later_roles)):
+            # The memory is from a fortieth of the span to ten spans, unless the data insist.
+            memory = Scale(f"{prefix}_memory", math.log(0.5), 1.5)
+            self.scales += [tracks.scales[0]._replace(name=f"{prefix}_sd"), memory]
+
+        keys = np.concatenate([keys for keys, _ in self._slots(games)])
+        self._keys = np.sort(pd.unique(keys[keys >= 0]))
         self.size = len(self._keys)
-        self.owners, self._when = self._keys >> 32, self.bins.centres[self._keys & 0xFFFFFFFF]
-        same_item = np.diff(self.owners) == 0
-        steps = np.where(same_item, np.maximum(np.diff(self._when), _SHORTEST), _FOREVER)
+        self.tracks, self._when = self._keys >> 32, self.bins.centres[self._keys & 0xFFFFFFFF]
+        is_same = np.diff(self.tracks) == 0
+        steps = np.where(is_same, np.maximum(np.diff(self._when), _SHORTEST), _FOREVER)
         self._steps = np.append(steps, _FOREVER)
 
-    def _keys_of(self, games: Games) -> list[np.ndarray]:
+    def _slots(self, games: Games) -> list[Entry]:
+        """Of games in the data, with a key for each track and bin."""
         assert games.times is not None
-        bins = self.bins.holding(games.times)
-        return [(items.astype(np.int64) << 32) + bins for items in games.members]
+        bins, slots = self.bins.holding(games.times), self._tracks.gap_slots(games)
+        return [Entry((tracks.astype(np.int64) << 32) + bins, value) for tracks, value in slots]
 
-    def process(self, items: np.ndarray, at: Scales) -> tuple[Any, Any]:
-        """The items' σ, and their ℓ in spans: scalars, unless there are several roles."""
-        logs = [at[f"{prefix}_{kind}"] for prefix in self._prefixes for kind in ("sd", "memory")]
+    def process(self, tracks: np.ndarray, at: Scales) -> tuple[Any, Any]:
+        """The tracks' σ, and their ℓ in spans: scalars, unless there are several roles."""
+        logs = [at[scale.name] for scale in self.scales]
         xp = library(*logs)
         by_role = xp.exp(xp.asarray(logs)).reshape(-1, 2)
-        chosen = by_role[0] if len(by_role) == 1 else by_role[self._roles[items]].T
+        chosen = by_role[0] if len(by_role) == 1 else by_role[self._roles[tracks]].T
         return chosen[0], chosen[1]
 
     def columns(self, games: Games) -> Loadings:
-        return Loadings(signed([np.searchsorted(self._keys, x) for x in self._keys_of(games)]))
+        entries = []
+        for keys, value in self._slots(games):
+            is_blank = keys >> 32 == UNSEEN
+            value = value * ~is_blank if is_blank.any() else value
+            entries.append(Entry(np.searchsorted(self._keys, keys), value))
+        return Loadings(tuple(entries))
 
     def block(self, games: Games) -> Block:
-        return Block(self.size, self.columns(games).entries, self.owners, times=self._when)
+        owners = self._tracks.owners()
+        owners = None if owners is None else owners[self.tracks]
+        return Block(self.size, self.columns(games).entries, owners, times=self._when)
 
     def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
-        sd, memory = self.process(padded(self.owners, length), at)
+        sd, memory = self.process(padded(self.tracks, length), at)
         decay = padded(self._steps, length, fill=_FOREVER) / memory
         kept = np.exp(-decay)
         links = kept / -np.expm1(-2 * decay) / sd**2
         # Each step pulls the deviations at both of its ends to zero, by (1 − ρ)/(1 + ρ) in all.
         pulls = -np.expm1(-decay) / (1 + kept) / 2
         anchors = np.append(prior.anchors, (pulls + np.roll(pulls, 1)) / sd**2)
+        links = links if prior.links is None else np.append(prior.links, links)
         return prior._replace(anchors=anchors, links=links)
 
-    def _bridge(self, items: np.ndarray, moments: np.ndarray, at: Scales) -> tuple[Entry, Entry]:
-        """The expected deviation at a moment, from the item's just before and just after it."""
-        memory = self.process(items, at)[1]
+    def _bridge(self, tracks: np.ndarray, moments: np.ndarray, at: Scales) -> tuple[Entry, Entry]:
+        """The expected deviation at a moment, from the track's just before and just after it."""
+        memory = self.process(tracks, at)[1]
         xp = library(memory)
         bins = np.searchsorted(self.bins.centres, moments, "right")
-        following = np.searchsorted(self._keys, (items.astype(np.int64) << 32) + bins)
+        following = np.searchsorted(self._keys, (tracks.astype(np.int64) << 32) + bins)
         before, after = np.maximum(following - 1, 0), np.minimum(following, self.size - 1)
-        has_before = (following > 0) & (self.owners[before] == items)
-        has_after = (following < self.size) & (self.owners[after] == items)
+        has_before = (following > 0) & (self.tracks[before] == tracks)
+        has_after = (following < self.size) & (self.tracks[after] == tracks)
         back = has_before * xp.exp(-np.abs(moments - self._when[before]) / memory)
         ahead = has_after * xp.exp(-np.abs(moments - self._when[after]) / memory)
         apart = xp.maximum(1 - (back * ahead) ** 2, 1e-30)
         on_before, on_after = back * (1 - ahead**2) / apart, ahead * (1 - back**2) / apart
         return Entry(before, on_before), Entry(after, on_after)
 
-    def unexplained(
-        self, items: np.ndarray, moments: np.ndarray, others: np.ndarray, at: Scales
+    def _unexplained(
+        self, tracks: np.ndarray, moments: np.ndarray, others: np.ndarray, at: Scales
     ) -> np.ndarray:
-        """The covariance of an item's deviations at two moments, given all of its unknowns."""
-        sd, memory = self.process(items, at)
+        """The covariance of a track's deviations at two moments, given all of its unknowns."""
+        sd, memory = self.process(tracks, at)
         xp = library(memory)
         left = xp.exp(-np.abs(moments - others) / memory)
-        for places, weights in self._bridge(items, moments, at):
+        for places, weights in self._bridge(tracks, moments, at):
             left = left - weights * xp.exp(-np.abs(self._when[places] - others) / memory)
         return sd**2 * xp.maximum(left, 0)
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
-        times = np.full(len(items), self.bins.ends[-1]) if games.times is None else games.times
-        moments = self.bins.moments(times)
-        noise = self.unexplained(items, moments, moments, at)
-        return Loadings(self._bridge(items, moments, at), noise=noise)
+    def _moments(self, games: Games) -> np.ndarray:
+        last = np.full(len(games.first), self.bins.ends[-1])
+        return self.bins.moments(last if games.times is None else games.times)
 
-    def changes(self, items: np.ndarray, start: float, end: float, at: Scales) -> Loadings:
-        before, after = (self.scores(items, Games.alone(items, time), at) for time in (start, end))
-        moved = after.minus(before)
-        shared = self.unexplained(items, self.bins.moments(start), self.bins.moments(end), at)
-        return Loadings(moved.entries, noise=np.maximum(moved.noise - 2 * shared, 0))
+    def _filled(self, slots: list[Entry], games: Games, at: Scales) -> Loadings:
+        moments, parts = self._moments(games), []
+        for tracks, value in slots:
+            noise = self._unexplained(tracks, moments, moments, at)
+            parts.append(Loadings(self._bridge(tracks, moments, at), noise=noise).times(value))
+        return reduce(Loadings.plus, parts, Loadings())
+
+    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+        return self._filled(self._tracks.score_slots(items, games), games, at)
+
+    def gaps(self, games: Games, at: Scales) -> Loadings:
+        return self._filled(self._tracks.gap_slots(games), games, at)
+
+    def changes(self, before: Games, after: Games, at: Scales) -> Loadings:
+        moved = self.scores(after.first, after, at).minus(self.scores(before.first, before, at))
+        moments, noise = (self._moments(before), self._moments(after)), moved.noise
+        for tracks, value in self._tracks.score_slots(before.first, before):
+            noise = noise - 2 * value**2 * self._unexplained(tracks, *moments, at)
+        return Loadings(moved.entries, noise=np.maximum(noise, 0))
 
     def transitions(self, at: Scales) -> tuple[Array, Array]:
         """How much each deviation keeps of the one before, and the variance of what is new."""
-        sd, memory = self.process(self.owners, at)
+        sd, memory = self.process(self.tracks, at)
         decay = np.roll(self._steps, 1) / memory
         kept = jnp.exp(-decay)
         return kept, sd**2 * jnp.where(decay < 1e-4, 2 * decay * kept, 1 - kept**2)
@@ -134,8 +221,7 @@ class Drift(Term):
         return accumulate(jnp.sqrt(variances) * white, kept)
 
     def index(self, data: Comparisons) -> pd.Index:
+        tracks = self._tracks.index(data)[self.tracks]
+        parts = [tracks.get_level_values(at) for at in range(tracks.nlevels)]
         times = data._clock.to_values(self.bins.ends[self._keys & 0xFFFFFFFF])
-        return pd.MultiIndex.from_arrays([data.labels[self.owners], times], names=["item", "time"])
-
-    def constants(self) -> Constants:
-        return {name: np.asarray(x).tolist() for name, x in self.bins._asdict().items()}
+        return pd.MultiIndex.from_arrays([*parts, times], names=[*tracks.names, "time"])

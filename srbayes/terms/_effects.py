@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from srbayes._errors import InputError, listing, show
+from srbayes.data._comparisons import Comparisons
 from srbayes.likelihoods._directions import LOG_TIES_SD
+from srbayes.terms._formula import Piece, quoted
 from srbayes.terms._loadings import Games, Loadings
-from srbayes.terms._term import Constants, Effect, Scales, Setting, Term
+from srbayes.terms._names import COLUMN, COVARIATE, VENUE, Names
+from srbayes.terms._term import Details, Effect, Scales, Setting, Term
 
-VENUE, TIES = "venue", "ties"
+TIES = "ties"
 WIDE = 2.0  # the prior sd of the effect of a typical value: twice the gap that a win asks for
 _COLLINEAR = 1e-10  # the share of a column's sum of squares that others may leave unexplained
 
@@ -35,48 +38,107 @@ def check_columns(kind: str, names: Sequence[str], values: np.ndarray, weights: 
             )
 
 
-class Venue(Term):
+class OneEffect(Term):
+    """A coefficient that a formula asks for by its name."""
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> Term | None:
+        name = cls.effects[0].name
+        return cls() if piece.is_just(name) and names.kind(piece.product[0]) == name else None
+
+    @property
+    def piece(self) -> str:
+        return self.effects[0].name
+
+
+class Venue(OneEffect, kind=VENUE):
     """What playing at home, or going first, adds to a score."""
 
-    name, site = VENUE, "home_advantage"
-    effects = (Effect(VENUE, 1.0),)
+    name, site, order = VENUE, "home_advantage", 50
+    effects, uses_venues = (Effect(VENUE, 1.0),), True
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> Term | None:
+        term = super().parse(piece, names)
+        if term is not None and not names.data.has_venues:
+            piece.refuse("The data has no venues. Read it with venue= or first_advantage=True.")
+        return term
 
     def gaps(self, games: Games, at: Scales) -> Loadings:
         return Loadings(effects=games.venues[:, None])
 
 
-class Covariates(Term):
+class Covariates(Term, kind="covariates"):
     """A coefficient for each measured advantage of the first side."""
 
-    name = "covariates"
+    name, order, fields = "covariates", 51, ("covariates", "beside_venue")
 
-    def __init__(self, setting: Setting, beside_venue: bool) -> None:
-        names, games, weights = setting.data._covariate_names, setting.games, setting.weights
-        values = games.covariates
-        if beside_venue:
+    def __init__(self, covariates: tuple[str, ...], beside_venue: bool = False) -> None:
+        self.covariates, self.beside_venue = covariates, beside_venue
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> Term | None:
+        if piece.by or len(piece.product) != 1:
+            return None
+        (word,) = piece.product
+        if names.kind(word) == COLUMN:
+            word.refuse(
+                f"Both sides share {show(word.text)}, so on its own it cancels. If it is the first "
+                f"side's advantage, read it with covariates=; or write (1 | item:{quoted(word.text)})."
+            )
+        return cls((word.text,)) if names.kind(word) == COVARIATE else None
+
+    @property
+    def piece(self) -> str:
+        return " + ".join(map(quoted, self.covariates))
+
+    def merged(self, other: Term) -> Term | None:
+        return (
+            Covariates(self.covariates + other.covariates)
+            if isinstance(other, Covariates)
+            else None
+        )
+
+    def reads(self, data: Comparisons) -> Details:
+        return Details(covariates=True)
+
+    def _prepare(self, setting: Setting) -> None:
+        names, games, weights = self.covariates, setting.games, setting.weights
+        for name in names:
+            listed = setting.data._log.covariates[name]  # before any row put its winner first
+            if np.ptp(listed) == 0 and not self.constants:
+                raise InputError(
+                    f"The covariate {show(name)} is constant: it is {listed[0]:g} on every row. "
+                    "Leave it out. If the first side always has an edge, use first_advantage=True."
+                )
+        self._places = list(map(setting.data._covariate_names.index, names))
+        values = games.covariates[:, self._places]
+        if self.beside_venue:
             check_columns(
                 "covariate", [VENUE, *names], np.column_stack([games.venues, values]), weights
             )
         else:
             check_columns("covariate", names, values, weights)
+
         # Not centred: swapping the sides negates an advantage, so zero is its natural origin.
         typical = np.sqrt(np.average(values**2, axis=0, weights=weights))
-        self._constants = setting.constants.get(self.name, {"typical": typical.tolist()})
-        units = self._constants["typical"]
+        self.constants = self.constants or {"typical": typical.tolist()}
+        units = self.constants["typical"]
         self.effects = [Effect(name, WIDE / x) for name, x in zip(names, units, strict=True)]
 
     def gaps(self, games: Games, at: Scales) -> Loadings:
-        return Loadings(effects=games.covariates)
-
-    def constants(self) -> Constants:
-        return self._constants
+        return Loadings(effects=games.covariates[:, self._places])
 
 
-class TeamSize(Term):
+class TeamSize(OneEffect, kind="team_size"):
     """Where sides differ in size: what the log of a side's size adds to its members' mean."""
 
     name = site = "team_size"
-    effects = (Effect(name, 1.0),)
+    order, effects = 52, (Effect(name, 1.0),)
+
+    def _prepare(self, setting: Setting) -> bool:
+        contests = setting.data._contests
+        return contests is not None and bool(np.ptp(contests.team_sizes))
 
     def gaps(self, games: Games, at: Scales) -> Loadings:
         if games.log_team_sizes is None:
@@ -84,8 +146,18 @@ class TeamSize(Term):
         return Loadings(effects=games.log_team_sizes[:, None])
 
 
-class Ties(Term):
-    """log ν, in the directions model. It is in no gap."""
+class Ties(Term, kind=TIES):
+    """log ν, the directions model's own effect, which is in no gap. It is learnt from games of two
+    sides, for larger ties need no parameter.
+    """
 
-    name, site = TIES, "log_ties"
+    name, site, order, piece = TIES, "log_ties", 90, ""
     effects = (Effect(site, LOG_TIES_SD),)
+
+    def _prepare(self, setting: Setting) -> bool:
+        contests = setting.data._contests
+        if contests is None:
+            return bool(setting.data.ties)
+        return bool(
+            (contests.tie_sizes[contests.starts[:-1]][contests.field_sizes == 2] == 2).any()
+        )

@@ -9,26 +9,40 @@ from srbayes._runtime import library, padded
 from srbayes.data._comparisons import Comparisons
 from srbayes.likelihoods._springs import LOG_ALPHA_MEAN
 from srbayes.linalg._system import Entry, Prior
+from srbayes.terms._formula import Piece, quoted
 from srbayes.terms._loadings import Games, Loadings
-from srbayes.terms._term import Scale, Scales, Term, sd_scale, signed
+from srbayes.terms._names import ITEM, ROLE, Names
+from srbayes.terms._term import Scale, Scales, Setting, Term, sd_scale, signed
 
 ITEMS, ALPHA = "items", "alpha"
 
 
-class Items(Term):
-    name = ITEMS
+class Items(Term, kind=ITEMS):
+    name, order, fields = ITEMS, 0, ("role", "sd_site")
 
-    def __init__(self, n_items: int, site: str, has_own_prior: np.ndarray | None = None) -> None:
-        """`has_own_prior` marks those of the roster, and then UNSEEN, that another term holds."""
-        self.size, self._has_own_prior = n_items, has_own_prior
-        # Its prior comes with the likelihood.
-        self.scales = (Scale(ALPHA, LOG_ALPHA_MEAN, math.inf, is_sd=True, site=site, power=-0.5),)
+    def __init__(self, role: str = ITEM, sd_site: str = "prior_sd") -> None:
+        self.role, self.sd_site = role, sd_site
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> Term | None:
+        if piece.function or piece.product or len(piece.by) != 1:
+            return None
+        return cls(piece.by[0].text) if names.kind(piece.by[0]) == ROLE else None
+
+    @property
+    def piece(self) -> str:
+        return f"(1 | {quoted(self.role)})"
+
+    def _prepare(self, setting: Setting) -> None:
+        self.size, self._has_own_prior = setting.data.n_items, setting.has_own_prior
+        # Its prior comes with the family.
+        self.scales = (Scale(ALPHA, LOG_ALPHA_MEAN, math.inf, True, self.sd_site, power=-0.5),)
 
     def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
         seen = (items >= 0) & (items < self.size)
         if seen.all():
             return Loadings((Entry(items, 1.0),))
-        unseen = ~seen if self._has_own_prior is None else ~seen & ~self._has_own_prior[items]
+        unseen = ~seen & ~self._has_own_prior[items]
         return Loadings((Entry(items * seen, 1.0 * seen),), unseen=1.0 * unseen)
 
     def columns(self, games: Games) -> Loadings:
@@ -41,13 +55,26 @@ class Items(Term):
         return data.labels
 
 
-class Role(Term):
+class Role(Term, kind="role"):
     """The items of a role after the first, such as the cars of a race, have an sd of their own."""
 
-    anchors_levels = True
+    order, fields, anchors_levels = 1, ("role",), True
 
-    def __init__(self, name: str, is_ours: np.ndarray) -> None:
-        self.name, self._is_ours, self.scales = name, is_ours, (sd_scale(name),)
+    def __init__(self, role: str) -> None:
+        self.role = role
+
+    @property
+    def piece(self) -> str:
+        return f"(1 | {quoted(self.role)})"
+
+    @property
+    def names(self) -> list[str]:
+        return [self.role, f"role_{self.role}"]
+
+    def _prepare(self, setting: Setting) -> None:
+        data = setting.data
+        self._is_ours = setting.roles[: data.n_items] == data._role_names.index(self.role)
+        self.scales = (sd_scale(self.name),)
 
     def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
         log_sd = at[self.scales[0].name]

@@ -1,28 +1,90 @@
 """What was known before: some levels have a prior mean and sd of their own, given in logits."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
+from srbayes._errors import InputError, listing, show
 from srbayes._runtime import library, padded
+from srbayes.data._labels import find
 from srbayes.linalg._system import Prior
+from srbayes.terms._formula import Piece
 from srbayes.terms._loadings import Games, Loadings
-from srbayes.terms._term import Constants, Scales, Setting, Term
+from srbayes.terms._names import Names
+from srbayes.terms._term import Scales, Setting, Term, checked_name
+from srbayes.terms._varying import by_label, require_a_match
 
 
-class Known(Term):
+class Known(Term, kind="known"):
+    """What was known before, such as last season's ratings.
+
+    Items that are not listed keep the learnt prior, around the mean of those that are. Listed items
+    that never played can be predicted.
+
+    Parameters
+    ----------
+    mean : Series or dict, or Posterior
+        Scores by label, in logits. Of an earlier fit it takes the means and the sds of its view,
+        but not their covariance.
+    sd : Series, dict or number
+        How uncertain each mean is, in logits. Not for a fit.
+    name : str
+        As in `Groups`. By default "known".
+    """
+
+    fields = ("mean", "sd")
     anchors_levels = needs_beta = True
 
-    def __init__(
-        self, name: str, setting: Setting, places: np.ndarray, means: np.ndarray, sds: np.ndarray
-    ) -> None:
-        """`places` are positions in the roster."""
-        self.name, self._n_items = name, setting.data.n_items
+    def __init__(self, mean: Any, sd: Any = None, *, name: str | None = None) -> None:
+        self.name = checked_name(name)
+        if hasattr(mean, "prob_above"):
+            if sd is not None:
+                raise InputError("Known takes the sds from the fit, so sd does not apply.")
+            table = mean.summary(scale="logit")
+            mean, sd = table["score"], table["sd"]
+        if sd is None:
+            raise InputError("Known needs an sd beside the means: a number, or one for each label.")
+        self.mean = _numbers("mean", by_label("Known", mean))
+        if isinstance(sd, Mapping | pd.Series):
+            sds = by_label("Known's sd", sd)
+            places = find(sds.index, self.mean.index)
+            if (places < 0).any():
+                raise InputError(f"Known has no sd for {listing(self.mean.index[places < 0], 3)}.")
+            sd = sds.to_numpy()[places]
+        elif np.ndim(sd):
+            raise InputError("Known's sd must be a number, or a Series or a dict by label.")
+        self.sd = _numbers("sd", pd.Series(sd, self.mean.index))
+        if (self.sd <= 0).any():
+            label = self.sd.index[np.argmin(self.sd)]
+            raise InputError(
+                f"Known's sd must be positive; for {show(label)} it is {self.sd.min():g}."
+            )
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> None:
+        if piece.calls(cls.kind):
+            piece.refuse("Say what was known, with terms=[srbayes.terms.Known(...)].")
+
+    @property
+    def piece(self) -> str:
+        return "known(item)"
+
+    @property
+    def listed(self) -> pd.Index:
+        return self.mean.index
+
+    def _prepare(self, setting: Setting) -> None:
+        require_a_match("Known", self.listed, setting.data.labels)
+        self._n_items, places = setting.data.n_items, find(setting.roster, self.listed)
         # Logits for each unit of raw score. A fit that has a slope of its own sets it.
-        self.slope: float = setting.constants.get(name, {}).get("slope", 2.0)
+        self.constants = self.constants or {"slope": 2.0}
+        slope = self.constants["slope"]
         # By position in the roster; the last is for UNSEEN.
         self._means, self._variances = np.zeros((2, len(setting.roster) + 1))
-        self._means[places] = (means - means.mean()) / self.slope
-        self._variances[places] = (sds / self.slope) ** 2
-        self.is_listed = self._variances > 0
+        self._means[places] = (self.mean - self.mean.mean()) / slope
+        self._variances[places] = (self.sd / slope) ** 2
 
     def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
         never_played = items >= self._n_items
@@ -36,5 +98,13 @@ class Known(Term):
         precisions = xp.exp(-log_beta) / np.where(variances > 0, variances, 1)
         return prior._replace(alpha=xp.where(variances > 0, precisions, prior.alpha))
 
-    def constants(self) -> Constants:
-        return {"slope": self.slope}
+
+def _numbers(what: str, values: pd.Series) -> pd.Series:
+    numbers = pd.to_numeric(values, errors="coerce").astype(float)
+    if not np.isfinite(numbers).all():
+        at = np.argmin(np.isfinite(numbers))
+        raise InputError(
+            f"Known's {what} must be a finite number; for {show(values.index[at])} it is "
+            f"{show(values.iloc[at])}."
+        )
+    return numbers

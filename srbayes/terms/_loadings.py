@@ -30,6 +30,7 @@ class Games(NamedTuple):
     sides: np.ndarray | None = None  # −1 where `second` was listed first; by default it was not
     numbers: Mapping[str, np.ndarray] = {}  # kept columns' values, which need not be levels
     log_team_sizes: np.ndarray | None = None  # for members of teams
+    entrants: np.ndarray | None = None  # with roles: the member's and its partners' items, by role
 
     @classmethod
     def of(cls, events: Events) -> "Games":

@@ -21,9 +21,10 @@ from srbayes._long_arrays import add_up, on_best_device
 from srbayes._runtime import library
 from srbayes.linalg._network import DENSE_LIMIT
 from srbayes.linalg._system import Prior
-from srbayes.terms._loadings import Games
+from srbayes.terms._formula import Piece
+from srbayes.terms._names import ROLE, Names
 from srbayes.terms._screening import Relax, Residuals, Screen, gain_from
-from srbayes.terms._term import Scale, Scales, Term
+from srbayes.terms._term import Scale, Scales, Setting, Term, require_pairs
 
 MATCHED = "matched"
 _SHRUNK = 0.25  # α over the mean degree; under this, too little is shrunk away for the order to go
@@ -33,16 +34,25 @@ _COST = 7.0
 _INVERSE_ITERATIONS = 5  # on a ladder each cuts the next softest mode to a quarter
 
 
-class Matched(Term):
-    name = MATCHED
+class Matched(Term, kind=MATCHED):
+    name, order, fields, piece = MATCHED, 2, ("is_optional", "fixed_alpha"), "matched(item)"
     scales = (Scale("matched_odds", 0.0, 4.0),)  # wide: a ladder of 5,000 needs log-odds of 14
+    is_screened = True
 
-    def __init__(
-        self, games: Games, weights: np.ndarray, degrees: np.ndarray, fixed_alpha: bool
-    ) -> None:
-        self._games, self._weights, self._degrees = games, weights, degrees
-        self.fixed_alpha = fixed_alpha
-        self.mean_degree = float(degrees.mean())
+    def __init__(self, is_optional: bool = False, fixed_alpha: bool = False) -> None:
+        self.is_optional, self.fixed_alpha = is_optional, fixed_alpha
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> Term | None:
+        if piece.calls(MATCHED) and list(map(names.kind, piece.words)) != [ROLE]:
+            piece.refuse("Only matched(item) has a meaning.")
+        return cls() if piece.calls(MATCHED) else None
+
+    def _prepare(self, setting: Setting) -> None:
+        remedy = "For leagues of like strength, add terms.Clusters."
+        require_pairs(setting, "matched=True, or matched(item),", remedy)
+        self._games, self._weights = setting.games, setting.weights
+        self._degrees = setting.data._tally.degrees
 
     @cached_property
     def meetings(self) -> np.ndarray:  # type: ignore[override]
@@ -71,7 +81,7 @@ class Matched(Term):
 
     def screen(self, left: Residuals, relax: Relax) -> list[Screen]:
         """The evidence has two peaks: near the fit without this term, and where α is small."""
-        far = {"matched_odds": 6.0, "alpha": math.log(self.mean_degree)}
+        far = {"matched_odds": 6.0, "alpha": math.log(self._degrees.mean())}
         support, cost = 0.0, _COST
         if left.alpha > _SHRUNK * left.held.mean():
             support, cost = _trend_along_the_schedule(left, relax), 0.0

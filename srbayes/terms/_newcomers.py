@@ -13,23 +13,23 @@ away the results of a knockout, in which winners play on.
 
 import numpy as np
 
+from srbayes.data._comparisons import Comparisons
+from srbayes.terms._effects import OneEffect
 from srbayes.terms._loadings import Games, Loadings
-from srbayes.terms._term import Constants, Effect, Scales, Setting, Term
-
-# Fits saved in format 2 counted only earlier stamps in the data, and then all of them at once.
-WHOLE_STAMPS = {"newcomers": {"within_stamps": False}}
+from srbayes.terms._term import Details, Effect, Scales, Setting
 
 
-class Newcomers(Term):
-    name, site = "newcomers", "newcomer"
+class Newcomers(OneEffect, kind="newcomers"):
+    name, site, order = "newcomers", "newcomer", 70
     effects = (Effect("newcomer", 1.0),)
 
-    def __init__(self, setting: Setting, can_be_new: np.ndarray) -> None:
-        """`can_be_new` is by position in the roster, and then for UNSEEN."""
-        games = setting.games
+    def reads(self, data: Comparisons) -> Details:
+        return Details(times=True)
+
+    def _prepare(self, setting: Setting) -> None:
+        games, self._n_items = setting.games, setting.data.n_items
         assert games.times is not None
-        self._n_items, self._can_be_new = setting.data.n_items, can_be_new
-        self._constants = setting.constants.get(self.name, {"within_stamps": True})
+        self._can_be_new = (setting.roles == 0) & ~setting.has_own_prior
         self._times, stamps = np.unique(games.times, return_inverse=True)
         keys = np.concatenate([self._keys_of(items, stamps) for items in games.members])
         self._keys, groups = np.unique(keys, return_inverse=True)
@@ -46,12 +46,9 @@ class Newcomers(Term):
         start, stop = (np.searchsorted(self._keys, self._keys_of(items, x)) for x in (0, stamps))
         last = self._counts[stop - 1] * (stop > start)
         earlier = np.maximum(self._totals[stop] - self._totals[start] - last, 0)
-        if self._constants["within_stamps"]:
-            span = np.maximum(self._usual[stop - 1] - 1, 0) * (stop > start)
-            low = earlier + afterwards * np.maximum(last - span, np.minimum(last, 1))
-            high = low + span
-        else:
-            low = high = earlier + afterwards * last
+        span = np.maximum(self._usual[stop - 1] - 1, 0) * (stop > start)
+        low = earlier + afterwards * np.maximum(last - span, np.minimum(last, 1))
+        high = low + span
         return self._can_be_new[items] * 2 / (np.sqrt(1 + low) + np.sqrt(1 + high))
 
     def _gaps(self, games: Games, afterwards: bool) -> Loadings:
@@ -78,9 +75,5 @@ class Newcomers(Term):
         usual = newness[is_present].mean() if is_present.any() else 1.0
         return Loadings(effects=(newness[items] - usual)[:, None])
 
-    def changes(self, items: np.ndarray, start: float, end: float, at: Scales) -> Loadings:
-        before, after = (self.scores(items, Games.alone(items, time), at) for time in (start, end))
-        return after.minus(before)
-
-    def constants(self) -> Constants:
-        return self._constants
+    def changes(self, before: Games, after: Games, at: Scales) -> Loadings:
+        return self.scores(after.first, after, at).minus(self.scores(before.first, before, at))

@@ -16,19 +16,35 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import by_side, pair_keys
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry
-from srbayes.terms._loadings import Games, Loadings, look_up
+from srbayes.terms._formula import Piece
+from srbayes.terms._loadings import UNSEEN, Games, look_up
+from srbayes.terms._names import PAIR, Names
 from srbayes.terms._screening import Relax, Residuals, Screen, gain_from
-from srbayes.terms._term import Independent, Scales, sd_scale
+from srbayes.terms._term import Independent, Setting, Term, require_pairs, sd_scale
 
 PAIRS = "pairs"
 _REPEATS_PER_ITEM = 1e-3  # fewer repeated meetings than this can change no ranking
 
 
-class Pairs(Independent):
-    name, scales = PAIRS, (sd_scale(PAIRS),)
+class Pairs(Independent, kind=PAIRS):
+    name, order, fields, piece = PAIRS, 40, ("is_optional",), "(1 | pair)"
+    scales, is_screened = (sd_scale(PAIRS),), True
 
-    def __init__(self, games: Games) -> None:
-        self._games = games
+    def __init__(self, is_optional: bool = False) -> None:
+        self.is_optional = is_optional
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> Term | None:
+        is_ours = not (piece.function or piece.product) and list(map(names.kind, piece.by)) == [
+            PAIR
+        ]
+        return cls() if is_ours else None
+
+    def _prepare(self, setting: Setting) -> None:
+        require_pairs(
+            setting, "pair_effects=True, or (1 | pair),", "For what repeats, add terms.Groups."
+        )
+        self._games = setting.games
 
     @cached_property
     def _keys(self) -> np.ndarray:
@@ -39,12 +55,14 @@ class Pairs(Independent):
     def size(self) -> int:  # type: ignore[override]
         return len(self._keys)
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def gap_slots(self, games: Games) -> list[Entry]:
         if games.second is None:  # a team has met nobody
-            return Loadings()
+            return []
         pairs, met = look_up(self._keys, pair_keys(games.first, games.second))
-        signs = np.sign(games.second - games.first) * 1.0  # an effect favours the lower position
-        return Loadings((Entry(pairs, signs * met),), noise=self.variance(at) * ~met)
+        # An effect favours the lower position.
+        return [
+            Entry(np.where(met, pairs, UNSEEN), np.where(games.second < games.first, -1.0, 1.0))
+        ]
 
     def block(self, games: Games) -> Block:
         return Block(self.size, self.columns(games).entries, is_pairs=True)

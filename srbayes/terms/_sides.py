@@ -5,9 +5,20 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from srbayes.data._contests import Contests, owners, segments
-from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._loadings import UNSEEN, Games, Loadings
+
+
+def _entrants(items: np.ndarray, sides: np.ndarray, roles: np.ndarray) -> np.ndarray:
+    """For each member, its entrant's item in each role. A side's nth driver has its nth car."""
+    ours = roles[items]
+    turns = pd.Series(items).groupby([sides, ours]).cumcount().to_numpy()
+    entrants = pd.factorize(sides * (turns.max() + 1) + turns)[0]
+    table = np.full((entrants.max() + 1, roles.max() + 1), UNSEEN)
+    table[entrants, ours] = items
+    return table[entrants]
 
 
 class Sides(NamedTuple):
@@ -40,6 +51,8 @@ class Sides(NamedTuple):
             covariates=carries[:, None] * members.covariates,
             log_team_sizes=carries * np.log(np.bincount(sides, carries))[sides],
         )
+        if roles.any():
+            members = members._replace(entrants=_entrants(items, sides, roles))
         return cls(members, starts, shares)
 
     @classmethod

@@ -1,24 +1,57 @@
-"""What a term provides. It owns some unknowns, their entries in each row, and their prior."""
+"""What a term provides. It owns some unknowns, their entries in each row, and their prior.
 
+A term is first *declared*, by an option, a formula or a user, and holds only what was asked for.
+`on` then makes a copy that knows the data.
+"""
+
+import copy
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 
+from srbayes._errors import InputError, show
 from srbayes._runtime import library
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._events import Events
+from srbayes.data._labels import as_index
+from srbayes.data._packing import decode_label, encode_label
+from srbayes.io._traits import Traits
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry, Prior
-from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._formula import Piece
+from srbayes.terms._loadings import UNSEEN, Games, Loadings
+from srbayes.terms._names import Names
 from srbayes.terms._screening import Relax, Residuals, Screen
 
-# Log scales by name, in units of a row's noise. "beta" is among them if a term needs it.
+# Log scales by name, in units of a row's noise. "beta" is among them if a term needs it, and so
+# are the family's parameters, unconstrained.
 Scales = Mapping[str, Any]
 Constants = Mapping[str, Any]  # numbers, or lists of them
+KINDS: dict[str, type["Term"]] = {}  # every class of term, by its name in saved files
+
+
+class Details(NamedTuple):
+    """What is read of each comparison. Comparisons that agree in all of it share a row."""
+
+    times: bool = False
+    columns: tuple[str, ...] = ()
+    covariates: bool = False
+    sides: bool = False  # which side was listed first
+    margins: bool = False
+    totals: bool = False  # of the two scores
+
+    def __or__(self, other: "Details") -> "Details":
+        either = self._make(ours or theirs for ours, theirs in zip(self, other, strict=True))
+        return either._replace(columns=tuple(dict.fromkeys(self.columns + other.columns)))
+
+    def events(self, data: Comparisons) -> Events:
+        return data._events(**self._asdict())
 
 
 class Scale(NamedTuple):
@@ -57,17 +90,89 @@ class Setting(NamedTuple):
     games: Games
     weights: np.ndarray  # of the games
     roster: pd.Index  # the data's labels, followed by those that only a term knows
+    traits: Traits | None
     constants: Mapping[str, Constants]  # by term: what an earlier fit worked out, which must stay
+    # By position in the roster, and then for UNSEEN:
+    roles: np.ndarray
+    has_own_prior: np.ndarray
 
 
 class Term:
     """Every member has a default that adds nothing, so a term defines only what it has."""
 
-    name = ""
+    # As it is declared
+
+    name = ""  # if empty, the first of its `names` that is free
+    fields: ClassVar[tuple[str, ...]] = ()  # the attributes that declare it, which are saved
+    # Unknowns come in this order. The solvers want the levels first, and then whatever is chained.
+    order: Any = 30
+    is_optional = False  # whether it is taken only where the evidence prefers it
+    is_screened = False  # whether it joins after a first fit, starting where `screen` says
+
+    def __init_subclass__(cls, kind: str = "") -> None:
+        if kind:
+            cls.kind, KINDS[kind] = kind, cls
+
+    kind: ClassVar[str]
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> "Term | None":
+        """The term that this piece of a formula asks for, if it is one of this class."""
+        return None
+
+    @property
+    def piece(self) -> str:
+        """How a formula spells it. Empty for a term that comes by itself."""
+        return self.name
+
+    @property
+    def names(self) -> list[str]:
+        """What it may be called, the best first."""
+        return [self.kind]
+
+    def identity(self, data: Comparisons) -> Any:
+        """The same for two terms that could not be told apart."""
+        return self.piece or self.name
+
+    def merged(self, other: "Term") -> "Term | None":
+        """One term in place of two pieces of a formula, if they share their site."""
+        return None
+
+    def reads(self, data: Comparisons) -> Details:
+        return Details()
+
+    @property
+    def listed(self) -> pd.Index:
+        """The items that it knows of, whether or not they played."""
+        return as_index([])
+
+    def _prepare(self, setting: Setting) -> bool | None:
+        """Work out whatever depends on the data. False says that the data has no use for it."""
+        return None
+
+    def on(self, setting: Setting) -> Self | None:
+        term = copy.copy(self)
+        term.constants = setting.constants.get(self.name, {})
+        return None if term._prepare(setting) is False else term
+
+    def called(self, name: str) -> Self:
+        term = copy.copy(self)
+        term.name = name
+        return term
+
+    def __repr__(self) -> str:
+        return self.piece
+
+    # Once it knows the data
+
     size = 0  # local unknowns, numbered from 0
     effects: Sequence[Effect] = ()
     site = ""  # for a term with just one effect: its name in NumPyro and ArviZ
     scales: Sequence[Scale] = ()
+    constants: Constants = MappingProxyType({})  # what it must keep when it is loaded or updated
+    groupings: tuple[str, ...] = ()  # the columns at whose levels it gives items other scores
+    numbers: tuple[str, ...] = ()  # the columns that it reads as numbers
+    uses_venues = False  # whether a game to predict must say where it is played
     meetings: np.ndarray | None = None  # if it ties opponents together: each row's weight in L
     anchors_levels = False  # whether it gives some levels a prior precision of their own
     needs_beta = False  # whether its prior is in raw score, and so depends on β
@@ -82,8 +187,8 @@ class Term:
         first = self.scores(games.first, games, at)
         return first if games.second is None else first.minus(self.scores(games.second, games, at))
 
-    def changes(self, items: np.ndarray, start: float, end: float, at: Scales) -> Loadings:
-        """Its part in how each item's score moved between two times."""
+    def changes(self, before: Games, after: Games, at: Scales) -> Loadings:
+        """Its part in how each item's score moved, between games that differ only in time."""
         return Loadings()
 
     def columns(self, games: Games) -> Loadings:
@@ -113,10 +218,6 @@ class Term:
         sds = [scale.name for scale in self.scales if scale.is_sd and scale.power == 1]
         return {name.removesuffix("_sd"): math.exp(at[name]) for name in sds}
 
-    def constants(self) -> Constants:
-        """What it worked out from the data, and must keep when it is loaded or updated."""
-        return {}
-
     def shrinkage(self, alpha: float, levels: np.ndarray, beta: float, at: Scales) -> float:
         """The prior precision of an item that no row links to the rest, given the fitted levels."""
         return alpha
@@ -137,22 +238,88 @@ def signed(positions: Sequence[np.ndarray]) -> tuple[Entry, ...]:
 
 
 class Independent(Term):
-    """A term whose unknowns each have a spring to zero. Its one scale is their sd."""
+    """A term whose unknowns each have a spring to zero. Its one scale is their sd.
+
+    It says which unknowns a quantity has, as *slots*. A slot's position is UNSEEN for an unknown
+    that the data did not have, which then takes the prior.
+    """
+
+    def score_slots(self, items: np.ndarray, games: Games) -> list[Entry]:
+        return []
+
+    def gap_slots(self, games: Games) -> list[Entry]:
+        sides = zip(games.members, (1.0, -1.0), strict=False)
+        return [
+            Entry(index, sign * value)
+            for items, sign in sides
+            for index, value in self.score_slots(items, games)
+        ]
+
+    def owners(self) -> np.ndarray | None:
+        """If each unknown goes wherever one item's level does: that item, ascending."""
+        return None
 
     def variance(self, at: Scales) -> Any:
         log_sd = at[self.scales[0].name]
         return library(log_sd).exp(2 * log_sd)
 
-    def look_up(self, positions: np.ndarray, values: Any, at: Scales) -> Loadings:
-        """`values` times one unknown each. A position that it lacks has the prior."""
-        known = (positions >= 0) & (positions < self.size)
-        entry = Entry(positions * known, values * known)
-        return Loadings((entry,), noise=self.variance(at) * values**2 * ~known)
+    def _filled(self, slots: list[Entry], at: Scales) -> Loadings:
+        entries, noise = [], 0.0
+        for index, value in slots:
+            is_seen = index != UNSEEN
+            if not is_seen.all():
+                noise = noise + self.variance(at) * value**2 * ~is_seen
+                index, value = index * is_seen, value * is_seen
+            entries.append(Entry(index, value))
+        return Loadings(tuple(entries), noise=noise)
+
+    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+        return self._filled(self.score_slots(items, games), at)
+
+    def gaps(self, games: Games, at: Scales) -> Loadings:
+        return self._filled(self.gap_slots(games), at)
+
+    def block(self, games: Games) -> Block:
+        return Block(self.size, self.columns(games).entries, self.owners())
 
     def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
-        return prior._replace(
-            anchors=np.append(prior.anchors, np.full(length, 1 / self.variance(at)))
-        )
+        anchors = np.full(length, 1 / self.variance(at))
+        return prior._replace(anchors=np.append(prior.anchors, anchors))
 
     def unknowns(self, white: Array, at: Scales) -> Array:
         return white * jnp.exp(at[self.scales[0].name])
+
+
+def require_pairs(setting: Setting, subject: str, remedy: str) -> None:
+    if setting.data._contests is not None:
+        raise InputError(
+            f"{subject} is for pairs, and the data holds races, rankings or teams. {remedy}"
+        )
+
+
+def checked_name(name: str | None) -> str:
+    if name is not None and not (isinstance(name, str) and name.strip()):
+        raise InputError(f"A term's name must be some text; got {show(name)}.")
+    return name or ""
+
+
+def pack_term(value: Any) -> Any:
+    """A declared term, or one of its fields, as JSON."""
+    if isinstance(value, Term):
+        fields = {name: pack_term(getattr(value, name)) for name in ("name", *value.fields)}
+        return {"kind": value.kind, **fields}
+    if isinstance(value, pd.Series):
+        return {"by_label": [list(map(encode_label, pair)) for pair in value.items()]}
+    return list(value) if isinstance(value, tuple) else value
+
+
+def unpack_term(packed: Any) -> Any:
+    if not isinstance(packed, dict):
+        return tuple(packed) if isinstance(packed, list) else packed
+    if "by_label" in packed:
+        labels, values = zip(*(map(decode_label, pair) for pair in packed["by_label"]), strict=True)
+        return pd.Series(list(values), as_index(labels))
+    term = object.__new__(KINDS[packed["kind"]])
+    for name in ("name", *term.fields):
+        setattr(term, name, unpack_term(packed[name]))
+    return term

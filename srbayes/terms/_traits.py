@@ -6,50 +6,85 @@ import numpy as np
 import pandas as pd
 
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._labels import find
 from srbayes.linalg._system import Entry
 from srbayes.terms._effects import WIDE, check_columns
-from srbayes.terms._loadings import Games, Loadings, look_up
+from srbayes.terms._formula import Piece, quoted
+from srbayes.terms._loadings import UNSEEN, Games, Loadings, look_up
+from srbayes.terms._names import TRAIT, Names
 from srbayes.terms._term import Constants, Effect, Independent, Scale, Scales, Setting, Term
 
 
-class Traits(Term):
-    name = "traits"
+def _rows(setting: Setting) -> np.ndarray:
+    """Each roster item's row in the table of traits, which describes the first role."""
+    assert setting.traits is not None
+    return np.where(setting.roles[:-1] == 0, find(setting.traits.labels, setting.roster), UNSEEN)
 
-    def __init__(
-        self, setting: Setting, names: tuple[str, ...], table: np.ndarray, rows: np.ndarray
-    ) -> None:
-        """`rows` has a row of the `table`, or UNSEEN, for each item of the roster."""
-        played = rows[: setting.data.n_items]
-        fitted = table[played[played >= 0]]
-        check_columns("trait", names, fitted - fitted[0], np.ones(len(fitted)))
-        found = {"means": fitted.mean(axis=0).tolist(), "sds": fitted.std(axis=0).tolist()}
-        self._constants = setting.constants.get(self.name, found)
-        sds = self._constants["sds"]
+
+def centred_traits(
+    setting: Setting, traits: tuple[str, ...], kept: Constants
+) -> tuple[list[str], np.ndarray, Constants]:
+    """The names of the traits' columns; their values by position in the roster, and then for
+    UNSEEN, which is average; and their means and sds, unless those are `kept`.
+    """
+    table, rows = setting.traits, _rows(setting)
+    assert table is not None
+    names = [name for trait in traits for name in table.columns_of(trait)]
+    values = table.values[:, list(map(table.names.index, names))]
+    played = rows[: setting.data.n_items]
+    fitted = values[played[played >= 0]]
+    check_columns("trait", names, fitted - fitted[0], np.ones(len(fitted)))
+    constants = kept or {"means": fitted.mean(axis=0).tolist(), "sds": fitted.std(axis=0).tolist()}
+    centred = np.vstack([values - constants["means"], np.zeros(len(names))])
+    return names, centred[np.append(rows, UNSEEN)], constants
+
+
+class Traits(Term, kind="traits"):
+    name, order, fields = "traits", 60, ("traits",)
+
+    def __init__(self, traits: tuple[str, ...]) -> None:
+        self.traits = traits
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> Term | None:
+        is_ours = not piece.by and list(map(names.kind, piece.product)) == [TRAIT]
+        return cls((piece.product[0].text,)) if is_ours else None
+
+    @property
+    def piece(self) -> str:
+        return " + ".join(map(quoted, self.traits))
+
+    def merged(self, other: Term) -> Term | None:
+        return Traits(self.traits + other.traits) if isinstance(other, Traits) else None
+
+    def _prepare(self, setting: Setting) -> None:
+        names, self._values, self.constants = centred_traits(setting, self.traits, self.constants)
+        sds = self.constants["sds"]
         self.effects = [Effect(name, WIDE / sd) for name, sd in zip(names, sds, strict=True)]
-        # Centred, so that scores keep a mean of zero. UNSEEN is an average item.
-        centred = np.vstack([table - self._constants["means"], np.zeros(len(sds))])
-        self.values = centred[np.append(rows, -1)]
 
     def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
-        return Loadings(effects=self.values[items])
-
-    def constants(self) -> Constants:
-        return self._constants
+        return Loadings(effects=self._values[items])
 
 
-class MissingTraits(Independent):
+class MissingTraits(Independent, kind="missing_traits"):
     """An item whose traits were guessed has an unknown for what the guess leaves out."""
 
-    name = "missing_traits"
+    name, order, piece = "missing_traits", 61, ""
     # A few such items say little, so the prior keeps near a typical spread of scores.
     scales = (Scale("missing_traits_sd", math.log(0.4), 0.5, is_sd=True),)
 
-    def __init__(self, items: np.ndarray) -> None:
-        self._items, self.size = items, len(items)
+    def _prepare(self, setting: Setting) -> bool:
+        table, n_items = setting.traits, setting.data.n_items
+        assert table is not None
+        guessed = np.zeros(len(table.labels), bool) if table.guessed is None else table.guessed
+        guessed = np.append(guessed, True)  # for an item that the table lacks
+        is_unsure = guessed[_rows(setting)[:n_items]] & (setting.roles[:n_items] == 0)
+        self._items, self.size = np.flatnonzero(is_unsure), int(is_unsure.sum())
+        return self.size > 0
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+    def score_slots(self, items: np.ndarray, games: Games) -> list[Entry]:
         places, is_guessed = look_up(self._items, items)
-        return Loadings((Entry(places, 1.0 * is_guessed),))
+        return [Entry(places, 1.0 * is_guessed)]
 
     def index(self, data: Comparisons) -> pd.Index:
         return data.labels[self._items].rename("item")

@@ -15,7 +15,6 @@ from scipy import sparse, stats
 import srbayes as sr
 from srbayes._order import drawn_ranks
 from srbayes._runtime import call64, padded
-from srbayes.inference import _laplace
 from srbayes.linalg import _factored, _iterative, _noise, _solver
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._network import Block, Network
@@ -150,16 +149,6 @@ def test_iteration_finds_pair_effects_that_explain_nearly_everything():
     assert found.diagnostics["terms"] == exact.diagnostics["terms"] == ["items", "pairs"]
     np.testing.assert_allclose(found.spreads, exact.spreads, rtol=0.05)
     np.testing.assert_allclose(found.scores, exact.scores, atol=0.02)
-
-
-def test_exact_algebra_takes_over_if_iteration_fails(monkeypatch):
-    def launch(problem, *rest, learn=_laplace.learn_scales):
-        if not problem.design.dense:
-            raise _laplace.SearchError
-        return learn(problem, *rest)
-
-    monkeypatch.setattr(_laplace, "learn_scales", launch)
-    assert sr.fit(network("skilled", 1100)).diagnostics["estimated"] == []
 
 
 @pytest.mark.slow

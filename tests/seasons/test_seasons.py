@@ -12,9 +12,9 @@ from scipy.special import expit
 
 import srbayes as sr
 from srbayes.predictive._forecast import games_of
+from srbayes.predictive._odds import matching_odds
 from srbayes.seasons import _deviations
 from srbayes.seasons._inputs import fixtures_of
-from srbayes.seasons._odds import matching_odds
 from srbayes.seasons._schedule import Runs, Schedule
 
 TEAMS = [f"team {n}" for n in range(5)]

@@ -13,7 +13,6 @@ from oracle import Process, season
 from scipy import optimize, special, stats
 
 import srbayes as sr
-from srbayes.inference import _model
 
 GAMES, SIZES = season(), np.array([3.0, 1.0, 4.0, 1.0, 5.0, 9.0])
 # Whole counts once the courts are merged, but not within each.

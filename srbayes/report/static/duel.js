@@ -10,13 +10,29 @@ function normalCdf(z) {
   return z > 0 ? 1 - tail : tail;
 }
 
+// The family's own curve, which is symmetric.
+function winChance(lead) {
+  if (lead < 0) return 1 - winChance(-lead);
+  const { step, chances } = data.curve;
+  const place = Math.min(lead / step, chances.length - 1);
+  const below = Math.min(Math.floor(place), chances.length - 2);
+  return chances[below] + (place - below) * (chances[below + 1] - chances[below]);
+}
+
+function meanWinChance(lead, sd) {
+  let [total, weights] = [0, 0];
+  for (let z = -4; z <= 4; z += 0.25) {
+    total += Math.exp(-(z * z) / 2) * winChance(lead + z * sd);
+    weights += Math.exp(-(z * z) / 2);
+  }
+  return total / weights;
+}
+
 // From the two intervals alone, as if the scores were independent. `venue` is where `a` plays.
 function approximateOdds(a, b, venue) {
   const variance = (row) => ((row.high - row.low) / (2 * data.halfWidth)) ** 2;
-  const [gap, spread] = [a.score - b.score, variance(a) + variance(b)];
-  const lead = gap + venue * data.home;
-  const logit = (data.slope * lead) / Math.sqrt(1 + (Math.PI / 8) * data.slope ** 2 * spread);
-  return { win: 1 / (1 + Math.exp(-logit)), above: normalCdf(gap / Math.sqrt(spread) || 0) };
+  const [gap, sd] = [a.score - b.score, Math.sqrt(variance(a) + variance(b))];
+  return { win: data.curve && meanWinChance(gap + venue * data.home, sd), above: normalCdf(gap / sd || 0) };
 }
 
 function storedOdds({ count, parts, win, above, home }, i, j, venue) {
@@ -83,7 +99,7 @@ function verdict(view, items) {
   const { win, above, caveat } = oddsOf(view, a, b, { a: 1, b: -1, "": 0 }[chosenVenue()]);
   const parts = [
     element("div", { class: "sides" }, ...names),
-    ...(data.slope === null ? [] : [oddsBar("wins", win, hasTies ? `${CHANCE}, if it is not a tie` : CHANCE)]),
+    ...(data.curve === null ? [] : [oddsBar("wins", win, hasTies ? `${CHANCE}, if it is not a tie` : CHANCE)]),
     oddsBar("better", above, "Chance of being truly better"),
     ...meetings(view, ...items),
   ];

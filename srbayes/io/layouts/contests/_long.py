@@ -161,6 +161,15 @@ def _varying(table: Table, at: int, contests: np.ndarray) -> np.ndarray:
     return disagreeing(contests, alike[column.codes])
 
 
+def entrants_own(table: Table, options: Mapping[str, Any], names: list[str]) -> list[str]:
+    """Those of the named columns that describe an entrant, and not its whole contest."""
+    if not names:
+        return []
+    guess = {**options, "item": tuple(names[:1])}
+    contests = contests_of(table, find_parts(table, guess, _details.named(table, guess)).contest)[1]
+    return [x for x in names if _varying(table, position(table, "item", x), contests).any()]
+
+
 def _teams(table: Table, at: int) -> np.ndarray:
     """An entrant with no team is a side alone."""
     column = table.column(at)

@@ -1,0 +1,23 @@
+"""Families: how an outcome follows from a gap. Each is one file, and meets `_base.BaseFamily`."""
+
+from typing import Any
+
+from srbayes._errors import InputError, check_choice, show
+from srbayes.families._base import BaseFamily
+from srbayes.families._directions import Directions
+from srbayes.families._poisson import Poisson
+from srbayes.families._springs import Springs
+
+FAMILIES = {family.name: family for family in (Springs(), Directions(), Poisson())}
+
+
+def family_for(model: Any) -> BaseFamily:
+    """The argument `model=`."""
+    if isinstance(model, BaseFamily):
+        return model
+    if callable(model):
+        raise InputError(
+            f"A likelihood of your own must be wrapped: model=srbayes.Family({getattr(model, '__name__', show(model))})."
+        )
+    check_choice("model", model, FAMILIES)
+    return FAMILIES[model]

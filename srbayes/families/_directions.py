@@ -1,0 +1,82 @@
+"""Directions: Bradley–Terry with Davidson's ties, and for races Plackett–Luce."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from srbayes.beliefs._gaussian import Gaussian
+from srbayes.beliefs._pairs import PairsInverse
+from srbayes.engine._newton import Mode
+from srbayes.families._base import BaseFamily
+from srbayes.inference._calibration import FORWARD_SD, OWN_SLOPE, judged_slope, leave_out_wins
+from srbayes.inference._held_out import forward
+from srbayes.inference._model import Model
+from srbayes.inference._observed_contests import ObservedContests
+from srbayes.inference._state import Slopes, State
+from srbayes.likelihoods import Likelihood, _directions
+from srbayes.likelihoods._plackett_luce import PlackettLuce
+from srbayes.linalg._network import Network
+from srbayes.predictive._logistic import Logistic
+from srbayes.terms._effects import Ties
+from srbayes.terms._term import Term
+
+
+class Directions(BaseFamily):
+    name, slope = "directions", OWN_SLOPE
+
+    @property
+    def terms(self) -> list[Term]:
+        return [Ties()]
+
+    def likelihood(self, model: Model, network: Network | None) -> Likelihood:
+        observed, send = model.observed, model.sender(network)
+        weights, judged = model.weights_and_reliabilities(network)
+        has_ties = model.own_place is not None
+        if not isinstance(observed, ObservedContests):
+            return _directions.Directions(
+                weights, send(model.lengths, brief=True), judged, has_ties
+            )
+
+        places, tie_sizes = observed.contests.places, observed.contests.tie_sizes
+        sizes, firsts, ahead = observed.sizes, observed.firsts, observed.ahead
+        return PlackettLuce(
+            weights=weights,
+            lengths=send(1.0 * (tie_sizes == 1)),
+            reliabilities=judged,
+            has_ties=has_ties,
+            has_next=send(1.0 * (ahead < sizes - 1)),
+            winners=send(firsts),
+            tie_starts=send((firsts + places - 1).astype(np.int32)),
+            gone=send((ahead - places + 1) / tie_sizes),
+            is_placed=send(1.0 * (places + tie_sizes <= sizes)),
+            is_duel=send(1.0 * ((sizes == 2) & (ahead == 0))),
+        )
+
+    def calibrated(self, state: State, near: Mode, judged: float) -> State:
+        """It has a slope of its own. Only forecasts through time, and of strangers, need another."""
+        model, belief, slopes = state.model, state.belief, Slopes.alike(OWN_SLOPE)
+        assert isinstance(belief, Gaussian)
+        if model.drifts:
+            ahead = forward(model, state.scales, state.beta, near)
+            slopes = Slopes.alike(judged_slope(model, ahead, OWN_SLOPE, FORWARD_SD))
+        elif isinstance(belief.inverse, PairsInverse):
+            strangers = leave_out_wins(model, belief).each_pair(belief.inverse)
+            slopes = slopes._replace(strangers=judged_slope(model, strangers))
+        return replace(state, slopes=slopes)
+
+    def predictive(self, state: State) -> Logistic:
+        return Logistic(state)
+
+    def outcome_distribution(
+        self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
+    ) -> Any:
+        """Each row's wins, ties and losses."""
+        from numpyro import distributions
+
+        counts = model.data._whole_counts("Drawing outcomes", model.rows)
+        gaps = gaps if model.reliabilities is None else model.reliabilities * gaps
+        logits = jnp.stack([gaps, jnp.full_like(gaps, -jnp.inf if own is None else own), -gaps], -1)
+        most = int(counts.max())
+        return distributions.Multinomial(jnp.asarray(counts), logits=logits, total_count_max=most)

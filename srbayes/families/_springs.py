@@ -1,0 +1,245 @@
+"""Springs, the paper's model: a rest length is its gap plus Gaussian noise, so the posterior is exact.
+
+Its likelihood says nothing of chances. The slope, the ties and the margins in points are therefore
+fitted afterwards, on comparisons that were held out.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from srbayes.beliefs._gaussian import Gaussian, half_width
+from srbayes.beliefs._pairs import PairsInverse
+from srbayes.data._comparisons import Comparisons
+from srbayes.engine._newton import Mode
+from srbayes.families._base import BaseFamily
+from srbayes.families._directions import Directions
+from srbayes.inference._calibration import FORWARD_SD, judged_slope, leave_out_wins, papers_beta
+from srbayes.inference._held_out import HeldOut, LeaveOut, each_contest, forward
+from srbayes.inference._hints import warn_of_unbeaten
+from srbayes.inference._laplace import ROUGHLY, at_its_mean, belief_at, is_cheap, learn
+from srbayes.inference._model import Model
+from srbayes.inference._observed_contests import ObservedContests
+from srbayes.inference._options import Options
+from srbayes.inference._priors import BETA
+from srbayes.inference._state import Slopes, State
+from srbayes.likelihoods import Likelihood, _springs
+from srbayes.linalg._network import Network
+from srbayes.predictive._base import AnyGames, Match
+from srbayes.predictive._logistic import Logistic, TiltedMatch
+from srbayes.predictive._margins import Margins
+
+_FORWARD = "forward"  # among a state's extras: the columns of its forward test
+_PROBIT = 1.702  # a logistic curve is within 0.01 of the normal one that is this much wider
+
+
+class Springs(BaseFamily):
+    name, methods, beta = "springs", ("exact",), None
+    takes = (*BaseFamily.takes, "margins", "alpha=0", "beta", "objective")
+
+    def sites(self, options: Options) -> list[str]:
+        return [BETA]
+
+    def log_alpha_prior(self, log_alpha: float) -> float:
+        return _springs.log_alpha_prior(log_alpha)
+
+    def likelihood(self, model: Model, network: Network | None) -> Likelihood:
+        observed, send = model.observed, model.sender(network)
+        weights, judged = model.weights_and_reliabilities(network)
+        count = observed.n_comparisons * _effective_share(
+            observed.unit_weights, model.reliabilities
+        )
+        if model.options.alpha == 0:  # every score that is free uses up a comparison
+            components = model.components if network is None else network.components
+            count -= len(components.labels) - components.count
+        if not isinstance(observed, ObservedContests):
+            return _springs.Springs(weights, send(model.lengths, brief=True), judged, count)
+
+        sizes, lasts = observed.sizes, (observed.firsts + observed.sizes - 1).astype(np.int32)
+        by_side = map(send, (lasts, 1 / sizes, 1 / (sizes - observed.ahead)))
+        return _springs.ContestSprings(weights, send(model.lengths), judged, count, *by_side)
+
+    def fit(self, whole: Model, unobserved: Comparisons | None) -> State:
+        state = super().fit(whole, unobserved)
+        warn_of_unbeaten(state)
+        return state
+
+    def calibrated(self, state: State, near: Mode, judged: float) -> State:
+        model, options, belief, extras = state.model, state.options, state.belief, state.extras
+        assert isinstance(belief, Gaussian)
+        if isinstance(options.beta, str) and options.beta != "auto":
+            belief = replace(belief, beta=papers_beta(model, belief, options.beta))
+        ahead = forward(model, state.scales, belief.beta, near) if model.drifts else None
+        if ahead is not None and (options.margins or model.data.ties):
+            extras = extras | {_FORWARD: np.array(ahead, float)}
+
+        slopes = Slopes.alike(2 * belief.beta)  # the paper's
+        if options.beta == "auto":
+            slopes = Slopes(*(judged * x for x in _held_out_slopes(state, belief, near, ahead)))
+        diagnostics = {}
+        if options.margins:
+            diagnostics = {"margin_scale": model.rest_lengths(1.0)[1], "margin_power": model.power}
+        return replace(
+            state,
+            belief=belief,
+            beta=belief.beta,
+            slopes=slopes,
+            diagnostics=diagnostics,
+            extras=extras,
+        )
+
+    def predictive(self, state: State) -> "Calibrated":
+        return Calibrated(state)
+
+    def effects_in_log_odds(self, state: State, level: float) -> tuple[np.ndarray, ...]:
+        """A springs effect is a change in the chance of winning, and no one slope turns that and
+        its error into log-odds. So they come from directions, unless the fit was told its scale.
+        """
+        options = state.options
+        is_told = options.beta != "auto" or options.alpha == 0 or state.model.recipe.priors
+        if is_told or options.method == "draws":
+            return super().effects_in_log_odds(state, level)
+        if "directions" not in state.cache:
+            state.cache["directions"] = _as_directions(state)
+        summary, count = state.cache["directions"].effect_summary(level), len(state.model.effects)
+        return tuple(2 * values[:count] / state.slope for values in summary)
+
+    def items_sd_prior(self, beta: Any) -> Any:
+        from jax.numpy import log
+        from numpyro.distributions import LogNormal
+
+        return LogNormal(-(_springs.LOG_ALPHA_MEAN + log(beta)) / 2, _springs.LOG_ALPHA_SD / 2)
+
+    def outcome_distribution(
+        self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
+    ) -> Any:
+        """Each row's mean rest length."""
+        from numpyro.distributions import Normal
+
+        judged = 1.0 if model.reliabilities is None else model.reliabilities
+        return Normal(np.sign(judged) * gaps, (beta * model.rows.weights * abs(judged)) ** -0.5)
+
+
+def _effective_share(weights: np.ndarray, reliabilities: np.ndarray | None) -> float:
+    """Kish's, of votes that are weighed. A careless vote's weak spring is little stretched, and
+    if it counted in full towards β, the others would seem more precise than they are.
+    """
+    if reliabilities is None:
+        return 1.0
+    total = weights @ np.abs(reliabilities)
+    return float(total**2 / (weights.sum() * (weights @ reliabilities**2)))
+
+
+def _held_out_slopes(state: State, belief: Gaussian, near: Mode, ahead: HeldOut | None) -> Slopes:
+    model = state.model
+    if model.data._contests is not None:
+        held_out = each_contest(model, state.scales, belief.beta, near) if ahead is None else ahead
+        return Slopes.alike(judged_slope(model, held_out))
+
+    leave_out = leave_out_wins(model, belief)
+    if isinstance(belief.inverse, PairsInverse):
+        strangers = judged_slope(model, leave_out.each_pair(belief.inverse))
+        return Slopes(strangers, judged_slope(model, leave_out.each_rematch()), strangers)
+    within = judged_slope(model, leave_out.each_comparison())
+    return Slopes.alike(within if ahead is None else judged_slope(model, ahead, within, FORWARD_SD))
+
+
+def _as_directions(state: State) -> Gaussian:
+    """The same terms under directions, with the same effects in order, and then any log ν.
+
+    Where a search is dear, it takes the springs' scales, converted by their slope.
+    """
+    model, family = state.model, Directions()
+    options = replace(model.options, family=family, method="laplace", margins=False)
+    # What was known is converted at the slope of directions.
+    constants = {name: x for name, x in model.constants().items() if "slope" not in x}
+    terms = [*model.recipe.terms, *family.terms]
+    logistic = model.remade(options=options, terms=terms, constants=constants)
+    reliabilities = None if model.options.margins else model.reliabilities  # whose rows are others
+    logistic = replace(logistic, power=1.0, unit=None, mesh=None, reliabilities=reliabilities)
+
+    log_unit = math.log(state.slope / 2 / math.sqrt(state.beta))
+    at = {x.name: state.scales[x.name] + x.is_sd * log_unit / x.power for x in model.scales}
+    found = learn(logistic, at, tolerance=ROUGHLY if is_cheap(logistic) else math.inf)
+    return at_its_mean(found, belief_at(logistic, found.weighed_at, found.mode, 1.0))
+
+
+class Calibrated(Logistic):
+    """A margin is a factor times the gap, plus noise."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.is_moderated = state.options.beta == "auto"  # or else as in the paper
+        self.is_bradley_terry = not state.options.margins
+
+    @cached_property
+    def held_out(self) -> HeldOut:  # type: ignore[override]
+        state, model, belief = self.state, self.model, self.belief
+        if not isinstance(belief, Gaussian):
+            return self.fitted
+        if _FORWARD in state.extras:
+            found = HeldOut(*state.extras[_FORWARD])
+        elif model.drifts:
+            found = forward(model, state.scales, belief.beta, None)
+        elif model.data._contests is not None:
+            found = each_contest(model, state.scales, belief.beta, None)
+        else:
+            found = LeaveOut(model, belief, range(model.observed.n_rows)).each_comparison()
+        return found if found.weights.any() else self.fitted
+
+    def luck(self, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+        """Normal, and as wide as gives two sides their logistic odds."""
+        return random.normal(0, _PROBIT / math.sqrt(2), shape)
+
+    @cached_property
+    def _line(self) -> tuple[float, float]:
+        """The factor, and the variance of the noise."""
+        _, gaps, variances, weights, margins = self.held_out
+        factor = plain = self.state.diagnostics["margin_scale"]
+        if self.model.power != 1:
+            # One made-up comparison at the plain factor keeps tiny data sensible.
+            factor = ((weights * gaps) @ margins + plain / 4) / ((weights * gaps) @ gaps + 1 / 4)
+            factor = max(factor, 0.1 * plain)
+        errors = np.average((margins - factor * gaps) ** 2, weights=weights)
+        from_scores = factor**2 * np.average(variances, weights=weights)
+        return float(factor), float(max(errors - from_scores, errors / 4))
+
+    @property
+    def margin_unit(self) -> float:
+        return self.state.diagnostics["margin_scale"] if self.model.power == 1 else self._line[0]
+
+    def _around(self, gaps: np.ndarray, variances: Any) -> Margins:
+        """Margins for gaps of which so much variance is not drawn."""
+        factor, noise = self._line
+        widths = np.sqrt(3 * (noise + factor**2 * variances)) / math.pi
+        is_whole = not (self.fitted.margins % 1).any()
+        return Margins(factor * gaps, np.maximum(widths, 1e-6 * factor), factor, is_whole)
+
+    def sizes(
+        self, gaps: np.ndarray, signs: np.ndarray, random: np.random.Generator
+    ) -> tuple[np.ndarray, None]:
+        return self._around(gaps, 0.0).draw(signs, np.zeros(len(gaps)), random), None
+
+    def side_scores(self, strengths: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        factor, noise = self._line
+        return random.normal(factor * strengths, np.sqrt(noise / 2))
+
+    def margins(self, games: AnyGames, level: float) -> np.ndarray:
+        (factor, noise), (gaps, variances) = self._line, self.gap_moments(games)
+        margin = np.where(np.isinf(variances), 0, factor * gaps)
+        reach = half_width(level) * np.sqrt(factor**2 * variances + noise)
+        return np.column_stack([margin, margin - reach, margin + reach])
+
+    def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
+        match = super().match(games, nodes, weights)
+        if not self.model.details.margins:
+            return match
+        assert isinstance(match, TiltedMatch)
+        gaps, variances = self.gap_moments(games)
+        is_known = np.isfinite(variances)
+        undrawn = np.where(is_known, np.maximum(variances - nodes**2 @ weights, 0), 0)
+        columns = (values[:, None].astype(np.float32) for values in (gaps * is_known, undrawn))
+        return match._replace(margins=self._around(*columns))

@@ -1,0 +1,203 @@
+"""From the arguments of `fit` to a recipe. Options and formulas both end as a list of terms."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from srbayes._errors import InputError, check_flag, listing, show, warn
+from srbayes.data._comparisons import Comparisons
+from srbayes.inference._beta import OBJECTIVES
+from srbayes.inference._naming import by_their_columns, with_names
+from srbayes.inference._options import Options, check_options, flag_or_auto
+from srbayes.inference._priors import BETA, check_priors, is_distribution
+from srbayes.inference._recipe import Recipe
+from srbayes.inference._written import Written
+from srbayes.io._traits import Traits as TraitTable
+from srbayes.io._traits import read_traits
+from srbayes.terms import Groups
+from srbayes.terms._drift import Drift
+from srbayes.terms._effects import Covariates, TeamSize, Venue
+from srbayes.terms._items import Items, Role
+from srbayes.terms._matched import Matched
+from srbayes.terms._names import ITEM
+from srbayes.terms._newcomers import Newcomers
+from srbayes.terms._pairs import Pairs
+from srbayes.terms._term import Term
+from srbayes.terms._traits import MissingTraits, Traits
+
+if TYPE_CHECKING:
+    from srbayes.families._base import BaseFamily
+
+# The options that stand for pieces of a formula, with their defaults.
+SHORTHANDS: dict[str, Any] = {"home_advantage": True, "covariates": True, "groups": True}
+SHORTHANDS |= {"judges": True, "drift": False, "pair_effects": "auto", "matched": "auto"}
+
+
+def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]) -> Recipe:
+    """Check the arguments of `fit`, which leave out those that were None."""
+    options, priors = check_options(family, given), check_priors(given.get("priors", {}))
+    flags: dict[str, Any] = {
+        name: (flag_or_auto if usual == "auto" else check_flag)(name, given.get(name, usual))
+        for name, usual in SHORTHANDS.items()
+    }
+    added = _check_terms(given.get("terms", ()))
+
+    if "formula" in given:
+        for name in (name for name in flags if flags[name] != SHORTHANDS[name]):
+            raise InputError(
+                f"{name}={flags[name]} does not apply beside a formula, which is the whole model. "
+                "Write the piece in, or leave it out."
+            )
+        written = Written.of(given["formula"], data, given.get("traits"), with_names(added))
+        terms, traits, judges = written.terms, written.traits, written.has_judges
+    else:
+        traits = read_traits(given["traits"], data._rosters[0]) if "traits" in given else None
+        flags |= _decided(flags, data, options, priors, added)
+        terms, judges = from_options(data, flags, traits, added), flags["judges"]
+
+    options = replace(options, judges=judges and data._judge is not None)
+    for term in terms:
+        if not family.allows(term):
+            raise InputError(f"{term!r} does not apply to {family.title}. Use model='directions'.")
+    _check_together(data, options, terms, priors, traits)
+
+    family, priors = family.on(data, priors)
+    terms = completed(terms + family.terms, data, options, has_traits=traits is not None)
+    return Recipe(replace(options, family=family), terms, traits, priors)
+
+
+def _check_terms(terms: Any) -> list[Term]:
+    terms = list(terms) if isinstance(terms, list | tuple) else [terms]
+    for term in terms:
+        if not isinstance(term, Term):
+            raise InputError(
+                "terms must be a list of terms from srbayes.terms, such as "
+                f"[srbayes.terms.Grounds()]; got {show(term)}."
+            )
+    return terms
+
+
+def _decided(
+    flags: Mapping[str, Any],
+    data: Comparisons,
+    options: Options,
+    priors: Mapping[str, Any],
+    added: Sequence[Term],
+) -> dict[str, Any]:
+    """The flags that the rest of the arguments settle.
+
+    A prior on an optional term's scale asks for that term. One on the items' sd, like `alpha`,
+    leaves matched opponents out, for that term would change what the sd means.
+    """
+    family, found = options.family, {}
+    is_told = options.alpha != "auto" or options.beta != "auto"
+    is_plain = is_told or data._contests is not None or not family.allows(Pairs())
+    if flags["pair_effects"] == "auto":
+        if is_plain or "pairs_sd" in priors:
+            found["pair_effects"] = not is_plain
+        elif "prior_sd" in priors and not is_distribution(priors["prior_sd"]):
+            found["pair_effects"] = False
+    if flags["matched"] == "auto":
+        if is_plain or "prior_sd" in priors or any(term.anchors_levels for term in added):
+            found["matched"] = False
+        elif priors.keys() & {"matched_odds", "typical_sd"}:
+            found["matched"] = True
+
+    if not family.allows(Venue()):
+        present = {"home_advantage": data.has_venues, "covariates": data._covariate_names}
+        present |= {"groups": data._groupings, "judges": data._judge}
+        for name in (name for name in present if present[name] and flags[name]):
+            found[name] = False
+            warn(
+                f"{family.title[0].upper()}{family.title[1:]} has no {name.replace('_', ' ')}, so the fit does without."
+            )
+    return found
+
+
+def from_options(
+    data: Comparisons, flags: Mapping[str, Any], traits: TraitTable | None, added: Sequence[Term]
+) -> list[Term]:
+    terms: list[Term] = [TeamSize()] if data._contests is not None else []
+    if flags["groups"]:
+        terms += by_their_columns([Groups(column) for column in data._groupings])
+    if flags["home_advantage"] and data.has_venues:
+        terms.append(Venue())
+    if flags["covariates"] and data._covariate_names:
+        terms.append(Covariates(data._covariate_names))
+    if traits is not None:
+        terms.append(Traits(traits.traits))
+    if flags["drift"]:
+        terms += [Drift(), Newcomers()]
+    if flags["pair_effects"]:
+        terms.append(Pairs(is_optional=flags["pair_effects"] == "auto"))
+    if flags["matched"]:
+        terms.append(Matched(is_optional=flags["matched"] == "auto"))
+    return [*terms, *added]
+
+
+def _check_together(
+    data: Comparisons,
+    options: Options,
+    terms: Sequence[Term],
+    priors: Mapping[str, Any],
+    traits: TraitTable | None,
+) -> None:
+    """Refuse what each argument allows, and the others rule out."""
+    is_matched = any(isinstance(term, Matched) and not term.is_optional for term in terms)
+    is_known, is_free = any(term.anchors_levels for term in terms), options.alpha == 0
+    sd_sites = sorted(priors.keys() & {"prior_sd", "typical_sd"})
+    clashes = {
+        f"priors has {listing(sd_sites)} beside alpha=, which sets the same. Give one.": (
+            sd_sites and options.alpha != "auto"
+        ),
+        "priors has 'beta' beside beta=. Give one.": BETA in priors and options.beta != "auto",
+        "matched=True and Known both set the prior of the items. Leave one out.": (
+            is_known and is_matched
+        ),
+        "Known needs alpha above 0, for the items that it does not list.": is_free and is_known,
+        "matched=True needs alpha above 0, or left to be learnt.": is_free and is_matched,
+        "traits needs alpha above 0: free scores would leave them nothing to explain.": (
+            is_free and traits is not None
+        ),
+        "With several roles, only a prior tells them apart: alpha must be above 0.": (
+            is_free and len(data._role_names) > 1
+        ),
+        f"beta={options.beta!r} is for pairs, and the data holds races, rankings or teams.": (
+            options.beta in OBJECTIVES and data._contests is not None
+        ),
+        f"margins={options.margins!r} needs scores, and this data has none. Read it with "
+        "first_score= and second_score=.": (options.margins == "auto" and not data.has_margins),
+    }
+    for message, is_so in clashes.items():
+        if is_so:
+            raise InputError(message)
+
+
+def completed(
+    terms: Sequence[Term], data: Comparisons, options: Options, *, has_traits: bool
+) -> list[Term]:
+    """With the terms that every model has, named, and in the order of their unknowns."""
+    seen: dict[Any, Term] = {}
+    for term in terms:
+        if (other := seen.get(term.identity(data))) is not None:
+            raise InputError(
+                f"{term!r} duplicates {other!r}, so the two could not be told apart. Leave one out."
+            )
+        seen[term.identity(data)] = term
+
+    first, *later = data._role_names
+    is_matched = any(isinstance(term, Matched) and not term.is_optional for term in terms)
+    items = Items(first if later else ITEM, "typical_sd" if is_matched else "prior_sd")
+    every = [items, *map(Role, later), *terms, *[MissingTraits()] * has_traits]
+    every = with_names(sorted(map(copy.copy, every), key=lambda term: term.order))
+
+    # A few terms must know of others.
+    for term in every:
+        if isinstance(term, Drift) and term.is_of_levels:
+            term.later_roles = tuple(other.name for other in every if isinstance(other, Role))
+        elif isinstance(term, Covariates):
+            term.beside_venue = any(isinstance(other, Venue) for other in every)
+        elif isinstance(term, Matched):
+            term.fixed_alpha = options.alpha != "auto"
+    return every

@@ -1,0 +1,145 @@
+"""Files of earlier formats, rewritten as today's while they load. No other module knows of them.
+
+Each step takes a header and arrays one format on. The data and the scores come through whole.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._labels import as_index
+from srbayes.data._packing import decode_label
+from srbayes.families import FAMILIES
+from srbayes.inference._declare import SHORTHANDS, completed, from_options
+from srbayes.inference._model import Model
+from srbayes.inference._options import Options
+from srbayes.inference._recipe import Recipe
+from srbayes.io._traits import Traits
+from srbayes.terms import Clusters, Grounds, Groups, Known, Offsets, Slopes
+from srbayes.terms._newcomers import Newcomers
+from srbayes.terms._term import Details, Term, pack_term
+
+Header = dict[str, Any]
+Arrays = dict[str, np.ndarray]
+
+
+def traits_in(header: Header, arrays: Arrays) -> Traits | None:
+    if not (listed := header.get("traits")):
+        return None
+    labels = as_index(map(decode_label, listed["labels"]))
+    return Traits(labels, tuple(listed["names"]), arrays["traits"], arrays.get("guessed"))
+
+
+def with_todays_data(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
+    """Format 2 had one grouping at most, and kept no other column."""
+    if header["format"] != 2 or "events" not in header:
+        return header, arrays
+    details = header["events"]
+    options = dict(details["options"])
+    named, kept = options.pop("group", False), {}
+    if named is not False:
+        options["group"] = [named]
+    if group := details.get("group"):
+        kept = {group["name"]: group["labels"]}
+        arrays = arrays | {"events/kept/0": arrays["events/groups"]}
+    details = details | {"kept": list(kept.items()), "groupings": list(kept), "judge": None}
+    return header | {"events": details | {"options": options, "roles": {}, "separator": ""}}, arrays
+
+
+def with_todays_model(header: Header, arrays: Arrays, data: Comparisons) -> tuple[Header, Arrays]:
+    if header["format"] <= 1:
+        header = _from_format_1(header)
+    if header["format"] <= 2:
+        header = _from_format_2(header, data)
+    if header["format"] <= 3:
+        return _from_format_3(header, arrays, data)
+    return header, arrays
+
+
+def _from_format_1(header: Header) -> Header:
+    """It had only the terms that its options imply, and one scale."""
+    header = header | {"terms": ["items", "venue", "ties"], "scales": {}, "power": 1.0}
+    return header | {"pair_slopes": [header["fitted"][2]] * 2}
+
+
+def _from_format_2(header: Header, data: Comparisons) -> Header:
+    """It had no users' terms or priors, and counted a newcomer's games by whole time stamps."""
+    view = header.get("view", {})
+    levels = {} if view.get("group") is None else {data._groupings[0]: view["group"]}
+    header = header | {
+        "requests": [],
+        "priors": {},
+        "warnings": [],
+        "learnt_from": None,
+        "unit": None,
+    }
+    header["view"] = {"time": view.get("time"), "levels": levels}
+    header["constants"] = {Newcomers.name: {"within_stamps": False}}
+    if traits := header.get("traits"):
+        header["traits"] = traits | {"labels": header["labels"] + traits["others"]}
+    return header
+
+
+def _requested(kind: str, arguments: dict[str, Any]) -> Term:
+    if kind == "clusters":
+        mapping = {decode_label(label): decode_label(x) for label, x in arguments["pairs"]}
+        return Clusters(mapping, name=arguments["name"])
+    if kind == "known":
+        labels = as_index(map(decode_label, arguments["labels"]))
+        mean, sd = (pd.Series(arguments[name], labels) for name in ("mean", "sd"))
+        return Known(mean, sd, name=arguments["name"])
+    kinds: dict[str, Any] = {
+        "groups": Groups,
+        "slopes": Slopes,
+        "grounds": Grounds,
+        "offsets": Offsets,
+    }
+    return kinds[kind](**arguments)
+
+
+def _from_format_3(header: Header, arrays: Arrays, data: Comparisons) -> tuple[Header, Arrays]:
+    """It held the options that imply the terms, and not the terms."""
+    old, traits = header["options"], traits_in(header, arrays)
+    family = FAMILIES[old["model"]]
+    kept = {name: value for name, value in old.items() if name in Options.__annotations__}
+    options = Options(family, **kept)
+
+    added = [_requested(**request) for request in header["requests"]]
+    asked = from_options(data, {name: old.get(name, False) for name in SHORTHANDS}, traits, added)
+    terms = [*filter(family.allows, asked), *family.terms]
+    recipe = Recipe(options, completed(terms, data, options, has_traits=traits is not None), traits)
+
+    constants = dict(header["constants"])
+    counted_whole_stamps = not constants.pop(Newcomers.name, {}).get("within_stamps", True)
+    header = header | {"family": family.name, "options": kept, "constants": constants}
+    header |= {"declared": list(map(pack_term, recipe.terms)), "also": list(Details())}
+    if counted_whole_stamps and Newcomers.name in header["terms"]:
+        model = Model.of(data, replace(recipe, constants=constants)).keeping(header["terms"])
+        arrays = _with_newness_in_the_levels(model, header["view"]["time"], arrays)
+    return header, arrays
+
+
+def _with_newness_in_the_levels(model: Model, time: float | None, arrays: Arrays) -> Arrays:
+    """The newcomer effect is now multiplied by a slightly different number. Moving the difference
+    into the levels keeps the scores, and their covariance, at the time that the fit shows.
+    """
+    games, n_items = model.games, model.data.n_items
+    assert games.times is not None
+    weights = model.rows.weights * (games.times <= (np.inf if time is None else time))
+    played = sum(np.bincount(side, weights, n_items) for side in games.members)
+    then = (1 + np.asarray(played)) ** -0.5
+    then -= then[then < 1].mean() if (then < 1).any() else 1
+    place = model.effect_place(Newcomers.name)
+    at = {scale.name: scale.mean for scale in model.scales}
+    difference = then - model.scores(np.arange(n_items), time, None, at).effects[:, place]  # type: ignore[index]
+
+    if "gaussian/scores" not in arrays:
+        site = "sites/levels" if "sites/levels" in arrays else "sites/scores"
+        return arrays | {site: arrays[site] + arrays["sites/newcomer"][..., None] * difference}
+    local, coupling = arrays["gaussian/scores"].copy(), arrays["gaussian/coupling"].copy()
+    local[:n_items] += arrays["gaussian/extras"][place] * difference
+    coupling[:n_items, place] -= difference
+    return arrays | {"gaussian/scores": local, "gaussian/coupling": coupling}

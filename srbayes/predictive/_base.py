@@ -1,0 +1,190 @@
+"""`Predictive`: a belief, a family and a calibrated link. Whatever concerns games asks it.
+
+A subclass is the link. It says what a gap means for one game, and the rest follows here.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.special import expit
+
+from srbayes._errors import InputError
+from srbayes.beliefs._samples import Samples
+from srbayes.data._comparisons import Comparisons
+from srbayes.inference._held_out import HeldOut
+from srbayes.inference._state import State
+from srbayes.likelihoods._directions import tie_log_odds
+from srbayes.predictive import _pointwise, _replicate
+from srbayes.predictive._ties import matching_log_ties, root_between
+from srbayes.terms._loadings import Games
+from srbayes.terms._pairs import PAIRS
+from srbayes.terms._sides import Matchups
+
+AnyGames = Games | Matchups
+_CELLS = 2**22  # of an array with a row for each draw and a column for each game
+
+
+class Match(Protocol):
+    """Some games, ready to be played in many runs."""
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its margins are whole numbers, or else it has none."""
+
+    @property
+    def can_tie(self) -> bool:
+        """Whether any of the games can be tied."""
+
+    def play(
+        self,
+        deviations: np.ndarray,
+        results: np.random.Generator,
+        sizes: np.random.Generator | None,
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The first side's results, as +1, 0 or −1; and any margins, if given random `sizes`.
+
+        `deviations` are those of the gaps from their means, with shape (n_games, n_runs).
+        """
+
+
+class Predictive:
+    draws_ties = True  # whether new results have new ties, and not the old ones over again
+    is_bradley_terry = False  # whether it learnt only from who won, by a nearly logistic curve
+
+    def __init__(self, state: State) -> None:
+        self.state, self.model, self.belief = state, state.model, state.belief
+
+    # The link
+
+    def _chances(self, games: AnyGames) -> np.ndarray:
+        """`chances`, of few enough games for an array by draw."""
+        raise NotImplementedError
+
+    def _log_odds(self, games: AnyGames) -> np.ndarray:
+        win, _, loss = self._chances(games).T  # draws with more ties count for less
+        return np.log(win) - np.log(loss)
+
+    def curve(self, gaps: np.ndarray) -> np.ndarray:
+        """The chance of a win, given a winner, for scores that are known to be so far apart."""
+        return expit(self.state.slope * gaps)
+
+    def given(self, gaps: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For draws of gaps and effects: the chance of a tie, and failing that, of a win."""
+        raise NotImplementedError
+
+    def sizes(
+        self, gaps: np.ndarray, signs: np.ndarray, random: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Margins that agree with these results; and the two scores' totals, if it has them."""
+        raise NotImplementedError
+
+    def side_scores(self, strengths: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """A score for each side of some contests, from one draw of their strengths."""
+        raise NotImplementedError
+
+    def margins(self, games: AnyGames, level: float) -> np.ndarray:
+        """Each game's expected margin and its central interval, with shape (n_games, 3)."""
+        raise NotImplementedError
+
+    def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
+        """`nodes` and `weights` give the distribution of each game's deviation over the runs."""
+        raise NotImplementedError
+
+    def luck(self, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+        """A day's luck for the sides of races, in log-odds."""
+        raise InputError(f"{self.model.family.title.capitalize()} is for games of two sides.")
+
+    @property
+    def margin_unit(self) -> float:
+        """The margin that a unit of raw score is worth."""
+        raise NotImplementedError
+
+    @property
+    def draw_slopes(self) -> Any:
+        """Each stored draw's slope over the typical one, as a column."""
+        return 1.0
+
+    # Forecasts
+
+    def _in_batches(self, games: AnyGames, compute: Callable[[Any], np.ndarray]) -> np.ndarray:
+        size = max(_CELLS // max(self.belief.n_parts, 16), 1)
+        starts = range(0, max(len(games.first), 1), size)
+        return np.concatenate([compute(games.take(slice(at, at + size))) for at in starts])
+
+    def chances(self, games: AnyGames) -> np.ndarray:
+        """P(win), P(tie) and P(loss) for the first of each game, with shape (n_games, 3)."""
+        return self._in_batches(games, self._chances)
+
+    def log_odds(self, games: AnyGames) -> np.ndarray:
+        """That the first wins, given that one of the two does."""
+        return self._in_batches(games, self._log_odds)
+
+    def gap_moments(self, games: AnyGames) -> tuple[np.ndarray, np.ndarray]:
+        """Each game's gap in raw score, and its variance."""
+        drawn, left = self.belief.gaps(self.model.gaps(games, self.state.scales))
+        return drawn.mean(axis=0), drawn.var(axis=0) + left.mean(axis=0)
+
+    def expected_counts(self, games: AnyGames) -> np.ndarray:
+        raise InputError(
+            f"The {self.model.family.name} model takes who meets whom as given. Expected counts "
+            "need model='poisson'."
+        )
+
+    @cached_property
+    def fitted(self) -> HeldOut:
+        """The data's gaps as they were fitted, without the effects of pairs."""
+        model = self.model
+        tests = model.observed.tests(range(len(model.observed.unit_weights)), model.options.seed)
+        gaps = self.belief.mean(model.columns(tests.games).without(PAIRS))
+        return HeldOut(tests.units, gaps, np.zeros(len(gaps)), tests.weights, tests.margins)
+
+    @cached_property
+    def elo_slope(self) -> float:
+        """The log-odds of Elo's expected score, in which a tie is half a win, per unit of score.
+
+        That is not quite a logistic curve of the gap, so the nearest one is fitted over the data's
+        own games. With no ties it is the slope.
+        """
+        slope = self.state.slope
+        if not self.state.data.ties:
+            return slope
+        _, gaps, no_sds, weights, margins = self.fitted
+        logits = slope * gaps
+        ties = expit(tie_log_odds(logits, matching_log_ties(logits, no_sds, margins == 0, weights)))
+        expected = (1 - ties) * expit(logits) + ties / 2
+        if np.abs(logits).max() < 1e-6:
+            return slope * (1 - np.average(ties, weights=weights))
+
+        def excess(share: float) -> float:
+            return float((weights * logits) @ (expit(share * logits) - expected))
+
+        return slope * root_between(excess, 0, 1 + 1e-6)
+
+    def learnt(self) -> dict[str, np.ndarray]:
+        """What the link was fitted to be, for a state's extras, so that `update` can hold it."""
+        return {}
+
+    # The data, as each draw has it
+
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those that have a point of the likelihood: here, the pairs that met."""
+        keys = self.model.observed.points.keys
+        return keys >> 32, keys & 0xFFFFFFFF
+
+    def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
+        """By draw: of all that passed between each of the `pairs`, or of each contest."""
+        return _pointwise.log_likelihood(self.state, count, key)
+
+    def covariances_with_rows(self, belief: Samples, drawn: np.ndarray) -> np.ndarray:
+        """Of a drawn quantity with the log-likelihood of one more comparison like each row."""
+        return _pointwise.covariances_with_rows(self.state, belief, drawn)
+
+    def drawn_results(self, count: int, key: np.ndarray) -> np.ndarray:
+        """By draw: each of the `pairs`' wins less losses, or each side's place."""
+        return _replicate.drawn_results(self.state, count, key)
+
+    def replicate(self, count: int, seed: int) -> list[Comparisons]:
+        """One new data set from each of `count` posterior draws."""
+        return _replicate.replicate(self.state, count, seed)

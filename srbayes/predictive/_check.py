@@ -1,0 +1,116 @@
+"""Posterior predictive checks. Every statistic is a function of one data set alone, so the real
+results and each replicate are measured in the same way.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from srbayes._runtime import progress
+from srbayes._threads import one_blas_thread
+from srbayes.data._comparisons import Comparisons
+from srbayes.inference._ground import relax
+from srbayes.inference._observed_contests import ObservedContests
+from srbayes.inference._state import State
+from srbayes.terms._term import Details
+
+_MOST, _LEAST = 400, 40  # replicates
+_WORK, _AT_ONCE = 2**23, 2**21  # rows of replicates: in all, and held at a time
+_MOST_PATHS = 2**25  # of two steps, among which to count the triads
+_SHRINKAGE = 2.0  # of the ground state that gives a data set its own order
+
+
+def _share(is_so: np.ndarray, weights: np.ndarray | None = None) -> float:
+    return float(np.average(is_so, weights=weights)) if len(is_so) else np.nan
+
+
+def upsets(data: Comparisons) -> float:
+    contests = data._contests
+    if contests is None:
+        scores, (first, second, weights, margins, _) = relax(data, _SHRINKAGE)[0], data.rows()
+    else:
+        tally = data._tally
+        records = (tally.wins - tally.losses) / (tally.degrees + _SHRINKAGE)
+        scores = np.bincount(contests.member_sides, contests.shares * records[contests.items])
+        _, games, weights, margins = ObservedContests(data, Details()).tests(
+            range(contests.n_contests), 0
+        )
+        first, second = games.first, games.second
+    is_win = margins > 0
+    return _share((scores[first] < scores[second] - 1e-9)[is_win], weights[is_win])
+
+
+def circular_triads(data: Comparisons) -> float:
+    wins = data.adjacency()
+    beat = sparse.csr_array(wins > wins.T, dtype=float)
+    if beat.sum(axis=0) @ beat.sum(axis=1) > _MOST_PATHS:
+        return np.nan
+    paths = beat @ beat
+    circular, transitive = paths.multiply(beat.T).sum() / 3, paths.multiply(beat).sum()
+    return circular / (circular + transitive) if circular + transitive else np.nan
+
+
+def kept_winner(data: Comparisons) -> float:
+    _, _, wins, losses = data._pairs
+    return _share((np.minimum(wins, losses) == 0)[wins + losses > 1])
+
+
+def ties(data: Comparisons) -> float:
+    return data.ties / data.total
+
+
+def _margins(data: Comparisons) -> tuple[np.ndarray, np.ndarray]:
+    if (contests := data._contests) is None:
+        rows = data.rows(margins=True)
+        return rows.lengths, rows.weights
+    tests = ObservedContests(data, Details(margins=True)).tests(range(contests.n_contests), 0)
+    return tests.margins, tests.weights
+
+
+def margin_spread(data: Comparisons) -> float:
+    margins, weights = _margins(data)
+    return _share(margins**2, weights) ** 0.5
+
+
+def margin_tail(data: Comparisons) -> float:
+    margins, weights = _margins(data)
+    return _share(margins > 3 * _share(margins, weights), weights)
+
+
+def _statistics(state: State) -> list[Callable[[Comparisons], float]]:
+    data, contests = state.data, state.data._contests
+    found: list[Callable[[Comparisons], float]] = [upsets]
+    if contests is None:
+        found += [circular_triads, kept_winner]
+    has_two_sides = contests is None or contests.field_sizes.max() == 2
+    if data.ties and state.predictive.draws_ties and has_two_sides:
+        found.append(ties)
+    return found + [margin_spread, margin_tail] * state.model.details.margins
+
+
+@one_blas_thread()
+def check(state: State, level: float, count: int | None, seed: int) -> pd.DataFrame:
+    rows = max(state.model.observed.n_rows, int(state.data.total) * state.model.details.margins)
+    count, step = count or int(np.clip(_WORK // rows, _LEAST, _MOST)), max(_AT_ONCE // rows, 1)
+    observed = {measure: measure(state.data) for measure in _statistics(state)}
+    observed = {measure: value for measure, value in observed.items() if not np.isnan(value)}
+
+    drawn = []
+    with progress("Replicating", count) as bar:
+        for start in range(0, count, step):
+            batch_seed = int(np.random.default_rng([seed, start]).integers(2**62))
+            for data in state.predictive.replicate(min(step, count - start), batch_seed):
+                drawn.append([measure(data) for measure in observed])
+                bar.update()
+
+    table = {}
+    for (measure, value), values in zip(observed.items(), np.transpose(drawn), strict=True):
+        if len(values := values[~np.isnan(values)]):
+            beyond = min(np.sum(values <= value + 1e-12), np.sum(values >= value - 1e-12))
+            p_value = min(2 * (1 + beyond) / (1 + len(values)), 1)
+            low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2])
+            table[measure.__name__] = value, low, high, p_value
+    columns = ["observed", "low", "high", "p_value"]
+    return pd.DataFrame(list(table.values()), pd.Index(table, name="statistic"), columns, float)

@@ -1,0 +1,137 @@
+"""The link of the built-in families: the log-odds of a win are a slope times the gap."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from srbayes._errors import DisconnectedWarning, warn
+from srbayes.beliefs._samples import Samples
+from srbayes.core._metrics import moderated_logits
+from srbayes.inference._held_out import HeldOut
+from srbayes.likelihoods._directions import tie_log_odds
+from srbayes.predictive._base import AnyGames, Match, Predictive
+from srbayes.predictive._judged import as_judged
+from srbayes.predictive._margins import Margins
+from srbayes.predictive._odds import draw_results, matching_odds
+from srbayes.predictive._ties import matching_log_ties, mean_tie_chance
+from srbayes.terms._pairs import PAIRS
+
+_TIE_RATE = "log_ties"  # among a state's extras, once `update` has fixed it
+
+
+def warn_unknowable() -> None:
+    message = "With alpha=0 nothing is known between items that are not connected: they get 0.5."
+    warn(DisconnectedWarning(message))
+
+
+class TiltedMatch(NamedTuple):
+    """Each run tilts the forecast's odds by its own deviations."""
+
+    odds: np.ndarray  # shape (3, n_games, 1)
+    slope: float
+    margins: Margins | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.margins is None or self.margins.is_whole
+
+    @property
+    def can_tie(self) -> bool:
+        return bool(self.odds[1].any())
+
+    def play(
+        self,
+        deviations: np.ndarray,
+        results: np.random.Generator,
+        sizes: np.random.Generator | None,
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        won, lost = draw_results(self.odds, self.slope * deviations, results)
+        signs = np.subtract(won, lost, dtype=np.float32)
+        if sizes is None or self.margins is None:
+            return signs, None
+        return signs, self.margins.draw(signs, deviations, sizes)
+
+
+class Logistic(Predictive):
+    """Ties follow Davidson's rule, and races Plackett–Luce."""
+
+    is_bradley_terry = True
+    is_moderated = True  # whether a forecast allows for the error of its gap
+
+    @property
+    def draws_ties(self) -> bool:  # type: ignore[override]
+        return self.model.own_place is not None
+
+    @property
+    def held_out(self) -> HeldOut:
+        """The gaps on which to fit whatever the likelihood leaves out."""
+        return self.fitted
+
+    @cached_property
+    def _matched_log_ties(self) -> float:
+        if _TIE_RATE in self.state.extras:
+            return float(self.state.extras[_TIE_RATE])
+        _, gaps, variances, weights, margins = self.held_out
+        slope = self.state.known_slopes.rematch
+        sds = slope * np.sqrt(variances) * self.is_moderated
+        return matching_log_ties(slope * gaps, sds, margins == 0, weights)
+
+    def learnt(self) -> dict[str, np.ndarray]:
+        is_matched = self.state.data.ties and not self.draws_ties
+        return {_TIE_RATE: np.array(self._matched_log_ties)} if is_matched else {}
+
+    def _log_ties(self, effects: np.ndarray) -> Any:
+        """log ν, for effects with a row for each draw."""
+        if not self.state.data.ties:
+            return -np.inf
+        own = self.model.own_effect(effects.T)
+        return self._matched_log_ties if own is None else own[..., None]
+
+    def _parts(self, games: AnyGames) -> tuple[Any, np.ndarray, np.ndarray]:
+        """The slope, and each gap's mean and variance, with a row for each draw."""
+        slopes, loadings = self.state.known_slopes, self.model.gaps(games, self.state.scales)
+        slope = slopes.scores * self.draw_slopes
+        if slopes.rematch != slopes.strangers and loadings.of_term(PAIRS):
+            # Strangers' slope was fitted on gaps with no pair effect, and so allows for it already.
+            are_strangers = loadings.of_term(PAIRS)[0].value == 0
+            slope = np.where(are_strangers, slopes.strangers, slopes.rematch)
+            of_pair = self.model.term(PAIRS).variance(self.state.scales) * are_strangers
+            loadings = replace(loadings, noise=np.maximum(loadings.noise - of_pair, 0))
+
+        gaps, variances = self.belief.gaps(loadings)
+        unknowable = np.isinf(variances)
+        if unknowable.any():
+            warn_unknowable()
+        gaps = np.where(unknowable, 0, gaps)
+        variances = np.where(unknowable, 0, variances) * self.is_moderated
+        return slope, *as_judged(self.state, games, gaps, variances)
+
+    def _chances(self, games: AnyGames) -> np.ndarray:
+        slope, gaps, variances = self._parts(games)
+        logits, tie = moderated_logits(slope, gaps, variances), np.zeros_like(gaps)
+        if self.state.data.ties:
+            belief = self.belief
+            effects = belief.effect_columns.T if isinstance(belief, Samples) else belief.effects
+            tie = mean_tie_chance(slope * gaps, slope * np.sqrt(variances), self._log_ties(effects))
+        by_draw = (1 - tie) * expit(logits), tie, (1 - tie) * expit(-logits)
+        return np.column_stack([chance.mean(axis=0) for chance in by_draw])
+
+    def _log_odds(self, games: AnyGames) -> np.ndarray:
+        if self.belief.n_parts > 1:
+            return super()._log_odds(games)
+        return moderated_logits(*self._parts(games))[0]
+
+    def given(self, gaps: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        logits = self.state.known_slopes.rematch * gaps
+        return expit(tie_log_odds(logits, self._log_ties(effects))), expit(logits)
+
+    def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
+        slope = float(self.state.slope)
+        odds = matching_odds(self.chances(games).T, slope * nodes, weights)
+        return TiltedMatch(odds[:, :, None], slope)
+
+    def luck(self, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+        return random.gumbel(size=shape)

@@ -1,0 +1,189 @@
+"""The link of any family: a table of each outcome's chance, on a grid of gaps.
+
+Chances, margins and draws all come from that table, so a family need give only its density.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logsumexp, ndtr
+
+from srbayes.inference._state import State
+from srbayes.likelihoods._directions import tie_log_odds
+from srbayes.predictive._base import AnyGames, Match, Predictive
+from srbayes.predictive._judged import as_judged
+from srbayes.predictive._ties import matching_log_ties
+
+# In the family's units: a fiftieth apart near 0, and out to where every game is settled.
+GRID = np.sinh(np.linspace(-5, 5, 257)) / 2
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+_AT_ONCE = 2**22  # cells, of games times outcomes
+_NEVER = -500.0  # the log of a chance that is too small to matter
+
+
+class Outcomes(NamedTuple):
+    """All that a game may come to, from the first side's worst to its best."""
+
+    margins: np.ndarray
+    totals: np.ndarray | None  # of the two scores
+    log_widths: np.ndarray  # of the stretch of a density that each stands for
+
+
+def logits_of(outcomes: Outcomes, log_chances: np.ndarray) -> np.ndarray:
+    """Of a win against a loss, for each row of log chances."""
+    wins, losses = (
+        logsumexp(log_chances[:, side * outcomes.margins > 0], axis=1) for side in (1, -1)
+    )
+    return wins - losses
+
+
+class _Played(NamedTuple):
+    link: "Tabulated"
+    means: np.ndarray  # of the gaps, with shape (n_games, 1)
+    sds: np.ndarray  # of their part that the runs do not draw
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.link.outcomes.margins % 1).any()
+
+    @property
+    def can_tie(self) -> bool:
+        return 0 in self.link.outcomes.margins
+
+    def play(
+        self,
+        deviations: np.ndarray,
+        results: np.random.Generator,
+        sizes: np.random.Generator | None,
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        gaps = self.means + deviations + self.sds * results.standard_normal(deviations.shape)
+        margins = self.link.outcomes.margins[self.link.draw(gaps, results)]
+        has_sizes = sizes is not None and self.link.model.details.margins
+        return np.sign(margins).astype(np.float32), margins if has_sizes else None
+
+
+class Tabulated(Predictive):
+    def __init__(
+        self, state: State, tabulate: Callable[[np.ndarray], tuple[Outcomes, np.ndarray]]
+    ) -> None:
+        """`tabulate` gives the outcomes, and their log chances at some gaps."""
+        super().__init__(state)
+        self._gaps, self._tabulate = state.model.family.unit * GRID, tabulate
+
+    @cached_property
+    def _table(self) -> tuple[Outcomes, np.ndarray]:
+        """Where the data has ties and the family has none, they follow Davidson's rule."""
+        outcomes, logs = self._tabulate(self._gaps)
+        logs = np.maximum(logs, _NEVER)
+        if not self.state.data.ties or (outcomes.margins == 0).any():
+            return outcomes, np.exp(logs)
+
+        logits = logits_of(outcomes, logs)
+        _, gaps, no_sds, weights, margins = self.fitted
+        log_ties = matching_log_ties(
+            np.interp(gaps, self._gaps, logits), no_sds, margins == 0, weights
+        )
+        tie, middle = expit(tie_log_odds(logits, log_ties)), np.searchsorted(outcomes.margins, 0)
+        totals = outcomes.totals
+        if totals is not None:
+            totals = np.insert(totals, middle, np.exp(logs[len(GRID) // 2]) @ totals)
+        outcomes = outcomes._replace(margins=np.insert(outcomes.margins, middle, 0), totals=totals)
+        return outcomes, np.insert(np.exp(logs) * (1 - tie[:, None]), middle, tie, axis=1)
+
+    @property
+    def outcomes(self) -> Outcomes:
+        return self._table[0]
+
+    @cached_property
+    def _curves(self) -> tuple[np.ndarray, np.ndarray]:
+        """On the grid: the log-odds of a tie, and of a win against a loss."""
+        signs, chances = np.sign(self.outcomes.margins), self._table[1]
+        win, tie, loss = (np.maximum(chances @ (signs == x), np.exp(_NEVER)) for x in (1, 0, -1))
+        return np.log(tie) - np.log(win + loss), np.log(win) - np.log(loss)
+
+    def _at(self, gaps: np.ndarray) -> np.ndarray:
+        """Win, tie and loss, along a new first axis."""
+        of_tie, of_win = (np.interp(gaps, self._gaps, curve) for curve in self._curves)
+        decided, tie = expit(-of_tie), expit(of_tie) * (self.outcomes.margins == 0).any()
+        return np.stack([decided * expit(of_win), tie, decided * expit(-of_win)])
+
+    def curve(self, gaps: np.ndarray) -> np.ndarray:
+        return expit(np.interp(gaps, self._gaps, self._curves[1]))
+
+    def given(self, gaps: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        win, tie, loss = self._at(gaps)
+        return tie, win / (win + loss)
+
+    def _chances(self, games: AnyGames) -> np.ndarray:
+        moments = self.belief.gaps(self.model.gaps(games, self.state.scales))
+        gaps, variances = as_judged(self.state, games, *moments)
+        if not variances.any():
+            return self._at(gaps).mean(axis=1).T
+        total, sds = np.zeros((3, gaps.shape[1])), np.sqrt(variances)
+        for node, weight in zip(_NODES, _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), strict=True):
+            total += weight * self._at(gaps + node * sds).mean(axis=1)
+        return total.T
+
+    @cached_property
+    def _below(self) -> np.ndarray:
+        """The chance of an outcome before each, and then 1; plus each row's number, so that one
+        search serves all rows.
+        """
+        totals = np.pad(np.cumsum(self._table[1], axis=1), [(0, 0), (1, 0)])
+        return totals / totals[:, -1:] + np.arange(len(GRID))[:, None]
+
+    def draw(
+        self, gaps: np.ndarray, random: np.random.Generator, signs: np.ndarray | None = None
+    ) -> np.ndarray:
+        """An outcome's position for each gap; if `signs` are given, of one with that result."""
+        margins, below = self.outcomes.margins, self._below
+        places = np.interp(gaps, self._gaps, np.arange(len(GRID)))
+        rows = np.minimum(places + random.random(gaps.shape), len(GRID) - 1).astype(int)
+        start, stop = 0, len(margins)
+        if signs is not None:
+            start, stop = (np.searchsorted(np.sign(margins), signs, x) for x in ("left", "right"))  # type: ignore
+        lots = random.uniform(below[rows, start], below[rows, stop])
+        found = np.searchsorted(below.ravel(), lots, "right") - 1 - rows * below.shape[1]
+        return np.clip(found, start, stop - 1)
+
+    def sizes(
+        self, gaps: np.ndarray, signs: np.ndarray, random: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        (margins, totals, _), drawn = self.outcomes, self.draw(gaps, random, signs)
+        return margins[drawn], None if totals is None else totals[drawn]
+
+    def side_scores(self, strengths: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        (margins, totals, _), drawn = (
+            self.outcomes,
+            self.draw(strengths[::2] - strengths[1::2], random),
+        )
+        middles = 0.0 if totals is None else totals[drawn, None] / 2
+        return (middles + margins[drawn, None] * [0.5, -0.5]).ravel()
+
+    def margins(self, games: AnyGames, level: float) -> np.ndarray:
+        (margins, *_), chances = self._table
+        gaps, variances = as_judged(self.state, games, *self.gap_moments(games))
+        edges = np.r_[-np.inf, (self._gaps[1:] + self._gaps[:-1]) / 2, np.inf]
+        found, step = np.empty((len(gaps), 3)), max(_AT_ONCE // max(len(margins), len(GRID)), 1)
+        for part in (slice(at, at + step) for at in range(0, len(gaps), step)):
+            sds = np.sqrt(variances[part, None]) + np.diff(self._gaps).min() / 4
+            mixed = np.diff(ndtr((edges - gaps[part, None]) / sds), axis=1) @ chances
+            totals = np.cumsum(mixed, axis=1)
+            ends = [
+                margins[np.argmax(totals >= share, axis=1)]
+                for share in ((1 - level) / 2, (1 + level) / 2)
+            ]
+            found[part] = np.column_stack([mixed @ margins, *ends])
+        return found
+
+    @property
+    def margin_unit(self) -> float:
+        near = len(GRID) // 2 + 10
+        return float(self._table[1][near] @ self.outcomes.margins / self._gaps[near])
+
+    def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
+        gaps, variances = as_judged(self.state, games, *self.gap_moments(games))
+        undrawn = np.maximum(variances - nodes**2 @ weights, 0)
+        return _Played(self, gaps[:, None], np.sqrt(undrawn)[:, None])

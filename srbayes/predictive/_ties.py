@@ -1,0 +1,42 @@
+"""Davidson's ties, for a link that did not learn of them as it fitted."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit
+
+from srbayes.likelihoods._directions import tie_log_odds
+
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
+_LOG_ODDS_REACH = 50.0  # a bracket that holds any log-odds worth telling apart
+
+
+def root_between(function: Callable[[float], float], low: float, high: float) -> float:
+    from scipy import optimize  # slow to import, and most fits never get here
+
+    return optimize.brentq(function, low, high, xtol=1e-10)
+
+
+def mean_tie_chance(
+    logits: np.ndarray, sds: np.ndarray, log_ties: np.ndarray | float
+) -> np.ndarray:
+    """Averaged over normal logits, by Gauss–Hermite quadrature."""
+    if not sds.any():
+        return expit(tie_log_odds(logits, log_ties))
+    total = np.zeros(())
+    for node, weight in zip(_NODES, _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), strict=True):
+        total = total + weight * expit(tie_log_odds(logits + node * sds, log_ties))
+    return total
+
+
+def matching_log_ties(
+    logits: np.ndarray, sds: np.ndarray, tied: np.ndarray, weights: np.ndarray
+) -> float:
+    """The log ν that predicts as many ties as there were, with half a tie and half a win added."""
+    share = (weights @ tied + 0.5) / (weights.sum() + 1)
+
+    def excess(log_ties: float) -> float:
+        return float(np.average(mean_tie_chance(logits, sds, log_ties), weights=weights) - share)
+
+    reach = _LOG_ODDS_REACH + np.abs(logits).max() + 7 * sds.max()
+    return root_between(excess, -reach, reach)

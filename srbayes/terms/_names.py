@@ -1,0 +1,46 @@
+"""What each name in a formula stands for."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from srbayes._errors import show, suggestion
+from srbayes.data._comparisons import Comparisons
+from srbayes.terms._formula import Word
+
+ITEM, PAIR, VENUE = "item", "pair", "venue"
+BUILT_IN = (ITEM, PAIR, VENUE, "newcomer", "team_size")
+ROLE, TRAIT, COVARIATE, COLUMN = "role", "trait", "covariate", "column"
+
+
+class Names(NamedTuple):
+    data: Comparisons
+    traits: Mapping[str, pd.Series]  # each column of `traits=` as it was given, by label
+
+    def kind(self, word: Word, *, as_levels: bool = False) -> str:
+        """ROLE, TRAIT, COVARIATE, COLUMN, or the word itself if it is built in.
+
+        A column may have been both kept and read as a covariate. `as_levels` prefers the first.
+        """
+        name, data = word.text, self.data
+        is_kept = data._log.find(name) is not None
+        if name == ITEM or name in data._role_names:
+            return ROLE
+        if name in self.traits:
+            return TRAIT
+        if name in data._covariate_names and not (as_levels and is_kept):
+            return COVARIATE
+        if name in BUILT_IN and not (is_kept and name == PAIR):
+            return name
+        if is_kept:
+            return COLUMN
+        known = [*data._role_names, *self.traits, *data._covariate_names, *data._kept, *BUILT_IN]
+        remedy = " To use a column, read the data with keep= or covariates=, or pass fit the table."
+        word.refuse(f"The name {show(name)} is not known.{suggestion(name, known) or remedy}")
+
+    def column(self, word: Word) -> str:
+        """A kept column, as the data spells it."""
+        if self.kind(word, as_levels=True) != COLUMN:
+            word.refuse(f"{show(word.text)} must be a column of the game, read with keep=.")
+        return self.data._log.column(word.text).name

@@ -1,0 +1,79 @@
+"""The numbers that terms multiply by: a side's own advantages, and numbers of the whole game."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from srbayes._errors import InputError, check_choice, counted, show
+from srbayes.terms._loadings import UNSEEN, Games
+from srbayes.terms._names import VENUE
+from srbayes.terms._term import Setting
+
+
+class GameNumber(NamedTuple):
+    """A kept column that both sides share, such as the altitude."""
+
+    column: str
+    by_level: np.ndarray
+    mean: float
+    sd: float
+
+    @classmethod
+    def of(cls, setting: Setting, column: str) -> "GameNumber":
+        codes, weights = setting.games.columns[column], setting.weights
+        if (codes == UNSEEN).any():
+            blanks = counted(weights[codes == UNSEEN].sum(), "comparison")
+            raise InputError(
+                f"A slope needs a number in {show(column)}, which is blank for {blanks}."
+            )
+        by_level = setting.data._numbers(column)
+        values = by_level[codes]
+        if np.ptp(values) == 0:
+            raise InputError(
+                f"The column {show(column)} is {values[0]:g} on every row, so it has no slope."
+            )
+        mean = float(np.average(values, weights=weights))
+        return cls(column, by_level, mean, np.average((values - mean) ** 2, weights=weights) ** 0.5)
+
+    def is_in(self, games: Games) -> bool:
+        return self.column in games.numbers or self.column in games.columns
+
+    def values(self, games: Games) -> np.ndarray:
+        """A game that gives none is typical."""
+        if self.column in games.numbers:
+            return np.nan_to_num(games.numbers[self.column], nan=self.mean)
+        codes = games.columns.get(self.column, np.full(len(games.first), UNSEEN))
+        return np.append(self.by_level, self.mean)[codes]
+
+
+class Advantage(NamedTuple):
+    """The venue or a covariate. It belongs to the first side, and so changes sign with it."""
+
+    covariate: int | None  # a position among the data's
+
+    @classmethod
+    def of(cls, setting: Setting, name: str) -> "Advantage":
+        covariates = setting.data._covariate_names
+        if name == VENUE and name not in covariates:
+            if not setting.data.has_venues:
+                raise InputError(
+                    "A term of the venue needs games at home, and this data has no venues."
+                )
+            return cls(None)
+        if not covariates:
+            raise InputError(
+                f"{show(name)} must be a covariate, and this fit has none. Read the data with "
+                "covariates=."
+            )
+        check_choice("covariate", name, covariates)
+        return cls(covariates.index(name))
+
+    def values(self, games: Games) -> np.ndarray:
+        return games.venues if self.covariate is None else games.covariates[:, self.covariate]
+
+    def of_side(self, games: Games, sign: float) -> np.ndarray:
+        """What the first or the second has of it: a host all, and otherwise each a half."""
+        values = sign * self.values(games)
+        if self.covariate is None:
+            return 1.0 * (values > 0)
+        return values if games.second is None else values / 2

@@ -1,0 +1,305 @@
+"""`(x | g)`: an unknown for each level of g, times x. Most terms are this one.
+
+Where g names items, or clusters of them, the unknowns are part of each side's strength:
+
+    (1 | item:surface)    (0 + altitude | item)    (0 + venue | item)    (1 | conference)
+
+Where it names only columns of the game, they are an edge for the first side:
+
+    (1 | referee)    (0 + length | judge)
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, counted, listing, show, suggestion, warn
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._labels import as_index, find
+from srbayes.linalg._system import Entry
+from srbayes.terms._formula import Piece, quoted
+from srbayes.terms._loadings import UNSEEN, Games, look_up
+from srbayes.terms._names import COLUMN, COVARIATE, ITEM, PAIR, ROLE, TRAIT, VENUE, Names
+from srbayes.terms._numbers import Advantage, GameNumber
+from srbayes.terms._term import Details, Independent, Setting, Term, sd_scale
+
+
+def by_label(term: str, values: Any) -> pd.Series:
+    if isinstance(values, Mapping):
+        values = pd.Series(list(values.values()), as_index(values), dtype=object)
+    if not isinstance(values, pd.Series):
+        raise InputError(f"{term} needs a Series or a dict by label; got {type(values).__name__}.")
+    if values.index.has_duplicates:
+        repeated = values.index[values.index.duplicated()][0]
+        raise InputError(f"{term} lists {show(repeated)} more than once.")
+    if values.empty:
+        raise InputError(f"{term} lists no items.")
+    return values.set_axis(as_index(values.index))
+
+
+def require_a_match(term: str, listed: pd.Index, labels: pd.Index) -> None:
+    if (find(labels, listed) < 0).all():
+        raise InputError(
+            f"None of the labels in {term}, such as {listing(listed, 3)}, is an item of the data, "
+            f"such as {listing(labels, 3)}.{suggestion(listed[0], labels)}"
+        )
+
+
+class Varying(Independent, kind="varying"):
+    fields = ("roles", "clusters", "trait", "by", "advantage", "number")
+
+    def __init__(
+        self,
+        roles: tuple[str, ...] = (),
+        by: tuple[str, ...] = (),
+        *,
+        clusters: pd.Series | None = None,
+        trait: str = "",
+        advantage: str = "",
+        number: str = "",
+    ) -> None:
+        """g is made of `roles`, where ITEM means any; or of `clusters` by label, which a formula
+        calls `trait`; and of the kept columns `by`. x is an `advantage`, a `number`, or else 1.
+        """
+        self.roles, self.clusters, self.trait, self.by = roles, clusters, trait, by
+        self.advantage, self.number = advantage, number
+
+    @classmethod
+    def parse(cls, piece: Piece, names: Names) -> Term | None:
+        kinds = [names.kind(word, as_levels=True) for word in piece.by]
+        is_level = kinds in ([ROLE], [PAIR]) and not piece.product
+        return None if piece.function or not piece.by or is_level else cls.of(piece, names)
+
+    @staticmethod
+    def of(piece: Piece, names: Names) -> "Varying":
+        term = Varying()
+        for word in piece.by:
+            kind = names.kind(word, as_levels=True)
+            if kind == ROLE and term.clusters is None:
+                term.roles += (word.text if len(names.data._role_names) > 1 else ITEM,)
+            elif kind == TRAIT and not term._is_of_items:
+                term.clusters, term.trait = names.traits[word.text].dropna(), word.text
+            elif kind in (ROLE, TRAIT):
+                word.refuse("A trait's levels cannot be crossed with items, or another trait's.")
+            else:
+                term.by += (names.column(word),)
+        if len(term.roles) > 1 and ITEM in term.roles:
+            piece.refuse(
+                f"A partnership is of two roles, out of {listing(names.data._role_names)}."
+            )
+
+        for word in piece.product:
+            kind = names.kind(word, as_levels=term._is_of_items)
+            if len(piece.product) == 1 and kind in (VENUE, COVARIATE):
+                term.advantage = word.text
+            elif len(piece.product) == 1 and kind == COLUMN and term._is_of_items:
+                term.number = names.column(word)
+            else:
+                word.refuse(
+                    "Before the | goes 1, venue or one covariate; or for items, one number of the "
+                    "game."
+                )
+        return term
+
+    @property
+    def _is_of_items(self) -> bool:
+        return bool(self.roles) or self.clusters is not None
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        of_items = self.roles if self.clusters is None else (self.trait or self.name or "clusters",)
+        return *of_items, *self.by
+
+    @property
+    def piece(self) -> str:
+        slope = self.advantage or self.number
+        product = f"0 + {quoted(slope)}" if slope else "1"
+        return f"({product} | {':'.join(map(quoted, self.factors))})"
+
+    @property
+    def names(self) -> list[str]:
+        if self.clusters is not None:
+            kind = "clusters"
+        elif not self.roles:
+            kind = "offsets"
+        elif self.advantage or self.number:
+            kind = "grounds" if self.advantage == VENUE else "slopes"
+        else:
+            kind = "groups" if self.by else "partners"
+        particular = [x for x in (self.trait, self.number, *self.by) if x]
+        return [kind, "_".join([kind, *particular])]
+
+    def identity(self, data: Comparisons) -> Any:
+        partition = None
+        if self.clusters is not None:
+            partition = pd.factorize(self.clusters.to_numpy()[find(self.listed, data.labels)])[
+                0
+            ].tobytes()
+        return self.roles, partition, self.advantage, bool(self.number), self.reads(data).columns
+
+    @property
+    def listed(self) -> pd.Index:
+        return super().listed if self.clusters is None else self.clusters.index
+
+    def reads(self, data: Comparisons) -> Details:
+        columns = [data._log.column(x).name for x in (*self.by, self.number) if x != ""]
+        return Details(
+            columns=tuple(columns),
+            covariates=self.advantage in data._covariate_names,
+            sides=not (self._is_of_items or self.advantage),
+        )
+
+    def _prepare(self, setting: Setting) -> None:
+        data, games = setting.data, setting.games
+        self.by = tuple(data._log.column(name).name for name in self.by)
+        self._roles = setting.roles
+        self._role_codes = [data._role_names.index(x) for x in self.roles if x != ITEM]
+        self._levels = [data.labels] * len(self.roles) + list(map(data._levels, self.by))
+        if self.clusters is not None:
+            self._levels.insert(0, self._find_clusters(setting, self.clusters))
+        self.is_shared = self.clusters is not None
+        self.groupings = self.by if self._is_of_items else ()
+        self._check_columns(setting)
+
+        # One factor has an unknown for every level, and several have one for each that came up.
+        self._keys = None
+        if len(self._levels) > 1 or self._role_codes:
+            keys = [self._keys_of(x, games)[self._is_ours(x)] for x in games.members]
+            self._keys = np.unique(np.concatenate(keys))
+        self.size = int(np.prod(self._shape)) if self._keys is None else len(self._keys)
+        self._prepare_slope(setting)
+        self.scales = (sd_scale(self.name, self.constants.get("unit", 1.0)),)
+
+    def _find_clusters(self, setting: Setting, mapping: pd.Series) -> pd.Index:
+        labels = setting.data.labels
+        require_a_match("Clusters", mapping.index, labels)
+        codes, names = pd.factorize(mapping)
+        clusters = np.append(codes, UNSEEN)[find(mapping.index, setting.roster)]
+        alone = np.flatnonzero(clusters[: len(labels)] == UNSEEN)
+        if len(alone) and self.name not in setting.constants:
+            warn(
+                f"Clusters leaves out {counted(len(alone), 'item')}, so each is a cluster on its "
+                f"own: {listing(labels[alone], 3)}."
+            )
+        clusters[alone] = len(names) + np.arange(len(alone))
+        if len(np.unique(clusters[: len(labels)])) == 1:
+            raise InputError("Every item is in one cluster, so no comparison can show its level.")
+        self._clusters = np.append(clusters, UNSEEN)
+        return as_index([*names, *(f"({label})" for label in labels[alone])])
+
+    def _check_columns(self, setting: Setting) -> None:
+        for column in self.by:
+            is_blank = setting.games.columns[column] == UNSEEN
+            if is_blank.all():
+                raise InputError(f"The column {show(column)} is blank on every row.")
+            if is_blank.any() and (self._is_of_items or len(self.by) > 1):
+                blanks = counted(setting.weights[is_blank].sum(), "comparison")
+                raise InputError(
+                    f"The group {show(column)} is blank for {blanks}. Give them a level."
+                )
+        if self.reads(setting.data).sides and setting.games.sides is None:
+            raise InputError(
+                f"{self!r} is an edge for the first side, and this data does not say which side "
+                "that was. Give it a covariate as its slope, or read the sides with first= and second=."
+            )
+
+    def _prepare_slope(self, setting: Setting) -> None:
+        """Its sd is for each typical size of x. A number of the game is centred, so an item's
+        overall score is its score in a typical game.
+        """
+        self._advantage = Advantage.of(setting, self.advantage) if self.advantage else None
+        self._number, self.uses_venues = None, self.advantage == VENUE
+        if self.number:
+            number = GameNumber.of(setting, setting.data._log.column(self.number).name)
+            self.constants = self.constants or {"centre": number.mean, "unit": number.sd}
+            self._number, self.numbers = (
+                number._replace(mean=self.constants["centre"]),
+                (number.column,),
+            )
+        elif self._advantage is not None and self._advantage.covariate is not None:
+            squares = self._advantage.values(setting.games) ** 2
+            if not squares.any():
+                raise InputError(f"The covariate {show(self.advantage)} is 0 on every row.")
+            unit = float(np.average(squares, weights=setting.weights) ** 0.5)
+            self.constants = self.constants or {"unit": unit}
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self._levels))
+
+    def _is_ours(self, items: np.ndarray) -> np.ndarray:
+        """Whether these members carry an unknown. A partnership is carried by its first role."""
+        if not self._role_codes:
+            return np.ones(len(items), bool)
+        return self._roles[items] == self._role_codes[0]
+
+    def _keys_of(self, items: np.ndarray, games: Games) -> np.ndarray:
+        """One number for each combination of the factors' levels."""
+        unseen, codes = np.full(len(items), UNSEEN), []
+        if self._is_of_items:
+            codes.append(items if self.clusters is None else self._clusters[items])
+        for role in self._role_codes[1:]:
+            codes.append(unseen if games.entrants is None else games.entrants[:, role])
+        codes += [games.columns.get(column, unseen) for column in self.by]
+
+        keys, is_seen = np.zeros(len(items), np.int64), np.ones(len(items), bool)
+        for code, count in zip(codes, self._shape, strict=True):
+            keys, is_seen = keys * count + code, is_seen & (code >= 0) & (code < count)
+        return np.where(is_seen, keys, UNSEEN)
+
+    def _slot(self, items: np.ndarray, games: Games, value: Any) -> Entry:
+        places = self._keys_of(items, games)
+        if self._keys is not None:
+            places, came_up = look_up(self._keys, places)
+            places = np.where(came_up, places, UNSEEN)
+        return Entry(places, value * self._is_ours(items) if self._role_codes else value)
+
+    def _centred(self, games: Games) -> Any:
+        return 1.0 if self._number is None else self._number.values(games) - self._number.mean
+
+    def score_slots(self, items: np.ndarray, games: Games) -> list[Entry]:
+        """An overall score has none of what depends on a game that is not given."""
+        is_given = all(column in games.columns for column in self.by)
+        is_given &= self._number is None or self._number.is_in(games)
+        is_given &= len(self.roles) < 2 or games.entrants is not None
+        if self.advantage or not (self._is_of_items and is_given):
+            return []
+        return [self._slot(items, games, self._centred(games))]
+
+    def gap_slots(self, games: Games) -> list[Entry]:
+        """A game that names no level is at a new one."""
+        advantage = self._advantage
+        if not self._is_of_items:
+            edge = 1.0 if games.sides is None else 1.0 * games.sides
+            return [self._slot(games.first, games, advantage.values(games) if advantage else edge)]
+
+        slots = []
+        for items, sign in zip(games.members, (1.0, -1.0), strict=False):
+            value = advantage.of_side(games, sign) if advantage else self._centred(games)
+            slots.append(self._slot(items, games, sign * value))
+        if self.is_shared and games.second is not None:
+            # Within a cluster the two are one unknown, which the solvers must not count twice.
+            (ours, first), (theirs, second) = slots
+            is_one = (ours == theirs) & (ours != UNSEEN)
+            return [Entry(ours, first + is_one * second), Entry(theirs, second * ~is_one)]
+        return slots
+
+    def _codes(self) -> tuple[np.ndarray, ...]:
+        """Each unknown's level of each factor."""
+        keys = np.arange(self.size) if self._keys is None else self._keys
+        return np.unravel_index(keys, self._shape) if self._shape else ()
+
+    def owners(self) -> np.ndarray | None:
+        is_deviation = self.roles and not (self.advantage or self.number)
+        return self._codes()[0] if is_deviation else None
+
+    def index(self, data: Comparisons) -> pd.Index:
+        names = list(self.factors)
+        if self.clusters is not None:
+            names[0] = "cluster"
+        parts = [levels[codes] for levels, codes in zip(self._levels, self._codes(), strict=True)]
+        if len(parts) > 1:
+            return pd.MultiIndex.from_arrays(parts, names=names)
+        return parts[0].rename(names[0]) if parts else pd.Index([self.advantage], name="effect")
