@@ -94,7 +94,8 @@ def _mixed(*columns: np.ndarray) -> np.ndarray:
     """One checksum for each row of these columns."""
     total = np.zeros(len(columns[0]), np.uint64)
     for column in columns:
-        total = pd.util.hash_array(total * _ODD + pd.util.hash_array(column))
+        bits = column.view(np.uint64) if column.dtype.kind == "f" else column.astype(np.uint64)
+        total = pd.util.hash_array(total * _ODD + bits + _ODD)
     return total
 
 
@@ -104,7 +105,8 @@ def _text(label: Any) -> str:
 
 
 def _of_labels(labels: pd.Index) -> np.ndarray:
-    return pd.util.hash_array(np.array([_text(label) for label in labels.tolist()], object))
+    texts = np.array([_text(label) for label in labels.tolist()], object)
+    return pd.util.hash_array(texts, categorize=False)
 
 
 def _of_outcomes(contests: Contests, labels: pd.Index, details: Details) -> np.ndarray:

@@ -42,7 +42,13 @@ def sift(old: Comparisons, batch: Comparisons, batches: np.ndarray, rule: str) -
     details = Details.shared_by(old, batch)
     sent = Results.of(batch, details, old)
     checksum = sent.checksum()
-    if details.times and not np.isin(_times(batch), _times(old)).any():
+    # Going through all the held results is slow, and two common cases have no need of it.
+    if details.times:
+        is_plainly_new = not np.isin(_times(batch), _times(old)).any()
+    else:  # the first update must go through them, to record the batch that was fitted
+        is_unseen = len(batches) > 0 and checksum not in batches and batch.total < old.total
+        is_plainly_new = is_unseen and not details.ids and rule != "skip"
+    if is_plainly_new:
         return Sifted(batch, np.union1d(batches, [checksum]), [])
 
     held = Results.of(compacted(old), details, old)
