@@ -156,7 +156,7 @@ def detailed(n_games=240):
 
 def tally(data):
     """How often each distinct comparison took place, with all its details."""
-    rows, times, columns, covariates, _ = data._events(
+    rows, times, columns, covariates, *_ = data._events(
         margins=True, times=True, columns=data._groupings, covariates=True
     )
     details = {"day": times, **columns, "rest": covariates[:, 0]}

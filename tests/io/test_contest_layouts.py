@@ -152,7 +152,7 @@ def test_teams_in_columns_split_what_describes_the_game():
     assert orders(data) == ["Cy+Di>Ann+Bo", "Ann=Bo+Cy"]
     assert contests.venues.tolist() == [-0.5, 0.5, 0.5, -0.5]
     assert contests.covariates[:, 0].tolist() == [-1, 1, 0, 0]
-    assert contests.scores.tolist() == [1, -1, 0, 0] and np.diff(contests.times) == 1
+    assert contests.scores.tolist() == [3, 1, 2, 2] and np.diff(contests.times) == 1
 
 
 def test_preflib():

@@ -220,7 +220,7 @@ def test_totals_may_have_few_ties_and_decimal_commas():
 def test_totals_keep_their_details():
     text = "a,b,wins_a,wins_b,year,length / ann,bo,0.75,0.25,2001,3 / ann,bo,0,2,2002,4"
     data = read(text, covariates=["length"])
-    rows, times, _, lengths, _ = data._events(times=True, covariates=True)
+    rows, times, _, lengths, *_ = data._events(times=True, covariates=True)
     found = zip(rows.first, rows.weights, times, lengths[:, 0], strict=True)
     assert list(found) == [(0, 0.75, 2001, 3), (1, 0.25, 2001, -3), (1, 2, 2002, -4)]
 

@@ -109,8 +109,10 @@ def test_a_failed_save_leaves_the_old_file(write, monkeypatch):
     def disk_full(_):
         raise OSError(28, "No space left on device")
 
-    path = write(b"old")
+    path = write(b"")
+    sr.fit([("B", "C")]).save(path)
+    old = path.read_bytes()
     monkeypatch.setattr("os.fsync", disk_full)
     with refuses("No space left"):
         sr.fit([("A", "B")]).save(path)
-    assert [entry.read_bytes() for entry in path.parent.iterdir()] == [b"old"]
+    assert [entry.read_bytes() for entry in path.parent.iterdir()] == [old]
