@@ -95,25 +95,6 @@ def middle_sizes():
     show(rows)
 
 
-def iterated():
-    """Between 1,025 and 2,048 items the scales are learnt by iteration. How far do they move?"""
-    networks = {kind: network(kind, 1400) for kind in ("uniform", "heavy", "ladder")}
-    path = Path(os.environ.get("SRBAYES_DATA", "."), "tennis", "atp_2000_2009.csv")
-    if path.is_file():
-        networks["ATP"] = sr.read(path)
-    rows = []
-    for name, data in networks.items():
-        quick, exact = (sr.fit(data, solver=solver) for solver in ("auto", "dense"))
-        ours, theirs = (posterior.summary().sort_index() for posterior in (quick, exact))
-        moves = (ours["score"] - theirs["score"]).abs() / theirs["sd"]
-        rows.append(
-            {"network": name, "same terms": quick.spreads.index.equals(exact.spreads.index)}
-            | {"alpha ratio": quick.alpha / exact.alpha, "median move, in sds": moves.median()}
-            | {"median sd error": (ours["sd"] / theirs["sd"] - 1).abs().median()}
-        )
-    show(rows)
-
-
 def vast():
     wins = crowded(MILLION, 100 * MILLION)
     seconds, _ = timed(lambda: sr.fit(wins).summary())
@@ -259,7 +240,6 @@ CASES = {
     "fit": lambda: full_fit("springs", 5, 2.5),
     "directions": lambda: full_fit("directions", 12, None),
     "middle": middle_sizes,
-    "iterated": iterated,
     "vast": vast,
     "neighbours": neighbours,
     "sizes": many_sizes,

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
@@ -19,6 +20,8 @@ from srbayes._threads import one_blas_thread
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_THREAD = threading.local()  # JAX keeps its settings by thread
+_ON_HOST = {np.ndarray, np.float64, np.bool_, float, int}
 _BAR: ContextVar[Any] = ContextVar("bar", default=None)
 
 
@@ -43,8 +46,14 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> R:
-        with _our_settings(), one_blas_thread():
+        if getattr(_THREAD, "is_scoped", False):
             return function(*args, **kwargs)
+        with _our_settings(), one_blas_thread():
+            _THREAD.is_scoped = True
+            try:
+                return function(*args, **kwargs)
+            finally:
+                _THREAD.is_scoped = False
 
     return scoped
 
@@ -118,7 +127,15 @@ def compiled(
 
 def library(*arrays: Any) -> Any:
     """`jax.numpy` if any of the arrays is on a device or is being traced, and otherwise NumPy."""
-    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+    for array in arrays:
+        if type(array) not in _ON_HOST and isinstance(array, jax.Array):  # which is slow to ask
+            return jnp
+    return np
+
+
+def fetched(tree: R) -> R:
+    """`jax.device_get`, at no cost for what is on the host already."""
+    return tree if library(*jax.tree.leaves(tree)) is np else jax.device_get(tree)
 
 
 def kernel(function: Callable[..., R], **settings: Any) -> Callable[..., R]:

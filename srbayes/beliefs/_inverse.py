@@ -6,10 +6,9 @@ Questions and answers are unpadded NumPy arrays.
 from collections.abc import Sequence
 from functools import cached_property
 
-import jax
 import numpy as np
 
-from srbayes._runtime import float64
+from srbayes._runtime import fetched, float64
 from srbayes._threads import in_stretches
 from srbayes.linalg import _dense
 from srbayes.linalg._factored import Factored, fine_rtol
@@ -101,7 +100,7 @@ class DenseInverse(Inverse):
     @float64
     def _root(self) -> np.ndarray:
         """R such that W = R·Rᵀ."""
-        cholesky = jax.device_get(self.factored.factor.inner)
+        cholesky = fetched(self.factored.factor.inner)
         assert isinstance(cholesky, _dense.Cholesky)
         self.factored.require(cholesky.resolved)
         # Padding is independent of the rest, so the factor's other entries are as they would be.

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from srbayes._runtime import kernel, library, row_kernel
+from srbayes._runtime import fetched, kernel, library, row_kernel
 from srbayes.engine import _expected
 from srbayes.engine._expected import Expected
 from srbayes.engine._newton import Mode
@@ -110,12 +110,12 @@ def volume_force(problem: Problem, mode: Mode, row_variances: Any) -> Point:
     """The gradient in θ of the log of the Gaussian's volume. It is also how the posterior is
     skewed: the mean lies the covariance times this force away from the mode.
     """
-    return jax.device_get(_volume_force(*_gaussian(problem, mode), row_variances)[0])
+    return fetched(_volume_force(*_gaussian(problem, mode), row_variances)[0])
 
 
 def _gaussian(problem: Problem, mode: Mode) -> tuple[Problem, Design, Point, Any, Any]:
     design = mode.factored.system.design
-    return problem.at(mode.parameters), design, mode.point, mode.coupling, mode.effect_covariance
+    return problem.at(mode.parameters, mode.blur), design, mode.point, mode.coupling, mode.effect_covariance
 
 
 def _through_curvature(mode: Mode, force: Point, expected: Expected, pulls: np.ndarray) -> Any:
@@ -172,10 +172,14 @@ def weigh(
     curvature -= log_beta_variance * np.outer(with_beta, with_beta)
     curvature += np.outer(toward_beta, 2 * with_beta - beta * mode.peak * toward_beta)
 
-    if not problem.likelihood.is_quadratic and len(phi):
-        force, of_gaps = _volume_force(*_gaussian(problem, mode), expected.row_variances())
-        force = jax.device_get(force)
-        gradient += _through_curvature(mode, force, expected, pulls)
+    if not problem.likelihood.is_quadratic:
+        if mode.blur is not None:  # the peak is already an average, whose blur must not count twice
+            force, of_gaps = Point(0 * local, 0 * mode.point.effects), 0.0
+            log_ratio += float(mode.rows.stiffness @ mode.blur)
+        else:
+            force, of_gaps = _volume_force(*_gaussian(problem, mode), expected.row_variances())
+            force = fetched(force)
+            gradient += _through_curvature(mode, force, expected, pulls)
         if count := scales.n_parameters:
             of_family = in_parameters(problem, mode, beta, force, of_gaps)
             gradient[-count:] += of_family.gradient

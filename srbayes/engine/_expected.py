@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from srbayes._runtime import kernel
+from srbayes._runtime import fetched, kernel
 from srbayes.linalg import _dense, _noise, _solver, _system
 from srbayes.linalg._chains import Chain
 from srbayes.linalg._factored import ROUGH, Factored
@@ -52,7 +52,7 @@ _level_gap_variances = kernel(_dense.level_gap_variances)
 def stretches(design: Design, columns: np.ndarray) -> Prior:
     if design.meetings is None:  # so the rows are not needed
         return _system.stretches(design, columns)
-    return jax.device_get(_stretches(design, columns))
+    return fetched(_stretches(design, columns))
 
 
 @kernel
@@ -157,7 +157,7 @@ def by_simulation(
     count = count_simulations(design.size)
     # A factor on the device holds the rows in a layout, which is quicker there.
     factor = factored.factor if isinstance(design.components, jax.Array) else None
-    on_prior, on_rows = jax.device_get(_sign_forces(system, factor, key, np.arange(count)))
+    on_prior, on_rows = fetched(_sign_forces(system, factor, key, np.arange(count)))
     tied = None if system.prior.gamma is None else _tied_levels(system)
     truths = _solve_prior(system, np.hstack([on_prior, pulls]), tied)
     forces = np.array(_data_forces(system, factor, truths))

@@ -3,9 +3,12 @@
 The Hessian is [[K, B], [Bᵀ, D]]: sparse K for the local unknowns, bordered by a few effects. With
 G = K⁻¹B, the effects have covariance Z = (D − BᵀG)⁻¹, and a change δ in them moves the local
 unknowns by −Gδ. So each effect costs one more column in the solve.
+
+A blurred likelihood is averaged over the Gaussian of the last step. The loop then ends at the mean of
+the nearest Gaussian to the posterior (variational inference), which stands in for the mode.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +30,7 @@ class Start(NamedTuple):
     coupling: np.ndarray | None = None  # a first guess at G
     rows: Quadratic | None = None  # the likelihood at `point`
     data_pull: float = 0.0  # the norm of the likelihood's gradient at θ = 0, which sets the scale
+    blur: Any = None  # for a blurred likelihood, a first guess at the variances of the gaps
 
 
 class Mode(NamedTuple):
@@ -40,11 +44,12 @@ class Mode(NamedTuple):
     peak: float  # the log posterior
     data_pull: float
     parameters: tuple[float, ...]
+    blur: Any
 
     def as_start(self) -> Start:
         """For the same problem under other beliefs."""
         rows = None if self.parameters else self.rows
-        return Start(self.point, self.coupling, rows, self.data_pull)
+        return Start(self.point, self.coupling, rows, self.data_pull, self.blur)
 
 
 class _Step(NamedTuple):
@@ -58,6 +63,8 @@ class _Step(NamedTuple):
 
 def _effect_covariance(schur: np.ndarray, beliefs: Beliefs) -> np.ndarray:
     """Zero for the effects that are held."""
+    if not schur.size:
+        return schur
     free = np.ix_(beliefs.is_free, beliefs.is_free)
     precision = (schur + schur.T)[free] / 2 + np.diag(beliefs.effect_precisions[beliefs.is_free])
     covariance = np.zeros_like(schur)
@@ -130,7 +137,7 @@ def _close_enough(problem: Problem, beliefs: Beliefs, rtol: float) -> float:
     """A gain that is not worth another step. With a curvature that is not the true one, each step
     adds only a digit or so. The gain is the sum of the unknowns' squared moves, in their sds.
     """
-    squared_move = 1e-14 if problem.design.dense else max(rtol, 1e-6)
+    squared_move = 1e-10 if problem.design.dense else max(rtol, 1e-6)
     return squared_move * problem.design.size * beliefs.unit**2
 
 
@@ -139,7 +146,8 @@ def find_mode(problem: Problem, beliefs: Beliefs, start: Start | None, rtol: flo
 
     Iterative solves end at a residual of `rtol` times the pull of the data at that mean.
     """
-    problem = problem.at(beliefs.parameters)
+    blur, share, last_gain = None if start is None else start.blur, 0.8, np.inf
+    problem = problem.at(beliefs.parameters, blur)
     at = _prepared(problem, beliefs, start)
     for _ in range(_MAX_STEPS):
         step = _newton_step(problem, beliefs, at, rtol)
@@ -153,11 +161,18 @@ def find_mode(problem: Problem, beliefs: Beliefs, start: Start | None, rtol: flo
             converged = step.is_within_error or step.gain <= max(1e-14, 1e-4 * rounding)
             if not problem.likelihood.is_exact:
                 converged |= step.gain <= max(_close_enough(problem, beliefs, rtol), 10 * rounding)
+            if problem.likelihood.is_blurred and (blur is None or not converged):
+                # The blur and the mean can chase each other, so it follows less if the steps grow.
+                share *= 0.7 if step.gain > last_gain else 1.0
+                wanted, last_gain, converged = step.factored.row_variances(), step.gain, False
+                blur = wanted if blur is None else blur + share * (wanted - blur)
+                problem = problem.at(beliefs.parameters, blur)
+                rows = expand(problem, point)
         if not np.isfinite(rows.value):
             break
         if converged:
             peak = _log_posterior(problem, beliefs, point, rows)
             gaussian = step.coupling, step.effect_covariance, step.factored
-            return Mode(point, *gaussian, rows, peak, at.data_pull, beliefs.parameters)
+            return Mode(point, *gaussian, rows, peak, at.data_pull, beliefs.parameters, blur)
         at = Start(point, step.coupling, rows, at.data_pull)
     raise ConvergenceError("Newton's method did not find the mode. Use a larger alpha.")

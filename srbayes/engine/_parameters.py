@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from srbayes._runtime import kernel, library, row_kernel
+from srbayes._runtime import fetched, kernel, library, row_kernel
 from srbayes.engine._newton import Mode
 from srbayes.engine._problem import Point, Problem
 from srbayes.likelihoods import Likelihood
@@ -52,8 +52,8 @@ def in_parameters(
     problem: Problem, mode: Mode, beta: float, volume_force: Point, variances: Any
 ) -> InParameters:
     """`variances` are those of the rows' gaps, at β = 1."""
-    found = _forces(problem.at(mode.parameters), mode.point, mode.parameters, variances)
-    of_value, of_volume, second, forces = jax.device_get(found)
+    found = _forces(problem.at(mode.parameters, mode.blur), mode.point, mode.parameters, variances)
+    of_value, of_volume, second, forces = fetched(found)
 
     effect_moves = mode.effect_covariance @ (forces.effects - mode.coupling.T @ forces.local)
     local_moves = mode.factored.solve(forces.local, 10 * ROUGH) - mode.coupling @ effect_moves

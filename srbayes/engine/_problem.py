@@ -6,10 +6,9 @@ outcome               y | η, from the likelihood
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from srbayes._runtime import kernel, library
+from srbayes._runtime import fetched, kernel, library
 from srbayes.likelihoods import Likelihood
 from srbayes.linalg._system import Design, Prior, prior_forces, upright
 
@@ -41,9 +40,10 @@ class Problem(NamedTuple):
         predictors = self.design.predict(point.local) + self.columns @ point.effects
         return predictors + self.offsets, self.own_unit @ point.effects
 
-    def at(self, parameters: tuple[float, ...]) -> "Problem":
-        """With these values of the likelihood's parameters."""
-        return self._replace(likelihood=self.likelihood.at(parameters))
+    def at(self, parameters: tuple[float, ...], blur: Any = None) -> "Problem":
+        """With these values of the likelihood's parameters, and of its gaps' variances."""
+        likelihood = self.likelihood.at(parameters)
+        return self._replace(likelihood=likelihood if blur is None else likelihood.blurred(blur))
 
     def pull(self, on_predictors: Any, on_own: Any) -> Point:
         """The chain rule: from derivatives in what `predict` gives, to those in θ."""
@@ -124,7 +124,7 @@ def _expand(problem: Problem, point: Point) -> Quadratic:
 
 def expand(problem: Problem, point: Point) -> Quadratic:
     found = _expand(problem, point)
-    value, gradient, border, corner = jax.device_get(found[:4])
+    value, gradient, border, corner = fetched(found[:4])
     stiffness = problem.likelihood.weights if found.stiffness is None else found.stiffness
     return Quadratic(float(value), gradient, border, corner, stiffness, found.slopes, found.leads)
 

@@ -161,7 +161,7 @@ class Family(BaseFamily):
         family._n_grades = _probe.check_form(family._density)
         return family
 
-    _n_grades = 0
+    _n_grades, _is_concave = 0, True
 
     def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
         """Try the function, guess its parameters, and find the unit of its gap.
@@ -181,6 +181,7 @@ class Family(BaseFamily):
         for values in (free, free + np.random.default_rng(1).uniform(0.2, 0.5, len(free))):
             _probe.check_values(density, gaps, some, values)
             _probe.check_symmetry(density, gaps / _TRIED, some, values)
+            family._is_concave &= _probe.is_concave(density, gaps, some, values)
         return family, {name: x for name, x in priors.items() if name not in names}
 
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
@@ -201,7 +202,9 @@ class Family(BaseFamily):
             tuple(x[0] for x in some),
             WinDensity if self._density.outcome == "win" else Density,
         )
-        return kind(weights, outcomes, usual, judged, is_first, self.beta, free, self._density)
+        # NUTS and the pointwise likelihood, which have no network, take the density as it is.
+        blur = None if self._is_concave or network is None else send(np.zeros(observed.n_rows))
+        return kind(weights, outcomes, usual, judged, is_first, self.beta, blur, free, self._density)
 
     def calibrated(self, state: State, near: Mode, judged: float) -> State:
         """Its forecasts are its own. The slope serves only for the logit and Elo scales."""
@@ -228,6 +231,7 @@ class Family(BaseFamily):
 
     def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
         header: dict[str, Any] = {"name": self.name, "outcome": self._density.outcome, "beta": self.beta}
+        header["is_concave"] = self._is_concave
         header |= {"start": dict(self.start), "signature": self._signature(state.data)}
         header["priors"] = {site: pack_prior(site, prior) for site, prior in self._given.items()}
         return header, {DRAWN + site: x for site, x in self.parameter_draws(state).items()}
@@ -236,6 +240,7 @@ class Family(BaseFamily):
         """As it was when a fit with this `header` was saved."""
         family = self._with_priors({site: unpack_prior(x) for site, x in header["priors"].items()})
         family.beta, family.start = header["beta"], header["start"]
+        family._is_concave = header["is_concave"]
         is_alike = self._density.outcome == header["outcome"]
         is_alike &= family.parameters.coordinates == list(header["start"])
         if not (is_alike and np.allclose(family._signature(data), header["signature"], 1e-6, 1e-6)):

@@ -158,3 +158,9 @@ def check_symmetry(
             density,
             "has a log density with a kink or no curvature in the gap. Use a smooth one, such as StudentT.",
         )
+
+
+def is_concave(density: LogDensity, gaps: np.ndarray, outcomes: tuple[np.ndarray, ...], free: Any) -> bool:
+    """Whether the log density never bends upwards, but for rounding."""
+    bends = tried(density, gaps, outcomes, free)[2]
+    return bool(bends.max() <= 1e-6 * np.abs(bends).max())

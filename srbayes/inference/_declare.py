@@ -42,6 +42,7 @@ def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]
         for name, usual in SHORTHANDS.items()
     }
     added = _check_terms(given.get("terms", ()))
+    _check_allowed(added, family)
 
     if "formula" in given:
         for name in (name for name in flags if flags[name] != SHORTHANDS[name]):
@@ -57,14 +58,18 @@ def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]
         terms, judges = from_options(data, flags, traits, added), flags["judges"]
 
     options = replace(options, judges=judges and data._judge is not None)
-    for term in terms:
-        if not family.allows(term):
-            raise InputError(f"{term!r} does not apply to {family.title}. Use model='directions'.")
+    _check_allowed(terms, family)
     _check_together(data, options, terms, priors, traits)
 
     family, priors = family.on(data, priors)
     terms = completed(terms + family.terms, data, options, has_traits=traits is not None)
     return Recipe(replace(options, family=family), terms, traits, priors)
+
+
+def _check_allowed(terms: Sequence[Term], family: "BaseFamily") -> None:
+    for term in terms:
+        if not family.allows(term):
+            raise InputError(f"{term!r} does not apply to {family.title}. Use model='directions'.")
 
 
 def _check_terms(terms: Any) -> list[Term]:

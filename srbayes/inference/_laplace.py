@@ -51,7 +51,7 @@ def _tolerance(model: Model, n_free: int) -> float:
     """In a log scale, whose standard error is rarely under 0.05."""
     if not is_cheap(model):
         return ROUGHLY
-    return 2e-3 if n_free > 1 else 1e-5
+    return 2e-3 if n_free > 1 else 1e-4
 
 
 @float64
@@ -103,7 +103,7 @@ def settle(
         by_row = model.network.send_rows(model.observed.to_rows(weights))
         problem = problem._replace(likelihood=problem.likelihood.weighed(by_row))
     if isinstance(near, Mode):
-        near = Start(near.point, near.coupling, None, near.data_pull)
+        near = Start(near.point, near.coupling, None, near.data_pull, near.blur)
     return find_mode(
         problem, beliefs_at(model, scales), near, rtol or fine_rtol(problem.design.size)
     )
@@ -179,7 +179,7 @@ def at_its_mean(found: Found, belief: Gaussian) -> Gaussian:
     A lopsided result rules out a small gap more firmly than a large one, so the mode is too flat.
     """
     problem = found.model.problem
-    if problem.likelihood.is_quadratic:
+    if problem.likelihood.is_quadratic or problem.likelihood.is_blurred:
         return belief
     force = volume_force(problem, found.mode, found.evidence.expected.row_variances())
     on_local = found.model.network.unpad(force.local)

@@ -129,10 +129,10 @@ class FreeScales:
 def beliefs_at(model: Model, at: Scales) -> Beliefs:
     """The prior on θ at these log scales."""
     means, precisions = [np.zeros(0)], [np.zeros(0)]
-    for term in model.terms:
+    for term in (term for term in model.terms if term.effects):
         mean: Any = 0.0
         sd = np.array([effect.prior_sd for effect in term.effects])
-        prior = model.recipe.priors.get(effect_site(term)) if term.effects else None
+        prior = model.recipe.priors.get(effect_site(term))
         if prior is not None and not is_distribution(prior):
             mean, sd = prior, 0 * sd
         elif prior is not None and (normal := as_normal(prior)):  # NUTS applies any other

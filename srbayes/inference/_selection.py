@@ -72,14 +72,13 @@ def _screens(found: Found, terms: Iterable[Term]) -> list[tuple[Term, Screen]]:
 
 
 def _first_guess(model: Model) -> Scales:
-    """Where rounds are dear and α is the only scale, start from the spread of the items' records.
+    """Where α is the only scale, start from the spread of the items' records.
 
     If results have variance 1, of which each score gives s, then an item with d results has net
     wins of variance d + s·d·(d − 1), and α is (1 − 2s)/s.
     """
     if (
-        is_cheap(model)
-        or len(model.scales) > 1
+        len(model.scales) > 1
         or uses_beta(model)
         or model.data._contests is not None
     ):

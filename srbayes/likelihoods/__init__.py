@@ -50,6 +50,15 @@ class Likelihood:
         """With these values of its parameters, which are unconstrained scalars."""
         return self
 
+    @property
+    def is_blurred(self) -> bool:
+        """Whether `expand` averages each row over the uncertainty of its gap."""
+        return False
+
+    def blurred(self, variances: Any) -> Self:
+        """With these variances of the gaps, at β = 1."""
+        return self
+
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
         """At the given β, or else at the best."""
         beta = beta or 1.0

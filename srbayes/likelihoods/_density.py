@@ -3,6 +3,9 @@
 A density need not be log-concave, and the solvers need a positive curvature. A win or a loss has
 its Fisher information, which for Bradley–Terry is the true curvature. Other outcomes have the true
 curvature, or zero where that is negative.
+
+Without log-concavity the mode says little of the posterior around it, and Laplace's evidence can
+grow without bound. Such a density is *blurred*: each row is averaged over the Gaussian of its gap.
 """
 
 from collections.abc import Callable
@@ -11,6 +14,7 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from srbayes._runtime import row_kernel
@@ -21,6 +25,7 @@ from srbayes.linalg._system import STATIC
 LogDensity = Callable[[Array, tuple[Any, ...], tuple[Any, ...]], Array]
 # Every fit starts at gaps of 0, where autodiff gets a smooth function wrong if it is written with abs.
 _OFF_ZERO = 1e-30
+_MANY_ROWS = 2**18  # beyond which a few nodes must do
 _LEAST_CHANCE = 1e-15  # of a loss, below which rounding has taken all of its digits
 
 
@@ -40,6 +45,7 @@ class Density(Likelihood):
     reliabilities: Any
     is_first: Any  # if the rows are the sides of games: 1 for the first of each two
     beta: Any
+    variances: Any  # of the gaps at β = 1, if it is blurred
     parameters: tuple[Any, ...]
     log_density: LogDensity = field(metadata=STATIC)
 
@@ -48,6 +54,19 @@ class Density(Likelihood):
     def at(self, parameters: tuple[Any, ...]) -> Self:
         return replace(self, parameters=parameters)
 
+    @property
+    def is_blurred(self) -> bool:
+        return self.variances is not None
+
+    def blurred(self, variances: Any) -> Self:
+        return replace(self, variances=variances) if self.is_blurred else self
+
+    def _averaged(self, gaps: Array, sds: Array, outcomes: tuple[Array, ...]) -> Any:
+        """`_expand_one`, by Gauss–Hermite quadrature."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(3 if len(gaps) > _MANY_ROWS else 9)
+        at_nodes = jax.vmap(lambda node: self._expand_one(gaps + node * sds, outcomes))(nodes)
+        return [weights / weights.sum() @ values for values in at_nodes]
+
     def _expand_one(self, gaps: Array, outcomes: tuple[Array, ...]) -> tuple[Array, Array, Array]:
         """The value, the slope and the curvature of one game."""
 
@@ -55,7 +74,7 @@ class Density(Likelihood):
             return self.log_density(gaps, outcomes, self.parameters)
 
         (value, slope), (_, bend) = _with_slope(lambda x: _with_slope(density, x), gaps)  # type: ignore
-        return value, slope, jnp.maximum(-bend, 0)
+        return value, slope, -bend
 
     @row_kernel
     def expand(self, predictors: Any, own: Any) -> Expansion:
@@ -68,7 +87,14 @@ class Density(Likelihood):
         )
         reliability = 1.0 if self.reliabilities is None else self.reliabilities
 
-        value, slope, curvature = self._expand_one(reliability * gaps + _OFF_ZERO, outcomes)
+        gaps = reliability * gaps + _OFF_ZERO
+
+        if self.is_blurred:
+            sds = reliability * jnp.sqrt(jnp.maximum(self.variances, 0) / self.beta)
+            value, slope, curvature = self._averaged(gaps, sds, outcomes)
+        else:
+            value, slope, curvature = self._expand_one(gaps, outcomes)
+        curvature = jnp.maximum(curvature, 0)
         slope = weights * reliability * slope
         if self.is_first is not None:
             slope = slope - jnp.roll(slope, 1)

@@ -117,6 +117,12 @@ class ContestDesign(Design):
         half = table.T.tocsr() @ (self._coupling(stiffness) @ table)
         return half + half.T
 
+    def independent_variances(self, variances: Any) -> Any:
+        """For contests of two."""
+        of_members = self.shares**2 * super().independent_variances(variances)
+        of_sides = scatter(zeros_for(len(self.has_next), variances), self.sides, of_members)
+        return of_sides + library(of_sides).roll(of_sides, -1)
+
     def row_variances(self, covariance: Any) -> Any:
         """On the host only. They enter sums alone, so on long data a few draws will do."""
         trace = 1e-12 * np.trace(covariance) / len(covariance)  # for the shifts, which have none

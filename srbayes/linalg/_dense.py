@@ -87,7 +87,8 @@ def factorise(system: System) -> Cholesky:
     of_shifts = 0.0
     if not design.anchored:
         shifts, extra, sizes = _stiff_shifts(design, matrix)
-        matrix += xp.pad(shifts, (0, design.size - design.n_levels))
+        beyond = design.size - design.n_levels
+        matrix += xp.pad(shifts, (0, beyond)) if beyond else shifts
         of_shifts = xp.sum(xp.log(prior.alpha + extra) / sizes)
     matrix += xp.diag(prior_diagonal(design, prior))
 

@@ -4,18 +4,25 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
-import jax
 import numpy as np
 
 from srbayes._devices import batch_size, send_beside
 from srbayes._errors import ConvergenceError, InputError
-from srbayes._runtime import aligned_zeros, count_step, float64, in_this_scope, kernel, library
+from srbayes._runtime import (
+    aligned_zeros,
+    count_step,
+    fetched,
+    float64,
+    in_this_scope,
+    kernel,
+    library,
+)
 from srbayes._threads import in_stretches
 from srbayes.linalg import _iterative, _solver
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._iterative import IN_CACHE, Iteration, norms
 from srbayes.linalg._precondition import own_blocks, reciprocal
-from srbayes.linalg._system import Design, Prior, System
+from srbayes.linalg._system import Design, Prior, System, link_entries, prior_diagonal, scatter
 
 ROUGH = 1e-4  # the relative residual of solves that only steer the scales
 _WIDTH = 8  # columns of float64 that fill a cache line
@@ -32,6 +39,17 @@ _variances = kernel(_solver.variances)
 def _share_felt(system: System) -> Any:
     felt = _solver.felt_stiffness(system, _solver.pair_softness(system))
     return felt.sum() / system.stiffness.sum()
+
+
+@kernel
+def _given_others(system: System) -> Any:
+    design, stiffness, prior = system
+    diagonal = design.degrees(stiffness) + prior_diagonal(design, prior)
+    if system.between is not None:
+        diagonal = diagonal + design.level_degrees(system.between)
+    for index, _ in () if prior.links is None else link_entries(design):
+        diagonal = scatter(diagonal, index, prior.links)
+    return design.independent_variances(reciprocal(diagonal))
 
 
 def fine_rtol(size: int) -> float:
@@ -63,7 +81,7 @@ class Factored:
 
     def __getstate__(self) -> dict[str, Any]:
         """JAX would unpickle float64 as float32. The factor is made again on use."""
-        return vars(Factored(jax.device_get(self.system), self._rough))
+        return vars(Factored(fetched(self.system), self._rough))
 
     @cached_property
     @float64
@@ -107,7 +125,13 @@ class Factored:
     def variances(self) -> _solver.Variances:
         """For a dense system."""
         found = _variances(self.system, self.factor)
-        return jax.device_get(found._replace(rows=None))._replace(rows=found.rows)
+        return fetched(found._replace(rows=None))._replace(rows=found.rows)
+
+    def row_variances(self) -> Any:
+        """Of each row's gap. Iteration gives each unknown only its variance given all the others,
+        which is a little small, and costs no solve.
+        """
+        return self.variances().rows if self.system.design.dense else _given_others(self.system)
 
     def solve(self, rhs: np.ndarray, rtol: float, start: np.ndarray | None = None) -> np.ndarray:
         """K⁻¹·rhs with the shifts left out, for columns, to a residual relative to each."""
@@ -120,7 +144,7 @@ class Factored:
         """`solve`, with a goal for the norm of each column's residual."""
         count_step()
         if self.system.design.dense:
-            solution, trusted = jax.device_get(_solve(self.system, self.factor, rhs, goals))
+            solution, trusted = fetched(_solve(self.system, self.factor, rhs, goals))
             self.require(trusted)
             return solution
         if self._rough and self.system.design.only_pairs:
@@ -164,11 +188,11 @@ class Factored:
             return solve(columns, goal, None if start is None else batch(start, places))
 
         if self._leaves_cores_idle:
-            finish_batch = in_this_scope(lambda places: jax.device_get(solve_batch(places)))
+            finish_batch = in_this_scope(lambda places: fetched(solve_batch(places)))
             results = in_stretches(finish_batch, count, width)
         else:
             results = [solve_batch(range(at, at + width)) for at in range(0, count, width)]
-        solutions, trusted = zip(*jax.device_get(results), strict=True)
+        solutions, trusted = zip(*fetched(results), strict=True)
         self.require(trusted)
         joined = solutions[0] if len(solutions) == 1 else np.hstack(solutions)
         return joined[:, :count]

@@ -109,6 +109,8 @@ class Design:
 
     def of_levels(self) -> "Design":
         """The items' part alone."""
+        if not self.entries and self.meetings is None:
+            return self
         alone: dict[str, Any] = {"entries": (), "owners": None, "meetings": None}
         return replace(self, size=self.n_levels, n_chained=0, only_pairs=False, **alone)
 
@@ -195,11 +197,17 @@ class Design:
         """The diagonal of X·covariance·Xᵀ."""
         return variances_across(covariance, self.row_entries())
 
+    def independent_variances(self, variances: Any) -> Any:
+        """`row_variances`, for unknowns that are independent."""
+        return sum(value**2 * gather(variances, index) for index, value in self.row_entries())
+
     def center(self, x: Any) -> Any:
         """Take each component's shift out of the levels."""
         if self.anchored:
             return x
         xp = library(x, self.components)
+        if xp is np and len(x) == self.n_levels:
+            return x - component_means(x, self.components)
         means = _means_in_parallel if self.accelerated and xp is jnp else component_means
         levels, rest = x[: self.n_levels], x[self.n_levels :]
         return xp.concatenate([levels - means(levels, self.components), rest])
@@ -238,7 +246,7 @@ def component_means(values: Any, components: Any) -> Any:
     """Replace each value by the mean of its component."""
     xp = library(values, components)
     if xp is np and not components.any():
-        return values.mean(axis=0)
+        return values.sum(axis=0) / len(values)
     sizes = scatter(xp.zeros(len(values), values.dtype), components, xp.ones((), values.dtype))
     sums = scatter(xp.zeros_like(values), components, values)
     return gather(sums / upright(xp.maximum(sizes, 1), values), components)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from srbayes._errors import counted
 from srbayes._text import printable
+from srbayes.families import FAMILIES
 from srbayes.inference._priors import describe, is_distribution
 from srbayes.inference._state import State
 from srbayes.inference._view import View
@@ -94,6 +95,8 @@ def headlines(state: State, view: View) -> list[str]:
         *_parameter_lines(state),
         *_view_lines(state, view),
     ]
+    if FAMILIES.get(options.family.name) is not options.family:  # whose α and β only set a unit
+        lines[1] = slope
     if options.method == "draws":
         lines[:2] = [f"your own model, in {len(state.belief):,} draws: {size}", slope]  # type: ignore[arg-type]
     if state.model.reliabilities is not None:

@@ -120,9 +120,12 @@ class Logistic(Predictive):
         return np.column_stack([chance.mean(axis=0) for chance in by_draw])
 
     def _log_odds(self, games: AnyGames) -> np.ndarray:
-        if self.belief.n_parts > 1:
+        if self.belief.n_parts > 1 and self.draws_ties:
             return super()._log_odds(games)
-        return moderated_logits(*self._parts(games))[0]
+        logits = moderated_logits(*self._parts(games))
+        if len(logits) == 1:
+            return logits[0]
+        return np.log(expit(logits).mean(axis=0)) - np.log(expit(-logits).mean(axis=0))
 
     def given(self, gaps: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         logits = self.state.known_slopes.rematch * gaps

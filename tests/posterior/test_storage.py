@@ -55,17 +55,12 @@ def pinned(version):
 @quiet
 @pytest.mark.parametrize(("name", "expected"), pinned(1) + pinned(2) + pinned(3))
 def test_saved_files_keep_every_answer(name, expected, tmp_path):
-    """Seeded draws and rank intervals included; and again, once saved in today's format."""
+    """And again, once saved in today's format."""
     posterior = sr.load(FIXTURES / f"{name}.srb")
     posterior.save(tmp_path / "again.srb")
     for found in (answers(posterior), answers(sr.load(tmp_path / "again.srb"))):
         for question, values in found.items():
-            # Draws are made from float32 noise, and on large networks by rough solves.
-            rough = 1e-3 if "sparse" in name else 1e-6
-            tolerance = rough if question == "draws" else 1e-7
-            np.testing.assert_allclose(
-                values, expected[question], 1e-7, tolerance, err_msg=question
-            )
+            np.testing.assert_allclose(values, expected[question], 1e-7, 1e-7, err_msg=question)
 
 
 def test_labels_keep_their_types(tmp_path):
@@ -95,7 +90,7 @@ def test_damage_is_noticed_or_harmless(write):
 
 
 def test_newer_and_pickled_files_are_refused(tmp_path):
-    np.savez(tmp_path / "new.npz", srbayes=np.frombuffer(b'{"format": 4}', np.uint8))
+    np.savez(tmp_path / "new.npz", srbayes=np.frombuffer(b'{"format": 99}', np.uint8))
     with refuses("newer srbayes"):
         sr.load(tmp_path / "new.npz")
     np.savez(tmp_path / "pickle.npz", srbayes=np.array([{"format": 1}]))
