@@ -13,7 +13,7 @@ from _common import network, race, run_apart, show
 import srbayes as sr
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from own_families import BRADLEY_TERRY, LUCKY, STUDENT, TRUTHS, drawn_games  # noqa: E402
+from own_families import BRADLEY_TERRY, LUCKY, STUDENT, TRUTHS, drawn_games
 
 
 def coverage(settings, runs, **options):
@@ -47,7 +47,14 @@ def million():
     race(fits, rounds=1)  # to compile
     seconds = race(fits, rounds=2)
     names = [getattr(model, "name", model) for model in models]
-    show({"model": names, "seconds": seconds, "ratio": np.divide(seconds, seconds[0]), "at most": 1.5})
+    show(
+        {
+            "model": names,
+            "seconds": seconds,
+            "ratio": np.divide(seconds, seconds[0]),
+            "at most": 1.5,
+        }
+    )
 
 
 if __name__ == "__main__":

@@ -115,7 +115,13 @@ def volume_force(problem: Problem, mode: Mode, row_variances: Any) -> Point:
 
 def _gaussian(problem: Problem, mode: Mode) -> tuple[Problem, Design, Point, Any, Any]:
     design = mode.factored.system.design
-    return problem.at(mode.parameters, mode.blur), design, mode.point, mode.coupling, mode.effect_covariance
+    return (
+        problem.at(mode.parameters, mode.blur),
+        design,
+        mode.point,
+        mode.coupling,
+        mode.effect_covariance,
+    )
 
 
 def _through_curvature(mode: Mode, force: Point, expected: Expected, pulls: np.ndarray) -> Any:

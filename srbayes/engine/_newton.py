@@ -4,8 +4,8 @@ The Hessian is [[K, B], [Bᵀ, D]]: sparse K for the local unknowns, bordered by
 G = K⁻¹B, the effects have covariance Z = (D − BᵀG)⁻¹, and a change δ in them moves the local
 unknowns by −Gδ. So each effect costs one more column in the solve.
 
-A blurred likelihood is averaged over the Gaussian of the last step. The loop then ends at the mean of
-the nearest Gaussian to the posterior (variational inference), which stands in for the mode.
+A blurred likelihood is averaged over the Gaussian of the last step. The loop then ends at the mean
+of the nearest Gaussian to the posterior (variational inference), which stands in for the mode.
 """
 
 from typing import Any, NamedTuple

@@ -16,8 +16,7 @@ def family_for(model: Any) -> BaseFamily:
     if isinstance(model, BaseFamily):
         return model
     if callable(model):
-        raise InputError(
-            f"A likelihood of your own must be wrapped: model=srbayes.Family({getattr(model, '__name__', show(model))})."
-        )
+        name = getattr(model, "__name__", show(model))
+        raise InputError(f"A likelihood of your own must be wrapped: model=srbayes.Family({name}).")
     check_choice("model", model, FAMILIES)
     return FAMILIES[model]

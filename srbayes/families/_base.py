@@ -1,4 +1,4 @@
-"""What a family answers for. The defaults suit one whose likelihood is a true density of the gap."""
+"""What a family answers for. The defaults suit one whose likelihood is a true density."""
 
 import contextlib
 import warnings

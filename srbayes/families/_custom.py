@@ -132,7 +132,8 @@ class Family(BaseFamily):
         if (contests.field_sizes > 2).any():
             _probe.refuse(
                 self._density,
-                "is for games of two sides, and the data holds races or rankings. Use 'springs' or 'directions'.",
+                "is for games of two sides, and the data holds races or rankings. Use "
+                "'springs' or 'directions'.",
             )
         scores = -1.0 * contests.places if contests.scores is None else contests.scores
         return as_outcomes(kind, scores[::2] - scores[1::2], scores[::2] + scores[1::2])
@@ -204,7 +205,9 @@ class Family(BaseFamily):
         )
         # NUTS and the pointwise likelihood, which have no network, take the density as it is.
         blur = None if self._is_concave or network is None else send(np.zeros(observed.n_rows))
-        return kind(weights, outcomes, usual, judged, is_first, self.beta, blur, free, self._density)
+        return kind(
+            weights, outcomes, usual, judged, is_first, self.beta, blur, free, self._density
+        )
 
     def calibrated(self, state: State, near: Mode, judged: float) -> State:
         """Its forecasts are its own. The slope serves only for the logit and Elo scales."""
@@ -230,7 +233,11 @@ class Family(BaseFamily):
         return _probe.tried(self._density, gaps, some, self.start.values())[0][::50].tolist()
 
     def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
-        header: dict[str, Any] = {"name": self.name, "outcome": self._density.outcome, "beta": self.beta}
+        header: dict[str, Any] = {
+            "name": self.name,
+            "outcome": self._density.outcome,
+            "beta": self.beta,
+        }
         header["is_concave"] = self._is_concave
         header |= {"start": dict(self.start), "signature": self._signature(state.data)}
         header["priors"] = {site: pack_prior(site, prior) for site, prior in self._given.items()}

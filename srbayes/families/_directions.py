@@ -55,7 +55,7 @@ class Directions(BaseFamily):
         )
 
     def calibrated(self, state: State, near: Mode, judged: float) -> State:
-        """It has a slope of its own. Only forecasts through time, and of strangers, need another."""
+        """It has its own slope. Only forecasts through time, and of strangers, need another."""
         model, belief, slopes = state.model, state.belief, Slopes.alike(OWN_SLOPE)
         assert isinstance(belief, Gaussian)
         if model.drifts:

@@ -1,4 +1,4 @@
-"""A family's parameters: their priors, and the unconstrained coordinates in which they are learnt."""
+"""A family's parameters: their priors, and the unconstrained coordinates that are learnt."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -91,7 +91,7 @@ def _tried(gaps: Any, outcomes: tuple[Any, ...], free: tuple[Any, ...], density:
 def tried(
     density: LogDensity, gaps: np.ndarray, outcomes: tuple[np.ndarray, ...], free: Any
 ) -> Any:
-    """The log densities of `SIZE` games, their two derivatives, and which arguments are in range."""
+    """The log densities of `SIZE` games, their two derivatives, and which arguments are valid."""
     return call64(_tried, gaps, outcomes, tuple(map(np.float64, free)), density=density)
 
 
@@ -126,7 +126,8 @@ def check_values(
             what = "a log density" if np.isnan(values[at]) else "a derivative"
             refuse(
                 density,
-                f"has {what} of NaN or infinity, for the outcome {outcome} at a gap of {gaps[at]:.3g}.",
+                f"has {what} of NaN or infinity, for the outcome {outcome} at a gap of "
+                f"{gaps[at]:.3g}.",
             )
 
 
@@ -146,8 +147,8 @@ def check_symmetry(
         refuse(
             density,
             "must treat the two sides alike: swapping them and negating the gap must leave an "
-            "outcome's chance as it was. Games are stored with the winner first, so an edge for the "
-            "first side would learn only that. For such an edge, read the data with "
+            "outcome's chance as it was. Games are stored with the winner first, so an edge for "
+            "the first side would learn only that. For such an edge, read the data with "
             "first_advantage=True; and make any cut-points symmetric.",
         )
     if (
@@ -156,11 +157,14 @@ def check_symmetry(
     ):
         refuse(
             density,
-            "has a log density with a kink or no curvature in the gap. Use a smooth one, such as StudentT.",
+            "has a log density with a kink or no curvature in the gap. Use a smooth one, such as "
+            "StudentT.",
         )
 
 
-def is_concave(density: LogDensity, gaps: np.ndarray, outcomes: tuple[np.ndarray, ...], free: Any) -> bool:
+def is_concave(
+    density: LogDensity, gaps: np.ndarray, outcomes: tuple[np.ndarray, ...], free: Any
+) -> bool:
     """Whether the log density never bends upwards, but for rounding."""
     bends = tried(density, gaps, outcomes, free)[2]
     return bool(bends.max() <= 1e-6 * np.abs(bends).max())

@@ -1,4 +1,4 @@
-"""Springs, the paper's model: a rest length is its gap plus Gaussian noise, so the posterior is exact.
+"""Springs, the paper's model. A rest length is its gap plus Gaussian noise: an exact posterior.
 
 Its likelihood says nothing of chances. The slope, the ties and the margins in points are therefore
 fitted afterwards, on comparisons that were held out.

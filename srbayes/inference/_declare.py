@@ -114,9 +114,8 @@ def _decided(
         present |= {"groups": data._groupings, "judges": data._judge}
         for name in (name for name in present if present[name] and flags[name]):
             found[name] = False
-            warn(
-                f"{family.title[0].upper()}{family.title[1:]} has no {name.replace('_', ' ')}, so the fit does without."
-            )
+            subject = family.title[0].upper() + family.title[1:]
+            warn(f"{subject} has no {name.replace('_', ' ')}, so the fit does without.")
     return found
 
 

@@ -77,11 +77,7 @@ def _first_guess(model: Model) -> Scales:
     If results have variance 1, of which each score gives s, then an item with d results has net
     wins of variance d + s·d·(d − 1), and α is (1 − 2s)/s.
     """
-    if (
-        len(model.scales) > 1
-        or uses_beta(model)
-        or model.data._contests is not None
-    ):
+    if len(model.scales) > 1 or uses_beta(model) or model.data._contests is not None:
         return {}
     tally = model.data._tally
     degrees = tally.degrees

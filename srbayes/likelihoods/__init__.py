@@ -31,7 +31,7 @@ class Likelihood:
     """A pytree that holds the outcomes of the rows.
 
     The log-likelihood is β times what `expand` gives. It may have one *own effect*, which is in no
-    row and is found with the mode, and any number of *parameters*, which are learnt with the scales.
+    row and is found with the mode, and any number of *parameters*, learnt with the scales.
     """
 
     weights: Any  # how many times each row's outcome was seen

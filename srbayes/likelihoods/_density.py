@@ -23,7 +23,7 @@ from srbayes.linalg._system import STATIC
 
 # log p(outcomes | gaps, parameters), where the outcomes are one array or two.
 LogDensity = Callable[[Array, tuple[Any, ...], tuple[Any, ...]], Array]
-# Every fit starts at gaps of 0, where autodiff gets a smooth function wrong if it is written with abs.
+# Fits start at gaps of 0, where autodiff gets a smooth function wrong if it is written with abs.
 _OFF_ZERO = 1e-30
 _MANY_ROWS = 2**18  # beyond which a few nodes must do
 _LEAST_CHANCE = 1e-15  # of a loss, below which rounding has taken all of its digits

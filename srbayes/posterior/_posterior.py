@@ -1,4 +1,4 @@
-"""`Posterior`: one labelled interface to every model's result. Its methods are in this folder, by theme."""
+"""`Posterior`: one labelled interface to every model's result. Its methods are by theme."""
 
 import os
 from collections.abc import Callable
@@ -60,9 +60,9 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
     def to_arviz(self, *, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
         """Labelled draws for ArviZ: `InferenceData` on 0.x, a `DataTree` on 1.x.
 
-        They hold the scores, the effects, every term's unknowns and all of `parameters`. An exact or
-        Laplace posterior gives independent draws, arranged as chains. The observed data is `comparisons`, each pair's
-        wins less losses; or for contests each side's `places`.
+        They hold the scores, the effects, every term's unknowns and all of `parameters`. An exact
+        or Laplace posterior gives independent draws, arranged as chains. The observed data is
+        `comparisons`, each pair's wins less losses; or for contests each side's `places`.
 
         Parameters
         ----------

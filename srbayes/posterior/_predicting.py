@@ -141,8 +141,8 @@ class Predicting(Viewed):
         Returns
         -------
         DataFrame
-            `observed, low, high, p_value` for each statistic that applies. The p-value is two-sided,
-            and a small one names something that the model misses.
+            `observed, low, high, p_value` for each statistic that applies. The p-value is
+            two-sided, and a small one names something that the model misses.
 
             - `upsets`: the share of wins that go against the order of that data's own results.
             - `circular_triads`: of three that all met, the share in which A beat B beat C beat A.

@@ -37,7 +37,7 @@ class Views(Viewed):
         Parameters
         ----------
         group
-            A value of a column that was given to `read` as `group`, or that items vary by in a term.
+            A value of a column that was given to `read` as `group`, or that a term varies by.
         by : str
             That column, or its term, if there are several. Views within several can be chained.
         """

@@ -2,8 +2,8 @@
 
 For `drift(item)` a score is then a level plus a deviation. Each *track*, such as an item, has a
 deviation for each bin of time in which it played. With sd σ and memory ℓ, successive ones obey
-d′ = ρd + noise, where ρ = exp(−Δt/ℓ) and the noise has variance σ²(1 − ρ²). That is a spring between
-them, and one from each to zero. Each role has its own σ and ℓ.
+d′ = ρd + noise, where ρ = exp(−Δt/ℓ) and the noise has variance σ²(1 − ρ²). That is a spring
+between them, and one from each to zero. Each role has its own σ and ℓ.
 """
 
 import math
@@ -87,8 +87,8 @@ class Drift(Term, kind=DRIFT):
         times = np.unique(games.times)
         if len(times) < 2:
             raise InputError(
-                "Every comparison has the same time, and drift=True needs more than one date. Leave "
-                "it out, or name another column with time=."
+                "Every comparison has the same time, and drift=True needs more than one date. "
+                "Leave it out, or name another column with time=."
             )
         self.bins = Bins.of(times)
         if kept:

@@ -84,7 +84,8 @@ class Covariates(Term, kind="covariates"):
         if names.kind(word) == COLUMN:
             word.refuse(
                 f"Both sides share {show(word.text)}, so on its own it cancels. If it is the first "
-                f"side's advantage, read it with covariates=; or write (1 | item:{quoted(word.text)})."
+                f"side's advantage, read it with covariates=; or write "
+                f"(1 | item:{quoted(word.text)})."
             )
         return cls((word.text,)) if names.kind(word) == COVARIATE else None
 

@@ -47,7 +47,8 @@ class Details(NamedTuple):
     totals: bool = False  # of the two scores
 
     def __or__(self, other: "Details") -> "Details":
-        either = self._make(ours or theirs for ours, theirs in zip(self, other, strict=True))
+        flags: list[Any] = [ours or theirs for ours, theirs in zip(self, other, strict=True)]
+        either = Details(*flags)
         return either._replace(columns=tuple(dict.fromkeys(self.columns + other.columns)))
 
     def events(self, data: Comparisons) -> Events:

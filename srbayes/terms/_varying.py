@@ -202,7 +202,8 @@ class Varying(Independent, kind="varying"):
         if self.reads(setting.data).sides and setting.games.sides is None:
             raise InputError(
                 f"{self!r} is an edge for the first side, and this data does not say which side "
-                "that was. Give it a covariate as its slope, or read the sides with first= and second=."
+                "that was. Give it a covariate as its slope, or read the sides with first= and "
+                "second=."
             )
 
     def _prepare_slope(self, setting: Setting) -> None:

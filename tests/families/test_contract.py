@@ -43,7 +43,9 @@ def fitted(name):
 def test_it_finds_the_planted_order_with_either_solver(name):
     exact = fitted(name).summary().sort_index()
     assert np.corrcoef(exact["score"], drawn_games(FAMILIES[name][1])[1])[0, 1] > 0.9
-    iterated = sr.fit(games(name), formula=fitted(name).formula, solver="sparse", **FAMILIES[name][0])
+    iterated = sr.fit(
+        games(name), formula=fitted(name).formula, solver="sparse", **FAMILIES[name][0]
+    )
     found = iterated.summary().sort_index()
     assert ((found["score"] - exact["score"]).abs() < 0.3 * exact["sd"]).all()
     np.testing.assert_allclose(found["sd"], exact["sd"], rtol=0.15)
@@ -85,7 +87,9 @@ def test_its_replicates_can_be_fitted_and_pass_its_checks(name):
 @EACH
 def test_an_update_agrees_with_a_refit(name):
     table, whole = games(name), fitted(name).summary()
-    updated = sr.fit(table[:450], formula=fitted(name).formula, **FAMILIES[name][0]).update(table[450:])
+    updated = sr.fit(table[:450], formula=fitted(name).formula, **FAMILIES[name][0]).update(
+        table[450:]
+    )
     assert ((updated.scores - whole["score"]).abs() / whole["sd"]).max() < 0.5
 
 
@@ -128,7 +132,9 @@ def test_it_is_cross_validated_and_shown(name):
 def test_it_takes_teams_judges_and_drift(name):
     random, table = np.random.default_rng(0), games(name)
     table = table.assign(judge=random.integers(0, 5, len(table)))
-    table = table.assign(mate=random.integers(10, 13, len(table)), other=random.integers(13, 16, len(table)))
+    table = table.assign(
+        mate=random.integers(10, 13, len(table)), other=random.integers(13, 16, len(table))
+    )
     scores = {"first_score": "home_score", "second_score": "away_score"}
     doubles = sr.read(table, first=["home", "mate"], second=["away", "other"], **scores)
     for data, drift in ((doubles, False), (sr.read(table, judge="judge"), True)):

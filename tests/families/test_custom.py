@@ -38,7 +38,9 @@ def test_bradley_terry_as_a_family_is_directions(terms, solver):
 
 
 def test_normal_margins_are_a_linear_mixed_model():
-    normal = sr.Family(lambda gap, noise: dist.Normal(gap, noise), "margin", {"noise": dist.LogNormal(2, 1)})
+    normal = sr.Family(
+        lambda gap, noise: dist.Normal(gap, noise), "margin", {"noise": dist.LogNormal(2, 1)}
+    )
     fit = sr.fit(MARGINS, model=normal, priors={"prior_sd": 5.0}, **PLAIN)
     x = np.eye(10)[MARGINS["home"]] - np.eye(10)[MARGINS["away"]]
     y = (MARGINS["home_score"] - MARGINS["away_score"]).to_numpy()
@@ -60,7 +62,9 @@ def test_normal_margins_are_a_linear_mixed_model():
     row = fit.forecast(MARGINS[:1]).iloc[0]
     assert row["win"] == pytest.approx(lead.sf(0), abs=1e-3)
     expected = [lead.mean(), *lead.interval(0.9)]
-    np.testing.assert_allclose(row[["margin", "margin_low", "margin_high"]].astype(float), expected, atol=0.3)
+    np.testing.assert_allclose(
+        row[["margin", "margin_low", "margin_high"]].astype(float), expected, atol=0.3
+    )
 
 
 def test_luck_caps_a_forecast_and_enters_the_likelihood():
@@ -83,7 +87,9 @@ def test_luck_caps_a_forecast_and_enters_the_likelihood():
 def test_planted_parameters_are_covered(family):
     truth, covered = pd.Series(TRUTHS[family.name][1]), []
     for seed in range(40):
-        table = sr.fit(drawn_games(family.name, 15, 1000, seed)[0], model=family, **PLAIN).parameters()
+        table = sr.fit(
+            drawn_games(family.name, 15, 1000, seed)[0], model=family, **PLAIN
+        ).parameters()
         covered += list(truth.between(table["low"][truth.index], table["high"][truth.index]))
     assert np.mean(covered) >= 0.78  # 2.5 standard errors under 0.9
 
@@ -128,7 +134,11 @@ def test_a_saved_fit_ranks_without_its_family(tmp_path, run):
     alone = sr.load(path)
     assert repr(alone) == repr(fit) and alone.parameters().equals(fit.parameters())
     assert '"curve":null' in sr.report.html(alone).replace(" ", "") and run("rank", path)[0] == 0
-    for ask in (lambda: alone.predict(0, 1), lambda: alone.update(WINS[:3], held="add"), alone.check):
+    for ask in (
+        lambda: alone.predict(0, 1),
+        lambda: alone.update(WINS[:3], held="add"),
+        alone.check,
+    ):
         with refuses("model=family"):
             ask()
     assert sr.load(path, model=LUCKY).predict(0, 1) == fit.predict(0, 1)

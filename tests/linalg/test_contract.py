@@ -25,7 +25,9 @@ pytestmark = [
 
 def block_of(kind, first, second, random):
     if kind == "pairs":
-        keys, pairs = np.unique(np.minimum(first, second) * N_ITEMS + np.maximum(first, second), return_inverse=True)
+        keys, pairs = np.unique(
+            np.minimum(first, second) * N_ITEMS + np.maximum(first, second), return_inverse=True
+        )
         return Block(len(keys), [Entry(pairs, np.sign(second - first))], is_pairs=True)
     level = random.integers(0, 3, N_ROWS)
     if kind == "shared chain":
@@ -41,7 +43,10 @@ def built(shape, solver):
     first = np.sort(random.integers(0, N_ITEMS, N_ROWS)).astype(np.int32)
     second = ((first + random.integers(1, N_ITEMS, N_ROWS)) % N_ITEMS).astype(np.int32)
     blocks = [block_of(kind, first, second, random) for kind in SHAPES[shape]]
-    network, stiffness = Network.of(first, second, N_ITEMS, blocks, solver), random.uniform(0.5, 2, N_ROWS)
+    network, stiffness = (
+        Network.of(first, second, N_ITEMS, blocks, solver),
+        random.uniform(0.5, 2, N_ROWS),
+    )
 
     x, q = [np.eye(N_ITEMS)[first] - np.eye(N_ITEMS)[second]], [ALPHA * np.eye(N_ITEMS)]
     links = []
@@ -73,7 +78,9 @@ def test_it_solves(shape, solver):
 def test_it_gives_variances(shape, solver):
     inverse, x, precision, covariance = built(shape, solver)
     found = inverse.variances([Entry(np.arange(N_ITEMS), 1.0)])
-    np.testing.assert_allclose(found, np.diag(covariance)[:N_ITEMS], rtol=1e-9 if solver == "dense" else 0.2)
+    np.testing.assert_allclose(
+        found, np.diag(covariance)[:N_ITEMS], rtol=1e-9 if solver == "dense" else 0.2
+    )
     if solver == "dense":  # which alone has determinants
         of_all = inverse.factored.variances()
         np.testing.assert_allclose(of_all.rows, np.sum(x @ covariance * x, axis=1))

@@ -21,7 +21,10 @@ def test_a_scales_interval_follows_the_curvature_of_the_evidence(model):
     assert estimate == pytest.approx(fit.spreads["groups"])
 
     logs = np.log(estimate) + np.linspace(-1, 1, 21)
-    heights = [sr.fit(data, priors={"prior_sd": 0.4, "groups_sd": x}, **options).log_evidence for x in np.exp(logs)]
+    heights = [
+        sr.fit(data, priors={"prior_sd": 0.4, "groups_sd": x}, **options).log_evidence
+        for x in np.exp(logs)
+    ]
     density = np.exp(heights - np.max(heights) - ((logs - np.log(0.3)) / 1.5) ** 2 / 2)
     ends = np.interp([0.05, 0.95], (np.cumsum(density) - density / 2) / density.sum(), logs)
     np.testing.assert_allclose(np.log([low, high]), ends, atol=0.12)
@@ -38,8 +41,16 @@ def test_a_scales_interval_follows_the_curvature_of_the_evidence(model):
         ({"solver": "sparse", "terms": [term("grounds")]}, ["beta", "prior_sd", "grounds_sd"]),
         ({"matched": True}, ["beta", "typical_sd", "matched_odds"]),
         ({"model": "directions"}, ["prior_sd", "log_ties"]),
-        pytest.param({"model": "poisson", "method": "laplace"}, ["expected_total", "beta", "prior_sd", "activity_sd"], marks=pytest.mark.slow),
-        pytest.param({"model": "directions", "method": "nuts"}, ["prior_sd", "log_ties"], marks=pytest.mark.slow),
+        pytest.param(
+            {"model": "poisson", "method": "laplace"},
+            ["expected_total", "beta", "prior_sd", "activity_sd"],
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            {"model": "directions", "method": "nuts"},
+            ["prior_sd", "log_ties"],
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_every_learnt_scale_has_an_interval(options, sites):
@@ -57,16 +68,24 @@ def test_the_statistics_are_what_they_say():
     scores = sr.ground_state(wins, alpha=2).to_numpy()
     assert observed["upsets"] == pytest.approx(wins[scores[:, None] < scores].sum() / wins.sum())
     beat, met = wins > wins.T, wins != wins.T
-    triads = [(a, b, c) for a, b, c in itertools.combinations(range(9), 3) if met[a, b] & met[b, c] & met[a, c]]
+    triads = [
+        (a, b, c)
+        for a, b, c in itertools.combinations(range(9), 3)
+        if met[a, b] & met[b, c] & met[a, c]
+    ]
     circular = [beat[a, b] == beat[b, c] == beat[c, a] for a, b, c in triads]
     assert observed["circular_triads"] == pytest.approx(np.mean(circular))
-    assert observed["kept_winner"] == pytest.approx(np.mean((wins * wins.T == 0)[wins + wins.T > 1]))
+    assert observed["kept_winner"] == pytest.approx(
+        np.mean((wins * wins.T == 0)[wins + wins.T > 1])
+    )
 
 
 def test_a_check_finds_pairs_that_keep_their_winner():
     random = np.random.default_rng(0)
     bouts = [(*random.permutation(pair), 5) for pair in itertools.combinations(range(10), 2)]
-    without, given = (sr.fit(bouts, model="directions", pair_effects=x).check(n=200) for x in (False, True))
+    without, given = (
+        sr.fit(bouts, model="directions", pair_effects=x).check(n=200) for x in (False, True)
+    )
     assert without["p_value"]["kept_winner"] < 0.011
     assert without["high"]["kept_winner"] < 0.5 < given["low"]["kept_winner"]
 

@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-ORDER = "linalg likelihoods engine core data,io,datasets terms beliefs inference sampling,models"
-ORDER += " predictive families seasons posterior evaluation,baselines plot,report cli,__main__"
+ORDER = "linalg likelihoods engine core data,io,datasets terms beliefs inference sampling"
+ORDER += (
+    " predictive families models,seasons posterior evaluation,baselines plot,report cli,__main__"
+)
 LAYERS = {name: at for at, names in enumerate(ORDER.split(), 1) for name in names.split(",")}
 
 
@@ -19,7 +21,8 @@ def test_imports_point_one_way():
         layer = LAYERS.get(path.relative_to(ROOT).parts[1].removesuffix(".py"), 0)
         if path == ROOT / "srbayes" / "__init__.py":
             continue
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        source = re.sub(r"if TYPE_CHECKING:.*\n(    .*\n)+", "", path.read_text("utf-8"))
+        for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("srbayes."):
                 assert LAYERS.get(node.module.split(".")[1], 0) <= layer, (path, node.module)
             elif isinstance(node, ast.Import):

@@ -336,18 +336,18 @@ def test_replicates_and_influence_keep_the_details():
     "options",
     [{}, {"model": "directions"}, pytest.param({"solver": "sparse"}, marks=pytest.mark.slow)],
 )
-def test_the_term_in_the_docs_needs_no_other_file(options, monkeypatch, tmp_path):
+def test_the_term_in_the_docs_needs_no_other_file(options, tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "development.md").read_text("utf-8")
-    scope, make_terms = {}, _model.make_terms
+    scope = {}
     exec(re.search(r"```python\n(.*?)```", page, re.S)[1], scope)
-    monkeypatch.setattr(_model, "make_terms", lambda *x: [*make_terms(*x), scope["Travel"](x[1])])
     random = np.random.default_rng(0)
     (home, away), losses = random_pairs(6, 1800, random), np.array([-2, -1, 0, 0, 1, 2])
     won = random.logistic(size=1800) < losses[away]
     games = pd.DataFrame({"home": home, "away": away, "result": 1.0 * won})
-    posterior = sr.fit(games, **PLAIN | options)
+    posterior = sr.fit(games, formula="(1 | item) + venue + travel(item)", **options)
     posterior.save(tmp_path / "fit")
     again = sr.load(tmp_path / "fit")
+    assert again.formula == "(1 | item) + venue + travel(item)"
     chances = again.predict([1, 2, 3, 4, 5, 0], range(6), "H")
     np.testing.assert_allclose(chances, special.expit(losses), atol=0.1)
     assert again.spreads["travel"] > 2 * again.spreads["items"]

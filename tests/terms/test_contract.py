@@ -19,7 +19,13 @@ pytestmark = quiet
 PIECES = [
     *("venue", "rest", "size", "sex", "newcomer", "size:mud", "rest:mud", "(1 | item:surface)"),
     *("(1 | item:surface:referee)", "(0 + venue | item)", "(0 + mud | item)", "(0 + rest | item)"),
-    *("(1 | league)", "(1 | league:surface)", "(1 | referee)", "(0 + rest | referee)", "(1 | pair)"),
+    *(
+        "(1 | league)",
+        "(1 | league:surface)",
+        "(1 | referee)",
+        "(0 + rest | referee)",
+        "(1 | pair)",
+    ),
     *("matched(item)", "drift(item)", "drift(item:surface)", "drift(league)", "drift(venue)"),
     *("drift(referee)", "drift(pair)", "drift(0 + mud | item)"),
     "drift(item) + drift(item:surface) + drift(league) + (1 | item:surface)",
@@ -35,7 +41,10 @@ def games(count=240):
     away = (home + random.integers(1, 6, count)) % 6
     table = pd.DataFrame({"home": home, "away": away, "day": np.arange(count) // 40})
     table["result"] = 1 * (random.logistic(size=count) < (home - away) / 3 + 0.4)
-    table["surface"], table["referee"] = random.choice(["clay", "grass"], count), random.integers(0, 3, count)
+    table["surface"], table["referee"] = (
+        random.choice(["clay", "grass"], count),
+        random.integers(0, 3, count),
+    )
     return table.assign(rest=random.normal(size=count).round(1), mud=random.integers(0, 4, count))
 
 
@@ -50,12 +59,21 @@ fitted = cache(fit)
 def test_every_kind_of_term_is_here():
     kinds = {term.kind for piece in PIECES for term in fitted(piece)._state.model.terms}
     # These have tests of their own, for they come with the data or cannot be written.
-    assert KINDS.keys() - kinds <= {"role", "team_size", "ties", "missing_traits", "known", "travel"}
+    assert KINDS.keys() - kinds <= {
+        "role",
+        "team_size",
+        "ties",
+        "missing_traits",
+        "known",
+        "travel",
+    }
 
 
 @EACH
 def test_a_formula_spells_it(piece):
-    assert sorted(fitted(piece).formula.split(" + ")) == sorted(f"(1 | item) + {piece}".split(" + "))
+    assert sorted(fitted(piece).formula.split(" + ")) == sorted(
+        f"(1 | item) + {piece}".split(" + ")
+    )
 
 
 @EACH
@@ -67,12 +85,16 @@ def test_the_posterior_is_that_of_one_dense_regression(piece):
     columns = model.columns(model.games)
     x = np.hstack([columns.forces(len(belief.local)).T, columns.effects])
     if piece != "newcomer":  # which in a forecast counts the games of its own day too
-        np.testing.assert_allclose(gaps.forces(len(belief.local)).T, x[:, : len(belief.local)], atol=1e-9)
+        np.testing.assert_allclose(
+            gaps.forces(len(belief.local)).T, x[:, : len(belief.local)], atol=1e-9
+        )
         np.testing.assert_allclose(gaps.noise, 0, atol=1e-9)
 
     q = np.diag([1.0] * len(belief.local) + [effect.prior_sd**-2 for effect in model.effects])
     local = np.eye(len(belief.local))
-    q[: len(local), : len(local)] = prior_forces(model.network.design, model.springs(state.scales), local)
+    q[: len(local), : len(local)] = prior_forces(
+        model.network.design, model.springs(state.scales), local
+    )
     covariance = np.linalg.inv(x.T * model.rows.weights @ x + q)
     mean = covariance @ x.T @ (model.rows.weights * model.lengths)
     np.testing.assert_allclose(belief.mean(columns), x @ mean, atol=1e-8)
@@ -87,7 +109,9 @@ def test_its_prior_in_numpyro_is_the_one_that_the_solvers_have(piece):
     model, prior = state.model, state.model.springs(state.scales)
     q = prior_forces(model.network.design, prior, np.eye(len(state.belief.local)))
     for term in (term for term in model.terms[1:] if term.size):
-        root = call64(jax.jacfwd(lambda x, term=term: term.unknowns(x, state.scales)), np.zeros(term.size))
+        root = call64(
+            jax.jacfwd(lambda x, term=term: term.unknowns(x, state.scales)), np.zeros(term.size)
+        )
         ours = model.local_places(term.name)
         np.testing.assert_allclose(root.T @ q[ours, ours] @ root, np.eye(term.size), atol=1e-6)
     trace = handlers.trace(handlers.seed(fitted(piece).to_numpyro(), 0)).get_trace()

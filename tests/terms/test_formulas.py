@@ -58,7 +58,9 @@ def test_a_formula_is_the_whole_model():
     pd.testing.assert_series_equal(sr.fit(votes, formula=weighed.formula).scores, weighed.scores)
     plain = sr.fit(votes, pair_effects=False, matched=False)
     pd.testing.assert_series_equal(sr.fit(weighed.data, formula="(1 | item)").scores, plain.scores)
-    assert sr.fit(sr.read(GAMES, group="court"), formula="(1 | item)").diagnostics["terms"] == ["items"]
+    assert sr.fit(sr.read(GAMES, group="court"), formula="(1 | item)").diagnostics["terms"] == [
+        "items"
+    ]
 
 
 def test_roles_and_partnerships_are_read_from_a_table_of_entrants():
@@ -135,8 +137,8 @@ def test_options_that_write_pieces_do_not_apply_beside_a_formula():
 @quiet
 def test_any_text_gives_a_fit_or_an_input_error():
     random, data = np.random.default_rng(0), sr.read(GAMES[:60], keep=KEEP)
-    words = ["item", "venue", "court", "height", "size", "league", "pair", "drift", "matched", "1", "0"]
-    words += ["reliability", "newcomer", "é", "`", *"(())++||::/-"]
+    words = ["item", "venue", "court", "height", "size", "league", "pair", "drift", "matched"]
+    words += ["reliability", "newcomer", "é", *"10`(())++||::/-"]
     outcomes = []
     for _ in range(1500):
         formula = "(1 | item) + " + " ".join(random.choice(words, random.integers(1, 6)))
@@ -162,7 +164,8 @@ def muddy_games(seed, n_items=12, n_games=1500):
         return skills[item] + 0.3 * sizes[item] * mud + 0.8 * steps[day, item, surface]
 
     won = random.logistic(size=n_games) < strength(first) - strength(second)
-    table = {"first": first, "second": second, "result": 1 * won, "day": day, "surface": surface, "mud": mud}
+    table = {"first": first, "second": second, "result": 1 * won}
+    table |= {"day": day, "surface": surface, "mud": mud}
     scores = skills + 0.3 * sizes * mud.mean() + 0.8 * steps[5, :, 1]
     return pd.DataFrame(table), pd.DataFrame({"size": sizes}), scores - scores.mean()
 
@@ -177,6 +180,8 @@ def test_a_planted_interaction_and_drift_by_surface_are_covered():
         effect, sd = fit.effects().loc["size:mud"], fit.parameters().loc["drift_sd"]
         table = fit.within(1).at(5).summary().sort_index()
         inside = (table["score_low"] <= scores / 2) & (scores / 2 <= table["score_high"])
-        covered.append([effect["low"] <= 0.15 <= effect["high"], sd["low"] <= 0.4 <= sd["high"], inside.mean()])
+        covered.append(
+            [effect["low"] <= 0.15 <= effect["high"], sd["low"] <= 0.4 <= sd["high"], inside.mean()]
+        )
     print(np.mean(covered, axis=0))
     assert (np.abs(np.mean(covered, axis=0) - 0.9) <= [0.1, 0.1, 0.05]).all()
