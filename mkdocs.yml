@@ -31,7 +31,9 @@ nav:
       - Input: input.md
       - Reading a ranking: uncertainty.md
       - Choosing a model: models.md
+      - Formulas: formulas.md
       - Terms and priors: terms.md
+      - Your own likelihood: families.md
       - Fixtures, seasons and knockouts: seasons.md
       - Comparing methods: comparing.md
       - The leaderboard page: page.md
@@ -57,6 +59,7 @@ nav:
       - Figures: figures.md
       - Limits: limits.md
       - Development: development.md
+      - Changelog: repository/CHANGELOG.md
 
 # Under --strict, each of these fails the build.
 validation:

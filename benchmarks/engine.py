@@ -1,6 +1,6 @@
-"""How soon the engine answers: cold starts, updates, and NUTS with drift.
+"""How soon the engine answers: small fits, cold starts, updates, and NUTS with drift.
 
-python benchmarks/engine.py [cold | football | update | nuts ...]
+python benchmarks/engine.py [small | cold | football | update | nuts ...]
 
 If $SRBAYES_BASELINE is a checkout of another release, that is timed in the same run.
 """
@@ -22,6 +22,20 @@ ROOT = Path(__file__).parents[1]
 DATA = os.environ.get("SRBAYES_DATA") or ROOT.parent / "shared" / "data"
 RELEASES = {"this": ROOT, "baseline": os.environ.get("SRBAYES_BASELINE")}
 RELEASES = {name: path for name, path in RELEASES.items() if path}
+
+_SMALL = """
+import statistics, time, numpy as np, srbayes as sr
+random, times = np.random.default_rng(0), []
+for _ in range(60):
+    skills, first = random.normal(size=20), random.integers(0, 20, 200)
+    second = (first + random.integers(1, 20, 200)) % 20
+    won = random.logistic(size=200) < skills[first] - skills[second]
+    data = sr.read(list(zip(np.where(won, first, second), np.where(won, second, first))))
+    started = time.perf_counter()
+    sr.fit(data)
+    times.append(time.perf_counter() - started)
+print(statistics.median(times[10:]))
+"""
 
 _COLD = """
 import json, sys, time, srbayes as sr
@@ -52,6 +66,13 @@ def python(release, *arguments):
         return subprocess.check_output(
             command, env=environment, cwd=cache, stderr=subprocess.DEVNULL
         )
+
+
+def small():
+    """A warm default fit of 20 items and 200 games."""
+    runs = [[float(python(path, "-c", _SMALL)) for path in RELEASES.values()] for _ in range(3)]
+    seconds = np.median(runs, axis=0)
+    show({"release": list(RELEASES), "seconds": seconds, "ratio": seconds / seconds[0]})
 
 
 def cold():
@@ -110,7 +131,7 @@ def nuts():
     show([{"release": name, "seed": seed} | json.loads(text) for name, seed, text in runs])
 
 
-CASES = {case.__name__: case for case in (cold, football, update, nuts)}
+CASES = {case.__name__: case for case in (small, cold, football, update, nuts)}
 
 if __name__ == "__main__":
     run_apart(CASES, __file__)

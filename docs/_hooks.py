@@ -33,6 +33,9 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, config, files):
+    if page.file.src_uri.startswith("repository/"):  # a copied page, which links into docs/
+        return markdown.replace("](docs/", "](../")
+
     def point_at_copy(match):
         path = outside_docs(match[0], page.file)
         if path is None:

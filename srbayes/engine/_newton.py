@@ -137,8 +137,28 @@ def _close_enough(problem: Problem, beliefs: Beliefs, rtol: float) -> float:
     """A gain that is not worth another step. With a curvature that is not the true one, each step
     adds only a digit or so. The gain is the sum of the unknowns' squared moves, in their sds.
     """
-    squared_move = 1e-10 if problem.design.dense else max(rtol, 1e-6)
+    of_dense = 1e-8 if problem.likelihood.is_blurred else 1e-10
+    squared_move = of_dense if problem.design.dense else max(rtol, 1e-6)
     return squared_move * problem.design.size * beliefs.unit**2
+
+
+class _Blur:
+    """The variances over which a likelihood is averaged. They and the mean can chase each other,
+    so they follow less closely whenever they turn back.
+    """
+
+    def __init__(self, variances: Any) -> None:
+        self.variances, self._share, self._change = variances, 1.0, 0.0
+
+    def follow(self, wanted: Any) -> Any:
+        if self.variances is None:
+            self.variances = wanted
+            return wanted
+        change = np.asarray(wanted) - np.asarray(self.variances)
+        has_turned = np.sum(change * self._change) < 0
+        self._share = self._share / 2 if has_turned else min(1.25 * self._share, 1.0)
+        self.variances, self._change = np.asarray(self.variances) + self._share * change, change
+        return self.variances
 
 
 def find_mode(problem: Problem, beliefs: Beliefs, start: Start | None, rtol: float) -> Mode:
@@ -146,8 +166,8 @@ def find_mode(problem: Problem, beliefs: Beliefs, start: Start | None, rtol: flo
 
     Iterative solves end at a residual of `rtol` times the pull of the data at that mean.
     """
-    blur, share, last_gain = None if start is None else start.blur, 0.8, np.inf
-    problem = problem.at(beliefs.parameters, blur)
+    blur = _Blur(None if start is None else start.blur)
+    problem = problem.at(beliefs.parameters, blur.variances)
     at = _prepared(problem, beliefs, start)
     for _ in range(_MAX_STEPS):
         step = _newton_step(problem, beliefs, at, rtol)
@@ -161,18 +181,16 @@ def find_mode(problem: Problem, beliefs: Beliefs, start: Start | None, rtol: flo
             converged = step.is_within_error or step.gain <= max(1e-14, 1e-4 * rounding)
             if not problem.likelihood.is_exact:
                 converged |= step.gain <= max(_close_enough(problem, beliefs, rtol), 10 * rounding)
-            if problem.likelihood.is_blurred and (blur is None or not converged):
-                # The blur and the mean can chase each other, so it follows less if the steps grow.
-                share *= 0.7 if step.gain > last_gain else 1.0
-                wanted, last_gain, converged = step.factored.row_variances(), step.gain, False
-                blur = wanted if blur is None else blur + share * (wanted - blur)
-                problem = problem.at(beliefs.parameters, blur)
-                rows = expand(problem, point)
+            if problem.likelihood.is_blurred and (blur.variances is None or not converged):
+                problem = problem.at(beliefs.parameters, blur.follow(step.factored.row_variances()))
+                rows, converged = expand(problem, point), False
         if not np.isfinite(rows.value):
             break
         if converged:
             peak = _log_posterior(problem, beliefs, point, rows)
             gaussian = step.coupling, step.effect_covariance, step.factored
-            return Mode(point, *gaussian, rows, peak, at.data_pull, beliefs.parameters, blur)
+            return Mode(
+                point, *gaussian, rows, peak, at.data_pull, beliefs.parameters, blur.variances
+            )
         at = Start(point, step.coupling, rows, at.data_pull)
     raise ConvergenceError("Newton's method did not find the mode. Use a larger alpha.")

@@ -84,9 +84,17 @@ def learn(
     )
 
 
-def weigh(model: Model, at: Scales, held: Collection[str] = ()) -> Evidence:
+def weigh(
+    model: Model, at: Scales, held: Collection[str] = (), start: Start | None = None
+) -> Evidence:
     """The evidence at these log scales."""
-    return learn(model, at, held, math.inf).evidence
+    return learn(model, at, held, math.inf, start).evidence
+
+
+def start_from(model: Model, belief: Gaussian) -> Start:
+    """At a fit's own mode, for a family may have others."""
+    pad = model.network.pad
+    return Start(Point(pad(belief.local), belief.effects), pad(belief.coupling))
 
 
 @float64

@@ -10,9 +10,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from srbayes._runtime import float64, progress, random_key
+from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._samples import Samples
 from srbayes.engine._evidence import weigh
 from srbayes.engine._newton import find_mode
+from srbayes.inference._laplace import start_from
 from srbayes.inference._priors import BETA
 from srbayes.inference._scales import FreeScales
 from srbayes.inference._state import State
@@ -40,7 +42,8 @@ def root_of_inverse(curvature: np.ndarray, widest: float = _WIDEST) -> np.ndarra
 @float64
 def _covariance_root(state: State, scales: FreeScales) -> np.ndarray:
     problem, peak, key = state.model.problem, scales.start(), random_key(state.options.seed, 6)
-    mode = find_mode(problem, scales.beliefs(peak), None, ROUGH)
+    assert isinstance(state.belief, Gaussian)
+    mode = find_mode(problem, scales.beliefs(peak), start_from(state.model, state.belief), ROUGH)
     rough = root_of_inverse(weigh(problem, scales, peak, mode, key).curvature)
     steps = rough * np.minimum(1, _LONGEST_STEP / np.abs(rough).max(axis=0))
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from srbayes._errors import counted
 from srbayes._text import printable
-from srbayes.families import FAMILIES
+from srbayes.families._custom import Absent, Family
 from srbayes.inference._priors import describe, is_distribution
 from srbayes.inference._state import State
 from srbayes.inference._view import View
@@ -95,7 +95,7 @@ def headlines(state: State, view: View) -> list[str]:
         *_parameter_lines(state),
         *_view_lines(state, view),
     ]
-    if FAMILIES.get(options.family.name) is not options.family:  # whose α and β only set a unit
+    if isinstance(options.family, Family | Absent):  # whose α and β only set a unit
         lines[1] = slope
     if options.method == "draws":
         lines[:2] = [f"your own model, in {len(state.belief):,} draws: {size}", slope]  # type: ignore[arg-type]

@@ -10,7 +10,7 @@ import pandas as pd
 from srbayes._errors import InputError, check_choice, check_level
 from srbayes._threads import one_blas_thread
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.inference._laplace import weigh
+from srbayes.inference._laplace import start_from, weigh
 from srbayes.inference._state import State
 from srbayes.inference._written import spelt
 from srbayes.posterior._base import Viewed
@@ -187,9 +187,9 @@ class Fitted(Viewed):
                 "srbayes.compare to choose between models."
             )
         if "log_evidence" not in state.cache:
-            state.cache["log_evidence"] = weigh(
-                state.model, state.scales, state.scales
-            ).log_marginal
+            start = start_from(state.model, state.belief)
+            evidence = weigh(state.model, state.scales, state.scales, start)
+            state.cache["log_evidence"] = evidence.log_marginal
         return state.cache["log_evidence"]
 
     @property

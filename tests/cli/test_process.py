@@ -82,7 +82,7 @@ def test_ctrl_c_is_obeyed_even_within_a_callback_that_swallows_exceptions(tmp_pa
 @pytest.mark.slow
 def test_the_cache_is_used_mends_itself_and_is_not_needed(write, tmp_path):
     def rank(cache):
-        command = [sys.executable, "-m", "srbayes", "rank", "-", "--quiet"]
+        command = [sys.executable, "-m", "srbayes", "rank", "-", "--quiet", "--solver", "sparse"]
         environment = os.environ | {"SRBAYES_CACHE": str(cache)}
         done = subprocess.run(command, input=GAMES, env=environment, capture_output=True, text=True)
         assert (done.returncode, done.stderr) == (0, "")

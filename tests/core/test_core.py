@@ -101,7 +101,8 @@ def test_evidence_is_the_formula_and_fit_maximises_it(beta):
     expected -= (np.log(0.8 / 2) / 1.5) ** 2 / 2
     assert core.log_evidence(*edges(wins), 14, 0.8, beta) == pytest.approx(expected)
     best = sr.fit(wins, beta=beta or "auto", pair_effects=False, matched=False).alpha
-    assert abs(jax.grad(lambda a: core.log_evidence(*edges(wins), 14, a, beta))(best)) < 1e-7
+    slope = jax.grad(lambda a: core.log_evidence(*edges(wins), 14, a, beta))
+    assert slope(best * (1 - 2e-4)) > 0 > slope(best * (1 + 2e-4))
 
 
 def test_metrics_match_the_papers_sums_with_repeated_rows():

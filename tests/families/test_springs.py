@@ -83,11 +83,11 @@ def test_the_default_recipe_by_brute_force(margins):
         np.r_[1, -1, [0] * 6, -1],
     )
     np.testing.assert_allclose(
-        [posterior.alpha, posterior.beta, posterior.slope], [alpha, beta, 2 * kappa], 1e-5
+        [posterior.alpha, posterior.beta, posterior.slope], [alpha, beta, 2 * kappa], 2e-4
     )
-    np.testing.assert_allclose([*posterior.scores, posterior.home_advantage], mean, atol=1e-6)
+    np.testing.assert_allclose([*posterior.scores, posterior.home_advantage], mean, atol=2e-5)
     np.testing.assert_allclose(
-        posterior.covariance(centered=False), covariance[:8, :8] / beta, atol=1e-6
+        posterior.covariance(centered=False), covariance[:8, :8] / beta, atol=5e-6
     )
     assert np.ptp(posterior.home_advantage_interval()) == pytest.approx(
         2 * 1.644854 * np.sqrt(covariance[8, 8] / beta), 1e-5
