@@ -164,10 +164,8 @@ class Log:
         """A log of `events`, with our names and labels for whichever details they have."""
         rows, advantages = events.rows, events.covariates
         if events.sides is not None:
-            rows, advantages = (
-                swapped(rows, events.sides < 0),
-                _turned(advantages, events.sides < 0),
-            )
+            rows = swapped(rows, events.sides < 0)
+            advantages = _turned(advantages, events.sides < 0)
         times = None
         if events.times is not None:
             ours = self.timed()

@@ -59,11 +59,9 @@ class _Climber:
         if self._last is None:
             return curvature
         step, gradient_before, curvature_before = self._last
-        length, slope_before, slope_after = (
-            np.abs(step).max(),
-            gradient_before @ step,
-            gradient @ step,
-        )
+        length = np.abs(step).max()
+        slope_before = gradient_before @ step
+        slope_after = gradient @ step
         if slope_after < -slope_before / 2:
             self._radius = length / 2
         else:

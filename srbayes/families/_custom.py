@@ -90,10 +90,8 @@ class Family(BaseFamily):
             )
         check_choice("outcome", outcome, OUTCOMES)
         self.name = str(name or getattr(function, "__name__", "family")).strip("<>")
-        self.parameters, self._given = (
-            Parameters({} if params is None else params),
-            dict[str, Any](),
-        )
+        self.parameters = Parameters({} if params is None else params)
+        self._given: dict[str, Any] = {}
         self._density = LogDensity(function, outcome, self.parameters)
         self.reads = Details(margins=outcome != "win", totals=outcome == "scores")
 
@@ -199,10 +197,8 @@ class Family(BaseFamily):
 
         outcomes = tuple(send(observed.to_rows(values), brief=True) for values in seen)
         weights, judged = model.weights_and_reliabilities(network)
-        usual, kind = (
-            tuple(x[0] for x in some),
-            WinDensity if self._density.outcome == "win" else Density,
-        )
+        usual = tuple(x[0] for x in some)
+        kind = WinDensity if self._density.outcome == "win" else Density
         # NUTS and the pointwise likelihood, which have no network, take the density as it is.
         blur = None if self._is_concave or network is None else send(np.zeros(observed.n_rows))
         return kind(

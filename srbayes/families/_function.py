@@ -42,10 +42,8 @@ class LogDensity:
         return int(np.max(support.upper_bound)) + 1 if is_numbered else 0
 
     def __call__(self, gaps: Any, outcomes: tuple[Any, ...], free: tuple[Any, ...]) -> Any:
-        ours, (value, *other) = (
-            self.distribution(gaps, free),
-            jnp.broadcast_arrays(*outcomes, gaps)[:-1],
-        )
+        ours = self.distribution(gaps, free)
+        value, *other = jnp.broadcast_arrays(*outcomes, gaps)[:-1]
         if count := self.n_grades(ours):
             value = value + count // 2 - (value > 0) * (1 - count % 2)  # an even scale has no 0
             is_possible = (value >= 0) & (value < count) & (value % 1 == 0)
@@ -94,10 +92,8 @@ def possible_outcomes(kind: str, n_grades: int, seen: tuple[np.ndarray, ...]) ->
             if is_whole
             else np.linspace(low, high, _MOST_SCORES // 2).round(6)
         )
-        margins, totals = (
-            np.subtract.outer(scores, scores).ravel(),
-            np.add.outer(scores, scores).ravel(),
-        )
+        margins = np.subtract.outer(scores, scores).ravel()
+        totals = np.add.outer(scores, scores).ravel()
     elif is_whole and (reach := 4 * np.abs(values).max() + 10) < _MOST_MARGINS / 2:
         margins = np.arange(-reach, reach + 1)
     else:

@@ -67,10 +67,8 @@ def learn(
     With an infinite tolerance, the evidence is only weighed. `start` is a guess at the mode.
     """
     scales = FreeScales(model, at, held)
-    goal, key = (
-        max(tolerance, _tolerance(model, len(scales.free))),
-        random_key(model.options.seed, 6),
-    )
+    goal = max(tolerance, _tolerance(model, len(scales.free)))
+    key = random_key(model.options.seed, 6)
     try:
         learnt = learn_scales(model.problem, scales, scales.start(), goal, key, start)
     except SearchError:

@@ -57,10 +57,8 @@ def bounds(prior: Any) -> tuple[float, float]:
     """Of a distribution's support."""
     support = prior.support
     support = getattr(support, "base_constraint", support)
-    low, high = (
-        getattr(support, "lower_bound", -math.inf),
-        getattr(support, "upper_bound", math.inf),
-    )
+    low = getattr(support, "lower_bound", -math.inf)
+    high = getattr(support, "upper_bound", math.inf)
     return float(np.min(low)), float(np.max(high))
 
 

@@ -136,10 +136,8 @@ def beliefs_at(model: Model, at: Scales) -> Beliefs:
         if prior is not None and not is_distribution(prior):
             mean, sd = prior, 0 * sd
         elif prior is not None and (normal := as_normal(prior)):  # NUTS applies any other
-            mean, sd = (
-                normal[0],
-                np.broadcast_to(normal[1], sd.shape) * math.exp(at.get(BETA, 0) / 2),
-            )
+            mean = normal[0]
+            sd = np.broadcast_to(normal[1], sd.shape) * math.exp(at.get(BETA, 0) / 2)
         means.append(np.broadcast_to(mean, sd.shape))
         precisions.append(np.divide(1, sd**2, out=np.full(sd.shape, np.inf), where=sd > 0))
     of_effects = np.concatenate(means), np.concatenate(precisions)

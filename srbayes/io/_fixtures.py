@@ -206,10 +206,8 @@ def _venues(table: Table, roles: Roles, options: Mapping[str, Any]) -> np.ndarra
 def _covariates(
     table: Table, details: _details.Details, names: tuple[str, ...], decimal: str | None
 ) -> np.ndarray:
-    values, found = (
-        np.zeros((len(table), len(names))),
-        _details.read_covariates(table, details, decimal),
-    )
+    values = np.zeros((len(table), len(names)))
+    found = _details.read_covariates(table, details, decimal)
     for at, name in enumerate(names):
         values[:, at] = found.get(name, 0)
     if absent := [name for name in names if name not in details.covariates]:

@@ -87,10 +87,8 @@ def _packed_model(state: State) -> tuple[dict[str, Any], Arrays]:
 
 
 def write_state(state: State, view: View, path: str | os.PathLike[str]) -> None:
-    (data_header, arrays), (model_header, model_arrays) = (
-        pack(state.data),
-        _packed_model(state),
-    )
+    data_header, arrays = pack(state.data)
+    model_header, model_arrays = _packed_model(state)
     slope, *pair_slopes = state.slopes or (None, None, None)
     header = {"format": FORMAT, "written_by": __version__} | data_header | model_header
     header |= {

@@ -86,9 +86,7 @@ def forecast_places(state: State, sides: Sides, starts: np.ndarray) -> pd.DataFr
     batches = np.unique(starts[:-1] // (_CELLS // _DRAWS), return_index=True)[1]
     parts = []
     for number, (low, high) in enumerate(pairwise([*batches, len(starts) - 1])):
-        some, key = (
-            sides.take(np.arange(starts[low], starts[high])),
-            state.key(state.options.seed, 10, number),
-        )
+        some = sides.take(np.arange(starts[low], starts[high]))
+        key = state.key(state.options.seed, 10, number)
         parts.append(_of_some(state, some, starts[low : high + 1] - starts[low], key))
     return pd.concat(parts, ignore_index=True)

@@ -155,10 +155,8 @@ class Tabulated(Predictive):
         return margins[drawn], None if totals is None else totals[drawn]
 
     def side_scores(self, strengths: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        (margins, totals, _), drawn = (
-            self.outcomes,
-            self.draw(strengths[::2] - strengths[1::2], random),
-        )
+        margins, totals, _ = self.outcomes
+        drawn = self.draw(strengths[::2] - strengths[1::2], random)
         middles = 0.0 if totals is None else totals[drawn, None] / 2
         return (middles + margins[drawn, None] * [0.5, -0.5]).ravel()
 

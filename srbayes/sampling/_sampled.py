@@ -166,10 +166,8 @@ def _sample_near(laplace: State) -> Drawn:
             variances = np.diag(belief.effect_covariance) / belief.beta
             start.add(effect_site(term), belief.effects[ours], variances[ours])
             place += len(term.effects)
-    start.parameters, start.free = (
-        model.family.parameters,
-        np.array(model.parameters(laplace.scales)),
-    )
+    start.parameters = model.family.parameters
+    start.free = np.array(model.parameters(laplace.scales))
     start.variances |= dict.fromkeys(start.parameters.learnt, 0.02)
 
     sites_of = partial(fitted_sites, model, guide=guide)

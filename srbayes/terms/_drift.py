@@ -98,11 +98,9 @@ class Drift(Term, kind=DRIFT):
         tracks = self.of.called(self.name).on(setting)
         assert tracks is not None
         self._tracks, self._roles = tracks, setting.roles
-        self.groupings, self.numbers, self.is_shared = (
-            tracks.groupings,
-            tracks.numbers,
-            tracks.is_shared,
-        )
+        self.groupings = tracks.groupings
+        self.numbers = tracks.numbers
+        self.is_shared = tracks.is_shared
         self.uses_venues = tracks.uses_venues
         bins = {name: np.asarray(x).tolist() for name, x in self.bins._asdict().items()}
         self.constants = {**tracks.constants, **bins}

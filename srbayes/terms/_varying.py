@@ -215,10 +215,8 @@ class Varying(Independent, kind="varying"):
         if self.number:
             number = GameNumber.of(setting, setting.data._log.column(self.number).name)
             self.constants = self.constants or {"centre": number.mean, "unit": number.sd}
-            self._number, self.numbers = (
-                number._replace(mean=self.constants["centre"]),
-                (number.column,),
-            )
+            self._number = number._replace(mean=self.constants["centre"])
+            self.numbers = (number.column,)
         elif self._advantage is not None and self._advantage.covariate is not None:
             squares = self._advantage.values(setting.games) ** 2
             if not squares.any():
