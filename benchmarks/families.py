@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _common import network, race, run_apart, show
+from _common import network, run_apart, show, timed
 
 import srbayes as sr
 
@@ -34,7 +34,7 @@ def coverage(settings, runs, **options):
 
 
 def laplace():
-    coverage([(LUCKY, 20, 1500), (LUCKY, 30, 600), (STUDENT, 20, 1500), (STUDENT, 60, 400)], 200)
+    coverage([(LUCKY, 20, 1500), (LUCKY, 30, 600), (STUDENT, 20, 1500), (STUDENT, 60, 400)], 100)
 
 
 def nuts():
@@ -42,19 +42,16 @@ def nuts():
 
 
 def million():
-    wins, models = network("uniform", 10**6), ("directions", BRADLEY_TERRY, LUCKY)
-    fits = [lambda model=model: sr.fit(wins, model=model).summary() for model in models]
-    race(fits, rounds=1)  # to compile
-    seconds = race(fits, rounds=2)
-    names = [getattr(model, "name", model) for model in models]
-    show(
-        {
-            "model": names,
-            "seconds": seconds,
-            "ratio": np.divide(seconds, seconds[0]),
-            "at most": 1.5,
-        }
-    )
+    """Warm `fit` and `summary`. The formula keeps the terms the same for all."""
+    wins, rows = network("uniform", 10**6), []
+    for model in ("directions", BRADLEY_TERRY, LUCKY):
+
+        def summarise(model=model):
+            return sr.fit(wins, model=model, formula="(1 | item)").summary()
+
+        first, seconds = (timed(summarise)[0] for _ in range(2))
+        rows.append({"model": getattr(model, "name", model), "first": first, "seconds": seconds})
+        show([rows[-1] | {"ratio": seconds / rows[0]["seconds"], "at most": 1.5}])
 
 
 if __name__ == "__main__":

@@ -81,7 +81,12 @@ def _fit_at_its_slope(whole: Model, term: Term) -> State:
     Where the data say little of the slope, that could wander. It is kept near the slope of a fit
     to the data alone, and the fit reports the one at which it converted.
     """
-    slope = first = whole.family.slope or _fit(whole.keeping(set(whole.names) - {term.name})).slope
+    first = whole.family.slope
+    if first is None:
+        # This fit also chooses the optional terms, which could else come and go with the slope.
+        alone = _fit(whole.keeping(set(whole.names) - {term.name}))
+        whole, first = whole.keeping([*alone.model.names, term.name]), alone.slope
+    slope = first
     for _ in range(_SLOPE_ROUNDS):
         converted = whole.remade(constants=whole.constants() | {term.name: {"slope": slope}})
         state, used = _fit(converted), slope

@@ -98,7 +98,9 @@ def test_random_patterns_of_ties(seed):
     check(read(table, 12), contests_in(table, 12), alpha=0.5, sd_rtol=0.03)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(x, marks=pytest.mark.slow) for x in (2, 3, 4, 5))]
+)
 def test_tables_of_passes_and_failures(seed):
     """Most pass, so the ties are wide, and the last item always fails."""
     random = np.random.default_rng(seed)

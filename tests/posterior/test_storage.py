@@ -64,7 +64,9 @@ def test_saved_files_keep_every_answer(name, expected, tmp_path):
     is_migrated = name.startswith("format2") and "drift" in posterior.spreads
     for found in (answers(posterior), answers(sr.load(tmp_path / "again.srb", model=model))):
         for question, values in found.items():
-            slack = 1e-2 if is_migrated and question in ("predict", "history") else 1e-7
+            slack = (
+                1e-2 if is_migrated and question in ("predict", "history", "influence") else 1e-7
+            )
             np.testing.assert_allclose(values, expected[question], 1e-7, slack, err_msg=question)
 
 

@@ -347,7 +347,7 @@ def test_the_term_in_the_docs_needs_no_other_file(options, tmp_path):
     posterior = sr.fit(games, formula="(1 | item) + venue + travel(item)", **options)
     posterior.save(tmp_path / "fit")
     again = sr.load(tmp_path / "fit")
-    assert again.formula == "(1 | item) + venue + travel(item)"
+    assert again.formula == "(1 | item) + travel(item) + venue"
     chances = again.predict([1, 2, 3, 4, 5, 0], range(6), "H")
     np.testing.assert_allclose(chances, special.expit(losses), atol=0.1)
     assert again.spreads["travel"] > 2 * again.spreads["items"]
