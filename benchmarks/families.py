@@ -6,7 +6,6 @@ python benchmarks/families.py [laplace | nuts | million ...]
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from _common import network, run_apart, show, timed
 

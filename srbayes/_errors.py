@@ -15,6 +15,8 @@ from typing import Any
 
 _OURS = os.path.dirname(__file__) + os.sep, contextlib.__file__  # which wraps some of our functions
 _LISTENERS: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+_HELD: ContextVar[list["SrbayesWarning"] | None] = ContextVar("held", default=None)
+_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 class InputError(ValueError):
@@ -52,6 +54,9 @@ def warn(message: str | SrbayesWarning) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warning = SrbayesWarning(message) if isinstance(message, str) else message
+    if (held := _HELD.get()) is not None:
+        held.append(warning)
+        return
     for messages in _LISTENERS.get():
         messages.append(str(warning))
     warnings.warn(warning, stacklevel=level)
@@ -66,6 +71,33 @@ def noting_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _LISTENERS.reset(token)
+
+
+@contextlib.contextmanager
+def holding_warnings() -> Iterator[list[SrbayesWarning]]:
+    """Collect our warnings and do not issue them, for work that may be thrown away."""
+    held: list[SrbayesWarning] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
+def note(message: str) -> None:
+    """Record a routine choice of the reader's. It is described with the data, and is no warning."""
+    if (notes := _NOTES.get()) is not None:
+        notes.append(message)
+
+
+@contextlib.contextmanager
+def taking_notes() -> Iterator[list[str]]:
+    notes: list[str] = []
+    token = _NOTES.set(notes)
+    try:
+        yield notes
+    finally:
+        _NOTES.reset(token)
 
 
 def show(value: Any) -> str:

@@ -116,7 +116,9 @@ def _predict(parser: _Parser) -> None:
 def _significance(parser: _Parser) -> None:
     _files(parser)
     parser.add_argument("--draws", type=int, metavar="N", help="null draws (default 10000)")
-    parser.add_argument("--null", help="what each coin decides: comparisons (default) or pairs")
+    parser.add_argument(
+        "--null", help="what each coin decides: auto (default), comparisons or pairs"
+    )
     add_reading(parser)
 
 

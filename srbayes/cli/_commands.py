@@ -98,7 +98,7 @@ def history(arguments: Namespace) -> None:
     view = apply_view(posterior, arguments)
     if "followed" in arguments:
         view = view.among(arguments.followed)
-    best_first = list(view.scores.sort_values(ascending=False, kind="stable").index[:top])
+    best_first = list(view.summary().index[:top])
 
     # A file gets every item at every time. A screen or a plot has room for a few.
     few = best_first

@@ -36,6 +36,8 @@ _GUESSED = {
     "ties": "use no column as a number of ties",
     "time": "use no column as the time",
     "team": "use no column to join entrants into teams",
+    "group": "use no column as a grouping",
+    "judge": "use no column as the judge",
 }
 
 
@@ -58,7 +60,8 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         add(flag, action="append", metavar="COLUMN", help=meaning)
     for flag, meaning in _COLUMNS.items():
         add(flag, metavar="COLUMN", help=meaning)
-    add("--unplaced", choices=["skip", "last"], help="for an entrant with no place, such as DNF")
+    add("--unplaced", choices=["skip", "last"], help="for every entrant with no place")
+    add("--unlisted", choices=["absent", "last"], help="for the items that a ballot leaves out")
     add(
         *venue_flags or ("--venue", "--venue-column"),
         dest="venue",
@@ -101,6 +104,7 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         add(f"--no-{name}", dest=name, action="store_false", help=meaning)
     switches = {
         "--first-advantage": "the first side has the edge, as White does",
+        "--walkovers": "count walkovers as wins",
         "--listed-twice": "each game is listed once from each side: count it once",
         "--dayfirst": "whether 1/2/2020 is in February",
         "--header": "whether the first row names the columns",
@@ -121,7 +125,7 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
 
 def add_fitting(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("fitting").add_argument
-    add("--model", help="springs (default), directions or poisson")
+    add("--model", help="auto (default), springs, directions, goals or poisson")
     add("--formula", help="the whole model, as in '(1 | item) + venue + drift(item)'")
     add("--method", help="laplace or nuts, for directions and poisson")
     add("--alpha", type=_number_or_word, help="shrinkage: auto (default) or a number")
@@ -159,7 +163,7 @@ def add_fitting(parser: ArgumentParser) -> None:
         help="fit without the covariates",
     )
     switches = {
-        "--drift": "let scores change over time",
+        "--drift": "let scores change over time; by default, if the data asks",
         "--pair-effects": "allow for pairs that keep their winner; by default, if the data asks",
         "--matched": "allow for equals meeting equals; by default, if the data asks",
         "--home-advantage": "on if there are venues",

@@ -8,7 +8,6 @@ import srbayes as sr
 from srbayes._errors import InputError, counted, show, warn
 from srbayes.cli._flags import FITTING, READING, flag_for
 from srbayes.cli._model_flags import columns_for, make_priors, make_term
-from srbayes.inference._hints import plainly_drifts
 from srbayes.inference._written import read_for
 from srbayes.posterior._fit import as_given
 from srbayes.posterior._storage import is_saved
@@ -108,7 +107,8 @@ def load_data(arguments: Namespace) -> sr.Comparisons:
         rows = data.rows()
         counts.append(counted(rows.weights[rows.venues != 0].sum(), "home venue"))
     reading = f"Read as {data._reading}" if data._reading else "Read"
-    arguments.notes.append(f"{reading}: {', '.join(counts)}.")
+    notes = "".join(f"; {note}" for note in data._origin.notes)
+    arguments.notes.append(f"{reading}: {', '.join(counts)}{notes}.")
     return data
 
 
@@ -135,10 +135,6 @@ def fit_data(data: sr.Comparisons, arguments: Namespace, **implied: Any) -> sr.P
     if "priors" in options:
         options["priors"] = make_priors(options["priors"])
     posterior = sr.fit(data, **options)
-    if (
-        options.keys().isdisjoint({"drift", "formula"})
-        and "quiet" not in arguments
-        and plainly_drifts(posterior)
-    ):
-        arguments.notes.append("These scores change over time. --drift ranks by current strength.")
+    if (chosen := posterior.diagnostics["chosen"]) not in ("", "springs"):
+        arguments.notes.append(f"Chosen from the data: {chosen}.")
     return posterior

@@ -5,8 +5,8 @@ from argparse import Namespace
 from functools import partial
 
 import srbayes as sr
-from srbayes._errors import InputError, check_level
-from srbayes.cli._inputs import given, is_posterior, load_posterior
+from srbayes._errors import check_level
+from srbayes.cli._inputs import given, load_posterior
 from srbayes.cli._output import as_table, check_title, emit_or_page, rows_wanted, save_picture
 from srbayes.cli._saving import save_fit
 from srbayes.report._judges import guide, headlines
@@ -16,8 +16,6 @@ def judges(arguments: Namespace) -> None:
     top, style = rows_wanted(arguments), given(arguments, "level")
     check_level(style.get("level", 0.9))
     check_title(arguments)
-    if "judge" not in arguments and not is_posterior(arguments.files[0]):
-        raise InputError("Name the column that says who gave each vote, with --judge.")
     posterior = load_posterior(arguments)
     table = posterior.judges(**style)
     save_fit(arguments, posterior)

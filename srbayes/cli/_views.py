@@ -23,7 +23,8 @@ def apply_view(posterior: sr.Posterior, arguments: Namespace) -> sr.Posterior:
         view = view.within(group, column)
     if "min_comparisons" in arguments or "active_since" in arguments:
         qualified = view.data._rosters[view._view.role][_qualified(view, arguments)]
-        view = view.among(qualified[qualified.isin(view._shown)])
+        allowed = view._shown if "active_since" in arguments else view._ranking.scores.labels
+        view = view.among(qualified[qualified.isin(allowed)])
     return view
 
 

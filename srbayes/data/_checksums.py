@@ -15,9 +15,9 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import as_contests
 from srbayes.data._contests import Contests
 from srbayes.data._events import partners
+from srbayes.data._order_free import mixed
 
 _DECIMALS = 9  # beyond these, a score or a share may differ by rounding alone
-_ODD = np.uint64(0x9E3779B97F4A7C15)  # any odd multiplier makes the order of columns count
 
 
 class Details(NamedTuple):
@@ -58,8 +58,8 @@ class Results(NamedTuple):
         """`like` is the earlier data, whose names for the columns `details` uses."""
         contests, log = as_contests(data)._contests, data._log
         times = contests.times if details.times else None
-        stamps = _mixed(np.zeros(contests.n_contests) if times is None else times + 0.0)
-        ids = _mixed(stamps, _of_labels(contests.names)) if details.ids else stamps
+        stamps = mixed(np.zeros(contests.n_contests) if times is None else times + 0.0)
+        ids = mixed(stamps, _of_labels(contests.names)) if details.ids else stamps
         parts = [ids, _of_outcomes(contests, data.labels, details)]
         if details.sides:
             parts.append(_of_labels(data.labels)[log.entries(margins=False).first])
@@ -67,7 +67,7 @@ class Results(NamedTuple):
         for name in details.columns:
             levels = np.append(_of_labels(columns[name].labels), np.uint64(0))  # last, a blank
             parts.append(levels[columns[name].codes])
-        return cls(contests, _mixed(*parts), stamps, ids)
+        return cls(contests, mixed(*parts), stamps, ids)
 
     @property
     def weights(self) -> np.ndarray:
@@ -77,7 +77,7 @@ class Results(NamedTuple):
         """Of them all, however they are split into rows. It has as many bits as a float holds."""
         codes, keys = pd.factorize(self.keys)
         counts = np.bincount(codes, self.weights).round(_DECIMALS)
-        return float(_mixed(keys, counts).sum() >> np.uint64(12))
+        return float(mixed(keys, counts).sum() >> np.uint64(12))
 
 
 def compacted(data: Comparisons) -> Comparisons:
@@ -88,15 +88,6 @@ def compacted(data: Comparisons) -> Comparisons:
     compact = data._with_rows(data._rows)
     compact._log = log.without_details()
     return compact
-
-
-def _mixed(*columns: np.ndarray) -> np.ndarray:
-    """One checksum for each row of these columns."""
-    total = np.zeros(len(columns[0]), np.uint64)
-    for column in columns:
-        bits = column.view(np.uint64) if column.dtype.kind == "f" else column.astype(np.uint64)
-        total = pd.util.hash_array(total * _ODD + bits + _ODD)
-    return total
 
 
 def _text(label: Any) -> str:
@@ -115,11 +106,11 @@ def _of_outcomes(contests: Contests, labels: pd.Index, details: Details) -> np.n
     if not contests.are_pairs:  # and so alike for pairs and for contests that have no teams
         is_shared = contests.shares != 1
         shares = contests.shares[is_shared].round(_DECIMALS)
-        members[is_shared] = _mixed(members[is_shared], shares)
+        members[is_shared] = mixed(members[is_shared], shares)
     sides = [np.add.reduceat(members, contests.member_starts[:-1]), contests.places]
     numbers = [contests.venues, *(contests.details.covariates[x] for x in details.covariates)]
     if details.margins and contests.scores is not None:
         winners = contests.starts[contests.side_contests]
         numbers.append(contests.scores - (0 if details.totals else contests.scores[winners]))
     sides += [values.round(_DECIMALS) + 0.0 for values in numbers]  # never −0
-    return np.add.reduceat(_mixed(*sides), contests.starts[:-1])
+    return np.add.reduceat(mixed(*sides), contests.starts[:-1])

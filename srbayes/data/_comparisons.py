@@ -60,6 +60,7 @@ class Origin:
     roles: Mapping[str, Any] = field(default_factory=dict)  # the columns of sides and outcomes
     separator: str = ""  # of a text file, which hints at its decimal mark
     has_ids: bool = False  # whether contests are named by a column, and not by their row numbers
+    notes: tuple[str, ...] = ()  # what the reader left out or counted apart
 
 
 class Comparisons:
@@ -200,6 +201,11 @@ class Comparisons:
     @property
     def _groupings(self) -> tuple[str, ...]:
         return self._log.groupings
+
+    @property
+    def _guessed(self) -> tuple[str, ...]:
+        """The groupings and the judge that were known by their headers, and not asked for."""
+        return tuple(x for x in self._log.optional if x in (*self._groupings, self._judge))
 
     @property
     def _judge(self) -> str | None:
@@ -405,7 +411,8 @@ class Comparisons:
         labels, positions = joined(self.labels, other.labels)
         theirs = renumbered(other.rows(margins=margins), positions)
         total = assemble(labels, stacked(self.rows(margins=margins), theirs), has_margins=margins)
-        total._log = joined_logs(self._log, other._log, positions, margins) or total._log
+        sizes = self._log.size, other._log.size
+        total._log = joined_logs(self._log, other._log, positions, margins, sizes) or total._log
         return total
 
     def __radd__(self, other: int) -> "Comparisons":
@@ -433,7 +440,8 @@ class Comparisons:
         if self._covariate_names:
             facts.append(counted(len(self._covariate_names), "covariate"))
         reading = f"; read as {printable(self._reading)}" if self._reading else ""
-        return f"<Comparisons: {', '.join(facts)}{reading}>"
+        notes = "".join(f"; {printable(note)}" for note in self._origin.notes)
+        return f"<Comparisons: {', '.join(facts)}{reading}{notes}>"
 
 
 def assemble(

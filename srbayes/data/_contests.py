@@ -209,7 +209,8 @@ class Contests:
         scores = None
         if self.scores is not None and other.scores is not None:
             scores = np.concatenate([self.scores, other.scores])
-        details = joined_logs(self.details, other.details, np.empty(0, int), margins=False)
+        sizes = self.n_contests, other.n_contests
+        details = joined_logs(self.details, other.details, np.empty(0, int), False, sizes)
         return replace(
             self,
             starts=np.concatenate([self.starts, self.n_sides + other.starts[1:]]),
@@ -232,4 +233,5 @@ def details_at(log: Log, chosen: np.ndarray) -> Log:
     """The times and kept columns of some of a log's entries, and nothing else of it."""
     kept = {name: column._replace(codes=column.codes[chosen]) for name, column in log.kept.items()}
     times = None if log.times is None else log.times.take(chosen)
-    return replace(NO_DETAILS, times=times, kept=kept, groupings=log.groupings, judge=log.judge)
+    parts = {name: getattr(log, name) for name in ("groupings", "judge", "optional")}
+    return replace(NO_DETAILS, times=times, kept=kept, **parts)

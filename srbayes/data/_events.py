@@ -14,6 +14,7 @@ from srbayes.data._rows import Rows, distinct, make_rows, renumbered, stacked, s
 from srbayes.data._times import Times
 
 BLANK = -1  # the code of an empty cell
+NO_GROUP = "(none)"  # the level of such a cell, in a grouping that was not asked for
 
 
 class Events(NamedTuple):
@@ -86,10 +87,15 @@ class Log:
     positions: pd.Index | None = None  # each entry's row in the source, if that is known
     totals: np.ndarray | None = None  # first score + second score, for each of `rows`
     ids: pd.Index | None = None  # what the source called each entry, if it named its contests
+    optional: tuple[str, ...] = ()  # the kept columns that other results need not have
 
     @property
     def has_details(self) -> bool:
         return self.times is not None or bool(self.kept) or bool(self.covariates)
+
+    @property
+    def size(self) -> int:
+        return len(self.rows.first if self.picks is None else self.picks)
 
     def timed(self) -> Times:
         if self.times is None:
@@ -186,6 +192,7 @@ class Log:
             covariates=covariates,
             has_sides=events.sides is not None,
             totals=events.totals,
+            optional=tuple(name for name in self.optional if name in kept),
         )
 
     def columns(self, events: Events) -> Iterator[tuple[str, Any]]:
@@ -209,37 +216,49 @@ def _turned(advantages: np.ndarray, flipped: np.ndarray) -> np.ndarray:
 def partners(ours: Log, theirs: Log) -> dict[str, Column]:
     """For each of our columns, theirs of that name. A lone grouping or a judge has any name."""
     found = {name: theirs.find(name) for name in ours.kept}
-    if len(ours.groupings) == len(theirs.groupings) == 1:
-        found[ours.groupings[0]] = found[ours.groupings[0]] or theirs.kept[theirs.groupings[0]]
+    named = [[x for x in log.groupings if x not in log.optional] for log in (ours, theirs)]
+    if len(named[0]) == len(named[1]) == 1:
+        found[named[0][0]] = found[named[0][0]] or theirs.kept[named[1][0]]
     if ours.judge is not None and theirs.judge is not None:
         found[ours.judge] = found[ours.judge] or theirs.kept[theirs.judge]
     return {name: column for name, column in found.items() if column is not None}
 
 
-def _joined_columns(ours: Log, theirs: Log) -> dict[str, Column]:
-    shared = partners(ours, theirs)
-    for name in ours.groupings:
-        if name in shared and (shared[name].codes == BLANK).any():
+def _blank(log: Log, name: str, size: int) -> Column:
+    """One of the log's optional columns, for other entries that lack it."""
+    if name in log.groupings:
+        return Column(name, as_index([NO_GROUP]), np.zeros(size, np.int32))
+    return Column(name, log.kept[name].labels, np.full(size, BLANK, np.int32))
+
+
+def _joined_columns(ours: Log, theirs: Log, sizes: tuple[int, int]) -> dict[str, Column]:
+    shared = {name: _blank(ours, name, sizes[1]) for name in ours.optional} | partners(ours, theirs)
+    for name in set(ours.groupings).intersection(shared):
+        if (shared[name].codes == BLANK).any():
             raise InputError(f"The group {show(name)} is missing from some of the rows added.")
     used = {column.name for column in shared.values()}
     lone = [name for name in ours.kept if name not in shared]
-    lone += [name for name in theirs.kept if name not in used]
+    lone += [name for name in theirs.kept if name not in {*used, *theirs.optional}]
     groupings = {*ours.groupings, *theirs.groupings}
     for kind, names in (("groups", groupings), ("columns", set(lone) - groupings)):
         if lost := [name for name in lone if name in names]:
             warn(f"Only one of the two has the {kind} {listing(lost)}, so the sum does not.")
-    return {name: ours.kept[name].followed_by(column) for name, column in shared.items()}
+    return {name: x.followed_by(shared[name]) for name, x in ours.kept.items() if name in shared}
 
 
-def joined_logs(ours: Log, theirs: Log, positions: np.ndarray, margins: bool) -> Log | None:
-    """Both logs with the details that they share, if any. Their item i is our `positions[i]`."""
+def joined_logs(
+    ours: Log, theirs: Log, positions: np.ndarray, margins: bool, sizes: tuple[int, int]
+) -> Log | None:
+    """Both logs, of these `sizes`, with the details that they share, if any. Their item i is our
+    `positions[i]`.
+    """
     times = None
     if ours.times is not None and theirs.times is not None:
         times = ours.times.followed_by(theirs.times)
     elif any(log.times is not None and log.times.requested for log in (ours, theirs)):
         warn("Only one of the two has times, so the sum has none.")
 
-    kept = _joined_columns(ours, theirs)
+    kept = _joined_columns(ours, theirs, sizes)
     covariates = {
         name: np.concatenate([values, theirs.covariates[name]])
         for name, values in ours.covariates.items()
@@ -256,6 +275,7 @@ def joined_logs(ours: Log, theirs: Log, positions: np.ndarray, margins: bool) ->
         judge=ours.judge if ours.judge in kept else None,
         covariates=covariates,
         has_sides=ours.has_sides and theirs.has_sides,
+        optional=ours.optional,
     )
     has_totals = ours.totals is not None and theirs.totals is not None
     if ours.ids is not None and theirs.ids is not None:

@@ -23,3 +23,8 @@ def check_bytes(n_bytes: int, limit: int | None = None) -> None:
             f"The file is over the limit of {limit / 2**30:g} GiB, unpacked. Add up repeated rows "
             "into a count column, or pass a DataFrame or a sparse matrix."
         )
+
+
+def check_entrants(count: int) -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"That makes {count:,} entrants, which is over the limit of {MAX_ROWS:,}.")

@@ -67,6 +67,8 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         ],
         "groupings": list(log.groupings),
         "judge": log.judge,
+        "optional": list(log.optional),
+        "notes": list(data._origin.notes),
     }
     header = {
         "labels": [encode_label(label) for label in data.labels.tolist()],
@@ -170,7 +172,8 @@ def _origin(details: Mapping[str, Any]) -> Origin:
         for part in ("options", "roles")
     )
     has_ids = bool(details.get("has_ids", options.get("contest")))  # older files do not say
-    return Origin(options, details["assumed_venues"], roles, details["separator"], has_ids)
+    notes = tuple(details.get("notes", ()))
+    return Origin(options, details["assumed_venues"], roles, details["separator"], has_ids, notes)
 
 
 def _checked_contests(
@@ -247,6 +250,7 @@ def _unpack_log(
         covariates = dict(zip(names, values.T, strict=True))
     totals = column("totals", float) if "events/totals" in arrays else None
     log = Log(rows, None, times, kept, groupings, judge, covariates, totals=totals)
+    log = dataclasses.replace(log, optional=tuple(details.get("optional", ())))
     if "events/sides" not in arrays:
         return log
     # The rows were saved with the winner first, and a log has them as they were listed.

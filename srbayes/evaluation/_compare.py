@@ -126,7 +126,7 @@ def compare(
         Anything `srbayes.read` takes.
     methods
         A list of names, families, functions and dicts of `fit` options, or a dict of them by the
-        name to report, such as `{"still": {}, "moving": {"drift": True}}`. The default, which the
+        name to report, such as `{"still": {"drift": False}, "moving": {"drift": True}}`. The default, which the
         name "default" also stands for, is "springs", "directions", "paper" (α = 0 with a fitted β)
         and the paper's rivals in `srbayes.baselines`. A forward split adds "elo",
         "springs_drift" and "directions_drift". Also known are "poisson", "springs_margins" and

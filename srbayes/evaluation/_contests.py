@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError
-from srbayes.data._comparisons import Comparisons, Pairs, whole_if_possible
+from srbayes.data._comparisons import Comparisons, Pairs
 from srbayes.data._contest_data import ContestData
+from srbayes.data._order_free import Kinds
 from srbayes.evaluation._folds import by_level, stretches
 from srbayes.evaluation._forecasts import Forecast, outcome_losses, scores_of, unseen_tie_log_odds
 from srbayes.inference._beta import choose_beta
@@ -32,22 +33,23 @@ def splits(
         fold = by_level(data, contests.columns, folds, split, random)
         shares = [(weights * (fold != at), weights * (fold == at)) for at in range(folds)]
     else:
-        shares = [(weights - test, test) for test in _dealt(weights, folds, random)]
+        shares = [
+            (np.maximum(weights - test, 0).round(12), test) for test in _dealt(data, folds, random)
+        ]
     for parts in shares:
         train, test = (replace(contests, weights=1.0 * x).take(x > 0) for x in parts)
         yield data._with_contests(train), data._with_contests(test)
 
 
-def _dealt(weights: np.ndarray, folds: int, random: np.random.Generator) -> np.ndarray:
+def _dealt(data: ContestData, folds: int, random: np.random.Generator) -> np.ndarray:
     """Each fold's count of each contest. A ballot that many cast is dealt out one by one."""
-    counts = whole_if_possible(weights)
-    if (counts.sum() if counts.dtype.kind == "i" else len(counts)) < folds:
+    contests = data._contests
+    times = [contests.times + 0.0] if data._times_parse else []  # type: ignore[operator]
+    kinds = Kinds.of(contests, [*times, *contests.columns.values()], int(random.integers(2**62)))
+    shares = kinds.dealt(folds)
+    if not shares.any(axis=1).all():
         raise InputError(f"{folds} folds need as many contests. Use fewer folds.")
-    order, turns = random.permutation(len(counts)), np.arange(folds)[:, None]
-    if counts.dtype.kind != "i":
-        return weights * (order % folds == turns)
-    dealt_so_far = (np.append(0, np.cumsum(counts[order])) + turns) // folds
-    return np.diff(dealt_so_far)[:, np.argsort(order)]
+    return shares
 
 
 def _tests(data: Comparisons, details: Details) -> Tests:

@@ -37,7 +37,7 @@ Method = Callable[[Fold], Any]
 
 def _model(name: str, **settings: Any) -> Method:
     return lambda fold: fit_with(
-        fold.train, {"model": name, "seed": fold.seed} | settings, fold.hidden
+        fold.train, {"model": name, "seed": fold.seed, "drift": False} | settings, fold.hidden
     )
 
 

@@ -16,6 +16,8 @@ from srbayes.io._read import read
 _EQUAL = 1e-9  # energies this close differ only by rounding, as all of a tree's do
 _COLUMNS = 16  # draws tossed at once: each has a row per comparison, so they are kept few
 _SECOND_OPINION = 999  # draws of the pairs null, to see whether it bears out the paper's
+# Flipping pairs is always valid, and only a little less powerful, so a faint sign is enough for it.
+_FAINT, _PLAIN = 0.25, 0.01  # p-values of the test for pairs that keep their winner
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,7 @@ class _Coins(NamedTuple):
 
 
 def significance(
-    data: Any, *, draws: int = 10_000, seed: int = 0, null: str = "comparisons"
+    data: Any, *, draws: int = 10_000, seed: int = 0, null: str = "auto"
 ) -> Significance:
     """Test the hierarchy against the same meetings with their winners chosen by coins.
 
@@ -75,25 +77,27 @@ def significance(
         Anything `srbayes.read` takes.
     draws, seed
         How many data sets to draw from the null, and their random seed.
-    null : "comparisons" or "pairs"
+    null : "auto", "comparisons" or "pairs"
         The paper tosses a coin for each comparison, which needs whole counts. "pairs" tosses one
-        for each pair, and reverses all its results or none. Use that where a pair tends to keep
-        its winner, as animals do. The paper's null warns if its verdict rests on such repeats.
+        for each pair, and reverses all its results or none. "auto" does so wherever pairs seem to
+        keep their winner, as animals do, and otherwise follows the paper.
     """
     draws, random = check_integer("draws", draws, 1), np.random.default_rng(check_seed(seed))
-    check_choice("null", null, ("comparisons", "pairs"))
+    check_choice("null", null, ("auto", "comparisons", "pairs"))
     require_memory(2 * draws, f"{draws:,} draws", "Use fewer.")
     data = read(data)
-    coins = _coin_per_pair(data) if null == "pairs" else _coin_per_comparison(data)
     scores, inverse = relax(data, 0.0)
     note_limits(data, inverse, "The significance test")
     energy = energy_per_edge(data, scores)
+    independence = _independence(data, energy, inverse.network.components.count)
+    if null == "auto":
+        are_whole = not (data.rows().weights % 1).any()
+        null = "comparisons" if are_whole and independence >= _FAINT else "pairs"
+    coins = _coin_per_pair(data) if null == "pairs" else _coin_per_comparison(data)
     energies = _null_energies(data, inverse, coins, draws, random)
 
     doubt = ""
-    if null == "comparisons" and _pairs_keep_their_winners(
-        data, energy, inverse.network.components.count
-    ):
+    if null == "comparisons" and independence < _PLAIN:
         count = min(draws, _SECOND_OPINION)
         flipped = _null_energies(data, inverse, _coin_per_pair(data), count, random)
         if np.any(flipped <= energy + _EQUAL):
@@ -155,8 +159,8 @@ def _null_energies(
     return np.maximum((decided - np.concatenate(works)) / (2 * data.total), 0)
 
 
-def _pairs_keep_their_winners(data: Comparisons, energy: float, n_components: int) -> bool:
-    """An F test for lack of fit: do pairs stray from the hierarchy more than their bouts vary?"""
+def _independence(data: Comparisons, energy: float, n_components: int) -> float:
+    """The p-value of an F test: do pairs stray from the hierarchy more than their bouts vary?"""
     rows = data.rows()
     pair = np.unique(pair_keys(rows.first, rows.second), return_inverse=True)[1]
     bouts = np.bincount(pair, rows.weights)
@@ -164,9 +168,9 @@ def _pairs_keep_their_winners(data: Comparisons, energy: float, n_components: in
     within_df = data.total - len(bouts)
     between_df = len(bouts) - (data.n_items - n_components)
     if within_df < 1 or between_df < 1:
-        return False
+        return 1.0
     within = data.total - data.ties - np.sum(net_wins**2 / bouts)
     between = max(2 * data.total * energy - within, 0)
     # One more bout, decided by a coin, keeps a few unanimous repeats from looking infinitely sure.
     ratio = (between / between_df) / ((within + 1) / (within_df + 1))
-    return bool(special.fdtrc(between_df, within_df, ratio) < 0.01)
+    return float(special.fdtrc(between_df, within_df, ratio))

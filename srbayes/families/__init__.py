@@ -18,5 +18,5 @@ def family_for(model: Any) -> BaseFamily:
     if callable(model):
         name = getattr(model, "__name__", show(model))
         raise InputError(f"A likelihood of your own must be wrapped: model=srbayes.Family({name}).")
-    check_choice("model", model, FAMILIES)
+    check_choice("model", model, [*FAMILIES, "auto"])
     return FAMILIES[model]

@@ -53,6 +53,10 @@ class BaseFamily:
 
     # Making a model
 
+    def is_usual_for(self, data: Comparisons) -> bool:
+        """Whether data that was read in this way gets this family, with no option."""
+        return False
+
     @property
     def terms(self) -> list[Term]:
         """At most one, for an effect of the likelihood's own."""

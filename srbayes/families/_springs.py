@@ -13,13 +13,11 @@ import numpy as np
 
 from srbayes.beliefs._gaussian import Gaussian, half_width
 from srbayes.beliefs._pairs import PairsInverse
-from srbayes.data._comparisons import Comparisons
 from srbayes.engine._newton import Mode
 from srbayes.families._base import BaseFamily
 from srbayes.families._directions import Directions
 from srbayes.inference._calibration import FORWARD_SD, judged_slope, leave_out_wins, papers_beta
 from srbayes.inference._held_out import HeldOut, LeaveOut, each_contest, forward
-from srbayes.inference._hints import warn_of_unbeaten
 from srbayes.inference._laplace import ROUGHLY, at_its_mean, belief_at, is_cheap, learn
 from srbayes.inference._model import Model
 from srbayes.inference._observed_contests import ObservedContests
@@ -61,11 +59,6 @@ class Springs(BaseFamily):
         sizes, lasts = observed.sizes, (observed.firsts + observed.sizes - 1).astype(np.int32)
         by_side = map(send, (lasts, 1 / sizes, 1 / (sizes - observed.ahead)))
         return _springs.ContestSprings(weights, send(model.lengths), judged, count, *by_side)
-
-    def fit(self, whole: Model, unobserved: Comparisons | None) -> State:
-        state = super().fit(whole, unobserved)
-        warn_of_unbeaten(state)
-        return state
 
     def calibrated(self, state: State, near: Mode, judged: float) -> State:
         model, options, belief, extras = state.model, state.options, state.belief, state.extras
@@ -142,7 +135,8 @@ def _held_out_slopes(state: State, belief: Gaussian, near: Mode, ahead: HeldOut 
     leave_out = leave_out_wins(model, belief)
     if isinstance(belief.inverse, PairsInverse):
         strangers = judged_slope(model, leave_out.each_pair(belief.inverse))
-        return Slopes(strangers, judged_slope(model, leave_out.each_rematch()), strangers)
+        rematch = judged_slope(model, leave_out.each_rematch())
+        return Slopes(rematch, rematch, strangers)
     within = judged_slope(model, leave_out.each_comparison())
     return Slopes.alike(within if ahead is None else judged_slope(model, ahead, within, FORWARD_SD))
 

@@ -3,11 +3,14 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from srbayes._errors import InputError, check_flag, listing, show, warn
 from srbayes.data._comparisons import Comparisons
+from srbayes.inference._asking import Asking, has_moments
 from srbayes.inference._beta import OBJECTIVES
+from srbayes.inference._model import Model
 from srbayes.inference._naming import by_their_columns, with_names
 from srbayes.inference._options import Options, check_options, flag_or_auto
 from srbayes.inference._priors import BETA, check_priors, is_distribution
@@ -18,6 +21,7 @@ from srbayes.io._traits import read_traits
 from srbayes.terms import Groups
 from srbayes.terms._drift import Drift
 from srbayes.terms._effects import Covariates, TeamSize, Venue
+from srbayes.terms._entrants import Entrants
 from srbayes.terms._items import Items, Role
 from srbayes.terms._matched import Matched
 from srbayes.terms._names import ITEM
@@ -31,7 +35,7 @@ if TYPE_CHECKING:
 
 # The options that stand for pieces of a formula, with their defaults.
 SHORTHANDS: dict[str, Any] = {"home_advantage": True, "covariates": True, "groups": True}
-SHORTHANDS |= {"judges": True, "drift": False, "pair_effects": "auto", "matched": "auto"}
+SHORTHANDS |= {"judges": True, "drift": "auto", "pair_effects": "auto", "matched": "auto"}
 
 
 def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]) -> Recipe:
@@ -46,6 +50,8 @@ def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]
 
     if "formula" in given:
         for name in (name for name in flags if flags[name] != SHORTHANDS[name]):
+            if name == "drift" and not flags[name] and "drift(" not in str(given["formula"]):
+                continue
             raise InputError(
                 f"{name}={flags[name]} does not apply beside a formula, which is the whole model. "
                 "Write the piece in, or leave it out."
@@ -55,6 +61,7 @@ def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]
     else:
         traits = read_traits(given["traits"], data._rosters[0]) if "traits" in given else None
         flags |= _decided(flags, data, options, priors, added)
+        flags |= _asked_for(flags, data, added)
         terms, judges = from_options(data, flags, traits, added), flags["judges"]
 
     options = replace(options, judges=judges and data._judge is not None)
@@ -109,13 +116,44 @@ def _decided(
         elif priors.keys() & {"matched_odds", "typical_sd"}:
             found["matched"] = True
 
+    if flags["drift"] == "auto":
+        if is_told or not family.allows(Drift()):
+            found["drift"] = False
+        elif any(site.startswith(("drift", "newcomer")) for site in priors):
+            found["drift"] = True
+    found["guesses"] = not is_told and family.allows(Venue())
+    if not found["guesses"] and data._judge in data._guessed:
+        found["judges"] = False
     if not family.allows(Venue()):
         present = {"home_advantage": data.has_venues, "covariates": data._covariate_names}
-        present |= {"groups": data._groupings, "judges": data._judge}
+        present["groups"] = set(data._groupings) - set(data._guessed)
+        present["judges"] = data._judge not in (None, *data._guessed)
         for name in (name for name in present if present[name] and flags[name]):
             found[name] = False
             subject = family.title[0].upper() + family.title[1:]
             warn(f"{subject} has no {name.replace('_', ' ')}, so the fit does without.")
+    return found
+
+
+def _plain_springs(data: Comparisons) -> Model:
+    from srbayes.families import FAMILIES  # which builds on this folder
+
+    given = {"alpha": 1.0, "groups": False, "judges": False}
+    return Model.of(data, recipe_for(data, FAMILIES["springs"], given))
+
+
+def _asked_for(
+    flags: Mapping[str, Any], data: Comparisons, added: Sequence[Term]
+) -> dict[str, Any]:
+    """Whether scores drift, and which of the groupings that nobody named are wanted."""
+    asking, found = Asking(data, partial(_plain_springs, data)), dict[str, Any]()
+    if flags["drift"] == "auto":
+        found["drift"] = has_moments(data) and asking.for_drift()
+    if flags["groups"] and flags["guesses"]:
+        given = {term.identity(data) for term in added}
+        guessed = [name for name in data._groupings if name in data._guessed]
+        guessed = [name for name in guessed if Groups(name).identity(data) not in given]
+        found["guessed_groups"] = list(filter(asking.for_grouping, guessed))
     return found
 
 
@@ -124,7 +162,9 @@ def from_options(
 ) -> list[Term]:
     terms: list[Term] = [TeamSize()] if data._contests is not None else []
     if flags["groups"]:
-        terms += by_their_columns([Groups(column) for column in data._groupings])
+        named = [Groups(column) for column in data._groupings if column not in data._guessed]
+        guessed = list(map(Groups, flags.get("guessed_groups", ())))
+        terms += by_their_columns(named) + by_their_columns(guessed, always=bool(named))
     if flags["home_advantage"] and data.has_venues:
         terms.append(Venue())
     if flags["covariates"] and data._covariate_names:
@@ -194,6 +234,8 @@ def completed(
     is_matched = any(isinstance(term, Matched) and not term.is_optional for term in terms)
     items = Items(first if later else ITEM, "typical_sd" if is_matched else "prior_sd")
     every = [items, *map(Role, later), *terms, *[MissingTraits()] * has_traits]
+    if any(isinstance(term, Newcomers) for term in terms):
+        every.append(Entrants())
     every = with_names(sorted(map(copy.copy, every), key=lambda term: term.order))
 
     # A few terms must know of others.

@@ -4,7 +4,9 @@ The gaps that it was fitted to are too kind to it. Pairs are left out in closed 
 stretches of time, are left out by solving again with no weight on them.
 """
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +16,20 @@ from srbayes.beliefs._pairs import PairsInverse, probed
 from srbayes.engine._newton import Mode
 from srbayes.inference._laplace import belief_at, settle
 from srbayes.inference._model import Model
+from srbayes.inference._observed_contests import ObservedContests
 from srbayes.terms._items import ITEMS
 from srbayes.terms._loadings import Loadings
 from srbayes.terms._matched import MATCHED
 from srbayes.terms._pairs import PAIRS
-from srbayes.terms._term import Scales
+from srbayes.terms._term import Scales, Term
 
 # Forward tests cover the last sixth of the record. Longer stretches would test a longer horizon
 # than users forecast, and more would cost more solves than the slope's noise is worth.
 _STRETCHES, _STRETCH_SHARE, _STRETCH_LEAST = 4, 0.04, 50
 # A stretch of races repeats the same few entrants, so it says far less than its size suggests.
 _STRETCHES_OF_RACES = 12
-_FOLDS, _ENOUGH_SIDES = 10, 2**13
-_TRACE = 1e-8  # of weight, which keeps the components as they were; that matters at α = 0
+_FOLDS, _GROUP_FOLDS, _ENOUGH_SIDES = 10, 5, 2**13
+TRACE = 1e-8  # of weight, which keeps the components as they were; that matters at α = 0
 
 
 class HeldOut(NamedTuple):
@@ -118,22 +121,38 @@ def skip_probes(belief: Gaussian) -> Gaussian:
     return belief
 
 
-def _refitted(
+def refits(
     model: Model,
     scales: Scales,
     beta: float,
     near: Mode | None,
     splits: Iterable[tuple[np.ndarray, np.ndarray]],
-) -> HeldOut:
-    """Each split marks the units to fit, and those to predict."""
-    parts, weights = [], model.observed.unit_weights
-    for is_fitted, is_tested in splits:
-        near = settle(model, scales, near, weights * np.where(is_fitted, 1, _TRACE), 1e-3)
-        belief = skip_probes(belief_at(model, scales, near, beta))
-        tests = model.observed.tests(np.flatnonzero(is_tested), 0)
-        (gaps,), (variances,) = belief.gaps(model.columns(tests.games))
+) -> Iterator[tuple[Gaussian, np.ndarray]]:
+    """Each split has the share of each unit to fit, and to predict. For each: the fit, and the
+    weights to predict.
+    """
+    weights = model.observed.unit_weights
+    for fitted, tested in splits:
+        near = settle(model, scales, near, weights * np.maximum(fitted, TRACE), 1e-3)
+        yield skip_probes(belief_at(model, scales, near, beta)), weights * tested
+
+
+def _refitted(model: Model, fits: Iterable[tuple[Gaussian, np.ndarray]], *without: str) -> HeldOut:
+    """`without` are terms to leave out of the gaps."""
+    parts = []
+    for belief, weights in fits:
+        tests = model.observed.tests(np.flatnonzero(weights), 0, weights)
+        columns = reduce(Loadings.without, without, model.columns(tests.games))
+        (gaps,), (variances,) = belief.gaps(columns)
         parts.append(HeldOut(tests.units, gaps, variances, tests.weights, tests.margins))
     return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def contest_folds(model: Model, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Splits that are the same for the same results, however they were listed."""
+    assert isinstance(model.observed, ObservedContests)
+    shares = model.observed.kinds(model.options.seed).dealt(count) / model.observed.unit_weights
+    return [(1 - share, share) for share in shares if share.any()]
 
 
 def _stretches(model: Model) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -141,7 +160,11 @@ def _stretches(model: Model) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     assert times is not None
     dates, moment = np.unique(times, return_inverse=True)
     shares = np.cumsum(np.bincount(moment, weights)) / weights.sum()
-    count = _STRETCHES_OF_RACES if model.observed.n_rows > 2 * len(weights) else _STRETCHES
+    count = (
+        _STRETCHES_OF_RACES
+        if model.observed.n_comparisons > 1.000001 * weights.sum()
+        else _STRETCHES
+    )
     length = min(max(_STRETCH_SHARE, _STRETCH_LEAST / weights.sum()), 0.5 / count)
     starts = np.searchsorted(shares, 1 - length * np.arange(1, count + 1))
     stop = len(dates)
@@ -156,15 +179,24 @@ def forward(model: Model, scales: Scales, beta: float, near: Mode | None) -> Hel
     With drift a left-out gap has seen the future, and its slope is too steep for forecasts. Here
     later rows get no weight, and the prior alone carries each item's deviations forward.
     """
-    return _refitted(model, scales, beta, near, _stretches(model))
+    return _refitted(model, refits(model, scales, beta, near, _stretches(model)))
 
 
 def each_contest(model: Model, scales: Scales, beta: float, near: Mode | None) -> HeldOut:
     """Contests are left out whole, a tenth at a time, until there are enough."""
-    count = len(model.observed.unit_weights)
-    folds = np.random.default_rng(model.options.seed).permutation(count) % _FOLDS
-    needed = min(-(-_FOLDS * _ENOUGH_SIDES // model.observed.n_rows), _FOLDS, count)
-    splits = ((folds != fold, folds == fold) for fold in range(needed))
-    held_out = _refitted(model, scales, beta, near, splits)
+    n_sides = model.observed.n_comparisons + model.observed.unit_weights.sum()
+    splits = contest_folds(model, _FOLDS)[: math.ceil(_FOLDS * _ENOUGH_SIDES / n_sides)]
+    held_out = _refitted(model, refits(model, scales, beta, near, splits))
     # A contest that alone links some items leaves nothing known of them at α = 0.
-    return held_out._replace(weights=held_out.weights * (held_out.variances < 1e-3 / _TRACE))
+    return held_out._replace(weights=held_out.weights * (held_out.variances < 1e-3 / TRACE))
+
+
+def each_group(model: Model, scales: Scales, beta: float, terms: Sequence[Term]) -> HeldOut:
+    """Whole groups are left out, and predicted with no part of these terms, as new ones are."""
+    finest = max(
+        (x for term in terms for x in term.groupings), key=lambda x: len(model.data._levels(x))
+    )
+    folds = model.observed.unit_columns[finest] % _GROUP_FOLDS
+    splits = [(folds != fold, folds == fold) for fold in np.unique(folds)]
+    fits = refits(model, scales, beta, None, splits)
+    return _refitted(model, fits, *(term.name for term in terms))

@@ -1,47 +1,52 @@
 """Notice when a fit is misleading, or when another would serve better."""
 
-from typing import Any
-
 import numpy as np
-from scipy.special import expit
 
-from srbayes._errors import InputError, listing, show, warn
+from srbayes._errors import listing, warn
 from srbayes._long_arrays import matches
+from srbayes.data._rows import values_in
 from srbayes.inference._ground import level_inverse
 from srbayes.inference._model import Model
 from srbayes.inference._state import State
 from srbayes.terms._effects import Covariates
-from srbayes.terms._loadings import Games
 
 _SURELY = 1.645  # sds: with 95% probability
 _MOST_CHECKED = 1000  # upsets of the order, the largest first
-_PLAIN_DRIFT = 5.0  # standard errors
+_BY_LUCK = 0.05  # the chance that some item would sweep a rival so by tossing coins
 _EXPLAINED = 1e-6  # the share of a covariate that the items must leave unexplained
 
 
-def warn_of_unbeaten(state: State) -> None:
-    """Springs pull a far better winner back down, at worst below an item that it beat."""
-    model, belief = state.model, state.belief
-    if model.drifts or state.data._contests is not None:
-        return
-    rows, tally = model.rows, state.data._tally
+def contradictions(state: State) -> tuple[np.ndarray, np.ndarray]:
+    """Winners, and items that they beat and yet are ranked below, against all of the record.
+
+    Springs pull a far better winner back down. That shows where an item is unbeaten and surely
+    below one that it beat, or where it won every one of more meetings than luck would give it.
+    """
+    data, model, belief = state.data, state.model, state.belief
+    if model.drifts or data._contests is not None:
+        return np.zeros(0, int), np.zeros(0, int)
+    rows, tally = data.rows(), data._tally
+    loadings = model.scores(np.arange(data.n_items), None, None, state.scales)
+    scores = belief.mean(loadings)
     unbeaten = np.flatnonzero((tally.losses == 0) & (tally.ties == 0)).astype(np.int32)
-    loadings = model.scores(np.arange(state.data.n_items), None, None, state.scales)
-    scores, wins = belief.mean(loadings), matches(rows.first, unbeaten)[1]
+    wins = matches(rows.first, unbeaten)[1]
     gaps = scores[rows.first[wins]] - scores[rows.second[wins]]
     wins = wins[gaps < 0][np.argsort(gaps[gaps < 0])[:_MOST_CHECKED]]
-    if not len(wins):
-        return
     winners, losers = rows.first[wins], rows.second[wins]
-    (gaps,), (variances,) = belief.gaps(loadings.take(winners).minus(loadings.take(losers)))
-    sure = gaps < -_SURELY * np.sqrt(variances)
-    if sure.any():
-        winner, loser = state.data.labels[[winners[sure][0], losers[sure][0]]]
-        warn(
-            f"{show(winner)} is unbeaten, yet surely ranked below {show(loser)}, which it beat. "
-            "With springs, beating far weaker opponents lowers a score; with model='directions' "
-            "it never does."
-        )
+    if len(wins):
+        (gaps,), (variances,) = belief.gaps(loadings.take(winners).minus(loadings.take(losers)))
+        sure = gaps < -_SURELY * np.sqrt(variances)
+        winners, losers = winners[sure], losers[sure]
+    least = np.log2(data.n_items / _BY_LUCK)
+    if values_in(rows.weights).max() >= least / 3:  # a pair has a row for each venue
+        first, second, won, lost = data._pairs
+        ahead, behind = np.where(won > lost, (first, second), (second, first))
+        swept = (np.minimum(won, lost) == 0) & (won + lost >= least)
+        records = (tally.wins - tally.losses) / np.maximum(tally.degrees, 1e-300)
+        swept &= (scores[ahead] < scores[behind]) & (records[ahead] > records[behind])
+        swept = np.flatnonzero(swept)[np.argsort(-(won + lost)[swept], kind="stable")]
+        winners, losers = np.append(winners, ahead[swept]), np.append(losers, behind[swept])
+    return winners, losers
 
 
 def warn_of_item_covariates(model: Model) -> None:
@@ -67,33 +72,3 @@ def warn_of_item_covariates(model: Model) -> None:
             "plays. Only the prior tells its effect from their skill, and the scores leave it out. "
             "To count it in the scores, give it to traits=."
         )
-
-
-def plainly_drifts(posterior: Any) -> bool:
-    """Whether, in a static fit of dated results, items do better in some eras than in others.
-
-    Each item's results are cut in two at their mean date. Without drift, the difference between
-    the halves' residuals has a known variance.
-    """
-    state: State = posterior._state
-    data = state.data
-    if state.model.details.times or not data._has_times or data._contests is not None:
-        return False
-    try:
-        events = state.model.details._replace(times=True, margins=False, totals=False).events(data)
-    except InputError:  # times that cannot be read are an error only for those who use them
-        return False
-    rows, times = events.rows, events.times
-    assert times is not None
-    gaps = state.belief.mean(state.model.columns(Games.of(events)))
-    residuals = (1 + rows.lengths) / 2 - expit(state.known_slopes.rematch * gaps)
-
-    items, signed = np.concatenate(rows[:2]), np.concatenate([residuals, -residuals])
-    weights, times = np.tile(rows.weights, 2), np.tile(times - times.min(), 2)
-    totals = np.maximum(np.bincount(items, weights), 1e-300)
-    is_late = np.sign(times - (np.bincount(items, weights * times) / totals)[items])
-    is_late -= (np.bincount(items, weights * is_late) / totals)[items]
-    trends = np.bincount(items, weights * is_late * signed) ** 2
-    by_chance = np.bincount(items, weights * (is_late * signed) ** 2)
-    ratios = trends[by_chance > 1e-9] / by_chance[by_chance > 1e-9]
-    return bool(ratios.sum() - len(ratios) > _PLAIN_DRIFT * np.sqrt(2 * max(len(ratios), 8)))

@@ -155,10 +155,11 @@ def weighed_by(model: Model, judges: Judges) -> Model:
 
 
 def _can_be_learnt(model: Model) -> bool:
-    """Warns of whatever cannot."""
+    """Warns of whatever cannot, if the judges were asked for."""
+    is_asked = model.data._judge not in model.data._guessed
     codes, weights = judge_codes(model), model.observed.unit_weights
     is_named = codes != BLANK
-    if not is_named.all():
+    if is_asked and not is_named.all():
         votes = counted(weights[~is_named].sum(), "vote")
         warn(f"The judge is missing from {votes}, for which a typical one is assumed.")
     if (contests := model.data._contests) is not None:
@@ -170,7 +171,11 @@ def _can_be_learnt(model: Model) -> bool:
         cause = "No judge has more than one vote"
     else:
         return True
-    warn(f"The judges' reliabilities could not be learnt. {cause}, so every vote weighs the same.")
+    if is_asked:
+        warn(
+            f"The judges' reliabilities could not be learnt. {cause}, so every vote weighs the "
+            "same."
+        )
     return False
 
 

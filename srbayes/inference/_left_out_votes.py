@@ -8,12 +8,13 @@ from srbayes._runtime import float64
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._samples import Samples
 from srbayes.engine._newton import Mode
-from srbayes.inference._held_out import HeldOut, skip_probes
-from srbayes.inference._laplace import belief_at, beta_at, settle
+from srbayes.inference._held_out import TRACE, HeldOut, contest_folds, refits, skip_probes
+from srbayes.inference._laplace import belief_at, beta_at
 from srbayes.inference._model import Model
+from srbayes.inference._observed_contests import ObservedContests
 from srbayes.terms._term import Scales
 
-_FOLDS, _SIDES_AT_ONCE, _TRACE = 5, 2**12, 1e-8  # for contests
+_FOLDS, _SIDES_AT_ONCE = 5, 2**12  # for contests
 
 
 def left_out_votes(model: Model, scales: Scales, mode: Mode) -> HeldOut:
@@ -48,22 +49,24 @@ def each_vote(model: Model, scales: Scales, belief: Gaussian | Samples, beta: fl
 
 def _each_contest(model: Model, scales: Scales, beta: float, near: Mode) -> HeldOut:
     """Pairs of sides from every contest, each predicted by a solve without its fold."""
-    parts, weights = [], model.observed.unit_weights
-    folds = np.random.default_rng(model.options.seed).permutation(len(weights)) % _FOLDS
-    for fold in np.unique(folds):
-        near = settle(model, scales, near, weights * np.where(folds == fold, _TRACE, 1), 1e-3)
-        belief = skip_probes(belief_at(model, scales, near, beta))
-        for contests in _in_batches(model, np.flatnonzero(folds == fold)):
-            tests = model.observed.tests(contests, 0)
+    parts = []
+    for belief, weights in refits(model, scales, beta, near, contest_folds(model, _FOLDS)):
+        for contests, totals in _in_batches(model, weights):
+            tests = model.observed.tests(contests, 0, totals)
             (gaps,), (variances,) = belief.gaps(model.columns(tests.games))
-            is_linked = variances < 1e-3 / _TRACE
-            worth = np.minimum(tests.weights, weights[tests.units]) * is_linked
+            is_linked = variances < 1e-3 / TRACE
+            worth = np.minimum(tests.weights, totals[tests.units]) * is_linked
             parts.append(HeldOut(tests.units, gaps, variances, worth, tests.margins))
     return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _in_batches(model: Model, contests: np.ndarray) -> Iterator[np.ndarray]:
-    """Few enough at a time that a sample of their pairs leaves out no judge."""
-    assert model.data._contests is not None
-    batch = np.cumsum(model.data._contests.field_sizes[contests]) // _SIDES_AT_ONCE
-    yield from np.split(contests, np.flatnonzero(np.diff(batch)) + 1)
+def _in_batches(model: Model, weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Contests that have weight, few enough at a time that a sample of their pairs leaves out no
+    judge. One stands for all of its kind, and has their weight.
+    """
+    assert isinstance(model.observed, ObservedContests)
+    contests, merged = model.observed.kinds(0).merged(weights)
+    totals = np.bincount(contests, merged, len(weights))
+    batch = np.cumsum(model.observed.contests.field_sizes[contests]) // _SIDES_AT_ONCE
+    for some in np.split(contests, np.flatnonzero(np.diff(batch)) + 1):
+        yield some, totals

@@ -16,12 +16,12 @@ def reserved_names() -> set[str]:
     return {*_SITES, *(name for kind in KINDS.values() for name in (kind.name, kind.site))}
 
 
-def by_their_columns(groupings: list[Varying]) -> list[Varying]:
+def by_their_columns(groupings: Sequence[Varying], always: bool = False) -> list[Varying]:
     """Several groupings are named after their columns."""
-    for term in groupings if len(groupings) > 1 else ():
+    for term in groupings if always or len(groupings) > 1 else ():
         (column,) = term.by
         term.name = f"groups_{column}" if column in reserved_names() else column
-    return groupings
+    return list(groupings)
 
 
 def with_names(terms: Sequence[Term]) -> list[Term]:

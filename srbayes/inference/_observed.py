@@ -94,8 +94,10 @@ class ObservedPairs:
         keys, pair = np.unique(pair_keys(self._rows.first, self._rows.second), return_inverse=True)
         return Points(pair, np.bincount(pair, self.unit_weights), keys)
 
-    def tests(self, units: np.ndarray | range, seed: int) -> Tests:
+    def tests(
+        self, units: np.ndarray | range, seed: int, weights: np.ndarray | None = None
+    ) -> Tests:
+        """`weights` stand in for the units' own."""
         rows, factor = sample(units, seed)
-        return Tests(
-            rows, self.games.take(rows), factor * self.unit_weights[rows], self._rows.lengths[rows]
-        )
+        weights = self.unit_weights if weights is None else weights
+        return Tests(rows, self.games.take(rows), factor * weights[rows], self._rows.lengths[rows])

@@ -12,6 +12,7 @@ from srbayes._errors import InputError
 from srbayes._runtime import library
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contests import segments
+from srbayes.data._order_free import Kinds
 from srbayes.inference._observed import Points, Tests
 from srbayes.linalg._components import Components
 from srbayes.linalg._network import Block, Fields, Network
@@ -44,7 +45,7 @@ class ObservedContests:
         )
         self.games, self.unit_weights = self.sides.members, contests.weights
         self.game_weights = self.to_rows(contests.weights)[contests.member_sides]
-        self.n_rows = contests.n_sides
+        self.n_rows, self._kinds = contests.n_sides, dict[int, Kinds]()
         # A contest of k sides says as much as k − 1 comparisons.
         self.n_comparisons = float(contests.weights @ (contests.field_sizes - 1))
         self.sizes = self.to_rows(contests.field_sizes)
@@ -103,22 +104,36 @@ class ObservedContests:
         worth = contests.weights * (contests.field_sizes - 1)
         return Points(contests.side_contests, worth, np.arange(contests.n_contests))
 
-    def tests(self, units: np.ndarray | range, seed: int) -> Tests:
-        """Pairs of sides within these contests: all, or a sample. A contest of k weighs k − 1."""
-        contests = self.contests
-        sides = segments(contests.starts, np.asarray(units))[0]
+    def kinds(self, seed: int) -> Kinds:
+        if seed not in self._kinds:
+            times = [] if self.unit_times is None else [self.unit_times + 0.0]
+            self._kinds[seed] = Kinds.of(self.contests, [*times, *self.unit_columns.values()], seed)
+        return self._kinds[seed]
+
+    def tests(
+        self, units: np.ndarray | range, seed: int, weights: np.ndarray | None = None
+    ) -> Tests:
+        """Pairs of sides within these contests: all, or a sample. A contest of k weighs k − 1.
+
+        `weights` stand in for the contests' own.
+        """
+        contests, chosen = self.contests, np.zeros(self.contests.n_contests)
+        chosen[units] = (self.unit_weights if weights is None else weights)[units]
+        units, totals = self.kinds(0).merged(chosen)
+        chosen[units] = totals
+        sides = segments(contests.starts, units)[0]
         behind = (self.sizes - self.ahead - 1)[sides]
         widest = int(np.diff(contests.member_starts).max())
         most = int(np.clip(_PAIRS_WORK // widest**2, 256, _MOST_PAIRS))
-        worth = self.to_rows(self.unit_weights) * 2 / self.sizes  # of each pair that a side leads
+        worth = self.to_rows(chosen) * 2 / self.sizes  # of each pair that a side leads
         if behind.sum() <= most:
             first = np.repeat(sides, behind)
             steps = np.arange(len(first)) - np.repeat(np.cumsum(behind) - behind, behind)
             weights = worth[first]
         else:
             random, totals = np.random.default_rng(seed), worth[sides] * behind
-            chosen = random.choice(len(sides), most, p=totals / totals.sum())
-            first, steps = sides[chosen], random.integers(behind[chosen])
+            picks = random.choice(len(sides), most, p=totals / totals.sum())
+            first, steps = sides[picks], random.integers(behind[picks])
             weights = np.full(most, totals.sum() / most)
         second = first + 1 + steps
         margins = np.sign(contests.places[second] - contests.places[first]).astype(float)

@@ -24,7 +24,7 @@ from srbayes.terms._items import ALPHA
 from srbayes.terms._screening import Residuals, Screen
 from srbayes.terms._term import Scales, Term
 
-_CLEAR_GAIN = 3.0  # odds of 20 to 1, which chance alone gives less than once in a hundred times
+CLEAR_GAIN = 3.0  # odds of 20 to 1, which chance alone gives less than once in a hundred times
 # On a large network the slightest misfit is clear. This much more, for each item, also matters.
 _GAIN_PER_ITEM = 0.002
 _WORTH_TRYING = 1.5  # score tests are rough, so a smaller gain still earns an exact fit
@@ -98,7 +98,7 @@ class Selection:
     def __init__(self, whole: Model, held: Scales) -> None:
         """`held` are the log scales that the user fixed."""
         self._whole, self._held = whole, held
-        self._threshold = _CLEAR_GAIN + _GAIN_PER_ITEM * whole.data.n_items
+        self._threshold = CLEAR_GAIN + _GAIN_PER_ITEM * whole.data.n_items
 
     def run(self) -> Found:
         """Add terms one at a time."""
@@ -128,9 +128,15 @@ class Selection:
         choice, most = None, -np.inf if required else self._threshold
         for term, screen in screens:
             trial = self._try(best, term, screen)
-            if trial is not None and (gain := self._gain(best, trial, term, screen)) > most:
+            if trial is None or (term.is_optional and not self._matters(term, best, trial)):
+                continue
+            if (gain := self._gain(best, trial, term, screen)) > most:
                 choice, most = trial, gain
         return choice
+
+    def _matters(self, term: Term, *fits: Found) -> bool:
+        levels = (found.mode.point.local[: self._whole.data.n_items] for found in fits)
+        return term.matters(*levels)
 
     def _try(self, best: Found, term: Term, screen: Screen) -> Found | None:
         model = self._whole.keeping([*best.model.names, term.name], best.model.network)

@@ -12,9 +12,11 @@ from srbayes._errors import InputError
 from srbayes._runtime import random_key
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._samples import Samples
+from srbayes.data._activity import Appearances
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options
+from srbayes.terms._entrants import appearances
 
 if TYPE_CHECKING:
     from srbayes.predictive._base import Predictive
@@ -77,6 +79,11 @@ class State:
     def predictive(self) -> "Predictive":
         """What the fit expects of games."""
         return self.model.family.predictive(self)
+
+    @cached_property
+    def appearances(self) -> Appearances:
+        """For a fit with times."""
+        return appearances(self.data, self.model.games)
 
     @property
     def kept_draws(self) -> dict[str, np.ndarray]:

@@ -169,9 +169,10 @@ def kept_cells(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dic
         sources[like._judge] = given["judge"]
     if like._groupings and "group" in given:
         named = given["group"] or [False] * len(like._groupings)
-        if len(named) != len(like._groupings):
+        asked = [name for name in like._groupings if name not in like._guessed]
+        if len(named) not in (len(asked), len(like._groupings)):
             raise InputError(f"group= must name a column for each of {listing(like._groupings)}.")
-        sources.update(zip(like._groupings, named, strict=True))
+        sources.update(zip(like._groupings, named, strict=False))
     return {
         name: table.column(position(table, "keep", column)).cells()
         for name, column in sources.items()

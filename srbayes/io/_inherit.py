@@ -42,7 +42,7 @@ def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict
     paired = any(sides.holds_items for sides in _headers.find_sides(table.names))
     if given.keys() & {*SIDE_OPTIONS, "teams"} or (paired and "item" in absent - given.keys()):
         absent.update(
-            LONG_OPTIONS, ["unplaced"]
+            LONG_OPTIONS, ["unplaced", "unlisted"]
         )  # pairs, after results with a row for each entrant
     options = {option: value for option, value in options.items() if option not in absent}
 

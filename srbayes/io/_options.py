@@ -24,13 +24,13 @@ COLUMN_OPTIONS = (
 LIST_OPTIONS = ("group", "keep", "contest", "item")  # each names any number
 FILE_OPTIONS = ("header", "sheet", "encoding")
 SOURCE_OPTIONS = (*FILE_OPTIONS, "layout", "decimal")  # these suit a matrix too
-_FLAGS = ("header", "dayfirst", "first_advantage", "listed_twice")
+_FLAGS = ("header", "dayfirst", "first_advantage", "listed_twice", "walkovers")
 OPTIONS = (
     *COLUMN_OPTIONS,
     *LIST_OPTIONS,
     *SOURCE_OPTIONS,
     *("items", "where", "dayfirst", "covariates", "first_advantage", "codes", "listed_twice"),
-    *("unplaced", "relative"),
+    *("unplaced", "unlisted", "walkovers", "relative"),
 )
 
 
@@ -50,6 +50,8 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
         check_choice("layout", options["layout"], ("rows", "matrix", "rankings", "scores"))
     if "unplaced" in options:
         check_choice("unplaced", options["unplaced"], ("skip", "last"))
+    if "unlisted" in options:
+        check_choice("unlisted", options["unlisted"], ("absent", "last"))
     if "decimal" in options:
         check_choice("decimal", options["decimal"], (".", ","))
     if not isinstance(options.get("encoding", ""), str):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from srbayes._errors import InputError, listing, warn
+from srbayes._errors import InputError, listing, taking_notes, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import as_contests, check_roles
 from srbayes.data._events import partners
@@ -27,6 +27,8 @@ from srbayes.io.layouts._matrix import as_matrix, from_cells, from_matrix, same_
 from srbayes.io.layouts.rows._read import from_rows
 
 __all__ = ["OPTIONS", "read", "read_adding", "read_like"]
+
+_MOST_NOTES = 6  # many files may each have some
 
 
 def read(
@@ -47,6 +49,8 @@ def read(
     codes: Mapping[Any, str] | None = None,
     listed_twice: bool | None = None,
     unplaced: str | None = None,
+    unlisted: str | None = None,
+    walkovers: bool | None = None,
     **columns: Any,
 ) -> Comparisons:
     """Read comparisons. Usual layouts need no options, and the result's repr shows the reading.
@@ -76,6 +80,9 @@ def read(
         - `time`: dates or numbers. They are parsed, and can fail, only when a fit uses them.
         - `group`: such as a prompt or a surface; or a list of such columns, which are crossed.
         - `judge`: who gave each verdict.
+
+        Usual headers for a group (prompt, question, task, topic, surface) and for a judge (judge,
+        worker, annotator, rater, voter) need no option, and are used if the evidence prefers.
     keep
         A column, or a list of them, to carry along for terms. They belong to the game, so unlike
         covariates they never change sign.
@@ -99,8 +106,12 @@ def read(
     items
         A roster: these items are kept, and come first, even if they have no comparisons.
     unplaced : "skip" or "last"
-        What to do with an entrant whose place is empty, or a word such as DNF. By default it is
-        skipped, with a warning.
+        What to do with every entrant whose place is empty, or a word. By default those that did not
+        finish (DNF) tie for last, and those that did not start (DNS) are left out.
+    unlisted : "absent" or "last"
+        What a ranking says of the items that it does not list. By default, nothing.
+    walkovers : bool
+        Whether a row marked W/O counts as a win. By default it is no game.
     layout : "rows", "matrix", "rankings" or "scores"
         The first two are needed only where the source could be either. With "rankings", each row
         lists items from best to worst. With "scores", each item's column holds its score.
@@ -130,6 +141,8 @@ def read(
         codes=codes,
         listed_twice=listed_twice,
         unplaced=unplaced,
+        unlisted=unlisted,
+        walkovers=walkovers,
     )
     if isinstance(source, Comparisons):
         _refuse("data that has already been read", options)
@@ -170,7 +183,7 @@ def read_like(source: Any, like: Comparisons, **options: Any) -> Comparisons:
 
     ours, theirs = like._log, data._log
     shared = partners(ours, theirs)
-    lacking = [name for name in ours.kept if name not in shared]
+    lacking = [name for name in ours.kept if name not in {*shared, *ours.optional}]
     lacking += [name for name in ours.covariates if name not in theirs.covariates]
     if ours.times is not None and ours.times.requested and theirs.times is None:
         lacking.insert(0, ours.times.name)
@@ -235,8 +248,10 @@ def _read_all(source: Any, read_one: Callable[[Any], Comparisons]) -> Comparison
     """Read one source, or add up a list of files."""
     if isinstance(source, Iterator) and not is_file(source):
         source = list(source)
-    with refusing_broken_text():
-        return _add_up(source, read_one) if _are_paths(source) else read_one(source)
+    with refusing_broken_text(), taking_notes() as notes:
+        data = _add_up(source, read_one) if _are_paths(source) else read_one(source)
+    data._origin = replace(data._origin, notes=tuple(notes[:_MOST_NOTES]))
+    return data
 
 
 def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Comparisons:
@@ -268,8 +283,10 @@ def _read_one(source: Any, options: dict[str, Any], sieve: Sieve) -> Comparisons
     """Read a source that has been opened."""
     conditions = options.get("where", ())
     if isinstance(source, Ballots):
-        _refuse("PrefLib's ballots", options.keys() - {"encoding", "layout", "unplaced"})
-        return from_ballots(source)
+        _refuse(
+            "PrefLib's ballots", options.keys() - {"encoding", "layout", "unplaced", "unlisted"}
+        )
+        return from_ballots(source, options)
     if is_graph(source):
         table, nodes = graph_table(source)
         table = table.keep(sieve.passing(table, conditions))

@@ -79,7 +79,7 @@ def history(
 
 def surest(posterior: sr.Posterior, count: int) -> list[Any]:
     """The items that are most surely good, best first."""
-    table = posterior.summary()
+    table = posterior.summary().dropna(subset="rank")
     return list(table.index[table["score_low"].rank(method="first", ascending=False) <= count])
 
 

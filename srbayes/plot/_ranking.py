@@ -28,7 +28,8 @@ def _top(
     posterior: sr.Posterior, top: int | None, level: float = 0.9, **style: Any
 ) -> pd.DataFrame:
     expect(posterior, sr.Posterior, "fit")
-    return first_rows(posterior.summary(level, **style), top)
+    table = posterior.summary(level, **style).dropna(subset="rank")
+    return first_rows(table.astype(dict.fromkeys(["rank", "rank_low", "rank_high"], int)), top)
 
 
 def _intervals(ax: Axes, table: pd.DataFrame, column: str, colours: Any) -> None:
@@ -37,7 +38,7 @@ def _intervals(ax: Axes, table: pd.DataFrame, column: str, colours: Any) -> None
 
 
 def _title(ax: Axes, shown: int, posterior: sr.Posterior) -> None:
-    n_items = len(posterior.scores)
+    n_items = len(posterior._contenders.items)
     if shown < n_items:
         ax.set_title(f"Top {shown:,} of {n_items:,}", fontsize=10)
 

@@ -29,7 +29,27 @@ class Viewed:
 
     @cached_property
     def _ranking(self) -> Ranking:
-        return Ranking(self._scores)
+        if not len(self._contenders.items):
+            raise InputError("Nobody had played by then. To rank them all the same, use among.")
+        return Ranking(self._contenders)
+
+    @cached_property
+    def _active(self) -> np.ndarray:
+        """By shown item. Where scores stand still, all are."""
+        if not self._state.model.drifts:
+            return np.ones(len(self._scores.items), bool)
+        return self._state.appearances.until(self._view.time).active()[self._scores.items]
+
+    @cached_property
+    def _is_ranked(self) -> np.ndarray:
+        """By shown item: the active ones, or all that `among` was given."""
+        return self._active | (self._view.items is not None)
+
+    @cached_property
+    def _contenders(self) -> Scores:
+        if self._is_ranked.all():
+            return self._scores
+        return self._scores.among(self._scores.items[self._is_ranked])
 
     @property
     def _shown(self) -> pd.Index:

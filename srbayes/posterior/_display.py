@@ -99,6 +99,8 @@ def headlines(state: State, view: View) -> list[str]:
         lines[1] = slope
     if options.method == "draws":
         lines[:2] = [f"your own model, in {len(state.belief):,} draws: {size}", slope]  # type: ignore[arg-type]
+    if diagnostics.get("chosen") not in (None, "", options.family.name):
+        lines.append(printable(f"chosen from the data: {diagnostics['chosen']}"))
     if state.model.reliabilities is not None:
         lines.append("each vote is weighed by its judge's reliability")
     if "r_hat" in diagnostics:
@@ -128,11 +130,11 @@ def cells(state: State, summary: pd.DataFrame, level: float, scale: str) -> dict
         return [f"{value:z.{digits}f}" for value in summary[name]]
 
     def spans(low: Iterable[object], high: Iterable[object], joint: str) -> list[str]:
-        return [f"{a}{joint}{b}" for a, b in zip(low, high, strict=True)]
+        return ["-" if a is pd.NA else f"{a}{joint}{b}" for a, b in zip(low, high, strict=True)]
 
     share = f"{100 * level:g}%"
     columns = {
-        "rank": list(map(str, summary["rank"])),
+        "rank": ["-" if rank is pd.NA else str(rank) for rank in summary["rank"]],
         f"{share} ranks": spans(summary["rank_low"], summary["rank_high"], "-"),
         "item": list(map(printable, summary.index)),
         "score" if scale == "raw" else scale: numbers("score"),
@@ -141,6 +143,9 @@ def cells(state: State, summary: pd.DataFrame, level: float, scale: str) -> dict
     }
     for name in summary.columns.intersection(["wins", "losses", "ties"]):
         columns[name] = [f"{value:.10g}" for value in summary[name]]
+    if "active" in summary and not summary["active"].all():
+        columns["last"] = [str(time).removesuffix(" 00:00:00") for time in summary["last"]]
+        columns["last"] = ["-" if text in ("NaT", "nan") else text for text in columns["last"]]
     if state.belief.components.count > 1:
         columns["component"] = list(map(str, summary["component"]))
     return columns

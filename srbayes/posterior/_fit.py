@@ -9,13 +9,15 @@ from srbayes._devices import row_mesh
 from srbayes._errors import noting_warnings, reject_options, warn
 from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
-from srbayes.families import family_for
+from srbayes.families._base import BaseFamily
 from srbayes.families._custom import Family
 from srbayes.inference._declare import recipe_for
 from srbayes.inference._model import Model
 from srbayes.inference._priors import check_sites
+from srbayes.inference._state import State
 from srbayes.inference._written import read_for
 from srbayes.io._traits import open_traits
+from srbayes.posterior._choosing import fit_chosen
 from srbayes.posterior._posterior import Posterior
 from srbayes.posterior._run import run
 from srbayes.terms._term import Term
@@ -24,7 +26,7 @@ from srbayes.terms._term import Term
 def fit(
     data: Any,
     *,
-    model: str | Family = "springs",
+    model: str | Family = "auto",
     formula: str | None = None,
     method: str | None = None,
     alpha: float | str = "auto",
@@ -33,7 +35,7 @@ def fit(
     home_advantage: bool = True,
     covariates: bool = True,
     groups: bool = True,
-    drift: bool = False,
+    drift: bool | str = "auto",
     traits: Any = None,
     terms: Sequence[Term] | None = None,
     priors: Mapping[str, Any] | None = None,
@@ -56,9 +58,12 @@ def fit(
     ----------
     data
         Anything `srbayes.read` takes.
-    model : "springs", "directions", "poisson" or a Family
-        The paper's springs, with an exact Gaussian posterior; Bayesian Bradley–Terry; the paper's
-        generative model, in which who meets whom also tells of rank; or a likelihood of your own.
+    model : str or Family
+        "springs" is the paper's model, with an exact Gaussian posterior. "directions" is Bayesian
+        Bradley–Terry. "goals" has attack, defence and exact scores. "poisson" is the paper's
+        generative model, in which who meets whom also tells of rank. A `Family` is your own.
+        "auto" gives grades, task tables and best-worst choices their families, and all else
+        springs, unless the order would then contradict the record.
     formula : str
         A side's strength in one game, in lme4's notation: `"(1 | item) + venue + drift(item)"`. It
         is the whole model, so nothing is detected beside it. Of a file or a table, the columns that
@@ -76,8 +81,9 @@ def fit(
         the power, from 0 to 1, that best predicts left-out winners.
     home_advantage, covariates, groups : bool
         Use the venues, the covariates and the groups, if the data has them.
-    drift : bool
-        Let scores change over time. The posterior then stands at the last date.
+    drift : "auto" or bool
+        Let scores change over time. The posterior then stands at the last date. "auto" does so
+        where dated results clearly ask for it. False gives the average over the period.
     traits : DataFrame or path
         Numbers or categories for each item, by label, whose effects on the score are learnt.
     terms : list
@@ -132,17 +138,20 @@ def fit_with(
     data: Comparisons, given: Mapping[str, Any], unobserved: Comparisons | None = None
 ) -> Posterior:
     """`fit`, where the Poisson model is not to take the `unobserved` pairs as never having met."""
-    with noting_warnings() as messages:
-        recipe = recipe_for(data, family_for(given.get("model", "springs")), given)
-        whole = Model.of(data, recipe)
+
+    def fit_as(family: BaseFamily) -> State:
+        whole = Model.of(data, recipe_for(data, family, given))
         check_sites(whole)
+        if "mesh" in given:
+            whole = replace(whole, mesh=row_mesh(given["mesh"]))
+        return run(whole, unobserved)
+
+    with noting_warnings() as messages:
         if data._contests is None and data.total < data.n_items / 2:
             warn(
                 f"The counts add up to {data.total:g}, for {data.n_items:,} items. Each is taken "
                 "as a number of independent comparisons, so counts scaled down give wider "
                 "intervals."
             )
-        if "mesh" in given:
-            whole = replace(whole, mesh=row_mesh(given["mesh"]))
-        state = run(whole, unobserved)
+        state = fit_chosen(data, given, fit_as)
     return Posterior(replace(state, warnings=tuple(dict.fromkeys(messages))))

@@ -22,6 +22,7 @@ from srbayes.sampling._convergence import check_convergence
 from srbayes.sampling._fitted import SINCE
 from srbayes.sampling._sampled import state_of
 from srbayes.terms._drift import DRIFT
+from srbayes.terms._entrants import Entrants
 from srbayes.terms._interaction import Interaction
 from srbayes.terms._newcomers import Newcomers
 from srbayes.terms._term import Term, effect_site
@@ -117,7 +118,9 @@ def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
 
 
 def _counts_in_scores(term: Term) -> bool:
-    return isinstance(term, Traits | Newcomers) or (isinstance(term, Interaction) and term.is_trait)
+    return isinstance(term, Traits | Newcomers | Entrants) or (
+        isinstance(term, Interaction) and term.is_trait
+    )
 
 
 def _model_for(data: Comparisons, sites: Sites, fit: State | None) -> Model:
@@ -126,7 +129,7 @@ def _model_for(data: Comparisons, sites: Sites, fit: State | None) -> Model:
     if fit is None or (
         "expected_total" in fit.model.family.sites(fit.options) and "density" not in sites
     ):
-        plain = {"pair_effects": False, "matched": False, "judges": False}
+        plain = {"pair_effects": False, "matched": False, "judges": False, "drift": False}
         whole = Model.of(data, recipe_for(data, Directions(), plain))
     elif data.labels.equals(fit.data.labels) and data.total == fit.data.total:
         whole = fit.model
@@ -136,7 +139,7 @@ def _model_for(data: Comparisons, sites: Sites, fit: State | None) -> Model:
     def is_filled(term: Term) -> bool:
         if term.size:
             return term.name in sites
-        if isinstance(term, Newcomers) and DRIFT not in sites:
+        if isinstance(term, Newcomers | Entrants) and DRIFT not in sites:
             return False
         if not term.effects or effect_site(term) in sites:
             return True

@@ -14,17 +14,14 @@ _MOST_TIMES = 128  # more than a plot can show, and as many as the bins can reso
 
 def first_times(state: State) -> np.ndarray:
     """When each item first played; infinite if it never did."""
-    games, debuts = state.model.games, np.full(state.data.n_items, np.inf)
-    for side in games.members:
-        np.minimum.at(debuts, side, games.times)  # type: ignore[arg-type]
-    return debuts
+    return np.nan_to_num(state.appearances.firsts, nan=np.inf)
 
 
 def changes(
     state: State, view: View, start: float, end: float, level: float, factor: float
 ) -> pd.DataFrame:
     """An item that had yet to play at the earlier time only shows its first results, and not a
-    rise. Such items come last.
+    rise. Such items come last. One that did not play in between is left out, unless it was chosen.
     """
     everyone = items_of(state.data, view.role)
     moves = Scores(
@@ -38,6 +35,9 @@ def changes(
     table = pd.DataFrame(columns, moves.labels) * factor
     debuts = first_times(state)
     table["new"] = debuts[moves.items] > max(min(start, end), debuts.min())
+    if view.items is None:
+        lasts = state.appearances.until(max(start, end)).lasts
+        table = table[lasts[moves.items] > min(start, end)]
     return table.sort_values(["new", "change"], ascending=[True, False], kind="stable")
 
 

@@ -52,11 +52,16 @@ class Ranked(Viewed):
         DataFrame
             `score, sd, score_low, score_high, rank, rank_low, rank_high, wins, losses, component`,
             and `ties` if the data has any. Equal scores share a rank, and a rank interval always
-            holds the rank.
+            holds the rank. With drift there are also `last`, the time of the latest result, and
+            `active`. Items that are not active come last, with no rank.
         """
         level, (factor, offset) = check_level(level), self._scale(scale)
         if anchor is not None:
             offset = self._anchored(anchor, factor)
+        ranking = self._ranking if self._is_ranked.any() else None
+        if self._state.model.drifts:
+            shown = self._scores, self._view, self._active
+            return _summary.with_the_idle(ranking, *shown, level, factor, offset)
         return _summary.summary(self._ranking, self._view, level, factor, offset)
 
     def covariance(self, items: Any = None, *, centered: bool = True) -> pd.DataFrame:
@@ -89,7 +94,7 @@ class Ranked(Viewed):
         n : int
             A fit by sampling returns its stored draws in random order, and repeats them if need be.
         ranks : bool
-            Give ranks in place of scores.
+            Give ranks in place of scores, for the items that have one.
         scale
             See `Posterior`.
         seed : int
@@ -101,9 +106,10 @@ class Ranked(Viewed):
         require_memory(
             3 * n * self.data.n_items, f"{n:,} draws", "Take fewer at a time, with new seeds."
         )
-        scores = self._scores.draws(n, self._state.key(check_seed(seed)))
-        values = drawn_ranks(scores, self._scores.islands) if ranks else offset + factor * scores
-        return pd.DataFrame(values, pd.RangeIndex(n, name="draw"), self._shown, copy=False)
+        shown = self._ranking.scores if ranks else self._scores
+        scores = shown.draws(n, self._state.key(check_seed(seed)))
+        values = drawn_ranks(scores, shown.islands) if ranks else offset + factor * scores
+        return pd.DataFrame(values, pd.RangeIndex(n, name="draw"), shown.labels, copy=False)
 
     def prob_above(self, a: Any, b: Any) -> float:
         """The probability that `a`'s score is above `b`'s. For who wins a game, see `predict`."""
@@ -115,16 +121,18 @@ class Ranked(Viewed):
         return 0.0 if i == j else self._scores.prob_above(i, j)
 
     def prob_top(self, k: int) -> pd.Series:
-        """Each item's probability of a rank of `k` or better."""
-        k = check_integer("k", k, 1, len(self._shown))
-        return pd.Series(self._ranking.prob_top(k), self._shown, name=f"prob_top_{k}")
+        """Each item's probability of a rank of `k` or better, the likeliest first."""
+        k, chances = check_integer("k", k, 1, len(self._shown)), np.zeros(len(self._shown))
+        chances[self._is_ranked] = self._ranking.prob_top(k)
+        order = np.lexsort((-self._scores.mean, -chances))
+        return pd.Series(chances[order], self._shown[order], name=f"prob_top_{k}")
 
     def tiers(self, k: int) -> pd.Series:
-        """Each item's tier, from 1 at the top to `k`, by k-means on the scores."""
-        scores = self._scores.mean
+        """Each ranked item's tier, from 1 at the top to `k`, by k-means on the scores."""
+        scores = self._ranking.scores.mean
         distinct = len(np.unique(best_first(scores, None)[1]))
         k = check_integer("k (at most the number of distinct scores)", k, 1, min(distinct, 2048))
-        return pd.Series(k_means(scores, k), self._shown, name="tier")
+        return pd.Series(k_means(scores, k), self._contenders.labels, name="tier")
 
     def steepness(self, level: float = 0.9) -> pd.Series:
         """The slope of each item's summed win probabilities against its rank.
@@ -142,9 +150,9 @@ class Ranked(Viewed):
             `estimate, low, high`.
         """
         tail = (1 - check_level(level)) / 2
-        if len(self._shown) < 2:
+        if len(self._contenders.items) < 2:
             raise InputError("steepness needs at least two items.")
-        draws = steepness_draws(self._scores, self._view)
+        draws = steepness_draws(self._contenders, self._view)
         values = [draws.mean(), *np.quantile(draws, [tail, 1 - tail])]
         return pd.Series(values, ["estimate", "low", "high"], name="steepness")
 

@@ -35,6 +35,6 @@ def steepness_draws(scores: Scores, view: View) -> np.ndarray:
     for number, (near, share) in enumerate(nearby_fits(state)):
         if wanted := round(share * count):
             key = state.key(state.options.seed, 8, number)
-            drawn = Scores.of(near, view).draws(wanted, key, rough=True)
+            drawn = Scores.of(near, view).among(scores.items).draws(wanted, key, rough=True)
             parts.append(of_draws(drawn, state.predictive.curve))
     return np.concatenate(parts)

@@ -1,29 +1,18 @@
 """The part of `Posterior` for those who run a study: who votes well, and what to ask next."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from srbayes._errors import InputError, check_integer, check_level, show, warn
-from srbayes.inference._state import State
-from srbayes.inference._view import Scores, View
+from srbayes.posterior._base import Viewed
 from srbayes.posterior._judges import judge_table
 from srbayes.posterior._next_pairs import choose_pairs
 from srbayes.posterior._separation import separation
 from srbayes.posterior._wishes import resolve_wishes
 
 
-class Study:
-    """`Posterior` inherits these methods."""
-
-    _state: State
-    _view: View
-
-    if TYPE_CHECKING:
-
-        @property
-        def _scores(self) -> Scores: ...
-
+class Study(Viewed):
     def judges(self, level: float = 0.9) -> pd.DataFrame:
         """How well each judge votes, the least reliable first. The data needs `read(judge=)`.
 
@@ -77,7 +66,7 @@ class Study:
             misordered pairs of items; or with `top`, in Σ p(1 − p) × the share of its variance that
             each item has left, where p is its chance of a place in the top.
         """
-        scores, n = self._scores, check_integer("n", n, 1)
+        scores, n = self._contenders, check_integer("n", n, 1)
         if len(scores.items) < 2:
             raise InputError("next_pairs needs at least two items.")
         wishes = resolve_wishes(scores, self._view, top, candidates, judge)

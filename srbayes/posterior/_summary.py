@@ -1,6 +1,7 @@
 """The table of the ranking."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,10 @@ import pandas as pd
 from srbayes._threads import in_stretches
 from srbayes.data._rows import Tally, whole_if_possible
 from srbayes.inference._state import State
-from srbayes.inference._view import View
+from srbayes.inference._view import Scores, View
 from srbayes.posterior._ranks import Ranking
+
+_RANKS = ("rank", "rank_low", "rank_high")
 
 
 def _record(state: State, view: View) -> dict[str, np.ndarray]:
@@ -44,25 +47,56 @@ def _in_order(columns: dict[str, np.ndarray], order: np.ndarray) -> dict[str, np
     return ordered
 
 
-def summary(
-    ranking: Ranking, view: View, level: float, factor: float, offset: float
-) -> pd.DataFrame:
-    scores, state = ranking.scores, ranking.scores.state
-    order, ranks = ranking.best_first
-    best, worst = ranking.intervals(level)
-    low, high = scores.intervals(level)
+def _columns(
+    scores: Scores, view: View, ranks: dict[str, Any], level: float, factor: float, offset: float
+) -> dict[str, Any]:
+    state, (low, high) = scores.state, scores.intervals(level)
     record = {name: whole_if_possible(x[scores.items]) for name, x in _record(state, view).items()}
     columns = {
         "score": offset + factor * scores.mean,
         "sd": factor * np.sqrt(scores.variances),
         "score_low": offset + factor * low,
         "score_high": offset + factor * high,
-        "rank": ranks,
-        "rank_low": np.minimum(best, ranks),
-        "rank_high": np.maximum(worst, ranks),
+        **ranks,
         "wins": record.pop("wins"),
         "losses": record.pop("losses"),
         "component": state.belief.components.labels[scores.items],
     }
-    columns |= record  # ties come last, so that the other columns keep their places
+    return columns | record  # ties come last, so that the other columns keep their places
+
+
+def _ranks(ranking: Ranking, level: float) -> dict[str, np.ndarray]:
+    ranks, (best, worst) = ranking.best_first[1], ranking.intervals(level)
+    return dict(
+        zip(_RANKS, (ranks, np.minimum(best, ranks), np.maximum(worst, ranks)), strict=True)
+    )
+
+
+def summary(
+    ranking: Ranking, view: View, level: float, factor: float, offset: float
+) -> pd.DataFrame:
+    scores, order = ranking.scores, ranking.best_first[0]
+    columns = _columns(scores, view, _ranks(ranking, level), level, factor, offset)
     return pd.DataFrame(_in_order(columns, order), scores.labels[order], copy=False)
+
+
+def with_the_idle(
+    ranking: Ranking | None, scores: Scores, view: View, active: np.ndarray, *scale: float
+) -> pd.DataFrame:
+    """`summary` of some of the `scores`, followed by the rest. `scale` are its last arguments."""
+    state, places = scores.state, np.zeros(0, int)
+    ranks: dict[str, Any] = {name: np.zeros(len(active), int) for name in _RANKS}
+    if ranking is not None:
+        places = np.searchsorted(scores.items, ranking.scores.items)
+        for name, values in _ranks(ranking, scale[0]).items():
+            ranks[name][places] = values
+        places = places[ranking.best_first[0]]
+    idle = np.flatnonzero(ranks["rank"] == 0)
+    if len(idle):
+        ranks = {name: pd.arrays.IntegerArray(x, x == 0) for name, x in ranks.items()}
+    table = pd.DataFrame(_columns(scores, view, ranks, *scale), scores.labels)
+    lasts = state.appearances.until(view.time).lasts[scores.items]
+    has_played = ~np.isnan(lasts)
+    times = state.data._clock.to_values(np.where(has_played, lasts, 0))
+    table = table.assign(last=times.where(has_played), active=active)
+    return table.iloc[np.append(places, idle[np.argsort(-scores.mean[idle], kind="stable")])]

@@ -44,14 +44,16 @@ class Views(Viewed):
         model = self._state.model
         if not model.groupings:
             raise InputError("within needs a fit with groups. Read the data with group=.")
-        if by is None and len(model.groupings) > 1:
+        named = [name for name in model.groupings if name not in self.data._guessed]
+        usual = named or model.groupings
+        if by is None and len(usual) > 1:
             names = listing(model.groupings)
             raise InputError(f"This fit has several groupings. Name one of {names} with by=.")
         columns = {term.name: term.groupings[0] for term in model.terms if len(term.groupings) == 1}
         columns |= {column: column for column in model.groupings}
         if by is not None:
             check_choice("grouping", by, columns)
-        column = model.groupings[0] if by is None else columns[by]
+        column = usual[0] if by is None else columns[by]
         known = self.data._levels(column)
         position = int(find(known, [group])[0])
         if position < 0:
@@ -77,7 +79,7 @@ class Views(Viewed):
         ----------
         items
             A list of labels, or a Series by label that is true for those to keep. They replace
-            any that were chosen before.
+            any that were chosen before, and are ranked whether or not they are active.
         """
         if isinstance(items, pd.Series) and items.dtype == bool:
             items = items.index[items]
@@ -119,7 +121,8 @@ class Views(Viewed):
         -------
         DataFrame
             `change, sd, low, high` by label, the greatest rise first. Items that had yet to play at
-            the earlier time are marked `new`, and come last.
+            the earlier time are marked `new`, and come last. Those that did not play in between
+            are left out, unless they were chosen with `among`.
         """
         self._need_drift("changes")
         times = self.data._clock.to_number(start), self.data._clock.to_number(end)

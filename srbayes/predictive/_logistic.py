@@ -10,15 +10,19 @@ from scipy.special import expit
 from srbayes._errors import DisconnectedWarning, warn
 from srbayes.beliefs._samples import Samples
 from srbayes.core._metrics import moderated_logits
-from srbayes.inference._held_out import HeldOut
+from srbayes.inference._calibration import judged_slope
+from srbayes.inference._held_out import HeldOut, each_group
 from srbayes.likelihoods._directions import tie_log_odds
 from srbayes.predictive._base import AnyGames, Match, Predictive
 from srbayes.predictive._judged import as_judged
 from srbayes.predictive._margins import Margins
 from srbayes.predictive._odds import draw_results, matching_odds
 from srbayes.predictive._ties import matching_log_ties, mean_tie_chance
+from srbayes.terms._loadings import UNSEEN, Games
 from srbayes.terms._pairs import PAIRS
+from srbayes.terms._term import Term
 
+_MANY_GROUPS = 5  # fewer cannot be left out in turn
 _TIE_RATE = "log_ties"  # among a state's extras, once `update` has fixed it
 
 
@@ -90,9 +94,35 @@ class Logistic(Predictive):
         own = self.model.own_effect(effects.T)
         return self._matched_log_ties if own is None else own[..., None]
 
+    @cached_property
+    def _group_terms(self) -> list[Term]:
+        """Those whose levels are many, so that games to come are often at a new one."""
+        if isinstance(self.belief, Samples) or not self.is_moderated:
+            return []  # draws, or a given β, are taken at their word
+        data = self.state.data
+        terms = [term for term in self.model.terms if len(term.groupings) == 1]
+        return [term for term in terms if len(data._levels(term.groupings[0])) >= _MANY_GROUPS]
+
+    def _in_new_groups(self, games: AnyGames) -> np.ndarray:
+        members = games if isinstance(games, Games) else games.sides.members
+        are_new = np.ones(len(members.first), bool)
+        for term in self._group_terms:
+            are_new &= members.columns.get(term.groupings[0], UNSEEN) == UNSEEN
+        return are_new if isinstance(games, Games) else are_new[games.sides.starts[games.first]]
+
+    @cached_property
+    def _new_groups_slope(self) -> float:
+        """Where a group's votes agree, a Gaussian makes too much or too little of the groups'
+        spread. Groups that were left out show what a gap is worth in a new one.
+        """
+        state, model = self.state, self.model
+        held_out = each_group(model, state.scales, state.beta, self._group_terms)
+        return judged_slope(model, held_out, state.slope)
+
     def _parts(self, games: AnyGames) -> tuple[Any, np.ndarray, np.ndarray]:
         """The slope, and each gap's mean and variance, with a row for each draw."""
-        slopes, loadings = self.state.known_slopes, self.model.gaps(games, self.state.scales)
+        at = self.state.scales
+        slopes, loadings = self.state.known_slopes, self.model.gaps(games, at)
         slope = slopes.scores * self.draw_slopes
         if slopes.rematch != slopes.strangers and loadings.of_term(PAIRS):
             # Strangers' slope was fitted on gaps with no pair effect, and so allows for it already.
@@ -101,6 +131,13 @@ class Logistic(Predictive):
             of_pair = self.model.term(PAIRS).variance(self.state.scales) * are_strangers
             loadings = replace(loadings, noise=np.maximum(loadings.noise - of_pair, 0))
 
+        if self._group_terms and (are_new := self._in_new_groups(games)).any():
+            # Likewise for the slope of new groups.
+            slope = np.where(are_new, self._new_groups_slope, slope)
+            of_groups = (
+                self.model.keeping([x.name for x in self._group_terms]).gaps(games, at).noise
+            )
+            loadings = replace(loadings, noise=np.maximum(loadings.noise - of_groups * are_new, 0))
         gaps, variances = self.belief.gaps(loadings)
         unknowable = np.isinf(variances)
         if unknowable.any():

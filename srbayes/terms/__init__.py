@@ -7,6 +7,7 @@ Each is a short way to write a piece of a formula.
 from srbayes.terms import (  # noqa: F401
     _drift,
     _effects,
+    _entrants,
     _interaction,
     _items,
     _matched,

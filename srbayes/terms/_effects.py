@@ -139,7 +139,16 @@ class TeamSize(OneEffect, kind="team_size"):
 
     def _prepare(self, setting: Setting) -> bool:
         contests = setting.data._contests
-        return contests is not None and bool(np.ptp(contests.team_sizes))
+        if contests is None or not np.ptp(contests.team_sizes):
+            return False
+        # One more member may be worth a typical gap, however large the teams are.
+        sizes, starts = np.log(contests.team_sizes), contests.starts[:-1]
+        ratios = np.maximum.reduceat(sizes, starts) - np.minimum.reduceat(sizes, starts)
+        uneven = contests.weights * (ratios > 0)
+        typical = np.sqrt(uneven @ ratios**2 / uneven.sum()) if uneven.any() else 1.0
+        self.constants = self.constants or {"typical": float(typical)}
+        self.effects = (Effect(self.name, WIDE / self.constants["typical"]),)
+        return True
 
     def gaps(self, games: Games, at: Scales) -> Loadings:
         if games.log_team_sizes is None:

@@ -31,13 +31,14 @@ _SHRUNK = 0.25  # α over the mean degree; under this, too little is shrunk away
 # Where the order is safe, this term mostly stretches the scores. Taking it on a narrow margin would
 # let two like data sets differ by more than their intervals, so it must gain this much more.
 _COST = 7.0
+_SAME_ORDER = 0.97  # the correlation of the levels with and without the term
 _INVERSE_ITERATIONS = 5  # on a ladder each cuts the next softest mode to a quarter
 
 
 class Matched(Term, kind=MATCHED):
     name, order, fields, piece = MATCHED, 2, ("is_optional", "fixed_alpha"), "matched(item)"
     scales = (Scale("matched_odds", 0.0, 4.0),)  # wide: a ladder of 5,000 needs log-odds of 14
-    is_screened = True
+    is_screened, meaning = True, "matched opponents"
 
     def __init__(self, is_optional: bool = False, fixed_alpha: bool = False) -> None:
         self.is_optional, self.fixed_alpha = is_optional, fixed_alpha
@@ -78,6 +79,13 @@ class Matched(Term, kind=MATCHED):
         if not self.fixed_alpha:
             log_total -= np.logaddexp(0, at["matched_odds"])
         return {self.name: math.exp(-(log_total + at["matched_odds"]) / 2)}
+
+    def matters(self, without: np.ndarray, levels: np.ndarray) -> bool:
+        """It is there to restore an order. If it would only stretch one, opponents were close
+        because they were picked from the results so far, and those must not count twice.
+        """
+        agreement = without @ levels
+        return bool(agreement <= _SAME_ORDER * np.linalg.norm(without) * np.linalg.norm(levels))
 
     def screen(self, left: Residuals, relax: Relax) -> list[Screen]:
         """The evidence has two peaks: near the fit without this term, and where α is small."""

@@ -28,7 +28,7 @@ _REPEATS_PER_ITEM = 1e-3  # fewer repeated meetings than this can change no rank
 
 class Pairs(Independent, kind=PAIRS):
     name, order, fields, piece = PAIRS, 40, ("is_optional",), "(1 | pair)"
-    scales, is_screened = (sd_scale(PAIRS),), True
+    scales, is_screened, meaning = (sd_scale(PAIRS),), True, "pair effects"
 
     def __init__(self, is_optional: bool = False) -> None:
         self.is_optional = is_optional

@@ -108,6 +108,7 @@ class Term:
     # Unknowns come in this order. The solvers want the levels first, and then whatever is chained.
     order: Any = 30
     is_optional = False  # whether it is taken only where the evidence prefers it
+    meaning = ""  # of one that is optional, in a few words
     is_screened = False  # whether it joins after a first fit, starting where `screen` says
 
     def __init_subclass__(cls, kind: str = "") -> None:
@@ -222,6 +223,10 @@ class Term:
     def shrinkage(self, alpha: float, levels: np.ndarray, beta: float, at: Scales) -> float:
         """The prior precision of an item that no row links to the rest, given the fitted levels."""
         return alpha
+
+    def matters(self, without: np.ndarray, levels: np.ndarray) -> bool:
+        """For a term that `fit` may leave out: whether what it does to the levels is wanted."""
+        return True
 
     def screen(self, left: Residuals, relax: Relax) -> list[Screen]:
         """For a term that `fit` may leave out: one for each peak that its evidence may have."""

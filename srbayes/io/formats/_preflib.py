@@ -1,7 +1,9 @@
 """PrefLib's rankings: soc, soi, toc and toi. A line such as `7: 1,{4,3},2` is seven ballots."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,10 +65,16 @@ def _parsed(text: str) -> tuple[dict[int, str], list[int], list[str], list[str]]
             names[int(name[1])] = tidy(name[2])
         elif line and not line.startswith("#"):
             raise InputError(f"Line {number} is not a ballot such as 7: 1,{{4,3}},2: {show(line)}.")
+    stated = re.search(r"^# *NUMBER VOTERS *: *(\d{1,18})", text, re.MULTILINE)
+    if stated and int(stated[1]) != (found := sum(map(int, counts))):
+        raise InputError(
+            f"The header gives NUMBER VOTERS as {int(stated[1]):,}, and the ballots add up to "
+            f"{found:,}. The file may be cut short. If it is as you meant, correct that line."
+        )
     return names, lines, counts, rankings
 
 
-def from_ballots(ballots: Ballots) -> Comparisons:
+def from_ballots(ballots: Ballots, options: Mapping[str, Any]) -> Comparisons:
     """Every alternative is an item, whether or not anyone ranked it."""
     names, lines, counts, rankings = _parsed(ballots.text)
     tokens = pd.Series(re.findall(r"\d+|[{}\n]", "\n".join(rankings)), dtype=object)
@@ -93,6 +101,9 @@ def from_ballots(ballots: Ballots) -> Comparisons:
     entrants = Entrants(
         pd.Index(lines), contests, {"item": items}, places * 1.0, np.array(counts, float)
     )
-    data = built(entrants, Origin(), {}, as_index(names.values()))
+    are_last = "last" in (options.get("unplaced"), options.get("unlisted"))
+    data = built(
+        entrants, Origin({"unlisted": "last"} if are_last else {}), {}, as_index(names.values())
+    )
     data._reading = "PrefLib's ballots"
     return data

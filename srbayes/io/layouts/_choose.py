@@ -55,7 +55,7 @@ def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
     if is_long(table, options):
         refuse_options("a table with a row for each entrant", options, PAIR_OPTIONS)
         return from_long(table, options)
-    refuse_options("games of two sides, on a row each", options, ["unplaced"])
+    refuse_options("games of two sides, on a row each", options, ["unplaced", "unlisted"])
     if teams := find_teams(table, options):
         return from_teams(table, teams, options)
     return from_rows(table if options.keys() & set(SIDE_OPTIONS) else split_sides(table), options)

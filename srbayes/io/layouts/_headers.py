@@ -183,6 +183,12 @@ def names_a_row(name: Any) -> bool:
     return is_named or any(columns_for(part, [name]) for part in ("contest", "occasion"))
 
 
+def is_called(role: str, name: Any) -> bool:
+    """Whether this is a usual header for a "group" or a "judge", as `prompt_id` is."""
+    stem = [word for word in words(name) if word not in ("id", "name")]
+    return " ".join(stem) in HEADERS[role]
+
+
 def is_summary(name: Any) -> bool:
     return phrase(name) in HEADERS["summary"]
 

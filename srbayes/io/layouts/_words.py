@@ -73,6 +73,11 @@ _HEADERS = {
     "heading filler": "home, away, first, second, tie",
     # One column that may hold both sides, as in `Ann vs. Bo`.
     "game": "match, matchup, game, fixture, bout, fight, pair, pairing, teams, players, sides",
+    # What votes may have in common, and who gave them. "id" or "name" may follow.
+    "group": "topic, surface, prompt, question, task",
+    "judge": "judge, worker, annotator, rater, voter",
+    # Columns that may say that a game was a walkover.
+    "status": "score, comment, comments, status, result, outcome, note, notes",
     # Joins entrants into a side.
     "team": "team, side, team id, team name, team no, team number, squad, crew, partnership",
     # Says who or what a row of rankings or scores is, as do the words for a contest.
@@ -138,6 +143,12 @@ _CELLS = {
     "tie": """tie, tied, draw, drawn, d, t, x, =, equal, both, neither, bothbad, both bad, both_bad,
         ½, 1/2, d/d, d-d, t/t""",
     "unplayed": "none, tbd, tba, *, postponed, scheduled, pending",
+    "walkover": "w/o, wo, w.o., w.o, walkover, walk over, walk-over",
+    # In place of a place. Formula One's F failed to qualify, and its W withdrew.
+    "non-starter": """dns, dnq, dnpq, dnp, dna, dne, wd, w/d, w, f, nr, ns, scr, scratched, withdrawn,
+        withdrew, absent, abs, did not start, did not qualify, did not prequalify, did not play,
+        failed to qualify, non-runner, non runner, non-starter""",
+    "over jumps": "pu, ur, bd",  # beside which a horse's F fell
     "void": "nc, nc/nc, n/c, no contest, no result, nr, abandoned, cancelled, canceled, void",
 }
 CELLS = {meaning: frozenset(_list(words)) for meaning, words in _CELLS.items()}

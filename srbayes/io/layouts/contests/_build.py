@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, counted, listing, show, warn
+from srbayes._errors import InputError, counted, listing, note, show, warn
 from srbayes.data import _limits
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contest_data import ContestData, simplest
@@ -17,6 +17,7 @@ from srbayes.data._labels import as_index, in_order
 from srbayes.data._roles import all_labels
 from srbayes.io import _values
 from srbayes.io._table import Column
+from srbayes.io.layouts._words import CELLS
 
 
 @dataclass
@@ -45,8 +46,13 @@ class Entrants:
         raise InputError(f"{place[0].upper()}{place[1:]}: the contest {show(name)} {problem}")
 
 
-def placed(places: np.ndarray, contests: np.ndarray, cells: Column, rule: str | None) -> np.ndarray:
-    """Which entrants to keep, where NaN is no place. With no `rule`, skipping gets a warning."""
+def placed(
+    places: np.ndarray, contests: np.ndarray, cells: Column, rule: str | None, *, scored: bool
+) -> np.ndarray:
+    """Which entrants to keep, where NaN is no place. Those that are kept with none tie for last.
+
+    With no `rule`, that is whoever started. A blank among scores was simply not measured.
+    """
     kept = ~np.isnan(places)
     if not kept.any():
         raise InputError(f"The data has no results: column {show(cells.name)} holds no number.")
@@ -56,18 +62,53 @@ def placed(places: np.ndarray, contests: np.ndarray, cells: Column, rule: str | 
             f"Skipped {counted(len(np.unique(contests[unplayed])), 'contest')} with no results, "
             f"from {cells.where(int(unplayed.argmax()))}."
         )
-    if rule == "last":
-        return ~unplayed
-    skipped = ~kept & ~unplayed
-    if skipped.any() and rule is None:
-        marks = [cells.values[code] for code in pd.unique(cells.codes[skipped])]
+    if rule is not None:
+        return ~unplayed if rule == "last" else kept
+    marks = {str(value).casefold() for value in cells.values}
+    absent = CELLS["non-starter"] - ({"f"} if marks & CELLS["over jumps"] else set())
+    unplaced = ~kept & ~unplayed
+    stayed_out = unplaced & cells.each(lambda value: str(value).casefold() in absent, bool)
+    unmeasured = unplaced & cells.each(_values.is_blank, bool) & scored
+
+    def described(chosen: np.ndarray) -> str:
+        found = [cells.values[code] for code in pd.unique(cells.codes[chosen])]
+        found = ["" if mark is None else mark for mark in found]
+        return f"{counted(chosen.sum(), 'entrant')} ({listing(found, 6)})"
+
+    if unmeasured.any():
         warn(
-            f"Skipped {counted(skipped.sum(), 'entrant')} with no place or score "
-            f"({listing(['' if mark is None else mark for mark in marks], 6)}), from "
-            f"{cells.where(int(skipped.argmax()))}. To rank them last, pass unplaced='last'; to "
+            f"Skipped {described(unmeasured)} with no score, from "
+            f"{cells.where(int(unmeasured.argmax()))}. To rank them last, pass unplaced='last'; to "
             "confirm this, unplaced='skip'."
         )
-    return kept
+    if stayed_out.any():
+        note(f"left out {described(stayed_out)} that did not start")
+    if (last := unplaced & ~stayed_out & ~unmeasured).any():
+        note(f"tied for last {described(last)} that did not finish")
+    return kept | last
+
+
+def with_the_unlisted(entrants: Entrants, roster: pd.Index | None) -> Entrants:
+    """In each contest, the items that it does not list tie for last."""
+    (role, column), *others = entrants.roles.items()
+    if others or entrants.teams is not None or entrants.covariates or entrants.venues is not None:
+        raise InputError("unlisted='last' is for plain rankings: no teams, roles or covariates.")
+    _values.check_names(column)
+    labels, items = coded(column, roster)
+    _limits.check_entrants(len(labels) * len(entrants.names))
+    is_unlisted = np.zeros((len(entrants.names), len(labels)), bool)
+    is_unlisted[entrants.contests] = True  # a blank ballot says nothing
+    is_unlisted[entrants.contests, items] = False
+    contests, added = np.nonzero(is_unlisted)
+    rows = np.zeros(len(entrants.names), int)
+    rows[entrants.contests] = np.arange(len(items))
+    where = column.where.take(np.append(np.arange(len(items)), rows[contests]))
+    return replace(
+        entrants,
+        contests=np.append(entrants.contests, contests),
+        roles={role: Column(column.name, np.append(items, added), labels.tolist(), where)},
+        places=np.append(entrants.places, np.full(len(added), np.nan)),
+    )
 
 
 def coded(column: Column, labels: pd.Index | None = None) -> tuple[pd.Index, np.ndarray]:
@@ -186,6 +227,8 @@ def built(
     entrants: Entrants, origin: Origin, parts: Mapping[str, Any], roster: pd.Index | None = None
 ) -> Comparisons:
     """The data, less the contests that say nothing. `parts` are the options of this reading."""
+    if origin.options.get("unlisted") == "last":
+        entrants = with_the_unlisted(entrants, roster)
     labels, contests, _ = arranged(entrants, roster)
     lone = (contests.field_sizes < 2) & (contests.weights > 0)
     telling = ~lone & (contests.weights > 0)
@@ -196,7 +239,8 @@ def built(
     if lone.any():
         warn(
             f"Skipped {counted(contests.weights[lone].sum(), 'contest')} with only one side, such "
-            f"as {show(contests.names[lone.argmax()])}: they say nothing about rank."
+            f"as {show(contests.names[lone.argmax()])}. If the items that a ballot does not list "
+            "come behind those that it does, pass unlisted='last'."
         )
     if not telling.all():
         contests = contests.take(telling)

@@ -205,6 +205,18 @@ def guess_time(table: Table, parts: Parts, contests: np.ndarray) -> int | None:
     return None
 
 
+def _guess_columns(
+    table: Table, parts: Parts, details: Details, contests: np.ndarray, options: Mapping[str, Any]
+) -> None:
+    """A grouping or a judge must describe whole contests. It may be a part of their names."""
+    unfit = {*parts.item, *parts.single().values()}
+    for at, name in enumerate(table.names):
+        is_usual = _headers.is_called("group", name) or _headers.is_called("judge", name)
+        if is_usual and _varying(table, at, contests).any():
+            unfit.add(at)
+    _details.guess_columns(table.take(first_rows(contests)), details, unfit, options)
+
+
 def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
     """Read a table of entrants, given the options that the user passed."""
     if table.repeats is not None:  # a vast file's repeated rows were added up
@@ -236,7 +248,9 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
     if "time" not in options:
         details.time = guess_time(table, parts, contests)
 
-    kept = _build.placed(places, contests, table.column(outcome), options.get("unplaced"))
+    _guess_columns(table, parts, details, contests, options)
+    rule, scored = options.get("unplaced"), parts.score is not None
+    kept = _build.placed(places, contests, table.column(outcome), rule, scored=scored)
     table, places = table.keep(kept), places[kept]
     if parts.share is not None and (idle := _shares(table, parts, options) == 0).any():
         warn(

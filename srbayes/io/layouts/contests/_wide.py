@@ -132,6 +132,7 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
         names, positions = _long.contests_of(table, naming)
         entrants.names = names[positions]
         has_ids = not all(_headers.is_index(table.names[at]) for at in naming)
+    _details.guess_columns(table, details, {*columns, count}, options)  # type: ignore[arg-type]
     entrants.details = _details.with_details(NO_DETAILS, table, details, options)
     entrants.weights = np.ones(len(table)) if table.repeats is None else table.repeats * 1.0
     reading = {"layout": show(layout)} | _details.reading(table, details)
@@ -166,7 +167,7 @@ def _scored(table: Table, columns: list[int], options: Mapping[str, Any]) -> Ent
         raise
     kept = np.ones(len(cells), bool)
     if np.isnan(places).any():
-        kept = _build.placed(places, rows, cells.column(0), options.get("unplaced"))
+        kept = _build.placed(places, rows, cells.column(0), options.get("unplaced"), scored=True)
     labels = [clean(table.names[at]) for at in columns]
     if table.separator:
         labels = [label if label is None else str(label) for label in labels]

@@ -1,14 +1,15 @@
 """Read the columns that describe a comparison: its time, covariates and kept columns."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from srbayes._errors import InputError, listing, show
-from srbayes.data._events import BLANK, Column, Log
-from srbayes.data._labels import as_index, in_order
+from srbayes.data._events import BLANK, NO_GROUP, Column, Log
+from srbayes.data._labels import as_index, in_order, warn_of_twins
 from srbayes.data._times import TimeColumn, Times
 from srbayes.io import _values
 from srbayes.io._table import Table
@@ -17,6 +18,7 @@ from srbayes.io.layouts.rows._sides import Roles, is_date, position
 
 # Each covariate's name, then its column, or two columns to subtract.
 Covariates = tuple[tuple[Any, ...], ...]
+_GLANCE = 2**17  # rows in which some value must come twice, if the column is to be read through
 
 
 @dataclass
@@ -30,6 +32,7 @@ class Details:
     filters: list[int]
     covariates: dict[str, tuple[int, ...]]
     relative: Collection[str] = ()  # the covariates whose difference is divided by their sum
+    optional: list[int] = field(default_factory=list)  # kept, though other results may lack them
 
     def aside(self) -> set[int]:
         """The columns that have a part already."""
@@ -42,7 +45,7 @@ class Details:
 
     def kept(self) -> list[int]:
         judges = [] if self.judge is None else [self.judge]
-        return list(dict.fromkeys([*self.groups, *judges, *self.keep]))
+        return list(dict.fromkeys([*self.groups, *judges, *self.keep, *self.optional]))
 
 
 def named(table: Table, options: Mapping[str, Any]) -> Details:
@@ -73,6 +76,46 @@ def guess_time(table: Table, roles: Roles) -> int | None:
     if found and {"year", "season", "week"} & set(_headers.words(table.names[found[0]])):
         found.sort(key=lambda at: not is_date(table.frame.iat[0, at]))
     return found[0] if found else roles.time
+
+
+def guess_columns(
+    table: Table, details: Details, taken: Collection[int], options: Mapping[str, Any]
+) -> None:
+    """Add the groupings and the judge that have usual headers, unless they were declined.
+
+    A fit uses them only if the evidence prefers. A column that tells nothing, or that repeats
+    another, is passed over.
+    """
+    taken = {*taken, *details.aside(), *details.carried(), *(x.position for x in table.faults)}
+    spare = [at for at in range(len(table.names)) if table.named and at not in taken]
+    spare.sort(key=lambda at: "id" not in _headers.words(table.names[at]))  # ids are brief
+    known = [_partition(table, at) for at in details.groups]
+    for at in spare:
+        is_group = _headers.is_called("group", table.names[at]) and options.get("group") != ()
+        is_judge = _headers.is_called("judge", table.names[at]) and "judge" not in options
+        if not (is_group or (is_judge and details.judge is None)):
+            continue
+        codes = _partition(table, at)
+        if codes is None or (is_group and any(np.array_equal(codes, x) for x in known)):
+            continue
+        details.optional.append(at)
+        if is_group:
+            details.groups.append(at)
+            known.append(codes)
+        else:
+            details.judge = at
+
+
+def _partition(table: Table, at: int) -> np.ndarray | None:
+    """Which rows share a value; or None if all do, or none."""
+    cells = table.frame.iloc[:, at]
+    try:
+        if table.repeats is None and cells.iloc[:_GLANCE].is_unique:
+            return None
+        codes = pd.factorize(cells, use_na_sentinel=False)[0]
+    except TypeError:  # lists or mappings
+        return None
+    return codes if codes.any() else None
 
 
 def quoted(table: Table, positions: list[int]) -> str:
@@ -122,11 +165,17 @@ def time_column(table: Table, at: int, options: Mapping[str, Any]) -> TimeColumn
     return TimeColumn(cells, table.names[at], table.where, options.get("dayfirst"), decimal)
 
 
-def _read_kept(table: Table, at: int, *, is_group: bool) -> Column:
+def _read_kept(table: Table, at: int, details: Details) -> Column:
     column, name = table.column(at), str(table.names[at])
-    if is_group:
+    if at in details.groups and at in details.optional:
+        column = replace(column, values=[NO_GROUP if x is None else x for x in column.values])
+    if at in details.groups:
         column.reject(column.each(lambda value: value is None, bool), "group", "")
     labels = in_order(dict.fromkeys(value for value in column.values if value is not None))
+    if at in details.groups or at == details.judge:
+        # Long texts, such as whole prompts, may well differ in a comma.
+        names = [label for label in labels if isinstance(label, str) and len(label) < 40]
+        warn_of_twins(as_index(names), "judges" if at == details.judge else "groups")
     codes = {label: code for code, label in enumerate(labels)} | {None: BLANK}
     return Column(name, as_index(labels).rename(name), column.each(codes.__getitem__, np.int32))
 
@@ -152,7 +201,7 @@ def with_details(log: Log, table: Table, details: Details, options: Mapping[str,
     if details.time is not None:
         column = time_column(table, details.time, options)
         times = Times(str(column.name), "time" in options, (column.parse,))
-    kept = {at: _read_kept(table, at, is_group=at in details.groups) for at in details.kept()}
+    kept = {at: _read_kept(table, at, details) for at in details.kept()}
     covariates = read_covariates(table, details, options.get("decimal"))
     return replace(
         log,
@@ -161,4 +210,5 @@ def with_details(log: Log, table: Table, details: Details, options: Mapping[str,
         groupings=tuple(kept[at].name for at in details.groups),
         judge=None if details.judge is None else kept[details.judge].name,
         covariates=covariates,
+        optional=tuple(kept[at].name for at in details.optional),
     )

@@ -1,17 +1,18 @@
 """How each row of a table ended, from its result, its scores or its totals."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from srbayes._errors import InputError, counted, show, warn
+from srbayes._errors import InputError, counted, note, show, warn
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
-from srbayes.io.layouts._words import HEADERS
+from srbayes.io.layouts._words import CELLS, HEADERS
 from srbayes.io.layouts.rows import _results
 from srbayes.io.layouts.rows._results import SKIP, Codes
-from srbayes.io.layouts.rows._sides import Roles
+from srbayes.io.layouts.rows._sides import Roles, called
 
 
 class Gaps(NamedTuple):
@@ -73,6 +74,28 @@ def gaps(table: Table, roles: Roles, codes: Codes) -> Gaps:
     return found._replace(unplayed=unplayed)
 
 
+def without_walkovers(table: Table, roles: Roles, options: Mapping[str, Any]) -> Table:
+    """A walkover is no game, though it has a winner."""
+    if options.get("walkovers") or not table.named:
+        return table
+    is_walkover = np.zeros(len(table), bool)
+    coded = {roles.result} if "codes" in options else set()
+    for at in called(table, HEADERS["status"], {roles.first, roles.second, *coded}):
+        if table.frame.dtypes.iloc[at].kind != "O":
+            continue
+        cells = table.frame.iloc[:, at].astype(str).str.strip().str.lower()
+        marked = cells.isin(CELLS["walkover"]).to_numpy()
+        if marked.any() and at == roles.result:  # Wo may be the winner's name
+            columns = (table.column(x) for x in (at, roles.first, roles.second))
+            marked = marked & np.isnan(_results.by_name(*columns))
+        is_walkover |= marked
+    if is_walkover.all():
+        raise InputError("The data has no comparisons: every row is a walkover.")
+    if is_walkover.any():
+        note(f"left out {counted(table.size_of(is_walkover), 'walkover')}")
+    return table.keep(~is_walkover)
+
+
 def played(table: Table, roles: Roles, codes: Codes) -> np.ndarray:
     """Which rows have an outcome. The others get a warning, unless the user said to skip them."""
     unplayed, void, skipped = gaps(table, roles, codes)
@@ -101,6 +124,9 @@ def signs(table: Table, roles: Roles, codes: Codes, *, guessed: bool) -> np.ndar
     """+1, 0 or −1 for the first side, NaN where only the scores tell, or None if they always do."""
     if roles.result is not None:
         stated = _stated_signs(table, roles, codes, guessed)
+        both_bad = table.column(roles.result).each(_is_both_bad, bool) & (stated == 0)
+        if both_bad.any():
+            note(f"both were called bad in {counted(table.size_of(both_bad), 'tie')}")
         if roles.tie is None:
             return stated
         return np.where(table.column(roles.tie).each(_values.is_blank, bool), stated, 0.0)
@@ -121,6 +147,10 @@ def signs(table: Table, roles: Roles, codes: Codes, *, guessed: bool) -> np.ndar
     if not tied.any():
         roles.tie = None
     return 1.0 - tied
+
+
+def _is_both_bad(value: Any) -> bool:
+    return "bothbad" in _headers.phrase(value).replace(" ", "")
 
 
 def _stated_signs(table: Table, roles: Roles, codes: Codes, guessed: bool) -> np.ndarray:

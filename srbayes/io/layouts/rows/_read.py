@@ -44,6 +44,8 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
         )
     if "time" not in options:
         details.time = _details.guess_time(source, roles)
+    _details.guess_columns(source, details, roles.used().values(), options)
+    source = _outcomes.without_walkovers(source, roles, options)
     source.check_cells(at for role, at in roles.used().items() if role not in _MAY_BE_BLANK)
     _warn_of_namesakes(source, roles)
 
@@ -85,7 +87,7 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     has_sides = not roles.ranked and not options.get("listed_twice")
     positions = source.frame.index[used] if source.repeats is None else None
     data._log = Log(entries, picks, has_sides=has_sides, positions=positions, totals=totals)
-    if details.aside() or details.keep:
+    if details.aside() or details.kept():
         if not isinstance(used, slice):
             source = source.take(used)
         data._log = _details.with_details(data._log, source, details, options)

@@ -1,0 +1,63 @@
+"""Entrants: items that joined after the start, or came back after long away, share a level.
+
+Promoted teams are weaker than the rest, and relegated ones stronger. A team that has never been
+seen is an entrant too, and so takes the level that the others showed. This comes with `newcomer`,
+which is for the first few games of anyone's.
+"""
+
+import numpy as np
+
+from srbayes.data._activity import Appearances
+from srbayes.data._comparisons import Comparisons
+from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._term import Details, Effect, Scales, Setting, Term
+
+
+def appearances(data: Comparisons, games: Games) -> Appearances:
+    assert games.times is not None
+    times = np.tile(games.times, len(games.members))
+    return Appearances.of(np.concatenate(games.members), times, data.n_items, data._clock.is_dates)
+
+
+class Entrants(Term, kind="entrants"):
+    name, site, order, piece = "entrants", "entrant", 71, ""
+    effects = (Effect("entrant", 1.0),)
+
+    def reads(self, data: Comparisons) -> Details:
+        return Details(times=True)
+
+    def _prepare(self, setting: Setting) -> bool:
+        seen = appearances(setting.data, setting.games)
+        self._end, horizons = seen.times.max(), seen.horizons()
+        self._of_first_role = np.flatnonzero(setting.roles[: seen.n_items] == 0)
+        # When each became an entrant, by position in the roster and then for UNSEEN.
+        self._since = np.full(len(setting.roster) + 1, -np.inf)
+        since = self._since[: seen.n_items]
+        since[seen.firsts < seen.times.min() + horizons] = np.inf
+        is_return = seen.breaks > horizons[seen.items]
+        np.minimum.at(since, seen.items[is_return], seen.times[is_return])
+        has_some = np.any(since[self._of_first_role] < np.inf)
+        has_some &= np.any(since > -np.inf)
+        # Whoever is away now would be coming back.
+        since[~seen.active() & (since == np.inf)] = np.nextafter(self._end, np.inf)
+        self._since[(setting.roles != 0) | setting.has_own_prior] = np.inf
+        return bool(has_some or self.name in setting.constants)
+
+    def _is_entrant(self, items: np.ndarray, times: np.ndarray | float | None) -> np.ndarray:
+        return 1.0 * (self._since[items] <= (self._end if times is None else times))
+
+    def gaps(self, games: Games, at: Scales) -> Loadings:
+        values = self._is_entrant(games.first, games.times)
+        if games.second is not None:
+            values = values - self._is_entrant(games.second, games.times)
+        return Loadings(effects=values[:, None])
+
+    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+        """Relative to the mean of the items. A view has one time for all."""
+        time = None if games.times is None else games.times.max()
+        usual = self._is_entrant(self._of_first_role, time).mean()
+        values = self._is_entrant(items, time) - usual * np.isin(items, self._of_first_role)
+        return Loadings(effects=values[:, None])
+
+    def changes(self, before: Games, after: Games, at: Scales) -> Loadings:
+        return self.scores(after.first, after, at).minus(self.scores(before.first, before, at))
