@@ -90,6 +90,7 @@ def _forecast(parser: _Parser) -> None:
         help="the games to come; by default, the unplayed rows of RESULTS",
     )
     add("--unknown", help="error (default), or prior to allow unseen items")
+    add("--over", type=float, metavar="GOALS", help="with goals, the total to exceed (default 2.5)")
     add_reading(parser)
     add_fitting(parser)
 
@@ -139,8 +140,43 @@ def _compare(parser: _Parser) -> None:
     add("--folds", type=int, metavar="N", help="default 5")
     add("--repeats", type=int, metavar="N", help="default 1")
     add("--split", help="pairs (default), comparisons, groups, judges or forward")
-    add("--plot", metavar="PATH", help="draw the differences from the best")
+    add("--every", metavar="LENGTH", help="backtest by periods of this length, such as 7D")
+    add("--since", metavar="TIME", help="when the backtest starts")
+    add("--use-odds", dest="fit_odds", action="store_true", help="let models learn from past odds")
+    add("--predictions", metavar="PATH", help="write every held-out prediction here, as CSV")
+    add(
+        "--plot",
+        metavar="PATH",
+        help="draw the differences from the best; or a backtest's calibration",
+    )
     add_reading(parser)
+
+
+def _tasks(parser: _Parser) -> None:
+    _files(parser)
+    add = parser.add_argument
+    add("--top", type=int, metavar="N", help="show only the N hardest")
+    add("--level", type=float, help="the probability of each interval (default 0.9)")
+    add("--next", type=int, metavar="N", help="list the N that would place a new item soonest")
+    add("--save", metavar="PATH", help="save the posterior")
+    add("--plot", metavar="PATH", help="draw the tasks (.png, .pdf or .svg)")
+    add_reading(parser)
+    add_fitting(parser)
+
+
+def _outlook(parser: _Parser) -> None:
+    _files(parser)
+    add = parser.add_argument
+    add(
+        "--times",
+        type=float,
+        nargs="+",
+        metavar="N",
+        help="multiples of the data (default 1 2 4 8)",
+    )
+    add("--new-groups", action="store_true", help="spend it on new prompts, not on more votes")
+    add_reading(parser)
+    add_fitting(parser)
 
 
 def _simulate(parser: _Parser) -> None:
@@ -195,6 +231,8 @@ _COMMANDS = {
     ),
     "update": _Command(_update, "FIT NEW...", "Add results to a saved posterior, with no refit."),
     "judges": _Command(add_judges, "FILE...", "Say how well each judge votes."),
+    "tasks": _Command(_tasks, "FILE...", "Say how hard each task is, and which look wrong."),
+    "outlook": _Command(_outlook, "FILE...", "Say what more data like this would buy."),
     "history": _Command(_history, "FILE...", "Follow scores through time."),
     "significance": _Command(_significance, "FILE...", "Test whether there is a hierarchy at all."),
     "dominance": _Command(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sr
-from srbayes._errors import InputError, counted, warn
+from srbayes._errors import InputError, counted, listing, warn
 from srbayes.cli._inputs import given, load_data, load_posterior, numbers, read_options
 from srbayes.cli._judges import judges
 from srbayes.cli._output import (
@@ -27,6 +27,7 @@ from srbayes.cli._saving import claiming_the_fit, save_fit
 from srbayes.cli._seasons import bracket, season
 from srbayes.cli._views import apply_view
 from srbayes.evaluation._dominance import MEANINGS
+from srbayes.families import FAMILIES
 from srbayes.io._files import open_path
 
 _FOLLOWED = 6  # items in a history, unless the user chooses
@@ -40,7 +41,7 @@ def execute(arguments: Namespace) -> list[str]:
     check_paths(arguments)
     arguments.notes = []
     commands = [rank, update, history, judges, predict, forecast, season, bracket]
-    commands += [significance, dominance, compare, simulate]
+    commands += [tasks, outlook, significance, dominance, compare, simulate]
     with claiming_the_fit(arguments):
         {command.__name__: command for command in commands}[arguments.command](arguments)
     return arguments.notes
@@ -70,7 +71,10 @@ def rank(arguments: Namespace) -> None:
     if "plot" in arguments:
         if "anchor" in style:
             style.setdefault("scale", "raw")  # ranks, the plot's default, cannot be shifted
-        save_picture(arguments.plot, sr.plot.report(view, **style)[0])
+        if view.data._task_name is None:
+            save_picture(arguments.plot, sr.plot.report(view, **style)[0])
+        else:  # whose items never meet
+            save_picture(arguments.plot, sr.plot.ranks(view, **style))
 
 
 def update(arguments: Namespace) -> None:
@@ -130,6 +134,27 @@ def _wide_history(table: pd.DataFrame, items: list[Any], digits: int) -> str:
     return f"{guide}\n\n{as_table(pd.DataFrame(columns))}"
 
 
+def tasks(arguments: Namespace) -> None:
+    top, posterior = rows_wanted(arguments), load_posterior(arguments)
+    if "next" in arguments:
+        table = posterior.next_tasks(arguments.next).reset_index()
+    else:
+        table = posterior.tasks(**given(arguments, "level")).reset_index()
+        suspects = table.loc[table["suspect"], "task"]
+        if len(suspects):
+            arguments.notes.append(f"Better items do no better on {listing(suspects)}.")
+    save_fit(arguments, posterior)
+    emit(arguments, table.iloc[:top], lambda: as_table(table.iloc[:top], 2))
+    if "plot" in arguments:
+        save_picture(arguments.plot, sr.plot.tasks(posterior))
+
+
+def outlook(arguments: Namespace) -> None:
+    groups = "new" if "new_groups" in arguments else "same"
+    table = load_posterior(arguments).outlook(groups=groups, **given(arguments, "times"))
+    emit(arguments, table.reset_index(), lambda: as_table(table.reset_index()))
+
+
 def significance(arguments: Namespace) -> None:
     result = sr.significance(load_data(arguments), **given(arguments, "draws", "seed", "null"))
     null = result.null_energies
@@ -151,14 +176,22 @@ def dominance(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
-    options = given(arguments, "methods", "folds", "repeats", "split", "seed")
+    options = given(arguments, "methods", "folds", "repeats", "split", "every", "since", "seed")
     if "methods" in options:
         options["methods"] = ",".join(options["methods"]).split(",")
+    if "every" in options:
+        options.setdefault("split", "forward")
+    if "fit_odds" in arguments:
+        names, models = options.get("methods", ["auto", "odds"]), {"auto", *FAMILIES}
+        options["methods"] = {x: {"model": x, "odds": True} if x in models else x for x in names}
     result = sr.compare(load_data(arguments), **options)
     notes = [" ".join(result.notes.get(name, [])) for name in result.table.index]
     emit(arguments, result.table.assign(notes=notes).reset_index(), result.__repr__)
+    if "predictions" in arguments:
+        save_text(arguments.predictions, as_csv(result.predictions))
     if "plot" in arguments:
-        save_picture(arguments.plot, sr.plot.differences(result))
+        draw = sr.plot.calibration if "every" in arguments else sr.plot.differences
+        save_picture(arguments.plot, draw(result))
 
 
 def simulate(arguments: Namespace) -> None:

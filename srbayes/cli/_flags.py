@@ -10,11 +10,19 @@ _SEVERAL = {
     "--loser": "who lost",
     "--first": "one side",
     "--second": "the other side",
-    "--item": "the entrant; repeat it for each role, as for a driver and a car",
+    "--item": "the entrant; repeat it for each role, as for a driver and a car, or each slot",
+    "--place": "the entrant's place, where lower is better; repeat it for each slot",
+    "--score": "the entrant's score, where higher is better",
 }
 _COLUMNS = {
-    "--place": "the entrant's place, where lower is better",
-    "--score": "the entrant's score, where higher is better",
+    "--chosen": "1 for the pick of a set, -1 for the worst, and else 0",
+    "--best": "which of a row's --item columns was best",
+    "--worst": "which was worst",
+    "--task": "the task that an item attempted",
+    "--passed": "1 if it passed, and else 0",
+    "--grade": "how much better the first side was: a signed number, or one of --levels",
+    "--probability": "a judge's chance that the first side is better",
+    "--overtime": "marks the games that went to overtime",
     "--team": "joins entrants into a side, within one contest",
     "--share": "a member's part in its team, such as minutes played",
     "--result": "the winner's name, a side, 1/0/0.5, 1-0 or tie",
@@ -100,6 +108,15 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         metavar="RESULT=MEANING",
         help="a result that means first, second, tie or skip; may be repeated",
     )
+    add(
+        "--evidence",
+        action="append",
+        metavar="NAME=COLUMN,COLUMN",
+        help="another outcome of each side, such as shots=HS,AS; may be repeated",
+    )
+    add("--odds", metavar="COLUMN,...", help="decimal odds for first, tie and second")
+    add("--levels", metavar="VALUE,...", help="a scale, from the second side's best to the first's")
+    add("--split-at", dest="split_at", metavar="MARK", help="joins several names in one cell")
     for name, meaning in _GUESSED.items():
         add(f"--no-{name}", dest=name, action="store_false", help=meaning)
     switches = {
@@ -115,7 +132,7 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         add("--items", nargs="+", metavar="NAME", help="items to keep even with no comparisons")
     add(
         "--layout",
-        choices=["rows", "matrix", "rankings", "scores"],
+        choices=["rows", "matrix", "rankings", "scores", "tasks"],
         help="rankings: a row lists items, best first; scores: each item has a column",
     )
     add("--sheet", help="a workbook's sheet")
@@ -155,6 +172,8 @@ def add_fitting(parser: ArgumentParser) -> None:
         help="a number, or a distribution as in 'drift_sd=HalfNormal(0.3)'; may be repeated",
     )
     add("--no-judges", dest="judges", action="store_false", help="let every vote weigh the same")
+    add("--use-odds", dest="fit_odds", action="store_true", help="learn from past games' odds")
+    add("--no-evidence", dest="fit_evidence", action="store_false", help="fit the results alone")
     add("--no-groups", dest="groups", action="store_false", help="fit without the groups")
     add(
         "--no-covariates",
@@ -188,16 +207,18 @@ def add_view(parser: ArgumentParser) -> None:
     add = group.add_argument
     add("--at", metavar="TIME", help="with --drift, the scores at this time, not the last")
     add_within(group, "the scores in this group")
-    add("--role", metavar="COLUMN", help="with several --item, rank this one's items")
+    add("--role", metavar="COLUMN", help="rank this --item's items; or attack, or defence")
     add("--min-comparisons", type=int, metavar="N", help="only items with at least N comparisons")
     add("--active-since", metavar="TIME", help="only items with a comparison at or after this time")
 
 
-def flag_for(keyword: str, value: object = True) -> str:
+def flag_for(keyword: str, value: object = None) -> str:
     """The flag that sets one of the library's keywords."""
     words = keyword.removeprefix("fit_").replace("_", "-")
     if value is False:
         return f"--no-{words}"
+    if keyword in ("fit_odds", "odds") and value is True:
+        return "--use-odds"
     if (keyword, value) == ("margins", "auto"):
         return "--auto-margins"
     is_repeated = keyword in ("codes", "covariates", "terms", "priors")

@@ -24,6 +24,12 @@ def read_options(arguments: Namespace) -> dict[str, Any]:
         options["codes"] = assignments("--code", options["codes"], "B=first")
     if "covariates" in options:
         options["covariates"] = _covariates(options["covariates"])
+    if "evidence" in options:
+        options["evidence"] = _covariates(options["evidence"])
+    for name in options.keys() & {"odds", "levels"}:
+        options[name] = [part.strip() for part in options[name].split(",")]
+    if "split_at" in options:
+        options["split"] = options.pop("split_at")
     if "where" in options:
         options["where"] = _conditions(options["where"])
     if columns := columns_for(getattr(arguments, "terms", [])):
@@ -112,6 +118,11 @@ def load_data(arguments: Namespace) -> sr.Comparisons:
     return data
 
 
+def may_drift(arguments: Namespace, data: sr.Comparisons) -> bool:
+    """Whether fixtures' times could matter, before there is a fit to say."""
+    return bool(getattr(arguments, "drift", data._times_parse))
+
+
 def load_posterior(arguments: Namespace, **implied: Any) -> sr.Posterior:
     """Open a saved posterior, or fit the data with the flags and any `implied` options."""
     if len(arguments.files) == 1 and is_posterior(arguments.files[0]):
@@ -128,8 +139,7 @@ def fit_data(data: sr.Comparisons, arguments: Namespace, **implied: Any) -> sr.P
             "the edge, as White does, pass --first-advantage."
         )
     options = implied | given(arguments, *FITTING, "seed")
-    if "fit_covariates" in options:
-        options["covariates"] = options.pop("fit_covariates")
+    options = {name.removeprefix("fit_"): value for name, value in options.items()}
     if "terms" in options:
         options["terms"] = [make_term(text, data) for text in options["terms"]]
     if "priors" in options:

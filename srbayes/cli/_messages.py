@@ -37,6 +37,8 @@ def _as_flag(match: re.Match[str]) -> str:
     if value in ("True", "False") or (name, value) == ("margins", "'auto'"):
         return flag_for(name, ast.literal_eval(value))
     flag = flag_for(name)
+    if name == "split" and re.match(r"'\W", match.string[match.end() :]):  # a mark, and no fold
+        flag = "--split-at"
     if value is None:
         following = match.string[match.end() : match.end() + 1]
         return flag if following in " ,.;:)" else flag + " "

@@ -17,7 +17,7 @@ from srbayes.posterior._overwriting import check_replaceable
 from srbayes.report._markdown import markdown_table
 from srbayes.report._render import html_page
 
-_DESTINATIONS = ("output", "save", "plot", "truth")
+_DESTINATIONS = ("output", "save", "plot", "truth", "predictions")
 _FORMATS = {
     ".csv": "csv",
     ".json": "json",

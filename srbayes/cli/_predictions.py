@@ -17,6 +17,7 @@ from srbayes.cli._inputs import (
     is_posterior,
     load_data,
     load_posterior,
+    may_drift,
     numbers,
     read_options,
 )
@@ -51,6 +52,11 @@ def predict(arguments: Namespace) -> None:
     if "given" in arguments:
         game["covariates"] = numbers("--given", arguments.given, "rest=2")
     posterior = apply_view(load_posterior(arguments), arguments)
+    if (
+        posterior.data._task_name
+        and (find(posterior.data._rosters[1], arguments.pairs[1::2]) >= 0).all()
+    ):
+        return _passes(posterior, arguments)
     sides = [_side(text, posterior.data) for text in arguments.pairs]
     first, second = sides[::2], sides[1::2]
 
@@ -59,11 +65,44 @@ def predict(arguments: Namespace) -> None:
     line = "P({} beats {}) = {:.3f}"
     if posterior.data.ties:
         line += ", given a winner"
-        if posterior.diagnostics["model"] == "directions":
+        if posterior.diagnostics["model"] in ("directions", "goals", "grades"):
             outcomes = posterior.predict_outcomes(first, second, **game)
             frame[["win", "tie", "loss"]] = outcomes.to_numpy()
             line += "; win {:.3f}, tie {:.3f}, loss {:.3f}"
     lines = [printable(line.format(*row)) for row in frame.to_numpy()]
+    if posterior.diagnostics["model"] == "grades":
+        grades = posterior.predict_grades(first, second, **game).rename(columns=str)
+        frame = frame.join(grades.reset_index(drop=True), rsuffix="_")
+        lines += ["", as_table(grades.reset_index())]
+    if posterior.diagnostics["model"] == "goals":
+        frame["likely_scores"] = [
+            _likely(posterior, *x, game) for x in zip(first, second, strict=True)
+        ]
+        lines = [
+            f"{x}; most likely {scores}"
+            for x, scores in zip(lines, frame["likely_scores"], strict=True)
+        ]
+    emit(arguments, frame, lambda: "\n".join(lines))
+
+
+def _likely(posterior: sr.Posterior, first: Any, second: Any, game: dict[str, Any]) -> str:
+    chances = (
+        posterior.scorelines(first, second, **game)
+        .rename_axis(index=None, columns=None)
+        .stack()
+        .nlargest(3)
+    )
+    return ", ".join(
+        f"{ours}-{theirs} ({chance:.0%})" for (ours, theirs), chance in chances.items()
+    )
+
+
+def _passes(posterior: sr.Posterior, arguments: Namespace) -> None:
+    frame = pd.DataFrame({"item": arguments.pairs[::2], "task": arguments.pairs[1::2]})
+    frame["probability"] = posterior.predict_pass(
+        frame["item"], frame["task"], **given(arguments, "unknown")
+    )
+    lines = [printable("P({} passes {}) = {:.3f}".format(*row)) for row in frame.to_numpy()]
     emit(arguments, frame, lambda: "\n".join(lines))
 
 
@@ -80,7 +119,7 @@ def check_fixtures(arguments: Namespace) -> None:
 
 
 def forecast(arguments: Namespace) -> None:
-    (results,), unknown = arguments.files, given(arguments, "unknown")
+    (results,), unknown = arguments.files, given(arguments, "unknown", "over")
     check_fixtures(arguments)
     if is_posterior(results):  # then the fixtures are all that there is to read
         posterior = load_posterior(without(arguments, *READING))
@@ -99,11 +138,11 @@ def forecast(arguments: Namespace) -> None:
 
 
 def _results_and_fixtures(arguments: Namespace) -> tuple[sr.Comparisons, Fixtures | Entries]:
-    dated = getattr(arguments, "drift", False)
     if "fixtures" in arguments:
         data = load_data(arguments)
-        return data, read_games(arguments.fixtures, data, times=dated)
+        return data, read_games(arguments.fixtures, data, times=may_drift(arguments, data))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Skipped .* unplayed fixture")  # they are the point
         data = load_data(arguments)
+    dated = may_drift(arguments, data)
     return data, read_games(arguments.files[0], data, times=dated, unplayed_only=True)

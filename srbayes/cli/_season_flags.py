@@ -33,7 +33,7 @@ def add_season(parser: ArgumentParser) -> None:
     add(
         "--points",
         metavar="WIN,TIE,LOSS",
-        help="what each result earns (default 3,1,0), or each place",
+        help="what each result earns (default 3,1,0); four, with overtime; or each place",
     )
     add("--role", metavar="COLUMN", help="in races, whose table it is: the cars', say")
     add(

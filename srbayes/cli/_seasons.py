@@ -17,6 +17,7 @@ from srbayes.cli._inputs import (
     is_posterior,
     load_data,
     load_posterior,
+    may_drift,
     numbers,
     read_options,
 )
@@ -103,7 +104,7 @@ def _fit_and_season(arguments: Namespace) -> tuple[sr.Posterior, Any, sr.Compari
     with expecting_fixtures():
         data = load_data(arguments)
     # Any fault in the fixtures shows before the long fit.
-    fixtures, played = this_season(arguments, data, getattr(arguments, "drift", False), {})
+    fixtures, played = this_season(arguments, data, may_drift(arguments, data), {})
     return fit_data(data, arguments), fixtures, played
 
 

@@ -16,6 +16,7 @@ from srbayes.data._contests import Contests
 from srbayes.data._events import Events, Log, joined_logs
 from srbayes.data._labels import joined
 from srbayes.data._numbers import EITHER_MARK, likely_mark, to_tally
+from srbayes.data._roles import own_labels
 from srbayes.data._rows import (
     Rows,
     Tally,
@@ -231,14 +232,36 @@ class Comparisons:
         return numbers
 
     @property
-    def _role_names(self) -> tuple[str, ...]:
-        """The columns that the items came from, if each entrant had a row."""
-        return tuple(map(str, self._origin.options.get("item", ("item",))))
+    def _task_name(self) -> str | None:
+        """In a table of tasks, what they are called. They are a second role, and the judges."""
+        return self._origin.roles.get("tasks")
 
     @property
+    def _role_names(self) -> tuple[str, ...]:
+        """The columns that the items came from, if each entrant had a row."""
+        names = tuple(map(str, self._origin.options.get("item") or ("item",)))
+        if self._task_name is None:
+            return names
+        return names[0] if "passed" in self._origin.options else "item", self._task_name
+
+    @cached_property
+    def _roles(self) -> np.ndarray:
+        """Each item's position in `_role_names`."""
+        if self._task_name is None:
+            return np.zeros(self.n_items, np.int32)
+        are_tasks = [isinstance(x, tuple) and x[0] == self._task_name for x in self.labels]
+        return np.array(are_tasks, np.int32)
+
+    @cached_property
     def _rosters(self) -> list[pd.Index]:
         """The labels of each role's items, as the source spelt them."""
-        return [self.labels]
+        if self._task_name is None and self._contests is None:
+            return [self.labels]
+        return [own_labels(self.labels, self._roles, at) for at in range(len(self._role_names))]
+
+    def _was_read_with(self, part: str) -> bool:
+        """Whether a column held a "grade", a "probability" or "picks"."""
+        return part in self._origin.roles
 
     @property
     def _covariate_names(self) -> tuple[str, ...]:
@@ -348,6 +371,11 @@ class Comparisons:
             margins=self.has_margins, times=self._shows_times, columns=self._kept, covariates=True
         )
         rows = events.rows
+        if self._task_name is not None:
+            passed = rows.first < rows.second
+            item = self._rosters[0][np.minimum(rows.first, rows.second)]
+            outcomes = [("item", item), ("passed", 1 * passed)]
+            return self._frame([*outcomes, ("count", whole_if_possible(rows.weights))], events)
         names = ("first", "second") if self.ties or self.has_margins else ("winner", "loser")
         columns: dict[str, Any] = {
             name: self.labels[side] for name, side in zip(names, rows[:2], strict=True)
@@ -392,6 +420,8 @@ class Comparisons:
             warn("Only one of the two has scores, so the sum keeps results but no margins.")
         if self.has_venues != other.has_venues:
             warn("Only one of the two has home games, so the other's count as neutral.")
+        if self._task_name != other._task_name:
+            raise InputError("A table of tasks adds only to another, with the same task= column.")
         total = self._joined(other)
         # Fixtures follow the first's options, but an edge for the first side must hold in both.
         options = dict(self._origin.options)
@@ -400,7 +430,14 @@ class Comparisons:
         hosted = [part for part in (self, other) if part.has_venues]
         assumed = bool(hosted) and all(part._assumed_venues for part in hosted)
         total._origin = replace(self._origin, options=options, assumed_venues=assumed)
-        return total
+        return total._with_roles_in_order()
+
+    def _with_roles_in_order(self) -> "Comparisons":
+        """Items that were added after some tasks go before them all."""
+        if self._task_name is None or (np.diff(self._roles) >= 0).all():
+            return self
+        order = np.argsort(self._roles, kind="stable")
+        return self._relabelled(self.labels[order], np.argsort(order))
 
     def _joined(self, other: "Comparisons") -> "Comparisons":
         if other._contests is not None:
@@ -420,7 +457,10 @@ class Comparisons:
 
     def _counts(self) -> list[str]:
         """How much data there is, in words."""
-        return [counted(self.n_items, "item"), counted(self.total, "comparison")]
+        if self._task_name is not None:
+            items, tasks = map(len, self._rosters)
+            return [counted(items, "item"), counted(tasks, "task"), counted(self.total, "attempt")]
+        return [counted(self.n_items, "item"), counted(round(self.total, 6), "comparison")]
 
     def __repr__(self) -> str:
         facts = self._counts()
@@ -429,13 +469,13 @@ class Comparisons:
         if self.has_venues:
             facts.append("first side's advantage" if self._first_advantage else "venues")
         if self.has_margins:
-            facts.append("margins")
+            facts.append("grades" if self._was_read_with("grade") else "margins")
         if self._has_times:
             facts.append("times")
         if self._groupings:
             sizes = [len(self._levels(name)) for name in self._groupings]
             facts.append(" × ".join([*map(str, sizes[:-1]), counted(sizes[-1], "group")]))
-        if self._judge is not None:
+        if self._judge is not None and self._task_name is None:
             facts.append(counted(len(self._levels(self._judge)), "judge"))
         if self._covariate_names:
             facts.append(counted(len(self._covariate_names), "covariate"))

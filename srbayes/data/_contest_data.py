@@ -12,7 +12,7 @@ from srbayes.data._comparisons import Comparisons, Origin, assemble
 from srbayes.data._contests import Contests, details_at, offsets
 from srbayes.data._events import Events, Log
 from srbayes.data._labels import joined
-from srbayes.data._roles import all_labels, own_labels
+from srbayes.data._roles import all_labels
 from srbayes.data._rows import Rows, Tally, make_rows, whole_if_possible
 
 
@@ -79,10 +79,9 @@ class ContestData(Comparisons):
     def _role_names(self) -> tuple[str, ...]:
         return self._contests.role_names
 
-    @cached_property
-    def _rosters(self) -> list[pd.Index]:
-        roles = self._contests.roles
-        return [own_labels(self.labels, roles, role) for role in range(len(self._role_names))]
+    @property
+    def _roles(self) -> np.ndarray:  # type: ignore[override]
+        return self._contests.roles
 
     def _with_contests(self, contests: Contests) -> "ContestData":
         """The same items with other contests, such as `self._contests.take(selection)`."""

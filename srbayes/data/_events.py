@@ -1,7 +1,7 @@
 """When each comparison took place, who was listed first, and what else its row said."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -88,6 +88,7 @@ class Log:
     totals: np.ndarray | None = None  # first score + second score, for each of `rows`
     ids: pd.Index | None = None  # what the source called each entry, if it named its contests
     optional: tuple[str, ...] = ()  # the kept columns that other results need not have
+    where: Callable[[int], str] | None = None  # where a person would find each entry
 
     @property
     def has_details(self) -> bool:
@@ -96,6 +97,12 @@ class Log:
     @property
     def size(self) -> int:
         return len(self.rows.first if self.picks is None else self.picks)
+
+    def place_of(self, entry: int) -> str:
+        """How to begin a message about an entry."""
+        if self.where is not None:
+            return f"{self.where(entry).capitalize()}: "
+        return "" if self.positions is None else f"Row {show(self.positions[entry])}: "
 
     def timed(self) -> Times:
         if self.times is None:

@@ -25,7 +25,7 @@ from srbayes._runtime import progress
 from srbayes._text import html_block, printable
 from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
-from srbayes.evaluation import _contests, _folds, _forecasts, _sources
+from srbayes.evaluation import _backtest, _contests, _folds, _forecasts, _sources
 from srbayes.evaluation._describe import direction_metrics
 from srbayes.evaluation._methods import Fold, Method, Recipe, resolve_methods
 from srbayes.inference._written import read_for
@@ -54,7 +54,10 @@ class CrossValidation:
         From the first repeat: each `method`'s `probability` for the side that won, and the `count`.
         Then which comparison it was: its `fold`; its `row`, where the data is one table of
         comparisons (a DataFrame's index label, or else a position from 0); the `winner` and the
-        `loser`; and any time and kept columns. Ties are left out.
+        `loser`; and any time and kept columns. Ties are left out. A backtest has them too, and
+        each game as it was listed: `first, second`, the `result` (1, 0.5 or 0), and the chances
+        `win, tie, loss`. There `probability` is that of what happened. With goals it adds the
+        columns of `forecast`, and the exact score's `score_probability`.
     notes
         Each method's errors and warnings, such as how it treated ties.
     split
@@ -112,6 +115,8 @@ def compare(
     folds: int = 5,
     repeats: int = 1,
     split: str = "pairs",
+    every: Any = None,
+    since: Any = None,
     seed: int = 0,
 ) -> CrossValidation:
     """Find which ranking method best predicts held-out winners.
@@ -126,19 +131,24 @@ def compare(
         Anything `srbayes.read` takes.
     methods
         A list of names, families, functions and dicts of `fit` options, or a dict of them by the
-        name to report, such as `{"still": {"drift": False}, "moving": {"drift": True}}`. The default, which the
-        name "default" also stands for, is "springs", "directions", "paper" (α = 0 with a fitted β)
-        and the paper's rivals in `srbayes.baselines`. A forward split adds "elo",
-        "springs_drift" and "directions_drift". Also known are "poisson", "springs_margins" and
-        "bradley_terry_unscaled" (no fitted slope). A function takes the training `Comparisons`,
-        and returns scores or a `Posterior`. A posterior is given each held-out comparison's venue,
-        covariates, time, groups, judge and kept columns.
+        name to report, such as `{"still": {"drift": False}, "own": {"formula": ...}}`. The default,
+        which the name "default" also stands for, is "springs", "directions", "paper" (α = 0 with a
+        fitted β) and the paper's rivals in `srbayes.baselines`. A forward split adds "elo",
+        "springs_drift" and "directions_drift". Also known are "goals", "odds", "auto", "poisson",
+        "springs_margins" and "bradley_terry_unscaled" (no fitted slope). A function takes the
+        training `Comparisons`, and returns scores or a `Posterior`. A posterior is given each
+        held-out comparison's venue, covariates, time, groups, judge and kept columns.
     folds, repeats
         The data is split into `folds` parts, `repeats` times over.
     split : "pairs", "comparisons", "groups", "judges" or "forward"
         Hold out all that passed between a pair, as the paper does; single comparisons; whole
         groups, of the first grouping; or all of a judge's votes. "forward" cuts the later half of
         dated comparisons into `folds` stretches, and predicts each from everything before it.
+    every, since
+        With "forward", a backtest in place of `folds`: from `since` (by default the middle result)
+        each period of this length, such as "7D", is forecast from all before it. A fit is updated
+        from one period to the next, and made afresh once its data has grown by a quarter. By
+        default the methods are "auto", which is `fit` with no options, and any "odds".
     seed
         For the folds, and the methods that draw random numbers.
 
@@ -158,7 +168,13 @@ def compare(
     recipes = [x for x in resolve_methods(methods, split).values() if isinstance(x, Recipe)]
     data = read_for(data, [recipe.options for recipe in recipes])
     are_pairs = data._contests is None
-    chosen = resolve_methods(methods, split, are_pairs)
+    chosen = resolve_methods(methods, split, data, every is not None)
+    if (every is not None or since is not None) and (every is None or split != "forward"):
+        raise InputError(
+            "every= and since= make a backtest, which needs split='forward' and every=."
+        )
+    if every is not None:
+        return _by_periods(data, chosen, _backtest.periods(data, every, since), seed)
     splits = _folds.splits if are_pairs else _contests.splits
     describe_rows = _sources.describe_rows if are_pairs else _contests.describe_rows
     trials, predictions = [], []
@@ -189,6 +205,29 @@ def compare(
         _notes(frame, warned),
         split,
     )
+
+
+def _by_periods(
+    data: Comparisons, methods: dict[str, Method], period: np.ndarray, seed: int
+) -> CrossValidation:
+    carried = {name: _backtest.Carried(method) for name, method in methods.items()}
+    trials, predictions = [], []
+    warned: dict[str, list[Warning]] = {name: [] for name in methods}
+    with progress("Backtesting", (period.max() + 1) * len(methods)) as bar:
+        for number, (train, test) in enumerate(_backtest.splits(data, period)):
+            for name, method in carried.items():
+                with _Trial(methods[name], data) as trial:
+                    table = _backtest.predictions(method(Fold(train, None, seed)), train, test)
+                    trial.result |= _backtest.measures(table)
+                    table.insert(0, "method", name)
+                    predictions.append(table.assign(fold=number))
+                trials.append({"method": name, "repeat": 0, "fold": number} | trial.result)
+                warned[name] += trial.said
+                bar.update()
+    frame = pd.DataFrame(trials)
+    _warn_of_trouble(frame, warned)
+    table = pd.concat(predictions, ignore_index=True) if predictions else pd.DataFrame()
+    return CrossValidation(_tabulate(frame, 0), frame, table, _notes(frame, warned), "forward")
 
 
 def _warn_of_trouble(trials: pd.DataFrame, warned: dict[str, list[Warning]]) -> None:
@@ -222,32 +261,47 @@ def _notes(trials: pd.DataFrame, warned: dict[str, list[Warning]]) -> dict[str, 
     return notes
 
 
+class _Trial:
+    """Around one method's work on one fold: its time, its warnings, and any failure."""
+
+    def __init__(self, method: Method, whole: Comparisons) -> None:
+        self._method, self._whole = method, whole
+        self.result: dict[str, Any] = dict.fromkeys(_METRICS, np.nan)
+        self.result |= {"error": None, "seconds": np.nan, _OUTCOMES: np.nan}
+
+    def __enter__(self) -> "_Trial":
+        self._started, self._catching = time.perf_counter(), warnings.catch_warnings(record=True)
+        self._caught = self._catching.__enter__()
+        warnings.simplefilter("always", SrbayesWarning)
+        return self
+
+    def __exit__(self, _: Any, error: BaseException | None, __: Any) -> bool:
+        """Any method may fail, a user's included, and the rest go on."""
+        self._catching.__exit__(None, None, None)
+        self.result["seconds"] = time.perf_counter() - self._started
+        said = [one.message for one in self._caught if isinstance(one.message, Warning)]
+        self.said = [warning for warning in said if not _is_routine(warning)]
+        if isinstance(self._method, Recipe) and isinstance(error, InputError):
+            self._method.check(self._whole)
+        if isinstance(error, Exception):
+            self.result["error"] = f"{type(error).__name__}: {error}"
+        return isinstance(error, Exception)
+
+
 def _trial(
     method: Method, fold: Fold, test: Comparisons, whole: Comparisons
 ) -> tuple[dict[str, Any], pd.DataFrame, list[Warning]]:
     """One method's measures on one fold, its predictions, and its warnings."""
-    result: dict[str, Any] = dict.fromkeys(_METRICS, np.nan)
-    result |= {"error": None, "seconds": np.nan, _OUTCOMES: np.nan}
     held_out = pd.DataFrame({"probability": [], "count": []})
     forecast = _forecasts.forecast if whole._contests is None else _contests.forecast
-    started = time.perf_counter()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SrbayesWarning)
-        try:
-            found = forecast(method(fold), fold.train, test)
-        except Exception as error:  # any method may fail, a user's included; the rest go on
-            if isinstance(method, Recipe) and isinstance(error, InputError):
-                method.check(whole)
-            result["error"] = f"{type(error).__name__}: {error}"
-        else:
-            logits, counts, pairs, gaps, pair_logits, result[_OUTCOMES] = found
-            result["log_loss"] = np.average(np.logaddexp(0, -logits), weights=counts)
-            result["sigma_a"] = direction_metrics(pair_logits, pairs)[1]
-            result["sigma_b"] = direction_metrics(gaps, pairs)[2]
-            held_out = pd.DataFrame({"probability": expit(logits), "count": counts})
-    result["seconds"] = time.perf_counter() - started
-    said = [one.message for one in caught if isinstance(one.message, Warning)]
-    return result, held_out, [warning for warning in said if not _is_routine(warning)]
+    with _Trial(method, whole) as trial:
+        result, found = trial.result, forecast(method(fold), fold.train, test)
+        logits, counts, pairs, gaps, pair_logits, result[_OUTCOMES] = found
+        result["log_loss"] = np.average(np.logaddexp(0, -logits), weights=counts)
+        result["sigma_a"] = direction_metrics(pair_logits, pairs)[1]
+        result["sigma_b"] = direction_metrics(gaps, pairs)[2]
+        held_out = pd.DataFrame({"probability": expit(logits), "count": counts})
+    return trial.result, held_out, trial.said
 
 
 def _is_routine(warning: Warning) -> bool:
@@ -267,31 +321,46 @@ def _tabulate(trials: pd.DataFrame, overlap: float) -> pd.DataFrame:
         values.loc[:, failures[failures > 0].index] = np.nan
         return values
 
+    def shares(size: str) -> Any:
+        """The periods of a backtest differ in size, and each game counts alike."""
+        sizes = (
+            by_trial(size).max(axis=1)
+            if size in trials
+            else by_trial("seconds").max(axis=1) * 0 + 1
+        )
+        return sizes / sizes.sum()
+
     columns: dict[str, pd.Series] = {}
     for metric in _METRICS:
-        columns |= _means(metric, by_trial(metric), overlap)
+        columns |= _means(metric, by_trial(metric), shares("wins"), overlap)
     losses = by_trial("log_loss")
     winners = losses.le(losses.min(axis=1) + 1e-12, axis=0)
     columns["win_share"] = winners.div(winners.sum(axis=1), axis=0).mean()
     columns |= {"seconds": by_method["seconds"].sum(), "failures": failures}
-    columns |= _means(_OUTCOMES, by_trial(_OUTCOMES), overlap)
+    columns |= _means(_OUTCOMES, by_trial(_OUTCOMES), shares("games"), overlap)
     return pd.DataFrame(columns).rename_axis("method").sort_values("log_loss", kind="stable")
 
 
-def _means(metric: str, values: pd.DataFrame, overlap: float) -> dict[str, pd.Series]:
+def _means(
+    metric: str, values: pd.DataFrame, shares: pd.Series, overlap: float
+) -> dict[str, pd.Series]:
     """Each method's mean and its paired difference from the best, with their standard errors."""
+
+    def mean(values: pd.DataFrame) -> pd.Series:
+        return values.mul(shares, axis=0).sum(min_count=1)
 
     def standard_error(values: pd.DataFrame) -> pd.Series:
         # Training sets overlap, so trials are correlated and more repeats cannot drive the error
         # to zero. This is Nadeau and Bengio's correction.
-        return values.std() * np.sqrt(1 / values.count() + overlap)
+        spreads = (values - mean(values)).mul(len(values) * shares, axis=0).std()
+        return spreads * np.sqrt(1 / values.count() + overlap)
 
-    means = values.mean()
+    means = mean(values)
     best = means.sort_values(ascending=metric.endswith("log_loss")).index[0]
     differences = values.sub(values[best], axis=0)
     return {
         metric: means,
         f"{metric}_se": standard_error(values),
-        f"{metric}_diff": differences.mean(),
+        f"{metric}_diff": mean(differences),
         f"{metric}_diff_se": standard_error(differences),
     }

@@ -8,6 +8,7 @@ import numpy as np
 from srbayes._errors import InputError, counted
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import BLANK, Events
+from srbayes.data._order_free import mixed
 from srbayes.data._rows import Rows, pair_keys, whole_if_possible
 from srbayes.evaluation._sources import Sources
 
@@ -41,6 +42,16 @@ def splits(
     if split == "forward":
         stretch = stretches(events.times, weights, folds)
         shares = ((weights * (stretch < at), weights * (stretch == at)) for at in range(folds))
+    elif split == "comparisons" and data._was_read_with("probability"):
+        # A verdict's two shares go together, and so do any verdicts with all the same details.
+        details = [
+            x
+            for x in events._replace(covariates=events.covariates[:, :0]).details()
+            if x is not events.sides
+        ]
+        keys = mixed(pair_keys(events.rows.first, events.rows.second), *details)
+        fold = _whole_units(keys, folds, random, "verdicts that differ")
+        shares = ((weights * (fold != at), weights * (fold == at)) for at in range(folds))
     elif split == "comparisons":
         shares = ((weights - test, test) for test in _dealt(events.rows, folds, random, aside))
     else:

@@ -4,16 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
+from srbayes._errors import warn
 from srbayes.data._comparisons import Comparisons, Pairs
 from srbayes.data._labels import find
 from srbayes.data._simulate import as_scores
 from srbayes.evaluation._held_out import as_known_to, outcome_chances
-from srbayes.evaluation._methods import LogOdds
+from srbayes.evaluation._methods import LogOdds, Market
 from srbayes.inference._beta import aligned_scores, choose_beta
 from srbayes.likelihoods._directions import tie_log_odds
 from srbayes.posterior._posterior import Posterior
 from srbayes.predictive._ties import matching_log_ties
+from srbayes.terms._loadings import Games
+from srbayes.terms._other_outcomes import market_chances, numbers_in
 
 
 class Forecast(NamedTuple):
@@ -27,7 +31,9 @@ class Forecast(NamedTuple):
 
 def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
     """Every slope, and the rate of ties, is fitted on `train`."""
-    scores = scores_of(output.scores if isinstance(output, Posterior | LogOdds) else output, train)
+    if isinstance(output, Market):
+        return _of_the_market(train, test)
+    scores = scores_of(_all_scores(output), train)
     rows = test._log.entries(margins=False)
     decided = rows.lengths != 0
 
@@ -54,6 +60,65 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
     outcome_log_loss = float(np.average(losses, weights=rows.weights))
     by_pair = test._pairs, gaps, slope("accuracy") * gaps
     return Forecast(logits, rows.weights[decided], *by_pair, outcome_log_loss)
+
+
+def _all_scores(output: Any) -> Any:
+    if isinstance(output, Posterior) and output.data._task_name is not None:
+        model, everyone = output._state.model, np.arange(output.data.n_items)
+        loadings = model.gaps(Games.alone(everyone), output._state.scales)
+        return pd.Series(output._state.belief.mean(loadings), output.data.labels)
+    return output.scores if isinstance(output, Posterior | LogOdds) else output
+
+
+def _market_chances(train: Comparisons, test: Comparisons) -> np.ndarray:
+    """For each entry as it was listed. What the odds leave out is as it was in `train`."""
+    names = test._origin.options["odds"]
+    prices = [numbers_in(test, name, test._log.column(name).codes) for name in names]
+    chances, signs = market_chances(np.column_stack(prices)), train._log.entries(False)
+    usual = np.bincount(1 - signs.lengths.astype(int), signs.weights, 3) + [
+        0.5,
+        0.5 * bool(train.ties or test.ties),
+        0.5,
+    ]
+    usual = usual / usual.sum()
+    if len(names) < 3:
+        chances = chances * (1 - usual[1]) + [0, usual[1], 0]
+    is_blank = np.isnan(chances).any(axis=1)
+    if is_blank.any():
+        warn("Games with no odds took the shares of the results so far.")
+    return np.where(is_blank[:, None], usual, chances)
+
+
+def _of_the_market(train: Comparisons, test: Comparisons) -> Forecast:
+    rows, chances = test._log.entries(margins=False), _market_chances(train, test)
+    decided, outcomes = rows.lengths != 0, 1 - rows.lengths.astype(int)
+    logits = (rows.lengths * np.log(chances[:, 0] / chances[:, 2]))[decided]
+    losses = -np.log(chances[np.arange(len(outcomes)), outcomes])
+    counts = rows.weights[decided]
+    games = Pairs(rows.first[decided], rows.second[decided], counts, 0 * counts)
+    return Forecast(logits, counts, games, logits, logits, np.average(losses, weights=rows.weights))
+
+
+def chances_for(output: Any, train: Comparisons, test: Comparisons) -> np.ndarray:
+    """Win, tie and loss for the side of each of `test`'s entries that was listed first."""
+    rows = test._log.entries(margins=False)
+    if isinstance(output, Market):
+        return _market_chances(train, test)
+    if isinstance(output, Posterior):
+        events = as_known_to(output, test)
+        chances = output._state.predictive.chances(Games.of(events))
+        chances = np.where((events.rows.first != rows.first)[:, None], chances[:, ::-1], chances)
+        if not output.data.ties:
+            tie = expit(unseen_tie_log_odds(train, test))
+            chances = chances * [1 - tie, 0, 1 - tie] + [0, tie, 0]
+        return chances
+    strengths = scores_of(output.scores if isinstance(output, LogOdds) else output, train)
+    if not isinstance(output, LogOdds):
+        gaps = strengths[train._pairs.first] - strengths[train._pairs.second]
+        strengths = 2 * choose_beta(gaps, train._pairs, "likelihood") * strengths
+    leads = strengths[rows.first] - strengths[rows.second]
+    tie = expit(_tie_log_odds(strengths, leads, train, test)) + 0 * leads
+    return np.column_stack([(1 - tie) * expit(leads), tie, (1 - tie) * expit(-leads)])
 
 
 def scores_of(output: Any, train: Comparisons) -> np.ndarray:

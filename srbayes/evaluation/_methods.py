@@ -32,6 +32,14 @@ class LogOdds(NamedTuple):
     scores: pd.Series
 
 
+class Market:
+    """The odds that each game came with."""
+
+    def __init__(self, fold: Fold) -> None:
+        if not fold.train._origin.options.get("odds"):
+            raise InputError("The method 'odds' needs odds. Name their columns with read(odds=).")
+
+
 Method = Callable[[Fold], Any]
 
 
@@ -70,11 +78,14 @@ DATED: dict[str, Method] = {
     "springs_drift": _model("springs", drift=True),
     "directions_drift": _model("directions", drift=True),
 }
+_PARTICULAR = ("goals", "grades", "tasks", "best_worst")  # families for some kinds of data
 _ALL = (
     DEFAULTS
     | DATED
     | {
         "poisson": _model("poisson"),
+        "odds": Market,
+        **{name: _model(name, drift="auto") for name in ("auto", *_PARTICULAR)},
         "springs_margins": _model("springs", margins=True),
         "bradley_terry_unscaled": lambda fold: LogOdds(_ratings.bradley_terry(fold.train)),
     }
@@ -115,11 +126,24 @@ def _name_of(method: Any) -> str:
     return method.name if isinstance(method, Family) else getattr(method, "__name__", str(method))
 
 
-def resolve_methods(methods: Any, split: str, are_pairs: bool = True) -> dict[str, Method]:
-    """From names, functions and dicts of options, in a list or keyed by the name to report."""
+def _defaults(data: Comparisons | None, split: str, is_backtest: bool) -> dict[str, Method]:
     defaults = DEFAULTS | DATED if split == "forward" else DEFAULTS
-    if not are_pairs:  # the rivals take only pairs
+    if data is None:
+        return defaults
+    if data._contests is not None or data._task_name is not None:  # the rivals take only pairs
         defaults = {name: x for name, x in defaults.items() if name.partition("_")[0] in FAMILIES}
+    own = [name for name in _PARTICULAR if FAMILIES[name].is_usual_for(data)]
+    if is_backtest:  # which fits hundreds of times
+        defaults, own = {}, ["auto"]
+    own += ["odds"] * bool(data._origin.options.get("odds"))
+    return defaults | {name: _ALL[name] for name in own}
+
+
+def resolve_methods(
+    methods: Any, split: str, data: Comparisons | None = None, is_backtest: bool = False
+) -> dict[str, Method]:
+    """From names, functions and dicts of options, in a list or keyed by the name to report."""
+    defaults = _defaults(data, split, is_backtest)
     if methods is None:
         return dict(defaults)
     if isinstance(methods, Mapping):

@@ -38,6 +38,8 @@ class BaseFamily:
     beta: float | None = 1.0  # None if it is learnt
     slope: float | None = None  # log-odds for each unit of gap, if that is known before a fit
     can_predict = True
+    # Views that are half of the score, plus this share of half the score in the `companion`.
+    parts: Mapping[str, float] = {}
     reads = Details()  # of each outcome, beyond who won
     parameters = Parameters({})  # which are learnt with the scales
     start: Mapping[str, float] = {}  # where to look for those, by coordinate
@@ -52,6 +54,13 @@ class BaseFamily:
         return (self.beta or 1.0) ** -0.5
 
     # Making a model
+
+    @property
+    def plainest(self) -> "BaseFamily":
+        """Springs, whose one solve serves to look at the data before any family fits it."""
+        from srbayes.families._springs import Springs  # which builds on this class
+
+        return Springs()
 
     def is_usual_for(self, data: Comparisons) -> bool:
         """Whether data that was read in this way gets this family, with no option."""
@@ -91,6 +100,10 @@ class BaseFamily:
         with working_on(device_for(max(whole.observed.n_rows, whole.data.n_items))):
             return sample(whole)
 
+    def contrary_judges(self, model: Model, levels: np.ndarray) -> np.ndarray | None:
+        """Whether each plainly votes against these scores, if the first fit could hide that."""
+        return None
+
     def calibrated(self, state: State, near: Mode, judged: float) -> State:
         """A Gaussian fit, with its slopes. Any more solves can start `near` its mode. `judged`
         corrects a slope that is fitted to the same votes as the judges' reliabilities were.
@@ -98,6 +111,10 @@ class BaseFamily:
         raise NotImplementedError
 
     def predictive(self, state: State) -> Predictive:
+        raise NotImplementedError
+
+    def companion(self, state: State) -> State:
+        """For a family with two predictors: the fit of the second, to the same rows."""
         raise NotImplementedError
 
     # Reporting it
@@ -120,6 +137,10 @@ class BaseFamily:
     def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
         """Its part of a file's header, and any extras that the fit will need without it."""
         return self.name, {}
+
+    def restored(self, header: Mapping[str, Any], data: Comparisons) -> Self:
+        """As it was when `saved` gave this header, if that is more than its name."""
+        raise NotImplementedError
 
     # In NumPyro
 

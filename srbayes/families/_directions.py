@@ -8,6 +8,7 @@ import numpy as np
 
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._pairs import PairsInverse
+from srbayes.data._comparisons import Comparisons
 from srbayes.engine._newton import Mode
 from srbayes.families._base import BaseFamily
 from srbayes.inference._calibration import FORWARD_SD, OWN_SLOPE, judged_slope, leave_out_wins
@@ -29,6 +30,9 @@ class Directions(BaseFamily):
     @property
     def terms(self) -> list[Term]:
         return [Ties()]
+
+    def is_usual_for(self, data: Comparisons) -> bool:
+        return data._was_read_with("probability") or data._origin.roles.get("picks") == "best"
 
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         observed, send = model.observed, model.sender(network)

@@ -26,7 +26,9 @@ from srbayes.terms._items import Items, Role
 from srbayes.terms._matched import Matched
 from srbayes.terms._names import ITEM
 from srbayes.terms._newcomers import Newcomers
+from srbayes.terms._other_outcomes import OtherOutcomes
 from srbayes.terms._pairs import Pairs
+from srbayes.terms._tasks import Ease
 from srbayes.terms._term import Term
 from srbayes.terms._traits import MissingTraits, Traits
 
@@ -38,9 +40,14 @@ SHORTHANDS: dict[str, Any] = {"home_advantage": True, "covariates": True, "group
 SHORTHANDS |= {"judges": True, "drift": "auto", "pair_effects": "auto", "matched": "auto"}
 
 
+_NO_LEVELS = 1e10  # α, for choices among things that have no names
+
+
 def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]) -> Recipe:
     """Check the arguments of `fit`, which leave out those that were None."""
     options, priors = check_options(family, given), check_priors(given.get("priors", {}))
+    if data._was_read_with("picks") and data._origin.options.get("item") == ():
+        options = replace(options, alpha=_NO_LEVELS)
     flags: dict[str, Any] = {
         name: (flag_or_auto if usual == "auto" else check_flag)(name, given.get(name, usual))
         for name, usual in SHORTHANDS.items()
@@ -61,9 +68,11 @@ def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]
     else:
         traits = read_traits(given["traits"], data._rosters[0]) if "traits" in given else None
         flags |= _decided(flags, data, options, priors, added)
-        flags |= _asked_for(flags, data, added)
+        flags |= _asked_for(flags, data, family, added)
         terms, judges = from_options(data, flags, traits, added), flags["judges"]
 
+    has_evidence = check_flag("evidence", given.get("evidence", True)) and family.allows(Venue())
+    terms += OtherOutcomes.of(data, has_evidence, check_flag("odds", given.get("odds", False)))
     options = replace(options, judges=judges and data._judge is not None)
     _check_allowed(terms, family)
     _check_together(data, options, terms, priors, traits)
@@ -105,6 +114,9 @@ def _decided(
     family, found = options.family, {}
     is_told = options.alpha != "auto" or options.beta != "auto"
     is_plain = is_told or data._contests is not None or not family.allows(Pairs())
+    if data._task_name is not None:  # every item meets every task, and as a rule once
+        found |= {name: False for name in ("pair_effects", "matched") if flags[name] == "auto"}
+        flags = {**flags, **found}
     if flags["pair_effects"] == "auto":
         if is_plain or "pairs_sd" in priors:
             found["pair_effects"] = not is_plain
@@ -135,18 +147,17 @@ def _decided(
     return found
 
 
-def _plain_springs(data: Comparisons) -> Model:
-    from srbayes.families import FAMILIES  # which builds on this folder
-
-    given = {"alpha": 1.0, "groups": False, "judges": False}
-    return Model.of(data, recipe_for(data, FAMILIES["springs"], given))
+def _plain(data: Comparisons, family: "BaseFamily") -> Model:
+    return Model.of(
+        data, recipe_for(data, family.plainest, {"alpha": 1.0, "groups": False, "judges": False})
+    )
 
 
 def _asked_for(
-    flags: Mapping[str, Any], data: Comparisons, added: Sequence[Term]
+    flags: Mapping[str, Any], data: Comparisons, family: "BaseFamily", added: Sequence[Term]
 ) -> dict[str, Any]:
     """Whether scores drift, and which of the groupings that nobody named are wanted."""
-    asking, found = Asking(data, partial(_plain_springs, data)), dict[str, Any]()
+    asking, found = Asking(data, partial(_plain, data, family)), dict[str, Any]()
     if flags["drift"] == "auto":
         found["drift"] = has_moments(data) and asking.for_drift()
     if flags["groups"] and flags["guesses"]:
@@ -163,6 +174,8 @@ def from_options(
     terms: list[Term] = [TeamSize()] if data._contests is not None else []
     if flags["groups"]:
         named = [Groups(column) for column in data._groupings if column not in data._guessed]
+        for term in named if data._task_name else ():  # a task is in one group only
+            term.roles = data._role_names[:1]
         guessed = list(map(Groups, flags.get("guessed_groups", ())))
         terms += by_their_columns(named) + by_their_columns(guessed, always=bool(named))
     if flags["home_advantage"] and data.has_venues:
@@ -236,6 +249,8 @@ def completed(
     every = [items, *map(Role, later), *terms, *[MissingTraits()] * has_traits]
     if any(isinstance(term, Newcomers) for term in terms):
         every.append(Entrants())
+    if data._task_name is not None:
+        every.append(Ease())
     every = with_names(sorted(map(copy.copy, every), key=lambda term: term.order))
 
     # A few terms must know of others.

@@ -7,15 +7,17 @@ import math
 from dataclasses import replace
 
 from srbayes._runtime import progress
-from srbayes.engine._newton import Mode
+from srbayes.engine._newton import Mode, Start
 from srbayes.inference._calibration import best_power
-from srbayes.inference._judges import pooled, weigh_judges
+from srbayes.inference._judges import peak_again, pooled, weigh_judges
 from srbayes.inference._laplace import belief_at, beta_at, is_cheap, learn, log_alpha, settle
 from srbayes.inference._model import Model
+from srbayes.inference._other_outcomes import with_loadings
 from srbayes.inference._scales import FreeScales
 from srbayes.inference._selection import Selection
 from srbayes.inference._state import State
 from srbayes.terms._items import ALPHA
+from srbayes.terms._other_outcomes import EVIDENCE
 from srbayes.terms._term import Term
 
 _FIRST_POWER = 0.6  # of the margins, at which terms are chosen: sports tend to want about this
@@ -35,6 +37,11 @@ def _fit(whole: Model) -> State:
 
     # Choose the terms, learn their scales, and find the mode.
     model, scales, mode = _peak(pooled(whole))
+
+    # Learn what the games' other outcomes are worth, and find the peak with them.
+    if EVIDENCE in model.names and not model.term(EVIDENCE).constants:
+        model = whole = with_loadings(model, scales, mode)
+        scales, mode = peak_again(model, scales, Start(mode.point, mode.coupling))
 
     # Weigh the votes by their judges, and find the peak again.
     extras, slope_factor = {}, 1.0

@@ -23,7 +23,7 @@ def contradictions(state: State) -> tuple[np.ndarray, np.ndarray]:
     below one that it beat, or where it won every one of more meetings than luck would give it.
     """
     data, model, belief = state.data, state.model, state.belief
-    if model.drifts or data._contests is not None:
+    if model.drifts or data._contests is not None or data._task_name:
         return np.zeros(0, int), np.zeros(0, int)
     rows, tally = data.rows(), data._tally
     loadings = model.scores(np.arange(data.n_items), None, None, state.scales)

@@ -90,7 +90,7 @@ def count_judges(model: Model) -> int:
 def pooled(whole: Model) -> Model:
     """The model for the first fit. No vote is weighed yet, so a crowd's votes may share rows."""
     options = whole.options
-    if not options.judges or whole.observed.n_rows <= _MANY_ROWS:
+    if not options.judges or whole.data._task_name or whole.observed.n_rows <= _MANY_ROWS:
         return whole
     if whole.data._contests is not None or whole.details.covariates or whole.details.sides:
         return whole  # whose rows seldom agree, and are not sorted by their judge last
@@ -99,6 +99,12 @@ def pooled(whole: Model) -> Model:
 
 def weigh_judges(whole: Model, first: Model, scales: dict[str, float], mode: Mode) -> Weighed:
     """`first` is `pooled(whole)` with the terms that were taken, and has this `mode`."""
+    contrary = whole.family.contrary_judges(first, mode.point.local)
+    if contrary is not None and contrary.any():
+        first = replace(
+            first, reliabilities=1 - 1.5 * contrary[judge_codes(first)], like=first.network
+        )
+        mode = settle(first, scales, Start(mode.point, mode.coupling), rtol=1e-4)
     model, votes = first, left_out_votes(first, scales, mode)
     near = Start(mode.point, mode.coupling)
     if not first.options.judges:
@@ -125,13 +131,13 @@ def weigh_judges(whole: Model, first: Model, scales: dict[str, float], mode: Mod
         judges, slope, _ = _learn(model, votes)
     model = weighed_by(model, judges)
     if is_small:
-        scales, mode = _peak_again(model, scales, near)
+        scales, mode = peak_again(model, scales, near)
     else:
         mode = settle(model, scales, near)
     return Weighed(model, scales, mode, judges, slope / _plug_in_slope(model, votes))
 
 
-def _peak_again(
+def peak_again(
     model: Model, scales: dict[str, float], near: Start
 ) -> tuple[dict[str, float], Mode]:
     alpha = model.options.alpha

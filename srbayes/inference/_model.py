@@ -276,7 +276,10 @@ class Model:
 
     def likelihood(self, network: Network | None = None) -> Likelihood:
         """Where a `network` works, or else as plain arrays with no padding."""
-        return self.family.likelihood(self, network)
+        likelihood = self.family.likelihood(self, network)
+        for term in self.terms:
+            likelihood = term.informs(likelihood, self.sender(network))
+        return likelihood
 
     @staticmethod
     def sender(network: Network | None) -> Callable[..., Any]:
@@ -312,10 +315,14 @@ class Model:
         return jax.tree.map(lambda x: np.asarray(x)[: len(gaps)] if np.ndim(x) else x, rows)
 
     def log_likelihoods(
-        self, predictors: Any, own: Any, parameters: tuple[Any, ...], beta: Any
+        self, predictors: Any, own: Any, parameters: tuple[Any, ...], beta: Any, whole: bool = True
     ) -> Any:
-        """Of each of `observed.points`, given each row's predictor. These may be traced."""
-        likelihood, points = self.likelihood().at(parameters), self.observed.points
+        """Of each of `observed.points`, given each row's predictor. These may be traced.
+
+        If not `whole`, it is of the results alone, with no other evidence.
+        """
+        likelihood = self.likelihood() if whole else self.family.likelihood(self, None)
+        likelihood, points = likelihood.at(parameters), self.observed.points
         by_row = likelihood.expand(predictors, 0.0 if own is None else own).value
         totals = scatter(library(by_row).zeros(len(points.keys)), points.of_rows, by_row)
         shares = points.comparisons / points.comparisons.sum()

@@ -46,13 +46,13 @@ class Recipe:
     def setting(self, data: Comparisons, games: Games, weights: np.ndarray) -> Setting:
         roster = self._roster(data)
         roles, has_own_prior = np.zeros(len(roster) + 1, np.int32), np.zeros(len(roster) + 1, bool)
-        if data._contests is not None:
-            roles[: data.n_items] = data._contests.roles
+        roles[: data.n_items] = data._roles
         for term in self.terms:
             if term.anchors_levels and len(term.listed):
                 has_own_prior[find(roster, term.listed)] = True
         given = self.traits, self.constants, roles, has_own_prior
-        return Setting(data, games, weights, roster, *given)
+        margins = self.details(data).events(data).rows.lengths if data._contests is None else None
+        return Setting(data, games, weights, roster, *given, margins)
 
     def terms_on(self, setting: Setting) -> list[Term]:
         """Those that the data has a use for."""

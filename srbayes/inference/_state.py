@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from srbayes.predictive._base import Predictive
 
 
+FOREIGN = "own_likelihood"  # among the diagnostics of draws that cannot predict
 DRAWN = "drawn_"  # starts the names of `kept_draws` among a state's extras
 
 
@@ -78,6 +79,11 @@ class State:
     @cached_property
     def predictive(self) -> "Predictive":
         """What the fit expects of games."""
+        if self.diagnostics.get(FOREIGN):
+            raise InputError(
+                "These draws may be of a likelihood that we do not know, so they only rank. Pass "
+                "from_draws that likelihood as model=, or slope= if wins are logistic in the gap."
+            )
         return self.model.family.predictive(self)
 
     @cached_property
@@ -114,6 +120,12 @@ class State:
         for column in self.data._rows if contests is None else (contests.items, contests.places):
             checksum = zlib.crc32(np.ascontiguousarray(column).data, checksum)
         return checksum
+
+    def noted(self, **notes: Any) -> "State":
+        """With other diagnostics or warnings, and all that was worked out still good."""
+        state = replace(self, **notes)
+        state.cache.update(self.cache)
+        return state
 
     def key(self, seed: int, *stream: int) -> np.ndarray:
         """For draws that are independent of any other fit's."""

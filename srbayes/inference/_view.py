@@ -1,12 +1,14 @@
 """A view is a linear map from θ to one score for each shown item."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
+from srbayes._errors import InputError
 from srbayes._runtime import random_key
 from srbayes.beliefs._gaussian import Gaussian, half_width
 from srbayes.beliefs._pairs import probed
@@ -27,6 +29,7 @@ class View:
     time: float | None = None  # by default the last
     levels: Mapping[str, int] = field(default_factory=dict)  # by column; by default over all
     role: int = 0
+    part: str = ""  # of a score that has two, such as its attack
 
 
 def items_of(data: Comparisons, role: int) -> np.ndarray:
@@ -57,8 +60,18 @@ class Scores:
     @classmethod
     def of(cls, state: State, view: View) -> "Scores":
         everyone = items_of(state.data, view.role)
-        loadings = state.model.scores(everyone, view.time, view.levels, state.scales)
-        return cls(state, loadings, view.items, view.role)
+        return cls.mapped(
+            state, view, lambda x: x.model.scores(everyone, view.time, view.levels, x.scales)
+        )
+
+    @classmethod
+    def mapped(cls, state: State, view: View, loadings: Callable[[State], Loadings]) -> "Scores":
+        scores = cls(state, loadings(state), view.items, view.role)
+        if not view.part:
+            return scores
+        family = state.model.family
+        other = family.companion(state)
+        return Part(scores, cls(other, loadings(other), view.items), family.parts[view.part])
 
     def among(self, items: np.ndarray) -> "Scores":
         return Scores(self.state, self._all, items, self._role)
@@ -177,3 +190,41 @@ class Scores:
             return belief.prob_positive(self.gap(a, b))
         ours, theirs = self.among(np.array([a, b])).stored.T
         return float(np.mean(ours > theirs))
+
+
+class Part(Scores):
+    """Half of some scores, plus or minus half of others that are independent of them."""
+
+    def __init__(self, whole: Scores, other: Scores, sign: float) -> None:
+        super().__init__(whole.state, whole._all, whole.items)
+        self._whole, self._other, self._sign = whole, other, sign
+
+    def among(self, items: np.ndarray) -> Scores:
+        return Part(self._whole.among(items), self._other.among(items), self._sign)
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return (self._whole.mean + self._sign * self._other.mean) / 2
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        return (self._whole.variances + self._other.variances) / 4
+
+    def draws(self, count: int, key: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        others = self._other.draws(count, key ^ np.uint32(1), rough=rough)
+        return (self._whole.draws(count, key, rough=rough) + self._sign * others) / 2
+
+    @cached_property
+    def stored(self) -> np.ndarray:
+        others = self._other.draws(len(self._whole.stored), random_key(self.state.options.seed, 12))
+        return (self._whole.stored + self._sign * others) / 2
+
+    def covariance(self, centered: bool = True) -> np.ndarray:
+        return (self._whole.covariance(centered) + self._other.covariance(centered)) / 4
+
+    def gap(self, a: int, b: int) -> Loadings:
+        raise InputError("This is for the whole score, and not for attack or defence alone.")
+
+    def prob_above(self, a: int, b: int) -> float:
+        pair, signs = self.among(np.array([a, b])), np.array([1, -1])
+        return NormalDist().cdf(pair.mean @ signs / np.sqrt(signs @ pair.covariance() @ signs))

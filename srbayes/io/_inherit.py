@@ -16,7 +16,7 @@ from srbayes.io.layouts.rows._sides import has_column
 _RIVALS = (
     (*SIDE_OPTIONS, "teams", "item"),
     OUTCOME_OPTIONS,
-    ("place", "score"),
+    ("place", "score", "chosen"),
     ("venue", "neutral", "first_advantage"),
 )
 
@@ -48,6 +48,13 @@ def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict
 
     for option in ("group", "keep"):
         options[option] = tuple(name for name in options.get(option, ()) if has_column(table, name))
+    options["evidence"] = tuple(
+        x for x in options.get("evidence", ()) if all(has_column(table, name) for name in x[1:])
+    )
+    if not all(has_column(table, name) for name in options.get("odds", ())):
+        del options["odds"]
+    if options.keys().isdisjoint({"grade", "probability"}) and "levels" not in given:
+        options.pop("levels", None)
     options["where"] = tuple(
         condition for condition in options.get("where", ()) if has_column(table, condition[0])
     )
@@ -78,6 +85,9 @@ def for_results(table: Table, like: Comparisons, given: Mapping[str, Any]) -> di
     A few rows show less than many did, so where the header is the same, nothing is guessed anew.
     """
     options, roles = inherited(table, like, given), like._origin.roles
+    if like._task_name is not None:
+        return options
+    roles = {role: name for role, name in roles.items() if role != "picks"}
     if not all(has_column(table, name) for name in roles.values()):
         for option in (*SIDE_OPTIONS, *OUTCOME_OPTIONS, "codes", "listed_twice"):
             if option not in given:

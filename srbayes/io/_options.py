@@ -8,7 +8,8 @@ from srbayes._errors import InputError, check_choice, check_flag, reject_options
 from srbayes.io._files import is_file, read_file
 from srbayes.io._objects import simplified
 from srbayes.io._where import checked_where
-from srbayes.io.layouts.rows._details import covariate_columns
+from srbayes.io.layouts.rows._details import covariate_columns, evidence_columns
+from srbayes.io.layouts.rows._grades import checked_levels
 from srbayes.io.layouts.rows._results import checked_codes
 from srbayes.io.layouts.rows._roles import ROLE_OPTIONS, SIDE_OPTIONS
 
@@ -20,6 +21,7 @@ COLUMN_OPTIONS = (
     "score",
     "team",
     "share",
+    *("overtime", "task", "passed", "chosen", "best", "worst"),
 )  # each names one column
 LIST_OPTIONS = ("group", "keep", "contest", "item")  # each names any number
 FILE_OPTIONS = ("header", "sheet", "encoding")
@@ -30,7 +32,7 @@ OPTIONS = (
     *LIST_OPTIONS,
     *SOURCE_OPTIONS,
     *("items", "where", "dayfirst", "covariates", "first_advantage", "codes", "listed_twice"),
-    *("unplaced", "unlisted", "walkovers", "relative"),
+    *("unplaced", "unlisted", "walkovers", "relative", "evidence", "odds", "levels", "split"),
 )
 
 
@@ -38,7 +40,7 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
     """The options that were given, as plain values that can be saved."""
     reject_options(columns, OPTIONS)
     options = {name: value for name, value in {**columns, **others}.items() if value is not None}
-    options = _with_teams(options)
+    options = _with_slots(_with_teams(options))
     for name, value in options.items():
         if name in COLUMN_OPTIONS and not isinstance(value, Hashable):
             raise InputError(f"{name}= takes the name of one column; got {show(value)}.")
@@ -47,7 +49,7 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
         if name in _FLAGS:
             options[name] = check_flag(name, value if isinstance(value, Hashable) else str(value))
     if "layout" in options:
-        check_choice("layout", options["layout"], ("rows", "matrix", "rankings", "scores"))
+        check_choice("layout", options["layout"], ("rows", "matrix", "rankings", "scores", "tasks"))
     if "unplaced" in options:
         check_choice("unplaced", options["unplaced"], ("skip", "last"))
     if "unlisted" in options:
@@ -67,6 +69,16 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
             del options[name]
     if "covariates" in options:
         options["covariates"] = covariate_columns(options["covariates"])
+    if "evidence" in options:
+        options["evidence"] = evidence_columns(options["evidence"])
+    if "odds" in options:
+        options["odds"] = _names("odds", _listed(options["odds"]))
+        if len(options["odds"]) > 3:
+            raise InputError("odds= takes the columns for first, tie and second; or two; or one.")
+    if "levels" in options:
+        options["levels"] = checked_levels(options["levels"])
+    if not isinstance(options.get("split", "+"), str) or options.get("split") == "":
+        raise InputError(f"split= takes a mark such as '+'; got {show(options['split'])}.")
     if "relative" in options:
         paired = [name for name, *pair in options.get("covariates", ()) if len(pair) == 2]
         names = paired if options["relative"] is True else _names("relative", options["relative"])
@@ -97,6 +109,27 @@ def _with_teams(options: dict[str, Any]) -> dict[str, Any]:
     return options | {"teams": tuple((option, *names) for option, names in teams.items())}
 
 
+def _with_slots(options: dict[str, Any]) -> dict[str, Any]:
+    """Move lists of columns that hold a contest's entrants side by side under "slots"."""
+    for option in ("place", "score"):
+        if isinstance(options.get(option), list) and len(options[option]) == 1:
+            options[option] = options[option][0]
+    listed = [o for o in ("place", "score") if isinstance(options.get(o), list)]
+    if not (listed or options.keys() & {"best", "worst"}):
+        return options
+    slots = {o: _names(o, options.pop(o)) for o in ("item", *listed) if o in options}
+    if len(slots.get("item", ())) < 2 or len(set(map(len, slots.values()))) > 1:
+        raise InputError(
+            "For a contest on each row, list its entrants' columns in item=, and as many in place= "
+            "or score=; or name the columns of the best= and the worst=."
+        )
+    return options | {"slots": tuple((option, *names) for option, names in slots.items())}
+
+
+def _listed(given: Any) -> Any:
+    return list(given) if isinstance(given, tuple) else given
+
+
 def _names(option: str, given: Any) -> tuple[Any, ...]:
     """Only a list means several columns: a tuple is one name, as under a header of two levels."""
     if given is False:
@@ -111,9 +144,9 @@ def _columns_named(options: Mapping[str, Any]) -> list[Any]:
     names = [options[o] for o in COLUMN_OPTIONS if options.get(o, False) is not False]
     names += [name for option in LIST_OPTIONS for name in options.get(option, ())]
     names += [name for name, *_ in options.get("where", ())]
-    for _, *columns in (*options.get("covariates", ()), *options.get("teams", ())):
-        names += columns
-    return names
+    for option in ("covariates", "teams", "evidence", "slots"):
+        names += [column for _, *columns in options.get(option, ()) for column in columns]
+    return names + list(options.get("odds", ()))
 
 
 def opened(source: Any, options: Mapping[str, Any], usual: Mapping[str, Any] | None = None) -> Any:

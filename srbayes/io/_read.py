@@ -24,6 +24,7 @@ from srbayes.io.formats._preflib import Ballots, from_ballots
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._choose import WIDE_LAYOUTS, from_table
 from srbayes.io.layouts._matrix import as_matrix, from_cells, from_matrix, same_labels
+from srbayes.io.layouts._tasks import holds_tasks, is_task_grid
 from srbayes.io.layouts.rows._read import from_rows
 
 __all__ = ["OPTIONS", "read", "read_adding", "read_like"]
@@ -51,6 +52,10 @@ def read(
     unplaced: str | None = None,
     unlisted: str | None = None,
     walkovers: bool | None = None,
+    levels: Sequence[Any] | None = None,
+    evidence: Mapping[str, Any] | None = None,
+    odds: Any = None,
+    split: str | None = None,
     **columns: Any,
 ) -> Comparisons:
     """Read comparisons. Usual layouts need no options, and the result's repr shows the reading.
@@ -73,6 +78,13 @@ def read(
         - `contest`, `item` and `place`, for a row for each entrant; or `score` in place of `place`
           when higher is better. `contest` may be a list of columns. So may `item`, one for each
           role (driver and car), the first being the one shown.
+        - `grade`, beside two sides: how much better the first was, as a signed number. Or
+          `probability`: a judge's chance that the first is better.
+        - `item`, `task` and `passed`, for a row for each attempt at a task.
+        - `chosen`, in place of `place`: 1 for the pick of a set, −1 for the worst, and else 0.
+        - With a contest on each row: a list of columns as `item`, and a list as `place` or `score`;
+          or the columns `best` and `worst`, which name an entrant or its slot.
+        - `overtime`: marks the games that went beyond regular time, for a league's points.
         - `team`: joins entrants into a side, within one contest. `share`: each member's part in it.
         - `count`: how many times the row happened.
         - `venue`: where the first or the winner played, as H, N, A or +1, 0, −1. Or `neutral`: a
@@ -95,6 +107,17 @@ def read(
     relative
         The names of the covariates whose two columns give (a − b) / (a + b), as in Chatbot Arena's
         style control, and not a − b. True means all that have two columns.
+    levels : list
+        A grade's values, from the best for the second side to the best for the first. Two numbers
+        are the ends of a slider, or of a probability's range.
+    evidence : dict
+        Other outcomes of the same game, each with the two sides' columns, as in
+        `{"shots": ("HS", "AS")}`. They sharpen the scores, and may be blank.
+    odds
+        The columns of decimal odds for first, tie and second; or for the two sides; or one column
+        of the first's chance. They are a benchmark in `compare`, and evidence with `odds=True`.
+    split : str
+        A mark that joins several names in one cell: a team, sides that tied, or both sides.
     first_advantage : bool
         Whether the first side has an edge, as White does: a venue of +1 on every row.
     codes : dict
@@ -112,9 +135,11 @@ def read(
         What a ranking says of the items that it does not list. By default, nothing.
     walkovers : bool
         Whether a row marked W/O counts as a win. By default it is no game.
-    layout : "rows", "matrix", "rankings" or "scores"
+    layout : "rows", "matrix", "rankings", "scores" or "tasks"
         The first two are needed only where the source could be either. With "rankings", each row
-        lists items from best to worst. With "scores", each item's column holds its score.
+        lists items from best to worst. With "scores", each item's column holds its score; or each
+        item's row does, if `item` names their column. "tasks" is a table of 1 and 0, with a row for
+        each item; or for each task, if `task` names their column.
     header : bool
         Whether a file's first row names its columns, where the guess is wrong.
     sheet, encoding, decimal
@@ -143,6 +168,10 @@ def read(
         unplaced=unplaced,
         unlisted=unlisted,
         walkovers=walkovers,
+        levels=levels,
+        evidence=evidence,
+        odds=odds,
+        split=split,
     )
     if isinstance(source, Comparisons):
         _refuse("data that has already been read", options)
@@ -312,7 +341,10 @@ def _read_one(source: Any, options: dict[str, Any], sieve: Sieve) -> Comparisons
         if rows.equals(pd.RangeIndex(len(rows))):  # row numbers take the header's spelling
             rows = sorted(source.columns, key=int)
         return from_cells(Table.of_frame(source), rows, columns, decimal, by_column)
+    if isinstance(source, pd.DataFrame) and is_task_grid(source, options):
+        source = source.rename_axis(source.index.name or "item").reset_index()
     table, surely_rows = as_rows(source, layout)
+    may_be_matrix &= not holds_tasks(table, options)
     if may_be_matrix and len(table) and table.repeats is None and (layout or not surely_rows):
         matrix = as_matrix(table, layout, decimal)
         if matrix is not None:
@@ -346,4 +378,4 @@ def _with_roster(data: Comparisons, items: Iterable[Any]) -> Comparisons:
     labels, positions = joined(as_index(roster), data.labels)
     if roster and positions.min() >= len(roster):
         warn(f"No item of the roster is in the data, whose labels are {listing(data.labels, 3)}.")
-    return data._relabelled(labels, positions)
+    return data._relabelled(labels, positions)._with_roles_in_order()

@@ -59,6 +59,10 @@ class Likelihood:
         """With these variances of the gaps, at β = 1."""
         return self
 
+    def with_more(self, count: float) -> Self:
+        """Beside so many more observations, for a likelihood that learns β from their number."""
+        return self
+
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
         """At the given β, or else at the best."""
         beta = beta or 1.0

@@ -1,8 +1,8 @@
 """Springs: a row's rest length is its gap plus Gaussian noise of variance 1/β."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import jax
 
@@ -52,6 +52,9 @@ class Springs(Likelihood):
         stiffness, lengths = self._as_judged()
         stretch = lengths - predictors
         return Expansion(-stiffness * stretch**2 / 2, stiffness * stretch, stiffness)
+
+    def with_more(self, count: float) -> Self:
+        return replace(self, freedom=self.freedom + count)
 
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
         return profile(float(self.freedom), peak, beta)

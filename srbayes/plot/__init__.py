@@ -6,6 +6,7 @@ Each function draws on `ax`, or on a new figure, and returns the axes: save it w
 
 from srbayes.plot._check import check
 from srbayes.plot._comparison import calibration, differences, trials
+from srbayes.plot._families import attack_defence, grades, scorelines, tasks
 from srbayes.plot._history import history
 from srbayes.plot._judges import judges
 from srbayes.plot._network import adjacency, hierarchy, null_energies, report
@@ -14,11 +15,13 @@ from srbayes.plot._seasons import bracket, season
 
 __all__ = [
     "adjacency",
+    "attack_defence",
     "bracket",
     "calibration",
     "check",
     "differences",
     "effects",
+    "grades",
     "hierarchy",
     "histogram",
     "history",
@@ -27,7 +30,9 @@ __all__ = [
     "rank_probabilities",
     "ranks",
     "report",
+    "scorelines",
     "season",
+    "tasks",
     "tiers",
     "trials",
 ]

@@ -63,6 +63,11 @@ def calibration(
         for name in [methods] if isinstance(methods, str) else methods or source.table.index[:3]:
             check_choice("method", name, source.table.index)
             held_out = source.predictions[source.predictions["method"] == name]
+            if "tie" in held_out:  # a backtest, whose chances are of all three results
+                held_out = held_out[held_out["result"] != 0.5]
+                held_out = held_out.assign(
+                    probability=held_out["probability"] / (1 - held_out["tie"])
+                )
             curves[name] = (held_out["probability"].to_numpy(), held_out["count"].to_numpy())
 
     ax = axes_for(ax, 4.8, 4.6)

@@ -14,7 +14,7 @@ from srbayes._errors import (
 )
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_list, locate
-from srbayes.inference._state import State
+from srbayes.inference._state import FOREIGN, State
 from srbayes.inference._view import Scores, View, items_of
 from srbayes.posterior._ranks import Ranking
 
@@ -68,7 +68,8 @@ class Viewed:
             scales.append("margin")
         check_choice("scale", scale, scales)
         if scale == "elo":
-            return state.predictive.elo_slope * 400 / math.log(10), 1000
+            slope = state.slope if state.diagnostics.get(FOREIGN) else state.predictive.elo_slope
+            return slope * 400 / math.log(10), 1000
         if scale == "margin":
             return state.predictive.margin_unit, 0
         return (state.slope if scale == "logit" else 1), 0

@@ -1,7 +1,6 @@
 """`model="auto"`: the family that suits the data, and one line on all that a fit chose."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,7 +46,7 @@ def fit_chosen(
         reasons.append(family.name)
     if "formula" not in given:
         reasons += _terms_taken(state, given)
-    return replace(state, diagnostics=state.diagnostics | {CHOSEN: "; ".join(reasons)})
+    return state.noted(diagnostics=state.diagnostics | {CHOSEN: "; ".join(reasons)})
 
 
 def _usual_family(data: Comparisons, given: Mapping[str, Any]) -> tuple[BaseFamily, bool]:

@@ -60,6 +60,8 @@ def _view_lines(state: State, view: View) -> list[str]:
         parts.append(f"at {str(when).removesuffix(' 00:00:00')}")
     if len(data._role_names) > 1:
         parts.insert(0, f"of each {printable(data._role_names[view.role])}")
+    if view.part:
+        parts.insert(0, f"in {view.part}")
     for column, level in view.levels.items():
         parts.append(f"within {printable(column)} {printable(data._levels(column)[level])}")
     if view.items is not None:
@@ -101,7 +103,7 @@ def headlines(state: State, view: View) -> list[str]:
         lines[:2] = [f"your own model, in {len(state.belief):,} draws: {size}", slope]  # type: ignore[arg-type]
     if diagnostics.get("chosen") not in (None, "", options.family.name):
         lines.append(printable(f"chosen from the data: {diagnostics['chosen']}"))
-    if state.model.reliabilities is not None:
+    if state.model.reliabilities is not None and not data._task_name:
         lines.append("each vote is weighed by its judge's reliability")
     if "r_hat" in diagnostics:
         lines.append(
@@ -141,8 +143,9 @@ def cells(state: State, summary: pd.DataFrame, level: float, scale: str) -> dict
         "sd": numbers("sd"),
         f"{share} interval": spans(numbers("score_low"), numbers("score_high"), " to "),
     }
+    headings = {"wins": "passed", "losses": "failed"} if state.data._task_name else {}
     for name in summary.columns.intersection(["wins", "losses", "ties"]):
-        columns[name] = [f"{value:.10g}" for value in summary[name]]
+        columns[headings.get(name, name)] = [f"{value:.10g}" for value in summary[name]]
     if "active" in summary and not summary["active"].all():
         columns["last"] = [str(time).removesuffix(" 00:00:00") for time in summary["last"]]
         columns["last"] = ["-" if text in ("NaT", "nan") else text for text in columns["last"]]

@@ -40,6 +40,8 @@ def fit(
     terms: Sequence[Term] | None = None,
     priors: Mapping[str, Any] | None = None,
     judges: bool = True,
+    evidence: bool = True,
+    odds: bool = False,
     pair_effects: bool | str = "auto",
     matched: bool | str = "auto",
     seed: int = 0,
@@ -94,6 +96,8 @@ def fit(
         a Normal for an effect.
     judges : bool
         Weigh each vote by its judge's reliability, if the data names judges.
+    evidence, odds : bool
+        Learn from the other outcomes that the data was read with, and from its past odds.
     pair_effects, matched : "auto" or bool
         Allow for a pair's meetings being alike, and for equals tending to meet equals. "auto" takes
         each where the evidence clearly prefers it, and never if `alpha` or `beta` is given.
@@ -154,4 +158,4 @@ def fit_with(
                 "intervals."
             )
         state = fit_chosen(data, given, fit_as)
-    return Posterior(replace(state, warnings=tuple(dict.fromkeys(messages))))
+    return Posterior(state.noted(warnings=tuple(dict.fromkeys(messages))))

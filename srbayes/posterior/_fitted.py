@@ -12,10 +12,12 @@ from srbayes._threads import one_blas_thread
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.inference._laplace import start_from, weigh
 from srbayes.inference._state import State
+from srbayes.inference._tempo import OF_TEMPO
 from srbayes.inference._written import spelt
 from srbayes.posterior._base import Viewed
 from srbayes.terms._items import ITEMS
 from srbayes.terms._names import VENUE
+from srbayes.terms._other_outcomes import EVIDENCE
 from srbayes.terms._term import Term
 
 _COLUMNS = ("estimate", "sd", "low", "high")
@@ -30,6 +32,14 @@ def effect_table(state: State, level: float, in_log_odds: bool = False) -> pd.Da
         summary = model.family.effects_in_log_odds(state, level)
     names = pd.Index([effect.name for effect in model.effects], name="effect", dtype=object)
     table = pd.DataFrame(dict(zip(_COLUMNS, summary, strict=True)), names)
+    # Other outcomes have an edge for the host of their own, so they say nothing of the results'.
+    least = model.constants().get(EVIDENCE, {}).get("venue_sd", 0)
+    if least and 0 < (sd := table.loc[VENUE, "sd"]) < least:
+        estimate = table.loc[VENUE, "estimate"]
+        table.loc[VENUE, ["low", "high"]] = (
+            estimate + (table.loc[VENUE, ["low", "high"]] - estimate) * least / sd
+        )
+        table.loc[VENUE, "sd"] = least
     return table[np.arange(len(table)) != model.own_place]
 
 
@@ -54,6 +64,8 @@ def spreads(state: State) -> dict[str, float]:
         found[ITEMS if len(roles) == 1 else roles[0]] = state.alpha**-0.5
     for term in state.model.terms:
         found |= term.spreads(state.scales)
+    for name in (name for name in state.extras if name.startswith(OF_TEMPO) and "_sd" in name):
+        found[name.removeprefix(OF_TEMPO).removesuffix("_sd")] = math.exp(state.extras[name])
     return {name: sd / math.sqrt(state.beta) for name, sd in found.items()}
 
 

@@ -11,9 +11,12 @@ from srbayes._errors import InputError, check_number, listing, noting_warnings, 
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find
+from srbayes.families import family_for
+from srbayes.families._custom import Family
 from srbayes.families._directions import Directions
 from srbayes.inference._declare import recipe_for
 from srbayes.inference._model import Model
+from srbayes.inference._naming import reserved_names
 from srbayes.inference._state import Slopes, State
 from srbayes.io._read import read
 from srbayes.posterior._posterior import Posterior
@@ -22,17 +25,24 @@ from srbayes.sampling._convergence import check_convergence
 from srbayes.sampling._fitted import SINCE
 from srbayes.sampling._sampled import state_of
 from srbayes.terms._drift import DRIFT
+from srbayes.terms._effects import TIES
 from srbayes.terms._entrants import Entrants
 from srbayes.terms._interaction import Interaction
 from srbayes.terms._newcomers import Newcomers
 from srbayes.terms._term import Term, effect_site
 from srbayes.terms._traits import Traits
 
+_OF_POISSON = ("density", "expected_total")
 Sites = dict[str, np.ndarray]  # each with shape (chains, draws, ...)
 
 
 def from_draws(
-    data: Any, draws: Any, like: Posterior | None = None, slope: float | None = None
+    data: Any,
+    draws: Any,
+    like: Posterior | None = None,
+    slope: float | None = None,
+    *,
+    model: Family | None = None,
 ) -> Posterior:
     """The tables and plots of a `Posterior`, for a model of your own.
 
@@ -40,17 +50,21 @@ def from_draws(
     ----------
     data
         Anything `srbayes.read` takes.
-    draws : numpyro.infer.MCMC or dict
+    draws : numpyro.infer.MCMC, ArviZ data or dict
         With the site `scores`: raw, at the last date, with all that counts in them, and in the
         order of `data.labels`. Its shape is (draws, items) or (chains, draws, items); or it is a
-        DataFrame with a column for each label. Sites that are named as in `srbayes.models`, such
-        as `home_advantage`, are used too.
+        DataFrame or an xarray, whose labels are matched. Sites that are named as in
+        `srbayes.models`, such as `home_advantage`, are used too.
     like : Posterior
         The fit that your model grew from. It gives the slope, and the meaning of its terms' sites.
         An effect on games that has no site, such as the venue's, is drawn from this fit.
     slope : float
         The log-odds of winning per unit of score. Predictions and the logit scale need this, or
         `like`.
+    model : Family
+        Your model's likelihood, whose parameters are sites of the draws. Predictions and the
+        log-likelihood follow it. Without it they are refused if the likelihood is, or might be,
+        another than that of `like`.
     """
     if like is not None and not isinstance(like, Posterior):
         raise InputError(f"like must be a fit, as from srbayes.fit; got {type(like).__name__}.")
@@ -67,9 +81,44 @@ def from_draws(
         slopes = Slopes.alike(check_number("slope", slope))
     if fit is not None and fit.options.margins:
         found |= {name: fit.diagnostics[name] for name in ("margin_scale", "margin_power")}
-    extras = fit.extras if fit is not None and model.data is fit.data else {}
+    extras = fit.extras if fit is not None and ours.data is fit.data else {}
     state = replace(state, slopes=slopes, warnings=tuple(messages), extras=extras)
     return Posterior(replace(state, diagnostics=diagnostics(state) | found))
+
+
+def has_own_likelihood(draws: Any, sites: Sites, model: Model) -> bool:
+    """A sampler shows whether its model observes anything but our results. Of bare draws, a number
+    that we do not know may be a parameter of the likelihood.
+    """
+    if hasattr(draws, "get_samples"):
+        from numpyro import handlers
+
+        program = handlers.trace(handlers.seed(draws.sampler.model, 0))
+        trace = program.get_trace(*draws._args, **draws._kwargs)
+        observed = {name for name, site in trace.items() if site.get("is_observed")}
+        return observed.isdisjoint({"comparisons", "wins"})
+    known = {*reserved_names(), *model.family.parameters.names, *_OF_POISSON}
+    known |= {name for term in model.terms for name in (term.name, effect_site(term))}
+    known |= {scale.shown_as for scale in model.scales}
+    return any(
+        x.ndim == 2
+        and not name.endswith(("_sd", "_base", "_memory", "_odds"))
+        and name not in known
+        for name, x in sites.items()
+    )
+
+
+def _labelled(values: Any, labels: pd.Index) -> np.ndarray:
+    """An xarray of scores, with its items last and in the order of the data's."""
+    *others, last = (x for x in values.dims if x not in ("chain", "draw"))
+    values = values.transpose(*(x for x in ("chain", "draw") if x in values.dims), *others, last)
+    names = values.indexes.get(last)
+    places = np.full(len(labels), -1) if names is None else find(names, labels)
+    if (places >= 0).all():
+        return np.asarray(values)[..., places]
+    if names is not None and not np.array_equal(names, np.arange(len(names))):
+        raise InputError(f"The scores have no coordinate for {listing(labels[places < 0], 3)}.")
+    return np.asarray(values)
 
 
 def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
@@ -81,6 +130,10 @@ def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
         fields = draws.get_extra_fields(group_by_chain=True)
         statistics = {"diverging": np.asarray(fields["diverging"])} if "diverging" in fields else {}
         draws = draws.get_samples(group_by_chain=True)
+    elif hasattr(draws, "posterior"):  # ArviZ's, of either version
+        diverging = getattr(getattr(draws, "sample_stats", None), "diverging", None)
+        statistics = None if diverging is None else {"diverging": np.asarray(diverging)}
+        draws = dict(draws.posterior.data_vars)
     if not isinstance(draws, Mapping):
         raise InputError(f"draws must be an MCMC or a dict by site; got {type(draws).__name__}.")
     if "scores" not in draws:
@@ -92,6 +145,8 @@ def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
         sites = {str(name): np.asarray(values, float) for name, values in draws.items()}
     except (TypeError, ValueError) as error:
         raise InputError(f"Every site of the draws must hold numbers: {error}.") from error
+    if hasattr(draws["scores"], "dims"):
+        sites["scores"] = _labelled(draws["scores"], data.labels).astype(float)
     if isinstance(draws["scores"], pd.DataFrame):
         places = find(draws["scores"].columns, data.labels)
         if (places < 0).any():
@@ -123,7 +178,7 @@ def _counts_in_scores(term: Term) -> bool:
     )
 
 
-def _model_for(data: Comparisons, sites: Sites, fit: State | None) -> Model:
+def _model_for(data: Comparisons, sites: Sites, fit: State | None, family: Family | None) -> Model:
     """With the terms that the draws can fill."""
     # Of the families that explain more than the rows, only their own sites can say as much.
     if fit is None or (
@@ -135,6 +190,16 @@ def _model_for(data: Comparisons, sites: Sites, fit: State | None) -> Model:
         whole = fit.model
     else:
         whole = fit.model.remade(data).keeping(fit.model.names)
+
+    if family is not None:
+        family, terms = family_for(family).on(data, {})[0], whole.recipe.terms  # type: ignore[assignment]
+        if lacking := family.parameters.learnt.keys() - sites.keys():
+            raise InputError(
+                f"The draws have no site for the parameter {listing(sorted(lacking))}."
+            )
+        options = replace(whole.options, family=family, beta="auto", margins=False)
+        terms = [term for term in terms if term.name != TIES]
+        whole = replace(whole.remade(options=options, terms=terms), power=1.0, unit=None)
 
     def is_filled(term: Term) -> bool:
         if term.size:
@@ -179,7 +244,7 @@ def _with_effects(model: Model, sites: Sites, fit: State | None) -> Sites:
 
 def _with_scales(model: Model, sites: Sites, fit: State | None) -> Sites:
     """Those that have no site are the fit's. The items' sd is as the draws show it."""
-    beta = 1.0 if fit is None else fit.beta
+    beta = model.family.beta or (1.0 if fit is None else fit.beta)
     usual = {"beta": beta}
     for scale in model.scales[1:]:
         log_scale = scale.mean if fit is None else fit.scales.get(scale.name, scale.mean)
@@ -190,7 +255,7 @@ def _with_scales(model: Model, sites: Sites, fit: State | None) -> Sites:
     # A user's site may have one of these names and another meaning.
     theirs = {name: x for name, x in sites.items() if x.shape == shape and (x > 0).all()}
     sites = sites | filled | {name: theirs[name] for name in filled.keys() & theirs.keys()}
-    estimates = {} if fit is None else model.family.estimates(fit)
+    estimates = {} if fit is None else fit.model.family.estimates(fit)
     return {name: np.broadcast_to(x, (*shape, *x.shape)) for name, x in estimates.items()} | sites
 
 

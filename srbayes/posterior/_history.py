@@ -24,11 +24,8 @@ def changes(
     rise. Such items come last. One that did not play in between is left out, unless it was chosen.
     """
     everyone = items_of(state.data, view.role)
-    moves = Scores(
-        state,
-        state.model.changes(everyone, start, end, state.scales, view.levels),
-        view.items,
-        view.role,
+    moves = Scores.mapped(
+        state, view, lambda x: x.model.changes(everyone, start, end, x.scales, view.levels)
     )
     low, high = moves.intervals(level)
     columns = {"change": moves.mean, "sd": np.sqrt(moves.variances), "low": low, "high": high}

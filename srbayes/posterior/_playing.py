@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, check_choice, check_integer, check_level, check_seed
+from srbayes._errors import (
+    InputError,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_level,
+    check_seed,
+)
 from srbayes._runtime import require_memory
 from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
@@ -21,6 +28,7 @@ from srbayes.seasons._bracket import Bracket
 from srbayes.seasons._draw import Draw
 from srbayes.seasons._knockout import rounds_won
 from srbayes.seasons._league import League
+from srbayes.seasons._overtime import Overtime
 from srbayes.seasons._races import Calendar, Championship
 from srbayes.seasons._rules import TIEBREAKS, adjustments, check_points
 from srbayes.seasons._schedule import Runs, Schedule
@@ -49,14 +57,19 @@ class Playing:
     def _league(
         self, games: Any, results: Comparisons | None, rules: _Rules, unknown: str, plan: Runs
     ) -> League:
-        awards = check_points(rules.points, "what a win, a tie and a loss earn, as in (3, 1, 0)", 3)
+        meaning = "what a win, a tie and a loss earn, as in (3, 1, 0)"
+        meaning += "; or a win, a win in overtime, a loss in overtime and a loss"
+        awards = check_points(rules.points, meaning, (3, 4))
         schedule, labels = None, as_index([])
         if games is not None:
             schedule = Schedule.of(self._state, self._view, games, unknown, plan)
             labels = schedule.labels
-        labels, rows = _inputs.among_teams(self._state, results, labels)
+        labels, played = _inputs.among_teams(self._state, results, labels)
         added = adjustments(rules.adjust, labels)
-        return League(labels, schedule, rows, awards, added, rules.tiebreak, plan)
+        overtime = None
+        if len(awards) == 4:  # a tie earns what a loss in overtime does
+            awards, overtime = awards[[0, 2, 3]], Overtime.of(awards, self._state, played)
+        return League(labels, schedule, played, awards, added, rules.tiebreak, plan, overtime)
 
     def _championship(
         self, games: Any, results: Comparisons | None, rules: _Rules, unknown: str, plan: Runs
@@ -81,6 +94,7 @@ class Playing:
         runs: int = 10_000,
         seed: int = 0,
         unknown: str = "error",
+        scores: bool = False,
         **columns: Any,
     ) -> pd.DataFrame:
         """Play a table of games many times, each time from one joint draw of the scores.
@@ -97,6 +111,8 @@ class Playing:
             The same seed gives the same runs, here and in `season`.
         unknown : "error" or "prior"
             With "prior", a team that the fit does not know gets one score from it for each run.
+        scores : bool
+            With goals: give `first_score` and `second_score`, each with a column for each fixture.
         **columns
             As in `forecast`.
 
@@ -114,6 +130,8 @@ class Playing:
             f"{plan.total:,} runs of {len(games.index):,} games",
             "Take fewer at a time, with new seeds, or use season, which keeps only totals.",
         )
+        if check_flag("scores", scores):
+            return Schedule.of(self._state, self._view, games, unknown, plan).scores(plan)
         kind: Any = Calendar if _inputs.are_races(games, None) else Schedule
         return kind.of(self._state, self._view, games, unknown, plan).table(plan)
 
@@ -143,13 +161,15 @@ class Playing:
             do not change the fit. If one table holds both, pass it as both: its rows with no result
             are then the fixtures.
         points
-            What a win, a tie and a loss earn. For races, what each place earns, from the first:
-            it goes to the entrant's item in the view's role.
+            What a win, a tie and a loss earn; or four, for a win, a win in overtime, a loss in
+            overtime and a loss. For races, what each place earns, from the first: it goes to the
+            entrant's item in the view's role.
         adjust : dict or Series
             Points to add, by team. A deduction is negative.
         tiebreak : "margin", "wins" or "head_to_head"
-            What splits teams that are level on points: their total margin, their number of wins,
-            or their points in the games among them. If that fails too, a lot is drawn. In races
+            What splits teams that are level on points: their total margin and, with goals, then
+            the goals that they scored; their number of wins; or
+            their points in the games among them. If that fails too, a lot is drawn. In races
             the margin is the number of sides beaten.
         level : float
             The probability of the intervals for final points.

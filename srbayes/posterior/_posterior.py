@@ -17,13 +17,14 @@ from srbayes.posterior._playing import Playing
 from srbayes.posterior._predicting import Predicting
 from srbayes.posterior._ranking import Ranked
 from srbayes.posterior._study import Study
+from srbayes.posterior._tasks import Tasked
 from srbayes.posterior._update import update
 from srbayes.posterior._views import Views
 
 _SHOWN = 10  # rows in a repr
 
 
-class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study):
+class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
     """What the data says about the scores. Made by `srbayes.fit`, `load` and `from_draws`.
 
     Higher is better, and rank 1 is the top. Scores are relative to their mean; with `alpha=0`,

@@ -7,8 +7,10 @@ import pandas as pd
 from scipy.special import expit
 
 from srbayes._errors import (
+    InputError,
     check_integer,
     check_level,
+    check_number,
     check_seed,
 )
 from srbayes._runtime import require_memory
@@ -72,7 +74,50 @@ class Predicting(Viewed):
         chances = self._state.predictive.chances(request.games)
         return pd.DataFrame(chances, index, ["win", "tie", "loss"])
 
-    def forecast(self, fixtures: Any, unknown: str = "error", **columns: Any) -> pd.DataFrame:
+    def predict_grades(
+        self,
+        first: Any,
+        second: Any,
+        venue: Any = None,
+        *,
+        unknown: str = "error",
+        covariates: Any = None,
+    ) -> pd.DataFrame:
+        """The chance of each grade, with a column for each as it was read, from the best for
+        `second` to the best for `first`. Arguments are as in `predict`.
+        """
+        request = _requests.resolve(
+            self._state, self._view, first, second, venue, unknown, covariates
+        )
+        grades, chances = self._state.predictive.grades(request.games)
+        index = pd.MultiIndex.from_tuples(request.names, names=["first", "second"])
+        return pd.DataFrame(chances, index, pd.Index(grades, name="grade"))
+
+    def scorelines(
+        self,
+        first: Any,
+        second: Any,
+        venue: Any = None,
+        *,
+        unknown: str = "error",
+        covariates: Any = None,
+    ) -> pd.DataFrame:
+        """The chance of each score in one game, with the goals of `first` down the rows.
+
+        It needs `model="goals"`. Arguments are as in `predict`.
+        """
+        request = _requests.resolve(
+            self._state, self._view, first, second, venue, unknown, covariates
+        )
+        if len(request.names) != 1:
+            raise InputError("scorelines is for one game. For several, use forecast.")
+        table = pd.DataFrame(self._state.predictive.scorelines(request.games)[0])
+        names = dict(zip(("index", "columns"), map(str, request.names[0]), strict=True))
+        return table.rename_axis(**names)
+
+    def forecast(
+        self, fixtures: Any, unknown: str = "error", *, over: float = 2.5, **columns: Any
+    ) -> pd.DataFrame:
         """Predict a table of games, each with its own venue, time, group and covariates.
 
         Parameters
@@ -82,6 +127,8 @@ class Predicting(Viewed):
             or for races a row for each entrant.
         unknown : "error" or "prior"
             As in `predict`.
+        over : float
+            With goals: the total whose chance of being exceeded is wanted.
         **columns
             As in `srbayes.read`. By default, those that the results were read with.
 
@@ -90,10 +137,12 @@ class Predicting(Viewed):
         DataFrame
             A row for each fixture, on its index: `first, second, p_first` (as `predict`), `win,
             tie, loss`; and with margins, the first's `margin` and its 90% interval, `margin_low,
-            margin_high`. An entrant's row has its chance to `win` and of the `top_3`, its mean
-            `place`, and a 90% interval for that, `place_low, place_high`.
+            margin_high`. With goals, also the expected `first_score` and `second_score`, and the
+            chances `over` and `both_score`. An entrant's row has its chance to `win` and of the
+            `top_3`, its mean `place`, and a 90% interval for that, `place_low, place_high`.
         """
-        return forecast(self._state, self._view, fixtures, unknown, columns)
+        over = check_number("over", over, zero=True)
+        return forecast(self._state, self._view, fixtures, unknown, over, columns)
 
     def _log_odds(self, events: Events) -> np.ndarray:
         """That the first wins each of these held-out events, among the same labels."""

@@ -1,7 +1,6 @@
 """Have a model's family fit it, and note what was done."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 from srbayes.beliefs._gaussian import Gaussian
@@ -19,7 +18,7 @@ def run(whole: Model, unobserved: Comparisons | None = None) -> State:
     state = whole.family.fit(whole, unobserved)
     warn_of_components(state.belief.components, state.alpha)
     warn_of_item_covariates(state.model)
-    return replace(state, diagnostics=diagnostics(state) | state.diagnostics)
+    return state.noted(diagnostics=diagnostics(state) | state.diagnostics)
 
 
 def diagnostics(state: State) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def _squared_correlation(shown: np.ndarray, mean: np.ndarray, covariance: np.nda
 
 def _is_plain(state: State) -> bool:
     model, options = state.model, state.options
-    if state.data._contests is not None:
+    if state.data._contests is not None or state.data._task_name:
         return False
     is_small = state.data.n_items <= _MOST_ITEMS and len(model.rows.first) <= _MOST_ROWS
     uses_only_winners = state.predictive.is_bradley_terry

@@ -98,7 +98,8 @@ def write_state(state: State, view: View, path: str | os.PathLike[str]) -> None:
         "learnt_from": state.learnt_from,
         "diagnostics": state.diagnostics,
         "warnings": state.warnings,
-        "view": {"time": view.time, "levels": dict(view.levels), "role": view.role},
+        "view": {"time": view.time, "levels": dict(view.levels), "role": view.role}
+        | {"part": view.part},
     }
     arrays |= model_arrays | _belief_arrays(state.belief)
     if view.items is not None:
@@ -156,10 +157,11 @@ def _folder(arrays: Arrays, prefix: str) -> Arrays:
 
 
 def _restore_family(packed: Any, given: Any, data: Comparisons) -> BaseFamily:
-    if isinstance(packed, str):
-        if given is not None and family_for(given) is not FAMILIES[packed]:
-            raise InputError(f"This fit is of {FAMILIES[packed].title}, so model= does not apply.")
-        return FAMILIES[packed]
+    if isinstance(packed, str) or "built_in" in packed:
+        family = FAMILIES[packed if isinstance(packed, str) else packed["built_in"]]
+        if given is not None and family_for(given) is not family:
+            raise InputError(f"This fit is of {family.title}, so model= does not apply.")
+        return family if isinstance(packed, str) else family.restored(packed, data)
     if given is None:
         return Absent(packed)
     if not isinstance(given := family_for(given), Family):

@@ -1,13 +1,23 @@
 """The part of `Posterior` for those who run a study: who votes well, and what to ask next."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from srbayes._errors import InputError, check_integer, check_level, show, warn
+from srbayes._errors import (
+    InputError,
+    check_choice,
+    check_integer,
+    check_level,
+    check_number,
+    show,
+    warn,
+)
 from srbayes.posterior._base import Viewed
 from srbayes.posterior._judges import judge_table
 from srbayes.posterior._next_pairs import choose_pairs
+from srbayes.posterior._outlook import outlook
 from srbayes.posterior._separation import separation
 from srbayes.posterior._wishes import resolve_wishes
 
@@ -40,6 +50,33 @@ class Study(Viewed):
         It is the expected squared correlation of the scores shown with the true ones.
         """
         return separation(self._scores)
+
+    def outlook(
+        self, times: Sequence[float] = (1, 2, 4, 8), groups: str = "same", level: float = 0.9
+    ) -> pd.DataFrame:
+        """How sure the ranking would be with more data like this.
+
+        Parameters
+        ----------
+        times
+            Multiples of the data so far.
+        groups : "same" or "new"
+            Spend it on more votes in the same groups, or on as many times more groups (prompts).
+        level : float
+            The probability of the rank intervals.
+
+        Returns
+        -------
+        DataFrame
+            By multiple: the `comparisons`, the median raw `sd`, the `separation`, and the median
+            `rank_width`, from an interval's best rank to its worst.
+        """
+        check_choice("groups", groups, ("same", "new"))
+        times = list(times) if isinstance(times, Iterable) else [times]
+        for multiple in times:
+            check_number("times", multiple)
+        shown = self._contenders, self._view
+        return outlook(*shown, times, groups == "new", check_level(level), self.separation)
 
     def next_pairs(
         self, n: int = 10, top: int | None = None, candidates: Any = None, judge: Any = None

@@ -66,11 +66,16 @@ class Views(Viewed):
         Parameters
         ----------
         name : str
-            One of the columns that were given to `read` as `item`.
+            One of the columns that were given to `read` as `item`. With goals, "attack" or
+            "defence": each is centred, in log goals, and better if higher.
         """
-        check_choice("role", name, self.data._role_names)
+        parts = self._state.model.family.parts
+        check_choice("role", name, [*self.data._role_names, *parts])
+        if name in parts:
+            return self._with_view(part=name)
         role = self.data._role_names.index(name)
-        return self if role == self._view.role else self._with_view(role=role, items=None)
+        items = self._view.items if role == self._view.role else None
+        return self._with_view(role=role, items=items, part="")
 
     def among(self, items: Any) -> Self:
         """The posterior of some items, ranked among themselves. Their scores do not change.

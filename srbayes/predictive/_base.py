@@ -42,8 +42,9 @@ class Match(Protocol):
         deviations: np.ndarray,
         results: np.random.Generator,
         sizes: np.random.Generator | None,
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The first side's results, as +1, 0 or −1; and any margins, if given random `sizes`.
+    ) -> tuple[Any, ...]:
+        """The first side's results, as +1, 0 or −1; any margins, if given random `sizes`; and
+        perhaps the totals of the two scores.
 
         `deviations` are those of the gaps from their means, with shape (n_games, n_runs).
         """
@@ -51,6 +52,7 @@ class Match(Protocol):
 
 class Predictive:
     draws_ties = True  # whether new results have new ties, and not the old ones over again
+    overtime_share: float | None = None  # of the wins by one, if the family knows of overtime
     is_bradley_terry = False  # whether it learnt only from who won, by a nearly logistic curve
 
     def __init__(self, state: State) -> None:
@@ -125,6 +127,14 @@ class Predictive:
         """Each game's gap in raw score, and its variance."""
         drawn, left = self.belief.gaps(self.model.gaps(games, self.state.scales))
         return drawn.mean(axis=0), drawn.var(axis=0) + left.mean(axis=0)
+
+    def scorelines(self, games: AnyGames) -> np.ndarray:
+        """The chance of each score, with the first side's goals and the second's on two axes."""
+        raise InputError("Exact scores need model='goals'.")
+
+    def grades(self, games: AnyGames) -> tuple[list[Any], np.ndarray]:
+        """The grades as they were read, and each game's chance of each."""
+        raise InputError("This needs graded verdicts. Read the data with grade=.")
 
     def expected_counts(self, games: AnyGames) -> np.ndarray:
         raise InputError(

@@ -42,7 +42,8 @@ def warn_of_absent(state: State, view: View, times: Any, cells: Mapping[str, Any
     if state.model.details.times and times is None and view.time is None:
         name = state.data._log.timed().name
         warn(f"The fixtures have no column {show(name)}, so they are taken to be at the last date.")
-    columns = (x for term in state.model.terms for x in term.reads(state.data).columns)
+    terms = (term for term in state.model.terms if not term.is_of_outcomes)
+    columns = (x for term in terms for x in term.reads(state.data).columns)
     absent = [x for x in dict.fromkeys(columns) if x not in cells and x not in view.levels]
     if absent:
         warn(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference._state import State
 from srbayes.inference._view import View
@@ -13,6 +14,7 @@ from srbayes.io._entries import Entries, read_entries
 from srbayes.io._fixtures import Fixtures, read_fixtures
 from srbayes.predictive import _entries, _requests
 from srbayes.predictive._circumstances import columns_of, warn_of_absent
+from srbayes.predictive._goals import markets_in
 from srbayes.terms._loadings import Games
 from srbayes.terms._sides import Matchups
 
@@ -36,6 +38,8 @@ def read_games(source: Any, data: Comparisons, **options: Any) -> Fixtures | Ent
     """Games to come, laid out as the results were. `options` are as in `read_fixtures`."""
     if isinstance(source, Fixtures | Entries):
         return source
+    if data._task_name is not None:
+        raise InputError("A table of tasks has no fixtures. Use predict_pass.")
     lists_entrants = "item" in options or "item" in data._origin.options
     if data._contests is not None or lists_entrants:
         return read_entries(source, data, **options)
@@ -43,13 +47,16 @@ def read_games(source: Any, data: Comparisons, **options: Any) -> Fixtures | Ent
 
 
 def forecast(
-    state: State, view: View, source: Any, unknown: str, columns: dict[str, Any]
+    state: State, view: View, source: Any, unknown: str, over: float, columns: dict[str, Any]
 ) -> pd.DataFrame:
     coming = read_games(source, state.data, times=state.model.details.times, **columns)
     warn_of_absent(state, view, coming.times, coming.columns)
     if isinstance(coming, Fixtures):
         games = _requests.in_view(games_of(state, coming, unknown), view)
-        return _of_two_sides(state, games, coming.first, coming.second).set_axis(coming.index)
+        table = _of_two_sides(state, games, coming.first, coming.second)
+        if state.model.family.parts:
+            table = table.assign(**markets_in(state.predictive.scorelines(games), over))
+        return table.set_axis(coming.index)
     sides = _entries.sides_of(state, view, coming, unknown)
     if not coming.in_columns:
         table = _entries.forecast_places(state, sides, coming.contests.starts)

@@ -31,7 +31,7 @@ def log_likelihood(state: State, count: int, key: np.ndarray) -> np.ndarray:
     columns = model.columns(model.games)
     by_game, effects = belief.in_each_draw(columns.without(PAIRS), count, key)
     predictors = observed.by_row(by_game.T).T
-    of_draws = jax.jit(jax.vmap(partial(model.log_likelihoods, beta=state.beta)))
+    of_draws = jax.jit(jax.vmap(partial(model.log_likelihoods, beta=state.beta, whole=False)))
     others = model.own_effect(effects.T), _parameters(state, len(predictors))
     if PAIRS not in model.names:
         return call64(of_draws, predictors, *others)

@@ -160,21 +160,26 @@ class Tabulated(Predictive):
         middles = 0.0 if totals is None else totals[drawn, None] / 2
         return (middles + margins[drawn, None] * [0.5, -0.5]).ravel()
 
-    def margins(self, games: AnyGames, level: float) -> np.ndarray:
-        (margins, *_), chances = self._table
+    def at_gaps(self, gaps: np.ndarray) -> np.ndarray:
+        """The chance of each outcome, at gaps that are known."""
+        return np.column_stack([np.interp(gaps, self._gaps, x) for x in self._table[1].T])
+
+    def mixed(self, games: AnyGames) -> np.ndarray:
+        """Each game's chance of each outcome."""
         gaps, variances = as_judged(self.state, games, *self.gap_moments(games))
         edges = np.r_[-np.inf, (self._gaps[1:] + self._gaps[:-1]) / 2, np.inf]
-        found, step = np.empty((len(gaps), 3)), max(_AT_ONCE // max(len(margins), len(GRID)), 1)
-        for part in (slice(at, at + step) for at in range(0, len(gaps), step)):
-            sds = np.sqrt(variances[part, None]) + np.diff(self._gaps).min() / 4
-            mixed = np.diff(ndtr((edges - gaps[part, None]) / sds), axis=1) @ chances
-            totals = np.cumsum(mixed, axis=1)
-            ends = [
-                margins[np.argmax(totals >= share, axis=1)]
-                for share in ((1 - level) / 2, (1 + level) / 2)
-            ]
-            found[part] = np.column_stack([mixed @ margins, *ends])
-        return found
+        sds = np.sqrt(variances[:, None]) + np.diff(self._gaps).min() / 4
+        return np.diff(ndtr((edges - gaps[:, None]) / sds), axis=1) @ self._table[1]
+
+    def margins(self, games: AnyGames, level: float) -> np.ndarray:
+        margins, found = self.outcomes.margins, []
+        step = max(_AT_ONCE // max(len(margins), len(GRID)), 1)
+        for at in range(0, len(games.first), step):
+            mixed = self.mixed(games.take(slice(at, at + step)))
+            totals, tails = np.cumsum(mixed, axis=1), ((1 - level) / 2, (1 + level) / 2)
+            ends = [margins[np.argmax(totals >= share, axis=1)] for share in tails]
+            found.append(np.column_stack([mixed @ margins, *ends]))
+        return np.concatenate(found)
 
     @property
     def margin_unit(self) -> float:

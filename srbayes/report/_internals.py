@@ -8,6 +8,7 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes.beliefs._gaussian import Gaussian
+from srbayes.inference._state import FOREIGN
 from srbayes.inference._view import items_of
 from srbayes.io._traits import labelled_table
 
@@ -137,7 +138,9 @@ def rough_covariance(posterior: sr.Posterior, items: pd.Index) -> np.ndarray:
 
 def can_predict(posterior: sr.Posterior) -> bool:
     """A user's own draws may have no slope, and a fit may have been loaded without its family."""
-    return posterior._state.slopes is not None and posterior._state.model.family.can_predict
+    state = posterior._state
+    is_known = state.model.family.can_predict and not state.diagnostics.get(FOREIGN)
+    return state.slopes is not None and is_known and not posterior._view.part
 
 
 def win_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:

@@ -114,6 +114,9 @@ def _rules(season: Season) -> str:
         earnings = ", ".join(map(plain, league.points[:-1]))
         return f"The first places earn {earnings}. Those who are level are split by {merit}."
     win, tie, loss = map(plain, league.points)
+    if league.overtime is not None:
+        won, lost = map(plain, league.awards[3:])
+        win, loss = f"{win} ({won} in overtime)", f"{loss} ({lost} in overtime)"
     return (
         f"A win earns {win}, a tie {tie} and a loss {loss}. Level teams are split by "
         f"{_TIEBREAKS[league.tiebreak]}, and then by lot."

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import ContestData
 from srbayes.data._contests import NO_DETAILS
 from srbayes.data._labels import as_index, joined
-from srbayes.data._rows import Rows, make_rows, merged
+from srbayes.data._overtime import overtime_marks
+from srbayes.data._rows import Rows, make_rows, merged, winner_first
 from srbayes.inference._state import State
 from srbayes.inference._view import View
 from srbayes.io._entries import Entries
@@ -101,18 +102,27 @@ def _between_teams(results: Comparisons) -> Comparisons:
     return Comparisons(names, merged(rows), has_margins=results.has_margins)
 
 
+class Played(NamedTuple):
+    """The results so far, with the winner first."""
+
+    rows: Rows
+    totals: np.ndarray | None = None  # of the two scores
+    overtime: np.ndarray | None = None  # whether each went beyond regular time, if that is known
+
+
 def among_teams(
     state: State, results: Comparisons | None, labels: pd.Index
-) -> tuple[pd.Index, Rows]:
+) -> tuple[pd.Index, Played]:
     """`labels` followed by any other teams that have played, and the results by position there."""
     if results is None:
         nobody, nothing = np.empty(0, np.int32), np.empty(0)
-        return labels, make_rows(nobody, nobody, nothing, nothing, nothing)
+        return labels, Played(make_rows(nobody, nobody, nothing, nothing, nothing), nothing)
     if results._contests is not None:
         results = _between_teams(results)
-    rows = results.rows(margins=results.has_margins)
+    rows = winner_first(results._log.entries(results.has_margins))[0]
     active, sides = np.unique([rows.first, rows.second], return_inverse=True)
     names = as_index(spelt_as_fitted(state, results.labels[active].tolist()))
     labels, positions = joined(labels, names)
     first, second = positions[sides.reshape(2, -1)]
-    return labels, rows._replace(first=first, second=second)
+    rows = rows._replace(first=first, second=second)
+    return labels, Played(rows, results._log.entry_totals(), overtime_marks(results))

@@ -10,7 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes.data._rows import Rows
-from srbayes.seasons._schedule import LOTS, SIZES, Batch, Runs, Schedule
+from srbayes.seasons._inputs import Played
+from srbayes.seasons._overtime import Overtime
+from srbayes.seasons._schedule import LOTS, OVERTIME, SIZES, Batch, Runs, Schedule
 from srbayes.seasons._tally import DIGITS, Standings, finishing_order
 
 
@@ -32,11 +34,23 @@ class _Sides(NamedTuple):
 class League:
     labels: pd.Index  # those of the schedule come first
     schedule: Schedule | None  # None once every game has been played
-    played: Rows  # winner first, by position in `labels`
+    so_far: Played  # by position in `labels`
     points: np.ndarray  # for a win, a tie and a loss
     added: np.ndarray  # by team
     tiebreak: str
     runs: Runs
+    overtime: Overtime | None = None
+
+    @property
+    def played(self) -> Rows:
+        return self.so_far.rows
+
+    @property
+    def awards(self) -> np.ndarray:
+        """All that one game can earn."""
+        if self.overtime is None:
+            return self.points
+        return np.append(self.points, self.points[::2] + self.overtime.changes)
 
     @property
     def n_left(self) -> int:
@@ -78,26 +92,42 @@ class League:
 
     @cached_property
     def points_now(self) -> np.ndarray:
-        return np.round(self._earned(self._past, self._past_signs)[:, 0] + self.added, DIGITS)
+        points = self._earned(self._past, self._past_signs)
+        if self.overtime is not None and self.so_far.overtime is not None:
+            points += self._in_overtime(
+                self._past, self._past_signs * self.so_far.overtime[:, None]
+            )
+        return np.round(points[:, 0] + self.added, DIGITS)
+
+    def _in_overtime(self, sides: _Sides, signs: np.ndarray) -> np.ndarray:
+        """The change in each team's points, for the results of those games."""
+        assert self.overtime is not None
+        (for_win, for_loss), wins = self.overtime.changes, _wins(sides, signs)
+        return for_win * wins + for_loss * (sides.both @ np.abs(signs) - wins)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The fewest and the most points that each team can end with."""
         games = np.bincount(self._teams.ravel(), minlength=len(self.labels))
         now = self.points_now
-        return now + games * self.points.min(), now + games * self.points.max()
+        return now + games * self.awards.min(), now + games * self.awards.max()
 
     def _batches(self) -> Iterator[Batch]:
         if self.schedule is not None:
-            return self.schedule.play(self.runs, sizes=self.tiebreak == "margin")
+            return self.schedule.play(
+                self.runs, sizes=self.tiebreak == "margin" or bool(self.overtime)
+            )
         counts = self.runs.batches(len(self.labels))
         return (Batch(np.empty((0, count), np.float32), None) for count in counts)
 
     def standings(self) -> Iterator[Standings]:
         """The same runs each time that it is called."""
-        for_sizes, for_lots = self.runs.random(SIZES), self.runs.random(LOTS)
+        for_sizes, for_lots, for_overtime = map(self.runs.random, (SIZES, LOTS, OVERTIME))
         for batch in self._batches():
             points = self.points_now[:, None] + self._earned(self._coming, batch.signs)
+            if self.overtime is not None:
+                went_on = self.overtime.drawn(batch, for_overtime)
+                points += self._in_overtime(self._coming, batch.signs * went_on)
             points = np.round(points, DIGITS)
             if self.tiebreak == "margin":
                 tiebreak = self._margins(batch, for_sizes)
@@ -126,7 +156,14 @@ class League:
         elif margins is None:
             chosen = random.integers(len(sizes), size=batch.signs.shape, dtype=np.uint8)
             margins = batch.signs * sizes.take(chosen)
-        return (self._past.net @ self.played.lengths)[:, None] + self._coming.net @ margins
+        difference = (self._past.net @ self.played.lengths)[:, None] + self._coming.net @ margins
+        has_goals = batch.totals is not None or not self.n_left
+        if self.so_far.totals is None or not has_goals or (self.so_far.totals % 1).any():
+            return difference
+        # Among teams with one difference, the more goals in their games, the more they scored.
+        goals = (self._past.both @ self.so_far.totals)[:, None]
+        goals = goals + (0 if batch.totals is None else self._coming.both @ batch.totals)
+        return difference + goals / (2 * np.abs(goals).max() + 1)
 
     def _head_to_head(self, signs: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The points won in games between teams that end level."""

@@ -19,11 +19,11 @@ def _is_number(value: Any) -> bool:
     return is_real and math.isfinite(value)
 
 
-def check_points(points: Any, meaning: str, length: int | None = None) -> np.ndarray:
+def check_points(points: Any, meaning: str, lengths: tuple[int, ...] = ()) -> np.ndarray:
     """Require a list of finite numbers."""
     is_list = isinstance(points, Iterable) and not isinstance(points, str | Mapping | set)
     values = list(points) if is_list else []
-    if not values or not all(map(_is_number, values)) or length not in (None, len(values)):
+    if not values or not all(map(_is_number, values)) or (lengths and len(values) not in lengths):
         raise InputError(f"points must list {meaning}; got {show(points)}.")
     return np.array(values, float)
 

@@ -50,7 +50,7 @@ class Runs(NamedTuple):
 
 
 # Each use has its own stream, so that a seed gives the same results with or without their sizes.
-SETUP, RESULTS, SIZES, LOTS = range(4)
+SETUP, RESULTS, SIZES, LOTS, OVERTIME = range(5)
 
 
 class Batch(NamedTuple):
@@ -58,6 +58,7 @@ class Batch(NamedTuple):
 
     signs: np.ndarray  # +1 if the first side won, 0 for a tie, −1 if it lost
     margins: np.ndarray | None  # the first side's, if they were wanted and the fit has them
+    totals: np.ndarray | None = None  # of the two scores, if the fit has them
 
 
 def spelt_as_fitted(state: State, names: list[Any]) -> list[Any]:
@@ -135,8 +136,18 @@ class Schedule:
         """Every result: a row for each run."""
         values = np.empty((len(self.index), runs.total), int if self.match.is_whole else float)
         start = 0
-        for signs, margins in self.play(runs):
+        for signs, margins, _ in self.play(runs):
             stop = start + signs.shape[1]
             values[:, start:stop] = signs if margins is None else margins + 0.0  # never −0
             start = stop
         return pd.DataFrame(values.T, pd.RangeIndex(runs.total, name="run"), self.index, copy=False)
+
+    def scores(self, runs: Runs) -> pd.DataFrame:
+        """Every score: a row for each run, and a column for each side of each game."""
+        _, *parts = zip(*self.play(runs), strict=True)
+        if parts[1][0] is None:
+            raise InputError("scores=True needs model='goals'.")
+        margins, totals = (np.hstack(batches).T.astype(int) for batches in parts)
+        sides = {"first_score": (totals + margins) // 2, "second_score": (totals - margins) // 2}
+        tables = {name: pd.DataFrame(values, columns=self.index) for name, values in sides.items()}
+        return pd.concat(tables, axis=1).rename_axis("run")

@@ -50,7 +50,7 @@ class Season:
         require_memory(
             4 * n_teams**2, f"A table of {n_teams:,} teams' places", "Build on play instead."
         )
-        tally = Tally(*league.bounds, league.points)
+        tally = Tally(*league.bounds, getattr(league, "awards", league.points))
         for standings in league.standings():
             tally.add(standings)
 

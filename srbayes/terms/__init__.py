@@ -12,7 +12,9 @@ from srbayes.terms import (  # noqa: F401
     _items,
     _matched,
     _newcomers,
+    _other_outcomes,
     _pairs,
+    _tasks,
     _traits,
 )
 from srbayes.terms._known import Known

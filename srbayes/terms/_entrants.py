@@ -36,7 +36,8 @@ class Entrants(Term, kind="entrants"):
         since[seen.firsts < seen.times.min() + horizons] = np.inf
         is_return = seen.breaks > horizons[seen.items]
         np.minimum.at(since, seen.items[is_return], seen.times[is_return])
-        has_some = np.any(since[self._of_first_role] < np.inf)
+        has_played = ~np.isnan(seen.firsts[self._of_first_role])
+        has_some = np.any(since[self._of_first_role][has_played] < np.inf)
         has_some &= np.any(since > -np.inf)
         # Whoever is away now would be coming back.
         since[~seen.active() & (since == np.inf)] = np.nextafter(self._end, np.inf)

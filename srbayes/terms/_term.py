@@ -6,7 +6,7 @@ A term is first *declared*, by an option, a formula or a user, and holds only wh
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -22,6 +22,7 @@ from srbayes.data._events import Events
 from srbayes.data._labels import as_index
 from srbayes.data._packing import decode_label, encode_label
 from srbayes.io._traits import Traits
+from srbayes.likelihoods import Likelihood
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry, Prior
 from srbayes.terms._formula import Piece
@@ -96,6 +97,7 @@ class Setting(NamedTuple):
     # By position in the roster, and then for UNSEEN:
     roles: np.ndarray
     has_own_prior: np.ndarray
+    margins: Any = None  # of games that are pairs, as they were read: 0 for a tie
 
 
 class Term:
@@ -178,6 +180,7 @@ class Term:
     meetings: np.ndarray | None = None  # if it ties opponents together: each row's weight in L
     anchors_levels = False  # whether it gives some levels a prior precision of their own
     needs_beta = False  # whether its prior is in raw score, and so depends on β
+    is_of_outcomes = False  # whether its columns are known only after a game
     is_shared = False  # whether so many items share an unknown that their mean is uncertain
 
     def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
@@ -206,6 +209,10 @@ class Term:
         that has none, the levels are.
         """
         return prior
+
+    def informs(self, likelihood: Likelihood, send: Callable[..., Any]) -> Likelihood:
+        """With whatever else it knows of the gaps. `send` puts a value for each row in place."""
+        return likelihood
 
     def unknowns(self, white: Array, at: Scales) -> Array:
         """For MCMC: its local unknowns, from as many independent standard normals."""

@@ -7,7 +7,9 @@ from srbayes._errors import InputError, listing
 from srbayes.data._comparisons import Comparisons
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._tasks import from_tasks, holds_tasks
 from srbayes.io.layouts.contests._long import LONG_OPTIONS, from_long
+from srbayes.io.layouts.contests._slots import from_slots
 from srbayes.io.layouts.contests._teams import find_teams, from_teams
 from srbayes.io.layouts.contests._wide import from_wide
 from srbayes.io.layouts.rows._read import from_rows
@@ -23,6 +25,7 @@ PAIR_OPTIONS = (
     "neutral",
     "first_advantage",
     "listed_twice",
+    *("evidence", "odds", "overtime", "levels"),
 )
 
 
@@ -48,6 +51,13 @@ def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
     if not len(table):
         table.check_cells(range(len(table.names)))
         raise InputError("The data has no rows.")
+    if holds_tasks(table, options):
+        unfit = {*PAIR_OPTIONS, *LONG_OPTIONS, "venue", "judge", "covariates", "slots"} - {"item"}
+        refuse_options("a table of tasks", options, unfit)
+        return from_tasks(table, options)
+    if "slots" in options:
+        refuse_options("a table with a contest on each row", options, PAIR_OPTIONS)
+        return from_slots(table, options)
     if options.get("layout") in WIDE_LAYOUTS:
         unfit = {*PAIR_OPTIONS, *LONG_OPTIONS, "venue"} - {"contest"}
         refuse_options(f"layout={options['layout']!r}", options, unfit)

@@ -167,10 +167,10 @@ def heads_entrants(names: Sequence[Any]) -> bool:
     has = {part for part in ENTRANTS if columns_for(part, names)}
     if "item" in has:
         # With fewer columns, a result may be of a pair: `date,player,rival,result`.
-        ends = {"place", "score", "result"} if len(names) > 4 else {"place", "score"}
+        ends = {"place", "score", "chosen", *["result"] * (len(names) > 4)}
         fits = has & {"contest", "occasion"} and has & ends
     else:
-        fits = has & {"place", "score"} if "contest" in has and len(names) > 2 else set()
+        fits = has & {"place", "score", "chosen"} if "contest" in has and len(names) > 2 else set()
     if not fits:
         return False
     return not any(sides.holds_items for sides in find_sides(names))

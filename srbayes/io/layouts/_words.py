@@ -76,6 +76,11 @@ _HEADERS = {
     # What votes may have in common, and who gave them. "id" or "name" may follow.
     "group": "topic, surface, prompt, question, task",
     "judge": "judge, worker, annotator, rater, voter",
+    "overtime": "ended, ending, overtime, ot, decided, decided in, decision, period, notes, status",
+    # In a table of attempts at tasks.
+    "task": "task, question, problem, instance, exercise, puzzle",
+    "passed": "passed, pass, correct, is correct, solved, resolved, success",
+    "solver": "agent, model, system, item, student, subject, respondent, candidate, person, solver",
     # Columns that may say that a game was a walkover.
     "status": "score, comment, comments, status, result, outcome, note, notes",
     # Joins entrants into a side.
@@ -96,7 +101,8 @@ TIMES = _list(_HEADERS["time"])
 # A table with a row for each entrant. Each list is best first, and "name" or "id" may follow.
 _ENTRANTS = {
     "contest": """contest, race, game, match, heat, event, tournament, competition, ballot, voter,
-        ranking, task, dataset, benchmark, question, prompt, query, lobby, regatta, grand prix""",
+        ranking, task, dataset, benchmark, question, prompt, query, lobby, regatta, grand prix,
+        case, choice set""",
     "occasion": "round, session, stage, date",  # a contest, if nothing else is
     "item": """item, entrant, player, driver, rider, runner, athlete, horse, skater, swimmer, skier,
         golfer, sailor, racer, competitor, contestant, participant, candidate, model, method,
@@ -106,6 +112,7 @@ _ENTRANTS = {
         placement, final position, final rank, finish pos, position order, standing""",
     "score": "score, points, pts, goals, accuracy",
     "result": "result, outcome, won, win",
+    "chosen": "chosen, selected, picked",
 }
 ENTRANTS = {part: _list(words) for part, words in _ENTRANTS.items()}
 ORDINALS = {
@@ -145,9 +152,9 @@ _CELLS = {
     "unplayed": "none, tbd, tba, *, postponed, scheduled, pending",
     "walkover": "w/o, wo, w.o., w.o, walkover, walk over, walk-over",
     # In place of a place. Formula One's F failed to qualify, and its W withdrew.
-    "non-starter": """dns, dnq, dnpq, dnp, dna, dne, wd, w/d, w, f, nr, ns, scr, scratched, withdrawn,
-        withdrew, absent, abs, did not start, did not qualify, did not prequalify, did not play,
-        failed to qualify, non-runner, non runner, non-starter""",
+    "non-starter": """dns, dnq, dnpq, dnp, dna, dne, wd, w/d, w, f, nr, ns, scr, scratched,
+        withdrawn, withdrew, absent, abs, did not start, did not qualify, did not prequalify,
+        did not play, failed to qualify, non-runner, non runner, non-starter""",
     "over jumps": "pu, ur, bd",  # beside which a horse's F fell
     "void": "nc, nc/nc, n/c, no contest, no result, nr, abandoned, cancelled, canceled, void",
 }

@@ -12,7 +12,7 @@ from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contests import NO_DETAILS
 from srbayes.data._labels import as_index, warn_of_twins
 from srbayes.io import _values
-from srbayes.io._table import Table
+from srbayes.io._table import Column, Table
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._words import HEADERS
 from srbayes.io.layouts.contests import _build, _places
@@ -21,8 +21,8 @@ from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._details import Details
 from srbayes.io.layouts.rows._sides import called, position
 
-LONG_OPTIONS = ("contest", "item", "place", "score", "team", "share")
-_SINGLE = ("place", "score", "team", "share", "count", "venue")
+LONG_OPTIONS = ("contest", "item", "place", "score", "chosen", "team", "share")
+_SINGLE = ("place", "score", "chosen", "team", "share", "count", "venue")
 _SPLIT = " If those are separate contests, list the columns that tell them apart in contest=."
 
 
@@ -34,10 +34,15 @@ class Parts:
     item: list[int]
     place: int | None = None
     score: int | None = None
+    chosen: int | None = None
     team: int | None = None
     share: int | None = None
     count: int | None = None
     venue: int | None = None
+
+    @property
+    def outcome(self) -> int | None:
+        return next((at for at in (self.place, self.score, self.chosen) if at is not None), None)
 
     def single(self) -> dict[str, int]:
         return {o: getattr(self, o) for o in _SINGLE if getattr(self, o) is not None}
@@ -60,8 +65,8 @@ def find_parts(table: Table, options: Mapping[str, Any], details: Details) -> Pa
     parts = Parts(contest, item, **{o: position(table, o, name) for o, name in named.items()})
     if len(parts.used()) < len(contest) + len(item) + len(named):
         _ask(table, "One column is given two parts.")
-    if parts.place is not None and parts.score is not None:
-        raise InputError("Give place= or score=, not both.")
+    if len(named.keys() & {"place", "score", "chosen"}) > 1:
+        raise InputError("Give place= or score= or chosen=, not both.")
 
     def free(part: str) -> list[int]:
         taken = parts.used() | (set() if part == "contest" else details.aside())
@@ -73,11 +78,9 @@ def find_parts(table: Table, options: Mapping[str, Any], details: Details) -> Pa
 
     if not parts.item and (found := best("item")) is not None:
         parts.item = [found]
-    if parts.place is None and parts.score is None:
-        parts.place = best("place")
-        parts.score = best("score") if parts.place is None else None
-    if parts.place is None and parts.score is None:
-        parts.place = best("result")
+    for part, header in (("place",) * 2, ("score",) * 2, ("place", "result"), ("chosen",) * 2):
+        if parts.outcome is None:
+            setattr(parts, part, best(header))
     if "contest" not in options:
         parts.contest = free("contest") or free("occasion")
         if parts.contest:  # a race has the same name every year
@@ -90,7 +93,7 @@ def find_parts(table: Table, options: Mapping[str, Any], details: Details) -> Pa
         found_venues = called(table, HEADERS["venue"], parts.used() | details.aside())
         venues = [at for at in found_venues if _values.mostly(table, at, _values.to_venue)]
         parts.venue = next(iter(venues), None)
-    if not parts.item:
+    if not parts.item and not (parts.chosen is not None and details.covariates):
         taken = {*parts.used(), *details.aside(), *_headers.time_columns(table.names)}
         parts.item = [at for at in range(len(table.names)) if at not in taken]
         if len(parts.item) != 1:
@@ -136,6 +139,9 @@ def entrants_of(
     """Every row as an entrant, and a table with one row for each of the `named` contests."""
     names, contests = named
     roles = {str(table.names[at]): table.column(at) for at in parts.item}
+    if not roles:  # choices that only their covariates describe are known by their turn
+        turns = pd.Series(contests).groupby(contests).cumcount().to_numpy()
+        roles = {"item": Column("item", turns, list(range(1, turns.max() + 2)), table.where)}
     entrants = Entrants(names, contests, roles, places, scored=parts.score is not None)
     entrants.remedy = _SPLIT
     if parts.team is not None:
@@ -223,7 +229,7 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
         table = replace(table.take(np.repeat(np.arange(len(table)), table.repeats)), repeats=None)
     details = _details.named(table, options)
     parts = find_parts(table, options, details)
-    outcome = parts.score if parts.place is None else parts.place
+    outcome = parts.outcome
     if outcome is None:
         _ask(
             table, "Nothing says who won. Name a column with place=, or score= if higher is better."
@@ -232,9 +238,13 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
         _ask(table, "Name the contests' column with contest=, or pass contest=False for just one.")
     table.check_cells(parts.used() - {outcome})
 
-    places = _places.places(table, outcome, options.get("decimal"), scored=parts.place is None)
     named = contests_of(table, parts.contest)
-    contests = named[1]
+    contests, scored, roles = named[1], parts.score is not None, {}
+    if parts.chosen is None:
+        places = _places.places(table, outcome, options.get("decimal"), scored=scored)
+    else:
+        places = _places.picks(table.column(outcome), contests)
+        roles["picks"] = "best and worst" if (places == _places.WORST).any() else "best"
     if "team" not in options:
         parts.team = _guess_team(table, parts, contests, places)
     for at in (*parts.contest, parts.team):
@@ -249,7 +259,7 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
         details.time = guess_time(table, parts, contests)
 
     _guess_columns(table, parts, details, contests, options)
-    rule, scored = options.get("unplaced"), parts.score is not None
+    rule = options.get("unplaced")
     kept = _build.placed(places, contests, table.column(outcome), rule, scored=scored)
     table, places = table.keep(kept), places[kept]
     if parts.share is not None and (idle := _shares(table, parts, options) == 0).any():
@@ -274,5 +284,5 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
     reading |= {o: show(name) for o, name in settled.items()} | _details.reading(table, details)
     settled |= {o: tuple(table.names[at] for at in columns) for o, columns in several.items()}
     options = {"team": False, **options, **settled}
-    origin = Origin(options, separator=table.separator, has_ids=bool(parts.contest))
+    origin = Origin(options, roles=roles, separator=table.separator, has_ids=bool(parts.contest))
     return _build.built(entrants, origin, reading)

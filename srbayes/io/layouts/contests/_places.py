@@ -8,11 +8,12 @@ import numpy as np
 
 from srbayes.data._numbers import to_number, to_tally
 from srbayes.io import _values
-from srbayes.io._table import Table
+from srbayes.io._table import Column, Table
 from srbayes.io.layouts._words import CELLS
 
 _PLACE = re.compile(r"(?:t-?|=|p|#)? ?(\d+) ?(?:st|nd|rd|th|t|=|\(t\))?=?", re.IGNORECASE)
 _DURATION = re.compile(r"\d+(:\d\d){1,2}([.,]\d+)?")
+WORST = 3.0  # the place of the worst of a set
 _FATES = dict.fromkeys(CELLS["won"], 1.0) | dict.fromkeys(CELLS["lost"], 3.0)
 _FATES |= dict.fromkeys(CELLS["tie"], 2.0)
 
@@ -61,3 +62,26 @@ def places(table: Table, at: int, decimal: str | None, *, scored: bool) -> np.nd
         bad |= np.isnan(values) & column.each(_may_be_number, bool)
     column.reject(bad, "score" if scored else "place", "is not a finite number")
     return -values if scored else values
+
+
+def picks(column: Column, contests: np.ndarray) -> np.ndarray:
+    """Places from 1 for the best of a set, −1 for the worst, and 0 or a blank for the others.
+    A set with no pick has none.
+    """
+    words = {"best": 1.0, "most": 1.0, "worst": -1.0, "least": -1.0}
+
+    def mark(value: Any) -> float:
+        if _values.is_blank(value):
+            return 0.0
+        number = words.get(str(value).casefold(), _values.either_number(value))
+        return _values.to_flag(value) if math.isnan(number) else number
+
+    marks = column.each(mark)
+    column.reject(~np.isin(marks, (-1, 0, 1)), "choice", "is not 1, 0 or -1")
+    bests, worsts = (np.bincount(contests, marks == x)[contests] for x in (1, -1))
+    if worsts.any():
+        remedy = "in its set. List the columns that tell the sets apart in contest="
+        column.reject((bests > 1) & (marks == 1), "choice", f"is not the only best {remedy}")
+        column.reject((worsts > 1) & (marks == -1), "choice", f"is not the only worst {remedy}")
+        column.reject((bests == 0) & (marks == -1), "choice", f"has no best beside it {remedy}")
+    return np.where(bests > 0, WORST - 1 - marks, np.nan)

@@ -10,10 +10,12 @@ import pandas as pd
 from srbayes._errors import InputError, listing, show
 from srbayes.data._events import BLANK, NO_GROUP, Column, Log
 from srbayes.data._labels import as_index, in_order, warn_of_twins
+from srbayes.data._overtime import is_overtime
 from srbayes.data._times import TimeColumn, Times
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._words import HEADERS
 from srbayes.io.layouts.rows._sides import Roles, is_date, position
 
 # Each covariate's name, then its column, or two columns to subtract.
@@ -37,7 +39,7 @@ class Details:
     def aside(self) -> set[int]:
         """The columns that have a part already."""
         single = {at for at in (self.time, self.judge) if at is not None}
-        return single.union(self.groups, *self.covariates.values())
+        return single.union(self.groups, self.optional, *self.covariates.values())
 
     def carried(self) -> set[int]:
         """The columns that may have a part too: a kept `neutral` still marks neutral ground."""
@@ -66,7 +68,12 @@ def named(table: Table, options: Mapping[str, Any]) -> Details:
         for name, *columns in options.get("covariates", ())
     }
     relative = [str(name) for name in options.get("relative", ())]
-    return Details(time, groups, judge, keep, filters, covariates, relative)
+    afterwards = [("evidence", x) for _, *columns in options.get("evidence", ()) for x in columns]
+    afterwards += [("odds", name) for name in options.get("odds", ())]
+    if options.get("overtime", False) is not False:
+        afterwards.append(("overtime", options["overtime"]))
+    optional = [position(table, *pair) for pair in afterwards]
+    return Details(time, groups, judge, keep, filters, covariates, relative, optional)
 
 
 def guess_time(table: Table, roles: Roles) -> int | None:
@@ -106,6 +113,53 @@ def guess_columns(
             details.judge = at
 
 
+def guess_overtime(
+    table: Table, details: Details, roles: Roles, options: Mapping[str, Any]
+) -> None:
+    """Keep a column of OT and SO beside two scores, for a league's points."""
+    if roles.first_score is None or "overtime" in options:
+        return
+    for at, name in enumerate(table.names):
+        is_usual = _headers.is_unnamed(name) or _headers.phrase(name) in HEADERS["overtime"]
+        if is_usual and at not in {*roles.used().values(), *details.aside()}:
+            head = table.frame.iloc[:_GLANCE, at]
+            if head.dtype.kind == "O" and any(map(is_overtime, head.astype(str).unique())):
+                details.optional.append(at)
+                return
+
+
+def evidence_columns(given: Any) -> Covariates:
+    """Check the `evidence=` option, and give it the shape of `covariates=`."""
+    pairs = given.values() if isinstance(given, Mapping) else [None]
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        raise InputError(
+            "evidence= maps a name to the first side's column and the second's, as in "
+            f"{{'shots': ('HS', 'AS')}}; got {show(given)}."
+        )
+    return covariate_columns(given)
+
+
+def check_evidence(table: Table, options: Mapping[str, Any]) -> None:
+    """A blank is fine, and any other cell must be a number that could be."""
+    odds = options.get("odds", ())
+    rules = [
+        (x, "evidence", "is not a number of 0 or more", 0, np.inf)
+        for _, *pair in options.get("evidence", ())
+        for x in pair
+    ]
+    if len(odds) == 1:
+        rules.append((odds[0], "chance", "is not between 0 and 1", 1e-300, 1 - 1e-16))
+    else:
+        rules += [
+            (x, "price", "is not decimal odds, which are over 1", 1 + 1e-15, np.inf) for x in odds
+        ]
+    for name, role, problem, low, high in rules:
+        column = table.column(position(table, role, name))
+        values = column.each(_values.either_number)
+        is_fine = np.isfinite(values) & (values >= low) & (values <= high)
+        column.reject(~is_fine & ~column.each(_values.is_blank, bool), role, problem)
+
+
 def _partition(table: Table, at: int) -> np.ndarray | None:
     """Which rows share a value; or None if all do, or none."""
     cells = table.frame.iloc[:, at]
@@ -130,6 +184,9 @@ def reading(table: Table, details: Details) -> dict[str, str]:
     columns = {option: [at] for option, at in single.items() if at is not None}
     columns |= {"group": details.groups, "keep": details.keep}
     parts = {option: quoted(table, at) for option, at in columns.items() if at}
+    others = [at for at in details.optional if at not in (*details.groups, details.judge)]
+    if others:
+        parts["keep"] = quoted(table, [*details.keep, *others])
     if details.covariates:
         parts["covariates"] = f"[{listing(details.covariates)}]"
     return parts
@@ -169,6 +226,9 @@ def _read_kept(table: Table, at: int, details: Details) -> Column:
     column, name = table.column(at), str(table.names[at])
     if at in details.groups and at in details.optional:
         column = replace(column, values=[NO_GROUP if x is None else x for x in column.values])
+    elif at in details.optional and at != details.judge:
+        values = [None if _values.is_blank(value) else value for value in column.values]
+        column = replace(column, values=values)
     if at in details.groups:
         column.reject(column.each(lambda value: value is None, bool), "group", "")
     labels = in_order(dict.fromkeys(value for value in column.values if value is not None))

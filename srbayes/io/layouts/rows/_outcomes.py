@@ -68,7 +68,8 @@ def gaps(table: Table, roles: Roles, codes: Codes) -> Gaps:
         return Gaps(none, none, none)
     found = Gaps(~none, none, none) if roles.result is None else _resultless(table, roles, codes)
     unplayed = found.unplayed
-    for at in (roles.first_score, roles.second_score, roles.first_wins, roles.second_wins):
+    totals = roles.first_wins, roles.second_wins
+    for at in (roles.first_score, roles.second_score, *totals, roles.grade, roles.probability):
         if at is not None:
             unplayed = unplayed & table.column(at).each(_results.is_unplayed, bool)
     return found._replace(unplayed=unplayed)

@@ -1,6 +1,7 @@
 """Read a table that has one comparison, or one pair's counts, on each row."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from srbayes.data._rows import Rows, make_rows
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
-from srbayes.io.layouts.rows import _details, _outcomes, _twice
+from srbayes.io.layouts.rows import _details, _grades, _outcomes, _twice
 from srbayes.io.layouts.rows._roles import (
     OUTCOME_OPTIONS,
     SIDE_OPTIONS,
@@ -28,6 +29,7 @@ from srbayes.io.layouts.rows._sides import Roles, kind_of_sides
 # A spreadsheet's error in these is a blank, which is skipped with a warning or means "no".
 _MAY_BE_BLANK = ("first_score", "second_score", "tie")
 _NUMERIC = ("count", "first_score", "second_score", "first_wins", "second_wins", "ties")
+_NUMERIC += ("grade", "probability")  # type: ignore[assignment]
 
 
 def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
@@ -45,6 +47,7 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     if "time" not in options:
         details.time = _details.guess_time(source, roles)
     _details.guess_columns(source, details, roles.used().values(), options)
+    _details.guess_overtime(source, details, roles, options)
     source = _outcomes.without_walkovers(source, roles, options)
     source.check_cells(at for role, at in roles.used().items() if role not in _MAY_BE_BLANK)
     _warn_of_namesakes(source, roles)
@@ -52,8 +55,9 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     # Long logs repeat themselves, so each distinct row is read once. Totals make several
     # comparisons of a row, which `picks` could not describe.
     table, picks = source, None
-    if roles.first_wins is None:
+    if roles.first_wins is None and roles.probability is None:
         table, picks = source.collapsed(roles.used().values())
+    options = dict(options)  # which learns of any levels
     labels, once, totals, origins = _comparisons(table, roles, options)
     repeats = 1 if table.repeats is None else table.repeats[origins]
     if options.get("listed_twice"):
@@ -69,8 +73,9 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
                 "pass listed_twice=True; if they are separate games, listed_twice=False."
             )
 
+    has_margins = roles.first_score is not None or roles.grade is not None
     reading = _reading(table, roles, details)
-    data = assemble(labels, rows, has_margins=roles.first_score is not None, reading=reading)
+    data = assemble(labels, rows, has_margins=has_margins, reading=reading)
     taken = {*roles.used().values(), *details.aside(), *details.filters}
     warn_of_flags(source, taken, ties=bool(data.ties), venues=data.has_venues or "venue" in options)
     data._origin = _origin(table, roles, options)
@@ -87,10 +92,14 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     has_sides = not roles.ranked and not options.get("listed_twice")
     positions = source.frame.index[used] if source.repeats is None else None
     data._log = Log(entries, picks, has_sides=has_sides, positions=positions, totals=totals)
+    if totals is not None:
+        where = source.where if isinstance(used, slice) else source.where.take(used)
+        data._log = replace(data._log, where=where)
     if details.aside() or details.kept():
         if not isinstance(used, slice):
             source = source.take(used)
         data._log = _details.with_details(data._log, source, details, options)
+        _details.check_evidence(source, options)
     return data
 
 
@@ -105,7 +114,7 @@ def _origin(table: Table, roles: Roles, options: Mapping[str, Any]) -> Origin:
 
 
 def _comparisons(
-    table: Table, roles: Roles, options: Mapping[str, Any]
+    table: Table, roles: Roles, options: dict[str, Any]
 ) -> tuple[pd.Index, Rows, np.ndarray | None, np.ndarray]:
     """The labels, the unmerged comparisons, the sum of each one's scores, and its row."""
     codes = options.get("codes", ())
@@ -117,18 +126,27 @@ def _comparisons(
         map(table.column, numeric), table.separator, options.get("decimal")
     )
     weights = 1 if roles.count is None else _values.counts(table.column(roles.count), decimal)
-    if roles.first_wins is not None:
-        rows = make_rows(first, second, weights, 1, read_venues(table, roles, options))
-        chosen, signs, counts = _outcomes.totals(table, roles, decimal)
+    rows = make_rows(first, second, weights, 1, read_venues(table, roles, options))
+    levels = options.get("levels", ())
+    if roles.grade is not None:
+        grades, levels = _grades.grades(table.column(roles.grade), levels, decimal)
+        options |= {"levels": levels} if levels else {}
+        return labels, rows._replace(lengths=grades + 0.0), None, origins
+    if roles.first_wins is not None or roles.probability is not None:
+        if roles.probability is None:
+            chosen, signs, counts = _outcomes.totals(table, roles, decimal)
+        else:  # a share of a win for each side
+            shares = _grades.probabilities(table.column(roles.probability), levels, decimal)
+            shares = np.column_stack([shares, 1 - shares])
+            chosen, sides = np.nonzero(shares)
+            signs, counts = 1.0 - 2 * sides, shares[chosen, sides]
         rows = rows.take(chosen)
         rows = rows._replace(weights=rows.weights * counts, lengths=signs)
         return labels, rows, None, origins[chosen]
-
     stated = _outcomes.signs(table, roles, codes, guessed="result" not in options)
     scores = _outcomes.scores(table, roles, stated, decimal, guessed="first_score" not in options)
     lengths, totals = scores or (stated, None)
-    venues = read_venues(table, roles, options)
-    return labels, make_rows(first, second, weights, lengths, venues), totals, origins
+    return labels, make_rows(first, second, weights, lengths, rows.venues), totals, origins
 
 
 def _dates_pair_up(source: Table, details: _details.Details) -> bool:

@@ -13,7 +13,7 @@ from srbayes.io._table import Table
 from srbayes.io._values import mostly
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._words import HEADERS
-from srbayes.io.layouts.rows import _outcomes, _results
+from srbayes.io.layouts.rows import _grades, _outcomes, _results
 from srbayes.io.layouts.rows._details import Details
 from srbayes.io.layouts.rows._sides import (
     Request,
@@ -29,6 +29,7 @@ from srbayes.io.layouts.rows._sides import (
 
 SIDE_OPTIONS = ("winner", "loser", "first", "second")
 OUTCOME_OPTIONS = ("result", "first_score", "second_score", "first_wins", "second_wins", "ties")
+OUTCOME_OPTIONS += ("grade", "probability")  # type: ignore[assignment]
 ROLE_OPTIONS = (*SIDE_OPTIONS, *OUTCOME_OPTIONS, "count", "venue", "neutral")
 _YEARS = (1850, 2100)  # counts that all lie between these are more likely years
 
@@ -45,6 +46,11 @@ def request_of(table: Table, options: Mapping[str, Any], details: Details) -> Re
             raise InputError(f"{ours}= and {theirs}= go together.")
     if "venue" in given and "neutral" in given:
         raise InputError("Give venue= or neutral=, not both.")
+    ways = given.keys() & {"result", "first_score", "first_wins", "grade", "probability"}
+    if len(ways) > 1 and ways & {"grade", "probability"}:
+        raise InputError(f"Give one of {listing(sorted(ways))}.")
+    if "levels" in options and not ways & {"grade", "probability"}:
+        raise InputError("levels= explains the column that grade= or probability= names.")
     request = Request(given, declined, details.aside(), details.carried(), coded="codes" in options)
     if "first_wins" in given and (request.coded or given.keys() & {"result", "first_score"}):
         raise InputError("Give first_wins= and second_wins=, or a result or scores; not both.")
@@ -54,13 +60,18 @@ def request_of(table: Table, options: Mapping[str, Any], details: Details) -> Re
 def assign_roles(table: Table, options: Mapping[str, Any], details: Details) -> Roles:
     """Combine the user's `options` (a column's name, or False for none) with guesses."""
     request = request_of(table, options, details)
+    if not request.tells_outcome and (graded := _grades.column_of_verdicts(table)) is not None:
+        request.given["grade"] = graded
     roles = named_sides(table, request)
     roles = _with_totals(table, request, roles) or roles or guess_sides(table, request)
     roles = replace(roles, **request.given)  # type: ignore[arg-type]
     if roles.first_wins is None:
         if roles.ties is not None:
             raise InputError("ties= counts ties beside first_wins= and second_wins=: name those.")
-        _guess_outcome(table, request, roles, options.get("codes", ()))
+        if roles.grade is None and roles.probability is None:
+            _guess_outcome(table, request, roles, options.get("codes", ()))
+        elif roles.ranked:
+            raise InputError("A grade or a probability is of the first side. Name it with first=.")
     guess_venue(table, request, roles, options)
     if "count" not in options:
         _guess_count(table, request, roles)

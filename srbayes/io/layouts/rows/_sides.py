@@ -29,6 +29,8 @@ class Roles:
     second_score: int | None = None
     first_wins: int | None = None
     second_wins: int | None = None
+    grade: int | None = None
+    probability: int | None = None
     ties: int | None = None  # how many, beside `first_wins`
     tie: int | None = None  # whether, beside a winner and a loser
     count: int | None = None
@@ -58,7 +60,8 @@ class Request:
 
     @property
     def tells_outcome(self) -> bool:
-        return self.coded or bool(self.given.keys() & {"result", "first_score", "first_wins"})
+        ways = {"result", "first_score", "first_wins", "grade", "probability"}
+        return self.coded or bool(self.given.keys() & ways)
 
 
 def is_date(value: Any) -> bool:
@@ -97,7 +100,8 @@ def ask(table: Table, problem: str) -> NoReturn:
     raise InputError(
         f"{problem} The columns are {listing(table.names, 60)}. Name them with winner= and loser=, "
         "or with first=, second= and one of: result=; first_score= and second_score= for the "
-        "points in one game; first_wins= and second_wins= for totals of several. For "
+        "points in one game; first_wins= and second_wins= for totals of several; grade= or "
+        "probability= for how much better the first was. For "
         "races or ballots, pass contest=, item= and place=, or a layout= of 'rankings' or 'scores'."
     )
 

@@ -1,0 +1,129 @@
+"""`compare(split="forward", every=)`: each period is forecast from all that came before it."""
+
+import numbers
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, show
+from srbayes.beliefs._gaussian import Gaussian
+from srbayes.data._comparisons import Comparisons
+from srbayes.evaluation._forecasts import chances_for
+from srbayes.evaluation._held_out import as_known_to
+from srbayes.evaluation._methods import Fold, Method
+from srbayes.inference._update import with_more_data
+from srbayes.posterior._posterior import Posterior
+from srbayes.predictive._goals import markets_in, results_in
+from srbayes.terms._loadings import Games
+
+MOST_PERIODS = 5000
+_GROWTH = 1.25  # of the data, after which the scales are learnt again
+_OVER = 2.5
+
+
+def periods(data: Comparisons, every: Any, since: Any) -> np.ndarray:
+    """Each entry's period from 0, or −1 if it is before them all. Empty ones are not counted."""
+    if data._contests is not None:
+        raise InputError("every= is for pairs. For races and teams, use folds= alone.")
+    times, clock = data._log.timed().parsed.values, data._clock
+    start = float(np.median(times)) if since is None else clock.to_number(since)
+    if not times.min() < start <= times.max():
+        first, last = clock.to_values([times.min(), times.max()]).astype(str)
+        raise InputError(f"since must lie after the first result, at {first}, and by {last}.")
+    steps = np.floor((times - start) / _length(every, clock.is_dates) + 1e-9)
+    found, places = np.unique(np.maximum(steps, -1), return_inverse=True)
+    if len(found) > MOST_PERIODS:
+        raise InputError(f"That makes {len(found):,} periods, over the limit of {MOST_PERIODS:,}.")
+    return places - 1
+
+
+def _length(every: Any, is_dates: bool) -> float:
+    """In days, or in the time column's own units."""
+    try:
+        length = float(every) if isinstance(every, numbers.Real | str) else None
+    except ValueError:
+        length = None
+    try:
+        if length is None and is_dates:
+            length = pd.Timedelta(every) / pd.Timedelta(days=1)
+    except (TypeError, ValueError):
+        pass
+    if length is None or not 0 < length < np.inf:
+        example = "'7D'" if is_dates else "1, for the times are plain numbers"
+        raise InputError(f"every must be a length of time, such as {example}; got {show(every)}.")
+    return length
+
+
+def splits(data: Comparisons, period: np.ndarray) -> Iterator[tuple[Comparisons, Comparisons]]:
+    """The training and the test set of each period. A test set knows its rows, if the data does."""
+    entries, positions = data._source_rows()[0], data._log.positions
+    for at in range(period.max() + 1):
+        train, test = (data._with_events(entries.take(x)) for x in (period < at, period == at))
+        if positions is not None:
+            test._log = replace(test._log, positions=positions[period == at])
+        yield train, test
+
+
+class Carried:
+    """A method whose fit is updated from one period to the next, and made afresh now and then."""
+
+    def __init__(self, method: Method) -> None:
+        self.method, self._last = method, None
+
+    def __call__(self, fold: Fold) -> Any:
+        last = self._last
+        if isinstance(last, Posterior) and isinstance(last._state.belief, Gaussian):
+            state = last._state
+            if fold.train.total < _GROWTH * (state.learnt_from or state.data.total):
+                state = replace(state, extras=state.predictive.learnt() | state.extras)
+                self._last = Posterior(with_more_data(state, fold.train))  # type: ignore[assignment]
+                return self._last
+        self._last = self.method(fold)
+        return self._last
+
+
+def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFrame:
+    """A row for each of `test`'s entries, as it was listed, with the chances that were given."""
+    rows, totals, extras = test._log.entries(test.has_margins), test._log.entry_totals(), {}
+    if isinstance(output, Posterior) and output._state.model.family.parts:
+        events = as_known_to(output, test)
+        tables = output._state.predictive.scorelines(Games.of(events))
+        is_turned = events.rows.first != rows.first
+        tables[is_turned] = tables[is_turned].transpose(0, 2, 1)
+        scores = (totals + np.array([[1], [-1]]) * rows.lengths) // 2
+        scores = np.minimum(scores.astype(int), tables.shape[1] - 1)
+        extras = markets_in(tables, _OVER)
+        extras["score_probability"] = tables[np.arange(len(tables)), *scores]
+        chances = results_in(tables)
+    else:
+        chances = chances_for(output, train, test)
+    outcomes = 1 - np.sign(rows.lengths).astype(int)
+    columns = {"probability": chances[np.arange(len(chances)), outcomes], "count": rows.weights}
+    if test._log.positions is not None:
+        columns["row"] = test._log.positions.to_numpy()
+    columns |= {"first": test.labels[rows.first], "second": test.labels[rows.second]}
+    columns |= {
+        "result": 1 - outcomes / 2,
+        **dict(zip(("win", "tie", "loss"), chances.T, strict=True)),
+    }
+    times = test._clock.to_values(test._log.timed().parsed.values)
+    name = test._log.timed().name
+    return pd.DataFrame(columns | extras | {name + "_" * (name in columns): times})
+
+
+def measures(table: pd.DataFrame) -> dict[str, float]:
+    """Of one period's `predictions`. Those about winners are 0 if it has none, and weigh nothing."""
+    counts, wins = table["count"].to_numpy(), (table["result"] != 0.5).to_numpy()
+    given = (table["probability"] / (table["win"] + table["loss"])).to_numpy()[wins]
+    weights = counts[wins] / max(counts[wins].sum(), 1e-300)
+    return {
+        "log_loss": float(-weights @ np.log(given)),
+        "sigma_a": float(weights @ given),
+        "sigma_b": float(weights @ (1 + np.sign(given - 0.5)) / 2),
+        "outcome_log_loss": float(-np.average(np.log(table["probability"]), weights=counts)),
+        "wins": counts[wins].sum(),
+        "games": counts.sum(),
+    }

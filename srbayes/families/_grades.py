@@ -1,0 +1,166 @@
+"""Graded verdicts: a cumulative logit, with cut-points that are symmetric about zero.
+
+The log-odds of a grade above the cut-point c are gap − c, so scores are in logits.
+"""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax.nn import log_sigmoid
+from scipy.special import expit, logit
+
+from srbayes._errors import InputError
+from srbayes.data._comparisons import Comparisons
+from srbayes.engine._newton import Mode
+from srbayes.families._base import BaseFamily, importing_numpyro
+from srbayes.families._parameters import Parameters
+from srbayes.inference._model import Model
+from srbayes.inference._state import Slopes, State
+from srbayes.likelihoods import Likelihood
+from srbayes.likelihoods._density import Density
+from srbayes.linalg._network import Network
+from srbayes.predictive._base import AnyGames
+from srbayes.predictive._tabulated import Outcomes, Tabulated
+from srbayes.terms._term import Details
+
+_MOST_SIZES, _SLIDER_SIZES = 10, 7  # on each side; a finer scale is cut into so many steps
+_BEYOND = 60.0  # a cut-point that no gap reaches
+
+
+@cache
+def _parameters(count: int) -> Parameters:
+    with importing_numpyro():
+        from numpyro.distributions import LogNormal
+
+    return Parameters({"steps": LogNormal(0.0, 1.5).expand([count])} if count else {})
+
+
+def _edges(xp: Any, steps: Any, has_middle: bool) -> Any:
+    """The cut-points below each size of grade from 0, and then one above them all."""
+    cuts = xp.cumsum(steps)
+    start = -cuts[:1] if has_middle else xp.array([-_BEYOND, 0.0])
+    return xp.concatenate([start, cuts, cuts[-1:] + _BEYOND if len(cuts) else xp.array([_BEYOND])])
+
+
+@cache
+def _log_density(has_middle: bool) -> Any:
+    """One function for each, so that fits share their compiled code."""
+
+    def log_density(gaps: Any, outcomes: tuple[Any, ...], free: tuple[Any, ...]) -> Any:
+        edges = _edges(jnp, jnp.exp(jnp.array(free)), has_middle)
+        sizes = jnp.asarray(outcomes[0]).astype(int)
+        low, high = edges[sizes], edges[sizes + 1]
+        return log_sigmoid(gaps - low) + log_sigmoid(high - gaps) + jnp.log(-jnp.expm1(low - high))
+
+    return log_density
+
+
+class Grades(BaseFamily):
+    name, beta, slope, reads = "grades", 0.25, 1.0, Details(margins=True)
+    sizes, has_middle = np.ones(1), True  # of the grades that prefer one side; and whether 0 is one
+
+    def is_usual_for(self, data: Comparisons) -> bool:
+        return data._was_read_with("grade")
+
+    def _with_scale(self, sizes: Any, has_middle: bool) -> Self:
+        family = copy.copy(self)
+        family.sizes, family.has_middle = np.array(sizes, float), has_middle
+        family.parameters = _parameters(len(sizes) - (not has_middle))
+        return family
+
+    def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
+        if data._contests is not None or not data.has_margins:
+            raise InputError(
+                "model='grades' needs two items and a grade. Read the data with grade=."
+            )
+        rows, levels = data.rows(margins=True), data._origin.options.get("levels", ())
+        sizes = np.unique(rows.lengths[rows.lengths > 0])
+        has_middle = len(levels) < 3 or len(levels) % 2 == 1
+        if len(levels) > 2 or not (sizes % 1).any():  # a level that nobody used has its place
+            sizes = 1.0 + np.arange(min(max(len(levels) // 2, sizes.max(initial=1)), 10**6))
+        if len(sizes) > _MOST_SIZES:
+            sizes = sizes.max() * (np.arange(_SLIDER_SIZES) + 0.5) / _SLIDER_SIZES
+        family = self._with_scale(sizes, has_middle or bool(data.ties))
+        counts = np.bincount(family._steps(rows.lengths), rows.weights, len(sizes) + 1) + 0.5
+        counts[0] *= family.has_middle
+        cuts = logit((1 + np.cumsum(counts)[:-1] / counts.sum()) / 2)[not family.has_middle :]
+        steps = np.log(np.diff(cuts, prepend=0)).tolist()
+        family.start = dict(zip(family.parameters.coordinates, steps, strict=True))
+        return family, priors
+
+    def _steps(self, margins: np.ndarray) -> np.ndarray:
+        """0 for a tie, and otherwise the nearest size, counted from 1."""
+        return (margins > 0) * (
+            1 + np.searchsorted((self.sizes[1:] + self.sizes[:-1]) / 2, margins)
+        )
+
+    def likelihood(self, model: Model, network: Network | None) -> Likelihood:
+        if model.data.ties and not self.has_middle:
+            raise InputError(
+                "The new results have ties, and this fit's scale has none. Fit afresh."
+            )
+        steps = model.sender(network)(1.0 * self._steps(model.rows.lengths))
+        weights, judged = model.weights_and_reliabilities(network)
+        free, density = tuple(self.start.values()), _log_density(self.has_middle)
+        return Density(weights, (steps,), (1.0,), judged, None, self.beta, None, free, density)
+
+    def calibrated(self, state: State, near: Mode, judged: float) -> State:
+        return replace(state, slopes=Slopes.alike(1.0))
+
+    def _tabulated(self, state: State, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
+        cuts = _edges(np, np.exp(state.model.parameters(state.scales)), self.has_middle)[1:-1]
+        cuts = np.r_[-np.inf, -cuts[::-1], cuts[not self.has_middle :], np.inf]
+        margins = np.r_[-self.sizes[::-1], [0.0] * self.has_middle, self.sizes]
+        leads = gaps[:, None] - cuts
+        chances = expit(leads[:, :-1]) * expit(-leads[:, 1:]) * -np.expm1(-np.diff(cuts))
+        return Outcomes(margins, None, 0 * margins), np.log(np.maximum(chances, 1e-300))
+
+    def predictive(self, state: State) -> "Graded":
+        return Graded(state, partial(self._tabulated, state))
+
+    def estimates(self, state: State) -> dict[str, np.ndarray]:
+        found = super().estimates(state)
+        return {"cuts": np.cumsum(found["steps"])} if found else {}
+
+    def parameter_draws(self, state: State) -> dict[str, np.ndarray]:
+        draws = dict(super().parameter_draws(state))
+        if "steps" in draws:
+            draws["cuts"] = np.cumsum(draws.pop("steps"), axis=1)
+        return draws
+
+    def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
+        scale = {"sizes": self.sizes.tolist(), "has_middle": self.has_middle}
+        return {"built_in": self.name, "start": dict(self.start), **scale}, {}
+
+    def restored(self, header: Mapping[str, Any], data: Comparisons) -> Self:
+        family = self._with_scale(header["sizes"], header["has_middle"])
+        family.start = header["start"]
+        return family
+
+    def outcome_distribution(
+        self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
+    ) -> Any:
+        """Of one verdict like each row, numbered from the first side's worst."""
+        from numpyro.distributions import OrderedLogistic
+
+        cuts = _edges(jnp, jnp.exp(jnp.array(parameters)), self.has_middle)[1:-1]
+        judged = 1.0 if model.reliabilities is None else model.reliabilities
+        both = jnp.concatenate([-cuts[::-1], cuts[not self.has_middle :]])
+        return OrderedLogistic(judged * gaps, both)
+
+
+class Graded(Tabulated):
+    def grades(self, games: AnyGames) -> tuple[list[Any], np.ndarray]:
+        margins, levels = self.outcomes.margins, self.state.data._origin.options.get("levels", ())
+        if len(levels) == 2 and not isinstance(levels[0], str):  # the ends of a slider
+            margins = levels[0] + (margins + 1) / 2 * (levels[1] - levels[0])
+        elif levels:
+            signed = np.linspace(-(len(levels) // 2), len(levels) // 2, len(levels))
+            names = [levels[at] for at in np.abs(margins[:, None] - signed).argmin(axis=1)]
+            return list(levels) if len(levels) == len(margins) else names, self.mixed(games)
+        return [int(x) if x % 1 == 0 else round(x, 4) for x in margins.tolist()], self.mixed(games)

@@ -1,0 +1,95 @@
+"""Learn what a game's other outcomes say of its gap, from a fit to the results alone."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from srbayes._errors import InputError
+from srbayes._runtime import float64
+from srbayes.engine._newton import Mode
+from srbayes.inference._ground import level_inverse
+from srbayes.inference._held_out import skip_probes
+from srbayes.inference._laplace import belief_at, beta_at
+from srbayes.inference._left_out_votes import each_vote
+from srbayes.inference._model import Model
+from srbayes.terms._names import VENUE
+from srbayes.terms._other_outcomes import EVIDENCE, OtherOutcomes
+from srbayes.terms._term import Scales
+
+_LEAST_GAMES = 20
+_SURE = 2.0  # standard errors, by which a loading must differ from 0 to count
+_PRIOR_TEAMS, _PRIOR_SD = 2.0, 0.1  # as if so many had shown deviations of this size, in units
+_ROUNDS = 8
+
+
+@float64
+def with_loadings(model: Model, scales: Scales, mode: Mode) -> Model:
+    """`mode` is that of the model while its evidence says nothing."""
+    term, beta = model.term(EVIDENCE), beta_at(model, scales, mode)
+    belief = skip_probes(belief_at(model, scales, mode, beta))
+    # A game's own result would make its gap agree with its shots by luck, so that is left out.
+    left_out = each_vote(model, scales, belief, beta)
+    constants = _regressed(term, left_out.gaps, model.games.venues, left_out.weights)
+    constants |= {"beta": beta, "paddings": term.paddings}
+    if (place := model.effect_place(VENUE)) is not None:
+        constants["venue_sd"] = float(belief.effect_summary(0.9)[1][place])
+    gaps = belief.mean(model.columns(model.games))
+    rows = model.expand(gaps, scales, belief.effects)
+    by_results = gaps + rows.slope / np.maximum(rows.curvature, 1e-12)
+    constants |= _deviations(model, term.springs_for(constants), by_results, beta * rows.curvature)
+    constants["variances"] = (beta * np.array(constants["variances"])).tolist()
+    informed = model.remade(constants=model.constants() | {EVIDENCE: constants})
+    return replace(informed.keeping(model.names), like=model.network)
+
+
+def _regressed(
+    term: OtherOutcomes, gaps: np.ndarray, venues: np.ndarray, weights: np.ndarray
+) -> dict[str, Any]:
+    """Each lead on the gap, the venue and the result; and the covariance of what is left."""
+    design, found, residuals = np.column_stack([gaps, venues, term.results]), [], []
+    for leads in term.leads.T:
+        used = weights * ~np.isnan(leads)
+        if used.sum() < _LEAST_GAMES:
+            raise InputError(
+                f"A column of evidence or odds is filled for only {used.sum():g} games, and needs "
+                f"{_LEAST_GAMES}. Leave it out."
+            )
+        inverse = np.linalg.pinv((design.T * used) @ design)
+        slopes = inverse @ (design.T * used) @ np.nan_to_num(leads)
+        residuals.append(np.nan_to_num(leads - design @ slopes))
+        error = inverse[0, 0] * (used @ residuals[-1] ** 2) / used.sum()
+        slopes[0] *= slopes[0] ** 2 > _SURE**2 * error
+        found.append(slopes)
+    left, is_there = np.array(residuals), ~np.isnan(term.leads.T) * np.sqrt(weights)
+    spreads = np.sqrt(left**2 @ weights / np.sum(is_there**2, axis=1))
+    products = (left * weights) @ left.T
+    sizes = np.sqrt(np.maximum(np.diag(products), 1e-300))
+    # A ridge keeps two columns that say the same from saying it infinitely well.
+    correlations = 0.99 * products / np.outer(sizes, sizes) + 0.01 * np.eye(len(left))
+    spreads = np.maximum(spreads, 1e-3 * np.nanstd(term.leads, axis=0) + 1e-9)
+    loadings, *given = np.transpose(found).tolist()
+    covariance = (correlations * np.outer(spreads, spreads)).tolist()
+    return {"loadings": loadings, "given": given, "covariance": covariance}
+
+
+def _deviations(
+    model: Model, evidence: tuple[np.ndarray, np.ndarray], gaps: np.ndarray, precisions: np.ndarray
+) -> dict[str, Any]:
+    """How far each team's evidence flatters its results. Its true gap is in both, and cancels."""
+    targets, of_evidence = evidence
+    of_evidence, n_items = of_evidence * model.rows.weights, model.data.n_items
+    stiffness = precisions * of_evidence / np.maximum(precisions + of_evidence, 1e-300) + 1e-12
+    first, second = model.games.members
+    pulls, network = stiffness * (targets - gaps), model.network.of_levels()
+    forces = np.bincount(first, pulls, n_items) - np.bincount(second, pulls, n_items)
+    held = np.bincount(first, stiffness, n_items) + np.bincount(second, stiffness, n_items)
+    variance = usual = (_PRIOR_SD * model.family.unit) ** 2
+    for _ in range(_ROUNDS):  # MacKay's updates of their variance
+        inverse = level_inverse(network, network.send_rows(stiffness), 1 / variance)
+        deviations = inverse.solve(forces[:, None], 1e-4)[:, 0]
+        known = held / (held + 1 / variance)
+        variances = variance * (1 - known)
+        variance = (deviations @ deviations + _PRIOR_TEAMS * usual) / (known.sum() + _PRIOR_TEAMS)
+    shares = np.average(of_evidence / np.maximum(precisions + of_evidence, 1e-300))
+    return {"deviations": deviations.tolist(), "variances": shares**2 * variances}

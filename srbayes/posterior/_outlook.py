@@ -1,0 +1,54 @@
+"""What more data like this would buy: the same solve, with every row counted several times."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError
+from srbayes._threads import one_blas_thread
+from srbayes.beliefs._gaussian import Gaussian
+from srbayes.inference._laplace import belief_at, settle, start_from
+from srbayes.inference._state import State
+from srbayes.inference._view import Scores, View
+from srbayes.posterior._ranks import Ranking
+
+
+@one_blas_thread()
+def outlook(
+    scores: Scores, view: View, times: Sequence[float], new_groups: bool, level: float, now: float
+) -> pd.DataFrame:
+    """`now` is the separation so far."""
+    state, model, rows = scores.state, scores.state.model, {}
+    if not isinstance(state.belief, Gaussian):
+        raise InputError("outlook needs an exact or Laplace fit, and this one is made of draws.")
+    of_groups = [term.scales[0].name for term in model.terms if term.groupings]
+    if new_groups and not of_groups:
+        raise InputError("groups='new' needs a fit with groups. Read the data with group=.")
+    noise = max(float(np.mean(scores.variances)), 1e-300)
+    for multiple in times:
+        more = scores
+        if multiple != 1:
+            # With k times as many groups, their own effects average out as the votes' noise does.
+            change = -math.log(multiple) / 2 * new_groups
+            scales = state.scales | {name: state.scales[name] + change for name in of_groups}
+            belief = _with_more(state, scales, multiple)
+            more = Scores.of(replace(state, scales=scales, belief=belief), view).among(scores.items)
+        best, worst = Ranking(more).intervals(level)
+        rows[multiple] = {
+            "comparisons": multiple * state.data.total,
+            "sd": np.median(np.sqrt(more.variances)),
+            "separation": max(1 - (1 - now) * np.mean(more.variances) / noise, 0),
+            "rank_width": np.median(worst - best),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("times")
+
+
+def _with_more(state: State, scales: dict[str, float], multiple: float) -> Gaussian:
+    model = state.model
+    assert isinstance(state.belief, Gaussian)
+    weights = multiple * model.observed.unit_weights
+    mode = settle(model, scales, start_from(model, state.belief), weights, 1e-4)
+    return belief_at(model, scales, mode, state.beta)

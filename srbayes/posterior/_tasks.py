@@ -1,0 +1,162 @@
+"""What a table of tasks says of its tasks, and of who would pass them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, ndtr, ndtri
+
+from srbayes._errors import InputError, check_integer, check_level
+from srbayes.beliefs._gaussian import half_width
+from srbayes.data._labels import as_index, as_list, locate
+from srbayes.data._rows import whole_if_possible
+from srbayes.inference._judges import Judges
+from srbayes.inference._view import items_of
+from srbayes.posterior._base import Viewed
+from srbayes.predictive import _requests
+from srbayes.predictive._judged import weighing
+from srbayes.terms._loadings import Games
+
+_SURE = 0.9  # the chance that a suspect's discrimination is not positive
+_QUANTILES = 41  # of the scores that a new item might have
+
+
+class Tasked(Viewed):
+    def _task_labels(self) -> pd.Index:
+        if self.data._task_name is None:
+            raise InputError("This needs a table of tasks. Read it with item=, task= and passed=.")
+        return self.data._rosters[1].rename("task")
+
+    def _judge_codes(self) -> np.ndarray:
+        return locate(self.data._levels(self.data._judge or ""), self._task_labels())
+
+    def _discriminations(self) -> tuple[np.ndarray, np.ndarray]:
+        judges = Judges.among(self._state.extras)
+        if judges is None:  # they were fitted as alike
+            return np.ones(len(self._task_labels())), np.zeros(len(self._task_labels()))
+        return judges.of(self._judge_codes())
+
+    def _difficulties(self) -> tuple[np.ndarray, np.ndarray]:
+        """In raw score, from the mean of the items' scores; and their variances."""
+        self._task_labels()
+        state, tasks, items = self._state, items_of(self.data, 1), items_of(self.data, 0)
+        of_tasks = state.model.gaps(Games.alone(tasks), state.scales)
+        of_items = state.model.scores(items, None, None, state.scales)
+        means = state.belief.mean(of_tasks) - state.belief.mean(of_items).mean()
+        # A gap to a typical item has that item's own error too, which the mean of all has not.
+        typical = np.argsort(self.data._appearances[items])[-1]
+        gaps = of_tasks.minus(of_items.take(np.full(len(tasks), typical)))
+        own = self._with_view(role=0, items=None)._scores.variances[typical]
+        variances = state.belief.variances(gaps)
+        return means, np.maximum(variances - own, variances / 4)
+
+    def tasks(self, level: float = 0.9) -> pd.DataFrame:
+        """How hard each task is and how well it tells items apart, the hardest first.
+
+        Parameters
+        ----------
+        level : float
+            The probability of each interval.
+
+        Returns
+        -------
+        DataFrame
+            By task: `attempts` and `pass_rate`; `difficulty`, the score in logits at which half
+            would pass; `discrimination`, where 1 is typical; each with `_low` and `_high`; and
+            `suspect`, true where better items surely do no better, as with a wrong answer key.
+        """
+        reach, slope, tally = half_width(check_level(level)), self._state.slope, self.data._tally
+        (means, variances), (sharpness, sds) = self._difficulties(), self._discriminations()
+        # The less sure the discrimination, the less sure a difficulty far from the items.
+        variances = variances + (means * sds) ** 2 / (sharpness**2 + sds**2)
+        tasks, spans = items_of(self.data, 1), reach * slope * np.sqrt(variances)
+        columns = {
+            "attempts": whole_if_possible(tally.degrees[tasks]),
+            "pass_rate": tally.losses[tasks] / np.maximum(tally.degrees[tasks], 1e-300),
+            "difficulty": slope * means,
+            "difficulty_low": slope * means - spans,
+            "difficulty_high": slope * means + spans,
+            "discrimination": sharpness,
+            "discrimination_low": sharpness - reach * sds,
+            "discrimination_high": sharpness + reach * sds,
+            "suspect": ndtr(-sharpness / np.maximum(sds, 1e-12)) > _SURE,
+        }
+        table = pd.DataFrame(columns, self._task_labels())
+        return table.sort_values("difficulty", ascending=False, kind="stable")
+
+    def predict_pass(self, items: Any, tasks: Any, *, unknown: str = "error") -> Any:
+        """The probability that each item passes its task.
+
+        Parameters
+        ----------
+        items, tasks
+            Two labels give a float. Lists, paired in order, give an array.
+        unknown : "error" or "prior"
+            "prior" allows items that the fit has not seen, with a warning.
+        """
+        state, data, labels = self._state, self.data, self._task_labels()
+        sides = [as_list(data._rosters[0], items), as_list(labels, tasks)]
+        lengths = {len(values) for values, is_single in sides if not is_single}
+        if len(lengths) > 1:
+            raise InputError("Lists of items and tasks are paired in order, so must be as long.")
+        count = max(lengths, default=1)
+        first, second = (
+            np.resize(_requests.positions(state, values, unknown, role), count)
+            for role, (values, _) in enumerate(sides)
+        )
+        if (second < 0).any():
+            raise InputError("A new task has no difficulty yet. Add an attempt at it with update.")
+        second_codes = second - items_of(data, 1)[0]
+        columns = {name: codes[second_codes] for name, codes in self._task_columns().items()}
+        games = Games.alone(first)._replace(second=second, columns=columns)
+        chances = expit(state.predictive.log_odds(games)) if count else np.zeros(0)
+        return chances if lengths else float(chances[0])
+
+    def _task_columns(self) -> dict[str, np.ndarray]:
+        """Each task's code as a judge, and in any grouping."""
+        log, tasks = self.data._log, items_of(self.data, 1)
+        places, columns = np.maximum(*log.entries(False)[:2]) - tasks[0], {}
+        for name in self._state.model.details.columns:
+            columns[name] = np.full(len(tasks), -1)
+            columns[name][places] = log.column(name).codes
+        return columns
+
+    def next_tasks(self, n: int = 10, item: Any = None) -> pd.DataFrame:
+        """The tasks that would place an item soonest, each chosen allowing for those above it.
+
+        Parameters
+        ----------
+        n : int
+            How many. There are fewer if the tasks run out.
+        item
+            One that has tried some already, which are left out. By default a new one, which is
+            taken to be like those that are shown.
+
+        Returns
+        -------
+        DataFrame
+            By task: `difficulty`, `discrimination`, and the `sd` in logits that the item's score
+            should have once the tasks so far are done.
+        """
+        n, table, slope = check_integer("n", n, 1), self.tasks(), self._state.slope
+        table, shares = table[~table["suspect"]], (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        scores = np.quantile(slope * self._scores.mean, shares)
+        variance = np.var(scores) + slope**2 * self._scores.variances.mean()
+        if item is not None:
+            own = self._scores.among(self._positions([item]))
+            variance = slope**2 * own.variances[0]
+            scores = slope * own.mean + np.sqrt(variance) * ndtri(shares)
+            first, second = self.data._log.entries(False)[:2]
+            tried = np.maximum(first, second)[np.minimum(first, second) == own.items[0]]
+            table = table[~table.index.isin(as_index(x[1] for x in self.data.labels[tried]))]
+        sharpness = table["discrimination"].to_numpy()[:, None] if weighing(self._state) else 1.0
+        chances = expit(sharpness * (scores - table["difficulty"].to_numpy()[:, None]))
+        information = sharpness**2 * chances * (1 - chances)
+        known, chosen, sds = np.full(_QUANTILES, 1 / variance), list[int](), []
+        for _ in range(min(n, len(table))):
+            left = np.mean(1 / (known + information), axis=1)
+            left[chosen] = np.inf
+            chosen.append(int(left.argmin()))
+            known = known + information[chosen[-1]]
+            sds.append(np.sqrt(left[chosen[-1]]))
+        return table.iloc[chosen][["difficulty", "discrimination"]].assign(sd=sds)

@@ -1,0 +1,114 @@
+"""Evidence: a game's other outcomes, such as its shots, or the odds that were offered on it.
+
+Each gives a *lead* for the first side, which is a loading times the gap, plus noise. Given the
+result, all of a game's leads add up to one more spring on its gap. A team may always outshoot its
+results, so each has a deviation in them. `inference/_other_outcomes.py` learns the constants.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from srbayes._errors import InputError
+from srbayes.data._comparisons import Comparisons
+from srbayes.likelihoods import Likelihood
+from srbayes.likelihoods._informed import Informed
+from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._term import Details, Scales, Setting, Term, require_pairs
+
+EVIDENCE = "evidence"
+_PADDING = 0.1  # of the mean, added to both sides so that a count of 0 has a log
+
+
+def numbers_in(data: Comparisons, name: Any, codes: np.ndarray) -> np.ndarray:
+    """A kept column, with NaN for a blank."""
+    return np.append(data._numbers(name), np.nan)[codes]
+
+
+def market_chances(prices: np.ndarray) -> np.ndarray:
+    """From a row of odds for each game to win, tie and loss, less the bookmaker's margin."""
+    if prices.shape[1] == 1:
+        return np.column_stack([prices[:, 0], 0 * prices[:, 0], 1 - prices[:, 0]])
+    implied = 1 / prices
+    if prices.shape[1] == 2:
+        implied = np.insert(implied, 1, 0, axis=1)
+    return implied / implied.sum(axis=1, keepdims=True)
+
+
+class OtherOutcomes(Term, kind=EVIDENCE):
+    name, order, piece, fields = EVIDENCE, 95, "", ("firsts", "seconds", "odds")
+    is_of_outcomes = True
+
+    def __init__(self, firsts: tuple[Any, ...], seconds: tuple[Any, ...], odds: tuple) -> None:
+        """The columns of each side's other outcomes, and those of the odds."""
+        self.firsts, self.seconds, self.odds = firsts, seconds, odds
+
+    @classmethod
+    def of(cls, data: Comparisons, evidence: bool, odds: bool) -> list[Term]:
+        options = data._origin.options
+        if odds and not options.get("odds"):
+            raise InputError("odds=True needs odds. Name their columns with read(odds=).")
+        pairs = [columns for _, *columns in options.get("evidence", ()) if evidence]
+        firsts, seconds = (tuple(pair[side] for pair in pairs) for side in (0, 1))
+        return [cls(firsts, seconds, tuple(options["odds"]) if odds else ())] * bool(pairs or odds)
+
+    def reads(self, data: Comparisons) -> Details:
+        names = (data._log.column(x).name for x in (*self.firsts, *self.seconds, *self.odds))
+        return Details(columns=tuple(names), sides=True)
+
+    def _prepare(self, setting: Setting) -> None:
+        require_pairs(setting, "evidence=, like odds=,", "Read the data without it.")
+        data, self._games, self._weights = setting.data, setting.games, setting.weights
+
+        def numbers(name: Any) -> np.ndarray:
+            return numbers_in(data, name, self._games.columns[data._log.column(name).name])
+
+        pairs = zip(map(numbers, self.firsts), map(numbers, self.seconds), strict=True)
+        leads, self.paddings = [], self.constants.get("paddings", [])
+        for at, both in enumerate(map(np.array, pairs)):
+            if not self.constants:
+                self.paddings.append(_PADDING * float(np.nanmean(np.append(both, 1.0))))
+            leads.append(np.subtract(*np.log(both + self.paddings[at])))
+        if self.odds:
+            win, _, loss = market_chances(np.column_stack(list(map(numbers, self.odds)))).T
+            leads.append(np.log(win / loss))
+        self.results = setting.margins
+        # Beside a winner and a loser, nothing says which side of a tie was listed first.
+        sides = self._games.sides
+        turns = np.where(self.results > 0, 1, np.nan) if sides is None else sides
+        self.leads = np.column_stack(leads) * turns[:, None]
+        self._variances = np.zeros(len(setting.roster) + 1)
+        if self.constants:
+            known = self.constants["variances"]
+            self._variances[: len(known)] = known
+
+    def springs_for(self, constants: Any) -> tuple[np.ndarray, np.ndarray]:
+        """For each row: the gap that its leads point to, and the precision of that."""
+        loadings, covariance = np.array(constants["loadings"]), np.array(constants["covariance"])
+        given = np.column_stack([self._games.venues, self.results])
+        left = self.leads - given @ np.array(constants["given"])
+        pulls, precisions = np.zeros((2, len(left)))
+        patterns, kinds = np.unique(~np.isnan(left), axis=0, return_inverse=True)
+        for kind, is_there in enumerate(patterns):
+            rows = kinds.ravel() == kind
+            shares = np.linalg.solve(covariance[np.ix_(is_there, is_there)], loadings[is_there])
+            pulls[rows], precisions[rows] = (
+                left[rows][:, is_there] @ shares,
+                loadings[is_there] @ shares,
+            )
+        targets = np.divide(pulls, precisions, out=0 * pulls, where=precisions > 0)
+        deviations, known = np.zeros(len(self._variances)), constants.get("deviations", [])
+        deviations[: len(known)] = known
+        return targets - deviations[self._games.first] + deviations[self._games.second], precisions
+
+    def informs(self, likelihood: Likelihood, send: Callable[..., Any]) -> Likelihood:
+        if not self.constants:
+            return likelihood
+        targets, precisions = self.springs_for(self.constants)
+        base = likelihood.with_more(float(self._weights @ (precisions > 0)))
+        return Informed(base, send(targets), send(precisions / self.constants["beta"]))
+
+    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+        """What is not known of a team's deviation is not known of its score either."""
+        return Loadings(noise=self._variances[items])
