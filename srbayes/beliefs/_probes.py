@@ -24,13 +24,14 @@ from srbayes.linalg._factored import ROUGH, Factored
 from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._network import Network
 from srbayes.linalg._precondition import Own, own_blocks, solve_own
-from srbayes.linalg._system import Entry, System
+from srbayes.linalg._system import Entry, System, as_sparse
 
 _BATCH = 16  # float32 columns that fill a cache line
 _NARROW_BATCH = 4
 _SD_ERROR = 0.025  # probes are added until a typical sd has this relative standard error
 _CHEAP = 2**19  # values; this many are drawn even if fewer would do
 _BUDGET = 2**26  # values; no more are drawn even if the error is still larger
+_FEW_VARIANCES = 64
 _JUDGED = 2**14  # scores, from which the typical error is worked out
 
 
@@ -73,6 +74,7 @@ class _Known(NamedTuple):
 
 class ProbedInverse(Inverse):
     is_exact = False
+    _most_solved = 0
 
     def __init__(self, network: Network, factored: Factored, seed: int) -> None:
         super().__init__(network, factored)
@@ -149,6 +151,10 @@ class ProbedInverse(Inverse):
     def skip_probes(self) -> None:
         """Settle for the known part of each variance, which costs no solves."""
         self.probes = np.zeros((self.size, 1), np.float32)
+
+    def solve_for_variances(self) -> None:
+        """From now on, a few variances are exact, at a solve each: fewer than the probes take."""
+        self._most_solved = _FEW_VARIANCES
 
     def _sd_error(self, probes: np.ndarray) -> float:
         network = self.network
@@ -242,6 +248,9 @@ class ProbedInverse(Inverse):
         return shared, np.sqrt(np.maximum(self.known_variances(entries), 0)).astype(np.float32)
 
     def variances(self, entries: Sequence[Entry]) -> np.ndarray:
+        if 0 < len(entries[0].index) <= self._most_solved:
+            forces = as_sparse(entries, self.size).toarray().T
+            return np.sum(forces * self.solve(forces, 1e-5), axis=0)
         estimate = _mean_squares(self.probes, entries) + self.known_variances(entries)
         if len(entries) == 2 and self._is_plain:
             estimate = self._bounded(estimate, *entries)

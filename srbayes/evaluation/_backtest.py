@@ -14,7 +14,10 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._forecasts import chances_for
 from srbayes.evaluation._held_out import as_known_to
 from srbayes.evaluation._methods import Fold, Method
-from srbayes.inference._update import with_more_data
+from srbayes.beliefs._pairs import probed
+from srbayes.inference._state import State
+from srbayes.inference._update import PASSING, with_more_data
+from srbayes.inference._tempo import EARLIER
 from srbayes.posterior._posterior import Posterior
 from srbayes.predictive._goals import markets_in, results_in
 from srbayes.terms._loadings import Games
@@ -78,16 +81,28 @@ class Carried:
         if isinstance(last, Posterior) and isinstance(last._state.belief, Gaussian):
             state = last._state
             if fold.train.total < _GROWTH * (state.learnt_from or state.data.total):
-                state = replace(state, extras=state.predictive.learnt() | state.extras)
-                self._last = Posterior(with_more_data(state, fold.train))  # type: ignore[assignment]
+                held = replace(state, extras=state.predictive.learnt() | state.extras)
+                later = with_more_data(held, fold.train, PASSING)
+                later.cache[EARLIER] = state.cache.get("tempo")
+                self._last = Posterior(later)  # type: ignore[assignment]
                 return self._last
         self._last = self.method(fold)
         return self._last
 
 
+def _ask_little_of(state: State) -> None:
+    """A fit serves for one period's games, so it is quicker to solve for each than to probe."""
+    states = [state, state.predictive.tempo()] if state.model.family.parts else [state]  # type: ignore[attr-defined]
+    for belief in (x.belief for x in states):
+        if isinstance(belief, Gaussian) and (estimated := probed(belief.inverse)):
+            estimated.solve_for_variances()
+
+
 def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFrame:
     """A row for each of `test`'s entries, as it was listed, with the chances that were given."""
     rows, totals, extras = test._log.entries(test.has_margins), test._log.entry_totals(), {}
+    if isinstance(output, Posterior):
+        _ask_little_of(output._state)
     if isinstance(output, Posterior) and output._state.model.family.parts:
         events = as_known_to(output, test)
         tables = output._state.predictive.scorelines(Games.of(events))

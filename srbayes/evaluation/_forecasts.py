@@ -75,11 +75,8 @@ def _market_chances(train: Comparisons, test: Comparisons) -> np.ndarray:
     names = test._origin.options["odds"]
     prices = [numbers_in(test, name, test._log.column(name).codes) for name in names]
     chances, signs = market_chances(np.column_stack(prices)), train._log.entries(False)
-    usual = np.bincount(1 - signs.lengths.astype(int), signs.weights, 3) + [
-        0.5,
-        0.5 * bool(train.ties or test.ties),
-        0.5,
-    ]
+    least = np.array([0.5, 0.5 * bool(train.ties or test.ties), 0.5])
+    usual = least + np.bincount(1 - signs.lengths.astype(int), signs.weights, 3)
     usual = usual / usual.sum()
     if len(names) < 3:
         chances = chances * (1 - usual[1]) + [0, usual[1], 0]

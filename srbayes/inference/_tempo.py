@@ -20,6 +20,7 @@ from srbayes.inference._laplace import ROUGHLY, belief_at, learn, settle
 from srbayes.inference._model import Model
 from srbayes.inference._recipe import Recipe
 from srbayes.inference._state import State
+from srbayes.inference._update import PASSING, carried_over
 from srbayes.linalg._system import Entry
 from srbayes.terms._drift import DRIFT, Drift
 from srbayes.terms._items import ALPHA, Items
@@ -27,6 +28,7 @@ from srbayes.terms._loadings import UNSEEN, Games, Loadings
 from srbayes.terms._term import Effect, Independent, Scale, Scales, Setting, Term
 
 OF_TEMPO = "scale_"  # starts the names of its log scales among a state's extras
+EARLIER = "earlier_tempo"  # in the cache of a state that a backtest has carried forward
 _PINNED = 1e8  # α: a difference between the two sides is no part of a total
 _USUAL_SD = 0.15
 
@@ -58,6 +60,9 @@ class _Era(Independent):
 
     def gap_slots(self, games: Games) -> list[Entry]:
         return [Entry(np.zeros(len(games.first), np.int32), 1.0)]
+
+    def index(self, data: Comparisons) -> pd.Index:
+        return pd.Index([self.name])
 
 
 class _Mean(Term):
@@ -102,5 +107,7 @@ def learn_tempo(state: State, model: Model) -> dict[str, np.ndarray]:
 def tempo_state(state: State, model: Model) -> State:
     """At the scales that were learnt."""
     scales = {scale.name: float(state.extras[OF_TEMPO + scale.name]) for scale in model.scales}
-    belief = belief_at(model, scales, settle(model, scales, rtol=1e-5), 1.0)
+    earlier = state.cache.pop(EARLIER, None)
+    near, rtol = (None, 1e-5) if earlier is None else (carried_over(earlier, model), PASSING)
+    belief = belief_at(model, scales, settle(model, scales, near, rtol=rtol), 1.0)
     return State(model, scales, belief, belief.alpha, 1.0, None, {})

@@ -15,6 +15,7 @@ from srbayes.inference._state import DRAWN, State
 
 # A score then lies within a ten-thousandth of its sd of the mode, however large the network.
 _RTOL = 1e-7
+PASSING = 2e-4  # enough for a fit that gives one round of forecasts, and is then updated again
 
 
 def _same_model(state: State, data: Comparisons) -> Model:
@@ -31,7 +32,7 @@ def _same_model(state: State, data: Comparisons) -> Model:
     return replace(model, unit=old.unit or old.rest_lengths(old.power)[1], solver=solver, mesh=None)
 
 
-def _carried_over(state: State, model: Model) -> Start:
+def carried_over(state: State, model: Model) -> Start:
     """The old mode, in the new model's numbering. What is new starts at zero."""
     old, belief = state.model, state.belief
     columns = np.column_stack([belief.local, belief.coupling])  # type: ignore[union-attr]
@@ -49,11 +50,11 @@ def _carried_over(state: State, model: Model) -> Start:
     return Start(Point(model.network.pad(carried[:, 0]), effects), model.network.pad(coupling))
 
 
-def with_more_data(state: State, data: Comparisons) -> State:
+def with_more_data(state: State, data: Comparisons, rtol: float = _RTOL) -> State:
     """`data` is the fit's own, followed by more."""
     model = _same_model(state, data)
     scales = {scale.name: scale.mean for scale in model.scales} | state.scales
-    near: Mode | Start = _carried_over(state, model)
+    near: Mode | Start = carried_over(state, model)
     judges = Judges.among(state.extras)
     # What was learnt of judges is out of date. Where it weighs the votes, it is learnt again.
     extras = {
@@ -64,7 +65,7 @@ def with_more_data(state: State, data: Comparisons) -> State:
         near = settle(model, scales, near, rtol=1e-4)
         judges = learn_again(model, scales, near)
         model, extras = weighed_by(model, judges), extras | judges.as_extras()
-    mode = settle(model, scales, near, rtol=_RTOL)
+    mode = settle(model, scales, near, rtol=rtol)
     belief = belief_at(model, scales, mode, state.beta)
     learnt_from = state.learnt_from or state.data.total
     state = replace(state, extras=extras)

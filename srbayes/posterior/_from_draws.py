@@ -17,7 +17,7 @@ from srbayes.families._directions import Directions
 from srbayes.inference._declare import recipe_for
 from srbayes.inference._model import Model
 from srbayes.inference._naming import reserved_names
-from srbayes.inference._state import Slopes, State
+from srbayes.inference._state import FOREIGN, Slopes, State
 from srbayes.io._read import read
 from srbayes.posterior._posterior import Posterior
 from srbayes.posterior._run import diagnostics
@@ -71,12 +71,17 @@ def from_draws(
     data, fit = read(data), None if like is None else like._state
     with noting_warnings() as messages:
         sites, statistics = _as_sites(draws, data)
-        model = _model_for(data, sites, fit)
-        sites = _with_levels(model, _with_scales(model, _with_effects(model, sites, fit), fit), fit)
-        found = {} if statistics is None else _convergence(model, sites, statistics)
-    state = state_of(model, model.samples(sites, statistics or {}), {})
+        ours = _model_for(data, sites, fit, model)
+        is_foreign = model is None and slope is None and has_own_likelihood(draws, sites, ours)
+        sites = _with_levels(ours, _with_scales(ours, _with_effects(ours, sites, fit), fit), fit)
+        found = {} if statistics is None else _convergence(ours, sites, statistics)
+    state = state_of(ours, ours.samples(sites, statistics or {}), {})
 
     slopes = None if fit is None else fit.slopes
+    if model is not None:
+        slopes = ours.family.calibrated(state, None, 1.0).slopes
+    if is_foreign:
+        found[FOREIGN] = True
     if slope is not None:
         slopes = Slopes.alike(check_number("slope", slope))
     if fit is not None and fit.options.margins:

@@ -59,7 +59,7 @@ class Scorelines(Tabulated):
     def __init__(self, state: State, tempo: Callable[[], State]) -> None:
         super().__init__(state, self._of_typical_games)
         *tilts, settles = state.extras[LINK]
-        self.link, self._tempo = Link(np.array(tilts), bool(settles)), tempo
+        self.link, self.tempo = Link(np.array(tilts), bool(settles)), tempo
         self._usual = float(np.log(state.extras[USUAL_TOTAL]))
 
     def _of_typical_games(self, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
@@ -81,7 +81,7 @@ class Scorelines(Tabulated):
         if not isinstance(games, Games):
             raise InputError("The goals model is for games of one item against another.")
         gaps, variances = as_judged(self.state, games, *self.gap_moments(games))
-        tempo = self._tempo()
+        tempo = self.tempo()
         (means,), (spreads,) = tempo.belief.gaps(tempo.model.gaps(games, tempo.scales))
         return gaps, np.sqrt(variances), self._usual + means, np.sqrt(spreads)
 

@@ -123,8 +123,8 @@ def from_tasks(table: Table, options: Mapping[str, Any]) -> Comparisons:
         weights = weights * _values.count_column(table, count, options.get("decimal"))
     names = {part: table.names[at] for part, at in parts.items()}
     settled = {**options, **names, "item": (names["item"],)}
-    sides = (coded(table.column(parts[part])) for part in ("item", "task"))
-    data, rows = _attempts(*sides, shares, weights, str(names["task"]), settled)
+    items, tasks = (coded(table.column(parts[part])) for part in ("item", "task"))
+    data, rows = _attempts(items, tasks, shares, weights, str(names["task"]), settled)
     log = _details.with_details(data._log, table.take(rows), details, options)
     positions = table.frame.index[rows] if table.repeats is None else None
     data._log = replace(

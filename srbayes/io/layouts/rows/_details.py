@@ -96,7 +96,7 @@ def guess_columns(
     taken = {*taken, *details.aside(), *details.carried(), *(x.position for x in table.faults)}
     spare = [at for at in range(len(table.names)) if table.named and at not in taken]
     spare.sort(key=lambda at: "id" not in _headers.words(table.names[at]))  # ids are brief
-    known = [_partition(table, at) for at in details.groups]
+    known: list[Any] = [_partition(table, at) for at in details.groups]
     for at in spare:
         is_group = _headers.is_called("group", table.names[at]) and options.get("group") != ()
         is_judge = _headers.is_called("judge", table.names[at]) and "judge" not in options
@@ -142,7 +142,7 @@ def evidence_columns(given: Any) -> Covariates:
 def check_evidence(table: Table, options: Mapping[str, Any]) -> None:
     """A blank is fine, and any other cell must be a number that could be."""
     odds = options.get("odds", ())
-    rules = [
+    rules: list[tuple[Any, str, str, float, float]] = [
         (x, "evidence", "is not a number of 0 or more", 0, np.inf)
         for _, *pair in options.get("evidence", ())
         for x in pair

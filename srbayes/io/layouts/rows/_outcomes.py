@@ -80,7 +80,7 @@ def without_walkovers(table: Table, roles: Roles, options: Mapping[str, Any]) ->
     if options.get("walkovers") or not table.named:
         return table
     is_walkover = np.zeros(len(table), bool)
-    coded = {roles.result} if "codes" in options else set()
+    coded: set[Any] = {roles.result} if "codes" in options else set()
     for at in called(table, HEADERS["status"], {roles.first, roles.second, *coded}):
         if table.frame.dtypes.iloc[at].kind != "O":
             continue
