@@ -19,6 +19,8 @@ def spreadsheet_safe(label: Any) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     text = printable(label)
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    # Where spreadsheets split on semicolons, the text after one would start a cell of its own.
+    text = re.sub(r';(?=[\s"]*[=+\-@])', ";'", text)
     return "'" + text if is_formula else text
 
 

@@ -18,6 +18,12 @@ def refuses(pattern):
     return pytest.raises(sr.InputError, match=pattern)
 
 
+def figure(name, value, low, high):
+    """One that docs/figures.md quotes. `pytest -rP` shows it."""
+    print(f"figure: {name}: {value:.4g}")
+    assert low <= value <= high, name
+
+
 def random_wins(n_items, seed, density=0.3, groups=1):
     """A matrix of counts with a planted order, in `groups` unconnected blocks."""
     random = np.random.default_rng(seed)

@@ -48,7 +48,8 @@ def run() -> None:
     _process.exit_on_interrupt()
     os.environ.setdefault("MPLBACKEND", "agg")
     if sys.stdout is not None:
-        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        encoding = None if sys.stdout.isatty() else "utf-8"  # a page's script must keep its hash
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
     with _cache.compiled_code():
         try:
             status = main()

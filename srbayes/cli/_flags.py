@@ -116,7 +116,12 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
     )
     add("--odds", metavar="COLUMN,...", help="decimal odds for first, tie and second")
     add("--levels", metavar="VALUE,...", help="a scale, from the second side's best to the first's")
-    add("--split-at", dest="split_at", metavar="MARK", help="joins several names in one cell")
+    add(
+        "--split-at",
+        dest="split_at",
+        metavar="MARK",
+        help="joins names in a cell; '' if nothing does",
+    )
     for name, meaning in _GUESSED.items():
         add(f"--no-{name}", dest=name, action="store_false", help=meaning)
     switches = {
@@ -132,8 +137,8 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         add("--items", nargs="+", metavar="NAME", help="items to keep even with no comparisons")
     add(
         "--layout",
-        choices=["rows", "matrix", "rankings", "scores", "tasks"],
-        help="rankings: a row lists items, best first; scores: each item has a column",
+        choices=["rows", "matrix", "rankings", "scores", "places", "tasks"],
+        help="rankings: a row lists items, best first; scores, places: each item has a column",
     )
     add("--sheet", help="a workbook's sheet")
     add("--encoding", help="the text encoding")

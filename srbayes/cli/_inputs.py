@@ -29,7 +29,7 @@ def read_options(arguments: Namespace) -> dict[str, Any]:
     for name in options.keys() & {"odds", "levels"}:
         options[name] = [part.strip() for part in options[name].split(",")]
     if "split_at" in options:
-        options["split"] = options.pop("split_at")
+        options["split"] = options.pop("split_at") or False
     if "where" in options:
         options["where"] = _conditions(options["where"])
     if columns := columns_for(getattr(arguments, "terms", [])):

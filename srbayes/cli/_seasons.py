@@ -26,6 +26,7 @@ from srbayes.cli._predictions import check_fixtures, without
 from srbayes.cli._this_season import this_season
 from srbayes.cli._views import apply_view
 from srbayes.data._labels import find
+from srbayes.io.formats._text import to_utf8
 from srbayes.seasons._inputs import expecting_fixtures, read_played
 from srbayes.seasons._words import percent
 
@@ -134,10 +135,10 @@ def _named_places(text: str) -> tuple[str, list[int]]:
 def _draw_in(path: str) -> list[str]:
     """A name on each line. One with a comma may be quoted, as a spreadsheet would."""
     try:
-        lines = Path(path).expanduser().read_text("utf-8-sig").splitlines()
-    except (OSError, UnicodeError) as error:
+        lines = to_utf8(Path(path).expanduser().read_bytes(), None).decode().splitlines()
+    except OSError as error:
         raise InputError(
-            f"The draw must be two or more teams, or a UTF-8 file of them; {path!r} cannot be "
+            f"The draw must be two or more teams, or a text file of them; {path!r} cannot be "
             f"read: {getattr(error, 'strerror', None) or error}."
         ) from None
     names = [next(csv.reader([line]))[0] if line.startswith('"') else line for line in lines]

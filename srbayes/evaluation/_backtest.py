@@ -10,14 +10,14 @@ import pandas as pd
 
 from srbayes._errors import InputError, show
 from srbayes.beliefs._gaussian import Gaussian
+from srbayes.beliefs._pairs import probed
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._forecasts import chances_for
 from srbayes.evaluation._held_out import as_known_to
 from srbayes.evaluation._methods import Fold, Method
-from srbayes.beliefs._pairs import probed
 from srbayes.inference._state import State
-from srbayes.inference._update import PASSING, with_more_data
 from srbayes.inference._tempo import EARLIER
+from srbayes.inference._update import PASSING, with_more_data
 from srbayes.posterior._posterior import Posterior
 from srbayes.predictive._goals import markets_in, results_in
 from srbayes.terms._loadings import Games

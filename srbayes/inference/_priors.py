@@ -161,11 +161,31 @@ def describe(prior: Any) -> str:
     return f"{type(prior).__name__}({arguments})"
 
 
+# Those that can be saved, with their parameters.
+_TRANSFORMS: dict[str, tuple[str, ...]] = {
+    "AffineTransform": ("loc", "scale"),
+    "PowerTransform": ("exponent",),
+    **dict.fromkeys(("ExpTransform", "SigmoidTransform", "SoftplusTransform"), ()),
+}
+
+
 def pack_prior(site: str, prior: Any) -> Any:
     """As JSON: numbers, or a distribution's name and parameters."""
     if not is_distribution(prior):
         return np.asarray(prior).tolist()
     from numpyro import distributions
+
+    if type(prior) is distributions.TransformedDistribution and all(
+        type(step).__name__ in _TRANSFORMS for step in prior.transforms
+    ):
+        steps = [
+            [
+                name := type(step).__name__,
+                *(pack_prior(site, getattr(step, x)) for x in _TRANSFORMS[name]),
+            ]
+            for step in prior.transforms
+        ]
+        return {"base": pack_prior(site, prior.base_dist), "transforms": steps}
 
     name = type(prior).__name__
     try:
@@ -189,6 +209,10 @@ def unpack_prior(packed: Any) -> Any:
         return np.asarray(packed, float)
     from numpyro import distributions
 
+    if "transforms" in packed:
+        kinds = {name: getattr(distributions.transforms, name) for name in _TRANSFORMS}
+        steps = [kinds[name](*map(unpack_prior, values)) for name, *values in packed["transforms"]]
+        return distributions.TransformedDistribution(unpack_prior(packed["base"]), steps)
     kind = getattr(distributions, packed["distribution"])
     if not (isinstance(kind, type) and issubclass(kind, distributions.Distribution)):
         raise ValueError("a prior is not a distribution")

@@ -24,6 +24,7 @@ from srbayes.io.layouts._choose import is_long
 from srbayes.io.layouts.contests import _build, _long, _places, _teams
 from srbayes.io.layouts.contests._build import Entrants
 from srbayes.io.layouts.rows import _details
+from srbayes.io.layouts.rows._packed import unpacked
 from srbayes.io.layouts.rows._roles import SIDE_OPTIONS
 from srbayes.io.layouts.rows._sides import called
 
@@ -78,6 +79,8 @@ def read_entries(
     with refusing_broken_text():
         table = _fixtures.fixtures_table(source, like, given, unplayed_only, "entries")
         options = inherited(table, like, given)
+        if options.get("split") and not is_long(table, options):
+            table, options, _ = unpacked(table, options)
         if _lists_entrants(table, options):
             wanted, entrants, when, kept = _long_entries(
                 table, like, options, given, times, unplayed_only

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import os
 import re
 import sys
@@ -53,7 +54,7 @@ class MissingFileError(InputError, FileNotFoundError):
     """Bad input that can also be caught as the usual error for a missing file."""
 
 
-def _drain(stream: IO[Any]) -> bytes:
+def _drain(stream: IO[Any], packed_size: float = math.inf) -> bytes:
     """Read to the end, stopping at the size limit, or at once if the content is only padding."""
     chunks, size = [], 0
     while chunk := stream.read(_CHUNK):
@@ -63,6 +64,11 @@ def _drain(stream: IO[Any]) -> bytes:
         if len(chunk) == _CHUNK and chunk[:64] == chunk[:1] * 64 and chunk == chunk[:1] * _CHUNK:
             raise InputError(
                 f"The file has a field over the limit of {_limits.MAX_FIELD:,} characters."
+            )
+        if size > max(_limits.SURELY_UNPACKED, _limits.MAX_PACKING * packed_size):
+            raise InputError(
+                f"The file unpacks to over the limit of {_limits.MAX_PACKING} times its size. "
+                "Unpack it first, or add up repeated rows into a count column."
             )
     return b"".join(chunks)
 
@@ -94,7 +100,7 @@ def _unpacked(raw: bytes) -> bytes | None:
     """What a compressed file holds, or None if it is no such file."""
     for magic, unpack in _PACKERS.items():
         if re.match(magic, raw):
-            return _drain(unpack(io.BytesIO(raw)))
+            return _drain(unpack(io.BytesIO(raw)), len(raw))
     names = _members(raw)
     if not names or _WORKBOOK & {*names} or "format.npy" in names:
         return None
@@ -105,7 +111,7 @@ def _unpacked(raw: bytes) -> bytes | None:
             f"The zip file holds {listing(names, 5)}, and is not an .xlsx workbook or a SciPy "
             "matrix. Unpack it, and name the file to read."
         )
-    return _drain(zipfile.ZipFile(io.BytesIO(raw)).open(names[0]))
+    return _drain(zipfile.ZipFile(io.BytesIO(raw)).open(names[0]), len(raw))
 
 
 def _members(raw: bytes) -> list[str]:

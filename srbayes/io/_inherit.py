@@ -51,8 +51,9 @@ def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict
     options["evidence"] = tuple(
         x for x in options.get("evidence", ()) if all(has_column(table, name) for name in x[1:])
     )
-    if not all(has_column(table, name) for name in options.get("odds", ())):
-        del options["odds"]
+    for option in ("odds", "verdicts"):
+        if not all(has_column(table, name) for name in options.get(option, ())):
+            del options[option]
     if options.keys().isdisjoint({"grade", "probability"}) and "levels" not in given:
         options.pop("levels", None)
     options["where"] = tuple(

@@ -7,7 +7,9 @@ from typing import Any
 from srbayes._errors import InputError, check_choice, check_flag, reject_options, show
 from srbayes.io._files import is_file, read_file
 from srbayes.io._objects import simplified
+from srbayes.io._table import Table
 from srbayes.io._where import checked_where
+from srbayes.io.layouts._words import WIDE_LAYOUTS
 from srbayes.io.layouts.rows._details import covariate_columns, evidence_columns
 from srbayes.io.layouts.rows._grades import checked_levels
 from srbayes.io.layouts.rows._results import checked_codes
@@ -40,6 +42,8 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
     """The options that were given, as plain values that can be saved."""
     reject_options(columns, OPTIONS)
     options = {name: value for name, value in {**columns, **others}.items() if value is not None}
+    if isinstance(options.get("result"), list):  # a column for each judge
+        options["verdicts"] = _names("result", options.pop("result"))
     options = _with_slots(_with_teams(options))
     for name, value in options.items():
         if name in COLUMN_OPTIONS and not isinstance(value, Hashable):
@@ -49,7 +53,7 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
         if name in _FLAGS:
             options[name] = check_flag(name, value if isinstance(value, Hashable) else str(value))
     if "layout" in options:
-        check_choice("layout", options["layout"], ("rows", "matrix", "rankings", "scores", "tasks"))
+        check_choice("layout", options["layout"], ("rows", "matrix", *WIDE_LAYOUTS, "tasks"))
     if "unplaced" in options:
         check_choice("unplaced", options["unplaced"], ("skip", "last"))
     if "unlisted" in options:
@@ -77,7 +81,8 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
             raise InputError("odds= takes the columns for first, tie and second; or two; or one.")
     if "levels" in options:
         options["levels"] = checked_levels(options["levels"])
-    if not isinstance(options.get("split", "+"), str) or options.get("split") == "":
+    mark = options.get("split", False)
+    if mark is not False and not (isinstance(mark, str) and mark):
         raise InputError(f"split= takes a mark such as '+'; got {show(options['split'])}.")
     if "relative" in options:
         paired = [name for name, *pair in options.get("covariates", ()) if len(pair) == 2]
@@ -146,7 +151,7 @@ def _columns_named(options: Mapping[str, Any]) -> list[Any]:
     names += [name for name, *_ in options.get("where", ())]
     for option in ("covariates", "teams", "evidence", "slots"):
         names += [column for _, *columns in options.get(option, ()) for column in columns]
-    return names + list(options.get("odds", ()))
+    return [*names, *options.get("odds", ()), *options.get("verdicts", ())]
 
 
 def opened(source: Any, options: Mapping[str, Any], usual: Mapping[str, Any] | None = None) -> Any:
@@ -160,7 +165,7 @@ def opened(source: Any, options: Mapping[str, Any], usual: Mapping[str, Any] | N
         both = {**usual, **options}
         layout = both.get("layout")
         source = read_file(source, _columns_named(both), usual, layout=layout, **for_files)
-    elif for_files:
+    elif for_files and not isinstance(source, Table):
         raise InputError("header=, sheet= and encoding= apply only to files.")
     return simplified(source)
 
@@ -175,3 +180,5 @@ def refusing_broken_text() -> Iterator[None]:
         raise InputError(
             f"The text {show(text)} holds half of a Unicode character (a lone surrogate)."
         ) from error
+    except RecursionError:
+        raise InputError("A value is nested too deeply.") from None

@@ -18,13 +18,15 @@ from srbayes.io._files import is_file
 from srbayes.io._inherit import for_results
 from srbayes.io._objects import as_rows, graph_table, is_graph
 from srbayes.io._options import OPTIONS, SOURCE_OPTIONS, checked, opened, refusing_broken_text
-from srbayes.io._table import Table, clean
+from srbayes.io._table import Places, Table, clean
 from srbayes.io._where import NoMatchError, Sieve
 from srbayes.io.formats._preflib import Ballots, from_ballots
 from srbayes.io.layouts import _headers
-from srbayes.io.layouts._choose import WIDE_LAYOUTS, from_table
+from srbayes.io.layouts._choose import from_table
 from srbayes.io.layouts._matrix import as_matrix, from_cells, from_matrix, same_labels
 from srbayes.io.layouts._tasks import holds_tasks, is_task_grid
+from srbayes.io.layouts._words import WIDE_LAYOUTS
+from srbayes.io.layouts.contests._build import OneSidedError
 from srbayes.io.layouts.rows._read import from_rows
 
 __all__ = ["OPTIONS", "read", "read_adding", "read_like"]
@@ -55,7 +57,7 @@ def read(
     levels: Sequence[Any] | None = None,
     evidence: Mapping[str, Any] | None = None,
     odds: Any = None,
-    split: str | None = None,
+    split: str | bool | None = None,
     **columns: Any,
 ) -> Comparisons:
     """Read comparisons. Usual layouts need no options, and the result's repr shows the reading.
@@ -74,7 +76,8 @@ def read(
 
         - `winner` and `loser`. Or `first` and `second`, with `result`, with `first_score` and
           `second_score`, or with the totals `first_wins`, `second_wins` and perhaps `ties`.
-          For teams, each side is a list of columns, one for each member.
+          For teams, each side is a list of columns, one for each member. `result` may be a list
+          too, with a column for each judge.
         - `contest`, `item` and `place`, for a row for each entrant; or `score` in place of `place`
           when higher is better. `contest` may be a list of columns. So may `item`, one for each
           role (driver and car), the first being the one shown.
@@ -117,7 +120,8 @@ def read(
         The columns of decimal odds for first, tie and second; or for the two sides; or one column
         of the first's chance. They are a benchmark in `compare`, and evidence with `odds=True`.
     split : str
-        A mark that joins several names in one cell: a team, sides that tied, or both sides.
+        A mark that joins several names in one cell: a team, items that tied in a ranking, or both
+        sides if only `first` is named. False says that each cell is one name.
     first_advantage : bool
         Whether the first side has an edge, as White does: a venue of +1 on every row.
     codes : dict
@@ -135,10 +139,11 @@ def read(
         What a ranking says of the items that it does not list. By default, nothing.
     walkovers : bool
         Whether a row marked W/O counts as a win. By default it is no game.
-    layout : "rows", "matrix", "rankings", "scores" or "tasks"
+    layout : "rows", "matrix", "rankings", "scores", "places" or "tasks"
         The first two are needed only where the source could be either. With "rankings", each row
         lists items from best to worst. With "scores", each item's column holds its score; or each
-        item's row does, if `item` names their column. "tasks" is a table of 1 and 0, with a row for
+        item's row does, if `item` names their column. "places" is the same, where lower is better.
+        "tasks" is a table of 1 and 0, with a row for
         each item; or for each task, if `task` names their column.
     header : bool
         Whether a file's first row names its columns, where the guess is wrong.
@@ -180,7 +185,7 @@ def read(
         sieve = Sieve()
         data = _read_all(source, lambda one: _read_one(opened(one, options), options, sieve))
         sieve.warn_of_strangers()
-        warn_of_twins(data.labels)
+        _warn_of_twins(data)
     return data if items is None else _with_roster(data, items)
 
 
@@ -246,8 +251,13 @@ def read_adding(
 
     data = _read_all(source, read_one)
     sieve.warn_of_strangers()
-    warn_of_twins(data.labels)
+    _warn_of_twins(data)
     return data if items is None else _with_roster(data, items)
+
+
+def _warn_of_twins(data: Comparisons) -> None:
+    for roster in data._rosters:
+        warn_of_twins(roster)
 
 
 def _read_one_like(source: Any, like: Comparisons, given: dict[str, Any]) -> Comparisons:
@@ -284,7 +294,7 @@ def _read_all(source: Any, read_one: Callable[[Any], Comparisons]) -> Comparison
 
 
 def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Comparisons:
-    parts, unmatched = [], []
+    parts, unmatched, lone = [], [], []
     for path in paths:
         try:
             parts.append(read_one(path))
@@ -293,7 +303,13 @@ def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Com
         except InputError as error:
             if len(paths) > 1 and not isinstance(error, FileNotFoundError):
                 error.args = (f"In {str(path)!r}: {error}",)
-            raise
+            if not isinstance(error, OneSidedError) or error.table is None:
+                raise
+            lone.append((path, error))
+    if lone and (parts or len(lone) == 1):
+        raise lone[0][1]
+    if lone:  # a file for each entrant
+        return read_one(_joined({str(path): error.table for path, error in lone}))
     if not parts:
         raise unmatched[0]
     readings = dict.fromkeys(part._reading for part in parts)
@@ -301,6 +317,18 @@ def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Com
         parts = [sum(parts[at + 1 : at + 2], parts[at]) for at in range(0, len(parts), 2)]
     parts[0]._reading = "; and as ".join(list(readings)[:3])
     return parts[0]
+
+
+def _joined(tables: Mapping[str, Any]) -> Table:
+    frames = [
+        x.frame.set_axis(list(map(str, x.names)), axis=1).astype(object) for x in tables.values()
+    ]
+    frame = pd.concat(frames, join="inner", ignore_index=True)
+    marks = [f"{path}, {x.where(row)}" for path, x in tables.items() for row in range(len(x))]
+    separator = next(iter(tables.values())).separator
+    return Table(
+        frame, frame.columns, Places("the row of", np.array(marks, object)), separator=separator
+    )
 
 
 def _refuse(kind: str, options: Iterable[str]) -> None:

@@ -20,6 +20,7 @@ from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import as_contests
 from srbayes.data._labels import as_index
+from srbayes.data._limits import MAX_RUNS
 from srbayes.inference._state import State
 from srbayes.inference._view import View
 from srbayes.posterior import _display
@@ -52,7 +53,9 @@ class Playing:
     _view: View
 
     def _runs(self, runs: int, seed: int) -> Runs:
-        return Runs(check_integer("runs", runs, 1), self._state.key(check_seed(seed), _STREAM))
+        return Runs(
+            check_integer("runs", runs, 1, MAX_RUNS), self._state.key(check_seed(seed), _STREAM)
+        )
 
     def _league(
         self, games: Any, results: Comparisons | None, rules: _Rules, unknown: str, plan: Runs

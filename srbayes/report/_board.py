@@ -20,6 +20,7 @@ _SCORE_UNITS = {"raw": "score", "logit": "log-odds", "elo": "Elo points", "margi
 # Of each grouping. A group's ranking takes a solve to make, and each of its rows takes room.
 _MOST_GROUPS = 40
 _MOST_GROUP_ROWS = 40_000
+_CONTENDER, _MOST_CONTENDERS = 0.05, 5  # the least chance of being first that is named
 _LEADERS = 3  # named for each group, in the list of groups
 
 
@@ -32,6 +33,7 @@ class Group(NamedTuple):
     size: float  # in comparisons, or in contests
     view: sr.Posterior
     summary: pd.DataFrame
+    idle: pd.DataFrame  # those that played in it and are not active, with no ranks
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,15 @@ class Board:
 
     @cached_property
     def everyone(self) -> pd.DataFrame:
-        """The whole ranking, whatever `top` is."""
-        return self.posterior.summary(self.level, scale=self.scale, anchor=self.anchor)
+        """The whole ranking, whatever `top` is, and then the items that are not active."""
+        return self._summary_of(self.posterior)
+
+    def _summary_of(self, view: sr.Posterior) -> pd.DataFrame:
+        return view.summary(self.level, scale=self.scale, anchor=self.anchor)
+
+    @cached_property
+    def ranked(self) -> pd.DataFrame:
+        return self.everyone[self.everyone["rank"].notna()]
 
     @property
     def labels(self) -> pd.Index:
@@ -90,7 +99,7 @@ class Board:
         return self.posterior.alpha == 0 and self.everyone["component"].nunique() > 1
 
     def summary(self) -> pd.DataFrame:
-        return self.everyone.iloc[: self.top]
+        return self.ranked.iloc[: self.top]
 
     def uses(self, term: str) -> bool:
         return term in self.posterior.diagnostics.get("terms", ())
@@ -145,13 +154,18 @@ class Board:
             if len(groups) == _MOST_GROUPS or n_rows >= _MOST_GROUP_ROWS or not sizes[code]:
                 break
             played = self.labels[self.results.items_in(codes == code)]
-            played = played[played.isin(self.everyone.index)]
-            if not len(played):
+            ranked, is_known = played.isin(self.ranked.index), played.isin(self.everyone.index)
+            if not ranked.any():
                 continue
-            view = self.posterior.within(levels[code], by=grouping).among(played)
-            summary = view.summary(self.level, scale=self.scale, anchor=self.anchor)
+            within = self.posterior.within(levels[code], by=grouping)
+            view = within.among(played[ranked])
+            summary = self._summary_of(view)
+            idle = summary.iloc[:0]
+            if (is_known & ~ranked).any():
+                idle = self._summary_of(within.among(played[is_known & ~ranked]))
+                idle = idle.assign(rank=None, rank_low=None, rank_high=None)
             name = time_text(levels[code])
-            groups.append(Group(grouping, int(code), name, sizes[code], view, summary))
+            groups.append(Group(grouping, int(code), name, sizes[code], view, summary, idle))
             n_rows += len(summary.iloc[: self.top])
         return groups
 
@@ -195,8 +209,10 @@ class Board:
 
     def extent(self) -> str:
         """One sentence on how much there is, and how recent."""
-        n_shown, n_items = len(self.summary()), len(self.everyone)
-        items = counted(n_items, "item")
+        n_shown, n_items = len(self.summary()), len(self.ranked)
+        items = counted(n_items, "item" if n_items == len(self.everyone) else "active item")
+        if len(self.everyone) < len(self.labels):
+            items += f" chosen from {len(self.labels):,}"
         if n_shown < n_items:
             items = f"The top {n_shown:,} of {items}"
         if role := _internals.role_name(self.posterior):
@@ -212,6 +228,17 @@ class Board:
         elif last is not None:
             source += f", the last at time {last:.10g}"
         return printable(f"{items}, ranked from {source}.")
+
+    def contenders(self, view: sr.Posterior | None = None) -> str:
+        """Who could be first, in one line."""
+        if self.ranks_apart:
+            return ""
+        chances = (self.posterior if view is None else view).prob_top(1)
+        named = chances.iloc[: max(1, min(np.sum(chances >= _CONTENDER), _MOST_CONTENDERS))]
+        parts = [f"\u2068{printable(name)}\u2069 {_percent(x)}" for name, x in named.items()]
+        if (rest := 1 - named.sum()) >= 0.005 and len(chances) > len(named):
+            parts.append(f"any other {_percent(rest)}")
+        return f"Chance of truly being first: {', '.join(parts)}."
 
     def guide(self) -> str:
         guide = (
@@ -240,6 +267,10 @@ class Board:
 
     def method(self) -> list[str]:
         return method_lines(self.posterior, self.anchor)
+
+
+def _percent(chance: float) -> str:
+    return "over 99%" if chance > 0.995 else f"{100 * chance:.0f}%"
 
 
 def _rank_span(best: int, worst: int) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 import srbayes as sr
 from srbayes.report._board import Board
 from srbayes.report._cells import round_ticks
+from srbayes.report._families import attack_and_defence, task_tables
 from srbayes.report._info import is_link, read_info
 from srbayes.report._judges import judges_part
 from srbayes.report._page_data import page_data
@@ -65,6 +66,8 @@ def html(
         board=board,
         table=_plain_table(board, details),
         judges=judges_part(posterior, level),
+        teams=attack_and_defence(board),
+        tasks=task_tables(board),
         is_link=is_link,
     )
 

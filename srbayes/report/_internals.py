@@ -11,7 +11,9 @@ from srbayes.beliefs._gaussian import Gaussian
 from srbayes.inference._state import FOREIGN
 from srbayes.inference._view import items_of
 from srbayes.io._traits import labelled_table
+from srbayes.posterior._requests import resolve
 
+_CATEGORIES = 40  # the most levels, and the most letters in one
 _RTOL = 1e-4  # of solves whose result is shown as a chance, to three decimals
 
 
@@ -69,6 +71,8 @@ def results(posterior: sr.Posterior) -> Results:
         table["time"] = data._clock.to_values(times)
         last_time = table["time"].max()
     kept = _in_view(posterior, len(table), times, codes)
+    if has_tasks(posterior):  # which are no opponents
+        kept[:] = False
     if entrants is not None:
         entrants = entrants[kept[entrants["contest"]]]
     groups = {name: codes[name][kept] for name in groupings(posterior)}
@@ -104,9 +108,48 @@ def _entrants(posterior: sr.Posterior) -> pd.DataFrame:
 
 
 def groupings(posterior: sr.Posterior) -> dict[str, pd.Index]:
-    """The levels of each grouping that was fitted, unless the view is within one of them."""
+    """The levels of each grouping that was fitted, unless the view is within one of them.
+
+    A column that the reader only guessed at may hold what its owner would not publish, such as the
+    text of each prompt. It is shown only if its values look like categories.
+    """
     columns, within = posterior._state.model.groupings, posterior._view.levels
-    return {name: posterior.data._levels(name) for name in columns if name not in within}
+    levels = {name: posterior.data._levels(name) for name in columns if name not in within}
+    return {
+        name: values
+        for name, values in levels.items()
+        if not is_guessed(posterior, name)
+        or (len(values) <= _CATEGORIES and max(len(str(x)) for x in values) <= _CATEGORIES)
+    }
+
+
+def is_guessed(posterior: sr.Posterior, column: str | None) -> bool:
+    return column in posterior.data._guessed
+
+
+def has_tasks(posterior: sr.Posterior) -> bool:
+    return posterior._state.model.family.name == "tasks"
+
+
+def has_goals(posterior: sr.Posterior) -> bool:
+    return bool(posterior._state.model.family.parts) and not posterior._view.part
+
+
+def were_active(posterior: sr.Posterior, history: pd.DataFrame) -> np.ndarray:
+    """For each row of `Posterior.history`. Those that `among` chose always are."""
+    active = np.ones(len(history), bool)
+    if posterior._view.items is None:
+        data, seen = posterior.data, posterior._state.appearances
+        items = items_of(data, posterior._view.role)[labels(posterior).get_indexer(history["item"])]
+        for rows in history.groupby("time").indices.values():
+            time = data._clock.to_number(history["time"].iloc[rows[0]])
+            active[rows] = seen.until(time + 1e-6).active()[items[rows]]
+    return active
+
+
+def scorelines(posterior: sr.Posterior, first: Any, second: Any, venue: int) -> np.ndarray:
+    request = resolve(posterior._state, posterior._view, first, second, venue, "error", None)
+    return posterior._state.predictive.scorelines(request.games)
 
 
 def view_groups(posterior: sr.Posterior) -> list[tuple[str, Any]]:
@@ -140,7 +183,8 @@ def can_predict(posterior: sr.Posterior) -> bool:
     """A user's own draws may have no slope, and a fit may have been loaded without its family."""
     state = posterior._state
     is_known = state.model.family.can_predict and not state.diagnostics.get(FOREIGN)
-    return state.slopes is not None and is_known and not posterior._view.part
+    is_whole = not (posterior._view.part or has_tasks(posterior))
+    return state.slopes is not None and is_known and is_whole
 
 
 def win_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes._errors import counted
+from srbayes.report import _internals
 from srbayes.report._fit_notes import fit_warnings, method_lines
 from srbayes.report._render import render
 
@@ -51,8 +52,11 @@ def guide(table: pd.DataFrame, n_shown: int) -> str:
 def judges_part(
     posterior: sr.Posterior, level: float, top: int = ON_A_LEADERBOARD
 ) -> JudgesPart | None:
-    """None for a fit that made no use of judges."""
-    return _part(posterior, level, top) if posterior._state.options.judges else None
+    """None for a fit that made no use of judges. They are people, so a leaderboard names them only
+    if their column was asked for.
+    """
+    is_asked = not _internals.is_guessed(posterior, posterior.data._judge)
+    return _part(posterior, level, top) if posterior._state.options.judges and is_asked else None
 
 
 def _part(posterior: sr.Posterior, level: float, top: int) -> JudgesPart:

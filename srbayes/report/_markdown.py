@@ -12,6 +12,7 @@ import srbayes as sr
 from srbayes._text import printable
 from srbayes.report._board import Board
 from srbayes.report._cells import frame_cells, text_columns
+from srbayes.report._families import task_tables
 from srbayes.report._info import is_link, read_info
 
 # Emphasis, code, links, cells, maths, emoji and mentions; and the dot that makes www. a link.
@@ -35,6 +36,8 @@ def markdown(
     blocks = [f"# {_escaped(printable(title))}", f"{_escaped(board.extent())} {board.guide()}"]
     blocks += [f"> **Warning:** {_escaped(message)}" for message in board.warnings()]
     blocks += [_ranking(board, details), board.components_guide()]
+    for heading, table in task_tables(board).items():
+        blocks += [f"## {heading}", markdown_table(table)]
     effects = board.effects()
     if len(effects):
         blocks += ["## Effects", board.effects_guide(), markdown_table(effects)]

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 import srbayes as sr
 from srbayes.report import _internals
 
+_WITH_SCORES, _SCORES = 48, 4  # teams, and scores for each game
 _PARTS = 1_000  # a chance is stored as a whole number of these, which is how it is shown
 
 
@@ -34,6 +35,24 @@ def odds(view: sr.Posterior, leaders: pd.Index) -> dict[str, Any]:
     chances["above"] = _chances_above(view, leaders)[later, earlier]
     stored = {name: np.rint(_PARTS * chance).astype(int) for name, chance in chances.items()}
     return {"count": count, "parts": _PARTS} | {name: x.tolist() for name, x in stored.items()}
+
+
+def likely_scores(view: sr.Posterior, items: pd.Index) -> dict[str, Any] | None:
+    """With goals: for i against j at i·count + j, on neutral ground and at i's home, the likeliest
+    scores, each as i's goals, j's goals and a chance.
+    """
+    if not _internals.has_goals(view):
+        return None
+    leaders = items[:_WITH_SCORES]
+    hosts, guests = np.indices((len(leaders),) * 2).reshape(2, -1)
+    found: dict[str, Any] = {"count": len(leaders), "parts": _PARTS}
+    for name, venue in (("neutral", 0), ("home", 1))[: 1 + (view.home_advantage is not None)]:
+        tables = _internals.scorelines(view, leaders[hosts], leaders[guests], venue)
+        chances = tables.reshape(len(tables), -1)
+        cells = np.argsort(-chances, axis=1)[:, :_SCORES]
+        shares = np.rint(_PARTS * np.take_along_axis(chances, cells, axis=1)).astype(int)
+        found[name] = np.stack([*np.divmod(cells, tables.shape[1]), shares], axis=-1).tolist()
+    return found
 
 
 def _chances_above(view: sr.Posterior, leaders: pd.Index) -> np.ndarray:

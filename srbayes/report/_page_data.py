@@ -11,7 +11,7 @@ from srbayes._text import printable
 from srbayes.report import _internals
 from srbayes.report._board import Board
 from srbayes.report._info import is_link
-from srbayes.report._odds import odds
+from srbayes.report._odds import likely_scores, odds
 from srbayes.report._records import records, time_numbers
 
 _LEADERS = 300  # items whose head-to-head figures are the posterior's own
@@ -20,6 +20,7 @@ _MOST_FOLLOWED = 5_000  # items with a history
 _MOST_POINTS = 100_000  # of all their histories, at about 20 bytes each
 _SETTLED, _CURVE_POINTS = 24.0, 121  # in log-odds at the slope of even games; and points up to it
 _SCORES = {"score": "score", "low": "score_low", "high": "score_high"}
+_RANKS = ("rank", "rank_low", "rank_high")
 _COUNTS = {"rank": "rank", "best": "rank_low", "worst": "rank_high"}
 _COUNTS |= {"wins": "wins", "ties": "ties", "losses": "losses"}
 
@@ -34,6 +35,7 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
 
     overall = _ranking(board, board.everyone, items)
     del overall["item"]  # which would count up from 0
+    overall["first"] = board.contenders()
     overall["odds"] = odds(posterior, items[: min(len(board.summary()), _LEADERS)])
     data = {
         "names": list(map(printable, items)),
@@ -52,6 +54,8 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
         "overall": overall,
         "groups": _groups(board, items),
         "history": None,
+        "isChosen": len(board.everyone) < len(board.labels),
+        "scorelines": likely_scores(posterior, board.summary().index),
         "results": records(board, items),
         "info": _info(info.iloc[info.index.get_indexer(items)]),
     }
@@ -81,11 +85,12 @@ def _scale_line(board: Board) -> tuple[float, float]:
 def _items(board: Board, history: pd.DataFrame | None) -> pd.Index:
     """Those that are in the top of any ranking: overall, in a group, or on a past date."""
     everyone = board.everyone.index
-    is_listed = everyone.isin(everyone[: board.top])
+    is_listed = everyone.isin(everyone if board.top is None else board.summary().index)
     for group in board.groups:
         is_listed |= everyone.isin(group.summary.index[: board.top])
     if history is not None and board.top is not None:
-        ranks = history.groupby("time")["score"].rank(method="min", ascending=False)
+        scores = history["score"].where(history["active"])
+        ranks = scores.groupby(history["time"]).rank(method="min", ascending=False)
         is_listed[history["place"][ranks <= board.top]] = True
     return everyone[is_listed]
 
@@ -99,9 +104,10 @@ def _shortened(board: Board, scores: pd.Series) -> list[float]:
 def _ranking(board: Board, summary: pd.DataFrame, items: pd.Index) -> dict[str, Any]:
     places = items.get_indexer(summary.index)
     listed = summary[places >= 0]
-    ranking = {"size": len(summary), "item": places[places >= 0].tolist()}
+    ranking = {"size": int(summary["rank"].count()), "item": places[places >= 0].tolist()}
     ranking |= {key: _shortened(board, listed[name]) for key, name in _SCORES.items()}
-    return ranking | {key: listed[name].tolist() for key, name in _COUNTS.items() if name in listed}
+    counts = {key: listed[name] for key, name in _COUNTS.items() if name in listed}
+    return ranking | {key: x.to_numpy(object, na_value=None).tolist() for key, x in counts.items()}
 
 
 def _groups(board: Board, items: pd.Index) -> list[dict[str, Any]]:
@@ -113,8 +119,11 @@ def _groups(board: Board, items: pd.Index) -> list[dict[str, Any]]:
     for group in board.groups:
         leaders = group.summary.index[: board.top][:n_leaders]
         about = {"by": printable(group.grouping), "name": group.name}
-        about_pairs = {"odds": odds(group.view, leaders)}
-        groups.append(about | _ranking(board, group.summary, items) | about_pairs)
+        about_pairs = {"odds": odds(group.view, leaders), "first": board.contenders(group.view)}
+        rows = group.summary
+        if len(group.idle):
+            rows = pd.concat([rows.astype(dict.fromkeys(_RANKS, object)), group.idle])
+        groups.append(about | _ranking(board, rows, items) | about_pairs)
     return groups
 
 
@@ -124,6 +133,7 @@ def _history(board: Board, factor: float, offset: float) -> pd.DataFrame:
     table = board.posterior.history(everyone[:_MOST_FOLLOWED], board.level)
     scores = list(_SCORES.values())
     table[scores] = offset + factor * table[scores]
+    table["active"] = _internals.were_active(board.posterior, table)
     table["time"] = time_numbers(table["time"])
     table["place"] = everyone.get_indexer(table["item"])
     stride = -(-len(table) // _MOST_POINTS)
@@ -140,6 +150,8 @@ def _paths(board: Board, history: pd.DataFrame, items: pd.Index) -> dict[str, An
     return paths | {
         "times": np.unique(history["time"]).tolist(),
         "starts": starts.tolist(),
+        "active": "".join(map(str, listed["active"].astype(int))),
+        "last": np.nan_to_num(time_numbers(board.everyone.loc[items, "last"])).tolist(),
         "followed": min(len(board.everyone), _MOST_FOLLOWED),
     }
 

@@ -10,6 +10,7 @@ from srbayes._errors import InputError, show
 from srbayes.report._cells import round_ticks, whole_percent
 from srbayes.report._render import render
 from srbayes.seasons._bracket import Bracket
+from srbayes.seasons._draw import BYE
 from srbayes.seasons._races import Championship
 from srbayes.seasons._season import Season
 from srbayes.seasons._words import percent, plain
@@ -58,12 +59,14 @@ def season(
     title : str
         The heading.
     chances : dict
-        More columns beside the chance of coming first: from a heading to its places, as in
-        `{"Relegated": range(18, 21)}`.
+        The columns beside the chance of the title: from a heading to its places, as in
+        `{"Relegated": range(18, 21)}`. By default, the last places.
     """
     _expect(season, Season, "season")
     season._chances(chances)  # checks them
-    named: dict[str, Any] = {"First": 1, **(chances or {})}
+    n_teams = len(season.table)
+    usual = {"Last": n_teams} if n_teams < 12 else {"Bottom three": range(n_teams - 2, n_teams + 1)}
+    named: dict[str, Any] = {"Title": 1, **(usual if chances is None else chances)}
     table, league = season.table, season._league
     low, high = table["points_low"].min(), table["points_high"].max()
     ticks, _ = round_ticks(low, high, least_span=high - low or 1.0)
@@ -99,9 +102,9 @@ def _decisive(season: Season, places: Any) -> pd.DataFrame:
         return pd.DataFrame()
     stakes = season._stakes(places, None)
     best = stakes[stakes["swing"] >= _LEAST_SWING].nlargest(_FIXTURES, "swing")
-    headings = {"first": "First side", "second": "Second side", "team": "Chance for"}
-    frame = best[list(headings)].map(str).rename(columns=headings)
-    results = {"chance": "Now", "if_win": "First wins", "if_tie": "Tie", "if_loss": "Second wins"}
+    frame = pd.DataFrame({"Game": best["first"].map(str) + " v " + best["second"].map(str)})
+    frame["Chance for"] = best["team"].map(str)
+    results = {"chance": "Now", "if_win": "If 1", "if_tie": "If tied", "if_loss": "If 2"}
     for name in best.columns.intersection(list(results)):
         frame[results[name]] = ["no run" if np.isnan(x) else percent(x) for x in best[name]]
     return frame
@@ -128,6 +131,18 @@ def _adjustments(labels: pd.Index, added: np.ndarray) -> list[str]:
     return [f"The points of {show(labels[at])} include {added[at]:+g}." for at in changed]
 
 
+def _slot(
+    winner: tuple[Any, float] | None, is_settled: bool, is_bye: bool
+) -> tuple[Any, _Cell] | None:
+    """What is settled already must not look like a forecast."""
+    if winner is None:
+        return None
+    team, chance = winner
+    if is_settled:
+        return team, _Cell("bye" if is_bye else "won", 0)
+    return team, _shaded(chance)
+
+
 def bracket(bracket: Bracket, *, title: str = "The knockout's odds") -> str:
     """A page with each team's chance in each round, and the draw with its likeliest winners.
 
@@ -143,15 +158,19 @@ def bracket(bracket: Bracket, *, title: str = "The knockout's odds") -> str:
     tree: list[list[Any]] = []
     if len(entrants) <= _TREE:
         tree = [[None if team is None else (team, None) for team in entrants]]
-        for winners in bracket._likeliest():
-            tree.append([winner and (winner[0], _shaded(winner[1])) for winner in winners])
+        stages = bracket._draw.stages
+        for winners, before, after in zip(bracket._likeliest(), stages, stages[1:], strict=False):
+            byes = (before.reshape(-1, 2) == BYE).any(axis=1)
+            tree.append(list(map(_slot, winners, after >= 0, byes)))
+    names = bracket._round_names()
     rules = "Games are on neutral ground and have no ties. A bye counts as a round won."
     return render(
         "bracket.html",
         title=title,
         styles=["seasons.css"],
         headline=bracket._headline(),
-        rounds=[name.capitalize() for name in bracket._round_names()],
+        rounds=[name.capitalize() for name in names],
+        outcomes=[*(f"Reach {'the ' * (name[-1] == 'l')}{name}" for name in names[1:]), "Win"],
         teams=bracket.table.index,
         chances=[list(map(_shaded, row)) for row in bracket.table.to_numpy()],
         tree=tree,

@@ -15,10 +15,11 @@ from srbayes.io.formats._grid import Record
 _BLOCK = 2**22  # bytes that one of Arrow's threads parses at a time
 _HASH = re.compile(rb"^[ \t]*#", re.MULTILINE)
 _SPARE_SPACES = re.compile(rb'("[^"\n]*")|^ +| +(?= |$)', re.MULTILINE)
+# Groups are atomic, as `(?>(?:…)*)`: before 3.11.5, Python matches possessive ones wrongly.
 # In turn: a line that may be a comment; a field in quotes; one such as `"Big" Al` or `5'10"`,
 # whose quotes are part of it; and a quote that is never closed.
 _LOOSE = rb"""(?P<hash>^[ \t]*\#[^\n]*)|(?:^|(?<=[SEP]))(?:
-    [ ]*+(?P<quoted>"(?:[^"]++|"")*+")(?:(?![SEP])[^\S\n])*+(?=[SEP\n]|\Z)
+    [ ]*+(?P<quoted>"(?>(?:[^"]++|"")*)")(?>(?:(?![SEP])[^\S\n])*)(?=[SEP\n]|\Z)
     |(?P<spelt>(?:[ ]*+"[^"\n]*+"|[ ]*+[^SEP\n"]++(?="))[^SEP\n]++)
     |[ ]*+")"""
 
@@ -155,7 +156,7 @@ def parse(text: bytes, separator: str, types: list[Any], line: int = 1) -> Itera
 def _check_fields(text: bytes, separator: str, line: int) -> None:
     if len(text) <= _limits.MAX_FIELD:
         return
-    fields = rb'"(?:[^"]++|"")*+"|[^%s\n]++' % re.escape(separator.encode())
+    fields = rb'"(?>(?:[^"]++|"")*)"|[^%s\n]++' % re.escape(separator.encode())
     for field in re.finditer(fields, text):
         if field.end() - field.start() > _limits.MAX_FIELD:
             line += text.count(b"\n", 0, field.start())

@@ -20,8 +20,8 @@ _SPACED_DECIMAL = re.compile(r"[^\s,;|]+ +[^\s,;|]+ +\d+(,\d+)?")
 
 def _head(text: bytes, separator: str) -> list[Record]:
     """The first rows, up to a line end that is not inside a quoted field."""
-    field = rb'(?: *+"(?:[^"]++|"")*+")?[^SEP\n]*+'
-    rows = rb"(?:[ \t]*+#[^\n]*+\n|%s(?:[SEP]%s)*+\n?){0,%d}" % (field, field, _grid.HEAD)
+    field = rb'(?: *+"(?>(?:[^"]++|"")*)")?[^SEP\n]*+'
+    rows = rb"(?:[ \t]*+#[^\n]*+\n|%s(?>(?:[SEP]%s)*)\n?){0,%d}" % (field, field, _grid.HEAD)
     found = re.match(rows.replace(b"SEP", re.escape(separator.encode())), text)
     return _csv.records(found[0] if found else text, separator)
 

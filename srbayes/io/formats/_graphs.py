@@ -7,10 +7,10 @@ from srbayes._errors import InputError, show
 from srbayes.data import _limits
 
 _GML = re.compile(
-    rb'(?:\s*+(?:#[^\n]*+|(?!graph\b)[A-Za-z]\w*+[ \t]++(?:"[^"]*+"|[\d.]++)))*+\s*+graph\s*\['
+    rb'(?>(?:\s*+(?:#[^\n]*+|(?!graph\b)[A-Za-z]\w*+[ \t]++(?:"[^"]*+"|[\d.]++)))*)\s*+graph\s*\['
 )
 _GRAPHML = re.compile(rb"\s*<(?:[?!].*?<)?graphml\b", re.DOTALL)
-_PAJEK = re.compile(rb"(?:\s*+%[^\n]*+)*+\s*+\*(?:network|vertices)\b", re.IGNORECASE)
+_PAJEK = re.compile(rb"(?>(?:\s*+%[^\n]*+)*)\s*+\*(?:network|vertices)\b", re.IGNORECASE)
 # networkx reads 2e-05 as 2, as GML wants a point in every real number.
 _POINTLESS = re.compile(r'("[^"]*")|(?<![\w.])(\d+)(?=[eE][+-]?\d)')
 _HEAD = 2**14  # bytes in which a graph's opening must come

@@ -55,6 +55,8 @@ def names_columns(cells: Sequence[Any], wanted: Collection[Any]) -> bool:
         return True
     if asked.intersection(map(_headers.phrase, known)) and _headers.columns_for("item", texts):
         return True
+    if len(texts) > 2 and all(_headers.columns_for(part, texts) for part in ("item", "place")):
+        return True
     if known and any(_headers.phrase(text) in HEADERS["game"] for text in texts):
         return True
     numbered = {_headers.unnumbered(text) for text in texts}  # as in `winner1,winner2,loser1`
@@ -224,7 +226,9 @@ def find_start(
 
     n = wide[0] if wide else 0
     position, (record, cells), below = positions[n], rows[n], [row for _, row in rows[n + 1 :]]
-    is_headed = layout == "scores" or (layout == "entries" and _heads_entries(cells, wanted))
+    is_headed = layout in ("scores", "places") or (
+        layout == "entries" and _heads_entries(cells, wanted)
+    )
     if header or (header is None and (is_headed or _is_header(cells, below))):
         _skip_titles(rows[:n], 2)
         return Start(position + 1, cells, len(cells))

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from srbayes._errors import InputError, show
+from srbayes.data._limits import MAX_DEPTH
 from srbayes.io._table import Places, Table, records_table
 from srbayes.io._values import is_numeric
 from srbayes.io.formats._grid import names_columns
@@ -17,8 +18,8 @@ from srbayes.io.layouts._headers import is_telling
 _PREAMBLE = rb"(?:\s*+(?:#|//|```)[^\n]*+\n){0,9}\s*+"
 _START = re.compile(_PREAMBLE + rb'(\{\s*["}]|\[\s*[\[{\]])')
 # A whole line that is one flat list. `[1] Ann,[2] Bo` is a row of a text table.
-_VALUE = rb'\s*(?:"(?:[^"\\\n]|\\.)*+"|[-+.\deE]++|true|false|null)\s*'
-_FLAT_LIST = re.compile(_PREAMBLE + rb"\[%s(?:,%s)++\][ \t]*(?:\n|\Z)" % (_VALUE, _VALUE))
+_VALUE = rb'\s*(?:"(?>(?:[^"\\\n]|\\.)*)"|[-+.\deE]++|true|false|null)\s*'
+_FLAT_LIST = re.compile(_PREAMBLE + rb"\[%s(?>(?:,%s)+)\][ \t]*(?:\n|\Z)" % (_VALUE, _VALUE))
 
 
 def is_json(text: bytes) -> bool:
@@ -116,12 +117,14 @@ def _flattened(table: Table, wanted: Collection[Any]) -> Table:
     return Table(frame, frame.columns, table.where)
 
 
-def _keyed(value: Any) -> Any:
+def _keyed(value: Any, depth: int = 0) -> Any:
     """Lists as mappings from position, which pandas then flattens too."""
+    if depth > MAX_DEPTH:
+        raise InputError(f"A field is nested too deeply, over the limit of {MAX_DEPTH} levels.")
     if isinstance(value, list):
         value = dict(enumerate(value))
     if isinstance(value, dict):
-        return {str(key): _keyed(inner) for key, inner in value.items()}
+        return {str(key): _keyed(inner, depth + 1) for key, inner in value.items()}
     return value
 
 

@@ -11,7 +11,7 @@ from srbayes._errors import InputError, counted, show, warn
 from srbayes.io._table import Places, Table
 from srbayes.io.layouts._headers import phrase
 
-_START = re.compile(rb'(?:\s*+(?:[%;#][^\n]*+|\{[^}]*+\}))*+\s*+\[\s*\w+\s+"[^\n]*"\s*\]')
+_START = re.compile(rb'(?>(?:\s*+(?:[%;#][^\n]*+|\{[^}]*+\}))*)\s*+\[\s*\w+\s+"[^\n]*"\s*\]')
 # Comments are matched only so that nothing inside one is taken for a tag. A tag's value runs to
 # the first quote before a bracket, as many programs do not escape the quotes in a name.
 _TOKEN = re.compile(

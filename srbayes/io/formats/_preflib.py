@@ -15,11 +15,11 @@ from srbayes.data._labels import as_index
 from srbayes.io._table import Column, Places
 from srbayes.io.layouts.contests._build import Entrants, built
 
-_RANK = r"(?:\d{1,15}|\{ *(?:\d{1,15}(?: *, *\d{1,15})*+ *)?\})"
-_BALLOT = re.compile(rf"(\d{{1,15}}) *[:,] *((?:{_RANK}(?: *, *{_RANK})*+)?)")
+_RANK = r"(?:\d{1,15}|\{ *(?:\d{1,15}(?>(?: *, *\d{1,15})*) *)?\})"
+_BALLOT = re.compile(rf"(\d{{1,15}}) *[:,] *((?:{_RANK}(?>(?: *, *{_RANK})*))?)")
 _NAME = re.compile(r"# *ALTERNATIVE NAME (\d{1,15}) *:(.*)")
 _HEADER = re.compile(rb"\s*(?:#[^\n]*+\n\s*)*?# *(?:DATA TYPE|ALTERNATIVE NAME \d+) *:")
-_BARE = re.compile(rb"\s*(?:#[^\n]*+\n\s*)*+\d+: +[\d{][\d{}, ]*+(?:\n\s*\d+:|\s*\Z)")
+_BARE = re.compile(rb"\s*(?>(?:#[^\n]*+\n\s*)*)\d+: +[\d{][\d{}, ]*+(?:\n\s*\d+:|\s*\Z)")
 # Before 2022: the number of alternatives, a line for each, and a line of totals.
 _OLD = re.compile(r"\s*(\d+) *\n(1,.*\n2,.*\n(?:\d+,.*\n)*?)\d+, *\d+, *\d+ *\n")
 _HEAD = 2**16  # bytes in which the signs of PrefLib must come

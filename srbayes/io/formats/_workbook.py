@@ -8,19 +8,21 @@ from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 from srbayes._errors import InputError, check_choice, listing, show, warn
+from srbayes.data._limits import MAX_EMPTY_CELLS
 from srbayes.io._table import Fault, Table
 from srbayes.io.formats import _grid
 from srbayes.io.formats._grid import Record
 
 _UNSAVED_FORMULA = re.compile(rb"(?:f>|<(?:\w+:)?f [^<>]*/>)\s*(?:<(?:\w+:)?v ?/?>\s*)?</")
+_GAP = 8  # empty columns that are kept side by side
 
 
 class _Sheet(NamedTuple):
-    """Rows that are not empty, less `margin` empty columns on the left."""
+    """Rows that are not empty, with their cells in `columns`, which are counted from 0."""
 
     records: list[Record]
     faults: list[Fault]
-    margin: int
+    columns: list[int]
 
 
 def read_workbook(
@@ -46,10 +48,10 @@ def read_workbook(
     if not tables:
         causes = [fault.message for sheet in sheets.values() for fault in sheet.faults]
         raise InputError(causes[0] if causes else "The data has no rows.")
-    records, faults, margin = sheets[tables[0]]
+    records, faults, columns = sheets[tables[0]]
     start = _grid.find_start(records[: _grid.HEAD], wanted, header, layout)
     for record in () if start.ragged else records[start.position :]:
-        _check_width(record, start.width, margin)
+        _check_width(record, start.width, columns)
     table = _grid.tabulate(records, start, "row")
     above = records[start.position - 1].line if start.position else 0
     table.faults = [fault for fault in faults if fault.line > above]
@@ -82,10 +84,17 @@ def _rows(sheet: Any) -> Iterator[Any]:
 
 
 def _read_sheet(sheet: Any, calculated: set[str]) -> _Sheet:
-    rows, faults = [], []
-    for cells in _rows(sheet):
-        values = [None if cell.data_type == "e" else cell.value for cell in cells]
-        for at, cell in enumerate(cells):
+    from openpyxl.cell.read_only import EMPTY_CELL
+
+    rows, faults, n_empty = [], [], 0
+    for padded in _rows(sheet):
+        cells = {at: cell for at, cell in enumerate(padded) if cell is not EMPTY_CELL}
+        if (n_empty := n_empty + len(padded) - len(cells)) > MAX_EMPTY_CELLS:
+            raise InputError(
+                f"The sheet {show(sheet.title)} has over the limit of {MAX_EMPTY_CELLS:,} empty "
+                "cells among its filled ones. Clear those far to the right of the table."
+            )
+        for at, cell in cells.items():
             if cell.data_type == "e":
                 message = f"Cell {cell.coordinate} holds the error {cell.value}. Mend or clear it."
                 faults.append(Fault(cell.row, at, message))
@@ -95,13 +104,19 @@ def _read_sheet(sheet: Any, calculated: set[str]) -> _Sheet:
                     "workbook in a spreadsheet program, and save it again."
                 )
                 faults.append(Fault(cell.row, at, message))
-        first = next((at for at, value in enumerate(values) if value is not None), None)
-        if first is not None:
-            rows.append((cells[first].row, first, values))
-    margin = min((first for _, first, _ in rows), default=0)
-    records = [Record(line, values[margin:]) for line, _, values in rows]
-    faults = [fault._replace(position=fault.position - margin) for fault in faults]
-    return _Sheet(records, faults, margin)
+        kept = {at: x for at, x in cells.items() if x.data_type != "e" and x.value is not None}
+        if kept:
+            rows.append((kept[min(kept)].row, {at: cell.value for at, cell in kept.items()}))
+    columns = _in_use(sorted({at for _, values in rows for at in values}))
+    places = {at: place for place, at in enumerate(columns)}
+    records = [Record(line, list(map(values.get, columns))) for line, values in rows]
+    faults = [fault._replace(position=places.get(fault.position, -1)) for fault in faults]
+    return _Sheet(records, faults, columns)
+
+
+def _in_use(filled: list[int]) -> list[int]:
+    """The filled columns and a few after each, so that a stray cell does not widen the table."""
+    return sorted({at + step for at in filled for step in range(_GAP)})
 
 
 def _is_unsaved(cell: Any, calculated: set[str]) -> bool:
@@ -110,11 +125,12 @@ def _is_unsaved(cell: Any, calculated: set[str]) -> bool:
     return is_empty and getattr(cell, "coordinate", None) in calculated
 
 
-def _check_width(record: Record, width: int, margin: int) -> None:
+def _check_width(record: Record, width: int, columns: list[int]) -> None:
     if len(record.cells) > width and len(cells := _grid.filled(record)) > width:
         from openpyxl.utils import get_column_letter
 
+        letter = get_column_letter(columns[len(cells) - 1] + 1)
         raise InputError(
-            f"Cell {get_column_letter(margin + len(cells))}{record.line} holds {show(cells[-1])}, "
+            f"Cell {letter}{record.line} holds {show(cells[-1])}, "
             "to the right of the table. Clear it, or give its column a header."
         )

@@ -1,6 +1,7 @@
 """Tell a table of contests from one of pairs, and pass it to its reader."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 from srbayes._errors import InputError, listing
@@ -8,15 +9,17 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._tasks import from_tasks, holds_tasks
+from srbayes.io.layouts._words import WIDE_LAYOUTS
+from srbayes.io.layouts.contests._build import OneSidedError
 from srbayes.io.layouts.contests._long import LONG_OPTIONS, from_long
 from srbayes.io.layouts.contests._slots import from_slots
 from srbayes.io.layouts.contests._teams import find_teams, from_teams
 from srbayes.io.layouts.contests._wide import from_wide
+from srbayes.io.layouts.rows._packed import unpacked
 from srbayes.io.layouts.rows._read import from_rows
 from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
 from srbayes.io.layouts.rows._versus import split_sides
 
-WIDE_LAYOUTS = ("rankings", "scores")
 PAIR_OPTIONS = (
     *SIDE_OPTIONS,
     *OUTCOME_OPTIONS,
@@ -25,7 +28,7 @@ PAIR_OPTIONS = (
     "neutral",
     "first_advantage",
     "listed_twice",
-    *("evidence", "odds", "overtime", "levels"),
+    *("evidence", "odds", "overtime", "levels", "verdicts"),
 )
 
 
@@ -60,12 +63,29 @@ def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
         return from_slots(table, options)
     if options.get("layout") in WIDE_LAYOUTS:
         unfit = {*PAIR_OPTIONS, *LONG_OPTIONS, "venue"} - {"contest"}
+        unfit -= set() if options["layout"] == "rankings" else {"item"}
         refuse_options(f"layout={options['layout']!r}", options, unfit)
         return from_wide(table, options)
     if is_long(table, options):
-        refuse_options("a table with a row for each entrant", options, PAIR_OPTIONS)
-        return from_long(table, options)
+        refuse_options("a table with a row for each entrant", options, {*PAIR_OPTIONS, "split"})
+        try:
+            return from_long(table, options)
+        except OneSidedError as error:
+            error.table = table
+            raise
     refuse_options("games of two sides, on a row each", options, ["unplaced", "unlisted"])
-    if teams := find_teams(table, options):
-        return from_teams(table, teams, options)
-    return from_rows(table if options.keys() & set(SIDE_OPTIONS) else split_sides(table), options)
+    tidy, settled, mark = unpacked(table, options)
+    if teams := find_teams(tidy, settled):
+        data = from_teams(tidy, teams, settled)
+    else:
+        data = from_rows(tidy if settled.keys() & set(SIDE_OPTIONS) else split_sides(tidy), settled)
+    if tidy is not table:  # later tables are packed as this one was
+        roles = {
+            o: name for o, name in options.items() if o in data._origin.roles or o in SIDE_OPTIONS
+        }
+        levels = {o: x for o, x in data._origin.options.items() if o == "levels"}
+        data._origin = replace(
+            data._origin, options={**options, **levels, "split": mark}, roles=roles
+        )
+        data._reading += f", split={mark!r}" * bool(mark)
+    return data

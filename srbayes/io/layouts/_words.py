@@ -76,6 +76,7 @@ _HEADERS = {
     # What votes may have in common, and who gave them. "id" or "name" may follow.
     "group": "topic, surface, prompt, question, task",
     "judge": "judge, worker, annotator, rater, voter",
+    "within a season": "daynum, day num, day, week, matchday, gameweek, gameday",
     "overtime": "ended, ending, overtime, ot, decided, decided in, decision, period, notes, status",
     # In a table of attempts at tasks.
     "task": "task, question, problem, instance, exercise, puzzle",
@@ -103,7 +104,7 @@ _ENTRANTS = {
     "contest": """contest, race, game, match, heat, event, tournament, competition, ballot, voter,
         ranking, task, dataset, benchmark, question, prompt, query, lobby, regatta, grand prix,
         case, choice set""",
-    "occasion": "round, session, stage, date",  # a contest, if nothing else is
+    "occasion": "round, session, stage, date, track, circuit",  # a contest, if nothing else is
     "item": """item, entrant, player, driver, rider, runner, athlete, horse, skater, swimmer, skier,
         golfer, sailor, racer, competitor, contestant, participant, candidate, model, method,
         algorithm, classifier, system, bot, agent, option, alternative, name, user, boat, team,
@@ -150,6 +151,8 @@ _CELLS = {
     "tie": """tie, tied, draw, drawn, d, t, x, =, equal, both, neither, bothbad, both bad, both_bad,
         ½, 1/2, d/d, d-d, t/t""",
     "unplayed": "none, tbd, tba, *, postponed, scheduled, pending",
+    "retired": "ret, ret., retired, retirement, rtd, def, def., default, defaulted, disqualified",
+    "nobody": "-, –, —, n/a, #n/a",
     "walkover": "w/o, wo, w.o., w.o, walkover, walk over, walk-over",
     # In place of a place. Formula One's F failed to qualify, and its W withdrew.
     "non-starter": """dns, dnq, dnpq, dnp, dna, dne, wd, w/d, w, f, nr, ns, scr, scratched,
@@ -159,3 +162,5 @@ _CELLS = {
     "void": "nc, nc/nc, n/c, no contest, no result, nr, abandoned, cancelled, canceled, void",
 }
 CELLS = {meaning: frozenset(_list(words)) for meaning, words in _CELLS.items()}
+
+WIDE_LAYOUTS = ("rankings", "scores", "places")  # with a contest on each row

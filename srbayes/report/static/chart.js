@@ -6,7 +6,10 @@ const LETTER = 7.5; // pixels across, at the size of the axes' labels
 
 function pathOf(item) {
   const points = times.map((time, step) => ({ time, step, ...pointOf(item, step) }));
-  return points.filter((point) => "score" in point);
+  const known = points.filter((point) => "score" in point);
+  if (!isIdle(rowOf(data.overall, item))) return known;
+  const end = known.findIndex(({ time }) => time >= data.history.last[item]);
+  return known.slice(0, end < 0 ? undefined : end + 1);
 }
 
 function timeTicks(start, end, count) {

@@ -12,13 +12,14 @@ function countColumn(key, heading) {
 }
 
 function rankColumn(key, heading) {
-  return column(key, heading, (row) => row[key], (row) => `${row[key]}`, { first: "ascending" });
+  return column(key, heading, (row) => row[key] ?? "", (row) => rankText(row[key]), { first: "ascending" });
 }
 
 function itemColumn() {
   const name = (row) => data.names[row.item];
-  function cell({ item }) {
-    const component = data.components[item];
+  function cell(row) {
+    const [item, component] = [row.item, data.components[row.item]];
+    if (isIdle(row)) return [nameButton(item), " ", element("span", { class: "tag" }, "inactive")];
     if (!component) return nameButton(item);
     return [nameButton(item), " ", element("span", { class: "tag" }, `component ${component}`)];
   }
@@ -49,9 +50,9 @@ function intervalColumn() {
 }
 
 function ranksColumn() {
-  const fields = ["best", "worst"].map((end) => [`${data.share} ${end} rank`, (row) => row[end]]);
+  const fields = ["best", "worst"].map((end) => [`${data.share} ${end} rank`, (row) => row[end] ?? ""]);
   const settings = { fields, first: "ascending" };
-  return column("rank_high", `${data.share} ranks`, (row) => row.worst, ranksText, settings);
+  return column("rank_high", `${data.share} ranks`, (row) => row.worst ?? "", ranksText, settings);
 }
 
 function changeColumn() {

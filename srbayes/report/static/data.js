@@ -7,7 +7,9 @@ const hasTies = "ties" in data.overall;
 const scoreText = decimals(data.digits);
 const changeText = decimals(data.digits, "exceptZero");
 const intervalText = (row) => `${scoreText(row.low)} to ${scoreText(row.high)}`;
-const ranksText = (row) => (row.best === row.worst ? `${row.best}` : `${row.best}–${row.worst}`);
+const isIdle = (row) => row.rank === null;
+const rankText = (rank) => `${rank ?? "–"}`;
+const ranksText = (row) => (row.best === row.worst ? rankText(row.best) : `${row.best}–${row.worst}`);
 
 // The item with exactly this name, or −1.
 const itemNamed = (name) => (name ? data.names.indexOf(name) : -1);
@@ -42,10 +44,10 @@ const timeLabels = [10, 16, 19, 23]
 
 // An item's score and interval at `times[step]`, or null if it had not yet played.
 function pointOf(item, step) {
-  const { starts, score, low, high } = data.history;
+  const { starts, score, low, high, active } = data.history;
   const at = starts[item + 1] - (times.length - step);
   if (!(at >= starts[item])) return null;
-  return { score: score[at], low: low[at], high: high[at] };
+  return { score: score[at], low: low[at], high: high[at], active: active[at] === "1" };
 }
 
 const hasHistory = (item) => times.length > 1 && pointOf(item, times.length - 1) !== null;

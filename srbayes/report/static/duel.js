@@ -64,6 +64,16 @@ function oddsBar(id, chance, meaning) {
   return element("div", { id, class: "odds" }, ours, element("span", {}, meaning), theirs, split);
 }
 
+// With goals. A game at the second's home is stored as the second's.
+function likelyScores(view, a, b, venue) {
+  const stored = data.scorelines;
+  if (!stored || view.isPast || view.group >= 0 || Math.max(a.place, b.place) >= stored.count) return [];
+  const [host, guest] = venue < 0 ? [b, a] : [a, b];
+  const scores = stored[venue ? "home" : "neutral"][host.place * stored.count + guest.place];
+  const texts = scores.map(([x, y, chance]) => `${venue < 0 ? y : x}–${venue < 0 ? x : y} (${percent(chance / stored.parts)})`);
+  return [element("p", { id: "scores" }, `Likeliest scores: ${texts.join(", ")}.`)];
+}
+
 function meetings(view, a, b) {
   if (!hasMeetingsOf(a, b)) return [resultsLeftOut()];
   const until = view.isPast && hasPastRecords ? times[view.step] : Infinity;
@@ -90,18 +100,24 @@ function chosenVenue() {
 
 function verdict(view, items) {
   const unknown = ["a", "b"].find((side, at) => chosen(side) && items[at] < 0);
-  if (unknown) return [note("No item is called ", isolated(chosen(unknown)), ".")];
+  if (unknown) {
+    const near = matching(view.everyone, chosen(unknown)).slice(0, 6).map((row) => isolated(data.names[row.item]));
+    const offer = near.length ? [" Did you mean ", ...joined(near, ", "), "?"] : [];
+    return [note("No item is called ", isolated(chosen(unknown)), ".", ...offer)];
+  }
   if (items.includes(-1) || items[0] === items[1]) return [note("Choose two different items.")];
   const names = items.map((item) => isolated(data.names[item]));
   const [a, b] = items.map((item) => view.everyone.find((row) => row.item === item));
   if (!a || !b) return [note(a ? names[1] : names[0], " is not in this ranking (", ...viewTitle(view), ").")];
 
-  const { win, above, caveat } = oddsOf(view, a, b, { a: 1, b: -1, "": 0 }[chosenVenue()]);
+  const venue = { a: 1, b: -1, "": 0 }[chosenVenue()];
+  const { win, above, caveat } = oddsOf(view, a, b, venue);
   const parts = [
     element("div", { class: "sides" }, ...names),
     ...(data.curve === null ? [] : [oddsBar("wins", win, hasTies ? `${CHANCE}, if it is not a tie` : CHANCE)]),
     oddsBar("better", above, "Chance of being truly better"),
-    ...meetings(view, ...items),
+    ...likelyScores(view, a, b, venue),
+    ...(results.length ? meetings(view, ...items) : []),
   ];
   if (view.isPast || view.group >= 0) parts.push(note("In the ranking below (", ...viewTitle(view), ")."));
   if (caveat) parts.push(note(caveat));
@@ -127,7 +143,7 @@ function drawDuel(view) {
   byId("verdict").replaceChildren(...verdict(view, items));
 }
 
-// A picker suggests names as the reader types, and settles on the closest.
+// A picker suggests names as the reader types, and settles on one if no other fits.
 function setUpPicker(side) {
   const input = byId(`pick-${side}`);
   const found = () => matching(currentView().everyone, input.value).map((row) => data.names[row.item]);
@@ -135,7 +151,9 @@ function setUpPicker(side) {
   function settle() {
     const typed = input.value.trim();
     const isSettled = !typed || itemNamed(typed) >= 0;
-    choose({ [side]: isSettled ? typed : (found()[0] ?? typed) });
+    const [closest, next] = found();
+    const isClear = closest && (!next || folded(closest) === folded(typed));
+    choose({ [side]: !isSettled && isClear ? closest : typed });
     input.value = chosen(side);
   }
   input.addEventListener("focus", suggest);

@@ -4,19 +4,17 @@ const MOST_OPPONENTS = 8;
 const panel = byId("panel");
 
 function facts(item, view) {
-  const row = rowOf(data.overall, item);
-  let rankName = view.group < 0 ? "Rank" : "Overall rank";
-  if (view.isPast) rankName += " now";
-  const pairs = [
-    [rankName, `${row.rank} of ${countText(data.overall.size)}`],
-    [`${data.share} ranks`, ranksText(row)],
-    [data.scoreName, scoreText(row.score)],
-    [`${data.share} interval`, intervalText(row)],
-    [recordHeading, recordText(row)],
-  ];
-  if (data.ranksApart) pairs[0] = [rankName, `${row.rank} in component ${data.components[item]}`];
-  const then = (view.isPast || view.group >= 0) && view.rows.find((other) => other.item === item);
-  if (then) pairs.push([viewTitle(view), `Rank ${then.rank}`]);
+  const pressed = view.everyone.find((other) => other.item === item);
+  const overall = rowOf(data.overall, item);
+  const row = pressed ?? overall;
+  const size = view.isPast && pressed ? view.everyone.filter((other) => !isIdle(other)).length : (pressed ? view.ranking : data.overall).size;
+  const among = data.ranksApart ? `in component ${data.components[item]}` : `of ${countText(size)}`;
+  const isElsewhere = pressed && (view.isPast || view.group >= 0);
+  const pairs = [[isElsewhere ? viewTitle(view) : "Rank", isIdle(row) ? "Inactive" : `${row.rank} ${among}`]];
+  if (row.best) pairs.push([`${data.share} ranks`, ranksText(row)]);
+  pairs.push([data.scoreName, scoreText(row.score)], [`${data.share} interval`, intervalText(row)]);
+  if ("wins" in row) pairs.push([recordHeading, recordText(row)]);
+  if (isElsewhere) pairs.push([view.isPast ? "Overall rank now" : "Overall rank", rankText(overall.rank)]);
   for (const info of data.info) {
     if (infoText(info, item)) pairs.push([isolated(info.name), infoNode(info, item)]);
   }
@@ -47,6 +45,7 @@ function opponentsTable(games) {
 }
 
 function resultsPart(item) {
+  if (!results.length) return [];
   if (!hasResultsOf(item)) return [resultsLeftOut()];
   const games = gamesOf(item, resultRows());
   const opponents = games.length ? [element("h3", {}, "Most met"), opponentsTable(games)] : [];
@@ -59,7 +58,7 @@ function groupsPart(item) {
     const played = data.groups.filter((group) => group.by === by && group.item.includes(item));
     const rows = played.map((group) => {
       const row = rowOf(group, group.item.indexOf(item));
-      return [isolated(group.name), `${row.rank} of ${countText(group.size)}`, scoreText(row.score), recordText(row)];
+      return [isolated(group.name), `${rankText(row.rank)} of ${countText(group.size)}`, scoreText(row.score), recordText(row)];
     });
     if (!rows.length) return [];
     const headings = ["Group", "Rank", data.scoreName, recordHeading];

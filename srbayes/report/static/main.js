@@ -13,12 +13,14 @@ function groupChoice(at) {
   return { group: name, by: groupings.length > 1 ? by : "" };
 }
 
+const inOrder = (options) => options.sort((a, b) => collator.compare(a.text, b.text));
+
 function setUpGroups() {
   const select = byId("group");
   select.append(new Option(data.heading, -1));
   for (const by of groupings) {
     const options = data.groups.map((group, at) => new Option(group.name, at));
-    select.append(element("optgroup", { label: by }, ...options.filter((_, at) => data.groups[at].by === by)));
+    select.append(element("optgroup", { label: by }, ...inOrder(options.filter((_, at) => data.groups[at].by === by))));
   }
   onChange(select, groupChoice);
 
@@ -50,10 +52,10 @@ function setUpFilter(info) {
 function setUpPanel() {
   document.addEventListener("click", ({ target }) => {
     const item = target.closest("[data-item]")?.dataset.item;
-    if (item) choose({ item: data.names[item] });
+    if (item) choose({ item: data.names[item] }, { remember: !chosen("item") });
     if (target === panel) close(); // its backdrop
   });
-  const close = () => choose({ item: "" }, { remember: false });
+  const close = () => choose({ item: "" });
   byId("close").addEventListener("click", close);
   panel.addEventListener("cancel", close);
   panel.addEventListener("close", () => panel.open || close());
@@ -78,7 +80,7 @@ async function copyLink() {
 }
 
 function drawHistory() {
-  const listed = data.overall.low.slice(0, data.top ?? undefined).map((_, item) => item).filter(hasHistory);
+  const listed = data.overall.low.slice(0, Math.min(data.top ?? Infinity, data.overall.size)).map((_, item) => item).filter(hasHistory);
   const surest = listed.sort((a, b) => data.overall.low[b] - data.overall.low[a]).slice(0, FOLLOWED);
   byId("history").hidden = false;
   byId("history").append(chart(surest.sort((a, b) => a - b)));
@@ -98,6 +100,7 @@ function draw() {
   const view = currentView();
   const [ofView, ofDuel] = [["group", "by", "date"], ["a", "b", "venue"]];
   if (byId("search").value !== chosen("q")) byId("search").value = chosen("q");
+  byId("idle").value = chosen("idle") && "all";
   byId("group").value = view.group;
   byId("date").value = timeLabels[view.step] ?? "";
   for (const { info, select } of filters) select.value = chosenValue(info);
@@ -113,13 +116,15 @@ const filters = data.info.filter(isFilter).map(setUpFilter);
 if (data.groups.length) setUpGroups();
 if (times.length > 1) setUpDates();
 if (times.length > 1) drawHistory();
+if (data.history?.active.includes("0")) onChange(byId("idle"), (idle) => ({ idle }));
 setUpPanel();
 setUpPicker("a");
 setUpPicker("b");
 onChange(byId("sorter"), (sort) => ({ sort }));
 byId("venue").parentNode.hidden = data.home === null;
 byId("venue").addEventListener("change", ({ target }) => choose({ venue: target.value }));
-byId("search").addEventListener("input", ({ target }) => choose({ q: target.value, page: "" }, { remember: false }));
+// A whole search is one step for Back, however many keys it takes.
+byId("search").addEventListener("input", ({ target }) => choose({ q: target.value, page: "" }, { remember: !chosen("q") }));
 byId("share").addEventListener("click", copyLink);
 byId("download").addEventListener("click", download);
 addEventListener("beforeprint", () => drawForPrint(true));

@@ -30,12 +30,18 @@ function matching(rows, query) {
   const inInfo = (item, word) =>
     data.info.some((column, at) => info[at][column.codes[item]].includes(word));
 
+  // A version matches from its start: "2" is not in "v1.2", nor "1.3" in "13B". "1" is in "1.3".
+  const versions = (text) => text.match(/\d+(\.\d+)*/g) ?? [];
+  const numbers = typed.split(/\s+/).filter((word) => /^v?\d+(\.\d+)*$/.test(word)).flatMap(versions);
+  const hasNumbers = (item) =>
+    numbers.every((number) => versions(data.names[item]).some((own) => own.startsWith(number)));
+
   function closeness(item) {
     const name = names[item];
     if (name === whole && data.names[item].toLowerCase() === typed) return 0;
     if (!whole) return data.names[item].includes(typed) ? 2 : -1; // only symbols were typed
     if (name === whole) return 1;
-    if (words.every((word) => name.includes(word))) return 2;
+    if (words.every((word) => name.includes(word))) return hasNumbers(item) ? 2 : -1;
     return words.every((word) => name.includes(word) || inInfo(item, word)) ? 3 : -1;
   }
 

@@ -48,7 +48,10 @@ function selection(view) {
     const value = chosenValue(info);
     if (value) rows = rows.filter((row) => infoText(info, row.item) === value);
   }
-  return { columns, sort, rows: matching(rows, chosen("q")) };
+  const found = matching(rows, chosen("q"));
+  if (!chosen("sort")) return { columns, sort, rows: found };
+  const isFound = new Set(found);
+  return { columns, sort, rows: rows.filter((row) => isFound.has(row)) };
 }
 
 function headingCell(column, sort) {
@@ -122,6 +125,7 @@ function drawTable(view) {
     if (shown.length < rows.length) count += `; only the first ${countText(shown.length)} are printed`;
   }
   byId("heading").replaceChildren(...viewTitle(view));
+  byId("first").textContent = view.isPast ? "" : view.ranking.first;
   byId("about").replaceChildren(...viewNotes(view));
   byId("count").textContent = count;
   const plot = plotColumn(shown.length ? shown : [rowOf(view.ranking, 0)]);

@@ -30,6 +30,7 @@ function rowThen(row, step) {
     score,
     low: score + stretch * (then.low - then.score),
     high: score + stretch * (then.high - then.score),
+    active: then.active,
     now: row.rank,
     change: row.score - score,
   };
@@ -54,22 +55,27 @@ function rowsThen(rows, group, step) {
     past = past.map((row) => Object.assign(row, records[row.item]));
     past = past.filter((row) => row.wins + row.ties + row.losses > 0);
   }
-  return ranked(past);
+  const idle = past.filter((row) => !row.active).map((row) => ({ ...row, rank: null }));
+  return [...ranked(past.filter((row) => row.active)), ...idle.sort((a, b) => b.score - a.score)];
 }
 
-function makeView(group, step) {
+function makeView(group, step, withIdle) {
   const ranking = data.groups[group] ?? data.overall;
   const isPast = step >= 0;
   let everyone = ranking.rank.map((_, place) => rowOf(ranking, place));
   if (isPast) everyone = rowsThen(everyone, group, step);
-  return { group, step, isPast, ranking, everyone, rows: everyone.slice(0, data.top ?? undefined) };
+  const rows = everyone.filter((row) => !isIdle(row)).slice(0, data.top ?? undefined);
+  const shown = withIdle ? [...rows, ...everyone.filter(isIdle)] : rows;
+  return { group, step, isPast, withIdle, ranking, everyone, rows: shown };
 }
 
 let lastView = null;
 
 function currentView() {
   const [group, step] = [chosenGroup(), chosenStep()];
-  if (lastView?.group !== group || lastView?.step !== step) lastView = makeView(group, step);
+  const withIdle = Boolean(chosen("idle") || chosen("q")); // a search finds anyone
+  const isSame = lastView?.group === group && lastView.step === step && lastView.withIdle === withIdle;
+  if (!isSame) lastView = makeView(group, step, withIdle);
   return lastView;
 }
 
@@ -91,15 +97,21 @@ function viewNotes(view) {
   const notes = [];
   const absent = data.overall.size - view.ranking.size;
   if (absent) notes.push(note(`Left out: ${counted(absent, "item")} that never played in this group.`));
+  if (view.group < 0 && chosen("group")) {
+    notes.push(note("This edition has no group called ", isolated(chosen("group")), ". This is the overall ranking."));
+  }
   if (!view.isPast) return notes;
 
-  const caveats = ["Scores then are judged with hindsight. Items that had not yet played are left out."];
-  if (data.history.followed < data.overall.size) {
-    caveats.push(`So are all but today’s leading ${countText(data.history.followed)}.`);
+  const caveats = ["Scores then are judged with hindsight. Those active then are ranked."];
+  if (chosen("date") !== timeLabels[view.step]) caveats.unshift("This is the last date on the page before the one asked for.");
+  if (data.isChosen) caveats.push("Items that were not chosen for this page are left out.");
+  if (data.history.followed < data.names.length) {
+    caveats.push(`All but today’s leading ${countText(data.history.followed)} are left out.`);
   }
   if (view.group >= 0) caveats.push("In a group, past intervals are approximate.");
   if (view.group >= 0 && data.top) caveats.push("Ranks are among the items on this page.");
-  const byChange = [...view.rows].sort((a, b) => b.change - a.change);
+  const playedSince = view.rows.filter((row) => data.history.last[row.item] > times[view.step]);
+  const byChange = playedSince.sort((a, b) => b.change - a.change);
   const rose = movers("Rose most since:", byChange.filter((row) => row.change > 0));
   const fell = movers("Fell most:", byChange.filter((row) => row.change < 0).reverse());
   return [...notes, note(caveats.join(" ")), note(...rose, ...fell)];

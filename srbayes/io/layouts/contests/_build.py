@@ -16,8 +16,14 @@ from srbayes.data._events import Log
 from srbayes.data._labels import as_index, in_order
 from srbayes.data._roles import all_labels
 from srbayes.io import _values
-from srbayes.io._table import Column
+from srbayes.io._table import Column, Table
 from srbayes.io.layouts._words import CELLS
+
+
+class OneSidedError(InputError):
+    """Other files may hold the other entrants."""
+
+    table: Table | None = None
 
 
 @dataclass
@@ -140,6 +146,10 @@ def arranged(
     heads, sides = order[opens_a_side], np.empty(len(order), int)
     sides[order] = np.cumsum(opens_a_side) - 1
 
+    if (is_vast := np.bincount(sides)[sides] > _limits.MAX_TEAM).any():
+        entrants.refuse(
+            int(is_vast.argmax()), f"has a team over the limit of {_limits.MAX_TEAM} members."
+        )
     shares = np.ones(len(order)) if entrants.shares is None else entrants.shares
     shares = shares / np.bincount(sides, shares)[sides]
     field_sizes = np.bincount(entrants.contests[heads], minlength=len(entrants.names))
@@ -233,7 +243,7 @@ def built(
     lone = (contests.field_sizes < 2) & (contests.weights > 0)
     telling = ~lone & (contests.weights > 0)
     if not telling.any():
-        raise InputError(
+        raise OneSidedError(
             "The data has no comparisons: every contest has one side, or a count of 0."
         )
     if lone.any():

@@ -260,6 +260,10 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
 
     _guess_columns(table, parts, details, contests, options)
     rule = options.get("unplaced")
+    if parts.place is not None and (unranked := _places.unranked(places, contests)).any():
+        if rule != "last":
+            return from_long(table.keep(~unranked), options)
+        places = np.where(unranked, np.nan, places)
     kept = _build.placed(places, contests, table.column(outcome), rule, scored=scored)
     table, places = table.keep(kept), places[kept]
     if parts.share is not None and (idle := _shares(table, parts, options) == 0).any():

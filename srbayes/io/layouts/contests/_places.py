@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from srbayes._errors import counted, warn
 from srbayes.data._numbers import to_number, to_tally
 from srbayes.io import _values
 from srbayes.io._table import Column, Table
 from srbayes.io.layouts._words import CELLS
 
-_PLACE = re.compile(r"(?:t-?|=|p|#)? ?(\d+) ?(?:st|nd|rd|th|t|=|\(t\))?=?", re.IGNORECASE)
+_PLACE = re.compile(
+    r"(?:t-?|=|p|#|dh)? ?(\d+) ?(?:st|nd|rd|th|t|=|\(t\))?(?:=| ?\(?dh\)?)?", re.IGNORECASE
+)
 _DURATION = re.compile(r"\d+(:\d\d){1,2}([.,]\d+)?")
+_DOTTED = re.compile(r"(\d+)\.([0-5]\d\.\d+)")  # minutes, and seconds
+_LIKE_DIGITS = re.compile("[lIoO|]+")
 WORST = 3.0  # the place of the worst of a set
 _FATES = dict.fromkeys(CELLS["won"], 1.0) | dict.fromkeys(CELLS["lost"], 3.0)
 _FATES |= dict.fromkeys(CELLS["tie"], 2.0)
@@ -25,6 +30,8 @@ def _place(value: Any, decimal: str) -> float:
         return number
     if place := _PLACE.fullmatch(text):
         return float(place[1])
+    if dotted := _DOTTED.fullmatch(text):
+        return 60 * float(dotted[1]) + float(dotted[2])
     if _DURATION.fullmatch(text):
         units = reversed(text.replace(",", ".").split(":"))
         return sum(float(unit) * 60**power for power, unit in enumerate(units))
@@ -32,7 +39,25 @@ def _place(value: Any, decimal: str) -> float:
 
 
 def _may_be_number(value: Any) -> bool:
-    return _values.is_measurement(value) or any(map(str.isdigit, str(value)))
+    is_typo = bool(_LIKE_DIGITS.fullmatch(str(value)))
+    return is_typo or _values.is_measurement(value) or any(map(str.isdigit, str(value)))
+
+
+def unranked(places: np.ndarray, contests: np.ndarray) -> np.ndarray:
+    """Where places count from 1, a 0 or a −1 is a mark for having none."""
+    is_mark, is_placed = places <= 0, places > 0
+    marks = np.unique(places[is_mark]).tolist()
+    if marks not in ([0], [-1]) or (places[is_placed] % 1).any():
+        return np.zeros(len(places), bool)
+    n_marks, n_firsts = (np.bincount(contests, x) for x in (is_mark, places == 1))
+    has_next = np.bincount(contests, is_placed) > 0
+    from_one = n_firsts[has_next].all() and (marks == [-1] or (n_marks[has_next] == 0).any())
+    if from_one:
+        warn(
+            f"Places count from 1, so {marks[0]:g} was read as no place, for "
+            f"{counted(is_mark.sum(), 'entrant')}. They are left out, unless unplaced='last'."
+        )
+    return is_mark & from_one
 
 
 def places(table: Table, at: int, decimal: str | None, *, scored: bool) -> np.ndarray:

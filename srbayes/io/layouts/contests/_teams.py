@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, listing
+from srbayes._errors import InputError, counted, listing, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contests import details_at
 from srbayes.io._table import Table
@@ -90,7 +90,9 @@ def entrants_of(
     table: Table, teams: Teams, venues: np.ndarray, covariates: Mapping[str, np.ndarray]
 ) -> Entrants:
     """The members on each row, all level. The first team's edges are split between the two."""
-    items, rows, columns = _wide.listed(table, [*teams.columns[0], *teams.columns[1]])
+    items, rows, columns = _wide.listed(
+        table, [*teams.columns[0], *teams.columns[1]], also_nobody="NA"
+    )
     sides = (columns >= len(teams.columns[0])).astype(int)
     empty = np.bincount(2 * rows + sides, minlength=2 * len(table)) == 0
     if empty.any():
@@ -109,10 +111,27 @@ def entrants_of(
     )
 
 
+def _without_self_meetings(table: Table, teams: Teams) -> Table:
+    if len(teams.columns[0]) != len(teams.columns[1]):
+        return table
+    members = _wide.stacked(table, [*teams.columns[0], *teams.columns[1]], "item").column(0)
+    ours, theirs = np.sort(members.codes.reshape(len(table), 2, -1)).transpose(1, 0, 2)
+    is_named = (
+        members.each(lambda value: value is not None, bool).reshape(len(table), -1).any(axis=1)
+    )
+    is_self = (ours == theirs).all(axis=1) & is_named
+    if not is_self.any() or is_self.all():
+        return table
+    count, where = counted(table.size_of(is_self), "game"), table.where(int(is_self.argmax()))
+    warn(f"Skipped {count} of a team against itself, from {where}.")
+    return table.keep(~is_self)
+
+
 def from_teams(table: Table, teams: Teams, options: Mapping[str, Any]) -> Comparisons:
     """Read games of two teams, given the options that the user passed."""
     if options.get("listed_twice"):
         raise InputError("listed_twice=True does not apply to teams. Keep one listing with where=.")
+    table = _without_self_meetings(table, teams)
     pairs, sides = as_pairs(table, teams)
     games = from_rows(pairs, {o: value for o, value in options.items() if o != "teams"} | sides)
     log = games._log

@@ -14,11 +14,12 @@ from srbayes.data._labels import as_index
 from srbayes.io import _values
 from srbayes.io._table import Column, Table, clean
 from srbayes.io.layouts import _headers
-from srbayes.io.layouts._words import HEADERS
+from srbayes.io.layouts._words import CELLS, HEADERS
 from srbayes.io.layouts.contests import _build, _long, _places
 from srbayes.io.layouts.contests._build import Entrants
 from srbayes.io.layouts.rows import _details
-from srbayes.io.layouts.rows._sides import called, position
+from srbayes.io.layouts.rows._packed import MARKS, parts_of
+from srbayes.io.layouts.rows._sides import PLACES_OR_POINTS, are_places, called, position
 
 
 def stacked(table: Table, columns: Sequence[int], name: str) -> Table:
@@ -32,10 +33,14 @@ def stacked(table: Table, columns: Sequence[int], name: str) -> Table:
     return Table(frame, [name], where, separator=table.separator)
 
 
-def listed(table: Table, columns: Sequence[int]) -> tuple[Column, np.ndarray, np.ndarray]:
+def listed(
+    table: Table, columns: Sequence[int], also_nobody: Any = None
+) -> tuple[Column, np.ndarray, np.ndarray]:
     """The items in these columns, and each one's row and column. Empty cells are passed over."""
     cells = stacked(table, columns, "item")
-    filled = cells.column(0).each(lambda value: value is not None, bool)
+    filled = cells.column(0).each(
+        lambda x: x not in (None, also_nobody) and str(x).casefold() not in CELLS["nobody"], bool
+    )
     items = cells.column(0).keep(filled)
     # pandas turns the numbers in a column with gaps into floats.
     whole = [int(x) if isinstance(x, float) and x.is_integer() else x for x in items.values]
@@ -75,7 +80,7 @@ def _score_columns(table: Table, spare: list[int]) -> tuple[list[int], list[int]
 
 
 def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
-    """Read a table of the layout "rankings" or "scores"."""
+    """Read a table of the layout "rankings", "places" or "scores"."""
     layout, decimal = options["layout"], options.get("decimal")
     details = _details.named(table, options)
     if details.covariates:
@@ -83,12 +88,12 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
             "covariates= needs a number for each entrant, so give each a row of its own. To carry "
             "a column that describes the whole contest, use keep=."
         )
-    naming = [position(table, "contest", name) for name in options.get("contest", ())]
+    naming = [position(table, o, name) for o in ("item", "contest") for name in options.get(o, ())]
     taken = {*naming, *details.aside(), *details.carried()}
     count = next(iter(called(table, HEADERS["count"] | {"n", "votes", "voters"}, taken)), None)
     if options.get("count", False) is not False:
         count = position(table, "count", options["count"])
-    elif "count" in options or (layout == "scores" and count not in called(table, {"count"})):
+    elif "count" in options or (layout != "rankings" and count not in called(table, {"count"})):
         count = None
     spare = [at for at in range(len(table.names)) if at not in taken and at != count]
     if table.named:
@@ -117,12 +122,14 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
             f"layout={layout!r} needs at least two columns of {layout}, among "
             f"{listing(table.names, 60)}."
         )
-    if layout == "scores":
-        table = _without_summaries(table, naming)
     if layout == "rankings":
-        items, rows, ranks = listed(table, columns)
-        entrants = Entrants(row_names(table), rows, {"item": items}, ranks.astype(float))
+        entrants = _ranked(table, columns, options.get("split"))
     else:
+        table = _without_summaries(table, naming)
+        if layout == "scores" and are_places(table.frame.iloc[:, columns]):
+            warn(PLACES_OR_POINTS)
+        if options.get("item") or _lists_items(table, naming, options):
+            return _by_columns(table, naming[0], columns, options)
         entrants = _scored(table, columns, options)
     if not len(entrants.places):
         raise InputError("The data has no comparisons: every ranking is empty.")
@@ -145,6 +152,59 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
     return _build.built(entrants, origin, reading)
 
 
+def _ranked(table: Table, columns: list[int], mark: str | None) -> Entrants:
+    """With a `mark`, a cell may hold several items, which tied."""
+    items, rows, ranks = listed(table, columns)
+    words = ~items.each(_values.is_numeric, bool)
+    if not table.named and words[rows == 0].all() and are_places(table.frame.iloc[1:, columns]):
+        raise InputError(f"The first row looks like a header. {PLACES_OR_POINTS}")
+    if mark:
+        names = pd.Series(items.cells()).map(lambda cell: parts_of(cell, mark)).explode().dropna()
+        cells, (codes, labels) = names.index.to_numpy(), pd.factorize(names)
+        items = Column(items.name, codes, list(labels), items.where.take(cells))
+        rows, ranks = rows[cells], ranks[cells]
+    elif mark is None:
+        _warn_of_joined(items.values)
+    return Entrants(row_names(table), rows, {"item": items}, ranks.astype(float))
+
+
+def _warn_of_joined(labels: list[Any]) -> None:
+    known = set(labels)
+    for label, mark in (
+        (x, y) for x in labels if isinstance(x, str) for y in MARKS + "=" if y in x
+    ):
+        if len(names := parts_of(label, mark)) > 1 and known.issuperset(names):
+            warn(
+                f"{show(label)} was read as one item, but is made of others. If they tied, pass "
+                f"split={mark!r}; if not, split=False."
+            )
+            return
+
+
+def _lists_items(table: Table, naming: list[int], options: Mapping[str, Any]) -> bool:
+    """Whether the column that would name the contests is headed as items are, such as `Model`."""
+    name = table.names[naming[0]] if naming and "contest" not in options else ""
+    return bool(_headers.columns_for("item", [name])) and not _headers.names_a_row(name)
+
+
+def _by_columns(
+    table: Table, at: int, columns: list[int], options: Mapping[str, Any]
+) -> Comparisons:
+    """An item on each row, and a contest in each column."""
+    if unfit := options.keys() & {"contest", "time", "group", "judge", "keep", "count"}:
+        raise InputError(
+            f"With an item on each row, {listing(sorted(unfit))} cannot describe a contest."
+        )
+    found = _scored(table, columns, options)
+    rows, tasks = found.contests, found.roles["item"]
+    items = replace(table.column(at), codes=table.column(at).codes[rows], where=tasks.where)
+    entrants = replace(
+        found, names=as_index(tasks.values), contests=tasks.codes, roles={"item": items}
+    )
+    reading = {"layout": show(options["layout"]), "item": show(table.names[at])}
+    return _build.built(entrants, Origin(options, separator=table.separator, has_ids=True), reading)
+
+
 def _without_summaries(table: Table, naming: list[int]) -> Table:
     """A row of totals or means is no contest."""
     names = table.column(naming[0]).cells()[-3:] if naming else table.frame.index[-3:]
@@ -157,21 +217,25 @@ def _without_summaries(table: Table, naming: list[int]) -> Table:
 
 
 def _scored(table: Table, columns: list[int], options: Mapping[str, Any]) -> Entrants:
-    cells = stacked(table, columns, "score")
+    cells, scored = stacked(table, columns, "score"), options["layout"] == "scores"
     rows, items = np.divmod(np.arange(len(cells)), len(columns))
     try:
-        places = _places.places(cells, 0, options.get("decimal"), scored=True)
+        places = _places.places(cells, 0, options.get("decimal"), scored=scored)
     except InputError:
         for at in columns:  # to name the column too
-            _places.places(table, at, options.get("decimal"), scored=True)
+            _places.places(table, at, options.get("decimal"), scored=scored)
         raise
     kept = np.ones(len(cells), bool)
-    if np.isnan(places).any():
-        kept = _build.placed(places, rows, cells.column(0), options.get("unplaced"), scored=True)
+    rule = options.get("unplaced")
+    unranked = ~kept if scored else _places.unranked(places, rows)
+    places = np.where(unranked, np.nan, places)
+    if np.isnan(places).any():  # a blank in a grid was not measured, or not ranked
+        kept = _build.placed(places, rows, cells.column(0), rule, scored=True)
+        kept &= ~unranked | (rule == "last")
     labels = [clean(table.names[at]) for at in columns]
     if table.separator:
         labels = [label if label is None else str(label) for label in labels]
     if (repeated := as_index(labels).duplicated()).any():
         raise InputError(f"Two columns are called {show(labels[repeated.argmax()])}.")
     column = Column("header", items, labels, cells.where).keep(kept)
-    return Entrants(row_names(table), rows[kept], {"item": column}, places[kept], scored=True)
+    return Entrants(row_names(table), rows[kept], {"item": column}, places[kept], scored=scored)

@@ -16,7 +16,7 @@ from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._words import HEADERS
-from srbayes.io.layouts.rows._sides import Roles, is_date, position
+from srbayes.io.layouts.rows._sides import Roles, called, is_date, position
 
 # Each covariate's name, then its column, or two columns to subtract.
 Covariates = tuple[tuple[Any, ...], ...]
@@ -219,7 +219,14 @@ def time_column(table: Table, at: int, options: Mapping[str, Any]) -> TimeColumn
     """The cells as they are: parsing them is slow, and most fits never need it."""
     cells = table.frame.iloc[:, at].reset_index(drop=True).copy()
     decimal = options.get("decimal", "," if table.separator == ";" else ".")
-    return TimeColumn(cells, table.names[at], table.where, options.get("dayfirst"), decimal)
+    name = table.names[at]
+    if "time" not in options and _headers.phrase(name) == "season":
+        for finer in called(table, HEADERS["within a season"])[:1]:
+            seasons, steps = (table.column(x).each(_values.either_number) for x in (at, finer))
+            length = 366 if _headers.phrase(table.names[finer]).startswith("day") else 54
+            if np.isfinite(seasons).all() and np.all((steps >= 0) & (steps < length)):
+                cells, name = pd.Series(seasons + steps / length), f"{name}+{table.names[finer]}"
+    return TimeColumn(cells, name, table.where, options.get("dayfirst"), decimal)
 
 
 def _read_kept(table: Table, at: int, details: Details) -> Column:

@@ -12,7 +12,7 @@ from srbayes.io.layouts import _headers
 from srbayes.io.layouts._words import CELLS, HEADERS
 from srbayes.io.layouts.rows import _results
 from srbayes.io.layouts.rows._results import SKIP, Codes
-from srbayes.io.layouts.rows._sides import Roles, called
+from srbayes.io.layouts.rows._sides import Roles, called, kind_of_sides
 
 
 class Gaps(NamedTuple):
@@ -196,6 +196,17 @@ def scores(
         first, second = (_values.scores(column, decimal, walkover) for column in (ours, theirs))
         with np.errstate(over="ignore"):  # infinite ones are refused with other vast ones
             leads, sums = first - second, first + second
+        kind, direction = kind_of_sides(table, roles)
+        if stated is not None or kind == "ranked":
+            winners = direction if stated is None else stated
+            cut_short = (np.sign(leads) != winners) & (np.abs(winners) == 1) & ~walkover
+            if cut_short.any() and (cut_short := cut_short & _retirements(table)).any():
+                warn(
+                    f"In {counted(table.size_of(cut_short), 'retirement')}, from "
+                    f"{table.where(int(cut_short.argmax()))}, the winner was not ahead. Those "
+                    "count as wins with no margin."
+                )
+                leads, sums = np.where(cut_short, winners, leads), np.where(cut_short, 1, sums)
         if stated is not None:
             leads = np.where(walkover, stated, leads)  # a win with no margin
             sums = np.where(walkover, np.abs(stated), sums)  # and so 1–0
@@ -219,6 +230,14 @@ def scores(
         roles.first_score = roles.second_score = None
         return None
     return Scores(leads, sums)
+
+
+def _retirements(table: Table) -> np.ndarray:
+    def says_so(value: Any) -> bool:
+        return not CELLS["retired"].isdisjoint(str(value).casefold().strip("()").split())
+
+    marks = [table.column(at).each(says_so, bool) for at in called(table, HEADERS["status"])]
+    return np.any([np.zeros(len(table), bool), *marks], axis=0)
 
 
 def _are_ranking_points(table: Table, name: str) -> bool:

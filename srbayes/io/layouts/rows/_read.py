@@ -15,6 +15,7 @@ from srbayes.data._rows import Rows, make_rows
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._words import HEADERS
 from srbayes.io.layouts.rows import _details, _grades, _outcomes, _twice
 from srbayes.io.layouts.rows._roles import (
     OUTCOME_OPTIONS,
@@ -24,7 +25,7 @@ from srbayes.io.layouts.rows._roles import (
     read_venues,
     warn_of_flags,
 )
-from srbayes.io.layouts.rows._sides import Roles, kind_of_sides
+from srbayes.io.layouts.rows._sides import Roles, called, kind_of_sides, name_of
 
 # A spreadsheet's error in these is a blank, which is skipped with a warning or means "no".
 _MAY_BE_BLANK = ("first_score", "second_score", "tie")
@@ -56,7 +57,8 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     # comparisons of a row, which `picks` could not describe.
     table, picks = source, None
     if roles.first_wins is None and roles.probability is None:
-        table, picks = source.collapsed(roles.used().values())
+        statuses = called(source, HEADERS["status"]) if roles.first_score is not None else []
+        table, picks = source.collapsed({*roles.used().values(), *statuses})
     options = dict(options)  # which learns of any levels
     labels, once, totals, origins = _comparisons(table, roles, options)
     repeats = 1 if table.repeats is None else table.repeats[origins]
@@ -106,7 +108,7 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
 def _origin(table: Table, roles: Roles, options: Mapping[str, Any]) -> Origin:
     """What later tables need to know, to be read in the same way."""
     settled = (*SIDE_OPTIONS, *OUTCOME_OPTIONS)
-    names = {role: table.names[at] for role, at in roles.used().items() if role in settled}
+    names = {role: name_of(table, at) for role, at in roles.used().items() if role in settled}
     assumed = False
     if roles.neutral is not None and "neutral" not in options and not host(table, roles):
         options, assumed = {**options, "neutral": table.names[roles.neutral]}, True

@@ -228,6 +228,7 @@ def results(column: Column, first: Column, second: Column, *, guessed: bool) -> 
         np.isnan(best),
         "result",
         f"is not known: give the winner's name, a side ({listing([first.name, second.name])}), 1, "
-        "0, 0.5, 1-0 or 'tie', or say what it means with codes=",
+        "0, 0.5, 1-0 or 'tie', or say what it means with codes=. If it says how much better, "
+        "name the column with grade= or probability=, and its range with levels=",
     )
     return best

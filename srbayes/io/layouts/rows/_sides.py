@@ -6,15 +6,22 @@ from dataclasses import dataclass, fields
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
 from srbayes.io import _values
-from srbayes.io._table import Table
+from srbayes.io._table import Table, as_text
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._headers import Sides
 from srbayes.io.layouts._words import HEADERS
 
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b.*")
+_ROUND = re.compile(r"[WLD+=-] ?\d+[wb]?|\d+ ?[wb] ?[10½=+-]")  # a result and an opponent's number
+_SAMPLE = 30  # rows
+PLACES_OR_POINTS = (
+    "Each row holds 1, 2, 3 and so on. If 1 is the best, pass layout='places'; if these are "
+    "points, layout='scores'."
+)
 
 
 @dataclass
@@ -74,7 +81,10 @@ def position(table: Table, option: str, name: Any) -> int:
         wanted = key(name)
         found = [at for at, column in enumerate(table.names) if key(column) == wanted]
         if len(found) > 1:
-            raise InputError(f"{len(found)} columns are called {show(name)}. Rename all but one.")
+            raise InputError(
+                f"{len(found)} columns are called {show(name)}. Give the number of one, as in "
+                f"{' or '.join(f'{option}={at}' for at in found[:3])}."
+            )
         if found:
             return found[0]
     if _numbers_an_unnamed(table, name):
@@ -91,18 +101,45 @@ def has_column(table: Table, name: Any) -> bool:
 
 
 def _numbers_an_unnamed(table: Table, name: Any) -> bool:
-    """A column with an empty header goes by its number, from 0."""
-    is_number = str(name).isdecimal() and int(name) < len(table.names)
-    return is_number and _headers.is_unnamed(table.names[int(name)])
+    """A column with an empty or a repeated header goes by its number, from 0."""
+    if not (str(name).isdecimal() and int(name) < len(table.names)):
+        return False
+    return _headers.is_unnamed(header := table.names[int(name)]) or table.names.count(header) > 1
+
+
+def name_of(table: Table, at: int) -> Any:
+    """What `position` would find this column by."""
+    return at if table.names.count(table.names[at]) > 1 else table.names[at]
+
+
+def are_places(block: pd.DataFrame) -> bool:
+    """Whether each row's numbers are 1, 2, 3 and so on, in some order."""
+    numbers = block.head(_SAMPLE).astype(object).map(_values.either_number).to_numpy(float)
+    numbers = np.sort(numbers[:, (np.isfinite(numbers) & (numbers <= block.shape[1])).any(axis=0)])
+    in_turn = (numbers == np.arange(1, numbers.shape[1] + 1)) | np.isnan(numbers)
+    return numbers.shape[1] > 2 and len(numbers) > 2 and bool(in_turn.all())
+
+
+def _refuse_other_layouts(table: Table) -> None:
+    sample = table.frame.iloc[:_SAMPLE, :_SAMPLE].astype(object)
+    if np.sum(sample.map(lambda x: bool(_ROUND.fullmatch(as_text(x)))).mean() > 0.5) > 1:
+        raise InputError(
+            "This is a Swiss crosstable, which is not read. Export the games as PGN, or as a "
+            "table of white, black and result."
+        )
+    if table.named and are_places(table.frame.iloc[:, :200]):
+        raise InputError(PLACES_OR_POINTS)
 
 
 def ask(table: Table, problem: str) -> NoReturn:
+    _refuse_other_layouts(table)
     raise InputError(
         f"{problem} The columns are {listing(table.names, 60)}. Name them with winner= and loser=, "
         "or with first=, second= and one of: result=; first_score= and second_score= for the "
         "points in one game; first_wins= and second_wins= for totals of several; grade= or "
         "probability= for how much better the first was. For "
-        "races or ballots, pass contest=, item= and place=, or a layout= of 'rankings' or 'scores'."
+        "races or ballots, pass contest=, item= and place=, or a layout= of 'rankings', "
+        "'places' or 'scores'."
     )
 
 
@@ -139,11 +176,15 @@ def named_sides(table: Table, request: Request) -> Roles | None:
             if len(table.names) == 2:
                 pairs.append((0, 1))
             partners = {sum(pair) - at for pair in pairs for at in pair if at == known}
+            partners -= set(given.values())
             if not partners and ranked and named[1] is None and pairs:
                 given["result"] = known or 0  # a winner beside two sides is the result
                 return None
             if len(partners) != 1:
-                ask(table, f"{options[named.index(None)]}= is needed too.")
+                cell = as_text(table.column(known or 0).cell(0))
+                marks = [x for x in ",;|/+&_-" if cell.count(x) == 1 and not ranked]
+                remedy = f" If one cell holds both sides, pass split={marks[0]!r}." if marks else ""
+                ask(table, f"{options[named.index(None)]}= is needed too.{remedy}")
             named[named.index(None)] = partners.pop()
         return Roles(named[0] or 0, named[1] or 0, ranked)
     return None

@@ -1,0 +1,163 @@
+"""Tables that hold more than one thing in a place: names in a cell, or a column for each judge."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, show, warn
+from srbayes.io import _values
+from srbayes.io._table import Column, Table, as_text
+from srbayes.io.layouts.rows._roles import SIDE_OPTIONS
+from srbayes.io.layouts.rows._sides import Request, bare_sides, kind_of_sides, position
+
+MARKS = "+,/&;"
+_SAMPLE = 20  # rows and columns
+Options = dict[str, Any]
+
+
+def parts_of(cell: Any, mark: str) -> list[str]:
+    """The names in a cell, which may be written as a list in Python or JSON."""
+    text = as_text(cell)
+    if text[:1] + text[-1:] in ("()", "[]", "{}"):
+        names = [name.strip().strip("'\"") for name in text[1:-1].split(mark)]
+    else:
+        names = [name.strip() for name in text.split(mark)]
+    return [name for name in names if name]
+
+
+def unpacked(table: Table, options: Mapping[str, Any]) -> tuple[Table, Options, str | bool]:
+    """The table with one thing in each cell, the options that read it, and the mark that split it."""
+    options = dict(options)
+    mark = options.pop("split", None)
+    if "verdicts" in options:
+        table, options = _by_judge(table, options)
+    named = [option for option in SIDE_OPTIONS if options.get(option, False) is not False]
+    if mark and named == ["first"]:
+        return *_both_sides(table, options, mark), mark
+    marks = [mark] if mark else _marks_in(table) if mark is None else []
+    sides = _sides(table, options, named) if marks and "teams" not in options else {}
+    if mark and not sides:
+        raise InputError(
+            "split= needs the sides' columns. Name both, or with first= one that holds both."
+        )
+    for found in marks if sides else ():
+        if mark or _are_teams(*map(table.column, sides.values()), found):
+            if not mark:
+                warn(
+                    f"Names joined by {found!r} were read as teams. To confirm this, pass "
+                    f"split={found!r}; if each cell is one item, split=False."
+                )
+            return *_as_teams(table, options, sides, found), found
+    return table, options, False
+
+
+def _with_columns(table: Table, gone: list[int], added: Mapping[Any, Any]) -> Table:
+    table.check_cells(gone)
+    kept = [at for at in range(len(table.names)) if at not in gone]
+    frame = table.frame.iloc[:, kept].set_axis(range(len(kept)), axis=1)
+    for values in added.values():
+        frame[frame.shape[1]] = np.asarray(values, object)
+    faults = [
+        x._replace(position=kept.index(x.position)) for x in table.faults if x.position in kept
+    ]
+    return replace(
+        table, frame=frame, names=[*(table.names[at] for at in kept), *added], faults=faults
+    )
+
+
+def _by_judge(table: Table, options: Options) -> tuple[Table, Options]:
+    """A row for each verdict. A judge need not give every one."""
+    columns = [position(table, "result", name) for name in options.pop("verdicts")]
+    cells = table.frame.iloc[:, columns].to_numpy(object).ravel()
+    judges = np.tile([as_text(table.names[at]) for at in columns], len(table))
+    long = table.take(np.repeat(np.arange(len(table)), len(columns)))
+    long = _with_columns(long, columns, {"each verdict": cells, "judge": judges})
+    long = long.keep(~long.column(len(long.names) - 2).each(_values.is_blank, bool))
+    return long, options | {"result": "each verdict", "judge": "judge"}
+
+
+def _split(column: Column, mark: str) -> np.ndarray:
+    """With a row for each of the table's, and None where a cell has fewer names."""
+    names = pd.DataFrame([parts_of(value, mark) or [None] for value in column.values])
+    return names.to_numpy(object)[column.codes]
+
+
+def _both_sides(table: Table, options: Options, mark: str) -> tuple[Table, Options]:
+    at = position(table, "first", options["first"])
+    column = table.column(at)
+    is_pair = column.each(lambda value: len(parts_of(value, mark)) == 2, bool)
+    column.reject(~is_pair, "game", f"is not two names with {show(mark)} between them")
+    sides = dict(zip(("first side", "second side"), _split(column, mark).T, strict=True))
+    return _with_columns(table, [at], sides), options | dict(
+        zip(SIDE_OPTIONS[2:], sides, strict=True)
+    )
+
+
+def _marks_in(table: Table) -> list[str]:
+    """Those that most of two columns' first cells hold. Most tables end here, at little cost."""
+    sample = table.frame.iloc[:_SAMPLE, :_SAMPLE].to_numpy(object).T
+    texts = [[cell for cell in cells if isinstance(cell, str)] for cells in sample]
+    half = sample.shape[1] / 2
+    return [x for x in MARKS if sum(sum(x in cell for cell in own) > half for own in texts) > 1]
+
+
+def _sides(table: Table, options: Options, named: list[str]) -> dict[str, int]:
+    if len(named) > 1:
+        return {option: position(table, option, options[option]) for option in named[-2:]}
+    try:
+        roles = bare_sides(table, Request({}, (), ()))
+    except InputError:  # the reader of rows will say why
+        roles = None
+    if roles is None:
+        return {}
+    has_result = len(table.names) > 2 and (table.named or _holds_scores(table, 2, MARKS + ":-"))
+    is_ranked = kind_of_sides(table, roles)[0] in ("ranked", "dominated") or not has_result
+    return dict(
+        zip(
+            SIDE_OPTIONS[:2] if is_ranked else SIDE_OPTIONS[2:],
+            (roles.first, roles.second),
+            strict=True,
+        )
+    )
+
+
+def _holds_scores(table: Table, at: int, marks: str) -> bool:
+    score = re.compile(rf"\d+ ?[{re.escape(marks)}] ?\d+")
+    return all(score.fullmatch(as_text(value)) for value in table.column(at).values)
+
+
+def _are_teams(first: Column, second: Column, mark: str) -> bool:
+    """Players recombine, and never meet themselves. Names such as `Lee, Ann` and `big/fast` fail."""
+    ours, theirs = ([frozenset(parts_of(x, mark)) for x in side.values] for side in (first, second))
+    teams = {*ours, *theirs}
+    if len(frozenset().union(*teams)) > len(teams):
+        return False
+    games = np.unique(np.column_stack([first.codes, second.codes]), axis=0)
+    return all(ours[a].isdisjoint(theirs[b]) or ours[a] == theirs[b] for a, b in games)
+
+
+def _as_teams(
+    table: Table, options: Options, sides: dict[str, int], mark: str
+) -> tuple[Table, Options]:
+    added, teams, gone = {}, [], list(sides.values())
+    for option, at in sides.items():
+        stem = table.names[at] if table.named else option
+        members = _split(table.column(at), mark).T
+        names = [f"{stem} {number + 1}" for number in range(len(members))]
+        added |= dict(zip(names, members, strict=True))
+        teams.append((option, *names))
+    options = {o: value for o, value in options.items() if o not in sides} | {"teams": tuple(teams)}
+    if "winner" in options:  # beside two sides
+        options["result"] = options.pop("winner")
+    if "first" in sides and not table.named and len(table.names) == 3:
+        options.setdefault("result", 2)
+    if options.get("result", False) is not False:
+        at = position(table, "result", options["result"])
+        if _holds_scores(table, at, mark):
+            added[table.names[at]] = table.column(at).each(lambda x: x.replace(mark, "-"), object)
+            gone.append(at)
+    return _with_columns(table, gone, added), options
