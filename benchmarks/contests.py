@@ -7,6 +7,7 @@ import itertools
 import os
 import time
 import tracemalloc
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,14 @@ def true_skill(beta, tau):
     return model.create_rating, model.rate
 
 
+def combined(before, afters, tau):
+    """A car on two sides of a race learns from both: what each update added is added up."""
+    weights = np.array(
+        [*(x.sigma**-2 for x in afters), (1 - len(afters)) / (before.sigma**2 + tau**2)]
+    )
+    return weights @ [x.mu for x in (*afters, before)] / weights.sum(), weights.sum() ** -0.5
+
+
 def online(peer, beta, tau, contests):
     """The winners' leads in each quarter, with the ratings frozen at its start."""
     (new, rate), ratings, by_quarter = peer(beta, tau), {}, {}
@@ -86,8 +95,14 @@ def online(peer, beta, tau, contests):
         leads = [lead(*pair) for sides in fields for pair in itertools.combinations(sides, 2)]
         by_quarter[quarter] = leads
         for sides in fields:
-            rated = rate([[ratings.get(x) or new() for x in side] for side in sides])
-            ratings |= zip(itertools.chain(*sides), itertools.chain(*rated), strict=True)
+            before = {x: ratings.get(x) or new() for side in sides for x in side}
+            rated = rate([[new(before[x].mu, before[x].sigma) for x in side] for side in sides])
+            after = defaultdict(list)
+            for member, rating in zip(
+                itertools.chain(*sides), itertools.chain(*rated), strict=True
+            ):
+                after[member].append(rating)
+            ratings |= {x: new(*combined(before[x], own, tau)) for x, own in after.items()}
     return by_quarter
 
 

@@ -52,14 +52,16 @@ def prompts():
     votes, rows = sr.datasets.table("llmfao"), []
     splits = [split_in_two(votes, votes["prompt"], seed) for seed in range(10)]
     for model in MODELS:
-        for group, options in ((None, INDEPENDENT), ("prompt", {})):
+        for group, options in ((False, INDEPENDENT), ("prompt", {})):
 
             def fit(data, model=model, options=options):
                 return sr.fit(data, model=model, **options)
 
-            fits = [[fit(sr.read(half, group=group)) for half in two] for two in splits]
+            fits = [
+                [fit(sr.read(half, group=group, judge=False)) for half in two] for two in splits
+            ]
             table = sr.compare(
-                sr.read(votes, group=group), methods=[fit], split="comparisons"
+                sr.read(votes, group=group, judge=False), methods=[fit], split="comparisons"
             ).table
             rows.append(
                 {"model": model, "group": group, "coverage": np.mean(list(map(agreement, fits)))}

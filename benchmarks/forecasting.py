@@ -4,6 +4,7 @@ python benchmarks/forecasting.py [football | ncaa | tennis | coverage | peers | 
 """
 
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,7 +89,8 @@ def football():
     games = games.dropna(subset="home_score")
     leads, rows = games["home_score"] - games["away_score"], []
     for name, fit, target in (
-        ("static", sr.fit, None),
+        ("static", partial(sr.fit, drift=False), None),
+        ("no options", sr.fit, None),
         ("drift, wins only", drifting(), None),
         ("drift, margins='auto'", drifting(margins="auto"), 0.4465),
     ):

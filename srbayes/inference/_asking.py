@@ -26,6 +26,9 @@ from srbayes.terms._screening import gain_from
 
 _SHRINKAGE = 2.0  # any will do, for each item's residuals are centred
 _BINS, _MOST_ITEMS = 48, 2**14
+# Chance alone gives this about once in twenty. Needless drift costs a forecast next to nothing, and
+# missing drift costs much, so it is taken on less evidence than other terms are.
+_DRIFT_GAIN = 2.0
 _MEMORIES = (0.03, 0.3)  # as shares of the record: form, and careers
 
 
@@ -35,7 +38,8 @@ class _Residuals(NamedTuple):
     items: np.ndarray
     entries: np.ndarray  # the result's position in the data's log
     values: np.ndarray  # times the result's count
-    variances: np.ndarray
+    weights: np.ndarray  # that count
+    expected: np.ndarray  # the variance of `values`, up to a factor
 
 
 def has_moments(data: Comparisons) -> bool:
@@ -61,16 +65,26 @@ class Asking:
 
     def _of_pairs(self) -> _Residuals:
         data, scores = self._data, relax(self._data, _SHRINKAGE)[0]
-        first, second, weights, lengths, _ = data.rows()
+        first, second, weights, lengths, venues = data._log.entries(data.has_margins)
         gaps = scores[first] - scores[second]
-        slope = best_slope(HeldOut(first, gaps, 0 * gaps, weights, lengths))[0]
-        first, second, weights, lengths, venues = data._log.entries(margins=False)
-        surprises = (1 + lengths) / 2 - expit(slope * (scores[first] - scores[second]))
+        if data.has_margins:  # which say more than wins, even to a model that will not use them
+            leads = np.sign(lengths) * np.sqrt(np.abs(lengths))
+            surprises = leads - gaps * ((weights * gaps) @ leads) / (weights @ gaps**2 + 1e-300)
+            expected = weights
+        else:
+            chances = expit(gaps * self._slope(scores))
+            surprises, expected = (1 + lengths) / 2 - chances, weights * chances * (1 - chances)
         if data.has_venues:
             surprises -= venues * ((weights * venues) @ surprises) / (weights @ venues**2)
         signed, weights = np.append(surprises, -surprises), np.tile(weights, 2)
         entries = np.tile(np.arange(len(first)), 2)
-        return _Residuals(np.append(first, second), entries, weights * signed, weights * signed**2)
+        moments = weights * signed, weights, np.tile(expected, 2)
+        return _Residuals(np.append(first, second), entries, *moments)
+
+    def _slope(self, scores: np.ndarray) -> float:
+        first, second, weights, lengths, _ = self._data.rows()
+        gaps = scores[first] - scores[second]
+        return best_slope(HeldOut(first, gaps, 0 * gaps, weights, lengths))[0]
 
     def _of_contests(self) -> _Residuals:
         model, contests = self._plain(), self._data._contests
@@ -79,16 +93,18 @@ class Asking:
         slopes = np.asarray(settle(model, scales, rtol=1e-6).rows.slopes)
         values = slopes[contests.member_sides] * contests.shares
         entries = contests.side_contests[contests.member_sides]
-        return _Residuals(contests.items, entries, values, values**2 / contests.weights[entries])
+        weights = contests.weights[entries]
+        return _Residuals(contests.items, entries, values, weights, values**2 / weights)
 
     def for_drift(self) -> bool:
-        items, entries, values, variances = self._residuals
+        items, entries, values, _, _ = self._residuals
         times = self._data._log.timed().parsed.values
         moments = np.unique(times, return_inverse=True)[1]
         n_bins = min(moments.max() + 1, _BINS)
         bins = moments * n_bins // (moments.max() + 1)
+        variances = self._variances()
         if self._data._contests is None:
-            variances = self._allowing_for_rematches(moments)
+            variances = variances * self._rematch_factor(moments)
         cells, shape = items * n_bins + bins[entries], (self._data.n_items, n_bins)
         if self._data.n_items > _MOST_ITEMS:  # the busiest say enough
             busiest = np.argsort(-self._data._appearances, kind="stable")[:_MOST_ITEMS]
@@ -101,20 +117,29 @@ class Asking:
         )
         lags = np.abs(np.subtract.outer(np.arange(n_bins), np.arange(n_bins))) / n_bins
         kernels = (np.exp(-lags / memory) for memory in _MEMORIES)
-        return max(_gain_through_time(sums, spreads, kernel) for kernel in kernels) > CLEAR_GAIN
+        return max(_gain_through_time(sums, spreads, kernel) for kernel in kernels) > _DRIFT_GAIN
 
-    def _allowing_for_rematches(self, moments: np.ndarray) -> np.ndarray:
+    def _variances(self) -> np.ndarray:
+        """Scaled to what is left about each item's own level, which took one result's worth."""
+        items, _, values, weights, expected = self._residuals
+        shares = expected / np.maximum(np.bincount(items, expected), 1e-300)[items]
+        left = values - shares * np.bincount(items, values)[items]
+        freedom = expected @ np.maximum(1 - shares / weights, 0)
+        return expected * np.sum(left**2 / weights) / max(freedom, 1e-300)
+
+    def _rematch_factor(self, moments: np.ndarray) -> float:
         """A pair's bouts at one time may well agree, so they are not taken as independent."""
-        rows, (_, _, values, variances) = self._data._log.entries(False), self._residuals
+        rows, (_, _, values, weights, _) = self._data._log.entries(False), self._residuals
         pairs = pd.factorize(pair_keys(rows.first, rows.second))[0]
         bouts = pd.factorize(pairs * (moments.max() + 1) + moments)[0]
         count = len(bouts)
         together = np.bincount(bouts, np.sign(rows.second - rows.first) * values[:count]) ** 2
-        apart = np.bincount(bouts, variances[:count])
-        return variances * max(together.sum() / max(apart.sum(), 1e-300), 1)
+        apart = np.sum(values[:count] ** 2 / weights[:count])
+        return max(together.sum() / max(apart, 1e-300), 1)
 
     def for_grouping(self, column: str) -> bool:
-        items, entries, values, variances = self._residuals
+        items, entries, values, weights, _ = self._residuals
+        variances = values**2 / weights
         codes = self._data._log.column(column).codes[entries]
         cells, keys = pd.factorize(items.astype(np.int64) << 32 | codes)
         owners, n_items = keys >> 32, self._data.n_items
@@ -123,7 +148,6 @@ class Asking:
         sums = sums - spreads * np.bincount(owners, sums, n_items)[owners] / totals
         left = spreads * (1 - spreads / totals)
         # A result agrees with itself whatever the grouping, so only different ones are evidence.
-        weights = values**2 / np.maximum(variances, 1e-300)
         with_itself = np.bincount(cells, variances**2 / np.maximum(weights, 1))
         between = np.maximum(1 - with_itself / np.maximum(spreads**2, 1e-300), 0)
         excess = np.sum((sums**2 - left) * (between > 1e-9))

@@ -31,7 +31,8 @@ class Group(NamedTuple):
     code: int  # its position among the grouping's levels
     name: str
     size: float  # in comparisons, or in contests
-    view: sr.Posterior
+    view: sr.Posterior  # of the active items that played in it
+    whole: sr.Posterior  # of all that did
     summary: pd.DataFrame
     idle: pd.DataFrame  # those that played in it and are not active, with no ranks
 
@@ -158,14 +159,14 @@ class Board:
             if not ranked.any():
                 continue
             within = self.posterior.within(levels[code], by=grouping)
-            view = within.among(played[ranked])
+            view, whole = within.among(played[ranked]), within.among(played[is_known])
             summary = self._summary_of(view)
             idle = summary.iloc[:0]
             if (is_known & ~ranked).any():
                 idle = self._summary_of(within.among(played[is_known & ~ranked]))
                 idle = idle.assign(rank=None, rank_low=None, rank_high=None)
             name = time_text(levels[code])
-            groups.append(Group(grouping, int(code), name, sizes[code], view, summary, idle))
+            groups.append(Group(grouping, int(code), name, sizes[code], view, whole, summary, idle))
             n_rows += len(summary.iloc[: self.top])
         return groups
 

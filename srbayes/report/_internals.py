@@ -11,7 +11,7 @@ from srbayes.beliefs._gaussian import Gaussian
 from srbayes.inference._state import FOREIGN
 from srbayes.inference._view import items_of
 from srbayes.io._traits import labelled_table
-from srbayes.posterior._requests import resolve
+from srbayes.predictive._requests import resolve
 
 _CATEGORIES = 40  # the most levels, and the most letters in one
 _RTOL = 1e-4  # of solves whose result is shown as a chance, to three decimals

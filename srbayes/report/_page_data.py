@@ -36,7 +36,7 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
     overall = _ranking(board, board.everyone, items)
     del overall["item"]  # which would count up from 0
     overall["first"] = board.contenders()
-    overall["odds"] = odds(posterior, items[: min(len(board.summary()), _LEADERS)])
+    overall["odds"] = odds(posterior, items[:_LEADERS])
     data = {
         "names": list(map(printable, items)),
         "heading": board.heading(),
@@ -104,7 +104,11 @@ def _shortened(board: Board, scores: pd.Series) -> list[float]:
 def _ranking(board: Board, summary: pd.DataFrame, items: pd.Index) -> dict[str, Any]:
     places = items.get_indexer(summary.index)
     listed = summary[places >= 0]
-    ranking = {"size": int(summary["rank"].count()), "item": places[places >= 0].tolist()}
+    ranking = {
+        "size": int(summary["rank"].count()),
+        "played": len(summary),
+        "item": places[places >= 0].tolist(),
+    }
     ranking |= {key: _shortened(board, listed[name]) for key, name in _SCORES.items()}
     counts = {key: listed[name] for key, name in _COUNTS.items() if name in listed}
     return ranking | {key: x.to_numpy(object, na_value=None).tolist() for key, x in counts.items()}
@@ -117,12 +121,12 @@ def _groups(board: Board, items: pd.Index) -> list[dict[str, Any]]:
         n_leaders = int(np.sqrt(2 * _MOST_GROUP_PAIRS / len(board.groups)))
     groups = []
     for group in board.groups:
-        leaders = group.summary.index[: board.top][:n_leaders]
-        about = {"by": printable(group.grouping), "name": group.name}
-        about_pairs = {"odds": odds(group.view, leaders), "first": board.contenders(group.view)}
         rows = group.summary
         if len(group.idle):
             rows = pd.concat([rows.astype(dict.fromkeys(_RANKS, object)), group.idle])
+        leaders = rows.index[rows.index.isin(items)][:n_leaders]
+        about = {"by": printable(group.grouping), "name": group.name}
+        about_pairs = {"odds": odds(group.whole, leaders), "first": board.contenders(group.view)}
         groups.append(about | _ranking(board, rows, items) | about_pairs)
     return groups
 

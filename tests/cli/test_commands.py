@@ -235,6 +235,6 @@ def test_several_files_are_joined(run, write):
 
 
 def test_every_option_of_read_and_fit_has_a_flag():
-    assert set(READING) == set(OPTIONS)
+    assert {name.removesuffix("_at") for name in READING} == set(OPTIONS)
     fitting = set(inspect.signature(sr.fit).parameters) - {"data", "seed", "mesh", "unknown"}
     assert {name.removeprefix("fit_") for name in FITTING} == fitting

@@ -38,6 +38,11 @@ def saved(tmp_path_factory):
 
 
 def same(found, expected):
+    if "last" in expected:  # a CSV has no types
+        found = found.assign(last=pd.to_datetime(found["last"]))
+        found, expected = (
+            x.astype(dict.fromkeys(x.filter(like="rank"), float)) for x in (found, expected)
+        )
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, atol=1e-6)
 
 
@@ -71,10 +76,10 @@ def test_switches_reach_the_fit(table, results, write):
 
 
 def test_a_note_says_when_scores_drift(run, results, write):
-    assert "--drift" in run("rank", results)[2]
+    assert "scores that drift" in run("rank", results)[2]
     assert run("rank", results, "--quiet")[2] == ""
     shuffled = seasons().assign(date=seasons()["date"].sample(frac=1, random_state=0).to_numpy())
-    assert "--drift" not in run("rank", write(shuffled.to_csv(index=False)))[2]
+    assert "drift" not in run("rank", write(shuffled.to_csv(index=False)))[2]
 
 
 def test_history(run, table, results, saved, tmp_path):
@@ -110,7 +115,7 @@ def test_predict_takes_a_time_a_group_and_covariates(table, saved):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("rank RESULTS --at 2021", "--drift"),
+        ("rank RESULTS --no-drift --at 2021", "--drift"),
         ("rank RESULTS --within grass", "--group"),
         ("rank SAVED --within grss", "Did you mean 'grass'"),
         ("rank SAVED --at soon", "'soon'"),

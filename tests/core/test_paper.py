@@ -79,7 +79,7 @@ def test_a_tree_is_never_significant(n_items):
 
 def test_significance_needs_whole_counts():
     with refuses(r"whole counts.*0\.5"):
-        sr.significance(random_wins(6, 0) + 0.5 * np.eye(6, k=-5))
+        sr.significance(random_wins(6, 0) + 0.5 * np.eye(6, k=-5), null="comparisons")
 
 
 @pytest.mark.parametrize("model", ["poisson", "bernoulli"])

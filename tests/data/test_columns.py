@@ -176,7 +176,7 @@ def test_new_results_are_read_as_the_first_were():
     assert read_like(like, like) is like
     with refuses("lack 'date', 'round', 'rest'"):
         read_like(frame.drop(columns=["date", "round", "rest"]), like)
-    with refuses("lack 'surface'"):
+    with refuses("lack 'round'"):
         read_like(read(), like)
 
 

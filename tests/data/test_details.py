@@ -71,7 +71,14 @@ def test_details_survive_copies():
     ):
         assert listed(copy) == EVENTS
     assert listed(data._with_events(events.take(np.array([2])))) == EVENTS[2:]
-    assert list(sr.read(VOTES).to_frame()) == ["first", "second", "result", "count", "date"]
+    assert list(sr.read(VOTES).to_frame()) == [
+        "first",
+        "second",
+        "result",
+        "count",
+        "date",
+        "prompt",
+    ]
     with says("groups"), says("covariates 'length'"):
         assert (data + sr.read(VOTES))._groupings == ()
 

@@ -118,7 +118,7 @@ def test_flipping_pairs_finds_no_hierarchy_where_there_is_none():
 
 def test_the_papers_null_warns_only_of_repeats_that_no_hierarchy_explains():
     with says("null='pairs'"):
-        assert "whole pairs" in sr.significance(coin_per_pair(0)).doubt
+        assert "whole pairs" in sr.significance(coin_per_pair(0), null="comparisons").doubt
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         for seed in range(5):

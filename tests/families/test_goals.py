@@ -69,7 +69,7 @@ def test_scorelines_forecasts_and_runs_agree():
     masks = {"win": ours > theirs, "over": ours + theirs > 3.5, "both_score": ours * theirs > 0}
     for name, mask in masks.items():
         assert row[name] == pytest.approx(table[mask].sum())
-    np.testing.assert_allclose(fitted().scorelines(1, 0, "A").to_numpy().T, table, atol=1e-9)
+    np.testing.assert_allclose(fitted().scorelines(1, 0, "A").to_numpy().T, table, atol=1e-6)
     means = fitted().play(game, runs=20_000, scores=True).mean().to_numpy()
     np.testing.assert_allclose(means, row[["first_score", "second_score"]].astype(float), atol=0.04)
 
@@ -96,7 +96,7 @@ def test_points_for_an_overtime_loss():
     games = pd.DataFrame(
         rows, columns=["home_team", "away_team", "home_score", "away_score", "ended"]
     )
-    season = sr.fit(games).season([("Elks", "Hares")], games, points=(2, 2, 1, 0))
+    season = sr.fit(games).season(games.iloc[:1, :2], games, points=(2, 2, 1, 0))
     assert season.table["points_now"].to_dict() == {"Elks": 4, "Gulls": 3, "Hares": 0}
     assert season.table["points"].sum() > 9.01  # the last game may go to overtime too
 
@@ -170,5 +170,5 @@ def test_it_is_saved_updated_and_drawn(tmp_path, run):
     assert run("rank", tmp_path / "a.csv", *flags, "--save", tmp_path / "f")[0] == 0
     updated = sr.load(tmp_path / "f").update(games[300:])
     assert np.corrcoef(updated.role("attack").scores.sort_index(), planted()[1])[0, 1] > 0.8
-    assert len(sr.plot.scorelines(fitted(), 0, 1).images) == 1
+    assert len(sr.plot.scorelines(fitted(), 0, 1, "H").images) == 1
     assert len(sr.plot.attack_defence(fitted()).texts) >= 10

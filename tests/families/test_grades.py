@@ -76,7 +76,7 @@ def test_it_is_saved_updated_compared_and_shown(tmp_path, run):
     np.testing.assert_allclose(updated.predict_grades(0, 1), whole.predict_grades(0, 1), atol=0.03)
     losses = sr.compare(whole.data, methods=["auto", "colley"], folds=3).table["log_loss"]
     assert losses["auto"] < losses["colley"] + 0.005
-    assert "Head to head" in sr.report.html(whole) and sr.plot.grades(whole).patches
+    assert "Head to head" in sr.report.html(whole) and len(sr.plot.grades(whole).collections) >= 5
 
 
 @pytest.mark.slow

@@ -185,7 +185,7 @@ def test_venues_and_margins_help(name, years, targets, data_folder):
         ({"beta": "liklihood"}, "Did you mean 'likelihood'"),
         ({"model": "spring"}, "Did you mean 'springs'"),
         ({"alhpa": 1}, "Did you mean 'alpha'"),
-        ({"method": "nuts"}, "method for the springs model"),
+        ({"model": "springs", "method": "nuts"}, "method for the springs model"),
         ({"chains": 2}, "chains does not apply"),
         ({"activity": False}, "activity does not apply"),
         ({"margins": True}, "needs scores"),

@@ -57,7 +57,7 @@ def test_judges_are_reported_even_if_they_were_not_weighed():
     pd.testing.assert_series_equal(unweighed.scores, sr.fit(VOTES.drop(columns="judge")).scores)
     pd.testing.assert_frame_equal(unweighed.judges(), sr.fit(DATA).judges())
     with refuses("judge="):
-        sr.fit(VOTES).judges()
+        sr.fit(sr.read(VOTES, judge=False)).judges()
 
 
 def test_a_side_bias_is_found():
@@ -122,7 +122,7 @@ def test_the_command_the_plot_and_the_pages(run, tmp_path):
         "judges", path, "--judge", "judge", "--top", 4, "--plot", tmp_path / "a.png"
     )
     assert status == 0 and all(f"<b>{judge}" in out for judge in range(12, 16))
-    assert "--judge" in run("judges", path)[2]
+    assert "--judge" in run("judges", path, "--no-judge")[2]
     fit = sr.fit(sr.read(votes, judge="judge"))
     for page in (sr.report.html(fit), sr.report.judges(fit)):
         assert "&lt;b&gt;12" in page and "<b>12" not in page and "suspect" in page

@@ -112,11 +112,11 @@ def test_untidy_tables():
 
 
 def test_unplaced_entrants_and_lone_sides():
-    with says(r"Skipped 2 entrants with no place or score \('DNF', ''\), from line 7"):
-        data = read(RACES)
+    data = read(RACES, unplaced="skip")
     assert orders(data) == ["Ann>Cy", "McLaren>Bo=Cy>Ann"]
     assert data._contests.places.tolist() == [1, 2, 1, 2, 2, 4]
-    assert orders(read(RACES, unplaced="last"))[0] == "Ann>Cy>Bo=Di"
+    assert orders(read(RACES))[0] == "Ann>Cy>Bo=Di"
+    assert orders(read(RACES.replace("DNF", "DNS")))[0].count("=") == 0
     with says("Skipped 1 contest with only one side, such as 'Monza'"):
         read(RACES + "Monza,2020-12-01,Ann,Lotus,1,1", unplaced="last")
     with says("Skipped 1 contest with no results, from line 10"):

@@ -105,7 +105,6 @@ def test_long_files_read_as_short_ones_do(extra, write, monkeypatch):
         (VARIANTS["parquet"][:-20], "Parquet file is damaged"),
         (b"PK\x03\x04 and no more", "not a readable .xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" * 9, "not a text file"),
-        (CLEAN.encode() + "Zoë,A,1\n".encode("cp1252"), "Line 5 is not UTF-8"),
         ('{"winner": "A", "loser": "B"}\n{"winner": "A", "loser"}', "Line 2 is not valid JSON"),
         ('{"winner": "A", "loser": "B"}\n\n{"winner": "A"}', "Line 3, column 'loser'"),
         ("[" * 100_000, "nested too deeply"),

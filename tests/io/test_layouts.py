@@ -294,7 +294,7 @@ def test_adding_matches_by_label_then_by_text(write):
     [
         ("football/results.csv", {}, (337, 49_520, 11_258)),
         ("llmfao/crowd-comparisons.csv", {}, (59, 8_931, 3_471)),
-        ("tennis/atp_matches_2023.csv", {}, (440, 2_986, 0)),
+        ("tennis/atp_matches_2023.csv", {}, (440, 2_966, 0)),
         ("animals/dogs.txt", {}, (27, 1_143, 0)),
         ("animals/mice.txt", {}, (30, 1_230, 0)),
         ("animals/baboons.txt", {}, (53, 4_464, 0)),

@@ -250,5 +250,5 @@ def test_encodings():
     for text in ("Ann,Åsa\n", "€uro,Bo\nAnn,São Paulo\n"):
         for encoding in ("cp1252", "utf-8", "utf-16-le", "utf-16-be", "utf-32"):
             assert records(sr.read(io.BytesIO(text.encode(encoding)))) == records(read(text))
-    with says("read as Windows-1252.*encoding="):
-        sr.read(io.BytesIO("winner,loser\nЗенит,Спартак".encode("cp1251")))
+    data = sr.read(io.BytesIO("winner,loser\nЗенит,Спартак".encode("cp1251")))
+    assert "read as cp1252; if names are garbled, pass encoding=" in str(sr.describe(data))

@@ -80,7 +80,10 @@ def test_a_shared_place_in_a_ranking():
 
 @pytest.mark.parametrize(("header", "options"), [("Model", {}), ("who", {"item": "who"})])
 def test_scores_with_a_row_for_each_item(header, options):
-    text = f"{header},search,sort,parse,tag / alder,61,80,33,70 / birch,58,77,30,71 / cedar,40,60,21,55"
+    text = (
+        f"{header},search,sort,parse,tag / alder,61,80,33,70 / birch,58,77,30,71 / "
+        "cedar,40,60,21,55"
+    )
     assert order(read(text, layout="scores", **options)) == ["alder", "birch", "cedar"]
 
 
@@ -93,7 +96,10 @@ def test_the_unlisted_may_come_last():
 
 @pytest.mark.parametrize("place", ["position", "clock"])
 def test_dead_heats(place):
-    text = "race,horse,position,clock / 1,Ash,1,1.09.50 / 1,Bay,2 DH,1.09.81 / 1,Cob,2 DH,1.09.81 / 1,Dun,4,1.10.02"
+    text = (
+        "race,horse,position,clock / 1,Ash,1,1.09.50 / 1,Bay,2 DH,1.09.81 / "
+        "1,Cob,2 DH,1.09.81 / 1,Dun,4,1.10.02"
+    )
     clean = read("race,horse,place / 1,Ash,1 / 1,Bay,2 / 1,Cob,2 / 1,Dun,4")
     assert records(read(text, item="horse", place=place)) == records(clean)
 
@@ -115,7 +121,10 @@ def test_a_mark_for_no_partner(mark):
 
 @pytest.mark.parametrize("sides", [("winner", "loser"), ("first", "second")])
 def test_a_retirement_while_ahead_or_level(sides):
-    text = "Winner,Loser,Wsets,Lsets,Comment / ann,bo,2,0,Completed / ann,cy,0,1,Retired / bo,cy,1,1,Retired / bo,cy,2,1,Completed"
+    text = (
+        "Winner,Loser,Wsets,Lsets,Comment / ann,bo,2,0,Completed / ann,cy,0,1,Retired / "
+        "bo,cy,1,1,Retired / bo,cy,2,1,Completed"
+    )
     named = dict(zip(sides, ("Winner", "Loser"), strict=True))
     with says("In 2 retirements"):
         data = read(text, first_score="Wsets", second_score="Lsets", **named)
@@ -131,8 +140,12 @@ def test_a_file_for_each_entrant(write):
     assert (data.total, data.ties) == (2, 1)
 
 
+@quiet
 def test_two_columns_of_one_name():
-    text = "Date,Visitor,G,Home,G,,Att. / 2024-10-07,Elks,3,Gulls,4,OT,900 / 2024-10-08,Gulls,3,Hares,1,,850"
+    text = (
+        "Date,Visitor,G,Home,G,,Att. / 2024-10-07,Elks,3,Gulls,4,OT,900 / "
+        "2024-10-08,Gulls,3,Hares,1,,850"
+    )
     sides = {"first": "Home", "second": "Visitor"}
     with refuses("first_score=2 or first_score=4"):
         read(text, first_score="G", second_score="G", **sides)
@@ -143,12 +156,19 @@ def test_two_columns_of_one_name():
 
 
 def test_races_known_by_their_track():
-    text = "Track,Position,Driver,Team,Time/Retired / Alton,1,ann,Red,1:30:02.1 / Alton,2,bo,Blue,+4.1 / Alton,NC,cy,Red,DNF / Bray,1,bo,Blue,1:28:40.0 / Bray,2,cy,Red,+0.9 / Bray,3,ann,Red,+1 lap"
+    text = (
+        "Track,Position,Driver,Team,Time/Retired / Alton,1,ann,Red,1:30:02.1 / "
+        "Alton,2,bo,Blue,+4.1 / Alton,NC,cy,Red,DNF / Bray,1,bo,Blue,1:28:40.0 / "
+        "Bray,2,cy,Red,+0.9 / Bray,3,ann,Red,+1 lap"
+    )
     assert (read(text).total, read(text).n_items) == (2, 3)
 
 
 def test_a_contest_in_slots():
-    text = "judge,sys1,sys2,sys3,rank1,rank2,rank3 / j1,alder,birch,cedar,1,2,2 / j2,cedar,alder,dogwood,2,1,3"
+    text = (
+        "judge,sys1,sys2,sys3,rank1,rank2,rank3 / j1,alder,birch,cedar,1,2,2 / "
+        "j2,cedar,alder,dogwood,2,1,3"
+    )
     slots = {"item": ["sys1", "sys2", "sys3"], "place": ["rank1", "rank2", "rank3"]}
     assert order(read(text, **slots))[0] == "alder"
     text = "variety_a,variety_b,variety_c,best,worst / red,pinto,navy,C,A / navy,red,lima,A,B"
@@ -197,6 +217,7 @@ def test_twins_in_a_later_role():
         read("race,driver,car,place / 1,a,Ember,1 / 1,b,Ember.,2", item=["driver", "car"])
 
 
+@quiet
 def test_an_encoding_that_was_guessed_is_named():
     data = sr.read(io.BytesIO("winner,loser\nJosé,Bo".encode("mac_roman")))
     assert "cp1252" in str(sr.describe(data)) and "cp1252" in repr(sr.fit(data))

@@ -94,12 +94,12 @@ def test_report_follows_the_scale_and_the_anchor(posterior):
 
 
 def test_history_draws_each_path_and_keeps_the_names_apart():
-    ax = sr.plot.history(fitted(), top=8, scale="elo")
-    paths = fitted().history(scale="elo").groupby("item", sort=False)
+    ax = sr.plot.history(fitted(), fitted().summary().index, scale="elo")
+    paths = fitted().history(fitted().summary().index, scale="elo").groupby("item", sort=False)
     for line, band, (_, path) in zip(ax.lines, ax.collections, paths, strict=True):
         np.testing.assert_allclose(line.get_ydata(), path["score"])
         assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(path["score_high"].max())
-    assert [name.get_text() for name in ax.texts] == list(fitted().summary().index[::-1])
+    assert [name.get_text() for name in ax.texts] == list(fitted().scores.sort_values().index)
     ax.figure.savefig(io.BytesIO())
     heights = ax.transAxes.transform([name.get_position() for name in ax.texts])[:, 1]
     assert np.diff(heights).min() >= ax.texts[0].get_fontsize() * ax.figure.dpi / 72

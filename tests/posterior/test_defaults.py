@@ -125,7 +125,7 @@ def test_the_extra_player_is_worth_what_was_planted():
 
 def test_draws_of_another_likelihood_do_not_predict():
     fit = sr.fit(dated(0, 0)[:100].drop(columns="date"), model="directions")
-    draws = {"scores": fit.samples(50).to_numpy(), "luck": np.full(50, 0.1)}
+    draws = {"scores": fit.draws(50).to_numpy(), "luck": np.full(50, 0.1)}
     theirs = sr.from_draws(fit.data, draws, like=fit)
     with refuses("likelihood"):
         theirs.predict(0, 1)

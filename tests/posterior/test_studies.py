@@ -66,7 +66,7 @@ def test_first_pairs_refuses(items, n, cause):
 
 def test_top_pairs_are_at_the_boundary_and_have_the_gain_of_a_dense_update(study):
     _, posterior = study
-    pairs, chances = posterior.next_pairs(3, top=3), posterior.prob_top(3)
+    pairs, chances = posterior.next_pairs(3, top=3), posterior.prob_top(3).sort_index()
     doubts = np.exp(_next_pairs._log_doubts(posterior._scores, 3))
     np.testing.assert_allclose(doubts, chances * (1 - chances), atol=0.04)
     assert doubts[pairs[["first", "second"]].to_numpy()].max(axis=1).min() > 0.1

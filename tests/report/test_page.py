@@ -1,5 +1,6 @@
 """The HTML leaderboard, used in a real browser as a reader would."""
 
+import base64
 import csv
 import functools
 import time
@@ -22,7 +23,7 @@ from browsing import (
     awkward,
     browser,
 )
-from helpers import quiet
+from helpers import league, quiet
 from leagues import READING, fitted, seasons
 
 import srbayes as sr
@@ -79,7 +80,12 @@ def names(page):
 
 
 def numbers(page, column):
-    return [float(text.replace(",", "")) for text in page.texts(f".ranking td.{column}")]
+    texts = page.texts(f".ranking td.{column}")
+    return [pd.NA if text == "–" else float(text.replace(",", "")) for text in texts]
+
+
+def ranked(view):
+    return view.summary(scale="elo").dropna(subset="rank")
 
 
 def chances(page):
@@ -126,7 +132,7 @@ def test_sorting(visit):
 
 
 def test_search_forgives_spelling_and_puts_an_exact_match_first(visit):
-    page, total = visit(labels_page(), {"sort": "-item"}), len(awkward().scores)
+    page, total = visit(labels_page()), len(awkward().scores)
     expected = {
         "gpt4": ["GPT 4", "GPT 4 Turbo"],
         "llama 70b": ["LLaMA-2-Chat (70B)"],
@@ -141,6 +147,7 @@ def test_search_forgives_spelling_and_puts_an_exact_match_first(visit):
         page.type("#search", query)
         assert names(page) == found
         assert page.text("#count") == f"{len(found)} of {total} items found"
+    assert names(visit(labels_page(), {"sort": "-item", "q": "gpt4"})) == ["GPT 4 Turbo", "GPT 4"]
 
 
 def test_a_long_table_has_pages_and_keeps_its_headings_in_sight(visit):
@@ -247,7 +254,8 @@ def test_a_link_keeps_every_choice(visit):
 def test_a_link_to_what_is_gone_shows_the_ranking(visit):
     choices = {"group": "ice", "date": "1900", "sort": "age", "page": "9", "item": "x", "a": "<b>"}
     page = visit(seasons_page(), choices)
-    assert names(page) == list(fitted().summary().index) and page.text("#heading") == "Overall"
+    assert names(page) == list(ranked(fitted()).index) and page.text("#heading") == "Overall"
+    assert "no group called ice" in page.text("#about")
     assert page.text("#verdict") == "No item is called <b>."
 
 
@@ -278,7 +286,7 @@ def test_the_download_is_what_is_shown_and_holds_no_formula(visit, tmp_path):
 
 
 def test_a_group_is_named_and_back_keeps_the_menu_and_the_table_together(visit):
-    page, expected = visit(seasons_page()), fitted().within("<b>sand").summary(scale="elo")
+    page, expected = visit(seasons_page()), ranked(fitted().within("<b>sand"))
     page.choose("#group", "<b>sand")
     page.driver.get("about:blank")
     page.driver.back()
@@ -288,7 +296,7 @@ def test_a_group_is_named_and_back_keeps_the_menu_and_the_table_together(visit):
     page.driver.back()
     page.settle()
     assert page.text("#group :checked") == page.text("#heading") == "Overall"
-    assert names(page) == list(fitted().summary().index)
+    assert names(page) == list(ranked(fitted()).index)
     page.one("#groups .name").click()
     assert page.text("#heading") == page.text("#groups .name")
 
@@ -372,14 +380,14 @@ def test_head_to_head_of_a_fit_by_sampling(visit):
 
 
 def test_any_item_has_a_panel(visit):
-    page, games = visit(seasons_page()), games_of("team 7")
-    page.one(f"#ranking tr:nth-child({names(page).index('team 7') + 1}) .name").click()
+    page, games = visit(seasons_page()), games_of("team 6")
+    page.one(f"#ranking tr:nth-child({names(page).index('team 6') + 1}) .name").click()
     assert "–".join(map(str, record(games))) in page.texts("#panel dd")
     rows = page.rows("#panel")
     for pitch, played in games.groupby("pitch"):
-        rank = fitted().within(pitch).summary().loc["team 7", "rank"]
+        rank = fitted().within(pitch).summary().loc["team 6", "rank"]
         (row,) = (row for row in rows if row[0] == pitch)
-        assert (row[1], row[3]) == (f"{rank} of 8", "–".join(map(str, record(played))))
+        assert (row[1], row[3]) == (f"{rank} of 7", "–".join(map(str, record(played))))
 
     date, against, result = next(row for row in rows if row[0].startswith("20"))
     last = games[games["date"] == games["date"].max()]
@@ -387,13 +395,13 @@ def test_any_item_has_a_panel(visit):
     margin = {"Won": 1, "Tied": 0, "Lost": -1}[result.split()[0]]
     assert margin in np.sign(last.loc[last["against"] == against[:6], "by"]).tolist()
 
-    path = fitted().history(["team 7"], scale="elo")
+    path = fitted().history(["team 6"], scale="elo")
     assert len(page.each("#panel .band", "node.points.length")) == 1
     page.one("#panel svg").send_keys(LEFT)
     when, _, score, _, low, high = path.iloc[-2]
     assert (
         page.text("#panel figcaption")
-        == f"{when.date()}team 7 {score:.0f} ({low:.0f} to {high:.0f})"
+        == f"{when.date()}team 6 {score:.0f} ({low:.0f} to {high:.0f})"
     )
 
 
@@ -405,7 +413,7 @@ def test_a_page_says_what_it_left_out(visit, monkeypatch):
     page = visit(html, {"item": order[-1], "date": "2020-04-30"})
     assert "results of only the leading" in page.text("#panel")
     assert "history for only the leading 3" in page.text("#panel")
-    assert "all but today’s leading 3" in page.text("#about")
+    assert "All but today’s leading 3" in page.text("#about")
     page = visit(html, {"a": order[0], "b": order[-1]})
     wins, ties, losses = record(games_of(order[0]).query("against == @order[-1]"))
     assert f"won {wins}, {order[-1]} won {losses}, {ties} tied." in page.text("#record")
@@ -421,7 +429,7 @@ def test_each_grouping_has_its_own_rankings(visit):
     html = sr.report.html(posterior)
     for by in ("pitch", "light"):  # both have a level called grass
         page = visit(html, {"by": by, "group": "grass", "a": "team 0", "b": "team 1"})
-        expected = posterior.within("grass", by=by).summary()
+        expected = ranked(posterior.within("grass", by=by))
         assert page.text("#heading") == f"{by}: grass" and names(page) == list(expected.index)
         n_met = games[by][games_of("team 0").query("against == 'team 1'").index].eq("grass").sum()
         assert page.text("#record").startswith(f"{n_met} meetings in this group")
@@ -571,3 +579,43 @@ def test_a_hundred_thousand_items_are_all_found(visit):
     assert names(page)[0] == last
     page.one("#ranking .name").click()
     assert "results of only the leading" in page.text("#panel")
+
+
+def test_the_idle_are_hidden_until_asked_for_and_ranked_while_they_played(visit):
+    page = visit(seasons_page())
+    assert "team 7" not in page.texts("#ranking td.item bdi")
+    chances = fitted().prob_top(1)
+    assert f"{chances.index[0]}\u2069 {100 * chances.iloc[0]:.0f}%" in page.text("#first")
+    page = visit(seasons_page(), {"idle": "all"})
+    assert (page.texts("td.item")[-1], page.texts("td.rank")[-1]) == ("team 7 inactive", "–")
+    page = visit(seasons_page(), {"date": "2020-06-01", "item": "team 7"})
+    then = fitted().at(page.one("#date").get_attribute("value")).summary(scale="elo").loc["team 7"]
+    assert page.texts("#panel dd")[:2] == [f"{then['rank']} of 8", f"{then['score']:.0f}"]
+
+
+def test_versions_match_whole_and_a_doubtful_name_offers_a_list(visit):
+    names = ["Claude v1.2", "Claude v2", "Vicuna v1.5 (13B)", "Vicuna v1.3 (7B)"]
+    html = sr.report.html(sr.fit([(a, b) for a in names for b in names if a < b]))
+    for query, name in (("claude 2", names[1]), ("vicuna 1.3", names[3])):
+        assert visit(html, {"q": query}).texts("#ranking td.item") == [name]
+    assert "Did you mean Claude" in visit(html, {"a": "claude"}).text("#verdict")
+
+
+def test_likely_scores_are_the_posteriors_own(visit):
+    fit = sr.fit(league(), model="goals")
+    page, table = (
+        visit(sr.report.html(fit), {"a": "0", "b": "1", "venue": "b"}),
+        fit.scorelines(0, 1, "A"),
+    )
+    ours, theirs = table.stack().idxmax()
+    assert f"scores: {ours}–{theirs} ({100 * table.max(axis=None):.1f}%)" in page.text("#scores")
+    assert len(page.texts(".scatter span")) == 12
+
+
+@pytest.mark.slow
+def test_a_long_ranking_prints_to_a_pdf_with_no_bitmaps(visit):
+    driver = visit(long_page()).driver
+    pdf = base64.b64decode(
+        driver.execute_cdp_cmd("Page.printToPDF", {"printBackground": True})["data"]
+    )
+    assert pdf.count(b"/Type /Page\n") > 8 and b"/Subtype /Image" not in pdf

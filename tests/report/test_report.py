@@ -57,7 +57,7 @@ def test_markdown_has_ties_effects_and_groups():
 def test_the_page_of_a_view_says_what_it_shows():
     view = fitted().within("<b>sand").at("2021-05-01").among(["team 1", "team 2"])
     for page in (sr.report.markdown(view), sr.report.html(view)):
-        assert "2 items in pitch &lt;b&gt;sand as of 2021-05-01," in page
+        assert "2 items chosen from 8 in pitch &lt;b&gt;sand as of 2021-05-01," in page
         assert "# Groups" not in page and ">Groups<" not in page
 
 
@@ -69,9 +69,10 @@ def test_bad_arguments(posterior):
 
 
 def test_the_top_gives_the_size_the_last_date_and_the_meaning_of_the_bars():
-    header = sr.report.html(fitted(), level=0.8).split("<header>")[1].split("</header>")[0]
-    assert "8 items, ranked from 900 comparisons, the last on 2022-10-17." in header
-    assert "with 80% probability" in header and "omponent" not in header
+    page = sr.report.html(fitted(), level=0.8)
+    header = page.split("<header>")[1].split("</header>")[0]
+    assert "7 active items, ranked from 900 comparisons, the last on 2022-10-17." in header
+    assert "with 80% probability" in page and "omponent" not in header
 
 
 @pytest.mark.parametrize("alpha", ["auto", 0])

@@ -152,7 +152,7 @@ def test_the_evidence_and_compare_both_find_the_planted_term():
         ({"terms": [sr.terms.Known({"x": 1}, 1)]}, "None of the labels"),
         ({"terms": [sr.terms.Offsets("court", slope="rest")]}, "covariate"),
         ({"terms": [term("grounds")], "model": "poisson"}, "Poisson"),
-        ({"priors": {"drift_sd": 1}}, "Unknown site 'drift_sd'.*prior_sd"),
+        ({"priors": {"drift_sd": 1}, "drift": False}, "Unknown site 'drift_sd'.*prior_sd"),
         ({"priors": {"prior_sd": -1}}, "positive"),
         ({"priors": {"prior_sd": dist.Normal(0, 1)}}, "support"),
         ({"priors": {"prior_sd": 1}, "alpha": 2}, "alpha="),

@@ -259,7 +259,8 @@ def test_an_unbeaten_item_below_its_victim_is_mended_or_named():
     games = [("A", "B", 5), ("A", "D", 50), ("B", "C", 50), ("C", "D", 50)]
     assert sr.fit(games).summary().loc["A", "rank_low"] == 1
     with says("'A' is unbeaten.*below 'B'.*model='directions'"):
-        sr.fit(games, **PLAIN)
+        sr.fit(games, model="springs", **PLAIN)
+    assert sr.fit(games, **PLAIN).summary().index[0] == "A"
 
 
 def test_a_new_item_is_predicted_from_its_traits():

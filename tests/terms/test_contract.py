@@ -65,7 +65,7 @@ def test_every_kind_of_term_is_here():
         "ties",
         "missing_traits",
         "known",
-        "travel",
+        *("travel", "entrants", "ease", "evidence"),
     }
 
 

@@ -56,7 +56,7 @@ def test_a_formula_is_the_whole_model():
     weighed = sr.fit(sr.read(votes, judge="judge"))
     assert weighed.formula.endswith("reliability(judge)")
     pd.testing.assert_series_equal(sr.fit(votes, formula=weighed.formula).scores, weighed.scores)
-    plain = sr.fit(votes, pair_effects=False, matched=False)
+    plain = sr.fit(votes, judges=False, pair_effects=False, matched=False)
     pd.testing.assert_series_equal(sr.fit(weighed.data, formula="(1 | item)").scores, plain.scores)
     assert sr.fit(sr.read(GAMES, group="court"), formula="(1 | item)").diagnostics["terms"] == [
         "items"

@@ -36,7 +36,7 @@ def _usual(table: Table, part: str) -> list[int]:
 
 
 def _is_binary(cells: pd.DataFrame) -> bool:
-    values = pd.unique(cells.head(_GLANCE).to_numpy(object).ravel().astype(str))
+    values = list(dict.fromkeys(map(str, cells.head(_GLANCE).to_numpy(object).ravel())))
     return all(
         x.casefold() in ("nan", "none", "<na>") or _share(x) in (0, 1) or _values.is_blank(clean(x))
         for x in values[:16]

@@ -95,7 +95,7 @@ function movers(label, rows) {
 // What the ranking leaves out, and who moved.
 function viewNotes(view) {
   const notes = [];
-  const absent = data.overall.size - view.ranking.size;
+  const absent = data.overall.played - view.ranking.played;
   if (absent) notes.push(note(`Left out: ${counted(absent, "item")} that never played in this group.`));
   if (view.group < 0 && chosen("group")) {
     notes.push(note("This edition has no group called ", isolated(chosen("group")), ". This is the overall ranking."));
