@@ -113,6 +113,7 @@ def ncaa():
         [],
     )
     for name, fit, target in (
+        ("no options", sr.fit, None),
         ("springs, wins only", drifting(), 0.5430),
         ("directions", drifting(model="directions"), 0.5430),
         ("springs, margins='auto'", drifting(margins="auto"), 0.5275),
@@ -137,8 +138,9 @@ def tennis():
         [],
     )
     for name, fit, group, target in (
-        ("springs", drifting(), None, 0.5960),
-        ("directions", drifting(model="directions"), None, None),
+        ("no options", sr.fit, None, None),
+        ("springs", drifting(), False, 0.5960),
+        ("directions", drifting(model="directions"), False, None),
         ("springs, by surface", drifting(), "surface", None),
     ):
         found = forward(games, periods, fit, group=group)

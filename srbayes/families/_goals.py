@@ -77,6 +77,7 @@ class _Totals(BaseFamily):
 
 class Goals(BaseFamily):
     name, reads, takes = "goals", Details(margins=True, totals=True), ("solver",)
+    expects_drift = True  # squads change, and this family is for forecasts
     parts = {"attack": 1.0, "defence": -1.0}  # noqa: RUF012
 
     def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple["Goals", dict[str, Any]]:

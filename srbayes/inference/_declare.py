@@ -159,7 +159,7 @@ def _asked_for(
     """Whether scores drift, and which of the groupings that nobody named are wanted."""
     asking, found = Asking(data, partial(_plain, data, family)), dict[str, Any]()
     if flags["drift"] == "auto":
-        found["drift"] = has_moments(data) and asking.for_drift()
+        found["drift"] = has_moments(data) and (family.expects_drift or asking.for_drift())
     if flags["groups"] and flags["guesses"]:
         given = {term.identity(data) for term in added}
         guessed = [name for name in data._groupings if name in data._guessed]
