@@ -24,9 +24,11 @@ nav:
       - A first ranking: first-ranking.md
       - A leaderboard from votes: leaderboards.md
       - Forecasts of games and seasons: forecasting.md
+      - Goals and exact scores: goals.md
       - An animal hierarchy: dominance.md
       - Races and teams: contests.md
       - A study with judges: judges.md
+      - Grades, tasks and choices: verdicts.md
   - Guide:
       - Input: input.md
       - Reading a ranking: uncertainty.md

@@ -22,8 +22,7 @@ def ask(judge, pairs):
 start = sr.first_pairs(quality.index, 300)
 votes = pd.concat(ask(judge, start[at :: len(care)]) for at, judge in enumerate(care))
 
-# Pairs will be close because we chose them so, which is no news about the essays: matched=False.
-posterior = sr.fit(sr.read(votes, judge="judge"), model="directions", matched=False)
+posterior = sr.fit(votes, model="directions")
 for _ in range(5):
     for judge in posterior.judges().query("not suspect").index:
         pairs = posterior.next_pairs(5, top=5, judge=judge)

@@ -114,9 +114,8 @@ class DenseInverse(Inverse):
         return self._root @ self._root.T
 
     def noise(self, key: np.ndarray, start: int, levels_only: bool = False) -> np.ndarray:
-        return self._root @ np.random.default_rng([*key, 0, start]).normal(
-            size=(self.size, self.batch)
-        )
+        random = np.random.default_rng([*key, 101, start])  # a seed's last zeros are ignored
+        return self._root @ random.normal(size=(self.size, self.batch))
 
     def split(self, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray | None]:
         return mixed(self._root.astype(np.float32), entries), None

@@ -65,7 +65,7 @@ class PairsInverse(Inverse):
         levels = self.levels.noise(key, start)
         if levels_only:
             return levels
-        own = np.random.default_rng([*key, start]).normal(size=(len(self.give), self.batch))
+        own = np.random.default_rng([*key, 102, start]).normal(size=(len(self.give), self.batch))
         following = -self.give[:, None] * (levels[self._favoured] - levels[self._other])
         return np.vstack([levels, following + np.sqrt(self.softness)[:, None] * own])
 

@@ -23,7 +23,7 @@ class Results(NamedTuple):
     Items are positions in `labels`. Times, if there are any, are timestamps or else numbers.
     """
 
-    # For pairs: first (the winner), second, margin (0 for a tie), venue, count, time.
+    # For pairs: first (the winner), second, margin (0 for a tie), venue, count, total, time.
     # For contests: name, size (in sides), count, time.
     table: pd.DataFrame
     # Only for contests: contest (a label of `table`'s index), item, side (counted from 0 within
@@ -56,10 +56,14 @@ def results(posterior: sr.Posterior) -> Results:
     has_times = data._times_parse  # a column that only looked like dates must not stop a page
     if data._contests is None:
         columns = [*view.levels, *groupings(posterior)]
-        events = data._events(margins=data.has_margins, times=has_times, columns=columns)
+        events = data._events(
+            margins=data.has_margins, times=has_times, columns=columns, totals=data._has_totals
+        )
         rows, times, codes = events.rows, events.times, events.columns
         table = pd.DataFrame({"first": rows.first, "second": rows.second, "margin": rows.lengths})
         table = table.assign(venue=rows.venues, count=rows.weights)
+        if events.totals is not None:
+            table["total"] = events.totals
     else:
         contests, entrants = data._contests, _entrants(posterior)
         times, codes = contests.times if has_times else None, contests.columns
@@ -198,11 +202,8 @@ def is_first_advantage(posterior: sr.Posterior) -> bool:
 
 
 def headlines(posterior: sr.Posterior) -> list[str]:
-    """How the data was read and fitted."""
-    lines = list(posterior._headlines())
-    if posterior.data._reading:
-        lines.insert(0, f"read as {posterior.data._reading}")
-    return lines
+    """How the data was fitted."""
+    return [line for line in posterior._headlines() if "encoding=" not in line]
 
 
 def labelled_columns(source: Any, labels: pd.Index) -> tuple[list[Any], list[tuple[Any, list]]]:

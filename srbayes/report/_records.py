@@ -119,7 +119,7 @@ def _older_as_totals(table: pd.DataFrame, groupings: list[str]) -> pd.DataFrame:
     older = table[~is_latest]
     older = older.assign(margin=np.sign(older["margin"]))
     totals = older.groupby(["first", "second", "margin", *groupings], as_index=False)["count"].sum()
-    return pd.concat([totals.assign(venue=0, time=np.nan), table[is_latest]])
+    return pd.concat([totals.assign(venue=0, time=np.nan), table[is_latest]]).fillna({"total": 0})
 
 
 def _column(values: pd.Series) -> Any:

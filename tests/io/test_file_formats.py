@@ -111,7 +111,7 @@ def test_long_files_read_as_short_ones_do(extra, write, monkeypatch):
         (f"winner,loser\nA,{'b' * 10_001}", "Line 2.*over the limit of 10,000"),
         (gzip.compress(b"a" * 2**25), "field over the limit"),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_damaged_and_oversized_files(content, cause, write):
     with refuses(cause):

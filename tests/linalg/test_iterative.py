@@ -121,18 +121,18 @@ def test_ranks_of_draws_are_those_of_a_full_sort():
     np.testing.assert_array_equal(drawn_ranks(draws, None), stats.rankdata(-draws, axis=1))
 
 
-@pytest.mark.parametrize("kind", ["skilled", pytest.param("repeats", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", ["skilled", "repeats"])
 @pytest.mark.slow
-def test_searching_by_iteration_near_the_dense_limit(kind):
+def test_the_search_by_iteration_agrees_with_the_exact_one(kind):
     wins = network(kind, 1100)
-    quick, exact = (sr.fit(wins, solver=solver) for solver in ("auto", "dense"))
-    assert quick.diagnostics["solver"] == "dense" and "alpha" in quick.diagnostics["estimated"]
+    quick, exact = (sr.fit(wins, solver=solver) for solver in ("sparse", "auto"))
+    assert exact.diagnostics["solver"] == "dense" and "alpha" in quick.diagnostics["estimated"]
     assert quick.diagnostics["terms"] == exact.diagnostics["terms"]
     assert ("pairs" in quick.diagnostics["terms"]) == (kind == "repeats")
     np.testing.assert_allclose([quick.alpha, quick.beta], [exact.alpha, exact.beta], rtol=0.05)
-    table = quick.summary().sort_index()
-    np.testing.assert_allclose(table["sd"] ** 2, np.diag(quick.covariance()), rtol=1e-9)
-    drawn = quick.draws(2000, ranks=True).quantile([0.05, 0.95]).T.to_numpy()
+    table = exact.summary().sort_index()
+    np.testing.assert_allclose(table["sd"] ** 2, np.diag(exact.covariance()), rtol=1e-9)
+    drawn = exact.draws(2000, ranks=True).quantile([0.05, 0.95]).T.to_numpy()
     assert np.abs(table[["rank_low", "rank_high"]] - drawn).mean(axis=None) < 12
     if kind == "skilled":  # given its scales, the rest is exact
         links = (wins + wins.T).toarray()
@@ -230,7 +230,7 @@ def test_new_sizes_reuse_compiled_code(make, caplog):
 def test_two_devices_share_the_draws_and_give_the_same_ones(tmp_path):
     script = """
 import sys, jax, numpy as np, srbayes as sr
-from srbayes.beliefs import _inverse, _probes
+from srbayes.beliefs import _probes
 used = set()
 def watch(module, name):
     function = getattr(module, name)
@@ -240,10 +240,10 @@ def watch(module, name):
         used.add((name, len({str(shard.index) for shard in shards})))
         return result
     setattr(module, name, watched)
-watch(_inverse, "_normal_columns"), watch(_probes, "_shaken")
+watch(_probes, "_shaken")
 data = sr.simulate(sr.planted_scores(20), beta=1, mean_degree=20)
 draws = [sr.fit(data, alpha=1, beta=1, solver=solver).draws(40) for solver in ("dense", "sparse")]
-assert used == {(name, jax.device_count()) for name in ("_normal_columns", "_shaken")}, used
+assert used == {("_shaken", jax.device_count())}, used
 np.save(sys.argv[1], draws)
 """
     for count in (1, 2):

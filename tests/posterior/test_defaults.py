@@ -102,7 +102,7 @@ def test_no_hierarchy_is_seldom_found_where_there_is_none(keeps_winner):
             else random.binomial(3, 0.5, (10, 10))
         )
         matrix = np.triu(wins, 1) + np.triu(3 - wins, 1).T
-        rejected.append(sr.significance(matrix, n=199).p_value <= 0.05)
+        rejected.append(sr.significance(matrix, draws=199).p_value <= 0.05)
     figure(f"false hierarchies, winners kept: {keeps_winner}", np.mean(rejected), 0, 0.08)
 
 

@@ -48,7 +48,9 @@ def test_draws_have_the_covariance(solver, alpha):
     ranks = posterior.draws(6000, ranks=True)
     assert ranks.max().max() == (9 if alpha else 6)
     np.testing.assert_allclose(
-        posterior.prob_top(2), (ranks <= 2).mean(), atol=0.03 + 0.07 * (solver == "sparse")
+        posterior.prob_top(2)[ranks.columns],
+        (ranks <= 2).mean(),
+        atol=0.03 + 0.07 * (solver == "sparse"),
     )
 
 
@@ -205,3 +207,10 @@ def test_displays_are_short_and_keep_labels_as_text():
     assert "alpha = 0 (fixed)" in text and "and 23 more" in text and len(text.splitlines()) < 20
     assert "\x1b" not in text and "\u202e" not in text and r"a\x1b[31m" in text
     assert "<b>" not in page and "&lt;b&gt;" in page
+
+
+def test_a_draws_effects_are_independent_of_the_noise_in_its_scores():
+    state = sr.fit(league())._state
+    loadings = state.model.scores(np.arange(12), None, None, state.scales)
+    scores, effects = state.belief.draws(loadings, 500, state.key(0, 1))
+    assert np.abs(np.corrcoef(effects.T, scores.T)[0, 1:]).max() < 0.2

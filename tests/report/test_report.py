@@ -87,7 +87,8 @@ def test_no_warning_of_the_fit_is_left_out(tmp_path):
     sr.fit([("a", "b", 3), ("b", "c", 2), ("c", "a", 1), ("x", "y", 2)]).save(tmp_path / "fit.srb")
     posterior = sr.load(tmp_path / "fit.srb")
     header = unescape(sr.report.html(posterior).split("</header>")[0])
-    assert posterior.warnings and all(message in header for message in posterior.warnings)
+    assert posterior.warnings and all(x.partition(". ")[0] in header for x in posterior.warnings)
+    assert "alpha=" not in header and "beta=" not in header
     assert sr.report.markdown(posterior).count("**Warning:**") == len(posterior.warnings)
 
 

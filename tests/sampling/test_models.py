@@ -261,7 +261,7 @@ def test_a_short_run_warns_and_poisson_says_what_it_left_out():
         posterior = sr.fit(league(), model="poisson", chains=2, warmup=10, draws=10)
     messages = " ".join(str(warning.message) for warning in caught)
     assert all(
-        part in messages for part in ("Raise warmup and draws", "ties", "every venue as neutral")
+        part in messages for part in ("Raise warmup and draws", "ties", "has no home advantage")
     )
     assert not posterior.diagnostics["converged"] and "NOT CONVERGED" in repr(posterior)
 

@@ -118,7 +118,8 @@ def test_arviz_compares_fits_with_and_without_a_term():
 @pytest.mark.slow
 def test_nuts_agrees_with_laplace(options, tmp_path):
     data = sr.read(season(10, 900), time="day", group="court", covariates=["rest"])
-    options = {"model": "directions", "pair_effects": False, "matched": False} | options
+    plain = dict.fromkeys(("pair_effects", "matched", "drift"), False)
+    options = {"model": "directions"} | plain | options
     traits = pd.DataFrame({"size": SIZE[:10]})
     laplace, nuts = (sr.fit(data, method=m, traits=traits, **options) for m in ("laplace", "nuts"))
     assert nuts.diagnostics["r_hat"] < 1.05

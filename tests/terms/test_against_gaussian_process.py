@@ -71,7 +71,7 @@ def test_changes_come_from_the_joint_posterior(days, solver):
     posterior = fitted("everything", solver)
     mean, covariance = process(posterior).scores(days)
     difference = np.kron([-1, 1], np.eye(6))
-    found = posterior.changes(*days).sort_index()
+    found = posterior.among(range(6)).changes(*days).sort_index()
     np.testing.assert_allclose(found["change"], difference @ mean, atol=1e-7)
     sds = np.sqrt(np.diag(difference @ covariance @ difference.T))
     np.testing.assert_allclose(found["sd"], sds, rtol=1e-6 if solver == "dense" else 0.15)

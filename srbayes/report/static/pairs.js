@@ -14,7 +14,8 @@ function gameOf(item, row) {
   if (margin === 0) outcome = "ties";
   const venue = (isFirst ? 1 : -1) * valueAt(results.venue, row);
   const opponent = isFirst ? second : first;
-  return { row, opponent, outcome, margin, venue, count: valueAt(results.count, row) };
+  const total = results.total === undefined ? null : valueAt(results.total, row);
+  return { row, opponent, outcome, margin, total, venue, count: valueAt(results.count, row) };
 }
 
 function gamesOf(item, rows) {

@@ -45,9 +45,11 @@ function smallTable(headings, rows, words) {
 
 const repeatsText = (count) => (count === 1 ? "" : ` ×${countText(count)}`);
 
-function outcomeNode({ outcome, margin, count }) {
+function outcomeNode({ outcome, margin, total, count }) {
   let text = { wins: "Won", ties: "Tied", losses: "Lost" }[outcome];
-  if (results.hasMargins && margin) text += ` by ${countText(margin)}`;
+  const lead = outcome === "losses" ? -margin : margin;
+  if (typeof total === "number") text += ` ${countText((total + lead) / 2)}–${countText((total - lead) / 2)}`;
+  else if (results.hasMargins && margin) text += ` by ${countText(margin)}`;
   const colour = { wins: "up", ties: "", losses: "down" }[outcome];
   return element("span", { class: colour }, text + repeatsText(count));
 }
