@@ -109,3 +109,13 @@ def test_the_outlook_foresees_four_times_the_data(prompt_sd, groups):
 def test_the_ribbons_are_in_agrestis_order(data_folder):
     found = fit(data_folder / "verdicts/ribbons.csv").summary().index
     assert [str(label)[-1] for label in found] == list("35124")
+
+
+def test_against_one_baseline_a_score_is_not_taken_for_a_pairs_effect():
+    random = np.random.default_rng(0)
+    skills, models = random.normal(0, 2, 40), np.arange(40).repeat(60)
+    prompts = np.tile(np.arange(30).repeat(2), 40)
+    felt = skills[models] + 1.5 * random.normal(size=(40, 30))[models, prompts]
+    grades = np.searchsorted(CUTS, felt + random.logistic(size=len(felt))) - 2
+    found = fit(pd.DataFrame({"a": models, "b": 40, "grade": grades, "prompt": prompts}))
+    assert "pair" not in found.formula and found.separation > 0.9

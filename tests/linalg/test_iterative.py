@@ -154,7 +154,11 @@ def test_iteration_finds_pair_effects_that_explain_nearly_everything():
 @pytest.mark.slow
 def test_wiki_vote_agrees_with_dense(data_folder):
     data = sr.read(data_folder / "snap" / "Wiki-Vote.txt", winner="ToNodeId", loser="FromNodeId")
-    options = {"pair_effects": False, "matched": False}  # each dense trial would take a minute
+    options = {
+        "model": "springs",
+        "pair_effects": False,
+        "matched": False,
+    }  # each dense trial would take a minute
     ours, theirs = (sr.fit(data, solver=s, **options) for s in ("sparse", "dense"))
     np.testing.assert_allclose([ours.alpha, ours.beta], [theirs.alpha, theirs.beta], rtol=0.05)
     assert (ours.summary()["sd"] / theirs.summary()["sd"] - 1).abs().median() < 0.03

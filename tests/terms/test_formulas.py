@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quiet, refuses
+from helpers import figure, quiet, refuses
 from planted import KEEP, games_with, grand_prix, term
 from studies import panel
 
@@ -183,5 +183,7 @@ def test_a_planted_interaction_and_drift_by_surface_are_covered():
         covered.append(
             [effect["low"] <= 0.15 <= effect["high"], sd["low"] <= 0.4 <= sd["high"], inside.mean()]
         )
-    print(np.mean(covered, axis=0))
-    assert (np.abs(np.mean(covered, axis=0) - 0.9) <= [0.1, 0.1, 0.05]).all()
+    for name, found, least in zip(
+        ("size:mud", "drift_sd", "scores"), np.transpose(covered), (0.8, 0.8, 0.85), strict=True
+    ):
+        figure(f"{name} covered", found.mean(), least, 1.8 - least)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quiet
+from helpers import figure, quiet
 from planted import KEEP, covered, games_with, term
 from scipy import stats
 from scipy.special import expit
@@ -103,9 +103,9 @@ def test_terms_alone_and_in_pairs(parts, n_times, model):
     found = pd.DataFrame(
         measure(parts, model, n_times, x, seed) for seed, x in enumerate(solvers)
     ).mean()
-    print("PLANTED", "+".join(parts), n_times, model, *found.round(3))
     assert found["spearman"] > 0.7 and 0.8 < found["factor"] < 1.2
-    assert 0.85 < found["ranks"] < 0.995 and 0.75 < found["scores"] < 0.985
+    figure("ranks covered", found["ranks"], 0.85, 0.995)
+    figure("scores covered", found["scores"], 0.75, 0.985)
 
 
 @pytest.mark.slow

@@ -15,7 +15,9 @@ def agreement(table, units, **reading):
     codes, shares = pd.factorize(units)[0], []
     for seed in range(4):
         side = np.random.default_rng(seed).permutation(codes.max() + 1)[codes] % 2 == 0
-        one, other = (sr.fit(sr.read(table[x], **reading)).summary() for x in (side, ~side))
+        one, other = (
+            sr.fit(sr.read(table[x], **reading), model="springs").summary() for x in (side, ~side)
+        )
         errors = (one["score"] - other["score"]) / np.hypot(
             one["sd"], other["sd"].reindex(one.index)
         )
@@ -32,7 +34,7 @@ def test_halves_that_share_no_pair_agree(name, data_folder):
 
 def test_halves_that_share_no_prompt_agree(data_folder):
     votes = sr.datasets.table("llmfao")
-    assert agreement(votes, votes["prompt"]) < 0.7
+    assert agreement(votes, votes["prompt"], group=False, judge=False) < 0.7
     assert 0.85 < agreement(votes, votes["prompt"], group="prompt") < 0.98
 
 
@@ -41,7 +43,7 @@ def test_drift_and_surfaces_forecast_tennis_better(data_folder):
     past = games[games["tourney_date"] < 20090101]
     future = games[games["tourney_date"].between(20090101, 20090630)]
 
-    def loss(drift, group=None):
+    def loss(drift, group=False):
         posterior = sr.fit(sr.read(past, time="tourney_date", group=group), drift=drift)
         return -np.log(posterior.forecast(future, unknown="prior")["p_first"]).mean()
 
