@@ -15,6 +15,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._forecasts import chances_for
 from srbayes.evaluation._held_out import as_known_to
 from srbayes.evaluation._methods import Fold, Method
+from srbayes.inference._held_out import skip_probes
 from srbayes.inference._state import State
 from srbayes.inference._tempo import EARLIER
 from srbayes.inference._update import PASSING, with_more_data
@@ -92,10 +93,10 @@ class Carried:
 
 def _ask_little_of(state: State) -> None:
     """A fit serves for one period's games, so it is quicker to solve for each than to probe."""
-    states = [state, state.predictive.tempo()] if state.model.family.parts else [state]  # type: ignore[attr-defined]
-    for belief in (x.belief for x in states):
-        if isinstance(belief, Gaussian) and (estimated := probed(belief.inverse)):
-            estimated.solve_for_variances()
+    if isinstance(state.belief, Gaussian) and (estimated := probed(state.belief.inverse)):
+        estimated.solve_for_variances()
+    if state.model.family.parts:  # tempo's small doubt hardly moves a forecast
+        skip_probes(state.predictive.tempo().belief)  # type: ignore[attr-defined]
 
 
 def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFrame:

@@ -135,6 +135,8 @@ class Selection:
         return choice
 
     def _matters(self, term: Term, *fits: Found) -> bool:
+        if self._whole.drifts:  # a record that long is no study, whose pairs follow its results
+            return True
         levels = (found.mode.point.local[: self._whole.data.n_items] for found in fits)
         return term.matters(*levels)
 

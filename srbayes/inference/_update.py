@@ -15,7 +15,7 @@ from srbayes.inference._state import DRAWN, State
 
 # A score then lies within a ten-thousandth of its sd of the mode, however large the network.
 _RTOL = 1e-7
-PASSING = 2e-4  # enough for a fit that gives one round of forecasts, and is then updated again
+PASSING = 1e-3  # enough for a fit that gives one round of forecasts, and is then updated again
 
 
 def _same_model(state: State, data: Comparisons) -> Model:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 import srbayes as sr
+from srbayes._placing import nudges
 from srbayes.plot._axes import BLUE, GREY, NAMED, RED, TEXT, axes_for, expect, short
 
 _SHOWN = 0.002  # the least chance of a side's score that gets a row or a column
@@ -40,8 +41,12 @@ def attack_defence(posterior: sr.Posterior, *, ax: Axes | None = None) -> Axes:
     ax = axes_for(ax, 6.5, 6.0)
     style: dict[str, Any] = {"color": BLUE, "ecolor": "#d5dde6", "markersize": 4}
     ax.errorbar(attack["score"], defence["score"], defence["sd"], attack["sd"], "o", **style)
-    for team, place in zip(teams, zip(attack["score"], defence["score"], strict=True), strict=True):
-        ax.annotate(short(team), place, (3, 3), textcoords="offset points", size=7, **TEXT)
+    names, places = list(map(short, teams)), np.column_stack([attack["score"], defence["score"]])
+    ax.autoscale_view()
+    points = ax.transData.transform(places) * 72 / ax.figure.dpi
+    lines = nudges(*points.T, 4.0 * np.array(list(map(len, names))) + 4, 8.0)
+    for name, place, line in zip(names, places, lines, strict=True):
+        ax.annotate(name, place, (4, 8 * line - 2), textcoords="offset points", size=7, **TEXT)
     ax.set(xlabel="attack, in log goals", ylabel="defence, in log goals")
     return ax
 

@@ -198,6 +198,8 @@ class Board:
 
     @property
     def unit(self) -> str:
+        if _internals.has_tasks(self.posterior):
+            return "attempt"
         return "contest" if self.has_contests else "comparison"
 
     def heading(self) -> str:

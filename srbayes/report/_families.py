@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from srbayes._placing import nudges
 from srbayes._text import printable
 from srbayes.report import _internals
 from srbayes.report._board import Board
@@ -20,10 +21,12 @@ def attack_and_defence(board: Board) -> list[dict[str, Any]]:
     values = np.array([board.posterior.role(x).scores[teams] for x in ("attack", "defence")])
     spans = np.maximum(np.ptp(values, axis=1, keepdims=True), 1e-9)
     places = np.round(100 * (values - values.min(axis=1, keepdims=True)) / spans, 1)
-    return [
-        {"name": printable(team), "attack": attack, "defence": defence, "x": x, "y": 100 - y}
-        for team, attack, defence, x, y in zip(teams, *values, *places, strict=True)
-    ]
+    names, (across, up) = list(map(printable, teams)), places
+    widths = np.array([1.3 * len(name) + 2 for name in names])
+    lines = nudges(np.where(across > 70, across - widths, across), up, widths, 3.2)
+    columns = {"name": names, "attack": values[0], "defence": values[1], "x": across}
+    columns |= {"y": 100 - up, "nudge": -1.2 * lines}
+    return pd.DataFrame(columns).to_dict("records")  # type: ignore[return-value]
 
 
 def task_tables(board: Board) -> dict[str, pd.DataFrame]:

@@ -48,7 +48,7 @@ def labels(posterior: sr.Posterior) -> pd.Index:
 def role_name(posterior: sr.Posterior) -> str | None:
     """The view's role, if there are several."""
     names = posterior.data._role_names
-    return names[posterior._view.role] if len(names) > 1 else None
+    return names[posterior._view.role] if len(names) > 1 and not has_tasks(posterior) else None
 
 
 def results(posterior: sr.Posterior) -> Results:
