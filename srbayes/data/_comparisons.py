@@ -219,6 +219,8 @@ class Comparisons:
     def _numbers(self, name: str, values: Sequence[Any] | None = None) -> np.ndarray:
         """Each level of a kept column as a number; or other `values` of it, such as fixtures'."""
         levels = self._levels(name).tolist()
+        if values is None and {*map(type, levels)} <= {int, float} and np.isfinite(levels).all():
+            return np.array(levels, float)
         values = levels if values is None else list(values)
         mark = self._origin.options.get("decimal")
         if mark is None:

@@ -7,10 +7,10 @@ import numpy as np
 
 from srbayes._errors import InputError
 from srbayes._runtime import float64
-from srbayes.engine._newton import Mode
+from srbayes.engine._newton import Mode, Start
 from srbayes.inference._ground import level_inverse
 from srbayes.inference._held_out import skip_probes
-from srbayes.inference._laplace import belief_at, beta_at
+from srbayes.inference._laplace import belief_at, beta_at, settle
 from srbayes.inference._left_out_votes import each_vote
 from srbayes.inference._model import Model
 from srbayes.terms._names import VENUE
@@ -39,6 +39,19 @@ def with_loadings(model: Model, scales: Scales, mode: Mode) -> Model:
     by_results = gaps + rows.slope / np.maximum(rows.curvature, 1e-12)
     constants |= _deviations(model, term.springs_for(constants), by_results, beta * rows.curvature)
     constants["variances"] = (beta * np.array(constants["variances"])).tolist()
+    # Those gaps' own errors passed for noise in the leads, and for a part of them that the results
+    # explain. The informed gaps have far smaller errors, so regress again on those.
+    informed = _informed(model, constants)
+    near = settle(informed, scales, Start(mode.point, mode.coupling), rtol=1e-3)
+    sharper = each_vote(
+        informed, scales, skip_probes(belief_at(informed, scales, near, beta)), beta
+    )
+    deviations = np.array(constants["deviations"])
+    gaps = sharper.gaps + deviations[model.games.first] - deviations[model.games.second]
+    return _informed(model, constants | _regressed(term, gaps, model.games.venues, sharper.weights))
+
+
+def _informed(model: Model, constants: dict[str, Any]) -> Model:
     informed = model.remade(constants=model.constants() | {EVIDENCE: constants})
     return replace(informed.keeping(model.names), like=model.network)
 
