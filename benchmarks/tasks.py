@@ -27,7 +27,7 @@ def swe_bench():
         return sr.fit(seen).predict_pass(held.agent, held.task)
 
     def theirs(estimate):
-        """It takes only tasks that some passed and some failed. The rest get their smoothed rate."""
+        """It takes only tasks that some passed and some failed. The rest get a smoothed rate."""
         grid = seen.pivot(index="task", columns="agent", values="passed")
         rates = (grid.sum(axis=1) + 0.5) / (grid.count(axis=1) + 1)
         chances = pd.DataFrame(dict.fromkeys(grid.columns, rates))
@@ -44,12 +44,10 @@ def swe_bench():
     methods |= {
         f"girth's {x.__name__}": lambda x=x: theirs(x) for x in (girth.onepl_mml, girth.twopl_mml)
     }
-    rows = []
     for name, method in methods.items():
         seconds, chances = timed(method)
         loss = -np.log(np.where(held.passed, chances, 1 - chances)).mean()
-        rows.append({"method": name, "log-loss": loss, "seconds": seconds})
-    show(rows)
+        show([{"method": name, "log-loss": loss, "seconds": seconds}])  # the last is slow
 
 
 def electricity():

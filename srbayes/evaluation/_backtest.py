@@ -131,7 +131,7 @@ def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFr
 
 
 def measures(table: pd.DataFrame) -> dict[str, float]:
-    """Of one period's `predictions`. Those about winners are 0 if it has none, and weigh nothing."""
+    """Of one period's `predictions`. With no winner, those about winners are 0."""
     counts, wins = table["count"].to_numpy(), (table["result"] != 0.5).to_numpy()
     given = (table["probability"] / (table["win"] + table["loss"])).to_numpy()[wins]
     weights = counts[wins] / max(counts[wins].sum(), 1e-300)

@@ -44,7 +44,7 @@ def splits(
 def _dealt(data: ContestData, folds: int, random: np.random.Generator) -> np.ndarray:
     """Each fold's count of each contest. A ballot that many cast is dealt out one by one."""
     contests = data._contests
-    times = [contests.times + 0.0] if data._times_parse else []  # type: ignore[operator]
+    times = [np.asarray(contests.times) + 0.0] if data._times_parse else []
     kinds = Kinds.of(contests, [*times, *contests.columns.values()], int(random.integers(2**62)))
     shares = kinds.dealt(folds)
     if not shares.any(axis=1).all():

@@ -48,8 +48,8 @@ def check_counts(data: Comparisons) -> None:
         )
     log = data._log
     rows, totals = log.entries(margins=True), log.entry_totals()
-    scores = np.round((totals[:, None] + rows.lengths[:, None] * [1, -1]) / 2, 9)  # type: ignore[index]
-    for at in np.flatnonzero(((scores < 0) | (scores % 1 > 0)).any(axis=1)):
+    scores: Any = np.round((totals[:, None] + rows.lengths[:, None] * [1, -1]) / 2, 9)  # type: ignore[index]
+    for at in np.flatnonzero(((scores < 0) | (scores % 1 > 0)).any(axis=1)).tolist():
         game = f"{show(data.labels[rows.first[at]])} against {show(data.labels[rows.second[at]])}"
         raise InputError(
             f"{log.place_of(at)}{game} has the score {scores[at, 0]:g} to {scores[at, 1]:g}. Goals "

@@ -111,7 +111,7 @@ def _decided(
     A prior on an optional term's scale asks for that term. One on the items' sd, like `alpha`,
     leaves matched opponents out, for that term would change what the sd means.
     """
-    family, found = options.family, {}
+    family, found = options.family, dict[str, Any]()
     is_told = options.alpha != "auto" or options.beta != "auto"
     is_plain = is_told or data._contests is not None or not family.allows(Pairs())
     if data._task_name is not None:  # every item meets every task, and as a rule once

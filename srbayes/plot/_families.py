@@ -44,7 +44,7 @@ def attack_defence(posterior: sr.Posterior, *, ax: Axes | None = None) -> Axes:
     names, places = list(map(short, teams)), np.column_stack([attack["score"], defence["score"]])
     ax.autoscale_view()
     points = ax.transData.transform(places) * 72 / ax.figure.dpi
-    lines = nudges(*points.T, 4.0 * np.array(list(map(len, names))) + 4, 8.0)
+    lines = nudges(points[:, 0], points[:, 1], 4.0 * np.array(list(map(len, names))) + 4, 8.0)
     for name, place, line in zip(names, places, lines, strict=True):
         ax.annotate(name, place, (4, 8 * line - 2), textcoords="offset points", size=7, **TEXT)
     ax.set(xlabel="attack, in log goals", ylabel="defence, in log goals")
@@ -54,7 +54,8 @@ def attack_defence(posterior: sr.Posterior, *, ax: Axes | None = None) -> Axes:
 def grades(posterior: sr.Posterior, *, ax: Axes | None = None) -> Axes:
     """The chance of each grade, by how far the first side's score is ahead."""
     expect(posterior, sr.Posterior, "fit")
-    names = posterior.predict_grades(*posterior.data.labels[:2], venue=0).columns
+    first, second = posterior.data.labels[:2]
+    names = posterior.predict_grades(first, second, venue=0).columns
     gaps = np.linspace(-1, 1, 201) * max(np.ptp(posterior.scores), 2.0)
     chances = posterior._state.predictive.at_gaps(gaps)  # type: ignore[attr-defined]
     ax = axes_for(ax, 6.5, 4.0)

@@ -25,7 +25,7 @@ def fit_chosen(
     family, may_change = _usual_family(data, given) if is_auto else (family_for(model), False)
     with holding_warnings() as held:
         state = fit_as(family)
-    winners, losers = contradictions(state) if family.name == "springs" else ((), ())
+    winners, losers = contradictions(state) if family.name == "springs" else np.zeros((2, 0), int)
     if len(winners) and may_change:
         with holding_warnings() as of_other:
             other = fit_as(FAMILIES["directions"])

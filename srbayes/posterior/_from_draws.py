@@ -79,7 +79,7 @@ def from_draws(
 
     slopes = None if fit is None else fit.slopes
     if model is not None:
-        slopes = ours.family.calibrated(state, None, 1.0).slopes
+        slopes = ours.family.calibrated(state, None, 1.0).slopes  # type: ignore[arg-type]
     if is_foreign:
         found[FOREIGN] = True
     if slope is not None:

@@ -47,11 +47,9 @@ def history(state: State, view: View, level: float, factor: float, offset: float
     if view.time is not None:
         times = np.append(times[times < view.time], view.time)
     if len(times) > _MOST_TIMES:
-        # A third by the calendar, and a third by count, so that one stray date cannot take them
-        # all. The rest crowd towards the end, which most readers care most about.
-        counts = np.linspace(0, 1, len(times))
-        positions = (times - times[0]) / np.ptp(times) + counts + counts**8
-        times = np.interp(np.linspace(0, 3, _MOST_TIMES), positions, times)
+        # Half by the calendar and half by count, so that one stray date cannot take them all.
+        positions = (times - times[0]) / np.ptp(times) + np.linspace(0, 1, len(times))
+        times = np.interp(np.linspace(0, 2, _MOST_TIMES), positions, times)
         if not (games.times % 1).any():  # whole days, or whole numbers, stay whole
             times = np.unique(np.append(np.floor(times[:-1]), times[-1]))
     require_memory(12 * len(items) * len(times), "This history", "Choose some with items=[...].")

@@ -85,9 +85,9 @@ class Scorelines(Tabulated):
         (means,), (spreads,) = tempo.belief.gaps(tempo.model.gaps(games, tempo.scales))
         return gaps, np.sqrt(variances), self._usual + means, np.sqrt(spreads)
 
-    def _at_gaps(self, gaps: np.ndarray, means: np.ndarray, sds: np.ndarray, size: int) -> Any:
+    def _at_gaps(self, gaps: np.ndarray, totals: list[np.ndarray], size: int) -> Any:
         """For gaps with a row for each game: the chances, averaged over the games' tempo."""
-        nodes, weights = _nodes(3)
+        (means, sds), (nodes, weights) = totals, _nodes(3)
         log_totals = (means[:, None] + sds[:, None] * nodes)[:, None]
         step, parts = max(_CELLS // (gaps.shape[1] * len(nodes) * size**2), 1), []
         for part in (slice(at, at + step) for at in range(0, len(gaps), step)):
@@ -99,7 +99,7 @@ class Scorelines(Tabulated):
         gaps, sds, *totals = self._moments(games)
         size, (nodes, weights) = grid_size(np.abs(gaps) + sds, np.add(*totals)), _nodes(5)
         require_memory(2 * len(gaps) * len(nodes) * size**2, "So many scores", "Take fewer games.")
-        chances = self._at_gaps(gaps[:, None] + sds[:, None] * nodes, *totals, size)
+        chances = self._at_gaps(gaps[:, None] + sds[:, None] * nodes, totals, size)
         return np.einsum("gnab,n->gab", chances, weights)
 
     def _in_batches(self, games: AnyGames, compute: Callable[[Any], np.ndarray]) -> np.ndarray:
@@ -122,7 +122,7 @@ class Scorelines(Tabulated):
         undrawn = np.sqrt(np.maximum(sds**2 - nodes**2 @ weights, 0))[:, None]
         size, sds = grid_size(np.abs(gaps) + sds, np.add(*totals)), np.maximum(sds, 1e-6)[:, None]
         require_memory(3 * len(gaps) * len(_STEPS) * size**2, "So many games", "Play fewer.")
-        chances = self._at_gaps(gaps[:, None] + sds * _STEPS, *totals, size)
+        chances = self._at_gaps(gaps[:, None] + sds * _STEPS, totals, size)
         below = np.cumsum(chances.reshape(len(gaps), len(_STEPS), -1), axis=-1)
         below = below / below[..., -1:] + np.arange(below[..., 0].size).reshape(len(gaps), -1, 1)
         return _Played(below, sds, undrawn, not self.link.settles)  # type: ignore[return-value]

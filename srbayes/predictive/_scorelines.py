@@ -31,7 +31,7 @@ class Link(NamedTuple):
     def _parts(
         self, gaps: np.ndarray, log_totals: np.ndarray, size: int
     ) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Each score's log chance with no tilt, and the features. `log_totals` are of even games."""
+        """Each score's untilted log chance, and the features. `log_totals` are of even games."""
         ours, theirs = np.arange(size)[:, None], np.arange(size)
         total, lead = ours + theirs, ours - theirs
         gaps = gaps[..., None, None]
@@ -53,7 +53,8 @@ class Link(NamedTuple):
 
     def chances(self, gaps: np.ndarray, log_totals: np.ndarray, size: int) -> np.ndarray:
         """With the first side's goals and the second's along two more axes."""
-        chances = self._regular(*np.broadcast_arrays(gaps, log_totals), size)
+        gaps, log_totals = np.broadcast_arrays(gaps, log_totals)
+        chances = self._regular(gaps, log_totals, size)
         return (
             _settled(chances, np.broadcast_to(gaps, chances.shape[:-2]))
             if self.settles
@@ -78,7 +79,7 @@ def _settled(chances: np.ndarray, gaps: np.ndarray) -> np.ndarray:
 def fitted_tilts(
     gaps: np.ndarray, log_totals: np.ndarray, scores: np.ndarray, weights: np.ndarray, settles: bool
 ) -> np.ndarray:
-    """`scores` has a column for each side. The most lopsided games, and rare scores, are left out."""
+    """`scores` has a column for each side. Lopsided games and rare scores are left out."""
     rates = log_totals + np.abs(gaps) / 2
     usual = np.flatnonzero((rates <= np.quantile(rates, 0.98)) & (weights > 0))
     size = grid_size(gaps[usual], log_totals[usual])

@@ -80,7 +80,7 @@ def test_details_survive_copies():
         "prompt",
     ]
     with says("groups"), says("covariates 'length'"):
-        assert (data + sr.read(VOTES))._groupings == ()
+        assert (data + sr.read(VOTES, group=False))._groupings == ()
 
 
 @quiet

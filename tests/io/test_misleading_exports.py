@@ -251,4 +251,4 @@ def test_encodings():
         for encoding in ("cp1252", "utf-8", "utf-16-le", "utf-16-be", "utf-32"):
             assert records(sr.read(io.BytesIO(text.encode(encoding)))) == records(read(text))
     data = sr.read(io.BytesIO("winner,loser\nЗенит,Спартак".encode("cp1251")))
-    assert "read as cp1252; if names are garbled, pass encoding=" in str(sr.describe(data))
+    assert "read as cp1252; if names are garbled, pass encoding=" in repr(data)

@@ -21,7 +21,7 @@ _ROW = "row of the table"  # a header that no table has
 
 
 def _picked(table: Table, at: int, slots: list[int], role: str) -> np.ndarray:
-    """Each row's slot, from an entrant's name; or a slot's header, letter or number; −1 if blank."""
+    """Each row's slot, from a name, or a slot's header, letter or number; −1 if blank."""
     column, found = table.column(at), np.full(len(table), -1)
     texts = column.each(as_text, object)
     for slot, source in enumerate(slots):

@@ -30,7 +30,7 @@ def parts_of(cell: Any, mark: str) -> list[str]:
 
 
 def unpacked(table: Table, options: Mapping[str, Any]) -> tuple[Table, Options, str | bool]:
-    """The table with one thing in each cell, the options that read it, and the mark that split it."""
+    """The table with one thing in each cell, its options, and the mark that split it."""
     options = dict(options)
     mark = options.pop("split", None)
     if "verdicts" in options:
@@ -45,7 +45,8 @@ def unpacked(table: Table, options: Mapping[str, Any]) -> tuple[Table, Options, 
             "split= needs the sides' columns. Name both, or with first= one that holds both."
         )
     for found in marks if sides else ():
-        if mark or _are_teams(*map(table.column, sides.values()), found):
+        first, second = map(table.column, sides.values())
+        if mark or _are_teams(first, second, found):
             if not mark:
                 warn(
                     f"Names joined by {found!r} were read as teams. To confirm this, pass "
@@ -82,7 +83,7 @@ def _by_judge(table: Table, options: Options) -> tuple[Table, Options]:
 
 def _split(column: Column, mark: str) -> np.ndarray:
     """With a row for each of the table's, and None where a cell has fewer names."""
-    names = pd.DataFrame([parts_of(value, mark) or [None] for value in column.values])
+    names = pd.DataFrame([parts_of(value, mark) or [""] for value in column.values])
     return names.to_numpy(object)[column.codes]
 
 
@@ -131,7 +132,7 @@ def _holds_scores(table: Table, at: int, marks: str) -> bool:
 
 
 def _are_teams(first: Column, second: Column, mark: str) -> bool:
-    """Players recombine, and never meet themselves. Names such as `Lee, Ann` and `big/fast` fail."""
+    """Players recombine, and never meet themselves. `Lee, Ann` and `big/fast` are no teams."""
     ours, theirs = ([frozenset(parts_of(x, mark)) for x in side.values] for side in (first, second))
     teams = {*ours, *theirs}
     if len(frozenset().union(*teams)) > len(teams):
@@ -143,7 +144,7 @@ def _are_teams(first: Column, second: Column, mark: str) -> bool:
 def _as_teams(
     table: Table, options: Options, sides: dict[str, int], mark: str
 ) -> tuple[Table, Options]:
-    added, teams, gone = {}, [], list(sides.values())
+    added, teams, gone = dict[Any, Any](), [], list(sides.values())
     for option, at in sides.items():
         stem = table.names[at] if table.named else option
         members = _split(table.column(at), mark).T
