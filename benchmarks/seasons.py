@@ -1,6 +1,6 @@
 """Seasons and brackets: coverage, agreement with forecasts, speed, and odds beside other people's.
 
-SRBAYES_DATA=FOLDER python benchmarks/seasons.py [coverage | agreement | speed | ncaa | weekly ...]
+SRBAYES_DATA=FOLDER python benchmarks/seasons.py [coverage | agreement | speed | ncaa ...]
 
 The folder holds `epl/results_2013_2024.csv`, from football-data.co.uk, and under `ncaa/` the files
 of Kaggle's March Machine Learning Mania.
@@ -166,33 +166,5 @@ def ncaa():
     )
 
 
-def weekly():
-    """Each week from Tuesday to Monday is forecast from the results before it."""
-    games = premier_league()
-    test = games[games["Season"].isin(YEARS)]
-    weeks, parts = [week for _, week in test.groupby(test["Date"].dt.to_period("W-MON"))], []
-    for start in range(0, len(weeks), 10):  # a fresh fit, and then updates
-        fit = fit_before(games, weeks[start].index[0])
-        for week in weeks[start : start + 10]:
-            parts.append(fit.forecast(week[RESULTS], "prior")[OUTCOMES])
-            fit = fit.update(week[RESULTS])
-    ours = pd.concat(parts)
-    outcome = 1 - np.sign(test["FTHG"] - test["FTAG"]).to_numpy()
-    implied = 1 / test[["PSCH", "PSCD", "PSCA"]].to_numpy()
-    chances = {
-        "srbayes": ours.to_numpy(),
-        "Pinnacle's closing odds": implied / implied.sum(axis=1, keepdims=True),
-        "the three results' shares": np.tile(np.bincount(outcome) / len(test), (len(test), 1)),
-    }
-    losses = {name: -np.log(x[np.arange(len(test)), outcome]) for name, x in chances.items()}
-    show(
-        {"odds": name, "games": len(loss), "log-loss": loss.mean()}
-        | {"se against ours": pd.Series(loss - losses["srbayes"]).sem()}
-        for name, loss in losses.items()
-    )
-
-
 if __name__ == "__main__":
-    run_apart(
-        {case.__name__: case for case in (coverage, agreement, speed, ncaa, weekly)}, __file__
-    )
+    run_apart({case.__name__: case for case in (coverage, agreement, speed, ncaa)}, __file__)

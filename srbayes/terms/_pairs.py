@@ -80,12 +80,12 @@ class Pairs(Independent, kind=PAIRS):
         repeats, has_repeats = _repeats(left.first, left.second, left.weights, n_items=n_items)
         if repeats <= _REPEATS_PER_ITEM * n_items:
             return 0.0
+        first, second, weights = self._games.first, self._games.second, np.asarray(left.weights)
         # Where all meet one baseline, no cycle of pairs tells a pair's effect from a score.
-        is_few = repeats > np.sum(left.weights) - 2 * n_items  # of pairs, so counting is cheap
+        is_few = weights.sum() - float(repeats) < 2 * n_items  # of pairs, so counting is cheap
         if is_few and self.size < np.count_nonzero(left.held):
             return 0.0
         # A pair that met once says nothing, and on a large network that is nearly every pair.
-        first, second, weights = self._games.first, self._games.second, np.asarray(left.weights)
         rows = np.flatnonzero(has_repeats[np.minimum(first, second)] | (weights[: len(first)] > 1))
         first, second, weights = first[rows], second[rows], weights[rows]
         keys, pairs = np.unique(pair_keys(first, second), return_inverse=True)

@@ -136,9 +136,9 @@ def test_the_search_by_iteration_agrees_with_the_exact_one(kind):
     assert np.abs(table[["rank_low", "rank_high"]] - drawn).mean(axis=None) < 12
     if kind == "skilled":  # given its scales, the rest is exact
         links = (wins + wins.T).toarray()
-        inverse = np.linalg.inv(np.diag(links.sum(1) + quick.alpha) - links)
+        inverse = np.linalg.inv(np.diag(links.sum(1) + exact.alpha) - links)
         np.testing.assert_allclose(table["score"], inverse @ (wins.sum(1) - wins.sum(0)), atol=1e-9)
-        variances = (np.diag(inverse) - 1 / (1100 * quick.alpha)) / quick.beta
+        variances = (np.diag(inverse) - 1 / (1100 * exact.alpha)) / exact.beta
         np.testing.assert_allclose(table["sd"] ** 2, variances, rtol=1e-9)
 
 

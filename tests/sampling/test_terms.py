@@ -126,7 +126,7 @@ def test_nuts_agrees_with_laplace(options, tmp_path):
     np.testing.assert_allclose(nuts.spreads[1:2], laplace.spreads[1:2], rtol=0.5)
     effects = laplace.effects()
     assert ((nuts.effects() - effects)["estimate"] / effects["sd"]).abs().max() < 0.6
-    for view in [lambda x: x] + [lambda x: x.at(13), lambda x: x.at(60)] * ("drift" in options):
+    for view in [lambda x: x] + [lambda x: x.at(13), lambda x: x.at(60)] * options["drift"]:
         ours, theirs = view(laplace).summary(), view(nuts).summary()
         assert (ours["sd"] / theirs["sd"]).median() == pytest.approx(1, abs=0.2)
         assert ((ours["score"] - theirs["score"]) / theirs["sd"]).abs().median() < 0.35
