@@ -254,3 +254,9 @@ def test_each_kind_as_spreadsheets_save_it(text, options, form):
     found, clean = (sr.read(x, **options).to_frame() for x in (saved_as(table, form), table))
     ours, theirs = (x.drop(columns="contest", errors="ignore") for x in (found, clean))
     assert ours.to_numpy().tolist() == theirs.to_numpy().tolist()
+
+
+@quiet
+def test_headers_of_verdicts_and_tasks_are_known_whatever_lies_below():
+    assert read("verdict,model_b,model_a / A>>B,bo,ann / B>A,cy,bo").total == 2
+    assert read("model,task,passed / ann,t1,NA / ann,t2,1 / bo,t1,0 / bo,t2,1").total == 3

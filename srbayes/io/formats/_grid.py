@@ -57,6 +57,11 @@ def names_columns(cells: Sequence[Any], wanted: Collection[Any]) -> bool:
         return True
     if len(texts) > 2 and all(_headers.columns_for(part, texts) for part in ("item", "place")):
         return True
+    phrases = set(map(_headers.phrase, texts))
+    if phrases & HEADERS["passed"] and phrases & HEADERS["solver"]:
+        return True
+    if phrases & {"verdict", "grade", "preference"} and _headers.find_sides(texts):
+        return True
     if known and any(_headers.phrase(text) in HEADERS["game"] for text in texts):
         return True
     numbered = {_headers.unnumbered(text) for text in texts}  # as in `winner1,winner2,loser1`

@@ -1,12 +1,12 @@
 """Tables that hold more than one thing in a place: names in a cell, or a column for each judge."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from srbayes._errors import InputError, show, warn
 from srbayes.io import _values
@@ -83,8 +83,9 @@ def _by_judge(table: Table, options: Options) -> tuple[Table, Options]:
 
 def _split(column: Column, mark: str) -> np.ndarray:
     """With a row for each of the table's, and None where a cell has fewer names."""
-    names = pd.DataFrame([parts_of(value, mark) or [""] for value in column.values])
-    return names.to_numpy(object)[column.codes]
+    names = [parts_of(value, mark) for value in column.values]
+    by_slot = itertools.zip_longest(*names, [""])  # which gives even an empty column one slot
+    return np.array(list(by_slot), object).T[column.codes]
 
 
 def _both_sides(table: Table, options: Options, mark: str) -> tuple[Table, Options]:
