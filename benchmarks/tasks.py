@@ -56,7 +56,7 @@ def electricity():
     table = pd.read_csv(DATA / "choices/electricity.csv")
     names = list(table.columns[3:9])
     fit = sr.fit(sr.read(table, contest="case", chosen="chosen", covariates=names))
-    theirs = ConditionalLogit(table.chosen, table[names], groups=table.case).fit("newton", disp=0)
+    theirs = ConditionalLogit(table.chosen, table[names], groups=table.case).fit(disp=0)
     ours = fit.effects(scale="logit").loc[names, ["estimate", "sd"]]
     show(ours.assign(statsmodels=theirs.params, se=theirs.bse).reset_index())
 

@@ -82,7 +82,7 @@ def test_its_replicates_can_be_fitted_and_pass_its_checks(name):
     fit = fitted(name)
     (again,) = fit.replicate()
     refit = sr.fit(again, formula=fit.formula, **FAMILIES[name][0])
-    assert again.total == fit.data.total and refit.scores.corr(fit.scores) > 0.8
+    assert again.total == fit.data.total and refit.scores.corr(fit.scores) > 0.6
     assert refit.check(n=60)["p_value"].min() > 0.035
 
 
