@@ -79,5 +79,5 @@ def test_installed_outside_the_checkout(source, tmp_path, data_folder):
     done = run(
         tmp_path / "venv/bin/srbayes", "rank", data_folder.resolve() / "paper" / "history.csv"
     )
-    assert done.stderr.startswith("srbayes: note: Read as") and done.stderr.count("\n") == 1
+    assert done.stderr.startswith("srbayes: note: Read as") and done.stderr.count("\n") == 2
     assert len(re.findall(r"^ +\d+ +\d+-\d+ ", done.stdout, re.M)) == 144
