@@ -74,14 +74,18 @@ def noting_warnings() -> Iterator[list[str]]:
 
 
 @contextlib.contextmanager
-def holding_warnings() -> Iterator[list[SrbayesWarning]]:
-    """Collect our warnings and do not issue them, for work that may be thrown away."""
-    held: list[SrbayesWarning] = []
-    token = _HELD.set(held)
+def _collecting(variable: ContextVar[Any]) -> Iterator[list[Any]]:
+    collected: list[Any] = []
+    token = variable.set(collected)
     try:
-        yield held
+        yield collected
     finally:
-        _HELD.reset(token)
+        variable.reset(token)
+
+
+def holding_warnings() -> contextlib.AbstractContextManager[list[SrbayesWarning]]:
+    """Collect our warnings and do not issue them, for work that may be thrown away."""
+    return _collecting(_HELD)
 
 
 def note(message: str) -> None:
@@ -90,14 +94,8 @@ def note(message: str) -> None:
         notes.append(message)
 
 
-@contextlib.contextmanager
-def taking_notes() -> Iterator[list[str]]:
-    notes: list[str] = []
-    token = _NOTES.set(notes)
-    try:
-        yield notes
-    finally:
-        _NOTES.reset(token)
+def taking_notes() -> contextlib.AbstractContextManager[list[str]]:
+    return _collecting(_NOTES)
 
 
 def show(value: Any) -> str:

@@ -1,7 +1,7 @@
 """A table from any source, held as distinct values and codes so that each is parsed only once."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -160,6 +160,18 @@ class Table:
 
     def keep(self, mask: np.ndarray) -> "Table":
         return self if mask.all() else self.take(np.flatnonzero(mask))
+
+    def with_columns(self, gone: Collection[int], added: Mapping[Any, Any]) -> "Table":
+        """Less the columns at some positions, and with more at the end, by name."""
+        kept = [at for at in range(len(self.names)) if at not in gone]
+        frame = self.frame.iloc[:, kept].set_axis(range(len(kept)), axis=1)
+        for values in added.values():
+            frame[frame.shape[1]] = values
+        faults = [
+            x._replace(position=kept.index(x.position)) for x in self.faults if x.position in kept
+        ]
+        names = [*(self.names[at] for at in kept), *added]
+        return replace(self, frame=frame, names=names, faults=faults)
 
     def collapsed(self, positions: Iterable[int]) -> tuple["Table", np.ndarray | None]:
         """Keep the first of the rows that agree in these columns, if most rows must be repeats.

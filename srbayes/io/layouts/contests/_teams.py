@@ -70,19 +70,14 @@ def find_teams(table: Table, options: Mapping[str, Any]) -> Teams | None:
 def as_pairs(table: Table, teams: Teams) -> tuple[Table, dict[str, str]]:
     """The table with a stand-in for each team, and the options that name those two columns."""
     members = {*teams.columns[0], *teams.columns[1]}
-    others = [at for at in range(len(table.names)) if at not in members]
-    names = [table.names[at] for at in others]
+    names = [name for at, name in enumerate(table.names) if at not in members]
     # What the members' headers share may say which team is at home, or whose score is whose.
     heads = [_headers.shared_words([table.names[at] for at in own]) for own in teams.columns]
     if len(set(heads) - {"", *map(_headers.phrase, names)}) < 2:
         heads = [f"{option} side" for option in teams.options]
-    frame = table.frame.iloc[:, others].set_axis(range(len(others)), axis=1).reset_index(drop=True)
-    for stand_in in _STAND_INS:
-        frame[frame.shape[1]] = pd.Categorical.from_codes(np.zeros(len(frame), int), [stand_in])
-    faults = [
-        f._replace(position=others.index(f.position)) for f in table.faults if f.position in others
-    ]
-    pairs = replace(table, frame=frame, names=[*names, *heads], repeats=None, faults=faults)
+    stand_ins = (pd.Categorical.from_codes(np.zeros(len(table), int), [x]) for x in _STAND_INS)
+    pairs = table.with_columns(members, dict(zip(heads, stand_ins, strict=True)))
+    pairs = replace(pairs, frame=pairs.frame.reset_index(drop=True), repeats=None)
     return pairs, dict(zip(teams.options, heads, strict=True))
 
 

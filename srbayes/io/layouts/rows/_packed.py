@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,16 +57,7 @@ def unpacked(table: Table, options: Mapping[str, Any]) -> tuple[Table, Options, 
 
 def _with_columns(table: Table, gone: list[int], added: Mapping[Any, Any]) -> Table:
     table.check_cells(gone)
-    kept = [at for at in range(len(table.names)) if at not in gone]
-    frame = table.frame.iloc[:, kept].set_axis(range(len(kept)), axis=1)
-    for values in added.values():
-        frame[frame.shape[1]] = np.asarray(values, object)
-    faults = [
-        x._replace(position=kept.index(x.position)) for x in table.faults if x.position in kept
-    ]
-    return replace(
-        table, frame=frame, names=[*(table.names[at] for at in kept), *added], faults=faults
-    )
+    return table.with_columns(gone, {name: np.asarray(x, object) for name, x in added.items()})
 
 
 def _by_judge(table: Table, options: Options) -> tuple[Table, Options]:
