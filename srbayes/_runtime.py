@@ -27,9 +27,13 @@ _BAR: ContextVar[Any] = ContextVar("bar", default=None)
 
 @contextlib.contextmanager
 def _our_settings() -> Iterator[None]:
-    """Float64, and no mesh of the caller's, which would claim every array that we make."""
+    """Float64, NumPy's broadcasting, and no mesh of the caller's, which would claim every array
+    that we make.
+    """
     with contextlib.ExitStack() as stack:
         stack.enter_context(jax.enable_x64(True))
+        stack.enter_context(jax.numpy_rank_promotion("allow"))
+        stack.enter_context(jax.numpy_dtype_promotion("standard"))
         if not jax.sharding.get_abstract_mesh().empty:
             stack.enter_context(jax.set_mesh(None))
         yield

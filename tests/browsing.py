@@ -4,6 +4,7 @@ import atexit
 import functools
 import os
 import shutil
+from urllib.parse import urlencode
 
 import pytest
 
@@ -21,7 +22,7 @@ RIGHT_TO_LEFT = ["مصر (2)", "מכבי תל אביב!"]
 LONG = "Borussia Verein für Leibesübungen 1900 Mönchengladbach_and_a_word_that_never_ends_at_all"
 
 # WebDriver's codes for keys.
-RELEASE, BACKSPACE, TAB, ENTER = "\ue000", "\ue003", "\ue004", "\ue007"
+BACKSPACE, TAB, ENTER = "\ue003", "\ue004", "\ue007"
 CONTROL, ESCAPE, LEFT, DOWN = "\ue009", "\ue00c", "\ue012", "\ue015"
 
 
@@ -33,17 +34,38 @@ def awkward():
     return sr.fit(sr.simulate(scores, beta=1, mean_degree=15))
 
 
+IN_FIREFOX = os.environ.get("SRBAYES_BROWSER") == "firefox"
+_PROGRAMS = ("firefox", "geckodriver") if IN_FIREFOX else ("chromium", "chromedriver")
+
+
 @functools.cache
 def browser():
     """One for the whole process, since starting it takes longer than most tests."""
     stop = pytest.fail if os.environ.get("SRBAYES_REQUIRE_BROWSER") else pytest.skip
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        stop("needs chromium and chromedriver on PATH")
+    programs = list(map(shutil.which, _PROGRAMS))
+    if not all(programs):
+        stop(f"needs {' and '.join(_PROGRAMS)} on PATH")
     try:
         from selenium import webdriver
     except ImportError:
         stop("needs selenium")
+    running = (_firefox if IN_FIREFOX else _chromium)(webdriver, *programs)
+    atexit.register(running.quit)
+    return running
+
+
+def _firefox(webdriver, program, driver):
+    options = webdriver.FirefoxOptions()
+    options.binary_location = os.path.realpath(program)
+    options.add_argument("-headless")
+    options.set_preference("network.manage-offline-status", False)
+    options.set_preference("services.settings.server", "data:,#remote-settings-dummy/v1")
+    running = webdriver.Firefox(options, webdriver.FirefoxService(driver))
+    running.execute_cdp_cmd = lambda *_: pytest.skip("needs Chromium's developer tools")
+    return running
+
+
+def _chromium(webdriver, chromium, driver):
     options = webdriver.ChromeOptions()
     options.binary_location = chromium
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
@@ -53,9 +75,7 @@ def browser():
         flags.append("no-sandbox")  # Chromium will not start as root with its sandbox
     for flag in flags:
         options.add_argument(f"--{flag}")
-    running = webdriver.Chrome(options, webdriver.ChromeService(driver))
-    atexit.register(running.quit)
-    return running
+    return webdriver.Chrome(options, webdriver.ChromeService(driver))
 
 
 class Page:
@@ -64,13 +84,25 @@ class Page:
     def __init__(self, address, *, width=1280, dark=False, scripts=True):
         self.driver, self.width = browser(), width
         self.driver.get("about:blank")
+        if IN_FIREFOX and scripts and not dark and width >= 500:
+            self.driver.set_window_size(width, 900)
+        else:
+            self._emulate(width, dark, scripts)
+        self.driver.get(address)
+
+    def _emulate(self, width, dark, scripts):
         self.driver.execute_cdp_cmd("Page.resetNavigationHistory", {})  # a full one drops entries
         screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": width < 500}
         scheme = {"name": "prefers-color-scheme", "value": "dark" if dark else "light"}
         self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
         self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": [scheme]})
         self.driver.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": not scripts})
-        self.driver.get(address)
+
+    def turn_to(self, **choices):
+        """Follow a link within the page."""
+        self.run("location.hash = arguments[0]", urlencode(choices))
+        self.settle()
+        return self
 
     def one(self, selector):
         return self.driver.find_element("css selector", selector)
@@ -101,7 +133,8 @@ class Page:
 
     def type(self, selector, text):
         """Replace what a field holds."""
-        self.one(selector).send_keys(CONTROL + "a" + RELEASE + BACKSPACE + text)
+        self.one(selector).send_keys(CONTROL + "a")
+        self.one(selector).send_keys(BACKSPACE + text)
 
     def press(self, *keys):
         for key in keys:

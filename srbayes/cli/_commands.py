@@ -61,7 +61,7 @@ def rank(arguments: Namespace) -> None:
         open_path(arguments.info).close()  # a slip in its name should not cost a fit
     posterior = load_posterior(arguments)
     save_fit(arguments, posterior)
-    view = apply_view(posterior, arguments)
+    view = apply_view(posterior, arguments, with_the_past=page is not None)
 
     if page is None:
         table = view.summary(**style).iloc[:top].reset_index()

@@ -13,6 +13,7 @@ _SEVERAL = {
     "--item": "the entrant; repeat it for each role, as for a driver and a car, or each slot",
     "--place": "the entrant's place, where lower is better; repeat it for each slot",
     "--score": "the entrant's score, where higher is better",
+    "--result": "the winner's name, a side, 1/0/0.5, 1-0 or tie; or one for each judge",
 }
 _COLUMNS = {
     "--chosen": "1 for the pick of a set, -1 for the worst, and else 0",
@@ -25,7 +26,6 @@ _COLUMNS = {
     "--overtime": "marks the games that went to overtime",
     "--team": "joins entrants into a side, within one contest",
     "--share": "a member's part in its team, such as minutes played",
-    "--result": "the winner's name, a side, 1/0/0.5, 1-0 or tie",
     "--first-score": "the first side's score",
     "--second-score": "the second side's score",
     "--first-wins": "how many times the first side won",

@@ -9,7 +9,10 @@ from srbayes._errors import InputError, check_integer
 from srbayes.inference._view import items_of
 
 
-def apply_view(posterior: sr.Posterior, arguments: Namespace) -> sr.Posterior:
+def apply_view(
+    posterior: sr.Posterior, arguments: Namespace, *, with_the_past: bool = False
+) -> sr.Posterior:
+    """`with_the_past` keeps those that --active-since leaves out, as items with no rank."""
     view = posterior
     if "role" in arguments:
         view = view.role(arguments.role)
@@ -23,6 +26,9 @@ def apply_view(posterior: sr.Posterior, arguments: Namespace) -> sr.Posterior:
         view = view.within(group, column)
     if "min_comparisons" in arguments or "active_since" in arguments:
         qualified = view.data._rosters[view._view.role][_qualified(view, arguments)]
+        is_only_by_time = "min_comparisons" not in arguments and not groups
+        if with_the_past and is_only_by_time and view._state.model.drifts:
+            return view._with_view(since=view.data._clock.to_number(arguments.active_since))
         allowed = view._shown if "active_since" in arguments else view._ranking.scores.labels
         view = view.among(qualified[qualified.isin(allowed)])
     return view

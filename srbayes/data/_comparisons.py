@@ -20,7 +20,6 @@ from srbayes.data._roles import own_labels
 from srbayes.data._rows import (
     Rows,
     Tally,
-    make_rows,
     merged,
     pair_keys,
     renumbered,
@@ -29,18 +28,6 @@ from srbayes.data._rows import (
     whole_if_possible,
 )
 from srbayes.data._times import Clock
-
-__all__ = [
-    "Comparisons",
-    "Origin",
-    "Pairs",
-    "Rows",
-    "assemble",
-    "make_rows",
-    "merged",
-    "pair_keys",
-    "whole_if_possible",
-]
 
 
 class Pairs(NamedTuple):

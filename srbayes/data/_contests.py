@@ -85,6 +85,8 @@ class Contests:
         Holds no rows: only the unparsed times, the columns' levels and the covariates by name.
     has_totals : bool
         Whether `scores` are the source's own, and not only right in their differences.
+    has_unplaced : (n_contests,) bool, or None for none
+        Whether the sides that come last were given no place, as when they did not finish.
     """
 
     starts: np.ndarray
@@ -100,6 +102,7 @@ class Contests:
     role_names: tuple[str, ...]
     details: Log = NO_DETAILS
     has_totals: bool = False
+    has_unplaced: np.ndarray | None = None
 
     @property
     def n_contests(self) -> int:
@@ -149,6 +152,14 @@ class Contests:
         return np.bincount(leaders)[leaders]
 
     @property
+    def unplaced(self) -> np.ndarray:
+        """By side: whether it is last only for having no place."""
+        if self.has_unplaced is None:
+            return np.zeros(self.n_sides, bool)
+        last_places = np.where(self.has_unplaced, self.places[self.starts[1:] - 1], 0)
+        return self.places == last_places[self.side_contests]
+
+    @property
     def are_pairs(self) -> bool:
         """Whether each contest is one item against another."""
         return len(self.items) == self.n_sides == 2 * self.n_contests
@@ -182,6 +193,7 @@ class Contests:
             items=self.items[members],
             shares=self.shares[members],
             details=replace(details_at(self.details, chosen), covariates=covariates),
+            has_unplaced=None if self.has_unplaced is None else self.has_unplaced[chosen],
         )
 
     def ordered_by(self, keys: np.ndarray) -> "Contests":
@@ -198,6 +210,7 @@ class Contests:
             items=self.items[members],
             shares=self.shares[members],
             details=replace(self.details, covariates=covariates),
+            has_unplaced=None,
         )
 
     def renumbered(self, positions: np.ndarray, roles: np.ndarray) -> "Contests":
@@ -226,6 +239,7 @@ class Contests:
             shares=np.concatenate([self.shares, other.shares]),
             details=details or NO_DETAILS,
             has_totals=self.has_totals and other.has_totals,
+            has_unplaced=np.concatenate([x.unplaced[x.starts[1:] - 1] for x in (self, other)]),
         )
 
 

@@ -123,6 +123,8 @@ def _pack_contests(
         arrays["events/times"] = contests.times
     if contests.scores is not None:
         arrays["contests/scores"] = contests.scores
+    if contests.has_unplaced is not None:
+        arrays["contests/has_unplaced"] = contests.has_unplaced
     header = {"names": names, "roles": list(contests.role_names), "has_totals": contests.has_totals}
     return header, arrays
 
@@ -186,6 +188,7 @@ def _checked_contests(
         role_names=tuple(header["contests"]["roles"]),
         scores=np.asarray(arrays["contests/scores"], float) if header["has_margins"] else None,
         has_totals=bool(header["contests"].get("has_totals")),
+        has_unplaced=arrays.get("contests/has_unplaced"),
         **parts,  # type: ignore[arg-type]
     )
     n_contests, n_sides, n_members = found.n_contests, found.n_sides, len(found.items)
@@ -193,6 +196,7 @@ def _checked_contests(
         *((found.starts, n_contests + 1), (found.names, n_contests), (found.roles, n_items)),
         *((found.member_starts, n_sides + 1), (found.venues, n_sides), (found.shares, n_members)),
         (found.venues if found.scores is None else found.scores, n_sides),
+        (found.weights if found.has_unplaced is None else found.has_unplaced, n_contests),
     ]
     if any(array.shape != (length,) for array, length in shaped) or not n_members:
         raise ValueError("the contests' arrays do not match each other")

@@ -11,8 +11,9 @@ from srbayes._errors import InputError, check_choice, check_integer, check_numbe
 from srbayes._runtime import call64, padded, require_memory
 from srbayes.core._gauss import pair_sum
 from srbayes.data import _limits
-from srbayes.data._comparisons import Comparisons, Rows, make_rows, merged
+from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_index
+from srbayes.data._rows import Rows, make_rows, merged
 
 _BINS = 1500  # up to this many items each has its own bin, and sampling is direct
 _TIER_MEANS, _TIER_VARIANCES = np.array([-4.0, 0.0, 4.0]), np.array([2.0, 0.5, 1.0])

@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import sparse, special
 
 from srbayes._errors import InputError, SrbayesWarning, check_seed, counted, warn
-from srbayes.data._comparisons import Comparisons, whole_if_possible
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._rows import whole_if_possible
 from srbayes.evaluation._folds import splits
 from srbayes.evaluation._ratings import david, half_wins
 from srbayes.inference._ground import ground_state

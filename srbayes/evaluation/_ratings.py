@@ -8,7 +8,8 @@ from scipy import sparse
 
 from srbayes._errors import ConvergenceError, InputError, check_number, warn
 from srbayes._threads import one_blas_thread
-from srbayes.data._comparisons import Comparisons, make_rows, merged
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._rows import make_rows, merged
 from srbayes.families._directions import Directions
 from srbayes.inference._ground import relax
 from srbayes.inference._laplace import log_alpha, settle

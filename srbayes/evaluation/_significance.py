@@ -8,7 +8,8 @@ from scipy import sparse, special
 
 from srbayes._errors import check_choice, check_integer, check_seed, warn
 from srbayes._runtime import progress, require_memory
-from srbayes.data._comparisons import Comparisons, pair_keys
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._rows import pair_keys
 from srbayes.evaluation._describe import energy_per_edge
 from srbayes.inference._ground import note_limits, relax
 from srbayes.io._read import read

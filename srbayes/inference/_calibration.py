@@ -8,7 +8,8 @@ from scipy.special import expit, log_expit
 
 from srbayes._errors import InputError
 from srbayes.beliefs._gaussian import Gaussian
-from srbayes.data._comparisons import Pairs, pair_keys
+from srbayes.data._comparisons import Pairs
+from srbayes.data._rows import pair_keys
 from srbayes.inference._beta import choose_beta
 from srbayes.inference._held_out import HeldOut, LeaveOut, each_contest, skip_probes
 from srbayes.inference._laplace import Found, belief_at

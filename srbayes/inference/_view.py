@@ -30,6 +30,7 @@ class View:
     levels: Mapping[str, int] = field(default_factory=dict)  # by column; by default over all
     role: int = 0
     part: str = ""  # of a score that has two, such as its attack
+    since: float | None = None  # if given, those with a result since then are the active ones
 
 
 def items_of(data: Comparisons, role: int) -> np.ndarray:

@@ -42,6 +42,9 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
     """The options that were given, as plain values that can be saved."""
     reject_options(columns, OPTIONS)
     options = {name: value for name, value in {**columns, **others}.items() if value is not None}
+    for option in (*SIDE_OPTIONS, "result", "place", "score"):  # a list of one is that column
+        if isinstance(options.get(option), list) and len(options[option]) == 1:
+            options[option] = options[option][0]
     if isinstance(options.get("result"), list):  # a column for each judge
         options["verdicts"] = _names("result", options.pop("result"))
     options = _with_slots(_with_teams(options))
@@ -98,9 +101,6 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
 
 def _with_teams(options: dict[str, Any]) -> dict[str, Any]:
     """Move lists of the sides' columns under "teams", as `(option, *columns)` for each side."""
-    for option in SIDE_OPTIONS:
-        if isinstance(options.get(option), list) and len(options[option]) == 1:
-            options[option] = options[option][0]
     if not any(isinstance(options.get(option), list) for option in SIDE_OPTIONS):
         return options
     if "winner" in options and "first" in options and "result" not in options:
@@ -116,9 +116,6 @@ def _with_teams(options: dict[str, Any]) -> dict[str, Any]:
 
 def _with_slots(options: dict[str, Any]) -> dict[str, Any]:
     """Move lists of columns that hold a contest's entrants side by side under "slots"."""
-    for option in ("place", "score"):
-        if isinstance(options.get(option), list) and len(options[option]) == 1:
-            options[option] = options[option][0]
     listed = [o for o in ("place", "score") if isinstance(options.get(o), list)]
     if not (listed or options.keys() & {"best", "worst"}):
         return options

@@ -155,38 +155,12 @@ def read(
     InputError
         For a bad or ambiguous source. The message names the row and the value.
     """
-    options = checked(
-        columns,
-        layout=layout,
-        header=header,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        dayfirst=dayfirst,
-        covariates=covariates,
-        relative=relative,
-        keep=keep,
-        where=where,
-        first_advantage=first_advantage,
-        codes=codes,
-        listed_twice=listed_twice,
-        unplaced=unplaced,
-        unlisted=unlisted,
-        walkovers=walkovers,
-        levels=levels,
-        evidence=evidence,
-        odds=odds,
-        split=split,
-    )
+    given = {name: value for name, value in locals().items() if name in OPTIONS and name != "items"}
+    options = checked(columns, **given)
     if isinstance(source, Comparisons):
         _refuse("data that has already been read", options)
-        data = source
-    else:
-        sieve = Sieve()
-        data = _read_all(source, lambda one: _read_one(opened(one, options), options, sieve))
-        sieve.warn_of_strangers()
-        _warn_of_twins(data)
-    return data if items is None else _with_roster(data, items)
+        return _with_roster(source, items)
+    return _read_new(source, items, lambda one: (opened(one, options), options))
 
 
 def read_like(source: Any, like: Comparisons, **options: Any) -> Comparisons:
@@ -212,8 +186,7 @@ def read_like(source: Any, like: Comparisons, **options: Any) -> Comparisons:
     else:
         items = options.pop("items", None)
         data = _read_all(source, partial(_read_one_like, like=like, given=checked(options)))
-        if items is not None:
-            data = _with_roster(data, items)
+        data = _with_roster(data, items)
 
     ours, theirs = like._log, data._log
     shared = partners(ours, theirs)
@@ -240,24 +213,27 @@ def read_adding(
 
     `wanted` are names that it may ask for, which a reader of records must not pass over.
     """
-    items, sieve = given.get("items"), Sieve()
     options = checked({name: value for name, value in given.items() if name != "items"})
 
-    def read_one(one: Any) -> Comparisons:
+    def open_one(one: Any) -> tuple[Any, dict[str, Any]]:
         one = opened(one, options, {"group": wanted})
         if not isinstance(one, Table | pd.DataFrame | list):
-            return _read_one(one, options, sieve)
-        return _read_one(one, add(as_rows(one, options.get("layout"))[0], options), sieve)
+            return one, options
+        return one, add(as_rows(one, options.get("layout"))[0], options)
 
-    data = _read_all(source, read_one)
+    return _read_new(source, given.get("items"), open_one)
+
+
+def _read_new(
+    source: Any, items: Any, open_one: Callable[[Any], tuple[Any, dict[str, Any]]]
+) -> Comparisons:
+    """`open_one` gives what a source holds, and the options to read it with."""
+    sieve = Sieve()
+    data = _read_all(source, lambda one: _read_one(*open_one(one), sieve))
     sieve.warn_of_strangers()
-    _warn_of_twins(data)
-    return data if items is None else _with_roster(data, items)
-
-
-def _warn_of_twins(data: Comparisons) -> None:
     for roster in data._rosters:
         warn_of_twins(roster)
+    return _with_roster(data, items)
 
 
 def _read_one_like(source: Any, like: Comparisons, given: dict[str, Any]) -> Comparisons:
@@ -397,7 +373,9 @@ def _is_matrix(frame: pd.DataFrame, layout: str | None) -> bool:
     return False
 
 
-def _with_roster(data: Comparisons, items: Iterable[Any]) -> Comparisons:
+def _with_roster(data: Comparisons, items: Iterable[Any] | None) -> Comparisons:
+    if items is None:
+        return data
     if isinstance(items, str) or not isinstance(items, Iterable):
         raise InputError("items= must be a list of labels.")
     roster = list(dict.fromkeys(map(clean, items)))

@@ -129,14 +129,17 @@ class Table:
             if fault.position in used:
                 raise InputError(fault.message)
 
-    def _codes(self, position: int) -> tuple[np.ndarray, pd.Index]:
+    def check_not_empty(self) -> None:
+        if not len(self):
+            self.check_cells(range(len(self.names)))
+            raise InputError("The data has no rows.")
+
+    def _codes(self, position: int) -> tuple[np.ndarray, list[Any]]:
         """Codes and values, of which a categorical column may have some to spare."""
         series = self.frame.iloc[:, position]
         if isinstance(series.dtype, pd.CategoricalDtype) and not series.hasnans:
-            return series.cat.codes.to_numpy(), series.cat.categories
-        return self.column(position).codes, pd.Index(
-            self.column(position).values, dtype=object, tupleize_cols=False
-        )
+            return series.cat.codes.to_numpy(), series.cat.categories.tolist()
+        return self.column(position).codes, self.column(position).values
 
     def column(self, position: int) -> Column:
         if position not in self._columns:

@@ -42,7 +42,7 @@ def signs(key: Array, draws: Array, springs: Array) -> Array:
     """
     by_draw = _scrambled(draws.astype(jnp.uint32) ^ key[0])
     by_spring = _scrambled(springs.astype(jnp.uint32) ^ key[1])
-    is_odd = _scrambled(by_spring[:, None] + by_draw) >> 31
+    is_odd = _scrambled(by_spring[:, None] + by_draw[None]) >> 31
     return 1 - 2 * is_odd.astype(jnp.float32)
 
 

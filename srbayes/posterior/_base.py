@@ -38,7 +38,8 @@ class Viewed:
         """By shown item. Where scores stand still, all are."""
         if not self._state.model.drifts:
             return np.ones(len(self._scores.items), bool)
-        return self._state.appearances.until(self._view.time).active()[self._scores.items]
+        seen, since = self._state.appearances.until(self._view.time), self._view.since
+        return (seen.active() if since is None else seen.lasts >= since)[self._scores.items]
 
     @cached_property
     def _is_ranked(self) -> np.ndarray:

@@ -10,6 +10,7 @@ from srbayes.inference._state import State
 from srbayes.inference._view import Scores, View, items_of
 
 _MOST_TIMES = 128  # more than a plot can show, and as many as the bins can resolve
+_LATELY, _LATE_TIMES = 0.1, 40  # a share of the games, and the times that a page has among them
 
 
 def first_times(state: State) -> np.ndarray:
@@ -38,11 +39,10 @@ def changes(
     return table.sort_values(["new", "change"], ascending=[True, False], kind="stable")
 
 
-def history(state: State, view: View, level: float, factor: float, offset: float) -> pd.DataFrame:
-    """Each shown item from its first comparison to the view's time, in the order of time."""
+def usual_times(state: State, view: View) -> np.ndarray:
+    """Those of the games up to the view's time, or as many among them as a plot can show."""
     games = state.model.games
     assert games.times is not None
-    items = items_of(state.data, view.role) if view.items is None else view.items
     times = np.unique(games.times)
     if view.time is not None:
         times = np.append(times[times < view.time], view.time)
@@ -52,6 +52,24 @@ def history(state: State, view: View, level: float, factor: float, offset: float
         times = np.interp(np.linspace(0, 2, _MOST_TIMES), positions, times)
         if not (games.times % 1).any():  # whole days, or whole numbers, stay whole
             times = np.unique(np.append(np.floor(times[:-1]), times[-1]))
+    return times
+
+
+def finer_lately(state: State, view: View) -> np.ndarray:
+    """`usual_times`, but closer together over the latest games, which readers ask about most."""
+    usual, played = usual_times(state, view), np.asarray(state.model.games.times)
+    played = played[played <= usual[-1]]
+    if np.isin(played, usual).all():
+        return usual
+    late = np.quantile(played, np.linspace(1 - _LATELY, 1, _LATE_TIMES), method="lower")
+    return np.unique([*usual[usual < late[0]], *late, usual[-1]])
+
+
+def history(
+    state: State, view: View, times: np.ndarray, level: float, factor: float, offset: float
+) -> pd.DataFrame:
+    """Each shown item at each of the times from its first comparison on, in the order of time."""
+    items = items_of(state.data, view.role) if view.items is None else view.items
     require_memory(12 * len(items) * len(times), "This history", "Choose some with items=[...].")
 
     debuts = np.minimum(first_times(state), times[-1])  # one that has yet to play still gets a row

@@ -17,7 +17,7 @@ from srbayes._errors import (
 )
 from srbayes._order import best_first, drawn_ranks
 from srbayes._runtime import require_memory
-from srbayes.data._comparisons import whole_if_possible
+from srbayes.data._rows import whole_if_possible
 from srbayes.posterior import _summary
 from srbayes.posterior._base import Viewed
 from srbayes.posterior._steepness import steepness_draws

@@ -15,7 +15,7 @@ from srbayes._errors import (
 )
 from srbayes.data._labels import find
 from srbayes.posterior._base import Viewed
-from srbayes.posterior._history import changes, history
+from srbayes.posterior._history import changes, history, usual_times
 
 
 class Views(Viewed):
@@ -110,7 +110,8 @@ class Views(Viewed):
         """
         self._need_drift("history")
         view = self._view if items is None else self.among(items)._view
-        return history(self._state, view, check_level(level), *self._scale(scale))
+        times = usual_times(self._state, view)
+        return history(self._state, view, times, check_level(level), *self._scale(scale))
 
     def changes(self, start: Any, end: Any, level: float = 0.9, scale: str = "raw") -> pd.DataFrame:
         """How each score moved between two times, from their joint posterior.

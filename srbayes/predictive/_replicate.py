@@ -6,11 +6,11 @@ import numpy as np
 
 from srbayes._errors import InputError
 from srbayes._runtime import require_memory
-from srbayes.data._comparisons import Comparisons, make_rows
+from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import ContestData
 from srbayes.data._contests import Contests, segments
 from srbayes.data._events import Events
-from srbayes.data._rows import whole_if_possible
+from srbayes.data._rows import make_rows, whole_if_possible
 from srbayes.inference._state import State
 from srbayes.linalg._system import scatter
 from srbayes.predictive._entries import draw_places

@@ -15,6 +15,7 @@ from srbayes.report import _internals
 from srbayes.report._cells import time_text
 from srbayes.report._fit_notes import fit_warnings, method_lines
 
+RECORD = ("wins", "ties", "losses", "won", "entered")  # a ranking has some of these columns
 _SCORE_NAMES = {"raw": "Score", "logit": "Log-odds", "elo": "Elo", "margin": "Margin"}
 _SCORE_UNITS = {"raw": "score", "logit": "log-odds", "elo": "Elo points", "margin": "margin"}
 # Of each grouping. A group's ranking takes a solve to make, and each of its rows takes room.
@@ -68,8 +69,15 @@ class Board:
         """The whole ranking, whatever `top` is, and then the items that are not active."""
         return self._summary_of(self.posterior)
 
-    def _summary_of(self, view: sr.Posterior) -> pd.DataFrame:
-        return view.summary(self.level, scale=self.scale, anchor=self.anchor)
+    def _summary_of(self, view: sr.Posterior, rows: np.ndarray | None = None) -> pd.DataFrame:
+        """For races, the record is of whole contests: the results' `rows`, or by default all."""
+        summary = view.summary(self.level, scale=self.scale, anchor=self.anchor)
+        if not self.has_fields:
+            return summary
+        places = self.labels.get_indexer(summary.index)
+        won, entered = (x[places] for x in self.results.firsts(len(self.labels), rows))
+        summary = summary.drop(columns=["wins", "ties", "losses"], errors="ignore")
+        return summary.assign(won=won, entered=entered)
 
     @cached_property
     def ranked(self) -> pd.DataFrame:
@@ -83,6 +91,11 @@ class Board:
     @property
     def has_contests(self) -> bool:
         return self.results.entrants is not None
+
+    @cached_property
+    def has_fields(self) -> bool:
+        """Whether any contest has more than two sides."""
+        return self.has_contests and bool((self.results.table["size"] > 2).any())
 
     @cached_property
     def results(self) -> _internals.Results:
@@ -119,7 +132,7 @@ class Board:
             "score_low": (f"{self.share} interval", list(map("{} to {}".format, low, high))),
             "rank_high": (f"{self.share} ranks", list(ranks)),
         }
-        for name in ("wins", "ties", "losses"):
+        for name in RECORD:
             if name in summary:
                 columns[name] = (name.capitalize(), [f"{value:,.10g}" for value in summary[name]])
         return columns
@@ -160,10 +173,10 @@ class Board:
                 continue
             within = self.posterior.within(levels[code], by=grouping)
             view, whole = within.among(played[ranked]), within.among(played[is_known])
-            summary = self._summary_of(view)
+            summary = self._summary_of(view, codes == code)
             idle = summary.iloc[:0]
             if (is_known & ~ranked).any():
-                idle = self._summary_of(within.among(played[is_known & ~ranked]))
+                idle = self._summary_of(within.among(played[is_known & ~ranked]), codes == code)
                 idle = idle.assign(rank=None, rank_low=None, rank_high=None)
             name = time_text(levels[code])
             groups.append(Group(grouping, int(code), name, sizes[code], view, whole, summary, idle))
@@ -214,6 +227,8 @@ class Board:
         """One sentence on how much there is, and how recent."""
         n_shown, n_items = len(self.summary()), len(self.ranked)
         items = counted(n_items, "item" if n_items == len(self.everyone) else "active item")
+        if (since := _internals.active_since(self.posterior)) is not None:
+            items = f"{counted(n_items, 'item')} with a result since {time_text(since)}"
         if len(self.everyone) < len(self.labels):
             items += f" chosen from {len(self.labels):,}"
         if n_shown < n_items:
@@ -248,8 +263,8 @@ class Board:
             f"Under the model, each interval holds the true value with probability {self.share}. "
             "Where ranges of ranks overlap, the data may not settle the order."
         )
-        if self.has_contests:
-            guide += " Wins and losses count the sides that an item finished ahead of and behind."
+        if self.has_fields:
+            guide += " A shared first place counts as won."
         return guide
 
     def components_guide(self) -> str:

@@ -8,10 +8,14 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes.beliefs._gaussian import Gaussian
+from srbayes.data._rows import pair_keys, whole_if_possible
 from srbayes.inference._state import FOREIGN
 from srbayes.inference._view import items_of
 from srbayes.io._traits import labelled_table
+from srbayes.posterior import _history
 from srbayes.predictive._requests import resolve
+from srbayes.terms._drift import Drift
+from srbayes.terms._pairs import PAIRS
 
 _CATEGORIES = 40  # the most levels, and the most letters in one
 _RTOL = 1e-4  # of solves whose result is shown as a chance, to three decimals
@@ -27,7 +31,7 @@ class Results(NamedTuple):
     # For contests: name, size (in sides), count, time.
     table: pd.DataFrame
     # Only for contests: contest (a label of `table`'s index), item, side (counted from 0 within
-    # the contest), place, and level (how many other sides share that place).
+    # the contest), place, level (how many other sides share that place), and unplaced.
     entrants: pd.DataFrame | None
     groups: dict[str, np.ndarray]  # for each grouping, each row's position among its levels
     last_time: Any  # of all that were fitted, or None
@@ -38,6 +42,15 @@ class Results(NamedTuple):
             return np.unique(self.table.loc[rows, ["first", "second"]])
         is_picked = self.entrants["contest"].isin(self.table.index[rows])
         return np.unique(self.entrants.loc[is_picked, "item"])
+
+    def firsts(self, n_items: int, rows: np.ndarray | None) -> list[np.ndarray]:
+        """How many contests each item won, and entered, among the rows that a mask picks."""
+        assert self.entrants is not None
+        counts = self.table["count"] if rows is None else self.table["count"] * rows
+        own = self.entrants.drop_duplicates(["contest", "item"])  # a car's better place
+        entered = counts.loc[own["contest"]].to_numpy()
+        won = entered * (own["place"] == 1).to_numpy()
+        return [whole_if_possible(np.bincount(own["item"], x, n_items)) for x in (won, entered)]
 
 
 def labels(posterior: sr.Posterior) -> pd.Index:
@@ -107,6 +120,7 @@ def _entrants(posterior: sr.Posterior) -> pd.DataFrame:
         "side": sides - contests.starts[within],
         "place": contests.places[sides],
         "level": contests.tie_sizes[sides] - 1,
+        "unplaced": contests.unplaced[sides],
     }
     return pd.DataFrame(columns)
 
@@ -127,6 +141,13 @@ def groupings(posterior: sr.Posterior) -> dict[str, pd.Index]:
     }
 
 
+def unplaced_words(posterior: sr.Posterior) -> str:
+    """By default those with no place started. The options that add others do not say why."""
+    options = posterior.data._origin.options
+    has_others = "last" in (options.get("unplaced"), options.get("unlisted"))
+    return "Not placed" if has_others else "Did not finish"
+
+
 def is_guessed(posterior: sr.Posterior, column: str | None) -> bool:
     return column in posterior.data._guessed
 
@@ -139,6 +160,17 @@ def has_goals(posterior: sr.Posterior) -> bool:
     return bool(posterior._state.model.family.parts) and not posterior._view.part
 
 
+def history(posterior: sr.Posterior, items: pd.Index, level: float) -> pd.DataFrame:
+    """`Posterior.history`, with more of the latest times."""
+    state, view = posterior._state, posterior.among(items)._view
+    return _history.history(state, view, _history.finer_lately(state, view), level, 1, 0)
+
+
+def drifts_by_group(posterior: sr.Posterior) -> bool:
+    terms = posterior._state.model.terms
+    return any(isinstance(term, Drift) and term.groupings for term in terms)
+
+
 def were_active(posterior: sr.Posterior, history: pd.DataFrame) -> np.ndarray:
     """For each row of `Posterior.history`. Those that `among` chose always are."""
     active = np.ones(len(history), bool)
@@ -149,6 +181,19 @@ def were_active(posterior: sr.Posterior, history: pd.DataFrame) -> np.ndarray:
             time = data._clock.to_number(history["time"].iloc[rows[0]])
             active[rows] = seen.until(time + 1e-6).active()[items[rows]]
     return active
+
+
+def are_special(posterior: sr.Posterior, first: pd.Index, second: pd.Index) -> np.ndarray:
+    """Whether each pair has an effect of its own in a forecast, or no results link it."""
+    state = posterior._state
+    ours, theirs = posterior._positions(first), posterior._positions(second)
+    found = np.zeros(len(ours), bool)
+    if state.islands is not None:
+        found |= state.islands[ours] != state.islands[theirs]
+    if PAIRS in state.diagnostics.get("terms", ()) and state.data._contests is None:
+        rows = state.data._rows
+        found |= np.isin(pair_keys(ours, theirs), pair_keys(rows.first, rows.second))
+    return found
 
 
 def scorelines(posterior: sr.Posterior, first: Any, second: Any, venue: int) -> np.ndarray:
@@ -167,6 +212,12 @@ def view_time(posterior: sr.Posterior) -> Any:
     if posterior._view.time is None:
         return None
     return posterior.data._clock.to_values(posterior._view.time)[0]
+
+
+def active_since(posterior: sr.Posterior) -> Any:
+    """The time from which a result makes an item active, if the user gave one."""
+    since = posterior._view.since
+    return None if since is None else posterior.data._clock.to_values(since)[0]
 
 
 def stored_draws(posterior: sr.Posterior, items: pd.Index) -> np.ndarray | None:

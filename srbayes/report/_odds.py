@@ -11,6 +11,7 @@ import srbayes as sr
 from srbayes.report import _internals
 
 _WITH_SCORES, _SCORES = 48, 4  # teams, and scores for each game
+_SAMPLE = 100  # pairs
 _PARTS = 1_000  # a chance is stored as a whole number of these, which is how it is shown
 
 
@@ -35,6 +36,25 @@ def odds(view: sr.Posterior, leaders: pd.Index) -> dict[str, Any]:
     chances["above"] = _chances_above(view, leaders)[later, earlier]
     stored = {name: np.rint(_PARTS * chance).astype(int) for name, chance in chances.items()}
     return {"count": count, "parts": _PARTS} | {name: x.tolist() for name, x in stored.items()}
+
+
+def sample(view: sr.Posterior, items: pd.Index) -> list[tuple[int, int, float]]:
+    """Random pairs of places among the items, each with the chance that the first wins. A page
+    checks its own approximation against these.
+    """
+    if len(items) < 2 or not _internals.can_predict(view):
+        return []
+    random = np.random.default_rng(0)
+    first = random.integers(len(items), size=_SAMPLE)
+    second = (first + random.integers(1, len(items), _SAMPLE)) % len(items)
+    are_plain = ~_internals.are_special(view, items[first], items[second])
+    first, second = first[are_plain], second[are_plain]
+    if not len(first):
+        return []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sr.SrbayesWarning)
+        chances = view.predict(items[first], items[second], venue=0)
+    return list(zip(first.tolist(), second.tolist(), chances.round(3).tolist(), strict=True))
 
 
 def likely_scores(view: sr.Posterior, items: pd.Index) -> dict[str, Any] | None:

@@ -9,10 +9,11 @@ import pandas as pd
 import srbayes as sr
 from srbayes._text import printable
 from srbayes.report import _internals
-from srbayes.report._board import Board
+from srbayes.report._board import RECORD, Board
 from srbayes.report._info import is_link
-from srbayes.report._odds import likely_scores, odds
+from srbayes.report._odds import likely_scores, odds, sample
 from srbayes.report._records import records, time_numbers
+from srbayes.terms._pairs import PAIRS
 
 _LEADERS = 300  # items whose head-to-head figures are the posterior's own
 _MOST_GROUP_PAIRS = 45_000  # the same for groups, in pairs over all of them
@@ -22,7 +23,7 @@ _SETTLED, _CURVE_POINTS = 24.0, 121  # in log-odds at the slope of even games; a
 _SCORES = {"score": "score", "low": "score_low", "high": "score_high"}
 _RANKS = ("rank", "rank_low", "rank_high")
 _COUNTS = {"rank": "rank", "best": "rank_low", "worst": "rank_high"}
-_COUNTS |= {"wins": "wins", "ties": "ties", "losses": "losses"}
+_COUNTS |= {name: name for name in RECORD}
 
 
 def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
@@ -37,6 +38,7 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
     del overall["item"]  # which would count up from 0
     overall["first"] = board.contenders()
     overall["odds"] = odds(posterior, items[:_LEADERS])
+    overall["sample"] = sample(posterior, items)
     data = {
         "names": list(map(printable, items)),
         "heading": board.heading(),
@@ -47,6 +49,8 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
         "halfWidth": NormalDist().inv_cdf((1 + board.level) / 2),  # of an interval, in sds
         "curve": _curve(posterior, factor) if _internals.can_predict(posterior) else None,
         "home": None,
+        "hasTies": bool(posterior.data.ties),
+        "hasPairEffects": board.uses(PAIRS),
         "isFirstAdvantage": _internals.is_first_advantage(posterior),
         "isDates": isinstance(board.results.last_time, pd.Timestamp),
         "ranksApart": board.ranks_apart,
@@ -124,9 +128,11 @@ def _groups(board: Board, items: pd.Index) -> list[dict[str, Any]]:
         rows = group.summary
         if len(group.idle):
             rows = pd.concat([rows.astype(dict.fromkeys(_RANKS, object)), group.idle])
-        leaders = rows.index[rows.index.isin(items)][:n_leaders]
+        listed = rows.index[rows.index.isin(items)]
+        leaders = listed[:n_leaders]
         about = {"by": printable(group.grouping), "name": group.name}
         about_pairs = {"odds": odds(group.whole, leaders), "first": board.contenders(group.view)}
+        about_pairs["sample"] = sample(group.whole, listed)
         groups.append(about | _ranking(board, rows, items) | about_pairs)
     return groups
 
@@ -134,7 +140,7 @@ def _groups(board: Board, items: pd.Index) -> list[dict[str, Any]]:
 def _history(board: Board, factor: float, offset: float) -> pd.DataFrame:
     """`Posterior.history` on the page's scale, with each item's `place` in the overall ranking."""
     everyone = board.everyone.index
-    table = board.posterior.history(everyone[:_MOST_FOLLOWED], board.level)
+    table = _internals.history(board.posterior, everyone[:_MOST_FOLLOWED], board.level)
     scores = list(_SCORES.values())
     table[scores] = offset + factor * table[scores]
     table["active"] = _internals.were_active(board.posterior, table)
@@ -157,6 +163,7 @@ def _paths(board: Board, history: pd.DataFrame, items: pd.Index) -> dict[str, An
         "active": "".join(map(str, listed["active"].astype(int))),
         "last": np.nan_to_num(time_numbers(board.everyone.loc[items, "last"])).tolist(),
         "followed": min(len(board.everyone), _MOST_FOLLOWED),
+        "holdsInGroups": not _internals.drifts_by_group(board.posterior),
     }
 
 

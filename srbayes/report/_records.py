@@ -8,6 +8,7 @@ import pandas as pd
 from srbayes.data._rows import whole_if_possible
 from srbayes.report._board import Board
 from srbayes.report._cells import time_text
+from srbayes.report._internals import unplaced_words
 
 _MOST_RESULTS = 150_000  # at about 15 bytes each
 _LATEST = 10  # results that an item's panel lists
@@ -36,6 +37,7 @@ def records(board: Board, items: pd.Index) -> dict[str, Any]:
     else:
         entrants = entrants.assign(item=places[entrants["item"]])
         table, extras = _of_contests(table, entrants, len(items))
+        extras["noPlace"] = unplaced_words(board.posterior)
 
     columns = {name: _column(values) for name, values in table.items()}
     about = {

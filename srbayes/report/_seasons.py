@@ -12,6 +12,7 @@ from srbayes.report._render import render
 from srbayes.seasons._bracket import Bracket
 from srbayes.seasons._draw import BYE
 from srbayes.seasons._races import Championship
+from srbayes.seasons._schedule import Schedule
 from srbayes.seasons._season import Season
 from srbayes.seasons._words import percent, plain
 
@@ -77,7 +78,7 @@ def season(
         "season.html",
         title=title,
         styles=["seasons.css"],
-        headline=season._headline(),
+        headline=". ".join([season._headline(), *_span(season)]),
         who="Entrant" if isinstance(league, Championship) else "Team",
         share=f"{100 * season.level:g}%",
         cells=list(zip(*season._cells().values(), strict=True)),
@@ -91,6 +92,15 @@ def season(
     )
 
 
+def _span(season: Season) -> list[str]:
+    schedule = season._league.schedule
+    if not isinstance(schedule, Schedule) or schedule.dates is None:
+        return []
+    first, last = schedule.dates.min().date(), schedule.dates.max().date()
+    span = f"on {first}" if first == last else f"from {first} to {last}"
+    return [f"The games to come are {span}."]
+
+
 def _places(places: pd.DataFrame) -> list[list[_Cell]]:
     shown = places.to_numpy()[:, :_MOST_PLACES]
     return [[_shaded(chance, whole_percent(chance)) for chance in row] for row in shown]
@@ -100,9 +110,11 @@ def _decisive(season: Season, places: Any) -> pd.DataFrame:
     """The fixtures that move a chance the most, as text."""
     if season._league.schedule is None or season.runs < _LEAST_RUNS:
         return pd.DataFrame()
-    stakes = season._stakes(places, None)
+    stakes = season._stakes(places, None).reset_index(drop=True)
     best = stakes[stakes["swing"] >= _LEAST_SWING].nlargest(_FIXTURES, "swing")
     frame = pd.DataFrame({"Game": best["first"].map(str) + " v " + best["second"].map(str)})
+    if (dates := getattr(season._league.schedule, "dates", None)) is not None:
+        frame["Game"] += dates[best.index].strftime(", %d\u00a0%b").to_numpy(object)
     frame["Chance for"] = best["team"].map(str)
     results = {"chance": "Now", "if_win": "If 1", "if_tie": "If tied", "if_loss": "If 2"}
     for name in best.columns.intersection(list(results)):

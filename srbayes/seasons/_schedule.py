@@ -100,6 +100,7 @@ class Schedule:
     teams: np.ndarray  # shape (2, n_games): the sides, as positions in `labels`
     deviations: Deviations
     match: Match
+    dates: pd.Index | None  # of the games, if the fit reads them
 
     @classmethod
     def of(
@@ -124,7 +125,9 @@ class Schedule:
             games = _requests.in_view(games_of(state, fixtures, unknown), view)
             deviations = Deviations.of(state, games, teams, runs.key)
         match = state.predictive.match(games, *deviations.nodes(runs.random(SETUP)))
-        return cls(fixtures.index, labels, teams, deviations, match)
+        has_dates = fixtures.times is not None and state.data._clock.is_dates
+        dates = state.data._clock.to_values(fixtures.times) if has_dates else None
+        return cls(fixtures.index, labels, teams, deviations, match, dates)
 
     def play(self, runs: Runs, *, sizes: bool = True) -> Iterator[Batch]:
         for_results, for_sizes = runs.random(RESULTS), runs.random(SIZES)

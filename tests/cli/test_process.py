@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+import srbayes as sr
 from srbayes.cli._cache import trim
 
 GAMES = "winner,loser,count\nAnn,Bob,3\nBob,Ann,1\nBob,Cy,4\nCy,Ann,1\n"
@@ -100,3 +101,12 @@ def test_the_cache_keeps_what_was_used_last(write, tmp_path):
         os.utime(write("x" * 100, name), (used, 1))
     trim(tmp_path, 250)
     assert {path.name for path in tmp_path.iterdir()} == {"new", "newest"}
+
+
+@pytest.mark.slow
+def test_a_pipe_gets_utf_8_whatever_the_locale(write):
+    path = write("winner,loser\nŁukasz,bo\nbo,cy\ncy,Łukasz\n")
+    environment = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "srbayes", "rank", str(path), "--format", "html"]
+    page = subprocess.run(command, env=environment, capture_output=True, check=True).stdout
+    assert page.decode() == sr.report.html(sr.fit(path))

@@ -134,3 +134,21 @@ def test_bad_input_exits_2_with_one_line(arguments, cause, run, results, saved):
     paths = {"RESULTS": results, "SAVED": saved}
     status, out, err = run(*(paths.get(word, word) for word in arguments.split()))
     assert (status, out, err.count("\n")) == (2, "", 1) and cause in err
+
+
+def test_a_column_for_each_judge(table, write):
+    path = write("pair,rater1,rater2\nalder_birch,1,1\nbirch_cedar,1,0\nalder_cedar,,1\n")
+    flags = ("--first", "pair", "--split-at", "_", "--result", "rater1", "--result", "rater2")
+    wins = table("rank", path, *flags).set_index("item")["wins"]
+    assert wins.to_dict() == {"alder": 3, "birch": 1, "cedar": 1}
+
+
+def test_a_label_stays_text_where_semicolons_separate(table, write):
+    path = write('winner,loser\n"x;=1+1",bo\nbo,cy\ncy,"x;=1+1"\n')
+    assert set(table("rank", path)["item"]) == {"x;'=1+1", "bo", "cy"}
+
+
+def test_a_seasons_page_has_the_dates_of_its_games():
+    fixtures = pd.read_csv(io.StringIO(FIXTURES))
+    page = sr.report.season(fitted().season(fixtures, runs=2000))
+    assert "from 2023-01-05 to 2023-02-01" in page and "team 1 v team 0, 01\xa0Feb" in page

@@ -2,6 +2,7 @@
 
 import itertools
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,3 +215,25 @@ def test_a_draws_effects_are_independent_of_the_noise_in_its_scores():
     loadings = state.model.scores(np.arange(12), None, None, state.scales)
     scores, effects = state.belief.draws(loadings, 500, state.key(0, 1))
     assert np.abs(np.corrcoef(effects.T, scores.T)[0, 1:]).max() < 0.2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options", [{}, {"model": "directions", "drift": True}, {"pair_effects": True, "matched": True}]
+)
+def test_sparse_fits_run_where_jax_forbids_rank_promotion(options):
+    from leagues import seasons
+
+    expected = sr.fit(seasons(), solver="dense", **options).scores
+    with jax.numpy_rank_promotion("raise"):
+        fit = sr.fit(seasons(), solver="sparse", **options)
+        assert np.isfinite(fit.draws(3)).all(axis=None) and fit.summary()["sd"].min() > 0
+    np.testing.assert_allclose(fit.scores, expected, atol=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["springs", "directions"])
+def test_so_do_large_ones(model):
+    games = sr.simulate(sr.planted_scores(140_000), beta=1, mean_degree=3)
+    with jax.numpy_rank_promotion("raise"):
+        assert sr.fit(games, model=model).summary()["sd"].min() > 0

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import league, quiet, refuses
 from own_families import STUDENT
@@ -118,3 +119,22 @@ def test_a_failed_save_leaves_the_old_file(write, monkeypatch):
     with refuses("No space left"):
         sr.fit([("A", "B")]).save(path)
     assert [entry.read_bytes() for entry in path.parent.iterdir()] == [old]
+
+
+def test_a_transformed_prior_is_saved(tmp_path):
+    from numpyro import distributions
+
+    steps = [
+        distributions.transforms.AffineTransform(-1.0, 0.5),
+        distributions.transforms.ExpTransform(),
+    ]
+    prior = distributions.TransformedDistribution(distributions.Normal(0, 1), steps)
+    games = sr.simulate(sr.planted_scores(8), beta=1, mean_degree=8)
+    fit = sr.fit(games, priors={"prior_sd": prior})
+    fit.save(tmp_path / "fit")
+    again = sr.load(tmp_path / "fit")
+    pd.testing.assert_frame_equal(again.summary(), fit.summary())
+    same = sr.fit(games, priors={"prior_sd": distributions.LogNormal(-1.0, 0.5)})
+    np.testing.assert_allclose(again.scores, same.scores, rtol=1e-3)
+    density = again._state.model.recipe.priors["prior_sd"].log_prob(0.3)
+    assert float(density) == pytest.approx(float(prior.log_prob(0.3)))

@@ -15,6 +15,7 @@ from browsing import (
     ESCAPE,
     FORMULAS,
     HOSTILE,
+    IN_FIREFOX,
     LEFT,
     LONG,
     RIGHT_TO_LEFT,
@@ -27,6 +28,7 @@ from helpers import league, quiet
 from leagues import READING, fitted, seasons
 
 import srbayes as sr
+from srbayes.cli import main
 from srbayes.report import _html, _page_data, _records
 
 pytestmark = quiet
@@ -72,7 +74,8 @@ def visit(tmp_path):
 
     browser()
     yield open_page
-    assert browser().get_log("browser") == []  # no script error, and nothing blocked or missing
+    if not IN_FIREFOX:  # whose driver has no log
+        assert browser().get_log("browser") == []  # no script error, and nothing blocked
 
 
 def names(page):
@@ -359,16 +362,71 @@ def test_head_to_head_equals_the_posterior(a, b, venue, group, visit):
     assert f"{a} won {wins}, {b} won {losses}, {ties} tied." in page.text("#record")
 
 
-def test_head_to_head_says_where_it_is_approximate(visit):
-    posterior, order = long_ranking(), long_ranking().summary().index
-    for places, is_exact in (([299, 250], True), ([400, 250], False)):
-        a, b = order[places]
-        page = visit(long_page(), {"a": a, "b": b})
-        expected = [posterior.predict(a, b), posterior.prob_above(a, b)]
-        assert chances(page) == pytest.approx(expected, abs=0.00051 if is_exact else 0.05)
-        assert ("approximate" in page.text("#verdict")) != is_exact
-    page = visit(seasons_page(), {"a": "team 0", "b": "team 1", "date": "2021-06-24"})
+def check_approximate(page, view, a, b, venue="N"):
+    """Gives how many of the chances were single figures."""
+    exact = {"wins": view.predict(a, b, venue), "better": view.prob_above(a, b)}
     assert "approximate" in page.text("#verdict")
+    n_figures = 0
+    for name, text in zip(
+        page.each(".odds", "node.id"), page.texts(".odds b:first-child"), strict=True
+    ):
+        ends = [float(end) / 100 for end in text.strip("<>%").split("–")]
+        slack = 0.02 if len(ends) == 1 else 0.005
+        assert ends[0] - slack <= exact[name] <= ends[-1] + slack, (name, a, b, text)
+        n_figures += len(ends) == 1
+    return n_figures
+
+
+def test_head_to_head_is_exact_among_the_leaders_and_close_beyond(visit):
+    posterior, order = long_ranking(), long_ranking().summary().index
+    a, b = order[[299, 250]]
+    page, expected = visit(long_page(), {"a": a, "b": b}), [posterior.predict(a, b)]
+    assert chances(page) == pytest.approx([*expected, posterior.prob_above(a, b)], abs=0.00051)
+    assert "approximate" not in page.text("#verdict")
+    pairs = order[[400, 250]], order[[500, 3]], order[[401, 402]]
+    assert sum(check_approximate(page.turn_to(a=a, b=b), posterior, a, b) for a, b in pairs) >= 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"margins": True}, {"model": "directions"}, {"model": "goals"}, {"pair_effects": True}],
+    ids=str,
+)
+def test_head_to_head_on_past_dates_is_within_two_points_with_ties_and_groups(options, visit):
+    posterior = sr.fit(sr.read(seasons(), group="pitch"), drift=True, groups=True, **options)
+    page, random, n_figures = visit(sr.report.html(posterior)), np.random.default_rng(0), 0
+    for date in random.choice(page.texts("#date option")[1:-12], 10):
+        a, b = (f"team {number}" for number in random.choice(7, 2, replace=False))
+        group, venue = random.choice(["", "grass"]), random.choice(["", "a", "b"])
+        view = (posterior.within(group) if group else posterior).at(date)
+        page.turn_to(a=a, b=b, date=date, group=group, venue=venue)
+        n_figures += check_approximate(page, view, a, b, {"a": "H", "b": "A", "": "N"}[venue])
+    assert n_figures or "pair_effects" in options
+
+
+def test_where_groups_drift_apart_only_the_overall_ranking_has_a_past(visit):
+    posterior = sr.fit(seasons(), formula="(1 | item) + drift(item) + drift(item:pitch)")
+    page = visit(sr.report.html(posterior), {"date": "2020-04-30"})
+    assert "2020-04-30" in page.text("#heading")
+    page.turn_to(date="2020-04-30", group="grass")
+    assert page.text("#heading") == "pitch: grass" and "overall ranking only" in page.text("#about")
+
+
+def test_active_since_is_named_and_leaves_the_past_whole(visit, tmp_path):
+    fitted().save(tmp_path / "fit")
+    board = tmp_path / "since.html"
+    main(["rank", str(tmp_path / "fit"), "--active-since", "2022", "--output", str(board)])
+    page = visit(board.read_text("utf-8"))
+    assert page.text(".lead").startswith("7 items with a result since 2022-01-01")
+    assert "team 7" not in names(page) and "team 7" in names(page.turn_to(date="2020-04-30"))
+
+
+def test_the_latest_dates_are_closer_together(visit):
+    games = pd.concat([seasons()] * 2, ignore_index=True)
+    games["date"] = pd.date_range("1950-01-01", "2020-01-01", len(games)).normalize()
+    page = visit(sr.report.html(sr.fit(games, drift=True)))
+    steps = -pd.to_datetime(page.texts("#date option")[1:]).diff().days[1:]
+    assert steps[:30].max() < steps[-30:].min() / 2
 
 
 @pytest.mark.slow
@@ -471,8 +529,22 @@ def test_races_show_places_and_who_finished_ahead(role, visit):
     assert place.removeprefix("joint ") == f"{last_place:.0f} of 6"
 
     page, then = visit(html, {"date": "2024-04-30"}), view.at("2024-04-30").summary()
-    for name in ("wins", "ties", "losses"):
-        assert numbers(page, name) == list(then[name][names(page)])
+    best = table[table["date"] <= "2024-04-30"].groupby([role, "race"])["place"].min()
+    assert numbers(page, "won") == list(best.eq(1).groupby(role).sum()[then.index])
+    assert numbers(page, "entered") == [5] * len(then)
+    won = table[table["place"] == 1].groupby(role)["race"].nunique()
+    for page in (visit(html, scripts=False), visit(html)):
+        assert numbers(page, "won") == [won.get(name, 0) for name in names(page)]
+
+
+def test_a_retirement_is_no_place_even_once_saved_and_updated(visit, tmp_path):
+    rows = [(race, *result) for race in "xy" for result in (("ann", 1), ("bo", 2), ("cy", "DNF"))]
+    first = pd.DataFrame(rows, columns=["race", "driver", "place"])
+    sr.fit(first).save(tmp_path / "fit")
+    later = first.head(3).assign(race="z", place=[1, 2, 3])
+    page = visit(sr.report.html(sr.load(tmp_path / "fit").update(later)), {"item": "cy"})
+    expected = [["1", "0", "1", "3.0"], ["z", "3 of 3"], *([x, "Did not finish"] for x in "yx")]
+    assert page.rows("#panel")[:4] == expected and "0 of 3" in page.texts("#panel dd")
 
 
 def test_games_of_teams_show_partners_and_opponents(visit):

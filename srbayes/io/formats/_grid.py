@@ -46,9 +46,13 @@ def _size(cells: Sequence[Any]) -> int:
     return sum(cell is not None for cell in cells)
 
 
+def _asked(wanted: Collection[Any]) -> set[str]:
+    return {_headers.phrase(name) for name in wanted if not str(name).isdigit()}
+
+
 def names_columns(cells: Sequence[Any], wanted: Collection[Any]) -> bool:
     """Whether these cells surely are a header: they hold known names, or those asked for."""
-    asked = {_headers.phrase(name) for name in wanted if not str(name).isdigit()}
+    asked = _asked(wanted)
     texts = [cell for cell in cells if isinstance(cell, str) and len(cell) < 100]
     known = [text for text in texts if _headers.is_heading(text) or _headers.phrase(text) in asked]
     if len(known) >= 2 or (len(known) == 1 and _headers.find_sides(texts)):
@@ -173,7 +177,7 @@ def _warn_of_strangers(line: int, cells: list[Any], below: list[list[Any]]) -> N
 
 def _heads_entries(cells: list[Any], wanted: Collection[Any]) -> bool:
     """With no places or scores below, only the words show that a row is a header."""
-    asked = {_headers.phrase(name) for name in wanted if not str(name).isdigit()}
+    asked = _asked(wanted)
     known = not asked.isdisjoint(map(_headers.phrase, cells))
     return known or bool(_headers.columns_for("item", cells))
 
@@ -183,7 +187,7 @@ def _start_of_list(
 ) -> Start:
     """Rankings, or a list of entrants. Any row may be short, so only a header shows a title."""
     rows = [filled(head[at]) for at in positions]
-    asked = {_headers.phrase(name) for name in wanted if not str(name).isdigit()}
+    asked = _asked(wanted)
 
     def is_header(cells: list[Any], below: list[list[Any]]) -> bool:
         if not asked.isdisjoint(map(_headers.phrase, cells)):

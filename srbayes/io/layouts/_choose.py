@@ -51,9 +51,7 @@ def is_long(table: Table, options: Mapping[str, Any]) -> bool:
 
 def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
     """Read any table but a matrix."""
-    if not len(table):
-        table.check_cells(range(len(table.names)))
-        raise InputError("The data has no rows.")
+    table.check_not_empty()
     if holds_tasks(table, options):
         unfit = {*PAIR_OPTIONS, *LONG_OPTIONS, "venue", "judge", "covariates", "slots"} - {"item"}
         refuse_options("a table of tasks", options, unfit)

@@ -11,9 +11,9 @@ from scipy import sparse
 from srbayes._errors import InputError, counted, listing, show, warn
 from srbayes._threads import in_stretches
 from srbayes.data import _limits
-from srbayes.data._comparisons import Comparisons, assemble, make_rows
+from srbayes.data._comparisons import Comparisons, assemble
 from srbayes.data._labels import as_index, joined
-from srbayes.data._rows import stacked
+from srbayes.data._rows import make_rows, stacked
 from srbayes.io import _values
 from srbayes.io._table import Table, clean
 from srbayes.io.layouts import _headers

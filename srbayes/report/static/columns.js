@@ -79,9 +79,7 @@ function columnsOf(view) {
   if (view.isPast) columns.push(rankColumn("now", "Rank now"), changeColumn());
   else columns.push(ranksColumn());
   if (!view.isPast || hasPastRecords) {
-    columns.push(countColumn("wins", "Wins"));
-    if (hasTies) columns.push(countColumn("ties", "Ties"));
-    columns.push(countColumn("losses", "Losses"));
+    columns.push(...recordKeys.map((key) => countColumn(key, key[0].toUpperCase() + key.slice(1))));
   }
   return [...columns, ...data.info.map(infoColumn)];
 }

@@ -9,10 +9,10 @@ const hasMeetingsOf = (a, b) => hasResultsOf(a) && hasResultsOf(b);
 // Those that the page lists, from best to worst. `level` counts the other sides with that place.
 function entrantsOf(row) {
   const [size, count] = [valueAt(results.size, row), valueAt(results.count, row)];
-  const { item, side, place, level } = results.entrants;
+  const { item, side, place, level, unplaced } = results.entrants;
   const entrants = [];
   for (let at = results.starts[row]; at < results.starts[row + 1]; at++) {
-    const standing = { place: valueAt(place, at), level: valueAt(level, at) };
+    const standing = { place: valueAt(place, at), level: valueAt(level, at), unplaced: valueAt(unplaced, at) };
     entrants.push({ row, size, count, item: valueAt(item, at), side: valueAt(side, at), ...standing });
   }
   return entrants;
@@ -36,12 +36,21 @@ function gamesOf(item, rows) {
   });
 }
 
+// A car with two drivers in a race has entered it once, and has the better of their places.
+const onceEach = (entrants) => [...new Map(entrants.toReversed().map((entrant) => [entrant.item, entrant])).values()];
+
 function recordsOfAll(rows) {
-  const records = data.names.map(emptyRecord);
-  for (const { item, place, level, size, count } of rows.flatMap(entrantsOf)) {
-    records[item].wins += count * (size - place - level);
-    records[item].ties += count * level;
-    records[item].losses += count * (place - 1);
+  const records = data.names.map(() => ({ ...emptyRecord(), won: 0, entered: 0 }));
+  for (const entrants of rows.map(entrantsOf)) {
+    for (const { item, place, level, size, count } of entrants) {
+      records[item].wins += count * (size - place - level);
+      records[item].ties += count * level;
+      records[item].losses += count * (place - 1);
+    }
+    for (const { item, place, count } of onceEach(entrants)) {
+      records[item].won += count * (place === 1);
+      records[item].entered += count;
+    }
   }
   return records;
 }
@@ -63,7 +72,7 @@ function contestCells(entrant) {
     const outcome = level ? "ties" : outcomeAgainst(entrant, { place: 3 - place });
     return [lineUp(entrant), outcomeNode({ outcome, count })];
   }
-  const standing = `${level ? "joint " : ""}${countText(place)} of ${countText(size)}`;
+  const standing = entrant.unplaced ? results.noPlace : `${level ? "joint " : ""}${countText(place)} of ${countText(size)}`;
   return [isolated(results.name[row]), standing + repeatsText(count)];
 }
 
@@ -78,6 +87,7 @@ function placesTable(own) {
 function ownResults(item) {
   const own = resultRows().flatMap(entrantsOf).filter((entrant) => entrant.item === item);
   if (isAllDuels) return latestPart(own, ["Sides", "Result"], contestCells);
-  if (!own.length) return [];
-  return [element("h3", {}, "Places"), placesTable(own), ...latestPart(own, ["Contest", "Place"], contestCells)];
+  const placed = own.filter(({ unplaced }) => !unplaced);
+  const places = placed.length ? [element("h3", {}, "Places"), placesTable(placed)] : [];
+  return [...places, ...latestPart(own, ["Contest", "Place"], contestCells)];
 }

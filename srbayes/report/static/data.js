@@ -2,7 +2,9 @@
 
 const data = JSON.parse(byId("data").textContent);
 const collator = new Intl.Collator(undefined, { numeric: true });
-const hasTies = "ties" in data.overall;
+const hasTies = data.hasTies;
+const hasFields = "entered" in data.overall; // as races do, whose records are of whole contests
+const recordKeys = ["wins", "ties", "losses", "won", "entered"].filter((key) => key in data.overall);
 
 const scoreText = decimals(data.digits);
 const changeText = decimals(data.digits, "exceptZero");
@@ -16,7 +18,7 @@ const itemNamed = (name) => (name ? data.names.indexOf(name) : -1);
 
 // One row of the overall ranking, or of a group's.
 function rowOf(ranking, place) {
-  return {
+  const row = {
     item: ranking.item?.[place] ?? place,
     place,
     rank: ranking.rank[place],
@@ -25,10 +27,9 @@ function rowOf(ranking, place) {
     high: ranking.high[place],
     best: ranking.best[place],
     worst: ranking.worst[place],
-    wins: ranking.wins[place],
-    ties: ranking.ties?.[place] ?? 0,
-    losses: ranking.losses[place],
   };
+  for (const key of recordKeys) row[key] = ranking[key][place];
+  return row;
 }
 
 function timeText(time, length) {

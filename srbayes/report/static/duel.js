@@ -1,6 +1,8 @@
 // Head to head: who would win, who is truly better, and how their meetings went.
 
 const MOST_SUGGESTIONS = 400;
+const TOLERANCE = 0.015; // of an approximate chance that is shown as one figure
+const STRETCHES = Array.from({ length: 41 }, (_, at) => 1.04 ** (Math.ceil(at / 2) * (-1) ** at)); // the least first
 
 // Zelen and Severo's approximation (Abramowitz and Stegun 26.2.17), good to seven decimals.
 function normalCdf(z) {
@@ -28,11 +30,45 @@ function meanWinChance(lead, sd) {
   return total / weights;
 }
 
-// From the two intervals alone, as if the scores were independent. `venue` is where `a` plays.
-function approximateOdds(a, b, venue) {
-  const variance = (row) => ((row.high - row.low) / (2 * data.halfWidth)) ** 2;
-  const [gap, sd] = [a.score - b.score, Math.sqrt(variance(a) + variance(b))];
-  return { win: data.curve && meanWinChance(gap + venue * data.home, sd), above: normalCdf(gap / sd || 0) };
+// Two intervals do not say how the scores go together, but they bound the sd of their gap.
+function gapOf(a, b) {
+  const [ours, theirs] = [a, b].map((row) => (row.high - row.low) / (2 * data.halfWidth));
+  return { gap: a.score - b.score, sds: [Math.abs(ours - theirs), ours + theirs] };
+}
+
+function winChances(a, b, venue, stretch) {
+  const { gap, sds } = gapOf(a, b);
+  return sds.map((sd) => meanWinChance(stretch * (gap + venue * data.home), stretch * sd));
+}
+
+// The fit's own forecasts allow for more than the two scores, such as how groups differ. A sample
+// of them shows how to stretch the curve, and how far outside its bounds they may still lie.
+function calibrationOf(ranking) {
+  const sample = ranking.sample.map(([a, b, chance]) => [rowOf(ranking, a), rowOf(ranking, b), chance]);
+  const fits = STRETCHES.map((stretch) => {
+    const misses = sample.map(([a, b, chance]) => {
+      const ends = winChances(a, b, 0, stretch);
+      return Math.max(Math.min(...ends) - chance, chance - Math.max(...ends), 0);
+    });
+    return { stretch, miss: Math.max(0, ...misses) };
+  });
+  return fits.reduce((best, fit) => (fit.miss < best.miss - 0.002 ? fit : best));
+}
+
+// One chance if it must be within the tolerance, and otherwise the least and the most it can be.
+function estimate(ends, miss = 0) {
+  const [low, high] = [Math.max(Math.min(...ends) - miss, 0), Math.min(Math.max(...ends) + miss, 1)];
+  return high - low <= 2 * TOLERANCE ? (low + high) / 2 : [low, high];
+}
+
+// `venue` is where `a` plays.
+function approximateOdds(view, a, b, venue) {
+  const { gap, sds } = gapOf(a, b);
+  const above = estimate(sds.map((sd) => normalCdf(gap / sd || 0)));
+  const mayHaveMet = !hasMeetingsOf(a.item, b.item) || gamesOf(a.item, resultRows()).some(({ opponent }) => opponent === b.item);
+  if (data.curve === null || (data.hasPairEffects && mayHaveMet)) return { above };
+  const { stretch, miss } = (view.ranking.calibration ??= calibrationOf(view.ranking));
+  return { above, win: estimate(winChances(a, b, venue, stretch), miss) };
 }
 
 function storedOdds({ count, parts, win, above, home }, i, j, venue) {
@@ -54,13 +90,21 @@ function oddsOf(view, a, b, venue) {
   if (!view.isPast && Math.max(a.place, b.place) < stored.count) {
     return storedOdds(stored, a.place, b.place, venue);
   }
-  const caveat = "These chances are approximate: they come from the two intervals alone.";
-  return { ...approximateOdds(a, b, venue), caveat };
+  const odds = approximateOdds(view, a, b, venue);
+  let caveat = "These chances are approximate: they come from the two intervals alone.";
+  if (Object.values(odds).some(Array.isArray)) caveat += " A range shows all that those allow.";
+  if (data.curve && !("win" in odds)) caveat += " Who wins may also turn on their own past meetings, so it is not shown.";
+  return { ...odds, caveat };
 }
 
+const rangeText = (low, high) => `${Math.floor(100 * low)}–${Math.ceil(100 * high)}%`;
+
 function oddsBar(id, chance, meaning) {
-  const split = element("div", { class: "split", style: `--share:${100 * chance}%` });
-  const [ours, theirs] = [chance, 1 - chance].map((share) => element("b", {}, percent(share)));
+  const isRange = Array.isArray(chance);
+  const [low, high] = isRange ? chance : [chance, chance];
+  const split = element("div", { class: "split", style: `--share:${50 * (low + high)}%` });
+  const texts = isRange ? [rangeText(low, high), rangeText(1 - high, 1 - low)] : [chance, 1 - chance].map(percent);
+  const [ours, theirs] = texts.map((text) => element("b", {}, text));
   return element("div", { id, class: "odds" }, ours, element("span", {}, meaning), theirs, split);
 }
 
@@ -114,7 +158,7 @@ function verdict(view, items) {
   const { win, above, caveat } = oddsOf(view, a, b, venue);
   const parts = [
     element("div", { class: "sides" }, ...names),
-    ...(data.curve === null ? [] : [oddsBar("wins", win, hasTies ? `${CHANCE}, if it is not a tie` : CHANCE)]),
+    ...(data.curve === null || win === undefined ? [] : [oddsBar("wins", win, hasTies ? `${CHANCE}, if it is not a tie` : CHANCE)]),
     oddsBar("better", above, "Chance of being truly better"),
     ...likelyScores(view, a, b, venue),
     ...(results.length ? meetings(view, ...items) : []),

@@ -13,7 +13,7 @@ function facts(item, view) {
   const pairs = [[isElsewhere ? viewTitle(view) : "Rank", isIdle(row) ? "Inactive" : `${row.rank} ${among}`]];
   if (row.best) pairs.push([`${data.share} ranks`, ranksText(row)]);
   pairs.push([data.scoreName, scoreText(row.score)], [`${data.share} interval`, intervalText(row)]);
-  if ("wins" in row) pairs.push([recordHeading, recordText(row)]);
+  if (recordKeys[0] in row) pairs.push([standingHeading, standingText(row)]);
   if (isElsewhere) pairs.push([view.isPast ? "Overall rank now" : "Overall rank", rankText(overall.rank)]);
   for (const info of data.info) {
     if (infoText(info, item)) pairs.push([isolated(info.name), infoNode(info, item)]);
@@ -41,7 +41,7 @@ function opponentsTable(games) {
     .sort((a, b) => met(b) - met(a) || a[0] - b[0])
     .slice(0, MOST_OPPONENTS)
     .map(([opponent, record]) => [opponent < 0 ? "items not listed" : nameButton(opponent), recordText(record)]);
-  return smallTable(["Against", recordHeading], rows, 1);
+  return smallTable(["Against", hasFields ? `Ahead–${hasTies ? "level–" : ""}behind` : recordHeading], rows, 1);
 }
 
 function resultsPart(item) {
@@ -58,10 +58,10 @@ function groupsPart(item) {
     const played = data.groups.filter((group) => group.by === by && group.item.includes(item));
     const rows = played.map((group) => {
       const row = rowOf(group, group.item.indexOf(item));
-      return [isolated(group.name), `${rankText(row.rank)} of ${countText(group.size)}`, scoreText(row.score), recordText(row)];
+      return [isolated(group.name), `${rankText(row.rank)} of ${countText(group.size)}`, scoreText(row.score), standingText(row)];
     });
     if (!rows.length) return [];
-    const headings = ["Group", "Rank", data.scoreName, recordHeading];
+    const headings = ["Group", "Rank", data.scoreName, standingHeading];
     return [element("h3", {}, "Ranks by ", isolated(by)), smallTable(headings, rows, 1)];
   });
 }

@@ -34,6 +34,10 @@ function recordText({ wins, ties, losses }) {
   return (hasTies ? [wins, ties, losses] : [wins, losses]).map(countText).join("–");
 }
 
+// The record in an item's row of a ranking.
+const standingHeading = hasFields ? "Won" : recordHeading;
+const standingText = (row) => (hasFields ? `${countText(row.won)} of ${countText(row.entered)}` : recordText(row));
+
 // The first `words` columns line up on the left.
 function smallTable(headings, rows, words) {
   const cells = (tag, contents) =>

@@ -9,6 +9,7 @@ function chosenGroup() {
 
 // A link from another edition may name a date that this one lacks: take the one before it.
 function chosenStep() {
+  if (chosenGroup() >= 0 && !data.history?.holdsInGroups) return -1;
   const wanted = chosen("date");
   const isBefore = (label) => (data.isDates ? label <= wanted : Number(label) <= Number(wanted));
   const step = wanted ? timeLabels.findLastIndex(isBefore) : -1;
@@ -53,7 +54,7 @@ function rowsThen(rows, group, step) {
   if (hasPastRecords) {
     const records = recordsOfAll(resultRows(group, times[step]));
     past = past.map((row) => Object.assign(row, records[row.item]));
-    past = past.filter((row) => row.wins + row.ties + row.losses > 0);
+    past = past.filter((row) => recordKeys.some((key) => row[key] > 0));
   }
   const idle = past.filter((row) => !row.active).map((row) => ({ ...row, rank: null }));
   return [...ranked(past.filter((row) => row.active)), ...idle.sort((a, b) => b.score - a.score)];
@@ -99,6 +100,9 @@ function viewNotes(view) {
   if (absent) notes.push(note(`Left out: ${counted(absent, "item")} that never played in this group.`));
   if (view.group < 0 && chosen("group")) {
     notes.push(note("This edition has no group called ", isolated(chosen("group")), ". This is the overall ranking."));
+  }
+  if (view.group >= 0 && chosen("date") && data.history?.holdsInGroups === false) {
+    notes.push(note("This page has past dates for the overall ranking only."));
   }
   if (!view.isPast) return notes;
 

@@ -173,6 +173,7 @@ def arranged(
         role_names=tuple(entrants.roles),
         details=replace(details_at(entrants.details, present), covariates=covariates),
         has_totals=bool(has_scores),
+        has_unplaced=np.isinf(places[heads[starts[1:] - 1]]),
     )
     return labels, found, sides
 

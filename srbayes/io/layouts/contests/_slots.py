@@ -54,15 +54,15 @@ def from_slots(table: Table, options: Mapping[str, Any]) -> Comparisons:
             table.column(at).reject((is_there & (chosen != 0)).any(axis=1), role, "is the best too")
             chosen += is_there * (1 if role == "best" else -1)
         columns["chosen"] = chosen.ravel()
-    others = [at for at in range(len(table.names)) if at not in taken]
-    others = [at for at in others if _headers.phrase(table.names[at]) not in columns]
+    table.check_cells(picks.values())
+    taken |= {at for at, name in enumerate(table.names) if _headers.phrase(name) in columns}
     long = table.take(rows)
-    frame = long.frame.iloc[:, others].set_axis(range(len(others)), axis=1).reset_index(drop=True)
-    for values in (*columns.values(), row_names(table)[rows]):
-        frame[frame.shape[1]] = pd.Series(values, dtype=values.dtype)
-    names = [*(table.names[at] for at in others), *columns, _ROW]
-    long = replace(long, frame=frame, names=names, faults=())
-    long = long.keep(~long.column(names.index("item")).each(_values.is_blank, bool))
+    long = replace(long, frame=long.frame.reset_index(drop=True))
+    added = {**columns, _ROW: row_names(table)[rows]}
+    long = long.with_columns(
+        taken, {name: pd.Series(x, dtype=x.dtype) for name, x in added.items()}
+    )
+    long = long.keep(~long.column(long.names.index("item")).each(_values.is_blank, bool))
     rest = {o: value for o, value in options.items() if o not in ("slots", "best", "worst")}
     parts = {o: o for o in columns} | {"item": ("item",), "team": False}
     data = from_long(long, {"contest": (_ROW,)} | rest | parts)

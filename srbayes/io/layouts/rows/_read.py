@@ -35,9 +35,7 @@ _NUMERIC += ("grade", "probability")  # type: ignore[assignment]
 
 def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     """Read a table, given the options that the user passed."""
-    if not len(source):
-        source.check_cells(range(len(source.names)))
-        raise InputError("The data has no rows.")
+    source.check_not_empty()
     details = _details.named(source, options)
     roles = assign_roles(source, options, details)
     if options.get("first_advantage") and (roles.ranked or options.get("listed_twice")):
