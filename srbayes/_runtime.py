@@ -79,7 +79,7 @@ def in_this_scope(function: Callable[P, R]) -> Callable[P, R]:
 # which is slower than plain loads.
 _FOR_SMALL = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1))
 _FOR_VECTORS = (("xla_cpu_prefer_vector_width", 128),)
-_SMALL = 2**16  # values in the largest argument
+_SMALL = 2**15  # values in the largest argument
 
 
 @functools.cache

@@ -87,7 +87,7 @@ def significance(
     check_choice("null", null, ("auto", "comparisons", "pairs"))
     require_memory(2 * draws, f"{draws:,} draws", "Use fewer.")
     data = read(data)
-    scores, inverse = relax(data, 0.0)
+    scores, inverse = relax(data, 0.0, wide=True)
     note_limits(data, inverse, "The significance test")
     energy = energy_per_edge(data, scores)
     independence = _independence(data, energy, inverse.network.components.count)

@@ -17,9 +17,13 @@ from srbayes.io._read import read
 from srbayes.linalg import _solver
 from srbayes.linalg._components import Components
 from srbayes.linalg._factored import fine_rtol
-from srbayes.linalg._iterative import net_laid_out, norms
-from srbayes.linalg._network import EVERY_COUNT, Network
+from srbayes.linalg._iterative import norms
+from srbayes.linalg._network import Network
+from srbayes.linalg._products import in_slots, net_forces
 from srbayes.linalg._system import Prior, System
+from srbayes.linalg._tiles import Tiles
+
+_RTOL = 1e-8
 
 
 def ground_state(data: Any, *, alpha: float = 0.0, solver: str = "auto") -> pd.Series:
@@ -52,32 +56,38 @@ def level_inverse(network: Network, stiffness: Any, alpha: float) -> Inverse:
 
 @compiled
 def _relaxed(system: System, lengths: Array, rtol: Array) -> tuple[Array, Array]:
-    design = system.design
-    pulls = system.stiffness * lengths
-    if design.layout is not None:
-        net_wins = net_laid_out(design.layout, pulls, design.size)[:, None]
-    else:
+    design, pulls = system.design, system.stiffness * lengths
+    if design.layout is None:
         net_wins = design.net(pulls)[:, None]
+    else:
+        slots = in_slots(design.layout, pulls)
+        net_wins = net_forces(design.layout, slots, lambda _, x: x, jnp.zeros(design.size))[:, None]
     factor = _solver.factorise(system)
     scores, trusted = _solver.solve(system, factor, net_wins, rtol * norms(net_wins))
     return jnp.ravel(scores), trusted
 
 
 @float64
-def relax(data: Comparisons, alpha: float, solver: str = "auto") -> tuple[np.ndarray, Inverse]:
-    """The ground state, and an inverse for more solves with the same springs."""
+def relax(
+    data: Comparisons, alpha: float, solver: str = "auto", *, wide: bool = False
+) -> tuple[np.ndarray, Inverse]:
+    """The ground state, and an inverse for more solves, which are of many columns if `wide`."""
     rows = data.rows()
-    counts = None if data.ties else rows.weights
-    network = Network.of(rows.first, rows.second, data.n_items, solver=solver, counts=counts)
-    design = network.design
-    if len(design.first):
-        stiffness, lengths = network.send_rows(rows.weights), network.send_rows(rows.lengths)
-    else:  # the rows are numbered by their counts
-        stiffness, lengths = EVERY_COUNT, np.int16(1)
-    inverse = level_inverse(network, stiffness, alpha)
+    network = Network.of(rows.first, rows.second, data.n_items, solver=solver, wide=wide)
+    design, weights = network.design, rows.weights
     if not network.is_padded:
-        return inverse.solve(design.net(stiffness * lengths)), inverse
-    scores, trusted = jax.device_get(_relaxed(inverse.system, lengths, fine_rtol(design.size)))
+        inverse = level_inverse(network, weights, alpha)
+        return inverse.solve(design.net(weights * rows.lengths)), inverse
+
+    # Where items are well linked, the error is little more than the residual.
+    is_shallow, rtol = isinstance(design.layout, Tiles), fine_rtol(design.size)
+    if is_shallow and np.array_equal(narrow := weights.astype(np.float32), weights):
+        weights = narrow  # which halves the memory that each product must read
+    inverse = level_inverse(network, network.send_rows(weights), alpha)
+    lengths = network.send_rows(rows.lengths) if data.ties else np.float32(1)
+    scores, trusted = jax.device_get(
+        _relaxed(inverse.system, lengths, _RTOL if is_shallow else rtol)
+    )
     inverse.factored.require(trusted)
     return network.unpad(scores), inverse
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from srbayes._runtime import bucket, padded, padded_on_device
-from srbayes.linalg._components import WIDE_LEVELS, Components, survey
+from srbayes.linalg._components import WIDE_LEVELS, Components, if_shallow, order_along
 from srbayes.linalg._layout import (
     BLOCKS,
     RUN,
@@ -138,9 +138,9 @@ def explore(
         components = Components.given_one(first, second, np.asarray(depths >= 0)[:n_items])
 
     if components is None or not components.are_small_but_for(int(hub)):
-        components, order = survey(first, *link_matrices(first, second, n_items))
-        if order is None:
+        if (components := if_shallow(first, second, n_items)) is not None:
             return layout, components
+        components, order = order_along(first, *link_matrices(first, second, n_items))
         order = np.concatenate([order, np.arange(n_items, n_levels)], dtype=np.int32)
     elif steps <= WIDE_LEVELS:
         return layout, components

@@ -1,7 +1,6 @@
 """Connected components: found quickly on the host, or under a trace."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +8,7 @@ from jax import Array, lax
 from scipy import sparse
 
 from srbayes._long_arrays import matches
+from srbayes.linalg._layout import row_starts
 
 WIDE_LEVELS = 20  # a network that takes more steps than this to cross is long, like a ladder
 _SMALL = 2000  # items; a side component no larger than this is quick to solve even if it is long
@@ -75,26 +75,60 @@ def traced_components(first: Array, second: Array, joined: Array, n_items: int) 
     return roots
 
 
-class Shape(NamedTuple):
-    """A large network's components and, if it is long, an order in which neighbours are close."""
+def if_shallow(first: np.ndarray, second: np.ndarray, n_items: int) -> Components | None:
+    """The components of rows that are sorted by their first, or None if the network is long.
 
-    components: Components
-    order: np.ndarray | None
+    Most networks are crossed in a few breadth-first steps from a busy item, which is many times
+    quicker than a general search for components.
+    """
+    starts = row_starts(first, n_items)
+    hub = int(np.argmax(np.diff(starts)))
+    reached, n_steps = _flood_downwards(starts, second, hub)
+    if not _flood(first, second, reached, WIDE_LEVELS - n_steps // 2):
+        return None
+    components = Components.given_one(first, second, reached)
+    return components if components.are_small_but_for(hub) else None
 
 
-def survey(first: np.ndarray, forward: sparse.csr_array, backward: sparse.csr_array) -> Shape:
-    """Explore a matrix of links and its transpose. `first` is the row of each link.
+def _flood_downwards(starts: np.ndarray, second: np.ndarray, hub: int) -> tuple[np.ndarray, int]:
+    """From winners to losers, for which the rows need no transpose; and the steps that it took.
+    Such a step goes about half as far as one that goes both ways.
+    """
+    reached, frontier, n_steps = np.zeros(len(starts) - 1, bool), np.array([hub]), 0
+    reached[hub] = True
+    while len(frontier) and n_steps < 2 * WIDE_LEVELS:
+        stops = starts[frontier + 1]
+        counts = stops - starts[frontier]
+        rows = np.repeat(stops - np.cumsum(counts), counts)
+        rows += np.arange(len(rows))
+        found = np.zeros_like(reached)
+        found[second.take(rows).astype(np.intp)] = True
+        frontier, n_steps = np.flatnonzero(found > reached), n_steps + 1
+        reached |= found
+    return reached, n_steps
 
-    Most networks are crossed in a few breadth-first steps from their busiest item, which is many
-    times quicker than a general search for components, and also shows that they are not long.
+
+def _flood(first: np.ndarray, second: np.ndarray, reached: np.ndarray, most_steps: int) -> bool:
+    """Spread `reached` up the rows, and then both ways. Gives whether that came to an end."""
+    _, rows = matches(first, np.flatnonzero(~reached).astype(first.dtype))  # no others are left
+    first, second = first[rows], second[rows]
+    for _ in range(most_steps):
+        crossing = np.flatnonzero(reached[first] != reached[second])
+        if not len(crossing):
+            return True
+        reached[first[crossing]] = reached[second[crossing]] = True
+    return False
+
+
+def order_along(
+    first: np.ndarray, forward: sparse.csr_array, backward: sparse.csr_array
+) -> tuple[Components, np.ndarray]:
+    """A long network's components, and an order in which neighbours are close.
+
+    It is given as a matrix of links and its transpose. `first` is the row of each link.
     """
     hub = int(np.argmax(np.diff(forward.indptr) + np.diff(backward.indptr)))
-    reached, finished = _flood(forward, backward, hub)
-    if finished:
-        components = Components.given_one(first, forward.indices, reached)
-        if components.are_small_but_for(hub):
-            return Shape(components, None)
-
+    reached = np.zeros(forward.shape[0], bool)
     links = sparse.csr_array(forward + backward, dtype=float)
     order = _sweep(links, np.array([hub]))
     reached[order] = True
@@ -108,30 +142,7 @@ def survey(first: np.ndarray, forward: sparse.csr_array, backward: sparse.csr_ar
     order = _sweep(links, far_ends)
     if components.count > 1:
         order = order[np.argsort(components.labels[order], kind="stable")]
-    return Shape(components, order)
-
-
-def _flood(
-    forward: sparse.csr_array, backward: sparse.csr_array, start: int
-) -> tuple[np.ndarray, bool]:
-    """The items within a few steps of `start`, and whether that is its whole component."""
-    reached = np.zeros(forward.shape[0], bool)
-    reached[start] = True
-    frontier, left = np.array([start]), len(reached) - 1
-    for _ in range(WIDE_LEVELS):
-        found = np.zeros_like(reached)
-        if len(frontier) <= left:
-            for links in (forward, backward):
-                found[links[frontier].indices] = True
-        else:  # cheaper to ask each remaining item whether it touches the rest
-            rest, marks = np.flatnonzero(~reached), reached.astype(np.float32)
-            found[rest] = forward[rest] @ marks + backward[rest] @ marks > 0
-        frontier = np.flatnonzero(found & ~reached)
-        reached[frontier] = True
-        left -= len(frontier)
-        if not len(frontier) or not left:
-            return reached, True
-    return reached, False
+    return components, order
 
 
 def _sweep(links: sparse.csr_array, starts: np.ndarray) -> np.ndarray:

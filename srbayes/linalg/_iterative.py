@@ -11,9 +11,11 @@ from jax import Array, lax
 from srbayes.linalg import _precondition
 from srbayes.linalg._assembled import Assembled
 from srbayes.linalg._cg import conjugate_gradients
-from srbayes.linalg._layout import WIDTH, Layout, add_by_owner
+from srbayes.linalg._layout import Layout
 from srbayes.linalg._precondition import Coarse, Own
+from srbayes.linalg._products import add_degrees, in_slots, multiply_laid_out
 from srbayes.linalg._system import Design, System, gather, multiply, upright
+from srbayes.linalg._tiles import Tiles
 
 MAX_STEPS = 20_000
 IN_CACHE = 2**17  # unknowns; up to here float64 is as quick as float32, and precision is cheap
@@ -37,55 +39,26 @@ def _in_single(design: Design) -> bool:
     """Whether float32 iterations are quicker. Long networks need more digits than it has."""
     layout = design.layout
     is_plain = layout is not None and layout.ordering is None and not design.entries
-    return is_plain and design.size > IN_CACHE
-
-
-def _in_slots(layout: Layout, by_row: Array) -> Array:
-    return gather(jnp.pad(by_row, (1, 0)), jnp.abs(layout.rows).astype(jnp.int32))
-
-
-def _add_slots(layout: Layout, totals: Array, slots: Array) -> Array:
-    columns = [slots[:, slot].astype(totals.dtype) for slot in range(WIDTH)]
-    return add_by_owner(layout, totals, sum(columns[1:], columns[0]))
-
-
-def net_laid_out(layout: Layout, forces: Array, size: int) -> Array:
-    """`Design.net` on the levels, from a layout and not from the rows."""
-    slots = _in_slots(layout, forces)
-    net = _add_slots(layout, jnp.zeros(size), jnp.where(layout.rows > 0, slots, -slots))
-    return net if layout.ordering is None else gather(net, layout.ordering.places)
+    return is_plain and (design.size > IN_CACHE or isinstance(layout, Tiles))
 
 
 def factorise(system: System, rough: bool) -> Iteration:
     design, stiffness, prior = system
     layout, coarse = design.layout, None
-    if layout is not None and layout.ordering is not None:
+    if isinstance(layout, Layout) and layout.ordering is not None:
         on_levels = stiffness if system.between is None else stiffness + system.between
-        coarse = _precondition.coarse_blocks(layout, _in_slots(layout, on_levels), prior.alpha)
+        coarse = _precondition.coarse_blocks(layout, in_slots(layout, on_levels), prior.alpha)
     if layout is None or design.entries:
         own = _precondition.own_blocks(system)
         return Iteration(own, coarse, _precondition.reciprocal(own.softness), None)
     if rough and _in_single(design):
         stiffness = stiffness.astype(jnp.float32)
-    slots = _in_slots(layout, stiffness)
+    slots = in_slots(layout, stiffness)
     alpha = jnp.full(design.size, prior.alpha)
     if layout.ordering is not None and jnp.ndim(prior.alpha):
         alpha = gather(alpha, layout.ordering.order)
-    diagonal = _add_slots(layout, alpha, slots)
+    diagonal = add_degrees(layout, alpha, slots)
     return Iteration(Own(_precondition.reciprocal(diagonal), None, None), coarse, diagonal, slots)
-
-
-def _multiply_laid_out(layout: Layout, slots: Array, diagonal: Array, x: Array) -> Array:
-    """K·x, in the precision of `diagonal`. The cost is in gathering x, so a narrow x is quicker."""
-    # Or XLA would lift the widening of the slots out of the loop, and keep a float64 copy of them.
-    slots, x = lax.optimization_barrier((slots, x))
-
-    def pull(slot: int) -> Array:
-        stiffness = slots[:, slot].astype(diagonal.dtype)
-        return upright(stiffness, x) * gather(x, layout.neighbours[:, slot])
-
-    pulls = sum(map(pull, range(1, WIDTH)), pull(0))
-    return add_by_owner(layout, upright(diagonal, x) * x, -pulls)
 
 
 def _one_at_a_time(columns: Array) -> bool:
@@ -100,7 +73,7 @@ def laplacian_product(system: System, factor: Iteration, columns: Array) -> Arra
     """(K − αI)·columns, for a factor with slots."""
     layout = system.design.layout
     assert layout is not None and factor.slots is not None
-    product = partial(_multiply_laid_out, layout, factor.slots, factor.diagonal)
+    product = partial(multiply_laid_out, layout, factor.slots, factor.diagonal)
     placed = columns if layout.ordering is None else gather(columns, layout.ordering.order)
     forces = lax.map(product, placed.T).T if _one_at_a_time(placed) else product(placed)
     if layout.ordering is not None:
@@ -128,7 +101,7 @@ def _operator(system: System, factor: Iteration, dtype: jnp.dtype) -> _Operator:
                 smoothed += _precondition.solve_coarse(coarse, residual)
             return smoothed
 
-        return _Operator(partial(_multiply_laid_out, layout, *arrays), in_place, dtype)
+        return _Operator(partial(multiply_laid_out, layout, *arrays), in_place, dtype)
 
     def precondition(residual: Array) -> Array:
         smoothed = _precondition.solve_own(design, factor.own, residual)

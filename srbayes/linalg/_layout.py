@@ -1,8 +1,8 @@
 """Arrange a large network so that multiplying by its Laplacian is mostly gathers.
 
 Each item's neighbours are cut into chunks of `WIDTH`, and the gathers within a chunk are unrolled.
-On a CPU that is several times faster than scattering over rows. The layout says only which row is
-in which slot, so it is built once and serves any weights.
+For several columns at once that is far faster than scattering over rows. The layout says only which
+row is in which slot, so it is built once and serves any weights.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -55,21 +55,28 @@ def add_by_owner(layout: Layout, totals: Array, by_chunk: Array) -> Array:
     return totals.at[of_chunks].add(by_chunk, mode="drop", **settings)
 
 
-def link_matrices(
-    first: np.ndarray, second: np.ndarray, n_items: int, numbers: np.ndarray | None = None
-) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The rows' numbers, by first item and by second. Rows come sorted by their first, and by
-    default are numbered from 1.
-    """
-    indptr = np.zeros(n_items + 1, np.int32)
+def row_starts(first: np.ndarray, n_items: int) -> np.ndarray:
+    """Where each item's rows begin, and then where the last end. Rows are sorted by their first."""
+    starts = np.zeros(n_items + 1, np.int32)
     ends = np.flatnonzero(first[1:] != first[:-1])
-    indptr[first[ends] + 1] = ends + 1
-    indptr[first[-1] + 1] = len(first)
-    np.maximum.accumulate(indptr, out=indptr)
-    if numbers is None:
-        numbers = np.arange(1, len(first) + 1, dtype=np.int32)
-    forward = sparse.csr_array((numbers, second, indptr), shape=(n_items, n_items))
-    return forward, forward.T.tocsr()
+    starts[first[ends] + 1] = ends + 1
+    starts[first[-1] + 1] = len(first)
+    return np.maximum.accumulate(starts, out=starts)
+
+
+def link_matrices(
+    first: np.ndarray, second: np.ndarray, n_items: int
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The rows' numbers from 1, by first item and by second."""
+    numbers, starts = np.arange(1, len(first) + 1, dtype=np.int32), row_starts(first, n_items)
+    keys = second.astype(np.int64) << 32
+    keys |= numbers
+    keys.sort()  # several times as quick as SciPy's transpose, which waits for memory at each row
+    turned = (keys & 0xFFFFFFFF).astype(np.int32)
+    by_second = turned, first[turned - 1], row_starts(keys >> 32, n_items)
+    parts = (numbers, second, starts), by_second
+    forward, backward = (sparse.csr_array(part, shape=(n_items, n_items)) for part in parts)
+    return forward, backward
 
 
 def build_layout(
@@ -91,7 +98,7 @@ def build_layout(
     chunks = (as_first + np.diff(backward.indptr) + WIDTH - 1) // WIDTH
     starts = WIDTH * (np.cumsum(chunks) - chunks)
     shape = (bucket(int(chunks.sum())), WIDTH)
-    neighbours, rows = aligned_zeros(shape, np.int32), aligned_zeros(shape, forward.dtype)
+    neighbours, rows = aligned_zeros(shape, np.int32), aligned_zeros(shape, np.int32)
     owners = aligned_zeros(shape[:1], np.int32)
 
     def fill(items: range) -> None:

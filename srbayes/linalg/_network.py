@@ -20,11 +20,13 @@ from srbayes._devices import (
 from srbayes._errors import check_choice
 from srbayes._runtime import bucket, float64, padded, padded_on_device, require_memory
 from srbayes.linalg import _accelerated
-from srbayes.linalg._components import Components, survey
+from srbayes.linalg._components import Components, if_shallow, order_along
 from srbayes.linalg._contests import ContestDesign
 from srbayes.linalg._dense import matrix_size
+from srbayes.linalg._iterative import IN_CACHE
 from srbayes.linalg._layout import Layout, build_layout, link_matrices
 from srbayes.linalg._system import Design, Entry
+from srbayes.linalg._tiles import Tiles, build_tiles
 
 SOLVERS = ("auto", "dense", "sparse")
 DENSE_LIMIT = 2048  # items
@@ -33,7 +35,6 @@ _MOST_COUPLINGS = 2**23  # pairs of sides within contests, which the dense solve
 # Up to here NumPy passes over the rows in less time than it takes to compile for them. Iteration
 # makes many more passes than a factorisation does.
 _FEW_ROWS_TO_FACTOR, _FEW_ROWS_TO_ITERATE = 2**18, 2**16
-EVERY_COUNT = np.arange(1, 2**15, dtype=np.int16)
 
 
 class Block(NamedTuple):
@@ -94,21 +95,19 @@ class Network:
         blocks: Sequence[Block] = (),
         solver: str = "auto",
         like: "Network | None" = None,
-        counts: np.ndarray | None = None,
         mesh: Mesh | None = None,
+        wide: bool = True,
     ) -> "Network":
         """Of pairs, sorted by `first`. A network that is `like` this one has the same rows, and
         lends what it has found and sent already.
 
-        Given `counts`, a layout may number each row by its count. The design then has no rows, and
-        `EVERY_COUNT` is their stiffness. Such a system serves only for solves, and moves far less
-        memory.
+        `wide` says that its solves will have several columns.
         """
         only_pairs = len(blocks) == 1 and blocks[0].is_pairs
         n_factored = n_items if only_pairs else n_items + sum(block.size for block in blocks)
         dense = _is_dense(solver, n_items, n_factored)
         if like is None or like.design.dense != dense:
-            like = _of_pairs(first, second, n_items, dense, counts, mesh)
+            like = _of_pairs(first, second, n_items, dense, mesh, wide)
         return like._with_blocks(blocks, only_pairs)
 
     @classmethod
@@ -266,8 +265,8 @@ def _of_pairs(
     second: np.ndarray,
     n_items: int,
     dense: bool,
-    counts: np.ndarray | None,
     mesh: Mesh | None,
+    wide: bool,
 ) -> Network:
     """The items' part of a network, in the place that suits its size."""
     if dense and mesh is None and len(first) <= _FEW_ROWS_TO_FACTOR:
@@ -278,7 +277,7 @@ def _of_pairs(
     length = matrix_size(n_items) if dense else bucket(n_items)
     device = device_for(max(len(first), length**2 if dense else length))
     accelerated = is_accelerator(device if mesh is None else mesh.devices.flat[0])
-    layout = None
+    layout: Layout | Tiles | None = None
     ends: Any
     if dense or mesh is not None:  # a layout is by item, and would put all rows on every device
         ends, components = (padded(first), padded(second)), Components.of(first, second, n_items)
@@ -286,9 +285,9 @@ def _of_pairs(
         ends = _accelerated.send_ends(first, second, length)
         layout, components = _accelerated.explore(first, second, ends, n_items)
     else:
-        counts = None if counts is None else _as_int16(counts)
-        layout, components = _explore(first, second, n_items, counts)
-        ends = (padded(first), padded(second)) if counts is None else (first[:0], second[:0])
+        ends = padded(first), padded(second)
+        # Out of cache, columns are solved one at a time.
+        layout, components = _explore(first, second, n_items, ends, wide and length <= IN_CACHE)
     labels = _component_labels(components, length)
     design = Design(ends[0], ends[1], labels, layout=layout, size=length, dense=dense)
     if accelerated or mesh is not None or max(len(first), length) > _FEW_ROWS_TO_ITERATE:
@@ -297,15 +296,13 @@ def _of_pairs(
     return Network(design, components, first, second, (), (length,), mesh)
 
 
-def _as_int16(values: np.ndarray) -> np.ndarray | None:
-    with np.errstate(invalid="ignore"):
-        narrow = values.astype(np.int16)
-    return narrow if np.array_equal(narrow, values) else None
-
-
 def _explore(
-    first: np.ndarray, second: np.ndarray, n_items: int, counts: np.ndarray | None
-) -> tuple[Layout, Components]:
-    forward, backward = link_matrices(first, second, n_items, counts)
-    components, order = survey(first, forward, backward)
-    return build_layout(forward, backward, order), components
+    first: np.ndarray, second: np.ndarray, n_items: int, ends: Any, wide: bool
+) -> tuple[Layout | Tiles, Components]:
+    components, order = if_shallow(first, second, n_items), None
+    if components is not None and not wide:
+        return build_tiles(first, second, n_items, ends), components
+    links = link_matrices(first, second, n_items)
+    if components is None:
+        components, order = order_along(first, *links)
+    return build_layout(*links, order), components

@@ -9,9 +9,9 @@ from jax import Array
 
 from srbayes._runtime import library
 from srbayes.linalg._iterative import Iteration
-from srbayes.linalg._layout import WIDTH, add_by_owner
+from srbayes.linalg._products import net_forces
 from srbayes.linalg._solver import Factor, is_laid_out
-from srbayes.linalg._system import System, gather, link_net, prior_diagonal
+from srbayes.linalg._system import System, link_net, prior_diagonal
 
 
 def normal_columns(key: Array, draws: Array, size: int) -> Array:
@@ -91,16 +91,10 @@ def sign_forces(
         return _shake(system, signs(key, draws, springs).astype(dtype))
     layout, inner = design.layout, factor.inner
     assert layout is not None and isinstance(inner, Iteration) and inner.slots is not None
-    stiffness = inner.slots
 
-    def pull(slot: int) -> Array:
-        rows = layout.rows[:, slot]
-        noise = signs(key, draws, design.size + jnp.abs(rows) - 1).astype(dtype)
-        return jnp.sign(rows).astype(dtype)[:, None] * _pulls(stiffness[:, slot], noise)
+    def force(rows: Array, stiffness: Array) -> Array:
+        return _pulls(stiffness, signs(key, draws, design.size + rows).astype(dtype))
 
     noise = signs(key, draws, jnp.arange(design.size)).astype(dtype)
-    pulls = sum(map(pull, range(1, WIDTH)), pull(0))
-    on_rows = add_by_owner(layout, jnp.zeros_like(noise), pulls)
-    if layout.ordering is not None:
-        on_rows = gather(on_rows, layout.ordering.places)
+    on_rows = net_forces(layout, inner.slots, force, noise)
     return _pulls(prior_diagonal(design, prior), noise), on_rows

@@ -23,6 +23,7 @@ from scipy import sparse
 
 from srbayes._runtime import library
 from srbayes.linalg._layout import Layout
+from srbayes.linalg._tiles import Tiles
 
 # Indices are checked once, on the way in. Checking them at every product would double its cost.
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
@@ -82,7 +83,7 @@ class Design:
     entries: tuple[Entry, ...] = ()  # of the unknowns after the levels
     owners: Any = None  # if the items' deviations come next, the item of each, ascending
     meetings: Any = None  # each row's weight in L, if Q ties opponents together by γL
-    layout: Layout | None = None  # a quicker way to multiply the levels
+    layout: Layout | Tiles | None = None  # a quicker way to multiply the levels
     size: int = field(default=0, metadata=STATIC)
     n_chained: int = field(default=0, metadata=STATIC)  # straight after the levels, with links
     dense: bool = field(default=True, metadata=STATIC)
@@ -208,7 +209,7 @@ class Design:
         xp = library(x, self.components)
         if xp is np and len(x) == self.n_levels:
             return x - component_means(x, self.components)
-        means = _means_in_parallel if self.accelerated and xp is jnp else component_means
+        means = _means_in_parallel if self.layout is not None and xp is jnp else component_means
         levels, rest = x[: self.n_levels], x[self.n_levels :]
         return xp.concatenate([levels - means(levels, self.components), rest])
 

@@ -60,7 +60,7 @@ def test_the_layout_holds_every_row_and_solves_alike(kind):
 
 
 def test_a_ladder_is_ordered_without_the_host(monkeypatch):
-    monkeypatch.setattr(_accelerated, "survey", None)
+    monkeypatch.setattr(_accelerated, "order_along", None)
     rows = sr.read(network("ladder", 6000)).rows()
     with accelerated():
         places = np.asarray(Network.of(rows.first, rows.second, 6000).design.layout.ordering.places)
