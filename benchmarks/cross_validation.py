@@ -14,7 +14,7 @@ start("cross-validation")
 data, rows = real("computer_science"), []
 for name, options, target in (
     ("12 methods, 5 folds", {}, 24),
-    ("paper and BTL, 50 x 5 folds", {"methods": ["paper", "bradley_terry"], "repeats": 50}, None),
+    ("paper and BTL, 50 x 5 folds", {"methods": ["paper", "bradley_terry"], "repeats": 50}, 1),
 ):
     ours, _ = timed(lambda options=options: sr.compare(data, **options))
     theirs, _ = timed(

@@ -226,14 +226,16 @@ def peers():
 def million():
     rows = []
     for n_items in (10_000, 100_000):
-        data, _ = planted(n_items, 10 * n_items, 0, days=500, memory=200)
+        data = planted(n_items, 10 * n_items, 0, days=500, memory=200)[0]
         first, _ = timed(lambda data=data: sr.fit(data, drift=True).summary())
         warm, _ = timed(lambda data=data: sr.fit(data, drift=True).summary())
         rows.append(
             {"games": data.total, "first call": first, "warm": warm, "peak GB": peak_gigabytes()}
         )
     show(rows)
-    print(f"Ten times the data: {warm / rows[0]['warm']:.1f} times as long. Targets: 15, and 4 GB.")
+    print(
+        f"Ten times the data: {warm / rows[0]['warm']:.1f} times as long. Targets: 15, and 2.5 GB."
+    )
 
 
 CASES = {case.__name__: case for case in (football, ncaa, tennis, coverage, peers, million)}

@@ -1,6 +1,6 @@
 """Whole warm calls on a GPU, beside CuPy's Jacobi conjugate gradients in the same run.
 
-python benchmarks/gpu.py [ground | fit | vast | small ...]
+python benchmarks/gpu.py [ground | fit | vast | families | small ...]
 
 It needs JAX with CUDA, and CuPy. It generates its own data. With no GPU it runs at a hundredth of
 the size against SciPy, which shows only that the script works.
@@ -12,7 +12,10 @@ import os
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # leave CuPy some memory
 
 import jax
+import numpy as np
+import pandas as pd
 from _common import crowded, network, race, run_apart, sd_error, show, timed
+from families import LUCKY
 from scale import residual, with_scipy
 
 import srbayes as sr
@@ -50,7 +53,7 @@ def against_the_peer(ours, wins):
 def ground():
     rows = []
     for kind, size, most in (
-        *((kind, size, 2) for size in (1, 10) for kind in ("uniform", "heavy")),
+        *((kind, size, 1) for size in (1, 10) for kind in ("uniform", "heavy")),
         ("ladder", 1, 1),
     ):
         wins = network(kind, size * MILLION)
@@ -71,7 +74,41 @@ def fit():
 def vast():
     wins = crowded(10 * MILLION, 100 * MILLION)
     first, warm = (timed(lambda: sr.fit(wins).summary())[0] for _ in range(2))
-    show([{"comparisons": wins.sum(), "first call": first, "seconds": warm, "at most": 30}])
+    show([{"comparisons": wins.sum(), "first call": first, "seconds": warm, "at most": 10}])
+
+
+def scorelines(n_clubs, n_games):
+    random = np.random.default_rng(0)
+    attack, defence = random.normal(0, 0.3, (2, n_clubs))
+    home = random.integers(0, n_clubs, n_games)
+    away = (home + random.integers(1, n_clubs, n_games)) % n_clubs
+    goals = {
+        "home_goals": random.poisson(np.exp(0.4 + attack[home] - defence[away])),
+        "away_goals": random.poisson(np.exp(0.1 + attack[away] - defence[home])),
+    }
+    return sr.read(pd.DataFrame({"home_team": home, "away_team": away} | goals))
+
+
+def families():
+    """A family that a user wrote, and goals, beside the same fit held to the CPU."""
+    rows, cpu = [], jax.devices("cpu")[0]
+    for name, data, options in (
+        ("a user's", network("uniform", MILLION), {"model": LUCKY, "formula": "(1 | item)"}),
+        ("goals", scorelines(MILLION // 10, MILLION), {"model": "goals"}),
+    ):
+
+        def on(device, data=data, options=options):
+            with jax.default_device(device):
+                return sr.fit(data, **options).summary()["score"].sort_index()
+
+        first, scores = timed(lambda on=on: on(None))
+        difference = (scores - on(cpu)).abs().max()
+        chosen, on_cpu = race([lambda on=on: on(None), lambda on=on: on(cpu)], 1)
+        rows.append(
+            {"family": name, "first call": first, "seconds": chosen, "held to the CPU": on_cpu}
+            | {"ratio": chosen / on_cpu, "at most": 1, "largest difference": difference}
+        )
+    show(rows)
 
 
 def small():
@@ -94,7 +131,7 @@ def small():
     show(rows)
 
 
-CASES = {case.__name__: case for case in (ground, fit, vast, small)}
+CASES = {case.__name__: case for case in (ground, fit, vast, families, small)}
 
 if __name__ == "__main__":
     run_apart(CASES, __file__)

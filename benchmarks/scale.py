@@ -199,7 +199,7 @@ def many_votes():
                 "seconds": ours,
                 "read_csv": theirs,
                 "ratio": ours / theirs,
-                "at most": 3,
+                "at most": 2,
                 "equals counts": same,
             }
         )
@@ -233,12 +233,12 @@ CASES = {
         "uniform", MILLION, [(with_scipy, 2), (with_springrank, 1.5)], 7
     ),
     "uniform-1e4": lambda: ground_state("uniform", 10_000, [(with_scipy, 1)], 41),
-    "uniform-1e5": lambda: ground_state("uniform", 100_000, [(with_scipy, 1)], 15),
+    "uniform-1e5": lambda: ground_state("uniform", 100_000, [(with_scipy, 1.3)], 15),
     "heavy": lambda: ground_state("heavy", MILLION, [(with_scipy, 2)], 7),
     "heavy-1e5": lambda: ground_state("heavy", MILLION // 10, [(with_springrank, 50)], 1),
     "ladder": lambda: ground_state("ladder", MILLION, [(with_scipy, 4.5)], 3),
-    "fit": lambda: full_fit("springs", 5, 2.5),
-    "directions": lambda: full_fit("directions", 12, None),
+    "fit": lambda: full_fit("springs", 3, 2.5),
+    "directions": lambda: full_fit("directions", 7, None),
     "middle": middle_sizes,
     "vast": vast,
     "neighbours": neighbours,

@@ -100,11 +100,14 @@ def best_beta(gaps: Array, wins: Array, losses: Array, objective: str) -> tuple[
     def value(log_beta: Array) -> Array:
         return measure(2 * jnp.exp(log_beta) * gaps, wins, losses)
 
-    # σ_L is concave in β. σ_a has a kink for each pair, which only very many pairs smooth out.
-    rough = objective == "accuracy" and len(gaps) <= 2**16
-    grid = jnp.linspace(math.log(BETA_RANGE[0]), math.log(BETA_RANGE[1]), 300 if rough else 30)
-    best = maximise(value, grid, peaks=4 if rough else 1)
-    return jnp.exp(best), value(grid[-1]) >= value(best) - 1e-13
+    ends = math.log(BETA_RANGE[0]), math.log(BETA_RANGE[1])
+    if objective == "likelihood":  # which is concave in β
+        best = maximise(value, jnp.array(ends), halvings=36)
+    elif len(gaps) <= 2**16:  # σ_a has a kink for each pair, which only very many pairs smooth out
+        best = maximise(value, jnp.linspace(*ends, 300), peaks=4, halvings=26)
+    else:
+        best = maximise(value, jnp.linspace(*ends, 30))
+    return jnp.exp(best), value(jnp.array(ends[1])) >= value(best) - 1e-13
 
 
 def moderated_logits(slope: Any, gaps: Any, variances: Any) -> Any:

@@ -7,6 +7,7 @@ counts as leaving. One that always played seldom is given up to twice that again
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 _LATELY = 0.2  # the share of the results so far that shows how often items play now
 _SPARE = 2.0  # how much longer than the breaks seen so far a break may be
@@ -27,9 +28,8 @@ class Appearances(NamedTuple):
         cls, items: np.ndarray, times: np.ndarray, n_items: int, is_dates: bool
     ) -> "Appearances":
         moments, codes = np.unique(times, return_inverse=True)
-        items, codes = np.divmod(
-            np.unique(items.astype(np.int64) * len(moments) + codes), len(moments)
-        )
+        keys = np.sort(items.astype(np.int64) * len(moments) + codes)
+        items, codes = np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(moments))
         return cls(items, moments[codes], n_items, is_dates)
 
     def until(self, time: float | None) -> "Appearances":
@@ -63,7 +63,7 @@ class Appearances(NamedTuple):
         is_late = self.times >= since
         longest = np.zeros(self.n_items)
         np.maximum.at(longest, self.items[is_late], self.breaks[is_late])
-        moments = np.unique(self.times)
+        moments = np.sort(pd.unique(self.times))
         pause = np.diff(moments)[moments[1:] >= since].max(initial=0)  # of the whole record
         common = _SPARE * max(np.median(longest[self.items[is_late]]), pause)
         if self.is_dates:

@@ -157,7 +157,7 @@ def weigh(
     # What the effects could explain, the local unknowns are not expected to.
     free = beliefs.is_free
     precisions, covariance = beliefs.effect_precisions[free], mode.effect_covariance[free][:, free]
-    root = np.linalg.cholesky(covariance)
+    root = np.linalg.cholesky(covariance) if len(covariance) else covariance
     explained = mode.coupling[:, free] @ root
     if free.any():
         expected = expected.less(design, explained)

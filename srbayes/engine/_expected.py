@@ -162,6 +162,7 @@ def by_simulation(
     truths = _solve_prior(system, np.hstack([on_prior, pulls]), tied)
     forces = np.array(_data_forces(system, factor, truths))
     forces[:, :count] += on_rows
+    del on_prior, on_rows
     # These are averaged over, and so can be rougher than the real ground state.
     fits = factored.solve(forces, 10 * ROUGH, start)
 

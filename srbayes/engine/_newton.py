@@ -21,6 +21,7 @@ from srbayes.linalg._system import System
 _MAX_STEPS = 1000
 _REACH = 4.0  # units; a logistic's curvature says little about gaps more than this far away
 _STEP_RTOL = 1e-3  # solving a step that will be corrected anyway any better is wasted
+_SMALL_GAIN = 1e-4  # a step of a hundredth of an sd, which leaves an error of about its square
 
 
 class Start(NamedTuple):
@@ -179,6 +180,8 @@ def find_mode(problem: Problem, beliefs: Beliefs, start: Start | None, rtol: flo
             rounding = 1e-13 * (abs(at.rows.value) + 1e-3 * float(total_weight(problem.likelihood)))
             point, rows = _line_search(problem, beliefs, at, step, rounding)
             converged = step.is_within_error or step.gain <= max(1e-14, 1e-4 * rounding)
+            if problem.design.dense and rtol >= ROUGH and problem.likelihood.is_exact:
+                converged |= step.gain <= _SMALL_GAIN * beliefs.unit**2
             if not problem.likelihood.is_exact:
                 converged |= step.gain <= max(_close_enough(problem, beliefs, rtol), 10 * rounding)
             if problem.likelihood.is_blurred and (blur.variances is None or not converged):

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import expit
 
 from srbayes._errors import ConvergenceError, InputError, check_number, warn
 from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import make_rows, merged
+from srbayes.engine._newton import Start
+from srbayes.engine._problem import Point
 from srbayes.families._directions import Directions
 from srbayes.inference._ground import relax
 from srbayes.inference._laplace import log_alpha, settle
@@ -21,6 +24,7 @@ from srbayes.linalg._components import Components
 from srbayes.terms._items import Items
 
 MAX_DENSE = 10_000  # items, for the baselines that need an N×N matrix
+_SWEEPS, _DAMPING = 30, 0.5  # at a half, the two items of a game share each move
 
 
 def half_wins(data: Comparisons) -> sparse.csr_array:
@@ -77,8 +81,24 @@ def bradley_terry(data: Any, *, regularization: float = 1e-6) -> pd.Series:
         ridge = 1e-10 * (wins.sum(axis=0) + wins.sum(axis=1)).max()
     padded_data = Comparisons(pd.RangeIndex(n_items), merged(make_rows(*columns)))
     model = Model.of(padded_data, Recipe(Options(Directions()), [Items()]))
-    scores = 2 * settle(model, {"alpha": log_alpha(ridge)}, None).point.local[: data.n_items]
+    guess = model.network.pad(_rough_log_strengths(padded_data) / 2)
+    mode = settle(model, {"alpha": log_alpha(ridge)}, Start(Point(guess, np.zeros(0))))
+    scores = 2 * mode.point.local[: data.n_items]
     return as_series(data, scores - scores.mean())
+
+
+def _rough_log_strengths(data: Comparisons) -> np.ndarray:
+    """Newton's method takes a step for each logit by which an unbeaten item stands apart. Sweeps
+    of a fixed point (Newman, 2023) get there far sooner.
+    """
+    (winners, losers, counts, *_), n_items = data.rows(), data.n_items
+    logs = np.zeros(n_items)
+    for _ in range(_SWEEPS):
+        upsets = expit(logs[losers] - logs[winners])
+        up = np.bincount(winners, counts * upsets, n_items)
+        down = np.bincount(losers, counts * upsets, n_items)
+        logs += _DAMPING * np.log((up + 1e-300) / (down + 1e-300))
+    return logs - logs.mean()
 
 
 def colley(data: Any) -> pd.Series:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from srbayes._errors import InputError
+from srbayes._runtime import row_kernel
 from srbayes.data._comparisons import Comparisons
 from srbayes.families._directions import Directions
 from srbayes.inference._model import Model
@@ -33,6 +34,7 @@ class _Picks(_directions.Directions):
     is_worst: Any
 
     is_exact = False
+    expand = row_kernel(_directions.Directions.expand)  # its rows are written for JAX alone
 
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
         is_rest = jnp.roll(self.has_next, 1)

@@ -6,11 +6,11 @@ For springs the Gaussian is the exact posterior, and for other families it is La
 import math
 from dataclasses import replace
 
-from srbayes._runtime import progress
+from srbayes._runtime import float64, progress
 from srbayes.engine._newton import Mode, Start
 from srbayes.inference._calibration import best_power
 from srbayes.inference._judges import peak_again, pooled, weigh_judges
-from srbayes.inference._laplace import belief_at, beta_at, is_cheap, learn, log_alpha, settle
+from srbayes.inference._laplace import belief_at, beta_at, learn, log_alpha, settle
 from srbayes.inference._model import Model
 from srbayes.inference._other_outcomes import with_loadings
 from srbayes.inference._scales import FreeScales
@@ -24,6 +24,7 @@ _FIRST_POWER = 0.6  # of the margins, at which terms are chosen: sports tend to 
 _SLOPE_ROUNDS, _SLOPE_TOLERANCE, _SLOPE_REACH = 6, 0.003, 1.5
 
 
+@float64
 def fit_gaussian(whole: Model) -> State:
     """`whole` has every term that the recipe allows."""
     with progress("Fitting"):
@@ -74,8 +75,6 @@ def _peak(whole: Model) -> tuple[Model, dict[str, float], Mode]:
     model, scales = found.model, found.scales | given
     if alpha == 0:
         return model, scales, settle(model, scales)
-    if is_cheap(model):
-        return model, scales, found.mode
     near = found.mode.as_start()
     del found  # and with it a factor
     return model, scales, settle(model, scales, near)

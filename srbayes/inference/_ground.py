@@ -30,6 +30,7 @@ def ground_state(data: Any, *, alpha: float = 0.0, solver: str = "auto") -> pd.S
     """The paper's scores, by label: the solution of (L + αI) s = wins − losses.
 
     Higher is better, and each connected component has mean zero. A tie is a spring of length 0.
+    A large network is solved to a relative residual of 1e-8 or less.
 
     Parameters
     ----------
@@ -79,15 +80,16 @@ def relax(
         inverse = level_inverse(network, weights, alpha)
         return inverse.solve(design.net(weights * rows.lengths)), inverse
 
-    # Where items are well linked, the error is little more than the residual.
-    is_shallow, rtol = isinstance(design.layout, Tiles), fine_rtol(design.size)
-    if is_shallow and np.array_equal(narrow := weights.astype(np.float32), weights):
-        weights = narrow  # which halves the memory that each product must read
+    rtol = fine_rtol(design.size)
+    if isinstance(design.layout, Tiles):
+        # Where items are well linked, the error is little more than the residual; unless a few
+        # large counts make up most of what it is measured against.
+        rtol = max(rtol, _RTOL * weights.min() / np.sqrt(weights @ weights / len(weights)))
+        if np.array_equal(narrow := weights.astype(np.float32), weights):
+            weights = narrow  # which halves the memory that each product must read
     inverse = level_inverse(network, network.send_rows(weights), alpha)
     lengths = network.send_rows(rows.lengths) if data.ties else np.float32(1)
-    scores, trusted = jax.device_get(
-        _relaxed(inverse.system, lengths, _RTOL if is_shallow else rtol)
-    )
+    scores, trusted = jax.device_get(_relaxed(inverse.system, lengths, rtol))
     inverse.factored.require(trusted)
     return network.unpad(scores), inverse
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._pairs import PairsInverse, probed
-from srbayes.engine._newton import Mode
+from srbayes.engine._newton import Mode, Start
 from srbayes.inference._laplace import belief_at, settle
 from srbayes.inference._model import Model
 from srbayes.inference._observed_contests import ObservedContests
@@ -125,7 +125,7 @@ def refits(
     model: Model,
     scales: Scales,
     beta: float,
-    near: Mode | None,
+    near: Mode | Start | None,
     splits: Iterable[tuple[np.ndarray, np.ndarray]],
 ) -> Iterator[tuple[Gaussian, np.ndarray]]:
     """Each split has the share of each unit to fit, and to predict. For each: the fit, and the
@@ -133,8 +133,10 @@ def refits(
     """
     weights = model.observed.unit_weights
     for fitted, tested in splits:
-        near = settle(model, scales, near, weights * np.maximum(fitted, TRACE), 1e-3)
-        yield skip_probes(belief_at(model, scales, near, beta)), weights * tested
+        mode = settle(model, scales, near, weights * np.maximum(fitted, TRACE), 1e-3)
+        yield skip_probes(belief_at(model, scales, mode, beta)), weights * tested
+        near = Start(mode.point, mode.coupling, None, mode.data_pull, mode.blur)
+        del mode  # and with it a factor, before the next is made
 
 
 def _refitted(model: Model, fits: Iterable[tuple[Gaussian, np.ndarray]], *without: str) -> HeldOut:
@@ -145,6 +147,7 @@ def _refitted(model: Model, fits: Iterable[tuple[Gaussian, np.ndarray]], *withou
         columns = reduce(Loadings.without, without, model.columns(tests.games))
         (gaps,), (variances,) = belief.gaps(columns)
         parts.append(HeldOut(tests.units, gaps, variances, tests.weights, tests.margins))
+        del belief  # as large as the fit itself
     return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -26,9 +26,15 @@ def contradictions(state: State) -> tuple[np.ndarray, np.ndarray]:
     if model.drifts or data._contests is not None or data._task_name:
         return np.zeros(0, int), np.zeros(0, int)
     rows, tally = data.rows(), data._tally
+    unbeaten = np.flatnonzero((tally.losses == 0) & (tally.ties == 0)).astype(np.int32)
+    least = np.log2(data.n_items / _BY_LUCK)  # meetings in a sweep
+    rows_of_a_sweep = 3 if data.has_venues else 1
+    may_sweep = values_in(rows.weights).max() * rows_of_a_sweep >= least
+    if not (len(unbeaten) or may_sweep):
+        return np.zeros(0, int), np.zeros(0, int)
+
     loadings = model.scores(np.arange(data.n_items), None, None, state.scales)
     scores = belief.mean(loadings)
-    unbeaten = np.flatnonzero((tally.losses == 0) & (tally.ties == 0)).astype(np.int32)
     wins = matches(rows.first, unbeaten)[1]
     gaps = scores[rows.first[wins]] - scores[rows.second[wins]]
     wins = wins[gaps < 0][np.argsort(gaps[gaps < 0])[:_MOST_CHECKED]]
@@ -37,8 +43,7 @@ def contradictions(state: State) -> tuple[np.ndarray, np.ndarray]:
         (gaps,), (variances,) = belief.gaps(loadings.take(winners).minus(loadings.take(losers)))
         sure = gaps < -_SURELY * np.sqrt(variances)
         winners, losers = winners[sure], losers[sure]
-    least = np.log2(data.n_items / _BY_LUCK)
-    if values_in(rows.weights).max() >= least / 3:  # a pair has a row for each venue
+    if may_sweep:
         first, second, won, lost = data._pairs
         ahead, behind = np.where(won > lost, (first, second), (second, first))
         swept = (np.minimum(won, lost) == 0) & (won + lost >= least)

@@ -14,7 +14,7 @@ from srbayes.data._events import BLANK
 from srbayes.engine._newton import Mode, Start
 from srbayes.inference._calibration import best_slope
 from srbayes.inference._held_out import HeldOut
-from srbayes.inference._laplace import is_cheap, learn, settle
+from srbayes.inference._laplace import learn, settle
 from srbayes.inference._left_out_votes import left_out_votes, split_among
 from srbayes.inference._model import Model
 from srbayes.inference._observed import sample
@@ -146,7 +146,7 @@ def peak_again(
         return scales, settle(model, scales, near)
     found = learn(model, scales, held, start=near)
     scales = found.scales | held
-    return scales, found.mode if is_cheap(model) else settle(model, scales, found.mode)
+    return scales, settle(model, scales, found.mode)
 
 
 def learn_again(model: Model, scales: Scales, mode: Mode) -> Judges:

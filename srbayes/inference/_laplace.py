@@ -26,6 +26,7 @@ from srbayes.linalg._system import System
 from srbayes.terms._term import Scales
 
 ROUGHLY = 0.02  # in a log scale: enough to compare models, and to be one step from the peak
+CLOSELY = 2e-3  # and the step that is then proposed leaves a tenth of that
 
 
 class Found(NamedTuple):
@@ -40,18 +41,14 @@ class Found(NamedTuple):
 
 
 def is_cheap(model: Model) -> bool:
-    """Whether a round of the search takes only milliseconds. It then runs to the very peak, and its
-    last mode is final. Otherwise it stops a step short, and the mode is found again a step on.
-    """
+    """Whether a round of the search takes only milliseconds."""
     design = model.network.design
     return design.dense and design.n_factored <= 512
 
 
-def _tolerance(model: Model, n_free: int) -> float:
+def _tolerance(model: Model) -> float:
     """In a log scale, whose standard error is rarely under 0.05."""
-    if not is_cheap(model):
-        return ROUGHLY
-    return 2e-3 if n_free > 1 else 1e-4
+    return CLOSELY if is_cheap(model) else ROUGHLY
 
 
 @float64
@@ -67,7 +64,7 @@ def learn(
     With an infinite tolerance, the evidence is only weighed. `start` is a guess at the mode.
     """
     scales = FreeScales(model, at, held)
-    goal = max(tolerance, _tolerance(model, len(scales.free)))
+    goal = max(tolerance, _tolerance(model))
     key = random_key(model.options.seed, 6)
     try:
         learnt = learn_scales(model.problem, scales, scales.start(), goal, key, start)
@@ -76,10 +73,8 @@ def learn(
             f"The search for {' and '.join(scales.names)} did not converge. Pass a number as "
             "alpha, fix a scale with priors=, or leave out a term."
         ) from None
-    best = learnt.phi if is_cheap(model) and tolerance != ROUGHLY else learnt.proposal
-    return Found(
-        model, scales.at(best), scales.at(learnt.phi), scales.names, learnt.mode, learnt.evidence
-    )
+    best, weighed_at = scales.at(learnt.proposal), scales.at(learnt.phi)
+    return Found(model, best, weighed_at, scales.names, learnt.mode, learnt.evidence)
 
 
 def weigh(

@@ -15,7 +15,7 @@ from srbayes._errors import ConvergenceError, InputError, warn
 from srbayes._runtime import float64, kernel
 from srbayes.data._rows import by_side
 from srbayes.inference._ground import level_inverse
-from srbayes.inference._laplace import ROUGHLY, Found, is_cheap, learn
+from srbayes.inference._laplace import CLOSELY, ROUGHLY, Found, is_cheap, learn
 from srbayes.inference._model import Model
 from srbayes.inference._scales import uses_beta
 from srbayes.linalg import _solver
@@ -108,7 +108,8 @@ class Selection:
         best = learn(base, {**_first_guess(base), **self._held}, self._held, ROUGHLY)
         while better := self._with_one_more(best):
             best = better
-        if not is_cheap(best.model):
+        steps = (abs(x - best.weighed_at[name]) for name, x in best.scales.items())
+        if not is_cheap(best.model) or max(steps) <= CLOSELY:
             return best
         return learn(best.model, best.scales, self._held, start=best.mode.as_start())
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.nn import sigmoid
+from scipy.special import expit
 
-from srbayes._runtime import library, row_kernel
+from srbayes._runtime import kernel, library
 from srbayes.likelihoods import Expansion, Likelihood
 
 LOG_TIES_SD = 2.0  # log ν ~ N(0, 2²): from a few ties in a hundred to nearly all
@@ -33,28 +33,27 @@ def log_sigmoid(logits: Array) -> Array:
 log_sigmoid.defjvps(lambda change, _, logits: change * sigmoid(-logits))
 
 
-def log_probability(gaps: Array, log_ties: Array | None, won: Array) -> Array:
-    """log P of each row: the first won (`won` = 1) or tied (0). `log_ties` is log ν, or None."""
-    log_win = log_sigmoid(2 * gaps)
-    if log_ties is None:
-        return log_win
-    log_odds_of_tie = log_ties - gaps + log_win
-    return jnp.where(won > 0, log_win, log_odds_of_tie) + log_sigmoid(-log_odds_of_tie)
+def _logistic(logits: Any) -> tuple[Any, Any, Any]:
+    """The chance for, the chance against, and the log of the first."""
+    if library(logits) is np:
+        return expit(logits), expit(-logits), np.minimum(logits, 0) - np.log1p(np.exp(-abs(logits)))
+    return sigmoid(logits), sigmoid(-logits), log_sigmoid(logits)
 
 
-def expand_one(gaps: Array, log_ties: Array | None, won: Array) -> Expansion:
+def expand_one(gaps: Any, log_ties: Any, won: Any) -> Expansion:
     """Of one comparison, as sums of probabilities, which do not cancel however lopsided it is."""
-    win, loss = sigmoid(2 * gaps), sigmoid(-2 * gaps)
+    win, loss, log_win = _logistic(2 * gaps)
     if log_ties is None:
-        return Expansion(log_probability(gaps, None, won), 2 * loss, 4 * win * loss)
-    log_odds_of_tie = log_ties - gaps + log_sigmoid(2 * gaps)
-    tie, decided = sigmoid(log_odds_of_tie), sigmoid(-log_odds_of_tie)
-    win, loss = decided * win, decided * loss
+        return Expansion(log_win, 2 * loss, 4 * win * loss)
+
+    log_odds_of_tie = log_ties - gaps + log_win
+    decided, tie, log_decided = _logistic(-log_odds_of_tie)
+    win, loss, where = decided * win, decided * loss, library(log_odds_of_tie, won).where
     return Expansion(
-        value=log_probability(gaps, log_ties, won),
-        slope=jnp.where(won > 0, tie + 2 * loss, loss - win),
+        value=where(won > 0, log_win, log_odds_of_tie) + log_decided,
+        slope=where(won > 0, tie + 2 * loss, loss - win),
         curvature=4 * win * loss + tie * decided,
-        own_slope=jnp.where(won > 0, -tie, decided),
+        own_slope=where(won > 0, -tie, decided),
         own_curvature=tie * decided,
         cross_curvature=tie * (loss - win),
     )
@@ -79,7 +78,7 @@ class Directions(Likelihood):
         """With a weight and a reliability of 1."""
         return expand_one(predictors, log_ties, self.lengths)
 
-    @row_kernel
+    @kernel
     def expand(self, predictors: Any, log_ties: Any) -> Expansion:
         reliability = 1.0 if self.reliabilities is None else self.reliabilities
         one = self._expand_one(reliability * predictors, log_ties if self.has_ties else None)

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from srbayes._runtime import row_kernel
 from srbayes.likelihoods import Expansion
 from srbayes.likelihoods._directions import Directions, expand_one
 from srbayes.linalg._chains import accumulate
@@ -33,6 +34,8 @@ class PlackettLuce(Directions):
     gone: Any  # the share of the sides with its place that are listed before it
     is_placed: Any  # 1 unless it has the last place
     is_duel: Any  # 1 for the first side of a contest of two
+
+    expand = row_kernel(Directions.expand)  # its stages are written for JAX alone
 
     def _stages(self, strengths: Array) -> Expansion:
         logs = jnp.clip(2 * (strengths - gather(strengths, self.winners)), -_WIDEST, _WIDEST)

@@ -37,7 +37,7 @@ class Assembled(NamedTuple):
     n_filled: Any  # blocks; the rest are padding, which costs a product nothing
 
     @classmethod
-    def of(cls, matrix: sparse.csr_array) -> "Assembled":
+    def of(cls, matrix: sparse.csr_array, dtype: np.dtype) -> "Assembled":
         lengths = np.diff(matrix.indptr)
         chunks = -(-lengths // _WIDTH)
         owners = np.repeat(np.arange(len(lengths), dtype=np.int32), chunks)
@@ -45,7 +45,7 @@ class Assembled(NamedTuple):
         starts = _WIDTH * (np.cumsum(chunks) - chunks)
         slots = np.arange(matrix.nnz) + np.repeat(starts - matrix.indptr[:-1], lengths)
         shape = capacity // _BLOCK, _BLOCK, _WIDTH
-        index, values = aligned_zeros(shape, np.int32), aligned_zeros(shape, float)
+        index, values = aligned_zeros(shape, np.int32), aligned_zeros(shape, dtype)
         index.ravel()[slots], values.ravel()[slots] = matrix.indices, matrix.data
         n_filled = np.int32(-(-len(owners) // _BLOCK))
         return cls(index, values, padded(owners, capacity).reshape(shape[:2]), n_filled)

@@ -13,6 +13,8 @@ from srbayes.linalg._layout import row_starts
 WIDE_LEVELS = 20  # a network that takes more steps than this to cross is long, like a ladder
 _SMALL = 2000  # items; a side component no larger than this is quick to solve even if it is long
 
+_FEW_ROWS, _FEW_STEPS = 2**12, 5  # such a flood takes less time than SciPy's checks of its input
+
 
 class Components:
     """`labels[i]` numbers item i's component, from 0 for the largest."""
@@ -29,6 +31,9 @@ class Components:
 
     @classmethod
     def of(cls, first: np.ndarray, second: np.ndarray, n_items: int) -> "Components":
+        reached = np.arange(n_items) == 0
+        if len(first) <= _FEW_ROWS and _flood(first, second, reached, _FEW_STEPS) and reached.all():
+            return cls(np.zeros(n_items, np.int32))
         links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(n_items, n_items))
         return cls(sparse.csgraph.connected_components(links, directed=False)[1])
 
@@ -84,7 +89,8 @@ def if_shallow(first: np.ndarray, second: np.ndarray, n_items: int) -> Component
     starts = row_starts(first, n_items)
     hub = int(np.argmax(np.diff(starts)))
     reached, n_steps = _flood_downwards(starts, second, hub)
-    if not _flood(first, second, reached, WIDE_LEVELS - n_steps // 2):
+    _, rows = matches(first, np.flatnonzero(~reached).astype(first.dtype))  # the rest are within it
+    if not _flood(first[rows], second[rows], reached, WIDE_LEVELS - n_steps // 2):
         return None
     components = Components.given_one(first, second, reached)
     return components if components.are_small_but_for(hub) else None
@@ -109,9 +115,7 @@ def _flood_downwards(starts: np.ndarray, second: np.ndarray, hub: int) -> tuple[
 
 
 def _flood(first: np.ndarray, second: np.ndarray, reached: np.ndarray, most_steps: int) -> bool:
-    """Spread `reached` up the rows, and then both ways. Gives whether that came to an end."""
-    _, rows = matches(first, np.flatnonzero(~reached).astype(first.dtype))  # no others are left
-    first, second = first[rows], second[rows]
+    """Spread `reached` along the rows, both ways. Gives whether that came to an end."""
     for _ in range(most_steps):
         crossing = np.flatnonzero(reached[first] != reached[second])
         if not len(crossing):

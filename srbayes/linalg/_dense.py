@@ -47,11 +47,11 @@ def matrix_size(size: int) -> int:
 
 
 def _cholesky(matrix: Any) -> Any:
-    """NaN if rounding has left the matrix indefinite."""
+    """NaN if rounding has left the matrix indefinite. On the host it takes the matrix's place."""
     if library(matrix) is jnp:
         # LAPACK reads by column, so the transpose of this symmetric matrix needs no copy.
         return lax.linalg.cholesky(matrix.T, symmetrize_input=False)
-    lower, failed = lapack.dpotrf(matrix.T, lower=True)
+    lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
     return np.full_like(lower, np.nan) if failed else lower
 
 
@@ -66,14 +66,25 @@ def covariance_root(lower: Any) -> Any:
 def _stiff_shifts(design: Design, matrix: Any) -> tuple[Any, Any, Any]:
     """A matrix that stiffens only the shifts; and by level, how much, and its component's size."""
     xp, components = library(matrix), design.components
+    degrees = matrix.diagonal()[: design.n_levels]
+    if xp is np and not components.any():  # one number then serves for all
+        extra = degrees.min() or 1.0
+        return extra / len(degrees), np.full(len(degrees), extra), len(degrees)
     together = components[:, None] == components
-    degrees = xp.diag(matrix)[: design.n_levels]
     if xp is jnp:
         degrees = lax.stop_gradient(degrees)
     # A component's least degree is at least half its softest mode, so conditioning is kept.
     least = xp.where(together, degrees, np.inf).min(axis=1)
     extra, sizes = xp.where(least > 0, least, 1), together.sum(axis=1).astype(matrix.dtype)
     return together * (extra / sizes)[:, None], extra, sizes
+
+
+def _added(matrix: Any, places: Any, values: Any) -> Any:
+    """On the host it is changed in place, for a new matrix would cost as much as a factor."""
+    if library(matrix, values) is jnp:
+        return jnp.asarray(matrix).at[places].add(values)
+    matrix[places] += values
+    return matrix
 
 
 def factorise(system: System) -> Cholesky:
@@ -87,15 +98,16 @@ def factorise(system: System) -> Cholesky:
     of_shifts = 0.0
     if not design.anchored:
         shifts, extra, sizes = _stiff_shifts(design, matrix)
-        beyond = design.size - design.n_levels
-        matrix += xp.pad(shifts, (0, beyond)) if beyond else shifts
-        of_shifts = xp.sum(xp.log(prior.alpha + extra) / sizes)
-    matrix += xp.diag(prior_diagonal(design, prior))
+        levels = slice(design.n_levels)
+        matrix = _added(matrix, (levels, levels), shifts)
+        of_shifts = (xp.log(prior.alpha + extra) / sizes).sum()
+    matrix = _added(matrix, (np.arange(design.size),) * 2, prior_diagonal(design, prior))
 
+    diagonal = matrix.diagonal().copy()
     lower = _cholesky(matrix)
-    pivots = xp.diag(lower) ** 2
-    resolved = xp.min(pivots / xp.diag(matrix)) >= _LEAST_PIVOT
-    return Cholesky(lower, xp.sum(xp.log(pivots)) - of_shifts, resolved)
+    pivots = lower.diagonal() ** 2
+    resolved = (pivots / diagonal).min() >= _LEAST_PIVOT
+    return Cholesky(lower, xp.log(pivots).sum() - of_shifts, resolved)
 
 
 def solve(design: Design, factor: Cholesky, rhs: Any) -> Any:

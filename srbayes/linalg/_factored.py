@@ -18,20 +18,18 @@ from srbayes._runtime import (
     library,
 )
 from srbayes._threads import in_stretches
-from srbayes.linalg import _iterative, _solver
-from srbayes.linalg._assembled import Assembled, precision_matrix
-from srbayes.linalg._iterative import IN_CACHE, Iteration, norms
-from srbayes.linalg._precondition import own_blocks, reciprocal
-from srbayes.linalg._system import Design, Prior, System, link_entries, prior_diagonal, scatter
+from srbayes.linalg import _solver
+from srbayes.linalg._iterative import IN_CACHE, norms
+from srbayes.linalg._precondition import reciprocal
+from srbayes.linalg._rounds import Rounds
+from srbayes.linalg._system import System, link_entries, prior_diagonal, scatter
 
 ROUGH = 1e-4  # the relative residual of solves that only steer the scales
 _WIDTH = 8  # columns of float64 that fill a cache line
-_ASSEMBLED_WIDTH = 4  # most solves have no more
 _MOST_PRODUCTS = 2**22  # of entries; beyond this, assembling K costs more than it saves
 
 _factorise = kernel(_solver.factorise, static_argnames="rough")
 _solve = kernel(_solver.solve, static_argnames="rough")
-_solve_assembled = kernel(_iterative.solve, static_argnames="rough")
 _variances = kernel(_solver.variances)
 
 
@@ -95,28 +93,14 @@ class Factored:
         return _factorise(self.sent, rough=self._rough and self.is_vast)
 
     @cached_property
-    @float64
-    def _assembled(self) -> tuple[System, Iteration] | None:
-        """All that iteration needs, where K is worth assembling: a system with no rows, and K."""
+    def _rounds(self) -> Rounds | None:
+        """Where K is worth assembling."""
         design = self.system.design
         is_long = design.layout is not None and design.layout.ordering is not None
         is_sent = library(design.components) is not np
         if not design.has_terms or is_long or self.is_vast or is_sent:
             return None
-        if design.n_products > _MOST_PRODUCTS:
-            return None
-        own = own_blocks(self.system)
-        matrix = Assembled.of(precision_matrix(self.system))
-        factor = Iteration(own, None, reciprocal(own.softness), None, matrix)
-        bare = Design(
-            *(None, None, design.components),
-            owners=design.owners,
-            size=design.size,
-            n_chained=design.n_chained,
-            dense=False,
-            anchored=design.anchored,
-        )
-        return send_beside((System(bare, None, Prior(None, None)), factor))
+        return Rounds(self.system) if design.n_products <= _MOST_PRODUCTS else None
 
     def require(self, trusted: Any) -> None:
         if not np.all(trusted):
@@ -147,6 +131,10 @@ class Factored:
             solution, trusted = fetched(_solve(self.system, self.factor, rhs, goals))
             self.require(trusted)
             return solution
+        if self._rounds is not None:
+            solution, trusted = self._rounds.solve(rhs, goals, start)
+            self.require(trusted)
+            return solution
         if self._rough and self.system.design.only_pairs:
             # Loose pair effects leave the levels soft, and a rough goal could miss them whole.
             goals = goals * min(float(_share_felt(self.system)), 1)
@@ -154,8 +142,6 @@ class Factored:
 
     def _loop_for(self, count: int) -> tuple[Callable[..., Any], int]:
         """The compiled iteration that suits so many columns, and how many it takes at once."""
-        if self._assembled is not None:
-            return partial(_solve_assembled, *self._assembled, rough=False), _ASSEMBLED_WIDTH
         solve = partial(_solve, self.sent, self.factor, rough=self._rough and self.is_vast)
         if self.is_vast or (count == 1 and not self.system.design.entries):
             return solve, 1  # XLA's gathers are quickest on a vector once columns outgrow the cache
@@ -164,8 +150,6 @@ class Factored:
     @property
     def _leaves_cores_idle(self) -> bool:
         """On a CPU, XLA gives one core to the scatters and the chains that further terms need."""
-        if self._assembled is not None:
-            return True
         design = self.sent.design
         is_on_one_cpu = not design.accelerated and len(design.first.devices()) == 1
         return design.has_terms and is_on_one_cpu

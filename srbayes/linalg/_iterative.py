@@ -5,11 +5,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from srbayes._runtime import library
 from srbayes.linalg import _precondition
-from srbayes.linalg._assembled import Assembled
 from srbayes.linalg._cg import conjugate_gradients
 from srbayes.linalg._layout import Layout
 from srbayes.linalg._precondition import Coarse, Own
@@ -20,9 +22,9 @@ from srbayes.linalg._tiles import Tiles
 MAX_STEPS = 20_000
 IN_CACHE = 2**17  # unknowns; up to here float64 is as quick as float32, and precision is cheap
 _NARROW = 8  # columns; out of cache, fewer than this are quicker one at a time
-_SINGLE_STEPS = 500  # a float32 round that takes longer than this has stalled
+SINGLE_STEPS = 500  # a float32 round that takes longer than this has stalled
 # The most that one round can shrink a residual by, before its own rounding errors take over.
-_ROUND_GAIN = {jnp.dtype("float32"): 3e-5, jnp.dtype("float64"): 5e-9}
+ROUND_GAIN = {jnp.dtype("float32"): 3e-5, jnp.dtype("float64"): 5e-9}
 
 
 class Iteration(NamedTuple):
@@ -32,14 +34,16 @@ class Iteration(NamedTuple):
     coarse: Coarse | None
     diagonal: Array
     slots: Array | None  # the stiffness in each slot of the layout
-    assembled: Assembled | None = None  # K itself, which then stands in for the rows
 
 
-def _in_single(design: Design) -> bool:
-    """Whether float32 iterations are quicker. Long networks need more digits than it has."""
+def _in_single(design: Design, rough: bool = False) -> bool:
+    """Whether float32 iterations are quicker. Long networks need more digits than it has, and with
+    more terms, a loop for each precision would take long to compile.
+    """
     layout = design.layout
-    is_plain = layout is not None and layout.ordering is None and not design.entries
-    return is_plain and (design.size > IN_CACHE or isinstance(layout, Tiles))
+    if layout is None or layout.ordering is not None or (design.entries and not rough):
+        return False
+    return design.size > IN_CACHE or isinstance(layout, Tiles)
 
 
 def factorise(system: System, rough: bool) -> Iteration:
@@ -103,20 +107,33 @@ def _operator(system: System, factor: Iteration, dtype: jnp.dtype) -> _Operator:
 
         return _Operator(partial(multiply_laid_out, layout, *arrays), in_place, dtype)
 
+    def in_dtype(x: Any) -> Any:
+        return jnp.asarray(x, dtype) if jnp.result_type(x) == jnp.float64 else x
+
+    system, own = jax.tree.map(in_dtype, (system, factor.own))
+
     def precondition(residual: Array) -> Array:
-        smoothed = _precondition.solve_own(design, factor.own, residual)
+        smoothed = _precondition.solve_own(design, own, residual)
         if coarse is not None and layout is not None and layout.ordering is not None:
             moves = _precondition.solve_coarse(coarse, gather(residual, layout.ordering.order))
             smoothed = smoothed.at[layout.ordering.order].add(moves)
         return smoothed
 
-    product = partial(multiply, system) if factor.assembled is None else factor.assembled.multiply
-    return _Operator(product, precondition, dtype)
+    return _Operator(partial(multiply, system), precondition, dtype)
 
 
 def norms(x: Any) -> Any:
     """Of a vector, or of each column."""
+    if library(x) is np:  # which sums over the rows of a few columns very slowly
+        return np.sqrt(np.einsum("i...,i...->...", x, x))
     return (x**2).sum(axis=0) ** 0.5
+
+
+def attainable(goal: Any, diagonal: Any, solution: Any, rhs: Any) -> Any:
+    """A long chain's scores dwarf the right-hand side, and rounding then sets the limit."""
+    floor = 8 * jnp.finfo(rhs.dtype).eps * norms(upright(diagonal, solution) * solution)
+    xp = library(floor)
+    return xp.maximum(goal, xp.minimum(floor, 1e-5 * norms(rhs)))
 
 
 class _Progress(NamedTuple):
@@ -148,13 +165,13 @@ def _refine(
     def one_round(working: _Operator, state: _Progress) -> _Progress:
         is_rough = working is not full
         scale = jnp.where(state.norms > 0, state.norms, 1)
-        tolerance = jnp.maximum(0.9 * state.goal / scale, _ROUND_GAIN[working.dtype])
+        tolerance = jnp.maximum(0.9 * state.goal / scale, ROUND_GAIN[working.dtype])
         update, steps = conjugate_gradients(
             working.multiply,
             working.precondition,
             (state.residual / scale).astype(working.dtype),
             tolerance.astype(working.dtype),
-            jnp.minimum(MAX_STEPS - state.steps, _SINGLE_STEPS if is_rough else MAX_STEPS),
+            jnp.minimum(MAX_STEPS - state.steps, SINGLE_STEPS if is_rough else MAX_STEPS),
         )
         solution = state.solution + scale * update
         new_goal = state.goal
@@ -164,10 +181,7 @@ def _refine(
             # Rounding leaves a little along the free shifts, which no step could remove.
             solution = center(solution)
             residual = center(rhs - full.multiply(solution))
-            # A long chain's scores dwarf the right-hand side, and rounding then sets the limit.
-            cancelled = norms(upright(factor.diagonal, solution) * solution)
-            floor = 8 * jnp.finfo(rhs.dtype).eps * cancelled
-            new_goal = jnp.maximum(goal, jnp.minimum(floor, 1e-5 * norms(rhs)))
+            new_goal = attainable(goal, factor.diagonal, solution, rhs)
         new_norms = norms(residual)
         improving = jnp.all((new_norms <= new_goal) | (new_norms < state.norms / 4))
         usable = jnp.all(new_norms <= jnp.maximum(state.norms, new_goal))  # false for NaN
@@ -197,13 +211,13 @@ def _one_round(
     system: System, factor: Iteration, rhs: Array, goal: Array, start: Array | None
 ) -> tuple[Array, Array]:
     """For a goal so far above rounding that the iteration's own residual can be believed."""
-    dtype = jnp.dtype("float32") if _in_single(system.design) else rhs.dtype
+    dtype = jnp.dtype("float32") if _in_single(system.design, rough=True) else rhs.dtype
     operator, scale = _operator(system, factor, dtype), norms(rhs)
     scale = jnp.where(scale > 0, scale, 1)
     residual = (rhs / scale).astype(dtype)
     if start is not None:
         residual -= operator.multiply((start / scale).astype(dtype))
-    tolerance = jnp.maximum(goal / scale, _ROUND_GAIN[dtype]).astype(dtype)
+    tolerance = jnp.maximum(goal / scale, ROUND_GAIN[dtype]).astype(dtype)
     update, steps = conjugate_gradients(
         operator.multiply, operator.precondition, residual, tolerance, MAX_STEPS
     )

@@ -43,7 +43,10 @@ def scatter(totals: Any, index: Any, values: Any) -> Any:
     if library(totals, index, values) is jnp:
         return jnp.asarray(totals).at[index].add(values, **_TRUSTED)
     if totals.ndim == 1:
-        return totals + np.bincount(index, np.broadcast_to(values, index.shape), len(totals))
+        by_index = (
+            values if np.shape(values) == index.shape else np.broadcast_to(values, index.shape)
+        )
+        return totals + np.bincount(index, by_index, len(totals))
     if totals.shape[1] <= 4:
         sums = np.zeros(totals.shape)
         for at, column in enumerate(values.T):
@@ -189,6 +192,11 @@ class Design:
     def laplacian(self, stiffness: Any) -> Any:
         """`gram` of the levels alone, for one scattered value a row in place of four."""
         cells = self.first * self.size + self.second
+        if library(cells, stiffness) is np:  # with no copy, each of which costs half a factor
+            both = np.concatenate([cells, self.second * self.size + self.first])
+            matrix = np.bincount(both, -np.concatenate([stiffness, stiffness]), self.size**2)
+            matrix[:: self.size + 1] -= matrix.reshape(self.size, -1).sum(axis=1)
+            return matrix.reshape(self.size, -1)
         links = scatter(zeros_for(self.size**2, stiffness), cells, stiffness)
         links = links.reshape(self.size, self.size)
         links = links + links.T
@@ -238,9 +246,12 @@ def springs_matrix(size: int, entries: list[Entry], stiffness: Any) -> Any:
 
 def variances_across(covariance: Any, entries: list[Entry]) -> Any:
     """aᵀ·covariance·a for each row a of a sparse matrix."""
-    index, values = _stacked(entries)
-    cells = index[:, None] * len(covariance) + index[None]
-    return (values[:, None] * values[None] * gather(covariance.ravel(), cells)).sum(axis=(0, 1))
+    total, flat = 0, covariance.ravel()
+    for count, (i, a) in enumerate(entries):
+        total = total + a**2 * gather(flat, i * (len(covariance) + 1))
+        for j, b in entries[:count]:
+            total = total + 2 * a * b * gather(flat, i * len(covariance) + j)
+    return total
 
 
 def component_means(values: Any, components: Any) -> Any:

@@ -32,7 +32,7 @@ def build_tiles(first: np.ndarray, second: np.ndarray, n_items: int, padded: Any
     """`padded` are the same two ends, with their padding."""
     n_tiles, n_rows = math.ceil(n_items / 2**_BITS), len(first)
     if n_tiles == 1:
-        return Tiles(*padded, None)
+        return Tiles(padded[0], padded[1], None)
     tiles = Tiles(*(aligned_zeros((bucket(n_rows),), np.int32) for _ in Tiles._fields))
 
     def fill(stretch: range) -> None:

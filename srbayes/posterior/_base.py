@@ -78,7 +78,8 @@ class Viewed:
     def _positions(self, items: Any) -> np.ndarray:
         """Of one label or several, among the view's role."""
         labels, first = self.data._rosters[self._view.role], items_of(self.data, self._view.role)[0]
-        return first + locate(labels, as_list(labels, items)[0])
+        wanted = items if isinstance(items, pd.Index) else as_list(labels, items)[0]
+        return first + locate(labels, wanted)
 
     def _with_view(self, **changes: Any) -> Self:
         return type(self)(self._state, replace(self._view, **changes))

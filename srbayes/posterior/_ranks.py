@@ -1,10 +1,10 @@
 """How sure the ranks are: intervals, and the chances of a top place."""
 
 from functools import cached_property
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from srbayes._long_arrays import on_best_device, rough_order, unsorted
 from srbayes._order import best_first, drawn_ranks
@@ -122,13 +122,29 @@ def _marginal_top(scores: Scores, k: int) -> np.ndarray:
     for members in contests:
         if len(members) <= k:
             continue
-        reach = NormalDist().inv_cdf(1 - 1e-3 / len(members)) * sd[members]
-        floor = np.partition(mean[members] - 3 * sd[members], -k)[-k]
+        floor = _surely_passed(mean[members], sd[members], k)
         chances[members] = 0
-        members = members[mean[members] + reach >= floor]
+        # Those left out would pass the floor once in a thousand draws, between them all.
+        passing = ndtr((mean[members] - floor) / np.maximum(sd[members], 1e-300))
+        least_first = np.argsort(passing)
+        members = members[least_first[np.cumsum(passing[least_first]) > 1e-3]]
         count = int(np.clip(2**26 // len(members), _LEAST_DRAWS, _DRAWS))
         for _ in range(count):
             drawn = mean[members] + sd[members] * random.normal(size=len(members))
             chances[members[np.argpartition(drawn, -k)[-k:]]] += 1
         chances[members] /= count
     return chances
+
+
+def _surely_passed(mean: np.ndarray, sd: np.ndarray, k: int) -> float:
+    """A score that k of the items pass, in all but about one draw in a thousand."""
+    enough, low, high = (
+        k + 3 * np.sqrt(k) + 4,
+        np.partition(mean - 3 * sd, -k)[-k],
+        np.max(mean + 6 * sd),
+    )
+    for _ in range(12):  # by halving, on how many are expected to pass
+        middle = (low + high) / 2
+        is_passed = ndtr((mean - middle) / np.maximum(sd, 1e-300)).sum() >= enough
+        low, high = (middle, high) if is_passed else (low, middle)
+    return float(low)

@@ -247,11 +247,15 @@ class Board:
             source += f", the last at time {last:.10g}"
         return printable(f"{items}, ranked from {source}.")
 
-    def contenders(self, view: sr.Posterior | None = None) -> str:
+    @cached_property
+    def first(self) -> str:
+        return self.contenders(self.posterior)
+
+    def contenders(self, view: sr.Posterior) -> str:
         """Who could be first, in one line."""
         if self.ranks_apart:
             return ""
-        chances = (self.posterior if view is None else view).prob_top(1)
+        chances = view.prob_top(1)
         named = chances.iloc[: max(1, min(np.sum(chances >= _CONTENDER), _MOST_CONTENDERS))]
         parts = [f"\u2068{printable(name)}\u2069 {_percent(x)}" for name, x in named.items()]
         if (rest := 1 - named.sum()) >= 0.005 and len(chances) > len(named):

@@ -12,12 +12,14 @@ from srbayes.data._rows import pair_keys, whole_if_possible
 from srbayes.inference._state import FOREIGN
 from srbayes.inference._view import items_of
 from srbayes.io._traits import labelled_table
+from srbayes.linalg._sweep import is_worth_sweeping
 from srbayes.posterior import _history
 from srbayes.predictive._requests import resolve
 from srbayes.terms._drift import Drift
 from srbayes.terms._pairs import PAIRS
 
 _CATEGORIES = 40  # the most levels, and the most letters in one
+_MOST_SOLVED = 2**22  # unknowns in all, over the solves for a page: a few seconds
 _RTOL = 1e-4  # of solves whose result is shown as a chance, to three decimals
 
 
@@ -161,26 +163,27 @@ def has_goals(posterior: sr.Posterior) -> bool:
 
 
 def history(posterior: sr.Posterior, items: pd.Index, level: float) -> pd.DataFrame:
-    """`Posterior.history`, with more of the latest times."""
+    """`Posterior.history`, with more of the latest times, and whether each item was `active` then.
+
+    Those that `among` chose always are.
+    """
     state, view = posterior._state, posterior.among(items)._view
-    return _history.history(state, view, _history.finer_lately(state, view), level, 1, 0)
+    assert view.items is not None
+    times = _history.finer_lately(state, view)
+    table = _history.history(state, view, times, level, 1, 0)
+    if posterior._view.items is not None:
+        return table.assign(active=True)
+    steps = state.data._clock.to_values(times).searchsorted(table["time"])
+    active = np.array([state.appearances.until(time).active()[view.items] for time in times])
+    places = np.searchsorted(
+        view.items, posterior._positions(pd.Index(table["item"], tupleize_cols=False))
+    )
+    return table.assign(active=active[steps, places])
 
 
 def drifts_by_group(posterior: sr.Posterior) -> bool:
     terms = posterior._state.model.terms
     return any(isinstance(term, Drift) and term.groupings for term in terms)
-
-
-def were_active(posterior: sr.Posterior, history: pd.DataFrame) -> np.ndarray:
-    """For each row of `Posterior.history`. Those that `among` chose always are."""
-    active = np.ones(len(history), bool)
-    if posterior._view.items is None:
-        data, seen = posterior.data, posterior._state.appearances
-        items = items_of(data, posterior._view.role)[labels(posterior).get_indexer(history["item"])]
-        for rows in history.groupby("time").indices.values():
-            time = data._clock.to_number(history["time"].iloc[rows[0]])
-            active[rows] = seen.until(time + 1e-6).active()[items[rows]]
-    return active
 
 
 def are_special(posterior: sr.Posterior, first: pd.Index, second: pd.Index) -> np.ndarray:
@@ -227,11 +230,21 @@ def stored_draws(posterior: sr.Posterior, items: pd.Index) -> np.ndarray | None:
     return posterior._scores.among(posterior._positions(items)).stored
 
 
-def rough_covariance(posterior: sr.Posterior, items: pd.Index) -> np.ndarray:
-    """`covariance(items, centered=False)` of a Gaussian, with any solves stopped early."""
+def gap_variances(posterior: sr.Posterior, items: pd.Index) -> tuple[np.ndarray, bool]:
+    """Of a Gaussian, between each item and each before it; and whether they are exact.
+
+    Where a solve for each item would take long, they are estimated as for `predict`.
+    """
     belief, scores = posterior._state.belief, posterior._scores.among(posterior._positions(items))
     assert isinstance(belief, Gaussian)
-    return belief.covariance(scores.loadings, centered=False, rtol=_RTOL)
+    loadings, (later, earlier) = scores.loadings, np.tril_indices(len(items), -1)
+    is_swept = is_worth_sweeping(belief.inverse.network, belief.inverse.system, loadings.entries)
+    if belief.is_estimated and not is_swept and len(items) * len(belief.local) > _MOST_SOLVED:
+        gaps = loadings.take(later).minus(loadings.take(earlier))
+        return belief.variances(gaps, centered=False), False
+    covariance = belief.covariance(loadings, centered=False, rtol=_RTOL)
+    own = np.diag(covariance)
+    return own[later] + own[earlier] - 2 * covariance[later, earlier], True
 
 
 def can_predict(posterior: sr.Posterior) -> bool:

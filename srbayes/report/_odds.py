@@ -33,9 +33,10 @@ def odds(view: sr.Posterior, leaders: pd.Index) -> dict[str, Any]:
         if can_predict and view.home_advantage is not None:
             hosts, guests = np.indices((count, count)).reshape(2, -1)
             chances["home"] = view.predict(leaders[hosts], leaders[guests], venue=1)
-    chances["above"] = _chances_above(view, leaders)[later, earlier]
+    chances["above"], is_exact = _chances_above(view, leaders)
     stored = {name: np.rint(_PARTS * chance).astype(int) for name, chance in chances.items()}
-    return {"count": count, "parts": _PARTS} | {name: x.tolist() for name, x in stored.items()}
+    about = {"count": count, "parts": _PARTS, "isExact": is_exact}
+    return about | {name: x.tolist() for name, x in stored.items()}
 
 
 def sample(view: sr.Posterior, items: pd.Index) -> list[tuple[int, int, float]]:
@@ -75,13 +76,15 @@ def likely_scores(view: sr.Posterior, items: pd.Index) -> dict[str, Any] | None:
     return found
 
 
-def _chances_above(view: sr.Posterior, leaders: pd.Index) -> np.ndarray:
-    """`prob_above` for every pair at once, as a matrix."""
+def _chances_above(view: sr.Posterior, leaders: pd.Index) -> tuple[np.ndarray, bool]:
+    """`prob_above` for every pair at once, and whether it is exact."""
     draws = _internals.stored_draws(view, leaders)
+    later, earlier = np.tril_indices(len(leaders), -1)
     if draws is not None:
-        return np.array([np.mean(own[:, None] > draws, axis=0) for own in draws.T])
+        chances = np.array([np.mean(own[:, None] > draws, axis=0) for own in draws.T])
+        return chances[later, earlier], True
     scores = view.scores.to_numpy()[view.scores.index.get_indexer(leaders)]
-    covariance = _internals.rough_covariance(view, leaders)
-    variances = np.diag(covariance)
-    gap_variances = np.maximum(variances[:, None] + variances - 2 * covariance, 1e-300)
-    return ndtr((scores[:, None] - scores) / np.sqrt(gap_variances))
+    variances, is_exact = _internals.gap_variances(view, leaders)
+    return ndtr(
+        (scores[later] - scores[earlier]) / np.sqrt(np.maximum(variances, 1e-300))
+    ), is_exact

@@ -36,7 +36,7 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
 
     overall = _ranking(board, board.everyone, items)
     del overall["item"]  # which would count up from 0
-    overall["first"] = board.contenders()
+    overall["first"] = board.first
     overall["odds"] = odds(posterior, items[:_LEADERS])
     overall["sample"] = sample(posterior, items)
     data = {
@@ -81,6 +81,8 @@ def _curve(posterior: sr.Posterior, factor: float) -> dict[str, Any]:
 
 def _scale_line(board: Board) -> tuple[float, float]:
     """The factor and the offset that turn raw scores into those shown, anchor included."""
+    if board.scale == "raw" and board.anchor is None:
+        return 1.0, 0.0
     raw, shown = board.posterior.summary(board.level), board.everyone
     factor = shown["sd"].sum() / raw["sd"].sum()
     return factor, shown["score"].iloc[0] - factor * raw["score"].iloc[0]
@@ -131,8 +133,11 @@ def _groups(board: Board, items: pd.Index) -> list[dict[str, Any]]:
         listed = rows.index[rows.index.isin(items)]
         leaders = listed[:n_leaders]
         about = {"by": printable(group.grouping), "name": group.name}
-        about_pairs = {"odds": odds(group.whole, leaders), "first": board.contenders(group.view)}
-        about_pairs["sample"] = sample(group.whole, listed)
+        about_pairs = {
+            "odds": odds(group.whole, leaders),
+            "sample": sample(group.whole, listed),
+            "first": board.contenders(group.view),
+        }
         groups.append(about | _ranking(board, rows, items) | about_pairs)
     return groups
 
@@ -143,7 +148,6 @@ def _history(board: Board, factor: float, offset: float) -> pd.DataFrame:
     table = _internals.history(board.posterior, everyone[:_MOST_FOLLOWED], board.level)
     scores = list(_SCORES.values())
     table[scores] = offset + factor * table[scores]
-    table["active"] = _internals.were_active(board.posterior, table)
     table["time"] = time_numbers(table["time"])
     table["place"] = everyone.get_indexer(table["item"])
     stride = -(-len(table) // _MOST_POINTS)

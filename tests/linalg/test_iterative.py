@@ -19,6 +19,7 @@ from srbayes.linalg import _factored, _iterative, _noise, _solver
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._network import Block, Network
 from srbayes.linalg._system import Entry, Prior, System
+from srbayes.posterior import _ranks
 
 pytestmark = quiet
 
@@ -73,8 +74,8 @@ def test_sds_on_awkward_networks(kind):
     assert errors[sizes > 20].mean(axis=None) < 0.02
 
 
-@pytest.mark.parametrize("count", [2**15 - 1, 2**15, 2.5])
-def test_counts_at_the_edge_of_a_narrow_layout(count):
+@pytest.mark.parametrize("count", [2**15, 2.5, 0.1])
+def test_counts_that_float32_holds_and_counts_that_it_rounds(count):
     wins = network("uniform", 300)
     wins.data[::7] = count
     found, exact = (sr.ground_state(wins, solver=solver) for solver in ("sparse", "dense"))
@@ -265,7 +266,7 @@ def test_an_assembled_matrix_multiplies_as_scipy_does(size):
     places = np.repeat(np.arange(size), lengths), random.integers(0, size, lengths.sum())
     matrix = sparse.csr_array((random.normal(size=lengths.sum()), places), shape=(size, size))
     columns = random.normal(size=(size, 3))
-    product = call64(jax.jit(Assembled.multiply), Assembled.of(matrix), columns)
+    product = call64(jax.jit(Assembled.multiply), Assembled.of(matrix, float), columns)
     np.testing.assert_allclose(product, matrix @ columns, atol=1e-12)
 
 
@@ -284,3 +285,15 @@ def test_columns_solved_side_by_side_keep_their_order_and_digits(most_products, 
     forces = design.center(random.normal(size=(design.size, 19)))
     solutions = _factored.Factored(system).solve(forces, 1e-11)
     np.testing.assert_allclose(precision_matrix(system) @ solutions, forces, atol=1e-8)
+
+
+@pytest.mark.parametrize("k", [1, 10, 200])
+def test_leaving_out_the_hopeless_changes_no_chance_of_a_top_place(k):
+    scores = sr.fit(network("heavy", 3000), solver="sparse")._scores
+    random = np.random.default_rng(1)
+    drawn = scores.mean + np.sqrt(scores.variances) * random.normal(size=(4000, 3000))
+    kth_best = np.partition(drawn, -k)[:, [-k]]
+    floor = _ranks._surely_passed(scores.mean, np.sqrt(scores.variances), k)
+    assert np.mean(kth_best < floor) < 0.003
+    found = _ranks._marginal_top(scores, k)
+    np.testing.assert_allclose(found, (drawn >= kth_best).mean(axis=0), atol=0.045)

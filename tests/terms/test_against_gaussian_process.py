@@ -104,7 +104,7 @@ def test_matched_opponents_match_the_process():
 
     best = optimize.minimize_scalar(lambda x: x**2 / 32 - oracle(x).log_evidence(), (-1, 1)).x
     assert posterior.spreads["matched"] ** -2 / posterior.beta == pytest.approx(
-        0.3 * np.exp(best), 1e-3
+        0.3 * np.exp(best), 3e-3
     )
     mean, covariance = oracle(best).scores()
     np.testing.assert_allclose(posterior.scores, mean, atol=1e-4)

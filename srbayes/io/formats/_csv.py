@@ -121,27 +121,33 @@ def _arrow(
     )
 
 
-def parse(text: bytes, separator: str, types: list[Any], line: int = 1) -> Iterator[Part]:
-    """Strict CSV from this `line` on: first the rows that fit `types`, then the others by width."""
+def parse(
+    text: bytes, separator: str, types: list[Any], line: int = 1, offset: int = 0
+) -> Iterator[Part]:
+    """Strict CSV from this `line` on, which starts at `offset`: first the rows that fit `types`,
+    and then the others by width.
+    """
     import pyarrow
 
-    quoted, odd_rows = b'"' in text, defaultdict(dict)  # type: ignore[var-annotated]
+    quoted, odd_rows = text.find(b'"', offset) >= 0, defaultdict(dict)  # type: ignore[var-annotated]
 
     def note(row: Any) -> str:
         odd_rows[row.actual_columns][row.number - 1] = row.text
         return "skip"
 
-    buffer = pyarrow.py_buffer(text or b"\n")
+    buffer = pyarrow.py_buffer(
+        memoryview(text)[offset:] or b"\n"
+    )  # a copy takes half as long as parsing
     try:
         cells = _arrow(buffer, separator, types, quoted)
     except pyarrow.ArrowInvalid:
-        _check_fields(text, separator, line)
+        _check_fields(text[offset:], separator, line)
         cells = _arrow(buffer, separator, types, quoted, note)
     odd = [row for rows in odd_rows.values() for row in rows]
     lines = np.arange(line, line + len(cells) + len(odd))
-    if quoted and len(lines) < text.count(b"\n") + (not text.endswith(b"\n")):
+    if quoted and len(lines) < text.count(b"\n", offset) + (not text.endswith(b"\n")):
         # Fields span lines. A row ends at each line end that follows an even number of quotes.
-        characters = np.frombuffer(text, np.uint8)
+        characters = np.frombuffer(text, np.uint8)[offset:]
         quotes, ends = (np.flatnonzero(characters == ord(mark)) for mark in '"\n')
         lines[1:] = (
             line + 1 + np.flatnonzero(np.searchsorted(quotes, ends) % 2 == 0)[: len(lines) - 1]

@@ -42,7 +42,7 @@ def read_body(text: bytes, separator: str, head: list[Record], start: Start) -> 
                 {row[at : at + 1] for row in map(tuple, sample)}
             ) < 0.7 * len(sample)
             types.append(coded if repeated else pyarrow.large_string())
-        cells, lines = _even(list(_csv.parse(text[offset:], separator, types, line)), start)
+        cells, lines = _even(list(_csv.parse(text, separator, types, line, offset)), start)
     start = start._replace(width=cells.num_columns)
     return _grid.finish(cells.to_pandas(), start, Places("line", lines), separator, repeats)
 

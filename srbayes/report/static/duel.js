@@ -88,7 +88,8 @@ function oddsOf(view, a, b, venue) {
   }
   const stored = view.ranking.odds;
   if (!view.isPast && Math.max(a.place, b.place) < stored.count) {
-    return storedOdds(stored, a.place, b.place, venue);
+    const caveat = stored.isExact ? "" : "The chance of being truly better is approximate.";
+    return { ...storedOdds(stored, a.place, b.place, venue), caveat };
   }
   const odds = approximateOdds(view, a, b, venue);
   let caveat = "These chances are approximate: they come from the two intervals alone.";

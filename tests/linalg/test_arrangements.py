@@ -1,0 +1,62 @@
+"""How large networks are arranged and solved, at sizes where dense algebra can check it."""
+
+import numpy as np
+import pytest
+from helpers import network, quiet
+from scipy import sparse
+
+import srbayes as sr
+from srbayes.linalg import _rounds, _tiles
+from srbayes.linalg._components import if_shallow
+from srbayes.linalg._network import Network
+
+pytestmark = quiet
+
+
+@pytest.mark.parametrize("kind", ["uniform", "heavy", "weighted"])
+def test_many_tiles_give_the_scores_of_dense_algebra(kind, monkeypatch):
+    monkeypatch.setattr(_tiles, "_BITS", 7)
+    monkeypatch.setattr(_tiles, "_ROWS", 50)
+    wins = network(kind, 1000)
+    rows = sr.read(wins).rows()
+    tiles = Network.of(rows.first, rows.second, 1000, solver="sparse", wide=False).design.layout
+    assert isinstance(tiles, _tiles.Tiles) and (np.diff(tiles.rows) < 0).any()
+    found, exact = (sr.ground_state(wins, alpha=0.1, solver=x) for x in ("sparse", "dense"))
+    np.testing.assert_allclose(found, exact, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_flood_finds_the_components_that_scipy_finds(seed):
+    random = np.random.default_rng(seed)
+    n_items = int(random.integers(50, 5000))
+    first, second = random.integers(0, n_items, (2, int(n_items * random.uniform(1.2, 4))))
+    first, second = np.sort(first).astype(np.int32), second.astype(np.int32)
+    links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(n_items, n_items))
+    count, labels = sparse.csgraph.connected_components(links, directed=False)
+    found = if_shallow(first, second, n_items)
+    assert found.count == count == len(set(zip(found.labels, labels, strict=True)))
+
+
+def test_a_long_network_is_not_taken_for_a_shallow_one_even_beside_one():
+    rows = sr.read(network("uniform", 3000)).rows()
+    path = np.arange(3000, 6000, dtype=np.int32)
+    assert if_shallow(path[:-1] - 3000, path[1:] - 3000, 3000) is None
+    first, second = np.append(rows.first, path[:-1]), np.append(rows.second, path[1:])
+    assert if_shallow(first, second, 6000) is None
+
+
+def test_float64_takes_over_when_float32_gains_nothing(monkeypatch):
+    games = sr.simulate(sr.planted_scores(60), beta=2, mean_degree=10).to_frame()
+    games["date"] = np.datetime64("2020-01-01") + np.arange(len(games)) % 40
+    options = {"drift": True, "solver": "sparse"}
+    expected, kinds = sr.fit(games, **options).scores, set()
+    iterate = _rounds._iterate
+
+    def failing(design, own, matrix, rhs, *rest):
+        kinds.add(rhs.dtype.name)
+        lost = rhs.dtype == np.float32
+        return np.full(rhs.shape, np.nan) if lost else iterate(design, own, matrix, rhs, *rest)
+
+    monkeypatch.setattr(_rounds, "_iterate", failing)
+    np.testing.assert_allclose(sr.fit(games, **options).scores, expected, atol=1e-3)
+    assert kinds == {"float32", "float64"}
