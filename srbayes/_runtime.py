@@ -166,16 +166,17 @@ def row_kernel(function: Callable[..., R]) -> Callable[..., R]:
     NumPy arrays are padded with zeros to a length that has been compiled, and come back as NumPy's.
     """
     on_device = compiled(function)
+    in_scope = float64(on_device)
 
     @functools.wraps(function)
     def call(*args: Any) -> R:
-        leaves = jax.tree.leaves(args)
+        leaves, tree = jax.tree.flatten(args)
         if library(*leaves) is jnp:
             return on_device(*args)
-        count = max(len(leaf) for leaf in leaves if np.ndim(leaf))
-        args = jax.tree.map(lambda x: padded(x) if np.ndim(x) else np.asarray(x), args)
-        results = call64(on_device, *args)
-        return jax.tree.map(lambda x: x[:count] if x.ndim else x, results)
+        leaves = [np.asarray(leaf) for leaf in leaves]
+        count = max(len(leaf) for leaf in leaves if leaf.ndim)
+        results = in_scope(*jax.tree.unflatten(tree, [padded(x) if x.ndim else x for x in leaves]))
+        return jax.tree.map(lambda x: np.asarray(x)[:count] if x.ndim else np.asarray(x), results)
 
     return call
 

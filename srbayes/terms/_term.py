@@ -35,6 +35,7 @@ from srbayes.terms._screening import Relax, Residuals, Screen
 Scales = Mapping[str, Any]
 Constants = Mapping[str, Any]  # numbers, or lists of them
 KINDS: dict[str, type["Term"]] = {}  # every class of term, by its name in saved files
+_NONE = as_index([])
 
 
 class Details(NamedTuple):
@@ -148,7 +149,7 @@ class Term:
     @property
     def listed(self) -> pd.Index:
         """The items that it knows of, whether or not they played."""
-        return as_index([])
+        return _NONE
 
     def _prepare(self, setting: Setting) -> bool | None:
         """Work out whatever depends on the data. False says that the data has no use for it."""
