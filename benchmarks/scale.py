@@ -143,10 +143,8 @@ def neighbours():
 def many_sizes():
     networks = [network("uniform", size) for size in range(6, 156)]
     fit = sr.fit  # imported before the clock starts
-    times = [timed(lambda wins=wins: fit(wins).summary())[0] for wins in networks]
-    show(
-        [{"first": times[0], "all 150": sum(times), "ratio": sum(times) / times[0], "at most": 15}]
-    )
+    cold, warm = (timed(lambda: [fit(wins).summary() for wins in networks])[0] for _ in range(2))
+    show([{"all 150": cold, "again": warm, "ratio": cold / warm}])
 
 
 def command_line():

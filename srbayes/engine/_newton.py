@@ -86,7 +86,8 @@ def _newton_step(problem: Problem, beliefs: Beliefs, at: Start, rtol: float) -> 
     if at.coupling is not None and at.coupling.size:
         guesses = np.column_stack([np.zeros(design.size), at.coupling])
     factored = Factored(System(design, rows.stiffness, beliefs.springs), rough=rtol >= ROUGH)
-    solutions = factored.solve_to(
+    needs_factor = problem.likelihood.is_quadratic or problem.likelihood.is_blurred
+    solutions = (factored.solve_to if needs_factor else factored.solve_once)(
         np.column_stack([gradient.local, rows.border]),
         np.append(goal, rtol * norms(rows.border)),
         guesses,

@@ -13,6 +13,7 @@ from jax import lax
 from scipy import sparse
 
 from srbayes._runtime import aligned_zeros, bucket, padded
+from srbayes.linalg._precondition import reciprocal
 from srbayes.linalg._system import (
     Entry,
     System,
@@ -26,6 +27,9 @@ from srbayes.linalg._system import (
 
 _WIDTH = 8
 _BLOCK = 2048  # chunks, whose products stay in the cache
+# A step of iteration, in the time of LAPACK's flops: for each entry, and in entries for any step.
+_FLOPS_PER_ENTRY, _STEP_OVERHEAD = 25, 30_000
+_FEWEST_STEPS = 30  # that even a well-linked network needs
 
 
 class Assembled(NamedTuple):
@@ -75,3 +79,24 @@ def precision_matrix(system: System) -> sparse.csr_array:
     if design.second is None:
         return total + design.sparse_gram(stiffness)  # type: ignore[attr-defined]
     return total + springs(design.row_entries(), stiffness)
+
+
+def sooner_than_a_factor(system: System, rhs: np.ndarray) -> np.ndarray | None:
+    """K⁻¹·rhs to full precision by iterating on the host, or None if that would take more than a
+    quarter of the time of a dense factor.
+    """
+    design = system.design
+    step_cost = _FLOPS_PER_ENTRY * (design.n_products + _STEP_OVERHEAD) * rhs.shape[1]
+    most_steps = int(design.n_factored**3 / 3 / 4 / step_cost)
+    if most_steps < _FEWEST_STEPS:
+        return None
+    matrix, columns = precision_matrix(system), []
+    jacobi = sparse.diags_array(reciprocal(matrix.diagonal()))
+    for column in design.center(rhs).T:
+        solution, failed = sparse.linalg.cg(
+            matrix, column, rtol=1e-11, maxiter=most_steps, M=jacobi
+        )
+        if failed:
+            return None
+        columns.append(solution)
+    return design.center(np.column_stack(columns))

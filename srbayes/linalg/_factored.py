@@ -19,6 +19,7 @@ from srbayes._runtime import (
 )
 from srbayes._threads import in_stretches
 from srbayes.linalg import _solver
+from srbayes.linalg._assembled import sooner_than_a_factor
 from srbayes.linalg._iterative import IN_CACHE, norms
 from srbayes.linalg._precondition import reciprocal
 from srbayes.linalg._rounds import Rounds
@@ -139,6 +140,13 @@ class Factored:
             # Loose pair effects leave the levels soft, and a rough goal could miss them whole.
             goals = goals * min(float(_share_felt(self.system)), 1)
         return self._iterate(rhs, goals, start)
+
+    def solve_once(self, rhs: np.ndarray, goals: np.ndarray, start: np.ndarray | None) -> Any:
+        """`solve_to`, where nothing else is likely to need a factor."""
+        design = self.system.design
+        is_on_host = design.dense and library(design.first) is np
+        found = sooner_than_a_factor(self.system, rhs) if is_on_host else None
+        return self.solve_to(rhs, goals, start) if found is None else found
 
     def _loop_for(self, count: int) -> tuple[Callable[..., Any], int]:
         """The compiled iteration that suits so many columns, and how many it takes at once."""

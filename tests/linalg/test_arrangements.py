@@ -1,12 +1,13 @@
 """How large networks are arranged and solved, at sizes where dense algebra can check it."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import network, quiet
+from helpers import league, network, quiet
 from scipy import sparse
 
 import srbayes as sr
-from srbayes.linalg import _rounds, _tiles
+from srbayes.linalg import _assembled, _rounds, _tiles
 from srbayes.linalg._components import if_shallow
 from srbayes.linalg._network import Network
 
@@ -60,3 +61,34 @@ def test_float64_takes_over_when_float32_gains_nothing(monkeypatch):
     monkeypatch.setattr(_rounds, "_iterate", failing)
     np.testing.assert_allclose(sr.fit(games, **options).scores, expected, atol=1e-3)
     assert kinds == {"float32", "float64"}
+
+
+def races():
+    random = np.random.default_rng(0)
+    entries = [
+        (race, driver, driver // 2 + 100, place + 1)
+        for race in range(30)
+        for place, driver in enumerate(random.choice(12, 4, replace=False))
+    ]
+    table = pd.DataFrame(entries, columns=["race", "driver", "car", "place"])
+    return sr.read(table, contest="race", item=["driver", "car"], place="place")
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (lambda: network("fragments", 200), {}),
+        (lambda: league(20, 300), {"pair_effects": True, "matched": True}),
+        (lambda: league(20, 300).assign(date=np.arange(300) // 30), {"drift": True}),
+        (races, {}),
+    ],
+)
+def test_newton_steps_with_no_factor_find_the_same_fit(data, options, monkeypatch):
+    expected = sr.fit(data(), model="directions", **options)
+    iterate, steps = sparse.linalg.cg, []
+    monkeypatch.setattr(sparse.linalg, "cg", lambda *x, **y: steps.append(1) or iterate(*x, **y))
+    monkeypatch.setattr(_assembled, "_FLOPS_PER_ENTRY", 1e-6)
+    found = sr.fit(data(), model="directions", **options)
+    assert steps
+    np.testing.assert_allclose(found.scores, expected.scores, atol=1e-7)
+    np.testing.assert_allclose(found.covariance(), expected.covariance(), atol=1e-7)
