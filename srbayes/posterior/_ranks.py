@@ -138,11 +138,8 @@ def _marginal_top(scores: Scores, k: int) -> np.ndarray:
 
 def _surely_passed(mean: np.ndarray, sd: np.ndarray, k: int) -> float:
     """A score that k of the items pass, in all but about one draw in a thousand."""
-    enough, low, high = (
-        k + 3 * np.sqrt(k) + 4,
-        np.partition(mean - 3 * sd, -k)[-k],
-        np.max(mean + 6 * sd),
-    )
+    enough = k + 3 * np.sqrt(k) + 4  # a count with this mean is rarely under k
+    low, high = np.partition(mean - 3 * sd, -k)[-k], np.max(mean + 6 * sd)
     for _ in range(12):  # by halving, on how many are expected to pass
         middle = (low + high) / 2
         is_passed = ndtr((mean - middle) / np.maximum(sd, 1e-300)).sum() >= enough

@@ -175,9 +175,8 @@ def history(posterior: sr.Posterior, items: pd.Index, level: float) -> pd.DataFr
         return table.assign(active=True)
     steps = state.data._clock.to_values(times).searchsorted(table["time"])
     active = np.array([state.appearances.until(time).active()[view.items] for time in times])
-    places = np.searchsorted(
-        view.items, posterior._positions(pd.Index(table["item"], tupleize_cols=False))
-    )
+    of_rows = posterior._positions(pd.Index(table["item"], tupleize_cols=False))
+    places = np.searchsorted(view.items, of_rows)
     return table.assign(active=active[steps, places])
 
 

@@ -85,6 +85,5 @@ def _chances_above(view: sr.Posterior, leaders: pd.Index) -> tuple[np.ndarray, b
         return chances[later, earlier], True
     scores = view.scores.to_numpy()[view.scores.index.get_indexer(leaders)]
     variances, is_exact = _internals.gap_variances(view, leaders)
-    return ndtr(
-        (scores[later] - scores[earlier]) / np.sqrt(np.maximum(variances, 1e-300))
-    ), is_exact
+    sds = np.sqrt(np.maximum(variances, 1e-300))
+    return ndtr((scores[later] - scores[earlier]) / sds), is_exact

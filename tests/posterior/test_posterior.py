@@ -235,5 +235,5 @@ def test_sparse_fits_run_where_jax_forbids_rank_promotion(options):
 @pytest.mark.parametrize("model", ["springs", "directions"])
 def test_so_do_large_ones(model):
     games = sr.simulate(sr.planted_scores(140_000), beta=1, mean_degree=3)
-    with jax.numpy_rank_promotion("raise"), pytest.warns(sr.DisconnectedWarning):
+    with jax.numpy_rank_promotion("raise"), pytest.warns(sr.SrbayesWarning, match="never met"):
         assert sr.fit(games, model=model).summary()["sd"].min() > 0

@@ -651,8 +651,9 @@ def test_a_hundred_thousand_items_are_all_found(visit):
     assert names(page)[0] == last
     page.one("#ranking .name").click()
     assert "results of only the leading" in page.text("#panel")
-    for a, b in posterior.summary().index.to_numpy()[[[0, 20], [3, 200], [40, 299], [9, 50_000]]]:
-        assert check_approximate(page.turn_to(a=a, b=b), posterior, a, b)
+    pairs = posterior.summary().index.to_numpy()[[[0, 20], [3, 200], [40, 299], [9, 50_000]]]
+    n_figures = [check_approximate(page.turn_to(a=a, b=b), posterior, a, b) for a, b in pairs]
+    assert n_figures[:3] == [2, 2, 2]  # beyond the leaders, a chance may be a range
 
 
 def test_the_idle_are_hidden_until_asked_for_and_ranked_while_they_played(visit):

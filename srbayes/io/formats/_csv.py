@@ -135,9 +135,8 @@ def parse(
         odd_rows[row.actual_columns][row.number - 1] = row.text
         return "skip"
 
-    buffer = pyarrow.py_buffer(
-        memoryview(text)[offset:] or b"\n"
-    )  # a copy takes half as long as parsing
+    body = memoryview(text)[offset:]  # a copy would take half as long as parsing
+    buffer = pyarrow.py_buffer(body or b"\n")
     try:
         cells = _arrow(buffer, separator, types, quoted)
     except pyarrow.ArrowInvalid:
