@@ -174,7 +174,8 @@ def test_predictive_checks_and_loo_work(model, source):
 
 KNOWN = sr.terms.Known({0: 2.0, 1: -1.0, 4: 0.0}, 0.3)
 SAMPLED = {
-    "terms": (DATA, {"terms": [*map(term, TERMS), KNOWN], "target_accept": 0.95}),
+    # With so many spreads and nine items, NUTS is up to 22% wider, which leaves little for noise.
+    "terms": (DATA, {"terms": [*map(term, TERMS), KNOWN], "target_accept": 0.95, "draws": 1500}),
     "drift": (DATA, {"drift": True, "priors": {"drift_sd": 0.3}, "target_accept": 0.9}),
     "roles": (read_prix(grand_prix(20)[0]), {"drift": True, "target_accept": 0.95}),
     "judges": (sr.read(panel(n_items=10)[0], judge="judge"), {}),
@@ -187,9 +188,8 @@ SAMPLED = {
 def test_nuts_agrees_with_laplace(case, tmp_path):
     data, options = SAMPLED[case]
     sampled = sr.fit(data, model="directions", method="nuts", chains=2, **options)
-    laplace = sr.fit(
-        data, model="directions", **{k: x for k, x in options.items() if k != "target_accept"}
-    )
+    of_model = {k: x for k, x in options.items() if k not in ("target_accept", "draws")}
+    laplace = sr.fit(data, model="directions", **of_model)
     sampled.save(tmp_path / "fit")
     ours, theirs = sr.load(tmp_path / "fit").summary().sort_index(), laplace.summary().sort_index()
     assert sampled.diagnostics["r_hat"] < 1.05 and sampled.slope == laplace.slope
