@@ -27,10 +27,12 @@ _WIDEST = 4.0  # no sd of a log is wider than the widest prior
 _LONGEST_STEP = 1.0
 
 
-def even_normals(width: int) -> np.ndarray:
-    """A row of zeros, and then rows of standard normals, each column at evenly spaced quantiles."""
-    quantiles = np.tile(ndtri((np.arange(N_DRAWS) + 0.5) / N_DRAWS), (width, 1))
-    return np.vstack([np.zeros(width), np.random.default_rng(0).permuted(quantiles, axis=1).T])
+def even_normals(root: np.ndarray) -> np.ndarray:
+    """A row of zeros, and then rows with the covariance R·Rᵀ, from evenly spaced quantiles."""
+    quantiles = np.tile(ndtri((np.arange(N_DRAWS) + 0.5) / N_DRAWS), (len(root), 1))
+    lower = np.linalg.cholesky(root @ root.T)  # unlike eigenvectors, the same on every processor
+    drawn = lower @ np.random.default_rng(0).permuted(quantiles, axis=1)
+    return np.vstack([np.zeros(len(root)), drawn.T])
 
 
 def root_of_inverse(curvature: np.ndarray, widest: float = _WIDEST) -> np.ndarray:
@@ -70,8 +72,7 @@ def _of_gaussian(state: State) -> dict[str, np.ndarray]:
 
     scales, draws = FreeScales(model, at, held, with_beta=True), {}
     if scales.free:
-        normals = even_normals(len(scales.free))
-        phi = scales.start() + normals @ _covariance_root(state, scales).T
+        phi = scales.start() + even_normals(_covariance_root(state, scales))
         shown = list(map(scales.as_shown, phi))
         draws = {site: np.array([one[site] for one in shown]) for site in shown[0]}
         draws |= model.family.parameters.values_in(phi[:, phi.shape[1] - scales.n_parameters :])
@@ -80,7 +81,7 @@ def _of_gaussian(state: State) -> dict[str, np.ndarray]:
 
     mean, sd, *_ = map(model.own_effect, belief.effect_summary(0.9))
     if sd:
-        draws[model.family.terms[0].site] = mean + sd * even_normals(1)[:, 0]
+        draws[model.family.terms[0].site] = mean + sd * even_normals(np.eye(1))[:, 0]
     return draws
 
 

@@ -147,7 +147,7 @@ def _best_settings(
                     "The evidence was not maximised. Fix beta, or use method='nuts'."
                 )
             logs, root = found.x, root_of_inverse(_curvature(loss, found.x))
-        values = np.exp(logs + even_normals(len(logs)) @ root.T)
+        values = np.exp(logs + even_normals(root))
         drawn = {DRAWN + name: x for name, x in zip(guesses, values.T, strict=True)}
     return settings(logs), drawn
 

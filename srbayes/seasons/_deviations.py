@@ -132,7 +132,12 @@ def _root(covariance: np.ndarray) -> np.ndarray:
     """R with R·Rᵀ = covariance, and no more columns than its rank."""
     variances, directions = np.linalg.eigh(covariance)
     kept = variances > 1e-9 * max(variances[-1], 0)
-    return (directions[:, kept] * np.sqrt(variances[kept])).astype(np.float32)
+    directions, sds = directions[:, kept], np.sqrt(variances[kept])
+    # Eigenvectors' signs, and their turn among equal variances, differ by processor. Turning them
+    # to face fixed probes leaves a root that depends on the covariance alone, as a seed's runs do.
+    probes = np.random.default_rng(0).normal(size=directions.T.shape)
+    turn, triangle = np.linalg.qr((probes @ directions).T)
+    return ((directions * sds) @ (turn * np.sign(np.diag(triangle)))).astype(np.float32)
 
 
 def _stock(state: State, gaps: Loadings, key: np.ndarray) -> np.ndarray:

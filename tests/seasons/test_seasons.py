@@ -262,6 +262,19 @@ def test_a_seed_gives_the_same_answer_after_saving(tmp_path):
     assert not runs.equals(fitted().play(round_robin(), runs=50, seed=5))
 
 
+@pytest.mark.parametrize("variances", [[5, 3, 2, 1, 0, 0], [2, 2, 2, 1, 1, 0], [0] * 6])
+def test_a_root_does_not_turn_with_rounding(variances):
+    random = np.random.default_rng(0)
+    directions = np.linalg.qr(random.normal(size=(6, 6)))[0]
+    covariance = directions * variances @ directions.T
+    root = _deviations._root(covariance)
+    assert root.shape == (6, np.count_nonzero(variances))
+    np.testing.assert_allclose(root @ root.T, covariance, atol=1e-5)
+    for noise in 1e-13 * random.normal(size=(5, 6, 6)):
+        rounded = covariance * (1 + noise + noise.T)
+        np.testing.assert_allclose(_deviations._root(rounded), root, atol=1e-5)
+
+
 def test_memory_does_not_grow_with_the_runs():
     def peak(runs):
         tracemalloc.start()
