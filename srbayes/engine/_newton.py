@@ -112,6 +112,8 @@ def _line_search(
 ) -> tuple[Point, Quadratic]:
     """Halve the step until it wins a fair part of what it promised."""
     assert at.rows is not None
+    if not (step.direction.local.any() or step.direction.effects.any()):
+        return at.point, at.rows  # the gradient was within the solver's goal already
     before = _log_posterior(problem, beliefs, at.point, at.rows)
     length = _REACH / max(float(reach(problem, step.direction)) / beliefs.unit, _REACH)
     while True:

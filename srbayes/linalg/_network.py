@@ -26,7 +26,7 @@ from srbayes.linalg._dense import matrix_size
 from srbayes.linalg._iterative import IN_CACHE
 from srbayes.linalg._layout import Layout, build_layout, link_matrices
 from srbayes.linalg._system import Design, Entry
-from srbayes.linalg._tiles import Tiles, build_tiles
+from srbayes.linalg._tiles import Tiles, build_tiles, padded_end
 
 SOLVERS = ("auto", "dense", "sparse")
 DENSE_LIMIT = 2048  # items
@@ -285,7 +285,7 @@ def _of_pairs(
         ends = _accelerated.send_ends(first, second, length)
         layout, components = _accelerated.explore(first, second, ends, n_items)
     else:
-        ends = padded(first), padded(second)
+        ends = padded_end(first, n_items), padded_end(second, n_items)
         # Out of cache, columns are solved one at a time.
         layout, components = _explore(first, second, n_items, ends, wide and length <= IN_CACHE)
     labels = _component_labels(components, length)

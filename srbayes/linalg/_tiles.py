@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from srbayes._runtime import aligned_zeros, bucket
+from srbayes._runtime import aligned_zeros, bucket, padded
 from srbayes._threads import in_stretches
 
 _BITS = 16  # a tile has 2**16 items, or a quarter of a megabyte of float32
@@ -28,11 +28,20 @@ class Tiles(NamedTuple):
         """Items keep their numbers, for a long network has a `Layout`."""
 
 
-def build_tiles(first: np.ndarray, second: np.ndarray, n_items: int, padded: Any) -> Tiles:
-    """`padded` are the same two ends, with their padding."""
+def padded_end(items: np.ndarray, n_items: int) -> np.ndarray:
+    """One end of the rows. Each row of padding joins another item to itself, since additions to
+    one place would wait for each other.
+    """
+    end = padded(items)
+    end[len(items) :] = np.arange(len(end) - len(items), dtype=np.int32) % n_items
+    return end
+
+
+def build_tiles(first: np.ndarray, second: np.ndarray, n_items: int, ends: Any) -> Tiles:
+    """`ends` are the same two ends, with their padding."""
     n_tiles, n_rows = math.ceil(n_items / 2**_BITS), len(first)
     if n_tiles == 1:
-        return Tiles(padded[0], padded[1], None)
+        return Tiles(ends[0], ends[1], None)
     tiles = Tiles(*(aligned_zeros((bucket(n_rows),), np.int32) for _ in Tiles._fields))
 
     def fill(stretch: range) -> None:
@@ -43,5 +52,6 @@ def build_tiles(first: np.ndarray, second: np.ndarray, n_items: int, padded: Any
         tiles.rows[part] = stretch.start + order
 
     in_stretches(fill, n_rows, n_tiles * _ROWS)
+    tiles.first[n_rows:], tiles.second[n_rows:] = (end[n_rows:] for end in ends)
     tiles.rows[n_rows:] = np.arange(n_rows, len(tiles.rows))
     return tiles
