@@ -153,6 +153,6 @@ def _sweep(links: sparse.csr_array, starts: np.ndarray) -> np.ndarray:
     """Breadth-first order from several items at once, through a root added above them."""
     root = links.shape[0]
     indices = np.concatenate([links.indices, starts], dtype=np.int32)
-    indptr = np.append(links.indptr, len(indices)).astype(np.int32)
+    indptr = np.concatenate([links.indptr, [len(indices)]], dtype=np.int32)
     rooted = sparse.csr_array((np.ones(len(indices)), indices, indptr), shape=(root + 1, root + 1))
     return sparse.csgraph.breadth_first_order(rooted, root, return_predecessors=False)[1:]

@@ -48,7 +48,7 @@ def test_a_long_network_is_not_taken_for_a_shallow_one_even_beside_one():
 
 def test_float64_takes_over_when_float32_gains_nothing(monkeypatch):
     games = sr.simulate(sr.planted_scores(60), beta=2, mean_degree=10).to_frame()
-    games["date"] = np.datetime64("2020-01-01") + np.arange(len(games)) % 40
+    games["date"] = np.datetime64("2020-01-01") + (np.arange(len(games)) % 40).astype("m8[D]")
     options = {"drift": True, "solver": "sparse"}
     expected, kinds = sr.fit(games, **options).scores, set()
     iterate = _rounds._iterate
