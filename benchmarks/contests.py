@@ -131,11 +131,14 @@ def forward(table, roles, quarters, models=("springs",)):
     show(rows)
 
 
-def f1(roles, **options):
+def finishers():
     table = pd.read_csv(Path(DATA, "f1", "results_1990_2024.csv"), parse_dates=["date"])
     table["place"] = pd.to_numeric(table["position"], errors="coerce")
-    finishers = table.dropna(subset="place").rename(columns={"race": "contest"})
-    forward(finishers, roles, pd.period_range("2015", "2024-12", freq="Q"), **options)
+    return table.dropna(subset="place").rename(columns={"race": "contest"})
+
+
+def f1(roles, **options):
+    forward(finishers(), roles, pd.period_range("2015", "2024-12", freq="Q"), **options)
 
 
 def doubles():

@@ -3,12 +3,9 @@
 python benchmarks/peers.py [small | cars ...]
 """
 
-from pathlib import Path
-
 import numpy as np
-import pandas as pd
 from _common import race, run_apart, show
-from contests import DATA, online, sides_in_order, true_skill
+from contests import finishers, online, sides_in_order, true_skill
 from scipy import optimize
 
 import srbayes as sr
@@ -57,10 +54,7 @@ def small():
 
 def cars():
     """All of Formula One's finishers, with drift, beside one pass of TrueSkill."""
-    table = pd.read_csv(Path(DATA, "f1", "results_1990_2024.csv"), parse_dates=["date"])
-    table["place"] = pd.to_numeric(table["position"], errors="coerce")
-    table = table.dropna(subset="place").rename(columns={"race": "contest"})
-    roles = ["driver", "constructor"]
+    table, roles = finishers(), ["driver", "constructor"]
     contests = sides_in_order(table, roles)
 
     def ours():

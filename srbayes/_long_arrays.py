@@ -75,6 +75,13 @@ def running_max(xp: Any, values: Any) -> Any:
     return np.maximum.accumulate(values) if xp is np else jax.lax.cummax(values)
 
 
+def distinct(keys: np.ndarray) -> np.ndarray:
+    """In order. On many integers a sort is quicker than `np.unique`."""
+    keys, is_new = np.sort(keys), np.ones(len(keys), bool)
+    is_new[1:] = keys[1:] != keys[:-1]
+    return keys[is_new]
+
+
 def matches(ordered: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For every value in `ordered` that is wanted: its place in `wanted`, and in `ordered`."""
     starts, stops = (np.searchsorted(ordered, wanted, side) for side in ("left", "right"))

@@ -125,14 +125,18 @@ class Gaussian:
         local = self.inverse.solve(forces, rtol) - self.coupling @ effects
         return local / self.beta, effects / self.beta
 
+    def sweeps(self, loadings: Loadings) -> bool:
+        """Whether their covariance comes from one sweep through time, and not a solve for each."""
+        return is_worth_sweeping(self.inverse.network, self.inverse.system, loadings.entries)
+
     def _covariance_of_unknowns(self, loadings: Loadings, rtol: float | None) -> np.ndarray:
         """Leaving out the shifts. It takes a sweep through time, or a solve for each quantity."""
         assert loadings.effects is not None
-        question = self.inverse.network, self.inverse.system, loadings.entries
-        if is_worth_sweeping(*question):
+        if self.sweeps(loadings):
             on_effects = self._on_effects(loadings)
             of_effects = on_effects @ self.effect_covariance @ on_effects.T
-            return (swept_covariance(*question) + of_effects) / self.beta
+            swept = swept_covariance(self.inverse.network, self.inverse.system, loadings.entries)
+            return (swept + of_effects) / self.beta
 
         count, width = len(loadings), max(_BLOCK // len(self.local), self.inverse.batch)
         matrix = np.empty((count, count))

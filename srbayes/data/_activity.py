@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from srbayes._long_arrays import distinct
+
 _LATELY = 0.2  # the share of the results so far that shows how often items play now
 _SPARE = 2.0  # how much longer than the breaks seen so far a break may be
 _OWN_GAPS = 5.0  # of an item's mean gap: at random, it would wait so long under once in a hundred
@@ -28,8 +30,8 @@ class Appearances(NamedTuple):
         cls, items: np.ndarray, times: np.ndarray, n_items: int, is_dates: bool
     ) -> "Appearances":
         moments, codes = np.unique(times, return_inverse=True)
-        keys = np.sort(items.astype(np.int64) * len(moments) + codes)
-        items, codes = np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(moments))
+        keys = distinct(items.astype(np.int64) * len(moments) + codes)
+        items, codes = np.divmod(keys, len(moments))
         return cls(items, moments[codes], n_items, is_dates)
 
     def until(self, time: float | None) -> "Appearances":

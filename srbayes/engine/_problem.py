@@ -81,8 +81,6 @@ _prior_forces = kernel(prior_forces)
 
 def forces_of(design: Design, prior: Prior, x: np.ndarray) -> np.ndarray:
     """Q·x. Only springs between opponents need the rows."""
-    if prior.gamma is None and len(x) == design.n_levels:
-        return prior.alpha * x
     if prior.gamma is None:
         return prior_forces(design, prior, x)
     return np.asarray(_prior_forces(design, prior, x))

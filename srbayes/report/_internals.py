@@ -12,7 +12,6 @@ from srbayes.data._rows import pair_keys, whole_if_possible
 from srbayes.inference._state import FOREIGN
 from srbayes.inference._view import items_of
 from srbayes.io._traits import labelled_table
-from srbayes.linalg._sweep import is_worth_sweeping
 from srbayes.posterior import _history
 from srbayes.predictive._requests import resolve
 from srbayes.terms._drift import Drift
@@ -237,8 +236,8 @@ def gap_variances(posterior: sr.Posterior, items: pd.Index) -> tuple[np.ndarray,
     belief, scores = posterior._state.belief, posterior._scores.among(posterior._positions(items))
     assert isinstance(belief, Gaussian)
     loadings, (later, earlier) = scores.loadings, np.tril_indices(len(items), -1)
-    is_swept = is_worth_sweeping(belief.inverse.network, belief.inverse.system, loadings.entries)
-    if belief.is_estimated and not is_swept and len(items) * len(belief.local) > _MOST_SOLVED:
+    is_long = len(items) * len(belief.local) > _MOST_SOLVED
+    if belief.is_estimated and is_long and not belief.sweeps(loadings):
         gaps = loadings.take(later).minus(loadings.take(earlier))
         return belief.variances(gaps, centered=False), False
     covariance = belief.covariance(loadings, centered=False, rtol=_RTOL)

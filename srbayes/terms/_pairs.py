@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srbayes._long_arrays import add_up, on_best_device
+from srbayes._long_arrays import add_up, distinct, on_best_device
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import by_side, pair_keys
 from srbayes.linalg._network import Block
@@ -48,8 +48,7 @@ class Pairs(Independent, kind=PAIRS):
 
     @cached_property
     def _keys(self) -> np.ndarray:
-        keys = np.sort(pair_keys(self._games.first, self._games.second))
-        return keys[np.append(True, keys[1:] != keys[:-1])]
+        return distinct(pair_keys(self._games.first, self._games.second))
 
     @property
     def size(self) -> int:  # type: ignore[override]
