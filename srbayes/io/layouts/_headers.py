@@ -14,6 +14,9 @@ _FUSED = re.compile(
     r"|(team|player|model|score|item|wins)([abxy])"
 )
 _MARKERS = frozenset(word for _, *pair in PAIRS for word in pair)
+_GROUPS = frozenset(
+    form for word in HEADERS["group"] for form in (word, f"{word}s", f"{word[:-1]}ies")
+)
 _CACHED_NAMES = 2**17  # the guesses pass over a header many times, and it may be very wide
 
 
@@ -162,6 +165,19 @@ def best_for(part: str, names: Sequence[Any], candidates: Sequence[int]) -> int 
     return min(candidates, key=lambda at: _entrant_rank(part, names[at]) or (), default=None)
 
 
+def names_an_outcome(names: Sequence[Any]) -> bool:
+    """Whether some column is headed as a game's result, or two as its scores or its wins."""
+    has_result = not (HEADERS["result"] | {"score"}).isdisjoint(map(phrase, names))
+    return has_result or not all(sides.holds_items for sides in find_sides(names))
+
+
+def heads_pairs(names: Sequence[Any]) -> bool:
+    """Whether this header names two sides, and also says who won."""
+    kinds = {sides.kind for sides in find_sides(names) if sides.holds_items}
+    # A lone `x,y` or `option_a,option_b` may describe anything, unless a result stands beside it.
+    return bool(kinds - {"sides", "directed"} or (kinds and names_an_outcome(names)))
+
+
 def heads_entrants(names: Sequence[Any]) -> bool:
     """Whether this is the header of a table with a row for each entrant, and not for each pair."""
     has = {part for part in ENTRANTS if columns_for(part, names)}
@@ -173,6 +189,8 @@ def heads_entrants(names: Sequence[Any]) -> bool:
         fits = has & {"place", "score", "chosen"} if "contest" in has and len(names) > 2 else set()
     if not fits:
         return False
+    if has >= {"contest", "item"} and has & {"place", "chosen"}:
+        return not heads_pairs(names)
     return not any(sides.holds_items for sides in find_sides(names))
 
 
@@ -185,6 +203,9 @@ def names_a_row(name: Any) -> bool:
 
 def is_called(role: str, name: Any) -> bool:
     """Whether this is a usual header for a "group" or a "judge", as `prompt_id` is."""
+    if role == "group":  # whose words combine, as in `task_category` and `question_no`
+        nouns = set(words(name)) - HEADERS["group filler"] - HEADERS["ids"]
+        return bool(nouns) and nouns <= _GROUPS
     stem = [word for word in words(name) if word not in ("id", "name")]
     return " ".join(stem) in HEADERS[role]
 

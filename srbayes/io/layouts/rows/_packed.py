@@ -10,11 +10,14 @@ import numpy as np
 from srbayes._errors import InputError, show, warn
 from srbayes.io import _values
 from srbayes.io._table import Column, Table, as_text
-from srbayes.io.layouts.rows._roles import SIDE_OPTIONS
+from srbayes.io.layouts import _headers
+from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
 from srbayes.io.layouts.rows._sides import Request, bare_sides, kind_of_sides, position
 
 MARKS = "+,/&;"
-_SAMPLE = 20  # rows and columns
+_SAMPLE = 20  # rows
+_TELL_OUTCOME = {*OUTCOME_OPTIONS, "codes", "winner"}
+_UNDIRECTED = ("sides", "hosted", "opposed")
 Options = dict[str, Any]
 
 
@@ -37,22 +40,19 @@ def unpacked(table: Table, options: Mapping[str, Any]) -> tuple[Table, Options, 
     named = [option for option in SIDE_OPTIONS if options.get(option, False) is not False]
     if mark and named == ["first"]:
         return *_both_sides(table, options, mark), mark
-    marks = [mark] if mark else _marks_in(table) if mark is None else []
-    sides = _sides(table, options, named) if marks and "teams" not in options else {}
+    if mark is False or (mark is None and "teams" in options):
+        return table, options, False
+    sides = {} if "teams" in options else _sides(table, options, named)
     if mark and not sides:
         raise InputError(
             "split= needs the sides' columns. Name both, or with first= one that holds both."
         )
-    for found in marks if sides else ():
-        first, second = map(table.column, sides.values())
-        if mark or _are_teams(first, second, found):
-            if not mark:
-                warn(
-                    f"Names joined by {found!r} were read as teams. To confirm this, pass "
-                    f"split={found!r}; if each cell is one item, split=False."
-                )
-            return *_as_teams(table, options, sides, found), found
-    return table, options, False
+    if not mark and sides and (mark := _mark_of_teams(table, *sides.values())):
+        warn(
+            f"Names joined by {mark!r} were read as teams. To confirm this, pass "
+            f"split={mark!r}; if each cell is one item, split=False."
+        )
+    return (*_as_teams(table, options, sides, mark), mark) if mark else (table, options, False)
 
 
 def _with_columns(table: Table, gone: list[int], added: Mapping[Any, Any]) -> Table:
@@ -89,15 +89,18 @@ def _both_sides(table: Table, options: Options, mark: str) -> tuple[Table, Optio
     )
 
 
-def _marks_in(table: Table) -> list[str]:
-    """Those that most of two columns' first cells hold. Most tables end here, at little cost."""
-    sample = table.frame.iloc[:_SAMPLE, :_SAMPLE].to_numpy(object).T
-    texts = [[cell for cell in cells if isinstance(cell, str)] for cells in sample]
-    half = sample.shape[1] / 2
-    return [x for x in MARKS if sum(sum(x in cell for cell in own) > half for own in texts) > 1]
+def _mark_of_teams(table: Table, first: int, second: int) -> str | None:
+    """The mark that joins players in most cells of both sides' columns, if there is one."""
+    sample = table.frame.iloc[:_SAMPLE, [first, second]].to_numpy(object).T
+    for mark in MARKS:
+        shares = (np.mean([isinstance(x, str) and mark in x for x in cells]) for cells in sample)
+        if min(shares) > 0.5 and _are_teams(table.column(first), table.column(second), mark):
+            return mark
+    return None
 
 
 def _sides(table: Table, options: Options, named: list[str]) -> dict[str, int]:
+    """The two sides' columns, under the options that would name them; or nothing, if in doubt."""
     if len(named) > 1:
         return {option: position(table, option, options[option]) for option in named[-2:]}
     try:
@@ -106,15 +109,14 @@ def _sides(table: Table, options: Options, named: list[str]) -> dict[str, int]:
         roles = None
     if roles is None:
         return {}
-    has_result = len(table.names) > 2 and (table.named or _holds_scores(table, 2, MARKS + ":-"))
-    is_ranked = kind_of_sides(table, roles)[0] in ("ranked", "dominated") or not has_result
-    return dict(
-        zip(
-            SIDE_OPTIONS[:2] if is_ranked else SIDE_OPTIONS[2:],
-            (roles.first, roles.second),
-            strict=True,
-        )
-    )
+    if table.named:
+        has_result = _headers.names_an_outcome(table.names) or options.keys() & _TELL_OUTCOME
+    else:
+        has_result = len(table.names) > 2 and _holds_scores(table, 2, MARKS + ":-")
+    kind = kind_of_sides(table, roles)[0]
+    is_ranked = kind in ("ranked", "dominated") or not (has_result or kind in _UNDIRECTED)
+    names = SIDE_OPTIONS[:2] if is_ranked else SIDE_OPTIONS[2:]
+    return dict(zip(names, (roles.first, roles.second), strict=True))
 
 
 def _holds_scores(table: Table, at: int, marks: str) -> bool:
