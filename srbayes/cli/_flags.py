@@ -106,7 +106,8 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         dest="codes",
         action="append",
         metavar="RESULT=MEANING",
-        help="a result that means first, second, tie or skip; may be repeated",
+        help="a result that means first, second, tie or skip; a place that means last or skip; "
+        "may be repeated",
     )
     add(
         "--evidence",

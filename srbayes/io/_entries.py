@@ -152,7 +152,7 @@ def _long_entries(
     wanted = np.ones(len(table), bool)
     outcome = parts.score if parts.place is None else parts.place
     if unplayed_only and outcome is not None:
-        places = _places.places(table, outcome, options.get("decimal"), scored=parts.place is None)
+        places = _places.places(table, outcome, options, scored=parts.place is None)
         contests = _long.contests_of(table, parts.contest)[1]
         wanted = np.bincount(contests, ~np.isnan(places))[contests] == 0
         if not wanted.any():

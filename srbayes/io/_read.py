@@ -125,7 +125,8 @@ def read(
     first_advantage : bool
         Whether the first side has an edge, as White does: a venue of +1 on every row.
     codes : dict
-        What results mean, such as `{"B": "first", "W": "second", "D": "tie", "NC": "skip"}`.
+        What results mean, such as `{"B": "first", "W": "second", "D": "tie", "NC": "skip"}`. A
+        word among places means "last" or "skip".
     listed_twice : bool
         Whether each game is listed once from each side, and should count once.
     dayfirst : bool
@@ -134,7 +135,8 @@ def read(
         A roster: these items are kept, and come first, even if they have no comparisons.
     unplaced : "skip" or "last"
         What to do with every entrant whose place is empty, or a word. By default those that did not
-        finish (DNF) tie for last, and those that did not start (DNS) are left out.
+        finish (DNF) tie for last, and those that did not start (DNS) are left out. Any other word
+        ties for last, with a warning. `codes` overrides both, word by word.
     unlisted : "absent" or "last"
         What a ranking says of the items that it does not list. By default, nothing.
     walkovers : bool

@@ -24,7 +24,6 @@ PAIR_OPTIONS = (
     *SIDE_OPTIONS,
     *OUTCOME_OPTIONS,
     "teams",
-    "codes",
     "neutral",
     "first_advantage",
     "listed_twice",
@@ -61,7 +60,7 @@ def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
         return from_slots(table, options)
     if options.get("layout") in WIDE_LAYOUTS:
         unfit = {*PAIR_OPTIONS, *LONG_OPTIONS, "venue"} - {"contest"}
-        unfit -= set() if options["layout"] == "rankings" else {"item"}
+        unfit = unfit | {"codes"} if options["layout"] == "rankings" else unfit - {"item"}
         refuse_options(f"layout={options['layout']!r}", options, unfit)
         return from_wide(table, options)
     if is_long(table, options):

@@ -73,8 +73,15 @@ _HEADERS = {
     "heading filler": "home, away, first, second, tie",
     # One column that may hold both sides, as in `Ann vs. Bo`.
     "game": "match, matchup, game, fixture, bout, fight, pair, pairing, teams, players, sides",
-    # What votes may have in common, and who gave them. "id" or "name" may follow.
-    "group": "topic, surface, prompt, question, task",
+    # What votes may have in common, in the singular or the plural, with any of "group filler".
+    "group": """prompt, question, task, query, instruction, input, problem, example, sample,
+        instance, scenario, case, context, document, doc, passage, article, image, scene,
+        conversation, qid, group, grouping, cluster, block, batch, stratum, category, subcategory,
+        class, type, kind, tag, subject, domain, subdomain, topic, subtopic, subtask, theme, genre,
+        field, area, discipline, skill, capability, language, lang, benchmark, dataset, subset,
+        suite, section, criterion, criteria, aspect, dimension, facet, condition, surface, map""",
+    "group filler": "name, label, key, text, title, uid, uuid, hash, sub, main, test, eval, use",
+    # Who gave the votes. "id" or "name" may follow.
     "judge": "judge, worker, annotator, rater, voter",
     "within a season": "daynum, day num, day, week, matchday, gameweek, gameday",
     "overtime": "ended, ending, overtime, ot, decided, decided in, decision, period, notes, status",
@@ -155,9 +162,13 @@ _CELLS = {
     "nobody": "-, –, —, n/a, #n/a",
     "walkover": "w/o, wo, w.o., w.o, walkover, walk over, walk-over",
     # In place of a place. Formula One's F failed to qualify, and its W withdrew.
-    "non-starter": """dns, dnq, dnpq, dnp, dna, dne, wd, w/d, w, f, nr, ns, scr, scratched,
+    "non-starter": """dns, dnc, dnq, dnpq, dnp, dna, dne, wd, w/d, w, f, nr, ns, scr, scratched,
         withdrawn, withdrew, absent, abs, did not start, did not qualify, did not prequalify,
         did not play, failed to qualify, non-runner, non runner, non-starter""",
+    # Formula One's R retired, and its D, E and N were disqualified, excluded and not classified.
+    "non-finisher": """dnf, did not finish, r, ret, ret., rtd, retired, d, dq, dsq, disq,
+        disqualified, e, ex, excluded, n, nc, not classified, unplaced, last, lapped, otl, cut, mc,
+        f, fell, pu, pulled up, ur, unseated, bd, brought down, fail, failed, timeout""",
     "over jumps": "pu, ur, bd",  # beside which a horse's F fell
     "void": "nc, nc/nc, n/c, no contest, no result, nr, abandoned, cancelled, canceled, void",
 }

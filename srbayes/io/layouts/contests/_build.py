@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, counted, listing, note, show, warn
+from srbayes._errors import InputError, counted, show, warn
 from srbayes.data import _limits
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contest_data import ContestData, simplest
@@ -17,7 +17,6 @@ from srbayes.data._labels import as_index, in_order
 from srbayes.data._roles import all_labels
 from srbayes.io import _values
 from srbayes.io._table import Column, Table
-from srbayes.io.layouts._words import CELLS
 
 
 class OneSidedError(InputError):
@@ -50,48 +49,6 @@ class Entrants:
     def refuse(self, entrant: int, problem: str) -> NoReturn:
         place, name = self.where(entrant), self.names[self.contests[entrant]]
         raise InputError(f"{place[0].upper()}{place[1:]}: the contest {show(name)} {problem}")
-
-
-def placed(
-    places: np.ndarray, contests: np.ndarray, cells: Column, rule: str | None, *, scored: bool
-) -> np.ndarray:
-    """Which entrants to keep, where NaN is no place. Those that are kept with none tie for last.
-
-    With no `rule`, that is whoever started. A blank among scores was simply not measured.
-    """
-    kept = ~np.isnan(places)
-    if not kept.any():
-        raise InputError(f"The data has no results: column {show(cells.name)} holds no number.")
-    unplayed = np.bincount(contests, kept)[contests] == 0
-    if unplayed.any():
-        warn(
-            f"Skipped {counted(len(np.unique(contests[unplayed])), 'contest')} with no results, "
-            f"from {cells.where(int(unplayed.argmax()))}."
-        )
-    if rule is not None:
-        return ~unplayed if rule == "last" else kept
-    marks = {str(value).casefold() for value in cells.values}
-    absent = CELLS["non-starter"] - ({"f"} if marks & CELLS["over jumps"] else set())
-    unplaced = ~kept & ~unplayed
-    stayed_out = unplaced & cells.each(lambda value: str(value).casefold() in absent, bool)
-    unmeasured = unplaced & cells.each(_values.is_blank, bool) & scored
-
-    def described(chosen: np.ndarray) -> str:
-        found = [cells.values[code] for code in pd.unique(cells.codes[chosen])]
-        found = ["" if mark is None else mark for mark in found]
-        return f"{counted(chosen.sum(), 'entrant')} ({listing(found, 6)})"
-
-    if unmeasured.any():
-        warn(
-            f"Skipped {described(unmeasured)} with no score, from "
-            f"{cells.where(int(unmeasured.argmax()))}. To rank them last, pass unplaced='last'; to "
-            "confirm this, unplaced='skip'."
-        )
-    if stayed_out.any():
-        note(f"left out {described(stayed_out)} that did not start")
-    if (last := unplaced & ~stayed_out & ~unmeasured).any():
-        note(f"tied for last {described(last)} that did not finish")
-    return kept | last
 
 
 def with_the_unlisted(entrants: Entrants, roster: pd.Index | None) -> Entrants:

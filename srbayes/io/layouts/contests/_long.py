@@ -241,7 +241,9 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
     named = contests_of(table, parts.contest)
     contests, scored, roles = named[1], parts.score is not None, {}
     if parts.chosen is None:
-        places = _places.places(table, outcome, options.get("decimal"), scored=scored)
+        places = _places.places(table, outcome, options, scored=scored)
+    elif "codes" in options:
+        raise InputError("codes= does not apply to chosen=, which holds 1, 0 or -1.")
     else:
         places = _places.picks(table.column(outcome), contests)
         roles["picks"] = "best and worst" if (places == _places.WORST).any() else "best"
@@ -264,7 +266,7 @@ def from_long(table: Table, options: Mapping[str, Any]) -> Comparisons:
         if rule != "last":
             return from_long(table.keep(~unranked), options)
         places = np.where(unranked, np.nan, places)
-    kept = _build.placed(places, contests, table.column(outcome), rule, scored=scored)
+    kept = _places.placed(places, contests, table.column(outcome), options, scored=scored)
     table, places = table.keep(kept), places[kept]
     if parts.share is not None and (idle := _shares(table, parts, options) == 0).any():
         warn(

@@ -2,15 +2,18 @@
 
 import math
 import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from srbayes._errors import counted, warn
+from srbayes._errors import InputError, counted, listing, note, show, warn
 from srbayes.data._numbers import to_number, to_tally
 from srbayes.io import _values
 from srbayes.io._table import Column, Table
 from srbayes.io.layouts._words import CELLS
+from srbayes.io.layouts.rows._results import check_meanings, meaning_of
 
 _PLACE = re.compile(
     r"(?:t-?|=|p|#|dh)? ?(\d+) ?(?:st|nd|rd|th|t|=|\(t\))?(?:=| ?\(?dh\)?)?", re.IGNORECASE
@@ -18,6 +21,7 @@ _PLACE = re.compile(
 _DURATION = re.compile(r"\d+(:\d\d){1,2}([.,]\d+)?")
 _DOTTED = re.compile(r"(\d+)\.([0-5]\d\.\d+)")  # minutes, and seconds
 _LIKE_DIGITS = re.compile("[lIoO|]+")
+_MOST_WORDS = 50  # that a warning lists
 WORST = 3.0  # the place of the worst of a set
 _FATES = dict.fromkeys(CELLS["won"], 1.0) | dict.fromkeys(CELLS["lost"], 3.0)
 _FATES |= dict.fromkeys(CELLS["tie"], 2.0)
@@ -60,8 +64,20 @@ def unranked(places: np.ndarray, contests: np.ndarray) -> np.ndarray:
     return is_mark & from_one
 
 
-def places(table: Table, at: int, decimal: str | None, *, scored: bool) -> np.ndarray:
-    """A column of places, or of scores negated. A word is no place; a bad number is an error."""
+def places(table: Table, at: int, options: Mapping[str, Any], *, scored: bool) -> np.ndarray:
+    """A column of places, or of scores negated. A word, or a cell in `codes=`, is no place."""
+    codes, has_place = options.get("codes", ()), np.ones(len(table), bool)
+    if codes:
+        check_meanings(codes, ("last", "skip"), "a column of places or scores")
+        meaning = meaning_of(codes)
+        has_place = table.column(at).each(lambda value: meaning(value) is None, bool)
+    found = np.full(len(table), np.nan)
+    found[has_place] = _parsed(table.keep(has_place), at, options.get("decimal"), scored)
+    return found
+
+
+def _parsed(table: Table, at: int, decimal: str | None, scored: bool) -> np.ndarray:
+    """NaN for a word or a blank. A cell that is nearly a number is an error."""
     series = table.frame.iloc[:, at]
     if series.dtype.kind == "m":
         values = series.dt.total_seconds().to_numpy(float, na_value=np.nan)
@@ -87,6 +103,78 @@ def places(table: Table, at: int, decimal: str | None, *, scored: bool) -> np.nd
         bad |= np.isnan(values) & column.each(_may_be_number, bool)
     column.reject(bad, "score" if scored else "place", "is not a finite number")
     return -values if scored else values
+
+
+def placed(
+    places: np.ndarray,
+    contests: np.ndarray,
+    cells: Column,
+    options: Mapping[str, Any],
+    *,
+    scored: bool,
+) -> np.ndarray:
+    """Which entrants to keep, where NaN is no place. Those that are kept with none tie for last.
+
+    `codes=` decides first, then `unplaced=`, and then the usual meaning of each word.
+    """
+    has_place = ~np.isnan(places)
+    if not has_place.any():
+        raise InputError(f"The data has no results: column {show(cells.name)} holds no number.")
+    unplayed = np.bincount(contests, has_place)[contests] == 0
+    if unplayed.any():
+        warn(
+            f"Skipped {counted(len(np.unique(contests[unplayed])), 'contest')} with no results, "
+            f"from {cells.where(int(unplayed.argmax()))}."
+        )
+    unplaced = ~has_place & ~unplayed
+    if not unplaced.any():
+        return has_place
+    meaning, rule = meaning_of(options.get("codes", ())), options.get("unplaced")
+    is_last = cells.each(lambda value: (meaning(value) or rule) == "last", bool)
+    if rule is None:
+        uncoded = unplaced & cells.each(lambda value: meaning(value) is None, bool)
+        is_last |= _started(cells, uncoded, scored)
+    return has_place | (unplaced & is_last)
+
+
+def _started(cells: Column, unplaced: np.ndarray, scored: bool) -> np.ndarray:
+    """Which of the `unplaced` took part, by their words. A blank score was simply not measured."""
+
+    def among(words: Collection[str]) -> np.ndarray:
+        return unplaced & cells.each(lambda value: str(value).casefold() in words, bool)
+
+    def marks(chosen: np.ndarray) -> list[Any]:
+        found = (cells.values[code] for code in pd.unique(cells.codes[chosen]))
+        return ["" if mark is None else mark for mark in found]
+
+    def described(chosen: np.ndarray, limit: int = 6) -> str:
+        return f"{counted(chosen.sum(), 'entrant')} ({listing(marks(chosen), limit)})"
+
+    fell = {"f"} if among(CELLS["over jumps"]).any() else set()
+    stayed_out = among(CELLS["non-starter"] - fell)
+    blank = unplaced & cells.each(_values.is_blank, bool)
+    unmeasured = blank & scored
+    unfinished = (among(CELLS["non-finisher"]) | blank) & ~stayed_out & ~unmeasured
+    unknown = unplaced & ~(stayed_out | unmeasured | unfinished)
+    if unmeasured.any():
+        warn(
+            f"Skipped {described(unmeasured)} with no score, from "
+            f"{cells.where(int(unmeasured.argmax()))}. To rank them last, pass unplaced='last'; to "
+            "confirm this, unplaced='skip'."
+        )
+    if unknown.any():
+        word = show(marks(unknown)[0])
+        warn(
+            f"Column {show(cells.name)} has words that are not known for "
+            f"{described(unknown, _MOST_WORDS)}, from {cells.where(int(unknown.argmax()))}. They "
+            "were taken to have started and not finished, and so tie for last. Say what each word "
+            f"means with codes={{{word}: 'skip'}} to leave them out, or codes={{{word}: 'last'}}."
+        )
+    if stayed_out.any():
+        note(f"left out {described(stayed_out)} that did not start")
+    if unfinished.any():
+        note(f"tied for last {described(unfinished)} that did not finish")
+    return unfinished | unknown
 
 
 def picks(column: Column, contests: np.ndarray) -> np.ndarray:

@@ -220,17 +220,17 @@ def _scored(table: Table, columns: list[int], options: Mapping[str, Any]) -> Ent
     cells, scored = stacked(table, columns, "score"), options["layout"] == "scores"
     rows, items = np.divmod(np.arange(len(cells)), len(columns))
     try:
-        places = _places.places(cells, 0, options.get("decimal"), scored=scored)
+        places = _places.places(cells, 0, options, scored=scored)
     except InputError:
         for at in columns:  # to name the column too
-            _places.places(table, at, options.get("decimal"), scored=scored)
+            _places.places(table, at, options, scored=scored)
         raise
     kept = np.ones(len(cells), bool)
     rule = options.get("unplaced")
     unranked = ~kept if scored else _places.unranked(places, rows)
     places = np.where(unranked, np.nan, places)
     if np.isnan(places).any():  # a blank in a grid was not measured, or not ranked
-        kept = _build.placed(places, rows, cells.column(0), rule, scored=True)
+        kept = _places.placed(places, rows, cells.column(0), options, scored=True)
         kept &= ~unranked | (rule == "last")
     labels = [clean(table.names[at]) for at in columns]
     if table.separator:

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from srbayes.io.layouts._words import CELLS, HEADERS
 Codes = tuple[tuple[str, str], ...]
 SKIP = 2.0  # beside the signs +1, 0 and −1 of a result
 _MEANINGS = {"first": 1.0, "tie": 0.0, "second": -1.0, "skip": SKIP}
+_OTHER_MEANINGS = ("last", "pass", "fail")  # of a word among places, and of an attempt at a task
 
 _SCORELINE = re.compile(r"(\d+(?:[.,]5)?|½|1/2) *[-–−:] *(\d+(?:[.,]5)?|½|1/2)")
 _GO_RESULT = re.compile(r"([BW])\+.*")  # B+R, W+3.5
@@ -32,7 +33,7 @@ def checked_codes(codes: Any) -> Codes:
             f"codes= must be a dict such as {{'B': 'first', 'W': 'second'}}; got {show(codes)}."
         )
     for meaning in codes.values():
-        check_choice("meaning in codes=", meaning, _MEANINGS)
+        check_choice("meaning in codes=", meaning, (*_MEANINGS, *_OTHER_MEANINGS))
     pairs = tuple((as_text(key), meaning) for key, meaning in codes.items())
     if len({(_spelling(key), meaning) for key, meaning in pairs}) > len(
         {_spelling(key) for key, _ in pairs}
@@ -47,11 +48,28 @@ def _spelling(value: Any) -> str | float:
     return either_number(text) if is_numeric(text) else text
 
 
+def check_meanings(codes: Codes, allowed: Collection[str], kind: str) -> None:
+    """Refuse the codes that belong to another kind of table."""
+    for key, meaning in codes:
+        if meaning not in allowed:
+            raise InputError(
+                f"codes= says that {show(key)} means {show(meaning)}, but in {kind} a code means "
+                f"one of {listing(allowed)}."
+            )
+
+
+def meaning_of(codes: Codes) -> Callable[[Any], str | None]:
+    """A function from a cell to its meaning, or None. An exact match beats another case."""
+    exact = {_spelling(key): meaning for key, meaning in codes}
+    folded = {key.casefold(): meaning for key, meaning in codes}
+    return lambda cell: exact.get(_spelling(cell), folded.get(as_text(cell).casefold()))
+
+
 def decoder(codes: Codes) -> Callable[[Any], float]:
-    """A function from a cell to its sign, `SKIP` or NaN. An exact match beats another case."""
-    signs = {_spelling(key): _MEANINGS[meaning] for key, meaning in codes}
-    folded = {key.casefold(): _MEANINGS[meaning] for key, meaning in codes}
-    return lambda cell: signs.get(_spelling(cell), folded.get(as_text(cell).casefold(), math.nan))
+    """A function from a game's result to its sign, `SKIP` or NaN."""
+    check_meanings(codes, _MEANINGS, "games of two sides")
+    meaning = meaning_of(codes)
+    return lambda cell: _MEANINGS.get(meaning(cell) or "", math.nan)
 
 
 def is_tie(value: Any) -> bool:
