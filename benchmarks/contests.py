@@ -8,6 +8,7 @@ import os
 import time
 import tracemalloc
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -59,10 +60,8 @@ def ours(table, roles, quarters, **options):
     return -np.log(chances).mean()
 
 
-def open_skill(beta, tau):
-    from openskill.models import PlackettLuce
-
-    model = PlackettLuce(beta=beta, tau=tau)
+def open_skill(model_class, beta, tau):
+    model = model_class(beta=beta, tau=tau)
     return model.rating, model.rate
 
 
@@ -71,6 +70,14 @@ def true_skill(beta, tau):
 
     model = trueskill.TrueSkill(beta=beta, tau=tau, draw_probability=0)
     return model.create_rating, model.rate
+
+
+def peers():
+    """Every model that each peer offers, by the names of the peer and the model."""
+    from openskill.models import MODELS
+
+    found = {("OpenSkill", model.__name__): partial(open_skill, model) for model in MODELS}
+    return found | {("TrueSkill", "TrueSkill"): true_skill}
 
 
 def combined(before, afters, tau):
@@ -106,6 +113,23 @@ def online(peer, beta, tau, contests):
     return by_quarter
 
 
+def tune(peer, contests, quarters):
+    """One model's log-loss with the settings and the scaling that did best before the test."""
+    before, trials = pd.period_range(quarters[0] - 20, quarters[0] - 1), []
+    for beta, tau in [(25 / 6, 25 / 300), *itertools.product((25 / 6, 8), (0.3, 1))]:
+        started = time.perf_counter()
+        leads = online(peer, beta, tau, contests)
+        seconds = time.perf_counter() - started
+        past, test = (
+            np.concatenate([leads.get(x, []) for x in span]) for span in (before, quarters)
+        )
+        for factor in (1, *np.geomspace(0.1, 2, 14)):
+            trials.append((*(-log_ndtr(factor * x).mean() for x in (past, test)), seconds))
+    (past_loss, loss, _), (_, untuned, seconds) = min(trials), trials[0]
+    found = {"five years before": past_loss, "log-loss": loss, "untuned": untuned}
+    return found | {"seconds for a fit": seconds}
+
+
 def forward(table, roles, quarters, models=("springs",)):
     rows, contests = [], sides_in_order(table, roles)
     for model in models:
@@ -113,22 +137,14 @@ def forward(table, roles, quarters, models=("springs",)):
         loss = ours(table, roles, quarters, model=model)
         seconds = (time.perf_counter() - started) / len({x for x, _ in contests} & {*quarters})
         rows.append({"method": model, "log-loss": loss, "seconds for a fit": seconds})
-    before = pd.period_range(quarters[0] - 20, quarters[0] - 1)
-    for peer in (open_skill, true_skill):
-        trials = []
-        for beta, tau in [(25 / 6, 25 / 300), *itertools.product((25 / 6, 8), (0.3, 1))]:
-            started = time.perf_counter()
-            leads = online(peer, beta, tau, contests)
-            seconds = time.perf_counter() - started
-            past, test = (
-                np.concatenate([leads.get(x, []) for x in span]) for span in (before, quarters)
-            )
-            for factor in (1, *np.geomspace(0.1, 2, 14)):
-                trials.append((*(-log_ndtr(factor * x).mean() for x in (past, test)), seconds))
-        row = {"method": peer.__name__, "log-loss": min(trials)[1], "untuned": trials[0][1]}
-        rows.append(row | {"seconds for a fit": trials[0][2]})
+    tuned = pd.DataFrame(
+        {"method": name, "model": model} | tune(peer, contests, quarters)
+        for (name, model), peer in peers().items()
+    )
+    best = tuned.loc[tuned.groupby("method")["five years before"].idxmin()]
     print(", ".join(roles))
-    show(rows)
+    show(tuned)
+    show(rows + best.drop(columns="five years before").to_dict("records"))
 
 
 def finishers():
