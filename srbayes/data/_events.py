@@ -55,13 +55,14 @@ class Column(NamedTuple):
     name: str
     labels: pd.Index
     codes: np.ndarray
+    is_factor: bool = False  # whether it was declared as categories, even if they are numbers
 
     def followed_by(self, other: "Column") -> "Column":
         """Both columns' entries. Our levels keep their positions."""
         labels, moved = joined(self.labels, other.labels)
         theirs = np.append(moved, BLANK)[other.codes]
         codes = np.concatenate([self.codes, theirs], dtype=np.int32)
-        return Column(self.name, labels.rename(self.name), codes)
+        return self._replace(labels=labels.rename(self.name), codes=codes)
 
 
 def _spelling(name: Any) -> str:

@@ -65,6 +65,7 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             [name, [encode_label(label) for label in column.labels.tolist()]]
             for name, column in log.kept.items()
         ],
+        "factors": [name for name, column in log.kept.items() if column.is_factor],
         "groupings": list(log.groupings),
         "judge": log.judge,
         "optional": list(log.optional),
@@ -247,7 +248,7 @@ def _unpack_log(
         least = 0 if name in groupings else BLANK
         if codes.min() < least or codes.max() >= len(labels):
             raise ValueError(f"the codes of {show(name)} do not match its labels")
-        kept[name] = Column(name, labels, codes)
+        kept[name] = Column(name, labels, codes, name in details.get("factors", ()))
     covariates = {}
     if names := details["covariates"]:
         values = column("covariates", float, n_with_covariates, len(names))
