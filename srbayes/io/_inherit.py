@@ -44,6 +44,8 @@ def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict
         absent.update(
             LONG_OPTIONS, ["unplaced", "unlisted"]
         )  # pairs, after results with a row for each entrant
+    if paired and "item" in options and "item" in absent - given.keys():
+        absent.add("codes")  # they explained places
     options = {option: value for option, value in options.items() if option not in absent}
 
     for option in ("group", "keep"):
