@@ -8,7 +8,7 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from types import FrameType
 from typing import Any
@@ -127,6 +127,26 @@ def suggestion(name: Any, known: Iterable[Any]) -> str:
     return f" Did you mean {show(spelt[close[0]])}?" if close else ""
 
 
+def refuse_tracers(name: str, value: Any) -> None:
+    """Refuse a value that JAX is tracing, or one that holds such a value, as a prior may.
+
+    Code outside `srbayes.core` would read its number and drop its derivative, and `jax.grad` would
+    then give 0.
+    """
+    jax = sys.modules.get("jax")  # nothing is traced before it is imported
+    if jax is None or isinstance(value, str | numbers.Number):
+        return
+    if isinstance(value, Mapping):  # JAX would sort its keys, and labels may have mixed types
+        for part in value.values():
+            refuse_tracers(name, part)
+    elif any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+        raise InputError(
+            f"{name} is being traced by JAX, and this function cannot be used under grad, jit or "
+            "vmap. The differentiable functions are in srbayes.core, such as log_evidence, "
+            "posterior and ground_state, and the NumPyro models are in srbayes.models."
+        )
+
+
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     """Require one of a few words."""
     if not isinstance(value, str) or value not in choices:
@@ -140,6 +160,7 @@ def check_number(name: str, value: Any, *, zero: bool = False, words: Collection
     """Require a finite positive number (or zero, if allowed), or one of `words`."""
     if isinstance(value, str) and value in words:
         return value
+    refuse_tracers(name, value)
     if getattr(value, "ndim", None) == 0:
         value = value.item()
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -153,6 +174,7 @@ def check_number(name: str, value: Any, *, zero: bool = False, words: Collection
 
 def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """Require a whole number between `low` and `high`, inclusive."""
+    refuse_tracers(name, value)
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if whole and low <= value <= high:
         return int(value)
@@ -167,6 +189,7 @@ def check_seed(seed: Any) -> int:
 
 def check_level(level: Any) -> float:
     """Require the probability that an interval holds."""
+    refuse_tracers("level", level)
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.9; got {show(level)}.")
     return float(level)
@@ -174,6 +197,7 @@ def check_level(level: Any) -> float:
 
 def check_flag(name: str, value: Any) -> bool:
     """Require True or False: a word such as "no" would otherwise count as true."""
+    refuse_tracers(name, value)
     if isinstance(value, str) or value not in (True, False):
         raise InputError(f"{name} must be True or False; got {show(value)}.")
     return bool(value)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from srbayes._devices import row_mesh
-from srbayes._errors import noting_warnings, reject_options, warn
+from srbayes._errors import noting_warnings, refuse_tracers, reject_options, warn
 from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.families._base import BaseFamily
@@ -124,6 +124,8 @@ def fit(
     """
     given = {name: value for name, value in locals().items() if name in OPTIONS}
     reject_options(unknown, OPTIONS)
+    if hasattr(data, "shape"):  # a matrix of counts
+        refuse_tracers("data", data)
     given = as_given(given)
     return fit_with(read_for(data, [given]), given)
 
@@ -134,6 +136,8 @@ OPTIONS = tuple(inspect.signature(fit).parameters)[1:-1]
 def as_given(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Arguments of `fit` without those that are None, and with any file of traits opened."""
     given = {name: value for name, value in arguments.items() if value is not None}
+    for name, value in given.items():
+        refuse_tracers(name, value)
     return given | {"traits": open_traits(given["traits"])} if "traits" in given else given
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, listing, show
+from srbayes._errors import InputError, listing, refuse_tracers, show
 from srbayes._runtime import library, padded
 from srbayes.data._labels import find
 from srbayes.linalg._system import Prior
@@ -39,6 +39,8 @@ class Known(Term, kind="known"):
 
     def __init__(self, mean: Any, sd: Any = None, *, name: str | None = None) -> None:
         self.name = checked_name(name)
+        refuse_tracers("Known's mean", mean)
+        refuse_tracers("Known's sd", sd)
         if hasattr(mean, "prob_above"):
             if sd is not None:
                 raise InputError("Known takes the sds from the fit, so sd does not apply.")
