@@ -14,6 +14,8 @@ from srbayes.io.layouts.rows import _results
 from srbayes.io.layouts.rows._results import SKIP, Codes
 from srbayes.io.layouts.rows._sides import Roles, called, kind_of_sides
 
+_FEW, _ALWAYS_FEW = 0.1, 2  # as a share of the rows, and as a count
+
 
 class Gaps(NamedTuple):
     """The rows that have no outcome."""
@@ -212,11 +214,15 @@ def scores(
             sums = np.where(walkover, np.abs(stated), sums)  # and so 1–0
             if roles.ranked and "tie" in _headers.words(table.names[roles.first]):
                 stated = np.where(leads == 0, 0.0, stated)  # under `Winner/tie`
-            ours.reject(
-                (np.sign(leads) != stated) & ~np.isnan(stated),
-                "score",
-                f"against {show(theirs.name)} disagrees with the stated result",
-            )
+            odd = (np.sign(leads) != stated) & ~np.isnan(stated)
+            if _are_ranking_points(table, ours.name) or not _are_few(table, odd, leads, guessed):
+                problem = (
+                    f"against {show(theirs.name)} disagrees with the stated result, in "
+                    f"{table.size_of(odd):,} of {counted(table.size_of(odd | ~odd), 'row')}"
+                )
+                ours.reject(odd, "score", problem)
+            if odd.any():
+                leads, sums = _as_stated(table, Scores(leads, sums), stated, odd)
     except InputError as error:
         if stated is None or not guessed:
             raise
@@ -230,6 +236,32 @@ def scores(
         roles.first_score = roles.second_score = None
         return None
     return Scores(leads, sums)
+
+
+def _are_few(table: Table, odd: np.ndarray, leads: np.ndarray, guessed: bool) -> bool:
+    """Whether the rows whose scores disagree with their result are exceptions.
+
+    If they are many, the columns are reversed or hold something else. Level scores do not suggest
+    that, for a shoot-out may often follow them.
+    """
+    n_odd, n_others = table.size_of(odd), table.size_of(~odd)
+    n_contrary = table.size_of(odd & (leads != 0))
+    is_minority = n_odd < n_others or (n_odd == 1 and not guessed)  # as in an update of one game
+    return is_minority and n_contrary <= max(_ALWAYS_FEW, _FEW * (n_odd + n_others))
+
+
+def _as_stated(table: Table, found: Scores, stated: np.ndarray, odd: np.ndarray) -> Scores:
+    """Give each `odd` row its stated result: a win by the least margin, or level scores."""
+    least = np.abs(found.leads[found.leads != 0]).min(initial=1)
+    warn(
+        f"In {counted(table.size_of(odd), 'row')}, from {table.where(int(odd.argmax()))}, the "
+        "scores disagree with the stated result. The stated result was kept, and a win there has "
+        f"a margin of {least:g}."
+    )
+    margins = least * np.abs(stated)
+    lower = (found.totals - np.abs(found.leads)) / 2
+    leads = np.where(odd, least * stated, found.leads)
+    return Scores(leads, np.where(odd, 2 * lower + margins, found.totals))
 
 
 def _retirements(table: Table) -> np.ndarray:
