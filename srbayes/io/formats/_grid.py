@@ -150,6 +150,20 @@ def _is_header(cells: list[Any], below: list[list[Any]]) -> bool:
     return any(map(_headers.is_heading, cells)) or _differs_in_shape(cells, below)
 
 
+def _needs_to_be_header(cells: list[Any], below: list[list[Any]], wanted: Collection[Any]) -> bool:
+    """Whether a row of words that never come back is a header, since nothing else could be read.
+
+    That is so if an option names one of them, or if the columns are too many to go by position.
+    """
+    if {cell for row in below for cell in row} & (set(cells) - {None}):
+        return False
+    if not _asked(wanted).isdisjoint(map(_headers.phrase, cells)):
+        return True
+    has_digits = any(character.isdigit() for character in str(cells[-1]))  # as in `ann v bo 1-0`
+    is_wordy = not any(map(is_numeric, cells)) and not has_digits
+    return not wanted and len(cells) > 3 and bool(below) and is_wordy
+
+
 def _skip_titles(titles: list[tuple[Record, list[Any]]], least: int) -> None:
     """Warn of lines above the table that have enough cells to have been data."""
     doubtful = [(record, cells) for record, cells in titles if _size(cells) >= least]
@@ -238,6 +252,7 @@ def find_start(
     is_headed = layout in ("scores", "places") or (
         layout == "entries" and _heads_entries(cells, wanted)
     )
+    is_headed = is_headed or _needs_to_be_header(cells, below, wanted)
     if header or (header is None and (is_headed or _is_header(cells, below))):
         _skip_titles(rows[:n], 2)
         return Start(position + 1, cells, len(cells))

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, counted, listing, show, warn
+from srbayes._errors import InputError, counted, show, warn
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contests import NO_DETAILS
 from srbayes.data._labels import as_index, warn_of_twins
@@ -19,7 +19,7 @@ from srbayes.io.layouts.contests import _build, _places
 from srbayes.io.layouts.contests._build import Entrants, disagreeing, first_rows, joint_codes
 from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._details import Details
-from srbayes.io.layouts.rows._sides import called, position
+from srbayes.io.layouts.rows._sides import called, columns_of, position
 
 LONG_OPTIONS = ("contest", "item", "place", "score", "chosen", "team", "share")
 _SINGLE = ("place", "score", "chosen", "team", "share", "count", "venue")
@@ -52,7 +52,7 @@ class Parts:
 
 
 def _ask(table: Table, problem: str) -> NoReturn:
-    raise InputError(f"{problem} The columns are {listing(table.names, 60)}.")
+    raise InputError(f"{problem} {columns_of(table)}")
 
 
 def find_parts(table: Table, options: Mapping[str, Any], details: Details) -> Parts:

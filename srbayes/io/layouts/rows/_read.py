@@ -127,16 +127,18 @@ def _comparisons(
     )
     weights = 1 if roles.count is None else _values.counts(table.column(roles.count), decimal)
     rows = make_rows(first, second, weights, 1, read_venues(table, roles, options))
-    levels = options.get("levels", ())
+    scale = _grades.Scale(
+        options.get("levels", ()), table.names[roles.first], decimal, options.pop("signed", False)
+    )
     if roles.grade is not None:
-        grades, levels = _grades.grades(table.column(roles.grade), levels, decimal)
+        grades, levels = _grades.grades(table.column(roles.grade), scale)
         options |= {"levels": levels} if levels else {}
         return labels, rows._replace(lengths=grades + 0.0), None, origins
     if roles.first_wins is not None or roles.probability is not None:
         if roles.probability is None:
             chosen, signs, counts = _outcomes.totals(table, roles, decimal)
         else:  # a share of a win for each side
-            shares = _grades.probabilities(table.column(roles.probability), levels, decimal)
+            shares = _grades.probabilities(table.column(roles.probability), scale)
             shares = np.column_stack([shares, 1 - shares])
             chosen, sides = np.nonzero(shares)
             signs, counts = 1.0 - 2 * sides, shares[chosen, sides]

@@ -13,6 +13,7 @@ from srbayes.io._table import Column, as_text
 from srbayes.io._values import either_number, is_blank, is_numeric, to_number
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._words import CELLS, HEADERS
+from srbayes.io.layouts.rows._grades import which_end
 
 # Pairs of a cell's text and what it means.
 Codes = tuple[tuple[str, str], ...]
@@ -242,11 +243,16 @@ def results(column: Column, first: Column, second: Column, *, guessed: bool) -> 
             "it holds names, or say what the codes mean with codes=",
         )
     best = named_signs if named.sum() >= coded.sum() and named.any() else coded_signs
+    if np.isnan(best).any() and not named.any() and np.isfinite(column.each(either_number)).all():
+        advice = which_end(column, first.name).removesuffix(".")
+        problem = "is not known: say what it means with codes=, or read it as a scale"
+        column.reject(np.isnan(best), "result", f"{problem} with grade= or probability=. {advice}")
     column.reject(
         np.isnan(best),
         "result",
         f"is not known: give the winner's name, a side ({listing([first.name, second.name])}), 1, "
         "0, 0.5, 1-0 or 'tie', or say what it means with codes=. If it says how much better, "
-        "name the column with grade= or probability=, and its range with levels=",
+        "name the column with grade= or probability=, and list its levels=, ending with the best "
+        "for the first side",
     )
     return best

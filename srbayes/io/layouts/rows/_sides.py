@@ -90,8 +90,7 @@ def position(table: Table, option: str, name: Any) -> int:
     if _numbers_an_unnamed(table, name):
         return int(name)
     raise InputError(
-        f"No column {show(name)} (for {option}).{suggestion(name, table.names)} "
-        f"The columns are {listing(table.names, 60)}."
+        f"No column {show(name)} (for {option}).{suggestion(name, table.names)} {columns_of(table)}"
     )
 
 
@@ -120,26 +119,35 @@ def are_places(block: pd.DataFrame) -> bool:
     return numbers.shape[1] > 2 and len(numbers) > 2 and bool(in_turn.all())
 
 
-def _refuse_other_layouts(table: Table) -> None:
+def columns_of(table: Table) -> str:
+    """A sentence that lists the columns, and the first row if it may have been their names."""
+    listed = f"The columns are {listing(table.names, 60)}."
+    if table.named or not table.separator or not len(table):
+        return listed
+    return (
+        f"{listed} {table.where(0).capitalize()} holds {listing(table.frame.iloc[0], 60)}, and was "
+        "read as data: if it names the columns, pass header=True."
+    )
+
+
+def _other_layouts(table: Table) -> str:
+    """Advice for tables that look like something other than games."""
     sample = table.frame.iloc[:_SAMPLE, :_SAMPLE].astype(object)
     if np.sum(sample.map(lambda x: bool(_ROUND.fullmatch(as_text(x)))).mean() > 0.5) > 1:
-        raise InputError(
-            "This is a Swiss crosstable, which is not read. Export the games as PGN, or as a "
+        return (
+            " If this is a Swiss crosstable, which is not read, export the games as PGN, or as a "
             "table of white, black and result."
         )
-    if table.named and are_places(table.frame.iloc[:, :200]):
-        raise InputError(PLACES_OR_POINTS)
+    return f" {PLACES_OR_POINTS}" if table.named and are_places(table.frame.iloc[:, :200]) else ""
 
 
 def ask(table: Table, problem: str) -> NoReturn:
-    _refuse_other_layouts(table)
     raise InputError(
-        f"{problem} The columns are {listing(table.names, 60)}. Name them with winner= and loser=, "
-        "or with first=, second= and one of: result=; first_score= and second_score= for the "
-        "points in one game; first_wins= and second_wins= for totals of several; grade= or "
-        "probability= for how much better the first was. For "
-        "races or ballots, pass contest=, item= and place=, or a layout= of 'rankings', "
-        "'places' or 'scores'."
+        f"{problem} {columns_of(table)}{_other_layouts(table)} Name the sides with winner= and "
+        "loser=, or with first=, second= and one of: result=; first_score= and second_score= for "
+        "the points in one game; first_wins= and second_wins= for totals of several; grade= or "
+        "probability= for how much better the first was. For races or ballots, pass contest=, "
+        "item= and place=, or a layout= of 'rankings', 'places' or 'scores'."
     )
 
 
@@ -307,7 +315,7 @@ def _by_position(table: Table, spare: list[int], request: Request) -> Roles:
     if len(spare) == 2 or (len(spare) == 3 and "count" in request.declined):
         return Roles(spare[0], spare[1], ranked=not request.tells_outcome)
     if len(spare) != 3 or request.tells_outcome:
-        ask(table, f"There is no header, and there are {len(table.names)} columns, not 2 or 3.")
+        ask(table, f"Cannot tell which of {len(table.names)} unnamed columns hold the two sides.")
     first, second, third = spare
     values = [value for value in table.column(third).values if value is not None]
     if any(isinstance(value, bool) for value in values):
