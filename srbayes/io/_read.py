@@ -21,9 +21,8 @@ from srbayes.io._options import OPTIONS, SOURCE_OPTIONS, checked, opened, refusi
 from srbayes.io._table import Places, Table, clean
 from srbayes.io._where import NoMatchError, Sieve
 from srbayes.io.formats._preflib import Ballots, from_ballots
-from srbayes.io.layouts import _headers
 from srbayes.io.layouts._choose import from_table
-from srbayes.io.layouts._matrix import as_matrix, from_cells, from_matrix, same_labels
+from srbayes.io.layouts._matrix import as_matrix, from_frame, from_matrix, is_matrix
 from srbayes.io.layouts._tasks import holds_tasks, is_task_grid
 from srbayes.io.layouts._words import WIDE_LAYOUTS
 from srbayes.io.layouts.contests._build import OneSidedError
@@ -103,7 +102,8 @@ def read(
         covariates they never change sign.
     where : dict
         Keeps the rows that match. It maps a column to a value, to a list of values, or to
-        `{"not": values}`. Values match cells by their text, and None matches an empty cell.
+        `{"not": values}`. Values match cells by their text, and None matches an empty cell. In a
+        labelled matrix, it keeps the items whose rows match.
     covariates
         A list of columns, each the first side's (or winner's) advantage. Or a dict from a name to
         a column, or to a pair of columns to subtract. On an entrant's row they are its own values.
@@ -248,6 +248,8 @@ def _read_one_like(source: Any, like: Comparisons, given: dict[str, Any]) -> Com
         options = for_results(table, like, given)
         if surely_rows and not is_array and options.get("layout") not in WIDE_LAYOUTS:
             options["layout"] = "rows"
+        if like._was_read_with("grade") and "levels" not in usual:
+            options["signed"] = True  # a few grades may well all favour the first side
     data = _read_one(source, options, Sieve())
 
     times = data._log.times
@@ -324,12 +326,12 @@ def _read_one(source: Any, options: dict[str, Any], sieve: Sieve) -> Comparisons
         return from_ballots(source, options)
     if is_graph(source):
         table, nodes = graph_table(source)
-        table = table.keep(sieve.passing(table, conditions))
+        table = sieve.applied(table, conditions)
         data = from_rows(table, {"winner": "winner", "loser": "loser"} | options)
         return _with_roster(data, nodes)
 
     layout, decimal = options.get("layout"), options.get("decimal")
-    for_rows = [option for option in options if option not in SOURCE_OPTIONS]
+    for_rows = [option for option in options if option not in (*SOURCE_OPTIONS, "where")]
     is_array = isinstance(source, np.ndarray) and not source.dtype.names
     if layout == "matrix":
         _refuse("a matrix", for_rows)
@@ -338,41 +340,22 @@ def _read_one(source: Any, options: dict[str, Any], sieve: Sieve) -> Comparisons
     elif is_array and layout is None:
         _refuse("a matrix (pass layout='rows' if it holds rows)", options)
     if sparse.issparse(source) or (is_array and (layout in (None, "matrix") or source.ndim != 2)):
+        _refuse("a matrix with no labels", options.keys() & {"where"})
         return from_matrix(source)
 
     may_be_matrix = layout == "matrix" or (layout is None and not for_rows)
-    if may_be_matrix and isinstance(source, pd.DataFrame) and _is_matrix(source, layout):
-        by_column = _headers.columns_won(source.index.name, source.columns.name)
-        rows, columns = source.index, range(source.shape[1])
-        if rows.equals(pd.RangeIndex(len(rows))):  # row numbers take the header's spelling
-            rows = sorted(source.columns, key=int)
-        return from_cells(Table.of_frame(source), rows, columns, decimal, by_column)
+    if may_be_matrix and isinstance(source, pd.DataFrame) and is_matrix(source, layout):
+        with_labels = Table.of_frame(source.reset_index(allow_duplicates=True))
+        return from_frame(source, decimal, sieve.passing(with_labels, conditions))
     if isinstance(source, pd.DataFrame) and is_task_grid(source, options):
         source = source.rename_axis(source.index.name or "item").reset_index()
     table, surely_rows = as_rows(source, layout)
     may_be_matrix &= not holds_tasks(table, options)
     if may_be_matrix and len(table) and table.repeats is None and (layout or not surely_rows):
-        matrix = as_matrix(table, layout, decimal)
+        matrix = as_matrix(table, layout, decimal, sieve.passing(table, conditions))
         if matrix is not None:
             return matrix
-    return from_table(table.keep(sieve.passing(table, conditions)), options)
-
-
-def _is_matrix(frame: pd.DataFrame, layout: str | None) -> bool:
-    """Whether a frame is a matrix whose index holds the labels of its rows."""
-    named = Table.of_frame(frame).named
-    if frame.index.equals(pd.RangeIndex(len(frame))):
-        # pandas' default labels say nothing, unless the axes were given names.
-        axes = (frame.index.name, frame.columns.name)
-        return (named or None not in axes) and same_labels(frame.index, frame.columns)
-    if layout == "matrix" or same_labels(frame.index, frame.columns):
-        return True
-    if named and frame.index.nlevels == 1 and frame.index.isin(frame.columns).any():
-        raise InputError(
-            "The index and the columns share some labels but not all. If this is a matrix, pass "
-            "layout='matrix'."
-        )
-    return False
+    return from_table(sieve.applied(table, conditions), options)
 
 
 def _with_roster(data: Comparisons, items: Iterable[Any] | None) -> Comparisons:

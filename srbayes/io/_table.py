@@ -10,6 +10,7 @@ import pandas as pd
 
 from srbayes._errors import InputError, show
 from srbayes._text import tidy
+from srbayes.data._labels import in_order
 
 
 def clean(value: Any) -> Any:
@@ -96,6 +97,7 @@ class Table:
 
     `named` is False when the names are only positions, and `separator` is that of a text file.
     Each row stands for `repeats` rows of the source, and the frame's index says which it was.
+    `item_filters` are the columns in `where=` that hold items, and so still have a part to play.
     """
 
     frame: pd.DataFrame
@@ -105,6 +107,7 @@ class Table:
     separator: str = ""
     repeats: np.ndarray | None = None
     faults: Sequence[Fault] = ()
+    item_filters: Collection[Any] = ()
 
     def __post_init__(self) -> None:
         self.names = list(self.names)
@@ -121,6 +124,20 @@ class Table:
     def size_of(self, mask: np.ndarray) -> int:
         """How many of the source's rows these are."""
         return int(mask.sum() if self.repeats is None else self.repeats[mask].sum())
+
+    def is_categorical(self, position: int) -> bool:
+        """Whether the source declared this column as categories. A text file declares nothing."""
+        dtype = self.frame.dtypes.iloc[position]
+        return not self.separator and isinstance(dtype, pd.CategoricalDtype)
+
+    def levels(self, position: int, values: Iterable[Any]) -> list[Any]:
+        """The distinct `values` of a column: in the declared order of its categories, or sorted."""
+        found = in_order(dict.fromkeys(values))
+        if not self.is_categorical(position):
+            return found
+        declared = self.frame.dtypes.iloc[position].categories.tolist()
+        places = {clean(level): at for at, level in enumerate(declared)}
+        return sorted(found, key=lambda level: places.get(level, len(places)))
 
     def check_cells(self, positions: Iterable[int]) -> None:
         """Raise for the first faulty cell in these columns, which are about to be used."""

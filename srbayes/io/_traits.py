@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
-from srbayes.data._labels import as_index, find, in_order, joined
+from srbayes.data._labels import as_index, find, joined
 from srbayes.io import _values
 from srbayes.io._files import is_file, read_file
 from srbayes.io._objects import plain
@@ -146,12 +146,12 @@ def _as_numbers(table: Table, position: int) -> list[tuple[str, np.ndarray]]:
     known = ~table.column(position).each(_values.is_blank, bool)
     table = table.keep(known)
     column = table.column(position)
-    declared = isinstance(table.frame.dtypes.iloc[position], pd.CategoricalDtype)
+    declared = table.is_categorical(position)
     # Among numbers, a stray word is a slip. It should not turn every size into a level.
     if not len(table) or (not declared and np.mean(column.each(_values.is_measurement)) > 0.5):
         found = {str(column.name): _values.measurements(table, position, None, "trait")}
     else:
-        baseline, *levels = in_order(dict.fromkeys(column.values))
+        baseline, *levels = table.levels(position, column.values)
         if not levels:
             raise InputError(f"The trait {show(column.name)} is {show(baseline)} for every item.")
         cells = as_index(column.cells())

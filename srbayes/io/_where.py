@@ -1,15 +1,19 @@
 """`read(where=)`: keep the rows whose cells match."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
-from srbayes.data._numbers import either_number, to_tally
-from srbayes.io._table import Column, Table, as_text
+from srbayes.data._numbers import either_number, is_numeric, to_tally
+from srbayes.io._table import Column, Table, as_text, clean
+from srbayes.io._values import is_blank
 from srbayes.io.layouts.rows._sides import position
+
+_GLANCE = 1000  # rows
 
 
 class Condition(NamedTuple):
@@ -64,6 +68,14 @@ def matches(column: Column, texts: Iterable[str]) -> tuple[np.ndarray, set[str]]
     return hits[column.codes], found
 
 
+def _holds_items(table: Table, at: int) -> bool:
+    """Whether a column shares names with another, as two sides or the places of a ranking do."""
+    columns = table.frame.iloc[:_GLANCE].to_numpy(object).T
+    words = [{cell for cell in cells if isinstance(cell, str)} for cells in columns]
+    names = {word for word in words.pop(at) if not (is_blank(clean(word)) or is_numeric(word))}
+    return any(not names.isdisjoint(other) for other in words)
+
+
 class Sieve:
     """Applies conditions to one table after another, and notes values that none of them holds."""
 
@@ -88,6 +100,14 @@ class Sieve:
                     f"{'not ' * negated}be {listing(texts)}. It holds {listing(column.values)}."
                 )
         return passed
+
+    def applied(self, table: Table, conditions: Sequence[tuple[Any, ...]]) -> Table:
+        """The rows that meet every condition, in a table that knows which filters hold items."""
+        if not conditions:
+            return table
+        filters = [name for name, *_ in conditions]
+        of_items = [name for name in filters if _holds_items(table, position(table, "where", name))]
+        return replace(table.keep(self.passing(table, conditions)), item_filters=of_items)
 
     def warn_of_strangers(self) -> None:
         """A misspelt value would otherwise keep or drop the wrong rows in silence."""

@@ -1,6 +1,6 @@
 """Read square matrices, where entry [i, j] counts wins of i over j, and tell them from rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -101,16 +101,63 @@ def same_labels(rows: Sequence[Any], columns: Sequence[Any]) -> bool:
     )
 
 
+def _count_columns(table: Table, labels: Sequence[Any], columns: Iterable[int]) -> list[int]:
+    """The `columns`, less those of text, if each of the rows' `labels` heads one of them.
+
+    Another column of numbers stays, for it may be an item that has no row.
+    """
+    rows, columns = {_folded(label) for label in labels if not _is_total(label)}, list(columns)
+    others = [at for at in columns if _folded(table.names[at]) not in rows]
+    if len(columns) - len(others) != len(rows) or len(rows) < 2:
+        return columns
+    texts = {at for at in others if not _values.mostly(table, at, _values.tally_or_zero)}
+    return [at for at in columns if at not in texts]
+
+
+def is_matrix(frame: pd.DataFrame, layout: str | None) -> bool:
+    """Whether a frame is a matrix whose index holds the labels of its rows."""
+    table = Table.of_frame(frame)
+    if frame.index.equals(pd.RangeIndex(len(frame))):
+        # pandas' default labels say nothing, unless the axes were given names.
+        axes = (frame.index.name, frame.columns.name)
+        return (table.named or None not in axes) and same_labels(frame.index, frame.columns)
+    if layout == "matrix":
+        return True
+    if len(frame) <= frame.shape[1]:
+        columns = _count_columns(table, frame.index, range(frame.shape[1]))
+        if same_labels(frame.index, frame.columns[columns]):
+            return True
+    if table.named and frame.index.nlevels == 1 and frame.index.isin(frame.columns).any():
+        odd = frame.index.symmetric_difference(frame.columns, sort=False)
+        raise InputError(
+            f"The index and the columns share some labels but not all: only one has "
+            f"{listing(odd)}. If this is a matrix, and those are items, pass layout='matrix'."
+        )
+    return False
+
+
+def from_frame(frame: pd.DataFrame, decimal: str | None, passing: np.ndarray) -> Comparisons:
+    """Read a frame for which `is_matrix` holds."""
+    table, rows = Table.of_frame(frame), frame.index
+    if rows.equals(pd.RangeIndex(len(rows))):  # row numbers take the header's spelling
+        rows = sorted(frame.columns, key=int)
+    columns = _count_columns(table, rows, range(frame.shape[1]))
+    by_column = _headers.columns_won(frame.index.name, frame.columns.name)
+    return from_cells(table, rows, columns, decimal, passing, by_column)
+
+
 def from_cells(
     table: Table,
     row_labels: Sequence[Any],
     columns: Sequence[int],
     decimal: str | None,
+    passing: np.ndarray,
     by_column: bool = False,
 ) -> Comparisons:
     """Read the given `columns` of a table as a matrix, matching them to rows by label.
 
-    With `by_column`, it is the column that beat the row.
+    Only the items whose rows are `passing` are kept. With `by_column`, it is the column that beat
+    the row.
     """
     names = [table.names[at] for at in columns]
     spelt = {_folded(label): label for label in row_labels}
@@ -129,7 +176,7 @@ def from_cells(
         matrix[:n_rows, position], blank[:n_rows, position] = _entries(table, at, position, decimal)
 
     margins = _margins(matrix, labels, n_rows - 1, positions[-1])
-    kept = np.setdiff1d(np.arange(len(labels)), margins)
+    kept = np.setdiff1d(np.arange(len(labels)), [*margins, *np.flatnonzero(~passing)])
     labels, matrix, blank = labels[kept], matrix[np.ix_(kept, kept)], blank[np.ix_(kept, kept)]
     if blank.any():
         row, column = np.argwhere(blank)[0]
@@ -193,13 +240,31 @@ def _margins(matrix: np.ndarray, labels: pd.Index, last_row: int, last_column: i
     return []
 
 
-def as_matrix(table: Table, layout: str | None, decimal: str | None) -> Comparisons | None:
+def _label_column(table: Table) -> int:
+    """The first column, unless the cells of another name the columns of counts."""
+    headers = {_folded(name): at for at, name in enumerate(table.names)}
+    for at, first_cell in enumerate(table.frame.iloc[0]):
+        if not isinstance(first_cell, str) or _values.is_numeric(first_cell):
+            continue
+        if _folded(first_cell) in headers:
+            labels = [_folded(x) for x in table.column(at).cells() if not _is_total(x)]
+            if len(headers.keys() & set(labels)) == len(labels) > 2:
+                return at
+    return 0
+
+
+def as_matrix(
+    table: Table, layout: str | None, decimal: str | None, passing: np.ndarray
+) -> Comparisons | None:
     """Read a table as a matrix, if `layout` or its shape says that it is one."""
     n_rows, width = len(table), len(table.names)
-    if table.named and (numbered := _numbered_crosstable(table, decimal)):
+    if table.named and (numbered := _numbered_crosstable(table, decimal, passing)):
         return numbered
     if table.named and width > 2 and (layout or n_rows <= 2 * width):
-        leads, names = table.column(0).cells(), table.names[1:]
+        lead = _label_column(table)
+        leads = table.column(lead).cells()
+        columns = _count_columns(table, leads, (at for at in range(width) if at != lead))
+        names = [table.names[at] for at in columns]
         items = leads[:-1] if _is_total(leads[-1]) else leads
         led_by_names = any(not (_values.is_numeric(x) or _values.is_blank(x)) for x in leads[1:])
         if (
@@ -207,9 +272,9 @@ def as_matrix(table: Table, layout: str | None, decimal: str | None) -> Comparis
             or (_is_total(names[-1]) and same_labels(items, names[:-1]))
             or (layout and (n_rows != width or led_by_names))
         ):
-            table.check_cells([0])
-            by_column = _headers.columns_won(table.names[0])
-            return from_cells(table, leads, range(1, width), decimal, by_column)
+            table.check_cells([lead])
+            by_column = _headers.columns_won(table.names[lead])
+            return from_cells(table, leads, columns, decimal, passing, by_column)
         if layout is None:
             _refuse_near_miss(table, leads, names)
     if layout is None:
@@ -226,10 +291,12 @@ def as_matrix(table: Table, layout: str | None, decimal: str | None) -> Comparis
     if n_rows != width:
         raise InputError(f"A matrix must be square, and this has shape {(n_rows, width)}.")
     labels = [str(name) for name in table.names] if table.separator else table.names
-    return from_cells(table, labels, range(width), decimal)
+    return from_cells(table, labels, range(width), decimal, passing)
 
 
-def _numbered_crosstable(table: Table, decimal: str | None) -> Comparisons | None:
+def _numbered_crosstable(
+    table: Table, decimal: str | None, passing: np.ndarray
+) -> Comparisons | None:
     """Read a table whose columns 1 to n stand for its n rows, with names to their left."""
     heads, n_rows = list(map(str, table.names)), len(table)
     start = heads.index("1") if "1" in heads else 0
@@ -244,7 +311,7 @@ def _numbered_crosstable(table: Table, decimal: str | None) -> Comparisons | Non
         return None
     labels = table.column(named[0]).cells()
     names = [*table.names[:start], *labels, *table.names[columns.stop :]]
-    return from_cells(replace(table, names=names), labels, columns, decimal)
+    return from_cells(replace(table, names=names), labels, columns, decimal, passing)
 
 
 def _refuse_near_miss(table: Table, leads: list[Any], names: Sequence[Any]) -> None:

@@ -1,6 +1,6 @@
 """Read tables with a contest on each row: its items from best to worst, or each item's score."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -79,6 +79,33 @@ def _score_columns(table: Table, spare: list[int]) -> tuple[list[int], list[int]
     return np.compress(~is_text, spare).tolist(), np.compress(is_text, spare).tolist()
 
 
+def _holds_results(table: Table, at: int, options: Mapping[str, Any]) -> bool:
+    """Whether a column in `where=` is also a place or an item, and does not just describe a row.
+
+    A column of scores is filtered only to leave out blanks or words, as `{"not": None}` does.
+    """
+    if options["layout"] == "rankings":
+        return table.named and _headers.ordinal(table.names[at]) is not None
+    own = [rule for name, *rule in options["where"] if position(table, "where", name) == at]
+    drops_words = all(negated and not any(map(_values.is_numeric, x)) for negated, x in own)
+    return drops_words and _values.mostly(table, at, _values.either_number)
+
+
+def _naming_column(
+    table: Table, labelling: list[int], texts: list[int], filters: Collection[int]
+) -> list[int]:
+    """The column that names each row, if any: by its header, or else one of distinct words."""
+    worded = [at for at in sorted(filters) if not _values.mostly(table, at, _values.either_number)]
+    distinct = [at for at in (*texts, *worded) if len(table.column(at).values) == len(table)]
+    contests = [at for at in labelling if _headers.columns_for("contest", [table.names[at]])]
+    items = [at for at in (*texts, *distinct) if _lists_items(table, [at], {})]
+    items = [at for at in items if at in distinct or not labelling]
+    if items and not contests:
+        return items[:1]
+    usual = [at for at in distinct if _headers.names_a_row(table.names[at])]
+    return (labelling or usual or distinct)[:1]
+
+
 def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
     """Read a table of the layout "rankings", "places" or "scores"."""
     layout, decimal = options["layout"], options.get("decimal")
@@ -89,21 +116,22 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
             "a column that describes the whole contest, use keep=."
         )
     naming = [position(table, o, name) for o in ("item", "contest") for name in options.get(o, ())]
-    taken = {*naming, *details.aside(), *details.carried()}
+    filters = [at for at in details.filters if not _holds_results(table, at, options)]
+    taken = {*naming, *details.aside(), *details.keep, *filters}
     count = next(iter(called(table, HEADERS["count"] | {"n", "votes", "voters"}, taken)), None)
     if options.get("count", False) is not False:
         count = position(table, "count", options["count"])
     elif "count" in options or (layout != "rankings" and count not in called(table, {"count"})):
         count = None
     spare = [at for at in range(len(table.names)) if at not in taken and at != count]
+    dated, labelling, texts = [], [], []
     if table.named:
-        dated = [at for at in _headers.time_columns(table.names) if at in spare]
+        dated = [at for at in _headers.time_columns(table.names) if at in (*spare, *filters)]
         if dated and "time" not in options:
             details.time = dated[0]
         labelling = [
             at for at in spare if at not in dated and _headers.names_a_row(table.names[at])
         ]
-        naming = naming or labelling[:1]
         spare = sorted({*spare} - {*dated, *labelling})
 
     if layout == "rankings":
@@ -113,10 +141,9 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
         if summaries := [at for at in columns if _headers.is_summary(table.names[at])]:
             warn(f"Left out {listing(table.names[at] for at in summaries)}, which sums up a row.")
             columns = [at for at in columns if at not in summaries]
-        if not naming:
-            naming, texts = texts[:1], texts[1:]
-        if texts:
-            warn(f"Left out the columns {listing(table.names[at] for at in texts)}: no scores.")
+    naming = naming or _naming_column(table, labelling, texts, set(filters) - set(dated))
+    if texts := [at for at in texts if at not in naming]:
+        warn(f"Left out the columns {listing(table.names[at] for at in texts)}: no scores.")
     if len(columns) < 2:
         raise InputError(
             f"layout={layout!r} needs at least two columns of {layout}, among "

@@ -9,14 +9,14 @@ import pandas as pd
 
 from srbayes._errors import InputError, listing, show
 from srbayes.data._events import BLANK, NO_GROUP, Column, Log
-from srbayes.data._labels import as_index, in_order, warn_of_twins
+from srbayes.data._labels import as_index, warn_of_twins
 from srbayes.data._overtime import is_overtime
 from srbayes.data._times import TimeColumn, Times
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
 from srbayes.io.layouts._words import HEADERS
-from srbayes.io.layouts.rows._sides import Roles, called, is_date, position
+from srbayes.io.layouts.rows._sides import Roles, called, has_column, is_date, position
 
 # Each covariate's name, then its column, or two columns to subtract.
 Covariates = tuple[tuple[Any, ...], ...]
@@ -62,7 +62,9 @@ def named(table: Table, options: Mapping[str, Any]) -> Details:
     )
     if len(set(groups)) < len(groups):
         raise InputError(f"A grouping is given twice: {listing(options['group'])}.")
-    filters = [position(table, "where", name) for name, *_ in options.get("where", ())]
+    # The rows were chosen before the table was reshaped, which may have taken a column away.
+    filtered = [name for name, *_ in options.get("where", ()) if name not in table.item_filters]
+    filters = [position(table, "where", name) for name in filtered if has_column(table, name)]
     covariates = {
         name: tuple(position(table, "covariates", column) for column in columns)
         for name, *columns in options.get("covariates", ())
@@ -93,7 +95,7 @@ def guess_columns(
     A fit uses them only if the evidence prefers. A column that tells nothing, or that repeats
     another, is passed over.
     """
-    taken = {*taken, *details.aside(), *details.carried(), *(x.position for x in table.faults)}
+    taken = {*taken, *details.aside(), *details.keep, *(x.position for x in table.faults)}
     spare = [at for at in range(len(table.names)) if table.named and at not in taken]
     spare.sort(key=lambda at: "id" not in _headers.words(table.names[at]))  # ids are brief
     known: list[Any] = [_partition(table, at) for at in details.groups]
@@ -238,7 +240,7 @@ def _read_kept(table: Table, at: int, details: Details) -> Column:
         column = replace(column, values=values)
     if at in details.groups:
         column.reject(column.each(lambda value: value is None, bool), "group", "")
-    labels = in_order(dict.fromkeys(value for value in column.values if value is not None))
+    labels = table.levels(at, (value for value in column.values if value is not None))
     if at in details.groups or at == details.judge:
         # Long texts, such as whole prompts, may well differ in a comma.
         names = [label for label in labels if isinstance(label, str) and len(label) < 40]

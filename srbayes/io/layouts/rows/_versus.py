@@ -22,7 +22,8 @@ def split_sides(table: Table) -> Table:
     """Make two columns of the first that holds both sides, unless the table has two already."""
     if table.named and any(sides.holds_items for sides in _headers.find_sides(table.names)):
         return table
-    sample = table.frame.iloc[:_SAMPLE, :_SAMPLE].to_numpy(object)
+    columns = [at for at in range(len(table.names)) if _holds_games(table, at)]
+    sample = table.frame.iloc[:_SAMPLE, columns].to_numpy(object)
     for joint, names in _JOINTS.items():
         if table.separator == " " and not table.named and len(table.names) in (3, 4):
             words = table.column(1).values  # the spaces have split the cell already
@@ -30,9 +31,9 @@ def split_sides(table: Table) -> Table:
                 headers = [names[0], None, names[1], "result"][: len(table.names)]
                 return replace(table, names=headers, named=True)
         between = re.compile(rf"\s+(?:{joint})\s+", re.IGNORECASE)
-        for at, cells in enumerate(sample.T):
+        for at, cells in zip(columns, sample.T, strict=True):
             pairs = [between.split(cell) for cell in cells if isinstance(cell, str)]
-            if 2 * sum(map(_are_sides, pairs)) > len(cells) and _holds_games(table, at):
+            if 2 * sum(map(_are_sides, pairs)) > len(cells):
                 return _split(table, at, between, names)
     return table
 
