@@ -97,20 +97,23 @@ def directions(
     offset: Any = None,
     observed: bool = True,
 ) -> Array:
-    """Given a winner, i beats j with probability sigmoid(2·gap), where the gap is s_i − s_j plus
+    """Given a winner, i beats j with probability sigmoid(gap), where the gap is s_i − s_j plus
     any other terms.
 
-    This is the paper's P_ij with the site `beta` fixed at 1: Bayesian Bradley–Terry. If the data
-    has ties, win, tie and loss are in the ratio e^gap : ν : e^−gap, with the site `log_ties`,
+    This is Bayesian Bradley–Terry, so scores and effects are in log-odds. If the data has ties,
+    win, tie and loss are in the ratio e^(gap/2) : ν : e^(−gap/2), with the site `log_ties`,
     log ν ~ N(0, 2²). The site `comparisons` has a point for each pair that met. Races and teams
     follow Plackett–Luce, with a point for each. Returns the scores.
 
     Parameters
     ----------
-    data, alpha, traits, scores
+    data, traits, scores
         As in `poisson`.
+    alpha
+        "auto" gives the scores' sd, site `prior_sd`, a HalfNormal(4) prior. A number fixes it at
+        2/√α, for the site `beta` is 1/4.
     home_advantage
-        If the data has venues, add the site `home_advantage`, h ~ N(0, 1).
+        If the data has venues, add the site `home_advantage`, h ~ N(0, 2²).
     covariates, groups, drift, pair_effects, matched : bool
         The terms of `srbayes.fit`. Each adds sites that begin with its name.
     offset
@@ -130,7 +133,8 @@ def directions(
     given["alpha"] = "auto" if _priors.is_auto("alpha", alpha) else 1.0
     model = _model(data, "directions", traits, given)
     model, offsets = with_offset(model, offset)
-    beta, levels = numpyro.deterministic("beta", jnp.ones(())), by_label(data, scores)
+    beta = numpyro.deterministic("beta", jnp.asarray(model.family.beta))
+    levels = by_label(data, scores)
     found = _priors.unknowns(model, alpha, beta, level_site(model), levels)
     scores = with_traits(model, found, levels)
     outcome_sites(model, found, beta, offsets, observed)

@@ -9,6 +9,29 @@ SUMMARY = ["score", "sd", "rank", "wins", "losses", "component"]
 
 
 def answers(posterior):
+    found = _of_tasks(posterior) if posterior.data._task_name else _of_games(posterior)
+    return {name: np.asarray(values, float).tolist() for name, values in found.items()}
+
+
+def in_log_odds(pins):
+    """What was pinned while the raw score of directions was in half-logits, in today's unit."""
+    factors = dict.fromkeys(["next_pairs", "influence", "effects", "spreads", "history"], 2)
+    factors |= {"fitted": [1, 1 / 4, 1 / 2], "covariance": 4}
+    factors["summary"] = [2, 2, 1, 1, 1, 1][: len(pins["summary"][0])]
+    return {name: np.multiply(values, factors.get(name, 1)) for name, values in pins.items()}
+
+
+def _of_tasks(posterior):
+    tasks = posterior.tasks().sort_index()
+    return {
+        "fitted": [posterior.alpha, posterior.beta, posterior.slope],
+        "summary": posterior.summary()[["score", "sd"]],
+        "tasks": tasks,
+        "predict": posterior.predict_pass(posterior.scores.index[0], list(tasks.index)),
+    }
+
+
+def _of_games(posterior):
     labels = posterior.scores.index if posterior.data._contests else posterior.data.labels
     a, b, last = labels[0], labels[1], labels[-1]
     venue = None if posterior.home_advantage is None else "H"
@@ -30,4 +53,4 @@ def answers(posterior):
         found |= {"effects": posterior.effects(), "spreads": posterior.spreads}
     if "drift" in posterior.spreads:
         found["history"] = posterior.history([a])[["score", "sd"]]
-    return {name: np.asarray(values, float).tolist() for name, values in found.items()}
+    return found

@@ -81,9 +81,9 @@ def bradley_terry(data: Any, *, regularization: float = 1e-6) -> pd.Series:
         ridge = 1e-10 * (wins.sum(axis=0) + wins.sum(axis=1)).max()
     padded_data = Comparisons(pd.RangeIndex(n_items), merged(make_rows(*columns)))
     model = Model.of(padded_data, Recipe(Options(Directions()), [Items()]))
-    guess = model.network.pad(_rough_log_strengths(padded_data) / 2)
+    guess = model.network.pad(_rough_log_strengths(padded_data))
     mode = settle(model, {"alpha": log_alpha(ridge)}, Start(Point(guess, np.zeros(0))))
-    scores = 2 * mode.point.local[: data.n_items]
+    scores = mode.point.local[: data.n_items]
     return as_series(data, scores - scores.mean())
 
 

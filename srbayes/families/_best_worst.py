@@ -45,7 +45,7 @@ class _Picks(_directions.Directions):
             totals = scatter(jnp.zeros_like(values), self.bests, (is_best + is_rest) * values)
             return gather(totals, self.bests)
 
-        logs = jnp.clip(2 * (predictors - gather(predictors, self.bests)), -_WIDEST, _WIDEST)
+        logs = jnp.clip(predictors - gather(predictors, self.bests), -_WIDEST, _WIDEST)
         worths, flaws = jnp.exp(logs), is_rest * jnp.exp(-logs)
         as_best, as_worst = worths / over_set(worths), flaws / over_set(flaws)
         value = is_best * jnp.log(as_best) - self.is_worst * (logs + jnp.log(over_set(flaws)))
@@ -62,8 +62,8 @@ class _Picks(_directions.Directions):
         )
         return Expansion(
             value=value,
-            slope=2 * (is_best - as_best - self.is_worst + as_worst),
-            curvature=4 * curvature,
+            slope=is_best - as_best - self.is_worst + as_worst,
+            curvature=curvature,
             leads=jnp.where(self.has_next > 0, jnp.where(is_best > 0, 0.5, leads), 1),
         )
 

@@ -11,7 +11,7 @@ from srbayes.beliefs._pairs import PairsInverse
 from srbayes.data._comparisons import Comparisons
 from srbayes.engine._newton import Mode
 from srbayes.families._base import BaseFamily
-from srbayes.inference._calibration import FORWARD_SD, OWN_SLOPE, judged_slope, leave_out_wins
+from srbayes.inference._calibration import FORWARD_SD, judged_slope, leave_out_wins
 from srbayes.inference._held_out import forward
 from srbayes.inference._model import Model
 from srbayes.inference._observed_contests import ObservedContests
@@ -25,7 +25,8 @@ from srbayes.terms._term import Term
 
 
 class Directions(BaseFamily):
-    name, slope = "directions", OWN_SLOPE
+    name, beta = "directions", _directions.BETA
+    slope: float = 1.0  # the gap is the log-odds of a win
 
     @property
     def terms(self) -> list[Term]:
@@ -60,14 +61,14 @@ class Directions(BaseFamily):
 
     def calibrated(self, state: State, near: Mode, judged: float) -> State:
         """It has its own slope. Only forecasts through time, and of strangers, need another."""
-        model, belief, slopes = state.model, state.belief, Slopes.alike(OWN_SLOPE)
+        model, belief, slopes = state.model, state.belief, Slopes.alike(self.slope)
         assert isinstance(belief, Gaussian)
         if model.drifts:
             ahead = forward(model, state.scales, state.beta, near)
-            slopes = Slopes.alike(judged_slope(model, ahead, OWN_SLOPE, FORWARD_SD))
+            slopes = Slopes.alike(judged_slope(model, ahead, self.slope, FORWARD_SD))
         elif isinstance(belief.inverse, PairsInverse):
             strangers = leave_out_wins(model, belief).each_pair(belief.inverse)
-            slopes = slopes._replace(strangers=judged_slope(model, strangers))
+            slopes = slopes._replace(strangers=judged_slope(model, strangers, self.slope))
         return replace(state, slopes=slopes)
 
     def predictive(self, state: State) -> Logistic:
@@ -81,6 +82,7 @@ class Directions(BaseFamily):
 
         counts = model.data._whole_counts("Drawing outcomes", model.rows)
         gaps = gaps if model.reliabilities is None else model.reliabilities * gaps
-        logits = jnp.stack([gaps, jnp.full_like(gaps, -jnp.inf if own is None else own), -gaps], -1)
+        ties = jnp.full_like(gaps, -jnp.inf if own is None else own)
+        logits = jnp.stack([gaps / 2, ties, -gaps / 2], -1)
         most = int(counts.max())
         return distributions.Multinomial(jnp.asarray(counts), logits=logits, total_count_max=most)

@@ -24,11 +24,12 @@ from srbayes.inference._observed_contests import ObservedContests
 from srbayes.inference._options import Options
 from srbayes.inference._priors import BETA
 from srbayes.inference._state import Slopes, State
-from srbayes.likelihoods import Likelihood, _springs
+from srbayes.likelihoods import Likelihood, _directions, _springs
 from srbayes.linalg._network import Network
 from srbayes.predictive._base import AnyGames, Match
 from srbayes.predictive._logistic import Logistic, TiltedMatch
 from srbayes.predictive._margins import Margins
+from srbayes.terms._units import in_new_unit
 
 _FORWARD = "forward"  # among a state's extras: the columns of its forward test
 _PROBIT = 1.702  # a logistic curve is within 0.01 of the normal one that is this much wider
@@ -98,7 +99,7 @@ class Springs(BaseFamily):
         if "directions" not in state.cache:
             state.cache["directions"] = _as_directions(state)
         summary, count = state.cache["directions"].effect_summary(level), len(state.model.effects)
-        return tuple(2 * values[:count] / state.slope for values in summary)
+        return tuple(values[:count] / state.slope for values in summary)
 
     def items_sd_prior(self, beta: Any) -> Any:
         from jax.numpy import log
@@ -148,17 +149,16 @@ def _as_directions(state: State) -> Gaussian:
     """
     model, family = state.model, Directions()
     options = replace(model.options, family=family, method="laplace", margins=False)
-    # What was known is converted at the slope of directions.
-    constants = {name: x for name, x in model.constants().items() if "slope" not in x}
+    constants = in_new_unit(model.constants(), state.slope, _directions.BETA)
     terms = [*model.recipe.terms, *family.terms]
     logistic = model.remade(options=options, terms=terms, constants=constants)
     reliabilities = None if model.options.margins else model.reliabilities  # whose rows are others
     logistic = replace(logistic, power=1.0, unit=None, mesh=None, reliabilities=reliabilities)
 
-    log_unit = math.log(state.slope / 2 / math.sqrt(state.beta))
+    log_unit = math.log(state.slope / family.unit / math.sqrt(state.beta))
     at = {x.name: state.scales[x.name] + x.is_sd * log_unit / x.power for x in model.scales}
     found = learn(logistic, at, tolerance=ROUGHLY if is_cheap(logistic) else math.inf)
-    return at_its_mean(found, belief_at(logistic, found.weighed_at, found.mode, 1.0))
+    return at_its_mean(found, belief_at(logistic, found.weighed_at, found.mode, _directions.BETA))
 
 
 class Calibrated(Logistic):

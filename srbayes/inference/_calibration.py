@@ -16,7 +16,7 @@ from srbayes.inference._laplace import Found, belief_at
 from srbayes.inference._model import Model
 
 POWERS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
-OWN_SLOPE = 2.0  # of directions; for springs, only the middle of a wide prior
+_SPRINGS_SLOPE = 2.0  # the middle of a wide prior on the log-odds that a rest length is worth
 # How far, in its log, the slope of forecasts is thought to stray from the model's own; or for
 # springs, from that of left-out games. The forward test of a short record rests on few games, and
 # would otherwise set the whole logit scale.
@@ -24,7 +24,9 @@ FORWARD_SD = 0.1
 _REACH = 9.0  # in the log of a slope
 
 
-def best_slope(held_out: HeldOut, guess: float = OWN_SLOPE, sd: float = 1.0) -> tuple[float, float]:
+def best_slope(
+    held_out: HeldOut, guess: float = _SPRINGS_SLOPE, sd: float = 1.0
+) -> tuple[float, float]:
     """The slope that best predicts the wins from their uncertain gaps, with a normal prior on its
     log; and the log posterior that it reaches.
     """

@@ -211,8 +211,13 @@ def unpack_prior(packed: Any) -> Any:
 
     if "transforms" in packed:
         kinds = {name: getattr(distributions.transforms, name) for name in _TRANSFORMS}
-        steps = [kinds[name](*map(unpack_prior, values)) for name, *values in packed["transforms"]]
-        return distributions.TransformedDistribution(unpack_prior(packed["base"]), steps)
+        base, steps = unpack_prior(packed["base"]), list[Any]()
+        for name, *values in packed["transforms"]:
+            # An affine step knows the bounds of its result only if it is told those of its input.
+            support = steps[-1].codomain if steps else base.support
+            domain = {"domain": support} if name == "AffineTransform" else {}
+            steps.append(kinds[name](*map(unpack_prior, values), **domain))
+        return distributions.TransformedDistribution(base, steps)
     kind = getattr(distributions, packed["distribution"])
     if not (isinstance(kind, type) and issubclass(kind, distributions.Distribution)):
         raise ValueError("a prior is not a distribution")

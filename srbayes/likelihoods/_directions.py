@@ -1,6 +1,6 @@
-"""Directions: win, tie and loss are in the ratio e^gap : ν : e^−gap (Davidson, 1970).
+"""Directions: win, tie and loss are in the ratio e^(gap/2) : ν : e^(−gap/2) (Davidson, 1970).
 
-Given a winner, that is the paper's P_ij at β = 1, whatever ν is.
+Given a winner, that is Bradley–Terry, whatever ν is: the gap is the log-odds of a win.
 """
 
 from dataclasses import dataclass, field
@@ -15,7 +15,11 @@ from scipy.special import expit
 from srbayes._runtime import kernel, library
 from srbayes.likelihoods import Expansion, Likelihood
 
-LOG_TIES_SD = 2.0  # log ν ~ N(0, 2²): from a few ties in a hundred to nearly all
+# An even game has an information of 1/4 about its log-odds. With this β it therefore has a
+# stiffness of 1, as a spring does, and α means the same in both models.
+BETA = 0.25
+# Default priors are stated in units of 1/√β.
+LOG_TIES_SD = 2.0 * BETA**0.5  # log ν ~ N(0, 2²): from a few ties in a hundred to nearly all
 SCALE_PRIOR = 2.0  # the prior sd of the scores ~ HalfNormal(2), in the Poisson model too
 
 
@@ -42,20 +46,20 @@ def _logistic(logits: Any) -> tuple[Any, Any, Any]:
 
 def expand_one(gaps: Any, log_ties: Any, won: Any) -> Expansion:
     """Of one comparison, as sums of probabilities, which do not cancel however lopsided it is."""
-    win, loss, log_win = _logistic(2 * gaps)
+    win, loss, log_win = _logistic(gaps)
     if log_ties is None:
-        return Expansion(log_win, 2 * loss, 4 * win * loss)
+        return Expansion(log_win, loss, win * loss)
 
-    log_odds_of_tie = log_ties - gaps + log_win
+    log_odds_of_tie = log_ties - gaps / 2 + log_win
     decided, tie, log_decided = _logistic(-log_odds_of_tie)
     win, loss, where = decided * win, decided * loss, library(log_odds_of_tie, won).where
     return Expansion(
         value=where(won > 0, log_win, log_odds_of_tie) + log_decided,
-        slope=where(won > 0, tie + 2 * loss, loss - win),
-        curvature=4 * win * loss + tie * decided,
+        slope=where(won > 0, tie / 2 + loss, (loss - win) / 2),
+        curvature=win * loss + tie * decided / 4,
         own_slope=where(won > 0, -tie, decided),
         own_curvature=tie * decided,
-        cross_curvature=tie * (loss - win),
+        cross_curvature=tie * (loss - win) / 2,
     )
 
 
@@ -75,14 +79,14 @@ class Directions(Likelihood):
     has_ties: bool = field(metadata={"static": True})
 
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
-        """With a weight and a reliability of 1."""
+        """The log-likelihood itself, with a weight and a reliability of 1."""
         return expand_one(predictors, log_ties, self.lengths)
 
     @kernel
     def expand(self, predictors: Any, log_ties: Any) -> Expansion:
         reliability = 1.0 if self.reliabilities is None else self.reliabilities
         one = self._expand_one(reliability * predictors, log_ties if self.has_ties else None)
-        weights = self.weights
+        weights = self.weights / BETA
         expansion = Expansion(
             value=weights * one.value,
             slope=weights * reliability * one.slope,

@@ -1,6 +1,6 @@
 """Directions for contests: each place goes to one of the sides left, in proportion to its worth.
 
-A worth is exp(2·strength). Sides that tie take their places in turn, each against a field from
+A worth is exp(strength). Sides that tie take their places in turn, each against a field from
 which an equal share of the tied worth has left (Efron, 1977). A tied tail says only that its sides
 came behind the rest. A contest of two sides is a pair, with Davidson's ties.
 """
@@ -38,7 +38,7 @@ class PlackettLuce(Directions):
     expand = row_kernel(Directions.expand)  # its stages are written for JAX alone
 
     def _stages(self, strengths: Array) -> Expansion:
-        logs = jnp.clip(2 * (strengths - gather(strengths, self.winners)), -_WIDEST, _WIDEST)
+        logs = jnp.clip(strengths - gather(strengths, self.winners), -_WIDEST, _WIDEST)
         worths, zeros = jnp.exp(logs), jnp.zeros_like(logs)
         has_previous = jnp.roll(self.has_next, 1)
         is_side = jnp.maximum(self.has_next, has_previous)
@@ -63,8 +63,8 @@ class PlackettLuce(Directions):
         behind = behind + behind_tie * leaving / steady
         return Expansion(
             value=self.is_placed * (logs - jnp.log(rivals)),
-            slope=2 * (self.is_placed - expected_places),
-            curvature=4 * expected_places * behind / (worths + behind),
+            slope=self.is_placed - expected_places,
+            curvature=expected_places * behind / (worths + behind),
             leads=jnp.where(self.has_next > 0, worths / (worths + behind), 1),
         )
 

@@ -3,6 +3,8 @@
 Each step takes a header and arrays one format on. The data and the scores come through whole.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,12 +20,15 @@ from srbayes.inference._model import Model
 from srbayes.inference._options import Options
 from srbayes.inference._recipe import Recipe
 from srbayes.io._traits import Traits
+from srbayes.likelihoods._directions import BETA
 from srbayes.terms import Clusters, Grounds, Groups, Known, Offsets, Slopes
 from srbayes.terms._newcomers import Newcomers
-from srbayes.terms._term import Details, Term, pack_term
+from srbayes.terms._term import Details, Term, effect_site, pack_term
+from srbayes.terms._units import in_new_unit
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
+_ONCE_IN_HALF_LOGITS = ("directions", "tasks", "best_worst")
 
 
 def traits_in(header: Header, arrays: Arrays) -> Traits | None:
@@ -143,3 +148,61 @@ def _with_newness_in_the_levels(model: Model, time: float | None, arrays: Arrays
     local[:n_items] += arrays["gaussian/extras"][place] * difference
     coupling[:n_items, place] -= difference
     return arrays | {"gaussian/scores": local, "gaussian/coupling": coupling}
+
+
+def with_todays_unit(
+    header: Header, arrays: Arrays, model_of: Callable[[Header, Arrays], Model]
+) -> tuple[Header, Arrays]:
+    """Up to format 4, three families had β = 1 and raw scores in half-logits. Double all of those.
+
+    The hyperparameters, the stiffness and the probes are held in units of 1/√β, so they stay.
+    """
+    alpha, _, slope = header["fitted"]
+    is_in_users_unit = slope is None  # the draws of a user's own model, which predict nothing
+    if header["format"] > 4 or header["family"] not in _ONCE_IN_HALF_LOGITS or is_in_users_unit:
+        return header, arrays
+    model = model_of(header, arrays)
+    raw = _sites_in_raw_score(model)
+    header = header | {
+        "fitted": [alpha, BETA, slope / 2],
+        "pair_slopes": [x / 2 for x in header["pair_slopes"]],
+        "constants": in_new_unit(header["constants"], 2, BETA),
+        "priors": {site: _doubled(x) if site in raw else x for site, x in header["priors"].items()},
+    }
+    if "beta" in header["scales"]:
+        header["scales"] = header["scales"] | {"beta": math.log(BETA)}
+    if header["options"]["beta"] != "auto":
+        header["options"] = header["options"] | {"beta": BETA}
+
+    if "gaussian/scores" in arrays:
+        # log ν is among the effects, and is no part of a gap.
+        of_effects = np.where(np.arange(len(model.effects)) == model.own_place, 1.0, 2.0)
+        factors = {
+            "gaussian/scores": 2,
+            "gaussian/extras": of_effects,
+            "gaussian/coupling": 2 / of_effects,
+            "gaussian/extra_covariance": BETA * np.outer(of_effects, of_effects),
+        }
+    else:
+        factors = {f"sites/{site}": 2 for site in raw} | {"sites/beta": BETA}
+    return header, {name: factors[name] * x if name in factors else x for name, x in arrays.items()}
+
+
+def _sites_in_raw_score(model: Model) -> set[str]:
+    sites = {"scores", "levels", "prior_sd", "typical_sd", "drift_since"}
+    sites |= {scale.shown_as for scale in model.scales if scale.is_sd}
+    sites |= {term.name for term in model.terms[1:] if term.size}
+    return sites | {effect_site(term) for term in model.terms if term.effects} - {"log_ties"}
+
+
+def _doubled(prior: Any) -> Any:
+    """The packed prior of twice a quantity. A Normal stays one, as Laplace's method needs."""
+    if not isinstance(prior, dict):
+        return np.multiply(2, prior).tolist()
+    kind, parameters = prior.get("distribution"), prior.get("parameters", {})
+    if kind == "Normal":
+        return prior | {"parameters": {name: _doubled(x) for name, x in parameters.items()}}
+    if kind in ("Independent", "ExpandedDistribution"):
+        return prior | {"parameters": parameters | {"base_dist": _doubled(parameters["base_dist"])}}
+    steps = [*prior.get("transforms", ()), ["AffineTransform", 0.0, 2.0]]
+    return {"base": prior.get("base", prior), "transforms": steps}

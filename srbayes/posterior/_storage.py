@@ -8,6 +8,7 @@ import dataclasses
 import json
 import os
 import zipfile
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,10 +34,15 @@ from srbayes.inference._recipe import Recipe
 from srbayes.inference._state import Slopes, State
 from srbayes.inference._view import View, items_of
 from srbayes.io._files import open_path
-from srbayes.posterior._migration import traits_in, with_todays_data, with_todays_model
+from srbayes.posterior._migration import (
+    traits_in,
+    with_todays_data,
+    with_todays_model,
+    with_todays_unit,
+)
 from srbayes.terms._term import Details, pack_term, unpack_term
 
-FORMAT = 4
+FORMAT = 5
 Arrays = dict[str, np.ndarray]
 
 
@@ -133,6 +139,7 @@ def read_state(path: str | os.PathLike[str], family: Any = None) -> tuple[State,
                 }
             data = unpack(*with_todays_data(header, arrays))
             header, arrays = with_todays_model(header, arrays, data)
+            header, arrays = with_todays_unit(header, arrays, partial(_restore_model, data))
             return _restore(data, header, arrays, family), _restore_view(data, header, arrays)
         except InputError:
             raise
@@ -169,7 +176,9 @@ def _restore_family(packed: Any, given: Any, data: Comparisons) -> BaseFamily:
     return given.restored(packed, data)
 
 
-def _restore_model(data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any) -> Model:
+def _restore_model(
+    data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any = None
+) -> Model:
     recipe = Recipe(
         options=Options(_restore_family(header["family"], family, data), **header["options"]),
         terms=list(map(unpack_term, header["declared"])),

@@ -113,7 +113,8 @@ def state_of(model: Model, belief: Samples, diagnostics: dict[str, Any]) -> Stat
         name: float(x.mean())
         for name, x in zip(parameters.coordinates, parameters.free_in(sites), strict=True)
     }
-    return State(model, scales, belief, alpha, beta, Slopes.alike(2 * beta), diagnostics)
+    slopes = Slopes.alike(model.family.slope or 2 * beta)
+    return State(model, scales, belief, alpha, beta, slopes, diagnostics)
 
 
 def run_nuts(sites_of: Any, start: Start, model: Model, remedy: str) -> Drawn:

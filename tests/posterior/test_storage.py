@@ -12,11 +12,12 @@ import pandas as pd
 import pytest
 from helpers import league, quiet, refuses
 from own_families import STUDENT
-from pins import answers
+from pins import answers, in_log_odds
 
 import srbayes as sr
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+HALF_LOGIT_PINS = json.loads((FIXTURES / "format4-half-logit-pins.json").read_text())
 ANSWERS = """[p.summary().to_csv(), p.draws(3).to_csv(), p.covariance().to_csv(), repr(p),
     p.prob_top(2).to_csv(), p.influence(0, 1).to_csv(), p.predict(0, 1, "H"), p.prob_above(0, 1),
     p.diagnostics]"""
@@ -40,6 +41,8 @@ def test_format_1_still_opens(name):
     """These files must never be written again: they stand for what users have saved."""
     posterior = sr.load(FIXTURES / f"format1-{name}.srb")
     expected = json.loads((FIXTURES / "format1-answers.json").read_text())[name]
+    if name == "directions":
+        expected |= in_log_odds({"summary": expected["summary"]})
     np.testing.assert_allclose(posterior.summary()[["score", "sd"]], expected["summary"], rtol=1e-8)
     assert posterior.predict(0, 1, expected["venue"]) == pytest.approx(
         expected["predict"], rel=1e-8
@@ -49,6 +52,7 @@ def test_format_1_still_opens(name):
 
 def pinned(version):
     pins = json.loads((FIXTURES / f"format{version}-pins.json").read_text())
+    pins |= HALF_LOGIT_PINS if version == 4 else {}
     return [
         pytest.param(f"format{version}-{name}", pins[name], id=f"{version}-{name}") for name in pins
     ]
@@ -61,6 +65,8 @@ def test_saved_files_keep_every_answer(name, expected, tmp_path):
     model = STUDENT if name.endswith("family") else None
     posterior = sr.load(FIXTURES / f"{name}.srb", model=model)
     posterior.save(tmp_path / "again.srb")
+    if posterior.diagnostics["model"] in ("directions", "tasks", "best_worst"):
+        expected = in_log_odds(expected)
     # Format 2 counted a newcomer's games another way. Its scores carry over exactly all the same.
     is_migrated = name.startswith("format2") and "drift" in posterior.spreads
     for found in (answers(posterior), answers(sr.load(tmp_path / "again.srb", model=model))):
@@ -69,6 +75,20 @@ def test_saved_files_keep_every_answer(name, expected, tmp_path):
                 1e-2 if is_migrated and question in ("predict", "history", "influence") else 1e-7
             )
             np.testing.assert_allclose(values, expected[question], 1e-7, slack, err_msg=question)
+
+
+@quiet
+@pytest.mark.parametrize("name", ["directions", "evidence", "tasks", "best-worst"])
+def test_a_file_in_half_logits_keeps_its_model(name, tmp_path):
+    """These solve again, so they hold only if the priors and the constants were converted too."""
+    sr.load(FIXTURES / f"format4-{name}.srb").save(tmp_path / "again.srb")
+    posterior, expected = sr.load(tmp_path / "again.srb"), HALF_LOGIT_PINS[name]
+    assert posterior.log_evidence == pytest.approx(expected["log_evidence"], abs=1e-6)
+    elo = posterior.summary(scale="elo")[["score", "sd"]]
+    np.testing.assert_allclose(elo, expected["elo"], rtol=1e-7)
+    parameters = posterior.parameters()
+    factors = np.where(parameters.index.str.endswith("_sd"), 2, 1)[:, None]
+    np.testing.assert_allclose(parameters, factors * expected["parameters"], rtol=1e-3)
 
 
 def test_labels_keep_their_types(tmp_path):
