@@ -91,8 +91,8 @@ class Regression:
                 slopes, bends = fit.beta * (y - gaps), np.full(len(y), fit.beta)
                 value = np.sum(np.log(fit.beta / (2 * np.pi)) - fit.beta * (y - gaps) ** 2) / 2
             else:
-                slopes, bends = 2 * y * expit(-2 * y * gaps), 4 * expit(2 * gaps) * expit(-2 * gaps)
-                value = log_expit(2 * y * gaps).sum()
+                slopes, bends = y * expit(-y * gaps), expit(gaps) * expit(-gaps)
+                value = log_expit(y * gaps).sum()
             self.covariance = np.linalg.inv(x.T * bends @ x + np.diag(sds**-2))
             self.mean = self.mean + self.covariance @ (x.T @ slopes - (self.mean - means) / sds**2)
         volume = np.linalg.slogdet(self.covariance)[1] / 2 - np.log(sds).sum()

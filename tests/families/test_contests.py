@@ -43,17 +43,15 @@ def test_directions_is_plackett_luce(solver):
     orders = [field["driver"].to_numpy() for _, field in RACES.groupby("race")]
 
     def energy(scores):
-        stages = (2 * scores[order[at:]] for order in orders for at in range(len(order)))
-        return sum(special.logsumexp(left) - left[0] for left in stages) + 1.5 * scores @ scores
+        stages = (scores[order[at:]] for order in orders for at in range(len(order)))
+        return sum(special.logsumexp(left) - left[0] for left in stages) + 3 / 8 * scores @ scores
 
     mode = optimize.minimize(energy, np.zeros(8)).x
-    hessian = 3 * np.eye(8)
+    hessian = 3 / 4 * np.eye(8)
     for order in orders:
         for at in range(len(order)):
-            shares = special.softmax(2 * mode[order[at:]])
-            hessian[np.ix_(order[at:], order[at:])] += 4 * (
-                np.diag(shares) - np.outer(shares, shares)
-            )
+            shares = special.softmax(mode[order[at:]])
+            hessian[np.ix_(order[at:], order[at:])] += np.diag(shares) - np.outer(shares, shares)
     fit = sr.fit(RACES, model="directions", alpha=3, solver=solver)
     np.testing.assert_allclose(fit.scores.sort_index(), mode, atol=1e-4)
     sds = np.sqrt(np.diag(fit.covariance(list(range(8)))))
@@ -89,9 +87,9 @@ def test_springs_tie_each_team_to_a_free_point(solver):
 def test_nascar_has_the_published_worths(data_folder):
     table = pd.read_csv(data_folder / "nascar" / "nascar_2002.csv")
     always_last = ["Andy Hillenburg", "Gary Bradberry", "Jason Hedlesky", "Randy Renfrow"]
-    logits = (
-        2 * sr.fit(table[~table["driver"].isin(always_last)], model="directions", alpha=1e-6).scores
-    )
+    logits = sr.fit(
+        table[~table["driver"].isin(always_last)], model="directions", alpha=1e-6
+    ).scores
     expected = {"PJ Jones": 4.15, "Scott Pruett": 3.62, "Mark Martin": 2.08, "Dave Marcis": 0.03}
     expected |= {"Joe Varde": -0.15, "Dick Trickle": -0.31}
     found = logits[list(expected)] - logits["Austin Cameron"]
@@ -134,7 +132,7 @@ def test_roles_by_iteration_have_the_exact_sds():
 def test_a_forecast_is_plackett_luce_over_the_posterior():
     fit, field = sr.fit(RACES, model="directions"), [5, 0, 3, 6]
     entries = pd.DataFrame({"race": 99, "driver": field}, list("abcd"))
-    found, worths = fit.forecast(entries), np.exp(2 * fit.draws(4000)[field].to_numpy())
+    found, worths = fit.forecast(entries), np.exp(fit.draws(4000)[field].to_numpy())
     chances = np.zeros((4, 4))
     for order in map(list, itertools.permutations(range(4))):
         left = np.cumsum(worths[:, order[::-1]], axis=1)[:, ::-1]

@@ -28,10 +28,10 @@ def test_bradley_terry_as_a_family_is_directions(terms, solver):
     assert ours.formula == theirs.formula and ours.slope == pytest.approx(1)
     tolerance = 1e-4 if solver == "dense" else 0.02
     for ask in ("summary", "effects"):
-        found, expected = (getattr(x, ask)(scale="logit") for x in (ours, theirs))
+        found, expected = (getattr(x, ask)() for x in (ours, theirs))
         columns = found.columns.intersection(["score", "estimate", "sd"])
         np.testing.assert_allclose(found[columns], expected[columns], atol=tolerance)
-    np.testing.assert_allclose(ours.parameters(), 2 * theirs.parameters(), rtol=0.02)
+    np.testing.assert_allclose(ours.parameters(), theirs.parameters(), rtol=0.02)
     assert ours.predict(0, 1, "H") == pytest.approx(theirs.predict(0, 1, "H"), abs=0.005)
     if solver == "dense":
         assert ours.log_evidence == pytest.approx(theirs.log_evidence, abs=1e-4)

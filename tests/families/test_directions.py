@@ -20,10 +20,10 @@ def test_mode_covariance_and_prior_scale(ties):
     )
 
     def energy(point, alpha):
-        gaps = rows @ point[:8]
+        gaps = rows @ point[:8] / 2
         logits = jnp.stack([gaps, jnp.full_like(gaps, point[8] if ties else -1e3), -gaps], 1)
         fit = jax.nn.log_softmax(logits)[np.arange(len(rows)), outcome].sum()
-        return (alpha * point[:7] @ point[:7] + point[7] ** 2 + point[8] ** 2 / 4) / 2 - fit
+        return (alpha * point[:7] @ point[:7] + point[7] ** 2 + point[8] ** 2) / 8 - fit
 
     with jax.enable_x64(True):
         gradient, hessian = jax.jit(jax.grad(energy)), jax.jit(jax.hessian(energy))

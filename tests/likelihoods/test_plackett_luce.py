@@ -26,17 +26,18 @@ def efron(contests, alpha):
     n_items = contests[0][0].shape[1]
 
     def expansion(scores):
-        energy, gradient = alpha * scores @ scores / 2, alpha * scores
-        hessian = alpha * np.eye(n_items)
+        precision = alpha / 4
+        energy, gradient = precision * scores @ scores / 2, precision * scores
+        hessian = precision * np.eye(n_items)
         for contest in contests:
             sides = contest[0]
             for placed, shares in stages(contest):
-                normaliser = special.logsumexp(2 * sides @ scores, b=shares)
-                chances = shares * np.exp(2 * sides @ scores - normaliser)
+                normaliser = special.logsumexp(sides @ scores, b=shares)
+                chances = shares * np.exp(sides @ scores - normaliser)
                 mean = chances @ sides
-                energy += normaliser - 2 * placed @ scores
-                gradient = gradient + 2 * (mean - placed)
-                hessian += 4 * ((sides.T * chances) @ sides - np.outer(mean, mean))
+                energy += normaliser - placed @ scores
+                gradient = gradient + mean - placed
+                hessian += (sides.T * chances) @ sides - np.outer(mean, mean)
         return energy, gradient, hessian
 
     mode = optimize.minimize(lambda x: expansion(x)[:2], np.zeros(n_items), jac=True, tol=1e-7).x
@@ -123,9 +124,9 @@ def test_drawn_games_of_teams_are_davidsons_ties(seed):
 
     def energy(unknowns):
         scores, log_ties = unknowns[:-1], np.full(60, unknowns[-1])
-        gaps = differences @ scores
+        gaps = differences @ scores / 2
         surprise = special.logsumexp([gaps, log_ties, -gaps], 0) - np.where(drawn, log_ties, gaps)
-        return surprise.sum() + scores @ scores + unknowns[-1] ** 2 / 8
+        return surprise.sum() + scores @ scores / 4 + unknowns[-1] ** 2 / 8
 
     fit = sr.fit(read(table, 10), model="directions", alpha=2)
     mode = optimize.minimize(energy, np.zeros(11)).x

@@ -15,7 +15,7 @@ import srbayes as sr
 @pytest.mark.parametrize("model", ["springs", "directions"])
 def test_a_scales_interval_follows_the_curvature_of_the_evidence(model):
     data = sr.read(games_with(["groups"], n_games=1200)[0], keep=KEEP)
-    options = {"model": model, "formula": "(1 | item) + (1 | item:court)", "beta": 1}
+    options = {"model": model, "formula": "(1 | item) + (1 | item:court)", "beta": 0.25}
     fit = sr.fit(data, priors={"prior_sd": 0.4}, **options)
     ((estimate, _, low, high),) = fit.parameters().to_numpy()
     assert estimate == pytest.approx(fit.spreads["groups"])
@@ -25,7 +25,7 @@ def test_a_scales_interval_follows_the_curvature_of_the_evidence(model):
         sr.fit(data, priors={"prior_sd": 0.4, "groups_sd": x}, **options).log_evidence
         for x in np.exp(logs)
     ]
-    density = np.exp(heights - np.max(heights) - ((logs - np.log(0.3)) / 1.5) ** 2 / 2)
+    density = np.exp(heights - np.max(heights) - ((logs - np.log(0.6)) / 1.5) ** 2 / 2)
     ends = np.interp([0.05, 0.95], (np.cumsum(density) - density / 2) / density.sum(), logs)
     np.testing.assert_allclose(np.log([low, high]), ends, atol=0.12)
 

@@ -49,7 +49,7 @@ def test_the_function_has_the_fits_terms_and_priors(model):
 
     gaps = scores[GAMES["home"]] - scores[GAMES["away"]] + value["home_advantage"]
     gaps, signs = gaps + value["grounds"][GAMES["home"]], 2 * GAMES["result"] - 1
-    expected = log_expit(2 * signs * gaps)
+    expected = log_expit(signs * gaps)
     if model == "springs":
         expected = stats.norm.logpdf(signs, gaps, value["beta"] ** -0.5)
     assert log_likelihood(sites) == pytest.approx(expected.sum())
@@ -74,7 +74,7 @@ def test_scores_by_label_and_offsets():
     gaps = scores.to_numpy()[rows.first] - scores.to_numpy()[rows.second]
     offset = np.cos(np.arange(len(gaps)))
     sites = trace(sr.models.directions, {}, DATA, offset=offset, **given)
-    assert log_likelihood(sites) == pytest.approx(rows.weights @ log_expit(2 * (gaps + offset)))
+    assert log_likelihood(sites) == pytest.approx(rows.weights @ log_expit(gaps + offset))
 
     def thin_air(games):
         return games["venue"] * games["height"] / 10
@@ -83,9 +83,7 @@ def test_scores_by_label_and_offsets():
     lead = (
         scores[GAMES["home"]].to_numpy() - scores[GAMES["away"]].to_numpy() + GAMES["height"] / 10
     )
-    assert log_likelihood(sites) == pytest.approx(
-        log_expit(2 * (2 * GAMES["result"] - 1) * lead).sum()
-    )
+    assert log_likelihood(sites) == pytest.approx(log_expit((2 * GAMES["result"] - 1) * lead).sum())
     with refuses("each of data.rows"):
         trace(sr.models.directions, {}, DATA, offset=np.zeros(3))
 
@@ -176,7 +174,7 @@ KNOWN = sr.terms.Known({0: 2.0, 1: -1.0, 4: 0.0}, 0.3)
 SAMPLED = {
     # With so many spreads and nine items, NUTS is up to 22% wider, which leaves little for noise.
     "terms": (DATA, {"terms": [*map(term, TERMS), KNOWN], "target_accept": 0.95, "draws": 1500}),
-    "drift": (DATA, {"drift": True, "priors": {"drift_sd": 0.3}, "target_accept": 0.9}),
+    "drift": (DATA, {"drift": True, "priors": {"drift_sd": 0.6}, "target_accept": 0.9}),
     "roles": (read_prix(grand_prix(20)[0]), {"drift": True, "target_accept": 0.95}),
     "judges": (sr.read(panel(n_items=10)[0], judge="judge"), {}),
 }
@@ -200,7 +198,7 @@ def test_nuts_agrees_with_laplace(case, tmp_path):
 @pytest.mark.slow
 @quiet
 def test_the_guide_leaves_the_posterior_as_the_plain_model_has_it():
-    priors = {"home_advantage": dist.Uniform(0.5, 0.6), "drift_memory": 0.5}
+    priors = {"home_advantage": dist.Uniform(1.0, 1.2), "drift_memory": 0.5}
     options = {"model": "directions", "drift": True, "priors": priors, "pair_effects": False}
     fit = sr.fit(DATA, method="nuts", draws=1000, target_accept=0.9, **options)
     mcmc = MCMC(
@@ -211,9 +209,9 @@ def test_the_guide_leaves_the_posterior_as_the_plain_model_has_it():
     )
     mcmc.run(jax.random.key(0))
     plain = sr.from_draws(DATA, mcmc, like=fit)
-    assert 0.5 < fit.home_advantage < 0.6
+    assert 1.0 < fit.home_advantage < 1.2
     np.testing.assert_allclose(fit.spreads, plain.spreads, rtol=0.08)
-    np.testing.assert_allclose(fit.scores, plain.scores, atol=0.03)
+    np.testing.assert_allclose(fit.scores, plain.scores, atol=0.06)
     with says("refitted"):
         assert fit.update(GAMES[-5:].assign(day=10)).data.total == 405
 

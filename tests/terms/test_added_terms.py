@@ -111,7 +111,7 @@ def test_priors_fix_sites_and_hold_effects(model):
 @MODELS
 def test_a_scale_peaks_where_its_evidence_and_its_prior_do(model, tmp_path):
     prior = dist.LogNormal(np.log(0.1), 0.3)
-    options = {"model": model, "terms": [term("grounds")], "beta": 1} | PLAIN
+    options = {"model": model, "terms": [term("grounds")], "beta": 0.25} | PLAIN
 
     def height(sd):  # in the log of the sd, where this prior is normal
         fit = sr.fit(DATA, priors={"prior_sd": 0.4, "grounds_sd": sd}, **options)

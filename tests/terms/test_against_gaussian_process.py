@@ -364,7 +364,7 @@ def test_a_pairs_log_likelihood_has_its_offset_integrated_out(model):
     tree = posterior.to_arviz(log_likelihood=True)
     a, b = tree["posterior"]["scores"].values[0, 0, :2]
     offsets, step = np.linspace(-30, 30, 60_001, retstep=True)
-    wins, losses = special.log_expit(2 * np.outer([1, -1], a - b + offsets))
+    wins, losses = special.log_expit(np.outer([1, -1], a - b + offsets))
     if model == "springs":
         wins, losses = stats.norm.logpdf([[1], [-1]], a - b + offsets, posterior.beta**-0.5)
     prior = stats.norm.logpdf(offsets, 0, posterior.spreads["pairs"])
