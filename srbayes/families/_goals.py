@@ -27,6 +27,10 @@ from srbayes.terms._term import Details
 
 _MOST_USUAL = 12.0  # goals for one side, on average
 _NEVER_LEVEL = 50  # games with no draw, after which there is taken to be overtime
+_FOR_FRACTIONS = (
+    " For expected goals, read the goals themselves as the scores, and name the other two columns "
+    "as in evidence={'xg': ('home_xg', 'away_xg')}. With no goals, use springs with margins='auto'."
+)
 
 
 def scores_of(model: Model) -> np.ndarray:
@@ -51,9 +55,10 @@ def check_counts(data: Comparisons) -> None:
     scores: Any = np.round((totals[:, None] + rows.lengths[:, None] * [1, -1]) / 2, 9)  # type: ignore[index]
     for at in np.flatnonzero(((scores < 0) | (scores % 1 > 0)).any(axis=1)).tolist():
         game = f"{show(data.labels[rows.first[at]])} against {show(data.labels[rows.second[at]])}"
+        remedy = _FOR_FRACTIONS if (scores[at] >= 0).all() else ""
         raise InputError(
             f"{log.place_of(at)}{game} has the score {scores[at, 0]:g} to {scores[at, 1]:g}. Goals "
-            "are whole numbers, 0 or more."
+            f"are whole numbers, 0 or more.{remedy}"
         )
     usual = np.average(scores.mean(axis=1), weights=rows.weights)
     if usual > _MOST_USUAL or scores.max() > 10 * MOST_GOALS:

@@ -335,5 +335,6 @@ def unpack_term(packed: Any) -> Any:
         return pd.Series(list(values), as_index(labels))
     term = object.__new__(KINDS[packed["kind"]])
     for name in ("name", *term.fields):
-        setattr(term, name, unpack_term(packed[name]))
+        # A field that is newer than the file keeps its class's default.
+        setattr(term, name, unpack_term(packed[name] if name in packed else getattr(term, name)))
     return term
