@@ -162,7 +162,8 @@ def weighed_by(model: Model, judges: Judges) -> Model:
 
 def _can_be_learnt(model: Model) -> bool:
     """Warns of whatever cannot, if the judges were asked for."""
-    is_asked = model.data._judge not in model.data._guessed
+    # Tasks are judges only inside the model: nobody named them as such.
+    is_asked = model.data._judge not in (*model.data._guessed, model.data._task_name)
     codes, weights = judge_codes(model), model.observed.unit_weights
     is_named = codes != BLANK
     if is_asked and not is_named.all():

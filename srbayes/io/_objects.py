@@ -9,7 +9,7 @@ from scipy import sparse
 
 from srbayes._errors import InputError
 from srbayes.io._table import Places, Table, records_table
-from srbayes.io.formats._json import is_keyed_by_row
+from srbayes.io.formats._json import flattened, is_keyed_by_row
 from srbayes.io.layouts._headers import columns_won, find_sides
 
 
@@ -100,6 +100,8 @@ def as_rows(source: Any, layout: str | None = None) -> tuple[Table, bool]:
         )
     records = [list(row) if isinstance(row, np.ndarray) else row for row in source]
     table = records_table(records, Places("row", range(len(records))), counts=layout != "rankings")
+    if layout == "tasks" and table.named:  # as the same records would be from a file
+        table = flattened(table, (), layout)
     return table, all(isinstance(row, tuple) for row in records)
 
 

@@ -12,6 +12,7 @@ from srbayes.data._labels import as_index, as_list, locate
 from srbayes.data._rows import whole_if_possible
 from srbayes.inference._judges import Judges
 from srbayes.inference._view import items_of
+from srbayes.io.layouts._task_ids import task_label
 from srbayes.posterior._base import Viewed
 from srbayes.predictive import _requests
 from srbayes.predictive._judged import weighing
@@ -19,6 +20,17 @@ from srbayes.terms._loadings import Games
 
 _SURE = 0.9  # the chance that a suspect's discrimination is not positive
 _QUANTILES = 41  # of the scores that a new item might have
+
+
+def _as_labels(labels: pd.Index, tasks: Any) -> Any:
+    """A task that was named by several columns may be given as a tuple of their values."""
+
+    def label(task: Any) -> Any:
+        is_joined = isinstance(task, tuple) and task_label(task) in labels
+        return task_label(task) if is_joined else task
+
+    is_list = isinstance(tasks, list | pd.Series | pd.Index)
+    return list(map(label, tasks)) if is_list else label(tasks)
 
 
 class Tasked(Viewed):
@@ -95,7 +107,7 @@ class Tasked(Viewed):
             "prior" allows items that the fit has not seen, with a warning.
         """
         state, data, labels = self._state, self.data, self._task_labels()
-        sides = [as_list(data._rosters[0], items), as_list(labels, tasks)]
+        sides = [as_list(data._rosters[0], items), as_list(labels, _as_labels(labels, tasks))]
         lengths = {len(values) for values, is_single in sides if not is_single}
         if len(lengths) > 1:
             raise InputError("Lists of items and tasks are paired in order, so must be as long.")

@@ -12,7 +12,7 @@ from srbayes.data._limits import MAX_DEPTH
 from srbayes.io._table import Places, Table, records_table
 from srbayes.io._values import is_numeric
 from srbayes.io.formats._grid import names_columns
-from srbayes.io.layouts._headers import is_telling
+from srbayes.io.layouts._headers import find_sides, is_telling
 
 # Comments and code fences are allowed for here, so that the error is about JSON.
 _PREAMBLE = rb"(?:\s*+(?:#|//|```)[^\n]*+\n){0,9}\s*+"
@@ -66,15 +66,16 @@ def read_json(text: str, wanted: Collection[Any], layout: str | None) -> Any:
             if isinstance(value, list) and value and isinstance(value[0], list | dict)
         ]
         if is_keyed_by_row(content, wanted):
-            return _table(list(content.values()), Places("record", pd.Index(list(content))), wanted)
+            where = Places("record", pd.Index(list(content)))
+            return _table(list(content.values()), where, wanted, layout)
         if len(nested) == 1:
             content, is_record = nested[0], False
     if len(documents) > 1 or is_record:
-        return _table(documents, Places("line", pd.Index(lines)), wanted, layout != "rankings")
+        return _table(documents, Places("line", pd.Index(lines)), wanted, layout)
     if isinstance(content, list) and content:
         first = content[0]
         if isinstance(first, dict) or (isinstance(first, list) and names_columns(first, wanted)):
-            return _table(content, Places("record", range(1, len(content) + 1)), wanted)
+            return _table(content, Places("record", range(1, len(content) + 1)), wanted, layout)
     return content
 
 
@@ -99,15 +100,16 @@ def _split_frame(content: dict[str, Any]) -> pd.DataFrame:
         raise InputError(f"The JSON's data and columns do not match: {error}.") from error
 
 
-def _flattened(table: Table, wanted: Collection[Any]) -> Table:
+def flattened(table: Table, wanted: Collection[Any], layout: str | None) -> Table:
     """Spread nested fields over columns such as `score.ft.0`.
 
-    Only those that were asked for, or that speak of the sides or the outcome: a vote's record may
-    hold a whole conversation.
+    Only those that were asked for, that speak of the sides or the outcome, or that may hold the
+    marks of a grid of tasks: a vote's record may hold a whole conversation.
     """
-    columns = []
+    columns, may_be_grid = [], layout is None and not find_sides(table.names)
     for name, cells in table.frame.items():
         is_wanted = any(str(column).startswith(f"{name}.") for column in wanted)
+        is_wanted |= layout == "tasks" or (may_be_grid and _are_marks(cells.iloc[0]))
         if (is_wanted or is_telling(name)) and any(isinstance(x, list | dict) for x in cells):
             fields = pd.json_normalize([{name: _keyed(cell)} for cell in cells])
             columns.append(fields.dropna(axis=1, how="all").convert_dtypes().astype(object))
@@ -115,6 +117,10 @@ def _flattened(table: Table, wanted: Collection[Any]) -> Table:
             columns.append(cells)
     frame = pd.concat(columns, axis=1) if columns else table.frame
     return Table(frame, frame.columns, table.where)
+
+
+def _are_marks(field: Any) -> bool:
+    return isinstance(field, dict) and all(mark in (0, 1, None) for mark in field.values())
 
 
 def _keyed(value: Any, depth: int = 0) -> Any:
@@ -128,15 +134,13 @@ def _keyed(value: Any, depth: int = 0) -> Any:
     return value
 
 
-def _table(
-    records: list[Any], where: Places, wanted: Collection[Any], counts: bool = True
-) -> Table:
+def _table(records: list[Any], where: Places, wanted: Collection[Any], layout: str | None) -> Table:
     """Among rows given as lists, the first may be a header."""
     names = records[0]
     if isinstance(names, dict) and all(isinstance(record, dict) for record in records):
-        return _flattened(records_table(records, where), wanted)
+        return flattened(records_table(records, where), wanted, layout)
     if not (isinstance(names, list) and names_columns(names, wanted)):
-        return records_table(records, where, counts=counts)
+        return records_table(records, where, counts=layout != "rankings")
     for row, record in enumerate(records):
         if not isinstance(record, list) or len(record) != len(names):
             raise InputError(f"{where(row).capitalize()} does not fit the header: {show(record)}.")
