@@ -35,6 +35,7 @@ _COLUMNS = {
     "--neutral": "true where the first side was not at home",
     "--time": "dates, or numbers such as seasons",
     "--judge": "who gave the verdict",
+    "--id": "names each game, so that an update knows it again",
 }
 # Columns that are guessed from their headers, and what it means to have none.
 _GUESSED = {
@@ -46,6 +47,7 @@ _GUESSED = {
     "team": "use no column to join entrants into teams",
     "group": "use no column as a grouping",
     "judge": "use no column as the judge",
+    "id": "use no column as the games' ids",
 }
 
 
@@ -61,9 +63,10 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         "reading (usual layouts need none; unnamed columns count from 0)"
     )
     add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
-    meaning = "on an entrant's row, the race, game or ballot; may be repeated"
+    meaning = "the race, game or ballot of an entrant, or of a pair; may be repeated"
     either("--contest", action="append", metavar="COLUMN", help=meaning)
-    either("--no-contest", dest="contest", action="store_false", help="all rows are one contest")
+    meaning = "all entrants are in one contest, or each pair is a game of its own"
+    either("--no-contest", dest="contest", action="store_false", help=meaning)
     for flag, meaning in _SEVERAL.items():
         add(flag, action="append", metavar="COLUMN", help=meaning)
     for flag, meaning in _COLUMNS.items():

@@ -19,6 +19,7 @@ COLUMN_OPTIONS = (
     *ROLE_OPTIONS,
     "time",
     "judge",
+    "id",
     "place",
     "score",
     "team",

@@ -79,7 +79,8 @@ def read(
           too, with a column for each judge.
         - `contest`, `item` and `place`, for a row for each entrant; or `score` in place of `place`
           when higher is better. `contest` may be a list of columns. So may `item`, one for each
-          role (driver and car), the first being the one shown.
+          role (driver and car), the first being the one shown. Beside two sides, `contest` joins
+          pairs into finishing orders, and False keeps them apart.
         - `grade`, beside two sides: how much better the first was, as a signed number. Or
           `probability`: a judge's chance that the first is better.
         - `item`, `task` and `passed`, for a row for each attempt at a task.
@@ -94,9 +95,12 @@ def read(
         - `time`: dates or numbers. They are parsed, and can fail, only when a fit uses them.
         - `group`: such as a prompt or a surface; or a list of such columns, which are crossed.
         - `judge`: who gave each verdict.
+        - `id`: names each game, so that `update` knows one that it holds already. Usual headers
+          (id, game_id, match_id) need no option.
 
-        Usual headers for a group (prompt, question, task, topic, surface) and for a judge (judge,
-        worker, annotator, rater, voter) need no option, and are used if the evidence prefers.
+        Usual headers for a group (such as prompt, question, category, subject or surface) and for a
+        judge (judge, worker, annotator, rater, voter) need no option, and are used if the evidence
+        prefers.
     keep
         A column, or a list of them, to carry along for terms. They belong to the game, so unlike
         covariates they never change sign.

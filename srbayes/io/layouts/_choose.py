@@ -12,11 +12,12 @@ from srbayes.io.layouts._tasks import from_tasks, holds_tasks
 from srbayes.io.layouts._words import WIDE_LAYOUTS
 from srbayes.io.layouts.contests._build import OneSidedError
 from srbayes.io.layouts.contests._long import LONG_OPTIONS, from_long
+from srbayes.io.layouts.contests._orders import with_orders
 from srbayes.io.layouts.contests._slots import from_slots
 from srbayes.io.layouts.contests._teams import find_teams, from_teams
 from srbayes.io.layouts.contests._wide import from_wide
 from srbayes.io.layouts.rows._packed import unpacked
-from srbayes.io.layouts.rows._read import from_rows
+from srbayes.io.layouts.rows._read import read_games
 from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
 from srbayes.io.layouts.rows._versus import split_sides
 
@@ -41,11 +42,14 @@ def refuse_options(kind: str, options: Mapping[str, Any], unfit: Collection[str]
 
 def is_long(table: Table, options: Mapping[str, Any]) -> bool:
     """Whether the table has a row for each entrant, by the options or else by its header."""
-    if any(options.get(option, False) is not False for option in LONG_OPTIONS):
+    given = {option for option, value in options.items() if value is not False}
+    if given & set(LONG_OPTIONS) == {"contest"}:  # which may also gather pairs into orders
+        has_entrants = bool(_headers.columns_for("item", table.names))
+        is_paired = _headers.heads_pairs(table.names) and not has_entrants
+        return not (is_paired or given & set(SIDE_OPTIONS))
+    if given & set(LONG_OPTIONS):
         return True
-    if any(options.get(option, False) is not False for option in PAIR_OPTIONS):
-        return False
-    return _headers.heads_entrants(table.names)
+    return given.isdisjoint(PAIR_OPTIONS) and _headers.heads_entrants(table.names)
 
 
 def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
@@ -73,9 +77,12 @@ def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
     refuse_options("games of two sides, on a row each", options, ["unplaced", "unlisted"])
     tidy, settled, mark = unpacked(table, options)
     if teams := find_teams(tidy, settled):
+        if options.get("contest"):
+            raise InputError("contest= joins pairs of single items. For teams, give each a row.")
         data = from_teams(tidy, teams, settled)
     else:
-        data = from_rows(tidy if settled.keys() & set(SIDE_OPTIONS) else split_sides(tidy), settled)
+        paired = tidy if settled.keys() & set(SIDE_OPTIONS) else split_sides(tidy)
+        data = with_orders(*read_games(paired, settled), settled)
     if tidy is not table:  # later tables are packed as this one was
         roles = {
             o: name for o, name in options.items() if o in data._origin.roles or o in SIDE_OPTIONS

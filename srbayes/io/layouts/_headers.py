@@ -210,6 +210,17 @@ def is_called(role: str, name: Any) -> bool:
     return " ".join(stem) in HEADERS[role]
 
 
+def names_a_race(name: Any) -> bool:
+    nouns = [word for word in words(name) if word not in HEADERS["ids"] and word != "name"]
+    return " ".join(nouns) in HEADERS["race"]
+
+
+def names_an_occasion(name: Any) -> bool:
+    """Whether this column may help to tell contests apart: by name, by time or by judge."""
+    is_contest = any(columns_for(part, [name]) for part in ("contest", "occasion"))
+    return is_contest or time_rank(name) is not None or is_called("judge", name)
+
+
 def is_summary(name: Any) -> bool:
     return phrase(name) in HEADERS["summary"]
 

@@ -73,6 +73,8 @@ _HEADERS = {
     "heading filler": "home, away, first, second, tie",
     # One column that may hold both sides, as in `Ann vs. Bo`.
     "game": "match, matchup, game, fixture, bout, fight, pair, pairing, teams, players, sides",
+    # Contests that surely have one finishing order. "id" or "name" may follow.
+    "race": "race, heat, ballot, regatta, grand prix, lobby",
     # What votes may have in common, in the singular or the plural, with any of "group filler".
     "group": """prompt, question, task, query, instruction, input, problem, example, sample,
         instance, scenario, case, context, document, doc, passage, article, image, scene,

@@ -13,6 +13,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.io import _values
 from srbayes.io._table import Table, as_text
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._id_column import guess_id
 from srbayes.io.layouts.contests._long import from_long
 from srbayes.io.layouts.contests._wide import row_names, stacked
 from srbayes.io.layouts.rows._sides import position
@@ -64,6 +65,8 @@ def from_slots(table: Table, options: Mapping[str, Any]) -> Comparisons:
     )
     long = long.keep(~long.column(long.names.index("item")).each(_values.is_blank, bool))
     rest = {o: value for o, value in options.items() if o not in ("slots", "best", "worst")}
+    if rest.keys().isdisjoint({"id", "contest"}) and (at := guess_id(table, taken)) is not None:
+        rest["id"] = table.names[at]
     parts = {o: o for o in columns} | {"item": ("item",), "team": False}
     data = from_long(long, {"contest": (_ROW,)} | rest | parts)
     of_picks = {o: x for o, x in data._origin.roles.items() if o == "picks"}

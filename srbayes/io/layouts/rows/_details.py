@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, listing, show
+from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import BLANK, NO_GROUP, Column, Log
 from srbayes.data._labels import as_index, warn_of_twins
 from srbayes.data._overtime import is_overtime
@@ -15,6 +16,7 @@ from srbayes.data._times import TimeColumn, Times
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._id_column import read_ids
 from srbayes.io.layouts._words import HEADERS
 from srbayes.io.layouts.rows._sides import Roles, called, has_column, is_date, position
 
@@ -35,10 +37,11 @@ class Details:
     covariates: dict[str, tuple[int, ...]]
     relative: Collection[str] = ()  # the covariates whose difference is divided by their sum
     optional: list[int] = field(default_factory=list)  # kept, though other results may lack them
+    id: int | None = None
 
     def aside(self) -> set[int]:
         """The columns that have a part already."""
-        single = {at for at in (self.time, self.judge) if at is not None}
+        single = {at for at in (self.time, self.judge, self.id) if at is not None}
         return single.union(self.groups, self.optional, *self.covariates.values())
 
     def carried(self) -> set[int]:
@@ -52,9 +55,9 @@ class Details:
 
 def named(table: Table, options: Mapping[str, Any]) -> Details:
     """The details that the user asked for."""
-    time, judge = (
+    time, judge, game = (
         None if options.get(option, False) is False else position(table, option, options[option])
-        for option in ("time", "judge")
+        for option in ("time", "judge", "id")
     )
     groups, keep = (
         [position(table, option, name) for name in options.get(option, ())]
@@ -75,7 +78,7 @@ def named(table: Table, options: Mapping[str, Any]) -> Details:
     if options.get("overtime", False) is not False:
         afterwards.append(("overtime", options["overtime"]))
     optional = [position(table, *pair) for pair in afterwards]
-    return Details(time, groups, judge, keep, filters, covariates, relative, optional)
+    return Details(time, groups, judge, keep, filters, covariates, relative, optional, game)
 
 
 def guess_time(table: Table, roles: Roles) -> int | None:
@@ -246,7 +249,22 @@ def _read_kept(table: Table, at: int, details: Details) -> Column:
         names = [label for label in labels if isinstance(label, str) and len(label) < 40]
         warn_of_twins(as_index(names), "judges" if at == details.judge else "groups")
     codes = {label: code for code, label in enumerate(labels)} | {None: BLANK}
-    return Column(name, as_index(labels).rename(name), column.each(codes.__getitem__, np.int32))
+    cells = column.each(codes.__getitem__, np.int32)
+    return Column(name, as_index(labels).rename(name), cells, table.is_categorical(at))
+
+
+def add_grouping(data: Comparisons, table: Table, at: int) -> None:
+    """Give `data` one more guessed grouping, from a table with a row for each entry of its log."""
+    log = data._log
+    if str(table.names[at]) in log.kept or _partition(table, at) is None:
+        return
+    column = _read_kept(table, at, Details(None, [at], None, [], [], {}, optional=[at]))
+    data._log = replace(
+        log,
+        kept={**log.kept, column.name: column},
+        groupings=(*log.groupings, column.name),
+        optional=(*log.optional, column.name),
+    )
 
 
 def read_covariates(table: Table, details: Details, decimal: str | None) -> dict[str, np.ndarray]:
@@ -279,5 +297,6 @@ def with_details(log: Log, table: Table, details: Details, options: Mapping[str,
         groupings=tuple(kept[at].name for at in details.groups),
         judge=None if details.judge is None else kept[details.judge].name,
         covariates=covariates,
+        ids=read_ids(table, details.id),
         optional=tuple(kept[at].name for at in details.optional),
     )

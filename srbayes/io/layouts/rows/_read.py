@@ -15,6 +15,7 @@ from srbayes.data._rows import Rows, make_rows
 from srbayes.io import _values
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._id_column import guess_id
 from srbayes.io.layouts._words import HEADERS
 from srbayes.io.layouts.rows import _details, _grades, _outcomes, _twice
 from srbayes.io.layouts.rows._roles import (
@@ -35,6 +36,11 @@ _NUMERIC += ("grade", "probability")  # type: ignore[assignment]
 
 def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     """Read a table, given the options that the user passed."""
+    return read_games(source, options)[0]
+
+
+def read_games(source: Table, options: Mapping[str, Any]) -> tuple[Comparisons, Table]:
+    """`from_rows`, and the table's row for each entry of the data's log."""
     source.check_not_empty()
     details = _details.named(source, options)
     roles = assign_roles(source, options, details)
@@ -47,6 +53,8 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
         details.time = _details.guess_time(source, roles)
     _details.guess_columns(source, details, roles.used().values(), options)
     _details.guess_overtime(source, details, roles, options)
+    if "id" not in options:
+        details.id = guess_id(source, roles.used().values())
     source = _outcomes.without_walkovers(source, roles, options)
     source.check_cells(at for role, at in roles.used().items() if role not in _MAY_BE_BLANK)
     _warn_of_namesakes(source, roles)
@@ -92,15 +100,14 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
     has_sides = not roles.ranked and not options.get("listed_twice")
     positions = source.frame.index[used] if source.repeats is None else None
     data._log = Log(entries, picks, has_sides=has_sides, positions=positions, totals=totals)
+    if not isinstance(used, slice):
+        source = source.take(used)
     if totals is not None:
-        where = source.where if isinstance(used, slice) else source.where.take(used)
-        data._log = replace(data._log, where=where)
+        data._log = replace(data._log, where=source.where)
     if details.aside() or details.kept():
-        if not isinstance(used, slice):
-            source = source.take(used)
         data._log = _details.with_details(data._log, source, details, options)
         _details.check_evidence(source, options)
-    return data
+    return data, source
 
 
 def _origin(table: Table, roles: Roles, options: Mapping[str, Any]) -> Origin:
