@@ -15,7 +15,6 @@ _UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103: smaller numbers are more likely a 
 _DIGIT_FORMATS = {6: "%Y%m", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _DIGIT_YEARS = (1800, 2100)  # the years that such a run of digits may start with
 _YEARS_AHEAD = 5  # how far in the future a year of two digits may be
-_STRAY_DAYS = 300  # a mistyped year is at least this far from the other dates
 
 # Hours ahead of UTC. A few of these names have other meanings, which differ by less than a day.
 _ZONES: dict[str, float] = {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6}
@@ -212,18 +211,3 @@ def _year_first(parts: pd.DataFrame, dayfirst: bool) -> pd.Series:
     day, month = (parts[0], parts[1]) if dayfirst else (parts[1], parts[0])
     date = parts[2] + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)
     return (date + " " + parts[3].fillna("")).str.strip()
-
-
-def far_from_the_rest(times: np.ndarray, are_dates: bool) -> np.ndarray:
-    """The few times at either end that a wide gap cuts off, as a mistyped year would be."""
-    few = min(max(3, len(times) // 100), len(times) // 5)
-    low, high = np.partition(times, [few, -1 - few])[[few, -1 - few]]
-    distinct = np.sort(pd.unique(times))
-    gaps = np.diff(distinct)
-    inner = (distinct[:-1] >= low) & (distinct[1:] <= high)
-    reach = (high - low) * (0.5 if len(times) >= 100 else 2)  # few times are unevenly spread
-    reach = max(reach, 3 * gaps[inner].max(initial=0), _STRAY_DAYS * are_dates)
-    wide = (gaps > reach) & (reach > 0)
-    start = distinct[1:][wide & (distinct[1:] <= low)].max(initial=-np.inf)
-    end = distinct[:-1][wide & (distinct[:-1] >= high)].min(initial=np.inf)
-    return (times < start) | (times > end)

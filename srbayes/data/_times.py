@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, counted, show, warn
-from srbayes.data import _dates
+from srbayes.data import _dates, _strays
 from srbayes.data._rows import whole_if_possible
 
 
@@ -170,13 +170,30 @@ class Times:
     def parsed(self) -> Parsed:
         clock, values, describe = self.joined()
         if describe is not None:
-            strays = _dates.far_from_the_rest(values, clock.is_dates)
-            if places := [place for place in map(describe, np.flatnonzero(strays)[:3]) if place]:
-                rest = values[~strays]
-                first, last = clock.to_values([rest.min(), rest.max()]).astype(str)
-                warn(
-                    f"Column {show(self.name)} has {counted(strays.sum(), 'time')} far from the "
-                    f"rest, which run from {first} to {last}: {', '.join(places)}. With drift, a "
-                    "mistyped time moves every score."
-                )
+            self._warn_of_strays(Parsed(clock, values), describe)
         return Parsed(clock, values)
+
+    @cached_property
+    def present(self) -> float:
+        """The time that "now" means: the last, unless that is a stray."""
+        return _strays.present(self.parsed.values, self.parsed.clock.is_dates)
+
+    def _warn_of_strays(self, parsed: Parsed, describe: Callable[[int], str]) -> None:
+        clock, values, _ = parsed
+        strays = _strays.mistyped(values, clock.is_dates)
+        places = [place for place in map(describe, np.flatnonzero(strays)[:3]) if place]
+        if not places:
+            return
+        rest = values[~strays]
+        first, last = clock.to_values([rest.min(), rest.max()]).astype(str)
+        how = f"far from the rest, which run from {first} to {last}"
+        if np.ptp(rest) == np.ptp(values):
+            how = "far from the neighbouring rows, which are in order"
+        advice = "With drift, a mistyped time moves every score."
+        if (now := _strays.present(values, clock.is_dates)) < values.max():
+            when = clock.to_values(now).astype(str)[0]
+            advice = f"Check for a slip. With drift, scores are shown as of {when}."
+        warn(
+            f"Column {show(self.name)} has {counted(strays.sum(), 'time')} {how}: "
+            f"{', '.join(places)}. {advice}"
+        )

@@ -3,15 +3,16 @@
 SHOWN = 30  # rows in a repr
 
 
-def percent(chance: float) -> str:
+def percent(chance: float, decimals: int = 1) -> str:
     """Rounding never makes a chance look certain or impossible. A dash means in no run."""
+    least = 10.0 ** -(decimals + 2)
     if chance == 0:
         return "-"
-    if chance < 0.001:
-        return "<0.1%"
-    if 0.999 < chance < 1:
-        return ">99.9%"
-    return "100%" if chance == 1 else f"{100 * chance:.1f}%"
+    if chance < least:
+        return f"<{least:.{decimals}%}"
+    if 1 - least < chance < 1:
+        return f">{1 - least:.{decimals}%}"
+    return "100%" if chance == 1 else f"{chance:.{decimals}%}"
 
 
 def plain(points: float) -> str:

@@ -95,6 +95,13 @@ class Drift(Term, kind=DRIFT):
             arrays = np.array(kept["ends"]), np.array(kept["centres"])
             self.bins = Bins(kept["origin"], kept["span"], *arrays).extended(times)
 
+        # Scores are shown, and undated games are played, at the present. Bins that were saved
+        # without one end there.
+        has_present = not kept or "present" in kept
+        self._present = self.bins.ends[-1]
+        if has_present:
+            self._present = min(self._present, setting.data._log.timed().present)
+
         tracks = self.of.called(self.name).on(setting)
         assert tracks is not None
         self._tracks, self._roles = tracks, setting.roles
@@ -104,6 +111,8 @@ class Drift(Term, kind=DRIFT):
         self.uses_venues = tracks.uses_venues
         bins = {name: np.asarray(x).tolist() for name, x in self.bins._asdict().items()}
         self.constants = {**tracks.constants, **bins}
+        if has_present:
+            self.constants["present"] = float(self._present)
 
         self.scales = []
         for prefix in (self.name, *(f"{self.name}_{role}" for role in self.later_roles)):
@@ -184,7 +193,7 @@ class Drift(Term, kind=DRIFT):
         return sd**2 * xp.maximum(left, 0)
 
     def _moments(self, games: Games) -> np.ndarray:
-        last = np.full(len(games.first), self.bins.ends[-1])
+        last = np.full(len(games.first), self._present)
         return self.bins.moments(last if games.times is None else games.times)
 
     def _filled(self, slots: list[Entry], games: Games, at: Scales) -> Loadings:

@@ -5,6 +5,8 @@ seen is an entrant too, and so takes the level that the others showed. This come
 which is for the first few games of anyone's.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from srbayes.data._activity import Appearances
@@ -16,7 +18,8 @@ from srbayes.terms._term import Details, Effect, Scales, Setting, Term
 def appearances(data: Comparisons, games: Games) -> Appearances:
     assert games.times is not None
     times = np.tile(games.times, len(games.members))
-    return Appearances.of(np.concatenate(games.members), times, data.n_items, data._clock.is_dates)
+    seen = Appearances.of(np.concatenate(games.members), times, data.n_items, data._clock.is_dates)
+    return replace(seen, present=min(data._log.timed().present, times.max()))
 
 
 class Entrants(Term, kind="entrants"):
@@ -28,6 +31,10 @@ class Entrants(Term, kind="entrants"):
 
     def _prepare(self, setting: Setting) -> bool:
         seen = appearances(setting.data, setting.games)
+        # Fits that were saved with no constants judged absence by the clock alone, strays and all.
+        self.constants = setting.constants.get(self.name, {"counts_games": True})
+        counts_games = self.constants.get("counts_games", False)
+        seen = seen.without_strays() if counts_games else seen
         self._end, horizons = seen.times.max(), seen.horizons()
         self._of_first_role = np.flatnonzero(setting.roles[: seen.n_items] == 0)
         # When each became an entrant, by position in the roster and then for UNSEEN.
@@ -40,7 +47,8 @@ class Entrants(Term, kind="entrants"):
         has_some = np.any(since[self._of_first_role][has_played] < np.inf)
         has_some &= np.any(since > -np.inf)
         # Whoever is away now would be coming back.
-        since[~seen.active() & (since == np.inf)] = np.nextafter(self._end, np.inf)
+        is_away = seen.have_left() if counts_games else ~(self._end - seen.lasts < horizons)
+        since[is_away & (since == np.inf)] = np.nextafter(self._end, np.inf)
         self._since[(setting.roles != 0) | setting.has_own_prior] = np.inf
         return bool(has_some or self.name in setting.constants)
 
