@@ -166,7 +166,7 @@ def _as_guessed(
     """Every contest must be an order; and not by chance, unless a header calls it a race."""
     if any(None in table.column(at).values for at in key):
         return None
-    names, contests = _long.contests_of(table, key)
+    contests = _long.contests_of(table, key)[1]
     pairs = games._log.entries(margins=False)
     orders = orders_in(pairs, contests)
     if not (orders.is_order.all() and _describe_whole_contests(games._log, pairs, contests)):
