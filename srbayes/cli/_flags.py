@@ -14,12 +14,12 @@ _SEVERAL = {
     "--place": "the entrant's place, where lower is better; repeat it for each slot",
     "--score": "the entrant's score, where higher is better",
     "--result": "the winner's name, a side, 1/0/0.5, 1-0 or tie; or one for each judge",
+    "--task": "the task that an item attempted; repeat it for a benchmark and an id within it",
 }
 _COLUMNS = {
     "--chosen": "1 for the pick of a set, -1 for the worst, and else 0",
     "--best": "which of a row's --item columns was best",
     "--worst": "which was worst",
-    "--task": "the task that an item attempted",
     "--passed": "1 if it passed, and else 0",
     "--grade": "how much better the first side was: a signed number, or one of --levels",
     "--probability": "a judge's chance that the first side is better",
@@ -109,8 +109,8 @@ def add_reading(parser: ArgumentParser, *venue_flags: str, roster: bool = True) 
         dest="codes",
         action="append",
         metavar="RESULT=MEANING",
-        help="a result that means first, second, tie or skip; a place that means last or skip; "
-        "may be repeated",
+        help="a result that means first, second, tie or skip; a place that means last; a task's "
+        "mark that means pass, fail or partial; may be repeated",
     )
     add(
         "--evidence",

@@ -48,6 +48,9 @@ def checked(columns: Mapping[str, Any], **others: Any) -> dict[str, Any]:
             options[option] = options[option][0]
     if isinstance(options.get("result"), list):  # a column for each judge
         options["verdicts"] = _names("result", options.pop("result"))
+    if isinstance(options.get("task"), list) and options["task"]:  # ids, after their benchmarks
+        *benchmarks, options["task"] = _names("task", options["task"])
+        options |= {"benchmarks": tuple(benchmarks)} if benchmarks else {}
     options = _with_slots(_with_teams(options))
     for name, value in options.items():
         if name in COLUMN_OPTIONS and not isinstance(value, Hashable):
@@ -147,6 +150,7 @@ def _columns_named(options: Mapping[str, Any]) -> list[Any]:
     names = [options[o] for o in COLUMN_OPTIONS if options.get(o, False) is not False]
     names += [name for option in LIST_OPTIONS for name in options.get(option, ())]
     names += [name for name, *_ in options.get("where", ())]
+    names += options.get("benchmarks", ())
     for option in ("covariates", "teams", "evidence", "slots"):
         names += [column for _, *columns in options.get(option, ()) for column in columns]
     return [*names, *options.get("odds", ()), *options.get("verdicts", ())]

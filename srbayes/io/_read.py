@@ -23,6 +23,7 @@ from srbayes.io._where import NoMatchError, Sieve
 from srbayes.io.formats._preflib import Ballots, from_ballots
 from srbayes.io.layouts._choose import from_table
 from srbayes.io.layouts._matrix import as_matrix, from_frame, from_matrix, is_matrix
+from srbayes.io.layouts._task_ids import NoItemError, told_apart, with_item_columns
 from srbayes.io.layouts._tasks import holds_tasks, is_task_grid
 from srbayes.io.layouts._words import WIDE_LAYOUTS
 from srbayes.io.layouts.contests._build import OneSidedError
@@ -83,7 +84,8 @@ def read(
           pairs into finishing orders, and False keeps them apart.
         - `grade`, beside two sides: how much better the first was, as a signed number. Or
           `probability`: a judge's chance that the first is better.
-        - `item`, `task` and `passed`, for a row for each attempt at a task.
+        - `item`, `task` and `passed`, for a row for each attempt at a task. `task` may be a list,
+          such as a benchmark and an id within it.
         - `chosen`, in place of `place`: 1 for the pick of a set, −1 for the worst, and else 0.
         - With a contest on each row: a list of columns as `item`, and a list as `place` or `score`;
           or the columns `best` and `worst`, which name an entrant or its slot.
@@ -130,7 +132,8 @@ def read(
         Whether the first side has an edge, as White does: a venue of +1 on every row.
     codes : dict
         What results mean, such as `{"B": "first", "W": "second", "D": "tie", "NC": "skip"}`. A
-        word among places means "last" or "skip".
+        word among places means "last" or "skip", and the mark of a task "pass", "fail", "partial"
+        or "skip".
     listed_twice : bool
         Whether each game is listed once from each side, and should count once.
     dayfirst : bool
@@ -293,9 +296,13 @@ def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Com
     if lone and (parts or len(lone) == 1):
         raise lone[0][1]
     if lone:  # a file for each entrant
-        return read_one(_joined({str(path): error.table for path, error in lone}))
+        tables = {str(path): error.table for path, error in lone}
+        if isinstance(lone[0][1], NoItemError):  # attempts at tasks, whose paths name the items
+            tables = with_item_columns(tables)
+        return read_one(_joined(tables))
     if not parts:
         raise unmatched[0]
+    parts = told_apart(parts)
     readings = dict.fromkeys(part._reading for part in parts)
     while len(parts) > 1:  # in pairs, so that many files are not each copied many times
         parts = [sum(parts[at + 1 : at + 2], parts[at]) for at in range(0, len(parts), 2)]

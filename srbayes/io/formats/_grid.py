@@ -133,7 +133,8 @@ def _is_header(cells: list[Any], below: list[list[Any]]) -> bool:
         return not any(numbered)  # pandas' default names
     if cells[0] is None and _size(cells) >= 2 and all(numbered):
         return True  # above an index column
-    if {cell for row in below for cell in row} & (set(cells) - {None}):
+    own = {x for x in cells if x is not None and not _headers.is_summary(x)}  # totals cross
+    if {cell for row in below for cell in row} & own:
         return False
     for at, cell in enumerate(cells):
         column = [row[at] for row in below if at < len(row) and row[at] is not None]

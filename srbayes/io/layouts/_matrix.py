@@ -127,7 +127,8 @@ def is_matrix(frame: pd.DataFrame, layout: str | None) -> bool:
         columns = _count_columns(table, frame.index, range(frame.shape[1]))
         if same_labels(frame.index, frame.columns[columns]):
             return True
-    if table.named and frame.index.nlevels == 1 and frame.index.isin(frame.columns).any():
+    labels = [name for name in frame.columns if not _headers.is_summary(name)]  # a total is on both
+    if table.named and frame.index.nlevels == 1 and frame.index.isin(labels).any():
         odd = frame.index.symmetric_difference(frame.columns, sort=False)
         raise InputError(
             f"The index and the columns share some labels but not all: only one has "

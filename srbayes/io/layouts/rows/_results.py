@@ -19,7 +19,8 @@ from srbayes.io.layouts.rows._grades import which_end
 Codes = tuple[tuple[str, str], ...]
 SKIP = 2.0  # beside the signs +1, 0 and −1 of a result
 _MEANINGS = {"first": 1.0, "tie": 0.0, "second": -1.0, "skip": SKIP}
-_OTHER_MEANINGS = ("last", "pass", "fail")  # of a word among places, and of an attempt at a task
+_OTHER_MEANINGS = ("last", "pass", "fail", "partial")  # among places, and of attempts at tasks
+_CREDITS = {"1": "pass", "1.0": "pass", "0.5": "partial", "0": "fail", "0.0": "fail"}
 
 _SCORELINE = re.compile(r"(\d+(?:[.,]5)?|½|1/2) *[-–−:] *(\d+(?:[.,]5)?|½|1/2)")
 _GO_RESULT = re.compile(r"([BW])\+.*")  # B+R, W+3.5
@@ -33,6 +34,7 @@ def checked_codes(codes: Any) -> Codes:
         raise InputError(
             f"codes= must be a dict such as {{'B': 'first', 'W': 'second'}}; got {show(codes)}."
         )
+    codes = {key: _CREDITS.get(str(meaning), meaning) for key, meaning in codes.items()}
     for meaning in codes.values():
         check_choice("meaning in codes=", meaning, (*_MEANINGS, *_OTHER_MEANINGS))
     pairs = tuple((as_text(key), meaning) for key, meaning in codes.items())
