@@ -38,6 +38,7 @@ class BaseFamily:
     beta: float | None = 1.0  # None if it is learnt
     slope: float | None = None  # log-odds for each unit of gap, if that is known before a fit
     can_predict = True
+    takes_schedule_as_given = True  # or else who meets whom is an outcome too
     expects_drift = False  # whether dated results drift without the data having to show it
     # Views that are half of the score, plus this share of half the score in the `companion`.
     parts: Mapping[str, float] = {}

@@ -52,8 +52,9 @@ class Family(BaseFamily):
         parameter by name. Returns a NumPyro distribution of the first side's outcome. It must be
         written in `jax.numpy`, be smooth in the gap, and treat the two sides alike.
     outcome : "win", "margin", "grade" or "scores"
-        A win is 1 and a loss 0; a tie counts as half of each. A margin is signed, in the data's
-        units. A grade is a whole margin on a short scale: a categorical distribution numbers those
+        A win is 1 and a loss 0, and a tie counts as half of each; or with three categories, a loss
+        is 0, a tie 1 and a win 2. A margin is signed, in the data's units.
+        A grade is a whole margin on a short scale: a categorical distribution numbers those
         from 0, the first side's worst. For scores the function takes `first, second` in place of
         `gap`: each side's strength, measured from the mean of the two. It returns the distribution
         of the first's score, or of both along a last axis.
@@ -91,7 +92,7 @@ class Family(BaseFamily):
         check_choice("outcome", outcome, OUTCOMES)
         self.name = str(name or getattr(function, "__name__", "family")).strip("<>")
         self.parameters = Parameters({} if params is None else params)
-        self._given: dict[str, Any] = {}
+        self._outcome, self._given = outcome, dict[str, Any]()
         self._density = LogDensity(function, outcome, self.parameters)
         self.reads = Details(margins=outcome != "win", totals=outcome == "scores")
 
@@ -110,7 +111,7 @@ class Family(BaseFamily):
     def __repr__(self) -> str:
         priors = self.parameters.priors.items()
         parts = [f"{name} {'~' if is_distribution(x) else '='} {describe(x)}" for name, x in priors]
-        return f"Family({', '.join([self.name, f'outcome={self._density.outcome!r}', *parts])})"
+        return f"Family({', '.join([self.name, f'outcome={self._outcome!r}', *parts])})"
 
     @property
     def title(self) -> str:
@@ -119,22 +120,24 @@ class Family(BaseFamily):
     def _outcomes(self, data: Comparisons, details: Details) -> tuple[np.ndarray, ...]:
         """Of each row of pairs, or each game of teams."""
         kind, contests = self._density.outcome, data._contests
-        if kind != "win" and not (data._has_totals if kind == "scores" else data.has_margins):
+        if self.reads.margins and not (data._has_totals if kind == "scores" else data.has_margins):
             raise InputError(
                 f"outcome={kind!r} needs scores, and this data has none. Read it with first_score= "
                 "and second_score=."
             )
         if contests is None:
             events = details.events(data)
-            return as_outcomes(kind, events.rows.lengths, events.totals)
-        if (contests.field_sizes > 2).any():
+            margins, totals = events.rows.lengths, events.totals
+        elif (contests.field_sizes > 2).any():
             _probe.refuse(
                 self._density,
                 "is for games of two sides, and the data holds races or rankings. Use "
                 "'springs' or 'directions'.",
             )
-        scores = -1.0 * contests.places if contests.scores is None else contests.scores
-        return as_outcomes(kind, scores[::2] - scores[1::2], scores[::2] + scores[1::2])
+        else:
+            scores = -1.0 * contests.places if contests.scores is None else contests.scores
+            margins, totals = scores[::2] - scores[1::2], scores[::2] + scores[1::2]
+        return as_outcomes(kind, margins if self.reads.margins else np.sign(margins), totals)
 
     def _tabulated(
         self, seen: tuple[np.ndarray, ...], free: Any, gaps: np.ndarray
@@ -158,6 +161,8 @@ class Family(BaseFamily):
             family.parameters, family._given = Parameters(self.parameters.priors | given), given
             family._density = replace(self._density, parameters=family.parameters)
         family._n_grades = _probe.check_form(family._density)
+        if self._outcome == "win" and family._n_grades == 3:  # the grades −1, 0 and 1
+            family._density = replace(family._density, outcome="grade")
         return family
 
     _n_grades, _is_concave = 0, True
@@ -231,7 +236,7 @@ class Family(BaseFamily):
     def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
         header: dict[str, Any] = {
             "name": self.name,
-            "outcome": self._density.outcome,
+            "outcome": self._outcome,
             "beta": self.beta,
         }
         header["is_concave"] = self._is_concave
@@ -244,7 +249,7 @@ class Family(BaseFamily):
         family = self._with_priors({site: unpack_prior(x) for site, x in header["priors"].items()})
         family.beta, family.start = header["beta"], header["start"]
         family._is_concave = header["is_concave"]
-        is_alike = self._density.outcome == header["outcome"]
+        is_alike = self._outcome == header["outcome"]
         is_alike &= family.parameters.coordinates == list(header["start"])
         if not (is_alike and np.allclose(family._signature(data), header["signature"], 1e-6, 1e-6)):
             raise InputError(

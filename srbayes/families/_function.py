@@ -33,18 +33,19 @@ class LogDensity:
         predictors = (gaps / 2, -gaps / 2) if self.outcome == "scores" else (gaps,)
         return self.function(*predictors, **self.parameters.values(free))
 
-    def n_grades(self, distribution: Any) -> int:
-        """If it numbers the grades from 0, as a categorical distribution does; or else 0."""
+    def n_categories(self, distribution: Any) -> int:
+        """If it numbers the results or grades from 0, as a categorical one does; or else 0."""
         support = distribution.support
-        is_numbered = (
-            self.outcome == "grade" and support.is_discrete and hasattr(support, "upper_bound")
-        )
+        is_numbered = support.is_discrete and hasattr(support, "upper_bound")
+        is_numbered &= self.outcome in ("win", "grade")
         return int(np.max(support.upper_bound)) + 1 if is_numbered else 0
 
     def __call__(self, gaps: Any, outcomes: tuple[Any, ...], free: tuple[Any, ...]) -> Any:
         ours = self.distribution(gaps, free)
         value, *other = jnp.broadcast_arrays(*outcomes, gaps)[:-1]
-        if count := self.n_grades(ours):
+        if count := self.n_categories(ours):
+            if self.outcome == "win":
+                return ours.log_prob(value.astype(int))
             value = value + count // 2 - (value > 0) * (1 - count % 2)  # an even scale has no 0
             is_possible = (value >= 0) & (value < count) & (value % 1 == 0)
             is_possible &= (outcomes[0] != 0) | (count % 2 == 1)

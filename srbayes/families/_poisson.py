@@ -33,6 +33,7 @@ _ROWS = 2048  # at a time, each with a value for every draw
 class Poisson(BaseFamily):
     name, title, methods = "poisson", "the Poisson model", ("nuts", "laplace")
     takes, beta = ("beta", "activity"), None
+    takes_schedule_as_given = False
 
     def allows(self, term: Term) -> bool:
         return isinstance(term, Traits) or term.name == "team_size"

@@ -27,7 +27,10 @@ def refuse(density: LogDensity, problem: str) -> NoReturn:
 
 
 def check_form(density: LogDensity) -> int:
-    """That it returns a distribution for each game. Returns its number of grades, if it has one."""
+    """That it returns a distribution for each game.
+
+    Returns how many outcomes a categorical distribution of grades or of results has, or else 0.
+    """
     from numpyro.distributions import Distribution
 
     found = {}
@@ -35,7 +38,7 @@ def check_form(density: LogDensity) -> int:
     def build(gaps: Any, free: tuple[Any, ...]) -> None:
         made = found["made"] = density.distribution(gaps, free)
         if isinstance(made, Distribution):
-            found["grades"] = density.n_grades(made)
+            found["grades"] = density.n_categories(made)
             found["is_binary"] = made.support.is_discrete and not made.event_shape
 
     free = (np.float64(0),) * len(density.parameters.coordinates)
@@ -55,6 +58,12 @@ def check_form(density: LogDensity) -> int:
             density,
             f"must give a distribution for each game. For gaps of shape ({SIZE},) it has shape "
             f"{made.shape()}, where ({SIZE},) is needed.",
+        )
+    if density.outcome == "win" and found["grades"] > 3:
+        refuse(
+            density,
+            f"has {found['grades']} categories, where outcome='win' takes two, or three for a "
+            "loss, a tie and a win. For a longer scale, pass outcome='grade'.",
         )
     if density.outcome == "win" and not found["is_binary"]:
         refuse(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._errors import InputError, check_choice, show
+from srbayes._errors import InputError, check_choice, refuse_tracers, show
 from srbayes._runtime import call64
 from srbayes.inference._model import Model
 from srbayes.inference._options import Options
@@ -26,6 +26,7 @@ def is_distribution(value: Any) -> bool:
 
 def check_priors(priors: Any, argument: str = "priors") -> dict[str, Any]:
     """The argument `priors=`, with every fixed value as an array."""
+    refuse_tracers(argument, priors)
     if not isinstance(priors, Mapping):
         raise InputError(
             f"{argument} must be a dict by site, as in {{'prior_sd': 0.5}}; got {show(priors)}."

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 
 FOREIGN = "own_likelihood"  # among the diagnostics of draws that cannot predict
+OTHER_GAPS = "own_offset"  # and of those that can, but cannot score the data's own games
 DRAWN = "drawn_"  # starts the names of `kept_draws` among a state's extras
 
 

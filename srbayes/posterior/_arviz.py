@@ -81,7 +81,13 @@ def _result_axes(state: State) -> dict[str, tuple[str, list[Any]]]:
         return {"comparisons": ("pair", _as_text(pd.MultiIndex.from_arrays(sides)))}
     names = contests.names if contests.names.is_unique else pd.RangeIndex(contests.n_contests)
     sides = list(range(contests.n_sides))
-    return {"comparisons": ("contest", _as_text(names)), "places": ("side", sides)}
+    return {"comparisons": ("contest", _as_text(names)), _results_site(state): ("side", sides)}
+
+
+def _results_site(state: State) -> str:
+    if state.data._contests is None:
+        return "comparisons"
+    return "margins" if state.model.details.margins else "places"
 
 
 def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -> Any:
@@ -93,7 +99,7 @@ def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -
     state = scores.state
     belief, key = state.belief, state.key(state.options.seed)
     draws, shape = _sites(scores, key)
-    count, results = len(draws["scores"]), "places" if state.data._contests else "comparisons"
+    count, results = len(draws["scores"]), _results_site(state)
 
     def by_chain(values: np.ndarray) -> np.ndarray:
         return values.reshape(*shape, *values.shape[1:])

@@ -16,11 +16,11 @@ from srbayes.families._custom import Family
 from srbayes.families._directions import Directions
 from srbayes.inference._declare import recipe_for
 from srbayes.inference._model import Model
-from srbayes.inference._naming import reserved_names
-from srbayes.inference._state import FOREIGN, Slopes, State
+from srbayes.inference._state import FOREIGN, OTHER_GAPS, Slopes, State
 from srbayes.io._read import read
 from srbayes.posterior._posterior import Posterior
 from srbayes.posterior._run import diagnostics
+from srbayes.posterior._user_likelihood import has_other_gaps, has_own_likelihood
 from srbayes.sampling._convergence import check_convergence
 from srbayes.sampling._fitted import SINCE
 from srbayes.sampling._sampled import state_of
@@ -32,7 +32,6 @@ from srbayes.terms._newcomers import Newcomers
 from srbayes.terms._term import Term, effect_site
 from srbayes.terms._traits import Traits
 
-_OF_POISSON = ("density", "expected_total")
 Sites = dict[str, np.ndarray]  # each with shape (chains, draws, ...)
 
 
@@ -65,6 +64,12 @@ def from_draws(
         Your model's likelihood, whose parameters are sites of the draws. Predictions and the
         log-likelihood follow it. Without it they are refused if the likelihood is, or might be,
         another than that of `like`.
+
+    Notes
+    -----
+    Forecasts leave out any `offset=` of your model. Whatever scores or replays the data's own games
+    would be wrong without it, so the log-likelihood, `check`, `replicate` and `influence` are then
+    refused. `arviz.from_numpyro` has your model's own log-likelihood.
     """
     if like is not None and not isinstance(like, Posterior):
         raise InputError(f"like must be a fit, as from srbayes.fit; got {type(like).__name__}.")
@@ -82,6 +87,8 @@ def from_draws(
         slopes = ours.family.calibrated(state, None, 1.0).slopes  # type: ignore[arg-type]
     if is_foreign:
         found[FOREIGN] = True
+    elif has_other_gaps(draws, state, slope):
+        found[OTHER_GAPS] = True
     if slope is not None:
         slopes = Slopes.alike(check_number("slope", slope))
     if fit is not None and fit.options.margins:
@@ -89,28 +96,6 @@ def from_draws(
     extras = fit.extras if fit is not None and ours.data is fit.data else {}
     state = replace(state, slopes=slopes, warnings=tuple(messages), extras=extras)
     return Posterior(replace(state, diagnostics=diagnostics(state) | found))
-
-
-def has_own_likelihood(draws: Any, sites: Sites, model: Model) -> bool:
-    """A sampler shows whether its model observes anything but our results. Of bare draws, a number
-    that we do not know may be a parameter of the likelihood.
-    """
-    if hasattr(draws, "get_samples"):
-        from numpyro import handlers
-
-        program = handlers.trace(handlers.seed(draws.sampler.model, 0))
-        trace = program.get_trace(*draws._args, **draws._kwargs)
-        observed = {name for name, site in trace.items() if site.get("is_observed")}
-        return observed.isdisjoint({"comparisons", "wins"})
-    known = {*reserved_names(), *model.family.parameters.names, *_OF_POISSON}
-    known |= {name for term in model.terms for name in (term.name, effect_site(term))}
-    known |= {scale.shown_as for scale in model.scales}
-    return any(
-        x.ndim == 2
-        and not name.endswith(("_sd", "_base", "_memory", "_odds"))
-        and name not in known
-        for name, x in sites.items()
-    )
 
 
 def _labelled(values: Any, labels: pd.Index) -> np.ndarray:

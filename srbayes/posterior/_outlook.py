@@ -22,18 +22,24 @@ def outlook(
 ) -> pd.DataFrame:
     """`now` is the separation so far."""
     state, model, rows = scores.state, scores.state.model, {}
-    if not isinstance(state.belief, Gaussian):
-        raise InputError("outlook needs an exact or Laplace fit, and this one is made of draws.")
+    if state.options.method == "draws":
+        raise InputError("outlook solves the model again, and these draws are of your own model.")
+    if not model.family.takes_schedule_as_given:
+        raise InputError(
+            f"outlook repeats the same schedule, which {model.family.title} treats as an outcome. "
+            "Use model='directions'."
+        )
     of_groups = [term.scales[0].name for term in model.terms if term.groupings]
     if new_groups and not of_groups:
         raise InputError("groups='new' needs a fit with groups. Read the data with group=.")
     noise = max(float(np.mean(scores.variances)), 1e-300)
+    fitted = _hyperparameters(state)
     for multiple in times:
         more = scores
         if multiple != 1:
             # With k times as many groups, their own effects average out as the votes' noise does.
             change = -math.log(multiple) / 2 * new_groups
-            scales = state.scales | {name: state.scales[name] + change for name in of_groups}
+            scales = fitted | {name: fitted[name] + change for name in of_groups}
             belief = _with_more(state, scales, multiple)
             more = Scores.of(replace(state, scales=scales, belief=belief), view).among(scores.items)
         best, worst = Ranking(more).intervals(level)
@@ -46,9 +52,20 @@ def outlook(
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("times")
 
 
+def _hyperparameters(state: State) -> dict[str, float]:
+    """On the log scale. Variances add, so a sampled sd is taken at its root mean square."""
+    if isinstance(state.belief, Gaussian):
+        return state.scales
+    sds = {x.name: state.belief.flat[x.name] for x in state.model.scales[1:] if x.is_sd}
+    return state.scales | {
+        name: math.log(state.beta * np.mean(x**2)) / 2 for name, x in sds.items()
+    }
+
+
 def _with_more(state: State, scales: dict[str, float], multiple: float) -> Gaussian:
+    """Laplace's approximation with each row counted `multiple` times, for a fit by NUTS too."""
     model = state.model
-    assert isinstance(state.belief, Gaussian)
+    start = start_from(model, state.belief) if isinstance(state.belief, Gaussian) else None
     weights = multiple * model.observed.unit_weights
-    mode = settle(model, scales, start_from(model, state.belief), weights, 1e-4)
+    mode = settle(model, scales, start, weights, 1e-4)
     return belief_at(model, scales, mode, state.beta)

@@ -14,7 +14,7 @@ from srbayes._errors import InputError
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference._held_out import HeldOut
-from srbayes.inference._state import State
+from srbayes.inference._state import OTHER_GAPS, State
 from srbayes.likelihoods._directions import tie_log_odds
 from srbayes.predictive import _pointwise, _replicate
 from srbayes.predictive._ties import matching_log_ties, root_between
@@ -183,18 +183,30 @@ class Predictive:
         keys = self.model.observed.points.keys
         return keys >> 32, keys & 0xFFFFFFFF
 
+    @property
+    def _of_the_data(self) -> State:
+        """The fit, provided that it has the gaps of the data's own games."""
+        if self.state.diagnostics.get(OTHER_GAPS):
+            raise InputError(
+                "Your model gave the games other log-odds than its draws hold, as with an offset= "
+                "or a slope of its own, so they cannot be scored or replayed here. Use "
+                "arviz.from_numpyro(mcmc) for the log-likelihood, and numpyro.infer.Predictive for "
+                "new results."
+            )
+        return self.state
+
     def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
         """By draw: of all that passed between each of the `pairs`, or of each contest."""
-        return _pointwise.log_likelihood(self.state, count, key)
+        return _pointwise.log_likelihood(self._of_the_data, count, key)
 
     def covariances_with_rows(self, belief: Samples, drawn: np.ndarray) -> np.ndarray:
         """Of a drawn quantity with the log-likelihood of one more comparison like each row."""
-        return _pointwise.covariances_with_rows(self.state, belief, drawn)
+        return _pointwise.covariances_with_rows(self._of_the_data, belief, drawn)
 
     def drawn_results(self, count: int, key: np.ndarray) -> np.ndarray:
-        """By draw: each of the `pairs`' wins less losses, or each side's place."""
-        return _replicate.drawn_results(self.state, count, key)
+        """By draw: the results of the `pairs` or the contests, as `observed_results` gives them."""
+        return _replicate.drawn_results(self._of_the_data, count, key)
 
     def replicate(self, count: int, seed: int) -> list[Comparisons]:
         """One new data set from each of `count` posterior draws."""
-        return _replicate.replicate(self.state, count, seed)
+        return _replicate.replicate(self._of_the_data, count, seed)

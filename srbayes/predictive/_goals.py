@@ -5,10 +5,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from srbayes._errors import InputError
 from srbayes._runtime import require_memory
 from srbayes.inference._state import State
+from srbayes.inference._tempo import mismatch
+from srbayes.linalg._system import scatter
 from srbayes.predictive._base import AnyGames, Match
 from srbayes.predictive._judged import as_judged
 from srbayes.predictive._scorelines import Link, grid_size
@@ -84,6 +87,26 @@ class Scorelines(Tabulated):
         tempo = self.tempo()
         (means,), (spreads,) = tempo.belief.gaps(tempo.model.gaps(games, tempo.scales))
         return gaps, np.sqrt(variances), self._usual + means, np.sqrt(spreads)
+
+    def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
+        """Of the exact scores: each game's total is Poisson, and its split is binomial."""
+        of_splits = super().log_likelihood(count, key)
+        model, tempo = self.model, self.tempo()
+        gaps = self.belief.in_each_draw(model.columns(model.games), count, key)[0]
+        columns, own_key = (
+            tempo.model.columns(tempo.model.games),
+            self.state.key(model.options.seed, 12),
+        )
+        log_rates = (
+            self._usual + mismatch(gaps) + tempo.belief.draws(columns, len(gaps), own_key)[0]
+        )
+
+        totals, points = model.details.events(model.data).totals, model.observed.points
+        assert totals is not None
+        by_row = model.rows.weights * (totals * log_rates - np.exp(log_rates) - gammaln(totals + 1))
+        return (
+            of_splits + scatter(np.zeros((len(points.keys), len(gaps))), points.of_rows, by_row.T).T
+        )
 
     def _at_gaps(self, gaps: np.ndarray, totals: list[np.ndarray], size: int) -> Any:
         """For gaps with a row for each game: the chances, averaged over the games' tempo."""

@@ -1,6 +1,7 @@
 """New results for the same games, from the posterior predictive distribution."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -119,25 +120,53 @@ def _replay(state: State, count: int, seed: int, random: np.random.Generator) ->
 
 
 def observed_results(state: State) -> np.ndarray:
-    """For pairs, the first item's wins less its losses. For contests, each side's place."""
-    if (contests := state.data._contests) is not None:
-        return contests.places
+    """The results as the family reads them, for each pair that met or each side of a contest.
+
+    A pair has its first item's wins less its losses, or if the family reads margins their sum. A
+    side has its place, or if the family reads margins its score less the mean of its contest.
+    """
+    model, contests = state.model, state.data._contests
+    if contests is not None:
+        return _leads(contests, contests.scores) if model.details.margins else contests.places
+    if model.details.margins:
+        return _by_pair(state, model.rows.weights * model.rows.lengths[None])[0]
     wins, (first, second) = state.data.adjacency(), state.predictive.pairs()
     return whole_if_possible(wins[first, second] - wins[second, first])
 
 
 def drawn_results(state: State, count: int, key: np.ndarray) -> np.ndarray:
     """`observed_results`, with a row for each draw. A Gaussian's are those that `key` gives."""
-    model, random = state.model, np.random.default_rng([*key, 5])
+    model, predictive, random = state.model, state.predictive, np.random.default_rng([*key, 5])
     require_memory(8 * count * len(model.games.first), "The predictive draws", "Use replicate.")
     by_game, effects = state.belief.in_each_draw(model.columns(model.games), count, key)
     strengths = _strengths(state, by_game)
     if (contests := state.data._contests) is not None:
-        return _places(state, contests, strengths, effects, random)
+        if not model.details.margins:
+            return _places(state, contests, strengths, effects, random)
+        return np.array([_leads(contests, predictive.side_scores(x, random)) for x in strengths])
 
-    rows, points = model.rows, model.observed.points
-    counts = state.data._whole_counts("Drawing results", rows)
-    tie, win = state.predictive.given(strengths, effects)
-    decided = counts - random.binomial(counts, tie)
-    net = (2 * random.binomial(decided, win) - decided) * np.sign(rows.second - rows.first)
-    return scatter(np.zeros((len(points.keys), count)), points.of_rows, net.T).T.astype(int)
+    counts = state.data._whole_counts("Drawing results", model.rows)
+    if not model.details.margins:
+        tie, win = predictive.given(strengths, effects)
+        decided = counts - random.binomial(counts, tie)
+        return _by_pair(state, 2 * random.binomial(decided, win) - decided).astype(int)
+
+    rows_of_games, sums = np.repeat(np.arange(len(counts)), counts), []
+    for gaps, drawn in zip(strengths, effects, strict=True):
+        signs = _signs(state, gaps[rows_of_games], drawn, random)
+        margins, _ = predictive.sizes(gaps[rows_of_games], signs, random)
+        sums.append(np.bincount(rows_of_games, margins, len(counts)))
+    return _by_pair(state, np.array(sums))
+
+
+def _by_pair(state: State, leads: np.ndarray) -> np.ndarray:
+    """Add up the leads of the rows' first sides, of shape (n_draws, n_rows), for each pair's."""
+    rows, points = state.model.rows, state.model.observed.points
+    signed = leads * np.sign(rows.second - rows.first)
+    return scatter(np.zeros((len(points.keys), len(leads))), points.of_rows, signed.T).T
+
+
+def _leads(contests: Contests, scores: Any) -> np.ndarray:
+    """Each side's score less the mean of its contest."""
+    means = np.bincount(contests.side_contests, scores) / contests.field_sizes
+    return scores - means[contests.side_contests]

@@ -51,7 +51,7 @@ def fitted_sites(
     beta: float | None = None,
     guide: Guide | None = None,
     given: Any = None,
-    offsets: Any = 0.0,
+    offsets: Any = None,
     observed: bool = True,
     with_noise: bool = False,
 ) -> Array:

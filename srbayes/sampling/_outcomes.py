@@ -4,6 +4,7 @@ import contextlib
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro
 import pandas as pd
@@ -14,6 +15,9 @@ from srbayes.inference._judges import Judges, weighed_by
 from srbayes.inference._model import Model
 from srbayes.sampling._priors import Unknowns
 from srbayes.terms._term import Details
+
+# The root mean square of a user's offset. It tells `from_draws` that the model had one.
+OFFSET_SITE = "offset_rms"
 
 
 def _with_every_column(model: Model, judges: Judges | None) -> Model:
@@ -51,7 +55,7 @@ def _as_in_rows(model: Model) -> np.ndarray:
 def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tuple[Model, Any]:
     """The offset of each row, and a model with rows that are fine enough for it."""
     if offset is None:
-        return model, 0.0
+        return model, None
     are_pairs = model.data._contests is None
     places: np.ndarray | slice = slice(None)
     if callable(offset) and are_pairs:
@@ -74,11 +78,14 @@ def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tupl
 def outcome_sites(model: Model, found: Unknowns, beta: Any, offsets: Any, observed: bool) -> None:
     """Condition on the results in the site `comparisons`, or else draw the site `outcomes`."""
     by_game = model.columns(model.games).at(found.local, found.effects)
-    predictors, own = model.observed.by_row(by_game) + offsets, model.own_effect(found.effects)
+    predictors, own = model.observed.by_row(by_game), model.own_effect(found.effects)
     parameters = model.family.parameters
     free = parameters.free_of(
         {name: numpyro.sample(name, x) for name, x in parameters.learnt.items()}
     )
+    if offsets is not None:
+        predictors = predictors + offsets
+        numpyro.deterministic(OFFSET_SITE, jnp.sqrt(jnp.mean(jnp.square(offsets))))
     if observed:
         numpyro.factor("comparisons", model.log_likelihoods(predictors, own, free, beta))
     elif model.data._contests is not None:

@@ -6,7 +6,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from helpers import network, quiet, refuses
+from helpers import league, network, quiet, refuses
 from numpyro.infer import Predictive
 from own_families import BRADLEY_TERRY, GOALS, GRADED, LUCKY, STUDENT, TRUTHS, drawn_games, lucky
 from planted import KEEP, games_with, races, term
@@ -197,3 +197,35 @@ def test_a_wrong_function_is_told_how(function, outcome, params, cause):
 def test_data_and_options_that_do_not_suit_it_are_named(data, options, cause):
     with refuses(cause):
         sr.fit(data, **options)
+
+
+def ordered(gap, cut):
+    return dist.OrderedLogistic(gap, jnp.stack([-cut, cut]))
+
+
+def test_three_categories_are_a_loss_a_tie_and_a_win(tmp_path):
+    """The oracle is the same function as a family of grades, on results written as margins."""
+    games = league(8, 400)
+    signs = np.sign(games["home_score"] - games["away_score"])
+    results = games[["home", "away", "neutral"]].assign(result=(signs + 1) / 2)
+    as_margins = games.assign(home_score=1 + signs, away_score=1)
+    family = sr.Family(ordered, "win", {"cut": dist.HalfNormal(2)})
+    expected = sr.fit(as_margins, model=sr.Family(ordered, "grade", {"cut": dist.HalfNormal(2)}))
+    sr.fit(games, model=family).save(tmp_path / "fit")
+    for fit in (sr.fit(results, model=family), sr.load(tmp_path / "fit", model=family)):
+        np.testing.assert_allclose(fit.scores, expected.scores, atol=1e-4)
+        assert fit.log_evidence == pytest.approx(expected.log_evidence, abs=1e-3)
+        chances = fit.predict_outcomes(games["home"], games["away"], 1 - games["neutral"]).mean()
+        np.testing.assert_allclose(chances, [np.mean(signs == x) for x in (1, 0, -1)], atol=0.02)
+        assert "ties" in fit.check().index
+
+
+def test_two_categories_are_a_loss_and_a_win_and_four_are_refused():
+    def categorical(cuts):
+        return sr.Family(lambda gap: dist.OrderedLogistic(gap, jnp.array(cuts)))
+
+    games = games_with([])[0]
+    found, expected = (sr.fit(games, model=x).scores for x in (categorical([0.0]), "directions"))
+    np.testing.assert_allclose(found, expected, atol=1e-3)
+    with refuses("4 categories.*outcome='grade'"):
+        sr.fit(games, model=categorical([-1.0, 0, 1]))

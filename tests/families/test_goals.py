@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import figure, quiet, refuses
+from helpers import figure, league, quiet, refuses
 from scipy import stats
 
 import srbayes as sr
@@ -172,3 +172,9 @@ def test_it_is_saved_updated_and_drawn(tmp_path, run):
     assert np.corrcoef(updated.role("attack").scores.sort_index(), planted()[1])[0, 1] > 0.8
     assert len(sr.plot.scorelines(fitted(), 0, 1, "H").images) == 1
     assert len(sr.plot.attack_defence(fitted()).texts) >= 10
+
+
+def test_fractional_goals_point_to_evidence():
+    games = league().assign(home_score=1.7, away_score=0.4)
+    with refuses(r"1\.7 to 0\.4.*evidence="):
+        sr.fit(games, model="goals")

@@ -65,6 +65,12 @@ def test_the_built_reference_has_every_public_name(site):
 
 
 @pytest.mark.slow
+def test_the_reference_shows_no_member_of_a_family_or_a_term(site):
+    pages = "\n".join(page.read_text("utf-8") for page in site.glob("reference/*.html"))
+    assert not re.findall(r'id="(srbayes\.(?:Family|terms\.\w+)\.[^"]+)"', pages)
+
+
+@pytest.mark.slow
 def test_the_readmes_anchors_are_on_the_site(site):
     readme = (ROOT / "README.md").read_text("utf-8")
     for page, anchor in re.findall(r"\]\(docs/([^)#]+)\.md#([^)]+)\)", readme):

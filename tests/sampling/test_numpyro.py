@@ -234,3 +234,14 @@ def test_a_springs_model_is_changed_in_numpyro_and_comes_back():
         and "thin_air" in back.to_arviz()["posterior"]
     )
     assert back.predict(0, 1, "H") == pytest.approx(fit.predict(0, 1, "H"), abs=0.02)
+
+
+@pytest.mark.slow
+@quiet
+def test_a_sampled_fit_has_the_outlook_of_its_laplace_fit():
+    options = {"model": "directions", "formula": "(1 | item) + venue + (1 | item:court)"}
+    sampled = sr.fit(DATA, method="nuts", chains=2, **options)
+    for groups in ("same", "new"):
+        found, expected = (x.outlook(groups=groups) for x in (sampled, sr.fit(DATA, **options)))
+        np.testing.assert_allclose(found["sd"], expected["sd"], rtol=0.15)
+        assert found["sd"].is_monotonic_decreasing

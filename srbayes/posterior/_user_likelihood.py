@@ -1,0 +1,77 @@
+"""Whether the draws of a user's own model came from the likelihood that we would give them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from srbayes._runtime import call64
+from srbayes.beliefs._samples import Samples
+from srbayes.inference._model import Model
+from srbayes.inference._naming import reserved_names
+from srbayes.inference._state import State
+from srbayes.sampling._outcomes import OFFSET_SITE
+from srbayes.terms._term import effect_site
+
+_OF_POISSON = ("density", "expected_total")
+_CHECKED_DRAWS = 3
+_FLOAT32_RTOL = 1e-4  # the sampler may have run in single precision
+
+
+def has_own_likelihood(draws: Any, sites: Mapping[str, np.ndarray], model: Model) -> bool:
+    """Whether the results may follow another family than `model`'s, so that it cannot predict.
+
+    A sampler shows whether its model observes anything but our results. Among bare draws, a number
+    that we do not know may be a parameter of the likelihood.
+    """
+    if hasattr(draws, "get_samples"):
+        from numpyro import handlers
+
+        program = handlers.trace(handlers.seed(draws.sampler.model, 0))
+        trace = program.get_trace(*draws._args, **draws._kwargs)
+        observed = {name for name, site in trace.items() if site.get("is_observed")}
+        return observed.isdisjoint({"comparisons", "wins"})
+    known = {*reserved_names(), *model.family.parameters.names, *_OF_POISSON, OFFSET_SITE}
+    known |= {name for term in model.terms for name in (term.name, effect_site(term))}
+    known |= {scale.shown_as for scale in model.scales}
+    return any(
+        x.ndim == 2
+        and not name.endswith(("_sd", "_base", "_memory", "_odds"))
+        and name not in known
+        for name, x in sites.items()
+    )
+
+
+def has_other_gaps(draws: Any, state: State, slope: float | None) -> bool:
+    """Whether the user's model gave the data's own games other log-odds than `state` gives them.
+
+    That is so if it had an offset, or another `slope`. A sampler can be asked for its
+    log-likelihood, which shows any other difference too.
+    """
+    belief, family = state.belief, state.model.family
+    assert isinstance(belief, Samples)
+    if OFFSET_SITE in belief.sites or slope not in (None, family.slope):
+        return True
+    if not hasattr(draws, "get_samples") or "density" in belief.sites:  # Poisson takes no offset
+        return False
+
+    from numpyro.infer import log_likelihood
+
+    some = {name: x[:_CHECKED_DRAWS] for name, x in draws.get_samples().items()}
+    theirs = log_likelihood(draws.sampler.model, some, *draws._args, **draws._kwargs)
+    if "comparisons" not in theirs:  # the user has vouched for it, with model= or slope=
+        return False
+    totals = [float(np.sum(points)) for points in theirs["comparisons"]]
+    ours = [_log_likelihood(state.model, belief, draw) for draw in range(len(totals))]
+    return not np.allclose(ours, totals, rtol=_FLOAT32_RTOL)
+
+
+def _log_likelihood(model: Model, belief: Samples, draw: int) -> float:
+    """Of all the data, in one of the draws."""
+    effects = belief.effect_columns[:, draw]
+    gaps = model.observed.by_row(
+        model.columns(model.games).at(belief.local_draws[:, draw], effects)
+    )
+    parameters = tuple(x[draw] for x in model.family.parameters.free_in(belief.flat))
+    given = model.own_effect(effects), parameters, belief.flat["beta"][draw]
+    return float(call64(model.log_likelihoods, gaps, *given).sum())
