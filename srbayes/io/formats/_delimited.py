@@ -26,6 +26,22 @@ def _head(text: bytes, separator: str) -> list[Record]:
     return _csv.records(found[0] if found else text, separator)
 
 
+def _likely_separators(text: bytes, marks: list[str], lines: list[str]) -> list[str]:
+    """Where one mark splits every row evenly, those that the first line lacks are only text."""
+    leading = [mark for mark in marks if mark in lines[0]]
+    if leading != marks and any(_splits_evenly(text, mark) for mark in leading):
+        return [*leading, " "]
+    return [*marks, " "]
+
+
+def _splits_evenly(text: bytes, separator: str) -> bool:
+    try:
+        rows = [row for row in _head(text, separator) if _grid.filled(row) and not row.comment]
+    except InputError:
+        return False
+    return len({len(row.cells) for row in rows}) == 1
+
+
 def _find_separator(text: bytes, wanted: Collection[Any], layout: str | None) -> str:
     lines = [line.decode().strip(" ") for line in itertools.islice(io.BytesIO(text), _grid.HEAD)]
     lines = [line for line in lines if line.strip() and not line.startswith("# ")]
@@ -39,7 +55,7 @@ def _find_separator(text: bytes, wanted: Collection[Any], layout: str | None) ->
     if layout == "entries" and not marks and lines and len(lines[0].split()) == 1:
         return ","  # one column, of names that may hold spaces
     shares = dict.fromkeys(_SEPARATORS, 0.0)
-    for separator in (*marks, " "):
+    for separator in _likely_separators(text, marks, lines):
         try:
             rows = [_grid.filled(record) for record in _head(text, separator) if not record.comment]
         except InputError:  # reported with its line once the separator is chosen

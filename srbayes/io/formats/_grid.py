@@ -72,6 +72,21 @@ def names_columns(cells: Sequence[Any], wanted: Collection[Any]) -> bool:
     return {"winner", "loser"} <= numbered or _headers.heads_entrants(texts)
 
 
+def _is_like_data(cells: list[Any], rows: list[tuple[Record, list[Any]]]) -> bool:
+    """Whether a row's cells come up again in their own columns, whatever words it holds."""
+    others = {pair for _, row in rows if row != cells for pair in enumerate(row)}
+    return sum(pair in others for pair in enumerate(cells) if pair[1] is not None) > 1
+
+
+def _repeats_a_column(cells: list[Any], below: list[list[Any]]) -> bool:
+    """Whether the distinct names down some column are all among these cells, as in a matrix."""
+    if not 2 < len(below) < len(cells):
+        return False
+    words = {cell for cell in cells if cell is not None and not is_numeric(cell)}
+    columns = map(set, itertools.zip_longest(*below))
+    return any(len(column) == len(below) and column <= words for column in columns)
+
+
 def _tops_a_matrix(cells: list[Any], below: list[list[Any]]) -> bool:
     """Whether the rows below are numbers, under an empty corner or led by these cells."""
     leads, labels = {str(row[0]) for row in below}, set(map(str, cells[1:]))
@@ -126,7 +141,7 @@ def _is_header(cells: list[Any], below: list[list[Any]]) -> bool:
     """Judge the first row of a table by how it differs from the rest."""
     if not below:
         return False
-    if _tops_a_matrix(cells, below) or _tops_a_crosstable(cells, below):
+    if any(tops(cells, below) for tops in (_tops_a_matrix, _repeats_a_column, _tops_a_crosstable)):
         return True
     numbered = [is_numeric(row[0]) for row in below]
     if list(map(str, cells)) == list(map(str, range(len(cells)))):
@@ -244,7 +259,8 @@ def find_start(
     width = widths.most_common(1)[0][0]
     wide = [n for n, (_, cells) in enumerate(rows) if _size(cells) > 1 and len(cells) >= width - 1]
     for n in wide[:50] if header is not False else ():
-        if names_columns(cells := rows[n][1], wanted):
+        cells = rows[n][1]
+        if names_columns(cells, wanted) and (n == wide[0] or not _is_like_data(cells, rows)):
             _skip_titles(rows[:n], _size(cells))
             return Start(positions[n] + 1, cells, len(cells))
 

@@ -190,7 +190,7 @@ def heads_entrants(names: Sequence[Any]) -> bool:
     if not fits:
         return False
     if has >= {"contest", "item"} and has & {"place", "chosen"}:
-        return not heads_pairs(names)
+        return not heads_pairs([name for name in names if phrase(name) not in ("x", "y")])
     return not any(sides.holds_items for sides in find_sides(names))
 
 
