@@ -101,7 +101,7 @@ def load_data(arguments: Namespace) -> sr.Comparisons:
     files = arguments.files
     for path in filter(is_posterior, files):
         raise InputError(f"{path!r} is a saved posterior, where a data file is needed.")
-    model = given(arguments, "formula", "traits")
+    model = given(arguments, "formula", "traits", "model")
     if "formula" in model:
         model = as_given(model)
         vars(arguments).update(model)  # a file of traits is read only once

@@ -10,6 +10,9 @@ from srbayes._errors import InputError, check_flag, listing, show, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference._asking import Asking, has_moments
 from srbayes.inference._beta import OBJECTIVES
+from srbayes.inference._columns import check_roles, with_leads_as_leads, without_effects_on_total
+from srbayes.inference._first_side import first_side_has_edge
+from srbayes.inference._leaks import what_it_reveals
 from srbayes.inference._model import Model
 from srbayes.inference._naming import by_their_columns, with_names
 from srbayes.inference._options import Options, check_options, flag_or_auto
@@ -22,15 +25,17 @@ from srbayes.terms import Groups
 from srbayes.terms._drift import Drift
 from srbayes.terms._effects import Covariates, TeamSize, Venue
 from srbayes.terms._entrants import Entrants
+from srbayes.terms._interaction import Interaction
 from srbayes.terms._items import Items, Role
 from srbayes.terms._matched import Matched
-from srbayes.terms._names import ITEM
+from srbayes.terms._names import ITEM, VENUE
 from srbayes.terms._newcomers import Newcomers
 from srbayes.terms._other_outcomes import OtherOutcomes
 from srbayes.terms._pairs import Pairs
 from srbayes.terms._tasks import Ease
 from srbayes.terms._term import Term
 from srbayes.terms._traits import MissingTraits, Traits
+from srbayes.terms._varying import Varying
 
 if TYPE_CHECKING:
     from srbayes.families._base import BaseFamily
@@ -43,8 +48,13 @@ SHORTHANDS |= {"judges": True, "drift": "auto", "pair_effects": "auto", "matched
 _NO_LEVELS = 1e10  # α, for choices among things that have no names
 
 
-def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]) -> Recipe:
-    """Check the arguments of `fit`, which leave out those that were None."""
+def recipe_for(
+    data: Comparisons, family: "BaseFamily", given: Mapping[str, Any], *, seeks_edge: bool = False
+) -> Recipe:
+    """Check the arguments of `fit`, which leave out those that were None.
+
+    With `seeks_edge`, data that has no venues is tested for an edge for the first side.
+    """
     options, priors = check_options(family, given), check_priors(given.get("priors", {}))
     if data._was_read_with("picks") and data._origin.options.get("item") == ():
         options = replace(options, alpha=_NO_LEVELS)
@@ -52,7 +62,7 @@ def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]
         name: (flag_or_auto if usual == "auto" else check_flag)(name, given.get(name, usual))
         for name, usual in SHORTHANDS.items()
     }
-    added = _check_terms(given.get("terms", ()))
+    added = with_leads_as_leads(_check_terms(given.get("terms", ())), data)
     _check_allowed(added, family)
 
     if "formula" in given:
@@ -69,6 +79,7 @@ def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]
         traits = read_traits(given["traits"], data._rosters[0]) if "traits" in given else None
         flags |= _decided(flags, data, options, priors, added)
         flags |= _asked_for(flags, data, family, added)
+        flags["first_side"] = seeks_edge and _takes_first_side(flags, data)
         terms, judges = from_options(data, flags, traits, added), flags["judges"]
 
     has_evidence = check_flag("evidence", given.get("evidence", True)) and family.allows(Venue())
@@ -78,6 +89,10 @@ def recipe_for(data: Comparisons, family: "BaseFamily", given: Mapping[str, Any]
     _check_together(data, options, terms, priors, traits)
 
     family, priors = family.on(data, priors)
+    if family.reads.totals:
+        terms = without_effects_on_total(terms, data)
+    terms = _with_context(terms)
+    check_roles(data, terms, data._judge if options.judges else None)
     terms = completed(terms + family.terms, data, options, has_traits=traits is not None)
     return Recipe(replace(options, family=family), terms, traits, priors)
 
@@ -164,8 +179,17 @@ def _asked_for(
         given = {term.identity(data) for term in added}
         guessed = [name for name in data._groupings if name in data._guessed]
         guessed = [name for name in guessed if Groups(name).identity(data) not in given]
-        found["guessed_groups"] = list(filter(asking.for_grouping, guessed))
+        guessed = list(filter(asking.for_grouping, guessed))
+        found["guessed_groups"] = [name for name in guessed if not what_it_reveals(data, name)]
     return found
+
+
+def _takes_first_side(flags: Mapping[str, Any], data: Comparisons) -> bool:
+    """Whether data with no venues gets an edge for the first side, though nobody asked for one."""
+    is_declined = not flags["home_advantage"] or data._origin.options.get("venue") is False
+    if data.has_venues or is_declined or not flags["guesses"]:
+        return False
+    return first_side_has_edge(data)
 
 
 def from_options(
@@ -180,6 +204,8 @@ def from_options(
         terms += by_their_columns(named) + by_their_columns(guessed, always=bool(named))
     if flags["home_advantage"] and data.has_venues:
         terms.append(Venue())
+    elif flags.get("first_side"):
+        terms.append(Venue(is_of_first_side=True))
     if flags["covariates"] and data._covariate_names:
         terms.append(Covariates(data._covariate_names))
     if traits is not None:
@@ -191,6 +217,31 @@ def from_options(
     if flags["matched"]:
         terms.append(Matched(is_optional=flags["matched"] == "auto"))
     return [*terms, *added]
+
+
+def _with_context(terms: Sequence[Term]) -> list[Term]:
+    """Copies of the terms, in which those that depend on the model's main effects know of them."""
+    has_hosts = any(isinstance(term, Venue) and not term.is_of_first_side for term in terms)
+    products = {term.words for term in terms if isinstance(term, Interaction)}
+    products |= {(VENUE,) for term in terms if isinstance(term, Venue)}
+    products |= {(x,) for term in terms if isinstance(term, Covariates) for x in term.covariates}
+    products |= {(x,) for term in terms if isinstance(term, Traits) for x in term.traits}
+
+    found = list(map(copy.copy, terms))
+    for term in found:
+        if isinstance(term, Covariates):
+            term.beside_venue = has_hosts
+        elif isinstance(term, Interaction) and term.factor:
+            # As in R: beside the product without the factor, the first level is the baseline. Of
+            # several factors that multiply one product, the first can hold its main effect.
+            term.has_baseline = term.words[:-1] in products
+            products.add(term.words[:-1])
+        if isinstance(term, Drift):
+            term.of = copy.copy(term.of)
+        edge = term.of if isinstance(term, Drift) else term
+        if isinstance(edge, Varying):
+            edge.is_for_host = has_hosts and edge.is_plain_edge
+    return found
 
 
 def _check_together(
@@ -257,8 +308,6 @@ def completed(
     for term in every:
         if isinstance(term, Drift) and term.is_of_levels:
             term.later_roles = tuple(other.name for other in every if isinstance(other, Role))
-        elif isinstance(term, Covariates):
-            term.beside_venue = any(isinstance(other, Venue) for other in every)
         elif isinstance(term, Matched):
             term.fixed_alpha = options.alpha != "auto"
     return every

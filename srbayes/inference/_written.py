@@ -6,17 +6,24 @@ from typing import Any, NamedTuple
 
 from srbayes._errors import InputError, listing, show, suggestion
 from srbayes.data._comparisons import Comparisons
+from srbayes.inference._columns import (
+    acts_on_total,
+    check_inferred_leads,
+    refuse_sides_and_outcomes,
+)
 from srbayes.inference._naming import by_their_columns
 from srbayes.io._read import read, read_adding
 from srbayes.io._table import Table
 from srbayes.io._traits import Traits, raw_traits, read_traits, trait_names
 from srbayes.io.layouts._choose import is_long
+from srbayes.io.layouts._tasks import task_roles
 from srbayes.io.layouts.contests._long import entrants_own
-from srbayes.io.layouts.rows._sides import has_column
+from srbayes.io.layouts.rows._details import covariate_columns
+from srbayes.io.layouts.rows._sides import has_column, position
 from srbayes.terms._drift import Drift
 from srbayes.terms._formula import Piece, Word, parse, quoted, texts
 from srbayes.terms._items import Items
-from srbayes.terms._names import BUILT_IN, ITEM, TRAIT, Names
+from srbayes.terms._names import BUILT_IN, ITEM, TRAIT, VENUE, Names
 from srbayes.terms._term import KINDS, Term
 from srbayes.terms._varying import Varying
 
@@ -62,9 +69,16 @@ class Written(NamedTuple):
         names = Names(data, {} if traits is None else raw_traits(traits, data._rosters[0]))
         terms: list[Term] = []
         levels, spellings, with_effects, has_judges = set(), set(), set(), False
-        for piece in _unsupplied(formula, supplied):
+        pieces = _unsupplied(formula, supplied)
+        named = {word.text for piece in pieces for word in piece.words}
+        refuse_sides_and_outcomes(
+            data, sorted(named - {*BUILT_IN, *data._role_names, *names.traits})
+        )
+        for piece in pieces:
             if piece.calls(_JUDGES):
-                if len(piece.words) > 1 or names.column(piece.by[0]) != data._judge:
+                word = piece.words[0]  # in a table of tasks it is a role, and no column
+                judge = word.text if word.text == data._task_name else names.column(word)
+                if len(piece.words) > 1 or judge != data._judge:
                     piece.refuse("Read the data with this column as judge=.")
                 has_judges = True
                 continue
@@ -121,7 +135,25 @@ def read_for(source: Any, models: Sequence[Mapping[str, Any]], **options: Any) -
     if not pieces or isinstance(source, Comparisons):
         return read(source, **options)
     words = [word.text for piece in pieces for word in piece.words]
-    return read_adding(source, options, words, partial(_with_columns, pieces=pieces, traits=traits))
+    data = read_adding(source, options, words, partial(_with_columns, pieces=pieces, traits=traits))
+
+    declared = {name for name, *_ in covariate_columns(options.get("covariates") or ())}
+    inferred = [name for name in data._covariate_names if name not in declared]
+    if any(_is_of_scores(given.get("model")) for given in models):  # these get their own warning
+        inferred = [name for name in inferred if not acts_on_total(data, name)]
+    of_items = {ITEM, *data._role_names, *traits}
+    beside_items = [piece for piece in pieces if not of_items.isdisjoint(texts(piece.words))]
+    check_inferred_leads(data, inferred, {x.text for piece in beside_items for x in piece.product})
+    return data
+
+
+def _is_of_scores(model: Any) -> bool:
+    """Whether `model=` is a family of both sides' scores."""
+    return (
+        model == "goals"
+        if isinstance(model, str)
+        else hasattr(model, "reads") and model.reads.totals
+    )
 
 
 def _with_columns(
@@ -138,26 +170,43 @@ def _with_columns(
             word.refuse(f"There is no column {show(word.text)}.{hint}")
         return [word.text for word in wanted]
 
-    roles = list(options.get("item", ()))
-    if not roles and is_long(table, options):
+    roles, of_tasks = list(options.get("item", ())), task_roles(table, options)
+    given.update(of_tasks)  # the reader finds these itself, and a grid has no columns for them
+    if not roles and not of_tasks and is_long(table, options):
         plain = [piece for piece in pieces if len(piece.by) == 1 and not piece.product]
         levels = columns([piece.by[0] for piece in plain if piece.function is None])
         if not any(ITEM in texts(piece.by) for piece in plain):
             roles = entrants_own(table, options, list(dict.fromkeys(levels)))
     given.update(roles)
 
-    keep, found = list(options.get("keep", ())), {"item": tuple(roles)} if roles else {}
+    # Decide each column's part once, for the whole model: a lead, or else shared by the game.
+    free = [word for piece in pieces for word in piece.words if columns([word])]
+    numeric = {x.text for x in free if not table.is_categorical(position(table, "keep", x.text))}
+    inferred = _leads(pieces, {word.text for word in free}, numeric, {VENUE, *traits, *covariates})
+    covariates |= {name: [name] for name in inferred}
+    keep = [*options.get("keep", ()), *(word.text for word in free if word.text not in inferred)]
+
+    found: dict[str, Any] = {"item": tuple(roles)}
     for piece in pieces:
-        product, by = columns(piece.product), columns(piece.by)
-        if piece.calls(_JUDGES) and by:
-            found["judge"] = by[0]  # type: ignore[assignment]
-        # A side's strength varies by something of its own: an item, a trait or an advantage.
-        if product and len(product) + len(by) == len(piece.words):
-            advantage, *product = product
-            covariates[advantage] = [advantage]
-        keep += product + by
+        if piece.calls(_JUDGES) and columns(piece.by):
+            found["judge"] = columns(piece.by)[0]
     found["keep"] = tuple(dict.fromkeys(name for name in keep if name != found.get("judge")))
     found["covariates"] = tuple((name, *source) for name, source in covariates.items())
     return {name: value for name, value in found.items() if value} | {
         name: value for name, value in options.items() if name not in ("keep", "covariates")
     }
+
+
+def _leads(pieces: list[Piece], free: set[str], numeric: set[str], sided: set[str]) -> list[str]:
+    """Which of the `free` columns must be the first side's lead, for the formula to make sense.
+
+    Every piece needs something in which the sides differ: an item, or one of the `sided` names. A
+    piece that has neither makes its first `numeric` column a lead. Columns that stand alone go
+    first, so that `mud:rest + rest` has the one lead `rest`.
+    """
+    leads: list[str] = []
+    for piece in sorted(pieces, key=lambda piece: len(piece.product)):
+        product = texts(piece.product)
+        if free.issuperset(texts(piece.by)) and {*sided, *leads}.isdisjoint(product):
+            leads += [name for name in product if name in numeric][:1]
+    return leads

@@ -11,6 +11,7 @@ from srbayes.families import FAMILIES, family_for
 from srbayes.families._base import BaseFamily
 from srbayes.inference._hints import contradictions
 from srbayes.inference._state import State
+from srbayes.terms._effects import has_first_side_edge
 
 CHOSEN = "chosen"  # among the diagnostics
 _OF_SPRINGS = {"alpha": "auto", "beta": "auto", "margins": False}  # with their defaults
@@ -69,6 +70,7 @@ def _quirk(data: Comparisons, winner: int, loser: int) -> str:
 def _terms_taken(state: State, given: Mapping[str, Any]) -> list[str]:
     model, guessed = state.model, state.data._guessed
     taken = ["scores that drift"] * (model.drifts and given.get("drift", "auto") == "auto")
+    taken += ["an edge for the first side"] * has_first_side_edge(model.terms)
     taken += [f"groups by {show(name)}" for name in model.groupings if name in guessed]
     if model.reliabilities is not None and state.data._judge in guessed:
         taken.append(f"votes weighed by {show(state.data._judge)}")

@@ -12,6 +12,7 @@ from srbayes.inference._priors import describe, is_distribution
 from srbayes.inference._state import State
 from srbayes.inference._view import View
 from srbayes.posterior._fitted import effect_table, spreads
+from srbayes.terms._effects import has_first_side_edge
 
 _SOURCES = {"auto": "learnt", "likelihood": "by likelihood", "accuracy": "by accuracy"}
 _MOST_EFFECTS = 6  # lines; `effects()` has them all
@@ -31,7 +32,8 @@ def _term_lines(state: State) -> list[str]:
     effects = effect_table(state, 0.9)
     for at, (name, (estimate, _, low, high)) in enumerate(effects.head(_MOST_EFFECTS).iterrows()):
         if at == state.model.effect_place("venue"):
-            title = "first advantage" if state.data._first_advantage else "home advantage"
+            is_first = state.data._first_advantage or has_first_side_edge(state.model.terms)
+            title = "first advantage" if is_first else "home advantage"
             lines.append(f"{title} = {estimate:.3f} raw (90% interval {low:.3f} to {high:.3f})")
             if state.options.margins and state.model.power == 1:
                 lines[-1] += f", or {estimate * state.diagnostics['margin_scale']:.3g} of margin"

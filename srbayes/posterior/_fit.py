@@ -82,7 +82,8 @@ def fit(
         Springs only: use each margin of victory as the spring's rest length. "auto" raises it to
         the power, from 0 to 1, that best predicts left-out winners.
     home_advantage, covariates, groups : bool
-        Use the venues, the covariates and the groups, if the data has them.
+        Use the venues, the covariates and the groups, if the data has them. With no venues,
+        `home_advantage` allows an edge for the side listed first, where the evidence prefers one.
     drift : "auto" or bool
         Let scores change over time. The posterior then stands at the last date. "auto" does so
         where dated results clearly ask for it. False gives the average over the period.
@@ -148,7 +149,7 @@ def fit_with(
     """`fit`, where the Poisson model is not to take the `unobserved` pairs as never having met."""
 
     def fit_as(family: BaseFamily) -> State:
-        whole = Model.of(data, recipe_for(data, family, given))
+        whole = Model.of(data, recipe_for(data, family, given, seeks_edge=True))
         check_sites(whole)
         if "mesh" in given:
             whole = replace(whole, mesh=row_mesh(given["mesh"]))

@@ -42,6 +42,8 @@ class Predicting(Viewed):
             items is a `srbayes.team`.
         venue
             Where `first` plays: H, N, A or +1, 0, −1. Required once home advantage was fitted.
+            If the fit found an edge for the first side, +1 gives it to `first` and −1 to `second`,
+            and by default neither has it.
         unknown : "error" or "prior"
             "prior" gives unseen items the prior, and any traits they have, with a warning.
         covariates : dict or DataFrame

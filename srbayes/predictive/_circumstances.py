@@ -9,6 +9,7 @@ from srbayes._errors import counted, listing, show, warn
 from srbayes.data._labels import find
 from srbayes.inference._state import State
 from srbayes.inference._view import View
+from srbayes.terms._interaction import Interaction
 from srbayes.terms._loadings import UNSEEN
 
 Columns = dict[str, np.ndarray]
@@ -23,6 +24,15 @@ def columns_of(state: State, cells: Mapping[str, list[Any]]) -> tuple[Columns, C
         new = list(dict.fromkeys(cells[name][at] for at in np.flatnonzero(levels[name] == UNSEEN)))
         if new:
             warn(f"{counted(len(new), 'unseen group')} took the overall scores: {listing(new, 3)}.")
+
+    factors = {term.factor for term in terms if isinstance(term, Interaction)}
+    for name in factors.intersection(used):
+        new = list(dict.fromkeys(cells[name][at] for at in np.flatnonzero(levels[name] == UNSEEN)))
+        if new:
+            warn(
+                f"{counted(len(new), 'unseen level')} of {show(name)} took the average of the "
+                f"levels' effects: {listing(new, 3)}."
+            )
 
     numbers = {}
     for name in {name for term in terms for name in term.numbers}.intersection(used):

@@ -15,6 +15,7 @@ from srbayes.io._fixtures import Fixtures, read_fixtures
 from srbayes.predictive import _entries, _requests
 from srbayes.predictive._circumstances import columns_of, warn_of_absent
 from srbayes.predictive._goals import markets_in
+from srbayes.terms._effects import has_first_side_edge
 from srbayes.terms._loadings import Games
 from srbayes.terms._sides import Matchups
 
@@ -25,7 +26,9 @@ def games_of(state: State, fixtures: Fixtures, unknown: str) -> Games:
     count = len(fixtures.first)
     found = _requests.positions(state, [*fixtures.first, *fixtures.second], unknown)
     venues = np.zeros(count)
-    if fixtures.venues is None:
+    if has_first_side_edge(state.model.terms):  # fixtures list their sides as the results did
+        venues = np.ones(count) if fixtures.venues is None else fixtures.venues
+    elif fixtures.venues is None:
         _requests.missing_venue(state, "a column of H, N or A named with venue=, or neutral=.")
     elif _requests.uses_venues(state):
         venues = fixtures.venues

@@ -12,6 +12,7 @@ from srbayes.data._teams import Team, lineups, team
 from srbayes.inference._state import State
 from srbayes.inference._view import View, items_of
 from srbayes.io._values import to_venue
+from srbayes.terms._effects import has_first_side_edge
 from srbayes.terms._loadings import UNSEEN, Games
 from srbayes.terms._sides import Matchups, Sides
 
@@ -101,7 +102,7 @@ def _venues(state: State, places: list[Any]) -> np.ndarray:
     if np.isnan(venues).any():
         place = places[np.isnan(venues).argmax()]
         raise InputError(f"Unknown venue {show(place)}: use 'H', 'N' or 'A' (or +1, 0, -1).")
-    if venues.any() and not uses_venues(state):
+    if venues.any() and not (uses_venues(state) or has_first_side_edge(state.model.terms)):
         raise InputError("venue does not apply: this fit has no home advantage.")
     return venues
 

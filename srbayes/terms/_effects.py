@@ -38,6 +38,11 @@ def check_columns(kind: str, names: Sequence[str], values: np.ndarray, weights: 
             )
 
 
+def lists_a_first_side(data: Comparisons) -> bool:
+    """Whether these are games of two items, of which the source listed one first whoever won."""
+    return data._has_sides and data._contests is None and data._task_name is None
+
+
 class OneEffect(Term):
     """A coefficient that a formula asks for by its name."""
 
@@ -52,20 +57,49 @@ class OneEffect(Term):
 
 
 class Venue(OneEffect, kind=VENUE):
-    """What playing at home, or going first, adds to a score."""
+    """What playing at home, or going first, adds to a score.
 
-    name, site, order = VENUE, "home_advantage", 50
-    effects, uses_venues = (Effect(VENUE, 1.0),), True
+    In data that has no venues it is the edge of the side that each row lists first. A game to
+    predict is then neutral unless it says otherwise.
+    """
+
+    name, site, order, fields = VENUE, "home_advantage", 50, ("is_of_first_side",)
+    effects = (Effect(VENUE, 1.0),)
+    is_of_first_side = False
+
+    def __init__(self, is_of_first_side: bool = False) -> None:
+        self.is_of_first_side = is_of_first_side
 
     @classmethod
     def parse(cls, piece: Piece, names: Names) -> Term | None:
-        term = super().parse(piece, names)
-        if term is not None and not names.data.has_venues:
-            piece.refuse("The data has no venues. Read it with venue= or first_advantage=True.")
-        return term
+        data = names.data
+        if super().parse(piece, names) is None:
+            return None
+        if not (data.has_venues or lists_a_first_side(data)):
+            piece.refuse("The data has no venues, and lists no side first. Read it with venue=.")
+        return cls(is_of_first_side=not data.has_venues)
+
+    def reads(self, data: Comparisons) -> Details:
+        return Details(sides=self.is_of_first_side)
+
+    def _prepare(self, setting: Setting) -> None:
+        self.uses_venues = not self.is_of_first_side
+        if self.is_of_first_side and setting.games.sides is None:
+            raise InputError(
+                "This fit has an edge for the first side, and some of the results do not say which "
+                "side that was. Give them with first= and second=, or fit all the results afresh."
+            )
 
     def gaps(self, games: Games, at: Scales) -> Loadings:
-        return Loadings(effects=games.venues[:, None])
+        is_listed = self.is_of_first_side and games.sides is not None
+        return Loadings(
+            effects=1.0 * np.asarray(games.sides if is_listed else games.venues)[:, None]
+        )
+
+
+def has_first_side_edge(terms: Sequence[Term]) -> bool:
+    """Whether a model gives an edge to the side that is listed first, in data with no venues."""
+    return any(isinstance(term, Venue) and term.is_of_first_side for term in terms)
 
 
 class Covariates(Term, kind="covariates"):
@@ -110,7 +144,8 @@ class Covariates(Term, kind="covariates"):
             if np.ptp(listed) == 0 and not self.constants:
                 raise InputError(
                     f"The covariate {show(name)} is constant: it is {listed[0]:g} on every row. "
-                    "Leave it out. If the first side always has an edge, use first_advantage=True."
+                    "What both sides share cancels, so leave it out. If the first side always has "
+                    "an edge, use first_advantage=True."
                 )
         self._places = list(map(setting.data._covariate_names.index, names))
         values = games.covariates[:, self._places]

@@ -1,81 +1,135 @@
-"""`size:mud`: a trait, the venue or a covariate, times numbers of the game.
+"""A fixed effect of a product, such as `size:mud`, `venue:court` or `size:rest`.
 
-As in lme4 the numbers are not centred, so `size` beside it is the trait's worth at no mud.
-Overall scores are those of a typical game.
+The sides must differ in the product, so it holds a trait, a lead, or one of each. A lead is the
+venue or a covariate. Its other factors are columns that both sides share. As in lme4, numbers are
+not centred, so `size` beside `size:mud` is the trait's effect at no mud, and a column of categories
+gives an effect for each level. Overall scores are those of a typical game.
 """
+
+import itertools
 
 import numpy as np
 
-from srbayes._errors import InputError
+from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.terms._effects import WIDE
 from srbayes.terms._formula import Piece, quoted
 from srbayes.terms._loadings import Games, Loadings
-from srbayes.terms._names import COLUMN, COVARIATE, TRAIT, VENUE, Names
-from srbayes.terms._numbers import Advantage, GameNumber
+from srbayes.terms._names import COVARIATE, TRAIT, VENUE, Names
+from srbayes.terms._numbers import Advantage, GameFactor, GameNumber, is_factor
 from srbayes.terms._term import Details, Effect, Scales, Setting, Term
 from srbayes.terms._traits import centred_traits
 
 
 class Interaction(Term, kind="interaction"):
-    order, fields = 62, ("own", "is_trait", "numbers")
+    order = 62
+    fields = ("own", "is_trait", "numbers", "trait_lead", "factor", "has_baseline")
+
+    trait_lead = ""  # the lead that multiplies a trait
+    factor = ""  # the shared column of categories
+    has_baseline = False  # whether another term holds the effect at the factor's first level
 
     def __init__(self, own: str, is_trait: bool, numbers: tuple[str, ...]) -> None:
-        """`own` is the factor in which the sides differ."""
+        """`own` is the trait, or else the lead. `numbers` are the shared columns of numbers."""
         self.own, self.is_trait, self.numbers = own, is_trait, numbers
 
     @classmethod
     def parse(cls, piece: Piece, names: Names) -> Term | None:
         if piece.by or len(piece.product) < 2:
             return None
-        # The first of the words that are least like a number of the game.
-        kinds = [(names.kind(x, as_levels=True), names.kind(x)) for x in piece.product]
-        at = min(range(len(kinds)), key=lambda at: [kind == COLUMN for kind in kinds[at]])
-        own, kind = piece.product[at], kinds[at][1]
-        if kind not in (TRAIT, VENUE, COVARIATE):
+        traits = [word for word in piece.product if names.kind(word) == TRAIT]
+        leads = [word for word in piece.product if names.kind(word) in (VENUE, COVARIATE)]
+        if not (traits or leads):
             piece.refuse("A product needs a trait, the venue or a covariate, or else it cancels.")
-        numbers = tuple(names.column(word) for word in piece.product if word is not own)
-        return cls(own.text, kind == TRAIT, numbers)
+        if len(leads) > 1:
+            leads[1].refuse(
+                f"{show(leads[0].text)} and {show(leads[1].text)} are both the first side's leads. "
+                "Their product is the same from either side, so it cannot favour one. A column "
+                "that both sides share must not stand alone, or be read with covariates=."
+            )
+        shared = [names.column(word) for word in piece.product if word not in (*traits[:1], *leads)]
+        factors = [name for name in shared if is_factor(names.data, name)]
+        if len(factors) > 1:
+            piece.refuse("A product takes one column of categories. Join the two in the table.")
+        numbers = tuple(name for name in shared if name not in factors)
+        term = cls((traits or leads)[0].text, bool(traits), numbers)
+        term.trait_lead = leads[0].text if traits and leads else ""
+        term.factor = factors[0] if factors else ""
+        return term
+
+    @property
+    def lead(self) -> str:
+        """The venue or the covariate in the product, if there is one."""
+        return self.trait_lead if self.is_trait else self.own
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.own, self.trait_lead, *self.numbers, self.factor)))
 
     @property
     def piece(self) -> str:
-        return ":".join(map(quoted, (self.own, *self.numbers)))
+        return ":".join(map(quoted, self.words))
 
     @property
     def names(self) -> list[str]:
-        return [":".join((self.own, *self.numbers))]
+        return [":".join(self.words)]
 
     def reads(self, data: Comparisons) -> Details:
-        return Details(columns=self.numbers, covariates=self.own in data._covariate_names)
+        columns = (*self.numbers, self.factor) if self.factor else self.numbers
+        return Details(columns=columns, covariates=self.lead in data._covariate_names)
 
     def _prepare(self, setting: Setting) -> None:
         kept, numbers = self.constants, [GameNumber.of(setting, name) for name in self.numbers]
         means = kept.get("typical", [number.mean for number in numbers])
         self._numbers = [x._replace(mean=mean) for x, mean in zip(numbers, means, strict=True)]
+        self._advantage = Advantage.of(setting, self.lead) if self.lead else None
+        self.uses_venues = self.lead == VENUE
+        owns = [self.own]
         if self.is_trait:
             owns, self._traits, self.constants = centred_traits(setting, (self.own,), kept)
-        else:
-            owns, self._advantage = [self.own], Advantage.of(setting, self.own)
-            self.uses_venues = self.own == VENUE
 
+        # The prior is scaled to the product's typical size, which is the same at every level.
+        self._factor: GameFactor | None = None
         squares = self.gaps(setting.games, {}).effects ** 2  # type: ignore[operator]
         units = np.sqrt(np.average(squares, axis=0, weights=setting.weights))
         if not units.all():
             raise InputError(f"{self.piece} is the same for both sides of every game.")
         self.constants = {"typical": means, "units": units.tolist(), **self.constants}
-        names = [":".join((own, *self.numbers)) for own in owns]
-        self.effects = list(map(Effect, names, WIDE / np.array(self.constants["units"])))
-        self.site = self.name if len(names) == 1 else ""
 
-    def _product(self, games: Games) -> np.ndarray:
-        return np.prod([number.values(games) for number in self._numbers], axis=0)[:, None]
+        levels = [""]
+        if self.factor:
+            self._factor = GameFactor.of(
+                setting, self.factor, self.has_baseline, kept.get("shares")
+            )
+            self.constants = {"shares": self._factor.shares.tolist(), **self.constants}
+            levels = [f"[{level}]" for level in self._factor.levels]
+        by_own = zip(owns, self.constants["units"], strict=True)
+        self.effects = [
+            Effect(":".join((own, *self.words[1:])) + level, WIDE / unit)
+            for (own, unit), level in itertools.product(by_own, levels)
+        ]
+        self.site = self.name if len(self.effects) == 1 and not self.factor else ""
+
+    def _times_shared(self, values: np.ndarray, games: Games) -> Loadings:
+        """Multiply each column of `values` by the shared numbers, and by each level's indicator."""
+        for number in self._numbers:
+            values = values * number.values(games)[:, None]
+        if self._factor is not None:
+            values = np.hstack([x[:, None] * self._factor.indicators(games) for x in values.T])
+        return Loadings(effects=values)
 
     def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
-        return Loadings(
-            effects=self._traits[items] * self._product(games) if self.is_trait else None
-        )
+        """A score is for a game in which neither side has a lead."""
+        return Loadings() if self.lead else self._times_shared(self._traits[items], games)
 
     def gaps(self, games: Games, at: Scales) -> Loadings:
-        if self.is_trait:
+        lead = self._advantage
+        if lead is None:
             return super().gaps(games, at)
-        return Loadings(effects=self._advantage.values(games)[:, None] * self._product(games))
+        if not self.is_trait:
+            return self._times_shared(lead.values(games)[:, None], games)
+        # Each side's trait multiplies that side's part of the lead, so swapping the sides, which
+        # negates the lead, negates the gap.
+        sides = zip(games.members, (1.0, -1.0), strict=False)
+        parts = [sign * self._traits[x] * lead.of_side(games, sign)[:, None] for x, sign in sides]
+        return self._times_shared(np.sum(parts, axis=0), games)

@@ -41,6 +41,12 @@ class Names(NamedTuple):
 
     def column(self, word: Word) -> str:
         """A kept column, as the data spells it."""
-        if self.kind(word, as_levels=True) != COLUMN:
+        kind = self.kind(word, as_levels=True)
+        if kind == COVARIATE:
+            word.refuse(
+                f"{show(word.text)} cannot be both the first side's lead, as a covariate is, and "
+                "shared by the game, as a grouping is. Use it in one way."
+            )
+        if kind != COLUMN:
             word.refuse(f"{show(word.text)} must be a column of the game, read with keep=.")
         return self.data._log.column(word.text).name

@@ -1,10 +1,13 @@
-"""The numbers that terms multiply by: a side's own advantages, and numbers of the whole game."""
+"""What terms multiply by: the first side's leads, and the game's shared numbers and factors."""
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from srbayes._errors import InputError, check_choice, counted, show
+from srbayes.data._comparisons import Comparisons
+from srbayes.io._values import is_measurement
 from srbayes.terms._loadings import UNSEEN, Games
 from srbayes.terms._names import VENUE
 from srbayes.terms._term import Setting
@@ -46,6 +49,48 @@ class GameNumber(NamedTuple):
         return np.append(self.by_level, self.mean)[codes]
 
 
+def is_factor(data: Comparisons, column: str) -> bool:
+    """Whether a kept column holds categories: it was declared so, or most of its cells are words.
+
+    Among numbers a stray word is a slip, which should not turn every number into a level.
+    """
+    kept = data._log.column(column)
+    is_word = np.array([not is_measurement(label) for label in kept.labels], bool)
+    return kept.is_factor or bool(
+        is_word.any() and is_word[kept.codes[kept.codes >= 0]].mean() > 0.5
+    )
+
+
+class GameFactor(NamedTuple):
+    """A kept column of categories, as a column of 0 and 1 for each level that has an effect."""
+
+    column: str
+    levels: pd.Index  # those that have an effect: all, or all but the first
+    shares: np.ndarray  # of the games, for every level
+
+    @classmethod
+    def of(
+        cls, setting: Setting, column: str, has_baseline: bool, shares: list[float] | None
+    ) -> "GameFactor":
+        """`shares` are those of an earlier fit, whose levels come first."""
+        codes, levels = setting.games.columns[column], setting.data._levels(column)
+        if (codes == UNSEEN).any():
+            blanks = counted(setting.weights[codes == UNSEEN].sum(), "comparison")
+            raise InputError(f"The column {show(column)} is blank for {blanks}. Give them a level.")
+        if len(levels) == 1:
+            raise InputError(f"The column {show(column)} is {show(levels[0])} on every row.")
+        found = np.bincount(codes, setting.weights, len(levels)) / setting.weights.sum()
+        if shares is not None:
+            found = np.pad(shares, (0, len(levels) - len(shares)))
+        return cls(column, levels[int(has_baseline) :], found)
+
+    def indicators(self, games: Games) -> np.ndarray:
+        """A game that gives no known level takes the average over the levels."""
+        codes = games.columns.get(self.column, np.full(len(games.first), UNSEEN))[:, None]
+        values = np.where(codes == UNSEEN, self.shares, codes == np.arange(len(self.shares)))
+        return values[:, -len(self.levels) :]
+
+
 class Advantage(NamedTuple):
     """The venue or a covariate. It belongs to the first side, and so changes sign with it."""
 
@@ -57,7 +102,8 @@ class Advantage(NamedTuple):
         if name == VENUE and name not in covariates:
             if not setting.data.has_venues:
                 raise InputError(
-                    "A term of the venue needs games at home, and this data has no venues."
+                    "A term of the venue needs games at home, and this data has no venues. If the "
+                    "first side has the edge, read the data with first_advantage=True."
                 )
             return cls(None)
         if not covariates:

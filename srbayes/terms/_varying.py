@@ -4,7 +4,8 @@ Where g names items, or clusters of them, the unknowns are part of each side's s
 
     (1 | item:surface)    (0 + altitude | item)    (0 + venue | item)    (1 | conference)
 
-Where it names only columns of the game, they are an edge for the first side:
+Where it names only columns of the game, they are an edge for the first side. In a model with a
+home advantage that side is the host:
 
     (1 | referee)    (0 + length | judge)
 """
@@ -48,7 +49,10 @@ def require_a_match(term: str, listed: pd.Index, labels: pd.Index) -> None:
 
 
 class Varying(Independent, kind="varying"):
-    fields = ("roles", "clusters", "trait", "by", "advantage", "number")
+    fields = ("roles", "clusters", "trait", "by", "advantage", "number", "is_for_host")
+    is_for_host = (
+        False  # whether an edge goes to the host, and not to the side that is listed first
+    )
 
     def __init__(
         self,
@@ -79,7 +83,7 @@ class Varying(Independent, kind="varying"):
             kind = names.kind(word, as_levels=True)
             if kind == ROLE and term.clusters is None:
                 term.roles += (word.text if len(names.data._role_names) > 1 else ITEM,)
-            elif kind == TRAIT and not term._is_of_items:
+            elif kind == TRAIT and not term.is_of_items:
                 term.clusters, term.trait = names.traits[word.text].dropna(), word.text
             elif kind in (ROLE, TRAIT):
                 word.refuse("A trait's levels cannot be crossed with items, or another trait's.")
@@ -91,10 +95,10 @@ class Varying(Independent, kind="varying"):
             )
 
         for word in piece.product:
-            kind = names.kind(word, as_levels=term._is_of_items)
+            kind = names.kind(word)
             if len(piece.product) == 1 and kind in (VENUE, COVARIATE):
                 term.advantage = word.text
-            elif len(piece.product) == 1 and kind == COLUMN and term._is_of_items:
+            elif len(piece.product) == 1 and kind == COLUMN and term.is_of_items:
                 term.number = names.column(word)
             else:
                 word.refuse(
@@ -104,8 +108,13 @@ class Varying(Independent, kind="varying"):
         return term
 
     @property
-    def _is_of_items(self) -> bool:
+    def is_of_items(self) -> bool:
         return bool(self.roles) or self.clusters is not None
+
+    @property
+    def is_plain_edge(self) -> bool:
+        """Whether it is an edge at each level of a game's column, with no slope."""
+        return not (self.is_of_items or self.advantage)
 
     @property
     def factors(self) -> tuple[str, ...]:
@@ -137,7 +146,8 @@ class Varying(Independent, kind="varying"):
             partition = pd.factorize(self.clusters.to_numpy()[find(self.listed, data.labels)])[
                 0
             ].tobytes()
-        return self.roles, partition, self.advantage, bool(self.number), self.reads(data).columns
+        lead = VENUE if self.is_for_host else self.advantage
+        return self.roles, partition, lead, bool(self.number), self.reads(data).columns
 
     @property
     def listed(self) -> pd.Index:
@@ -148,7 +158,7 @@ class Varying(Independent, kind="varying"):
         return Details(
             columns=tuple(columns),
             covariates=self.advantage in data._covariate_names,
-            sides=not (self._is_of_items or self.advantage),
+            sides=self.is_plain_edge and not self.is_for_host,
         )
 
     def _prepare(self, setting: Setting) -> None:
@@ -160,7 +170,7 @@ class Varying(Independent, kind="varying"):
         if self.clusters is not None:
             self._levels.insert(0, self._find_clusters(setting, self.clusters))
         self.is_shared = self.clusters is not None
-        self.groupings = self.by if self._is_of_items else ()
+        self.groupings = self.by if self.is_of_items else ()
         self._check_columns(setting)
 
         # One factor has an unknown for every level, and several have one for each that came up.
@@ -194,7 +204,7 @@ class Varying(Independent, kind="varying"):
             is_blank = setting.games.columns[column] == UNSEEN
             if is_blank.all():
                 raise InputError(f"The column {show(column)} is blank on every row.")
-            if is_blank.any() and (self._is_of_items or len(self.by) > 1):
+            if is_blank.any() and (self.is_of_items or len(self.by) > 1):
                 blanks = counted(setting.weights[is_blank].sum(), "comparison")
                 raise InputError(
                     f"The group {show(column)} is blank for {blanks}. Give them a level."
@@ -210,9 +220,15 @@ class Varying(Independent, kind="varying"):
         """Its sd is for each typical size of x. A number of the game is centred, so an item's
         overall score is its score in a typical game.
         """
-        self._advantage = Advantage.of(setting, self.advantage) if self.advantage else None
-        self._number, self.uses_venues = None, self.advantage == VENUE
+        lead = VENUE if self.is_for_host else self.advantage
+        self._advantage = Advantage.of(setting, lead) if lead else None
+        self._number, self.uses_venues = None, lead == VENUE
         if self.number:
+            if setting.data._log.column(self.number).is_factor:
+                raise InputError(
+                    f"The column {show(self.number)} holds categories, so it has no slope. For a "
+                    f"deviation at each level, write (1 | item:{quoted(self.number)})."
+                )
             number = GameNumber.of(setting, setting.data._log.column(self.number).name)
             self.constants = self.constants or {"centre": number.mean, "unit": number.sd}
             self._number = number._replace(mean=self.constants["centre"])
@@ -237,7 +253,7 @@ class Varying(Independent, kind="varying"):
     def _keys_of(self, items: np.ndarray, games: Games) -> np.ndarray:
         """One number for each combination of the factors' levels."""
         unseen, codes = np.full(len(items), UNSEEN), []
-        if self._is_of_items:
+        if self.is_of_items:
             codes.append(items if self.clusters is None else self._clusters[items])
         for role in self._role_codes[1:]:
             codes.append(unseen if games.entrants is None else games.entrants[:, role])
@@ -263,14 +279,14 @@ class Varying(Independent, kind="varying"):
         is_given = all(column in games.columns for column in self.by)
         is_given &= self._number is None or self._number.is_in(games)
         is_given &= len(self.roles) < 2 or games.entrants is not None
-        if self.advantage or not (self._is_of_items and is_given):
+        if self.advantage or not (self.is_of_items and is_given):
             return []
         return [self._slot(items, games, self._centred(games))]
 
     def gap_slots(self, games: Games) -> list[Entry]:
         """A game that names no level is at a new one."""
         advantage = self._advantage
-        if not self._is_of_items:
+        if not self.is_of_items:
             edge = 1.0 if games.sides is None else 1.0 * games.sides
             return [self._slot(games.first, games, advantage.values(games) if advantage else edge)]
 

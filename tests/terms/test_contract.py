@@ -29,6 +29,7 @@ PIECES = [
     *("matched(item)", "drift(item)", "drift(item:surface)", "drift(league)", "drift(venue)"),
     *("drift(referee)", "drift(pair)", "drift(0 + mud | item)"),
     "drift(item) + drift(item:surface) + drift(league) + (1 | item:surface)",
+    *("rest + size:rest", "size:surface", "venue + venue:surface", "venue + (1 | referee)"),
 ]
 EACH = pytest.mark.parametrize("piece", PIECES)
 TRAITS = pd.DataFrame({"size": [3, 1, 4, 1, 5, 9], "sex": list("FMMFMF"), "league": list("xxyyzz")})
