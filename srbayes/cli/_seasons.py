@@ -55,7 +55,7 @@ def season(arguments: Namespace) -> None:
                 raise InputError(f"--chance cannot be named {show(name)}: another column is.")
             table[name], cells[name] = chance.to_numpy(), list(map(percent, chance))
         text = as_text([result._headline()], cells, 0)
-        page = partial(sr.report.season, result, chances=chances)
+        page = partial(sr.report.season, result, chances=chances or None)
         emit_or_page(arguments, table, lambda: text, page)
     if "plot" in arguments:
         save_picture(arguments.plot, sr.plot.season(result))

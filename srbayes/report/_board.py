@@ -252,15 +252,20 @@ class Board:
         return self.contenders(self.posterior)
 
     def contenders(self, view: sr.Posterior) -> str:
-        """Who could be first, in one line."""
+        """Who could be first, in one line. There is no clear favourite unless the few that are
+        named hold most of the chance between them.
+        """
         if self.ranks_apart:
             return ""
         chances = view.prob_top(1)
-        named = chances.iloc[: max(1, min(np.sum(chances >= _CONTENDER), _MOST_CONTENDERS))]
+        named = chances[chances >= _CONTENDER].iloc[:_MOST_CONTENDERS]
+        if named.empty:
+            return f"No clear favourite: no item has a {_CONTENDER:.0%} chance of truly being first."
         parts = [f"\u2068{printable(name)}\u2069 {_percent(x)}" for name, x in named.items()]
         if (rest := 1 - named.sum()) >= 0.005 and len(chances) > len(named):
             parts.append(f"any other {_percent(rest)}")
-        return f"Chance of truly being first: {', '.join(parts)}."
+        line = f"Chance of truly being first: {', '.join(parts)}."
+        return f"No clear favourite. {line}" if rest > 0.5 else line
 
     def guide(self) -> str:
         guide = (

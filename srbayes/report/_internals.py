@@ -15,6 +15,7 @@ from srbayes.io._traits import labelled_table
 from srbayes.posterior import _history
 from srbayes.predictive._requests import resolve
 from srbayes.terms._drift import Drift
+from srbayes.terms._loadings import Games
 from srbayes.terms._pairs import PAIRS
 
 _CATEGORIES = 40  # the most levels, and the most letters in one
@@ -164,19 +165,38 @@ def has_goals(posterior: sr.Posterior) -> bool:
 def history(posterior: sr.Posterior, items: pd.Index, level: float) -> pd.DataFrame:
     """`Posterior.history`, with more of the latest times, and whether each item was `active` then.
 
-    Those that `among` chose always are.
+    Those that `among` chose always are. `clock` is the time as the model counts it.
     """
     state, view = posterior._state, posterior.among(items)._view
     assert view.items is not None
     times = _history.finer_lately(state, view)
     table = _history.history(state, view, times, level, 1, 0)
+    steps = state.data._clock.to_values(times).searchsorted(table["time"])
+    table["clock"] = times[steps]
     if posterior._view.items is not None:
         return table.assign(active=True)
-    steps = state.data._clock.to_values(times).searchsorted(table["time"])
     active = np.array([state.appearances.until(time).active()[view.items] for time in times])
     of_rows = posterior._positions(pd.Index(table["item"], tupleize_cols=False))
     places = np.searchsorted(view.items, of_rows)
     return table.assign(active=active[steps, places])
+
+
+def scores_when_last_seen(posterior: sr.Posterior, path: pd.DataFrame) -> pd.Series:
+    """Each item's raw score at its last result, given some rows of `history`.
+
+    It is the item's latest score in `path` up to that result, plus its drift from there. An item
+    whose results all came before its first row is left out.
+    """
+    state, view = posterior._state, posterior._view
+    items = posterior._positions(pd.Index(path["item"], tupleize_cols=False))
+    path = path.assign(position=items, last=state.appearances.until(view.time).lasts[items])
+    latest = path[path["clock"] <= path["last"]].drop_duplicates("position", keep="last")
+    games = Games.alone(latest["position"].to_numpy(), None, view.levels)
+    before, after = (
+        state.belief.mean(state.model.scores_in(games._replace(times=times), state.scales))
+        for times in (latest["clock"].to_numpy(), latest["last"].to_numpy())
+    )
+    return latest["score"] + after - before
 
 
 def drifts_by_group(posterior: sr.Posterior) -> bool:

@@ -143,15 +143,20 @@ def _groups(board: Board, items: pd.Index) -> list[dict[str, Any]]:
 
 
 def _history(board: Board, factor: float, offset: float) -> pd.DataFrame:
-    """`Posterior.history` on the page's scale, with each item's `place` in the overall ranking."""
+    """`Posterior.history` on the page's scale, with each item's `place` in the overall ranking.
+
+    One row of each item also has its `final` score, which is the one at its last result.
+    """
     everyone = board.everyone.index
     table = _internals.history(board.posterior, everyone[:_MOST_FOLLOWED], board.level)
-    scores = list(_SCORES.values())
+    stride = -(-len(table) // _MOST_POINTS)
+    table = table[table["clock"].isin(np.unique(table["clock"])[::-stride])].copy()
+    table["final"] = _internals.scores_when_last_seen(board.posterior, table)
+    scores = [*_SCORES.values(), "final"]
     table[scores] = offset + factor * table[scores]
     table["time"] = time_numbers(table["time"])
     table["place"] = everyone.get_indexer(table["item"])
-    stride = -(-len(table) // _MOST_POINTS)
-    return table[table["time"].isin(np.unique(table["time"])[::-stride])]
+    return table
 
 
 def _paths(board: Board, history: pd.DataFrame, items: pd.Index) -> dict[str, Any]:
@@ -166,6 +171,7 @@ def _paths(board: Board, history: pd.DataFrame, items: pd.Index) -> dict[str, An
         "starts": starts.tolist(),
         "active": "".join(map(str, listed["active"].astype(int))),
         "last": np.nan_to_num(time_numbers(board.everyone.loc[items, "last"])).tolist(),
+        "final": _shortened(board, listed.groupby("place")["final"].max().fillna(0)),
         "followed": min(len(board.everyone), _MOST_FOLLOWED),
         "holdsInGroups": not _internals.drifts_by_group(board.posterior),
     }

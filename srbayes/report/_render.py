@@ -3,16 +3,19 @@
 import base64
 import functools
 import hashlib
+import re
 from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
 import jinja2
 import pandas as pd
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from srbayes._text import printable
 from srbayes.report._cells import frame_cells, text_columns
+
+_DATES = re.compile(r"(?:from )?\d{4}-\d\d-\d\d(?: to \d{4}-\d\d-\d\d)?")
 
 
 def render(
@@ -71,6 +74,11 @@ def _as_text(value: Any) -> str:
     return printable(value)
 
 
+def _whole_dates(text: str) -> Markup:
+    """Escape the text, and keep a line from breaking at the hyphens of its dates."""
+    return Markup(_DATES.sub(r'<span class="whole">\g<0></span>', str(escape(printable(text)))))
+
+
 @functools.cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -84,5 +92,6 @@ def _environment() -> jinja2.Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals.update(frame_cells=frame_cells, text_columns=text_columns)
+    environment.filters["whole_dates"] = _whole_dates
     environment.globals.update(static=_static, zip=zip)
     return environment

@@ -55,10 +55,14 @@ function ranksColumn() {
   return column("rank_high", `${data.share} ranks`, (row) => row.worst ?? "", ranksText, settings);
 }
 
+// An item that never played again has no change.
 function changeColumn() {
-  const cell = ({ change }) => element("span", { class: change < 0 ? "down" : "up" }, changeText(change));
-  const text = (row) => scoreText(row.change);
-  return column("change", "Change since", (row) => row.change, text, { cell });
+  function cell(row) {
+    if (row.change === null) return "";
+    return element("span", { class: ["down", "", "up"][changeSign(row) + 1] }, changeText(row.change));
+  }
+  const text = (row) => (row.change === null ? "" : scoreText(row.change));
+  return column("change", "Change since", (row) => row.change ?? "", text, { cell });
 }
 
 function infoColumn(info) {

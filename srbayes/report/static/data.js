@@ -8,6 +8,7 @@ const recordKeys = ["wins", "ties", "losses", "won", "entered"].filter((key) => 
 
 const scoreText = decimals(data.digits);
 const changeText = decimals(data.digits, "exceptZero");
+const changeSign = (row) => Math.sign(Number(scoreText(row.change))); // 0 if too small to show
 const intervalText = (row) => `${scoreText(row.low)} to ${scoreText(row.high)}`;
 const isIdle = (row) => row.rank === null;
 const rankText = (rank) => `${rank ?? "–"}`;

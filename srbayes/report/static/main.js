@@ -49,10 +49,26 @@ function setUpFilter(info) {
   return { info, select };
 }
 
+// An unbroken run of keys is one step for Back. Any other choice ends the run, as does an empty box.
+function setUpSearch() {
+  let run = null; // the entry of the history that it made, and the text before it began to delete
+  byId("search").addEventListener("change", () => (run = null));
+  byId("search").addEventListener("input", ({ target: { value }, inputType }) => {
+    if (run?.moves !== moves) run = null;
+    if (!value && run?.typed) {
+      choose({ q: run.typed }, { remember: false });
+      run = null;
+    }
+    const typed = inputType?.startsWith("delete") ? run?.typed : value;
+    choose({ q: value, page: "" }, { remember: !run });
+    run = value ? { moves, typed } : null;
+  });
+}
+
 function setUpPanel() {
   document.addEventListener("click", ({ target }) => {
     const item = target.closest("[data-item]")?.dataset.item;
-    if (item) choose({ item: data.names[item] }, { remember: !chosen("item") });
+    if (item) choose({ item: data.names[item] });
     if (target === panel) close(); // its backdrop
   });
   const close = () => choose({ item: "" });
@@ -117,14 +133,13 @@ if (data.groups.length) setUpGroups();
 if (times.length > 1) setUpDates();
 if (times.length > 1) drawHistory();
 if (data.history?.active.includes("0")) onChange(byId("idle"), (idle) => ({ idle }));
+setUpSearch();
 setUpPanel();
 setUpPicker("a");
 setUpPicker("b");
 onChange(byId("sorter"), (sort) => ({ sort }));
 byId("venue").parentNode.hidden = data.home === null;
 byId("venue").addEventListener("change", ({ target }) => choose({ venue: target.value }));
-// A whole search is one step for Back, however many keys it takes.
-byId("search").addEventListener("input", ({ target }) => choose({ q: target.value, page: "" }, { remember: !chosen("q") }));
 byId("share").addEventListener("click", copyLink);
 byId("download").addEventListener("click", download);
 addEventListener("beforeprint", () => drawForPrint(true));

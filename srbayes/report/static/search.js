@@ -19,6 +19,22 @@ function indexForSearch() {
   return searchIndex;
 }
 
+// A number matches from its start: "2" is not in "v1.2", nor "1.3" in "13B", but "1" is in "1.3".
+// Names often write a version's dots otherwise, so "4.5" is in "opus-4-5", though not in "4-50".
+function versionPattern(word) {
+  const version = word.match(/^v?(\d+([._-]\d+)*)$/)?.[1];
+  if (!version) return null;
+  const parts = version.replace(/\.(\d+)|[_-]/g, (_, part) => (part ? `(\\.${part}|[-_ ]${part}(?!\\d))` : "[\\W_]+"));
+  return new RegExp(`(?<!\\d\\.?)${parts}`);
+}
+
+function wordsOf(query) {
+  const words = query.split(/\s+/).map((word) => ({ letters: folded(word), version: versionPattern(word) }));
+  return words.filter(({ letters }) => letters);
+}
+
+const holds = (text, letters, word) => letters.includes(word.letters) && (word.version?.test(text.normalize("NFKD")) ?? true);
+
 // The rows in which every word of the query is found. The closest come first: the very name, then
 // the name spelt otherwise, then names that hold the words, then those that need their info.
 function matching(rows, query) {
@@ -26,23 +42,20 @@ function matching(rows, query) {
   if (!typed) return rows;
   const { names, info } = indexForSearch();
   const whole = folded(typed);
-  const words = typed.split(/\s+/).map(folded).filter(Boolean);
+  // "opus 4 5" may hold two numbers, or one version.
+  const readings = [...new Set([typed, typed.replace(/(?<=\d)\s+(?=\d)/g, "-")])].map(wordsOf);
+  const inName = (item, word) => holds(data.names[item], names[item], word);
   const inInfo = (item, word) =>
-    data.info.some((column, at) => info[at][column.codes[item]].includes(word));
-
-  // A version matches from its start: "2" is not in "v1.2", nor "1.3" in "13B". "1" is in "1.3".
-  const versions = (text) => text.match(/\d+(\.\d+)*/g) ?? [];
-  const numbers = typed.split(/\s+/).filter((word) => /^v?\d+(\.\d+)*$/.test(word)).flatMap(versions);
-  const hasNumbers = (item) =>
-    numbers.every((number) => versions(data.names[item]).some((own) => own.startsWith(number)));
+    data.info.some((column, at) => holds(infoText(column, item), info[at][column.codes[item]], word));
+  const findsAll = (isFound) => readings.some((words) => words.every(isFound));
 
   function closeness(item) {
     const name = names[item];
     if (name === whole && data.names[item].toLowerCase() === typed) return 0;
     if (!whole) return data.names[item].includes(typed) ? 2 : -1; // only symbols were typed
     if (name === whole) return 1;
-    if (words.every((word) => name.includes(word))) return hasNumbers(item) ? 2 : -1;
-    return words.every((word) => name.includes(word) || inInfo(item, word)) ? 3 : -1;
+    if (findsAll((word) => inName(item, word))) return 2;
+    return findsAll((word) => inName(item, word) || inInfo(item, word)) ? 3 : -1;
   }
 
   const tiers = [[], [], [], []];

@@ -3,6 +3,7 @@
 
 let state = new URLSearchParams(location.hash.slice(1));
 let redraw = () => {};
+let moves = 0; // from one entry of the browser's history to another
 
 const chosen = (key) => state.get(key) ?? "";
 
@@ -14,6 +15,7 @@ function choose(changes, { remember = true } = {}) {
     else state.set(key, value);
   }
   if (String(state) !== before) {
+    if (remember) moves += 1;
     try {
       history[remember ? "pushState" : "replaceState"](null, "", currentLink());
     } catch {
@@ -28,6 +30,7 @@ const currentLink = () => `${location.href.split("#")[0]}#${state}`;
 function followState(draw) {
   redraw = draw;
   const reread = () => {
+    moves += 1;
     state = new URLSearchParams(location.hash.slice(1));
     draw();
   };

@@ -33,7 +33,8 @@ function rowThen(row, step) {
     high: score + stretch * (then.high - then.score),
     active: then.active,
     now: row.rank,
-    change: row.score - score,
+    // After its last result a score only fades towards the average, which is no rise or fall.
+    change: data.history.last[row.item] > times[step] ? data.history.final[row.item] - then.score : null,
   };
 }
 
@@ -88,7 +89,7 @@ function viewTitle({ group, step, isPast, ranking }) {
 
 function movers(label, rows) {
   const mentions = rows.slice(0, 3).map((row) => {
-    return element("span", {}, nameButton(row.item), " ", isolated(changeText(row.change)));
+    return element("span", { class: "mover" }, nameButton(row.item), " ", isolated(changeText(row.change)));
   });
   return mentions.length ? [`${label} `, ...joined(mentions, ", "), ". "] : [];
 }
@@ -106,7 +107,7 @@ function viewNotes(view) {
   }
   if (!view.isPast) return notes;
 
-  const caveats = ["Scores then are judged with hindsight. Those active then are ranked."];
+  const caveats = ["Scores then are judged with hindsight. Those active then are ranked.", "A change runs up to the item’s last result."];
   if (chosen("date") !== timeLabels[view.step]) caveats.unshift("This is the last date on the page before the one asked for.");
   if (data.isChosen) caveats.push("Items that were not chosen for this page are left out.");
   if (data.history.followed < data.names.length) {
@@ -114,8 +115,7 @@ function viewNotes(view) {
   }
   if (view.group >= 0) caveats.push("In a group, past intervals are approximate.");
   if (view.group >= 0 && data.top) caveats.push("Ranks are among the items on this page.");
-  const playedSince = view.rows.filter((row) => data.history.last[row.item] > times[view.step]);
-  const byChange = playedSince.sort((a, b) => b.change - a.change);
+  const byChange = view.rows.filter((row) => row.change !== null && changeSign(row)).sort((a, b) => b.change - a.change);
   const rose = movers("Rose most since:", byChange.filter((row) => row.change > 0));
   const fell = movers("Fell most:", byChange.filter((row) => row.change < 0).reverse());
   return [...notes, note(caveats.join(" ")), note(...rose, ...fell)];
