@@ -149,3 +149,37 @@ class Page:
 
     def fits_the_screen(self):
         return self.run("return document.documentElement.scrollWidth") <= self.width
+
+    def broken_words(self):
+        """The words, numbers and dates that run over more than one line."""
+        return self.run(_BROKEN_WORDS)
+
+
+_BROKEN_WORDS = r"""
+const walker = document.createTreeWalker(document.querySelector("main"), NodeFilter.SHOW_TEXT);
+const [range, broken] = [new Range(), []];
+while (walker.nextNode()) {
+  const node = walker.currentNode;
+  for (const word of node.data.matchAll(/\d{4}-\d\d-\d\d|[<>]?[\p{L}\d.]+%?/gu)) {
+    range.setStart(node, word.index);
+    range.setEnd(node, word.index + word[0].length);
+    if (new Set([...range.getClientRects()].map((box) => box.top)).size > 1) broken.push(word[0]);
+  }
+}
+return broken;
+"""
+
+
+@pytest.fixture
+def visit(tmp_path):
+    """Opens some HTML as a page, and fails the test if a script does."""
+
+    def open_page(html, choices=(), **screen):
+        path = tmp_path / "board.html"
+        path.write_text(html, "utf-8")
+        return Page(f"{path.as_uri()}#{urlencode(choices)}", **screen)
+
+    browser()
+    yield open_page
+    if not IN_FIREFOX:  # whose driver has no log
+        assert browser().get_log("browser") == []  # no script error, and nothing blocked

@@ -43,13 +43,6 @@ def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
     return Events(rows, events.times, columns, advantages, events.sides)
 
 
-def winners_log_odds(posterior: Posterior, test: Comparisons) -> tuple[np.ndarray, np.ndarray]:
-    """The log-odds given to the winner of each comparison that had one, and its count."""
-    events = as_known_to(posterior, test)
-    events = events.take(events.rows.lengths > 0)
-    return posterior._log_odds(events), events.rows.weights
-
-
 def outcome_chances(posterior: Posterior, events: Events) -> np.ndarray:
     """The probability given to what happened in each event: a win, or a tie."""
     games = _requests.in_view(Games.of(events), posterior._view)

@@ -4,8 +4,9 @@ Each function draws on `ax`, or on a new figure, and returns the axes: save it w
 `ax.figure.savefig(path)`.
 """
 
+from srbayes.plot._calibration import calibration
 from srbayes.plot._check import check
-from srbayes.plot._comparison import calibration, differences, trials
+from srbayes.plot._comparison import differences, trials
 from srbayes.plot._families import attack_defence, grades, scorelines, tasks
 from srbayes.plot._history import history
 from srbayes.plot._judges import judges

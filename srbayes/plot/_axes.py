@@ -11,6 +11,7 @@ from matplotlib.colors import to_rgba_array
 
 import srbayes as sr
 from srbayes._errors import InputError, check_integer
+from srbayes._placing import nearest_edges, place_names, text_width
 from srbayes._text import printable
 from srbayes.data._rows import Rows, make_rows, merged
 from srbayes.inference._observed_contests import ObservedContests
@@ -49,6 +50,48 @@ def name_rows(ax: Axes, labels: Sequence[Any] | pd.Index) -> None:
         ax.set_yticks(range(1, len(labels) + 1), list(map(short, labels)), fontsize=size, **TEXT)
     else:
         ax.set_ylabel("items, best first")
+
+
+def add_legend(ax: Axes, keys: Sequence[tuple[Any, str]], **placement: Any) -> None:
+    """A legend of marks, each with a label that stays plain text."""
+    marks, labels = zip(*keys, strict=True)
+    legend = ax.legend(marks, labels, frameon=False, fontsize=9, **placement)
+    for text in legend.get_texts():
+        text.set(**TEXT)
+
+
+def name_points(ax: Axes, names: Sequence[str], places: np.ndarray, size: float = 7.5) -> None:
+    """Write each name near its point and clear of the others. Call this once all else is drawn."""
+    if not len(names):
+        return
+    ax.figure.draw_without_rendering()  # settles the limits and the layout
+    to_points = 72 / ax.figure.dpi
+    points, area = to_points * ax.transData.transform(places), to_points * ax.bbox.get_points()
+    widths, height = size * np.array(list(map(text_width, names))), 1.25 * size
+    centres = place_names(points, widths, height, area)
+    ends = ax.transData.inverted().transform(
+        nearest_edges(points, centres, widths, height) / to_points
+    )
+    for name, place, offset, end in zip(names, places, centres - points, ends, strict=True):
+        if not np.isnan(offset).any():
+            ax.plot(
+                *np.transpose([place, end]),
+                color="black",
+                linewidth=0.5,
+                zorder=3,
+                scalex=False,
+                scaley=False,
+            )
+            ax.annotate(
+                name,
+                place,
+                offset,
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                size=size,
+                **TEXT,
+            )
 
 
 def expect(value: Any, kind: type, maker: str) -> None:

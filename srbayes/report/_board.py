@@ -16,6 +16,7 @@ from srbayes.report._cells import time_text
 from srbayes.report._fit_notes import fit_warnings, method_lines
 
 RECORD = ("wins", "ties", "losses", "won", "entered")  # a ranking has some of these columns
+PARTS = ("attack", "defence")  # and with goals these, in log goals
 _SCORE_NAMES = {"raw": "Score", "logit": "Log-odds", "elo": "Elo", "margin": "Margin"}
 _SCORE_UNITS = {"raw": "score", "logit": "log-odds", "elo": "Elo points", "margin": "margin"}
 # Of each grouping. A group's ranking takes a solve to make, and each of its rows takes room.
@@ -72,6 +73,8 @@ class Board:
     def _summary_of(self, view: sr.Posterior, rows: np.ndarray | None = None) -> pd.DataFrame:
         """For races, the record is of whole contests: the results' `rows`, or by default all."""
         summary = view.summary(self.level, scale=self.scale, anchor=self.anchor)
+        if self.has_goals:
+            summary = summary.assign(**{part: view.role(part).scores for part in PARTS})
         if not self.has_fields:
             return summary
         places = self.labels.get_indexer(summary.index)
@@ -87,6 +90,20 @@ class Board:
     def labels(self) -> pd.Index:
         """Of every item that `results` may name."""
         return _internals.labels(self.posterior)
+
+    @property
+    def has_goals(self) -> bool:
+        return _internals.has_goals(self.posterior)
+
+    @property
+    def has_tasks(self) -> bool:
+        return _internals.has_tasks(self.posterior)
+
+    @property
+    def record_headings(self) -> dict[str, str]:
+        """By the columns of `RECORD` that the ranking has."""
+        own = {"wins": "Passed", "losses": "Failed"} if self.has_tasks else {}
+        return {name: own.get(name, name.capitalize()) for name in RECORD if name in self.everyone}
 
     @property
     def has_contests(self) -> bool:
@@ -132,9 +149,10 @@ class Board:
             "score_low": (f"{self.share} interval", list(map("{} to {}".format, low, high))),
             "rank_high": (f"{self.share} ranks", list(ranks)),
         }
-        for name in RECORD:
-            if name in summary:
-                columns[name] = (name.capitalize(), [f"{value:,.10g}" for value in summary[name]])
+        for name in PARTS if self.has_goals else ():
+            columns[name] = (name.capitalize(), [f"{value:z.2f}" for value in summary[name]])
+        for name, heading in self.record_headings.items():
+            columns[name] = (heading, [f"{value:,.10g}" for value in summary[name]])
         return columns
 
     # Effects and groups
@@ -151,7 +169,10 @@ class Board:
         return table[list(headings)].rename(columns=headings).rename_axis("Effect").reset_index()
 
     def effects_guide(self) -> str:
-        return f"What one unit of each adds, in {_SCORE_UNITS[self.scale]}."
+        guide = f"What one unit of each adds, in {_SCORE_UNITS[self.scale]}."
+        if self.has_tasks:
+            guide += " Ease is how far the typical item is above the typical task."
+        return guide
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -211,9 +232,12 @@ class Board:
 
     @property
     def unit(self) -> str:
-        if _internals.has_tasks(self.posterior):
+        if self.has_tasks:
             return "attempt"
         return "contest" if self.has_contests else "comparison"
+
+    def tasks_counted(self) -> str:
+        return counted(len(self.posterior.tasks()), "task")
 
     def heading(self) -> str:
         """Of the main ranking, which is a group's if the posterior is a view within one."""
@@ -260,7 +284,9 @@ class Board:
         chances = view.prob_top(1)
         named = chances[chances >= _CONTENDER].iloc[:_MOST_CONTENDERS]
         if named.empty:
-            return f"No clear favourite: no item has a {_CONTENDER:.0%} chance of truly being first."
+            return (
+                f"No clear favourite: no item has a {_CONTENDER:.0%} chance of truly being first."
+            )
         parts = [f"\u2068{printable(name)}\u2069 {_percent(x)}" for name, x in named.items()]
         if (rest := 1 - named.sum()) >= 0.005 and len(chances) > len(named):
             parts.append(f"any other {_percent(rest)}")
@@ -274,6 +300,16 @@ class Board:
         )
         if self.has_fields:
             guide += " A shared first place counts as won."
+        if self.has_tasks:
+            guide += (
+                " Passed and Failed count attempts. A score also weighs each task by how well it "
+                "tells items apart, so the order can differ from theirs."
+            )
+        if self.has_goals:
+            guide += (
+                " Attack and defence are in log goals, from the average team: 0.1 more means "
+                "scoring about 10% more, or conceding about 10% less."
+            )
         return guide
 
     def components_guide(self) -> str:

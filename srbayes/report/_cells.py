@@ -24,8 +24,13 @@ def _cell(value: Any) -> str:
     return f"{value:.0f}"
 
 
-def text_columns(frame: pd.DataFrame) -> list[bool]:
-    """Which columns hold words, and so line up on the left."""
+def text_columns(frame: pd.DataFrame, n_words: int | None = None) -> list[bool]:
+    """Which columns hold words, and so line up on the left.
+
+    Where figures are text already, `n_words` says how many of the first columns are words.
+    """
+    if n_words is not None:
+        return [at < n_words for at in range(frame.shape[1])]
     return [not pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
 
 
@@ -41,9 +46,11 @@ def whole_percent(chance: float) -> str:
     return f"{max(100 * chance, 1):.0f}" if chance >= 0.005 else ""
 
 
-def round_ticks(low: float, high: float, least_span: float = 1e-8) -> tuple[np.ndarray, int]:
+def round_ticks(
+    low: float, high: float, least_span: float = 1e-8, most_steps: int = 6
+) -> tuple[np.ndarray, int]:
     """A few round numbers that enclose the range, and the decimals that they need."""
-    least_step = max(high - low, least_span) / 6
+    least_step = max(high - low, least_span) / most_steps
     power = 10.0 ** math.floor(math.log10(least_step))
     step = next(power * size for size in (1, 2, 5, 10) if power * size >= least_step)
     first = math.floor(low / step)

@@ -9,17 +9,19 @@ import pandas as pd
 import srbayes as sr
 from srbayes.report._board import Board
 from srbayes.report._cells import round_ticks
-from srbayes.report._families import attack_and_defence, task_tables
+from srbayes.report._goals import attack_charts
 from srbayes.report._info import is_link, read_info
 from srbayes.report._judges import judges_part
 from srbayes.report._page_data import page_data
 from srbayes.report._render import render
+from srbayes.report._tasks import TASKS_GUIDE, task_lists
 
 _MOST_ITEMS = 200_000  # unless `top` asks for more; at about 50 bytes each
 _MOST_PLAIN_ROWS = 10_000  # on paper or with scripts off, where all are laid out at once
 # `games` is one of two files that answer the same questions: of pairs, or of contests.
 _SCRIPTS = (
-    "dom format data state search views columns table csv chart results {games} item duel main"
+    "dom format data state search views columns table csv chart results {games} item outcomes duel "
+    "main"
 )
 
 
@@ -66,8 +68,9 @@ def html(
         board=board,
         table=_plain_table(board, details),
         judges=judges_part(posterior, level),
-        teams=attack_and_defence(board),
-        tasks=task_tables(board),
+        charts=attack_charts(board),
+        tasks=task_lists(board),
+        tasks_guide=TASKS_GUIDE,
         is_link=is_link,
     )
 

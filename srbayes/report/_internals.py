@@ -278,6 +278,18 @@ def win_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:
     return posterior._state.predictive.curve(gaps)
 
 
+def shows_ties(posterior: sr.Posterior) -> bool:
+    """Whether a forecast has three outcomes. In a race, a shared place is no tied game."""
+    contests = posterior.data._contests
+    return bool(posterior.data.ties) and (contests is None or contests.field_sizes.max() == 2)
+
+
+def tie_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:
+    """The chance of a tie at each of these gaps in raw score."""
+    state = posterior._state
+    return state.predictive.given(gaps[None], state.belief.effects)[0][0]
+
+
 def is_first_advantage(posterior: sr.Posterior) -> bool:
     """Whether the venue stands for going first, and not for playing at home."""
     return posterior.data._first_advantage

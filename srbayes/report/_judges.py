@@ -53,8 +53,10 @@ def judges_part(
     posterior: sr.Posterior, level: float, top: int = ON_A_LEADERBOARD
 ) -> JudgesPart | None:
     """None for a fit that made no use of judges. They are people, so a leaderboard names them only
-    if their column was asked for.
+    if their column was asked for. Tasks are fitted as judges, but have a part of their own.
     """
+    if _internals.has_tasks(posterior):
+        return None
     is_asked = not _internals.is_guessed(posterior, posterior.data._judge)
     return _part(posterior, level, top) if posterior._state.options.judges and is_asked else None
 

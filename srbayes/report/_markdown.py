@@ -12,8 +12,8 @@ import srbayes as sr
 from srbayes._text import printable
 from srbayes.report._board import Board
 from srbayes.report._cells import frame_cells, text_columns
-from srbayes.report._families import task_tables
 from srbayes.report._info import is_link, read_info
+from srbayes.report._tasks import ALL_TASKS, TASKS_GUIDE, task_lists
 
 # Emphasis, code, links, cells, maths, emoji and mentions; and the dot that makes www. a link.
 _MARKUP = re.compile(r"[\\`*_\[\]|~$#@{}]|:(?=\S)|(?<=www)\.", re.IGNORECASE)
@@ -36,8 +36,11 @@ def markdown(
     blocks = [f"# {_escaped(printable(title))}", f"{_escaped(board.extent())} {board.guide()}"]
     blocks += [f"> **Warning:** {_escaped(message)}" for message in board.warnings()]
     blocks += [_ranking(board, details), board.components_guide()]
-    for heading, table in task_tables(board).items():
-        blocks += [f"## {heading}", markdown_table(table)]
+    if board.has_tasks:
+        blocks += ["## Tasks", TASKS_GUIDE]
+    for tasks in task_lists(board):
+        if tasks.anchor != ALL_TASKS:
+            blocks += [f"### {tasks.heading}", tasks.guide, markdown_table(tasks.table, n_words=1)]
     effects = board.effects()
     if len(effects):
         blocks += ["## Effects", board.effects_guide(), markdown_table(effects)]
@@ -64,10 +67,10 @@ def _linked(text: str) -> str:
     return _escaped(text)
 
 
-def markdown_table(frame: pd.DataFrame) -> str:
-    """Any table, without its index."""
+def markdown_table(frame: pd.DataFrame, n_words: int | None = None) -> str:
+    """Any table, without its index. `n_words` is as in `text_columns`."""
     columns = [(heading, list(map(_escaped, cells))) for heading, cells in frame_cells(frame)]
-    return _table(columns, text_columns(frame))
+    return _table(columns, text_columns(frame, n_words))
 
 
 def _escaped(text: str) -> str:

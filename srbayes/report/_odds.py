@@ -1,5 +1,6 @@
 """Head to head: the posterior's own answers for every pair of leading items."""
 
+import base64
 import warnings
 from typing import Any
 
@@ -10,37 +11,59 @@ from scipy.special import ndtr
 import srbayes as sr
 from srbayes.report import _internals
 
-_WITH_SCORES, _SCORES = 48, 4  # teams, and scores for each game
+_WITH_SCORES, _SCORES = 64, 4  # teams, and scores for each game
 _SAMPLE = 100  # pairs
-_PARTS = 1_000  # a chance is stored as a whole number of these, which is how it is shown
+
+
+def _packed(values: np.ndarray, dtype: str) -> str:
+    return base64.b64encode(values.astype(dtype).tobytes()).decode()
+
+
+def _packed_chances(chances: np.ndarray) -> str:
+    """Two bytes for each chance, which `chanceAt` in data.js reads."""
+    return _packed(np.rint(0xFFFF * chances), "<u2")
+
+
+def _forecasts(
+    view: sr.Posterior, first: pd.Index, second: pd.Index, venue: int
+) -> dict[str, np.ndarray]:
+    """The chance that the first wins, given a winner; and that of a tie, if games have ties."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sr.SrbayesWarning)  # the page explains components itself
+        if not _internals.shows_ties(view):
+            return {"win": view.predict(first, second, venue)}
+        win, tie, loss = view.predict_outcomes(first, second, venue).to_numpy().T
+    return {"win": win / (win + loss), "tie": tie}
 
 
 def odds(view: sr.Posterior, leaders: pd.Index) -> dict[str, Any]:
-    """`win` and `above` for each pair i > j, at i(i − 1)/2 + j; `home` for all, at i·count + j.
+    """`neutral` and `above` for each pair i > j, at i(i − 1)/2 + j; `home` for all, at i·count + j.
 
-    They are the chances that i beats j on neutral ground, that its score is higher, and that it
-    beats j at home.
+    They are the forecasts for i against j on neutral ground, the chance that its score is higher,
+    and the forecasts at its home.
     """
     count = len(leaders)
     if count < 2:
         return {"count": 0}
-    later, earlier = np.tril_indices(count, -1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sr.SrbayesWarning)  # the page explains components itself
-        chances, can_predict = {}, _internals.can_predict(view)
-        if can_predict:
-            chances["win"] = view.predict(leaders[later], leaders[earlier], venue=0)
-        if can_predict and view.home_advantage is not None:
-            hosts, guests = np.indices((count, count)).reshape(2, -1)
-            chances["home"] = view.predict(leaders[hosts], leaders[guests], venue=1)
-    chances["above"], is_exact = _chances_above(view, leaders)
-    stored = {name: np.rint(_PARTS * chance).astype(int) for name, chance in chances.items()}
-    about = {"count": count, "parts": _PARTS, "isExact": is_exact}
-    return about | {name: x.tolist() for name, x in stored.items()}
+    above, is_exact = _chances_above(view, leaders)
+    found = {"count": count, "isExact": is_exact, "above": _packed_chances(above)}
+    if not _internals.can_predict(view):
+        return found
+    for name, venue in _venues(view).items():
+        first, second = (
+            np.indices((count, count)).reshape(2, -1) if venue else np.tril_indices(count, -1)
+        )
+        forecasts = _forecasts(view, leaders[first], leaders[second], venue)
+        found[name] = {outcome: _packed_chances(x) for outcome, x in forecasts.items()}
+    return found
 
 
-def sample(view: sr.Posterior, items: pd.Index) -> list[tuple[int, int, float]]:
-    """Random pairs of places among the items, each with the chance that the first wins. A page
+def _venues(view: sr.Posterior) -> dict[str, int]:
+    return {"neutral": 0} if view.home_advantage is None else {"neutral": 0, "home": 1}
+
+
+def sample(view: sr.Posterior, items: pd.Index) -> list[tuple[Any, ...]]:
+    """Random pairs of places among the items, each with its forecasts on neutral ground. A page
     checks its own approximation against these.
     """
     if len(items) < 2 or not _internals.can_predict(view):
@@ -52,27 +75,35 @@ def sample(view: sr.Posterior, items: pd.Index) -> list[tuple[int, int, float]]:
     first, second = first[are_plain], second[are_plain]
     if not len(first):
         return []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sr.SrbayesWarning)
-        chances = view.predict(items[first], items[second], venue=0)
-    return list(zip(first.tolist(), second.tolist(), chances.round(3).tolist(), strict=True))
+    chances = [
+        x.round(3).tolist() for x in _forecasts(view, items[first], items[second], 0).values()
+    ]
+    return list(zip(first.tolist(), second.tolist(), *chances, strict=True))
 
 
-def likely_scores(view: sr.Posterior, items: pd.Index) -> dict[str, Any] | None:
-    """With goals: for i against j at i·count + j, on neutral ground and at i's home, the likeliest
-    scores, each as i's goals, j's goals and a chance.
+def likely_scores(view: sr.Posterior, teams: pd.DataFrame) -> dict[str, Any]:
+    """The likeliest scores of i against j, at i·count + j, on neutral ground and at i's home.
+
+    `teams` has each one's attack and defence. For the teams that there is no room for, `bases` has
+    each side's log of expected goals, less its attack and plus the other's defence.
     """
-    if not _internals.has_goals(view):
-        return None
-    leaders = items[:_WITH_SCORES]
-    hosts, guests = np.indices((len(leaders),) * 2).reshape(2, -1)
-    found: dict[str, Any] = {"count": len(leaders), "parts": _PARTS}
-    for name, venue in (("neutral", 0), ("home", 1))[: 1 + (view.home_advantage is not None)]:
-        tables = _internals.scorelines(view, leaders[hosts], leaders[guests], venue)
-        chances = tables.reshape(len(tables), -1)
+    leaders = teams.iloc[:_WITH_SCORES]
+    hosts, guests = (leaders.iloc[x] for x in np.indices((len(leaders),) * 2).reshape(2, -1))
+    leads = [
+        ours["attack"].to_numpy() - theirs["defence"].to_numpy()
+        for ours, theirs in ((hosts, guests), (guests, hosts))
+    ]
+    found: dict[str, Any] = {"count": len(leaders), "shown": _SCORES}
+    for name, venue in _venues(view).items():
+        tables = _internals.scorelines(view, hosts.index, guests.index, venue)
+        size, chances = tables.shape[1], tables.reshape(len(tables), -1)
         cells = np.argsort(-chances, axis=1)[:, :_SCORES]
-        shares = np.rint(_PARTS * np.take_along_axis(chances, cells, axis=1)).astype(int)
-        found[name] = np.stack([*np.divmod(cells, tables.shape[1]), shares], axis=-1).tolist()
+        expected = np.array([tables.sum(axis=other) @ np.arange(size) for other in (2, 1)])
+        found[name] = {
+            "goals": _packed(np.stack(np.divmod(cells, size), axis=-1), "u1"),
+            "chances": _packed_chances(np.take_along_axis(chances, cells, axis=1)),
+            "bases": np.mean(np.log(expected) - leads, axis=1).round(3).tolist(),
+        }
     return found
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import srbayes as sr
 from srbayes._text import printable
 from srbayes.report import _internals
-from srbayes.report._board import RECORD, Board
+from srbayes.report._board import PARTS, RECORD, Board
 from srbayes.report._info import is_link
 from srbayes.report._odds import likely_scores, odds, sample
 from srbayes.report._records import records, time_numbers
@@ -49,6 +49,8 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
         "halfWidth": NormalDist().inv_cdf((1 + board.level) / 2),  # of an interval, in sds
         "curve": _curve(posterior, factor) if _internals.can_predict(posterior) else None,
         "home": None,
+        "recordHeadings": board.record_headings,
+        "hasTasks": board.has_tasks,
         "hasTies": bool(posterior.data.ties),
         "hasPairEffects": board.uses(PAIRS),
         "isFirstAdvantage": _internals.is_first_advantage(posterior),
@@ -59,24 +61,28 @@ def page_data(board: Board, info: pd.DataFrame) -> dict[str, Any]:
         "groups": _groups(board, items),
         "history": None,
         "isChosen": len(board.everyone) < len(board.labels),
-        "scorelines": likely_scores(posterior, board.summary().index),
+        "scorelines": None,
         "results": records(board, items),
         "info": _info(info.iloc[info.index.get_indexer(items)]),
     }
     if posterior.home_advantage is not None and data["curve"] is not None:
         data["home"] = factor * posterior.home_advantage
+    if board.has_goals:
+        data["scorelines"] = likely_scores(posterior, board.everyone.loc[items])
     if history is not None:
         data["history"] = _paths(board, history, items)
     return data
 
 
 def _curve(posterior: sr.Posterior, factor: float) -> dict[str, Any]:
-    """The chance of a win at evenly spaced leads, from 0 to one that settles a game."""
+    """The chances of a win, given a winner, and of a tie, at evenly spaced leads from 0 to one
+    that settles a game.
+    """
     gaps = np.linspace(0, _SETTLED / posterior.slope, _CURVE_POINTS)
-    return {
-        "step": factor * gaps[1],
-        "chances": _internals.win_curve(posterior, gaps).round(4).tolist(),
-    }
+    curves = {"chances": _internals.win_curve(posterior, gaps)}
+    if _internals.shows_ties(posterior):
+        curves["ties"] = _internals.tie_curve(posterior, gaps)
+    return {"step": factor * gaps[1]} | {name: x.round(4).tolist() for name, x in curves.items()}
 
 
 def _scale_line(board: Board) -> tuple[float, float]:
@@ -101,9 +107,9 @@ def _items(board: Board, history: pd.DataFrame | None) -> pd.Index:
     return everyone[is_listed]
 
 
-def _shortened(board: Board, scores: pd.Series) -> list[float]:
+def _shortened(scores: pd.Series, digits: int) -> list[float]:
     """Two more decimals than are shown. Cutting, unlike rounding, leaves the shown ones alone."""
-    unit = 10 ** (board.digits + 2)
+    unit = 10 ** (digits + 2)
     return (np.trunc(np.round(scores.to_numpy() * unit, 6)) / unit).tolist()
 
 
@@ -115,7 +121,8 @@ def _ranking(board: Board, summary: pd.DataFrame, items: pd.Index) -> dict[str, 
         "played": len(summary),
         "item": places[places >= 0].tolist(),
     }
-    ranking |= {key: _shortened(board, listed[name]) for key, name in _SCORES.items()}
+    ranking |= {key: _shortened(listed[name], board.digits) for key, name in _SCORES.items()}
+    ranking |= {name: _shortened(listed[name], 2) for name in PARTS if name in listed}
     counts = {key: listed[name] for key, name in _COUNTS.items() if name in listed}
     return ranking | {key: x.to_numpy(object, na_value=None).tolist() for key, x in counts.items()}
 
@@ -165,13 +172,13 @@ def _paths(board: Board, history: pd.DataFrame, items: pd.Index) -> dict[str, An
     history = history.assign(place=places)
     listed = history[places >= 0].sort_values(["place", "time"])
     starts = np.append(0, np.cumsum(np.bincount(listed["place"])))
-    paths = {key: _shortened(board, listed[name]) for key, name in _SCORES.items()}
+    paths = {key: _shortened(listed[name], board.digits) for key, name in _SCORES.items()}
     return paths | {
         "times": np.unique(history["time"]).tolist(),
         "starts": starts.tolist(),
         "active": "".join(map(str, listed["active"].astype(int))),
         "last": np.nan_to_num(time_numbers(board.everyone.loc[items, "last"])).tolist(),
-        "final": _shortened(board, listed.groupby("place")["final"].max().fillna(0)),
+        "final": _shortened(listed.groupby("place")["final"].max().fillna(0), board.digits),
         "followed": min(len(board.everyone), _MOST_FOLLOWED),
         "holdsInGroups": not _internals.drifts_by_group(board.posterior),
     }

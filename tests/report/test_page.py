@@ -4,25 +4,24 @@ import base64
 import csv
 import functools
 import time
-from urllib.parse import urlencode
 
+import browsing
 import numpy as np
 import pandas as pd
 import pytest
 from browsing import (
+    BACKSPACE,
     DOWN,
     ENTER,
     ESCAPE,
     FORMULAS,
     HOSTILE,
-    IN_FIREFOX,
     LEFT,
     LONG,
     RIGHT_TO_LEFT,
     TAB,
     Page,
     awkward,
-    browser,
 )
 from helpers import league, quiet
 from leagues import READING, fitted, seasons
@@ -32,6 +31,7 @@ from srbayes.cli import main
 from srbayes.report import _html, _page_data, _records
 
 pytestmark = quiet
+visit = browsing.visit
 
 INFO = pd.DataFrame(
     [
@@ -63,19 +63,6 @@ def long_ranking():
 @functools.cache
 def long_page():
     return sr.report.html(long_ranking())
-
-
-@pytest.fixture
-def visit(tmp_path):
-    def open_page(html, choices=(), **screen):
-        path = tmp_path / "board.html"
-        path.write_text(html, "utf-8")
-        return Page(f"{path.as_uri()}#{urlencode(choices)}", **screen)
-
-    browser()
-    yield open_page
-    if not IN_FIREFOX:  # whose driver has no log
-        assert browser().get_log("browser") == []  # no script error, and nothing blocked
 
 
 def names(page):
@@ -326,11 +313,51 @@ def test_a_past_date_has_its_ranking_and_who_moved_since(group, visit):
     assert names(page) == list(then.index) and "on 2020-04-30" in page.text("#heading")
     assert numbers(page, "wins") == list(then["wins"])
     assert numbers(page, "now") == list(now["rank"][then.index])
-    change = now["score"][then.index] - then["score"]
+    # Team 7 stopped early, and its change ends there.
+    finals = {
+        team: view.at(last).summary(scale="elo")["score"][team]
+        for team, last in now["last"].items()
+    }
+    change = pd.Series(finals)[then.index] - then["score"]
     np.testing.assert_allclose(numbers(page, "score"), then["score"], atol=0.52)
     np.testing.assert_allclose(numbers(page, "change"), change, atol=0.52)
     assert f"Rose most since: {change.idxmax()}" in page.text("#about")
     assert f"Fell most: {change.idxmin()}" in page.text("#about")
+
+
+def test_one_that_never_played_again_has_no_change(visit):
+    page = visit(seasons_page(), {"date": "2020-12-26", "sort": "-change"})
+    assert str(fitted().summary()["last"]["team 7"].date()) == "2020-12-26"
+    assert (names(page)[-1], page.texts("td.change")[-1]) == ("team 7", "")
+    assert "team 7" not in page.text("#about")
+
+
+def test_back_returns_to_every_view(visit):
+    page, views = visit(seasons_page()), []
+
+    def view():
+        return (
+            page.each("#search", "node.value")[0],
+            page.text("#heading"),
+            page.texts("#panel[open] h2"),
+        )
+
+    for step in (
+        lambda: page.one("#search").send_keys("team 1"),
+        lambda: page.choose("#group", "grass"),
+        lambda: page.one("#search").send_keys(BACKSPACE * 6),
+        lambda: page.one("#search").send_keys("team 9" + BACKSPACE + "2"),
+        lambda: page.press(BACKSPACE * 6),
+        lambda: page.one("#ranking .name").click(),
+        lambda: page.one("#panel .name").click(),
+    ):
+        views.append(view())
+        step()
+    assert [seen[0] for seen in views] == ["", "team 1", "team 1", "", "team 2", "", ""]
+    for expected in reversed(views):
+        page.driver.back()
+        page.settle()
+        assert view() == expected
 
 
 def test_top_holds_in_every_ranking(visit):
@@ -357,6 +384,9 @@ def test_head_to_head_equals_the_posterior(a, b, venue, group, visit):
     expected = [view.predict(a, b, {"a": "H", "b": "A", "": "N"}[venue]), view.prob_above(a, b)]
     assert chances(page) == pytest.approx(expected, abs=0.00051)
     assert "approximate" not in page.text("#verdict")
+    outcomes = view.predict_outcomes(a, b, {"a": "H", "b": "A", "": "N"}[venue]).iloc[0]
+    shown = [float(text.strip("%")) / 100 for text in page.texts("#outcomes b")]
+    assert shown == pytest.approx(list(outcomes), abs=0.00052)
     games = games_of(a).query("against == @b")
     wins, ties, losses = record(games.query("pitch == @group") if group else games)
     assert f"{a} won {wins}, {b} won {losses}, {ties} tied." in page.text("#record")
@@ -374,6 +404,12 @@ def check_approximate(page, view, a, b, venue="N"):
         slack = 0.02 if len(ends) == 1 else 0.005
         assert ends[0] - slack <= exact[name] <= ends[-1] + slack, (name, a, b, text)
         n_figures += len(ends) == 1
+    outcomes = view.predict_outcomes(a, b, venue).iloc[0]
+    texts = page.texts("#outcomes b")
+    assert len(texts) == (3 if view.data.ties and page.texts("#wins") else 0)
+    for text, chance in zip(texts, outcomes, strict=False):
+        ends = [float(end) / 100 for end in text.strip("<>%").split("–")]
+        assert ends[0] - 0.02 <= chance <= ends[-1] + 0.02, (a, b, texts, outcomes)
     return n_figures
 
 
@@ -623,6 +659,9 @@ def test_wiki_vote_to_its_last_row(visit, data_folder):
     path = data_folder / "snap" / "Wiki-Vote.txt"
     posterior = sr.fit(pd.read_csv(path, sep="\t", comment="#", names=["loser", "winner"]))
     page, order = visit(sr.report.html(posterior)), list(map(str, posterior.summary().index))
+    assert (
+        page.text("#first") == "No clear favourite: no item has a 5% chance of truly being first."
+    )
     page.one("[data-turn=last]").click()
     assert names(page) == order[7100:]
     page.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
@@ -676,6 +715,23 @@ def test_versions_match_whole_and_a_doubtful_name_offers_a_list(visit):
     assert "Did you mean Claude" in visit(html, {"a": "claude"}).text("#verdict")
 
 
+def test_a_version_is_found_however_its_parts_are_joined(visit):
+    hyphens, dots, others = "claude-opus-4-5", "Claude Opus 4.5", "qwen2_5 72B"
+    labels = [hyphens, dots, others, "opus-4-50b", "opus 45", "opus-1.4.5", "opus-5-4"]
+    posterior = sr.fit([(a, b) for a in labels for b in labels if a < b])
+    page = visit(sr.report.html(posterior, info=pd.Series({hyphens: "Acme", "opus 45": "Acme"})))
+    expected = {
+        "claude opus 4.5": {hyphens, dots},
+        "4.5 opus": {hyphens, dots},
+        "claude 4-5": {hyphens, dots},
+        "claude 4 5": {hyphens, dots},
+        "acme 4.5": {hyphens},
+        "qwen 2.5 72": {others},
+    }
+    for query, found in expected.items():
+        assert set(names(page.turn_to(q=query))) == found, query
+
+
 def test_likely_scores_are_the_posteriors_own(visit):
     fit = sr.fit(league(), model="goals")
     page, table = (
@@ -684,7 +740,7 @@ def test_likely_scores_are_the_posteriors_own(visit):
     )
     ours, theirs = table.stack().idxmax()
     assert f"scores: {ours}–{theirs} ({100 * table.max(axis=None):.1f}%)" in page.text("#scores")
-    assert len(page.texts(".scatter span")) == 12
+    assert len(page.texts(".scatter.wide .team")) == 12
 
 
 @pytest.mark.slow

@@ -138,3 +138,16 @@ def test_info_of_the_wrong_kind(posterior):
         sr.report.html(posterior, info=pd.DataFrame(index=["GPT 4"]))
     with refuses("info must be"):
         sr.report.html(posterior, info=3)
+
+
+@pytest.mark.parametrize(
+    ("n_equals", "opening"),
+    [
+        (2, "Chance of truly"),
+        (14, "No clear favourite. Chance"),
+        (40, "No clear favourite: no item"),
+    ],
+)
+def test_a_favourite_is_named_only_where_there_is_one(n_equals, opening):
+    games = [(a, b) for a in range(n_equals) for b in range(n_equals) if a != b]
+    assert f'<p id="first">{opening}' in sr.report.html(sr.fit(games, alpha=1))

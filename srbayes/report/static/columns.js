@@ -15,6 +15,8 @@ function rankColumn(key, heading) {
   return column(key, heading, (row) => row[key] ?? "", (row) => rankText(row[key]), { first: "ascending" });
 }
 
+const partColumn = ([key, heading]) => column(key, heading, (row) => row[key], (row) => partText(row[key]));
+
 function itemColumn() {
   const name = (row) => data.names[row.item];
   function cell(row) {
@@ -81,9 +83,9 @@ function columnsOf(view) {
     intervalColumn(),
   ];
   if (view.isPast) columns.push(rankColumn("now", "Rank now"), changeColumn());
-  else columns.push(ranksColumn());
+  else columns.push(ranksColumn(), ...Object.entries(partHeadings).map(partColumn));
   if (!view.isPast || hasPastRecords) {
-    columns.push(...recordKeys.map((key) => countColumn(key, key[0].toUpperCase() + key.slice(1))));
+    columns.push(...recordKeys.map((key) => countColumn(key, data.recordHeadings[key])));
   }
   return [...columns, ...data.info.map(infoColumn)];
 }

@@ -4,15 +4,28 @@ const data = JSON.parse(byId("data").textContent);
 const collator = new Intl.Collator(undefined, { numeric: true });
 const hasTies = data.hasTies;
 const hasFields = "entered" in data.overall; // as races do, whose records are of whole contests
-const recordKeys = ["wins", "ties", "losses", "won", "entered"].filter((key) => key in data.overall);
+const hasGoals = "attack" in data.overall;
+const recordKeys = Object.keys(data.recordHeadings);
+const partHeadings = hasGoals ? { attack: "Attack", defence: "Defence" } : {};
 
 const scoreText = decimals(data.digits);
+const partText = decimals(2);
 const changeText = decimals(data.digits, "exceptZero");
 const changeSign = (row) => Math.sign(Number(scoreText(row.change))); // 0 if too small to show
 const intervalText = (row) => `${scoreText(row.low)} to ${scoreText(row.high)}`;
 const isIdle = (row) => row.rank === null;
 const rankText = (rank) => `${rank ?? "–"}`;
 const ranksText = (row) => (row.best === row.worst ? rankText(row.best) : `${row.best}–${row.worst}`);
+
+// Long lists of numbers come as bytes, in base 64. A chance takes two, the low one first.
+const unpacked = new Map();
+
+function bytesOf(text) {
+  if (!unpacked.has(text)) unpacked.set(text, Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)));
+  return unpacked.get(text);
+}
+
+const chanceAt = (text, at) => new DataView(bytesOf(text).buffer).getUint16(2 * at, true) / 0xffff;
 
 // The item with exactly this name, or −1.
 const itemNamed = (name) => (name ? data.names.indexOf(name) : -1);
@@ -29,7 +42,7 @@ function rowOf(ranking, place) {
     best: ranking.best[place],
     worst: ranking.worst[place],
   };
-  for (const key of recordKeys) row[key] = ranking[key][place];
+  for (const key of [...recordKeys, ...Object.keys(partHeadings)]) row[key] = ranking[key][place];
   return row;
 }
 
@@ -66,5 +79,7 @@ function infoNode(column, item) {
 // Pressing one opens the item's panel.
 function nameButton(item) {
   if (item < 0) return "an item not listed";
-  return element("button", { class: "name", "data-item": item }, isolated(data.names[item]));
+  // A long name may break after an underscore or a slash, and so need not within a word.
+  const pieces = data.names[item].split(/(?<=[_/])(?![_/])/).flatMap((piece) => [element("wbr"), piece]);
+  return element("button", { class: "name", "data-item": item }, element("bdi", {}, ...pieces.slice(1)));
 }

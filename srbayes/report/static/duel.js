@@ -12,19 +12,22 @@ function normalCdf(z) {
   return z > 0 ? 1 - tail : tail;
 }
 
-// The family's own curve, which is symmetric.
-function winChance(lead) {
-  if (lead < 0) return 1 - winChance(-lead);
-  const { step, chances } = data.curve;
-  const place = Math.min(lead / step, chances.length - 1);
-  const below = Math.min(Math.floor(place), chances.length - 2);
-  return chances[below] + (place - below) * (chances[below + 1] - chances[below]);
+// The family's own curves, which are symmetric: of a win given a winner, and of each outcome.
+function along(curve, lead) {
+  const place = Math.min(Math.abs(lead) / data.curve.step, curve.length - 1);
+  const below = Math.min(Math.floor(place), curve.length - 2);
+  return curve[below] + (place - below) * (curve[below + 1] - curve[below]);
 }
 
-function meanWinChance(lead, sd) {
+const winChance = (lead) => (lead < 0 ? 1 - winChance(-lead) : along(data.curve.chances, lead));
+const tieChance = (lead) => along(data.curve.ties, lead);
+const outrightChance = (lead) => (1 - tieChance(lead)) * winChance(lead);
+const OUTCOMES = [outrightChance, tieChance, (lead) => outrightChance(-lead)];
+
+function meanChance(curve, lead, sd) {
   let [total, weights] = [0, 0];
   for (let z = -4; z <= 4; z += 0.25) {
-    total += Math.exp(-(z * z) / 2) * winChance(lead + z * sd);
+    total += Math.exp(-(z * z) / 2) * curve(lead + z * sd);
     weights += Math.exp(-(z * z) / 2);
   }
   return total / weights;
@@ -36,24 +39,30 @@ function gapOf(a, b) {
   return { gap: a.score - b.score, sds: [Math.abs(ours - theirs), ours + theirs] };
 }
 
-function winChances(a, b, venue, stretch) {
+function chanceBounds(curve, a, b, venue, stretch) {
   const { gap, sds } = gapOf(a, b);
-  return sds.map((sd) => meanWinChance(stretch * (gap + venue * data.home), stretch * sd));
+  return sds.map((sd) => meanChance(curve, stretch * (gap + venue * data.home), stretch * sd));
 }
 
 // The fit's own forecasts allow for more than the two scores, such as how groups differ. A sample
-// of them shows how to stretch the curve, and how far outside its bounds they may still lie.
+// of them shows how to stretch the curves, and how far outside their bounds they may still lie.
 function calibrationOf(ranking) {
-  const sample = ranking.sample.map(([a, b, chance]) => [rowOf(ranking, a), rowOf(ranking, b), chance]);
-  const fits = STRETCHES.map((stretch) => {
-    const misses = sample.map(([a, b, chance]) => {
-      const ends = winChances(a, b, 0, stretch);
-      return Math.max(Math.min(...ends) - chance, chance - Math.max(...ends), 0);
+  function missOf(curve, stretch, chanceOf) {
+    const misses = ranking.sample.map(([a, b, win, tie]) => {
+      const [ends, chance] = [chanceBounds(curve, rowOf(ranking, a), rowOf(ranking, b), 0, stretch), chanceOf(win, tie)];
+      return Math.max(Math.min(...ends) - chance, chance - Math.max(...ends));
     });
-    return { stretch, miss: Math.max(0, ...misses) };
-  });
-  return fits.reduce((best, fit) => (fit.miss < best.miss - 0.002 ? fit : best));
+    return Math.max(0, ...misses);
+  }
+  const fits = STRETCHES.map((stretch) => ({ stretch, miss: missOf(winChance, stretch, (win) => win) }));
+  const best = fits.reduce((best, fit) => (fit.miss < best.miss - 0.002 ? fit : best));
+  if (!data.curve.ties) return best;
+  const [win, tie, loss] = OUTCOMES.map((curve, at) => missOf(curve, best.stretch, (...odds) => outcomesOf(...odds)[at]));
+  return { ...best, outcomeMisses: [Math.max(win, loss), tie, Math.max(win, loss)] };
 }
+
+// A win, a tie and a loss, from the chance of a win given a winner and that of a tie.
+const outcomesOf = (win, tie) => [(1 - tie) * win, tie, (1 - tie) * (1 - win)];
 
 // One chance if it must be within the tolerance, and otherwise the least and the most it can be.
 function estimate(ends, miss = 0) {
@@ -67,18 +76,20 @@ function approximateOdds(view, a, b, venue) {
   const above = estimate(sds.map((sd) => normalCdf(gap / sd || 0)));
   const mayHaveMet = !hasMeetingsOf(a.item, b.item) || gamesOf(a.item, resultRows()).some(({ opponent }) => opponent === b.item);
   if (data.curve === null || (data.hasPairEffects && mayHaveMet)) return { above };
-  const { stretch, miss } = (view.ranking.calibration ??= calibrationOf(view.ranking));
-  return { above, win: estimate(winChances(a, b, venue, stretch), miss) };
+  const { stretch, miss, outcomeMisses } = (view.ranking.calibration ??= calibrationOf(view.ranking));
+  const estimated = (curve, slack) => estimate(chanceBounds(curve, a, b, venue, stretch), slack);
+  return { above, win: estimated(winChance, miss), outcomes: outcomeMisses?.map((slack, at) => estimated(OUTCOMES[at], slack)) };
 }
 
-function storedOdds({ count, parts, win, above, home }, i, j, venue) {
-  function ofPair(chances) {
-    if (i > j) return chances[(i * (i - 1)) / 2 + j] / parts;
-    return 1 - chances[(j * (j - 1)) / 2 + i] / parts;
-  }
-  const odds = { win: win && ofPair(win), above: ofPair(above) };
-  if (venue > 0) odds.win = home[i * count + j] / parts;
-  if (venue < 0) odds.win = 1 - home[j * count + i] / parts;
+// A pair is stored once, from the side of its later item, and a game at home from the host's side.
+function storedOdds({ count, above, neutral, home }, i, j, venue) {
+  const pair = i > j ? (i * (i - 1)) / 2 + j : (j * (j - 1)) / 2 + i;
+  const ours = (chance, isOurs) => (isOurs ? chance : 1 - chance);
+  const odds = { above: ours(chanceAt(above, pair), i > j) };
+  if (!neutral) return odds;
+  const [games, at] = venue ? [home, venue > 0 ? i * count + j : j * count + i] : [neutral, pair];
+  odds.win = ours(chanceAt(games.win, at), venue ? venue > 0 : i > j);
+  if (games.tie) odds.outcomes = outcomesOf(odds.win, chanceAt(games.tie, at));
   return odds;
 }
 
@@ -93,7 +104,7 @@ function oddsOf(view, a, b, venue) {
   }
   const odds = approximateOdds(view, a, b, venue);
   let caveat = "These chances are approximate: they come from the two intervals alone.";
-  if (Object.values(odds).some(Array.isArray)) caveat += " A range shows all that those allow.";
+  if ([odds.win, odds.above, ...(odds.outcomes ?? [])].some(Array.isArray)) caveat += " A range shows all that those allow.";
   if (data.curve && !("win" in odds)) caveat += " Who wins may also turn on their own past meetings, so it is not shown.";
   return { ...odds, caveat };
 }
@@ -107,16 +118,6 @@ function oddsBar(id, chance, meaning) {
   const texts = isRange ? [rangeText(low, high), rangeText(1 - high, 1 - low)] : [chance, 1 - chance].map(percent);
   const [ours, theirs] = texts.map((text) => element("b", {}, text));
   return element("div", { id, class: "odds" }, ours, element("span", {}, meaning), theirs, split);
-}
-
-// With goals. A game at the second's home is stored as the second's.
-function likelyScores(view, a, b, venue) {
-  const stored = data.scorelines;
-  if (!stored || view.isPast || view.group >= 0 || Math.max(a.place, b.place) >= stored.count) return [];
-  const [host, guest] = venue < 0 ? [b, a] : [a, b];
-  const scores = stored[venue ? "home" : "neutral"][host.place * stored.count + guest.place];
-  const texts = scores.map(([x, y, chance]) => `${venue < 0 ? y : x}–${venue < 0 ? x : y} (${percent(chance / stored.parts)})`);
-  return [element("p", { id: "scores" }, `Likeliest scores: ${texts.join(", ")}.`)];
 }
 
 function meetings(view, a, b) {
@@ -156,10 +157,11 @@ function verdict(view, items) {
   if (!a || !b) return [note(a ? names[1] : names[0], " is not in this ranking (", ...viewTitle(view), ").")];
 
   const venue = { a: 1, b: -1, "": 0 }[chosenVenue()];
-  const { win, above, caveat } = oddsOf(view, a, b, venue);
+  const { win, outcomes, above, caveat } = oddsOf(view, a, b, venue);
   const parts = [
     element("div", { class: "sides" }, ...names),
-    ...(data.curve === null || win === undefined ? [] : [oddsBar("wins", win, hasTies ? `${CHANCE}, if it is not a tie` : CHANCE)]),
+    ...(outcomes ? [outcomesBar(outcomes)] : []),
+    ...(data.curve === null || win === undefined ? [] : [oddsBar("wins", win, hasTies ? `${CHANCE}, if no ${TIE.toLowerCase()}` : CHANCE)]),
     oddsBar("better", above, "Chance of being truly better"),
     ...likelyScores(view, a, b, venue),
     ...(results.length ? meetings(view, ...items) : []),

@@ -13,6 +13,9 @@ function facts(item, view) {
   const pairs = [[isElsewhere ? viewTitle(view) : "Rank", isIdle(row) ? "Inactive" : `${row.rank} ${among}`]];
   if (row.best) pairs.push([`${data.share} ranks`, ranksText(row)]);
   pairs.push([data.scoreName, scoreText(row.score)], [`${data.share} interval`, intervalText(row)]);
+  for (const [key, heading] of Object.entries(partHeadings)) {
+    if (key in row) pairs.push([heading, partText(row[key])]);
+  }
   if (recordKeys[0] in row) pairs.push([standingHeading, standingText(row)]);
   if (isElsewhere) pairs.push([view.isPast ? "Overall rank now" : "Overall rank", rankText(overall.rank)]);
   for (const info of data.info) {

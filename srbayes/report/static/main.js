@@ -84,6 +84,18 @@ function setUpPanel() {
   });
 }
 
+// The address holds the reader's choices, so a link to a part of the page must leave it alone.
+function setUpJumps() {
+  byId("jumps")?.addEventListener("click", (event) => {
+    const part = byId(event.target.closest("a")?.hash.slice(1));
+    if (!part) return;
+    event.preventDefault();
+    part.querySelector(":scope > details")?.setAttribute("open", "");
+    part.focus({ preventScroll: true });
+    part.scrollIntoView();
+  });
+}
+
 async function copyLink() {
   const button = byId("share");
   try {
@@ -135,6 +147,7 @@ if (times.length > 1) drawHistory();
 if (data.history?.active.includes("0")) onChange(byId("idle"), (idle) => ({ idle }));
 setUpSearch();
 setUpPanel();
+setUpJumps();
 setUpPicker("a");
 setUpPicker("b");
 onChange(byId("sorter"), (sort) => ({ sort }));
@@ -145,6 +158,11 @@ byId("download").addEventListener("click", download);
 addEventListener("beforeprint", () => drawForPrint(true));
 addEventListener("afterprint", () => drawForPrint(false));
 matchMedia("print").addEventListener("change", ({ matches }) => drawForPrint(matches));
+
+// A line must not break at the hyphens of a date.
+const extent = document.querySelector(".lead");
+const extentPieces = extent.textContent.split(/(\d{4}-\d\d-\d\d)/);
+extent.replaceChildren(...extentPieces.map((text, at) => (at % 2 ? element("span", { class: "whole" }, text) : text)));
 
 for (const part of document.querySelectorAll(".scripted")) part.hidden = false;
 followState(draw);

@@ -35,7 +35,7 @@ function recordText({ wins, ties, losses }) {
 }
 
 // The record in an item's row of a ranking.
-const standingHeading = hasFields ? "Won" : recordHeading;
+const standingHeading = hasFields ? "Won" : data.hasTasks ? "Passed–failed" : recordHeading;
 const standingText = (row) => (hasFields ? `${countText(row.won)} of ${countText(row.entered)}` : recordText(row));
 
 // The first `words` columns line up on the left.

@@ -91,7 +91,7 @@ function movers(label, rows) {
   const mentions = rows.slice(0, 3).map((row) => {
     return element("span", { class: "mover" }, nameButton(row.item), " ", isolated(changeText(row.change)));
   });
-  return mentions.length ? [`${label} `, ...joined(mentions, ", "), ". "] : [];
+  return mentions.length ? [note(`${label} `, ...joined(mentions, ", "), ".")] : [];
 }
 
 // What the ranking leaves out, and who moved.
@@ -118,5 +118,5 @@ function viewNotes(view) {
   const byChange = view.rows.filter((row) => row.change !== null && changeSign(row)).sort((a, b) => b.change - a.change);
   const rose = movers("Rose most since:", byChange.filter((row) => row.change > 0));
   const fell = movers("Fell most:", byChange.filter((row) => row.change < 0).reverse());
-  return [...notes, note(caveats.join(" ")), note(...rose, ...fell)];
+  return [...notes, note(caveats.join(" ")), ...rose, ...fell];
 }
