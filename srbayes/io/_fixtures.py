@@ -170,7 +170,7 @@ def kept_cells(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dic
     if like._groupings and "group" in given:
         named = given["group"] or [False] * len(like._groupings)
         asked = [name for name in like._groupings if name not in like._guessed]
-        if len(named) not in (len(asked), len(like._groupings)):
+        if not len(asked) <= len(named) <= len(like._groupings):
             raise InputError(f"group= must name a column for each of {listing(like._groupings)}.")
         sources.update(zip(like._groupings, named, strict=False))
     return {

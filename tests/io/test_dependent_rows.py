@@ -147,6 +147,12 @@ def test_a_grouping_that_tells_nothing_changes_no_fit():
     )
 
 
+def test_a_prompt_comes_before_its_category():
+    table = votes(0, "prompt", 10, size=100)[1]
+    table.insert(0, "category", table["prompt"] // 5)
+    assert "group=['prompt', 'category']" in repr(sr.read(table))
+
+
 def covered(fit, scores):
     """The share of 90% intervals that hold the planted score."""
     table = fit.summary(scale="logit")

@@ -82,6 +82,7 @@ _HEADERS = {
         class, type, kind, tag, subject, domain, subdomain, topic, subtopic, subtask, theme, genre,
         field, area, discipline, skill, capability, language, lang, benchmark, dataset, subset,
         suite, section, criterion, criteria, aspect, dimension, facet, condition, surface, map""",
+    "main group": "prompt, question, task, topic, surface",  # which come before the others
     "group filler": "name, label, key, text, title, uid, uuid, hash, sub, main, test, eval, use",
     # Who gave the votes. "id" or "name" may follow.
     "judge": "judge, worker, annotator, rater, voter",

@@ -100,7 +100,7 @@ def guess_columns(
     """
     taken = {*taken, *details.aside(), *details.keep, *(x.position for x in table.faults)}
     spare = [at for at in range(len(table.names)) if table.named and at not in taken]
-    spare.sort(key=lambda at: "id" not in _headers.words(table.names[at]))  # ids are brief
+    spare.sort(key=lambda at: _precedence(table.names[at]))
     known: list[Any] = [_partition(table, at) for at in details.groups]
     for at in spare:
         is_group = _headers.is_called("group", table.names[at]) and options.get("group") != ()
@@ -116,6 +116,11 @@ def guess_columns(
             known.append(codes)
         else:
             details.judge = at
+
+
+def _precedence(name: Any) -> tuple[bool, bool]:
+    """Calls that name no grouping mean the first. Among columns that agree, ids are brief."""
+    return not _headers.is_called("main group", name), "id" not in _headers.words(name)
 
 
 def guess_overtime(
