@@ -37,7 +37,8 @@ _OUTCOME_WORDS = {"winner", "loser", "winning", "losing"}
 # A lead that is worth two logits for each of its sds favours about three winners in four. A column
 # that surely favours over four in five is more likely to be shared, and mostly positive.
 _MOST_FAVOURED = 0.8
-_CLEARLY = 2.0  # standard errors
+_FEWEST = 8  # values; a fair coin gives so many alike less than once in a hundred times
+_LEAST_HOSTED = 30  # games, which hosts do not all win by chance
 
 
 class Signs(NamedTuple):
@@ -52,16 +53,21 @@ class Signs(NamedTuple):
 
     @property
     def is_lopsided(self) -> bool:
-        """By a binomial test, which needs 14 values if they all have one sign."""
-        count, most = round(sum(self)), round(max(self))
-        return most > 0 and bool(bdtrc(most - 1, count, _MOST_FAVOURED) < 0.05)
+        """Whether one sign is surely the more common by far, or is the only one among several."""
+        return self._passes_binomial_test or (min(self) == 0 and max(self) >= _FEWEST)
 
     @property
     def never_varies(self) -> bool:
-        return self.is_lopsided and min(self) == 0
+        """Whether there is one sign, in enough values to be sure of it. That takes 14."""
+        return self._passes_binomial_test and min(self) == 0
+
+    @property
+    def _passes_binomial_test(self) -> bool:
+        count, most = round(sum(self)), round(max(self))
+        return most > 0 and bool(bdtrc(most - 1, count, _MOST_FAVOURED) < 0.05)
 
 
-def _winners_signs(data: Comparisons, values: np.ndarray) -> Signs:
+def winners_signs(data: Comparisons, values: np.ndarray) -> Signs:
     """The signs of the winner's lead, given a lead's value for each entry. In contests the values
     are each side's, and a side is compared with the next behind it.
     """
@@ -73,13 +79,13 @@ def _winners_signs(data: Comparisons, values: np.ndarray) -> Signs:
     return Signs.of(-np.diff(values), is_ahead * contests.weights[contests.side_contests[1:]])
 
 
-def _sources(data: Comparisons) -> dict[str, tuple[str, ...]]:
+def covariate_sources(data: Comparisons) -> dict[str, tuple[str, ...]]:
     """The column that each covariate was read from, or the two whose difference it is."""
     given = {name: tuple(map(str, x)) for name, *x in data._origin.options.get("covariates", ())}
     return {name: given.get(name, (name,)) for name in data._covariate_names}
 
 
-def _has_entrants_rows(data: Comparisons) -> bool:
+def has_entrants_rows(data: Comparisons) -> bool:
     """Whether the source had a row for each entrant, so that covariates are the sides' own."""
     return "item" in data._origin.options
 
@@ -89,7 +95,7 @@ def _varying_of(term: Term) -> Varying | None:
     return inner if isinstance(inner, Varying) else None
 
 
-def _leads_of(term: Term) -> tuple[str, ...]:
+def leads_of(term: Term) -> tuple[str, ...]:
     """The names of the leads that a term multiplies by."""
     if isinstance(term, Covariates):
         return term.covariates
@@ -113,7 +119,7 @@ def with_leads_as_leads(terms: Sequence[Term], data: Comparisons) -> list[Term]:
     """`Slopes` of a covariate is a slope on that lead, as `(0 + covariate | item)` is."""
     found = list(map(copy.copy, terms))
     for term in found:
-        if isinstance(term, Varying) and _sources(data).get(term.number) == (term.number,):
+        if isinstance(term, Varying) and covariate_sources(data).get(term.number) == (term.number,):
             term.advantage, term.number = term.number, ""
     return found
 
@@ -123,16 +129,16 @@ def check_roles(data: Comparisons, terms: Sequence[Term], judge: str | None) -> 
     terms = [term for term in terms if not term.is_of_outcomes]
     shared = [name for term in terms for name in term.reads(data).columns]
     shared = [x for x in dict.fromkeys([*shared, judge]) if x not in (None, data._task_name)]
-    used = dict.fromkeys(name for term in terms for name in _leads_of(term))
-    leads = {name: source for name, source in _sources(data).items() if name in used}
+    used = dict.fromkeys(name for term in terms for name in leads_of(term))
+    leads = {name: source for name, source in covariate_sources(data).items() if name in used}
     single = [source[0] for source in leads.values() if len(source) == 1]
 
     refuse_sides_and_outcomes(data, [*shared, *single])
     _check_shared(data, shared)
-    if not _has_entrants_rows(data):
+    if not has_entrants_rows(data):
         _refuse_own_values(data, [*shared, *single], shared)
-    for name in leads:
-        _check_lead(data, name)
+    for name, source in leads.items():
+        _check_lead(data, name, is_own=len(source) > 1 or has_entrants_rows(data))
     _check_within_contests(data, terms)
     _check_listing(data, terms)
 
@@ -157,7 +163,7 @@ def refuse_sides_and_outcomes(data: Comparisons, columns: Iterable[str]) -> None
 
 
 def _check_shared(data: Comparisons, shared: Collection[str]) -> None:
-    for name, source in _sources(data).items():
+    for name, source in covariate_sources(data).items():
         for column in filter(None, map(data._log.find, (name, *source))):
             if column.name in shared:
                 what = (
@@ -176,7 +182,7 @@ def _check_shared(data: Comparisons, shared: Collection[str]) -> None:
             )
 
 
-def _side_markers(data: Comparisons) -> tuple[set[str], set[str]]:
+def side_markers(data: Comparisons) -> tuple[set[str], set[str]]:
     """The words that set the two sides' headers apart, such as "home" and "away"."""
     names = [name for role, name in data._origin.roles.items() if role in _SIDE_OPTIONS]
     if len(names) != 2:
@@ -186,7 +192,7 @@ def _side_markers(data: Comparisons) -> tuple[set[str], set[str]]:
 
 def _refuse_own_values(data: Comparisons, columns: Sequence[str], shared: Collection[str]) -> None:
     """Refuse the columns whose headers give them to one side, such as `age_a` beside `age_b`."""
-    ours, theirs = _side_markers(data)
+    ours, theirs = side_markers(data)
     for first, second in itertools.permutations(columns, 2):
         mark, other = markers(first, second), markers(second, first)
         if not (mark and other and mark <= ours and other <= theirs):
@@ -201,9 +207,9 @@ def _refuse_own_values(data: Comparisons, columns: Sequence[str], shared: Collec
         )
     of_outcome = _OUTCOME_WORDS if data._has_sides else _OUTCOME_WORDS | ours | theirs
     for name in shared:
-        if name not in data._guessed and not of_outcome.isdisjoint(
-            word for word in words(name) if not word.isdigit()
-        ):
+        named = [word for word in words(name) if not word.isdigit()]
+        is_abbreviated = len(named) > 1 and named[0] in ("w", "l")  # as in w_ace
+        if name not in data._guessed and (is_abbreviated or of_outcome.intersection(named)):
             raise InputError(
                 f"The column {show(name)} describes the winner or the loser, so it gives the "
                 "result away. Read both sides' columns as one covariate, with "
@@ -219,18 +225,27 @@ def _share_labels(data: Comparisons, first: str, second: str) -> bool:
     return any(isinstance(label, str) for label in ours.labels.intersection(theirs.labels))
 
 
-def _check_lead(data: Comparisons, name: str) -> None:
-    """A lead with one sign for every winner separates the results, and has no finite effect."""
-    signs = _winners_signs(data, data._log.covariates[name])
+def _check_lead(data: Comparisons, name: str, *, is_own: bool) -> None:
+    """A lead with one sign for every winner separates the results, and has no finite effect.
+
+    `is_own` says that it is the difference of the sides' own values, and so cannot be shared.
+    """
+    signs = winners_signs(data, data._log.covariates[name])
     if signs.never_varies:
         raise InputError(
             f"The covariate {show(name)} favours every {'winner' if signs.positive else 'loser'}, "
             "so it is no side's advantage. Either it is a part of the outcome, or both sides share "
-            f"it. {_uses_of_shared(name)}"
+            f"it. {uses_of_shared(name)}"
+        )
+    if signs.is_lopsided and not (is_own or data._has_sides):
+        warn(
+            f"The covariate {show(name)} has one sign for {max(signs):,.12g} of "
+            f"{counted(sum(signs), 'winner')}. Check that it is the winner's lead over the loser. "
+            f"{uses_of_shared(name)}"
         )
 
 
-def _uses_of_shared(name: str) -> str:
+def uses_of_shared(name: str) -> str:
     name = quoted(name)
     return (
         f"A shared column cancels on its own: write (0 + {name} | item), (1 | item:{name}) or "
@@ -245,7 +260,7 @@ def _check_within_contests(data: Comparisons, terms: Sequence[Term]) -> None:
         return
     firsts = contests.starts[contests.side_contests]
     for term in terms:
-        names = [x for x in _leads_of(term) if x in data._covariate_names]
+        names = [x for x in leads_of(term) if x in data._covariate_names]
         if not names or _is_of_items(term):
             continue
         values = np.column_stack([data._log.covariates[name] for name in names])
@@ -253,7 +268,7 @@ def _check_within_contests(data: Comparisons, terms: Sequence[Term]) -> None:
         differences = np.where(
             np.isclose(values, values[firsts], 1e-12, 0), 0, values - values[firsts]
         )
-        for name in itertools.compress(names, ~differences.any(axis=0)):
+        for name in itertools.compress(names, np.count_nonzero(differences, axis=0) == 0):
             raise InputError(
                 f"The covariate {show(name)} is the same for every side of each contest, so it "
                 "cancels. To let it change what is preferred, multiply it by something in which "
@@ -263,98 +278,20 @@ def _check_within_contests(data: Comparisons, terms: Sequence[Term]) -> None:
 
 
 def _check_listing(data: Comparisons, terms: Sequence[Term]) -> None:
-    """An edge for the first side means nothing where the sides were listed by their result."""
+    """An edge for the first side, or for the host, means nothing if the winner was put there."""
     if data._contests is not None:
         return
-    rows = data._log.entries(margins=False)
     for term in terms:
-        if term.reads(data).sides or (data._first_advantage and VENUE in _leads_of(term)):
-            signs = Signs.of(rows.lengths, rows.weights)
-            if data._has_sides and signs.never_varies:
-                raise InputError(
-                    f"{term!r} is an edge for the first side, and the "
-                    f"{'first' if signs.positive else 'second'} side never loses. The sides seem "
-                    "to be listed by their result, so the edge would give it away. Leave it out."
-                )
-
-
-def check_inferred_leads(
-    data: Comparisons, names: Iterable[str], moderated: Collection[str]
-) -> None:
-    """Check the columns that are leads only because of where they stand in a formula.
-
-    Nobody said that they change sign with the sides, so they must look as if they do. `moderated`
-    are those that the formula also puts beside an item or a trait, as it would a shared column.
-    """
-    if _has_entrants_rows(data):
-        return
-    side_words = set.union(*_side_markers(data))
-    for name in names:
-        values = data._log.covariates[name]
-        listed = of_winners = _winners_signs(data, values)
-        if data._contests is None:
-            listed = Signs.of(values, data._log.entries(margins=False).weights)
-        if of_winners.never_varies or not listed.is_lopsided:
-            continue  # the first is refused with every other lead
-        problem = (
-            f"The formula makes {show(name)} the first side's lead, but it has one sign in "
-            f"{max(listed):,.12g} of {counted(sum(listed), 'game')}."
-        )
-        if data._has_totals:
-            problem += " What moves both sides' scores acts on their total, and not on the gap."
-        message = f"{problem} {_uses_of_shared(name)} If it is a lead, read it with covariates=."
-        is_own = any(word in side_words for word in words(name) if not word.isdigit())
-        if of_winners.is_lopsided or name in moderated or is_own:
-            raise InputError(message)
-        warn(message)
-
-
-def acts_on_total(data: Comparisons, name: str) -> bool:
-    """Whether both sides' scores clearly move the same way with a covariate, as they do with rain.
-
-    A lead raises one side's score and lowers the other's.
-    """
-    totals, values = data._log.entry_totals(), data._log.covariates[name]
-    if data._contests is not None or totals is None or len(_sources(data)[name]) > 1:
-        return False
-    rows = data._log.entries(margins=True)
-    columns = np.vstack([values, totals + rows.lengths, totals - rows.lengths])
-    if not np.ptp(columns, axis=1).all():
-        return False
-    covariance = np.cov(columns, aweights=rows.weights, ddof=0)
-    correlations = covariance[0, 1:] / np.sqrt(covariance[0, 0] * np.diag(covariance)[1:])
-    z_scores = correlations * np.sqrt(rows.weights.sum())
-    return bool((z_scores > _CLEARLY).all() or (z_scores < -_CLEARLY).all())
-
-
-def without_effects_on_total(terms: Sequence[Term], data: Comparisons) -> list[Term]:
-    """For a family of both sides' scores: leave out, with a warning, each covariate that acts on
-    their total. In the gap it could only pass for an edge for the first side.
-    """
-    used = {name for term in terms for name in _leads_of(term)}
-    shared = [name for name in data._covariate_names if name in used and acts_on_total(data, name)]
-    found = []
-    for term in terms:
-        if isinstance(term, Covariates):
-            leads = tuple(name for name in term.covariates if name not in shared)
-            found += [Covariates(leads)] if leads else []
+        is_listed = term.reads(data).sides and data._has_sides
+        if not (is_listed or (VENUE in leads_of(term) and data.has_venues)):
             continue
-        for name in set(_leads_of(term)).intersection(shared):
+        rows, is_host = data._log.entries(margins=False), not (is_listed or data._first_advantage)
+        signs = Signs.of(rows.lengths * (1 if is_listed else rows.venues), rows.weights)
+        if signs.never_varies and not (is_host and sum(signs) < _LEAST_HOSTED):
+            side = "host" if is_host else "first side"
             raise InputError(
-                f"{_of_total(name)} So it cannot be the first side's lead in {term!r}. It must not "
-                "stand alone in the formula, or be read with covariates=."
+                f"{term!r} is an edge for the {side}, and the {side} never "
+                f"{'loses' if signs.positive else 'wins'}. The sides seem to be listed by their "
+                "result, so the edge would give it away. Leave it out, as with "
+                "home_advantage=False."
             )
-        found.append(term)
-    for name in shared:
-        warn(
-            f"{_of_total(name)} It was left out. It would need a formula for the total, "
-            f"total ~ {quoted(name)}, and fit does not take one yet."
-        )
-    return found
-
-
-def _of_total(name: str) -> str:
-    return (
-        f"Both sides' scores move the same way with {show(name)}, so it acts on the total of "
-        "goals and not on the gap."
-    )

@@ -10,7 +10,7 @@ from srbayes._errors import InputError, check_flag, listing, show, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference._asking import Asking, has_moments
 from srbayes.inference._beta import OBJECTIVES
-from srbayes.inference._columns import check_roles, with_leads_as_leads, without_effects_on_total
+from srbayes.inference._columns import check_roles, with_leads_as_leads
 from srbayes.inference._first_side import first_side_has_edge
 from srbayes.inference._leaks import what_it_reveals
 from srbayes.inference._model import Model
@@ -18,6 +18,7 @@ from srbayes.inference._naming import by_their_columns, with_names
 from srbayes.inference._options import Options, check_options, flag_or_auto
 from srbayes.inference._priors import BETA, check_priors, is_distribution
 from srbayes.inference._recipe import Recipe
+from srbayes.inference._totals import without_effects_on_total
 from srbayes.inference._written import Written
 from srbayes.io._traits import Traits as TraitTable
 from srbayes.io._traits import read_traits

@@ -121,7 +121,7 @@ def _regression(rows: Rows, covariates: list[np.ndarray], n_items: int) -> _Regr
     influences = np.bincount(pairs, residuals * (adjusted @ covariance[0]))
     gaps = np.empty(len(order))
     gaps[order] = scores[first] - scores[second] + columns[:, 1:] @ effects[1:]
-    return _Regression(effects[0], max(covariance[0, 0], influences @ influences), gaps)
+    return _Regression(effects[0], float(max(covariance[0, 0], influences @ influences)), gaps)
 
 
 def _has_sorted_part(rows: Rows, fit: _Regression) -> bool:

@@ -6,19 +6,17 @@ from typing import Any, NamedTuple
 
 from srbayes._errors import InputError, listing, show, suggestion
 from srbayes.data._comparisons import Comparisons
-from srbayes.inference._columns import (
-    acts_on_total,
-    check_inferred_leads,
-    refuse_sides_and_outcomes,
-)
+from srbayes.inference._columns import refuse_sides_and_outcomes
+from srbayes.inference._inferred_columns import check_inferred_leads, check_inferred_numbers
 from srbayes.inference._naming import by_their_columns
+from srbayes.inference._totals import acts_on_total
+from srbayes.io._options import checked
 from srbayes.io._read import read, read_adding
 from srbayes.io._table import Table
 from srbayes.io._traits import Traits, raw_traits, read_traits, trait_names
 from srbayes.io.layouts._choose import is_long
 from srbayes.io.layouts._tasks import task_roles
 from srbayes.io.layouts.contests._long import entrants_own
-from srbayes.io.layouts.rows._details import covariate_columns
 from srbayes.io.layouts.rows._sides import has_column, position
 from srbayes.terms._drift import Drift
 from srbayes.terms._formula import Piece, Word, parse, quoted, texts
@@ -136,15 +134,28 @@ def read_for(source: Any, models: Sequence[Mapping[str, Any]], **options: Any) -
         return read(source, **options)
     words = [word.text for piece in pieces for word in piece.words]
     data = read_adding(source, options, words, partial(_with_columns, pieces=pieces, traits=traits))
+    _check_inferred(data, pieces, traits, models, options)
+    return data
 
-    declared = {name for name, *_ in covariate_columns(options.get("covariates") or ())}
-    inferred = [name for name in data._covariate_names if name not in declared]
+
+def _check_inferred(
+    data: Comparisons,
+    pieces: list[Piece],
+    traits: set[str],
+    models: Sequence[Mapping[str, Any]],
+    options: Mapping[str, Any],
+) -> None:
+    """Check the columns that the formulas gave a part, and that the `options` of `read` did not."""
+    told = checked({name: options.get(name) for name in ("covariates", "keep")})
+    declared = {*(name for name, *_ in told.get("covariates", ())), *told.get("keep", ())}
+    leads = [name for name in data._covariate_names if name not in declared]
     if any(_is_of_scores(given.get("model")) for given in models):  # these get their own warning
-        inferred = [name for name in inferred if not acts_on_total(data, name)]
+        leads = [name for name in leads if not acts_on_total(data, name)]
     of_items = {ITEM, *data._role_names, *traits}
     beside_items = [piece for piece in pieces if not of_items.isdisjoint(texts(piece.words))]
-    check_inferred_leads(data, inferred, {x.text for piece in beside_items for x in piece.product})
-    return data
+    moderated = {word.text for piece in beside_items for word in piece.product}
+    check_inferred_leads(data, leads, moderated)
+    check_inferred_numbers(data, [x for x in data._kept if x in moderated and x not in declared])
 
 
 def _is_of_scores(model: Any) -> bool:

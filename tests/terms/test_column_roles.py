@@ -93,6 +93,9 @@ def with_columns(table):
         (winners, "rain", "'rain' favours every winner"),
         (winners, "frost", "one sign in 1,4.. of 1,500 games.*covariates="),
         (winners, "(0 + temp | referee)", "favours every winner"),
+        (winners, "(0 + x | item)", "behaves as the winner's lead"),
+        (winners, "size:x", "behaves as the winner's lead"),
+        (lambda: winners()[:10], "temp", "one sign in 10 of 10"),
         (winners, "temp:rain", "favours every winner"),
         (listed, "x + z + x:z", "both the first side's leads"),
         (listed, "x + (1 | item:x)", "cannot be both the first side's lead.*and shared"),
@@ -170,6 +173,19 @@ def test_an_edge_for_the_first_side_is_refused_where_the_winner_is_listed_first(
         fit(table, "(1 | referee)")
     with refuses("first side never loses"):
         sr.fit(sr.read(table, first_advantage=True))
+    with refuses("host never loses"):
+        sr.fit(winners().assign(venue="H"))
+
+
+def test_a_declared_lead_that_favours_nearly_every_winner_is_questioned():
+    with says("'frost' has one sign for 1,4.. of 1,500 winners"):
+        sr.fit(sr.read(with_columns(winners()), covariates=["frost"]))
+
+
+def test_a_shared_number_may_take_both_signs():
+    assert (
+        "(0 + temp | item)" in fit(winners().eval("temp = temp - 17"), "(0 + temp | item)").formula
+    )
 
 
 def test_a_grouping_by_the_margin_is_refused():
