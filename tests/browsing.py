@@ -163,7 +163,8 @@ while (walker.nextNode()) {
   for (const word of node.data.matchAll(/\d{4}-\d\d-\d\d|[<>]?[\p{L}\d.]+%?/gu)) {
     range.setStart(node, word.index);
     range.setEnd(node, word.index + word[0].length);
-    if (new Set([...range.getClientRects()].map((box) => box.top)).size > 1) broken.push(word[0]);
+    const boxes = [...range.getClientRects()].filter((box) => box.width);
+    if (new Set(boxes.map((box) => box.top)).size > 1) broken.push(word[0]);
   }
 }
 return broken;

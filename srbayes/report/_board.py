@@ -14,6 +14,7 @@ from srbayes._text import printable
 from srbayes.report import _internals
 from srbayes.report._cells import time_text
 from srbayes.report._fit_notes import fit_warnings, method_lines
+from srbayes.seasons._words import percent
 
 RECORD = ("wins", "ties", "losses", "won", "entered")  # a ranking has some of these columns
 PARTS = ("attack", "defence")  # and with goals these, in log goals
@@ -287,9 +288,10 @@ class Board:
             return (
                 f"No clear favourite: no item has a {_CONTENDER:.0%} chance of truly being first."
             )
-        parts = [f"\u2068{printable(name)}\u2069 {_percent(x)}" for name, x in named.items()]
+        shown = named.clip(upper=0.999)  # being first in every draw is still no certainty
+        parts = [f"\u2068{printable(name)}\u2069 {percent(x, 0)}" for name, x in shown.items()]
         if (rest := 1 - named.sum()) >= 0.005 and len(chances) > len(named):
-            parts.append(f"any other {_percent(rest)}")
+            parts.append(f"any other {percent(rest, 0)}")
         line = f"Chance of truly being first: {', '.join(parts)}."
         return f"No clear favourite. {line}" if rest > 0.5 else line
 
@@ -330,10 +332,6 @@ class Board:
 
     def method(self) -> list[str]:
         return method_lines(self.posterior, self.anchor)
-
-
-def _percent(chance: float) -> str:
-    return "over 99%" if chance > 0.995 else f"{100 * chance:.0f}%"
 
 
 def _rank_span(best: int, worst: int) -> str:

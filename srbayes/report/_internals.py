@@ -1,6 +1,7 @@
 """All that a page needs of a fit and cannot ask through its public members."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ import srbayes as sr
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.data._rows import pair_keys, whole_if_possible
 from srbayes.inference._state import FOREIGN
-from srbayes.inference._view import items_of
+from srbayes.inference._view import Scores, items_of
 from srbayes.io._traits import labelled_table
 from srbayes.posterior import _history
 from srbayes.predictive._requests import resolve
 from srbayes.terms._drift import Drift
+from srbayes.terms._effects import has_first_side_edge
 from srbayes.terms._loadings import Games
 from srbayes.terms._pairs import PAIRS
 
@@ -191,12 +193,16 @@ def scores_when_last_seen(posterior: sr.Posterior, path: pd.DataFrame) -> pd.Ser
     items = posterior._positions(pd.Index(path["item"], tupleize_cols=False))
     path = path.assign(position=items, last=state.appearances.until(view.time).lasts[items])
     latest = path[path["clock"] <= path["last"]].drop_duplicates("position", keep="last")
-    games = Games.alone(latest["position"].to_numpy(), None, view.levels)
-    before, after = (
-        state.belief.mean(state.model.scores_in(games._replace(times=times), state.scales))
-        for times in (latest["clock"].to_numpy(), latest["last"].to_numpy())
-    )
-    return latest["score"] + after - before
+    everyone, chosen = items_of(state.data, view.role), latest["position"].to_numpy()
+
+    def scores_at(own_times: pd.Series) -> np.ndarray:
+        times = np.full(len(everyone), path["clock"].max())
+        times[chosen - everyone[0]] = own_times
+        games = Games.alone(everyone, None, view.levels)._replace(times=times)
+        shown = replace(view, items=chosen)
+        return Scores.mapped(state, shown, lambda x: x.model.scores_in(games, x.scales)).mean
+
+    return latest["score"] + scores_at(latest["last"]) - scores_at(latest["clock"])
 
 
 def drifts_by_group(posterior: sr.Posterior) -> bool:
@@ -292,7 +298,7 @@ def tie_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:
 
 def is_first_advantage(posterior: sr.Posterior) -> bool:
     """Whether the venue stands for going first, and not for playing at home."""
-    return posterior.data._first_advantage
+    return posterior.data._first_advantage or has_first_side_edge(posterior._state.model.terms)
 
 
 def headlines(posterior: sr.Posterior) -> list[str]:

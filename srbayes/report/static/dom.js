@@ -21,6 +21,11 @@ const isolated = (text) => element("bdi", {}, text);
 
 const note = (...children) => element("p", { class: "note" }, ...children);
 
+// A line must not break at the hyphens of a date.
+function withWholeDates(text) {
+  return text.split(/(\d{4}-\d\d-\d\d)/).map((piece, at) => (at % 2 ? element("span", { class: "whole" }, piece) : piece));
+}
+
 function joined(nodes, separator) {
   return nodes.flatMap((node) => [separator, node]).slice(1);
 }

@@ -135,7 +135,7 @@ function meetings(view, a, b) {
   parts.push(".");
   const last = games.at(-1);
   if (isDated && last.row >= results.undated) {
-    parts.push(` The last was ${data.isDates ? "on" : "at time"} ${timeText(valueAt(results.time, last.row))}.`);
+    parts.push(...withWholeDates(` The last was ${data.isDates ? "on" : "at time"} ${timeText(valueAt(results.time, last.row))}.`));
   }
   return [element("p", { id: "record" }, ...parts)];
 }

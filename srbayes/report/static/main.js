@@ -159,11 +159,8 @@ addEventListener("beforeprint", () => drawForPrint(true));
 addEventListener("afterprint", () => drawForPrint(false));
 matchMedia("print").addEventListener("change", ({ matches }) => drawForPrint(matches));
 
-// A line must not break at the hyphens of a date.
 const extent = document.querySelector(".lead");
-const extentPieces = extent.textContent.split(/(\d{4}-\d\d-\d\d)/);
-extent.replaceChildren(...extentPieces.map((text, at) => (at % 2 ? element("span", { class: "whole" }, text) : text)));
-
+extent.replaceChildren(...withWholeDates(extent.textContent));
 for (const part of document.querySelectorAll(".scripted")) part.hidden = false;
 followState(draw);
 setTimeout(indexForSearch, 200); // before the first key is pressed

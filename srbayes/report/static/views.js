@@ -83,7 +83,7 @@ function currentView() {
 
 function viewTitle({ group, step, isPast, ranking }) {
   const title = group < 0 ? [isolated(data.heading)] : [isolated(ranking.by), ": ", isolated(ranking.name)];
-  if (isPast) title.push(`, ${data.isDates ? "on" : "at time"} ${timeLabels[step]}`);
+  if (isPast) title.push(...withWholeDates(`, ${data.isDates ? "on" : "at time"} ${timeLabels[step]}`));
   return title;
 }
 
