@@ -64,7 +64,7 @@ def name_points(ax: Axes, names: Sequence[str], places: np.ndarray, size: float 
     """Write each name near its point and clear of the others. Call this once all else is drawn."""
     if not len(names):
         return
-    ax.figure.draw_without_rendering()  # settles the limits and the layout
+    ax.figure.figure.draw_without_rendering()  # the whole figure, to settle limits and layout
     to_points = 72 / ax.figure.dpi
     points, area = to_points * ax.transData.transform(places), to_points * ax.bbox.get_points()
     widths, height = size * np.array(list(map(text_width, names))), 1.25 * size

@@ -84,7 +84,8 @@ def grades(posterior: sr.Posterior, *, ax: Axes | None = None) -> Axes:
     for name, colour, chances, seen in zip(
         names, colours, predictive.at_gaps(gaps).T, shares.T, strict=True
     ):
-        keys.append((*ax.plot(gaps, chances, color=colour, linewidth=1.5), short(name)))
+        (line,) = ax.plot(gaps, chances, color=colour, linewidth=1.5)
+        keys.append((line, short(name)))
         ax.scatter(
             leads,
             seen,

@@ -80,10 +80,7 @@ def _cells(tasks: pd.DataFrame, share: str) -> pd.DataFrame:
     has_difficulty = tasks["difficulty"].notna() & ~tasks["suspect"]
     low, high = (tasks[f"discrimination_{end}"].map(figure) for end in ("low", "high"))
     columns = {
-        "Task": [
-            ", ".join(map(printable, x)) if isinstance(x, tuple) else printable(x)
-            for x in tasks.index
-        ],
+        "Task": list(map(printable, tasks.index)),
         "Pass rate": [percent(rate) if rate else "0%" for rate in tasks["pass_rate"]],
         "Difficulty": tasks["difficulty"].map(figure).where(has_difficulty, "–"),
         "Discrimination": tasks["discrimination"].map(figure),
