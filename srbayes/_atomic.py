@@ -25,21 +25,37 @@ def write_atomically(path: str | os.PathLike[str], write: Callable[[BinaryIO], o
     Raises
     ------
     InputError
-        If the file cannot be written. Any earlier file is then as it was.
+        If the file cannot be written, or cannot be replaced by renaming. Any earlier file is then
+        as it was.
     """
+    check_writable(path)
     target = Path(os.path.expanduser(path))
     try:
         if is_stream(target):
-            _write_in_place(target, write, "ab")  # appending honours the shell's >>
-            return
-        target = Path(os.path.realpath(target))
-        if target.exists() and not _may_replace(target):
-            _write_in_place(target, write, "wb")
+            _append(target, write)
         else:
-            _replace(target, write)
+            _replace(Path(os.path.realpath(target)), write)
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"Cannot save to {os.fspath(path)!r}: {reason}.") from error
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse a read-only file, and a file in a read-only folder.
+
+    Renaming would get round the first. The second could only be overwritten in place, where a
+    full disk or a crash would destroy it.
+    """
+    target = Path(os.path.expanduser(path))
+    if not os.path.isfile(target) or is_stream(target):
+        return
+    if not os.access(target, os.W_OK):
+        raise InputError(f"Cannot save to {os.fspath(path)!r}: the file is read-only.")
+    if not os.access(Path(os.path.realpath(target)).parent, os.W_OK):
+        raise InputError(
+            f"Cannot save to {os.fspath(path)!r}: its folder is read-only, so the file cannot be "
+            "replaced safely. Save to another folder, or make this one writable."
+        )
 
 
 def discard_unfinished() -> None:
@@ -64,15 +80,10 @@ def is_stream(path: Path) -> bool:
     return False
 
 
-def _may_replace(target: Path) -> bool:
-    """Renaming needs a writable folder, and must not get round a file's being read-only."""
-    return os.access(target.parent, os.W_OK) and os.access(target, os.W_OK)
-
-
-def _write_in_place(target: Path, write: Callable[[BinaryIO], object], mode: str) -> None:
+def _append(target: Path, write: Callable[[BinaryIO], object]) -> None:
     content = io.BytesIO()  # zip and picture writers seek, which a pipe cannot
     write(content)
-    with open(target, mode) as stream:
+    with open(target, "ab") as stream:  # appending honours the shell's >>
         stream.write(content.getvalue())
 
 

@@ -6,8 +6,9 @@ import subprocess
 import sys
 
 import pytest
-from helpers import refuses
+from helpers import league, refuses
 
+import srbayes as sr
 from srbayes._atomic import write_atomically
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX links, modes and pipes")
@@ -32,6 +33,41 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_behind(write, tmp_
     with pytest.raises(KeyboardInterrupt):
         write_atomically(path, interrupt)
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("locked", ["folder", "file"])
+def test_a_file_that_cannot_be_replaced_is_refused(locked, write, run, tmp_path, monkeypatch):
+    games, path = write(league().to_csv(index=False)), write("old", "board.html")
+    read_only = (tmp_path if locked == "folder" else path).resolve()
+    # Modes would not do, as they do not bind the root user.
+    monkeypatch.setattr(os, "access", lambda name, _: os.path.realpath(name) != str(read_only))
+    with refuses(f"{locked} is read-only"):
+        write_atomically(path, new)
+    status, _, errors = run("rank", games, "absent.csv", "--output", path)
+    assert status == 2 and f"{locked} is read-only" in errors  # before any reading
+    assert path.read_text() == "old"
+
+
+@posix
+def test_a_full_disk_leaves_every_kind_of_output_whole(write, run, tmp_path):
+    import resource
+
+    games = write(league().to_csv(index=False))
+    names = {"fit.srb": "--save", "a.html": "--output", "a.csv": "--output", "a.png": "--plot"}
+    for name, flag in names.items():
+        assert run("rank", games, flag, tmp_path / name)[0] == 0
+    fit = sr.load(tmp_path / "fit.srb")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200, limits[1]))
+    try:
+        with refuses("Cannot save to"):
+            fit.save(tmp_path / "fit.srb")
+        failures = [run("rank", games, flag, tmp_path / name) for name, flag in names.items()]
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert all(status == 2 and "Cannot save to" in errors for status, _, errors in failures)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 @pytest.mark.parametrize("name", ["no/such/folder", ".", "data.csv/below"])

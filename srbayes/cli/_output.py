@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from srbayes._atomic import write_atomically
+from srbayes._atomic import check_writable, write_atomically
 from srbayes._errors import InputError, check_choice, check_integer
 from srbayes._text import printable, spreadsheet_safe
 from srbayes.cli._process import write_stdout
@@ -45,6 +45,7 @@ def check_paths(arguments: Namespace) -> None:
             raise InputError(f"--{flag} {given[flag]!r} is a folder.")
         if not os.path.isdir(path.parent):
             raise InputError(f"--{flag} {given[flag]!r} is in a folder that does not exist.")
+        check_writable(given[flag])
         taken[path] = f"--{flag}"
     if "save" in given:
         check_replaceable(given["save"])
