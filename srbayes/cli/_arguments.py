@@ -60,8 +60,8 @@ def _update(parser: _Parser) -> None:
     add("--save", nargs="?", const=True, metavar="PATH", help="save it; by default in FIT's place")
     add(
         "--held",
-        choices=["auto", "add", "skip"],
-        help="results that match the fit's own: add them, skip them, or go by dates and ids (auto)",
+        choices=["auto", "add", "skip", "replace"],
+        help="results that the fit may hold: decide by ids, dates and order (auto), or as told",
     )
     _style(parser)
     add_view(parser)

@@ -85,8 +85,9 @@ def update(arguments: Namespace) -> None:
     view = apply_view(posterior, arguments)
     table = view.summary(**style).iloc[:top].reset_index()  # any fault shows before it is saved
     added = posterior.data.total - earlier.data.total
+    is_changed = posterior.data is not earlier.data  # a correction adds nothing to the total
     is_saved = "save" in arguments and (
-        added or resolved(arguments.save) != resolved(arguments.fit)
+        is_changed or resolved(arguments.save) != resolved(arguments.fit)
     )
     if is_saved:
         save_fit(arguments, posterior)

@@ -1,77 +1,99 @@
-"""Checksums that tell whether two sets of data hold the same result.
+"""Checksums that tell whether two sets of data hold the same game.
 
 They come from the text of labels, and not from positions, so they stay the same as items are
-added, and after saving. The order of the results, and of tied sides, does not matter.
+added, and after saving. The order of tied sides does not matter.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 
 from srbayes._text import tidy
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._contest_data import as_contests
+from srbayes.data._contest_data import ContestData, contests_of_log
 from srbayes.data._contests import Contests
-from srbayes.data._events import partners
+from srbayes.data._events import NO_GROUP, Column, partners
+from srbayes.data._ids import id_checksums
 from srbayes.data._order_free import mixed
+from srbayes.data._selecting import log_at
 
 _DECIMALS = 9  # beyond these, a score or a share may differ by rounding alone
+ROUNDING = 10.0**-_DECIMALS
+_SAME_WINNER = 0.75  # the chance that a rematch has the same winner; a generous figure
+_CROWD = 2  # an item with more games at one time, on average, is beyond a double-header
 
 
-class Details(NamedTuple):
+class Shared(NamedTuple):
     """What both sets of data know of a result, beyond who took part and who won."""
 
     times: bool
+    dates: bool
     ids: bool
     margins: bool
     totals: bool
     sides: bool
+    probabilities: bool
     columns: Sequence[str]  # as the earlier data names them
     covariates: Sequence[str]
 
     @classmethod
-    def shared_by(cls, old: Comparisons, new: Comparisons) -> "Details":
+    def by(cls, old: Comparisons, new: Comparisons) -> "Shared":
         are_timed = old._times_parse and new._times_parse
+        times = are_timed and old._clock.is_dates == new._clock.is_dates
         return cls(
-            times=are_timed and old._clock.is_dates == new._clock.is_dates,
-            ids=old._has_ids and new._has_ids,
+            times=times,
+            dates=times and old._clock.is_dates,
+            ids=old._ids is not None and new._ids is not None,
             margins=old.has_margins and new.has_margins,
             totals=old._has_totals and new._has_totals,
             sides=old._has_sides and new._has_sides,
+            probabilities=all(data._was_read_with("probability") for data in (old, new)),
             columns=list(partners(old._log, new._log)),
             covariates=[name for name in old._covariate_names if name in new._covariate_names],
         )
 
 
-class Results(NamedTuple):
-    """The entries of some data. Each array has a value for each contest."""
+@dataclass(frozen=True)
+class Results:
+    """Entries of some data, in the order of its source. Each array has a value for each entry.
 
-    contests: Contests
-    keys: np.ndarray  # equal where two results agree in every shared detail
-    stamps: np.ndarray  # equal where they have the same time; all equal with no times
-    ids: np.ndarray  # equal where they have the same time and id
+    The checksums are nested, from who met to all that is known of the game but its id.
+    """
 
-    @classmethod
-    def of(cls, data: Comparisons, details: Details, like: Comparisons) -> "Results":
-        """`like` is the earlier data, whose names for the columns `details` uses."""
-        contests, log = as_contests(data)._contests, data._log
-        times = contests.times if details.times else None
-        stamps = mixed(np.zeros(contests.n_contests) if times is None else times + 0.0)
-        ids = mixed(stamps, _of_labels(contests.names)) if details.ids else stamps
-        parts = [ids, _of_outcomes(contests, data.labels, details)]
-        if details.sides:
-            parts.append(_of_labels(data.labels)[log.entries(margins=False).first])
-        columns = partners(like._log, log)
-        for name in details.columns:
-            levels = np.append(_of_labels(columns[name].labels), np.uint64(0))  # last, a blank
-            parts.append(levels[columns[name].codes])
-        return cls(contests, mixed(*parts), stamps, ids)
+    positions: np.ndarray  # in the data
+    weights: np.ndarray  # counts
+    pairings: np.ndarray  # who met, in which groups and before which judge
+    fixtures: np.ndarray  # and in what circumstances: the venue, covariates and other columns
+    outcomes: np.ndarray  # and how it ended
+    keys: np.ndarray  # and when
+    times: np.ndarray  # all 0 unless both sets of data have them
+    ids: np.ndarray  # checksums of the id and the judge; 0 for no id
+    is_crowded: np.ndarray  # whether the items play many games at that time, as in a season
+    log_repeats: np.ndarray  # the log of the chance that a rematch ends in just the same way
 
-    @property
-    def weights(self) -> np.ndarray:
-        return self.contests.weights
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def take(self, selection: np.ndarray) -> "Results":
+        return Results(*(getattr(self, field.name)[selection] for field in fields(self)))
+
+    def counting(self, weights: np.ndarray) -> "Results":
+        """With these counts, less the entries whose count is 0."""
+        return replace(self, weights=weights).take(weights > ROUNDING * self.weights)
+
+    def timed(self, checksums: np.ndarray) -> np.ndarray:
+        """Some of the checksums, made to differ between times."""
+        return mixed(checksums, self.times)
+
+    def counted(self, checksums: np.ndarray) -> np.ndarray:
+        """Some of the checksums, made to differ between counts."""
+        if (self.weights == 1).all():
+            return checksums
+        return np.where(self.weights == 1, checksums, mixed(checksums, _rounded(self.weights)))
 
     def checksum(self) -> float:
         """Of them all, however they are split into rows. It has as many bits as a float holds."""
@@ -79,15 +101,102 @@ class Results(NamedTuple):
         counts = np.bincount(codes, self.weights).round(_DECIMALS)
         return float(mixed(keys, counts).sum() >> np.uint64(12))
 
+    def matched_by(self, other: "Results") -> np.ndarray:
+        """How much of each count `other` has too. Among equal entries, the first are matched."""
+        available = sums_at(self.keys, other.keys, other.weights)
+        before = pd.Series(self.weights).groupby(self.keys).cumsum().to_numpy() - self.weights
+        matched = np.clip(available - before, 0, self.weights)
+        return np.where(matched > ROUNDING * self.weights, matched, 0)
 
-def compacted(data: Comparisons) -> Comparisons:
-    """With fewer entries, where millions differ in nothing but their position."""
-    log = data._log
-    if log.picks is None or log.has_details:
-        return data
-    compact = data._with_rows(data._rows)
-    compact._log = log.without_details()
-    return compact
+
+def sums_at(wanted: np.ndarray, keys: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """For each of `wanted`, the total weight of the equal `keys`, or else their number."""
+    codes, distinct = pd.factorize(wanted)
+    positions = pd.Index(distinct).get_indexer(keys)
+    found = positions >= 0
+    weights = None if weights is None else weights[found]
+    return np.bincount(positions[found], weights, len(distinct))[codes]
+
+
+def is_among(wanted: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """`np.isin`, by a hash table."""
+    return pd.Index(wanted).isin(keys)
+
+
+def first_positions(wanted: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Where each of `wanted` first comes among `keys`, or −1."""
+    firsts = np.flatnonzero(~pd.Index(keys).duplicated())
+    return np.append(firsts, -1)[pd.Index(keys[firsts]).get_indexer(wanted)]
+
+
+def results_of(
+    data: Comparisons, chosen: np.ndarray, times: np.ndarray, shared: Shared, like: Comparisons
+) -> Results:
+    """The entries at these positions. `times` has a value for every entry of the data.
+
+    `like` is the earlier data, whose names for the columns `shared` uses.
+    """
+    log, picks = data._log, np.arange(len(chosen))
+    if isinstance(data, ContestData):
+        contests = data._contests.take(chosen)
+        log = contests.details
+    else:
+        if log.picks is None or log.has_details:
+            log = log_at(log, chosen)
+        else:  # millions of votes among a few items are hashed as their few distinct rows
+            log, picks = replace(log, picks=None, ids=None), log.picks[chosen]
+        contests = contests_of_log(log, data.has_margins, data.n_items)
+    times = times[chosen] + 0.0  # never −0
+
+    labels = _of_labels(data.labels, contests.items)
+    members = _of_members(contests, labels)
+    numbers = [contests.venues, *(contests.details.covariates[x] for x in shared.covariates)]
+    sides = [members, contests.places, *map(_rounded, numbers)]
+    if shared.margins and contests.scores is not None:
+        winners = contests.scores[contests.starts[contests.side_contests]]
+        sides.append(_rounded(contests.scores - (0 if shared.totals else winners)))
+
+    def over_sides(*columns: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(mixed(*columns), contests.starts[:-1])
+
+    theirs = partners(like._log, log)
+    columns = {name: _of_column(theirs[name], name in like._groupings) for name in shared.columns}
+    setting = [labels[log.rows.first]] if shared.sides else []
+    setting += columns.values()
+    result = [over_sides(*sides), *setting]
+    who = [x for name, x in columns.items() if name in (*like._groupings, like._judge)]
+    weights = contests.weights
+    if shared.probabilities:
+        # One vote is two entries, a win for each side, and their weights are its outcome.
+        setting.append(result[0])
+        result.append(_rounded(weights))
+        weights = np.ones(len(weights))
+    pairings = mixed(over_sides(members), *who)
+    fixtures = mixed(pairings, over_sides(members, *map(_rounded, numbers)), *setting)
+    result = [part[picks] for part in result]
+
+    ids = np.zeros(len(chosen), np.uint64)
+    if shared.ids and data._ids is not None:
+        ids = id_checksums(data._ids[chosen])
+        if like._judge in columns:  # an id may name a question that several judges answer
+            ids = np.where(ids == 0, ids, mixed(ids, columns[like._judge]))
+    is_crowded = _is_crowded(contests, times) if shared.times else np.ones(len(chosen), bool)
+    return Results(
+        positions=chosen,
+        weights=weights[picks],
+        pairings=pairings[picks],
+        fixtures=fixtures[picks],
+        outcomes=mixed(*result),
+        keys=mixed(mixed(times), *result),
+        times=times,
+        ids=ids,
+        is_crowded=is_crowded,
+        log_repeats=_log_repeats(contests, shared.margins)[picks],
+    )
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    return values.round(_DECIMALS) + 0.0  # never −0
 
 
 def _text(label: Any) -> str:
@@ -95,22 +204,44 @@ def _text(label: Any) -> str:
     return "\0".join(map(_text, label)) if isinstance(label, tuple) else tidy(str(label))
 
 
-def _of_labels(labels: pd.Index) -> np.ndarray:
-    texts = np.array([_text(label) for label in labels.tolist()], object)
-    return pd.util.hash_array(texts, categorize=False)
+def _of_labels(labels: pd.Index, used: np.ndarray) -> np.ndarray:
+    """A checksum for each of the labels that are `used`, and 0 for the rest."""
+    wanted = np.flatnonzero(np.bincount(used, minlength=len(labels)))
+    texts = np.array([_text(label) for label in labels[wanted].tolist()], object)
+    checksums = np.zeros(len(labels), np.uint64)
+    checksums[wanted] = pd.util.hash_array(texts, categorize=False)
+    return checksums
 
 
-def _of_outcomes(contests: Contests, labels: pd.Index, details: Details) -> np.ndarray:
-    """Who was on each side of each contest, and how that side did."""
-    members = _of_labels(labels)[contests.items]
-    if not contests.are_pairs:  # and so alike for pairs and for contests that have no teams
-        is_shared = contests.shares != 1
-        shares = contests.shares[is_shared].round(_DECIMALS)
-        members[is_shared] = mixed(members[is_shared], shares)
-    sides = [np.add.reduceat(members, contests.member_starts[:-1]), contests.places]
-    numbers = [contests.venues, *(contests.details.covariates[x] for x in details.covariates)]
-    if details.margins and contests.scores is not None:
-        winners = contests.starts[contests.side_contests]
-        numbers.append(contests.scores - (0 if details.totals else contests.scores[winners]))
-    sides += [values.round(_DECIMALS) + 0.0 for values in numbers]  # never −0
-    return np.add.reduceat(mixed(*sides), contests.starts[:-1])
+def _of_column(column: Column, is_grouping: bool) -> np.ndarray:
+    """Each entry's level. A grouping's blanks become `NO_GROUP` when they are added to a fit."""
+    blank = _of_labels(pd.Index([NO_GROUP]), np.zeros(1, int)) if is_grouping else np.uint64(0)
+    levels = _of_labels(column.labels, column.codes[column.codes >= 0])
+    return np.append(levels, blank)[column.codes]
+
+
+def _of_members(contests: Contests, labels: np.ndarray) -> np.ndarray:
+    """Who was on each side. It is alike for pairs and for contests that have no teams."""
+    members, is_shared = labels[contests.items], contests.shares != 1
+    members[is_shared] = mixed(members[is_shared], _rounded(contests.shares[is_shared]))
+    return np.add.reduceat(members, contests.member_starts[:-1])
+
+
+def _is_crowded(contests: Contests, times: np.ndarray) -> np.ndarray:
+    """Whether the items that play at each contest's time have many games then."""
+    entrants = slice(None, None, len(contests.role_names))  # a car may be in a race twice
+    within = contests.side_contests[contests.member_sides[entrants]]
+    moments = pd.factorize(times)[0]
+    appearances = moments[within] * len(contests.roles) + contests.items[entrants]
+    n_items = np.bincount(moments[within], ~pd.Index(appearances).duplicated())
+    n_games = np.bincount(moments[within], contests.weights[within])
+    return (n_games > _CROWD * n_items)[moments]
+
+
+def _log_repeats(contests: Contests, has_scores: bool) -> np.ndarray:
+    """A rough upper bound: a j-th place repeats with the chance 2/j, and a score as a win does."""
+    is_new_place = np.diff(contests.places, prepend=0) != 0
+    is_new_place[contests.starts[:-1]] = True
+    n_places = np.maximum(np.add.reduceat(1.0 * is_new_place, contests.starts[:-1]), 2)
+    of_order = (n_places - 1) * np.log(2) - gammaln(n_places + 1)
+    return of_order + np.log(_SAME_WINNER) * (2 if has_scores else 1)

@@ -177,9 +177,9 @@ class Comparisons:
         return self._log.totals is not None
 
     @property
-    def _has_ids(self) -> bool:
-        """Whether the source had a column that names each contest."""
-        return self._log.ids is not None
+    def _ids(self) -> pd.Index | None:
+        """Each entry's id, if the source had a column that names each game or contest."""
+        return self._log.ids
 
     @property
     def _kept(self) -> tuple[str, ...]:

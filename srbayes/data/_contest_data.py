@@ -72,8 +72,10 @@ class ContestData(Comparisons):
         return self._contests.has_totals
 
     @property
-    def _has_ids(self) -> bool:
-        return self._origin.has_ids
+    def _ids(self) -> pd.Index | None:
+        if self._log.ids is None and self._origin.has_ids:
+            return self._contests.names
+        return self._log.ids
 
     @property
     def _role_names(self) -> tuple[str, ...]:
@@ -148,10 +150,14 @@ class ContestData(Comparisons):
         labels, roles = all_labels(rosters, names)
         firsts = offsets(np.bincount(roles))[:-1]
         stayed = [np.arange(len(own)) for own in ours._rosters]
+        are_both_named = all(x._origin.has_ids and x._log.ids is None for x in (ours, theirs))
         parts = []
         for data, within_roles in ((ours, stayed), (theirs, moved)):
             positions = np.concatenate(list(map(np.add, firsts, within_roles)))
-            parts.append(data._contests.renumbered(positions, roles))
+            part = data._contests.renumbered(positions, roles)
+            if not are_both_named:  # then the joined names are not all ids
+                part = replace(part, details=replace(part.details, ids=data._ids))
+            parts.append(part)
         return ContestData(labels, parts[0].followed_by(parts[1]), ours._origin)
 
     def _counts(self) -> list[str]:
@@ -187,9 +193,10 @@ def as_contests(data: Comparisons) -> ContestData:
         return data
     contests = contests_of_log(data._log, data.has_margins, data.n_items)
     contests = replace(contests, role_names=data._role_names)
-    if data._log.ids is not None:
+    is_named = data._origin.has_ids and data._log.ids is not None
+    if is_named:  # they were read as contests
         contests = replace(contests, names=data._log.ids)
-    origin = replace(data._origin, has_ids=data._has_ids)
+    origin = replace(data._origin, has_ids=is_named)
     return ContestData(data.labels, contests, origin, data._reading)
 
 
@@ -244,7 +251,6 @@ def simplest(data: ContestData) -> Comparisons:
     totals = None
     if contests.scores is not None and contests.has_totals:
         totals = contests.scores[::2] + contests.scores[1::2]
-    ids = contests.names if data._has_ids else None
-    pairs._log = replace(data._log, rows=rows, covariates=covariates, totals=totals, ids=ids)
+    pairs._log = replace(data._log, rows=rows, covariates=covariates, totals=totals, ids=data._ids)
     pairs._origin = data._origin
     return pairs

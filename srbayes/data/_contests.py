@@ -82,7 +82,7 @@ class Contests:
     role_names : tuple of str
         The columns that the items came from, or just "item".
     details : Log
-        Holds no rows: only the unparsed times, the columns' levels and the covariates by name.
+        Holds no rows: only the unparsed times, the columns' levels, any ids and the covariates.
     has_totals : bool
         Whether `scores` are the source's own, and not only right in their differences.
     has_unplaced : (n_contests,) bool, or None for none
@@ -244,8 +244,9 @@ class Contests:
 
 
 def details_at(log: Log, chosen: np.ndarray) -> Log:
-    """The times and kept columns of some of a log's entries, and nothing else of it."""
+    """The times, kept columns and ids of some of a log's entries, and nothing else of it."""
     kept = {name: column._replace(codes=column.codes[chosen]) for name, column in log.kept.items()}
     times = None if log.times is None else log.times.take(chosen)
     parts = {name: getattr(log, name) for name in ("groupings", "judge", "optional")}
-    return replace(NO_DETAILS, times=times, kept=kept, **parts)
+    ids = None if log.ids is None else log.ids[chosen]
+    return replace(NO_DETAILS, times=times, kept=kept, ids=ids, **parts)

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
+from srbayes.data._ids import joined_ids
 from srbayes.data._labels import as_index, joined
 from srbayes.data._rows import Rows, distinct, make_rows, renumbered, stacked, swapped, winner_first
 from srbayes.data._times import Times
 
 BLANK = -1  # the code of an empty cell
 NO_GROUP = "(none)"  # the level of such a cell, in a grouping that was not asked for
+MAX_ORDERED = 5_000_000  # entries, beyond which a log may be added up and lose its order
 
 
 class Events(NamedTuple):
@@ -87,7 +89,7 @@ class Log:
     has_sides: bool = False  # whether `rows.first` was listed first, whoever won
     positions: pd.Index | None = None  # each entry's row in the source, if that is known
     totals: np.ndarray | None = None  # first score + second score, for each of `rows`
-    ids: pd.Index | None = None  # what the source called each entry, if it named its contests
+    ids: pd.Index | None = None  # what the source called each entry, if it had a column of ids
     optional: tuple[str, ...] = ()  # the kept columns that other results need not have
     where: Callable[[int], str] | None = None  # where a person would find each entry
 
@@ -239,11 +241,21 @@ def _blank(log: Log, name: str, size: int) -> Column:
     return Column(name, log.kept[name].labels, np.full(size, BLANK, np.int32))
 
 
+def as_grouping(column: Column) -> Column:
+    """The column with the level `NO_GROUP` in place of its blanks."""
+    if (column.codes != BLANK).all():
+        return column
+    labels, (code,) = joined(column.labels, as_index([NO_GROUP]))
+    codes = np.where(column.codes == BLANK, code, column.codes).astype(np.int32)
+    return column._replace(labels=labels.rename(column.name), codes=codes)
+
+
 def _joined_columns(ours: Log, theirs: Log, sizes: tuple[int, int]) -> dict[str, Column]:
     shared = {name: _blank(ours, name, sizes[1]) for name in ours.optional} | partners(ours, theirs)
     for name in set(ours.groupings).intersection(shared):
-        if (shared[name].codes == BLANK).any():
+        if name not in ours.optional and (shared[name].codes == BLANK).any():
             raise InputError(f"The group {show(name)} is missing from some of the rows added.")
+        shared[name] = as_grouping(shared[name])
     used = {column.name for column in shared.values()}
     lone = [name for name in ours.kept if name not in shared]
     lone += [name for name in theirs.kept if name not in {*used, *theirs.optional}]
@@ -257,8 +269,10 @@ def _joined_columns(ours: Log, theirs: Log, sizes: tuple[int, int]) -> dict[str,
 def joined_logs(
     ours: Log, theirs: Log, positions: np.ndarray, margins: bool, sizes: tuple[int, int]
 ) -> Log | None:
-    """Both logs, of these `sizes`, with the details that they share, if any. Their item i is our
-    `positions[i]`.
+    """Both logs, of these `sizes`, in order and with the details that they share.
+
+    Their item i is our `positions[i]`. The result is None if it would say no more than the merged
+    rows do.
     """
     times = None
     if ours.times is not None and theirs.times is not None:
@@ -286,12 +300,19 @@ def joined_logs(
         optional=ours.optional,
     )
     has_totals = ours.totals is not None and theirs.totals is not None
-    if ours.ids is not None and theirs.ids is not None:
-        total = replace(total, ids=as_index([*ours.ids, *theirs.ids]))
-    elif not total.has_details:
+    if ours.ids is not None or theirs.ids is not None:
+        total = replace(total, ids=joined_ids(ours.ids, theirs.ids, sizes))
+    elif not total.has_details and sum(sizes) > MAX_ORDERED:
         if not (total.has_sides or has_totals):
             return None
         ours, theirs = ours.without_details(), theirs.without_details()
-    rows = stacked(ours.entries(margins), renumbered(theirs.entries(margins), positions))
-    totals = np.concatenate([ours.entry_totals(), theirs.entry_totals()]) if has_totals else None
-    return replace(total, rows=rows, totals=totals)
+
+    # Our entries stay as picks from a few rows, if that is what they are.
+    own_rows = replace(ours, picks=None).entries(margins)
+    rows = stacked(own_rows, renumbered(theirs.entries(margins), positions))
+    picks = None
+    if ours.picks is not None:
+        added = np.arange(len(own_rows.first), len(rows.first))
+        picks = np.concatenate([ours.picks, added], dtype=np.int32)
+    totals = np.concatenate([ours.totals, theirs.entry_totals()]) if has_totals else None
+    return replace(total, rows=rows, picks=picks, totals=totals)

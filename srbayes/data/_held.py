@@ -1,193 +1,231 @@
-"""Which of a batch of results a fit holds already.
+"""Add a batch of results to a fit's data, so that each game counts once.
 
-A result of the batch is *matched* if the fit has one that agrees in every detail. Each held result
-matches once, so the second game of a double-header stays new. A match alone proves little: in one
-season, or one day of votes, the same pair often has the same result twice. So a matched result is
-left out only if its id, or its time, or the rest of the batch shows it to be the same one.
+That the fit has a result which agrees in every detail proves little: in one season, or one day of
+votes, the same pair often has the same result twice. So a result is left out only if its id shows
+it to be the same game, or if the batch agrees with the fit by more than chance would explain.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from srbayes._errors import HeldWarning, InputError, SrbayesWarning, counted
-from srbayes.data._checksums import Details, Results, compacted
+from srbayes.data._checksums import (
+    ROUNDING,
+    Results,
+    Shared,
+    first_positions,
+    is_among,
+    results_of,
+)
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import ContestData
+from srbayes.data._ids import id_checksums
+from srbayes.data._labels import find
+from srbayes.data._overlap import DOUBTFUL, Overlap, log_chances
+from srbayes.data._overlap_by_id import by_id
+from srbayes.data._overlap_by_time import comparable_times
+from srbayes.data._overlap_search import Search
+from srbayes.data._rows import pair_keys
+from srbayes.data._selecting import compacted, counts_of, data_at, n_entries
 
-RULES = ("auto", "add", "skip")
-_ROUNDING = 1e-9  # of fractional counts, as a share of them
-_LARGE_FIELD = 5  # this many sides seldom finish twice in the same order
-_GAMES_A_STAMP = 1.5  # for each item, on average: one a date, and some double-headers
-_MOST_GAMES_A_STAMP = 2  # the same average at any one stamp
+RULES = ("auto", "add", "skip", "replace")
+_SAMPLE = 20_000  # of a large fit's last results, from which to learn how often results recur
 
 
-class Sifted(NamedTuple):
-    new: Comparisons | None  # None if nothing is new
-    batches: np.ndarray  # checksums of all the batches so far, for the next call
+class History(NamedTuple):
+    """Checksums of the batches that a fit has been given, in order."""
+
+    batches: np.ndarray  # those that were all new
+    exports: np.ndarray  # those that overlapped the fit
+
+
+class Combined(NamedTuple):
+    """The outcome of an update."""
+
+    data: Comparisons | None  # None if nothing is new
+    history: History
     notes: list[SrbayesWarning]
 
 
-def sift(old: Comparisons, batch: Comparisons, batches: np.ndarray, rule: str) -> Sifted:
-    """The part of `batch` to add to `old`, by one of the `RULES`.
+def combine(old: Comparisons, batch: Comparisons, history: History, rule: str) -> Combined:
+    """`old` with whatever is new or corrected in `batch`, by one of the `RULES`.
 
     Raises
     ------
     InputError
-        If the batch is the same as all of `old`, or as one of the earlier `batches`, and nothing
-        shows whether it was sent twice or happened twice.
+        If the rule is "auto", and it cannot be told whether some results are new.
     """
-    details = Details.shared_by(old, batch)
-    sent = Results.of(batch, details, old)
+    old, batch, shared = compacted(old), compacted(batch), Shared.by(old, batch)
+    old_times, new_times = _times(old, batch, shared)
+    sent = results_of(batch, np.arange(n_entries(batch)), new_times, shared, old)
     checksum = sent.checksum()
-    # Going through all the held results is slow, and two common cases have no need of it.
-    if details.times:
-        is_plainly_new = not np.isin(_times(batch), _times(old)).any()
-    else:  # the first update must go through them, to record the batch that was fitted
-        is_unseen = len(batches) > 0 and checksum not in batches and batch.total < old.total
-        is_plainly_new = is_unseen and not details.ids and rule != "skip"
-    if is_plainly_new:
-        return Sifted(batch, np.union1d(batches, [checksum]), [])
+    could_match = _could_match(old, batch, old_times, new_times, shared)
+    if rule == "add" or not could_match.any():
+        return Combined(old + batch, history._replace(batches=np.r_[history.batches, checksum]), [])
 
-    held = Results.of(compacted(old), details, old)
-    earlier = np.union1d(batches, [held.checksum()])
-    matched = _matched(sent, held)
-    if rule == "auto":
-        left_out = matched * _is_shown(sent, held, matched, details)
-    else:
-        left_out = matched * (rule == "skip")
-    remaining = sent.weights - left_out
-    remaining[remaining <= _ROUNDING * sent.weights] = 0
+    held = results_of(old, _with_a_sample(could_match), old_times, shared, old)
+    if not len(history.batches):
+        history = history._replace(batches=np.array([held.checksum()]))
+    search = Search(sent, held, shared, rule)
+    are_ids_trusted = shared.ids and search.use_ids(by_id(sent, held, old))
+    search.use_results()
+    left_out = search.left_out(sent)
+    is_all_held = np.allclose(left_out, sent.weights, rtol=ROUNDING, atol=0)
+    if rule == "auto" and not are_ids_trusted and not (is_all_held and shared.times):
+        _check_not_sent_again(sent, held, history, batch.total)
+
+    # A judge's probability counts as one result in the search, and has its own weight here.
+    scale = counts_of(batch) / sent.weights
+    notes = _notes(search, scale, batch.total, is_all_held)
+    if is_all_held:
+        return Combined(None, history, notes)
+    if not search.accepted:
+        history = history._replace(batches=np.r_[history.batches, checksum])
+        return Combined(old + batch, history, notes)
+    new = sent.counting(sent.weights - left_out)
+    added = data_at(batch, new.positions, new.weights * scale[new.positions])
+    data = _spliced(old, added, _places(new, held, search.accepted), search.accepted)
+    return Combined(data, history._replace(exports=np.r_[history.exports, checksum]), notes)
+
+
+def _times(old: Comparisons, batch: Comparisons, shared: Shared) -> tuple[np.ndarray, np.ndarray]:
+    if not shared.times:
+        return np.zeros(n_entries(old)), np.zeros(n_entries(batch))
+    ours, theirs = (data._log.timed().parsed.values for data in (old, batch))
+    return comparable_times(ours, theirs) if shared.dates else (ours, theirs)
+
+
+def _could_match(
+    old: Comparisons,
+    batch: Comparisons,
+    old_times: np.ndarray,
+    new_times: np.ndarray,
+    shared: Shared,
+) -> np.ndarray:
+    """A quick first pass: the fit's entries that have a time, a pair or an id of the batch."""
+    found = is_among(old_times, new_times)
+    are_pairs = not any(isinstance(data, ContestData) for data in (old, batch))
+    if are_pairs and not shared.times:
+        ours, theirs = old._log, batch._log.rows
+        known = find(old.labels, batch.labels)
+        wanted = pair_keys(known[theirs.first], known[theirs.second])
+        found = is_among(pair_keys(ours.rows.first, ours.rows.second), wanted)
+        found = found if ours.picks is None else found[ours.picks]
+    if old._ids is not None and batch._ids is not None:
+        found = found | is_among(id_checksums(old._ids), id_checksums(batch._ids))
+    return found
+
+
+def _with_a_sample(could_match: np.ndarray) -> np.ndarray:
+    """The positions of those entries, and of the last few thousand.
+
+    The first entry, and the one after each that could match, show where a run begins and ends.
+    """
+    chosen = could_match | np.r_[True, could_match[:-1]]
+    chosen[-_SAMPLE:] = True
+    return np.flatnonzero(chosen)
+
+
+def _check_not_sent_again(sent: Results, held: Results, history: History, total: float) -> None:
+    """Refuse a batch that is the same as an earlier one, or as the whole fit.
+
+    It may have been sent twice, or the same fixtures may have been played again with the same
+    results. A few results may well recur by chance, so they are refused only twice in a row.
+    """
+    checksum = sent.checksum()
+    if checksum in history.exports or checksum not in (*history.batches, held.checksum()):
+        return
+    chances = np.append(log_chances(held), 0)[first_positions(sent.outcomes, held.outcomes)]
+    chance = chances.sum() + np.log(len(history.batches))
+    if checksum == history.batches[-1] or chance < DOUBTFUL:
+        raise InputError(
+            f"The fit already holds an identical batch of {counted(total, 'result')}, and no date "
+            "or id tells the two apart. If it was sent twice, leave it out or pass held='skip'. If "
+            "it really is new, pass held='add'."
+        )
+
+
+def _notes(
+    search: Search, scale: np.ndarray, total: float, is_all_held: bool
+) -> list[SrbayesWarning]:
+    """What to tell the user. Raises an `InputError` that names both readings of a real doubt."""
+
+    def size(*parts: Results) -> float:
+        return round(sum(float(part.weights @ scale[part.positions]) for part in parts), 6)
 
     notes: list[SrbayesWarning] = []
-    if rule == "auto" and remaining.any():
-        if checksum in earlier:
-            raise InputError(
-                f"The fit already holds an identical batch of {counted(batch.total, 'result')}, "
-                "and no date or id tells the two apart. If it really is new, pass held='add'."
-            )
-        notes += _doubts(sent, held, matched - left_out, details)
-    if left_out.any():
-        notes.append(_note_of_held(left_out.sum(), batch.total, is_all=not remaining.any()))
-        if not remaining.any():
-            return Sifted(None, batches, notes)
-        batch = _with_weights(batch, remaining)
-    return Sifted(batch, np.union1d(earlier, [checksum]), notes)
+    if (doubt := search.worst_doubt()) is not None:
+        n_same, n_changed = size(doubt.repeated), size(doubt.corrections)
+        if doubt.log_chance < DOUBTFUL:
+            raise InputError(_both_readings(n_same, n_changed, total))
+        message = (
+            f"{counted(n_same, 'new result')} of {total:,.12g} may be in the fit already, but "
+            "chance could explain that, so all were added. To leave out what matches, pass "
+            "held='skip'; to confirm this, held='add'."
+        )
+        notes.append(SrbayesWarning(message))
 
-
-def _times(data: Comparisons) -> np.ndarray:
-    return pd.unique(data._log.timed().parsed.values)
-
-
-def _sums_at(wanted: np.ndarray, keys: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each of `wanted`, the total weight of the equal `keys`."""
-    codes, distinct = pd.factorize(wanted)
-    positions = pd.Index(distinct).get_indexer(keys)
-    found = positions >= 0
-    return np.bincount(positions[found], weights[found], len(distinct))[codes]
-
-
-def _matched(sent: Results, held: Results) -> np.ndarray:
-    """How much of each sent result's count is matched. Among equals, the first listed are."""
-    available = _sums_at(sent.keys, held.keys, held.weights)
-    before = pd.Series(sent.weights).groupby(sent.keys).cumsum().to_numpy() - sent.weights
-    matched = np.clip(available - before, 0, sent.weights)
-    return np.where(matched > _ROUNDING * sent.weights, matched, 0)
-
-
-def _is_shown(sent: Results, held: Results, matched: np.ndarray, details: Details) -> np.ndarray:
-    """For each sent result, whether a match would be the very same result."""
-    is_shown = np.zeros(len(matched), bool)
-    if details.ids:
-        # Where most ids come back with other results, the numbering has started again.
-        reused = sent.weights[np.isin(sent.ids, held.ids)].sum()
-        is_shown |= (2 * matched.sum() >= reused) | (sent.contests.field_sizes >= _LARGE_FIELD)
-    if details.times and matched.any():
-        is_shown |= _has_fine_time(sent, held) | _is_exported_again(sent, held, matched)
-    return is_shown
-
-
-def _appearances(results: Results) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each entrant: its stamp, its count, and 1 if that is its item's first at the stamp."""
-    contests = results.contests
-    entrants = slice(None, None, len(contests.role_names))  # a car may be in a race twice
-    within = contests.side_contests[contests.member_sides[entrants]]
-    table = pd.DataFrame({"stamp": results.stamps[within], "item": contests.items[entrants]})
-    return results.stamps[within], results.weights[within], 1.0 - table.duplicated().to_numpy()
-
-
-def _has_fine_time(sent: Results, held: Results) -> np.ndarray:
-    """Whether a result's time is as good as a name for it, as an item has about one game then."""
-    of_held = stamps, games, items = _appearances(held)
-    # A lone number may be a season that has only just begun.
-    is_lone = (stamps == stamps[0]).all() and (sent.stamps == stamps[0]).all()
-    may_be_season = is_lone and not held.contests.details.timed().parsed.clock.is_dates
-    if may_be_season or games.sum() > _GAMES_A_STAMP * items.sum():
-        return np.zeros(len(sent.keys), bool)
-    is_fine = np.ones(len(sent.keys), bool)
-    for stamps, games, items in (of_held, _appearances(sent)):
-        games_then, items_then = (_sums_at(sent.stamps, stamps, x) for x in (games, items))
-        is_fine &= games_then <= _MOST_GAMES_A_STAMP * items_then
-    return is_fine
-
-
-def _is_covered(sent: Results, held: Results, matched: np.ndarray) -> np.ndarray:
-    """Whether the batch has all the results that the fit holds at each result's time."""
-    held_then = _sums_at(sent.stamps, held.stamps, held.weights)
-    matched_then = _sums_at(sent.stamps, sent.stamps, matched)
-    return (held_then > 0) & (matched_then >= (1 - _ROUNDING) * held_then)
-
-
-def _is_exported_again(sent: Results, held: Results, matched: np.ndarray) -> np.ndarray:
-    """Coarse times show an export by its having every held result of a time, and maybe more."""
-    is_covered = _is_covered(sent, held, matched)
-    if len(np.unique(sent.stamps[is_covered])) > 1:
-        # An export of the last so many rows may begin part of the way through a time.
-        return np.ones(len(matched), bool)
-    # One result may recur by chance; and so may a few, in a long run of votes among few items.
-    n_matched, n_sent = matched[is_covered].sum(), sent.weights[is_covered].sum()
-    is_long_run = n_sent > max(4 * n_matched, 2 * len(np.unique(sent.keys[is_covered])))
-    return is_covered & (n_matched > 1 and not is_long_run)
-
-
-def _doubts(
-    sent: Results, held: Results, doubtful: np.ndarray, details: Details
-) -> list[SrbayesWarning]:
-    """A warning, if more matched results are being added than chance would explain."""
-    if not doubtful.any():
-        return []
-    is_suspect = (doubtful * _is_covered(sent, held, doubtful)).any()
-    if details.times:
-        # Where the same result often comes twice at one time, as with votes, matches are usual.
-        usual = 1 - len(pd.unique(held.keys)) / max(held.weights.sum(), len(held.keys))
-        is_suspect |= usual < 0.01 or doubtful.sum() > max(0.5, 2 * usual) * sent.weights.sum()
-    if not is_suspect:
-        return []
-    message = (
-        f"{counted(doubtful.sum(), 'new result')} of {sent.weights.sum():,.12g} may be in the fit "
-        "already, but no date or id proves it, so all were added. To leave out whatever matches "
-        "a held result, pass held='skip'; to confirm this, held='add'."
-    )
-    return [SrbayesWarning(message)]
-
-
-def _note_of_held(count: float, total: float, *, is_all: bool) -> HeldWarning:
-    if is_all:
+    n_held = size(*(overlap.repeated for overlap in search.accepted))
+    again = "To count them again, pass held='add'."
+    if is_all_held:
         found = f"Nothing is new: the fit already holds the {counted(total, 'result')} given."
-    else:
-        found = f"Left out {counted(count, 'result')} of {total:,.12g} that the fit already holds."
-    return HeldWarning(f"{found} To count them again, pass held='add'.")
+        notes.append(HeldWarning(f"{found} {again}"))
+    elif n_held:
+        found = f"Left out {counted(n_held, 'result')} of {total:,.12g} that the fit already holds."
+        notes.append(HeldWarning(f"{found} {again}"))
+    if n_corrected := size(*(overlap.corrections for overlap in search.accepted)):
+        message = (
+            f"Corrected {counted(n_corrected, 'result')} that the fit held in another version. To "
+            "keep both versions, pass held='add'."
+        )
+        notes.append(HeldWarning(message))
+    return notes
 
 
-def _with_weights(data: Comparisons, weights: np.ndarray) -> Comparisons:
-    """The same entries with these counts, less those of 0."""
-    kept = weights > 0
-    if isinstance(data, ContestData):
-        return data._with_contests(replace(data._contests, weights=weights).take(kept))
-    events, _ = data._source_rows()
-    part = data._with_events(events._replace(rows=events.rows._replace(weights=weights)).take(kept))
-    if data._log.ids is not None:
-        part._log = replace(part._log, ids=data._log.ids[kept])
-    return part
+def _both_readings(n_same: float, n_changed: float, total: float) -> str:
+    found = [f"the same as the fit's own in {n_same:,.12g}"] if n_same else []
+    if_held = "If the fit holds those games already, pass held='skip' to leave them out."
+    if n_changed:
+        found.append(f"another version of a game that it holds in {n_changed:,.12g}")
+        if_held = (
+            "If those are the same games, pass held='replace' to take the new versions "
+            "(held='skip' would keep both)."
+        )
+    return (
+        f"Cannot tell whether this batch is all new. Of {counted(total, 'result')}, it seems to "
+        f"have {' and '.join(found)}. {if_held} If they are new games, such as rematches, pass "
+        "held='add'. A column that gives each game its own id would settle this."
+    )
+
+
+def _places(new: Results, held: Results, overlaps: list[Overlap]) -> np.ndarray:
+    """Where each new result belongs among the fit's, so that the next export finds them in order.
+
+    A correction takes the place of the old version. In a log that has its newest results first,
+    they go before the rest.
+    """
+    places = np.full(len(new), np.inf)
+    repeated = overlaps[0].repeated
+    if len(repeated) and repeated.keys[0] == held.keys[0]:
+        places[new.positions < repeated.positions[0]] = -1
+    for overlap in overlaps:
+        if len(overlap.corrections) == len(overlap.outdated):
+            at = np.searchsorted(new.positions, overlap.corrections.positions)
+            places[at] = overlap.outdated.positions
+    return places
+
+
+def _spliced(
+    old: Comparisons, added: Comparisons, places: np.ndarray, overlaps: list[Overlap]
+) -> Comparisons:
+    """Both sets of data, less the outdated results, and with the added ones at their places."""
+    outdated = np.concatenate([overlap.outdated.positions for overlap in overlaps])
+    total = old + added
+    if not len(outdated) and np.isinf(places).all():
+        return total
+    ours = np.arange(n_entries(old))
+    if n_entries(total) < len(ours) + len(places):  # it is vast, and so was added up
+        return data_at(old, np.delete(ours, outdated)) + added
+    order = np.argsort(np.r_[ours, places], kind="stable")
+    return data_at(total, order[~is_among(order, outdated)])

@@ -13,9 +13,11 @@ from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contest_data import ContestData
 from srbayes.data._contests import NO_DETAILS, Contests, ranked_anew
-from srbayes.data._events import BLANK, Column, Log
+from srbayes.data._events import BLANK, MAX_ORDERED, Column, Log
+from srbayes.data._ids import plain_ids
 from srbayes.data._labels import as_index
-from srbayes.data._rows import Rows, make_rows
+from srbayes.data._rows import Rows, equal_rows, make_rows, values_in
+from srbayes.data._selecting import log_at
 from srbayes.data._times import Clock, Times
 
 _TAGGED: dict[str, Any] = {
@@ -59,7 +61,7 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "assumed_venues": data._assumed_venues,
         "roles": {role: encode_label(name) for role, name in data._origin.roles.items()},
         "separator": data._origin.separator,
-        "has_ids": data._has_ids,
+        "has_ids": data._origin.has_ids,
         "covariates": list(log.covariates),
         "kept": [
             [name, [encode_label(label) for label in column.labels.tolist()]]
@@ -87,15 +89,22 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             details["time"]["error"] = str(error)
     if data._contests is not None:
         header["contests"], arrays = _pack_contests(data._contests, has_times)
-        return header, arrays
+    else:
+        arrays = _pack_pairs(data, has_times) | _pack_order(data)
+    if log.ids is not None:
+        ids = plain_ids(log.ids)
+        if ids.dtype == np.int64:
+            arrays["events/ids"] = ids.to_numpy()
+        else:
+            details["ids"] = ids.tolist()
+    return header, arrays
 
+
+def _pack_pairs(data: Comparisons, has_times: bool) -> dict[str, np.ndarray]:
+    """The merged rows, and the merged events if they say any more."""
+    log = data._log
     arrays = {f"rows/{name}": column for name, column in data._rows._asdict().items()}
-    events = None
-    if log.ids is not None:  # entries with names cannot be merged
-        entries, _ = data._source_rows()
-        order = np.argsort(entries.rows.first, kind="stable")
-        events, details["ids"] = entries.take(order), _encode_names(log.ids[order])
-    elif has_times or log.kept or log.covariates or log.has_sides or data._has_totals:
+    if has_times or log.kept or log.covariates or log.has_sides or data._has_totals:
         events = data._events(
             margins=data.has_margins,
             times=has_times,
@@ -104,13 +113,25 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             sides=True,
             totals=True,
         )
-    if events is not None:
         arrays |= {f"events/rows/{name}": column for name, column in events.rows._asdict().items()}
         arrays |= {f"events/kept/{at}": events.columns[name] for at, name in enumerate(log.kept)}
         for name in ("times", "covariates", "sides", "totals"):
             if getattr(events, name) is not None:
                 arrays[f"events/{name}"] = getattr(events, name)
-    return header, arrays
+    return arrays
+
+
+def _pack_order(data: Comparisons) -> dict[str, np.ndarray]:
+    """Which merged event each of the source's rows went into. An update finds overlaps by it."""
+    log = data._log
+    if log.ids is None and (log.rows is data._rows or log.size > MAX_ORDERED):
+        return {}
+    entries, _ = data._source_rows()
+    sample, order = equal_rows(entries.rows, entries.details())
+    arrays = {"events/order": order.astype(np.min_scalar_type(len(sample)))}
+    if (values_in(entries.rows.weights) != 1).any():
+        arrays["events/weights"] = entries.rows.weights
+    return arrays
 
 
 def _pack_contests(
@@ -160,13 +181,37 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Compa
         data._origin = _origin(details)
         if "events/rows/first" in arrays:
             rows = _checked_rows(arrays, "events/rows", len(labels))
-        data._log = _unpack_log(rows, details, arrays, len(rows.first), len(rows.first))
-        if "ids" in details:
-            if len(details["ids"]) != len(rows.first):
-                raise ValueError("the ids do not match the rows")
-            ids = as_index(map(decode_label, details["ids"]))
-            data._log = dataclasses.replace(data._log, ids=ids)
+        log = _unpack_log(rows, details, arrays, len(rows.first), len(rows.first))
+        if "events/order" in arrays:
+            log = _in_source_order(log, arrays["events/order"], arrays.get("events/weights"))
+        data._log = dataclasses.replace(log, ids=_unpack_ids(details, arrays, log.size))
     return data
+
+
+def _in_source_order(merged: Log, order: np.ndarray, weights: np.ndarray | None) -> Log:
+    """Undo the merging of a log's entries. Without `weights`, each entry counts once."""
+    totals = np.bincount(order, weights)
+    if len(totals) != merged.size or not np.allclose(totals, merged.rows.weights):
+        raise ValueError("the order does not match the rows")
+    log = log_at(merged, order)
+    if weights is not None:
+        return dataclasses.replace(log, rows=log.rows._replace(weights=weights))
+    once = make_rows(*merged.rows._replace(weights=np.ones(1)))
+    return dataclasses.replace(log, rows=once, picks=order, totals=merged.totals)
+
+
+def _unpack_ids(
+    details: Mapping[str, Any], arrays: Mapping[str, np.ndarray], n_entries: int
+) -> pd.Index | None:
+    if "events/ids" in arrays:
+        ids = pd.Index(arrays["events/ids"], np.int64)
+    elif "ids" in details:
+        ids = as_index(map(decode_label, details["ids"]))
+    else:
+        return None
+    if len(ids) != n_entries:
+        raise ValueError("the ids do not match the rows")
+    return ids
 
 
 def _origin(details: Mapping[str, Any]) -> Origin:
@@ -210,7 +255,8 @@ def _checked_contests(
         if codes.min() < 0 or codes.max() >= size:
             raise ValueError("the contests do not match the labels")
     details = _unpack_log(NO_DETAILS.rows, header["events"], arrays, n_contests, n_sides)
-    return dataclasses.replace(found, details=details)
+    ids = _unpack_ids(header["events"], arrays, n_contests)
+    return dataclasses.replace(found, details=dataclasses.replace(details, ids=ids))
 
 
 def _checked_rows(arrays: Mapping[str, np.ndarray], folder: str, n_items: int) -> Rows:

@@ -84,9 +84,12 @@ def winner_first(rows: Rows) -> tuple[Rows, np.ndarray]:
     return swapped(rows, flip), flip
 
 
-def distinct(rows: Rows, details: Iterable[np.ndarray] = ()) -> tuple[Rows, np.ndarray]:
-    """Sort and add up rows that agree, in `details` too. Also gives a source row for each sum."""
-    first, second, weights, lengths, venues = rows
+def equal_rows(rows: Rows, details: Iterable[np.ndarray] = ()) -> tuple[np.ndarray, np.ndarray]:
+    """Group the rows that agree, in `details` too, and number the groups in sorted order.
+
+    Returns one row of each group, and each row's group.
+    """
+    first, second, _, lengths, venues = rows
     keys = first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
     for column in (lengths, venues, *details):
         if len(column) and column.min() < column.max():
@@ -95,6 +98,13 @@ def distinct(rows: Rows, details: Iterable[np.ndarray] = ()) -> tuple[Rows, np.n
                 keys = np.unique(keys, return_inverse=True)[1]
             keys = keys * len(values) + codes
     _, sample, groups = np.unique(keys, return_index=True, return_inverse=True)
+    return sample, groups
+
+
+def distinct(rows: Rows, details: Iterable[np.ndarray] = ()) -> tuple[Rows, np.ndarray]:
+    """Sort and add up rows that agree, in `details` too. Also gives a source row for each sum."""
+    first, second, weights, lengths, venues = rows
+    sample, groups = equal_rows(rows, details)
     totals = np.bincount(groups, weights)
     return make_rows(first[sample], second[sample], totals, lengths[sample], venues[sample]), sample
 

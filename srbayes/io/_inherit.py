@@ -8,6 +8,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.io._options import COLUMN_OPTIONS, FILE_OPTIONS
 from srbayes.io._table import Table
 from srbayes.io.layouts import _headers
+from srbayes.io.layouts._words import WIDE_LAYOUTS
 from srbayes.io.layouts.contests._long import LONG_OPTIONS
 from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
 from srbayes.io.layouts.rows._sides import has_column
@@ -82,6 +83,21 @@ def _covariates(table: Table, like: Comparisons, given: Mapping[str, Any]) -> tu
     return tuple((name, *sources[name]) for name in names if name in sources)
 
 
+def _guessed_columns(
+    table: Table, like: Comparisons, options: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Keep the groups and the judge that `like` knew by their headers.
+
+    They would not be guessed in a few rows that all have the same value, or all differ.
+    """
+    names = [
+        name
+        for name in like._guessed
+        if has_column(table, name) and ("judge" if name == like._judge else "group") not in given
+    ]
+    return {"keep": tuple(dict.fromkeys([*options.get("keep", ()), *names]))} if names else {}
+
+
 def for_results(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict[str, Any]:
     """`inherited`, for a table that says who won.
 
@@ -90,6 +106,8 @@ def for_results(table: Table, like: Comparisons, given: Mapping[str, Any]) -> di
     options, roles = inherited(table, like, given), like._origin.roles
     if like._task_name is not None:
         return options
+    if options.get("layout") not in WIDE_LAYOUTS:
+        options |= _guessed_columns(table, like, options, given)
     roles = {role: name for role, name in roles.items() if role != "picks"}
     if not all(has_column(table, name) for name in roles.values()):
         for option in (*SIDE_OPTIONS, *OUTCOME_OPTIONS, "codes", "listed_twice"):

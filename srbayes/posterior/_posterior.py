@@ -48,11 +48,13 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
             Anything `srbayes.read` takes, read as the first results were. New items and later
             dates are fine.
         held : str
-            What to do with results that match, in every detail, some that the fit holds. "auto"
-            leaves out those that a date or a contest's id shows to be the same ones, with a
-            warning that counts them, and refuses a batch that is identical to an earlier one with
-            nothing to tell them apart. "add" adds every result. "skip" leaves out every match.
-            If nothing is new, the posterior stays as it is.
+            What to do with results that the fit may hold already. "auto" leaves out those that an
+            id, a date or a long run of rows shows to be the same games, and lets a corrected result
+            replace the old one, with a warning that counts them. Where that cannot be told, it
+            raises an `InputError`. "add" adds every result. "skip" leaves out the doubtful overlap
+            too, or where it finds none, every result that matches a held one. "replace" is like
+            "skip", and also takes doubtful corrections. If nothing is new, the posterior stays as
+            it is.
         **columns
             Options of `srbayes.read`, which override those of the first results.
         """

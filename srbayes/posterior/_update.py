@@ -9,7 +9,7 @@ from srbayes._errors import InputError, check_choice, noting_warnings, warn
 from srbayes._threads import one_blas_thread
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._held import RULES, sift
+from srbayes.data._held import RULES, History, combine
 from srbayes.data._labels import find
 from srbayes.inference._ground import warn_of_components
 from srbayes.inference._model import Model
@@ -18,8 +18,6 @@ from srbayes.inference._update import with_more_data
 from srbayes.inference._view import View
 from srbayes.io._read import read_like
 from srbayes.posterior._run import diagnostics, run
-
-_BATCHES = "batches"  # among the extras: checksums of what was added, to know it if it comes again
 
 
 def _refitted(state: State, data: Comparisons) -> State:
@@ -48,19 +46,19 @@ def update(
     if state.options.method == "draws":
         raise InputError("These draws are of your own model. Run it again with all the results.")
     check_choice("held", held, RULES)
+    history = History(*(state.extras.get(name, np.empty(0)) for name in History._fields))
     with noting_warnings() as of_reading:
         batch = read_like(results, state.data, **columns)
-        new, batches, notes = sift(state.data, batch, state.extras.get(_BATCHES, np.empty(0)), held)
+        data, history, notes = combine(state.data, batch, history, held)
     for note in notes:  # these are about this call, so the fit does not keep them
         warn(note)
-    if new is None:
+    if data is None:
         return state, view
 
     with noting_warnings() as messages:
-        data = state.data + new
         is_solved = isinstance(state.belief, Gaussian)
         updated = _solved(state, data) if is_solved else _refitted(state, data)
-    updated = replace(updated, extras=updated.extras | {_BATCHES: batches})
+    updated = replace(updated, extras=updated.extras | history._asdict())
     kept = state.warnings if is_solved else ()
     items = None if view.items is None else find(data.labels, state.data.labels[view.items])
     return (

@@ -116,12 +116,12 @@ def test_a_rematch_in_a_season_is_added_with_a_warning():
 
 
 @quiet
-@pytest.mark.parametrize("column", ["group", "judge", "rest", "home_score", "both", "neutral"])
-def test_any_detail_makes_a_result_new(column):
+@pytest.mark.parametrize("column", ["group", "judge", "rest", "neutral"])
+def test_other_circumstances_make_a_result_new(column):
     table = DATED.assign(group=0, judge=0, rest=np.arange(240) % 7, neutral=1 - GAMES.index % 2)
     data = sr.read(table, keep=["group", "judge"], covariates=["rest"])
     other = table[:1].copy()
-    other[["home_score", "away_score"] if column == "both" else column] += 1
+    other[column] += 1
     other["neutral"] %= 2
     assert sr.fit(data).update(other).data.total == 241
 
@@ -152,10 +152,12 @@ def test_an_identical_undated_batch_is_refused(reloaded):
 
 
 @quiet
-def test_an_undated_export_that_has_grown_gets_a_warning():
+def test_an_undated_export_that_has_grown_is_known_by_its_rows(reloaded):
     fit = sr.fit(GAMES[:200])
-    with says("200 new results of 240 may be in the fit already"):
-        fit.update(GAMES)
+    with says("Left out 200 results of 240"):
+        grown = reloaded(fit.update(GAMES))
+    with says("Nothing is new"):
+        assert records(grown.update(GAMES).data) == records(sr.read(GAMES))
     assert records(fit.update(GAMES, held="skip").data) == records(sr.read(GAMES))
 
 

@@ -1,0 +1,62 @@
+"""Some of the entries of some data, in a given order and with all their details."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._contest_data import ContestData
+from srbayes.data._contests import details_at
+from srbayes.data._events import MAX_ORDERED, Log
+from srbayes.data._rows import merged
+
+
+def n_entries(data: Comparisons) -> int:
+    """How many games or contests the data lists. Each may have a count."""
+    return data._contests.n_contests if isinstance(data, ContestData) else data._log.size
+
+
+def counts_of(data: Comparisons) -> np.ndarray:
+    """How many times each entry happened."""
+    if isinstance(data, ContestData):
+        return data._contests.weights
+    return data._log.entries(margins=True).weights
+
+
+def compacted(data: Comparisons) -> Comparisons:
+    """With fewer entries, where many millions differ in nothing but their position."""
+    log = data._log
+    if log.size <= MAX_ORDERED or log.picks is None or log.has_details or log.ids is not None:
+        return data
+    compact = data._with_rows(data._rows)
+    compact._log = log.without_details()
+    return compact
+
+
+def log_at(log: Log, chosen: np.ndarray) -> Log:
+    """The entries at these positions of a log of pairs."""
+    rows = chosen if log.picks is None else log.picks[chosen]
+    return replace(
+        details_at(log, chosen),
+        rows=log.rows.take(rows),
+        covariates={name: values[chosen] for name, values in log.covariates.items()},
+        has_sides=log.has_sides,
+        totals=None if log.totals is None else log.totals[rows],
+    )
+
+
+def data_at(
+    data: Comparisons, chosen: np.ndarray, weights: np.ndarray | None = None
+) -> Comparisons:
+    """The entries at these positions, among the same items, and perhaps with other counts."""
+    if isinstance(data, ContestData):
+        contests = data._contests.take(chosen)
+        if weights is not None:
+            contests = replace(contests, weights=weights)
+        return data._with_contests(contests)
+    log = log_at(data._log, chosen)
+    if weights is not None:
+        log = replace(log, rows=log.rows._replace(weights=weights))
+    part = data._with_rows(merged(log.rows))
+    part._log = log
+    return part
