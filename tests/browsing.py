@@ -150,6 +150,11 @@ class Page:
     def fits_the_screen(self):
         return self.run("return document.documentElement.scrollWidth") <= self.width
 
+    def is_in_sight(self, selector):
+        """Whether every match that is shown has room for its text, within the screen's width."""
+        fits = "node.scrollWidth <= node.clientWidth && node.getBoundingClientRect().right <= innerWidth"
+        return all(self.each(selector, fits))
+
     def broken_words(self):
         """The words, numbers and dates that run over more than one line."""
         return self.run(_BROKEN_WORDS)

@@ -97,7 +97,7 @@ def calibration(
     else:
         ax.set_xlabel("predicted chance that the favourite wins, if either side does")
         ax.set_ylabel("how often it won, of the games with a winner")
-    add_legend(ax, [*keys, (diagonal, "perfect forecasts")], loc="lower right")
+    add_legend(ax, [*keys, (diagonal, "perfect forecasts")], loc="best")
     ax.set_title("Did forecasts come true? Bars are 95% intervals.", fontsize=10)
     ax.set_ylim(max(ax.get_ylim()[0], -0.02), 1.02)
     for axis in (ax.xaxis, ax.yaxis):

@@ -61,6 +61,7 @@ def test_a_page_of_tasks_agrees_with_their_table_and_links_to_them(visit):
     assert 0 <= page.boxes("#tasks-unpassed td")[0]["top"] < 300
     assert page.driver.current_url.endswith("#q=model+1")
     assert page.fits_the_screen() and not page.broken_words() and not page.texts("main i")
+    assert page.is_in_sight("#tasks-hardest :is(th, td)")
     assert "Passed–failed" in page.turn_to(item="model 1").texts("#panel dt")
 
 

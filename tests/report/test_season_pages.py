@@ -59,3 +59,4 @@ def test_words_and_numbers_stay_whole_on_a_phone(kind, visit):
     for width in (320, 390):
         page = visit(html, width=width)
         assert page.broken_words() == [] and page.fits_the_screen()
+        assert page.is_in_sight("#stakes td, .rounds td:last-child")
