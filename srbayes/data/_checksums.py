@@ -56,6 +56,9 @@ class Shared(NamedTuple):
             covariates=[name for name in old._covariate_names if name in new._covariate_names],
         )
 
+    def without_times(self) -> "Shared":
+        return self._replace(times=False, dates=False)
+
 
 @dataclass(frozen=True)
 class Results:
@@ -66,6 +69,7 @@ class Results:
 
     positions: np.ndarray  # in the data
     weights: np.ndarray  # counts
+    sizes: np.ndarray  # how many items took part
     pairings: np.ndarray  # who met, in which groups and before which judge
     fixtures: np.ndarray  # and in what circumstances: the venue, covariates and other columns
     outcomes: np.ndarray  # and how it ended
@@ -84,6 +88,9 @@ class Results:
     def counting(self, weights: np.ndarray) -> "Results":
         """With these counts, less the entries whose count is 0."""
         return replace(self, weights=weights).take(weights > ROUNDING * self.weights)
+
+    def without_times(self) -> "Results":
+        return replace(self, keys=self.outcomes, times=np.zeros(len(self)))
 
     def timed(self, checksums: np.ndarray) -> np.ndarray:
         """Some of the checksums, made to differ between times."""
@@ -184,6 +191,7 @@ def results_of(
     return Results(
         positions=chosen,
         weights=weights[picks],
+        sizes=np.diff(contests.member_starts[contests.starts])[picks],
         pairings=pairings[picks],
         fixtures=fixtures[picks],
         outcomes=mixed(*result),

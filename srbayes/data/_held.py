@@ -24,7 +24,8 @@ from srbayes.data._ids import id_checksums
 from srbayes.data._labels import find
 from srbayes.data._overlap import DOUBTFUL, Overlap, log_chances
 from srbayes.data._overlap_by_id import by_id
-from srbayes.data._overlap_by_time import comparable_times
+from srbayes.data._overlap_by_time import comparable_times, differ_in_clock
+from srbayes.data._overlap_in_order import by_order
 from srbayes.data._overlap_search import Search
 from srbayes.data._rows import pair_keys
 from srbayes.data._selecting import compacted, counts_of, data_at, n_entries
@@ -43,7 +44,7 @@ class History(NamedTuple):
 class Combined(NamedTuple):
     """The outcome of an update."""
 
-    data: Comparisons | None  # None if nothing is new
+    data: Comparisons  # the very same object, if nothing is new
     history: History
     notes: list[SrbayesWarning]
 
@@ -56,7 +57,10 @@ def combine(old: Comparisons, batch: Comparisons, history: History, rule: str) -
     InputError
         If the rule is "auto", and it cannot be told whether some results are new.
     """
+    unchanged = old
     old, batch, shared = compacted(old), compacted(batch), Shared.by(old, batch)
+    if rule != "add" and shared.dates and _are_dates_shifted(old, batch, shared):
+        shared = shared.without_times()
     old_times, new_times = _times(old, batch, shared)
     sent = results_of(batch, np.arange(n_entries(batch)), new_times, shared, old)
     checksum = sent.checksum()
@@ -68,7 +72,7 @@ def combine(old: Comparisons, batch: Comparisons, history: History, rule: str) -
     if not len(history.batches):
         history = history._replace(batches=np.array([held.checksum()]))
     search = Search(sent, held, shared, rule)
-    are_ids_trusted = shared.ids and search.use_ids(by_id(sent, held, old))
+    are_ids_trusted = shared.ids and search.use_ids(by_id(sent, held, old, rule))
     search.use_results()
     left_out = search.left_out(sent)
     is_all_held = np.allclose(left_out, sent.weights, rtol=ROUNDING, atol=0)
@@ -79,7 +83,7 @@ def combine(old: Comparisons, batch: Comparisons, history: History, rule: str) -
     scale = counts_of(batch) / sent.weights
     notes = _notes(search, scale, batch.total, is_all_held)
     if is_all_held:
-        return Combined(None, history, notes)
+        return Combined(unchanged, history, notes)
     if not search.accepted:
         history = history._replace(batches=np.r_[history.batches, checksum])
         return Combined(old + batch, history, notes)
@@ -94,6 +98,23 @@ def _times(old: Comparisons, batch: Comparisons, shared: Shared) -> tuple[np.nda
         return np.zeros(n_entries(old)), np.zeros(n_entries(batch))
     ours, theirs = (data._log.timed().parsed.values for data in (old, batch))
     return comparable_times(ours, theirs) if shared.dates else (ours, theirs)
+
+
+def _are_dates_shifted(old: Comparisons, batch: Comparisons, shared: Shared) -> bool:
+    """Whether an export has gained or lost clock times, and more of it agrees without its dates.
+
+    Clock times are in UTC, where an evening's game may fall on the day after its local date.
+    """
+    if not differ_in_clock(*(data._log.timed().parsed.values for data in (old, batch))):
+        return False
+    times = _times(old, batch, shared)
+    near = (times[0] >= times[1].min() - 2) & (times[0] <= times[1].max() + 2)
+    held = results_of(old, _with_a_sample(near), times[0], shared, old)
+    sent = results_of(batch, np.arange(len(times[1])), times[1], shared, old)
+    run = by_order(sent.without_times(), held.without_times(), shared.without_times())
+    if run is None or run.log_chance >= DOUBTFUL:
+        return False
+    return not is_among(sent.keys[run.repeated.positions], held.keys).all()
 
 
 def _could_match(
@@ -158,7 +179,7 @@ def _notes(
     if (doubt := search.worst_doubt()) is not None:
         n_same, n_changed = size(doubt.repeated), size(doubt.corrections)
         if doubt.log_chance < DOUBTFUL:
-            raise InputError(_both_readings(n_same, n_changed, total))
+            raise InputError(_both_readings(n_same, n_changed, total) + doubt.remark)
         message = (
             f"{counted(n_same, 'new result')} of {total:,.12g} may be in the fit already, but "
             "chance could explain that, so all were added. To leave out what matches, pass "
@@ -184,17 +205,17 @@ def _notes(
 
 
 def _both_readings(n_same: float, n_changed: float, total: float) -> str:
-    found = [f"the same as the fit's own in {n_same:,.12g}"] if n_same else []
+    found = [f"{n_same:,.12g} may be in the fit already"] if n_same else []
     if_held = "If the fit holds those games already, pass held='skip' to leave them out."
     if n_changed:
-        found.append(f"another version of a game that it holds in {n_changed:,.12g}")
+        found.append(f"{n_changed:,.12g} may correct a result that the fit holds")
         if_held = (
             "If those are the same games, pass held='replace' to take the new versions "
             "(held='skip' would keep both)."
         )
     return (
-        f"Cannot tell whether this batch is all new. Of {counted(total, 'result')}, it seems to "
-        f"have {' and '.join(found)}. {if_held} If they are new games, such as rematches, pass "
+        f"Cannot tell whether this batch is all new. Of its {counted(total, 'result')}, "
+        f"{' and '.join(found)}. {if_held} If they are new games, such as rematches, pass "
         "held='add'. A column that gives each game its own id would settle this."
     )
 

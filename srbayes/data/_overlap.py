@@ -26,6 +26,7 @@ class Overlap:
     outdated: Results  # of the fit, which the corrections replace
     log_chance: float  # that a batch of new results would look this much like the fit
     is_exact: bool  # whether it is clear which results those are, if they are any
+    remark: str = ""  # to end the error with, if it is doubtful
 
     @classmethod
     def of(cls, repeated: Results, log_chance: float, is_exact: bool) -> "Overlap":

@@ -20,9 +20,13 @@ from srbayes.data._overlap import (
 )
 
 _FIRST_NUMBER = re.compile(r"(.*\D)?0*[012]")  # as in "game 1"; a sheet's first row is 2
+_OF_A_CUT = (
+    " Here a contest has fewer entrants than the fit's version, as if the export began part of the "
+    "way through it. To take the shorter version, pass held='replace'."
+)
 
 
-def by_id(sent: Results, held: Results, old: Comparisons) -> Overlap | None:
+def by_id(sent: Results, held: Results, old: Comparisons, rule: str) -> Overlap | None:
     """The results whose ids the fit has, or None if the ids turn out not to name games.
 
     `held` are results of the data `old`.
@@ -31,7 +35,9 @@ def by_id(sent: Results, held: Results, old: Comparisons) -> Overlap | None:
     sent = sent.take(is_among(sent.ids, held.ids))
     if not len(sent):
         return Overlap.of(sent, -np.inf, True)
-    if any(_are_reused(results, old._was_read_with("probability")) for results in (sent, held)):
+    # A stray id that comes twice spoils only itself. The first one shows a new numbering.
+    reused = np.concatenate([_reused(x, old._was_read_with("probability")) for x in (sent, held)])
+    if len(reused) > RARE * len(held) or is_among(np.r_[held.ids[:1], sent.ids], reused).any():
         return None
 
     partners = first_positions(sent.ids, held.ids)
@@ -40,11 +46,18 @@ def by_id(sent: Results, held: Results, old: Comparisons) -> Overlap | None:
     is_same_time = sent.times == earlier.times
     is_redated = ~is_same_time & (sent.outcomes == earlier.outcomes)
     is_same_game = is_redated | (is_same_time & (sent.pairings == earlier.pairings))
+    if is_same.any():  # an export may begin or end part of the way through a race
+        is_same_game |= is_same_time & (sent.sizes != earlier.sizes) & (np.sum(~is_same) <= 2)
     n_games, n_edits = (len(pd.unique(ids)) for ids in (sent.ids, sent.ids[~is_same]))
 
     def overlap(is_exact: bool) -> Overlap:
-        outdated = held.take(is_among(held.ids, sent.ids[~is_same]))
-        return Overlap(sent.take(is_same), sent.take(~is_same), outdated, -np.inf, is_exact)
+        # A race with fewer entrants may be what is left of it, at the edge of an export.
+        is_cut = (sent.sizes < earlier.sizes) & (rule != "replace")
+        repeated, corrections = sent.take(is_same | is_cut), sent.take(~(is_same | is_cut))
+        outdated = held.take(is_among(held.ids, corrections.ids))
+        if is_cut.any() and rule == "auto":
+            return Overlap(repeated, corrections, outdated, -np.inf, False, _OF_A_CUT)
+        return Overlap(repeated, corrections, outdated, -np.inf, is_exact)
 
     # The names of contests, such as "Monaco" or "MNIST", may well come again with other results.
     are_names = old._origin.has_ids
@@ -69,14 +82,12 @@ def by_id(sent: Results, held: Results, old: Comparisons) -> Overlap | None:
     return overlap(False) if is_suggestive and is_same_time.all() else None
 
 
-def _are_reused(results: Results, are_probabilities: bool) -> bool:
-    """Whether any id stands for two different results. A probability is a win for each side."""
-
-    def differ(ids: np.ndarray, checksums: np.ndarray) -> bool:
-        return len(pd.unique(mixed(ids, checksums))) > len(pd.unique(ids))
-
-    slots = mixed(results.ids, results.fixtures) if are_probabilities else results.ids
-    return differ(slots, results.keys) or differ(results.ids, results.pairings)
+def _reused(results: Results, are_probabilities: bool) -> np.ndarray:
+    """The ids that stand for two different results. A probability is a win for each side."""
+    ids = results.ids
+    slots = mixed(ids, results.fixtures) if are_probabilities else ids
+    is_other = results.keys != results.keys[first_positions(slots, slots)]
+    return ids[is_other | (results.pairings != results.pairings[first_positions(ids, ids)])]
 
 
 def _whole_games(results: Results) -> np.ndarray:

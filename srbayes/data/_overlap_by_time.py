@@ -10,15 +10,25 @@ from scipy.special import bdtrc
 from srbayes.data._checksums import Results, Shared, is_among
 from srbayes.data._overlap import NOTABLE, RARE, Overlap, paired
 
+_DAY = 86_400_000  # milliseconds
+
 
 def comparable_times(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Two arrays of dates, without their clock times on any day for which one has none."""
-    days = [np.floor(times) for times in (ours, theirs)]
-    bare = pd.unique(np.r_[ours[ours == days[0]], theirs[theirs == days[1]]])
-    return (
-        np.where(is_among(days[0], bare), days[0], ours),
-        np.where(is_among(days[1], bare), days[1], theirs),
-    )
+    """Two arrays of dates, each cut to the precision of the other.
+
+    Where a time is a whole day, all times of that day become it. So too for minutes and seconds.
+    """
+    ticks = np.rint(np.r_[ours, theirs] * _DAY).astype(np.int64)
+    for unit in (1000, 60_000, _DAY):
+        if (rest := ticks % unit).any():
+            ticks -= rest * is_among(ticks - rest, pd.unique(ticks[rest == 0]))
+    return ticks[: len(ours)] / _DAY, ticks[len(ours) :] / _DAY
+
+
+def differ_in_clock(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """Whether only one of two arrays of dates has clock times, where the two overlap."""
+    near = ours[(ours >= theirs.min() - 2) & (ours <= theirs.max() + 2)]
+    return len(near) > 0 and (np.median(near % 1) > 0) != (np.median(theirs % 1) > 0)
 
 
 class Calendar(NamedTuple):

@@ -1,11 +1,12 @@
 """`Posterior.update`: read more results, check that they are new, and add them to a fit."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from srbayes._errors import InputError, check_choice, noting_warnings, warn
+from srbayes._errors import InputError, SrbayesWarning, check_choice, noting_warnings, warn
 from srbayes._threads import one_blas_thread
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.data._comparisons import Comparisons
@@ -17,7 +18,32 @@ from srbayes.inference._state import State
 from srbayes.inference._update import with_more_data
 from srbayes.inference._view import View
 from srbayes.io._read import read_like
+from srbayes.io._where import NoMatchError
+from srbayes.io.layouts.contests._build import OneSidedError
 from srbayes.posterior._run import diagnostics, run
+
+
+def _batches(results: Any, like: Comparisons, columns: dict[str, Any]) -> list[Comparisons]:
+    """A batch for each of a list of files, as they may overlap each other too.
+
+    Files are read together where each holds one entrant's results, or where `where=` empties some.
+    """
+    are_paths = isinstance(results, list | tuple) and all(
+        isinstance(path, str | os.PathLike) for path in results
+    )
+    if not are_paths or len(results) < 2 or "-" in results or like._task_name is not None:
+        return [read_like(results, like, **columns)]
+    batches = []
+    for path in results:
+        try:
+            batches.append(read_like(path, like, **columns))
+        except (OneSidedError, NoMatchError):
+            return [read_like(results, like, **columns)]
+        except InputError as error:
+            if not isinstance(error, FileNotFoundError):
+                error.args = (f"In {str(path)!r}: {error}",)
+            raise
+    return batches
 
 
 def _refitted(state: State, data: Comparisons) -> State:
@@ -48,11 +74,13 @@ def update(
     check_choice("held", held, RULES)
     history = History(*(state.extras.get(name, np.empty(0)) for name in History._fields))
     with noting_warnings() as of_reading:
-        batch = read_like(results, state.data, **columns)
-        data, history, notes = combine(state.data, batch, history, held)
+        data, notes = state.data, list[SrbayesWarning]()
+        for batch in _batches(results, state.data, columns):
+            data, history, more = combine(data, batch, history, held)
+            notes += more
     for note in notes:  # these are about this call, so the fit does not keep them
         warn(note)
-    if data is None:
+    if data is state.data:
         return state, view
 
     with noting_warnings() as messages:

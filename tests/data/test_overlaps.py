@@ -31,8 +31,7 @@ def fed(first, *pieces, held="auto", with_order=True, **reading):
         if not with_order:  # as formats 1 to 4 were written
             del arrays["events/order"]
         data = unpack(json.loads(json.dumps(header)), arrays)
-        combined, history, _ = combine(data, read_like(piece, data), history, held)
-        data = data if combined is None else combined
+        data, history, _ = combine(data, read_like(piece, data), history, held)
     return data
 
 
@@ -162,6 +161,16 @@ def test_dates_may_gain_a_clock_time_or_be_lost(make):
     assert_holds(fed(bare[:300], table[250:]), bare)
 
 
+def test_clock_times_may_gain_seconds_or_a_zone():
+    table = made(dated(scores, 3), 260)
+    minutes = table.assign(date=table["date"] + [f" {17 + 2 * (n % 3)}:30" for n in table.index])
+    assert fed(minutes[:200], minutes[150:].assign(date=minutes["date"] + ":17")).total == 260
+    evenings = minutes.assign(date=minutes["date"] + ":00-05:00")  # the next day, in UTC
+    assert fed(table[:200], evenings[150:230], evenings[170:]).total == 260
+    assert fed(evenings[:200], table[150:]).total == 260
+    assert fed(table[:200], evenings[200:]).total == 260
+
+
 def corrected(table, row):
     table = table.copy()
     if "home_score" in table:
@@ -205,6 +214,21 @@ def test_a_corrected_race_or_probability_replaces_the_old_one():
     chances = made(LOGS["probabilities with ids"][0], 50)
     mended = chances.assign(p=chances["p"].where(chances.index != 20, 1.0))
     assert_holds(fed(chances, mended[15:], probability="p"), mended, probability="p")
+
+
+def test_a_race_that_an_export_cuts_short_does_not_replace_the_whole():
+    races = made(LOGS["races"][0], 60)
+    first, second = races.iloc[:198], races.iloc[162:]  # of 240 rows, with four to a race
+    assert_holds(fed(first, races.loc[40:]), races)
+    with refuses("fewer entrants"):
+        fed(first, second)
+    assert_holds(fed(first, second, held="skip"), races)
+
+
+def test_one_id_that_comes_twice_does_not_spoil_the_rest():
+    table = made(with_ids(scores), 100)
+    table.loc[30, "game_id"] = table.loc[29, "game_id"]
+    assert_holds(fed(table, corrected(table, 70)[70:71]), corrected(table, 70))
 
 
 def test_a_correction_with_no_date_or_id_is_a_doubt():
@@ -319,6 +343,35 @@ def test_the_command_takes_overlaps_and_corrections(run, write, tmp_path):
     assert_holds(
         sr.load(fit).update(table[50:51], held="add").data, pd.concat([mended, table[50:51]])
     )
+
+
+def test_the_command_takes_files_that_overlap_each_other(run, write, tmp_path):
+    table, fit = made(wins, 260), tmp_path / "fit.srb"
+    pieces = table[:200], table[180:230], table[210:]
+    first, *rest = (write(x.to_csv(index=False), f"{n}.csv") for n, x in enumerate(pieces))
+    run("rank", first, "--save", fit)
+    assert run("update", fit, *rest, "--save")[0] == 0
+    assert_holds(sr.load(fit).data, table)
+    assert "bad.csv" in run("update", fit, first, write("winner,loser\na,\n", "bad.csv"))[2]
+
+
+@pytest.mark.parametrize(
+    "name", ["format1-springs", "format2-sparse-drift", "format3-judges", "format4-tasks"]
+)
+def test_a_fit_of_an_earlier_release_knows_its_own_results(name):
+    old = sr.load(EXAMPLES.parent / "tests" / "fixtures" / f"{name}.srb").data
+    table = old.to_frame()
+    grown = pd.concat([table, table[:3]]).sample(frac=1, random_state=0)
+    batch = read_like(grown, old)
+    assert combine(old, batch, History(np.empty(0), np.empty(0)), "auto").data.total == batch.total
+
+
+def test_a_mended_name_leaves_a_fit_that_works():
+    table = made(with_ids(dated(scores, 3)), 200)
+    typed = table.assign(home=table["home"].where(table.index != 150, "slip"))
+    updated = sr.fit(typed, drift=True).update(table[100:])
+    assert_holds(updated.data, table)
+    assert np.isfinite(updated.summary()["sd"]).all()
 
 
 def test_a_correction_is_fitted():
