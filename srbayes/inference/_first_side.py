@@ -5,11 +5,13 @@ winner first, wholly or in part, also has many wins for the first side. There th
 of the result and not a cause of it, so such files are recognised, and get no edge.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.optimize import minimize
 from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc, expit, log_expit
 
@@ -24,6 +26,7 @@ _EDGE_SD = 1.0  # of the edge's prior, in logits
 _SCORE_SD = 3.0  # wide, so that the scores explain all that they can before the edge does
 _WORTH_FITTING = 2.0  # standard errors, in a count that needs no solve
 _MOST_ROWS = 2**18  # in the regression; they show an edge of 0.04 logits
+_MOST_SEARCHED = 2**14  # rows, in the slower fits of the order itself
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 20, 1e-2
 _BY_CHANCE = 1e-4  # a pattern in the listing that is less likely than this is no coincidence
 
@@ -56,7 +59,11 @@ def first_side_has_edge(data: Comparisons) -> bool:
 
     decided = rows.lengths != 0
     rows, fit = rows.take(decided), fit._replace(gaps=fit.gaps[decided])
-    return not (_has_sorted_part(rows, fit) or _is_sorted_at_random(rows, fit, data.n_items))
+    return not (
+        _has_sorted_part(rows, fit)
+        or _is_sorted_at_random(rows, fit, data.n_items)
+        or _gain_of_sorting(rows, np.sign(fit.edge)) > CLEAR_GAIN
+    )
 
 
 def _rough_z_score(rows: Rows, n_items: int) -> float:
@@ -168,3 +175,49 @@ def _is_sorted_at_random(rows: Rows, fit: _Regression, n_items: int) -> bool:
     played = variances > 0
     chi_square = np.sum(excess[played] ** 2 / variances[played])
     return bool(chdtrc(played.sum(), chi_square) > _BY_CHANCE)
+
+
+def _gain_of_sorting(rows: Rows, sign: float) -> float:
+    """The log-likelihood that sorting gains over an edge, where some items tend to be first anyway.
+
+    In both models an item is first by design with the chance π = σ(u − u′), where u is its own
+    tendency. Under an edge h, it then wins with the chance σ(gap + h). Under sorting, it wins with
+    the chance σ(gap), and a share of the rows that it lost are turned round.
+    """
+    rows = rows.take(slice(None, None, len(rows.first) // _MOST_SEARCHED + 1))
+    sides = (rows.first, rows.second) if sign > 0 else (rows.second, rows.first)
+    played, positions = np.unique(np.concatenate(sides), return_inverse=True)
+    (first, second), n_items = positions.reshape(2, -1), len(played)
+    signs, weights = sign * rows.lengths, rows.weights
+
+    # Each gives every row's log-likelihood, and its slopes in the gap, in u − u′ and in the third.
+    def under_edge(gaps: np.ndarray, leans: np.ndarray, edge: float) -> tuple[np.ndarray, ...]:
+        slopes = signs * expit(-signs * (gaps + edge))
+        return log_expit(leans) + log_expit(signs * (gaps + edge)), slopes, expit(-leans), slopes
+
+    def under_sorting(gaps: np.ndarray, leans: np.ndarray, logit: float) -> tuple[np.ndarray, ...]:
+        designed, turned = expit(leans), expit(logit)
+        listed = np.where(signs > 0, designed + turned * (1 - designed), designed * (1 - turned))
+        listed = np.maximum(listed, 1e-300)
+        by_lean = designed * (1 - designed) * (1 - turned) / listed
+        by_logit = turned * (1 - turned) * np.where(signs > 0, 1 - designed, -designed) / listed
+        value = log_expit(signs * gaps) + np.log(listed)
+        return value, signs * expit(-signs * gaps), by_lean, by_logit
+
+    def by_item(values: np.ndarray) -> np.ndarray:
+        return np.bincount(first, values, n_items) - np.bincount(second, values, n_items)
+
+    def loss(unknowns: np.ndarray, model: Callable[..., Any]) -> tuple[float, np.ndarray]:
+        scores, tendencies = unknowns[:-1].reshape(2, n_items)
+        differences = (x[first] - x[second] for x in (scores, tendencies))
+        value, *slopes = (weights * x for x in model(*differences, unknowns[-1]))
+        gradient = np.concatenate([by_item(slopes[0]), by_item(slopes[1]), [slopes[2].sum()]])
+        pull = unknowns / _SCORE_SD**2
+        return unknowns @ pull / 2 - value.sum(), pull - gradient
+
+    start = np.zeros(2 * n_items + 1)
+    with_edge, with_sorting = (
+        minimize(loss, start, (model,), "L-BFGS-B", jac=True).fun
+        for model in (under_edge, under_sorting)
+    )
+    return float(with_edge - with_sorting)

@@ -116,7 +116,8 @@ def test_a_file_that_lists_the_winner_first_has_none(seed):
         chance < 0.97,
     ):
         assert not has_edge(sorted_in(table, rows))
-    assert not has_edge(sorted_in(votes(0, seed=seed), place < 0.5))
+    for rows in (place < 0.5, chance < 0.5):  # where one model was usually first beforehand
+        assert not has_edge(sorted_in(votes(0, seed=seed), rows))
 
     # Pairs in the order of their labels, but for some that were turned round.
     low, high = np.sort(table[["model_a", "model_b"]].to_numpy()).T

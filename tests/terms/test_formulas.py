@@ -179,9 +179,9 @@ def test_a_planted_interaction_and_drift_by_surface_are_covered():
         fit = sr.fit(games, model="directions", formula=formula, traits=traits)
         effect, sd = fit.effects().loc["size:mud"], fit.parameters().loc["drift_sd"]
         table = fit.within(1).at(5).summary().sort_index()
-        inside = (table["score_low"] <= scores / 2) & (scores / 2 <= table["score_high"])
+        inside = (table["score_low"] <= scores) & (scores <= table["score_high"])
         covered.append(
-            [effect["low"] <= 0.15 <= effect["high"], sd["low"] <= 0.4 <= sd["high"], inside.mean()]
+            [effect["low"] <= 0.3 <= effect["high"], sd["low"] <= 0.8 <= sd["high"], inside.mean()]
         )
     for name, found, least in zip(
         ("size:mud", "drift_sd", "scores"), np.transpose(covered), (0.8, 0.8, 0.85), strict=True
