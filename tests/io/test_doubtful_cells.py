@@ -117,6 +117,17 @@ def test_a_stated_winner_wins_where_a_few_scores_disagree(sides, named):
     assert data.has_margins and data.ties == 0
 
 
+def test_headers_state_the_winner_though_the_sides_are_named_first_and_second():
+    options = {"first": "Winner", "second": "Loser", "first_score": "W", "second_score": "L"}
+    with says("In 1 row, from line 2"):
+        data = read("Winner,Loser,W,L / ann,bo,1,2 / bo,cy,2,0 / ann,cy,1,1", **options)
+    assert [row[:3] for row in records(data)] == [
+        ("ann", "bo", 1),
+        ("ann", "cy", 0),
+        ("bo", "cy", 2),
+    ]
+
+
 def test_shoot_outs_leave_whole_goals():
     games = league(n_games=200)
     games["winner"] = np.where(games["home_score"] >= games["away_score"], "home", "away")

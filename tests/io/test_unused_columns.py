@@ -162,6 +162,8 @@ def _reading(table, options, as_text):
 def test_unused_columns_change_no_reading(layout):
     make, options = (LAYOUTS | GRIDS)[layout]
     kinds = WORDS if layout in GRIDS else WORDS | NUMBERS
+    if layout not in GRIDS or layout == "matrix":  # elsewhere it is an item with no results
+        kinds = kinds | {"blanks": lambda n: None}
     random = np.random.default_rng(list(layout.encode()))
     table = make(random)
     for as_text in (False, True):

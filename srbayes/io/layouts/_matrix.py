@@ -110,8 +110,13 @@ def _count_columns(table: Table, labels: Sequence[Any], columns: Iterable[int]) 
     others = [at for at in columns if _folded(table.names[at]) not in rows]
     if len(columns) - len(others) != len(rows) or len(rows) < 2:
         return columns
-    texts = {at for at in others if not _values.mostly(table, at, _values.tally_or_zero)}
+    texts = {at for at in others if not _holds_counts(table, at)}
     return [at for at in columns if at not in texts]
+
+
+def _holds_counts(table: Table, at: int) -> bool:
+    is_plausible = _values.mostly(table, at, _values.tally_or_zero)
+    return is_plausible and any(map(_values.is_numeric, table.column(at).values))
 
 
 def is_matrix(frame: pd.DataFrame, layout: str | None) -> bool:

@@ -198,31 +198,7 @@ def scores(
         first, second = (_values.scores(column, decimal, walkover) for column in (ours, theirs))
         with np.errstate(over="ignore"):  # infinite ones are refused with other vast ones
             leads, sums = first - second, first + second
-        kind, direction = kind_of_sides(table, roles)
-        if stated is not None or kind == "ranked":
-            winners = direction if stated is None else stated
-            cut_short = (np.sign(leads) != winners) & (np.abs(winners) == 1) & ~walkover
-            if cut_short.any() and (cut_short := cut_short & _retirements(table)).any():
-                warn(
-                    f"In {counted(table.size_of(cut_short), 'retirement')}, from "
-                    f"{table.where(int(cut_short.argmax()))}, the winner was not ahead. Those "
-                    "count as wins with no margin."
-                )
-                leads, sums = np.where(cut_short, winners, leads), np.where(cut_short, 1, sums)
-        if stated is not None:
-            leads = np.where(walkover, stated, leads)  # a win with no margin
-            sums = np.where(walkover, np.abs(stated), sums)  # and so 1–0
-            if roles.ranked and "tie" in _headers.words(table.names[roles.first]):
-                stated = np.where(leads == 0, 0.0, stated)  # under `Winner/tie`
-            odd = (np.sign(leads) != stated) & ~np.isnan(stated)
-            if _are_ranking_points(table, ours.name) or not _are_few(table, odd, leads, guessed):
-                problem = (
-                    f"against {show(theirs.name)} disagrees with the stated result, in "
-                    f"{table.size_of(odd):,} of {counted(table.size_of(odd | ~odd), 'row')}"
-                )
-                ours.reject(odd, "score", problem)
-            if odd.any():
-                leads, sums = _as_stated(table, Scores(leads, sums), stated, odd)
+        found = _reconciled(table, roles, Scores(leads, sums), stated, walkover, guessed)
     except InputError as error:
         if stated is None or not guessed:
             raise
@@ -235,7 +211,46 @@ def scores(
             warn(f"{error} The winners were kept, and the scores left out.")
         roles.first_score = roles.second_score = None
         return None
-    return Scores(leads, sums)
+    return found
+
+
+def _reconciled(
+    table: Table,
+    roles: Roles,
+    found: Scores,
+    stated: np.ndarray | None,
+    walkover: np.ndarray,
+    guessed: bool,
+) -> Scores:
+    """The scores, made to agree with the result that a column or the sides' headers state."""
+    assert roles.first_score is not None and roles.second_score is not None
+    (leads, sums), ours = found, table.column(roles.first_score)
+    kind, direction = kind_of_sides(table, roles)
+    if stated is None and kind != "ranked":
+        return found
+    winners = np.full(len(table), float(direction)) if stated is None else stated
+    cut_short = (np.sign(leads) != winners) & (np.abs(winners) == 1) & ~walkover
+    if cut_short.any() and (cut_short := cut_short & _retirements(table)).any():
+        warn(
+            f"In {counted(table.size_of(cut_short), 'retirement')}, from "
+            f"{table.where(int(cut_short.argmax()))}, the winner was not ahead. Those count as "
+            "wins with no margin."
+        )
+    no_margin = cut_short | walkover  # and so 1–0
+    leads, sums = np.where(no_margin, winners, leads), np.where(no_margin, np.abs(winners), sums)
+    if stated is None or (roles.ranked and "tie" in _headers.words(table.names[roles.first])):
+        winners = np.where(leads == 0, 0.0, winners)  # as under `Winner/tie`
+
+    odd = (np.sign(leads) != winners) & ~np.isnan(winners)
+    if not odd.any():
+        return Scores(leads, sums)
+    if _are_ranking_points(table, ours.name) or not _are_few(table, odd, leads, guessed):
+        problem = (
+            f"against {show(table.names[roles.second_score])} disagrees with the stated result, in "
+            f"{table.size_of(odd):,} of {counted(table.size_of(np.ones_like(odd)), 'row')}"
+        )
+        ours.reject(odd, "score", problem)
+    return _as_stated(table, Scores(leads, sums), winners, odd)
 
 
 def _are_few(table: Table, odd: np.ndarray, leads: np.ndarray, guessed: bool) -> bool:
@@ -246,7 +261,7 @@ def _are_few(table: Table, odd: np.ndarray, leads: np.ndarray, guessed: bool) ->
     """
     n_odd, n_others = table.size_of(odd), table.size_of(~odd)
     n_contrary = table.size_of(odd & (leads != 0))
-    is_minority = n_odd < n_others or (n_odd == 1 and not guessed)  # as in an update of one game
+    is_minority = n_odd <= n_others or (n_odd == 1 and not guessed)  # as in an update of one game
     return is_minority and n_contrary <= max(_ALWAYS_FEW, _FEW * (n_odd + n_others))
 
 

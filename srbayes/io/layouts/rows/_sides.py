@@ -147,7 +147,8 @@ def ask(table: Table, problem: str) -> NoReturn:
         "loser=, or with first=, second= and one of: result=; first_score= and second_score= for "
         "the points in one game; first_wins= and second_wins= for totals of several; grade= or "
         "probability= for how much better the first was. For races or ballots, pass contest=, "
-        "item= and place=, or a layout= of 'rankings', 'places' or 'scores'."
+        "item= and place=, or a layout= of 'rankings', 'places' or 'scores'; for picks from a set, "
+        "item=, best= and worst=."
     )
 
 
