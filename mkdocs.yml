@@ -35,6 +35,7 @@ nav:
       - Choosing a model: models.md
       - Formulas: formulas.md
       - Terms and priors: terms.md
+      - Adding results: updating.md
       - Your own likelihood: families.md
       - Fixtures, seasons and knockouts: seasons.md
       - Comparing methods: comparing.md
