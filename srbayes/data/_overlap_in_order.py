@@ -7,7 +7,7 @@ import pandas as pd
 
 from srbayes.data._checksums import Results, Shared, first_positions, sums_at
 from srbayes.data._order_free import mixed
-from srbayes.data._overlap import DOUBTFUL, Overlap, log_chances, log_odds_of_rematches
+from srbayes.data._overlap import CERTAIN, DOUBTFUL, Overlap, log_chances, log_odds_of_rematches
 
 _BASE = 0x9E3779B97F4A7C15  # odd, and so it has an inverse modulo 2⁶⁴
 
@@ -29,10 +29,25 @@ class _Sequence:
 
 
 def by_order(sent: Results, held: Results, shared: Shared) -> Overlap | None:
-    """The least probable overlap of the two sequences, or else long runs with edits between."""
+    """The overlap of the two sequences. An export may list its rows either way round."""
     if not np.any(pd.Index(held.keys).isin(sent.keys)):
         return None
-    ours, theirs, steps = _Sequence(sent), _Sequence(held), _log_steps(held)
+    theirs, steps = _Sequence(held), _log_steps(held)
+    forwards = _as_listed(sent, held, theirs, steps, shared)
+    if forwards is not None and forwards.log_chance < DOUBTFUL:
+        return forwards
+    backwards = _as_listed(sent.take(np.arange(len(sent))[::-1]), held, theirs, steps, shared)
+    # One row shows no order: a rerun of the same fixtures may well end as the fit does.
+    if backwards is not None and len(backwards.repeated) > 1 and backwards.log_chance < CERTAIN:
+        return backwards
+    return forwards
+
+
+def _as_listed(
+    sent: Results, held: Results, theirs: _Sequence, steps: np.ndarray, shared: Shared
+) -> Overlap | None:
+    """The least probable unbroken overlap, or else long runs with edits between."""
+    ours = _Sequence(sent)
     whole = _unbroken(sent, ours, theirs, steps)
     if whole is not None and whole.log_chance < DOUBTFUL:
         return whole

@@ -140,6 +140,13 @@ def test_the_examples_overlap():
     assert_holds(fed(games[:300], games[300:330], games[300:]), games)
 
 
+@pytest.mark.parametrize("make", [wins, few_items, scores, teams])
+def test_an_export_may_turn_its_order_round(make):
+    table = made(make, 360)
+    assert_holds(fed(table[:300], table[250:][::-1]), table)
+    assert_holds(fed(table[:300][::-1], table[250:]), table)
+
+
 def test_a_rerun_of_the_same_fixtures_is_new():
     first, second, third = (made(tasks, 500, seed) for seed in range(3))
     assert fed(first, second, third).total == 1500
