@@ -86,13 +86,20 @@ def _with_its_header(table: Table) -> Table:
     return replace(table.take(np.arange(1, len(table))), names=cells, named=True)
 
 
+def _are_distinct_words(cells: list[Any]) -> bool:
+    is_word = [isinstance(cell, str) and np.isnan(_values.either_number(cell)) for cell in cells]
+    return all(is_word) and len(set(cells)) == len(cells)
+
+
 def _holds_marks(table: Table, codes: Codes) -> np.ndarray:
-    """Whether at least half of each column's filled cells are marks."""
+    """Whether at least half of each column's filled cells are marks, and not names such as "p"."""
     found = np.ones(len(table.names), bool)
     for at, (_, cells) in enumerate(table.frame.items()):
         if cells.dtype.kind in "biuf" and not codes:
             values = cells.to_numpy(float, na_value=np.nan)
             found[at] = np.sum((values >= 0) & (values <= 1)) >= np.sum((values < 0) | (values > 1))
+        elif _headers.names_an_item(table.names[at]) and _are_distinct_words(_filled(cells)):
+            found[at] = False
         else:
             votes = table.column(at).each(
                 lambda x: 0 if _values.is_blank(x) else 2 * is_mark(x, codes) - 1
