@@ -152,8 +152,9 @@ class Page:
 
     def is_in_sight(self, selector):
         """Whether every match that is shown has room for its text, within the screen's width."""
-        fits = "node.scrollWidth <= node.clientWidth && node.getBoundingClientRect().right <= innerWidth"
-        return all(self.each(selector, fits))
+        has_room = "node.scrollWidth <= node.clientWidth"
+        is_on_screen = "node.getBoundingClientRect().right <= innerWidth"
+        return all(self.each(selector, f"{has_room} && {is_on_screen}"))
 
     def broken_words(self):
         """The words, numbers and dates that run over more than one line."""

@@ -151,7 +151,8 @@ def results_of(
         if log.picks is None or log.has_details:
             log = log_at(log, chosen)
         else:  # millions of votes among a few items are hashed as their few distinct rows
-            log, picks = replace(log, picks=None, ids=None), log.picks[chosen]
+            picks = log.picks[chosen]
+            log = replace(log, picks=None, ids=None)
         contests = contests_of_log(log, data.has_margins, data.n_items)
     times = times[chosen] + 0.0  # never −0
 

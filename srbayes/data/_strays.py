@@ -75,5 +75,5 @@ def _out_of_order(days: np.ndarray) -> np.ndarray:
     strays[1:-1] = is_jump & (into * out_of < 0)
     rest = np.diff(days[~strays])
     is_sorted = not (rest < -_STRAY_DAYS).any() or not (rest > _STRAY_DAYS).any()
-    is_sorted &= min(np.mean(rest < 0), np.mean(rest > 0)) < 0.01
+    is_sorted &= bool(min(np.mean(rest < 0), np.mean(rest > 0)) < 0.01)
     return strays & (is_sorted and strays.sum() <= _FEW)

@@ -296,7 +296,7 @@ def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Com
     if lone and (parts or len(lone) == 1):
         raise lone[0][1]
     if lone:  # a file for each entrant
-        tables = {str(path): error.table for path, error in lone}
+        tables: Mapping[str, Any] = {str(path): error.table for path, error in lone}
         if isinstance(lone[0][1], NoItemError):  # attempts at tasks, whose paths name the items
             tables = with_item_columns(tables)
         return read_one(_joined(tables))

@@ -173,7 +173,7 @@ def test_pages_follow_the_name_of_the_output(run, write, tmp_path):
         expected = page(sr.fit(path), title="Ours", top=2, scale="elo")
         assert (tmp_path / name).read_text("utf-8") == expected
     assert "| Ann " in run("predict", path, "Ann", "Bob", "--format", "markdown")[1]
-    assert ">Ann</td>" in run("predict", path, "Ann", "Bob", "--format", "html")[1]
+    assert "<bdi>Ann</bdi></td>" in run("predict", path, "Ann", "Bob", "--format", "html")[1]
 
 
 def test_info_adds_columns_to_a_page(run, write):

@@ -15,7 +15,8 @@ import srbayes as sr
 @pytest.mark.parametrize("model", ["springs", "directions"])
 def test_a_scales_interval_follows_the_curvature_of_the_evidence(model):
     data = sr.read(games_with(["groups"], n_games=1200)[0], keep=KEEP)
-    options = {"model": model, "formula": "(1 | item) + (1 | item:court)", "beta": 0.25}
+    beta = {"springs": 1, "directions": 0.25}[model]
+    options = {"model": model, "formula": "(1 | item) + (1 | item:court)", "beta": beta}
     fit = sr.fit(data, priors={"prior_sd": 0.4}, **options)
     ((estimate, _, low, high),) = fit.parameters().to_numpy()
     assert estimate == pytest.approx(fit.spreads["groups"])
@@ -25,7 +26,8 @@ def test_a_scales_interval_follows_the_curvature_of_the_evidence(model):
         sr.fit(data, priors={"prior_sd": 0.4, "groups_sd": x}, **options).log_evidence
         for x in np.exp(logs)
     ]
-    density = np.exp(heights - np.max(heights) - ((logs - np.log(0.6)) / 1.5) ** 2 / 2)
+    median = 0.3 / np.sqrt(beta)  # of the prior on the sd
+    density = np.exp(heights - np.max(heights) - ((logs - np.log(median)) / 1.5) ** 2 / 2)
     ends = np.interp([0.05, 0.95], (np.cumsum(density) - density / 2) / density.sum(), logs)
     np.testing.assert_allclose(np.log([low, high]), ends, atol=0.12)
 

@@ -65,8 +65,8 @@ def from_slots(table: Table, options: Mapping[str, Any]) -> Comparisons:
     )
     long = long.keep(~long.column(long.names.index("item")).each(_values.is_blank, bool))
     rest = {o: value for o, value in options.items() if o not in ("slots", "best", "worst")}
-    if rest.keys().isdisjoint({"id", "contest"}) and (at := guess_id(table, taken)) is not None:
-        rest["id"] = table.names[at]
+    if rest.keys().isdisjoint({"id", "contest"}) and (ids := guess_id(table, taken)) is not None:
+        rest["id"] = table.names[ids]
     parts = {o: o for o in columns} | {"item": ("item",), "team": False}
     data = from_long(long, {"contest": (_ROW,)} | rest | parts)
     of_picks = {o: x for o, x in data._origin.roles.items() if o == "picks"}

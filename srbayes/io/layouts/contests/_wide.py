@@ -124,7 +124,8 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
     elif "count" in options or (layout != "rankings" and count not in called(table, {"count"})):
         count = None
     spare = [at for at in range(len(table.names)) if at not in taken and at != count]
-    dated, labelling, texts = [], [], []
+    dated, labelling = [], []
+    texts: list[int] = []
     if table.named:
         dated = [at for at in _headers.time_columns(table.names) if at in (*spare, *filters)]
         if dated and "time" not in options:

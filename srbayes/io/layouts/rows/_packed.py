@@ -110,7 +110,7 @@ def _sides(table: Table, options: Options, named: list[str]) -> dict[str, int]:
     if roles is None:
         return {}
     if table.named:
-        has_result = _headers.names_an_outcome(table.names) or options.keys() & _TELL_OUTCOME
+        has_result = bool(_headers.names_an_outcome(table.names) or options.keys() & _TELL_OUTCOME)
     else:
         has_result = len(table.names) > 2 and _holds_scores(table, 2, MARKS + ":-")
     kind = kind_of_sides(table, roles)[0]
