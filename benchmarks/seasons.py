@@ -1,9 +1,9 @@
 """Seasons and brackets: coverage, agreement with forecasts, speed, and odds beside other people's.
 
-SRBAYES_DATA=FOLDER python benchmarks/seasons.py [coverage | agreement | speed | ncaa ...]
+SRBAYES_DATA=FOLDER python benchmarks/seasons.py [coverage | promoted | agreement | speed | ...]
 
-The folder holds `epl/results_2013_2024.csv`, from football-data.co.uk, and under `ncaa/` the files
-of Kaggle's March Machine Learning Mania.
+The folder holds `epl/results_2013_2024.csv` and `leagues/`, from football-data.co.uk, and under
+`ncaa/` the files of Kaggle's March Machine Learning Mania.
 """
 
 import os
@@ -71,6 +71,33 @@ def coverage():
             | {"width": np.mean(widths), "one by one": np.mean(apart)}
         )
     show(rows)
+
+
+def never_seen(games, **options):
+    """A row for each such team, from a fit to all the seasons before its first."""
+    for year in games["Season"].unique()[1:]:
+        past, season = (games.loc[x, RESULTS] for x in (games.Season < year, games.Season == year))
+        if new := sorted({*season["HomeTeam"]} - {*past["HomeTeam"]}):
+            posterior = sr.fit(past, **options)
+            odds = posterior.season(season[RESULTS[:3]], unknown="prior").table.loc[new]
+            final = posterior.season([], season, runs=1, unknown="prior").table["points"]
+            yield odds.assign(earned=final)
+
+
+def promoted():
+    rows = []
+    for name in ("ligue1", "premier_league", "championship"):
+        for model in ("springs", "goals"):
+            teams = pd.concat(never_seen(table(f"leagues/{name}.csv"), model=model))
+            errors = teams["points"] - teams["earned"]
+            covered = teams["earned"].between(teams["points_low"], teams["points_high"])
+            rows.append(
+                {"league": name, "model": model, "teams": len(teams), "mean error": errors.mean()}
+                | {"mean absolute error": errors.abs().mean(), "covered": covered.mean()}
+                | {"largest title chance": teams["p_top"].max()}
+            )
+    show(rows)
+    print("Targets: a mean error within 5 points, and under 0.01 for a top league's title.")
 
 
 def agreement():
@@ -167,4 +194,6 @@ def ncaa():
 
 
 if __name__ == "__main__":
-    run_apart({case.__name__: case for case in (coverage, agreement, speed, ncaa)}, __file__)
+    run_apart(
+        {case.__name__: case for case in (coverage, promoted, agreement, speed, ncaa)}, __file__
+    )

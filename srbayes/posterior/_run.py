@@ -10,12 +10,13 @@ from srbayes.inference._ground import warn_of_components
 from srbayes.inference._hints import warn_of_item_covariates
 from srbayes.inference._model import Model
 from srbayes.inference._state import State
+from srbayes.predictive._promoted import with_first_seasons
 from srbayes.terms._drift import DRIFT
 
 
 def run(whole: Model, unobserved: Comparisons | None = None) -> State:
     """`whole` has every term that the recipe allows."""
-    state = whole.family.fit(whole, unobserved)
+    state = with_first_seasons(whole.family.fit(whole, unobserved))
     warn_of_components(state.belief.components, state.alpha)
     warn_of_item_covariates(state.model)
     return state.noted(diagnostics=diagnostics(state) | state.diagnostics)

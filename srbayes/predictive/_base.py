@@ -3,6 +3,7 @@
 A subclass is the link. It says what a gap means for one game, and the rest follows here.
 """
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Protocol
@@ -17,8 +18,9 @@ from srbayes.inference._held_out import HeldOut
 from srbayes.inference._state import OTHER_GAPS, State
 from srbayes.likelihoods._directions import tie_log_odds
 from srbayes.predictive import _pointwise, _replicate
+from srbayes.predictive._promoted import LineUp, Promoted, promoted_prior, with_promoted
 from srbayes.predictive._ties import matching_log_ties, root_between
-from srbayes.terms._loadings import Games
+from srbayes.terms._loadings import UNSEEN, Games, Loadings
 from srbayes.terms._pairs import PAIRS
 from srbayes.terms._sides import Matchups
 
@@ -110,6 +112,31 @@ class Predictive:
 
     # Forecasts
 
+    @cached_property
+    def _promoted(self) -> Promoted | None:
+        return promoted_prior(self.state)
+
+    def for_line_up(self, line_up: LineUp) -> "Predictive":
+        """For fixtures among these teams, which may show whom the unknown ones replace."""
+        if UNSEEN not in line_up.items or not line_up.is_season:
+            return self
+        informed = copy.copy(self)
+        informed._promoted = promoted_prior(self.state, line_up)
+        return informed
+
+    def promoted_in(self, games: AnyGames) -> Promoted | None:
+        """The prior of the games' unknown teams, if they have any and it is not the model's."""
+        if not isinstance(games, Games) or games.second is None:
+            return None
+        return self._promoted if UNSEEN in games.first or UNSEEN in games.second else None
+
+    def gaps(self, games: AnyGames) -> Loadings:
+        """Of games to come."""
+        gaps = self.model.gaps(games, self.state.scales)
+        if isinstance(games, Games) and (prior := self.promoted_in(games)):
+            return with_promoted(self.state, games, gaps, prior)
+        return gaps
+
     def _in_batches(self, games: AnyGames, compute: Callable[[Any], np.ndarray]) -> np.ndarray:
         size = max(_CELLS // max(self.belief.n_parts, 16), 1)
         starts = range(0, max(len(games.first), 1), size)
@@ -125,7 +152,7 @@ class Predictive:
 
     def gap_moments(self, games: AnyGames) -> tuple[np.ndarray, np.ndarray]:
         """Each game's gap in raw score, and its variance."""
-        drawn, left = self.belief.gaps(self.model.gaps(games, self.state.scales))
+        drawn, left = self.belief.gaps(self.gaps(games))
         return drawn.mean(axis=0), drawn.var(axis=0) + left.mean(axis=0)
 
     def scorelines(self, games: AnyGames) -> np.ndarray:

@@ -13,10 +13,12 @@ from srbayes.inference._view import View
 from srbayes.io._entries import Entries, read_entries
 from srbayes.io._fixtures import Fixtures, read_fixtures
 from srbayes.predictive import _entries, _requests
+from srbayes.predictive._base import Predictive
 from srbayes.predictive._circumstances import columns_of, warn_of_absent
 from srbayes.predictive._goals import markets_in
+from srbayes.predictive._promoted import LineUp
 from srbayes.terms._effects import has_first_side_edge
-from srbayes.terms._loadings import Games
+from srbayes.terms._loadings import UNSEEN, Games
 from srbayes.terms._sides import Matchups
 
 _MARGIN_LEVEL = 0.9
@@ -35,6 +37,13 @@ def games_of(state: State, fixtures: Fixtures, unknown: str) -> Games:
     levels, numbers = columns_of(state, fixtures.columns)
     details = venues, fixtures.times, levels, fixtures.covariates
     return Games(found[:count], found[count:], *details, numbers=numbers)
+
+
+def line_up_of(fixtures: Fixtures, games: Games) -> LineUp:
+    items, names = np.concatenate(games.members), [*fixtures.first, *fixtures.second]
+    unknown = {names[at] for at in np.flatnonzero(items == UNSEEN)}
+    known = np.unique(items[items != UNSEEN])
+    return LineUp(np.append(known, np.full(len(unknown), UNSEEN)), len(games.first))
 
 
 def read_games(source: Any, data: Comparisons, **options: Any) -> Fixtures | Entries:
@@ -56,9 +65,10 @@ def forecast(
     warn_of_absent(state, view, coming.times, coming.columns)
     if isinstance(coming, Fixtures):
         games = _requests.in_view(games_of(state, coming, unknown), view)
-        table = _of_two_sides(state, games, coming.first, coming.second)
+        predictive = state.predictive.for_line_up(line_up_of(coming, games))
+        table = _of_two_sides(predictive, games, coming.first, coming.second)
         if state.model.family.parts:
-            table = table.assign(**markets_in(state.predictive.scorelines(games), over))
+            table = table.assign(**markets_in(predictive.scorelines(games), over))
         return table.set_axis(coming.index)
     sides = _entries.sides_of(state, view, coming, unknown)
     if not coming.in_columns:
@@ -66,17 +76,16 @@ def forecast(
         return table.iloc[coming.sides].set_axis(coming.index)
     first, second = ([coming.labels[at] for at in column] for column in coming.sides.T)
     matchups = Matchups(coming.sides[:, 0], coming.sides[:, 1], sides)
-    return _of_two_sides(state, matchups, first, second).set_axis(coming.index)
+    return _of_two_sides(state.predictive, matchups, first, second).set_axis(coming.index)
 
 
 def _of_two_sides(
-    state: State, games: Games | Matchups, first: list[Any], second: list[Any]
+    predictive: Predictive, games: Games | Matchups, first: list[Any], second: list[Any]
 ) -> pd.DataFrame:
-    predictive = state.predictive
     table: dict[str, Any] = {"first": first, "second": second}
     table["p_first"] = expit(predictive.log_odds(games))
     table |= zip(("win", "tie", "loss"), predictive.chances(games).T, strict=True)
-    if state.model.details.margins:
+    if predictive.model.details.margins:
         margins = predictive.margins(games, _MARGIN_LEVEL)
         table |= zip(("margin", "margin_low", "margin_high"), margins.T, strict=True)
     return pd.DataFrame(table)

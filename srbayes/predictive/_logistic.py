@@ -122,7 +122,7 @@ class Logistic(Predictive):
     def _parts(self, games: AnyGames) -> tuple[Any, np.ndarray, np.ndarray]:
         """The slope, and each gap's mean and variance, with a row for each draw."""
         at = self.state.scales
-        slopes, loadings = self.state.known_slopes, self.model.gaps(games, at)
+        slopes, loadings = self.state.known_slopes, self.gaps(games)
         slope = slopes.scores * self.draw_slopes
         if slopes.rematch != slopes.strangers and loadings.of_term(PAIRS):
             # Strangers' slope was fitted on gaps with no pair effect, and so allows for it already.

@@ -117,7 +117,7 @@ class Tabulated(Predictive):
         return tie, win / (win + loss)
 
     def _chances(self, games: AnyGames) -> np.ndarray:
-        moments = self.belief.gaps(self.model.gaps(games, self.state.scales))
+        moments = self.belief.gaps(self.gaps(games))
         gaps, variances = as_judged(self.state, games, *moments)
         if not variances.any():
             return self._at(gaps).mean(axis=1).T

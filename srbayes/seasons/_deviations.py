@@ -9,6 +9,7 @@ from scipy import sparse
 from srbayes.beliefs._samples import Samples
 from srbayes.inference._state import State
 from srbayes.linalg._system import Entry
+from srbayes.predictive._base import Predictive
 from srbayes.seasons._unheld import unheld_root
 from srbayes.terms._loadings import Games, Loadings
 from srbayes.terms._sides import Sides
@@ -34,10 +35,12 @@ class Deviations:
     stock: np.ndarray | None = None
 
     @classmethod
-    def of(cls, state: State, games: Games, teams: np.ndarray, key: np.ndarray) -> "Deviations":
+    def of(
+        cls, predictive: Predictive, games: Games, teams: np.ndarray, key: np.ndarray
+    ) -> "Deviations":
         """`teams` numbers the sides, as in `unheld_root`."""
-        gaps = state.model.gaps(games, state.scales)
-        unheld = unheld_root(state, games, teams)
+        state, gaps = predictive.state, predictive.gaps(games)
+        unheld = unheld_root(state, games, teams, predictive.promoted_in(games))
         rows, unknowns = _factored(gaps, state.data.n_items)
         belief = state.belief
         if isinstance(belief, Samples) or rows.shape[1] > _MOST_UNKNOWNS:
@@ -54,7 +57,7 @@ class Deviations:
         """Of their strengths. `items` tells the members apart, known or not."""
         teams = np.unique(items, return_inverse=True)[1]
         shares = sparse.csr_array((sides.shares, np.arange(len(items)), sides.starts))
-        return cls.of(state, sides.members, teams[None], key).combined(shares)
+        return cls.of(state.predictive, sides.members, teams[None], key).combined(shares)
 
     def combined(self, weights: sparse.csr_array) -> "Deviations":
         """With a row for each of these weighted sums of its rows."""

@@ -25,7 +25,7 @@ def rounds_won(state: State, view: View, draw: Draw, unknown: str, runs: Runs) -
     # Scores are drawn as gaps over one made-up rival, who cancels when two teams meet.
     over_rival = _neutral_games(state, view, items, np.full(n_teams, UNSEEN))
     sides = np.array([np.arange(n_teams), np.full(n_teams, n_teams)])
-    scores = Deviations.of(state, over_rival, sides, runs.key)
+    scores = Deviations.of(state.predictive, over_rival, sides, runs.key)
     odds = _odds_of_pairs(state, view, items, scores, runs)
 
     wins, random = np.zeros((n_teams, draw.n_rounds), np.int64), runs.random(RESULTS)

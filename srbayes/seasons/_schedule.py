@@ -21,7 +21,7 @@ from srbayes.io._fixtures import Fixtures
 from srbayes.predictive import _requests
 from srbayes.predictive._base import Match
 from srbayes.predictive._entries import sides_of
-from srbayes.predictive._forecast import games_of
+from srbayes.predictive._forecast import games_of, line_up_of
 from srbayes.seasons._deviations import Deviations
 from srbayes.terms._loadings import Games
 from srbayes.terms._sides import Matchups
@@ -119,12 +119,14 @@ class Schedule:
             )
 
         games: Games | Matchups
+        predictive = state.predictive
         if isinstance(fixtures, Entries):
             games, deviations = _of_teams(state, view, fixtures, unknown, runs)
         else:
             games = _requests.in_view(games_of(state, fixtures, unknown), view)
-            deviations = Deviations.of(state, games, teams, runs.key)
-        match = state.predictive.match(games, *deviations.nodes(runs.random(SETUP)))
+            predictive = predictive.for_line_up(line_up_of(fixtures, games))
+            deviations = Deviations.of(predictive, games, teams, runs.key)
+        match = predictive.match(games, *deviations.nodes(runs.random(SETUP)))
         has_dates = fixtures.times is not None and state.data._clock.is_dates
         dates = state.data._clock.to_values(fixtures.times) if has_dates else None
         return cls(fixtures.index, labels, teams, deviations, match, dates)

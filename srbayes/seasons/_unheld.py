@@ -11,30 +11,35 @@ import numpy as np
 from scipy import sparse
 
 from srbayes.inference._state import State
-from srbayes.terms._loadings import Games, Loadings
+from srbayes.predictive._promoted import Promoted
+from srbayes.terms._loadings import UNSEEN, Games, Loadings
 
 _MOMENTS = 128  # a path of drift moves in at most this many steps
 _TINY = 1e-30
 
 
-def unheld_root(state: State, games: Games, teams: np.ndarray) -> sparse.csr_array:
+def unheld_root(
+    state: State, games: Games, teams: np.ndarray, promoted: Promoted | None
+) -> sparse.csr_array:
     """The root of all such parts.
 
     `teams` numbers the games' members from 0, in the same shape. Unlike their own positions, it
-    tells one unknown team from another.
+    tells one unknown team from another. `promoted` is their prior, if it is not the model's.
     """
     items = np.empty(teams.max() + 1, int)
     items[teams] = games.members
     gaps = state.model.gaps(games, state.scales)
     noise_unit = _variance_of(state, gaps, noise=1.0, unseen=0.0)
     level_unit = _variance_of(state, gaps, noise=0.0, unseen=1.0)
-    by_side = sparse.hstack(
-        [
-            np.sqrt(level_unit) * _new_levels(state, items, teams.ravel()),
-            np.sqrt(noise_unit) * _paths(state, games, items, teams.ravel()),
-        ],
-        format="csr",
-    )
+    sides, levels = teams.ravel(), _unseen_levels(state, items)
+    paths = _paths(state, games, items, sides)
+    if promoted is not None:
+        # That prior is of a whole first season, so it includes the season's drift.
+        levels = np.where(items == UNSEEN, promoted.levels, levels)
+        paths = sparse.diags_array(1.0 * (items[sides] != UNSEEN)) @ paths
+    sds = np.sqrt(level_unit * levels)
+    new_levels = sparse.csr_array((sds[sides], (np.arange(len(sides)), sides)))
+    by_side = sparse.hstack([new_levels, np.sqrt(noise_unit) * paths], format="csr")
     count = teams.shape[1]
     root = by_side if games.second is None else by_side[:count] - by_side[count:]
     root.eliminate_zeros()
@@ -56,11 +61,10 @@ def _for_scores(state: State, items: np.ndarray) -> np.ndarray:
     return np.where(items < state.data.n_items, items, -1)
 
 
-def _new_levels(state: State, items: np.ndarray, sides: np.ndarray) -> sparse.csr_array:
-    """One score for each team that the fit does not know. There is a row for each side."""
+def _unseen_levels(state: State, items: np.ndarray) -> np.ndarray:
+    """By team: 1 if its level is a draw from the prior, and 0 if the fit knows it."""
     unseen = state.model.scores(_for_scores(state, items), None, None, state.scales).unseen
-    sds = np.sqrt(np.broadcast_to(unseen, len(items)))
-    return sparse.csr_array((sds[sides], (np.arange(len(sides)), sides)))
+    return np.broadcast_to(unseen, len(items))
 
 
 def _moments(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,196 @@
+"""The prior for a team that a league has never seen: what entrants did in their first season.
+
+The model's own prior for a new item is as wide as the whole league, champions included, and has
+the newcomer effect of a first game. Neither suits a promoted team's season. So each earlier entrant
+is given the score that would earn its first season's results against today's field, and a
+random-effects model of those scores gives the distribution of the next one.
+
+A league keeps its level from year to year, so the teams that make way count as entrants too. After
+a single season they are all that there is to go on.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from srbayes.data._activity import SEASON, STRETCH, Appearances
+from srbayes.data._events import Events
+from srbayes.inference._state import State
+from srbayes.terms._entrants import Entrants, appearances
+from srbayes.terms._loadings import UNSEEN, Games, Loadings
+
+# Marks a state's extras. A file that was saved without it keeps the model's prior.
+_MARKER = "first_seasons"
+_YEAR = 365.0  # days
+_LATEST = 200  # entrants, which say enough
+# The grid of the entrants' mean and scale, in sds of the field. The mean is standard normal,
+# and the scale is within a factor of about 2.5 of half the field's.
+_MEANS = np.linspace(-4, 4, 161)[:, None]
+_SDS = np.geomspace(0.05, 2, 41)
+_LOG_PRIOR = -(_MEANS**2) / 2 - (np.log(_SDS / 0.5) / 0.5) ** 2 / 2
+_FREEDOM = 4  # of Student's t, so that one rich club does not speak for all entrants
+
+
+class Promoted(NamedTuple):
+    """A normal distribution of an unknown team's strength."""
+
+    mean: float  # in raw score
+    levels: float  # its variance, as a multiple of the model's for an unknown item's level
+
+
+class LineUp(NamedTuple):
+    """The teams of some fixtures."""
+
+    items: np.ndarray  # positions in the model's roster, with an UNSEEN for each unknown team
+    n_games: int
+
+    @property
+    def is_season(self) -> bool:
+        """Whether it has enough games to show who has left."""
+        return 2 * self.n_games / len(self.items) >= min(len(self.items) - 1, STRETCH)
+
+
+class _Field(NamedTuple):
+    """The fitted scores of the teams that play now."""
+
+    means: np.ndarray
+    variances: np.ndarray
+
+
+def with_first_seasons(state: State) -> State:
+    """Mark a new fit as one that forecasts unknown teams from earlier entrants.
+
+    A prior on the entrants' effect says what they are like already.
+    """
+    if Entrants.site in state.model.recipe.priors:
+        return state
+    return state.noted(extras=state.extras | {_MARKER: np.array(True)})
+
+
+def with_promoted(state: State, games: Games, gaps: Loadings, prior: Promoted) -> Loadings:
+    """The gaps of these games, with `prior` in place of the model's for each unknown team."""
+    unknown = np.array([UNSEEN])
+    usual, spread = (
+        _strengths(state, unknown),
+        state.model.scores(unknown, None, None, state.scales),
+    )
+    first, second = (1.0 * (items == UNSEEN) for items in games.members)
+    signs, count = first - second, first + second
+    return replace(
+        gaps,
+        effects=gaps.effects - signs[:, None] * usual.effects,
+        offset=gaps.offset + signs * (prior.mean - usual.offset),
+        noise=np.maximum(gaps.noise - count * spread.noise, 0),
+        unseen=gaps.unseen + count * (prior.levels - spread.unseen),
+    )
+
+
+def _strengths(state: State, items: np.ndarray) -> Loadings:
+    """Each item's part of a gap on neutral ground. Unlike a score, it is not centred."""
+    covariates = np.zeros((len(items), state.model.n_covariates))
+    return state.model.gaps(Games.alone(items)._replace(covariates=covariates), state.scales)
+
+
+def promoted_prior(state: State, line_up: LineUp | None = None) -> Promoted | None:
+    """None if the data is not a league that teams have joined."""
+    data = state.data
+    is_league = data._contests is None and len(data._role_names) == 1
+    if _MARKER not in state.extras or not is_league or state.alpha == 0:
+        return None
+    items, shares, counts = np.arange(data.n_items), np.zeros(0), np.zeros(0)
+    if data._times_parse:
+        events = data._events(margins=False, times=True)
+        seen = appearances(data, Games.of(events)).without_strays()
+        items = np.flatnonzero(seen.in_last_stretch())
+        shares, counts = _first_seasons(events, seen)
+        # In an open pool most entrants play a few games, which the newcomer effect describes.
+        if len(counts) and np.median(counts) < STRETCH:
+            shares, counts = shares[:0], counts[:0]
+    is_replaced = _replaced(items, line_up)
+    if not len(counts) and not is_replaced.any():
+        return None
+
+    loadings = state.model.scores(items, None, None, state.scales)
+    field = _Field(state.belief.mean(_strengths(state, items)), state.belief.variances(loadings))
+    scores, variances = _performances(state, field, shares[-_LATEST:], counts[-_LATEST:])
+    scores = np.append(scores, field.means[is_replaced])
+    mean, variance = _next_entrant(
+        field, scores, np.append(variances, field.variances[is_replaced])
+    )
+    return Promoted(mean, variance * state.alpha * state.beta)
+
+
+def _replaced(field: np.ndarray, line_up: LineUp | None) -> np.ndarray:
+    """Which of the field make way, if the line-up is the same league with a few changes."""
+    if line_up is None or not line_up.is_season:
+        return np.zeros(len(field), bool)
+    has_left = ~np.isin(field, line_up.items)
+    n_joined = np.count_nonzero(~np.isin(line_up.items, field))
+    return has_left & (has_left.sum() <= min(2 * n_joined, len(field) / 3))
+
+
+def _first_seasons(events: Events, seen: Appearances) -> tuple[np.ndarray, np.ndarray]:
+    """For each entry to the league, in order: the share of its first season's games that the team
+    won, with a tie as half, and their number.
+
+    A team enters with its first game after the field has played a stretch without it. Its first
+    season is its next `SEASON` games, in whole time stamps, and with dates a year at most.
+    """
+    assert events.times is not None
+    rows, times = events.rows, np.minimum(events.times, seen.present)
+    results = (1 + rows.lengths) / 2
+    table = pd.DataFrame(
+        {
+            "item": np.append(rows.first, rows.second),
+            "time": np.tile(times, 2),
+            "games": np.tile(rows.weights, 2),
+            "wins": np.append(results, 1 - results) * np.tile(rows.weights, 2),
+        }
+    )
+    table = table.groupby(["item", "time"], as_index=False).sum()
+
+    moments, played = seen.progress
+    at = pd.Series(np.searchsorted(moments, table["time"]))
+    previous = at.groupby(table["item"]).shift(fill_value=-1)
+    is_entry = played[at] - played[previous + 1] > STRETCH
+    spell = (is_entry | (previous < 0)).cumsum()
+    table["entry"] = table["time"].where(is_entry).groupby(spell).transform("first")
+
+    is_first_season = is_entry | (table["games"].groupby(spell).cumsum() <= SEASON)
+    if seen.is_dates:
+        is_first_season &= table["time"] < table["entry"] + _YEAR
+    totals = table[is_first_season].groupby(["entry", "item"])[["wins", "games"]].sum()
+    return (totals["wins"] / totals["games"]).to_numpy(), totals["games"].to_numpy()
+
+
+def _performances(
+    state: State, field: _Field, shares: np.ndarray, counts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The scores that would earn these shares of wins against the field, and their sampling
+    variances by the delta method.
+    """
+    slope = state.predictive.elo_slope
+    grid = field.means.mean() + np.linspace(-6, 6, 241) / slope
+    chances = expit(slope * (grid[:, None] - field.means))
+    scores = np.interp((shares * counts + 0.5) / (counts + 1), chances.mean(axis=1), grid)
+    information = np.interp(scores, grid, np.mean(chances * (1 - chances), axis=1))
+    decisive = 1 - state.data.ties / state.data.total  # a tie is a result with no variance
+    return scores, decisive / (counts * information * slope**2)
+
+
+def _next_entrant(field: _Field, scores: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
+    """The posterior predictive mean and variance of a random-effects model of the `scores`."""
+    centre, unit = field.means.mean(), np.sqrt(field.means.var() + field.variances.mean())
+    log_posterior = _LOG_PRIOR
+    for score, variance in zip((scores - centre) / unit, variances / unit**2, strict=True):
+        spread = _SDS**2 + variance
+        misfit = (_FREEDOM + 1) * np.log1p((score - _MEANS) ** 2 / (_FREEDOM * spread))
+        log_posterior = log_posterior - (misfit + np.log(spread)) / 2
+    weights = np.exp(log_posterior - log_posterior.max())
+    weights /= weights.sum()
+    mean = np.sum(weights * _MEANS)
+    variance = np.sum(weights * ((_MEANS - mean) ** 2 + _SDS**2 * _FREEDOM / (_FREEDOM - 2)))
+    return float(centre + unit * mean), float(unit**2 * variance)
