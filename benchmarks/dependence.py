@@ -1,6 +1,6 @@
 """Whether error bars hold on real data, and what pairs, groups, matching and traits gain.
 
-python benchmarks/dependence.py [halves | prompts | prediction | ladders | traits | length ...]
+python benchmarks/dependence.py [halves | prompts | left-edge | prediction | ladders | traits ...]
 """
 
 import sys
@@ -69,7 +69,25 @@ def prompts():
             )
     show(rows)
     print("Targets with groups: coverage of 0.85 to 0.97, and a log-loss of at most 0.525.")
-    print(sr.fit(sr.read(votes, group="prompt", first_advantage=True)).effects(scale="logit"))
+
+
+def left_edge():
+    """In log-odds, with every vote counted alike and with judges weighed."""
+    votes = sr.datasets.table("llmfao")
+
+    def fit(votes, **reading):
+        return sr.fit(sr.read(votes, group="prompt", first_advantage=True, **reading))
+
+    weighed = fit(votes)
+    suspects = weighed.judges().query("suspect").index
+    is_suspect = votes["worker"].isin(suspects)
+    fits = {
+        "all, alike": fit(votes, judge=False),
+        f"{len(suspects)} suspects": fit(votes[is_suspect], judge=False),
+        "the others": fit(votes[~is_suspect], judge=False),
+        "all, weighed": weighed,
+    }
+    show({"judges": name, **x.effects(scale="logit").loc["venue"]} for name, x in fits.items())
 
 
 def prediction():
@@ -168,6 +186,7 @@ def length():
 
 
 CASES = {case.__name__: case for case in (halves, prompts, prediction, ladders, traits, length)}
+CASES["left-edge"] = left_edge
 
 if __name__ == "__main__":
     for case in sys.argv[1:] or CASES:
