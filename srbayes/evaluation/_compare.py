@@ -25,6 +25,7 @@ from srbayes._runtime import progress
 from srbayes._text import html_block, printable
 from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._repeats import Repeats
 from srbayes.evaluation import _backtest, _contests, _folds, _forecasts, _sources
 from srbayes.evaluation._describe import direction_metrics
 from srbayes.evaluation._methods import Fold, Method, Recipe, resolve_methods
@@ -175,6 +176,11 @@ def compare(
         )
     if every is not None:
         return _by_periods(data, chosen, _backtest.periods(data, every, since), seed)
+    if split == "comparisons" and data._task_name is not None and Repeats.of(data) is not None:
+        warn(
+            "split='comparisons' puts an item's attempts at one task in different folds, so it "
+            "scores forecasts of one more attempt. For tasks not yet tried, use split='pairs'."
+        )
     splits = _folds.splits if are_pairs else _contests.splits
     describe_rows = _sources.describe_rows if are_pairs else _contests.describe_rows
     trials, predictions = [], []

@@ -80,6 +80,14 @@ class BaseFamily:
         """Itself, ready for this data; and the `priors` that are not of its parameters."""
         return self, priors
 
+    def for_more(self, data: Comparisons) -> Self:
+        """Itself, unless these results, which add to a fit's own, need another likelihood."""
+        return self
+
+    def discounts(self, model: Model) -> np.ndarray | None:
+        """If a pair's results are correlated: what one of each row's is worth, from 0 to 1."""
+        return None
+
     def sites(self, options: Options) -> list[str]:
         """The positive numbers, beside the terms' scales, that may be given a prior."""
         return []
@@ -120,6 +128,11 @@ class BaseFamily:
         raise NotImplementedError
 
     # Reporting it
+
+    @property
+    def remark(self) -> str:
+        """A line for the printed fit, on a choice that was made from the data."""
+        return ""
 
     def effects_in_log_odds(self, state: State, level: float) -> tuple[np.ndarray, ...]:
         """Each effect's mean, sd and interval, over the slope."""

@@ -7,6 +7,7 @@ import numpy as np
 from srbayes._runtime import float64
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._samples import Samples
+from srbayes.data._repeats import cells_of, totals_in
 from srbayes.engine._newton import Mode
 from srbayes.inference._held_out import TRACE, HeldOut, contest_folds, refits, skip_probes
 from srbayes.inference._laplace import belief_at, beta_at
@@ -21,7 +22,10 @@ def left_out_votes(model: Model, scales: Scales, mode: Mode) -> HeldOut:
     beta = beta_at(model, scales, mode)
     if model.data._contests is not None:
         return _each_contest(model, scales, beta, mode)
-    return each_vote(model, scales, skip_probes(belief_at(model, scales, mode, beta)), beta)
+    belief = skip_probes(belief_at(model, scales, mode, beta))
+    if (discounts := model.family.discounts(model)) is not None:
+        return _each_cell(model, scales, belief, beta, discounts)
+    return each_vote(model, scales, belief, beta)
 
 
 def split_among(votes: HeldOut, totals: np.ndarray, weights: np.ndarray) -> HeldOut:
@@ -45,6 +49,26 @@ def each_vote(model: Model, scales: Scales, belief: Gaussian | Samples, beta: fl
     return HeldOut(
         np.arange(count), gaps, variances / rest, rows.weights * ~is_bridge, rows.lengths
     )
+
+
+@float64
+def _each_cell(
+    model: Model, scales: Scales, belief: Gaussian, beta: float, discounts: np.ndarray
+) -> HeldOut:
+    """`each_vote` for repeated attempts at tasks. An item's attempts at a task confirm each other,
+    so they are left out together, and count as the independent attempts that they are worth.
+    """
+    columns, rows = model.columns(model.games), model.rows
+    gaps, variances = belief.mean(columns), belief.variances(columns, centered=False)
+    terms, cells = model.expand(gaps, scales, belief.effects), cells_of(rows)
+    signs = np.sign(rows.second - rows.first)
+    pulls = signs * totals_in(cells, signs * terms.slope)
+    rest = 1 - beta * variances * totals_in(cells, terms.curvature)
+    is_bridge = rest < 1e-6
+    rest[is_bridge] = 1
+    weights = rows.weights * discounts * ~is_bridge
+    gaps = gaps - beta * variances * pulls / rest
+    return HeldOut(np.arange(len(gaps)), gaps, variances / rest, weights, rows.lengths)
 
 
 def _each_contest(model: Model, scales: Scales, beta: float, near: Mode) -> HeldOut:

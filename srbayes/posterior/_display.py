@@ -107,6 +107,8 @@ def headlines(state: State, view: View) -> list[str]:
         lines.append(printable(f"chosen from the data: {diagnostics['chosen']}"))
     if state.model.reliabilities is not None and not data._task_name:
         lines.append("each vote is weighed by its judge's reliability")
+    if options.family.remark:
+        lines.append(options.family.remark)
     if "r_hat" in diagnostics:
         lines.append(
             f"{'converged' if diagnostics['converged'] else 'NOT CONVERGED'}: R-hat up to "

@@ -10,6 +10,7 @@ from srbayes._errors import InputError, check_integer, check_level
 from srbayes.beliefs._gaussian import half_width
 from srbayes.data._labels import as_index, as_list, locate
 from srbayes.data._rows import whole_if_possible
+from srbayes.families._tasks import Tasks
 from srbayes.inference._judges import Judges
 from srbayes.inference._view import items_of
 from srbayes.io.layouts._task_ids import task_label
@@ -99,6 +100,8 @@ class Tasked(Viewed):
     def predict_pass(self, items: Any, tasks: Any, *, unknown: str = "error") -> Any:
         """The probability that each item passes its task.
 
+        In a table with repeated attempts it is that of one more, given the item's own at that task.
+
         Parameters
         ----------
         items, tasks
@@ -162,6 +165,8 @@ class Tasked(Viewed):
             tried = np.maximum(first, second)[np.minimum(first, second) == own.items[0]]
             table = table[~table.index.isin(as_index(x[1] for x in self.data.labels[tried]))]
         sharpness = table["discrimination"].to_numpy()[:, None] if weighing(self._state) else 1.0
+        if isinstance(family := self._state.model.family, Tasks):  # luck flattens a task's curve
+            sharpness = sharpness / np.sqrt(1 + np.pi / 8 * family.luck_sd(self._state) ** 2)
         chances = expit(sharpness * (scores - table["difficulty"].to_numpy()[:, None]))
         information = sharpness**2 * chances * (1 - chances)
         known, chosen, sds = np.full(_QUANTILES, 1 / variance), list[int](), []

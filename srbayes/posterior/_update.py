@@ -12,6 +12,7 @@ from srbayes.beliefs._gaussian import Gaussian
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._held import RULES, History, combine
 from srbayes.data._labels import find
+from srbayes.families._base import BaseFamily
 from srbayes.inference._ground import warn_of_components
 from srbayes.inference._model import Model
 from srbayes.inference._state import State
@@ -46,9 +47,14 @@ def _batches(results: Any, like: Comparisons, columns: dict[str, Any]) -> list[C
     return batches
 
 
-def _refitted(state: State, data: Comparisons) -> State:
-    warn("A fit that is made of draws cannot be updated by a solve, so it was refitted.")
-    return run(Model.of(data, replace(state.model.recipe, constants={})))
+def _refitted(state: State, data: Comparisons, family: BaseFamily) -> State:
+    if family is state.model.family:
+        warn("A fit that is made of draws cannot be updated by a solve, so it was refitted.")
+    else:
+        now = family.remark or "no attempt is repeated"
+        warn(f"The new results need another likelihood, so the fit was made afresh: {now}.")
+    options = replace(state.options, family=family)
+    return run(Model.of(data, replace(state.model.recipe, options=options, constants={})))
 
 
 def _solved(state: State, data: Comparisons) -> State:
@@ -84,8 +90,9 @@ def update(
         return state, view
 
     with noting_warnings() as messages:
-        is_solved = isinstance(state.belief, Gaussian)
-        updated = _solved(state, data) if is_solved else _refitted(state, data)
+        family = state.model.family.for_more(data)
+        is_solved = isinstance(state.belief, Gaussian) and family is state.model.family
+        updated = _solved(state, data) if is_solved else _refitted(state, data, family)
     updated = replace(updated, extras=updated.extras | history._asdict())
     kept = state.warnings if is_solved else ()
     items = None if view.items is None else find(data.labels, state.data.labels[view.items])

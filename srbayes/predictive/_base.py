@@ -14,6 +14,7 @@ from scipy.special import expit
 from srbayes._errors import InputError
 from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._rows import Rows
 from srbayes.inference._held_out import HeldOut
 from srbayes.inference._state import OTHER_GAPS, State
 from srbayes.likelihoods._directions import tie_log_odds
@@ -77,6 +78,10 @@ class Predictive:
     def given(self, gaps: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For draws of gaps and effects: the chance of a tie, and failing that, of a win."""
         raise NotImplementedError
+
+    def with_luck(self, gaps: np.ndarray, rows: Rows, random: np.random.Generator) -> np.ndarray:
+        """Draws of the rows' gaps, with any random effect that the likelihood integrates out."""
+        return gaps
 
     def sizes(
         self, gaps: np.ndarray, signs: np.ndarray, random: np.random.Generator

@@ -93,6 +93,7 @@ def _replay(state: State, count: int, seed: int, random: np.random.Generator) ->
     all_gaps, effects = state.belief.draws(model.columns(games), count, state.key(seed))
     if (judges := weighing(state)) is not None:
         all_gaps = all_gaps * judges.of(judges_of(state, games))[0]
+    all_gaps = state.predictive.with_luck(all_gaps, rows, random)
 
     plain = Comparisons(data.labels, rows, has_margins=details.margins)
     plain._log, plain._origin = data._log, data._origin
@@ -147,7 +148,7 @@ def drawn_results(state: State, count: int, key: np.ndarray) -> np.ndarray:
 
     counts = state.data._whole_counts("Drawing results", model.rows)
     if not model.details.margins:
-        tie, win = predictive.given(strengths, effects)
+        tie, win = predictive.given(predictive.with_luck(strengths, model.rows, random), effects)
         decided = counts - random.binomial(counts, tie)
         return _by_pair(state, 2 * random.binomial(decided, win) - decided).astype(int)
 

@@ -1,0 +1,75 @@
+"""Repeated attempts in a table of tasks, and how far they agree.
+
+A *cell* is one item at one task. Its attempts share the item's luck with that task, so ten of them
+say less about the item than one attempt at each of ten tasks.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._rows import Rows, pair_keys
+
+_ONE_ATTEMPT = 1 + 1e-6  # the two shares of a partial pass add up to 1 only within rounding
+# Repeats that agree this well add at most a quarter to the first attempt, however many there are.
+_LEAST_OF_COPIES = 0.8
+
+
+class Repeats(NamedTuple):
+    """Over the cells with several attempts: the summed chances that two attempts differ."""
+
+    within: float  # for two attempts of the cell
+    between: float  # for one of the cell's, and one by another item at the same task
+
+    @classmethod
+    def of(cls, data: Comparisons) -> "Repeats | None":
+        """None unless some item repeated a task that another item also tried."""
+        rows = data.rows()
+        if rows.weights.max() <= 1 and np.diff(np.sort(pair_keys(rows.first, rows.second))).all():
+            return None
+        _, tasks, passes, fails = data._pairs
+        attempts = passes + fails
+        rates, others = passes / attempts, np.bincount(tasks)[tasks] - 1
+        tells = (attempts > _ONE_ATTEMPT) & (others > 0)
+        if not tells.any():
+            return None
+        theirs = (np.bincount(tasks, rates)[tasks] - rates)[tells] / others[tells]
+        rates, attempts = rates[tells], np.maximum(attempts[tells], 2)
+        within = 2 * rates * (1 - rates) * attempts / (attempts - 1)
+        between = rates * (1 - theirs) + theirs * (1 - rates)
+        return cls(float(within.sum()), float(between.sum()))
+
+    @property
+    def are_copies(self) -> bool:
+        """Whether an item nearly always gets the same result again, as at temperature 0."""
+        return self.within <= (1 - _LEAST_OF_COPIES) * self.between
+
+    @property
+    def correlation(self) -> float:
+        """The intraclass correlation of a cell's attempts, by moments. Copies are given 1."""
+        return 1.0 if self.are_copies else max(1 - self.within / max(self.between, 1e-300), 0.0)
+
+    def discount(self, attempts: np.ndarray) -> np.ndarray:
+        """What each of a cell's attempts is worth: the inverse of Kish's design effect."""
+        return 1 / (1 + np.maximum(attempts - 1, 0) * self.correlation)
+
+
+def cells_of(rows: Rows, details: Iterable[np.ndarray] = ()) -> np.ndarray:
+    """Each row's cell, numbered from 0. Rows that differ in any of the `details` are kept apart."""
+    cells = pd.factorize(pair_keys(rows.first, rows.second))[0]
+    for values in details:
+        cells = pd.factorize(cells << 32 | pd.factorize(values)[0])[0]
+    return cells
+
+
+def totals_in(cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each row, the sum of the values over its cell."""
+    return np.bincount(cells, values)[cells]
+
+
+def for_each_cell(rows: Rows, luck: Any) -> Any:
+    """From each cell's luck, along the last axis, to each row's as its winner sees it."""
+    return luck[..., cells_of(rows)] * np.sign(rows.second - rows.first)
