@@ -1,6 +1,6 @@
 """Task tables and choices: beside girth and statsmodels, and at scale.
 
-python benchmarks/tasks.py [swe-bench | electricity | large ...]
+python benchmarks/tasks.py [swe-bench | electricity | repeats | large ...]
 """
 
 import os
@@ -61,6 +61,34 @@ def electricity():
     show(ours.assign(statsmodels=theirs.params, se=theirs.bse).reset_index())
 
 
+def repeats():
+    """How often 90% intervals hold planted scores, by default and with independent attempts."""
+    designs = [  # models, tasks, the attempts that a cell may have, the sd of the luck, and tables
+        (2, 100, [8], 1.5, 60),
+        (12, 60, [8], 1.5, 20),
+        (12, 60, [2], 1.5, 20),
+        (12, 60, [1, 1, 1, 5], 1.5, 20),
+        (12, 60, [8], 0.0, 20),
+        (40, 100, [3], 2.5, 6),
+    ]
+    for n_models, n_tasks, counts, luck, n_tables in designs:
+        covered = {"default": [], "independent": []}
+        for seed in range(n_tables):
+            random, shape = np.random.default_rng(seed), (n_models, n_tasks)
+            skills, attempts = random.normal(size=n_models), random.choice(counts, shape)
+            logits = random.normal(skills[:, None] - random.normal(0, 1.5, n_tasks), luck)
+            models, tasks = np.indices(shape)
+            passes = random.binomial(attempts, expit(logits))
+            columns = {"model": models, "task": tasks, "passed": passes, "count": attempts}
+            table = pd.DataFrame({name: x.ravel() for name, x in columns.items()})
+            for hits, priors in zip(covered.values(), ({}, {"luck_sd": 0}), strict=True):
+                rows = sr.fit(table, priors=priors).summary()
+                truth = (skills - skills.mean())[rows.index]
+                hits += list((rows.score_low <= truth) & (truth <= rows.score_high))
+        design = {"models": n_models, "tasks": n_tasks, "attempts": counts, "luck": luck}
+        show([design | {name: np.mean(hits) for name, hits in covered.items()}])
+
+
 def large(n_items=1000, n_tasks=10_000):
     random = np.random.default_rng(0)
     skills, hardness = random.normal(0, 1.3, (n_items, 1)), random.normal(0, 1.3, n_tasks)
@@ -74,4 +102,5 @@ def large(n_items=1000, n_tasks=10_000):
 
 
 if __name__ == "__main__":
-    run_apart({"swe-bench": swe_bench, "electricity": electricity, "large": large}, __file__)
+    cases = {"swe-bench": swe_bench, "electricity": electricity, "repeats": repeats, "large": large}
+    run_apart(cases, __file__)

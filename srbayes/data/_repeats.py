@@ -22,7 +22,7 @@ class Repeats(NamedTuple):
     """Over the cells with several attempts: the summed chances that two attempts differ."""
 
     within: float  # for two attempts of the cell
-    between: float  # for one of the cell's, and one by another item at the same task
+    between: float  # for one of the cell's and another item's, less what is due to its lead
 
     @classmethod
     def of(cls, data: Comparisons) -> "Repeats | None":
@@ -30,17 +30,20 @@ class Repeats(NamedTuple):
         rows = data.rows()
         if rows.weights.max() <= 1 and np.diff(np.sort(pair_keys(rows.first, rows.second))).all():
             return None
-        _, tasks, passes, fails = data._pairs
+        items, tasks, passes, fails = data._pairs
         attempts = passes + fails
         rates, others = passes / attempts, np.bincount(tasks)[tasks] - 1
         tells = (attempts > _ONE_ATTEMPT) & (others > 0)
         if not tells.any():
             return None
-        theirs = (np.bincount(tasks, rates)[tasks] - rates)[tells] / others[tells]
-        rates, attempts = rates[tells], np.maximum(attempts[tells], 2)
+        theirs = (np.bincount(tasks, rates)[tasks] - rates) / np.maximum(others, 1)
+        leads = (rates - theirs) * (others > 0)
+        usual_leads = totals_in(items, leads) / np.maximum(totals_in(items, others > 0), 1)
+        # A strong item differs from a weak one at most tasks, and that is no sign of luck.
+        between = rates * (1 - rates) + theirs * (1 - theirs) + (leads - usual_leads) ** 2
+        attempts = np.maximum(attempts, 2)
         within = 2 * rates * (1 - rates) * attempts / (attempts - 1)
-        between = rates * (1 - theirs) + theirs * (1 - rates)
-        return cls(float(within.sum()), float(between.sum()))
+        return cls(float(within[tells].sum()), float(between[tells].sum()))
 
     @property
     def are_copies(self) -> bool:
@@ -68,6 +71,11 @@ def cells_of(rows: Rows, details: Iterable[np.ndarray] = ()) -> np.ndarray:
 def totals_in(cells: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each row, the sum of the values over its cell."""
     return np.bincount(cells, values)[cells]
+
+
+def once_for_each_cell(rows: Rows) -> np.ndarray:
+    """The rows' weights, scaled so that a cell's add up to one attempt at most."""
+    return rows.weights / np.maximum(totals_in(cells_of(rows), rows.weights), 1)
 
 
 def for_each_cell(rows: Rows, luck: Any) -> Any:

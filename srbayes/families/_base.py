@@ -84,9 +84,10 @@ class BaseFamily:
         """Itself, unless these results, which add to a fit's own, need another likelihood."""
         return self
 
-    def discounts(self, model: Model) -> np.ndarray | None:
-        """If a pair's results are correlated: what one of each row's is worth, from 0 to 1."""
-        return None
+    @property
+    def has_correlated_repeats(self) -> bool:
+        """Whether its likelihood takes all of one pair's results together."""
+        return False
 
     def sites(self, options: Options) -> list[str]:
         """The positive numbers, beside the terms' scales, that may be given a prior."""

@@ -20,7 +20,7 @@ import numpy as np
 
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._repeats import Repeats, cells_of, for_each_cell, totals_in
+from srbayes.data._repeats import Repeats, cells_of, for_each_cell, once_for_each_cell, totals_in
 from srbayes.engine._newton import Mode
 from srbayes.families._base import importing_numpyro
 from srbayes.families._directions import Directions
@@ -113,25 +113,22 @@ class Tasks(Directions):
             return f"repeated attempts share the item's luck with the task{sd}"
         return ""
 
-    def _repeats_in(self, model: Model) -> Repeats | None:
-        return None if self.repeats == INDEPENDENT else Repeats.of(model.data)
-
-    def discounts(self, model: Model) -> np.ndarray | None:
-        if (repeats := self._repeats_in(model)) is None:
-            return None
-        return repeats.discount(totals_in(cells_of(model.rows), model.rows.weights))
+    @property
+    def has_correlated_repeats(self) -> bool:
+        return self.repeats != INDEPENDENT
 
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
-        repeats, discounts = self._repeats_in(model), self.discounts(model)
-        if repeats is None or discounts is None:
+        repeats = Repeats.of(model.data) if self.has_correlated_repeats else None
+        if repeats is None:
             return super().likelihood(model, network)
+        rows, games = model.rows, model.games
+        discounts = repeats.discount(totals_in(cells_of(rows), rows.weights))
         send, (weights, judged) = model.sender(network), model.weights_and_reliabilities(network)
         if self.repeats == COPIES:
             return Discounted(weights, send(discounts), judged)
 
         # Times, groups or covariates can give one pair several gaps. Each then has a cell of its
         # own, and the cells are weighed down until together they are worth what the pair is.
-        rows, games = model.rows, model.games
         passed, times = rows.first < rows.second, [] if games.times is None else [games.times]
         covariates = np.where(passed, games.covariates.T, -games.covariates.T) + 0.0  # never −0
         cells = cells_of(rows, [*times, *games.columns.values(), *covariates])
@@ -176,7 +173,7 @@ class Tasks(Directions):
         import numpyro
         from numpyro import distributions
 
-        if self.repeats != INDEPENDENT:
+        if self.has_correlated_repeats:
             noise: Any = distributions.Logistic()
             if self.repeats == LUCKY:
                 noise = distributions.Normal(0, self.parameters.values(parameters)[LUCK_SD])
@@ -191,8 +188,8 @@ class Tasks(Directions):
         hides that the best items fail it most. So look at each task's slope alone.
         """
         first, second, weights, *_ = model.rows
-        if (discounts := self.discounts(model)) is not None:
-            weights = weights * discounts
+        if self.has_correlated_repeats:
+            weights = once_for_each_cell(model.rows)
         tasks, passed = judge_codes(model), first < second
         scores, totals = levels[np.minimum(first, second)], np.bincount(tasks, weights) + 1e-300
 

@@ -7,7 +7,7 @@ import numpy as np
 from srbayes._runtime import float64
 from srbayes.beliefs._gaussian import Gaussian
 from srbayes.beliefs._samples import Samples
-from srbayes.data._repeats import cells_of, totals_in
+from srbayes.data._repeats import cells_of, once_for_each_cell, totals_in
 from srbayes.engine._newton import Mode
 from srbayes.inference._held_out import TRACE, HeldOut, contest_folds, refits, skip_probes
 from srbayes.inference._laplace import belief_at, beta_at
@@ -23,8 +23,8 @@ def left_out_votes(model: Model, scales: Scales, mode: Mode) -> HeldOut:
     if model.data._contests is not None:
         return _each_contest(model, scales, beta, mode)
     belief = skip_probes(belief_at(model, scales, mode, beta))
-    if (discounts := model.family.discounts(model)) is not None:
-        return _each_cell(model, scales, belief, beta, discounts)
+    if model.family.has_correlated_repeats:
+        return _each_cell(model, scales, belief, beta)
     return each_vote(model, scales, belief, beta)
 
 
@@ -52,11 +52,9 @@ def each_vote(model: Model, scales: Scales, belief: Gaussian | Samples, beta: fl
 
 
 @float64
-def _each_cell(
-    model: Model, scales: Scales, belief: Gaussian, beta: float, discounts: np.ndarray
-) -> HeldOut:
+def _each_cell(model: Model, scales: Scales, belief: Gaussian, beta: float) -> HeldOut:
     """`each_vote` for repeated attempts at tasks. An item's attempts at a task confirm each other,
-    so they are left out together, and count as the independent attempts that they are worth.
+    so they are left out together. They share the error of that prediction too, so they count once.
     """
     columns, rows = model.columns(model.games), model.rows
     gaps, variances = belief.mean(columns), belief.variances(columns, centered=False)
@@ -66,7 +64,7 @@ def _each_cell(
     rest = 1 - beta * variances * totals_in(cells, terms.curvature)
     is_bridge = rest < 1e-6
     rest[is_bridge] = 1
-    weights = rows.weights * discounts * ~is_bridge
+    weights = once_for_each_cell(rows) * ~is_bridge
     gaps = gaps - beta * variances * pulls / rest
     return HeldOut(np.arange(len(gaps)), gaps, variances / rest, weights, rows.lengths)
 
