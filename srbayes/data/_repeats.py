@@ -16,6 +16,7 @@ from srbayes.data._rows import Rows, pair_keys
 _ONE_ATTEMPT = 1 + 1e-6  # the two shares of a partial pass add up to 1 only within rounding
 # Repeats that agree this well add at most a quarter to the first attempt, however many there are.
 _LEAST_OF_COPIES = 0.8
+_FEW_CELLS = 10  # with repeats; the standard error of a correlation is then over 0.3
 
 
 class Repeats(NamedTuple):
@@ -23,6 +24,7 @@ class Repeats(NamedTuple):
 
     within: float  # for two attempts of the cell
     between: float  # for one of the cell's and another item's, less what is due to its lead
+    are_strays: bool  # whether they are a few cells, in a table of mostly single attempts
 
     @classmethod
     def of(cls, data: Comparisons) -> "Repeats | None":
@@ -43,21 +45,23 @@ class Repeats(NamedTuple):
         between = rates * (1 - rates) + theirs * (1 - theirs) + (leads - usual_leads) ** 2
         attempts = np.maximum(attempts, 2)
         within = 2 * rates * (1 - rates) * attempts / (attempts - 1)
-        return cls(float(within[tells].sum()), float(between[tells].sum()))
-
-    @property
-    def are_copies(self) -> bool:
-        """Whether an item nearly always gets the same result again, as at temperature 0."""
-        return self.within <= (1 - _LEAST_OF_COPIES) * self.between
+        are_strays = bool(tells.sum() < min(_FEW_CELLS, len(tells) / 2))
+        return cls(float(within[tells].sum()), float(between[tells].sum()), are_strays)
 
     @property
     def correlation(self) -> float:
-        """The intraclass correlation of a cell's attempts, by moments. Copies are given 1."""
-        return 1.0 if self.are_copies else max(1 - self.within / max(self.between, 1e-300), 0.0)
+        """The intraclass correlation of a cell's attempts, by moments."""
+        return max(1 - self.within / max(self.between, 1e-300), 0.0)
+
+    @property
+    def count_once(self) -> bool:
+        """Whether they nearly always agree, as at temperature 0, or are too few to tell."""
+        return self.are_strays or self.correlation >= _LEAST_OF_COPIES
 
     def discount(self, attempts: np.ndarray) -> np.ndarray:
         """What each of a cell's attempts is worth: the inverse of Kish's design effect."""
-        return 1 / (1 + np.maximum(attempts - 1, 0) * self.correlation)
+        correlation = 1.0 if self.count_once else self.correlation
+        return 1 / (1 + np.maximum(attempts - 1, 0) * correlation)
 
 
 def cells_of(rows: Rows, details: Iterable[np.ndarray] = ()) -> np.ndarray:

@@ -5,7 +5,7 @@ model, in which each task is both an item's opponent and the game's judge.
 
 Repeated attempts by one item at one task are not independent. Where they vary, the log-odds have an
 item-by-task random effect, called luck. Where they nearly always agree, the sd of that effect has
-no finite estimate, so they are taken as copies and count once.
+no finite estimate, so they are taken as copies and count once. So do a few stray repeats.
 """
 
 import copy
@@ -97,7 +97,7 @@ class Tasks(Directions):
         if repeats is None or (not is_distribution(prior) and prior == 0):
             taken = INDEPENDENT
         else:
-            taken = COPIES if repeats.are_copies and prior is None else LUCKY
+            taken = COPIES if repeats.count_once and prior is None else LUCKY
         others = {site: x for site, x in priors.items() if site != LUCK_SD}
         return self._taking(taken, prior), others
 
@@ -107,7 +107,7 @@ class Tasks(Directions):
     @property
     def remark(self) -> str:
         if self.repeats == COPIES:
-            return "repeated attempts nearly always agree, so an item's at one task count once"
+            return "repeated attempts count once, as they are few or nearly always agree"
         if self.repeats == LUCKY:
             sd = "" if self.parameters.learnt else f" (sd {describe(self.luck_prior)}, fixed)"
             return f"repeated attempts share the item's luck with the task{sd}"

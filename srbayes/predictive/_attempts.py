@@ -1,9 +1,11 @@
 """Forecasts of attempts at tasks, given what the same item has done at the same task."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import expit, logit
 
-from srbayes.data._repeats import Repeats, for_each_cell
+from srbayes.data._repeats import Repeats, cells_of, for_each_cell
 from srbayes.data._rows import Rows, pair_keys
 from srbayes.inference._state import State
 from srbayes.likelihoods._attempts import capped, grid_size, luck_posterior
@@ -39,11 +41,16 @@ class Repeated(Logistic):
 
 
 class Copies(Repeated):
-    """Repeats nearly always agree, so a cell's record counts for much more than the scores."""
+    """Repeats count once. The better they agree, the more a cell's record says of the next."""
+
+    @cached_property
+    def _repeats(self) -> Repeats:
+        repeats = Repeats.of(self.state.data)
+        assert repeats is not None
+        return repeats
 
     def _next_win(self, games: AnyGames) -> np.ndarray:
-        repeats, (wins, attempts) = Repeats.of(self.state.data), self._record(games)
-        assert repeats is not None
+        repeats, (wins, attempts) = self._repeats, self._record(games)
         # One disagreement is added, so that a stray duplicate row shows no correlation.
         correlation = 1 - (repeats.within + 1) / max(repeats.between, repeats.within + 1)
         untried = expit(Logistic._log_odds(self, games))
@@ -52,8 +59,10 @@ class Copies(Repeated):
         return (correlation * wins + weight * untried) / (correlation * attempts + weight)
 
     def with_luck(self, gaps: np.ndarray, rows: Rows, random: np.random.Generator) -> np.ndarray:
+        """A share of the cells, equal to the correlation, have one result for all attempts."""
         luck = for_each_cell(rows, random.logistic(size=gaps.shape))
-        return np.copysign(CERTAIN, gaps + luck)
+        are_copies = random.random(gaps.shape)[..., cells_of(rows)] < self._repeats.correlation
+        return np.where(are_copies, np.copysign(CERTAIN, gaps + luck), gaps)
 
 
 class Lucky(Repeated):

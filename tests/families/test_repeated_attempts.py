@@ -59,6 +59,13 @@ def test_running_the_same_attempts_again_adds_nothing(runs):
     assert again.predict_pass("A", "t55") > 0.98 > 0.02 > again.predict_pass("B", "t55")
 
 
+def test_a_stray_repeat_hardly_moves_the_scores():
+    table = planted()[0].query("run == 0")
+    fit = sr.fit(pd.concat([table, table[:1].assign(passed=1 - table.passed[:1])]))
+    np.testing.assert_allclose(fit.scores.sort_index(), sr.fit(table).scores.sort_index(), atol=0.06)
+    assert COPIES in repr(fit)
+
+
 def test_a_luck_of_zero_takes_attempts_as_independent():
     fit = sr.fit(copies(5), priors={"luck_sd": 0})
     assert fit.prob_top(1)["A"] > 0.99 and "repeated" not in repr(fit)
