@@ -65,10 +65,10 @@ def repeats():
     """How often 90% intervals hold planted scores, by default and with independent attempts."""
     designs = [  # models, tasks, the attempts that a cell may have, the sd of the luck, and tables
         (2, 100, [8], 1.5, 60),
-        (12, 60, [8], 1.5, 20),
-        (12, 60, [2], 1.5, 20),
-        (12, 60, [1, 1, 1, 5], 1.5, 20),
-        (12, 60, [8], 0.0, 20),
+        (12, 60, [8], 1.5, 60),
+        (12, 60, [2], 1.5, 60),
+        (12, 60, [1, 1, 1, 5], 1.5, 60),
+        (12, 60, [8], 0.0, 60),
         (40, 100, [3], 2.5, 6),
     ]
     for n_models, n_tasks, counts, luck, n_tables in designs:

@@ -134,11 +134,11 @@ class Tasks(Directions):
         cells = cells_of(rows, [*times, *games.columns.values(), *covariates])
         attempts, passes = totals_in(cells, rows.weights), totals_in(cells, rows.weights * passed)
         shares = discounts / repeats.discount(attempts) / attempts
-        record = capped(np.where(passed, passes, attempts - passes), attempts)
+        wins, tries = capped(np.where(passed, passes, attempts - passes), attempts)
 
         sd = 1.0 if self.parameters.learnt else float(self.luck_prior)
         size = grid_size(max(sd, _largest_luck(repeats)), attempts.max())
-        return Attempts(weights, *map(send, (shares, *record)), judged, math.log(sd), size)
+        return Attempts(weights, send(shares), send(wins), send(tries), judged, math.log(sd), size)
 
     def luck_sd(self, state: State) -> float:
         """Of an item's luck with a task, in logits; 0 if the fit has none."""

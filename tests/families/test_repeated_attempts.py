@@ -62,7 +62,9 @@ def test_running_the_same_attempts_again_adds_nothing(runs):
 def test_a_stray_repeat_hardly_moves_the_scores():
     table = planted()[0].query("run == 0")
     fit = sr.fit(pd.concat([table, table[:1].assign(passed=1 - table.passed[:1])]))
-    np.testing.assert_allclose(fit.scores.sort_index(), sr.fit(table).scores.sort_index(), atol=0.06)
+    np.testing.assert_allclose(
+        fit.scores.sort_index(), sr.fit(table).scores.sort_index(), atol=0.06
+    )
     assert COPIES in repr(fit)
 
 
@@ -136,7 +138,7 @@ def test_the_first_repeats_of_an_update_change_the_likelihood():
 
 def test_compare_holds_out_whole_cells_or_says_that_it_does_not():
     found = sr.compare(copies(3), methods=["auto"], folds=2)
-    assert found.predictions["count"].eq(3).all()
+    assert found.predictions.fold.groupby(found.predictions.row % 200).nunique().eq(1).all()
     with pytest.warns(sr.SrbayesWarning, match="in different folds"):
         sr.compare(copies(3), methods=["auto"], folds=2, split="comparisons")
 
