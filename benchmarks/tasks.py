@@ -41,9 +41,8 @@ def swe_bench():
         return chances.stack()[list(zip(held.task, held.agent, strict=True))].to_numpy()
 
     methods = {"srbayes, cold": ours, "srbayes": ours}
-    methods |= {
-        f"girth's {x.__name__}": lambda x=x: theirs(x) for x in (girth.onepl_mml, girth.twopl_mml)
-    }
+    estimates = "rasch_mml", "onepl_mml", "rasch_jml", "onepl_jml", "twopl_jml", "twopl_mml"
+    methods |= {f"girth's {x}": lambda x=x: theirs(getattr(girth, x)) for x in estimates}
     for name, method in methods.items():
         seconds, chances = timed(method)
         loss = -np.log(np.where(held.passed, chances, 1 - chances)).mean()
