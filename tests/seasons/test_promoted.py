@@ -63,7 +63,8 @@ PLANTED = expit(ENTRANT - np.array(list(STAYERS.values())))
 def test_an_unknown_team_is_like_the_planted_entrants(options):
     posterior = fitted(**options)
     assert against_stayers(posterior).mean() == pytest.approx(PLANTED.mean(), abs=0.05)
-    odds = posterior.season(fixtures_in(2020), unknown="prior", runs=2000).table.loc["up 2020"]
+    fixtures = fixtures_in(2020).assign(date=pd.Timestamp("2020-12-01"))
+    odds = posterior.season(fixtures, unknown="prior", runs=2000).table.loc["up 2020"]
     assert odds["points"] == pytest.approx(3 * (2 * PLANTED.sum() + 1), abs=3)
     assert odds["p_top"] < 0.01
 
