@@ -158,7 +158,7 @@ def test_nuts_agrees_and_numpyro_draws_a_cell_s_attempts_together():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("n_items", "attempts", "n_tables"), [(2, 8, 60), (12, 8, 15), (12, 2, 15)]
+    ("n_items", "attempts", "n_tables"), [(2, 8, 240), (12, 8, 15), (12, 2, 15)]
 )
 def test_planted_scores_are_covered(n_items, attempts, n_tables):
     hits = []
