@@ -192,3 +192,14 @@ def test_a_table_of_tasks_may_have_its_models_down_or_across():
     across = sr.read(grid.T.rename_axis("task").reset_index(), layout="tasks", task="task")
     traits = TRAITS[["size"]].set_axis(grid.index)
     assert_alike(sr.fit(down, traits=traits), sr.fit(across, traits=traits))
+
+
+@pytest.mark.parametrize("model", ["auto", pytest.param("poisson", marks=pytest.mark.slow)])
+def test_a_judges_probabilities_may_be_for_either_side(model):
+    table = games()[list(SIDES)].assign(p=(games()["grade"] + 4) / 8)
+    other, rows = table.copy(), some_rows(table)
+    other.loc[rows, list(SIDES)] = table.loc[rows, ["second", "first"]].to_numpy()
+    other.loc[rows, "p"] = 1 - table["p"]
+    options = {"model": model} | ({"method": "laplace"} if model == "poisson" else {})
+    ours, theirs = (sr.fit(sr.read(x, probability="p"), **options) for x in (table, other))
+    pd.testing.assert_series_equal(ours.scores, theirs.scores, atol=1e-4)
