@@ -1,8 +1,9 @@
-"""Goals: a week at a time against the closing odds, and beside penaltyblog's Dixon–Coles model.
+"""Goals: a week at a time against the closing odds, and beside the best of penaltyblog's models.
 
-python benchmarks/goals.py [premier | evidence | championship | nhl | international | promoted ...]
+python benchmarks/goals.py [premier | evidence | championship | nhl | international ...]
 """
 
+import functools
 import os
 from pathlib import Path
 
@@ -20,6 +21,14 @@ READING = {
 GOALS = {"goals": {"model": "goals", "evidence": False}}
 INFORMED = {"with shots": {"model": "goals"}, "and past odds": {"model": "goals", "odds": True}}
 SINCE = pd.Timestamp("2015-07-07")  # a Tuesday, so that no weekend is split
+# All but its Weibull copula and its two Bayesian models, which are too slow to refit so often.
+PEER_MODELS = (
+    "DixonColesGoalModel",
+    "PoissonGoalsModel",
+    "BivariatePoissonGoalModel",
+    "NegativeBinomialGoalModel",
+    "ZeroInflatedPoissonGoalsModel",
+)
 
 
 def league(name):
@@ -44,7 +53,7 @@ def backtest(games, data, methods, **when):
     return rows
 
 
-def dixon_coles(games, xi, since, until, days):
+def penaltyblog(games, name, xi, since, until, days):
     """Refitted each period to the last five years. A team that it has not seen is given the
     results' shares.
     """
@@ -57,7 +66,7 @@ def dixon_coles(games, xi, since, until, days):
             continue
         past = games[(games.Date < start) & (games.Date >= start - pd.DateOffset(years=5))]
         columns = (past[x].to_numpy().copy() for x in ("FTHG", "FTAG", "HomeTeam", "AwayTeam"))
-        model = models.DixonColesGoalModel(*columns, models.dixon_coles_weights(past.Date, xi))
+        model = getattr(models, name)(*columns, models.dixon_coles_weights(past.Date, xi))
         model.fit()
         shares = np.bincount(1 - np.sign(past.FTHG - past.FTAG)) / len(past)
         counts = pd.concat([past.HomeTeam, past.AwayTeam]).value_counts()
@@ -71,18 +80,30 @@ def dixon_coles(games, xi, since, until, days):
     return np.mean(losses), len(losses)
 
 
+def best_of_penaltyblog(games):
+    """The decay, and then the model, are the best on the test itself, by month, which can only
+    favour it.
+    """
+    span = SINCE, games.Date.max()
+
+    @functools.cache
+    def by_month(name, xi):
+        loss, _ = penaltyblog(games, name, xi, *span, 28)
+        print(f"{name}, {xi}, by month: {loss:.4f}", flush=True)
+        return loss
+
+    xi = min((0.001, 0.002, 0.003), key=lambda xi: by_month(PEER_MODELS[0], xi))
+    name = min(PEER_MODELS, key=lambda name: by_month(name, xi))
+    seconds, (loss, count) = timed(lambda: penaltyblog(games, name, xi, *span, 7))
+    return {"method": f"{name}, {xi}", "games": count, "three-way": loss, "seconds": seconds}
+
+
 def english(name, methods):
     games = league(name)
     data = sr.read(games, **READING)
     rows = backtest(games, data, methods | {"odds": "odds"}, every="7D", since=SINCE)
     if "goals" in methods:
-        # Its decay is the best on the test itself, by month, which can only favour it.
-        span = SINCE, games.Date.max()
-        xi = min((0.001, 0.002, 0.003), key=lambda xi: dixon_coles(games, xi, *span, 28))
-        seconds, (loss, count) = timed(lambda: dixon_coles(games, xi, *span, 7))
-        rows.append(
-            {"method": f"penaltyblog, {xi}", "games": count, "three-way": loss, "seconds": seconds}
-        )
+        rows.append(best_of_penaltyblog(games))
     show(rows)
 
 
@@ -109,32 +130,6 @@ def international():
     show(backtest(games, sr.read(games), methods, every="91D", since="2018-01-01"))
 
 
-def promoted():
-    """Teams that the record has never seen, each from a fit to all the seasons before."""
-    rows = []
-    for name in ("premier_league", "championship"):
-        games = league(name)
-        for year in range(2015, games.Season.max() + 1):
-            past, coming = games[games.Season < year], games[games.Season == year]
-            if not (new := list({*coming.HomeTeam} - {*past.HomeTeam})):
-                continue
-            fit, fixtures = sr.fit(past), coming[["HomeTeam", "AwayTeam"]]
-            forecast = fit.season(fixtures, unknown="prior", runs=2000).table
-            leads = np.sign(coming.FTHG - coming.FTAG)
-            for team in new:
-                results = pd.concat(
-                    [leads[coming.HomeTeam == team], -leads[coming.AwayTeam == team]]
-                )
-                row = {
-                    "league": name,
-                    "forecast": forecast.points[team],
-                    "title": forecast.p_top[team],
-                }
-                rows.append(row | {"earned": results.map({1: 3, 0: 1, -1: 0}).sum(), "teams": 1})
-    means = dict.fromkeys(("forecast", "earned", "title"), "mean")
-    show(pd.DataFrame(rows).groupby("league", as_index=False).agg(means | {"teams": "sum"}))
-
-
 CASES = {
     "premier": lambda: english("premier_league", GOALS),
     "evidence": lambda: english("premier_league", INFORMED),
@@ -142,7 +137,6 @@ CASES = {
     "one-fit": one_fit,
     "nhl": nhl,
     "international": international,
-    "promoted": promoted,
 }
 
 if __name__ == "__main__":
