@@ -17,7 +17,9 @@ from srbayes.core._gauss import pair_rates
 
 def plain_formula():
     """The same model, with the sum over pairs written out."""
-    return mock.patch("srbayes.sampling._poisson.pair_sum", lambda *at: pair_rates(*at).sum())
+    return mock.patch(
+        "srbayes.families.poisson._likelihood.pair_sum", lambda *at: pair_rates(*at).sum()
+    )
 
 
 def compiled_density(n_items):

@@ -16,6 +16,7 @@ from srbayes._version import __version__
 
 if TYPE_CHECKING:
     from srbayes import baselines, core, datasets, models, plot, report, terms
+    from srbayes._fit import fit
     from srbayes.data._comparisons import Comparisons
     from srbayes.data._first_pairs import first_pairs
     from srbayes.data._simulate import planted_scores, simulate
@@ -24,15 +25,14 @@ if TYPE_CHECKING:
     from srbayes.evaluation._describe import Description, describe
     from srbayes.evaluation._dominance import Dominance, dominance
     from srbayes.evaluation._significance import Significance, significance
-    from srbayes.families._custom import Family
-    from srbayes.inference._beta import fit_beta
-    from srbayes.inference._ground import ground_state
+    from srbayes.families.custom._family import Family
+    from srbayes.forecasting._bracket import Bracket
+    from srbayes.forecasting._season import Season
+    from srbayes.inference.laplace._ground import ground_state
+    from srbayes.inference.link._beta import fit_beta
     from srbayes.io._read import read
-    from srbayes.posterior._fit import fit
     from srbayes.posterior._from_draws import from_draws
     from srbayes.posterior._posterior import Posterior, load
-    from srbayes.seasons._bracket import Bracket
-    from srbayes.seasons._season import Season
 
 __all__ = [
     "Bracket",
@@ -74,23 +74,23 @@ __all__ = [
 # Everything is imported on first use, so that `import srbayes` and `--help` stay quick.
 _MODULES = ("baselines", "core", "datasets", "models", "plot", "report", "terms")
 _HOMES = {
-    "Bracket": "seasons._bracket",
+    "Bracket": "forecasting._bracket",
     "Comparisons": "data._comparisons",
     "CrossValidation": "evaluation._compare",
     "Description": "evaluation._describe",
     "Dominance": "evaluation._dominance",
-    "Family": "families._custom",
+    "Family": "families.custom._family",
     "Posterior": "posterior._posterior",
-    "Season": "seasons._season",
+    "Season": "forecasting._season",
     "Significance": "evaluation._significance",
     "compare": "evaluation._compare",
     "describe": "evaluation._describe",
     "dominance": "evaluation._dominance",
     "first_pairs": "data._first_pairs",
-    "fit": "posterior._fit",
-    "fit_beta": "inference._beta",
+    "fit": "_fit",
+    "fit_beta": "inference.link._beta",
     "from_draws": "posterior._from_draws",
-    "ground_state": "inference._ground",
+    "ground_state": "inference.laplace._ground",
     "load": "posterior._posterior",
     "planted_scores": "data._simulate",
     "read": "io._read",

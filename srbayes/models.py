@@ -14,14 +14,14 @@ from jax import Array
 from srbayes._errors import check_flag
 from srbayes.data._comparisons import Comparisons
 from srbayes.families import FAMILIES
-from srbayes.inference._declare import recipe_for
-from srbayes.inference._model import Model
+from srbayes.families.poisson._sites import poisson_sites
+from srbayes.inference.model._model import Model
+from srbayes.inference.nuts import _priors
+from srbayes.inference.nuts._levels import by_label, level_site
+from srbayes.inference.nuts._outcomes import outcome_sites, with_offset
+from srbayes.inference.nuts._priors import with_traits
 from srbayes.io._read import read
-from srbayes.sampling import _priors
-from srbayes.sampling._levels import by_label, level_site
-from srbayes.sampling._outcomes import outcome_sites, with_offset
-from srbayes.sampling._poisson_fit import poisson_sites
-from srbayes.sampling._priors import with_traits
+from srbayes.specification._specify import recipe_for
 
 __all__ = ["directions", "poisson"]
 

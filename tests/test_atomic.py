@@ -9,7 +9,7 @@ import pytest
 from helpers import league, refuses
 
 import srbayes as sr
-from srbayes._atomic import write_atomically
+from srbayes.utils._atomic import write_atomically
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX links, modes and pipes")
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from srbayes._folders import cache_folder
+from srbayes.utils._folders import cache_folder
 
 MOST_BYTES = 128 * 2**20
 _FAILURE = re.compile(r"Error (reading|writing) persistent compilation cache(?: entry for '(\w+))?")

@@ -6,11 +6,11 @@ from typing import Any
 
 import srbayes as sr
 from srbayes._errors import InputError, counted, show, warn
+from srbayes._fit import as_given
 from srbayes.cli._flags import FITTING, READING, flag_for
 from srbayes.cli._model_flags import columns_for, make_priors, make_term
-from srbayes.inference._written import read_for
-from srbayes.posterior._fit import as_given
 from srbayes.posterior._storage import is_saved
+from srbayes.specification._formula import read_for
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:

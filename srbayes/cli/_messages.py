@@ -7,8 +7,8 @@ import shlex
 import sys
 from typing import Any
 
-from srbayes._text import printable
 from srbayes.cli._flags import FITTING, READING, flag_for
+from srbayes.utils._text import printable
 
 _KEYWORDS = "|".join([*READING, *FITTING, "held", "unknown", "split", "null"])
 # A user's own text is quoted by `show`, which leaves a long one open after 76 characters and "...".

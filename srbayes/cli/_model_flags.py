@@ -9,9 +9,9 @@ import srbayes as sr
 from srbayes._errors import InputError, check_choice, listing, show
 from srbayes.data._labels import as_index
 from srbayes.data._numbers import to_tally
-from srbayes.families._base import importing_numpyro
 from srbayes.io._traits import labelled_table
 from srbayes.posterior._storage import is_saved
+from srbayes.utils._runtime import importing_numpyro
 
 _USAGE = {
     "grounds": "grounds",

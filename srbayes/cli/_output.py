@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from srbayes._atomic import check_writable, write_atomically
 from srbayes._errors import InputError, check_choice, check_integer
-from srbayes._text import printable, spreadsheet_safe
 from srbayes.cli._process import write_stdout
 from srbayes.posterior._overwriting import check_replaceable
 from srbayes.report._markdown import markdown_table
 from srbayes.report._render import html_page
+from srbayes.utils._atomic import check_writable, write_atomically
+from srbayes.utils._text import printable, spreadsheet_safe
 
 _DESTINATIONS = ("output", "save", "plot", "truth", "predictions")
 _FORMATS = {

@@ -9,7 +9,6 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes._errors import InputError, show
-from srbayes._text import printable
 from srbayes.cli._flags import READING
 from srbayes.cli._inputs import (
     fit_data,
@@ -24,9 +23,10 @@ from srbayes.cli._inputs import (
 from srbayes.cli._output import as_table, emit
 from srbayes.cli._views import apply_view
 from srbayes.data._labels import find
+from srbayes.forecasting._forecast import read_games
 from srbayes.io._entries import Entries
 from srbayes.io._fixtures import Fixtures
-from srbayes.predictive._forecast import read_games
+from srbayes.utils._text import printable
 
 
 def _side(text: str, data: sr.Comparisons) -> Any:

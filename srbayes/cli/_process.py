@@ -6,9 +6,9 @@ import signal
 import sys
 from typing import Any
 
-from srbayes._atomic import discard_unfinished
 from srbayes._errors import InputError
 from srbayes.cli._messages import say
+from srbayes.utils._atomic import discard_unfinished
 
 _INTERRUPTED = 128 + signal.SIGINT
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 import srbayes as sr
-from srbayes._atomic import is_stream
 from srbayes._errors import InputError
-from srbayes._folders import cache_folder
 from srbayes.cli._messages import say
 from srbayes.cli._output import resolved
+from srbayes.utils._atomic import is_stream
+from srbayes.utils._folders import cache_folder
 
 
 @contextlib.contextmanager

@@ -9,7 +9,6 @@ from typing import Any
 
 import srbayes as sr
 from srbayes._errors import InputError, check_integer, show
-from srbayes._text import as_text
 from srbayes.cli._flags import READING
 from srbayes.cli._inputs import (
     fit_data,
@@ -26,9 +25,10 @@ from srbayes.cli._predictions import check_fixtures, without
 from srbayes.cli._this_season import this_season
 from srbayes.cli._views import apply_view
 from srbayes.data._labels import find
+from srbayes.forecasting._inputs import expecting_fixtures, read_played
+from srbayes.forecasting._words import percent
 from srbayes.io.formats._text import to_utf8
-from srbayes.seasons._inputs import expecting_fixtures, read_played
-from srbayes.seasons._words import percent
+from srbayes.utils._text import as_text
 
 _HEADERS = ("team", "player", "item", "name", "draw")  # that a file of the draw may start with
 

@@ -9,11 +9,11 @@ import numpy as np
 import srbayes as sr
 from srbayes._errors import InputError, counted, listing, show, warn
 from srbayes.data._labels import find
+from srbayes.forecasting._forecast import read_games
+from srbayes.forecasting._inputs import are_one_table, expecting_fixtures, read_played
 from srbayes.io._entries import Entries
 from srbayes.io._fixtures import Fixtures
 from srbayes.io._read import read_like
-from srbayes.predictive._forecast import read_games
-from srbayes.seasons._inputs import are_one_table, expecting_fixtures, read_played
 
 _SEASON = "season"  # the header, in any case
 _LONGEST = 400  # days; results that span more are probably of several seasons

@@ -6,7 +6,7 @@ Comparisons are parallel arrays: row `e` says that item `winners[e]` beat item `
 functions inside `with jax.enable_x64(True):`.
 """
 
-from srbayes.core._evidence import log_evidence
+from srbayes.core._marginal_likelihood import log_evidence
 from srbayes.core._metrics import sigma_a, sigma_b, sigma_L
 from srbayes.core._posterior import posterior
 from srbayes.core._springs import Solution, energy, ground_state, posterior_variances, solve

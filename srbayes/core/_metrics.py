@@ -8,15 +8,15 @@ import math
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.nn import sigmoid
 from jax.typing import ArrayLike
 
-from srbayes._runtime import compiled
 from srbayes.core._edges import as_edges
 from srbayes.core._optimise import maximise
-from srbayes.likelihoods._directions import log_sigmoid
+from srbayes.utils._runtime import compiled
 
 BETA_RANGE = (1e-4, 100.0)  # for gaps whose root mean square is 1
 
@@ -116,3 +116,12 @@ def moderated_logits(slope: Any, gaps: Any, variances: Any) -> Any:
     Takes JAX or NumPy arrays.
     """
     return slope * gaps / gaps.__array_namespace__().sqrt(1 + math.pi / 8 * slope**2 * variances)
+
+
+@jax.custom_jvp
+def log_sigmoid(logits: Array) -> Array:
+    """As in `jax.nn`, with a derivative that needs no logarithm, and so is much quicker."""
+    return jax.nn.log_sigmoid(logits)
+
+
+log_sigmoid.defjvps(lambda change, _, logits: change * sigmoid(-logits))

@@ -15,12 +15,17 @@ from jax.sharding import Mesh, NamedSharding
 from jax.typing import ArrayLike
 
 from srbayes.core._edges import Edges, as_edges
+from srbayes.core._hyperpriors import (
+    LOG_ALPHA_MEAN,
+    LOG_ALPHA_SD,
+    normal_log_alpha_prior,
+    profile_beta,
+)
 from srbayes.core._springs import edge_energy
-from srbayes.engine._expected import count_simulations
-from srbayes.likelihoods._springs import LOG_ALPHA_MEAN, LOG_ALPHA_SD, log_alpha_prior, profile
 from srbayes.linalg import _noise, _solver
 from srbayes.linalg._factored import ROUGH
 from srbayes.linalg._iterative import norms
+from srbayes.linalg._noise import count_simulations
 from srbayes.linalg._precondition import own_blocks
 from srbayes.linalg._system import System, row_forces
 
@@ -107,9 +112,11 @@ def _newton_step(edges: Edges, system: System, key: Array) -> tuple[Array, Array
     scores = fits[:, 0]
     response, responded = solve(row_forces(design, edges.weights, fits[:, :1]))
 
-    beta, _, log_beta_variance, _ = profile(edges.weights.sum(), -edge_energy(edges, scores, alpha))
+    beta, _, log_beta_variance, _ = profile_beta(
+        edges.weights.sum(), -edge_energy(edges, scores, alpha)
+    )
     real, usual = beta * alpha * scores @ scores / 2, alpha * jnp.sum(fits[:, 1:] ** 2) / count / 2
-    slope = usual - real + jax.grad(log_alpha_prior)(jnp.log(alpha))
+    slope = usual - real + jax.grad(normal_log_alpha_prior)(jnp.log(alpha))
     curvature = beta * alpha * scores @ response[:, 0] / 2 - log_beta_variance * real**2
     curvature = jnp.maximum(curvature, 0) + LOG_ALPHA_SD**-2 + jnp.abs(slope) / (2 * _LONGEST_STEP)
     return slope / curvature, solved & responded
@@ -173,7 +180,7 @@ def _posterior(
     factor, net_wins = _solver.factorise(system), system.design.net(edges.weights * edges.lengths)
     rtol = jnp.maximum(1e-8, 100 * jnp.finfo(alpha.dtype).eps)
     scores, solved = _solver.solve(system, factor, net_wins[:, None], rtol * norms(net_wins)[None])
-    beta = profile(edges.weights.sum(), -edge_energy(edges, scores[:, 0], alpha)).beta
+    beta = profile_beta(edges.weights.sum(), -edge_energy(edges, scores[:, 0], alpha)).beta
     variances, probed = _variances(system, factor, for_sds)
     found = Estimates(scores[:, 0], jnp.sqrt(variances / beta), alpha, beta)
     return jax.tree.map(lambda values: jnp.where(learnt & solved & probed, values, jnp.nan), found)

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from srbayes._text import tidy
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import ContestData, contests_of_log
 from srbayes.data._contests import Contests
@@ -20,6 +19,7 @@ from srbayes.data._events import NO_GROUP, Column, partners
 from srbayes.data._ids import id_checksums
 from srbayes.data._order_free import mixed
 from srbayes.data._selecting import log_at
+from srbayes.utils._text import tidy
 
 _DECIMALS = 9  # beyond these, a score or a share may differ by rounding alone
 ROUNDING = 10.0**-_DECIMALS

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes._errors import InputError, counted, show, warn
-from srbayes._text import printable
 from srbayes.data import _limits
 from srbayes.data._contests import Contests
 from srbayes.data._events import Events, Log, joined_logs
@@ -28,6 +27,7 @@ from srbayes.data._rows import (
     whole_if_possible,
 )
 from srbayes.data._times import Clock
+from srbayes.utils._text import printable
 
 
 class Pairs(NamedTuple):

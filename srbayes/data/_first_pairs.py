@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, check_integer, check_seed, counted, show
-from srbayes._runtime import require_memory
 from srbayes.data._labels import as_index, find
 from srbayes.data._rows import pair_keys
+from srbayes.utils._runtime import require_memory
 
 _SHUFFLES = 10  # passes; after a few, a sparse schedule is as good as random
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
-from srbayes._text import tidy
+from srbayes.utils._text import tidy
 
 _SLIGHT = re.compile("[\\u0300-\\u036f\\u00ad\\u200b-\\u200f]")  # accents, and marks with no width
 _PLAIN_MARKS = str.maketrans("‘’“”‐–—−", "''\"\"----")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srbayes._long_arrays import add_up, on_best_device
+from srbayes.utils._long_arrays import add_up, on_best_device
 
 
 class Rows(NamedTuple):

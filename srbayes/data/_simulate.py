@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, check_choice, check_integer, check_number, check_seed, show
-from srbayes._runtime import call64, padded, require_memory
 from srbayes.core._gauss import pair_sum
 from srbayes.data import _limits
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_index
 from srbayes.data._rows import Rows, make_rows, merged
+from srbayes.utils._runtime import call64, padded, require_memory
 
 _BINS = 1500  # up to this many items each has its own bin, and sampling is direct
 _TIER_MEANS, _TIER_VARIANCES = np.array([-4.0, 0.0, 4.0]), np.array([2.0, 0.5, 1.0])

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from srbayes._errors import InputError
-from srbayes._folders import cache_folder
+from srbayes.utils._folders import cache_folder
 
 _HOST = "https://raw.githubusercontent.com"
 

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, show
-from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._pairs import probed
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._forecasts import chances_for
 from srbayes.evaluation._held_out import as_known_to
 from srbayes.evaluation._methods import Fold, Method
-from srbayes.inference._held_out import skip_probes
-from srbayes.inference._state import State
-from srbayes.inference._tempo import EARLIER
+from srbayes.families.goals._predictive import markets_in, results_in
+from srbayes.families.goals._tempo import EARLIER
 from srbayes.inference._update import PASSING, with_more_data
+from srbayes.inference.link._held_out import skip_probes
+from srbayes.inference.model._fit import State
+from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._pairs import probed
 from srbayes.posterior._posterior import Posterior
-from srbayes.predictive._goals import markets_in, results_in
-from srbayes.terms._loadings import Games
+from srbayes.terms._games import Games
 
 MOST_PERIODS = 5000
 _GROWTH = 1.25  # of the data, after which the scales are learnt again

@@ -21,15 +21,15 @@ from srbayes._errors import (
     listing,
     warn,
 )
-from srbayes._runtime import progress
-from srbayes._text import html_block, printable
-from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._repeats import Repeats
 from srbayes.evaluation import _backtest, _contests, _folds, _forecasts, _sources
 from srbayes.evaluation._describe import direction_metrics
 from srbayes.evaluation._methods import Fold, Method, Recipe, resolve_methods
-from srbayes.inference._written import read_for
+from srbayes.specification._formula import read_for
+from srbayes.utils._runtime import progress
+from srbayes.utils._text import html_block, printable
+from srbayes.utils._threads import one_blas_thread
 
 _METRICS = ["log_loss", "sigma_a", "sigma_b"]
 _OUTCOMES = "outcome_log_loss"  # its columns come last, where they move no others

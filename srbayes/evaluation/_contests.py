@@ -13,9 +13,9 @@ from srbayes.data._contest_data import ContestData
 from srbayes.data._order_free import Kinds
 from srbayes.evaluation._folds import by_level, stretches
 from srbayes.evaluation._forecasts import Forecast, outcome_losses, scores_of, unseen_tie_log_odds
-from srbayes.inference._beta import choose_beta
-from srbayes.inference._observed import Tests
-from srbayes.inference._observed_contests import ObservedContests
+from srbayes.inference.link._beta import choose_beta
+from srbayes.inference.model._observed import Tests
+from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.io._entries import side_labels
 from srbayes.posterior._posterior import Posterior
 from srbayes.terms._term import Details

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from srbayes._errors import InputError
-from srbayes._order import best_first
-from srbayes._runtime import call64, padded
 from srbayes.core._metrics import pair_metrics
 from srbayes.data._comparisons import Comparisons, Pairs
-from srbayes.inference._beta import choose_beta
-from srbayes.inference._ground import note_limits, relax
+from srbayes.inference.laplace._ground import note_limits, relax
+from srbayes.inference.link._beta import choose_beta
 from srbayes.io._read import read
+from srbayes.utils._order import best_first
+from srbayes.utils._runtime import call64, padded
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import whole_if_possible
 from srbayes.evaluation._folds import splits
 from srbayes.evaluation._ratings import david, half_wins
-from srbayes.inference._ground import ground_state
+from srbayes.inference.laplace._ground import ground_state
 from srbayes.io._read import read
 
 MEANINGS = {

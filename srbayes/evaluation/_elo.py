@@ -9,7 +9,7 @@ import pandas as pd
 from srbayes._errors import InputError, check_number, warn
 from srbayes.data._comparisons import Comparisons, Pairs
 from srbayes.evaluation._ratings import as_series
-from srbayes.inference._beta import choose_beta
+from srbayes.inference.link._beta import choose_beta
 from srbayes.io._read import read
 
 _LOG_ODDS_PER_POINT = math.log(10) / 400

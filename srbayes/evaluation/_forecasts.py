@@ -12,11 +12,10 @@ from srbayes.data._labels import find
 from srbayes.data._simulate import as_scores
 from srbayes.evaluation._held_out import as_known_to, outcome_chances
 from srbayes.evaluation._methods import LogOdds, Market
-from srbayes.inference._beta import aligned_scores, choose_beta
-from srbayes.likelihoods._directions import tie_log_odds
+from srbayes.inference.link._beta import aligned_scores, choose_beta
 from srbayes.posterior._posterior import Posterior
-from srbayes.predictive._ties import matching_log_ties
-from srbayes.terms._loadings import Games
+from srbayes.predictive._ties import matching_log_ties, tie_log_odds
+from srbayes.terms._games import Games
 from srbayes.terms._other_outcomes import market_chances, numbers_in
 
 

@@ -6,9 +6,9 @@ from srbayes._errors import counted, listing, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import BLANK, Events, partners
 from srbayes.data._labels import find
+from srbayes.forecasting import _requests
 from srbayes.posterior._posterior import Posterior
-from srbayes.predictive import _requests
-from srbayes.terms._loadings import Games
+from srbayes.terms._games import Games
 
 
 def as_known_to(posterior: Posterior, test: Comparisons) -> Events:

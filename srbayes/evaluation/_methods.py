@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, check_choice, reject_options, show
+from srbayes._fit import OPTIONS, as_given, fit_with
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation import _elo, _ordinal, _ratings
 from srbayes.families import FAMILIES
-from srbayes.families._custom import Family
-from srbayes.inference._ground import ground_state
-from srbayes.posterior._fit import OPTIONS, as_given, fit_with
+from srbayes.families.custom._family import Family
+from srbayes.inference.laplace._ground import ground_state
 from srbayes.posterior._posterior import Posterior
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from srbayes._errors import check_seed
-from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._ratings import as_series, wins_matrix
-from srbayes.inference._ground import relax
+from srbayes.inference.laplace._ground import relax
+from srbayes.utils._threads import one_blas_thread
 
 _EXACT_LIMIT = 14  # items
 _SWEEPS = 60

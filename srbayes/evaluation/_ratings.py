@@ -8,20 +8,20 @@ from scipy import sparse
 from scipy.special import expit
 
 from srbayes._errors import ConvergenceError, InputError, check_number, warn
-from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import make_rows, merged
-from srbayes.engine._newton import Start
-from srbayes.engine._problem import Point
-from srbayes.families._directions import Directions
-from srbayes.inference._ground import relax
-from srbayes.inference._laplace import log_alpha, settle
-from srbayes.inference._model import Model
-from srbayes.inference._options import Options
-from srbayes.inference._recipe import Recipe
+from srbayes.families.directions._family import Directions
+from srbayes.inference.engine._newton import Start
+from srbayes.inference.engine._problem import Point
+from srbayes.inference.laplace._ground import relax
+from srbayes.inference.laplace._mode import log_alpha, settle
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._options import Options
+from srbayes.inference.model._specification import Recipe
 from srbayes.io._read import read
 from srbayes.linalg._components import Components
 from srbayes.terms._items import Items
+from srbayes.utils._threads import one_blas_thread
 
 MAX_DENSE = 10_000  # items, for the baselines that need an N×N matrix
 _SWEEPS, _DAMPING = 30, 0.5  # at a half, the two items of a game share each move

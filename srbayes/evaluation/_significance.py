@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse, special
 
 from srbayes._errors import check_choice, check_integer, check_seed, warn
-from srbayes._runtime import progress, require_memory
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import pair_keys
 from srbayes.evaluation._describe import energy_per_edge
-from srbayes.inference._ground import note_limits, relax
+from srbayes.inference.laplace._ground import note_limits, relax
 from srbayes.io._read import read
+from srbayes.utils._runtime import progress, require_memory
 
 _EQUAL = 1e-9  # energies this close differ only by rounding, as all of a tree's do
 _COLUMNS = 16  # draws tossed at once: each has a row per comparison, so they are kept few

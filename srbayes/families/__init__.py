@@ -3,14 +3,14 @@
 from typing import Any
 
 from srbayes._errors import InputError, check_choice, show
-from srbayes.families._base import BaseFamily
 from srbayes.families._best_worst import BestWorst
-from srbayes.families._directions import Directions
-from srbayes.families._goals import Goals
 from srbayes.families._grades import Grades
-from srbayes.families._poisson import Poisson
-from srbayes.families._springs import Springs
-from srbayes.families._tasks import Tasks
+from srbayes.families.base._family import BaseFamily
+from srbayes.families.directions._family import Directions
+from srbayes.families.goals._family import Goals
+from srbayes.families.poisson._family import Poisson
+from srbayes.families.springs._family import Springs
+from srbayes.families.tasks._family import Tasks
 
 _KINDS = (Springs, Directions, Poisson, Goals, Grades, Tasks, BestWorst)
 FAMILIES: dict[str, BaseFamily] = {kind.name: kind() for kind in _KINDS}

@@ -9,16 +9,17 @@ import numpy as np
 from jax import Array
 
 from srbayes._errors import InputError
-from srbayes._runtime import row_kernel
 from srbayes.data._comparisons import Comparisons
-from srbayes.families._directions import Directions
-from srbayes.inference._model import Model
-from srbayes.inference._observed_contests import ObservedContests
-from srbayes.likelihoods import Expansion, Likelihood, _directions
+from srbayes.families.directions._family import Directions
+from srbayes.families.directions._likelihood import BradleyTerry
+from srbayes.inference.engine._likelihood import Expansion, Likelihood
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.linalg._chains import accumulate
 from srbayes.linalg._network import Network
 from srbayes.linalg._system import gather, scatter
 from srbayes.terms._term import Term
+from srbayes.utils._runtime import row_kernel
 
 _TINY = 1e-100  # whose square, in a derivative, is still above 0
 _WIDEST = 100.0  # in log worth, from a set's best
@@ -26,7 +27,7 @@ _WIDEST = 100.0  # in log worth, from a set's best
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class _Picks(_directions.Directions):
+class _Picks(BradleyTerry):
     """Every array has a value for each side, from the first set's best."""
 
     has_next: Any  # 1 unless it is the last of its set
@@ -34,7 +35,7 @@ class _Picks(_directions.Directions):
     is_worst: Any
 
     is_exact = False
-    expand = row_kernel(_directions.Directions.expand)  # its rows are written for JAX alone
+    expand = row_kernel(BradleyTerry.expand)  # its rows are written for JAX alone
 
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
         is_rest = jnp.roll(self.has_next, 1)

@@ -16,17 +16,18 @@ from scipy.special import expit, logit
 
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
-from srbayes.engine._newton import Mode
-from srbayes.families._base import BaseFamily, importing_numpyro
-from srbayes.families._parameters import Parameters
-from srbayes.inference._model import Model
-from srbayes.inference._state import Slopes, State
-from srbayes.likelihoods import Likelihood
-from srbayes.likelihoods._density import Density
+from srbayes.families.base._density import Density
+from srbayes.families.base._family import BaseFamily
+from srbayes.inference.engine._likelihood import Likelihood
+from srbayes.inference.engine._newton import Mode
+from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._parameters import Parameters
 from srbayes.linalg._network import Network
 from srbayes.predictive._base import AnyGames
 from srbayes.predictive._tabulated import Outcomes, Tabulated
 from srbayes.terms._term import Details
+from srbayes.utils._runtime import importing_numpyro
 
 _MOST_SIZES, _SLIDER_SIZES = 10, 7  # on each side; a finer scale is cut into so many steps
 _BEYOND = 60.0  # a cut-point that no gap reaches

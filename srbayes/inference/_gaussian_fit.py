@@ -6,19 +6,20 @@ For springs the Gaussian is the exact posterior, and for other families it is La
 import math
 from dataclasses import replace
 
-from srbayes._runtime import float64, progress
-from srbayes.engine._newton import Mode, Start
-from srbayes.inference._calibration import best_power
-from srbayes.inference._judges import peak_again, pooled, weigh_judges
-from srbayes.inference._laplace import belief_at, beta_at, learn, log_alpha, settle
-from srbayes.inference._model import Model
 from srbayes.inference._other_outcomes import with_loadings
-from srbayes.inference._scales import FreeScales
 from srbayes.inference._selection import Selection
-from srbayes.inference._state import State
+from srbayes.inference.engine._newton import Mode, Start
+from srbayes.inference.judges._weighing import pooled, weigh_judges
+from srbayes.inference.laplace._empirical_bayes import learn, peak_again
+from srbayes.inference.laplace._hyperparameters import FreeScales
+from srbayes.inference.laplace._mode import belief_at, beta_at, log_alpha, settle
+from srbayes.inference.link._slope import best_power
+from srbayes.inference.model._fit import State
+from srbayes.inference.model._model import Model
 from srbayes.terms._items import ALPHA
 from srbayes.terms._other_outcomes import EVIDENCE
 from srbayes.terms._term import Term
+from srbayes.utils._runtime import float64, progress
 
 _FIRST_POWER = 0.6  # of the margins, at which terms are chosen: sports tend to want about this
 _SLOPE_ROUNDS, _SLOPE_TOLERANCE, _SLOPE_REACH = 6, 0.003, 1.5

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from srbayes._errors import InputError
-from srbayes._runtime import float64
-from srbayes.engine._newton import Mode, Start
-from srbayes.inference._ground import level_inverse
-from srbayes.inference._held_out import skip_probes
-from srbayes.inference._laplace import belief_at, beta_at, settle
-from srbayes.inference._left_out_votes import each_vote
-from srbayes.inference._model import Model
+from srbayes.inference.engine._newton import Mode, Start
+from srbayes.inference.laplace._ground import level_inverse
+from srbayes.inference.laplace._mode import belief_at, beta_at, settle
+from srbayes.inference.link._held_out import skip_probes
+from srbayes.inference.link._left_out_votes import each_vote
+from srbayes.inference.model._model import Model
 from srbayes.terms._names import VENUE
 from srbayes.terms._other_outcomes import EVIDENCE, OtherOutcomes
 from srbayes.terms._term import Scales
+from srbayes.utils._runtime import float64
 
 _LEAST_GAMES = 20
 _SURE = 2.0  # standard errors, by which a loading must differ from 0 to count

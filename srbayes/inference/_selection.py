@@ -12,17 +12,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from srbayes._errors import ConvergenceError, InputError, warn
-from srbayes._runtime import float64, kernel
 from srbayes.data._rows import by_side
-from srbayes.inference._ground import level_inverse
-from srbayes.inference._laplace import CLOSELY, ROUGHLY, Found, is_cheap, learn
-from srbayes.inference._model import Model
-from srbayes.inference._scales import uses_beta
+from srbayes.inference.laplace._empirical_bayes import CLOSELY, ROUGHLY, Found, is_cheap, learn
+from srbayes.inference.laplace._ground import level_inverse
+from srbayes.inference.laplace._hyperparameters import uses_beta
+from srbayes.inference.model._model import Model
 from srbayes.linalg import _solver
 from srbayes.linalg._system import System
 from srbayes.terms._items import ALPHA
-from srbayes.terms._screening import Residuals, Screen
+from srbayes.terms._score_tests import Residuals, Screen
 from srbayes.terms._term import Scales, Term
+from srbayes.utils._runtime import float64, kernel
 
 CLEAR_GAIN = 3.0  # odds of 20 to 1, which chance alone gives less than once in a hundred times
 # On a large network the slightest misfit is clear. This much more, for each item, also matters.

@@ -6,12 +6,12 @@ import numpy as np
 
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
-from srbayes.engine._newton import Mode, Start
-from srbayes.engine._problem import Point
-from srbayes.inference._judges import OF_JUDGES, Judges, learn_again, weighed_by
-from srbayes.inference._laplace import belief_at, settle
-from srbayes.inference._model import Model
-from srbayes.inference._state import DRAWN, State
+from srbayes.inference.engine._newton import Mode, Start
+from srbayes.inference.engine._problem import Point
+from srbayes.inference.judges._weighing import OF_JUDGES, Judges, learn_again, weighed_by
+from srbayes.inference.laplace._mode import belief_at, settle
+from srbayes.inference.model._fit import DRAWN, State
+from srbayes.inference.model._model import Model
 
 # A score then lies within a ten-thousandth of its sd of the mode, however large the network.
 _RTOL = 1e-7

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError
-from srbayes._runtime import random_key
-from srbayes.beliefs._gaussian import Gaussian, half_width
-from srbayes.beliefs._pairs import probed
-from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
-from srbayes.inference._state import State
+from srbayes.inference.model._fit import State
+from srbayes.inference.posteriors._gaussian import Gaussian, half_width
+from srbayes.inference.posteriors._pairs import probed
+from srbayes.inference.posteriors._samples import Samples
+from srbayes.terms._design import Loadings
 from srbayes.terms._items import ITEMS
-from srbayes.terms._loadings import Loadings
+from srbayes.utils._runtime import random_key
 
 # With this many items, the uncertainty of their deviations' mean is smaller than the error of an
 # estimated variance, and not worth a solve.

@@ -18,8 +18,6 @@ from srbayes.io import _fixtures
 from srbayes.io._files import is_file
 from srbayes.io._inherit import inherited
 from srbayes.io._options import checked, refusing_broken_text
-from srbayes.io._table import Table
-from srbayes.io.layouts import _headers
 from srbayes.io.layouts._choose import is_long
 from srbayes.io.layouts.contests import _build, _long, _places, _teams
 from srbayes.io.layouts.contests._build import Entrants
@@ -27,6 +25,8 @@ from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._packed import unpacked
 from srbayes.io.layouts.rows._roles import SIDE_OPTIONS
 from srbayes.io.layouts.rows._sides import called
+from srbayes.io.table import _headers
+from srbayes.io.table._table import Table
 
 
 class Entries(NamedTuple):

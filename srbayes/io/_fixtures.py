@@ -8,17 +8,17 @@ import pandas as pd
 
 from srbayes._errors import InputError, counted, listing, show, warn
 from srbayes.data._comparisons import Comparisons
-from srbayes.io import _values
 from srbayes.io._files import is_file
 from srbayes.io._inherit import inherited
 from srbayes.io._objects import as_rows
 from srbayes.io._options import FILE_OPTIONS, checked, opened, refusing_broken_text
-from srbayes.io._table import Table
 from srbayes.io._where import Sieve, matches
 from srbayes.io.layouts.rows import _details, _outcomes, _roles, _sides
 from srbayes.io.layouts.rows._roles import SIDE_OPTIONS
 from srbayes.io.layouts.rows._sides import Roles, has_column, position
 from srbayes.io.layouts.rows._versus import split_sides
+from srbayes.io.table import _values
+from srbayes.io.table._table import Table
 
 
 class Fixtures(NamedTuple):

@@ -6,12 +6,12 @@ from typing import Any
 from srbayes._errors import InputError, listing
 from srbayes.data._comparisons import Comparisons
 from srbayes.io._options import COLUMN_OPTIONS, FILE_OPTIONS
-from srbayes.io._table import Table
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._words import WIDE_LAYOUTS
 from srbayes.io.layouts.contests._long import LONG_OPTIONS
 from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
 from srbayes.io.layouts.rows._sides import has_column
+from srbayes.io.table import _headers
+from srbayes.io.table._table import Table
+from srbayes.io.table._words import WIDE_LAYOUTS
 
 # If the caller gives one of a set, or a column of one is absent, none of the set is inherited.
 _RIVALS = (

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes._errors import InputError
-from srbayes.io._table import Places, Table, records_table
 from srbayes.io.formats._json import flattened, is_keyed_by_row
-from srbayes.io.layouts._headers import columns_won, find_sides
+from srbayes.io.table._headers import columns_won, find_sides
+from srbayes.io.table._table import Places, Table, records_table
 
 
 def plain(source: Any) -> Any:

@@ -7,13 +7,13 @@ from typing import Any
 from srbayes._errors import InputError, check_choice, check_flag, reject_options, show
 from srbayes.io._files import is_file, read_file
 from srbayes.io._objects import simplified
-from srbayes.io._table import Table
 from srbayes.io._where import checked_where
-from srbayes.io.layouts._words import WIDE_LAYOUTS
 from srbayes.io.layouts.rows._details import covariate_columns, evidence_columns
 from srbayes.io.layouts.rows._grades import checked_levels
 from srbayes.io.layouts.rows._results import checked_codes
 from srbayes.io.layouts.rows._roles import ROLE_OPTIONS, SIDE_OPTIONS
+from srbayes.io.table._table import Table
+from srbayes.io.table._words import WIDE_LAYOUTS
 
 COLUMN_OPTIONS = (
     *ROLE_OPTIONS,

@@ -18,16 +18,16 @@ from srbayes.io._files import is_file
 from srbayes.io._inherit import for_results
 from srbayes.io._objects import as_rows, graph_table, is_graph
 from srbayes.io._options import OPTIONS, SOURCE_OPTIONS, checked, opened, refusing_broken_text
-from srbayes.io._table import Places, Table, clean
 from srbayes.io._where import NoMatchError, Sieve
 from srbayes.io.formats._preflib import Ballots, from_ballots
 from srbayes.io.layouts._choose import from_table
 from srbayes.io.layouts._matrix import as_matrix, from_frame, from_matrix, is_matrix
-from srbayes.io.layouts._task_ids import NoItemError, told_apart, with_item_columns
-from srbayes.io.layouts._tasks import holds_tasks, is_task_grid
-from srbayes.io.layouts._words import WIDE_LAYOUTS
 from srbayes.io.layouts.contests._build import OneSidedError
 from srbayes.io.layouts.rows._read import from_rows
+from srbayes.io.layouts.tasks._ids import NoItemError, told_apart, with_item_columns
+from srbayes.io.layouts.tasks._read import holds_tasks, is_task_grid
+from srbayes.io.table._table import Places, Table, clean
+from srbayes.io.table._words import WIDE_LAYOUTS
 
 __all__ = ["OPTIONS", "read", "read_adding", "read_like"]
 

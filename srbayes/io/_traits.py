@@ -9,11 +9,10 @@ import pandas as pd
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
 from srbayes.data._labels import as_index, find, joined
-from srbayes.io import _values
 from srbayes.io._files import is_file, read_file
 from srbayes.io._objects import plain
-from srbayes.io._table import Places, Table, clean
-from srbayes.io.layouts import _headers
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Places, Table, clean
 
 
 class Traits(NamedTuple):

@@ -9,9 +9,9 @@ import numpy as np
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
 from srbayes.data._numbers import either_number, is_numeric, to_tally
-from srbayes.io._table import Column, Table, as_text, clean
-from srbayes.io._values import is_blank
 from srbayes.io.layouts.rows._sides import position
+from srbayes.io.table._table import Column, Table, as_text, clean
+from srbayes.io.table._values import is_blank
 
 _GLANCE = 1000  # rows
 

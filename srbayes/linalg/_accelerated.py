@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from srbayes._runtime import bucket, padded, padded_on_device
 from srbayes.linalg._components import WIDE_LEVELS, Components, if_shallow, order_along
 from srbayes.linalg._layout import (
     BLOCKS,
@@ -26,6 +25,7 @@ from srbayes.linalg._layout import (
     link_matrices,
 )
 from srbayes.linalg._system import gather
+from srbayes.utils._runtime import bucket, padded, padded_on_device
 
 _MOST_LEVELS = 2000  # each step visits every row, so the host is quicker along a thin chain
 _SMOOTHINGS = 4  # which order the items within each breadth-first level

@@ -12,7 +12,6 @@ import numpy as np
 from jax import lax
 from scipy import sparse
 
-from srbayes._runtime import aligned_zeros, bucket, padded
 from srbayes.linalg._precondition import reciprocal
 from srbayes.linalg._system import (
     Entry,
@@ -24,6 +23,7 @@ from srbayes.linalg._system import (
     scatter,
     upright,
 )
+from srbayes.utils._runtime import aligned_zeros, bucket, padded
 
 _WIDTH = 8
 _BLOCK = 2048  # chunks, whose products stay in the cache

@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array, custom_jvp, lax
 from scipy.linalg import lapack
 
-from srbayes._runtime import library
 from srbayes.linalg._system import upright
+from srbayes.utils._runtime import library
 
 _Rule = Callable[[Array, Array, Array], Array]
 

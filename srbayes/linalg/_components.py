@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array, lax
 from scipy import sparse
 
-from srbayes._long_arrays import matches
 from srbayes.linalg._layout import row_starts
+from srbayes.utils._long_arrays import matches
 
 WIDE_LEVELS = 20  # a network that takes more steps than this to cross is long, like a ladder
 _SMALL = 2000  # items; a side component no larger than this is quick to solve even if it is long

@@ -17,9 +17,9 @@ import jax
 import numpy as np
 from scipy import sparse
 
-from srbayes._runtime import library
 from srbayes.linalg._chains import accumulate
 from srbayes.linalg._system import Design, Entry, gather, scatter, upright, zeros_for
+from srbayes.utils._runtime import library
 
 _EXACT_CELLS = 2**21  # members times unknowns; beyond this, rows' variances are estimated
 _MIXTURES = 32

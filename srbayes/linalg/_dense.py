@@ -16,7 +16,6 @@ import numpy as np
 from jax import lax
 from scipy.linalg import lapack
 
-from srbayes._runtime import library
 from srbayes.linalg._system import (
     Design,
     Entry,
@@ -27,6 +26,7 @@ from srbayes.linalg._system import (
     springs_matrix,
     variances_across,
 )
+from srbayes.utils._runtime import library
 
 # Each pivot keeps a share of its diagonal entry, and the precision lost is about eps / share.
 _LEAST_PIVOT = 1e-12  # under this, fewer than four digits of a float64 answer would be right

@@ -6,9 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._devices import batch_size, send_beside
 from srbayes._errors import ConvergenceError, InputError
-from srbayes._runtime import (
+from srbayes.linalg import _solver
+from srbayes.linalg._assembled import sooner_than_a_factor
+from srbayes.linalg._iterative import IN_CACHE, norms
+from srbayes.linalg._precondition import reciprocal
+from srbayes.linalg._rounds import Rounds
+from srbayes.linalg._system import System, link_entries, prior_diagonal, scatter
+from srbayes.utils._devices import batch_size, send_beside
+from srbayes.utils._runtime import (
     aligned_zeros,
     count_step,
     fetched,
@@ -17,13 +23,7 @@ from srbayes._runtime import (
     kernel,
     library,
 )
-from srbayes._threads import in_stretches
-from srbayes.linalg import _solver
-from srbayes.linalg._assembled import sooner_than_a_factor
-from srbayes.linalg._iterative import IN_CACHE, norms
-from srbayes.linalg._precondition import reciprocal
-from srbayes.linalg._rounds import Rounds
-from srbayes.linalg._system import System, link_entries, prior_diagonal, scatter
+from srbayes.utils._threads import in_stretches
 
 ROUGH = 1e-4  # the relative residual of solves that only steer the scales
 _WIDTH = 8  # columns of float64 that fill a cache line

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from srbayes._runtime import library
 from srbayes.linalg import _precondition
 from srbayes.linalg._cg import conjugate_gradients
 from srbayes.linalg._layout import Layout
@@ -18,6 +17,7 @@ from srbayes.linalg._precondition import Coarse, Own
 from srbayes.linalg._products import add_degrees, in_slots, multiply_laid_out
 from srbayes.linalg._system import Design, System, gather, multiply, upright
 from srbayes.linalg._tiles import Tiles
+from srbayes.utils._runtime import library
 
 MAX_STEPS = 20_000
 IN_CACHE = 2**17  # unknowns; up to here float64 is as quick as float32, and precision is cheap

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array
 from scipy import sparse
 
-from srbayes._runtime import aligned_zeros, bucket
-from srbayes._threads import in_stretches
+from srbayes.utils._runtime import aligned_zeros, bucket
+from srbayes.utils._threads import in_stretches
 
 WIDTH = 8
 BLOCKS = 1024  # runs of items, in the coarse correction for long networks

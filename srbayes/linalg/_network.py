@@ -8,17 +8,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from srbayes._devices import (
-    device_for,
-    device_of,
-    is_accelerator,
-    send,
-    spread,
-    usable_devices,
-    working_on,
-)
 from srbayes._errors import check_choice
-from srbayes._runtime import bucket, float64, padded, padded_on_device, require_memory
 from srbayes.linalg import _accelerated
 from srbayes.linalg._components import Components, if_shallow, order_along
 from srbayes.linalg._contests import ContestDesign
@@ -27,6 +17,16 @@ from srbayes.linalg._iterative import IN_CACHE
 from srbayes.linalg._layout import Layout, build_layout, link_matrices
 from srbayes.linalg._system import Design, Entry
 from srbayes.linalg._tiles import Tiles, build_tiles, padded_end
+from srbayes.utils._devices import (
+    device_for,
+    device_of,
+    is_accelerator,
+    send,
+    spread,
+    usable_devices,
+    working_on,
+)
+from srbayes.utils._runtime import bucket, float64, padded, padded_on_device, require_memory
 
 SOLVERS = ("auto", "dense", "sparse")
 DENSE_LIMIT = 2048  # items

@@ -7,11 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srbayes._runtime import library
 from srbayes.linalg._iterative import Iteration
 from srbayes.linalg._products import net_forces
 from srbayes.linalg._solver import Factor, is_laid_out
 from srbayes.linalg._system import System, link_net, prior_diagonal
+from srbayes.utils._runtime import library
+
+# Simulated unknowns in all. The scales' relative error is about √(2/this), or less.
+_SIMULATED = 2**17
+_MOST_SIMULATIONS = 128
 
 
 def normal_columns(key: Array, draws: Array, size: int) -> Array:
@@ -98,3 +102,7 @@ def sign_forces(
     noise = signs(key, draws, jnp.arange(design.size)).astype(dtype)
     on_rows = net_forces(layout, inner.slots, force, noise)
     return _pulls(prior_diagonal(design, prior), noise), on_rows
+
+
+def count_simulations(size: int) -> int:
+    return min(max(_SIMULATED // size, 1), _MOST_SIMULATIONS)

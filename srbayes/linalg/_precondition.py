@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import cho_solve
 
-from srbayes._runtime import library
 from srbayes.linalg._chains import Chain
 from srbayes.linalg._layout import BLOCKS, Layout, add_by_owner
 from srbayes.linalg._system import Design, Prior, System, gather, prior_diagonal, scatter, upright
+from srbayes.utils._runtime import library
 
 
 class Own(NamedTuple):

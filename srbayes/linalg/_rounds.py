@@ -12,14 +12,14 @@ import jax
 import numpy as np
 from jax import Array
 
-from srbayes._devices import send_beside
-from srbayes._runtime import aligned_zeros, compiled, in_this_scope
-from srbayes._threads import in_stretches
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._cg import conjugate_gradients
 from srbayes.linalg._iterative import MAX_STEPS, ROUND_GAIN, SINGLE_STEPS, attainable, norms
 from srbayes.linalg._precondition import Own, own_blocks, reciprocal, solve_own
 from srbayes.linalg._system import Design, System
+from srbayes.utils._devices import send_beside
+from srbayes.utils._runtime import aligned_zeros, compiled, in_this_scope
+from srbayes.utils._threads import in_stretches
 
 _NARROW, _WIDE = 4, 16  # columns: most solves have no more than the first
 _MANY = 3 * _WIDE  # columns, which pay for compiling a second loop

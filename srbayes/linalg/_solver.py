@@ -7,7 +7,6 @@ stiffness. Pairs then cost no more than plain items.
 
 from typing import Any, NamedTuple
 
-from srbayes._runtime import library
 from srbayes.linalg import _dense, _iterative
 from srbayes.linalg._dense import Cholesky
 from srbayes.linalg._iterative import Iteration
@@ -21,6 +20,7 @@ from srbayes.linalg._system import (
     upright,
     zeros_for,
 )
+from srbayes.utils._runtime import library
 
 
 class Factor(NamedTuple):

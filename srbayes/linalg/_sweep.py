@@ -12,10 +12,10 @@ import jax
 import numpy as np
 from scipy import linalg, sparse
 
-from srbayes._threads import one_blas_thread
 from srbayes.linalg._assembled import precision_matrix
 from srbayes.linalg._network import Network
 from srbayes.linalg._system import Entry, System, as_sparse, component_means
+from srbayes.utils._threads import one_blas_thread
 
 _AT_ONCE = 256  # unknowns eliminated together
 _WIDEST = 5000  # of a front, which is then 200 MB

@@ -21,9 +21,9 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
-from srbayes._runtime import library
 from srbayes.linalg._layout import Layout
 from srbayes.linalg._tiles import Tiles
+from srbayes.utils._runtime import library
 
 # Indices are checked once, on the way in. Checking them at every product would double its cost.
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from srbayes._runtime import aligned_zeros, bucket, padded
-from srbayes._threads import in_stretches
+from srbayes.utils._runtime import aligned_zeros, bucket, padded
+from srbayes.utils._threads import in_stretches
 
 _BITS = 16  # a tile has 2**16 items, or a quarter of a megabyte of float32
 _ROWS = 2**15  # in a tile, so that each line of the cache is used several times

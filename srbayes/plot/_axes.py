@@ -11,11 +11,11 @@ from matplotlib.colors import to_rgba_array
 
 import srbayes as sr
 from srbayes._errors import InputError, check_integer
-from srbayes._placing import nearest_edges, place_names, text_width
-from srbayes._text import printable
 from srbayes.data._rows import Rows, make_rows, merged
-from srbayes.inference._observed_contests import ObservedContests
+from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.terms._term import Details
+from srbayes.utils._placing import nearest_edges, place_names, text_width
+from srbayes.utils._text import printable
 
 BLUE, RED, GREY = "#2166ac", "#d6452f", "#8c8c8c"
 NAMED = 60  # the most items that get a name each

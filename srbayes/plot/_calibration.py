@@ -12,9 +12,9 @@ from matplotlib.ticker import PercentFormatter
 import srbayes as sr
 from srbayes._errors import InputError, check_choice, check_integer
 from srbayes.evaluation._held_out import as_known_to
+from srbayes.forecasting._requests import in_view
 from srbayes.plot._axes import GREY, add_legend, axes_for, expect, short
-from srbayes.predictive._requests import in_view
-from srbayes.terms._loadings import Games
+from srbayes.terms._games import Games
 
 _REACH = 2.0  # of a bar, in standard errors
 _FAVOURITE: dict[str, Any] = {"marker": "o", "linestyle": "-"}

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 import srbayes as sr
-from srbayes._runtime import random_key
 from srbayes.plot._axes import (
     BLUE,
     GREY,
@@ -23,6 +22,7 @@ from srbayes.plot._axes import (
 )
 from srbayes.predictive._judged import as_judged
 from srbayes.predictive._tabulated import Tabulated
+from srbayes.utils._runtime import random_key
 
 _SHOWN = 0.002  # the least chance of a side's score that gets a row or a column
 _VERDICTS_IN_A_BIN, _MOST_BINS, _DRAWS = 50, 15, 8

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from srbayes.forecasting._bracket import Bracket
+from srbayes.forecasting._season import Season
 from srbayes.plot._axes import BLUE, axes_for, expect, first_rows, listing_height, name_rows
 from srbayes.report._cells import whole_percent
-from srbayes.seasons._bracket import Bracket
-from srbayes.seasons._season import Season
 
 _SHADES = LinearSegmentedColormap.from_list("chances", ["white", BLUE])
 _WRITTEN = 24  # the most places whose cells have room for a number

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import warn
-from srbayes._runtime import require_memory
 from srbayes._version import __version__
-from srbayes.beliefs._samples import Samples
-from srbayes.inference._state import State
 from srbayes.inference._view import Scores
+from srbayes.inference.model._fit import State
+from srbayes.inference.posteriors._samples import Samples
 from srbayes.predictive._replicate import observed_results
 from srbayes.terms._term import effect_site
+from srbayes.utils._runtime import require_memory
 
 _SHAPE = (4, 500)  # how a Gaussian's independent draws are arranged as chains
 _MOST_VALUES = 2**26  # in the draws of one term's unknowns

@@ -14,8 +14,8 @@ from srbayes._errors import (
 )
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_list, locate
-from srbayes.inference._state import FOREIGN, State
 from srbayes.inference._view import Scores, View, items_of
+from srbayes.inference.model._fit import FOREIGN, State
 from srbayes.posterior._ranks import Ranking
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import counted
-from srbayes._text import printable
-from srbayes.families._custom import Absent, Family
-from srbayes.inference._priors import describe, is_distribution
-from srbayes.inference._state import State
+from srbayes.families.custom._family import Absent, Family
 from srbayes.inference._view import View
+from srbayes.inference.model._fit import State
+from srbayes.inference.model._priors import describe, is_distribution
 from srbayes.posterior._fitted import effect_table, spreads
 from srbayes.terms._effects import has_first_side_edge
+from srbayes.utils._text import printable
 
 _SOURCES = {"auto": "learnt", "likelihood": "by likelihood", "accuracy": "by accuracy"}
 _MOST_EFFECTS = 6  # lines; `effects()` has them all

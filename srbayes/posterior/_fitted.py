@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, check_choice, check_level
-from srbayes._threads import one_blas_thread
-from srbayes.beliefs._gaussian import Gaussian
-from srbayes.inference._laplace import start_from, weigh
-from srbayes.inference._state import State
-from srbayes.inference._tempo import OF_TEMPO
-from srbayes.inference._written import spelt
+from srbayes.families.goals._tempo import OF_TEMPO
+from srbayes.inference.laplace._empirical_bayes import weigh
+from srbayes.inference.laplace._mode import start_from
+from srbayes.inference.model._fit import State
+from srbayes.inference.posteriors._gaussian import Gaussian
 from srbayes.posterior._base import Viewed
+from srbayes.specification._formula import spelt
 from srbayes.terms._items import ITEMS
 from srbayes.terms._names import VENUE
 from srbayes.terms._other_outcomes import EVIDENCE
 from srbayes.terms._term import Term
+from srbayes.utils._threads import one_blas_thread
 
 _COLUMNS = ("estimate", "sd", "low", "high")
 

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, check_number, listing, noting_warnings, show, warn
-from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find
 from srbayes.families import family_for
-from srbayes.families._custom import Family
-from srbayes.families._directions import Directions
-from srbayes.inference._declare import recipe_for
-from srbayes.inference._model import Model
-from srbayes.inference._state import FOREIGN, OTHER_GAPS, Slopes, State
+from srbayes.families.custom._family import Family
+from srbayes.families.directions._family import Directions
+from srbayes.inference._run import diagnostics
+from srbayes.inference.model._fit import FOREIGN, OTHER_GAPS, Slopes, State
+from srbayes.inference.model._model import Model
+from srbayes.inference.nuts._convergence import check_convergence
+from srbayes.inference.nuts._sample import state_of
+from srbayes.inference.nuts._sites import SINCE
+from srbayes.inference.posteriors._samples import Samples
 from srbayes.io._read import read
 from srbayes.posterior._posterior import Posterior
-from srbayes.posterior._run import diagnostics
 from srbayes.posterior._user_likelihood import has_other_gaps, has_own_likelihood
-from srbayes.sampling._convergence import check_convergence
-from srbayes.sampling._fitted import SINCE
-from srbayes.sampling._sampled import state_of
+from srbayes.specification._specify import recipe_for
 from srbayes.terms._drift import DRIFT
 from srbayes.terms._effects import TIES
 from srbayes.terms._entrants import Entrants

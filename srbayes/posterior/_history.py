@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from srbayes._runtime import progress, require_memory
-from srbayes.inference._state import State
 from srbayes.inference._view import Scores, View, items_of
+from srbayes.inference.model._fit import State
+from srbayes.utils._runtime import progress, require_memory
 
 _MOST_TIMES = 128  # more than a plot can show, and as many as the bins can resolve
 _LATELY, _LATE_TIMES = 0.1, 40  # a share of the games, and the times that a page has among them

@@ -7,19 +7,19 @@ import pandas as pd
 from scipy.special import ndtr
 
 from srbayes._errors import InputError
-from srbayes._threads import one_blas_thread
-from srbayes.beliefs._gaussian import half_width
-from srbayes.beliefs._samples import Samples
 from srbayes.data._events import BLANK
 from srbayes.data._rows import whole_if_possible
-from srbayes.families._directions import Directions
+from srbayes.families.directions._family import Directions
 from srbayes.inference._gaussian_fit import fit_gaussian
-from srbayes.inference._judges import Judges, judge_codes
-from srbayes.inference._left_out_votes import each_vote, split_among
-from srbayes.inference._model import Model
-from srbayes.inference._reliability import Verdicts, side_biases
-from srbayes.inference._state import State
+from srbayes.inference.judges._reliability import Verdicts, side_biases
+from srbayes.inference.judges._weighing import Judges, judge_codes
+from srbayes.inference.link._left_out_votes import each_vote, split_among
+from srbayes.inference.model._fit import State
+from srbayes.inference.model._model import Model
+from srbayes.inference.posteriors._gaussian import half_width
+from srbayes.inference.posteriors._samples import Samples
 from srbayes.terms._effects import TIES
+from srbayes.utils._threads import one_blas_thread
 
 POOR, _SURE = 0.5, 0.9  # a suspect's reliability is under the first, with over this probability
 

@@ -15,12 +15,12 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_index
 from srbayes.data._packing import decode_label
 from srbayes.families import FAMILIES
-from srbayes.inference._declare import SHORTHANDS, completed, from_options
-from srbayes.inference._model import Model
-from srbayes.inference._options import Options
-from srbayes.inference._recipe import Recipe
+from srbayes.families.directions._likelihood import BETA
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._options import Options
+from srbayes.inference.model._specification import Recipe
 from srbayes.io._traits import Traits
-from srbayes.likelihoods._directions import BETA
+from srbayes.specification._specify import SHORTHANDS, completed, from_options
 from srbayes.terms import Clusters, Grounds, Groups, Known, Offsets, Slopes
 from srbayes.terms._newcomers import Newcomers
 from srbayes.terms._term import Details, Term, effect_site, pack_term

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError
-from srbayes._threads import one_blas_thread
-from srbayes.beliefs._gaussian import Gaussian
-from srbayes.inference._laplace import belief_at, settle, start_from
-from srbayes.inference._state import State
 from srbayes.inference._view import Scores, View
+from srbayes.inference.laplace._mode import belief_at, settle, start_from
+from srbayes.inference.model._fit import State
+from srbayes.inference.posteriors._gaussian import Gaussian
 from srbayes.posterior._ranks import Ranking
+from srbayes.utils._threads import one_blas_thread
 
 
 @one_blas_thread()

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from srbayes._atomic import is_stream
 from srbayes._errors import InputError
 from srbayes.posterior._storage import is_saved
+from srbayes.utils._atomic import is_stream
 
 
 def check_replaceable(path: str | os.PathLike[str]) -> None:

@@ -15,25 +15,25 @@ from srbayes._errors import (
     check_level,
     check_seed,
 )
-from srbayes._runtime import require_memory
-from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import as_contests
 from srbayes.data._labels import as_index
 from srbayes.data._limits import MAX_RUNS
-from srbayes.inference._state import State
+from srbayes.forecasting import _inputs
+from srbayes.forecasting._bracket import Bracket
+from srbayes.forecasting._draw import Draw
+from srbayes.forecasting._knockout import rounds_won
+from srbayes.forecasting._league import League
+from srbayes.forecasting._overtime import Overtime
+from srbayes.forecasting._races import Calendar, Championship
+from srbayes.forecasting._rules import TIEBREAKS, adjustments, check_points
+from srbayes.forecasting._schedule import Runs, Schedule
+from srbayes.forecasting._season import Season
 from srbayes.inference._view import View
+from srbayes.inference.model._fit import State
 from srbayes.posterior import _display
-from srbayes.seasons import _inputs
-from srbayes.seasons._bracket import Bracket
-from srbayes.seasons._draw import Draw
-from srbayes.seasons._knockout import rounds_won
-from srbayes.seasons._league import League
-from srbayes.seasons._overtime import Overtime
-from srbayes.seasons._races import Calendar, Championship
-from srbayes.seasons._rules import TIEBREAKS, adjustments, check_points
-from srbayes.seasons._schedule import Runs, Schedule
-from srbayes.seasons._season import Season
+from srbayes.utils._runtime import require_memory
+from srbayes.utils._threads import one_blas_thread
 
 _STREAM = 23  # sets these draws apart from the fit's others with the same seed
 

@@ -8,8 +8,7 @@ from srbayes._errors import (
     check_flag,
     check_integer,
 )
-from srbayes._text import as_html, as_text
-from srbayes.families._custom import Family
+from srbayes.families.custom._family import Family
 from srbayes.posterior import _arviz, _display, _storage
 from srbayes.posterior._fitted import Fitted
 from srbayes.posterior._overwriting import check_replaceable
@@ -20,6 +19,7 @@ from srbayes.posterior._study import Study
 from srbayes.posterior._tasks import Tasked
 from srbayes.posterior._update import update
 from srbayes.posterior._views import Views
+from srbayes.utils._text import as_html, as_text
 
 _SHOWN = 10  # rows in a repr
 

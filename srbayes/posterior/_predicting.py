@@ -13,14 +13,14 @@ from srbayes._errors import (
     check_number,
     check_seed,
 )
-from srbayes._runtime import require_memory
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import Events
+from srbayes.forecasting import _requests
+from srbayes.forecasting._forecast import forecast
 from srbayes.posterior._base import Viewed
-from srbayes.predictive import _requests
 from srbayes.predictive._check import check
-from srbayes.predictive._forecast import forecast
-from srbayes.terms._loadings import Games
+from srbayes.terms._games import Games
+from srbayes.utils._runtime import require_memory
 
 
 class Predicting(Viewed):

@@ -15,8 +15,6 @@ from srbayes._errors import (
     check_seed,
     show,
 )
-from srbayes._order import best_first, drawn_ranks
-from srbayes._runtime import require_memory
 from srbayes.data._rows import whole_if_possible
 from srbayes.posterior import _summary
 from srbayes.posterior._base import Viewed
@@ -24,6 +22,8 @@ from srbayes.posterior._steepness import steepness_draws
 from srbayes.posterior._tiers import k_means
 from srbayes.predictive._logistic import warn_unknowable
 from srbayes.predictive._pointwise import gap_gradients
+from srbayes.utils._order import best_first, drawn_ranks
+from srbayes.utils._runtime import require_memory
 
 
 class Ranked(Viewed):

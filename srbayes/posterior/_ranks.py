@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from srbayes._long_arrays import on_best_device, rough_order, unsorted
-from srbayes._order import best_first, drawn_ranks
-from srbayes._runtime import random_key
-from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._pairs import probed
-from srbayes.beliefs._samples import Samples
 from srbayes.inference._view import Scores
+from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._pairs import probed
+from srbayes.inference.posteriors._samples import Samples
+from srbayes.utils._long_arrays import on_best_device, rough_order, unsorted
+from srbayes.utils._order import best_first, drawn_ranks
+from srbayes.utils._runtime import random_key
 
 _DRAWS = 4000  # which put a 90% interval's ends within 0.03 sd
 _POOL = 2**22  # scores drawn to stand for the spread of all scores

@@ -6,9 +6,9 @@ chosen from earlier results. A posterior is not fooled by that, so this is an ex
 
 import numpy as np
 
-from srbayes.inference._propagation import Votes, propagate
-from srbayes.inference._state import State
 from srbayes.inference._view import Scores
+from srbayes.inference.model._fit import State
+from srbayes.posterior._propagation import Votes, propagate
 
 # Models with no other terms are checked against a posterior that owes nothing to who met whom.
 _PLAIN_TERMS = {"items", "matched", "ties", "venue", "covariates"}

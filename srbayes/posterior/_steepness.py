@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from srbayes.beliefs._samples import Samples
-from srbayes.inference._nearby import nearby_fits
 from srbayes.inference._view import Scores, View
+from srbayes.inference.laplace._nearby import nearby_fits
+from srbayes.inference.posteriors._samples import Samples
 
 _DRAWS = 2000
 _PAIRS = 2**26  # win probabilities, over all draws

@@ -13,26 +13,24 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._atomic import write_atomically
 from srbayes._errors import InputError, show
-from srbayes._runtime import require_memory
 from srbayes._version import __version__
-from srbayes.beliefs._gaussian import Gaussian
-from srbayes.beliefs._pairs import probed
-from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._packing import encode_label, pack, unpack
-from srbayes.engine._problem import Point
 from srbayes.families import FAMILIES, family_for
-from srbayes.families._base import BaseFamily
-from srbayes.families._custom import Absent, Family
-from srbayes.inference._laplace import Saved, log_alpha, make_belief
-from srbayes.inference._model import Model
-from srbayes.inference._options import Options
-from srbayes.inference._priors import pack_prior, unpack_prior
-from srbayes.inference._recipe import Recipe
-from srbayes.inference._state import Slopes, State
+from srbayes.families.base._family import BaseFamily
+from srbayes.families.custom._family import Absent, Family
 from srbayes.inference._view import View, items_of
+from srbayes.inference.engine._problem import Point
+from srbayes.inference.laplace._mode import Saved, log_alpha, make_belief
+from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._options import Options
+from srbayes.inference.model._priors import pack_prior, unpack_prior
+from srbayes.inference.model._specification import Recipe
+from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._pairs import probed
+from srbayes.inference.posteriors._samples import Samples
 from srbayes.io._files import open_path
 from srbayes.posterior._migration import (
     traits_in,
@@ -41,6 +39,8 @@ from srbayes.posterior._migration import (
     with_todays_unit,
 )
 from srbayes.terms._term import Details, pack_term, unpack_term
+from srbayes.utils._atomic import write_atomically
+from srbayes.utils._runtime import require_memory
 
 FORMAT = 5
 Arrays = dict[str, np.ndarray]

@@ -18,8 +18,8 @@ from srbayes.posterior._base import Viewed
 from srbayes.posterior._judges import judge_table
 from srbayes.posterior._next_pairs import choose_pairs
 from srbayes.posterior._outlook import outlook
+from srbayes.posterior._pair_constraints import resolve_wishes
 from srbayes.posterior._separation import separation
-from srbayes.posterior._wishes import resolve_wishes
 
 
 class Study(Viewed):

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srbayes._threads import in_stretches
 from srbayes.data._rows import Tally, whole_if_possible
-from srbayes.inference._state import State
 from srbayes.inference._view import Scores, View
+from srbayes.inference.model._fit import State
 from srbayes.posterior._ranks import Ranking
+from srbayes.utils._threads import in_stretches
 
 _RANKS = ("rank", "rank_low", "rank_high")
 

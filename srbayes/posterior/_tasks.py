@@ -7,17 +7,17 @@ import pandas as pd
 from scipy.special import expit, ndtr, ndtri
 
 from srbayes._errors import InputError, check_integer, check_level
-from srbayes.beliefs._gaussian import half_width
 from srbayes.data._labels import as_index, as_list, locate
 from srbayes.data._rows import whole_if_possible
-from srbayes.families._tasks import Tasks
-from srbayes.inference._judges import Judges
+from srbayes.families.tasks._family import Tasks
+from srbayes.forecasting import _requests
 from srbayes.inference._view import items_of
-from srbayes.io.layouts._task_ids import task_label
+from srbayes.inference.judges._weighing import Judges
+from srbayes.inference.posteriors._gaussian import half_width
+from srbayes.io.layouts.tasks._ids import task_label
 from srbayes.posterior._base import Viewed
-from srbayes.predictive import _requests
 from srbayes.predictive._judged import weighing
-from srbayes.terms._loadings import Games
+from srbayes.terms._games import Games
 
 _SURE = 0.9  # the chance that a suspect's discrimination is not positive
 _QUANTILES = 41  # of the scores that a new item might have

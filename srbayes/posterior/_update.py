@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from srbayes._errors import InputError, SrbayesWarning, check_choice, noting_warnings, warn
-from srbayes._threads import one_blas_thread
-from srbayes.beliefs._gaussian import Gaussian
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._held import RULES, History, combine
 from srbayes.data._labels import find
-from srbayes.families._base import BaseFamily
-from srbayes.inference._ground import warn_of_components
-from srbayes.inference._model import Model
-from srbayes.inference._state import State
+from srbayes.families.base._family import BaseFamily
+from srbayes.inference._run import diagnostics, run
 from srbayes.inference._update import with_more_data
 from srbayes.inference._view import View
+from srbayes.inference.laplace._ground import warn_of_components
+from srbayes.inference.model._fit import State
+from srbayes.inference.model._model import Model
+from srbayes.inference.posteriors._gaussian import Gaussian
 from srbayes.io._read import read_like
 from srbayes.io._where import NoMatchError
 from srbayes.io.layouts.contests._build import OneSidedError
-from srbayes.posterior._run import diagnostics, run
+from srbayes.utils._threads import one_blas_thread
 
 
 def _batches(results: Any, like: Comparisons, columns: dict[str, Any]) -> list[Comparisons]:

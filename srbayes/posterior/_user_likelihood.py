@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._runtime import call64
-from srbayes.beliefs._samples import Samples
-from srbayes.inference._model import Model
-from srbayes.inference._naming import reserved_names
-from srbayes.inference._state import State
-from srbayes.sampling._outcomes import OFFSET_SITE
+from srbayes.inference.model._fit import State
+from srbayes.inference.model._model import Model
+from srbayes.inference.nuts._outcomes import OFFSET_SITE
+from srbayes.inference.posteriors._samples import Samples
+from srbayes.terms._naming import reserved_names
 from srbayes.terms._term import effect_site
+from srbayes.utils._runtime import call64
 
 _OF_POISSON = ("density", "expected_total")
 _CHECKED_DRAWS = 3

@@ -12,16 +12,16 @@ import numpy as np
 from scipy.special import expit
 
 from srbayes._errors import InputError
-from srbayes.beliefs._samples import Samples
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import Rows
-from srbayes.inference._held_out import HeldOut
-from srbayes.inference._state import OTHER_GAPS, State
-from srbayes.likelihoods._directions import tie_log_odds
+from srbayes.inference.link._held_out import HeldOut
+from srbayes.inference.model._fit import OTHER_GAPS, State
+from srbayes.inference.posteriors._samples import Samples
 from srbayes.predictive import _pointwise, _replicate
 from srbayes.predictive._promoted import LineUp, Promoted, promoted_prior, with_promoted
-from srbayes.predictive._ties import matching_log_ties, root_between
-from srbayes.terms._loadings import UNSEEN, Games, Loadings
+from srbayes.predictive._ties import matching_log_ties, root_between, tie_log_odds
+from srbayes.terms._design import Loadings
+from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._pairs import PAIRS
 from srbayes.terms._sides import Matchups
 

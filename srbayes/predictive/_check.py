@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from srbayes._runtime import progress
-from srbayes._threads import one_blas_thread
 from srbayes.data._comparisons import Comparisons
-from srbayes.inference._ground import relax
-from srbayes.inference._observed_contests import ObservedContests
-from srbayes.inference._state import State
+from srbayes.inference.laplace._ground import relax
+from srbayes.inference.model._fit import State
+from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.terms._term import Details
+from srbayes.utils._runtime import progress
+from srbayes.utils._threads import one_blas_thread
 
 _MOST, _LEAST = 400, 40  # replicates
 _WORK, _AT_ONCE = 2**23, 2**21  # rows of replicates: in all, and held at a time

@@ -3,9 +3,9 @@
 import numpy as np
 
 from srbayes.data._events import BLANK
-from srbayes.inference._judges import Judges
-from srbayes.inference._state import State
-from srbayes.terms._loadings import Games
+from srbayes.inference.judges._weighing import Judges
+from srbayes.inference.model._fit import State
+from srbayes.terms._games import Games
 from srbayes.terms._sides import Matchups
 
 

@@ -8,17 +8,16 @@ import numpy as np
 from scipy.special import expit
 
 from srbayes._errors import DisconnectedWarning, warn
-from srbayes.beliefs._samples import Samples
 from srbayes.core._metrics import moderated_logits
-from srbayes.inference._calibration import judged_slope
-from srbayes.inference._held_out import HeldOut, each_group
-from srbayes.likelihoods._directions import tie_log_odds
+from srbayes.inference.link._held_out import HeldOut, each_group
+from srbayes.inference.link._slope import judged_slope
+from srbayes.inference.posteriors._samples import Samples
 from srbayes.predictive._base import AnyGames, Match, Predictive
 from srbayes.predictive._judged import as_judged
 from srbayes.predictive._margins import Margins
 from srbayes.predictive._odds import draw_results, matching_odds
-from srbayes.predictive._ties import matching_log_ties, mean_tie_chance
-from srbayes.terms._loadings import UNSEEN, Games
+from srbayes.predictive._ties import matching_log_ties, mean_tie_chance, tie_log_odds
+from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._pairs import PAIRS
 from srbayes.terms._term import Term
 

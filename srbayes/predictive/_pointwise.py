@@ -7,11 +7,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from srbayes._runtime import call64, float64, require_memory
-from srbayes.beliefs._samples import Samples
-from srbayes.inference._state import State
-from srbayes.terms._loadings import Loadings
+from srbayes.inference.model._fit import State
+from srbayes.inference.posteriors._samples import Samples
+from srbayes.terms._design import Loadings
 from srbayes.terms._pairs import PAIRS
+from srbayes.utils._runtime import call64, float64, require_memory
 
 _CELLS = 2**22  # of draws times rows, at a time
 _NEWTON_STEPS, _NODES = 3, 9  # for springs the integrand is exactly Gaussian

@@ -18,9 +18,10 @@ from scipy.special import expit
 
 from srbayes.data._activity import SEASON, STRETCH, Appearances
 from srbayes.data._events import Events
-from srbayes.inference._state import State
+from srbayes.inference.model._fit import State
+from srbayes.terms._design import Loadings
 from srbayes.terms._entrants import Entrants, appearances
-from srbayes.terms._loadings import UNSEEN, Games, Loadings
+from srbayes.terms._games import UNSEEN, Games
 
 # Marks a state's extras. A file that was saved without it keeps the model's prior.
 _MARKER = "first_seasons"

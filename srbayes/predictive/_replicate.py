@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from srbayes._errors import InputError
-from srbayes._runtime import require_memory
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import ContestData
 from srbayes.data._contests import Contests, segments
 from srbayes.data._events import Events
 from srbayes.data._rows import make_rows, whole_if_possible
-from srbayes.inference._state import State
+from srbayes.inference.model._fit import State
 from srbayes.linalg._system import scatter
-from srbayes.predictive._entries import draw_places
 from srbayes.predictive._judged import judges_of, weighing
-from srbayes.terms._loadings import Games
+from srbayes.predictive._places import draw_places
+from srbayes.terms._games import Games
+from srbayes.utils._runtime import require_memory
 
 
 def replicate(state: State, count: int, seed: int) -> list[Comparisons]:

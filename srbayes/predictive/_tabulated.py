@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logsumexp, ndtr
 
-from srbayes.inference._state import State
-from srbayes.likelihoods._directions import tie_log_odds
+from srbayes.inference.model._fit import State
 from srbayes.predictive._base import AnyGames, Match, Predictive
 from srbayes.predictive._judged import as_judged
-from srbayes.predictive._ties import matching_log_ties
+from srbayes.predictive._ties import matching_log_ties, tie_log_odds
 
 # In the family's units: a fiftieth apart near 0, and out to where every game is settled.
 GRID = np.sinh(np.linspace(-5, 5, 257)) / 2

@@ -1,11 +1,10 @@
 """Davidson's ties, for a link that did not learn of them as it fitted."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
-
-from srbayes.likelihoods._directions import tie_log_odds
 
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 _LOG_ODDS_REACH = 50.0  # a bracket that holds any log-odds worth telling apart
@@ -40,3 +39,8 @@ def matching_log_ties(
 
     reach = _LOG_ODDS_REACH + np.abs(logits).max() + 7 * sds.max()
     return root_between(excess, -reach, reach)
+
+
+def tie_log_odds(logits: Any, log_ties: Any) -> Any:
+    """Of a tie against a win or a loss, given the log-odds of a win against a loss. For NumPy."""
+    return log_ties - np.logaddexp(logits / 2, -logits / 2)

@@ -10,11 +10,11 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes._errors import InputError, check_integer, counted
-from srbayes._text import printable
+from srbayes.forecasting._words import percent
 from srbayes.report import _internals
 from srbayes.report._cells import time_text
 from srbayes.report._fit_notes import fit_warnings, method_lines
-from srbayes.seasons._words import percent
+from srbayes.utils._text import printable
 
 RECORD = ("wins", "ties", "losses", "won", "entered")  # a ranking has some of these columns
 PARTS = ("attack", "defence")  # and with goals these, in log goals

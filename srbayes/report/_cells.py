@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srbayes._text import printable
+from srbayes.utils._text import printable
 
 
 def frame_cells(frame: pd.DataFrame) -> list[tuple[str, list[str]]]:

@@ -4,8 +4,8 @@ import re
 from typing import Any
 
 import srbayes as sr
-from srbayes._text import printable
 from srbayes.report import _internals
+from srbayes.utils._text import printable
 
 _OPTION = re.compile(r"\w=|\bsrbayes\.|(?<!\w)--\w")
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from srbayes._placing import nearest_edges, place_names, text_width
-from srbayes._text import printable
 from srbayes.report._board import Board
 from srbayes.report._cells import round_ticks
+from srbayes.utils._placing import nearest_edges, place_names, text_width
+from srbayes.utils._text import printable
 
 _MOST_TEAMS, _MOST_LETTERS = 24, 24
 # In pixels. A chart is laid out once for each kind of screen, so that its text keeps its size.

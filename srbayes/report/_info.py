@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, listing, show
-from srbayes._text import printable
 from srbayes.data._labels import find
 from srbayes.io._files import is_file
 from srbayes.io._objects import plain
 from srbayes.report import _internals
 from srbayes.report._cells import time_text
+from srbayes.utils._text import printable
 
 _LINK = re.compile(r"https?://[^\s/\\?#][^\s]*", re.IGNORECASE | re.ASCII)
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sr
-from srbayes.beliefs._gaussian import Gaussian
 from srbayes.data._rows import pair_keys, whole_if_possible
-from srbayes.inference._state import FOREIGN
+from srbayes.forecasting._requests import resolve
 from srbayes.inference._view import Scores, items_of
+from srbayes.inference.model._fit import FOREIGN
+from srbayes.inference.posteriors._gaussian import Gaussian
 from srbayes.io._traits import labelled_table
 from srbayes.posterior import _history
-from srbayes.predictive._requests import resolve
 from srbayes.terms._drift import Drift
 from srbayes.terms._effects import has_first_side_edge
-from srbayes.terms._loadings import Games
+from srbayes.terms._games import Games
 from srbayes.terms._pairs import PAIRS
 
 _CATEGORIES = 40  # the most levels, and the most letters in one

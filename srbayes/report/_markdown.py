@@ -9,11 +9,11 @@ from urllib.parse import quote
 import pandas as pd
 
 import srbayes as sr
-from srbayes._text import printable
 from srbayes.report._board import Board
 from srbayes.report._cells import frame_cells, text_columns
 from srbayes.report._info import is_link, read_info
 from srbayes.report._tasks import ALL_TASKS, TASKS_GUIDE, task_lists
+from srbayes.utils._text import printable
 
 # Emphasis, code, links, cells, maths, emoji and mentions; and the dot that makes www. a link.
 _MARKUP = re.compile(r"[\\`*_\[\]|~$#@{}]|:(?=\S)|(?<=www)\.", re.IGNORECASE)

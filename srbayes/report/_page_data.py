@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sr
-from srbayes._text import printable
 from srbayes.report import _internals
 from srbayes.report._board import PARTS, RECORD, Board
 from srbayes.report._info import is_link
 from srbayes.report._odds import likely_scores, odds, sample
 from srbayes.report._records import records, time_numbers
 from srbayes.terms._pairs import PAIRS
+from srbayes.utils._text import printable
 
 _LEADERS = 300  # items whose head-to-head figures are the posterior's own
 _MOST_GROUP_PAIRS = 45_000  # the same for groups, in pairs over all of them

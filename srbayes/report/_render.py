@@ -12,8 +12,8 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from srbayes._text import printable
 from srbayes.report._cells import frame_cells, text_columns
+from srbayes.utils._text import printable
 
 _DATES = re.compile(r"(?:from )?\d{4}-\d\d-\d\d(?: to \d{4}-\d\d-\d\d)?")
 

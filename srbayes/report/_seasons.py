@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, show
+from srbayes.forecasting._bracket import Bracket
+from srbayes.forecasting._draw import BYE
+from srbayes.forecasting._races import Championship
+from srbayes.forecasting._schedule import Schedule
+from srbayes.forecasting._season import Season
+from srbayes.forecasting._words import percent, plain
 from srbayes.report._cells import round_ticks, whole_percent
 from srbayes.report._render import render
-from srbayes.seasons._bracket import Bracket
-from srbayes.seasons._draw import BYE
-from srbayes.seasons._races import Championship
-from srbayes.seasons._schedule import Schedule
-from srbayes.seasons._season import Season
-from srbayes.seasons._words import percent, plain
 
 _FIXTURES = 8  # listed for each chance
 _LEAST_SWING = 0.005  # of a fixture that is worth listing

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from srbayes._errors import counted
-from srbayes._text import printable
+from srbayes.forecasting._words import percent
 from srbayes.report._board import Board
-from srbayes.seasons._words import percent
+from srbayes.utils._text import printable
 
 _HARDEST, _MOST_ROWS = 10, 2_000
 

@@ -4,7 +4,8 @@ Each is a short way to write a piece of a formula.
 """
 
 # Importing a term's file is all that formulas and saved files need, to know of it.
-from srbayes.terms import (  # noqa: F401
+from srbayes.families.tasks import _terms
+from srbayes.terms import (
     _drift,
     _effects,
     _entrants,
@@ -14,7 +15,6 @@ from srbayes.terms import (  # noqa: F401
     _newcomers,
     _other_outcomes,
     _pairs,
-    _tasks,
     _traits,
 )
 from srbayes.terms._known import Known

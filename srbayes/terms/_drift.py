@@ -16,18 +16,19 @@ import pandas as pd
 from jax import Array
 
 from srbayes._errors import InputError
-from srbayes._runtime import library, padded
 from srbayes.data._comparisons import Comparisons
 from srbayes.linalg._chains import accumulate
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry, Prior
 from srbayes.terms._bins import Bins
+from srbayes.terms._design import Loadings
 from srbayes.terms._formula import Piece, quoted
-from srbayes.terms._loadings import UNSEEN, Games, Loadings
+from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._names import COVARIATE, ITEM, PAIR, VENUE, Names
 from srbayes.terms._pairs import Pairs
 from srbayes.terms._term import Details, Independent, Scale, Scales, Setting, Term
 from srbayes.terms._varying import Varying
+from srbayes.utils._runtime import library, padded
 
 DRIFT = "drift"
 _FOREVER = 1e9  # spans; the step from one track's last deviation to the next track's first

@@ -6,9 +6,9 @@ import numpy as np
 
 from srbayes._errors import InputError, listing, show
 from srbayes.data._comparisons import Comparisons
-from srbayes.likelihoods._directions import LOG_TIES_SD
+from srbayes.terms._design import Loadings
 from srbayes.terms._formula import Piece, quoted
-from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._games import Games
 from srbayes.terms._names import COLUMN, COVARIATE, VENUE, Names
 from srbayes.terms._term import Details, Effect, Scales, Setting, Term
 
@@ -189,20 +189,3 @@ class TeamSize(OneEffect, kind="team_size"):
         if games.log_team_sizes is None:
             return Loadings()
         return Loadings(effects=games.log_team_sizes[:, None])
-
-
-class Ties(Term, kind=TIES):
-    """log ν, the directions model's own effect, which is in no gap. It is learnt from games of two
-    sides, for larger ties need no parameter.
-    """
-
-    name, site, order, piece = TIES, "log_ties", 90, ""
-    effects = (Effect(site, LOG_TIES_SD),)
-
-    def _prepare(self, setting: Setting) -> bool:
-        contests = setting.data._contests
-        if contests is None:
-            return bool(setting.data.ties)
-        return bool(
-            (contests.tie_sizes[contests.starts[:-1]][contests.field_sizes == 2] == 2).any()
-        )

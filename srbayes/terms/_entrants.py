@@ -11,7 +11,8 @@ import numpy as np
 
 from srbayes.data._activity import Appearances
 from srbayes.data._comparisons import Comparisons
-from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._design import Loadings
+from srbayes.terms._games import Games
 from srbayes.terms._term import Details, Effect, Scales, Setting, Term
 
 

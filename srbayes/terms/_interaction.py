@@ -12,9 +12,10 @@ import numpy as np
 
 from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons
+from srbayes.terms._design import Loadings
 from srbayes.terms._effects import WIDE
 from srbayes.terms._formula import Piece, quoted
-from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._games import Games
 from srbayes.terms._names import COVARIATE, TRAIT, VENUE, Names
 from srbayes.terms._numbers import Advantage, GameFactor, GameNumber, is_factor
 from srbayes.terms._term import Details, Effect, Scales, Setting, Term

@@ -5,14 +5,15 @@ import math
 import numpy as np
 import pandas as pd
 
-from srbayes._runtime import library, padded
+from srbayes.core._hyperpriors import LOG_ALPHA_MEAN
 from srbayes.data._comparisons import Comparisons
-from srbayes.likelihoods._springs import LOG_ALPHA_MEAN
 from srbayes.linalg._system import Entry, Prior
+from srbayes.terms._design import Loadings
 from srbayes.terms._formula import Piece, quoted
-from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._games import Games
 from srbayes.terms._names import ITEM, ROLE, Names
 from srbayes.terms._term import Scale, Scales, Setting, Term, sd_scale, signed
+from srbayes.utils._runtime import library, padded
 
 ITEMS, ALPHA = "items", "alpha"
 

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, listing, refuse_tracers, show
-from srbayes._runtime import library, padded
 from srbayes.data._labels import find
 from srbayes.linalg._system import Prior
+from srbayes.terms._design import Loadings
 from srbayes.terms._formula import Piece
-from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._games import Games
 from srbayes.terms._names import Names
 from srbayes.terms._term import Scales, Setting, Term, checked_name
 from srbayes.terms._varying import by_label, require_a_match
+from srbayes.utils._runtime import library, padded
 
 
 class Known(Term, kind="known"):

@@ -17,14 +17,14 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._long_arrays import add_up, on_best_device
-from srbayes._runtime import library
 from srbayes.linalg._network import DENSE_LIMIT
 from srbayes.linalg._system import Prior
 from srbayes.terms._formula import Piece
 from srbayes.terms._names import ROLE, Names
-from srbayes.terms._screening import Relax, Residuals, Screen, gain_from
+from srbayes.terms._score_tests import Relax, Residuals, Screen, gain_from
 from srbayes.terms._term import Scale, Scales, Setting, Term, require_pairs
+from srbayes.utils._long_arrays import add_up, on_best_device
+from srbayes.utils._runtime import library
 
 MATCHED = "matched"
 _SHRUNK = 0.25  # α over the mean degree; under this, too little is shrunk away for the order to go

@@ -14,8 +14,9 @@ away the results of a knockout, in which winners play on.
 import numpy as np
 
 from srbayes.data._comparisons import Comparisons
+from srbayes.terms._design import Loadings
 from srbayes.terms._effects import OneEffect
-from srbayes.terms._loadings import Games, Loadings
+from srbayes.terms._games import Games
 from srbayes.terms._term import Details, Effect, Scales, Setting
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from srbayes._errors import InputError, check_choice, counted, show
 from srbayes.data._comparisons import Comparisons
-from srbayes.io._values import is_measurement
-from srbayes.terms._loadings import UNSEEN, Games
+from srbayes.io.table._values import is_measurement
+from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._names import VENUE
 from srbayes.terms._term import Setting
 

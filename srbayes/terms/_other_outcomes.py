@@ -12,9 +12,10 @@ import numpy as np
 
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
-from srbayes.likelihoods import Likelihood
-from srbayes.likelihoods._informed import Informed
-from srbayes.terms._loadings import Games, Loadings
+from srbayes.inference.engine._informed import Informed
+from srbayes.inference.engine._likelihood import Likelihood
+from srbayes.terms._design import Loadings
+from srbayes.terms._games import Games
 from srbayes.terms._term import Details, Scales, Setting, Term, require_pairs
 
 EVIDENCE = "evidence"

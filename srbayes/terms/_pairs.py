@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srbayes._long_arrays import add_up, distinct, on_best_device
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import by_side, pair_keys
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry
 from srbayes.terms._formula import Piece
-from srbayes.terms._loadings import UNSEEN, Games, look_up
+from srbayes.terms._games import UNSEEN, Games, look_up
 from srbayes.terms._names import PAIR, Names
-from srbayes.terms._screening import Relax, Residuals, Screen, gain_from
+from srbayes.terms._score_tests import Relax, Residuals, Screen, gain_from
 from srbayes.terms._term import Independent, Setting, Term, require_pairs, sd_scale
+from srbayes.utils._long_arrays import add_up, distinct, on_best_device
 
 PAIRS = "pairs"
 _REPEATS_PER_ITEM = 1e-3  # fewer repeated meetings than this can change no ranking

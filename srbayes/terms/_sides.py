@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from srbayes.data._contests import Contests, owners, segments
-from srbayes.terms._loadings import UNSEEN, Games, Loadings
+from srbayes.terms._design import Loadings
+from srbayes.terms._games import UNSEEN, Games
 
 
 def _entrants(items: np.ndarray, sides: np.ndarray, roles: np.ndarray) -> np.ndarray:

@@ -16,19 +16,20 @@ import pandas as pd
 from jax import Array
 
 from srbayes._errors import InputError, show
-from srbayes._runtime import library
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import Events
 from srbayes.data._labels import as_index
 from srbayes.data._packing import decode_label, encode_label
+from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.io._traits import Traits
-from srbayes.likelihoods import Likelihood
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry, Prior
+from srbayes.terms._design import Loadings
 from srbayes.terms._formula import Piece
-from srbayes.terms._loadings import UNSEEN, Games, Loadings
+from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._names import Names
-from srbayes.terms._screening import Relax, Residuals, Screen
+from srbayes.terms._score_tests import Relax, Residuals, Screen
+from srbayes.utils._runtime import library
 
 # Log scales by name, in units of a row's noise. "beta" is among them if a term needs it, and so
 # are the family's parameters, unconstrained.

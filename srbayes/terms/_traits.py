@@ -8,9 +8,10 @@ import pandas as pd
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find
 from srbayes.linalg._system import Entry
+from srbayes.terms._design import Loadings
 from srbayes.terms._effects import WIDE, check_columns
 from srbayes.terms._formula import Piece, quoted
-from srbayes.terms._loadings import UNSEEN, Games, Loadings, look_up
+from srbayes.terms._games import UNSEEN, Games, look_up
 from srbayes.terms._names import TRAIT, Names
 from srbayes.terms._term import Constants, Effect, Independent, Scale, Scales, Setting, Term
 

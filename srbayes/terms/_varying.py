@@ -21,7 +21,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_index, find
 from srbayes.linalg._system import Entry
 from srbayes.terms._formula import Piece, quoted
-from srbayes.terms._loadings import UNSEEN, Games, look_up
+from srbayes.terms._games import UNSEEN, Games, look_up
 from srbayes.terms._names import COLUMN, COVARIATE, ITEM, PAIR, ROLE, TRAIT, VENUE, Names
 from srbayes.terms._numbers import Advantage, GameNumber
 from srbayes.terms._term import Details, Independent, Setting, Term, sd_scale

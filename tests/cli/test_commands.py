@@ -10,10 +10,10 @@ import pytest
 from helpers import league
 
 import srbayes as sr
-from srbayes._runtime import progress
 from srbayes.cli._flags import FITTING, READING
 from srbayes.cli._messages import as_flags
 from srbayes.io._options import OPTIONS
+from srbayes.utils._runtime import progress
 
 GAMES = "winner,loser,count\nAnn,Bob,3\nBob,Ann,1\nBob,Cy,4\nCy,Ann,1\n"
 

@@ -10,8 +10,8 @@ from helpers import league, quiet, says
 from scipy import sparse
 
 import srbayes as sr
-from srbayes import _runtime
 from srbayes.linalg import _factored
+from srbayes.utils import _runtime
 
 
 @quiet

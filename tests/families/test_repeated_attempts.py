@@ -11,8 +11,8 @@ from scipy import integrate, stats
 from scipy.special import expit
 
 import srbayes as sr
-from srbayes.likelihoods._attempts import Attempts, grid_size
-from srbayes.likelihoods._directions import BETA
+from srbayes.families.directions._likelihood import BETA
+from srbayes.families.tasks._likelihood import Attempts, grid_size
 
 pytestmark = quiet
 COPIES, LUCK = "count once", "share the item's luck"

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import log_expit
 
 import srbayes as sr
-from srbayes.inference._first_side import _regression, first_side_has_edge
+from srbayes.specification._first_side import _regression, first_side_has_edge
 
 SKILLS = np.linspace(1, -1, 12)  # model 6 is seventh
 

@@ -9,10 +9,10 @@ import pytest
 from helpers import league, network, quiet
 
 import srbayes as sr
-from srbayes import _devices
-from srbayes._runtime import call64
 from srbayes.linalg import _accelerated, _chains, _iterative
 from srbayes.linalg._network import Network
+from srbayes.utils import _devices
+from srbayes.utils._runtime import call64
 
 pytestmark = quiet
 

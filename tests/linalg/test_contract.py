@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from srbayes.beliefs._pairs import make_inverse
+from srbayes.inference.posteriors._pairs import make_inverse
 from srbayes.linalg._network import Block, Network
 from srbayes.linalg._system import Entry, Prior, System
 

@@ -13,13 +13,13 @@ from helpers import league, network, quiet, random_wins, refuses
 from scipy import sparse, stats
 
 import srbayes as sr
-from srbayes._order import drawn_ranks
-from srbayes._runtime import call64, padded
 from srbayes.linalg import _factored, _iterative, _noise, _solver
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._network import Block, Network
 from srbayes.linalg._system import Entry, Prior, System
 from srbayes.posterior import _ranks
+from srbayes.utils._order import drawn_ranks
+from srbayes.utils._runtime import call64, padded
 
 pytestmark = quiet
 

@@ -6,7 +6,7 @@ from helpers import quiet
 from leagues import READING, seasons
 
 import srbayes as sr
-from srbayes.beliefs import _gaussian
+from srbayes.inference.posteriors import _gaussian
 from srbayes.linalg import _sweep
 
 pytestmark = quiet

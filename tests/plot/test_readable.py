@@ -12,7 +12,7 @@ from scipy.special import expit
 from scipy.stats import binomtest, norm
 
 import srbayes as sr
-from srbayes._placing import place_names
+from srbayes.utils._placing import place_names
 
 pytestmark = quiet
 

@@ -9,8 +9,8 @@ from scipy.special import expit
 from studies import panel, random_pairs, vote
 
 import srbayes as sr
-from srbayes.inference._propagation import Votes, propagate
 from srbayes.posterior import _next_pairs
+from srbayes.posterior._propagation import Votes, propagate
 
 
 def unordered(pairs):

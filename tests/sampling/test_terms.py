@@ -16,7 +16,7 @@ from oracle import season
 from scipy import stats
 
 import srbayes as sr
-from srbayes.sampling._convergence import judge
+from srbayes.inference.nuts._convergence import judge
 
 SIZE = np.random.default_rng(0).normal(size=30)
 TRUTH = 0.8 * SIZE + 0.3 * np.cos(np.arange(30))

@@ -11,11 +11,11 @@ from leagues import fitted, seasons
 from scipy.special import expit
 
 import srbayes as sr
-from srbayes.predictive._forecast import games_of
+from srbayes.forecasting import _deviations
+from srbayes.forecasting._forecast import games_of
+from srbayes.forecasting._inputs import fixtures_of
+from srbayes.forecasting._schedule import Runs, Schedule
 from srbayes.predictive._odds import matching_odds
-from srbayes.seasons import _deviations
-from srbayes.seasons._inputs import fixtures_of
-from srbayes.seasons._schedule import Runs, Schedule
 
 TEAMS = [f"team {n}" for n in range(5)]
 SIDES = ["home_team", "away_team"]

@@ -11,9 +11,9 @@ from numpyro import handlers
 from own_families import BRADLEY_TERRY
 
 import srbayes as sr
-from srbayes._runtime import call64
 from srbayes.linalg._system import prior_forces
 from srbayes.terms._term import KINDS
+from srbayes.utils._runtime import call64
 
 pytestmark = quiet
 PIECES = [

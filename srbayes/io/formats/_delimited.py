@@ -8,10 +8,10 @@ from collections.abc import Collection
 from typing import Any
 
 from srbayes._errors import InputError
-from srbayes.io._table import Table
 from srbayes.io.formats import _csv, _grid
 from srbayes.io.formats._grid import Record
 from srbayes.io.formats._long import read_body
+from srbayes.io.table._table import Table
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # when several fit, the rarer in names comes first
 _SEP_LINE = re.compile(rb'"?sep=([^"\n\x80-\xff])"?[,;\t]*(?=\n|$)', re.IGNORECASE)

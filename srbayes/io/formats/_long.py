@@ -7,9 +7,9 @@ import numpy as np
 
 from srbayes._errors import InputError
 from srbayes.data import _limits
-from srbayes.io._table import Places, Table
 from srbayes.io.formats import _csv, _grid
 from srbayes.io.formats._grid import Record, Start
+from srbayes.io.table._table import Places, Table
 
 _PIECE = 2**23  # bytes of a vast file that are held as rows at one time
 _VAST = 5_000_000  # lines, above which repeated rows are added up as they are read

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, counted, show, warn
-from srbayes.io._table import Places, Table
-from srbayes.io.layouts._headers import phrase
+from srbayes.io.table._headers import phrase
+from srbayes.io.table._table import Places, Table
 
 _START = re.compile(rb'(?>(?:\s*+(?:[%;#][^\n]*+|\{[^}]*+\}))*)\s*+\[\s*\w+\s+"[^\n]*"\s*\]')
 # Comments are matched only so that nothing inside one is taken for a tag. A tag's value runs to

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, show
-from srbayes._text import tidy
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._labels import as_index
-from srbayes.io._table import Column, Places
 from srbayes.io.layouts.contests._build import Entrants, built
+from srbayes.io.table._table import Column, Places
+from srbayes.utils._text import tidy
 
 _RANK = r"(?:\d{1,15}|\{ *(?:\d{1,15}(?>(?: *, *\d{1,15})*) *)?\})"
 _BALLOT = re.compile(rf"(\d{{1,15}}) *[:,] *((?:{_RANK}(?>(?: *, *{_RANK})*))?)")

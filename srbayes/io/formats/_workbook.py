@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from srbayes._errors import InputError, check_choice, listing, show, warn
 from srbayes.data._limits import MAX_EMPTY_CELLS
-from srbayes.io._table import Fault, Table
 from srbayes.io.formats import _grid
 from srbayes.io.formats._grid import Record
+from srbayes.io.table._table import Fault, Table
 
 _UNSAVED_FORMULA = re.compile(rb"(?:f>|<(?:\w+:)?f [^<>]*/>)\s*(?:<(?:\w+:)?v ?/?>\s*)?</")
 _GAP = 8  # empty columns that are kept side by side

@@ -6,10 +6,6 @@ from typing import Any
 
 from srbayes._errors import InputError, listing
 from srbayes.data._comparisons import Comparisons
-from srbayes.io._table import Table
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._tasks import from_tasks, holds_tasks
-from srbayes.io.layouts._words import WIDE_LAYOUTS
 from srbayes.io.layouts.contests._build import OneSidedError
 from srbayes.io.layouts.contests._long import LONG_OPTIONS, from_long
 from srbayes.io.layouts.contests._orders import with_orders
@@ -20,6 +16,10 @@ from srbayes.io.layouts.rows._packed import unpacked
 from srbayes.io.layouts.rows._read import read_games
 from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
 from srbayes.io.layouts.rows._versus import split_sides
+from srbayes.io.layouts.tasks._read import from_tasks, holds_tasks
+from srbayes.io.table import _headers
+from srbayes.io.table._table import Table
+from srbayes.io.table._words import WIDE_LAYOUTS
 
 PAIR_OPTIONS = (
     *SIDE_OPTIONS,

@@ -9,15 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes._errors import InputError, counted, listing, show, warn
-from srbayes._threads import in_stretches
 from srbayes.data import _limits
 from srbayes.data._comparisons import Comparisons, assemble
 from srbayes.data._labels import as_index, joined
 from srbayes.data._rows import make_rows, stacked
-from srbayes.io import _values
-from srbayes.io._table import Table, clean
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._words import HEADERS
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Table, clean
+from srbayes.io.table._words import HEADERS
+from srbayes.utils._threads import in_stretches
 
 
 def from_matrix(matrix: Any, labels: pd.Index | None = None, winner: str = "row") -> Comparisons:

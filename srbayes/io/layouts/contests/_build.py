@@ -15,8 +15,8 @@ from srbayes.data._contests import NO_DETAILS, Contests, details_at, offsets, ra
 from srbayes.data._events import Log
 from srbayes.data._labels import as_index, in_order
 from srbayes.data._roles import all_labels
-from srbayes.io import _values
-from srbayes.io._table import Column, Table
+from srbayes.io.table import _values
+from srbayes.io.table._table import Column, Table
 
 
 class OneSidedError(InputError):

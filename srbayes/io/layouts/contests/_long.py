@@ -11,15 +11,14 @@ from srbayes._errors import InputError, counted, show, warn
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contests import NO_DETAILS
 from srbayes.data._labels import as_index, warn_of_twins
-from srbayes.io import _values
-from srbayes.io._table import Column, Table
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._words import HEADERS
 from srbayes.io.layouts.contests import _build, _places
 from srbayes.io.layouts.contests._build import Entrants, disagreeing, first_rows, joint_codes
 from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._details import Details
 from srbayes.io.layouts.rows._sides import called, columns_of, position
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Column, Table
+from srbayes.io.table._words import HEADERS
 
 LONG_OPTIONS = ("contest", "item", "place", "score", "chosen", "team", "share")
 _SINGLE = ("place", "score", "chosen", "team", "share", "count", "venue")

@@ -18,12 +18,12 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._contests import details_at
 from srbayes.data._events import Log
 from srbayes.data._rows import Rows, pair_keys
-from srbayes.io._table import Column, Table
-from srbayes.io.layouts import _headers
 from srbayes.io.layouts.contests import _build, _long
 from srbayes.io.layouts.contests._build import Entrants, disagreeing, first_rows
 from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._sides import position
+from srbayes.io.table import _headers
+from srbayes.io.table._table import Column, Table
 
 _GLANCE = 2**12  # rows in which to look for a contest, before a whole column is read
 # If independent games would have held this many cycles on average, having none is no accident.

@@ -10,10 +10,10 @@ import pandas as pd
 
 from srbayes._errors import InputError, counted, listing, note, show, warn
 from srbayes.data._numbers import to_number, to_tally
-from srbayes.io import _values
-from srbayes.io._table import Column, Table
-from srbayes.io.layouts._words import CELLS
 from srbayes.io.layouts.rows._results import check_meanings, meaning_of
+from srbayes.io.table import _values
+from srbayes.io.table._table import Column, Table
+from srbayes.io.table._words import CELLS
 
 _PLACE = re.compile(
     r"(?:t-?|=|p|#|dh)? ?(\d+) ?(?:st|nd|rd|th|t|=|\(t\))?(?:=| ?\(?dh\)?)?", re.IGNORECASE

@@ -10,13 +10,12 @@ import pandas as pd
 
 from srbayes._errors import listing
 from srbayes.data._comparisons import Comparisons
-from srbayes.io import _values
-from srbayes.io._table import Table, as_text
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._id_column import guess_id
 from srbayes.io.layouts.contests._long import from_long
 from srbayes.io.layouts.contests._wide import row_names, stacked
+from srbayes.io.layouts.rows._id_column import guess_id
 from srbayes.io.layouts.rows._sides import position
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Table, as_text
 
 _ROW = "row of the table"  # a header that no table has
 

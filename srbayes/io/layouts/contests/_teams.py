@@ -14,14 +14,14 @@ import pandas as pd
 from srbayes._errors import InputError, counted, listing, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contests import details_at
-from srbayes.io._table import Table
-from srbayes.io.layouts import _headers
 from srbayes.io.layouts.contests import _build, _wide
 from srbayes.io.layouts.contests._build import Entrants
 from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._read import from_rows
 from srbayes.io.layouts.rows._roles import SIDE_OPTIONS
 from srbayes.io.layouts.rows._sides import position
+from srbayes.io.table import _headers
+from srbayes.io.table._table import Table
 
 _STAND_INS = ("\0first", "\0second")  # no cell of a result can name these
 

@@ -11,15 +11,14 @@ from srbayes._errors import InputError, listing, show, warn
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contests import NO_DETAILS
 from srbayes.data._labels import as_index
-from srbayes.io import _values
-from srbayes.io._table import Column, Table, clean
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._words import CELLS, HEADERS
 from srbayes.io.layouts.contests import _build, _long, _places
 from srbayes.io.layouts.contests._build import Entrants
 from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._packed import MARKS, parts_of
 from srbayes.io.layouts.rows._sides import PLACES_OR_POINTS, are_places, called, position
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Column, Table, clean
+from srbayes.io.table._words import CELLS, HEADERS
 
 
 def stacked(table: Table, columns: Sequence[int], name: str) -> Table:

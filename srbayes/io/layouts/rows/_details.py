@@ -13,12 +13,11 @@ from srbayes.data._events import BLANK, NO_GROUP, Column, Log
 from srbayes.data._labels import as_index, warn_of_twins
 from srbayes.data._overtime import is_overtime
 from srbayes.data._times import TimeColumn, Times
-from srbayes.io import _values
-from srbayes.io._table import Table
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._id_column import read_ids
-from srbayes.io.layouts._words import HEADERS
+from srbayes.io.layouts.rows._id_column import read_ids
 from srbayes.io.layouts.rows._sides import Roles, called, has_column, is_date, position
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Table
+from srbayes.io.table._words import HEADERS
 
 # Each covariate's name, then its column, or two columns to subtract.
 Covariates = tuple[tuple[Any, ...], ...]

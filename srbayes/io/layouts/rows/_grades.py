@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srbayes._errors import InputError, listing, note, show
-from srbayes.io import _values
-from srbayes.io._table import Column, Table, as_text
+from srbayes.io.table import _values
+from srbayes.io.table._table import Column, Table, as_text
 
 VERDICTS = ("B>>A", "B>A", "A=B", "A>B", "A>>B")  # as model judges write them
 _OTHER_SPELLINGS = {"A<<B": "B>>A", "A<B": "B>A", "B=A": "A=B", "B<A": "A>B", "B<<A": "A>>B"}

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srbayes._errors import InputError, counted, note, show, warn
-from srbayes.io import _values
-from srbayes.io._table import Table
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._words import CELLS, HEADERS
 from srbayes.io.layouts.rows import _results
 from srbayes.io.layouts.rows._results import SKIP, Codes
 from srbayes.io.layouts.rows._sides import Roles, called, kind_of_sides
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Table
+from srbayes.io.table._words import CELLS, HEADERS
 
 _FEW, _ALWAYS_FEW = 0.1, 2  # as a share of the rows, and as a count
 

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from srbayes._errors import InputError, show, warn
-from srbayes.io import _values
-from srbayes.io._table import Column, Table, as_text
-from srbayes.io.layouts import _headers
 from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
 from srbayes.io.layouts.rows._sides import Request, bare_sides, kind_of_sides, position
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Column, Table, as_text
 
 MARKS = "+,/&;"
 _SAMPLE = 20  # rows

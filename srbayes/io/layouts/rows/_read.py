@@ -12,12 +12,8 @@ from srbayes.data._comparisons import Comparisons, Origin, assemble
 from srbayes.data._events import Log
 from srbayes.data._limits import MAX_TOTAL
 from srbayes.data._rows import Rows, make_rows
-from srbayes.io import _values
-from srbayes.io._table import Table
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._id_column import guess_id
-from srbayes.io.layouts._words import HEADERS
 from srbayes.io.layouts.rows import _details, _grades, _outcomes, _twice
+from srbayes.io.layouts.rows._id_column import guess_id
 from srbayes.io.layouts.rows._roles import (
     OUTCOME_OPTIONS,
     SIDE_OPTIONS,
@@ -27,6 +23,9 @@ from srbayes.io.layouts.rows._roles import (
     warn_of_flags,
 )
 from srbayes.io.layouts.rows._sides import Roles, called, kind_of_sides, name_of
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Table
+from srbayes.io.table._words import HEADERS
 
 # A spreadsheet's error in these is a blank, which is skipped with a warning or means "no".
 _MAY_BE_BLANK = ("first_score", "second_score", "tie")

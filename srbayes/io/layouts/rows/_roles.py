@@ -8,11 +8,6 @@ import numpy as np
 
 from srbayes._errors import InputError, listing, show, warn
 from srbayes.data._dates import coded_dates
-from srbayes.io import _values
-from srbayes.io._table import Table
-from srbayes.io._values import mostly
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._words import HEADERS
 from srbayes.io.layouts.rows import _grades, _outcomes, _results
 from srbayes.io.layouts.rows._details import Details
 from srbayes.io.layouts.rows._sides import (
@@ -26,6 +21,10 @@ from srbayes.io.layouts.rows._sides import (
     named_sides,
     position,
 )
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Table
+from srbayes.io.table._values import mostly
+from srbayes.io.table._words import HEADERS
 
 SIDE_OPTIONS = ("winner", "loser", "first", "second")
 OUTCOME_OPTIONS = ("result", "first_score", "second_score", "first_wins", "second_wins", "ties")

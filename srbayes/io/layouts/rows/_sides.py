@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
-from srbayes.io import _values
-from srbayes.io._table import Table, as_text
-from srbayes.io.layouts import _headers
-from srbayes.io.layouts._headers import Sides
-from srbayes.io.layouts._words import HEADERS
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._headers import Sides
+from srbayes.io.table._table import Table, as_text
+from srbayes.io.table._words import HEADERS
 
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b.*")
 _ROUND = re.compile(r"[WLD+=-] ?\d+[wb]?|\d+ ?[wb] ?[10½=+-]")  # a result and an opponent's number

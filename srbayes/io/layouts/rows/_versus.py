@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from srbayes.io import _values
-from srbayes.io._table import Table
-from srbayes.io.layouts import _headers
+from srbayes.io.table import _headers, _values
+from srbayes.io.table._table import Table
 
 # What stands between the two names, and the headers that it amounts to.
 _JOINTS = {

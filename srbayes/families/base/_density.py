@@ -1,0 +1,120 @@
+"""Any density of a game's outcome given its gap. Its derivatives come from autodiff.
+
+A density need not be log-concave, and the solvers need a positive curvature. A win or a loss has
+its Fisher information, which for Bradley–Terry is the true curvature. Other outcomes have the true
+curvature, or zero where that is negative.
+
+Without log-concavity the mode says little of the posterior around it, and Laplace's evidence can
+grow without bound. Such a density is *blurred*: each row is averaged over the Gaussian of its gap.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srbayes.inference.engine._likelihood import Expansion, Likelihood
+from srbayes.linalg._system import STATIC
+from srbayes.utils._runtime import row_kernel
+
+# log p(outcomes | gaps, parameters), where the outcomes are one array or two.
+LogDensity = Callable[[Array, tuple[Any, ...], tuple[Any, ...]], Array]
+# Fits start at gaps of 0, where autodiff gets a smooth function wrong if it is written with abs.
+_OFF_ZERO = 1e-30
+_MANY_ROWS = 2**18  # beyond which a few nodes must do
+_LEAST_CHANCE = 1e-15  # of a loss, below which rounding has taken all of its digits
+
+
+def _with_slope(function: Callable[[Array], Array], gaps: Array) -> tuple[Array, Array]:
+    """Each value depends on its own gap alone, so one pass gives every derivative."""
+    return jax.jvp(function, (gaps,), (jnp.ones_like(gaps),))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Density(Likelihood):
+    """A judge's reliability multiplies the gap."""
+
+    weights: Any
+    outcomes: tuple[Any, ...]  # of each row's first side
+    usual: tuple[Any, ...]  # one possible outcome, for rows of padding
+    reliabilities: Any
+    is_first: Any  # if the rows are the sides of games: 1 for the first of each two
+    beta: Any
+    variances: Any  # of the gaps at β = 1, if it is blurred
+    parameters: tuple[Any, ...]
+    log_density: LogDensity = field(metadata=STATIC)
+
+    is_exact = False
+
+    def at(self, parameters: tuple[Any, ...]) -> Self:
+        return replace(self, parameters=parameters)
+
+    @property
+    def is_blurred(self) -> bool:
+        return self.variances is not None
+
+    def blurred(self, variances: Any) -> Self:
+        return replace(self, variances=variances) if self.is_blurred else self
+
+    def _averaged(self, gaps: Array, sds: Array, outcomes: tuple[Array, ...]) -> Any:
+        """`_expand_one`, by Gauss–Hermite quadrature."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(3 if len(gaps) > _MANY_ROWS else 9)
+        at_nodes = jax.vmap(lambda node: self._expand_one(gaps + node * sds, outcomes))(nodes)
+        return [weights / weights.sum() @ values for values in at_nodes]
+
+    def _expand_one(self, gaps: Array, outcomes: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+        """The value, the slope and the curvature of one game."""
+
+        def density(gaps: Array) -> Array:
+            return self.log_density(gaps, outcomes, self.parameters)
+
+        (value, slope), (_, bend) = _with_slope(lambda x: _with_slope(density, x), gaps)  # type: ignore
+        return value, slope, -bend
+
+    @row_kernel
+    def expand(self, predictors: Any, own: Any) -> Expansion:
+        gaps, weights = predictors, self.weights / self.beta
+        if self.is_first is not None:
+            gaps, weights = self.is_first * (gaps - jnp.roll(gaps, -1)), self.is_first * weights
+        outcomes = tuple(
+            jnp.where(weights > 0, seen, usual) if jnp.ndim(seen) else seen
+            for seen, usual in zip(self.outcomes, self.usual, strict=True)
+        )
+        reliability = 1.0 if self.reliabilities is None else self.reliabilities
+
+        gaps = reliability * gaps + _OFF_ZERO
+
+        if self.is_blurred:
+            sds = reliability * jnp.sqrt(jnp.maximum(self.variances, 0) / self.beta)
+            value, slope, curvature = self._averaged(gaps, sds, outcomes)
+        else:
+            value, slope, curvature = self._expand_one(gaps, outcomes)
+        curvature = jnp.maximum(curvature, 0)
+        slope = weights * reliability * slope
+        if self.is_first is not None:
+            slope = slope - jnp.roll(slope, 1)
+        return Expansion(weights * value, slope, weights * reliability**2 * curvature)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class WinDensity(Density):
+    """The outcome is the first side's share of the win, so a tie counts half for each."""
+
+    def _expand_one(self, gaps: Array, outcomes: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+        def log_win(gaps: Array) -> Array:
+            return self.log_density(gaps, (jnp.ones(()),), self.parameters)
+
+        (share,), (value, slope) = outcomes, _with_slope(log_win, gaps)
+        loss = jnp.maximum(-jnp.expm1(value), _LEAST_CHANCE)
+        slope_of_loss = -slope * (1 - loss) / loss
+        information = -slope * slope_of_loss
+        if not jnp.ndim(share) and self.is_first is None:  # every row is a win
+            return value, slope, information
+        value = share * value + (1 - share) * jnp.log(loss)
+        return value, share * slope + (1 - share) * slope_of_loss, information

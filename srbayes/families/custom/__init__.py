@@ -1,0 +1,1 @@
+"""`srbayes.Family`: a likelihood that is given as a NumPyro distribution."""

@@ -1,0 +1,329 @@
+"""`srbayes.Family`: a likelihood that its user writes."""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from srbayes._errors import InputError, check_choice, show
+from srbayes.data._comparisons import Comparisons
+from srbayes.families.base._density import Density, WinDensity
+from srbayes.families.base._family import BaseFamily
+from srbayes.families.custom import _probe
+from srbayes.families.custom._function import (
+    OUTCOMES,
+    LogDensity,
+    as_outcomes,
+    log_chances,
+    possible_outcomes,
+)
+from srbayes.inference.engine._likelihood import Likelihood
+from srbayes.inference.engine._newton import Mode
+from srbayes.inference.model._fit import DRAWN, Slopes, State
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._parameters import Parameters
+from srbayes.inference.model._priors import describe, is_distribution, pack_prior, unpack_prior
+from srbayes.linalg._network import Network
+from srbayes.predictive._tabulated import GRID, Outcomes, Tabulated, logits_of
+from srbayes.terms._naming import reserved_names
+from srbayes.terms._term import Details
+from srbayes.utils._runtime import call64, compiled
+
+_NEARLY_EVEN = 0.2  # the log-odds at which a slope is measured
+_ANY_GAP = np.geomspace(1e-8, 1e8, len(GRID))
+_TRIED = 3.0  # units of gap, within which the function must work
+
+
+class Family(BaseFamily):
+    """A likelihood of your own, for `srbayes.fit(data, model=family)`.
+
+    It works with every term, for pairs and for games of two teams, by Laplace's method or by NUTS.
+    Raw scores are in the units of your `gap`, and the default priors adapt to them.
+
+    Parameters
+    ----------
+    function
+        Takes the `gap` of each game, which is the first side's strength less the second's, and each
+        parameter by name. Returns a NumPyro distribution of the first side's outcome. It must be
+        written in `jax.numpy`, be smooth in the gap, and treat the two sides alike.
+    outcome : "win", "margin", "grade" or "scores"
+        A win is 1 and a loss 0, and a tie counts as half of each; or with three categories, a loss
+        is 0, a tie 1 and a win 2. A margin is signed, in the data's units.
+        A grade is a whole margin on a short scale: a categorical distribution numbers those
+        from 0, the first side's worst. For scores the function takes `first, second` in place of
+        `gap`: each side's strength, measured from the mean of the two. It returns the distribution
+        of the first's score, or of both along a last axis.
+    params : dict
+        Each parameter's prior, as a NumPyro distribution; or a number, which fixes it.
+    name : str
+        For reprs and pages. By default the function's.
+
+    Raises
+    ------
+    InputError
+        Here or in `fit`, for a function that is wrong. The message says how.
+
+    Examples
+    --------
+    >>> import jax, numpyro.distributions as dist, srbayes as sr
+    >>> def lucky(gap, luck):  # some games are settled by a coin
+    ...     return dist.Bernoulli(luck / 2 + (1 - luck) * jax.nn.sigmoid(gap))
+    >>> sr.Family(lucky, params={"luck": dist.Beta(1, 3)})
+    Family(lucky, outcome='win', luck ~ Beta(1, 3))
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        outcome: str = "win",
+        params: Mapping[str, Any] | None = None,
+        *,
+        name: str | None = None,
+    ) -> None:
+        if not callable(function):
+            raise InputError(
+                f"A family needs a function that returns a distribution; got {show(function)}."
+            )
+        check_choice("outcome", outcome, OUTCOMES)
+        self.name = str(name or getattr(function, "__name__", "family")).strip("<>")
+        self.parameters = Parameters({} if params is None else params)
+        self._outcome, self._given = outcome, dict[str, Any]()
+        self._density = LogDensity(function, outcome, self.parameters)
+        self.reads = Details(margins=outcome != "win", totals=outcome == "scores")
+
+        for site in reserved_names().intersection(self.parameters.names):
+            raise InputError(f"The name {show(site)} is taken. Give that parameter another.")
+        predictors = ["first", "second"] if outcome == "scores" else ["gap"]
+        try:
+            inspect.signature(function).bind(*predictors, **self.parameters.priors)
+        except TypeError as error:
+            arguments = ", ".join([*predictors, *map(str, self.parameters.names)])
+            _probe.refuse(
+                self._density,
+                f"must take ({arguments}), with a prior in params= for each parameter: {error}.",
+            )
+
+    def __repr__(self) -> str:
+        priors = self.parameters.priors.items()
+        parts = [f"{name} {'~' if is_distribution(x) else '='} {describe(x)}" for name, x in priors]
+        return f"Family({', '.join([self.name, f'outcome={self._outcome!r}', *parts])})"
+
+    @property
+    def title(self) -> str:
+        return f"the family {show(self.name)}"
+
+    def _outcomes(self, data: Comparisons, details: Details) -> tuple[np.ndarray, ...]:
+        """Of each row of pairs, or each game of teams."""
+        kind, contests = self._density.outcome, data._contests
+        if self.reads.margins and not (data._has_totals if kind == "scores" else data.has_margins):
+            raise InputError(
+                f"outcome={kind!r} needs scores, and this data has none. Read it with first_score= "
+                "and second_score=."
+            )
+        if contests is None:
+            events = details.events(data)
+            margins, totals = events.rows.lengths, events.totals
+        elif (contests.field_sizes > 2).any():
+            _probe.refuse(
+                self._density,
+                "is for games of two sides, and the data holds races or rankings. Use "
+                "'springs' or 'directions'.",
+            )
+        else:
+            scores = -1.0 * contests.places if contests.scores is None else contests.scores
+            margins, totals = scores[::2] - scores[1::2], scores[::2] + scores[1::2]
+        return as_outcomes(kind, margins if self.reads.margins else np.sign(margins), totals)
+
+    def _tabulated(
+        self, seen: tuple[np.ndarray, ...], free: Any, gaps: np.ndarray
+    ) -> tuple[Outcomes, np.ndarray]:
+        outcomes = possible_outcomes(self._density.outcome, self._n_grades, seen)
+        return outcomes, log_chances(self._density, outcomes, gaps, free)
+
+    def _slope(self, seen: tuple[np.ndarray, ...], free: Any) -> float:
+        """In log-odds for each unit of gap, among sides that are nearly even."""
+        logits = logits_of(*self._tabulated(seen, free, _ANY_GAP))
+        if not (logits > _NEARLY_EVEN).any():
+            _probe.refuse(
+                self._density, "must make the first side likelier to win as the gap grows."
+            )
+        at = np.argmax(logits > _NEARLY_EVEN)
+        return float(logits[at] / _ANY_GAP[at])
+
+    def _with_priors(self, given: dict[str, Any]) -> Self:
+        family = copy.copy(self)
+        if given:
+            family.parameters, family._given = Parameters(self.parameters.priors | given), given
+            family._density = replace(self._density, parameters=family.parameters)
+        family._n_grades = _probe.check_form(family._density)
+        if self._outcome == "win" and family._n_grades == 3:  # the grades −1, 0 and 1
+            family._density = replace(family._density, outcome="grade")
+        return family
+
+    _n_grades, _is_concave = 0, True
+
+    def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
+        """Try the function, guess its parameters, and find the unit of its gap.
+
+        β is set so that the default priors mean in log-odds what they mean for directions.
+        """
+        names = self.parameters.names
+        family = self._with_priors({name: x for name, x in priors.items() if name in names})
+        density, seen = family._density, family._outcomes(data, family.reads)
+        some, free = _some_of(density, seen), np.zeros(len(family.parameters.coordinates))
+        _probe.check_values(density, np.full(_probe.SIZE, 1e-9), some, free)
+
+        free = _best_with_no_gaps(density, some, free)
+        family.start = dict(zip(family.parameters.coordinates, free.tolist(), strict=True))
+        family.beta = (family._slope(seen, free) / 2) ** 2
+        gaps = family.unit * np.random.default_rng(0).uniform(-_TRIED, _TRIED, _probe.SIZE)
+        for values in (free, free + np.random.default_rng(1).uniform(0.2, 0.5, len(free))):
+            _probe.check_values(density, gaps, some, values)
+            _probe.check_symmetry(density, gaps / _TRIED, some, values)
+            family._is_concave &= _probe.is_concave(density, gaps, some, values)
+        return family, {name: x for name, x in priors.items() if name not in names}
+
+    def likelihood(self, model: Model, network: Network | None) -> Likelihood:
+        send, observed = model.sender(network), model.observed
+        seen, free = self._outcomes(model.data, model.details), tuple(self.start.values())
+        some = _some_of(self._density, seen)
+        if network is not None:  # new results may have left the support
+            _probe.check_values(self._density, np.full(_probe.SIZE, 1e-9), some, free)
+        is_first = None
+        if model.data._contests is not None:
+            is_first = send(1.0 - np.arange(observed.n_rows) % 2)
+        elif self._density.outcome == "win" and not model.data.ties:
+            seen = (np.broadcast_to(1.0, observed.n_rows),)
+
+        outcomes = tuple(send(observed.to_rows(values), brief=True) for values in seen)
+        weights, judged = model.weights_and_reliabilities(network)
+        usual = tuple(x[0] for x in some)
+        kind = WinDensity if self._density.outcome == "win" else Density
+        # NUTS and the pointwise likelihood, which have no network, take the density as it is.
+        blur = None if self._is_concave or network is None else send(np.zeros(observed.n_rows))
+        return kind(
+            weights, outcomes, usual, judged, is_first, self.beta, blur, free, self._density
+        )
+
+    def calibrated(self, state: State, near: Mode, judged: float) -> State:
+        """Its forecasts are its own. The slope serves only for the logit and Elo scales."""
+        seen, free = self._outcomes(state.data, self.reads), state.model.parameters(state.scales)
+        return replace(state, slopes=Slopes.alike(self._slope(seen, free)))
+
+    def predictive(self, state: State) -> Tabulated:
+        seen, free = self._outcomes(state.data, self.reads), state.model.parameters(state.scales)
+        return Tabulated(state, partial(self._tabulated, seen, free))
+
+    def outcome_distribution(
+        self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
+    ) -> Any:
+        """Of one game like each row."""
+        judged = 1.0 if model.reliabilities is None else model.reliabilities
+        return self._density.distribution(judged * gaps, parameters)
+
+    # Saved files hold no code, so they hold enough to know the function again.
+
+    def _signature(self, data: Comparisons) -> list[float]:
+        some = _some_of(self._density, self._outcomes(data, self.reads))
+        gaps = self.unit * np.linspace(-1, 1, _probe.SIZE)
+        return _probe.tried(self._density, gaps, some, self.start.values())[0][::50].tolist()
+
+    def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
+        header: dict[str, Any] = {
+            "name": self.name,
+            "outcome": self._outcome,
+            "beta": self.beta,
+        }
+        header["is_concave"] = self._is_concave
+        header |= {"start": dict(self.start), "signature": self._signature(state.data)}
+        header["priors"] = {site: pack_prior(site, prior) for site, prior in self._given.items()}
+        return header, {DRAWN + site: x for site, x in self.parameter_draws(state).items()}
+
+    def restored(self, header: Mapping[str, Any], data: Comparisons) -> Self:
+        """As it was when a fit with this `header` was saved."""
+        family = self._with_priors({site: unpack_prior(x) for site, x in header["priors"].items()})
+        family.beta, family.start = header["beta"], header["start"]
+        family._is_concave = header["is_concave"]
+        is_alike = self._outcome == header["outcome"]
+        is_alike &= family.parameters.coordinates == list(header["start"])
+        if not (is_alike and np.allclose(family._signature(data), header["signature"], 1e-6, 1e-6)):
+            raise InputError(
+                f"This fit was made with a family {show(header['name'])} whose outcome, parameters "
+                f"or function differ from those of {self!r}."
+            )
+        return family
+
+
+def _some_of(density: LogDensity, seen: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+    """A trial's worth of the outcomes, evenly by size, with the extremes and any odd one."""
+    if density.outcome == "win":
+        return (np.ones(_probe.SIZE),)
+    order = np.lexsort(seen)
+    chosen = order[np.linspace(0, len(order) - 1, _probe.SIZE).astype(int)]
+    odd = [np.argmax(x % 1) for x in seen] + [np.argmin(seen[0]), np.argmax(seen[0])]
+    chosen[1 : 1 + len(odd)] = odd
+    return tuple(values[chosen] for values in seen)
+
+
+@partial(compiled, static_argnames="density")
+def _misfit(free: Any, outcomes: tuple[Any, ...], density: LogDensity) -> Any:
+    def loss(free: Any) -> Any:
+        values = density(jax.numpy.zeros(_probe.SIZE), outcomes, tuple(free))
+        return -values.sum() * (density.outcome != "win") - density.parameters.traced_log_prior(
+            free
+        )
+
+    return jax.value_and_grad(loss)(free)
+
+
+def _best_with_no_gaps(
+    density: LogDensity, outcomes: tuple[np.ndarray, ...], free: np.ndarray
+) -> np.ndarray:
+    """The parameters' mode if all sides were even, which at least puts them on the data's scale."""
+    if not len(free):
+        return free
+    from scipy import optimize
+
+    with np.errstate(all="ignore"):
+        found = optimize.minimize(
+            lambda x: call64(_misfit, x, outcomes, density=density), free, jac=True
+        )
+    return found.x if np.isfinite(found.fun) else free
+
+
+class Absent(BaseFamily):
+    """A user's family, in a fit that was loaded without it. That ranks, and cannot predict."""
+
+    def __init__(self, header: Mapping[str, Any]) -> None:
+        self._header, self.name, self.beta = header, header["name"], header["beta"]
+        self.reads = Details(
+            margins=header["outcome"] != "win", totals=header["outcome"] == "scores"
+        )
+
+    can_predict = False
+
+    def _refuse(self, *_: Any, **__: Any) -> Any:
+        raise InputError(
+            f"This needs the family {show(self.name)}, and a saved file holds no code. In Python, "
+            "open it with srbayes.load(path, model=family)."
+        )
+
+    likelihood = fit = as_function = _refuse
+
+    def predictive(self, state: State) -> Tabulated:
+        return Tabulated(state, self._refuse)
+
+    def estimates(self, state: State) -> dict[str, np.ndarray]:
+        names = dict.fromkeys(name.rpartition("[")[0] for name in self._header["start"])
+        return {name: state.kept_draws[name][0] for name in names}
+
+    def parameter_draws(self, state: State) -> dict[str, np.ndarray]:
+        return state.kept_draws
+
+    def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
+        return self._header, {}

@@ -1,0 +1,1 @@
+"""Directions: Bradley–Terry for pairs, and Plackett–Luce for races."""

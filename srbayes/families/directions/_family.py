@@ -1,0 +1,87 @@
+"""Directions: Bradley–Terry with Davidson's ties, and for races Plackett–Luce."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from srbayes.data._comparisons import Comparisons
+from srbayes.families.base._family import BaseFamily
+from srbayes.families.directions._likelihood import BETA, BradleyTerry
+from srbayes.families.directions._plackett_luce import PlackettLuce
+from srbayes.families.directions._ties import Ties
+from srbayes.inference.engine._likelihood import Likelihood
+from srbayes.inference.engine._newton import Mode
+from srbayes.inference.link._held_out import forward
+from srbayes.inference.link._slope import FORWARD_SD, judged_slope, leave_out_wins
+from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._observed_contests import ObservedContests
+from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._pairs import PairsInverse
+from srbayes.linalg._network import Network
+from srbayes.predictive._logistic import Logistic
+from srbayes.terms._term import Term
+
+
+class Directions(BaseFamily):
+    name, beta = "directions", BETA
+    slope: float = 1.0  # the gap is the log-odds of a win
+
+    @property
+    def terms(self) -> list[Term]:
+        return [Ties()]
+
+    def is_usual_for(self, data: Comparisons) -> bool:
+        return data._was_read_with("probability") or data._origin.roles.get("picks") == "best"
+
+    def likelihood(self, model: Model, network: Network | None) -> Likelihood:
+        observed, send = model.observed, model.sender(network)
+        weights, judged = model.weights_and_reliabilities(network)
+        has_ties = model.own_place is not None
+        if not isinstance(observed, ObservedContests):
+            return BradleyTerry(weights, send(model.lengths, brief=True), judged, has_ties)
+
+        places, tie_sizes = observed.contests.places, observed.contests.tie_sizes
+        sizes, firsts, ahead = observed.sizes, observed.firsts, observed.ahead
+        return PlackettLuce(
+            weights=weights,
+            lengths=send(1.0 * (tie_sizes == 1)),
+            reliabilities=judged,
+            has_ties=has_ties,
+            has_next=send(1.0 * (ahead < sizes - 1)),
+            winners=send(firsts),
+            tie_starts=send((firsts + places - 1).astype(np.int32)),
+            gone=send((ahead - places + 1) / tie_sizes),
+            is_placed=send(1.0 * (places + tie_sizes <= sizes)),
+            is_duel=send(1.0 * ((sizes == 2) & (ahead == 0))),
+        )
+
+    def calibrated(self, state: State, near: Mode, judged: float) -> State:
+        """It has its own slope. Only forecasts through time, and of strangers, need another."""
+        model, belief, slopes = state.model, state.belief, Slopes.alike(self.slope)
+        assert isinstance(belief, Gaussian)
+        if model.drifts:
+            ahead = forward(model, state.scales, state.beta, near)
+            slopes = Slopes.alike(judged_slope(model, ahead, self.slope, FORWARD_SD))
+        elif isinstance(belief.inverse, PairsInverse):
+            strangers = leave_out_wins(model, belief).each_pair(belief.inverse)
+            slopes = slopes._replace(strangers=judged_slope(model, strangers, self.slope))
+        return replace(state, slopes=slopes)
+
+    def predictive(self, state: State) -> Logistic:
+        return Logistic(state)
+
+    def outcome_distribution(
+        self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
+    ) -> Any:
+        """Each row's wins, ties and losses."""
+        from numpyro import distributions
+
+        counts = model.data._whole_counts("Drawing outcomes", model.rows)
+        gaps = gaps if model.reliabilities is None else model.reliabilities * gaps
+        ties = jnp.full_like(gaps, -jnp.inf if own is None else own)
+        logits = jnp.stack([gaps / 2, ties, -gaps / 2], -1)
+        most = int(counts.max())
+        return distributions.Multinomial(jnp.asarray(counts), logits=logits, total_count_max=most)

@@ -1,0 +1,168 @@
+"""Forecasts of exact scores, from strength and tempo together."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from srbayes._errors import InputError
+from srbayes.families.goals._scorelines import Link, grid_size
+from srbayes.families.goals._tempo import mismatch
+from srbayes.inference.model._fit import State
+from srbayes.linalg._system import scatter
+from srbayes.predictive._base import AnyGames, Match
+from srbayes.predictive._judged import as_judged
+from srbayes.predictive._tabulated import Outcomes, Tabulated
+from srbayes.terms._games import Games
+from srbayes.utils._runtime import require_memory
+
+LINK, USUAL_TOTAL = "link", "usual_total"  # among a state's extras
+_CELLS = 2**21
+_STEPS = np.linspace(-4, 4, 21)  # in sds of a gap, at which games are played
+_WIDEST = 5.0  # a gap beyond which a typical game's goals rise no further
+
+
+def _nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes, weights / weights.sum()
+
+
+def _scores(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The margin and the total of each cell of a flattened table."""
+    ours, theirs = np.divmod(np.arange(size**2), size)
+    return ours - theirs, ours + theirs
+
+
+class _Played(NamedTuple):
+    below: np.ndarray  # by game, step and cell: the chance so far, plus the row's number
+    sds: np.ndarray  # of the gaps, with shape (n_games, 1)
+    undrawn: np.ndarray  # the sds of their part that the runs do not draw
+    can_tie: bool
+    is_whole: bool = True
+
+    def play(
+        self, deviations: np.ndarray, results: np.random.Generator, sizes: Any
+    ) -> tuple[np.ndarray, ...]:
+        n_games, n_steps, n_cells = self.below.shape
+        gaps = deviations + self.undrawn * results.standard_normal(deviations.shape)
+        places = (gaps / self.sds - _STEPS[0]) / (_STEPS[1] - _STEPS[0])
+        rows = np.clip(np.rint(places), 0, n_steps - 1).astype(int)
+        rows += n_steps * np.arange(n_games)[:, None]
+        cells = np.searchsorted(self.below.ravel(), rows + results.random(rows.shape), "right")
+        cells = np.clip(cells - rows * n_cells, 0, n_cells - 1)
+        margins, totals = (x.astype(np.float32)[cells] for x in _scores(round(n_cells**0.5)))
+        return np.sign(margins), margins, totals
+
+
+class Scorelines(Tabulated):
+    """Where only a gap is given, as for a replicate, the game has a typical tempo."""
+
+    def __init__(self, state: State, tempo: Callable[[], State]) -> None:
+        super().__init__(state, self._of_typical_games)
+        *tilts, settles = state.extras[LINK]
+        self.link, self.tempo = Link(np.array(tilts), bool(settles)), tempo
+        self._usual = float(np.log(state.extras[USUAL_TOTAL]))
+
+    def _of_typical_games(self, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
+        log_totals = self._usual - np.maximum(np.abs(gaps) - _WIDEST, 0) / 2
+        size = grid_size(gaps, log_totals)
+        margins, totals = _scores(size)
+        order = np.argsort(margins, kind="stable")
+        order = order[(margins[order] != 0) | (not self.link.settles)]
+        chances = self.link.chances(gaps, log_totals, size).reshape(len(gaps), -1)[:, order]
+        outcomes = Outcomes(1.0 * margins[order], 1.0 * totals[order], np.zeros(len(order)))
+        return outcomes, np.log(np.maximum(chances, 1e-300))
+
+    @cached_property
+    def overtime_share(self) -> float | None:  # type: ignore[override]
+        return self.link.overtime_share(self._usual) if self.link.settles else None
+
+    def _moments(self, games: AnyGames) -> tuple[np.ndarray, ...]:
+        """The mean and sd of each game's gap, and of the log of its total were it even."""
+        if not isinstance(games, Games):
+            raise InputError("The goals model is for games of one item against another.")
+        gaps, variances = as_judged(self.state, games, *self.gap_moments(games))
+        tempo = self.tempo()
+        (means,), (spreads,) = tempo.belief.gaps(tempo.model.gaps(games, tempo.scales))
+        return gaps, np.sqrt(variances), self._usual + means, np.sqrt(spreads)
+
+    def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
+        """Of the exact scores: each game's total is Poisson, and its split is binomial."""
+        of_splits = super().log_likelihood(count, key)
+        model, tempo = self.model, self.tempo()
+        gaps = self.belief.in_each_draw(model.columns(model.games), count, key)[0]
+        columns, own_key = (
+            tempo.model.columns(tempo.model.games),
+            self.state.key(model.options.seed, 12),
+        )
+        log_rates = (
+            self._usual + mismatch(gaps) + tempo.belief.draws(columns, len(gaps), own_key)[0]
+        )
+
+        totals, points = model.details.events(model.data).totals, model.observed.points
+        assert totals is not None
+        by_row = model.rows.weights * (totals * log_rates - np.exp(log_rates) - gammaln(totals + 1))
+        return (
+            of_splits + scatter(np.zeros((len(points.keys), len(gaps))), points.of_rows, by_row.T).T
+        )
+
+    def _at_gaps(self, gaps: np.ndarray, totals: list[np.ndarray], size: int) -> Any:
+        """For gaps with a row for each game: the chances, averaged over the games' tempo."""
+        (means, sds), (nodes, weights) = totals, _nodes(3)
+        log_totals = (means[:, None] + sds[:, None] * nodes)[:, None]
+        step, parts = max(_CELLS // (gaps.shape[1] * len(nodes) * size**2), 1), []
+        for part in (slice(at, at + step) for at in range(0, len(gaps), step)):
+            chances = self.link.chances(gaps[part, :, None], log_totals[part], size)
+            parts.append(np.einsum("gntab,t->gnab", chances, weights))
+        return np.concatenate(parts)
+
+    def scorelines(self, games: AnyGames) -> np.ndarray:
+        gaps, sds, *totals = self._moments(games)
+        size, (nodes, weights) = grid_size(np.abs(gaps) + sds, np.add(*totals)), _nodes(5)
+        require_memory(2 * len(gaps) * len(nodes) * size**2, "So many scores", "Take fewer games.")
+        chances = self._at_gaps(gaps[:, None] + sds[:, None] * nodes, totals, size)
+        return np.einsum("gnab,n->gab", chances, weights)
+
+    def _in_batches(self, games: AnyGames, compute: Callable[[Any], np.ndarray]) -> np.ndarray:
+        starts = range(0, len(games.first), 2048)
+        return np.concatenate([compute(games.take(slice(at, at + 2048))) for at in starts])
+
+    def _chances(self, games: AnyGames) -> np.ndarray:
+        return results_in(self.scorelines(games))
+
+    def margins(self, games: AnyGames, level: float) -> np.ndarray:
+        chances = self.scorelines(games)
+        margins = np.arange(1 - chances.shape[1], chances.shape[1])
+        by_margin = np.column_stack([np.trace(chances, -x, 1, 2) for x in margins])
+        so_far = np.cumsum(by_margin, axis=1)
+        ends = [margins[np.argmax(so_far >= x, axis=1)] for x in ((1 - level) / 2, (1 + level) / 2)]
+        return np.column_stack([by_margin @ margins, *ends])
+
+    def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
+        gaps, sds, *totals = self._moments(games)
+        undrawn = np.sqrt(np.maximum(sds**2 - nodes**2 @ weights, 0))[:, None]
+        size, sds = grid_size(np.abs(gaps) + sds, np.add(*totals)), np.maximum(sds, 1e-6)[:, None]
+        require_memory(3 * len(gaps) * len(_STEPS) * size**2, "So many games", "Play fewer.")
+        chances = self._at_gaps(gaps[:, None] + sds * _STEPS, totals, size)
+        below = np.cumsum(chances.reshape(len(gaps), len(_STEPS), -1), axis=-1)
+        below = below / below[..., -1:] + np.arange(below[..., 0].size).reshape(len(gaps), -1, 1)
+        return _Played(below, sds, undrawn, not self.link.settles)  # type: ignore[return-value]
+
+
+def results_in(scorelines: np.ndarray) -> np.ndarray:
+    """Win, tie and loss, for a table of chances for each game."""
+    signs = np.sign(_scores(scorelines.shape[1])[0])
+    return scorelines.reshape(len(scorelines), -1) @ (signs[:, None] == [1, 0, -1])
+
+
+def markets_in(scorelines: np.ndarray, over: float) -> dict[str, np.ndarray]:
+    """Each side's expected score, and the chances of a total above `over` and of both scoring."""
+    goals = np.arange(scorelines.shape[1])
+    return {
+        "first_score": scorelines.sum(axis=2) @ goals,
+        "second_score": scorelines.sum(axis=1) @ goals,
+        "over": np.sum(scorelines * (np.add.outer(goals, goals) > over), axis=(1, 2)),
+        "both_score": scorelines[:, 1:, 1:].sum(axis=(1, 2)),
+    }

@@ -1,0 +1,115 @@
+"""Tempo: how many goals a team's games have, beyond what the gap in strength explains.
+
+A side's log rate is a mean, plus its attack, less the other's defence. With strength = attack +
+defence and tempo = attack − defence, the log of a game's expected total is
+
+    mean + (the two tempos) / 2 + log cosh(gap / 2)
+
+So beside the fit of strength, tempo is a second latent Gaussian model, of the same rows.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srbayes.data._comparisons import Comparisons
+from srbayes.inference._update import PASSING, carried_over
+from srbayes.inference.laplace._empirical_bayes import ROUGHLY, learn
+from srbayes.inference.laplace._mode import belief_at, settle
+from srbayes.inference.model._fit import State
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._specification import Recipe
+from srbayes.linalg._system import Entry
+from srbayes.terms._design import Loadings
+from srbayes.terms._drift import DRIFT, Drift
+from srbayes.terms._games import UNSEEN, Games
+from srbayes.terms._items import ALPHA, Items
+from srbayes.terms._term import Effect, Independent, Scale, Scales, Setting, Term
+
+OF_TEMPO = "scale_"  # starts the names of its log scales among a state's extras
+EARLIER = "earlier_tempo"  # in the cache of a state that a backtest has carried forward
+_PINNED = 1e8  # α: a difference between the two sides is no part of a total
+_USUAL_SD = 0.15
+
+
+class _Tempos(Independent):
+    name, piece = "tempo", "(1 | tempo)"
+
+    def _prepare(self, setting: Setting) -> None:
+        self.size = setting.data.n_items
+        self.scales = (Scale(f"{self.name}_sd", math.log(_USUAL_SD), 1.0, is_sd=True),)
+
+    def score_slots(self, items: np.ndarray, games: Games) -> list[Entry]:
+        return [Entry(np.where(items < self.size, items, UNSEEN), 1.0)]
+
+    def gap_slots(self, games: Games) -> list[Entry]:
+        return [Entry(self.score_slots(items, games)[0].index, 0.5) for items in games.members]
+
+    def index(self, data: Comparisons) -> pd.Index:
+        return data.labels
+
+
+class _Era(Independent):
+    """One track, which all games share."""
+
+    name, piece, size = "era", "(1 | era)", 1
+
+    def _prepare(self, setting: Setting) -> None:
+        self.scales = (Scale(f"{self.name}_sd", math.log(_USUAL_SD / 3), 1.0, is_sd=True),)
+
+    def gap_slots(self, games: Games) -> list[Entry]:
+        return [Entry(np.zeros(len(games.first), np.int32), 1.0)]
+
+    def index(self, data: Comparisons) -> pd.Index:
+        return pd.Index([self.name])
+
+
+class _Mean(Term):
+    """A host scores more, and its guest no less, so its games have more goals."""
+
+    name, effects = "mean", (Effect("mean", 1.0), Effect("hosted", 0.2))
+
+    def _prepare(self, setting: Setting) -> None:
+        venues = np.abs(setting.games.venues)
+        self._usual = float(np.average(venues, weights=setting.weights))
+
+    def gaps(self, games: Games, at: Scales) -> Loadings:
+        hosted = np.abs(games.venues) - self._usual
+        return Loadings(effects=np.column_stack([np.ones(len(hosted)), hosted]))
+
+
+def mismatch(gaps: np.ndarray) -> np.ndarray:
+    """The log of the factor by which a gap raises the total."""
+    return np.logaddexp(gaps / 2, -gaps / 2) - math.log(2)
+
+
+def tempo_model(state: State, family: Any) -> Model:
+    """`family` is that of the totals."""
+    model, terms = state.model, [Items(), _Tempos(), _Mean()]
+    constants = {}
+    if model.drifts:  # chained unknowns come first, and here keep the bins of strength
+        terms[1:1] = [Drift(of).called(f"{of.name}_drift") for of in (_Tempos(), _Era())]
+        constants = {term.name: model.term(DRIFT).constants for term in terms[1:3]}
+    options = replace(model.options, family=family, alpha=_PINNED, judges=False, method="laplace")
+    recipe = Recipe(options, terms, constants=constants, also=model.details)
+    return Model.of(model.data, recipe)
+
+
+def learn_tempo(state: State, model: Model) -> dict[str, np.ndarray]:
+    """Its log scales, as extras. It forgets as fast as strength does."""
+    held = {ALPHA: math.log(_PINNED)}
+    held |= {x.name: state.scales["drift_memory"] for x in model.scales if "memory" in x.name}
+    scales = learn(model, held, held, 5 * ROUGHLY).scales
+    return {OF_TEMPO + name: np.array(value) for name, value in scales.items()}
+
+
+def tempo_state(state: State, model: Model) -> State:
+    """At the scales that were learnt."""
+    scales = {scale.name: float(state.extras[OF_TEMPO + scale.name]) for scale in model.scales}
+    earlier = state.cache.pop(EARLIER, None)
+    near, rtol = (None, 1e-5) if earlier is None else (carried_over(earlier, model), PASSING)
+    belief = belief_at(model, scales, settle(model, scales, near, rtol=rtol), 1.0)
+    return State(model, scales, belief, belief.alpha, 1.0, None, {})

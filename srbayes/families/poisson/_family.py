@@ -1,0 +1,65 @@
+"""The paper's generative model, which also explains who meets whom.
+
+It is the one family that is no latent Gaussian model of the rows: every pair that could have met
+counts. So it has only items and traits, is fitted in `sampling`, and always ends in draws.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from srbayes._errors import InputError
+from srbayes.data._comparisons import Comparisons
+from srbayes.families.base._family import BaseFamily
+from srbayes.families.poisson._predictive import Meetings
+from srbayes.inference.model._fit import State
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._options import Options
+from srbayes.terms._naming import BETA
+from srbayes.terms._term import Term
+from srbayes.terms._traits import Traits
+from srbayes.utils._devices import device_for, working_on
+from srbayes.utils._runtime import importing_numpyro
+
+
+class Poisson(BaseFamily):
+    name, title, methods = "poisson", "the Poisson model", ("nuts", "laplace")
+    takes, beta = ("beta", "activity"), None
+    takes_schedule_as_given = False
+
+    def allows(self, term: Term) -> bool:
+        return isinstance(term, Traits) or term.name == "team_size"
+
+    def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple["Poisson", dict[str, Any]]:
+        if data._contests is not None:
+            raise InputError(
+                "model='poisson' is for pairs, and the data holds races, rankings or teams. Use "
+                "'springs' or 'directions'."
+            )
+        return self, priors
+
+    def sites(self, options: Options) -> list[str]:
+        return [BETA, *["activity_sd"] * options.activity, "expected_total"]
+
+    def fit(self, whole: Model, unobserved: Comparisons | None) -> State:
+        if whole.recipe.priors and whole.options.method != "nuts":
+            raise InputError("For the Poisson model, priors needs method='nuts'.")
+        with importing_numpyro():
+            from srbayes.families.poisson._sample import sample_poisson
+        with working_on(device_for(max(whole.observed.n_rows, whole.data.n_items))):
+            return sample_poisson(whole, unobserved)
+
+    def predictive(self, state: State) -> "Meetings":
+        return Meetings(state)
+
+    def parameter_draws(self, state: State) -> dict[str, np.ndarray]:
+        return super().parameter_draws(state) | state.kept_draws
+
+    def noise(self, beta: Any) -> Any:
+        return 1.0
+
+    def as_function(self, state: State) -> Callable[..., Any]:
+        with importing_numpyro():
+            from srbayes.families.poisson._sites import as_function
+        return as_function(state.model)

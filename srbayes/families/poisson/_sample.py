@@ -1,0 +1,85 @@
+"""The Poisson model as NumPyro sites, and its fit."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from srbayes._errors import counted, warn
+from srbayes.data._comparisons import Comparisons
+from srbayes.families.poisson._laplace import laplace_sites
+from srbayes.families.poisson._likelihood import Counts
+from srbayes.families.poisson._sites import poisson_sites
+from srbayes.inference.laplace._ground import relax
+from srbayes.inference.model._fit import State
+from srbayes.inference.model._model import Model
+from srbayes.inference.nuts._sample import Drawn, Start, require_room, run_nuts, state_of
+from srbayes.terms._traits import MissingTraits
+from srbayes.utils._order import best_first
+
+_LEAST_AGREEMENT = 0.6  # Spearman's ρ with the ground state
+
+
+def sample_poisson(model: Model, unobserved: Comparisons | None) -> State:
+    data, options, extras = model.data, model.options, dict[str, np.ndarray]()
+    require_room(model, data.n_items, "Use fewer, or model='springs'.")
+    counts, ground = Counts.of(data, unobserved), relax(data, 2.0)[0]
+    if data.ties:
+        warn(f"The Poisson model counts only wins, so it left out {counted(data.ties, 'tie')}.")
+    beta = options.beta
+    if isinstance(beta, str):
+        stretch = ground[counts.first] - ground[counts.second] - 1
+        beta = (counts.wins.sum() + 4) / (counts.wins @ stretch**2 + 4)
+    if options.method == "laplace":
+        estimated = ["sd", "covariance", "score_intervals", "rank_intervals", "prob_top", "predict"]
+        sites, extras = laplace_sites(model, counts, {"scores": ground, "beta": beta})
+        drawn = Drawn(sites, {}, {"estimated": estimated})
+    else:
+        settings = {"alpha": options.alpha, "beta": options.beta, "activity": options.activity}
+        sites_of = partial(poisson_sites, model, unobserved, **settings)  # type: ignore[arg-type]
+        remedy = "or use model='directions'" if options.activity else "or use activity=True"
+        drawn = run_nuts(sites_of, _start_poisson(model, counts, ground, beta), model, remedy)
+    drawn.diagnostics["agreement"] = _check_agreement(
+        drawn.sites["scores"].mean(axis=(0, 1)), ground
+    )
+    state = state_of(model, model.samples(drawn.sites, drawn.statistics), drawn.diagnostics)
+    return replace(state, extras=extras)
+
+
+def _start_poisson(model: Model, counts: Counts, ground: np.ndarray, beta: float) -> Start:
+    options, n_items, start = model.options, model.data.n_items, Start()
+    of_totals, levels = 2 / (model.data.total + 2), ground
+    if model.traits is not None:
+        values: Any = model.scores(np.arange(n_items), None, None, {}).effects
+        coefficients = np.linalg.lstsq(values, ground)[0]
+        levels = ground - values @ coefficients
+        start.add("traits", coefficients, (levels.var() + 0.01) / np.sum(values**2, axis=0))
+    if (missing := model.term(MissingTraits.name)) is not None:
+        start.add(missing.scales[0].name, np.exp(missing.scales[0].mean), 0.25, positive=True)
+        start.add(f"{missing.name}_base", np.zeros(missing.size), 0.5)
+    start.add(
+        "scores" if model.traits is None else "levels", levels, 1 / (beta * (counts.degrees + 2))
+    )
+    start.add("expected_total", counts.wins.sum(), of_totals, positive=True)
+    if options.beta == "auto":
+        start.add("beta", beta, of_totals, positive=True)
+    if options.alpha == "auto":
+        start.add("prior_sd", levels.std() + 0.1, 1 / n_items, positive=True)
+    if options.activity:
+        busyness = np.log(counts.degrees + 1)
+        start.add("activity_sd", busyness.std() + 0.1, 1 / n_items, positive=True)
+        start.add("activity_base", (busyness - busyness.mean()) * np.sqrt(counts.degrees), 1.0)
+    return start
+
+
+def _check_agreement(scores: np.ndarray, ground: np.ndarray) -> float:
+    ours, theirs = (best_first(values, None)[1] for values in (scores, ground))
+    agreement = float(np.corrcoef(ours, theirs)[0, 1]) if min(ours.std(), theirs.std()) > 0 else 1.0
+    if agreement < _LEAST_AGREEMENT:
+        warn(
+            f"The Poisson order disagrees with who wins (Spearman {agreement:.2f} with the ground "
+            "state). It also explains who meets whom, which misleads when games are scheduled, "
+            "as in a league. Use model='directions' or model='springs'."
+        )
+    return agreement

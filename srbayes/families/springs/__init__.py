@@ -1,0 +1,1 @@
+"""Springs: the paper's SpringRank model, a Gaussian likelihood with an exact posterior."""

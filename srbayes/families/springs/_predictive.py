@@ -1,0 +1,95 @@
+"""Forecasts of springs: a logistic curve for the winner, and a line for the margin."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from srbayes.inference.link._held_out import HeldOut, LeaveOut, each_contest, forward
+from srbayes.inference.model._fit import State
+from srbayes.inference.posteriors._gaussian import Gaussian, half_width
+from srbayes.predictive._base import AnyGames, Match
+from srbayes.predictive._logistic import Logistic, TiltedMatch
+from srbayes.predictive._margins import Margins
+
+_FORWARD = "forward"  # among a state's extras: the columns of its forward test
+_PROBIT = 1.702  # a logistic curve is within 0.01 of the normal one that is this much wider
+
+
+class Calibrated(Logistic):
+    """A margin is a factor times the gap, plus noise."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.is_moderated = state.options.beta == "auto"  # or else as in the paper
+        self.is_bradley_terry = not state.options.margins
+
+    @cached_property
+    def held_out(self) -> HeldOut:  # type: ignore[override]
+        state, model, belief = self.state, self.model, self.belief
+        if not isinstance(belief, Gaussian):
+            return self.fitted
+        if _FORWARD in state.extras:
+            found = HeldOut(*state.extras[_FORWARD])
+        elif model.drifts:
+            found = forward(model, state.scales, belief.beta, None)
+        elif model.data._contests is not None:
+            found = each_contest(model, state.scales, belief.beta, None)
+        else:
+            found = LeaveOut(model, belief, range(model.observed.n_rows)).each_comparison()
+        return found if found.weights.any() else self.fitted
+
+    def luck(self, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+        """Normal, and as wide as gives two sides their logistic odds."""
+        return random.normal(0, _PROBIT / math.sqrt(2), shape)
+
+    @cached_property
+    def _line(self) -> tuple[float, float]:
+        """The factor, and the variance of the noise."""
+        _, gaps, variances, weights, margins = self.held_out
+        factor = plain = self.state.diagnostics["margin_scale"]
+        if self.model.power != 1:
+            # One made-up comparison at the plain factor keeps tiny data sensible.
+            factor = ((weights * gaps) @ margins + plain / 4) / ((weights * gaps) @ gaps + 1 / 4)
+            factor = max(factor, 0.1 * plain)
+        errors = np.average((margins - factor * gaps) ** 2, weights=weights)
+        from_scores = factor**2 * np.average(variances, weights=weights)
+        return float(factor), float(max(errors - from_scores, errors / 4))
+
+    @property
+    def margin_unit(self) -> float:
+        return self.state.diagnostics["margin_scale"] if self.model.power == 1 else self._line[0]
+
+    def _around(self, gaps: np.ndarray, variances: Any) -> Margins:
+        """Margins for gaps of which so much variance is not drawn."""
+        factor, noise = self._line
+        widths = np.sqrt(3 * (noise + factor**2 * variances)) / math.pi
+        is_whole = not (self.fitted.margins % 1).any()
+        return Margins(factor * gaps, np.maximum(widths, 1e-6 * factor), factor, is_whole)
+
+    def sizes(
+        self, gaps: np.ndarray, signs: np.ndarray, random: np.random.Generator
+    ) -> tuple[np.ndarray, None]:
+        return self._around(gaps, 0.0).draw(signs, np.zeros(len(gaps)), random), None
+
+    def side_scores(self, strengths: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        factor, noise = self._line
+        return random.normal(factor * strengths, np.sqrt(noise / 2))
+
+    def margins(self, games: AnyGames, level: float) -> np.ndarray:
+        (factor, noise), (gaps, variances) = self._line, self.gap_moments(games)
+        margin = np.where(np.isinf(variances), 0, factor * gaps)
+        reach = half_width(level) * np.sqrt(factor**2 * variances + noise)
+        return np.column_stack([margin, margin - reach, margin + reach])
+
+    def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
+        match = super().match(games, nodes, weights)
+        if not self.model.details.margins:
+            return match
+        assert isinstance(match, TiltedMatch)
+        gaps, variances = self.gap_moments(games)
+        is_known = np.isfinite(variances)
+        undrawn = np.where(is_known, np.maximum(variances - nodes**2 @ weights, 0), 0)
+        columns = (values[:, None].astype(np.float32) for values in (gaps * is_known, undrawn))
+        return match._replace(margins=self._around(*columns))

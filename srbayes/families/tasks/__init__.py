@@ -1,0 +1,1 @@
+"""Tasks: the two-parameter logistic model of item response theory."""

@@ -1,0 +1,208 @@
+"""Task tables: an item passes with the log-odds discrimination × (score − difficulty).
+
+That is the two-parameter logistic model of item response theory. It is fitted as the directions
+model, in which each task is both an item's opponent and the game's judge.
+
+Repeated attempts by one item at one task are not independent. Where they vary, the log-odds have an
+item-by-task random effect, called luck. Where they nearly always agree, the sd of that effect has
+no finite estimate, so they are taken as copies and count once. So do a few stray repeats.
+"""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+
+from srbayes._errors import InputError
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._repeats import Repeats, cells_of, for_each_cell, once_for_each_cell, totals_in
+from srbayes.families.directions._family import Directions
+from srbayes.families.tasks._likelihood import Attempts, Discounted, capped, grid_size
+from srbayes.families.tasks._predictive import CERTAIN, Copies, Lucky
+from srbayes.inference.engine._likelihood import Likelihood
+from srbayes.inference.engine._newton import Mode
+from srbayes.inference.judges._weighing import judge_codes
+from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._parameters import Parameters
+from srbayes.inference.model._priors import (
+    bounds,
+    describe,
+    is_distribution,
+    pack_prior,
+    unpack_prior,
+)
+from srbayes.linalg._network import Network
+from srbayes.predictive._logistic import Logistic
+from srbayes.utils._runtime import importing_numpyro
+
+LUCK_SD = "luck_sd"
+INDEPENDENT, COPIES, LUCKY = "independent", "copies", "lucky"  # how repeated attempts are taken
+_MOST_LUCK = 100.0  # in logits; the grid grows with it
+_SURELY = 2.0  # standard errors
+
+
+@cache
+def _usual_parameters() -> Parameters:
+    """The sd of the luck has the same wide prior as that of any other random effect."""
+    with importing_numpyro():
+        from numpyro.distributions import LogNormal
+
+    return Parameters({LUCK_SD: LogNormal(math.log(0.6), 1.5)})
+
+
+def _largest_luck(repeats: Repeats) -> float:
+    """A bound on the sd. With a large one, repeats differ about 1.8/sd times as often as items."""
+    return 2 / max(1 - repeats.correlation, 0.2)
+
+
+def _check_luck_prior(prior: Any) -> None:
+    if prior is None:
+        return
+    if is_distribution(prior):
+        is_valid = bounds(prior) == (0, math.inf) and not prior.shape()
+    else:
+        is_valid = np.ndim(prior) == 0 and 0 <= prior <= _MOST_LUCK
+    if not is_valid:
+        raise InputError(
+            f"The site {LUCK_SD!r} takes one number from 0 to {_MOST_LUCK:g}, or a distribution on "
+            f"all the positive numbers, such as HalfNormal; got {describe(prior)}."
+        )
+
+
+class Tasks(Directions):
+    name = "tasks"
+    repeats = INDEPENDENT
+    luck_prior: Any = None  # the user's: a distribution, or a number that fixes the sd
+
+    def is_usual_for(self, data: Comparisons) -> bool:
+        return data._task_name is not None
+
+    def _taking(self, repeats: str, luck_prior: Any) -> Self:
+        if repeats == self.repeats and luck_prior is self.luck_prior:
+            return self
+        family = copy.copy(self)
+        family.repeats, family.luck_prior = repeats, luck_prior
+        family.parameters, family.start = Parameters({}), {}
+        if repeats == LUCKY:
+            usual = luck_prior is None
+            family.parameters = _usual_parameters() if usual else Parameters({LUCK_SD: luck_prior})
+            family.start = dict.fromkeys(family.parameters.coordinates, 0.0)
+        return family
+
+    def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
+        if data._task_name is None:
+            raise InputError("model='tasks' needs a table of attempts: item=, task= and passed=.")
+        prior, repeats = priors.get(LUCK_SD, self.luck_prior), Repeats.of(data)
+        _check_luck_prior(prior)
+        if repeats is None or (not is_distribution(prior) and prior == 0):
+            taken = INDEPENDENT
+        else:
+            taken = COPIES if repeats.count_once and prior is None else LUCKY
+        others = {site: x for site, x in priors.items() if site != LUCK_SD}
+        return self._taking(taken, prior), others
+
+    def for_more(self, data: Comparisons) -> Self:
+        return self.on(data, {})[0]
+
+    @property
+    def remark(self) -> str:
+        if self.repeats == COPIES:
+            return "repeated attempts count once, as they are few or nearly always agree"
+        if self.repeats == LUCKY:
+            sd = "" if self.parameters.learnt else f" (sd {describe(self.luck_prior)}, fixed)"
+            return f"repeated attempts share the item's luck with the task{sd}"
+        return ""
+
+    @property
+    def has_correlated_repeats(self) -> bool:
+        return self.repeats != INDEPENDENT
+
+    def likelihood(self, model: Model, network: Network | None) -> Likelihood:
+        repeats = Repeats.of(model.data) if self.has_correlated_repeats else None
+        if repeats is None:
+            return super().likelihood(model, network)
+        rows, games = model.rows, model.games
+        discounts = repeats.discount(totals_in(cells_of(rows), rows.weights))
+        send, (weights, judged) = model.sender(network), model.weights_and_reliabilities(network)
+        if self.repeats == COPIES:
+            return Discounted(weights, send(discounts), judged)
+
+        # Times, groups or covariates can give one pair several gaps. Each then has a cell of its
+        # own, and the cells are weighed down until together they are worth what the pair is.
+        passed, times = rows.first < rows.second, [] if games.times is None else [games.times]
+        covariates = np.where(passed, games.covariates.T, -games.covariates.T) + 0.0  # never −0
+        cells = cells_of(rows, [*times, *games.columns.values(), *covariates])
+        attempts, passes = totals_in(cells, rows.weights), totals_in(cells, rows.weights * passed)
+        shares = discounts / repeats.discount(attempts) / attempts
+        wins, tries = capped(np.where(passed, passes, attempts - passes), attempts)
+
+        sd = 1.0 if self.parameters.learnt else float(self.luck_prior)
+        size = grid_size(max(sd, _largest_luck(repeats)), attempts.max())
+        return Attempts(weights, send(shares), send(wins), send(tries), judged, math.log(sd), size)
+
+    def luck_sd(self, state: State) -> float:
+        """Of an item's luck with a task, in logits; 0 if the fit has none."""
+        if self.repeats != LUCKY:
+            return 0.0
+        return float(self.estimates(state)[LUCK_SD] if self.parameters.learnt else self.luck_prior)
+
+    def calibrated(self, state: State, near: Mode, judged: float) -> State:
+        if self.repeats == LUCKY:  # a slope that was fitted to forecasts would count the luck again
+            return replace(state, slopes=Slopes.alike(self.slope))
+        return super().calibrated(state, near, judged)
+
+    def predictive(self, state: State) -> Logistic:
+        if self.repeats == LUCKY:
+            return Lucky(state, self.luck_sd(state))
+        return Copies(state) if self.repeats == COPIES else Logistic(state)
+
+    def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
+        if self.repeats == INDEPENDENT and self.luck_prior is None:
+            return super().saved(state)
+        prior = None if self.luck_prior is None else pack_prior(LUCK_SD, self.luck_prior)
+        return {"built_in": self.name, "repeats": self.repeats, "luck_prior": prior}, {}
+
+    def restored(self, header: Mapping[str, Any], data: Comparisons) -> Self:
+        prior = header["luck_prior"]
+        return self._taking(header["repeats"], None if prior is None else unpack_prior(prior))
+
+    def outcome_distribution(
+        self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
+    ) -> Any:
+        """Given each cell's luck, which is drawn first."""
+        import numpyro
+        from numpyro import distributions
+
+        if self.has_correlated_repeats:
+            noise: Any = distributions.Logistic()
+            if self.repeats == LUCKY:
+                noise = distributions.Normal(0, self.parameters.values(parameters)[LUCK_SD])
+            luck = numpyro.sample("luck", noise.expand([cells_of(model.rows).max() + 1]).to_event())
+            sharpness = 1.0 if model.reliabilities is None else model.reliabilities
+            logits = sharpness * gaps + for_each_cell(model.rows, luck)
+            gaps = (logits if self.repeats == LUCKY else jnp.copysign(CERTAIN, logits)) / sharpness
+        return super().outcome_distribution(model, gaps, own, parameters, beta)
+
+    def contrary_judges(self, model: Model, levels: np.ndarray) -> np.ndarray:
+        """With a wrong key, a task that most fail looks merely hard, and its own difficulty then
+        hides that the best items fail it most. So look at each task's slope alone.
+        """
+        first, second, weights, *_ = model.rows
+        if self.has_correlated_repeats:
+            weights = once_for_each_cell(model.rows)
+        tasks, passed = judge_codes(model), first < second
+        scores, totals = levels[np.minimum(first, second)], np.bincount(tasks, weights) + 1e-300
+
+        def means(values: np.ndarray) -> np.ndarray:
+            return np.bincount(tasks, weights * values) / totals
+
+        rates, centres = means(passed), means(scores)
+        covariances = means(passed * scores) - rates * centres
+        by_chance = rates * (1 - rates) * np.maximum(means(scores**2) - centres**2, 0) / totals
+        return covariances < -_SURELY * np.sqrt(by_chance) - 1e-12

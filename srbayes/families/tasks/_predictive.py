@@ -1,0 +1,91 @@
+"""Forecasts of attempts at tasks, given what the same item has done at the same task."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, logit
+
+from srbayes.data._repeats import Repeats, cells_of, for_each_cell
+from srbayes.data._rows import Rows, pair_keys
+from srbayes.families.tasks._likelihood import capped, grid_size, luck_posterior
+from srbayes.inference.model._fit import State
+from srbayes.predictive._base import AnyGames
+from srbayes.predictive._logistic import Logistic
+from srbayes.terms._games import Games, look_up
+
+_BATCH = 2**10  # games whose grids are held at once
+CERTAIN = 28.0  # in logits: an exception in a trillion
+
+
+class Repeated(Logistic):
+    """The next attempt is correlated with the earlier ones in its cell."""
+
+    def _record(self, games: AnyGames) -> tuple[np.ndarray, np.ndarray]:
+        """The first side's wins in each game's cell so far, and the cell's attempts."""
+        assert isinstance(games, Games)
+        low, high, wins, losses = self.state.data._pairs
+        places, has_met = look_up(pair_keys(low, high), pair_keys(games.first, games.second))
+        has_met &= np.minimum(games.first, games.second) >= 0
+        own = np.where(games.first < games.second, wins[places], losses[places])
+        return has_met * own, has_met * (wins + losses)[places]
+
+    def _next_win(self, games: AnyGames) -> np.ndarray:
+        raise NotImplementedError
+
+    def _chances(self, games: AnyGames) -> np.ndarray:
+        win = self._next_win(games)
+        return np.column_stack([win, 0 * win, 1 - win])
+
+    def _log_odds(self, games: AnyGames) -> np.ndarray:
+        return logit(np.clip(self._next_win(games), expit(-CERTAIN), expit(CERTAIN)))
+
+
+class Copies(Repeated):
+    """Repeats count once. The better they agree, the more a cell's record says of the next."""
+
+    @cached_property
+    def _repeats(self) -> Repeats:
+        repeats = Repeats.of(self.state.data)
+        assert repeats is not None
+        return repeats
+
+    def _next_win(self, games: AnyGames) -> np.ndarray:
+        repeats, (wins, attempts) = self._repeats, self._record(games)
+        # One disagreement is added, so that a stray duplicate row shows no correlation.
+        correlation = 1 - (repeats.within + 1) / max(repeats.between, repeats.within + 1)
+        untried = expit(Logistic._log_odds(self, games))
+        # This is the posterior mean of a beta-binomial with that intraclass correlation.
+        weight = 1 - correlation
+        return (correlation * wins + weight * untried) / (correlation * attempts + weight)
+
+    def with_luck(self, gaps: np.ndarray, rows: Rows, random: np.random.Generator) -> np.ndarray:
+        """A share of the cells, equal to the correlation, have one result for all attempts."""
+        luck = for_each_cell(rows, random.logistic(size=gaps.shape))
+        are_copies = random.random(gaps.shape)[..., cells_of(rows)] < self._repeats.correlation
+        return np.where(are_copies, np.copysign(CERTAIN, gaps + luck), gaps)
+
+
+class Lucky(Repeated):
+    """Each cell has a normal random effect on its log-odds, with this `sd`."""
+
+    def __init__(self, state: State, sd: float) -> None:
+        super().__init__(state)
+        self.sd = sd
+
+    def _next_win(self, games: AnyGames) -> np.ndarray:
+        """The mean over the posterior of the gap, and over that of the luck given the gap."""
+        slope, gaps, variances = self._parts(games)  # with a row for each draw
+        means = np.mean(slope * gaps, axis=0)
+        sds = np.sqrt(np.var(slope * gaps, axis=0) + np.mean(slope**2 * variances, axis=0))
+        wins, attempts = capped(*self._record(games))
+        nodes, weights = np.polynomial.hermite_e.hermegauss(7)
+        size, chances = grid_size(self.sd, attempts.max(initial=1)), np.empty(len(means))
+        for start in range(0, len(means), _BATCH):
+            some = slice(start, start + _BATCH)
+            at_nodes = means[some] + nodes[:, None] * sds[some]
+            _, masses, passing = luck_posterior(at_nodes, self.sd, wins[some], attempts[some], size)
+            chances[some] = weights @ np.sum(masses * passing, axis=-1) / weights.sum()
+        return chances
+
+    def with_luck(self, gaps: np.ndarray, rows: Rows, random: np.random.Generator) -> np.ndarray:
+        return gaps + for_each_cell(rows, random.normal(0, self.sd, gaps.shape))

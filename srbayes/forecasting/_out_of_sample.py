@@ -1,0 +1,116 @@
+"""What several games share that no fitted unknown holds: future drift, and new teams' scores.
+
+A forecast needs only the variance of these parts, but a season needs to know that they are the
+same in all of a team's games. Each is given as a root: a sparse matrix with a row for each game,
+which turns independent standard normals into that part of the gaps.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from srbayes.inference.model._fit import State
+from srbayes.predictive._promoted import Promoted
+from srbayes.terms._design import Loadings
+from srbayes.terms._games import UNSEEN, Games
+
+_MOMENTS = 128  # a path of drift moves in at most this many steps
+_TINY = 1e-30
+
+
+def unheld_root(
+    state: State, games: Games, teams: np.ndarray, promoted: Promoted | None
+) -> sparse.csr_array:
+    """The root of all such parts.
+
+    `teams` numbers the games' members from 0, in the same shape. Unlike their own positions, it
+    tells one unknown team from another. `promoted` is their prior, if it is not the model's.
+    """
+    items = np.empty(teams.max() + 1, int)
+    items[teams] = games.members
+    gaps = state.model.gaps(games, state.scales)
+    noise_unit = _variance_of(state, gaps, noise=1.0, unseen=0.0)
+    level_unit = _variance_of(state, gaps, noise=0.0, unseen=1.0)
+    sides, levels = teams.ravel(), _unseen_levels(state, items)
+    paths = _paths(state, games, items, sides)
+    if promoted is not None:
+        # That prior is of a whole first season, so it includes the season's drift.
+        levels = np.where(items == UNSEEN, promoted.levels, levels)
+        paths = sparse.diags_array(1.0 * (items[sides] != UNSEEN)) @ paths
+    sds = np.sqrt(level_unit * levels)
+    new_levels = sparse.csr_array((sds[sides], (np.arange(len(sides)), sides)))
+    by_side = sparse.hstack([new_levels, np.sqrt(noise_unit) * paths], format="csr")
+    count = teams.shape[1]
+    root = by_side if games.second is None else by_side[:count] - by_side[count:]
+    root.eliminate_zeros()
+    return root[:, np.unique(root.indices)]
+
+
+def _variance_of(state: State, gaps: Loadings, noise: float, unseen: float) -> float:
+    """Of a quantity that has nothing but these parts; 0 if, at α = 0, nothing is known of it."""
+    one = gaps.take(slice(1))
+    assert one.effects is not None
+    entries = tuple(entry._replace(value=0.0) for entry in one.entries)
+    bare = replace(one, entries=entries, effects=0 * one.effects, noise=noise, unseen=unseen)
+    variance = float(state.belief.gaps(bare)[1].mean())
+    return variance if np.isfinite(variance) else 0.0
+
+
+def _for_scores(state: State, items: np.ndarray) -> np.ndarray:
+    """Items that never played all have the same unheld parts as one that is unknown."""
+    return np.where(items < state.data.n_items, items, -1)
+
+
+def _unseen_levels(state: State, items: np.ndarray) -> np.ndarray:
+    """By team: 1 if its level is a draw from the prior, and 0 if the fit knows it."""
+    unseen = state.model.scores(_for_scores(state, items), None, None, state.scales).unseen
+    return np.broadcast_to(unseen, len(items))
+
+
+def _moments(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Some of the distinct times, evenly by count, and which of them stands for each game."""
+    distinct, which = np.unique(times, return_inverse=True)
+    stride = -(-len(distinct) // _MOMENTS)
+    return distinct[::stride], which // stride
+
+
+def _paths(state: State, games: Games, items: np.ndarray, sides: np.ndarray) -> sparse.csr_array:
+    """Each team's path of drift through the dates of its games. There is a row for each side.
+
+    Given the fitted unknowns, a path is a Gaussian Markov chain. So it is fixed by its variance at
+    each date, and by the variance of its change from one date to the next.
+    """
+    model, items = state.model, _for_scores(state, items)
+    dates: list[float | None] = [None]
+    moment = np.zeros(len(games.first), int)
+    if games.times is not None:
+        distinct, moment = _moments(games.times)
+        dates = list(distinct)
+
+    variances = np.zeros((len(dates), len(items)))
+    correlations = np.ones_like(variances)  # with the date before
+    for at, date in enumerate(dates):
+        variances[at] = model.scores(items, date, None, state.scales).noise
+        if at:
+            change = model.changes(items, distinct[at - 1], distinct[at], state.scales).noise
+            before, now = variances[at - 1], variances[at]
+            correlations[at] = (before + now - change) / (2 * np.sqrt(before * now) + _TINY)
+    fading = -np.cumsum(np.log(np.clip(correlations, _TINY, 1)), axis=0)
+
+    visits, visit = np.unique(
+        sides * len(dates) + np.tile(moment, len(games.members)), return_inverse=True
+    )
+    team, when = np.divmod(visits, len(dates))
+    starts = np.flatnonzero(np.diff(team)) + 1
+    each_sds = np.split(np.sqrt(variances[when, team]), starts)
+    each_fading = np.split(fading[when, team], starts)
+    chains = map(_chain_root, each_sds, each_fading)
+    return sparse.block_diag(list(map(sparse.coo_array, chains)), format="csr")[visit]
+
+
+def _chain_root(sds: np.ndarray, fading: np.ndarray) -> np.ndarray:
+    """The Cholesky factor of a chain whose correlations are exp(−|fading_i − fading_j|)."""
+    fresh = np.sqrt(-np.expm1(-2 * np.diff(fading, prepend=-np.inf)))
+    kept = np.tril(np.exp(-np.abs(fading[:, None] - fading)))
+    return sds[:, None] * kept * fresh

@@ -1,0 +1,165 @@
+"""Turn what a user asks to predict, by label, into checked `Games`."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from srbayes._errors import InputError, check_choice, counted, listing, show, warn
+from srbayes.data._labels import as_list, find, locate
+from srbayes.data._teams import Team, lineups, team
+from srbayes.inference._view import View, items_of
+from srbayes.inference.model._fit import State
+from srbayes.io.table._values import to_venue
+from srbayes.terms._effects import has_first_side_edge
+from srbayes.terms._games import UNSEEN, Games
+from srbayes.terms._sides import Matchups, Sides
+
+
+class Request(NamedTuple):
+    games: Games | Matchups
+    names: list[tuple[Any, Any]]
+    is_single: bool
+
+
+def positions(state: State, wanted: list[Any], unknown: str, role: int = 0) -> np.ndarray:
+    """In the model's roster. An item that never played is unknown, unless `Known` lists it."""
+    check_choice("unknown", unknown, ("error", "prior"))
+    data, model = state.data, state.model
+    labels = data._rosters[role]
+    found = find(labels, wanted)
+    is_new = found == UNSEEN
+    found[~is_new] += items_of(data, role)[0]
+    if is_new.any() and role == 0:
+        others = find(model.roster[data.n_items :], [wanted[at] for at in np.flatnonzero(is_new)])
+        found[is_new] = np.where(others == UNSEEN, UNSEEN, data.n_items + others)
+        is_new &= ~model.has_own_prior[found]
+    unseen = list(dict.fromkeys(wanted[at] for at in np.flatnonzero(is_new)))
+    if unseen and unknown == "error":
+        locate(labels, unseen, " Pass unknown='prior' to give it the prior.")
+    if unseen:
+        warn(f"{counted(len(unseen), 'unseen item')} took the prior: {listing(unseen, 3)}.")
+    return found
+
+
+def placed(
+    state: State, sides: Sides, strangers: list[Any], roles: np.ndarray, unknown: str
+) -> Sides:
+    """Move members that are numbered after the data's items, as `strangers`, into the roster."""
+    n_items, places = state.data.n_items, np.arange(len(roles))
+    for role in np.unique(roles[n_items:]):
+        ours = np.flatnonzero(roles[n_items:] == role)
+        places[n_items + ours] = positions(state, [strangers[at] for at in ours], unknown, role)
+    return sides._replace(members=sides.members._replace(first=places[sides.members.first]))
+
+
+def in_view(games: Games, view: View) -> Games:
+    """Games take the view's time and groups, unless they have their own."""
+    count = len(games.first)
+    if games.times is None and view.time is not None:
+        games = games._replace(times=np.full(count, view.time))
+    levels = {column: np.full(count, level) for column, level in view.levels.items()}
+    return games._replace(columns={**levels, **(games.columns or {})})
+
+
+def _of_teams(state: State, sides: list[Any], games: Games, unknown: str, role: int) -> Matchups:
+    """`sides` lists the firsts and then the seconds. Each takes half of its game's advantages."""
+    name, count = state.data._role_names[role], len(games.first)
+    teams = [side if isinstance(side, Team) else team(**{name: side}) for side in sides]
+    starts, members, shares = lineups(state.data, teams)
+    by_side, halves = games.take(np.tile(np.arange(count), 2)), np.repeat([0.5, -0.5], count)
+    by_side = by_side._replace(
+        second=None, venues=halves * by_side.venues, covariates=halves[:, None] * by_side.covariates
+    )
+    lined_up = Sides.of(members.items, starts, shares, members.roles, by_side)
+    lined_up = placed(state, lined_up, members.unknown, members.roles, unknown)
+    return Matchups(np.arange(count), count + np.arange(count), lined_up)
+
+
+def uses_venues(state: State) -> bool:
+    return any(term.uses_venues for term in state.model.terms)
+
+
+def missing_venue(state: State, remedy: str) -> None:
+    """No venue was given: allowed, and neutral, unless one was plainly fitted."""
+    if not uses_venues(state):
+        return
+    if state.data._first_advantage:
+        raise InputError(
+            "The first side's advantage was fitted, so venue is needed: +1 if the first has that "
+            "edge, -1 if the second has, or 0 for neither."
+        )
+    if not state.data._assumed_venues:
+        raise InputError(f"Home advantage was fitted, so venue is needed: {remedy}")
+    warn(f"Home advantage was fitted. With no venue, games are taken as neutral; give {remedy}")
+
+
+def _venues(state: State, places: list[Any]) -> np.ndarray:
+    if any(isinstance(place, bool | np.bool_) and place for place in places):
+        warn("venue=True was taken to mean at home. For a neutral venue, pass 'N' or 0.")
+    venues = np.array([to_venue(place) for place in places])
+    if np.isnan(venues).any():
+        place = places[np.isnan(venues).argmax()]
+        raise InputError(f"Unknown venue {show(place)}: use 'H', 'N' or 'A' (or +1, 0, -1).")
+    if venues.any() and not (uses_venues(state) or has_first_side_edge(state.model.terms)):
+        raise InputError("venue does not apply: this fit has no home advantage.")
+    return venues
+
+
+def _covariates(names: tuple[str, ...], given: Any) -> dict[str, np.ndarray]:
+    """A number, or a vector, for each covariate that was given."""
+    if given is None:
+        return {}
+    if not names:
+        raise InputError("covariates does not apply: this fit has none.")
+    if hasattr(given, "get_columns"):  # polars
+        given = {column.name: column.to_numpy() for column in given.get_columns()}
+    if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
+        raise InputError(f"covariates must be a dict or a frame of {listing(names)}.")
+    values = {}
+    for name in given.keys():  # noqa: SIM118 (a Series iterates over its values)
+        check_choice("covariate", str(name), names)
+        try:
+            column = np.asarray(given[name], float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The covariate {show(name)} must be numbers: {error}.") from error
+        if column.ndim > 1 or not np.isfinite(column).all():
+            raise InputError(f"The covariate {show(name)} must be a finite number for each game.")
+        values[str(name)] = column
+    return values
+
+
+def resolve(
+    state: State, view: View, first: Any, second: Any, venue: Any, unknown: str, covariates: Any
+) -> Request:
+    """Single values are repeated to match any lists."""
+    if venue is None:
+        missing_venue(state, "'H', 'N' or 'A' (or +1, 0, -1) for where the first plays.")
+    names = state.data._covariate_names if state.model.details.covariates else ()
+    advantages = _covariates(names, covariates)
+    given = (first, second, 0 if venue is None else venue)
+    columns = [as_list(state.data.labels, column) for column in given]
+    lengths = [len(values) for values, single in columns if not single]
+    lengths += [len(values) for values in advantages.values() if values.ndim]
+    if len(set(lengths)) > 1:
+        raise InputError(
+            f"Lists are paired in order, so their lengths must agree; got {listing(lengths)}."
+        )
+    count = max(lengths, default=1)
+    firsts, seconds = (values * count if single else values for values, single in columns[:2])
+
+    places, _ = columns[2]
+    venues, table = np.resize(_venues(state, places), count), np.zeros((count, len(names)))
+    for name, values in advantages.items():
+        table[:, names.index(name)] = values
+    nobody, sides = np.full(count, UNSEEN), firsts + seconds
+    games: Games | Matchups
+    games = in_view(Games(nobody, nobody, venues, None, {}, table), view)
+    if any(isinstance(side, Team) for side in sides):
+        check_choice("unknown", unknown, ("error", "prior"))
+        games = _of_teams(state, sides, games, unknown, view.role)
+    else:
+        found = positions(state, sides, unknown, view.role)
+        games = games._replace(first=found[:count], second=found[count:])
+    return Request(games, list(zip(firsts, seconds, strict=True)), not lengths)

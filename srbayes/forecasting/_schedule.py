@@ -1,0 +1,158 @@
+"""A list of fixtures, played many times over, a batch of runs at a time."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from srbayes._errors import InputError, show
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._contests import Contests
+from srbayes.data._labels import as_index, find
+from srbayes.forecasting import _requests
+from srbayes.forecasting._deviations import Deviations
+from srbayes.forecasting._entries import sides_of
+from srbayes.forecasting._forecast import games_of, line_up_of
+from srbayes.inference._view import View
+from srbayes.inference.model._fit import State
+from srbayes.io._entries import Entries, side_labels
+from srbayes.io._fixtures import Fixtures
+from srbayes.predictive._base import Match
+from srbayes.terms._games import Games
+from srbayes.terms._sides import Matchups
+from srbayes.utils._runtime import progress
+
+_CELLS = 2**17  # in a batch, so that its arrays stay in cache
+_LEAST_BATCH = 32
+
+
+class Runs(NamedTuple):
+    """How many runs to make, and where their random numbers come from."""
+
+    total: int
+    key: np.ndarray
+
+    def random(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([*self.key, stream])
+
+    def batches(self, width: int) -> Iterator[int]:
+        """The number of runs in each batch, for runs of `width` values."""
+        size = max(_CELLS // max(width, 1), _LEAST_BATCH)
+        with progress("Playing", self.total) as bar:
+            for start in range(0, self.total, size):
+                count = min(size, self.total - start)
+                yield count
+                bar.update(count)
+
+
+# Each use has its own stream, so that a seed gives the same results with or without their sizes.
+SETUP, RESULTS, SIZES, LOTS, OVERTIME = range(5)
+
+
+class Batch(NamedTuple):
+    """Arrays with shape (n_games, n_runs), in float32."""
+
+    signs: np.ndarray  # +1 if the first side won, 0 for a tie, −1 if it lost
+    margins: np.ndarray | None  # the first side's, if they were wanted and the fit has them
+    totals: np.ndarray | None = None  # of the two scores, if the fit has them
+
+
+def spelt_as_fitted(state: State, names: list[Any]) -> list[Any]:
+    """Labels match by their text too, so 7 and "7" must not become two teams."""
+    labels = state.data.labels
+    fitted = labels.tolist()
+    found = find(labels, names)
+    return [name if at < 0 else fitted[at] for name, at in zip(names, found, strict=True)]
+
+
+def labels_of(data: Comparisons, unknown: Sequence[Any] = ()) -> pd.Index:
+    """Of every item as its source spelt it, whatever its role; and then those of strangers."""
+    return as_index([*itertools.chain(*data._rosters), *unknown])
+
+
+def side_names(contests: Contests, labels: pd.Index) -> list[Any]:
+    """A team is the same in whatever order its members are listed."""
+    names = side_labels(contests, labels)
+    sizes = contests.team_sizes
+    return [
+        name if size == 1 else " + ".join(sorted(name.split(" + ")))
+        for name, size in zip(names, sizes, strict=True)
+    ]
+
+
+def _of_teams(
+    state: State, view: View, entries: Entries, unknown: str, runs: Runs
+) -> tuple[Matchups, Deviations]:
+    sides, (first, second) = sides_of(state, view, entries, unknown), entries.sides.T
+    units = sparse.eye_array(entries.contests.n_sides, format="csr")
+    strengths = Deviations.of_sides(state, sides, entries.contests.items, runs.key)
+    return Matchups(first, second, sides), strengths.combined(units[first] - units[second])
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    index: pd.Index  # the caller's
+    labels: pd.Index  # of the teams that play
+    teams: np.ndarray  # shape (2, n_games): the sides, as positions in `labels`
+    deviations: Deviations
+    match: Match
+    dates: pd.Index | None  # of the games, if the fit reads them
+
+    @classmethod
+    def of(
+        cls, state: State, view: View, fixtures: Fixtures | Entries, unknown: str, runs: Runs
+    ) -> "Schedule":
+        if isinstance(fixtures, Entries):
+            every = side_names(fixtures.contests, labels_of(state.data, fixtures.unknown))
+            names = [every[at] for at in fixtures.sides.T.ravel()]
+        else:
+            names = spelt_as_fitted(state, [*fixtures.first, *fixtures.second])
+        labels = as_index(dict.fromkeys(names))
+        teams = find(labels, names).reshape(2, -1)
+        for at in np.flatnonzero(teams[0] == teams[1]):
+            raise InputError(
+                f"Fixture {show(fixtures.index[at])} has {show(names[at])} on both sides."
+            )
+
+        games: Games | Matchups
+        predictive = state.predictive
+        if isinstance(fixtures, Entries):
+            games, deviations = _of_teams(state, view, fixtures, unknown, runs)
+        else:
+            games = _requests.in_view(games_of(state, fixtures, unknown), view)
+            predictive = predictive.for_line_up(line_up_of(fixtures, games))
+            deviations = Deviations.of(predictive, games, teams, runs.key)
+        match = predictive.match(games, *deviations.nodes(runs.random(SETUP)))
+        has_dates = fixtures.times is not None and state.data._clock.is_dates
+        dates = state.data._clock.to_values(fixtures.times) if has_dates else None
+        return cls(fixtures.index, labels, teams, deviations, match, dates)
+
+    def play(self, runs: Runs, *, sizes: bool = True) -> Iterator[Batch]:
+        for_results, for_sizes = runs.random(RESULTS), runs.random(SIZES)
+        for count in runs.batches(len(self.index)):
+            deviations = self.deviations.draw(count, for_results)
+            yield Batch(*self.match.play(deviations, for_results, for_sizes if sizes else None))
+
+    def table(self, runs: Runs) -> pd.DataFrame:
+        """Every result: a row for each run."""
+        values = np.empty((len(self.index), runs.total), int if self.match.is_whole else float)
+        start = 0
+        for signs, margins, _ in self.play(runs):
+            stop = start + signs.shape[1]
+            values[:, start:stop] = signs if margins is None else margins + 0.0  # never −0
+            start = stop
+        return pd.DataFrame(values.T, pd.RangeIndex(runs.total, name="run"), self.index, copy=False)
+
+    def scores(self, runs: Runs) -> pd.DataFrame:
+        """Every score: a row for each run, and a column for each side of each game."""
+        _, *parts = zip(*self.play(runs), strict=True)
+        if parts[1][0] is None:
+            raise InputError("scores=True needs model='goals'.")
+        margins, totals = (np.hstack(batches).T.astype(int) for batches in parts)
+        sides = {"first_score": (totals + margins) // 2, "second_score": (totals - margins) // 2}
+        tables = {name: pd.DataFrame(values, columns=self.index) for name, values in sides.items()}
+        return pd.concat(tables, axis=1).rename_axis("run")

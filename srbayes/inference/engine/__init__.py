@@ -1,0 +1,1 @@
+"""Newton's method and the marginal likelihood, on plain arrays."""

@@ -1,0 +1,57 @@
+"""Any likelihood of pairs, with a second spring on each row for other evidence of its gap."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import jax
+
+from srbayes.core._hyperpriors import Profile
+from srbayes.inference.engine._likelihood import Expansion, Likelihood
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Informed(Likelihood):
+    base: Any
+    targets: Any  # the gap that each row's evidence points to
+    precisions: Any  # of one game's, at β = 1; zero where there is none
+
+    @property
+    def weights(self) -> Any:  # type: ignore[override]
+        return self.base.weights
+
+    @property
+    def is_quadratic(self) -> bool:  # type: ignore[override]
+        return self.base.is_quadratic
+
+    @property
+    def is_exact(self) -> bool:  # type: ignore[override]
+        return self.base.is_exact
+
+    @property
+    def is_blurred(self) -> bool:
+        return self.base.is_blurred
+
+    def expand(self, predictors: Any, own: Any) -> Expansion:
+        rows, stretch = self.base.expand(predictors, own), self.targets - predictors
+        stiffness = self.weights * self.precisions
+        return rows._replace(
+            value=rows.value - stiffness * stretch**2 / 2,
+            slope=rows.slope + stiffness * stretch,
+            curvature=rows.curvature + stiffness,
+        )
+
+    def weighed(self, weights: Any) -> Self:
+        return replace(self, base=self.base.weighed(weights))
+
+    def at(self, parameters: tuple[Any, ...]) -> Self:
+        return replace(self, base=self.base.at(parameters))
+
+    def blurred(self, variances: Any) -> Self:
+        return replace(self, base=self.base.blurred(variances))
+
+    def profile(self, peak: Any, beta: float | None = None) -> Profile:
+        return self.base.profile(peak, beta)
+
+    def log_probability(self, value: Any, beta: Any, share: Any = 1.0) -> Any:
+        return self.base.log_probability(value, beta, share)

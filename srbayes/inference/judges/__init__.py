@@ -1,0 +1,1 @@
+"""Each judge's reliability, as a random effect that multiplies the gap."""

@@ -1,0 +1,1 @@
+"""The Laplace approximation of a model, and its hyperparameters by empirical Bayes."""

@@ -1,0 +1,94 @@
+"""Every vote's gap, as the other votes have it. Each judge needs all of theirs, not a sample."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from srbayes.data._repeats import cells_of, once_for_each_cell, totals_in
+from srbayes.inference.engine._newton import Mode
+from srbayes.inference.laplace._mode import belief_at, beta_at
+from srbayes.inference.link._held_out import TRACE, HeldOut, contest_folds, refits, skip_probes
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._observed_contests import ObservedContests
+from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._samples import Samples
+from srbayes.terms._term import Scales
+from srbayes.utils._runtime import float64
+
+_FOLDS, _SIDES_AT_ONCE = 5, 2**12  # for contests
+
+
+def left_out_votes(model: Model, scales: Scales, mode: Mode) -> HeldOut:
+    beta = beta_at(model, scales, mode)
+    if model.data._contests is not None:
+        return _each_contest(model, scales, beta, mode)
+    belief = skip_probes(belief_at(model, scales, mode, beta))
+    if model.family.has_correlated_repeats:
+        return _each_cell(model, scales, belief, beta)
+    return each_vote(model, scales, belief, beta)
+
+
+def split_among(votes: HeldOut, totals: np.ndarray, weights: np.ndarray) -> HeldOut:
+    """From rows with these `totals`, to their parts with these `weights`, which follow in turn."""
+    wholes = np.searchsorted(np.cumsum(totals), np.cumsum(weights) - weights / 2)
+    _, gaps, variances, counted, margins = (column[wholes] for column in votes)
+    return HeldOut(np.arange(len(weights)), gaps, variances, weights * (counted > 0), margins)
+
+
+@float64
+def each_vote(model: Model, scales: Scales, belief: Gaussian | Samples, beta: float) -> HeldOut:
+    """Of every row of pairs: take away one comparison's pull, and let the rest move."""
+    columns, rows = model.columns(model.games), model.rows
+    gaps, variances = belief.mean(columns), belief.variances(columns, centered=False)
+    terms, count = model.expand(gaps, scales, belief.effects), len(gaps)
+    one = beta * np.minimum(1 / rows.weights, 1) * variances
+    rest = 1 - one * terms.curvature
+    is_bridge = rest < 1e-6  # without it, nothing is known about its gap
+    rest[is_bridge] = 1
+    gaps = gaps - one * terms.slope / rest
+    return HeldOut(
+        np.arange(count), gaps, variances / rest, rows.weights * ~is_bridge, rows.lengths
+    )
+
+
+@float64
+def _each_cell(model: Model, scales: Scales, belief: Gaussian, beta: float) -> HeldOut:
+    """`each_vote` for repeated attempts at tasks. An item's attempts at a task confirm each other,
+    so they are left out together. They share the error of that prediction too, so they count once.
+    """
+    columns, rows = model.columns(model.games), model.rows
+    gaps, variances = belief.mean(columns), belief.variances(columns, centered=False)
+    terms, cells = model.expand(gaps, scales, belief.effects), cells_of(rows)
+    signs = np.sign(rows.second - rows.first)
+    pulls = signs * totals_in(cells, signs * terms.slope)
+    rest = 1 - beta * variances * totals_in(cells, terms.curvature)
+    is_bridge = rest < 1e-6
+    rest[is_bridge] = 1
+    weights = once_for_each_cell(rows) * ~is_bridge
+    gaps = gaps - beta * variances * pulls / rest
+    return HeldOut(np.arange(len(gaps)), gaps, variances / rest, weights, rows.lengths)
+
+
+def _each_contest(model: Model, scales: Scales, beta: float, near: Mode) -> HeldOut:
+    """Pairs of sides from every contest, each predicted by a solve without its fold."""
+    parts = []
+    for belief, weights in refits(model, scales, beta, near, contest_folds(model, _FOLDS)):
+        for contests, totals in _in_batches(model, weights):
+            tests = model.observed.tests(contests, 0, totals)
+            (gaps,), (variances,) = belief.gaps(model.columns(tests.games))
+            is_linked = variances < 1e-3 / TRACE
+            worth = np.minimum(tests.weights, totals[tests.units]) * is_linked
+            parts.append(HeldOut(tests.units, gaps, variances, worth, tests.margins))
+    return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _in_batches(model: Model, weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Contests that have weight, few enough at a time that a sample of their pairs leaves out no
+    judge. One stands for all of its kind, and has their weight.
+    """
+    assert isinstance(model.observed, ObservedContests)
+    contests, merged = model.observed.kinds(0).merged(weights)
+    totals = np.bincount(contests, merged, len(weights))
+    batch = np.cumsum(model.observed.contests.field_sizes[contests]) // _SIDES_AT_ONCE
+    for some in np.split(contests, np.flatnonzero(np.diff(batch)) + 1):
+        yield some, totals

@@ -1,0 +1,1 @@
+"""The latent Gaussian model, what it needs of a family, and the record of a fit."""

@@ -1,0 +1,353 @@
+"""A model: some terms, a likelihood, and the rows that they are fitted to."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import jax
+import numpy as np
+import pandas as pd
+from jax.sharding import Mesh
+
+from srbayes.data._comparisons import Comparisons
+from srbayes.data._rows import values_in
+from srbayes.inference.engine._likelihood import Expansion, Likelihood
+from srbayes.inference.engine._problem import Problem
+from srbayes.inference.model._observed import ObservedPairs
+from srbayes.inference.model._observed_contests import ObservedContests
+from srbayes.inference.model._options import Options
+from srbayes.inference.model._specification import Recipe
+from srbayes.inference.posteriors._samples import Samples
+from srbayes.io._traits import Traits
+from srbayes.linalg._components import Components
+from srbayes.linalg._network import Network
+from srbayes.linalg._system import Entry, Prior, scatter
+from srbayes.terms._design import Loadings
+from srbayes.terms._drift import DRIFT
+from srbayes.terms._games import Games
+from srbayes.terms._sides import Matchups
+from srbayes.terms._term import (
+    Constants,
+    Details,
+    Effect,
+    Scale,
+    Scales,
+    Term,
+    effect_site,
+)
+from srbayes.utils._runtime import float64, library
+
+if TYPE_CHECKING:
+    from srbayes.families.base._family import BaseFamily
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    recipe: Recipe
+    observed: ObservedPairs | ObservedContests
+    roster: pd.Index  # the data's labels, followed by those that only a term knows
+    terms: Sequence[Term]
+    has_own_prior: np.ndarray  # by position in the roster: whether a term says what is known of it
+    power: float = 1.0  # with margins, a rest length is the margin to this power
+    unit: float | None = None  # and divided by this; by default by their root mean square
+    reliabilities: np.ndarray | None = None  # of the judge of each row of pairs, or of each contest
+    like: Network | None = None  # of an earlier model with the same rows
+    solver: str | None = None  # that a saved fit used, whatever would be chosen today
+    mesh: Mesh | None = None
+
+    @classmethod
+    def of(cls, data: Comparisons, recipe: Recipe) -> Self:
+        """With every term that the recipe allows."""
+        kind = ObservedPairs if data._contests is None else ObservedContests
+        observed = kind(data, recipe.details(data))
+        setting = recipe.setting(data, observed.games, observed.game_weights)
+        return cls(
+            recipe, observed, setting.roster, recipe.terms_on(setting), setting.has_own_prior
+        )
+
+    def remade(self, data: Comparisons | None = None, **changes: Any) -> Self:
+        """For other data or with `changes` to its recipe, keeping all that it has worked out.
+
+        It has no optional term that this one left out.
+        """
+        recipe = replace(self.recipe, **{"constants": self.constants(), **changes})
+        model = self.of(self.data if data is None else data, recipe)
+        names = [x.name for x in model.terms if not x.is_optional or x.name in self.names]
+        return replace(model.keeping(names), power=self.power, unit=self.unit, mesh=self.mesh)
+
+    def keeping(self, names: Collection[str], like: Network | None = None) -> Self:
+        return replace(self, terms=[term for term in self.terms if term.name in names], like=like)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """`problem` is made again on use, for JAX would unpickle it in float32."""
+        state = {name: value for name, value in vars(self).items() if name != "problem"}
+        return state | {"mesh": None}
+
+    # What it is made of
+
+    @property
+    def data(self) -> Comparisons:
+        return self.observed.data
+
+    @property
+    def options(self) -> Options:
+        return self.recipe.options
+
+    @property
+    def family(self) -> "BaseFamily":
+        return self.recipe.options.family
+
+    @property
+    def details(self) -> Details:
+        return self.observed.details
+
+    @property
+    def drifts(self) -> bool:
+        return DRIFT in self.names
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        """The columns at whose levels items have other scores."""
+        return tuple(dict.fromkeys(name for term in self.terms for name in term.groupings))
+
+    @property
+    def n_covariates(self) -> int:
+        return self.games.covariates.shape[1]
+
+    @property
+    def traits(self) -> Traits | None:
+        return self.recipe.traits
+
+    @property
+    def games(self) -> Games:
+        return self.observed.games
+
+    @property
+    def rows(self) -> Any:
+        """Of pairs, with the margins as they were read."""
+        return self.details.events(self.data).rows
+
+    @property
+    def components(self) -> Components:
+        return self.observed.components
+
+    @property
+    def names(self) -> list[str]:
+        return [term.name for term in self.terms]
+
+    @property
+    def effects(self) -> list[Effect]:
+        return [effect for term in self.terms for effect in term.effects]
+
+    @property
+    def scales(self) -> list[Scale]:
+        return [scale for term in self.terms for scale in term.scales]
+
+    @property
+    def is_anchored(self) -> bool:
+        """Whether the levels differ in their prior precision."""
+        return any(term.anchors_levels for term in self.terms)
+
+    def term(self, name: str) -> Any:
+        """The term of this name, or None if it is not in use."""
+        return next((term for term in self.terms if term.name == name), None)
+
+    def effect_place(self, name: str) -> int | None:
+        """Where the first effect of the term `name` is among all effects, if it is in use."""
+        if name not in self.names:
+            return None
+        return sum(len(term.effects) for term in self.terms[: self.names.index(name)])
+
+    def local_places(self, name: str) -> slice:
+        """Where the local unknowns of the term `name` are among all."""
+        start = sum(term.size for term in self.terms[: self.names.index(name)])
+        return slice(start, start + self.term(name).size)
+
+    def own_effect(self, effects: Any) -> Any:
+        """The likelihood's, out of all, which run along the first axis; None if it has none."""
+        return None if self.own_place is None else effects[self.own_place]
+
+    @property
+    def own_place(self) -> int | None:
+        return next((self.effect_place(term.name) for term in self.family.terms), None)
+
+    def constants(self) -> dict[str, Constants]:
+        return {term.name: term.constants for term in self.terms}
+
+    def samples(self, sites: dict[str, np.ndarray], statistics: dict[str, np.ndarray]) -> Samples:
+        """A belief from the sites of this model in NumPyro."""
+        levels = "levels" if "levels" in sites else "scores"
+        local = (levels, *(term.name for term in self.terms[1:] if term.size))
+        effects = tuple(effect_site(term) for term in self.terms if term.effects)
+        return Samples(sites, statistics, local, effects, self.components)
+
+    def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
+        """Margins to a power, divided by their root mean square; and that divisor."""
+        return self.observed.rest_lengths(power)
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        lengths, unit = self.rest_lengths(self.power)
+        return lengths if self.unit in (None, unit) else lengths * unit / self.unit  # type: ignore[operator]
+
+    # Linear maps from its unknowns
+
+    def _joined(self, parts: Iterable[Loadings], count: int) -> Loadings:
+        """Number the terms' unknowns in turn."""
+        total, effects, start = Loadings(), [np.empty((count, 0))], 0
+        for term, part in zip(self.terms, parts, strict=True):
+            total = total.plus(replace(part.shifted(start), terms=(term.name,) * len(part.entries)))
+            if part.effects is None:
+                effects.append(np.zeros((count, len(term.effects))))
+            else:
+                effects.append(part.effects)
+            start += term.size
+        return replace(total, effects=np.hstack(effects))
+
+    def _of_games(
+        self, games: Games | Matchups, part: Callable[[Term, Games], Loadings]
+    ) -> Loadings:
+        if isinstance(games, Games):
+            return self._joined((part(term, games) for term in self.terms), len(games.first))
+        ours, theirs = (games.sides.take(chosen) for chosen in (games.first, games.second))
+        first, second = (x.strengths(self._of_games(x.members, part)) for x in (ours, theirs))
+        return first.minus(second)
+
+    def columns(self, games: Games | Matchups) -> Loadings:
+        """The rows of X for games in the data."""
+        return self._of_games(games, lambda term, games: term.columns(games))
+
+    def gaps(self, games: Games | Matchups, at: Scales) -> Loadings:
+        """The gaps of any games."""
+        return self._of_games(games, lambda term, games: term.gaps(games, at))
+
+    def scores(
+        self, items: np.ndarray, time: float | None, levels: Mapping[str, int] | None, at: Scales
+    ) -> Loadings:
+        """The items' scores: by default at the last date, and over all levels of every column."""
+        return self.scores_in(Games.alone(items, time, levels), at)
+
+    def scores_in(self, games: Games, at: Scales) -> Loadings:
+        """The score of each game's first item, in that game's circumstances."""
+        parts = (term.scores(games.first, games, at) for term in self.terms)
+        return self._joined(parts, len(games.first))
+
+    def unknowns_of(self, name: str) -> Loadings:
+        """The local unknowns of one term."""
+        places = self.local_places(name)
+        entry = Entry(np.arange(places.start, places.stop), 1.0)
+        return Loadings((entry,), np.zeros((len(entry.index), len(self.effects))))
+
+    def changes(
+        self,
+        items: np.ndarray,
+        start: float,
+        end: float,
+        at: Scales,
+        levels: Mapping[str, int] | None = None,
+    ) -> Loadings:
+        before, after = (Games.alone(items, time, levels) for time in (start, end))
+        return self._joined((term.changes(before, after, at) for term in self.terms), len(items))
+
+    # For the engine
+
+    @cached_property
+    def network(self) -> Network:
+        blocks = [term.block(self.games) for term in self.terms[1:] if term.size]
+        solver = self.solver or self.options.solver
+        network = self.observed.network(blocks, solver, self.like, self.mesh)
+        meetings = next((term.meetings for term in self.terms if term.meetings is not None), None)
+        return network.with_prior(meetings, self.is_anchored)
+
+    def springs(self, at: Scales) -> Prior:
+        """Q, at these log scales."""
+        prior, lengths = Prior(np.float64(0), np.zeros(0)), iter(self.network.lengths)
+        for term in self.terms:
+            prior = term.springs(prior, at, next(lengths) if term.size else self.network.lengths[0])
+        return prior
+
+    def level_springs(self, at: Scales) -> Prior:
+        """The part of Q that holds the levels, with no padding. The scales may be traced."""
+        prior = Prior(np.float64(0), np.zeros(0))
+        for term in self.terms:
+            if term is self.terms[0] or not term.size:
+                prior = term.springs(prior, at, self.data.n_items)
+        return prior
+
+    def likelihood(self, network: Network | None = None) -> Likelihood:
+        """Where a `network` works, or else as plain arrays with no padding."""
+        likelihood = self.family.likelihood(self, network)
+        for term in self.terms:
+            likelihood = term.informs(likelihood, self.sender(network))
+        return likelihood
+
+    @staticmethod
+    def sender(network: Network | None) -> Callable[..., Any]:
+        """What puts a value for each row where a likelihood wants it."""
+
+        def send(values: np.ndarray, *, brief: bool = False) -> Any:
+            if network is None:
+                return np.asarray(values)
+            # If `brief`, one number will do for all. Small data keeps a column, and compiles less.
+            is_one = brief and not network.is_on_host and len(values_in(values)) == 1
+            return values[0] if is_one else network.send_rows(values)
+
+        return send
+
+    def weights_and_reliabilities(self, network: Network | None) -> tuple[Any, Any]:
+        """By row. Where the votes are not weighed, there are no reliabilities."""
+        send, to_rows = self.sender(network), self.observed.to_rows
+        judged = None if self.reliabilities is None else send(to_rows(self.reliabilities))
+        return send(to_rows(self.observed.unit_weights)), judged
+
+    def parameters(self, at: Scales) -> tuple[Any, ...]:
+        """The family's, unconstrained, out of the scales."""
+        return tuple(at[name] for name in self.family.parameters.coordinates)
+
+    def expand(
+        self, gaps: np.ndarray, at: Scales, effects: np.ndarray, *, once: bool = False
+    ) -> Expansion:
+        """The likelihood at a gap for each row; with `once`, of one comparison like it."""
+        likelihood, send = self.problem.at(self.parameters(at)).likelihood, self.network.send_rows
+        if once:
+            likelihood = likelihood.weighed(send(np.ones(len(gaps))))
+        rows = likelihood.expand(send(gaps), self.own_effect(effects) or 0.0)
+        return jax.tree.map(lambda x: np.asarray(x)[: len(gaps)] if np.ndim(x) else x, rows)
+
+    def log_likelihoods(
+        self, predictors: Any, own: Any, parameters: tuple[Any, ...], beta: Any, whole: bool = True
+    ) -> Any:
+        """Of each of `observed.points`, given each row's predictor. These may be traced.
+
+        If not `whole`, it is of the results alone, with no other evidence.
+        """
+        likelihood = self.likelihood() if whole else self.family.likelihood(self, None)
+        likelihood, points = likelihood.at(parameters), self.observed.points
+        by_row = likelihood.expand(predictors, 0.0 if own is None else own).value
+        totals = scatter(library(by_row).zeros(len(points.keys)), points.of_rows, by_row)
+        shares = points.comparisons / points.comparisons.sum()
+        return likelihood.log_probability(totals, beta, shares)
+
+    @cached_property
+    @float64
+    def problem(self) -> Problem:
+        """Everything that the engine needs, in the place where it will work."""
+        network, count = self.network, len(self.games.first)
+        columns, offsets = [np.empty((count, 0))], 0.0
+        for term in self.terms:
+            if term.effects or term.needs_beta:
+                part = term.columns(self.games)
+                offsets = offsets + part.offset
+                columns.append(
+                    np.zeros((count, len(term.effects))) if part.effects is None else part.effects
+                )
+        if np.ndim(offsets):
+            offsets = network.send_rows(self.observed.by_row(np.asarray(offsets)))
+        return Problem(
+            design=network.design,
+            columns=network.send_rows(self.observed.by_row(np.hstack(columns))),
+            offsets=offsets,
+            own_unit=1.0 * (np.arange(len(self.effects)) == self.own_place),
+            likelihood=self.likelihood(network),
+        )

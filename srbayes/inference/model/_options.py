@@ -1,0 +1,40 @@
+"""The options of `srbayes.fit` that are not terms, and their checks."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from srbayes._errors import (
+    InputError,
+)
+
+if TYPE_CHECKING:
+    from srbayes.families.base._family import BaseFamily
+
+
+@dataclass(frozen=True)
+class Options:
+    """Saved files hold these by name, so a new one needs a default that suits older fits."""
+
+    family: "BaseFamily"
+    method: str = ""  # the family's default
+    alpha: float | str = "auto"
+    beta: float | str = "auto"
+    margins: bool | str = False
+    judges: bool = False  # whether the data has them, and they are to be weighed
+    seed: int = 0
+    solver: str = "auto"
+    activity: bool = True
+    chains: int = 4
+    draws: int = 500
+    warmup: int = 500
+    target_accept: float = 0.8
+
+    @property
+    def given_beta(self) -> float | None:
+        """β, unless it is to be learnt."""
+        return self.family.beta if isinstance(self.beta, str) else self.beta
+
+    def refuse(self, option: str) -> None:
+        raise InputError(
+            f"{option} does not apply to the {self.family.name} model with method {self.method!r}."
+        )

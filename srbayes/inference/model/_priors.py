@@ -1,0 +1,168 @@
+"""The priors that users give, by site: a number fixes a site, and a distribution is its prior.
+
+NumPyro is imported only if a distribution is among them.
+"""
+
+import inspect
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from srbayes._errors import InputError, refuse_tracers, show
+from srbayes.utils._runtime import call64
+
+
+def is_distribution(value: Any) -> bool:
+    return hasattr(value, "log_prob")
+
+
+def check_priors(priors: Any, argument: str = "priors") -> dict[str, Any]:
+    """The argument `priors=`, with every fixed value as an array."""
+    refuse_tracers(argument, priors)
+    if not isinstance(priors, Mapping):
+        raise InputError(
+            f"{argument} must be a dict by site, as in {{'prior_sd': 0.5}}; got {show(priors)}."
+        )
+    checked = {}
+    for site, value in priors.items():
+        if is_distribution(value):
+            if not type(value).__module__.startswith("numpyro") and not hasattr(
+                value, "has_rsample"
+            ):
+                raise InputError(f"The prior of {show(site)} must be a NumPyro distribution.")
+            if isinstance(value, type):
+                raise InputError(
+                    f"The prior of {show(site)} needs its parameters, as in Normal(0, 1)."
+                )
+            checked[site] = value
+            continue
+        values = np.asarray(value)
+        if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+            raise InputError(
+                f"The prior of {show(site)} must be a finite number or a NumPyro distribution; got "
+                f"{show(value)}."
+            )
+        checked[site] = values.astype(float)
+    return checked
+
+
+def bounds(prior: Any) -> tuple[float, float]:
+    """Of a distribution's support."""
+    support = prior.support
+    support = getattr(support, "base_constraint", support)
+    low = getattr(support, "lower_bound", -math.inf)
+    high = getattr(support, "upper_bound", math.inf)
+    return float(np.min(low)), float(np.max(high))
+
+
+def as_normal(prior: Any) -> tuple[np.ndarray, np.ndarray] | None:
+    """The means and the sds, if it is a normal distribution."""
+    while type(prior).__name__ in ("Independent", "ExpandedDistribution"):
+        prior = prior.base_dist
+    if type(prior).__name__ != "Normal":
+        return None
+    return np.asarray(prior.loc, float), np.asarray(prior.scale, float)
+
+
+def _shape(prior: Any) -> tuple[int, ...]:
+    return prior.batch_shape + prior.event_shape if is_distribution(prior) else prior.shape
+
+
+def has_a_density(prior: Any) -> bool:
+    low, high = bounds(prior)
+    margin = min((high - low) / 2, 1)
+    inside = np.clip(0.0, low + margin, high - margin)
+    return not np.isnan(call64(prior.log_prob, np.full(_shape(prior), inside))).any()
+
+
+def _parameters(prior: Any) -> dict[str, Any]:
+    """The arguments that make a distribution again."""
+    names = [name for name in inspect.signature(type(prior)).parameters if name != "validate_args"]
+    return {name: getattr(prior, name.replace("base_distribution", "base_dist")) for name in names}
+
+
+def describe(prior: Any) -> str:
+    """A prior as one would write it."""
+    if not is_distribution(prior):
+        if not isinstance(prior, numbers.Real | np.ndarray) and not hasattr(prior, "shape"):
+            return type(prior).__name__ if not isinstance(prior, tuple) else str(prior)
+        values = np.asarray(prior)
+        listed = ", ".join(f"{value:g}" for value in values.ravel())
+        return f"[{listed}]" if values.ndim else listed
+    try:
+        arguments = ", ".join(describe(value) for value in _parameters(prior).values())
+    except AttributeError:
+        arguments = "..."
+    return f"{type(prior).__name__}({arguments})"
+
+
+# Those that can be saved, with their parameters.
+_TRANSFORMS: dict[str, tuple[str, ...]] = {
+    "AffineTransform": ("loc", "scale"),
+    "PowerTransform": ("exponent",),
+    **dict.fromkeys(("ExpTransform", "SigmoidTransform", "SoftplusTransform"), ()),
+}
+
+
+def pack_prior(site: str, prior: Any) -> Any:
+    """As JSON: numbers, or a distribution's name and parameters."""
+    if not is_distribution(prior):
+        return np.asarray(prior).tolist()
+    from numpyro import distributions
+
+    if type(prior) is distributions.TransformedDistribution and all(
+        type(step).__name__ in _TRANSFORMS for step in prior.transforms
+    ):
+        steps = [
+            [
+                name := type(step).__name__,
+                *(pack_prior(site, getattr(step, x)) for x in _TRANSFORMS[name]),
+            ]
+            for step in prior.transforms
+        ]
+        return {"base": pack_prior(site, prior.base_dist), "transforms": steps}
+
+    name = type(prior).__name__
+    try:
+        if getattr(distributions, name) is not type(prior):
+            raise AttributeError(name)
+        parameters = {key: pack_prior(site, x) for key, x in _parameters(prior).items()}
+        if any(
+            np.asarray(x).dtype.kind == "O" for x in parameters.values() if not isinstance(x, dict)
+        ):
+            raise AttributeError(name)
+    except AttributeError:
+        raise InputError(
+            f"Cannot save the prior of {site!r}: {name} is not one of NumPyro's distributions with "
+            "numbers for parameters. Fit with such a one, or keep the draws with to_arviz."
+        ) from None
+    return {"distribution": name, "parameters": parameters}
+
+
+def unpack_prior(packed: Any) -> Any:
+    if not isinstance(packed, dict):
+        return np.asarray(packed, float)
+    from numpyro import distributions
+
+    if "transforms" in packed:
+        kinds = {name: getattr(distributions.transforms, name) for name in _TRANSFORMS}
+        base, steps = unpack_prior(packed["base"]), list[Any]()
+        for name, *values in packed["transforms"]:
+            # An affine step knows the bounds of its result only if it is told those of its input.
+            support = steps[-1].codomain if steps else base.support
+            domain = {"domain": support} if name == "AffineTransform" else {}
+            steps.append(kinds[name](*map(unpack_prior, values), **domain))
+        return distributions.TransformedDistribution(base, steps)
+    kind = getattr(distributions, packed["distribution"])
+    if not (isinstance(kind, type) and issubclass(kind, distributions.Distribution)):
+        raise ValueError("a prior is not a distribution")
+
+    def parameter(name: str, value: Any) -> Any:
+        return (
+            value if name in ("batch_shape", "reinterpreted_batch_ndims") else unpack_prior(value)
+        )
+
+    return kind(**{name: parameter(name, x) for name, x in packed["parameters"].items()})

@@ -1,0 +1,95 @@
+"""A family's likelihood as NumPyro sites, with any offset of the user's."""
+
+import contextlib
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import pandas as pd
+
+from srbayes._errors import InputError
+from srbayes.data._labels import find
+from srbayes.inference.judges._weighing import Judges, weighed_by
+from srbayes.inference.model._model import Model
+from srbayes.inference.nuts._priors import Unknowns
+from srbayes.terms._term import Details
+
+# The root mean square of a user's offset. It tells `from_draws` that the model had one.
+OFFSET_SITE = "offset_rms"
+
+
+def _with_every_column(model: Model, judges: Judges | None) -> Model:
+    """The same model, with rows that are told apart by all that the data carries."""
+    detailed = model.remade(also=Details(columns=model.data._kept)).keeping(model.names)
+    return detailed if judges is None else weighed_by(detailed, judges)
+
+
+def _games(model: Model) -> pd.DataFrame:
+    """With every kept column that holds only numbers as numbers."""
+    data = model.data
+    if data._contests is None:
+        events = model.details.events(data)
+        rows = events.rows
+        sides = [("first", rows.first), ("second", rows.second), ("venue", rows.venues)]
+        games = data._frame(sides, events)
+    else:
+        games = data.to_frame()
+    for name in games.columns.intersection(data._kept):
+        if games[name].dtype.kind not in "iufM" and games[name].notna().all():
+            with contextlib.suppress(InputError):
+                games[name] = data._numbers(name)[find(data._levels(name), games[name].tolist())]
+    return games
+
+
+def _as_in_rows(model: Model) -> np.ndarray:
+    """For each of the model's rows, the one of `data.rows()` that it is a part of."""
+
+    def keys(rows: Any) -> pd.MultiIndex:
+        return pd.MultiIndex.from_arrays([rows.first, rows.second, rows.lengths > 0, rows.venues])
+
+    return keys(model.data.rows()).get_indexer(keys(model.rows))
+
+
+def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tuple[Model, Any]:
+    """The offset of each row, and a model with rows that are fine enough for it."""
+    if offset is None:
+        return model, None
+    are_pairs = model.data._contests is None
+    places: np.ndarray | slice = slice(None)
+    if callable(offset) and are_pairs:
+        model = _with_every_column(model, judges)
+    count, rows = model.observed.n_rows, "game in the DataFrame" if are_pairs else "side"
+    if callable(offset):
+        offset = offset(_games(model))
+    elif are_pairs and np.shape(offset) != (count,):
+        count, rows, places = len(model.data.rows().first), "of data.rows()", _as_in_rows(model)
+    values = offset if isinstance(offset, jax.Array) else np.asarray(offset, float)
+    if values.shape not in ((), (count,)):
+        raise InputError(
+            f"offset needs a value for each {rows}, which is shape ({count},); got {values.shape}."
+        )
+    if isinstance(values, np.ndarray) and not np.isfinite(values).all():
+        raise InputError("offset must be finite, and it holds NaN or infinity.")
+    return model, values[places] if values.ndim else values
+
+
+def outcome_sites(model: Model, found: Unknowns, beta: Any, offsets: Any, observed: bool) -> None:
+    """Condition on the results in the site `comparisons`, or else draw the site `outcomes`."""
+    by_game = model.columns(model.games).at(found.local, found.effects)
+    predictors, own = model.observed.by_row(by_game), model.own_effect(found.effects)
+    parameters = model.family.parameters
+    free = parameters.free_of(
+        {name: numpyro.sample(name, x) for name, x in parameters.learnt.items()}
+    )
+    if offsets is not None:
+        predictors = predictors + offsets
+        numpyro.deterministic(OFFSET_SITE, jnp.sqrt(jnp.mean(jnp.square(offsets))))
+    if observed:
+        numpyro.factor("comparisons", model.log_likelihoods(predictors, own, free, beta))
+    elif model.data._contests is not None:
+        raise InputError("observed=False is for pairs. To draw races, use Posterior.replicate.")
+    else:
+        outcomes = model.family.outcome_distribution(model, predictors, own, free, beta)
+        numpyro.sample("outcomes", outcomes.to_event(len(outcomes.batch_shape)))

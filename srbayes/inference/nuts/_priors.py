@@ -1,0 +1,138 @@
+"""The terms' priors as NumPyro sites, in raw score."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+
+from srbayes._errors import InputError, check_number
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._priors import is_distribution
+from srbayes.inference.nuts._guide import Guide
+from srbayes.inference.nuts._levels import level_prior, matched_levels
+from srbayes.terms._items import ALPHA, ITEMS
+from srbayes.terms._matched import MATCHED
+from srbayes.terms._term import Scale, Term, effect_site
+from srbayes.terms._traits import MissingTraits, Traits
+
+_FLAT = 100.0  # the sd of the levels that stands for α = 0
+
+
+class Unknowns(NamedTuple):
+    levels: Array
+    others: Array  # the local unknowns after the levels
+    effects: Array
+    scales: dict[str, Any]  # their logs
+
+    @property
+    def local(self) -> Array:
+        return jnp.concatenate([self.levels, self.others])
+
+
+def is_auto(name: str, value: Any) -> bool:
+    """Traced values, from a larger model, pass unchecked."""
+    return not isinstance(value, Array) and check_number(name, value, words=("auto",)) == "auto"
+
+
+def site(model: Model, name: str, usual: dist.Distribution, fixed: Any = None) -> Array:
+    """Sample from the user's prior or else the `usual` one, unless the value is fixed."""
+    prior: Any = model.recipe.priors.get(name, usual) if fixed is None else fixed
+    shape = usual.shape()
+    if not is_distribution(prior):
+        value = jnp.broadcast_to(jnp.asarray(prior, float), shape)
+        return jnp.asarray(numpyro.deterministic(name, value))
+    if shape and not prior.event_shape:
+        prior = prior.expand(shape).to_event(1)
+    return jnp.asarray(numpyro.sample(name, prior))
+
+
+def _log_scale(model: Model, scale: Scale, noise: Any) -> Array:
+    usual = dist.LogNormal(scale.mean + jnp.log(noise) * scale.is_sd, scale.sd)
+    return jnp.log(site(model, scale.name, usual))
+
+
+def _items_sd(model: Model, alpha: Any, beta: Any) -> Array:
+    name = "typical_sd" if MATCHED in model.names else "prior_sd"
+    usual = model.family.items_sd_prior(beta)
+    if model.options.alpha == 0:
+        return site(model, name, usual, _FLAT)
+    return site(model, name, usual, None if is_auto("alpha", alpha) else (alpha * beta) ** -0.5)
+
+
+def _level_springs(model: Model, alpha: Any, beta: Any, scales: dict[str, Any]) -> tuple[Any, Any]:
+    """The levels' prior precisions, and the γ that ties opponents. It adds to the `scales`."""
+    scales[ALPHA] = -2 * jnp.log(_items_sd(model, alpha, beta))
+    for term in model.terms[1:]:
+        if not term.size:
+            scales |= {x.name: _log_scale(model, x, model.family.noise(beta)) for x in term.scales}
+    prior = model.level_springs(scales)
+    return prior.alpha, prior.gamma
+
+
+def _effects(model: Model, term: Term, noise: Any) -> Array:
+    sds = noise * np.array([effect.prior_sd for effect in term.effects])
+    usual = dist.Normal(0, sds[0]) if term.site else dist.Normal(0, sds).to_event(1)
+    return jnp.atleast_1d(site(model, effect_site(term), usual))
+
+
+def _other_terms(
+    model: Model, noise: Any, scales: dict[str, Any], guided: Collection[str]
+) -> tuple[Array, Array]:
+    """Their local unknowns, but for those that are `guided`, and their effects. It adds to the
+    `scales`.
+    """
+    local, effects = [jnp.zeros(0)], [jnp.zeros(0)]
+    for term in model.terms[1:]:
+        if term.size:
+            scales |= {scale.name: _log_scale(model, scale, noise) for scale in term.scales}
+        if term.size and term.name not in guided:
+            normals = dist.Normal().expand([term.size]).to_event(1)
+            white = jnp.asarray(numpyro.sample(f"{term.name}_base", normals))
+            local.append(numpyro.deterministic(term.name, term.unknowns(white, scales)))
+        if term.effects:
+            effects.append(_effects(model, term, noise))
+    return jnp.concatenate(local), jnp.concatenate(effects)
+
+
+def unknowns(
+    model: Model, alpha: Any, beta: Any, name: str, given: Any = None, guide: Guide | None = None
+) -> Unknowns:
+    """Sample every term. The levels are the site `name`, unless a larger model has `given` them."""
+    n_items, scales = model.data.n_items, dict[str, Any]()
+    if given is not None:
+        if jnp.shape(given) != (n_items,) or not is_auto("alpha", alpha) or MATCHED in model.names:
+            raise InputError(
+                f"scores= must have shape ({n_items},), and leaves no use for alpha= or matched=."
+            )
+        levels = jnp.asarray(given, float)
+    else:
+        precisions, gamma = _level_springs(model, alpha, beta, scales)
+        if gamma is not None:
+            springs = precisions, gamma, jnp.exp(scales[ALPHA])
+            levels = numpyro.deterministic(
+                name, matched_levels(model, model.term(MATCHED), *springs)
+            )
+        elif guide is None:
+            levels = jnp.asarray(numpyro.sample(name, level_prior(model, precisions)))
+
+    guided = () if guide is None else guide.terms
+    others, effects = _other_terms(model, model.family.noise(beta), scales, guided)
+    if guide is not None:
+        levels, others = guide.sample(model, precisions, scales, others, effects)
+        numpyro.deterministic(name, levels)
+    return Unknowns(levels, others, effects, scales)
+
+
+def with_traits(model: Model, found: Unknowns, given: Any) -> Array:
+    if Traits.name not in model.names:
+        return found.levels
+    plain = model.keeping([ITEMS, Traits.name, MissingTraits.name])
+    local = [found.local[model.local_places(term.name)] for term in plain.terms]
+    start = model.effect_place(Traits.name) or 0
+    loadings = plain.scores(np.arange(model.data.n_items), None, None, found.scales)
+    scores = loadings.at(jnp.concatenate(local), found.effects[start : start + len(plain.effects)])
+    return scores if given is not None else numpyro.deterministic("scores", scores)

@@ -1,0 +1,1 @@
+"""The posterior of the latent effects: a Gaussian, or draws. Both answer the same questions."""

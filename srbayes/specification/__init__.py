@@ -1,0 +1,1 @@
+"""From the arguments of `fit` to a model's specification: its family, terms and priors."""

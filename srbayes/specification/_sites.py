@@ -1,0 +1,74 @@
+"""Check that each of the user's priors is of a site that the model has, and suits it."""
+
+from typing import Any
+
+from srbayes._errors import InputError, check_choice, show
+from srbayes.inference.model._model import Model
+from srbayes.inference.model._options import Options
+from srbayes.inference.model._priors import (
+    _shape,
+    as_normal,
+    bounds,
+    describe,
+    has_a_density,
+    is_distribution,
+)
+from srbayes.terms._term import Term, effect_site
+
+
+def _check_scale(site: str, prior: Any) -> None:
+    if _shape(prior):
+        raise InputError(
+            f"The site {site!r} is one number, and its prior has shape {_shape(prior)}."
+        )
+    if not is_distribution(prior):
+        if prior <= 0:
+            raise InputError(
+                f"The site {site!r} must be positive, and priors fixes it at {prior:g}."
+            )
+    elif bounds(prior)[0] < 0 or prior.is_discrete:
+        raise InputError(
+            f"The site {site!r} must be positive, and its prior {describe(prior)} has other values "
+            "in its support. Use one such as HalfNormal, LogNormal or TruncatedNormal(low=0)."
+        )
+
+
+def _check_effects(term: Term, prior: Any, options: Options) -> None:
+    site, names = effect_site(term), [effect.name for effect in term.effects]
+    if _shape(prior) not in ((), () if term.site else (len(names),)):
+        raise InputError(
+            f"The site {site!r} holds {', '.join(map(show, names))}, and its prior has shape "
+            f"{_shape(prior)}."
+        )
+    if is_distribution(prior) and prior.is_discrete:
+        raise InputError(
+            f"The site {site!r} is continuous, and its prior {describe(prior)} is not."
+        )
+    if is_distribution(prior) and as_normal(prior) is None and options.method != "nuts":
+        raise InputError(
+            f"The prior of {site!r} is {describe(prior)}, and method {options.method!r} takes only "
+            "a number or a Normal for an effect. Use model='directions' with method='nuts'."
+        )
+
+
+def check_sites(model: Model) -> None:
+    """Every prior must be of a site that the model has, and must suit it."""
+    priors, options = model.recipe.priors, model.options
+    scales = [scale.shown_as for scale in model.scales]
+    scales += options.family.sites(options)
+    effects = {effect_site(term): term for term in model.terms if term.effects}
+    for site, prior in priors.items():
+        check_choice("site", site, [*scales, *effects])
+        if site in effects:
+            _check_effects(effects[site], prior, options)
+        else:
+            _check_scale(site, prior)
+        if is_distribution(prior) and not has_a_density(prior):
+            raise InputError(
+                f"The prior of {site!r}, {describe(prior)}, has a parameter out of range."
+            )
+    uses_raw_score = priors or any(term.needs_beta for term in model.terms)
+    if uses_raw_score and isinstance(options.beta, str) and options.beta != "auto":
+        raise InputError(
+            f"beta={options.beta!r} would rescale the priors. Leave beta to be learnt."
+        )

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of rankings: devices, threads, compiled kernels, files and text."""
