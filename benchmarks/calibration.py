@@ -15,10 +15,10 @@ import srbayes as sr
 RECIPES = {"default": {}, "paper": {"alpha": 0, "beta": "likelihood"}}
 
 
-def covered(data, skills, recipe):
+def covered(data, skills, specification):
     """The share of true ranks inside their 90% intervals. At α = 0, ranks are within components."""
-    table = sr.fit(data, **recipe).summary().sort_index()
-    groups = table["component"] * ("alpha" in recipe)
+    table = sr.fit(data, **specification).summary().sort_index()
+    groups = table["component"] * ("alpha" in specification)
     truth = pd.Series(skills).groupby(groups).rank(ascending=False)
     return truth.between(table["rank_low"], table["rank_high"]).mean()
 
@@ -26,8 +26,8 @@ def covered(data, skills, recipe):
 def coverage():
     def row(setting, cases):
         return {"setting": setting} | {
-            name: np.mean([covered(data, skills, recipe) for data, skills in cases])
-            for name, recipe in RECIPES.items()
+            name: np.mean([covered(data, skills, specification) for data, skills in cases])
+            for name, specification in RECIPES.items()
         }
 
     rows = []

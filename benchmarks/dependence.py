@@ -78,14 +78,14 @@ def left_edge():
     def fit(votes, **reading):
         return sr.fit(sr.read(votes, group="prompt", first_advantage=True, **reading))
 
-    weighed = fit(votes)
-    suspects = weighed.judges().query("suspect").index
+    with_weights = fit(votes)
+    suspects = with_weights.judges().query("suspect").index
     is_suspect = votes["worker"].isin(suspects)
     fits = {
         "all, alike": fit(votes, judge=False),
         f"{len(suspects)} suspects": fit(votes[is_suspect], judge=False),
         "the others": fit(votes[~is_suspect], judge=False),
-        "all, weighed": weighed,
+        "all, weighed": with_weights,
     }
     show({"judges": name, **x.effects(scale="logit").loc["venue"]} for name, x in fits.items())
 

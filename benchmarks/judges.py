@@ -46,16 +46,16 @@ def panel(n_items, n_judges, each, careless, contrary, random):
 
 def log_losses(votes, repeats):
     methods = {
-        f"{model} {weighed}": {"model": model, "judges": weighed}
+        f"{model} {with_weights}": {"model": model, "judges": with_weights}
         for model in MODELS
-        for weighed in (False, True)
+        for with_weights in (False, True)
     }
     data = sr.read(votes, judge="judge")
     losses = sr.compare(data, methods=methods, split="comparisons", repeats=repeats).table
     row = {}
     for model in MODELS:
-        plain, weighed = losses.loc[[f"{model} False", f"{model} True"], "log_loss"]
-        row |= {model: plain, f"{model}, lower by": plain - weighed}
+        plain, with_weights = losses.loc[[f"{model} False", f"{model} True"], "log_loss"]
+        row |= {model: plain, f"{model}, lower by": plain - with_weights}
     return row
 
 
@@ -79,17 +79,18 @@ def planted():
     def measure(model, shares, seed):
         votes, truth, care = panel(50, 40, 50, *shares, np.random.default_rng(seed))
         data = sr.read(votes, judge="judge")
-        plain, weighed = (sr.fit(data, model=model, judges=use) for use in (False, True))
-        table, ranks = weighed.summary().sort_index(), stats.rankdata(-truth)
-        flagged = weighed.judges()["suspect"].sort_index()
+        plain, with_weights = (sr.fit(data, model=model, judges=use) for use in (False, True))
+        table, ranks = with_weights.summary().sort_index(), stats.rankdata(-truth)
+        flagged = with_weights.judges()["suspect"].sort_index()
         return {
             "spearman without": stats.spearmanr(plain.scores, truth).statistic,
-            "with": stats.spearmanr(weighed.scores, truth).statistic,
+            "with": stats.spearmanr(with_weights.scores, truth).statistic,
             "ranks covered": np.mean((table["rank_low"] <= ranks) & (ranks <= table["rank_high"])),
             "contrary flagged": flagged[care < 0].mean(),
             "careless": flagged[care == 0].mean(),
             "good": flagged[care > 0].mean(),
-            "separation error": weighed.separation - np.corrcoef(weighed.scores, truth)[0, 1] ** 2,
+            "separation error": with_weights.separation
+            - np.corrcoef(with_weights.scores, truth)[0, 1] ** 2,
         }
 
     rows = []
@@ -166,9 +167,9 @@ def crowd():
         votes, *_ = panel(n_items, 200_000, 4, 0.3, 0.1, np.random.default_rng(0))
         for model in MODELS:
             times = [[seconds(votes, model, use) for use in (False, True)] for _ in range(2)]
-            plain, weighed = times[-1]  # the first turn compiles
+            plain, with_weights = times[-1]  # the first turn compiles
             row = {"items": n_items, "model": model, "CPU seconds without": plain}
-            rows.append(row | {"with": weighed, "ratio": weighed / plain})
+            rows.append(row | {"with": with_weights, "ratio": with_weights / plain})
     show(rows)
 
 

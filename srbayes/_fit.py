@@ -10,14 +10,14 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.custom._family import Family
 from srbayes.inference._run import run
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.io._traits import open_traits
 from srbayes.posterior._posterior import Posterior
 from srbayes.specification._choosing import fit_chosen
 from srbayes.specification._formula import read_for
 from srbayes.specification._sites import check_sites
-from srbayes.specification._specify import recipe_for
+from srbayes.specification._specify import specify
 from srbayes.terms._term import Term
 from srbayes.utils._devices import row_mesh
 from srbayes.utils._threads import one_blas_thread
@@ -148,19 +148,19 @@ def fit_with(
 ) -> Posterior:
     """`fit`, where the Poisson model is not to take the `unobserved` pairs as never having met."""
 
-    def fit_as(family: BaseFamily) -> State:
-        whole = Model.of(data, recipe_for(data, family, given, seeks_edge=True))
-        check_sites(whole)
+    def fit_as(family: BaseFamily) -> Fit:
+        full_model = Model.of(data, specify(data, family, given, seeks_edge=True))
+        check_sites(full_model)
         if "mesh" in given:
-            whole = replace(whole, mesh=row_mesh(given["mesh"]))
-        return run(whole, unobserved)
+            full_model = replace(full_model, mesh=row_mesh(given["mesh"]))
+        return run(full_model, unobserved)
 
     with noting_warnings() as messages:
-        if data._contests is None and data.total < data.n_items / 2:
+        if data.contests is None and data.total < data.n_items / 2:
             warn(
                 f"The counts add up to {data.total:g}, for {data.n_items:,} items. Each is taken "
                 "as a number of independent comparisons, so counts scaled down give wider "
                 "intervals."
             )
-        state = fit_chosen(data, given, fit_as)
-    return Posterior(state.noted(warnings=tuple(dict.fromkeys(messages))))
+        fit = fit_chosen(data, given, fit_as)
+    return Posterior(fit.noted(warnings=tuple(dict.fromkeys(messages))))

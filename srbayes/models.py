@@ -21,14 +21,14 @@ from srbayes.inference.nuts._levels import by_label, level_site
 from srbayes.inference.nuts._outcomes import outcome_sites, with_offset
 from srbayes.inference.nuts._priors import with_traits
 from srbayes.io._read import read
-from srbayes.specification._specify import recipe_for
+from srbayes.specification._specify import specify
 
 __all__ = ["directions", "poisson"]
 
 
 def _model(data: Comparisons, family: str, traits: Any, given: dict[str, Any]) -> Model:
     given = {**given, "judges": False, **({} if traits is None else {"traits": traits})}
-    return Model.of(data, recipe_for(data, FAMILIES[family], given))
+    return Model.of(data, specify(data, FAMILIES[family], given))
 
 
 def poisson(

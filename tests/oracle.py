@@ -136,7 +136,7 @@ class Process:
             [center @ (self.levels @ self.signs.T + self.signs.T * x) for x in across]
         )
         for column, sd, part in self.effects.values():
-            loadings = np.concatenate([part(day) for day in days])
-            prior += sd**2 * np.outer(loadings, loadings)
-            with_games += sd**2 * np.outer(loadings, column)
+            design = np.concatenate([part(day) for day in days])
+            prior += sd**2 * np.outer(design, design)
+            with_games += sd**2 * np.outer(design, column)
         return self.condition(prior, with_games)

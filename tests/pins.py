@@ -9,7 +9,7 @@ SUMMARY = ["score", "sd", "rank", "wins", "losses", "component"]
 
 
 def answers(posterior):
-    found = _of_tasks(posterior) if posterior.data._task_name else _of_games(posterior)
+    found = _of_tasks(posterior) if posterior.data.task_name else _of_games(posterior)
     return {name: np.asarray(values, float).tolist() for name, values in found.items()}
 
 
@@ -32,7 +32,7 @@ def _of_tasks(posterior):
 
 
 def _of_games(posterior):
-    labels = posterior.scores.index if posterior.data._contests else posterior.data.labels
+    labels = posterior.scores.index if posterior.data.contests else posterior.data.labels
     a, b, last = labels[0], labels[1], labels[-1]
     venue = None if posterior.home_advantage is None else "H"
     shown = slice(None, None, -(-len(labels) // 12))
@@ -45,9 +45,9 @@ def _of_games(posterior):
         "prob_above": [posterior.prob_above(a, b), posterior.prob_above(a, last)],
         "next_pairs": posterior.next_pairs(2)["gain"],
     }
-    if posterior.data._contests is None:
+    if posterior.data.contests is None:
         found["influence"] = posterior.influence(a, b)["influence"].abs().head(4)
-    if posterior.data._judge is not None:
+    if posterior.data.judge_column is not None:
         found["judges"] = posterior.judges()
     if len(posterior.spreads) > 1:  # from format 2
         found |= {"effects": posterior.effects(), "spreads": posterior.spreads}

@@ -71,7 +71,7 @@ def rank(arguments: Namespace) -> None:
     if "plot" in arguments:
         if "anchor" in style:
             style.setdefault("scale", "raw")  # ranks, the plot's default, cannot be shifted
-        if view.data._task_name is None:
+        if view.data.task_name is None:
             save_picture(arguments.plot, sr.plot.report(view, **style)[0])
         else:  # whose items never meet
             save_picture(arguments.plot, sr.plot.ranks(view, **style))

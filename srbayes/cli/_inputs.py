@@ -106,21 +106,21 @@ def load_data(arguments: Namespace) -> sr.Comparisons:
         model = as_given(model)
         vars(arguments).update(model)  # a file of traits is read only once
     data = read_for(files[0] if len(files) == 1 else files, [model], **read_options(arguments))
-    counts = [*data._counts(), counted(data.ties, "tie")]
-    if data._first_advantage:
+    counts = [*data.size_in_words(), counted(data.ties, "tie")]
+    if data.has_first_advantage:
         counts.append("an advantage for the first side")
-    elif data._contests is None:
+    elif data.contests is None:
         rows = data.rows()
         counts.append(counted(rows.weights[rows.venues != 0].sum(), "home venue"))
-    reading = f"Read as {data._reading}" if data._reading else "Read"
-    notes = "".join(f"; {note}" for note in data._origin.notes)
+    reading = f"Read as {data.reading}" if data.reading else "Read"
+    notes = "".join(f"; {note}" for note in data.origin.notes)
     arguments.notes.append(f"{reading}: {', '.join(counts)}{notes}.")
     return data
 
 
 def may_drift(arguments: Namespace, data: sr.Comparisons) -> bool:
     """Whether fixtures' times could matter, before there is a fit to say."""
-    return bool(getattr(arguments, "drift", data._times_parse))
+    return bool(getattr(arguments, "drift", data.has_valid_times))
 
 
 def load_posterior(arguments: Namespace, **implied: Any) -> sr.Posterior:

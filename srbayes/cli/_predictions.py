@@ -31,9 +31,9 @@ from srbayes.utils._text import printable
 
 def _side(text: str, data: sr.Comparisons) -> Any:
     """`Ann+Bo` is a team, unless an item has that name. With roles, it has an item for each."""
-    members, roles = [part.strip() for part in text.split("+")], data._role_names
-    is_item = any(find(roster, [text])[0] >= 0 for roster in data._rosters)
-    if is_item or len(members) == 1 or not all(members) or data._contests is None:
+    members, roles = [part.strip() for part in text.split("+")], data.role_names
+    is_item = any(find(roster, [text])[0] >= 0 for roster in data.labels_by_role)
+    if is_item or len(members) == 1 or not all(members) or data.contests is None:
         return text
     if len(roles) == 1:
         return sr.team(*members)
@@ -53,8 +53,8 @@ def predict(arguments: Namespace) -> None:
         game["covariates"] = numbers("--given", arguments.given, "rest=2")
     posterior = apply_view(load_posterior(arguments), arguments)
     if (
-        posterior.data._task_name
-        and (find(posterior.data._rosters[1], arguments.pairs[1::2]) >= 0).all()
+        posterior.data.task_name
+        and (find(posterior.data.labels_by_role[1], arguments.pairs[1::2]) >= 0).all()
     ):
         return _passes(posterior, arguments)
     sides = [_side(text, posterior.data) for text in arguments.pairs]
@@ -123,7 +123,7 @@ def forecast(arguments: Namespace) -> None:
     check_fixtures(arguments)
     if is_posterior(results):  # then the fixtures are all that there is to read
         posterior = load_posterior(without(arguments, *READING))
-        dated, columns = posterior._state.model.details.times, read_options(arguments)
+        dated, columns = posterior._fit.model.details.times, read_options(arguments)
         fixtures = read_games(arguments.fixtures, posterior.data, times=dated, **columns)
     else:
         data, fixtures = _results_and_fixtures(arguments)  # any fault shows before the long fit

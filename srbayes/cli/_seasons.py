@@ -100,7 +100,7 @@ def _fit_and_season(arguments: Namespace) -> tuple[sr.Posterior, Any, sr.Compari
     check_fixtures(arguments)
     if is_posterior(results):  # then the flags for reading are for the fixtures
         posterior = _posterior(without(arguments, *READING))
-        dated = posterior._state.model.details.times
+        dated = posterior._fit.model.details.times
         return posterior, *this_season(arguments, posterior.data, dated, read_options(arguments))
     with expecting_fixtures():
         data = load_data(arguments)

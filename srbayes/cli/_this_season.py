@@ -35,12 +35,12 @@ def this_season(
             return fixtures, read_played(data, arguments.played, columns)
     results, path = (data, arguments.files[0]) if beside is None else (beside, source)
     if "since" in arguments:
-        return fixtures, results._part(results._clock.to_number(arguments.since), None, {})
+        return fixtures, results.subset(results.clock.to_number(arguments.since), None, {})
     tagged = _with_seasons(results, path)
     if tagged is None:
         _warn_if_long(results)
         return fixtures, results
-    name = tagged._log.column(_SEASON).name
+    name = tagged.records.column(_SEASON).name
     seasons = read_games(source, tagged, **reading).columns.get(name, [])
     return fixtures, _of_season(tagged, name, seasons, arguments.notes)
 
@@ -61,13 +61,13 @@ def _results_beside_fixtures(
 
 def _with_seasons(results: sr.Comparisons, path: str) -> sr.Comparisons | None:
     """The results with their column of seasons, if they have one."""
-    if results._log.find(_SEASON) is not None:
+    if results.records.find(_SEASON) is not None:
         return results
     if not os.path.isfile(path):
         return None
     try:
         with expecting_fixtures():
-            return read_like(path, results, keep=[*results._kept, _SEASON])
+            return read_like(path, results, keep=[*results.kept_columns, _SEASON])
     except InputError:
         return None
 
@@ -75,7 +75,7 @@ def _with_seasons(results: sr.Comparisons, path: str) -> sr.Comparisons | None:
 def _of_season(
     results: sr.Comparisons, name: str, of_fixtures: list[Any], notes: list[str]
 ) -> sr.Comparisons | None:
-    known = results._levels(name)
+    known = results.levels(name)
     seasons = [season for season in dict.fromkeys(of_fixtures) if season is not None]
     if not seasons and len(known) <= 1:
         return results
@@ -87,17 +87,17 @@ def _of_season(
             "give a file of just one season's fixtures."
         )
     (code,) = find(known, seasons)
-    played = None if code < 0 else results._part(None, None, {name: code})
+    played = None if code < 0 else results.subset(None, None, {name: code})
     count = counted(0 if played is None else played.total, "result")
     notes.append(f"The table counts the {count} in which {show(name)} is {show(seasons[0])}.")
     return played
 
 
 def _warn_if_long(results: sr.Comparisons) -> None:
-    if not results._times_parse:
+    if not results.has_valid_times:
         return
-    times = results._log.timed().parsed.values
-    first, last = results._clock.to_values(np.array([times.min(), times.max()]))
+    times = results.records.timed().parsed.values
+    first, last = results.clock.to_values(np.array([times.min(), times.max()]))
     if getattr(last - first, "days", 0) > _LONGEST:
         warn(
             f"The table counts every result from {first:%Y-%m-%d} to {last:%Y-%m-%d}, which may "

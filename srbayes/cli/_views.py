@@ -25,10 +25,10 @@ def apply_view(
     for group, column in zip(groups, columns, strict=True):
         view = view.within(group, column)
     if "min_comparisons" in arguments or "active_since" in arguments:
-        qualified = view.data._rosters[view._view.role][_qualified(view, arguments)]
+        qualified = view.data.labels_by_role[view._view.role][_qualified(view, arguments)]
         is_only_by_time = "min_comparisons" not in arguments and not groups
-        if with_the_past and is_only_by_time and view._state.model.drifts:
-            return view._with_view(since=view.data._clock.to_number(arguments.active_since))
+        if with_the_past and is_only_by_time and view._fit.model.drifts:
+            return view._with_view(since=view.data.clock.to_number(arguments.active_since))
         allowed = view._shown if "active_since" in arguments else view._ranking.scores.labels
         view = view.among(qualified[qualified.isin(allowed)])
     return view
@@ -39,8 +39,8 @@ def _qualified(posterior: sr.Posterior, arguments: Namespace) -> np.ndarray:
     data, view = posterior.data, posterior._view
 
     def counts(since: float | None) -> np.ndarray:
-        part = data._part(since, view.time, view.levels)
-        played = np.zeros(data.n_items) if part is None else part._appearances
+        part = data.subset(since, view.time, view.levels)
+        played = np.zeros(data.n_items) if part is None else part.games_played
         return played[items_of(data, view.role)]
 
     least = check_integer("--min-comparisons", getattr(arguments, "min_comparisons", 0), 0)
@@ -49,7 +49,7 @@ def _qualified(posterior: sr.Posterior, arguments: Namespace) -> np.ndarray:
     if not qualified.any():
         raise InputError(f"No item has {least:,} comparisons: the most is {played.max():,.10g}.")
     if "active_since" in arguments:
-        qualified &= counts(data._clock.to_number(arguments.active_since)) > 0
+        qualified &= counts(data.clock.to_number(arguments.active_since)) > 0
         if not qualified.any():
             raise InputError(f"--active-since {arguments.active_since!r} leaves no item to show.")
     return qualified

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from srbayes._errors import InputError
 from srbayes.linalg._components import traced_components
-from srbayes.linalg._system import Design, Prior, System
+from srbayes.linalg._system import Design, PriorPrecision, System
 
 
 class Edges(NamedTuple):
@@ -29,7 +29,7 @@ class Edges(NamedTuple):
         joined = lax.stop_gradient(self.weights) > 0
         components = traced_components(self.first, self.second, joined, n_items)
         design = Design(self.first, self.second, components, size=n_items, dense=dense)
-        return System(design, self.weights, Prior(alpha, jnp.zeros(0, self.weights.dtype)))
+        return System(design, self.weights, PriorPrecision(alpha, jnp.zeros(0, self.weights.dtype)))
 
 
 def require(condition: ArrayLike, message: str) -> Array:

@@ -15,7 +15,7 @@ from scipy.special import gammaln
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import ContestData, contests_of_log
 from srbayes.data._contests import Contests
-from srbayes.data._events import NO_GROUP, Column, partners
+from srbayes.data._events import NO_GROUP, KeptColumn, partners
 from srbayes.data._ids import id_checksums
 from srbayes.data._order_free import mixed
 from srbayes.data._selecting import log_at
@@ -42,18 +42,18 @@ class Shared(NamedTuple):
 
     @classmethod
     def by(cls, old: Comparisons, new: Comparisons) -> "Shared":
-        are_timed = old._times_parse and new._times_parse
-        times = are_timed and old._clock.is_dates == new._clock.is_dates
+        are_timed = old.has_valid_times and new.has_valid_times
+        times = are_timed and old.clock.is_dates == new.clock.is_dates
         return cls(
             times=times,
-            dates=times and old._clock.is_dates,
+            dates=times and old.clock.is_dates,
             ids=old._ids is not None and new._ids is not None,
             margins=old.has_margins and new.has_margins,
-            totals=old._has_totals and new._has_totals,
-            sides=old._has_sides and new._has_sides,
-            probabilities=all(data._was_read_with("probability") for data in (old, new)),
-            columns=list(partners(old._log, new._log)),
-            covariates=[name for name in old._covariate_names if name in new._covariate_names],
+            totals=old.has_totals and new.has_totals,
+            sides=old.has_sides and new.has_sides,
+            probabilities=all(data.was_read_with("probability") for data in (old, new)),
+            columns=list(partners(old.records, new.records)),
+            covariates=[name for name in old.covariate_names if name in new.covariate_names],
         )
 
     def without_times(self) -> "Shared":
@@ -61,7 +61,7 @@ class Shared(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Results:
+class Checksums:
     """Entries of some data, in the order of its source. Each array has a value for each entry.
 
     The checksums are nested, from who met to all that is known of the game but its id.
@@ -82,14 +82,14 @@ class Results:
     def __len__(self) -> int:
         return len(self.positions)
 
-    def take(self, selection: np.ndarray) -> "Results":
-        return Results(*(getattr(self, field.name)[selection] for field in fields(self)))
+    def take(self, selection: np.ndarray) -> "Checksums":
+        return Checksums(*(getattr(self, field.name)[selection] for field in fields(self)))
 
-    def counting(self, weights: np.ndarray) -> "Results":
+    def counting(self, weights: np.ndarray) -> "Checksums":
         """With these counts, less the entries whose count is 0."""
         return replace(self, weights=weights).take(weights > ROUNDING * self.weights)
 
-    def without_times(self) -> "Results":
+    def without_times(self) -> "Checksums":
         return replace(self, keys=self.outcomes, times=np.zeros(len(self)))
 
     def timed(self, checksums: np.ndarray) -> np.ndarray:
@@ -108,7 +108,7 @@ class Results:
         counts = np.bincount(codes, self.weights).round(_DECIMALS)
         return float(mixed(keys, counts).sum() >> np.uint64(12))
 
-    def matched_by(self, other: "Results") -> np.ndarray:
+    def matched_by(self, other: "Checksums") -> np.ndarray:
         """How much of each count `other` has too. Among equal entries, the first are matched."""
         available = sums_at(self.keys, other.keys, other.weights)
         before = pd.Series(self.weights).groupby(self.keys).cumsum().to_numpy() - self.weights
@@ -138,14 +138,14 @@ def first_positions(wanted: np.ndarray, keys: np.ndarray) -> np.ndarray:
 
 def results_of(
     data: Comparisons, chosen: np.ndarray, times: np.ndarray, shared: Shared, like: Comparisons
-) -> Results:
+) -> Checksums:
     """The entries at these positions. `times` has a value for every entry of the data.
 
     `like` is the earlier data, whose names for the columns `shared` uses.
     """
-    log, picks = data._log, np.arange(len(chosen))
+    log, picks = data.records, np.arange(len(chosen))
     if isinstance(data, ContestData):
-        contests = data._contests.take(chosen)
+        contests = data.contests.take(chosen)
         log = contests.details
     else:
         if log.picks is None or log.has_details:
@@ -167,12 +167,12 @@ def results_of(
     def over_sides(*columns: np.ndarray) -> np.ndarray:
         return np.add.reduceat(mixed(*columns), contests.starts[:-1])
 
-    theirs = partners(like._log, log)
-    columns = {name: _of_column(theirs[name], name in like._groupings) for name in shared.columns}
+    theirs = partners(like.records, log)
+    columns = {name: _of_column(theirs[name], name in like.groupings) for name in shared.columns}
     setting = [labels[log.rows.first]] if shared.sides else []
     setting += columns.values()
     result = [over_sides(*sides), *setting]
-    who = [x for name, x in columns.items() if name in (*like._groupings, like._judge)]
+    who = [x for name, x in columns.items() if name in (*like.groupings, like.judge_column)]
     weights = contests.weights
     if shared.probabilities:
         # One vote is two entries, a win for each side, and their weights are its outcome.
@@ -186,10 +186,10 @@ def results_of(
     ids = np.zeros(len(chosen), np.uint64)
     if shared.ids and data._ids is not None:
         ids = id_checksums(data._ids[chosen])
-        if like._judge in columns:  # an id may name a question that several judges answer
-            ids = np.where(ids == 0, ids, mixed(ids, columns[like._judge]))
+        if like.judge_column in columns:  # an id may name a question that several judges answer
+            ids = np.where(ids == 0, ids, mixed(ids, columns[like.judge_column]))
     is_crowded = _is_crowded(contests, times) if shared.times else np.ones(len(chosen), bool)
-    return Results(
+    return Checksums(
         positions=chosen,
         weights=weights[picks],
         sizes=np.diff(contests.member_starts[contests.starts])[picks],
@@ -222,7 +222,7 @@ def _of_labels(labels: pd.Index, used: np.ndarray) -> np.ndarray:
     return checksums
 
 
-def _of_column(column: Column, is_grouping: bool) -> np.ndarray:
+def _of_column(column: KeptColumn, is_grouping: bool) -> np.ndarray:
     """Each entry's level. A grouping's blanks become `NO_GROUP` when they are added to a fit."""
     blank = _of_labels(pd.Index([NO_GROUP]), np.zeros(1, int)) if is_grouping else np.uint64(0)
     levels = _of_labels(column.labels, column.codes[column.codes >= 0])

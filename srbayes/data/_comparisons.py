@@ -12,7 +12,7 @@ from scipy import sparse
 from srbayes._errors import InputError, counted, show, warn
 from srbayes.data import _limits
 from srbayes.data._contests import Contests
-from srbayes.data._events import Events, Log, joined_logs
+from srbayes.data._events import Events, Records, joined_logs
 from srbayes.data._labels import joined
 from srbayes.data._numbers import EITHER_MARK, likely_mark, to_tally
 from srbayes.data._roles import own_labels
@@ -30,7 +30,7 @@ from srbayes.data._times import Clock
 from srbayes.utils._text import printable
 
 
-class Pairs(NamedTuple):
+class PairCounts(NamedTuple):
     """One row per pair of items, `first` < `second`, with the first's wins and losses."""
 
     first: np.ndarray
@@ -62,7 +62,7 @@ class Comparisons:
         Whether the source gave scores, so that `margins=True` can be used.
     """
 
-    _contests: Contests | None = None  # races, rankings and teams have these, and no rows
+    contests: Contests | None = None  # races, rankings and teams have these, and no rows
 
     def __init__(
         self, labels: pd.Index, rows: Rows, *, has_margins: bool = False, reading: str = ""
@@ -70,9 +70,9 @@ class Comparisons:
         self.labels = labels
         self.has_margins = has_margins
         self._rows = rows
-        self._reading = reading
-        self._log = Log(rows)
-        self._origin = Origin()
+        self.reading = reading
+        self.records = Records(rows)
+        self.origin = Origin()
         self._cached_events: dict[tuple[Any, ...], Events] = {}
 
     @property
@@ -111,7 +111,7 @@ class Comparisons:
             )
         return self._rows if margins else self._outcomes
 
-    def _events(
+    def events(
         self,
         *,
         margins: bool = False,
@@ -126,92 +126,94 @@ class Comparisons:
         With `margins` and `totals`, the scores are (total + length) / 2 and (total − length) / 2.
         """
         rows = self.rows(margins=margins)
-        covariates = covariates and bool(self._covariate_names)
-        sides = sides and self._has_sides
-        totals = totals and self._has_totals
+        covariates = covariates and bool(self.covariate_names)
+        sides = sides and self.has_sides
+        totals = totals and self.has_totals
         if not (times or columns or covariates):
             if not (sides or totals):
                 return Events(rows, None, {}, np.empty((len(rows.first), 0)))
-            log = self._log.without_details()
+            log = self.records.without_details()
         else:
-            log = self._log
+            log = self.records
         key = (margins, times, tuple(columns), covariates, sides, totals)
         if key not in self._cached_events:
             self._cached_events[key] = log.unmerged(*key).merged()
         return self._cached_events[key]
 
-    def _source_rows(self) -> tuple[Events, np.ndarray | None]:
+    def source_rows(self) -> tuple[Events, np.ndarray | None]:
         """The unmerged entries with every detail, and each one's row in the source, if known.
 
         A row is a DataFrame's index label, or else a position from 0.
         """
-        log = self._log
-        events = log.unmerged(self.has_margins, self._times_parse, self._kept, True, True, True)
+        log = self.records
+        events = log.unmerged(
+            self.has_margins, self.has_valid_times, self.kept_columns, True, True, True
+        )
         return events, None if log.positions is None else log.positions.to_numpy()
 
     @property
-    def _has_times(self) -> bool:
+    def has_times(self) -> bool:
         """Whether a time column was named or recognised. It may yet fail to parse."""
-        return self._log.times is not None
+        return self.records.times is not None
 
     @property
-    def _clock(self) -> Clock:
-        return self._log.timed().parsed.clock
+    def clock(self) -> Clock:
+        return self.records.timed().parsed.clock
 
     @property
-    def _times_parse(self) -> bool:
+    def has_valid_times(self) -> bool:
         """Whether there are usable times. Bad ones are an error only for what needs them."""
         try:
-            return self._clock is not None
+            return self.clock is not None
         except InputError:
             return False
 
     @property
-    def _has_sides(self) -> bool:
+    def has_sides(self) -> bool:
         """Whether the source listed one side first, whoever won."""
-        return self._log.has_sides
+        return self.records.has_sides
 
     @property
-    def _has_totals(self) -> bool:
+    def has_totals(self) -> bool:
         """Whether the scores themselves are known. Older saved files hold only the margins."""
-        return self._log.totals is not None
+        return self.records.totals is not None
 
     @property
     def _ids(self) -> pd.Index | None:
         """Each entry's id, if the source had a column that names each game or contest."""
-        return self._log.ids
+        return self.records.ids
 
     @property
-    def _kept(self) -> tuple[str, ...]:
+    def kept_columns(self) -> tuple[str, ...]:
         """The names of the columns that were carried along, with the groupings and the judge."""
-        return tuple(self._log.kept)
+        return tuple(self.records.kept)
 
     @property
-    def _groupings(self) -> tuple[str, ...]:
-        return self._log.groupings
+    def groupings(self) -> tuple[str, ...]:
+        return self.records.groupings
 
     @property
-    def _guessed(self) -> tuple[str, ...]:
+    def guessed_columns(self) -> tuple[str, ...]:
         """The groupings and the judge that were known by their headers, and not asked for."""
-        return tuple(x for x in self._log.optional if x in (*self._groupings, self._judge))
+        return tuple(x for x in self.records.optional if x in (*self.groupings, self.judge_column))
 
     @property
-    def _judge(self) -> str | None:
-        return self._log.judge
+    def judge_column(self) -> str | None:
+        return self.records.judge
 
-    def _levels(self, name: str) -> pd.Index:
+    def levels(self, name: str) -> pd.Index:
         """The distinct values of a kept column, which its codes refer to."""
-        return self._log.column(name).labels
+        return self.records.column(name).labels
 
-    def _numbers(self, name: str, values: Sequence[Any] | None = None) -> np.ndarray:
+    def numbers(self, name: str, values: Sequence[Any] | None = None) -> np.ndarray:
         """Each level of a kept column as a number; or other `values` of it, such as fixtures'."""
-        levels = self._levels(name).tolist()
+        levels = self.levels(name).tolist()
         if values is None and {*map(type, levels)} <= {int, float} and np.isfinite(levels).all():
             return np.array(levels, float)
         values = levels if values is None else list(values)
-        mark = self._origin.options.get("decimal")
+        mark = self.origin.options.get("decimal")
         if mark is None:
-            mark, doubt = likely_mark([*levels, *values], self._origin.separator)
+            mark, doubt = likely_mark([*levels, *values], self.origin.separator)
             if doubt is not None:
                 raise InputError(f"Column {show(name)}: the number {show(doubt)} {EITHER_MARK}.")
         numbers = np.array([to_tally(value, mark) for value in values], float)
@@ -221,48 +223,48 @@ class Comparisons:
         return numbers
 
     @property
-    def _task_name(self) -> str | None:
+    def task_name(self) -> str | None:
         """In a table of tasks, what they are called. They are a second role, and the judges."""
-        return self._origin.roles.get("tasks")
+        return self.origin.roles.get("tasks")
 
     @property
-    def _role_names(self) -> tuple[str, ...]:
+    def role_names(self) -> tuple[str, ...]:
         """The columns that the items came from, if each entrant had a row."""
-        names = tuple(map(str, self._origin.options.get("item") or ("item",)))
-        if self._task_name is None:
+        names = tuple(map(str, self.origin.options.get("item") or ("item",)))
+        if self.task_name is None:
             return names
-        return names[0] if "passed" in self._origin.options else "item", self._task_name
+        return names[0] if "passed" in self.origin.options else "item", self.task_name
 
     @cached_property
-    def _roles(self) -> np.ndarray:
-        """Each item's position in `_role_names`."""
-        if self._task_name is None:
+    def roles(self) -> np.ndarray:
+        """Each item's position in `role_names`."""
+        if self.task_name is None:
             return np.zeros(self.n_items, np.int32)
-        are_tasks = [isinstance(x, tuple) and x[0] == self._task_name for x in self.labels]
+        are_tasks = [isinstance(x, tuple) and x[0] == self.task_name for x in self.labels]
         return np.array(are_tasks, np.int32)
 
     @cached_property
-    def _rosters(self) -> list[pd.Index]:
+    def labels_by_role(self) -> list[pd.Index]:
         """The labels of each role's items, as the source spelt them."""
-        if self._task_name is None and self._contests is None:
+        if self.task_name is None and self.contests is None:
             return [self.labels]
-        return [own_labels(self.labels, self._roles, at) for at in range(len(self._role_names))]
+        return [own_labels(self.labels, self.roles, at) for at in range(len(self.role_names))]
 
-    def _was_read_with(self, part: str) -> bool:
+    def was_read_with(self, part: str) -> bool:
         """Whether a column held a "grade", a "probability" or "picks"."""
-        return part in self._origin.roles
+        return part in self.origin.roles
 
     @property
-    def _covariate_names(self) -> tuple[str, ...]:
-        return tuple(self._log.covariates)
+    def covariate_names(self) -> tuple[str, ...]:
+        return tuple(self.records.covariates)
 
     @property
-    def _assumed_venues(self) -> bool:
-        return self._origin.assumed_venues
+    def has_assumed_venues(self) -> bool:
+        return self.origin.assumed_venues
 
     @property
-    def _first_advantage(self) -> bool:
-        return bool(self._origin.options.get("first_advantage"))
+    def has_first_advantage(self) -> bool:
+        return bool(self.origin.options.get("first_advantage"))
 
     @cached_property
     def _outcomes(self) -> Rows:
@@ -271,29 +273,29 @@ class Comparisons:
         return merged(self._rows._replace(lengths=np.sign(self._rows.lengths)))
 
     @cached_property
-    def _pairs(self) -> Pairs:
+    def pair_counts(self) -> PairCounts:
         """Wins and losses by pair. Ties are left out."""
         rows = self._rows.take(self._rows.lengths > 0)
         keys, pair = np.unique(pair_keys(rows.first, rows.second), return_inverse=True)
         forward = rows.first < rows.second
         wins, losses = (np.bincount(pair, rows.weights * side) for side in (forward, ~forward))
-        return Pairs(keys >> 32, keys & 0xFFFFFFFF, wins.astype(float), losses.astype(float))
+        return PairCounts(keys >> 32, keys & 0xFFFFFFFF, wins.astype(float), losses.astype(float))
 
     @cached_property
-    def _tally(self) -> Tally:
+    def tally(self) -> Tally:
         return Tally.of(self._rows, self.n_items)
 
     @property
-    def _appearances(self) -> np.ndarray:
+    def games_played(self) -> np.ndarray:
         """How many comparisons, or contests, each item took part in."""
-        return self._tally.degrees
+        return self.tally.degrees
 
-    def _part(
+    def subset(
         self, since: float | None, until: float | None, levels: Mapping[str, int]
     ) -> "Comparisons | None":
         """The results between two times and at some levels of kept columns, or None for none."""
-        times = None if since is None and until is None else self._log.timed().parsed.values
-        codes = {name: self._log.column(name).codes for name in levels}
+        times = None if since is None and until is None else self.records.timed().parsed.values
+        codes = {name: self.records.column(name).codes for name in levels}
         conditions = [codes[name] == level for name, level in levels.items()]
         if times is not None:
             conditions.append(times >= (-np.inf if since is None else since))
@@ -305,9 +307,9 @@ class Comparisons:
 
     def _entries_at(self, chosen: np.ndarray) -> "Comparisons":
         """Those of the log's entries that this mask picks."""
-        return self._with_events(self._source_rows()[0].take(chosen))
+        return self.with_events(self.source_rows()[0].take(chosen))
 
-    def _whole_counts(self, purpose: str, rows: Rows | None = None) -> np.ndarray:
+    def whole_counts(self, purpose: str, rows: Rows | None = None) -> np.ndarray:
         """The count on each of `rows`, by default `rows()`, for work that treats comparisons one
         by one.
         """
@@ -319,25 +321,25 @@ class Comparisons:
             )
         return counts
 
-    def _with_rows(self, rows: Rows) -> "Comparisons":
+    def with_rows(self, rows: Rows) -> "Comparisons":
         """The same items with some of these rows."""
         data = Comparisons(self.labels, rows, has_margins=self.has_margins)
-        data._origin = self._origin
+        data.origin = self.origin
         return data
 
-    def _with_events(self, events: Events) -> "Comparisons":
+    def with_events(self, events: Events) -> "Comparisons":
         """The same items, clock, levels and covariate names, with some of these events."""
-        data = self._with_rows(merged(events.rows))
-        data._log = self._log.holding(events)
+        data = self.with_rows(merged(events.rows))
+        data.records = self.records.holding(events)
         return data
 
-    def _relabelled(self, labels: pd.Index, positions: np.ndarray) -> "Comparisons":
+    def relabelled(self, labels: pd.Index, positions: np.ndarray) -> "Comparisons":
         """The same comparisons among `labels`, where our item i is at `positions[i]`."""
         rows = renumbered(self._rows, positions)
-        data = assemble(labels, rows, has_margins=self.has_margins, reading=self._reading)
-        data._origin = self._origin
-        if self._log.rows is not self._rows or self._log.has_details:
-            data._log = replace(self._log, rows=renumbered(self._log.rows, positions))
+        data = assemble(labels, rows, has_margins=self.has_margins, reading=self.reading)
+        data.origin = self.origin
+        if self.records.rows is not self._rows or self.records.has_details:
+            data.records = replace(self.records, rows=renumbered(self.records.rows, positions))
         return data
 
     def adjacency(self) -> sparse.csr_array:
@@ -356,15 +358,18 @@ class Comparisons:
 
         Races, rankings and teams get a row for each entrant, with its `contest` and its `place`.
         """
-        events = self._events(
-            margins=self.has_margins, times=self._shows_times, columns=self._kept, covariates=True
+        events = self.events(
+            margins=self.has_margins,
+            times=self._shows_times,
+            columns=self.kept_columns,
+            covariates=True,
         )
         rows = events.rows
-        if self._task_name is not None:
+        if self.task_name is not None:
             passed = rows.first < rows.second
-            item = self._rosters[0][np.minimum(rows.first, rows.second)]
+            item = self.labels_by_role[0][np.minimum(rows.first, rows.second)]
             outcomes = [("item", item), ("passed", 1 * passed)]
-            return self._frame([*outcomes, ("count", whole_if_possible(rows.weights))], events)
+            return self.frame_with([*outcomes, ("count", whole_if_possible(rows.weights))], events)
         names = ("first", "second") if self.ties or self.has_margins else ("winner", "loser")
         columns: dict[str, Any] = {
             name: self.labels[side] for name, side in zip(names, rows[:2], strict=True)
@@ -376,25 +381,25 @@ class Comparisons:
         if self.has_venues:
             columns["venue"] = rows.venues.astype(int)
         columns["count"] = whole_if_possible(rows.weights)
-        return self._frame(list(columns.items()), events)
+        return self.frame_with(list(columns.items()), events)
 
     @property
     def _shows_times(self) -> bool:
-        times = self._log.times
+        times = self.records.times
         if times is None or times.requested:
             return times is not None
         try:
-            return self._clock is not None
+            return self.clock is not None
         except InputError as error:
             if times.name.casefold() not in ("time", "day", "week"):  # as 15:00, or Friday
                 warn(f"The frame has no times, as they cannot be read. {error}")
             return False
 
-    def _frame(self, outcomes: list[tuple[str, Any]], events: Events) -> pd.DataFrame:
+    def frame_with(self, outcomes: list[tuple[str, Any]], events: Events) -> pd.DataFrame:
         """These columns and then the details of `events`, each under a name of its own."""
-        details = list(self._log.columns(events))
-        if events.times is not None and self._log.timed().name in self._kept:
-            details[1:] = [pair for pair in details[1:] if pair[0] != self._log.timed().name]
+        details = list(self.records.columns(events))
+        if events.times is not None and self.records.timed().name in self.kept_columns:
+            details[1:] = [pair for pair in details[1:] if pair[0] != self.records.timed().name]
         columns: dict[str, Any] = {}
         for name, values in (*outcomes, *details):
             while name in columns:
@@ -409,27 +414,27 @@ class Comparisons:
             warn("Only one of the two has scores, so the sum keeps results but no margins.")
         if self.has_venues != other.has_venues:
             warn("Only one of the two has home games, so the other's count as neutral.")
-        if self._task_name != other._task_name:
+        if self.task_name != other.task_name:
             raise InputError("A table of tasks adds only to another, with the same task= column.")
         total = self._joined(other)
         # Fixtures follow the first's options, but an edge for the first side must hold in both.
-        options = dict(self._origin.options)
-        if not other._first_advantage:
+        options = dict(self.origin.options)
+        if not other.has_first_advantage:
             options.pop("first_advantage", None)
         hosted = [part for part in (self, other) if part.has_venues]
-        assumed = bool(hosted) and all(part._assumed_venues for part in hosted)
-        total._origin = replace(self._origin, options=options, assumed_venues=assumed)
-        return total._with_roles_in_order()
+        assumed = bool(hosted) and all(part.has_assumed_venues for part in hosted)
+        total.origin = replace(self.origin, options=options, assumed_venues=assumed)
+        return total.with_roles_in_order()
 
-    def _with_roles_in_order(self) -> "Comparisons":
+    def with_roles_in_order(self) -> "Comparisons":
         """Items that were added after some tasks go before them all."""
-        if self._task_name is None or (np.diff(self._roles) >= 0).all():
+        if self.task_name is None or (np.diff(self.roles) >= 0).all():
             return self
-        order = np.argsort(self._roles, kind="stable")
-        return self._relabelled(self.labels[order], np.argsort(order))
+        order = np.argsort(self.roles, kind="stable")
+        return self.relabelled(self.labels[order], np.argsort(order))
 
     def _joined(self, other: "Comparisons") -> "Comparisons":
-        if other._contests is not None:
+        if other.contests is not None:
             from srbayes.data._contest_data import as_contests  # which builds on this class
 
             return as_contests(self)._joined(other)
@@ -437,39 +442,41 @@ class Comparisons:
         labels, positions = joined(self.labels, other.labels)
         theirs = renumbered(other.rows(margins=margins), positions)
         total = assemble(labels, stacked(self.rows(margins=margins), theirs), has_margins=margins)
-        sizes = self._log.size, other._log.size
-        total._log = joined_logs(self._log, other._log, positions, margins, sizes) or total._log
+        sizes = self.records.size, other.records.size
+        total.records = (
+            joined_logs(self.records, other.records, positions, margins, sizes) or total.records
+        )
         return total
 
     def __radd__(self, other: int) -> "Comparisons":
         return self if other == 0 else NotImplemented  # so that sum() works
 
-    def _counts(self) -> list[str]:
+    def size_in_words(self) -> list[str]:
         """How much data there is, in words."""
-        if self._task_name is not None:
-            items, tasks = map(len, self._rosters)
+        if self.task_name is not None:
+            items, tasks = map(len, self.labels_by_role)
             return [counted(items, "item"), counted(tasks, "task"), counted(self.total, "attempt")]
         return [counted(self.n_items, "item"), counted(round(self.total, 6), "comparison")]
 
     def __repr__(self) -> str:
-        facts = self._counts()
+        facts = self.size_in_words()
         if self.ties:
             facts.append(counted(self.ties, "tie"))
         if self.has_venues:
-            facts.append("first side's advantage" if self._first_advantage else "venues")
+            facts.append("first side's advantage" if self.has_first_advantage else "venues")
         if self.has_margins:
-            facts.append("grades" if self._was_read_with("grade") else "margins")
-        if self._has_times:
+            facts.append("grades" if self.was_read_with("grade") else "margins")
+        if self.has_times:
             facts.append("times")
-        if self._groupings:
-            sizes = [len(self._levels(name)) for name in self._groupings]
+        if self.groupings:
+            sizes = [len(self.levels(name)) for name in self.groupings]
             facts.append(" × ".join([*map(str, sizes[:-1]), counted(sizes[-1], "group")]))
-        if self._judge is not None and self._task_name is None:
-            facts.append(counted(len(self._levels(self._judge)), "judge"))
-        if self._covariate_names:
-            facts.append(counted(len(self._covariate_names), "covariate"))
-        reading = f"; read as {printable(self._reading)}" if self._reading else ""
-        notes = "".join(f"; {printable(note)}" for note in self._origin.notes)
+        if self.judge_column is not None and self.task_name is None:
+            facts.append(counted(len(self.levels(self.judge_column)), "judge"))
+        if self.covariate_names:
+            facts.append(counted(len(self.covariate_names), "covariate"))
+        reading = f"; read as {printable(self.reading)}" if self.reading else ""
+        notes = "".join(f"; {printable(note)}" for note in self.origin.notes)
         return f"<Comparisons: {', '.join(facts)}{reading}{notes}>"
 
 

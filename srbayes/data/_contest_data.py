@@ -10,7 +10,7 @@ import pandas as pd
 from srbayes._errors import InputError, counted, listing
 from srbayes.data._comparisons import Comparisons, Origin, assemble
 from srbayes.data._contests import Contests, details_at, offsets
-from srbayes.data._events import Events, Log
+from srbayes.data._events import Events, Records
 from srbayes.data._labels import joined
 from srbayes.data._roles import all_labels
 from srbayes.data._rows import Rows, Tally, make_rows, whole_if_possible
@@ -19,22 +19,22 @@ from srbayes.data._rows import Rows, Tally, make_rows, whole_if_possible
 class ContestData(Comparisons):
     """Races, rankings or games of teams. Whatever is only for pairs raises an `InputError`."""
 
-    _contests: Contests
+    contests: Contests
 
     def __init__(
         self, labels: pd.Index, contests: Contests, origin: Origin, reading: str = ""
     ) -> None:
         self.labels = labels
         self.has_margins = contests.scores is not None
-        self._contests, self._origin, self._reading = contests, origin, reading
+        self.contests, self.origin, self.reading = contests, origin, reading
 
     @property
-    def _log(self) -> Log:
-        return self._contests.details
+    def records(self) -> Records:
+        return self.contests.details
 
-    @_log.setter
-    def _log(self, details: Log) -> None:
-        self._contests = replace(self._contests, details=details)
+    @records.setter
+    def records(self, details: Records) -> None:
+        self.contests = replace(self.contests, details=details)
 
     def _only_for_pairs(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(
@@ -44,65 +44,65 @@ class ContestData(Comparisons):
         )
 
     _rows = property(_only_for_pairs)  # type: ignore[assignment]
-    rows = _events = _source_rows = _with_rows = _with_events = _only_for_pairs
+    rows = events = source_rows = with_rows = with_events = _only_for_pairs
 
     @cached_property
     def total(self) -> float:
         """The number of contests."""
-        return whole_if_possible(self._contests.weights.sum(keepdims=True)).item()
+        return whole_if_possible(self.contests.weights.sum(keepdims=True)).item()
 
     @cached_property
     def ties(self) -> float:
         """How many sides tied with the one listed before them: 1 for a drawn game."""
-        contests = self._contests
+        contests = self.contests
         ahead = np.arange(contests.n_sides) - contests.starts[contests.side_contests]
         return float(contests.weights[contests.side_contests[contests.places <= ahead]].sum())
 
     @cached_property
     def has_venues(self) -> bool:
         """Whether any side was at home or away."""
-        return bool(self._contests.venues.any())
+        return bool(self.contests.venues.any())
 
     @cached_property
-    def _tally(self) -> Tally:
-        return self._contests.tally()
+    def tally(self) -> Tally:
+        return self.contests.tally()
 
     @property
-    def _has_totals(self) -> bool:
-        return self._contests.has_totals
+    def has_totals(self) -> bool:
+        return self.contests.has_totals
 
     @property
     def _ids(self) -> pd.Index | None:
-        if self._log.ids is None and self._origin.has_ids:
-            return self._contests.names
-        return self._log.ids
+        if self.records.ids is None and self.origin.has_ids:
+            return self.contests.names
+        return self.records.ids
 
     @property
-    def _role_names(self) -> tuple[str, ...]:
-        return self._contests.role_names
+    def role_names(self) -> tuple[str, ...]:
+        return self.contests.role_names
 
     @property
-    def _roles(self) -> np.ndarray:  # type: ignore[override]
-        return self._contests.roles
+    def roles(self) -> np.ndarray:  # type: ignore[override]
+        return self.contests.roles
 
-    def _with_contests(self, contests: Contests) -> "ContestData":
+    def with_contests(self, contests: Contests) -> "ContestData":
         """The same items with other contests, such as `self._contests.take(selection)`."""
-        return ContestData(self.labels, contests, self._origin)
+        return ContestData(self.labels, contests, self.origin)
 
     def _entries_at(self, chosen: np.ndarray) -> "ContestData":
-        return self._with_contests(self._contests.take(chosen))
+        return self.with_contests(self.contests.take(chosen))
 
     @property
-    def _appearances(self) -> np.ndarray:
-        contests = self._contests
+    def games_played(self) -> np.ndarray:
+        contests = self.contests
         weights = contests.weights[contests.side_contests[contests.member_sides]]
         return np.bincount(contests.items, weights, self.n_items)
 
-    def _relabelled(self, labels: pd.Index, positions: np.ndarray) -> "ContestData":
+    def relabelled(self, labels: pd.Index, positions: np.ndarray) -> "ContestData":
         roles = np.zeros(len(labels), np.int32)
-        roles[positions] = self._contests.roles
-        contests = self._contests.renumbered(positions, roles)
-        return ContestData(labels, contests, self._origin, self._reading)
+        roles[positions] = self.contests.roles
+        contests = self.contests.renumbered(positions, roles)
+        return ContestData(labels, contests, self.origin, self.reading)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each entrant: its `contest`, a column for each role, and a `place` or `score`.
@@ -110,14 +110,14 @@ class ContestData(Comparisons):
         `team`, `share`, `venue` and `count` are added where they say anything. Times, groups,
         judges, kept columns and covariates follow.
         """
-        contests, n_roles = self._contests, len(self._role_names)
+        contests, n_roles = self.contests, len(self.role_names)
         sides = contests.member_sides[::n_roles]
         within = contests.side_contests[sides]
         names = contests.names
         if names.has_duplicates:
             names = pd.RangeIndex(1, len(names) + 1)
         columns: list[tuple[str, Any]] = [("contest", names[within])]
-        for role, (name, own) in enumerate(zip(self._role_names, self._rosters, strict=True)):
+        for role, (name, own) in enumerate(zip(self.role_names, self.labels_by_role, strict=True)):
             first_item = np.searchsorted(contests.roles, role)
             columns.append((name, own[contests.items[role::n_roles] - first_item]))
         if len(sides) > contests.n_sides:
@@ -128,7 +128,7 @@ class ContestData(Comparisons):
             columns.append(("place", contests.places[sides]))
         else:
             scores = contests.scores
-            if "teams" in self._origin.options and (contests.field_sizes == 2).all():
+            if "teams" in self.origin.options and (contests.field_sizes == 2).all():
                 # As for pairs, the frame of two teams in columns tells only the margin.
                 scores = (scores - scores.reshape(-1, 2)[:, ::-1].ravel()) / 2
             columns.append(("score", scores[sides]))
@@ -137,34 +137,34 @@ class ContestData(Comparisons):
         if (contests.weights != 1).any():
             columns.append(("count", whole_if_possible(contests.weights)[within]))
 
-        times = self._log.timed().parsed.values[within] if self._shows_times else None
+        times = self.records.timed().parsed.values[within] if self._shows_times else None
         codes = {name: codes[within] for name, codes in contests.columns.items()}
-        details = Events(self._log.rows, times, codes, contests.covariates[sides])
-        return self._frame(columns, details)
+        details = Events(self.records.rows, times, codes, contests.covariates[sides])
+        return self.frame_with(columns, details)
 
     def _joined(self, other: Comparisons) -> "ContestData":
         ours, theirs = self, as_contests(other)
         check_roles(ours, theirs)
-        names = ours._role_names
-        rosters, moved = zip(*map(joined, ours._rosters, theirs._rosters), strict=True)
+        names = ours.role_names
+        rosters, moved = zip(*map(joined, ours.labels_by_role, theirs.labels_by_role), strict=True)
         labels, roles = all_labels(rosters, names)
         firsts = offsets(np.bincount(roles))[:-1]
-        stayed = [np.arange(len(own)) for own in ours._rosters]
-        are_both_named = all(x._origin.has_ids and x._log.ids is None for x in (ours, theirs))
+        stayed = [np.arange(len(own)) for own in ours.labels_by_role]
+        are_both_named = all(x.origin.has_ids and x.records.ids is None for x in (ours, theirs))
         parts = []
         for data, within_roles in ((ours, stayed), (theirs, moved)):
             positions = np.concatenate(list(map(np.add, firsts, within_roles)))
-            part = data._contests.renumbered(positions, roles)
+            part = data.contests.renumbered(positions, roles)
             if not are_both_named:  # then the joined names are not all ids
                 part = replace(part, details=replace(part.details, ids=data._ids))
             parts.append(part)
-        return ContestData(labels, parts[0].followed_by(parts[1]), ours._origin)
+        return ContestData(labels, parts[0].followed_by(parts[1]), ours.origin)
 
-    def _counts(self) -> list[str]:
-        contests = self._contests
+    def size_in_words(self) -> list[str]:
+        contests = self.contests
         items = counted(self.n_items, "item")
-        if len(self._role_names) > 1:
-            roles = zip(self._role_names, self._rosters, strict=True)
+        if len(self.role_names) > 1:
+            roles = zip(self.role_names, self.labels_by_role, strict=True)
             items += f" ({', '.join(f'{name}: {len(own):,}' for name, own in roles)})"
         counts = [items, f"{counted(self.total, 'contest')} of {_span(contests.field_sizes)} sides"]
         if contests.team_sizes.max() > 1:
@@ -179,7 +179,7 @@ def _span(sizes: np.ndarray) -> str:
 
 def check_roles(ours: Comparisons, theirs: Comparisons) -> None:
     """Data can be joined only role by role. A lone role may have any name."""
-    names, others = ours._role_names, theirs._role_names
+    names, others = ours.role_names, theirs.role_names
     if names != others and len(names) + len(others) > 2:
         raise InputError(
             f"One set of results has the roles {listing(names)}, and the other {listing(others)}. "
@@ -191,16 +191,16 @@ def as_contests(data: Comparisons) -> ContestData:
     """Pairs as contests of two sides. Contests stay as they are."""
     if isinstance(data, ContestData):
         return data
-    contests = contests_of_log(data._log, data.has_margins, data.n_items)
-    contests = replace(contests, role_names=data._role_names)
-    is_named = data._origin.has_ids and data._log.ids is not None
+    contests = contests_of_log(data.records, data.has_margins, data.n_items)
+    contests = replace(contests, role_names=data.role_names)
+    is_named = data.origin.has_ids and data.records.ids is not None
     if is_named:  # they were read as contests
-        contests = replace(contests, names=data._log.ids)
-    origin = replace(data._origin, has_ids=is_named)
-    return ContestData(data.labels, contests, origin, data._reading)
+        contests = replace(contests, names=data.records.ids)
+    origin = replace(data.origin, has_ids=is_named)
+    return ContestData(data.labels, contests, origin, data.reading)
 
 
-def contests_of_log(log: Log, has_margins: bool, n_items: int) -> Contests:
+def contests_of_log(log: Records, has_margins: bool, n_items: int) -> Contests:
     """A contest for each entry. The winner comes first, or in a tie whoever was listed first."""
     rows = log.entries(has_margins)
     n_games, lost = len(rows.first), rows.lengths < 0
@@ -236,7 +236,7 @@ def contests_of_log(log: Log, has_margins: bool, n_items: int) -> Contests:
 
 def simplest(data: ContestData) -> Comparisons:
     """Ordinary pairs, if every contest is one item against another."""
-    contests = data._contests
+    contests = data.contests
     if not contests.are_pairs:
         return data
 
@@ -246,11 +246,13 @@ def simplest(data: ContestData) -> Comparisons:
     lengths = -edge(contests.places) if contests.scores is None else edge(contests.scores)
     sides = contests.items[::2], contests.items[1::2]
     rows: Rows = make_rows(*sides, contests.weights, lengths, np.sign(edge(contests.venues)))
-    pairs = assemble(data.labels, rows, has_margins=data.has_margins, reading=data._reading)
-    covariates = {name: edge(values) for name, values in data._log.covariates.items()}
+    pairs = assemble(data.labels, rows, has_margins=data.has_margins, reading=data.reading)
+    covariates = {name: edge(values) for name, values in data.records.covariates.items()}
     totals = None
     if contests.scores is not None and contests.has_totals:
         totals = contests.scores[::2] + contests.scores[1::2]
-    pairs._log = replace(data._log, rows=rows, covariates=covariates, totals=totals, ids=data._ids)
-    pairs._origin = data._origin
+    pairs.records = replace(
+        data.records, rows=rows, covariates=covariates, totals=totals, ids=data._ids
+    )
+    pairs.origin = data.origin
     return pairs

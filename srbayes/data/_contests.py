@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from srbayes.data._events import Log, joined_logs
+from srbayes.data._events import Records, joined_logs
 from srbayes.data._labels import as_index
 from srbayes.data._rows import Tally, make_rows
 
-NO_DETAILS = Log(make_rows([], []))
+NO_DETAILS = Records(make_rows([], []))
 
 
 def offsets(sizes: np.ndarray) -> np.ndarray:
@@ -100,7 +100,7 @@ class Contests:
     shares: np.ndarray
     roles: np.ndarray
     role_names: tuple[str, ...]
-    details: Log = NO_DETAILS
+    details: Records = NO_DETAILS
     has_totals: bool = False
     has_unplaced: np.ndarray | None = None
 
@@ -243,7 +243,7 @@ class Contests:
         )
 
 
-def details_at(log: Log, chosen: np.ndarray) -> Log:
+def details_at(log: Records, chosen: np.ndarray) -> Records:
     """The times, kept columns and ids of some of a log's entries, and nothing else of it."""
     kept = {name: column._replace(codes=column.codes[chosen]) for name, column in log.kept.items()}
     times = None if log.times is None else log.times.take(chosen)

@@ -51,7 +51,7 @@ class Events(NamedTuple):
         return events
 
 
-class Column(NamedTuple):
+class KeptColumn(NamedTuple):
     """Entry e of a log has the level `labels[codes[e]]`, unless its code is `BLANK`."""
 
     name: str
@@ -59,7 +59,7 @@ class Column(NamedTuple):
     codes: np.ndarray
     is_factor: bool = False  # whether it was declared as categories, even if they are numbers
 
-    def followed_by(self, other: "Column") -> "Column":
+    def followed_by(self, other: "KeptColumn") -> "KeptColumn":
         """Both columns' entries. Our levels keep their positions."""
         labels, moved = joined(self.labels, other.labels)
         theirs = np.append(moved, BLANK)[other.codes]
@@ -72,7 +72,7 @@ def _spelling(name: Any) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class Records:
     """Comparisons as the source listed them: unmerged, and with a negative length for a loss.
 
     Details have one value per entry. Entry e is `rows[picks[e]]`, or with no `picks`, `rows[e]`:
@@ -82,7 +82,7 @@ class Log:
     rows: Rows
     picks: np.ndarray | None = None
     times: Times | None = None
-    kept: Mapping[str, Column] = field(default_factory=dict)  # groupings and judges too
+    kept: Mapping[str, KeptColumn] = field(default_factory=dict)  # groupings and judges too
     groupings: tuple[str, ...] = ()
     judge: str | None = None
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -115,14 +115,14 @@ class Log:
             )
         return self.times
 
-    def find(self, name: Any) -> Column | None:
+    def find(self, name: Any) -> KeptColumn | None:
         """A kept column. As in a header, case, spaces and underscores do not matter."""
         if str(name) in self.kept:
             return self.kept[str(name)]
         alike = (column for key, column in self.kept.items() if _spelling(key) == _spelling(name))
         return next(alike, None)
 
-    def column(self, name: Any) -> Column:
+    def column(self, name: Any) -> KeptColumn:
         """`find`, where no match is an error."""
         column = self.find(name)
         if column is None:
@@ -168,15 +168,15 @@ class Log:
             rows, when, codes, advantages, listed, self.entry_totals() if totals else None
         )
 
-    def without_details(self) -> "Log":
+    def without_details(self) -> "Records":
         """Only who was listed first and how it ended. Entries that are picked from a row add up."""
         rows = self.rows
         if self.picks is not None:
             repeats = np.bincount(self.picks, minlength=len(rows.first))
             rows = make_rows(rows.first, rows.second, rows.weights * repeats, *rows[3:])
-        return Log(rows, has_sides=self.has_sides, totals=self.totals)
+        return Records(rows, has_sides=self.has_sides, totals=self.totals)
 
-    def holding(self, events: Events) -> "Log":
+    def holding(self, events: Events) -> "Records":
         """A log of `events`, with our names and labels for whichever details they have."""
         rows, advantages = events.rows, events.covariates
         if events.sides is not None:
@@ -193,7 +193,7 @@ class Log:
         covariates = {}
         if advantages.shape[1]:
             covariates = dict(zip(self.covariates, advantages.T, strict=True))
-        return Log(
+        return Records(
             rows,
             times=times,
             kept=kept,
@@ -223,7 +223,7 @@ def _turned(advantages: np.ndarray, flipped: np.ndarray) -> np.ndarray:
     return np.where(flipped[:, None], -advantages, advantages) + 0.0  # never −0
 
 
-def partners(ours: Log, theirs: Log) -> dict[str, Column]:
+def partners(ours: Records, theirs: Records) -> dict[str, KeptColumn]:
     """For each of our columns, theirs of that name. A lone grouping or a judge has any name."""
     found = {name: theirs.find(name) for name in ours.kept}
     named = [[x for x in log.groupings if x not in log.optional] for log in (ours, theirs)]
@@ -234,14 +234,14 @@ def partners(ours: Log, theirs: Log) -> dict[str, Column]:
     return {name: column for name, column in found.items() if column is not None}
 
 
-def _blank(log: Log, name: str, size: int) -> Column:
+def _blank(log: Records, name: str, size: int) -> KeptColumn:
     """One of the log's optional columns, for other entries that lack it."""
     if name in log.groupings:
-        return Column(name, as_index([NO_GROUP]), np.zeros(size, np.int32))
-    return Column(name, log.kept[name].labels, np.full(size, BLANK, np.int32))
+        return KeptColumn(name, as_index([NO_GROUP]), np.zeros(size, np.int32))
+    return KeptColumn(name, log.kept[name].labels, np.full(size, BLANK, np.int32))
 
 
-def as_grouping(column: Column) -> Column:
+def as_grouping(column: KeptColumn) -> KeptColumn:
     """The column with the level `NO_GROUP` in place of its blanks."""
     if (column.codes != BLANK).all():
         return column
@@ -250,7 +250,9 @@ def as_grouping(column: Column) -> Column:
     return column._replace(labels=labels.rename(column.name), codes=codes)
 
 
-def _joined_columns(ours: Log, theirs: Log, sizes: tuple[int, int]) -> dict[str, Column]:
+def _joined_columns(
+    ours: Records, theirs: Records, sizes: tuple[int, int]
+) -> dict[str, KeptColumn]:
     shared = {name: _blank(ours, name, sizes[1]) for name in ours.optional} | partners(ours, theirs)
     for name in set(ours.groupings).intersection(shared):
         if name not in ours.optional and (shared[name].codes == BLANK).any():
@@ -267,8 +269,8 @@ def _joined_columns(ours: Log, theirs: Log, sizes: tuple[int, int]) -> dict[str,
 
 
 def joined_logs(
-    ours: Log, theirs: Log, positions: np.ndarray, margins: bool, sizes: tuple[int, int]
-) -> Log | None:
+    ours: Records, theirs: Records, positions: np.ndarray, margins: bool, sizes: tuple[int, int]
+) -> Records | None:
     """Both logs, of these `sizes`, in order and with the details that they share.
 
     Their item i is our `positions[i]`. The result is None if it would say no more than the merged
@@ -289,7 +291,7 @@ def joined_logs(
     if unshared := sorted(ours.covariates.keys() ^ theirs.covariates.keys()):
         warn(f"Only one of the two has the covariates {listing(unshared)}, so the sum does not.")
 
-    total = Log(
+    total = Records(
         ours.rows,
         times=times,
         kept=kept,

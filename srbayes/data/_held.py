@@ -12,7 +12,7 @@ import numpy as np
 from srbayes._errors import HeldWarning, InputError, SrbayesWarning, counted
 from srbayes.data._checksums import (
     ROUNDING,
-    Results,
+    Checksums,
     Shared,
     first_positions,
     is_among,
@@ -26,7 +26,7 @@ from srbayes.data._overlap import DOUBTFUL, Overlap, log_chances
 from srbayes.data._overlap_by_id import by_id
 from srbayes.data._overlap_by_time import comparable_times, differ_in_clock
 from srbayes.data._overlap_in_order import by_order
-from srbayes.data._overlap_search import Search
+from srbayes.data._overlap_search import OverlapSearch
 from srbayes.data._rows import pair_keys
 from srbayes.data._selecting import compacted, counts_of, data_at, n_entries
 
@@ -71,7 +71,7 @@ def combine(old: Comparisons, batch: Comparisons, history: History, rule: str) -
     held = results_of(old, _with_a_sample(could_match), old_times, shared, old)
     if not len(history.batches):
         history = history._replace(batches=np.array([held.checksum()]))
-    search = Search(sent, held, shared, rule)
+    search = OverlapSearch(sent, held, shared, rule)
     are_ids_trusted = shared.ids and search.use_ids(by_id(sent, held, old, rule))
     search.use_results()
     left_out = search.left_out(sent)
@@ -96,7 +96,7 @@ def combine(old: Comparisons, batch: Comparisons, history: History, rule: str) -
 def _times(old: Comparisons, batch: Comparisons, shared: Shared) -> tuple[np.ndarray, np.ndarray]:
     if not shared.times:
         return np.zeros(n_entries(old)), np.zeros(n_entries(batch))
-    ours, theirs = (data._log.timed().parsed.values for data in (old, batch))
+    ours, theirs = (data.records.timed().parsed.values for data in (old, batch))
     return comparable_times(ours, theirs) if shared.dates else (ours, theirs)
 
 
@@ -105,7 +105,7 @@ def _are_dates_shifted(old: Comparisons, batch: Comparisons, shared: Shared) -> 
 
     Clock times are in UTC, where an evening's game may fall on the day after its local date.
     """
-    if not differ_in_clock(*(data._log.timed().parsed.values for data in (old, batch))):
+    if not differ_in_clock(*(data.records.timed().parsed.values for data in (old, batch))):
         return False
     times = _times(old, batch, shared)
     near = (times[0] >= times[1].min() - 2) & (times[0] <= times[1].max() + 2)
@@ -128,7 +128,7 @@ def _could_match(
     found = is_among(old_times, new_times)
     are_pairs = not any(isinstance(data, ContestData) for data in (old, batch))
     if are_pairs and not shared.times:
-        ours, theirs = old._log, batch._log.rows
+        ours, theirs = old.records, batch.records.rows
         known = find(old.labels, batch.labels)
         wanted = pair_keys(known[theirs.first], known[theirs.second])
         found = is_among(pair_keys(ours.rows.first, ours.rows.second), wanted)
@@ -148,7 +148,7 @@ def _with_a_sample(could_match: np.ndarray) -> np.ndarray:
     return np.flatnonzero(chosen)
 
 
-def _check_not_sent_again(sent: Results, held: Results, history: History, total: float) -> None:
+def _check_not_sent_again(sent: Checksums, held: Checksums, history: History, total: float) -> None:
     """Refuse a batch that is the same as an earlier one, or as the whole fit.
 
     It may have been sent twice, or the same fixtures may have been played again with the same
@@ -168,11 +168,11 @@ def _check_not_sent_again(sent: Results, held: Results, history: History, total:
 
 
 def _notes(
-    search: Search, scale: np.ndarray, total: float, is_all_held: bool
+    search: OverlapSearch, scale: np.ndarray, total: float, is_all_held: bool
 ) -> list[SrbayesWarning]:
     """What to tell the user. Raises an `InputError` that names both readings of a real doubt."""
 
-    def size(*parts: Results) -> float:
+    def size(*parts: Checksums) -> float:
         return round(sum(float(part.weights @ scale[part.positions]) for part in parts), 6)
 
     notes: list[SrbayesWarning] = []
@@ -220,7 +220,7 @@ def _both_readings(n_same: float, n_changed: float, total: float) -> str:
     )
 
 
-def _places(new: Results, held: Results, overlaps: list[Overlap]) -> np.ndarray:
+def _places(new: Checksums, held: Checksums, overlaps: list[Overlap]) -> np.ndarray:
     """Where each new result belongs among the fit's, so that the next export finds them in order.
 
     A correction takes the place of the old version. In a log that has its newest results first,

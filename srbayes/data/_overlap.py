@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from srbayes.data._checksums import Results, sums_at
+from srbayes.data._checksums import Checksums, sums_at
 
 CERTAIN = np.log(1e-6)  # below this chance, the results are left out
 DOUBTFUL = np.log(1e-3)  # below this, the batch is refused
@@ -21,15 +21,15 @@ _EDITED = 0.01  # the share of an export's rows that may have been corrected or 
 class Overlap:
     """One reading of a batch: that the fit holds some of its results already."""
 
-    repeated: Results  # of the batch, with as much of each count as is held
-    corrections: Results  # of the batch
-    outdated: Results  # of the fit, which the corrections replace
+    repeated: Checksums  # of the batch, with as much of each count as is held
+    corrections: Checksums  # of the batch
+    outdated: Checksums  # of the fit, which the corrections replace
     log_chance: float  # that a batch of new results would look this much like the fit
     is_exact: bool  # whether it is clear which results those are, if they are any
     remark: str = ""  # to end the error with, if it is doubtful
 
     @classmethod
-    def of(cls, repeated: Results, log_chance: float, is_exact: bool) -> "Overlap":
+    def of(cls, repeated: Checksums, log_chance: float, is_exact: bool) -> "Overlap":
         """An overlap with no corrections."""
         nothing = repeated.take(np.zeros(0, int))
         return cls(repeated, nothing, nothing, log_chance, is_exact)
@@ -53,7 +53,7 @@ def frequencies(checksums: np.ndarray) -> np.ndarray:
     return np.where(counts == 1, lone, counts)[codes] / len(codes)
 
 
-def log_chances(held: Results) -> np.ndarray:
+def log_chances(held: Checksums) -> np.ndarray:
     """For each held result, the log of the chance that a new game is the same, at any time."""
     outcomes = held.counted(held.outcomes)
     overall = np.log(frequencies(outcomes))
@@ -62,7 +62,7 @@ def log_chances(held: Results) -> np.ndarray:
     return np.where(sums_at(outcomes, outcomes) == 1, np.minimum(overall, as_rematch), overall)
 
 
-def log_odds_of_rematches(agreeing: Results, n_edits: float) -> float:
+def log_odds_of_rematches(agreeing: Checksums, n_edits: float) -> float:
     """The likelihood ratio of the same fixtures played again, against a copy with a few edits.
 
     A league or a benchmark repeats its fixtures by design, so only the outcomes count here.

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from srbayes.data._checksums import Results, first_positions, is_among
+from srbayes.data._checksums import Checksums, first_positions, is_among
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._ids import plain_ids
 from srbayes.data._order_free import mixed
@@ -26,7 +26,7 @@ _OF_A_CUT = (
 )
 
 
-def by_id(sent: Results, held: Results, old: Comparisons, rule: str) -> Overlap | None:
+def by_id(sent: Checksums, held: Checksums, old: Comparisons, rule: str) -> Overlap | None:
     """The results whose ids the fit has, or None if the ids turn out not to name games.
 
     `held` are results of the data `old`.
@@ -36,7 +36,7 @@ def by_id(sent: Results, held: Results, old: Comparisons, rule: str) -> Overlap 
     if not len(sent):
         return Overlap.of(sent, -np.inf, True)
     # A stray id that comes twice spoils only itself. The first one shows a new numbering.
-    reused = np.concatenate([_reused(x, old._was_read_with("probability")) for x in (sent, held)])
+    reused = np.concatenate([_reused(x, old.was_read_with("probability")) for x in (sent, held)])
     if len(reused) > RARE * len(held) or is_among(np.r_[held.ids[:1], sent.ids], reused).any():
         return None
 
@@ -60,7 +60,7 @@ def by_id(sent: Results, held: Results, old: Comparisons, rule: str) -> Overlap 
         return Overlap(repeated, corrections, outdated, -np.inf, is_exact)
 
     # The names of contests, such as "Monaco" or "MNIST", may well come again with other results.
-    are_names = old._origin.has_ids
+    are_names = old.origin.has_ids
     starts_again = _starts_again(sent, held, old, are_names)
     if 2 * is_same_game.sum() <= len(sent):
         # One game with a known id and other sides may have had a name mended.
@@ -82,7 +82,7 @@ def by_id(sent: Results, held: Results, old: Comparisons, rule: str) -> Overlap 
     return overlap(False) if is_suggestive and is_same_time.all() else None
 
 
-def _reused(results: Results, are_probabilities: bool) -> np.ndarray:
+def _reused(results: Checksums, are_probabilities: bool) -> np.ndarray:
     """The ids that stand for two different results. A probability is a win for each side."""
     ids = results.ids
     slots = mixed(ids, results.fixtures) if are_probabilities else ids
@@ -90,7 +90,7 @@ def _reused(results: Results, are_probabilities: bool) -> np.ndarray:
     return ids[is_other | (results.pairings != results.pairings[first_positions(ids, ids)])]
 
 
-def _whole_games(results: Results) -> np.ndarray:
+def _whole_games(results: Checksums) -> np.ndarray:
     """For each entry, a checksum of all the different entries that have its id."""
     games, ids = pd.factorize(results.ids)
     checksums = results.counted(results.keys)
@@ -100,7 +100,7 @@ def _whole_games(results: Results) -> np.ndarray:
     return sums[games]
 
 
-def _starts_again(sent: Results, held: Results, old: Comparisons, are_names: bool) -> bool:
+def _starts_again(sent: Checksums, held: Checksums, old: Comparisons, are_names: bool) -> bool:
     """Whether the ids of these results are just the fit's first few."""
     assert old._ids is not None
     labels = plain_ids(old._ids[held.positions])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from srbayes.data._checksums import Results, Shared, is_among
+from srbayes.data._checksums import Checksums, Shared, is_among
 from srbayes.data._overlap import NOTABLE, RARE, Overlap, paired
 
 _DAY = 86_400_000  # milliseconds
@@ -31,7 +31,7 @@ def differ_in_clock(ours: np.ndarray, theirs: np.ndarray) -> bool:
     return len(near) > 0 and (np.median(near % 1) > 0) != (np.median(theirs % 1) > 0)
 
 
-class Calendar(NamedTuple):
+class TimeEvidence(NamedTuple):
     """How well a time and a pair name a game, in a fit and a batch."""
 
     fine_times: np.ndarray  # those of the batch at which an item has a game or two, and not many
@@ -39,7 +39,7 @@ class Calendar(NamedTuple):
     repeats: float  # the share that had the same result too
 
     @classmethod
-    def of(cls, sent: Results, held: Results, shared: Shared) -> "Calendar":
+    def of(cls, sent: Checksums, held: Checksums, shared: Shared) -> "TimeEvidence":
         # A lone number may be a season that has only just begun.
         may_be_season = not shared.dates and len(pd.unique(np.r_[held.times, sent.times])) == 1
         fine = np.setdiff1d(sent.times[~sent.is_crowded], held.times[held.is_crowded])
@@ -54,7 +54,7 @@ class Calendar(NamedTuple):
         return cls(fine, share(games), share([sent.keys, held.keys]))
 
 
-def by_time(sent: Results, held: Results, calendar: Calendar) -> Overlap | None:
+def by_time(sent: Checksums, held: Checksums, calendar: TimeEvidence) -> Overlap | None:
     """The results that agree with held ones at a fine time, and are too many to be rematches."""
     sent = sent.take(is_among(sent.times, calendar.fine_times) & is_among(sent.times, held.times))
     repeated = sent.counting(sent.matched_by(held))
@@ -66,7 +66,7 @@ def by_time(sent: Results, held: Results, calendar: Calendar) -> Overlap | None:
 
 
 def corrected_at_times(
-    sent: Results, held: Results, repeated: Results, calendar: Calendar, shared: Shared
+    sent: Checksums, held: Checksums, repeated: Checksums, calendar: TimeEvidence, shared: Shared
 ) -> list[Overlap]:
     """Games with another result than the fit has for that pair at that time.
 

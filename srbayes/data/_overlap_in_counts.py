@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc, gammaln
 
-from srbayes.data._checksums import ROUNDING, Results, Shared, is_among, sums_at
+from srbayes.data._checksums import ROUNDING, Checksums, Shared, is_among, sums_at
 from srbayes.data._overlap import (
     DOUBTFUL,
     NOTABLE,
@@ -20,7 +20,7 @@ _POPULARITY = 2  # how many times as common the rare results may have become sin
 _TINY = np.finfo(float).tiny
 
 
-def by_containing(sent: Results, held: Results, shared: Shared) -> Overlap | None:
+def by_containing(sent: Checksums, held: Checksums, shared: Shared) -> Overlap | None:
     """A batch that has all of the fit's results, or all those of its times, and perhaps more."""
     held = held.take(is_among(held.times, sent.times))
     if not len(held):
@@ -51,7 +51,7 @@ def by_containing(sent: Results, held: Results, shared: Shared) -> Overlap | Non
     return replace(overlap, corrections=others.take(new), outdated=missing.take(old))
 
 
-def _log_odds_of_sample(sent: Results, matched: np.ndarray) -> float:
+def _log_odds_of_sample(sent: Checksums, matched: np.ndarray) -> float:
     """The Bayes factor for a new sample, against the held results followed by a smaller one.
 
     New results are drawn from a Pólya urn that starts with the held ones. With h held and s sent
@@ -72,7 +72,7 @@ def _log_odds_of_sample(sent: Results, matched: np.ndarray) -> float:
     return kinds - max(times, as_one)
 
 
-def by_rare_results(sent: Results, held: Results, shared: Shared) -> Overlap | None:
+def by_rare_results(sent: Checksums, held: Checksums, shared: Shared) -> Overlap | None:
     """A batch that has too many of the results which the fit holds only once.
 
     New games meet those results at a known rate, against results that the fit lacks altogether.
@@ -104,7 +104,7 @@ def by_rare_results(sent: Results, held: Results, shared: Shared) -> Overlap | N
     return Overlap.of(repeated, max(np.log(max(chance, _TINY)), rematches), is_exact)
 
 
-def by_one_end(sent: Results, held: Results) -> Overlap | None:
+def by_one_end(sent: Checksums, held: Checksums) -> Overlap | None:
     """A batch whose first or last rows are all in the fit, though many of its others are not.
 
     It cannot be told just where such a stretch ends, as the next rows may match by chance.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from srbayes.data._checksums import Results, Shared, first_positions, sums_at
+from srbayes.data._checksums import Checksums, Shared, first_positions, sums_at
 from srbayes.data._order_free import mixed
 from srbayes.data._overlap import CERTAIN, DOUBTFUL, Overlap, log_chances, log_odds_of_rematches
 
@@ -15,7 +15,7 @@ _BASE = 0x9E3779B97F4A7C15  # odd, and so it has an inverse modulo 2⁶⁴
 class _Sequence:
     """Gives the checksum of any stretch of rows in constant time, by a polynomial hash."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Checksums) -> None:
         self.rows = results.counted(results.keys)
         self.fixtures = results.timed(results.fixtures)
         powers, self._inverses = (
@@ -28,7 +28,7 @@ class _Sequence:
         return (self._sums[starts + lengths] - self._sums[starts]) * self._inverses[starts]
 
 
-def by_order(sent: Results, held: Results, shared: Shared) -> Overlap | None:
+def by_order(sent: Checksums, held: Checksums, shared: Shared) -> Overlap | None:
     """The overlap of the two sequences. An export may list its rows either way round."""
     if not np.any(pd.Index(held.keys).isin(sent.keys)):
         return None
@@ -44,7 +44,7 @@ def by_order(sent: Results, held: Results, shared: Shared) -> Overlap | None:
 
 
 def _as_listed(
-    sent: Results, held: Results, theirs: _Sequence, steps: np.ndarray, shared: Shared
+    sent: Checksums, held: Checksums, theirs: _Sequence, steps: np.ndarray, shared: Shared
 ) -> Overlap | None:
     """The least probable unbroken overlap, or else long runs with edits between."""
     ours = _Sequence(sent)
@@ -56,7 +56,7 @@ def _as_listed(
     return _with_edits(sent, held, ours, theirs, steps, may_correct) or whole
 
 
-def _log_steps(held: Results) -> np.ndarray:
+def _log_steps(held: Checksums) -> np.ndarray:
     """For each held row, the log of the chance that a new log has it, after the row before it.
 
     A sorted log, or one with a fixed schedule, has runs that are no surprise. So the chance is
@@ -76,7 +76,7 @@ def _log_steps(held: Results) -> np.ndarray:
 
 
 def _unbroken(
-    sent: Results, ours: _Sequence, theirs: _Sequence, steps: np.ndarray
+    sent: Checksums, ours: _Sequence, theirs: _Sequence, steps: np.ndarray
 ) -> Overlap | None:
     """Slide the batch along the fit, and find where the two agree for as long as they overlap."""
     n_sent, n_held = len(ours.rows), len(theirs.rows)
@@ -104,8 +104,8 @@ def _unbroken(
 
 
 def _with_edits(
-    sent: Results,
-    held: Results,
+    sent: Checksums,
+    held: Checksums,
     ours: _Sequence,
     theirs: _Sequence,
     steps: np.ndarray,

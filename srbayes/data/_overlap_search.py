@@ -4,23 +4,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from srbayes.data._checksums import ROUNDING, Results, Shared, is_among, sums_at
+from srbayes.data._checksums import ROUNDING, Checksums, Shared, is_among, sums_at
 from srbayes.data._overlap import DOUBTFUL, NOTABLE, Overlap
-from srbayes.data._overlap_by_time import Calendar, by_time, corrected_at_times
+from srbayes.data._overlap_by_time import TimeEvidence, by_time, corrected_at_times
 from srbayes.data._overlap_in_counts import by_containing, by_one_end, by_rare_results
 from srbayes.data._overlap_in_order import by_order
 
 
 @dataclass
-class Search:
+class OverlapSearch:
     """`sent` and `held` are the results of a batch and of a fit that are not yet accounted for.
 
     The `rule` says what to do with an overlap that is not certain. "auto" notes the doubt, "skip"
     accepts its repeated results, and "replace" accepts its corrections too.
     """
 
-    sent: Results
-    held: Results
+    sent: Checksums
+    held: Checksums
     shared: Shared
     rule: str
     accepted: list[Overlap] = field(default_factory=list)
@@ -41,7 +41,7 @@ class Search:
         if self._is_over:
             return
         whole, shared = self.sent, self.shared
-        calendar = Calendar.of(self.sent, self.held, shared) if shared.times else None
+        calendar = TimeEvidence.of(self.sent, self.held, shared) if shared.times else None
         is_in_order = self._consider(by_order(self.sent, self.held, shared))
         # Beyond the end of a run, a game like a held one is a rematch, if the data has any.
         if calendar and not self._is_over and not (is_in_order and calendar.repeats):
@@ -60,7 +60,7 @@ class Search:
             for overlap in corrected_at_times(self.sent, self.held, repeated, calendar, shared):
                 self._consider(overlap)
 
-    def left_out(self, results: Results) -> np.ndarray:
+    def left_out(self, results: Checksums) -> np.ndarray:
         """How much of the count of each of these results of the batch was found in the fit."""
         return sum((_counts_at(results, x.repeated) for x in self.accepted), np.zeros(len(results)))
 
@@ -105,7 +105,7 @@ class Search:
         self.held = held.counting(held.weights - held.matched_by(overlap.repeated))
 
 
-def _counts_at(results: Results, part: Results) -> np.ndarray:
+def _counts_at(results: Checksums, part: Checksums) -> np.ndarray:
     return sums_at(results.positions, part.positions, part.weights)
 
 

@@ -17,8 +17,8 @@ def is_overtime(value: Any) -> bool:
 
 def overtime_marks(data: Comparisons) -> np.ndarray | None:
     """By entry of the log; or None if the data does not say."""
-    log, named = data._log, data._origin.options.get("overtime", False)
-    others = [name for name in log.optional if name not in data._guessed]
+    log, named = data.records, data.origin.options.get("overtime", False)
+    others = [name for name in log.optional if name not in data.guessed_columns]
     for column in map(log.find, others if named is False else [named]):
         if column is None:
             continue

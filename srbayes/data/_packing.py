@@ -13,7 +13,7 @@ from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contest_data import ContestData
 from srbayes.data._contests import NO_DETAILS, Contests, ranked_anew
-from srbayes.data._events import BLANK, MAX_ORDERED, Column, Log
+from srbayes.data._events import BLANK, MAX_ORDERED, KeptColumn, Records
 from srbayes.data._ids import plain_ids
 from srbayes.data._labels import as_index
 from srbayes.data._rows import Rows, equal_rows, make_rows, values_in
@@ -55,13 +55,13 @@ def decode_label(label: Any) -> Any:
 
 def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """What `unpack` needs. Whatever format 1 lacked is under names that start with "events"."""
-    log = data._log
+    log = data.records
     details: dict[str, Any] = {
-        "options": {name: encode_label(value) for name, value in data._origin.options.items()},
-        "assumed_venues": data._assumed_venues,
-        "roles": {role: encode_label(name) for role, name in data._origin.roles.items()},
-        "separator": data._origin.separator,
-        "has_ids": data._origin.has_ids,
+        "options": {name: encode_label(value) for name, value in data.origin.options.items()},
+        "assumed_venues": data.has_assumed_venues,
+        "roles": {role: encode_label(name) for role, name in data.origin.roles.items()},
+        "separator": data.origin.separator,
+        "has_ids": data.origin.has_ids,
         "covariates": list(log.covariates),
         "kept": [
             [name, [encode_label(label) for label in column.labels.tolist()]]
@@ -71,24 +71,24 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "groupings": list(log.groupings),
         "judge": log.judge,
         "optional": list(log.optional),
-        "notes": list(data._origin.notes),
+        "notes": list(data.origin.notes),
     }
     header = {
         "labels": [encode_label(label) for label in data.labels.tolist()],
         "has_margins": data.has_margins,
-        "reading": data._reading,
+        "reading": data.reading,
         "events": details,
     }
     has_times = False
     if log.times is not None:
         details["time"] = {"name": log.times.name, "requested": log.times.requested}
         try:
-            details["time"]["clock"] = dataclasses.asdict(data._clock)
+            details["time"]["clock"] = dataclasses.asdict(data.clock)
             has_times = True
         except InputError as error:  # an error only for those who use the times
             details["time"]["error"] = str(error)
-    if data._contests is not None:
-        header["contests"], arrays = _pack_contests(data._contests, has_times)
+    if data.contests is not None:
+        header["contests"], arrays = _pack_contests(data.contests, has_times)
     else:
         arrays = _pack_pairs(data, has_times) | _pack_order(data)
     if log.ids is not None:
@@ -102,13 +102,13 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def _pack_pairs(data: Comparisons, has_times: bool) -> dict[str, np.ndarray]:
     """The merged rows, and the merged events if they say any more."""
-    log = data._log
+    log = data.records
     arrays = {f"rows/{name}": column for name, column in data._rows._asdict().items()}
-    if has_times or log.kept or log.covariates or log.has_sides or data._has_totals:
-        events = data._events(
+    if has_times or log.kept or log.covariates or log.has_sides or data.has_totals:
+        events = data.events(
             margins=data.has_margins,
             times=has_times,
-            columns=data._kept,
+            columns=data.kept_columns,
             covariates=True,
             sides=True,
             totals=True,
@@ -123,10 +123,10 @@ def _pack_pairs(data: Comparisons, has_times: bool) -> dict[str, np.ndarray]:
 
 def _pack_order(data: Comparisons) -> dict[str, np.ndarray]:
     """Which merged event each of the source's rows went into. An update finds overlaps by it."""
-    log = data._log
+    log = data.records
     if log.ids is None and (log.rows is data._rows or log.size > MAX_ORDERED):
         return {}
-    entries, _ = data._source_rows()
+    entries, _ = data.source_rows()
     sample, order = equal_rows(entries.rows, entries.details())
     arrays = {"events/order": order.astype(np.min_scalar_type(len(sample)))}
     if (values_in(entries.rows.weights) != 1).any():
@@ -178,17 +178,17 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Compa
     data = Comparisons(labels, rows, has_margins=header["has_margins"], reading=header["reading"])
     if "events" in header:
         details = header["events"]
-        data._origin = _origin(details)
+        data.origin = _origin(details)
         if "events/rows/first" in arrays:
             rows = _checked_rows(arrays, "events/rows", len(labels))
         log = _unpack_log(rows, details, arrays, len(rows.first), len(rows.first))
         if "events/order" in arrays:
             log = _in_source_order(log, arrays["events/order"], arrays.get("events/weights"))
-        data._log = dataclasses.replace(log, ids=_unpack_ids(details, arrays, log.size))
+        data.records = dataclasses.replace(log, ids=_unpack_ids(details, arrays, log.size))
     return data
 
 
-def _in_source_order(merged: Log, order: np.ndarray, weights: np.ndarray | None) -> Log:
+def _in_source_order(merged: Records, order: np.ndarray, weights: np.ndarray | None) -> Records:
     """Undo the merging of a log's entries. Without `weights`, each entry counts once."""
     totals = np.bincount(order, weights)
     if len(totals) != merged.size or not np.allclose(totals, merged.rows.weights):
@@ -273,7 +273,7 @@ def _unpack_log(
     arrays: Mapping[str, np.ndarray],
     n_entries: int,
     n_with_covariates: int,
-) -> Log:
+) -> Records:
     def column(name: str, dtype: type, *shape: int) -> np.ndarray:
         values: np.ndarray = np.asarray(arrays[f"events/{name}"], dtype)
         if values.shape != (shape or (n_entries,)):
@@ -294,13 +294,13 @@ def _unpack_log(
         least = 0 if name in groupings else BLANK
         if codes.min() < least or codes.max() >= len(labels):
             raise ValueError(f"the codes of {show(name)} do not match its labels")
-        kept[name] = Column(name, labels, codes, name in details.get("factors", ()))
+        kept[name] = KeptColumn(name, labels, codes, name in details.get("factors", ()))
     covariates = {}
     if names := details["covariates"]:
         values = column("covariates", float, n_with_covariates, len(names))
         covariates = dict(zip(names, values.T, strict=True))
     totals = column("totals", float) if "events/totals" in arrays else None
-    log = Log(rows, None, times, kept, groupings, judge, covariates, totals=totals)
+    log = Records(rows, None, times, kept, groupings, judge, covariates, totals=totals)
     log = dataclasses.replace(log, optional=tuple(details.get("optional", ())))
     if "events/sides" not in arrays:
         return log

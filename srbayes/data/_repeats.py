@@ -32,7 +32,7 @@ class Repeats(NamedTuple):
         rows = data.rows()
         if rows.weights.max() <= 1 and np.diff(np.sort(pair_keys(rows.first, rows.second))).all():
             return None
-        items, tasks, passes, fails = data._pairs
+        items, tasks, passes, fails = data.pair_counts
         attempts = passes + fails
         rates, others = passes / attempts, np.bincount(tasks)[tasks] - 1
         tells = (attempts > _ONE_ATTEMPT) & (others > 0)

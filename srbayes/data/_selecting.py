@@ -7,33 +7,33 @@ import numpy as np
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import ContestData
 from srbayes.data._contests import details_at
-from srbayes.data._events import MAX_ORDERED, Log
+from srbayes.data._events import MAX_ORDERED, Records
 from srbayes.data._rows import merged
 
 
 def n_entries(data: Comparisons) -> int:
     """How many games or contests the data lists. Each may have a count."""
-    return data._contests.n_contests if isinstance(data, ContestData) else data._log.size
+    return data.contests.n_contests if isinstance(data, ContestData) else data.records.size
 
 
 def counts_of(data: Comparisons) -> np.ndarray:
     """How many times each entry happened."""
     if isinstance(data, ContestData):
-        return data._contests.weights
-    return data._log.entries(margins=True).weights
+        return data.contests.weights
+    return data.records.entries(margins=True).weights
 
 
 def compacted(data: Comparisons) -> Comparisons:
     """With fewer entries, where many millions differ in nothing but their position."""
-    log = data._log
+    log = data.records
     if log.size <= MAX_ORDERED or log.picks is None or log.has_details or log.ids is not None:
         return data
-    compact = data._with_rows(data._rows)
-    compact._log = log.without_details()
+    compact = data.with_rows(data._rows)
+    compact.records = log.without_details()
     return compact
 
 
-def log_at(log: Log, chosen: np.ndarray) -> Log:
+def log_at(log: Records, chosen: np.ndarray) -> Records:
     """The entries at these positions of a log of pairs."""
     rows = chosen if log.picks is None else log.picks[chosen]
     return replace(
@@ -50,13 +50,13 @@ def data_at(
 ) -> Comparisons:
     """The entries at these positions, among the same items, and perhaps with other counts."""
     if isinstance(data, ContestData):
-        contests = data._contests.take(chosen)
+        contests = data.contests.take(chosen)
         if weights is not None:
             contests = replace(contests, weights=weights)
-        return data._with_contests(contests)
-    log = log_at(data._log, chosen)
+        return data.with_contests(contests)
+    log = log_at(data.records, chosen)
     if weights is not None:
         log = replace(log, rows=log.rows._replace(weights=weights))
-    part = data._with_rows(merged(log.rows))
-    part._log = log
+    part = data.with_rows(merged(log.rows))
+    part.records = log
     return part

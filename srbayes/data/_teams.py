@@ -64,9 +64,9 @@ class Members(NamedTuple):
 def find_members(data: Comparisons, roles: np.ndarray, labels: pd.Index) -> Members:
     """Look up each label among the items of its role."""
     items, unknown = np.empty(len(labels), np.int32), []
-    sizes = np.array([len(own) for own in data._rosters])
+    sizes = np.array([len(own) for own in data.labels_by_role])
     all_roles = np.repeat(np.arange(len(sizes)), sizes).tolist()
-    for role, (own, first) in enumerate(zip(data._rosters, offsets(sizes), strict=False)):
+    for role, (own, first) in enumerate(zip(data.labels_by_role, offsets(sizes), strict=False)):
         codes, distinct = pd.factorize(labels[roles == role])
         everyone, positions = joined(own, as_index(distinct))
         is_new = positions >= len(own)
@@ -85,10 +85,10 @@ def lineups(data: Comparisons, sides: Sequence[Any]) -> tuple[np.ndarray, Member
     teams = [side if isinstance(side, Team) else team(side) for side in sides]
     members = [member for side in teams for member in side.members]
     for role in {role for role, _ in members if role is not None}:
-        check_choice("role", role, data._role_names)
-    codes = {None: 0} | {name: code for code, name in enumerate(data._role_names)}
+        check_choice("role", role, data.role_names)
+    codes = {None: 0} | {name: code for code, name in enumerate(data.role_names)}
     roles = np.array([codes[role] for role, _ in members], int)
     sizes = np.array([len(side.members) for side in teams], int)
-    slots = np.repeat(np.arange(len(teams)), sizes) * len(data._role_names) + roles
+    slots = np.repeat(np.arange(len(teams)), sizes) * len(data.role_names) + roles
     found = find_members(data, roles, as_index(label for _, label in members))
     return offsets(sizes), found, 1 / np.bincount(slots)[slots]

@@ -17,8 +17,8 @@ from srbayes.families.goals._predictive import markets_in, results_in
 from srbayes.families.goals._tempo import EARLIER
 from srbayes.inference._update import PASSING, with_more_data
 from srbayes.inference.link._held_out import skip_probes
-from srbayes.inference.model._fit import State
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import probed
 from srbayes.posterior._posterior import Posterior
 from srbayes.terms._games import Games
@@ -30,9 +30,9 @@ _OVER = 2.5
 
 def periods(data: Comparisons, every: Any, since: Any) -> np.ndarray:
     """Each entry's period from 0, or −1 if it is before them all. Empty ones are not counted."""
-    if data._contests is not None:
+    if data.contests is not None:
         raise InputError("every= is for pairs. For races and teams, use folds= alone.")
-    times, clock = data._log.timed().parsed.values, data._clock
+    times, clock = data.records.timed().parsed.values, data.clock
     start = float(np.median(times)) if since is None else clock.to_number(since)
     if not times.min() < start <= times.max():
         first, last = clock.to_values([times.min(), times.max()]).astype(str)
@@ -63,11 +63,11 @@ def _length(every: Any, is_dates: bool) -> float:
 
 def splits(data: Comparisons, period: np.ndarray) -> Iterator[tuple[Comparisons, Comparisons]]:
     """The training and the test set of each period. A test set knows its rows, if the data does."""
-    entries, positions = data._source_rows()[0], data._log.positions
+    entries, positions = data.source_rows()[0], data.records.positions
     for at in range(period.max() + 1):
-        train, test = (data._with_events(entries.take(x)) for x in (period < at, period == at))
+        train, test = (data.with_events(entries.take(x)) for x in (period < at, period == at))
         if positions is not None:
-            test._log = replace(test._log, positions=positions[period == at])
+            test.records = replace(test.records, positions=positions[period == at])
         yield train, test
 
 
@@ -79,34 +79,36 @@ class Carried:
 
     def __call__(self, fold: Fold) -> Any:
         last = self._last
-        if isinstance(last, Posterior) and isinstance(last._state.belief, Gaussian):
-            state = last._state
-            if fold.train.total < _GROWTH * (state.learnt_from or state.data.total):
-                held = replace(state, extras=state.predictive.learnt() | state.extras)
+        if isinstance(last, Posterior) and isinstance(last._fit.posterior, GaussianPosterior):
+            fit = last._fit
+            if fold.train.total < _GROWTH * (fit.learnt_from or fit.data.total):
+                held = replace(fit, extras=fit.predictive.learnt() | fit.extras)
                 later = with_more_data(held, fold.train, PASSING)
-                later.cache[EARLIER] = state.cache.get("tempo")
+                later.cache[EARLIER] = fit.cache.get("tempo")
                 self._last = Posterior(later)  # type: ignore[assignment]
                 return self._last
         self._last = self.method(fold)
         return self._last
 
 
-def _ask_little_of(state: State) -> None:
+def _ask_little_of(fit: Fit) -> None:
     """A fit serves for one period's games, so it is quicker to solve for each than to probe."""
-    if isinstance(state.belief, Gaussian) and (estimated := probed(state.belief.inverse)):
+    if isinstance(fit.posterior, GaussianPosterior) and (
+        estimated := probed(fit.posterior.inverse)
+    ):
         estimated.solve_for_variances()
-    if state.model.family.parts:  # tempo's small doubt hardly moves a forecast
-        skip_probes(state.predictive.tempo().belief)  # type: ignore[attr-defined]
+    if fit.model.family.parts:  # tempo's small doubt hardly moves a forecast
+        skip_probes(fit.predictive.tempo().posterior)  # type: ignore[attr-defined]
 
 
 def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFrame:
     """A row for each of `test`'s entries, as it was listed, with the chances that were given."""
-    rows, totals, extras = test._log.entries(test.has_margins), test._log.entry_totals(), {}
+    rows, totals, extras = test.records.entries(test.has_margins), test.records.entry_totals(), {}
     if isinstance(output, Posterior):
-        _ask_little_of(output._state)
-    if isinstance(output, Posterior) and output._state.model.family.parts:
+        _ask_little_of(output._fit)
+    if isinstance(output, Posterior) and output._fit.model.family.parts:
         events = as_known_to(output, test)
-        tables = output._state.predictive.scorelines(Games.of(events))
+        tables = output._fit.predictive.scorelines(Games.of(events))
         is_turned = events.rows.first != rows.first
         tables[is_turned] = tables[is_turned].transpose(0, 2, 1)
         scores = (totals + np.array([[1], [-1]]) * rows.lengths) // 2
@@ -118,15 +120,15 @@ def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFr
         chances = chances_for(output, train, test)
     outcomes = 1 - np.sign(rows.lengths).astype(int)
     columns = {"probability": chances[np.arange(len(chances)), outcomes], "count": rows.weights}
-    if test._log.positions is not None:
-        columns["row"] = test._log.positions.to_numpy()
+    if test.records.positions is not None:
+        columns["row"] = test.records.positions.to_numpy()
     columns |= {"first": test.labels[rows.first], "second": test.labels[rows.second]}
     columns |= {
         "result": 1 - outcomes / 2,
         **dict(zip(("win", "tie", "loss"), chances.T, strict=True)),
     }
-    times = test._clock.to_values(test._log.timed().parsed.values)
-    name = test._log.timed().name
+    times = test.clock.to_values(test.records.timed().parsed.values)
+    name = test.records.timed().name
     return pd.DataFrame(columns | extras | {name + "_" * (name in columns): times})
 
 

@@ -25,7 +25,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._repeats import Repeats
 from srbayes.evaluation import _backtest, _contests, _folds, _forecasts, _sources
 from srbayes.evaluation._describe import direction_metrics
-from srbayes.evaluation._methods import Fold, Method, Recipe, resolve_methods
+from srbayes.evaluation._methods import FitMethod, Fold, Method, resolve_methods
 from srbayes.specification._formula import read_for
 from srbayes.utils._runtime import progress
 from srbayes.utils._text import html_block, printable
@@ -166,9 +166,9 @@ def compare(
             "repeats does not apply to split='forward', which leaves nothing to chance."
         )
     random = np.random.default_rng(check_seed(seed))
-    recipes = [x for x in resolve_methods(methods, split).values() if isinstance(x, Recipe)]
-    data = read_for(data, [recipe.options for recipe in recipes])
-    are_pairs = data._contests is None
+    recipes = [x for x in resolve_methods(methods, split).values() if isinstance(x, FitMethod)]
+    data = read_for(data, [specification.options for specification in recipes])
+    are_pairs = data.contests is None
     chosen = resolve_methods(methods, split, data, every is not None)
     if (every is not None or since is not None) and (every is None or split != "forward"):
         raise InputError(
@@ -176,7 +176,7 @@ def compare(
         )
     if every is not None:
         return _by_periods(data, chosen, _backtest.periods(data, every, since), seed)
-    if split == "comparisons" and data._task_name is not None and Repeats.of(data) is not None:
+    if split == "comparisons" and data.task_name is not None and Repeats.of(data) is not None:
         warn(
             "split='comparisons' puts an item's attempts at one task in different folds, so it "
             "scores forecasts of one more attempt. For tasks not yet tried, use split='pairs'."
@@ -188,7 +188,7 @@ def compare(
     with progress("Cross-validating", repeats * folds * len(chosen)) as bar:
         for repeat in range(repeats):
             for number, (train, test) in enumerate(splits(data, folds, split, random)):
-                if not test._tally.wins.any():
+                if not test.tally.wins.any():
                     raise InputError(
                         "A test fold holds only ties, which cannot be scored. Use fewer folds."
                     )
@@ -287,7 +287,7 @@ class _Trial:
         self.result["seconds"] = time.perf_counter() - self._started
         said = [one.message for one in self._caught if isinstance(one.message, Warning)]
         self.said = [warning for warning in said if not _is_routine(warning)]
-        if isinstance(self._method, Recipe) and isinstance(error, InputError):
+        if isinstance(self._method, FitMethod) and isinstance(error, InputError):
             self._method.check(self._whole)
         if isinstance(error, Exception):
             self.result["error"] = f"{type(error).__name__}: {error}"
@@ -299,7 +299,7 @@ def _trial(
 ) -> tuple[dict[str, Any], pd.DataFrame, list[Warning]]:
     """One method's measures on one fold, its predictions, and its warnings."""
     held_out = pd.DataFrame({"probability": [], "count": []})
-    forecast = _forecasts.forecast if whole._contests is None else _contests.forecast
+    forecast = _forecasts.forecast if whole.contests is None else _contests.forecast
     with _Trial(method, whole) as trial:
         result, found = trial.result, forecast(method(fold), fold.train, test)
         logits, counts, pairs, gaps, pair_logits, result[_OUTCOMES] = found

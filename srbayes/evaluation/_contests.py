@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError
-from srbayes.data._comparisons import Comparisons, Pairs
+from srbayes.data._comparisons import Comparisons, PairCounts
 from srbayes.data._contest_data import ContestData
 from srbayes.data._order_free import Kinds
 from srbayes.evaluation._folds import by_level, stretches
@@ -25,9 +25,9 @@ def splits(
     data: Comparisons, folds: int, split: str, random: np.random.Generator
 ) -> Iterator[tuple[Comparisons, Comparisons]]:
     assert isinstance(data, ContestData)
-    contests, weights = data._contests, data._contests.weights
+    contests, weights = data.contests, data.contests.weights
     if split == "forward":
-        stretch = stretches(data._log.timed().parsed.values, weights, folds)
+        stretch = stretches(data.records.timed().parsed.values, weights, folds)
         shares = [(weights * (stretch < at), weights * (stretch == at)) for at in range(folds)]
     elif split in ("groups", "judges"):
         fold = by_level(data, contests.columns, folds, split, random)
@@ -38,13 +38,13 @@ def splits(
         ]
     for parts in shares:
         train, test = (replace(contests, weights=1.0 * x).take(x > 0) for x in parts)
-        yield data._with_contests(train), data._with_contests(test)
+        yield data.with_contests(train), data.with_contests(test)
 
 
 def _dealt(data: ContestData, folds: int, random: np.random.Generator) -> np.ndarray:
     """Each fold's count of each contest. A ballot that many cast is dealt out one by one."""
-    contests = data._contests
-    times = [np.asarray(contests.times) + 0.0] if data._times_parse else []
+    contests = data.contests
+    times = [np.asarray(contests.times) + 0.0] if data.has_valid_times else []
     kinds = Kinds.of(contests, [*times, *contests.columns.values()], int(random.integers(2**62)))
     shares = kinds.dealt(folds)
     if not shares.any(axis=1).all():
@@ -59,26 +59,26 @@ def _tests(data: Comparisons, details: Details) -> Tests:
 
 
 def _gaps(scores: np.ndarray, data: Comparisons, tests: Tests) -> np.ndarray:
-    assert data._contests is not None
-    contests = data._contests
+    assert data.contests is not None
+    contests = data.contests
     strengths = np.bincount(contests.member_sides, contests.shares * scores[contests.items])
     return strengths[tests.games.first] - strengths[tests.games.second]
 
 
-def _as_pairs(tests: Tests) -> Pairs:
+def _as_pairs(tests: Tests) -> PairCounts:
     decided = tests.margins > 0
     wins = tests.weights[decided]
-    return Pairs(tests.games.first[decided], tests.games.second[decided], wins, 0 * wins)
+    return PairCounts(tests.games.first[decided], tests.games.second[decided], wins, 0 * wins)
 
 
 def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
     is_fit = isinstance(output, Posterior)
     if is_fit and not output.data.labels.equals(train.labels):
         raise InputError("For contests, a method must fit the training data that it is given.")
-    tests = _tests(test, output._state.model.details if is_fit else Details())
+    tests = _tests(test, output._fit.model.details if is_fit else Details())
     decided = tests.margins > 0
     if is_fit:
-        logits = output._state.predictive.log_odds(tests.games)[decided]
+        logits = output._fit.predictive.log_odds(tests.games)[decided]
     else:
         scores, fitted = scores_of(output, train), _tests(train, Details())
         gaps = _gaps(scores, train, fitted)[fitted.margins > 0]
@@ -86,7 +86,7 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
         logits = slope * _gaps(scores, test, tests)[decided]
 
     if is_fit and train.ties:
-        win, tie, _ = output._state.predictive.chances(tests.games).T
+        win, tie, _ = output._fit.predictive.chances(tests.games).T
         losses = -np.log(np.where(decided, win, tie))
     else:
         losses = outcome_losses(logits, decided, unseen_tie_log_odds(train, test))
@@ -96,10 +96,12 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
 
 def describe_rows(test: Comparisons) -> pd.DataFrame:
     """Which pair of sides each prediction is of."""
-    assert test._contests is not None
-    contests, tests = test._contests, _tests(test, Details())
+    assert test.contests is not None
+    contests, tests = test.contests, _tests(test, Details())
     pairs = _as_pairs(tests)
-    own = pd.Index([label for roster in test._rosters for label in roster], tupleize_cols=False)
+    own = pd.Index(
+        [label for roster in test.labels_by_role for label in roster], tupleize_cols=False
+    )
     sides = pd.Index(side_labels(contests, own), tupleize_cols=False)
     names = contests.names[contests.side_contests[pairs.first]]
     return pd.DataFrame(

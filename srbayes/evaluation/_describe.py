@@ -8,8 +8,8 @@ import numpy as np
 
 from srbayes._errors import InputError
 from srbayes.core._metrics import pair_metrics
-from srbayes.data._comparisons import Comparisons, Pairs
-from srbayes.inference.laplace._ground import note_limits, relax
+from srbayes.data._comparisons import Comparisons, PairCounts
+from srbayes.inference.laplace._ground import note_limits, solve_ground_state
 from srbayes.inference.link._beta import choose_beta
 from srbayes.io._read import read
 from srbayes.utils._order import best_first
@@ -61,7 +61,7 @@ def energy_per_edge(data: Comparisons, scores: np.ndarray) -> float:
     return float(weights @ (scores[first] - scores[second] - lengths) ** 2 / (2 * data.total))
 
 
-def direction_metrics(logits: np.ndarray, pairs: Pairs) -> tuple[float, float, float]:
+def direction_metrics(logits: np.ndarray, pairs: PairCounts) -> tuple[float, float, float]:
     """σ_L, σ_a and σ_b, given the log-odds on each row of `pairs`."""
     arrays = map(padded, (logits, pairs.wins, pairs.losses))
     likelihood, accuracy, agreement = map(float, call64(pair_metrics, *arrays))
@@ -74,10 +74,10 @@ def describe(data: Any) -> Description:
     Ties count towards the scores and the energy, and not towards the figures about winners.
     """
     data = read(data)
-    pairs = data._pairs
+    pairs = data.pair_counts
     if not len(pairs.first):
         raise InputError("Every comparison is a tie, so there is no hierarchy to describe.")
-    scores, inverse = relax(data, 0.0)
+    scores, inverse = solve_ground_state(data, 0.0)
     note_limits(data, inverse, "describe")
     gaps = scores[pairs.first] - scores[pairs.second]
     beta_likelihood, beta_accuracy = (

@@ -206,7 +206,7 @@ def _repeatability(data: Comparisons, random: np.random.Generator) -> float:
     if data.total < 4:
         raise too_few
     halvings = int(np.clip(2e5 // len(data.rows().first), 2, _HALVINGS))
-    plain = data._with_rows(data.rows())  # times and groups play no part
+    plain = data.with_rows(data.rows())  # times and groups play no part
     correlations = []
     for _ in range(halvings):
         one, other = next(splits(plain, 2, "comparisons", random))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, check_number, warn
-from srbayes.data._comparisons import Comparisons, Pairs
+from srbayes.data._comparisons import Comparisons, PairCounts
 from srbayes.evaluation._ratings import as_series
 from srbayes.inference.link._beta import choose_beta
 from srbayes.io._read import read
@@ -17,7 +17,7 @@ _START = 1000.0  # as for a posterior's scale="elo"
 _MOST_GAMES = 30_000_000  # they are played one by one, at about a million a second
 
 
-class _Season(NamedTuple):
+class _EloRun(NamedTuple):
     ratings: np.ndarray  # by item, at the end
     leads: np.ndarray  # by game that had a winner: the first's lead in rating before it
     wins: np.ndarray  # the game's weight, if the first won
@@ -46,20 +46,20 @@ def elo_log_odds(data: Comparisons, k: float = 20) -> pd.Series:
     """
     ratings, leads, wins, losses = _play(data, k)
     sides = np.zeros(len(leads), int)  # the slope does not depend on who played
-    beta = choose_beta(leads, Pairs(sides, sides, wins, losses), "likelihood")
+    beta = choose_beta(leads, PairCounts(sides, sides, wins, losses), "likelihood")
     return as_series(data, 2 * beta * ratings)
 
 
-def _play(data: Comparisons, k: float) -> _Season:
-    rows = data._log.entries(margins=False) if data._log.has_details else data.rows()
+def _play(data: Comparisons, k: float) -> _EloRun:
+    rows = data.records.entries(margins=False) if data.records.has_details else data.rows()
     repeats = np.ceil(rows.weights)
     if repeats.sum() > _MOST_GAMES:
         raise InputError(f"Elo plays comparisons one by one, and is limited to {_MOST_GAMES:,}.")
     if data.has_venues:
         warn("The baselines treat every venue as neutral.")
     games = np.repeat(np.arange(len(repeats)), repeats.astype(int))
-    if data._has_times:
-        games = games[np.argsort(data._log.timed().parsed.values[games], kind="stable")]
+    if data.has_times:
+        games = games[np.argsort(data.records.timed().parsed.values[games], kind="stable")]
     else:
         warn(
             "Elo depends on the order of play, and the data has no times, so the order is random. "
@@ -80,4 +80,4 @@ def _play(data: Comparisons, k: float) -> _Season:
         ratings[second] -= gain
     decided = results != 0
     wins, losses = np.where(results > 0, weights, 0), np.where(results < 0, weights, 0)
-    return _Season(np.array(ratings), np.array(leads)[decided], wins[decided], losses[decided])
+    return _EloRun(np.array(ratings), np.array(leads)[decided], wins[decided], losses[decided])

@@ -18,10 +18,10 @@ _ALWAYS_PAST = 0.5  # the share of the comparisons that a forward split never te
 
 def detailed_events(data: Comparisons) -> Events:
     """The comparisons with all that is known of them."""
-    return data._events(
+    return data.events(
         margins=data.has_margins,
-        times=data._times_parse,
-        columns=data._kept,
+        times=data.has_valid_times,
+        columns=data.kept_columns,
         covariates=True,
         sides=True,
         totals=True,
@@ -33,7 +33,7 @@ def splits(
 ) -> Iterator[tuple[Comparisons, Comparisons]]:
     """One round of (training, test) sets. A test set knows its rows, if the data does."""
     if split == "forward":
-        data._events(times=True)  # raises, with the cause, if there are no usable times
+        data.events(times=True)  # raises, with the cause, if there are no usable times
     events = detailed_events(data)
     weights = events.rows.weights
     # Details draw on a stream of their own, so that a seed picks the same results without them.
@@ -42,7 +42,7 @@ def splits(
     if split == "forward":
         stretch = stretches(events.times, weights, folds)
         shares = ((weights * (stretch < at), weights * (stretch == at)) for at in range(folds))
-    elif split == "comparisons" and data._was_read_with("probability"):
+    elif split == "comparisons" and data.was_read_with("probability"):
         # A verdict's two shares go together, and so do any verdicts with all the same details.
         details = [
             x
@@ -75,7 +75,7 @@ def _part(
     if events.times is not None:  # Elo must not meet one date's games sorted by their winners
         kept = random.permutation(kept)
     weighted = events._replace(rows=events.rows._replace(weights=weights.astype(float)))
-    return data._with_events(weighted.take(kept))
+    return data.with_events(weighted.take(kept))
 
 
 def by_level(
@@ -87,12 +87,12 @@ def by_level(
 ) -> np.ndarray:
     """Each result's fold, where a group or a judge's votes stay together."""
     if split == "groups":
-        if not data._groupings:
+        if not data.groupings:
             raise InputError("split='groups' needs groups. Name their column with group=.")
-        return _whole_units(columns[data._groupings[0]], folds, random, "groups")
-    if data._judge is None:
+        return _whole_units(columns[data.groupings[0]], folds, random, "groups")
+    if data.judge_column is None:
         raise InputError("split='judges' needs judges. Name their column with judge=.")
-    judges = columns[data._judge]
+    judges = columns[data.judge_column]
     keys = np.where(judges == BLANK, -1 - np.arange(len(judges)), judges)  # each on its own
     return _whole_units(keys, folds, random, "judges")
 

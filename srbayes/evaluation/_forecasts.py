@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from srbayes._errors import warn
-from srbayes.data._comparisons import Comparisons, Pairs
+from srbayes.data._comparisons import Comparisons, PairCounts
 from srbayes.data._labels import find
 from srbayes.data._simulate import as_scores
 from srbayes.evaluation._held_out import as_known_to, outcome_chances
@@ -22,7 +22,7 @@ from srbayes.terms._other_outcomes import market_chances, numbers_in
 class Forecast(NamedTuple):
     logits: np.ndarray  # the log-odds given to the winner of each test comparison that has one
     counts: np.ndarray  # how many times that comparison took place
-    pairs: Pairs  # that met in the test
+    pairs: PairCounts  # that met in the test
     gaps: np.ndarray  # for each of those, the difference in score
     pair_logits: np.ndarray  # and its log-odds, to be judged by σ_a
     outcome_log_loss: float  # of win, tie or loss, over all the test comparisons
@@ -33,13 +33,13 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
     if isinstance(output, Market):
         return _of_the_market(train, test)
     scores = scores_of(_all_scores(output), train)
-    rows = test._log.entries(margins=False)
+    rows = test.records.entries(margins=False)
     decided = rows.lengths != 0
 
     def slope(objective: str) -> float:
         if isinstance(output, LogOdds):
             return 1.0
-        pairs = train._pairs
+        pairs = train.pair_counts
         return 2 * choose_beta(scores[pairs.first] - scores[pairs.second], pairs, objective)
 
     if isinstance(output, Posterior):
@@ -55,25 +55,25 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
         logits = (leads * rows.lengths)[decided]
         losses = outcome_losses(logits, decided, _tie_log_odds(strengths, leads, train, test))
 
-    gaps = scores[test._pairs.first] - scores[test._pairs.second]
+    gaps = scores[test.pair_counts.first] - scores[test.pair_counts.second]
     outcome_log_loss = float(np.average(losses, weights=rows.weights))
-    by_pair = test._pairs, gaps, slope("accuracy") * gaps
+    by_pair = test.pair_counts, gaps, slope("accuracy") * gaps
     return Forecast(logits, rows.weights[decided], *by_pair, outcome_log_loss)
 
 
 def _all_scores(output: Any) -> Any:
-    if isinstance(output, Posterior) and output.data._task_name is not None:
-        model, everyone = output._state.model, np.arange(output.data.n_items)
-        loadings = model.gaps(Games.alone(everyone), output._state.scales)
-        return pd.Series(output._state.belief.mean(loadings), output.data.labels)
+    if isinstance(output, Posterior) and output.data.task_name is not None:
+        model, everyone = output._fit.model, np.arange(output.data.n_items)
+        design = model.gaps(Games.alone(everyone), output._fit.hyperparameters)
+        return pd.Series(output._fit.posterior.mean(design), output.data.labels)
     return output.scores if isinstance(output, Posterior | LogOdds) else output
 
 
 def _market_chances(train: Comparisons, test: Comparisons) -> np.ndarray:
     """For each entry as it was listed. What the odds leave out is as it was in `train`."""
-    names = test._origin.options["odds"]
-    prices = [numbers_in(test, name, test._log.column(name).codes) for name in names]
-    chances, signs = market_chances(np.column_stack(prices)), train._log.entries(False)
+    names = test.origin.options["odds"]
+    prices = [numbers_in(test, name, test.records.column(name).codes) for name in names]
+    chances, signs = market_chances(np.column_stack(prices)), train.records.entries(False)
     least = np.array([0.5, 0.5 * bool(train.ties or test.ties), 0.5])
     usual = least + np.bincount(1 - signs.lengths.astype(int), signs.weights, 3)
     usual = usual / usual.sum()
@@ -86,23 +86,23 @@ def _market_chances(train: Comparisons, test: Comparisons) -> np.ndarray:
 
 
 def _of_the_market(train: Comparisons, test: Comparisons) -> Forecast:
-    rows, chances = test._log.entries(margins=False), _market_chances(train, test)
+    rows, chances = test.records.entries(margins=False), _market_chances(train, test)
     decided, outcomes = rows.lengths != 0, 1 - rows.lengths.astype(int)
     logits = (rows.lengths * np.log(chances[:, 0] / chances[:, 2]))[decided]
     losses = -np.log(chances[np.arange(len(outcomes)), outcomes])
     counts = rows.weights[decided]
-    games = Pairs(rows.first[decided], rows.second[decided], counts, 0 * counts)
+    games = PairCounts(rows.first[decided], rows.second[decided], counts, 0 * counts)
     return Forecast(logits, counts, games, logits, logits, np.average(losses, weights=rows.weights))
 
 
 def chances_for(output: Any, train: Comparisons, test: Comparisons) -> np.ndarray:
     """Win, tie and loss for the side of each of `test`'s entries that was listed first."""
-    rows = test._log.entries(margins=False)
+    rows = test.records.entries(margins=False)
     if isinstance(output, Market):
         return _market_chances(train, test)
     if isinstance(output, Posterior):
         events = as_known_to(output, test)
-        chances = output._state.predictive.chances(Games.of(events))
+        chances = output._fit.predictive.chances(Games.of(events))
         chances = np.where((events.rows.first != rows.first)[:, None], chances[:, ::-1], chances)
         if not output.data.ties:
             tie = expit(unseen_tie_log_odds(train, test))
@@ -110,8 +110,8 @@ def chances_for(output: Any, train: Comparisons, test: Comparisons) -> np.ndarra
         return chances
     strengths = scores_of(output.scores if isinstance(output, LogOdds) else output, train)
     if not isinstance(output, LogOdds):
-        gaps = strengths[train._pairs.first] - strengths[train._pairs.second]
-        strengths = 2 * choose_beta(gaps, train._pairs, "likelihood") * strengths
+        gaps = strengths[train.pair_counts.first] - strengths[train.pair_counts.second]
+        strengths = 2 * choose_beta(gaps, train.pair_counts, "likelihood") * strengths
     leads = strengths[rows.first] - strengths[rows.second]
     tie = expit(_tie_log_odds(strengths, leads, train, test)) + 0 * leads
     return np.column_stack([(1 - tie) * expit(leads), tie, (1 - tie) * expit(-leads)])
@@ -119,7 +119,7 @@ def chances_for(output: Any, train: Comparisons, test: Comparisons) -> np.ndarra
 
 def scores_of(output: Any, train: Comparisons) -> np.ndarray:
     """Scores in the data's order. An item with no training comparisons gets the others' mean."""
-    seen = train._appearances > 0
+    seen = train.games_played > 0
     if hasattr(output, "keys"):
         given = as_scores(output.dropna() if isinstance(output, pd.Series) else output)
         absent = train.labels[~seen & (find(given.index, train.labels) < 0)]

@@ -17,8 +17,8 @@ def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
     Items, levels and covariates are matched by name, so `test` may have been read on its own.
     """
     data = posterior.data
-    dated = test._has_times and posterior._state.model.details.times
-    events = test._log.unmerged(False, dated, (), True, True)
+    dated = test.has_times and posterior._fit.model.details.times
+    events = test.records.unmerged(False, dated, (), True, True)
 
     places = find(data.labels, test.labels)
     unseen = test.labels[places < 0]
@@ -26,18 +26,18 @@ def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
         warn(f"{counted(len(unseen), 'unseen item')} took the prior: {listing(unseen, 3)}.")
     rows = events.rows._replace(first=places[events.rows.first], second=places[events.rows.second])
 
-    theirs, columns = partners(data._log, test._log), {}
-    for name in dict.fromkeys((*data._groupings, *data._kept)):
+    theirs, columns = partners(data.records, test.records), {}
+    for name in dict.fromkeys((*data.groupings, *data.kept_columns)):
         if name in theirs:
-            levels = np.append(find(data._levels(name), theirs[name].labels), BLANK)
+            levels = np.append(find(data.levels(name), theirs[name].labels), BLANK)
             columns[name] = levels[theirs[name].codes]
         else:
             columns[name] = np.full(len(rows.first), BLANK)
 
-    advantages = np.zeros((len(rows.first), len(data._covariate_names)))
-    for at, name in enumerate(data._covariate_names):
-        if name in test._covariate_names:
-            advantages[:, at] = events.covariates[:, test._covariate_names.index(name)]
+    advantages = np.zeros((len(rows.first), len(data.covariate_names)))
+    for at, name in enumerate(data.covariate_names):
+        if name in test.covariate_names:
+            advantages[:, at] = events.covariates[:, test.covariate_names.index(name)]
         else:
             warn(f"The test data was not read with the covariate {name!r}, so that is 0.")
     return Events(rows, events.times, columns, advantages, events.sides)
@@ -46,5 +46,5 @@ def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
 def outcome_chances(posterior: Posterior, events: Events) -> np.ndarray:
     """The probability given to what happened in each event: a win, or a tie."""
     games = _requests.in_view(Games.of(events), posterior._view)
-    win, tie, _ = posterior._state.predictive.chances(games).T
+    win, tie, _ = posterior._fit.predictive.chances(games).T
     return np.asarray(np.where(events.rows.lengths > 0, win, tie))

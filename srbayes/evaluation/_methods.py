@@ -36,7 +36,7 @@ class Market:
     """The odds that each game came with."""
 
     def __init__(self, fold: Fold) -> None:
-        if not fold.train._origin.options.get("odds"):
+        if not fold.train.origin.options.get("odds"):
             raise InputError("The method 'odds' needs odds. Name their columns with read(odds=).")
 
 
@@ -92,7 +92,7 @@ _ALL = (
 )
 
 
-class Recipe:
+class FitMethod:
     """A method given as options of `fit`."""
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
@@ -130,12 +130,12 @@ def _defaults(data: Comparisons | None, split: str, is_backtest: bool) -> dict[s
     defaults = DEFAULTS | DATED if split == "forward" else DEFAULTS
     if data is None:
         return defaults
-    if data._contests is not None or data._task_name is not None:  # the rivals take only pairs
+    if data.contests is not None or data.task_name is not None:  # the rivals take only pairs
         defaults = {name: x for name, x in defaults.items() if name.partition("_")[0] in FAMILIES}
     own = [name for name in _PARTICULAR if FAMILIES[name].is_usual_for(data)]
     if is_backtest:  # which fits hundreds of times
         defaults, own = {}, ["auto"]
-    own += ["odds"] * bool(data._origin.options.get("odds"))
+    own += ["odds"] * bool(data.origin.options.get("odds"))
     return defaults | {name: _ALL[name] for name in own}
 
 
@@ -168,7 +168,7 @@ def _resolve(name: str, method: Any) -> Method:
     if isinstance(method, Family):
         method = {"model": method}
     if isinstance(method, Mapping):
-        return Recipe(name, method)
+        return FitMethod(name, method)
     if callable(method):
         return _plain(method)
     if name in OPTIONS and not isinstance(method, str):

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from srbayes._errors import check_seed
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._ratings import as_series, wins_matrix
-from srbayes.inference.laplace._ground import relax
+from srbayes.inference.laplace._ground import solve_ground_state
 from srbayes.utils._threads import one_blas_thread
 
 _EXACT_LIMIT = 14  # items
@@ -35,7 +35,7 @@ def min_violations(data: Any, *, seed: int = 0) -> pd.Series:
     if data.n_items <= _EXACT_LIMIT:
         return _from_order(data, _fewest_upsets(wins))
     net_wins = wins - wins.T
-    start = np.argsort(-relax(data, 0.0)[0], kind="stable")
+    start = np.argsort(-solve_ground_state(data, 0.0)[0], kind="stable")
     unit = np.median(wins[wins > 0])
     orders = []
     for temperatures in (np.zeros(0), unit * np.geomspace(0.7, 0.1, _SWEEPS)):

@@ -12,12 +12,12 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import make_rows, merged
 from srbayes.families.directions._family import Directions
 from srbayes.inference.engine._newton import Start
-from srbayes.inference.engine._problem import Point
-from srbayes.inference.laplace._ground import relax
-from srbayes.inference.laplace._mode import log_alpha, settle
+from srbayes.inference.engine._problem import Latent
+from srbayes.inference.laplace._ground import solve_ground_state
+from srbayes.inference.laplace._mode import log_alpha, posterior_mode
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
-from srbayes.inference.model._specification import Recipe
+from srbayes.inference.model._specification import Specification
 from srbayes.io._read import read
 from srbayes.linalg._components import Components
 from srbayes.terms._items import Items
@@ -80,10 +80,10 @@ def bradley_terry(data: Any, *, regularization: float = 1e-6) -> pd.Series:
         # The phantom's pull levels off with distance, which leaves plateaus for Newton's method.
         ridge = 1e-10 * (wins.sum(axis=0) + wins.sum(axis=1)).max()
     padded_data = Comparisons(pd.RangeIndex(n_items), merged(make_rows(*columns)))
-    model = Model.of(padded_data, Recipe(Options(Directions()), [Items()]))
+    model = Model.of(padded_data, Specification(Options(Directions()), [Items()]))
     guess = model.network.pad(_rough_log_strengths(padded_data))
-    mode = settle(model, {"alpha": log_alpha(ridge)}, Start(Point(guess, np.zeros(0))))
-    scores = mode.point.local[: data.n_items]
+    mode = posterior_mode(model, {"alpha": log_alpha(ridge)}, Start(Latent(guess, np.zeros(0))))
+    scores = mode.point.random_effects[: data.n_items]
     return as_series(data, scores - scores.mean())
 
 
@@ -104,7 +104,7 @@ def _rough_log_strengths(data: Comparisons) -> np.ndarray:
 def colley(data: Any) -> pd.Series:
     """Colley's ratings, which are ½ + s/2 for the ground state s at α = 2."""
     data, _ = wins_matrix(data)
-    return as_series(data, 0.5 + relax(data, 2.0)[0] / 2)
+    return as_series(data, 0.5 + solve_ground_state(data, 2.0)[0] / 2)
 
 
 def pagerank(data: Any, *, damping: float = 0.8) -> pd.Series:

@@ -10,7 +10,7 @@ from srbayes._errors import check_choice, check_integer, check_seed, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import pair_keys
 from srbayes.evaluation._describe import energy_per_edge
-from srbayes.inference.laplace._ground import note_limits, relax
+from srbayes.inference.laplace._ground import note_limits, solve_ground_state
 from srbayes.io._read import read
 from srbayes.utils._runtime import progress, require_memory
 
@@ -87,7 +87,7 @@ def significance(
     check_choice("null", null, ("auto", "comparisons", "pairs"))
     require_memory(2 * draws, f"{draws:,} draws", "Use fewer.")
     data = read(data)
-    scores, inverse = relax(data, 0.0, wide=True)
+    scores, inverse = solve_ground_state(data, 0.0, wide=True)
     note_limits(data, inverse, "The significance test")
     energy = energy_per_edge(data, scores)
     independence = _independence(data, energy, inverse.network.components.count)
@@ -117,12 +117,12 @@ def _p_value(energy: float, energies: np.ndarray) -> float:
 def _coin_per_comparison(data: Comparisons) -> _Coins:
     rows = data.rows()
     decided = rows.lengths > 0
-    counts = data._whole_counts("The significance test")[decided]
+    counts = data.whole_counts("The significance test")[decided]
     return _Coins(rows.first[decided], rows.second[decided], counts, np.ones(len(counts)))
 
 
 def _coin_per_pair(data: Comparisons) -> _Coins:
-    pairs = data._pairs
+    pairs = data.pair_counts
     once = np.ones(len(pairs.first), int)
     return _Coins(pairs.first, pairs.second, once, pairs.wins - pairs.losses)
 

@@ -20,7 +20,7 @@ class Sources:
 
     def __init__(self, data: Comparisons, events: Events) -> None:
         self._data, self._totals = data, events.rows.weights
-        self._entries, _ = data._source_rows()
+        self._entries, _ = data.source_rows()
         rows = self._entries.rows
         keys = [rows.first, rows.second, rows.lengths, rows.venues, *self._entries.details()]
         order = np.lexsort(keys[::-1])  # as the events are sorted
@@ -35,7 +35,7 @@ class Sources:
 
     @staticmethod
     def are_known(data: Comparisons, events: Events) -> bool:
-        positions = data._log.positions
+        positions = data.records.positions
         return positions is not None and len(positions) <= len(events.rows.first) + _MOST_REPEATS
 
     def take(self, counts: np.ndarray) -> Comparisons:
@@ -47,22 +47,22 @@ class Sources:
         shares = np.where((counts == self._totals)[event], weights, shares)  # with no rounding
         kept = np.flatnonzero(shares > 0)
         weighted = self._entries._replace(rows=self._entries.rows._replace(weights=shares))
-        part = self._data._with_events(weighted.take(kept))
-        assert self._data._log.positions is not None
-        part._log = replace(part._log, positions=self._data._log.positions[kept])
+        part = self._data.with_events(weighted.take(kept))
+        assert self._data.records.positions is not None
+        part.records = replace(part.records, positions=self._data.records.positions[kept])
         return part
 
 
 def describe_rows(test: Comparisons) -> pd.DataFrame:
     """Which comparison each of `test`'s entries with a winner is."""
-    events, positions = test._source_rows()
+    events, positions = test.source_rows()
     decided = events.rows.lengths > 0
     events = events.take(decided)
     columns = {} if positions is None else {"row": positions[decided]}
     columns["winner"] = test.labels[events.rows.first]
     columns["loser"] = test.labels[events.rows.second]
     reserved = ("method", "probability", "count", "fold", "row")
-    for name, values in test._log.columns(events._replace(covariates=events.covariates[:, :0])):
+    for name, values in test.records.columns(events._replace(covariates=events.covariates[:, :0])):
         while name in columns or name in reserved:
             name += "_"
         columns[name] = values

@@ -77,10 +77,10 @@ class BestWorst(Directions):
         return []
 
     def is_usual_for(self, data: Comparisons) -> bool:
-        return data._origin.roles.get("picks") == "best and worst" and data._contests is not None
+        return data.origin.roles.get("picks") == "best and worst" and data.contests is not None
 
     def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple["BestWorst", dict[str, Any]]:
-        contests = data._contests
+        contests = data.contests
         if contests is None or (contests.tie_sizes[contests.starts[:-1]] > 1).any():
             raise InputError("model='best_worst' needs sets with one best each. See chosen=.")
         return self, priors

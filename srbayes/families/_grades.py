@@ -20,12 +20,12 @@ from srbayes.families.base._density import Density
 from srbayes.families.base._family import BaseFamily
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
-from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.model._fit import Fit, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._parameters import Parameters
 from srbayes.linalg._network import Network
 from srbayes.predictive._base import AnyGames
-from srbayes.predictive._tabulated import Outcomes, Tabulated
+from srbayes.predictive._tabulated import Outcomes, TabulatedPredictive
 from srbayes.terms._term import Details
 from srbayes.utils._runtime import importing_numpyro
 
@@ -66,7 +66,7 @@ class Grades(BaseFamily):
     sizes, has_middle = np.ones(1), True  # of the grades that prefer one side; and whether 0 is one
 
     def is_usual_for(self, data: Comparisons) -> bool:
-        return data._was_read_with("grade")
+        return data.was_read_with("grade")
 
     def _with_scale(self, sizes: Any, has_middle: bool) -> Self:
         family = copy.copy(self)
@@ -75,11 +75,11 @@ class Grades(BaseFamily):
         return family
 
     def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
-        if data._contests is not None or not data.has_margins:
+        if data.contests is not None or not data.has_margins:
             raise InputError(
                 "model='grades' needs two items and a grade. Read the data with grade=."
             )
-        rows, levels = data.rows(margins=True), data._origin.options.get("levels", ())
+        rows, levels = data.rows(margins=True), data.origin.options.get("levels", ())
         sizes = np.unique(rows.lengths[rows.lengths > 0])
         has_middle = len(levels) < 3 or len(levels) % 2 == 1
         if len(levels) > 2 or not (sizes % 1).any():  # a level that nobody used has its place
@@ -110,31 +110,31 @@ class Grades(BaseFamily):
         free, density = tuple(self.start.values()), _log_density(self.has_middle)
         return Density(weights, (steps,), (1.0,), judged, None, self.beta, None, free, density)
 
-    def calibrated(self, state: State, near: Mode, judged: float) -> State:
-        return replace(state, slopes=Slopes.alike(1.0))
+    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
+        return replace(fit, slopes=LinkSlopes.alike(1.0))
 
-    def _tabulated(self, state: State, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
-        cuts = _edges(np, np.exp(state.model.parameters(state.scales)), self.has_middle)[1:-1]
+    def _tabulated(self, fit: Fit, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
+        cuts = _edges(np, np.exp(fit.model.parameters(fit.hyperparameters)), self.has_middle)[1:-1]
         cuts = np.r_[-np.inf, -cuts[::-1], cuts[not self.has_middle :], np.inf]
         margins = np.r_[-self.sizes[::-1], [0.0] * self.has_middle, self.sizes]
         leads = gaps[:, None] - cuts
         chances = expit(leads[:, :-1]) * expit(-leads[:, 1:]) * -np.expm1(-np.diff(cuts))
         return Outcomes(margins, None, 0 * margins), np.log(np.maximum(chances, 1e-300))
 
-    def predictive(self, state: State) -> "Graded":
-        return Graded(state, partial(self._tabulated, state))
+    def predictive(self, fit: Fit) -> "GradesPredictive":
+        return GradesPredictive(fit, partial(self._tabulated, fit))
 
-    def estimates(self, state: State) -> dict[str, np.ndarray]:
-        found = super().estimates(state)
+    def estimates(self, fit: Fit) -> dict[str, np.ndarray]:
+        found = super().estimates(fit)
         return {"cuts": np.cumsum(found["steps"])} if found else {}
 
-    def parameter_draws(self, state: State) -> dict[str, np.ndarray]:
-        draws = dict(super().parameter_draws(state))
+    def parameter_draws(self, fit: Fit) -> dict[str, np.ndarray]:
+        draws = dict(super().parameter_draws(fit))
         if "steps" in draws:
             draws["cuts"] = np.cumsum(draws.pop("steps"), axis=1)
         return draws
 
-    def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
+    def saved(self, fit: Fit) -> tuple[Any, dict[str, np.ndarray]]:
         scale = {"sizes": self.sizes.tolist(), "has_middle": self.has_middle}
         return {"built_in": self.name, "start": dict(self.start), **scale}, {}
 
@@ -155,9 +155,9 @@ class Grades(BaseFamily):
         return OrderedLogistic(judged * gaps, both)
 
 
-class Graded(Tabulated):
+class GradesPredictive(TabulatedPredictive):
     def grades(self, games: AnyGames) -> tuple[list[Any], np.ndarray]:
-        margins, levels = self.outcomes.margins, self.state.data._origin.options.get("levels", ())
+        margins, levels = self.outcomes.margins, self.fit.data.origin.options.get("levels", ())
         if len(levels) == 2 and not isinstance(levels[0], str):  # the ends of a slider
             margins = levels[0] + (margins + 1) / 2 * (levels[1] - levels[0])
         elif levels:

@@ -8,19 +8,19 @@ import numpy as np
 from srbayes._errors import counted, listing, show, warn
 from srbayes.data._labels import find
 from srbayes.inference._view import View
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.terms._games import UNSEEN
 from srbayes.terms._interaction import Interaction
 
 Columns = dict[str, np.ndarray]
 
 
-def columns_of(state: State, cells: Mapping[str, list[Any]]) -> tuple[Columns, Columns]:
+def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Columns]:
     """The levels of the columns that the fit uses, and the numbers of those that slopes use."""
-    data, terms = state.data, state.model.terms
-    used = [name for name in state.model.details.columns if name in cells]
-    levels = {name: find(data._levels(name), cells[name]) for name in used}
-    for name in set(state.model.groupings).intersection(used):
+    data, terms = fit.data, fit.model.terms
+    used = [name for name in fit.model.details.columns if name in cells]
+    levels = {name: find(data.levels(name), cells[name]) for name in used}
+    for name in set(fit.model.groupings).intersection(used):
         new = list(dict.fromkeys(cells[name][at] for at in np.flatnonzero(levels[name] == UNSEEN)))
         if new:
             warn(f"{counted(len(new), 'unseen group')} took the overall scores: {listing(new, 3)}.")
@@ -38,22 +38,22 @@ def columns_of(state: State, cells: Mapping[str, list[Any]]) -> tuple[Columns, C
     for name in {name for term in terms for name in term.numbers}.intersection(used):
         is_given = np.array([cell is not None for cell in cells[name]], bool)
         numbers[name] = np.full(len(is_given), np.nan)
-        numbers[name][is_given] = data._numbers(name, [x for x in cells[name] if x is not None])
+        numbers[name][is_given] = data.numbers(name, [x for x in cells[name] if x is not None])
         if not is_given.all():
             blanks = counted((~is_given).sum(), "game")
             warn(f"{show(name)} is blank in {blanks}, so a typical value was taken.")
     return levels, numbers
 
 
-def warn_of_absent(state: State, view: View, times: Any, cells: Mapping[str, Any]) -> None:
+def warn_of_absent(fit: Fit, view: View, times: Any, cells: Mapping[str, Any]) -> None:
     """Say what was assumed for columns that the fit uses, and that neither the table of games nor
     the view supplies.
     """
-    if state.model.details.times and times is None and view.time is None:
-        name = state.data._log.timed().name
+    if fit.model.details.times and times is None and view.time is None:
+        name = fit.data.records.timed().name
         warn(f"The fixtures have no column {show(name)}, so they are taken to be at the last date.")
-    terms = (term for term in state.model.terms if not term.is_of_outcomes)
-    columns = (x for term in terms for x in term.reads(state.data).columns)
+    terms = (term for term in fit.model.terms if not term.is_of_outcomes)
+    columns = (x for term in terms for x in term.reads(fit.data).columns)
     absent = [x for x in dict.fromkeys(columns) if x not in cells and x not in view.levels]
     if absent:
         warn(

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from srbayes.forecasting._out_of_sample import unheld_root
-from srbayes.inference.model._fit import State
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.forecasting._out_of_sample import out_of_sample_root
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.linalg._system import Entry
 from srbayes.predictive._base import Predictive
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._games import Games
 from srbayes.terms._sides import Sides
 
@@ -32,33 +32,33 @@ class Deviations:
 
     rows: Any = None  # sparse; None if the root has a row for each game already
     root: np.ndarray | None = None
-    unheld: Any = None  # sparse
+    out_of_sample: Any = None  # sparse
     stock: np.ndarray | None = None
 
     @classmethod
     def of(
         cls, predictive: Predictive, games: Games, teams: np.ndarray, key: np.ndarray
     ) -> "Deviations":
-        """`teams` numbers the sides, as in `unheld_root`."""
-        state, gaps = predictive.state, predictive.gaps(games)
-        unheld = unheld_root(state, games, teams, predictive.promoted_in(games))
-        rows, unknowns = _factored(gaps, state.data.n_items)
-        belief = state.belief
-        if isinstance(belief, Samples) or rows.shape[1] > _MOST_UNKNOWNS:
-            return cls(unheld=unheld.astype(np.float32), stock=_stock(state, gaps, key))
-        covariance = belief.covariance(unknowns)
+        """`teams` numbers the sides, as in `out_of_sample_root`."""
+        fit, gaps = predictive.fit, predictive.gaps(games)
+        out_of_sample = out_of_sample_root(fit, games, teams, predictive.promoted_in(games))
+        rows, unknowns = _factored(gaps, fit.data.n_items)
+        posterior = fit.posterior
+        if isinstance(posterior, SampledPosterior) or rows.shape[1] > _MOST_UNKNOWNS:
+            return cls(out_of_sample=out_of_sample.astype(np.float32), stock=_stock(fit, gaps, key))
+        covariance = posterior.covariance(unknowns)
         if len(gaps) > _DENSE_GAMES:
-            return cls(rows.astype(np.float32), _root(covariance), unheld.astype(np.float32))
-        return cls(root=_root(rows @ (rows @ covariance).T + (unheld @ unheld.T).toarray()))
+            return cls(rows.astype(np.float32), _root(covariance), out_of_sample.astype(np.float32))
+        return cls(
+            root=_root(rows @ (rows @ covariance).T + (out_of_sample @ out_of_sample.T).toarray())
+        )
 
     @classmethod
-    def of_sides(
-        cls, state: State, sides: Sides, items: np.ndarray, key: np.ndarray
-    ) -> "Deviations":
+    def of_sides(cls, fit: Fit, sides: Sides, items: np.ndarray, key: np.ndarray) -> "Deviations":
         """Of their strengths. `items` tells the members apart, known or not."""
         teams = np.unique(items, return_inverse=True)[1]
         shares = sparse.csr_array((sides.shares, np.arange(len(items)), sides.starts))
-        return cls.of(state.predictive, sides.members, teams[None], key).combined(shares)
+        return cls.of(fit.predictive, sides.members, teams[None], key).combined(shares)
 
     def combined(self, weights: sparse.csr_array) -> "Deviations":
         """With a row for each of these weighted sums of its rows."""
@@ -79,10 +79,10 @@ class Deviations:
         return self._with_unheld(values, random)
 
     def _with_unheld(self, values: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        if self.unheld is None or not self.unheld.nnz:
+        if self.out_of_sample is None or not self.out_of_sample.nnz:
             return values
-        shape = self.unheld.shape[1], values.shape[1]
-        return values + self.unheld @ random.standard_normal(shape, np.float32)
+        shape = self.out_of_sample.shape[1], values.shape[1]
+        return values + self.out_of_sample @ random.standard_normal(shape, np.float32)
 
     def nodes(
         self, random: np.random.Generator, first: Any = slice(None), second: Any = None
@@ -102,25 +102,25 @@ class Deviations:
 
         root = chosen(self.root) if self.rows is None else chosen(self.rows) @ self.root
         variances = np.einsum("ij,ij->i", root, root, dtype=float)
-        if self.unheld is not None:
-            variances += chosen(self.unheld).power(2).sum(axis=1)
+        if self.out_of_sample is not None:
+            variances += chosen(self.out_of_sample).power(2).sum(axis=1)
         weights = np.exp(-(_NODES**2) / 2)
         return np.outer(np.sqrt(variances), _NODES), weights / weights.sum()
 
 
-def _factored(gaps: Loadings, n_items: int) -> tuple[sparse.csr_array, Loadings]:
+def _factored(gaps: DesignMatrix, n_items: int) -> tuple[sparse.csr_array, DesignMatrix]:
     """The few unknowns that the gaps depend on, and the matrix that makes the gaps of them.
 
     A season has many more games than teams, and a covariance costs a solve for each row.
     """
-    assert gaps.effects is not None
-    count, n_effects = gaps.effects.shape
+    assert gaps.fixed_effects is not None
+    count, n_effects = gaps.fixed_effects.shape
     index = np.concatenate([entry.index for entry in gaps.entries])
     values = np.concatenate([np.broadcast_to(entry.value, count) for entry in gaps.entries])
     games = np.tile(np.arange(count), len(gaps.entries))
     used, columns = np.unique(index, return_inverse=True)
-    on_local = sparse.csr_array((values, (games, columns)), shape=(count, len(used)))
-    rows = sparse.hstack([on_local, sparse.csr_array(gaps.effects)], format="csr")
+    on_random = sparse.csr_array((values, (games, columns)), shape=(count, len(used)))
+    rows = sparse.hstack([on_random, sparse.csr_array(gaps.fixed_effects)], format="csr")
 
     # A belief wants the items' levels in an entry of their own.
     unknown = np.append(used, np.zeros(n_effects, int))
@@ -128,8 +128,8 @@ def _factored(gaps: Loadings, n_items: int) -> tuple[sparse.csr_array, Loadings]
     is_level = is_local & (unknown < n_items)
     levels = Entry(unknown * is_level, 1.0 * is_level)
     others = Entry(unknown, 1.0 * (is_local & ~is_level))
-    effects = np.eye(len(unknown), n_effects, -len(used))
-    return rows, Loadings((levels, others), effects)
+    fixed_effects = np.eye(len(unknown), n_effects, -len(used))
+    return rows, DesignMatrix((levels, others), fixed_effects)
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
@@ -144,11 +144,11 @@ def _root(covariance: np.ndarray) -> np.ndarray:
     return ((directions * sds) @ (turn * np.sign(np.diag(triangle)))).astype(np.float32)
 
 
-def _stock(state: State, gaps: Loadings, key: np.ndarray) -> np.ndarray:
+def _stock(fit: Fit, gaps: DesignMatrix, key: np.ndarray) -> np.ndarray:
     """Centred draws, as columns."""
-    belief = state.belief
-    if isinstance(belief, Samples):
-        draws = belief.values(gaps) * state.predictive.draw_slopes
+    posterior = fit.posterior
+    if isinstance(posterior, SampledPosterior):
+        draws = posterior.values(gaps) * fit.predictive.draw_slopes
     else:
-        draws = belief.draws(replace(gaps, noise=0.0), _STOCK, key)[0]
+        draws = posterior.draws(replace(gaps, noise=0.0), _STOCK, key)[0]
     return np.ascontiguousarray((draws - draws.mean(axis=0)).T, np.float32)

@@ -10,7 +10,7 @@ import pandas as pd
 from srbayes._errors import InputError, show, suggestion
 from srbayes.data._labels import as_index, find
 from srbayes.forecasting._schedule import spelt_as_fitted
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 
 BYE = -1  # in place of a team
 OPEN = -2  # in place of the winner of a game that is yet to be played
@@ -26,8 +26,8 @@ class Draw:
     n_played: int
 
     @classmethod
-    def of(cls, state: State, draw: Any, played: Any) -> "Draw":
-        labels, slots = _slots(state, draw)
+    def of(cls, fit: Fit, draw: Any, played: Any) -> "Draw":
+        labels, slots = _slots(fit, draw)
         waiting = _results(labels, played)
         n_played, stages = len(waiting), [slots]
         while len(stages[-1]) > 1:
@@ -52,7 +52,7 @@ def _listed(values: Any, name: str, meaning: str) -> list[Any]:
     return list(values)
 
 
-def _slots(state: State, draw: Any) -> tuple[pd.Index, np.ndarray]:
+def _slots(fit: Fit, draw: Any) -> tuple[pd.Index, np.ndarray]:
     entries = _listed(draw, "draw", "teams, in which neighbours meet")
     is_team = np.array([pd.isna(entry) is not True for entry in entries], bool)
     if is_team.sum() < 2:
@@ -64,7 +64,7 @@ def _slots(state: State, draw: Any) -> tuple[pd.Index, np.ndarray]:
             f"{full} with byes: None, or on the command line 'bye'."
         )
     names = [entry for entry, kept in zip(entries, is_team, strict=True) if kept]
-    labels = as_index(spelt_as_fitted(state, names))
+    labels = as_index(spelt_as_fitted(fit, names))
     for label in labels[labels.duplicated()]:
         raise InputError(f"{show(label)} is in the draw more than once.")
     return labels, np.where(is_team, np.cumsum(is_team) - 1, BYE)

@@ -10,7 +10,7 @@ from srbayes.data._contests import owners
 from srbayes.forecasting import _requests
 from srbayes.forecasting._circumstances import columns_of
 from srbayes.inference._view import View
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.io._entries import Entries
 from srbayes.predictive._judged import judges_of, weighing
 from srbayes.predictive._places import draw_places
@@ -21,50 +21,50 @@ _CELLS = 2**23  # of draws times sides
 _LEVEL = 0.9
 
 
-def sides_of(state: State, view: View, entries: Entries, unknown: str) -> Sides:
+def sides_of(fit: Fit, view: View, entries: Entries, unknown: str) -> Sides:
     """The entries' sides, at the view's time and in its groups unless they have their own."""
     check_choice("unknown", unknown, ("error", "prior"))
     contests = entries.contests
-    levels, numbers = columns_of(state, entries.columns)
+    levels, numbers = columns_of(fit, entries.columns)
     sides = Sides.of_contests(
-        contests, entries.times, levels, numbers, state.model.details.covariates
+        contests, entries.times, levels, numbers, fit.model.details.covariates
     )
-    sides = _requests.placed(state, sides, entries.unknown, contests.roles, unknown)
+    sides = _requests.placed(fit, sides, entries.unknown, contests.roles, unknown)
     return sides._replace(members=_requests.in_view(sides.members, view))
 
 
-def draw_strengths(state: State, sides: Sides, count: int, key: np.ndarray) -> np.ndarray:
+def draw_strengths(fit: Fit, sides: Sides, count: int, key: np.ndarray) -> np.ndarray:
     """Joint draws in log-odds, with shape (count, n_sides). What no unknown holds, such as drift
     since the last date, is drawn for each side on its own.
     """
-    belief = state.belief
-    strengths = sides.strengths(state.model.gaps(sides.members, state.scales))
-    values = belief.rough_draws(strengths, count, key)[0]
-    unheld = strengths.noise + (strengths.unseen / state.alpha if state.alpha else 0)
-    if np.any(unheld):
-        values += np.sqrt(unheld / state.beta) * np.random.default_rng([*key, 3]).normal(
+    posterior = fit.posterior
+    strengths = sides.strengths(fit.model.gaps(sides.members, fit.hyperparameters))
+    values = posterior.rough_draws(strengths, count, key)[0]
+    out_of_sample = strengths.noise + (strengths.unseen / fit.alpha if fit.alpha else 0)
+    if np.any(out_of_sample):
+        values += np.sqrt(out_of_sample / fit.beta) * np.random.default_rng([*key, 3]).normal(
             size=values.shape
         )
-    return state.slope * values
+    return fit.slope * values
 
 
 def as_judged(
-    state: State, sides: Sides, starts: np.ndarray, logits: np.ndarray, random: np.random.Generator
+    fit: Fit, sides: Sides, starts: np.ndarray, logits: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
     """Each row's strengths, times a draw of the reliability of each contest's judge."""
-    judges = weighing(state)
+    judges = weighing(fit)
     if judges is None:
         return logits
-    means, sds = judges.of(judges_of(state, Matchups(starts[:-1], starts[:-1], sides)))
+    means, sds = judges.of(judges_of(fit, Matchups(starts[:-1], starts[:-1], sides)))
     return logits * random.normal(means, sds, (len(logits), len(means)))[:, owners(starts)]
 
 
-def _of_some(state: State, sides: Sides, starts: np.ndarray, key: np.ndarray) -> pd.DataFrame:
+def _of_some(fit: Fit, sides: Sides, starts: np.ndarray, key: np.ndarray) -> pd.DataFrame:
     count = int(np.clip(_CELLS // starts[-1], _LEAST_DRAWS, _DRAWS))
-    strengths = draw_strengths(state, sides, count, key)
+    strengths = draw_strengths(fit, sides, count, key)
     random = np.random.default_rng([*key, 4])
-    strengths = as_judged(state, sides, starts, strengths, random)
-    places = draw_places(state, strengths, starts, random)
+    strengths = as_judged(fit, sides, starts, strengths, random)
+    places = draw_places(fit, strengths, starts, random)
     tails = [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2]
     low, high = np.quantile(places, tails, axis=0, method="inverted_cdf").astype(int)
     chances = {"win": (places == 1).mean(axis=0), "top_3": (places <= 3).mean(axis=0)}
@@ -73,12 +73,12 @@ def _of_some(state: State, sides: Sides, starts: np.ndarray, key: np.ndarray) ->
     )
 
 
-def forecast_places(state: State, sides: Sides, starts: np.ndarray) -> pd.DataFrame:
+def forecast_places(fit: Fit, sides: Sides, starts: np.ndarray) -> pd.DataFrame:
     """A row for each side. Contests go a few at a time, so that memory does not grow with them."""
     batches = np.unique(starts[:-1] // (_CELLS // _DRAWS), return_index=True)[1]
     parts = []
     for number, (low, high) in enumerate(pairwise([*batches, len(starts) - 1])):
         some = sides.take(np.arange(starts[low], starts[high]))
-        key = state.key(state.options.seed, 10, number)
-        parts.append(_of_some(state, some, starts[low : high + 1] - starts[low], key))
+        key = fit.key(fit.options.seed, 10, number)
+        parts.append(_of_some(fit, some, starts[low : high + 1] - starts[low], key))
     return pd.concat(parts, ignore_index=True)

@@ -12,7 +12,7 @@ from srbayes.families.goals._predictive import markets_in
 from srbayes.forecasting import _entries, _requests
 from srbayes.forecasting._circumstances import columns_of, warn_of_absent
 from srbayes.inference._view import View
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.io._entries import Entries, read_entries
 from srbayes.io._fixtures import Fixtures, read_fixtures
 from srbayes.predictive._base import Predictive
@@ -24,17 +24,17 @@ from srbayes.terms._sides import Matchups
 _MARGIN_LEVEL = 0.9
 
 
-def games_of(state: State, fixtures: Fixtures, unknown: str) -> Games:
+def games_of(fit: Fit, fixtures: Fixtures, unknown: str) -> Games:
     count = len(fixtures.first)
-    found = _requests.positions(state, [*fixtures.first, *fixtures.second], unknown)
+    found = _requests.positions(fit, [*fixtures.first, *fixtures.second], unknown)
     venues = np.zeros(count)
-    if has_first_side_edge(state.model.terms):  # fixtures list their sides as the results did
+    if has_first_side_edge(fit.model.terms):  # fixtures list their sides as the results did
         venues = np.ones(count) if fixtures.venues is None else fixtures.venues
     elif fixtures.venues is None:
-        _requests.missing_venue(state, "a column of H, N or A named with venue=, or neutral=.")
-    elif _requests.uses_venues(state):
+        _requests.missing_venue(fit, "a column of H, N or A named with venue=, or neutral=.")
+    elif _requests.uses_venues(fit):
         venues = fixtures.venues
-    levels, numbers = columns_of(state, fixtures.columns)
+    levels, numbers = columns_of(fit, fixtures.columns)
     details = venues, fixtures.times, levels, fixtures.covariates
     return Games(found[:count], found[count:], *details, numbers=numbers)
 
@@ -50,33 +50,33 @@ def read_games(source: Any, data: Comparisons, **options: Any) -> Fixtures | Ent
     """Games to come, laid out as the results were. `options` are as in `read_fixtures`."""
     if isinstance(source, Fixtures | Entries):
         return source
-    if data._task_name is not None:
+    if data.task_name is not None:
         raise InputError("A table of tasks has no fixtures. Use predict_pass.")
-    lists_entrants = "item" in options or "item" in data._origin.options
-    if data._contests is not None or lists_entrants:
+    lists_entrants = "item" in options or "item" in data.origin.options
+    if data.contests is not None or lists_entrants:
         return read_entries(source, data, **options)
     return read_fixtures(source, data, **options)
 
 
 def forecast(
-    state: State, view: View, source: Any, unknown: str, over: float, columns: dict[str, Any]
+    fit: Fit, view: View, source: Any, unknown: str, over: float, columns: dict[str, Any]
 ) -> pd.DataFrame:
-    coming = read_games(source, state.data, times=state.model.details.times, **columns)
-    warn_of_absent(state, view, coming.times, coming.columns)
+    coming = read_games(source, fit.data, times=fit.model.details.times, **columns)
+    warn_of_absent(fit, view, coming.times, coming.columns)
     if isinstance(coming, Fixtures):
-        games = _requests.in_view(games_of(state, coming, unknown), view)
-        predictive = state.predictive.for_line_up(line_up_of(coming, games))
+        games = _requests.in_view(games_of(fit, coming, unknown), view)
+        predictive = fit.predictive.for_line_up(line_up_of(coming, games))
         table = _of_two_sides(predictive, games, coming.first, coming.second)
-        if state.model.family.parts:
+        if fit.model.family.parts:
             table = table.assign(**markets_in(predictive.scorelines(games), over))
         return table.set_axis(coming.index)
-    sides = _entries.sides_of(state, view, coming, unknown)
+    sides = _entries.sides_of(fit, view, coming, unknown)
     if not coming.in_columns:
-        table = _entries.forecast_places(state, sides, coming.contests.starts)
+        table = _entries.forecast_places(fit, sides, coming.contests.starts)
         return table.iloc[coming.sides].set_axis(coming.index)
     first, second = ([coming.labels[at] for at in column] for column in coming.sides.T)
     matchups = Matchups(coming.sides[:, 0], coming.sides[:, 1], sides)
-    return _of_two_sides(state.predictive, matchups, first, second).set_axis(coming.index)
+    return _of_two_sides(fit.predictive, matchups, first, second).set_axis(coming.index)
 
 
 def _of_two_sides(

@@ -21,7 +21,7 @@ from srbayes.forecasting._circumstances import warn_of_absent
 from srbayes.forecasting._forecast import read_games
 from srbayes.forecasting._schedule import labels_of, side_names, spelt_as_fitted
 from srbayes.inference._view import View
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.io._entries import Entries
 from srbayes.io._fixtures import Fixtures
 from srbayes.io._read import read_like
@@ -52,11 +52,11 @@ def expecting_fixtures() -> Iterator[None]:
 
 
 def fixtures_of(
-    state: State, view: View, source: Any, columns: dict[str, Any], *, unplayed_only: bool = False
+    fit: Fit, view: View, source: Any, columns: dict[str, Any], *, unplayed_only: bool = False
 ) -> Fixtures | Entries:
-    dated = state.model.details.times
-    games = read_games(source, state.data, times=dated, unplayed_only=unplayed_only, **columns)
-    warn_of_absent(state, view, games.times, games.columns)
+    dated = fit.model.details.times
+    games = read_games(source, fit.data, times=dated, unplayed_only=unplayed_only, **columns)
+    warn_of_absent(fit, view, games.times, games.columns)
     return games
 
 
@@ -64,7 +64,7 @@ def are_races(games: Fixtures | Entries | None, results: Comparisons | None) -> 
     """Whether points go by place. The games to come decide, if there are any."""
     if games is not None:
         return isinstance(games, Entries) and not games.in_columns
-    contests = None if results is None else results._contests
+    contests = None if results is None else results.contests
     return contests is not None and bool(contests.field_sizes.max() > 2)
 
 
@@ -75,9 +75,9 @@ def read_played(like: Comparisons, source: Any, columns: dict[str, Any]) -> Comp
     if isinstance(source, Comparisons):
         return source
     if isinstance(like, ContestData):  # with no times or covariates to insist on
-        like = like._with_contests(replace(like._contests, details=NO_DETAILS))
+        like = like.with_contests(replace(like.contests, details=NO_DETAILS))
     else:
-        like = like._with_rows(like.rows())
+        like = like.with_rows(like.rows())
     given = {name: value for name, value in columns.items() if name not in _OF_FIXTURES}
     failure = None
     for options in [given, {}] if given else [{}]:
@@ -92,7 +92,7 @@ def read_played(like: Comparisons, source: Any, columns: dict[str, Any]) -> Comp
 
 def _between_teams(results: Comparisons) -> Comparisons:
     """Games of two sides, with each line-up as one item."""
-    contests = results._contests
+    contests = results.contests
     assert contests is not None
     if contests.field_sizes.max() > 2:
         raise InputError("played has contests of more than two sides, and the fixtures have two.")
@@ -110,19 +110,17 @@ class Played(NamedTuple):
     overtime: np.ndarray | None = None  # whether each went beyond regular time, if that is known
 
 
-def among_teams(
-    state: State, results: Comparisons | None, labels: pd.Index
-) -> tuple[pd.Index, Played]:
+def among_teams(fit: Fit, results: Comparisons | None, labels: pd.Index) -> tuple[pd.Index, Played]:
     """`labels` followed by any other teams that have played, and the results by position there."""
     if results is None:
         nobody, nothing = np.empty(0, np.int32), np.empty(0)
         return labels, Played(make_rows(nobody, nobody, nothing, nothing, nothing), nothing)
-    if results._contests is not None:
+    if results.contests is not None:
         results = _between_teams(results)
-    rows = winner_first(results._log.entries(results.has_margins))[0]
+    rows = winner_first(results.records.entries(results.has_margins))[0]
     active, sides = np.unique([rows.first, rows.second], return_inverse=True)
-    names = as_index(spelt_as_fitted(state, results.labels[active].tolist()))
+    names = as_index(spelt_as_fitted(fit, results.labels[active].tolist()))
     labels, positions = joined(labels, names)
     first, second = positions[sides.reshape(2, -1)]
     rows = rows._replace(first=first, second=second)
-    return labels, Played(rows, results._log.entry_totals(), overtime_marks(results))
+    return labels, Played(rows, results.records.entry_totals(), overtime_marks(results))

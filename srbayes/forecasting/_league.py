@@ -16,7 +16,7 @@ from srbayes.forecasting._schedule import LOTS, OVERTIME, SIZES, Batch, Runs, Sc
 from srbayes.forecasting._tally import DIGITS, Standings, finishing_order
 
 
-class _Sides(NamedTuple):
+class _GamesToTeams(NamedTuple):
     """Sparse sums from games to teams. Each has shape (n_teams, n_games)."""
 
     both: sparse.csr_array
@@ -65,20 +65,20 @@ class League:
         return np.empty((2, 0), int) if self.schedule is None else self.schedule.teams
 
     @cached_property
-    def _coming(self) -> _Sides:
-        return _Sides.of(self._teams, np.ones(self.n_left, np.float32), len(self.labels))
+    def _coming(self) -> _GamesToTeams:
+        return _GamesToTeams.of(self._teams, np.ones(self.n_left, np.float32), len(self.labels))
 
     @cached_property
-    def _past(self) -> _Sides:
+    def _past(self) -> _GamesToTeams:
         teams = np.array([self.played.first, self.played.second])
-        return _Sides.of(teams, np.asarray(self.played.weights, float), len(self.labels))
+        return _GamesToTeams.of(teams, np.asarray(self.played.weights, float), len(self.labels))
 
     @cached_property
     def _past_signs(self) -> np.ndarray:
         return np.sign(self.played.lengths)[:, None]
 
     def _earned(
-        self, sides: _Sides, signs: np.ndarray, counts: np.ndarray | None = None
+        self, sides: _GamesToTeams, signs: np.ndarray, counts: np.ndarray | None = None
     ) -> np.ndarray:
         """Each team's points in each run, from all the games or from those that `counts` marks."""
         if counts is None:
@@ -99,7 +99,7 @@ class League:
             )
         return np.round(points[:, 0] + self.added, DIGITS)
 
-    def _in_overtime(self, sides: _Sides, signs: np.ndarray) -> np.ndarray:
+    def _in_overtime(self, sides: _GamesToTeams, signs: np.ndarray) -> np.ndarray:
         """The change in each team's points, for the results of those games."""
         assert self.overtime is not None
         (for_win, for_loss), wins = self.overtime.changes, _wins(sides, signs)
@@ -173,5 +173,5 @@ class League:
         return before + self._earned(self._coming, signs, level_after)
 
 
-def _wins(sides: _Sides, signs: np.ndarray) -> np.ndarray:
+def _wins(sides: _GamesToTeams, signs: np.ndarray) -> np.ndarray:
     return (sides.both @ np.abs(signs) + sides.net @ signs) / 2

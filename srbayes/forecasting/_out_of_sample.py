@@ -10,17 +10,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.predictive._promoted import Promoted
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._games import UNSEEN, Games
 
 _MOMENTS = 128  # a path of drift moves in at most this many steps
 _TINY = 1e-30
 
 
-def unheld_root(
-    state: State, games: Games, teams: np.ndarray, promoted: Promoted | None
+def out_of_sample_root(
+    fit: Fit, games: Games, teams: np.ndarray, promoted: Promoted | None
 ) -> sparse.csr_array:
     """The root of all such parts.
 
@@ -29,11 +29,11 @@ def unheld_root(
     """
     items = np.empty(teams.max() + 1, int)
     items[teams] = games.members
-    gaps = state.model.gaps(games, state.scales)
-    noise_unit = _variance_of(state, gaps, noise=1.0, unseen=0.0)
-    level_unit = _variance_of(state, gaps, noise=0.0, unseen=1.0)
-    sides, levels = teams.ravel(), _unseen_levels(state, items)
-    paths = _paths(state, games, items, sides)
+    gaps = fit.model.gaps(games, fit.hyperparameters)
+    noise_unit = _variance_of(fit, gaps, noise=1.0, unseen=0.0)
+    level_unit = _variance_of(fit, gaps, noise=0.0, unseen=1.0)
+    sides, levels = teams.ravel(), _unseen_levels(fit, items)
+    paths = _paths(fit, games, items, sides)
     if promoted is not None:
         # That prior is of a whole first season, so it includes the season's drift.
         levels = np.where(items == UNSEEN, promoted.levels, levels)
@@ -47,24 +47,26 @@ def unheld_root(
     return root[:, np.unique(root.indices)]
 
 
-def _variance_of(state: State, gaps: Loadings, noise: float, unseen: float) -> float:
+def _variance_of(fit: Fit, gaps: DesignMatrix, noise: float, unseen: float) -> float:
     """Of a quantity that has nothing but these parts; 0 if, at α = 0, nothing is known of it."""
     one = gaps.take(slice(1))
-    assert one.effects is not None
+    assert one.fixed_effects is not None
     entries = tuple(entry._replace(value=0.0) for entry in one.entries)
-    bare = replace(one, entries=entries, effects=0 * one.effects, noise=noise, unseen=unseen)
-    variance = float(state.belief.gaps(bare)[1].mean())
+    bare = replace(
+        one, entries=entries, fixed_effects=0 * one.fixed_effects, noise=noise, unseen=unseen
+    )
+    variance = float(fit.posterior.gaps(bare)[1].mean())
     return variance if np.isfinite(variance) else 0.0
 
 
-def _for_scores(state: State, items: np.ndarray) -> np.ndarray:
+def _for_scores(fit: Fit, items: np.ndarray) -> np.ndarray:
     """Items that never played all have the same unheld parts as one that is unknown."""
-    return np.where(items < state.data.n_items, items, -1)
+    return np.where(items < fit.data.n_items, items, -1)
 
 
-def _unseen_levels(state: State, items: np.ndarray) -> np.ndarray:
+def _unseen_levels(fit: Fit, items: np.ndarray) -> np.ndarray:
     """By team: 1 if its level is a draw from the prior, and 0 if the fit knows it."""
-    unseen = state.model.scores(_for_scores(state, items), None, None, state.scales).unseen
+    unseen = fit.model.scores(_for_scores(fit, items), None, None, fit.hyperparameters).unseen
     return np.broadcast_to(unseen, len(items))
 
 
@@ -75,13 +77,13 @@ def _moments(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return distinct[::stride], which // stride
 
 
-def _paths(state: State, games: Games, items: np.ndarray, sides: np.ndarray) -> sparse.csr_array:
+def _paths(fit: Fit, games: Games, items: np.ndarray, sides: np.ndarray) -> sparse.csr_array:
     """Each team's path of drift through the dates of its games. There is a row for each side.
 
     Given the fitted unknowns, a path is a Gaussian Markov chain. So it is fixed by its variance at
     each date, and by the variance of its change from one date to the next.
     """
-    model, items = state.model, _for_scores(state, items)
+    model, items = fit.model, _for_scores(fit, items)
     dates: list[float | None] = [None]
     moment = np.zeros(len(games.first), int)
     if games.times is not None:
@@ -91,9 +93,9 @@ def _paths(state: State, games: Games, items: np.ndarray, sides: np.ndarray) -> 
     variances = np.zeros((len(dates), len(items)))
     correlations = np.ones_like(variances)  # with the date before
     for at, date in enumerate(dates):
-        variances[at] = model.scores(items, date, None, state.scales).noise
+        variances[at] = model.scores(items, date, None, fit.hyperparameters).noise
         if at:
-            change = model.changes(items, distinct[at - 1], distinct[at], state.scales).noise
+            change = model.changes(items, distinct[at - 1], distinct[at], fit.hyperparameters).noise
             before, now = variances[at - 1], variances[at]
             correlations[at] = (before + now - change) / (2 * np.sqrt(before * now) + _TINY)
     fading = -np.cumsum(np.log(np.clip(correlations, _TINY, 1)), axis=0)

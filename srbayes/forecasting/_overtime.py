@@ -8,7 +8,7 @@ from srbayes._errors import InputError
 from srbayes.data._overtime import overtime_marks
 from srbayes.forecasting._inputs import Played
 from srbayes.forecasting._schedule import Batch
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 
 
 class Overtime(NamedTuple):
@@ -16,21 +16,21 @@ class Overtime(NamedTuple):
     share: float  # of the wins that go to overtime: those by one, or with no margins all
 
     @classmethod
-    def of(cls, points: np.ndarray, state: State, played: Played) -> "Overtime":
+    def of(cls, points: np.ndarray, fit: Fit, played: Played) -> "Overtime":
         """`points` are for a win, a win in overtime, a loss in overtime and a loss."""
         changes, rows, marks = points[1:3] - points[::3], played.rows, played.overtime
-        fitted = None if state.data._contests is not None else overtime_marks(state.data)
+        fitted = None if fit.data.contests is not None else overtime_marks(fit.data)
         if fitted is not None:  # which has the most games
-            rows, marks = state.data._log.entries(state.data.has_margins), fitted
-        elif marks is None and (len(rows.first) or state.predictive.overtime_share is None):
+            rows, marks = fit.data.records.entries(fit.data.has_margins), fitted
+        elif marks is None and (len(rows.first) or fit.predictive.overtime_share is None):
             raise InputError(
                 "Four points are for a win, a win in overtime, a loss in overtime and a loss, and "
                 "no column says which games went to overtime. Name one with overtime=."
             )
         if marks is None:
-            return cls(changes, state.predictive.overtime_share or 0.0)
+            return cls(changes, fit.predictive.overtime_share or 0.0)
         margins = np.abs(rows.lengths)
-        could = rows.weights * ((margins == 1) if state.model.details.margins else (margins > 0))
+        could = rows.weights * ((margins == 1) if fit.model.details.margins else (margins > 0))
         return cls(changes, float(could @ marks / max(could.sum(), 1)))
 
     def drawn(self, batch: Batch, random: np.random.Generator) -> np.ndarray:

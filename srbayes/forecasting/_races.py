@@ -16,7 +16,7 @@ from srbayes.forecasting._entries import as_judged, sides_of
 from srbayes.forecasting._schedule import LOTS, RESULTS, Runs, labels_of
 from srbayes.forecasting._tally import DIGITS, Standings, finishing_order
 from srbayes.inference._view import View
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.io._entries import Entries
 from srbayes.predictive._places import draw_places
 from srbayes.terms._sides import Sides
@@ -30,26 +30,28 @@ def _earners(contests: Contests, labels: pd.Index, role: int) -> tuple[pd.Index,
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    state: State
+    fit: Fit
     entries: Entries
     sides: Sides
     means: np.ndarray  # of the sides' strengths
     deviations: Deviations
 
     @classmethod
-    def of(cls, state: State, view: View, entries: Entries, unknown: str, runs: Runs) -> "Calendar":
-        sides = sides_of(state, view, entries, unknown)
-        means = state.belief.mean(sides.strengths(state.model.gaps(sides.members, state.scales)))
-        deviations = Deviations.of_sides(state, sides, entries.contests.items, runs.key)
-        return cls(state, entries, sides, means, deviations)
+    def of(cls, fit: Fit, view: View, entries: Entries, unknown: str, runs: Runs) -> "Calendar":
+        sides = sides_of(fit, view, entries, unknown)
+        means = fit.posterior.mean(
+            sides.strengths(fit.model.gaps(sides.members, fit.hyperparameters))
+        )
+        deviations = Deviations.of_sides(fit, sides, entries.contests.items, runs.key)
+        return cls(fit, entries, sides, means, deviations)
 
     def places(self, runs: Runs) -> Iterator[np.ndarray]:
         """Batches with shape (n_runs, n_sides)."""
-        state, starts, random = self.state, self.entries.contests.starts, runs.random(RESULTS)
+        fit, starts, random = self.fit, self.entries.contests.starts, runs.random(RESULTS)
         for count in runs.batches(len(self.means)):
-            logits = state.slope * (self.means + self.deviations.draw(count, random).T)
-            logits = as_judged(state, self.sides, starts, logits, random)
-            yield draw_places(state, logits, starts, random)
+            logits = fit.slope * (self.means + self.deviations.draw(count, random).T)
+            logits = as_judged(fit, self.sides, starts, logits, random)
+            yield draw_places(fit, logits, starts, random)
 
     def table(self, runs: Runs) -> pd.DataFrame:
         places = np.concatenate(list(self.places(runs)))[:, self.entries.sides]
@@ -80,10 +82,10 @@ class Championship:
         nobody = as_index([]), np.empty(0, int)
         parts, labels = [nobody, nobody], as_index([])
         if calendar is not None:
-            names = labels_of(calendar.state.data, calendar.entries.unknown)
+            names = labels_of(calendar.fit.data, calendar.entries.unknown)
             parts[0] = _earners(calendar.entries.contests, names, role)
-        if results is not None and results._contests is not None:
-            parts[1] = _earners(results._contests, labels_of(results), role)
+        if results is not None and results.contests is not None:
+            parts[1] = _earners(results.contests, labels_of(results), role)
         for names, _ in parts:
             labels = joined(labels, names.unique())[0]
         matrices = []

@@ -10,7 +10,7 @@ from srbayes._errors import InputError, check_choice, counted, listing, show, wa
 from srbayes.data._labels import as_list, find, locate
 from srbayes.data._teams import Team, lineups, team
 from srbayes.inference._view import View, items_of
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.io.table._values import to_venue
 from srbayes.terms._effects import has_first_side_edge
 from srbayes.terms._games import UNSEEN, Games
@@ -23,11 +23,11 @@ class Request(NamedTuple):
     is_single: bool
 
 
-def positions(state: State, wanted: list[Any], unknown: str, role: int = 0) -> np.ndarray:
+def positions(fit: Fit, wanted: list[Any], unknown: str, role: int = 0) -> np.ndarray:
     """In the model's roster. An item that never played is unknown, unless `Known` lists it."""
     check_choice("unknown", unknown, ("error", "prior"))
-    data, model = state.data, state.model
-    labels = data._rosters[role]
+    data, model = fit.data, fit.model
+    labels = data.labels_by_role[role]
     found = find(labels, wanted)
     is_new = found == UNSEEN
     found[~is_new] += items_of(data, role)[0]
@@ -43,14 +43,12 @@ def positions(state: State, wanted: list[Any], unknown: str, role: int = 0) -> n
     return found
 
 
-def placed(
-    state: State, sides: Sides, strangers: list[Any], roles: np.ndarray, unknown: str
-) -> Sides:
+def placed(fit: Fit, sides: Sides, strangers: list[Any], roles: np.ndarray, unknown: str) -> Sides:
     """Move members that are numbered after the data's items, as `strangers`, into the roster."""
-    n_items, places = state.data.n_items, np.arange(len(roles))
+    n_items, places = fit.data.n_items, np.arange(len(roles))
     for role in np.unique(roles[n_items:]):
         ours = np.flatnonzero(roles[n_items:] == role)
-        places[n_items + ours] = positions(state, [strangers[at] for at in ours], unknown, role)
+        places[n_items + ours] = positions(fit, [strangers[at] for at in ours], unknown, role)
     return sides._replace(members=sides.members._replace(first=places[sides.members.first]))
 
 
@@ -63,46 +61,46 @@ def in_view(games: Games, view: View) -> Games:
     return games._replace(columns={**levels, **(games.columns or {})})
 
 
-def _of_teams(state: State, sides: list[Any], games: Games, unknown: str, role: int) -> Matchups:
+def _of_teams(fit: Fit, sides: list[Any], games: Games, unknown: str, role: int) -> Matchups:
     """`sides` lists the firsts and then the seconds. Each takes half of its game's advantages."""
-    name, count = state.data._role_names[role], len(games.first)
+    name, count = fit.data.role_names[role], len(games.first)
     teams = [side if isinstance(side, Team) else team(**{name: side}) for side in sides]
-    starts, members, shares = lineups(state.data, teams)
+    starts, members, shares = lineups(fit.data, teams)
     by_side, halves = games.take(np.tile(np.arange(count), 2)), np.repeat([0.5, -0.5], count)
     by_side = by_side._replace(
         second=None, venues=halves * by_side.venues, covariates=halves[:, None] * by_side.covariates
     )
     lined_up = Sides.of(members.items, starts, shares, members.roles, by_side)
-    lined_up = placed(state, lined_up, members.unknown, members.roles, unknown)
+    lined_up = placed(fit, lined_up, members.unknown, members.roles, unknown)
     return Matchups(np.arange(count), count + np.arange(count), lined_up)
 
 
-def uses_venues(state: State) -> bool:
-    return any(term.uses_venues for term in state.model.terms)
+def uses_venues(fit: Fit) -> bool:
+    return any(term.uses_venues for term in fit.model.terms)
 
 
-def missing_venue(state: State, remedy: str) -> None:
+def missing_venue(fit: Fit, remedy: str) -> None:
     """No venue was given: allowed, and neutral, unless one was plainly fitted."""
-    if not uses_venues(state):
+    if not uses_venues(fit):
         return
-    if state.data._first_advantage:
+    if fit.data.has_first_advantage:
         raise InputError(
             "The first side's advantage was fitted, so venue is needed: +1 if the first has that "
             "edge, -1 if the second has, or 0 for neither."
         )
-    if not state.data._assumed_venues:
+    if not fit.data.has_assumed_venues:
         raise InputError(f"Home advantage was fitted, so venue is needed: {remedy}")
     warn(f"Home advantage was fitted. With no venue, games are taken as neutral; give {remedy}")
 
 
-def _venues(state: State, places: list[Any]) -> np.ndarray:
+def _venues(fit: Fit, places: list[Any]) -> np.ndarray:
     if any(isinstance(place, bool | np.bool_) and place for place in places):
         warn("venue=True was taken to mean at home. For a neutral venue, pass 'N' or 0.")
     venues = np.array([to_venue(place) for place in places])
     if np.isnan(venues).any():
         place = places[np.isnan(venues).argmax()]
         raise InputError(f"Unknown venue {show(place)}: use 'H', 'N' or 'A' (or +1, 0, -1).")
-    if venues.any() and not (uses_venues(state) or has_first_side_edge(state.model.terms)):
+    if venues.any() and not (uses_venues(fit) or has_first_side_edge(fit.model.terms)):
         raise InputError("venue does not apply: this fit has no home advantage.")
     return venues
 
@@ -131,15 +129,15 @@ def _covariates(names: tuple[str, ...], given: Any) -> dict[str, np.ndarray]:
 
 
 def resolve(
-    state: State, view: View, first: Any, second: Any, venue: Any, unknown: str, covariates: Any
+    fit: Fit, view: View, first: Any, second: Any, venue: Any, unknown: str, covariates: Any
 ) -> Request:
     """Single values are repeated to match any lists."""
     if venue is None:
-        missing_venue(state, "'H', 'N' or 'A' (or +1, 0, -1) for where the first plays.")
-    names = state.data._covariate_names if state.model.details.covariates else ()
+        missing_venue(fit, "'H', 'N' or 'A' (or +1, 0, -1) for where the first plays.")
+    names = fit.data.covariate_names if fit.model.details.covariates else ()
     advantages = _covariates(names, covariates)
     given = (first, second, 0 if venue is None else venue)
-    columns = [as_list(state.data.labels, column) for column in given]
+    columns = [as_list(fit.data.labels, column) for column in given]
     lengths = [len(values) for values, single in columns if not single]
     lengths += [len(values) for values in advantages.values() if values.ndim]
     if len(set(lengths)) > 1:
@@ -150,7 +148,7 @@ def resolve(
     firsts, seconds = (values * count if single else values for values, single in columns[:2])
 
     places, _ = columns[2]
-    venues, table = np.resize(_venues(state, places), count), np.zeros((count, len(names)))
+    venues, table = np.resize(_venues(fit, places), count), np.zeros((count, len(names)))
     for name, values in advantages.items():
         table[:, names.index(name)] = values
     nobody, sides = np.full(count, UNSEEN), firsts + seconds
@@ -158,8 +156,8 @@ def resolve(
     games = in_view(Games(nobody, nobody, venues, None, {}, table), view)
     if any(isinstance(side, Team) for side in sides):
         check_choice("unknown", unknown, ("error", "prior"))
-        games = _of_teams(state, sides, games, unknown, view.role)
+        games = _of_teams(fit, sides, games, unknown, view.role)
     else:
-        found = positions(state, sides, unknown, view.role)
+        found = positions(fit, sides, unknown, view.role)
         games = games._replace(first=found[:count], second=found[count:])
     return Request(games, list(zip(firsts, seconds, strict=True)), not lengths)

@@ -18,7 +18,7 @@ from srbayes.forecasting._deviations import Deviations
 from srbayes.forecasting._entries import sides_of
 from srbayes.forecasting._forecast import games_of, line_up_of
 from srbayes.inference._view import View
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.io._entries import Entries, side_labels
 from srbayes.io._fixtures import Fixtures
 from srbayes.predictive._base import Match
@@ -61,9 +61,9 @@ class Batch(NamedTuple):
     totals: np.ndarray | None = None  # of the two scores, if the fit has them
 
 
-def spelt_as_fitted(state: State, names: list[Any]) -> list[Any]:
+def spelt_as_fitted(fit: Fit, names: list[Any]) -> list[Any]:
     """Labels match by their text too, so 7 and "7" must not become two teams."""
-    labels = state.data.labels
+    labels = fit.data.labels
     fitted = labels.tolist()
     found = find(labels, names)
     return [name if at < 0 else fitted[at] for name, at in zip(names, found, strict=True)]
@@ -71,7 +71,7 @@ def spelt_as_fitted(state: State, names: list[Any]) -> list[Any]:
 
 def labels_of(data: Comparisons, unknown: Sequence[Any] = ()) -> pd.Index:
     """Of every item as its source spelt it, whatever its role; and then those of strangers."""
-    return as_index([*itertools.chain(*data._rosters), *unknown])
+    return as_index([*itertools.chain(*data.labels_by_role), *unknown])
 
 
 def side_names(contests: Contests, labels: pd.Index) -> list[Any]:
@@ -85,11 +85,11 @@ def side_names(contests: Contests, labels: pd.Index) -> list[Any]:
 
 
 def _of_teams(
-    state: State, view: View, entries: Entries, unknown: str, runs: Runs
+    fit: Fit, view: View, entries: Entries, unknown: str, runs: Runs
 ) -> tuple[Matchups, Deviations]:
-    sides, (first, second) = sides_of(state, view, entries, unknown), entries.sides.T
+    sides, (first, second) = sides_of(fit, view, entries, unknown), entries.sides.T
     units = sparse.eye_array(entries.contests.n_sides, format="csr")
-    strengths = Deviations.of_sides(state, sides, entries.contests.items, runs.key)
+    strengths = Deviations.of_sides(fit, sides, entries.contests.items, runs.key)
     return Matchups(first, second, sides), strengths.combined(units[first] - units[second])
 
 
@@ -104,13 +104,13 @@ class Schedule:
 
     @classmethod
     def of(
-        cls, state: State, view: View, fixtures: Fixtures | Entries, unknown: str, runs: Runs
+        cls, fit: Fit, view: View, fixtures: Fixtures | Entries, unknown: str, runs: Runs
     ) -> "Schedule":
         if isinstance(fixtures, Entries):
-            every = side_names(fixtures.contests, labels_of(state.data, fixtures.unknown))
+            every = side_names(fixtures.contests, labels_of(fit.data, fixtures.unknown))
             names = [every[at] for at in fixtures.sides.T.ravel()]
         else:
-            names = spelt_as_fitted(state, [*fixtures.first, *fixtures.second])
+            names = spelt_as_fitted(fit, [*fixtures.first, *fixtures.second])
         labels = as_index(dict.fromkeys(names))
         teams = find(labels, names).reshape(2, -1)
         for at in np.flatnonzero(teams[0] == teams[1]):
@@ -119,16 +119,16 @@ class Schedule:
             )
 
         games: Games | Matchups
-        predictive = state.predictive
+        predictive = fit.predictive
         if isinstance(fixtures, Entries):
-            games, deviations = _of_teams(state, view, fixtures, unknown, runs)
+            games, deviations = _of_teams(fit, view, fixtures, unknown, runs)
         else:
-            games = _requests.in_view(games_of(state, fixtures, unknown), view)
+            games = _requests.in_view(games_of(fit, fixtures, unknown), view)
             predictive = predictive.for_line_up(line_up_of(fixtures, games))
             deviations = Deviations.of(predictive, games, teams, runs.key)
         match = predictive.match(games, *deviations.nodes(runs.random(SETUP)))
-        has_dates = fixtures.times is not None and state.data._clock.is_dates
-        dates = state.data._clock.to_values(fixtures.times) if has_dates else None
+        has_dates = fixtures.times is not None and fit.data.clock.is_dates
+        dates = fit.data.clock.to_values(fixtures.times) if has_dates else None
         return cls(fixtures.index, labels, teams, deviations, match, dates)
 
     def play(self, runs: Runs, *, sizes: bool = True) -> Iterator[Batch]:

@@ -13,7 +13,7 @@ from srbayes.forecasting._league import League
 from srbayes.forecasting._races import Championship
 from srbayes.forecasting._rules import team_position
 from srbayes.forecasting._stakes import stakes
-from srbayes.forecasting._tally import Tally
+from srbayes.forecasting._tally import FinishCounts
 from srbayes.forecasting._words import SHOWN, percent, plain, top_rows
 from srbayes.utils._runtime import require_memory
 from srbayes.utils._text import as_html, as_text, printable
@@ -50,7 +50,7 @@ class Season:
         require_memory(
             4 * n_teams**2, f"A table of {n_teams:,} teams' places", "Build on play instead."
         )
-        tally = Tally(*league.bounds, getattr(league, "awards", league.points))
+        tally = FinishCounts(*league.bounds, getattr(league, "awards", league.points))
         for standings in league.standings():
             tally.add(standings)
 

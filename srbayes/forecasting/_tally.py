@@ -41,7 +41,7 @@ def _step(awards: np.ndarray, span: float) -> float:
     return span / _MOST_BINS or 1.0
 
 
-class Tally:
+class FinishCounts:
     """How often each team ended in each place, and with each number of points."""
 
     def __init__(self, least: np.ndarray, most: np.ndarray, awards: np.ndarray) -> None:

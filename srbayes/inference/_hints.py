@@ -12,10 +12,10 @@ _EXPLAINED = 1e-6  # the share of a covariate that the items must leave unexplai
 
 def warn_of_item_covariates(model: Model) -> None:
     """A covariate that is a difference of two items' own values cannot be told from their skill."""
-    if Covariates.name not in model.names or model.data._contests is not None:
+    if Covariates.name not in model.names or model.data.contests is not None:
         return
     term = model.term(Covariates.name)
-    rows, values, n_items = model.rows, term.columns(model.games).effects, model.data.n_items
+    rows, values, n_items = model.rows, term.columns(model.games).fixed_effects, model.data.n_items
     if len(rows.first) < 2 * n_items:  # so few rows can explain anything
         return
     weighted = rows.weights[:, None] * values

@@ -8,13 +8,13 @@ import numpy as np
 from srbayes._errors import InputError
 from srbayes.inference.engine._newton import Mode, Start
 from srbayes.inference.laplace._ground import level_inverse
-from srbayes.inference.laplace._mode import belief_at, beta_at, settle
+from srbayes.inference.laplace._mode import beta_at, gaussian_at, posterior_mode
 from srbayes.inference.link._held_out import skip_probes
 from srbayes.inference.link._left_out_votes import each_vote
 from srbayes.inference.model._model import Model
 from srbayes.terms._names import VENUE
 from srbayes.terms._other_outcomes import EVIDENCE, OtherOutcomes
-from srbayes.terms._term import Scales
+from srbayes.terms._term import Hyperparameters
 from srbayes.utils._runtime import float64
 
 _LEAST_GAMES = 20
@@ -24,27 +24,30 @@ _ROUNDS = 8
 
 
 @float64
-def with_loadings(model: Model, scales: Scales, mode: Mode) -> Model:
+def with_loadings(model: Model, hyperparameters: Hyperparameters, mode: Mode) -> Model:
     """`mode` is that of the model while its evidence says nothing."""
-    term, beta = model.term(EVIDENCE), beta_at(model, scales, mode)
-    belief = skip_probes(belief_at(model, scales, mode, beta))
+    term, beta = model.term(EVIDENCE), beta_at(model, hyperparameters, mode)
+    posterior = skip_probes(gaussian_at(model, hyperparameters, mode, beta))
     # A game's own result would make its gap agree with its shots by luck, so that is left out.
-    left_out = each_vote(model, scales, belief, beta)
+    left_out = each_vote(model, hyperparameters, posterior, beta)
     constants = _regressed(term, left_out.gaps, model.games.venues, left_out.weights)
     constants |= {"beta": beta, "paddings": term.paddings}
     if (place := model.effect_place(VENUE)) is not None:
-        constants["venue_sd"] = float(belief.effect_summary(0.9)[1][place])
-    gaps = belief.mean(model.columns(model.games))
-    rows = model.expand(gaps, scales, belief.effects)
+        constants["venue_sd"] = float(posterior.effect_summary(0.9)[1][place])
+    gaps = posterior.mean(model.columns(model.games))
+    rows = model.expand(gaps, hyperparameters, posterior.fixed_effects)
     by_results = gaps + rows.slope / np.maximum(rows.curvature, 1e-12)
     constants |= _deviations(model, term.springs_for(constants), by_results, beta * rows.curvature)
     constants["variances"] = (beta * np.array(constants["variances"])).tolist()
     # Those gaps' own errors passed for noise in the leads, and for a part of them that the results
     # explain. The informed gaps have far smaller errors, so regress again on those.
     informed = _informed(model, constants)
-    near = settle(informed, scales, Start(mode.point, mode.coupling), rtol=1e-3)
+    near = posterior_mode(informed, hyperparameters, Start(mode.point, mode.coupling), rtol=1e-3)
     sharper = each_vote(
-        informed, scales, skip_probes(belief_at(informed, scales, near, beta)), beta
+        informed,
+        hyperparameters,
+        skip_probes(gaussian_at(informed, hyperparameters, near, beta)),
+        beta,
     )
     deviations = np.array(constants["deviations"])
     gaps = sharper.gaps + deviations[model.games.first] - deviations[model.games.second]

@@ -6,36 +6,36 @@ from typing import Any
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference._hints import warn_of_item_covariates
 from srbayes.inference.laplace._ground import warn_of_components
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import probed
 from srbayes.predictive._promoted import with_first_seasons
 from srbayes.terms._drift import DRIFT
 
 
-def run(whole: Model, unobserved: Comparisons | None = None) -> State:
-    """`whole` has every term that the recipe allows."""
-    state = with_first_seasons(whole.family.fit(whole, unobserved))
-    warn_of_components(state.belief.components, state.alpha)
-    warn_of_item_covariates(state.model)
-    return state.noted(diagnostics=diagnostics(state) | state.diagnostics)
+def run(full_model: Model, unobserved: Comparisons | None = None) -> Fit:
+    """`full_model` has every term that the recipe allows."""
+    fit = with_first_seasons(full_model.family.fit(full_model, unobserved))
+    warn_of_components(fit.posterior.components, fit.alpha)
+    warn_of_item_covariates(fit.model)
+    return fit.noted(diagnostics=diagnostics(fit) | fit.diagnostics)
 
 
-def diagnostics(state: State) -> dict[str, Any]:
-    model, options, belief = state.model, state.options, state.belief
+def diagnostics(fit: Fit) -> dict[str, Any]:
+    model, options, posterior = fit.model, fit.options, fit.posterior
     found: dict[str, Any] = {
         "model": model.family.name,
         "method": options.method,
         "converged": True,
     }
-    found |= {"components": belief.components.count, "terms": model.names}
+    found |= {"components": posterior.components.count, "terms": model.names}
     if model.drifts:
         span = model.term(DRIFT).bins.span
-        found["memory"] = float(span * math.exp(state.scales["drift_memory"]))
-    if not isinstance(belief, Gaussian):
+        found["memory"] = float(span * math.exp(fit.hyperparameters["drift_memory"]))
+    if not isinstance(posterior, GaussianPosterior):
         return found
-    estimated = probed(belief.inverse)
+    estimated = probed(posterior.inverse)
     if estimated is None:
         return found | {"solver": "dense", "estimated": []}
 
@@ -43,7 +43,7 @@ def diagnostics(state: State) -> dict[str, Any]:
     is_learnt = {
         "alpha": options.alpha == "auto",
         "beta": learns_beta and options.alpha == "auto",
-        "spreads": len(model.scales) > 1,
+        "spreads": len(model.hyperparameters) > 1,
         "parameters": bool(model.family.start),
         "slope": learns_beta or (options.beta == "auto" and model.drifts),
     }

@@ -10,11 +10,11 @@ import pandas as pd
 
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
-from srbayes.inference.model._fit import State
-from srbayes.inference.posteriors._gaussian import Gaussian, half_width
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.posteriors._gaussian import GaussianPosterior, half_width
 from srbayes.inference.posteriors._pairs import probed
-from srbayes.inference.posteriors._samples import Samples
-from srbayes.terms._design import Loadings
+from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._items import ITEMS
 from srbayes.utils._runtime import random_key
 
@@ -35,12 +35,12 @@ class View:
 
 def items_of(data: Comparisons, role: int) -> np.ndarray:
     """The positions of a role's items, which follow one another."""
-    sizes = [len(labels) for labels in data._rosters]
+    sizes = [len(labels) for labels in data.labels_by_role]
     return sum(sizes[:role]) + np.arange(sizes[role])
 
 
 class Scores:
-    """One quantity for each shown item. `loadings` has a row for every item of the role.
+    """One quantity for each shown item. `design` has a row for every item of the role.
 
     No comparison can see a shift that all items share, and its prior variance would widen every
     score. A belief takes it out of the levels, unless they are anchored. It is taken out of all the
@@ -48,160 +48,170 @@ class Scores:
     """
 
     def __init__(
-        self, state: State, loadings: Loadings, items: np.ndarray | None, role: int = 0
+        self, fit: Fit, design: DesignMatrix, items: np.ndarray | None, role: int = 0
     ) -> None:
-        self.state, self._all, self._role = state, loadings, role
-        everyone = items_of(state.data, role)
+        self.fit, self._all, self._role = fit, design, role
+        everyone = items_of(fit.data, role)
         self._n_items, self._first = len(everyone), int(everyone[0])
         self._chosen = slice(None) if items is None else items - self._first
         self.items = everyone if items is None else items
-        self.loadings = loadings.take(self._chosen)
-        self._uncentred = loadings if state.model.is_anchored else loadings.without(ITEMS)
+        self.design = design.take(self._chosen)
+        self._uncentred = design if fit.model.is_anchored else design.without(ITEMS)
 
     @classmethod
-    def of(cls, state: State, view: View) -> "Scores":
-        everyone = items_of(state.data, view.role)
+    def of(cls, fit: Fit, view: View) -> "Scores":
+        everyone = items_of(fit.data, view.role)
         return cls.mapped(
-            state, view, lambda x: x.model.scores(everyone, view.time, view.levels, x.scales)
+            fit, view, lambda x: x.model.scores(everyone, view.time, view.levels, x.hyperparameters)
         )
 
     @classmethod
-    def mapped(cls, state: State, view: View, loadings: Callable[[State], Loadings]) -> "Scores":
-        scores = cls(state, loadings(state), view.items, view.role)
+    def mapped(cls, fit: Fit, view: View, design: Callable[[Fit], DesignMatrix]) -> "Scores":
+        scores = cls(fit, design(fit), view.items, view.role)
         if not view.part:
             return scores
-        family = state.model.family
-        other = family.companion(state)
-        return Part(scores, cls(other, loadings(other), view.items), family.parts[view.part])
+        family = fit.model.family
+        other = family.second_predictor(fit)
+        return PartScores(scores, cls(other, design(other), view.items), family.parts[view.part])
 
     def among(self, items: np.ndarray) -> "Scores":
-        return Scores(self.state, self._all, items, self._role)
+        return Scores(self.fit, self._all, items, self._role)
 
     @cached_property
     def labels(self) -> pd.Index:
-        return self.state.data._rosters[self._role][self._chosen]
+        return self.fit.data.labels_by_role[self._role][self._chosen]
 
     @property
     def islands(self) -> np.ndarray | None:
         """The shown items' components, if ranks hold only within each."""
-        islands = self.state.islands
+        islands = self.fit.islands
         return None if islands is None else islands[self.items]
 
     @cached_property
     def mean(self) -> np.ndarray:
-        belief = self.state.belief
+        posterior = self.fit.posterior
         if not self._uncentred.entries:
-            return belief.mean(self.loadings)
-        common = self._uncentred.of_local(belief.local) + self._uncentred.offset
-        return belief.mean(self.loadings) - common.mean()
+            return posterior.mean(self.design)
+        common = self._uncentred.of_local(posterior.random_effects) + self._uncentred.offset
+        return posterior.mean(self.design) - common.mean()
 
-    def _completed(self, values: np.ndarray, effects: np.ndarray, key: np.ndarray) -> np.ndarray:
+    def _completed(
+        self, values: np.ndarray, fixed_effects: np.ndarray, key: np.ndarray
+    ) -> np.ndarray:
         """From draws for every item, of the part that θ holds, to draws of the shown scores."""
-        assert self._all.effects is not None
-        sds = np.sqrt(self._all.noise / self.state.beta)
+        assert self._all.fixed_effects is not None
+        sds = np.sqrt(self._all.noise / self.fit.beta)
         values = values + sds * np.random.default_rng([*key, 1]).normal(size=values.shape)
-        common = values.mean(axis=1) - effects @ self._all.effects.mean(axis=0)
+        common = values.mean(axis=1) - fixed_effects @ self._all.fixed_effects.mean(axis=0)
         return (values - common[:, None])[:, self._chosen]
 
     def draws(self, count: int, key: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """Joint draws, on rows. `rough` ones cost no solves on a large network."""
-        belief = self.state.belief
-        draw = belief.rough_draws if rough else belief.draws
+        posterior = self.fit.posterior
+        draw = posterior.rough_draws if rough else posterior.draws
         if not self._uncentred.entries:
-            return draw(self.loadings, count, key)[0]
+            return draw(self.design, count, key)[0]
         return self._completed(*draw(self._all, count, key), key)
 
     @cached_property
     def stored(self) -> np.ndarray:
         """For a belief that is draws: the scores in each, in order."""
-        belief = self.state.belief
-        assert isinstance(belief, Samples)
+        posterior = self.fit.posterior
+        assert isinstance(posterior, SampledPosterior)
         if not self._uncentred.entries:
-            return belief.values(self.loadings)
-        key = random_key(self.state.options.seed, 7)
-        return self._completed(belief.values(self._all), belief.effect_columns.T, key)
+            return posterior.values(self.design)
+        key = random_key(self.fit.options.seed, 7)
+        return self._completed(posterior.values(self._all), posterior.effect_columns.T, key)
 
-    def _mean_of(self, loadings: Loadings) -> np.ndarray:
+    def _mean_of(self, design: DesignMatrix) -> np.ndarray:
         """Over the items, as a column of forces."""
-        forces = np.zeros((len(self.state.belief.local), 1))
-        for index, value in loadings.entries:
+        forces = np.zeros((len(self.fit.posterior.random_effects), 1))
+        for index, value in design.entries:
             np.add.at(forces[:, 0], index, value / self._n_items)
         return forces
 
-    def _common_part(self, belief: Gaussian, rtol: float | None) -> tuple[np.ndarray, float]:
+    def _common_part(
+        self, posterior: GaussianPosterior, rtol: float | None
+    ) -> tuple[np.ndarray, float]:
         """Each score's covariance with the mean of the uncentred part, and that mean's variance."""
         forces = self._mean_of(self._uncentred)
-        own, estimated = self._all.noise, probed(belief.inverse)
-        if estimated and rtol and self.state.model.is_anchored:
+        own, estimated = self._all.noise, probed(posterior.inverse)
+        if estimated and rtol and self.fit.model.is_anchored:
             # As the variances were estimated, so that the errors cancel, and with no solve.
-            effects = -belief.effect_covariance @ (belief.coupling.T @ forces) / belief.beta
-            local = estimated.as_probed(forces) / belief.beta - belief.coupling @ effects
+            fixed_effects = (
+                -posterior.effect_covariance @ (posterior.coupling.T @ forces) / posterior.beta
+            )
+            random_effects = (
+                estimated.as_probed(forces) / posterior.beta - posterior.coupling @ fixed_effects
+            )
             own = own + estimated.known_variances(self._all.entries)
         else:
-            local, effects = belief.response(forces, np.zeros((len(belief.effects), 1)), rtol)
-        noise = np.broadcast_to(own, self._n_items) / (self._n_items * belief.beta)
-        with_mean = self.loadings.apply(local, effects)[:, 0] + noise[self._chosen]
-        return with_mean, float(forces[:, 0] @ local[:, 0] + noise.mean())
+            random_effects, fixed_effects = posterior.response(
+                forces, np.zeros((len(posterior.fixed_effects), 1)), rtol
+            )
+        noise = np.broadcast_to(own, self._n_items) / (self._n_items * posterior.beta)
+        with_mean = self.design.apply(random_effects, fixed_effects)[:, 0] + noise[self._chosen]
+        return with_mean, float(forces[:, 0] @ random_effects[:, 0] + noise.mean())
 
     @cached_property
     def variances(self) -> np.ndarray:
-        belief = self.state.belief
-        if isinstance(belief, Samples):
+        posterior = self.fit.posterior
+        if isinstance(posterior, SampledPosterior):
             return self.stored.var(axis=0)
-        variances = belief.variances(self.loadings)
-        model = self.state.model
+        variances = posterior.variances(self.design)
+        model = self.fit.model
         shared = [x for term in model.terms if term.is_shared for x in self._all.of_term(term.name)]
-        estimated = probed(belief.inverse)
+        estimated = probed(posterior.inverse)
         if shared and estimated and not model.is_anchored:  # or it would swamp what is left
-            forces = self._mean_of(Loadings(tuple(shared)))
-            variances -= estimated.error_through(self.loadings.entries, forces) / belief.beta
+            forces = self._mean_of(DesignMatrix(tuple(shared)))
+            variances -= estimated.error_through(self.design.entries, forces) / posterior.beta
         is_shared = shared or model.is_anchored
-        is_worth_a_solve = belief.inverse.is_exact or self._n_items < _MANY or is_shared
+        is_worth_a_solve = posterior.inverse.is_exact or self._n_items < _MANY or is_shared
         if self._uncentred.entries and is_worth_a_solve:
-            with_mean, of_mean = self._common_part(belief, 1e-3)
+            with_mean, of_mean = self._common_part(posterior, 1e-3)
             variances = variances - 2 * with_mean + of_mean
         return np.maximum(variances, 0)
 
     def intervals(self, level: float) -> np.ndarray:
         """The lower ends, and the upper."""
-        if isinstance(self.state.belief, Samples):
+        if isinstance(self.fit.posterior, SampledPosterior):
             return np.quantile(self.stored, [(1 - level) / 2, (1 + level) / 2], axis=0)
         return self.mean + np.array([[-1], [1]]) * half_width(level) * np.sqrt(self.variances)
 
     def covariance(self, centered: bool = True) -> np.ndarray:
-        belief = self.state.belief
-        if isinstance(belief, Samples):
+        posterior = self.fit.posterior
+        if isinstance(posterior, SampledPosterior):
             deviations = self.stored - self.stored.mean(axis=0)
-            shift = 0 if centered else np.mean(belief.flat["prior_sd"] ** 2) / self._n_items
+            shift = 0 if centered else np.mean(posterior.flat["prior_sd"] ** 2) / self._n_items
             return deviations.T @ deviations / len(deviations) + shift
-        matrix = belief.covariance(self.loadings, centered=centered)
+        matrix = posterior.covariance(self.design, centered=centered)
         if centered and self._uncentred.entries:
-            with_mean, of_mean = self._common_part(belief, None)
+            with_mean, of_mean = self._common_part(posterior, None)
             matrix += of_mean - np.add.outer(with_mean, with_mean)
         return matrix
 
-    def gap(self, a: int, b: int) -> Loadings:
+    def gap(self, a: int, b: int) -> DesignMatrix:
         """s_a − s_b, for any two items, shown or not."""
         ours, theirs = (self._all.take(np.array([item - self._first])) for item in (a, b))
         return ours.minus(theirs)
 
     def prob_above(self, a: int, b: int) -> float:
-        belief = self.state.belief
-        if isinstance(belief, Gaussian):
-            return belief.prob_positive(self.gap(a, b))
+        posterior = self.fit.posterior
+        if isinstance(posterior, GaussianPosterior):
+            return posterior.prob_positive(self.gap(a, b))
         ours, theirs = self.among(np.array([a, b])).stored.T
         return float(np.mean(ours > theirs))
 
 
-class Part(Scores):
+class PartScores(Scores):
     """Half of some scores, plus or minus half of others that are independent of them."""
 
     def __init__(self, whole: Scores, other: Scores, sign: float) -> None:
-        super().__init__(whole.state, whole._all, whole.items)
+        super().__init__(whole.fit, whole._all, whole.items)
         self._whole, self._other, self._sign = whole, other, sign
 
     def among(self, items: np.ndarray) -> Scores:
-        return Part(self._whole.among(items), self._other.among(items), self._sign)
+        return PartScores(self._whole.among(items), self._other.among(items), self._sign)
 
     @cached_property
     def mean(self) -> np.ndarray:
@@ -217,13 +227,13 @@ class Part(Scores):
 
     @cached_property
     def stored(self) -> np.ndarray:
-        others = self._other.draws(len(self._whole.stored), random_key(self.state.options.seed, 12))
+        others = self._other.draws(len(self._whole.stored), random_key(self.fit.options.seed, 12))
         return (self._whole.stored + self._sign * others) / 2
 
     def covariance(self, centered: bool = True) -> np.ndarray:
         return (self._whole.covariance(centered) + self._other.covariance(centered)) / 4
 
-    def gap(self, a: int, b: int) -> Loadings:
+    def gap(self, a: int, b: int) -> DesignMatrix:
         raise InputError("This is for the whole score, and not for attack or defence alone.")
 
     def prob_above(self, a: int, b: int) -> float:

@@ -20,7 +20,7 @@ from srbayes.io._inherit import inherited
 from srbayes.io._options import checked, refusing_broken_text
 from srbayes.io.layouts._choose import is_long
 from srbayes.io.layouts.contests import _build, _long, _places, _teams
-from srbayes.io.layouts.contests._build import Entrants
+from srbayes.io.layouts.contests._build import EntrantRows
 from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._packed import unpacked
 from srbayes.io.layouts.rows._roles import SIDE_OPTIONS
@@ -75,7 +75,7 @@ def read_entries(
     """
     given = checked(columns)
     if isinstance(source, list | pd.Index | pd.Series) and not any(map(_is_row, source)):
-        source = pd.Series(source).to_frame(like._role_names[0])
+        source = pd.Series(source).to_frame(like.role_names[0])
     with refusing_broken_text():
         table = _fixtures.fixtures_table(source, like, given, unplayed_only, "entries")
         options = inherited(table, like, given)
@@ -101,7 +101,7 @@ def read_entries(
     members = find_members(like, contests.roles, own)
     return Entries(
         source.index[wanted] if isinstance(source, pd.DataFrame) else pd.RangeIndex(len(sides)),
-        replace(contests.renumbered(members.items, members.roles), role_names=like._role_names),
+        replace(contests.renumbered(members.items, members.roles), role_names=like.role_names),
         sides,
         side_labels(contests, own),
         members.unknown,
@@ -110,7 +110,7 @@ def read_entries(
     )
 
 
-_Found = tuple[np.ndarray, Entrants, np.ndarray | None, Mapping[str, list[Any]]]
+_Found = tuple[np.ndarray, EntrantRows, np.ndarray | None, Mapping[str, list[Any]]]
 
 
 def _is_row(entry: Any) -> bool:
@@ -140,12 +140,12 @@ def _long_entries(
         options = {"item": tuple(table.names), **options}
     details = _details.named(table, options)
     parts = _long.find_parts(table, {**options, "count": False}, details)
-    if len(parts.item) != len(like._role_names):
+    if len(parts.item) != len(like.role_names):
         raise InputError(
-            f"The entries need a column for each of the roles {listing(like._role_names)}, and "
+            f"The entries need a column for each of the roles {listing(like.role_names)}, and "
             f"have {listing(table.names, 60)}. Name them with item=."
         )
-    has_teams = like._contests is not None and like._contests.team_sizes.max() > 1
+    has_teams = like.contests is not None and like.contests.team_sizes.max() > 1
     if has_teams and "team" not in options:
         parts.team = next(iter(called(table, {"team", "side"}, parts.used())), None)
 
@@ -170,13 +170,13 @@ def _long_entries(
     )
     if entrants.shares is not None and not entrants.shares.all():
         entrants.refuse(int(entrants.shares.argmin()), "has an entrant with a share of 0.")
-    if absent := [name for name in like._covariate_names if name not in entrants.covariates]:
+    if absent := [name for name in like.covariate_names if name not in entrants.covariates]:
         warn(f"The entries have no columns for the covariates {listing(absent)}, so those are 0.")
     zeros = np.zeros(len(table))
-    entrants.covariates = {n: entrants.covariates.get(n, zeros) for n in like._covariate_names}
+    entrants.covariates = {n: entrants.covariates.get(n, zeros) for n in like.covariate_names}
     when = None
     if details.time is not None:
-        when = _details.time_column(by_contest, details.time, options).parse(like._clock).values
+        when = _details.time_column(by_contest, details.time, options).parse(like.clock).values
     return wanted, entrants, when, _fixtures.kept_cells(by_contest, like, given)
 
 
@@ -189,9 +189,9 @@ def _paired_entries(
     unplayed_only: bool,
 ) -> _Found:
     """Two teams in columns, or two single items."""
-    if len(like._role_names) > 1:
+    if len(like.role_names) > 1:
         raise InputError(
-            f"The entries need a row for each entrant, with its {listing(like._role_names)}."
+            f"The entries need a row for each entrant, with its {listing(like.role_names)}."
         )
     teams = _teams.find_teams(table, options)
     if teams is None:
@@ -201,7 +201,7 @@ def _paired_entries(
     options = {o: value for o, value in options.items() if o not in SIDE_OPTIONS} | sides
     wanted, games = _fixtures.fixtures_in(pairs, like, options, given, times, unplayed_only)
     venues = np.zeros(wanted.sum()) if games.venues is None else games.venues
-    covariates = dict(zip(like._covariate_names, games.covariates.T, strict=True))
+    covariates = dict(zip(like.covariate_names, games.covariates.T, strict=True))
     entrants = _teams.entrants_of(table.keep(wanted), teams, venues, covariates)
     return wanted, entrants, games.times, games.columns
 

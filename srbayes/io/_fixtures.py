@@ -77,7 +77,7 @@ def fixtures_table(
     layout: str | None = None,
 ) -> Table:
     """Open a source of fixtures or entries."""
-    usual = dict(like._origin.options)
+    usual = dict(like.origin.options)
     if not (unplayed_only and is_file(source)):  # another file may be laid out in another way
         usual = {option: value for option, value in usual.items() if option not in FILE_OPTIONS}
     table = as_rows(opened(source, given, usual | {"layout": layout}))[0]
@@ -116,11 +116,11 @@ def fixtures_in(
     if times and "time" not in options:
         details.time = _details.guess_time(table, roles)
     if times and details.time is not None:
-        when = _details.time_column(table, details.time, options).parse(like._clock).values
+        when = _details.time_column(table, details.time, options).parse(like.clock).values
     kept = kept_cells(table, like, given)
-    groups = kept.get(like._groupings[0]) if like._groupings else None
+    groups = kept.get(like.groupings[0]) if like.groupings else None
     venues = _venues(table, roles, options)
-    covariates = _covariates(table, details, like._covariate_names, options.get("decimal"))
+    covariates = _covariates(table, details, like.covariate_names, options.get("decimal"))
     sides = first.cells(), second.cells()
     return wanted, Fixtures(
         pd.RangeIndex(len(table)), *sides, venues, when, groups, covariates, kept
@@ -164,15 +164,15 @@ def _like_the_results(
 
 def kept_cells(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict[str, list[Any]]:
     """The cells of each kept column: from the column that the caller names, or its namesake."""
-    sources: dict[str, Any] = {name: name for name in like._kept}
-    if like._judge is not None and "judge" in given:
-        sources[like._judge] = given["judge"]
-    if like._groupings and "group" in given:
-        named = given["group"] or [False] * len(like._groupings)
-        asked = [name for name in like._groupings if name not in like._guessed]
-        if not len(asked) <= len(named) <= len(like._groupings):
-            raise InputError(f"group= must name a column for each of {listing(like._groupings)}.")
-        sources.update(zip(like._groupings, named, strict=False))
+    sources: dict[str, Any] = {name: name for name in like.kept_columns}
+    if like.judge_column is not None and "judge" in given:
+        sources[like.judge_column] = given["judge"]
+    if like.groupings and "group" in given:
+        named = given["group"] or [False] * len(like.groupings)
+        asked = [name for name in like.groupings if name not in like.guessed_columns]
+        if not len(asked) <= len(named) <= len(like.groupings):
+            raise InputError(f"group= must name a column for each of {listing(like.groupings)}.")
+        sources.update(zip(like.groupings, named, strict=False))
     return {
         name: table.column(position(table, "keep", column)).cells()
         for name, column in sources.items()
@@ -180,7 +180,9 @@ def kept_cells(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dic
     }
 
 
-def fixture_roles(table: Table, options: Mapping[str, Any], details: _details.Details) -> Roles:
+def fixture_roles(
+    table: Table, options: Mapping[str, Any], details: _details.DetailColumns
+) -> Roles:
     relevant = {
         name: options[name] for name in (*SIDE_OPTIONS, "venue", "neutral") if name in options
     }
@@ -205,7 +207,7 @@ def _venues(table: Table, roles: Roles, options: Mapping[str, Any]) -> np.ndarra
 
 
 def _covariates(
-    table: Table, details: _details.Details, names: tuple[str, ...], decimal: str | None
+    table: Table, details: _details.DetailColumns, names: tuple[str, ...], decimal: str | None
 ) -> np.ndarray:
     values = np.zeros((len(table), len(names)))
     found = _details.read_covariates(table, details, decimal)

@@ -24,9 +24,9 @@ _RIVALS = (
 
 def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict[str, Any]:
     """The caller's options, and those of `like` that fit this table."""
-    options = {o: value for o, value in like._origin.options.items() if o not in FILE_OPTIONS}
-    if like._log.times is not None and "time" not in options:
-        options["time"] = like._log.times.name
+    options = {o: value for o, value in like.origin.options.items() if o not in FILE_OPTIONS}
+    if like.records.times is not None and "time" not in options:
+        options["time"] = like.records.times.name
     absent = {
         option
         for option in COLUMN_OPTIONS
@@ -70,9 +70,9 @@ def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict
 
 def _covariates(table: Table, like: Comparisons, given: Mapping[str, Any]) -> tuple[Any, ...]:
     """Each comes from the caller's columns, the results' columns, or a column of its name."""
-    names = like._covariate_names
+    names = like.covariate_names
     sources = {name: (name,) for name in names if has_column(table, name)}
-    for name, *columns in like._origin.options.get("covariates", ()):
+    for name, *columns in like.origin.options.get("covariates", ()):
         if name in names and all(has_column(table, column) for column in columns):
             sources[name] = tuple(columns)
     sources |= {name: tuple(columns) for name, *columns in given.get("covariates", ())}
@@ -92,8 +92,9 @@ def _guessed_columns(
     """
     names = [
         name
-        for name in like._guessed
-        if has_column(table, name) and ("judge" if name == like._judge else "group") not in given
+        for name in like.guessed_columns
+        if has_column(table, name)
+        and ("judge" if name == like.judge_column else "group") not in given
     ]
     return {"keep": tuple(dict.fromkeys([*options.get("keep", ()), *names]))} if names else {}
 
@@ -103,8 +104,8 @@ def for_results(table: Table, like: Comparisons, given: Mapping[str, Any]) -> di
 
     A few rows show less than many did, so where the header is the same, nothing is guessed anew.
     """
-    options, roles = inherited(table, like, given), like._origin.roles
-    if like._task_name is not None:
+    options, roles = inherited(table, like, given), like.origin.roles
+    if like.task_name is not None:
         return options
     if options.get("layout") not in WIDE_LAYOUTS:
         options |= _guessed_columns(table, like, options, given)

@@ -197,7 +197,7 @@ def read_like(source: Any, like: Comparisons, **options: Any) -> Comparisons:
         data = _read_all(source, partial(_read_one_like, like=like, given=checked(options)))
         data = _with_roster(data, items)
 
-    ours, theirs = like._log, data._log
+    ours, theirs = like.records, data.records
     shared = partners(ours, theirs)
     lacking = [name for name in ours.kept if name not in {*shared, *ours.optional}]
     lacking += [name for name in ours.covariates if name not in theirs.covariates]
@@ -209,7 +209,7 @@ def read_like(source: Any, like: Comparisons, **options: Any) -> Comparisons:
             "those columns, or name them with time=, group=, judge=, keep= or covariates=."
         )
     check_roles(like, data)
-    return data if like._contests is None else as_contests(data)
+    return data if like.contests is None else as_contests(data)
 
 
 def read_adding(
@@ -240,13 +240,13 @@ def _read_new(
     sieve = Sieve()
     data = _read_all(source, lambda one: _read_one(*open_one(one), sieve))
     sieve.warn_of_strangers()
-    for roster in data._rosters:
+    for roster in data.labels_by_role:
         warn_of_twins(roster)
     return _with_roster(data, items)
 
 
 def _read_one_like(source: Any, like: Comparisons, given: dict[str, Any]) -> Comparisons:
-    usual = like._origin.options
+    usual = like.origin.options
     source, options = opened(source, given, usual), given
     is_array = isinstance(source, np.ndarray) and not source.dtype.names
     is_whole = is_graph(source) or sparse.issparse(source) or isinstance(source, Ballots)
@@ -255,14 +255,14 @@ def _read_one_like(source: Any, like: Comparisons, given: dict[str, Any]) -> Com
         options = for_results(table, like, given)
         if surely_rows and not is_array and options.get("layout") not in WIDE_LAYOUTS:
             options["layout"] = "rows"
-        if like._was_read_with("grade") and "levels" not in usual:
+        if like.was_read_with("grade") and "levels" not in usual:
             options["signed"] = True  # a few grades may well all favour the first side
     data = _read_one(source, options, Sieve())
 
-    times = data._log.times
-    if times is not None and like._times_parse:  # one date may not show whether its day is first
-        times = replace(times.on(like._clock), requested=like._log.timed().requested)
-        data._log = replace(data._log, times=times)
+    times = data.records.times
+    if times is not None and like.has_valid_times:  # one date may not show whether its day is first
+        times = replace(times.on(like.clock), requested=like.records.timed().requested)
+        data.records = replace(data.records, times=times)
     return data
 
 
@@ -276,7 +276,7 @@ def _read_all(source: Any, read_one: Callable[[Any], Comparisons]) -> Comparison
         source = list(source)
     with refusing_broken_text(), taking_notes() as notes:
         data = _add_up(source, read_one) if _are_paths(source) else read_one(source)
-    data._origin = replace(data._origin, notes=tuple(notes[:_MOST_NOTES]))
+    data.origin = replace(data.origin, notes=tuple(notes[:_MOST_NOTES]))
     return data
 
 
@@ -303,10 +303,10 @@ def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Com
     if not parts:
         raise unmatched[0]
     parts = told_apart(parts)
-    readings = dict.fromkeys(part._reading for part in parts)
+    readings = dict.fromkeys(part.reading for part in parts)
     while len(parts) > 1:  # in pairs, so that many files are not each copied many times
         parts = [sum(parts[at + 1 : at + 2], parts[at]) for at in range(0, len(parts), 2)]
-    parts[0]._reading = "; and as ".join(list(readings)[:3])
+    parts[0].reading = "; and as ".join(list(readings)[:3])
     return parts[0]
 
 
@@ -380,4 +380,4 @@ def _with_roster(data: Comparisons, items: Iterable[Any] | None) -> Comparisons:
     labels, positions = joined(as_index(roster), data.labels)
     if roster and positions.min() >= len(roster):
         warn(f"No item of the roster is in the data, whose labels are {listing(data.labels, 3)}.")
-    return data._relabelled(labels, positions)._with_roles_in_order()
+    return data.relabelled(labels, positions).with_roles_in_order()

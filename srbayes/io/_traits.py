@@ -15,7 +15,7 @@ from srbayes.io.table import _headers, _values
 from srbayes.io.table._table import Places, Table, clean
 
 
-class Traits(NamedTuple):
+class TraitTable(NamedTuple):
     """Numbers that describe items."""
 
     labels: pd.Index  # the data's labels in order, then any further items that were listed
@@ -32,7 +32,7 @@ class Traits(NamedTuple):
         return [name for name in self.names if name == trait or name.startswith(f"{trait}[")]
 
 
-def read_traits(traits: Any, labels: pd.Index, wanted: Collection[str] | None = None) -> Traits:
+def read_traits(traits: Any, labels: pd.Index, wanted: Collection[str] | None = None) -> TraitTable:
     """Join a DataFrame or Series indexed by label, or a file whose first column is the label.
 
     By default every column is `wanted`.
@@ -73,7 +73,7 @@ def read_traits(traits: Any, labels: pd.Index, wanted: Collection[str] | None = 
                 f"typical value and with a wider prior.{advice}"
             )
     typical = np.nanmean(values[: len(labels)], axis=0)
-    return Traits(everyone, names, np.where(missing, typical, values), guessed)
+    return TraitTable(everyone, names, np.where(missing, typical, values), guessed)
 
 
 def open_traits(source: Any) -> Any:

@@ -8,7 +8,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 
-class _State(NamedTuple):
+class _Iterate(NamedTuple):
     solution: Array
     residual: Array
     direction: Array
@@ -40,7 +40,7 @@ def conjugate_gradients(
     def ratio(top: Array, bottom: Array, active: Array) -> Array:
         return jnp.where(active, top / jnp.where(active, bottom, 1), 0)
 
-    def step(state: _State) -> _State:
+    def step(state: _Iterate) -> _Iterate:
         image = multiply(state.direction)
         curvature = dot(state.direction, image)
         active = state.active & (curvature > 0)
@@ -48,7 +48,7 @@ def conjugate_gradients(
         residual = state.residual - length * image
         smoothed = precondition(residual)
         product = dot(residual, smoothed)
-        return _State(
+        return _Iterate(
             solution=state.solution + length * state.direction,
             residual=residual,
             direction=smoothed + ratio(product, state.product, active) * state.direction,
@@ -59,6 +59,6 @@ def conjugate_gradients(
 
     smoothed = precondition(rhs)
     product = dot(rhs, smoothed)
-    start = _State(jnp.zeros_like(rhs), rhs, smoothed, product, unfinished(rhs), jnp.int32(0))
+    start = _Iterate(jnp.zeros_like(rhs), rhs, smoothed, product, unfinished(rhs), jnp.int32(0))
     end = lax.while_loop(lambda s: jnp.any(s.active) & (s.steps < max_steps), step, start)
     return end.solution, end.steps

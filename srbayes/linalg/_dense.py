@@ -19,7 +19,7 @@ from scipy.linalg import lapack
 from srbayes.linalg._system import (
     Design,
     Entry,
-    Prior,
+    PriorPrecision,
     System,
     link_entries,
     prior_diagonal,
@@ -128,7 +128,7 @@ def level_gap_variances(design: Design, covariance: Any) -> Any:
     return variances_across(covariance, [Entry(design.first, 1.0), Entry(design.second, -1.0)])
 
 
-def spring_variances(design: Design, covariance: Any) -> Prior:
+def spring_variances(design: Design, covariance: Any) -> PriorPrecision:
     """Under this covariance, the variance across each spring that a prior could have."""
     diagonal = covariance.diagonal()
     links = gamma = None
@@ -136,4 +136,4 @@ def spring_variances(design: Design, covariance: Any) -> Prior:
         links = variances_across(covariance, link_entries(design))
     if design.meetings is not None:
         gamma = design.meetings @ level_gap_variances(design, covariance)
-    return Prior(diagonal[: design.n_levels], diagonal[design.n_levels :], links, gamma)
+    return PriorPrecision(diagonal[: design.n_levels], diagonal[design.n_levels :], links, gamma)

@@ -8,7 +8,15 @@ from jax.scipy.linalg import cho_solve
 
 from srbayes.linalg._chains import Chain
 from srbayes.linalg._layout import BLOCKS, Layout, add_by_owner
-from srbayes.linalg._system import Design, Prior, System, gather, prior_diagonal, scatter, upright
+from srbayes.linalg._system import (
+    Design,
+    PriorPrecision,
+    System,
+    gather,
+    prior_diagonal,
+    scatter,
+    upright,
+)
 from srbayes.utils._runtime import library
 
 
@@ -64,7 +72,7 @@ def solve_own(design: Design, own: Own, rhs: Any) -> Any:
     return library(levels).concatenate([levels, deviations, chained[count:], rest])
 
 
-def solve_anchored(design: Design, prior: Prior, rhs: Any) -> Any:
+def solve_anchored(design: Design, prior: PriorPrecision, rhs: Any) -> Any:
     """Solve Q exactly for the unknowns after the levels. `rhs` holds only those."""
     if prior.links is None:
         return rhs / upright(prior.anchors, rhs)

@@ -12,7 +12,7 @@ from srbayes.linalg._dense import Cholesky
 from srbayes.linalg._iterative import Iteration
 from srbayes.linalg._system import (
     Design,
-    Prior,
+    PriorPrecision,
     System,
     gather,
     row_forces,
@@ -63,7 +63,7 @@ def reduced(system: System, softness: Any) -> System:
     stiffness = felt_stiffness(system, softness)
     if system.between is not None:
         stiffness = stiffness + system.between
-    return System(design.of_levels(), stiffness, Prior(prior.alpha, prior.anchors[:0]))
+    return System(design.of_levels(), stiffness, PriorPrecision(prior.alpha, prior.anchors[:0]))
 
 
 def factorise(system: System, rough: bool = False) -> Factor:
@@ -125,7 +125,7 @@ def solve(
 class Variances(NamedTuple):
     """What the evidence needs of a dense K, with the shifts left out."""
 
-    springs: Prior  # across each spring that a prior could have
+    springs: PriorPrecision  # across each spring that a prior could have
     rows: Any  # of each row's gap
     levels: Any  # the covariance of the levels
     log_det: Any

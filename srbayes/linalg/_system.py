@@ -276,7 +276,7 @@ def _means_in_parallel(values: Any, components: Any) -> Any:
     return gather(totals / upright(jnp.maximum(sizes, 1), values), components)
 
 
-class Prior(NamedTuple):
+class PriorPrecision(NamedTuple):
     """The stiffness of each of Q's springs. The same shape serves for their squared stretches."""
 
     alpha: Any  # from the levels to zero: one for all, or for an anchored design one for each
@@ -288,7 +288,7 @@ class Prior(NamedTuple):
 class System(NamedTuple):
     design: Design
     stiffness: Any
-    prior: Prior
+    prior: PriorPrecision
 
     @property
     def between(self) -> Any:
@@ -296,7 +296,7 @@ class System(NamedTuple):
         return None if self.prior.gamma is None else self.prior.gamma * self.design.meetings
 
 
-def prior_diagonal(design: Design, prior: Prior) -> Any:
+def prior_diagonal(design: Design, prior: PriorPrecision) -> Any:
     """The stiffness of every unknown's spring to zero."""
     xp = library(prior.alpha, prior.anchors)
     return xp.concatenate([xp.full(design.n_levels, prior.alpha), prior.anchors])
@@ -319,7 +319,7 @@ def link_net(design: Design, forces: Any) -> Any:
     return xp.concatenate([zeros_for(design.n_levels, forces), net, zeros_for(after, forces)])
 
 
-def prior_forces(design: Design, prior: Prior, x: Any) -> Any:
+def prior_forces(design: Design, prior: PriorPrecision, x: Any) -> Any:
     """Q·x."""
     total = upright(prior_diagonal(design, prior), x) * x
     if prior.links is not None:
@@ -341,7 +341,7 @@ def multiply(system: System, x: Any) -> Any:
     return row_forces(design, stiffness, x) + prior_forces(design, prior, x)
 
 
-def stretches(design: Design, columns: Any) -> Prior:
+def stretches(design: Design, columns: Any) -> PriorPrecision:
     """The squared stretch of each spring that a prior could have, summed over the columns."""
     squares = (columns**2).sum(axis=1)
     links = gamma = None
@@ -349,10 +349,10 @@ def stretches(design: Design, columns: Any) -> Prior:
         links = (link_gaps(design, columns) ** 2).sum(axis=1)
     if design.meetings is not None:
         gamma = design.meetings @ (design.level_gaps(columns) ** 2).sum(axis=1)
-    return Prior(squares[: design.n_levels], squares[design.n_levels :], links, gamma)
+    return PriorPrecision(squares[: design.n_levels], squares[design.n_levels :], links, gamma)
 
 
-def prior_energy(prior: Prior, squared: Prior) -> float:
+def prior_energy(prior: PriorPrecision, squared: PriorPrecision) -> float:
     """Twice the energy of the prior's springs at these squared stretches: xᵀQx."""
     pairs = zip(prior, squared, strict=True)
     return sum((springs * squares).sum() for springs, squares in pairs if springs is not None)

@@ -120,12 +120,12 @@ def _finishes(posterior: sr.Posterior, data: sr.Comparisons) -> Rows:
 def shown_data(posterior: sr.Posterior) -> sr.Comparisons:
     """The comparisons in a view: up to its time, in its groups, and among its items."""
     whole, view = posterior.data, posterior._view
-    data = whole._part(None, view.time, view.levels)
+    data = whole.subset(None, view.time, view.levels)
     if data is None:
         return sr.Comparisons(posterior._shown, make_rows([], []))
-    if data._contests is None and view.items is None:
+    if data.contests is None and view.items is None:
         return data
-    rows = data.rows() if data._contests is None else _finishes(posterior, data)
+    rows = data.rows() if data.contests is None else _finishes(posterior, data)
     places = np.full(whole.n_items, -1, np.int32)
     places[posterior._scores.items] = np.arange(len(posterior._shown))
     rows = rows._replace(first=places[rows.first], second=places[rows.second])
@@ -138,7 +138,7 @@ def data_and_scores(source: Any) -> tuple[sr.Comparisons, pd.Series]:
     if isinstance(source, sr.Posterior):
         return shown_data(source), source.scores
     data = sr.read(source)
-    if data._contests is not None:  # which have no ground state of the paper's
+    if data.contests is not None:  # which have no ground state of the paper's
         return data_and_scores(sr.fit(data))
     return data, sr.ground_state(data)
 

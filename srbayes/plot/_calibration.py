@@ -107,7 +107,7 @@ def calibration(
 
 def _of_posterior(posterior: sr.Posterior, test: sr.Comparisons) -> _Forecasts:
     events = as_known_to(posterior, test)
-    chances = posterior._state.predictive.chances(in_view(Games.of(events), posterior._view))
+    chances = posterior._fit.predictive.chances(in_view(Games.of(events), posterior._view))
     win, tie, loss = chances.T
     return _Forecasts(win, tie, loss, np.sign(events.rows.lengths), events.rows.weights)
 

@@ -21,7 +21,7 @@ from srbayes.plot._axes import (
     short,
 )
 from srbayes.predictive._judged import as_judged
-from srbayes.predictive._tabulated import Tabulated
+from srbayes.predictive._tabulated import TabulatedPredictive
 from srbayes.utils._runtime import random_key
 
 _SHOWN = 0.002  # the least chance of a side's score that gets a row or a column
@@ -73,7 +73,7 @@ def grades(posterior: sr.Posterior, *, ax: Axes | None = None) -> Axes:
     expect(posterior, sr.Posterior, "fit")
     first, second = posterior.data.labels[:2]
     names = posterior.predict_grades(first, second, venue=0).columns
-    predictive = cast(Tabulated, posterior._state.predictive)
+    predictive = cast(TabulatedPredictive, posterior._fit.predictive)
     leads, shares = _grade_shares(predictive)
     gaps = np.linspace(-1, 1, 201) * max(1.25 * leads.max(), 1.0)
 
@@ -113,16 +113,16 @@ def grades(posterior: sr.Posterior, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _grade_shares(predictive: Tabulated) -> tuple[np.ndarray, np.ndarray]:
+def _grade_shares(predictive: TabulatedPredictive) -> tuple[np.ndarray, np.ndarray]:
     """For bins of the fitted verdicts: the mean lead, and a row with each grade's share.
 
     The leads are posterior draws. Posterior means are shrunk and fitted to these very verdicts, so
     by them a model that is right would look too timid.
     """
-    state, model, scale = predictive.state, predictive.model, predictive.outcomes.margins
+    fit, model, scale = predictive.fit, predictive.model, predictive.outcomes.margins
     _, games, counts, margins = model.observed.tests(range(len(model.observed.unit_weights)), 0)
-    drawn = state.belief.draws(model.gaps(games, state.scales), _DRAWS, random_key(0))[0]
-    drawn = as_judged(state, games, drawn, np.zeros_like(drawn))[0]
+    drawn = fit.posterior.draws(model.gaps(games, fit.hyperparameters), _DRAWS, random_key(0))[0]
+    drawn = as_judged(fit, games, drawn, np.zeros_like(drawn))[0]
 
     sizes = scale[scale > 0]
     steps = np.searchsorted((sizes[1:] + sizes[:-1]) / 2, margins)

@@ -197,7 +197,7 @@ def report(
     corner = figure.add_subplot(grid[0, 2])
     leaders = ranks(posterior, top=25, level=level, scale=scale, anchor=anchor, ax=corner)
     test, size = figure.add_subplot(grid[1, 2]), f"{data.total:,.10g} comparisons"
-    if posterior.data._contests is None:
+    if posterior.data.contests is None:
         _test_panel(data, draws, null, test)
     else:  # the paper's test takes every pair to be independent
         test.set_axis_off()

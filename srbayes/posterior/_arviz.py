@@ -8,8 +8,8 @@ import pandas as pd
 from srbayes._errors import warn
 from srbayes._version import __version__
 from srbayes.inference._view import Scores
-from srbayes.inference.model._fit import State
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.predictive._replicate import observed_results
 from srbayes.terms._term import effect_site
 from srbayes.utils._runtime import require_memory
@@ -20,38 +20,38 @@ _MOST_VALUES = 2**26  # in the draws of one term's unknowns
 Sites = dict[str, np.ndarray]
 
 
-def _sampled_sites(scores: Scores, belief: Samples) -> Sites:
-    sites = {name: x for name, x in belief.flat.items() if name != belief.local_sites[0]}
-    if "activity" in scores.state.model.family.takes and "activity" in sites:
+def _sampled_sites(scores: Scores, posterior: SampledPosterior) -> Sites:
+    sites = {name: x for name, x in posterior.flat.items() if name != posterior.random_sites[0]}
+    if "activity" in scores.fit.model.family.takes and "activity" in sites:
         sites["activity"] = sites["activity"][:, scores.items]
     return sites | {"scores": scores.stored}
 
 
 def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
     """Draws by name with all chains joined, and the chains' shape."""
-    state, belief = scores.state, scores.state.belief
-    if isinstance(belief, Samples):
-        sites = _sampled_sites(scores, belief)
+    fit, posterior = scores.fit, scores.fit.posterior
+    if isinstance(posterior, SampledPosterior):
+        sites = _sampled_sites(scores, posterior)
         kept = {
-            site: np.resize(x[1:], (len(belief), *x.shape[1:]))
-            for site, x in state.kept_draws.items()
+            site: np.resize(x[1:], (len(posterior), *x.shape[1:]))
+            for site, x in fit.kept_draws.items()
             if not np.ptp(sites[site])
         }
-        return sites | kept, belief.sites["scores"].shape[:2]
-    model, count = state.model, _SHAPE[0] * _SHAPE[1]
-    require_memory(2 * count * state.data.n_items, "to_arviz", "Use draws(n) with a small n.")
-    sites, effects = {"scores": scores.draws(count, key)}, belief.effect_draws(count, key)
+        return sites | kept, posterior.sites["scores"].shape[:2]
+    model, count = fit.model, _SHAPE[0] * _SHAPE[1]
+    require_memory(2 * count * fit.data.n_items, "to_arviz", "Use draws(n) with a small n.")
+    sites, fixed_effects = {"scores": scores.draws(count, key)}, posterior.effect_draws(count, key)
     for term in model.terms[1:]:
-        if term.effects:
+        if term.fixed_effects:
             start = model.effect_place(term.name) or 0
-            values = effects[:, start : start + len(term.effects)]
+            values = fixed_effects[:, start : start + len(term.fixed_effects)]
             sites[effect_site(term)] = values[:, 0] if term.site else values
         if count * term.size > _MOST_VALUES:
             warn(f"The term {term.name!r} has too many unknowns to draw. See effects(term=).")
         elif term.size:
-            sites[term.name] = belief.draws(model.unknowns_of(term.name), count, key)[0]
+            sites[term.name] = posterior.draws(model.unknowns_of(term.name), count, key)[0]
     # The scores are given the scales and the parameters, so these draws are independent of theirs.
-    return {site: x[1:] for site, x in model.family.parameter_draws(state).items()} | sites, _SHAPE
+    return {site: x[1:] for site, x in model.family.parameter_draws(fit).items()} | sites, _SHAPE
 
 
 def _as_text(index: pd.Index) -> list[Any]:
@@ -62,32 +62,32 @@ def _as_text(index: pd.Index) -> list[Any]:
 
 def _axes(scores: Scores, sites: Sites) -> dict[str, tuple[str, list[Any]]]:
     """For each site that is a vector: the name of its dimension, and the labels along it."""
-    state, items = scores.state, ("item", _as_text(scores.labels))
+    fit, items = scores.fit, ("item", _as_text(scores.labels))
     axes = {"scores": items}
-    if "activity" in state.model.family.takes:
+    if "activity" in fit.model.family.takes:
         axes["activity"] = items
-    for term in state.model.terms[1:]:
-        if term.effects and not term.site:
-            axes[term.name] = term.name.removesuffix("s"), [x.name for x in term.effects]
+    for term in fit.model.terms[1:]:
+        if term.fixed_effects and not term.site:
+            axes[term.name] = term.name.removesuffix("s"), [x.name for x in term.fixed_effects]
         elif term.size and term.name in sites:
-            axes[term.name] = f"{term.name}_of", _as_text(term.index(state.data))
+            axes[term.name] = f"{term.name}_of", _as_text(term.index(fit.data))
     return {name: axis for name, axis in axes.items() if name in sites}
 
 
-def _result_axes(state: State) -> dict[str, tuple[str, list[Any]]]:
-    labels, contests = state.data.labels, state.data._contests
+def _result_axes(fit: Fit) -> dict[str, tuple[str, list[Any]]]:
+    labels, contests = fit.data.labels, fit.data.contests
     if contests is None:
-        sides = [labels[side] for side in state.predictive.pairs()]
+        sides = [labels[side] for side in fit.predictive.pairs()]
         return {"comparisons": ("pair", _as_text(pd.MultiIndex.from_arrays(sides)))}
     names = contests.names if contests.names.is_unique else pd.RangeIndex(contests.n_contests)
     sides = list(range(contests.n_sides))
-    return {"comparisons": ("contest", _as_text(names)), _results_site(state): ("side", sides)}
+    return {"comparisons": ("contest", _as_text(names)), _results_site(fit): ("side", sides)}
 
 
-def _results_site(state: State) -> str:
-    if state.data._contests is None:
+def _results_site(fit: Fit) -> str:
+    if fit.data.contests is None:
         return "comparisons"
-    return "margins" if state.model.details.margins else "places"
+    return "margins" if fit.model.details.margins else "places"
 
 
 def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -> Any:
@@ -96,28 +96,28 @@ def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -
     except ImportError as error:
         raise ImportError("to_arviz needs ArviZ: pip install arviz.") from error
 
-    state = scores.state
-    belief, key = state.belief, state.key(state.options.seed)
+    fit = scores.fit
+    posterior, key = fit.posterior, fit.key(fit.options.seed)
     draws, shape = _sites(scores, key)
-    count, results = len(draws["scores"]), _results_site(state)
+    count, results = len(draws["scores"]), _results_site(fit)
 
     def by_chain(values: np.ndarray) -> np.ndarray:
         return values.reshape(*shape, *values.shape[1:])
 
     # A fixed value has no R-hat, and would only clutter summaries and trace plots.
     groups = {"posterior": {name: by_chain(x) for name, x in draws.items() if np.ptp(x) > 0}}
-    groups["observed_data"] = {results: observed_results(state)}
-    if isinstance(belief, Samples) and belief.statistics:
-        groups["sample_stats"] = belief.statistics
+    groups["observed_data"] = {results: observed_results(fit)}
+    if isinstance(posterior, SampledPosterior) and posterior.statistics:
+        groups["sample_stats"] = posterior.statistics
     if log_likelihood:
-        values = state.predictive.log_likelihood(count, key)
+        values = fit.predictive.log_likelihood(count, key)
         groups["log_likelihood"] = {"comparisons": by_chain(values)}
     if posterior_predictive:
         groups["posterior_predictive"] = {
-            results: by_chain(state.predictive.drawn_results(count, key))
+            results: by_chain(fit.predictive.drawn_results(count, key))
         }
 
-    axes = _axes(scores, draws) | _result_axes(state)
+    axes = _axes(scores, draws) | _result_axes(fit)
     coords, dims = dict(axes.values()), {name: [axis[0]] for name, axis in axes.items()}
     if arviz.__version__.startswith("0."):
         result = arviz.from_dict(**groups, coords=coords, dims=dims)  # type: ignore

@@ -15,17 +15,17 @@ from srbayes._errors import (
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_list, locate
 from srbayes.inference._view import Scores, View, items_of
-from srbayes.inference.model._fit import FOREIGN, State
+from srbayes.inference.model._fit import FOREIGN, Fit
 from srbayes.posterior._ranks import Ranking
 
 
 class Viewed:
-    def __init__(self, state: State, view: View | None = None) -> None:
-        self._state, self._view = state, view or View()
+    def __init__(self, fit: Fit, view: View | None = None) -> None:
+        self._fit, self._view = fit, view or View()
 
     @cached_property
     def _scores(self) -> Scores:
-        return Scores.of(self._state, self._view)
+        return Scores.of(self._fit, self._view)
 
     @cached_property
     def _ranking(self) -> Ranking:
@@ -36,9 +36,9 @@ class Viewed:
     @cached_property
     def _active(self) -> np.ndarray:
         """By shown item. Where scores stand still, all are."""
-        if not self._state.model.drifts:
+        if not self._fit.model.drifts:
             return np.ones(len(self._scores.items), bool)
-        seen, since = self._state.appearances.until(self._view.time), self._view.since
+        seen, since = self._fit.appearances.until(self._view.time), self._view.since
         return (seen.active() if since is None else seen.lasts >= since)[self._scores.items]
 
     @cached_property
@@ -59,31 +59,34 @@ class Viewed:
     @property
     def data(self) -> Comparisons:
         """The comparisons that were fitted. To add more, see `update`."""
-        return self._state.data
+        return self._fit.data
 
     def _scale(self, scale: str) -> tuple[float, float]:
         """The factor and the offset that convert raw scores."""
-        state = self._state
+        fit = self._fit
         scales = ["raw", "logit", "elo"]
-        if state.model.details.margins:
+        if fit.model.details.margins:
             scales.append("margin")
         check_choice("scale", scale, scales)
         if scale == "elo":
-            slope = state.slope if state.diagnostics.get(FOREIGN) else state.predictive.elo_slope
+            slope = fit.slope if fit.diagnostics.get(FOREIGN) else fit.predictive.elo_slope
             return slope * 400 / math.log(10), 1000
         if scale == "margin":
-            return state.predictive.margin_unit, 0
-        return (state.slope if scale == "logit" else 1), 0
+            return fit.predictive.margin_unit, 0
+        return (fit.slope if scale == "logit" else 1), 0
 
     def _positions(self, items: Any) -> np.ndarray:
         """Of one label or several, among the view's role."""
-        labels, first = self.data._rosters[self._view.role], items_of(self.data, self._view.role)[0]
+        labels, first = (
+            self.data.labels_by_role[self._view.role],
+            items_of(self.data, self._view.role)[0],
+        )
         wanted = items if isinstance(items, pd.Index) else as_list(labels, items)[0]
         return first + locate(labels, wanted)
 
     def _with_view(self, **changes: Any) -> Self:
-        return type(self)(self._state, replace(self._view, **changes))
+        return type(self)(self._fit, replace(self._view, **changes))
 
     def _need_drift(self, method: str) -> None:
-        if not self._state.model.drifts:
+        if not self._fit.model.drifts:
             raise InputError(f"{method} needs scores that change over time. Fit with drift=True.")

@@ -8,7 +8,7 @@ import pandas as pd
 from srbayes._errors import counted
 from srbayes.families.custom._family import Absent, Family
 from srbayes.inference._view import View
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._priors import describe, is_distribution
 from srbayes.posterior._fitted import effect_table, spreads
 from srbayes.terms._effects import has_first_side_edge
@@ -18,36 +18,38 @@ _SOURCES = {"auto": "learnt", "likelihood": "by likelihood", "accuracy": "by acc
 _MOST_EFFECTS = 6  # lines; `effects()` has them all
 
 
-def _term_lines(state: State) -> list[str]:
-    sds = {"items": next(iter(spreads(state).values()))} if state.alpha > 0 else {}
-    sds |= spreads(state)
-    terms = [f"{name} (sd {sds[name]:.3g})" if name in sds else name for name in state.model.names]
+def _term_lines(fit: Fit) -> list[str]:
+    sds = {"items": next(iter(spreads(fit).values()))} if fit.alpha > 0 else {}
+    sds |= spreads(fit)
+    terms = [f"{name} (sd {sds[name]:.3g})" if name in sds else name for name in fit.model.names]
     lines = [printable(f"terms: {', '.join(terms)}")]
-    if priors := state.model.recipe.priors:
+    if priors := fit.model.specification.priors:
         given = [
             f"{site} {'~' if is_distribution(x) else '='} {describe(x)}"
             for site, x in priors.items()
         ]
         lines.append(printable(f"priors: {', '.join(given)}"))
-    effects = effect_table(state, 0.9)
-    for at, (name, (estimate, _, low, high)) in enumerate(effects.head(_MOST_EFFECTS).iterrows()):
-        if at == state.model.effect_place("venue"):
-            is_first = state.data._first_advantage or has_first_side_edge(state.model.terms)
+    fixed_effects = effect_table(fit, 0.9)
+    for at, (name, (estimate, _, low, high)) in enumerate(
+        fixed_effects.head(_MOST_EFFECTS).iterrows()
+    ):
+        if at == fit.model.effect_place("venue"):
+            is_first = fit.data.has_first_advantage or has_first_side_edge(fit.model.terms)
             title = "first advantage" if is_first else "home advantage"
             lines.append(f"{title} = {estimate:.3f} raw (90% interval {low:.3f} to {high:.3f})")
-            if state.options.margins and state.model.power == 1:
-                lines[-1] += f", or {estimate * state.diagnostics['margin_scale']:.3g} of margin"
+            if fit.options.margins and fit.model.power == 1:
+                lines[-1] += f", or {estimate * fit.diagnostics['margin_scale']:.3g} of margin"
         else:
             interval = f"90% interval {low:.3g} to {high:.3g}"
             lines.append(f"effect of {printable(name)} = {estimate:.3g} raw ({interval})")
-    if len(effects) > _MOST_EFFECTS:
-        lines.append(f"... and {counted(len(effects) - _MOST_EFFECTS, 'more effect')}")
+    if len(fixed_effects) > _MOST_EFFECTS:
+        lines.append(f"... and {counted(len(fixed_effects) - _MOST_EFFECTS, 'more effect')}")
     return lines
 
 
-def _parameter_lines(state: State) -> list[str]:
+def _parameter_lines(fit: Fit) -> list[str]:
     """A family's own, whose intervals `parameters()` has."""
-    estimates = state.model.family.estimates(state)
+    estimates = fit.model.family.estimates(fit)
     parts = [
         f"{name} = {' '.join(f'{x:.3g}' for x in np.ravel(values))}"
         for name, values in estimates.items()
@@ -55,29 +57,29 @@ def _parameter_lines(state: State) -> list[str]:
     return [printable(f"parameters: {', '.join(parts)}")] if parts else []
 
 
-def _view_lines(state: State, view: View) -> list[str]:
-    data, times, parts = state.data, state.model.games.times, []
+def _view_lines(fit: Fit, view: View) -> list[str]:
+    data, times, parts = fit.data, fit.model.games.times, []
     if times is not None:
-        when = data._clock.to_values(times.max() if view.time is None else view.time)[0]
+        when = data.clock.to_values(times.max() if view.time is None else view.time)[0]
         parts.append(f"at {str(when).removesuffix(' 00:00:00')}")
-    if len(data._role_names) > 1:
-        parts.insert(0, f"of each {printable(data._role_names[view.role])}")
+    if len(data.role_names) > 1:
+        parts.insert(0, f"of each {printable(data.role_names[view.role])}")
     if view.part:
         parts.insert(0, f"in {view.part}")
     for column, level in view.levels.items():
-        parts.append(f"within {printable(column)} {printable(data._levels(column)[level])}")
+        parts.append(f"within {printable(column)} {printable(data.levels(column)[level])}")
     if view.items is not None:
         parts.append(f"among {counted(len(view.items), 'item')}")
     return [f"scores {', '.join(parts)}"] if parts else []
 
 
-def headlines(state: State, view: View) -> list[str]:
-    options, data, diagnostics = state.options, state.data, state.diagnostics
-    size = ", ".join(data._counts())
+def headlines(fit: Fit, view: View) -> list[str]:
+    options, data, diagnostics = fit.options, fit.data, fit.diagnostics
+    size = ", ".join(data.size_in_words())
     if data.ties:
         size += f" ({counted(data.ties, 'tie')})"
     sources = [_SOURCES.get(str(given), "fixed") for given in (options.alpha, options.beta)]
-    priors = state.model.recipe.priors
+    priors = fit.model.specification.priors
     for at, site in enumerate(("prior_sd", "beta")):
         if site in priors and not is_distribution(priors[site]):
             sources[at] = "fixed"
@@ -87,25 +89,24 @@ def headlines(state: State, view: View) -> list[str]:
     if options.margins:
         model += " with margins"
     if options.margins == "auto":
-        model += f" to the power {state.model.power:g}"
+        model += f" to the power {fit.model.power:g}"
     slope = "no slope, and so no predictions"
-    if state.slopes is not None:
-        slope = f"slope = {state.slope:.4g} log-odds per unit of raw score"
+    if fit.slopes is not None:
+        slope = f"slope = {fit.slope:.4g} log-odds per unit of raw score"
     lines = [
         f"{model}, {options.method} posterior: {size}",
-        f"alpha = {state.alpha:.4g} ({sources[0]}), beta = {state.beta:.4g} ({sources[1]}), "
-        + slope,
-        *_term_lines(state),
-        *_parameter_lines(state),
-        *_view_lines(state, view),
+        f"alpha = {fit.alpha:.4g} ({sources[0]}), beta = {fit.beta:.4g} ({sources[1]}), " + slope,
+        *_term_lines(fit),
+        *_parameter_lines(fit),
+        *_view_lines(fit, view),
     ]
     if isinstance(options.family, Family | Absent):  # whose α and β only set a unit
         lines[1] = slope
     if options.method == "draws":
-        lines[:2] = [f"your own model, in {len(state.belief):,} draws: {size}", slope]  # type: ignore[arg-type]
+        lines[:2] = [f"your own model, in {len(fit.posterior):,} draws: {size}", slope]  # type: ignore[arg-type]
     if diagnostics.get("chosen") not in (None, "", options.family.name):
         lines.append(printable(f"chosen from the data: {diagnostics['chosen']}"))
-    if state.model.reliabilities is not None and not data._task_name:
+    if fit.model.reliabilities is not None and not data.task_name:
         lines.append("each vote is weighed by its judge's reliability")
     if options.family.remark:
         lines.append(options.family.remark)
@@ -115,16 +116,16 @@ def headlines(state: State, view: View) -> list[str]:
             f"{diagnostics['r_hat']:.3f}, effective sample size from {diagnostics['ess']:.0f}, "
             f"{counted(diagnostics['divergences'], 'divergence')}"
         )
-    if state.is_large:
+    if fit.is_large:
         lines.append(
             f"sds and intervals are estimated (typical error {diagnostics['sd_error']:.1%})"
         )
-    if state.islands is not None:
-        lines.append(f"ranks hold only within each of {state.belief.components.count} components")
+    if fit.islands is not None:
+        lines.append(f"ranks hold only within each of {fit.posterior.components.count} components")
     return lines
 
 
-def cells(state: State, summary: pd.DataFrame, level: float, scale: str) -> dict[str, list[str]]:
+def cells(fit: Fit, summary: pd.DataFrame, level: float, scale: str) -> dict[str, list[str]]:
     """The columns of the table, as text."""
     digits = (
         0
@@ -147,12 +148,12 @@ def cells(state: State, summary: pd.DataFrame, level: float, scale: str) -> dict
         "sd": numbers("sd"),
         f"{share} interval": spans(numbers("score_low"), numbers("score_high"), " to "),
     }
-    headings = {"wins": "passed", "losses": "failed"} if state.data._task_name else {}
+    headings = {"wins": "passed", "losses": "failed"} if fit.data.task_name else {}
     for name in summary.columns.intersection(["wins", "losses", "ties"]):
         columns[headings.get(name, name)] = [f"{value:.10g}" for value in summary[name]]
     if "active" in summary and not summary["active"].all():
         columns["last"] = [str(time).removesuffix(" 00:00:00") for time in summary["last"]]
         columns["last"] = ["-" if text in ("NaT", "nan") else text for text in columns["last"]]
-    if state.belief.components.count > 1:
+    if fit.posterior.components.count > 1:
         columns["component"] = list(map(str, summary["component"]))
     return columns

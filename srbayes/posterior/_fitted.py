@@ -9,12 +9,12 @@ import pandas as pd
 
 from srbayes._errors import InputError, check_choice, check_level
 from srbayes.families.goals._tempo import OF_TEMPO
-from srbayes.inference.laplace._empirical_bayes import weigh
+from srbayes.inference.laplace._empirical_bayes import marginal_likelihood_at
 from srbayes.inference.laplace._mode import start_from
-from srbayes.inference.model._fit import State
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.posterior._base import Viewed
-from srbayes.specification._formula import spelt
+from srbayes.specification._formula import formula_of
 from srbayes.terms._items import ITEMS
 from srbayes.terms._names import VENUE
 from srbayes.terms._other_outcomes import EVIDENCE
@@ -24,14 +24,14 @@ from srbayes.utils._threads import one_blas_thread
 _COLUMNS = ("estimate", "sd", "low", "high")
 
 
-def effect_table(state: State, level: float, in_log_odds: bool = False) -> pd.DataFrame:
+def effect_table(fit: Fit, level: float, in_log_odds: bool = False) -> pd.DataFrame:
     """In units of raw score; or `in_log_odds`, as log-odds over the slope. The likelihood's own
     effect is no part of a gap, and is left out.
     """
-    model, summary = state.model, state.belief.effect_summary(level)
-    if in_log_odds and model.effects:
-        summary = model.family.effects_in_log_odds(state, level)
-    names = pd.Index([effect.name for effect in model.effects], name="effect", dtype=object)
+    model, summary = fit.model, fit.posterior.effect_summary(level)
+    if in_log_odds and model.fixed_effects:
+        summary = model.family.effects_in_log_odds(fit, level)
+    names = pd.Index([effect.name for effect in model.fixed_effects], name="effect", dtype=object)
     table = pd.DataFrame(dict(zip(_COLUMNS, summary, strict=True)), names)
     # Other outcomes have an edge for the host of their own, so they say nothing of the results'.
     least = model.constants().get(EVIDENCE, {}).get("venue_sd", 0)
@@ -44,40 +44,40 @@ def effect_table(state: State, level: float, in_log_odds: bool = False) -> pd.Da
     return table[np.arange(len(table)) != model.own_place]
 
 
-def _term_called(state: State, name: str) -> Term:
+def _term_called(fit: Fit, name: str) -> Term:
     """By its name, its piece of the formula, or the one column that it is of."""
-    terms = [term for term in state.model.terms if term.piece or term.size]
+    terms = [term for term in fit.model.terms if term.piece or term.size]
     by_column = {term.groupings[0]: term for term in reversed(terms) if len(term.groupings) == 1}
     by_name = {term.name: term for term in terms}
     known = by_column | {term.piece.replace(" ", ""): term for term in terms} | by_name
     term = known.get(str(name)) or known.get(str(name).replace(" ", ""))
     if term is None:
-        check_choice("term", name, [x.name for x in terms if x.size or x.effects])
-    if term is None or not (term.size or term.effects):
+        check_choice("term", name, [x.name for x in terms if x.size or x.fixed_effects])
+    if term is None or not (term.size or term.fixed_effects):
         raise InputError(f"The term {name!r} has no unknowns of its own to show.")
     return term
 
 
-def spreads(state: State) -> dict[str, float]:
+def spreads(fit: Fit) -> dict[str, float]:
     """In units of raw score. With α = 0 the items have no prior, and so no spread."""
-    roles, found = state.data._role_names, {}
-    if state.alpha > 0:
-        found[ITEMS if len(roles) == 1 else roles[0]] = state.alpha**-0.5
-    for term in state.model.terms:
-        found |= term.spreads(state.scales)
-    for name in (name for name in state.extras if name.startswith(OF_TEMPO) and "_sd" in name):
-        found[name.removeprefix(OF_TEMPO).removesuffix("_sd")] = math.exp(state.extras[name])
-    return {name: sd / math.sqrt(state.beta) for name, sd in found.items()}
+    roles, found = fit.data.role_names, {}
+    if fit.alpha > 0:
+        found[ITEMS if len(roles) == 1 else roles[0]] = fit.alpha**-0.5
+    for term in fit.model.terms:
+        found |= term.spreads(fit.hyperparameters)
+    for name in (name for name in fit.extras if name.startswith(OF_TEMPO) and "_sd" in name):
+        found[name.removeprefix(OF_TEMPO).removesuffix("_sd")] = math.exp(fit.extras[name])
+    return {name: sd / math.sqrt(fit.beta) for name, sd in found.items()}
 
 
-def formula(state: State) -> str:
-    model = state.model
-    return spelt(model.terms, None if model.reliabilities is None else state.data._judge)
+def formula(fit: Fit) -> str:
+    model = fit.model
+    return formula_of(model.terms, None if model.reliabilities is None else fit.data.judge_column)
 
 
-def parameter_table(state: State, level: float) -> pd.DataFrame:
+def parameter_table(fit: Fit, level: float) -> pd.DataFrame:
     rows, tails = {}, [(1 - level) / 2, (1 + level) / 2]
-    for site, values in state.model.family.parameter_draws(state).items():
+    for site, values in fit.model.family.parameter_draws(fit).items():
         for at in np.ndindex(values.shape[1:]):
             estimate, *draws = values[(slice(None), *at)]
             name = f"{site}[{', '.join(map(str, at))}]" if at else site
@@ -95,29 +95,29 @@ class Fitted(Viewed):
     @property
     def alpha(self) -> float:
         """The shrinkage: the prior sd of a score is 1/√(αβ)."""
-        return self._state.alpha
+        return self._fit.alpha
 
     @property
     def beta(self) -> float:
         """The inverse temperature."""
-        return self._state.beta
+        return self._fit.beta
 
     @property
     def slope(self) -> float:
         """The log-odds of winning per unit of score."""
-        return self._state.slope
+        return self._fit.slope
 
     @property
     def home_advantage(self) -> float | None:
         """What playing at home adds to a raw score, or None if it was not fitted."""
-        place = self._state.model.effect_place(VENUE)
-        return None if place is None else float(self._state.belief.effects[place])
+        place = self._fit.model.effect_place(VENUE)
+        return None if place is None else float(self._fit.posterior.fixed_effects[place])
 
     def home_advantage_interval(
         self, level: float = 0.9, *, scale: str = "raw"
     ) -> tuple[float, float]:
         """The central interval of the home advantage. It is an error if that was not fitted."""
-        place = self._state.model.effect_place(VENUE)
+        place = self._fit.model.effect_place(VENUE)
         if place is None:
             raise InputError("This fit has no home advantage: the data needs venues.")
         low, high = self.effects(level, scale=scale).iloc[place][["low", "high"]]
@@ -143,15 +143,17 @@ class Fitted(Viewed):
             `estimate, sd, low, high` by name: `venue`, a covariate, `size` or `sex[M]`. With drift,
             `newcomer` is what an item's score includes before its first comparison.
         """
-        state, level, factor = self._state, check_level(level), self._scale(scale)[0]
-        chosen = None if term is None else _term_called(state, term)
+        fit, level, factor = self._fit, check_level(level), self._scale(scale)[0]
+        chosen = None if term is None else _term_called(fit, term)
         if chosen is not None and chosen.size:
-            summary = state.belief.summary(state.model.unknowns_of(chosen.name), level)
+            summary = fit.posterior.summary(fit.model.unknowns_of(chosen.name), level)
             return factor * pd.DataFrame(
-                dict(zip(_COLUMNS, summary, strict=True)), chosen.index(state.data)
+                dict(zip(_COLUMNS, summary, strict=True)), chosen.index(fit.data)
             )
-        table = factor * effect_table(state, level, scale in ("logit", "elo"))
-        return table if chosen is None else table.loc[[effect.name for effect in chosen.effects]]
+        table = factor * effect_table(fit, level, scale in ("logit", "elo"))
+        return (
+            table if chosen is None else table.loc[[effect.name for effect in chosen.fixed_effects]]
+        )
 
     @one_blas_thread()
     def parameters(self, level: float = 0.9) -> pd.DataFrame:
@@ -170,7 +172,7 @@ class Fitted(Viewed):
             `estimate, sd, low, high` by site, such as `prior_sd`, `groups_sd` or `luck`. Sds are in
             raw score, and a drift's memory in spans of the record. What you fixed is left out.
         """
-        return parameter_table(self._state, check_level(level))
+        return parameter_table(self._fit, check_level(level))
 
     @property
     def formula(self) -> str:
@@ -178,7 +180,7 @@ class Fitted(Viewed):
 
         To fit it again, pass the same `model`, `traits`, `terms` and `priors` beside it.
         """
-        return formula(self._state)
+        return formula(self._fit)
 
     @property
     def log_evidence(self) -> float:
@@ -187,33 +189,35 @@ class Fitted(Viewed):
         It compares the terms of one likelihood on the same data and margins: a difference of 3 is
         clear. It needs exact algebra; elsewhere, use `srbayes.compare`.
         """
-        state = self._state
-        if not isinstance(state.belief, Gaussian) or state.is_large:
-            reason = "was solved by iteration" if state.is_large else "is made of draws"
+        fit = self._fit
+        if not isinstance(fit.posterior, GaussianPosterior) or fit.is_large:
+            reason = "was solved by iteration" if fit.is_large else "is made of draws"
             raise InputError(
                 f"log_evidence needs exact algebra, and this fit {reason}. Use srbayes.compare to "
                 "choose between models, or up to a few thousand unknowns fit with solver='dense'."
             )
-        if state.alpha == 0:
+        if fit.alpha == 0:
             raise InputError(
                 "With alpha=0 the scores have no prior, and so the data has no evidence. Use "
                 "srbayes.compare to choose between models."
             )
-        if "log_evidence" not in state.cache:
-            start = start_from(state.model, state.belief)
-            evidence = weigh(state.model, state.scales, state.scales, start)
-            state.cache["log_evidence"] = evidence.log_marginal
-        return state.cache["log_evidence"]
+        if "log_evidence" not in fit.cache:
+            start = start_from(fit.model, fit.posterior)
+            marginal = marginal_likelihood_at(
+                fit.model, fit.hyperparameters, fit.hyperparameters, start
+            )
+            fit.cache["log_evidence"] = marginal.log_marginal
+        return fit.cache["log_evidence"]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the fit warned of. They are saved with it."""
-        return self._state.warnings
+        return self._fit.warnings
 
     @property
     def spreads(self) -> pd.Series:
         """The learnt sd of each term in use that has one, in units of raw score."""
-        return pd.Series(spreads(self._state), name="sd", dtype=float).rename_axis("term")
+        return pd.Series(spreads(self._fit), name="sd", dtype=float).rename_axis("term")
 
     @property
     def diagnostics(self) -> dict[str, Any]:
@@ -221,4 +225,4 @@ class Fitted(Viewed):
         `memory`, and with margins their `margin_power`; for NUTS, the worst `r_hat` and `ess`, and
         `divergences`; for large networks, which figures are `estimated`.
         """
-        return copy.deepcopy(self._state.diagnostics)
+        return copy.deepcopy(self._fit.diagnostics)

@@ -14,16 +14,16 @@ from srbayes.families import family_for
 from srbayes.families.custom._family import Family
 from srbayes.families.directions._family import Directions
 from srbayes.inference._run import diagnostics
-from srbayes.inference.model._fit import FOREIGN, OTHER_GAPS, Slopes, State
+from srbayes.inference.model._fit import FOREIGN, OTHER_GAPS, Fit, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts._convergence import check_convergence
-from srbayes.inference.nuts._sample import state_of
+from srbayes.inference.nuts._sample import fit_of_draws
 from srbayes.inference.nuts._sites import SINCE
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.io._read import read
 from srbayes.posterior._posterior import Posterior
 from srbayes.posterior._user_likelihood import has_other_gaps, has_own_likelihood
-from srbayes.specification._specify import recipe_for
+from srbayes.specification._specify import specify
 from srbayes.terms._drift import DRIFT
 from srbayes.terms._effects import TIES
 from srbayes.terms._entrants import Entrants
@@ -73,29 +73,33 @@ def from_draws(
     """
     if like is not None and not isinstance(like, Posterior):
         raise InputError(f"like must be a fit, as from srbayes.fit; got {type(like).__name__}.")
-    data, fit = read(data), None if like is None else like._state
+    data, like_fit = read(data), None if like is None else like._fit
     with noting_warnings() as messages:
         sites, statistics = _as_sites(draws, data)
-        ours = _model_for(data, sites, fit, model)
+        ours = _model_for(data, sites, like_fit, model)
         is_foreign = model is None and slope is None and has_own_likelihood(draws, sites, ours)
-        sites = _with_levels(ours, _with_scales(ours, _with_effects(ours, sites, fit), fit), fit)
+        sites = _with_levels(
+            ours,
+            _with_hyperparameters(ours, _with_effects(ours, sites, like_fit), like_fit),
+            like_fit,
+        )
         found = {} if statistics is None else _convergence(ours, sites, statistics)
-    state = state_of(ours, ours.samples(sites, statistics or {}), {})
+    fit = fit_of_draws(ours, ours.samples(sites, statistics or {}), {})
 
-    slopes = None if fit is None else fit.slopes
+    slopes = None if like_fit is None else like_fit.slopes
     if model is not None:
-        slopes = ours.family.calibrated(state, None, 1.0).slopes  # type: ignore[arg-type]
+        slopes = ours.family.fit_link(fit, None, 1.0).slopes  # type: ignore[arg-type]
     if is_foreign:
         found[FOREIGN] = True
-    elif has_other_gaps(draws, state, slope):
+    elif has_other_gaps(draws, fit, slope):
         found[OTHER_GAPS] = True
     if slope is not None:
-        slopes = Slopes.alike(check_number("slope", slope))
-    if fit is not None and fit.options.margins:
-        found |= {name: fit.diagnostics[name] for name in ("margin_scale", "margin_power")}
-    extras = fit.extras if fit is not None and ours.data is fit.data else {}
-    state = replace(state, slopes=slopes, warnings=tuple(messages), extras=extras)
-    return Posterior(replace(state, diagnostics=diagnostics(state) | found))
+        slopes = LinkSlopes.alike(check_number("slope", slope))
+    if like_fit is not None and like_fit.options.margins:
+        found |= {name: like_fit.diagnostics[name] for name in ("margin_scale", "margin_power")}
+    extras = like_fit.extras if like_fit is not None and ours.data is like_fit.data else {}
+    fit = replace(fit, slopes=slopes, warnings=tuple(messages), extras=extras)
+    return Posterior(replace(fit, diagnostics=diagnostics(fit) | found))
 
 
 def _labelled(values: Any, labels: pd.Index) -> np.ndarray:
@@ -168,21 +172,23 @@ def _counts_in_scores(term: Term) -> bool:
     )
 
 
-def _model_for(data: Comparisons, sites: Sites, fit: State | None, family: Family | None) -> Model:
+def _model_for(
+    data: Comparisons, sites: Sites, like_fit: Fit | None, family: Family | None
+) -> Model:
     """With the terms that the draws can fill."""
     # Of the families that explain more than the rows, only their own sites can say as much.
-    if fit is None or (
-        "expected_total" in fit.model.family.sites(fit.options) and "density" not in sites
+    if like_fit is None or (
+        "expected_total" in like_fit.model.family.sites(like_fit.options) and "density" not in sites
     ):
         plain = {"pair_effects": False, "matched": False, "judges": False, "drift": False}
-        whole = Model.of(data, recipe_for(data, Directions(), plain))
-    elif data.labels.equals(fit.data.labels) and data.total == fit.data.total:
-        whole = fit.model
+        whole = Model.of(data, specify(data, Directions(), plain))
+    elif data.labels.equals(like_fit.data.labels) and data.total == like_fit.data.total:
+        whole = like_fit.model
     else:
-        whole = fit.model.remade(data).keeping(fit.model.names)
+        whole = like_fit.model.remade(data).keeping(like_fit.model.names)
 
     if family is not None:
-        family, terms = family_for(family).on(data, {})[0], whole.recipe.terms  # type: ignore[assignment]
+        family, terms = family_for(family).on(data, {})[0], whole.specification.terms  # type: ignore[assignment]
         if lacking := family.parameters.learnt.keys() - sites.keys():
             raise InputError(
                 f"The draws have no site for the parameter {listing(sorted(lacking))}."
@@ -196,60 +202,70 @@ def _model_for(data: Comparisons, sites: Sites, fit: State | None, family: Famil
             return term.name in sites
         if isinstance(term, Newcomers | Entrants) and DRIFT not in sites:
             return False
-        if not term.effects or effect_site(term) in sites:
+        if not term.fixed_effects or effect_site(term) in sites:
             return True
-        return fit is not None and term.name in fit.model.names and not _counts_in_scores(term)
+        return (
+            like_fit is not None
+            and term.name in like_fit.model.names
+            and not _counts_in_scores(term)
+        )
 
     names = [term.name for term in whole.terms if term is whole.terms[0] or is_filled(term)]
     for term in whole.keeping(names).terms[1:]:
-        name, size = (term.name, term.size) if term.size else (effect_site(term), len(term.effects))
+        name, size = (
+            (term.name, term.size) if term.size else (effect_site(term), len(term.fixed_effects))
+        )
         if size and name in sites and sites[name][0, 0].size != size:
             raise InputError(
                 f"The site {name!r} has {sites[name][0, 0].size:,} values in a draw, where the "
                 f"term of that name has {size:,}. If it is your own, give it another name."
             )
     options = replace(whole.options, method="draws", solver="auto")
-    terms = [term for term in whole.recipe.terms if term.name in names]
+    terms = [term for term in whole.specification.terms if term.name in names]
     also = whole.details._replace(times=False, margins=False, totals=False)
     model = whole.remade(options=options, terms=terms, priors={}, also=also)
     is_alike = model.observed.n_rows == whole.observed.n_rows
     return replace(model, reliabilities=whole.reliabilities if is_alike else None)
 
 
-def _with_effects(model: Model, sites: Sites, fit: State | None) -> Sites:
+def _with_effects(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
     """Those that have no site are drawn from the fit."""
-    absent = [term for term in model.terms if term.effects and effect_site(term) not in sites]
-    if fit is None or not absent:
+    absent = [term for term in model.terms if term.fixed_effects and effect_site(term) not in sites]
+    if like_fit is None or not absent:
         return sites
-    shape, belief = sites["scores"].shape[:2], fit.belief
-    count, key = shape[0] * shape[1], fit.key(fit.options.seed, 11)
-    drawn = belief.effect_draws(count, key)
+    shape, posterior = sites["scores"].shape[:2], like_fit.posterior
+    count, key = shape[0] * shape[1], like_fit.key(like_fit.options.seed, 11)
+    drawn = posterior.effect_draws(count, key)
     borrowed = {}
     for term in absent:
-        start = fit.model.effect_place(term.name) or 0
-        values = drawn[:, start : start + len(term.effects)].reshape(*shape, -1)
+        start = like_fit.model.effect_place(term.name) or 0
+        values = drawn[:, start : start + len(term.fixed_effects)].reshape(*shape, -1)
         borrowed[effect_site(term)] = values[..., 0] if term.site else values
     return sites | borrowed
 
 
-def _with_scales(model: Model, sites: Sites, fit: State | None) -> Sites:
+def _with_hyperparameters(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
     """Those that have no site are the fit's. The items' sd is as the draws show it."""
-    beta = model.family.beta or (1.0 if fit is None else fit.beta)
+    beta = model.family.beta or (1.0 if like_fit is None else like_fit.beta)
     usual = {"beta": beta}
-    for scale in model.scales[1:]:
-        log_scale = scale.mean if fit is None else fit.scales.get(scale.name, scale.mean)
-        usual[scale.name] = np.exp(log_scale) / (beta**0.5 if scale.is_sd else 1)
+    for hyperparameter in model.hyperparameters[1:]:
+        log_value = (
+            hyperparameter.mean
+            if like_fit is None
+            else like_fit.hyperparameters.get(hyperparameter.name, hyperparameter.mean)
+        )
+        usual[hyperparameter.name] = np.exp(log_value) / (beta**0.5 if hyperparameter.is_sd else 1)
     shape = sites["scores"].shape[:2]
     filled = {name: np.full(shape, value) for name, value in usual.items()}
     filled["prior_sd"] = np.maximum(sites["scores"].std(axis=-1), 1e-9)
     # A user's site may have one of these names and another meaning.
     theirs = {name: x for name, x in sites.items() if x.shape == shape and (x > 0).all()}
     sites = sites | filled | {name: theirs[name] for name in filled.keys() & theirs.keys()}
-    estimates = {} if fit is None else fit.model.family.estimates(fit)
+    estimates = {} if like_fit is None else like_fit.model.family.estimates(like_fit)
     return {name: np.broadcast_to(x, (*shape, *x.shape)) for name, x in estimates.items()} | sites
 
 
-def _with_levels(model: Model, sites: Sites, fit: State | None) -> Sites:
+def _with_levels(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
     """A level is whatever the other terms leave of a score."""
     scores = sites["scores"]
     are_levels = f"{DRIFT}_base" in sites and SINCE not in sites  # as in `srbayes.models`
@@ -262,10 +278,10 @@ def _with_levels(model: Model, sites: Sites, fit: State | None) -> Sites:
     if are_levels and DRIFT in model.names:
         levels = sites.get("levels", scores)
     else:
-        without = state_of(model, model.samples(sites | {"levels": 0 * scores}, {}), {})
-        assert isinstance(without.belief, Samples)
-        loadings = model.scores(np.arange(model.data.n_items), None, None, without.scales)
-        levels = scores - without.belief.values(loadings).reshape(scores.shape)
+        without = fit_of_draws(model, model.samples(sites | {"levels": 0 * scores}, {}), {})
+        assert isinstance(without.posterior, SampledPosterior)
+        design = model.scores(np.arange(model.data.n_items), None, None, without.hyperparameters)
+        levels = scores - without.posterior.values(design).reshape(scores.shape)
         if DRIFT in model.names:  # which allows for that itself
             levels = levels - sites.get(SINCE, 0)
     if not model.is_anchored:
@@ -279,6 +295,8 @@ def _convergence(model: Model, sites: Sites, statistics: Sites) -> dict[str, Any
         return {"converged": False}
     # No answer depends on a shift that all the scores share.
     scores = sites["scores"] - sites["scores"].mean(axis=-1, keepdims=True)
-    effects = {name: sites[name] for name in model.samples(sites, {}).effect_sites}
+    fixed_effects = {name: sites[name] for name in model.samples(sites, {}).effect_sites}
     divergences = {"diverging": np.zeros(1)} | statistics
-    return check_convergence(effects | {"scores": scores}, divergences, "or simplify the model")
+    return check_convergence(
+        fixed_effects | {"scores": scores}, divergences, "or simplify the model"
+    )

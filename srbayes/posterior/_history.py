@@ -6,42 +6,42 @@ import numpy as np
 import pandas as pd
 
 from srbayes.inference._view import Scores, View, items_of
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.utils._runtime import progress, require_memory
 
 _MOST_TIMES = 128  # more than a plot can show, and as many as the bins can resolve
 _LATELY, _LATE_TIMES = 0.1, 40  # a share of the games, and the times that a page has among them
 
 
-def first_times(state: State) -> np.ndarray:
+def first_times(fit: Fit) -> np.ndarray:
     """When each item first played; infinite if it never did."""
-    return np.nan_to_num(state.appearances.firsts, nan=np.inf)
+    return np.nan_to_num(fit.appearances.firsts, nan=np.inf)
 
 
 def changes(
-    state: State, view: View, start: float, end: float, level: float, factor: float
+    fit: Fit, view: View, start: float, end: float, level: float, factor: float
 ) -> pd.DataFrame:
     """An item that had yet to play at the earlier time only shows its first results, and not a
     rise. Such items come last. One that did not play in between is left out, unless it was chosen.
     """
-    everyone = items_of(state.data, view.role)
+    everyone = items_of(fit.data, view.role)
     moves = Scores.mapped(
-        state, view, lambda x: x.model.changes(everyone, start, end, x.scales, view.levels)
+        fit, view, lambda x: x.model.changes(everyone, start, end, x.hyperparameters, view.levels)
     )
     low, high = moves.intervals(level)
     columns = {"change": moves.mean, "sd": np.sqrt(moves.variances), "low": low, "high": high}
     table = pd.DataFrame(columns, moves.labels) * factor
-    debuts = first_times(state)
+    debuts = first_times(fit)
     table["new"] = debuts[moves.items] > max(min(start, end), debuts.min())
     if view.items is None:
-        lasts = state.appearances.until(max(start, end)).lasts
+        lasts = fit.appearances.until(max(start, end)).lasts
         table = table[lasts[moves.items] > min(start, end)]
     return table.sort_values(["new", "change"], ascending=[True, False], kind="stable")
 
 
-def usual_times(state: State, view: View) -> np.ndarray:
+def usual_times(fit: Fit, view: View) -> np.ndarray:
     """Those of the games up to the view's time, or as many among them as a plot can show."""
-    games = state.model.games
+    games = fit.model.games
     assert games.times is not None
     times = np.unique(games.times)
     if view.time is not None:
@@ -55,9 +55,9 @@ def usual_times(state: State, view: View) -> np.ndarray:
     return times
 
 
-def finer_lately(state: State, view: View) -> np.ndarray:
+def finer_lately(fit: Fit, view: View) -> np.ndarray:
     """`usual_times`, but closer together over the latest games, which readers ask about most."""
-    usual, played = usual_times(state, view), np.asarray(state.model.games.times)
+    usual, played = usual_times(fit, view), np.asarray(fit.model.games.times)
     played = played[played <= usual[-1]]
     if np.isin(played, usual).all():
         return usual
@@ -66,25 +66,25 @@ def finer_lately(state: State, view: View) -> np.ndarray:
 
 
 def history(
-    state: State, view: View, times: np.ndarray, level: float, factor: float, offset: float
+    fit: Fit, view: View, times: np.ndarray, level: float, factor: float, offset: float
 ) -> pd.DataFrame:
     """Each shown item at each of the times from its first comparison on, in the order of time."""
-    items = items_of(state.data, view.role) if view.items is None else view.items
+    items = items_of(fit.data, view.role) if view.items is None else view.items
     require_memory(12 * len(items) * len(times), "This history", "Choose some with items=[...].")
 
-    debuts = np.minimum(first_times(state), times[-1])  # one that has yet to play still gets a row
+    debuts = np.minimum(first_times(fit), times[-1])  # one that has yet to play still gets a row
     parts = []
     with progress("Following the scores", len(times)) as bar:
         for time in times:
             present = items[debuts[items] <= time]
             if len(present):
-                scores = Scores.of(state, replace(view, items=present, time=time))
+                scores = Scores.of(fit, replace(view, items=present, time=time))
                 values = scores.mean, np.sqrt(scores.variances), *scores.intervals(level)
                 parts.append((np.full(len(present), time), present, *values))
             bar.update()
     when, who, mean, sd, low, high = map(np.concatenate, zip(*parts, strict=True))
-    labels = state.data._rosters[view.role][who - items_of(state.data, view.role)[0]]
-    columns = {"time": state.data._clock.to_values(when), "item": labels}
+    labels = fit.data.labels_by_role[view.role][who - items_of(fit.data, view.role)[0]]
+    columns = {"time": fit.data.clock.to_values(when), "item": labels}
     columns |= {"score": offset + factor * mean, "sd": factor * sd}
     return pd.DataFrame(
         columns | {"score_low": offset + factor * low, "score_high": offset + factor * high}

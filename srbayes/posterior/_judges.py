@@ -14,10 +14,10 @@ from srbayes.inference._gaussian_fit import fit_gaussian
 from srbayes.inference.judges._reliability import Verdicts, side_biases
 from srbayes.inference.judges._weighing import Judges, judge_codes
 from srbayes.inference.link._left_out_votes import each_vote, split_among
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.inference.posteriors._gaussian import half_width
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.terms._effects import TIES
 from srbayes.utils._threads import one_blas_thread
 
@@ -29,14 +29,14 @@ def are_suspect(judges: Judges) -> np.ndarray:
 
 
 @one_blas_thread()
-def judge_table(state: State, level: float) -> pd.DataFrame:
-    name = state.data._judge
+def judge_table(fit: Fit, level: float) -> pd.DataFrame:
+    name = fit.data.judge_column
     if name is None:
         raise InputError("This data has no judges. Name their column with read(judge=).")
-    state = _with_judges(state)
-    judges, labels = Judges.among(state.extras), state.data._levels(name)
+    fit = _with_judges(fit)
+    judges, labels = Judges.among(fit.extras), fit.data.levels(name)
     assert judges is not None
-    codes, weights = judge_codes(state.model), state.model.observed.unit_weights
+    codes, weights = judge_codes(fit.model), fit.model.observed.unit_weights
     counts = np.bincount(codes[codes != BLANK], weights[codes != BLANK], len(labels))
     reach = half_width(level) * judges.sds
     columns = {
@@ -46,43 +46,43 @@ def judge_table(state: State, level: float) -> pd.DataFrame:
         "high": judges.means + reach,
         "suspect": are_suspect(judges),
     }
-    if state.data._contests is None and state.data._has_sides:
-        if "side biases" not in state.cache:
-            state.cache["side biases"] = _side_biases(state, judges)
-        columns["side_bias"] = state.cache["side biases"]
+    if fit.data.contests is None and fit.data.has_sides:
+        if "side biases" not in fit.cache:
+            fit.cache["side biases"] = _side_biases(fit, judges)
+        columns["side_bias"] = fit.cache["side biases"]
     table = pd.DataFrame(columns, labels.rename("judge"))
     return table.sort_values("reliability", kind="stable")
 
 
-def _with_judges(state: State) -> State:
+def _with_judges(fit: Fit) -> Fit:
     """This fit, or if it did not learn of its judges, a Gaussian one like it that does."""
-    if Judges.among(state.extras) is not None:
-        return state
-    if "with judges" not in state.cache:
-        recipe, options = state.model.recipe, replace(state.options, judges=True)
-        if isinstance(state.belief, Samples):
+    if Judges.among(fit.extras) is not None:
+        return fit
+    if "with judges" not in fit.cache:
+        specification, options = fit.model.specification, replace(fit.options, judges=True)
+        if isinstance(fit.posterior, SampledPosterior):
             family = Directions() if options.family.beta is None else options.family
             options = replace(options, family=family, method="laplace", beta="auto")
-            terms = [*(term for term in recipe.terms if term.name != TIES), *family.terms]
-            recipe = replace(recipe, terms=terms, priors={})
-        recipe = replace(recipe, options=options)
-        state.cache["with judges"] = fit_gaussian(Model.of(state.data, recipe))
-    return state.cache["with judges"]
+            terms = [*(term for term in specification.terms if term.name != TIES), *family.terms]
+            specification = replace(specification, terms=terms, priors={})
+        specification = replace(specification, options=options)
+        fit.cache["with judges"] = fit_gaussian(Model.of(fit.data, specification))
+    return fit.cache["with judges"]
 
 
-def _side_biases(state: State, judges: Judges) -> np.ndarray:
-    model, parts = state.model, state.model.details._replace(sides=True).events(state.data)
+def _side_biases(fit: Fit, judges: Judges) -> np.ndarray:
+    model, parts = fit.model, fit.model.details._replace(sides=True).events(fit.data)
     votes = split_among(
-        each_vote(model, state.scales, state.belief, state.beta),
+        each_vote(model, fit.hyperparameters, fit.posterior, fit.beta),
         model.rows.weights,
         parts.rows.weights,
     )
-    assert parts.sides is not None and state.data._judge is not None
-    codes = parts.columns[state.data._judge]
+    assert parts.sides is not None and fit.data.judge_column is not None
+    codes = parts.columns[fit.data.judge_column]
     tells = (codes != BLANK) & (votes.margins > 0) & (votes.weights > 0)
     if not tells.any():
         return np.zeros(len(judges.means))
     gaps, variances = judges.times(codes[tells], votes.gaps[tells], votes.variances[tells])
-    slope = state.known_slopes.rematch
+    slope = fit.known_slopes.rematch
     verdicts = Verdicts(codes[tells], slope * gaps, slope**2 * variances, votes.weights[tells])
     return side_biases(verdicts, parts.sides[tells], len(judges.means)).means

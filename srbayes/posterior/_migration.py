@@ -18,8 +18,8 @@ from srbayes.families import FAMILIES
 from srbayes.families.directions._likelihood import BETA
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
-from srbayes.inference.model._specification import Recipe
-from srbayes.io._traits import Traits
+from srbayes.inference.model._specification import Specification
+from srbayes.io._traits import TraitTable
 from srbayes.specification._specify import SHORTHANDS, completed, from_options
 from srbayes.terms import Clusters, Grounds, Groups, Known, Offsets, Slopes
 from srbayes.terms._newcomers import Newcomers
@@ -31,11 +31,11 @@ Arrays = dict[str, np.ndarray]
 _ONCE_IN_HALF_LOGITS = ("directions", "tasks", "best_worst")
 
 
-def traits_in(header: Header, arrays: Arrays) -> Traits | None:
+def traits_in(header: Header, arrays: Arrays) -> TraitTable | None:
     if not (listed := header.get("traits")):
         return None
     labels = as_index(map(decode_label, listed["labels"]))
-    return Traits(labels, tuple(listed["names"]), arrays["traits"], arrays.get("guessed"))
+    return TraitTable(labels, tuple(listed["names"]), arrays["traits"], arrays.get("guessed"))
 
 
 def with_todays_data(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
@@ -73,7 +73,7 @@ def _from_format_1(header: Header) -> Header:
 def _from_format_2(header: Header, data: Comparisons) -> Header:
     """It had no users' terms or priors, and counted a newcomer's games by whole time stamps."""
     view = header.get("view", {})
-    levels = {} if view.get("group") is None else {data._groupings[0]: view["group"]}
+    levels = {} if view.get("group") is None else {data.groupings[0]: view["group"]}
     header = header | {
         "requests": [],
         "priors": {},
@@ -115,14 +115,16 @@ def _from_format_3(header: Header, arrays: Arrays, data: Comparisons) -> tuple[H
     added = [_requested(**request) for request in header["requests"]]
     asked = from_options(data, {name: old.get(name, False) for name in SHORTHANDS}, traits, added)
     terms = [*filter(family.allows, asked), *family.terms]
-    recipe = Recipe(options, completed(terms, data, options, has_traits=traits is not None), traits)
+    specification = Specification(
+        options, completed(terms, data, options, has_traits=traits is not None), traits
+    )
 
     constants = dict(header["constants"])
     counted_whole_stamps = not constants.pop(Newcomers.name, {}).get("within_stamps", True)
     header = header | {"family": family.name, "options": kept, "constants": constants}
-    header |= {"declared": list(map(pack_term, recipe.terms)), "also": list(Details())}
+    header |= {"declared": list(map(pack_term, specification.terms)), "also": list(Details())}
     if counted_whole_stamps and Newcomers.name in header["terms"]:
-        model = Model.of(data, replace(recipe, constants=constants)).keeping(header["terms"])
+        model = Model.of(data, replace(specification, constants=constants)).keeping(header["terms"])
         arrays = _with_newness_in_the_levels(model, header["view"]["time"], arrays)
     return header, arrays
 
@@ -138,16 +140,16 @@ def _with_newness_in_the_levels(model: Model, time: float | None, arrays: Arrays
     then = (1 + np.asarray(played)) ** -0.5
     then -= then[then < 1].mean() if (then < 1).any() else 1
     place = model.effect_place(Newcomers.name)
-    at = {scale.name: scale.mean for scale in model.scales}
-    difference = then - model.scores(np.arange(n_items), time, None, at).effects[:, place]  # type: ignore[index]
+    at = {hyperparameter.name: hyperparameter.mean for hyperparameter in model.hyperparameters}
+    difference = then - model.scores(np.arange(n_items), time, None, at).fixed_effects[:, place]  # type: ignore[index]
 
     if "gaussian/scores" not in arrays:
         site = "sites/levels" if "sites/levels" in arrays else "sites/scores"
         return arrays | {site: arrays[site] + arrays["sites/newcomer"][..., None] * difference}
-    local, coupling = arrays["gaussian/scores"].copy(), arrays["gaussian/coupling"].copy()
-    local[:n_items] += arrays["gaussian/extras"][place] * difference
+    random_effects, coupling = arrays["gaussian/scores"].copy(), arrays["gaussian/coupling"].copy()
+    random_effects[:n_items] += arrays["gaussian/extras"][place] * difference
     coupling[:n_items, place] -= difference
-    return arrays | {"gaussian/scores": local, "gaussian/coupling": coupling}
+    return arrays | {"gaussian/scores": random_effects, "gaussian/coupling": coupling}
 
 
 def with_todays_unit(
@@ -176,7 +178,7 @@ def with_todays_unit(
 
     if "gaussian/scores" in arrays:
         # log ν is among the effects, and is no part of a gap.
-        of_effects = np.where(np.arange(len(model.effects)) == model.own_place, 1.0, 2.0)
+        of_effects = np.where(np.arange(len(model.fixed_effects)) == model.own_place, 1.0, 2.0)
         factors = {
             "gaussian/scores": 2,
             "gaussian/extras": of_effects,
@@ -190,9 +192,11 @@ def with_todays_unit(
 
 def _sites_in_raw_score(model: Model) -> set[str]:
     sites = {"scores", "levels", "prior_sd", "typical_sd", "drift_since"}
-    sites |= {scale.shown_as for scale in model.scales if scale.is_sd}
+    sites |= {
+        hyperparameter.shown_as for hyperparameter in model.hyperparameters if hyperparameter.is_sd
+    }
     sites |= {term.name for term in model.terms[1:] if term.size}
-    return sites | {effect_site(term) for term in model.terms if term.effects} - {"log_ties"}
+    return sites | {effect_site(term) for term in model.terms if term.fixed_effects} - {"log_ties"}
 
 
 def _doubled(prior: Any) -> Any:

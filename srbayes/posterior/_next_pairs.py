@@ -28,15 +28,15 @@ _ANY = Wishes()
 
 
 def choose_pairs(
-    scores: Scores, count: int, wishes: Wishes = _ANY
+    scores: Scores, count: int, constraints: Wishes = _ANY
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Up to `count` distinct pairs, the favourite first, and the gain from each."""
-    n_items, state = len(scores.items), scores.state
-    log_doubts = None if wishes.top is None else _log_doubts(scores, wishes.top)
+    n_items, fit = len(scores.items), scores.fit
+    log_doubts = None if constraints.top is None else _log_doubts(scores, constraints.top)
     listed = np.arange(n_items)
     if n_items > _SHORTLIST:
         urgency = _rivals(scores) if log_doubts is None else log_doubts
-        listed = _shortlist(urgency, wishes.candidates)
+        listed = _shortlist(urgency, constraints.candidates)
     spread = np.var(scores.mean)
     if len(listed) < n_items:
         scores = scores.among(scores.items[listed])
@@ -49,12 +49,12 @@ def choose_pairs(
         greatest = log_doubts.max()
         stakes = _boundary_stakes(np.exp(log_doubts[listed] - greatest), covariance)
         unit = np.exp(greatest)
-    logits = moderated_logits(state.slope, gaps, variances)
-    information = state.slope**2 * expit(logits) * expit(-logits)
+    logits = moderated_logits(fit.slope, gaps, variances)
+    information = fit.slope**2 * expit(logits) * expit(-logits)
 
-    free = np.triu(~_marked(wishes.seen, listed, n_items), 1)
-    if wishes.candidates is not None:
-        free &= _marked(wishes.candidates, listed, n_items)
+    free = np.triu(~_marked(constraints.seen, listed, n_items), 1)
+    if constraints.candidates is not None:
+        free &= _marked(constraints.candidates, listed, n_items)
     pairs, gains = _greedily(covariance, stakes, information, free, count)
     first, second = np.where(gaps[*pairs.T] >= 0, pairs.T, pairs.T[::-1])
     return scores.items[first], scores.items[second], unit * gains
@@ -69,17 +69,21 @@ def _greedily(
 ) -> tuple[np.ndarray, np.ndarray]:
     count = min(count, int(free.sum()))
     pairs, found = np.empty((count, 2), int), np.empty(count)
-    effects = covariance @ stakes @ covariance
+    fixed_effects = covariance @ stakes @ covariance
     for turn in range(count):
         rates = information / (1 + information * _of_gaps(covariance))
-        gains = np.where(free, rates * _of_gaps(effects), -1)
+        gains = np.where(free, rates * _of_gaps(fixed_effects), -1)
         i, j = np.unravel_index(gains.argmax(), gains.shape)
         free[i, j] = False
         pairs[turn], found[turn] = (i, j), gains[i, j]
-        moved, felt, rate = covariance[i] - covariance[j], effects[i] - effects[j], rates[i, j]
+        moved, felt, rate = (
+            covariance[i] - covariance[j],
+            fixed_effects[i] - fixed_effects[j],
+            rates[i, j],
+        )
         covariance = covariance - rate * np.outer(moved, moved)
         update = rate * np.outer(moved, felt - rate * (felt[i] - felt[j]) / 2 * moved)
-        effects = effects - update - update.T
+        fixed_effects = fixed_effects - update - update.T
     return pairs, found
 
 
@@ -160,11 +164,11 @@ def _marked(pairs: np.ndarray, listed: np.ndarray, n_items: int) -> np.ndarray:
 
 def _free_shift(scores: Scores, spread: float) -> float:
     """With no prior, a wide variance that stands in for each component's shift."""
-    return spread + 100 / scores.state.beta
+    return spread + 100 / scores.fit.beta
 
 
 def _covariance(scores: Scores, spread: float) -> np.ndarray:
-    covariance = np.diag(scores.variances) if scores.state.is_large else scores.covariance()
+    covariance = np.diag(scores.variances) if scores.fit.is_large else scores.covariance()
     islands = scores.islands
     if islands is None:
         return covariance

@@ -9,9 +9,9 @@ import pandas as pd
 
 from srbayes._errors import InputError
 from srbayes.inference._view import Scores, View
-from srbayes.inference.laplace._mode import belief_at, settle, start_from
-from srbayes.inference.model._fit import State
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.laplace._mode import gaussian_at, posterior_mode, start_from
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.posterior._ranks import Ranking
 from srbayes.utils._threads import one_blas_thread
 
@@ -21,30 +21,32 @@ def outlook(
     scores: Scores, view: View, times: Sequence[float], new_groups: bool, level: float, now: float
 ) -> pd.DataFrame:
     """`now` is the separation so far."""
-    state, model, rows = scores.state, scores.state.model, {}
-    if state.options.method == "draws":
+    fit, model, rows = scores.fit, scores.fit.model, {}
+    if fit.options.method == "draws":
         raise InputError("outlook solves the model again, and these draws are of your own model.")
     if not model.family.takes_schedule_as_given:
         raise InputError(
             f"outlook repeats the same schedule, which {model.family.title} treats as an outcome. "
             "Use model='directions'."
         )
-    of_groups = [term.scales[0].name for term in model.terms if term.groupings]
+    of_groups = [term.hyperparameters[0].name for term in model.terms if term.groupings]
     if new_groups and not of_groups:
         raise InputError("groups='new' needs a fit with groups. Read the data with group=.")
     noise = max(float(np.mean(scores.variances)), 1e-300)
-    fitted = _hyperparameters(state)
+    fitted = _hyperparameters(fit)
     for multiple in times:
         more = scores
         if multiple != 1:
             # With k times as many groups, their own effects average out as the votes' noise does.
             change = -math.log(multiple) / 2 * new_groups
-            scales = fitted | {name: fitted[name] + change for name in of_groups}
-            belief = _with_more(state, scales, multiple)
-            more = Scores.of(replace(state, scales=scales, belief=belief), view).among(scores.items)
+            hyperparameters = fitted | {name: fitted[name] + change for name in of_groups}
+            posterior = _with_more(fit, hyperparameters, multiple)
+            more = Scores.of(
+                replace(fit, hyperparameters=hyperparameters, posterior=posterior), view
+            ).among(scores.items)
         best, worst = Ranking(more).intervals(level)
         rows[multiple] = {
-            "comparisons": multiple * state.data.total,
+            "comparisons": multiple * fit.data.total,
             "sd": np.median(np.sqrt(more.variances)),
             "separation": max(1 - (1 - now) * np.mean(more.variances) / noise, 0),
             "rank_width": np.median(worst - best),
@@ -52,20 +54,22 @@ def outlook(
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("times")
 
 
-def _hyperparameters(state: State) -> dict[str, float]:
+def _hyperparameters(fit: Fit) -> dict[str, float]:
     """On the log scale. Variances add, so a sampled sd is taken at its root mean square."""
-    if isinstance(state.belief, Gaussian):
-        return state.scales
-    sds = {x.name: state.belief.flat[x.name] for x in state.model.scales[1:] if x.is_sd}
-    return state.scales | {
-        name: math.log(state.beta * np.mean(x**2)) / 2 for name, x in sds.items()
+    if isinstance(fit.posterior, GaussianPosterior):
+        return fit.hyperparameters
+    sds = {x.name: fit.posterior.flat[x.name] for x in fit.model.hyperparameters[1:] if x.is_sd}
+    return fit.hyperparameters | {
+        name: math.log(fit.beta * np.mean(x**2)) / 2 for name, x in sds.items()
     }
 
 
-def _with_more(state: State, scales: dict[str, float], multiple: float) -> Gaussian:
+def _with_more(fit: Fit, hyperparameters: dict[str, float], multiple: float) -> GaussianPosterior:
     """Laplace's approximation with each row counted `multiple` times, for a fit by NUTS too."""
-    model = state.model
-    start = start_from(model, state.belief) if isinstance(state.belief, Gaussian) else None
+    model = fit.model
+    start = (
+        start_from(model, fit.posterior) if isinstance(fit.posterior, GaussianPosterior) else None
+    )
     weights = multiple * model.observed.unit_weights
-    mode = settle(model, scales, start, weights, 1e-4)
-    return belief_at(model, scales, mode, state.beta)
+    mode = posterior_mode(model, hyperparameters, start, weights, 1e-4)
+    return gaussian_at(model, hyperparameters, mode, fit.beta)

@@ -11,11 +11,13 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find, locate
 from srbayes.data._rows import pair_keys
 from srbayes.inference._view import Scores, View
-from srbayes.posterior._next_pairs import Wishes
+from srbayes.posterior._next_pairs import PairConstraints
 
 
-def resolve_wishes(scores: Scores, view: View, top: Any, candidates: Any, judge: Any) -> Wishes:
-    data, wishes = scores.state.data, Wishes()
+def pair_constraints(
+    scores: Scores, view: View, top: Any, candidates: Any, judge: Any
+) -> PairConstraints:
+    data, constraints = scores.fit.data, PairConstraints()
     places = np.full(data.n_items, -1)
     places[scores.items] = np.arange(len(scores.items))
 
@@ -23,24 +25,24 @@ def resolve_wishes(scores: Scores, view: View, top: Any, candidates: Any, judge:
         return places[pairs[(places[pairs] >= 0).all(axis=1)]]
 
     if top is not None:
-        wishes = wishes._replace(top=check_integer("top", top, 1, len(scores.items) - 1))
+        constraints = constraints._replace(top=check_integer("top", top, 1, len(scores.items) - 1))
     if judge is not None:
-        wishes = wishes._replace(seen=in_view(_seen_by(data, view, judge)))
+        constraints = constraints._replace(seen=in_view(_seen_by(data, view, judge)))
     if candidates is not None:
         pairs = in_view(_candidates(data, candidates))
         if not len(pairs):
             raise InputError("None of the candidates has both of its items in this view.")
-        is_new = ~np.isin(pair_keys(*pairs.T), pair_keys(*wishes.seen.T))
-        wishes = wishes._replace(candidates=pairs[is_new])
-    return wishes
+        is_new = ~np.isin(pair_keys(*pairs.T), pair_keys(*constraints.seen.T))
+        constraints = constraints._replace(candidates=pairs[is_new])
+    return constraints
 
 
 def _seen_by(data: Comparisons, view: View, judge: Any) -> np.ndarray:
     """The pairs that this judge has compared, in the view's group if it has one."""
-    if data._judge is None:
+    if data.judge_column is None:
         raise InputError("judge needs data with judges. Name their column with read(judge=).")
-    (code,) = find(data._levels(data._judge), [judge])
-    theirs = None if code < 0 else data._part(None, None, {**view.levels, data._judge: code})
+    (code,) = find(data.levels(data.judge_column), [judge])
+    theirs = None if code < 0 else data.subset(None, None, {**view.levels, data.judge_column: code})
     if theirs is None:  # a new judge has seen none
         return np.empty((0, 2), int)
     return np.column_stack(theirs.rows()[:2])

@@ -30,7 +30,7 @@ from srbayes.forecasting._rules import TIEBREAKS, adjustments, check_points
 from srbayes.forecasting._schedule import Runs, Schedule
 from srbayes.forecasting._season import Season
 from srbayes.inference._view import View
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.posterior import _display
 from srbayes.utils._runtime import require_memory
 from srbayes.utils._threads import one_blas_thread
@@ -49,12 +49,12 @@ class Playing:
     game from it. So a team that we underrate wins all year, as it would.
     """
 
-    _state: State
+    _fit: Fit
     _view: View
 
     def _runs(self, runs: int, seed: int) -> Runs:
         return Runs(
-            check_integer("runs", runs, 1, MAX_RUNS), self._state.key(check_seed(seed), _STREAM)
+            check_integer("runs", runs, 1, MAX_RUNS), self._fit.key(check_seed(seed), _STREAM)
         )
 
     def _league(
@@ -65,13 +65,13 @@ class Playing:
         awards = check_points(rules.points, meaning, (3, 4))
         schedule, labels = None, as_index([])
         if games is not None:
-            schedule = Schedule.of(self._state, self._view, games, unknown, plan)
+            schedule = Schedule.of(self._fit, self._view, games, unknown, plan)
             labels = schedule.labels
-        labels, played = _inputs.among_teams(self._state, results, labels)
+        labels, played = _inputs.among_teams(self._fit, results, labels)
         added = adjustments(rules.adjust, labels)
         overtime = None
         if len(awards) == 4:  # a tie earns what a loss in overtime does
-            awards, overtime = awards[[0, 2, 3]], Overtime.of(awards, self._state, played)
+            awards, overtime = awards[[0, 2, 3]], Overtime.of(awards, self._fit, played)
         return League(labels, schedule, played, awards, added, rules.tiebreak, plan, overtime)
 
     def _championship(
@@ -82,9 +82,9 @@ class Playing:
             raise InputError("tiebreak='head_to_head' is for games of two sides. Use 'wins'.")
         calendar, past = None, None if results is None else as_contests(results)
         if games is not None:
-            calendar = Calendar.of(self._state, self._view, games, unknown, plan)
+            calendar = Calendar.of(self._fit, self._view, games, unknown, plan)
         labels, (coming, before) = Championship.among(calendar, past, self._view.role)
-        played, added = None if past is None else past._contests, adjustments(rules.adjust, labels)
+        played, added = None if past is None else past.contests, adjustments(rules.adjust, labels)
         return Championship(
             labels, calendar, played, coming, before, awards, added, rules.tiebreak, plan
         )
@@ -127,16 +127,16 @@ class Playing:
             For races it holds each entrant's place.
         """
         plan = self._runs(runs, seed)
-        games = _inputs.fixtures_of(self._state, self._view, fixtures, columns)
+        games = _inputs.fixtures_of(self._fit, self._view, fixtures, columns)
         require_memory(
             plan.total * len(games.index),
             f"{plan.total:,} runs of {len(games.index):,} games",
             "Take fewer at a time, with new seeds, or use season, which keeps only totals.",
         )
         if check_flag("scores", scores):
-            return Schedule.of(self._state, self._view, games, unknown, plan).scores(plan)
+            return Schedule.of(self._fit, self._view, games, unknown, plan).scores(plan)
         kind: Any = Calendar if _inputs.are_races(games, None) else Schedule
-        return kind.of(self._state, self._view, games, unknown, plan).table(plan)
+        return kind.of(self._fit, self._view, games, unknown, plan).table(plan)
 
     @one_blas_thread()
     def season(
@@ -184,23 +184,21 @@ class Playing:
         Season
             With `.table`, `.places`, `.chance(places)` and `.stakes(places, team)`.
         """
-        state, plan, level = self._state, self._runs(runs, seed), check_level(level)
+        fit, plan, level = self._fit, self._runs(runs, seed), check_level(level)
         check_choice("tiebreak", tiebreak, TIEBREAKS)
         check_choice("unknown", unknown, ("error", "prior"))
 
         is_shared, games = _inputs.are_one_table(fixtures, played), None
         with _inputs.expecting_fixtures() if is_shared else contextlib.nullcontext():
-            results = _inputs.read_played(state.data, played, columns)
+            results = _inputs.read_played(fit.data, played, columns)
         if not _inputs.is_empty(fixtures):
-            games = _inputs.fixtures_of(
-                state, self._view, fixtures, columns, unplayed_only=is_shared
-            )
+            games = _inputs.fixtures_of(fit, self._view, fixtures, columns, unplayed_only=is_shared)
         elif results is None:
             raise InputError("The fixtures have no rows, and no games were played.")
 
         build = self._championship if _inputs.are_races(games, results) else self._league
         league = build(games, results, _Rules(points, adjust, tiebreak), unknown, plan)
-        return Season._of(league, level, _display.headlines(state, self._view))
+        return Season._of(league, level, _display.headlines(fit, self._view))
 
     @one_blas_thread()
     def bracket(
@@ -230,7 +228,7 @@ class Playing:
         Bracket
             Its `.table` has each team's chance of winning each round.
         """
-        state, plan = self._state, self._runs(runs, seed)
-        checked = Draw.of(state, draw, played)
-        wins = rounds_won(state, self._view, checked, unknown, plan)
-        return Bracket._of(checked, wins, plan.total, _display.headlines(state, self._view))
+        fit, plan = self._fit, self._runs(runs, seed)
+        checked = Draw.of(fit, draw, played)
+        wins = rounds_won(fit, self._view, checked, unknown, plan)
+        return Bracket._of(checked, wins, plan.total, _display.headlines(fit, self._view))

@@ -58,7 +58,7 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
         **columns
             Options of `srbayes.read`, which override those of the first results.
         """
-        return type(self)(*update(self._state, self._view, results, held, columns))
+        return type(self)(*update(self._fit, self._view, results, held, columns))
 
     def to_arviz(self, *, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
         """Labelled draws for ArviZ: `InferenceData` on 0.x, a `DataTree` on 1.x.
@@ -86,7 +86,7 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
         last date; where other terms count in it, the items' own part is `levels`. Scales are
         sampled, and judges keep their fitted reliabilities. See `srbayes.from_draws`.
         """
-        return self._state.model.family.as_function(self._state)
+        return self._fit.model.family.as_function(self._fit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, data included, that `srbayes.load` opens in this and later versions.
@@ -94,17 +94,17 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
         It replaces an earlier fit or an empty file. Any other file is refused, and left as it is.
         """
         check_replaceable(path)
-        _storage.write_state(self._state, self._view, path)
+        _storage.write_fit(self._fit, self._view, path)
 
     def _headlines(self) -> list[str]:
-        return _display.headlines(self._state, self._view)
+        return _display.headlines(self._fit, self._view)
 
     def _parts(
         self, top: int | None, level: float, scale: str, anchor: Any = None
     ) -> tuple[list[str], dict[str, list[str]], int]:
         table = self.summary(level, scale=scale, anchor=anchor)
         shown = table.iloc[: top and check_integer("top", top, 1)]
-        columns = _display.cells(self._state, shown, level, scale)
+        columns = _display.cells(self._fit, shown, level, scale)
         return self._headlines(), columns, len(table) - len(shown)
 
     def to_text(
@@ -139,4 +139,4 @@ def load(path: str | os.PathLike[str], model: Family | None = None) -> Posterior
         For a fit with a family of your own: that family. Without it the fit ranks, and cannot
         predict or be updated.
     """
-    return Posterior(*_storage.read_state(path, model))
+    return Posterior(*_storage.read_fit(path, model))

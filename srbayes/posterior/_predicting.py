@@ -50,9 +50,9 @@ class Predicting(Viewed):
             The first's advantage in each covariate, by name; zero if not given.
         """
         request = _requests.resolve(
-            self._state, self._view, first, second, venue, unknown, covariates
+            self._fit, self._view, first, second, venue, unknown, covariates
         )
-        chances = expit(self._state.predictive.log_odds(request.games))
+        chances = expit(self._fit.predictive.log_odds(request.games))
         return float(chances[0]) if request.is_single else chances
 
     def predict_outcomes(
@@ -70,10 +70,10 @@ class Predicting(Viewed):
         made to predict as many as there were. If the data has none, a tie has no chance.
         """
         request = _requests.resolve(
-            self._state, self._view, first, second, venue, unknown, covariates
+            self._fit, self._view, first, second, venue, unknown, covariates
         )
         index = pd.MultiIndex.from_tuples(request.names, names=["first", "second"])
-        chances = self._state.predictive.chances(request.games)
+        chances = self._fit.predictive.chances(request.games)
         return pd.DataFrame(chances, index, ["win", "tie", "loss"])
 
     def predict_grades(
@@ -89,9 +89,9 @@ class Predicting(Viewed):
         `second` to the best for `first`. Arguments are as in `predict`.
         """
         request = _requests.resolve(
-            self._state, self._view, first, second, venue, unknown, covariates
+            self._fit, self._view, first, second, venue, unknown, covariates
         )
-        grades, chances = self._state.predictive.grades(request.games)
+        grades, chances = self._fit.predictive.grades(request.games)
         index = pd.MultiIndex.from_tuples(request.names, names=["first", "second"])
         return pd.DataFrame(chances, index, pd.Index(grades, name="grade"))
 
@@ -109,11 +109,11 @@ class Predicting(Viewed):
         It needs `model="goals"`. Arguments are as in `predict`.
         """
         request = _requests.resolve(
-            self._state, self._view, first, second, venue, unknown, covariates
+            self._fit, self._view, first, second, venue, unknown, covariates
         )
         if len(request.names) != 1:
             raise InputError("scorelines is for one game. For several, use forecast.")
-        table = pd.DataFrame(self._state.predictive.scorelines(request.games)[0])
+        table = pd.DataFrame(self._fit.predictive.scorelines(request.games)[0])
         names = dict(zip(("index", "columns"), map(str, request.names[0]), strict=True))
         return table.rename_axis(**names)
 
@@ -144,24 +144,24 @@ class Predicting(Viewed):
             `top_3`, its mean `place`, and a 90% interval for that, `place_low, place_high`.
         """
         over = check_number("over", over, zero=True)
-        return forecast(self._state, self._view, fixtures, unknown, over, columns)
+        return forecast(self._fit, self._view, fixtures, unknown, over, columns)
 
     def _log_odds(self, events: Events) -> np.ndarray:
         """That the first wins each of these held-out events, among the same labels."""
         games = Games.of(events)
-        if self._state.model.details.covariates and not games.covariates.shape[1]:
+        if self._fit.model.details.covariates and not games.covariates.shape[1]:
             games = games._replace(
-                covariates=np.zeros((len(games.first), len(self.data._covariate_names)))
+                covariates=np.zeros((len(games.first), len(self.data.covariate_names)))
             )
-        return self._state.predictive.log_odds(_requests.in_view(games, self._view))
+        return self._fit.predictive.log_odds(_requests.in_view(games, self._view))
 
     def expected_counts(self, first: Any, second: Any) -> Any:
         """The expected wins of `first` over `second` in a new data set as large as this one.
 
         Needs the Poisson model. Labels are as in `predict`.
         """
-        request = _requests.resolve(self._state, self._view, first, second, 0, "error", None)
-        counts = self._state.predictive.expected_counts(request.games)
+        request = _requests.resolve(self._fit, self._view, first, second, 0, "error", None)
+        counts = self._fit.predictive.expected_counts(request.games)
         return float(counts[0]) if request.is_single else counts
 
     def replicate(self, n: int = 1, *, seed: int = 0) -> list[Comparisons]:
@@ -171,9 +171,9 @@ class Predicting(Viewed):
         springs keeps the ties as they were. A fit with margins draws those too.
         """
         n = check_integer("n", n, 1)
-        size = 2 * self.data.n_items + 5 * len(self._state.model.lengths)
+        size = 2 * self.data.n_items + 5 * len(self._fit.model.lengths)
         require_memory(n * size, f"{n:,} networks", "Take fewer at a time, with new seeds.")
-        return self._state.predictive.replicate(n, check_seed(seed))
+        return self._fit.predictive.replicate(n, check_seed(seed))
 
     def check(self, level: float = 0.9, *, n: int | None = None, seed: int = 0) -> pd.DataFrame:
         """Posterior predictive checks: does the data look like data that the model makes?
@@ -203,4 +203,4 @@ class Predicting(Viewed):
               that are over three times their mean.
         """
         n = None if n is None else check_integer("n", n, 20)
-        return check(self._state, check_level(level), n, check_seed(seed))
+        return check(self._fit, check_level(level), n, check_seed(seed))

@@ -59,7 +59,7 @@ class Ranked(Viewed):
         if anchor is not None:
             offset = self._anchored(anchor, factor)
         ranking = self._ranking if self._is_ranked.any() else None
-        if self._state.model.drifts:
+        if self._fit.model.drifts:
             shown = self._scores, self._view, self._active
             return _summary.with_the_idle(ranking, *shown, level, factor, offset)
         return _summary.summary(self._ranking, self._view, level, factor, offset)
@@ -107,14 +107,14 @@ class Ranked(Viewed):
             3 * n * self.data.n_items, f"{n:,} draws", "Take fewer at a time, with new seeds."
         )
         shown = self._ranking.scores if ranks else self._scores
-        scores = shown.draws(n, self._state.key(check_seed(seed)))
+        scores = shown.draws(n, self._fit.key(check_seed(seed)))
         values = drawn_ranks(scores, shown.islands) if ranks else offset + factor * scores
         return pd.DataFrame(values, pd.RangeIndex(n, name="draw"), shown.labels, copy=False)
 
     def prob_above(self, a: Any, b: Any) -> float:
         """The probability that `a`'s score is above `b`'s. For who wins a game, see `predict`."""
         i, j = self._positions([a, b])
-        islands = self._state.islands
+        islands = self._fit.islands
         if islands is not None and islands[i] != islands[j]:
             warn_unknowable()
             return 0.5
@@ -164,8 +164,8 @@ class Ranked(Viewed):
         first order, how much smaller the gap would be without the row.
         """
         gap = self._scores.gap(*self._positions([a, b]))
-        events, labels = self._state.model.details.events(self.data), self.data.labels
-        rows, gradients = events.rows, gap_gradients(self._state, gap)
+        events, labels = self._fit.model.details.events(self.data), self.data.labels
+        rows, gradients = events.rows, gap_gradients(self._fit, gap)
         columns = {
             "first": labels[rows.first],
             "second": labels[rows.second],
@@ -175,7 +175,7 @@ class Ranked(Viewed):
             columns["venue"] = rows.venues.astype(int)
         counts = {"count": whole_if_possible(rows.weights), "gradient": gradients}
         counts["influence"] = rows.weights * gradients
-        for name, values in self.data._log.columns(events):
+        for name, values in self.data.records.columns(events):
             while name in columns or name in counts:
                 name += "_"
             columns[name] = values

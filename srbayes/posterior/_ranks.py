@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from srbayes.inference._view import Scores
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import probed
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.utils._long_arrays import on_best_device, rough_order, unsorted
 from srbayes.utils._order import best_first, drawn_ranks
 from srbayes.utils._runtime import random_key
@@ -35,23 +35,23 @@ class Ranking:
     @property
     def _is_rough(self) -> bool:
         """Whether exact draws would cost more than they add to a rank's interval."""
-        state = self.scores.state
+        fit = self.scores.fit
         is_many = len(self.scores.items) * _DRAWS > _POOL
-        return isinstance(state.belief, Gaussian) and (state.is_large or is_many)
+        return isinstance(fit.posterior, GaussianPosterior) and (fit.is_large or is_many)
 
     @cached_property
     def _n_draws(self) -> int:
         """How many joint draws to rank, or 0 to treat the scores as independent."""
-        scores, state = self.scores, self.scores.state
-        n_items, belief = len(scores.items), state.belief
-        estimated = probed(belief.inverse) if isinstance(belief, Gaussian) else None
+        scores, fit = self.scores, self.scores.fit
+        n_items, posterior = len(scores.items), fit.posterior
+        estimated = probed(posterior.inverse) if isinstance(posterior, GaussianPosterior) else None
         if estimated is None:
             return max(_POOL // n_items, 1000) if self._is_rough else _DRAWS
         if n_items <= _ALWAYS_JOINT:
             return min(_POOL // n_items, _DRAWS)
         some = slice(None, None, 1 + n_items // 2**16)
-        loadings = scores.loadings.take(some)
-        own = (estimated.known_variances(loadings.entries) + loadings.noise) / state.beta
+        design = scores.design.take(some)
+        own = (estimated.known_variances(design.entries) + design.noise) / fit.beta
         if np.mean(own < (1 - _SHARED_VARIANCE) * scores.variances[some]) <= _SHARING_ITEMS:
             return 0
         return int(np.clip(_CORRELATED_POOL // n_items, _LEAST_DRAWS, 1000))
@@ -60,10 +60,10 @@ class Ranking:
     def _drawn(self) -> np.ndarray:
         """Each item's drawn ranks, sorted, on a row."""
         scores = self.scores
-        if isinstance(scores.state.belief, Samples):
+        if isinstance(scores.fit.posterior, SampledPosterior):
             parts = [scores.stored]
         else:  # in mirrored pairs, which halves the cost and some of the noise
-            key = random_key(scores.state.options.seed, 2)
+            key = random_key(scores.fit.options.seed, 2)
             half = scores.draws(self._n_draws // 2, key, rough=self._is_rough)
             parts = [half, 2 * scores.mean - half]
         ranks = np.concatenate([drawn_ranks(part, scores.islands) for part in parts])
@@ -86,9 +86,9 @@ def _mapped_intervals(scores: Scores, level: float) -> np.ndarray:
     """For independent scores: how many others are expected to lie above each end of an item's
     score interval.
     """
-    n_items, state = len(scores.items), scores.state
+    n_items, fit = len(scores.items), scores.fit
     half = int(np.clip(_POOL // n_items // 2, 1, _MIRRORED_PAIRS))
-    noise = np.random.default_rng(state.options.seed).normal(size=(half, n_items))
+    noise = np.random.default_rng(fit.options.seed).normal(size=(half, n_items))
     noise *= np.sqrt(scores.variances)
     return _ranks_in_pool(scores.intervals(level)[::-1], scores.mean, noise, scores.islands)
 
@@ -114,7 +114,7 @@ def _ranks_in_pool(xp: Any, ends: Any, mean: Any, noise: Any, islands: Any) -> n
 def _marginal_top(scores: Scores, k: int) -> np.ndarray:
     """P(rank ≤ k) for independent scores, drawing only the items with any chance."""
     mean, sd, islands = scores.mean, np.sqrt(scores.variances), scores.islands
-    random = np.random.default_rng(scores.state.options.seed)
+    random = np.random.default_rng(scores.fit.options.seed)
     chances, contests = np.ones(len(mean)), [np.arange(len(mean))]
     if islands is not None:
         order = np.argsort(islands, kind="stable")

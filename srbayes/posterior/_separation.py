@@ -7,7 +7,7 @@ chosen from earlier results. A posterior is not fooled by that, so this is an ex
 import numpy as np
 
 from srbayes.inference._view import Scores
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.posterior._propagation import Votes, propagate
 
 # Models with no other terms are checked against a posterior that owes nothing to who met whom.
@@ -16,18 +16,18 @@ _MOST_ITEMS, _MOST_ROWS = 1024, 2**16  # for dense algebra, in a few seconds
 
 
 def separation(scores: Scores) -> float:
-    state, shown = scores.state, scores.mean - scores.mean.mean()
+    fit, shown = scores.fit, scores.mean - scores.mean.mean()
     if np.ptp(shown) < 1e-9:
         return 0.0
-    if _is_plain(state) and (opinion := _second_opinion(state)):
+    if _is_plain(fit) and (opinion := _second_opinion(fit)):
         mean, covariance = opinion
         return _squared_correlation(
             shown, mean[scores.items], covariance[np.ix_(scores.items, scores.items)]
         )
     spread, error = np.mean(shown**2), np.mean(scores.variances)
-    if state.alpha == 0:  # nothing is shrunk, so the errors are in the spread already
+    if fit.alpha == 0:  # nothing is shrunk, so the errors are in the spread already
         return float(max(1 - error / spread, 0))
-    if len(shown) <= _MOST_ITEMS and not state.is_large:
+    if len(shown) <= _MOST_ITEMS and not fit.is_large:
         return _squared_correlation(shown, shown, scores.covariance())
     return float(spread / (spread + error))
 
@@ -42,24 +42,26 @@ def _squared_correlation(shown: np.ndarray, mean: np.ndarray, covariance: np.nda
     return float(np.clip((shown @ mean) ** 2 / (shown @ shown * true_spread), 0, 1))
 
 
-def _is_plain(state: State) -> bool:
-    model, options = state.model, state.options
-    if state.data._contests is not None or state.data._task_name:
+def _is_plain(fit: Fit) -> bool:
+    model, options = fit.model, fit.options
+    if fit.data.contests is not None or fit.data.task_name:
         return False
-    is_small = state.data.n_items <= _MOST_ITEMS and len(model.rows.first) <= _MOST_ROWS
-    uses_only_winners = state.predictive.is_bradley_terry
+    is_small = fit.data.n_items <= _MOST_ITEMS and len(model.rows.first) <= _MOST_ROWS
+    uses_only_winners = fit.predictive.is_bradley_terry
     if options.method == "draws":
         return False
     return is_small and uses_only_winners and _PLAIN_TERMS.issuperset(model.names)
 
 
-def _second_opinion(state: State) -> tuple[np.ndarray, np.ndarray] | None:
-    if "second opinion" not in state.cache:
-        model, rows = state.model, state.model.rows
-        offsets = state.slope * (model.columns(model.games).effects @ state.belief.effects)
+def _second_opinion(fit: Fit) -> tuple[np.ndarray, np.ndarray] | None:
+    if "second opinion" not in fit.cache:
+        model, rows = fit.model, fit.model.rows
+        offsets = fit.slope * (
+            model.columns(model.games).fixed_effects @ fit.posterior.fixed_effects
+        )
         multipliers = np.ones(len(offsets)) if model.reliabilities is None else model.reliabilities
         votes = Votes(
             rows.first, rows.second, rows.weights, rows.lengths == 0, offsets, multipliers
         )
-        state.cache["second opinion"] = propagate(votes, state.data.n_items)
-    return state.cache["second opinion"]
+        fit.cache["second opinion"] = propagate(votes, fit.data.n_items)
+    return fit.cache["second opinion"]

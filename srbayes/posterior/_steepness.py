@@ -6,7 +6,7 @@ import numpy as np
 
 from srbayes.inference._view import Scores, View
 from srbayes.inference.laplace._nearby import nearby_fits
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._samples import SampledPosterior
 
 _DRAWS = 2000
 _PAIRS = 2**26  # win probabilities, over all draws
@@ -24,17 +24,17 @@ def of_draws(scores: np.ndarray, curve: Callable[[np.ndarray], np.ndarray]) -> n
 
 
 def steepness_draws(scores: Scores, view: View) -> np.ndarray:
-    state, n_items = scores.state, len(scores.items)
-    belief = state.belief
+    fit, n_items = scores.fit, len(scores.items)
+    posterior = fit.posterior
     count = int(np.clip(_PAIRS // max(min(n_items, _MOST_RIVALS) ** 2, 8 * n_items), 20, _DRAWS))
-    if isinstance(belief, Samples):
-        drawn = state.predictive.draw_slopes * scores.stored
-        return of_draws(drawn[:: max(len(drawn) // count, 1)], state.predictive.curve)
+    if isinstance(posterior, SampledPosterior):
+        drawn = fit.predictive.draw_slopes * scores.stored
+        return of_draws(drawn[:: max(len(drawn) // count, 1)], fit.predictive.curve)
     # Steepness is mostly a matter of the prior's scale, whose own uncertainty the fit leaves out.
     parts = []
-    for number, (near, share) in enumerate(nearby_fits(state)):
+    for number, (near, share) in enumerate(nearby_fits(fit)):
         if wanted := round(share * count):
-            key = state.key(state.options.seed, 8, number)
+            key = fit.key(fit.options.seed, 8, number)
             drawn = Scores.of(near, view).among(scores.items).draws(wanted, key, rough=True)
-            parts.append(of_draws(drawn, state.predictive.curve))
+            parts.append(of_draws(drawn, fit.predictive.curve))
     return np.concatenate(parts)

@@ -21,16 +21,16 @@ from srbayes.families import FAMILIES, family_for
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.custom._family import Absent, Family
 from srbayes.inference._view import View, items_of
-from srbayes.inference.engine._problem import Point
-from srbayes.inference.laplace._mode import Saved, log_alpha, make_belief
-from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.engine._problem import Latent
+from srbayes.inference.laplace._mode import GaussianArrays, log_alpha, make_gaussian
+from srbayes.inference.model._fit import Fit, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
 from srbayes.inference.model._priors import pack_prior, unpack_prior
-from srbayes.inference.model._specification import Recipe
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.model._specification import Specification
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import probed
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.io._files import open_path
 from srbayes.posterior._migration import (
     traits_in,
@@ -46,40 +46,42 @@ FORMAT = 5
 Arrays = dict[str, np.ndarray]
 
 
-def _belief_arrays(belief: Gaussian | Samples) -> Arrays:
-    if isinstance(belief, Samples):
-        arrays = {f"sites/{name}": values for name, values in belief.sites.items()}
-        return arrays | {f"statistics/{name}": values for name, values in belief.statistics.items()}
+def _posterior_arrays(posterior: GaussianPosterior | SampledPosterior) -> Arrays:
+    if isinstance(posterior, SampledPosterior):
+        arrays = {f"sites/{name}": values for name, values in posterior.sites.items()}
+        return arrays | {
+            f"statistics/{name}": values for name, values in posterior.statistics.items()
+        }
     arrays = {
-        "gaussian/scores": belief.local,
-        "gaussian/extras": belief.effects,
-        "gaussian/coupling": belief.coupling,
-        "gaussian/extra_covariance": belief.effect_covariance,
-        "stiffness": belief.stiffness,
+        "gaussian/scores": posterior.random_effects,
+        "gaussian/extras": posterior.fixed_effects,
+        "gaussian/coupling": posterior.coupling,
+        "gaussian/extra_covariance": posterior.effect_covariance,
+        "stiffness": posterior.stiffness,
     }
-    if belief.leads is not None:
-        arrays["leads"] = belief.leads
-    if estimated := probed(belief.inverse):
+    if posterior.leads is not None:
+        arrays["leads"] = posterior.leads
+    if estimated := probed(posterior.inverse):
         arrays["probes"] = estimated.probes
     return arrays
 
 
-def _packed_model(state: State) -> tuple[dict[str, Any], Arrays]:
-    model, recipe = state.model, state.model.recipe
-    family, extras = model.family.saved(state)
-    arrays = {f"extras/{name}": values for name, values in (state.extras | extras).items()}
+def _packed_model(fit: Fit) -> tuple[dict[str, Any], Arrays]:
+    model, specification = fit.model, fit.model.specification
+    family, extras = model.family.saved(fit)
+    arrays = {f"extras/{name}": values for name, values in (fit.extras | extras).items()}
     header = {
         "family": family,
-        "options": {name: x for name, x in vars(recipe.options).items() if name != "family"},
+        "options": {name: x for name, x in vars(specification.options).items() if name != "family"},
         "terms": model.names,
-        "declared": list(map(pack_term, recipe.terms)),
-        "also": recipe.also,
-        "priors": {site: pack_prior(site, prior) for site, prior in recipe.priors.items()},
+        "declared": list(map(pack_term, specification.terms)),
+        "also": specification.also,
+        "priors": {site: pack_prior(site, prior) for site, prior in specification.priors.items()},
         "constants": model.constants(),
         "power": model.power,
         "unit": model.unit,
     }
-    if (traits := recipe.traits) is not None:
+    if (traits := specification.traits) is not None:
         header["traits"] = {
             "names": traits.names,
             "labels": list(map(encode_label, traits.labels.tolist())),
@@ -92,22 +94,22 @@ def _packed_model(state: State) -> tuple[dict[str, Any], Arrays]:
     return header, arrays
 
 
-def write_state(state: State, view: View, path: str | os.PathLike[str]) -> None:
-    data_header, arrays = pack(state.data)
-    model_header, model_arrays = _packed_model(state)
-    slope, *pair_slopes = state.slopes or (None, None, None)
+def write_fit(fit: Fit, view: View, path: str | os.PathLike[str]) -> None:
+    data_header, arrays = pack(fit.data)
+    model_header, model_arrays = _packed_model(fit)
+    slope, *pair_slopes = fit.slopes or (None, None, None)
     header = {"format": FORMAT, "written_by": __version__} | data_header | model_header
     header |= {
-        "scales": {name: x for name, x in state.scales.items() if np.isfinite(x)},
-        "fitted": [state.alpha, state.beta, slope],
+        "scales": {name: x for name, x in fit.hyperparameters.items() if np.isfinite(x)},
+        "fitted": [fit.alpha, fit.beta, slope],
         "pair_slopes": pair_slopes,
-        "learnt_from": state.learnt_from,
-        "diagnostics": state.diagnostics,
-        "warnings": state.warnings,
+        "learnt_from": fit.learnt_from,
+        "diagnostics": fit.diagnostics,
+        "warnings": fit.warnings,
         "view": {"time": view.time, "levels": dict(view.levels), "role": view.role}
         | {"part": view.part},
     }
-    arrays |= model_arrays | _belief_arrays(state.belief)
+    arrays |= model_arrays | _posterior_arrays(fit.posterior)
     if view.items is not None:
         arrays["view/items"] = view.items
     entries: dict[str, Any] = {"srbayes": np.frombuffer(json.dumps(header).encode(), np.uint8)}
@@ -122,7 +124,7 @@ def is_saved(path: str | os.PathLike[str]) -> bool:
     return start.startswith(b"PK") and start.endswith(b"srbayes.npy")
 
 
-def read_state(path: str | os.PathLike[str], family: Any = None) -> tuple[State, View]:
+def read_fit(path: str | os.PathLike[str], family: Any = None) -> tuple[Fit, View]:
     with open_path(path) as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
@@ -179,7 +181,7 @@ def _restore_family(packed: Any, given: Any, data: Comparisons) -> BaseFamily:
 def _restore_model(
     data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any = None
 ) -> Model:
-    recipe = Recipe(
+    specification = Specification(
         options=Options(_restore_family(header["family"], family, data), **header["options"]),
         terms=list(map(unpack_term, header["declared"])),
         traits=traits_in(header, arrays),
@@ -188,7 +190,7 @@ def _restore_model(
         also=Details(*map(unpack_term, header["also"])),
     )
     return dataclasses.replace(
-        Model.of(data, recipe).keeping(header["terms"]),
+        Model.of(data, specification).keeping(header["terms"]),
         power=header["power"],
         unit=header["unit"],
         reliabilities=arrays.get("reliabilities"),
@@ -196,36 +198,43 @@ def _restore_model(
     )
 
 
-def _restore_belief(
-    model: Model, scales: dict[str, float], beta: float, arrays: Arrays
-) -> Gaussian | Samples:
+def _restore_posterior(
+    model: Model, hyperparameters: dict[str, float], beta: float, arrays: Arrays
+) -> GaussianPosterior | SampledPosterior:
     saved = _folder(arrays, "gaussian")
     if not saved:
         return model.samples(_folder(arrays, "sites"), _folder(arrays, "statistics"))
     if arrays["stiffness"].shape != model.lengths.shape:
         raise ValueError("the stiffness does not match the rows")
-    gaussian = Point(saved["scores"], saved["extras"]), saved["coupling"], saved["extra_covariance"]
-    belief = make_belief(
-        model, scales, Saved(*gaussian, arrays["stiffness"], arrays.get("leads")), beta
+    gaussian = (
+        Latent(saved["scores"], saved["extras"]),
+        saved["coupling"],
+        saved["extra_covariance"],
     )
-    if estimated := probed(belief.inverse):
+    posterior = make_gaussian(
+        model,
+        hyperparameters,
+        GaussianArrays(*gaussian, arrays["stiffness"], arrays.get("leads")),
+        beta,
+    )
+    if estimated := probed(posterior.inverse):
         estimated.probes = arrays["probes"]
-    return belief
+    return posterior
 
 
-def _restore(data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any) -> State:
+def _restore(data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any) -> Fit:
     if not all(np.isfinite(x).all() for name, x in arrays.items() if "statistics/" not in name):
         raise ValueError("a value is not finite")
     model = _restore_model(data, header, arrays, family)
     alpha, beta, slope = *map(float, header["fitted"][:2]), header["fitted"][2]
-    slopes = None if slope is None else Slopes(*map(float, [slope, *header["pair_slopes"]]))
-    scales = {"alpha": log_alpha(alpha)} | header["scales"]
-    belief = _restore_belief(model, scales, beta, arrays)
-    expected = (sum(term.size for term in model.terms),), (len(model.effects),)
-    if (belief.local.shape, belief.effects.shape) != expected:
+    slopes = None if slope is None else LinkSlopes(*map(float, [slope, *header["pair_slopes"]]))
+    hyperparameters = {"alpha": log_alpha(alpha)} | header["scales"]
+    posterior = _restore_posterior(model, hyperparameters, beta, arrays)
+    expected = (sum(term.size for term in model.terms),), (len(model.fixed_effects),)
+    if (posterior.random_effects.shape, posterior.fixed_effects.shape) != expected:
         raise ValueError("the scores do not match the labels")
-    return State(
-        *(model, scales, belief, alpha, beta, slopes),
+    return Fit(
+        *(model, hyperparameters, posterior, alpha, beta, slopes),
         diagnostics=header["diagnostics"],
         warnings=tuple(header["warnings"]),
         extras=_folder(arrays, "extras"),

@@ -18,7 +18,7 @@ from srbayes.posterior._base import Viewed
 from srbayes.posterior._judges import judge_table
 from srbayes.posterior._next_pairs import choose_pairs
 from srbayes.posterior._outlook import outlook
-from srbayes.posterior._pair_constraints import resolve_wishes
+from srbayes.posterior._pair_constraints import pair_constraints
 from srbayes.posterior._separation import separation
 
 
@@ -41,7 +41,7 @@ class Study(Viewed):
             is under 0.5 with a probability over 0.9. Where the data says which side was shown
             first, `side_bias` is the log-odds that the judge adds for that side.
         """
-        return judge_table(self._state, check_level(level))
+        return judge_table(self._fit, check_level(level))
 
     @property
     def separation(self) -> float:
@@ -106,9 +106,9 @@ class Study(Viewed):
         scores, n = self._contenders, check_integer("n", n, 1)
         if len(scores.items) < 2:
             raise InputError("next_pairs needs at least two items.")
-        wishes = resolve_wishes(scores, self._view, top, candidates, judge)
-        first, second, gains = choose_pairs(scores, n, wishes)
+        constraints = pair_constraints(scores, self._view, top, candidates, judge)
+        first, second, gains = choose_pairs(scores, n, constraints)
         if not len(gains):
             warn(f"There are no pairs left: the judge {show(judge)} has compared them all.")
-        labels = self._state.data.labels
+        labels = self._fit.data.labels
         return pd.DataFrame({"first": labels[first], "second": labels[second], "gain": gains})

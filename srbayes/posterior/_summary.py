@@ -8,30 +8,30 @@ import pandas as pd
 
 from srbayes.data._rows import Tally, whole_if_possible
 from srbayes.inference._view import Scores, View
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.posterior._ranks import Ranking
 from srbayes.utils._threads import in_stretches
 
 _RANKS = ("rank", "rank_low", "rank_high")
 
 
-def _record(state: State, view: View) -> dict[str, np.ndarray]:
+def _record(fit: Fit, view: View) -> dict[str, np.ndarray]:
     """Every item's wins, losses and ties: up to the view's time, and in its groups."""
-    observed, data, tally = state.model.observed, state.data, state.data._tally
+    observed, data, tally = fit.model.observed, fit.data, fit.data.tally
     if view.time is not None or view.levels:
         counted = np.ones(len(observed.unit_weights), bool)
         if view.time is not None:
             counted &= observed.unit_times <= view.time  # type: ignore[operator]
         for column, level in view.levels.items():
             counted &= observed.unit_columns[column] == level
-        if data._contests is None:
+        if data.contests is None:
             tally = Tally.of(
-                state.model.rows._replace(weights=observed.unit_weights * counted), data.n_items
+                fit.model.rows._replace(weights=observed.unit_weights * counted), data.n_items
             )
         else:
-            tally = replace(data._contests, weights=observed.unit_weights * counted).tally()
+            tally = replace(data.contests, weights=observed.unit_weights * counted).tally()
     record = {"wins": tally.wins, "losses": tally.losses}
-    return record | {"ties": tally.ties} if state.data.ties else record
+    return record | {"ties": tally.ties} if fit.data.ties else record
 
 
 def _in_order(columns: dict[str, np.ndarray], order: np.ndarray) -> dict[str, np.ndarray]:
@@ -50,8 +50,8 @@ def _in_order(columns: dict[str, np.ndarray], order: np.ndarray) -> dict[str, np
 def _columns(
     scores: Scores, view: View, ranks: dict[str, Any], level: float, factor: float, offset: float
 ) -> dict[str, Any]:
-    state, (low, high) = scores.state, scores.intervals(level)
-    record = {name: whole_if_possible(x[scores.items]) for name, x in _record(state, view).items()}
+    fit, (low, high) = scores.fit, scores.intervals(level)
+    record = {name: whole_if_possible(x[scores.items]) for name, x in _record(fit, view).items()}
     columns = {
         "score": offset + factor * scores.mean,
         "sd": factor * np.sqrt(scores.variances),
@@ -60,7 +60,7 @@ def _columns(
         **ranks,
         "wins": record.pop("wins"),
         "losses": record.pop("losses"),
-        "component": state.belief.components.labels[scores.items],
+        "component": fit.posterior.components.labels[scores.items],
     }
     return columns | record  # ties come last, so that the other columns keep their places
 
@@ -84,7 +84,7 @@ def with_the_idle(
     ranking: Ranking | None, scores: Scores, view: View, active: np.ndarray, *scale: float
 ) -> pd.DataFrame:
     """`summary` of some of the `scores`, followed by the rest. `scale` are its last arguments."""
-    state, places = scores.state, np.zeros(0, int)
+    fit, places = scores.fit, np.zeros(0, int)
     ranks: dict[str, Any] = {name: np.zeros(len(active), int) for name in _RANKS}
     if ranking is not None:
         places = np.searchsorted(scores.items, ranking.scores.items)
@@ -95,8 +95,8 @@ def with_the_idle(
     if len(idle):
         ranks = {name: pd.arrays.IntegerArray(x, x == 0) for name, x in ranks.items()}
     table = pd.DataFrame(_columns(scores, view, ranks, *scale), scores.labels)
-    lasts = state.appearances.until(view.time).lasts[scores.items]
+    lasts = fit.appearances.until(view.time).lasts[scores.items]
     has_played = ~np.isnan(lasts)
-    times = state.data._clock.to_values(np.where(has_played, lasts, 0))
+    times = fit.data.clock.to_values(np.where(has_played, lasts, 0))
     table = table.assign(last=times.where(has_played), active=active)
     return table.iloc[np.append(places, idle[np.argsort(-scores.mean[idle], kind="stable")])]

@@ -36,15 +36,15 @@ def _as_labels(labels: pd.Index, tasks: Any) -> Any:
 
 class Tasked(Viewed):
     def _task_labels(self) -> pd.Index:
-        if self.data._task_name is None:
+        if self.data.task_name is None:
             raise InputError("This needs a table of tasks. Read it with item=, task= and passed=.")
-        return self.data._rosters[1].rename("task")
+        return self.data.labels_by_role[1].rename("task")
 
     def _judge_codes(self) -> np.ndarray:
-        return locate(self.data._levels(self.data._judge or ""), self._task_labels())
+        return locate(self.data.levels(self.data.judge_column or ""), self._task_labels())
 
     def _discriminations(self) -> tuple[np.ndarray, np.ndarray]:
-        judges = Judges.among(self._state.extras)
+        judges = Judges.among(self._fit.extras)
         if judges is None:  # they were fitted as alike
             return np.ones(len(self._task_labels())), np.zeros(len(self._task_labels()))
         return judges.of(self._judge_codes())
@@ -52,15 +52,15 @@ class Tasked(Viewed):
     def _difficulties(self) -> tuple[np.ndarray, np.ndarray]:
         """In raw score, from the mean of the items' scores; and their variances."""
         self._task_labels()
-        state, tasks, items = self._state, items_of(self.data, 1), items_of(self.data, 0)
-        of_tasks = state.model.gaps(Games.alone(tasks), state.scales)
-        of_items = state.model.scores(items, None, None, state.scales)
-        means = state.belief.mean(of_tasks) - state.belief.mean(of_items).mean()
+        fit, tasks, items = self._fit, items_of(self.data, 1), items_of(self.data, 0)
+        of_tasks = fit.model.gaps(Games.alone(tasks), fit.hyperparameters)
+        of_items = fit.model.scores(items, None, None, fit.hyperparameters)
+        means = fit.posterior.mean(of_tasks) - fit.posterior.mean(of_items).mean()
         # A gap to a typical item has that item's own error too, which the mean of all has not.
-        typical = np.argsort(self.data._appearances[items])[-1]
+        typical = np.argsort(self.data.games_played[items])[-1]
         gaps = of_tasks.minus(of_items.take(np.full(len(tasks), typical)))
         own = self._with_view(role=0, items=None)._scores.variances[typical]
-        variances = state.belief.variances(gaps)
+        variances = fit.posterior.variances(gaps)
         return means, np.maximum(variances - own, variances / 4)
 
     def tasks(self, level: float = 0.9) -> pd.DataFrame:
@@ -78,7 +78,7 @@ class Tasked(Viewed):
             would pass; `discrimination`, where 1 is typical; each with `_low` and `_high`; and
             `suspect`, true where better items surely do no better, as with a wrong answer key.
         """
-        reach, slope, tally = half_width(check_level(level)), self._state.slope, self.data._tally
+        reach, slope, tally = half_width(check_level(level)), self._fit.slope, self.data.tally
         (means, variances), (sharpness, sds) = self._difficulties(), self._discriminations()
         # The less sure the discrimination, the less sure a difficulty far from the items.
         variances = variances + (means * sds) ** 2 / (sharpness**2 + sds**2)
@@ -109,14 +109,14 @@ class Tasked(Viewed):
         unknown : "error" or "prior"
             "prior" allows items that the fit has not seen, with a warning.
         """
-        state, data, labels = self._state, self.data, self._task_labels()
-        sides = [as_list(data._rosters[0], items), as_list(labels, _as_labels(labels, tasks))]
+        fit, data, labels = self._fit, self.data, self._task_labels()
+        sides = [as_list(data.labels_by_role[0], items), as_list(labels, _as_labels(labels, tasks))]
         lengths = {len(values) for values, is_single in sides if not is_single}
         if len(lengths) > 1:
             raise InputError("Lists of items and tasks are paired in order, so must be as long.")
         count = max(lengths, default=1)
         first, second = (
-            np.resize(_requests.positions(state, values, unknown, role), count)
+            np.resize(_requests.positions(fit, values, unknown, role), count)
             for role, (values, _) in enumerate(sides)
         )
         if (second < 0).any():
@@ -124,14 +124,14 @@ class Tasked(Viewed):
         second_codes = second - items_of(data, 1)[0]
         columns = {name: codes[second_codes] for name, codes in self._task_columns().items()}
         games = Games.alone(first)._replace(second=second, columns=columns)
-        chances = expit(state.predictive.log_odds(games)) if count else np.zeros(0)
+        chances = expit(fit.predictive.log_odds(games)) if count else np.zeros(0)
         return chances if lengths else float(chances[0])
 
     def _task_columns(self) -> dict[str, np.ndarray]:
         """Each task's code as a judge, and in any grouping."""
-        log, tasks = self.data._log, items_of(self.data, 1)
+        log, tasks = self.data.records, items_of(self.data, 1)
         places, columns = np.maximum(*log.entries(False)[:2]) - tasks[0], {}
-        for name in self._state.model.details.columns:
+        for name in self._fit.model.details.columns:
             columns[name] = np.full(len(tasks), -1)
             columns[name][places] = log.column(name).codes
         return columns
@@ -153,7 +153,7 @@ class Tasked(Viewed):
             By task: `difficulty`, `discrimination`, and the `sd` in logits that the item's score
             should have once the tasks so far are done.
         """
-        n, table, slope = check_integer("n", n, 1), self.tasks(), self._state.slope
+        n, table, slope = check_integer("n", n, 1), self.tasks(), self._fit.slope
         table, shares = table[~table["suspect"]], (np.arange(_QUANTILES) + 0.5) / _QUANTILES
         scores = np.quantile(slope * self._scores.mean, shares)
         variance = np.var(scores) + slope**2 * self._scores.variances.mean()
@@ -161,12 +161,12 @@ class Tasked(Viewed):
             own = self._scores.among(self._positions([item]))
             variance = slope**2 * own.variances[0]
             scores = slope * own.mean + np.sqrt(variance) * ndtri(shares)
-            first, second = self.data._log.entries(False)[:2]
+            first, second = self.data.records.entries(False)[:2]
             tried = np.maximum(first, second)[np.minimum(first, second) == own.items[0]]
             table = table[~table.index.isin(as_index(x[1] for x in self.data.labels[tried]))]
-        sharpness = table["discrimination"].to_numpy()[:, None] if weighing(self._state) else 1.0
-        if isinstance(family := self._state.model.family, Tasks):  # luck flattens a task's curve
-            sharpness = sharpness / np.sqrt(1 + np.pi / 8 * family.luck_sd(self._state) ** 2)
+        sharpness = table["discrimination"].to_numpy()[:, None] if weighing(self._fit) else 1.0
+        if isinstance(family := self._fit.model.family, Tasks):  # luck flattens a task's curve
+            sharpness = sharpness / np.sqrt(1 + np.pi / 8 * family.luck_sd(self._fit) ** 2)
         chances = expit(sharpness * (scores - table["difficulty"].to_numpy()[:, None]))
         information = sharpness**2 * chances * (1 - chances)
         known, chosen, sds = np.full(_QUANTILES, 1 / variance), list[int](), []

@@ -15,9 +15,9 @@ from srbayes.inference._run import diagnostics, run
 from srbayes.inference._update import with_more_data
 from srbayes.inference._view import View
 from srbayes.inference.laplace._ground import warn_of_components
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.io._read import read_like
 from srbayes.io._where import NoMatchError
 from srbayes.io.layouts.contests._build import OneSidedError
@@ -32,7 +32,7 @@ def _batches(results: Any, like: Comparisons, columns: dict[str, Any]) -> list[C
     are_paths = isinstance(results, list | tuple) and all(
         isinstance(path, str | os.PathLike) for path in results
     )
-    if not are_paths or len(results) < 2 or "-" in results or like._task_name is not None:
+    if not are_paths or len(results) < 2 or "-" in results or like.task_name is not None:
         return [read_like(results, like, **columns)]
     batches = []
     for path in results:
@@ -47,55 +47,55 @@ def _batches(results: Any, like: Comparisons, columns: dict[str, Any]) -> list[C
     return batches
 
 
-def _refitted(state: State, data: Comparisons, family: BaseFamily) -> State:
-    if family is state.model.family:
+def _refitted(fit: Fit, data: Comparisons, family: BaseFamily) -> Fit:
+    if family is fit.model.family:
         warn("A fit that is made of draws cannot be updated by a solve, so it was refitted.")
     else:
         now = family.remark or "no attempt is repeated"
         warn(f"The new results need another likelihood, so the fit was made afresh: {now}.")
-    options = replace(state.options, family=family)
-    return run(Model.of(data, replace(state.model.recipe, options=options, constants={})))
+    options = replace(fit.options, family=family)
+    return run(Model.of(data, replace(fit.model.specification, options=options, constants={})))
 
 
-def _solved(state: State, data: Comparisons) -> State:
-    extras = state.predictive.learnt()
-    updated = with_more_data(state, data)
+def _solved(fit: Fit, data: Comparisons) -> Fit:
+    extras = fit.predictive.learnt()
+    updated = with_more_data(fit, data)
     if data.total >= 2 * (updated.learnt_from or 0):
         warn(
             f"The data has at least doubled since the scales were learnt, from "
             f"{updated.learnt_from:,.12g} to {data.total:,.12g}. Fit it afresh to learn them again."
         )
-    if updated.belief.components.count > state.belief.components.count:
-        warn_of_components(updated.belief.components, updated.alpha)
+    if updated.posterior.components.count > fit.posterior.components.count:
+        warn_of_components(updated.posterior.components, updated.alpha)
     extras |= updated.extras
-    return replace(updated, diagnostics=state.diagnostics | diagnostics(updated), extras=extras)
+    return replace(updated, diagnostics=fit.diagnostics | diagnostics(updated), extras=extras)
 
 
 @one_blas_thread()
 def update(
-    state: State, view: View, results: Any, held: str, columns: dict[str, Any]
-) -> tuple[State, View]:
-    if state.options.method == "draws":
+    fit: Fit, view: View, results: Any, held: str, columns: dict[str, Any]
+) -> tuple[Fit, View]:
+    if fit.options.method == "draws":
         raise InputError("These draws are of your own model. Run it again with all the results.")
     check_choice("held", held, RULES)
-    history = History(*(state.extras.get(name, np.empty(0)) for name in History._fields))
+    history = History(*(fit.extras.get(name, np.empty(0)) for name in History._fields))
     with noting_warnings() as of_reading:
-        data, notes = state.data, list[SrbayesWarning]()
-        for batch in _batches(results, state.data, columns):
+        data, notes = fit.data, list[SrbayesWarning]()
+        for batch in _batches(results, fit.data, columns):
             data, history, more = combine(data, batch, history, held)
             notes += more
     for note in notes:  # these are about this call, so the fit does not keep them
         warn(note)
-    if data is state.data:
-        return state, view
+    if data is fit.data:
+        return fit, view
 
     with noting_warnings() as messages:
-        family = state.model.family.for_more(data)
-        is_solved = isinstance(state.belief, Gaussian) and family is state.model.family
-        updated = _solved(state, data) if is_solved else _refitted(state, data, family)
+        family = fit.model.family.for_more(data)
+        is_solved = isinstance(fit.posterior, GaussianPosterior) and family is fit.model.family
+        updated = _solved(fit, data) if is_solved else _refitted(fit, data, family)
     updated = replace(updated, extras=updated.extras | history._asdict())
-    kept = state.warnings if is_solved else ()
-    items = None if view.items is None else find(data.labels, state.data.labels[view.items])
+    kept = fit.warnings if is_solved else ()
+    items = None if view.items is None else find(data.labels, fit.data.labels[view.items])
     return (
         replace(updated, warnings=tuple(dict.fromkeys([*kept, *of_reading, *messages]))),
         replace(view, items=items, time=None),

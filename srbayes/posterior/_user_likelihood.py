@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts._outcomes import OFFSET_SITE
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.terms._naming import reserved_names
 from srbayes.terms._term import effect_site
 from srbayes.utils._runtime import call64
@@ -33,7 +33,7 @@ def has_own_likelihood(draws: Any, sites: Mapping[str, np.ndarray], model: Model
         return observed.isdisjoint({"comparisons", "wins"})
     known = {*reserved_names(), *model.family.parameters.names, *_OF_POISSON, OFFSET_SITE}
     known |= {name for term in model.terms for name in (term.name, effect_site(term))}
-    known |= {scale.shown_as for scale in model.scales}
+    known |= {hyperparameter.shown_as for hyperparameter in model.hyperparameters}
     return any(
         x.ndim == 2
         and not name.endswith(("_sd", "_base", "_memory", "_odds"))
@@ -42,17 +42,17 @@ def has_own_likelihood(draws: Any, sites: Mapping[str, np.ndarray], model: Model
     )
 
 
-def has_other_gaps(draws: Any, state: State, slope: float | None) -> bool:
-    """Whether the user's model gave the data's own games other log-odds than `state` gives them.
+def has_other_gaps(draws: Any, fit: Fit, slope: float | None) -> bool:
+    """Whether the user's model gave the data's own games other log-odds than `fit` gives them.
 
     That is so if it had an offset, or another `slope`. A sampler can be asked for its
     log-likelihood, which shows any other difference too.
     """
-    belief, family = state.belief, state.model.family
-    assert isinstance(belief, Samples)
-    if OFFSET_SITE in belief.sites or slope not in (None, family.slope):
+    posterior, family = fit.posterior, fit.model.family
+    assert isinstance(posterior, SampledPosterior)
+    if OFFSET_SITE in posterior.sites or slope not in (None, family.slope):
         return True
-    if not hasattr(draws, "get_samples") or "density" in belief.sites:  # Poisson takes no offset
+    if not hasattr(draws, "get_samples") or "density" in posterior.sites:  # Poisson takes no offset
         return False
 
     from numpyro.infer import log_likelihood
@@ -62,16 +62,16 @@ def has_other_gaps(draws: Any, state: State, slope: float | None) -> bool:
     if "comparisons" not in theirs:  # the user has vouched for it, with model= or slope=
         return False
     totals = [float(np.sum(points)) for points in theirs["comparisons"]]
-    ours = [_log_likelihood(state.model, belief, draw) for draw in range(len(totals))]
+    ours = [_log_likelihood(fit.model, posterior, draw) for draw in range(len(totals))]
     return not np.allclose(ours, totals, rtol=_FLOAT32_RTOL)
 
 
-def _log_likelihood(model: Model, belief: Samples, draw: int) -> float:
+def _log_likelihood(model: Model, posterior: SampledPosterior, draw: int) -> float:
     """Of all the data, in one of the draws."""
-    effects = belief.effect_columns[:, draw]
+    fixed_effects = posterior.effect_columns[:, draw]
     gaps = model.observed.by_row(
-        model.columns(model.games).at(belief.local_draws[:, draw], effects)
+        model.columns(model.games).at(posterior.random_draws[:, draw], fixed_effects)
     )
-    parameters = tuple(x[draw] for x in model.family.parameters.free_in(belief.flat))
-    given = model.own_effect(effects), parameters, belief.flat["beta"][draw]
+    parameters = tuple(x[draw] for x in model.family.parameters.free_in(posterior.flat))
+    given = model.own_effect(fixed_effects), parameters, posterior.flat["beta"][draw]
     return float(call64(model.log_likelihoods, gaps, *given).sum())

@@ -28,7 +28,7 @@ class Views(Viewed):
             A date, or a number in the time column's own units. It may be in the future.
         """
         self._need_drift("at")
-        return self._with_view(time=self.data._clock.to_number(when))
+        return self._with_view(time=self.data.clock.to_number(when))
 
     def within(self, group: Any, by: str | None = None) -> Self:
         """The posterior in one group. An item that never played there has its overall score, with
@@ -41,10 +41,10 @@ class Views(Viewed):
         by : str
             That column, or its term, if there are several. Views within several can be chained.
         """
-        model = self._state.model
+        model = self._fit.model
         if not model.groupings:
             raise InputError("within needs a fit with groups. Read the data with group=.")
-        named = [name for name in model.groupings if name not in self.data._guessed]
+        named = [name for name in model.groupings if name not in self.data.guessed_columns]
         usual = named or model.groupings
         if by is None and len(usual) > 1:
             names = listing(model.groupings)
@@ -54,7 +54,7 @@ class Views(Viewed):
         if by is not None:
             check_choice("grouping", by, columns)
         column = usual[0] if by is None else columns[by]
-        known = self.data._levels(column)
+        known = self.data.levels(column)
         position = int(find(known, [group])[0])
         if position < 0:
             raise InputError(f"Unknown group {show(group)}.{suggestion(group, known)}")
@@ -69,11 +69,11 @@ class Views(Viewed):
             One of the columns that were given to `read` as `item`. With goals, "attack" or
             "defence": each is centred, in log goals, and better if higher.
         """
-        parts = self._state.model.family.parts
-        check_choice("role", name, [*self.data._role_names, *parts])
+        parts = self._fit.model.family.parts
+        check_choice("role", name, [*self.data.role_names, *parts])
         if name in parts:
             return self._with_view(part=name)
-        role = self.data._role_names.index(name)
+        role = self.data.role_names.index(name)
         items = self._view.items if role == self._view.role else None
         return self._with_view(role=role, items=items, part="")
 
@@ -110,8 +110,8 @@ class Views(Viewed):
         """
         self._need_drift("history")
         view = self._view if items is None else self.among(items)._view
-        times = usual_times(self._state, view)
-        return history(self._state, view, times, check_level(level), *self._scale(scale))
+        times = usual_times(self._fit, view)
+        return history(self._fit, view, times, check_level(level), *self._scale(scale))
 
     def changes(self, start: Any, end: Any, level: float = 0.9, scale: str = "raw") -> pd.DataFrame:
         """How each score moved between two times, from their joint posterior.
@@ -131,5 +131,5 @@ class Views(Viewed):
             are left out, unless they were chosen with `among`.
         """
         self._need_drift("changes")
-        times = self.data._clock.to_number(start), self.data._clock.to_number(end)
-        return changes(self._state, self._view, *times, check_level(level), self._scale(scale)[0])
+        times = self.data.clock.to_number(start), self.data.clock.to_number(end)
+        return changes(self._fit, self._view, *times, check_level(level), self._scale(scale)[0])

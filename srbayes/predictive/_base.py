@@ -15,12 +15,12 @@ from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import Rows
 from srbayes.inference.link._held_out import HeldOut
-from srbayes.inference.model._fit import OTHER_GAPS, State
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.model._fit import OTHER_GAPS, Fit
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.predictive import _pointwise, _replicate
 from srbayes.predictive._promoted import LineUp, Promoted, promoted_prior, with_promoted
 from srbayes.predictive._ties import matching_log_ties, root_between, tie_log_odds
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._pairs import PAIRS
 from srbayes.terms._sides import Matchups
@@ -58,8 +58,8 @@ class Predictive:
     overtime_share: float | None = None  # of the wins by one, if the family knows of overtime
     is_bradley_terry = False  # whether it learnt only from who won, by a nearly logistic curve
 
-    def __init__(self, state: State) -> None:
-        self.state, self.model, self.belief = state, state.model, state.belief
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.model, self.posterior = fit, fit.model, fit.posterior
 
     # The link
 
@@ -73,9 +73,9 @@ class Predictive:
 
     def curve(self, gaps: np.ndarray) -> np.ndarray:
         """The chance of a win, given a winner, for scores that are known to be so far apart."""
-        return expit(self.state.slope * gaps)
+        return expit(self.fit.slope * gaps)
 
-    def given(self, gaps: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def given(self, gaps: np.ndarray, fixed_effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For draws of gaps and effects: the chance of a tie, and failing that, of a win."""
         raise NotImplementedError
 
@@ -119,14 +119,14 @@ class Predictive:
 
     @cached_property
     def _promoted(self) -> Promoted | None:
-        return promoted_prior(self.state)
+        return promoted_prior(self.fit)
 
     def for_line_up(self, line_up: LineUp) -> "Predictive":
         """For fixtures among these teams, which may show whom the unknown ones replace."""
         if UNSEEN not in line_up.items or not line_up.is_season:
             return self
         informed = copy.copy(self)
-        informed._promoted = promoted_prior(self.state, line_up)
+        informed._promoted = promoted_prior(self.fit, line_up)
         return informed
 
     def promoted_in(self, games: AnyGames) -> Promoted | None:
@@ -135,15 +135,15 @@ class Predictive:
             return None
         return self._promoted if UNSEEN in games.first or UNSEEN in games.second else None
 
-    def gaps(self, games: AnyGames) -> Loadings:
+    def gaps(self, games: AnyGames) -> DesignMatrix:
         """Of games to come."""
-        gaps = self.model.gaps(games, self.state.scales)
+        gaps = self.model.gaps(games, self.fit.hyperparameters)
         if isinstance(games, Games) and (prior := self.promoted_in(games)):
-            return with_promoted(self.state, games, gaps, prior)
+            return with_promoted(self.fit, games, gaps, prior)
         return gaps
 
     def _in_batches(self, games: AnyGames, compute: Callable[[Any], np.ndarray]) -> np.ndarray:
-        size = max(_CELLS // max(self.belief.n_parts, 16), 1)
+        size = max(_CELLS // max(self.posterior.n_parts, 16), 1)
         starts = range(0, max(len(games.first), 1), size)
         return np.concatenate([compute(games.take(slice(at, at + size))) for at in starts])
 
@@ -157,7 +157,7 @@ class Predictive:
 
     def gap_moments(self, games: AnyGames) -> tuple[np.ndarray, np.ndarray]:
         """Each game's gap in raw score, and its variance."""
-        drawn, left = self.belief.gaps(self.gaps(games))
+        drawn, left = self.posterior.gaps(self.gaps(games))
         return drawn.mean(axis=0), drawn.var(axis=0) + left.mean(axis=0)
 
     def scorelines(self, games: AnyGames) -> np.ndarray:
@@ -179,7 +179,7 @@ class Predictive:
         """The data's gaps as they were fitted, without the effects of pairs."""
         model = self.model
         tests = model.observed.tests(range(len(model.observed.unit_weights)), model.options.seed)
-        gaps = self.belief.mean(model.columns(tests.games).without(PAIRS))
+        gaps = self.posterior.mean(model.columns(tests.games).without(PAIRS))
         return HeldOut(tests.units, gaps, np.zeros(len(gaps)), tests.weights, tests.margins)
 
     @cached_property
@@ -189,8 +189,8 @@ class Predictive:
         That is not quite a logistic curve of the gap, so the nearest one is fitted over the data's
         own games. With no ties it is the slope.
         """
-        slope = self.state.slope
-        if not self.state.data.ties:
+        slope = self.fit.slope
+        if not self.fit.data.ties:
             return slope
         _, gaps, no_sds, weights, margins = self.fitted
         logits = slope * gaps
@@ -216,24 +216,24 @@ class Predictive:
         return keys >> 32, keys & 0xFFFFFFFF
 
     @property
-    def _of_the_data(self) -> State:
+    def _of_the_data(self) -> Fit:
         """The fit, provided that it has the gaps of the data's own games."""
-        if self.state.diagnostics.get(OTHER_GAPS):
+        if self.fit.diagnostics.get(OTHER_GAPS):
             raise InputError(
                 "Your model gave the games other log-odds than its draws hold, as with an offset= "
                 "or a slope of its own, so they cannot be scored or replayed here. Use "
                 "arviz.from_numpyro(mcmc) for the log-likelihood, and numpyro.infer.Predictive for "
                 "new results."
             )
-        return self.state
+        return self.fit
 
     def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
         """By draw: of all that passed between each of the `pairs`, or of each contest."""
         return _pointwise.log_likelihood(self._of_the_data, count, key)
 
-    def covariances_with_rows(self, belief: Samples, drawn: np.ndarray) -> np.ndarray:
+    def covariances_with_rows(self, posterior: SampledPosterior, drawn: np.ndarray) -> np.ndarray:
         """Of a drawn quantity with the log-likelihood of one more comparison like each row."""
-        return _pointwise.covariances_with_rows(self._of_the_data, belief, drawn)
+        return _pointwise.covariances_with_rows(self._of_the_data, posterior, drawn)
 
     def drawn_results(self, count: int, key: np.ndarray) -> np.ndarray:
         """By draw: the results of the `pairs` or the contests, as `observed_results` gives them."""

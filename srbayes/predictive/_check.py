@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from srbayes.data._comparisons import Comparisons
-from srbayes.inference.laplace._ground import relax
-from srbayes.inference.model._fit import State
+from srbayes.inference.laplace._ground import solve_ground_state
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.terms._term import Details
 from srbayes.utils._runtime import progress
@@ -27,11 +27,14 @@ def _share(is_so: np.ndarray, weights: np.ndarray | None = None) -> float:
 
 
 def upsets(data: Comparisons) -> float:
-    contests = data._contests
+    contests = data.contests
     if contests is None:
-        scores, (first, second, weights, margins, _) = relax(data, _SHRINKAGE)[0], data.rows()
+        scores, (first, second, weights, margins, _) = (
+            solve_ground_state(data, _SHRINKAGE)[0],
+            data.rows(),
+        )
     else:
-        tally = data._tally
+        tally = data.tally
         records = (tally.wins - tally.losses) / (tally.degrees + _SHRINKAGE)
         scores = np.bincount(contests.member_sides, contests.shares * records[contests.items])
         _, games, weights, margins = ObservedContests(data, Details()).tests(
@@ -53,7 +56,7 @@ def circular_triads(data: Comparisons) -> float:
 
 
 def kept_winner(data: Comparisons) -> float:
-    _, _, wins, losses = data._pairs
+    _, _, wins, losses = data.pair_counts
     return _share((np.minimum(wins, losses) == 0)[wins + losses > 1])
 
 
@@ -62,7 +65,7 @@ def ties(data: Comparisons) -> float:
 
 
 def _margins(data: Comparisons) -> tuple[np.ndarray, np.ndarray]:
-    if (contests := data._contests) is None:
+    if (contests := data.contests) is None:
         rows = data.rows(margins=True)
         return rows.lengths, rows.weights
     tests = ObservedContests(data, Details(margins=True)).tests(range(contests.n_contests), 0)
@@ -79,29 +82,29 @@ def margin_tail(data: Comparisons) -> float:
     return _share(margins > 3 * _share(margins, weights), weights)
 
 
-def _statistics(state: State) -> list[Callable[[Comparisons], float]]:
-    data, contests = state.data, state.data._contests
+def _statistics(fit: Fit) -> list[Callable[[Comparisons], float]]:
+    data, contests = fit.data, fit.data.contests
     found: list[Callable[[Comparisons], float]] = [upsets]
     if contests is None:
         found += [circular_triads, kept_winner]
     has_two_sides = contests is None or contests.field_sizes.max() == 2
-    if data.ties and state.predictive.draws_ties and has_two_sides:
+    if data.ties and fit.predictive.draws_ties and has_two_sides:
         found.append(ties)
-    return found + [margin_spread, margin_tail] * state.model.details.margins
+    return found + [margin_spread, margin_tail] * fit.model.details.margins
 
 
 @one_blas_thread()
-def check(state: State, level: float, count: int | None, seed: int) -> pd.DataFrame:
-    rows = max(state.model.observed.n_rows, int(state.data.total) * state.model.details.margins)
+def check(fit: Fit, level: float, count: int | None, seed: int) -> pd.DataFrame:
+    rows = max(fit.model.observed.n_rows, int(fit.data.total) * fit.model.details.margins)
     count, step = count or int(np.clip(_WORK // rows, _LEAST, _MOST)), max(_AT_ONCE // rows, 1)
-    observed = {measure: measure(state.data) for measure in _statistics(state)}
+    observed = {measure: measure(fit.data) for measure in _statistics(fit)}
     observed = {measure: value for measure, value in observed.items() if not np.isnan(value)}
 
     drawn = []
     with progress("Replicating", count) as bar:
         for start in range(0, count, step):
             batch_seed = int(np.random.default_rng([seed, start]).integers(2**62))
-            for data in state.predictive.replicate(min(step, count - start), batch_seed):
+            for data in fit.predictive.replicate(min(step, count - start), batch_seed):
                 drawn.append([measure(data) for measure in observed])
                 bar.update()
 

@@ -4,31 +4,31 @@ import numpy as np
 
 from srbayes.data._events import BLANK
 from srbayes.inference.judges._weighing import Judges
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.terms._games import Games
 from srbayes.terms._sides import Matchups
 
 
-def weighing(state: State) -> Judges | None:
+def weighing(fit: Fit) -> Judges | None:
     """The judges, if the votes were weighed by them."""
-    return None if state.model.reliabilities is None else Judges.among(state.extras)
+    return None if fit.model.reliabilities is None else Judges.among(fit.extras)
 
 
-def judges_of(state: State, games: Games | Matchups) -> np.ndarray:
+def judges_of(fit: Fit, games: Games | Matchups) -> np.ndarray:
     """The judge of each game, or BLANK for one who is new or not named."""
     if isinstance(games, Matchups):
         members, places = games.sides.members, games.sides.starts[games.first]
     else:
         members, places = games, np.arange(len(games.first))
-    codes = members.columns.get(state.data._judge or "")
+    codes = members.columns.get(fit.data.judge_column or "")
     return np.full(len(places), BLANK) if codes is None else codes[places]
 
 
 def as_judged(
-    state: State, games: Games | Matchups, gaps: np.ndarray, variances: np.ndarray
+    fit: Fit, games: Games | Matchups, gaps: np.ndarray, variances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and variance of each game's gap, as its judge sees it."""
-    judges = weighing(state)
+    judges = weighing(fit)
     if judges is None:
         return gaps, variances
-    return judges.times(judges_of(state, games), gaps, variances)
+    return judges.times(judges_of(fit, games), gaps, variances)

@@ -11,7 +11,7 @@ from srbayes._errors import DisconnectedWarning, warn
 from srbayes.core._metrics import moderated_logits
 from srbayes.inference.link._held_out import HeldOut, each_group
 from srbayes.inference.link._slope import judged_slope
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.predictive._base import AnyGames, Match, Predictive
 from srbayes.predictive._judged import as_judged
 from srbayes.predictive._margins import Margins
@@ -58,7 +58,7 @@ class TiltedMatch(NamedTuple):
         return signs, self.margins.draw(signs, deviations, sizes)
 
 
-class Logistic(Predictive):
+class LogisticPredictive(Predictive):
     """Ties follow Davidson's rule, and races Plackett–Luce."""
 
     is_bradley_terry = True
@@ -75,32 +75,32 @@ class Logistic(Predictive):
 
     @cached_property
     def _matched_log_ties(self) -> float:
-        if _TIE_RATE in self.state.extras:
-            return float(self.state.extras[_TIE_RATE])
+        if _TIE_RATE in self.fit.extras:
+            return float(self.fit.extras[_TIE_RATE])
         _, gaps, variances, weights, margins = self.held_out
-        slope = self.state.known_slopes.rematch
+        slope = self.fit.known_slopes.rematch
         sds = slope * np.sqrt(variances) * self.is_moderated
         return matching_log_ties(slope * gaps, sds, margins == 0, weights)
 
     def learnt(self) -> dict[str, np.ndarray]:
-        is_matched = self.state.data.ties and not self.draws_ties
+        is_matched = self.fit.data.ties and not self.draws_ties
         return {_TIE_RATE: np.array(self._matched_log_ties)} if is_matched else {}
 
-    def _log_ties(self, effects: np.ndarray) -> Any:
+    def _log_ties(self, fixed_effects: np.ndarray) -> Any:
         """log ν, for effects with a row for each draw."""
-        if not self.state.data.ties:
+        if not self.fit.data.ties:
             return -np.inf
-        own = self.model.own_effect(effects.T)
+        own = self.model.own_effect(fixed_effects.T)
         return self._matched_log_ties if own is None else own[..., None]
 
     @cached_property
     def _group_terms(self) -> list[Term]:
         """Those whose levels are many, so that games to come are often at a new one."""
-        if isinstance(self.belief, Samples) or not self.is_moderated:
+        if isinstance(self.posterior, SampledPosterior) or not self.is_moderated:
             return []  # draws, or a given β, are taken at their word
-        data = self.state.data
+        data = self.fit.data
         terms = [term for term in self.model.terms if len(term.groupings) == 1]
-        return [term for term in terms if len(data._levels(term.groupings[0])) >= _MANY_GROUPS]
+        return [term for term in terms if len(data.levels(term.groupings[0])) >= _MANY_GROUPS]
 
     def _in_new_groups(self, games: AnyGames) -> np.ndarray:
         members = games if isinstance(games, Games) else games.sides.members
@@ -114,21 +114,21 @@ class Logistic(Predictive):
         """Where a group's votes agree, a Gaussian makes too much or too little of the groups'
         spread. Groups that were left out show what a gap is worth in a new one.
         """
-        state, model = self.state, self.model
-        held_out = each_group(model, state.scales, state.beta, self._group_terms)
-        return judged_slope(model, held_out, state.slope)
+        fit, model = self.fit, self.model
+        held_out = each_group(model, fit.hyperparameters, fit.beta, self._group_terms)
+        return judged_slope(model, held_out, fit.slope)
 
     def _parts(self, games: AnyGames) -> tuple[Any, np.ndarray, np.ndarray]:
         """The slope, and each gap's mean and variance, with a row for each draw."""
-        at = self.state.scales
-        slopes, loadings = self.state.known_slopes, self.gaps(games)
+        at = self.fit.hyperparameters
+        slopes, design = self.fit.known_slopes, self.gaps(games)
         slope = slopes.scores * self.draw_slopes
-        if slopes.rematch != slopes.strangers and loadings.of_term(PAIRS):
+        if slopes.rematch != slopes.strangers and design.of_term(PAIRS):
             # Strangers' slope was fitted on gaps with no pair effect, and so allows for it already.
-            are_strangers = loadings.of_term(PAIRS)[0].value == 0
+            are_strangers = design.of_term(PAIRS)[0].value == 0
             slope = np.where(are_strangers, slopes.strangers, slopes.rematch)
-            of_pair = self.model.term(PAIRS).variance(self.state.scales) * are_strangers
-            loadings = replace(loadings, noise=np.maximum(loadings.noise - of_pair, 0))
+            of_pair = self.model.term(PAIRS).variance(self.fit.hyperparameters) * are_strangers
+            design = replace(design, noise=np.maximum(design.noise - of_pair, 0))
 
         if self._group_terms and (are_new := self._in_new_groups(games)).any():
             # Likewise for the slope of new groups.
@@ -136,39 +136,45 @@ class Logistic(Predictive):
             of_groups = (
                 self.model.keeping([x.name for x in self._group_terms]).gaps(games, at).noise
             )
-            loadings = replace(loadings, noise=np.maximum(loadings.noise - of_groups * are_new, 0))
-        gaps, variances = self.belief.gaps(loadings)
+            design = replace(design, noise=np.maximum(design.noise - of_groups * are_new, 0))
+        gaps, variances = self.posterior.gaps(design)
         unknowable = np.isinf(variances)
         if unknowable.any():
             warn_unknowable()
         gaps = np.where(unknowable, 0, gaps)
         variances = np.where(unknowable, 0, variances) * self.is_moderated
-        return slope, *as_judged(self.state, games, gaps, variances)
+        return slope, *as_judged(self.fit, games, gaps, variances)
 
     def _chances(self, games: AnyGames) -> np.ndarray:
         slope, gaps, variances = self._parts(games)
         logits, tie = moderated_logits(slope, gaps, variances), np.zeros_like(gaps)
-        if self.state.data.ties:
-            belief = self.belief
-            effects = belief.effect_columns.T if isinstance(belief, Samples) else belief.effects
-            tie = mean_tie_chance(slope * gaps, slope * np.sqrt(variances), self._log_ties(effects))
+        if self.fit.data.ties:
+            posterior = self.posterior
+            fixed_effects = (
+                posterior.effect_columns.T
+                if isinstance(posterior, SampledPosterior)
+                else posterior.fixed_effects
+            )
+            tie = mean_tie_chance(
+                slope * gaps, slope * np.sqrt(variances), self._log_ties(fixed_effects)
+            )
         by_draw = (1 - tie) * expit(logits), tie, (1 - tie) * expit(-logits)
         return np.column_stack([chance.mean(axis=0) for chance in by_draw])
 
     def _log_odds(self, games: AnyGames) -> np.ndarray:
-        if self.belief.n_parts > 1 and self.draws_ties:
+        if self.posterior.n_parts > 1 and self.draws_ties:
             return super()._log_odds(games)
         logits = moderated_logits(*self._parts(games))
         if len(logits) == 1:
             return logits[0]
         return np.log(expit(logits).mean(axis=0)) - np.log(expit(-logits).mean(axis=0))
 
-    def given(self, gaps: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        logits = self.state.known_slopes.rematch * gaps
-        return expit(tie_log_odds(logits, self._log_ties(effects))), expit(logits)
+    def given(self, gaps: np.ndarray, fixed_effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        logits = self.fit.known_slopes.rematch * gaps
+        return expit(tie_log_odds(logits, self._log_ties(fixed_effects))), expit(logits)
 
     def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
-        slope = float(self.state.slope)
+        slope = float(self.fit.slope)
         odds = matching_odds(self.chances(games).T, slope * nodes, weights)
         return TiltedMatch(odds[:, :, None], slope)
 

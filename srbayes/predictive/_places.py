@@ -3,13 +3,13 @@
 import numpy as np
 
 from srbayes.data._contests import owners
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.utils._order import drawn_ranks
 
 
 def draw_places(
-    state: State, strengths: np.ndarray, starts: np.ndarray, random: np.random.Generator
+    fit: Fit, strengths: np.ndarray, starts: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
     """Each side's place in its contest, for each row of `strengths`. There are no dead heats."""
-    luck = state.predictive.luck(strengths.shape, random)
+    luck = fit.predictive.luck(strengths.shape, random)
     return drawn_ranks(strengths + luck, None if len(starts) == 2 else owners(starts))

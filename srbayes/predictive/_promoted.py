@@ -18,8 +18,8 @@ from scipy.special import expit
 
 from srbayes.data._activity import SEASON, STRETCH, Appearances
 from srbayes.data._events import Events
-from srbayes.inference.model._fit import State
-from srbayes.terms._design import Loadings
+from srbayes.inference.model._fit import Fit
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._entrants import Entrants, appearances
 from srbayes.terms._games import UNSEEN, Games
 
@@ -61,49 +61,49 @@ class _Field(NamedTuple):
     variances: np.ndarray
 
 
-def with_first_seasons(state: State) -> State:
+def with_first_seasons(fit: Fit) -> Fit:
     """Mark a new fit as one that forecasts unknown teams from earlier entrants.
 
     A prior on the entrants' effect says what they are like already.
     """
-    if Entrants.site in state.model.recipe.priors:
-        return state
-    return state.noted(extras=state.extras | {_MARKER: np.array(True)})
+    if Entrants.site in fit.model.specification.priors:
+        return fit
+    return fit.noted(extras=fit.extras | {_MARKER: np.array(True)})
 
 
-def with_promoted(state: State, games: Games, gaps: Loadings, prior: Promoted) -> Loadings:
+def with_promoted(fit: Fit, games: Games, gaps: DesignMatrix, prior: Promoted) -> DesignMatrix:
     """The gaps of these games, with `prior` in place of the model's for each unknown team."""
     unknown = np.array([UNSEEN])
     usual, spread = (
-        _strengths(state, unknown),
-        state.model.scores(unknown, None, None, state.scales),
+        _strengths(fit, unknown),
+        fit.model.scores(unknown, None, None, fit.hyperparameters),
     )
     first, second = (1.0 * (items == UNSEEN) for items in games.members)
     signs, count = first - second, first + second
     return replace(
         gaps,
-        effects=gaps.effects - signs[:, None] * usual.effects,
+        fixed_effects=gaps.fixed_effects - signs[:, None] * usual.fixed_effects,
         offset=gaps.offset + signs * (prior.mean - usual.offset),
         noise=np.maximum(gaps.noise - count * spread.noise, 0),
         unseen=gaps.unseen + count * (prior.levels - spread.unseen),
     )
 
 
-def _strengths(state: State, items: np.ndarray) -> Loadings:
+def _strengths(fit: Fit, items: np.ndarray) -> DesignMatrix:
     """Each item's part of a gap on neutral ground. Unlike a score, it is not centred."""
-    covariates = np.zeros((len(items), state.model.n_covariates))
-    return state.model.gaps(Games.alone(items)._replace(covariates=covariates), state.scales)
+    covariates = np.zeros((len(items), fit.model.n_covariates))
+    return fit.model.gaps(Games.alone(items)._replace(covariates=covariates), fit.hyperparameters)
 
 
-def promoted_prior(state: State, line_up: LineUp | None = None) -> Promoted | None:
+def promoted_prior(fit: Fit, line_up: LineUp | None = None) -> Promoted | None:
     """None if the data is not a league that teams have joined."""
-    data = state.data
-    is_league = data._contests is None and len(data._role_names) == 1
-    if _MARKER not in state.extras or not is_league or state.alpha == 0:
+    data = fit.data
+    is_league = data.contests is None and len(data.role_names) == 1
+    if _MARKER not in fit.extras or not is_league or fit.alpha == 0:
         return None
     items, shares, counts = np.arange(data.n_items), np.zeros(0), np.zeros(0)
-    if data._times_parse:
-        events = data._events(margins=False, times=True)
+    if data.has_valid_times:
+        events = data.events(margins=False, times=True)
         seen = appearances(data, Games.of(events)).without_strays()
         items = np.flatnonzero(seen.in_last_stretch())
         shares, counts = _first_seasons(events, seen)
@@ -114,14 +114,14 @@ def promoted_prior(state: State, line_up: LineUp | None = None) -> Promoted | No
     if not len(counts) and not is_replaced.any():
         return None
 
-    loadings = state.model.scores(items, None, None, state.scales)
-    field = _Field(state.belief.mean(_strengths(state, items)), state.belief.variances(loadings))
-    scores, variances = _performances(state, field, shares[-_LATEST:], counts[-_LATEST:])
+    design = fit.model.scores(items, None, None, fit.hyperparameters)
+    field = _Field(fit.posterior.mean(_strengths(fit, items)), fit.posterior.variances(design))
+    scores, variances = _performances(fit, field, shares[-_LATEST:], counts[-_LATEST:])
     scores = np.append(scores, field.means[is_replaced])
     mean, variance = _next_entrant(
         field, scores, np.append(variances, field.variances[is_replaced])
     )
-    return Promoted(mean, variance * state.alpha * state.beta)
+    return Promoted(mean, variance * fit.alpha * fit.beta)
 
 
 def _replaced(field: np.ndarray, line_up: LineUp | None) -> np.ndarray:
@@ -168,17 +168,17 @@ def _first_seasons(events: Events, seen: Appearances) -> tuple[np.ndarray, np.nd
 
 
 def _performances(
-    state: State, field: _Field, shares: np.ndarray, counts: np.ndarray
+    fit: Fit, field: _Field, shares: np.ndarray, counts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The scores that would earn these shares of wins against the field, and their sampling
     variances by the delta method.
     """
-    slope = state.predictive.elo_slope
+    slope = fit.predictive.elo_slope
     grid = field.means.mean() + np.linspace(-6, 6, 241) / slope
     chances = expit(slope * (grid[:, None] - field.means))
     scores = np.interp((shares * counts + 0.5) / (counts + 1), chances.mean(axis=1), grid)
     information = np.interp(scores, grid, np.mean(chances * (1 - chances), axis=1))
-    decisive = 1 - state.data.ties / state.data.total  # a tie is a result with no variance
+    decisive = 1 - fit.data.ties / fit.data.total  # a tie is a result with no variance
     return scores, decisive / (counts * information * slope**2)
 
 

@@ -11,7 +11,7 @@ from srbayes.data._contest_data import ContestData
 from srbayes.data._contests import Contests, segments
 from srbayes.data._events import Events
 from srbayes.data._rows import make_rows, whole_if_possible
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.linalg._system import scatter
 from srbayes.predictive._judged import judges_of, weighing
 from srbayes.predictive._places import draw_places
@@ -19,89 +19,89 @@ from srbayes.terms._games import Games
 from srbayes.utils._runtime import require_memory
 
 
-def replicate(state: State, count: int, seed: int) -> list[Comparisons]:
-    random = np.random.default_rng(state.key(seed, 3))
-    again = _replay if state.data._contests is None else _rerun
-    return again(state, count, seed, random)
+def replicate(fit: Fit, count: int, seed: int) -> list[Comparisons]:
+    random = np.random.default_rng(fit.key(seed, 3))
+    again = _replay if fit.data.contests is None else _rerun
+    return again(fit, count, seed, random)
 
 
-def _strengths(state: State, by_game: np.ndarray) -> np.ndarray:
+def _strengths(fit: Fit, by_game: np.ndarray) -> np.ndarray:
     """From draws for the model's games to draws for its rows, as their judges see them."""
-    model = state.model
+    model = fit.model
     judged = 1 if model.reliabilities is None else model.observed.to_rows(model.reliabilities)
     return judged * model.observed.by_row(by_game.T).T
 
 
 def _signs(
-    state: State, gaps: np.ndarray, effects: np.ndarray, random: np.random.Generator
+    fit: Fit, gaps: np.ndarray, fixed_effects: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    tie, win = state.predictive.given(gaps, effects)
+    tie, win = fit.predictive.given(gaps, fixed_effects)
     return (random.random(gaps.shape) >= tie) * np.where(random.random(gaps.shape) < win, 1, -1)
 
 
 def _places(
-    state: State,
+    fit: Fit,
     fields: Contests,
     strengths: np.ndarray,
-    effects: np.ndarray,
+    fixed_effects: np.ndarray,
     random: np.random.Generator,
 ) -> np.ndarray:
     """For each row of draws. Only games of two sides can be tied."""
     if (fields.field_sizes > 2).any():
-        return draw_places(state, state.slope * strengths, fields.starts, random)
-    signs = _signs(state, strengths[:, ::2] - strengths[:, 1::2], effects, random)
+        return draw_places(fit, fit.slope * strengths, fields.starts, random)
+    signs = _signs(fit, strengths[:, ::2] - strengths[:, 1::2], fixed_effects, random)
     return 1 + np.stack([signs < 0, signs > 0], axis=-1).reshape(strengths.shape)
 
 
-def _rerun(state: State, count: int, seed: int, random: np.random.Generator) -> list[Comparisons]:
+def _rerun(fit: Fit, count: int, seed: int, random: np.random.Generator) -> list[Comparisons]:
     """The same fields in new orders."""
-    data, model = state.data, state.model
+    data, model = fit.data, fit.model
     assert isinstance(data, ContestData)
-    counts = whole_if_possible(data._contests.weights)
+    counts = whole_if_possible(data.contests.weights)
     if counts.dtype.kind != "i":
         raise InputError("Replaying the contests needs whole counts.")
     each = np.repeat(np.arange(len(counts)), counts)
-    fields = replace(data._contests.take(each), weights=np.ones(len(each)))
+    fields = replace(data.contests.take(each), weights=np.ones(len(each)))
 
-    by_member, effects = state.belief.draws(model.columns(model.games), count, state.key(seed))
-    strengths = _strengths(state, by_member)[:, segments(data._contests.starts, each)[0]]
+    by_member, fixed_effects = fit.posterior.draws(model.columns(model.games), count, fit.key(seed))
+    strengths = _strengths(fit, by_member)[:, segments(data.contests.starts, each)[0]]
     if not model.details.margins:
-        places = _places(state, fields, strengths, effects, random)
-        return [data._with_contests(replace(fields, scores=None).ordered_by(x)) for x in places]
-    scores = (state.predictive.side_scores(x, random) for x in strengths)
-    return [data._with_contests(replace(fields, scores=x).ordered_by(-x)) for x in scores]
+        places = _places(fit, fields, strengths, fixed_effects, random)
+        return [data.with_contests(replace(fields, scores=None).ordered_by(x)) for x in places]
+    scores = (fit.predictive.side_scores(x, random) for x in strengths)
+    return [data.with_contests(replace(fields, scores=x).ordered_by(-x)) for x in scores]
 
 
 def _with_margins(
-    state: State, played: Events, gaps: np.ndarray, random: np.random.Generator
+    fit: Fit, played: Events, gaps: np.ndarray, random: np.random.Generator
 ) -> Events:
     """A row for each game, whose margin is drawn to agree with its result."""
     each = np.repeat(np.arange(len(gaps)), played.rows.weights.astype(int))
     games = played.take(each)
     first, second, _, signs, venues = games.rows
-    margins, totals = state.predictive.sizes(gaps[each], signs, random)
+    margins, totals = fit.predictive.sizes(gaps[each], signs, random)
     rows = make_rows(first, second, 1, margins + 0.0, venues)  # never −0
     return games._replace(rows=rows, totals=totals)
 
 
-def _replay(state: State, count: int, seed: int, random: np.random.Generator) -> list[Comparisons]:
+def _replay(fit: Fit, count: int, seed: int, random: np.random.Generator) -> list[Comparisons]:
     """The same games, with their times, groups and covariates, and new results."""
-    data, model, details = state.data, state.model, state.model.details
+    data, model, details = fit.data, fit.model, fit.model.details
     events = details._replace(margins=False, totals=False).events(data)
     rows, games = events.rows, Games.of(events)
-    counts = data._whole_counts("Replaying the schedule", rows)
-    all_gaps, effects = state.belief.draws(model.columns(games), count, state.key(seed))
-    if (judges := weighing(state)) is not None:
-        all_gaps = all_gaps * judges.of(judges_of(state, games))[0]
-    all_gaps = state.predictive.with_luck(all_gaps, rows, random)
+    counts = data.whole_counts("Replaying the schedule", rows)
+    all_gaps, fixed_effects = fit.posterior.draws(model.columns(games), count, fit.key(seed))
+    if (judges := weighing(fit)) is not None:
+        all_gaps = all_gaps * judges.of(judges_of(fit, games))[0]
+    all_gaps = fit.predictive.with_luck(all_gaps, rows, random)
 
     plain = Comparisons(data.labels, rows, has_margins=details.margins)
-    plain._log, plain._origin = data._log, data._origin
+    plain.records, plain.origin = data.records, data.origin
     source, outcome = np.tile(np.arange(len(counts)), 3), np.repeat([1, 0, -1], len(counts))
     networks = []
-    for gaps, drawn in zip(all_gaps, effects, strict=True):
-        tie, win = state.predictive.given(gaps, drawn)
-        ties = random.binomial(counts, tie if state.predictive.draws_ties else 1 - rows.lengths)
+    for gaps, drawn in zip(all_gaps, fixed_effects, strict=True):
+        tie, win = fit.predictive.given(gaps, drawn)
+        ties = random.binomial(counts, tie if fit.predictive.draws_ties else 1 - rows.lengths)
         wins = random.binomial(counts - ties, win)
         weights = np.concatenate([wins, ties, counts - ties - wins])
 
@@ -112,57 +112,59 @@ def _replay(state: State, count: int, seed: int, random: np.random.Generator) ->
             rows=make_rows(first, second, weights[happened], outcome[happened], venues)
         )
         if details.margins:
-            played = _with_margins(state, played, gaps[source[happened]], random)
+            played = _with_margins(fit, played, gaps[source[happened]], random)
         every = details._replace(covariates=True, sides=True)
         networks.append(
-            plain._with_events(data._log.holding(played).unmerged(**every._asdict()).merged())
+            plain.with_events(data.records.holding(played).unmerged(**every._asdict()).merged())
         )
     return networks
 
 
-def observed_results(state: State) -> np.ndarray:
+def observed_results(fit: Fit) -> np.ndarray:
     """The results as the family reads them, for each pair that met or each side of a contest.
 
     A pair has its first item's wins less its losses, or if the family reads margins their sum. A
     side has its place, or if the family reads margins its score less the mean of its contest.
     """
-    model, contests = state.model, state.data._contests
+    model, contests = fit.model, fit.data.contests
     if contests is not None:
         return _leads(contests, contests.scores) if model.details.margins else contests.places
     if model.details.margins:
-        return _by_pair(state, model.rows.weights * model.rows.lengths[None])[0]
-    wins, (first, second) = state.data.adjacency(), state.predictive.pairs()
+        return _by_pair(fit, model.rows.weights * model.rows.lengths[None])[0]
+    wins, (first, second) = fit.data.adjacency(), fit.predictive.pairs()
     return whole_if_possible(wins[first, second] - wins[second, first])
 
 
-def drawn_results(state: State, count: int, key: np.ndarray) -> np.ndarray:
+def drawn_results(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
     """`observed_results`, with a row for each draw. A Gaussian's are those that `key` gives."""
-    model, predictive, random = state.model, state.predictive, np.random.default_rng([*key, 5])
+    model, predictive, random = fit.model, fit.predictive, np.random.default_rng([*key, 5])
     require_memory(8 * count * len(model.games.first), "The predictive draws", "Use replicate.")
-    by_game, effects = state.belief.in_each_draw(model.columns(model.games), count, key)
-    strengths = _strengths(state, by_game)
-    if (contests := state.data._contests) is not None:
+    by_game, fixed_effects = fit.posterior.in_each_draw(model.columns(model.games), count, key)
+    strengths = _strengths(fit, by_game)
+    if (contests := fit.data.contests) is not None:
         if not model.details.margins:
-            return _places(state, contests, strengths, effects, random)
+            return _places(fit, contests, strengths, fixed_effects, random)
         return np.array([_leads(contests, predictive.side_scores(x, random)) for x in strengths])
 
-    counts = state.data._whole_counts("Drawing results", model.rows)
+    counts = fit.data.whole_counts("Drawing results", model.rows)
     if not model.details.margins:
-        tie, win = predictive.given(predictive.with_luck(strengths, model.rows, random), effects)
+        tie, win = predictive.given(
+            predictive.with_luck(strengths, model.rows, random), fixed_effects
+        )
         decided = counts - random.binomial(counts, tie)
-        return _by_pair(state, 2 * random.binomial(decided, win) - decided).astype(int)
+        return _by_pair(fit, 2 * random.binomial(decided, win) - decided).astype(int)
 
     rows_of_games, sums = np.repeat(np.arange(len(counts)), counts), []
-    for gaps, drawn in zip(strengths, effects, strict=True):
-        signs = _signs(state, gaps[rows_of_games], drawn, random)
+    for gaps, drawn in zip(strengths, fixed_effects, strict=True):
+        signs = _signs(fit, gaps[rows_of_games], drawn, random)
         margins, _ = predictive.sizes(gaps[rows_of_games], signs, random)
         sums.append(np.bincount(rows_of_games, margins, len(counts)))
-    return _by_pair(state, np.array(sums))
+    return _by_pair(fit, np.array(sums))
 
 
-def _by_pair(state: State, leads: np.ndarray) -> np.ndarray:
+def _by_pair(fit: Fit, leads: np.ndarray) -> np.ndarray:
     """Add up the leads of the rows' first sides, of shape (n_draws, n_rows), for each pair's."""
-    rows, points = state.model.rows, state.model.observed.points
+    rows, points = fit.model.rows, fit.model.observed.points
     signed = leads * np.sign(rows.second - rows.first)
     return scatter(np.zeros((len(points.keys), len(leads))), points.of_rows, signed.T).T
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logsumexp, ndtr
 
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.predictive._base import AnyGames, Match, Predictive
 from srbayes.predictive._judged import as_judged
 from srbayes.predictive._ties import matching_log_ties, tie_log_odds
@@ -38,8 +38,8 @@ def logits_of(outcomes: Outcomes, log_chances: np.ndarray) -> np.ndarray:
     return wins - losses
 
 
-class _Played(NamedTuple):
-    link: "Tabulated"
+class _TabulatedMatch(NamedTuple):
+    link: "TabulatedPredictive"
     means: np.ndarray  # of the gaps, with shape (n_games, 1)
     sds: np.ndarray  # of their part that the runs do not draw
 
@@ -63,20 +63,20 @@ class _Played(NamedTuple):
         return np.sign(margins).astype(np.float32), margins if has_sizes else None
 
 
-class Tabulated(Predictive):
+class TabulatedPredictive(Predictive):
     def __init__(
-        self, state: State, tabulate: Callable[[np.ndarray], tuple[Outcomes, np.ndarray]]
+        self, fit: Fit, tabulate: Callable[[np.ndarray], tuple[Outcomes, np.ndarray]]
     ) -> None:
         """`tabulate` gives the outcomes, and their log chances at some gaps."""
-        super().__init__(state)
-        self._gaps, self._tabulate = state.model.family.unit * GRID, tabulate
+        super().__init__(fit)
+        self._gaps, self._tabulate = fit.model.family.unit * GRID, tabulate
 
     @cached_property
     def _table(self) -> tuple[Outcomes, np.ndarray]:
         """Where the data has ties and the family has none, they follow Davidson's rule."""
         outcomes, logs = self._tabulate(self._gaps)
         logs = np.maximum(logs, _NEVER)
-        if not self.state.data.ties or (outcomes.margins == 0).any():
+        if not self.fit.data.ties or (outcomes.margins == 0).any():
             return outcomes, np.exp(logs)
 
         logits = logits_of(outcomes, logs)
@@ -111,13 +111,13 @@ class Tabulated(Predictive):
     def curve(self, gaps: np.ndarray) -> np.ndarray:
         return expit(np.interp(gaps, self._gaps, self._curves[1]))
 
-    def given(self, gaps: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def given(self, gaps: np.ndarray, fixed_effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         win, tie, loss = self._at(gaps)
         return tie, win / (win + loss)
 
     def _chances(self, games: AnyGames) -> np.ndarray:
-        moments = self.belief.gaps(self.gaps(games))
-        gaps, variances = as_judged(self.state, games, *moments)
+        moments = self.posterior.gaps(self.gaps(games))
+        gaps, variances = as_judged(self.fit, games, *moments)
         if not variances.any():
             return self._at(gaps).mean(axis=1).T
         total, sds = np.zeros((3, gaps.shape[1])), np.sqrt(variances)
@@ -165,7 +165,7 @@ class Tabulated(Predictive):
 
     def mixed(self, games: AnyGames) -> np.ndarray:
         """Each game's chance of each outcome."""
-        gaps, variances = as_judged(self.state, games, *self.gap_moments(games))
+        gaps, variances = as_judged(self.fit, games, *self.gap_moments(games))
         edges = np.r_[-np.inf, (self._gaps[1:] + self._gaps[:-1]) / 2, np.inf]
         sds = np.sqrt(variances[:, None]) + np.diff(self._gaps).min() / 4
         return np.diff(ndtr((edges - gaps[:, None]) / sds), axis=1) @ self._table[1]
@@ -186,6 +186,6 @@ class Tabulated(Predictive):
         return float(self._table[1][near] @ self.outcomes.margins / self._gaps[near])
 
     def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
-        gaps, variances = as_judged(self.state, games, *self.gap_moments(games))
+        gaps, variances = as_judged(self.fit, games, *self.gap_moments(games))
         undrawn = np.maximum(variances - nodes**2 @ weights, 0)
-        return _Played(self, gaps[:, None], np.sqrt(undrawn)[:, None])
+        return _TabulatedMatch(self, gaps[:, None], np.sqrt(undrawn)[:, None])

@@ -12,7 +12,7 @@ from srbayes.data._rows import pair_keys, whole_if_possible
 from srbayes.forecasting._requests import resolve
 from srbayes.inference._view import Scores, items_of
 from srbayes.inference.model._fit import FOREIGN
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.io._traits import labelled_table
 from srbayes.posterior import _history
 from srbayes.terms._drift import Drift
@@ -59,22 +59,22 @@ class Results(NamedTuple):
 
 def labels(posterior: sr.Posterior) -> pd.Index:
     """Of all the items in the view's role, whether or not it shows them."""
-    return posterior.data._rosters[posterior._view.role]
+    return posterior.data.labels_by_role[posterior._view.role]
 
 
 def role_name(posterior: sr.Posterior) -> str | None:
     """The view's role, if there are several."""
-    names = posterior.data._role_names
+    names = posterior.data.role_names
     return names[posterior._view.role] if len(names) > 1 and not has_tasks(posterior) else None
 
 
 def results(posterior: sr.Posterior) -> Results:
     data, view, entrants = posterior.data, posterior._view, None
-    has_times = data._times_parse  # a column that only looked like dates must not stop a page
-    if data._contests is None:
+    has_times = data.has_valid_times  # a column that only looked like dates must not stop a page
+    if data.contests is None:
         columns = [*view.levels, *groupings(posterior)]
-        events = data._events(
-            margins=data.has_margins, times=has_times, columns=columns, totals=data._has_totals
+        events = data.events(
+            margins=data.has_margins, times=has_times, columns=columns, totals=data.has_totals
         )
         rows, times, codes = events.rows, events.times, events.columns
         table = pd.DataFrame({"first": rows.first, "second": rows.second, "margin": rows.lengths})
@@ -82,14 +82,14 @@ def results(posterior: sr.Posterior) -> Results:
         if events.totals is not None:
             table["total"] = events.totals
     else:
-        contests, entrants = data._contests, _entrants(posterior)
+        contests, entrants = data.contests, _entrants(posterior)
         times, codes = contests.times if has_times else None, contests.columns
         table = pd.DataFrame({"name": list(contests.names), "size": contests.field_sizes})
         table = table.assign(count=contests.weights)
 
     last_time = None
     if times is not None:
-        table["time"] = data._clock.to_values(times)
+        table["time"] = data.clock.to_values(times)
         last_time = table["time"].max()
     kept = _in_view(posterior, len(table), times, codes)
     if has_tasks(posterior):  # which are no opponents
@@ -113,7 +113,7 @@ def _in_view(
 
 def _entrants(posterior: sr.Posterior) -> pd.DataFrame:
     """Those of the view's role."""
-    contests, role = posterior.data._contests, posterior._view.role
+    contests, role = posterior.data.contests, posterior._view.role
     assert contests is not None
     members = slice(role, None, len(contests.role_names))
     sides = contests.member_sides[members]
@@ -135,8 +135,8 @@ def groupings(posterior: sr.Posterior) -> dict[str, pd.Index]:
     A column that the reader only guessed at may hold what its owner would not publish, such as the
     text of each prompt. It is shown only if its values look like categories.
     """
-    columns, within = posterior._state.model.groupings, posterior._view.levels
-    levels = {name: posterior.data._levels(name) for name in columns if name not in within}
+    columns, within = posterior._fit.model.groupings, posterior._view.levels
+    levels = {name: posterior.data.levels(name) for name in columns if name not in within}
     return {
         name: values
         for name, values in levels.items()
@@ -147,21 +147,21 @@ def groupings(posterior: sr.Posterior) -> dict[str, pd.Index]:
 
 def unplaced_words(posterior: sr.Posterior) -> str:
     """By default those with no place started. The options that add others do not say why."""
-    options = posterior.data._origin.options
+    options = posterior.data.origin.options
     has_others = "last" in (options.get("unplaced"), options.get("unlisted"))
     return "Not placed" if has_others else "Did not finish"
 
 
 def is_guessed(posterior: sr.Posterior, column: str | None) -> bool:
-    return column in posterior.data._guessed
+    return column in posterior.data.guessed_columns
 
 
 def has_tasks(posterior: sr.Posterior) -> bool:
-    return posterior._state.model.family.name == "tasks"
+    return posterior._fit.model.family.name == "tasks"
 
 
 def has_goals(posterior: sr.Posterior) -> bool:
-    return bool(posterior._state.model.family.parts) and not posterior._view.part
+    return bool(posterior._fit.model.family.parts) and not posterior._view.part
 
 
 def history(posterior: sr.Posterior, items: pd.Index, level: float) -> pd.DataFrame:
@@ -169,15 +169,15 @@ def history(posterior: sr.Posterior, items: pd.Index, level: float) -> pd.DataFr
 
     Those that `among` chose always are. `clock` is the time as the model counts it.
     """
-    state, view = posterior._state, posterior.among(items)._view
+    fit, view = posterior._fit, posterior.among(items)._view
     assert view.items is not None
-    times = _history.finer_lately(state, view)
-    table = _history.history(state, view, times, level, 1, 0)
-    steps = state.data._clock.to_values(times).searchsorted(table["time"])
+    times = _history.finer_lately(fit, view)
+    table = _history.history(fit, view, times, level, 1, 0)
+    steps = fit.data.clock.to_values(times).searchsorted(table["time"])
     table["clock"] = times[steps]
     if posterior._view.items is not None:
         return table.assign(active=True)
-    active = np.array([state.appearances.until(time).active()[view.items] for time in times])
+    active = np.array([fit.appearances.until(time).active()[view.items] for time in times])
     of_rows = posterior._positions(pd.Index(table["item"], tupleize_cols=False))
     places = np.searchsorted(view.items, of_rows)
     return table.assign(active=active[steps, places])
@@ -189,67 +189,67 @@ def scores_when_last_seen(posterior: sr.Posterior, path: pd.DataFrame) -> pd.Ser
     It is the item's latest score in `path` up to that result, plus its drift from there. An item
     whose results all came before its first row is left out.
     """
-    state, view = posterior._state, posterior._view
+    fit, view = posterior._fit, posterior._view
     items = posterior._positions(pd.Index(path["item"], tupleize_cols=False))
-    path = path.assign(position=items, last=state.appearances.until(view.time).lasts[items])
+    path = path.assign(position=items, last=fit.appearances.until(view.time).lasts[items])
     latest = path[path["clock"] <= path["last"]].drop_duplicates("position", keep="last")
-    everyone, chosen = items_of(state.data, view.role), latest["position"].to_numpy()
+    everyone, chosen = items_of(fit.data, view.role), latest["position"].to_numpy()
 
     def scores_at(own_times: pd.Series) -> np.ndarray:
         times = np.full(len(everyone), path["clock"].max())
         times[chosen - everyone[0]] = own_times
         games = Games.alone(everyone, None, view.levels)._replace(times=times)
         shown = replace(view, items=chosen)
-        return Scores.mapped(state, shown, lambda x: x.model.scores_in(games, x.scales)).mean
+        return Scores.mapped(fit, shown, lambda x: x.model.scores_in(games, x.hyperparameters)).mean
 
     return latest["score"] + scores_at(latest["last"]) - scores_at(latest["clock"])
 
 
 def drifts_by_group(posterior: sr.Posterior) -> bool:
-    terms = posterior._state.model.terms
+    terms = posterior._fit.model.terms
     return any(isinstance(term, Drift) and term.groupings for term in terms)
 
 
 def are_special(posterior: sr.Posterior, first: pd.Index, second: pd.Index) -> np.ndarray:
     """Whether each pair has an effect of its own in a forecast, or no results link it."""
-    state = posterior._state
+    fit = posterior._fit
     ours, theirs = posterior._positions(first), posterior._positions(second)
     found = np.zeros(len(ours), bool)
-    if state.islands is not None:
-        found |= state.islands[ours] != state.islands[theirs]
-    if PAIRS in state.diagnostics.get("terms", ()) and state.data._contests is None:
-        rows = state.data._rows
+    if fit.islands is not None:
+        found |= fit.islands[ours] != fit.islands[theirs]
+    if PAIRS in fit.diagnostics.get("terms", ()) and fit.data.contests is None:
+        rows = fit.data._rows
         found |= np.isin(pair_keys(ours, theirs), pair_keys(rows.first, rows.second))
     return found
 
 
 def scorelines(posterior: sr.Posterior, first: Any, second: Any, venue: int) -> np.ndarray:
-    request = resolve(posterior._state, posterior._view, first, second, venue, "error", None)
-    return posterior._state.predictive.scorelines(request.games)
+    request = resolve(posterior._fit, posterior._view, first, second, venue, "error", None)
+    return posterior._fit.predictive.scorelines(request.games)
 
 
 def view_groups(posterior: sr.Posterior) -> list[tuple[str, Any]]:
     """The grouping and the level of each group that the view is within."""
     levels = posterior._view.levels
-    return [(name, posterior.data._levels(name)[level]) for name, level in levels.items()]
+    return [(name, posterior.data.levels(name)[level]) for name, level in levels.items()]
 
 
 def view_time(posterior: sr.Posterior) -> Any:
     """The time that was given to `at`, or None."""
     if posterior._view.time is None:
         return None
-    return posterior.data._clock.to_values(posterior._view.time)[0]
+    return posterior.data.clock.to_values(posterior._view.time)[0]
 
 
 def active_since(posterior: sr.Posterior) -> Any:
     """The time from which a result makes an item active, if the user gave one."""
     since = posterior._view.since
-    return None if since is None else posterior.data._clock.to_values(since)[0]
+    return None if since is None else posterior.data.clock.to_values(since)[0]
 
 
 def stored_draws(posterior: sr.Posterior, items: pd.Index) -> np.ndarray | None:
     """For a fit by sampling, the draws that `prob_above` counts, with a column for each item."""
-    if isinstance(posterior._state.belief, Gaussian):
+    if isinstance(posterior._fit.posterior, GaussianPosterior):
         return None
     return posterior._scores.among(posterior._positions(items)).stored
 
@@ -259,46 +259,49 @@ def gap_variances(posterior: sr.Posterior, items: pd.Index) -> tuple[np.ndarray,
 
     Where a solve for each item would take long, they are estimated as for `predict`.
     """
-    belief, scores = posterior._state.belief, posterior._scores.among(posterior._positions(items))
-    assert isinstance(belief, Gaussian)
-    loadings, (later, earlier) = scores.loadings, np.tril_indices(len(items), -1)
-    is_long = len(items) * len(belief.local) > _MOST_SOLVED
-    if belief.is_estimated and is_long and not belief.sweeps(loadings):
-        gaps = loadings.take(later).minus(loadings.take(earlier))
-        return belief.variances(gaps, centered=False), False
-    covariance = belief.covariance(loadings, centered=False, rtol=_RTOL)
+    posterior, scores = (
+        posterior._fit.posterior,
+        posterior._scores.among(posterior._positions(items)),
+    )
+    assert isinstance(posterior, GaussianPosterior)
+    design, (later, earlier) = scores.design, np.tril_indices(len(items), -1)
+    is_long = len(items) * len(posterior.random_effects) > _MOST_SOLVED
+    if posterior.is_estimated and is_long and not posterior.sweeps(design):
+        gaps = design.take(later).minus(design.take(earlier))
+        return posterior.variances(gaps, centered=False), False
+    covariance = posterior.covariance(design, centered=False, rtol=_RTOL)
     own = np.diag(covariance)
     return own[later] + own[earlier] - 2 * covariance[later, earlier], True
 
 
 def can_predict(posterior: sr.Posterior) -> bool:
     """A user's own draws may have no slope, and a fit may have been loaded without its family."""
-    state = posterior._state
-    is_known = state.model.family.can_predict and not state.diagnostics.get(FOREIGN)
+    fit = posterior._fit
+    is_known = fit.model.family.can_predict and not fit.diagnostics.get(FOREIGN)
     is_whole = not (posterior._view.part or has_tasks(posterior))
-    return state.slopes is not None and is_known and is_whole
+    return fit.slopes is not None and is_known and is_whole
 
 
 def win_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:
     """The chance of a win, given a winner, at each of these gaps in raw score."""
-    return posterior._state.predictive.curve(gaps)
+    return posterior._fit.predictive.curve(gaps)
 
 
 def shows_ties(posterior: sr.Posterior) -> bool:
     """Whether a forecast has three outcomes. In a race, a shared place is no tied game."""
-    contests = posterior.data._contests
+    contests = posterior.data.contests
     return bool(posterior.data.ties) and (contests is None or contests.field_sizes.max() == 2)
 
 
 def tie_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:
     """The chance of a tie at each of these gaps in raw score."""
-    state = posterior._state
-    return state.predictive.given(gaps[None], state.belief.effects)[0][0]
+    fit = posterior._fit
+    return fit.predictive.given(gaps[None], fit.posterior.fixed_effects)[0][0]
 
 
 def is_first_advantage(posterior: sr.Posterior) -> bool:
     """Whether the venue stands for going first, and not for playing at home."""
-    return posterior.data._first_advantage or has_first_side_edge(posterior._state.model.terms)
+    return posterior.data.has_first_advantage or has_first_side_edge(posterior._fit.model.terms)
 
 
 def headlines(posterior: sr.Posterior) -> list[str]:

@@ -29,7 +29,7 @@ def headlines(posterior: sr.Posterior, table: pd.DataFrame) -> list[str]:
     """How the judges differ, what was done about it, and whether there are enough votes."""
     n_suspects = int(table["suspect"].sum())
     weighing = "Every vote weighs the same."
-    if posterior._state.model.reliabilities is not None:
+    if posterior._fit.model.reliabilities is not None:
         weighing = "Each vote is weighed by its judge's reliability."
     return [
         f"{counted(len(table), 'judge')}, with {counted(n_suspects, 'suspect')}. {weighing}",
@@ -57,8 +57,8 @@ def judges_part(
     """
     if _internals.has_tasks(posterior):
         return None
-    is_asked = not _internals.is_guessed(posterior, posterior.data._judge)
-    return _part(posterior, level, top) if posterior._state.options.judges and is_asked else None
+    is_asked = not _internals.is_guessed(posterior, posterior.data.judge_column)
+    return _part(posterior, level, top) if posterior._fit.options.judges and is_asked else None
 
 
 def _part(posterior: sr.Posterior, level: float, top: int) -> JudgesPart:

@@ -16,8 +16,8 @@ from srbayes._errors import InputError, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import pair_keys
 from srbayes.inference._selection import CLEAR_GAIN
-from srbayes.inference.laplace._ground import relax
-from srbayes.inference.laplace._mode import settle
+from srbayes.inference.laplace._ground import solve_ground_state
+from srbayes.inference.laplace._mode import posterior_mode
 from srbayes.inference.link._held_out import HeldOut
 from srbayes.inference.link._slope import best_slope
 from srbayes.inference.model._model import Model
@@ -44,7 +44,7 @@ class _Residuals(NamedTuple):
 
 def has_moments(data: Comparisons) -> bool:
     """Whether there are several times. A date that cannot be read is pointed out."""
-    times = data._log.times
+    times = data.records.times
     try:
         return times is not None and bool(np.ptp(times.parsed.values))
     except InputError as error:
@@ -61,11 +61,11 @@ class Asking:
 
     @cached_property
     def _residuals(self) -> _Residuals:
-        return self._of_pairs() if self._data._contests is None else self._of_contests()
+        return self._of_pairs() if self._data.contests is None else self._of_contests()
 
     def _of_pairs(self) -> _Residuals:
-        data, scores = self._data, relax(self._data, _SHRINKAGE)[0]
-        first, second, weights, lengths, venues = data._log.entries(data.has_margins)
+        data, scores = self._data, solve_ground_state(self._data, _SHRINKAGE)[0]
+        first, second, weights, lengths, venues = data.records.entries(data.has_margins)
         gaps = scores[first] - scores[second]
         if data.has_margins:  # which say more than wins, even to a model that will not use them
             leads = np.sign(lengths) * np.sqrt(np.abs(lengths))
@@ -87,10 +87,12 @@ class Asking:
         return best_slope(HeldOut(first, gaps, 0 * gaps, weights, lengths))[0]
 
     def _of_contests(self) -> _Residuals:
-        model, contests = self._plain(), self._data._contests
+        model, contests = self._plain(), self._data.contests
         assert contests is not None
-        scales = {scale.name: scale.mean for scale in model.scales} | {ALPHA: np.log(_SHRINKAGE)}
-        slopes = np.asarray(settle(model, scales, rtol=1e-6).rows.slopes)
+        hyperparameters = {scale.name: scale.mean for scale in model.hyperparameters} | {
+            ALPHA: np.log(_SHRINKAGE)
+        }
+        slopes = np.asarray(posterior_mode(model, hyperparameters, rtol=1e-6).rows.slopes)
         values = slopes[contests.member_sides] * contests.shares
         entries = contests.side_contests[contests.member_sides]
         weights = contests.weights[entries]
@@ -98,16 +100,16 @@ class Asking:
 
     def for_drift(self) -> bool:
         items, entries, values, _, _ = self._residuals
-        times = self._data._log.timed().parsed.values
+        times = self._data.records.timed().parsed.values
         moments = np.unique(times, return_inverse=True)[1]
         n_bins = min(moments.max() + 1, _BINS)
         bins = moments * n_bins // (moments.max() + 1)
         variances = self._variances()
-        if self._data._contests is None:
+        if self._data.contests is None:
             variances = variances * self._rematch_factor(moments)
         cells, shape = items * n_bins + bins[entries], (self._data.n_items, n_bins)
         if self._data.n_items > _MOST_ITEMS:  # the busiest say enough
-            busiest = np.argsort(-self._data._appearances, kind="stable")[:_MOST_ITEMS]
+            busiest = np.argsort(-self._data.games_played, kind="stable")[:_MOST_ITEMS]
             places = np.full(self._data.n_items, _MOST_ITEMS)
             places[busiest] = np.arange(_MOST_ITEMS)
             cells, shape = places[items] * n_bins + bins[entries], (_MOST_ITEMS + 1, n_bins)
@@ -129,7 +131,7 @@ class Asking:
 
     def _rematch_factor(self, moments: np.ndarray) -> float:
         """A pair's bouts at one time may well agree, so they are not taken as independent."""
-        rows, (_, _, values, weights, _) = self._data._log.entries(False), self._residuals
+        rows, (_, _, values, weights, _) = self._data.records.entries(False), self._residuals
         pairs = pd.factorize(pair_keys(rows.first, rows.second))[0]
         bouts = pd.factorize(pairs * (moments.max() + 1) + moments)[0]
         count = len(bouts)
@@ -140,7 +142,7 @@ class Asking:
     def for_grouping(self, column: str) -> bool:
         items, entries, values, weights, _ = self._residuals
         variances = values**2 / weights
-        codes = self._data._log.column(column).codes[entries]
+        codes = self._data.records.column(column).codes[entries]
         cells, keys = pd.factorize(items.astype(np.int64) << 32 | codes)
         owners, n_items = keys >> 32, self._data.n_items
         sums, spreads = np.bincount(cells, values), np.bincount(cells, variances)

@@ -10,7 +10,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.families import FAMILIES, family_for
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.springs._contradictions import contradictions
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.terms._effects import has_first_side_edge
 
 CHOSEN = "chosen"  # among the diagnostics
@@ -18,24 +18,24 @@ _OF_SPRINGS = {"alpha": "auto", "beta": "auto", "margins": False}  # with their 
 
 
 def fit_chosen(
-    data: Comparisons, given: Mapping[str, Any], fit_as: Callable[[BaseFamily], State]
-) -> State:
+    data: Comparisons, given: Mapping[str, Any], fit_as: Callable[[BaseFamily], Fit]
+) -> Fit:
     """`given` are the arguments of `fit`, and `fit_as` fits them with a family."""
     model, reasons = given.get("model", "auto"), []
     is_auto = isinstance(model, str) and model == "auto"
     family, may_change = _usual_family(data, given) if is_auto else (family_for(model), False)
     with holding_warnings() as held:
-        state = fit_as(family)
-    winners, losers = contradictions(state) if family.name == "springs" else np.zeros((2, 0), int)
+        fit = fit_as(family)
+    winners, losers = contradictions(fit) if family.name == "springs" else np.zeros((2, 0), int)
     if len(winners) and may_change:
         with holding_warnings() as of_other:
             other = fit_as(FAMILIES["directions"])
-        loadings = other.model.scores(np.arange(data.n_items), None, None, other.scales)
-        scores = other.belief.mean(loadings)
+        design = other.model.scores(np.arange(data.n_items), None, None, other.hyperparameters)
+        scores = other.posterior.mean(design)
         if (mended := np.flatnonzero(scores[winners] > scores[losers])).size:
-            state, held = other, of_other
+            fit, held = other, of_other
             reasons.append(f"directions, as {_quirk(data, winners[mended[0]], losers[mended[0]])}")
-    elif len(winners) and not data._tally.losses[winners[0]]:
+    elif len(winners) and not data.tally.losses[winners[0]]:
         warn(
             f"{show(data.labels[winners[0]])} is unbeaten, yet surely ranked below "
             f"{show(data.labels[losers[0]])}, which it beat. With springs, beating far weaker "
@@ -46,8 +46,8 @@ def fit_chosen(
     if is_auto and not reasons:
         reasons.append(family.name)
     if "formula" not in given:
-        reasons += _terms_taken(state, given)
-    return state.noted(diagnostics=state.diagnostics | {CHOSEN: "; ".join(reasons)})
+        reasons += _terms_taken(fit, given)
+    return fit.noted(diagnostics=fit.diagnostics | {CHOSEN: "; ".join(reasons)})
 
 
 def _usual_family(data: Comparisons, given: Mapping[str, Any]) -> tuple[BaseFamily, bool]:
@@ -67,11 +67,11 @@ def _quirk(data: Comparisons, winner: int, loser: int) -> str:
     return f"springs would rank {show(winner)} below {show(loser)}, which it always beat"
 
 
-def _terms_taken(state: State, given: Mapping[str, Any]) -> list[str]:
-    model, guessed = state.model, state.data._guessed
+def _terms_taken(fit: Fit, given: Mapping[str, Any]) -> list[str]:
+    model, guessed = fit.model, fit.data.guessed_columns
     taken = ["scores that drift"] * (model.drifts and given.get("drift", "auto") == "auto")
     taken += ["an edge for the first side"] * has_first_side_edge(model.terms)
     taken += [f"groups by {show(name)}" for name in model.groupings if name in guessed]
-    if model.reliabilities is not None and state.data._judge in guessed:
-        taken.append(f"votes weighed by {show(state.data._judge)}")
+    if model.reliabilities is not None and fit.data.judge_column in guessed:
+        taken.append(f"votes weighed by {show(fit.data.judge_column)}")
     return taken + [term.meaning for term in model.terms if term.is_optional]

@@ -71,9 +71,9 @@ def winners_signs(data: Comparisons, values: np.ndarray) -> Signs:
     """The signs of the winner's lead, given a lead's value for each entry. In contests the values
     are each side's, and a side is compared with the next behind it.
     """
-    contests = data._contests
+    contests = data.contests
     if contests is None:
-        rows = data._log.entries(margins=False)
+        rows = data.records.entries(margins=False)
         return Signs.of(values * rows.lengths, rows.weights)
     is_ahead = (np.diff(contests.side_contests) == 0) & (np.diff(contests.places) > 0)
     return Signs.of(-np.diff(values), is_ahead * contests.weights[contests.side_contests[1:]])
@@ -81,13 +81,13 @@ def winners_signs(data: Comparisons, values: np.ndarray) -> Signs:
 
 def covariate_sources(data: Comparisons) -> dict[str, tuple[str, ...]]:
     """The column that each covariate was read from, or the two whose difference it is."""
-    given = {name: tuple(map(str, x)) for name, *x in data._origin.options.get("covariates", ())}
-    return {name: given.get(name, (name,)) for name in data._covariate_names}
+    given = {name: tuple(map(str, x)) for name, *x in data.origin.options.get("covariates", ())}
+    return {name: given.get(name, (name,)) for name in data.covariate_names}
 
 
 def has_entrants_rows(data: Comparisons) -> bool:
     """Whether the source had a row for each entrant, so that covariates are the sides' own."""
-    return "item" in data._origin.options
+    return "item" in data.origin.options
 
 
 def _varying_of(term: Term) -> Varying | None:
@@ -128,7 +128,7 @@ def check_roles(data: Comparisons, terms: Sequence[Term], judge: str | None) -> 
     """Refuse a model that uses any column as something that it is not."""
     terms = [term for term in terms if not term.is_of_outcomes]
     shared = [name for term in terms for name in term.reads(data).columns]
-    shared = [x for x in dict.fromkeys([*shared, judge]) if x not in (None, data._task_name)]
+    shared = [x for x in dict.fromkeys([*shared, judge]) if x not in (None, data.task_name)]
     used = dict.fromkeys(name for term in terms for name in leads_of(term))
     leads = {name: source for name, source in covariate_sources(data).items() if name in used}
     single = [source[0] for source in leads.values() if len(source) == 1]
@@ -145,8 +145,8 @@ def check_roles(data: Comparisons, terms: Sequence[Term], judge: str | None) -> 
 
 def refuse_sides_and_outcomes(data: Comparisons, columns: Iterable[str]) -> None:
     """The columns that say who played, and how it ended, are no predictors."""
-    roles = {str(name): role for role, name in data._origin.roles.items()}
-    for option, *members in data._origin.options.get("teams", ()):
+    roles = {str(name): role for role, name in data.origin.roles.items()}
+    for option, *members in data.origin.options.get("teams", ()):
         roles |= dict.fromkeys(map(str, members), option)
     for column in columns:
         if roles.get(column) in _SIDE_OPTIONS:
@@ -164,7 +164,7 @@ def refuse_sides_and_outcomes(data: Comparisons, columns: Iterable[str]) -> None
 
 def _check_shared(data: Comparisons, shared: Collection[str]) -> None:
     for name, source in covariate_sources(data).items():
-        for column in filter(None, map(data._log.find, (name, *source))):
+        for column in filter(None, map(data.records.find, (name, *source))):
             if column.name in shared:
                 what = (
                     "a side's own value" if column.name in source[:2] and source[1:] else "a lead"
@@ -175,7 +175,7 @@ def _check_shared(data: Comparisons, shared: Collection[str]) -> None:
                     "first changes when the sides are swapped. Use it in one way."
                 )
     for name in shared:
-        if name not in data._guessed and (revealed := what_it_reveals(data, name)):
+        if name not in data.guessed_columns and (revealed := what_it_reveals(data, name)):
             raise InputError(
                 f"The column {show(name)} {revealed}, so it gives the result away. Leave it out of "
                 "the model. What describes an item belongs in traits=."
@@ -184,7 +184,7 @@ def _check_shared(data: Comparisons, shared: Collection[str]) -> None:
 
 def side_markers(data: Comparisons) -> tuple[set[str], set[str]]:
     """The words that set the two sides' headers apart, such as "home" and "away"."""
-    names = [name for role, name in data._origin.roles.items() if role in _SIDE_OPTIONS]
+    names = [name for role, name in data.origin.roles.items() if role in _SIDE_OPTIONS]
     if len(names) != 2:
         return set(), set()
     return markers(names[0], names[1]), markers(names[1], names[0])
@@ -205,11 +205,11 @@ def _refuse_own_values(data: Comparisons, columns: Sequence[str], shared: Collec
             "have one effect whichever side is listed first. Read them as one covariate, with "
             f"covariates={{'name': ({show(first)}, {show(second)})}}, or give them as traits=."
         )
-    of_outcome = _OUTCOME_WORDS if data._has_sides else _OUTCOME_WORDS | ours | theirs
+    of_outcome = _OUTCOME_WORDS if data.has_sides else _OUTCOME_WORDS | ours | theirs
     for name in shared:
         named = [word for word in words(name) if not word.isdigit()]
         is_abbreviated = len(named) > 1 and named[0] in ("w", "l")  # as in w_ace
-        if name not in data._guessed and (is_abbreviated or of_outcome.intersection(named)):
+        if name not in data.guessed_columns and (is_abbreviated or of_outcome.intersection(named)):
             raise InputError(
                 f"The column {show(name)} describes the winner or the loser, so it gives the "
                 "result away. Read both sides' columns as one covariate, with "
@@ -219,7 +219,7 @@ def _refuse_own_values(data: Comparisons, columns: Sequence[str], shared: Collec
 
 
 def _share_labels(data: Comparisons, first: str, second: str) -> bool:
-    ours, theirs = data._log.find(first), data._log.find(second)
+    ours, theirs = data.records.find(first), data.records.find(second)
     if ours is None or theirs is None or pd.api.types.is_numeric_dtype(ours.labels):
         return False
     return any(isinstance(label, str) for label in ours.labels.intersection(theirs.labels))
@@ -230,14 +230,14 @@ def _check_lead(data: Comparisons, name: str, *, is_own: bool) -> None:
 
     `is_own` says that it is the difference of the sides' own values, and so cannot be shared.
     """
-    signs = winners_signs(data, data._log.covariates[name])
+    signs = winners_signs(data, data.records.covariates[name])
     if signs.never_varies:
         raise InputError(
             f"The covariate {show(name)} favours every {'winner' if signs.positive else 'loser'}, "
             "so it is no side's advantage. Either it is a part of the outcome, or both sides share "
             f"it. {uses_of_shared(name)}"
         )
-    if signs.is_lopsided and not (is_own or data._has_sides):
+    if signs.is_lopsided and not (is_own or data.has_sides):
         warn(
             f"The covariate {show(name)} has one sign for {max(signs):,.12g} of "
             f"{counted(sum(signs), 'winner')}. Check that it is the winner's lead over the loser. "
@@ -255,15 +255,15 @@ def uses_of_shared(name: str) -> str:
 
 def _check_within_contests(data: Comparisons, terms: Sequence[Term]) -> None:
     """Only differences within a contest can be seen, so what all its sides share cancels."""
-    contests = data._contests
+    contests = data.contests
     if contests is None:
         return
     firsts = contests.starts[contests.side_contests]
     for term in terms:
-        names = [x for x in leads_of(term) if x in data._covariate_names]
+        names = [x for x in leads_of(term) if x in data.covariate_names]
         if not names or _is_of_items(term):
             continue
-        values = np.column_stack([data._log.covariates[name] for name in names])
+        values = np.column_stack([data.records.covariates[name] for name in names])
         # A team's value is a mean of its members', which may be off in the last digits.
         differences = np.where(
             np.isclose(values, values[firsts], 1e-12, 0), 0, values - values[firsts]
@@ -279,13 +279,16 @@ def _check_within_contests(data: Comparisons, terms: Sequence[Term]) -> None:
 
 def _check_listing(data: Comparisons, terms: Sequence[Term]) -> None:
     """An edge for the first side, or for the host, means nothing if the winner was put there."""
-    if data._contests is not None:
+    if data.contests is not None:
         return
     for term in terms:
-        is_listed = term.reads(data).sides and data._has_sides
+        is_listed = term.reads(data).sides and data.has_sides
         if not (is_listed or (VENUE in leads_of(term) and data.has_venues)):
             continue
-        rows, is_host = data._log.entries(margins=False), not (is_listed or data._first_advantage)
+        rows, is_host = (
+            data.records.entries(margins=False),
+            not (is_listed or data.has_first_advantage),
+        )
         signs = Signs.of(rows.lengths * (1 if is_listed else rows.venues), rows.weights)
         if signs.never_varies and not (is_host and sum(signs) < _LEAST_HOSTED):
             side = "host" if is_host else "first side"

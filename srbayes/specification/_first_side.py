@@ -41,16 +41,16 @@ def first_side_has_edge(data: Comparisons) -> bool:
     """Whether the marginal likelihood clearly prefers an edge, and sorting does not explain it."""
     if not lists_a_first_side(data):
         return False
-    if abs(_rough_z_score(data._log.without_details().rows, data.n_items)) < _WORTH_FITTING:
+    if abs(_rough_z_score(data.records.without_details().rows, data.n_items)) < _WORTH_FITTING:
         return False
-    rows = data._log.entries(margins=False)
+    rows = data.records.entries(margins=False)
     chosen = np.flatnonzero(_in_cycles(rows, data.n_items))
     chosen = chosen[:: len(chosen) // _MOST_ROWS + 1]
     rows = rows.take(chosen)
     if not ((rows.lengths > 0).any() and (rows.lengths < 0).any()):
         return False
 
-    covariates = [values[chosen] for values in data._log.covariates.values()]
+    covariates = [values[chosen] for values in data.records.covariates.values()]
     fit = _regression(rows, covariates, data.n_items)
     # The Savage–Dickey ratio: the prior's density at no edge, over the posterior's.
     log_bayes_factor = (fit.edge**2 / fit.variance + np.log(fit.variance / _EDGE_SD**2)) / 2
@@ -104,9 +104,9 @@ def _regression(rows: Rows, covariates: list[np.ndarray], n_items: int) -> _Regr
     def by_item(values: np.ndarray) -> np.ndarray:
         return np.bincount(first, values, n_items) - np.bincount(second, values, n_items)
 
-    scores, effects = np.zeros(n_items), np.zeros(len(precisions))
+    scores, fixed_effects = np.zeros(n_items), np.zeros(len(precisions))
     for _ in range(_NEWTON_STEPS):
-        chances = expit(scores[first] - scores[second] + columns @ effects)
+        chances = expit(scores[first] - scores[second] + columns @ fixed_effects)
         residuals = weights * ((1 + lengths) / 2 - chances)
         curvatures = weights * chances * (1 - chances)
         # Eliminate the scores: `adjusted` is the part of each column that they cannot imitate.
@@ -117,9 +117,11 @@ def _regression(rows: Rows, covariates: list[np.ndarray], n_items: int) -> _Regr
         score_step, imitation = solved[:, 0], solved[:, 1:]
         adjusted = columns - (imitation[first] - imitation[second])
         covariance = np.linalg.inv(columns.T * curvatures @ adjusted + np.diag(precisions))
-        step = covariance @ (residuals @ columns - precisions * effects - gradient @ imitation)
+        step = covariance @ (
+            residuals @ columns - precisions * fixed_effects - gradient @ imitation
+        )
         score_step = score_step - imitation @ step
-        scores, effects = scores + score_step, effects + step
+        scores, fixed_effects = scores + score_step, fixed_effects + step
         if max(np.abs(score_step).max(), np.abs(step).max()) < _NEWTON_TOLERANCE:
             break
 
@@ -127,8 +129,10 @@ def _regression(rows: Rows, covariates: list[np.ndarray], n_items: int) -> _Regr
     pairs = pd.factorize(pair_keys(first, second))[0]
     influences = np.bincount(pairs, residuals * (adjusted @ covariance[0]))
     gaps = np.empty(len(order))
-    gaps[order] = scores[first] - scores[second] + columns[:, 1:] @ effects[1:]
-    return _Regression(effects[0], float(max(covariance[0, 0], influences @ influences)), gaps)
+    gaps[order] = scores[first] - scores[second] + columns[:, 1:] @ fixed_effects[1:]
+    return _Regression(
+        fixed_effects[0], float(max(covariance[0, 0], influences @ influences)), gaps
+    )
 
 
 def _has_sorted_part(rows: Rows, fit: _Regression) -> bool:

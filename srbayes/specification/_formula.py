@@ -8,7 +8,7 @@ from srbayes._errors import InputError, listing, show, suggestion
 from srbayes.data._comparisons import Comparisons
 from srbayes.io._options import checked
 from srbayes.io._read import read, read_adding
-from srbayes.io._traits import Traits, raw_traits, read_traits, trait_names
+from srbayes.io._traits import TraitTable, raw_traits, read_traits, trait_names
 from srbayes.io.layouts._choose import is_long
 from srbayes.io.layouts.contests._long import entrants_own
 from srbayes.io.layouts.rows._sides import has_column, position
@@ -29,7 +29,7 @@ _JUDGES = "reliability"  # weighing the judges is no term, for it multiplies the
 _FUNCTIONS = ("drift", "matched", "known", _JUDGES)
 
 
-def spelt(terms: Sequence[Term], judge: str | None) -> str:
+def formula_of(terms: Sequence[Term], judge: str | None) -> str:
     """`judge` is the column by which the votes were weighed, if they were."""
     pieces = [term.piece for term in terms if term.piece]
     return " + ".join(pieces if judge is None else [*pieces, f"{_JUDGES}({quoted(judge)})"])
@@ -57,26 +57,28 @@ def _term_for(piece: Piece, names: Names) -> Term:
     piece.refuse(f"This is no piece of a model. For a level of each {name}, write (1 | {name}).")
 
 
-class Written(NamedTuple):
+class FormulaTerms(NamedTuple):
     terms: list[Term]  # but for the items' levels, which every model has
-    traits: Traits | None  # those that have effects
+    traits: TraitTable | None  # those that have effects
     has_judges: bool
 
     @classmethod
-    def of(cls, formula: Any, data: Comparisons, traits: Any, supplied: list[Term]) -> "Written":
-        names = Names(data, {} if traits is None else raw_traits(traits, data._rosters[0]))
+    def of(
+        cls, formula: Any, data: Comparisons, traits: Any, supplied: list[Term]
+    ) -> "FormulaTerms":
+        names = Names(data, {} if traits is None else raw_traits(traits, data.labels_by_role[0]))
         terms: list[Term] = []
         levels, spellings, with_effects, has_judges = set(), set(), set(), False
         pieces = _unsupplied(formula, supplied)
         named = {word.text for piece in pieces for word in piece.words}
         refuse_sides_and_outcomes(
-            data, sorted(named - {*BUILT_IN, *data._role_names, *names.traits})
+            data, sorted(named - {*BUILT_IN, *data.role_names, *names.traits})
         )
         for piece in pieces:
             if piece.calls(_JUDGES):
                 word = piece.words[0]  # in a table of tasks it is a role, and no column
-                judge = word.text if word.text == data._task_name else names.column(word)
-                if len(piece.words) > 1 or judge != data._judge:
+                judge = word.text if word.text == data.task_name else names.column(word)
+                if len(piece.words) > 1 or judge != data.judge_column:
                     piece.refuse("Read the data with this column as judge=.")
                 has_judges = True
                 continue
@@ -93,7 +95,7 @@ class Written(NamedTuple):
         _check_levels(levels, data)
         groupings = [x for x in terms if isinstance(x, Varying) and x.names[0] == "groups"]
         by_their_columns([term for term in groupings if term.factors == (ITEM, *term.by[:1])])
-        table = read_traits(traits, data._rosters[0], with_effects) if with_effects else None
+        table = read_traits(traits, data.labels_by_role[0], with_effects) if with_effects else None
         return cls(_drifting_together(terms, data) + supplied, table, has_judges)
 
 
@@ -106,7 +108,7 @@ def _add(terms: list[Term], term: Term) -> None:
 
 
 def _check_levels(levels: set[str], data: Comparisons) -> None:
-    roles = data._role_names
+    roles = data.role_names
     lacking = [role for role in roles if role not in levels]
     if lacking and ITEM not in levels:
         remedy = f", or read the data without that role, out of {listing(roles)}" if levels else ""
@@ -116,7 +118,7 @@ def _check_levels(levels: set[str], data: Comparisons) -> None:
 
 def _drifting_together(terms: list[Term], data: Comparisons) -> list[Term]:
     """Where every role drifts, one term holds them all, which the solvers are quicker with."""
-    each = {Drift(Varying((role,))).piece for role in data._role_names}
+    each = {Drift(Varying((role,))).piece for role in data.role_names}
     if len(each) < 2 or not each <= {term.piece for term in terms}:
         return terms
     return [Drift(), *(term for term in terms if term.piece not in each)]
@@ -148,14 +150,16 @@ def _check_inferred(
     """Check the columns that the formulas gave a part, and that the `options` of `read` did not."""
     told = checked({name: options.get(name) for name in ("covariates", "keep")})
     declared = {*(name for name, *_ in told.get("covariates", ())), *told.get("keep", ())}
-    leads = [name for name in data._covariate_names if name not in declared]
+    leads = [name for name in data.covariate_names if name not in declared]
     if any(_is_of_scores(given.get("model")) for given in models):  # these get their own warning
         leads = [name for name in leads if not acts_on_total(data, name)]
-    of_items = {ITEM, *data._role_names, *traits}
+    of_items = {ITEM, *data.role_names, *traits}
     beside_items = [piece for piece in pieces if not of_items.isdisjoint(texts(piece.words))]
     moderated = {word.text for piece in beside_items for word in piece.product}
     check_inferred_leads(data, leads, moderated)
-    check_inferred_numbers(data, [x for x in data._kept if x in moderated and x not in declared])
+    check_inferred_numbers(
+        data, [x for x in data.kept_columns if x in moderated and x not in declared]
+    )
 
 
 def _is_of_scores(model: Any) -> bool:

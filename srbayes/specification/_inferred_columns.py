@@ -36,17 +36,17 @@ def check_inferred_leads(
         return
     side_words = set.union(*side_markers(data))
     for name in names:
-        values = data._log.covariates[name]
+        values = data.records.covariates[name]
         listed = of_winners = winners_signs(data, values)
-        if data._contests is None:
-            listed = Signs.of(values, data._log.entries(margins=False).weights)
+        if data.contests is None:
+            listed = Signs.of(values, data.records.entries(margins=False).weights)
         if of_winners.never_varies or not listed.is_lopsided:
             continue  # the first is refused with every other lead
         problem = (
             f"The formula makes {show(name)} the first side's lead, but it has one sign in "
             f"{max(listed):,.12g} of {counted(sum(listed), 'game')}."
         )
-        if data._has_totals:
+        if data.has_totals:
             problem += " What moves both sides' scores acts on their total, and not on the gap."
         message = f"{problem} {uses_of_shared(name)} If it is a lead, read it with covariates=."
         is_own = any(word in side_words for word in words(name) if not word.isdigit())
@@ -61,18 +61,18 @@ def check_inferred_numbers(data: Comparisons, names: Iterable[str]) -> None:
     In a table of winners, a lead that helps takes both signs, is more often positive, and is larger
     in upsets, since the weaker side needed it to win. Slopes on it would then fit the upsets.
     """
-    if data._contests is not None or has_entrants_rows(data):
+    if data.contests is not None or has_entrants_rows(data):
         return
-    rows, tally = data._log.entries(margins=False), data._tally
+    rows, tally = data.records.entries(margins=False), data.tally
     records = (tally.wins - tally.losses) / np.maximum(tally.degrees, 1)
     gaps = records[rows.first] - records[rows.second]
     if (rows.lengths < 0).any() or not np.ptp(gaps):
         return
     for name in names:
-        codes = data._log.column(name).codes
+        codes = data.records.column(name).codes
         if (codes < 0).any() or is_factor(data, name):
             continue
-        values = data._numbers(name)[codes]
+        values = data.numbers(name)[codes]
         signs = Signs.of(values, rows.weights)
         if signs.is_lopsided or not min(signs):
             continue

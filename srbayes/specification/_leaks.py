@@ -17,7 +17,7 @@ _LEAST_CROSSINGS = 20  # games; as many tosses of a coin all agree about once in
 
 def what_it_reveals(data: Comparisons, column: str) -> str:
     """What a kept column tells of the result, in words that follow its name; or "" if nothing."""
-    codes, rows = data._log.column(column).codes, _results(data)
+    codes, rows = data.records.column(column).codes, _results(data)
     codes, rows = codes[codes != BLANK], rows.take(codes != BLANK)
     pairs = pair_keys(rows.first, rows.second)
     outcomes = {
@@ -43,9 +43,9 @@ def what_it_reveals(data: Comparisons, column: str) -> str:
 
 def _results(data: Comparisons) -> Rows:
     """A row for each entry, as it was listed. Of a contest, it has the leading two sides."""
-    contests = data._contests
+    contests = data.contests
     if contests is None:
-        return data._log.entries(data.has_margins)
+        return data.records.entries(data.has_margins)
     sides = contests.starts[:-1], contests.starts[:-1] + 1
     first, second = (contests.items[contests.member_starts[side]] for side in sides)
     return make_rows(first, second, 1, contests.places[sides[1]] > contests.places[sides[0]])

@@ -16,7 +16,7 @@ from srbayes.inference.model._priors import (
 from srbayes.terms._term import Term, effect_site
 
 
-def _check_scale(site: str, prior: Any) -> None:
+def _check_hyperparameter(site: str, prior: Any) -> None:
     if _shape(prior):
         raise InputError(
             f"The site {site!r} is one number, and its prior has shape {_shape(prior)}."
@@ -34,7 +34,7 @@ def _check_scale(site: str, prior: Any) -> None:
 
 
 def _check_effects(term: Term, prior: Any, options: Options) -> None:
-    site, names = effect_site(term), [effect.name for effect in term.effects]
+    site, names = effect_site(term), [effect.name for effect in term.fixed_effects]
     if _shape(prior) not in ((), () if term.site else (len(names),)):
         raise InputError(
             f"The site {site!r} holds {', '.join(map(show, names))}, and its prior has shape "
@@ -53,16 +53,16 @@ def _check_effects(term: Term, prior: Any, options: Options) -> None:
 
 def check_sites(model: Model) -> None:
     """Every prior must be of a site that the model has, and must suit it."""
-    priors, options = model.recipe.priors, model.options
-    scales = [scale.shown_as for scale in model.scales]
-    scales += options.family.sites(options)
-    effects = {effect_site(term): term for term in model.terms if term.effects}
+    priors, options = model.specification.priors, model.options
+    hyperparameters = [hyperparameter.shown_as for hyperparameter in model.hyperparameters]
+    hyperparameters += options.family.sites(options)
+    fixed_effects = {effect_site(term): term for term in model.terms if term.fixed_effects}
     for site, prior in priors.items():
-        check_choice("site", site, [*scales, *effects])
-        if site in effects:
-            _check_effects(effects[site], prior, options)
+        check_choice("site", site, [*hyperparameters, *fixed_effects])
+        if site in fixed_effects:
+            _check_effects(fixed_effects[site], prior, options)
         else:
-            _check_scale(site, prior)
+            _check_hyperparameter(site, prior)
         if is_distribution(prior) and not has_a_density(prior):
             raise InputError(
                 f"The prior of {site!r}, {describe(prior)}, has a parameter out of range."

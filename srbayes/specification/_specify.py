@@ -13,13 +13,12 @@ from srbayes.inference.link._beta import OBJECTIVES
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
 from srbayes.inference.model._priors import check_priors, is_distribution
-from srbayes.inference.model._specification import Recipe
-from srbayes.io._traits import Traits as TraitTable
-from srbayes.io._traits import read_traits
+from srbayes.inference.model._specification import Specification
+from srbayes.io._traits import TraitTable, read_traits
 from srbayes.specification._asking import Asking, has_moments
 from srbayes.specification._columns import check_roles, with_leads_as_leads
 from srbayes.specification._first_side import first_side_has_edge
-from srbayes.specification._formula import Written
+from srbayes.specification._formula import FormulaTerms
 from srbayes.specification._leaks import what_it_reveals
 from srbayes.specification._options import check_options, flag_or_auto
 from srbayes.specification._totals import without_effects_on_total
@@ -50,15 +49,15 @@ SHORTHANDS |= {"judges": True, "drift": "auto", "pair_effects": "auto", "matched
 _NO_LEVELS = 1e10  # α, for choices among things that have no names
 
 
-def recipe_for(
+def specify(
     data: Comparisons, family: "BaseFamily", given: Mapping[str, Any], *, seeks_edge: bool = False
-) -> Recipe:
+) -> Specification:
     """Check the arguments of `fit`, which leave out those that were None.
 
     With `seeks_edge`, data that has no venues is tested for an edge for the first side.
     """
     options, priors = check_options(family, given), check_priors(given.get("priors", {}))
-    if data._was_read_with("picks") and data._origin.options.get("item") == ():
+    if data.was_read_with("picks") and data.origin.options.get("item") == ():
         options = replace(options, alpha=_NO_LEVELS)
     flags: dict[str, Any] = {
         name: (flag_or_auto if usual == "auto" else check_flag)(name, given.get(name, usual))
@@ -75,10 +74,10 @@ def recipe_for(
                 f"{name}={flags[name]} does not apply beside a formula, which is the whole model. "
                 "Write the piece in, or leave it out."
             )
-        written = Written.of(given["formula"], data, given.get("traits"), with_names(added))
+        written = FormulaTerms.of(given["formula"], data, given.get("traits"), with_names(added))
         terms, traits, judges = written.terms, written.traits, written.has_judges
     else:
-        traits = read_traits(given["traits"], data._rosters[0]) if "traits" in given else None
+        traits = read_traits(given["traits"], data.labels_by_role[0]) if "traits" in given else None
         flags |= _decided(flags, data, options, priors, added)
         flags |= _asked_for(flags, data, family, added)
         flags["first_side"] = seeks_edge and _takes_first_side(flags, data)
@@ -86,7 +85,7 @@ def recipe_for(
 
     has_evidence = check_flag("evidence", given.get("evidence", True)) and family.allows(Venue())
     terms += OtherOutcomes.of(data, has_evidence, check_flag("odds", given.get("odds", False)))
-    options = replace(options, judges=judges and data._judge is not None)
+    options = replace(options, judges=judges and data.judge_column is not None)
     _check_allowed(terms, family)
     _check_together(data, options, terms, priors, traits)
 
@@ -94,9 +93,9 @@ def recipe_for(
     if family.reads.totals:
         terms = without_effects_on_total(terms, data)
     terms = _with_context(terms)
-    check_roles(data, terms, data._judge if options.judges else None)
+    check_roles(data, terms, data.judge_column if options.judges else None)
     terms = completed(terms + family.terms, data, options, has_traits=traits is not None)
-    return Recipe(replace(options, family=family), terms, traits, priors)
+    return Specification(replace(options, family=family), terms, traits, priors)
 
 
 def _check_allowed(terms: Sequence[Term], family: "BaseFamily") -> None:
@@ -130,8 +129,8 @@ def _decided(
     """
     family, found = options.family, dict[str, Any]()
     is_told = options.alpha != "auto" or options.beta != "auto"
-    is_plain = is_told or data._contests is not None or not family.allows(Pairs())
-    if data._task_name is not None:  # every item meets every task, and as a rule once
+    is_plain = is_told or data.contests is not None or not family.allows(Pairs())
+    if data.task_name is not None:  # every item meets every task, and as a rule once
         found |= {name: False for name in ("pair_effects", "matched") if flags[name] == "auto"}
         flags = {**flags, **found}
     if flags["pair_effects"] == "auto":
@@ -151,12 +150,12 @@ def _decided(
         elif any(site.startswith(("drift", "newcomer")) for site in priors):
             found["drift"] = True
     found["guesses"] = not is_told and family.allows(Venue())
-    if not found["guesses"] and data._judge in data._guessed:
+    if not found["guesses"] and data.judge_column in data.guessed_columns:
         found["judges"] = False
     if not family.allows(Venue()):
-        present = {"home_advantage": data.has_venues, "covariates": data._covariate_names}
-        present["groups"] = set(data._groupings) - set(data._guessed)
-        present["judges"] = data._judge not in (None, *data._guessed)
+        present = {"home_advantage": data.has_venues, "covariates": data.covariate_names}
+        present["groups"] = set(data.groupings) - set(data.guessed_columns)
+        present["judges"] = data.judge_column not in (None, *data.guessed_columns)
         for name in (name for name in present if present[name] and flags[name]):
             found[name] = False
             subject = family.title[0].upper() + family.title[1:]
@@ -166,7 +165,7 @@ def _decided(
 
 def _plain(data: Comparisons, family: "BaseFamily") -> Model:
     return Model.of(
-        data, recipe_for(data, family.plainest, {"alpha": 1.0, "groups": False, "judges": False})
+        data, specify(data, family.plainest, {"alpha": 1.0, "groups": False, "judges": False})
     )
 
 
@@ -179,7 +178,7 @@ def _asked_for(
         found["drift"] = has_moments(data) and (family.expects_drift or asking.for_drift())
     if flags["groups"] and flags["guesses"]:
         given = {term.identity(data) for term in added}
-        guessed = [name for name in data._groupings if name in data._guessed]
+        guessed = [name for name in data.groupings if name in data.guessed_columns]
         guessed = [name for name in guessed if Groups(name).identity(data) not in given]
         guessed = list(filter(asking.for_grouping, guessed))
         found["guessed_groups"] = [name for name in guessed if not what_it_reveals(data, name)]
@@ -188,7 +187,7 @@ def _asked_for(
 
 def _takes_first_side(flags: Mapping[str, Any], data: Comparisons) -> bool:
     """Whether data with no venues gets an edge for the first side, though nobody asked for one."""
-    is_declined = not flags["home_advantage"] or data._origin.options.get("venue") is False
+    is_declined = not flags["home_advantage"] or data.origin.options.get("venue") is False
     if data.has_venues or is_declined or not flags["guesses"]:
         return False
     return first_side_has_edge(data)
@@ -197,19 +196,19 @@ def _takes_first_side(flags: Mapping[str, Any], data: Comparisons) -> bool:
 def from_options(
     data: Comparisons, flags: Mapping[str, Any], traits: TraitTable | None, added: Sequence[Term]
 ) -> list[Term]:
-    terms: list[Term] = [TeamSize()] if data._contests is not None else []
+    terms: list[Term] = [TeamSize()] if data.contests is not None else []
     if flags["groups"]:
-        named = [Groups(column) for column in data._groupings if column not in data._guessed]
-        for term in named if data._task_name else ():  # a task is in one group only
-            term.roles = data._role_names[:1]
+        named = [Groups(column) for column in data.groupings if column not in data.guessed_columns]
+        for term in named if data.task_name else ():  # a task is in one group only
+            term.roles = data.role_names[:1]
         guessed = list(map(Groups, flags.get("guessed_groups", ())))
         terms += by_their_columns(named) + by_their_columns(guessed, always=bool(named))
     if flags["home_advantage"] and data.has_venues:
         terms.append(Venue())
     elif flags.get("first_side"):
         terms.append(Venue(is_of_first_side=True))
-    if flags["covariates"] and data._covariate_names:
-        terms.append(Covariates(data._covariate_names))
+    if flags["covariates"] and data.covariate_names:
+        terms.append(Covariates(data.covariate_names))
     if traits is not None:
         terms.append(Traits(traits.traits))
     if flags["drift"]:
@@ -271,10 +270,10 @@ def _check_together(
             is_free and traits is not None
         ),
         "With several roles, only a prior tells them apart: alpha must be above 0.": (
-            is_free and len(data._role_names) > 1
+            is_free and len(data.role_names) > 1
         ),
         f"beta={options.beta!r} is for pairs, and the data holds races, rankings or teams.": (
-            options.beta in OBJECTIVES and data._contests is not None
+            options.beta in OBJECTIVES and data.contests is not None
         ),
         f"margins={options.margins!r} needs scores, and this data has none. Read it with "
         "first_score= and second_score=.": (options.margins == "auto" and not data.has_margins),
@@ -296,13 +295,13 @@ def completed(
             )
         seen[term.identity(data)] = term
 
-    first, *later = data._role_names
+    first, *later = data.role_names
     is_matched = any(isinstance(term, Matched) and not term.is_optional for term in terms)
     items = Items(first if later else ITEM, "typical_sd" if is_matched else "prior_sd")
     every = [items, *map(Role, later), *terms, *[MissingTraits()] * has_traits]
     if any(isinstance(term, Newcomers) for term in terms):
         every.append(Entrants())
-    if data._task_name is not None:
+    if data.task_name is not None:
         every.append(Ease())
     every = with_names(sorted(map(copy.copy, every), key=lambda term: term.order))
 

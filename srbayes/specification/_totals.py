@@ -19,10 +19,10 @@ def acts_on_total(data: Comparisons, name: str) -> bool:
 
     A lead raises one side's score and lowers the other's.
     """
-    totals, values = data._log.entry_totals(), data._log.covariates[name]
-    if data._contests is not None or totals is None or len(covariate_sources(data)[name]) > 1:
+    totals, values = data.records.entry_totals(), data.records.covariates[name]
+    if data.contests is not None or totals is None or len(covariate_sources(data)[name]) > 1:
         return False
-    rows = data._log.entries(margins=True)
+    rows = data.records.entries(margins=True)
     columns = np.vstack([values, totals + rows.lengths, totals - rows.lengths])
     if not np.ptp(columns, axis=1).all():
         return False
@@ -37,7 +37,7 @@ def without_effects_on_total(terms: Sequence[Term], data: Comparisons) -> list[T
     their total. In the gap it could only pass for an edge for the first side.
     """
     used = {name for term in terms for name in leads_of(term)}
-    shared = [name for name in data._covariate_names if name in used and acts_on_total(data, name)]
+    shared = [name for name in data.covariate_names if name in used and acts_on_total(data, name)]
     found: list[Term] = []
     for term in terms:
         if isinstance(term, Covariates):

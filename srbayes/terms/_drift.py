@@ -19,14 +19,21 @@ from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.linalg._chains import accumulate
 from srbayes.linalg._network import Block
-from srbayes.linalg._system import Entry, Prior
+from srbayes.linalg._system import Entry, PriorPrecision
 from srbayes.terms._bins import Bins
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._formula import Piece, quoted
 from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._names import COVARIATE, ITEM, PAIR, VENUE, Names
 from srbayes.terms._pairs import Pairs
-from srbayes.terms._term import Details, Independent, Scale, Scales, Setting, Term
+from srbayes.terms._term import (
+    Details,
+    Hyperparameter,
+    Hyperparameters,
+    RandomEffect,
+    Term,
+    TermContext,
+)
 from srbayes.terms._varying import Varying
 from srbayes.utils._runtime import library, padded
 
@@ -39,7 +46,7 @@ _OF_ITEMS = Varying((ITEM,))
 class Drift(Term, kind=DRIFT):
     fields = ("of", "later_roles")
 
-    def __init__(self, of: Independent = _OF_ITEMS, later_roles: tuple[str, ...] = ()) -> None:
+    def __init__(self, of: RandomEffect = _OF_ITEMS, later_roles: tuple[str, ...] = ()) -> None:
         """The unknowns `of` a term are the tracks. `later_roles` name those roles' scales."""
         self.of, self.later_roles = of, later_roles
 
@@ -82,8 +89,8 @@ class Drift(Term, kind=DRIFT):
     def reads(self, data: Comparisons) -> Details:
         return Details(times=True) | self.of.reads(data)
 
-    def _prepare(self, setting: Setting) -> None:
-        games, kept = setting.games, self.constants
+    def _prepare(self, context: TermContext) -> None:
+        games, kept = context.games, self.constants
         assert games.times is not None
         times = np.unique(games.times)
         if len(times) < 2:
@@ -101,11 +108,11 @@ class Drift(Term, kind=DRIFT):
         has_present = not kept or "present" in kept
         self._present = self.bins.ends[-1]
         if has_present:
-            self._present = min(self._present, setting.data._log.timed().present)
+            self._present = min(self._present, context.data.records.timed().present)
 
-        tracks = self.of.called(self.name).on(setting)
+        tracks = self.of.called(self.name).on(context)
         assert tracks is not None
-        self._tracks, self._roles = tracks, setting.roles
+        self._tracks, self._roles = tracks, context.roles
         self.groupings = tracks.groupings
         self.numbers = tracks.numbers
         self.is_shared = tracks.is_shared
@@ -115,11 +122,14 @@ class Drift(Term, kind=DRIFT):
         if has_present:
             self.constants["present"] = float(self._present)
 
-        self.scales = []
+        self.hyperparameters = []
         for prefix in (self.name, *(f"{self.name}_{role}" for role in self.later_roles)):
             # The memory is from a fortieth of the span to ten spans, unless the data insist.
-            memory = Scale(f"{prefix}_memory", math.log(0.5), 1.5)
-            self.scales += [tracks.scales[0]._replace(name=f"{prefix}_sd"), memory]
+            memory = Hyperparameter(f"{prefix}_memory", math.log(0.5), 1.5)
+            self.hyperparameters += [
+                tracks.hyperparameters[0]._replace(name=f"{prefix}_sd"),
+                memory,
+            ]
 
         keys = np.concatenate([keys for keys, _ in self._slots(games)])
         self._keys = np.sort(pd.unique(keys[keys >= 0]))
@@ -135,28 +145,30 @@ class Drift(Term, kind=DRIFT):
         bins, slots = self.bins.holding(games.times), self._tracks.gap_slots(games)
         return [Entry((tracks.astype(np.int64) << 32) + bins, value) for tracks, value in slots]
 
-    def process(self, tracks: np.ndarray, at: Scales) -> tuple[Any, Any]:
+    def process(self, tracks: np.ndarray, at: Hyperparameters) -> tuple[Any, Any]:
         """The tracks' σ, and their ℓ in spans: scalars, unless there are several roles."""
-        logs = [at[scale.name] for scale in self.scales]
+        logs = [at[hyperparameter.name] for hyperparameter in self.hyperparameters]
         xp = library(*logs)
         by_role = xp.exp(xp.asarray(logs)).reshape(-1, 2)
         chosen = by_role[0] if len(by_role) == 1 else by_role[self._roles[tracks]].T
         return chosen[0], chosen[1]
 
-    def columns(self, games: Games) -> Loadings:
+    def columns(self, games: Games) -> DesignMatrix:
         entries = []
         for keys, value in self._slots(games):
             is_blank = keys >> 32 == UNSEEN
             value = value * ~is_blank if is_blank.any() else value
             entries.append(Entry(np.searchsorted(self._keys, keys), value))
-        return Loadings(tuple(entries))
+        return DesignMatrix(tuple(entries))
 
     def block(self, games: Games) -> Block:
         owners = self._tracks.owners()
         owners = None if owners is None else owners[self.tracks]
         return Block(self.size, self.columns(games).entries, owners, times=self._when)
 
-    def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
+    def add_precision(
+        self, prior: PriorPrecision, at: Hyperparameters, length: int
+    ) -> PriorPrecision:
         sd, memory = self.process(padded(self.tracks, length), at)
         decay = padded(self._steps, length, fill=_FOREVER) / memory
         kept = np.exp(-decay)
@@ -167,7 +179,9 @@ class Drift(Term, kind=DRIFT):
         links = links if prior.links is None else np.append(prior.links, links)
         return prior._replace(anchors=anchors, links=links)
 
-    def _bridge(self, tracks: np.ndarray, moments: np.ndarray, at: Scales) -> tuple[Entry, Entry]:
+    def _bridge(
+        self, tracks: np.ndarray, moments: np.ndarray, at: Hyperparameters
+    ) -> tuple[Entry, Entry]:
         """The expected deviation at a moment, from the track's just before and just after it."""
         memory = self.process(tracks, at)[1]
         xp = library(memory)
@@ -183,7 +197,7 @@ class Drift(Term, kind=DRIFT):
         return Entry(before, on_before), Entry(after, on_after)
 
     def _unexplained(
-        self, tracks: np.ndarray, moments: np.ndarray, others: np.ndarray, at: Scales
+        self, tracks: np.ndarray, moments: np.ndarray, others: np.ndarray, at: Hyperparameters
     ) -> np.ndarray:
         """The covariance of a track's deviations at two moments, given all of its unknowns."""
         sd, memory = self.process(tracks, at)
@@ -197,39 +211,39 @@ class Drift(Term, kind=DRIFT):
         last = np.full(len(games.first), self._present)
         return self.bins.moments(last if games.times is None else games.times)
 
-    def _filled(self, slots: list[Entry], games: Games, at: Scales) -> Loadings:
+    def _filled(self, slots: list[Entry], games: Games, at: Hyperparameters) -> DesignMatrix:
         moments, parts = self._moments(games), []
         for tracks, value in slots:
             noise = self._unexplained(tracks, moments, moments, at)
-            parts.append(Loadings(self._bridge(tracks, moments, at), noise=noise).times(value))
-        return reduce(Loadings.plus, parts, Loadings())
+            parts.append(DesignMatrix(self._bridge(tracks, moments, at), noise=noise).times(value))
+        return reduce(DesignMatrix.plus, parts, DesignMatrix())
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+    def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         return self._filled(self._tracks.score_slots(items, games), games, at)
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         return self._filled(self._tracks.gap_slots(games), games, at)
 
-    def changes(self, before: Games, after: Games, at: Scales) -> Loadings:
+    def changes(self, before: Games, after: Games, at: Hyperparameters) -> DesignMatrix:
         moved = self.scores(after.first, after, at).minus(self.scores(before.first, before, at))
         moments, noise = (self._moments(before), self._moments(after)), moved.noise
         for tracks, value in self._tracks.score_slots(before.first, before):
             noise = noise - 2 * value**2 * self._unexplained(tracks, *moments, at)
-        return Loadings(moved.entries, noise=np.maximum(noise, 0))
+        return DesignMatrix(moved.entries, noise=np.maximum(noise, 0))
 
-    def transitions(self, at: Scales) -> tuple[Array, Array]:
+    def transitions(self, at: Hyperparameters) -> tuple[Array, Array]:
         """How much each deviation keeps of the one before, and the variance of what is new."""
         sd, memory = self.process(self.tracks, at)
         decay = np.roll(self._steps, 1) / memory
         kept = jnp.exp(-decay)
         return kept, sd**2 * jnp.where(decay < 1e-4, 2 * decay * kept, 1 - kept**2)
 
-    def unknowns(self, white: Array, at: Scales) -> Array:
+    def unknowns(self, white: Array, at: Hyperparameters) -> Array:
         kept, variances = self.transitions(at)
         return accumulate(jnp.sqrt(variances) * white, kept)
 
     def index(self, data: Comparisons) -> pd.Index:
         tracks = self._tracks.index(data)[self.tracks]
         parts = [tracks.get_level_values(at) for at in range(tracks.nlevels)]
-        times = data._clock.to_values(self.bins.ends[self._keys & 0xFFFFFFFF])
+        times = data.clock.to_values(self.bins.ends[self._keys & 0xFFFFFFFF])
         return pd.MultiIndex.from_arrays([*parts, times], names=[*tracks.names, "time"])

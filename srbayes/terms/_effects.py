@@ -6,11 +6,11 @@ import numpy as np
 
 from srbayes._errors import InputError, listing, show
 from srbayes.data._comparisons import Comparisons
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._formula import Piece, quoted
 from srbayes.terms._games import Games
 from srbayes.terms._names import COLUMN, COVARIATE, VENUE, Names
-from srbayes.terms._term import Details, Effect, Scales, Setting, Term
+from srbayes.terms._term import Details, FixedEffect, Hyperparameters, Term, TermContext
 
 TIES = "ties"
 WIDE = 2.0  # the prior sd of the effect of a typical value: twice the gap that a win asks for
@@ -40,7 +40,7 @@ def check_columns(kind: str, names: Sequence[str], values: np.ndarray, weights: 
 
 def lists_a_first_side(data: Comparisons) -> bool:
     """Whether these are games of two items, of which the source listed one first whoever won."""
-    return data._has_sides and data._contests is None and data._task_name is None
+    return data.has_sides and data.contests is None and data.task_name is None
 
 
 class OneEffect(Term):
@@ -48,12 +48,12 @@ class OneEffect(Term):
 
     @classmethod
     def parse(cls, piece: Piece, names: Names) -> Term | None:
-        name = cls.effects[0].name
+        name = cls.fixed_effects[0].name
         return cls() if piece.is_just(name) and names.kind(piece.product[0]) == name else None
 
     @property
     def piece(self) -> str:
-        return self.effects[0].name
+        return self.fixed_effects[0].name
 
 
 class Venue(OneEffect, kind=VENUE):
@@ -64,7 +64,7 @@ class Venue(OneEffect, kind=VENUE):
     """
 
     name, site, order, fields = VENUE, "home_advantage", 50, ("is_of_first_side",)
-    effects = (Effect(VENUE, 1.0),)
+    fixed_effects = (FixedEffect(VENUE, 1.0),)
     is_of_first_side = False
 
     def __init__(self, is_of_first_side: bool = False) -> None:
@@ -82,18 +82,18 @@ class Venue(OneEffect, kind=VENUE):
     def reads(self, data: Comparisons) -> Details:
         return Details(sides=self.is_of_first_side)
 
-    def _prepare(self, setting: Setting) -> None:
+    def _prepare(self, context: TermContext) -> None:
         self.uses_venues = not self.is_of_first_side
-        if self.is_of_first_side and setting.games.sides is None:
+        if self.is_of_first_side and context.games.sides is None:
             raise InputError(
                 "This fit has an edge for the first side, and some of the results do not say which "
                 "side that was. Give them with first= and second=, or fit all the results afresh."
             )
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         is_listed = self.is_of_first_side and games.sides is not None
-        return Loadings(
-            effects=1.0 * np.asarray(games.sides if is_listed else games.venues)[:, None]
+        return DesignMatrix(
+            fixed_effects=1.0 * np.asarray(games.sides if is_listed else games.venues)[:, None]
         )
 
 
@@ -137,17 +137,17 @@ class Covariates(Term, kind="covariates"):
     def reads(self, data: Comparisons) -> Details:
         return Details(covariates=True)
 
-    def _prepare(self, setting: Setting) -> None:
-        names, games, weights = self.covariates, setting.games, setting.weights
+    def _prepare(self, context: TermContext) -> None:
+        names, games, weights = self.covariates, context.games, context.weights
         for name in names:
-            listed = setting.data._log.covariates[name]  # before any row put its winner first
+            listed = context.data.records.covariates[name]  # before any row put its winner first
             if np.ptp(listed) == 0 and not self.constants:
                 raise InputError(
                     f"The covariate {show(name)} is constant: it is {listed[0]:g} on every row. "
                     "What both sides share cancels, so leave it out. If the first side always has "
                     "an edge, use first_advantage=True."
                 )
-        self._places = list(map(setting.data._covariate_names.index, names))
+        self._places = list(map(context.data.covariate_names.index, names))
         values = games.covariates[:, self._places]
         if self.beside_venue:
             check_columns(
@@ -160,20 +160,22 @@ class Covariates(Term, kind="covariates"):
         typical = np.sqrt(np.average(values**2, axis=0, weights=weights))
         self.constants = self.constants or {"typical": typical.tolist()}
         units = self.constants["typical"]
-        self.effects = [Effect(name, WIDE / x) for name, x in zip(names, units, strict=True)]
+        self.fixed_effects = [
+            FixedEffect(name, WIDE / x) for name, x in zip(names, units, strict=True)
+        ]
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
-        return Loadings(effects=games.covariates[:, self._places])
+    def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
+        return DesignMatrix(fixed_effects=games.covariates[:, self._places])
 
 
 class TeamSize(OneEffect, kind="team_size"):
     """Where sides differ in size: what the log of a side's size adds to its members' mean."""
 
     name = site = "team_size"
-    order, effects = 52, (Effect(name, 1.0),)
+    order, fixed_effects = 52, (FixedEffect(name, 1.0),)
 
-    def _prepare(self, setting: Setting) -> bool:
-        contests = setting.data._contests
+    def _prepare(self, context: TermContext) -> bool:
+        contests = context.data.contests
         if contests is None or not np.ptp(contests.team_sizes):
             return False
         # One more member may be worth a typical gap, however large the teams are.
@@ -182,10 +184,10 @@ class TeamSize(OneEffect, kind="team_size"):
         uneven = contests.weights * (ratios > 0)
         typical = np.sqrt(uneven @ ratios**2 / uneven.sum()) if uneven.any() else 1.0
         self.constants = self.constants or {"typical": float(typical)}
-        self.effects = (Effect(self.name, WIDE / self.constants["typical"]),)
+        self.fixed_effects = (FixedEffect(self.name, WIDE / self.constants["typical"]),)
         return True
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         if games.log_team_sizes is None:
-            return Loadings()
-        return Loadings(effects=games.log_team_sizes[:, None])
+            return DesignMatrix()
+        return DesignMatrix(fixed_effects=games.log_team_sizes[:, None])

@@ -11,35 +11,35 @@ import numpy as np
 
 from srbayes.data._activity import Appearances
 from srbayes.data._comparisons import Comparisons
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._games import Games
-from srbayes.terms._term import Details, Effect, Scales, Setting, Term
+from srbayes.terms._term import Details, FixedEffect, Hyperparameters, Term, TermContext
 
 
 def appearances(data: Comparisons, games: Games) -> Appearances:
     assert games.times is not None
     times = np.tile(games.times, len(games.members))
-    seen = Appearances.of(np.concatenate(games.members), times, data.n_items, data._clock.is_dates)
-    return replace(seen, present=min(data._log.timed().present, times.max()))
+    seen = Appearances.of(np.concatenate(games.members), times, data.n_items, data.clock.is_dates)
+    return replace(seen, present=min(data.records.timed().present, times.max()))
 
 
 class Entrants(Term, kind="entrants"):
     name, site, order, piece = "entrants", "entrant", 71, ""
-    effects = (Effect("entrant", 1.0),)
+    fixed_effects = (FixedEffect("entrant", 1.0),)
 
     def reads(self, data: Comparisons) -> Details:
         return Details(times=True)
 
-    def _prepare(self, setting: Setting) -> bool:
-        seen = appearances(setting.data, setting.games)
+    def _prepare(self, context: TermContext) -> bool:
+        seen = appearances(context.data, context.games)
         # Fits that were saved with no constants judged absence by the clock alone, strays and all.
-        self.constants = setting.constants.get(self.name, {"counts_games": True})
+        self.constants = context.constants.get(self.name, {"counts_games": True})
         counts_games = self.constants.get("counts_games", False)
         seen = seen.without_strays() if counts_games else seen
         self._end, horizons = seen.times.max(), seen.horizons()
-        self._of_first_role = np.flatnonzero(setting.roles[: seen.n_items] == 0)
+        self._of_first_role = np.flatnonzero(context.roles[: seen.n_items] == 0)
         # When each became an entrant, by position in the roster and then for UNSEEN.
-        self._since = np.full(len(setting.roster) + 1, -np.inf)
+        self._since = np.full(len(context.roster) + 1, -np.inf)
         since = self._since[: seen.n_items]
         since[seen.firsts < seen.times.min() + horizons] = np.inf
         is_return = seen.breaks > horizons[seen.items]
@@ -50,24 +50,24 @@ class Entrants(Term, kind="entrants"):
         # Whoever is away now would be coming back.
         is_away = seen.have_left() if counts_games else ~(self._end - seen.lasts < horizons)
         since[is_away & (since == np.inf)] = np.nextafter(self._end, np.inf)
-        self._since[(setting.roles != 0) | setting.has_own_prior] = np.inf
-        return bool(has_some or self.name in setting.constants)
+        self._since[(context.roles != 0) | context.has_own_prior] = np.inf
+        return bool(has_some or self.name in context.constants)
 
     def _is_entrant(self, items: np.ndarray, times: np.ndarray | float | None) -> np.ndarray:
         return 1.0 * (self._since[items] <= (self._end if times is None else times))
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         values = self._is_entrant(games.first, games.times)
         if games.second is not None:
             values = values - self._is_entrant(games.second, games.times)
-        return Loadings(effects=values[:, None])
+        return DesignMatrix(fixed_effects=values[:, None])
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+    def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         """Relative to the mean of the items. A view has one time for all."""
         time = None if games.times is None else games.times.max()
         usual = self._is_entrant(self._of_first_role, time).mean()
         values = self._is_entrant(items, time) - usual * np.isin(items, self._of_first_role)
-        return Loadings(effects=values[:, None])
+        return DesignMatrix(fixed_effects=values[:, None])
 
-    def changes(self, before: Games, after: Games, at: Scales) -> Loadings:
+    def changes(self, before: Games, after: Games, at: Hyperparameters) -> DesignMatrix:
         return self.scores(after.first, after, at).minus(self.scores(before.first, before, at))

@@ -12,13 +12,13 @@ import numpy as np
 
 from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._effects import WIDE
 from srbayes.terms._formula import Piece, quoted
 from srbayes.terms._games import Games
 from srbayes.terms._names import COVARIATE, TRAIT, VENUE, Names
 from srbayes.terms._numbers import Advantage, GameFactor, GameNumber, is_factor
-from srbayes.terms._term import Details, Effect, Scales, Setting, Term
+from srbayes.terms._term import Details, FixedEffect, Hyperparameters, Term, TermContext
 from srbayes.terms._traits import centred_traits
 
 
@@ -77,22 +77,22 @@ class Interaction(Term, kind="interaction"):
 
     def reads(self, data: Comparisons) -> Details:
         columns = (*self.numbers, self.factor) if self.factor else self.numbers
-        return Details(columns=columns, covariates=self.lead in data._covariate_names)
+        return Details(columns=columns, covariates=self.lead in data.covariate_names)
 
-    def _prepare(self, setting: Setting) -> None:
-        kept, numbers = self.constants, [GameNumber.of(setting, name) for name in self.numbers]
+    def _prepare(self, context: TermContext) -> None:
+        kept, numbers = self.constants, [GameNumber.of(context, name) for name in self.numbers]
         means = kept.get("typical", [number.mean for number in numbers])
         self._numbers = [x._replace(mean=mean) for x, mean in zip(numbers, means, strict=True)]
-        self._advantage = Advantage.of(setting, self.lead) if self.lead else None
+        self._advantage = Advantage.of(context, self.lead) if self.lead else None
         self.uses_venues = self.lead == VENUE
         owns = [self.own]
         if self.is_trait:
-            owns, self._traits, self.constants = centred_traits(setting, (self.own,), kept)
+            owns, self._traits, self.constants = centred_traits(context, (self.own,), kept)
 
         # The prior is scaled to the product's typical size, which is the same at every level.
         self._factor: GameFactor | None = None
-        squares = self.gaps(setting.games, {}).effects ** 2  # type: ignore[operator]
-        units = np.sqrt(np.average(squares, axis=0, weights=setting.weights))
+        squares = self.gaps(context.games, {}).fixed_effects ** 2  # type: ignore[operator]
+        units = np.sqrt(np.average(squares, axis=0, weights=context.weights))
         if not units.all():
             raise InputError(f"{self.piece} is the same for both sides of every game.")
         self.constants = {"typical": means, "units": units.tolist(), **self.constants}
@@ -100,30 +100,30 @@ class Interaction(Term, kind="interaction"):
         levels = [""]
         if self.factor:
             self._factor = GameFactor.of(
-                setting, self.factor, self.has_baseline, kept.get("shares")
+                context, self.factor, self.has_baseline, kept.get("shares")
             )
             self.constants = {"shares": self._factor.shares.tolist(), **self.constants}
             levels = [f"[{level}]" for level in self._factor.levels]
         by_own = zip(owns, self.constants["units"], strict=True)
-        self.effects = [
-            Effect(":".join((own, *self.words[1:])) + level, WIDE / unit)
+        self.fixed_effects = [
+            FixedEffect(":".join((own, *self.words[1:])) + level, WIDE / unit)
             for (own, unit), level in itertools.product(by_own, levels)
         ]
-        self.site = self.name if len(self.effects) == 1 and not self.factor else ""
+        self.site = self.name if len(self.fixed_effects) == 1 and not self.factor else ""
 
-    def _times_shared(self, values: np.ndarray, games: Games) -> Loadings:
+    def _times_shared(self, values: np.ndarray, games: Games) -> DesignMatrix:
         """Multiply each column of `values` by the shared numbers, and by each level's indicator."""
         for number in self._numbers:
             values = values * number.values(games)[:, None]
         if self._factor is not None:
             values = np.hstack([x[:, None] * self._factor.indicators(games) for x in values.T])
-        return Loadings(effects=values)
+        return DesignMatrix(fixed_effects=values)
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+    def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         """A score is for a game in which neither side has a lead."""
-        return Loadings() if self.lead else self._times_shared(self._traits[items], games)
+        return DesignMatrix() if self.lead else self._times_shared(self._traits[items], games)
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         lead = self._advantage
         if lead is None:
             return super().gaps(games, at)

@@ -7,12 +7,19 @@ import pandas as pd
 
 from srbayes.core._hyperpriors import LOG_ALPHA_MEAN
 from srbayes.data._comparisons import Comparisons
-from srbayes.linalg._system import Entry, Prior
-from srbayes.terms._design import Loadings
+from srbayes.linalg._system import Entry, PriorPrecision
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._formula import Piece, quoted
 from srbayes.terms._games import Games
 from srbayes.terms._names import ITEM, ROLE, Names
-from srbayes.terms._term import Scale, Scales, Setting, Term, sd_scale, signed
+from srbayes.terms._term import (
+    Hyperparameter,
+    Hyperparameters,
+    Term,
+    TermContext,
+    sd_hyperparameter,
+    signed,
+)
 from srbayes.utils._runtime import library, padded
 
 ITEMS, ALPHA = "items", "alpha"
@@ -34,22 +41,26 @@ class Items(Term, kind=ITEMS):
     def piece(self) -> str:
         return f"(1 | {quoted(self.role)})"
 
-    def _prepare(self, setting: Setting) -> None:
-        self.size, self._has_own_prior = setting.data.n_items, setting.has_own_prior
+    def _prepare(self, context: TermContext) -> None:
+        self.size, self._has_own_prior = context.data.n_items, context.has_own_prior
         # Its prior comes with the family.
-        self.scales = (Scale(ALPHA, LOG_ALPHA_MEAN, math.inf, True, self.sd_site, power=-0.5),)
+        self.hyperparameters = (
+            Hyperparameter(ALPHA, LOG_ALPHA_MEAN, math.inf, True, self.sd_site, power=-0.5),
+        )
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+    def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         seen = (items >= 0) & (items < self.size)
         if seen.all():
-            return Loadings((Entry(items, 1.0),))
+            return DesignMatrix((Entry(items, 1.0),))
         unseen = ~seen & ~self._has_own_prior[items]
-        return Loadings((Entry(items * seen, 1.0 * seen),), unseen=1.0 * unseen)
+        return DesignMatrix((Entry(items * seen, 1.0 * seen),), unseen=1.0 * unseen)
 
-    def columns(self, games: Games) -> Loadings:
-        return Loadings(signed(games.members))
+    def columns(self, games: Games) -> DesignMatrix:
+        return DesignMatrix(signed(games.members))
 
-    def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
+    def add_precision(
+        self, prior: PriorPrecision, at: Hyperparameters, length: int
+    ) -> PriorPrecision:
         return prior._replace(alpha=library(at[ALPHA]).exp(at[ALPHA]))
 
     def index(self, data: Comparisons) -> pd.Index:
@@ -72,13 +83,15 @@ class Role(Term, kind="role"):
     def names(self) -> list[str]:
         return [self.role, f"role_{self.role}"]
 
-    def _prepare(self, setting: Setting) -> None:
-        data = setting.data
-        self._is_ours = setting.roles[: data.n_items] == data._role_names.index(self.role)
-        self.scales = (sd_scale(self.name),)
+    def _prepare(self, context: TermContext) -> None:
+        data = context.data
+        self._is_ours = context.roles[: data.n_items] == data.role_names.index(self.role)
+        self.hyperparameters = (sd_hyperparameter(self.name),)
 
-    def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
-        log_sd = at[self.scales[0].name]
+    def add_precision(
+        self, prior: PriorPrecision, at: Hyperparameters, length: int
+    ) -> PriorPrecision:
+        log_sd = at[self.hyperparameters[0].name]
         xp = library(log_sd, prior.alpha)
         alpha = xp.where(padded(self._is_ours, length), xp.exp(-2 * log_sd), prior.alpha)
         return prior._replace(alpha=alpha)

@@ -8,12 +8,12 @@ import pandas as pd
 
 from srbayes._errors import InputError, listing, refuse_tracers, show
 from srbayes.data._labels import find
-from srbayes.linalg._system import Prior
-from srbayes.terms._design import Loadings
+from srbayes.linalg._system import PriorPrecision
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._formula import Piece
 from srbayes.terms._games import Games
 from srbayes.terms._names import Names
-from srbayes.terms._term import Scales, Setting, Term, checked_name
+from srbayes.terms._term import Hyperparameters, Term, TermContext, checked_name
 from srbayes.terms._varying import by_label, require_a_match
 from srbayes.utils._runtime import library, padded
 
@@ -78,23 +78,25 @@ class Known(Term, kind="known"):
     def listed(self) -> pd.Index:
         return self.mean.index
 
-    def _prepare(self, setting: Setting) -> None:
-        require_a_match("Known", self.listed, setting.data.labels)
-        self._n_items, places = setting.data.n_items, find(setting.roster, self.listed)
+    def _prepare(self, context: TermContext) -> None:
+        require_a_match("Known", self.listed, context.data.labels)
+        self._n_items, places = context.data.n_items, find(context.roster, self.listed)
         # Logits for each unit of raw score. A fit that has a slope of its own sets it.
         self.constants = self.constants or {"slope": 2.0}
         slope = self.constants["slope"]
         # By position in the roster; the last is for UNSEEN.
-        self._means, self._variances = np.zeros((2, len(setting.roster) + 1))
+        self._means, self._variances = np.zeros((2, len(context.roster) + 1))
         self._means[places] = (self.mean - self.mean.mean()) / slope
         self._variances[places] = (self.sd / slope) ** 2
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+    def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         never_played = items >= self._n_items
         noise = never_played * self._variances[items] * np.exp(at.get("beta", 0.0))
-        return Loadings(noise=noise, offset=self._means[items])
+        return DesignMatrix(noise=noise, offset=self._means[items])
 
-    def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
+    def add_precision(
+        self, prior: PriorPrecision, at: Hyperparameters, length: int
+    ) -> PriorPrecision:
         log_beta = at.get("beta", 0.0)
         xp = library(log_beta, prior.alpha)
         variances = padded(self._variances[: self._n_items], length)

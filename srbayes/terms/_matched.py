@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 
 from srbayes.linalg._network import DENSE_LIMIT
-from srbayes.linalg._system import Prior
+from srbayes.linalg._system import PriorPrecision
 from srbayes.terms._formula import Piece
 from srbayes.terms._names import ROLE, Names
-from srbayes.terms._score_tests import Relax, Residuals, Screen, gain_from
-from srbayes.terms._term import Scale, Scales, Setting, Term, require_pairs
+from srbayes.terms._score_tests import Relax, Residuals, ScoreTest, gain_from
+from srbayes.terms._term import Hyperparameter, Hyperparameters, Term, TermContext, require_pairs
 from srbayes.utils._long_arrays import add_up, on_best_device
 from srbayes.utils._runtime import library
 
@@ -37,8 +37,10 @@ _INVERSE_ITERATIONS = 5  # on a ladder each cuts the next softest mode to a quar
 
 class Matched(Term, kind=MATCHED):
     name, order, fields, piece = MATCHED, 2, ("is_optional", "fixed_alpha"), "matched(item)"
-    scales = (Scale("matched_odds", 0.0, 4.0),)  # wide: a ladder of 5,000 needs log-odds of 14
-    is_screened, meaning = True, "matched opponents"
+    hyperparameters = (
+        Hyperparameter("matched_odds", 0.0, 4.0),
+    )  # wide: a ladder of 5,000 needs log-odds of 14
+    is_score_tested, meaning = True, "matched opponents"
 
     def __init__(self, is_optional: bool = False, fixed_alpha: bool = False) -> None:
         self.is_optional, self.fixed_alpha = is_optional, fixed_alpha
@@ -49,23 +51,27 @@ class Matched(Term, kind=MATCHED):
             piece.refuse("Only matched(item) has a meaning.")
         return cls() if piece.calls(MATCHED) else None
 
-    def _prepare(self, setting: Setting) -> None:
+    def _prepare(self, context: TermContext) -> None:
         remedy = "For leagues of like strength, add terms.Clusters."
-        require_pairs(setting, "matched=True, or matched(item),", remedy)
-        self._games, self._weights = setting.games, setting.weights
-        self._degrees = setting.data._tally.degrees
+        require_pairs(context, "matched=True, or matched(item),", remedy)
+        self._games, self._weights = context.games, context.weights
+        self._degrees = context.data.tally.degrees
 
     @cached_property
     def meetings(self) -> np.ndarray:  # type: ignore[override]
         """The rows' weights in L, which add up to about 1 for each item."""
         return _shares(np, self._games.first, self._games.second, self._weights, self._degrees)
 
-    def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
+    def add_precision(
+        self, prior: PriorPrecision, at: Hyperparameters, length: int
+    ) -> PriorPrecision:
         odds = library(at["matched_odds"]).exp(at["matched_odds"])
         alpha = prior.alpha if self.fixed_alpha else prior.alpha / (1 + odds)
         return prior._replace(alpha=alpha, gamma=alpha * odds)
 
-    def shrinkage(self, alpha: float, levels: np.ndarray, beta: float, at: Scales) -> float:
+    def shrinkage(
+        self, alpha: float, levels: np.ndarray, beta: float, at: Hyperparameters
+    ) -> float:
         """Its springs can hold a network together with next to no α. That says nothing of an
         item that is not linked to it, which is taken to be as spread as those that are.
         """
@@ -73,7 +79,7 @@ class Matched(Term, kind=MATCHED):
             return alpha
         return max(alpha, 1 / (beta * float(np.mean(levels**2)) + math.exp(-at["alpha"])))
 
-    def spreads(self, at: Scales) -> dict[str, float]:
+    def spreads(self, at: Hyperparameters) -> dict[str, float]:
         """How far a typical item's springs let it stray from its opponents."""
         log_total = at["alpha"]
         if not self.fixed_alpha:
@@ -87,7 +93,7 @@ class Matched(Term, kind=MATCHED):
         agreement = without @ levels
         return bool(agreement <= _SAME_ORDER * np.linalg.norm(without) * np.linalg.norm(levels))
 
-    def screen(self, left: Residuals, relax: Relax) -> list[Screen]:
+    def score_tests(self, left: Residuals, relax: Relax) -> list[ScoreTest]:
         """The evidence has two peaks: near the fit without this term, and where α is small."""
         far = {"matched_odds": 6.0, "alpha": math.log(self._degrees.mean())}
         support, cost = 0.0, _COST
@@ -96,8 +102,8 @@ class Matched(Term, kind=MATCHED):
         arrays = left._replace(usual_gaps=None)  # type: ignore[arg-type]
         near = gain_from(*_close_meetings(arrays, left.usual_gaps(), self._degrees))
         return [
-            Screen(near, {"matched_odds": 0.0}, cost=cost),
-            Screen(_order_left_over(left, relax), far, support, cost),
+            ScoreTest(near, {"matched_odds": 0.0}, cost=cost),
+            ScoreTest(_order_left_over(left, relax), far, support, cost),
         ]
 
 

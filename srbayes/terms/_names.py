@@ -24,18 +24,24 @@ class Names(NamedTuple):
         A column may have been both kept and read as a covariate. `as_levels` prefers the first.
         """
         name, data = word.text, self.data
-        is_kept = data._log.find(name) is not None
-        if name == ITEM or name in data._role_names:
+        is_kept = data.records.find(name) is not None
+        if name == ITEM or name in data.role_names:
             return ROLE
         if name in self.traits:
             return TRAIT
-        if name in data._covariate_names and not (as_levels and is_kept):
+        if name in data.covariate_names and not (as_levels and is_kept):
             return COVARIATE
         if name in BUILT_IN and not (is_kept and name == PAIR):
             return name
         if is_kept:
             return COLUMN
-        known = [*data._role_names, *self.traits, *data._covariate_names, *data._kept, *BUILT_IN]
+        known = [
+            *data.role_names,
+            *self.traits,
+            *data.covariate_names,
+            *data.kept_columns,
+            *BUILT_IN,
+        ]
         remedy = " To use a column, read the data with keep= or covariates=, or pass fit the table."
         word.refuse(f"The name {show(name)} is not known.{suggestion(name, known) or remedy}")
 
@@ -49,4 +55,4 @@ class Names(NamedTuple):
             )
         if kind != COLUMN:
             word.refuse(f"{show(word.text)} must be a column of the game, read with keep=.")
-        return self.data._log.column(word.text).name
+        return self.data.records.column(word.text).name

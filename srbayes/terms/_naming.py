@@ -32,7 +32,7 @@ def with_names(terms: Sequence[Term]) -> list[Term]:
         forbidden = reserved - {term.kind, type(term).name}
         if term.name and (term.name in forbidden or term.name in taken):
             raise InputError(f"The name {show(term.name)} is taken. Give {term!r} another.")
-        wishes = term.names + [f"{term.names[-1]}_{n}" for n in range(2, len(terms) + 2)]
-        free = (name for name in wishes if name not in {*taken, *asked, *forbidden})
+        candidates = term.names + [f"{term.names[-1]}_{n}" for n in range(2, len(terms) + 2)]
+        free = (name for name in candidates if name not in {*taken, *asked, *forbidden})
         named.append(term.called(term.name or next(free)))
     return named

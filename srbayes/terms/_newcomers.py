@@ -14,27 +14,27 @@ away the results of a knockout, in which winners play on.
 import numpy as np
 
 from srbayes.data._comparisons import Comparisons
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._effects import OneEffect
 from srbayes.terms._games import Games
-from srbayes.terms._term import Details, Effect, Scales, Setting
+from srbayes.terms._term import Details, FixedEffect, Hyperparameters, TermContext
 
 
 class Newcomers(OneEffect, kind="newcomers"):
     name, site, order = "newcomers", "newcomer", 70
-    effects = (Effect("newcomer", 1.0),)
+    fixed_effects = (FixedEffect("newcomer", 1.0),)
 
     def reads(self, data: Comparisons) -> Details:
         return Details(times=True)
 
-    def _prepare(self, setting: Setting) -> None:
-        games, self._n_items = setting.games, setting.data.n_items
+    def _prepare(self, context: TermContext) -> None:
+        games, self._n_items = context.games, context.data.n_items
         assert games.times is not None
-        self._can_be_new = (setting.roles == 0) & ~setting.has_own_prior
+        self._can_be_new = (context.roles == 0) & ~context.has_own_prior
         self._times, stamps = np.unique(games.times, return_inverse=True)
         keys = np.concatenate([self._keys_of(items, stamps) for items in games.members])
         self._keys, groups = np.unique(keys, return_inverse=True)
-        self._counts = np.bincount(groups, np.tile(setting.weights, len(games.members)))
+        self._counts = np.bincount(groups, np.tile(context.weights, len(games.members)))
         self._totals = np.append(0, np.cumsum(self._counts))
         at = self._keys % (len(self._times) + 1)
         self._usual = (np.bincount(at, self._counts) / np.bincount(at))[at]
@@ -52,29 +52,29 @@ class Newcomers(OneEffect, kind="newcomers"):
         high = low + span
         return self._can_be_new[items] * 2 / (np.sqrt(1 + low) + np.sqrt(1 + high))
 
-    def _gaps(self, games: Games, afterwards: bool) -> Loadings:
+    def _gaps(self, games: Games, afterwards: bool) -> DesignMatrix:
         stamps = self._up_to(games.times)
         newness = self._newness(games.first, stamps, afterwards)
         if games.second is not None:
             newness = newness - self._newness(games.second, stamps, afterwards)
-        return Loadings(effects=newness[:, None])
+        return DesignMatrix(fixed_effects=newness[:, None])
 
     def _up_to(self, times: np.ndarray | None) -> np.ndarray | int:
         return len(self._times) if times is None else np.searchsorted(self._times, times, "right")
 
-    def columns(self, games: Games) -> Loadings:
+    def columns(self, games: Games) -> DesignMatrix:
         return self._gaps(games, afterwards=False)
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         return self._gaps(games, afterwards=True)
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+    def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         """Relative to the items that had appeared by then. A view has one time for all."""
         everyone, stamps = np.arange(self._n_items), int(np.max(self._up_to(games.times)))
         newness = self._newness(everyone, stamps, afterwards=True)
         is_present = newness < 1
         usual = newness[is_present].mean() if is_present.any() else 1.0
-        return Loadings(effects=(newness[items] - usual)[:, None])
+        return DesignMatrix(fixed_effects=(newness[items] - usual)[:, None])
 
-    def changes(self, before: Games, after: Games, at: Scales) -> Loadings:
+    def changes(self, before: Games, after: Games, at: Hyperparameters) -> DesignMatrix:
         return self.scores(after.first, after, at).minus(self.scores(before.first, before, at))

@@ -10,7 +10,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.io.table._values import is_measurement
 from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._names import VENUE
-from srbayes.terms._term import Setting
+from srbayes.terms._term import TermContext
 
 
 class GameNumber(NamedTuple):
@@ -22,14 +22,14 @@ class GameNumber(NamedTuple):
     sd: float
 
     @classmethod
-    def of(cls, setting: Setting, column: str) -> "GameNumber":
-        codes, weights = setting.games.columns[column], setting.weights
+    def of(cls, context: TermContext, column: str) -> "GameNumber":
+        codes, weights = context.games.columns[column], context.weights
         if (codes == UNSEEN).any():
             blanks = counted(weights[codes == UNSEEN].sum(), "comparison")
             raise InputError(
                 f"A slope needs a number in {show(column)}, which is blank for {blanks}."
             )
-        by_level = setting.data._numbers(column)
+        by_level = context.data.numbers(column)
         values = by_level[codes]
         if np.ptp(values) == 0:
             raise InputError(
@@ -54,7 +54,7 @@ def is_factor(data: Comparisons, column: str) -> bool:
 
     Among numbers a stray word is a slip, which should not turn every number into a level.
     """
-    kept = data._log.column(column)
+    kept = data.records.column(column)
     is_word = np.array([not is_measurement(label) for label in kept.labels], bool)
     return kept.is_factor or bool(
         is_word.any() and is_word[kept.codes[kept.codes >= 0]].mean() > 0.5
@@ -70,16 +70,16 @@ class GameFactor(NamedTuple):
 
     @classmethod
     def of(
-        cls, setting: Setting, column: str, has_baseline: bool, shares: list[float] | None
+        cls, context: TermContext, column: str, has_baseline: bool, shares: list[float] | None
     ) -> "GameFactor":
         """`shares` are those of an earlier fit, whose levels come first."""
-        codes, levels = setting.games.columns[column], setting.data._levels(column)
+        codes, levels = context.games.columns[column], context.data.levels(column)
         if (codes == UNSEEN).any():
-            blanks = counted(setting.weights[codes == UNSEEN].sum(), "comparison")
+            blanks = counted(context.weights[codes == UNSEEN].sum(), "comparison")
             raise InputError(f"The column {show(column)} is blank for {blanks}. Give them a level.")
         if len(levels) == 1:
             raise InputError(f"The column {show(column)} is {show(levels[0])} on every row.")
-        found = np.bincount(codes, setting.weights, len(levels)) / setting.weights.sum()
+        found = np.bincount(codes, context.weights, len(levels)) / context.weights.sum()
         if shares is not None:
             found = np.pad(shares, (0, len(levels) - len(shares)))
         return cls(column, levels[int(has_baseline) :], found)
@@ -97,10 +97,10 @@ class Advantage(NamedTuple):
     covariate: int | None  # a position among the data's
 
     @classmethod
-    def of(cls, setting: Setting, name: str) -> "Advantage":
-        covariates = setting.data._covariate_names
+    def of(cls, context: TermContext, name: str) -> "Advantage":
+        covariates = context.data.covariate_names
         if name == VENUE and name not in covariates:
-            if not setting.data.has_venues:
+            if not context.data.has_venues:
                 raise InputError(
                     "A term of the venue needs games at home, and this data has no venues. If the "
                     "first side has the edge, read the data with first_advantage=True."

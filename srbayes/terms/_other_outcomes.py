@@ -14,9 +14,9 @@ from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference.engine._informed import Informed
 from srbayes.inference.engine._likelihood import Likelihood
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._games import Games
-from srbayes.terms._term import Details, Scales, Setting, Term, require_pairs
+from srbayes.terms._term import Details, Hyperparameters, Term, TermContext, require_pairs
 
 EVIDENCE = "evidence"
 _PADDING = 0.1  # of the mean, added to both sides so that a count of 0 has a log
@@ -24,7 +24,7 @@ _PADDING = 0.1  # of the mean, added to both sides so that a count of 0 has a lo
 
 def numbers_in(data: Comparisons, name: Any, codes: np.ndarray) -> np.ndarray:
     """A kept column, with NaN for a blank."""
-    return np.append(data._numbers(name), np.nan)[codes]
+    return np.append(data.numbers(name), np.nan)[codes]
 
 
 def market_chances(prices: np.ndarray) -> np.ndarray:
@@ -47,7 +47,7 @@ class OtherOutcomes(Term, kind=EVIDENCE):
 
     @classmethod
     def of(cls, data: Comparisons, evidence: bool, odds: bool) -> list[Term]:
-        options = data._origin.options
+        options = data.origin.options
         if odds and not options.get("odds"):
             raise InputError("odds=True needs odds. Name their columns with read(odds=).")
         pairs = [columns for _, *columns in options.get("evidence", ()) if evidence]
@@ -55,15 +55,15 @@ class OtherOutcomes(Term, kind=EVIDENCE):
         return [cls(firsts, seconds, tuple(options["odds"]) if odds else ())] * bool(pairs or odds)
 
     def reads(self, data: Comparisons) -> Details:
-        names = (data._log.column(x).name for x in (*self.firsts, *self.seconds, *self.odds))
+        names = (data.records.column(x).name for x in (*self.firsts, *self.seconds, *self.odds))
         return Details(columns=tuple(names), sides=True)
 
-    def _prepare(self, setting: Setting) -> None:
-        require_pairs(setting, "evidence=, like odds=,", "Read the data without it.")
-        data, self._games, self._weights = setting.data, setting.games, setting.weights
+    def _prepare(self, context: TermContext) -> None:
+        require_pairs(context, "evidence=, like odds=,", "Read the data without it.")
+        data, self._games, self._weights = context.data, context.games, context.weights
 
         def numbers(name: Any) -> np.ndarray:
-            return numbers_in(data, name, self._games.columns[data._log.column(name).name])
+            return numbers_in(data, name, self._games.columns[data.records.column(name).name])
 
         pairs = zip(map(numbers, self.firsts), map(numbers, self.seconds), strict=True)
         leads, self.paddings = [], self.constants.get("paddings", [])
@@ -74,12 +74,12 @@ class OtherOutcomes(Term, kind=EVIDENCE):
         if self.odds:
             win, _, loss = market_chances(np.column_stack(list(map(numbers, self.odds)))).T
             leads.append(np.log(win / loss))
-        self.results = setting.margins
+        self.results = context.margins
         # Beside a winner and a loser, nothing says which side of a tie was listed first.
         sides = self._games.sides
         turns = np.where(self.results > 0, 1, np.nan) if sides is None else sides
         self.leads = np.column_stack(leads) * turns[:, None]
-        self._variances = np.zeros(len(setting.roster) + 1)
+        self._variances = np.zeros(len(context.roster) + 1)
         if self.constants:
             known = self.constants["variances"]
             self._variances[: len(known)] = known
@@ -110,6 +110,6 @@ class OtherOutcomes(Term, kind=EVIDENCE):
         base = likelihood.with_more(float(self._weights @ (precisions > 0)))
         return Informed(base, send(targets), send(precisions / self.constants["beta"]))
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+    def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         """What is not known of a team's deviation is not known of its score either."""
-        return Loadings(noise=self._variances[items])
+        return DesignMatrix(noise=self._variances[items])

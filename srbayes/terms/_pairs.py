@@ -18,17 +18,17 @@ from srbayes.linalg._system import Entry
 from srbayes.terms._formula import Piece
 from srbayes.terms._games import UNSEEN, Games, look_up
 from srbayes.terms._names import PAIR, Names
-from srbayes.terms._score_tests import Relax, Residuals, Screen, gain_from
-from srbayes.terms._term import Independent, Setting, Term, require_pairs, sd_scale
+from srbayes.terms._score_tests import Relax, Residuals, ScoreTest, gain_from
+from srbayes.terms._term import RandomEffect, Term, TermContext, require_pairs, sd_hyperparameter
 from srbayes.utils._long_arrays import add_up, distinct, on_best_device
 
 PAIRS = "pairs"
 _REPEATS_PER_ITEM = 1e-3  # fewer repeated meetings than this can change no ranking
 
 
-class Pairs(Independent, kind=PAIRS):
+class Pairs(RandomEffect, kind=PAIRS):
     name, order, fields, piece = PAIRS, 40, ("is_optional",), "(1 | pair)"
-    scales, is_screened, meaning = (sd_scale(PAIRS),), True, "pair effects"
+    hyperparameters, is_score_tested, meaning = (sd_hyperparameter(PAIRS),), True, "pair effects"
 
     def __init__(self, is_optional: bool = False) -> None:
         self.is_optional = is_optional
@@ -40,11 +40,11 @@ class Pairs(Independent, kind=PAIRS):
         ]
         return cls() if is_ours else None
 
-    def _prepare(self, setting: Setting) -> None:
+    def _prepare(self, context: TermContext) -> None:
         require_pairs(
-            setting, "pair_effects=True, or (1 | pair),", "For what repeats, add terms.Groups."
+            context, "pair_effects=True, or (1 | pair),", "For what repeats, add terms.Groups."
         )
-        self._games = setting.games
+        self._games = context.games
 
     @cached_property
     def _keys(self) -> np.ndarray:
@@ -70,8 +70,8 @@ class Pairs(Independent, kind=PAIRS):
         sides = data.labels[self._keys >> 32], data.labels[self._keys & 0xFFFFFFFF]
         return pd.MultiIndex.from_arrays(sides, names=["first", "second"])
 
-    def screen(self, left: Residuals, relax: Relax) -> list[Screen]:
-        return [Screen(self._agreement(left), {"pairs_sd": math.log(0.5)})]
+    def score_tests(self, left: Residuals, relax: Relax) -> list[ScoreTest]:
+        return [ScoreTest(self._agreement(left), {"pairs_sd": math.log(0.5)})]
 
     def _agreement(self, left: Residuals) -> float:
         """Do the residuals of different meetings of one pair agree?"""

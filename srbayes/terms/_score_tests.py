@@ -27,7 +27,7 @@ class Residuals(NamedTuple):
     usual_gaps: Callable[[], Any]
 
 
-class Screen(NamedTuple):
+class ScoreTest(NamedTuple):
     """A reason to try a term."""
 
     gain: float  # in log evidence, roughly: from its slope and curvature without the term

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srbayes.data._contests import Contests, owners, segments
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._games import UNSEEN, Games
 
 
@@ -78,14 +78,14 @@ class Sides(NamedTuple):
         members, starts = segments(self.starts, chosen)
         return Sides(self.members.take(members), starts, self.shares[members])
 
-    def strengths(self, of_members: Loadings) -> Loadings:
+    def strengths(self, of_members: DesignMatrix) -> DesignMatrix:
         """A row for each side, as wide as the largest."""
         firsts, sizes = self.starts[:-1], np.diff(self.starts)
         parts = []
         for slot in range(sizes.max(initial=1)):
             members = firsts + np.minimum(slot, sizes - 1)
             parts.append(of_members.take(members).times(self.shares[members] * (slot < sizes)))
-        return reduce(Loadings.plus, parts)
+        return reduce(DesignMatrix.plus, parts)
 
 
 class Matchups(NamedTuple):

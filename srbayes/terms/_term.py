@@ -21,19 +21,19 @@ from srbayes.data._events import Events
 from srbayes.data._labels import as_index
 from srbayes.data._packing import decode_label, encode_label
 from srbayes.inference.engine._likelihood import Likelihood
-from srbayes.io._traits import Traits
+from srbayes.io._traits import TraitTable
 from srbayes.linalg._network import Block
-from srbayes.linalg._system import Entry, Prior
-from srbayes.terms._design import Loadings
+from srbayes.linalg._system import Entry, PriorPrecision
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._formula import Piece
 from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._names import Names
-from srbayes.terms._score_tests import Relax, Residuals, Screen
+from srbayes.terms._score_tests import Relax, Residuals, ScoreTest
 from srbayes.utils._runtime import library
 
 # Log scales by name, in units of a row's noise. "beta" is among them if a term needs it, and so
 # are the family's parameters, unconstrained.
-Scales = Mapping[str, Any]
+Hyperparameters = Mapping[str, Any]
 Constants = Mapping[str, Any]  # numbers, or lists of them
 KINDS: dict[str, type["Term"]] = {}  # every class of term, by its name in saved files
 _NONE = as_index([])
@@ -55,10 +55,10 @@ class Details(NamedTuple):
         return either._replace(columns=tuple(dict.fromkeys(self.columns + other.columns)))
 
     def events(self, data: Comparisons) -> Events:
-        return data._events(**self._asdict())
+        return data.events(**self._asdict())
 
 
-class Scale(NamedTuple):
+class Hyperparameter(NamedTuple):
     """A positive number to learn. Its log has a normal prior, and the search starts at the mean."""
 
     name: str
@@ -73,28 +73,28 @@ class Scale(NamedTuple):
         return self.site or self.name
 
 
-def sd_scale(term: str, unit: float = 1.0) -> Scale:
+def sd_hyperparameter(term: str, unit: float = 1.0) -> Hyperparameter:
     """A term's sd, for each `unit` of its column. The prior runs from negligible to dominant:
     from 0.015 to 6 times a row's noise.
     """
-    return Scale(f"{term}_sd", math.log(0.3 / unit), 1.5, is_sd=True)
+    return Hyperparameter(f"{term}_sd", math.log(0.3 / unit), 1.5, is_sd=True)
 
 
-class Effect(NamedTuple):
+class FixedEffect(NamedTuple):
     """One coefficient, in its column's own units, with a normal prior around zero."""
 
     name: str
     prior_sd: float
 
 
-class Setting(NamedTuple):
+class TermContext(NamedTuple):
     """What a term is made from."""
 
     data: Comparisons
     games: Games
     weights: np.ndarray  # of the games
     roster: pd.Index  # the data's labels, followed by those that only a term knows
-    traits: Traits | None
+    traits: TraitTable | None
     constants: Mapping[str, Constants]  # by term: what an earlier fit worked out, which must stay
     # By position in the roster, and then for UNSEEN:
     roles: np.ndarray
@@ -113,7 +113,7 @@ class Term:
     order: Any = 30
     is_optional = False  # whether it is taken only where the evidence prefers it
     meaning = ""  # of one that is optional, in a few words
-    is_screened = False  # whether it joins after a first fit, starting where `screen` says
+    is_score_tested = False  # whether it joins after a first fit, starting where `score_tests` says
 
     def __init_subclass__(cls, kind: str = "") -> None:
         if kind:
@@ -152,14 +152,14 @@ class Term:
         """The items that it knows of, whether or not they played."""
         return _NONE
 
-    def _prepare(self, setting: Setting) -> bool | None:
+    def _prepare(self, context: TermContext) -> bool | None:
         """Work out whatever depends on the data. False says that the data has no use for it."""
         return None
 
-    def on(self, setting: Setting) -> Self | None:
+    def on(self, context: TermContext) -> Self | None:
         term = copy.copy(self)
-        term.constants = setting.constants.get(self.name, {})
-        return None if term._prepare(setting) is False else term
+        term.constants = context.constants.get(self.name, {})
+        return None if term._prepare(context) is False else term
 
     def called(self, name: str) -> Self:
         term = copy.copy(self)
@@ -172,9 +172,9 @@ class Term:
     # Once it knows the data
 
     size = 0  # local unknowns, numbered from 0
-    effects: Sequence[Effect] = ()
+    fixed_effects: Sequence[FixedEffect] = ()
     site = ""  # for a term with just one effect: its name in NumPyro and ArviZ
-    scales: Sequence[Scale] = ()
+    hyperparameters: Sequence[Hyperparameter] = ()
     constants: Constants = MappingProxyType({})  # what it must keep when it is loaded or updated
     groupings: tuple[str, ...] = ()  # the columns at whose levels it gives items other scores
     numbers: tuple[str, ...] = ()  # the columns that it reads as numbers
@@ -185,28 +185,33 @@ class Term:
     is_of_outcomes = False  # whether its columns are known only after a game
     is_shared = False  # whether so many items share an unknown that their mean is uncertain
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+    def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         """Its part in each item's score, at the time and in the circumstances of each game."""
-        return Loadings()
+        return DesignMatrix()
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         """Its part in the gap of games to predict, or in the strength of an item on its own."""
         first = self.scores(games.first, games, at)
         return first if games.second is None else first.minus(self.scores(games.second, games, at))
 
-    def changes(self, before: Games, after: Games, at: Scales) -> Loadings:
+    def changes(self, before: Games, after: Games, at: Hyperparameters) -> DesignMatrix:
         """Its part in how each item's score moved, between games that differ only in time."""
-        return Loadings()
+        return DesignMatrix()
 
-    def columns(self, games: Games) -> Loadings:
+    def columns(self, games: Games) -> DesignMatrix:
         """Its columns of X, for games in the data. They cannot depend on the scales."""
-        return self.gaps(games, {scale.name: scale.mean for scale in self.scales})
+        return self.gaps(
+            games,
+            {hyperparameter.name: hyperparameter.mean for hyperparameter in self.hyperparameters},
+        )
 
     def block(self, games: Games) -> Block:
         """Its local unknowns, as the solvers see them."""
         return Block(self.size, self.columns(games).entries)
 
-    def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
+    def add_precision(
+        self, prior: PriorPrecision, at: Hyperparameters, length: int
+    ) -> PriorPrecision:
         """Add its part of Q to the `prior` so far. Its unknowns are padded to `length`; for a term
         that has none, the levels are.
         """
@@ -216,7 +221,7 @@ class Term:
         """With whatever else it knows of the gaps. `send` puts a value for each row in place."""
         return likelihood
 
-    def unknowns(self, white: Array, at: Scales) -> Array:
+    def unknowns(self, white: Array, at: Hyperparameters) -> Array:
         """For MCMC: its local unknowns, from as many independent standard normals."""
         raise NotImplementedError
 
@@ -224,12 +229,18 @@ class Term:
         """What each of its local unknowns belongs to."""
         raise NotImplementedError
 
-    def spreads(self, at: Scales) -> dict[str, float]:
+    def spreads(self, at: Hyperparameters) -> dict[str, float]:
         """The learnt sds that stand for it, at β = 1."""
-        sds = [scale.name for scale in self.scales if scale.is_sd and scale.power == 1]
+        sds = [
+            hyperparameter.name
+            for hyperparameter in self.hyperparameters
+            if hyperparameter.is_sd and hyperparameter.power == 1
+        ]
         return {name.removesuffix("_sd"): math.exp(at[name]) for name in sds}
 
-    def shrinkage(self, alpha: float, levels: np.ndarray, beta: float, at: Scales) -> float:
+    def shrinkage(
+        self, alpha: float, levels: np.ndarray, beta: float, at: Hyperparameters
+    ) -> float:
         """The prior precision of an item that no row links to the rest, given the fitted levels."""
         return alpha
 
@@ -237,7 +248,7 @@ class Term:
         """For a term that `fit` may leave out: whether what it does to the levels is wanted."""
         return True
 
-    def screen(self, left: Residuals, relax: Relax) -> list[Screen]:
+    def score_tests(self, left: Residuals, relax: Relax) -> list[ScoreTest]:
         """For a term that `fit` may leave out: one for each peak that its evidence may have."""
         return []
 
@@ -252,7 +263,7 @@ def signed(positions: Sequence[np.ndarray]) -> tuple[Entry, ...]:
     return tuple(Entry(*entry) for entry in zip(positions, (1.0, -1.0), strict=False))
 
 
-class Independent(Term):
+class RandomEffect(Term):
     """A term whose unknowns each have a spring to zero. Its one scale is their sd.
 
     It says which unknowns a quantity has, as *slots*. A slot's position is UNSEEN for an unknown
@@ -274,11 +285,11 @@ class Independent(Term):
         """If each unknown goes wherever one item's level does: that item, ascending."""
         return None
 
-    def variance(self, at: Scales) -> Any:
-        log_sd = at[self.scales[0].name]
+    def variance(self, at: Hyperparameters) -> Any:
+        log_sd = at[self.hyperparameters[0].name]
         return library(log_sd).exp(2 * log_sd)
 
-    def _filled(self, slots: list[Entry], at: Scales) -> Loadings:
+    def _filled(self, slots: list[Entry], at: Hyperparameters) -> DesignMatrix:
         entries, noise = [], 0.0
         for index, value in slots:
             is_seen = index != UNSEEN
@@ -286,27 +297,29 @@ class Independent(Term):
                 noise = noise + self.variance(at) * value**2 * ~is_seen
                 index, value = index * is_seen, value * is_seen
             entries.append(Entry(index, value))
-        return Loadings(tuple(entries), noise=noise)
+        return DesignMatrix(tuple(entries), noise=noise)
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
+    def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         return self._filled(self.score_slots(items, games), at)
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         return self._filled(self.gap_slots(games), at)
 
     def block(self, games: Games) -> Block:
         return Block(self.size, self.columns(games).entries, self.owners())
 
-    def springs(self, prior: Prior, at: Scales, length: int) -> Prior:
+    def add_precision(
+        self, prior: PriorPrecision, at: Hyperparameters, length: int
+    ) -> PriorPrecision:
         anchors = np.full(length, 1 / self.variance(at))
         return prior._replace(anchors=np.append(prior.anchors, anchors))
 
-    def unknowns(self, white: Array, at: Scales) -> Array:
-        return white * jnp.exp(at[self.scales[0].name])
+    def unknowns(self, white: Array, at: Hyperparameters) -> Array:
+        return white * jnp.exp(at[self.hyperparameters[0].name])
 
 
-def require_pairs(setting: Setting, subject: str, remedy: str) -> None:
-    if setting.data._contests is not None:
+def require_pairs(context: TermContext, subject: str, remedy: str) -> None:
+    if context.data.contests is not None:
         raise InputError(
             f"{subject} is for pairs, and the data holds races, rankings or teams. {remedy}"
         )

@@ -8,31 +8,39 @@ import pandas as pd
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find
 from srbayes.linalg._system import Entry
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._effects import WIDE, check_columns
 from srbayes.terms._formula import Piece, quoted
 from srbayes.terms._games import UNSEEN, Games, look_up
 from srbayes.terms._names import TRAIT, Names
-from srbayes.terms._term import Constants, Effect, Independent, Scale, Scales, Setting, Term
+from srbayes.terms._term import (
+    Constants,
+    FixedEffect,
+    Hyperparameter,
+    Hyperparameters,
+    RandomEffect,
+    Term,
+    TermContext,
+)
 
 
-def _rows(setting: Setting) -> np.ndarray:
+def _rows(context: TermContext) -> np.ndarray:
     """Each roster item's row in the table of traits, which describes the first role."""
-    assert setting.traits is not None
-    return np.where(setting.roles[:-1] == 0, find(setting.traits.labels, setting.roster), UNSEEN)
+    assert context.traits is not None
+    return np.where(context.roles[:-1] == 0, find(context.traits.labels, context.roster), UNSEEN)
 
 
 def centred_traits(
-    setting: Setting, traits: tuple[str, ...], kept: Constants
+    context: TermContext, traits: tuple[str, ...], kept: Constants
 ) -> tuple[list[str], np.ndarray, Constants]:
     """The names of the traits' columns; their values by position in the roster, and then for
     UNSEEN, which is average; and their means and sds, unless those are `kept`.
     """
-    table, rows = setting.traits, _rows(setting)
+    table, rows = context.traits, _rows(context)
     assert table is not None
     names = [name for trait in traits for name in table.columns_of(trait)]
     values = table.values[:, list(map(table.names.index, names))]
-    played = rows[: setting.data.n_items]
+    played = rows[: context.data.n_items]
     fitted = values[played[played >= 0]]
     check_columns("trait", names, fitted - fitted[0], np.ones(len(fitted)))
     constants = kept or {"means": fitted.mean(axis=0).tolist(), "sds": fitted.std(axis=0).tolist()}
@@ -58,28 +66,30 @@ class Traits(Term, kind="traits"):
     def merged(self, other: Term) -> Term | None:
         return Traits(self.traits + other.traits) if isinstance(other, Traits) else None
 
-    def _prepare(self, setting: Setting) -> None:
-        names, self._values, self.constants = centred_traits(setting, self.traits, self.constants)
+    def _prepare(self, context: TermContext) -> None:
+        names, self._values, self.constants = centred_traits(context, self.traits, self.constants)
         sds = self.constants["sds"]
-        self.effects = [Effect(name, WIDE / sd) for name, sd in zip(names, sds, strict=True)]
+        self.fixed_effects = [
+            FixedEffect(name, WIDE / sd) for name, sd in zip(names, sds, strict=True)
+        ]
 
-    def scores(self, items: np.ndarray, games: Games, at: Scales) -> Loadings:
-        return Loadings(effects=self._values[items])
+    def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
+        return DesignMatrix(fixed_effects=self._values[items])
 
 
-class MissingTraits(Independent, kind="missing_traits"):
+class MissingTraits(RandomEffect, kind="missing_traits"):
     """An item whose traits were guessed has an unknown for what the guess leaves out."""
 
     name, order, piece = "missing_traits", 61, ""
     # A few such items say little, so the prior keeps near a typical spread of scores.
-    scales = (Scale("missing_traits_sd", math.log(0.4), 0.5, is_sd=True),)
+    hyperparameters = (Hyperparameter("missing_traits_sd", math.log(0.4), 0.5, is_sd=True),)
 
-    def _prepare(self, setting: Setting) -> bool:
-        table, n_items = setting.traits, setting.data.n_items
+    def _prepare(self, context: TermContext) -> bool:
+        table, n_items = context.traits, context.data.n_items
         assert table is not None
         guessed = np.zeros(len(table.labels), bool) if table.guessed is None else table.guessed
         guessed = np.append(guessed, True)  # for an item that the table lacks
-        is_unsure = guessed[_rows(setting)[:n_items]] & (setting.roles[:n_items] == 0)
+        is_unsure = guessed[_rows(context)[:n_items]] & (context.roles[:n_items] == 0)
         self._items, self.size = np.flatnonzero(is_unsure), int(is_unsure.sum())
         return self.size > 0
 

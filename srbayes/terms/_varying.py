@@ -24,7 +24,7 @@ from srbayes.terms._formula import Piece, quoted
 from srbayes.terms._games import UNSEEN, Games, look_up
 from srbayes.terms._names import COLUMN, COVARIATE, ITEM, PAIR, ROLE, TRAIT, VENUE, Names
 from srbayes.terms._numbers import Advantage, GameNumber
-from srbayes.terms._term import Details, Independent, Setting, Term, sd_scale
+from srbayes.terms._term import Details, RandomEffect, Term, TermContext, sd_hyperparameter
 
 
 def by_label(term: str, values: Any) -> pd.Series:
@@ -48,7 +48,7 @@ def require_a_match(term: str, listed: pd.Index, labels: pd.Index) -> None:
         )
 
 
-class Varying(Independent, kind="varying"):
+class Varying(RandomEffect, kind="varying"):
     fields = ("roles", "clusters", "trait", "by", "advantage", "number", "is_for_host")
     is_for_host = (
         False  # whether an edge goes to the host, and not to the side that is listed first
@@ -82,7 +82,7 @@ class Varying(Independent, kind="varying"):
         for word in piece.by:
             kind = names.kind(word, as_levels=True)
             if kind == ROLE and term.clusters is None:
-                term.roles += (word.text if len(names.data._role_names) > 1 else ITEM,)
+                term.roles += (word.text if len(names.data.role_names) > 1 else ITEM,)
             elif kind == TRAIT and not term.is_of_items:
                 term.clusters, term.trait = names.traits[word.text].dropna(), word.text
             elif kind in (ROLE, TRAIT):
@@ -90,9 +90,7 @@ class Varying(Independent, kind="varying"):
             else:
                 term.by += (names.column(word),)
         if len(term.roles) > 1 and ITEM in term.roles:
-            piece.refuse(
-                f"A partnership is of two roles, out of {listing(names.data._role_names)}."
-            )
+            piece.refuse(f"A partnership is of two roles, out of {listing(names.data.role_names)}.")
 
         for word in piece.product:
             kind = names.kind(word)
@@ -154,24 +152,24 @@ class Varying(Independent, kind="varying"):
         return super().listed if self.clusters is None else self.clusters.index
 
     def reads(self, data: Comparisons) -> Details:
-        columns = [data._log.column(x).name for x in (*self.by, self.number) if x != ""]
+        columns = [data.records.column(x).name for x in (*self.by, self.number) if x != ""]
         return Details(
             columns=tuple(columns),
-            covariates=self.advantage in data._covariate_names,
+            covariates=self.advantage in data.covariate_names,
             sides=self.is_plain_edge and not self.is_for_host,
         )
 
-    def _prepare(self, setting: Setting) -> None:
-        data, games = setting.data, setting.games
-        self.by = tuple(data._log.column(name).name for name in self.by)
-        self._roles = setting.roles
-        self._role_codes = [data._role_names.index(x) for x in self.roles if x != ITEM]
-        self._levels = [data.labels] * len(self.roles) + list(map(data._levels, self.by))
+    def _prepare(self, context: TermContext) -> None:
+        data, games = context.data, context.games
+        self.by = tuple(data.records.column(name).name for name in self.by)
+        self._roles = context.roles
+        self._role_codes = [data.role_names.index(x) for x in self.roles if x != ITEM]
+        self._levels = [data.labels] * len(self.roles) + list(map(data.levels, self.by))
         if self.clusters is not None:
-            self._levels.insert(0, self._find_clusters(setting, self.clusters))
+            self._levels.insert(0, self._find_clusters(context, self.clusters))
         self.is_shared = self.clusters is not None
         self.groupings = self.by if self.is_of_items else ()
-        self._check_columns(setting)
+        self._check_columns(context)
 
         # One factor has an unknown for every level, and several have one for each that came up.
         self._keys = None
@@ -179,16 +177,16 @@ class Varying(Independent, kind="varying"):
             keys = [self._keys_of(x, games)[self._is_ours(x)] for x in games.members]
             self._keys = np.unique(np.concatenate(keys))
         self.size = int(np.prod(self._shape)) if self._keys is None else len(self._keys)
-        self._prepare_slope(setting)
-        self.scales = (sd_scale(self.name, self.constants.get("unit", 1.0)),)
+        self._prepare_slope(context)
+        self.hyperparameters = (sd_hyperparameter(self.name, self.constants.get("unit", 1.0)),)
 
-    def _find_clusters(self, setting: Setting, mapping: pd.Series) -> pd.Index:
-        labels = setting.data.labels
+    def _find_clusters(self, context: TermContext, mapping: pd.Series) -> pd.Index:
+        labels = context.data.labels
         require_a_match("Clusters", mapping.index, labels)
         codes, names = pd.factorize(mapping)
-        clusters = np.append(codes, UNSEEN)[find(mapping.index, setting.roster)]
+        clusters = np.append(codes, UNSEEN)[find(mapping.index, context.roster)]
         alone = np.flatnonzero(clusters[: len(labels)] == UNSEEN)
-        if len(alone) and self.name not in setting.constants:
+        if len(alone) and self.name not in context.constants:
             warn(
                 f"Clusters leaves out {counted(len(alone), 'item')}, so each is a cluster on its "
                 f"own: {listing(labels[alone], 3)}."
@@ -199,45 +197,45 @@ class Varying(Independent, kind="varying"):
         self._clusters = np.append(clusters, UNSEEN)
         return as_index([*names, *(f"({label})" for label in labels[alone])])
 
-    def _check_columns(self, setting: Setting) -> None:
+    def _check_columns(self, context: TermContext) -> None:
         for column in self.by:
-            is_blank = setting.games.columns[column] == UNSEEN
+            is_blank = context.games.columns[column] == UNSEEN
             if is_blank.all():
                 raise InputError(f"The column {show(column)} is blank on every row.")
             if is_blank.any() and (self.is_of_items or len(self.by) > 1):
-                blanks = counted(setting.weights[is_blank].sum(), "comparison")
+                blanks = counted(context.weights[is_blank].sum(), "comparison")
                 raise InputError(
                     f"The group {show(column)} is blank for {blanks}. Give them a level."
                 )
-        if self.reads(setting.data).sides and setting.games.sides is None:
+        if self.reads(context.data).sides and context.games.sides is None:
             raise InputError(
                 f"{self!r} is an edge for the first side, and this data does not say which side "
                 "that was. Give it a covariate as its slope, or read the sides with first= and "
                 "second=."
             )
 
-    def _prepare_slope(self, setting: Setting) -> None:
+    def _prepare_slope(self, context: TermContext) -> None:
         """Its sd is for each typical size of x. A number of the game is centred, so an item's
         overall score is its score in a typical game.
         """
         lead = VENUE if self.is_for_host else self.advantage
-        self._advantage = Advantage.of(setting, lead) if lead else None
+        self._advantage = Advantage.of(context, lead) if lead else None
         self._number, self.uses_venues = None, lead == VENUE
         if self.number:
-            if setting.data._log.column(self.number).is_factor:
+            if context.data.records.column(self.number).is_factor:
                 raise InputError(
                     f"The column {show(self.number)} holds categories, so it has no slope. For a "
                     f"deviation at each level, write (1 | item:{quoted(self.number)})."
                 )
-            number = GameNumber.of(setting, setting.data._log.column(self.number).name)
+            number = GameNumber.of(context, context.data.records.column(self.number).name)
             self.constants = self.constants or {"centre": number.mean, "unit": number.sd}
             self._number = number._replace(mean=self.constants["centre"])
             self.numbers = (number.column,)
         elif self._advantage is not None and self._advantage.covariate is not None:
-            squares = self._advantage.values(setting.games) ** 2
+            squares = self._advantage.values(context.games) ** 2
             if not squares.any():
                 raise InputError(f"The covariate {show(self.advantage)} is 0 on every row.")
-            unit = float(np.average(squares, weights=setting.weights) ** 0.5)
+            unit = float(np.average(squares, weights=context.weights) ** 0.5)
             self.constants = self.constants or {"unit": unit}
 
     @property

@@ -37,14 +37,14 @@ def reloaded(data):
 
 
 def everything(data):
-    return data._events(times=True, columns=data._kept, covariates=True, sides=True)
+    return data.events(times=True, columns=data.kept_columns, covariates=True, sides=True)
 
 
 def listed(data):
     events = everything(data)
     rows = events.rows
     cells = [
-        [[*data._levels(name), None][code] for code in codes]
+        [[*data.levels(name), None][code] for code in codes]
         for name, codes in events.columns.items()
     ]
     sides = data.labels[rows.first], data.labels[rows.second]
@@ -54,36 +54,36 @@ def listed(data):
 
 def test_columns_and_sides_survive_copies():
     data, lines = read(**OPTIONS), GAMES.splitlines()
-    assert (data._groupings, data._judge) == (("surface", "round"), "Referee")
+    assert (data.groupings, data.judge_column) == (("surface", "round"), "Referee")
     assert "2 × 2 groups, 2 judges" in repr(data) and "keep=['altitude', 'neutral']" in repr(data)
     late, early = ("\n".join([lines[0], *part]) for part in (lines[3:], lines[1:3]))
     total = read(late, **OPTIONS) + read(early, **OPTIONS)
-    assert list(total._levels("surface")) == ["grass", "clay"]
-    for copy in (data, total, reloaded(data), data._with_events(everything(data))):
-        assert listed(copy) == LISTED and copy._judge == "Referee"
-    assert reloaded(data)._origin == data._origin
+    assert list(total.levels("surface")) == ["grass", "clay"]
+    for copy in (data, total, reloaded(data), data.with_events(everything(data))):
+        assert listed(copy) == LISTED and copy.judge_column == "Referee"
+    assert reloaded(data).origin == data.origin
     assert data.to_frame()["Referee"].isna().tolist() == [False, True, False]
 
 
 def test_levels_as_numbers():
     data = read(**OPTIONS)
-    assert data._numbers("Altitude").tolist() == [0.25, 1.5]
+    assert data.numbers("Altitude").tolist() == [0.25, 1.5]
     with refuses("'surface' holds 'clay'"):
-        data._numbers("surface")
+        data.numbers("surface")
     with refuses("no column 'wind': it kept 'surface', 'round'.*keep='wind'"):
-        data._events(columns=["wind"])
+        data.events(columns=["wind"])
     with refuses("'1,500' could have a decimal mark"):
-        read(GAMES.replace("1,5", "1,500").replace("0,25", "7"), **OPTIONS)._numbers("altitude")
+        read(GAMES.replace("1,5", "1,500").replace("0,25", "7"), **OPTIONS).numbers("altitude")
 
 
 def test_only_a_list_means_several():
     frame = pd.DataFrame([["a", "b", "x"]], columns=pd.Index(["winner", "loser", ("g", 1)]))
-    assert reloaded(sr.read(frame, group=("g", 1)))._groupings == ("('g', 1)",)
+    assert reloaded(sr.read(frame, group=("g", 1))).groupings == ("('g', 1)",)
     with refuses("given twice"):
         read(group=["round", "round"])
     with refuses("Line 3, column 'Referee': the group is missing"):
         read(group="referee")
-    assert read()._judge is None
+    assert read().judge_column is None
 
 
 def test_a_kept_weight_is_no_count():
@@ -92,11 +92,11 @@ def test_a_kept_weight_is_no_count():
 
 
 def test_sides_are_known_only_where_one_was_listed_first():
-    assert not sr.read([("a", "b")])._has_sides
-    assert sr.read([("a", "b")])._events(sides=True).sides is None
+    assert not sr.read([("a", "b")]).has_sides
+    assert sr.read([("a", "b")]).events(sides=True).sides is None
     games = league(3, 3000)
     for data in (sr.read(games), reloaded(sr.read(games[:900]) + sr.read(games[900:]))):
-        events = data._events(sides=True)
+        events = data.events(sides=True)
         won = events.rows.weights[(events.sides == 1) & (events.rows.lengths > 0)].sum()
         assert won == (games["home_score"] > games["away_score"]).sum()
 
@@ -110,11 +110,11 @@ def test_entries_know_their_source_rows(n_items):
     kept = games.dropna().query("home != away and not neutral")
     text = io.StringIO(games.to_csv(index=False).replace("\n", "\n\n", 5))
     for source, shift in ((games.set_axis(games.index + 10), 10), (text, 0)):
-        events, positions = sr.read(source, where={"neutral": False})._source_rows()
+        events, positions = sr.read(source, where={"neutral": False}).source_rows()
         np.testing.assert_array_equal(positions, kept.index + shift)
         lead = kept["home_score"] - kept["away_score"]
         np.testing.assert_array_equal(events.rows.lengths * events.sides, lead)
-    assert sr.read(np.eye(2)[::-1])._source_rows()[1] is None
+    assert sr.read(np.eye(2)[::-1]).source_rows()[1] is None
 
 
 @pytest.mark.parametrize(
@@ -172,7 +172,10 @@ def test_new_results_are_read_as_the_first_were():
     for source in (io.StringIO(text), frame, io.StringIO(frame.to_json(orient="records"))):
         total = like + read_like(source, like)
         assert total.to_frame()["date"].max() == pd.Timestamp("2020-02-01")
-        assert list(total.labels) == ["ann", "bo", "cy", "di"] and total._kept == like._kept
+        assert (
+            list(total.labels) == ["ann", "bo", "cy", "di"]
+            and total.kept_columns == like.kept_columns
+        )
     assert read_like(like, like) is like
     with refuses("lack 'date', 'round', 'rest'"):
         read_like(frame.drop(columns=["date", "round", "rest"]), like)

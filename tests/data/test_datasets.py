@@ -40,9 +40,7 @@ def test_every_set_loads_and_is_credited(data_folder):
 def test_games_come_with_their_dates(data_folder):
     for name, first_day in (("ncaa", "1984-11-21"), ("football", "1872-11-30")):
         data = sr.datasets.load(name)
-        assert data._clock.to_values(data._events(times=True).times).min() == pd.Timestamp(
-            first_day
-        )
+        assert data.clock.to_values(data.events(times=True).times).min() == pd.Timestamp(first_day)
 
 
 def test_pins_match_the_published_list(data_folder):

@@ -33,11 +33,9 @@ EVENTS = [
 
 
 def listed(data):
-    rows, times, kept, covariates, *_ = data._events(
-        times=True, columns=["prompt"], covariates=True
-    )
+    rows, times, kept, covariates, *_ = data.events(times=True, columns=["prompt"], covariates=True)
     sides = data.labels[rows.first], data.labels[rows.second]
-    details = times, data._levels("prompt")[kept["prompt"]], covariates[:, 0]
+    details = times, data.levels("prompt")[kept["prompt"]], covariates[:, 0]
     return list(zip(*sides, rows.weights, rows.lengths, *details, strict=True))
 
 
@@ -50,27 +48,27 @@ def timed(cells, name="date", **options):
 def test_rows_merge_only_where_the_chosen_details_agree():
     data = sr.read(VOTES, **OPTIONS)
     assert listed(data) == listed(sr.read(VOTES[::-1], **OPTIONS)) == EVENTS
-    assert data._events().rows is data.rows() and data.rows().weights.tolist() == [3, 1]
-    assert data._events(columns=["prompt"]).rows.weights.tolist() == [1, 2, 1]
+    assert data.events().rows is data.rows() and data.rows().weights.tolist() == [3, 1]
+    assert data.events(columns=["prompt"]).rows.weights.tolist() == [1, 2, 1]
     assert "times, 2 groups, 1 covariate" in repr(data) and "group='prompt'" in repr(data)
-    plain = sr.read(VOTES, time=False)._events(covariates=True)
+    plain = sr.read(VOTES, time=False).events(covariates=True)
     assert not plain.columns and plain.covariates.shape == (2, 0)
 
 
 def test_details_survive_copies():
     data = sr.read(VOTES, time="date", **OPTIONS)
     header, arrays = pack(data)
-    events = data._events(times=True, columns=["prompt"], covariates=True)
+    events = data.events(times=True, columns=["prompt"], covariates=True)
     for copy in (
         pickle.loads(pickle.dumps(data)),
         unpack(json.loads(json.dumps(header)), arrays),
         sr.read(VOTES[:3], **OPTIONS) + sr.read(VOTES[3:], **OPTIONS),
         sr.read(data, items=["ann", "al", "bo"]),
         sr.read(data.to_frame(), group="prompt", covariates=["length"]),
-        data._with_events(events),
+        data.with_events(events),
     ):
         assert listed(copy) == EVENTS
-    assert listed(data._with_events(events.take(np.array([2])))) == EVENTS[2:]
+    assert listed(data.with_events(events.take(np.array([2])))) == EVENTS[2:]
     assert list(sr.read(VOTES).to_frame()) == [
         "first",
         "second",
@@ -80,7 +78,7 @@ def test_details_survive_copies():
         "prompt",
     ]
     with says("groups"), says("covariates 'length'"):
-        assert (data + sr.read(VOTES, group=False))._groupings == ()
+        assert (data + sr.read(VOTES, group=False)).groupings == ()
 
 
 @quiet
@@ -90,7 +88,7 @@ def test_details_stay_with_their_rows_when_others_are_left_out(n_items):
     games["day"] = np.arange(len(games), dtype=float)
     games.loc[::7, ["home_score", "away_score", "day"]] = np.nan
     games.loc[::11, "away"] = games["home"]
-    events = sr.read(games)._events(margins=True, times=True)
+    events = sr.read(games).events(margins=True, times=True)
     kept = games.dropna().query("home != away")
     events = events.take(np.argsort(events.times))
     lead = kept["home_score"] - kept["away_score"]
@@ -123,11 +121,11 @@ def test_details_stay_with_their_rows_when_others_are_left_out(n_items):
 )
 def test_ways_to_write_a_date(cells):
     data = timed(cells)
-    assert data._events(times=True).times.tolist() == [DAY + 1, DAY + 30]
-    assert data._clock.to_number(cells[0]) == DAY + 1
-    assert data._clock.to_number(2020) == data._clock.to_number("2020") == DAY
-    assert data._clock.to_number("2011-12") == data._clock.to_number("2011-12-01")
-    assert data._clock.to_values([DAY + 0.5])[0] == pd.Timestamp("2020-01-01 12:00")
+    assert data.events(times=True).times.tolist() == [DAY + 1, DAY + 30]
+    assert data.clock.to_number(cells[0]) == DAY + 1
+    assert data.clock.to_number(2020) == data.clock.to_number("2020") == DAY
+    assert data.clock.to_number("2011-12") == data.clock.to_number("2011-12-01")
+    assert data.clock.to_values([DAY + 0.5])[0] == pd.Timestamp("2020-01-01 12:00")
 
 
 @pytest.mark.parametrize(
@@ -141,10 +139,10 @@ def test_ways_to_write_a_date(cells):
 )
 def test_times_that_are_numbers(cells, numbers):
     data = timed(cells, "season")
-    assert data._events(times=True).times.tolist() == numbers
-    assert data._clock.to_number(cells[0]) == numbers[0]
+    assert data.events(times=True).times.tolist() == numbers
+    assert data.clock.to_number(cells[0]) == numbers[0]
     with refuses("'2020-01-02' is not a number"):
-        data._clock.to_number("2020-01-02")
+        data.clock.to_number("2020-01-02")
 
 
 @pytest.mark.parametrize(
@@ -164,21 +162,21 @@ def test_times_that_are_numbers(cells, numbers):
 def test_a_bad_time_is_an_error_only_when_used(cells, cause):
     data = timed(cells)
     for copy in (data, unpack(*pack(data))):
-        assert copy._has_times and copy.total == len(cells)
+        assert copy.has_times and copy.total == len(cells)
         with refuses(cause):
-            copy._events(times=True)
+            copy.events(times=True)
 
 
 def test_dayfirst_settles_a_doubt_and_no_times_name_the_option():
-    assert timed(["02/01/2020"], dayfirst=True)._events(times=True).times == [DAY + 1]
-    assert timed(["02/01/2020"], dayfirst=False)._events(times=True).times == [DAY + 31]
+    assert timed(["02/01/2020"], dayfirst=True).events(times=True).times == [DAY + 1]
+    assert timed(["02/01/2020"], dayfirst=False).events(times=True).times == [DAY + 31]
     with refuses("time="):
-        timed([1], time=False)._events(times=True)
+        timed([1], time=False).events(times=True)
 
 
 def test_first_advantage_is_a_venue_for_the_first_side():
     data = sr.read(VOTES, first_advantage=True)
-    assert data._first_advantage and data.rows().venues.tolist() == [-1, 1, -1]
+    assert data.has_first_advantage and data.rows().venues.tolist() == [-1, 1, -1]
     with refuses("who went first"):
         sr.read([("a", "b")], first_advantage=True)
 

@@ -56,7 +56,7 @@ def test_growing_exports_give_the_last_one(kind, reloaded):
     assert records(fit.data) == records(whole)
     assert fit.data.total == whole.total
     with says("Nothing is new"):
-        assert fit.update(table)._state is fit._state
+        assert fit.update(table)._fit is fit._fit
 
 
 def test_an_overlap_is_counted_and_can_be_insisted_on():

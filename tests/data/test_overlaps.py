@@ -335,7 +335,7 @@ def test_a_vast_log_is_added_up(monkeypatch):
     for first in (450, 600):
         data = fed(table[:first], table[first:900], table[900:])
         assert_holds(data, table)
-        assert data._log.size <= 500
+        assert data.records.size <= 500
 
 
 def test_the_command_takes_overlaps_and_corrections(run, write, tmp_path):

@@ -30,7 +30,7 @@ def listed(table):
 
 
 def held(data):
-    events, games = data._events(margins=True, totals=True), Counter()
+    events, games = data.events(margins=True, totals=True), Counter()
     for first, second, count, margin, _, total in zip(*events.rows, events.totals, strict=True):
         scores = (total + margin) / 2, (total - margin) / 2
         games[frozenset(zip(data.labels[[first, second]], scores, strict=True))] += count
@@ -45,7 +45,7 @@ def test_scores_survive_whatever_is_done_to_the_data(kind):
         data,
         sr.read(table[:100]) + sr.read(table[100:]),
         sr.read(table, items=[9, 3, 2, 1, 0]),
-        data._with_events(data._source_rows()[0]),
+        data.with_events(data.source_rows()[0]),
         unpack(*pack(data)),
         simplest(as_contests(data)),
     ]
@@ -54,7 +54,7 @@ def test_scores_survive_whatever_is_done_to_the_data(kind):
         copies.append(train + test)
     expected = listed(table)
     for copy in copies:
-        assert copy._has_totals and held(copy) == expected
+        assert copy.has_totals and held(copy) == expected
 
 
 def test_scores_survive_an_update():
@@ -63,9 +63,9 @@ def test_scores_survive_an_update():
 
 def test_rows_are_split_by_their_totals_only_on_request():
     data = sr.read(GAMES)
-    plain = data._events(margins=True, sides=True)
+    plain = data.events(margins=True, sides=True)
     assert plain.totals is None
-    assert len(plain.rows.first) < len(data._events(margins=True, totals=True).totals)
+    assert len(plain.rows.first) < len(data.events(margins=True, totals=True).totals)
 
 
 @quiet
@@ -74,12 +74,12 @@ def test_totals_are_absent_where_any_scores_are_unknown():
     del arrays["events/totals"]
     older, wins = unpack(header, arrays), sr.read([(0, 1), (1, 2)])
     for data in (older, wins, older + sr.read(GAMES), sr.read(GAMES) + wins):
-        assert not data._has_totals and not as_contests(data)._has_totals
-        assert data._events(totals=True).totals is None
+        assert not data.has_totals and not as_contests(data).has_totals
+        assert data.events(totals=True).totals is None
 
 
 def test_teams_in_columns_keep_their_scores():
     data = sr.read(DOUBLES)
     for copy in (data, unpack(*pack(data)), sr.read(DOUBLES[:1]) + sr.read(DOUBLES[1:])):
-        assert copy._has_totals and copy._contests.scores.tolist() == [21, 15, 21, 9]
+        assert copy.has_totals and copy.contests.scores.tolist() == [21, 15, 21, 9]
     assert data.to_frame()["score"].tolist()[::2] == [3, -3, 6, -6]

@@ -43,7 +43,7 @@ def test_a_solve_iterates_on_the_device_in_one_launch(monkeypatch):
         _factored, "_solve", lambda *x, **settings: launches.append(x) or solve(*x, **settings)
     )
     chain = sparse.diags_array(np.random.default_rng(0).lognormal(size=299), offsets=1)
-    inverse = sr.fit(chain, alpha=0, beta=1, solver="sparse")._state.belief.inverse
+    inverse = sr.fit(chain, alpha=0, beta=1, solver="sparse")._fit.posterior.inverse
     forces = np.eye(300)[0] - np.eye(300)[-1]  # which takes hundreds of steps to cross
     launches.clear()
     moves = inverse.solve(forces)

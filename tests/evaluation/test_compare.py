@@ -156,8 +156,8 @@ def detailed(n_games=240):
 
 def tally(data):
     """How often each distinct comparison took place, with all its details."""
-    rows, times, columns, covariates, *_ = data._events(
-        margins=True, times=True, columns=data._groupings, covariates=True
+    rows, times, columns, covariates, *_ = data.events(
+        margins=True, times=True, columns=data.groupings, covariates=True
     )
     details = {"day": times, **columns, "rest": covariates[:, 0]}
     frame = pd.DataFrame(rows._asdict() | details)
@@ -180,7 +180,7 @@ def test_folds_keep_times_groups_and_covariates(split):
 def test_details_do_not_change_which_results_a_seed_holds_out(split):
     def held_out(data):
         folds = splits(data, 3, split, np.random.default_rng(1))
-        return [records(test._with_rows(test._rows)) for _, test in folds]
+        return [records(test.with_rows(test._rows)) for _, test in folds]
 
     assert held_out(detailed()) == held_out(sr.read(league(8, 240)))
 
@@ -233,12 +233,12 @@ def votes(n_games=200):
 @pytest.mark.parametrize("split", ["pairs", "comparisons", "groups", "judges"])
 def test_folds_keep_columns_groupings_judges_and_sides(split):
     def listed(data):
-        events = data._events(margins=True, columns=data._kept, sides=True)
+        events = data.events(margins=True, columns=data.kept_columns, sides=True)
         return np.column_stack([*events.rows, *events.details()])
 
     _, data = votes()
     for train, test in splits(data, 2, split, np.random.default_rng(0)):
-        assert (train._groupings, train._judge) == (("surface", "ball"), "who")
+        assert (train.groupings, train.judge_column) == (("surface", "ball"), "who")
         np.testing.assert_array_equal(listed(train + test), listed(data))
         if split == "judges":
             ours, theirs = (set(part.to_frame()["who"].dropna()) for part in (train, test))
@@ -272,7 +272,7 @@ def test_options_are_a_method_and_ties_are_scored_apart():
     result = sr.compare(games, methods=methods, folds=2)
     assert np.abs(result.table[["log_loss_diff", "outcome_log_loss_diff"]]).max(axis=None) < 1e-12
     _, test = next(splits(sr.read(games), 2, "pairs", np.random.default_rng(0)))
-    held_out = games.loc[test._source_rows()[1]]
+    held_out = games.loc[test.source_rows()[1]]
     chances = fits[0].forecast(held_out)[["win", "tie", "loss"]].to_numpy()
     happened = 1 - np.sign(held_out["home_score"] - held_out["away_score"])
     expected = -np.log(chances[np.arange(len(chances)), happened]).mean()

@@ -81,7 +81,7 @@ def test_options_can_decline_it():
 
 
 def test_the_regression_agrees_with_a_general_optimiser():
-    rows = sr.read(votes(count=400))._log.entries(False)
+    rows = sr.read(votes(count=400)).records.entries(False)
     x = np.random.default_rng(1).uniform(-1, 1, 400)
 
     def loss(unknowns):

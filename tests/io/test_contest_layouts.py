@@ -49,7 +49,7 @@ def read(text, **options):
 
 def orders(data):
     """Each contest as text: sides are joined by > or =, and members by +."""
-    contests, found = data._contests, []
+    contests, found = data.contests, []
     labels = [label[1] if isinstance(label, tuple) else label for label in data.labels]
     for start, stop in itertools.pairwise(contests.starts):
         text = ""
@@ -95,7 +95,7 @@ def test_layouts_in_memory():
     scores = pd.DataFrame({"a": [1, 2], "b": [2, np.nan], "c": [0.5, 3]}, index=["x", "y"])
     with says("Skipped 1 entrant"):
         data = sr.read(scores, layout="scores")
-    assert orders(data) == ["b>a>c", "c>a"] and list(data._contests.names) == ["x", "y"]
+    assert orders(data) == ["b>a>c", "c>a"] and list(data.contests.names) == ["x", "y"]
 
 
 def test_untidy_tables():
@@ -114,7 +114,7 @@ def test_untidy_tables():
 def test_unplaced_entrants_and_lone_sides():
     data = read(RACES, unplaced="skip")
     assert orders(data) == ["Ann>Cy", "McLaren>Bo=Cy>Ann"]
-    assert data._contests.places.tolist() == [1, 2, 1, 2, 2, 4]
+    assert data.contests.places.tolist() == [1, 2, 1, 2, 2, 4]
     assert orders(read(RACES))[0] == "Ann>Cy>Bo=Di"
     assert orders(read(RACES.replace("DNF", "DNS")))[0].count("=") == 0
     with says("Skipped 1 contest with only one side, such as 'Monza'"):
@@ -125,8 +125,8 @@ def test_unplaced_entrants_and_lone_sides():
 
 def test_roles_have_items_of_their_own():
     data = read(RACES, **ROLES)
-    contests = data._contests
-    assert [list(own) for own in data._rosters] == [
+    contests = data.contests
+    assert [list(own) for own in data.labels_by_role] == [
         ["Ann", "Bo", "Cy", "Di", "McLaren"],
         ["Lotus", "McLaren"],
     ]
@@ -134,12 +134,12 @@ def test_roles_have_items_of_their_own():
     assert contests.covariates[4:, 0].tolist() == [1, 2, 4, 3] and (contests.shares == 1).all()
     assert np.diff(contests.times) == -63
     assert "7 items (driver: 5, car: 2), 2 contests of 4 sides, 2 ties" in repr(data)
-    assert [tally[:2].tolist() for tally in data._tally] == [[3, 1], [3, 3], [0, 2]]
+    assert [tally[:2].tolist() for tally in data.tally] == [[3, 1], [3, 3], [0, 2]]
 
 
 def test_shares_of_a_team():
     text = "game,team,player,min,age,score / 1,x,a,30,20,5 / 1,x,b,10,40,5 / 1,y,c,40,9,7"
-    contests = read(text, share="min", covariates=["age"])._contests
+    contests = read(text, share="min", covariates=["age"]).contests
     assert contests.shares.tolist() == [1, 0.75, 0.25]
     assert contests.covariates.tolist() == [[9], [25]] and contests.scores.tolist() == [7, 5]
     with says("1 entrant with a share of 0"):
@@ -148,7 +148,7 @@ def test_shares_of_a_team():
 
 def test_teams_in_columns_split_what_describes_the_game():
     data = read(DOUBLES, covariates=["rest"])
-    contests = data._contests
+    contests = data.contests
     assert orders(data) == ["Cy+Di>Ann+Bo", "Ann=Bo+Cy"]
     assert contests.venues.tolist() == [-0.5, 0.5, 0.5, -0.5]
     assert contests.covariates[:, 0].tolist() == [-1, 1, 0, 0]
@@ -166,7 +166,7 @@ def test_two_single_items_are_pairs():
     long = "game,date,team,venue,x,score / 1,2020,a,H,3,1 / 1,2020,b,A,1,4 / 2,2021,b,H,0,2 / 2,2021,c,A,0,2"
     wide = "date,home,away,x,home_score,away_score / 2020,a,b,2,1,4 / 2021,b,c,0,2,2"
     data = read(long, covariates=["x"])
-    assert data._contests is None and records(data) == records(read(wide, covariates=["x"]))
+    assert data.contests is None and records(data) == records(read(wide, covariates=["x"]))
 
 
 @pytest.mark.parametrize(
@@ -197,7 +197,7 @@ def test_bad_contests_are_refused(text, options, message):
 
 def test_nothing_takes_contests_for_pairs():
     data = read(RACES, **ROLES)
-    for use in (data.rows, data.adjacency, data._events, lambda: data._pairs):
+    for use in (data.rows, data.adjacency, data.events, lambda: data.pair_counts):
         with refuses("holds contests"):
             use()
 
@@ -208,8 +208,8 @@ def test_joining_selecting_and_saving():
     early = read(" / ".join([header, *lines[:4]]), group="race", **ROLES)
     late = read_like(io.StringIO("\n".join([header, *lines[4:]])), early)
     assert records(early + late) == records(data)
-    assert (early + late)._contests.roles.tolist() == data._contests.roles.tolist()
-    assert records(data._with_contests(data._contests.take(np.array([False, True])))) == records(
+    assert (early + late).contests.roles.tolist() == data.contests.roles.tolist()
+    assert records(data.with_contests(data.contests.take(np.array([False, True])))) == records(
         early
     )
     for original in (data, read(DOUBLES, covariates=["rest"])):
@@ -223,7 +223,7 @@ def test_joining_selecting_and_saving():
         unpack(saved, arrays | {"contests/items": arrays["contests/items"] + 1})
     with refuses("the roles"):
         data + read(RACES, unplaced="last")
-    assert sr.read(data, items=["Zed", "Bo"])._rosters[0].tolist()[:3] == ["Zed", "Bo", "Ann"]
+    assert sr.read(data, items=["Zed", "Bo"]).labels_by_role[0].tolist()[:3] == ["Zed", "Bo", "Ann"]
 
 
 def test_pairs_and_contests_add_up():

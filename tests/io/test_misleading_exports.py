@@ -28,7 +28,7 @@ def read(text, **options):
 def times(*cells):
     frame = pd.DataFrame({"winner": "a", "loser": "b", "date": cells})
     data = sr.read(frame, time="date")
-    return data._clock.to_values(data._source_rows()[0].times).astype(str).tolist()
+    return data.clock.to_values(data.source_rows()[0].times).astype(str).tolist()
 
 
 def dated(days):
@@ -39,7 +39,7 @@ def dated(days):
 def test_a_mistyped_year_is_named(typed):
     games = dated(pd.date_range("2013", "2024", freq="20D"))
     clean = sr.read(games)
-    assert clean._times_parse
+    assert clean.has_valid_times
     games.loc[7, "date"] = typed
     with says(f"1 time far from the rest, which run from 2013-01-01 .*'{typed}' at row 7"):
         sr.read(games).to_frame()
@@ -61,7 +61,7 @@ def test_breaks_between_seasons_are_no_mistake():
     seasons = [pd.date_range(f"{year}-05", periods=40) for year in (2010, 2011, 2019)]
     assert sr.read(
         dated(np.concatenate([*seasons, seasons[2][:1] + pd.Timedelta(days=365)]))
-    )._times_parse
+    ).has_valid_times
 
 
 def test_a_frame_keeps_guessed_dates():
@@ -143,7 +143,7 @@ def test_json():
     ]
     assert records(read(json.dumps(votes))) == CHAIN[:1]
     assert read(json.dumps(votes), count="meta.count").total == 9
-    assert read('[{"winners": ["a", "b"], "losers": ["c", "d"]}]')._contests.n_sides == 2
+    assert read('[{"winners": ["a", "b"], "losers": ["c", "d"]}]').contests.n_sides == 2
 
 
 def test_graphs():

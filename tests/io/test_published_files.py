@@ -175,7 +175,7 @@ def test_a_blank_result_is_not_always_missing():
 def test_neutral_ground(name, sides):
     data = read(f"{name},{sides} / 0,ann,bo,2,1 / 1,bo,cy,0,3")
     assert records(data) == [("ann", "bo", 1, 0, 1, 1), ("cy", "bo", 3, 0, 0, 1)]
-    assert data._assumed_venues == sides.startswith("team")
+    assert data.has_assumed_venues == sides.startswith("team")
     with says("1 unplayed"):
         assert read(f"{name},{sides} / 0,ann,bo,2,1 / 1,bo,cy,0,3 / ,ann,cy,,").has_venues
 
@@ -220,7 +220,7 @@ def test_totals_may_have_few_ties_and_decimal_commas():
 def test_totals_keep_their_details():
     text = "a,b,wins_a,wins_b,year,length / ann,bo,0.75,0.25,2001,3 / ann,bo,0,2,2002,4"
     data = read(text, covariates=["length"])
-    rows, times, _, lengths, *_ = data._events(times=True, covariates=True)
+    rows, times, _, lengths, *_ = data.events(times=True, covariates=True)
     found = zip(rows.first, rows.weights, times, lengths[:, 0], strict=True)
     assert list(found) == [(0, 0.75, 2001, 3), (1, 0.25, 2001, -3), (1, 2, 2002, -4)]
 
@@ -452,7 +452,7 @@ def test_a_vast_file_is_held_as_its_distinct_rows(monkeypatch):
     monkeypatch.setattr(_long, "_PIECE", 20_000)
     data = read(text, time="day")
     assert (
-        records(data) == expected and len(data._log.rows.first) < 400
+        records(data) == expected and len(data.records.rows.first) < 400
     )  # twice the 105 kinds, or so
     with refuses("Line 40002, column 'loser'"):
         read(text + "\np1,,1\n" + "\n".join(lines[1:]))

@@ -20,7 +20,7 @@ def read(text, **options):
 
 def passes(data):
     """The passes of each item, by task."""
-    n_items = len(data._rosters[0])
+    n_items = len(data.labels_by_role[0])
     return data.adjacency().toarray()[:n_items, n_items:].tolist()
 
 

@@ -111,7 +111,7 @@ def test_tables_of_passes_and_failures(seed):
     contests = [(np.eye(n_items), 2 - row) for row in passed.astype(int)]
     table = pd.DataFrame(passed.astype(int), columns=[f"m{at:02}" for at in range(n_items)])
     data = sr.read(table, layout="scores")
-    check(data._relabelled(pd.RangeIndex(n_items), np.arange(n_items)), contests, 0.1, 1e-3)
+    check(data.relabelled(pd.RangeIndex(n_items), np.arange(n_items)), contests, 0.1, 1e-3)
 
 
 @pytest.mark.parametrize("seed", range(6))

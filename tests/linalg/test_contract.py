@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 
 from srbayes.inference.posteriors._pairs import make_inverse
 from srbayes.linalg._network import Block, Network
-from srbayes.linalg._system import Entry, Prior, System
+from srbayes.linalg._system import Entry, PriorPrecision, System
 
 N_ITEMS, N_ROWS, ALPHA = 12, 150, 0.7
 SHAPES = {
@@ -64,7 +64,7 @@ def built(shape, solver):
     covariance[:N_ITEMS, :N_ITEMS] -= 1 / (ALPHA * N_ITEMS)
 
     anchors = np.full(network.design.size - network.design.n_levels, 2.0)
-    prior = Prior(np.float64(ALPHA), anchors, np.concatenate(links) if links else None)
+    prior = PriorPrecision(np.float64(ALPHA), anchors, np.concatenate(links) if links else None)
     inverse = make_inverse(network, System(network.design, network.send_rows(stiffness), prior))
     return inverse, x, precision, covariance
 

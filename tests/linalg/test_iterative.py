@@ -16,7 +16,7 @@ import srbayes as sr
 from srbayes.linalg import _factored, _iterative, _noise, _solver
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._network import Block, Network
-from srbayes.linalg._system import Entry, Prior, System
+from srbayes.linalg._system import Entry, PriorPrecision, System
 from srbayes.posterior import _ranks
 from srbayes.utils._order import drawn_ranks
 from srbayes.utils._runtime import call64, padded
@@ -96,7 +96,7 @@ def test_the_layout_gives_the_forces_that_the_rows_give(kind):
 
     weights = padded(np.random.default_rng(0).lognormal(size=len(rows.first)))
     laid_out, by_row = (
-        call64(forces, System(x, weights, Prior(0.5, np.zeros(0))))
+        call64(forces, System(x, weights, PriorPrecision(0.5, np.zeros(0))))
         for x in (design, replace(design, layout=None))
     )
     np.testing.assert_allclose(laid_out, by_row, atol=1e-9)
@@ -281,7 +281,7 @@ def test_columns_solved_side_by_side_keep_their_order_and_digits(most_products, 
         padded(random.uniform(1, 2, len(first))),
         np.ones(design.size - design.n_levels),
     )
-    system = System(design, stiffness, Prior(np.float64(0.5), anchors))
+    system = System(design, stiffness, PriorPrecision(np.float64(0.5), anchors))
     forces = design.center(random.normal(size=(design.size, 19)))
     solutions = _factored.Factored(system).solve(forces, 1e-11)
     np.testing.assert_allclose(precision_matrix(system) @ solutions, forces, atol=1e-8)

@@ -101,7 +101,7 @@ def test_no_opening_game_and_no_order_of_rows_is_taken_for_a_slip():
     logs = [table[:stop] for stop in (91, 92, 181, 183)]
     logs += [table[::-1], table.sample(frac=1, random_state=0), table.sort_values("winner")]
     for log in logs:
-        assert sr.read(log)._log.timed().present == sr.read(log)._clock.to_number(log.date.max())
+        assert sr.read(log).records.timed().present == sr.read(log).clock.to_number(log.date.max())
 
 
 @pytest.mark.slow

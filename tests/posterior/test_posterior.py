@@ -211,9 +211,9 @@ def test_displays_are_short_and_keep_labels_as_text():
 
 
 def test_a_draws_effects_are_independent_of_the_noise_in_its_scores():
-    state = sr.fit(league())._state
-    loadings = state.model.scores(np.arange(12), None, None, state.scales)
-    scores, effects = state.belief.draws(loadings, 500, state.key(0, 1))
+    fit = sr.fit(league())._fit
+    design = fit.model.scores(np.arange(12), None, None, fit.hyperparameters)
+    scores, effects = fit.posterior.draws(design, 500, fit.key(0, 1))
     assert np.abs(np.corrcoef(effects.T, scores.T)[0, 1:]).max() < 0.2
 
 

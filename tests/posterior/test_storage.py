@@ -156,5 +156,5 @@ def test_a_transformed_prior_is_saved(tmp_path):
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
     same = sr.fit(games, priors={"prior_sd": distributions.LogNormal(-1.0, 0.5)})
     np.testing.assert_allclose(again.scores, same.scores, rtol=1e-3)
-    density = again._state.model.recipe.priors["prior_sd"].log_prob(0.3)
+    density = again._fit.model.specification.priors["prior_sd"].log_prob(0.3)
     assert float(density) == pytest.approx(float(prior.log_prob(0.3)))

@@ -90,7 +90,7 @@ def test_loo_on_a_users_extension(name, points):
     mcmc = MCMC(NUTS(model), num_warmup=150, num_samples=150, progress_bar=False)
     mcmc.run(jax.random.key(0))
     loo = az.loo(az.from_numpyro(mcmc, log_likelihood=True), pointwise=True)
-    assert loo.pareto_k.size == (points or len(FIGHTS._pairs.first))
+    assert loo.pareto_k.size == (points or len(FIGHTS.pair_counts.first))
 
 
 @pytest.mark.filterwarnings("ignore")

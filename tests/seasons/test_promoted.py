@@ -95,9 +95,9 @@ def test_it_lasts_through_saving_and_updating(tmp_path):
 
 
 def test_a_fit_saved_without_the_marker_keeps_the_models_prior():
-    state = fitted()._state
-    extras = {name: x for name, x in state.extras.items() if name != "first_seasons"}
-    older = sr.Posterior(replace(state, extras=extras))
+    fit = fitted()._fit
+    extras = {name: x for name, x in fit.extras.items() if name != "first_seasons"}
+    older = sr.Posterior(replace(fit, extras=extras))
     assert against_stayers(older).mean() > against_stayers(fitted()).mean() + 0.03
     assert older.predict("a", "b") == fitted().predict("a", "b")
 

@@ -107,7 +107,7 @@ def test_games_are_correlated_as_in_a_plain_simulation():
     posterior, fixtures = small(model="directions", home_advantage=False), round_robin()
     scores, random = posterior.draws(40_000, scale="logit"), np.random.default_rng(0)
     logits = scores[fixtures["home_team"]].to_numpy() - scores[fixtures["away_team"]].to_numpy()
-    ties = np.exp(posterior._state.belief.effects[-1])
+    ties = np.exp(posterior._fit.posterior.fixed_effects[-1])
     is_tie = random.random(logits.shape) < ties / (ties + 2 * np.cosh(logits / 2))
     plain = np.where(is_tie, 0, np.where(random.random(logits.shape) < expit(logits), 1, -1))
     ours = posterior.play(fixtures, runs=40_000).to_numpy()
@@ -116,9 +116,9 @@ def test_games_are_correlated_as_in_a_plain_simulation():
 
 
 def drawn_covariance(posterior, fixtures):
-    state, runs = posterior._state, Runs(1, np.array([1, 2], np.uint32))
+    fit, runs = posterior._fit, Runs(1, np.array([1, 2], np.uint32))
     schedule = Schedule.of(
-        state, posterior._view, fixtures_of(state, posterior._view, fixtures, {}), "prior", runs
+        fit, posterior._view, fixtures_of(fit, posterior._view, fixtures, {}), "prior", runs
     )
     return np.cov(schedule.deviations.draw(100_000, runs.random(0)))
 
@@ -129,14 +129,14 @@ def test_drift_and_new_teams_are_shared_as_their_prior_says(limit, monkeypatch):
     if limit:
         monkeypatch.setattr(_deviations, limit, 0)
     posterior, fixtures = fitted(), round_robin([*TEAMS[:3], "new", "newer"])
-    state = posterior._state
-    games = games_of(state, fixtures_of(state, posterior._view, fixtures, {}), "prior")
-    gaps = state.model.gaps(games, state.scales)
-    expected = state.belief.covariance(gaps) - np.diag(gaps.noise) / state.beta
+    fit = posterior._fit
+    games = games_of(fit, fixtures_of(fit, posterior._view, fixtures, {}), "prior")
+    gaps = fit.model.gaps(games, fit.hyperparameters)
+    expected = fit.posterior.covariance(gaps) - np.diag(gaps.noise) / fit.beta
 
     # An Ornstein–Uhlenbeck path, less what the team's last game explains of it.
     past, days = seasons(), (fixtures["date"] - pd.Timestamp("2020-01-01")).dt.days.to_numpy()
-    memory = np.exp(state.scales["drift_memory"]) * np.ptp(past["date"]).days
+    memory = np.exp(fit.hyperparameters["drift_memory"]) * np.ptp(past["date"]).days
     for team in fixtures["home_team"].unique():
         signs = (fixtures[SIDES] == team).to_numpy() @ [1, -1]
         shared = np.exp(-np.abs(days[:, None] - days) / memory)

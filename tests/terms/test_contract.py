@@ -58,7 +58,7 @@ fitted = cache(fit)
 
 
 def test_every_kind_of_term_is_here():
-    kinds = {term.kind for piece in PIECES for term in fitted(piece)._state.model.terms}
+    kinds = {term.kind for piece in PIECES for term in fitted(piece)._fit.model.terms}
     # These have tests of their own, for they come with the data or cannot be written.
     assert KINDS.keys() - kinds <= {
         "role",
@@ -80,40 +80,46 @@ def test_a_formula_spells_it(piece):
 @EACH
 def test_the_posterior_is_that_of_one_dense_regression(piece):
     """X comes from the gaps of the data as fixtures, and Q from the prior's forces."""
-    state = fitted(piece)._state
-    model, belief = state.model, state.belief
-    gaps = model.gaps(model.games, state.scales)
+    fit = fitted(piece)._fit
+    model, posterior = fit.model, fit.posterior
+    gaps = model.gaps(model.games, fit.hyperparameters)
     columns = model.columns(model.games)
-    x = np.hstack([columns.forces(len(belief.local)).T, columns.effects])
+    x = np.hstack([columns.forces(len(posterior.random_effects)).T, columns.fixed_effects])
     if piece != "newcomer":  # which in a forecast counts the games of its own day too
         np.testing.assert_allclose(
-            gaps.forces(len(belief.local)).T, x[:, : len(belief.local)], atol=1e-9
+            gaps.forces(len(posterior.random_effects)).T,
+            x[:, : len(posterior.random_effects)],
+            atol=1e-9,
         )
         np.testing.assert_allclose(gaps.noise, 0, atol=1e-9)
 
-    q = np.diag([1.0] * len(belief.local) + [effect.prior_sd**-2 for effect in model.effects])
-    local = np.eye(len(belief.local))
-    q[: len(local), : len(local)] = prior_forces(
-        model.network.design, model.springs(state.scales), local
+    q = np.diag(
+        [1.0] * len(posterior.random_effects)
+        + [effect.prior_sd**-2 for effect in model.fixed_effects]
+    )
+    random_effects = np.eye(len(posterior.random_effects))
+    q[: len(random_effects), : len(random_effects)] = prior_forces(
+        model.network.design, model.prior_precision(fit.hyperparameters), random_effects
     )
     covariance = np.linalg.inv(x.T * model.rows.weights @ x + q)
     mean = covariance @ x.T @ (model.rows.weights * model.lengths)
-    np.testing.assert_allclose(belief.mean(columns), x @ mean, atol=1e-8)
-    expected = np.sum(x @ covariance * x, axis=1) / state.beta
-    np.testing.assert_allclose(belief.variances(columns, centered=False), expected, rtol=1e-6)
+    np.testing.assert_allclose(posterior.mean(columns), x @ mean, atol=1e-8)
+    expected = np.sum(x @ covariance * x, axis=1) / fit.beta
+    np.testing.assert_allclose(posterior.variances(columns, centered=False), expected, rtol=1e-6)
 
 
 @pytest.mark.slow
 @EACH
 def test_its_prior_in_numpyro_is_the_one_that_the_solvers_have(piece):
-    state = fitted(piece)._state
-    model, prior = state.model, state.model.springs(state.scales)
-    q = prior_forces(model.network.design, prior, np.eye(len(state.belief.local)))
+    fit = fitted(piece)._fit
+    model, prior = fit.model, fit.model.prior_precision(fit.hyperparameters)
+    q = prior_forces(model.network.design, prior, np.eye(len(fit.posterior.random_effects)))
     for term in (term for term in model.terms[1:] if term.size):
         root = call64(
-            jax.jacfwd(lambda x, term=term: term.unknowns(x, state.scales)), np.zeros(term.size)
+            jax.jacfwd(lambda x, term=term: term.unknowns(x, fit.hyperparameters)),
+            np.zeros(term.size),
         )
-        ours = model.local_places(term.name)
+        ours = model.random_places(term.name)
         np.testing.assert_allclose(root.T @ q[ours, ours] @ root, np.eye(term.size), atol=1e-6)
     trace = handlers.trace(handlers.seed(fitted(piece).to_numpyro(), 0)).get_trace()
     assert set(fitted(piece).parameters().index) <= set(trace)

@@ -53,11 +53,15 @@ def test_a_fits_own_formula_gives_the_same_answer(reading, options):
 
 def test_a_formula_is_the_whole_model():
     votes = panel()[0]
-    weighed = sr.fit(sr.read(votes, judge="judge"))
-    assert weighed.formula.endswith("reliability(judge)")
-    pd.testing.assert_series_equal(sr.fit(votes, formula=weighed.formula).scores, weighed.scores)
+    with_weights = sr.fit(sr.read(votes, judge="judge"))
+    assert with_weights.formula.endswith("reliability(judge)")
+    pd.testing.assert_series_equal(
+        sr.fit(votes, formula=with_weights.formula).scores, with_weights.scores
+    )
     plain = sr.fit(votes, judges=False, pair_effects=False, matched=False)
-    pd.testing.assert_series_equal(sr.fit(weighed.data, formula="(1 | item)").scores, plain.scores)
+    pd.testing.assert_series_equal(
+        sr.fit(with_weights.data, formula="(1 | item)").scores, plain.scores
+    )
     assert sr.fit(sr.read(GAMES, group="court"), formula="(1 | item)").diagnostics["terms"] == [
         "items"
     ]

@@ -55,11 +55,11 @@ class Density(Likelihood):
         return replace(self, parameters=parameters)
 
     @property
-    def is_blurred(self) -> bool:
+    def is_variational(self) -> bool:
         return self.variances is not None
 
-    def blurred(self, variances: Any) -> Self:
-        return replace(self, variances=variances) if self.is_blurred else self
+    def with_gap_variances(self, variances: Any) -> Self:
+        return replace(self, variances=variances) if self.is_variational else self
 
     def _averaged(self, gaps: Array, sds: Array, outcomes: tuple[Array, ...]) -> Any:
         """`_expand_one`, by Gauss–Hermite quadrature."""
@@ -89,7 +89,7 @@ class Density(Likelihood):
 
         gaps = reliability * gaps + _OFF_ZERO
 
-        if self.is_blurred:
+        if self.is_variational:
             sds = reliability * jnp.sqrt(jnp.maximum(self.variances, 0) / self.beta)
             value, slope, curvature = self._averaged(gaps, sds, outcomes)
         else:

@@ -9,13 +9,13 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.inference._gaussian_fit import fit_gaussian
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
-from srbayes.inference.laplace._uncertainty import scale_draws
+from srbayes.inference.laplace._uncertainty import hyperparameter_draws
 from srbayes.inference.model._family import SCALE_PRIOR, half_normal_log_alpha_prior
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
 from srbayes.inference.model._parameters import Parameters
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.linalg._network import Network
 from srbayes.predictive._base import Predictive
 from srbayes.terms._term import Details, Term
@@ -32,7 +32,7 @@ class BaseFamily:
     can_predict = True
     takes_schedule_as_given = True  # or else who meets whom is an outcome too
     expects_drift = False  # whether dated results drift without the data having to show it
-    # Views that are half of the score, plus this share of half the score in the `companion`.
+    # Views that are half of the score, plus this share of half the score in the `second_predictor`.
     parts: Mapping[str, float] = {}
     reads = Details()  # of each outcome, beyond who won
     parameters = Parameters({})  # which are learnt with the scales
@@ -94,29 +94,29 @@ class BaseFamily:
 
     # Fitting it
 
-    def fit(self, whole: Model, unobserved: Comparisons | None) -> State:
-        """`whole` has every term that the recipe allows. `unobserved` pairs may have met."""
-        if whole.options.method != "nuts":
-            return fit_gaussian(whole)
+    def fit(self, full_model: Model, unobserved: Comparisons | None) -> Fit:
+        """`full_model` has every term that the recipe allows. `unobserved` pairs may have met."""
+        if full_model.options.method != "nuts":
+            return fit_gaussian(full_model)
         with importing_numpyro():
             from srbayes.inference.nuts._sample import sample
-        with working_on(device_for(max(whole.observed.n_rows, whole.data.n_items))):
-            return sample(whole)
+        with working_on(device_for(max(full_model.observed.n_rows, full_model.data.n_items))):
+            return sample(full_model)
 
     def contrary_judges(self, model: Model, levels: np.ndarray) -> np.ndarray | None:
         """Whether each plainly votes against these scores, if the first fit could hide that."""
         return None
 
-    def calibrated(self, state: State, near: Mode, judged: float) -> State:
+    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
         """A Gaussian fit, with its slopes. Any more solves can start `near` its mode. `judged`
         corrects a slope that is fitted to the same votes as the judges' reliabilities were.
         """
         raise NotImplementedError
 
-    def predictive(self, state: State) -> Predictive:
+    def predictive(self, fit: Fit) -> Predictive:
         raise NotImplementedError
 
-    def companion(self, state: State) -> State:
+    def second_predictor(self, fit: Fit) -> Fit:
         """For a family with two predictors: the fit of the second, to the same rows."""
         raise NotImplementedError
 
@@ -127,22 +127,22 @@ class BaseFamily:
         """A line for the printed fit, on a choice that was made from the data."""
         return ""
 
-    def effects_in_log_odds(self, state: State, level: float) -> tuple[np.ndarray, ...]:
+    def effects_in_log_odds(self, fit: Fit, level: float) -> tuple[np.ndarray, ...]:
         """Each effect's mean, sd and interval, over the slope."""
-        return state.belief.effect_summary(level)
+        return fit.posterior.effect_summary(level)
 
-    def estimates(self, state: State) -> dict[str, np.ndarray]:
+    def estimates(self, fit: Fit) -> dict[str, np.ndarray]:
         """Of its learnt parameters."""
-        if isinstance(state.belief, Samples):
-            return {name: state.belief.flat[name].mean(axis=0) for name in self.parameters.learnt}
-        free = np.array([state.model.parameters(state.scales)])
+        if isinstance(fit.posterior, SampledPosterior):
+            return {name: fit.posterior.flat[name].mean(axis=0) for name in self.parameters.learnt}
+        free = np.array([fit.model.parameters(fit.hyperparameters)])
         return {name: values[0] for name, values in self.parameters.values_in(free).items()}
 
-    def parameter_draws(self, state: State) -> dict[str, np.ndarray]:
+    def parameter_draws(self, fit: Fit) -> dict[str, np.ndarray]:
         """Of every learnt scale and parameter, by site: the estimate, and then the draws."""
-        return scale_draws(state)
+        return hyperparameter_draws(fit)
 
-    def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
+    def saved(self, fit: Fit) -> tuple[Any, dict[str, np.ndarray]]:
         """Its part of a file's header, and any extras that the fit will need without it."""
         return self.name, {}
 
@@ -167,7 +167,7 @@ class BaseFamily:
         """Of the results of all the rows of pairs."""
         raise NotImplementedError
 
-    def as_function(self, state: State) -> Callable[..., Any]:
+    def as_function(self, fit: Fit) -> Callable[..., Any]:
         with importing_numpyro():
             from srbayes.inference.nuts._sites import as_function
-        return as_function(state)
+        return as_function(fit)

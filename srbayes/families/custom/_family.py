@@ -24,12 +24,12 @@ from srbayes.families.custom._function import (
 )
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
-from srbayes.inference.model._fit import DRAWN, Slopes, State
+from srbayes.inference.model._fit import DRAWN, Fit, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._parameters import Parameters
 from srbayes.inference.model._priors import describe, is_distribution, pack_prior, unpack_prior
 from srbayes.linalg._network import Network
-from srbayes.predictive._tabulated import GRID, Outcomes, Tabulated, logits_of
+from srbayes.predictive._tabulated import GRID, Outcomes, TabulatedPredictive, logits_of
 from srbayes.terms._naming import reserved_names
 from srbayes.terms._term import Details
 from srbayes.utils._runtime import call64, compiled
@@ -119,8 +119,8 @@ class Family(BaseFamily):
 
     def _outcomes(self, data: Comparisons, details: Details) -> tuple[np.ndarray, ...]:
         """Of each row of pairs, or each game of teams."""
-        kind, contests = self._density.outcome, data._contests
-        if self.reads.margins and not (data._has_totals if kind == "scores" else data.has_margins):
+        kind, contests = self._density.outcome, data.contests
+        if self.reads.margins and not (data.has_totals if kind == "scores" else data.has_margins):
             raise InputError(
                 f"outcome={kind!r} needs scores, and this data has none. Read it with first_score= "
                 "and second_score=."
@@ -195,7 +195,7 @@ class Family(BaseFamily):
         if network is not None:  # new results may have left the support
             _probe.check_values(self._density, np.full(_probe.SIZE, 1e-9), some, free)
         is_first = None
-        if model.data._contests is not None:
+        if model.data.contests is not None:
             is_first = send(1.0 - np.arange(observed.n_rows) % 2)
         elif self._density.outcome == "win" and not model.data.ties:
             seen = (np.broadcast_to(1.0, observed.n_rows),)
@@ -205,19 +205,29 @@ class Family(BaseFamily):
         usual = tuple(x[0] for x in some)
         kind = WinDensity if self._density.outcome == "win" else Density
         # NUTS and the pointwise likelihood, which have no network, take the density as it is.
-        blur = None if self._is_concave or network is None else send(np.zeros(observed.n_rows))
+        gap_variances = (
+            None if self._is_concave or network is None else send(np.zeros(observed.n_rows))
+        )
         return kind(
-            weights, outcomes, usual, judged, is_first, self.beta, blur, free, self._density
+            weights,
+            outcomes,
+            usual,
+            judged,
+            is_first,
+            self.beta,
+            gap_variances,
+            free,
+            self._density,
         )
 
-    def calibrated(self, state: State, near: Mode, judged: float) -> State:
+    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
         """Its forecasts are its own. The slope serves only for the logit and Elo scales."""
-        seen, free = self._outcomes(state.data, self.reads), state.model.parameters(state.scales)
-        return replace(state, slopes=Slopes.alike(self._slope(seen, free)))
+        seen, free = self._outcomes(fit.data, self.reads), fit.model.parameters(fit.hyperparameters)
+        return replace(fit, slopes=LinkSlopes.alike(self._slope(seen, free)))
 
-    def predictive(self, state: State) -> Tabulated:
-        seen, free = self._outcomes(state.data, self.reads), state.model.parameters(state.scales)
-        return Tabulated(state, partial(self._tabulated, seen, free))
+    def predictive(self, fit: Fit) -> TabulatedPredictive:
+        seen, free = self._outcomes(fit.data, self.reads), fit.model.parameters(fit.hyperparameters)
+        return TabulatedPredictive(fit, partial(self._tabulated, seen, free))
 
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
@@ -233,16 +243,16 @@ class Family(BaseFamily):
         gaps = self.unit * np.linspace(-1, 1, _probe.SIZE)
         return _probe.tried(self._density, gaps, some, self.start.values())[0][::50].tolist()
 
-    def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
+    def saved(self, fit: Fit) -> tuple[Any, dict[str, np.ndarray]]:
         header: dict[str, Any] = {
             "name": self.name,
             "outcome": self._outcome,
             "beta": self.beta,
         }
         header["is_concave"] = self._is_concave
-        header |= {"start": dict(self.start), "signature": self._signature(state.data)}
+        header |= {"start": dict(self.start), "signature": self._signature(fit.data)}
         header["priors"] = {site: pack_prior(site, prior) for site, prior in self._given.items()}
-        return header, {DRAWN + site: x for site, x in self.parameter_draws(state).items()}
+        return header, {DRAWN + site: x for site, x in self.parameter_draws(fit).items()}
 
     def restored(self, header: Mapping[str, Any], data: Comparisons) -> Self:
         """As it was when a fit with this `header` was saved."""
@@ -315,15 +325,15 @@ class Absent(BaseFamily):
 
     likelihood = fit = as_function = _refuse
 
-    def predictive(self, state: State) -> Tabulated:
-        return Tabulated(state, self._refuse)
+    def predictive(self, fit: Fit) -> TabulatedPredictive:
+        return TabulatedPredictive(fit, self._refuse)
 
-    def estimates(self, state: State) -> dict[str, np.ndarray]:
+    def estimates(self, fit: Fit) -> dict[str, np.ndarray]:
         names = dict.fromkeys(name.rpartition("[")[0] for name in self._header["start"])
-        return {name: state.kept_draws[name][0] for name in names}
+        return {name: fit.kept_draws[name][0] for name in names}
 
-    def parameter_draws(self, state: State) -> dict[str, np.ndarray]:
-        return state.kept_draws
+    def parameter_draws(self, fit: Fit) -> dict[str, np.ndarray]:
+        return fit.kept_draws
 
-    def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
+    def saved(self, fit: Fit) -> tuple[Any, dict[str, np.ndarray]]:
         return self._header, {}

@@ -15,13 +15,13 @@ from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.link._held_out import forward
 from srbayes.inference.link._slope import FORWARD_SD, judged_slope, leave_out_wins
-from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.model._fit import Fit, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed_contests import ObservedContests
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import PairsInverse
 from srbayes.linalg._network import Network
-from srbayes.predictive._logistic import Logistic
+from srbayes.predictive._logistic import LogisticPredictive
 from srbayes.terms._term import Term
 
 
@@ -34,7 +34,7 @@ class Directions(BaseFamily):
         return [Ties()]
 
     def is_usual_for(self, data: Comparisons) -> bool:
-        return data._was_read_with("probability") or data._origin.roles.get("picks") == "best"
+        return data.was_read_with("probability") or data.origin.roles.get("picks") == "best"
 
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         observed, send = model.observed, model.sender(network)
@@ -58,20 +58,20 @@ class Directions(BaseFamily):
             is_duel=send(1.0 * ((sizes == 2) & (ahead == 0))),
         )
 
-    def calibrated(self, state: State, near: Mode, judged: float) -> State:
+    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
         """It has its own slope. Only forecasts through time, and of strangers, need another."""
-        model, belief, slopes = state.model, state.belief, Slopes.alike(self.slope)
-        assert isinstance(belief, Gaussian)
+        model, posterior, slopes = fit.model, fit.posterior, LinkSlopes.alike(self.slope)
+        assert isinstance(posterior, GaussianPosterior)
         if model.drifts:
-            ahead = forward(model, state.scales, state.beta, near)
-            slopes = Slopes.alike(judged_slope(model, ahead, self.slope, FORWARD_SD))
-        elif isinstance(belief.inverse, PairsInverse):
-            strangers = leave_out_wins(model, belief).each_pair(belief.inverse)
+            ahead = forward(model, fit.hyperparameters, fit.beta, near)
+            slopes = LinkSlopes.alike(judged_slope(model, ahead, self.slope, FORWARD_SD))
+        elif isinstance(posterior.inverse, PairsInverse):
+            strangers = leave_out_wins(model, posterior).each_pair(posterior.inverse)
             slopes = slopes._replace(strangers=judged_slope(model, strangers, self.slope))
-        return replace(state, slopes=slopes)
+        return replace(fit, slopes=slopes)
 
-    def predictive(self, state: State) -> Logistic:
-        return Logistic(state)
+    def predictive(self, fit: Fit) -> LogisticPredictive:
+        return LogisticPredictive(fit)
 
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
@@ -79,7 +79,7 @@ class Directions(BaseFamily):
         """Each row's wins, ties and losses."""
         from numpyro import distributions
 
-        counts = model.data._whole_counts("Drawing outcomes", model.rows)
+        counts = model.data.whole_counts("Drawing outcomes", model.rows)
         gaps = gaps if model.reliabilities is None else model.reliabilities * gaps
         ties = jnp.full_like(gaps, -jnp.inf if own is None else own)
         logits = jnp.stack([gaps / 2, ties, -gaps / 2], -1)

@@ -2,7 +2,7 @@
 
 from srbayes.families.directions._likelihood import BETA
 from srbayes.terms._effects import TIES
-from srbayes.terms._term import Effect, Setting, Term
+from srbayes.terms._term import FixedEffect, Term, TermContext
 
 # Default priors are stated in units of 1/√β.
 LOG_TIES_SD = 2.0 * BETA**0.5  # log ν ~ N(0, 2²): from a few ties in a hundred to nearly all
@@ -14,12 +14,12 @@ class Ties(Term, kind=TIES):
     """
 
     name, site, order, piece = TIES, "log_ties", 90, ""
-    effects = (Effect(site, LOG_TIES_SD),)
+    fixed_effects = (FixedEffect(site, LOG_TIES_SD),)
 
-    def _prepare(self, setting: Setting) -> bool:
-        contests = setting.data._contests
+    def _prepare(self, context: TermContext) -> bool:
+        contests = context.data.contests
         if contests is None:
-            return bool(setting.data.ties)
+            return bool(context.data.ties)
         return bool(
             (contests.tie_sizes[contests.starts[:-1]][contests.field_sizes == 2] == 2).any()
         )

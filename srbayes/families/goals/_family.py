@@ -14,13 +14,13 @@ from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.goals._likelihood import Split, Total
-from srbayes.families.goals._predictive import LINK, USUAL_TOTAL, Scorelines
+from srbayes.families.goals._predictive import LINK, USUAL_TOTAL, GoalsPredictive
 from srbayes.families.goals._scorelines import MOST_GOALS, fitted_tilts
-from srbayes.families.goals._tempo import learn_tempo, mismatch, tempo_model, tempo_state
+from srbayes.families.goals._tempo import learn_tempo, mismatch, tempo_fit, tempo_model
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.link._left_out_votes import each_vote
-from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.model._fit import Fit, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.linalg._network import Network
 from srbayes.terms._term import Details
@@ -43,14 +43,14 @@ def scores_of(model: Model) -> np.ndarray:
 
 def check_counts(data: Comparisons) -> None:
     """Every score must be one that a Poisson count could have."""
-    if data._contests is not None:
+    if data.contests is not None:
         raise InputError("model='goals' is for pairs, and the data holds races, rankings or teams.")
-    if not data._has_totals:
+    if not data.has_totals:
         raise InputError(
             "model='goals' needs both sides' scores, and this data has none. Read it with "
             "first_score= and second_score=."
         )
-    log = data._log
+    log = data.records
     rows, totals = log.entries(margins=True), log.entry_totals()
     scores: Any = np.round((totals[:, None] + rows.lengths[:, None] * [1, -1]) / 2, 9)  # type: ignore[index]
     for at in np.flatnonzero(((scores < 0) | (scores % 1 > 0)).any(axis=1)).tolist():
@@ -97,37 +97,39 @@ class Goals(BaseFamily):
         weights, judged = model.weights_and_reliabilities(network)
         return Split(weights, send(ours), send(theirs), send(ways), judged)
 
-    def _mismatches(self, state: State) -> np.ndarray:
-        return np.exp(mismatch(state.belief.mean(state.model.columns(state.model.games))))
+    def _mismatches(self, fit: Fit) -> np.ndarray:
+        return np.exp(mismatch(fit.posterior.mean(fit.model.columns(fit.model.games))))
 
-    def _tempo_model(self, state: State) -> Model:
-        expected = state.extras[USUAL_TOTAL] * self._mismatches(state)
-        return tempo_model(state, _Totals(scores_of(state.model).sum(axis=1), expected))
+    def _tempo_model(self, fit: Fit) -> Model:
+        expected = fit.extras[USUAL_TOTAL] * self._mismatches(fit)
+        return tempo_model(fit, _Totals(scores_of(fit.model).sum(axis=1), expected))
 
-    def companion(self, state: State) -> State:
-        if "tempo" not in state.cache:
-            state.cache["tempo"] = tempo_state(state, self._tempo_model(state))
-        return state.cache["tempo"]
+    def second_predictor(self, fit: Fit) -> Fit:
+        if "tempo" not in fit.cache:
+            fit.cache["tempo"] = tempo_fit(fit, self._tempo_model(fit))
+        return fit.cache["tempo"]
 
-    def calibrated(self, state: State, near: Mode, judged: float) -> State:
-        model, scores, weights = state.model, scores_of(state.model), state.model.rows.weights
-        usual = (weights @ scores.sum(axis=1) + 1) / (weights @ self._mismatches(state) + 1 / 3)
-        state = replace(state, extras=state.extras | {USUAL_TOTAL: np.array(usual)})
-        of_tempo = self._tempo_model(state)
-        state = replace(state, extras=state.extras | learn_tempo(state, of_tempo))
-        tempo = tempo_state(state, of_tempo)
-        gaps = each_vote(model, state.scales, state.belief, state.beta).gaps
-        log_totals = np.log(usual) + each_vote(of_tempo, tempo.scales, tempo.belief, 1.0).gaps
-        settles = not state.data.ties and state.data.total >= _NEVER_LEVEL
+    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
+        model, scores, weights = fit.model, scores_of(fit.model), fit.model.rows.weights
+        usual = (weights @ scores.sum(axis=1) + 1) / (weights @ self._mismatches(fit) + 1 / 3)
+        fit = replace(fit, extras=fit.extras | {USUAL_TOTAL: np.array(usual)})
+        of_tempo = self._tempo_model(fit)
+        fit = replace(fit, extras=fit.extras | learn_tempo(fit, of_tempo))
+        tempo = tempo_fit(fit, of_tempo)
+        gaps = each_vote(model, fit.hyperparameters, fit.posterior, fit.beta).gaps
+        log_totals = (
+            np.log(usual) + each_vote(of_tempo, tempo.hyperparameters, tempo.posterior, 1.0).gaps
+        )
+        settles = not fit.data.ties and fit.data.total >= _NEVER_LEVEL
         link = np.append(fitted_tilts(gaps, log_totals, scores, weights, settles), settles)
-        state = replace(state, extras=state.extras | {LINK: link})
-        chance = self.predictive(state).curve(np.array([0.1]))[0]
-        state = replace(state, slopes=Slopes.alike(float(np.log(chance / (1 - chance)) / 0.1)))
-        state.cache["tempo"] = tempo
-        return state
+        fit = replace(fit, extras=fit.extras | {LINK: link})
+        chance = self.predictive(fit).curve(np.array([0.1]))[0]
+        fit = replace(fit, slopes=LinkSlopes.alike(float(np.log(chance / (1 - chance)) / 0.1)))
+        fit.cache["tempo"] = tempo
+        return fit
 
-    def predictive(self, state: State) -> Scorelines:
-        return Scorelines(state, partial(self.companion, state))
+    def predictive(self, fit: Fit) -> GoalsPredictive:
+        return GoalsPredictive(fit, partial(self.second_predictor, fit))
 
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import gammaln
 
 from srbayes._errors import InputError
-from srbayes.families.goals._scorelines import Link, grid_size
+from srbayes.families.goals._scorelines import ScoreTilts, grid_size
 from srbayes.families.goals._tempo import mismatch
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.linalg._system import scatter
 from srbayes.predictive._base import AnyGames, Match
 from srbayes.predictive._judged import as_judged
-from srbayes.predictive._tabulated import Outcomes, Tabulated
+from srbayes.predictive._tabulated import Outcomes, TabulatedPredictive
 from srbayes.terms._games import Games
 from srbayes.utils._runtime import require_memory
 
@@ -35,7 +35,7 @@ def _scores(size: int) -> tuple[np.ndarray, np.ndarray]:
     return ours - theirs, ours + theirs
 
 
-class _Played(NamedTuple):
+class _GoalsMatch(NamedTuple):
     below: np.ndarray  # by game, step and cell: the chance so far, plus the row's number
     sds: np.ndarray  # of the gaps, with shape (n_games, 1)
     undrawn: np.ndarray  # the sds of their part that the runs do not draw
@@ -56,14 +56,14 @@ class _Played(NamedTuple):
         return np.sign(margins), margins, totals
 
 
-class Scorelines(Tabulated):
+class GoalsPredictive(TabulatedPredictive):
     """Where only a gap is given, as for a replicate, the game has a typical tempo."""
 
-    def __init__(self, state: State, tempo: Callable[[], State]) -> None:
-        super().__init__(state, self._of_typical_games)
-        *tilts, settles = state.extras[LINK]
-        self.link, self.tempo = Link(np.array(tilts), bool(settles)), tempo
-        self._usual = float(np.log(state.extras[USUAL_TOTAL]))
+    def __init__(self, fit: Fit, tempo: Callable[[], Fit]) -> None:
+        super().__init__(fit, self._of_typical_games)
+        *tilts, settles = fit.extras[LINK]
+        self.link, self.tempo = ScoreTilts(np.array(tilts), bool(settles)), tempo
+        self._usual = float(np.log(fit.extras[USUAL_TOTAL]))
 
     def _of_typical_games(self, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
         log_totals = self._usual - np.maximum(np.abs(gaps) - _WIDEST, 0) / 2
@@ -83,22 +83,22 @@ class Scorelines(Tabulated):
         """The mean and sd of each game's gap, and of the log of its total were it even."""
         if not isinstance(games, Games):
             raise InputError("The goals model is for games of one item against another.")
-        gaps, variances = as_judged(self.state, games, *self.gap_moments(games))
+        gaps, variances = as_judged(self.fit, games, *self.gap_moments(games))
         tempo = self.tempo()
-        (means,), (spreads,) = tempo.belief.gaps(tempo.model.gaps(games, tempo.scales))
+        (means,), (spreads,) = tempo.posterior.gaps(tempo.model.gaps(games, tempo.hyperparameters))
         return gaps, np.sqrt(variances), self._usual + means, np.sqrt(spreads)
 
     def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
         """Of the exact scores: each game's total is Poisson, and its split is binomial."""
         of_splits = super().log_likelihood(count, key)
         model, tempo = self.model, self.tempo()
-        gaps = self.belief.in_each_draw(model.columns(model.games), count, key)[0]
+        gaps = self.posterior.in_each_draw(model.columns(model.games), count, key)[0]
         columns, own_key = (
             tempo.model.columns(tempo.model.games),
-            self.state.key(model.options.seed, 12),
+            self.fit.key(model.options.seed, 12),
         )
         log_rates = (
-            self._usual + mismatch(gaps) + tempo.belief.draws(columns, len(gaps), own_key)[0]
+            self._usual + mismatch(gaps) + tempo.posterior.draws(columns, len(gaps), own_key)[0]
         )
 
         totals, points = model.details.events(model.data).totals, model.observed.points
@@ -148,7 +148,7 @@ class Scorelines(Tabulated):
         chances = self._at_gaps(gaps[:, None] + sds * _STEPS, totals, size)
         below = np.cumsum(chances.reshape(len(gaps), len(_STEPS), -1), axis=-1)
         below = below / below[..., -1:] + np.arange(below[..., 0].size).reshape(len(gaps), -1, 1)
-        return _Played(below, sds, undrawn, not self.link.settles)  # type: ignore[return-value]
+        return _GoalsMatch(below, sds, undrawn, not self.link.settles)  # type: ignore[return-value]
 
 
 def results_in(scorelines: np.ndarray) -> np.ndarray:

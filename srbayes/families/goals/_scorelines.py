@@ -24,7 +24,7 @@ def grid_size(gaps: np.ndarray, log_totals: np.ndarray) -> int:
     return int(min(most + 5 * np.sqrt(most) + 4, MOST_GOALS + 1))
 
 
-class Link(NamedTuple):
+class ScoreTilts(NamedTuple):
     tilts: np.ndarray
     settles: bool  # whether a level game goes on until one side has scored once more
 
@@ -85,7 +85,7 @@ def fitted_tilts(
     size = grid_size(gaps[usual], log_totals[usual])
     usual = usual[scores[usual].max(axis=1) < size]
     usual = usual[np.argsort(gaps[usual], kind="stable")][:: 1 + len(usual) * size**2 // _CELLS]
-    link, weights = Link(np.zeros(len(_PRIOR_SDS)), settles), weights[usual]
+    link, weights = ScoreTilts(np.zeros(len(_PRIOR_SDS)), settles), weights[usual]
     if not len(usual):
         return link.tilts
     games, cells = (gaps[usual], log_totals[usual], size), scores[usual].astype(int) @ [size, 1]

@@ -17,17 +17,24 @@ import pandas as pd
 
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference._update import PASSING, carried_over
-from srbayes.inference.laplace._empirical_bayes import ROUGHLY, learn
-from srbayes.inference.laplace._mode import belief_at, settle
-from srbayes.inference.model._fit import State
+from srbayes.inference.laplace._empirical_bayes import ROUGHLY, estimate_hyperparameters
+from srbayes.inference.laplace._mode import gaussian_at, posterior_mode
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
-from srbayes.inference.model._specification import Recipe
+from srbayes.inference.model._specification import Specification
 from srbayes.linalg._system import Entry
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._drift import DRIFT, Drift
 from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._items import ALPHA, Items
-from srbayes.terms._term import Effect, Independent, Scale, Scales, Setting, Term
+from srbayes.terms._term import (
+    FixedEffect,
+    Hyperparameter,
+    Hyperparameters,
+    RandomEffect,
+    Term,
+    TermContext,
+)
 
 OF_TEMPO = "scale_"  # starts the names of its log scales among a state's extras
 EARLIER = "earlier_tempo"  # in the cache of a state that a backtest has carried forward
@@ -35,12 +42,14 @@ _PINNED = 1e8  # α: a difference between the two sides is no part of a total
 _USUAL_SD = 0.15
 
 
-class _Tempos(Independent):
+class _Tempos(RandomEffect):
     name, piece = "tempo", "(1 | tempo)"
 
-    def _prepare(self, setting: Setting) -> None:
-        self.size = setting.data.n_items
-        self.scales = (Scale(f"{self.name}_sd", math.log(_USUAL_SD), 1.0, is_sd=True),)
+    def _prepare(self, context: TermContext) -> None:
+        self.size = context.data.n_items
+        self.hyperparameters = (
+            Hyperparameter(f"{self.name}_sd", math.log(_USUAL_SD), 1.0, is_sd=True),
+        )
 
     def score_slots(self, items: np.ndarray, games: Games) -> list[Entry]:
         return [Entry(np.where(items < self.size, items, UNSEEN), 1.0)]
@@ -52,13 +61,15 @@ class _Tempos(Independent):
         return data.labels
 
 
-class _Era(Independent):
+class _Era(RandomEffect):
     """One track, which all games share."""
 
     name, piece, size = "era", "(1 | era)", 1
 
-    def _prepare(self, setting: Setting) -> None:
-        self.scales = (Scale(f"{self.name}_sd", math.log(_USUAL_SD / 3), 1.0, is_sd=True),)
+    def _prepare(self, context: TermContext) -> None:
+        self.hyperparameters = (
+            Hyperparameter(f"{self.name}_sd", math.log(_USUAL_SD / 3), 1.0, is_sd=True),
+        )
 
     def gap_slots(self, games: Games) -> list[Entry]:
         return [Entry(np.zeros(len(games.first), np.int32), 1.0)]
@@ -70,15 +81,15 @@ class _Era(Independent):
 class _Mean(Term):
     """A host scores more, and its guest no less, so its games have more goals."""
 
-    name, effects = "mean", (Effect("mean", 1.0), Effect("hosted", 0.2))
+    name, fixed_effects = "mean", (FixedEffect("mean", 1.0), FixedEffect("hosted", 0.2))
 
-    def _prepare(self, setting: Setting) -> None:
-        venues = np.abs(setting.games.venues)
-        self._usual = float(np.average(venues, weights=setting.weights))
+    def _prepare(self, context: TermContext) -> None:
+        venues = np.abs(context.games.venues)
+        self._usual = float(np.average(venues, weights=context.weights))
 
-    def gaps(self, games: Games, at: Scales) -> Loadings:
+    def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         hosted = np.abs(games.venues) - self._usual
-        return Loadings(effects=np.column_stack([np.ones(len(hosted)), hosted]))
+        return DesignMatrix(fixed_effects=np.column_stack([np.ones(len(hosted)), hosted]))
 
 
 def mismatch(gaps: np.ndarray) -> np.ndarray:
@@ -86,30 +97,39 @@ def mismatch(gaps: np.ndarray) -> np.ndarray:
     return np.logaddexp(gaps / 2, -gaps / 2) - math.log(2)
 
 
-def tempo_model(state: State, family: Any) -> Model:
+def tempo_model(fit: Fit, family: Any) -> Model:
     """`family` is that of the totals."""
-    model, terms = state.model, [Items(), _Tempos(), _Mean()]
+    model, terms = fit.model, [Items(), _Tempos(), _Mean()]
     constants = {}
     if model.drifts:  # chained unknowns come first, and here keep the bins of strength
         terms[1:1] = [Drift(of).called(f"{of.name}_drift") for of in (_Tempos(), _Era())]
         constants = {term.name: model.term(DRIFT).constants for term in terms[1:3]}
     options = replace(model.options, family=family, alpha=_PINNED, judges=False, method="laplace")
-    recipe = Recipe(options, terms, constants=constants, also=model.details)
-    return Model.of(model.data, recipe)
+    specification = Specification(options, terms, constants=constants, also=model.details)
+    return Model.of(model.data, specification)
 
 
-def learn_tempo(state: State, model: Model) -> dict[str, np.ndarray]:
+def learn_tempo(fit: Fit, model: Model) -> dict[str, np.ndarray]:
     """Its log scales, as extras. It forgets as fast as strength does."""
     held = {ALPHA: math.log(_PINNED)}
-    held |= {x.name: state.scales["drift_memory"] for x in model.scales if "memory" in x.name}
-    scales = learn(model, held, held, 5 * ROUGHLY).scales
-    return {OF_TEMPO + name: np.array(value) for name, value in scales.items()}
+    held |= {
+        x.name: fit.hyperparameters["drift_memory"]
+        for x in model.hyperparameters
+        if "memory" in x.name
+    }
+    hyperparameters = estimate_hyperparameters(model, held, held, 5 * ROUGHLY).hyperparameters
+    return {OF_TEMPO + name: np.array(value) for name, value in hyperparameters.items()}
 
 
-def tempo_state(state: State, model: Model) -> State:
+def tempo_fit(fit: Fit, model: Model) -> Fit:
     """At the scales that were learnt."""
-    scales = {scale.name: float(state.extras[OF_TEMPO + scale.name]) for scale in model.scales}
-    earlier = state.cache.pop(EARLIER, None)
+    hyperparameters = {
+        hyperparameter.name: float(fit.extras[OF_TEMPO + hyperparameter.name])
+        for hyperparameter in model.hyperparameters
+    }
+    earlier = fit.cache.pop(EARLIER, None)
     near, rtol = (None, 1e-5) if earlier is None else (carried_over(earlier, model), PASSING)
-    belief = belief_at(model, scales, settle(model, scales, near, rtol=rtol), 1.0)
-    return State(model, scales, belief, belief.alpha, 1.0, None, {})
+    posterior = gaussian_at(
+        model, hyperparameters, posterior_mode(model, hyperparameters, near, rtol=rtol), 1.0
+    )
+    return Fit(model, hyperparameters, posterior, posterior.alpha, 1.0, None, {})

@@ -12,8 +12,8 @@ import numpy as np
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.families.base._family import BaseFamily
-from srbayes.families.poisson._predictive import Meetings
-from srbayes.inference.model._fit import State
+from srbayes.families.poisson._predictive import PoissonPredictive
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
 from srbayes.terms._naming import BETA
@@ -32,7 +32,7 @@ class Poisson(BaseFamily):
         return isinstance(term, Traits) or term.name == "team_size"
 
     def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple["Poisson", dict[str, Any]]:
-        if data._contests is not None:
+        if data.contests is not None:
             raise InputError(
                 "model='poisson' is for pairs, and the data holds races, rankings or teams. Use "
                 "'springs' or 'directions'."
@@ -42,24 +42,24 @@ class Poisson(BaseFamily):
     def sites(self, options: Options) -> list[str]:
         return [BETA, *["activity_sd"] * options.activity, "expected_total"]
 
-    def fit(self, whole: Model, unobserved: Comparisons | None) -> State:
-        if whole.recipe.priors and whole.options.method != "nuts":
+    def fit(self, full_model: Model, unobserved: Comparisons | None) -> Fit:
+        if full_model.specification.priors and full_model.options.method != "nuts":
             raise InputError("For the Poisson model, priors needs method='nuts'.")
         with importing_numpyro():
             from srbayes.families.poisson._sample import sample_poisson
-        with working_on(device_for(max(whole.observed.n_rows, whole.data.n_items))):
-            return sample_poisson(whole, unobserved)
+        with working_on(device_for(max(full_model.observed.n_rows, full_model.data.n_items))):
+            return sample_poisson(full_model, unobserved)
 
-    def predictive(self, state: State) -> "Meetings":
-        return Meetings(state)
+    def predictive(self, fit: Fit) -> "PoissonPredictive":
+        return PoissonPredictive(fit)
 
-    def parameter_draws(self, state: State) -> dict[str, np.ndarray]:
-        return super().parameter_draws(state) | state.kept_draws
+    def parameter_draws(self, fit: Fit) -> dict[str, np.ndarray]:
+        return super().parameter_draws(fit) | fit.kept_draws
 
     def noise(self, beta: Any) -> Any:
         return 1.0
 
-    def as_function(self, state: State) -> Callable[..., Any]:
+    def as_function(self, fit: Fit) -> Callable[..., Any]:
         with importing_numpyro():
             from srbayes.families.poisson._sites import as_function
-        return as_function(state.model)
+        return as_function(fit.model)

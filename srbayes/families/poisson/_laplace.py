@@ -36,13 +36,13 @@ Sites = dict[str, np.ndarray]
 Settings = dict[str, float]  # beta, prior_sd and, with activity, activity_sd
 
 
-class _Problem:
+class _JointPosterior:
     """The posterior over one flat vector, given the settings. Each search starts from the last."""
 
     def __init__(self, model: Model, counts: Counts, scores: np.ndarray) -> None:
         self.counts, self.activity, self.n_items = counts, model.options.activity, len(scores)
-        self.trait_values: Any = model.scores(np.arange(len(scores)), None, None, {}).effects
-        self.trait_sds = np.array([effect.prior_sd for effect in model.effects])
+        self.trait_values: Any = model.scores(np.arange(len(scores)), None, None, {}).fixed_effects
+        self.trait_sds = np.array([effect.prior_sd for effect in model.fixed_effects])
         log_density = np.log(counts.wins.sum() / self.n_items**2)
         rest = np.zeros(self.n_items * self.activity + len(self.trait_sds))
         self.point = np.concatenate([scores, rest, [log_density]])
@@ -111,7 +111,7 @@ class _Problem:
 
 
 def _best_settings(
-    problem: _Problem, options: Options, start: dict[str, Any]
+    problem: _JointPosterior, options: Options, start: dict[str, Any]
 ) -> tuple[Settings, Sites]:
     """And for those that were learnt, the peak followed by draws."""
     guesses = {"beta": start["beta"]} if options.beta == "auto" else {}
@@ -173,7 +173,7 @@ def laplace_sites(model: Model, counts: Counts, start: dict[str, Any]) -> tuple[
             f"The Poisson model's Laplace posterior is limited to {MAX_ITEMS:,} items. Use "
             "method='nuts', or model='directions'."
         )
-    problem = _Problem(model, counts, start["scores"])
+    problem = _JointPosterior(model, counts, start["scores"])
     settings, extras = _best_settings(problem, options, start)
     lower, _ = problem.mode(settings)
 

@@ -33,11 +33,9 @@ class Counts(NamedTuple):
             raise InputError("The Poisson model needs wins, and every comparison is a tie.")
         hidden = np.empty((2, 0), int)
         if unobserved is not None:
-            pairs = locate(data.labels, unobserved.labels)[np.stack(unobserved._pairs[:2])]
+            pairs = locate(data.labels, unobserved.labels)[np.stack(unobserved.pair_counts[:2])]
             hidden = np.hstack([pairs, pairs[::-1]])
-        return cls(
-            matrix.row, matrix.col, matrix.data, data._tally.wins + data._tally.losses, hidden
-        )
+        return cls(matrix.row, matrix.col, matrix.data, data.tally.wins + data.tally.losses, hidden)
 
     @property
     def total_prior(self) -> tuple[float, float]:

@@ -6,9 +6,9 @@ from scipy.special import gammaln
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._simulate import poisson_rows
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.predictive._base import AnyGames
-from srbayes.predictive._logistic import Logistic
+from srbayes.predictive._logistic import LogisticPredictive
 from srbayes.terms._games import Games
 from srbayes.terms._naming import BETA
 from srbayes.utils._runtime import require_memory
@@ -16,18 +16,18 @@ from srbayes.utils._runtime import require_memory
 _ROWS = 2048  # at a time, each with a value for every draw
 
 
-class Meetings(Logistic):
-    belief: Samples
+class PoissonPredictive(LogisticPredictive):
+    posterior: SampledPosterior
     is_bradley_terry = False
 
     @property
     def draw_slopes(self) -> np.ndarray:
-        betas = self.belief.flat[BETA][:, None]
+        betas = self.posterior.flat[BETA][:, None]
         return betas / betas.mean()
 
     def _log_rates(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The log of the expected wins of first over second, in each draw."""
-        draws = self.belief.flat
+        draws = self.posterior.flat
         stretch = draws["scores"][:, first] - draws["scores"][:, second] - 1
         logs = np.log(draws["density"])[:, None] - draws[BETA][:, None] / 2 * stretch**2
         if "activity" in draws:
@@ -48,14 +48,14 @@ class Meetings(Logistic):
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Those that met, and after them all the others."""
-        data = self.state.data
+        data = self.fit.data
         require_memory(30 * data.n_items**2, "A list of all pairs", "Use draws instead.")
         (first, second), wins = np.triu_indices(data.n_items, 1), data.adjacency().toarray()
         order = np.argsort(wins[first, second] + wins[second, first] == 0, kind="stable")
         return first[order], second[order]
 
     def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
-        data = self.state.data
+        data = self.fit.data
         require_memory(3 * count * data.n_items**2, "The log-likelihood", "Use fewer draws.")
         (first, second), wins = self.pairs(), data.adjacency().toarray()
         total = np.zeros((count, len(first)))
@@ -64,7 +64,7 @@ class Meetings(Logistic):
             total += counts * logs - np.exp(logs) - gammaln(counts + 1)
         return total
 
-    def covariances_with_rows(self, belief: Samples, drawn: np.ndarray) -> np.ndarray:
+    def covariances_with_rows(self, posterior: SampledPosterior, drawn: np.ndarray) -> np.ndarray:
         first, second, _, lengths, _ = self.model.rows
         parts = (slice(at, at + _ROWS) for at in range(0, len(first), _ROWS))
         moments = [(drawn - drawn.mean()) @ self._log_rates(first[x], second[x]) for x in parts]
@@ -77,10 +77,10 @@ class Meetings(Logistic):
         return wins - random.poisson(np.exp(self._log_rates(second, first)))
 
     def replicate(self, count: int, seed: int) -> list[Comparisons]:
-        state, sites, networks = self.state, self.belief.flat, []
-        random = np.random.default_rng(state.key(seed, 3))
-        for at in self.belief.order(count, state.key(seed)):
-            activity = sites["activity"][at] if "activity" in sites else np.ones(state.data.n_items)
+        fit, sites, networks = self.fit, self.posterior.flat, []
+        random = np.random.default_rng(fit.key(seed, 3))
+        for at in self.posterior.order(count, fit.key(seed)):
+            activity = sites["activity"][at] if "activity" in sites else np.ones(fit.data.n_items)
             rates = sites["scores"][at], activity, sites[BETA][at], sites["expected_total"][at]
-            networks.append(Comparisons(state.data.labels, poisson_rows(*rates, random)))
+            networks.append(Comparisons(fit.data.labels, poisson_rows(*rates, random)))
         return networks

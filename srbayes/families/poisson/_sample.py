@@ -11,20 +11,26 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.families.poisson._laplace import laplace_sites
 from srbayes.families.poisson._likelihood import Counts
 from srbayes.families.poisson._sites import poisson_sites
-from srbayes.inference.laplace._ground import relax
-from srbayes.inference.model._fit import State
+from srbayes.inference.laplace._ground import solve_ground_state
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
-from srbayes.inference.nuts._sample import Drawn, Start, require_room, run_nuts, state_of
+from srbayes.inference.nuts._sample import (
+    Drawn,
+    InitialValues,
+    fit_of_draws,
+    require_room,
+    run_nuts,
+)
 from srbayes.terms._traits import MissingTraits
 from srbayes.utils._order import best_first
 
 _LEAST_AGREEMENT = 0.6  # Spearman's ρ with the ground state
 
 
-def sample_poisson(model: Model, unobserved: Comparisons | None) -> State:
+def sample_poisson(model: Model, unobserved: Comparisons | None) -> Fit:
     data, options, extras = model.data, model.options, dict[str, np.ndarray]()
     require_room(model, data.n_items, "Use fewer, or model='springs'.")
-    counts, ground = Counts.of(data, unobserved), relax(data, 2.0)[0]
+    counts, ground = Counts.of(data, unobserved), solve_ground_state(data, 2.0)[0]
     if data.ties:
         warn(f"The Poisson model counts only wins, so it left out {counted(data.ties, 'tie')}.")
     beta = options.beta
@@ -43,20 +49,25 @@ def sample_poisson(model: Model, unobserved: Comparisons | None) -> State:
     drawn.diagnostics["agreement"] = _check_agreement(
         drawn.sites["scores"].mean(axis=(0, 1)), ground
     )
-    state = state_of(model, model.samples(drawn.sites, drawn.statistics), drawn.diagnostics)
-    return replace(state, extras=extras)
+    fit = fit_of_draws(model, model.samples(drawn.sites, drawn.statistics), drawn.diagnostics)
+    return replace(fit, extras=extras)
 
 
-def _start_poisson(model: Model, counts: Counts, ground: np.ndarray, beta: float) -> Start:
-    options, n_items, start = model.options, model.data.n_items, Start()
+def _start_poisson(model: Model, counts: Counts, ground: np.ndarray, beta: float) -> InitialValues:
+    options, n_items, start = model.options, model.data.n_items, InitialValues()
     of_totals, levels = 2 / (model.data.total + 2), ground
     if model.traits is not None:
-        values: Any = model.scores(np.arange(n_items), None, None, {}).effects
+        values: Any = model.scores(np.arange(n_items), None, None, {}).fixed_effects
         coefficients = np.linalg.lstsq(values, ground)[0]
         levels = ground - values @ coefficients
         start.add("traits", coefficients, (levels.var() + 0.01) / np.sum(values**2, axis=0))
     if (missing := model.term(MissingTraits.name)) is not None:
-        start.add(missing.scales[0].name, np.exp(missing.scales[0].mean), 0.25, positive=True)
+        start.add(
+            missing.hyperparameters[0].name,
+            np.exp(missing.hyperparameters[0].mean),
+            0.25,
+            positive=True,
+        )
         start.add(f"{missing.name}_base", np.zeros(missing.size), 0.5)
     start.add(
         "scores" if model.traits is None else "levels", levels, 1 / (beta * (counts.degrees + 2))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from srbayes.data._rows import values_in
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.utils._long_arrays import matches
 
 _SURELY = 1.645  # sds: with 95% probability
@@ -11,16 +11,16 @@ _MOST_CHECKED = 1000  # upsets of the order, the largest first
 _BY_LUCK = 0.05  # the chance that some item would sweep a rival so by tossing coins
 
 
-def contradictions(state: State) -> tuple[np.ndarray, np.ndarray]:
+def contradictions(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """Winners, and items that they beat and yet are ranked below, against all of the record.
 
     Springs pull a far better winner back down. That shows where an item is unbeaten and surely
     below one that it beat, or where it won every one of more meetings than luck would give it.
     """
-    data, model, belief = state.data, state.model, state.belief
-    if model.drifts or data._contests is not None or data._task_name:
+    data, model, posterior = fit.data, fit.model, fit.posterior
+    if model.drifts or data.contests is not None or data.task_name:
         return np.zeros(0, int), np.zeros(0, int)
-    rows, tally = data.rows(), data._tally
+    rows, tally = data.rows(), data.tally
     unbeaten = np.flatnonzero((tally.losses == 0) & (tally.ties == 0)).astype(np.int32)
     least = np.log2(data.n_items / _BY_LUCK)  # meetings in a sweep
     rows_of_a_sweep = 3 if data.has_venues else 1
@@ -28,18 +28,18 @@ def contradictions(state: State) -> tuple[np.ndarray, np.ndarray]:
     if not (len(unbeaten) or may_sweep):
         return np.zeros(0, int), np.zeros(0, int)
 
-    loadings = model.scores(np.arange(data.n_items), None, None, state.scales)
-    scores = belief.mean(loadings)
+    design = model.scores(np.arange(data.n_items), None, None, fit.hyperparameters)
+    scores = posterior.mean(design)
     wins = matches(rows.first, unbeaten)[1]
     gaps = scores[rows.first[wins]] - scores[rows.second[wins]]
     wins = wins[gaps < 0][np.argsort(gaps[gaps < 0])[:_MOST_CHECKED]]
     winners, losers = rows.first[wins], rows.second[wins]
     if len(wins):
-        (gaps,), (variances,) = belief.gaps(loadings.take(winners).minus(loadings.take(losers)))
+        (gaps,), (variances,) = posterior.gaps(design.take(winners).minus(design.take(losers)))
         sure = gaps < -_SURELY * np.sqrt(variances)
         winners, losers = winners[sure], losers[sure]
     if may_sweep:
-        first, second, won, lost = data._pairs
+        first, second, won, lost = data.pair_counts
         ahead, behind = np.where(won > lost, (first, second), (second, first))
         swept = (np.minimum(won, lost) == 0) & (won + lost >= least)
         records = (tally.wins - tally.losses) / np.maximum(tally.degrees, 1e-300)

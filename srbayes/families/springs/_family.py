@@ -14,18 +14,23 @@ from srbayes.core._hyperpriors import LOG_ALPHA_MEAN, LOG_ALPHA_SD, normal_log_a
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.directions._family import Directions
 from srbayes.families.springs._likelihood import ContestSprings, PairSprings
-from srbayes.families.springs._predictive import _FORWARD, Calibrated
+from srbayes.families.springs._predictive import _FORWARD, SpringsPredictive
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
-from srbayes.inference.laplace._empirical_bayes import ROUGHLY, at_its_mean, is_cheap, learn
-from srbayes.inference.laplace._mode import belief_at
+from srbayes.inference.laplace._empirical_bayes import (
+    ROUGHLY,
+    estimate_hyperparameters,
+    is_cheap,
+    skew_corrected,
+)
+from srbayes.inference.laplace._mode import gaussian_at
 from srbayes.inference.link._held_out import HeldOut, each_contest, forward
 from srbayes.inference.link._slope import FORWARD_SD, judged_slope, leave_out_wins, papers_beta
-from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.model._fit import Fit, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.inference.model._options import Options
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import PairsInverse
 from srbayes.linalg._network import Network
 from srbayes.terms._naming import BETA
@@ -58,45 +63,47 @@ class Springs(BaseFamily):
         by_side = map(send, (lasts, 1 / sizes, 1 / (sizes - observed.ahead)))
         return ContestSprings(weights, send(model.lengths), judged, count, *by_side)
 
-    def calibrated(self, state: State, near: Mode, judged: float) -> State:
-        model, options, belief, extras = state.model, state.options, state.belief, state.extras
-        assert isinstance(belief, Gaussian)
+    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
+        model, options, posterior, extras = fit.model, fit.options, fit.posterior, fit.extras
+        assert isinstance(posterior, GaussianPosterior)
         if isinstance(options.beta, str) and options.beta != "auto":
-            belief = replace(belief, beta=papers_beta(model, belief, options.beta))
-        ahead = forward(model, state.scales, belief.beta, near) if model.drifts else None
+            posterior = replace(posterior, beta=papers_beta(model, posterior, options.beta))
+        ahead = forward(model, fit.hyperparameters, posterior.beta, near) if model.drifts else None
         if ahead is not None and (options.margins or model.data.ties):
             extras = extras | {_FORWARD: np.array(ahead, float)}
 
-        slopes = Slopes.alike(2 * belief.beta)  # the paper's
+        slopes = LinkSlopes.alike(2 * posterior.beta)  # the paper's
         if options.beta == "auto":
-            slopes = Slopes(*(judged * x for x in _held_out_slopes(state, belief, near, ahead)))
+            slopes = LinkSlopes(
+                *(judged * x for x in _held_out_slopes(fit, posterior, near, ahead))
+            )
         diagnostics = {}
         if options.margins:
             diagnostics = {"margin_scale": model.rest_lengths(1.0)[1], "margin_power": model.power}
         return replace(
-            state,
-            belief=belief,
-            beta=belief.beta,
+            fit,
+            posterior=posterior,
+            beta=posterior.beta,
             slopes=slopes,
             diagnostics=diagnostics,
             extras=extras,
         )
 
-    def predictive(self, state: State) -> "Calibrated":
-        return Calibrated(state)
+    def predictive(self, fit: Fit) -> "SpringsPredictive":
+        return SpringsPredictive(fit)
 
-    def effects_in_log_odds(self, state: State, level: float) -> tuple[np.ndarray, ...]:
+    def effects_in_log_odds(self, fit: Fit, level: float) -> tuple[np.ndarray, ...]:
         """A springs effect is a change in the chance of winning, and no one slope turns that and
         its error into log-odds. So they come from directions, unless the fit was told its scale.
         """
-        options = state.options
-        is_told = options.beta != "auto" or options.alpha == 0 or state.model.recipe.priors
+        options = fit.options
+        is_told = options.beta != "auto" or options.alpha == 0 or fit.model.specification.priors
         if is_told or options.method == "draws":
-            return super().effects_in_log_odds(state, level)
-        if "directions" not in state.cache:
-            state.cache["directions"] = _as_directions(state)
-        summary, count = state.cache["directions"].effect_summary(level), len(state.model.effects)
-        return tuple(values[:count] / state.slope for values in summary)
+            return super().effects_in_log_odds(fit, level)
+        if "directions" not in fit.cache:
+            fit.cache["directions"] = _as_directions(fit)
+        summary, count = fit.cache["directions"].effect_summary(level), len(fit.model.fixed_effects)
+        return tuple(values[:count] / fit.slope for values in summary)
 
     def items_sd_prior(self, beta: Any) -> Any:
         from jax.numpy import log
@@ -124,35 +131,50 @@ def _effective_share(weights: np.ndarray, reliabilities: np.ndarray | None) -> f
     return float(total**2 / (weights.sum() * (weights @ reliabilities**2)))
 
 
-def _held_out_slopes(state: State, belief: Gaussian, near: Mode, ahead: HeldOut | None) -> Slopes:
-    model = state.model
-    if model.data._contests is not None:
-        held_out = each_contest(model, state.scales, belief.beta, near) if ahead is None else ahead
-        return Slopes.alike(judged_slope(model, held_out))
+def _held_out_slopes(
+    fit: Fit, posterior: GaussianPosterior, near: Mode, ahead: HeldOut | None
+) -> LinkSlopes:
+    model = fit.model
+    if model.data.contests is not None:
+        held_out = (
+            each_contest(model, fit.hyperparameters, posterior.beta, near)
+            if ahead is None
+            else ahead
+        )
+        return LinkSlopes.alike(judged_slope(model, held_out))
 
-    leave_out = leave_out_wins(model, belief)
-    if isinstance(belief.inverse, PairsInverse):
-        strangers = judged_slope(model, leave_out.each_pair(belief.inverse))
+    leave_out = leave_out_wins(model, posterior)
+    if isinstance(posterior.inverse, PairsInverse):
+        strangers = judged_slope(model, leave_out.each_pair(posterior.inverse))
         rematch = judged_slope(model, leave_out.each_rematch())
-        return Slopes(rematch, rematch, strangers)
+        return LinkSlopes(rematch, rematch, strangers)
     within = judged_slope(model, leave_out.each_comparison())
-    return Slopes.alike(within if ahead is None else judged_slope(model, ahead, within, FORWARD_SD))
+    return LinkSlopes.alike(
+        within if ahead is None else judged_slope(model, ahead, within, FORWARD_SD)
+    )
 
 
-def _as_directions(state: State) -> Gaussian:
+def _as_directions(fit: Fit) -> GaussianPosterior:
     """The same terms under directions, with the same effects in order, and then any log ν.
 
     Where a search is dear, it takes the springs' scales, converted by their slope.
     """
-    model, family = state.model, Directions()
+    model, family = fit.model, Directions()
     options = replace(model.options, family=family, method="laplace", margins=False)
-    constants = in_new_unit(model.constants(), state.slope, Directions.beta)
-    terms = [*model.recipe.terms, *family.terms]
+    constants = in_new_unit(model.constants(), fit.slope, Directions.beta)
+    terms = [*model.specification.terms, *family.terms]
     logistic = model.remade(options=options, terms=terms, constants=constants)
     reliabilities = None if model.options.margins else model.reliabilities  # whose rows are others
     logistic = replace(logistic, power=1.0, unit=None, mesh=None, reliabilities=reliabilities)
 
-    log_unit = math.log(state.slope / family.unit / math.sqrt(state.beta))
-    at = {x.name: state.scales[x.name] + x.is_sd * log_unit / x.power for x in model.scales}
-    found = learn(logistic, at, tolerance=ROUGHLY if is_cheap(logistic) else math.inf)
-    return at_its_mean(found, belief_at(logistic, found.weighed_at, found.mode, Directions.beta))
+    log_unit = math.log(fit.slope / family.unit / math.sqrt(fit.beta))
+    at = {
+        x.name: fit.hyperparameters[x.name] + x.is_sd * log_unit / x.power
+        for x in model.hyperparameters
+    }
+    found = estimate_hyperparameters(
+        logistic, at, tolerance=ROUGHLY if is_cheap(logistic) else math.inf
+    )
+    return skew_corrected(
+        found, gaussian_at(logistic, found.evaluated_at, found.mode, Directions.beta)
+    )

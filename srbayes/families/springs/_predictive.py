@@ -7,37 +7,37 @@ from typing import Any
 import numpy as np
 
 from srbayes.inference.link._held_out import HeldOut, LeaveOut, each_contest, forward
-from srbayes.inference.model._fit import State
-from srbayes.inference.posteriors._gaussian import Gaussian, half_width
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.posteriors._gaussian import GaussianPosterior, half_width
 from srbayes.predictive._base import AnyGames, Match
-from srbayes.predictive._logistic import Logistic, TiltedMatch
+from srbayes.predictive._logistic import LogisticPredictive, TiltedMatch
 from srbayes.predictive._margins import Margins
 
 _FORWARD = "forward"  # among a state's extras: the columns of its forward test
 _PROBIT = 1.702  # a logistic curve is within 0.01 of the normal one that is this much wider
 
 
-class Calibrated(Logistic):
+class SpringsPredictive(LogisticPredictive):
     """A margin is a factor times the gap, plus noise."""
 
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
-        self.is_moderated = state.options.beta == "auto"  # or else as in the paper
-        self.is_bradley_terry = not state.options.margins
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
+        self.is_moderated = fit.options.beta == "auto"  # or else as in the paper
+        self.is_bradley_terry = not fit.options.margins
 
     @cached_property
     def held_out(self) -> HeldOut:  # type: ignore[override]
-        state, model, belief = self.state, self.model, self.belief
-        if not isinstance(belief, Gaussian):
+        fit, model, posterior = self.fit, self.model, self.posterior
+        if not isinstance(posterior, GaussianPosterior):
             return self.fitted
-        if _FORWARD in state.extras:
-            found = HeldOut(*state.extras[_FORWARD])
+        if _FORWARD in fit.extras:
+            found = HeldOut(*fit.extras[_FORWARD])
         elif model.drifts:
-            found = forward(model, state.scales, belief.beta, None)
-        elif model.data._contests is not None:
-            found = each_contest(model, state.scales, belief.beta, None)
+            found = forward(model, fit.hyperparameters, posterior.beta, None)
+        elif model.data.contests is not None:
+            found = each_contest(model, fit.hyperparameters, posterior.beta, None)
         else:
-            found = LeaveOut(model, belief, range(model.observed.n_rows)).each_comparison()
+            found = LeaveOut(model, posterior, range(model.observed.n_rows)).each_comparison()
         return found if found.weights.any() else self.fitted
 
     def luck(self, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
@@ -48,7 +48,7 @@ class Calibrated(Logistic):
     def _line(self) -> tuple[float, float]:
         """The factor, and the variance of the noise."""
         _, gaps, variances, weights, margins = self.held_out
-        factor = plain = self.state.diagnostics["margin_scale"]
+        factor = plain = self.fit.diagnostics["margin_scale"]
         if self.model.power != 1:
             # One made-up comparison at the plain factor keeps tiny data sensible.
             factor = ((weights * gaps) @ margins + plain / 4) / ((weights * gaps) @ gaps + 1 / 4)
@@ -59,7 +59,7 @@ class Calibrated(Logistic):
 
     @property
     def margin_unit(self) -> float:
-        return self.state.diagnostics["margin_scale"] if self.model.power == 1 else self._line[0]
+        return self.fit.diagnostics["margin_scale"] if self.model.power == 1 else self._line[0]
 
     def _around(self, gaps: np.ndarray, variances: Any) -> Margins:
         """Margins for gaps of which so much variance is not drawn."""

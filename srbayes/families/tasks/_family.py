@@ -27,7 +27,7 @@ from srbayes.families.tasks._predictive import CERTAIN, Copies, Lucky
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.judges._weighing import judge_codes
-from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.model._fit import Fit, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._parameters import Parameters
 from srbayes.inference.model._priors import (
@@ -38,7 +38,7 @@ from srbayes.inference.model._priors import (
     unpack_prior,
 )
 from srbayes.linalg._network import Network
-from srbayes.predictive._logistic import Logistic
+from srbayes.predictive._logistic import LogisticPredictive
 from srbayes.utils._runtime import importing_numpyro
 
 LUCK_SD = "luck_sd"
@@ -81,7 +81,7 @@ class Tasks(Directions):
     luck_prior: Any = None  # the user's: a distribution, or a number that fixes the sd
 
     def is_usual_for(self, data: Comparisons) -> bool:
-        return data._task_name is not None
+        return data.task_name is not None
 
     def _taking(self, repeats: str, luck_prior: Any) -> Self:
         if repeats == self.repeats and luck_prior is self.luck_prior:
@@ -96,7 +96,7 @@ class Tasks(Directions):
         return family
 
     def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
-        if data._task_name is None:
+        if data.task_name is None:
             raise InputError("model='tasks' needs a table of attempts: item=, task= and passed=.")
         prior, repeats = priors.get(LUCK_SD, self.luck_prior), Repeats.of(data)
         _check_luck_prior(prior)
@@ -146,25 +146,25 @@ class Tasks(Directions):
         size = grid_size(max(sd, _largest_luck(repeats)), attempts.max())
         return Attempts(weights, send(shares), send(wins), send(tries), judged, math.log(sd), size)
 
-    def luck_sd(self, state: State) -> float:
+    def luck_sd(self, fit: Fit) -> float:
         """Of an item's luck with a task, in logits; 0 if the fit has none."""
         if self.repeats != LUCKY:
             return 0.0
-        return float(self.estimates(state)[LUCK_SD] if self.parameters.learnt else self.luck_prior)
+        return float(self.estimates(fit)[LUCK_SD] if self.parameters.learnt else self.luck_prior)
 
-    def calibrated(self, state: State, near: Mode, judged: float) -> State:
+    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
         if self.repeats == LUCKY:  # a slope that was fitted to forecasts would count the luck again
-            return replace(state, slopes=Slopes.alike(self.slope))
-        return super().calibrated(state, near, judged)
+            return replace(fit, slopes=LinkSlopes.alike(self.slope))
+        return super().fit_link(fit, near, judged)
 
-    def predictive(self, state: State) -> Logistic:
+    def predictive(self, fit: Fit) -> LogisticPredictive:
         if self.repeats == LUCKY:
-            return Lucky(state, self.luck_sd(state))
-        return Copies(state) if self.repeats == COPIES else Logistic(state)
+            return Lucky(fit, self.luck_sd(fit))
+        return Copies(fit) if self.repeats == COPIES else LogisticPredictive(fit)
 
-    def saved(self, state: State) -> tuple[Any, dict[str, np.ndarray]]:
+    def saved(self, fit: Fit) -> tuple[Any, dict[str, np.ndarray]]:
         if self.repeats == INDEPENDENT and self.luck_prior is None:
-            return super().saved(state)
+            return super().saved(fit)
         prior = None if self.luck_prior is None else pack_prior(LUCK_SD, self.luck_prior)
         return {"built_in": self.name, "repeats": self.repeats, "luck_prior": prior}, {}
 

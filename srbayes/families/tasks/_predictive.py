@@ -8,22 +8,22 @@ from scipy.special import expit, logit
 from srbayes.data._repeats import Repeats, cells_of, for_each_cell
 from srbayes.data._rows import Rows, pair_keys
 from srbayes.families.tasks._likelihood import capped, grid_size, luck_posterior
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.predictive._base import AnyGames
-from srbayes.predictive._logistic import Logistic
+from srbayes.predictive._logistic import LogisticPredictive
 from srbayes.terms._games import Games, look_up
 
 _BATCH = 2**10  # games whose grids are held at once
 CERTAIN = 28.0  # in logits: an exception in a trillion
 
 
-class Repeated(Logistic):
+class Repeated(LogisticPredictive):
     """The next attempt is correlated with the earlier ones in its cell."""
 
     def _record(self, games: AnyGames) -> tuple[np.ndarray, np.ndarray]:
         """The first side's wins in each game's cell so far, and the cell's attempts."""
         assert isinstance(games, Games)
-        low, high, wins, losses = self.state.data._pairs
+        low, high, wins, losses = self.fit.data.pair_counts
         places, has_met = look_up(pair_keys(low, high), pair_keys(games.first, games.second))
         has_met &= np.minimum(games.first, games.second) >= 0
         own = np.where(games.first < games.second, wins[places], losses[places])
@@ -45,7 +45,7 @@ class Copies(Repeated):
 
     @cached_property
     def _repeats(self) -> Repeats:
-        repeats = Repeats.of(self.state.data)
+        repeats = Repeats.of(self.fit.data)
         assert repeats is not None
         return repeats
 
@@ -53,7 +53,7 @@ class Copies(Repeated):
         repeats, (wins, attempts) = self._repeats, self._record(games)
         # One disagreement is added, so that a stray duplicate row shows no correlation.
         correlation = 1 - (repeats.within + 1) / max(repeats.between, repeats.within + 1)
-        untried = expit(Logistic._log_odds(self, games))
+        untried = expit(LogisticPredictive._log_odds(self, games))
         # This is the posterior mean of a beta-binomial with that intraclass correlation.
         weight = 1 - correlation
         return (correlation * wins + weight * untried) / (correlation * attempts + weight)
@@ -68,8 +68,8 @@ class Copies(Repeated):
 class Lucky(Repeated):
     """Each cell has a normal random effect on its log-odds, with this `sd`."""
 
-    def __init__(self, state: State, sd: float) -> None:
-        super().__init__(state)
+    def __init__(self, fit: Fit, sd: float) -> None:
+        super().__init__(fit)
         self.sd = sd
 
     def _next_win(self, games: AnyGames) -> np.ndarray:

@@ -14,14 +14,14 @@ from srbayes.linalg._chains import Chain
 from srbayes.linalg._factored import ROUGH, Factored
 from srbayes.linalg._noise import count_simulations
 from srbayes.linalg._precondition import solve_anchored
-from srbayes.linalg._system import Design, Prior, System
+from srbayes.linalg._system import Design, PriorPrecision, System
 from srbayes.utils._runtime import fetched, kernel
 
 
 class Expected(NamedTuple):
     """All at β = 1, and with the effects held fixed."""
 
-    stretches: Prior  # squared, of each of the prior's springs
+    stretches: PriorPrecision  # squared, of each of the prior's springs
     by_prior: np.ndarray  # Q⁻¹·pulls
     by_data: np.ndarray  # (Q⁻¹ − K⁻¹)·pulls
     log_ratio: float  # log det Q − log det K; NaN with the iterative solver
@@ -46,7 +46,7 @@ _data_forces = kernel(_solver.data_forces)
 _level_gap_variances = kernel(_dense.level_gap_variances)
 
 
-def stretches(design: Design, columns: np.ndarray) -> Prior:
+def stretches(design: Design, columns: np.ndarray) -> PriorPrecision:
     if design.meetings is None:  # so the rows are not needed
         return _system.stretches(design, columns)
     return fetched(_stretches(design, columns))
@@ -67,7 +67,7 @@ def _centered_levels(design: Design, values: np.ndarray) -> np.ndarray:
 def _tied_levels(system: System) -> Factored:
     """Q among the levels, for a prior that ties opponents together."""
     design, _, prior = system
-    alone = Prior(prior.alpha, prior.anchors[:0])
+    alone = PriorPrecision(prior.alpha, prior.anchors[:0])
     return Factored(System(design.of_few_levels(), _between(system), alone), rough=True)
 
 
@@ -89,7 +89,7 @@ def _solve_prior(system: System, rhs: np.ndarray, tied: Factored | None) -> np.n
     return np.concatenate([levels, solve_anchored(design, prior, on_rest)])
 
 
-def _prior_variances(system: System, tied: Factored | None) -> tuple[Prior, float]:
+def _prior_variances(system: System, tied: Factored | None) -> tuple[PriorPrecision, float]:
     """With no data: the variance across each of the prior's springs, and log det Q."""
     design, _, prior = system
     of_gamma = None
@@ -110,7 +110,7 @@ def _prior_variances(system: System, tied: Factored | None) -> tuple[Prior, floa
         alone, with_next = chain.covariances()
         variances[:count], pivots[:count] = alone, chain.pivots
         of_links = alone + np.roll(alone, -1) - 2 * with_next
-    return Prior(of_levels, variances, of_links, of_gamma), log_det + np.log(pivots).sum()
+    return PriorPrecision(of_levels, variances, of_links, of_gamma), log_det + np.log(pivots).sum()
 
 
 def exactly(factored: Factored, pulls: np.ndarray) -> Expected:

@@ -29,8 +29,8 @@ class Informed(Likelihood):
         return self.base.is_exact
 
     @property
-    def is_blurred(self) -> bool:
-        return self.base.is_blurred
+    def is_variational(self) -> bool:
+        return self.base.is_variational
 
     def expand(self, predictors: Any, own: Any) -> Expansion:
         rows, stretch = self.base.expand(predictors, own), self.targets - predictors
@@ -41,14 +41,14 @@ class Informed(Likelihood):
             curvature=rows.curvature + stiffness,
         )
 
-    def weighed(self, weights: Any) -> Self:
-        return replace(self, base=self.base.weighed(weights))
+    def with_weights(self, weights: Any) -> Self:
+        return replace(self, base=self.base.with_weights(weights))
 
     def at(self, parameters: tuple[Any, ...]) -> Self:
         return replace(self, base=self.base.at(parameters))
 
-    def blurred(self, variances: Any) -> Self:
-        return replace(self, base=self.base.blurred(variances))
+    def with_gap_variances(self, variances: Any) -> Self:
+        return replace(self, base=self.base.with_gap_variances(variances))
 
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
         return self.base.profile(peak, beta)

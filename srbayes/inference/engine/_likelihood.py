@@ -35,7 +35,7 @@ class Likelihood:
         """`predictors` are the gaps of pairs, or the strengths of the sides of contests."""
         raise NotImplementedError
 
-    def weighed(self, weights: Any) -> Self:
+    def with_weights(self, weights: Any) -> Self:
         """The same outcomes with other weights."""
         return replace(self, weights=weights)  # type: ignore[type-var]
 
@@ -44,11 +44,11 @@ class Likelihood:
         return self
 
     @property
-    def is_blurred(self) -> bool:
+    def is_variational(self) -> bool:
         """Whether `expand` averages each row over the uncertainty of its gap."""
         return False
 
-    def blurred(self, variances: Any) -> Self:
+    def with_gap_variances(self, variances: Any) -> Self:
         """With these variances of the gaps, at β = 1."""
         return self
 

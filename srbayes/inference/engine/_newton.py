@@ -14,8 +14,8 @@ import numpy as np
 
 from srbayes._errors import ConvergenceError
 from srbayes.inference.engine._problem import (
-    Beliefs,
-    Point,
+    GaussianPrior,
+    Latent,
     Problem,
     Quadratic,
     expand,
@@ -35,17 +35,19 @@ _SMALL_GAIN = 1e-4  # a step of a hundredth of an sd, which leaves an error of a
 class Start(NamedTuple):
     """Where to climb from, with whatever is known there already."""
 
-    point: Point
+    point: Latent
     coupling: np.ndarray | None = None  # a first guess at G
     rows: Quadratic | None = None  # the likelihood at `point`
     data_pull: float = 0.0  # the norm of the likelihood's gradient at θ = 0, which sets the scale
-    blur: Any = None  # for a blurred likelihood, a first guess at the variances of the gaps
+    gap_variances: Any = (
+        None  # for a blurred likelihood, a first guess at the variances of the gaps
+    )
 
 
 class Mode(NamedTuple):
     """The peak of the posterior at β = 1, and the Gaussian that matches it there."""
 
-    point: Point
+    point: Latent
     coupling: np.ndarray  # G
     effect_covariance: np.ndarray  # Z
     factored: Factored  # K
@@ -53,16 +55,16 @@ class Mode(NamedTuple):
     peak: float  # the log posterior
     data_pull: float
     parameters: tuple[float, ...]
-    blur: Any
+    gap_variances: Any
 
     def as_start(self) -> Start:
         """For the same problem under other beliefs."""
         rows = None if self.parameters else self.rows
-        return Start(self.point, self.coupling, rows, self.data_pull, self.blur)
+        return Start(self.point, self.coupling, rows, self.data_pull, self.gap_variances)
 
 
 class _Step(NamedTuple):
-    direction: Point
+    direction: Latent
     gain: float  # twice the rise that the quadratic promises
     is_within_error: bool  # whether the gradient was no larger than the solver's own residual
     coupling: np.ndarray
@@ -70,91 +72,91 @@ class _Step(NamedTuple):
     factored: Factored
 
 
-def _effect_covariance(schur: np.ndarray, beliefs: Beliefs) -> np.ndarray:
+def _effect_covariance(schur: np.ndarray, prior: GaussianPrior) -> np.ndarray:
     """Zero for the effects that are held."""
     if not schur.size:
         return schur
-    free = np.ix_(beliefs.is_free, beliefs.is_free)
-    precision = (schur + schur.T)[free] / 2 + np.diag(beliefs.effect_precisions[beliefs.is_free])
+    free = np.ix_(prior.is_free, prior.is_free)
+    precision = (schur + schur.T)[free] / 2 + np.diag(prior.effect_precisions[prior.is_free])
     covariance = np.zeros_like(schur)
     covariance[free] = np.linalg.inv(precision)
     return covariance
 
 
-def _newton_step(problem: Problem, beliefs: Beliefs, at: Start, rtol: float) -> _Step:
+def _newton_step(problem: Problem, prior: GaussianPrior, at: Start, rtol: float) -> _Step:
     rows = at.rows
     assert rows is not None
     design = problem.design if rows.leads is None else problem.design.with_leads(rows.leads)
-    gradient = rows.gradient.moved(beliefs.resistance(design, beliefs.departure(at.point)), -1)
+    gradient = rows.gradient.moved(prior.resistance(design, prior.departure(at.point)), -1)
 
-    size = float(norms(gradient.local))
+    size = float(norms(gradient.random_effects))
     least = rtol * max(at.data_pull, size)
     goal = least if problem.likelihood.is_quadratic else max(least, _STEP_RTOL * size)
     guesses = None
     if at.coupling is not None and at.coupling.size:
         guesses = np.column_stack([np.zeros(design.size), at.coupling])
-    factored = Factored(System(design, rows.stiffness, beliefs.springs), rough=rtol >= ROUGH)
-    needs_factor = problem.likelihood.is_quadratic or problem.likelihood.is_blurred
+    factored = Factored(System(design, rows.stiffness, prior.precision), rough=rtol >= ROUGH)
+    needs_factor = problem.likelihood.is_quadratic or problem.likelihood.is_variational
     solutions = (factored.solve_to if needs_factor else factored.solve_once)(
-        np.column_stack([gradient.local, rows.border]),
+        np.column_stack([gradient.random_effects, rows.border]),
         np.append(goal, rtol * norms(rows.border)),
         guesses,
     )
 
     alone, coupling = solutions[:, 0], solutions[:, 1:]
-    covariance = _effect_covariance(rows.corner - rows.border.T @ coupling, beliefs)
-    of_effects = covariance @ (gradient.effects - rows.border.T @ alone)
-    direction = Point(alone - coupling @ of_effects, of_effects)
+    covariance = _effect_covariance(rows.corner - rows.border.T @ coupling, prior)
+    of_effects = covariance @ (gradient.fixed_effects - rows.border.T @ alone)
+    direction = Latent(alone - coupling @ of_effects, of_effects)
     gain = gradient.dot(direction)
     is_within_error = not design.dense and size <= least and gain <= rtol * design.size
     return _Step(direction, gain, is_within_error, coupling, covariance, factored)
 
 
-def _log_posterior(problem: Problem, beliefs: Beliefs, point: Point, rows: Quadratic) -> float:
-    departure = beliefs.departure(point)
-    return rows.value - departure.dot(beliefs.resistance(problem.design, departure)) / 2
+def _log_posterior(problem: Problem, prior: GaussianPrior, point: Latent, rows: Quadratic) -> float:
+    departure = prior.departure(point)
+    return rows.value - departure.dot(prior.resistance(problem.design, departure)) / 2
 
 
 def _line_search(
-    problem: Problem, beliefs: Beliefs, at: Start, step: _Step, rounding: float
-) -> tuple[Point, Quadratic]:
+    problem: Problem, prior: GaussianPrior, at: Start, step: _Step, rounding: float
+) -> tuple[Latent, Quadratic]:
     """Halve the step until it wins a fair part of what it promised."""
     assert at.rows is not None
-    if not (step.direction.local.any() or step.direction.effects.any()):
+    if not (step.direction.random_effects.any() or step.direction.fixed_effects.any()):
         return at.point, at.rows  # the gradient was within the solver's goal already
-    before = _log_posterior(problem, beliefs, at.point, at.rows)
-    length = _REACH / max(float(reach(problem, step.direction)) / beliefs.unit, _REACH)
+    before = _log_posterior(problem, prior, at.point, at.rows)
+    length = _REACH / max(float(reach(problem, step.direction)) / prior.unit, _REACH)
     while True:
         point = at.point.moved(step.direction, length)
         rows = expand(problem, point)
-        rise = _log_posterior(problem, beliefs, point, rows) - before
+        rise = _log_posterior(problem, prior, point, rows) - before
         if rise >= 0.1 * length * step.gain - rounding or not length > 1e-12:
             return point, rows
         length /= 2
 
 
-def _prepared(problem: Problem, beliefs: Beliefs, start: Start | None) -> Start:
+def _prepared(problem: Problem, prior: GaussianPrior, start: Start | None) -> Start:
     """With the held effects at their values, and the likelihood expanded."""
-    origin = Point(np.zeros(problem.design.size), beliefs.effect_means)
+    origin = Latent(np.zeros(problem.design.size), prior.effect_means)
     if start is None:
         rows = expand(problem, origin)
-        return Start(origin, None, rows, float(norms(rows.gradient.local)))
-    data_pull = start.data_pull or float(norms(expand(problem, origin).gradient.local))
-    effects = np.where(beliefs.is_free, start.point.effects, beliefs.effect_means)
-    point = Point(start.point.local, effects)
+        return Start(origin, None, rows, float(norms(rows.gradient.random_effects)))
+    data_pull = start.data_pull or float(norms(expand(problem, origin).gradient.random_effects))
+    fixed_effects = np.where(prior.is_free, start.point.fixed_effects, prior.effect_means)
+    point = Latent(start.point.random_effects, fixed_effects)
     return Start(point, start.coupling, start.rows or expand(problem, point), data_pull)
 
 
-def _close_enough(problem: Problem, beliefs: Beliefs, rtol: float) -> float:
+def _close_enough(problem: Problem, prior: GaussianPrior, rtol: float) -> float:
     """A gain that is not worth another step. With a curvature that is not the true one, each step
     adds only a digit or so. The gain is the sum of the unknowns' squared moves, in their sds.
     """
-    of_dense = 1e-8 if problem.likelihood.is_blurred else 1e-10
+    of_dense = 1e-8 if problem.likelihood.is_variational else 1e-10
     squared_move = of_dense if problem.design.dense else max(rtol, 1e-6)
-    return squared_move * problem.design.size * beliefs.unit**2
+    return squared_move * problem.design.size * prior.unit**2
 
 
-class _Blur:
+class _DampedVariances:
     """The variances over which a likelihood is averaged. They and the mean can chase each other,
     so they follow less closely whenever they turn back.
     """
@@ -173,38 +175,48 @@ class _Blur:
         return self.variances
 
 
-def find_mode(problem: Problem, beliefs: Beliefs, start: Start | None, rtol: float) -> Mode:
+def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol: float) -> Mode:
     """Climb to the peak of the posterior, by default from the prior's mean.
 
     Iterative solves end at a residual of `rtol` times the pull of the data at that mean.
     """
-    blur = _Blur(None if start is None else start.blur)
-    problem = problem.at(beliefs.parameters, blur.variances)
-    at = _prepared(problem, beliefs, start)
+    gap_variances = _DampedVariances(None if start is None else start.gap_variances)
+    problem = problem.at(prior.parameters, gap_variances.variances)
+    at = _prepared(problem, prior, start)
     for _ in range(_MAX_STEPS):
-        step = _newton_step(problem, beliefs, at, rtol)
+        step = _newton_step(problem, prior, at, rtol)
         if problem.likelihood.is_quadratic:
             point = at.point.moved(step.direction, 1.0)
             rows, converged = expand(problem, point), True
         else:
             assert at.rows is not None
             rounding = 1e-13 * (abs(at.rows.value) + 1e-3 * float(total_weight(problem.likelihood)))
-            point, rows = _line_search(problem, beliefs, at, step, rounding)
+            point, rows = _line_search(problem, prior, at, step, rounding)
             converged = step.is_within_error or step.gain <= max(1e-14, 1e-4 * rounding)
             if problem.design.dense and rtol >= ROUGH and problem.likelihood.is_exact:
-                converged |= step.gain <= _SMALL_GAIN * beliefs.unit**2
+                converged |= step.gain <= _SMALL_GAIN * prior.unit**2
             if not problem.likelihood.is_exact:
-                converged |= step.gain <= max(_close_enough(problem, beliefs, rtol), 10 * rounding)
-            if problem.likelihood.is_blurred and (blur.variances is None or not converged):
-                problem = problem.at(beliefs.parameters, blur.follow(step.factored.row_variances()))
+                converged |= step.gain <= max(_close_enough(problem, prior, rtol), 10 * rounding)
+            if problem.likelihood.is_variational and (
+                gap_variances.variances is None or not converged
+            ):
+                problem = problem.at(
+                    prior.parameters, gap_variances.follow(step.factored.row_variances())
+                )
                 rows, converged = expand(problem, point), False
         if not np.isfinite(rows.value):
             break
         if converged:
-            peak = _log_posterior(problem, beliefs, point, rows)
+            peak = _log_posterior(problem, prior, point, rows)
             gaussian = step.coupling, step.effect_covariance, step.factored
             return Mode(
-                point, *gaussian, rows, peak, at.data_pull, beliefs.parameters, blur.variances
+                point,
+                *gaussian,
+                rows,
+                peak,
+                at.data_pull,
+                prior.parameters,
+                gap_variances.variances,
             )
         at = Start(point, step.coupling, rows, at.data_pull)
     raise ConvergenceError("Newton's method did not find the mode. Use a larger alpha.")

@@ -9,23 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srbayes.inference.engine._likelihood import Likelihood
-from srbayes.linalg._system import Design, Prior, prior_forces, upright
+from srbayes.linalg._system import Design, PriorPrecision, prior_forces, upright
 from srbayes.utils._runtime import fetched, kernel, library
 
 _LEAST_CURVATURE = 1e-30  # a row whose curvature underflowed would cut the network in two
 
 
-class Point(NamedTuple):
+class Latent(NamedTuple):
     """θ: the many unknowns that are each in a few rows, and the few that are in all."""
 
-    local: Any
-    effects: Any
+    random_effects: Any
+    fixed_effects: Any
 
-    def moved(self, step: "Point", length: float) -> "Point":
-        return Point(self.local + length * step.local, self.effects + length * step.effects)
+    def moved(self, step: "Latent", length: float) -> "Latent":
+        return Latent(
+            self.random_effects + length * step.random_effects,
+            self.fixed_effects + length * step.fixed_effects,
+        )
 
-    def dot(self, other: "Point") -> float:
-        return float(self.local @ other.local + self.effects @ other.effects)
+    def dot(self, other: "Latent") -> float:
+        return float(
+            self.random_effects @ other.random_effects + self.fixed_effects @ other.fixed_effects
+        )
 
 
 class Problem(NamedTuple):
@@ -35,26 +40,30 @@ class Problem(NamedTuple):
     own_unit: Any  # picks the likelihood's own effect out of all; zero if it has none
     likelihood: Likelihood
 
-    def predict(self, point: Point) -> tuple[Any, Any]:
+    def predict(self, point: Latent) -> tuple[Any, Any]:
         """Each row's predictor, and the likelihood's own effect."""
-        predictors = self.design.predict(point.local) + self.columns @ point.effects
-        return predictors + self.offsets, self.own_unit @ point.effects
+        predictors = self.design.predict(point.random_effects) + self.columns @ point.fixed_effects
+        return predictors + self.offsets, self.own_unit @ point.fixed_effects
 
-    def at(self, parameters: tuple[float, ...], blur: Any = None) -> "Problem":
+    def at(self, parameters: tuple[float, ...], gap_variances: Any = None) -> "Problem":
         """With these values of the likelihood's parameters, and of its gaps' variances."""
         likelihood = self.likelihood.at(parameters)
-        return self._replace(likelihood=likelihood if blur is None else likelihood.blurred(blur))
+        return self._replace(
+            likelihood=likelihood
+            if gap_variances is None
+            else likelihood.with_gap_variances(gap_variances)
+        )
 
-    def pull(self, on_predictors: Any, on_own: Any) -> Point:
+    def pull(self, on_predictors: Any, on_own: Any) -> Latent:
         """The chain rule: from derivatives in what `predict` gives, to those in θ."""
         on_effects = on_predictors @ self.columns + self.own_unit * on_own
-        return Point(self.design.pull(on_predictors), on_effects)
+        return Latent(self.design.pull(on_predictors), on_effects)
 
 
-class Beliefs(NamedTuple):
+class GaussianPrior(NamedTuple):
     """The prior on θ, at β = 1. An effect of infinite precision is held at its mean."""
 
-    springs: Prior
+    precision: PriorPrecision
     effect_means: np.ndarray
     effect_precisions: np.ndarray
     parameters: tuple[float, ...] = ()  # of the likelihood, which are held like the scales
@@ -64,22 +73,23 @@ class Beliefs(NamedTuple):
     def is_free(self) -> np.ndarray:
         return np.isfinite(self.effect_precisions)
 
-    def departure(self, point: Point) -> Point:
+    def departure(self, point: Latent) -> Latent:
         """From the prior's mean."""
-        return Point(point.local, point.effects - self.effect_means)
+        return Latent(point.random_effects, point.fixed_effects - self.effect_means)
 
-    def resistance(self, design: Design, departure: Point) -> Point:
+    def resistance(self, design: Design, departure: Latent) -> Latent:
         """The force with which the prior pulls back."""
         precisions = np.where(self.is_free, self.effect_precisions, 0)
-        return Point(
-            forces_of(design, self.springs, departure.local), precisions * departure.effects
+        return Latent(
+            forces_of(design, self.precision, departure.random_effects),
+            precisions * departure.fixed_effects,
         )
 
 
 _prior_forces = kernel(prior_forces)
 
 
-def forces_of(design: Design, prior: Prior, x: np.ndarray) -> np.ndarray:
+def forces_of(design: Design, prior: PriorPrecision, x: np.ndarray) -> np.ndarray:
     """Q·x. Only springs between opponents need the rows."""
     if prior.gamma is None:
         return prior_forces(design, prior, x)
@@ -90,7 +100,7 @@ class Quadratic(NamedTuple):
     """The log-likelihood to second order. Its Hessian is minus [[XᵀCX, border], [.., corner]]."""
 
     value: float
-    gradient: Point
+    gradient: Latent
     border: Any
     corner: Any
     # These have a value for each row, and stay where the rows are.
@@ -100,7 +110,7 @@ class Quadratic(NamedTuple):
 
 
 @kernel
-def _expand(problem: Problem, point: Point) -> Quadratic:
+def _expand(problem: Problem, point: Latent) -> Quadratic:
     likelihood, own_unit = problem.likelihood, problem.own_unit
     rows = likelihood.expand(*problem.predict(point))
     xp = library(rows.slope)
@@ -122,7 +132,7 @@ def _expand(problem: Problem, point: Point) -> Quadratic:
     return Quadratic(rows.value.sum(), gradient, border, corner, *by_row)
 
 
-def expand(problem: Problem, point: Point) -> Quadratic:
+def expand(problem: Problem, point: Latent) -> Quadratic:
     found = _expand(problem, point)
     value, gradient, border, corner = fetched(found[:4])
     stiffness = problem.likelihood.weights if found.stiffness is None else found.stiffness
@@ -130,7 +140,7 @@ def expand(problem: Problem, point: Point) -> Quadratic:
 
 
 @kernel
-def reach(problem: Problem, step: Point) -> Any:
+def reach(problem: Problem, step: Latent) -> Any:
     """The most that a step changes the gap of a row that counts."""
     gaps = problem.design.contrast(problem._replace(offsets=0.0).predict(step)[0])
     return (abs(gaps) * (problem.likelihood.weights > 0)).max()

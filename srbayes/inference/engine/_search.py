@@ -9,7 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from srbayes._errors import ConvergenceError
-from srbayes.inference.engine._marginal_likelihood import Evidence, Scales, weigh
+from srbayes.inference.engine._marginal_likelihood import (
+    HyperparameterSpace,
+    MarginalLikelihood,
+    marginal_likelihood,
+)
 from srbayes.inference.engine._newton import Mode, Start, find_mode
 from srbayes.inference.engine._problem import Problem
 from srbayes.linalg._factored import ROUGH
@@ -25,13 +29,13 @@ _FEW_UNKNOWNS = 4096  # up to here rounds are cheap, and the sds still gain from
 _LEAST_CURVATURE = 0.02  # under that of the widest prior on a log scale
 
 
-class Learnt(NamedTuple):
+class SearchResult(NamedTuple):
     """The last round's findings."""
 
-    phi: np.ndarray  # at which `mode` and `evidence` were found
+    phi: np.ndarray  # at which `mode` and `marginal` were found
     proposal: np.ndarray  # one more step on, and so nearer the peak
     mode: Mode
-    evidence: Evidence
+    marginal: MarginalLikelihood
 
 
 class SearchError(ConvergenceError):
@@ -73,9 +77,9 @@ class _Climber:
             return _secant_update(curvature, step, gradient_before - gradient)
         return curvature
 
-    def step(self, evidence: Evidence) -> np.ndarray:
-        gradient = evidence.gradient
-        curvature = self._corrected(gradient, evidence.curvature)
+    def step(self, marginal: MarginalLikelihood) -> np.ndarray:
+        gradient = marginal.gradient
+        curvature = self._corrected(gradient, marginal.curvature)
         # In log scales the true curvature differs from the average information by about this.
         values, vectors = np.linalg.eigh(curvature + np.diag(np.abs(gradient)) / (2 * _RADIUS))
         # Shortening each direction alone lets well-known scales settle while vague ones travel.
@@ -93,28 +97,28 @@ def _negligible_gain(design: Design, tolerance: float) -> float:
     return noise + _PER_UNKNOWN * max(design.n_factored - _FEW_UNKNOWNS, 0)
 
 
-def learn_scales(
+def search_hyperparameters(
     problem: Problem,
-    scales: Scales,
+    hyperparameters: HyperparameterSpace,
     phi: np.ndarray,
     tolerance: float,
     key: np.ndarray,
     start: Start | None = None,
-) -> Learnt:
+) -> SearchResult:
     """Climb from `phi` until no log scale would move by more than `tolerance`.
 
     `key` seeds any simulations, and `start` is a guess at the first mode.
     """
     climber, simulations = _Climber(), None
     for _ in range(_MAX_ROUNDS):
-        mode = find_mode(problem, scales.beliefs(phi), start, ROUGH)
-        evidence = weigh(problem, scales, phi, mode, key, simulations)
-        if not (np.isfinite(evidence.gradient).all() and np.isfinite(evidence.curvature).all()):
+        mode = find_mode(problem, hyperparameters.prior(phi), start, ROUGH)
+        marginal = marginal_likelihood(problem, hyperparameters, phi, mode, key, simulations)
+        if not (np.isfinite(marginal.gradient).all() and np.isfinite(marginal.curvature).all()):
             break
-        step = climber.step(evidence)
+        step = climber.step(marginal)
         is_short = np.abs(step).max(initial=0) <= tolerance
-        if is_short or evidence.gradient @ step <= _negligible_gain(problem.design, tolerance):
-            return Learnt(phi, phi + step, mode, evidence)
-        phi, start, simulations = phi + step, mode.as_start(), evidence.expected.simulations
-        del mode, evidence  # and with them a factor, before the next is made
+        if is_short or marginal.gradient @ step <= _negligible_gain(problem.design, tolerance):
+            return SearchResult(phi, phi + step, mode, marginal)
+        phi, start, simulations = phi + step, mode.as_start(), marginal.expected.simulations
+        del mode, marginal  # and with them a factor, before the next is made
     raise SearchError

@@ -122,8 +122,8 @@ def _pool(table: np.ndarray, grid: np.ndarray, usual_mean: float, least_mean: fl
         sd = min(sd * math.exp(growth), _MOST_SD)
         if max(abs(mean - earlier[0]), abs(sd - earlier[1])) < 0.005:
             break
-    means, variances, evidence = _posteriors(table, grid, mean, sd)
-    return Panel(means, np.sqrt(variances), mean, sd, float(evidence.sum()))
+    means, variances, marginal = _posteriors(table, grid, mean, sd)
+    return Panel(means, np.sqrt(variances), mean, sd, float(marginal.sum()))
 
 
 def _posteriors(

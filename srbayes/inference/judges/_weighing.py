@@ -13,14 +13,14 @@ from srbayes._errors import counted, warn
 from srbayes.data._events import BLANK
 from srbayes.inference.engine._newton import Mode, Start
 from srbayes.inference.judges._reliability import USUAL_SD, Verdicts, reliabilities
-from srbayes.inference.laplace._empirical_bayes import peak_again
-from srbayes.inference.laplace._mode import settle
+from srbayes.inference.laplace._empirical_bayes import reestimate
+from srbayes.inference.laplace._mode import posterior_mode
 from srbayes.inference.link._held_out import HeldOut
 from srbayes.inference.link._left_out_votes import left_out_votes, split_among
 from srbayes.inference.link._slope import best_slope
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed import sample
-from srbayes.terms._term import Scales
+from srbayes.terms._term import Hyperparameters
 
 OF_JUDGES = "judge_"  # starts the names of their arrays among a state's extras
 _LEAST_GAIN = 1.0  # in the left-out votes' log-likelihood; under it, judges count as alike
@@ -66,9 +66,9 @@ class Judges(NamedTuple):
         return means * gaps, means**2 * variances + sds**2 * (gaps**2 + variances)
 
 
-class Weighed(NamedTuple):
+class WithJudges(NamedTuple):
     model: Model  # with reliabilities, if left-out votes gain by them
-    scales: dict[str, float]
+    hyperparameters: dict[str, float]
     mode: Mode
     judges: Judges
     # A slope fitted to r × gap is too steep, as each r has seen its votes. This corrects it.
@@ -77,71 +77,78 @@ class Weighed(NamedTuple):
 
 def judge_codes(model: Model) -> np.ndarray:
     """The judge of each row of pairs, or of each contest."""
-    assert model.data._judge is not None
-    return model.observed.unit_columns[model.data._judge]
+    assert model.data.judge_column is not None
+    return model.observed.unit_columns[model.data.judge_column]
 
 
 def count_judges(model: Model) -> int:
-    assert model.data._judge is not None
-    return len(model.data._levels(model.data._judge))
+    assert model.data.judge_column is not None
+    return len(model.data.levels(model.data.judge_column))
 
 
-def pooled(whole: Model) -> Model:
+def pooled(full_model: Model) -> Model:
     """The model for the first fit. No vote is weighed yet, so a crowd's votes may share rows."""
-    options = whole.options
-    if not options.judges or whole.data._task_name or whole.observed.n_rows <= _MANY_ROWS:
-        return whole
-    if whole.data._contests is not None or whole.details.covariates or whole.details.sides:
-        return whole  # whose rows seldom agree, and are not sorted by their judge last
-    return whole.remade(options=replace(options, judges=False))
+    options = full_model.options
+    if not options.judges or full_model.data.task_name or full_model.observed.n_rows <= _MANY_ROWS:
+        return full_model
+    if (
+        full_model.data.contests is not None
+        or full_model.details.covariates
+        or full_model.details.sides
+    ):
+        return full_model  # whose rows seldom agree, and are not sorted by their judge last
+    return full_model.remade(options=replace(options, judges=False))
 
 
-def weigh_judges(whole: Model, first: Model, scales: dict[str, float], mode: Mode) -> Weighed:
+def fit_reliabilities(
+    full_model: Model, first: Model, hyperparameters: dict[str, float], mode: Mode
+) -> WithJudges:
     """`first` is `pooled(whole)` with the terms that were taken, and has this `mode`."""
-    contrary = whole.family.contrary_judges(first, mode.point.local)
+    contrary = full_model.family.contrary_judges(first, mode.point.random_effects)
     if contrary is not None and contrary.any():
         first = replace(
             first, reliabilities=1 - 1.5 * contrary[judge_codes(first)], like=first.network
         )
-        mode = settle(first, scales, Start(mode.point, mode.coupling), rtol=1e-4)
-    model, votes = first, left_out_votes(first, scales, mode)
+        mode = posterior_mode(first, hyperparameters, Start(mode.point, mode.coupling), rtol=1e-4)
+    model, votes = first, left_out_votes(first, hyperparameters, mode)
     near = Start(mode.point, mode.coupling)
     if not first.options.judges:
-        model = replace(whole.keeping(first.names), power=first.power, solver=first.solver)
+        model = replace(full_model.keeping(first.names), power=first.power, solver=first.solver)
         votes = split_among(votes, first.rows.weights, model.rows.weights)
-        local, coupling = (
-            model.network.pad(first.network.unpad(x)) for x in (mode.point.local, mode.coupling)
+        random_effects, coupling = (
+            model.network.pad(first.network.unpad(x))
+            for x in (mode.point.random_effects, mode.coupling)
         )
-        near = Start(mode.point._replace(local=local), coupling)
+        near = Start(mode.point._replace(random_effects=random_effects), coupling)
 
     earlier = Judges.unknown(count_judges(model))
     judges, slope, gain = _learn(model, votes) if _can_be_learnt(model) else (earlier, 2.0, 0.0)
     if gain < _LEAST_GAIN:
-        mode = mode if model is first else settle(model, scales, near)
-        return Weighed(model, scales, mode, judges, 1.0)
+        mode = mode if model is first else posterior_mode(model, hyperparameters, near)
+        return WithJudges(model, hyperparameters, mode, judges, 1.0)
 
     is_small = model.observed.n_rows <= _MANY_ROWS
     for _ in range(_ROUNDS - 1 if is_small else 0):
         if _movement(model, earlier, judges) < _SETTLED:
             break
-        model, earlier = weighed_by(model, judges), judges
-        mode = settle(model, scales, near, rtol=1e-4)
-        near, votes = Start(mode.point, mode.coupling), left_out_votes(model, scales, mode)
+        model, earlier = with_reliabilities(model, judges), judges
+        mode = posterior_mode(model, hyperparameters, near, rtol=1e-4)
+        near, votes = Start(mode.point, mode.coupling), left_out_votes(model, hyperparameters, mode)
         judges, slope, _ = _learn(model, votes)
-    model = weighed_by(model, judges)
+    model = with_reliabilities(model, judges)
     if is_small:
-        scales, mode = peak_again(model, scales, near)
+        hyperparameters, mode = reestimate(model, hyperparameters, near)
     else:
-        mode = settle(model, scales, near)
-    return Weighed(model, scales, mode, judges, slope / _plug_in_slope(model, votes))
+        mode = posterior_mode(model, hyperparameters, near)
+    return WithJudges(model, hyperparameters, mode, judges, slope / _plug_in_slope(model, votes))
 
 
-def learn_again(model: Model, scales: Scales, mode: Mode) -> Judges:
+def update_reliabilities(model: Model, hyperparameters: Hyperparameters, mode: Mode) -> Judges:
     """One more round, as after more votes."""
-    return _learn(model, left_out_votes(model, scales, mode))[0]
+    return _learn(model, left_out_votes(model, hyperparameters, mode))[0]
 
 
-def weighed_by(model: Model, judges: Judges) -> Model:
+def with_reliabilities(model: Model, judges: Judges) -> Model:
     means, _ = judges.of(judge_codes(model))
     by_unit = np.copysign(np.maximum(np.abs(means), _FAINTEST), means)
     return replace(model, reliabilities=by_unit, like=model.network)
@@ -150,13 +157,13 @@ def weighed_by(model: Model, judges: Judges) -> Model:
 def _can_be_learnt(model: Model) -> bool:
     """Warns of whatever cannot, if the judges were asked for."""
     # Tasks are judges only inside the model: nobody named them as such.
-    is_asked = model.data._judge not in (*model.data._guessed, model.data._task_name)
+    is_asked = model.data.judge_column not in (*model.data.guessed_columns, model.data.task_name)
     codes, weights = judge_codes(model), model.observed.unit_weights
     is_named = codes != BLANK
     if is_asked and not is_named.all():
         votes = counted(weights[~is_named].sum(), "vote")
         warn(f"The judge is missing from {votes}, for which a typical one is assumed.")
-    if (contests := model.data._contests) is not None:
+    if (contests := model.data.contests) is not None:
         weights = weights * (contests.field_sizes - 1)
     counts = np.bincount(codes[is_named], weights[is_named])
     if np.count_nonzero(counts) < 2:

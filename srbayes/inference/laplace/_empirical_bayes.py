@@ -6,30 +6,30 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from srbayes._errors import ConvergenceError
-from srbayes.inference.engine._marginal_likelihood import Evidence, volume_force
+from srbayes.inference.engine._marginal_likelihood import MarginalLikelihood, volume_force
 from srbayes.inference.engine._newton import Mode, Start
-from srbayes.inference.engine._search import SearchError, learn_scales
-from srbayes.inference.laplace._hyperparameters import FreeScales
-from srbayes.inference.laplace._mode import settle
+from srbayes.inference.engine._search import SearchError, search_hyperparameters
+from srbayes.inference.laplace._hyperparameters import FreeHyperparameters
+from srbayes.inference.laplace._mode import posterior_mode
 from srbayes.inference.model._model import Model
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.terms._items import ALPHA
-from srbayes.terms._term import Scales
+from srbayes.terms._term import Hyperparameters
 from srbayes.utils._runtime import float64, random_key
 
 ROUGHLY = 0.02  # in a log scale: enough to compare models, and to be one step from the peak
 CLOSELY = 2e-3  # and the step that is then proposed leaves a tenth of that
 
 
-class Found(NamedTuple):
+class Optimum(NamedTuple):
     """A model's best log scales, and what the engine knew near them."""
 
     model: Model
-    scales: dict[str, float]
-    weighed_at: dict[str, float]  # where the mode and the evidence were found: a step short
+    hyperparameters: dict[str, float]
+    evaluated_at: dict[str, float]  # where the mode and the evidence were found: a step short
     free: list[str]  # those that were learnt, in the order of the evidence's gradient
     mode: Mode
-    evidence: Evidence
+    marginal: MarginalLikelihood
 
 
 def is_cheap(model: Model) -> bool:
@@ -44,60 +44,68 @@ def _tolerance(model: Model) -> float:
 
 
 @float64
-def learn(
+def estimate_hyperparameters(
     model: Model,
-    at: Scales,
+    at: Hyperparameters,
     held: Collection[str] = (),
     tolerance: float = 0.0,
     start: Start | None = None,
-) -> Found:
+) -> Optimum:
     """Maximise the evidence from the log scales `at`, as closely as is cheap or to a `tolerance`.
 
     With an infinite tolerance, the evidence is only weighed. `start` is a guess at the mode.
     """
-    scales = FreeScales(model, at, held)
+    hyperparameters = FreeHyperparameters(model, at, held)
     goal = max(tolerance, _tolerance(model))
     key = random_key(model.options.seed, 6)
     try:
-        learnt = learn_scales(model.problem, scales, scales.start(), goal, key, start)
+        learnt = search_hyperparameters(
+            model.problem, hyperparameters, hyperparameters.start(), goal, key, start
+        )
     except SearchError:
         raise ConvergenceError(
-            f"The search for {' and '.join(scales.names)} did not converge. Pass a number as "
+            f"The search for {' and '.join(hyperparameters.names)} did not converge. Pass a number as "
             "alpha, fix a scale with priors=, or leave out a term."
         ) from None
-    best, weighed_at = scales.at(learnt.proposal), scales.at(learnt.phi)
-    return Found(model, best, weighed_at, scales.names, learnt.mode, learnt.evidence)
+    best, evaluated_at = hyperparameters.at(learnt.proposal), hyperparameters.at(learnt.phi)
+    return Optimum(model, best, evaluated_at, hyperparameters.names, learnt.mode, learnt.marginal)
 
 
-def weigh(
-    model: Model, at: Scales, held: Collection[str] = (), start: Start | None = None
-) -> Evidence:
+def marginal_likelihood_at(
+    model: Model, at: Hyperparameters, held: Collection[str] = (), start: Start | None = None
+) -> MarginalLikelihood:
     """The evidence at these log scales."""
-    return learn(model, at, held, math.inf, start).evidence
+    return estimate_hyperparameters(model, at, held, math.inf, start).marginal
 
 
 @float64
-def at_its_mean(found: Found, belief: Gaussian) -> Gaussian:
+def skew_corrected(found: Optimum, posterior: GaussianPosterior) -> GaussianPosterior:
     """Move a Gaussian from the mode to the posterior mean, to first order in the skew.
 
     A lopsided result rules out a small gap more firmly than a large one, so the mode is too flat.
     """
     problem = found.model.problem
-    if problem.likelihood.is_quadratic or problem.likelihood.is_blurred:
-        return belief
-    force = volume_force(problem, found.mode, found.evidence.expected.row_variances())
-    on_local = found.model.network.unpad(force.local)
-    local, effects = belief.response(on_local[:, None], force.effects[:, None], 1e-4)
-    return replace(belief, local=belief.local + local[:, 0], effects=belief.effects + effects[:, 0])
+    if problem.likelihood.is_quadratic or problem.likelihood.is_variational:
+        return posterior
+    force = volume_force(problem, found.mode, found.marginal.expected.row_variances())
+    on_random = found.model.network.unpad(force.random_effects)
+    random_effects, fixed_effects = posterior.response(
+        on_random[:, None], force.fixed_effects[:, None], 1e-4
+    )
+    return replace(
+        posterior,
+        random_effects=posterior.random_effects + random_effects[:, 0],
+        fixed_effects=posterior.fixed_effects + fixed_effects[:, 0],
+    )
 
 
-def peak_again(
-    model: Model, scales: dict[str, float], near: Start
+def reestimate(
+    model: Model, hyperparameters: dict[str, float], near: Start
 ) -> tuple[dict[str, float], Mode]:
     alpha = model.options.alpha
-    held = {} if isinstance(alpha, str) else {ALPHA: scales[ALPHA]}
-    if alpha == 0 or not FreeScales(model, scales, held).free:
-        return scales, settle(model, scales, near)
-    found = learn(model, scales, held, start=near)
-    scales = found.scales | held
-    return scales, settle(model, scales, found.mode)
+    held = {} if isinstance(alpha, str) else {ALPHA: hyperparameters[ALPHA]}
+    if alpha == 0 or not FreeHyperparameters(model, hyperparameters, held).free:
+        return hyperparameters, posterior_mode(model, hyperparameters, near)
+    found = estimate_hyperparameters(model, hyperparameters, held, start=near)
+    hyperparameters = found.hyperparameters | held
+    return hyperparameters, posterior_mode(model, hyperparameters, found.mode)

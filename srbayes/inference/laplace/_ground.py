@@ -19,7 +19,7 @@ from srbayes.linalg._factored import fine_rtol
 from srbayes.linalg._iterative import norms
 from srbayes.linalg._network import Network
 from srbayes.linalg._products import in_slots, net_forces
-from srbayes.linalg._system import Prior, System
+from srbayes.linalg._system import PriorPrecision, System
 from srbayes.linalg._tiles import Tiles
 from srbayes.utils._runtime import compiled, float64
 
@@ -43,7 +43,7 @@ def ground_state(data: Any, *, alpha: float = 0.0, solver: str = "auto") -> pd.S
     """
     alpha = check_number("alpha", alpha, zero=True)
     data = read(data)
-    scores, inverse = relax(data, alpha, solver)
+    scores, inverse = solve_ground_state(data, alpha, solver)
     note_limits(data, inverse, "The ground state")
     return pd.Series(scores, data.labels, name="score")
 
@@ -51,7 +51,7 @@ def ground_state(data: Any, *, alpha: float = 0.0, solver: str = "auto") -> pd.S
 @float64
 def level_inverse(network: Network, stiffness: Any, alpha: float) -> Inverse:
     """Of L + αI, for rows of the given padded stiffness."""
-    system = System(network.design, stiffness, Prior(np.float64(alpha), np.zeros(0)))
+    system = System(network.design, stiffness, PriorPrecision(np.float64(alpha), np.zeros(0)))
     return make_inverse(network, network.send(system))
 
 
@@ -69,7 +69,7 @@ def _relaxed(system: System, lengths: Array, rtol: Array) -> tuple[Array, Array]
 
 
 @float64
-def relax(
+def solve_ground_state(
     data: Comparisons, alpha: float, solver: str = "auto", *, wide: bool = False
 ) -> tuple[np.ndarray, Inverse]:
     """The ground state, and an inverse for more solves, which are of many columns if `wide`."""

@@ -5,34 +5,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from srbayes.inference.laplace._empirical_bayes import at_its_mean, learn
-from srbayes.inference.laplace._mode import belief_at
-from srbayes.inference.model._fit import State
+from srbayes.inference.laplace._empirical_bayes import estimate_hyperparameters, skew_corrected
+from srbayes.inference.laplace._mode import gaussian_at
+from srbayes.inference.model._fit import Fit
 from srbayes.terms._items import ALPHA
 
 _NODES = np.linspace(-3, 3, 13)  # in sds of log α
 
 
-def nearby_fits(state: State) -> list[tuple[State, float]]:
+def nearby_fits(fit: Fit) -> list[tuple[Fit, float]]:
     """Fits across the posterior of log α, with their shares of it.
 
     A given α has no such spread. Nor does one learnt from thousands of items, to speak of. One
     with a prior of the user's is taken as it was learnt.
     """
-    model = state.model
-    is_given = state.options.alpha != "auto" or model.scales[0].shown_as in model.recipe.priors
-    if is_given or state.is_large:
-        return [(state, 1.0)]
-    others = state.scales.keys() - {ALPHA}
-    peak = learn(model, state.scales, others, math.inf)
-    sd = float(peak.evidence.curvature[0, 0]) ** -0.5
+    model = fit.model
+    is_given = (
+        fit.options.alpha != "auto"
+        or model.hyperparameters[0].shown_as in model.specification.priors
+    )
+    if is_given or fit.is_large:
+        return [(fit, 1.0)]
+    others = fit.hyperparameters.keys() - {ALPHA}
+    peak = estimate_hyperparameters(model, fit.hyperparameters, others, math.inf)
+    sd = float(peak.marginal.curvature[0, 0]) ** -0.5
     fits, values = [], []
-    for log_alpha in state.scales[ALPHA] + sd * _NODES:
-        scales = state.scales | {ALPHA: log_alpha}
-        found = learn(model, scales, others, math.inf)
-        beta = state.beta * found.evidence.beta / peak.evidence.beta
-        belief = at_its_mean(found, belief_at(model, scales, found.mode, beta))
-        fits.append(replace(state, scales=scales, belief=belief, alpha=belief.alpha, beta=beta))
-        values.append(found.evidence.value)
+    for log_alpha in fit.hyperparameters[ALPHA] + sd * _NODES:
+        hyperparameters = fit.hyperparameters | {ALPHA: log_alpha}
+        found = estimate_hyperparameters(model, hyperparameters, others, math.inf)
+        beta = fit.beta * found.marginal.beta / peak.marginal.beta
+        posterior = skew_corrected(found, gaussian_at(model, hyperparameters, found.mode, beta))
+        fits.append(
+            replace(
+                fit,
+                hyperparameters=hyperparameters,
+                posterior=posterior,
+                alpha=posterior.alpha,
+                beta=beta,
+            )
+        )
+        values.append(found.marginal.value)
     shares = np.exp(np.array(values) - max(values))
     return list(zip(fits, shares / shares.sum(), strict=True))

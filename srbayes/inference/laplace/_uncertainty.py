@@ -9,13 +9,13 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from srbayes.inference.engine._marginal_likelihood import weigh
+from srbayes.inference.engine._marginal_likelihood import marginal_likelihood
 from srbayes.inference.engine._newton import find_mode
-from srbayes.inference.laplace._hyperparameters import FreeScales
+from srbayes.inference.laplace._hyperparameters import FreeHyperparameters
 from srbayes.inference.laplace._mode import start_from
-from srbayes.inference.model._fit import State
-from srbayes.inference.posteriors._gaussian import Gaussian
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.linalg._factored import ROUGH
 from srbayes.terms._items import ALPHA
 from srbayes.terms._matched import MATCHED
@@ -42,16 +42,20 @@ def root_of_inverse(curvature: np.ndarray, widest: float = _WIDEST) -> np.ndarra
 
 
 @float64
-def _covariance_root(state: State, scales: FreeScales) -> np.ndarray:
-    problem, peak, key = state.model.problem, scales.start(), random_key(state.options.seed, 6)
-    assert isinstance(state.belief, Gaussian)
-    mode = find_mode(problem, scales.beliefs(peak), start_from(state.model, state.belief), ROUGH)
-    rough = root_of_inverse(weigh(problem, scales, peak, mode, key).curvature)
+def _covariance_root(fit: Fit, hyperparameters: FreeHyperparameters) -> np.ndarray:
+    problem, peak, key = fit.model.problem, hyperparameters.start(), random_key(fit.options.seed, 6)
+    assert isinstance(fit.posterior, GaussianPosterior)
+    mode = find_mode(
+        problem, hyperparameters.prior(peak), start_from(fit.model, fit.posterior), ROUGH
+    )
+    rough = root_of_inverse(
+        marginal_likelihood(problem, hyperparameters, peak, mode, key).curvature
+    )
     steps = rough * np.minimum(1, _LONGEST_STEP / np.abs(rough).max(axis=0))
 
     def gradient(phi: np.ndarray) -> np.ndarray:
-        near = find_mode(problem, scales.beliefs(phi), mode.as_start(), ROUGH / 10)
-        return weigh(problem, scales, phi, near, key).gradient
+        near = find_mode(problem, hyperparameters.prior(phi), mode.as_start(), ROUGH / 10)
+        return marginal_likelihood(problem, hyperparameters, phi, near, key).gradient
 
     with progress("Weighing the scales"):
         falls = (
@@ -60,9 +64,9 @@ def _covariance_root(state: State, scales: FreeScales) -> np.ndarray:
     return steps @ root_of_inverse(steps.T @ falls, _WIDEST / _LONGEST_STEP * 2)
 
 
-def _of_gaussian(state: State) -> dict[str, np.ndarray]:
-    model, options, belief = state.model, state.options, state.belief
-    at, held = state.scales | {BETA: math.log(state.beta)}, set()
+def _of_gaussian(fit: Fit) -> dict[str, np.ndarray]:
+    model, options, posterior = fit.model, fit.options, fit.posterior
+    at, held = fit.hyperparameters | {BETA: math.log(fit.beta)}, set()
     if options.alpha != "auto":
         held.add(ALPHA)
     if options.beta != "auto":
@@ -70,34 +74,42 @@ def _of_gaussian(state: State) -> dict[str, np.ndarray]:
     if options.alpha == 0:  # which has no evidence, so the rest is weighed beside a faint prior
         at[ALPHA] = math.log(1e-6)
 
-    scales, draws = FreeScales(model, at, held, with_beta=True), {}
-    if scales.free:
-        phi = scales.start() + even_normals(_covariance_root(state, scales))
-        shown = list(map(scales.as_shown, phi))
+    hyperparameters, draws = FreeHyperparameters(model, at, held, with_beta=True), {}
+    if hyperparameters.free:
+        phi = hyperparameters.start() + even_normals(_covariance_root(fit, hyperparameters))
+        shown = list(map(hyperparameters.as_shown, phi))
         draws = {site: np.array([one[site] for one in shown]) for site in shown[0]}
-        draws |= model.family.parameters.values_in(phi[:, phi.shape[1] - scales.n_parameters :])
+        draws |= model.family.parameters.values_in(
+            phi[:, phi.shape[1] - hyperparameters.n_parameters :]
+        )
     if MATCHED in model.names:  # where the items' scale is the total stiffness on a level
         draws = {"typical_sd" if site == "prior_sd" else site: x for site, x in draws.items()}
 
-    mean, sd, *_ = map(model.own_effect, belief.effect_summary(0.9))
+    mean, sd, *_ = map(model.own_effect, posterior.effect_summary(0.9))
     if sd:
         draws[model.family.terms[0].site] = mean + sd * even_normals(np.eye(1))[:, 0]
     return draws
 
 
-def _of_samples(state: State, belief: Samples) -> dict[str, np.ndarray]:
-    model = state.model
+def _of_samples(fit: Fit, posterior: SampledPosterior) -> dict[str, np.ndarray]:
+    model = fit.model
     sites = [BETA, "typical_sd" if MATCHED in model.names else "prior_sd"]
-    sites += [scale.name for scale in model.scales[1:]] + model.family.sites(model.options)
+    sites += [
+        hyperparameter.name for hyperparameter in model.hyperparameters[1:]
+    ] + model.family.sites(model.options)
     sites += [*model.family.parameters.learnt, *(term.site for term in model.family.terms)]
-    drawn = {site: belief.flat[site] for site in sites if np.ptp(belief.flat.get(site, 0))}
+    drawn = {site: posterior.flat[site] for site in sites if np.ptp(posterior.flat.get(site, 0))}
     return {site: np.concatenate([x.mean(axis=0, keepdims=True), x]) for site, x in drawn.items()}
 
 
-def scale_draws(state: State) -> dict[str, np.ndarray]:
+def hyperparameter_draws(fit: Fit) -> dict[str, np.ndarray]:
     """By site: the estimate, and then the draws."""
-    if "scale draws" not in state.cache:
-        belief = state.belief
-        draws = _of_samples(state, belief) if isinstance(belief, Samples) else _of_gaussian(state)
-        state.cache["scale draws"] = draws
-    return state.cache["scale draws"]
+    if "scale draws" not in fit.cache:
+        posterior = fit.posterior
+        draws = (
+            _of_samples(fit, posterior)
+            if isinstance(posterior, SampledPosterior)
+            else _of_gaussian(fit)
+        )
+        fit.cache["scale draws"] = draws
+    return fit.cache["scale draws"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from srbayes._errors import BetaWarning, InputError, check_choice, show, warn
 from srbayes.core._metrics import BETA_RANGE, best_beta
-from srbayes.data._comparisons import Comparisons, Pairs
+from srbayes.data._comparisons import Comparisons, PairCounts
 from srbayes.data._labels import find
 from srbayes.data._simulate import as_scores
 from srbayes.io._read import read
@@ -36,7 +36,7 @@ def fit_beta(data: Any, scores: Any, *, objective: str = "likelihood") -> float:
     check_choice("objective", objective, OBJECTIVES)
     data = read(data)
     values = aligned_scores(data, scores)
-    pairs = data._pairs
+    pairs = data.pair_counts
     return choose_beta(values[pairs.first] - values[pairs.second], pairs, objective)
 
 
@@ -53,7 +53,7 @@ def aligned_scores(data: Comparisons, scores: Any) -> np.ndarray:
     return series.to_numpy()[positions]
 
 
-def choose_beta(gaps: np.ndarray, pairs: Pairs, objective: str) -> float:
+def choose_beta(gaps: np.ndarray, pairs: PairCounts, objective: str) -> float:
     """`fit_beta`, given the gap on each row of `pairs`."""
     name = f"beta ({objective})"
     counts = pairs.wins + pairs.losses

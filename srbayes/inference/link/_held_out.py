@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from srbayes.inference.engine._newton import Mode, Start
-from srbayes.inference.laplace._mode import belief_at, settle
+from srbayes.inference.laplace._mode import gaussian_at, posterior_mode
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed_contests import ObservedContests
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import PairsInverse, probed
-from srbayes.terms._design import Loadings
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._items import ITEMS
 from srbayes.terms._matched import MATCHED
 from srbayes.terms._pairs import PAIRS
-from srbayes.terms._term import Scales, Term
+from srbayes.terms._term import Hyperparameters, Term
 
 # Forward tests cover the last sixth of the record. Longer stretches would test a longer horizon
 # than users forecast, and more would cost more solves than the slope's noise is worth.
@@ -45,8 +45,10 @@ class HeldOut(NamedTuple):
 class LeaveOut:
     """Closed forms for pairs: take away a row's pull, and let the rest move."""
 
-    def __init__(self, model: Model, belief: Gaussian, rows: np.ndarray | range) -> None:
-        self._model, self._belief = model, belief
+    def __init__(
+        self, model: Model, posterior: GaussianPosterior, rows: np.ndarray | range
+    ) -> None:
+        self._model, self._belief = model, posterior
         self._rows, games, self._weights, self._margins = model.observed.tests(
             rows, model.options.seed
         )
@@ -55,7 +57,7 @@ class LeaveOut:
         self._between = 0.0
         if (matched := model.term(MATCHED)) is not None:
             shares = matched.meetings[self._rows] / model.rows.weights[self._rows]
-            self._between = belief.gamma * shares
+            self._between = posterior.gamma * shares
 
     def _without(
         self, gaps: np.ndarray, variances: np.ndarray, pull: np.ndarray, stiffness: np.ndarray
@@ -80,7 +82,7 @@ class LeaveOut:
         return self._without(gaps, variances, one * pull, one * (stiffness + self._between))
 
     def _level_gaps(self) -> np.ndarray:
-        return Loadings(self.columns.of_term(ITEMS)).of_local(self._belief.local)
+        return DesignMatrix(self.columns.of_term(ITEMS)).of_local(self._belief.random_effects)
 
     def each_comparison(self) -> HeldOut:
         (gaps,), (variances,) = self._belief.gaps(self.columns)
@@ -102,52 +104,56 @@ class LeaveOut:
 
         For directions this is one Newton step away from the mode.
         """
-        model, belief = self._model, self._belief
+        model, posterior = self._model, self._belief
         ((index, signs),) = self.columns.of_term(PAIRS)
         pairs, meetings = index - model.data.n_items, self._by_pair(model.rows.weights)
-        (gaps,), (variances,) = belief.gaps(self.columns.without(PAIRS))
+        (gaps,), (variances,) = posterior.gaps(self.columns.without(PAIRS))
         kept = 1 - inverse.give[pairs]
         # At the mode, the rows' pull on the gap is that of the effect's own spring.
-        pull = signs * belief.local[index] * kept / inverse.softness[pairs]
+        pull = signs * posterior.random_effects[index] * kept / inverse.softness[pairs]
         pull -= meetings * self._between * self._level_gaps()
-        stiffness = kept * self._by_pair(belief.stiffness) + meetings * self._between
+        stiffness = kept * self._by_pair(posterior.stiffness) + meetings * self._between
         return self._without(gaps, variances, pull, stiffness)
 
 
-def skip_probes(belief: Gaussian) -> Gaussian:
+def skip_probes(posterior: GaussianPosterior) -> GaussianPosterior:
     """For a belief that is used once: variances a little too small, for no solves."""
-    if estimated := probed(belief.inverse):
+    if estimated := probed(posterior.inverse):
         estimated.skip_probes()
-    return belief
+    return posterior
 
 
 def refits(
     model: Model,
-    scales: Scales,
+    hyperparameters: Hyperparameters,
     beta: float,
     near: Mode | Start | None,
     splits: Iterable[tuple[np.ndarray, np.ndarray]],
-) -> Iterator[tuple[Gaussian, np.ndarray]]:
+) -> Iterator[tuple[GaussianPosterior, np.ndarray]]:
     """Each split has the share of each unit to fit, and to predict. For each: the fit, and the
     weights to predict.
     """
     weights = model.observed.unit_weights
     for fitted, tested in splits:
-        mode = settle(model, scales, near, weights * np.maximum(fitted, TRACE), 1e-3)
-        yield skip_probes(belief_at(model, scales, mode, beta)), weights * tested
-        near = Start(mode.point, mode.coupling, None, mode.data_pull, mode.blur)
+        mode = posterior_mode(
+            model, hyperparameters, near, weights * np.maximum(fitted, TRACE), 1e-3
+        )
+        yield skip_probes(gaussian_at(model, hyperparameters, mode, beta)), weights * tested
+        near = Start(mode.point, mode.coupling, None, mode.data_pull, mode.gap_variances)
         del mode  # and with it a factor, before the next is made
 
 
-def _refitted(model: Model, fits: Iterable[tuple[Gaussian, np.ndarray]], *without: str) -> HeldOut:
+def _refitted(
+    model: Model, fits: Iterable[tuple[GaussianPosterior, np.ndarray]], *without: str
+) -> HeldOut:
     """`without` are terms to leave out of the gaps."""
     parts = []
-    for belief, weights in fits:
+    for posterior, weights in fits:
         tests = model.observed.tests(np.flatnonzero(weights), 0, weights)
-        columns = reduce(Loadings.without, without, model.columns(tests.games))
-        (gaps,), (variances,) = belief.gaps(columns)
+        columns = reduce(DesignMatrix.without, without, model.columns(tests.games))
+        (gaps,), (variances,) = posterior.gaps(columns)
         parts.append(HeldOut(tests.units, gaps, variances, tests.weights, tests.margins))
-        del belief  # as large as the fit itself
+        del posterior  # as large as the fit itself
     return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -176,30 +182,36 @@ def _stretches(model: Model) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         stop = start
 
 
-def forward(model: Model, scales: Scales, beta: float, near: Mode | None) -> HeldOut:
+def forward(
+    model: Model, hyperparameters: Hyperparameters, beta: float, near: Mode | None
+) -> HeldOut:
     """A few late stretches of time, each predicted from all that came before it.
 
     With drift a left-out gap has seen the future, and its slope is too steep for forecasts. Here
     later rows get no weight, and the prior alone carries each item's deviations forward.
     """
-    return _refitted(model, refits(model, scales, beta, near, _stretches(model)))
+    return _refitted(model, refits(model, hyperparameters, beta, near, _stretches(model)))
 
 
-def each_contest(model: Model, scales: Scales, beta: float, near: Mode | None) -> HeldOut:
+def each_contest(
+    model: Model, hyperparameters: Hyperparameters, beta: float, near: Mode | None
+) -> HeldOut:
     """Contests are left out whole, a tenth at a time, until there are enough."""
     n_sides = model.observed.n_comparisons + model.observed.unit_weights.sum()
     splits = contest_folds(model, _FOLDS)[: math.ceil(_FOLDS * _ENOUGH_SIDES / n_sides)]
-    held_out = _refitted(model, refits(model, scales, beta, near, splits))
+    held_out = _refitted(model, refits(model, hyperparameters, beta, near, splits))
     # A contest that alone links some items leaves nothing known of them at α = 0.
     return held_out._replace(weights=held_out.weights * (held_out.variances < 1e-3 / TRACE))
 
 
-def each_group(model: Model, scales: Scales, beta: float, terms: Sequence[Term]) -> HeldOut:
+def each_group(
+    model: Model, hyperparameters: Hyperparameters, beta: float, terms: Sequence[Term]
+) -> HeldOut:
     """Whole groups are left out, and predicted with no part of these terms, as new ones are."""
     finest = max(
-        (x for term in terms for x in term.groupings), key=lambda x: len(model.data._levels(x))
+        (x for term in terms for x in term.groupings), key=lambda x: len(model.data.levels(x))
     )
     folds = model.observed.unit_columns[finest] % _GROUP_FOLDS
     splits = [(folds != fold, folds == fold) for fold in np.unique(folds)]
-    fits = refits(model, scales, beta, None, splits)
+    fits = refits(model, hyperparameters, beta, None, splits)
     return _refitted(model, fits, *(term.name for term in terms))

@@ -6,26 +6,26 @@ import numpy as np
 
 from srbayes.data._repeats import cells_of, once_for_each_cell, totals_in
 from srbayes.inference.engine._newton import Mode
-from srbayes.inference.laplace._mode import belief_at, beta_at
+from srbayes.inference.laplace._mode import beta_at, gaussian_at
 from srbayes.inference.link._held_out import TRACE, HeldOut, contest_folds, refits, skip_probes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed_contests import ObservedContests
-from srbayes.inference.posteriors._gaussian import Gaussian
-from srbayes.inference.posteriors._samples import Samples
-from srbayes.terms._term import Scales
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
+from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.terms._term import Hyperparameters
 from srbayes.utils._runtime import float64
 
 _FOLDS, _SIDES_AT_ONCE = 5, 2**12  # for contests
 
 
-def left_out_votes(model: Model, scales: Scales, mode: Mode) -> HeldOut:
-    beta = beta_at(model, scales, mode)
-    if model.data._contests is not None:
-        return _each_contest(model, scales, beta, mode)
-    belief = skip_probes(belief_at(model, scales, mode, beta))
+def left_out_votes(model: Model, hyperparameters: Hyperparameters, mode: Mode) -> HeldOut:
+    beta = beta_at(model, hyperparameters, mode)
+    if model.data.contests is not None:
+        return _each_contest(model, hyperparameters, beta, mode)
+    posterior = skip_probes(gaussian_at(model, hyperparameters, mode, beta))
     if model.family.has_correlated_repeats:
-        return _each_cell(model, scales, belief, beta)
-    return each_vote(model, scales, belief, beta)
+        return _each_cell(model, hyperparameters, posterior, beta)
+    return each_vote(model, hyperparameters, posterior, beta)
 
 
 def split_among(votes: HeldOut, totals: np.ndarray, weights: np.ndarray) -> HeldOut:
@@ -36,11 +36,16 @@ def split_among(votes: HeldOut, totals: np.ndarray, weights: np.ndarray) -> Held
 
 
 @float64
-def each_vote(model: Model, scales: Scales, belief: Gaussian | Samples, beta: float) -> HeldOut:
+def each_vote(
+    model: Model,
+    hyperparameters: Hyperparameters,
+    posterior: GaussianPosterior | SampledPosterior,
+    beta: float,
+) -> HeldOut:
     """Of every row of pairs: take away one comparison's pull, and let the rest move."""
     columns, rows = model.columns(model.games), model.rows
-    gaps, variances = belief.mean(columns), belief.variances(columns, centered=False)
-    terms, count = model.expand(gaps, scales, belief.effects), len(gaps)
+    gaps, variances = posterior.mean(columns), posterior.variances(columns, centered=False)
+    terms, count = model.expand(gaps, hyperparameters, posterior.fixed_effects), len(gaps)
     one = beta * np.minimum(1 / rows.weights, 1) * variances
     rest = 1 - one * terms.curvature
     is_bridge = rest < 1e-6  # without it, nothing is known about its gap
@@ -52,13 +57,15 @@ def each_vote(model: Model, scales: Scales, belief: Gaussian | Samples, beta: fl
 
 
 @float64
-def _each_cell(model: Model, scales: Scales, belief: Gaussian, beta: float) -> HeldOut:
+def _each_cell(
+    model: Model, hyperparameters: Hyperparameters, posterior: GaussianPosterior, beta: float
+) -> HeldOut:
     """`each_vote` for repeated attempts at tasks. An item's attempts at a task confirm each other,
     so they are left out together. They share the error of that prediction too, so they count once.
     """
     columns, rows = model.columns(model.games), model.rows
-    gaps, variances = belief.mean(columns), belief.variances(columns, centered=False)
-    terms, cells = model.expand(gaps, scales, belief.effects), cells_of(rows)
+    gaps, variances = posterior.mean(columns), posterior.variances(columns, centered=False)
+    terms, cells = model.expand(gaps, hyperparameters, posterior.fixed_effects), cells_of(rows)
     signs = np.sign(rows.second - rows.first)
     pulls = signs * totals_in(cells, signs * terms.slope)
     rest = 1 - beta * variances * totals_in(cells, terms.curvature)
@@ -69,13 +76,17 @@ def _each_cell(model: Model, scales: Scales, belief: Gaussian, beta: float) -> H
     return HeldOut(np.arange(len(gaps)), gaps, variances / rest, weights, rows.lengths)
 
 
-def _each_contest(model: Model, scales: Scales, beta: float, near: Mode) -> HeldOut:
+def _each_contest(
+    model: Model, hyperparameters: Hyperparameters, beta: float, near: Mode
+) -> HeldOut:
     """Pairs of sides from every contest, each predicted by a solve without its fold."""
     parts = []
-    for belief, weights in refits(model, scales, beta, near, contest_folds(model, _FOLDS)):
+    for posterior, weights in refits(
+        model, hyperparameters, beta, near, contest_folds(model, _FOLDS)
+    ):
         for contests, totals in _in_batches(model, weights):
             tests = model.observed.tests(contests, 0, totals)
-            (gaps,), (variances,) = belief.gaps(model.columns(tests.games))
+            (gaps,), (variances,) = posterior.gaps(model.columns(tests.games))
             is_linked = variances < 1e-3 / TRACE
             worth = np.minimum(tests.weights, totals[tests.units]) * is_linked
             parts.append(HeldOut(tests.units, gaps, variances, worth, tests.margins))

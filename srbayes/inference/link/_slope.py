@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from srbayes._errors import InputError
-from srbayes.data._comparisons import Pairs
+from srbayes.data._comparisons import PairCounts
 from srbayes.data._rows import pair_keys
-from srbayes.inference.laplace._empirical_bayes import Found
-from srbayes.inference.laplace._mode import belief_at
+from srbayes.inference.laplace._empirical_bayes import Optimum
+from srbayes.inference.laplace._mode import gaussian_at
 from srbayes.inference.link._beta import choose_beta
 from srbayes.inference.link._held_out import HeldOut, LeaveOut, each_contest, skip_probes
 from srbayes.inference.model._model import Model
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 
 POWERS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 _SPRINGS_SLOPE = 2.0  # the middle of a wide prior on the log-odds that a rest length is worth
@@ -49,9 +49,9 @@ def best_slope(
     return slope, float(weights @ log_expit(logits) - (at / sd) ** 2 / 2)
 
 
-def leave_out_wins(model: Model, belief: Gaussian) -> LeaveOut:
+def leave_out_wins(model: Model, posterior: GaussianPosterior) -> LeaveOut:
     wins = np.flatnonzero(model.lengths > 0) if model.data.ties else range(len(model.lengths))
-    return LeaveOut(model, belief, wins)
+    return LeaveOut(model, posterior, wins)
 
 
 def judged_slope(model: Model, held_out: HeldOut, *prior: float) -> float:
@@ -63,36 +63,38 @@ def judged_slope(model: Model, held_out: HeldOut, *prior: float) -> float:
     return best_slope(held_out, *prior)[0]
 
 
-def best_power(found: Found) -> float:
+def best_power(found: Optimum) -> float:
     """Of the margins: the one that best predicts left-out winners."""
-    model, beta = found.model, found.evidence.beta
-    if model.data._contests is not None:
+    model, beta = found.model, found.marginal.beta
+    if model.data.contests is not None:
         trials = (replace(model, power=power) for power in POWERS)
-        held_out = [each_contest(trial, found.scales, beta, None) for trial in trials]
+        held_out = [each_contest(trial, found.hyperparameters, beta, None) for trial in trials]
     else:
         held_out = _at_each_power(
-            model, skip_probes(belief_at(model, found.scales, found.mode, beta))
+            model, skip_probes(gaussian_at(model, found.hyperparameters, found.mode, beta))
         )
     return POWERS[int(np.argmax([best_slope(part)[1] for part in held_out]))]
 
 
-def _at_each_power(model: Model, belief: Gaussian) -> list[HeldOut]:
+def _at_each_power(model: Model, posterior: GaussianPosterior) -> list[HeldOut]:
     """Rest lengths change only the right-hand side, so each power costs one more column."""
-    leave_out = leave_out_wins(model, belief)
+    leave_out = leave_out_wins(model, posterior)
     lengths = np.column_stack([model.rest_lengths(power)[0] for power in POWERS])
     pulls = model.rows.weights[:, None] * (lengths - model.lengths[:, None])
-    moves = belief.response(*model.columns(model.games).pull(pulls, len(belief.local)), 1e-3)
-    (gaps,), (variances,) = belief.gaps(leave_out.columns)
-    moved = gaps[:, None] + belief.beta * leave_out.columns.apply(*moves)
+    moves = posterior.response(
+        *model.columns(model.games).pull(pulls, len(posterior.random_effects)), 1e-3
+    )
+    (gaps,), (variances,) = posterior.gaps(leave_out.columns)
+    moved = gaps[:, None] + posterior.beta * leave_out.columns.apply(*moves)
     return [
         leave_out.comparisons(*pair, variances) for pair in zip(lengths.T, moved.T, strict=True)
     ]
 
 
-def papers_beta(model: Model, belief: Gaussian, objective: str) -> float:
+def papers_beta(model: Model, posterior: GaussianPosterior, objective: str) -> float:
     """β_L or β_a. A pair's games count together, as far as they have the same gap."""
     won = model.lengths > 0
-    rows, gaps = model.rows.take(won), belief.mean(model.columns(model.games.take(won)))
+    rows, gaps = model.rows.take(won), posterior.mean(model.columns(model.games.take(won)))
     if model.reliabilities is not None:
         gaps = model.reliabilities[won] * gaps
     forward = rows.first < rows.second
@@ -101,7 +103,7 @@ def papers_beta(model: Model, belief: Gaussian, objective: str) -> float:
     _, kind = np.unique(gaps.round(12), return_inverse=True)
     _, examples, group = np.unique(pair * len(gaps) + kind, return_index=True, return_inverse=True)
     wins, losses = (np.bincount(group, rows.weights * side) for side in (forward, ~forward))
-    pairs = Pairs(rows.first[examples], rows.second[examples], wins, losses)
+    pairs = PairCounts(rows.first[examples], rows.second[examples], wins, losses)
     beta = choose_beta(gaps[examples], pairs, objective)
     if not beta > 0:
         raise InputError(

@@ -13,8 +13,8 @@ from srbayes.data._activity import Appearances
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
-from srbayes.inference.posteriors._gaussian import Gaussian
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.terms._entrants import appearances
 from srbayes.utils._runtime import random_key
 
@@ -27,7 +27,7 @@ OTHER_GAPS = "own_offset"  # and of those that can, but cannot score the data's 
 DRAWN = "drawn_"  # starts the names of `kept_draws` among a state's extras
 
 
-class Slopes(NamedTuple):
+class LinkSlopes(NamedTuple):
     """The log-odds of winning per unit of gap. With pair effects, a gap means one thing for a pair
     that has an effect, and another for the rest.
     """
@@ -37,18 +37,18 @@ class Slopes(NamedTuple):
     strangers: float
 
     @classmethod
-    def alike(cls, slope: float) -> "Slopes":
+    def alike(cls, slope: float) -> "LinkSlopes":
         return cls(slope, slope, slope)
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class Fit:
     model: Model
-    scales: dict[str, float]  # their logs
-    belief: Gaussian | Samples
+    hyperparameters: dict[str, float]  # their logs
+    posterior: GaussianPosterior | SampledPosterior
     alpha: float
     beta: float
-    slopes: Slopes | None  # the draws of a user's own model may have none
+    slopes: LinkSlopes | None  # the draws of a user's own model may have none
     diagnostics: dict[str, Any]
     warnings: tuple[str, ...] = ()
     extras: dict[str, np.ndarray] = field(default_factory=dict)  # more that was learnt; all saved
@@ -65,7 +65,7 @@ class State:
         return self.model.options
 
     @property
-    def known_slopes(self) -> Slopes:
+    def known_slopes(self) -> LinkSlopes:
         if self.slopes is None:
             raise InputError(
                 "These draws do not say what a unit of score is worth in log-odds. Pass like= or "
@@ -101,32 +101,32 @@ class State:
     @property
     def islands(self) -> np.ndarray | None:
         """Each item's component, if ranks hold only within each."""
-        components = self.belief.components
+        components = self.posterior.components
         return components.labels if self.alpha == 0 and components.count > 1 else None
 
     @property
     def is_large(self) -> bool:
         """Whether joint draws are too dear to use freely."""
-        return self.belief.is_estimated
+        return self.posterior.is_estimated
 
     @cached_property
     def _fingerprint(self) -> int:
         """A checksum of what went in, and so the same on every machine."""
         options, labels = self.options, list(map(str, self.data.labels[:1000]))
         settings = [options.method, options.alpha, options.beta, options.margins, options.seed]
-        effects = [effect.name for effect in self.model.effects]
-        given = [options.family.name, settings, self.model.names, effects, labels]
+        fixed_effects = [effect.name for effect in self.model.fixed_effects]
+        given = [options.family.name, settings, self.model.names, fixed_effects, labels]
         checksum = zlib.crc32(json.dumps(given).encode())
-        contests = self.data._contests
+        contests = self.data.contests
         for column in self.data._rows if contests is None else (contests.items, contests.places):
             checksum = zlib.crc32(np.ascontiguousarray(column).data, checksum)
         return checksum
 
-    def noted(self, **notes: Any) -> "State":
+    def noted(self, **notes: Any) -> "Fit":
         """With other diagnostics or warnings, and all that was worked out still good."""
-        state = replace(self, **notes)
-        state.cache.update(self.cache)
-        return state
+        fit = replace(self, **notes)
+        fit.cache.update(self.cache)
+        return fit
 
     def key(self, seed: int, *stream: int) -> np.ndarray:
         """For draws that are independent of any other fit's."""

@@ -17,22 +17,22 @@ from srbayes.inference.engine._problem import Problem
 from srbayes.inference.model._observed import ObservedPairs
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.inference.model._options import Options
-from srbayes.inference.model._specification import Recipe
-from srbayes.inference.posteriors._samples import Samples
-from srbayes.io._traits import Traits
+from srbayes.inference.model._specification import Specification
+from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.io._traits import TraitTable
 from srbayes.linalg._components import Components
 from srbayes.linalg._network import Network
-from srbayes.linalg._system import Entry, Prior, scatter
-from srbayes.terms._design import Loadings
+from srbayes.linalg._system import Entry, PriorPrecision, scatter
+from srbayes.terms._design import DesignMatrix
 from srbayes.terms._drift import DRIFT
 from srbayes.terms._games import Games
 from srbayes.terms._sides import Matchups
 from srbayes.terms._term import (
     Constants,
     Details,
-    Effect,
-    Scale,
-    Scales,
+    FixedEffect,
+    Hyperparameter,
+    Hyperparameters,
     Term,
     effect_site,
 )
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    recipe: Recipe
+    specification: Specification
     observed: ObservedPairs | ObservedContests
     roster: pd.Index  # the data's labels, followed by those that only a term knows
     terms: Sequence[Term]
@@ -57,13 +57,17 @@ class Model:
     mesh: Mesh | None = None
 
     @classmethod
-    def of(cls, data: Comparisons, recipe: Recipe) -> Self:
+    def of(cls, data: Comparisons, specification: Specification) -> Self:
         """With every term that the recipe allows."""
-        kind = ObservedPairs if data._contests is None else ObservedContests
-        observed = kind(data, recipe.details(data))
-        setting = recipe.setting(data, observed.games, observed.game_weights)
+        kind = ObservedPairs if data.contests is None else ObservedContests
+        observed = kind(data, specification.details(data))
+        context = specification.context(data, observed.games, observed.game_weights)
         return cls(
-            recipe, observed, setting.roster, recipe.terms_on(setting), setting.has_own_prior
+            specification,
+            observed,
+            context.roster,
+            specification.terms_on(context),
+            context.has_own_prior,
         )
 
     def remade(self, data: Comparisons | None = None, **changes: Any) -> Self:
@@ -71,8 +75,8 @@ class Model:
 
         It has no optional term that this one left out.
         """
-        recipe = replace(self.recipe, **{"constants": self.constants(), **changes})
-        model = self.of(self.data if data is None else data, recipe)
+        specification = replace(self.specification, **{"constants": self.constants(), **changes})
+        model = self.of(self.data if data is None else data, specification)
         names = [x.name for x in model.terms if not x.is_optional or x.name in self.names]
         return replace(model.keeping(names), power=self.power, unit=self.unit, mesh=self.mesh)
 
@@ -81,8 +85,8 @@ class Model:
 
     def __getstate__(self) -> dict[str, Any]:
         """`problem` is made again on use, for JAX would unpickle it in float32."""
-        state = {name: value for name, value in vars(self).items() if name != "problem"}
-        return state | {"mesh": None}
+        fit = {name: value for name, value in vars(self).items() if name != "problem"}
+        return fit | {"mesh": None}
 
     # What it is made of
 
@@ -92,11 +96,11 @@ class Model:
 
     @property
     def options(self) -> Options:
-        return self.recipe.options
+        return self.specification.options
 
     @property
     def family(self) -> "BaseFamily":
-        return self.recipe.options.family
+        return self.specification.options.family
 
     @property
     def details(self) -> Details:
@@ -116,8 +120,8 @@ class Model:
         return self.games.covariates.shape[1]
 
     @property
-    def traits(self) -> Traits | None:
-        return self.recipe.traits
+    def traits(self) -> TraitTable | None:
+        return self.specification.traits
 
     @property
     def games(self) -> Games:
@@ -137,12 +141,12 @@ class Model:
         return [term.name for term in self.terms]
 
     @property
-    def effects(self) -> list[Effect]:
-        return [effect for term in self.terms for effect in term.effects]
+    def fixed_effects(self) -> list[FixedEffect]:
+        return [effect for term in self.terms for effect in term.fixed_effects]
 
     @property
-    def scales(self) -> list[Scale]:
-        return [scale for term in self.terms for scale in term.scales]
+    def hyperparameters(self) -> list[Hyperparameter]:
+        return [hyperparameter for term in self.terms for hyperparameter in term.hyperparameters]
 
     @property
     def is_anchored(self) -> bool:
@@ -157,16 +161,16 @@ class Model:
         """Where the first effect of the term `name` is among all effects, if it is in use."""
         if name not in self.names:
             return None
-        return sum(len(term.effects) for term in self.terms[: self.names.index(name)])
+        return sum(len(term.fixed_effects) for term in self.terms[: self.names.index(name)])
 
-    def local_places(self, name: str) -> slice:
+    def random_places(self, name: str) -> slice:
         """Where the local unknowns of the term `name` are among all."""
         start = sum(term.size for term in self.terms[: self.names.index(name)])
         return slice(start, start + self.term(name).size)
 
-    def own_effect(self, effects: Any) -> Any:
+    def own_effect(self, fixed_effects: Any) -> Any:
         """The likelihood's, out of all, which run along the first axis; None if it has none."""
-        return None if self.own_place is None else effects[self.own_place]
+        return None if self.own_place is None else fixed_effects[self.own_place]
 
     @property
     def own_place(self) -> int | None:
@@ -175,12 +179,14 @@ class Model:
     def constants(self) -> dict[str, Constants]:
         return {term.name: term.constants for term in self.terms}
 
-    def samples(self, sites: dict[str, np.ndarray], statistics: dict[str, np.ndarray]) -> Samples:
+    def samples(
+        self, sites: dict[str, np.ndarray], statistics: dict[str, np.ndarray]
+    ) -> SampledPosterior:
         """A belief from the sites of this model in NumPyro."""
         levels = "levels" if "levels" in sites else "scores"
-        local = (levels, *(term.name for term in self.terms[1:] if term.size))
-        effects = tuple(effect_site(term) for term in self.terms if term.effects)
-        return Samples(sites, statistics, local, effects, self.components)
+        random_effects = (levels, *(term.name for term in self.terms[1:] if term.size))
+        fixed_effects = tuple(effect_site(term) for term in self.terms if term.fixed_effects)
+        return SampledPosterior(sites, statistics, random_effects, fixed_effects, self.components)
 
     def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
         """Margins to a power, divided by their root mean square; and that divisor."""
@@ -193,60 +199,64 @@ class Model:
 
     # Linear maps from its unknowns
 
-    def _joined(self, parts: Iterable[Loadings], count: int) -> Loadings:
+    def _joined(self, parts: Iterable[DesignMatrix], count: int) -> DesignMatrix:
         """Number the terms' unknowns in turn."""
-        total, effects, start = Loadings(), [np.empty((count, 0))], 0
+        total, fixed_effects, start = DesignMatrix(), [np.empty((count, 0))], 0
         for term, part in zip(self.terms, parts, strict=True):
             total = total.plus(replace(part.shifted(start), terms=(term.name,) * len(part.entries)))
-            if part.effects is None:
-                effects.append(np.zeros((count, len(term.effects))))
+            if part.fixed_effects is None:
+                fixed_effects.append(np.zeros((count, len(term.fixed_effects))))
             else:
-                effects.append(part.effects)
+                fixed_effects.append(part.fixed_effects)
             start += term.size
-        return replace(total, effects=np.hstack(effects))
+        return replace(total, fixed_effects=np.hstack(fixed_effects))
 
     def _of_games(
-        self, games: Games | Matchups, part: Callable[[Term, Games], Loadings]
-    ) -> Loadings:
+        self, games: Games | Matchups, part: Callable[[Term, Games], DesignMatrix]
+    ) -> DesignMatrix:
         if isinstance(games, Games):
             return self._joined((part(term, games) for term in self.terms), len(games.first))
         ours, theirs = (games.sides.take(chosen) for chosen in (games.first, games.second))
         first, second = (x.strengths(self._of_games(x.members, part)) for x in (ours, theirs))
         return first.minus(second)
 
-    def columns(self, games: Games | Matchups) -> Loadings:
+    def columns(self, games: Games | Matchups) -> DesignMatrix:
         """The rows of X for games in the data."""
         return self._of_games(games, lambda term, games: term.columns(games))
 
-    def gaps(self, games: Games | Matchups, at: Scales) -> Loadings:
+    def gaps(self, games: Games | Matchups, at: Hyperparameters) -> DesignMatrix:
         """The gaps of any games."""
         return self._of_games(games, lambda term, games: term.gaps(games, at))
 
     def scores(
-        self, items: np.ndarray, time: float | None, levels: Mapping[str, int] | None, at: Scales
-    ) -> Loadings:
+        self,
+        items: np.ndarray,
+        time: float | None,
+        levels: Mapping[str, int] | None,
+        at: Hyperparameters,
+    ) -> DesignMatrix:
         """The items' scores: by default at the last date, and over all levels of every column."""
         return self.scores_in(Games.alone(items, time, levels), at)
 
-    def scores_in(self, games: Games, at: Scales) -> Loadings:
+    def scores_in(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         """The score of each game's first item, in that game's circumstances."""
         parts = (term.scores(games.first, games, at) for term in self.terms)
         return self._joined(parts, len(games.first))
 
-    def unknowns_of(self, name: str) -> Loadings:
+    def unknowns_of(self, name: str) -> DesignMatrix:
         """The local unknowns of one term."""
-        places = self.local_places(name)
+        places = self.random_places(name)
         entry = Entry(np.arange(places.start, places.stop), 1.0)
-        return Loadings((entry,), np.zeros((len(entry.index), len(self.effects))))
+        return DesignMatrix((entry,), np.zeros((len(entry.index), len(self.fixed_effects))))
 
     def changes(
         self,
         items: np.ndarray,
         start: float,
         end: float,
-        at: Scales,
+        at: Hyperparameters,
         levels: Mapping[str, int] | None = None,
-    ) -> Loadings:
+    ) -> DesignMatrix:
         before, after = (Games.alone(items, time, levels) for time in (start, end))
         return self._joined((term.changes(before, after, at) for term in self.terms), len(items))
 
@@ -260,19 +270,21 @@ class Model:
         meetings = next((term.meetings for term in self.terms if term.meetings is not None), None)
         return network.with_prior(meetings, self.is_anchored)
 
-    def springs(self, at: Scales) -> Prior:
+    def prior_precision(self, at: Hyperparameters) -> PriorPrecision:
         """Q, at these log scales."""
-        prior, lengths = Prior(np.float64(0), np.zeros(0)), iter(self.network.lengths)
+        prior, lengths = PriorPrecision(np.float64(0), np.zeros(0)), iter(self.network.lengths)
         for term in self.terms:
-            prior = term.springs(prior, at, next(lengths) if term.size else self.network.lengths[0])
+            prior = term.add_precision(
+                prior, at, next(lengths) if term.size else self.network.lengths[0]
+            )
         return prior
 
-    def level_springs(self, at: Scales) -> Prior:
+    def level_precision(self, at: Hyperparameters) -> PriorPrecision:
         """The part of Q that holds the levels, with no padding. The scales may be traced."""
-        prior = Prior(np.float64(0), np.zeros(0))
+        prior = PriorPrecision(np.float64(0), np.zeros(0))
         for term in self.terms:
             if term is self.terms[0] or not term.size:
-                prior = term.springs(prior, at, self.data.n_items)
+                prior = term.add_precision(prior, at, self.data.n_items)
         return prior
 
     def likelihood(self, network: Network | None = None) -> Likelihood:
@@ -301,18 +313,23 @@ class Model:
         judged = None if self.reliabilities is None else send(to_rows(self.reliabilities))
         return send(to_rows(self.observed.unit_weights)), judged
 
-    def parameters(self, at: Scales) -> tuple[Any, ...]:
+    def parameters(self, at: Hyperparameters) -> tuple[Any, ...]:
         """The family's, unconstrained, out of the scales."""
         return tuple(at[name] for name in self.family.parameters.coordinates)
 
     def expand(
-        self, gaps: np.ndarray, at: Scales, effects: np.ndarray, *, once: bool = False
+        self,
+        gaps: np.ndarray,
+        at: Hyperparameters,
+        fixed_effects: np.ndarray,
+        *,
+        once: bool = False,
     ) -> Expansion:
         """The likelihood at a gap for each row; with `once`, of one comparison like it."""
         likelihood, send = self.problem.at(self.parameters(at)).likelihood, self.network.send_rows
         if once:
-            likelihood = likelihood.weighed(send(np.ones(len(gaps))))
-        rows = likelihood.expand(send(gaps), self.own_effect(effects) or 0.0)
+            likelihood = likelihood.with_weights(send(np.ones(len(gaps))))
+        rows = likelihood.expand(send(gaps), self.own_effect(fixed_effects) or 0.0)
         return jax.tree.map(lambda x: np.asarray(x)[: len(gaps)] if np.ndim(x) else x, rows)
 
     def log_likelihoods(
@@ -336,11 +353,13 @@ class Model:
         network, count = self.network, len(self.games.first)
         columns, offsets = [np.empty((count, 0))], 0.0
         for term in self.terms:
-            if term.effects or term.needs_beta:
+            if term.fixed_effects or term.needs_beta:
                 part = term.columns(self.games)
                 offsets = offsets + part.offset
                 columns.append(
-                    np.zeros((count, len(term.effects))) if part.effects is None else part.effects
+                    np.zeros((count, len(term.fixed_effects)))
+                    if part.fixed_effects is None
+                    else part.fixed_effects
                 )
         if np.ndim(offsets):
             offsets = network.send_rows(self.observed.by_row(np.asarray(offsets)))
@@ -348,6 +367,6 @@ class Model:
             design=network.design,
             columns=network.send_rows(self.observed.by_row(np.hstack(columns))),
             offsets=offsets,
-            own_unit=1.0 * (np.arange(len(self.effects)) == self.own_place),
+            own_unit=1.0 * (np.arange(len(self.fixed_effects)) == self.own_place),
             likelihood=self.likelihood(network),
         )

@@ -35,8 +35,8 @@ def normal_scores(places: np.ndarray, sizes: np.ndarray | int) -> np.ndarray:
 
 class ObservedContests:
     def __init__(self, data: Comparisons, details: Details) -> None:
-        assert data._contests is not None
-        self.data, self.details, self.contests = data, details, data._contests
+        assert data.contests is not None
+        self.data, self.details, self.contests = data, details, data.contests
         contests = self.contests
         self.unit_times = contests.times if details.times else None
         self.unit_columns = {name: contests.columns[name] for name in details.columns}

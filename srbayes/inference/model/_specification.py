@@ -13,24 +13,24 @@ from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find, joined
 from srbayes.inference.model._options import Options
-from srbayes.io._traits import Traits
+from srbayes.io._traits import TraitTable
 from srbayes.terms._games import Games
-from srbayes.terms._term import Constants, Details, Setting, Term
+from srbayes.terms._term import Constants, Details, Term, TermContext
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class Specification:
     options: Options
     terms: Sequence[Term]  # as declared, in the order of their unknowns
-    traits: Traits | None = None
+    traits: TraitTable | None = None
     priors: Mapping[str, Any] = field(default_factory=dict)  # by site
-    constants: Mapping[str, Constants] = field(default_factory=dict)  # as in `Setting`
+    constants: Mapping[str, Constants] = field(default_factory=dict)  # as in `TermContext`
     also: Details = field(default_factory=Details)  # to be read, though no term asks for it
 
     def details(self, data: Comparisons) -> Details:
         """The judge comes last, so that rows which differ only in their judge are neighbours."""
         options = self.options
-        judge = (data._judge,) if options.judges and data._judge is not None else ()
+        judge = (data.judge_column,) if options.judges and data.judge_column is not None else ()
         of_outcomes = Details(columns=judge, margins=bool(options.margins)) | options.family.reads
         return reduce(or_, [self.also, *(term.reads(data) for term in self.terms), of_outcomes])
 
@@ -43,24 +43,26 @@ class Recipe:
                 roster = joined(roster, labels)[0]
         return roster
 
-    def setting(self, data: Comparisons, games: Games, weights: np.ndarray) -> Setting:
+    def context(self, data: Comparisons, games: Games, weights: np.ndarray) -> TermContext:
         roster = self._roster(data)
         roles, has_own_prior = np.zeros(len(roster) + 1, np.int32), np.zeros(len(roster) + 1, bool)
-        roles[: data.n_items] = data._roles
+        roles[: data.n_items] = data.roles
         for term in self.terms:
             if term.anchors_levels and len(term.listed):
                 has_own_prior[find(roster, term.listed)] = True
         given = self.traits, self.constants, roles, has_own_prior
-        margins = self.details(data).events(data).rows.lengths if data._contests is None else None
-        return Setting(data, games, weights, roster, *given, margins)
+        margins = self.details(data).events(data).rows.lengths if data.contests is None else None
+        return TermContext(data, games, weights, roster, *given, margins)
 
-    def terms_on(self, setting: Setting) -> list[Term]:
+    def terms_on(self, context: TermContext) -> list[Term]:
         """Those that the data has a use for."""
-        terms = [made for term in self.terms if (made := term.on(setting)) is not None]
-        names = [effect.name for term in terms for effect in term.effects]
+        terms = [made for term in self.terms if (made := term.on(context)) is not None]
+        names = [effect.name for term in terms for effect in term.fixed_effects]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"Two effects are called {show(repeated[0])}. Rename the column.")
-        sites = [scale.shown_as for term in terms for scale in term.scales]
+        sites = [
+            hyperparameter.shown_as for term in terms for hyperparameter in term.hyperparameters
+        ]
         sites += [
             *self.options.family.parameters.names,
             *(term.site or term.name for term in terms),

@@ -17,11 +17,11 @@ from jax import Array
 from scipy import sparse
 
 from srbayes.inference.model._model import Model
-from srbayes.inference.posteriors._gaussian import Gaussian
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.linalg._chains import accumulate, pivots_of
 from srbayes.linalg._system import gather, scatter
 from srbayes.terms._drift import DRIFT
-from srbayes.terms._term import Scales
+from srbayes.terms._term import Hyperparameters
 from srbayes.utils._runtime import call64
 
 
@@ -54,42 +54,60 @@ class Guide(NamedTuple):
         return (DRIFT,) if self.follows_drift else ()
 
     @classmethod
-    def of(cls, model: Model, scales: Scales, belief: Gaussian) -> "Guide":
+    def of(
+        cls, model: Model, hyperparameters: Hyperparameters, posterior: GaussianPosterior
+    ) -> "Guide":
         n_items, games, drift = model.data.n_items, model.games, model.term(DRIFT)
         follows_drift = drift is not None and drift.is_of_levels
         start = n_items + (drift.size if follows_drift else 0)
-        weights = np.tile(model.observed.game_curvatures(belief.stiffness), len(games.members))
+        weights = np.tile(model.observed.game_curvatures(posterior.stiffness), len(games.members))
         each = games.take(np.tile(np.arange(len(games.first)), len(games.members)))
         each = each._replace(first=np.concatenate(games.members), second=None)
         held = np.bincount(each.first, weights, n_items)
 
-        loadings, shares = model.scores_in(each, scales), weights / (held[each.first] + 1e-300)
-        means = sparse.csr_array((n_items, len(belief.local)))
-        for index, value in loadings.entries:
+        design, shares = (
+            model.scores_in(each, hyperparameters),
+            weights / (held[each.first] + 1e-300),
+        )
+        means = sparse.csr_array((n_items, len(posterior.random_effects)))
+        for index, value in design.entries:
             means += sparse.csr_array((shares * value, (each.first, index)), shape=means.shape)
-        on_effects = np.zeros((n_items, len(belief.effects)))
-        on_effects = scatter(on_effects, each.first, shares[:, None] * loadings.effects)
-        on_others, levels = means[:, start:], belief.local[:n_items]
-        scores = levels + on_others @ belief.local[start:] + on_effects @ belief.effects
+        on_effects = np.zeros((n_items, len(posterior.fixed_effects)))
+        on_effects = scatter(on_effects, each.first, shares[:, None] * design.fixed_effects)
+        on_others, levels = means[:, start:], posterior.random_effects[:n_items]
+        scores = (
+            levels
+            + on_others @ posterior.random_effects[start:]
+            + on_effects @ posterior.fixed_effects
+        )
 
         # At the mode, the likelihood pulls exactly as hard as the prior resists.
-        resistance = model.level_springs(scales).alpha * levels
+        resistance = model.level_precision(hyperparameters).alpha * levels
         if follows_drift:
-            deviations = belief.local[n_items:start]
-            diagonal, links = call64(lambda: _springs(*drift.transitions(scales)))
+            deviations = posterior.random_effects[n_items:start]
+            diagonal, links = call64(lambda: _springs(*drift.transitions(hyperparameters)))
             held = np.bincount(drift.columns(each).entries[0].index, weights, drift.size)
             scores, resistance = scores[drift.tracks] + deviations, diagonal * deviations
             resistance -= links * np.roll(deviations, -1) + np.roll(links * deviations, 1)
         pulls = np.asarray(held * scores + resistance)
         return cls(
-            belief.beta * held, belief.beta * pulls, follows_drift, on_others.tocoo(), on_effects
+            posterior.beta * held,
+            posterior.beta * pulls,
+            follows_drift,
+            on_others.tocoo(),
+            on_effects,
         )
 
     def sample(
-        self, model: Model, precisions: Any, scales: Scales, others: Array, effects: Array
+        self,
+        model: Model,
+        precisions: Any,
+        hyperparameters: Hyperparameters,
+        others: Array,
+        fixed_effects: Array,
     ) -> tuple[Array, Array]:
         """The levels, and all the other local unknowns, given those that it does not sample."""
-        rest, links = self.on_effects @ effects, self.on_others
+        rest, links = self.on_effects @ fixed_effects, self.on_others
         if links.nnz:
             rest = scatter(rest, links.row, links.data * gather(others, links.col))
         if not self.follows_drift:
@@ -98,7 +116,7 @@ class Guide(NamedTuple):
 
         # Eliminate each item's deviations, sample its level, and then substitute back.
         drift = model.term(DRIFT)
-        kept, variances = drift.transitions(scales)
+        kept, variances = drift.transitions(hyperparameters)
         diagonal, between = _springs(kept, variances)
         pivots = pivots_of(diagonal + self.curvatures, between)
         ratios, pulls = between / pivots, self.pulls - self.curvatures * gather(rest, drift.tracks)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from srbayes._errors import InputError
 from srbayes.data._labels import find
-from srbayes.inference.judges._weighing import Judges, weighed_by
+from srbayes.inference.judges._weighing import Judges, with_reliabilities
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts._priors import Unknowns
 from srbayes.terms._term import Details
@@ -22,24 +22,24 @@ OFFSET_SITE = "offset_rms"
 
 def _with_every_column(model: Model, judges: Judges | None) -> Model:
     """The same model, with rows that are told apart by all that the data carries."""
-    detailed = model.remade(also=Details(columns=model.data._kept)).keeping(model.names)
-    return detailed if judges is None else weighed_by(detailed, judges)
+    detailed = model.remade(also=Details(columns=model.data.kept_columns)).keeping(model.names)
+    return detailed if judges is None else with_reliabilities(detailed, judges)
 
 
 def _games(model: Model) -> pd.DataFrame:
     """With every kept column that holds only numbers as numbers."""
     data = model.data
-    if data._contests is None:
+    if data.contests is None:
         events = model.details.events(data)
         rows = events.rows
         sides = [("first", rows.first), ("second", rows.second), ("venue", rows.venues)]
-        games = data._frame(sides, events)
+        games = data.frame_with(sides, events)
     else:
         games = data.to_frame()
-    for name in games.columns.intersection(data._kept):
+    for name in games.columns.intersection(data.kept_columns):
         if games[name].dtype.kind not in "iufM" and games[name].notna().all():
             with contextlib.suppress(InputError):
-                games[name] = data._numbers(name)[find(data._levels(name), games[name].tolist())]
+                games[name] = data.numbers(name)[find(data.levels(name), games[name].tolist())]
     return games
 
 
@@ -56,7 +56,7 @@ def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tupl
     """The offset of each row, and a model with rows that are fine enough for it."""
     if offset is None:
         return model, None
-    are_pairs = model.data._contests is None
+    are_pairs = model.data.contests is None
     places: np.ndarray | slice = slice(None)
     if callable(offset) and are_pairs:
         model = _with_every_column(model, judges)
@@ -77,8 +77,8 @@ def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tupl
 
 def outcome_sites(model: Model, found: Unknowns, beta: Any, offsets: Any, observed: bool) -> None:
     """Condition on the results in the site `comparisons`, or else draw the site `outcomes`."""
-    by_game = model.columns(model.games).at(found.local, found.effects)
-    predictors, own = model.observed.by_row(by_game), model.own_effect(found.effects)
+    by_game = model.columns(model.games).at(found.random_effects, found.fixed_effects)
+    predictors, own = model.observed.by_row(by_game), model.own_effect(found.fixed_effects)
     parameters = model.family.parameters
     free = parameters.free_of(
         {name: numpyro.sample(name, x) for name, x in parameters.learnt.items()}
@@ -88,7 +88,7 @@ def outcome_sites(model: Model, found: Unknowns, beta: Any, offsets: Any, observ
         numpyro.deterministic(OFFSET_SITE, jnp.sqrt(jnp.mean(jnp.square(offsets))))
     if observed:
         numpyro.factor("comparisons", model.log_likelihoods(predictors, own, free, beta))
-    elif model.data._contests is not None:
+    elif model.data.contests is not None:
         raise InputError("observed=False is for pairs. To draw races, use Posterior.replicate.")
     else:
         outcomes = model.family.outcome_distribution(model, predictors, own, free, beta)

@@ -16,7 +16,7 @@ from srbayes.inference.nuts._guide import Guide
 from srbayes.inference.nuts._levels import level_prior, matched_levels
 from srbayes.terms._items import ALPHA, ITEMS
 from srbayes.terms._matched import MATCHED
-from srbayes.terms._term import Scale, Term, effect_site
+from srbayes.terms._term import Hyperparameter, Term, effect_site
 from srbayes.terms._traits import MissingTraits, Traits
 
 _FLAT = 100.0  # the sd of the levels that stands for α = 0
@@ -25,11 +25,11 @@ _FLAT = 100.0  # the sd of the levels that stands for α = 0
 class Unknowns(NamedTuple):
     levels: Array
     others: Array  # the local unknowns after the levels
-    effects: Array
-    scales: dict[str, Any]  # their logs
+    fixed_effects: Array
+    hyperparameters: dict[str, Any]  # their logs
 
     @property
-    def local(self) -> Array:
+    def random_effects(self) -> Array:
         return jnp.concatenate([self.levels, self.others])
 
 
@@ -40,7 +40,7 @@ def is_auto(name: str, value: Any) -> bool:
 
 def site(model: Model, name: str, usual: dist.Distribution, fixed: Any = None) -> Array:
     """Sample from the user's prior or else the `usual` one, unless the value is fixed."""
-    prior: Any = model.recipe.priors.get(name, usual) if fixed is None else fixed
+    prior: Any = model.specification.priors.get(name, usual) if fixed is None else fixed
     shape = usual.shape()
     if not is_distribution(prior):
         value = jnp.broadcast_to(jnp.asarray(prior, float), shape)
@@ -50,9 +50,11 @@ def site(model: Model, name: str, usual: dist.Distribution, fixed: Any = None) -
     return jnp.asarray(numpyro.sample(name, prior))
 
 
-def _log_scale(model: Model, scale: Scale, noise: Any) -> Array:
-    usual = dist.LogNormal(scale.mean + jnp.log(noise) * scale.is_sd, scale.sd)
-    return jnp.log(site(model, scale.name, usual))
+def _log_hyperparameter(model: Model, hyperparameter: Hyperparameter, noise: Any) -> Array:
+    usual = dist.LogNormal(
+        hyperparameter.mean + jnp.log(noise) * hyperparameter.is_sd, hyperparameter.sd
+    )
+    return jnp.log(site(model, hyperparameter.name, usual))
 
 
 def _items_sd(model: Model, alpha: Any, beta: Any) -> Array:
@@ -63,46 +65,56 @@ def _items_sd(model: Model, alpha: Any, beta: Any) -> Array:
     return site(model, name, usual, None if is_auto("alpha", alpha) else (alpha * beta) ** -0.5)
 
 
-def _level_springs(model: Model, alpha: Any, beta: Any, scales: dict[str, Any]) -> tuple[Any, Any]:
-    """The levels' prior precisions, and the γ that ties opponents. It adds to the `scales`."""
-    scales[ALPHA] = -2 * jnp.log(_items_sd(model, alpha, beta))
+def _level_precision(
+    model: Model, alpha: Any, beta: Any, hyperparameters: dict[str, Any]
+) -> tuple[Any, Any]:
+    """The levels' prior precisions, and the γ that ties opponents. It adds to the `hyperparameters`."""
+    hyperparameters[ALPHA] = -2 * jnp.log(_items_sd(model, alpha, beta))
     for term in model.terms[1:]:
         if not term.size:
-            scales |= {x.name: _log_scale(model, x, model.family.noise(beta)) for x in term.scales}
-    prior = model.level_springs(scales)
+            hyperparameters |= {
+                x.name: _log_hyperparameter(model, x, model.family.noise(beta))
+                for x in term.hyperparameters
+            }
+    prior = model.level_precision(hyperparameters)
     return prior.alpha, prior.gamma
 
 
 def _effects(model: Model, term: Term, noise: Any) -> Array:
-    sds = noise * np.array([effect.prior_sd for effect in term.effects])
+    sds = noise * np.array([effect.prior_sd for effect in term.fixed_effects])
     usual = dist.Normal(0, sds[0]) if term.site else dist.Normal(0, sds).to_event(1)
     return jnp.atleast_1d(site(model, effect_site(term), usual))
 
 
 def _other_terms(
-    model: Model, noise: Any, scales: dict[str, Any], guided: Collection[str]
+    model: Model, noise: Any, hyperparameters: dict[str, Any], guided: Collection[str]
 ) -> tuple[Array, Array]:
     """Their local unknowns, but for those that are `guided`, and their effects. It adds to the
-    `scales`.
+    `hyperparameters`.
     """
-    local, effects = [jnp.zeros(0)], [jnp.zeros(0)]
+    random_effects, fixed_effects = [jnp.zeros(0)], [jnp.zeros(0)]
     for term in model.terms[1:]:
         if term.size:
-            scales |= {scale.name: _log_scale(model, scale, noise) for scale in term.scales}
+            hyperparameters |= {
+                hyperparameter.name: _log_hyperparameter(model, hyperparameter, noise)
+                for hyperparameter in term.hyperparameters
+            }
         if term.size and term.name not in guided:
             normals = dist.Normal().expand([term.size]).to_event(1)
             white = jnp.asarray(numpyro.sample(f"{term.name}_base", normals))
-            local.append(numpyro.deterministic(term.name, term.unknowns(white, scales)))
-        if term.effects:
-            effects.append(_effects(model, term, noise))
-    return jnp.concatenate(local), jnp.concatenate(effects)
+            random_effects.append(
+                numpyro.deterministic(term.name, term.unknowns(white, hyperparameters))
+            )
+        if term.fixed_effects:
+            fixed_effects.append(_effects(model, term, noise))
+    return jnp.concatenate(random_effects), jnp.concatenate(fixed_effects)
 
 
 def unknowns(
     model: Model, alpha: Any, beta: Any, name: str, given: Any = None, guide: Guide | None = None
 ) -> Unknowns:
     """Sample every term. The levels are the site `name`, unless a larger model has `given` them."""
-    n_items, scales = model.data.n_items, dict[str, Any]()
+    n_items, hyperparameters = model.data.n_items, dict[str, Any]()
     if given is not None:
         if jnp.shape(given) != (n_items,) or not is_auto("alpha", alpha) or MATCHED in model.names:
             raise InputError(
@@ -110,9 +122,9 @@ def unknowns(
             )
         levels = jnp.asarray(given, float)
     else:
-        precisions, gamma = _level_springs(model, alpha, beta, scales)
+        precisions, gamma = _level_precision(model, alpha, beta, hyperparameters)
         if gamma is not None:
-            springs = precisions, gamma, jnp.exp(scales[ALPHA])
+            springs = precisions, gamma, jnp.exp(hyperparameters[ALPHA])
             levels = numpyro.deterministic(
                 name, matched_levels(model, model.term(MATCHED), *springs)
             )
@@ -120,19 +132,22 @@ def unknowns(
             levels = jnp.asarray(numpyro.sample(name, level_prior(model, precisions)))
 
     guided = () if guide is None else guide.terms
-    others, effects = _other_terms(model, model.family.noise(beta), scales, guided)
+    others, fixed_effects = _other_terms(model, model.family.noise(beta), hyperparameters, guided)
     if guide is not None:
-        levels, others = guide.sample(model, precisions, scales, others, effects)
+        levels, others = guide.sample(model, precisions, hyperparameters, others, fixed_effects)
         numpyro.deterministic(name, levels)
-    return Unknowns(levels, others, effects, scales)
+    return Unknowns(levels, others, fixed_effects, hyperparameters)
 
 
 def with_traits(model: Model, found: Unknowns, given: Any) -> Array:
     if Traits.name not in model.names:
         return found.levels
     plain = model.keeping([ITEMS, Traits.name, MissingTraits.name])
-    local = [found.local[model.local_places(term.name)] for term in plain.terms]
+    random_effects = [found.random_effects[model.random_places(term.name)] for term in plain.terms]
     start = model.effect_place(Traits.name) or 0
-    loadings = plain.scores(np.arange(model.data.n_items), None, None, found.scales)
-    scores = loadings.at(jnp.concatenate(local), found.effects[start : start + len(plain.effects)])
+    design = plain.scores(np.arange(model.data.n_items), None, None, found.hyperparameters)
+    scores = design.at(
+        jnp.concatenate(random_effects),
+        found.fixed_effects[start : start + len(plain.fixed_effects)],
+    )
     return scores if given is not None else numpyro.deterministic("scores", scores)

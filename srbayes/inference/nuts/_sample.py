@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srbayes.inference._gaussian_fit import fit_gaussian
-from srbayes.inference.model._fit import Slopes, State
+from srbayes.inference.model._fit import Fit, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._priors import bounds, is_distribution
 from srbayes.inference.nuts._convergence import check_convergence
@@ -17,8 +17,8 @@ from srbayes.inference.nuts._guide import Guide
 from srbayes.inference.nuts._levels import laplacian_modes
 from srbayes.inference.nuts._sampler import Sites, run_chains
 from srbayes.inference.nuts._sites import fitted_sites
-from srbayes.inference.posteriors._gaussian import Gaussian
-from srbayes.inference.posteriors._samples import Samples
+from srbayes.inference.posteriors._gaussian import GaussianPosterior
+from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.linalg._network import DENSE_LIMIT
 from srbayes.terms._items import ALPHA
 from srbayes.terms._matched import MATCHED
@@ -36,7 +36,7 @@ class Drawn(NamedTuple):
     diagnostics: dict[str, Any]
 
 
-class Start:
+class InitialValues:
     """Where each site is thought to be, and its rough variance there, once unconstrained."""
 
     def __init__(self) -> None:
@@ -81,45 +81,53 @@ def require_room(model: Model, size: int, remedy: str) -> None:
     require_memory(12 * count * size, f"Keeping {count:,} draws", remedy)
 
 
-def sample(whole: Model) -> State:
-    """`whole` has every term that the recipe allows."""
-    require_room(whole, whole.data.n_items, "Use fewer, or method='laplace'.")
-    matched = whole.term(MATCHED)
-    if matched and matched.is_optional and whole.data.n_items > DENSE_LIMIT:  # it would cost N³
-        whole = whole.remade(terms=[term for term in whole.recipe.terms if term.name != MATCHED])
-    laplace = fit_gaussian(whole)  # which chooses the terms, and shows where to start
-    require_room(whole, len(laplace.belief.local), "Use method='laplace'.")
+def sample(full_model: Model) -> Fit:
+    """`full_model` has every term that the recipe allows."""
+    require_room(full_model, full_model.data.n_items, "Use fewer, or method='laplace'.")
+    matched = full_model.term(MATCHED)
+    if (
+        matched and matched.is_optional and full_model.data.n_items > DENSE_LIMIT
+    ):  # it would cost N³
+        full_model = full_model.remade(
+            terms=[term for term in full_model.specification.terms if term.name != MATCHED]
+        )
+    laplace = fit_gaussian(full_model)  # which chooses the terms, and shows where to start
+    require_room(full_model, len(laplace.posterior.random_effects), "Use method='laplace'.")
 
     model, drawn = laplace.model, _sample_near(laplace)
-    state = state_of(model, model.samples(drawn.sites, drawn.statistics), drawn.diagnostics)
+    fit = fit_of_draws(model, model.samples(drawn.sites, drawn.statistics), drawn.diagnostics)
     # The slope is calibrated once, so that the method does not change the logit scale.
-    return replace(state, slopes=Slopes.alike(laplace.slope), extras=laplace.extras)
+    return replace(fit, slopes=LinkSlopes.alike(laplace.slope), extras=laplace.extras)
 
 
-def state_of(model: Model, belief: Samples, diagnostics: dict[str, Any]) -> State:
+def fit_of_draws(model: Model, posterior: SampledPosterior, diagnostics: dict[str, Any]) -> Fit:
     """With the scales that are typical of the draws, and the model's own slope."""
-    sites, beta, alpha = belief.flat, model.options.beta, model.options.alpha
+    sites, beta, alpha = posterior.flat, model.options.beta, model.options.alpha
     if isinstance(beta, str):
         beta = float(sites["beta"].mean())
     if isinstance(alpha, str):
         alpha = float(1 / np.mean(sites["prior_sd"] ** 2) / beta)
-    scales = {ALPHA: -2 * float(np.log(sites.get("typical_sd", sites["prior_sd"])).mean())}
-    scales |= {x.name: float(np.log(sites[x.name]).mean()) for x in model.scales[1:]}
+    hyperparameters = {ALPHA: -2 * float(np.log(sites.get("typical_sd", sites["prior_sd"])).mean())}
+    hyperparameters |= {
+        x.name: float(np.log(sites[x.name]).mean()) for x in model.hyperparameters[1:]
+    }
     # Sds are kept in units of a row's noise.
-    sds = [scale for scale in model.scales if scale.is_sd]
-    scales |= {x.name: scales[x.name] + math.log(beta) / 2 / x.power for x in sds}
-    scales["beta"], parameters = math.log(beta), model.family.parameters
-    scales |= {
+    sds = [hyperparameter for hyperparameter in model.hyperparameters if hyperparameter.is_sd]
+    hyperparameters |= {x.name: hyperparameters[x.name] + math.log(beta) / 2 / x.power for x in sds}
+    hyperparameters["beta"], parameters = math.log(beta), model.family.parameters
+    hyperparameters |= {
         name: float(x.mean())
         for name, x in zip(parameters.coordinates, parameters.free_in(sites), strict=True)
     }
-    slopes = Slopes.alike(model.family.slope or 2 * beta)
-    return State(model, scales, belief, alpha, beta, slopes, diagnostics)
+    slopes = LinkSlopes.alike(model.family.slope or 2 * beta)
+    return Fit(model, hyperparameters, posterior, alpha, beta, slopes, diagnostics)
 
 
-def run_nuts(sites_of: Any, start: Start, model: Model, remedy: str) -> Drawn:
+def run_nuts(sites_of: Any, start: InitialValues, model: Model, remedy: str) -> Drawn:
     options, random = model.options, np.random.default_rng(model.options.seed)
-    starts = [_obeying(start.jittered(random), model.recipe.priors) for _ in range(options.chains)]
+    starts = [
+        _obeying(start.jittered(random), model.specification.priors) for _ in range(options.chains)
+    ]
     sites, statistics = run_chains(
         sites_of,
         starts,
@@ -134,41 +142,47 @@ def run_nuts(sites_of: Any, start: Start, model: Model, remedy: str) -> Drawn:
     return Drawn(sites, statistics, check_convergence(sites, statistics, remedy))
 
 
-def _start_levels(start: Start, laplace: State, belief: Gaussian) -> Guide | None:
+def _start_levels(start: InitialValues, laplace: Fit, posterior: GaussianPosterior) -> Guide | None:
     model, n_items = laplace.model, laplace.data.n_items
     matched = model.term(MATCHED)
     if model.options.alpha == "auto":
         name = "prior_sd" if matched is None else "typical_sd"
         start.add(
-            name, np.exp(-laplace.scales[ALPHA] / 2) * model.family.unit, 1 / n_items, positive=True
+            name,
+            np.exp(-laplace.hyperparameters[ALPHA] / 2) * model.family.unit,
+            1 / n_items,
+            positive=True,
         )
     if matched is None:
         start.add("levels_base", np.zeros(n_items), 1.0)
-        return Guide.of(model, laplace.scales, belief)
+        return Guide.of(model, laplace.hyperparameters, posterior)
     values, vectors = laplacian_modes(model, matched)
-    held = values * 2 * belief.stiffness.sum() / n_items + laplace.alpha
-    start.add("modes_base", belief.local[:n_items] @ vectors, 1 / (held * laplace.beta))
+    held = values * 2 * posterior.stiffness.sum() / n_items + laplace.alpha
+    start.add("modes_base", posterior.random_effects[:n_items] @ vectors, 1 / (held * laplace.beta))
     return None
 
 
-def _sample_near(laplace: State) -> Drawn:
-    model, belief, start = laplace.model, laplace.belief, Start()
-    assert isinstance(belief, Gaussian)
-    guide = _start_levels(start, laplace, belief)
+def _sample_near(laplace: Fit) -> Drawn:
+    model, posterior, start = laplace.model, laplace.posterior, InitialValues()
+    assert isinstance(posterior, GaussianPosterior)
+    guide = _start_levels(start, laplace, posterior)
     place = 0
     for term in model.terms[1:]:
-        for scale in term.scales:
-            value = np.exp(laplace.scales[scale.name]) * model.family.unit**scale.is_sd
-            start.add(scale.name, value, 0.05, positive=True)
+        for hyperparameter in term.hyperparameters:
+            value = (
+                np.exp(laplace.hyperparameters[hyperparameter.name])
+                * model.family.unit**hyperparameter.is_sd
+            )
+            start.add(hyperparameter.name, value, 0.05, positive=True)
         if term.size:
             start.add(f"{term.name}_base", np.zeros(term.size), 0.5)
-        if term.effects:
-            ours = place if term.site else slice(place, place + len(term.effects))
-            variances = np.diag(belief.effect_covariance) / belief.beta
-            start.add(effect_site(term), belief.effects[ours], variances[ours])
-            place += len(term.effects)
+        if term.fixed_effects:
+            ours = place if term.site else slice(place, place + len(term.fixed_effects))
+            variances = np.diag(posterior.effect_covariance) / posterior.beta
+            start.add(effect_site(term), posterior.fixed_effects[ours], variances[ours])
+            place += len(term.fixed_effects)
     start.parameters = model.family.parameters
-    start.free = np.array(model.parameters(laplace.scales))
+    start.free = np.array(model.parameters(laplace.hyperparameters))
     start.variances |= dict.fromkeys(start.parameters.learnt, 0.02)
 
     sites_of = partial(fitted_sites, model, guide=guide)

@@ -11,7 +11,7 @@ from jax import Array
 
 from srbayes.core._hyperpriors import PSEUDO_COMPARISONS
 from srbayes.inference.judges._weighing import Judges
-from srbayes.inference.model._fit import State
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts import _priors
 from srbayes.inference.nuts._guide import Guide
@@ -29,19 +29,19 @@ def _beta(model: Model, given: float | None) -> Array:
 
 def scores_are_levels(model: Model) -> bool:
     """Whether no other term counts in an item's score."""
-    at = {scale.name: scale.mean for scale in model.scales}
-    loadings = model.scores(np.arange(model.data.n_items), None, None, at)
-    has_more = np.any(loadings.effects) or np.any(loadings.offset)
-    return not has_more and set(loadings.terms) == {ITEMS}
+    at = {hyperparameter.name: hyperparameter.mean for hyperparameter in model.hyperparameters}
+    design = model.scores(np.arange(model.data.n_items), None, None, at)
+    has_more = np.any(design.fixed_effects) or np.any(design.offset)
+    return not has_more and set(design.terms) == {ITEMS}
 
 
 def _whole_scores(model: Model, found: _priors.Unknowns, with_noise: bool) -> Array:
     """At the last date, with all that counts in them."""
-    loadings = model.scores(np.arange(model.data.n_items), None, None, found.scales)
-    scores = loadings.at(found.local, found.effects)
+    design = model.scores(np.arange(model.data.n_items), None, None, found.hyperparameters)
+    scores = design.at(found.random_effects, found.fixed_effects)
     if with_noise and model.drifts:
         normals = numpyro.sample(f"{SINCE}_base", dist.Normal().expand(scores.shape).to_event(1))
-        scores += numpyro.deterministic(SINCE, jnp.sqrt(loadings.noise + 1e-12) * normals)
+        scores += numpyro.deterministic(SINCE, jnp.sqrt(design.noise + 1e-12) * normals)
     return numpyro.deterministic("scores", scores)
 
 
@@ -67,15 +67,15 @@ def fitted_sites(
     return found.levels if is_plain else _whole_scores(model, found, with_noise)
 
 
-def as_function(state: State) -> Callable[..., Array]:
-    fitted, options = state.model, state.options
-    judges = None if fitted.reliabilities is None else Judges.among(state.extras)
+def as_function(fit: Fit) -> Callable[..., Array]:
+    fitted, options = fit.model, fit.options
+    judges = None if fitted.reliabilities is None else Judges.among(fit.extras)
 
     def model(*, scores: Any = None, offset: Any = None, observed: bool = True) -> Array:
         """The fitted model. The arguments are as in `srbayes.models.directions`."""
-        given = by_label(state.data, scores)
+        given = by_label(fit.data, scores)
         detailed, offsets = with_offset(fitted, offset, judges)
-        beta = None if options.beta == "auto" else state.beta
+        beta = None if options.beta == "auto" else fit.beta
         return fitted_sites(
             detailed, beta=beta, given=given, offsets=offsets, observed=observed, with_noise=True
         )

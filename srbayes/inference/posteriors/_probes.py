@@ -62,7 +62,7 @@ def _shaken(
     return probes.astype(jnp.float32), trusted
 
 
-class _Known(NamedTuple):
+class _OwnCovariance(NamedTuple):
     """M⁻¹, by unknown. Among an item's deviations it is T⁻¹, plus a part through the level."""
 
     owners: np.ndarray
@@ -174,7 +174,7 @@ class ProbedInverse(Inverse):
         return self._sd_error(self.probes)
 
     @cached_property
-    def _known(self) -> _Known:
+    def _known(self) -> _OwnCovariance:
         network, own = self.network, self._own
         n_items = network.n_items
         owners, follows = np.zeros(self.size, np.int32), np.zeros(self.size)
@@ -190,7 +190,7 @@ class ProbedInverse(Inverse):
                 decays = own.chain.links[: count - 1] / own.chain.pivots[: count - 1]
                 fading = np.zeros(self.size)
                 fading[deviations][1:] = np.cumsum(np.log(np.maximum(decays, 1e-20)))
-        return _Known(owners, own.softness[:n_items], follows, alone, fading)
+        return _OwnCovariance(owners, own.softness[:n_items], follows, alone, fading)
 
     @cached_property
     def _row_keys(self) -> np.ndarray:

@@ -24,7 +24,7 @@ _LOOSE = rb"""(?P<hash>^[ \t]*\#[^\n]*)|(?:^|(?<=[SEP]))(?:
     |[ ]*+")"""
 
 
-class Part(NamedTuple):
+class RowsOfWidth(NamedTuple):
     """The rows that have one number of fields, as an Arrow table of text, and their lines."""
 
     cells: Any
@@ -123,7 +123,7 @@ def _arrow(
 
 def parse(
     text: bytes, separator: str, types: list[Any], line: int = 1, offset: int = 0
-) -> Iterator[Part]:
+) -> Iterator[RowsOfWidth]:
     """Strict CSV from this `line` on, which starts at `offset`: first the rows that fit `types`,
     and then the others by width.
     """
@@ -151,11 +151,11 @@ def parse(
         lines[1:] = (
             line + 1 + np.flatnonzero(np.searchsorted(quotes, ends) % 2 == 0)[: len(lines) - 1]
         )
-    yield Part(cells, np.delete(lines, odd) if odd else lines)
+    yield RowsOfWidth(cells, np.delete(lines, odd) if odd else lines)
     for width, rows in odd_rows.items():
         buffer = pyarrow.py_buffer("\n".join([*rows.values(), ""]).encode())
         cells = _arrow(buffer, separator, [pyarrow.string()] * width, quoted, note)
-        yield Part(cells, lines[list(rows)])
+        yield RowsOfWidth(cells, lines[list(rows)])
 
 
 def _check_fields(text: bytes, separator: str, line: int) -> None:

@@ -25,7 +25,7 @@ class Record(NamedTuple):
     comment: bool = False
 
 
-class Start(NamedTuple):
+class TableStart(NamedTuple):
     """Where the data begins among the records, and its column names if it has any."""
 
     position: int
@@ -214,7 +214,7 @@ def _heads_entries(cells: list[Any], wanted: Collection[Any]) -> bool:
 
 def _start_of_list(
     head: list[Record], positions: list[int], wanted: Collection[Any], header: bool | None
-) -> Start:
+) -> TableStart:
     """Rankings, or a list of entrants. Any row may be short, so only a header shows a title."""
     rows = [filled(head[at]) for at in positions]
     asked = _asked(wanted)
@@ -234,15 +234,15 @@ def _start_of_list(
     for n, cells in enumerate(rows[:10] if header is not False else ()):
         if header or is_header(cells, [*rows[:n], *rows[n + 1 :]]):
             _skip_titles([(head[at], filled(head[at])) for at in positions[:n]], 2)
-            return Start(positions[n] + 1, cells, len(cells))
+            return TableStart(positions[n] + 1, cells, len(cells))
     if header is None and not wanted and {*rows[0]}.isdisjoint(itertools.chain(*rows[1:])):
         _warn_of_strangers(head[positions[0]].line, rows[0], rows[1:])
-    return Start(positions[0], None, max(map(len, rows)), ragged=True)
+    return TableStart(positions[0], None, max(map(len, rows)), ragged=True)
 
 
 def find_start(
     head: list[Record], wanted: Collection[Any], header: bool | None, layout: str | None = None
-) -> Start:
+) -> TableStart:
     """Decide where the data starts and whether a header comes first."""
     positions = [at for at, record in enumerate(head) if filled(record) and not record.comment]
     rows = [(head[at], filled(head[at])) for at in positions]
@@ -262,7 +262,7 @@ def find_start(
         cells = rows[n][1]
         if names_columns(cells, wanted) and (n == wide[0] or not _is_like_data(cells, rows)):
             _skip_titles(rows[:n], _size(cells))
-            return Start(positions[n] + 1, cells, len(cells))
+            return TableStart(positions[n] + 1, cells, len(cells))
 
     n = wide[0] if wide else 0
     position, (record, cells), below = positions[n], rows[n], [row for _, row in rows[n + 1 :]]
@@ -272,18 +272,18 @@ def find_start(
     is_headed = is_headed or _needs_to_be_header(cells, below, wanted)
     if header or (header is None and (is_headed or _is_header(cells, below))):
         _skip_titles(rows[:n], 2)
-        return Start(position + 1, cells, len(cells))
+        return TableStart(position + 1, cells, len(cells))
     _skip_titles(rows[:n], 1)
     above = head[position - 1]
     if header is None and position and above.comment and len(filled(above)) == width:
-        return Start(position, filled(above), width)
+        return TableStart(position, filled(above), width)
     numbered = any(str(name).isdigit() for name in wanted)  # so the user knows of no header
     if header is None and not numbered:
         _warn_of_strangers(record.line, cells, below)
-    return Start(position, None, max(width, min(len(cells), 3)))
+    return TableStart(position, None, max(width, min(len(cells), 3)))
 
 
-def with_row_names(start: Start, head: list[Record]) -> Start:
+def with_row_names(start: TableStart, head: list[Record]) -> TableStart:
     """R leaves the column of row names out of the header: put it back."""
     rows = [filled(record) for record in head[start.position :] if not record.comment]
     rows = [cells for cells in rows if cells]
@@ -292,11 +292,11 @@ def with_row_names(start: Start, head: list[Record]) -> Start:
     leads = [str(cells[0]) for cells in rows]
     numbered = leads == [str(number) for number in range(1, len(rows) + 1)]
     if set(leads) <= set(map(str, start.names)) or (numbered and min(map(len, rows)) > start.width):
-        return Start(start.position, [None, *start.names], start.width + 1)
+        return TableStart(start.position, [None, *start.names], start.width + 1)
     return start
 
 
-def check_width(record: Record, start: Start, unit: str) -> None:
+def check_width(record: Record, start: TableStart, unit: str) -> None:
     if len(cells := filled(record)) > start.width:
         raise InputError(
             f"{unit.capitalize()} {record.line} has {len(cells)} fields where the table has "
@@ -304,7 +304,7 @@ def check_width(record: Record, start: Start, unit: str) -> None:
         )
 
 
-def warn_of_comments(comments: Iterable[Record], start: Start, separator: str) -> None:
+def warn_of_comments(comments: Iterable[Record], start: TableStart, separator: str) -> None:
     """Point out comments that have the fields to have been data."""
     doubtful = [
         row.line for row in comments if separator != " " and len(filled(row)) == start.width
@@ -316,7 +316,7 @@ def warn_of_comments(comments: Iterable[Record], start: Start, separator: str) -
         )
 
 
-def tabulate(records: Sequence[Record], start: Start, unit: str, separator: str = "") -> Table:
+def tabulate(records: Sequence[Record], start: TableStart, unit: str, separator: str = "") -> Table:
     """Gather the records from `start` on, which fit its width."""
     records = records[start.position :]
     if start.ragged:
@@ -330,7 +330,7 @@ def tabulate(records: Sequence[Record], start: Start, unit: str, separator: str 
 
 def finish(
     frame: pd.DataFrame,
-    start: Start,
+    start: TableStart,
     where: Places,
     separator: str,
     repeats: np.ndarray | None = None,

@@ -8,14 +8,14 @@ import numpy as np
 from srbayes._errors import InputError
 from srbayes.data import _limits
 from srbayes.io.formats import _csv, _grid
-from srbayes.io.formats._grid import Record, Start
+from srbayes.io.formats._grid import Record, TableStart
 from srbayes.io.table._table import Places, Table
 
 _PIECE = 2**23  # bytes of a vast file that are held as rows at one time
 _VAST = 5_000_000  # lines, above which repeated rows are added up as they are read
 
 
-def read_body(text: bytes, separator: str, head: list[Record], start: Start) -> Table:
+def read_body(text: bytes, separator: str, head: list[Record], start: TableStart) -> Table:
     """Read the rows of `text` from `start` on."""
     import pyarrow
 
@@ -47,7 +47,7 @@ def read_body(text: bytes, separator: str, head: list[Record], start: Start) -> 
     return _grid.finish(cells.to_pandas(), start, Places("line", lines), separator, repeats)
 
 
-def _even(parts: list[_csv.Part], start: Start) -> _csv.Part:
+def _even(parts: list[_csv.RowsOfWidth], start: TableStart) -> _csv.RowsOfWidth:
     """All rows in order. Short ones are filled out, and long ones may only end in empty cells."""
     import pyarrow
     from pyarrow import compute
@@ -72,7 +72,7 @@ def _even(parts: list[_csv.Part], start: Start) -> _csv.Part:
         tables.append(pyarrow.table(columns, names=list(map(str, range(width)))))
     lines = np.concatenate([part.lines for part in parts])
     order = np.argsort(lines, kind="stable")
-    return _csv.Part(pyarrow.concat_tables(tables).take(order), lines[order])
+    return _csv.RowsOfWidth(pyarrow.concat_tables(tables).take(order), lines[order])
 
 
 def _pieces(text: bytes, offset: int, line: int) -> Iterator[tuple[bytes, int]]:
@@ -88,7 +88,7 @@ def _pieces(text: bytes, offset: int, line: int) -> Iterator[tuple[bytes, int]]:
 
 
 def _distinct_rows(
-    pieces: Iterator[tuple[bytes, int]], separator: str, start: Start
+    pieces: Iterator[tuple[bytes, int]], separator: str, start: TableStart
 ) -> tuple[Any, np.ndarray, np.ndarray]:
     """Each distinct row, where it first comes and how often. Memory follows their number."""
     import pyarrow

@@ -11,7 +11,7 @@ import pandas as pd
 from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._labels import as_index
-from srbayes.io.layouts.contests._build import Entrants, built
+from srbayes.io.layouts.contests._build import EntrantRows, built
 from srbayes.io.table._table import Column, Places
 from srbayes.utils._text import tidy
 
@@ -98,12 +98,12 @@ def from_ballots(ballots: Ballots, options: Mapping[str, Any]) -> Comparisons:
         if is_repeated or not name:
             names[number] = f"{name} ({number})".strip()
     items = Column("ballot", numbers.codes, [names[int(x)] for x in numbers.values], where)
-    entrants = Entrants(
+    entrants = EntrantRows(
         pd.Index(lines), contests, {"item": items}, places * 1.0, np.array(counts, float)
     )
     are_last = "last" in (options.get("unplaced"), options.get("unlisted"))
     data = built(
         entrants, Origin({"unlisted": "last"} if are_last else {}), {}, as_index(names.values())
     )
-    data._reading = "PrefLib's ballots"
+    data.reading = "PrefLib's ballots"
     return data

@@ -85,11 +85,11 @@ def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
         data = with_orders(*read_games(paired, settled), settled)
     if tidy is not table:  # later tables are packed as this one was
         roles = {
-            o: name for o, name in options.items() if o in data._origin.roles or o in SIDE_OPTIONS
+            o: name for o, name in options.items() if o in data.origin.roles or o in SIDE_OPTIONS
         }
-        levels = {o: x for o, x in data._origin.options.items() if o == "levels"}
-        data._origin = replace(
-            data._origin, options={**options, **levels, "split": mark}, roles=roles
+        levels = {o: x for o, x in data.origin.options.items() if o == "levels"}
+        data.origin = replace(
+            data.origin, options={**options, **levels, "split": mark}, roles=roles
         )
-        data._reading += f", split={mark!r}" * bool(mark)
+        data.reading += f", split={mark!r}" * bool(mark)
     return data

@@ -20,7 +20,7 @@ _GROUPS = frozenset(
 _CACHED_NAMES = 2**17  # the guesses pass over a header many times, and it may be very wide
 
 
-class Sides(NamedTuple):
+class SideColumns(NamedTuple):
     """Two columns that belong together."""
 
     kind: str  # that of a pair in `_words`, or "opposed" for a team and its opponent
@@ -65,13 +65,13 @@ def _content(kind: str, stem: frozenset[str]) -> str | None:
     return None
 
 
-def find_sides(names: Sequence[Any]) -> tuple[Sides, ...]:
+def find_sides(names: Sequence[Any]) -> tuple[SideColumns, ...]:
     """Every pair of columns that could hold the two sides, their scores or their wins."""
     return _find_sides(tuple(map(str, names)))
 
 
 @functools.lru_cache(maxsize=8)
-def _find_sides(names: tuple[str, ...]) -> tuple[Sides, ...]:
+def _find_sides(names: tuple[str, ...]) -> tuple[SideColumns, ...]:
     # For each marker, the first few columns that have it, by their other words.
     marked: dict[str, dict[frozenset[str], list[int]]] = defaultdict(dict)
     opponents, players = [], []
@@ -92,8 +92,8 @@ def _find_sides(names: tuple[str, ...]) -> tuple[Sides, ...]:
             content = _content(kind, stem)
             if content and (stem or ours != "0"):  # a bare 0 and 1 are only positions
                 seconds = marked[theirs].get(stem, [])
-                found += [Sides(kind, content, i, j) for i in firsts for j in seconds]
-    return (*found, *(Sides("opposed", "names", i, j) for i in players for j in opponents))
+                found += [SideColumns(kind, content, i, j) for i in firsts for j in seconds]
+    return (*found, *(SideColumns("opposed", "names", i, j) for i in players for j in opponents))
 
 
 def markers(name: Any, other: Any) -> set[str]:

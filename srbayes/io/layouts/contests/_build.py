@@ -12,7 +12,7 @@ from srbayes.data import _limits
 from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contest_data import ContestData, simplest
 from srbayes.data._contests import NO_DETAILS, Contests, details_at, offsets, ranked_anew
-from srbayes.data._events import Log
+from srbayes.data._events import Records
 from srbayes.data._labels import as_index, in_order
 from srbayes.data._roles import all_labels
 from srbayes.io.table import _values
@@ -26,7 +26,7 @@ class OneSidedError(InputError):
 
 
 @dataclass
-class Entrants:
+class EntrantRows:
     """What a layout found. Unless noted, each array has a value for each entrant."""
 
     names: pd.Index  # one for each contest, as are `weights` and `details`
@@ -34,7 +34,7 @@ class Entrants:
     roles: Mapping[str, Column]
     places: np.ndarray  # lower is better
     weights: np.ndarray | None = None
-    details: Log = NO_DETAILS
+    details: Records = NO_DETAILS
     teams: np.ndarray | None = None  # codes, which join entrants within one contest
     shares: np.ndarray | None = None
     scored: bool = False  # whether the places are scores, negated
@@ -51,7 +51,7 @@ class Entrants:
         raise InputError(f"{place[0].upper()}{place[1:]}: the contest {show(name)} {problem}")
 
 
-def with_the_unlisted(entrants: Entrants, roster: pd.Index | None) -> Entrants:
+def with_the_unlisted(entrants: EntrantRows, roster: pd.Index | None) -> EntrantRows:
     """In each contest, the items that it does not list tie for last."""
     (role, column), *others = entrants.roles.items()
     if others or entrants.teams is not None or entrants.covariates or entrants.venues is not None:
@@ -83,7 +83,7 @@ def coded(column: Column, labels: pd.Index | None = None) -> tuple[pd.Index, np.
 
 
 def arranged(
-    entrants: Entrants, roster: pd.Index | None = None
+    entrants: EntrantRows, roster: pd.Index | None = None
 ) -> tuple[pd.Index, Contests, np.ndarray]:
     """The labels, the contests however small, and the side that each entrant is on."""
     for column in entrants.roles.values():
@@ -147,7 +147,7 @@ def _sorted(*columns: np.ndarray) -> np.ndarray:
     return np.argsort(keys)
 
 
-def _check_once(entrants: Entrants, items: np.ndarray, labels: pd.Index) -> None:
+def _check_once(entrants: EntrantRows, items: np.ndarray, labels: pd.Index) -> None:
     keys = entrants.contests.astype(np.int64) * len(labels) + items
     if np.diff(np.sort(keys)).all():
         return
@@ -158,7 +158,7 @@ def _check_once(entrants: Entrants, items: np.ndarray, labels: pd.Index) -> None
     entrants.refuse(again, f"lists {label} twice.{entrants.remedy}")
 
 
-def _leaders(entrants: Entrants, items: np.ndarray, places: np.ndarray) -> np.ndarray:
+def _leaders(entrants: EntrantRows, items: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The first item of each entrant's team, which tells the sides of a contest apart."""
     if entrants.teams is None:
         return items
@@ -192,7 +192,7 @@ def disagreeing(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def built(
-    entrants: Entrants, origin: Origin, parts: Mapping[str, Any], roster: pd.Index | None = None
+    entrants: EntrantRows, origin: Origin, parts: Mapping[str, Any], roster: pd.Index | None = None
 ) -> Comparisons:
     """The data, less the contests that say nothing. `parts` are the options of this reading."""
     if origin.options.get("unlisted") == "last":

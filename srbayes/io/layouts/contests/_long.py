@@ -12,9 +12,9 @@ from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contests import NO_DETAILS
 from srbayes.data._labels import as_index, warn_of_twins
 from srbayes.io.layouts.contests import _build, _places
-from srbayes.io.layouts.contests._build import Entrants, disagreeing, first_rows, joint_codes
+from srbayes.io.layouts.contests._build import EntrantRows, disagreeing, first_rows, joint_codes
 from srbayes.io.layouts.rows import _details
-from srbayes.io.layouts.rows._details import Details
+from srbayes.io.layouts.rows._details import DetailColumns
 from srbayes.io.layouts.rows._sides import called, columns_of, position
 from srbayes.io.table import _headers, _values
 from srbayes.io.table._table import Column, Table
@@ -54,7 +54,7 @@ def _ask(table: Table, problem: str) -> NoReturn:
     raise InputError(f"{problem} {columns_of(table)}")
 
 
-def find_parts(table: Table, options: Mapping[str, Any], details: Details) -> Parts:
+def find_parts(table: Table, options: Mapping[str, Any], details: DetailColumns) -> Parts:
     """The columns that the user named, and the usual headers for the rest."""
     contest, item = (
         [position(table, option, name) for name in options.get(option, ())]
@@ -130,18 +130,18 @@ def contests_of(table: Table, columns: list[int]) -> tuple[pd.Index, np.ndarray]
 def entrants_of(
     table: Table,
     parts: Parts,
-    details: Details,
+    details: DetailColumns,
     named: tuple[pd.Index, np.ndarray],
     places: np.ndarray,
     options: Mapping[str, Any],
-) -> tuple[Entrants, Table]:
+) -> tuple[EntrantRows, Table]:
     """Every row as an entrant, and a table with one row for each of the `named` contests."""
     names, contests = named
     roles = {str(table.names[at]): table.column(at) for at in parts.item}
     if not roles:  # choices that only their covariates describe are known by their turn
         turns = pd.Series(contests).groupby(contests).cumcount().to_numpy()
         roles = {"item": Column("item", turns, list(range(1, turns.max() + 2)), table.where)}
-    entrants = Entrants(names, contests, roles, places, scored=parts.score is not None)
+    entrants = EntrantRows(names, contests, roles, places, scored=parts.score is not None)
     entrants.remedy = _SPLIT
     if parts.team is not None:
         entrants.teams = _teams(table, parts.team)
@@ -211,7 +211,11 @@ def guess_time(table: Table, parts: Parts, contests: np.ndarray) -> int | None:
 
 
 def _guess_columns(
-    table: Table, parts: Parts, details: Details, contests: np.ndarray, options: Mapping[str, Any]
+    table: Table,
+    parts: Parts,
+    details: DetailColumns,
+    contests: np.ndarray,
+    options: Mapping[str, Any],
 ) -> None:
     """A grouping or a judge must describe whole contests. It may be a part of their names."""
     unfit = {*parts.item, *parts.single().values()}

@@ -16,10 +16,10 @@ from scipy.sparse.csgraph import dijkstra
 from srbayes._errors import InputError, counted, note, show, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contests import details_at
-from srbayes.data._events import Log
+from srbayes.data._events import Records
 from srbayes.data._rows import Rows, pair_keys
 from srbayes.io.layouts.contests import _build, _long
-from srbayes.io.layouts.contests._build import Entrants, disagreeing, first_rows
+from srbayes.io.layouts.contests._build import EntrantRows, disagreeing, first_rows
 from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._sides import position
 from srbayes.io.table import _headers
@@ -87,10 +87,10 @@ def with_orders(games: Comparisons, table: Table, options: Mapping[str, Any]) ->
         return games
     named = _details.named(table, options)
     spare = [at for at in range(len(table.names)) if at not in (*named.groups, *named.keep)]
-    spare = [at for at in spare if table.names[at] not in games._origin.roles.values()]
+    spare = [at for at in spare if table.names[at] not in games.origin.roles.values()]
     races = [at for at in spare if _headers.names_a_race(table.names[at])]
     for key in _keys(table, spare, races) if _are_bare(games) else ():
-        if _may_hold_orders(games._log, table, key):
+        if _may_hold_orders(games.records, table, key):
             found = _as_guessed(games, table, key, is_race=not set(races).isdisjoint(key))
             if found is not None:
                 return found
@@ -102,7 +102,7 @@ def with_orders(games: Comparisons, table: Table, options: Mapping[str, Any]) ->
 
 def _are_bare(games: Comparisons) -> bool:
     """Whether the pairs say only who was ahead, which is all that an order keeps."""
-    return not (games.has_margins or games.has_venues or games._log.covariates)
+    return not (games.has_margins or games.has_venues or games.records.covariates)
 
 
 def _keys(table: Table, spare: list[int], races: list[int]) -> Iterator[list[int]]:
@@ -117,11 +117,11 @@ def _keys(table: Table, spare: list[int], races: list[int]) -> Iterator[list[int
     yield from ([at] for at in others)
 
 
-def _pairs_at(log: Log, entries: np.ndarray) -> Rows:
+def _pairs_at(log: Records, entries: np.ndarray) -> Rows:
     return log.rows.take(entries if log.picks is None else log.picks[entries])
 
 
-def _may_hold_orders(log: Log, table: Table, key: list[int]) -> bool:
+def _may_hold_orders(log: Records, table: Table, key: list[int]) -> bool:
     """Try the largest contest among the first rows. Most columns end here, at little cost."""
     try:
         codes = [pd.factorize(table.frame.iloc[:_GLANCE, at])[0] for at in key]
@@ -141,7 +141,7 @@ def _may_hold_orders(log: Log, table: Table, key: list[int]) -> bool:
     return bool(orders_in(_pairs_at(log, rows), np.zeros(len(rows), int)).is_order[0])
 
 
-def _describe_whole_contests(log: Log, pairs: Rows, contests: np.ndarray) -> bool:
+def _describe_whole_contests(log: Records, pairs: Rows, contests: np.ndarray) -> bool:
     columns = [pairs.weights, *(column.codes for column in log.kept.values())]
     return not any(disagreeing(contests, values).any() for values in columns)
 
@@ -167,9 +167,9 @@ def _as_guessed(
     if any(None in table.column(at).values for at in key):
         return None
     contests = _long.contests_of(table, key)[1]
-    pairs = games._log.entries(margins=False)
+    pairs = games.records.entries(margins=False)
     orders = orders_in(pairs, contests)
-    if not (orders.is_order.all() and _describe_whole_contests(games._log, pairs, contests)):
+    if not (orders.is_order.all() and _describe_whole_contests(games.records, pairs, contests)):
         return None
     if not is_race and _expected_cycles(pairs, contests, orders) < _EXPECTED_CYCLES:
         return None
@@ -179,8 +179,8 @@ def _as_guessed(
 
 def _as_asked(games: Comparisons, table: Table, key: list[int]) -> Comparisons:
     names, contests = _long.contests_of(table, key)
-    pairs = games._log.entries(margins=False)
-    if not _are_bare(games) or not _describe_whole_contests(games._log, pairs, contests):
+    pairs = games.records.entries(margins=False)
+    if not _are_bare(games) or not _describe_whole_contests(games.records, pairs, contests):
         raise InputError(
             "contest= joins pairs into finishing orders. They can have no scores, venues or "
             "covariates, and one count, group and judge for each contest. Give each entrant a row "
@@ -197,10 +197,10 @@ def _as_asked(games: Comparisons, table: Table, key: list[int]) -> Comparisons:
 
 def _warn_of_disorder(games: Comparisons, table: Table, at: int) -> None:
     """Name a race that is no order, where most of the others are."""
-    if str(table.names[at]) not in games._groupings or None in table.column(at).values:
+    if str(table.names[at]) not in games.groupings or None in table.column(at).values:
         return
     names, contests = _long.contests_of(table, [at])
-    orders = orders_in(games._log.entries(margins=False), contests)
+    orders = orders_in(games.records.entries(margins=False), contests)
     if not orders.is_order.all() and np.mean(orders.is_order & (orders.field_sizes > 2)) > 0.5:
         warn(
             f"{_disorder(table, names, contests, orders)} So every pair was read as a game of its "
@@ -222,21 +222,21 @@ def _as_contests(games: Comparisons, table: Table, key: list[int], orders: Order
     heads = first_rows(contests)
     codes, used = pd.factorize(orders.items)
     where = table.where.take(heads[orders.contests])
-    entrants = Entrants(
+    entrants = EntrantRows(
         names,
         orders.contests,
         {"item": Column("item", codes, games.labels[used].tolist(), where)},
         orders.places,
-        weights=_pairs_at(games._log, heads).weights,
-        details=_without_names(details_at(games._log, heads), len(names)),
+        weights=_pairs_at(games.records, heads).weights,
+        details=_without_names(details_at(games.records, heads), len(names)),
     )
-    options = {**games._origin.options, "contest": tuple(table.names[at] for at in key)}
-    data = _build.built(entrants, replace(games._origin, options=options, has_ids=True), {})
-    data._reading = f"contest={_details.quoted(table, key)}, {games._reading}"
+    options = {**games.origin.options, "contest": tuple(table.names[at] for at in key)}
+    data = _build.built(entrants, replace(games.origin, options=options, has_ids=True), {})
+    data.reading = f"contest={_details.quoted(table, key)}, {games.reading}"
     return data
 
 
-def _without_names(log: Log, n_contests: int) -> Log:
+def _without_names(log: Records, n_contests: int) -> Records:
     """A guessed grouping with a level for each contest only names the contests."""
     guessed = set(log.groupings).intersection(log.optional)
     gone = {name for name in guessed if len(log.kept[name].labels) == n_contests}

@@ -68,10 +68,10 @@ def from_slots(table: Table, options: Mapping[str, Any]) -> Comparisons:
         rest["id"] = table.names[ids]
     parts = {o: o for o in columns} | {"item": ("item",), "team": False}
     data = from_long(long, {"contest": (_ROW,)} | rest | parts)
-    of_picks = {o: x for o, x in data._origin.roles.items() if o == "picks"}
-    data._origin = replace(
-        data._origin, options=options, roles=of_picks, has_ids="contest" in options
+    of_picks = {o: x for o, x in data.origin.roles.items() if o == "picks"}
+    data.origin = replace(
+        data.origin, options=options, roles=of_picks, has_ids="contest" in options
     )
     listed = [f"{o}=[{listing(names)}]" for o, *names in options["slots"]]
-    data._reading = ", ".join([*listed, *(f"{o}={options[o]!r}" for o in picks)])
+    data.reading = ", ".join([*listed, *(f"{o}={options[o]!r}" for o in picks)])
     return data

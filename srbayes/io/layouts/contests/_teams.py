@@ -15,7 +15,7 @@ from srbayes._errors import InputError, counted, listing, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contests import details_at
 from srbayes.io.layouts.contests import _build, _wide
-from srbayes.io.layouts.contests._build import Entrants
+from srbayes.io.layouts.contests._build import EntrantRows
 from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._read import from_rows
 from srbayes.io.layouts.rows._roles import SIDE_OPTIONS
@@ -83,7 +83,7 @@ def as_pairs(table: Table, teams: Teams) -> tuple[Table, dict[str, str]]:
 
 def entrants_of(
     table: Table, teams: Teams, venues: np.ndarray, covariates: Mapping[str, np.ndarray]
-) -> Entrants:
+) -> EntrantRows:
     """The members on each row, all level. The first team's edges are split between the two."""
     items, rows, columns = _wide.listed(
         table, [*teams.columns[0], *teams.columns[1]], also_nobody="NA"
@@ -95,7 +95,7 @@ def entrants_of(
         names = listing(table.names[at] for at in teams.columns[side])
         raise InputError(f"{table.where(row).capitalize()} has no name in any of {names}.")
     halves = 0.5 - sides
-    return Entrants(
+    return EntrantRows(
         _wide.row_names(table),
         rows,
         {"item": items},
@@ -129,7 +129,7 @@ def from_teams(table: Table, teams: Teams, options: Mapping[str, Any]) -> Compar
     table = _without_self_meetings(table, teams)
     pairs, sides = as_pairs(table, teams)
     games = from_rows(pairs, {o: value for o, value in options.items() if o != "teams"} | sides)
-    log = games._log
+    log = games.records
     rows, played = log.entries(games.has_margins), table.take(np.asarray(log.positions))
 
     entrants = entrants_of(played, teams, rows.venues, log.covariates)
@@ -141,10 +141,10 @@ def from_teams(table: Table, teams: Teams, options: Mapping[str, Any]) -> Compar
     entrants.weights = rows.weights * (1 if played.repeats is None else played.repeats)
     entrants.details = details_at(log, np.arange(len(played)))
 
-    settled = {o: v for o, v in games._origin.options.items() if o not in SIDE_OPTIONS}
-    outcomes = {o: name for o, name in games._origin.roles.items() if o not in SIDE_OPTIONS}
-    origin = replace(games._origin, options=settled | {"teams": teams.named(table)}, roles=outcomes)
+    settled = {o: v for o, v in games.origin.options.items() if o not in SIDE_OPTIONS}
+    outcomes = {o: name for o, name in games.origin.roles.items() if o not in SIDE_OPTIONS}
+    origin = replace(games.origin, options=settled | {"teams": teams.named(table)}, roles=outcomes)
     reading = {o: _details.quoted(table, at) for o, at in zip(*teams, strict=True)}
     data = _build.built(entrants, origin, reading)
-    data._reading += games._reading.partition(repr(sides[teams.options[1]]))[2]
+    data.reading += games.reading.partition(repr(sides[teams.options[1]]))[2]
     return data

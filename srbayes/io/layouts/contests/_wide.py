@@ -12,7 +12,7 @@ from srbayes.data._comparisons import Comparisons, Origin
 from srbayes.data._contests import NO_DETAILS
 from srbayes.data._labels import as_index
 from srbayes.io.layouts.contests import _build, _long, _places
-from srbayes.io.layouts.contests._build import Entrants
+from srbayes.io.layouts.contests._build import EntrantRows
 from srbayes.io.layouts.rows import _details
 from srbayes.io.layouts.rows._packed import MARKS, parts_of
 from srbayes.io.layouts.rows._sides import PLACES_OR_POINTS, are_places, called, position
@@ -179,7 +179,7 @@ def from_wide(table: Table, options: Mapping[str, Any]) -> Comparisons:
     return _build.built(entrants, origin, reading)
 
 
-def _ranked(table: Table, columns: list[int], mark: str | None) -> Entrants:
+def _ranked(table: Table, columns: list[int], mark: str | None) -> EntrantRows:
     """With a `mark`, a cell may hold several items, which tied."""
     items, rows, ranks = listed(table, columns)
     words = ~items.each(_values.is_numeric, bool)
@@ -192,7 +192,7 @@ def _ranked(table: Table, columns: list[int], mark: str | None) -> Entrants:
         rows, ranks = rows[cells], ranks[cells]
     elif mark is None:
         _warn_of_joined(items.values)
-    return Entrants(row_names(table), rows, {"item": items}, ranks.astype(float))
+    return EntrantRows(row_names(table), rows, {"item": items}, ranks.astype(float))
 
 
 def _warn_of_joined(labels: list[Any]) -> None:
@@ -243,7 +243,7 @@ def _without_summaries(table: Table, naming: list[int]) -> Table:
     return table
 
 
-def _scored(table: Table, columns: list[int], options: Mapping[str, Any]) -> Entrants:
+def _scored(table: Table, columns: list[int], options: Mapping[str, Any]) -> EntrantRows:
     cells, scored = stacked(table, columns, "score"), options["layout"] == "scores"
     rows, items = np.divmod(np.arange(len(cells)), len(columns))
     try:
@@ -265,4 +265,4 @@ def _scored(table: Table, columns: list[int], options: Mapping[str, Any]) -> Ent
     if (repeated := as_index(labels).duplicated()).any():
         raise InputError(f"Two columns are called {show(labels[repeated.argmax()])}.")
     column = Column("header", items, labels, cells.where).keep(kept)
-    return Entrants(row_names(table), rows[kept], {"item": column}, places[kept], scored=scored)
+    return EntrantRows(row_names(table), rows[kept], {"item": column}, places[kept], scored=scored)

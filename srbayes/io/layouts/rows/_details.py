@@ -9,7 +9,7 @@ import pandas as pd
 
 from srbayes._errors import InputError, listing, show
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._events import BLANK, NO_GROUP, Column, Log
+from srbayes.data._events import BLANK, NO_GROUP, KeptColumn, Records
 from srbayes.data._labels import as_index, warn_of_twins
 from srbayes.data._overtime import is_overtime
 from srbayes.data._times import TimeColumn, Times
@@ -25,7 +25,7 @@ _GLANCE = 2**17  # rows in which some value must come twice, if the column is to
 
 
 @dataclass
-class Details:
+class DetailColumns:
     """Positions of the columns that describe a comparison. A covariate has one or two."""
 
     time: int | None
@@ -52,7 +52,7 @@ class Details:
         return list(dict.fromkeys([*self.groups, *judges, *self.keep, *self.optional]))
 
 
-def named(table: Table, options: Mapping[str, Any]) -> Details:
+def named(table: Table, options: Mapping[str, Any]) -> DetailColumns:
     """The details that the user asked for."""
     time, judge, game = (
         None if options.get(option, False) is False else position(table, option, options[option])
@@ -77,7 +77,7 @@ def named(table: Table, options: Mapping[str, Any]) -> Details:
     if options.get("overtime", False) is not False:
         afterwards.append(("overtime", options["overtime"]))
     optional = [position(table, *pair) for pair in afterwards]
-    return Details(time, groups, judge, keep, filters, covariates, relative, optional, game)
+    return DetailColumns(time, groups, judge, keep, filters, covariates, relative, optional, game)
 
 
 def guess_time(table: Table, roles: Roles) -> int | None:
@@ -90,7 +90,7 @@ def guess_time(table: Table, roles: Roles) -> int | None:
 
 
 def guess_columns(
-    table: Table, details: Details, taken: Collection[int], options: Mapping[str, Any]
+    table: Table, details: DetailColumns, taken: Collection[int], options: Mapping[str, Any]
 ) -> None:
     """Add the groupings and the judge that have usual headers, unless they were declined.
 
@@ -123,7 +123,7 @@ def _precedence(name: Any) -> tuple[bool, bool]:
 
 
 def guess_overtime(
-    table: Table, details: Details, roles: Roles, options: Mapping[str, Any]
+    table: Table, details: DetailColumns, roles: Roles, options: Mapping[str, Any]
 ) -> None:
     """Keep a column of OT and SO beside two scores, for a league's points."""
     if roles.first_score is None or "overtime" in options:
@@ -187,7 +187,7 @@ def quoted(table: Table, positions: list[int]) -> str:
     return show(names[0]) if len(names) == 1 else f"[{listing(names)}]"
 
 
-def reading(table: Table, details: Details) -> dict[str, str]:
+def reading(table: Table, details: DetailColumns) -> dict[str, str]:
     """The options that would name these details, with their values quoted."""
     single = {"time": details.time, "judge": details.judge}
     columns = {option: [at] for option, at in single.items() if at is not None}
@@ -238,7 +238,7 @@ def time_column(table: Table, at: int, options: Mapping[str, Any]) -> TimeColumn
     return TimeColumn(cells, name, table.where, options.get("dayfirst"), decimal)
 
 
-def _read_kept(table: Table, at: int, details: Details) -> Column:
+def _read_kept(table: Table, at: int, details: DetailColumns) -> KeptColumn:
     column, name = table.column(at), str(table.names[at])
     if at in details.groups and at in details.optional:
         column = replace(column, values=[NO_GROUP if x is None else x for x in column.values])
@@ -254,16 +254,16 @@ def _read_kept(table: Table, at: int, details: Details) -> Column:
         warn_of_twins(as_index(names), "judges" if at == details.judge else "groups")
     codes = {label: code for code, label in enumerate(labels)} | {None: BLANK}
     cells = column.each(codes.__getitem__, np.int32)
-    return Column(name, as_index(labels).rename(name), cells, table.is_categorical(at))
+    return KeptColumn(name, as_index(labels).rename(name), cells, table.is_categorical(at))
 
 
 def add_grouping(data: Comparisons, table: Table, at: int) -> None:
     """Give `data` one more guessed grouping, from a table with a row for each entry of its log."""
-    log = data._log
+    log = data.records
     if str(table.names[at]) in log.kept or _partition(table, at) is None:
         return
-    column = _read_kept(table, at, Details(None, [at], None, [], [], {}, optional=[at]))
-    data._log = replace(
+    column = _read_kept(table, at, DetailColumns(None, [at], None, [], [], {}, optional=[at]))
+    data.records = replace(
         log,
         kept={**log.kept, column.name: column},
         groupings=(*log.groupings, column.name),
@@ -271,7 +271,9 @@ def add_grouping(data: Comparisons, table: Table, at: int) -> None:
     )
 
 
-def read_covariates(table: Table, details: Details, decimal: str | None) -> dict[str, np.ndarray]:
+def read_covariates(
+    table: Table, details: DetailColumns, decimal: str | None
+) -> dict[str, np.ndarray]:
     """For each, one column's numbers; or of two columns, a − b or else (a − b) / (a + b)."""
     found = {}
     for name, positions in details.covariates.items():
@@ -286,7 +288,9 @@ def read_covariates(table: Table, details: Details, decimal: str | None) -> dict
     return found
 
 
-def with_details(log: Log, table: Table, details: Details, options: Mapping[str, Any]) -> Log:
+def with_details(
+    log: Records, table: Table, details: DetailColumns, options: Mapping[str, Any]
+) -> Records:
     """Add the details from `table`, which has a row for each entry of the log."""
     times = None
     if details.time is not None:

@@ -17,7 +17,7 @@ _GLANCE = 100  # rows
 _MOST_STEPS = 11  # that a message lists one by one
 
 
-class Scale(NamedTuple):
+class GradeScale(NamedTuple):
     """What is known of a column of grades or probabilities."""
 
     levels: tuple[Any, ...]  # from the best for the second side to the best for the first
@@ -89,7 +89,7 @@ def _ends(levels: tuple[Any, ...]) -> tuple[float, float] | None:
     return (keys[0], keys[1]) if len(keys) == 2 and str not in map(type, keys) else None
 
 
-def _shares(column: Column, role: str, ends: tuple[float, float], scale: Scale) -> np.ndarray:
+def _shares(column: Column, role: str, ends: tuple[float, float], scale: GradeScale) -> np.ndarray:
     """From 0 at the end that is best for the second side, to 1."""
     values = _values.scores(column, scale.decimal, np.zeros(len(column.codes), bool))
     shares = (values - ends[0]) / (ends[1] - ends[0])
@@ -99,7 +99,7 @@ def _shares(column: Column, role: str, ends: tuple[float, float], scale: Scale) 
     return np.clip(shares, 0, 1)
 
 
-def probabilities(column: Column, scale: Scale) -> np.ndarray:
+def probabilities(column: Column, scale: GradeScale) -> np.ndarray:
     ends = _ends(scale.levels or (0, 1))
     if ends is None:
         raise InputError("For a probability, levels= is two numbers, as in [2, 1].")
@@ -107,7 +107,7 @@ def probabilities(column: Column, scale: Scale) -> np.ndarray:
     return _shares(column, "probability", ends, scale)
 
 
-def _note_direction(scale: Scale) -> None:
+def _note_direction(scale: GradeScale) -> None:
     if scale.levels and scale.levels != VERDICTS:
         note(f"{show(scale.levels[-1])} is the best for the first side, {show(scale.first)}")
 
@@ -118,7 +118,7 @@ def steps(count: int) -> np.ndarray:
     return signed if count % 2 else signed[signed != 0]
 
 
-def grades(column: Column, scale: Scale) -> tuple[np.ndarray, tuple]:
+def grades(column: Column, scale: GradeScale) -> tuple[np.ndarray, tuple]:
     """Signed, and positive for the first side; and the levels, if it has any."""
     levels = scale.levels
     if not levels and any(_key(value) in VERDICTS for value in column.values):
@@ -134,7 +134,7 @@ def grades(column: Column, scale: Scale) -> tuple[np.ndarray, tuple]:
     return values, levels
 
 
-def _signed(column: Column, scale: Scale) -> np.ndarray:
+def _signed(column: Column, scale: GradeScale) -> np.ndarray:
     """Numbers with no `levels`. Where none is negative, they are more likely on another scale."""
     words = column.each(lambda value: np.isnan(_values.either_number(value)), bool)
     problem = "is not a number. List the scale in levels=, ending with the best for the first side"

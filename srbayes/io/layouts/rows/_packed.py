@@ -9,7 +9,7 @@ import numpy as np
 
 from srbayes._errors import InputError, show, warn
 from srbayes.io.layouts.rows._roles import OUTCOME_OPTIONS, SIDE_OPTIONS
-from srbayes.io.layouts.rows._sides import Request, bare_sides, kind_of_sides, position
+from srbayes.io.layouts.rows._sides import NamedColumns, bare_sides, kind_of_sides, position
 from srbayes.io.table import _headers, _values
 from srbayes.io.table._table import Column, Table, as_text
 
@@ -103,7 +103,7 @@ def _sides(table: Table, options: Options, named: list[str]) -> dict[str, int]:
     if len(named) > 1:
         return {option: position(table, option, options[option]) for option in named[-2:]}
     try:
-        roles = bare_sides(table, Request({}, (), ()))
+        roles = bare_sides(table, NamedColumns({}, (), ()))
     except InputError:  # the reader of rows will say why
         roles = None
     if roles is None:

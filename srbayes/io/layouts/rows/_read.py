@@ -9,7 +9,7 @@ import pandas as pd
 
 from srbayes._errors import InputError, show, warn
 from srbayes.data._comparisons import Comparisons, Origin, assemble
-from srbayes.data._events import Log
+from srbayes.data._events import Records
 from srbayes.data._limits import MAX_TOTAL
 from srbayes.data._rows import Rows, make_rows
 from srbayes.io.layouts.rows import _details, _grades, _outcomes, _twice
@@ -85,7 +85,7 @@ def read_games(source: Table, options: Mapping[str, Any]) -> tuple[Comparisons, 
     data = assemble(labels, rows, has_margins=has_margins, reading=reading)
     taken = {*roles.used().values(), *details.aside(), *details.filters}
     warn_of_flags(source, taken, ties=bool(data.ties), venues=data.has_venues or "venue" in options)
-    data._origin = _origin(table, roles, options)
+    data.origin = _origin(table, roles, options)
 
     # Rows that were left out may have any details, so they go before those are read.
     entries = rows if picks is None else once
@@ -98,13 +98,13 @@ def read_games(source: Table, options: Mapping[str, Any]) -> tuple[Comparisons, 
     used, picks = _sources_of(origins, len(table), picks)
     has_sides = not roles.ranked and not options.get("listed_twice")
     positions = source.frame.index[used] if source.repeats is None else None
-    data._log = Log(entries, picks, has_sides=has_sides, positions=positions, totals=totals)
+    data.records = Records(entries, picks, has_sides=has_sides, positions=positions, totals=totals)
     if not isinstance(used, slice):
         source = source.take(used)
     if totals is not None:
-        data._log = replace(data._log, where=source.where)
+        data.records = replace(data.records, where=source.where)
     if details.aside() or details.kept():
-        data._log = _details.with_details(data._log, source, details, options)
+        data.records = _details.with_details(data.records, source, details, options)
         _details.check_evidence(source, options)
     return data, source
 
@@ -133,7 +133,7 @@ def _comparisons(
     )
     weights = 1 if roles.count is None else _values.counts(table.column(roles.count), decimal)
     rows = make_rows(first, second, weights, 1, read_venues(table, roles, options))
-    scale = _grades.Scale(
+    scale = _grades.GradeScale(
         options.get("levels", ()), table.names[roles.first], decimal, options.pop("signed", False)
     )
     if roles.grade is not None:
@@ -157,7 +157,7 @@ def _comparisons(
     return labels, make_rows(first, second, weights, lengths, rows.venues), totals, origins
 
 
-def _dates_pair_up(source: Table, details: _details.Details) -> bool:
+def _dates_pair_up(source: Table, details: _details.DetailColumns) -> bool:
     """A game and its mirror image share a time, so a time that comes up once rules them out."""
     if details.time is None or source.repeats is not None:
         return True
@@ -178,7 +178,7 @@ def _sources_of(
     return np.flatnonzero(picks >= 0), picks[picks >= 0]
 
 
-def _reading(table: Table, roles: Roles, details: _details.Details) -> str:
+def _reading(table: Table, roles: Roles, details: _details.DetailColumns) -> str:
     """The options that would give this reading."""
     parts = {role: _details.quoted(table, [at]) for role, at in roles.used().items()}
     parts |= _details.reading(table, details)

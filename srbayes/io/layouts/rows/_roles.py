@@ -9,9 +9,9 @@ import numpy as np
 from srbayes._errors import InputError, listing, show, warn
 from srbayes.data._dates import coded_dates
 from srbayes.io.layouts.rows import _grades, _outcomes, _results
-from srbayes.io.layouts.rows._details import Details
+from srbayes.io.layouts.rows._details import DetailColumns
 from srbayes.io.layouts.rows._sides import (
-    Request,
+    NamedColumns,
     Roles,
     ask,
     bare_sides,
@@ -33,7 +33,7 @@ ROLE_OPTIONS = (*SIDE_OPTIONS, *OUTCOME_OPTIONS, "count", "venue", "neutral")
 _YEARS = (1850, 2100)  # counts that all lie between these are more likely years
 
 
-def request_of(table: Table, options: Mapping[str, Any], details: Details) -> Request:
+def request_of(table: Table, options: Mapping[str, Any], details: DetailColumns) -> NamedColumns:
     """Find the columns that `options` name, and check that they go together."""
     named = {option: name for option, name in options.items() if option in ROLE_OPTIONS}
     declined = {option for option, name in named.items() if name is False}
@@ -50,13 +50,15 @@ def request_of(table: Table, options: Mapping[str, Any], details: Details) -> Re
         raise InputError(f"Give one of {listing(sorted(ways))}.")
     if "levels" in options and not ways & {"grade", "probability"}:
         raise InputError("levels= explains the column that grade= or probability= names.")
-    request = Request(given, declined, details.aside(), details.carried(), coded="codes" in options)
+    request = NamedColumns(
+        given, declined, details.aside(), details.carried(), coded="codes" in options
+    )
     if "first_wins" in given and (request.coded or given.keys() & {"result", "first_score"}):
         raise InputError("Give first_wins= and second_wins=, or a result or scores; not both.")
     return request
 
 
-def assign_roles(table: Table, options: Mapping[str, Any], details: Details) -> Roles:
+def assign_roles(table: Table, options: Mapping[str, Any], details: DetailColumns) -> Roles:
     """Combine the user's `options` (a column's name, or False for none) with guesses."""
     request = request_of(table, options, details)
     if not request.tells_outcome and (graded := _grades.column_of_verdicts(table)) is not None:
@@ -77,7 +79,7 @@ def assign_roles(table: Table, options: Mapping[str, Any], details: Details) -> 
     return roles
 
 
-def _free(table: Table, request: Request, roles: Roles, option: str, names: Any) -> list[int]:
+def _free(table: Table, request: NamedColumns, roles: Roles, option: str, names: Any) -> list[int]:
     """Unused columns with one of these names, unless the option was declined."""
     if not table.named or option in request.declined:
         return []
@@ -123,7 +125,7 @@ def _totals_called(table: Table, role: str, taken: Collection[int]) -> list[int]
     ]
 
 
-def _with_totals(table: Table, request: Request, sides: Roles | None) -> Roles | None:
+def _with_totals(table: Table, request: NamedColumns, sides: Roles | None) -> Roles | None:
     """The roles in a table of wins and losses by pair, or None if this is not one."""
     taken = {*request.given.values(), *request.aside}
     if sides is not None:
@@ -180,7 +182,9 @@ def _won_is_a_side(table: Table, sides: Roles, won: int, lost: int, ties: list[i
     return list(map(set, numbers)) == list(map(set, labels))
 
 
-def _guess_outcome(table: Table, request: Request, roles: Roles, codes: _results.Codes) -> None:
+def _guess_outcome(
+    table: Table, request: NamedColumns, roles: Roles, codes: _results.Codes
+) -> None:
     """Fill in the scores, and the result or the column that marks ties."""
     told = request.given.keys() & {"first_score", "result"}
     if table.named and not told and "first_score" not in request.declined:
@@ -236,7 +240,9 @@ def host(table: Table, roles: Roles) -> int:
     return direction if kind == "hosted" else 0
 
 
-def guess_venue(table: Table, request: Request, roles: Roles, options: Mapping[str, Any]) -> None:
+def guess_venue(
+    table: Table, request: NamedColumns, roles: Roles, options: Mapping[str, Any]
+) -> None:
     """Fill in the column of venues, or the one that marks neutral ground."""
     stated = roles.venue is not None or roles.neutral is not None
     if options.get("first_advantage") and stated:
@@ -300,7 +306,7 @@ def read_venues(table: Table, roles: Roles, options: Mapping[str, Any]) -> np.nd
     return host(table, roles)
 
 
-def _guess_count(table: Table, request: Request, roles: Roles) -> None:
+def _guess_count(table: Table, request: NamedColumns, roles: Roles) -> None:
     sums = None
     if roles.first_wins is not None:
         totals = (roles.first_wins, roles.second_wins, roles.ties)

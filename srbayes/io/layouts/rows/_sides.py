@@ -10,7 +10,7 @@ import pandas as pd
 
 from srbayes._errors import InputError, listing, show, suggestion, warn
 from srbayes.io.table import _headers, _values
-from srbayes.io.table._headers import Sides
+from srbayes.io.table._headers import SideColumns
 from srbayes.io.table._table import Table, as_text
 from srbayes.io.table._words import HEADERS
 
@@ -55,7 +55,7 @@ class Roles:
 
 
 @dataclass
-class Request:
+class NamedColumns:
     """What the user said about the columns."""
 
     given: dict[str, int]  # positions, by option
@@ -166,7 +166,7 @@ def kind_of_sides(table: Table, roles: Roles) -> tuple[str | None, int]:
     return None, 1
 
 
-def named_sides(table: Table, request: Request) -> Roles | None:
+def named_sides(table: Table, request: NamedColumns) -> Roles | None:
     """The two sides, if the user named one or both. They are taken out of the request."""
     given = request.given
     if "winner" in given and ("first" in given or "second" in given) and "result" not in given:
@@ -198,14 +198,16 @@ def named_sides(table: Table, request: Request) -> Roles | None:
     return None
 
 
-def _candidates(table: Table, taken: Collection[int]) -> tuple[list[Sides], list[Sides]]:
+def _candidates(
+    table: Table, taken: Collection[int]
+) -> tuple[list[SideColumns], list[SideColumns]]:
     """Pairs of columns of items: those whose headers say who won, and the others."""
     found = _headers.find_sides(table.names) if table.named else ()
     people = [s for s in found if s.holds_items and {s.first, s.second}.isdisjoint(taken)]
     return [s for s in people if s.kind == "ranked"], [s for s in people if s.kind != "ranked"]
 
 
-def _spare(table: Table, request: Request) -> list[int]:
+def _spare(table: Table, request: NamedColumns) -> list[int]:
     taken = {*request.given.values(), *request.aside, *request.carried}
     return [
         at
@@ -214,10 +216,10 @@ def _spare(table: Table, request: Request) -> list[int]:
     ]
 
 
-def _best(table: Table, candidates: list[Sides], *, ranked: bool) -> Roles:
+def _best(table: Table, candidates: list[SideColumns], *, ranked: bool) -> Roles:
     """Names beat ids, whether the header says that they are ids or the cells do."""
 
-    def is_id(sides: Sides) -> tuple[bool, bool]:
+    def is_id(sides: SideColumns) -> tuple[bool, bool]:
         numbered = all(map(_values.is_numeric, table.column(sides.first).values))
         return sides.content == "ids", numbered
 
@@ -230,7 +232,7 @@ def _best(table: Table, candidates: list[Sides], *, ranked: bool) -> Roles:
     return Roles(candidates[0].first, candidates[0].second, ranked)
 
 
-def bare_sides(table: Table, request: Request) -> Roles | None:
+def bare_sides(table: Table, request: NamedColumns) -> Roles | None:
     """The two sides, where nothing need say who won: in fixtures, or beside totals."""
     ranked, plain = _candidates(table, request.given.values())
     ranked = [sides for sides in ranked if sides.first not in request.aside]
@@ -247,7 +249,7 @@ def bare_sides(table: Table, request: Request) -> Roles | None:
     return None
 
 
-def guess_sides(table: Table, request: Request) -> Roles:
+def guess_sides(table: Table, request: NamedColumns) -> Roles:
     ranked, plain = _candidates(table, request.given.values())
     taken = {*request.given.values(), *request.aside, *request.carried}
     # Scores may stand beside a winner and a loser, but a result needs two plain sides.
@@ -308,7 +310,7 @@ def _state_direction(
     return roles
 
 
-def _by_position(table: Table, spare: list[int], request: Request) -> Roles:
+def _by_position(table: Table, spare: list[int], request: NamedColumns) -> Roles:
     """With no header: winner, loser, and perhaps a count or a date; or two sides and a result."""
     if len(spare) == 3 and request.coded and "result" not in request.given:
         return Roles(spare[0], spare[1], ranked=False, result=spare[2])

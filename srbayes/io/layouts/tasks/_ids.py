@@ -124,25 +124,27 @@ def warn_of_hidden_benchmarks(
 
 def told_apart(parts: list[Comparisons]) -> list[Comparisons]:
     """Files that each hold one benchmark, with its name in front of their ids if those recur."""
-    sole: list[Any] = [part._origin.options.get("sole_benchmark") for part in parts]
+    sole: list[Any] = [part.origin.options.get("sole_benchmark") for part in parts]
     if None in sole:
         return parts
     both = list(zip(parts, sole, strict=True))
-    tasks = {(benchmark, str(own)) for part, (_, benchmark) in both for own in part._rosters[1]}
+    tasks = {
+        (benchmark, str(own)) for part, (_, benchmark) in both for own in part.labels_by_role[1]
+    }
     if len(tasks) == len({own for _, own in tasks}):
         return parts
     return [_within(part, column, benchmark) for part, (column, benchmark) in both]
 
 
 def _within(data: Comparisons, column: Any, benchmark: str) -> Comparisons:
-    name = str(data._task_name)
-    tasks = as_index(task_label([benchmark, own]) for own in data._rosters[1])
-    labels, _ = all_labels([data._rosters[0], tasks], ["item", name])
-    renamed = data._relabelled(labels, np.arange(len(labels)))
-    judges = data._log.column(name)._replace(labels=tasks.rename(name))
-    renamed._log = replace(renamed._log, kept={**renamed._log.kept, name: judges})
-    options = {o: x for o, x in data._origin.options.items() if o != "sole_benchmark"}
-    renamed._origin = replace(data._origin, options=options | {"benchmarks": (column,)})
+    name = str(data.task_name)
+    tasks = as_index(task_label([benchmark, own]) for own in data.labels_by_role[1])
+    labels, _ = all_labels([data.labels_by_role[0], tasks], ["item", name])
+    renamed = data.relabelled(labels, np.arange(len(labels)))
+    judges = data.records.column(name)._replace(labels=tasks.rename(name))
+    renamed.records = replace(renamed.records, kept={**renamed.records.kept, name: judges})
+    options = {o: x for o, x in data.origin.options.items() if o != "sole_benchmark"}
+    renamed.origin = replace(data.origin, options=options | {"benchmarks": (column,)})
     return renamed
 
 

@@ -12,8 +12,8 @@ import pandas as pd
 
 from srbayes._errors import InputError, counted, listing, note, show
 from srbayes.data._comparisons import Comparisons, Origin, assemble
-from srbayes.data._events import Column as Kept
-from srbayes.data._events import Log
+from srbayes.data._events import KeptColumn as Kept
+from srbayes.data._events import Records
 from srbayes.data._roles import all_labels
 from srbayes.data._rows import make_rows
 from srbayes.io.layouts.contests._build import coded
@@ -233,10 +233,10 @@ def _from_attempts(
     if "benchmarks" in settled and parts["task"] in details.kept():
         raise InputError(f"In task=, put the column of ids last, after {show(names['task'])}.")
     data, rows = _attempts(coded(items), coded(tasks), passed, weights, str(tasks.name), settled)
-    log = _details.with_details(data._log, table.take(rows), details, options)
+    log = _details.with_details(data.records, table.take(rows), details, options)
     positions = table.frame.index[rows] if table.repeats is None else None
-    data._log = replace(
-        log, kept={**log.kept, **data._log.kept}, judge=data._judge, positions=positions
+    data.records = replace(
+        log, kept={**log.kept, **data.records.kept}, judge=data.judge_column, positions=positions
     )
     reading = {part: show(name) for part, name in names.items()}
     if "benchmarks" in settled:
@@ -244,7 +244,7 @@ def _from_attempts(
     if "count" in of_results:
         reading["count"] = show(of_results["count"])
     reading |= _details.reading(table, details)
-    data._reading = ", ".join(f"{option}={value}" for option, value in reading.items())
+    data.reading = ", ".join(f"{option}={value}" for option, value in reading.items())
     return data
 
 
@@ -264,9 +264,9 @@ def _from_grid(table: Table, edge: Mapping[str, int], options: Mapping[str, Any]
         sides.reverse()
     settled = {**options, "layout": "tasks"} | ({"codes": grid.codes} if grid.codes else {})
     data, _ = _attempts(sides[0], sides[1], grid.shares[rows, places], 1.0, "task", settled)
-    data._reading = "layout='tasks'"
+    data.reading = "layout='tasks'"
     if grid.heading is not None:
-        data._reading += f", {grid.part}={show(grid.heading)}"
+        data.reading += f", {grid.part}={show(grid.heading)}"
     return data
 
 
@@ -291,6 +291,6 @@ def _attempts(
     )
     data = assemble(labels, entries)
     judges = Kept(name, tasks[0].rename(name), tasks[1][rows].astype(np.int32))
-    data._log = Log(entries, kept={name: judges}, judge=name)
-    data._origin = Origin(options, roles={"tasks": name})
+    data.records = Records(entries, kept={name: judges}, judge=name)
+    data.origin = Origin(options, roles={"tasks": name})
     return data, rows
