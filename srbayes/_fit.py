@@ -1,15 +1,25 @@
-"""`srbayes.fit`: from a user's arguments to a recipe, a model, and its family's fit."""
+"""`srbayes.fit`: the stages of a fit, in order.
+
+1. Read the data (`io/`).
+2. Choose the family (`specification/_choosing.py`).
+3. Specify the model: its terms and priors (`specification/_specify.py`).
+4. Lay the terms out on the data, as a design matrix and a prior precision (`inference/model/`).
+5. Estimate the hyperparameters, the posterior and the link (`inference/_gaussian_fit.py`), or
+   sample them (`inference/nuts/`).
+6. Give the result its labels, as a `Posterior` (`posterior/`).
+"""
 
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from srbayes._errors import noting_warnings, refuse_tracers, reject_options, warn
+from srbayes._errors import noting_warnings, refuse_tracers, reject_options
 from srbayes.data._comparisons import Comparisons
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.custom._family import Family
-from srbayes.inference._run import run
+from srbayes.inference._hints import warn_of_small_counts
+from srbayes.inference._run import fit_model
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.io._traits import open_traits
@@ -144,23 +154,22 @@ def as_given(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 @one_blas_thread()
 def fit_with(
-    data: Comparisons, given: Mapping[str, Any], unobserved: Comparisons | None = None
+    data: Comparisons, arguments: Mapping[str, Any], unobserved: Comparisons | None = None
 ) -> Posterior:
-    """`fit`, where the Poisson model is not to take the `unobserved` pairs as never having met."""
+    """Run the stages of `fit` on data that has been read.
 
-    def fit_as(family: BaseFamily) -> Fit:
-        full_model = Model.of(data, specify(data, family, given, seeks_edge=True))
-        check_sites(full_model)
-        if "mesh" in given:
-            full_model = replace(full_model, mesh=row_mesh(given["mesh"]))
-        return run(full_model, unobserved)
+    The Poisson model does not take the `unobserved` pairs as never having met.
+    """
+
+    def fit_family(family: BaseFamily) -> Fit:
+        specification = specify(data, family, arguments, seeks_edge=True)
+        model = Model.of(data, specification)
+        check_sites(model)
+        if "mesh" in arguments:
+            model = replace(model, mesh=row_mesh(arguments["mesh"]))
+        return fit_model(model, unobserved)
 
     with noting_warnings() as messages:
-        if data.contests is None and data.total < data.n_items / 2:
-            warn(
-                f"The counts add up to {data.total:g}, for {data.n_items:,} items. Each is taken "
-                "as a number of independent comparisons, so counts scaled down give wider "
-                "intervals."
-            )
-        fit = fit_chosen(data, given, fit_as)
-    return Posterior(fit.noted(warnings=tuple(dict.fromkeys(messages))))
+        warn_of_small_counts(data)
+        result = fit_chosen(data, arguments, fit_family)
+    return Posterior(result.noted(warnings=tuple(dict.fromkeys(messages))))

@@ -13,7 +13,7 @@ from jax import Array
 
 from srbayes._errors import check_flag
 from srbayes.data._comparisons import Comparisons
-from srbayes.families import FAMILIES
+from srbayes.families import family_for
 from srbayes.families.poisson._sites import poisson_sites
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts import _priors
@@ -28,7 +28,7 @@ __all__ = ["directions", "poisson"]
 
 def _model(data: Comparisons, family: str, traits: Any, given: dict[str, Any]) -> Model:
     given = {**given, "judges": False, **({} if traits is None else {"traits": traits})}
-    return Model.of(data, specify(data, FAMILIES[family], given))
+    return Model.of(data, specify(data, family_for(family), given))
 
 
 def poisson(

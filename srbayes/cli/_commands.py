@@ -27,7 +27,7 @@ from srbayes.cli._saving import claiming_the_fit, save_fit
 from srbayes.cli._seasons import bracket, season
 from srbayes.cli._views import apply_view
 from srbayes.evaluation._dominance import MEANINGS
-from srbayes.families import FAMILIES
+from srbayes.families.base._family import FAMILIES
 from srbayes.io._files import open_path
 
 _FOLLOWED = 6  # items in a history, unless the user chooses

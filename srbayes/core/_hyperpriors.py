@@ -11,6 +11,15 @@ LOG_ALPHA_MEAN = math.log(2.0)  # Colley's shrinkage
 LOG_ALPHA_SD = 1.5
 
 
+class Profile(NamedTuple):
+    """What follows from the peak of the log posterior at β = 1."""
+
+    beta: Any
+    value: Any  # the peak's part in the log evidence, up to a constant
+    log_beta_variance: Any  # zero if β is given
+    log_beta_slope: Any = 0.0  # of the log evidence, if β is given
+
+
 def normal_log_alpha_prior(log_alpha: Any) -> Any:
     """The log density of log α, up to a constant."""
     return -(((log_alpha - LOG_ALPHA_MEAN) / LOG_ALPHA_SD) ** 2) / 2
@@ -22,12 +31,3 @@ def profile_beta(freedom: Any, peak: Any, beta: Any = None) -> Profile:
     if beta is None:
         return Profile(count / misfit, -count / 2 * library(misfit).log(misfit), 2 / count)
     return Profile(beta, beta * peak, 0.0, freedom / 2 + beta * peak)
-
-
-class Profile(NamedTuple):
-    """What follows from the peak of the log posterior at β = 1."""
-
-    beta: Any
-    value: Any  # the peak's part in the log evidence, up to a constant
-    log_beta_variance: Any  # zero if β is given
-    log_beta_slope: Any = 0.0  # of the log evidence, if β is given

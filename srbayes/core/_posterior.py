@@ -24,9 +24,9 @@ from srbayes.core._hyperpriors import (
 from srbayes.core._springs import edge_energy
 from srbayes.linalg import _noise, _solver
 from srbayes.linalg._factored import ROUGH
-from srbayes.linalg._iterative import norms
 from srbayes.linalg._noise import count_simulations
 from srbayes.linalg._precondition import own_blocks
+from srbayes.linalg._refinement import norms
 from srbayes.linalg._system import System, row_forces
 
 _PROBES = 32  # which puts a typical sd within 2%, on a network with a few games an item

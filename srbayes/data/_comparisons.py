@@ -266,6 +266,60 @@ class Comparisons:
     def has_first_advantage(self) -> bool:
         return bool(self.origin.options.get("first_advantage"))
 
+    @property
+    def has_entrant_rows(self) -> bool:
+        """Whether the source had a row for each entrant, so that covariates are each side's own."""
+        return "item" in self.origin.options
+
+    @property
+    def has_unnamed_options(self) -> bool:
+        """Whether these are choices among options that have only attributes, and no labels."""
+        return self.was_read_with("picks") and self.origin.options.get("item") == ()
+
+    @property
+    def declined_venues(self) -> bool:
+        """Whether the data was read with `venue=False`."""
+        return self.origin.options.get("venue") is False
+
+    @property
+    def ranks_unplaced_last(self) -> bool:
+        """Whether entrants who may not have started were read as tying for last."""
+        return "last" in (self.origin.options.get("unplaced"), self.origin.options.get("unlisted"))
+
+    @property
+    def picks(self) -> str | None:
+        """For choices from a set, what was picked: "best", or "best and worst"."""
+        return self.origin.roles.get("picks")
+
+    @property
+    def grade_levels(self) -> Sequence[Any]:
+        """The grades in order, or a slider's two ends; empty if they are plain signed numbers."""
+        return self.origin.options.get("levels", ())
+
+    @property
+    def odds_columns(self) -> tuple[Any, ...]:
+        """The columns of the odds that were offered on each game."""
+        return tuple(self.origin.options.get("odds") or ())
+
+    @property
+    def evidence_columns(self) -> list[tuple[Any, Any]]:
+        """For each of a game's other outcomes, such as shots, the columns of the two sides."""
+        return [(first, second) for _, first, second in self.origin.options.get("evidence", ())]
+
+    @property
+    def covariate_sources(self) -> dict[str, tuple[str, ...]]:
+        """The column that each covariate was read from, or the two whose difference it is."""
+        given = {name: tuple(map(str, x)) for name, *x in self.origin.options.get("covariates", ())}
+        return {name: given.get(name, (name,)) for name in self.covariate_names}
+
+    @property
+    def column_roles(self) -> dict[str, str]:
+        """For each column that gave the sides or the outcome, the option of `read` that names it."""
+        roles = {str(name): role for role, name in self.origin.roles.items()}
+        for option, *members in self.origin.options.get("teams", ()):
+            roles |= dict.fromkeys(map(str, members), option)
+        return roles
+
     @cached_property
     def _outcomes(self) -> Rows:
         if not self.has_margins:

@@ -20,6 +20,7 @@ from srbayes.data._checksums import (
 )
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contest_data import ContestData
+from srbayes.data._history import History
 from srbayes.data._ids import id_checksums
 from srbayes.data._labels import find
 from srbayes.data._overlap import DOUBTFUL, Overlap, log_chances
@@ -32,13 +33,6 @@ from srbayes.data._selecting import compacted, counts_of, data_at, n_entries
 
 RULES = ("auto", "add", "skip", "replace")
 _SAMPLE = 20_000  # of a large fit's last results, from which to learn how often results recur
-
-
-class History(NamedTuple):
-    """Checksums of the batches that a fit has been given, in order."""
-
-    batches: np.ndarray  # those that were all new
-    exports: np.ndarray  # those that overlapped the fit
 
 
 class Combined(NamedTuple):

@@ -14,13 +14,13 @@ from srbayes.evaluation._forecasts import chances_for
 from srbayes.evaluation._held_out import as_known_to
 from srbayes.evaluation._methods import Fold, Method
 from srbayes.families.goals._predictive import markets_in, results_in
-from srbayes.families.goals._tempo import EARLIER
 from srbayes.inference._update import PASSING, with_more_data
 from srbayes.inference.link._held_out import skip_probes
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import probed
 from srbayes.posterior._posterior import Posterior
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._games import Games
 
 MOST_PERIODS = 5000
@@ -82,9 +82,11 @@ class Carried:
         if isinstance(last, Posterior) and isinstance(last._fit.posterior, GaussianPosterior):
             fit = last._fit
             if fold.train.total < _GROWTH * (fit.learnt_from or fit.data.total):
-                held = replace(fit, extras=fit.predictive.learnt() | fit.extras)
+                held = replace(fit, link=predictive_of(fit).fixed_link())
                 later = with_more_data(held, fold.train, PASSING)
-                later.cache[EARLIER] = fit.cache.get("tempo")
+                if fit.second_predictor is not None:  # start its solve from the last one too
+                    family = fit.model.family
+                    family.second_fit(later, family.second_fit(fit))
                 self._last = Posterior(later)  # type: ignore[assignment]
                 return self._last
         self._last = self.method(fold)
@@ -97,8 +99,8 @@ def _ask_little_of(fit: Fit) -> None:
         estimated := probed(fit.posterior.inverse)
     ):
         estimated.solve_for_variances()
-    if fit.model.family.parts:  # tempo's small doubt hardly moves a forecast
-        skip_probes(fit.predictive.tempo().posterior)  # type: ignore[attr-defined]
+    if fit.second_predictor is not None:  # whose small doubt hardly moves a forecast
+        skip_probes(fit.model.family.second_fit(fit).posterior)  # type: ignore[arg-type]
 
 
 def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFrame:
@@ -108,7 +110,7 @@ def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFr
         _ask_little_of(output._fit)
     if isinstance(output, Posterior) and output._fit.model.family.parts:
         events = as_known_to(output, test)
-        tables = output._fit.predictive.scorelines(Games.of(events))
+        tables = predictive_of(output._fit).scorelines(Games.of(events))
         is_turned = events.rows.first != rows.first
         tables[is_turned] = tables[is_turned].transpose(0, 2, 1)
         scores = (totals + np.array([[1], [-1]]) * rows.lengths) // 2

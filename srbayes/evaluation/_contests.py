@@ -18,6 +18,7 @@ from srbayes.inference.model._observed import Tests
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.io._entries import side_labels
 from srbayes.posterior._posterior import Posterior
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._term import Details
 
 
@@ -78,7 +79,7 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
     tests = _tests(test, output._fit.model.details if is_fit else Details())
     decided = tests.margins > 0
     if is_fit:
-        logits = output._fit.predictive.log_odds(tests.games)[decided]
+        logits = predictive_of(output._fit).log_odds(tests.games)[decided]
     else:
         scores, fitted = scores_of(output, train), _tests(train, Details())
         gaps = _gaps(scores, train, fitted)[fitted.margins > 0]
@@ -86,7 +87,7 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
         logits = slope * _gaps(scores, test, tests)[decided]
 
     if is_fit and train.ties:
-        win, tie, _ = output._fit.predictive.chances(tests.games).T
+        win, tie, _ = predictive_of(output._fit).chances(tests.games).T
         losses = -np.log(np.where(decided, win, tie))
     else:
         losses = outcome_losses(logits, decided, unseen_tie_log_odds(train, test))

@@ -14,6 +14,7 @@ from srbayes.evaluation._held_out import as_known_to, outcome_chances
 from srbayes.evaluation._methods import LogOdds, Market
 from srbayes.inference.link._beta import aligned_scores, choose_beta
 from srbayes.posterior._posterior import Posterior
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.predictive._ties import matching_log_ties, tie_log_odds
 from srbayes.terms._games import Games
 from srbayes.terms._other_outcomes import market_chances, numbers_in
@@ -71,7 +72,7 @@ def _all_scores(output: Any) -> Any:
 
 def _market_chances(train: Comparisons, test: Comparisons) -> np.ndarray:
     """For each entry as it was listed. What the odds leave out is as it was in `train`."""
-    names = test.origin.options["odds"]
+    names = test.odds_columns
     prices = [numbers_in(test, name, test.records.column(name).codes) for name in names]
     chances, signs = market_chances(np.column_stack(prices)), train.records.entries(False)
     least = np.array([0.5, 0.5 * bool(train.ties or test.ties), 0.5])
@@ -102,7 +103,7 @@ def chances_for(output: Any, train: Comparisons, test: Comparisons) -> np.ndarra
         return _market_chances(train, test)
     if isinstance(output, Posterior):
         events = as_known_to(output, test)
-        chances = output._fit.predictive.chances(Games.of(events))
+        chances = predictive_of(output._fit).chances(Games.of(events))
         chances = np.where((events.rows.first != rows.first)[:, None], chances[:, ::-1], chances)
         if not output.data.ties:
             tie = expit(unseen_tie_log_odds(train, test))

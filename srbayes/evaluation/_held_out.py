@@ -8,6 +8,7 @@ from srbayes.data._events import BLANK, Events, partners
 from srbayes.data._labels import find
 from srbayes.forecasting import _requests
 from srbayes.posterior._posterior import Posterior
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._games import Games
 
 
@@ -46,5 +47,5 @@ def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
 def outcome_chances(posterior: Posterior, events: Events) -> np.ndarray:
     """The probability given to what happened in each event: a win, or a tie."""
     games = _requests.in_view(Games.of(events), posterior._view)
-    win, tie, _ = posterior._fit.predictive.chances(games).T
+    win, tie, _ = predictive_of(posterior._fit).chances(games).T
     return np.asarray(np.where(events.rows.lengths > 0, win, tie))

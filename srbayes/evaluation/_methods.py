@@ -12,7 +12,7 @@ from srbayes._errors import InputError, check_choice, reject_options, show
 from srbayes._fit import OPTIONS, as_given, fit_with
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation import _elo, _ordinal, _ratings
-from srbayes.families import FAMILIES
+from srbayes.families.base._family import FAMILIES
 from srbayes.families.custom._family import Family
 from srbayes.inference.laplace._ground import ground_state
 from srbayes.posterior._posterior import Posterior
@@ -36,7 +36,7 @@ class Market:
     """The odds that each game came with."""
 
     def __init__(self, fold: Fold) -> None:
-        if not fold.train.origin.options.get("odds"):
+        if not fold.train.odds_columns:
             raise InputError("The method 'odds' needs odds. Name their columns with read(odds=).")
 
 
@@ -135,7 +135,7 @@ def _defaults(data: Comparisons | None, split: str, is_backtest: bool) -> dict[s
     own = [name for name in _PARTICULAR if FAMILIES[name].is_usual_for(data)]
     if is_backtest:  # which fits hundreds of times
         defaults, own = {}, ["auto"]
-    own += ["odds"] * bool(data.origin.options.get("odds"))
+    own += ["odds"] * bool(data.odds_columns)
     return defaults | {name: _ALL[name] for name in own}
 
 

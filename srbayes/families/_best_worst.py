@@ -69,15 +69,16 @@ class _Picks(BradleyTerry):
         )
 
 
-class BestWorst(Directions):
-    name, title = "best_worst", "the best-worst model"
+class BestWorst(Directions, name="best_worst"):
+    title = "the best-worst model"
 
     @property
     def terms(self) -> list[Term]:
         return []
 
-    def is_usual_for(self, data: Comparisons) -> bool:
-        return data.origin.roles.get("picks") == "best and worst" and data.contests is not None
+    @classmethod
+    def is_usual_for(cls, data: Comparisons) -> bool:
+        return data.picks == "best and worst" and data.contests is not None
 
     def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple["BestWorst", dict[str, Any]]:
         contests = data.contests

@@ -5,7 +5,6 @@ The log-odds of a grade above the cut-point c are gap − c, so scores are in lo
 
 import copy
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache, partial
 from typing import Any, Self
 
@@ -20,7 +19,8 @@ from srbayes.families.base._density import Density
 from srbayes.families.base._family import BaseFamily
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
-from srbayes.inference.model._fit import Fit, LinkSlopes
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._parameters import Parameters
 from srbayes.linalg._network import Network
@@ -61,11 +61,12 @@ def _log_density(has_middle: bool) -> Any:
     return log_density
 
 
-class Grades(BaseFamily):
-    name, beta, slope, reads = "grades", 0.25, 1.0, Details(margins=True)
+class Grades(BaseFamily, name="grades"):
+    beta, slope, reads = 0.25, 1.0, Details(margins=True)
     sizes, has_middle = np.ones(1), True  # of the grades that prefer one side; and whether 0 is one
 
-    def is_usual_for(self, data: Comparisons) -> bool:
+    @classmethod
+    def is_usual_for(cls, data: Comparisons) -> bool:
         return data.was_read_with("grade")
 
     def _with_scale(self, sizes: Any, has_middle: bool) -> Self:
@@ -79,7 +80,7 @@ class Grades(BaseFamily):
             raise InputError(
                 "model='grades' needs two items and a grade. Read the data with grade=."
             )
-        rows, levels = data.rows(margins=True), data.origin.options.get("levels", ())
+        rows, levels = data.rows(margins=True), data.grade_levels
         sizes = np.unique(rows.lengths[rows.lengths > 0])
         has_middle = len(levels) < 3 or len(levels) % 2 == 1
         if len(levels) > 2 or not (sizes % 1).any():  # a level that nobody used has its place
@@ -110,8 +111,8 @@ class Grades(BaseFamily):
         free, density = tuple(self.start.values()), _log_density(self.has_middle)
         return Density(weights, (steps,), (1.0,), judged, None, self.beta, None, free, density)
 
-    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
-        return replace(fit, slopes=LinkSlopes.alike(1.0))
+    def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
+        return fit.with_slopes(LinkSlopes.alike(1.0))
 
     def _tabulated(self, fit: Fit, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
         cuts = _edges(np, np.exp(fit.model.parameters(fit.hyperparameters)), self.has_middle)[1:-1]
@@ -134,9 +135,9 @@ class Grades(BaseFamily):
             draws["cuts"] = np.cumsum(draws.pop("steps"), axis=1)
         return draws
 
-    def saved(self, fit: Fit) -> tuple[Any, dict[str, np.ndarray]]:
+    def saved(self, fit: Fit) -> Any:
         scale = {"sizes": self.sizes.tolist(), "has_middle": self.has_middle}
-        return {"built_in": self.name, "start": dict(self.start), **scale}, {}
+        return {"built_in": self.name, "start": dict(self.start), **scale}
 
     def restored(self, header: Mapping[str, Any], data: Comparisons) -> Self:
         family = self._with_scale(header["sizes"], header["has_middle"])
@@ -157,7 +158,7 @@ class Grades(BaseFamily):
 
 class GradesPredictive(TabulatedPredictive):
     def grades(self, games: AnyGames) -> tuple[list[Any], np.ndarray]:
-        margins, levels = self.outcomes.margins, self.fit.data.origin.options.get("levels", ())
+        margins, levels = self.outcomes.margins, self.fit.data.grade_levels
         if len(levels) == 2 and not isinstance(levels[0], str):  # the ends of a slider
             margins = levels[0] + (margins + 1) / 2 * (levels[1] - levels[0])
         elif levels:

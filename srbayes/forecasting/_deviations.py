@@ -11,6 +11,7 @@ from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.linalg._system import Entry
 from srbayes.predictive._base import Predictive
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._games import Games
 from srbayes.terms._sides import Sides
@@ -58,12 +59,12 @@ class Deviations:
         """Of their strengths. `items` tells the members apart, known or not."""
         teams = np.unique(items, return_inverse=True)[1]
         shares = sparse.csr_array((sides.shares, np.arange(len(items)), sides.starts))
-        return cls.of(fit.predictive, sides.members, teams[None], key).combined(shares)
+        return cls.of(predictive_of(fit), sides.members, teams[None], key).combined(shares)
 
     def combined(self, weights: sparse.csr_array) -> "Deviations":
         """With a row for each of these weighted sums of its rows."""
         first = "rows" if self.rows is not None else "root"
-        parts = {name: getattr(self, name) for name in (first, "unheld", "stock")}
+        parts = {name: getattr(self, name) for name in (first, "out_of_sample", "stock")}
         weights = weights.astype(np.float32)
         return replace(self, **{name: weights @ x for name, x in parts.items() if x is not None})
 
@@ -148,7 +149,7 @@ def _stock(fit: Fit, gaps: DesignMatrix, key: np.ndarray) -> np.ndarray:
     """Centred draws, as columns."""
     posterior = fit.posterior
     if isinstance(posterior, SampledPosterior):
-        draws = posterior.values(gaps) * fit.predictive.draw_slopes
+        draws = posterior.values(gaps) * predictive_of(fit).draw_slopes
     else:
         draws = posterior.draws(replace(gaps, noise=0.0), _STOCK, key)[0]
     return np.ascontiguousarray((draws - draws.mean(axis=0)).T, np.float32)

@@ -8,7 +8,6 @@ from scipy.special import expit
 
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
-from srbayes.families.goals._predictive import markets_in
 from srbayes.forecasting import _entries, _requests
 from srbayes.forecasting._circumstances import columns_of, warn_of_absent
 from srbayes.inference._view import View
@@ -16,6 +15,7 @@ from srbayes.inference.model._fit import Fit
 from srbayes.io._entries import Entries, read_entries
 from srbayes.io._fixtures import Fixtures, read_fixtures
 from srbayes.predictive._base import Predictive
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.predictive._promoted import LineUp
 from srbayes.terms._effects import has_first_side_edge
 from srbayes.terms._games import UNSEEN, Games
@@ -52,7 +52,7 @@ def read_games(source: Any, data: Comparisons, **options: Any) -> Fixtures | Ent
         return source
     if data.task_name is not None:
         raise InputError("A table of tasks has no fixtures. Use predict_pass.")
-    lists_entrants = "item" in options or "item" in data.origin.options
+    lists_entrants = "item" in options or data.has_entrant_rows
     if data.contests is not None or lists_entrants:
         return read_entries(source, data, **options)
     return read_fixtures(source, data, **options)
@@ -65,10 +65,9 @@ def forecast(
     warn_of_absent(fit, view, coming.times, coming.columns)
     if isinstance(coming, Fixtures):
         games = _requests.in_view(games_of(fit, coming, unknown), view)
-        predictive = fit.predictive.for_line_up(line_up_of(coming, games))
+        predictive = predictive_of(fit).for_line_up(line_up_of(coming, games))
         table = _of_two_sides(predictive, games, coming.first, coming.second)
-        if fit.model.family.parts:
-            table = table.assign(**markets_in(predictive.scorelines(games), over))
+        table = table.assign(**predictive.more_columns(games, over))
         return table.set_axis(coming.index)
     sides = _entries.sides_of(fit, view, coming, unknown)
     if not coming.in_columns:
@@ -76,7 +75,7 @@ def forecast(
         return table.iloc[coming.sides].set_axis(coming.index)
     first, second = ([coming.labels[at] for at in column] for column in coming.sides.T)
     matchups = Matchups(coming.sides[:, 0], coming.sides[:, 1], sides)
-    return _of_two_sides(fit.predictive, matchups, first, second).set_axis(coming.index)
+    return _of_two_sides(predictive_of(fit), matchups, first, second).set_axis(coming.index)
 
 
 def _of_two_sides(

@@ -10,6 +10,7 @@ from srbayes.forecasting._schedule import RESULTS, SETUP, Runs
 from srbayes.inference._view import View
 from srbayes.inference.model._fit import Fit
 from srbayes.predictive._odds import draw_results, matching_odds
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._games import UNSEEN, Games
 from srbayes.utils._runtime import require_memory
 
@@ -25,7 +26,7 @@ def rounds_won(fit: Fit, view: View, draw: Draw, unknown: str, runs: Runs) -> np
     # Scores are drawn as gaps over one made-up rival, who cancels when two teams meet.
     over_rival = _neutral_games(fit, view, items, np.full(n_teams, UNSEEN))
     sides = np.array([np.arange(n_teams), np.full(n_teams, n_teams)])
-    scores = Deviations.of(fit.predictive, over_rival, sides, runs.key)
+    scores = Deviations.of(predictive_of(fit), over_rival, sides, runs.key)
     odds = _odds_of_pairs(fit, view, items, scores, runs)
 
     wins, random = np.zeros((n_teams, draw.n_rounds), np.int64), runs.random(RESULTS)
@@ -54,7 +55,7 @@ def _odds_of_pairs(
     odds, random = np.zeros((3, len(items), len(items)), np.float32), runs.random(SETUP)
     earlier, later = np.triu_indices(len(items), 1)
     games = _neutral_games(fit, view, items[earlier], items[later])
-    wins = expit(fit.predictive.log_odds(games))
+    wins = expit(predictive_of(fit).log_odds(games))
     forecast = np.array([wins, np.zeros_like(wins), 1 - wins])
     for start in range(0, len(wins), _PAIRS):
         part = slice(start, start + _PAIRS)

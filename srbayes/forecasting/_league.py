@@ -23,7 +23,7 @@ class _GamesToTeams(NamedTuple):
     net: sparse.csr_array
 
     @classmethod
-    def of(cls, teams: np.ndarray, weights: np.ndarray, n_teams: int) -> "_Sides":
+    def of(cls, teams: np.ndarray, weights: np.ndarray, n_teams: int) -> "_GamesToTeams":
         games = np.arange(len(weights))
         shape = n_teams, len(games)
         first, second = (sparse.csr_array((weights, (side, games)), shape=shape) for side in teams)

@@ -9,6 +9,7 @@ from srbayes.data._overtime import overtime_marks
 from srbayes.forecasting._inputs import Played
 from srbayes.forecasting._schedule import Batch
 from srbayes.inference.model._fit import Fit
+from srbayes.predictive._of_fit import predictive_of
 
 
 class Overtime(NamedTuple):
@@ -22,13 +23,13 @@ class Overtime(NamedTuple):
         fitted = None if fit.data.contests is not None else overtime_marks(fit.data)
         if fitted is not None:  # which has the most games
             rows, marks = fit.data.records.entries(fit.data.has_margins), fitted
-        elif marks is None and (len(rows.first) or fit.predictive.overtime_share is None):
+        elif marks is None and (len(rows.first) or predictive_of(fit).overtime_share is None):
             raise InputError(
                 "Four points are for a win, a win in overtime, a loss in overtime and a loss, and "
                 "no column says which games went to overtime. Name one with overtime=."
             )
         if marks is None:
-            return cls(changes, fit.predictive.overtime_share or 0.0)
+            return cls(changes, predictive_of(fit).overtime_share or 0.0)
         margins = np.abs(rows.lengths)
         could = rows.weights * ((margins == 1) if fit.model.details.margins else (margins > 0))
         return cls(changes, float(could @ marks / max(could.sum(), 1)))

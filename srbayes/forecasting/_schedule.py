@@ -22,6 +22,7 @@ from srbayes.inference.model._fit import Fit
 from srbayes.io._entries import Entries, side_labels
 from srbayes.io._fixtures import Fixtures
 from srbayes.predictive._base import Match
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._games import Games
 from srbayes.terms._sides import Matchups
 from srbayes.utils._runtime import progress
@@ -119,7 +120,7 @@ class Schedule:
             )
 
         games: Games | Matchups
-        predictive = fit.predictive
+        predictive = predictive_of(fit)
         if isinstance(fixtures, Entries):
             games, deviations = _of_teams(fit, view, fixtures, unknown, runs)
         else:

@@ -1,6 +1,8 @@
-"""Fit a model by its Gaussian: choose the terms, learn the scales, find the mode, calibrate.
+"""Fit a latent Gaussian model by empirical Bayes, without sampling.
 
-For springs the Gaussian is the exact posterior, and for other families it is Laplace's.
+The hyperparameters φ maximise the marginal likelihood p(y | φ), times a weak prior. Given φ, the
+posterior of the latent effects θ is the Gaussian at its mode. For springs that Gaussian is exact,
+and for other families it is Laplace's approximation.
 """
 
 import math
@@ -17,93 +19,90 @@ from srbayes.inference.link._slope import best_power
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.terms._items import ALPHA
+from srbayes.terms._known import Known, LogitSlope
 from srbayes.terms._other_outcomes import EVIDENCE
-from srbayes.terms._term import Term
 from srbayes.utils._runtime import float64, progress
 
 _FIRST_POWER = 0.6  # of the margins, at which terms are chosen: sports tend to want about this
-_SLOPE_ROUNDS, _SLOPE_TOLERANCE, _SLOPE_REACH = 6, 0.003, 1.5
+_SLOPE_ROUNDS, _SLOPE_TOLERANCE = 6, 0.003  # in the log of the slope
+_SLOPE_REACH = 1.5  # the factor by which `Known` may move the slope
 
 
 @float64
 def fit_gaussian(full_model: Model) -> Fit:
-    """`full_model` has every term that the recipe allows."""
+    """Return the exact or Laplace fit. `full_model` includes every optional term."""
     with progress("Fitting"):
-        in_logits = next((term for term in full_model.terms if "slope" in term.constants), None)
-        return _fit(full_model) if in_logits is None else _fit_at_its_slope(full_model, in_logits)
+        known = next((term for term in full_model.terms if isinstance(term, Known)), None)
+        return _fit(full_model) if known is None else _fit_with_prior_in_logits(full_model, known)
 
 
 def _fit(full_model: Model) -> Fit:
     if full_model.options.margins == "auto":
         full_model = replace(full_model, power=_FIRST_POWER)
 
-    # Choose the terms, learn their scales, and find the mode.
-    model, hyperparameters, mode = _peak(pooled(full_model))
+    # 1. Select the optional terms, estimate the hyperparameters, and find the posterior mode.
+    model, hyperparameters, mode = _select_and_estimate(pooled(full_model))
 
-    # Learn what the games' other outcomes are worth, and find the peak with them.
-    if EVIDENCE in model.names and not model.term(EVIDENCE).constants:
+    # 2. If games have other outcomes, such as shots, regress them on the gaps and estimate again.
+    if EVIDENCE in model.names and model.term(EVIDENCE).constants is None:
         model = full_model = with_loadings(model, hyperparameters, mode)
         hyperparameters, mode = reestimate(model, hyperparameters, Start(mode.point, mode.coupling))
 
-    # Weigh the votes by their judges, and find the peak again.
-    extras, slope_factor = {}, 1.0
+    # 3. If votes have judges, fit each one's reliability and estimate again.
+    judges, slope_factor = None, 1.0
     if full_model.options.judges:
-        model, hyperparameters, mode, judges, slope_factor = fit_reliabilities(
-            full_model, model, hyperparameters, mode
-        )
-        extras = judges.as_extras()
+        weighed = fit_reliabilities(full_model, model, hyperparameters, mode)
+        model, hyperparameters, mode, judges, slope_factor = weighed
 
-    # Match a Gaussian to it, and let the family say what a gap is worth.
-    posterior = gaussian_at(model, hyperparameters, mode, beta_at(model, hyperparameters, mode))
-    fit = Fit(
-        model, hyperparameters, posterior, posterior.alpha, posterior.beta, None, {}, extras=extras
-    )
+    # 4. The posterior is the Gaussian whose precision is the curvature at the mode.
+    beta = beta_at(model, hyperparameters, mode)
+    posterior = gaussian_at(model, hyperparameters, mode, beta)
+    fit = Fit(model, hyperparameters, posterior, posterior.alpha, beta, judges=judges)
+
+    # 5. The family fits its link, which turns a gap into the chance of each outcome.
     return model.family.fit_link(fit, mode, slope_factor)
 
 
-def _peak(full_model: Model) -> tuple[Model, dict[str, float], Mode]:
-    """The model with the terms that were taken, its log scales, and its mode."""
-    alpha, is_auto_power = full_model.options.alpha, full_model.options.margins == "auto"
+def _select_and_estimate(full_model: Model) -> tuple[Model, dict[str, float], Mode]:
+    """Return the model with the terms that were taken, its hyperparameters, and its mode."""
+    alpha, learns_power = full_model.options.alpha, full_model.options.margins == "auto"
     given = {} if isinstance(alpha, str) else {ALPHA: log_alpha(alpha)}
-    all_given = FreeHyperparameters(full_model, given, held=given)
-    if not (all_given.free or is_auto_power):
-        hyperparameters = all_given.at(all_given.start())
+    space = FreeHyperparameters(full_model, given, held=given)
+    if not (space.free or learns_power):  # the user fixed them all
+        hyperparameters = space.at(space.start())
         return full_model, hyperparameters, posterior_mode(full_model, hyperparameters)
 
-    # With no prior on the levels there is no evidence, so the rest is learnt beside a free α.
+    # At α = 0 the prior is improper and the marginal likelihood is zero, so the other
+    # hyperparameters are estimated beside a free α.
     held = {} if alpha == 0 else given
-    found = Selection(full_model, held).run()
-    if is_auto_power and (power := best_power(found)) != found.model.power:
-        model = replace(found.model, power=power, like=found.model.network)
-        found = estimate_hyperparameters(model, found.hyperparameters, held)
+    best = Selection(full_model, held).run()
+    if learns_power and (power := best_power(best)) != best.model.power:
+        model = replace(best.model, power=power, like=best.model.network)
+        best = estimate_hyperparameters(model, best.hyperparameters, held)
 
-    model, hyperparameters = found.model, found.hyperparameters | given
-    if alpha == 0:
-        return model, hyperparameters, posterior_mode(model, hyperparameters)
-    near = found.mode.as_start()
-    del found  # and with it a factor
-    return model, hyperparameters, posterior_mode(model, hyperparameters, near)
+    model, hyperparameters = best.model, best.hyperparameters | given
+    start = None if alpha == 0 else best.mode.as_start()
+    del best  # which frees its factor before the next is made
+    return model, hyperparameters, posterior_mode(model, hyperparameters, start)
 
 
-def _fit_at_its_slope(full_model: Model, term: Term) -> Fit:
-    """A term's prior is in logits, and what a logit is worth is an outcome of the fit. So convert
-    at the slope that the last fit found, until the two agree.
+def _fit_with_prior_in_logits(full_model: Model, known: Known) -> Fit:
+    """Fit a model with a `Known` term, by iterating to a fixed point in the link's slope.
 
-    Where the data say little of the slope, that could wander. It is kept near the slope of a fit
-    to the data alone, and the fit reports the one at which it converted.
+    The term's prior is in logits, and what a logit is worth in raw score is an outcome of the fit.
+    Where the data says little of the slope, the iteration could wander. So the slope is kept near
+    that of a fit to the data alone, and the fit reports the one at which the prior was converted.
     """
     first = full_model.family.slope
     if first is None:
         # This fit also chooses the optional terms, which could else come and go with the slope.
-        alone = _fit(full_model.keeping(set(full_model.names) - {term.name}))
-        full_model, first = full_model.keeping([*alone.model.names, term.name]), alone.slope
+        alone = _fit(full_model.keeping(set(full_model.names) - {known.name}))
+        full_model, first = full_model.keeping([*alone.model.names, known.name]), alone.slope
     slope = first
     for _ in range(_SLOPE_ROUNDS):
-        converted = full_model.remade(
-            constants=full_model.constants() | {term.name: {"slope": slope}}
-        )
-        fit, used = _fit(converted), slope
+        constants = full_model.constants() | {known.name: LogitSlope(slope)}
+        fit, used = _fit(full_model.remade(constants=constants)), slope
         slope = min(max(fit.slope, first / _SLOPE_REACH), first * _SLOPE_REACH)
         if abs(math.log(slope / used)) < _SLOPE_TOLERANCE:
             break
-    return replace(fit, slopes=fit.known_slopes._replace(scores=used))
+    return fit.with_slopes(fit.known_slopes._replace(scores=used))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from srbayes._errors import listing, warn
+from srbayes.data._comparisons import Comparisons
 from srbayes.inference.laplace._ground import level_inverse
 from srbayes.inference.model._model import Model
 from srbayes.terms._effects import Covariates
@@ -32,4 +33,13 @@ def warn_of_item_covariates(model: Model) -> None:
             f"The covariate {listing(names)} is collinear with the items: it depends only on who "
             "plays. Only the prior tells its effect from their skill, and the scores leave it out. "
             "To count it in the scores, give it to traits=."
+        )
+
+
+def warn_of_small_counts(data: Comparisons) -> None:
+    """Warn of counts that look like shares, since each is taken as a number of comparisons."""
+    if data.contests is None and data.total < data.n_items / 2:
+        warn(
+            f"The counts add up to {data.total:g}, for {data.n_items:,} items. Each is taken as a "
+            "number of independent comparisons, so counts scaled down give wider intervals."
         )

@@ -1,7 +1,6 @@
 """Learn what a game's other outcomes say of its gap, from a fit to the results alone."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from srbayes.inference.link._held_out import skip_probes
 from srbayes.inference.link._left_out_votes import each_vote
 from srbayes.inference.model._model import Model
 from srbayes.terms._names import VENUE
-from srbayes.terms._other_outcomes import EVIDENCE, OtherOutcomes
+from srbayes.terms._other_outcomes import EVIDENCE, LeadRegression, OtherOutcomes
 from srbayes.terms._term import Hyperparameters
 from srbayes.utils._runtime import float64
 
@@ -25,43 +24,52 @@ _ROUNDS = 8
 
 @float64
 def with_loadings(model: Model, hyperparameters: Hyperparameters, mode: Mode) -> Model:
-    """`mode` is that of the model while its evidence says nothing."""
-    term, beta = model.term(EVIDENCE), beta_at(model, hyperparameters, mode)
+    """Return the model with its other outcomes, such as shots, regressed on the gaps.
+
+    `mode` is that of the model while those outcomes say nothing.
+    """
+    term, games = model.term(EVIDENCE), model.games
+    beta = beta_at(model, hyperparameters, mode)
     posterior = skip_probes(gaussian_at(model, hyperparameters, mode, beta))
+
     # A game's own result would make its gap agree with its shots by luck, so that is left out.
     left_out = each_vote(model, hyperparameters, posterior, beta)
-    constants = _regressed(term, left_out.gaps, model.games.venues, left_out.weights)
-    constants |= {"beta": beta, "paddings": term.paddings}
+    coefficients = _regressed(term, left_out.gaps, games.venues, left_out.weights)
+    regression = LeadRegression(*coefficients, beta, term.paddings)
     if (place := model.effect_place(VENUE)) is not None:
-        constants["venue_sd"] = float(posterior.effect_summary(0.9)[1][place])
-    gaps = posterior.mean(model.columns(model.games))
+        regression = regression._replace(venue_sd=float(posterior.effect_summary(0.9)[1][place]))
+
+    # Compare the gaps that the leads imply with those that the results do, team by team.
+    gaps = posterior.mean(model.columns(games))
     rows = model.expand(gaps, hyperparameters, posterior.fixed_effects)
     by_results = gaps + rows.slope / np.maximum(rows.curvature, 1e-12)
-    constants |= _deviations(model, term.springs_for(constants), by_results, beta * rows.curvature)
-    constants["variances"] = (beta * np.array(constants["variances"])).tolist()
+    by_leads = term.implied_gaps(regression)
+    deviations, variances = _deviations(model, by_leads, by_results, beta * rows.curvature)
+    regression = regression._replace(
+        deviations=deviations.tolist(), variances=(beta * variances).tolist()
+    )
+
     # Those gaps' own errors passed for noise in the leads, and for a part of them that the results
     # explain. The informed gaps have far smaller errors, so regress again on those.
-    informed = _informed(model, constants)
+    informed = _informed(model, regression)
     near = posterior_mode(informed, hyperparameters, Start(mode.point, mode.coupling), rtol=1e-3)
-    sharper = each_vote(
-        informed,
-        hyperparameters,
-        skip_probes(gaussian_at(informed, hyperparameters, near, beta)),
-        beta,
+    posterior = skip_probes(gaussian_at(informed, hyperparameters, near, beta))
+    sharper = each_vote(informed, hyperparameters, posterior, beta)
+    gaps = sharper.gaps + deviations[games.first] - deviations[games.second]
+    loadings, given, covariance = _regressed(term, gaps, games.venues, sharper.weights)
+    return _informed(
+        model, regression._replace(loadings=loadings, given=given, covariance=covariance)
     )
-    deviations = np.array(constants["deviations"])
-    gaps = sharper.gaps + deviations[model.games.first] - deviations[model.games.second]
-    return _informed(model, constants | _regressed(term, gaps, model.games.venues, sharper.weights))
 
 
-def _informed(model: Model, constants: dict[str, Any]) -> Model:
-    informed = model.remade(constants=model.constants() | {EVIDENCE: constants})
+def _informed(model: Model, regression: LeadRegression) -> Model:
+    informed = model.remade(constants=model.constants() | {EVIDENCE: regression})
     return replace(informed.keeping(model.names), like=model.network)
 
 
 def _regressed(
     term: OtherOutcomes, gaps: np.ndarray, venues: np.ndarray, weights: np.ndarray
-) -> dict[str, Any]:
+) -> tuple[list[float], list[list[float]], list[list[float]]]:
     """Each lead on the gap, the venue and the result; and the covariance of what is left."""
     design, found, residuals = np.column_stack([gaps, venues, term.results]), [], []
     for leads in term.leads.T:
@@ -86,12 +94,12 @@ def _regressed(
     spreads = np.maximum(spreads, 1e-3 * np.nanstd(term.leads, axis=0) + 1e-9)
     loadings, *given = np.transpose(found).tolist()
     covariance = (correlations * np.outer(spreads, spreads)).tolist()
-    return {"loadings": loadings, "given": given, "covariance": covariance}
+    return loadings, given, covariance
 
 
 def _deviations(
     model: Model, evidence: tuple[np.ndarray, np.ndarray], gaps: np.ndarray, precisions: np.ndarray
-) -> dict[str, Any]:
+) -> tuple[np.ndarray, np.ndarray]:
     """How far each team's evidence flatters its results. Its true gap is in both, and cancels."""
     targets, of_evidence = evidence
     of_evidence, n_items = of_evidence * model.rows.weights, model.data.n_items
@@ -108,4 +116,4 @@ def _deviations(
         variances = variance * (1 - known)
         variance = (deviations @ deviations + _PRIOR_TEAMS * usual) / (known.sum() + _PRIOR_TEAMS)
     shares = np.average(of_evidence / np.maximum(precisions + of_evidence, 1e-300))
-    return {"deviations": deviations.tolist(), "variances": shares**2 * variances}
+    return deviations, shares**2 * variances

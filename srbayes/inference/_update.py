@@ -8,14 +8,9 @@ from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference.engine._newton import Mode, Start
 from srbayes.inference.engine._problem import Latent
-from srbayes.inference.judges._weighing import (
-    OF_JUDGES,
-    Judges,
-    update_reliabilities,
-    with_reliabilities,
-)
+from srbayes.inference.judges._weighing import update_reliabilities, with_reliabilities
 from srbayes.inference.laplace._mode import gaussian_at, posterior_mode
-from srbayes.inference.model._fit import DRAWN, Fit
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 
 # A score then lies within a ten-thousandth of its sd of the mode, however large the network.
@@ -58,28 +53,29 @@ def carried_over(fit: Fit, model: Model) -> Start:
 
 
 def with_more_data(fit: Fit, data: Comparisons, rtol: float = _RTOL) -> Fit:
-    """`data` is the fit's own, followed by more."""
+    """Return the fit to `data`, which is this fit's own followed by more, by one warm solve.
+
+    The terms, the hyperparameters and the link stay as they are.
+    """
     model = _same_model(fit, data)
-    hyperparameters = {
-        hyperparameter.name: hyperparameter.mean for hyperparameter in model.hyperparameters
-    } | fit.hyperparameters
+    hyperparameters = model.default_hyperparameters | fit.hyperparameters
     near: Mode | Start = carried_over(fit, model)
-    judges = Judges.among(fit.extras)
+
     # What was learnt of judges is out of date. Where it weighs the votes, it is learnt again.
-    extras = {name: x for name, x in fit.extras.items() if not name.startswith((OF_JUDGES, DRAWN))}
-    if judges is not None and fit.model.reliabilities is not None:
-        model = with_reliabilities(model, judges)
+    judges = None
+    if fit.judges is not None and fit.model.reliabilities is not None:
+        model = with_reliabilities(model, fit.judges)
         near = posterior_mode(model, hyperparameters, near, rtol=1e-4)
         judges = update_reliabilities(model, hyperparameters, near)
-        model, extras = with_reliabilities(model, judges), extras | judges.as_extras()
+        model = with_reliabilities(model, judges)
+
     mode = posterior_mode(model, hyperparameters, near, rtol=rtol)
-    posterior = gaussian_at(model, hyperparameters, mode, fit.beta)
-    learnt_from = fit.learnt_from or fit.data.total
-    fit = replace(fit, extras=extras)
     return replace(
         fit,
         model=model,
         hyperparameters=hyperparameters,
-        posterior=posterior,
-        learnt_from=learnt_from,
+        posterior=gaussian_at(model, hyperparameters, mode, fit.beta),
+        judges=judges,
+        kept_draws={},
+        learnt_from=fit.learnt_from or fit.data.total,
     )

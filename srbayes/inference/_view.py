@@ -71,7 +71,7 @@ class Scores:
         if not view.part:
             return scores
         family = fit.model.family
-        other = family.second_predictor(fit)
+        other = family.second_fit(fit)
         return PartScores(scores, cls(other, design(other), view.items), family.parts[view.part])
 
     def among(self, items: np.ndarray) -> "Scores":
@@ -92,7 +92,7 @@ class Scores:
         posterior = self.fit.posterior
         if not self._uncentred.entries:
             return posterior.mean(self.design)
-        common = self._uncentred.of_local(posterior.random_effects) + self._uncentred.offset
+        common = self._uncentred.of_random(posterior.random_effects) + self._uncentred.offset
         return posterior.mean(self.design) - common.mean()
 
     def _completed(

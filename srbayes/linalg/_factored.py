@@ -9,8 +9,9 @@ import numpy as np
 from srbayes._errors import ConvergenceError, InputError
 from srbayes.linalg import _solver
 from srbayes.linalg._assembled import sooner_than_a_factor
-from srbayes.linalg._iterative import IN_CACHE, norms
+from srbayes.linalg._iterative import IN_CACHE
 from srbayes.linalg._precondition import reciprocal
+from srbayes.linalg._refinement import norms
 from srbayes.linalg._rounds import Rounds
 from srbayes.linalg._system import System, link_entries, prior_diagonal, scatter
 from srbayes.utils._devices import batch_size, send_beside

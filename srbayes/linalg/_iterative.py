@@ -15,16 +15,18 @@ from srbayes.linalg._cg import conjugate_gradients
 from srbayes.linalg._layout import Layout
 from srbayes.linalg._precondition import Coarse, Own
 from srbayes.linalg._products import add_degrees, in_slots, multiply_laid_out
+from srbayes.linalg._refinement import (
+    MAX_STEPS,
+    ROUND_GAIN,
+    most_steps,
+    norms,
+    refine,
+)
 from srbayes.linalg._system import Design, System, gather, multiply, upright
 from srbayes.linalg._tiles import Tiles
-from srbayes.utils._runtime import library
 
-MAX_STEPS = 20_000
 IN_CACHE = 2**17  # unknowns; up to here float64 is as quick as float32, and precision is cheap
 _NARROW = 8  # columns; out of cache, fewer than this are quicker one at a time
-SINGLE_STEPS = 500  # a float32 round that takes longer than this has stalled
-# The most that one round can shrink a residual by, before its own rounding errors take over.
-ROUND_GAIN = {jnp.dtype("float32"): 3e-5, jnp.dtype("float64"): 5e-9}
 
 
 class Iteration(NamedTuple):
@@ -122,29 +124,6 @@ def _operator(system: System, factor: Iteration, dtype: jnp.dtype) -> _Operator:
     return _Operator(partial(multiply, system), precondition, dtype)
 
 
-def norms(x: Any) -> Any:
-    """Of a vector, or of each column."""
-    if library(x) is np:  # which sums over the rows of a few columns very slowly
-        return np.sqrt(np.einsum("i...,i...->...", x, x))
-    return (x**2).sum(axis=0) ** 0.5
-
-
-def attainable(goal: Any, diagonal: Any, solution: Any, rhs: Any) -> Any:
-    """A long chain's scores dwarf the right-hand side, and rounding then sets the limit."""
-    floor = 8 * jnp.finfo(rhs.dtype).eps * norms(upright(diagonal, solution) * solution)
-    xp = library(floor)
-    return xp.maximum(goal, xp.minimum(floor, 1e-5 * norms(rhs)))
-
-
-class _Progress(NamedTuple):
-    solution: Array
-    residual: Array
-    norms: Array
-    goal: Array
-    steps: Array
-    improving: Array
-
-
 def _refine(
     system: System,
     factor: Iteration,
@@ -153,58 +132,19 @@ def _refine(
     goal: Array,
     start: Array | None,
 ) -> tuple[Array, Array]:
-    """Rounds of conjugate gradients on the true residual: in float32 while that gains, if the
-    system is large, and then in full precision.
-    """
-    full = _operator(system, factor, rhs.dtype)
+    """Solve by iterative refinement: in float32 first, if the system is large."""
+
+    def correction(dtype: np.dtype, residual: Array, tolerance: Array) -> Array:
+        multiply, precondition, _ = _operator(system, factor, dtype)
+        residual, tolerance = residual.astype(dtype), tolerance.astype(dtype)
+        most = most_steps(dtype, rhs.dtype)
+        return conjugate_gradients(multiply, precondition, residual, tolerance, most)[0]
+
+    dtypes = [np.dtype("float32"), rhs.dtype] if _in_single(system.design) else [rhs.dtype]
+    solvers = {dtype: partial(correction, dtype) for dtype in dtypes}
     center = replace(system.design, components=components).center
-
-    def unfinished(state: _Progress) -> Array:
-        return state.improving & jnp.any(state.norms > state.goal) & (state.steps < MAX_STEPS)
-
-    def one_round(working: _Operator, state: _Progress) -> _Progress:
-        is_rough = working is not full
-        scale = jnp.where(state.norms > 0, state.norms, 1)
-        tolerance = jnp.maximum(0.9 * state.goal / scale, ROUND_GAIN[working.dtype])
-        update, steps = conjugate_gradients(
-            working.multiply,
-            working.precondition,
-            (state.residual / scale).astype(working.dtype),
-            tolerance.astype(working.dtype),
-            jnp.minimum(MAX_STEPS - state.steps, SINGLE_STEPS if is_rough else MAX_STEPS),
-        )
-        solution = state.solution + scale * update
-        new_goal = state.goal
-        if is_rough:
-            residual = state.residual - scale * full.multiply(update)
-        else:
-            # Rounding leaves a little along the free shifts, which no step could remove.
-            solution = center(solution)
-            residual = center(rhs - full.multiply(solution))
-            new_goal = attainable(goal, factor.diagonal, solution, rhs)
-        new_norms = norms(residual)
-        improving = jnp.all((new_norms <= new_goal) | (new_norms < state.norms / 4))
-        usable = jnp.all(new_norms <= jnp.maximum(state.norms, new_goal))  # false for NaN
-        return _Progress(
-            jnp.where(usable, solution, state.solution),
-            jnp.where(usable, residual, state.residual),
-            jnp.where(usable, new_norms, state.norms),
-            new_goal,
-            state.steps + steps,
-            improving,
-        )
-
-    if start is None:
-        start, residual = jnp.zeros_like(rhs), rhs
-    else:
-        residual = center(rhs - full.multiply(start))
-    state = _Progress(start, residual, norms(residual), goal, jnp.int32(0), jnp.array(True))
-    if _in_single(system.design):
-        single = _operator(system, factor, jnp.dtype("float32"))
-        state = lax.while_loop(unfinished, partial(one_round, single), state)
-        state = state._replace(improving=jnp.array(True))
-    state = lax.while_loop(unfinished, partial(one_round, full), state)
-    return state.solution, jnp.all(state.norms <= state.goal)
+    full = _operator(system, factor, rhs.dtype)
+    return refine(full.multiply, center, factor.diagonal, solvers, rhs, goal, start)
 
 
 def _one_round(

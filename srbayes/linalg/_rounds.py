@@ -14,8 +14,11 @@ from jax import Array
 
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._cg import conjugate_gradients
-from srbayes.linalg._iterative import MAX_STEPS, ROUND_GAIN, SINGLE_STEPS, attainable, norms
 from srbayes.linalg._precondition import Own, own_blocks, reciprocal, solve_own
+from srbayes.linalg._refinement import (
+    most_steps,
+    refine,
+)
 from srbayes.linalg._system import Design, System
 from srbayes.utils._devices import send_beside
 from srbayes.utils._runtime import aligned_zeros, compiled, in_this_scope
@@ -48,42 +51,28 @@ class Rounds:
             self._sent[dtype] = send_beside((bare, own, Assembled.of(self._matrix, dtype)))
         return self._sent[dtype]
 
-    def _updates(self, residuals: np.ndarray, goals: np.ndarray, dtype: np.dtype) -> np.ndarray:
-        """For residuals of norm 1, in batches that share the cores."""
-        size, count = residuals.shape
-        arguments, width = self._arguments(dtype), _WIDE if count >= _MANY else _NARROW
-        most = SINGLE_STEPS if dtype == np.float32 else MAX_STEPS
+    def _corrections(self, dtype: np.dtype, residuals: np.ndarray, tolerances: Any) -> np.ndarray:
+        """Solve for the residuals whose tolerance is finite, in batches that share the cores."""
+        active = np.flatnonzero(np.isfinite(tolerances))
+        arguments, width = self._arguments(dtype), _WIDE if len(active) >= _MANY else _NARROW
+        most, corrections = most_steps(dtype, residuals.dtype), np.zeros(residuals.shape, dtype)
 
         @in_this_scope
-        def solve_batch(places: range) -> np.ndarray:
-            rhs, goal = aligned_zeros((size, width), dtype), np.ones(width, dtype)
-            rhs[:, : len(places)] = residuals[:, places.start : places.stop]
-            goal[: len(places)] = np.maximum(0.9 * goals[places], ROUND_GAIN[dtype])
-            return np.asarray(_iterate(*arguments, rhs, goal, most))[:, : len(places)]
+        def solve_batch(places: range) -> None:
+            columns, count = active[places.start : places.stop], len(places)
+            rhs, goal = aligned_zeros((len(residuals), width), dtype), np.ones(width, dtype)
+            rhs[:, :count], goal[:count] = residuals.take(columns, 1), tolerances[columns]
+            corrections[:, columns] = np.asarray(_iterate(*arguments, rhs, goal, most))[:, :count]
 
-        return np.hstack(in_stretches(solve_batch, count, width))
+        in_stretches(solve_batch, len(active), width)
+        return corrections
 
     def solve(
         self, rhs: np.ndarray, goals: np.ndarray, start: np.ndarray | None
     ) -> tuple[np.ndarray, bool]:
-        """As `_iterative.solve`. Once float32 stops gaining on a column, float64 takes over."""
-        center, rhs = self._design.center, self._design.center(rhs)
-        solution = np.zeros(rhs.shape) if start is None else center(np.array(start))
-        residuals = rhs.copy() if start is None else center(rhs - self._matrix @ solution)
-        left, reachable = norms(residuals), goals
-        for dtype in map(np.dtype, (np.float32, np.float64)):
-            at = np.flatnonzero(left > reachable)
-            while len(at):
-                updates = self._updates(
-                    residuals.take(at, 1) / left[at], goals[at] / left[at], dtype
-                )
-                moved = center(solution.take(at, 1) + left[at] * updates)
-                remaining = center(rhs.take(at, 1) - self._matrix @ moved)
-                before, after = left[at], norms(remaining)
-                is_better = after < before  # and false for NaN
-                for whole, part in ((solution, moved), (residuals, remaining), (left, after)):
-                    whole[..., at[is_better]] = part.compress(is_better, -1)
-                if (left > goals).any():
-                    reachable = attainable(goals, reciprocal(self._own.softness), solution, rhs)
-                at = at[(after < before / 4) & (after > reachable[at])]
-        return solution, bool(np.all(left <= reachable))
+        """Solve as `_iterative.solve` does. Once float32 stops gaining, float64 takes over."""
+        center, diagonal = self._design.center, reciprocal(self._own.softness)
+        dtypes = map(np.dtype, (np.float32, np.float64))
+        solvers = {dtype: partial(self._corrections, dtype) for dtype in dtypes}
+        start = None if start is None else center(np.array(start))
+        return refine(self._matrix.dot, center, diagonal, solvers, center(rhs), goals, start)

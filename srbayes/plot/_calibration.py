@@ -14,6 +14,7 @@ from srbayes._errors import InputError, check_choice, check_integer
 from srbayes.evaluation._held_out import as_known_to
 from srbayes.forecasting._requests import in_view
 from srbayes.plot._axes import GREY, add_legend, axes_for, expect, short
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._games import Games
 
 _REACH = 2.0  # of a bar, in standard errors
@@ -107,7 +108,7 @@ def calibration(
 
 def _of_posterior(posterior: sr.Posterior, test: sr.Comparisons) -> _Forecasts:
     events = as_known_to(posterior, test)
-    chances = posterior._fit.predictive.chances(in_view(Games.of(events), posterior._view))
+    chances = predictive_of(posterior._fit).chances(in_view(Games.of(events), posterior._view))
     win, tie, loss = chances.T
     return _Forecasts(win, tie, loss, np.sign(events.rows.lengths), events.rows.weights)
 

@@ -21,6 +21,7 @@ from srbayes.plot._axes import (
     short,
 )
 from srbayes.predictive._judged import as_judged
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.predictive._tabulated import TabulatedPredictive
 from srbayes.utils._runtime import random_key
 
@@ -73,7 +74,7 @@ def grades(posterior: sr.Posterior, *, ax: Axes | None = None) -> Axes:
     expect(posterior, sr.Posterior, "fit")
     first, second = posterior.data.labels[:2]
     names = posterior.predict_grades(first, second, venue=0).columns
-    predictive = cast(TabulatedPredictive, posterior._fit.predictive)
+    predictive = cast(TabulatedPredictive, predictive_of(posterior._fit))
     leads, shares = _grade_shares(predictive)
     gaps = np.linspace(-1, 1, 201) * max(1.25 * leads.max(), 1.0)
 

@@ -7,9 +7,11 @@ import pandas as pd
 
 from srbayes._errors import warn
 from srbayes._version import __version__
+from srbayes.families.base._family import family_of
 from srbayes.inference._view import Scores
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.predictive._replicate import observed_results
 from srbayes.terms._term import effect_site
 from srbayes.utils._runtime import require_memory
@@ -22,7 +24,7 @@ Sites = dict[str, np.ndarray]
 
 def _sampled_sites(scores: Scores, posterior: SampledPosterior) -> Sites:
     sites = {name: x for name, x in posterior.flat.items() if name != posterior.random_sites[0]}
-    if "activity" in scores.fit.model.family.takes and "activity" in sites:
+    if "activity" in family_of(scores.fit).takes and "activity" in sites:
         sites["activity"] = sites["activity"][:, scores.items]
     return sites | {"scores": scores.stored}
 
@@ -51,7 +53,7 @@ def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
         elif term.size:
             sites[term.name] = posterior.draws(model.unknowns_of(term.name), count, key)[0]
     # The scores are given the scales and the parameters, so these draws are independent of theirs.
-    return {site: x[1:] for site, x in model.family.parameter_draws(fit).items()} | sites, _SHAPE
+    return {site: x[1:] for site, x in family_of(fit).parameter_draws(fit).items()} | sites, _SHAPE
 
 
 def _as_text(index: pd.Index) -> list[Any]:
@@ -64,7 +66,7 @@ def _axes(scores: Scores, sites: Sites) -> dict[str, tuple[str, list[Any]]]:
     """For each site that is a vector: the name of its dimension, and the labels along it."""
     fit, items = scores.fit, ("item", _as_text(scores.labels))
     axes = {"scores": items}
-    if "activity" in fit.model.family.takes:
+    if "activity" in family_of(fit).takes:
         axes["activity"] = items
     for term in fit.model.terms[1:]:
         if term.fixed_effects and not term.site:
@@ -77,7 +79,7 @@ def _axes(scores: Scores, sites: Sites) -> dict[str, tuple[str, list[Any]]]:
 def _result_axes(fit: Fit) -> dict[str, tuple[str, list[Any]]]:
     labels, contests = fit.data.labels, fit.data.contests
     if contests is None:
-        sides = [labels[side] for side in fit.predictive.pairs()]
+        sides = [labels[side] for side in predictive_of(fit).pairs()]
         return {"comparisons": ("pair", _as_text(pd.MultiIndex.from_arrays(sides)))}
     names = contests.names if contests.names.is_unique else pd.RangeIndex(contests.n_contests)
     sides = list(range(contests.n_sides))
@@ -110,11 +112,11 @@ def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -
     if isinstance(posterior, SampledPosterior) and posterior.statistics:
         groups["sample_stats"] = posterior.statistics
     if log_likelihood:
-        values = fit.predictive.log_likelihood(count, key)
+        values = predictive_of(fit).log_likelihood(count, key)
         groups["log_likelihood"] = {"comparisons": by_chain(values)}
     if posterior_predictive:
         groups["posterior_predictive"] = {
-            results: by_chain(fit.predictive.drawn_results(count, key))
+            results: by_chain(predictive_of(fit).drawn_results(count, key))
         }
 
     axes = _axes(scores, draws) | _result_axes(fit)

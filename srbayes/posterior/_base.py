@@ -15,8 +15,9 @@ from srbayes._errors import (
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_list, locate
 from srbayes.inference._view import Scores, View, items_of
-from srbayes.inference.model._fit import FOREIGN, Fit
+from srbayes.inference.model._fit import Fit
 from srbayes.posterior._ranks import Ranking
+from srbayes.predictive._of_fit import predictive_of
 
 
 class Viewed:
@@ -69,10 +70,10 @@ class Viewed:
             scales.append("margin")
         check_choice("scale", scale, scales)
         if scale == "elo":
-            slope = fit.slope if fit.diagnostics.get(FOREIGN) else fit.predictive.elo_slope
+            slope = fit.slope if fit.diagnostics.own_likelihood else predictive_of(fit).elo_slope
             return slope * 400 / math.log(10), 1000
         if scale == "margin":
-            return fit.predictive.margin_unit, 0
+            return predictive_of(fit).margin_unit, 0
         return (fit.slope if scale == "logit" else 1), 0
 
     def _positions(self, items: Any) -> np.ndarray:

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import counted
-from srbayes.families.custom._family import Absent, Family
+from srbayes.families.base._family import family_of
+from srbayes.families.custom._absent import Absent
+from srbayes.families.custom._family import Family
 from srbayes.inference._view import View
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._priors import describe, is_distribution
@@ -38,7 +40,7 @@ def _term_lines(fit: Fit) -> list[str]:
             title = "first advantage" if is_first else "home advantage"
             lines.append(f"{title} = {estimate:.3f} raw (90% interval {low:.3f} to {high:.3f})")
             if fit.options.margins and fit.model.power == 1:
-                lines[-1] += f", or {estimate * fit.diagnostics['margin_scale']:.3g} of margin"
+                lines[-1] += f", or {estimate * (fit.diagnostics.margin_scale or 1):.3g} of margin"
         else:
             interval = f"90% interval {low:.3g} to {high:.3g}"
             lines.append(f"effect of {printable(name)} = {estimate:.3g} raw ({interval})")
@@ -49,7 +51,7 @@ def _term_lines(fit: Fit) -> list[str]:
 
 def _parameter_lines(fit: Fit) -> list[str]:
     """A family's own, whose intervals `parameters()` has."""
-    estimates = fit.model.family.estimates(fit)
+    estimates = family_of(fit).estimates(fit)
     parts = [
         f"{name} = {' '.join(f'{x:.3g}' for x in np.ravel(values))}"
         for name, values in estimates.items()
@@ -91,7 +93,7 @@ def headlines(fit: Fit, view: View) -> list[str]:
     if options.margins == "auto":
         model += f" to the power {fit.model.power:g}"
     slope = "no slope, and so no predictions"
-    if fit.slopes is not None:
+    if fit.link.slopes is not None:
         slope = f"slope = {fit.slope:.4g} log-odds per unit of raw score"
     lines = [
         f"{model}, {options.method} posterior: {size}",
@@ -104,22 +106,20 @@ def headlines(fit: Fit, view: View) -> list[str]:
         lines[1] = slope
     if options.method == "draws":
         lines[:2] = [f"your own model, in {len(fit.posterior):,} draws: {size}", slope]  # type: ignore[arg-type]
-    if diagnostics.get("chosen") not in (None, "", options.family.name):
-        lines.append(printable(f"chosen from the data: {diagnostics['chosen']}"))
+    if diagnostics.chosen not in (None, "", options.family.name):
+        lines.append(printable(f"chosen from the data: {diagnostics.chosen}"))
     if fit.model.reliabilities is not None and not data.task_name:
         lines.append("each vote is weighed by its judge's reliability")
-    if options.family.remark:
-        lines.append(options.family.remark)
-    if "r_hat" in diagnostics:
+    if family_of(fit).remark:
+        lines.append(family_of(fit).remark)
+    if diagnostics.r_hat is not None:
         lines.append(
-            f"{'converged' if diagnostics['converged'] else 'NOT CONVERGED'}: R-hat up to "
-            f"{diagnostics['r_hat']:.3f}, effective sample size from {diagnostics['ess']:.0f}, "
-            f"{counted(diagnostics['divergences'], 'divergence')}"
+            f"{'converged' if diagnostics.converged else 'NOT CONVERGED'}: R-hat up to "
+            f"{diagnostics.r_hat:.3f}, effective sample size from {diagnostics.ess:.0f}, "
+            f"{counted(diagnostics.divergences or 0, 'divergence')}"
         )
     if fit.is_large:
-        lines.append(
-            f"sds and intervals are estimated (typical error {diagnostics['sd_error']:.1%})"
-        )
+        lines.append(f"sds and intervals are estimated (typical error {diagnostics.sd_error:.1%})")
     if fit.islands is not None:
         lines.append(f"ranks hold only within each of {fit.posterior.components.count} components")
     return lines

@@ -1,6 +1,5 @@
 """What was fitted: the scores, the scales, the effects and the evidence."""
 
-import copy
 import math
 from typing import Any
 
@@ -8,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, check_choice, check_level
-from srbayes.families.goals._tempo import OF_TEMPO
+from srbayes.families.base._family import family_of
 from srbayes.inference.laplace._empirical_bayes import marginal_likelihood_at
 from srbayes.inference.laplace._mode import start_from
-from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._fit import Fit, per_fit
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.posterior._base import Viewed
 from srbayes.specification._formula import formula_of
@@ -30,11 +29,12 @@ def effect_table(fit: Fit, level: float, in_log_odds: bool = False) -> pd.DataFr
     """
     model, summary = fit.model, fit.posterior.effect_summary(level)
     if in_log_odds and model.fixed_effects:
-        summary = model.family.effects_in_log_odds(fit, level)
+        summary = family_of(fit).effects_in_log_odds(fit, level)
     names = pd.Index([effect.name for effect in model.fixed_effects], name="effect", dtype=object)
     table = pd.DataFrame(dict(zip(_COLUMNS, summary, strict=True)), names)
     # Other outcomes have an edge for the host of their own, so they say nothing of the results'.
-    least = model.constants().get(EVIDENCE, {}).get("venue_sd", 0)
+    regression = model.constants().get(EVIDENCE)
+    least = regression.venue_sd if regression else 0
     if least and 0 < (sd := table.loc[VENUE, "sd"]) < least:
         estimate = table.loc[VENUE, "estimate"]
         table.loc[VENUE, ["low", "high"]] = (
@@ -65,8 +65,8 @@ def spreads(fit: Fit) -> dict[str, float]:
         found[ITEMS if len(roles) == 1 else roles[0]] = fit.alpha**-0.5
     for term in fit.model.terms:
         found |= term.spreads(fit.hyperparameters)
-    for name in (name for name in fit.extras if name.startswith(OF_TEMPO) and "_sd" in name):
-        found[name.removeprefix(OF_TEMPO).removesuffix("_sd")] = math.exp(fit.extras[name])
+    if fit.second_predictor is not None:
+        found |= fit.second_predictor.spreads()
     return {name: sd / math.sqrt(fit.beta) for name, sd in found.items()}
 
 
@@ -77,13 +77,20 @@ def formula(fit: Fit) -> str:
 
 def parameter_table(fit: Fit, level: float) -> pd.DataFrame:
     rows, tails = {}, [(1 - level) / 2, (1 + level) / 2]
-    for site, values in fit.model.family.parameter_draws(fit).items():
+    for site, values in family_of(fit).parameter_draws(fit).items():
         for at in np.ndindex(values.shape[1:]):
             estimate, *draws = values[(slice(None), *at)]
             name = f"{site}[{', '.join(map(str, at))}]" if at else site
             rows[name] = estimate, np.std(draws), *np.quantile(draws, tails)
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, dtype=object), _COLUMNS, float)
     return table.rename_axis("site")
+
+
+@per_fit
+def _log_marginal_likelihood(fit: Fit) -> float:
+    assert isinstance(fit.posterior, GaussianPosterior)
+    at, start = fit.hyperparameters, start_from(fit.model, fit.posterior)
+    return marginal_likelihood_at(fit.model, at, held=at, start=start).log_marginal
 
 
 class Fitted(Viewed):
@@ -201,13 +208,7 @@ class Fitted(Viewed):
                 "With alpha=0 the scores have no prior, and so the data has no evidence. Use "
                 "srbayes.compare to choose between models."
             )
-        if "log_evidence" not in fit.cache:
-            start = start_from(fit.model, fit.posterior)
-            marginal = marginal_likelihood_at(
-                fit.model, fit.hyperparameters, fit.hyperparameters, start
-            )
-            fit.cache["log_evidence"] = marginal.log_marginal
-        return fit.cache["log_evidence"]
+        return _log_marginal_likelihood(fit)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -225,4 +226,4 @@ class Fitted(Viewed):
         `memory`, and with margins their `margin_power`; for NUTS, the worst `r_hat` and `ess`, and
         `divergences`; for large networks, which figures are `estimated`.
         """
-        return copy.deepcopy(self._fit.diagnostics)
+        return self._fit.diagnostics.as_dict()

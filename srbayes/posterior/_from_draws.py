@@ -11,10 +11,13 @@ from srbayes._errors import InputError, check_number, listing, noting_warnings, 
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find
 from srbayes.families import family_for
+from srbayes.families.base._family import family_of
 from srbayes.families.custom._family import Family
 from srbayes.families.directions._family import Directions
-from srbayes.inference._run import diagnostics
-from srbayes.inference.model._fit import FOREIGN, OTHER_GAPS, Fit, LinkSlopes
+from srbayes.inference._run import diagnose
+from srbayes.inference.model._diagnostics import Diagnostics
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts._convergence import check_convergence
 from srbayes.inference.nuts._sample import fit_of_draws
@@ -78,28 +81,33 @@ def from_draws(
         sites, statistics = _as_sites(draws, data)
         ours = _model_for(data, sites, like_fit, model)
         is_foreign = model is None and slope is None and has_own_likelihood(draws, sites, ours)
-        sites = _with_levels(
-            ours,
-            _with_hyperparameters(ours, _with_effects(ours, sites, like_fit), like_fit),
-            like_fit,
-        )
-        found = {} if statistics is None else _convergence(ours, sites, statistics)
-    fit = fit_of_draws(ours, ours.samples(sites, statistics or {}), {})
-
-    slopes = None if like_fit is None else like_fit.slopes
-    if model is not None:
-        slopes = ours.family.fit_link(fit, None, 1.0).slopes  # type: ignore[arg-type]
+        sites = _with_effects(ours, sites, like_fit)
+        sites = _with_levels(ours, _with_hyperparameters(ours, sites, like_fit), like_fit)
+        found = Diagnostics() if statistics is None else _convergence(ours, sites, statistics)
+    fit = fit_of_draws(ours, ours.samples(sites, statistics or {}), Diagnostics())
     if is_foreign:
-        found[FOREIGN] = True
+        found = replace(found, own_likelihood=True)
     elif has_other_gaps(draws, fit, slope):
-        found[OTHER_GAPS] = True
+        found = replace(found, own_offset=True)
+
+    fit = replace(fit, diagnostics=diagnose(fit) | found, warnings=tuple(messages))
+    fit = fit.with_slopes(None) if like_fit is None else _with_records_of(like_fit, fit)
+    if model is not None:
+        fit = ours.family.fit_link(fit, None, 1.0)  # type: ignore[arg-type]
     if slope is not None:
-        slopes = LinkSlopes.alike(check_number("slope", slope))
-    if like_fit is not None and like_fit.options.margins:
-        found |= {name: like_fit.diagnostics[name] for name in ("margin_scale", "margin_power")}
-    extras = like_fit.extras if like_fit is not None and ours.data is like_fit.data else {}
-    fit = replace(fit, slopes=slopes, warnings=tuple(messages), extras=extras)
-    return Posterior(replace(fit, diagnostics=diagnostics(fit) | found))
+        fit = fit.with_slopes(LinkSlopes.alike(check_number("slope", slope)))
+    return Posterior(fit)
+
+
+def _with_records_of(like: Fit, fit: Fit) -> Fit:
+    """Give the draws the link of the fit that they grew from, and on the same data its judges."""
+    scale, power = like.diagnostics.margin_scale, like.diagnostics.margin_power
+    diagnostics = replace(fit.diagnostics, margin_scale=scale, margin_power=power)
+    fit = replace(fit, diagnostics=diagnostics, second_predictor=like.second_predictor)
+    if fit.data is not like.data:
+        return replace(fit, link=replace(like.link, log_ties=None))
+    fit = replace(fit, has_promoted_prior=like.has_promoted_prior)
+    return replace(fit, link=like.link, judges=like.judges, kept_draws=like.kept_draws)
 
 
 def _labelled(values: Any, labels: pd.Index) -> np.ndarray:
@@ -261,7 +269,7 @@ def _with_hyperparameters(model: Model, sites: Sites, like_fit: Fit | None) -> S
     # A user's site may have one of these names and another meaning.
     theirs = {name: x for name, x in sites.items() if x.shape == shape and (x > 0).all()}
     sites = sites | filled | {name: theirs[name] for name in filled.keys() & theirs.keys()}
-    estimates = {} if like_fit is None else like_fit.model.family.estimates(like_fit)
+    estimates = {} if like_fit is None else family_of(like_fit).estimates(like_fit)
     return {name: np.broadcast_to(x, (*shape, *x.shape)) for name, x in estimates.items()} | sites
 
 
@@ -278,7 +286,9 @@ def _with_levels(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
     if are_levels and DRIFT in model.names:
         levels = sites.get("levels", scores)
     else:
-        without = fit_of_draws(model, model.samples(sites | {"levels": 0 * scores}, {}), {})
+        without = fit_of_draws(
+            model, model.samples(sites | {"levels": 0 * scores}, {}), Diagnostics()
+        )
         assert isinstance(without.posterior, SampledPosterior)
         design = model.scores(np.arange(model.data.n_items), None, None, without.hyperparameters)
         levels = scores - without.posterior.values(design).reshape(scores.shape)
@@ -289,10 +299,10 @@ def _with_levels(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
     return sites | {"levels": levels}
 
 
-def _convergence(model: Model, sites: Sites, statistics: Sites) -> dict[str, Any]:
+def _convergence(model: Model, sites: Sites, statistics: Sites) -> Diagnostics:
     if sites["scores"].shape[1] < 4:
         warn("The chains are too short to tell whether they converged.")
-        return {"converged": False}
+        return Diagnostics(converged=False)
     # No answer depends on a shift that all the scores share.
     scores = sites["scores"] - sites["scores"].mean(axis=-1, keepdims=True)
     fixed_effects = {name: sites[name] for name in model.samples(sites, {}).effect_sites}

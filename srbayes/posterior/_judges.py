@@ -12,9 +12,10 @@ from srbayes.data._rows import whole_if_possible
 from srbayes.families.directions._family import Directions
 from srbayes.inference._gaussian_fit import fit_gaussian
 from srbayes.inference.judges._reliability import Verdicts, side_biases
-from srbayes.inference.judges._weighing import Judges, judge_codes
+from srbayes.inference.judges._weighing import judge_codes
 from srbayes.inference.link._left_out_votes import each_vote, split_among
-from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._fit import Fit, per_fit
+from srbayes.inference.model._judges import Judges
 from srbayes.inference.model._model import Model
 from srbayes.inference.posteriors._gaussian import half_width
 from srbayes.inference.posteriors._samples import SampledPosterior
@@ -33,8 +34,8 @@ def judge_table(fit: Fit, level: float) -> pd.DataFrame:
     name = fit.data.judge_column
     if name is None:
         raise InputError("This data has no judges. Name their column with read(judge=).")
-    fit = _with_judges(fit)
-    judges, labels = Judges.among(fit.extras), fit.data.levels(name)
+    fit = fit if fit.judges is not None else _refitted_with_judges(fit)
+    judges, labels = fit.judges, fit.data.levels(name)
     assert judges is not None
     codes, weights = judge_codes(fit.model), fit.model.observed.unit_weights
     counts = np.bincount(codes[codes != BLANK], weights[codes != BLANK], len(labels))
@@ -47,30 +48,28 @@ def judge_table(fit: Fit, level: float) -> pd.DataFrame:
         "suspect": are_suspect(judges),
     }
     if fit.data.contests is None and fit.data.has_sides:
-        if "side biases" not in fit.cache:
-            fit.cache["side biases"] = _side_biases(fit, judges)
-        columns["side_bias"] = fit.cache["side biases"]
+        columns["side_bias"] = _side_biases(fit)
     table = pd.DataFrame(columns, labels.rename("judge"))
     return table.sort_values("reliability", kind="stable")
 
 
-def _with_judges(fit: Fit) -> Fit:
-    """This fit, or if it did not learn of its judges, a Gaussian one like it that does."""
-    if Judges.among(fit.extras) is not None:
-        return fit
-    if "with judges" not in fit.cache:
-        specification, options = fit.model.specification, replace(fit.options, judges=True)
-        if isinstance(fit.posterior, SampledPosterior):
-            family = Directions() if options.family.beta is None else options.family
-            options = replace(options, family=family, method="laplace", beta="auto")
-            terms = [*(term for term in specification.terms if term.name != TIES), *family.terms]
-            specification = replace(specification, terms=terms, priors={})
-        specification = replace(specification, options=options)
-        fit.cache["with judges"] = fit_gaussian(Model.of(fit.data, specification))
-    return fit.cache["with judges"]
+@per_fit
+def _refitted_with_judges(fit: Fit) -> Fit:
+    """Return a Gaussian fit that is like this one, and also learns the judges' reliabilities."""
+    specification, options = fit.model.specification, replace(fit.options, judges=True)
+    if isinstance(fit.posterior, SampledPosterior):
+        family = Directions() if options.family.beta is None else options.family
+        options = replace(options, family=family, method="laplace", beta="auto")
+        terms = [*(term for term in specification.terms if term.name != TIES), *family.terms]
+        specification = replace(specification, terms=terms, priors={})
+    return fit_gaussian(Model.of(fit.data, replace(specification, options=options)))
 
 
-def _side_biases(fit: Fit, judges: Judges) -> np.ndarray:
+@per_fit
+def _side_biases(fit: Fit) -> np.ndarray:
+    """Return the log-odds that each judge adds for the side that was shown first."""
+    judges = fit.judges
+    assert judges is not None
     model, parts = fit.model, fit.model.details._replace(sides=True).events(fit.data)
     votes = split_among(
         each_vote(model, fit.hyperparameters, fit.posterior, fit.beta),

@@ -14,17 +14,17 @@ import pandas as pd
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_index
 from srbayes.data._packing import decode_label
-from srbayes.families import FAMILIES
-from srbayes.families.directions._likelihood import BETA
+from srbayes.families import family_for
+from srbayes.families.directions._likelihood import LOGISTIC_BETA
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
 from srbayes.inference.model._specification import Specification
 from srbayes.io._traits import TraitTable
-from srbayes.specification._specify import SHORTHANDS, completed, from_options
+from srbayes.specification._completed import completed
+from srbayes.specification._term_options import Detected, TermOptions, terms_from_options
 from srbayes.terms import Clusters, Grounds, Groups, Known, Offsets, Slopes
 from srbayes.terms._newcomers import Newcomers
-from srbayes.terms._term import Details, Term, effect_site, pack_term
-from srbayes.terms._units import in_new_unit
+from srbayes.terms._term import Details, Term, effect_site, pack_term, unpack_constants
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
@@ -108,12 +108,13 @@ def _requested(kind: str, arguments: dict[str, Any]) -> Term:
 def _from_format_3(header: Header, arrays: Arrays, data: Comparisons) -> tuple[Header, Arrays]:
     """It held the options that imply the terms, and not the terms."""
     old, traits = header["options"], traits_in(header, arrays)
-    family = FAMILIES[old["model"]]
+    family = family_for(old["model"])
     kept = {name: value for name, value in old.items() if name in Options.__annotations__}
     options = Options(family, **kept)
 
     added = [_requested(**request) for request in header["requests"]]
-    asked = from_options(data, {name: old.get(name, False) for name in SHORTHANDS}, traits, added)
+    wanted = TermOptions(*(old.get(name, False) for name in TermOptions._fields))
+    asked = terms_from_options(data, wanted, Detected(), traits) + added
     terms = [*filter(family.allows, asked), *family.terms]
     specification = Specification(
         options, completed(terms, data, options, has_traits=traits is not None), traits
@@ -124,7 +125,9 @@ def _from_format_3(header: Header, arrays: Arrays, data: Comparisons) -> tuple[H
     header = header | {"family": family.name, "options": kept, "constants": constants}
     header |= {"declared": list(map(pack_term, specification.terms)), "also": list(Details())}
     if counted_whole_stamps and Newcomers.name in header["terms"]:
-        model = Model.of(data, replace(specification, constants=constants)).keeping(header["terms"])
+        model = Model.of(
+            data, replace(specification, constants=unpack_constants(specification.terms, constants))
+        ).keeping(header["terms"])
         arrays = _with_newness_in_the_levels(model, header["view"]["time"], arrays)
     return header, arrays
 
@@ -140,7 +143,7 @@ def _with_newness_in_the_levels(model: Model, time: float | None, arrays: Arrays
     then = (1 + np.asarray(played)) ** -0.5
     then -= then[then < 1].mean() if (then < 1).any() else 1
     place = model.effect_place(Newcomers.name)
-    at = {hyperparameter.name: hyperparameter.mean for hyperparameter in model.hyperparameters}
+    at = model.default_hyperparameters
     difference = then - model.scores(np.arange(n_items), time, None, at).fixed_effects[:, place]  # type: ignore[index]
 
     if "gaussian/scores" not in arrays:
@@ -165,16 +168,17 @@ def with_todays_unit(
         return header, arrays
     model = model_of(header, arrays)
     raw = _sites_in_raw_score(model)
+    converted = model.remade(constants=model.constants_in_unit(2, LOGISTIC_BETA))
     header = header | {
-        "fitted": [alpha, BETA, slope / 2],
+        "fitted": [alpha, LOGISTIC_BETA, slope / 2],
         "pair_slopes": [x / 2 for x in header["pair_slopes"]],
-        "constants": in_new_unit(header["constants"], 2, BETA),
+        "constants": {term.name: term.pack_constants() for term in converted.terms},
         "priors": {site: _doubled(x) if site in raw else x for site, x in header["priors"].items()},
     }
     if "beta" in header["scales"]:
-        header["scales"] = header["scales"] | {"beta": math.log(BETA)}
+        header["scales"] = header["scales"] | {"beta": math.log(LOGISTIC_BETA)}
     if header["options"]["beta"] != "auto":
-        header["options"] = header["options"] | {"beta": BETA}
+        header["options"] = header["options"] | {"beta": LOGISTIC_BETA}
 
     if "gaussian/scores" in arrays:
         # log ν is among the effects, and is no part of a gap.
@@ -183,10 +187,10 @@ def with_todays_unit(
             "gaussian/scores": 2,
             "gaussian/extras": of_effects,
             "gaussian/coupling": 2 / of_effects,
-            "gaussian/extra_covariance": BETA * np.outer(of_effects, of_effects),
+            "gaussian/extra_covariance": LOGISTIC_BETA * np.outer(of_effects, of_effects),
         }
     else:
-        factors = {f"sites/{site}": 2 for site in raw} | {"sites/beta": BETA}
+        factors = {f"sites/{site}": 2 for site in raw} | {"sites/beta": LOGISTIC_BETA}
     return header, {name: factors[name] * x if name in factors else x for name, x in arrays.items()}
 
 

@@ -16,7 +16,7 @@ _SHORTLIST = 1000  # items; the work for each pair chosen grows as its square
 _NO_PAIRS = np.empty((0, 2), int)
 
 
-class Wishes(NamedTuple):
+class PairConstraints(NamedTuple):
     """Pairs have shape (n, 2), and hold positions among the items that are shown."""
 
     top: int | None = None
@@ -24,11 +24,11 @@ class Wishes(NamedTuple):
     seen: np.ndarray = _NO_PAIRS  # not to be chosen
 
 
-_ANY = Wishes()
+_ANY = PairConstraints()
 
 
 def choose_pairs(
-    scores: Scores, count: int, constraints: Wishes = _ANY
+    scores: Scores, count: int, constraints: PairConstraints = _ANY
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Up to `count` distinct pairs, the favourite first, and the gain from each."""
     n_items, fit = len(scores.items), scores.fit

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError
+from srbayes.families.base._family import family_of
 from srbayes.inference._view import Scores, View
 from srbayes.inference.laplace._mode import gaussian_at, posterior_mode, start_from
 from srbayes.inference.model._fit import Fit
@@ -24,7 +25,7 @@ def outlook(
     fit, model, rows = scores.fit, scores.fit.model, {}
     if fit.options.method == "draws":
         raise InputError("outlook solves the model again, and these draws are of your own model.")
-    if not model.family.takes_schedule_as_given:
+    if not family_of(fit).takes_schedule_as_given:
         raise InputError(
             f"outlook repeats the same schedule, which {model.family.title} treats as an outcome. "
             "Use model='directions'."

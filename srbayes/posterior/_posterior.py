@@ -8,6 +8,7 @@ from srbayes._errors import (
     check_flag,
     check_integer,
 )
+from srbayes.families.base._family import family_of
 from srbayes.families.custom._family import Family
 from srbayes.posterior import _arviz, _display, _storage
 from srbayes.posterior._fitted import Fitted
@@ -86,7 +87,7 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
         last date; where other terms count in it, the items' own part is `levels`. Scales are
         sampled, and judges keep their fitted reliabilities. See `srbayes.from_draws`.
         """
-        return self._fit.model.family.as_function(self._fit)
+        return family_of(self._fit).as_function(self._fit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, data included, that `srbayes.load` opens in this and later versions.

@@ -19,6 +19,7 @@ from srbayes.forecasting import _requests
 from srbayes.forecasting._forecast import forecast
 from srbayes.posterior._base import Viewed
 from srbayes.predictive._check import check
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._games import Games
 from srbayes.utils._runtime import require_memory
 
@@ -52,7 +53,7 @@ class Predicting(Viewed):
         request = _requests.resolve(
             self._fit, self._view, first, second, venue, unknown, covariates
         )
-        chances = expit(self._fit.predictive.log_odds(request.games))
+        chances = expit(predictive_of(self._fit).log_odds(request.games))
         return float(chances[0]) if request.is_single else chances
 
     def predict_outcomes(
@@ -73,7 +74,7 @@ class Predicting(Viewed):
             self._fit, self._view, first, second, venue, unknown, covariates
         )
         index = pd.MultiIndex.from_tuples(request.names, names=["first", "second"])
-        chances = self._fit.predictive.chances(request.games)
+        chances = predictive_of(self._fit).chances(request.games)
         return pd.DataFrame(chances, index, ["win", "tie", "loss"])
 
     def predict_grades(
@@ -91,7 +92,7 @@ class Predicting(Viewed):
         request = _requests.resolve(
             self._fit, self._view, first, second, venue, unknown, covariates
         )
-        grades, chances = self._fit.predictive.grades(request.games)
+        grades, chances = predictive_of(self._fit).grades(request.games)
         index = pd.MultiIndex.from_tuples(request.names, names=["first", "second"])
         return pd.DataFrame(chances, index, pd.Index(grades, name="grade"))
 
@@ -113,7 +114,7 @@ class Predicting(Viewed):
         )
         if len(request.names) != 1:
             raise InputError("scorelines is for one game. For several, use forecast.")
-        table = pd.DataFrame(self._fit.predictive.scorelines(request.games)[0])
+        table = pd.DataFrame(predictive_of(self._fit).scorelines(request.games)[0])
         names = dict(zip(("index", "columns"), map(str, request.names[0]), strict=True))
         return table.rename_axis(**names)
 
@@ -153,7 +154,7 @@ class Predicting(Viewed):
             games = games._replace(
                 covariates=np.zeros((len(games.first), len(self.data.covariate_names)))
             )
-        return self._fit.predictive.log_odds(_requests.in_view(games, self._view))
+        return predictive_of(self._fit).log_odds(_requests.in_view(games, self._view))
 
     def expected_counts(self, first: Any, second: Any) -> Any:
         """The expected wins of `first` over `second` in a new data set as large as this one.
@@ -161,7 +162,7 @@ class Predicting(Viewed):
         Needs the Poisson model. Labels are as in `predict`.
         """
         request = _requests.resolve(self._fit, self._view, first, second, 0, "error", None)
-        counts = self._fit.predictive.expected_counts(request.games)
+        counts = predictive_of(self._fit).expected_counts(request.games)
         return float(counts[0]) if request.is_single else counts
 
     def replicate(self, n: int = 1, *, seed: int = 0) -> list[Comparisons]:
@@ -173,7 +174,7 @@ class Predicting(Viewed):
         n = check_integer("n", n, 1)
         size = 2 * self.data.n_items + 5 * len(self._fit.model.lengths)
         require_memory(n * size, f"{n:,} networks", "Take fewer at a time, with new seeds.")
-        return self._fit.predictive.replicate(n, check_seed(seed))
+        return predictive_of(self._fit).replicate(n, check_seed(seed))
 
     def check(self, level: float = 0.9, *, n: int | None = None, seed: int = 0) -> pd.DataFrame:
         """Posterior predictive checks: does the data look like data that the model makes?

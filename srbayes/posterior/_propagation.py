@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from srbayes.utils._quadrature import gauss_hermite
 from srbayes.utils._threads import one_blas_thread
 
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
+_NODES, _NODE_WEIGHTS = gauss_hermite(15)
 _LOG_SD_PRIOR = 1.5  # the log of the scores' sd, in logits, is N(0, 1.5²)
 _SWEEPS, _TOLERANCE, _DAMPING = 200, 3e-3, 0.8
 

@@ -7,8 +7,9 @@ chosen from earlier results. A posterior is not fooled by that, so this is an ex
 import numpy as np
 
 from srbayes.inference._view import Scores
-from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._fit import Fit, per_fit
 from srbayes.posterior._propagation import Votes, propagate
+from srbayes.predictive._of_fit import predictive_of
 
 # Models with no other terms are checked against a posterior that owes nothing to who met whom.
 _PLAIN_TERMS = {"items", "matched", "ties", "venue", "covariates"}
@@ -47,21 +48,17 @@ def _is_plain(fit: Fit) -> bool:
     if fit.data.contests is not None or fit.data.task_name:
         return False
     is_small = fit.data.n_items <= _MOST_ITEMS and len(model.rows.first) <= _MOST_ROWS
-    uses_only_winners = fit.predictive.is_bradley_terry
+    uses_only_winners = predictive_of(fit).is_bradley_terry
     if options.method == "draws":
         return False
     return is_small and uses_only_winners and _PLAIN_TERMS.issuperset(model.names)
 
 
+@per_fit
 def _second_opinion(fit: Fit) -> tuple[np.ndarray, np.ndarray] | None:
-    if "second opinion" not in fit.cache:
-        model, rows = fit.model, fit.model.rows
-        offsets = fit.slope * (
-            model.columns(model.games).fixed_effects @ fit.posterior.fixed_effects
-        )
-        multipliers = np.ones(len(offsets)) if model.reliabilities is None else model.reliabilities
-        votes = Votes(
-            rows.first, rows.second, rows.weights, rows.lengths == 0, offsets, multipliers
-        )
-        fit.cache["second opinion"] = propagate(votes, fit.data.n_items)
-    return fit.cache["second opinion"]
+    """Return the scores' mean and covariance by expectation propagation, if that converges."""
+    model, rows = fit.model, fit.model.rows
+    offsets = fit.slope * (model.columns(model.games).fixed_effects @ fit.posterior.fixed_effects)
+    multipliers = np.ones(len(offsets)) if model.reliabilities is None else model.reliabilities
+    votes = Votes(rows.first, rows.second, rows.weights, rows.lengths == 0, offsets, multipliers)
+    return propagate(votes, fit.data.n_items)

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from srbayes.inference._view import Scores, View
-from srbayes.inference.laplace._nearby import nearby_fits
+from srbayes.inference.laplace._uncertainty import fits_across_alpha
 from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.predictive._of_fit import predictive_of
 
 _DRAWS = 2000
 _PAIRS = 2**26  # win probabilities, over all draws
@@ -28,13 +29,13 @@ def steepness_draws(scores: Scores, view: View) -> np.ndarray:
     posterior = fit.posterior
     count = int(np.clip(_PAIRS // max(min(n_items, _MOST_RIVALS) ** 2, 8 * n_items), 20, _DRAWS))
     if isinstance(posterior, SampledPosterior):
-        drawn = fit.predictive.draw_slopes * scores.stored
-        return of_draws(drawn[:: max(len(drawn) // count, 1)], fit.predictive.curve)
+        drawn = predictive_of(fit).draw_slopes * scores.stored
+        return of_draws(drawn[:: max(len(drawn) // count, 1)], predictive_of(fit).curve)
     # Steepness is mostly a matter of the prior's scale, whose own uncertainty the fit leaves out.
     parts = []
-    for number, (near, share) in enumerate(nearby_fits(fit)):
+    for number, (near, share) in enumerate(fits_across_alpha(fit)):
         if wanted := round(share * count):
             key = fit.key(fit.options.seed, 8, number)
             drawn = Scores.of(near, view).among(scores.items).draws(wanted, key, rough=True)
-            parts.append(of_draws(drawn, fit.predictive.curve))
+            parts.append(of_draws(drawn, predictive_of(fit).curve))
     return np.concatenate(parts)

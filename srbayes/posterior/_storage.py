@@ -16,17 +16,23 @@ import numpy as np
 from srbayes._errors import InputError, show
 from srbayes._version import __version__
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._history import History
 from srbayes.data._packing import encode_label, pack, unpack
-from srbayes.families import FAMILIES, family_for
-from srbayes.families.base._family import BaseFamily
-from srbayes.families.custom._family import Absent, Family
+from srbayes.families import family_for
+from srbayes.families.base._family import BaseFamily, family_of
+from srbayes.families.custom._absent import Absent
+from srbayes.families.custom._family import Family
 from srbayes.inference._view import View, items_of
 from srbayes.inference.engine._problem import Latent
 from srbayes.inference.laplace._mode import GaussianArrays, log_alpha, make_gaussian
-from srbayes.inference.model._fit import Fit, LinkSlopes
+from srbayes.inference.model._diagnostics import Diagnostics
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._judges import Judges
+from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
 from srbayes.inference.model._priors import pack_prior, unpack_prior
+from srbayes.inference.model._second_predictor import SecondPredictor
 from srbayes.inference.model._specification import Specification
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import probed
@@ -38,12 +44,14 @@ from srbayes.posterior._migration import (
     with_todays_model,
     with_todays_unit,
 )
-from srbayes.terms._term import Details, pack_term, unpack_term
+from srbayes.terms._term import Details, pack_term, unpack_constants, unpack_term
 from srbayes.utils._atomic import write_atomically
 from srbayes.utils._runtime import require_memory
 
 FORMAT = 5
 Arrays = dict[str, np.ndarray]
+_DRAWN = "drawn_"  # starts the names of a fit's `kept_draws`
+_PROMOTED = "first_seasons"
 
 
 def _posterior_arrays(posterior: GaussianPosterior | SampledPosterior) -> Arrays:
@@ -66,18 +74,28 @@ def _posterior_arrays(posterior: GaussianPosterior | SampledPosterior) -> Arrays
     return arrays
 
 
+def _record_arrays(fit: Fit) -> Arrays:
+    """Return the arrays of the fit's link, judges, second predictor, history and kept draws."""
+    arrays = {_DRAWN + site: x for site, x in family_of(fit).draws_to_save(fit).items()}
+    if fit.has_promoted_prior:
+        arrays[_PROMOTED] = np.array(True)
+    for record in (fit.link, fit.judges, fit.second_predictor, fit.history):
+        if record is not None:
+            arrays |= record.to_arrays()
+    return {f"extras/{name}": values for name, values in arrays.items()}
+
+
 def _packed_model(fit: Fit) -> tuple[dict[str, Any], Arrays]:
     model, specification = fit.model, fit.model.specification
-    family, extras = model.family.saved(fit)
-    arrays = {f"extras/{name}": values for name, values in (fit.extras | extras).items()}
+    arrays = _record_arrays(fit)
     header = {
-        "family": family,
+        "family": family_of(fit).saved(fit),
         "options": {name: x for name, x in vars(specification.options).items() if name != "family"},
         "terms": model.names,
         "declared": list(map(pack_term, specification.terms)),
         "also": specification.also,
         "priors": {site: pack_prior(site, prior) for site, prior in specification.priors.items()},
-        "constants": model.constants(),
+        "constants": {term.name: term.pack_constants() for term in model.terms},
         "power": model.power,
         "unit": model.unit,
     }
@@ -97,14 +115,14 @@ def _packed_model(fit: Fit) -> tuple[dict[str, Any], Arrays]:
 def write_fit(fit: Fit, view: View, path: str | os.PathLike[str]) -> None:
     data_header, arrays = pack(fit.data)
     model_header, model_arrays = _packed_model(fit)
-    slope, *pair_slopes = fit.slopes or (None, None, None)
+    slope, *pair_slopes = fit.link.slopes or (None, None, None)
     header = {"format": FORMAT, "written_by": __version__} | data_header | model_header
     header |= {
         "scales": {name: x for name, x in fit.hyperparameters.items() if np.isfinite(x)},
         "fitted": [fit.alpha, fit.beta, slope],
         "pair_slopes": pair_slopes,
         "learnt_from": fit.learnt_from,
-        "diagnostics": fit.diagnostics,
+        "diagnostics": fit.diagnostics.as_dict(),
         "warnings": fit.warnings,
         "view": {"time": view.time, "levels": dict(view.levels), "role": view.role}
         | {"part": view.part},
@@ -166,8 +184,9 @@ def _folder(arrays: Arrays, prefix: str) -> Arrays:
 
 
 def _restore_family(packed: Any, given: Any, data: Comparisons) -> BaseFamily:
+    """Return the family that `BaseFamily.saved` wrote. `given` is the argument `model=` of `load`."""
     if isinstance(packed, str) or "built_in" in packed:
-        family = FAMILIES[packed if isinstance(packed, str) else packed["built_in"]]
+        family = family_for(packed if isinstance(packed, str) else packed["built_in"])
         if given is not None and family_for(given) is not family:
             raise InputError(f"This fit is of {family.title}, so model= does not apply.")
         return family if isinstance(packed, str) else family.restored(packed, data)
@@ -181,12 +200,13 @@ def _restore_family(packed: Any, given: Any, data: Comparisons) -> BaseFamily:
 def _restore_model(
     data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any = None
 ) -> Model:
+    terms = list(map(unpack_term, header["declared"]))
     specification = Specification(
         options=Options(_restore_family(header["family"], family, data), **header["options"]),
-        terms=list(map(unpack_term, header["declared"])),
+        terms=terms,
         traits=traits_in(header, arrays),
         priors={site: unpack_prior(prior) for site, prior in header["priors"].items()},
-        constants=header["constants"],
+        constants=unpack_constants(terms, header["constants"]),
         also=Details(*map(unpack_term, header["also"])),
     )
     return dataclasses.replace(
@@ -233,11 +253,18 @@ def _restore(data: Comparisons, header: dict[str, Any], arrays: Arrays, family: 
     expected = (sum(term.size for term in model.terms),), (len(model.fixed_effects),)
     if (posterior.random_effects.shape, posterior.fixed_effects.shape) != expected:
         raise ValueError("the scores do not match the labels")
+    records = _folder(arrays, "extras")
+    drawn = [name for name in records if name.startswith(_DRAWN)]
     return Fit(
-        *(model, hyperparameters, posterior, alpha, beta, slopes),
-        diagnostics=header["diagnostics"],
+        *(model, hyperparameters, posterior, alpha, beta),
+        link=model.family.link_type.from_arrays(slopes, records),
+        judges=Judges.from_arrays(records),
+        second_predictor=SecondPredictor.from_arrays(records),
+        kept_draws={name.removeprefix(_DRAWN): records[name] for name in drawn},
+        has_promoted_prior=_PROMOTED in records,
+        diagnostics=Diagnostics(**header["diagnostics"]),
         warnings=tuple(header["warnings"]),
-        extras=_folder(arrays, "extras"),
+        history=History.from_arrays(records),
         learnt_from=header["learnt_from"],
     )
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from srbayes._errors import InputError, SrbayesWarning, check_choice, noting_warnings, warn
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._held import RULES, History, combine
+from srbayes.data._held import RULES, combine
+from srbayes.data._history import History
 from srbayes.data._labels import find
-from srbayes.families.base._family import BaseFamily
-from srbayes.inference._run import diagnostics, run
+from srbayes.families.base._family import BaseFamily, family_of
+from srbayes.inference._run import diagnose, fit_model
 from srbayes.inference._update import with_more_data
 from srbayes.inference._view import View
 from srbayes.inference.laplace._ground import warn_of_components
@@ -21,6 +22,7 @@ from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.io._read import read_like
 from srbayes.io._where import NoMatchError
 from srbayes.io.layouts.contests._build import OneSidedError
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.utils._threads import one_blas_thread
 
 
@@ -54,11 +56,13 @@ def _refitted(fit: Fit, data: Comparisons, family: BaseFamily) -> Fit:
         now = family.remark or "no attempt is repeated"
         warn(f"The new results need another likelihood, so the fit was made afresh: {now}.")
     options = replace(fit.options, family=family)
-    return run(Model.of(data, replace(fit.model.specification, options=options, constants={})))
+    return fit_model(
+        Model.of(data, replace(fit.model.specification, options=options, constants={}))
+    )
 
 
 def _solved(fit: Fit, data: Comparisons) -> Fit:
-    extras = fit.predictive.learnt()
+    fit = replace(fit, link=predictive_of(fit).fixed_link())
     updated = with_more_data(fit, data)
     if data.total >= 2 * (updated.learnt_from or 0):
         warn(
@@ -67,8 +71,7 @@ def _solved(fit: Fit, data: Comparisons) -> Fit:
         )
     if updated.posterior.components.count > fit.posterior.components.count:
         warn_of_components(updated.posterior.components, updated.alpha)
-    extras |= updated.extras
-    return replace(updated, diagnostics=fit.diagnostics | diagnostics(updated), extras=extras)
+    return replace(updated, diagnostics=fit.diagnostics | diagnose(updated))
 
 
 @one_blas_thread()
@@ -78,7 +81,7 @@ def update(
     if fit.options.method == "draws":
         raise InputError("These draws are of your own model. Run it again with all the results.")
     check_choice("held", held, RULES)
-    history = History(*(fit.extras.get(name, np.empty(0)) for name in History._fields))
+    history = fit.history or History(np.empty(0), np.empty(0))
     with noting_warnings() as of_reading:
         data, notes = fit.data, list[SrbayesWarning]()
         for batch in _batches(results, fit.data, columns):
@@ -90,10 +93,10 @@ def update(
         return fit, view
 
     with noting_warnings() as messages:
-        family = fit.model.family.for_more(data)
+        family = family_of(fit).for_more(data)
         is_solved = isinstance(fit.posterior, GaussianPosterior) and family is fit.model.family
         updated = _solved(fit, data) if is_solved else _refitted(fit, data, family)
-    updated = replace(updated, extras=updated.extras | history._asdict())
+    updated = replace(updated, history=history)
     kept = fit.warnings if is_solved else ()
     items = None if view.items is None else find(data.labels, fit.data.labels[view.items])
     return (

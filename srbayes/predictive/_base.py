@@ -15,7 +15,8 @@ from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import Rows
 from srbayes.inference.link._held_out import HeldOut
-from srbayes.inference.model._fit import OTHER_GAPS, Fit
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._link import Link
 from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.predictive import _pointwise, _replicate
 from srbayes.predictive._promoted import LineUp, Promoted, promoted_prior, with_promoted
@@ -164,6 +165,10 @@ class Predictive:
         """The chance of each score, with the first side's goals and the second's on two axes."""
         raise InputError("Exact scores need model='goals'.")
 
+    def more_columns(self, games: AnyGames, over: float) -> dict[str, np.ndarray]:
+        """Return the columns that the family adds to a table of forecasts, by name."""
+        return {}
+
     def grades(self, games: AnyGames) -> tuple[list[Any], np.ndarray]:
         """The grades as they were read, and each game's chance of each."""
         raise InputError("This needs graded verdicts. Read the data with grade=.")
@@ -204,9 +209,9 @@ class Predictive:
 
         return slope * root_between(excess, 0, 1 + 1e-6)
 
-    def learnt(self) -> dict[str, np.ndarray]:
-        """What the link was fitted to be, for a state's extras, so that `update` can hold it."""
-        return {}
+    def fixed_link(self) -> Link:
+        """Return the fit's link with all that is fitted on first use, so that `update` can keep it."""
+        return self.fit.link
 
     # The data, as each draw has it
 
@@ -218,7 +223,7 @@ class Predictive:
     @property
     def _of_the_data(self) -> Fit:
         """The fit, provided that it has the gaps of the data's own games."""
-        if self.fit.diagnostics.get(OTHER_GAPS):
+        if self.fit.diagnostics.own_offset:
             raise InputError(
                 "Your model gave the games other log-odds than its draws hold, as with an offset= "
                 "or a slope of its own, so they cannot be scored or replayed here. Use "

@@ -12,6 +12,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.inference.laplace._ground import solve_ground_state
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._observed_contests import ObservedContests
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._term import Details
 from srbayes.utils._runtime import progress
 from srbayes.utils._threads import one_blas_thread
@@ -88,7 +89,7 @@ def _statistics(fit: Fit) -> list[Callable[[Comparisons], float]]:
     if contests is None:
         found += [circular_triads, kept_winner]
     has_two_sides = contests is None or contests.field_sizes.max() == 2
-    if data.ties and fit.predictive.draws_ties and has_two_sides:
+    if data.ties and predictive_of(fit).draws_ties and has_two_sides:
         found.append(ties)
     return found + [margin_spread, margin_tail] * fit.model.details.margins
 
@@ -104,7 +105,7 @@ def check(fit: Fit, level: float, count: int | None, seed: int) -> pd.DataFrame:
     with progress("Replicating", count) as bar:
         for start in range(0, count, step):
             batch_seed = int(np.random.default_rng([seed, start]).integers(2**62))
-            for data in fit.predictive.replicate(min(step, count - start), batch_seed):
+            for data in predictive_of(fit).replicate(min(step, count - start), batch_seed):
                 drawn.append([measure(data) for measure in observed])
                 bar.update()
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from srbayes.data._events import BLANK
-from srbayes.inference.judges._weighing import Judges
 from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._judges import Judges
 from srbayes.terms._games import Games
 from srbayes.terms._sides import Matchups
 
 
 def weighing(fit: Fit) -> Judges | None:
     """The judges, if the votes were weighed by them."""
-    return None if fit.model.reliabilities is None else Judges.among(fit.extras)
+    return None if fit.model.reliabilities is None else fit.judges
 
 
 def judges_of(fit: Fit, games: Games | Matchups) -> np.ndarray:

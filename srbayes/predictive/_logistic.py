@@ -11,6 +11,7 @@ from srbayes._errors import DisconnectedWarning, warn
 from srbayes.core._metrics import moderated_logits
 from srbayes.inference.link._held_out import HeldOut, each_group
 from srbayes.inference.link._slope import judged_slope
+from srbayes.inference.model._link import Link
 from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.predictive._base import AnyGames, Match, Predictive
 from srbayes.predictive._judged import as_judged
@@ -22,7 +23,6 @@ from srbayes.terms._pairs import PAIRS
 from srbayes.terms._term import Term
 
 _MANY_GROUPS = 5  # fewer cannot be left out in turn
-_TIE_RATE = "log_ties"  # among a state's extras, once `update` has fixed it
 
 
 def warn_unknowable() -> None:
@@ -75,16 +75,17 @@ class LogisticPredictive(Predictive):
 
     @cached_property
     def _matched_log_ties(self) -> float:
-        if _TIE_RATE in self.fit.extras:
-            return float(self.fit.extras[_TIE_RATE])
+        if self.fit.link.log_ties is not None:
+            return self.fit.link.log_ties
         _, gaps, variances, weights, margins = self.held_out
         slope = self.fit.known_slopes.rematch
         sds = slope * np.sqrt(variances) * self.is_moderated
         return matching_log_ties(slope * gaps, sds, margins == 0, weights)
 
-    def learnt(self) -> dict[str, np.ndarray]:
-        is_matched = self.fit.data.ties and not self.draws_ties
-        return {_TIE_RATE: np.array(self._matched_log_ties)} if is_matched else {}
+    def fixed_link(self) -> Link:
+        if not self.fit.data.ties or self.draws_ties:
+            return self.fit.link
+        return replace(self.fit.link, log_ties=self._matched_log_ties)
 
     def _log_ties(self, fixed_effects: np.ndarray) -> Any:
         """log ν, for effects with a row for each draw."""

@@ -9,8 +9,10 @@ import numpy as np
 
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._pairs import PAIRS
+from srbayes.utils._quadrature import gauss_hermite
 from srbayes.utils._runtime import call64, float64, require_memory
 
 _CELLS = 2**22  # of draws times rows, at a time
@@ -65,9 +67,9 @@ def _integrated(
         curvature = np.maximum((2 * here - below - above) / nudge**2, sd**-2.0)
         peak = peak + np.clip((above - below) / (2 * nudge * curvature), -sd, sd)
     width, total = curvature**-0.5, np.full(peak.shape, -np.inf)
-    for node, weight in zip(*np.polynomial.hermite_e.hermegauss(_NODES), strict=True):
+    for node, weight in zip(*gauss_hermite(_NODES), strict=True):
         total = np.logaddexp(total, log_joint(peak + node * width) + node**2 / 2 + np.log(weight))
-    return total + np.log(width)
+    return total + np.log(np.sqrt(2 * np.pi) * width)
 
 
 def covariances_with_rows(fit: Fit, posterior: SampledPosterior, drawn: np.ndarray) -> np.ndarray:
@@ -96,7 +98,7 @@ def gap_gradients(fit: Fit, gap: DesignMatrix) -> np.ndarray:
     """
     model, posterior = fit.model, fit.posterior
     if isinstance(posterior, SampledPosterior):
-        return fit.predictive.covariances_with_rows(posterior, posterior.values(gap)[:, 0])
+        return predictive_of(fit).covariances_with_rows(posterior, posterior.values(gap)[:, 0])
 
     assert gap.fixed_effects is not None
     columns = model.columns(model.games)

@@ -19,12 +19,11 @@ from scipy.special import expit
 from srbayes.data._activity import SEASON, STRETCH, Appearances
 from srbayes.data._events import Events
 from srbayes.inference.model._fit import Fit
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._design import DesignMatrix
-from srbayes.terms._entrants import Entrants, appearances
+from srbayes.terms._entrants import appearances
 from srbayes.terms._games import UNSEEN, Games
 
-# Marks a state's extras. A file that was saved without it keeps the model's prior.
-_MARKER = "first_seasons"
 _YEAR = 365.0  # days
 _LATEST = 200  # entrants, which say enough
 # The grid of the entrants' mean and scale, in sds of the field. The mean is standard normal,
@@ -61,16 +60,6 @@ class _Field(NamedTuple):
     variances: np.ndarray
 
 
-def with_first_seasons(fit: Fit) -> Fit:
-    """Mark a new fit as one that forecasts unknown teams from earlier entrants.
-
-    A prior on the entrants' effect says what they are like already.
-    """
-    if Entrants.site in fit.model.specification.priors:
-        return fit
-    return fit.noted(extras=fit.extras | {_MARKER: np.array(True)})
-
-
 def with_promoted(fit: Fit, games: Games, gaps: DesignMatrix, prior: Promoted) -> DesignMatrix:
     """The gaps of these games, with `prior` in place of the model's for each unknown team."""
     unknown = np.array([UNSEEN])
@@ -99,7 +88,7 @@ def promoted_prior(fit: Fit, line_up: LineUp | None = None) -> Promoted | None:
     """None if the data is not a league that teams have joined."""
     data = fit.data
     is_league = data.contests is None and len(data.role_names) == 1
-    if _MARKER not in fit.extras or not is_league or fit.alpha == 0:
+    if not fit.has_promoted_prior or not is_league or fit.alpha == 0:
         return None
     items, shares, counts = np.arange(data.n_items), np.zeros(0), np.zeros(0)
     if data.has_valid_times:
@@ -173,7 +162,7 @@ def _performances(
     """The scores that would earn these shares of wins against the field, and their sampling
     variances by the delta method.
     """
-    slope = fit.predictive.elo_slope
+    slope = predictive_of(fit).elo_slope
     grid = field.means.mean() + np.linspace(-6, 6, 241) / slope
     chances = expit(slope * (grid[:, None] - field.means))
     scores = np.interp((shares * counts + 0.5) / (counts + 1), chances.mean(axis=1), grid)

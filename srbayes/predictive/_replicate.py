@@ -14,6 +14,7 @@ from srbayes.data._rows import make_rows, whole_if_possible
 from srbayes.inference.model._fit import Fit
 from srbayes.linalg._system import scatter
 from srbayes.predictive._judged import judges_of, weighing
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.predictive._places import draw_places
 from srbayes.terms._games import Games
 from srbayes.utils._runtime import require_memory
@@ -35,7 +36,7 @@ def _strengths(fit: Fit, by_game: np.ndarray) -> np.ndarray:
 def _signs(
     fit: Fit, gaps: np.ndarray, fixed_effects: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    tie, win = fit.predictive.given(gaps, fixed_effects)
+    tie, win = predictive_of(fit).given(gaps, fixed_effects)
     return (random.random(gaps.shape) >= tie) * np.where(random.random(gaps.shape) < win, 1, -1)
 
 
@@ -68,7 +69,7 @@ def _rerun(fit: Fit, count: int, seed: int, random: np.random.Generator) -> list
     if not model.details.margins:
         places = _places(fit, fields, strengths, fixed_effects, random)
         return [data.with_contests(replace(fields, scores=None).ordered_by(x)) for x in places]
-    scores = (fit.predictive.side_scores(x, random) for x in strengths)
+    scores = (predictive_of(fit).side_scores(x, random) for x in strengths)
     return [data.with_contests(replace(fields, scores=x).ordered_by(-x)) for x in scores]
 
 
@@ -79,7 +80,7 @@ def _with_margins(
     each = np.repeat(np.arange(len(gaps)), played.rows.weights.astype(int))
     games = played.take(each)
     first, second, _, signs, venues = games.rows
-    margins, totals = fit.predictive.sizes(gaps[each], signs, random)
+    margins, totals = predictive_of(fit).sizes(gaps[each], signs, random)
     rows = make_rows(first, second, 1, margins + 0.0, venues)  # never −0
     return games._replace(rows=rows, totals=totals)
 
@@ -93,15 +94,15 @@ def _replay(fit: Fit, count: int, seed: int, random: np.random.Generator) -> lis
     all_gaps, fixed_effects = fit.posterior.draws(model.columns(games), count, fit.key(seed))
     if (judges := weighing(fit)) is not None:
         all_gaps = all_gaps * judges.of(judges_of(fit, games))[0]
-    all_gaps = fit.predictive.with_luck(all_gaps, rows, random)
+    all_gaps = predictive_of(fit).with_luck(all_gaps, rows, random)
 
     plain = Comparisons(data.labels, rows, has_margins=details.margins)
     plain.records, plain.origin = data.records, data.origin
     source, outcome = np.tile(np.arange(len(counts)), 3), np.repeat([1, 0, -1], len(counts))
     networks = []
     for gaps, drawn in zip(all_gaps, fixed_effects, strict=True):
-        tie, win = fit.predictive.given(gaps, drawn)
-        ties = random.binomial(counts, tie if fit.predictive.draws_ties else 1 - rows.lengths)
+        tie, win = predictive_of(fit).given(gaps, drawn)
+        ties = random.binomial(counts, tie if predictive_of(fit).draws_ties else 1 - rows.lengths)
         wins = random.binomial(counts - ties, win)
         weights = np.concatenate([wins, ties, counts - ties - wins])
 
@@ -131,13 +132,13 @@ def observed_results(fit: Fit) -> np.ndarray:
         return _leads(contests, contests.scores) if model.details.margins else contests.places
     if model.details.margins:
         return _by_pair(fit, model.rows.weights * model.rows.lengths[None])[0]
-    wins, (first, second) = fit.data.adjacency(), fit.predictive.pairs()
+    wins, (first, second) = fit.data.adjacency(), predictive_of(fit).pairs()
     return whole_if_possible(wins[first, second] - wins[second, first])
 
 
 def drawn_results(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
     """`observed_results`, with a row for each draw. A Gaussian's are those that `key` gives."""
-    model, predictive, random = fit.model, fit.predictive, np.random.default_rng([*key, 5])
+    model, predictive, random = fit.model, predictive_of(fit), np.random.default_rng([*key, 5])
     require_memory(8 * count * len(model.games.first), "The predictive draws", "Use replicate.")
     by_game, fixed_effects = fit.posterior.in_each_draw(model.columns(model.games), count, key)
     strengths = _strengths(fit, by_game)

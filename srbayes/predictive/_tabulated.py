@@ -14,10 +14,11 @@ from srbayes.inference.model._fit import Fit
 from srbayes.predictive._base import AnyGames, Match, Predictive
 from srbayes.predictive._judged import as_judged
 from srbayes.predictive._ties import matching_log_ties, tie_log_odds
+from srbayes.utils._quadrature import normal_expectation
 
 # In the family's units: a fiftieth apart near 0, and out to where every game is settled.
 GRID = np.sinh(np.linspace(-5, 5, 257)) / 2
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+_N_NODES = 21
 _AT_ONCE = 2**22  # cells, of games times outcomes
 _NEVER = -500.0  # the log of a chance that is too small to matter
 
@@ -120,10 +121,8 @@ class TabulatedPredictive(Predictive):
         gaps, variances = as_judged(self.fit, games, *moments)
         if not variances.any():
             return self._at(gaps).mean(axis=1).T
-        total, sds = np.zeros((3, gaps.shape[1])), np.sqrt(variances)
-        for node, weight in zip(_NODES, _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), strict=True):
-            total += weight * self._at(gaps + node * sds).mean(axis=1)
-        return total.T
+        sds = np.sqrt(variances)
+        return normal_expectation(lambda x: self._at(x).mean(axis=1), gaps, sds, _N_NODES).T
 
     @cached_property
     def _below(self) -> np.ndarray:

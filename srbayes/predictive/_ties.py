@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
+from srbayes.utils._quadrature import normal_expectation
+
+_N_NODES = 15
 _LOG_ODDS_REACH = 50.0  # a bracket that holds any log-odds worth telling apart
 
 
@@ -22,10 +24,7 @@ def mean_tie_chance(
     """Averaged over normal logits, by Gauss–Hermite quadrature."""
     if not sds.any():
         return expit(tie_log_odds(logits, log_ties))
-    total = np.zeros(())
-    for node, weight in zip(_NODES, _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), strict=True):
-        total = total + weight * expit(tie_log_odds(logits + node * sds, log_ties))
-    return total
+    return normal_expectation(lambda x: expit(tie_log_odds(x, log_ties)), logits, sds, _N_NODES)
 
 
 def matching_log_ties(

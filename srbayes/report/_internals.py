@@ -9,12 +9,13 @@ import pandas as pd
 
 import srbayes as sr
 from srbayes.data._rows import pair_keys, whole_if_possible
+from srbayes.families.base._family import family_of
 from srbayes.forecasting._requests import resolve
 from srbayes.inference._view import Scores, items_of
-from srbayes.inference.model._fit import FOREIGN
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.io._traits import labelled_table
 from srbayes.posterior import _history
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._drift import Drift
 from srbayes.terms._effects import has_first_side_edge
 from srbayes.terms._games import Games
@@ -147,9 +148,7 @@ def groupings(posterior: sr.Posterior) -> dict[str, pd.Index]:
 
 def unplaced_words(posterior: sr.Posterior) -> str:
     """By default those with no place started. The options that add others do not say why."""
-    options = posterior.data.origin.options
-    has_others = "last" in (options.get("unplaced"), options.get("unlisted"))
-    return "Not placed" if has_others else "Did not finish"
+    return "Not placed" if posterior.data.ranks_unplaced_last else "Did not finish"
 
 
 def is_guessed(posterior: sr.Posterior, column: str | None) -> bool:
@@ -217,15 +216,15 @@ def are_special(posterior: sr.Posterior, first: pd.Index, second: pd.Index) -> n
     found = np.zeros(len(ours), bool)
     if fit.islands is not None:
         found |= fit.islands[ours] != fit.islands[theirs]
-    if PAIRS in fit.diagnostics.get("terms", ()) and fit.data.contests is None:
-        rows = fit.data._rows
+    if PAIRS in fit.model.names and fit.data.contests is None:
+        rows = fit.data.rows(margins=fit.data.has_margins)
         found |= np.isin(pair_keys(ours, theirs), pair_keys(rows.first, rows.second))
     return found
 
 
 def scorelines(posterior: sr.Posterior, first: Any, second: Any, venue: int) -> np.ndarray:
     request = resolve(posterior._fit, posterior._view, first, second, venue, "error", None)
-    return posterior._fit.predictive.scorelines(request.games)
+    return predictive_of(posterior._fit).scorelines(request.games)
 
 
 def view_groups(posterior: sr.Posterior) -> list[tuple[str, Any]]:
@@ -259,17 +258,15 @@ def gap_variances(posterior: sr.Posterior, items: pd.Index) -> tuple[np.ndarray,
 
     Where a solve for each item would take long, they are estimated as for `predict`.
     """
-    posterior, scores = (
-        posterior._fit.posterior,
-        posterior._scores.among(posterior._positions(items)),
-    )
-    assert isinstance(posterior, GaussianPosterior)
+    gaussian = posterior._fit.posterior
+    scores = posterior._scores.among(posterior._positions(items))
+    assert isinstance(gaussian, GaussianPosterior)
     design, (later, earlier) = scores.design, np.tril_indices(len(items), -1)
-    is_long = len(items) * len(posterior.random_effects) > _MOST_SOLVED
-    if posterior.is_estimated and is_long and not posterior.sweeps(design):
+    is_long = len(items) * len(gaussian.random_effects) > _MOST_SOLVED
+    if gaussian.is_estimated and is_long and not gaussian.sweeps(design):
         gaps = design.take(later).minus(design.take(earlier))
-        return posterior.variances(gaps, centered=False), False
-    covariance = posterior.covariance(design, centered=False, rtol=_RTOL)
+        return gaussian.variances(gaps, centered=False), False
+    covariance = gaussian.covariance(design, centered=False, rtol=_RTOL)
     own = np.diag(covariance)
     return own[later] + own[earlier] - 2 * covariance[later, earlier], True
 
@@ -277,14 +274,14 @@ def gap_variances(posterior: sr.Posterior, items: pd.Index) -> tuple[np.ndarray,
 def can_predict(posterior: sr.Posterior) -> bool:
     """A user's own draws may have no slope, and a fit may have been loaded without its family."""
     fit = posterior._fit
-    is_known = fit.model.family.can_predict and not fit.diagnostics.get(FOREIGN)
+    is_known = family_of(fit).can_predict and not fit.diagnostics.own_likelihood
     is_whole = not (posterior._view.part or has_tasks(posterior))
-    return fit.slopes is not None and is_known and is_whole
+    return fit.link.slopes is not None and is_known and is_whole
 
 
 def win_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:
     """The chance of a win, given a winner, at each of these gaps in raw score."""
-    return posterior._fit.predictive.curve(gaps)
+    return predictive_of(posterior._fit).curve(gaps)
 
 
 def shows_ties(posterior: sr.Posterior) -> bool:
@@ -296,7 +293,7 @@ def shows_ties(posterior: sr.Posterior) -> bool:
 def tie_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:
     """The chance of a tie at each of these gaps in raw score."""
     fit = posterior._fit
-    return fit.predictive.given(gaps[None], fit.posterior.fixed_effects)[0][0]
+    return predictive_of(fit).given(gaps[None], fit.posterior.fixed_effects)[0][0]
 
 
 def is_first_advantage(posterior: sr.Posterior) -> bool:

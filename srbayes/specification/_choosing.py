@@ -1,19 +1,19 @@
 """`model="auto"`: the family that suits the data, and one line on all that a fit chose."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from srbayes._errors import holding_warnings, show, warn
 from srbayes.data._comparisons import Comparisons
-from srbayes.families import FAMILIES, family_for
-from srbayes.families.base._family import BaseFamily
+from srbayes.families import family_for
+from srbayes.families.base._family import FAMILIES, BaseFamily
 from srbayes.families.springs._contradictions import contradictions
 from srbayes.inference.model._fit import Fit
 from srbayes.terms._effects import has_first_side_edge
 
-CHOSEN = "chosen"  # among the diagnostics
 _OF_SPRINGS = {"alpha": "auto", "beta": "auto", "margins": False}  # with their defaults
 
 
@@ -29,7 +29,7 @@ def fit_chosen(
     winners, losers = contradictions(fit) if family.name == "springs" else np.zeros((2, 0), int)
     if len(winners) and may_change:
         with holding_warnings() as of_other:
-            other = fit_as(FAMILIES["directions"])
+            other = fit_as(family_for("directions"))
         design = other.model.scores(np.arange(data.n_items), None, None, other.hyperparameters)
         scores = other.posterior.mean(design)
         if (mended := np.flatnonzero(scores[winners] > scores[losers])).size:
@@ -47,19 +47,19 @@ def fit_chosen(
         reasons.append(family.name)
     if "formula" not in given:
         reasons += _terms_taken(fit, given)
-    return fit.noted(diagnostics=fit.diagnostics | {CHOSEN: "; ".join(reasons)})
+    return fit.noted(diagnostics=replace(fit.diagnostics, chosen="; ".join(reasons)))
 
 
 def _usual_family(data: Comparisons, given: Mapping[str, Any]) -> tuple[BaseFamily, bool]:
     """And whether another may take its place. Priors are in one family's units, so they bind."""
     if any(given.get(name, usual) != usual for name, usual in _OF_SPRINGS.items()):
-        return FAMILIES["springs"], False
-    for family in FAMILIES.values():
-        if family.is_usual_for(data):
-            return family, False
+        return family_for("springs"), False
+    for name, kind in FAMILIES.items():
+        if kind.is_usual_for(data):
+            return family_for(name), False
     if given.get("method") in FAMILIES["directions"].methods:
-        return FAMILIES["directions"], False
-    return FAMILIES["springs"], given.keys().isdisjoint({"priors", "method"})
+        return family_for("directions"), False
+    return family_for("springs"), given.keys().isdisjoint({"priors", "method"})
 
 
 def _quirk(data: Comparisons, winner: int, loser: int) -> str:

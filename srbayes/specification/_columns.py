@@ -79,17 +79,6 @@ def winners_signs(data: Comparisons, values: np.ndarray) -> Signs:
     return Signs.of(-np.diff(values), is_ahead * contests.weights[contests.side_contests[1:]])
 
 
-def covariate_sources(data: Comparisons) -> dict[str, tuple[str, ...]]:
-    """The column that each covariate was read from, or the two whose difference it is."""
-    given = {name: tuple(map(str, x)) for name, *x in data.origin.options.get("covariates", ())}
-    return {name: given.get(name, (name,)) for name in data.covariate_names}
-
-
-def has_entrants_rows(data: Comparisons) -> bool:
-    """Whether the source had a row for each entrant, so that covariates are the sides' own."""
-    return "item" in data.origin.options
-
-
 def _varying_of(term: Term) -> Varying | None:
     inner = term.of if isinstance(term, Drift) else term
     return inner if isinstance(inner, Varying) else None
@@ -119,7 +108,7 @@ def with_leads_as_leads(terms: Sequence[Term], data: Comparisons) -> list[Term]:
     """`Slopes` of a covariate is a slope on that lead, as `(0 + covariate | item)` is."""
     found = list(map(copy.copy, terms))
     for term in found:
-        if isinstance(term, Varying) and covariate_sources(data).get(term.number) == (term.number,):
+        if isinstance(term, Varying) and data.covariate_sources.get(term.number) == (term.number,):
             term.advantage, term.number = term.number, ""
     return found
 
@@ -130,24 +119,22 @@ def check_roles(data: Comparisons, terms: Sequence[Term], judge: str | None) -> 
     shared = [name for term in terms for name in term.reads(data).columns]
     shared = [x for x in dict.fromkeys([*shared, judge]) if x not in (None, data.task_name)]
     used = dict.fromkeys(name for term in terms for name in leads_of(term))
-    leads = {name: source for name, source in covariate_sources(data).items() if name in used}
+    leads = {name: source for name, source in data.covariate_sources.items() if name in used}
     single = [source[0] for source in leads.values() if len(source) == 1]
 
     refuse_sides_and_outcomes(data, [*shared, *single])
     _check_shared(data, shared)
-    if not has_entrants_rows(data):
+    if not data.has_entrant_rows:
         _refuse_own_values(data, [*shared, *single], shared)
     for name, source in leads.items():
-        _check_lead(data, name, is_own=len(source) > 1 or has_entrants_rows(data))
+        _check_lead(data, name, is_own=len(source) > 1 or data.has_entrant_rows)
     _check_within_contests(data, terms)
     _check_listing(data, terms)
 
 
 def refuse_sides_and_outcomes(data: Comparisons, columns: Iterable[str]) -> None:
     """The columns that say who played, and how it ended, are no predictors."""
-    roles = {str(name): role for role, name in data.origin.roles.items()}
-    for option, *members in data.origin.options.get("teams", ()):
-        roles |= dict.fromkeys(map(str, members), option)
+    roles = data.column_roles
     for column in columns:
         if roles.get(column) in _SIDE_OPTIONS:
             raise InputError(
@@ -163,7 +150,7 @@ def refuse_sides_and_outcomes(data: Comparisons, columns: Iterable[str]) -> None
 
 
 def _check_shared(data: Comparisons, shared: Collection[str]) -> None:
-    for name, source in covariate_sources(data).items():
+    for name, source in data.covariate_sources.items():
         for column in filter(None, map(data.records.find, (name, *source))):
             if column.name in shared:
                 what = (

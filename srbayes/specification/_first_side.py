@@ -17,8 +17,8 @@ from scipy.special import chdtrc, expit, log_expit
 
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import Rows, pair_keys
-from srbayes.inference._selection import CLEAR_GAIN
 from srbayes.inference.laplace._ground import level_inverse
+from srbayes.inference.score_tests._test import CLEAR_GAIN
 from srbayes.linalg._network import Network
 from srbayes.terms._effects import lists_a_first_side
 

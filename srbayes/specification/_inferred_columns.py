@@ -11,13 +11,7 @@ import numpy as np
 from srbayes._errors import InputError, counted, show, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.io.table._headers import words
-from srbayes.specification._columns import (
-    Signs,
-    has_entrants_rows,
-    side_markers,
-    uses_of_shared,
-    winners_signs,
-)
+from srbayes.specification._columns import Signs, side_markers, uses_of_shared, winners_signs
 from srbayes.terms._formula import quoted
 from srbayes.terms._numbers import is_factor
 
@@ -32,7 +26,7 @@ def check_inferred_leads(
     `moderated` are the columns that the formula also puts beside an item or a trait, as it would a
     shared column.
     """
-    if has_entrants_rows(data):
+    if data.has_entrant_rows:
         return
     side_words = set.union(*side_markers(data))
     for name in names:
@@ -61,7 +55,7 @@ def check_inferred_numbers(data: Comparisons, names: Iterable[str]) -> None:
     In a table of winners, a lead that helps takes both signs, is more often positive, and is larger
     in upsets, since the weaker side needed it to win. Slopes on it would then fit the upsets.
     """
-    if data.contests is not None or has_entrants_rows(data):
+    if data.contests is not None or data.has_entrant_rows:
         return
     rows, tally = data.records.entries(margins=False), data.tally
     records = (tally.wins - tally.losses) / np.maximum(tally.degrees, 1)

@@ -15,6 +15,7 @@ from srbayes._errors import (
     check_seed,
     show,
 )
+from srbayes.families.base._family import BaseFamily
 from srbayes.inference.link._beta import OBJECTIVES
 from srbayes.inference.model._options import Options
 from srbayes.linalg._network import SOLVERS
@@ -30,7 +31,7 @@ def flag_or_auto(name: str, value: Any) -> bool | str:
     return bool(value)
 
 
-def check_options(family: "BaseFamily", given: Mapping[str, Any]) -> Options:
+def check_options(family: BaseFamily, given: Mapping[str, Any]) -> Options:
     """`given` holds arguments of `fit` by name, and leaves out those that were None."""
     ours = {name: x for name, x in given.items() if name in Options.__annotations__}
     raw = Options(family, **{"method": family.methods[0], **ours})

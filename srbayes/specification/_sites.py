@@ -6,20 +6,20 @@ from srbayes._errors import InputError, check_choice, show
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
 from srbayes.inference.model._priors import (
-    _shape,
     as_normal,
     bounds,
     describe,
     has_a_density,
     is_distribution,
+    prior_shape,
 )
 from srbayes.terms._term import Term, effect_site
 
 
 def _check_hyperparameter(site: str, prior: Any) -> None:
-    if _shape(prior):
+    if prior_shape(prior):
         raise InputError(
-            f"The site {site!r} is one number, and its prior has shape {_shape(prior)}."
+            f"The site {site!r} is one number, and its prior has shape {prior_shape(prior)}."
         )
     if not is_distribution(prior):
         if prior <= 0:
@@ -35,10 +35,10 @@ def _check_hyperparameter(site: str, prior: Any) -> None:
 
 def _check_effects(term: Term, prior: Any, options: Options) -> None:
     site, names = effect_site(term), [effect.name for effect in term.fixed_effects]
-    if _shape(prior) not in ((), () if term.site else (len(names),)):
+    if prior_shape(prior) not in ((), () if term.site else (len(names),)):
         raise InputError(
             f"The site {site!r} holds {', '.join(map(show, names))}, and its prior has shape "
-            f"{_shape(prior)}."
+            f"{prior_shape(prior)}."
         )
     if is_distribution(prior) and prior.is_discrete:
         raise InputError(

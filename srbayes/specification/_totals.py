@@ -6,7 +6,7 @@ import numpy as np
 
 from srbayes._errors import InputError, show, warn
 from srbayes.data._comparisons import Comparisons
-from srbayes.specification._columns import covariate_sources, leads_of
+from srbayes.specification._columns import leads_of
 from srbayes.terms._effects import Covariates
 from srbayes.terms._formula import quoted
 from srbayes.terms._term import Term
@@ -20,7 +20,7 @@ def acts_on_total(data: Comparisons, name: str) -> bool:
     A lead raises one side's score and lowers the other's.
     """
     totals, values = data.records.entry_totals(), data.records.covariates[name]
-    if data.contests is not None or totals is None or len(covariate_sources(data)[name]) > 1:
+    if data.contests is not None or totals is None or len(data.covariate_sources[name]) > 1:
         return False
     rows = data.records.entries(margins=True)
     columns = np.vstack([values, totals + rows.lengths, totals - rows.lengths])

@@ -4,8 +4,7 @@ Each is a short way to write a piece of a formula.
 """
 
 # Importing a term's file is all that formulas and saved files need, to know of it.
-from srbayes.families.tasks import _terms
-from srbayes.terms import (
+from srbayes.terms import (  # noqa: F401
     _drift,
     _effects,
     _entrants,

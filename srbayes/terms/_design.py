@@ -76,14 +76,14 @@ class DesignMatrix:
     def __len__(self) -> int:
         return len(self.entries[0].index)
 
-    def of_local(self, random_effects: Any) -> Any:
+    def of_random(self, random_effects: Any) -> Any:
         """Apply the entries along the first axis of a NumPy or JAX array."""
         parts = [(value * random_effects[index].T).T for index, value in self.entries]
         return sum(parts[1:], parts[0])
 
     def apply(self, random_effects: Any, fixed_effects: Any) -> Any:
         """How far the quantities move with θ, or with columns of it."""
-        values = self.of_local(random_effects)
+        values = self.of_random(random_effects)
         return values + self.fixed_effects @ fixed_effects if len(fixed_effects) else values
 
     def at(self, random_effects: Any, fixed_effects: Any) -> Any:

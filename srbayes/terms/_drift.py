@@ -7,8 +7,9 @@ between them, and one from each to zero. Each role has its own σ and ℓ.
 """
 
 import math
+from collections.abc import Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -41,6 +42,14 @@ DRIFT = "drift"
 _FOREVER = 1e9  # spans; the step from one track's last deviation to the next track's first
 _SHORTEST = 1e-6  # spans; a step shorter than this would be a spring too stiff to solve
 _OF_ITEMS = Varying((ITEM,))
+
+
+class DriftConstants(NamedTuple):
+    """How time was cut up, and the constants of the term whose unknowns drift."""
+
+    bins: Bins
+    present: float | None  # None in a saved fit that does not say: it ends with its last bin
+    of_tracks: Any
 
 
 class Drift(Term, kind=DRIFT):
@@ -98,29 +107,24 @@ class Drift(Term, kind=DRIFT):
                 "Every comparison has the same time, and drift=True needs more than one date. "
                 "Leave it out, or name another column with time=."
             )
-        self.bins = Bins.of(times)
-        if kept:
-            arrays = np.array(kept["ends"]), np.array(kept["centres"])
-            self.bins = Bins(kept["origin"], kept["span"], *arrays).extended(times)
+        self.bins = kept.bins.extended(times) if kept else Bins.of(times)
 
-        # Scores are shown, and undated games are played, at the present. Bins that were saved
-        # without one end there.
-        has_present = not kept or "present" in kept
-        self._present = self.bins.ends[-1]
+        # Scores are shown, and undated games are played, at the present.
+        has_present = not kept or kept.present is not None
+        self._present = float(self.bins.ends[-1])
         if has_present:
-            self._present = min(self._present, context.data.records.timed().present)
+            self._present = min(self._present, float(context.data.records.timed().present))
 
-        tracks = self.of.called(self.name).on(context)
+        of_tracks = {self.name: kept.of_tracks} if kept else {}
+        tracks = self.of.called(self.name).on(context._replace(constants=of_tracks))
         assert tracks is not None
         self._tracks, self._roles = tracks, context.roles
         self.groupings = tracks.groupings
         self.numbers = tracks.numbers
         self.is_shared = tracks.is_shared
         self.uses_venues = tracks.uses_venues
-        bins = {name: np.asarray(x).tolist() for name, x in self.bins._asdict().items()}
-        self.constants = {**tracks.constants, **bins}
-        if has_present:
-            self.constants["present"] = float(self._present)
+        present = self._present if has_present else None
+        self.constants = DriftConstants(self.bins, present, tracks.constants)
 
         self.hyperparameters = []
         for prefix in (self.name, *(f"{self.name}_{role}" for role in self.later_roles)):
@@ -138,6 +142,21 @@ class Drift(Term, kind=DRIFT):
         is_same = np.diff(self.tracks) == 0
         steps = np.where(is_same, np.maximum(np.diff(self._when), _SHORTEST), _FOREVER)
         self._steps = np.append(steps, _FOREVER)
+
+    def pack_constants(self) -> dict[str, Any]:
+        bins, present, _ = self.constants
+        packed = {name: np.asarray(x).tolist() for name, x in bins._asdict().items()}
+        packed |= {} if present is None else {"present": present}
+        return self._tracks.pack_constants() | packed
+
+    def unpack_constants(self, packed: Mapping[str, Any]) -> DriftConstants:
+        rest = dict(packed)
+        origin, span, ends, centres = map(rest.pop, Bins._fields)
+        bins, present = (
+            Bins(origin, span, np.array(ends), np.array(centres)),
+            rest.pop("present", None),
+        )
+        return DriftConstants(bins, present, self.of.unpack_constants(rest))
 
     def _slots(self, games: Games) -> list[Entry]:
         """Of games in the data, with a key for each track and bin."""

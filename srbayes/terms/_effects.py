@@ -1,6 +1,7 @@
 """Effects of a game's circumstances: its venue, its covariates, and the chance of a tie."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,12 @@ def check_columns(kind: str, names: Sequence[str], values: np.ndarray, weights: 
 def lists_a_first_side(data: Comparisons) -> bool:
     """Whether these are games of two items, of which the source listed one first whoever won."""
     return data.has_sides and data.contests is None and data.task_name is None
+
+
+class TypicalSize(NamedTuple):
+    """The root mean square of a term's column, or of each, by which its prior is scaled."""
+
+    typical: Any
 
 
 class OneEffect(Term):
@@ -107,6 +114,8 @@ class Covariates(Term, kind="covariates"):
 
     name, order, fields = "covariates", 51, ("covariates", "beside_venue")
 
+    constants_type = TypicalSize
+
     def __init__(self, covariates: tuple[str, ...], beside_venue: bool = False) -> None:
         self.covariates, self.beside_venue = covariates, beside_venue
 
@@ -158,8 +167,8 @@ class Covariates(Term, kind="covariates"):
 
         # Not centred: swapping the sides negates an advantage, so zero is its natural origin.
         typical = np.sqrt(np.average(values**2, axis=0, weights=weights))
-        self.constants = self.constants or {"typical": typical.tolist()}
-        units = self.constants["typical"]
+        self.constants = self.constants or TypicalSize(typical.tolist())
+        units = self.constants.typical
         self.fixed_effects = [
             FixedEffect(name, WIDE / x) for name, x in zip(names, units, strict=True)
         ]
@@ -172,6 +181,7 @@ class TeamSize(OneEffect, kind="team_size"):
     """Where sides differ in size: what the log of a side's size adds to its members' mean."""
 
     name = site = "team_size"
+    constants_type = TypicalSize
     order, fixed_effects = 52, (FixedEffect(name, 1.0),)
 
     def _prepare(self, context: TermContext) -> bool:
@@ -183,8 +193,8 @@ class TeamSize(OneEffect, kind="team_size"):
         ratios = np.maximum.reduceat(sizes, starts) - np.minimum.reduceat(sizes, starts)
         uneven = contests.weights * (ratios > 0)
         typical = np.sqrt(uneven @ ratios**2 / uneven.sum()) if uneven.any() else 1.0
-        self.constants = self.constants or {"typical": float(typical)}
-        self.fixed_effects = (FixedEffect(self.name, WIDE / self.constants["typical"]),)
+        self.constants = self.constants or TypicalSize(float(typical))
+        self.fixed_effects = (FixedEffect(self.name, WIDE / self.constants.typical),)
         return True
 
     def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:

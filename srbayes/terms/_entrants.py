@@ -5,7 +5,9 @@ seen is an entrant too, and so takes the level that the others showed. This come
 which is for the first few games of anyone's.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +25,12 @@ def appearances(data: Comparisons, games: Games) -> Appearances:
     return replace(seen, present=min(data.records.timed().present, times.max()))
 
 
+class AbsenceRule(NamedTuple):
+    """Whether absence is measured in the games that others played, or by the clock alone."""
+
+    counts_games: bool = False  # as in a saved fit that does not say
+
+
 class Entrants(Term, kind="entrants"):
     name, site, order, piece = "entrants", "entrant", 71, ""
     fixed_effects = (FixedEffect("entrant", 1.0),)
@@ -30,11 +38,13 @@ class Entrants(Term, kind="entrants"):
     def reads(self, data: Comparisons) -> Details:
         return Details(times=True)
 
+    def unpack_constants(self, packed: Mapping[str, Any]) -> AbsenceRule:
+        return AbsenceRule(**packed)
+
     def _prepare(self, context: TermContext) -> bool:
         seen = appearances(context.data, context.games)
-        # Fits that were saved with no constants judged absence by the clock alone, strays and all.
-        self.constants = context.constants.get(self.name, {"counts_games": True})
-        counts_games = self.constants.get("counts_games", False)
+        self.constants = self.constants or AbsenceRule(counts_games=True)
+        counts_games = self.constants.counts_games
         seen = seen.without_strays() if counts_games else seen
         self._end, horizons = seen.times.max(), seen.horizons()
         self._of_first_role = np.flatnonzero(context.roles[: seen.n_items] == 0)

@@ -7,6 +7,7 @@ gives an effect for each level. Overall scores are those of a typical game.
 """
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,23 @@ from srbayes.terms._games import Games
 from srbayes.terms._names import COVARIATE, TRAIT, VENUE, Names
 from srbayes.terms._numbers import Advantage, GameFactor, GameNumber, is_factor
 from srbayes.terms._term import Details, FixedEffect, Hyperparameters, Term, TermContext
-from srbayes.terms._traits import centred_traits
+from srbayes.terms._traits import TraitMoments, centred_traits
+
+
+class ProductScaling(NamedTuple):
+    """How the columns of an interaction are centred, and how its prior is scaled."""
+
+    typical: list[float]  # the mean of each number of the game
+    units: list[float]  # the root mean square of each product
+    shares: list[float] | None = None  # of the games, at each level of the factor
+    means: list[float] | None = None  # of a trait's columns
+    sds: list[float] | None = None
 
 
 class Interaction(Term, kind="interaction"):
     order = 62
     fields = ("own", "is_trait", "numbers", "trait_lead", "factor", "has_baseline")
+    constants_type = ProductScaling
 
     trait_lead = ""  # the lead that multiplies a trait
     factor = ""  # the shared column of categories
@@ -81,13 +93,14 @@ class Interaction(Term, kind="interaction"):
 
     def _prepare(self, context: TermContext) -> None:
         kept, numbers = self.constants, [GameNumber.of(context, name) for name in self.numbers]
-        means = kept.get("typical", [number.mean for number in numbers])
+        means = kept.typical if kept else [number.mean for number in numbers]
         self._numbers = [x._replace(mean=mean) for x, mean in zip(numbers, means, strict=True)]
         self._advantage = Advantage.of(context, self.lead) if self.lead else None
         self.uses_venues = self.lead == VENUE
-        owns = [self.own]
+        owns, moments = [self.own], None
         if self.is_trait:
-            owns, self._traits, self.constants = centred_traits(context, (self.own,), kept)
+            moments = TraitMoments(kept.means, kept.sds) if kept else None
+            owns, self._traits, moments = centred_traits(context, (self.own,), moments)
 
         # The prior is scaled to the product's typical size, which is the same at every level.
         self._factor: GameFactor | None = None
@@ -95,16 +108,16 @@ class Interaction(Term, kind="interaction"):
         units = np.sqrt(np.average(squares, axis=0, weights=context.weights))
         if not units.all():
             raise InputError(f"{self.piece} is the same for both sides of every game.")
-        self.constants = {"typical": means, "units": units.tolist(), **self.constants}
 
-        levels = [""]
+        levels, shares = [""], None
         if self.factor:
             self._factor = GameFactor.of(
-                context, self.factor, self.has_baseline, kept.get("shares")
+                context, self.factor, self.has_baseline, kept.shares if kept else None
             )
-            self.constants = {"shares": self._factor.shares.tolist(), **self.constants}
+            shares = self._factor.shares.tolist()
             levels = [f"[{level}]" for level in self._factor.levels]
-        by_own = zip(owns, self.constants["units"], strict=True)
+        self.constants = kept or ProductScaling(means, units.tolist(), shares, *moments or ())
+        by_own = zip(owns, self.constants.units, strict=True)
         self.fixed_effects = [
             FixedEffect(":".join((own, *self.words[1:])) + level, WIDE / unit)
             for (own, unit), level in itertools.product(by_own, levels)

@@ -1,7 +1,7 @@
 """What was known before: some levels have a prior mean and sd of their own, given in logits."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,12 @@ from srbayes.terms._names import Names
 from srbayes.terms._term import Hyperparameters, Term, TermContext, checked_name
 from srbayes.terms._varying import by_label, require_a_match
 from srbayes.utils._runtime import library, padded
+
+
+class LogitSlope(NamedTuple):
+    """The logits that a unit of raw score is taken to be worth."""
+
+    slope: float
 
 
 class Known(Term, kind="known"):
@@ -35,7 +41,7 @@ class Known(Term, kind="known"):
         As in `Groups`. By default "known".
     """
 
-    fields = ("mean", "sd")
+    fields, constants_type = ("mean", "sd"), LogitSlope
     anchors_levels = needs_beta = True
 
     def __init__(self, mean: Any, sd: Any = None, *, name: str | None = None) -> None:
@@ -82,12 +88,15 @@ class Known(Term, kind="known"):
         require_a_match("Known", self.listed, context.data.labels)
         self._n_items, places = context.data.n_items, find(context.roster, self.listed)
         # Logits for each unit of raw score. A fit that has a slope of its own sets it.
-        self.constants = self.constants or {"slope": 2.0}
-        slope = self.constants["slope"]
+        self.constants = self.constants or LogitSlope(2.0)
+        slope = self.constants.slope
         # By position in the roster; the last is for UNSEEN.
         self._means, self._variances = np.zeros((2, len(context.roster) + 1))
         self._means[places] = (self.mean - self.mean.mean()) / slope
         self._variances[places] = (self.sd / slope) ** 2
+
+    def constants_in_unit(self, factor: float, beta: float) -> LogitSlope:
+        return LogitSlope(self.constants.slope / factor)
 
     def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         never_played = items >= self._n_items

@@ -7,8 +7,8 @@ from srbayes.terms._drift import DRIFT
 from srbayes.terms._term import KINDS, Term
 from srbayes.terms._varying import Varying
 
-_SITES = ("scores", "levels", BETA, "prior", "typical", "modes", "comparisons", "outcomes", DRIFT)
 BETA = "beta"
+_SITES = ("scores", "levels", BETA, "prior", "typical", "modes", "comparisons", "outcomes", DRIFT)
 
 
 def reserved_names() -> set[str]:

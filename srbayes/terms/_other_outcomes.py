@@ -2,18 +2,16 @@
 
 Each gives a *lead* for the first side, which is a loading times the gap, plus noise. Given the
 result, all of a game's leads add up to one more spring on its gap. A team may always outshoot its
-results, so each has a deviation in them. `inference/_other_outcomes.py` learns the constants.
+results, so each has a deviation in them. `inference/_other_outcomes.py` fits the regression.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
-from srbayes.inference.engine._informed import Informed
-from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._games import Games
 from srbayes.terms._term import Details, Hyperparameters, Term, TermContext, require_pairs
@@ -37,9 +35,22 @@ def market_chances(prices: np.ndarray) -> np.ndarray:
     return implied / implied.sum(axis=1, keepdims=True)
 
 
+class LeadRegression(NamedTuple):
+    """The regression of a game's leads on its gap. Unless noted, a list has a value for each lead."""
+
+    loadings: list[float]  # the slope on the gap
+    given: list[list[float]]  # the slopes on the venue, and those on the result
+    covariance: list[list[float]]  # of the residuals
+    beta: float  # of the fit that gave the gaps
+    paddings: list[float]  # added to each pair of counts, before their logs are taken
+    deviations: Sequence[float] = ()  # by item: how far its leads flatter its results
+    variances: Sequence[float] = ()  # by item: of that deviation, times β
+    venue_sd: float = 0.0  # of the home advantage, as the results alone have it
+
+
 class OtherOutcomes(Term, kind=EVIDENCE):
     name, order, piece, fields = EVIDENCE, 95, "", ("firsts", "seconds", "odds")
-    is_of_outcomes = True
+    is_of_outcomes, constants_type = True, LeadRegression
 
     def __init__(self, firsts: tuple[Any, ...], seconds: tuple[Any, ...], odds: tuple) -> None:
         """The columns of each side's other outcomes, and those of the odds."""
@@ -47,12 +58,11 @@ class OtherOutcomes(Term, kind=EVIDENCE):
 
     @classmethod
     def of(cls, data: Comparisons, evidence: bool, odds: bool) -> list[Term]:
-        options = data.origin.options
-        if odds and not options.get("odds"):
+        if odds and not data.odds_columns:
             raise InputError("odds=True needs odds. Name their columns with read(odds=).")
-        pairs = [columns for _, *columns in options.get("evidence", ()) if evidence]
+        pairs = data.evidence_columns if evidence else []
         firsts, seconds = (tuple(pair[side] for pair in pairs) for side in (0, 1))
-        return [cls(firsts, seconds, tuple(options["odds"]) if odds else ())] * bool(pairs or odds)
+        return [cls(firsts, seconds, data.odds_columns if odds else ())] * bool(pairs or odds)
 
     def reads(self, data: Comparisons) -> Details:
         names = (data.records.column(x).name for x in (*self.firsts, *self.seconds, *self.odds))
@@ -60,13 +70,13 @@ class OtherOutcomes(Term, kind=EVIDENCE):
 
     def _prepare(self, context: TermContext) -> None:
         require_pairs(context, "evidence=, like odds=,", "Read the data without it.")
-        data, self._games, self._weights = context.data, context.games, context.weights
+        data, self._games = context.data, context.games
 
         def numbers(name: Any) -> np.ndarray:
             return numbers_in(data, name, self._games.columns[data.records.column(name).name])
 
         pairs = zip(map(numbers, self.firsts), map(numbers, self.seconds), strict=True)
-        leads, self.paddings = [], self.constants.get("paddings", [])
+        leads, self.paddings = [], self.constants.paddings if self.constants else []
         for at, both in enumerate(map(np.array, pairs)):
             if not self.constants:
                 self.paddings.append(_PADDING * float(np.nanmean(np.append(both, 1.0))))
@@ -81,14 +91,14 @@ class OtherOutcomes(Term, kind=EVIDENCE):
         self.leads = np.column_stack(leads) * turns[:, None]
         self._variances = np.zeros(len(context.roster) + 1)
         if self.constants:
-            known = self.constants["variances"]
+            known = self.constants.variances
             self._variances[: len(known)] = known
 
-    def springs_for(self, constants: Any) -> tuple[np.ndarray, np.ndarray]:
+    def implied_gaps(self, regression: LeadRegression) -> tuple[np.ndarray, np.ndarray]:
         """For each row: the gap that its leads point to, and the precision of that."""
-        loadings, covariance = np.array(constants["loadings"]), np.array(constants["covariance"])
+        loadings, covariance = np.array(regression.loadings), np.array(regression.covariance)
         given = np.column_stack([self._games.venues, self.results])
-        left = self.leads - given @ np.array(constants["given"])
+        left = self.leads - given @ np.array(regression.given)
         pulls, precisions = np.zeros((2, len(left)))
         patterns, kinds = np.unique(~np.isnan(left), axis=0, return_inverse=True)
         for kind, is_there in enumerate(patterns):
@@ -99,16 +109,20 @@ class OtherOutcomes(Term, kind=EVIDENCE):
                 loadings[is_there] @ shares,
             )
         targets = np.divide(pulls, precisions, out=0 * pulls, where=precisions > 0)
-        deviations, known = np.zeros(len(self._variances)), constants.get("deviations", [])
+        deviations, known = np.zeros(len(self._variances)), regression.deviations
         deviations[: len(known)] = known
         return targets - deviations[self._games.first] + deviations[self._games.second], precisions
 
-    def informs(self, likelihood: Likelihood, send: Callable[..., Any]) -> Likelihood:
-        if not self.constants:
-            return likelihood
-        targets, precisions = self.springs_for(self.constants)
-        base = likelihood.with_more(float(self._weights @ (precisions > 0)))
-        return Informed(base, send(targets), send(precisions / self.constants["beta"]))
+    def constants_in_unit(self, factor: float, beta: float) -> LeadRegression | None:
+        if (fitted := self.constants) is None:
+            return None
+        return fitted._replace(
+            loadings=[x / factor for x in fitted.loadings],
+            deviations=[x * factor for x in fitted.deviations],
+            variances=[x * factor**2 * beta / fitted.beta for x in fitted.variances],
+            venue_sd=fitted.venue_sd * factor,
+            beta=beta,
+        )
 
     def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         """What is not known of a team's deviation is not known of its score either."""

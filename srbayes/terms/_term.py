@@ -6,8 +6,7 @@ A term is first *declared*, by an option, a formula or a user, and holds only wh
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
-from types import MappingProxyType
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -20,7 +19,6 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import Events
 from srbayes.data._labels import as_index
 from srbayes.data._packing import decode_label, encode_label
-from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.io._traits import TraitTable
 from srbayes.linalg._network import Block
 from srbayes.linalg._system import Entry, PriorPrecision
@@ -28,13 +26,11 @@ from srbayes.terms._design import DesignMatrix
 from srbayes.terms._formula import Piece
 from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._names import Names
-from srbayes.terms._score_tests import Relax, Residuals, ScoreTest
 from srbayes.utils._runtime import library
 
 # Log scales by name, in units of a row's noise. "beta" is among them if a term needs it, and so
 # are the family's parameters, unconstrained.
 Hyperparameters = Mapping[str, Any]
-Constants = Mapping[str, Any]  # numbers, or lists of them
 KINDS: dict[str, type["Term"]] = {}  # every class of term, by its name in saved files
 _NONE = as_index([])
 
@@ -95,7 +91,7 @@ class TermContext(NamedTuple):
     weights: np.ndarray  # of the games
     roster: pd.Index  # the data's labels, followed by those that only a term knows
     traits: TraitTable | None
-    constants: Mapping[str, Constants]  # by term: what an earlier fit worked out, which must stay
+    constants: Mapping[str, Any]  # by term: the `Term.constants` of an earlier fit
     # By position in the roster, and then for UNSEEN:
     roles: np.ndarray
     has_own_prior: np.ndarray
@@ -158,7 +154,7 @@ class Term:
 
     def on(self, context: TermContext) -> Self | None:
         term = copy.copy(self)
-        term.constants = context.constants.get(self.name, {})
+        term.constants = context.constants.get(self.name)
         return None if term._prepare(context) is False else term
 
     def called(self, name: str) -> Self:
@@ -169,13 +165,30 @@ class Term:
     def __repr__(self) -> str:
         return self.piece
 
+    # What it works out from the data, and must keep when its fit is loaded or updated
+
+    constants: Any = None  # a record of the type `constants_type`
+    constants_type: ClassVar[Any] = None  # a NamedTuple of numbers and lists
+
+    def pack_constants(self) -> dict[str, Any]:
+        """Return its constants as JSON, for a saved file."""
+        fields = {} if self.constants is None else self.constants._asdict()
+        return {name: value for name, value in fields.items() if value is not None}
+
+    def unpack_constants(self, packed: Mapping[str, Any]) -> Any:
+        """Return the record that `pack_constants` wrote."""
+        return self.constants_type(**packed) if packed else None
+
+    def constants_in_unit(self, factor: float, beta: float) -> Any:
+        """Return its constants for a model with this β, whose scores are `factor` times as large."""
+        return self.constants
+
     # Once it knows the data
 
     size = 0  # local unknowns, numbered from 0
     fixed_effects: Sequence[FixedEffect] = ()
     site = ""  # for a term with just one effect: its name in NumPyro and ArviZ
     hyperparameters: Sequence[Hyperparameter] = ()
-    constants: Constants = MappingProxyType({})  # what it must keep when it is loaded or updated
     groupings: tuple[str, ...] = ()  # the columns at whose levels it gives items other scores
     numbers: tuple[str, ...] = ()  # the columns that it reads as numbers
     uses_venues = False  # whether a game to predict must say where it is played
@@ -217,10 +230,6 @@ class Term:
         """
         return prior
 
-    def informs(self, likelihood: Likelihood, send: Callable[..., Any]) -> Likelihood:
-        """With whatever else it knows of the gaps. `send` puts a value for each row in place."""
-        return likelihood
-
     def unknowns(self, white: Array, at: Hyperparameters) -> Array:
         """For MCMC: its local unknowns, from as many independent standard normals."""
         raise NotImplementedError
@@ -247,10 +256,6 @@ class Term:
     def matters(self, without: np.ndarray, levels: np.ndarray) -> bool:
         """For a term that `fit` may leave out: whether what it does to the levels is wanted."""
         return True
-
-    def score_tests(self, left: Residuals, relax: Relax) -> list[ScoreTest]:
-        """For a term that `fit` may leave out: one for each peak that its evidence may have."""
-        return []
 
 
 def effect_site(term: Term) -> str:
@@ -352,3 +357,8 @@ def unpack_term(packed: Any) -> Any:
         # A field that is newer than the file keeps its class's default.
         setattr(term, name, unpack_term(packed[name] if name in packed else getattr(term, name)))
     return term
+
+
+def unpack_constants(terms: Sequence[Term], packed: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the constants that a saved file holds for these declared terms, by name."""
+    return {x.name: x.unpack_constants(packed[x.name]) for x in terms if x.name in packed}

@@ -1,6 +1,7 @@
 """Traits: a score is a level plus a coefficient times each of the item's traits."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,6 @@ from srbayes.terms._formula import Piece, quoted
 from srbayes.terms._games import UNSEEN, Games, look_up
 from srbayes.terms._names import TRAIT, Names
 from srbayes.terms._term import (
-    Constants,
     FixedEffect,
     Hyperparameter,
     Hyperparameters,
@@ -24,6 +24,13 @@ from srbayes.terms._term import (
 )
 
 
+class TraitMoments(NamedTuple):
+    """The mean and the sd of each column of traits, over the items that were first fitted."""
+
+    means: list[float]
+    sds: list[float]
+
+
 def _rows(context: TermContext) -> np.ndarray:
     """Each roster item's row in the table of traits, which describes the first role."""
     assert context.traits is not None
@@ -31,8 +38,8 @@ def _rows(context: TermContext) -> np.ndarray:
 
 
 def centred_traits(
-    context: TermContext, traits: tuple[str, ...], kept: Constants
-) -> tuple[list[str], np.ndarray, Constants]:
+    context: TermContext, traits: tuple[str, ...], kept: TraitMoments | None
+) -> tuple[list[str], np.ndarray, TraitMoments]:
     """The names of the traits' columns; their values by position in the roster, and then for
     UNSEEN, which is average; and their means and sds, unless those are `kept`.
     """
@@ -43,13 +50,14 @@ def centred_traits(
     played = rows[: context.data.n_items]
     fitted = values[played[played >= 0]]
     check_columns("trait", names, fitted - fitted[0], np.ones(len(fitted)))
-    constants = kept or {"means": fitted.mean(axis=0).tolist(), "sds": fitted.std(axis=0).tolist()}
-    centred = np.vstack([values - constants["means"], np.zeros(len(names))])
+    constants = kept or TraitMoments(fitted.mean(axis=0).tolist(), fitted.std(axis=0).tolist())
+    centred = np.vstack([values - constants.means, np.zeros(len(names))])
     return names, centred[np.append(rows, UNSEEN)], constants
 
 
 class Traits(Term, kind="traits"):
     name, order, fields = "traits", 60, ("traits",)
+    constants_type = TraitMoments
 
     def __init__(self, traits: tuple[str, ...]) -> None:
         self.traits = traits
@@ -68,7 +76,7 @@ class Traits(Term, kind="traits"):
 
     def _prepare(self, context: TermContext) -> None:
         names, self._values, self.constants = centred_traits(context, self.traits, self.constants)
-        sds = self.constants["sds"]
+        sds = self.constants.sds
         self.fixed_effects = [
             FixedEffect(name, WIDE / sd) for name, sd in zip(names, sds, strict=True)
         ]

@@ -11,7 +11,7 @@ home advantage that side is the host:
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,8 +48,16 @@ def require_a_match(term: str, listed: pd.Index, labels: pd.Index) -> None:
         )
 
 
+class SlopeScaling(NamedTuple):
+    """The typical size of a random slope's column, and its mean if it is centred."""
+
+    unit: float
+    centre: float | None = None
+
+
 class Varying(RandomEffect, kind="varying"):
     fields = ("roles", "clusters", "trait", "by", "advantage", "number", "is_for_host")
+    constants_type = SlopeScaling
     is_for_host = (
         False  # whether an edge goes to the host, and not to the side that is listed first
     )
@@ -178,7 +186,8 @@ class Varying(RandomEffect, kind="varying"):
             self._keys = np.unique(np.concatenate(keys))
         self.size = int(np.prod(self._shape)) if self._keys is None else len(self._keys)
         self._prepare_slope(context)
-        self.hyperparameters = (sd_hyperparameter(self.name, self.constants.get("unit", 1.0)),)
+        unit = self.constants.unit if self.constants else 1.0
+        self.hyperparameters = (sd_hyperparameter(self.name, unit),)
 
     def _find_clusters(self, context: TermContext, mapping: pd.Series) -> pd.Index:
         labels = context.data.labels
@@ -228,15 +237,15 @@ class Varying(RandomEffect, kind="varying"):
                     f"deviation at each level, write (1 | item:{quoted(self.number)})."
                 )
             number = GameNumber.of(context, context.data.records.column(self.number).name)
-            self.constants = self.constants or {"centre": number.mean, "unit": number.sd}
-            self._number = number._replace(mean=self.constants["centre"])
+            self.constants = self.constants or SlopeScaling(number.sd, number.mean)
+            self._number = number._replace(mean=self.constants.centre)
             self.numbers = (number.column,)
         elif self._advantage is not None and self._advantage.covariate is not None:
             squares = self._advantage.values(context.games) ** 2
             if not squares.any():
                 raise InputError(f"The covariate {show(self.advantage)} is 0 on every row.")
             unit = float(np.average(squares, weights=context.weights) ** 0.5)
-            self.constants = self.constants or {"unit": unit}
+            self.constants = self.constants or SlopeScaling(unit)
 
     @property
     def _shape(self) -> tuple[int, ...]:

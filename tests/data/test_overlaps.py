@@ -10,7 +10,8 @@ from helpers import quiet, refuses, says
 from logs import LOGS, dated, few_items, scores, tasks, teams, votes, wins, with_ids
 
 import srbayes as sr
-from srbayes.data._held import History, combine
+from srbayes.data._held import combine
+from srbayes.data._history import History
 from srbayes.data._packing import pack, unpack
 from srbayes.io._read import read_like
 

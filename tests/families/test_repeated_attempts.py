@@ -11,7 +11,7 @@ from scipy import integrate, stats
 from scipy.special import expit
 
 import srbayes as sr
-from srbayes.families.directions._likelihood import BETA
+from srbayes.families.directions._likelihood import LOGISTIC_BETA
 from srbayes.families.tasks._likelihood import Attempts, grid_size
 
 pytestmark = quiet
@@ -82,7 +82,9 @@ def test_an_impossible_luck_is_refused(prior):
 def test_the_likelihood_of_a_cell_agrees_with_quadrature():
     gaps, passes, attempts = np.array([[0.3, 1, 2], [-2, 8, 8], [1, 0.4, 1], [2, 30, 100.0]]).T
     sd, ones, step = 2.0, np.ones(4), 1e-2
-    cells = Attempts(BETA * ones, ones, passes, attempts, None, np.log(sd), grid_size(sd, 100))
+    cells = Attempts(
+        LOGISTIC_BETA * ones, ones, passes, attempts, None, np.log(sd), grid_size(sd, 100)
+    )
     below, here, above = (
         np.log(np.vectorize(marginal)(gaps + shift, sd, passes, attempts - passes))
         for shift in (-step, 0, step)

@@ -14,7 +14,7 @@ from helpers import quiet, refuses
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import srbayes as sr
-from srbayes.inference.laplace import _mode
+from srbayes.inference.laplace import _empirical_bayes
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "several_hosts.py"
 
@@ -138,8 +138,10 @@ def test_blas_has_one_thread_only_while_fitting(monkeypatch):
     def threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    seen, launch = [], _mode.learn_scales
-    monkeypatch.setattr(_mode, "learn_scales", lambda *x: seen.append(threads()) or launch(*x))
+    seen, launch = [], _empirical_bayes.search_hyperparameters
+    monkeypatch.setattr(
+        _empirical_bayes, "search_hyperparameters", lambda *x: seen.append(threads()) or launch(*x)
+    )
     with threadpool_limits(2, "blas"):
         sr.fit([("A", "B")])
         assert seen[0] == {1} and threads() == {2}

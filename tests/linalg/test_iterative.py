@@ -13,7 +13,7 @@ from helpers import league, network, quiet, random_wins, refuses
 from scipy import sparse, stats
 
 import srbayes as sr
-from srbayes.linalg import _factored, _iterative, _noise, _solver
+from srbayes.linalg import _factored, _noise, _solver
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._network import Block, Network
 from srbayes.linalg._system import Entry, PriorPrecision, System
@@ -211,7 +211,8 @@ def test_a_solve_that_does_not_converge_raises(function, monkeypatch, request):
     # The limit is built into compiled code, which other tests must not share.
     jax.clear_caches()
     request.addfinalizer(jax.clear_caches)
-    monkeypatch.setattr(_iterative, "MAX_STEPS", 3)
+    for module in ("_iterative", "_refinement"):
+        monkeypatch.setattr(f"srbayes.linalg.{module}.MAX_STEPS", 1)
     with pytest.raises(sr.ConvergenceError, match="residual"):
         function(network("uniform", 3000))
 

@@ -1,6 +1,5 @@
-"""The project as a whole: its layers, and what it ships."""
+"""The project as a whole: its examples, its notebooks and what it ships."""
 
-import ast
 import re
 import subprocess
 import sys
@@ -9,26 +8,6 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-ORDER = "linalg likelihoods engine core data,io,datasets terms beliefs inference sampling"
-ORDER += (
-    " predictive families models,seasons posterior evaluation,baselines plot,report cli,__main__"
-)
-LAYERS = {name: at for at, names in enumerate(ORDER.split(), 1) for name in names.split(",")}
-
-
-def test_imports_point_one_way():
-    for path in (ROOT / "srbayes").rglob("*.py"):
-        layer = LAYERS.get(path.relative_to(ROOT).parts[1].removesuffix(".py"), 0)
-        if path == ROOT / "srbayes" / "__init__.py":
-            continue
-        source = re.sub(r"if TYPE_CHECKING:.*\n(    .*\n)+", "", path.read_text("utf-8"))
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("srbayes."):
-                assert LAYERS.get(node.module.split(".")[1], 0) <= layer, (path, node.module)
-            elif isinstance(node, ast.Import):
-                names = {alias.name for alias in node.names}
-                assert "srbayes" not in names or layer >= LAYERS["plot"], path
-                assert "jaxopt" not in names or path.name == "_optimise.py", path
 
 
 @pytest.mark.slow

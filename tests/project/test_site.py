@@ -11,6 +11,7 @@ import pytest
 import srbayes as sr
 
 ROOT = Path(__file__).parents[2]
+COMPARISONS = ["n_items", "total", "ties", "has_venues", "rows", "adjacency", "to_frame"]
 
 
 def public_names(owner=sr, path="srbayes"):
@@ -18,7 +19,9 @@ def public_names(owner=sr, path="srbayes"):
     if inspect.ismodule(owner):
         # `baselines.elo` is public, though it is kept out of the list that programs loop over.
         names = [*owner.__all__, *(["elo"] if owner is sr.baselines else [])]
-    elif owner in (sr.Posterior, sr.Comparisons, sr.Season):
+    elif owner is sr.Comparisons:  # whose other members are for the package's own use
+        names = COMPARISONS
+    elif owner in (sr.Posterior, sr.Season):
         names = dir(owner)
     else:
         names = []
@@ -83,3 +86,9 @@ def test_the_site_loads_only_its_own_files(site):
         loaded = r'<(?:script|link|img)\b[^>]*\b(?:src|href)="([^"]+)"'
         for target in re.findall(loaded, page.read_text("utf-8")):
             assert (page.parent / target).is_file(), (page, target)
+
+
+@pytest.mark.slow
+def test_the_reference_shows_only_the_public_members_of_comparisons(site):
+    page = (site / "reference" / "srbayes.html").read_text("utf-8")
+    assert set(re.findall(r'<h\d id="srbayes\.Comparisons\.([^"]+)"', page)) == set(COMPARISONS)

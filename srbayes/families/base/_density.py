@@ -14,11 +14,11 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from srbayes.inference.engine._likelihood import Expansion, Likelihood
 from srbayes.linalg._system import STATIC
+from srbayes.utils._quadrature import gauss_hermite
 from srbayes.utils._runtime import row_kernel
 
 # log p(outcomes | gaps, parameters), where the outcomes are one array or two.
@@ -63,9 +63,9 @@ class Density(Likelihood):
 
     def _averaged(self, gaps: Array, sds: Array, outcomes: tuple[Array, ...]) -> Any:
         """`_expand_one`, by Gauss–Hermite quadrature."""
-        nodes, weights = np.polynomial.hermite_e.hermegauss(3 if len(gaps) > _MANY_ROWS else 9)
+        nodes, weights = gauss_hermite(3 if len(gaps) > _MANY_ROWS else 9)
         at_nodes = jax.vmap(lambda node: self._expand_one(gaps + node * sds, outcomes))(nodes)
-        return [weights / weights.sum() @ values for values in at_nodes]
+        return [weights @ values for values in at_nodes]
 
     def _expand_one(self, gaps: Array, outcomes: tuple[Array, ...]) -> tuple[Array, Array, Array]:
         """The value, the slope and the curvature of one game."""

@@ -24,7 +24,8 @@ from srbayes.families.custom._function import (
 )
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
-from srbayes.inference.model._fit import DRAWN, Fit, LinkSlopes
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._parameters import Parameters
 from srbayes.inference.model._priors import describe, is_distribution, pack_prior, unpack_prior
@@ -220,10 +221,10 @@ class Family(BaseFamily):
             self._density,
         )
 
-    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
+    def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
         """Its forecasts are its own. The slope serves only for the logit and Elo scales."""
         seen, free = self._outcomes(fit.data, self.reads), fit.model.parameters(fit.hyperparameters)
-        return replace(fit, slopes=LinkSlopes.alike(self._slope(seen, free)))
+        return fit.with_slopes(LinkSlopes.alike(self._slope(seen, free)))
 
     def predictive(self, fit: Fit) -> TabulatedPredictive:
         seen, free = self._outcomes(fit.data, self.reads), fit.model.parameters(fit.hyperparameters)
@@ -243,7 +244,7 @@ class Family(BaseFamily):
         gaps = self.unit * np.linspace(-1, 1, _probe.SIZE)
         return _probe.tried(self._density, gaps, some, self.start.values())[0][::50].tolist()
 
-    def saved(self, fit: Fit) -> tuple[Any, dict[str, np.ndarray]]:
+    def saved(self, fit: Fit) -> Any:
         header: dict[str, Any] = {
             "name": self.name,
             "outcome": self._outcome,
@@ -252,7 +253,10 @@ class Family(BaseFamily):
         header["is_concave"] = self._is_concave
         header |= {"start": dict(self.start), "signature": self._signature(fit.data)}
         header["priors"] = {site: pack_prior(site, prior) for site, prior in self._given.items()}
-        return header, {DRAWN + site: x for site, x in self.parameter_draws(fit).items()}
+        return header
+
+    def draws_to_save(self, fit: Fit) -> Mapping[str, np.ndarray]:
+        return self.parameter_draws(fit)
 
     def restored(self, header: Mapping[str, Any], data: Comparisons) -> Self:
         """As it was when a fit with this `header` was saved."""
@@ -304,36 +308,3 @@ def _best_with_no_gaps(
             lambda x: call64(_misfit, x, outcomes, density=density), free, jac=True
         )
     return found.x if np.isfinite(found.fun) else free
-
-
-class Absent(BaseFamily):
-    """A user's family, in a fit that was loaded without it. That ranks, and cannot predict."""
-
-    def __init__(self, header: Mapping[str, Any]) -> None:
-        self._header, self.name, self.beta = header, header["name"], header["beta"]
-        self.reads = Details(
-            margins=header["outcome"] != "win", totals=header["outcome"] == "scores"
-        )
-
-    can_predict = False
-
-    def _refuse(self, *_: Any, **__: Any) -> Any:
-        raise InputError(
-            f"This needs the family {show(self.name)}, and a saved file holds no code. In Python, "
-            "open it with srbayes.load(path, model=family)."
-        )
-
-    likelihood = fit = as_function = _refuse
-
-    def predictive(self, fit: Fit) -> TabulatedPredictive:
-        return TabulatedPredictive(fit, self._refuse)
-
-    def estimates(self, fit: Fit) -> dict[str, np.ndarray]:
-        names = dict.fromkeys(name.rpartition("[")[0] for name in self._header["start"])
-        return {name: fit.kept_draws[name][0] for name in names}
-
-    def parameter_draws(self, fit: Fit) -> dict[str, np.ndarray]:
-        return fit.kept_draws
-
-    def saved(self, fit: Fit) -> tuple[Any, dict[str, np.ndarray]]:
-        return self._header, {}

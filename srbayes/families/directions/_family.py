@@ -1,6 +1,5 @@
 """Directions: Bradley–Terry with Davidson's ties, and for races Plackett–Luce."""
 
-from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,14 +7,15 @@ import numpy as np
 
 from srbayes.data._comparisons import Comparisons
 from srbayes.families.base._family import BaseFamily
-from srbayes.families.directions._likelihood import BETA, BradleyTerry
+from srbayes.families.directions._likelihood import LOGISTIC_BETA, BradleyTerry
 from srbayes.families.directions._plackett_luce import PlackettLuce
 from srbayes.families.directions._ties import Ties
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.link._held_out import forward
 from srbayes.inference.link._slope import FORWARD_SD, judged_slope, leave_out_wins
-from srbayes.inference.model._fit import Fit, LinkSlopes
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
@@ -25,16 +25,17 @@ from srbayes.predictive._logistic import LogisticPredictive
 from srbayes.terms._term import Term
 
 
-class Directions(BaseFamily):
-    name, beta = "directions", BETA
+class Directions(BaseFamily, name="directions"):
+    beta: float = LOGISTIC_BETA
     slope: float = 1.0  # the gap is the log-odds of a win
 
     @property
     def terms(self) -> list[Term]:
         return [Ties()]
 
-    def is_usual_for(self, data: Comparisons) -> bool:
-        return data.was_read_with("probability") or data.origin.roles.get("picks") == "best"
+    @classmethod
+    def is_usual_for(cls, data: Comparisons) -> bool:
+        return data.was_read_with("probability") or data.picks == "best"
 
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         observed, send = model.observed, model.sender(network)
@@ -58,7 +59,7 @@ class Directions(BaseFamily):
             is_duel=send(1.0 * ((sizes == 2) & (ahead == 0))),
         )
 
-    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
+    def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
         """It has its own slope. Only forecasts through time, and of strangers, need another."""
         model, posterior, slopes = fit.model, fit.posterior, LinkSlopes.alike(self.slope)
         assert isinstance(posterior, GaussianPosterior)
@@ -68,7 +69,7 @@ class Directions(BaseFamily):
         elif isinstance(posterior.inverse, PairsInverse):
             strangers = leave_out_wins(model, posterior).each_pair(posterior.inverse)
             slopes = slopes._replace(strangers=judged_slope(model, strangers, self.slope))
-        return replace(fit, slopes=slopes)
+        return fit.with_slopes(slopes)
 
     def predictive(self, fit: Fit) -> LogisticPredictive:
         return LogisticPredictive(fit)

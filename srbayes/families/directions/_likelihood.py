@@ -18,7 +18,7 @@ from srbayes.utils._runtime import kernel, library
 
 # An even game has an information of 1/4 about its log-odds. With this β it therefore has a
 # stiffness of 1, as a spring does, and α means the same in both models.
-BETA = 0.25
+LOGISTIC_BETA = 0.25
 
 
 def _logistic(logits: Any) -> tuple[Any, Any, Any]:
@@ -65,7 +65,7 @@ class BradleyTerry(Likelihood):
     def expand(self, predictors: Any, log_ties: Any) -> Expansion:
         reliability = 1.0 if self.reliabilities is None else self.reliabilities
         one = self._expand_one(reliability * predictors, log_ties if self.has_ties else None)
-        weights = self.weights / BETA
+        weights = self.weights / LOGISTIC_BETA
         expansion = Expansion(
             value=weights * one.value,
             slope=weights * reliability * one.slope,

@@ -1,11 +1,13 @@
 """The tie rate of Davidson's model, as a term."""
 
-from srbayes.families.directions._likelihood import BETA
+from srbayes.families.directions._likelihood import LOGISTIC_BETA
 from srbayes.terms._effects import TIES
 from srbayes.terms._term import FixedEffect, Term, TermContext
 
 # Default priors are stated in units of 1/√β.
-LOG_TIES_SD = 2.0 * BETA**0.5  # log ν ~ N(0, 2²): from a few ties in a hundred to nearly all
+LOG_TIES_SD = (
+    2.0 * LOGISTIC_BETA**0.5
+)  # log ν ~ N(0, 2²): from a few ties in a hundred to nearly all
 
 
 class Ties(Term, kind=TIES):

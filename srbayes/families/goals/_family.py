@@ -1,10 +1,9 @@
 """Goals: each side's count is Poisson, with a rate from its attack and the other's defence.
 
-A score is strength, which is attack plus defence. `inference/_tempo.py` has their difference.
+A score is strength, which is attack plus defence. `_tempo.py` has their difference.
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,21 @@ from scipy.special import gammaln
 from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.families.base._family import BaseFamily
-from srbayes.families.goals._likelihood import Split, Total
-from srbayes.families.goals._predictive import LINK, USUAL_TOTAL, GoalsPredictive
-from srbayes.families.goals._scorelines import MOST_GOALS, fitted_tilts
-from srbayes.families.goals._tempo import learn_tempo, mismatch, tempo_fit, tempo_model
+from srbayes.families.goals._likelihood import Split, scores_of
+from srbayes.families.goals._link import GoalsLink
+from srbayes.families.goals._predictive import GoalsPredictive
+from srbayes.families.goals._scorelines import MOST_GOALS, ScoreTilts, fitted_tilts
+from srbayes.families.goals._tempo import (
+    estimate_tempo,
+    mismatch_factors,
+    tempo_fit,
+    tempo_model,
+)
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.link._left_out_votes import each_vote
-from srbayes.inference.model._fit import Fit, LinkSlopes
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.linalg._network import Network
 from srbayes.terms._term import Details
@@ -31,14 +37,6 @@ _FOR_FRACTIONS = (
     " For expected goals, read the goals themselves as the scores, and name the other two columns "
     "as in evidence={'xg': ('home_xg', 'away_xg')}. With no goals, use springs with margins='auto'."
 )
-
-
-def scores_of(model: Model) -> np.ndarray:
-    """With a row for each of the model's, and a column for each side."""
-    events = model.details.events(model.data)
-    if events.totals is None:
-        raise InputError("This fit is of goals, and the new results have no scores.")
-    return (events.totals[:, None] + events.rows.lengths[:, None] * [1, -1]) / 2
 
 
 def check_counts(data: Comparisons) -> None:
@@ -68,20 +66,9 @@ def check_counts(data: Comparisons) -> None:
         )
 
 
-class _Totals(BaseFamily):
-    """The family of tempo."""
-
-    name = "tempo"
-
-    def __init__(self, totals: np.ndarray, expected: np.ndarray) -> None:
-        self._rows = totals, expected
-
-    def likelihood(self, model: Model, network: Network | None) -> Likelihood:
-        return Total(*map(model.sender(network), (model.rows.weights, *self._rows)))
-
-
-class Goals(BaseFamily):
-    name, reads, takes = "goals", Details(margins=True, totals=True), ("solver",)
+class Goals(BaseFamily, name="goals"):
+    reads, takes = Details(margins=True, totals=True), ("solver",)
+    link_type = GoalsLink
     expects_drift = True  # squads change, and this family is for forecasts
     parts = {"attack": 1.0, "defence": -1.0}  # noqa: RUF012
 
@@ -97,39 +84,31 @@ class Goals(BaseFamily):
         weights, judged = model.weights_and_reliabilities(network)
         return Split(weights, send(ours), send(theirs), send(ways), judged)
 
-    def _mismatches(self, fit: Fit) -> np.ndarray:
-        return np.exp(mismatch(fit.posterior.mean(fit.model.columns(fit.model.games))))
+    def second_fit(self, fit: Fit, earlier: Fit | None = None) -> Fit:
+        return tempo_fit(fit, earlier)
 
-    def _tempo_model(self, fit: Fit) -> Model:
-        expected = fit.extras[USUAL_TOTAL] * self._mismatches(fit)
-        return tempo_model(fit, _Totals(scores_of(fit.model).sum(axis=1), expected))
-
-    def second_predictor(self, fit: Fit) -> Fit:
-        if "tempo" not in fit.cache:
-            fit.cache["tempo"] = tempo_fit(fit, self._tempo_model(fit))
-        return fit.cache["tempo"]
-
-    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
+    def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
+        """Fit tempo given the gaps, and then the tilts of the table of scores on left-out games."""
         model, scores, weights = fit.model, scores_of(fit.model), fit.model.rows.weights
-        usual = (weights @ scores.sum(axis=1) + 1) / (weights @ self._mismatches(fit) + 1 / 3)
-        fit = replace(fit, extras=fit.extras | {USUAL_TOTAL: np.array(usual)})
-        of_tempo = self._tempo_model(fit)
-        fit = replace(fit, extras=fit.extras | learn_tempo(fit, of_tempo))
-        tempo = tempo_fit(fit, of_tempo)
+        # One made-up game of three goals keeps tiny data sensible.
+        usual_total = (weights @ scores.sum(axis=1) + 1) / (weights @ mismatch_factors(fit) + 1 / 3)
+        of_tempo = tempo_model(fit, usual_total)
+        fit = replace(fit, second_predictor=estimate_tempo(fit, of_tempo))
+        tempo = tempo_fit(fit, None, of_tempo)
+
         gaps = each_vote(model, fit.hyperparameters, fit.posterior, fit.beta).gaps
-        log_totals = (
-            np.log(usual) + each_vote(of_tempo, tempo.hyperparameters, tempo.posterior, 1.0).gaps
-        )
+        tempos = each_vote(of_tempo, tempo.hyperparameters, tempo.posterior, 1.0).gaps
         settles = not fit.data.ties and fit.data.total >= _NEVER_LEVEL
-        link = np.append(fitted_tilts(gaps, log_totals, scores, weights, settles), settles)
-        fit = replace(fit, extras=fit.extras | {LINK: link})
-        chance = self.predictive(fit).curve(np.array([0.1]))[0]
-        fit = replace(fit, slopes=LinkSlopes.alike(float(np.log(chance / (1 - chance)) / 0.1)))
-        fit.cache["tempo"] = tempo
-        return fit
+        tilts = fitted_tilts(gaps, np.log(usual_total) + tempos, scores, weights, settles)
+        link = GoalsLink(None, usual_total=float(usual_total), tilts=ScoreTilts(tilts, settles))
+
+        # The slope is that of the chance of a win, among sides that are nearly even.
+        chance = GoalsPredictive(fit.noted(link=link)).curve(np.array([0.1]))[0]
+        slope = float(np.log(chance / (1 - chance)) / 0.1)
+        return fit.noted(link=replace(link, slopes=LinkSlopes.alike(slope)))
 
     def predictive(self, fit: Fit) -> GoalsPredictive:
-        return GoalsPredictive(fit, partial(self.second_predictor, fit))
+        return GoalsPredictive(fit)
 
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any

@@ -3,12 +3,16 @@
 The split depends only on the gap, which is the log of the ratio of the two rates.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import jax
+import numpy as np
 
+from srbayes._errors import InputError
 from srbayes.inference.engine._likelihood import Expansion, Likelihood
+from srbayes.inference.model._model import Model
 from srbayes.utils._runtime import library
 
 
@@ -49,3 +53,16 @@ class Total(Likelihood):
         rates = self.weights * self.expected * library(predictors, self.weights).exp(predictors)
         counts = self.weights * self.totals
         return Expansion(counts * predictors - rates, counts - rates, rates)
+
+
+def mismatch(gaps: np.ndarray) -> np.ndarray:
+    """The log of the factor by which a gap raises the total."""
+    return np.logaddexp(gaps / 2, -gaps / 2) - math.log(2)
+
+
+def scores_of(model: Model) -> np.ndarray:
+    """With a row for each of the model's, and a column for each side."""
+    events = model.details.events(model.data)
+    if events.totals is None:
+        raise InputError("This fit is of goals, and the new results have no scores.")
+    return (events.totals[:, None] + events.rows.lengths[:, None] * [1, -1]) / 2

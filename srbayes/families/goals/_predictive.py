@@ -8,25 +8,22 @@ import numpy as np
 from scipy.special import gammaln
 
 from srbayes._errors import InputError
-from srbayes.families.goals._scorelines import ScoreTilts, grid_size
-from srbayes.families.goals._tempo import mismatch
+from srbayes.families.goals._likelihood import mismatch
+from srbayes.families.goals._link import GoalsLink
+from srbayes.families.goals._scorelines import grid_size
+from srbayes.families.goals._tempo import tempo_fit
 from srbayes.inference.model._fit import Fit
 from srbayes.linalg._system import scatter
 from srbayes.predictive._base import AnyGames, Match
 from srbayes.predictive._judged import as_judged
 from srbayes.predictive._tabulated import Outcomes, TabulatedPredictive
 from srbayes.terms._games import Games
+from srbayes.utils._quadrature import gauss_hermite
 from srbayes.utils._runtime import require_memory
 
-LINK, USUAL_TOTAL = "link", "usual_total"  # among a state's extras
 _CELLS = 2**21
 _STEPS = np.linspace(-4, 4, 21)  # in sds of a gap, at which games are played
 _WIDEST = 5.0  # a gap beyond which a typical game's goals rise no further
-
-
-def _nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
-    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-    return nodes, weights / weights.sum()
 
 
 def _scores(size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -59,39 +56,38 @@ class _GoalsMatch(NamedTuple):
 class GoalsPredictive(TabulatedPredictive):
     """Where only a gap is given, as for a replicate, the game has a typical tempo."""
 
-    def __init__(self, fit: Fit, tempo: Callable[[], Fit]) -> None:
+    def __init__(self, fit: Fit) -> None:
         super().__init__(fit, self._of_typical_games)
-        *tilts, settles = fit.extras[LINK]
-        self.link, self.tempo = ScoreTilts(np.array(tilts), bool(settles)), tempo
-        self._usual = float(np.log(fit.extras[USUAL_TOTAL]))
+        assert isinstance(fit.link, GoalsLink)
+        self.tilts, self._usual = fit.link.tilts, float(np.log(fit.link.usual_total))
 
     def _of_typical_games(self, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
         log_totals = self._usual - np.maximum(np.abs(gaps) - _WIDEST, 0) / 2
         size = grid_size(gaps, log_totals)
         margins, totals = _scores(size)
         order = np.argsort(margins, kind="stable")
-        order = order[(margins[order] != 0) | (not self.link.settles)]
-        chances = self.link.chances(gaps, log_totals, size).reshape(len(gaps), -1)[:, order]
+        order = order[(margins[order] != 0) | (not self.tilts.settles)]
+        chances = self.tilts.chances(gaps, log_totals, size).reshape(len(gaps), -1)[:, order]
         outcomes = Outcomes(1.0 * margins[order], 1.0 * totals[order], np.zeros(len(order)))
         return outcomes, np.log(np.maximum(chances, 1e-300))
 
     @cached_property
     def overtime_share(self) -> float | None:  # type: ignore[override]
-        return self.link.overtime_share(self._usual) if self.link.settles else None
+        return self.tilts.overtime_share(self._usual) if self.tilts.settles else None
 
     def _moments(self, games: AnyGames) -> tuple[np.ndarray, ...]:
         """The mean and sd of each game's gap, and of the log of its total were it even."""
         if not isinstance(games, Games):
             raise InputError("The goals model is for games of one item against another.")
         gaps, variances = as_judged(self.fit, games, *self.gap_moments(games))
-        tempo = self.tempo()
+        tempo = tempo_fit(self.fit)
         (means,), (spreads,) = tempo.posterior.gaps(tempo.model.gaps(games, tempo.hyperparameters))
         return gaps, np.sqrt(variances), self._usual + means, np.sqrt(spreads)
 
     def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
         """Of the exact scores: each game's total is Poisson, and its split is binomial."""
         of_splits = super().log_likelihood(count, key)
-        model, tempo = self.model, self.tempo()
+        model, tempo = self.model, tempo_fit(self.fit)
         gaps = self.posterior.in_each_draw(model.columns(model.games), count, key)[0]
         columns, own_key = (
             tempo.model.columns(tempo.model.games),
@@ -110,17 +106,17 @@ class GoalsPredictive(TabulatedPredictive):
 
     def _at_gaps(self, gaps: np.ndarray, totals: list[np.ndarray], size: int) -> Any:
         """For gaps with a row for each game: the chances, averaged over the games' tempo."""
-        (means, sds), (nodes, weights) = totals, _nodes(3)
+        (means, sds), (nodes, weights) = totals, gauss_hermite(3)
         log_totals = (means[:, None] + sds[:, None] * nodes)[:, None]
         step, parts = max(_CELLS // (gaps.shape[1] * len(nodes) * size**2), 1), []
         for part in (slice(at, at + step) for at in range(0, len(gaps), step)):
-            chances = self.link.chances(gaps[part, :, None], log_totals[part], size)
+            chances = self.tilts.chances(gaps[part, :, None], log_totals[part], size)
             parts.append(np.einsum("gntab,t->gnab", chances, weights))
         return np.concatenate(parts)
 
     def scorelines(self, games: AnyGames) -> np.ndarray:
         gaps, sds, *totals = self._moments(games)
-        size, (nodes, weights) = grid_size(np.abs(gaps) + sds, np.add(*totals)), _nodes(5)
+        size, (nodes, weights) = grid_size(np.abs(gaps) + sds, np.add(*totals)), gauss_hermite(5)
         require_memory(2 * len(gaps) * len(nodes) * size**2, "So many scores", "Take fewer games.")
         chances = self._at_gaps(gaps[:, None] + sds[:, None] * nodes, totals, size)
         return np.einsum("gnab,n->gab", chances, weights)
@@ -140,6 +136,9 @@ class GoalsPredictive(TabulatedPredictive):
         ends = [margins[np.argmax(so_far >= x, axis=1)] for x in ((1 - level) / 2, (1 + level) / 2)]
         return np.column_stack([by_margin @ margins, *ends])
 
+    def more_columns(self, games: AnyGames, over: float) -> dict[str, np.ndarray]:
+        return markets_in(self.scorelines(games), over)
+
     def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
         gaps, sds, *totals = self._moments(games)
         undrawn = np.sqrt(np.maximum(sds**2 - nodes**2 @ weights, 0))[:, None]
@@ -148,7 +147,7 @@ class GoalsPredictive(TabulatedPredictive):
         chances = self._at_gaps(gaps[:, None] + sds * _STEPS, totals, size)
         below = np.cumsum(chances.reshape(len(gaps), len(_STEPS), -1), axis=-1)
         below = below / below[..., -1:] + np.arange(below[..., 0].size).reshape(len(gaps), -1, 1)
-        return _GoalsMatch(below, sds, undrawn, not self.link.settles)  # type: ignore[return-value]
+        return _GoalsMatch(below, sds, undrawn, not self.tilts.settles)  # type: ignore[return-value]
 
 
 def results_in(scorelines: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from srbayes.families.goals._tempo import mismatch
+from srbayes.families.goals._likelihood import mismatch
 
 MOST_GOALS = 60  # for one side
 # The prior sds of the tilts: for the total, the gap, a draw, one goal, and the two spreads.

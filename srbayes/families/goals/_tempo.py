@@ -10,18 +10,23 @@ So beside the fit of strength, tempo is a second latent Gaussian model, of the s
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from srbayes.data._comparisons import Comparisons
+from srbayes.families.base._family import BaseFamily
+from srbayes.families.goals._likelihood import Total, mismatch, scores_of
+from srbayes.families.goals._link import GoalsLink
 from srbayes.inference._update import PASSING, carried_over
+from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.laplace._empirical_bayes import ROUGHLY, estimate_hyperparameters
 from srbayes.inference.laplace._mode import gaussian_at, posterior_mode
-from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._fit import Fit, per_fit
 from srbayes.inference.model._model import Model
+from srbayes.inference.model._second_predictor import SecondPredictor
 from srbayes.inference.model._specification import Specification
+from srbayes.linalg._network import Network
 from srbayes.linalg._system import Entry
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._drift import DRIFT, Drift
@@ -36,8 +41,6 @@ from srbayes.terms._term import (
     TermContext,
 )
 
-OF_TEMPO = "scale_"  # starts the names of its log scales among a state's extras
-EARLIER = "earlier_tempo"  # in the cache of a state that a backtest has carried forward
 _PINNED = 1e8  # α: a difference between the two sides is no part of a total
 _USUAL_SD = 0.15
 
@@ -92,13 +95,14 @@ class _Mean(Term):
         return DesignMatrix(fixed_effects=np.column_stack([np.ones(len(hosted)), hosted]))
 
 
-def mismatch(gaps: np.ndarray) -> np.ndarray:
-    """The log of the factor by which a gap raises the total."""
-    return np.logaddexp(gaps / 2, -gaps / 2) - math.log(2)
+def mismatch_factors(fit: Fit) -> np.ndarray:
+    """Return the factor by which each row's fitted gap raises its expected total."""
+    return np.exp(mismatch(fit.posterior.mean(fit.model.columns(fit.model.games))))
 
 
-def tempo_model(fit: Fit, family: Any) -> Model:
-    """`family` is that of the totals."""
+def tempo_model(fit: Fit, usual_total: float) -> Model:
+    """Return the latent Gaussian model of the totals, given the fitted gaps."""
+    family = _Totals(scores_of(fit.model).sum(axis=1), usual_total * mismatch_factors(fit))
     model, terms = fit.model, [Items(), _Tempos(), _Mean()]
     constants = {}
     if model.drifts:  # chained unknowns come first, and here keep the bins of strength
@@ -109,27 +113,39 @@ def tempo_model(fit: Fit, family: Any) -> Model:
     return Model.of(model.data, specification)
 
 
-def learn_tempo(fit: Fit, model: Model) -> dict[str, np.ndarray]:
-    """Its log scales, as extras. It forgets as fast as strength does."""
-    held = {ALPHA: math.log(_PINNED)}
-    held |= {
-        x.name: fit.hyperparameters["drift_memory"]
-        for x in model.hyperparameters
-        if "memory" in x.name
-    }
-    hyperparameters = estimate_hyperparameters(model, held, held, 5 * ROUGHLY).hyperparameters
-    return {OF_TEMPO + name: np.array(value) for name, value in hyperparameters.items()}
+class _Totals(BaseFamily):
+    """The family of tempo."""
+
+    name = "tempo"
+
+    def __init__(self, totals: np.ndarray, expected: np.ndarray) -> None:
+        self._rows = totals, expected
+
+    def likelihood(self, model: Model, network: Network | None) -> Likelihood:
+        return Total(*map(model.sender(network), (model.rows.weights, *self._rows)))
 
 
-def tempo_fit(fit: Fit, model: Model) -> Fit:
-    """At the scales that were learnt."""
-    hyperparameters = {
-        hyperparameter.name: float(fit.extras[OF_TEMPO + hyperparameter.name])
-        for hyperparameter in model.hyperparameters
-    }
-    earlier = fit.cache.pop(EARLIER, None)
-    near, rtol = (None, 1e-5) if earlier is None else (carried_over(earlier, model), PASSING)
-    posterior = gaussian_at(
-        model, hyperparameters, posterior_mode(model, hyperparameters, near, rtol=rtol), 1.0
+def estimate_tempo(fit: Fit, model: Model) -> SecondPredictor:
+    """Estimate the hyperparameters of `tempo_model`. Tempo forgets as fast as strength does."""
+    memories = [x.name for x in model.hyperparameters if x.name.endswith("_memory")]
+    held = {ALPHA: math.log(_PINNED)} | dict.fromkeys(
+        memories, fit.hyperparameters.get("drift_memory", 0.0)
     )
-    return Fit(model, hyperparameters, posterior, posterior.alpha, 1.0, None, {})
+    return SecondPredictor(estimate_hyperparameters(model, held, held, 5 * ROUGHLY).hyperparameters)
+
+
+@per_fit
+def tempo_fit(fit: Fit, earlier: Fit | None = None, model: Model | None = None) -> Fit:
+    """Return the posterior of tempo, at the hyperparameters that the fit keeps.
+
+    The tempo of an `earlier` fit, to less of the same data, starts a rougher and quicker solve.
+    `model` saves making the tempo's model again.
+    """
+    assert fit.second_predictor is not None
+    if model is None:
+        assert isinstance(fit.link, GoalsLink)
+        model = tempo_model(fit, fit.link.usual_total)
+    at = {x.name: fit.second_predictor.hyperparameters[x.name] for x in model.hyperparameters}
+    start, rtol = (None, 1e-5) if earlier is None else (carried_over(earlier, model), PASSING)
+    posterior = gaussian_at(model, at, posterior_mode(model, at, start, rtol=rtol), 1.0)
+    return Fit(model, at, posterior, posterior.alpha, 1.0)

@@ -23,8 +23,8 @@ from srbayes.utils._devices import device_for, working_on
 from srbayes.utils._runtime import importing_numpyro
 
 
-class Poisson(BaseFamily):
-    name, title, methods = "poisson", "the Poisson model", ("nuts", "laplace")
+class Poisson(BaseFamily, name="poisson"):
+    title, methods = "the Poisson model", ("nuts", "laplace")
     takes, beta = ("beta", "activity"), None
     takes_schedule_as_given = False
 
@@ -54,7 +54,7 @@ class Poisson(BaseFamily):
         return PoissonPredictive(fit)
 
     def parameter_draws(self, fit: Fit) -> dict[str, np.ndarray]:
-        return super().parameter_draws(fit) | fit.kept_draws
+        return super().parameter_draws(fit) | dict(fit.kept_draws)
 
     def noise(self, beta: Any) -> Any:
         return 1.0

@@ -17,11 +17,9 @@ from scipy import optimize
 
 from srbayes._errors import ConvergenceError, InputError
 from srbayes.core._gauss import pair_rates
-from srbayes.families.poisson._likelihood import LOG_BETA_SD, Counts
-from srbayes.families.poisson._sites import ACTIVITY_PRIOR
+from srbayes.families.poisson._likelihood import ACTIVITY_PRIOR, LOG_BETA_SD, Counts
 from srbayes.inference.laplace._uncertainty import even_normals, root_of_inverse
 from srbayes.inference.model._family import SCALE_PRIOR
-from srbayes.inference.model._fit import DRAWN
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
 from srbayes.linalg._dense import covariance_root
@@ -148,7 +146,7 @@ def _best_settings(
                 )
             logs, root = found.x, root_of_inverse(_curvature(loss, found.x))
         values = np.exp(logs + even_normals(root))
-        drawn = {DRAWN + name: x for name, x in zip(guesses, values.T, strict=True)}
+        drawn = dict(zip(guesses, values.T, strict=True))
     return settings(logs), drawn
 
 
@@ -165,7 +163,7 @@ def _curvature(loss: Callable[[np.ndarray], float], at: np.ndarray) -> np.ndarra
 
 def laplace_sites(model: Model, counts: Counts, start: dict[str, Any]) -> tuple[Sites, Sites]:
     """Independent draws from the Laplace posterior, moved so that their mean is the mode; and the
-    fit's extras.
+    draws of the hyperparameters.
     """
     options = model.options
     if len(counts.degrees) > MAX_ITEMS:
@@ -174,7 +172,7 @@ def laplace_sites(model: Model, counts: Counts, start: dict[str, Any]) -> tuple[
             "method='nuts', or model='directions'."
         )
     problem = _JointPosterior(model, counts, start["scores"])
-    settings, extras = _best_settings(problem, options, start)
+    settings, kept_draws = _best_settings(problem, options, start)
     lower, _ = problem.mode(settings)
 
     def sites(point: Array, total: Array) -> dict[str, Any]:
@@ -205,4 +203,4 @@ def laplace_sites(model: Model, counts: Counts, start: dict[str, Any]) -> tuple[
     drawn = call64(draw, lower, random_key(options.seed, 5), totals)
     return {
         name: values.reshape(*_DRAWS, *values.shape[1:]) for name, values in drawn.items()
-    }, extras
+    }, kept_draws

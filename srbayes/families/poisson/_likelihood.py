@@ -15,6 +15,7 @@ from srbayes.data._labels import locate
 from srbayes.utils._runtime import require_memory
 
 LOG_BETA_SD = 1.5  # log β ~ N(0, 1.5²): from nearly random to nearly no upsets
+ACTIVITY_PRIOR = 1.0  # τ ~ HalfNormal(1)
 
 
 class Counts(NamedTuple):

@@ -12,6 +12,7 @@ from srbayes.families.poisson._laplace import laplace_sites
 from srbayes.families.poisson._likelihood import Counts
 from srbayes.families.poisson._sites import poisson_sites
 from srbayes.inference.laplace._ground import solve_ground_state
+from srbayes.inference.model._diagnostics import Diagnostics
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts._sample import (
@@ -28,7 +29,7 @@ _LEAST_AGREEMENT = 0.6  # Spearman's ρ with the ground state
 
 
 def sample_poisson(model: Model, unobserved: Comparisons | None) -> Fit:
-    data, options, extras = model.data, model.options, dict[str, np.ndarray]()
+    data, options, kept_draws = model.data, model.options, dict[str, np.ndarray]()
     require_room(model, data.n_items, "Use fewer, or model='springs'.")
     counts, ground = Counts.of(data, unobserved), solve_ground_state(data, 2.0)[0]
     if data.ties:
@@ -39,18 +40,17 @@ def sample_poisson(model: Model, unobserved: Comparisons | None) -> Fit:
         beta = (counts.wins.sum() + 4) / (counts.wins @ stretch**2 + 4)
     if options.method == "laplace":
         estimated = ["sd", "covariance", "score_intervals", "rank_intervals", "prob_top", "predict"]
-        sites, extras = laplace_sites(model, counts, {"scores": ground, "beta": beta})
-        drawn = Drawn(sites, {}, {"estimated": estimated})
+        sites, kept_draws = laplace_sites(model, counts, {"scores": ground, "beta": beta})
+        drawn = Drawn(sites, {}, Diagnostics(estimated=estimated))
     else:
         settings = {"alpha": options.alpha, "beta": options.beta, "activity": options.activity}
         sites_of = partial(poisson_sites, model, unobserved, **settings)  # type: ignore[arg-type]
         remedy = "or use model='directions'" if options.activity else "or use activity=True"
         drawn = run_nuts(sites_of, _start_poisson(model, counts, ground, beta), model, remedy)
-    drawn.diagnostics["agreement"] = _check_agreement(
-        drawn.sites["scores"].mean(axis=(0, 1)), ground
-    )
-    fit = fit_of_draws(model, model.samples(drawn.sites, drawn.statistics), drawn.diagnostics)
-    return replace(fit, extras=extras)
+    agreement = _check_agreement(drawn.sites["scores"].mean(axis=(0, 1)), ground)
+    diagnostics = replace(drawn.diagnostics, agreement=agreement)
+    fit = fit_of_draws(model, model.samples(drawn.sites, drawn.statistics), diagnostics)
+    return replace(fit, kept_draws=kept_draws)
 
 
 def _start_poisson(model: Model, counts: Counts, ground: np.ndarray, beta: float) -> InitialValues:

@@ -12,16 +12,13 @@ from jax import Array
 from srbayes._errors import InputError
 from srbayes.core._gauss import pair_rates
 from srbayes.data._comparisons import Comparisons
-from srbayes.families.poisson._likelihood import LOG_BETA_SD, Counts
+from srbayes.families.poisson._likelihood import ACTIVITY_PRIOR, LOG_BETA_SD, Counts
 from srbayes.families.poisson._pointwise import observe
-from srbayes.families.poisson._sites import log_activity
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts import _priors
 from srbayes.inference.nuts._levels import by_label, level_site
 from srbayes.inference.nuts._priors import site, with_traits
 from srbayes.utils._runtime import require_memory
-
-ACTIVITY_PRIOR = 1.0  # τ ~ HalfNormal(1)
 
 
 def poisson_sites(
@@ -43,7 +40,7 @@ def poisson_sites(
     scores = with_traits(model, found, given)
     log_activity = jnp.zeros(n_items)
     if activity:
-        log_activity = log_activity(model, counts.degrees)
+        log_activity = _sample_log_activity(model, counts.degrees)
         numpyro.deterministic("activity", jnp.exp(log_activity))
     exposure = counts.exposure(scores, log_activity, beta)
     if _priors.is_auto("density", density):
@@ -94,7 +91,7 @@ class _ActivityBase(dist.Independent):
         return jnp.asarray(super().log_prob(value) + narrow.log_prob(mean) - wide.log_prob(mean))
 
 
-def log_activity(model: Model, degrees: np.ndarray) -> Array:
+def _sample_log_activity(model: Model, degrees: np.ndarray) -> Array:
     """log a ~ N(0, τ) less its mean, which c absorbs; sampled in units that suit any τ.
 
     For small τ the units are τ, which removes the funnel. For large τ they are the width that an

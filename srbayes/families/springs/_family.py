@@ -14,7 +14,8 @@ from srbayes.core._hyperpriors import LOG_ALPHA_MEAN, LOG_ALPHA_SD, normal_log_a
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.directions._family import Directions
 from srbayes.families.springs._likelihood import ContestSprings, PairSprings
-from srbayes.families.springs._predictive import _FORWARD, SpringsPredictive
+from srbayes.families.springs._link import SpringsLink, held_out_slopes
+from srbayes.families.springs._predictive import SpringsPredictive
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.laplace._empirical_bayes import (
@@ -24,21 +25,22 @@ from srbayes.inference.laplace._empirical_bayes import (
     skew_corrected,
 )
 from srbayes.inference.laplace._mode import gaussian_at
-from srbayes.inference.link._held_out import HeldOut, each_contest, forward
-from srbayes.inference.link._slope import FORWARD_SD, judged_slope, leave_out_wins, papers_beta
-from srbayes.inference.model._fit import Fit, LinkSlopes
+from srbayes.inference.link._held_out import forward
+from srbayes.inference.link._slope import papers_beta
+from srbayes.inference.model._diagnostics import Diagnostics
+from srbayes.inference.model._fit import Fit, per_fit
+from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.inference.model._options import Options
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
-from srbayes.inference.posteriors._pairs import PairsInverse
 from srbayes.linalg._network import Network
 from srbayes.terms._naming import BETA
-from srbayes.terms._units import in_new_unit
 
 
-class Springs(BaseFamily):
-    name, methods, beta = "springs", ("exact",), None
+class Springs(BaseFamily, name="springs"):
+    methods, beta = ("exact",), None
+    link_type = SpringsLink
     takes = (*BaseFamily.takes, "margins", "alpha=0", "beta", "objective")
 
     def sites(self, options: Options) -> list[str]:
@@ -63,31 +65,24 @@ class Springs(BaseFamily):
         by_side = map(send, (lasts, 1 / sizes, 1 / (sizes - observed.ahead)))
         return ContestSprings(weights, send(model.lengths), judged, count, *by_side)
 
-    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
-        model, options, posterior, extras = fit.model, fit.options, fit.posterior, fit.extras
+    def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
+        """Fit the slope from gaps to log-odds on held-out comparisons. A given β sets it to 2β."""
+        model, options, posterior = fit.model, fit.options, fit.posterior
         assert isinstance(posterior, GaussianPosterior)
         if isinstance(options.beta, str) and options.beta != "auto":
             posterior = replace(posterior, beta=papers_beta(model, posterior, options.beta))
         ahead = forward(model, fit.hyperparameters, posterior.beta, near) if model.drifts else None
-        if ahead is not None and (options.margins or model.data.ties):
-            extras = extras | {_FORWARD: np.array(ahead, float)}
 
-        slopes = LinkSlopes.alike(2 * posterior.beta)  # the paper's
+        slopes = LinkSlopes.alike(2 * posterior.beta)
         if options.beta == "auto":
-            slopes = LinkSlopes(
-                *(judged * x for x in _held_out_slopes(fit, posterior, near, ahead))
-            )
-        diagnostics = {}
+            held_out = held_out_slopes(fit, posterior, near, ahead)
+            slopes = LinkSlopes(*(slope_factor * x for x in held_out))
+        link = SpringsLink(slopes, forward=ahead if options.margins or model.data.ties else None)
+
+        found = Diagnostics()
         if options.margins:
-            diagnostics = {"margin_scale": model.rest_lengths(1.0)[1], "margin_power": model.power}
-        return replace(
-            fit,
-            posterior=posterior,
-            beta=posterior.beta,
-            slopes=slopes,
-            diagnostics=diagnostics,
-            extras=extras,
-        )
+            found = Diagnostics(margin_scale=model.rest_lengths(1.0)[1], margin_power=model.power)
+        return replace(fit, posterior=posterior, beta=posterior.beta, link=link, diagnostics=found)
 
     def predictive(self, fit: Fit) -> "SpringsPredictive":
         return SpringsPredictive(fit)
@@ -100,9 +95,7 @@ class Springs(BaseFamily):
         is_told = options.beta != "auto" or options.alpha == 0 or fit.model.specification.priors
         if is_told or options.method == "draws":
             return super().effects_in_log_odds(fit, level)
-        if "directions" not in fit.cache:
-            fit.cache["directions"] = _as_directions(fit)
-        summary, count = fit.cache["directions"].effect_summary(level), len(fit.model.fixed_effects)
+        summary, count = _as_directions(fit).effect_summary(level), len(fit.model.fixed_effects)
         return tuple(values[:count] / fit.slope for values in summary)
 
     def items_sd_prior(self, beta: Any) -> Any:
@@ -131,29 +124,7 @@ def _effective_share(weights: np.ndarray, reliabilities: np.ndarray | None) -> f
     return float(total**2 / (weights.sum() * (weights @ reliabilities**2)))
 
 
-def _held_out_slopes(
-    fit: Fit, posterior: GaussianPosterior, near: Mode, ahead: HeldOut | None
-) -> LinkSlopes:
-    model = fit.model
-    if model.data.contests is not None:
-        held_out = (
-            each_contest(model, fit.hyperparameters, posterior.beta, near)
-            if ahead is None
-            else ahead
-        )
-        return LinkSlopes.alike(judged_slope(model, held_out))
-
-    leave_out = leave_out_wins(model, posterior)
-    if isinstance(posterior.inverse, PairsInverse):
-        strangers = judged_slope(model, leave_out.each_pair(posterior.inverse))
-        rematch = judged_slope(model, leave_out.each_rematch())
-        return LinkSlopes(rematch, rematch, strangers)
-    within = judged_slope(model, leave_out.each_comparison())
-    return LinkSlopes.alike(
-        within if ahead is None else judged_slope(model, ahead, within, FORWARD_SD)
-    )
-
-
+@per_fit
 def _as_directions(fit: Fit) -> GaussianPosterior:
     """The same terms under directions, with the same effects in order, and then any log ν.
 
@@ -161,7 +132,7 @@ def _as_directions(fit: Fit) -> GaussianPosterior:
     """
     model, family = fit.model, Directions()
     options = replace(model.options, family=family, method="laplace", margins=False)
-    constants = in_new_unit(model.constants(), fit.slope, Directions.beta)
+    constants = model.constants_in_unit(fit.slope, Directions.beta)
     terms = [*model.specification.terms, *family.terms]
     logistic = model.remade(options=options, terms=terms, constants=constants)
     reliabilities = None if model.options.margins else model.reliabilities  # whose rows are others

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from srbayes.families.springs._link import SpringsLink
 from srbayes.inference.link._held_out import HeldOut, LeaveOut, each_contest, forward
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._gaussian import GaussianPosterior, half_width
@@ -13,7 +14,6 @@ from srbayes.predictive._base import AnyGames, Match
 from srbayes.predictive._logistic import LogisticPredictive, TiltedMatch
 from srbayes.predictive._margins import Margins
 
-_FORWARD = "forward"  # among a state's extras: the columns of its forward test
 _PROBIT = 1.702  # a logistic curve is within 0.01 of the normal one that is this much wider
 
 
@@ -30,8 +30,8 @@ class SpringsPredictive(LogisticPredictive):
         fit, model, posterior = self.fit, self.model, self.posterior
         if not isinstance(posterior, GaussianPosterior):
             return self.fitted
-        if _FORWARD in fit.extras:
-            found = HeldOut(*fit.extras[_FORWARD])
+        if isinstance(fit.link, SpringsLink) and fit.link.forward is not None:
+            found = fit.link.forward
         elif model.drifts:
             found = forward(model, fit.hyperparameters, posterior.beta, None)
         elif model.data.contests is not None:
@@ -44,11 +44,17 @@ class SpringsPredictive(LogisticPredictive):
         """Normal, and as wide as gives two sides their logistic odds."""
         return random.normal(0, _PROBIT / math.sqrt(2), shape)
 
+    @property
+    def _margin_scale(self) -> float:
+        """The root mean square of the margins that were first fitted."""
+        assert self.fit.diagnostics.margin_scale is not None
+        return self.fit.diagnostics.margin_scale
+
     @cached_property
     def _line(self) -> tuple[float, float]:
         """The factor, and the variance of the noise."""
         _, gaps, variances, weights, margins = self.held_out
-        factor = plain = self.fit.diagnostics["margin_scale"]
+        factor = plain = self._margin_scale
         if self.model.power != 1:
             # One made-up comparison at the plain factor keeps tiny data sensible.
             factor = ((weights * gaps) @ margins + plain / 4) / ((weights * gaps) @ gaps + 1 / 4)
@@ -59,7 +65,7 @@ class SpringsPredictive(LogisticPredictive):
 
     @property
     def margin_unit(self) -> float:
-        return self.fit.diagnostics["margin_scale"] if self.model.power == 1 else self._line[0]
+        return self._margin_scale if self.model.power == 1 else self._line[0]
 
     def _around(self, gaps: np.ndarray, variances: Any) -> Margins:
         """Margins for gaps of which so much variance is not drawn."""

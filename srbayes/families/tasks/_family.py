@@ -11,7 +11,6 @@ no finite estimate, so they are taken as copies and count once. So do a few stra
 import copy
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache
 from typing import Any, Self
 
@@ -23,11 +22,12 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._repeats import Repeats, cells_of, for_each_cell, once_for_each_cell, totals_in
 from srbayes.families.directions._family import Directions
 from srbayes.families.tasks._likelihood import Attempts, Discounted, capped, grid_size
-from srbayes.families.tasks._predictive import CERTAIN, Copies, Lucky
+from srbayes.families.tasks._predictive import CERTAIN, CopiesPredictive, LuckPredictive
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.judges._weighing import judge_codes
-from srbayes.inference.model._fit import Fit, LinkSlopes
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._parameters import Parameters
 from srbayes.inference.model._priors import (
@@ -75,12 +75,12 @@ def _check_luck_prior(prior: Any) -> None:
         )
 
 
-class Tasks(Directions):
-    name = "tasks"
+class Tasks(Directions, name="tasks"):
     repeats = INDEPENDENT
     luck_prior: Any = None  # the user's: a distribution, or a number that fixes the sd
 
-    def is_usual_for(self, data: Comparisons) -> bool:
+    @classmethod
+    def is_usual_for(cls, data: Comparisons) -> bool:
         return data.task_name is not None
 
     def _taking(self, repeats: str, luck_prior: Any) -> Self:
@@ -152,21 +152,21 @@ class Tasks(Directions):
             return 0.0
         return float(self.estimates(fit)[LUCK_SD] if self.parameters.learnt else self.luck_prior)
 
-    def fit_link(self, fit: Fit, near: Mode, judged: float) -> Fit:
+    def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
         if self.repeats == LUCKY:  # a slope that was fitted to forecasts would count the luck again
-            return replace(fit, slopes=LinkSlopes.alike(self.slope))
-        return super().fit_link(fit, near, judged)
+            return fit.with_slopes(LinkSlopes.alike(self.slope))
+        return super().fit_link(fit, near, slope_factor)
 
     def predictive(self, fit: Fit) -> LogisticPredictive:
         if self.repeats == LUCKY:
-            return Lucky(fit, self.luck_sd(fit))
-        return Copies(fit) if self.repeats == COPIES else LogisticPredictive(fit)
+            return LuckPredictive(fit, self.luck_sd(fit))
+        return CopiesPredictive(fit) if self.repeats == COPIES else LogisticPredictive(fit)
 
-    def saved(self, fit: Fit) -> tuple[Any, dict[str, np.ndarray]]:
+    def saved(self, fit: Fit) -> Any:
         if self.repeats == INDEPENDENT and self.luck_prior is None:
             return super().saved(fit)
         prior = None if self.luck_prior is None else pack_prior(LUCK_SD, self.luck_prior)
-        return {"built_in": self.name, "repeats": self.repeats, "luck_prior": prior}, {}
+        return {"built_in": self.name, "repeats": self.repeats, "luck_prior": prior}
 
     def restored(self, header: Mapping[str, Any], data: Comparisons) -> Self:
         prior = header["luck_prior"]

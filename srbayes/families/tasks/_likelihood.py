@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from srbayes.families.directions._likelihood import BETA, BradleyTerry
+from srbayes.families.directions._likelihood import LOGISTIC_BETA, BradleyTerry
 from srbayes.inference.engine._likelihood import Expansion, Likelihood
 from srbayes.linalg._system import STATIC
 from srbayes.utils._runtime import library, row_kernel
@@ -106,7 +106,7 @@ class Attempts(Likelihood):
         rows = reliability * predictors, self.wins, self.attempts
         one = jax.checkpoint(self._expand_one)  # or a gradient would keep every row's grid
         value, slope, curvature = jax.lax.map(one, rows, batch_size=_BATCH)
-        weights = self.weights * self.shares / BETA
+        weights = self.weights * self.shares / LOGISTIC_BETA
         return Expansion(
             weights * value, weights * reliability * slope, weights * reliability**2 * curvature
         )

@@ -12,12 +12,13 @@ from srbayes.inference.model._fit import Fit
 from srbayes.predictive._base import AnyGames
 from srbayes.predictive._logistic import LogisticPredictive
 from srbayes.terms._games import Games, look_up
+from srbayes.utils._quadrature import gauss_hermite
 
 _BATCH = 2**10  # games whose grids are held at once
 CERTAIN = 28.0  # in logits: an exception in a trillion
 
 
-class Repeated(LogisticPredictive):
+class RepeatsPredictive(LogisticPredictive):
     """The next attempt is correlated with the earlier ones in its cell."""
 
     def _record(self, games: AnyGames) -> tuple[np.ndarray, np.ndarray]:
@@ -40,7 +41,7 @@ class Repeated(LogisticPredictive):
         return logit(np.clip(self._next_win(games), expit(-CERTAIN), expit(CERTAIN)))
 
 
-class Copies(Repeated):
+class CopiesPredictive(RepeatsPredictive):
     """Repeats count once. The better they agree, the more a cell's record says of the next."""
 
     @cached_property
@@ -65,7 +66,7 @@ class Copies(Repeated):
         return np.where(are_copies, np.copysign(CERTAIN, gaps + luck), gaps)
 
 
-class Lucky(Repeated):
+class LuckPredictive(RepeatsPredictive):
     """Each cell has a normal random effect on its log-odds, with this `sd`."""
 
     def __init__(self, fit: Fit, sd: float) -> None:
@@ -78,13 +79,13 @@ class Lucky(Repeated):
         means = np.mean(slope * gaps, axis=0)
         sds = np.sqrt(np.var(slope * gaps, axis=0) + np.mean(slope**2 * variances, axis=0))
         wins, attempts = capped(*self._record(games))
-        nodes, weights = np.polynomial.hermite_e.hermegauss(7)
+        nodes, weights = gauss_hermite(7)
         size, chances = grid_size(self.sd, attempts.max(initial=1)), np.empty(len(means))
         for start in range(0, len(means), _BATCH):
             some = slice(start, start + _BATCH)
             at_nodes = means[some] + nodes[:, None] * sds[some]
             _, masses, passing = luck_posterior(at_nodes, self.sd, wins[some], attempts[some], size)
-            chances[some] = weights @ np.sum(masses * passing, axis=-1) / weights.sum()
+            chances[some] = weights @ np.sum(masses * passing, axis=-1)
         return chances
 
     def with_luck(self, gaps: np.ndarray, rows: Rows, random: np.random.Generator) -> np.ndarray:

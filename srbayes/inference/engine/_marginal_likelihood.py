@@ -53,12 +53,12 @@ class MarginalLikelihood(NamedTuple):
 
 
 def _changes(
-    hyperparameters: HyperparameterSpace, phi: np.ndarray
+    space: HyperparameterSpace, phi: np.ndarray
 ) -> list[tuple[PriorPrecision, np.ndarray]]:
     """For each of φ: the derivatives of the springs' stiffness, and of the effects' precisions."""
     changes = []
     for nudge in _NUDGE * np.eye(len(phi)):
-        above, below = hyperparameters.prior(phi + nudge), hyperparameters.prior(phi - nudge)
+        above, below = space.prior(phi + nudge), space.prior(phi - nudge)
         precision = jax.tree.map(
             lambda a, b: (a - b) / (2 * _NUDGE), above.precision, below.precision
         )
@@ -70,13 +70,11 @@ def _changes(
 
 
 def _hyperprior(
-    hyperparameters: HyperparameterSpace, phi: np.ndarray
+    space: HyperparameterSpace, phi: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The log prior of φ, its gradient, and minus its second derivatives."""
-    here, nudges = hyperparameters.log_prior(phi), _NUDGE * np.eye(len(phi))
-    below, above = (
-        np.array([hyperparameters.log_prior(phi + x) for x in side * nudges]) for side in (-1, 1)
-    )
+    here, nudges = space.log_prior(phi), _NUDGE * np.eye(len(phi))
+    below, above = (np.array([space.log_prior(phi + x) for x in side * nudges]) for side in (-1, 1))
     curvature = np.maximum((2 * here - below - above) / _NUDGE**2, 0)
     return here, (above - below) / (2 * _NUDGE), curvature
 
@@ -141,7 +139,7 @@ def _through_curvature(mode: Mode, force: Latent, expected: Expected, pulls: np.
 
 def marginal_likelihood(
     problem: Problem,
-    hyperparameters: HyperparameterSpace,
+    space: HyperparameterSpace,
     phi: np.ndarray,
     mode: Mode,
     key: np.ndarray,
@@ -149,9 +147,9 @@ def marginal_likelihood(
 ) -> MarginalLikelihood:
     """The evidence around `mode`. `key` seeds any simulations, which start from the last ones."""
     design, random_effects = mode.factored.system.design, mode.point.random_effects
-    prior, changes = hyperparameters.prior(phi), _changes(hyperparameters, phi)
+    prior, changes = space.prior(phi), _changes(space, phi)
     beta, fit, log_beta_variance, log_beta_slope = problem.likelihood.profile(
-        mode.peak, hyperparameters.beta(phi)
+        mode.peak, space.beta(phi)
     )
     # How the prior's pull on the mode changes with each scale: a column for each.
     pulls = np.empty((len(random_effects), len(phi)))
@@ -177,8 +175,8 @@ def marginal_likelihood(
     excess_of_effects = 1 / precisions - np.diag(covariance) - beta * departures**2
     balance = [prior_energy(precision, excess) + x @ excess_of_effects for precision, x in changes]
 
-    log_prior, prior_slope, prior_curvature = _hyperprior(hyperparameters, phi)
-    toward_beta = hyperparameters.log_beta_direction
+    log_prior, prior_slope, prior_curvature = _hyperprior(space, phi)
+    toward_beta = space.log_beta_direction
     gradient = np.array(balance) / 2 + prior_slope + log_beta_slope * toward_beta
 
     shared, with_beta = explained.T @ pulls, beta * random_effects @ pulls / 2
@@ -196,7 +194,7 @@ def marginal_likelihood(
             force, of_gaps = _volume_force(*_gaussian(problem, mode), expected.row_variances())
             force = fetched(force)
             gradient += _through_curvature(mode, force, expected, pulls)
-        if count := hyperparameters.n_parameters:
+        if count := space.n_parameters:
             of_family = in_parameters(problem, mode, beta, force, of_gaps)
             gradient[-count:] += of_family.gradient
             curvature[-count:, -count:] += of_family.curvature

@@ -23,7 +23,7 @@ from srbayes.inference.engine._problem import (
     total_weight,
 )
 from srbayes.linalg._factored import ROUGH, Factored
-from srbayes.linalg._iterative import norms
+from srbayes.linalg._refinement import norms
 from srbayes.linalg._system import System
 
 _MAX_STEPS = 1000

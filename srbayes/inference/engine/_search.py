@@ -99,7 +99,7 @@ def _negligible_gain(design: Design, tolerance: float) -> float:
 
 def search_hyperparameters(
     problem: Problem,
-    hyperparameters: HyperparameterSpace,
+    space: HyperparameterSpace,
     phi: np.ndarray,
     tolerance: float,
     key: np.ndarray,
@@ -111,8 +111,8 @@ def search_hyperparameters(
     """
     climber, simulations = _Climber(), None
     for _ in range(_MAX_ROUNDS):
-        mode = find_mode(problem, hyperparameters.prior(phi), start, ROUGH)
-        marginal = marginal_likelihood(problem, hyperparameters, phi, mode, key, simulations)
+        mode = find_mode(problem, space.prior(phi), start, ROUGH)
+        marginal = marginal_likelihood(problem, space, phi, mode, key, simulations)
         if not (np.isfinite(marginal.gradient).all() and np.isfinite(marginal.curvature).all()):
             break
         step = climber.step(marginal)

@@ -12,13 +12,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from srbayes.inference.model._judges import USUAL_SD
+
 _STEP = 0.25
 _RELIABILITY_GRID = np.arange(-20, 29) * _STEP  # in units of the best slope for all the votes
 _BIAS_GRID = np.arange(-24, 25) * _STEP  # in logits
 _GAP_CELL, _SD_CELL = 0.02, 0.05  # in logits: votes this alike share one likelihood curve
 _BATCH = 2**12  # judges whose tables fit in cache
 _ENOUGH = 2**14  # judges, to learn what they have in common
-USUAL_SD, _LOG_SD_PRIOR = 0.4, 1.0  # the log of their sd is N(log 0.4, 1)
+_LOG_SD_PRIOR = 1.0  # the log of the judges' sd is N(log USUAL_SD, 1)
 _LEAST_MEAN, _MOST_SD = 0.25, 2.0  # keep the judges on the grid when the votes are mostly noise
 
 

@@ -12,58 +12,23 @@ import numpy as np
 from srbayes._errors import counted, warn
 from srbayes.data._events import BLANK
 from srbayes.inference.engine._newton import Mode, Start
-from srbayes.inference.judges._reliability import USUAL_SD, Verdicts, reliabilities
+from srbayes.inference.judges._reliability import Verdicts, reliabilities
 from srbayes.inference.laplace._empirical_bayes import reestimate
 from srbayes.inference.laplace._mode import posterior_mode
 from srbayes.inference.link._held_out import HeldOut
 from srbayes.inference.link._left_out_votes import left_out_votes, split_among
 from srbayes.inference.link._slope import best_slope
+from srbayes.inference.model._judges import Judges
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed import sample
 from srbayes.terms._term import Hyperparameters
 
-OF_JUDGES = "judge_"  # starts the names of their arrays among a state's extras
 _LEAST_GAIN = 1.0  # in the left-out votes' log-likelihood; under it, judges count as alike
 _ROUNDS, _SETTLED = 4, 0.25  # rounds end once r moves by less than this many of its sds
 # With more rows than this there is one round, which gains most of what several do, and the scales
 # stay as they were. Since r has a mean of 1, they would move little.
 _MANY_ROWS = 2**16
 _FAINTEST = 0.01  # of |r|: a row of no stiffness could cut the network in two
-
-
-class Judges(NamedTuple):
-    """The posterior of each judge's reliability. A new judge's is N(1, `spread`²)."""
-
-    means: np.ndarray
-    sds: np.ndarray
-    spread: float
-
-    @classmethod
-    def unknown(cls, count: int) -> "Judges":
-        return cls(np.ones(count), np.full(count, USUAL_SD), USUAL_SD)
-
-    @classmethod
-    def among(cls, extras: dict[str, np.ndarray]) -> "Judges | None":
-        if "judge_means" not in extras:
-            return None
-        return cls(extras["judge_means"], extras["judge_sds"], float(extras["judge_spread"]))
-
-    def as_extras(self) -> dict[str, np.ndarray]:
-        return {OF_JUDGES + name: np.asarray(value) for name, value in self._asdict().items()}
-
-    def of(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The means and sds of these judges, who may be blank or new."""
-        is_known = (codes != BLANK) & (codes < len(self.means))
-        known = np.where(is_known, codes, 0)
-        means = np.where(is_known, self.means[known], 1)
-        return means, np.where(is_known, self.sds[known], self.spread)
-
-    def times(
-        self, codes: np.ndarray, gaps: np.ndarray, variances: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of r × gap."""
-        means, sds = self.of(codes)
-        return means * gaps, means**2 * variances + sds**2 * (gaps**2 + variances)
 
 
 class WithJudges(NamedTuple):

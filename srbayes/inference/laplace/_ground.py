@@ -16,9 +16,9 @@ from srbayes.io._read import read
 from srbayes.linalg import _solver
 from srbayes.linalg._components import Components
 from srbayes.linalg._factored import fine_rtol
-from srbayes.linalg._iterative import norms
 from srbayes.linalg._network import Network
 from srbayes.linalg._products import in_slots, net_forces
+from srbayes.linalg._refinement import norms
 from srbayes.linalg._system import PriorPrecision, System
 from srbayes.linalg._tiles import Tiles
 from srbayes.utils._runtime import compiled, float64

@@ -5,15 +5,22 @@ in its gradient, a standard error to each side, and so needs neither sampling no
 """
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from srbayes.inference.engine._marginal_likelihood import marginal_likelihood
 from srbayes.inference.engine._newton import find_mode
+from srbayes.inference.laplace._empirical_bayes import (
+    Optimum,
+    estimate_hyperparameters,
+    skew_corrected,
+)
 from srbayes.inference.laplace._hyperparameters import FreeHyperparameters
-from srbayes.inference.laplace._mode import start_from
-from srbayes.inference.model._fit import Fit
+from srbayes.inference.laplace._mode import gaussian_at, start_from
+from srbayes.inference.model._fit import Fit, per_fit
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.linalg._factored import ROUGH
@@ -25,6 +32,7 @@ from srbayes.utils._runtime import float64, progress, random_key
 N_DRAWS = 2000  # as many as ArviZ is given of the scores
 _WIDEST = 4.0  # no sd of a log is wider than the widest prior
 _LONGEST_STEP = 1.0
+_GRID = np.linspace(-3, 3, 13)  # in sds of log α
 
 
 def even_normals(root: np.ndarray) -> np.ndarray:
@@ -41,47 +49,86 @@ def root_of_inverse(curvature: np.ndarray, widest: float = _WIDEST) -> np.ndarra
     return vectors / np.sqrt(np.maximum(np.abs(values), widest**-2))
 
 
-@float64
-def _covariance_root(fit: Fit, hyperparameters: FreeHyperparameters) -> np.ndarray:
-    problem, peak, key = fit.model.problem, hyperparameters.start(), random_key(fit.options.seed, 6)
-    assert isinstance(fit.posterior, GaussianPosterior)
-    mode = find_mode(
-        problem, hyperparameters.prior(peak), start_from(fit.model, fit.posterior), ROUGH
-    )
-    rough = root_of_inverse(
-        marginal_likelihood(problem, hyperparameters, peak, mode, key).curvature
-    )
-    steps = rough * np.minimum(1, _LONGEST_STEP / np.abs(rough).max(axis=0))
+class HyperparameterPosterior(NamedTuple):
+    """The Gaussian approximation N(φ̂, R·Rᵀ) to the posterior of the free hyperparameters."""
 
-    def gradient(phi: np.ndarray) -> np.ndarray:
-        near = find_mode(problem, hyperparameters.prior(phi), mode.as_start(), ROUGH / 10)
-        return marginal_likelihood(problem, hyperparameters, phi, near, key).gradient
+    space: FreeHyperparameters  # whose `start()` is φ̂
+    root: np.ndarray  # R
 
-    with progress("Weighing the scales"):
-        falls = (
-            np.column_stack([gradient(peak - step) - gradient(peak + step) for step in steps.T]) / 2
-        )
-    return steps @ root_of_inverse(steps.T @ falls, _WIDEST / _LONGEST_STEP * 2)
+    def sd(self, name: str) -> float:
+        """Return the marginal sd of one of φ."""
+        return float(np.linalg.norm(self.root[self.space.names.index(name)]))
 
 
-def _of_gaussian(fit: Fit) -> dict[str, np.ndarray]:
-    model, options, posterior = fit.model, fit.options, fit.posterior
-    at, held = fit.hyperparameters | {BETA: math.log(fit.beta)}, set()
+@per_fit
+def hyperparameter_posterior(fit: Fit) -> HyperparameterPosterior:
+    """Return how sure a Gaussian fit is of all that it estimated, β included."""
+    options, held = fit.options, set()
+    at = fit.hyperparameters | {BETA: math.log(fit.beta)}
     if options.alpha != "auto":
         held.add(ALPHA)
     if options.beta != "auto":
         held.add(BETA)
-    if options.alpha == 0:  # which has no evidence, so the rest is weighed beside a faint prior
+    if options.alpha == 0:  # which has no marginal likelihood, so a faint prior stands in
         at[ALPHA] = math.log(1e-6)
+    space = FreeHyperparameters(fit.model, at, held, with_beta=True)
+    return HyperparameterPosterior(space, _covariance_root(fit, space) if space.free else np.eye(0))
 
-    hyperparameters, draws = FreeHyperparameters(model, at, held, with_beta=True), {}
-    if hyperparameters.free:
-        phi = hyperparameters.start() + even_normals(_covariance_root(fit, hyperparameters))
-        shown = list(map(hyperparameters.as_shown, phi))
+
+@float64
+def _covariance_root(fit: Fit, space: FreeHyperparameters) -> np.ndarray:
+    """Return R, from central differences of the gradient along the axes of a rough covariance."""
+    assert isinstance(fit.posterior, GaussianPosterior)
+    problem, peak, key = fit.model.problem, space.start(), random_key(fit.options.seed, 6)
+    mode = find_mode(problem, space.prior(peak), start_from(fit.model, fit.posterior), ROUGH)
+    rough = root_of_inverse(marginal_likelihood(problem, space, peak, mode, key).curvature)
+    steps = rough * np.minimum(1, _LONGEST_STEP / np.abs(rough).max(axis=0))
+
+    def gradient(phi: np.ndarray) -> np.ndarray:
+        near = find_mode(problem, space.prior(phi), mode.as_start(), ROUGH / 10)
+        return marginal_likelihood(problem, space, phi, near, key).gradient
+
+    with progress("Weighing the hyperparameters"):
+        falls = [(gradient(peak - step) - gradient(peak + step)) / 2 for step in steps.T]
+    return steps @ root_of_inverse(steps.T @ np.column_stack(falls), _WIDEST / _LONGEST_STEP * 2)
+
+
+def fits_across_alpha(fit: Fit) -> list[tuple[Fit, float]]:
+    """Return fits on a grid that spans the posterior of log α, each with its posterior weight.
+
+    The fit stands alone if α was given or has a prior of the user's, or if it was estimated from
+    so many items that its error hardly matters.
+    """
+    model = fit.model
+    has_prior = model.hyperparameters[0].shown_as in model.specification.priors
+    if fit.options.alpha != "auto" or has_prior or fit.is_large:
+        return [(fit, 1.0)]
+
+    def evaluated(log_alpha: float) -> Optimum:
+        at = fit.hyperparameters | {ALPHA: log_alpha}
+        return estimate_hyperparameters(model, at, at.keys() - {ALPHA}, tolerance=math.inf)
+
+    centre, sd = fit.hyperparameters[ALPHA], hyperparameter_posterior(fit).sd(ALPHA)
+    beta_at_centre, fits, log_densities = evaluated(centre).marginal.beta, [], []
+    for log_alpha in centre + sd * _GRID:
+        at, found = fit.hyperparameters | {ALPHA: log_alpha}, evaluated(log_alpha)
+        beta = fit.beta * found.marginal.beta / beta_at_centre
+        posterior = skew_corrected(found, gaussian_at(model, at, found.mode, beta))
+        near = replace(fit, hyperparameters=at, posterior=posterior)
+        fits.append(replace(near, alpha=posterior.alpha, beta=beta))
+        log_densities.append(found.marginal.value)
+    return list(zip(fits, softmax(log_densities), strict=True))
+
+
+def _of_gaussian(fit: Fit) -> dict[str, np.ndarray]:
+    """Return `hyperparameter_draws` from the Gaussian approximation."""
+    model, posterior, (space, root) = fit.model, fit.posterior, hyperparameter_posterior(fit)
+    draws = {}
+    if space.free:
+        phi = space.start() + even_normals(root)
+        shown = list(map(space.as_shown, phi))
         draws = {site: np.array([one[site] for one in shown]) for site in shown[0]}
-        draws |= model.family.parameters.values_in(
-            phi[:, phi.shape[1] - hyperparameters.n_parameters :]
-        )
+        draws |= model.family.parameters.values_in(phi[:, phi.shape[1] - space.n_parameters :])
     if MATCHED in model.names:  # where the items' scale is the total stiffness on a level
         draws = {"typical_sd" if site == "prior_sd" else site: x for site, x in draws.items()}
 
@@ -102,14 +149,9 @@ def _of_samples(fit: Fit, posterior: SampledPosterior) -> dict[str, np.ndarray]:
     return {site: np.concatenate([x.mean(axis=0, keepdims=True), x]) for site, x in drawn.items()}
 
 
+@per_fit
 def hyperparameter_draws(fit: Fit) -> dict[str, np.ndarray]:
-    """By site: the estimate, and then the draws."""
-    if "scale draws" not in fit.cache:
-        posterior = fit.posterior
-        draws = (
-            _of_samples(fit, posterior)
-            if isinstance(posterior, SampledPosterior)
-            else _of_gaussian(fit)
-        )
-        fit.cache["scale draws"] = draws
-    return fit.cache["scale draws"]
+    """Return, by site, each learnt hyperparameter or parameter: its estimate, and then draws."""
+    if isinstance(fit.posterior, SampledPosterior):
+        return _of_samples(fit, fit.posterior)
+    return _of_gaussian(fit)

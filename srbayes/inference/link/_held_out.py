@@ -82,7 +82,7 @@ class LeaveOut:
         return self._without(gaps, variances, one * pull, one * (stiffness + self._between))
 
     def _level_gaps(self) -> np.ndarray:
-        return DesignMatrix(self.columns.of_term(ITEMS)).of_local(self._belief.random_effects)
+        return DesignMatrix(self.columns.of_term(ITEMS)).of_random(self._belief.random_effects)
 
     def each_comparison(self) -> HeldOut:
         (gaps,), (variances,) = self._belief.gaps(self.columns)

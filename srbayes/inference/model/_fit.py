@@ -2,59 +2,54 @@
 
 import json
 import zlib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
 from srbayes._errors import InputError
 from srbayes.data._activity import Appearances
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._history import History
+from srbayes.inference.model._diagnostics import Diagnostics
+from srbayes.inference.model._judges import Judges
+from srbayes.inference.model._link import Link, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
+from srbayes.inference.model._second_predictor import SecondPredictor
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.terms._entrants import appearances
 from srbayes.utils._runtime import random_key
 
-if TYPE_CHECKING:
-    from srbayes.predictive._base import Predictive
-
-
-FOREIGN = "own_likelihood"  # among the diagnostics of draws that cannot predict
-OTHER_GAPS = "own_offset"  # and of those that can, but cannot score the data's own games
-DRAWN = "drawn_"  # starts the names of `kept_draws` among a state's extras
-
-
-class LinkSlopes(NamedTuple):
-    """The log-odds of winning per unit of gap. With pair effects, a gap means one thing for a pair
-    that has an effect, and another for the rest.
-    """
-
-    scores: float
-    rematch: float
-    strangers: float
-
-    @classmethod
-    def alike(cls, slope: float) -> "LinkSlopes":
-        return cls(slope, slope, slope)
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A model, with everything that was estimated from its data."""
+
     model: Model
-    hyperparameters: dict[str, float]  # their logs
-    posterior: GaussianPosterior | SampledPosterior
-    alpha: float
-    beta: float
-    slopes: LinkSlopes | None  # the draws of a user's own model may have none
-    diagnostics: dict[str, Any]
+    hyperparameters: dict[str, float]  # on the log scale, by name
+    posterior: GaussianPosterior | SampledPosterior  # of the latent effects
+    alpha: float  # the items' prior precision, over β
+    beta: float  # the precision of a row's noise
+    link: Link = field(default_factory=lambda: Link(None))
+    judges: Judges | None = None
+    second_predictor: SecondPredictor | None = None
+    # Draws of hyperparameters and parameters by site, where they could not be worked out again.
+    kept_draws: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # Whether an unknown team is forecast as earlier entrants did, and not from the model's prior.
+    has_promoted_prior: bool = False
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
     warnings: tuple[str, ...] = ()
-    extras: dict[str, np.ndarray] = field(default_factory=dict)  # more that was learnt; all saved
-    # How many comparisons the scales were learnt from, if `update` has added more since.
+    # If `update` has added results: the batches so far, and how many comparisons the
+    # hyperparameters were estimated from.
+    history: History | None = None
     learnt_from: float | None = None
-    cache: dict[str, Any] = field(default_factory=dict, init=False)  # of what is worked out on use
+    _memo: dict[Callable[..., Any], Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def data(self) -> Comparisons:
@@ -66,37 +61,25 @@ class Fit:
 
     @property
     def known_slopes(self) -> LinkSlopes:
-        if self.slopes is None:
+        if self.link.slopes is None:
             raise InputError(
                 "These draws do not say what a unit of score is worth in log-odds. Pass like= or "
                 "slope= to from_draws."
             )
-        return self.slopes
+        return self.link.slopes
 
     @property
     def slope(self) -> float:
         return self.known_slopes.scores
 
-    @cached_property
-    def predictive(self) -> "Predictive":
-        """What the fit expects of games."""
-        if self.diagnostics.get(FOREIGN):
-            raise InputError(
-                "These draws may be of a likelihood that we do not know, so they only rank. Pass "
-                "from_draws that likelihood as model=, or slope= if wins are logistic in the gap."
-            )
-        return self.model.family.predictive(self)
+    def with_slopes(self, slopes: LinkSlopes | None) -> "Fit":
+        """Return the same fit with other slopes in its link."""
+        return replace(self, link=replace(self.link, slopes=slopes))
 
     @cached_property
     def appearances(self) -> Appearances:
         """For a fit with times."""
         return appearances(self.data, self.model.games)
-
-    @property
-    def kept_draws(self) -> dict[str, np.ndarray]:
-        """Of scales and parameters, by site, where they could not be worked out again."""
-        kept = (name for name in self.extras if name.startswith(DRAWN))
-        return {name.removeprefix(DRAWN): self.extras[name] for name in kept}
 
     @property
     def islands(self) -> np.ndarray | None:
@@ -118,16 +101,35 @@ class Fit:
         given = [options.family.name, settings, self.model.names, fixed_effects, labels]
         checksum = zlib.crc32(json.dumps(given).encode())
         contests = self.data.contests
-        for column in self.data._rows if contests is None else (contests.items, contests.places):
+        for column in (
+            self.data.rows(margins=self.data.has_margins)
+            if contests is None
+            else (contests.items, contests.places)
+        ):
             checksum = zlib.crc32(np.ascontiguousarray(column).data, checksum)
         return checksum
 
     def noted(self, **notes: Any) -> "Fit":
         """With other diagnostics or warnings, and all that was worked out still good."""
         fit = replace(self, **notes)
-        fit.cache.update(self.cache)
+        fit._memo.update(self._memo)
         return fit
 
     def key(self, seed: int, *stream: int) -> np.ndarray:
         """For draws that are independent of any other fit's."""
         return random_key(seed, self._fingerprint, *stream)
+
+
+def per_fit(function: Callable[..., T]) -> Callable[..., T]:
+    """Decorate a function of a fit, so that it is computed once and then kept with the fit.
+
+    Any further arguments serve only the first call, as a starting point does.
+    """
+
+    @wraps(function)
+    def remembered(fit: Fit, *hints: Any) -> T:
+        if remembered not in fit._memo:
+            fit._memo[remembered] = function(fit, *hints)
+        return fit._memo[remembered]
+
+    return remembered

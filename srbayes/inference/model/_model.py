@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -12,8 +12,10 @@ from jax.sharding import Mesh
 
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import values_in
+from srbayes.inference.engine._informed import Informed
 from srbayes.inference.engine._likelihood import Expansion, Likelihood
 from srbayes.inference.engine._problem import Problem
+from srbayes.inference.model._family import FamilyProtocol
 from srbayes.inference.model._observed import ObservedPairs
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.inference.model._options import Options
@@ -26,9 +28,9 @@ from srbayes.linalg._system import Entry, PriorPrecision, scatter
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._drift import DRIFT
 from srbayes.terms._games import Games
+from srbayes.terms._other_outcomes import EVIDENCE
 from srbayes.terms._sides import Matchups
 from srbayes.terms._term import (
-    Constants,
     Details,
     FixedEffect,
     Hyperparameter,
@@ -37,9 +39,6 @@ from srbayes.terms._term import (
     effect_site,
 )
 from srbayes.utils._runtime import float64, library
-
-if TYPE_CHECKING:
-    from srbayes.families.base._family import BaseFamily
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +83,8 @@ class Model:
         return replace(self, terms=[term for term in self.terms if term.name in names], like=like)
 
     def __getstate__(self) -> dict[str, Any]:
-        """`problem` is made again on use, for JAX would unpickle it in float32."""
-        fit = {name: value for name, value in vars(self).items() if name != "problem"}
-        return fit | {"mesh": None}
+        """Leave out `problem`, which JAX would unpickle in float32. It is made again on use."""
+        return {name: x for name, x in vars(self).items() if name != "problem"} | {"mesh": None}
 
     # What it is made of
 
@@ -99,7 +97,7 @@ class Model:
         return self.specification.options
 
     @property
-    def family(self) -> "BaseFamily":
+    def family(self) -> FamilyProtocol:
         return self.specification.options.family
 
     @property
@@ -176,8 +174,18 @@ class Model:
     def own_place(self) -> int | None:
         return next((self.effect_place(term.name) for term in self.family.terms), None)
 
-    def constants(self) -> dict[str, Constants]:
+    def constants(self) -> dict[str, Any]:
+        """Return each term's constants by its name, to make the same columns for other data."""
         return {term.name: term.constants for term in self.terms}
+
+    def constants_in_unit(self, factor: float, beta: float) -> dict[str, Any]:
+        """Return `constants` for a model with this β, whose scores are `factor` times as large."""
+        return {term.name: term.constants_in_unit(factor, beta) for term in self.terms}
+
+    @property
+    def default_hyperparameters(self) -> dict[str, float]:
+        """The mean of each hyperparameter's prior, on the log scale."""
+        return {x.name: x.mean for x in self.hyperparameters}
 
     def samples(
         self, sites: dict[str, np.ndarray], statistics: dict[str, np.ndarray]
@@ -288,11 +296,17 @@ class Model:
         return prior
 
     def likelihood(self, network: Network | None = None) -> Likelihood:
-        """Where a `network` works, or else as plain arrays with no padding."""
-        likelihood = self.family.likelihood(self, network)
-        for term in self.terms:
-            likelihood = term.informs(likelihood, self.sender(network))
-        return likelihood
+        """Return the likelihood of the rows, with any other outcomes of the games in it.
+
+        Its arrays are padded and placed for a `network`. Without one they are plain NumPy arrays.
+        """
+        likelihood, evidence = self.family.likelihood(self, network), self.term(EVIDENCE)
+        if evidence is None or evidence.constants is None:
+            return likelihood
+        targets, precisions = evidence.implied_gaps(evidence.constants)
+        base = likelihood.with_more(float(self.observed.game_weights @ (precisions > 0)))
+        send = self.sender(network)
+        return Informed(base, send(targets), send(precisions / evidence.constants.beta))
 
     @staticmethod
     def sender(network: Network | None) -> Callable[..., Any]:

@@ -1,21 +1,18 @@
 """The options of `srbayes.fit` that are not terms, and their checks."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from srbayes._errors import (
     InputError,
 )
-
-if TYPE_CHECKING:
-    from srbayes.families.base._family import BaseFamily
+from srbayes.inference.model._family import FamilyProtocol
 
 
 @dataclass(frozen=True)
 class Options:
     """Saved files hold these by name, so a new one needs a default that suits older fits."""
 
-    family: "BaseFamily"
+    family: FamilyProtocol
     method: str = ""  # the family's default
     alpha: float | str = "auto"
     beta: float | str = "auto"

@@ -67,7 +67,7 @@ def as_normal(prior: Any) -> tuple[np.ndarray, np.ndarray] | None:
     return np.asarray(prior.loc, float), np.asarray(prior.scale, float)
 
 
-def _shape(prior: Any) -> tuple[int, ...]:
+def prior_shape(prior: Any) -> tuple[int, ...]:
     return prior.batch_shape + prior.event_shape if is_distribution(prior) else prior.shape
 
 
@@ -75,7 +75,7 @@ def has_a_density(prior: Any) -> bool:
     low, high = bounds(prior)
     margin = min((high - low) / 2, 1)
     inside = np.clip(0.0, low + margin, high - margin)
-    return not np.isnan(call64(prior.log_prob, np.full(_shape(prior), inside))).any()
+    return not np.isnan(call64(prior.log_prob, np.full(prior_shape(prior), inside))).any()
 
 
 def _parameters(prior: Any) -> dict[str, Any]:

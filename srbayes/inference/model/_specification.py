@@ -15,7 +15,7 @@ from srbayes.data._labels import find, joined
 from srbayes.inference.model._options import Options
 from srbayes.io._traits import TraitTable
 from srbayes.terms._games import Games
-from srbayes.terms._term import Constants, Details, Term, TermContext
+from srbayes.terms._term import Details, Term, TermContext
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Specification:
     terms: Sequence[Term]  # as declared, in the order of their unknowns
     traits: TraitTable | None = None
     priors: Mapping[str, Any] = field(default_factory=dict)  # by site
-    constants: Mapping[str, Constants] = field(default_factory=dict)  # as in `TermContext`
+    constants: Mapping[str, Any] = field(default_factory=dict)  # as in `TermContext`
     also: Details = field(default_factory=Details)  # to be read, though no term asks for it
 
     def details(self, data: Comparisons) -> Details:

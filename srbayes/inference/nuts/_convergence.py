@@ -4,13 +4,12 @@ Ranks make both hold for skewed or heavy-tailed sites, and R-hat of the distance
 also catches chains that differ only in their spread (Vehtari et al., 2021).
 """
 
-from typing import Any
-
 import numpy as np
 from numpyro import diagnostics
 from scipy import special, stats
 
 from srbayes._errors import counted, warn
+from srbayes.inference.model._diagnostics import Diagnostics
 
 _MAX_R_HAT = 1.02  # the worst of hundreds of sites passes 1.01 by chance alone
 _LEAST_ESS = 200  # which puts a mean within 0.07 sd
@@ -38,7 +37,7 @@ def judge(draws: np.ndarray) -> tuple[float, float]:
 
 def check_convergence(
     sites: dict[str, np.ndarray], statistics: dict[str, np.ndarray], remedy: str
-) -> dict[str, Any]:
+) -> Diagnostics:
     """Diagnostics over all that was sampled, with a warning if any casts doubt on the run."""
     r_hats, sizes = {}, {}
     for name, values in sites.items():
@@ -58,11 +57,11 @@ def check_convergence(
         warn(
             f"NUTS may not have converged: {'; '.join(problems)}. Raise warmup and draws, {remedy}."
         )
-    return {
-        "converged": not problems,
-        "r_hat": r_hats[worst],
-        "ess": sizes[slowest],
-        "scores_r_hat": r_hats["scores"],
-        "scores_ess": sizes["scores"],
-        "divergences": divergences,
-    }
+    return Diagnostics(
+        converged=not problems,
+        r_hat=r_hats[worst],
+        ess=sizes[slowest],
+        scores_r_hat=r_hats["scores"],
+        scores_ess=sizes["scores"],
+        divergences=divergences,
+    )

@@ -11,7 +11,8 @@ import pandas as pd
 
 from srbayes._errors import InputError
 from srbayes.data._labels import find
-from srbayes.inference.judges._weighing import Judges, with_reliabilities
+from srbayes.inference.judges._weighing import with_reliabilities
+from srbayes.inference.model._judges import Judges
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts._priors import Unknowns
 from srbayes.terms._term import Details

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srbayes.inference._gaussian_fit import fit_gaussian
-from srbayes.inference.model._fit import Fit, LinkSlopes
+from srbayes.inference.model._diagnostics import Diagnostics
+from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._link import Link, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._priors import bounds, is_distribution
 from srbayes.inference.nuts._convergence import check_convergence
@@ -33,7 +35,7 @@ _ZERO_SUM = ("scores", "levels")
 class Drawn(NamedTuple):
     sites: Sites
     statistics: Sites
-    diagnostics: dict[str, Any]
+    diagnostics: Diagnostics
 
 
 class InitialValues:
@@ -97,10 +99,11 @@ def sample(full_model: Model) -> Fit:
     model, drawn = laplace.model, _sample_near(laplace)
     fit = fit_of_draws(model, model.samples(drawn.sites, drawn.statistics), drawn.diagnostics)
     # The slope is calibrated once, so that the method does not change the logit scale.
-    return replace(fit, slopes=LinkSlopes.alike(laplace.slope), extras=laplace.extras)
+    link = replace(laplace.link, slopes=LinkSlopes.alike(laplace.slope))
+    return replace(fit, link=link, judges=laplace.judges, second_predictor=laplace.second_predictor)
 
 
-def fit_of_draws(model: Model, posterior: SampledPosterior, diagnostics: dict[str, Any]) -> Fit:
+def fit_of_draws(model: Model, posterior: SampledPosterior, diagnostics: Diagnostics) -> Fit:
     """With the scales that are typical of the draws, and the model's own slope."""
     sites, beta, alpha = posterior.flat, model.options.beta, model.options.alpha
     if isinstance(beta, str):
@@ -119,8 +122,8 @@ def fit_of_draws(model: Model, posterior: SampledPosterior, diagnostics: dict[st
         name: float(x.mean())
         for name, x in zip(parameters.coordinates, parameters.free_in(sites), strict=True)
     }
-    slopes = LinkSlopes.alike(model.family.slope or 2 * beta)
-    return Fit(model, hyperparameters, posterior, alpha, beta, slopes, diagnostics)
+    link = Link.with_slope(model.family.slope or 2 * beta)
+    return Fit(model, hyperparameters, posterior, alpha, beta, link, diagnostics=diagnostics)
 
 
 def run_nuts(sites_of: Any, start: InitialValues, model: Model, remedy: str) -> Drawn:

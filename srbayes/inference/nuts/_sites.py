@@ -10,7 +10,6 @@ import numpyro.distributions as dist
 from jax import Array
 
 from srbayes.core._hyperpriors import PSEUDO_COMPARISONS
-from srbayes.inference.judges._weighing import Judges
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts import _priors
@@ -29,7 +28,7 @@ def _beta(model: Model, given: float | None) -> Array:
 
 def scores_are_levels(model: Model) -> bool:
     """Whether no other term counts in an item's score."""
-    at = {hyperparameter.name: hyperparameter.mean for hyperparameter in model.hyperparameters}
+    at = model.default_hyperparameters
     design = model.scores(np.arange(model.data.n_items), None, None, at)
     has_more = np.any(design.fixed_effects) or np.any(design.offset)
     return not has_more and set(design.terms) == {ITEMS}
@@ -69,7 +68,7 @@ def fitted_sites(
 
 def as_function(fit: Fit) -> Callable[..., Array]:
     fitted, options = fit.model, fit.options
-    judges = None if fitted.reliabilities is None else Judges.among(fit.extras)
+    judges = None if fitted.reliabilities is None else fit.judges
 
     def model(*, scores: Any = None, offset: Any = None, observed: bool = True) -> Array:
         """The fitted model. The arguments are as in `srbayes.models.directions`."""

@@ -75,7 +75,7 @@ class GaussianPosterior:
         """How each quantity moves with the effects, once the local unknowns have responded."""
         if not len(self.fixed_effects):
             return np.zeros((len(design), 0))
-        return design.fixed_effects - design.of_local(self.coupling)
+        return design.fixed_effects - design.of_random(self.coupling)
 
     def _on_shifts(self, design: DesignMatrix) -> list[tuple[np.ndarray, Any]]:
         """The component and the value of each entry that is on the levels."""
@@ -209,7 +209,7 @@ class GaussianPosterior:
         levels_only = all(index.max(initial=0) < n_items for index, _ in design.entries)
 
         def noise(start: int) -> np.ndarray:
-            return design.of_local(self.inverse.noise(key, start, levels_only))
+            return design.of_random(self.inverse.noise(key, start, levels_only))
 
         return self._draws(design, count, key, noise)
 

@@ -18,9 +18,10 @@ from jax import Array
 from srbayes.inference.posteriors._inverse import Inverse, mixed, sums_of_squares
 from srbayes.linalg import _noise, _solver
 from srbayes.linalg._factored import ROUGH, Factored
-from srbayes.linalg._iterative import IN_CACHE, norms
+from srbayes.linalg._iterative import IN_CACHE
 from srbayes.linalg._network import Network
 from srbayes.linalg._precondition import Own, own_blocks, solve_own
+from srbayes.linalg._refinement import norms
 from srbayes.linalg._system import Entry, System, as_sparse
 from srbayes.utils._devices import batch_size
 from srbayes.utils._long_arrays import matches

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from srbayes._errors import InputError, counted, listing, show, warn
+from srbayes.data._numbers import is_numeric
 from srbayes.io.table import _headers
 from srbayes.io.table._table import Places, Table, clean
-from srbayes.io.table._values import is_blank, is_numeric
+from srbayes.io.table._values import is_blank
 from srbayes.io.table._words import HEADERS
 
 HEAD = 300  # records looked at to find the table

@@ -9,10 +9,10 @@ import pandas as pd
 
 from srbayes._errors import InputError, show
 from srbayes.data._limits import MAX_DEPTH
+from srbayes.data._numbers import is_numeric
 from srbayes.io.formats._grid import names_columns
 from srbayes.io.table._headers import find_sides, is_telling
 from srbayes.io.table._table import Places, Table, records_table
-from srbayes.io.table._values import is_numeric
 
 # Comments and code fences are allowed for here, so that the error is about JSON.
 _PREAMBLE = rb"(?:\s*+(?:#|//|```)[^\n]*+\n){0,9}\s*+"

@@ -172,7 +172,7 @@ def _stated_signs(table: Table, roles: Roles, codes: Codes, guessed: bool) -> np
     return found
 
 
-class Points(NamedTuple):
+class PointsScored(NamedTuple):
     """Each row's two scores, as their difference and their sum."""
 
     leads: np.ndarray  # the first side's
@@ -181,7 +181,7 @@ class Points(NamedTuple):
 
 def scores(
     table: Table, roles: Roles, stated: np.ndarray | None, decimal: str, *, guessed: bool
-) -> Points | None:
+) -> PointsScored | None:
     """The scores, if there are any. Those that were only guessed give way to a stated winner."""
     if roles.first_score is None or roles.second_score is None:
         return None
@@ -197,7 +197,7 @@ def scores(
         first, second = (_values.scores(column, decimal, walkover) for column in (ours, theirs))
         with np.errstate(over="ignore"):  # infinite ones are refused with other vast ones
             leads, sums = first - second, first + second
-        found = _reconciled(table, roles, Points(leads, sums), stated, walkover, guessed)
+        found = _reconciled(table, roles, PointsScored(leads, sums), stated, walkover, guessed)
     except InputError as error:
         if stated is None or not guessed:
             raise
@@ -216,11 +216,11 @@ def scores(
 def _reconciled(
     table: Table,
     roles: Roles,
-    found: Points,
+    found: PointsScored,
     stated: np.ndarray | None,
     walkover: np.ndarray,
     guessed: bool,
-) -> Points:
+) -> PointsScored:
     """The scores, made to agree with the result that a column or the sides' headers state."""
     assert roles.first_score is not None and roles.second_score is not None
     (leads, sums), ours = found, table.column(roles.first_score)
@@ -242,14 +242,14 @@ def _reconciled(
 
     odd = (np.sign(leads) != winners) & ~np.isnan(winners)
     if not odd.any():
-        return Points(leads, sums)
+        return PointsScored(leads, sums)
     if _are_ranking_points(table, ours.name) or not _are_few(table, odd, leads, guessed):
         problem = (
             f"against {show(table.names[roles.second_score])} disagrees with the stated result, in "
             f"{table.size_of(odd):,} of {counted(table.size_of(np.ones_like(odd)), 'row')}"
         )
         ours.reject(odd, "score", problem)
-    return _as_stated(table, Points(leads, sums), winners, odd)
+    return _as_stated(table, PointsScored(leads, sums), winners, odd)
 
 
 def _are_few(table: Table, odd: np.ndarray, leads: np.ndarray, guessed: bool) -> bool:
@@ -264,7 +264,9 @@ def _are_few(table: Table, odd: np.ndarray, leads: np.ndarray, guessed: bool) ->
     return is_minority and n_contrary <= max(_ALWAYS_FEW, _FEW * (n_odd + n_others))
 
 
-def _as_stated(table: Table, found: Points, stated: np.ndarray, odd: np.ndarray) -> Points:
+def _as_stated(
+    table: Table, found: PointsScored, stated: np.ndarray, odd: np.ndarray
+) -> PointsScored:
     """Give each `odd` row its stated result: a win by the least margin, or level scores."""
     least = np.abs(found.leads[found.leads != 0]).min(initial=1)
     warn(
@@ -275,7 +277,7 @@ def _as_stated(table: Table, found: Points, stated: np.ndarray, odd: np.ndarray)
     margins = least * np.abs(stated)
     lower = (found.totals - np.abs(found.leads)) / 2
     leads = np.where(odd, least * stated, found.leads)
-    return Points(leads, np.where(odd, 2 * lower + margins, found.totals))
+    return PointsScored(leads, np.where(odd, 2 * lower + margins, found.totals))
 
 
 def _retirements(table: Table) -> np.ndarray:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from srbayes._errors import InputError, check_choice, listing, show, warn
+from srbayes.data._numbers import either_number, is_numeric, to_number
 from srbayes.io.layouts.rows._grades import which_end
 from srbayes.io.table import _headers
 from srbayes.io.table._table import Column, as_text
-from srbayes.io.table._values import either_number, is_blank, is_numeric, to_number
+from srbayes.io.table._values import is_blank
 from srbayes.io.table._words import CELLS, HEADERS
 
 # Pairs of a cell's text and what it means.

@@ -1,0 +1,1 @@
+"""Score tests of optional terms: what each would gain, judged from a fit without it."""
