@@ -176,5 +176,5 @@ def _resolve(name: str, method: Any) -> Method:
             f"{show(name)} is an option of fit, where a method's name should be. Write "
             f"methods={{'my model': {{{show(name)}: {show(method)}}}}}."
         )
-    check_choice("method", method, _ALL)
-    return _ALL[method]
+    check_choice("method", method, dict.fromkeys([*_ALL, *FAMILIES]))
+    return _ALL[method] if method in _ALL else FitMethod(name, {"model": method})

@@ -63,7 +63,7 @@ def test_a_reader_that_stops_early_is_no_failure(tmp_path):
 INTERRUPTED = """
 import gc, signal
 from srbayes import cli
-from srbayes._atomic import write_atomically
+from srbayes.utils._atomic import write_atomically
 
 def write(stream):
     gc.callbacks.append(lambda *_: signal.raise_signal(signal.SIGINT))

@@ -212,7 +212,7 @@ def test_a_solve_that_does_not_converge_raises(function, monkeypatch, request):
     jax.clear_caches()
     request.addfinalizer(jax.clear_caches)
     for module in ("_iterative", "_refinement"):
-        monkeypatch.setattr(f"srbayes.linalg.{module}.MAX_STEPS", 1)
+        monkeypatch.setattr(f"srbayes.linalg.{module}.MAX_STEPS", 0)
     with pytest.raises(sr.ConvergenceError, match="residual"):
         function(network("uniform", 3000))
 

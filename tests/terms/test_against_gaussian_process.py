@@ -340,7 +340,7 @@ def test_replicates_and_influence_keep_the_details():
 def test_the_term_in_the_docs_needs_no_other_file(options, tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "development.md").read_text("utf-8")
     scope = {}
-    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], scope)
+    exec(re.search(r"## Adding a term.*?```python\n(.*?)```", page, re.S)[1], scope)
     random = np.random.default_rng(0)
     (home, away), losses = random_pairs(6, 1800, random), np.array([-2, -1, 0, 0, 1, 2])
     won = random.logistic(size=1800) < losses[away]

@@ -95,9 +95,7 @@ def test_it_lasts_through_saving_and_updating(tmp_path):
 
 
 def test_a_fit_saved_without_the_marker_keeps_the_models_prior():
-    fit = fitted()._fit
-    extras = {name: x for name, x in fit.extras.items() if name != "first_seasons"}
-    older = sr.Posterior(replace(fit, extras=extras))
+    older = sr.Posterior(replace(fitted()._fit, has_promoted_prior=False))
     assert against_stayers(older).mean() > against_stayers(fitted()).mean() + 0.03
     assert older.predict("a", "b") == fitted().predict("a", "b")
 
