@@ -211,8 +211,8 @@ def test_a_solve_that_does_not_converge_raises(function, monkeypatch, request):
     # The limit is built into compiled code, which other tests must not share.
     jax.clear_caches()
     request.addfinalizer(jax.clear_caches)
-    for module in ("_iterative", "_refinement"):
-        monkeypatch.setattr(f"srbayes.linalg.{module}.MAX_STEPS", 0)
+    for limit in ("_iterative.MAX_STEPS", "_refinement.MAX_STEPS", "_refinement.SINGLE_STEPS"):
+        monkeypatch.setattr(f"srbayes.linalg.{limit}", 1)
     with pytest.raises(sr.ConvergenceError, match="residual"):
         function(network("uniform", 3000))
 
