@@ -1,1 +1,1 @@
-"""What a fit expects of games: chances, forecasts, new results and their likelihood."""
+"""The posterior predictive distribution: chances, margins, replicates and pointwise likelihood."""

@@ -1,6 +1,7 @@
-"""`Predictive`: a belief, a family and a calibrated link. Whatever concerns games asks it.
+"""`Predictive`: the posterior predictive distribution of games, p(ỹ | y) = ∫ p(ỹ | η) p(η | y) dη.
 
-A subclass is the link. It says what a gap means for one game, and the rest follows here.
+The fit's posterior gives the distribution of a game's gap η. A subclass gives the link p(ỹ | η),
+which says what a gap means for one game. Forecasts, simulations and checks all follow from those.
 """
 
 import copy
@@ -31,11 +32,11 @@ _CELLS = 2**22  # of an array with a row for each draw and a column for each gam
 
 
 class Match(Protocol):
-    """Some games, ready to be played in many runs."""
+    """A set of games that can be simulated many times, once in each run of a season or knockout."""
 
     @property
     def is_whole(self) -> bool:
-        """Whether its margins are whole numbers, or else it has none."""
+        """Whether the margins are whole numbers. It is also true if there are no margins."""
 
     @property
     def can_tie(self) -> bool:
@@ -47,15 +48,18 @@ class Match(Protocol):
         results: np.random.Generator,
         sizes: np.random.Generator | None,
     ) -> tuple[Any, ...]:
-        """The first side's results, as +1, 0 or −1; any margins, if given random `sizes`; and
-        perhaps the totals of the two scores.
+        """Draw the games in every run, and return their results, margins and perhaps totals.
 
-        `deviations` are those of the gaps from their means, with shape (n_games, n_runs).
+        `deviations` are the gaps less their means, with shape (n_games, n_runs). A result is +1, 0
+        or −1 for the first side. Margins are drawn only if the generator `sizes` is given. A family
+        that models both scores may also return their totals.
         """
 
 
 class Predictive:
-    draws_ties = True  # whether new results have new ties, and not the old ones over again
+    """The base class of posterior predictive distributions. Each family makes its own."""
+
+    draws_ties = True  # whether replicates draw their ties, rather than copy the observed ones
     overtime_share: float | None = None  # of the wins by one, if the family knows of overtime
     is_bradley_terry = False  # whether it learnt only from who won, by a nearly logistic curve
 
@@ -65,7 +69,7 @@ class Predictive:
     # The link
 
     def _chances(self, games: AnyGames) -> np.ndarray:
-        """`chances`, of few enough games for an array by draw."""
+        """Return `chances` for one batch of games, small enough for an array of draws by games."""
         raise NotImplementedError
 
     def _log_odds(self, games: AnyGames) -> np.ndarray:
@@ -73,37 +77,40 @@ class Predictive:
         return np.log(win) - np.log(loss)
 
     def curve(self, gaps: np.ndarray) -> np.ndarray:
-        """The chance of a win, given a winner, for scores that are known to be so far apart."""
+        """Return the chance of a win, given that there is a winner, at gaps that are known."""
         return expit(self.fit.slope * gaps)
 
     def given(self, gaps: np.ndarray, fixed_effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For draws of gaps and effects: the chance of a tie, and failing that, of a win."""
+        """Return P(tie) and P(win | no tie), for draws of the gaps and the fixed effects."""
         raise NotImplementedError
 
     def with_luck(self, gaps: np.ndarray, rows: Rows, random: np.random.Generator) -> np.ndarray:
-        """Draws of the rows' gaps, with any random effect that the likelihood integrates out."""
+        """Return draws of the rows' gaps, plus any random effect that the family integrates out."""
         return gaps
 
     def sizes(
         self, gaps: np.ndarray, signs: np.ndarray, random: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Margins that agree with these results; and the two scores' totals, if it has them."""
+        """Draw margins that agree with the results `signs`, and the scores' totals or None."""
         raise NotImplementedError
 
     def side_scores(self, strengths: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """A score for each side of some contests, from one draw of their strengths."""
+        """Draw a score for each side of some contests, from one draw of their strengths."""
         raise NotImplementedError
 
     def margins(self, games: AnyGames, level: float) -> np.ndarray:
-        """Each game's expected margin and its central interval, with shape (n_games, 3)."""
+        """Return each game's expected margin and its central interval, with shape (n_games, 3)."""
         raise NotImplementedError
 
     def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
-        """`nodes` and `weights` give the distribution of each game's deviation over the runs."""
+        """Prepare the games for simulation in many runs.
+
+        `nodes` and `weights` are a quadrature rule for each gap's deviation over the runs.
+        """
         raise NotImplementedError
 
     def luck(self, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
-        """A day's luck for the sides of races, in log-odds."""
+        """Draw the noise that is added to each side's strength in a race, in log-odds."""
         raise InputError(f"{self.model.family.title.capitalize()} is for games of two sides.")
 
     @property
@@ -113,7 +120,7 @@ class Predictive:
 
     @property
     def draw_slopes(self) -> Any:
-        """Each stored draw's slope over the typical one, as a column."""
+        """Each stored draw's slope divided by the typical slope, as a column."""
         return 1.0
 
     # Forecasts
@@ -123,7 +130,10 @@ class Predictive:
         return promoted_prior(self.fit)
 
     def for_line_up(self, line_up: LineUp) -> "Predictive":
-        """For fixtures among these teams, which may show whom the unknown ones replace."""
+        """Return the predictive for fixtures among these teams.
+
+        A season's line-up may show which teams the unknown ones replace, which informs their prior.
+        """
         if UNSEEN not in line_up.items or not line_up.is_season:
             return self
         informed = copy.copy(self)
@@ -131,13 +141,13 @@ class Predictive:
         return informed
 
     def promoted_in(self, games: AnyGames) -> Promoted | None:
-        """The prior of the games' unknown teams, if they have any and it is not the model's."""
+        """Return the prior of the games' unknown teams, or None if the model's own prior serves."""
         if not isinstance(games, Games) or games.second is None:
             return None
         return self._promoted if UNSEEN in games.first or UNSEEN in games.second else None
 
     def gaps(self, games: AnyGames) -> DesignMatrix:
-        """Of games to come."""
+        """Return the design matrix of the gaps of future games."""
         gaps = self.model.gaps(games, self.fit.hyperparameters)
         if isinstance(games, Games) and (prior := self.promoted_in(games)):
             return with_promoted(self.fit, games, gaps, prior)
@@ -149,20 +159,20 @@ class Predictive:
         return np.concatenate([compute(games.take(slice(at, at + size))) for at in starts])
 
     def chances(self, games: AnyGames) -> np.ndarray:
-        """P(win), P(tie) and P(loss) for the first of each game, with shape (n_games, 3)."""
+        """Return P(win), P(tie) and P(loss) for each game's first side, with shape (n_games, 3)."""
         return self._in_batches(games, self._chances)
 
     def log_odds(self, games: AnyGames) -> np.ndarray:
-        """That the first wins, given that one of the two does."""
+        """Return the log-odds that each game's first side wins, given that one of the two does."""
         return self._in_batches(games, self._log_odds)
 
     def gap_moments(self, games: AnyGames) -> tuple[np.ndarray, np.ndarray]:
-        """Each game's gap in raw score, and its variance."""
-        drawn, left = self.posterior.gaps(self.gaps(games))
-        return drawn.mean(axis=0), drawn.var(axis=0) + left.mean(axis=0)
+        """Return the posterior mean and variance of each game's gap, in raw score."""
+        means, variances = self.posterior.gaps(self.gaps(games))
+        return means.mean(axis=0), means.var(axis=0) + variances.mean(axis=0)
 
     def scorelines(self, games: AnyGames) -> np.ndarray:
-        """The chance of each score, with the first side's goals and the second's on two axes."""
+        """Return the chance of each exact score, with an axis for each side's goals."""
         raise InputError("Exact scores need model='goals'.")
 
     def more_columns(self, games: AnyGames, over: float) -> dict[str, np.ndarray]:
@@ -170,7 +180,7 @@ class Predictive:
         return {}
 
     def grades(self, games: AnyGames) -> tuple[list[Any], np.ndarray]:
-        """The grades as they were read, and each game's chance of each."""
+        """Return the grades as they were read, and each game's chance of each grade."""
         raise InputError("This needs graded verdicts. Read the data with grade=.")
 
     def expected_counts(self, games: AnyGames) -> np.ndarray:
@@ -181,7 +191,7 @@ class Predictive:
 
     @cached_property
     def fitted(self) -> HeldOut:
-        """The data's gaps as they were fitted, without the effects of pairs."""
+        """The in-sample gaps of the data's own games, without pair effects."""
         model = self.model
         tests = model.observed.tests(range(len(model.observed.unit_weights)), model.options.seed)
         gaps = self.posterior.mean(model.columns(tests.games).without(PAIRS))
@@ -191,8 +201,8 @@ class Predictive:
     def elo_slope(self) -> float:
         """The log-odds of Elo's expected score, in which a tie is half a win, per unit of score.
 
-        That is not quite a logistic curve of the gap, so the nearest one is fitted over the data's
-        own games. With no ties it is the slope.
+        The expected score is not quite a logistic curve of the gap, so the nearest one is fitted
+        over the data's own games. With no ties this is the link's slope.
         """
         slope = self.fit.slope
         if not self.fit.data.ties:
@@ -210,19 +220,19 @@ class Predictive:
         return slope * root_between(excess, 0, 1 + 1e-6)
 
     def fixed_link(self) -> Link:
-        """Return the fit's link with all that is fitted on first use, so that `update` can keep it."""
+        """Return the link with its lazily fitted parts filled in, so that `update` keeps them."""
         return self.fit.link
 
-    # The data, as each draw has it
+    # The observed games, under each posterior draw
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Those that have a point of the likelihood: here, the pairs that met."""
+        """Return the two items of each point of the pointwise likelihood: the pairs that met."""
         keys = self.model.observed.points.keys
         return keys >> 32, keys & 0xFFFFFFFF
 
     @property
     def _of_the_data(self) -> Fit:
-        """The fit, provided that it has the gaps of the data's own games."""
+        """The fit, after checking that it can give the gaps of the data's own games."""
         if self.fit.diagnostics.own_offset:
             raise InputError(
                 "Your model gave the games other log-odds than its draws hold, as with an offset= "
@@ -233,17 +243,17 @@ class Predictive:
         return self.fit
 
     def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
-        """By draw: of all that passed between each of the `pairs`, or of each contest."""
+        """Return the log-likelihood of each of the `pairs`, or each contest, in each draw."""
         return _pointwise.log_likelihood(self._of_the_data, count, key)
 
     def covariances_with_rows(self, posterior: SampledPosterior, drawn: np.ndarray) -> np.ndarray:
-        """Of a drawn quantity with the log-likelihood of one more comparison like each row."""
+        """Return the posterior covariance of `drawn` with each row's log-likelihood per game."""
         return _pointwise.covariances_with_rows(self._of_the_data, posterior, drawn)
 
     def drawn_results(self, count: int, key: np.ndarray) -> np.ndarray:
-        """By draw: the results of the `pairs` or the contests, as `observed_results` gives them."""
+        """Draw results in the layout of `observed_results`, with a row for each draw."""
         return _replicate.drawn_results(self._of_the_data, count, key)
 
     def replicate(self, count: int, seed: int) -> list[Comparisons]:
-        """One new data set from each of `count` posterior draws."""
+        """Draw one new data set from each of `count` posterior draws."""
         return _replicate.replicate(self._of_the_data, count, seed)

@@ -1,5 +1,7 @@
-"""Posterior predictive checks. Every statistic is a function of one data set alone, so the real
-results and each replicate are measured in the same way.
+"""Posterior predictive checks (Gelman, Meng and Stern, 1996).
+
+Every statistic is a function of one data set alone, so the observed results and each replicate are
+measured in the same way.
 """
 
 from collections.abc import Callable
@@ -28,25 +30,24 @@ def _share(is_so: np.ndarray, weights: np.ndarray | None = None) -> float:
 
 
 def upsets(data: Comparisons) -> float:
+    """Return the share of wins that go against the data set's own order of the sides."""
     contests = data.contests
     if contests is None:
-        scores, (first, second, weights, margins, _) = (
-            solve_ground_state(data, _SHRINKAGE)[0],
-            data.rows(),
-        )
+        scores = solve_ground_state(data, _SHRINKAGE)[0]
+        first, second, weights, margins, _ = data.rows()
     else:
         tally = data.tally
         records = (tally.wins - tally.losses) / (tally.degrees + _SHRINKAGE)
         scores = np.bincount(contests.member_sides, contests.shares * records[contests.items])
-        _, games, weights, margins = ObservedContests(data, Details()).tests(
-            range(contests.n_contests), 0
-        )
+        observed = ObservedContests(data, Details())
+        _, games, weights, margins = observed.tests(range(contests.n_contests), 0)
         first, second = games.first, games.second
     is_win = margins > 0
     return _share((scores[first] < scores[second] - 1e-9)[is_win], weights[is_win])
 
 
 def circular_triads(data: Comparisons) -> float:
+    """Return the share of decided triads that are circular, or NaN if none or too many to count."""
     wins = data.adjacency()
     beat = sparse.csr_array(wins > wins.T, dtype=float)
     if beat.sum(axis=0) @ beat.sum(axis=1) > _MOST_PATHS:
@@ -57,6 +58,7 @@ def circular_triads(data: Comparisons) -> float:
 
 
 def kept_winner(data: Comparisons) -> float:
+    """Return the share of pairs with several decided games in which one item won them all."""
     _, _, wins, losses = data.pair_counts
     return _share((np.minimum(wins, losses) == 0)[wins + losses > 1])
 
@@ -74,28 +76,32 @@ def _margins(data: Comparisons) -> tuple[np.ndarray, np.ndarray]:
 
 
 def margin_spread(data: Comparisons) -> float:
+    """Return the root mean square of the margins."""
     margins, weights = _margins(data)
     return _share(margins**2, weights) ** 0.5
 
 
 def margin_tail(data: Comparisons) -> float:
+    """Return the share of margins that are more than three times the mean margin."""
     margins, weights = _margins(data)
     return _share(margins > 3 * _share(margins, weights), weights)
 
 
 def _statistics(fit: Fit) -> list[Callable[[Comparisons], float]]:
+    """Return the statistics that apply to this fit's data and family."""
     data, contests = fit.data, fit.data.contests
-    found: list[Callable[[Comparisons], float]] = [upsets]
+    statistics: list[Callable[[Comparisons], float]] = [upsets]
     if contests is None:
-        found += [circular_triads, kept_winner]
+        statistics += [circular_triads, kept_winner]
     has_two_sides = contests is None or contests.field_sizes.max() == 2
     if data.ties and predictive_of(fit).draws_ties and has_two_sides:
-        found.append(ties)
-    return found + [margin_spread, margin_tail] * fit.model.details.margins
+        statistics.append(ties)
+    return statistics + [margin_spread, margin_tail] * fit.model.details.margins
 
 
 @one_blas_thread()
 def check(fit: Fit, level: float, count: int | None, seed: int) -> pd.DataFrame:
+    """Return each statistic's observed value, replicated interval and two-sided p-value."""
     rows = max(fit.model.observed.n_rows, int(fit.data.total) * fit.model.details.margins)
     count, step = count or int(np.clip(_WORK // rows, _LEAST, _MOST)), max(_AT_ONCE // rows, 1)
     observed = {measure: measure(fit.data) for measure in _statistics(fit)}

@@ -1,4 +1,4 @@
-"""What a judge makes of a gap, in a forecast: it is multiplied by an uncertain reliability."""
+"""Judges in forecasts: a game's gap is multiplied by its judge's uncertain reliability."""
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from srbayes.terms._sides import Matchups
 
 
 def weighing(fit: Fit) -> Judges | None:
-    """The judges, if the votes were weighed by them."""
+    """Return the fit's judges, or None if the votes were not weighted by reliability."""
     return None if fit.model.reliabilities is None else fit.judges
 
 
 def judges_of(fit: Fit, games: Games | Matchups) -> np.ndarray:
-    """The judge of each game, or BLANK for one who is new or not named."""
+    """Return the code of each game's judge, or BLANK for one who is new or not named."""
     if isinstance(games, Matchups):
         members, places = games.sides.members, games.sides.starts[games.first]
     else:
@@ -27,7 +27,7 @@ def judges_of(fit: Fit, games: Games | Matchups) -> np.ndarray:
 def as_judged(
     fit: Fit, games: Games | Matchups, gaps: np.ndarray, variances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and variance of each game's gap, as its judge sees it."""
+    """Return the mean and variance of each game's gap times its judge's reliability."""
     judges = weighing(fit)
     if judges is None:
         return gaps, variances

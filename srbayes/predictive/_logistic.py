@@ -1,4 +1,8 @@
-"""The link of the built-in families: the log-odds of a win are a slope times the gap."""
+"""The logistic link of springs and directions: logit P(win | no tie, η) = slope·η.
+
+A forecast averages this over the posterior of the gap η. `moderated_logits` does so for the winner,
+and Gauss–Hermite quadrature for the chance of a tie.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -31,7 +35,7 @@ def warn_unknowable() -> None:
 
 
 class TiltedMatch(NamedTuple):
-    """Each run tilts the forecast's odds by its own deviations."""
+    """Games whose odds of a win, a tie and a loss are tilted by each run's deviations."""
 
     odds: np.ndarray  # shape (3, n_games, 1)
     slope: float
@@ -59,7 +63,7 @@ class TiltedMatch(NamedTuple):
 
 
 class LogisticPredictive(Predictive):
-    """Ties follow Davidson's rule, and races Plackett–Luce."""
+    """A predictive in which wins are logistic, ties Davidson's, and races Plackett–Luce."""
 
     is_bradley_terry = True
     is_moderated = True  # whether a forecast allows for the error of its gap
@@ -75,6 +79,7 @@ class LogisticPredictive(Predictive):
 
     @cached_property
     def _matched_log_ties(self) -> float:
+        """The log ν that predicts the observed number of ties, if the likelihood has no ν."""
         if self.fit.link.log_ties is not None:
             return self.fit.link.log_ties
         _, gaps, variances, weights, margins = self.held_out
@@ -88,7 +93,7 @@ class LogisticPredictive(Predictive):
         return replace(self.fit.link, log_ties=self._matched_log_ties)
 
     def _log_ties(self, fixed_effects: np.ndarray) -> Any:
-        """log ν, for effects with a row for each draw."""
+        """Return log ν, from fixed effects that have a row for each draw."""
         if not self.fit.data.ties:
             return -np.inf
         own = self.model.own_effect(fixed_effects.T)
@@ -96,7 +101,10 @@ class LogisticPredictive(Predictive):
 
     @cached_property
     def _group_terms(self) -> list[Term]:
-        """Those whose levels are many, so that games to come are often at a new one."""
+        """The terms that group games by a column with many levels.
+
+        Future games are often at a new level of such a column.
+        """
         if isinstance(self.posterior, SampledPosterior) or not self.is_moderated:
             return []  # draws, or a given β, are taken at their word
         data = self.fit.data
@@ -104,6 +112,7 @@ class LogisticPredictive(Predictive):
         return [term for term in terms if len(data.levels(term.groupings[0])) >= _MANY_GROUPS]
 
     def _in_new_groups(self, games: AnyGames) -> np.ndarray:
+        """Tell for each game whether it is at an unseen level of all the `_group_terms`."""
         members = games if isinstance(games, Games) else games.sides.members
         are_new = np.ones(len(members.first), bool)
         for term in self._group_terms:
@@ -112,15 +121,17 @@ class LogisticPredictive(Predictive):
 
     @cached_property
     def _new_groups_slope(self) -> float:
-        """Where a group's votes agree, a Gaussian makes too much or too little of the groups'
-        spread. Groups that were left out show what a gap is worth in a new one.
+        """The link's slope for games in a new group, fitted by leaving out whole groups.
+
+        Where the votes in a group agree, a Gaussian posterior overstates or understates the spread
+        between groups, so the usual slope would be miscalibrated in a new one.
         """
         fit, model = self.fit, self.model
         held_out = each_group(model, fit.hyperparameters, fit.beta, self._group_terms)
         return judged_slope(model, held_out, fit.slope)
 
     def _parts(self, games: AnyGames) -> tuple[Any, np.ndarray, np.ndarray]:
-        """The slope, and each gap's mean and variance, with a row for each draw."""
+        """Return the slope, and each gap's mean and variance, with a row for each draw."""
         at = self.fit.hyperparameters
         slopes, design = self.fit.known_slopes, self.gaps(games)
         slope = slopes.scores * self.draw_slopes
@@ -128,15 +139,14 @@ class LogisticPredictive(Predictive):
             # Strangers' slope was fitted on gaps with no pair effect, and so allows for it already.
             are_strangers = design.of_term(PAIRS)[0].value == 0
             slope = np.where(are_strangers, slopes.strangers, slopes.rematch)
-            of_pair = self.model.term(PAIRS).variance(self.fit.hyperparameters) * are_strangers
+            of_pair = self.model.term(PAIRS).variance(at) * are_strangers
             design = replace(design, noise=np.maximum(design.noise - of_pair, 0))
 
         if self._group_terms and (are_new := self._in_new_groups(games)).any():
             # Likewise for the slope of new groups.
             slope = np.where(are_new, self._new_groups_slope, slope)
-            of_groups = (
-                self.model.keeping([x.name for x in self._group_terms]).gaps(games, at).noise
-            )
+            groups_only = self.model.keeping([x.name for x in self._group_terms])
+            of_groups = groups_only.gaps(games, at).noise
             design = replace(design, noise=np.maximum(design.noise - of_groups * are_new, 0))
         gaps, variances = self.posterior.gaps(design)
         unknowable = np.isinf(variances)
@@ -151,14 +161,11 @@ class LogisticPredictive(Predictive):
         logits, tie = moderated_logits(slope, gaps, variances), np.zeros_like(gaps)
         if self.fit.data.ties:
             posterior = self.posterior
-            fixed_effects = (
-                posterior.effect_columns.T
-                if isinstance(posterior, SampledPosterior)
-                else posterior.fixed_effects
-            )
-            tie = mean_tie_chance(
-                slope * gaps, slope * np.sqrt(variances), self._log_ties(fixed_effects)
-            )
+            if isinstance(posterior, SampledPosterior):
+                log_ties = self._log_ties(posterior.effect_columns.T)
+            else:
+                log_ties = self._log_ties(posterior.fixed_effects)
+            tie = mean_tie_chance(slope * gaps, slope * np.sqrt(variances), log_ties)
         by_draw = (1 - tie) * expit(logits), tie, (1 - tie) * expit(-logits)
         return np.column_stack([chance.mean(axis=0) for chance in by_draw])
 
@@ -180,4 +187,5 @@ class LogisticPredictive(Predictive):
         return TiltedMatch(odds[:, :, None], slope)
 
     def luck(self, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+        """Draw Gumbel noise, under which the finishing order is Plackett–Luce."""
         return random.gumbel(size=shape)

@@ -1,4 +1,4 @@
-"""How large a win is, once a run has settled who won."""
+"""Draw the margin of a simulated game, given who won it."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ _REACH = 60.0  # so that an exponential stays within float32
 
 
 class Margins(NamedTuple):
-    """The margin is logistic around the run's expected margin, cut off to agree with the result."""
+    """A logistic distribution around a run's expected margin, truncated to fit the result."""
 
     means: np.ndarray  # shape (n_games, 1)
     widths: np.ndarray  # the logistic's scale, in the same shape
@@ -18,7 +18,7 @@ class Margins(NamedTuple):
     def draw(
         self, signs: np.ndarray, deviations: np.ndarray, random: np.random.Generator
     ) -> np.ndarray:
-        """The first side's margins, for results of +1, 0 or −1."""
+        """Draw the first side's margins, for results of +1, 0 or −1."""
         least = 0.5 if self.is_whole else 0.0
         expected = signs * (self.means + self.factor * deviations)  # for the winner
         # Of the wins, a uniform share is larger: invert the tail 1/(1 + e^((x − expected)/width)).

@@ -13,10 +13,10 @@ _MOST_STEPS = 1000
 
 
 def matching_odds(forecast: np.ndarray, nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(w, t, l) for each game, by iterative proportional fitting.
+    """Return the odds (w, t, l) whose average over d is the forecast.
 
-    `forecast` and the result have shape (3, n_games). `nodes`, with shape (n_games, n_nodes), and
-    `weights` give the distribution of d.
+    They are found by iterative proportional fitting. `forecast` and the result have shape
+    (3, n_games). `nodes`, with shape (n_games, n_nodes), and `weights` give the distribution of d.
     """
     rising = np.exp(np.clip(nodes / 2, -_REACH, _REACH))
     tilts = np.stack([rising, np.ones_like(rising), 1 / rising])
@@ -34,7 +34,10 @@ def matching_odds(forecast: np.ndarray, nodes: np.ndarray, weights: np.ndarray) 
 def draw_results(
     odds: np.ndarray, deviations: np.ndarray, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Whether the first side won, and whether it lost. `odds[i]` broadcasts with `deviations`."""
+    """Draw whether the first side won, and whether it lost.
+
+    `odds` holds (w, t, l), each of which broadcasts with the `deviations` d.
+    """
     win, tie, loss = odds
     rising = np.exp(np.clip(deviations / 2, -_REACH, _REACH))
     not_won = tie * rising + loss

@@ -11,7 +11,7 @@ if TYPE_CHECKING:  # `Predictive` imports the modules that call this
 
 @per_fit
 def predictive_of(fit: Fit) -> "Predictive":
-    """Return what the fit expects of games."""
+    """Return the fit's posterior predictive distribution, which is made once and kept."""
     if fit.diagnostics.own_likelihood:
         raise InputError(
             "These draws may be of a likelihood that we do not know, so they only rank. Pass "

@@ -11,6 +11,6 @@ from srbayes.utils._order import drawn_ranks
 def draw_places(
     fit: Fit, strengths: np.ndarray, starts: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """Each side's place in its contest, for each row of `strengths`. There are no dead heats."""
+    """Draw each side's place in its contest, for each row of `strengths`. No places are tied."""
     luck = predictive_of(fit).luck(strengths.shape, random)
     return drawn_ranks(strengths + luck, None if len(starts) == 2 else owners(starts))

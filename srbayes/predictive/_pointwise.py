@@ -1,4 +1,4 @@
-"""Each comparison's part in the likelihood, and through it, its influence on a gap."""
+"""The pointwise log-likelihood, and each comparison's influence on the estimate of a gap."""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,14 +20,17 @@ _NEWTON_STEPS, _NODES = 3, 9  # for springs the integrand is exactly Gaussian
 
 
 def _parameters(fit: Fit, count: int) -> tuple[np.ndarray, ...]:
-    """The family's, in each draw. A Gaussian holds them still, as it does the scales."""
+    """Return the family's unconstrained parameters in each draw.
+
+    A Gaussian posterior holds them at their estimates, as it does the hyperparameters.
+    """
     if isinstance(fit.posterior, SampledPosterior):
         return fit.model.family.parameters.free_in(fit.posterior.flat)
     return tuple(np.full(count, value) for value in fit.model.parameters(fit.hyperparameters))
 
 
 def log_likelihood(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
-    """By draw and by point."""
+    """Return the log-likelihood with shape (count, n_points). A point is a pair or a contest."""
     model, posterior, observed = fit.model, fit.posterior, fit.model.observed
     require_memory(6 * count * len(model.games.first), "The log-likelihood", "Use fewer draws.")
     columns = model.columns(model.games)
@@ -46,33 +49,41 @@ def log_likelihood(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
         sd = posterior.flat["pairs_sd"][:, None]
 
     def given(own: np.ndarray) -> np.ndarray:
+
         return call64(of_draws, predictors + signs * own[:, observed.points.of_rows], *others)
 
-    return _integrated(
-        given, np.tile(posterior.random_effects[model.random_places(PAIRS)], (count, 1)), sd
-    )
+    start = np.tile(posterior.random_effects[model.random_places(PAIRS)], (count, 1))
+    return _integrated(given, start, sd)
 
 
 def _integrated(
     log_likelihood: Callable[[np.ndarray], np.ndarray], start: np.ndarray, sd: Any
 ) -> np.ndarray:
-    """log ∫ exp(log_likelihood(x))·N(x; 0, sd²) dx for each entry, by adaptive Gauss–Hermite."""
+    """Return log ∫ exp(log_likelihood(x))·N(x; 0, sd²) dx for each entry of `start`.
+
+    This is adaptive Gauss–Hermite quadrature. A few Newton steps from `start`, with finite
+    differences, find the integrand's mode and curvature, which centre and stretch the nodes.
+    """
 
     def log_joint(x: np.ndarray) -> np.ndarray:
         return log_likelihood(x) - (x / sd) ** 2 / 2 - np.log(np.sqrt(2 * np.pi) * sd)
 
-    peak, nudge = start, 0.01 * sd
+    mode, nudge = start, 0.01 * sd
     for _ in range(_NEWTON_STEPS):
-        below, here, above = (log_joint(peak + side * nudge) for side in (-1, 0, 1))
+        below, here, above = (log_joint(mode + side * nudge) for side in (-1, 0, 1))
         curvature = np.maximum((2 * here - below - above) / nudge**2, sd**-2.0)
-        peak = peak + np.clip((above - below) / (2 * nudge * curvature), -sd, sd)
-    width, total = curvature**-0.5, np.full(peak.shape, -np.inf)
+        mode = mode + np.clip((above - below) / (2 * nudge * curvature), -sd, sd)
+    width, total = curvature**-0.5, np.full(mode.shape, -np.inf)
     for node, weight in zip(*gauss_hermite(_NODES), strict=True):
-        total = np.logaddexp(total, log_joint(peak + node * width) + node**2 / 2 + np.log(weight))
+        total = np.logaddexp(total, log_joint(mode + node * width) + node**2 / 2 + np.log(weight))
     return total + np.log(np.sqrt(2 * np.pi) * width)
 
 
 def covariances_with_rows(fit: Fit, posterior: SampledPosterior, drawn: np.ndarray) -> np.ndarray:
+    """Return each row's covariance, over the draws, of `drawn` with its log-likelihood.
+
+    Each row counts as one comparison, whatever its weight.
+    """
     model, columns = fit.model, fit.model.columns(fit.model.games)
     likelihood = model.likelihood().with_weights(np.ones(len(columns)))
 
@@ -92,9 +103,9 @@ def covariances_with_rows(fit: Fit, posterior: SampledPosterior, drawn: np.ndarr
 
 @float64
 def gap_gradients(fit: Fit, gap: DesignMatrix) -> np.ndarray:
-    """The derivative of the estimate of a gap in each row's count, with the prior held fixed.
+    """Return the derivative of a gap's estimate in each row's count, with the prior held fixed.
 
-    That is the posterior covariance of the gap with the row's log-likelihood.
+    That is the posterior covariance of the gap with the log-likelihood of one such comparison.
     """
     model, posterior = fit.model, fit.posterior
     if isinstance(posterior, SampledPosterior):
@@ -105,9 +116,8 @@ def gap_gradients(fit: Fit, gap: DesignMatrix) -> np.ndarray:
     random_effects, fixed_effects = posterior.response(
         gap.forces(len(posterior.random_effects)), gap.fixed_effects.T
     )
-    rows = model.expand(
-        posterior.mean(columns), fit.hyperparameters, posterior.fixed_effects, once=True
-    )
+    predictors = posterior.mean(columns)
+    rows = model.expand(predictors, fit.hyperparameters, posterior.fixed_effects, once=True)
     gradients = rows.slope * columns.apply(random_effects, fixed_effects)[:, 0]
     if model.own_place is not None:
         gradients += rows.own_slope * model.own_effect(fixed_effects)

@@ -25,9 +25,9 @@ from srbayes.terms._entrants import appearances
 from srbayes.terms._games import UNSEEN, Games
 
 _YEAR = 365.0  # days
-_LATEST = 200  # entrants, which say enough
-# The grid of the entrants' mean and scale, in sds of the field. The mean is standard normal,
-# and the scale is within a factor of about 2.5 of half the field's.
+_LATEST = 200  # only this many of the most recent entrants are used
+# The grid of the entrants' mean and spread, in sds of the field. The mean's prior is standard
+# normal, and the spread's is log-normal, within a factor of about 2.5 of half the field's.
 _MEANS = np.linspace(-4, 4, 161)[:, None]
 _SDS = np.geomspace(0.05, 2, 41)
 _LOG_PRIOR = -(_MEANS**2) / 2 - (np.log(_SDS / 0.5) / 0.5) ** 2 / 2
@@ -61,12 +61,10 @@ class _Field(NamedTuple):
 
 
 def with_promoted(fit: Fit, games: Games, gaps: DesignMatrix, prior: Promoted) -> DesignMatrix:
-    """The gaps of these games, with `prior` in place of the model's for each unknown team."""
+    """Return the gaps' design matrix, with `prior` replacing the model's for unknown teams."""
     unknown = np.array([UNSEEN])
-    usual, spread = (
-        _strengths(fit, unknown),
-        fit.model.scores(unknown, None, None, fit.hyperparameters),
-    )
+    usual = _strengths(fit, unknown)
+    spread = fit.model.scores(unknown, None, None, fit.hyperparameters)
     first, second = (1.0 * (items == UNSEEN) for items in games.members)
     signs, count = first - second, first + second
     return replace(
@@ -79,13 +77,13 @@ def with_promoted(fit: Fit, games: Games, gaps: DesignMatrix, prior: Promoted) -
 
 
 def _strengths(fit: Fit, items: np.ndarray) -> DesignMatrix:
-    """Each item's part of a gap on neutral ground. Unlike a score, it is not centred."""
+    """Return the design matrix of each item's uncentred part of a gap on neutral ground."""
     covariates = np.zeros((len(items), fit.model.n_covariates))
     return fit.model.gaps(Games.alone(items)._replace(covariates=covariates), fit.hyperparameters)
 
 
 def promoted_prior(fit: Fit, line_up: LineUp | None = None) -> Promoted | None:
-    """None if the data is not a league that teams have joined."""
+    """Return the prior of an unknown team, or None unless the data is a league with entrants."""
     data = fit.data
     is_league = data.contests is None and len(data.role_names) == 1
     if not fit.has_promoted_prior or not is_league or fit.alpha == 0:
@@ -107,14 +105,13 @@ def promoted_prior(fit: Fit, line_up: LineUp | None = None) -> Promoted | None:
     field = _Field(fit.posterior.mean(_strengths(fit, items)), fit.posterior.variances(design))
     scores, variances = _performances(fit, field, shares[-_LATEST:], counts[-_LATEST:])
     scores = np.append(scores, field.means[is_replaced])
-    mean, variance = _next_entrant(
-        field, scores, np.append(variances, field.variances[is_replaced])
-    )
+    variances = np.append(variances, field.variances[is_replaced])
+    mean, variance = _next_entrant(field, scores, variances)
     return Promoted(mean, variance * fit.alpha * fit.beta)
 
 
 def _replaced(field: np.ndarray, line_up: LineUp | None) -> np.ndarray:
-    """Which of the field make way, if the line-up is the same league with a few changes."""
+    """Tell which teams have left, if the line-up is the same league with a few changes."""
     if line_up is None or not line_up.is_season:
         return np.zeros(len(field), bool)
     has_left = ~np.isin(field, line_up.items)
@@ -123,11 +120,11 @@ def _replaced(field: np.ndarray, line_up: LineUp | None) -> np.ndarray:
 
 
 def _first_seasons(events: Events, seen: Appearances) -> tuple[np.ndarray, np.ndarray]:
-    """For each entry to the league, in order: the share of its first season's games that the team
-    won, with a tie as half, and their number.
+    """Return each entrant's share of wins in its first season, and its number of games.
 
-    A team enters with its first game after the field has played a stretch without it. Its first
-    season is its next `SEASON` games, in whole time stamps, and with dates a year at most.
+    The entries are in order of time, and a tie is half a win. A team enters with its first game
+    after the field has played a stretch without it. Its first season is its next `SEASON` games, in
+    whole time stamps, and with dates it lasts a year at most.
     """
     assert events.times is not None
     rows, times = events.rows, np.minimum(events.times, seen.present)
@@ -159,8 +156,9 @@ def _first_seasons(events: Events, seen: Appearances) -> tuple[np.ndarray, np.nd
 def _performances(
     fit: Fit, field: _Field, shares: np.ndarray, counts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The scores that would earn these shares of wins against the field, and their sampling
-    variances by the delta method.
+    """Return the scores that would earn these shares against the field, and their variances.
+
+    The sampling variances come from the delta method.
     """
     slope = predictive_of(fit).elo_slope
     grid = field.means.mean() + np.linspace(-6, 6, 241) / slope
@@ -172,7 +170,11 @@ def _performances(
 
 
 def _next_entrant(field: _Field, scores: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
-    """The posterior predictive mean and variance of a random-effects model of the `scores`."""
+    """Return the predictive mean and variance of the next entrant's score.
+
+    The model is a random-effects meta-analysis of the `scores`, which have known sampling
+    `variances` and Student's t tails. Its mean and spread are integrated over a grid.
+    """
     centre, unit = field.means.mean(), np.sqrt(field.means.var() + field.variances.mean())
     log_posterior = _LOG_PRIOR
     for score, variance in zip((scores - centre) / unit, variances / unit**2, strict=True):

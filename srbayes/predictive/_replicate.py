@@ -21,13 +21,14 @@ from srbayes.utils._runtime import require_memory
 
 
 def replicate(fit: Fit, count: int, seed: int) -> list[Comparisons]:
+    """Draw one new data set from each of `count` posterior draws."""
     random = np.random.default_rng(fit.key(seed, 3))
     again = _replay if fit.data.contests is None else _rerun
     return again(fit, count, seed, random)
 
 
 def _strengths(fit: Fit, by_game: np.ndarray) -> np.ndarray:
-    """From draws for the model's games to draws for its rows, as their judges see them."""
+    """Turn draws for the model's games into draws for its rows, times any reliabilities."""
     model = fit.model
     judged = 1 if model.reliabilities is None else model.observed.to_rows(model.reliabilities)
     return judged * model.observed.by_row(by_game.T).T
@@ -36,6 +37,7 @@ def _strengths(fit: Fit, by_game: np.ndarray) -> np.ndarray:
 def _signs(
     fit: Fit, gaps: np.ndarray, fixed_effects: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
+    """Draw each game's result for the first side, as +1, 0 or −1."""
     tie, win = predictive_of(fit).given(gaps, fixed_effects)
     return (random.random(gaps.shape) >= tie) * np.where(random.random(gaps.shape) < win, 1, -1)
 
@@ -47,7 +49,10 @@ def _places(
     fixed_effects: np.ndarray,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """For each row of draws. Only games of two sides can be tied."""
+    """Draw the sides' places for each row of `strengths`.
+
+    Ties are drawn only if every contest has two sides.
+    """
     if (fields.field_sizes > 2).any():
         return draw_places(fit, fit.slope * strengths, fields.starts, random)
     signs = _signs(fit, strengths[:, ::2] - strengths[:, 1::2], fixed_effects, random)
@@ -55,7 +60,7 @@ def _places(
 
 
 def _rerun(fit: Fit, count: int, seed: int, random: np.random.Generator) -> list[Comparisons]:
-    """The same fields in new orders."""
+    """Replicate contests: the same fields finish in new orders."""
     data, model = fit.data, fit.model
     assert isinstance(data, ContestData)
     counts = whole_if_possible(data.contests.weights)
@@ -76,7 +81,7 @@ def _rerun(fit: Fit, count: int, seed: int, random: np.random.Generator) -> list
 def _with_margins(
     fit: Fit, played: Events, gaps: np.ndarray, random: np.random.Generator
 ) -> Events:
-    """A row for each game, whose margin is drawn to agree with its result."""
+    """Return the games with a row each, and with margins drawn to agree with their results."""
     each = np.repeat(np.arange(len(gaps)), played.rows.weights.astype(int))
     games = played.take(each)
     first, second, _, signs, venues = games.rows
@@ -86,7 +91,7 @@ def _with_margins(
 
 
 def _replay(fit: Fit, count: int, seed: int, random: np.random.Generator) -> list[Comparisons]:
-    """The same games, with their times, groups and covariates, and new results."""
+    """Replicate games: they keep their times, groups and covariates, and get new results."""
     data, model, details = fit.data, fit.model, fit.model.details
     events = details._replace(margins=False, totals=False).events(data)
     rows, games = events.rows, Games.of(events)
@@ -122,7 +127,7 @@ def _replay(fit: Fit, count: int, seed: int, random: np.random.Generator) -> lis
 
 
 def observed_results(fit: Fit) -> np.ndarray:
-    """The results as the family reads them, for each pair that met or each side of a contest.
+    """Return the results as the family reads them, for each pair that met or each contest's side.
 
     A pair has its first item's wins less its losses, or if the family reads margins their sum. A
     side has its place, or if the family reads margins its score less the mean of its contest.
@@ -137,7 +142,10 @@ def observed_results(fit: Fit) -> np.ndarray:
 
 
 def drawn_results(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
-    """`observed_results`, with a row for each draw. A Gaussian's are those that `key` gives."""
+    """Draw results in the layout of `observed_results`, with a row for each posterior draw.
+
+    For a Gaussian posterior, `key` determines which draws those are.
+    """
     model, predictive, random = fit.model, predictive_of(fit), np.random.default_rng([*key, 5])
     require_memory(8 * count * len(model.games.first), "The predictive draws", "Use replicate.")
     by_game, fixed_effects = fit.posterior.in_each_draw(model.columns(model.games), count, key)
@@ -149,9 +157,8 @@ def drawn_results(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
 
     counts = fit.data.whole_counts("Drawing results", model.rows)
     if not model.details.margins:
-        tie, win = predictive.given(
-            predictive.with_luck(strengths, model.rows, random), fixed_effects
-        )
+        with_luck = predictive.with_luck(strengths, model.rows, random)
+        tie, win = predictive.given(with_luck, fixed_effects)
         decided = counts - random.binomial(counts, tie)
         return _by_pair(fit, 2 * random.binomial(decided, win) - decided).astype(int)
 
@@ -164,13 +171,13 @@ def drawn_results(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
 
 
 def _by_pair(fit: Fit, leads: np.ndarray) -> np.ndarray:
-    """Add up the leads of the rows' first sides, of shape (n_draws, n_rows), for each pair's."""
+    """Sum the rows' leads, of shape (n_draws, n_rows), into the lead of each pair's first item."""
     rows, points = fit.model.rows, fit.model.observed.points
     signed = leads * np.sign(rows.second - rows.first)
     return scatter(np.zeros((len(points.keys), len(leads))), points.of_rows, signed.T).T
 
 
 def _leads(contests: Contests, scores: Any) -> np.ndarray:
-    """Each side's score less the mean of its contest."""
+    """Return each side's score less the mean of its contest."""
     means = np.bincount(contests.side_contests, scores) / contests.field_sizes
     return scores - means[contests.side_contests]

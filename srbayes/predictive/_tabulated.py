@@ -16,7 +16,7 @@ from srbayes.predictive._judged import as_judged
 from srbayes.predictive._ties import matching_log_ties, tie_log_odds
 from srbayes.utils._quadrature import normal_expectation
 
-# In the family's units: a fiftieth apart near 0, and out to where every game is settled.
+# In the family's units: a fiftieth apart near 0, and out to where the winner is certain.
 GRID = np.sinh(np.linspace(-5, 5, 257)) / 2
 _N_NODES = 21
 _AT_ONCE = 2**22  # cells, of games times outcomes
@@ -24,15 +24,15 @@ _NEVER = -500.0  # the log of a chance that is too small to matter
 
 
 class Outcomes(NamedTuple):
-    """All that a game may come to, from the first side's worst to its best."""
+    """The possible outcomes of a game, from the first side's worst to its best."""
 
     margins: np.ndarray
     totals: np.ndarray | None  # of the two scores
-    log_widths: np.ndarray  # of the stretch of a density that each stands for
+    log_widths: np.ndarray  # of the interval that each stands for, if the outcome is continuous
 
 
 def logits_of(outcomes: Outcomes, log_chances: np.ndarray) -> np.ndarray:
-    """Of a win against a loss, for each row of log chances."""
+    """Return the log-odds of a win against a loss, for each row of the outcomes' log chances."""
     wins, losses = (
         logsumexp(log_chances[:, side * outcomes.margins > 0], axis=1) for side in (1, -1)
     )
@@ -65,16 +65,21 @@ class _TabulatedMatch(NamedTuple):
 
 
 class TabulatedPredictive(Predictive):
+    """A predictive that interpolates a table of p(outcome | gap) over the gaps in `GRID`."""
+
     def __init__(
         self, fit: Fit, tabulate: Callable[[np.ndarray], tuple[Outcomes, np.ndarray]]
     ) -> None:
-        """`tabulate` gives the outcomes, and their log chances at some gaps."""
+        """`tabulate(gaps)` returns the outcomes and their log chances, with a row for each gap."""
         super().__init__(fit)
         self._gaps, self._tabulate = fit.model.family.unit * GRID, tabulate
 
     @cached_property
     def _table(self) -> tuple[Outcomes, np.ndarray]:
-        """Where the data has ties and the family has none, they follow Davidson's rule."""
+        """The outcomes, and their chances with shape (n_gaps, n_outcomes).
+
+        If the data has ties and the family has none, a tie is added by Davidson's rule.
+        """
         outcomes, logs = self._tabulate(self._gaps)
         logs = np.maximum(logs, _NEVER)
         if not self.fit.data.ties or (outcomes.margins == 0).any():
@@ -98,13 +103,13 @@ class TabulatedPredictive(Predictive):
 
     @cached_property
     def _curves(self) -> tuple[np.ndarray, np.ndarray]:
-        """On the grid: the log-odds of a tie, and of a win against a loss."""
+        """The log-odds of a tie, and of a win against a loss, at each gap of the grid."""
         signs, chances = np.sign(self.outcomes.margins), self._table[1]
         win, tie, loss = (np.maximum(chances @ (signs == x), np.exp(_NEVER)) for x in (1, 0, -1))
         return np.log(tie) - np.log(win + loss), np.log(win) - np.log(loss)
 
     def _at(self, gaps: np.ndarray) -> np.ndarray:
-        """Win, tie and loss, along a new first axis."""
+        """Return P(win), P(tie) and P(loss) at known gaps, along a new first axis."""
         of_tie, of_win = (np.interp(gaps, self._gaps, curve) for curve in self._curves)
         decided, tie = expit(-of_tie), expit(of_tie) * (self.outcomes.margins == 0).any()
         return np.stack([decided * expit(of_win), tie, decided * expit(-of_win)])
@@ -126,8 +131,9 @@ class TabulatedPredictive(Predictive):
 
     @cached_property
     def _below(self) -> np.ndarray:
-        """The chance of an outcome before each, and then 1; plus each row's number, so that one
-        search serves all rows.
+        """Each row's cumulative chances from 0 to 1, plus the row's number.
+
+        The offset makes the flattened table sorted, so that one search serves all rows.
         """
         totals = np.pad(np.cumsum(self._table[1], axis=1), [(0, 0), (1, 0)])
         return totals / totals[:, -1:] + np.arange(len(GRID))[:, None]
@@ -135,7 +141,7 @@ class TabulatedPredictive(Predictive):
     def draw(
         self, gaps: np.ndarray, random: np.random.Generator, signs: np.ndarray | None = None
     ) -> np.ndarray:
-        """An outcome's position for each gap; if `signs` are given, of one with that result."""
+        """Draw an outcome's position for each gap, conditional on the results `signs` if given."""
         margins, below = self.outcomes.margins, self._below
         places = np.interp(gaps, self._gaps, np.arange(len(GRID)))
         rows = np.minimum(places + random.random(gaps.shape), len(GRID) - 1).astype(int)
@@ -143,8 +149,8 @@ class TabulatedPredictive(Predictive):
         if signs is not None:
             start, stop = (np.searchsorted(np.sign(margins), signs, x) for x in ("left", "right"))  # type: ignore
         lots = random.uniform(below[rows, start], below[rows, stop])
-        found = np.searchsorted(below.ravel(), lots, "right") - 1 - rows * below.shape[1]
-        return np.clip(found, start, stop - 1)
+        positions = np.searchsorted(below.ravel(), lots, "right") - 1 - rows * below.shape[1]
+        return np.clip(positions, start, stop - 1)
 
     def sizes(
         self, gaps: np.ndarray, signs: np.ndarray, random: np.random.Generator
@@ -159,30 +165,30 @@ class TabulatedPredictive(Predictive):
         return (middles + margins[drawn, None] * [0.5, -0.5]).ravel()
 
     def at_gaps(self, gaps: np.ndarray) -> np.ndarray:
-        """The chance of each outcome, at gaps that are known."""
+        """Return the chance of each outcome at known gaps, with shape (n_gaps, n_outcomes)."""
         return np.column_stack([np.interp(gaps, self._gaps, x) for x in self._table[1].T])
 
     def mixed(self, games: AnyGames) -> np.ndarray:
-        """Each game's chance of each outcome."""
+        """Return each game's chance of each outcome, averaged over the posterior of its gap."""
         gaps, variances = as_judged(self.fit, games, *self.gap_moments(games))
         edges = np.r_[-np.inf, (self._gaps[1:] + self._gaps[:-1]) / 2, np.inf]
         sds = np.sqrt(variances[:, None]) + np.diff(self._gaps).min() / 4
         return np.diff(ndtr((edges - gaps[:, None]) / sds), axis=1) @ self._table[1]
 
     def margins(self, games: AnyGames, level: float) -> np.ndarray:
-        margins, found = self.outcomes.margins, []
+        margins, batches = self.outcomes.margins, []
         step = max(_AT_ONCE // max(len(margins), len(GRID)), 1)
         for at in range(0, len(games.first), step):
             mixed = self.mixed(games.take(slice(at, at + step)))
             totals, tails = np.cumsum(mixed, axis=1), ((1 - level) / 2, (1 + level) / 2)
             ends = [margins[np.argmax(totals >= share, axis=1)] for share in tails]
-            found.append(np.column_stack([mixed @ margins, *ends]))
-        return np.concatenate(found)
+            batches.append(np.column_stack([mixed @ margins, *ends]))
+        return np.concatenate(batches)
 
     @property
     def margin_unit(self) -> float:
-        near = len(GRID) // 2 + 10
-        return float(self._table[1][near] @ self.outcomes.margins / self._gaps[near])
+        small_gap = len(GRID) // 2 + 10
+        return float(self._table[1][small_gap] @ self.outcomes.margins / self._gaps[small_gap])
 
     def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
         gaps, variances = as_judged(self.fit, games, *self.gap_moments(games))

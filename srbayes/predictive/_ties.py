@@ -1,4 +1,4 @@
-"""Davidson's ties, for a link that did not learn of them as it fitted."""
+"""Davidson's ties in forecasts, and the estimate of ν for a likelihood that has no ties."""
 
 from collections.abc import Callable
 from typing import Any
@@ -21,7 +21,7 @@ def root_between(function: Callable[[float], float], low: float, high: float) ->
 def mean_tie_chance(
     logits: np.ndarray, sds: np.ndarray, log_ties: np.ndarray | float
 ) -> np.ndarray:
-    """Averaged over normal logits, by Gauss–Hermite quadrature."""
+    """Return the chance of a tie, averaged over N(logits, sds²) by Gauss–Hermite quadrature."""
     if not sds.any():
         return expit(tie_log_odds(logits, log_ties))
     return normal_expectation(lambda x: expit(tie_log_odds(x, log_ties)), logits, sds, _N_NODES)
@@ -30,7 +30,10 @@ def mean_tie_chance(
 def matching_log_ties(
     logits: np.ndarray, sds: np.ndarray, tied: np.ndarray, weights: np.ndarray
 ) -> float:
-    """The log ν that predicts as many ties as there were, with half a tie and half a win added."""
+    """Return the log ν that predicts the observed share of ties.
+
+    Half a tie and half a win are added to the data, which keeps it finite.
+    """
     share = (weights @ tied + 0.5) / (weights.sum() + 1)
 
     def excess(log_ties: float) -> float:
@@ -41,5 +44,5 @@ def matching_log_ties(
 
 
 def tie_log_odds(logits: Any, log_ties: Any) -> Any:
-    """Of a tie against a win or a loss, given the log-odds of a win against a loss. For NumPy."""
+    """Return the log-odds of a tie, log ν − log(e^(x/2) + e^(−x/2)), for NumPy `logits` x."""
     return log_ties - np.logaddexp(logits / 2, -logits / 2)

@@ -1,11 +1,13 @@
-"""Any density of a game's outcome given its gap. Its derivatives come from autodiff.
+"""The likelihood of any density p(y | η) of a game's outcome, with derivatives by autodiff.
 
-A density need not be log-concave, and the solvers need a positive curvature. A win or a loss has
-its Fisher information, which for Bradley–Terry is the true curvature. Other outcomes have the true
-curvature, or zero where that is negative.
+A density need not be log-concave, but the solvers need a positive curvature. So a win or a loss
+uses its Fisher information, which for Bradley–Terry is the true curvature. Other outcomes use the
+true curvature, or zero where that is negative.
 
-Without log-concavity the mode says little of the posterior around it, and Laplace's evidence can
-grow without bound. Such a density is *blurred*: each row is averaged over the Gaussian of its gap.
+Without log-concavity the mode says little about the posterior around it, and Laplace's
+approximation to the marginal likelihood can grow without bound. Such a density is fitted
+variationally: each row's log-likelihood is replaced by its mean over the Gaussian posterior of the
+row's gap η.
 """
 
 from collections.abc import Callable
@@ -30,14 +32,14 @@ _LEAST_CHANCE = 1e-15  # of a loss, below which rounding has taken all of its di
 
 
 def _with_slope(function: Callable[[Array], Array], gaps: Array) -> tuple[Array, Array]:
-    """Each value depends on its own gap alone, so one pass gives every derivative."""
+    """Return an elementwise function's values and derivatives, from one forward pass."""
     return jax.jvp(function, (gaps,), (jnp.ones_like(gaps),))
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Density(Likelihood):
-    """A judge's reliability multiplies the gap."""
+    """The likelihood of a `log_density` of the gap. A judge's reliability multiplies the gap."""
 
     weights: Any
     outcomes: tuple[Any, ...]  # of each row's first side
@@ -45,7 +47,7 @@ class Density(Likelihood):
     reliabilities: Any
     is_first: Any  # if the rows are the sides of games: 1 for the first of each two
     beta: Any
-    variances: Any  # of the gaps at β = 1, if it is blurred
+    variances: Any  # of the gaps at β = 1, if the fit is variational
     parameters: tuple[Any, ...]
     log_density: LogDensity = field(metadata=STATIC)
 
@@ -62,19 +64,19 @@ class Density(Likelihood):
         return replace(self, variances=variances) if self.is_variational else self
 
     def _averaged(self, gaps: Array, sds: Array, outcomes: tuple[Array, ...]) -> Any:
-        """`_expand_one`, by Gauss–Hermite quadrature."""
+        """Return the mean of `_expand_one` over N(gaps, sds²), by Gauss–Hermite quadrature."""
         nodes, weights = gauss_hermite(3 if len(gaps) > _MANY_ROWS else 9)
         at_nodes = jax.vmap(lambda node: self._expand_one(gaps + node * sds, outcomes))(nodes)
         return [weights @ values for values in at_nodes]
 
     def _expand_one(self, gaps: Array, outcomes: tuple[Array, ...]) -> tuple[Array, Array, Array]:
-        """The value, the slope and the curvature of one game."""
+        """Return each row's log density, slope and curvature, for a weight of 1."""
 
         def density(gaps: Array) -> Array:
             return self.log_density(gaps, outcomes, self.parameters)
 
-        (value, slope), (_, bend) = _with_slope(lambda x: _with_slope(density, x), gaps)  # type: ignore
-        return value, slope, -bend
+        (value, slope), (_, second) = _with_slope(lambda x: _with_slope(density, x), gaps)  # type: ignore
+        return value, slope, -second
 
     @row_kernel
     def expand(self, predictors: Any, own: Any) -> Expansion:
@@ -104,7 +106,11 @@ class Density(Likelihood):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class WinDensity(Density):
-    """The outcome is the first side's share of the win, so a tie counts half for each."""
+    """The likelihood of a function that gives only the chance p of a win.
+
+    The outcome y is the first side's share of the win, so a tie counts half for each side. A row
+    has the log-likelihood y·log p + (1 − y)·log(1 − p), and the Fisher information p′²/(p(1 − p)).
+    """
 
     def _expand_one(self, gaps: Array, outcomes: tuple[Array, ...]) -> tuple[Array, Array, Array]:
         def log_win(gaps: Array) -> Array:

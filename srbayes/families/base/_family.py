@@ -31,8 +31,10 @@ FAMILIES: dict[str, type["BaseFamily"]] = {}  # by name, as `model=` and saved f
 
 
 class BaseFamily:
-    """A subclass that is declared with a name, as in `class Probit(BaseFamily, name="probit")`,
-    is a built-in family. The defaults suit a likelihood that is a true density.
+    """The base class of families, with defaults that suit a likelihood that is a true density.
+
+    A subclass that is declared with a name, as in `class Probit(BaseFamily, name="probit")`, is a
+    built-in family.
     """
 
     name: str
@@ -82,11 +84,11 @@ class BaseFamily:
         return True
 
     def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
-        """Check the data. Return the family ready for it, and the `priors` that are not its own."""
+        """Check the data, and return the family prepared for it and the `priors` left unused."""
         return self, priors
 
     def for_more(self, data: Comparisons) -> Self:
-        """Return itself, unless this data, which adds to a fit's own, needs another likelihood."""
+        """Return the family for data that adds to a fit's: itself, unless that needs another."""
         return self
 
     def sites(self, options: Options) -> list[str]:
@@ -124,22 +126,25 @@ class BaseFamily:
 
     @property
     def remark(self) -> str:
-        """A line for the printed fit, on a choice that was made from the data."""
+        """A line for the printed fit, about any choice that the family made from the data."""
         return ""
 
     def effects_in_log_odds(self, fit: Fit, level: float) -> tuple[np.ndarray, ...]:
-        """Return each fixed effect's mean, sd and central interval, in log-odds over the slope."""
+        """Return the fixed effects' means, sds and central intervals at this level.
+
+        They are in raw score, so multiplying them by the fit's slope gives log-odds.
+        """
         return fit.posterior.effect_summary(level)
 
     def estimates(self, fit: Fit) -> dict[str, np.ndarray]:
-        """Return the estimate of each of the likelihood's parameters that was learnt."""
+        """Return the estimate of each of the likelihood's parameters that was not fixed."""
         if isinstance(fit.posterior, SampledPosterior):
             return {name: fit.posterior.flat[name].mean(axis=0) for name in self.parameters.learnt}
         free = np.array([fit.model.parameters(fit.hyperparameters)])
         return {name: values[0] for name, values in self.parameters.values_in(free).items()}
 
     def parameter_draws(self, fit: Fit) -> dict[str, np.ndarray]:
-        """Return, by site, each learnt hyperparameter or parameter: its estimate, then draws."""
+        """Return each estimated hyperparameter or parameter by site: its estimate, then draws."""
         return hyperparameter_draws(fit)
 
     # Saving it

@@ -1,4 +1,12 @@
-"""Directions: Bradley–Terry with Davidson's ties, and for races Plackett–Luce."""
+"""Directions: the Bradley–Terry model, with Davidson's ties, and Plackett–Luce for races.
+
+For a game with the gap η, and a race whose sides have the strengths s:
+
+    P(win) : P(tie) : P(loss) = e^(η/2) : ν : e^(−η/2)
+    P(side i is next | the sides that are left) = exp(sᵢ) / Σⱼ exp(sⱼ)
+
+Without ties ν = 0, and the first line is logistic regression: P(win) = 1 / (1 + e^(−η)).
+"""
 
 from typing import Any
 
@@ -26,6 +34,8 @@ from srbayes.terms._term import Term
 
 
 class Directions(BaseFamily, name="directions"):
+    """The Bradley–Terry family, which reads only who won (Bradley and Terry, 1952)."""
+
     beta: float = LOGISTIC_BETA
     slope: float = 1.0  # the gap is the log-odds of a win
 
@@ -39,17 +49,17 @@ class Directions(BaseFamily, name="directions"):
 
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         observed, send = model.observed, model.sender(network)
-        weights, judged = model.weights_and_reliabilities(network)
+        weights, reliabilities = model.weights_and_reliabilities(network)
         has_ties = model.own_place is not None
         if not isinstance(observed, ObservedContests):
-            return BradleyTerry(weights, send(model.lengths, brief=True), judged, has_ties)
+            return BradleyTerry(weights, send(model.lengths, brief=True), reliabilities, has_ties)
 
         places, tie_sizes = observed.contests.places, observed.contests.tie_sizes
         sizes, firsts, ahead = observed.sizes, observed.firsts, observed.ahead
         return PlackettLuce(
             weights=weights,
             lengths=send(1.0 * (tie_sizes == 1)),
-            reliabilities=judged,
+            reliabilities=reliabilities,
             has_ties=has_ties,
             has_next=send(1.0 * (ahead < sizes - 1)),
             winners=send(firsts),
@@ -60,7 +70,11 @@ class Directions(BaseFamily, name="directions"):
         )
 
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
-        """It has its own slope. Only forecasts through time, and of strangers, need another."""
+        """Return the fit with its slopes, which are 1 since the gap is already in log-odds.
+
+        There are two exceptions. With drift, the slope is fitted on forecasts forward in time. With
+        pair effects, the slope for pairs that have never met is fitted on held-out pairs.
+        """
         model, posterior, slopes = fit.model, fit.posterior, LinkSlopes.alike(self.slope)
         assert isinstance(posterior, GaussianPosterior)
         if model.drifts:
@@ -77,7 +91,7 @@ class Directions(BaseFamily, name="directions"):
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
     ) -> Any:
-        """Each row's wins, ties and losses."""
+        """Return the multinomial distribution of each row's wins, ties and losses."""
         from numpyro import distributions
 
         counts = model.data.whole_counts("Drawing outcomes", model.rows)

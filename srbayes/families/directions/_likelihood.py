@@ -1,6 +1,8 @@
-"""Directions: win, tie and loss are in the ratio e^(gap/2) : ν : e^(−gap/2) (Davidson, 1970).
+"""The Bradley–Terry likelihood with ties (Davidson, 1970). For a game with the gap η:
 
-Given a winner, that is Bradley–Terry, whatever ν is: the gap is the log-odds of a win.
+    P(win) : P(tie) : P(loss) = e^(η/2) : ν : e^(−η/2)
+
+Given that there is a winner, η is the log-odds of a win whatever the tie parameter ν is.
 """
 
 from dataclasses import dataclass, field
@@ -17,19 +19,23 @@ from srbayes.inference.engine._likelihood import Expansion, Likelihood
 from srbayes.utils._runtime import kernel, library
 
 # An even game has an information of 1/4 about its log-odds. With this β it therefore has a
-# stiffness of 1, as a spring does, and α means the same in both models.
+# curvature of 1, as it does under springs, and α means the same in both models.
 LOGISTIC_BETA = 0.25
 
 
 def _logistic(logits: Any) -> tuple[Any, Any, Any]:
-    """The chance for, the chance against, and the log of the first."""
+    """Return σ(x), σ(−x) and log σ(x), where σ is the logistic function."""
     if library(logits) is np:
         return expit(logits), expit(-logits), np.minimum(logits, 0) - np.log1p(np.exp(-abs(logits)))
     return sigmoid(logits), sigmoid(-logits), log_sigmoid(logits)
 
 
 def expand_one(gaps: Any, log_ties: Any, won: Any) -> Expansion:
-    """Of one comparison, as sums of probabilities, which do not cancel however lopsided it is."""
+    """Return one comparison's log-likelihood, with its derivatives in the gap and in log ν.
+
+    `won` is 1 for a win and 0 for a tie, and `log_ties` is None if the model has no ties. The
+    derivatives are written as sums of probabilities, so they stay accurate in a lopsided game.
+    """
     win, loss, log_win = _logistic(gaps)
     if log_ties is None:
         return Expansion(log_win, loss, win * loss)
@@ -50,7 +56,10 @@ def expand_one(gaps: Any, log_ties: Any, won: Any) -> Expansion:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class BradleyTerry(Likelihood):
-    """Of pairs. A judge's reliability multiplies the gap, and the own effect is log ν."""
+    """The likelihood of games between two sides, with a value in each array for each row.
+
+    A judge's reliability multiplies the gap. The family's own effect, which is in no gap, is log ν.
+    """
 
     weights: Any
     lengths: Any  # 1 for a win, and 0 for a tie
@@ -58,7 +67,7 @@ class BradleyTerry(Likelihood):
     has_ties: bool = field(metadata={"static": True})
 
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
-        """The log-likelihood itself, with a weight and a reliability of 1."""
+        """Return each row's log-likelihood and derivatives, at a weight and reliability of 1."""
         return expand_one(predictors, log_ties, self.lengths)
 
     @kernel

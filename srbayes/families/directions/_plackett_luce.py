@@ -1,8 +1,12 @@
-"""Directions for contests: each place goes to one of the sides left, in proportion to its worth.
+"""The Plackett–Luce likelihood of a finishing order (Luce, 1959; Plackett, 1975).
 
-A worth is exp(strength). Sides that tie take their places in turn, each against a field from
-which an equal share of the tied worth has left (Efron, 1977). A tied tail says only that its sides
-came behind the rest. A contest of two sides is a pair, with Davidson's ties.
+Each place goes to one of the sides that are left, in proportion to its worth w = exp(strength):
+
+    P(order) = Πᵢ wᵢ / Σ_{j ≥ i} wⱼ
+
+Sides that tie take their places in turn, each against a field from which an equal share of the tied
+worth has left (Efron, 1977). A tie for last place says only that its sides came behind the rest. A
+contest of two sides is a pair, with Davidson's ties.
 """
 
 from dataclasses import dataclass
@@ -24,8 +28,10 @@ _WIDEST = 150.0  # in log worth, from a contest's winner; squares of worths must
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class PlackettLuce(BradleyTerry):
-    """Every array has a value for each side, from the first contest's best. `lengths` is 0 for the
-    first of two sides that tied, and otherwise 1.
+    """The likelihood of contests, with a value in each array for each side.
+
+    The sides are listed contest by contest, from best to worst. `lengths` is 0 for the first of two
+    sides that tied, and otherwise 1.
     """
 
     has_next: Any  # 1 unless it is the last of its contest
@@ -38,8 +44,13 @@ class PlackettLuce(BradleyTerry):
     expand = row_kernel(BradleyTerry.expand)  # its stages are written for JAX alone
 
     def _stages(self, strengths: Array) -> Expansion:
-        logs = jnp.clip(strengths - gather(strengths, self.winners), -_WIDEST, _WIDEST)
-        worths, zeros = jnp.exp(logs), jnp.zeros_like(logs)
+        """Return each side's part of the log-likelihood, with its slope and curvature.
+
+        The choice of each place is one stage. A side's slope is the number of stages that it won,
+        which is 1 or 0, less the number that it was expected to win.
+        """
+        log_worths = jnp.clip(strengths - gather(strengths, self.winners), -_WIDEST, _WIDEST)
+        worths, zeros = jnp.exp(log_worths), jnp.zeros_like(log_worths)
         has_previous = jnp.roll(self.has_next, 1)
         is_side = jnp.maximum(self.has_next, has_previous)
 
@@ -47,8 +58,8 @@ class PlackettLuce(BradleyTerry):
             # Rows of padding point at side 0, and must not join a tie that starts there.
             return gather(scatter(zeros, self.tie_starts, is_side * values), self.tie_starts)
 
-        left = accumulate(worths, self.has_next, backwards=True)
-        rivals = gather(left, self.tie_starts) - self.gone * over_ties(worths)
+        remaining = accumulate(worths, self.has_next, backwards=True)
+        rivals = gather(remaining, self.tie_starts) - self.gone * over_ties(worths)
         hazards = self.is_placed / rivals
         earlier = accumulate(has_previous * jnp.roll(hazards, 1), has_previous)
         earlier, staying = gather(earlier, self.tie_starts), 1 - self.gone
@@ -56,19 +67,20 @@ class PlackettLuce(BradleyTerry):
 
         # As a tie's worth leaves, the sides behind it come to count for more. With their worth
         # raised by this much, the curvature is exact for a tie at the top, and close for any other.
-        behind = self.has_next * jnp.roll(left, -1)
+        behind = self.has_next * jnp.roll(remaining, -1)
         behind_tie = over_ties((jnp.roll(self.gone, -1) == 0) * behind)
         leaving = over_ties(self.gone * staying / rivals**2)
-        steady = over_ties((staying / rivals) ** 2) + earlier / gather(left, self.tie_starts)
+        steady = over_ties((staying / rivals) ** 2) + earlier / gather(remaining, self.tie_starts)
         behind = behind + behind_tie * leaving / steady
         return Expansion(
-            value=self.is_placed * (logs - jnp.log(rivals)),
+            value=self.is_placed * (log_worths - jnp.log(rivals)),
             slope=self.is_placed - expected_places,
             curvature=expected_places * behind / (worths + behind),
             leads=jnp.where(self.has_next > 0, worths / (worths + behind), 1),
         )
 
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
+        """Return the stages' expansion, or Davidson's for contests of two if there are ties."""
         stages = self._stages(predictors)
         if log_ties is None:
             return stages

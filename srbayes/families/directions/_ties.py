@@ -4,15 +4,15 @@ from srbayes.families.directions._likelihood import LOGISTIC_BETA
 from srbayes.terms._effects import TIES
 from srbayes.terms._term import FixedEffect, Term, TermContext
 
+# The prior log ν ~ N(0, 2²) spans from a few ties in a hundred games to nearly all.
 # Default priors are stated in units of 1/√β.
-LOG_TIES_SD = (
-    2.0 * LOGISTIC_BETA**0.5
-)  # log ν ~ N(0, 2²): from a few ties in a hundred to nearly all
+LOG_TIES_SD = 2.0 * LOGISTIC_BETA**0.5
 
 
 class Ties(Term, kind=TIES):
-    """log ν, the directions model's own effect, which is in no gap. It is learnt from games of two
-    sides, for larger ties need no parameter.
+    """Davidson's log ν, a fixed effect that enters the likelihood directly and is in no gap.
+
+    It is estimated from games of two sides, since ties in larger contests need no parameter.
     """
 
     name, site, order, piece = TIES, "log_ties", 90, ""
@@ -22,6 +22,5 @@ class Ties(Term, kind=TIES):
         contests = context.data.contests
         if contests is None:
             return bool(context.data.ties)
-        return bool(
-            (contests.tie_sizes[contests.starts[:-1]][contests.field_sizes == 2] == 2).any()
-        )
+        tied_for_first = contests.tie_sizes[contests.starts[:-1]]
+        return bool((tied_for_first[contests.field_sizes == 2] == 2).any())

@@ -12,10 +12,11 @@ _BY_LUCK = 0.05  # the chance that some item would sweep a rival so by tossing c
 
 
 def contradictions(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """Winners, and items that they beat and yet are ranked below, against all of the record.
+    """Return winners, and the items that they beat but are ranked below, against the record.
 
-    Springs pull a far better winner back down. That shows where an item is unbeaten and surely
-    below one that it beat, or where it won every one of more meetings than luck would give it.
+    Springs pull a far better winner back down. That shows in two ways. An unbeaten item is ranked,
+    with 95% probability, below one that it beat. Or an item with the better overall record is
+    ranked below a rival that it beat in every meeting, over more meetings than luck explains.
     """
     data, model, posterior = fit.data, fit.model, fit.posterior
     if model.drifts or data.contests is not None or data.task_name:

@@ -1,7 +1,12 @@
-"""Springs, the paper's model. A rest length is its gap plus Gaussian noise: an exact posterior.
+"""Springs: the SpringRank model (De Bacco, Larremore and Moore, 2018), a linear mixed model.
 
-Its likelihood says nothing of chances. The slope, the ties and the margins in points are therefore
-fitted afterwards, on comparisons that were held out.
+    y | η ~ N(η, 1/β)
+
+Here η is a row's gap, and y is its rest length: 1 for a win, 0 for a tie, or a transformed margin.
+The likelihood is Gaussian, so the posterior given the hyperparameters is exact.
+
+This likelihood gives no chance of winning. The link's slope, the rate of ties and the margins in
+points are therefore fitted afterwards, on held-out comparisons.
 """
 
 import math
@@ -39,6 +44,8 @@ from srbayes.terms._naming import BETA
 
 
 class Springs(BaseFamily, name="springs"):
+    """The Gaussian family, whose noise precision β is estimated in closed form."""
+
     methods, beta = ("exact",), None
     link_type = SpringsLink
     takes = (*BaseFamily.takes, "margins", "alpha=0", "beta", "objective")
@@ -51,19 +58,18 @@ class Springs(BaseFamily, name="springs"):
 
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         observed, send = model.observed, model.sender(network)
-        weights, judged = model.weights_and_reliabilities(network)
-        count = observed.n_comparisons * _effective_share(
-            observed.unit_weights, model.reliabilities
-        )
-        if model.options.alpha == 0:  # every score that is free uses up a comparison
+        weights, reliabilities = model.weights_and_reliabilities(network)
+        share = _effective_share(observed.unit_weights, model.reliabilities)
+        count = observed.n_comparisons * share
+        if model.options.alpha == 0:  # with no prior, each free score uses up a degree of freedom
             components = model.components if network is None else network.components
             count -= len(components.labels) - components.count
         if not isinstance(observed, ObservedContests):
-            return PairSprings(weights, send(model.lengths, brief=True), judged, count)
+            return PairSprings(weights, send(model.lengths, brief=True), reliabilities, count)
 
         sizes, lasts = observed.sizes, (observed.firsts + observed.sizes - 1).astype(np.int32)
         by_side = map(send, (lasts, 1 / sizes, 1 / (sizes - observed.ahead)))
-        return ContestSprings(weights, send(model.lengths), judged, count, *by_side)
+        return ContestSprings(weights, send(model.lengths), reliabilities, count, *by_side)
 
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
         """Fit the slope from gaps to log-odds on held-out comparisons. A given β sets it to 2β."""
@@ -79,17 +85,22 @@ class Springs(BaseFamily, name="springs"):
             slopes = LinkSlopes(*(slope_factor * x for x in held_out))
         link = SpringsLink(slopes, forward=ahead if options.margins or model.data.ties else None)
 
-        found = Diagnostics()
+        diagnostics = Diagnostics()
         if options.margins:
-            found = Diagnostics(margin_scale=model.rest_lengths(1.0)[1], margin_power=model.power)
-        return replace(fit, posterior=posterior, beta=posterior.beta, link=link, diagnostics=found)
+            margin_scale = model.rest_lengths(1.0)[1]
+            diagnostics = Diagnostics(margin_scale=margin_scale, margin_power=model.power)
+        beta = posterior.beta
+        return replace(fit, posterior=posterior, beta=beta, link=link, diagnostics=diagnostics)
 
     def predictive(self, fit: Fit) -> "SpringsPredictive":
         return SpringsPredictive(fit)
 
     def effects_in_log_odds(self, fit: Fit, level: float) -> tuple[np.ndarray, ...]:
-        """A springs effect is a change in the chance of winning, and no one slope turns that and
-        its error into log-odds. So they come from directions, unless the fit was told its scale.
+        """Return the fixed effects' means, sds and intervals from a Bradley–Terry refit.
+
+        A springs effect is a change in the chance of winning, and no single slope turns both it and
+        its error into log-odds. The refit's values are divided by the slope, to be in raw score.
+        There is no refit if the user gave β, α = 0, priors or draws, which set the units.
         """
         options = fit.options
         is_told = options.beta != "auto" or options.alpha == 0 or fit.model.specification.priors
@@ -107,7 +118,7 @@ class Springs(BaseFamily, name="springs"):
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
     ) -> Any:
-        """Each row's mean rest length."""
+        """Return the normal distribution of each row's mean rest length."""
         from numpyro.distributions import Normal
 
         judged = 1.0 if model.reliabilities is None else model.reliabilities
@@ -115,8 +126,10 @@ class Springs(BaseFamily, name="springs"):
 
 
 def _effective_share(weights: np.ndarray, reliabilities: np.ndarray | None) -> float:
-    """Kish's, of votes that are weighed. A careless vote's weak spring is little stretched, and
-    if it counted in full towards β, the others would seem more precise than they are.
+    """Return Kish's effective sample size of votes weighted by reliability, as a share of all.
+
+    A careless vote's weak spring holds little energy. If it counted in full towards β, the other
+    votes would seem more precise than they are.
     """
     if reliabilities is None:
         return 1.0
@@ -126,9 +139,10 @@ def _effective_share(weights: np.ndarray, reliabilities: np.ndarray | None) -> f
 
 @per_fit
 def _as_directions(fit: Fit) -> GaussianPosterior:
-    """The same terms under directions, with the same effects in order, and then any log ν.
+    """Return the posterior of the same terms under the Bradley–Terry likelihood.
 
-    Where a search is dear, it takes the springs' scales, converted by their slope.
+    It has the same fixed effects in the same order, and then any log ν. The search starts from the
+    springs' hyperparameters, converted by their slope, and stays there if searching is costly.
     """
     model, family = fit.model, Directions()
     options = replace(model.options, family=family, method="laplace", margins=False)
@@ -139,13 +153,9 @@ def _as_directions(fit: Fit) -> GaussianPosterior:
     logistic = replace(logistic, power=1.0, unit=None, mesh=None, reliabilities=reliabilities)
 
     log_unit = math.log(fit.slope / family.unit / math.sqrt(fit.beta))
-    at = {
-        x.name: fit.hyperparameters[x.name] + x.is_sd * log_unit / x.power
-        for x in model.hyperparameters
-    }
-    found = estimate_hyperparameters(
-        logistic, at, tolerance=ROUGHLY if is_cheap(logistic) else math.inf
-    )
-    return skew_corrected(
-        found, gaussian_at(logistic, found.evaluated_at, found.mode, Directions.beta)
-    )
+    at = fit.hyperparameters
+    start = {h.name: at[h.name] + h.is_sd * log_unit / h.power for h in model.hyperparameters}
+    tolerance = ROUGHLY if is_cheap(logistic) else math.inf
+    optimum = estimate_hyperparameters(logistic, start, tolerance=tolerance)
+    posterior = gaussian_at(logistic, optimum.evaluated_at, optimum.mode, Directions.beta)
+    return skew_corrected(optimum, posterior)

@@ -1,4 +1,9 @@
-"""Springs: a row's rest length is its gap plus Gaussian noise of variance 1/β."""
+"""The Gaussian likelihood of springs: a row's rest length y is its gap η plus noise.
+
+    log p(y | η) = n/2 · log(β/2π) − β/2 · Σ w·(y − η)²
+
+Here w is a row's weight, which is its spring's stiffness, and n is the number of comparisons.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,17 +20,20 @@ from srbayes.utils._runtime import library
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class PairSprings(Likelihood):
-    """Of pairs. A judge's reliability r gives a row the stiffness |r| and the sign of r."""
+    """The likelihood of games between two sides.
+
+    A judge's reliability r multiplies a row's stiffness by |r|, and its rest length by sign(r).
+    """
 
     weights: Any
     lengths: Any
     reliabilities: Any
-    freedom: Any  # the number of comparisons, less any scores that no prior holds
+    freedom: Any  # degrees of freedom: the comparisons, less any scores that have no prior
 
     is_quadratic = True
 
     def _as_judged(self) -> tuple[Any, Any]:
-        """Each row's stiffness and rest length."""
+        """Return each row's stiffness and rest length, after its judge's reliability."""
         if self.reliabilities is None:
             return self.weights, self.lengths
         signs = library(self.reliabilities).sign(self.reliabilities)
@@ -50,8 +58,11 @@ class PairSprings(Likelihood):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ContestSprings(PairSprings):
-    """Each side is tied to a free point of its contest, by a spring of stiffness 2. The point
-    settles at the mean of what they ask for. Two sides, with lengths of ±½, give a pair's spring.
+    """The likelihood of contests, each of which has a free intercept.
+
+    Each side is tied to its contest's intercept by a spring of stiffness 2. The intercept is
+    profiled out, which centres the residuals y − η within the contest. Two sides with the rest
+    lengths ±½ then give the spring of a pair.
     """
 
     lasts: Any  # by side: the last side of its contest

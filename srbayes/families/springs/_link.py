@@ -17,7 +17,7 @@ from srbayes.inference.posteriors._pairs import PairsInverse
 
 @dataclass(frozen=True, eq=False)
 class SpringsLink(Link):
-    """With drift, it also keeps the forward test, on which ties and margins are fitted on use."""
+    """The slopes, and with drift the forward test, on which ties and margins are fitted later."""
 
     forward: HeldOut | None = None
 
@@ -34,13 +34,17 @@ class SpringsLink(Link):
 def held_out_slopes(
     fit: Fit, posterior: GaussianPosterior, near: Mode, ahead: HeldOut | None
 ) -> LinkSlopes:
+    """Return the slopes from gaps to log-odds that best predict held-out results.
+
+    Each comparison, or each contest, is left out in turn. With pair effects, pairs that have never
+    met get a slope of their own, from leaving out whole pairs. Otherwise, with drift, the slope is
+    fitted on `ahead`, the forecasts forward in time.
+    """
     model = fit.model
     if model.data.contests is not None:
-        held_out = (
-            each_contest(model, fit.hyperparameters, posterior.beta, near)
-            if ahead is None
-            else ahead
-        )
+        held_out = ahead
+        if held_out is None:
+            held_out = each_contest(model, fit.hyperparameters, posterior.beta, near)
         return LinkSlopes.alike(judged_slope(model, held_out))
 
     leave_out = leave_out_wins(model, posterior)
@@ -49,6 +53,6 @@ def held_out_slopes(
         rematch = judged_slope(model, leave_out.each_rematch())
         return LinkSlopes(rematch, rematch, strangers)
     within = judged_slope(model, leave_out.each_comparison())
-    return LinkSlopes.alike(
-        within if ahead is None else judged_slope(model, ahead, within, FORWARD_SD)
-    )
+    if ahead is None:
+        return LinkSlopes.alike(within)
+    return LinkSlopes.alike(judged_slope(model, ahead, within, FORWARD_SD))

@@ -18,7 +18,7 @@ _PROBIT = 1.702  # a logistic curve is within 0.01 of the normal one that is thi
 
 
 class SpringsPredictive(LogisticPredictive):
-    """A margin is a factor times the gap, plus noise."""
+    """The logistic predictive, with a regression of margins: margin = factor·gap + noise."""
 
     def __init__(self, fit: Fit) -> None:
         super().__init__(fit)
@@ -31,17 +31,20 @@ class SpringsPredictive(LogisticPredictive):
         if not isinstance(posterior, GaussianPosterior):
             return self.fitted
         if isinstance(fit.link, SpringsLink) and fit.link.forward is not None:
-            found = fit.link.forward
+            tests = fit.link.forward
         elif model.drifts:
-            found = forward(model, fit.hyperparameters, posterior.beta, None)
+            tests = forward(model, fit.hyperparameters, posterior.beta, None)
         elif model.data.contests is not None:
-            found = each_contest(model, fit.hyperparameters, posterior.beta, None)
+            tests = each_contest(model, fit.hyperparameters, posterior.beta, None)
         else:
-            found = LeaveOut(model, posterior, range(model.observed.n_rows)).each_comparison()
-        return found if found.weights.any() else self.fitted
+            tests = LeaveOut(model, posterior, range(model.observed.n_rows)).each_comparison()
+        return tests if tests.weights.any() else self.fitted
 
     def luck(self, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
-        """Normal, and as wide as gives two sides their logistic odds."""
+        """Draw normal noise for each side, as in Thurstone's model.
+
+        Its sd is chosen so that two sides get nearly their logistic odds.
+        """
         return random.normal(0, _PROBIT / math.sqrt(2), shape)
 
     @property
@@ -52,7 +55,7 @@ class SpringsPredictive(LogisticPredictive):
 
     @cached_property
     def _line(self) -> tuple[float, float]:
-        """The factor, and the variance of the noise."""
+        """The factor and the noise variance of the regression of margins on held-out gaps."""
         _, gaps, variances, weights, margins = self.held_out
         factor = plain = self._margin_scale
         if self.model.power != 1:
@@ -68,7 +71,7 @@ class SpringsPredictive(LogisticPredictive):
         return self._margin_scale if self.model.power == 1 else self._line[0]
 
     def _around(self, gaps: np.ndarray, variances: Any) -> Margins:
-        """Margins for gaps of which so much variance is not drawn."""
+        """Return the distribution of margins, for gaps that still have these variances."""
         factor, noise = self._line
         widths = np.sqrt(3 * (noise + factor**2 * variances)) / math.pi
         is_whole = not (self.fitted.margins % 1).any()
