@@ -1,1 +1,1 @@
-"""`Posterior`: a fitted belief seen through a view, and all that can be asked of it."""
+"""`Posterior`: the result of a fit, with its views, tables, predictions and saved files."""

@@ -17,12 +17,13 @@ from srbayes.terms._term import effect_site
 from srbayes.utils._runtime import require_memory
 
 _SHAPE = (4, 500)  # how a Gaussian's independent draws are arranged as chains
-_MOST_VALUES = 2**26  # in the draws of one term's unknowns
+_MOST_VALUES = 2**26  # in the draws of one term's random effects
 
 Sites = dict[str, np.ndarray]
 
 
 def _sampled_sites(scores: Scores, posterior: SampledPosterior) -> Sites:
+    """Return the sampler's sites, with the view's scores in place of the items' own effects."""
     sites = {name: x for name, x in posterior.flat.items() if name != posterior.random_sites[0]}
     if "activity" in family_of(scores.fit).takes and "activity" in sites:
         sites["activity"] = sites["activity"][:, scores.items]
@@ -30,7 +31,7 @@ def _sampled_sites(scores: Scores, posterior: SampledPosterior) -> Sites:
 
 
 def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
-    """Draws by name with all chains joined, and the chains' shape."""
+    """Return the draws of each site, with all chains joined, and the shape (chains, draws)."""
     fit, posterior = scores.fit, scores.fit.posterior
     if isinstance(posterior, SampledPosterior):
         sites = _sampled_sites(scores, posterior)
@@ -52,8 +53,10 @@ def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
             warn(f"The term {term.name!r} has too many unknowns to draw. See effects(term=).")
         elif term.size:
             sites[term.name] = posterior.draws(model.unknowns_of(term.name), count, key)[0]
-    # The scores are given the scales and the parameters, so these draws are independent of theirs.
-    return {site: x[1:] for site, x in family_of(fit).parameter_draws(fit).items()} | sites, _SHAPE
+    # The scores are conditional on point estimates of the hyperparameters and the family's
+    # parameters, so the draws of those are independent of the scores'.
+    parameters = {site: x[1:] for site, x in family_of(fit).parameter_draws(fit).items()}
+    return parameters | sites, _SHAPE
 
 
 def _as_text(index: pd.Index) -> list[Any]:
@@ -63,7 +66,7 @@ def _as_text(index: pd.Index) -> list[Any]:
 
 
 def _axes(scores: Scores, sites: Sites) -> dict[str, tuple[str, list[Any]]]:
-    """For each site that is a vector: the name of its dimension, and the labels along it."""
+    """Return the name and the labels of the dimension of each site that is a vector."""
     fit, items = scores.fit, ("item", _as_text(scores.labels))
     axes = {"scores": items}
     if "activity" in family_of(fit).takes:
@@ -77,6 +80,7 @@ def _axes(scores: Scores, sites: Sites) -> dict[str, tuple[str, list[Any]]]:
 
 
 def _result_axes(fit: Fit) -> dict[str, tuple[str, list[Any]]]:
+    """Return the names and the labels of the dimensions of the observed data."""
     labels, contests = fit.data.labels, fit.data.contests
     if contests is None:
         sides = [labels[side] for side in predictive_of(fit).pairs()]
@@ -93,6 +97,7 @@ def _results_site(fit: Fit) -> str:
 
 
 def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -> Any:
+    """Return the draws, the observed data and the optional groups as ArviZ data."""
     try:
         import arviz
     except ImportError as error:
@@ -115,9 +120,8 @@ def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -
         values = predictive_of(fit).log_likelihood(count, key)
         groups["log_likelihood"] = {"comparisons": by_chain(values)}
     if posterior_predictive:
-        groups["posterior_predictive"] = {
-            results: by_chain(predictive_of(fit).drawn_results(count, key))
-        }
+        replicates = predictive_of(fit).drawn_results(count, key)
+        groups["posterior_predictive"] = {results: by_chain(replicates)}
 
     axes = _axes(scores, draws) | _result_axes(fit)
     coords, dims = dict(axes.values()), {name: [axis[0]] for name, axis in axes.items()}

@@ -1,4 +1,4 @@
-"""What all of a posterior's methods share: a fit, a view of it, and the scales of its scores."""
+"""What all of a posterior's methods share: a fit, a view of it, and the display's units."""
 
 import math
 from dataclasses import replace
@@ -8,10 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import (
-    InputError,
-    check_choice,
-)
+from srbayes._errors import InputError, check_choice
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_list, locate
 from srbayes.inference._view import Scores, View, items_of
@@ -21,6 +18,12 @@ from srbayes.predictive._of_fit import predictive_of
 
 
 class Viewed:
+    """A fit and a view of it. Each group of `Posterior`'s methods is a subclass of this.
+
+    The view says which items are shown, at what time and in which groups. The scores and ranks that
+    follow from it are computed on first use.
+    """
+
     def __init__(self, fit: Fit, view: View | None = None) -> None:
         self._fit, self._view = fit, view or View()
 
@@ -36,7 +39,7 @@ class Viewed:
 
     @cached_property
     def _active(self) -> np.ndarray:
-        """By shown item. Where scores stand still, all are."""
+        """Whether each shown item is still active. Without drift, all are."""
         if not self._fit.model.drifts:
             return np.ones(len(self._scores.items), bool)
         seen, since = self._fit.appearances.until(self._view.time), self._view.since
@@ -44,11 +47,12 @@ class Viewed:
 
     @cached_property
     def _is_ranked(self) -> np.ndarray:
-        """By shown item: the active ones, or all that `among` was given."""
+        """Whether each shown item gets a rank: it is active, or was chosen with `among`."""
         return self._active | (self._view.items is not None)
 
     @cached_property
     def _contenders(self) -> Scores:
+        """The scores of the items that get a rank."""
         if self._is_ranked.all():
             return self._scores
         return self._scores.among(self._scores.items[self._is_ranked])
@@ -63,7 +67,7 @@ class Viewed:
         return self._fit.data
 
     def _scale(self, scale: str) -> tuple[float, float]:
-        """The factor and the offset that convert raw scores."""
+        """Return the factor and the offset that convert raw scores to this scale."""
         fit = self._fit
         scales = ["raw", "logit", "elo"]
         if fit.model.details.margins:
@@ -77,11 +81,9 @@ class Viewed:
         return (fit.slope if scale == "logit" else 1), 0
 
     def _positions(self, items: Any) -> np.ndarray:
-        """Of one label or several, among the view's role."""
-        labels, first = (
-            self.data.labels_by_role[self._view.role],
-            items_of(self.data, self._view.role)[0],
-        )
+        """Return the position among all items of each label, which must be of the view's role."""
+        labels = self.data.labels_by_role[self._view.role]
+        first = items_of(self.data, self._view.role)[0]
         wanted = items if isinstance(items, pd.Index) else as_list(labels, items)[0]
         return first + locate(labels, wanted)
 

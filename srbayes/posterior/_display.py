@@ -21,6 +21,7 @@ _MOST_EFFECTS = 6  # lines; `effects()` has them all
 
 
 def _term_lines(fit: Fit) -> list[str]:
+    """Return lines for the terms and their sds, the user's priors, and the fixed effects."""
     sds = {"items": next(iter(spreads(fit).values()))} if fit.alpha > 0 else {}
     sds |= spreads(fit)
     terms = [f"{name} (sd {sds[name]:.3g})" if name in sds else name for name in fit.model.names]
@@ -32,10 +33,9 @@ def _term_lines(fit: Fit) -> list[str]:
         ]
         lines.append(printable(f"priors: {', '.join(given)}"))
     fixed_effects = effect_table(fit, 0.9)
-    for at, (name, (estimate, _, low, high)) in enumerate(
-        fixed_effects.head(_MOST_EFFECTS).iterrows()
-    ):
-        if at == fit.model.effect_place("venue"):
+    shown = fixed_effects.head(_MOST_EFFECTS)
+    for place, (name, (estimate, _, low, high)) in enumerate(shown.iterrows()):
+        if place == fit.model.effect_place("venue"):
             is_first = fit.data.has_first_advantage or has_first_side_edge(fit.model.terms)
             title = "first advantage" if is_first else "home advantage"
             lines.append(f"{title} = {estimate:.3f} raw (90% interval {low:.3f} to {high:.3f})")
@@ -50,7 +50,7 @@ def _term_lines(fit: Fit) -> list[str]:
 
 
 def _parameter_lines(fit: Fit) -> list[str]:
-    """A family's own, whose intervals `parameters()` has."""
+    """Return a line with the estimates of the family's own parameters, if it has any."""
     estimates = family_of(fit).estimates(fit)
     parts = [
         f"{name} = {' '.join(f'{x:.3g}' for x in np.ravel(values))}"
@@ -60,6 +60,7 @@ def _parameter_lines(fit: Fit) -> list[str]:
 
 
 def _view_lines(fit: Fit, view: View) -> list[str]:
+    """Return a line that says which scores are shown, unless that goes without saying."""
     data, times, parts = fit.data, fit.model.games.times, []
     if times is not None:
         when = data.clock.to_values(times.max() if view.time is None else view.time)[0]
@@ -76,15 +77,16 @@ def _view_lines(fit: Fit, view: View) -> list[str]:
 
 
 def headlines(fit: Fit, view: View) -> list[str]:
+    """Return the lines above the ranking: the model, the data's size, estimates and caveats."""
     options, data, diagnostics = fit.options, fit.data, fit.diagnostics
     size = ", ".join(data.size_in_words())
     if data.ties:
         size += f" ({counted(data.ties, 'tie')})"
     sources = [_SOURCES.get(str(given), "fixed") for given in (options.alpha, options.beta)]
     priors = fit.model.specification.priors
-    for at, site in enumerate(("prior_sd", "beta")):
+    for place, site in enumerate(("prior_sd", "beta")):
         if site in priors and not is_distribution(priors[site]):
-            sources[at] = "fixed"
+            sources[place] = "fixed"
     if options.family.beta is not None:
         sources[1] = "fixed"
     model = f"{printable(options.family.name)} model"
@@ -126,12 +128,10 @@ def headlines(fit: Fit, view: View) -> list[str]:
 
 
 def cells(fit: Fit, summary: pd.DataFrame, level: float, scale: str) -> dict[str, list[str]]:
-    """The columns of the table, as text."""
-    digits = (
-        0
-        if scale == "elo"
-        else int(np.clip(2 - np.floor(np.log10(summary["sd"].max() + 1e-300) + 0.7), 2, 8))
-    )
+    """Return the columns of the ranking's table as text, by heading."""
+    digits = 0
+    if scale != "elo":  # enough to show about two figures of the largest sd
+        digits = int(np.clip(2 - np.floor(np.log10(summary["sd"].max() + 1e-300) + 0.7), 2, 8))
 
     def numbers(name: str) -> list[str]:
         return [f"{value:z.{digits}f}" for value in summary[name]]

@@ -1,4 +1,4 @@
-"""What was fitted: the scores, the scales, the effects and the evidence."""
+"""What was estimated: the scores, the effects, the hyperparameters and the marginal likelihood."""
 
 import math
 from typing import Any
@@ -24,8 +24,10 @@ _COLUMNS = ("estimate", "sd", "low", "high")
 
 
 def effect_table(fit: Fit, level: float, in_log_odds: bool = False) -> pd.DataFrame:
-    """In units of raw score; or `in_log_odds`, as log-odds over the slope. The likelihood's own
-    effect is no part of a gap, and is left out.
+    """Return the estimate, sd and central interval of each fixed effect, in units of raw score.
+
+    With `in_log_odds` they are the effects on the log-odds, divided by the slope. The likelihood's
+    own effect, such as the log of the tie rate, is no part of a gap and is left out.
     """
     model, summary = fit.model, fit.posterior.effect_summary(level)
     if in_log_odds and model.fixed_effects:
@@ -45,7 +47,7 @@ def effect_table(fit: Fit, level: float, in_log_odds: bool = False) -> pd.DataFr
 
 
 def _term_called(fit: Fit, name: str) -> Term:
-    """By its name, its piece of the formula, or the one column that it is of."""
+    """Return the term with this name, this piece of the formula, or this one grouping column."""
     terms = [term for term in fit.model.terms if term.piece or term.size]
     by_column = {term.groupings[0]: term for term in reversed(terms) if len(term.groupings) == 1}
     by_name = {term.name: term for term in terms}
@@ -59,28 +61,33 @@ def _term_called(fit: Fit, name: str) -> Term:
 
 
 def spreads(fit: Fit) -> dict[str, float]:
-    """In units of raw score. With α = 0 the items have no prior, and so no spread."""
-    roles, found = fit.data.role_names, {}
+    """Return the prior sd of each random effect, in units of raw score.
+
+    With α = 0 the items have no prior, and so no sd.
+    """
+    roles, sds = fit.data.role_names, {}
     if fit.alpha > 0:
-        found[ITEMS if len(roles) == 1 else roles[0]] = fit.alpha**-0.5
+        sds[ITEMS if len(roles) == 1 else roles[0]] = fit.alpha**-0.5
     for term in fit.model.terms:
-        found |= term.spreads(fit.hyperparameters)
+        sds |= term.spreads(fit.hyperparameters)
     if fit.second_predictor is not None:
-        found |= fit.second_predictor.spreads()
-    return {name: sd / math.sqrt(fit.beta) for name, sd in found.items()}
+        sds |= fit.second_predictor.spreads()
+    return {name: sd / math.sqrt(fit.beta) for name, sd in sds.items()}
 
 
 def formula(fit: Fit) -> str:
+    """Return the formula of the terms that the fit ended with."""
     model = fit.model
     return formula_of(model.terms, None if model.reliabilities is None else fit.data.judge_column)
 
 
 def parameter_table(fit: Fit, level: float) -> pd.DataFrame:
+    """Return the estimate, sd and interval of each hyperparameter and parameter of the family."""
     rows, tails = {}, [(1 - level) / 2, (1 + level) / 2]
     for site, values in family_of(fit).parameter_draws(fit).items():
-        for at in np.ndindex(values.shape[1:]):
-            estimate, *draws = values[(slice(None), *at)]
-            name = f"{site}[{', '.join(map(str, at))}]" if at else site
+        for index in np.ndindex(values.shape[1:]):
+            estimate, *draws = values[(slice(None), *index)]
+            name = f"{site}[{', '.join(map(str, index))}]" if index else site
             rows[name] = estimate, np.std(draws), *np.quantile(draws, tails)
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, dtype=object), _COLUMNS, float)
     return table.rename_axis("site")
@@ -88,12 +95,15 @@ def parameter_table(fit: Fit, level: float) -> pd.DataFrame:
 
 @per_fit
 def _log_marginal_likelihood(fit: Fit) -> float:
+    """Return log p(y | φ) at the fitted hyperparameters φ."""
     assert isinstance(fit.posterior, GaussianPosterior)
     at, start = fit.hyperparameters, start_from(fit.model, fit.posterior)
     return marginal_likelihood_at(fit.model, at, held=at, start=start).log_marginal
 
 
 class Fitted(Viewed):
+    """The methods of `Posterior` that report estimates."""
+
     @property
     def scores(self) -> pd.Series:
         """Posterior means by label (for a Laplace posterior, the mode)."""
@@ -141,7 +151,7 @@ class Fitted(Viewed):
             See `Posterior`. For springs, logits and Elo points come from the directions model with
             the same terms, which is fitted on first use.
         term : str
-            Give this term's own unknowns instead: by item, by level, or by both. It is the term's
+            Give this term's random effects instead: by item, by level, or by both. It is the term's
             name, as in `spreads`, or its piece of the formula.
 
         Returns
@@ -154,19 +164,19 @@ class Fitted(Viewed):
         chosen = None if term is None else _term_called(fit, term)
         if chosen is not None and chosen.size:
             summary = fit.posterior.summary(fit.model.unknowns_of(chosen.name), level)
-            return factor * pd.DataFrame(
-                dict(zip(_COLUMNS, summary, strict=True)), chosen.index(fit.data)
-            )
+            columns = dict(zip(_COLUMNS, summary, strict=True))
+            return factor * pd.DataFrame(columns, chosen.index(fit.data))
         table = factor * effect_table(fit, level, scale in ("logit", "elo"))
-        return (
-            table if chosen is None else table.loc[[effect.name for effect in chosen.fixed_effects]]
-        )
+        if chosen is None:
+            return table
+        return table.loc[[effect.name for effect in chosen.fixed_effects]]
 
     @one_blas_thread()
     def parameters(self, level: float = 0.9) -> pd.DataFrame:
-        """Every scale that was learnt, and each parameter of the family, with its uncertainty.
+        """Every learnt hyperparameter, and each parameter of the family, with its uncertainty.
 
-        An exact or Laplace fit needs no sampling: these come from the curvature of the evidence.
+        An exact or Laplace fit needs no sampling: the uncertainty comes from the curvature of the
+        log marginal likelihood.
 
         Parameters
         ----------
@@ -191,7 +201,7 @@ class Fitted(Viewed):
 
     @property
     def log_evidence(self) -> float:
-        """The log probability of the outcomes, at the learnt scales.
+        """The log marginal likelihood of the outcomes, at the learnt hyperparameters.
 
         It compares the terms of one likelihood on the same data and margins: a difference of 3 is
         clear. It needs exact algebra; elsewhere, use `srbayes.compare`.
@@ -205,14 +215,14 @@ class Fitted(Viewed):
             )
         if fit.alpha == 0:
             raise InputError(
-                "With alpha=0 the scores have no prior, and so the data has no evidence. Use "
-                "srbayes.compare to choose between models."
+                "With alpha=0 the scores have no prior, and so the data has no marginal "
+                "likelihood. Use srbayes.compare to choose between models."
             )
         return _log_marginal_likelihood(fit)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What the fit warned of. They are saved with it."""
+        """The warnings that the fit gave. They are saved with it."""
         return self._fit.warnings
 
     @property
@@ -222,8 +232,10 @@ class Fitted(Viewed):
 
     @property
     def diagnostics(self) -> dict[str, Any]:
-        """The `model`, `method`, `terms`, `components` and whether it `converged`; with drift its
-        `memory`, and with margins their `margin_power`; for NUTS, the worst `r_hat` and `ess`, and
-        `divergences`; for large networks, which figures are `estimated`.
+        """How the fit was made, and whether it can be trusted.
+
+        It holds the `model`, `method`, `terms`, `components` and whether it `converged`; with drift
+        its `memory`, and with margins their `margin_power`; for NUTS, the worst `r_hat` and `ess`,
+        and `divergences`; for large networks, which figures are `estimated`.
         """
         return self._fit.diagnostics.as_dict()

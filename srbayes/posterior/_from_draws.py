@@ -79,21 +79,23 @@ def from_draws(
     data, like_fit = read(data), None if like is None else like._fit
     with noting_warnings() as messages:
         sites, statistics = _as_sites(draws, data)
-        ours = _model_for(data, sites, like_fit, model)
-        is_foreign = model is None and slope is None and has_own_likelihood(draws, sites, ours)
-        sites = _with_effects(ours, sites, like_fit)
-        sites = _with_levels(ours, _with_hyperparameters(ours, sites, like_fit), like_fit)
-        found = Diagnostics() if statistics is None else _convergence(ours, sites, statistics)
-    fit = fit_of_draws(ours, ours.samples(sites, statistics or {}), Diagnostics())
+        our_model = _model_for(data, sites, like_fit, model)
+        is_foreign = model is None and slope is None and has_own_likelihood(draws, sites, our_model)
+        sites = _with_effects(our_model, sites, like_fit)
+        sites = _with_levels(our_model, _with_hyperparameters(our_model, sites, like_fit), like_fit)
+        diagnostics = (
+            Diagnostics() if statistics is None else _convergence(our_model, sites, statistics)
+        )
+    fit = fit_of_draws(our_model, our_model.samples(sites, statistics or {}), Diagnostics())
     if is_foreign:
-        found = replace(found, own_likelihood=True)
+        diagnostics = replace(diagnostics, own_likelihood=True)
     elif has_other_gaps(draws, fit, slope):
-        found = replace(found, own_offset=True)
+        diagnostics = replace(diagnostics, own_offset=True)
 
-    fit = replace(fit, diagnostics=diagnose(fit) | found, warnings=tuple(messages))
+    fit = replace(fit, diagnostics=diagnose(fit) | diagnostics, warnings=tuple(messages))
     fit = fit.with_slopes(None) if like_fit is None else _with_records_of(like_fit, fit)
     if model is not None:
-        fit = ours.family.fit_link(fit, None, 1.0)  # type: ignore[arg-type]
+        fit = our_model.family.fit_link(fit, None, 1.0)  # type: ignore[arg-type]
     if slope is not None:
         fit = fit.with_slopes(LinkSlopes.alike(check_number("slope", slope)))
     return Posterior(fit)
@@ -111,7 +113,7 @@ def _with_records_of(like: Fit, fit: Fit) -> Fit:
 
 
 def _labelled(values: Any, labels: pd.Index) -> np.ndarray:
-    """An xarray of scores, with its items last and in the order of the data's."""
+    """Return an xarray of scores as an array, with the items last and in the data's order."""
     *others, last = (x for x in values.dims if x not in ("chain", "draw"))
     values = values.transpose(*(x for x in ("chain", "draw") if x in values.dims), *others, last)
     names = values.indexes.get(last)
@@ -124,7 +126,7 @@ def _labelled(values: Any, labels: pd.Index) -> np.ndarray:
 
 
 def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
-    """And the sampler's statistics, if the draws are an MCMC's."""
+    """Return checked draws by site, and the sampler's statistics if the draws are an MCMC's."""
     statistics = None
     if hasattr(draws, "get_samples"):
         if draws.last_state is None:
@@ -152,9 +154,8 @@ def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
     if isinstance(draws["scores"], pd.DataFrame):
         places = find(draws["scores"].columns, data.labels)
         if (places < 0).any():
-            raise InputError(
-                f"The scores have no column for {listing(data.labels[places < 0], 3)}."
-            )
+            missing = listing(data.labels[places < 0], 3)
+            raise InputError(f"The scores have no column for {missing}.")
         sites["scores"] = sites["scores"][:, places]
 
     shape = sites["scores"].shape
@@ -175,6 +176,7 @@ def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
 
 
 def _counts_in_scores(term: Term) -> bool:
+    """Return whether a term is part of an item's score, and not only of a game's gap."""
     return isinstance(term, Traits | Newcomers | Entrants) or (
         isinstance(term, Interaction) and term.is_trait
     )
@@ -183,27 +185,27 @@ def _counts_in_scores(term: Term) -> bool:
 def _model_for(
     data: Comparisons, sites: Sites, like_fit: Fit | None, family: Family | None
 ) -> Model:
-    """With the terms that the draws can fill."""
-    # Of the families that explain more than the rows, only their own sites can say as much.
+    """Return the model that describes the draws, with only those terms that they can fill."""
+    # A family that also models who meets whom can be kept only if the draws have its sites.
     if like_fit is None or (
         "expected_total" in like_fit.model.family.sites(like_fit.options) and "density" not in sites
     ):
         plain = {"pair_effects": False, "matched": False, "judges": False, "drift": False}
-        whole = Model.of(data, specify(data, Directions(), plain))
+        full_model = Model.of(data, specify(data, Directions(), plain))
     elif data.labels.equals(like_fit.data.labels) and data.total == like_fit.data.total:
-        whole = like_fit.model
+        full_model = like_fit.model
     else:
-        whole = like_fit.model.remade(data).keeping(like_fit.model.names)
+        full_model = like_fit.model.remade(data).keeping(like_fit.model.names)
 
     if family is not None:
-        family, terms = family_for(family).on(data, {})[0], whole.specification.terms  # type: ignore[assignment]
+        family, terms = family_for(family).on(data, {})[0], full_model.specification.terms  # type: ignore[assignment]
         if lacking := family.parameters.learnt.keys() - sites.keys():
             raise InputError(
                 f"The draws have no site for the parameter {listing(sorted(lacking))}."
             )
-        options = replace(whole.options, family=family, beta="auto", margins=False)
+        options = replace(full_model.options, family=family, beta="auto", margins=False)
         terms = [term for term in terms if term.name != TIES]
-        whole = replace(whole.remade(options=options, terms=terms), power=1.0, unit=None)
+        full_model = replace(full_model.remade(options=options, terms=terms), power=1.0, unit=None)
 
     def is_filled(term: Term) -> bool:
         if term.size:
@@ -218,26 +220,28 @@ def _model_for(
             and not _counts_in_scores(term)
         )
 
-    names = [term.name for term in whole.terms if term is whole.terms[0] or is_filled(term)]
-    for term in whole.keeping(names).terms[1:]:
-        name, size = (
-            (term.name, term.size) if term.size else (effect_site(term), len(term.fixed_effects))
-        )
+    names = [
+        term.name for term in full_model.terms if term is full_model.terms[0] or is_filled(term)
+    ]
+    for term in full_model.keeping(names).terms[1:]:
+        name, size = term.name, term.size
+        if not size:
+            name, size = effect_site(term), len(term.fixed_effects)
         if size and name in sites and sites[name][0, 0].size != size:
             raise InputError(
                 f"The site {name!r} has {sites[name][0, 0].size:,} values in a draw, where the "
                 f"term of that name has {size:,}. If it is your own, give it another name."
             )
-    options = replace(whole.options, method="draws", solver="auto")
-    terms = [term for term in whole.specification.terms if term.name in names]
-    also = whole.details._replace(times=False, margins=False, totals=False)
-    model = whole.remade(options=options, terms=terms, priors={}, also=also)
-    is_alike = model.observed.n_rows == whole.observed.n_rows
-    return replace(model, reliabilities=whole.reliabilities if is_alike else None)
+    options = replace(full_model.options, method="draws", solver="auto")
+    terms = [term for term in full_model.specification.terms if term.name in names]
+    also = full_model.details._replace(times=False, margins=False, totals=False)
+    model = full_model.remade(options=options, terms=terms, priors={}, also=also)
+    is_alike = model.observed.n_rows == full_model.observed.n_rows
+    return replace(model, reliabilities=full_model.reliabilities if is_alike else None)
 
 
 def _with_effects(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
-    """Those that have no site are drawn from the fit."""
+    """Add a site for each fixed effect that has none, with draws from `like_fit`."""
     absent = [term for term in model.terms if term.fixed_effects and effect_site(term) not in sites]
     if like_fit is None or not absent:
         return sites
@@ -253,28 +257,28 @@ def _with_effects(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
 
 
 def _with_hyperparameters(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
-    """Those that have no site are the fit's. The items' sd is as the draws show it."""
+    """Add a site for each hyperparameter that has none, at its value in `like_fit`.
+
+    With no such fit it is at its prior's centre. The items' prior sd is the sd of each draw's
+    scores.
+    """
     beta = model.family.beta or (1.0 if like_fit is None else like_fit.beta)
     usual = {"beta": beta}
-    for hyperparameter in model.hyperparameters[1:]:
-        log_value = (
-            hyperparameter.mean
-            if like_fit is None
-            else like_fit.hyperparameters.get(hyperparameter.name, hyperparameter.mean)
-        )
-        usual[hyperparameter.name] = np.exp(log_value) / (beta**0.5 if hyperparameter.is_sd else 1)
+    fitted = {} if like_fit is None else like_fit.hyperparameters
+    for h in model.hyperparameters[1:]:
+        usual[h.name] = np.exp(fitted.get(h.name, h.mean)) / (beta**0.5 if h.is_sd else 1)
     shape = sites["scores"].shape[:2]
     filled = {name: np.full(shape, value) for name, value in usual.items()}
     filled["prior_sd"] = np.maximum(sites["scores"].std(axis=-1), 1e-9)
     # A user's site may have one of these names and another meaning.
-    theirs = {name: x for name, x in sites.items() if x.shape == shape and (x > 0).all()}
-    sites = sites | filled | {name: theirs[name] for name in filled.keys() & theirs.keys()}
+    usable = {name: x for name, x in sites.items() if x.shape == shape and (x > 0).all()}
+    sites = sites | filled | {name: usable[name] for name in filled.keys() & usable.keys()}
     estimates = {} if like_fit is None else family_of(like_fit).estimates(like_fit)
     return {name: np.broadcast_to(x, (*shape, *x.shape)) for name, x in estimates.items()} | sites
 
 
 def _with_levels(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
-    """A level is whatever the other terms leave of a score."""
+    """Add the site `levels`: each item's score, less what the other terms contribute to it."""
     scores = sites["scores"]
     are_levels = f"{DRIFT}_base" in sites and SINCE not in sites  # as in `srbayes.models`
     if are_levels and DRIFT not in model.names:
@@ -286,9 +290,8 @@ def _with_levels(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
     if are_levels and DRIFT in model.names:
         levels = sites.get("levels", scores)
     else:
-        without = fit_of_draws(
-            model, model.samples(sites | {"levels": 0 * scores}, {}), Diagnostics()
-        )
+        at_zero = model.samples(sites | {"levels": 0 * scores}, {})
+        without = fit_of_draws(model, at_zero, Diagnostics())
         assert isinstance(without.posterior, SampledPosterior)
         design = model.scores(np.arange(model.data.n_items), None, None, without.hyperparameters)
         levels = scores - without.posterior.values(design).reshape(scores.shape)
@@ -300,6 +303,7 @@ def _with_levels(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
 
 
 def _convergence(model: Model, sites: Sites, statistics: Sites) -> Diagnostics:
+    """Return R-hat, the effective sample size and the divergences of the user's chains."""
     if sites["scores"].shape[1] < 4:
         warn("The chains are too short to tell whether they converged.")
         return Diagnostics(converged=False)

@@ -1,4 +1,4 @@
-"""Scores over time."""
+"""Follow the scores over time: their paths, and their changes between two times."""
 
 from dataclasses import replace
 
@@ -14,15 +14,18 @@ _LATELY, _LATE_TIMES = 0.1, 40  # a share of the games, and the times that a pag
 
 
 def first_times(fit: Fit) -> np.ndarray:
-    """When each item first played; infinite if it never did."""
+    """Return the time at which each item first played, or infinity if it never did."""
     return np.nan_to_num(fit.appearances.firsts, nan=np.inf)
 
 
 def changes(
     fit: Fit, view: View, start: float, end: float, level: float, factor: float
 ) -> pd.DataFrame:
-    """An item that had yet to play at the earlier time only shows its first results, and not a
-    rise. Such items come last. One that did not play in between is left out, unless it was chosen.
+    """Return the posterior of each score's change from `start` to `end`, the greatest rise first.
+
+    For an item that had yet to play at the earlier time, the change only shows its first results,
+    and is no rise. Such items come last. One that did not play in between is left out, unless it
+    was chosen.
     """
     everyone = items_of(fit.data, view.role)
     moves = Scores.mapped(
@@ -40,7 +43,7 @@ def changes(
 
 
 def usual_times(fit: Fit, view: View) -> np.ndarray:
-    """Those of the games up to the view's time, or as many among them as a plot can show."""
+    """Return the times of the games up to the view's time, thinned to what a plot can show."""
     games = fit.model.games
     assert games.times is not None
     times = np.unique(games.times)
@@ -56,7 +59,7 @@ def usual_times(fit: Fit, view: View) -> np.ndarray:
 
 
 def finer_lately(fit: Fit, view: View) -> np.ndarray:
-    """`usual_times`, but closer together over the latest games, which readers ask about most."""
+    """Return `usual_times`, made denser over the latest games, which readers ask about most."""
     usual, played = usual_times(fit, view), np.asarray(fit.model.games.times)
     played = played[played <= usual[-1]]
     if np.isin(played, usual).all():
@@ -68,7 +71,7 @@ def finer_lately(fit: Fit, view: View) -> np.ndarray:
 def history(
     fit: Fit, view: View, times: np.ndarray, level: float, factor: float, offset: float
 ) -> pd.DataFrame:
-    """Each shown item at each of the times from its first comparison on, in the order of time."""
+    """Return a long table of each shown item's score at each time, from its first comparison on."""
     items = items_of(fit.data, view.role) if view.items is None else view.items
     require_memory(12 * len(items) * len(times), "This history", "Choose some with items=[...].")
 

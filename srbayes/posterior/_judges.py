@@ -26,11 +26,13 @@ POOR, _SURE = 0.5, 0.9  # a suspect's reliability is under the first, with over 
 
 
 def are_suspect(judges: Judges) -> np.ndarray:
+    """Return whether each judge's reliability is very probably poor."""
     return ndtr((POOR - judges.means) / judges.sds) > _SURE
 
 
 @one_blas_thread()
 def judge_table(fit: Fit, level: float) -> pd.DataFrame:
+    """Return each judge's reliability, its interval and any side bias, the least reliable first."""
     name = fit.data.judge_column
     if name is None:
         raise InputError("This data has no judges. Name their column with read(judge=).")
@@ -39,12 +41,12 @@ def judge_table(fit: Fit, level: float) -> pd.DataFrame:
     assert judges is not None
     codes, weights = judge_codes(fit.model), fit.model.observed.unit_weights
     counts = np.bincount(codes[codes != BLANK], weights[codes != BLANK], len(labels))
-    reach = half_width(level) * judges.sds
+    half_widths = half_width(level) * judges.sds
     columns = {
         "comparisons": whole_if_possible(counts),
         "reliability": judges.means,
-        "low": judges.means - reach,
-        "high": judges.means + reach,
+        "low": judges.means - half_widths,
+        "high": judges.means + half_widths,
         "suspect": are_suspect(judges),
     }
     if fit.data.contests is None and fit.data.has_sides:
@@ -78,10 +80,14 @@ def _side_biases(fit: Fit) -> np.ndarray:
     )
     assert parts.sides is not None and fit.data.judge_column is not None
     codes = parts.columns[fit.data.judge_column]
-    tells = (codes != BLANK) & (votes.margins > 0) & (votes.weights > 0)
-    if not tells.any():
+    is_informative = (codes != BLANK) & (votes.margins > 0) & (votes.weights > 0)
+    if not is_informative.any():
         return np.zeros(len(judges.means))
-    gaps, variances = judges.times(codes[tells], votes.gaps[tells], votes.variances[tells])
+    gaps, variances = judges.times(
+        codes[is_informative], votes.gaps[is_informative], votes.variances[is_informative]
+    )
     slope = fit.known_slopes.rematch
-    verdicts = Verdicts(codes[tells], slope * gaps, slope**2 * variances, votes.weights[tells])
-    return side_biases(verdicts, parts.sides[tells], len(judges.means)).means
+    verdicts = Verdicts(
+        codes[is_informative], slope * gaps, slope**2 * variances, votes.weights[is_informative]
+    )
+    return side_biases(verdicts, parts.sides[is_informative], len(judges.means)).means

@@ -1,6 +1,6 @@
 """Files of earlier formats, rewritten as today's while they load. No other module knows of them.
 
-Each step takes a header and arrays one format on. The data and the scores come through whole.
+Each step takes a header and arrays one format on. The data and the scores come through unchanged.
 """
 
 import math
@@ -32,6 +32,7 @@ _ONCE_IN_HALF_LOGITS = ("directions", "tasks", "best_worst")
 
 
 def traits_in(header: Header, arrays: Arrays) -> TraitTable | None:
+    """Return the table of traits that a file holds, if it has one."""
     if not (listed := header.get("traits")):
         return None
     labels = as_index(map(decode_label, listed["labels"]))
@@ -39,7 +40,7 @@ def traits_in(header: Header, arrays: Arrays) -> TraitTable | None:
 
 
 def with_todays_data(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
-    """Format 2 had one grouping at most, and kept no other column."""
+    """Bring the data up to date. Format 2 had one grouping at most, and kept no other column."""
     if header["format"] != 2 or "events" not in header:
         return header, arrays
     details = header["events"]
@@ -55,6 +56,7 @@ def with_todays_data(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
 
 
 def with_todays_model(header: Header, arrays: Arrays, data: Comparisons) -> tuple[Header, Arrays]:
+    """Bring the model up to format 4, one format at a time."""
     if header["format"] <= 1:
         header = _from_format_1(header)
     if header["format"] <= 2:
@@ -65,13 +67,16 @@ def with_todays_model(header: Header, arrays: Arrays, data: Comparisons) -> tupl
 
 
 def _from_format_1(header: Header) -> Header:
-    """It had only the terms that its options imply, and one scale."""
+    """Convert format 1, which had only the terms that its options imply, and one hyperparameter."""
     header = header | {"terms": ["items", "venue", "ties"], "scales": {}, "power": 1.0}
     return header | {"pair_slopes": [header["fitted"][2]] * 2}
 
 
 def _from_format_2(header: Header, data: Comparisons) -> Header:
-    """It had no users' terms or priors, and counted a newcomer's games by whole time stamps."""
+    """Convert format 2, which had no users' terms or priors.
+
+    It also counted a newcomer's games by whole time stamps.
+    """
     view = header.get("view", {})
     levels = {} if view.get("group") is None else {data.groupings[0]: view["group"]}
     header = header | {
@@ -89,6 +94,7 @@ def _from_format_2(header: Header, data: Comparisons) -> Header:
 
 
 def _requested(kind: str, arguments: dict[str, Any]) -> Term:
+    """Return the term that a user asked for, from its description in format 3."""
     if kind == "clusters":
         mapping = {decode_label(label): decode_label(x) for label, x in arguments["pairs"]}
         return Clusters(mapping, name=arguments["name"])
@@ -106,7 +112,7 @@ def _requested(kind: str, arguments: dict[str, Any]) -> Term:
 
 
 def _from_format_3(header: Header, arrays: Arrays, data: Comparisons) -> tuple[Header, Arrays]:
-    """It held the options that imply the terms, and not the terms."""
+    """Convert format 3, which held the options that imply the terms, and not the terms."""
     old, traits = header["options"], traits_in(header, arrays)
     family = family_for(old["model"])
     kept = {name: value for name, value in old.items() if name in Options.__annotations__}
@@ -125,26 +131,29 @@ def _from_format_3(header: Header, arrays: Arrays, data: Comparisons) -> tuple[H
     header = header | {"family": family.name, "options": kept, "constants": constants}
     header |= {"declared": list(map(pack_term, specification.terms)), "also": list(Details())}
     if counted_whole_stamps and Newcomers.name in header["terms"]:
-        model = Model.of(
-            data, replace(specification, constants=unpack_constants(specification.terms, constants))
-        ).keeping(header["terms"])
+        unpacked = unpack_constants(specification.terms, constants)
+        model = Model.of(data, replace(specification, constants=unpacked)).keeping(header["terms"])
         arrays = _with_newness_in_the_levels(model, header["view"]["time"], arrays)
     return header, arrays
 
 
 def _with_newness_in_the_levels(model: Model, time: float | None, arrays: Arrays) -> Arrays:
-    """The newcomer effect is now multiplied by a slightly different number. Moving the difference
-    into the levels keeps the scores, and their covariance, at the time that the fit shows.
+    """Move the change in the newcomer effect's covariate into the items' levels.
+
+    That covariate is now computed slightly differently. Moving the difference keeps the scores, and
+    their covariance, at the time that the fit shows.
     """
     games, n_items = model.games, model.data.n_items
     assert games.times is not None
     weights = model.rows.weights * (games.times <= (np.inf if time is None else time))
     played = sum(np.bincount(side, weights, n_items) for side in games.members)
-    then = (1 + np.asarray(played)) ** -0.5
-    then -= then[then < 1].mean() if (then < 1).any() else 1
+    old_newness = (1 + np.asarray(played)) ** -0.5
+    old_newness -= old_newness[old_newness < 1].mean() if (old_newness < 1).any() else 1
     place = model.effect_place(Newcomers.name)
     at = model.default_hyperparameters
-    difference = then - model.scores(np.arange(n_items), time, None, at).fixed_effects[:, place]  # type: ignore[index]
+    difference = (
+        old_newness - model.scores(np.arange(n_items), time, None, at).fixed_effects[:, place]
+    )  # type: ignore[index]
 
     if "gaussian/scores" not in arrays:
         site = "sites/levels" if "sites/levels" in arrays else "sites/scores"
@@ -158,9 +167,10 @@ def _with_newness_in_the_levels(model: Model, time: float | None, arrays: Arrays
 def with_todays_unit(
     header: Header, arrays: Arrays, model_of: Callable[[Header, Arrays], Model]
 ) -> tuple[Header, Arrays]:
-    """Up to format 4, three families had β = 1 and raw scores in half-logits. Double all of those.
+    """Double the raw scores of the three families that, up to format 4, had them in half-logits.
 
-    The hyperparameters, the stiffness and the probes are held in units of 1/√β, so they stay.
+    Those had β = 1. The hyperparameters, the rows' curvatures and the probes are held in units of
+    1/√β, so they stay.
     """
     alpha, _, slope = header["fitted"]
     is_in_users_unit = slope is None  # the draws of a user's own model, which predict nothing
@@ -195,16 +205,18 @@ def with_todays_unit(
 
 
 def _sites_in_raw_score(model: Model) -> set[str]:
+    """Return the names of the sites that are in units of raw score."""
     sites = {"scores", "levels", "prior_sd", "typical_sd", "drift_since"}
-    sites |= {
-        hyperparameter.shown_as for hyperparameter in model.hyperparameters if hyperparameter.is_sd
-    }
+    sites |= {h.shown_as for h in model.hyperparameters if h.is_sd}
     sites |= {term.name for term in model.terms[1:] if term.size}
     return sites | {effect_site(term) for term in model.terms if term.fixed_effects} - {"log_ties"}
 
 
 def _doubled(prior: Any) -> Any:
-    """The packed prior of twice a quantity. A Normal stays one, as Laplace's method needs."""
+    """Return the packed prior of twice a quantity.
+
+    A Normal stays a Normal, as Laplace's method needs.
+    """
     if not isinstance(prior, dict):
         return np.multiply(2, prior).tolist()
     kind, parameters = prior.get("distribution"), prior.get("parameters", {})

@@ -1,36 +1,28 @@
-"""Choose the comparisons that would most settle the order, or who is in the top k.
+"""Choose the comparisons that would tell most about the order, or about who is in the top k.
 
-Either goal has a stake tr(ΛΣ) in the covariance Σ of the scores. One more comparison u lowers it
-by uᵀΣΛΣu / (uᵀΣu + 1/information). Pairs are chosen greedily, each allowing for those before.
+This is greedy Bayesian A-optimal design. Either goal is a loss tr(ΛΣ), where Σ is the posterior
+covariance of the scores. One more comparison, with contrast u = e_i − e_j and Fisher information w,
+lowers the loss by uᵀΣΛΣu / (uᵀΣu + 1/w). Each pair that is chosen updates Σ before the next.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_ndtr, ndtr
 
 from srbayes.core._metrics import moderated_logits
 from srbayes.inference._view import Scores
+from srbayes.posterior._pair_constraints import PairConstraints
 
 _SHORTLIST = 1000  # items; the work for each pair chosen grows as its square
-_NO_PAIRS = np.empty((0, 2), int)
-
-
-class PairConstraints(NamedTuple):
-    """Pairs have shape (n, 2), and hold positions among the items that are shown."""
-
-    top: int | None = None
-    candidates: np.ndarray | None = None  # by default every pair
-    seen: np.ndarray = _NO_PAIRS  # not to be chosen
-
-
 _ANY = PairConstraints()
 
 
 def choose_pairs(
     scores: Scores, count: int, constraints: PairConstraints = _ANY
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Up to `count` distinct pairs, the favourite first, and the gain from each."""
+    """Return the first items, second items and gains of up to `count` distinct pairs.
+
+    The favourite of each pair is first, and a gain is the expected fall in the loss.
+    """
     n_items, fit = len(scores.items), scores.fit
     log_doubts = None if constraints.top is None else _log_doubts(scores, constraints.top)
     listed = np.arange(n_items)
@@ -42,12 +34,12 @@ def choose_pairs(
         scores = scores.among(scores.items[listed])
 
     covariance = _covariance(scores, spread)
-    gaps, variances = np.subtract.outer(scores.mean, scores.mean), _of_gaps(covariance)
+    gaps, variances = np.subtract.outer(scores.mean, scores.mean), _of_contrasts(covariance)
     if log_doubts is None:
-        stakes, unit = _order_stakes(gaps, variances), 1.0
+        loss, unit = _order_loss(gaps, variances), 1.0
     else:  # relative to the greatest doubt, which may itself be too small for a float
         greatest = log_doubts.max()
-        stakes = _boundary_stakes(np.exp(log_doubts[listed] - greatest), covariance)
+        loss = _boundary_loss(np.exp(log_doubts[listed] - greatest), covariance)
         unit = np.exp(greatest)
     logits = moderated_logits(fit.slope, gaps, variances)
     information = fit.slope**2 * expit(logits) * expit(-logits)
@@ -55,45 +47,47 @@ def choose_pairs(
     free = np.triu(~_marked(constraints.seen, listed, n_items), 1)
     if constraints.candidates is not None:
         free &= _marked(constraints.candidates, listed, n_items)
-    pairs, gains = _greedily(covariance, stakes, information, free, count)
+    pairs, gains = _greedily(covariance, loss, information, free, count)
     first, second = np.where(gaps[*pairs.T] >= 0, pairs.T, pairs.T[::-1])
     return scores.items[first], scores.items[second], unit * gains
 
 
 def _greedily(
     covariance: np.ndarray,
-    stakes: np.ndarray,
+    loss: np.ndarray,
     information: np.ndarray,
     free: np.ndarray,
     count: int,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pairs with the greatest gains, in turn, and those gains.
+
+    All four matrices have shape (items, items). `loss` is Λ, and `free` marks the pairs that may be
+    chosen. After each choice Σ has an update of rank one, and ΣΛΣ one of rank two.
+    """
     count = min(count, int(free.sum()))
-    pairs, found = np.empty((count, 2), int), np.empty(count)
-    fixed_effects = covariance @ stakes @ covariance
+    pairs, chosen_gains = np.empty((count, 2), int), np.empty(count)
+    sandwich = covariance @ loss @ covariance
     for turn in range(count):
-        rates = information / (1 + information * _of_gaps(covariance))
-        gains = np.where(free, rates * _of_gaps(fixed_effects), -1)
+        rates = information / (1 + information * _of_contrasts(covariance))
+        gains = np.where(free, rates * _of_contrasts(sandwich), -1)
         i, j = np.unravel_index(gains.argmax(), gains.shape)
         free[i, j] = False
-        pairs[turn], found[turn] = (i, j), gains[i, j]
-        moved, felt, rate = (
-            covariance[i] - covariance[j],
-            fixed_effects[i] - fixed_effects[j],
-            rates[i, j],
-        )
-        covariance = covariance - rate * np.outer(moved, moved)
-        update = rate * np.outer(moved, felt - rate * (felt[i] - felt[j]) / 2 * moved)
-        fixed_effects = fixed_effects - update - update.T
-    return pairs, found
+        pairs[turn], chosen_gains[turn] = (i, j), gains[i, j]
+        rate = rates[i, j]
+        shift, weighted = covariance[i] - covariance[j], sandwich[i] - sandwich[j]  # Σu and ΣΛΣu
+        covariance = covariance - rate * np.outer(shift, shift)
+        update = rate * np.outer(shift, weighted - rate * (weighted[i] - weighted[j]) / 2 * shift)
+        sandwich = sandwich - update - update.T
+    return pairs, chosen_gains
 
 
-# What is at stake
+# The two losses
 
 
-def _order_stakes(gaps: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """Λ for the expected number of misordered pairs.
+def _order_loss(gaps: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Return Λ for the expected number of misordered pairs.
 
-    A pair with gap d and sd σ is misordered with probability Φ(−|d|/σ). New evidence moves the
+    A pair with gap d and sd σ is misordered with probability Φ(−|d|/σ). A new result moves the
     estimate of d, and that helps in proportion to φ(d/σ)/σ: most for close, unsure pairs.
     """
     weights = np.exp(-(gaps**2) / (2 * variances)) / np.sqrt(8 * np.pi * variances)
@@ -101,9 +95,11 @@ def _order_stakes(gaps: np.ndarray, variances: np.ndarray) -> np.ndarray:
     return np.diag(weights.sum(axis=1)) - weights
 
 
-def _boundary_stakes(doubts: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Λ for the variance of each item's distance from the boundary, relative to what it is now
-    and weighted by the doubt. The boundary is where the doubtful items are, on average.
+def _boundary_loss(doubts: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return Λ for the variances of the items' distances from the boundary of the top.
+
+    Each variance is relative to what it is now, and weighted by the item's doubt, p(1 − p). The
+    boundary is the mean of the scores, weighted likewise.
     """
     distances = np.eye(len(doubts)) - doubts / doubts.sum()
     variances = np.sum(distances @ covariance * distances, axis=1)
@@ -113,7 +109,9 @@ def _boundary_stakes(doubts: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 
 
 def _log_doubts(scores: Scores, top: int) -> np.ndarray:
-    """log p(1 − p), for each item's chance p of lying above the line that `top` should pass.
+    """Return log p(1 − p), where p is each item's chance of lying above the top's boundary.
+
+    The boundary is found by bisection, as the score that `top` items are expected to pass.
 
     Unlike a count of drawn ranks, this still tells the items apart once the top is all but sure.
     """
@@ -135,14 +133,14 @@ def _log_doubts(scores: Scores, top: int) -> np.ndarray:
 
 
 def _rivals(scores: Scores) -> np.ndarray:
-    """How many items lie within an sd of each."""
+    """Return how many items lie within an sd of each item."""
     mean, sd = scores.mean, np.sqrt(scores.variances)
     ordered = np.sort(mean)
     return np.searchsorted(ordered, mean + sd) - np.searchsorted(ordered, mean - sd)
 
 
 def _shortlist(urgency: np.ndarray, candidates: np.ndarray | None) -> np.ndarray:
-    """The most urgent items, after those of the most urgent candidates."""
+    """Return the items to choose among: the most urgent candidates', then the most urgent."""
     urgent = np.argpartition(urgency, -_SHORTLIST)[-_SHORTLIST:]
     if candidates is not None:
         by_pair = np.argsort(-urgency[candidates].max(axis=1), kind="stable")
@@ -153,7 +151,7 @@ def _shortlist(urgency: np.ndarray, candidates: np.ndarray | None) -> np.ndarray
 
 
 def _marked(pairs: np.ndarray, listed: np.ndarray, n_items: int) -> np.ndarray:
-    """A symmetric matrix over the `listed` items that is true for these pairs."""
+    """Return a symmetric matrix over the `listed` items that is true for these pairs."""
     places = np.full(n_items, -1)
     places[listed] = np.arange(len(listed))
     first, second = places[pairs[(places[pairs] >= 0).all(axis=1)]].T
@@ -163,11 +161,12 @@ def _marked(pairs: np.ndarray, listed: np.ndarray, n_items: int) -> np.ndarray:
 
 
 def _free_shift(scores: Scores, spread: float) -> float:
-    """With no prior, a wide variance that stands in for each component's shift."""
+    """Return a wide variance that stands in for each component's shift, which has no prior."""
     return spread + 100 / scores.fit.beta
 
 
 def _covariance(scores: Scores, spread: float) -> np.ndarray:
+    """Return the scores' covariance, or on a large network only its diagonal, with free shifts."""
     covariance = np.diag(scores.variances) if scores.fit.is_large else scores.covariance()
     islands = scores.islands
     if islands is None:
@@ -175,6 +174,6 @@ def _covariance(scores: Scores, spread: float) -> np.ndarray:
     return covariance + (islands[:, None] == islands) * _free_shift(scores, spread)
 
 
-def _of_gaps(matrix: np.ndarray) -> np.ndarray:
-    """(e_i − e_j)ᵀ·matrix·(e_i − e_j) for all i and j."""
+def _of_contrasts(matrix: np.ndarray) -> np.ndarray:
+    """Return (e_i − e_j)ᵀ·matrix·(e_i − e_j) for all i and j."""
     return np.maximum(np.add.outer(np.diag(matrix), np.diag(matrix)) - 2 * matrix, 1e-300)

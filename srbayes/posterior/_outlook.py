@@ -21,7 +21,11 @@ from srbayes.utils._threads import one_blas_thread
 def outlook(
     scores: Scores, view: View, times: Sequence[float], new_groups: bool, level: float, now: float
 ) -> pd.DataFrame:
-    """`now` is the separation so far."""
+    """Return the precision of the ranking at each multiple of the data, in `times`.
+
+    The hyperparameters stay as they were fitted, except that with `new_groups` the groups' sds
+    shrink. `now` is the separation so far.
+    """
     fit, model, rows = scores.fit, scores.fit.model, {}
     if fit.options.method == "draws":
         raise InputError("outlook solves the model again, and these draws are of your own model.")
@@ -30,33 +34,34 @@ def outlook(
             f"outlook repeats the same schedule, which {model.family.title} treats as an outcome. "
             "Use model='directions'."
         )
-    of_groups = [term.hyperparameters[0].name for term in model.terms if term.groupings]
-    if new_groups and not of_groups:
+    group_sds = [term.hyperparameters[0].name for term in model.terms if term.groupings]
+    if new_groups and not group_sds:
         raise InputError("groups='new' needs a fit with groups. Read the data with group=.")
-    noise = max(float(np.mean(scores.variances)), 1e-300)
+    error_now = max(float(np.mean(scores.variances)), 1e-300)
     fitted = _hyperparameters(fit)
     for multiple in times:
         more = scores
         if multiple != 1:
             # With k times as many groups, their own effects average out as the votes' noise does.
             change = -math.log(multiple) / 2 * new_groups
-            hyperparameters = fitted | {name: fitted[name] + change for name in of_groups}
-            posterior = _with_more(fit, hyperparameters, multiple)
-            more = Scores.of(
-                replace(fit, hyperparameters=hyperparameters, posterior=posterior), view
-            ).among(scores.items)
+            at = fitted | {name: fitted[name] + change for name in group_sds}
+            larger = replace(fit, hyperparameters=at, posterior=_with_more(fit, at, multiple))
+            more = Scores.of(larger, view).among(scores.items)
         best, worst = Ranking(more).intervals(level)
         rows[multiple] = {
             "comparisons": multiple * fit.data.total,
             "sd": np.median(np.sqrt(more.variances)),
-            "separation": max(1 - (1 - now) * np.mean(more.variances) / noise, 0),
+            "separation": max(1 - (1 - now) * np.mean(more.variances) / error_now, 0),
             "rank_width": np.median(worst - best),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("times")
 
 
 def _hyperparameters(fit: Fit) -> dict[str, float]:
-    """On the log scale. Variances add, so a sampled sd is taken at its root mean square."""
+    """Return point estimates of the hyperparameters, as logarithms.
+
+    Variances add, so a sampled sd is taken at its root mean square.
+    """
     if isinstance(fit.posterior, GaussianPosterior):
         return fit.hyperparameters
     sds = {x.name: fit.posterior.flat[x.name] for x in fit.model.hyperparameters[1:] if x.is_sd}
@@ -66,11 +71,10 @@ def _hyperparameters(fit: Fit) -> dict[str, float]:
 
 
 def _with_more(fit: Fit, hyperparameters: dict[str, float], multiple: float) -> GaussianPosterior:
-    """Laplace's approximation with each row counted `multiple` times, for a fit by NUTS too."""
-    model = fit.model
-    start = (
-        start_from(model, fit.posterior) if isinstance(fit.posterior, GaussianPosterior) else None
-    )
+    """Return Laplace's approximation with each row counted `multiple` times, even after NUTS."""
+    model, start = fit.model, None
+    if isinstance(fit.posterior, GaussianPosterior):
+        start = start_from(model, fit.posterior)
     weights = multiple * model.observed.unit_weights
     mode = posterior_mode(model, hyperparameters, start, weights, 1e-4)
     return gaussian_at(model, hyperparameters, mode, fit.beta)

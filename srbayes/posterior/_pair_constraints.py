@@ -1,7 +1,7 @@
 """Turn the arguments of `next_pairs`, by label, into checked positions."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,25 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find, locate
 from srbayes.data._rows import pair_keys
 from srbayes.inference._view import Scores, View
-from srbayes.posterior._next_pairs import PairConstraints
+
+_NO_PAIRS = np.empty((0, 2), int)
+
+
+class PairConstraints(NamedTuple):
+    """What the next pairs are for, and which may be chosen.
+
+    Pairs have shape (n, 2), and hold positions among the items that are shown.
+    """
+
+    top: int | None = None  # how many best items to find; by default the whole order matters
+    candidates: np.ndarray | None = None  # by default every pair
+    seen: np.ndarray = _NO_PAIRS  # not to be chosen
 
 
 def pair_constraints(
     scores: Scores, view: View, top: Any, candidates: Any, judge: Any
 ) -> PairConstraints:
+    """Check the arguments of `next_pairs`, and return them as positions among the shown items."""
     data, constraints = scores.fit.data, PairConstraints()
     places = np.full(data.n_items, -1)
     places[scores.items] = np.arange(len(scores.items))
@@ -38,17 +51,18 @@ def pair_constraints(
 
 
 def _seen_by(data: Comparisons, view: View, judge: Any) -> np.ndarray:
-    """The pairs that this judge has compared, in the view's group if it has one."""
+    """Return the pairs that this judge has compared, in the view's group if it has one."""
     if data.judge_column is None:
         raise InputError("judge needs data with judges. Name their column with read(judge=).")
     (code,) = find(data.levels(data.judge_column), [judge])
-    theirs = None if code < 0 else data.subset(None, None, {**view.levels, data.judge_column: code})
-    if theirs is None:  # a new judge has seen none
+    votes = None if code < 0 else data.subset(None, None, {**view.levels, data.judge_column: code})
+    if votes is None:  # a new judge has seen none
         return np.empty((0, 2), int)
-    return np.column_stack(theirs.rows()[:2])
+    return np.column_stack(votes.rows()[:2])
 
 
 def _candidates(data: Comparisons, candidates: Any) -> np.ndarray:
+    """Return the user's candidate pairs as positions among all items, with shape (n, 2)."""
     wanted = "candidates must be pairs of labels, or a table with the columns first and second"
     if hasattr(candidates, "get_columns"):  # polars
         candidates = pd.DataFrame(candidates.to_dict(as_series=False))

@@ -39,27 +39,31 @@ _STREAM = 23  # sets these draws apart from the fit's others with the same seed
 
 
 class _Rules(NamedTuple):
+    """The arguments of `season` that turn results into a table, as the user gave them."""
+
     points: Any
     adjust: Any
     tiebreak: str
 
 
 class Playing:
-    """Each run takes one draw of the scores, their future drift and the effects, and plays every
-    game from it. So a team that we underrate wins all year, as it would.
+    """The methods of `Posterior` that simulate games from the posterior predictive distribution.
+
+    Each run takes one draw of the scores, their future drift and the effects, and plays every game
+    from it. So a team that we underrate wins all year, as it would.
     """
 
     _fit: Fit
     _view: View
 
     def _runs(self, runs: int, seed: int) -> Runs:
-        return Runs(
-            check_integer("runs", runs, 1, MAX_RUNS), self._fit.key(check_seed(seed), _STREAM)
-        )
+        total = check_integer("runs", runs, 1, MAX_RUNS)
+        return Runs(total, self._fit.key(check_seed(seed), _STREAM))
 
     def _league(
         self, games: Any, results: Comparisons | None, rules: _Rules, unknown: str, plan: Runs
     ) -> League:
+        """Return a season of two-sided games, ready to simulate."""
         meaning = "what a win, a tie and a loss earn, as in (3, 1, 0)"
         meaning += "; or a win, a win in overtime, a loss in overtime and a loss"
         awards = check_points(rules.points, meaning, (3, 4))
@@ -77,6 +81,7 @@ class Playing:
     def _championship(
         self, games: Any, results: Comparisons | None, rules: _Rules, unknown: str, plan: Runs
     ) -> Championship:
+        """Return a season of races, ready to simulate."""
         awards = np.append(check_points(rules.points, "what each place earns, as in (10, 6, 4)"), 0)
         if rules.tiebreak == "head_to_head":
             raise InputError("tiebreak='head_to_head' is for games of two sides. Use 'wins'.")
@@ -171,9 +176,9 @@ class Playing:
             Points to add, by team. A deduction is negative.
         tiebreak : "margin", "wins" or "head_to_head"
             What splits teams that are level on points: their total margin and, with goals, then
-            the goals that they scored; their number of wins; or
-            their points in the games among them. If that fails too, a lot is drawn. In races
-            the margin is the number of sides beaten.
+            the goals that they scored; their number of wins; or their points in the games among
+            them. If that fails too, a lot is drawn. In races the margin is the number of sides
+            beaten.
         level : float
             The probability of the intervals for final points.
         runs, seed, unknown, **columns

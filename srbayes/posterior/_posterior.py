@@ -1,13 +1,13 @@
-"""`Posterior`: one labelled interface to every model's result. Its methods are by theme."""
+"""`Posterior`, the labelled result of every model, and `load`.
+
+The class gathers its methods from a base class for each theme.
+"""
 
 import os
 from collections.abc import Callable
 from typing import Any, Self
 
-from srbayes._errors import (
-    check_flag,
-    check_integer,
-)
+from srbayes._errors import check_flag, check_integer
 from srbayes.families.base._family import family_of
 from srbayes.families.custom._family import Family
 from srbayes.posterior import _arviz, _display, _storage
@@ -40,8 +40,8 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
     def update(self, results: Any, *, held: str = "auto", **columns: Any) -> Self:
         """A new posterior with these results too, by one warm solve in place of a refit.
 
-        Terms, scales, slope, tie rate and bins stay as they are. A view is kept, but moves to the
-        new last date. NUTS and the Poisson model refit, with a warning.
+        Terms, hyperparameters, slope, tie rate and bins stay as they are. A view is kept, but moves
+        to the new last date. NUTS and the Poisson model refit, with a warning.
 
         Parameters
         ----------
@@ -64,8 +64,8 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
     def to_arviz(self, *, log_likelihood: bool = False, posterior_predictive: bool = False) -> Any:
         """Labelled draws for ArviZ: `InferenceData` on 0.x, a `DataTree` on 1.x.
 
-        They hold the scores, the effects, every term's unknowns and all of `parameters`. An exact
-        or Laplace posterior gives independent draws, arranged as chains. The observed data is
+        They hold the scores, the fixed and random effects, and all of `parameters`. An exact or
+        Laplace posterior gives independent draws, arranged as chains. The observed data is
         `comparisons`, each pair's wins less losses; or for contests each side's `places`.
 
         Parameters
@@ -83,9 +83,10 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
         """This fit's model, with its terms and its priors, as a plain NumPyro function.
 
         The function returns the scores, and needs no arguments. It takes `scores=`, `offset=` and
-        `observed=`, as `srbayes.models.directions` does. Its site `scores` is whole, and at the
-        last date; where other terms count in it, the items' own part is `levels`. Scales are
-        sampled, and judges keep their fitted reliabilities. See `srbayes.from_draws`.
+        `observed=`, as `srbayes.models.directions` does. Its site `scores` has every term that
+        counts in a score, at the last date; where there are several, the items' own part is
+        `levels`. Hyperparameters are sampled, and judges keep their fitted reliabilities. See
+        `srbayes.from_draws`.
         """
         return family_of(self._fit).as_function(self._fit)
 
@@ -103,6 +104,7 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
     def _parts(
         self, top: int | None, level: float, scale: str, anchor: Any = None
     ) -> tuple[list[str], dict[str, list[str]], int]:
+        """Return the headlines, the ranking's columns as text, and the number of rows left out."""
         table = self.summary(level, scale=scale, anchor=anchor)
         shown = table.iloc[: top and check_integer("top", top, 1)]
         columns = _display.cells(self._fit, shown, level, scale)

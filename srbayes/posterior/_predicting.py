@@ -1,4 +1,4 @@
-"""What happens next."""
+"""The methods of `Posterior` that use the posterior predictive distribution."""
 
 from typing import Any
 
@@ -25,6 +25,8 @@ from srbayes.utils._runtime import require_memory
 
 
 class Predicting(Viewed):
+    """Predictions of new games, replicates of the data, and posterior predictive checks."""
+
     def predict(
         self,
         first: Any,
@@ -148,12 +150,11 @@ class Predicting(Viewed):
         return forecast(self._fit, self._view, fixtures, unknown, over, columns)
 
     def _log_odds(self, events: Events) -> np.ndarray:
-        """That the first wins each of these held-out events, among the same labels."""
+        """Return the log-odds that the first side wins each held-out event, on the fit's labels."""
         games = Games.of(events)
         if self._fit.model.details.covariates and not games.covariates.shape[1]:
-            games = games._replace(
-                covariates=np.zeros((len(games.first), len(self.data.covariate_names)))
-            )
+            zeros = np.zeros((len(games.first), len(self.data.covariate_names)))
+            games = games._replace(covariates=zeros)
         return predictive_of(self._fit).log_odds(_requests.in_view(games, self._view))
 
     def expected_counts(self, first: Any, second: Any) -> Any:

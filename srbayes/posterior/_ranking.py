@@ -27,8 +27,10 @@ from srbayes.utils._runtime import require_memory
 
 
 class Ranked(Viewed):
+    """The methods of `Posterior` that describe the ranking and its uncertainty."""
+
     def _anchored(self, anchor: Any, factor: float) -> float:
-        """The offset that gives the anchor's item its value."""
+        """Return the offset that gives the anchor's item its value."""
         is_pair = isinstance(anchor, tuple | list) and len(anchor) == 2
         if not (is_pair and isinstance(anchor[1], numbers.Real) and math.isfinite(anchor[1])):
             raise InputError(f"anchor must be (label, number); got {show(anchor)}.")
@@ -142,7 +144,7 @@ class Ranked(Viewed):
         Parameters
         ----------
         level : float
-            Of the interval, which allows for the uncertainty of the prior's scale.
+            Of the interval, which allows for the uncertainty of the scores' prior sd.
 
         Returns
         -------

@@ -16,7 +16,7 @@ from srbayes.utils._runtime import random_key
 
 _DRAWS = 4000  # which put a 90% interval's ends within 0.03 sd
 _POOL = 2**22  # scores drawn to stand for the spread of all scores
-_MIRRORED_PAIRS = 16  # of independent draws, which count the items above a score well enough
+_ANTITHETIC_PAIRS = 16  # of independent draws, which count the items above a score well enough
 _ALWAYS_JOINT = 2**12  # items; up to here a pool's worth of joint draws is over a thousand
 # Beyond that, joint draws are few and dear, and they are taken only if they matter: if over this
 # fraction of the items share over this much of their variance with others.
@@ -25,11 +25,18 @@ _CORRELATED_POOL, _LEAST_DRAWS = 2**23, 100
 
 
 class Ranking:
+    """The posterior of the ranks of some items.
+
+    It is estimated by ranking joint draws of the scores. On a very large network whose scores are
+    nearly independent, it comes from their marginal distributions instead.
+    """
+
     def __init__(self, scores: Scores) -> None:
         self.scores = scores
 
     @cached_property
     def best_first(self) -> tuple[np.ndarray, np.ndarray]:
+        """The items' order by posterior mean, and each item's rank in that order."""
         return best_first(self.scores.mean, self.scores.islands)
 
     @property
@@ -58,11 +65,11 @@ class Ranking:
 
     @cached_property
     def _drawn(self) -> np.ndarray:
-        """Each item's drawn ranks, sorted, on a row."""
+        """The drawn ranks, with shape (items, draws) and each row sorted."""
         scores = self.scores
         if isinstance(scores.fit.posterior, SampledPosterior):
             parts = [scores.stored]
-        else:  # in mirrored pairs, which halves the cost and some of the noise
+        else:  # in antithetic pairs, which halves the cost and some of the noise
             key = random_key(scores.fit.options.seed, 2)
             half = scores.draws(self._n_draws // 2, key, rough=self._is_rough)
             parts = [half, 2 * scores.mean - half]
@@ -70,6 +77,7 @@ class Ranking:
         return np.sort(np.ascontiguousarray(ranks.T))
 
     def intervals(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the best and the worst rank of each item's central interval."""
         if not self._n_draws:
             best, worst = _mapped_intervals(self.scores, level)
             return best, worst
@@ -77,17 +85,20 @@ class Ranking:
         return self._drawn[:, tail], self._drawn[:, -1 - tail]
 
     def prob_top(self, k: int) -> np.ndarray:
+        """Return P(rank ≤ k) for each item."""
         if not self._n_draws:
             return _marginal_top(self.scores, k)
         return np.mean(self._drawn <= k, axis=1)
 
 
 def _mapped_intervals(scores: Scores, level: float) -> np.ndarray:
-    """For independent scores: how many others are expected to lie above each end of an item's
-    score interval.
+    """Return rank intervals for independent scores, with shape (2, items).
+
+    Each end is one more than the number of other items that are expected to lie above that end of
+    the item's score interval.
     """
     n_items, fit = len(scores.items), scores.fit
-    half = int(np.clip(_POOL // n_items // 2, 1, _MIRRORED_PAIRS))
+    half = int(np.clip(_POOL // n_items // 2, 1, _ANTITHETIC_PAIRS))
     noise = np.random.default_rng(fit.options.seed).normal(size=(half, n_items))
     noise *= np.sqrt(scores.variances)
     return _ranks_in_pool(scores.intervals(level)[::-1], scores.mean, noise, scores.islands)
@@ -95,7 +106,10 @@ def _mapped_intervals(scores: Scores, level: float) -> np.ndarray:
 
 @on_best_device
 def _ranks_in_pool(xp: Any, ends: Any, mean: Any, noise: Any, islands: Any) -> np.ndarray:
-    """The rank that each item would have at each of its ends, on average over the draws."""
+    """Return the rank that each item would have at each of its `ends`, averaged over the draws.
+
+    The draws are `mean` ± `noise`. `xp` is the array module, NumPy's or JAX's.
+    """
     pool = xp.concatenate([mean + noise, mean - noise])
     own = xp.stack([(pool > end).sum(axis=0) for end in ends])
     sizes, ahead = len(mean), 0
@@ -112,7 +126,7 @@ def _ranks_in_pool(xp: Any, ends: Any, mean: Any, noise: Any, islands: Any) -> n
 
 
 def _marginal_top(scores: Scores, k: int) -> np.ndarray:
-    """P(rank ≤ k) for independent scores, drawing only the items with any chance."""
+    """Return P(rank ≤ k) for independent scores, drawing only the items with any chance."""
     mean, sd, islands = scores.mean, np.sqrt(scores.variances), scores.islands
     random = np.random.default_rng(scores.fit.options.seed)
     chances, contests = np.ones(len(mean)), [np.arange(len(mean))]
@@ -137,10 +151,10 @@ def _marginal_top(scores: Scores, k: int) -> np.ndarray:
 
 
 def _surely_passed(mean: np.ndarray, sd: np.ndarray, k: int) -> float:
-    """A score that k of the items pass, in all but about one draw in a thousand."""
+    """Return a score that k of the items pass, in all but about one draw in a thousand."""
     enough = k + 3 * np.sqrt(k) + 4  # a count with this mean is rarely under k
     low, high = np.partition(mean - 3 * sd, -k)[-k], np.max(mean + 6 * sd)
-    for _ in range(12):  # by halving, on how many are expected to pass
+    for _ in range(12):  # by bisection, on how many are expected to pass
         middle = (low + high) / 2
         is_passed = ndtr((mean - middle) / np.maximum(sd, 1e-300)).sum() >= enough
         low, high = (middle, high) if is_passed else (low, middle)

@@ -17,11 +17,12 @@ _MOST_ITEMS, _MOST_ROWS = 1024, 2**16  # for dense algebra, in a few seconds
 
 
 def separation(scores: Scores) -> float:
+    """Return the expected squared correlation of the estimated scores with the true ones."""
     fit, shown = scores.fit, scores.mean - scores.mean.mean()
     if np.ptp(shown) < 1e-9:
         return 0.0
-    if _is_plain(fit) and (opinion := _second_opinion(fit)):
-        mean, covariance = opinion
+    if _is_plain(fit) and (moments := _propagated_posterior(fit)):
+        mean, covariance = moments
         return _squared_correlation(
             shown, mean[scores.items], covariance[np.ix_(scores.items, scores.items)]
         )
@@ -34,7 +35,7 @@ def separation(scores: Scores) -> float:
 
 
 def _squared_correlation(shown: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> float:
-    """Of scores that sum to zero, with a truth that has this mean and covariance.
+    """Return the squared correlation of centred scores with a truth of this mean and covariance.
 
     What a few items would share by chance is not counted: any two points lie on a line.
     """
@@ -44,6 +45,7 @@ def _squared_correlation(shown: np.ndarray, mean: np.ndarray, covariance: np.nda
 
 
 def _is_plain(fit: Fit) -> bool:
+    """Return whether the fit is a small Bradley–Terry model, which `propagate` can solve."""
     model, options = fit.model, fit.options
     if fit.data.contests is not None or fit.data.task_name:
         return False
@@ -55,7 +57,7 @@ def _is_plain(fit: Fit) -> bool:
 
 
 @per_fit
-def _second_opinion(fit: Fit) -> tuple[np.ndarray, np.ndarray] | None:
+def _propagated_posterior(fit: Fit) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the scores' mean and covariance by expectation propagation, if that converges."""
     model, rows = fit.model, fit.model.rows
     offsets = fit.slope * (model.columns(model.games).fixed_effects @ fit.posterior.fixed_effects)

@@ -55,11 +55,10 @@ _PROMOTED = "first_seasons"
 
 
 def _posterior_arrays(posterior: GaussianPosterior | SampledPosterior) -> Arrays:
+    """Return the arrays of a Gaussian or sampled posterior, under their names in the file."""
     if isinstance(posterior, SampledPosterior):
         arrays = {f"sites/{name}": values for name, values in posterior.sites.items()}
-        return arrays | {
-            f"statistics/{name}": values for name, values in posterior.statistics.items()
-        }
+        return arrays | {f"statistics/{name}": x for name, x in posterior.statistics.items()}
     arrays = {
         "gaussian/scores": posterior.random_effects,
         "gaussian/extras": posterior.fixed_effects,
@@ -86,6 +85,7 @@ def _record_arrays(fit: Fit) -> Arrays:
 
 
 def _packed_model(fit: Fit) -> tuple[dict[str, Any], Arrays]:
+    """Return the header and the arrays from which `_restore_model` rebuilds the fit's model."""
     model, specification = fit.model, fit.model.specification
     arrays = _record_arrays(fit)
     header = {
@@ -113,6 +113,7 @@ def _packed_model(fit: Fit) -> tuple[dict[str, Any], Arrays]:
 
 
 def write_fit(fit: Fit, view: View, path: str | os.PathLike[str]) -> None:
+    """Write a fit, its data and a view of it to one file, atomically."""
     data_header, arrays = pack(fit.data)
     model_header, model_arrays = _packed_model(fit)
     slope, *pair_slopes = fit.link.slopes or (None, None, None)
@@ -124,8 +125,12 @@ def write_fit(fit: Fit, view: View, path: str | os.PathLike[str]) -> None:
         "learnt_from": fit.learnt_from,
         "diagnostics": fit.diagnostics.as_dict(),
         "warnings": fit.warnings,
-        "view": {"time": view.time, "levels": dict(view.levels), "role": view.role}
-        | {"part": view.part},
+        "view": {
+            "time": view.time,
+            "levels": dict(view.levels),
+            "role": view.role,
+            "part": view.part,
+        },
     }
     arrays |= model_arrays | _posterior_arrays(fit.posterior)
     if view.items is not None:
@@ -136,13 +141,14 @@ def write_fit(fit: Fit, view: View, path: str | os.PathLike[str]) -> None:
 
 
 def is_saved(path: str | os.PathLike[str]) -> bool:
-    """Whether a file begins as a saved posterior does, even if the rest is damaged."""
+    """Return whether a file begins as a saved posterior does, even if the rest is damaged."""
     with open_path(path) as stream:
         start = stream.read(41)
     return start.startswith(b"PK") and start.endswith(b"srbayes.npy")
 
 
 def read_fit(path: str | os.PathLike[str], family: Any = None) -> tuple[Fit, View]:
+    """Return the fit and the view in a file of any format so far. `family` is a user's own."""
     with open_path(path) as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
@@ -178,13 +184,14 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
 
 
 def _folder(arrays: Arrays, prefix: str) -> Arrays:
+    """Return the arrays whose names start with `prefix` and a slash, without that start."""
     return {
         name.partition("/")[2]: x for name, x in arrays.items() if name.startswith(prefix + "/")
     }
 
 
 def _restore_family(packed: Any, given: Any, data: Comparisons) -> BaseFamily:
-    """Return the family that `BaseFamily.saved` wrote. `given` is the argument `model=` of `load`."""
+    """Return the family that `BaseFamily.saved` wrote. `given` is the `model=` of `load`."""
     if isinstance(packed, str) or "built_in" in packed:
         family = family_for(packed if isinstance(packed, str) else packed["built_in"])
         if given is not None and family_for(given) is not family:
@@ -200,6 +207,7 @@ def _restore_family(packed: Any, given: Any, data: Comparisons) -> BaseFamily:
 def _restore_model(
     data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any = None
 ) -> Model:
+    """Rebuild the model from its specification, keeping the terms that the fit ended with."""
     terms = list(map(unpack_term, header["declared"]))
     specification = Specification(
         options=Options(_restore_family(header["family"], family, data), **header["options"]),
@@ -221,28 +229,27 @@ def _restore_model(
 def _restore_posterior(
     model: Model, hyperparameters: dict[str, float], beta: float, arrays: Arrays
 ) -> GaussianPosterior | SampledPosterior:
+    """Rebuild the posterior from its draws, or from the mode and the curvature there."""
     saved = _folder(arrays, "gaussian")
     if not saved:
         return model.samples(_folder(arrays, "sites"), _folder(arrays, "statistics"))
     if arrays["stiffness"].shape != model.lengths.shape:
         raise ValueError("the stiffness does not match the rows")
-    gaussian = (
+    gaussian = GaussianArrays(
         Latent(saved["scores"], saved["extras"]),
         saved["coupling"],
         saved["extra_covariance"],
+        arrays["stiffness"],
+        arrays.get("leads"),
     )
-    posterior = make_gaussian(
-        model,
-        hyperparameters,
-        GaussianArrays(*gaussian, arrays["stiffness"], arrays.get("leads")),
-        beta,
-    )
+    posterior = make_gaussian(model, hyperparameters, gaussian, beta)
     if estimated := probed(posterior.inverse):
         estimated.probes = arrays["probes"]
     return posterior
 
 
 def _restore(data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any) -> Fit:
+    """Rebuild the fit from a header and arrays of today's format, checking that they agree."""
     if not all(np.isfinite(x).all() for name, x in arrays.items() if "statistics/" not in name):
         raise ValueError("a value is not finite")
     model = _restore_model(data, header, arrays, family)

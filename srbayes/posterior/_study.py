@@ -23,6 +23,8 @@ from srbayes.posterior._separation import separation
 
 
 class Study(Viewed):
+    """The methods of `Posterior` about judges, reliability, and the design of further votes."""
+
     def judges(self, level: float = 0.9) -> pd.DataFrame:
         """How well each judge votes, the least reliable first. The data needs `read(judge=)`.
 
@@ -83,14 +85,14 @@ class Study(Viewed):
     ) -> pd.DataFrame:
         """The distinct pairs to compare next, each chosen allowing for those above it.
 
-        In a view, they are pairs of its items that settle its ranking.
+        In a view, they are pairs of its items that tell most about its ranking.
 
         Parameters
         ----------
         n : int
             How many. There are fewer if the pairs run out.
         top : int
-            Settle which items are the best `top`, and not the whole order.
+            Aim to find which items are the best `top`, and not the whole order.
         candidates
             Choose only among these: pairs of labels, or a table with `first` and `second`.
         judge

@@ -1,4 +1,4 @@
-"""What a table of tasks says of its tasks, and of who would pass them."""
+"""The methods of `Posterior` for item response models: the tasks, and who would pass them."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from srbayes.posterior._base import Viewed
 
 
 def _as_labels(labels: pd.Index, tasks: Any) -> Any:
-    """A task that was named by several columns may be given as a tuple of their values."""
+    """Return tasks' labels. A task named by several columns may be a tuple of their values."""
 
     def label(task: Any) -> Any:
         is_joined = isinstance(task, tuple) and task_label(task) in labels
@@ -25,6 +25,8 @@ def _as_labels(labels: pd.Index, tasks: Any) -> Any:
 
 
 class Tasked(Viewed):
+    """The methods of `Posterior` that need a table of tasks."""
+
     def tasks(self, level: float = 0.9) -> pd.DataFrame:
         """How hard each task is and how well it tells items apart, the hardest first.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def k_means(scores: np.ndarray, k: int) -> np.ndarray:
-    """Tiers 1 to k from the top, minimising the squared distance to each tier's mean.
+    """Return tiers 1 to k from the top, minimising the squared distance to each tier's mean.
 
     In one dimension tiers are runs, so dynamic programming finds the best. Past 2,048 distinct
     scores it chooses among that many cuts, and Lloyd's iterations finish the job.

@@ -27,7 +27,7 @@ from srbayes.utils._threads import one_blas_thread
 
 
 def _batches(results: Any, like: Comparisons, columns: dict[str, Any]) -> list[Comparisons]:
-    """A batch for each of a list of files, as they may overlap each other too.
+    """Read the results as one batch for each file, since files may overlap each other too.
 
     Files are read together where each holds one entrant's results, or where `where=` empties some.
     """
@@ -50,6 +50,7 @@ def _batches(results: Any, like: Comparisons, columns: dict[str, Any]) -> list[C
 
 
 def _refitted(fit: Fit, data: Comparisons, family: BaseFamily) -> Fit:
+    """Return a new fit of the same specification to all the data, with a warning that says why."""
     if family is fit.model.family:
         warn("A fit that is made of draws cannot be updated by a solve, so it was refitted.")
     else:
@@ -62,11 +63,12 @@ def _refitted(fit: Fit, data: Comparisons, family: BaseFamily) -> Fit:
 
 
 def _solved(fit: Fit, data: Comparisons) -> Fit:
+    """Return the posterior given all the data, at the same hyperparameters and link."""
     fit = replace(fit, link=predictive_of(fit).fixed_link())
     updated = with_more_data(fit, data)
     if data.total >= 2 * (updated.learnt_from or 0):
         warn(
-            f"The data has at least doubled since the scales were learnt, from "
+            "The data has at least doubled since the hyperparameters were learnt, from "
             f"{updated.learnt_from:,.12g} to {data.total:,.12g}. Fit it afresh to learn them again."
         )
     if updated.posterior.components.count > fit.posterior.components.count:
@@ -78,11 +80,12 @@ def _solved(fit: Fit, data: Comparisons) -> Fit:
 def update(
     fit: Fit, view: View, results: Any, held: str, columns: dict[str, Any]
 ) -> tuple[Fit, View]:
+    """Return the fit with those of the results that are new, and the view at its new last date."""
     if fit.options.method == "draws":
         raise InputError("These draws are of your own model. Run it again with all the results.")
     check_choice("held", held, RULES)
     history = fit.history or History(np.empty(0), np.empty(0))
-    with noting_warnings() as of_reading:
+    with noting_warnings() as reading_messages:
         data, notes = fit.data, list[SrbayesWarning]()
         for batch in _batches(results, fit.data, columns):
             data, history, more = combine(data, batch, history, held)
@@ -100,6 +103,6 @@ def update(
     kept = fit.warnings if is_solved else ()
     items = None if view.items is None else find(data.labels, fit.data.labels[view.items])
     return (
-        replace(updated, warnings=tuple(dict.fromkeys([*kept, *of_reading, *messages]))),
+        replace(updated, warnings=tuple(dict.fromkeys([*kept, *reading_messages, *messages]))),
         replace(view, items=items, time=None),
     )

@@ -19,7 +19,9 @@ _FLOAT32_RTOL = 1e-4  # the sampler may have run in single precision
 
 
 def has_own_likelihood(draws: Any, sites: Mapping[str, np.ndarray], model: Model) -> bool:
-    """Whether the results may follow another family than `model`'s, so that it cannot predict.
+    """Return whether the results may follow another family than `model`'s.
+
+    If so, `model` cannot predict.
 
     A sampler shows whether its model observes anything but our results. Among bare draws, a number
     that we do not know may be a parameter of the likelihood.
@@ -33,7 +35,7 @@ def has_own_likelihood(draws: Any, sites: Mapping[str, np.ndarray], model: Model
         return observed.isdisjoint({"comparisons", "wins"})
     known = {*reserved_names(), *model.family.parameters.names, *_OF_POISSON, OFFSET_SITE}
     known |= {name for term in model.terms for name in (term.name, effect_site(term))}
-    known |= {hyperparameter.shown_as for hyperparameter in model.hyperparameters}
+    known |= {h.shown_as for h in model.hyperparameters}
     return any(
         x.ndim == 2
         and not name.endswith(("_sd", "_base", "_memory", "_odds"))
@@ -43,7 +45,7 @@ def has_own_likelihood(draws: Any, sites: Mapping[str, np.ndarray], model: Model
 
 
 def has_other_gaps(draws: Any, fit: Fit, slope: float | None) -> bool:
-    """Whether the user's model gave the data's own games other log-odds than `fit` gives them.
+    """Return whether the user's model gave the data's games other log-odds than `fit` does.
 
     That is so if it had an offset, or another `slope`. A sampler can be asked for its
     log-likelihood, which shows any other difference too.
@@ -58,20 +60,19 @@ def has_other_gaps(draws: Any, fit: Fit, slope: float | None) -> bool:
     from numpyro.infer import log_likelihood
 
     some = {name: x[:_CHECKED_DRAWS] for name, x in draws.get_samples().items()}
-    theirs = log_likelihood(draws.sampler.model, some, *draws._args, **draws._kwargs)
-    if "comparisons" not in theirs:  # the user has vouched for it, with model= or slope=
+    pointwise = log_likelihood(draws.sampler.model, some, *draws._args, **draws._kwargs)
+    if "comparisons" not in pointwise:  # the user has vouched for it, with model= or slope=
         return False
-    totals = [float(np.sum(points)) for points in theirs["comparisons"]]
-    ours = [_log_likelihood(fit.model, posterior, draw) for draw in range(len(totals))]
-    return not np.allclose(ours, totals, rtol=_FLOAT32_RTOL)
+    user_totals = [float(np.sum(points)) for points in pointwise["comparisons"]]
+    our_totals = [_log_likelihood(fit.model, posterior, draw) for draw in range(len(user_totals))]
+    return not np.allclose(our_totals, user_totals, rtol=_FLOAT32_RTOL)
 
 
 def _log_likelihood(model: Model, posterior: SampledPosterior, draw: int) -> float:
-    """Of all the data, in one of the draws."""
+    """Return the log-likelihood of all the data, at one draw of the latent effects."""
     fixed_effects = posterior.effect_columns[:, draw]
-    gaps = model.observed.by_row(
-        model.columns(model.games).at(posterior.random_draws[:, draw], fixed_effects)
-    )
+    design = model.columns(model.games)
+    gaps = model.observed.by_row(design.at(posterior.random_draws[:, draw], fixed_effects))
     parameters = tuple(x[draw] for x in model.family.parameters.free_in(posterior.flat))
     given = model.own_effect(fixed_effects), parameters, posterior.flat["beta"][draw]
     return float(call64(model.log_likelihoods, gaps, *given).sum())

@@ -19,6 +19,8 @@ from srbayes.posterior._history import changes, history, usual_times
 
 
 class Views(Viewed):
+    """The methods of `Posterior` that give views, or follow the scores over time."""
+
     def at(self, when: Any) -> Self:
         """The posterior at another time. The past is seen in the light of all later results.
 
@@ -31,8 +33,9 @@ class Views(Viewed):
         return self._with_view(time=self.data.clock.to_number(when))
 
     def within(self, group: Any, by: str | None = None) -> Self:
-        """The posterior in one group. An item that never played there has its overall score, with
-        a wider interval.
+        """The posterior in one group.
+
+        An item that never played there has its overall score, with a wider interval.
 
         Parameters
         ----------
