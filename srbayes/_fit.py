@@ -64,7 +64,7 @@ def fit(
     target_accept: float | None = None,
     **unknown: Any,
 ) -> Posterior:
-    """Infer scores, and how sure they are.
+    """Fit a Bayesian ranking model, and return the posterior of the items' scores.
 
     Parameters
     ----------
@@ -83,7 +83,8 @@ def fit(
     method : "exact", "laplace" or "nuts"
         By default "exact" for springs, "nuts" for Poisson, and otherwise "laplace".
     alpha : "auto" or a number
-        Shrinkage: the prior sd of a score is 1/√(αβ). "auto" learns it. Only springs allows 0.
+        Shrinkage: the prior sd of a score is 1/√(αβ). "auto" estimates it, by empirical Bayes or
+        with NUTS. Only springs allows 0.
     beta : "auto", a number, "likelihood" or "accuracy"
         The inverse temperature. For springs, anything but "auto" sets both the width of the
         posterior and predictions of sigmoid(2β·gap), so `alpha=0, beta="likelihood"` is the paper's
@@ -93,7 +94,8 @@ def fit(
         the power, from 0 to 1, that best predicts left-out winners.
     home_advantage, covariates, groups : bool
         Use the venues, the covariates and the groups, if the data has them. With no venues,
-        `home_advantage` allows an edge for the side listed first, where the evidence prefers one.
+        `home_advantage` allows an edge for the side listed first, where the marginal likelihood
+        prefers one.
     drift : "auto" or bool
         Let scores change over time. The posterior then stands at the last date. "auto" does so
         where dated results clearly ask for it. False gives the average over the period.
@@ -104,14 +106,15 @@ def fit(
     priors : dict
         By site, as in `srbayes.models`: a number fixes it, and a NumPyro distribution is its prior.
         A term's sd is `NAME_sd`. Values are in raw score. Only NUTS takes other distributions than
-        a Normal for an effect.
+        a Normal for a fixed effect.
     judges : bool
         Weigh each vote by its judge's reliability, if the data names judges.
     evidence, odds : bool
         Learn from the other outcomes that the data was read with, and from its past odds.
     pair_effects, matched : "auto" or bool
         Allow for a pair's meetings being alike, and for equals tending to meet equals. "auto" takes
-        each where the evidence clearly prefers it, and never if `alpha` or `beta` is given.
+        each where the marginal likelihood clearly prefers it, and never if `alpha` or `beta` is
+        given.
     seed : int
         For MCMC, rank intervals, and the estimates made on large networks.
     solver : "auto", "dense" or "sparse"
@@ -145,7 +148,7 @@ OPTIONS = tuple(inspect.signature(fit).parameters)[1:-1]
 
 
 def as_given(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Arguments of `fit` without those that are None, and with any file of traits opened."""
+    """Return the arguments of `fit` that are not None, with any file of traits opened."""
     given = {name: value for name, value in arguments.items() if value is not None}
     for name, value in given.items():
         refuse_tracers(name, value)

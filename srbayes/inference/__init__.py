@@ -1,1 +1,1 @@
-"""From data and options to a fitted `State`: choose the terms, run the engine, calibrate."""
+"""From a model to its `Fit`: select terms, estimate hyperparameters, and fit the link."""

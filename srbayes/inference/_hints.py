@@ -12,7 +12,10 @@ _EXPLAINED = 1e-6  # the share of a covariate that the items must leave unexplai
 
 
 def warn_of_item_covariates(model: Model) -> None:
-    """A covariate that is a difference of two items' own values cannot be told from their skill."""
+    """Warn of a covariate that is collinear with the items, as a difference of their values is.
+
+    Each covariate is regressed on the items by weighted least squares, to see what is left of it.
+    """
     if Covariates.name not in model.names or model.data.contests is not None:
         return
     term = model.term(Covariates.name)
@@ -20,14 +23,13 @@ def warn_of_item_covariates(model: Model) -> None:
     if len(rows.first) < 2 * n_items:  # so few rows can explain anything
         return
     weighted = rows.weights[:, None] * values
-    pulls = np.zeros((n_items, values.shape[1]))
-    np.add.at(pulls, rows.first, weighted)
-    np.subtract.at(pulls, rows.second, weighted)
-    by_item = level_inverse(model.network.of_levels(), model.problem.likelihood.weights, 0.0).solve(
-        pulls, 1e-6
-    )
-    left = 1 - np.sum(pulls * by_item, axis=0) / np.sum(weighted * values, axis=0)
-    names = [term.covariates[at] for at in np.flatnonzero(left < _EXPLAINED)]
+    totals = np.zeros((n_items, values.shape[1]))
+    np.add.at(totals, rows.first, weighted)
+    np.subtract.at(totals, rows.second, weighted)
+    inverse = level_inverse(model.network.of_levels(), model.problem.likelihood.weights, 0.0)
+    by_item = inverse.solve(totals, 1e-6)
+    unexplained = 1 - np.sum(totals * by_item, axis=0) / np.sum(weighted * values, axis=0)
+    names = [term.covariates[at] for at in np.flatnonzero(unexplained < _EXPLAINED)]
     if names:
         warn(
             f"The covariate {listing(names)} is collinear with the items: it depends only on who "

@@ -1,4 +1,8 @@
-"""Learn what a game's other outcomes say of its gap, from a fit to the results alone."""
+"""Estimate what a game's other outcomes, such as shots, say of its gap.
+
+Each outcome's lead is regressed on the gaps of a fit to the results alone. Its slope on the gap is
+its loading, as in factor analysis.
+"""
 
 from dataclasses import replace
 
@@ -18,7 +22,7 @@ from srbayes.utils._runtime import float64
 
 _LEAST_GAMES = 20
 _SURE = 2.0  # standard errors, by which a loading must differ from 0 to count
-_PRIOR_TEAMS, _PRIOR_SD = 2.0, 0.1  # as if so many had shown deviations of this size, in units
+_PRIOR_TEAMS, _PRIOR_SD = 2.0, 0.1  # as if so many teams deviated by this, in the family's unit
 _ROUNDS = 8
 
 
@@ -52,8 +56,10 @@ def with_loadings(model: Model, hyperparameters: Hyperparameters, mode: Mode) ->
     # Those gaps' own errors passed for noise in the leads, and for a part of them that the results
     # explain. The informed gaps have far smaller errors, so regress again on those.
     informed = _informed(model, regression)
-    near = posterior_mode(informed, hyperparameters, Start(mode.point, mode.coupling), rtol=1e-3)
-    posterior = skip_probes(gaussian_at(informed, hyperparameters, near, beta))
+    informed_mode = posterior_mode(
+        informed, hyperparameters, Start(mode.point, mode.coupling), rtol=1e-3
+    )
+    posterior = skip_probes(gaussian_at(informed, hyperparameters, informed_mode, beta))
     sharper = each_vote(informed, hyperparameters, posterior, beta)
     gaps = sharper.gaps + deviations[games.first] - deviations[games.second]
     loadings, given, covariance = _regressed(term, gaps, games.venues, sharper.weights)
@@ -63,6 +69,7 @@ def with_loadings(model: Model, hyperparameters: Hyperparameters, mode: Mode) ->
 
 
 def _informed(model: Model, regression: LeadRegression) -> Model:
+    """Return the model in which the other outcomes inform the gaps, through this regression."""
     informed = model.remade(constants=model.constants() | {EVIDENCE: regression})
     return replace(informed.keeping(model.names), like=model.network)
 
@@ -70,8 +77,12 @@ def _informed(model: Model, regression: LeadRegression) -> Model:
 def _regressed(
     term: OtherOutcomes, gaps: np.ndarray, venues: np.ndarray, weights: np.ndarray
 ) -> tuple[list[float], list[list[float]], list[list[float]]]:
-    """Each lead on the gap, the venue and the result; and the covariance of what is left."""
-    design, found, residuals = np.column_stack([gaps, venues, term.results]), [], []
+    """Regress each outcome's lead on the gap, the venue and the result, by least squares.
+
+    Return the loadings on the gap, the other two slopes, and the residual covariance. A loading
+    within two standard errors of 0 is set to 0.
+    """
+    design, coefficients, residuals = np.column_stack([gaps, venues, term.results]), [], []
     for leads in term.leads.T:
         used = weights * ~np.isnan(leads)
         if used.sum() < _LEAST_GAMES:
@@ -82,38 +93,44 @@ def _regressed(
         inverse = np.linalg.pinv((design.T * used) @ design)
         slopes = inverse @ (design.T * used) @ np.nan_to_num(leads)
         residuals.append(np.nan_to_num(leads - design @ slopes))
-        error = inverse[0, 0] * (used @ residuals[-1] ** 2) / used.sum()
-        slopes[0] *= slopes[0] ** 2 > _SURE**2 * error
-        found.append(slopes)
-    left, is_there = np.array(residuals), ~np.isnan(term.leads.T) * np.sqrt(weights)
-    spreads = np.sqrt(left**2 @ weights / np.sum(is_there**2, axis=1))
-    products = (left * weights) @ left.T
+        loading_variance = inverse[0, 0] * (used @ residuals[-1] ** 2) / used.sum()
+        slopes[0] *= slopes[0] ** 2 > _SURE**2 * loading_variance
+        coefficients.append(slopes)
+    errors, is_there = np.array(residuals), ~np.isnan(term.leads.T) * np.sqrt(weights)
+    sds = np.sqrt(errors**2 @ weights / np.sum(is_there**2, axis=1))
+    products = (errors * weights) @ errors.T
     sizes = np.sqrt(np.maximum(np.diag(products), 1e-300))
     # A ridge keeps two columns that say the same from saying it infinitely well.
-    correlations = 0.99 * products / np.outer(sizes, sizes) + 0.01 * np.eye(len(left))
-    spreads = np.maximum(spreads, 1e-3 * np.nanstd(term.leads, axis=0) + 1e-9)
-    loadings, *given = np.transpose(found).tolist()
-    covariance = (correlations * np.outer(spreads, spreads)).tolist()
+    correlations = 0.99 * products / np.outer(sizes, sizes) + 0.01 * np.eye(len(errors))
+    sds = np.maximum(sds, 1e-3 * np.nanstd(term.leads, axis=0) + 1e-9)
+    loadings, *given = np.transpose(coefficients).tolist()
+    covariance = (correlations * np.outer(sds, sds)).tolist()
     return loadings, given, covariance
 
 
 def _deviations(
     model: Model, evidence: tuple[np.ndarray, np.ndarray], gaps: np.ndarray, precisions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """How far each team's evidence flatters its results. Its true gap is in both, and cancels."""
+    """Return each team's deviation, by which its other outcomes flatter it, and its variance.
+
+    The deviations are a random effect on the difference between a game's two estimates of its gap:
+    from the other outcomes, and from the result. The true gap is in both, and cancels.
+    """
     targets, of_evidence = evidence
     of_evidence, n_items = of_evidence * model.rows.weights, model.data.n_items
-    stiffness = precisions * of_evidence / np.maximum(precisions + of_evidence, 1e-300) + 1e-12
+    weights = precisions * of_evidence / np.maximum(precisions + of_evidence, 1e-300) + 1e-12
     first, second = model.games.members
-    pulls, network = stiffness * (targets - gaps), model.network.of_levels()
-    forces = np.bincount(first, pulls, n_items) - np.bincount(second, pulls, n_items)
-    held = np.bincount(first, stiffness, n_items) + np.bincount(second, stiffness, n_items)
+    weighted, network = weights * (targets - gaps), model.network.of_levels()
+    totals = np.bincount(first, weighted, n_items) - np.bincount(second, weighted, n_items)
+    information = np.bincount(first, weights, n_items) + np.bincount(second, weights, n_items)
     variance = usual = (_PRIOR_SD * model.family.unit) ** 2
     for _ in range(_ROUNDS):  # MacKay's updates of their variance
-        inverse = level_inverse(network, network.send_rows(stiffness), 1 / variance)
-        deviations = inverse.solve(forces[:, None], 1e-4)[:, 0]
-        known = held / (held + 1 / variance)
-        variances = variance * (1 - known)
-        variance = (deviations @ deviations + _PRIOR_TEAMS * usual) / (known.sum() + _PRIOR_TEAMS)
+        inverse = level_inverse(network, network.send_rows(weights), 1 / variance)
+        deviations = inverse.solve(totals[:, None], 1e-4)[:, 0]
+        determined = information / (information + 1 / variance)
+        variances = variance * (1 - determined)
+        variance = (deviations @ deviations + _PRIOR_TEAMS * usual) / (
+            determined.sum() + _PRIOR_TEAMS
+        )
     shares = np.average(of_evidence / np.maximum(precisions + of_evidence, 1e-300))
     return deviations, shares**2 * variances

@@ -30,7 +30,7 @@ def fit_model(full_model: Model, unobserved: Comparisons | None = None) -> Fit:
 def diagnose(fit: Fit) -> Diagnostics:
     """Return the diagnostics that follow from the model and its posterior."""
     model, posterior = fit.model, fit.posterior
-    found = Diagnostics(
+    diagnostics = Diagnostics(
         model=model.family.name,
         method=fit.options.method,
         converged=True,
@@ -39,13 +39,13 @@ def diagnose(fit: Fit) -> Diagnostics:
     )
     if model.drifts:
         memory = model.term(DRIFT).bins.span * math.exp(fit.hyperparameters["drift_memory"])
-        found = replace(found, memory=float(memory))
+        diagnostics = replace(diagnostics, memory=float(memory))
     if not isinstance(posterior, GaussianPosterior):
-        return found
+        return diagnostics
     if (inverse := probed(posterior.inverse)) is None:
-        return replace(found, solver="dense", estimated=[])
+        return replace(diagnostics, solver="dense", estimated=[])
     return replace(
-        found,
+        diagnostics,
         solver="sparse",
         estimated=_estimated_figures(model),
         probes=inverse.probes.shape[1],

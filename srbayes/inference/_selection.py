@@ -1,8 +1,8 @@
-"""Decide which of the optional terms to take: those that the evidence clearly prefers.
+"""Forward selection of the optional terms, by their marginal likelihood.
 
-A score test says what each would probably gain, from the residuals of the fit without it. That is
-cheap, so clean data costs no second fit. With the dense solver a term that passes is then fitted
-and judged by its exact evidence. The iterative solver has no determinants, so there the test
+A score test estimates what each term would gain, from the residuals of the fit without it. That is
+cheap, so clean data costs no second fit. With the dense solver, a term that passes is then fitted
+and judged by its marginal likelihood. The iterative solver gives no determinants, so there the test
 decides.
 """
 
@@ -27,7 +27,7 @@ from srbayes.inference.score_tests._test import CLEAR_GAIN, ScoreTest
 from srbayes.terms._items import ALPHA
 from srbayes.terms._term import Hyperparameters, Term
 
-# On a large network the slightest misfit is clear. This much more, for each item, also matters.
+# On a large network the slightest misfit is significant, so the threshold grows with the items.
 _GAIN_PER_ITEM = 0.002
 _WORTH_TRYING = 1.5  # score tests are rough, so a smaller gain still earns an exact fit
 _LIKELY_SHARES = (0.01, 0.4)  # a first guess at α lies between 0.5 and 98
@@ -41,7 +41,7 @@ def _ranked_tests(best: Optimum, terms: Iterable[Term]) -> list[tuple[Term, Scor
 
 
 def _first_guess(model: Model) -> Hyperparameters:
-    """Where α is the only scale, start from the spread of the items' records.
+    """Return a moment estimate of log α from the items' records, if α is all there is to find.
 
     If results have variance 1, of which each score gives s, then an item with d results has net
     wins of variance d + s·d·(d − 1), and α is (1 − 2s)/s.
@@ -57,37 +57,38 @@ def _first_guess(model: Model) -> Hyperparameters:
     return {ALPHA: math.log(1 / np.clip(share, *_LIKELY_SHARES) - 2)}
 
 
-def _has_marginal_likelihood(found: Optimum) -> bool:
-    return found.model.network.design.dense
+def _has_marginal_likelihood(optimum: Optimum) -> bool:
+    return optimum.model.network.design.dense
 
 
 class Selection:
-    """The search among the terms of one model."""
+    """A greedy search among the optional terms of one model."""
 
-    def __init__(self, full_model: Model, held: Hyperparameters) -> None:
-        """`held` are the log scales that the user fixed."""
-        self._full_model, self._held = full_model, held
+    def __init__(self, full_model: Model, fixed: Hyperparameters) -> None:
+        """Prepare the search. `fixed` holds the logs of the hyperparameters that the user gave."""
+        self._full_model, self._fixed = full_model, fixed
         self._threshold = CLEAR_GAIN + _GAIN_PER_ITEM * full_model.data.n_items
 
     def run(self) -> Optimum:
-        """Add terms one at a time."""
-        base = self._full_model.keeping(
-            [term.name for term in self._full_model.terms if not term.is_score_tested]
-        )
-        best = estimate_hyperparameters(
-            base, {**_first_guess(base), **self._held}, self._held, ROUGHLY
-        )
+        """Add terms one at a time while one gains enough, and return the final model's optimum."""
+        names = [term.name for term in self._full_model.terms if not term.is_score_tested]
+        base = self._full_model.keeping(names)
+        at = {**_first_guess(base), **self._fixed}
+        best = estimate_hyperparameters(base, at, self._fixed, ROUGHLY)
         while better := self._with_one_more(best):
             best = better
         steps = (abs(x - best.evaluated_at[name]) for name, x in best.hyperparameters.items())
         if not is_cheap(best.model) or max(steps) <= CLOSELY:
             return best
         return estimate_hyperparameters(
-            best.model, best.hyperparameters, self._held, start=best.mode.as_start()
+            best.model, best.hyperparameters, self._fixed, start=best.mode.as_start()
         )
 
     def _with_one_more(self, best: Optimum) -> Optimum | None:
-        """The term that gains most, if any must be taken or gains enough."""
+        """Return the optimum with the best term added, or None if no term gains enough.
+
+        Terms that the user required are taken first, whatever they gain.
+        """
         waiting = [term for term in self._full_model.terms if term.name not in best.model.names]
         if not waiting:
             return None
@@ -108,21 +109,20 @@ class Selection:
                 choice, most = trial, gain
         return choice
 
-    def _matters(self, term: Term, *fits: Optimum) -> bool:
-        if (
-            self._full_model.drifts
-        ):  # a record that long is no study, whose pairs follow its results
+    def _matters(self, term: Term, *optima: Optimum) -> bool:
+        """Tell whether the term's effect on the levels is wanted, from fits without and with it."""
+        # A record long enough to drift is no designed study, whose pairs follow its results.
+        if self._full_model.drifts:
             return True
-        levels = (
-            found.mode.point.random_effects[: self._full_model.data.n_items] for found in fits
-        )
-        return term.matters(*levels)
+        n_items = self._full_model.data.n_items
+        return term.matters(*(x.mode.point.random_effects[:n_items] for x in optima))
 
     def _try(self, best: Optimum, term: Term, test: ScoreTest) -> Optimum | None:
+        """Return the optimum with this term added, or None if an optional term's fit fails."""
         model = self._full_model.keeping([*best.model.names, term.name], best.model.network)
-        at = {**best.hyperparameters, **test.start, **self._held}
+        at = {**best.hyperparameters, **test.start, **self._fixed}
         try:
-            return estimate_hyperparameters(model, at, self._held, ROUGHLY)
+            return estimate_hyperparameters(model, at, self._fixed, ROUGHLY)
         except (ConvergenceError, InputError) as error:
             if not term.is_optional:
                 raise
@@ -131,7 +131,7 @@ class Selection:
             return None
 
     def _gain(self, best: Optimum, trial: Optimum, term: Term, test: ScoreTest) -> float:
-        """In log evidence, less what the term must gain beyond the usual."""
+        """Return the term's gain in log marginal likelihood, less its extra cost."""
         name = term.hyperparameters[0].name
         if _has_marginal_likelihood(best) and _has_marginal_likelihood(trial):
             gain = trial.marginal.value - best.marginal.value
@@ -139,7 +139,8 @@ class Selection:
                 gain = max(gain, test.support)
         elif trial.hyperparameters[name] >= test.start[name] or name not in trial.free:
             gain = test.gain
-        else:  # a scale that fell from its start may be on its way to zero, however good the test
+        else:
+            # A hyperparameter that fell from its start may be going to zero, however good the test.
             place = trial.free.index(name)
             gain = min(test.gain, float(trial.marginal.curvature[place, place]) / 2)
         return gain - test.cost

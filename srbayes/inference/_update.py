@@ -1,4 +1,4 @@
-"""Add results to a Gaussian fit by one warm solve, with everything that was learnt held still."""
+"""Add results to a Gaussian fit by one warm solve, with the hyperparameters held fixed."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ PASSING = 1e-3  # enough for a fit that gives one round of forecasts, and is the
 
 
 def _same_model(fit: Fit, data: Comparisons) -> Model:
-    """Of more data, with the same terms, constants and solver."""
+    """Return the fit's model for more data, with the same terms, constants and solver."""
     old = fit.model
     if old.details.margins and not data.has_margins:
         raise InputError("This fit uses margins, and the new results have no scores.")
@@ -33,23 +33,22 @@ def _same_model(fit: Fit, data: Comparisons) -> Model:
 
 
 def carried_over(fit: Fit, model: Model) -> Start:
-    """The old mode, in the new model's numbering. What is new starts at zero."""
+    """Return the old mode as a start, in the new model's numbering. New effects start at 0."""
     old, posterior = fit.model, fit.posterior
     columns = np.column_stack([posterior.random_effects, posterior.coupling])  # type: ignore[union-attr]
     carried = np.zeros((sum(model.network.sizes), columns.shape[1]))
     for term in old.terms:
         if term.size:
             places = model.term(term.name).index(model.data).get_indexer(term.index(old.data))
-            ours = carried[model.random_places(term.name)]
-            ours[places[places >= 0]] = columns[old.random_places(term.name)][places >= 0]
+            block = carried[model.random_places(term.name)]
+            block[places[places >= 0]] = columns[old.random_places(term.name)][places >= 0]
 
     names = [effect.name for effect in model.fixed_effects]
     places = [names.index(effect.name) for effect in old.fixed_effects]
     fixed_effects, coupling = np.zeros(len(names)), np.zeros((len(carried), len(names)))
     fixed_effects[places], coupling[:, places] = posterior.fixed_effects, carried[:, 1:]
-    return Start(
-        Latent(model.network.pad(carried[:, 0]), fixed_effects), model.network.pad(coupling)
-    )
+    pad = model.network.pad
+    return Start(Latent(pad(carried[:, 0]), fixed_effects), pad(coupling))
 
 
 def with_more_data(fit: Fit, data: Comparisons, rtol: float = _RTOL) -> Fit:
@@ -59,17 +58,17 @@ def with_more_data(fit: Fit, data: Comparisons, rtol: float = _RTOL) -> Fit:
     """
     model = _same_model(fit, data)
     hyperparameters = model.default_hyperparameters | fit.hyperparameters
-    near: Mode | Start = carried_over(fit, model)
+    start: Mode | Start = carried_over(fit, model)
 
-    # What was learnt of judges is out of date. Where it weighs the votes, it is learnt again.
+    # The judges' reliabilities are out of date. If they weigh the votes, estimate them again.
     judges = None
     if fit.judges is not None and fit.model.reliabilities is not None:
         model = with_reliabilities(model, fit.judges)
-        near = posterior_mode(model, hyperparameters, near, rtol=1e-4)
-        judges = update_reliabilities(model, hyperparameters, near)
+        start = posterior_mode(model, hyperparameters, start, rtol=1e-4)
+        judges = update_reliabilities(model, hyperparameters, start)
         model = with_reliabilities(model, judges)
 
-    mode = posterior_mode(model, hyperparameters, near, rtol=rtol)
+    mode = posterior_mode(model, hyperparameters, start, rtol=rtol)
     return replace(
         fit,
         model=model,

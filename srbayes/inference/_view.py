@@ -25,6 +25,8 @@ _MANY = 100
 
 @dataclass(frozen=True, eq=False)
 class View:
+    """Which scores to show: of which items, at what time, and at which levels of the columns."""
+
     items: np.ndarray | None = None  # positions; by default all of the role's
     time: float | None = None  # by default the last
     levels: Mapping[str, int] = field(default_factory=dict)  # by column; by default over all
@@ -34,17 +36,18 @@ class View:
 
 
 def items_of(data: Comparisons, role: int) -> np.ndarray:
-    """The positions of a role's items, which follow one another."""
+    """Return the positions of a role's items, which are consecutive."""
     sizes = [len(labels) for labels in data.labels_by_role]
     return sum(sizes[:role]) + np.arange(sizes[role])
 
 
 class Scores:
-    """One quantity for each shown item. `design` has a row for every item of the role.
+    """The posterior of one linear function of θ for each shown item, centred over the role.
 
-    No comparison can see a shift that all items share, and its prior variance would widen every
-    score. A belief takes it out of the levels, unless they are anchored. It is taken out of all the
-    other unknowns here.
+    `design` has a row for every item of the role. No comparison can see a shift that all items
+    share, and its prior variance would widen every score. The posterior already takes that shift
+    out of the levels, unless they are anchored. Here it is taken out of all the other random
+    effects.
     """
 
     def __init__(
@@ -60,6 +63,7 @@ class Scores:
 
     @classmethod
     def of(cls, fit: Fit, view: View) -> "Scores":
+        """Return the scores that a view shows."""
         everyone = items_of(fit.data, view.role)
         return cls.mapped(
             fit, view, lambda x: x.model.scores(everyone, view.time, view.levels, x.hyperparameters)
@@ -67,6 +71,7 @@ class Scores:
 
     @classmethod
     def mapped(cls, fit: Fit, view: View, design: Callable[[Fit], DesignMatrix]) -> "Scores":
+        """Return the view of any quantity, given the `design` matrix that it has in a fit."""
         scores = cls(fit, design(fit), view.items, view.role)
         if not view.part:
             return scores
@@ -89,16 +94,20 @@ class Scores:
 
     @cached_property
     def mean(self) -> np.ndarray:
+        """The posterior mean of each shown score."""
         posterior = self.fit.posterior
         if not self._uncentred.entries:
             return posterior.mean(self.design)
         common = self._uncentred.of_random(posterior.random_effects) + self._uncentred.offset
         return posterior.mean(self.design) - common.mean()
 
-    def _completed(
+    def _centred_draws(
         self, values: np.ndarray, fixed_effects: np.ndarray, key: np.ndarray
     ) -> np.ndarray:
-        """From draws for every item, of the part that θ holds, to draws of the shown scores."""
+        """Turn draws of Xθ, shaped (n_draws, n_items), into draws of the shown scores.
+
+        This adds the noise of the effects that θ does not hold, and subtracts the common shift.
+        """
         assert self._all.fixed_effects is not None
         sds = np.sqrt(self._all.noise / self.fit.beta)
         values = values + sds * np.random.default_rng([*key, 1]).normal(size=values.shape)
@@ -106,55 +115,53 @@ class Scores:
         return (values - common[:, None])[:, self._chosen]
 
     def draws(self, count: int, key: np.ndarray, *, rough: bool = False) -> np.ndarray:
-        """Joint draws, on rows. `rough` ones cost no solves on a large network."""
+        """Return joint draws, shaped (count, n_shown). `rough` ones need no iterative solves."""
         posterior = self.fit.posterior
         draw = posterior.rough_draws if rough else posterior.draws
         if not self._uncentred.entries:
             return draw(self.design, count, key)[0]
-        return self._completed(*draw(self._all, count, key), key)
+        return self._centred_draws(*draw(self._all, count, key), key)
 
     @cached_property
     def stored(self) -> np.ndarray:
-        """For a belief that is draws: the scores in each, in order."""
+        """The scores in each draw of a sampled posterior, shaped (n_draws, n_shown)."""
         posterior = self.fit.posterior
         assert isinstance(posterior, SampledPosterior)
         if not self._uncentred.entries:
             return posterior.values(self.design)
         key = random_key(self.fit.options.seed, 7)
-        return self._completed(posterior.values(self._all), posterior.effect_columns.T, key)
+        return self._centred_draws(posterior.values(self._all), posterior.effect_columns.T, key)
 
-    def _mean_of(self, design: DesignMatrix) -> np.ndarray:
-        """Over the items, as a column of forces."""
-        forces = np.zeros((len(self.fit.posterior.random_effects), 1))
+    def _average_row(self, design: DesignMatrix) -> np.ndarray:
+        """Return the design matrix's mean row over the items, with shape (n_random, 1)."""
+        average = np.zeros((len(self.fit.posterior.random_effects), 1))
         for index, value in design.entries:
-            np.add.at(forces[:, 0], index, value / self._n_items)
-        return forces
+            np.add.at(average[:, 0], index, value / self._n_items)
+        return average
 
     def _common_part(
         self, posterior: GaussianPosterior, rtol: float | None
     ) -> tuple[np.ndarray, float]:
-        """Each score's covariance with the mean of the uncentred part, and that mean's variance."""
-        forces = self._mean_of(self._uncentred)
+        """Return each score's covariance with the common shift, and the shift's variance."""
+        average = self._average_row(self._uncentred)
         own, estimated = self._all.noise, probed(posterior.inverse)
         if estimated and rtol and self.fit.model.is_anchored:
-            # As the variances were estimated, so that the errors cancel, and with no solve.
-            fixed_effects = (
-                -posterior.effect_covariance @ (posterior.coupling.T @ forces) / posterior.beta
-            )
-            random_effects = (
-                estimated.as_probed(forces) / posterior.beta - posterior.coupling @ fixed_effects
-            )
+            # Use the same probes as the variances did, so that the errors cancel, and no solve.
+            coupling, beta = posterior.coupling, posterior.beta
+            fixed_effects = -posterior.effect_covariance @ (coupling.T @ average) / beta
+            random_effects = estimated.as_probed(average) / beta - coupling @ fixed_effects
             own = own + estimated.known_variances(self._all.entries)
         else:
             random_effects, fixed_effects = posterior.response(
-                forces, np.zeros((len(posterior.fixed_effects), 1)), rtol
+                average, np.zeros((len(posterior.fixed_effects), 1)), rtol
             )
         noise = np.broadcast_to(own, self._n_items) / (self._n_items * posterior.beta)
         with_mean = self.design.apply(random_effects, fixed_effects)[:, 0] + noise[self._chosen]
-        return with_mean, float(forces[:, 0] @ random_effects[:, 0] + noise.mean())
+        return with_mean, float(average[:, 0] @ random_effects[:, 0] + noise.mean())
 
     @cached_property
     def variances(self) -> np.ndarray:
+        """The posterior variance of each shown score: Var(s) − 2·Cov(s, shift) + Var(shift)."""
         posterior = self.fit.posterior
         if isinstance(posterior, SampledPosterior):
             return self.stored.var(axis=0)
@@ -162,9 +169,10 @@ class Scores:
         model = self.fit.model
         shared = [x for term in model.terms if term.is_shared for x in self._all.of_term(term.name)]
         estimated = probed(posterior.inverse)
-        if shared and estimated and not model.is_anchored:  # or it would swamp what is left
-            forces = self._mean_of(DesignMatrix(tuple(shared)))
-            variances -= estimated.error_through(self.design.entries, forces) / posterior.beta
+        if shared and estimated and not model.is_anchored:
+            # The probes' error in the shared effects would swamp what is left after centring.
+            average = self._average_row(DesignMatrix(tuple(shared)))
+            variances -= estimated.error_through(self.design.entries, average) / posterior.beta
         is_shared = shared or model.is_anchored
         is_worth_a_solve = posterior.inverse.is_exact or self._n_items < _MANY or is_shared
         if self._uncentred.entries and is_worth_a_solve:
@@ -173,12 +181,13 @@ class Scores:
         return np.maximum(variances, 0)
 
     def intervals(self, level: float) -> np.ndarray:
-        """The lower ends, and the upper."""
+        """Return the central credible intervals, with shape (2, n_shown)."""
         if isinstance(self.fit.posterior, SampledPosterior):
             return np.quantile(self.stored, [(1 - level) / 2, (1 + level) / 2], axis=0)
         return self.mean + np.array([[-1], [1]]) * half_width(level) * np.sqrt(self.variances)
 
     def covariance(self, centered: bool = True) -> np.ndarray:
+        """Return the posterior covariance, with the common shift's variance if not `centered`."""
         posterior = self.fit.posterior
         if isinstance(posterior, SampledPosterior):
             deviations = self.stored - self.stored.mean(axis=0)
@@ -191,20 +200,21 @@ class Scores:
         return matrix
 
     def gap(self, a: int, b: int) -> DesignMatrix:
-        """s_a − s_b, for any two items, shown or not."""
-        ours, theirs = (self._all.take(np.array([item - self._first])) for item in (a, b))
-        return ours.minus(theirs)
+        """Return the design matrix of s_a − s_b, for any two items, shown or not."""
+        first, second = (self._all.take(np.array([item - self._first])) for item in (a, b))
+        return first.minus(second)
 
     def prob_above(self, a: int, b: int) -> float:
+        """Return the posterior probability that s_a > s_b."""
         posterior = self.fit.posterior
         if isinstance(posterior, GaussianPosterior):
             return posterior.prob_positive(self.gap(a, b))
-        ours, theirs = self.among(np.array([a, b])).stored.T
-        return float(np.mean(ours > theirs))
+        first, second = self.among(np.array([a, b])).stored.T
+        return float(np.mean(first > second))
 
 
 class PartScores(Scores):
-    """Half of some scores, plus or minus half of others that are independent of them."""
+    """A part of a score, such as attack: (s ± t)/2, where t is of an independent second fit."""
 
     def __init__(self, whole: Scores, other: Scores, sign: float) -> None:
         super().__init__(whole.fit, whole._all, whole.items)

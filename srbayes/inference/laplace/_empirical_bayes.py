@@ -17,29 +17,30 @@ from srbayes.terms._items import ALPHA
 from srbayes.terms._term import Hyperparameters
 from srbayes.utils._runtime import float64, random_key
 
-ROUGHLY = 0.02  # in a log scale: enough to compare models, and to be one step from the peak
-CLOSELY = 2e-3  # and the step that is then proposed leaves a tenth of that
+# Tolerances, in the log of a hyperparameter.
+ROUGHLY = 0.02  # enough to compare models, and to be one step from the maximum
+CLOSELY = 2e-3  # the step that is then proposed leaves an error of a tenth of this
 
 
 class Optimum(NamedTuple):
-    """A model's best log scales, and what the engine knew near them."""
+    """A model's best hyperparameters, with the mode and the marginal likelihood near them."""
 
     model: Model
-    hyperparameters: dict[str, float]
-    evaluated_at: dict[str, float]  # where the mode and the evidence were found: a step short
-    free: list[str]  # those that were learnt, in the order of the evidence's gradient
+    hyperparameters: dict[str, float]  # their logs, by name
+    evaluated_at: dict[str, float]  # where `mode` and `marginal` were computed: one step short
+    free: list[str]  # those that were estimated, in the order of `marginal.gradient`
     mode: Mode
     marginal: MarginalLikelihood
 
 
 def is_cheap(model: Model) -> bool:
-    """Whether a round of the search takes only milliseconds."""
+    """Tell whether a round of the search takes only milliseconds."""
     design = model.network.design
     return design.dense and design.n_factored <= 512
 
 
 def _tolerance(model: Model) -> float:
-    """In a log scale, whose standard error is rarely under 0.05."""
+    """Return the tolerance in a log hyperparameter, whose standard error is rarely under 0.05."""
     return CLOSELY if is_cheap(model) else ROUGHLY
 
 
@@ -51,46 +52,46 @@ def estimate_hyperparameters(
     tolerance: float = 0.0,
     start: Start | None = None,
 ) -> Optimum:
-    """Maximise the evidence from the log scales `at`, as closely as is cheap or to a `tolerance`.
+    """Maximise log p(y | φ) + log p(φ) over the log hyperparameters φ, starting from `at`.
 
-    With an infinite tolerance, the evidence is only weighed. `start` is a guess at the mode.
+    Those named in `held` keep their values. The search goes as close as is cheap, or stops at a
+    larger `tolerance`; with an infinite one it only evaluates at `at`. `start` is a guess at the
+    posterior mode.
     """
-    hyperparameters = FreeHyperparameters(model, at, held)
+    space = FreeHyperparameters(model, at, held)
     goal = max(tolerance, _tolerance(model))
     key = random_key(model.options.seed, 6)
     try:
-        learnt = search_hyperparameters(
-            model.problem, hyperparameters, hyperparameters.start(), goal, key, start
-        )
+        result = search_hyperparameters(model.problem, space, space.start(), goal, key, start)
     except SearchError:
         raise ConvergenceError(
-            f"The search for {' and '.join(hyperparameters.names)} did not converge. Pass a number as "
-            "alpha, fix a scale with priors=, or leave out a term."
+            f"The search for {' and '.join(space.names)} did not converge. Pass a number as "
+            "alpha, fix a hyperparameter with priors=, or leave out a term."
         ) from None
-    best, evaluated_at = hyperparameters.at(learnt.proposal), hyperparameters.at(learnt.phi)
-    return Optimum(model, best, evaluated_at, hyperparameters.names, learnt.mode, learnt.marginal)
+    best, evaluated_at = space.at(result.proposal), space.at(result.phi)
+    return Optimum(model, best, evaluated_at, space.names, result.mode, result.marginal)
 
 
 def marginal_likelihood_at(
     model: Model, at: Hyperparameters, held: Collection[str] = (), start: Start | None = None
 ) -> MarginalLikelihood:
-    """The evidence at these log scales."""
+    """Return the marginal likelihood and its derivatives at the log hyperparameters `at`."""
     return estimate_hyperparameters(model, at, held, math.inf, start).marginal
 
 
 @float64
-def skew_corrected(found: Optimum, posterior: GaussianPosterior) -> GaussianPosterior:
+def skew_corrected(optimum: Optimum, posterior: GaussianPosterior) -> GaussianPosterior:
     """Move a Gaussian from the mode to the posterior mean, to first order in the skew.
 
     A lopsided result rules out a small gap more firmly than a large one, so the mode is too flat.
     """
-    problem = found.model.problem
+    problem = optimum.model.problem
     if problem.likelihood.is_quadratic or problem.likelihood.is_variational:
         return posterior
-    force = volume_force(problem, found.mode, found.marginal.expected.row_variances())
-    on_random = found.model.network.unpad(force.random_effects)
+    gradient = volume_force(problem, optimum.mode, optimum.marginal.expected.row_variances())
+    on_random = optimum.model.network.unpad(gradient.random_effects)
     random_effects, fixed_effects = posterior.response(
-        on_random[:, None], force.fixed_effects[:, None], 1e-4
+        on_random[:, None], gradient.fixed_effects[:, None], 1e-4
     )
     return replace(
         posterior,
@@ -100,12 +101,16 @@ def skew_corrected(found: Optimum, posterior: GaussianPosterior) -> GaussianPost
 
 
 def reestimate(
-    model: Model, hyperparameters: dict[str, float], near: Start
+    model: Model, hyperparameters: dict[str, float], start: Start
 ) -> tuple[dict[str, float], Mode]:
+    """Return the hyperparameters and the mode of a changed model, searching from the old ones.
+
+    A given α stays fixed. At α = 0 there is no marginal likelihood, so only the mode is found.
+    """
     alpha = model.options.alpha
     held = {} if isinstance(alpha, str) else {ALPHA: hyperparameters[ALPHA]}
     if alpha == 0 or not FreeHyperparameters(model, hyperparameters, held).free:
-        return hyperparameters, posterior_mode(model, hyperparameters, near)
-    found = estimate_hyperparameters(model, hyperparameters, held, start=near)
-    hyperparameters = found.hyperparameters | held
-    return hyperparameters, posterior_mode(model, hyperparameters, found.mode)
+        return hyperparameters, posterior_mode(model, hyperparameters, start)
+    optimum = estimate_hyperparameters(model, hyperparameters, held, start=start)
+    hyperparameters = optimum.hyperparameters | held
+    return hyperparameters, posterior_mode(model, hyperparameters, optimum.mode)

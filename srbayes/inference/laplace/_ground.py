@@ -27,7 +27,7 @@ _RTOL = 1e-8
 
 
 def ground_state(data: Any, *, alpha: float = 0.0, solver: str = "auto") -> pd.Series:
-    """The paper's scores, by label: the solution of (L + αI) s = wins − losses.
+    """Return the paper's scores, by label: the solution of (L + αI) s = wins − losses.
 
     Higher is better, and each connected component has mean zero. A tie is a spring of length 0.
     A large network is solved to a relative residual of 1e-8 or less.
@@ -49,19 +49,20 @@ def ground_state(data: Any, *, alpha: float = 0.0, solver: str = "auto") -> pd.S
 
 
 @float64
-def level_inverse(network: Network, stiffness: Any, alpha: float) -> Inverse:
-    """Of L + αI, for rows of the given padded stiffness."""
-    system = System(network.design, stiffness, PriorPrecision(np.float64(alpha), np.zeros(0)))
+def level_inverse(network: Network, weights: Any, alpha: float) -> Inverse:
+    """Return a solver for L + αI, where L is the Laplacian with these padded row weights."""
+    system = System(network.design, weights, PriorPrecision(np.float64(alpha), np.zeros(0)))
     return make_inverse(network, network.send(system))
 
 
 @compiled
-def _relaxed(system: System, lengths: Array, rtol: Array) -> tuple[Array, Array]:
-    design, pulls = system.design, system.stiffness * lengths
+def _solve_normal_equations(system: System, lengths: Array, rtol: Array) -> tuple[Array, Array]:
+    """Return the solution of (L + αI) s = net wins, and whether the solve can be trusted."""
+    design, weighted = system.design, system.stiffness * lengths
     if design.layout is None:
-        net_wins = design.net(pulls)[:, None]
+        net_wins = design.net(weighted)[:, None]
     else:
-        slots = in_slots(design.layout, pulls)
+        slots = in_slots(design.layout, weighted)
         net_wins = net_forces(design.layout, slots, lambda _, x: x, jnp.zeros(design.size))[:, None]
     factor = _solver.factorise(system)
     scores, trusted = _solver.solve(system, factor, net_wins, rtol * norms(net_wins))
@@ -72,7 +73,10 @@ def _relaxed(system: System, lengths: Array, rtol: Array) -> tuple[Array, Array]
 def solve_ground_state(
     data: Comparisons, alpha: float, solver: str = "auto", *, wide: bool = False
 ) -> tuple[np.ndarray, Inverse]:
-    """The ground state, and an inverse for more solves, which are of many columns if `wide`."""
+    """Return the ground state, with shape (n_items,), and a solver for the same matrix.
+
+    Pass `wide` if that solver will be given many right-hand sides at once.
+    """
     rows = data.rows()
     network = Network.of(rows.first, rows.second, data.n_items, solver=solver, wide=wide)
     design, weights = network.design, rows.weights
@@ -89,7 +93,7 @@ def solve_ground_state(
             weights = narrow  # which halves the memory that each product must read
     inverse = level_inverse(network, network.send_rows(weights), alpha)
     lengths = network.send_rows(rows.lengths) if data.ties else np.float32(1)
-    scores, trusted = jax.device_get(_relaxed(inverse.system, lengths, rtol))
+    scores, trusted = jax.device_get(_solve_normal_equations(inverse.system, lengths, rtol))
     inverse.factored.require(trusted)
     return network.unpad(scores), inverse
 
@@ -102,6 +106,7 @@ def note_limits(data: Comparisons, inverse: Inverse, subject: str) -> None:
 
 
 def warn_of_components(components: Components, alpha: float) -> None:
+    """Warn if the network of comparisons is not connected."""
     if components.count == 1:
         return
     sizes = ", ".join(f"{size:,}" for size in components.sizes[:4])

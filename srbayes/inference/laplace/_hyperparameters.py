@@ -1,8 +1,8 @@
-"""A model's free scales as the plain vector φ that the engine searches, with their priors.
+"""A model's free hyperparameters as the plain vector φ that is searched, with their priors.
 
-By default φ holds log scales in units of a row's noise. A scale with a prior of the user's is
-measured as the user sees it, in raw score, and is mapped from φ into that prior's support. For
-springs the two units differ by √β, so β then joins the search.
+By default φ holds their logs, with sds in units of a row's noise. A hyperparameter that has a prior
+of the user's is measured as the user sees it, in raw score, and is mapped from φ into that prior's
+support. For springs the two units differ by √β, so β then joins the search.
 """
 
 import math
@@ -25,18 +25,17 @@ _BETA = Hyperparameter(BETA, math.log(1.5), math.inf)
 
 
 def _into_support(prior: Any, free: float) -> tuple[float, float]:
-    """A value, and the log of its derivative."""
+    """Map a real number into the prior's support. Return the value and the log Jacobian."""
     low, high = bounds(prior)
     if math.isinf(high):
         return low + math.exp(free), free
     width = high - low
-    return low + width * expit(free), math.log(width) - np.logaddexp(0, free) - np.logaddexp(
-        0, -free
-    )
+    log_jacobian = math.log(width) - np.logaddexp(0, free) - np.logaddexp(0, -free)
+    return low + width * expit(free), log_jacobian
 
 
 def _out_of_support(prior: Any, value: float) -> float:
-    """The reverse, or the middle of the support for a value that is outside it."""
+    """Map a value in the prior's support to a real number. One outside it maps to 0."""
     low, high = bounds(prior)
     if not low < value < high:
         return 0.0
@@ -44,12 +43,16 @@ def _out_of_support(prior: Any, value: float) -> float:
 
 
 def uses_beta(model: Model) -> bool:
-    """Whether any prior is in raw score, and so depends on β."""
+    """Tell whether any prior is in raw score, and so depends on β."""
     return bool(model.specification.priors) or any(term.needs_beta for term in model.terms)
 
 
 class FreeHyperparameters:
-    """Those that are neither `held` nor fixed by the user are learnt, starting from `at`."""
+    """The space of φ: the hyperparameters that are neither `held` nor fixed by the user.
+
+    Their order is β, if a prior depends on it or if `with_beta`; then the terms' hyperparameters;
+    then the family's parameters. `at` gives the logs to start from, or to hold.
+    """
 
     def __init__(
         self,
@@ -59,75 +62,66 @@ class FreeHyperparameters:
         *,
         with_beta: bool = False,
     ) -> None:
-        """β comes first, if a prior depends on it or if `with_beta`. The family's come last."""
         self._model, self._parameters = model, model.family.parameters
-        self._hyperparameters = [_BETA] * (with_beta or uses_beta(model)) + model.hyperparameters
-        self._hyperparameters += [
-            Hyperparameter(*pair, math.inf) for pair in model.family.start.items()
-        ]
-        self._at = {
-            hyperparameter.name: at.get(hyperparameter.name, hyperparameter.mean)
-            for hyperparameter in self._hyperparameters
-        }
+        every = [_BETA] * (with_beta or uses_beta(model)) + model.hyperparameters
+        every += [Hyperparameter(*pair, math.inf) for pair in model.family.start.items()]
+        self._hyperparameters = every
+        self._at = {h.name: at.get(h.name, h.mean) for h in every}
         given = model.specification.priors
-        self._priors = {
-            x.name: given[x.shown_as] for x in self._hyperparameters if x.shown_as in given
-        }
+        self._priors = {h.name: given[h.shown_as] for h in every if h.shown_as in given}
         self._given_beta = model.options.given_beta
         if self._given_beta is not None and BETA in self._at:
             self._priors[BETA] = self._given_beta
         fixed = {name for name, prior in self._priors.items() if not is_distribution(prior)}
-        self.free = [x for x in self._hyperparameters if x.name not in fixed and x.name not in held]
-        self.names = [hyperparameter.name for hyperparameter in self.free]
+        self.free = [h for h in every if h.name not in fixed and h.name not in held]
+        self.names = [h.name for h in self.free]
         self.n_parameters = sum(name in self._parameters.coordinates for name in self.names)
         self.log_beta_direction = np.array([name == BETA for name in self.names], float)
 
     @staticmethod
     def _log_unit(hyperparameter: Hyperparameter, at: Hyperparameters) -> float:
-        """Of a row's noise, in raw score."""
+        """Return the log of its unit in raw score: a row's noise 1/√β for an sd, and else 1."""
         return -at.get(BETA, 0.0) / 2 if hyperparameter.is_sd else 0.0
 
     def start(self) -> np.ndarray:
+        """Return the φ at which the search starts, with shape (len(free),)."""
         phi = []
-        for hyperparameter in self.free:
-            log_value = self._at[hyperparameter.name]
-            if hyperparameter.name in self._priors:
-                shown = math.exp(
-                    hyperparameter.power * log_value + self._log_unit(hyperparameter, self._at)
-                )
-                log_value = _out_of_support(self._priors[hyperparameter.name], shown)
+        for h in self.free:
+            log_value = self._at[h.name]
+            if h.name in self._priors:
+                shown = math.exp(h.power * log_value + self._log_unit(h, self._at))
+                log_value = _out_of_support(self._priors[h.name], shown)
             phi.append(log_value)
         return np.array(phi, float)
 
     def at(self, phi: np.ndarray) -> dict[str, float]:
-        """All the log scales, as the terms take them."""
+        """Return the log of every hyperparameter at φ, by name, as the terms take them."""
         at = self._at | dict(zip(self.names, phi.tolist(), strict=True))
-        for hyperparameter in self._hyperparameters:
-            prior = self._priors.get(hyperparameter.name)
-            if hyperparameter.name in self.names and prior is not None:
-                shown = _into_support(prior, at[hyperparameter.name])[0]
+        for h in self._hyperparameters:
+            prior = self._priors.get(h.name)
+            if h.name in self.names and prior is not None:
+                shown = _into_support(prior, at[h.name])[0]
             elif prior is not None and not is_distribution(prior):
                 shown = float(prior)
             else:
                 continue
-            at[hyperparameter.name] = (
-                math.log(shown) - self._log_unit(hyperparameter, at)
-            ) / hyperparameter.power
+            at[h.name] = (math.log(shown) - self._log_unit(h, at)) / h.power
         return at
 
     def beta(self, phi: np.ndarray) -> float | None:
+        """Return β at φ, or None if it is left to be profiled out."""
         return math.exp(self.at(phi)[BETA]) if BETA in self._at else self._given_beta
 
     def prior(self, phi: np.ndarray) -> GaussianPrior:
+        """Return p(θ | φ), the Gaussian prior of the latent effects."""
         return prior_at(self._model, self.at(phi))
 
     def _log_density(self, hyperparameter: Hyperparameter, free: float) -> float:
+        """Return the log prior density of one coordinate of φ, up to a constant."""
         if hyperparameter.name in self._priors:
-            value, log_slope = _into_support(self._priors[hyperparameter.name], free)
-            return (
-                float(call64(self._priors[hyperparameter.name].log_prob, np.float64(value)))
-                + log_slope
-            )
+            prior = self._priors[hyperparameter.name]
+            value, log_jacobian = _into_support(prior, free)
+            return float(call64(prior.log_prob, np.float64(value))) + log_jacobian
         if hyperparameter.name == ALPHA:
             return self._model.family.log_alpha_prior(free)
         if hyperparameter.name == BETA:
@@ -135,13 +129,14 @@ class FreeHyperparameters:
         return -(((free - hyperparameter.mean) / hyperparameter.sd) ** 2) / 2
 
     def log_prior(self, phi: np.ndarray) -> float:
+        """Return log p(φ), up to a constant."""
         total = sum(map(self._log_density, self.free, phi))
         if self.n_parameters:
             total += self._parameters.log_prior(phi[-self.n_parameters :])
         return float(total)
 
     def as_shown(self, phi: np.ndarray) -> dict[str, float]:
-        """The scales that are learnt, by site and in raw score. It needs `with_beta`."""
+        """Return the free hyperparameters by site, in raw score. This needs `with_beta`."""
         at, hyperparameters = self.at(phi), self.free[: len(self.free) - self.n_parameters]
         return {
             x.shown_as: math.exp(x.power * at[x.name] + self._log_unit(x, at))
@@ -150,7 +145,10 @@ class FreeHyperparameters:
 
 
 def prior_at(model: Model, at: Hyperparameters) -> GaussianPrior:
-    """The prior on θ at these log scales."""
+    """Return p(θ | φ): the random effects' precision Q, and each fixed effect's normal prior.
+
+    A fixed effect that the user set to a number has infinite precision.
+    """
     means, precisions = [np.zeros(0)], [np.zeros(0)]
     for term in (term for term in model.terms if term.fixed_effects):
         mean: Any = 0.0

@@ -1,6 +1,6 @@
-"""Run the engine on a model, and turn the mode that it finds into a Gaussian belief.
+"""Find a model's posterior mode, and the Gaussian that matches the curvature there.
 
-For springs that Gaussian is the exact posterior.
+That is Laplace's approximation. For springs it is the exact posterior.
 """
 
 import math
@@ -22,35 +22,40 @@ from srbayes.utils._runtime import float64
 
 
 def start_from(model: Model, posterior: GaussianPosterior) -> Start:
-    """At a fit's own mode, for a family may have others."""
+    """Return a start at a fit's own mode, since a family's posterior may have others."""
     pad = model.network.pad
-    return Start(
-        Latent(pad(posterior.random_effects), posterior.fixed_effects), pad(posterior.coupling)
-    )
+    point = Latent(pad(posterior.random_effects), posterior.fixed_effects)
+    return Start(point, pad(posterior.coupling))
 
 
 @float64
 def posterior_mode(
     model: Model,
     hyperparameters: Hyperparameters,
-    near: Mode | Start | None = None,
+    start: Mode | Start | None = None,
     weights: np.ndarray | None = None,
     rtol: float | None = None,
 ) -> Mode:
-    """The mode at fixed scales, from one `near` it. `weights` stand in for the units' own."""
+    """Maximise log p(y | θ) + log p(θ | φ) over the latent effects θ, by Newton's method.
+
+    A `start` from a nearby problem saves steps. `weights` replace those of the rows of pairs, or of
+    the contests, which is how data is held out.
+    """
     problem = model.problem
     if weights is not None:
         by_row = model.network.send_rows(model.observed.to_rows(weights))
         problem = problem._replace(likelihood=problem.likelihood.with_weights(by_row))
-    if isinstance(near, Mode):
-        near = Start(near.point, near.coupling, None, near.data_pull, near.gap_variances)
-    return find_mode(
-        problem, prior_at(model, hyperparameters), near, rtol or fine_rtol(problem.design.size)
-    )
+    if isinstance(start, Mode):
+        start = Start(start.point, start.coupling, None, start.data_pull, start.gap_variances)
+    prior = prior_at(model, hyperparameters)
+    return find_mode(problem, prior, start, rtol or fine_rtol(problem.design.size))
 
 
 def beta_at(model: Model, hyperparameters: Hyperparameters, mode: Mode) -> float:
-    """As the user gave it, as it was learnt with the scales, or else the best for this mode."""
+    """Return β as it was given, or estimated with the hyperparameters, or else its profile.
+
+    The profile is the best β for this mode.
+    """
     given = model.options.given_beta
     if given is None and BETA in hyperparameters:
         given = math.exp(hyperparameters[BETA])
@@ -58,45 +63,49 @@ def beta_at(model: Model, hyperparameters: Hyperparameters, mode: Mode) -> float
 
 
 class GaussianArrays(NamedTuple):
-    """A Gaussian, with no padding."""
+    """The arrays that define a Gaussian posterior at β = 1, with no padding."""
 
-    point: Latent
-    coupling: np.ndarray
-    effect_covariance: np.ndarray
-    stiffness: np.ndarray
-    leads: np.ndarray | None
+    point: Latent  # the mean
+    coupling: np.ndarray  # (n_random, n_fixed): G of `engine/_newton.py`
+    effect_covariance: np.ndarray  # (n_fixed, n_fixed)
+    stiffness: np.ndarray  # (n_rows,): the curvature of each row's log-likelihood
+    leads: np.ndarray | None  # for contests: the contrasts in which that curvature is diagonal
 
 
 @float64
 def make_gaussian(
     model: Model,
     hyperparameters: Hyperparameters,
-    saved: GaussianArrays,
+    arrays: GaussianArrays,
     beta: float,
-    sent: Any = None,
+    padded_curvatures: Any = None,
 ) -> GaussianPosterior:
-    """A loaded fit is made as a fresh one is. The stiffness may have been `sent` already."""
+    """Return the Gaussian posterior that these arrays define, for a fresh fit or a loaded one.
+
+    The random effects' precision is β(XᵀWX + Q), where W holds the rows' curvatures. Pass
+    `padded_curvatures` if they are already on the solver's device.
+    """
     network, prior = model.network, model.prior_precision(hyperparameters)
     design = network.design
-    if saved.leads is not None:  # padding has a lead of 1
-        design = design.with_leads(network.send_rows(saved.leads, fill=1))
-    stiffness = network.send_rows(saved.stiffness) if sent is None else sent
-    inverse = make_inverse(network, System(design, stiffness, prior), model.options.seed)
+    if arrays.leads is not None:  # padding has a lead of 1
+        design = design.with_leads(network.send_rows(arrays.leads, fill=1))
+    if padded_curvatures is None:
+        padded_curvatures = network.send_rows(arrays.stiffness)
+    inverse = make_inverse(network, System(design, padded_curvatures, prior), model.options.seed)
     alpha = model.options.alpha
     if isinstance(alpha, str):
         alpha = math.exp(hyperparameters["alpha"]) if model.is_anchored else float(prior.alpha)
+    levels = arrays.point.random_effects[: model.data.n_items]
     for term in model.terms:
-        alpha = term.shrinkage(
-            alpha, saved.point.random_effects[: model.data.n_items], beta, hyperparameters
-        )
+        alpha = term.shrinkage(alpha, levels, beta, hyperparameters)
     return GaussianPosterior(
         inverse=inverse,
-        random_effects=saved.point.random_effects,
-        fixed_effects=saved.point.fixed_effects,
-        coupling=saved.coupling,
-        effect_covariance=saved.effect_covariance,
-        stiffness=saved.stiffness,
-        leads=saved.leads,
+        random_effects=arrays.point.random_effects,
+        fixed_effects=arrays.point.fixed_effects,
+        coupling=arrays.coupling,
+        effect_covariance=arrays.effect_covariance,
+        stiffness=arrays.stiffness,
+        leads=arrays.leads,
         alpha=alpha,
         gamma=prior.gamma,
         beta=beta,
@@ -104,26 +113,24 @@ def make_gaussian(
 
 
 def unpadded(model: Model, mode: Mode) -> GaussianArrays:
-    system, count = mode.factored.system, model.observed.n_rows
-    random_effects, coupling = (
-        model.network.unpad(x) for x in (mode.point.random_effects, mode.coupling)
-    )
+    """Return the arrays of the Gaussian at this mode, without the solver's padding."""
+    system, count, unpad = mode.factored.system, model.observed.n_rows, model.network.unpad
     leads = getattr(system.design, "leads", None)
-    by_row = (
-        np.asarray(system.stiffness)[:count],
-        None if leads is None else np.asarray(leads)[:count],
-    )
     return GaussianArrays(
-        Latent(random_effects, mode.point.fixed_effects), coupling, mode.effect_covariance, *by_row
+        point=Latent(unpad(mode.point.random_effects), mode.point.fixed_effects),
+        coupling=unpad(mode.coupling),
+        effect_covariance=mode.effect_covariance,
+        stiffness=np.asarray(system.stiffness)[:count],
+        leads=None if leads is None else np.asarray(leads)[:count],
     )
 
 
 def gaussian_at(
     model: Model, hyperparameters: Hyperparameters, mode: Mode, beta: float
 ) -> GaussianPosterior:
-    return make_gaussian(
-        model, hyperparameters, unpadded(model, mode), beta, mode.factored.system.stiffness
-    )
+    """Return the Gaussian centred on this mode, whose precision is the curvature there."""
+    arrays = unpadded(model, mode)
+    return make_gaussian(model, hyperparameters, arrays, beta, mode.factored.system.stiffness)
 
 
 def log_alpha(alpha: float) -> float:

@@ -1,7 +1,8 @@
-"""How sure a fit is of its scales and its family's parameters.
+"""The posterior uncertainty of a fit's hyperparameters, and of its family's parameters.
 
-Around its peak the evidence is nearly Gaussian in their logs. Its curvature comes from the change
-in its gradient, a standard error to each side, and so needs neither sampling nor a determinant.
+Near its maximum, the marginal likelihood is nearly Gaussian in their logs. Its curvature comes from
+differences of its gradient, about a standard error to each side, and so needs neither sampling nor
+a determinant.
 """
 
 import math
@@ -36,7 +37,10 @@ _GRID = np.linspace(-3, 3, 13)  # in sds of log α
 
 
 def even_normals(root: np.ndarray) -> np.ndarray:
-    """A row of zeros, and then rows with the covariance R·Rᵀ, from evenly spaced quantiles."""
+    """Return a row of zeros, then N_DRAWS draws from N(0, R·Rᵀ), where R is `root`.
+
+    The draws are shuffled, evenly spaced normal quantiles, and are the same on every call.
+    """
     quantiles = np.tile(ndtri((np.arange(N_DRAWS) + 0.5) / N_DRAWS), (len(root), 1))
     lower = np.linalg.cholesky(root @ root.T)  # unlike eigenvectors, the same on every processor
     drawn = lower @ np.random.default_rng(0).permuted(quantiles, axis=1)
@@ -44,7 +48,7 @@ def even_normals(root: np.ndarray) -> np.ndarray:
 
 
 def root_of_inverse(curvature: np.ndarray, widest: float = _WIDEST) -> np.ndarray:
-    """R such that R·Rᵀ is the covariance."""
+    """Return R such that R·Rᵀ is the inverse of `curvature`, with no sd above `widest`."""
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     return vectors / np.sqrt(np.maximum(np.abs(values), widest**-2))
 
@@ -62,7 +66,7 @@ class HyperparameterPosterior(NamedTuple):
 
 @per_fit
 def hyperparameter_posterior(fit: Fit) -> HyperparameterPosterior:
-    """Return how sure a Gaussian fit is of all that it estimated, β included."""
+    """Return the approximate posterior of the hyperparameters that a fit estimated, and of β."""
     options, held = fit.options, set()
     at = fit.hyperparameters | {BETA: math.log(fit.beta)}
     if options.alpha != "auto":
@@ -79,18 +83,19 @@ def hyperparameter_posterior(fit: Fit) -> HyperparameterPosterior:
 def _covariance_root(fit: Fit, space: FreeHyperparameters) -> np.ndarray:
     """Return R, from central differences of the gradient along the axes of a rough covariance."""
     assert isinstance(fit.posterior, GaussianPosterior)
-    problem, peak, key = fit.model.problem, space.start(), random_key(fit.options.seed, 6)
-    mode = find_mode(problem, space.prior(peak), start_from(fit.model, fit.posterior), ROUGH)
-    rough = root_of_inverse(marginal_likelihood(problem, space, peak, mode, key).curvature)
+    problem, estimate, key = fit.model.problem, space.start(), random_key(fit.options.seed, 6)
+    mode = find_mode(problem, space.prior(estimate), start_from(fit.model, fit.posterior), ROUGH)
+    rough = root_of_inverse(marginal_likelihood(problem, space, estimate, mode, key).curvature)
     steps = rough * np.minimum(1, _LONGEST_STEP / np.abs(rough).max(axis=0))
 
     def gradient(phi: np.ndarray) -> np.ndarray:
-        near = find_mode(problem, space.prior(phi), mode.as_start(), ROUGH / 10)
-        return marginal_likelihood(problem, space, phi, near, key).gradient
+        moved = find_mode(problem, space.prior(phi), mode.as_start(), ROUGH / 10)
+        return marginal_likelihood(problem, space, phi, moved, key).gradient
 
     with progress("Weighing the hyperparameters"):
-        falls = [(gradient(peak - step) - gradient(peak + step)) / 2 for step in steps.T]
-    return steps @ root_of_inverse(steps.T @ np.column_stack(falls), _WIDEST / _LONGEST_STEP * 2)
+        differences = [(gradient(estimate - h) - gradient(estimate + h)) / 2 for h in steps.T]
+    curvature = steps.T @ np.column_stack(differences)
+    return steps @ root_of_inverse(curvature, _WIDEST / _LONGEST_STEP * 2)
 
 
 def fits_across_alpha(fit: Fit) -> list[tuple[Fit, float]]:
@@ -111,12 +116,12 @@ def fits_across_alpha(fit: Fit) -> list[tuple[Fit, float]]:
     centre, sd = fit.hyperparameters[ALPHA], hyperparameter_posterior(fit).sd(ALPHA)
     beta_at_centre, fits, log_densities = evaluated(centre).marginal.beta, [], []
     for log_alpha in centre + sd * _GRID:
-        at, found = fit.hyperparameters | {ALPHA: log_alpha}, evaluated(log_alpha)
-        beta = fit.beta * found.marginal.beta / beta_at_centre
-        posterior = skew_corrected(found, gaussian_at(model, at, found.mode, beta))
-        near = replace(fit, hyperparameters=at, posterior=posterior)
-        fits.append(replace(near, alpha=posterior.alpha, beta=beta))
-        log_densities.append(found.marginal.value)
+        at, optimum = fit.hyperparameters | {ALPHA: log_alpha}, evaluated(log_alpha)
+        beta = fit.beta * optimum.marginal.beta / beta_at_centre
+        posterior = skew_corrected(optimum, gaussian_at(model, at, optimum.mode, beta))
+        moved = replace(fit, hyperparameters=at, posterior=posterior)
+        fits.append(replace(moved, alpha=posterior.alpha, beta=beta))
+        log_densities.append(optimum.marginal.value)
     return list(zip(fits, softmax(log_densities), strict=True))
 
 
@@ -129,7 +134,7 @@ def _of_gaussian(fit: Fit) -> dict[str, np.ndarray]:
         shown = list(map(space.as_shown, phi))
         draws = {site: np.array([one[site] for one in shown]) for site in shown[0]}
         draws |= model.family.parameters.values_in(phi[:, phi.shape[1] - space.n_parameters :])
-    if MATCHED in model.names:  # where the items' scale is the total stiffness on a level
+    if MATCHED in model.names:  # α then stands for a level's total prior precision
         draws = {"typical_sd" if site == "prior_sd" else site: x for site, x in draws.items()}
 
     mean, sd, *_ = map(model.own_effect, posterior.effect_summary(0.9))
@@ -139,11 +144,10 @@ def _of_gaussian(fit: Fit) -> dict[str, np.ndarray]:
 
 
 def _of_samples(fit: Fit, posterior: SampledPosterior) -> dict[str, np.ndarray]:
+    """Return `hyperparameter_draws` from the sampled sites, with their mean as the estimate."""
     model = fit.model
     sites = [BETA, "typical_sd" if MATCHED in model.names else "prior_sd"]
-    sites += [
-        hyperparameter.name for hyperparameter in model.hyperparameters[1:]
-    ] + model.family.sites(model.options)
+    sites += [h.name for h in model.hyperparameters[1:]] + model.family.sites(model.options)
     sites += [*model.family.parameters.learnt, *(term.site for term in model.family.terms)]
     drawn = {site: posterior.flat[site] for site in sites if np.ptp(posterior.flat.get(site, 0))}
     return {site: np.concatenate([x.mean(axis=0, keepdims=True), x]) for site, x in drawn.items()}

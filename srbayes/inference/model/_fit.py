@@ -1,4 +1,4 @@
-"""Everything that a fit found. A `Posterior` is a labelled view of this."""
+"""Everything that a fit estimated. A `Posterior` is a labelled view of this."""
 
 import json
 import zlib
@@ -70,6 +70,7 @@ class Fit:
 
     @property
     def slope(self) -> float:
+        """The log-odds of winning for each unit of gap in raw score."""
         return self.known_slopes.scores
 
     def with_slopes(self, slopes: LinkSlopes | None) -> "Fit":
@@ -78,23 +79,23 @@ class Fit:
 
     @cached_property
     def appearances(self) -> Appearances:
-        """For a fit with times."""
+        """The record of when each item played. The data must have times."""
         return appearances(self.data, self.model.games)
 
     @property
     def islands(self) -> np.ndarray | None:
-        """Each item's component, if ranks hold only within each."""
+        """Each item's connected component, if α = 0 leaves them unlinked; otherwise None."""
         components = self.posterior.components
         return components.labels if self.alpha == 0 and components.count > 1 else None
 
     @property
     def is_large(self) -> bool:
-        """Whether joint draws are too dear to use freely."""
+        """Whether the posterior's variances are estimated, and joint draws are costly."""
         return self.posterior.is_estimated
 
     @cached_property
     def _fingerprint(self) -> int:
-        """A checksum of what went in, and so the same on every machine."""
+        """A checksum of the fit's inputs, which is therefore the same on every machine."""
         options, labels = self.options, list(map(str, self.data.labels[:1000]))
         settings = [options.method, options.alpha, options.beta, options.margins, options.seed]
         fixed_effects = [effect.name for effect in self.model.fixed_effects]
@@ -110,13 +111,13 @@ class Fit:
         return checksum
 
     def noted(self, **notes: Any) -> "Fit":
-        """With other diagnostics or warnings, and all that was worked out still good."""
+        """Return the fit with other diagnostics or warnings, keeping its memoised results."""
         fit = replace(self, **notes)
         fit._memo.update(self._memo)
         return fit
 
     def key(self, seed: int, *stream: int) -> np.ndarray:
-        """For draws that are independent of any other fit's."""
+        """Return a random key whose draws are independent of any other fit's."""
         return random_key(seed, self._fingerprint, *stream)
 
 

@@ -19,6 +19,7 @@ class Judges(NamedTuple):
 
     @classmethod
     def unknown(cls, count: int) -> "Judges":
+        """Return the prior for `count` judges, before any vote is seen."""
         return cls(np.ones(count), np.full(count, USUAL_SD), USUAL_SD)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
@@ -33,7 +34,7 @@ class Judges(NamedTuple):
         return cls(arrays["judge_means"], arrays["judge_sds"], float(arrays["judge_spread"]))
 
     def of(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The means and sds of these judges, who may be blank or new."""
+        """Return these judges' posterior means and sds. A blank or new judge takes the prior."""
         is_known = (codes != BLANK) & (codes < len(self.means))
         known = np.where(is_known, codes, 0)
         means = np.where(is_known, self.means[known], 1)
@@ -42,6 +43,6 @@ class Judges(NamedTuple):
     def times(
         self, codes: np.ndarray, gaps: np.ndarray, variances: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of r × gap."""
+        """Return the mean and variance of r × gap, for a reliability r independent of the gap."""
         means, sds = self.of(codes)
         return means * gaps, means**2 * variances + sds**2 * (gaps**2 + variances)

@@ -8,8 +8,10 @@ import numpy as np
 
 
 class LinkSlopes(NamedTuple):
-    """The log-odds of winning per unit of gap. With pair effects, a gap means one thing for a pair
-    that has an effect, and another for the rest.
+    """The log-odds of winning for each unit of gap.
+
+    With pair effects, a gap is worth one amount for a pair that has an effect (`rematch`), and
+    another for a pair that never met (`strangers`).
     """
 
     scores: float

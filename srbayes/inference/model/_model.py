@@ -1,4 +1,4 @@
-"""A model: some terms, a likelihood, and the rows that they are fitted to."""
+"""A latent Gaussian model: its terms, its likelihood, and the rows that they are fitted to."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -43,36 +43,41 @@ from srbayes.utils._runtime import float64, library
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A specification laid out on data, as a design matrix, a prior and a likelihood.
+
+    The linear predictor is η = Xθ + offset, which for a pair is its gap. The latent effects θ are
+    the terms' random effects, in the order of `terms`, followed by their fixed effects. The first
+    term is the items' levels. The random effects have the prior N(0, (βQ)⁻¹), where Q depends on
+    the hyperparameters φ, and the family supplies p(y | η).
+
+    An argument `at` maps each hyperparameter's name to its log.
+    """
+
     specification: Specification
     observed: ObservedPairs | ObservedContests
     roster: pd.Index  # the data's labels, followed by those that only a term knows
     terms: Sequence[Term]
-    has_own_prior: np.ndarray  # by position in the roster: whether a term says what is known of it
-    power: float = 1.0  # with margins, a rest length is the margin to this power
-    unit: float | None = None  # and divided by this; by default by their root mean square
+    has_own_prior: np.ndarray  # by position in the roster: whether a term gives the item a prior
+    power: float = 1.0  # with margins, the response is the margin raised to this power
+    unit: float | None = None  # the divisor of those responses; by default their root mean square
     reliabilities: np.ndarray | None = None  # of the judge of each row of pairs, or of each contest
-    like: Network | None = None  # of an earlier model with the same rows
+    like: Network | None = None  # an earlier model's network of the same rows, to be reused
     solver: str | None = None  # that a saved fit used, whatever would be chosen today
     mesh: Mesh | None = None
 
     @classmethod
     def of(cls, data: Comparisons, specification: Specification) -> Self:
-        """With every term that the recipe allows."""
+        """Return the full model, with every specified term that the data has a use for."""
         kind = ObservedPairs if data.contests is None else ObservedContests
         observed = kind(data, specification.details(data))
         context = specification.context(data, observed.games, observed.game_weights)
-        return cls(
-            specification,
-            observed,
-            context.roster,
-            specification.terms_on(context),
-            context.has_own_prior,
-        )
+        terms = specification.terms_on(context)
+        return cls(specification, observed, context.roster, terms, context.has_own_prior)
 
     def remade(self, data: Comparisons | None = None, **changes: Any) -> Self:
-        """For other data or with `changes` to its recipe, keeping all that it has worked out.
+        """Return this model for other data, or with `changes` to its specification.
 
-        It has no optional term that this one left out.
+        The terms keep their constants, and an optional term that was left out stays out.
         """
         specification = replace(self.specification, **{"constants": self.constants(), **changes})
         model = self.of(self.data if data is None else data, specification)
@@ -80,6 +85,7 @@ class Model:
         return replace(model.keeping(names), power=self.power, unit=self.unit, mesh=self.mesh)
 
     def keeping(self, names: Collection[str], like: Network | None = None) -> Self:
+        """Return the submodel with these terms. It may reuse the network `like`."""
         return replace(self, terms=[term for term in self.terms if term.name in names], like=like)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -127,7 +133,7 @@ class Model:
 
     @property
     def rows(self) -> Any:
-        """Of pairs, with the margins as they were read."""
+        """The rows of a model of pairs, with the margins as they were read."""
         return self.details.events(self.data).rows
 
     @property
@@ -144,7 +150,7 @@ class Model:
 
     @property
     def hyperparameters(self) -> list[Hyperparameter]:
-        return [hyperparameter for term in self.terms for hyperparameter in term.hyperparameters]
+        return [h for term in self.terms for h in term.hyperparameters]
 
     @property
     def is_anchored(self) -> bool:
@@ -152,26 +158,30 @@ class Model:
         return any(term.anchors_levels for term in self.terms)
 
     def term(self, name: str) -> Any:
-        """The term of this name, or None if it is not in use."""
+        """Return the term of this name, or None if it is not in use."""
         return next((term for term in self.terms if term.name == name), None)
 
     def effect_place(self, name: str) -> int | None:
-        """Where the first effect of the term `name` is among all effects, if it is in use."""
+        """Return the position of a term's first fixed effect, or None if it is not in use."""
         if name not in self.names:
             return None
         return sum(len(term.fixed_effects) for term in self.terms[: self.names.index(name)])
 
     def random_places(self, name: str) -> slice:
-        """Where the local unknowns of the term `name` are among all."""
+        """Return the slice of the random effects that belongs to the term `name`."""
         start = sum(term.size for term in self.terms[: self.names.index(name)])
         return slice(start, start + self.term(name).size)
 
     def own_effect(self, fixed_effects: Any) -> Any:
-        """The likelihood's, out of all, which run along the first axis; None if it has none."""
+        """Return the likelihood's own effect, such as the log tie rate, or None if it has none.
+
+        `fixed_effects` has shape (n_fixed, ...).
+        """
         return None if self.own_place is None else fixed_effects[self.own_place]
 
     @property
     def own_place(self) -> int | None:
+        """The position of the likelihood's own effect among the fixed effects, if it has one."""
         return next((self.effect_place(term.name) for term in self.family.terms), None)
 
     def constants(self) -> dict[str, Any]:
@@ -190,25 +200,26 @@ class Model:
     def samples(
         self, sites: dict[str, np.ndarray], statistics: dict[str, np.ndarray]
     ) -> SampledPosterior:
-        """A belief from the sites of this model in NumPyro."""
+        """Return the posterior that these draws of the model's NumPyro sites make up."""
         levels = "levels" if "levels" in sites else "scores"
         random_effects = (levels, *(term.name for term in self.terms[1:] if term.size))
         fixed_effects = tuple(effect_site(term) for term in self.terms if term.fixed_effects)
         return SampledPosterior(sites, statistics, random_effects, fixed_effects, self.components)
 
     def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
-        """Margins to a power, divided by their root mean square; and that divisor."""
+        """Return the margins to a power, over their root mean square; and that divisor."""
         return self.observed.rest_lengths(power)
 
     @cached_property
     def lengths(self) -> np.ndarray:
+        """Each row's response under springs (its rest length), at the model's power and unit."""
         lengths, unit = self.rest_lengths(self.power)
         return lengths if self.unit in (None, unit) else lengths * unit / self.unit  # type: ignore[operator]
 
-    # Linear maps from its unknowns
+    # Design matrices, which are linear maps from θ
 
     def _joined(self, parts: Iterable[DesignMatrix], count: int) -> DesignMatrix:
-        """Number the terms' unknowns in turn."""
+        """Join the terms' design matrices, of `count` rows each, side by side."""
         total, fixed_effects, start = DesignMatrix(), [np.empty((count, 0))], 0
         for term, part in zip(self.terms, parts, strict=True):
             total = total.plus(replace(part.shifted(start), terms=(term.name,) * len(part.entries)))
@@ -222,18 +233,19 @@ class Model:
     def _of_games(
         self, games: Games | Matchups, part: Callable[[Term, Games], DesignMatrix]
     ) -> DesignMatrix:
+        """Join each term's `part`. A matchup's row is the difference of its sides' strengths."""
         if isinstance(games, Games):
             return self._joined((part(term, games) for term in self.terms), len(games.first))
-        ours, theirs = (games.sides.take(chosen) for chosen in (games.first, games.second))
-        first, second = (x.strengths(self._of_games(x.members, part)) for x in (ours, theirs))
+        firsts, seconds = (games.sides.take(chosen) for chosen in (games.first, games.second))
+        first, second = (x.strengths(self._of_games(x.members, part)) for x in (firsts, seconds))
         return first.minus(second)
 
     def columns(self, games: Games | Matchups) -> DesignMatrix:
-        """The rows of X for games in the data."""
+        """Return the rows of the design matrix X for games that are in the data."""
         return self._of_games(games, lambda term, games: term.columns(games))
 
     def gaps(self, games: Games | Matchups, at: Hyperparameters) -> DesignMatrix:
-        """The gaps of any games."""
+        """Return the design matrix of the gaps of any games, which may be new."""
         return self._of_games(games, lambda term, games: term.gaps(games, at))
 
     def scores(
@@ -243,16 +255,19 @@ class Model:
         levels: Mapping[str, int] | None,
         at: Hyperparameters,
     ) -> DesignMatrix:
-        """The items' scores: by default at the last date, and over all levels of every column."""
+        """Return the design matrix of the items' scores.
+
+        By default they stand at the last date, and are taken over all levels of every column.
+        """
         return self.scores_in(Games.alone(items, time, levels), at)
 
     def scores_in(self, games: Games, at: Hyperparameters) -> DesignMatrix:
-        """The score of each game's first item, in that game's circumstances."""
+        """Return the design matrix of each game's first item's score, in its circumstances."""
         parts = (term.scores(games.first, games, at) for term in self.terms)
         return self._joined(parts, len(games.first))
 
     def unknowns_of(self, name: str) -> DesignMatrix:
-        """The local unknowns of one term."""
+        """Return the design matrix that selects the random effects of one term."""
         places = self.random_places(name)
         entry = Entry(np.arange(places.start, places.stop), 1.0)
         return DesignMatrix((entry,), np.zeros((len(entry.index), len(self.fixed_effects))))
@@ -265,6 +280,7 @@ class Model:
         at: Hyperparameters,
         levels: Mapping[str, int] | None = None,
     ) -> DesignMatrix:
+        """Return the design matrix of each item's change in score from `start` to `end`."""
         before, after = (Games.alone(items, time, levels) for time in (start, end))
         return self._joined((term.changes(before, after, at) for term in self.terms), len(items))
 
@@ -272,6 +288,7 @@ class Model:
 
     @cached_property
     def network(self) -> Network:
+        """The sparsity pattern of X and Q, laid out and padded for the chosen solver."""
         blocks = [term.block(self.games) for term in self.terms[1:] if term.size]
         solver = self.solver or self.options.solver
         network = self.observed.network(blocks, solver, self.like, self.mesh)
@@ -279,7 +296,7 @@ class Model:
         return network.with_prior(meetings, self.is_anchored)
 
     def prior_precision(self, at: Hyperparameters) -> PriorPrecision:
-        """Q, at these log scales."""
+        """Return Q, the prior precision of the random effects at β = 1, padded as they are."""
         prior, lengths = PriorPrecision(np.float64(0), np.zeros(0)), iter(self.network.lengths)
         for term in self.terms:
             prior = term.add_precision(
@@ -288,7 +305,7 @@ class Model:
         return prior
 
     def level_precision(self, at: Hyperparameters) -> PriorPrecision:
-        """The part of Q that holds the levels, with no padding. The scales may be traced."""
+        """Return the levels' block of Q, with no padding. The hyperparameters may be traced."""
         prior = PriorPrecision(np.float64(0), np.zeros(0))
         for term in self.terms:
             if term is self.terms[0] or not term.size:
@@ -310,7 +327,7 @@ class Model:
 
     @staticmethod
     def sender(network: Network | None) -> Callable[..., Any]:
-        """What puts a value for each row where a likelihood wants it."""
+        """Return a function that pads and places an array by row, as the `network` needs."""
 
         def send(values: np.ndarray, *, brief: bool = False) -> Any:
             if network is None:
@@ -322,13 +339,13 @@ class Model:
         return send
 
     def weights_and_reliabilities(self, network: Network | None) -> tuple[Any, Any]:
-        """By row. Where the votes are not weighed, there are no reliabilities."""
+        """Return each row's weight, and its judge's reliability or None if votes weigh alike."""
         send, to_rows = self.sender(network), self.observed.to_rows
         judged = None if self.reliabilities is None else send(to_rows(self.reliabilities))
         return send(to_rows(self.observed.unit_weights)), judged
 
     def parameters(self, at: Hyperparameters) -> tuple[Any, ...]:
-        """The family's, unconstrained, out of the scales."""
+        """Pick the family's parameters, which are unconstrained, out of the hyperparameters."""
         return tuple(at[name] for name in self.family.parameters.coordinates)
 
     def expand(
@@ -339,7 +356,10 @@ class Model:
         *,
         once: bool = False,
     ) -> Expansion:
-        """The likelihood at a gap for each row; with `once`, of one comparison like it."""
+        """Return each row's log-likelihood and its first two derivatives, at these gaps.
+
+        With `once`, each row counts as a single comparison, whatever its weight.
+        """
         likelihood, send = self.problem.at(self.parameters(at)).likelihood, self.network.send_rows
         if once:
             likelihood = likelihood.with_weights(send(np.ones(len(gaps))))
@@ -349,9 +369,10 @@ class Model:
     def log_likelihoods(
         self, predictors: Any, own: Any, parameters: tuple[Any, ...], beta: Any, whole: bool = True
     ) -> Any:
-        """Of each of `observed.points`, given each row's predictor. These may be traced.
+        """Return the pointwise log-likelihood: one value for each of `observed.points`.
 
-        If not `whole`, it is of the results alone, with no other evidence.
+        `predictors` has shape (n_rows,), and the arguments may be traced. If `whole` is false, only
+        the results count, and not the games' other outcomes.
         """
         likelihood = self.likelihood() if whole else self.family.likelihood(self, None)
         likelihood, points = likelihood.at(parameters), self.observed.points
@@ -363,18 +384,17 @@ class Model:
     @cached_property
     @float64
     def problem(self) -> Problem:
-        """Everything that the engine needs, in the place where it will work."""
+        """The design, the offsets and the likelihood as the engine takes them, on its device."""
         network, count = self.network, len(self.games.first)
         columns, offsets = [np.empty((count, 0))], 0.0
         for term in self.terms:
             if term.fixed_effects or term.needs_beta:
                 part = term.columns(self.games)
                 offsets = offsets + part.offset
-                columns.append(
-                    np.zeros((count, len(term.fixed_effects)))
-                    if part.fixed_effects is None
-                    else part.fixed_effects
-                )
+                if part.fixed_effects is None:
+                    columns.append(np.zeros((count, len(term.fixed_effects))))
+                else:
+                    columns.append(part.fixed_effects)
         if np.ndim(offsets):
             offsets = network.send_rows(self.observed.by_row(np.asarray(offsets)))
         return Problem(

@@ -25,24 +25,24 @@ _SAMPLE = 2**16  # rows; enough to fix one slope to about a percent
 class Tests(NamedTuple):
     """Comparisons on which to test predictions. The first side won, or they tied."""
 
-    units: np.ndarray  # that each comes from
+    units: np.ndarray  # the unit that each comparison comes from
     games: Games | Matchups
     weights: np.ndarray
     margins: np.ndarray  # as they were read: 0 for a tie
 
 
 class Points(NamedTuple):
-    """The points of the log-likelihood, which leave-one-out would each leave out whole."""
+    """The points of the pointwise log-likelihood. Leave-one-out omits one point at a time."""
 
-    of_rows: np.ndarray
+    of_rows: np.ndarray  # the point that each row belongs to
     comparisons: np.ndarray  # how many each is worth
     keys: np.ndarray  # of the pairs, or the contests' positions
 
 
 def sample(rows: np.ndarray | range, seed: int) -> tuple[np.ndarray, float]:
-    """Enough of the rows to estimate a sum over them all, and the factor that scales it back up.
+    """Return enough rows to estimate a sum over them all, and the factor that scales it up.
 
-    A range starts from 0, and stands for all of them.
+    A range must start from 0, and stands for all the rows.
     """
     if len(rows) <= _SAMPLE:
         return np.arange(len(rows)) if isinstance(rows, range) else rows, 1.0
@@ -51,6 +51,8 @@ def sample(rows: np.ndarray | range, seed: int) -> tuple[np.ndarray, float]:
 
 
 class ObservedPairs:
+    """Comparisons of two items, merged into rows that agree in all of the `details`."""
+
     def __init__(self, data: Comparisons, details: Details) -> None:
         events = details.events(data)
         self.data, self.details, self._rows = data, details, events.rows
@@ -70,6 +72,7 @@ class ObservedPairs:
         return by_unit
 
     def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
+        """Return the margins to a power, over their root mean square; and that divisor."""
         rows = self._rows
         largest = float(rows.lengths.max()) if self.details.margins else 0
         if not largest:
@@ -84,20 +87,20 @@ class ObservedPairs:
         ends = self._rows.first, self._rows.second
         return Network.of(*ends, self.data.n_items, blocks, solver, like, mesh=mesh)
 
-    def game_curvatures(self, stiffness: np.ndarray) -> np.ndarray:
-        """Of the log-likelihood, in the score of each game's item."""
-        return stiffness
+    def game_curvatures(self, curvatures: np.ndarray) -> np.ndarray:
+        """Return the log-likelihood's curvature in the score of each game's item."""
+        return curvatures
 
     @cached_property
     def points(self) -> Points:
-        """A pair's meetings are one point."""
+        """The points of the log-likelihood. All the meetings of a pair are one point."""
         keys, pair = np.unique(pair_keys(self._rows.first, self._rows.second), return_inverse=True)
         return Points(pair, np.bincount(pair, self.unit_weights), keys)
 
     def tests(
         self, units: np.ndarray | range, seed: int, weights: np.ndarray | None = None
     ) -> Tests:
-        """`weights` stand in for the units' own."""
+        """Return these rows, or a sample of them, as tests. `weights` replace the rows' own."""
         rows, factor = sample(units, seed)
         weights = self.unit_weights if weights is None else weights
         return Tests(rows, self.games.take(rows), factor * weights[rows], self._rows.lengths[rows])

@@ -25,7 +25,7 @@ _PAIRS_WORK = 2**20  # a pair's variance costs the square of its members; this b
 
 
 def normal_scores(places: np.ndarray, sizes: np.ndarray | int) -> np.ndarray:
-    """Blom's expected order statistics, in units that put the sides of a pair 1 apart."""
+    """Return Blom's approximate normal order statistics, with the sides of a pair 1 apart."""
 
     def blom(places: Any, sizes: Any) -> Any:
         return ndtri((sizes + 1 - places - 3 / 8) / (sizes + 1 / 4))
@@ -34,6 +34,8 @@ def normal_scores(places: np.ndarray, sizes: np.ndarray | int) -> np.ndarray:
 
 
 class ObservedContests:
+    """Races, rankings and team games, with the same methods as `ObservedPairs`."""
+
     def __init__(self, data: Comparisons, details: Details) -> None:
         assert data.contests is not None
         self.data, self.details, self.contests = data, details, data.contests
@@ -59,16 +61,20 @@ class ObservedContests:
         return Components.of(leaders, contests.items, self.data.n_items)
 
     def by_row(self, by_game: np.ndarray) -> np.ndarray:
-        """From members to their sides."""
+        """Sum the members' values into their sides, weighted by their shares."""
         contests = self.contests
         totals = library(by_game).zeros((contests.n_sides, *by_game.shape[1:]))
         return scatter(totals, contests.member_sides, (contests.shares * by_game.T).T)
 
     def to_rows(self, by_unit: np.ndarray) -> np.ndarray:
-        """From contests to their sides."""
+        """Repeat each contest's value for each of its sides."""
         return by_unit[self.contests.side_contests]
 
     def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
+        """Return each side's response under springs, and the divisor that standardised it.
+
+        It is the normal score of its place; or with margins, a power of its centred score.
+        """
         contests = self.contests
         if not self.details.margins or contests.scores is None:
             return normal_scores(contests.places + (contests.tie_sizes - 1) / 2, self.sizes), 1.0
@@ -86,16 +92,16 @@ class ObservedContests:
     ) -> Network:
         if mesh is not None:
             raise InputError("mesh is for pairs: a contest's rows cannot be split among devices.")
-        contests, left = self.contests, self.sizes - self.ahead
+        contests, remaining = self.contests, self.sizes - self.ahead
         members = contests.items, contests.shares, contests.member_sides.astype(np.int32)
         return Network.of_contests(
-            Fields(*members, left > 1, 1 / left), self.components, blocks, solver
+            Fields(*members, remaining > 1, 1 / remaining), self.components, blocks, solver
         )
 
-    def game_curvatures(self, stiffness: np.ndarray) -> np.ndarray:
-        """Of the log-likelihood, in each member's score. The sides of a contest are taken alike."""
+    def game_curvatures(self, curvatures: np.ndarray) -> np.ndarray:
+        """Return the curvature in each member's score, averaging over a contest's sides."""
         contests = self.contests
-        totals = self.to_rows(np.bincount(contests.side_contests, stiffness))
+        totals = self.to_rows(np.bincount(contests.side_contests, curvatures))
         return (totals / self.sizes)[contests.member_sides] * contests.shares**2
 
     @cached_property
@@ -105,6 +111,7 @@ class ObservedContests:
         return Points(contests.side_contests, worth, np.arange(contests.n_contests))
 
     def kinds(self, seed: int) -> Kinds:
+        """Return the contests grouped into kinds that are alike, in an order set by `seed`."""
         if seed not in self._kinds:
             times = [] if self.unit_times is None else [self.unit_times + 0.0]
             self._kinds[seed] = Kinds.of(self.contests, [*times, *self.unit_columns.values()], seed)
@@ -113,9 +120,9 @@ class ObservedContests:
     def tests(
         self, units: np.ndarray | range, seed: int, weights: np.ndarray | None = None
     ) -> Tests:
-        """Pairs of sides within these contests: all, or a sample. A contest of k weighs k − 1.
+        """Return the pairs of sides within these contests, or a sample of them, as tests.
 
-        `weights` stand in for the contests' own.
+        The pairs from a contest of k sides weigh k − 1 in all. `weights` replace the contests' own.
         """
         contests, chosen = self.contests, np.zeros(self.contests.n_contests)
         chosen[units] = (self.unit_weights if weights is None else weights)[units]

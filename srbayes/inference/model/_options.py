@@ -1,16 +1,17 @@
-"""The options of `srbayes.fit` that are not terms, and their checks."""
+"""The options of `srbayes.fit` that are not terms."""
 
 from dataclasses import dataclass
 
-from srbayes._errors import (
-    InputError,
-)
+from srbayes._errors import InputError
 from srbayes.inference.model._family import FamilyProtocol
 
 
 @dataclass(frozen=True)
 class Options:
-    """Saved files hold these by name, so a new one needs a default that suits older fits."""
+    """The family, the method, and their settings.
+
+    Saved files hold these by name, so a new one needs a default that suits older fits.
+    """
 
     family: FamilyProtocol
     method: str = ""  # the family's default
@@ -28,7 +29,7 @@ class Options:
 
     @property
     def given_beta(self) -> float | None:
-        """β, unless it is to be learnt."""
+        """β if the user or the family fixes it, and None if it is to be estimated."""
         return self.family.beta if isinstance(self.beta, str) else self.beta
 
     def refuse(self, option: str) -> None:

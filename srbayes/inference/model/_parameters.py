@@ -1,4 +1,4 @@
-"""A family's parameters: their priors, and the unconstrained coordinates that are learnt."""
+"""A family's parameters: their priors, and the unconstrained coordinates that are estimated."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,11 @@ from srbayes.utils._runtime import call64, compiled
 
 
 class Parameters:
-    """A prior that is a number fixes its parameter. A vector has a coordinate for each freedom."""
+    """The parameters of a likelihood, mapped to and from unconstrained scalar coordinates.
+
+    A prior that is a number fixes its parameter. A vector has one coordinate for each of its
+    degrees of freedom.
+    """
 
     def __init__(self, priors: Any) -> None:
         self.priors = check_priors(priors, "params")
@@ -40,28 +44,29 @@ class Parameters:
         }
 
     def values(self, free: Sequence[Any]) -> dict[str, Any]:
-        """Every parameter, from a scalar for each coordinate. Those may be traced."""
+        """Return every parameter by name, from a scalar for each coordinate, traced or not."""
         fixed = {name: jnp.asarray(x) for name, x in self.priors.items() if name not in self.learnt}
         return fixed | {name: self._transforms[name](x) for name, x in self._by_name(free).items()}
 
     def free_of(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
-        """The reverse of `values`."""
+        """Return the unconstrained coordinates of these values. This inverts `values`."""
         return tuple(
             x for name, f in self._transforms.items() for x in jnp.ravel(f.inv(values[name]))
         )
 
     def free_in(self, draws: Mapping[str, np.ndarray]) -> tuple[np.ndarray, ...]:
-        """`free_of`, for each of some draws."""
+        """Return each unconstrained coordinate of some draws, with shape (n_draws,)."""
         if not self.learnt:
             return ()
         return call64(jax.vmap(self.free_of), {name: draws[name] for name in self.learnt})
 
     def values_in(self, free: np.ndarray) -> dict[str, np.ndarray]:
-        """The learnt ones, for coordinates with a row for each draw."""
+        """Return the estimated parameters, from coordinates of shape (n_draws, n_coordinates)."""
         values = call64(jax.vmap(self.values), tuple(free.T)) if self.learnt else {}
         return {name: values[name] for name in self.learnt}
 
     def traced_log_prior(self, free: Sequence[Any]) -> Any:
+        """Return the log prior density of the coordinates, with the transforms' Jacobian."""
         total = jnp.zeros(())
         for name, coordinates in self._by_name(free).items():
             transform = self._transforms[name]
@@ -82,7 +87,7 @@ class Parameters:
 
 
 def _transform(name: str, prior: Any) -> Any:
-    """From the real numbers to a prior's support."""
+    """Return the bijection from the real numbers to a prior's support."""
     from numpyro.distributions import biject_to
 
     if prior.is_discrete:

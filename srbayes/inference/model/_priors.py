@@ -20,7 +20,7 @@ def is_distribution(value: Any) -> bool:
 
 
 def check_priors(priors: Any, argument: str = "priors") -> dict[str, Any]:
-    """The argument `priors=`, with every fixed value as an array."""
+    """Check the argument `priors=`, and return it with every fixed value as an array."""
     refuse_tracers(argument, priors)
     if not isinstance(priors, Mapping):
         raise InputError(
@@ -29,9 +29,8 @@ def check_priors(priors: Any, argument: str = "priors") -> dict[str, Any]:
     checked = {}
     for site, value in priors.items():
         if is_distribution(value):
-            if not type(value).__module__.startswith("numpyro") and not hasattr(
-                value, "has_rsample"
-            ):
+            is_of_numpyro = type(value).__module__.startswith("numpyro")
+            if not is_of_numpyro and not hasattr(value, "has_rsample"):
                 raise InputError(f"The prior of {show(site)} must be a NumPyro distribution.")
             if isinstance(value, type):
                 raise InputError(
@@ -50,7 +49,7 @@ def check_priors(priors: Any, argument: str = "priors") -> dict[str, Any]:
 
 
 def bounds(prior: Any) -> tuple[float, float]:
-    """Of a distribution's support."""
+    """Return the lower and upper bounds of a distribution's support."""
     support = prior.support
     support = getattr(support, "base_constraint", support)
     low = getattr(support, "lower_bound", -math.inf)
@@ -59,7 +58,7 @@ def bounds(prior: Any) -> tuple[float, float]:
 
 
 def as_normal(prior: Any) -> tuple[np.ndarray, np.ndarray] | None:
-    """The means and the sds, if it is a normal distribution."""
+    """Return the means and sds of a normal distribution, or None for any other."""
     while type(prior).__name__ in ("Independent", "ExpandedDistribution"):
         prior = prior.base_dist
     if type(prior).__name__ != "Normal":
@@ -72,6 +71,7 @@ def prior_shape(prior: Any) -> tuple[int, ...]:
 
 
 def has_a_density(prior: Any) -> bool:
+    """Tell whether the parameters are valid: the density is not NaN inside the support."""
     low, high = bounds(prior)
     margin = min((high - low) / 2, 1)
     inside = np.clip(0.0, low + margin, high - margin)
@@ -79,13 +79,13 @@ def has_a_density(prior: Any) -> bool:
 
 
 def _parameters(prior: Any) -> dict[str, Any]:
-    """The arguments that make a distribution again."""
+    """Return the arguments that would construct this distribution again."""
     names = [name for name in inspect.signature(type(prior)).parameters if name != "validate_args"]
     return {name: getattr(prior, name.replace("base_distribution", "base_dist")) for name in names}
 
 
 def describe(prior: Any) -> str:
-    """A prior as one would write it."""
+    """Return a prior as one would write it, such as "Normal(0, 1)"."""
     if not is_distribution(prior):
         if not isinstance(prior, numbers.Real | np.ndarray) and not hasattr(prior, "shape"):
             return type(prior).__name__ if not isinstance(prior, tuple) else str(prior)
@@ -99,7 +99,7 @@ def describe(prior: Any) -> str:
     return f"{type(prior).__name__}({arguments})"
 
 
-# Those that can be saved, with their parameters.
+# The transforms that can be saved, with their parameters.
 _TRANSFORMS: dict[str, tuple[str, ...]] = {
     "AffineTransform": ("loc", "scale"),
     "PowerTransform": ("exponent",),
@@ -108,7 +108,7 @@ _TRANSFORMS: dict[str, tuple[str, ...]] = {
 
 
 def pack_prior(site: str, prior: Any) -> Any:
-    """As JSON: numbers, or a distribution's name and parameters."""
+    """Return a prior as JSON: numbers, or a distribution's name and parameters."""
     if not is_distribution(prior):
         return np.asarray(prior).tolist()
     from numpyro import distributions
@@ -143,6 +143,7 @@ def pack_prior(site: str, prior: Any) -> Any:
 
 
 def unpack_prior(packed: Any) -> Any:
+    """Return the prior that `pack_prior` wrote."""
     if not isinstance(packed, dict):
         return np.asarray(packed, float)
     from numpyro import distributions

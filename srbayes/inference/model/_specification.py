@@ -20,22 +20,27 @@ from srbayes.terms._term import Details, Term, TermContext
 
 @dataclass(frozen=True, eq=False)
 class Specification:
+    """The family and options, the declared terms, and the user's priors."""
+
     options: Options
-    terms: Sequence[Term]  # as declared, in the order of their unknowns
+    terms: Sequence[Term]  # as declared, in the order of their latent effects
     traits: TraitTable | None = None
     priors: Mapping[str, Any] = field(default_factory=dict)  # by site
     constants: Mapping[str, Any] = field(default_factory=dict)  # as in `TermContext`
     also: Details = field(default_factory=Details)  # to be read, though no term asks for it
 
     def details(self, data: Comparisons) -> Details:
-        """The judge comes last, so that rows which differ only in their judge are neighbours."""
+        """Return what the terms and the family need to read of each comparison.
+
+        The judge comes last, so that rows which differ only in their judge are neighbours.
+        """
         options = self.options
         judge = (data.judge_column,) if options.judges and data.judge_column is not None else ()
         of_outcomes = Details(columns=judge, margins=bool(options.margins)) | options.family.reads
         return reduce(or_, [self.also, *(term.reads(data) for term in self.terms), of_outcomes])
 
     def _roster(self, data: Comparisons) -> pd.Index:
-        """The data's labels, followed by any that only the traits or a term list."""
+        """Return the data's labels, followed by any that only the traits or a term list."""
         roster = data.labels
         listed = [] if self.traits is None else [self.traits.labels]
         for labels in (*listed, *(term.listed for term in self.terms)):
@@ -44,6 +49,7 @@ class Specification:
         return roster
 
     def context(self, data: Comparisons, games: Games, weights: np.ndarray) -> TermContext:
+        """Return all that a term needs to lay itself out on this data."""
         roster = self._roster(data)
         roles, has_own_prior = np.zeros(len(roster) + 1, np.int32), np.zeros(len(roster) + 1, bool)
         roles[: data.n_items] = data.roles
@@ -55,18 +61,14 @@ class Specification:
         return TermContext(data, games, weights, roster, *given, margins)
 
     def terms_on(self, context: TermContext) -> list[Term]:
-        """Those that the data has a use for."""
+        """Return the terms that the data has a use for, laid out on it, with no name repeated."""
         terms = [made for term in self.terms if (made := term.on(context)) is not None]
         names = [effect.name for term in terms for effect in term.fixed_effects]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"Two effects are called {show(repeated[0])}. Rename the column.")
-        sites = [
-            hyperparameter.shown_as for term in terms for hyperparameter in term.hyperparameters
-        ]
-        sites += [
-            *self.options.family.parameters.names,
-            *(term.site or term.name for term in terms),
-        ]
+        sites = [h.shown_as for term in terms for h in term.hyperparameters]
+        sites += self.options.family.parameters.names
+        sites += [term.site or term.name for term in terms]
         if repeated := [name for name in sites if sites.count(name) > 1]:
             raise InputError(f"Two parts of the model are called {show(repeated[0])}. Rename one.")
         return terms
