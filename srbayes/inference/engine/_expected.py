@@ -1,6 +1,9 @@
-"""What the ground state of data simulated from the model looks like, on average.
+"""Expectations of the posterior mode, over data simulated from the model.
 
-It has covariance Q⁻¹ − K⁻¹. The dense solver forms that, and the iterative one simulates.
+Over such data, the mode of the random effects has covariance Q⁻¹ − K⁻¹: the prior's less the
+posterior's. The gradient of the marginal likelihood needs the trace of that matrix times ∂Q/∂φ. The
+dense solver computes the trace exactly. The iterative one estimates it by simulation with random
+signs (Hutchinson, 1989).
 """
 
 from collections.abc import Callable
@@ -19,19 +22,22 @@ from srbayes.utils._runtime import fetched, kernel
 
 
 class Expected(NamedTuple):
-    """All at β = 1, and with the effects held fixed."""
+    """Moments under the covariance Q⁻¹ − K⁻¹, at β = 1 and given the fixed effects.
 
-    stretches: PriorPrecision  # squared, of each of the prior's springs
-    by_prior: np.ndarray  # Q⁻¹·pulls
-    by_data: np.ndarray  # (Q⁻¹ − K⁻¹)·pulls
+    V is the matrix with a column (∂Q/∂φⱼ)·û for each hyperparameter, where û is the mode.
+    """
+
+    stretches: PriorPrecision  # the expected square of each contrast that the prior penalises
+    by_prior: np.ndarray  # Q⁻¹·V, with shape (size, n_hyperparameters)
+    by_data: np.ndarray  # (Q⁻¹ − K⁻¹)·V, with the same shape
     log_ratio: float  # log det Q − log det K; NaN with the iterative solver
     # These cost a pass over the rows, and are not always wanted.
-    row_variances: Callable[[], Any]  # of each row's gap, in the posterior
-    level_gaps: Callable[[], Any]  # squared, between each row's levels; for a prior with no γ
-    simulations: np.ndarray | None = None  # from which to start next time
+    row_variances: Callable[[], Any]  # the posterior variance of each row's gap
+    level_gaps: Callable[[], Any]  # each row's expected squared gap in levels, if Q has no γ
+    simulations: np.ndarray | None = None  # the solutions, as a start for the next round's solves
 
     def less(self, design: Design, explained: np.ndarray) -> "Expected":
-        """Without a part whose covariance is explained·explainedᵀ."""
+        """Return the moments with explained·explainedᵀ subtracted from the covariance."""
 
         def level_gaps() -> Any:
             of_levels = _mean_square_gaps(design.of_levels(), explained[: design.n_levels])
@@ -47,6 +53,7 @@ _level_gap_variances = kernel(_dense.level_gap_variances)
 
 
 def stretches(design: Design, columns: np.ndarray) -> PriorPrecision:
+    """Return the square of each contrast that the prior penalises, summed over the columns."""
     if design.meetings is None:  # so the rows are not needed
         return _system.stretches(design, columns)
     return fetched(_stretches(design, columns))
@@ -58,14 +65,14 @@ def _mean_square_gaps(design: Design, columns: Any) -> Any:
 
 
 def _centered_levels(design: Design, values: np.ndarray) -> np.ndarray:
-    """On the host, wherever the design is."""
+    """Subtract each component's mean from the levels, in NumPy wherever the design is."""
     if design.anchored:
         return values
     return values - _system.component_means(values, np.asarray(design.components))
 
 
 def _tied_levels(system: System) -> Factored:
-    """Q among the levels, for a prior that ties opponents together."""
+    """Factorise the levels' block of Q, αI + γL, for a prior that correlates opponents."""
     design, _, prior = system
     alone = PriorPrecision(prior.alpha, prior.anchors[:0])
     return Factored(System(design.of_few_levels(), _between(system), alone), rough=True)
@@ -77,7 +84,7 @@ def _between(system: System) -> Any:
 
 
 def _solve_prior(system: System, rhs: np.ndarray, tied: Factored | None) -> np.ndarray:
-    """Q⁻¹·rhs with the shifts left out."""
+    """Return Q⁻¹·rhs, without the components' shifts. `tied` comes from `_tied_levels`."""
     design, _, prior = system
     on_levels, on_rest = rhs[: design.n_levels], rhs[design.n_levels :]
     if tied is None:
@@ -90,7 +97,7 @@ def _solve_prior(system: System, rhs: np.ndarray, tied: Factored | None) -> np.n
 
 
 def _prior_variances(system: System, tied: Factored | None) -> tuple[PriorPrecision, float]:
-    """With no data: the variance across each of the prior's springs, and log det Q."""
+    """Return the prior variance of each contrast that the prior penalises, and log det Q."""
     design, _, prior = system
     of_gamma = None
     if tied is None:
@@ -100,9 +107,9 @@ def _prior_variances(system: System, tied: Factored | None) -> tuple[PriorPrecis
             free -= 1 / np.bincount(components)[components]
         of_levels, log_det = free / prior.alpha, np.sum(free * np.log(prior.alpha))
     else:
-        found = tied.variances()
-        of_levels, log_det = found.springs.alpha, found.log_det
-        of_gamma = np.asarray(design.meetings) @ np.asarray(found.rows)
+        moments = tied.variances()
+        of_levels, log_det = moments.springs.alpha, moments.log_det
+        of_gamma = np.asarray(design.meetings) @ np.asarray(moments.rows)
 
     variances, pivots, of_links = 1 / prior.anchors, prior.anchors.copy(), None
     if count := design.n_chained:
@@ -113,20 +120,20 @@ def _prior_variances(system: System, tied: Factored | None) -> tuple[PriorPrecis
     return PriorPrecision(of_levels, variances, of_links, of_gamma), log_det + np.log(pivots).sum()
 
 
-def exactly(factored: Factored, pulls: np.ndarray) -> Expected:
-    """`pulls` has a column of forces for each scale."""
+def exactly(factored: Factored, prior_changes: np.ndarray) -> Expected:
+    """Compute the moments from a dense factor of K. `prior_changes` is the V of `Expected`."""
     system = factored.system
     tied = None if system.prior.gamma is None else _tied_levels(system)
     posterior = factored.variances()
-    before, log_det = _prior_variances(system, tied)
-    by_prior = _solve_prior(system, pulls, tied)
+    prior_variances, log_det = _prior_variances(system, tied)
+    by_prior = _solve_prior(system, prior_changes, tied)
 
     def level_gaps() -> Any:
         remaining = _level_gap_variances(system.design, posterior.levels)
         return 2 / system.prior.alpha - np.asarray(remaining)
 
     return Expected(
-        stretches=jax.tree.map(np.subtract, before, posterior.springs),
+        stretches=jax.tree.map(np.subtract, prior_variances, posterior.springs),
         by_prior=by_prior,
         by_data=factored.solve(np.asarray(_data_forces(system, None, by_prior)), ROUGH),
         log_ratio=float(log_det - posterior.log_det),
@@ -141,10 +148,13 @@ def _sign_forces(system: System, factor: Any, key: Any, draws: Any) -> tuple[Any
 
 
 def by_simulation(
-    factored: Factored, pulls: np.ndarray, key: np.ndarray, start: np.ndarray | None
+    factored: Factored, prior_changes: np.ndarray, key: np.ndarray, start: np.ndarray | None
 ) -> Expected:
-    """The random numbers are the same at all scales, so the last round's solutions are a good
-    `start`. A simulated truth less its ground state is a posterior draw.
+    """Estimate the moments by simulating random effects and data, and solving for their modes.
+
+    `prior_changes` is the V of `Expected`. The random numbers are the same at every φ, so the last
+    round's solutions are a good `start`. A simulated truth less its mode has the posterior's
+    covariance, which gives the variances of the rows' gaps.
     """
     system, design = factored.system, factored.system.design
     count = count_simulations(design.size)
@@ -152,20 +162,20 @@ def by_simulation(
     factor = factored.factor if isinstance(design.components, jax.Array) else None
     on_prior, on_rows = fetched(_sign_forces(system, factor, key, np.arange(count)))
     tied = None if system.prior.gamma is None else _tied_levels(system)
-    truths = _solve_prior(system, np.hstack([on_prior, pulls]), tied)
-    forces = np.array(_data_forces(system, factor, truths))
-    forces[:, :count] += on_rows
+    truths = _solve_prior(system, np.hstack([on_prior, prior_changes]), tied)
+    rhs = np.array(_data_forces(system, factor, truths))
+    rhs[:, :count] += on_rows
     del on_prior, on_rows
-    # These are averaged over, and so can be rougher than the real ground state.
-    fits = factored.solve(forces, 10 * ROUGH, start)
+    # These are averaged over, and so can be rougher than the real mode.
+    modes = factored.solve(rhs, 10 * ROUGH, start)
 
-    simulated = fits[:, :count]
+    simulated = modes[:, :count]
     return Expected(
         stretches=jax.tree.map(lambda total: total / count, stretches(design, simulated)),
         by_prior=truths[:, count:],
-        by_data=fits[:, count:],
+        by_data=modes[:, count:],
         log_ratio=np.nan,
         row_variances=lambda: _mean_square_gaps(design, truths[:, :count] - simulated),
         level_gaps=lambda: _mean_square_gaps(design.of_levels(), simulated[: design.n_levels]),
-        simulations=fits,
+        simulations=modes,
     )

@@ -1,4 +1,4 @@
-"""Any likelihood of pairs, with a second spring on each row for other evidence of its gap."""
+"""A likelihood of pairs, extended by a Gaussian measurement of each gap from other outcomes."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -12,9 +12,11 @@ from srbayes.inference.engine._likelihood import Expansion, Likelihood
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Informed(Likelihood):
+    """The `base` log-likelihood, plus −½·weight·precision·(target − gap)² on each row."""
+
     base: Any
-    targets: Any  # the gap that each row's evidence points to
-    precisions: Any  # of one game's, at β = 1; zero where there is none
+    targets: Any  # the gap that each row's other outcomes, such as shots, point to
+    precisions: Any  # of one game's target, at β = 1; zero where there is none
 
     @property
     def weights(self) -> Any:  # type: ignore[override]
@@ -33,12 +35,12 @@ class Informed(Likelihood):
         return self.base.is_variational
 
     def expand(self, predictors: Any, own: Any) -> Expansion:
-        rows, stretch = self.base.expand(predictors, own), self.targets - predictors
-        stiffness = self.weights * self.precisions
+        rows, residual = self.base.expand(predictors, own), self.targets - predictors
+        curvature = self.weights * self.precisions
         return rows._replace(
-            value=rows.value - stiffness * stretch**2 / 2,
-            slope=rows.slope + stiffness * stretch,
-            curvature=rows.curvature + stiffness,
+            value=rows.value - curvature * residual**2 / 2,
+            slope=rows.slope + curvature * residual,
+            curvature=rows.curvature + curvature,
         )
 
     def with_weights(self, weights: Any) -> Self:

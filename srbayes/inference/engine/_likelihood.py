@@ -1,4 +1,7 @@
-"""Passes over the rows: each row's log-likelihood and its derivatives. A family makes one."""
+"""The interface of a likelihood: each row's log-likelihood and its derivatives.
+
+Each family provides a subclass of `Likelihood`.
+"""
 
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Self
@@ -7,8 +10,10 @@ from srbayes.core._hyperpriors import Profile
 
 
 class Expansion(NamedTuple):
-    """Each row's log-likelihood at β = 1, to second order in its predictor and in the likelihood's
-    own effect. Curvatures are minus the second derivatives. A scalar stands for all rows.
+    """Each row's log-likelihood at β = 1, to second order in its predictor and the own effect.
+
+    Slopes are first derivatives, and curvatures are minus the second derivatives. Each field has a
+    value for each row, or a scalar that stands for all rows. `Likelihood` defines the own effect.
     """
 
     value: Any
@@ -21,46 +26,55 @@ class Expansion(NamedTuple):
 
 
 class Likelihood:
-    """A pytree that holds the outcomes of the rows.
+    """A pytree that holds the outcomes of the rows, and computes their log-likelihood.
 
-    The log-likelihood is β times what `expand` gives. It may have one *own effect*, which is in no
-    row and is found with the mode, and any number of *parameters*, learnt with the scales.
+    The log-likelihood is β times what `expand` gives. It may depend on one *own effect*: a fixed
+    effect, such as the tie rate, that is in no linear predictor but is found with the mode. It may
+    also have any number of *parameters*, which are estimated with the hyperparameters.
     """
 
     weights: Any  # how many times each row's outcome was seen
     is_quadratic: ClassVar[bool] = False  # whether one Newton step reaches the mode
-    is_exact: ClassVar[bool] = True  # whether the curvature is the true one
+    is_exact: ClassVar[bool] = True  # whether the curvature is the true second derivative
 
     def expand(self, predictors: Any, own: Any) -> Expansion:
-        """`predictors` are the gaps of pairs, or the strengths of the sides of contests."""
+        """Return each row's log-likelihood, with its first and second derivatives.
+
+        `predictors` are the gaps of pairs, or the strengths of the sides of contests. `own` is the
+        value of the own effect.
+        """
         raise NotImplementedError
 
     def with_weights(self, weights: Any) -> Self:
-        """The same outcomes with other weights."""
+        """Return the likelihood of the same outcomes with other weights."""
         return replace(self, weights=weights)  # type: ignore[type-var]
 
     def at(self, parameters: tuple[Any, ...]) -> Self:
-        """With these values of its parameters, which are unconstrained scalars."""
+        """Return the likelihood at these values of its parameters, which are unconstrained."""
         return self
 
     @property
     def is_variational(self) -> bool:
-        """Whether `expand` averages each row over the uncertainty of its gap."""
+        """Whether `expand` averages each row over the posterior of its gap."""
         return False
 
     def with_gap_variances(self, variances: Any) -> Self:
-        """With these variances of the gaps, at β = 1."""
+        """Return the likelihood averaged over gaps with these variances, given at β = 1."""
         return self
 
     def with_more(self, count: float) -> Self:
-        """Beside so many more observations, for a likelihood that learns β from their number."""
+        """Return the likelihood with `count` more observations behind its estimate of β, if any."""
         return self
 
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
-        """At the given β, or else at the best."""
+        """Return β and its part in the marginal likelihood. By default β is 1 unless given.
+
+        `peak` is the log posterior at the mode, at β = 1. A likelihood with a noise precision
+        estimates β when none is given.
+        """
         beta = beta or 1.0
         return Profile(beta, beta * peak, 0.0)
 
     def log_probability(self, value: Any, beta: Any, share: Any = 1.0) -> Any:
-        """From a `value` at β = 1, the log density of that `share` of the outcomes."""
+        """Return the log density of a `share` of the outcomes, from their `value` at β = 1."""
         return beta * value

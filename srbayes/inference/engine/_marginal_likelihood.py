@@ -1,9 +1,23 @@
-"""The evidence for the log scales φ: its gradient, and an estimate of its curvature.
+"""The Laplace marginal likelihood of the hyperparameters φ, with its gradient and curvature.
 
-At the evidence's peak, each term's springs hold as much energy in the real ground state as they do
-on average in those of data simulated from the model. With both kinds of ground state held fixed,
-the gradient of that difference in energy is exactly the gradient of the log evidence. So it needs
-only the solve's own outputs, and how each spring's stiffness changes with φ.
+Let θ̂ be the posterior mode, measured from the prior mean, and H the posterior precision there. In
+these formulas Q covers the fixed effects too, and Qⱼ = ∂Q/∂φⱼ. Laplace's approximation (Tierney and
+Kadane, 1986), which is exact for a Gaussian likelihood, is
+
+    log p(y | φ) ≈ log p(y | θ̂) − ½β·θ̂ᵀQθ̂ + ½ log det Q − ½ log det H.
+
+The first two terms are stationary in θ̂, so with the rows' curvatures C held fixed the gradient is
+
+    ∂/∂φⱼ = ½ tr[(Q⁻¹ − H⁻¹)·Qⱼ] − ½β·θ̂ᵀQⱼθ̂.
+
+The trace is the average of β·θ̂ᵀQⱼθ̂ over data simulated from the model. So the gradient is an
+expected penalty less the observed one, and needs solves but no determinant. If the likelihood is
+not Gaussian, C moves with the mode, which adds (∂θ̂/∂φⱼ)ᵀ·∇(−½ log det H), with ∂θ̂/∂φⱼ = −H⁻¹Qⱼθ̂.
+
+Minus the Hessian is approximated by the average information of AI-REML (Gilmour, Thompson and
+Cullis, 1995), which needs no trace:
+
+    Aⱼₖ = ½β·(Qⱼθ̂)ᵀ(Q⁻¹ − H⁻¹)(Qₖθ̂).
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -21,11 +35,11 @@ from srbayes.inference.engine._problem import GaussianPrior, Latent, Problem, fo
 from srbayes.linalg._system import Design, PriorPrecision, prior_energy
 from srbayes.utils._runtime import fetched, kernel, library, row_kernel
 
-_NUDGE = 1e-4  # in a log scale: central differences are then right to nine digits
+_NUDGE = 1e-4  # in a hyperparameter: central differences are then right to nine digits
 
 
 class HyperparameterSpace(Protocol):
-    """The prior on θ, as a function of a few numbers φ. Any that the likelihood has come last."""
+    """The prior on θ, as a function of the vector φ. The likelihood's parameters come last in φ."""
 
     @property
     def n_parameters(self) -> int:
@@ -33,30 +47,32 @@ class HyperparameterSpace(Protocol):
 
     @property
     def log_beta_direction(self) -> np.ndarray:
-        """The gradient of log β in φ: zero, unless β is learnt along with the scales."""
+        """The gradient of log β in φ, which is zero unless β is one of the hyperparameters."""
 
     def prior(self, phi: np.ndarray) -> GaussianPrior: ...
 
     def beta(self, phi: np.ndarray) -> float | None:
-        """β, or None to leave it to the likelihood."""
+        """Return β, or None to leave it to the likelihood."""
 
     def log_prior(self, phi: np.ndarray) -> float: ...
 
 
 class MarginalLikelihood(NamedTuple):
+    """The log marginal likelihood at one φ. All but `log_marginal` include the prior on φ."""
+
     beta: float
-    value: float  # up to a constant, with the prior on φ; NaN with the iterative solver
+    value: float  # up to a constant; NaN with the iterative solver
     log_marginal: float  # the log density of the outcomes given φ and β; NaN likewise
-    gradient: np.ndarray
+    gradient: np.ndarray  # shape (len(φ),)
     curvature: np.ndarray  # the average information: minus the Hessian, roughly, and never negative
     expected: Expected
 
 
-def _changes(
+def _precision_derivatives(
     space: HyperparameterSpace, phi: np.ndarray
 ) -> list[tuple[PriorPrecision, np.ndarray]]:
-    """For each of φ: the derivatives of the springs' stiffness, and of the effects' precisions."""
-    changes = []
+    """Return ∂Q/∂φⱼ for each j, by central differences: for the random and free fixed effects."""
+    derivatives = []
     for nudge in _NUDGE * np.eye(len(phi)):
         above, below = space.prior(phi + nudge), space.prior(phi - nudge)
         precision = jax.tree.map(
@@ -65,14 +81,14 @@ def _changes(
         fixed_effects = (
             above.effect_precisions[above.is_free] - below.effect_precisions[below.is_free]
         )
-        changes.append((precision, fixed_effects / (2 * _NUDGE)))
-    return changes
+        derivatives.append((precision, fixed_effects / (2 * _NUDGE)))
+    return derivatives
 
 
 def _hyperprior(
     space: HyperparameterSpace, phi: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The log prior of φ, its gradient, and minus its second derivatives."""
+    """Return the log prior of φ, its gradient, and its diagonal curvature, floored at zero."""
     here, nudges = space.log_prior(phi), _NUDGE * np.eye(len(phi))
     below, above = (np.array([space.log_prior(phi + x) for x in side * nudges]) for side in (-1, 1))
     curvature = np.maximum((2 * here - below - above) / _NUDGE**2, 0)
@@ -80,7 +96,7 @@ def _hyperprior(
 
 
 @row_kernel
-def _volume_slopes(
+def _log_det_slopes(
     likelihood: Likelihood,
     predictors: Any,
     own: Any,
@@ -88,53 +104,64 @@ def _volume_slopes(
     with_own: Any,
     of_own: Any,
 ) -> tuple[Any, Any]:
-    """The derivatives of −½ log det of the Hessian, given these posterior (co)variances."""
+    """Return the derivatives of −½ log det H in each linear predictor, and in the own effect.
 
-    def log_volume(predictors: Any, own: Any) -> Any:
+    Since d log det H = tr(H⁻¹·dH), they need only the posterior variances `of_gaps` and `of_own`,
+    and each gap's covariance `with_own`.
+    """
+
+    def linearised(predictors: Any, own: Any) -> Any:
         rows = likelihood.expand(predictors, own)
         on_own = 2 * rows.cross_curvature * with_own + rows.own_curvature * of_own
         return -jnp.sum(rows.curvature * of_gaps + on_own) / 2
 
-    return jax.grad(log_volume, (0, 1))(predictors, own)
+    return jax.grad(linearised, (0, 1))(predictors, own)
 
 
 @kernel
-def _volume_force(
+def _log_det_gradient(
     problem: Problem, design: Design, point: Latent, coupling: Any, covariance: Any, variances: Any
 ) -> tuple[Latent, Any]:
-    """And the variance of each row's gap, with the effects' part."""
+    """Return the gradient of −½ log det H in θ, and the posterior variance of each row's gap.
+
+    `variances` are conditional on the fixed effects. Those returned include the fixed effects'
+    part.
+    """
     on_effects = design.contrast(problem.columns) - design.gaps(coupling)
     of_gaps = variances + library(on_effects).sum(on_effects @ covariance * on_effects, axis=1)
     toward_own = covariance @ problem.own_unit
     moments = of_gaps, on_effects @ toward_own, problem.own_unit @ toward_own
-    return problem.pull(
-        *_volume_slopes(problem.likelihood, *problem.predict(point), *moments)
-    ), of_gaps
+    slopes = _log_det_slopes(problem.likelihood, *problem.predict(point), *moments)
+    return problem.pull(*slopes), of_gaps
 
 
 def volume_force(problem: Problem, mode: Mode, row_variances: Any) -> Latent:
-    """The gradient in θ of the log of the Gaussian's volume. It is also how the posterior is
-    skewed: the mean lies the covariance times this force away from the mode.
+    """Return the gradient of −½ log det H in θ, at the mode.
+
+    It also measures the posterior's skew: to first order, the posterior mean is the mode plus the
+    covariance times this gradient. `row_variances` are those of the gaps, given the fixed effects.
     """
-    return fetched(_volume_force(*_gaussian(problem, mode), row_variances)[0])
+    gradient, _ = _log_det_gradient(*_laplace_arguments(problem, mode), row_variances)
+    return fetched(gradient)
 
 
-def _gaussian(problem: Problem, mode: Mode) -> tuple[Problem, Design, Latent, Any, Any]:
+def _laplace_arguments(problem: Problem, mode: Mode) -> tuple[Problem, Design, Latent, Any, Any]:
+    """Return the arguments of `_log_det_gradient` that describe the Gaussian at the mode."""
     design = mode.factored.system.design
-    return (
-        problem.at(mode.parameters, mode.gap_variances),
-        design,
-        mode.point,
-        mode.coupling,
-        mode.effect_covariance,
-    )
+    problem = problem.at(mode.parameters, mode.gap_variances)
+    return problem, design, mode.point, mode.coupling, mode.effect_covariance
 
 
-def _through_curvature(mode: Mode, force: Latent, expected: Expected, pulls: np.ndarray) -> Any:
-    """The mode moves with φ. That changes the rows' curvatures, and so the log determinant."""
-    effect_moves = mode.effect_covariance @ mode.coupling.T @ pulls
-    random_moves = expected.by_data - expected.by_prior - mode.coupling @ effect_moves
-    return force.random_effects @ random_moves + force.fixed_effects @ effect_moves
+def _through_curvature(
+    mode: Mode, of_log_det: Latent, expected: Expected, prior_changes: np.ndarray
+) -> Any:
+    """Return the part of the gradient in φ that arises because C, and so H, moves with the mode.
+
+    It is `of_log_det`, the gradient of −½ log det H in θ, times ∂θ̂/∂φ.
+    """
+    fixed_moves = mode.effect_covariance @ mode.coupling.T @ prior_changes
+    random_moves = expected.by_data - expected.by_prior - mode.coupling @ fixed_moves
+    return of_log_det.random_effects @ random_moves + of_log_det.fixed_effects @ fixed_moves
 
 
 def marginal_likelihood(
@@ -145,22 +172,27 @@ def marginal_likelihood(
     key: np.ndarray,
     simulations: np.ndarray | None = None,
 ) -> MarginalLikelihood:
-    """The evidence around `mode`. `key` seeds any simulations, which start from the last ones."""
+    """Return the log marginal likelihood at `phi`, with its gradient and average information.
+
+    `mode` is the posterior mode at `phi`. With the iterative solver, `key` seeds the simulations
+    that estimate the traces, and their solves start from the last round's `simulations`.
+    """
     design, random_effects = mode.factored.system.design, mode.point.random_effects
-    prior, changes = space.prior(phi), _changes(space, phi)
-    beta, fit, log_beta_variance, log_beta_slope = problem.likelihood.profile(
+    prior, derivatives = space.prior(phi), _precision_derivatives(space, phi)
+    beta, profiled, log_beta_variance, log_beta_slope = problem.likelihood.profile(
         mode.peak, space.beta(phi)
     )
-    # How the prior's pull on the mode changes with each scale: a column for each.
-    pulls = np.empty((len(random_effects), len(phi)))
-    for at, (precision, _) in enumerate(changes):
-        pulls[:, at] = forces_of(design, precision, random_effects)
-    if design.dense:
-        expected = _expected.exactly(mode.factored, pulls)
-    else:
-        expected = _expected.by_simulation(mode.factored, pulls, key, simulations)
 
-    # What the effects could explain, the local unknowns are not expected to.
+    # 1. Form Qⱼû, a column for each hyperparameter, and the moments under Q⁻¹ − K⁻¹.
+    prior_changes = np.empty((len(random_effects), len(phi)))
+    for j, (precision, _) in enumerate(derivatives):
+        prior_changes[:, j] = forces_of(design, precision, random_effects)
+    if design.dense:
+        expected = _expected.exactly(mode.factored, prior_changes)
+    else:
+        expected = _expected.by_simulation(mode.factored, prior_changes, key, simulations)
+
+    # 2. Integrate out the fixed effects, which adds G·Z·Gᵀ to K⁻¹, as in REML.
     free = prior.is_free
     precisions, covariance = prior.effect_precisions[free], mode.effect_covariance[free][:, free]
     root = np.linalg.cholesky(covariance) if len(covariance) else covariance
@@ -169,41 +201,47 @@ def marginal_likelihood(
         expected = expected.less(design, explained)
     log_ratio = expected.log_ratio + np.log(precisions * np.diag(root) ** 2).sum()
 
-    real = _expected.stretches(design, random_effects[:, None])
-    excess = jax.tree.map(lambda usual, found: usual - beta * found, expected.stretches, real)
+    # 3. The gradient is half of the expected penalty under Qⱼ less the observed one.
+    observed = _expected.stretches(design, random_effects[:, None])
+    excess = jax.tree.map(lambda mean, seen: mean - beta * seen, expected.stretches, observed)
     departures = prior.departure(mode.point).fixed_effects[free]
     excess_of_effects = 1 / precisions - np.diag(covariance) - beta * departures**2
-    balance = [prior_energy(precision, excess) + x @ excess_of_effects for precision, x in changes]
+    balance = [
+        prior_energy(precision, excess) + x @ excess_of_effects for precision, x in derivatives
+    ]
 
     log_prior, prior_slope, prior_curvature = _hyperprior(space, phi)
     toward_beta = space.log_beta_direction
     gradient = np.array(balance) / 2 + prior_slope + log_beta_slope * toward_beta
 
-    shared, with_beta = explained.T @ pulls, beta * random_effects @ pulls / 2
-    curvature = beta * (pulls.T @ expected.by_data - shared.T @ shared) / 2
+    # 4. The average information, adjusted for β: integrated out, or one of φ.
+    shared, with_beta = explained.T @ prior_changes, beta * random_effects @ prior_changes / 2
+    curvature = beta * (prior_changes.T @ expected.by_data - shared.T @ shared) / 2
     curvature -= log_beta_variance * np.outer(with_beta, with_beta)
     curvature += np.outer(toward_beta, 2 * with_beta - beta * mode.peak * toward_beta)
 
+    # 5. A likelihood that is not Gaussian has curvatures that move, and may have parameters.
     if not problem.likelihood.is_quadratic:
-        if (
-            mode.gap_variances is not None
-        ):  # the peak is already an average, whose blur must not count twice
-            force, of_gaps = Latent(0 * random_effects, 0 * mode.point.fixed_effects), 0.0
+        if mode.gap_variances is not None:
+            # The variational bound is stationary in the mean. Its expected log-likelihood already
+            # holds −½ Σ curvature·variance, which must not count again in the determinant.
+            of_log_det, of_gaps = Latent(0 * random_effects, 0 * mode.point.fixed_effects), 0.0
             log_ratio += float(mode.rows.stiffness @ mode.gap_variances)
         else:
-            force, of_gaps = _volume_force(*_gaussian(problem, mode), expected.row_variances())
-            force = fetched(force)
-            gradient += _through_curvature(mode, force, expected, pulls)
+            gaussian = _laplace_arguments(problem, mode)
+            of_log_det, of_gaps = _log_det_gradient(*gaussian, expected.row_variances())
+            of_log_det = fetched(of_log_det)
+            gradient += _through_curvature(mode, of_log_det, expected, prior_changes)
         if count := space.n_parameters:
-            of_family = in_parameters(problem, mode, beta, force, of_gaps)
+            of_family = in_parameters(problem, mode, beta, of_log_det, of_gaps)
             gradient[-count:] += of_family.gradient
             curvature[-count:, -count:] += of_family.curvature
-            curvature[:, -count:] += (
-                2 * beta * pulls.T @ of_family.random_moves
-            )  # halved just below
+            # The cross terms go in on one side only, doubled, and symmetrising shares them out.
+            curvature[:, -count:] += 2 * beta * prior_changes.T @ of_family.random_moves
     curvature = (curvature + curvature.T) / 2 + np.diag(prior_curvature)
 
     log_marginal = problem.likelihood.log_probability(mode.peak, beta) + log_ratio / 2
-    value = log_marginal if toward_beta.any() else fit + log_ratio / 2
-    found = gradient, curvature, expected
-    return MarginalLikelihood(float(beta), float(value + log_prior), float(log_marginal), *found)
+    value = log_marginal if toward_beta.any() else profiled + log_ratio / 2
+    return MarginalLikelihood(
+        float(beta), float(value + log_prior), float(log_marginal), gradient, curvature, expected
+    )

@@ -1,11 +1,21 @@
-"""The one Newton loop. Every step is a spring solve, and springs need only one step.
+"""Find the posterior mode of θ = (u, b) at given hyperparameters, by Newton's method.
 
-The Hessian is [[K, B], [Bᵀ, D]]: sparse K for the local unknowns, bordered by a few effects. With
-G = K⁻¹B, the effects have covariance Z = (D − BᵀG)⁻¹, and a change δ in them moves the local
-unknowns by −Gδ. So each effect costs one more column in the solve.
+Minus the Hessian of the log posterior is H = [[K, B], [Bᵀ, D]]. The sparse block K = XᵀCX + Q of
+the random effects u is bordered by a few fixed effects b, with B = XᵀCF, and D = FᵀCF plus their
+prior precision. For a gradient (g, h), block elimination gives the step:
 
-A blurred likelihood is averaged over the Gaussian of the last step. The loop then ends at the mean
-of the nearest Gaussian to the posterior (variational inference), which stands in for the mode.
+    G = K⁻¹B              how far u moves back as b grows
+    Z = (D − BᵀG)⁻¹       the posterior covariance of b
+    δb = Z·(h − BᵀK⁻¹g)
+    δu = K⁻¹g − G·δb
+
+So a step is one solve with K, with one more column for each fixed effect. A Gaussian likelihood, as
+in the springs model, needs only one step.
+
+A variational likelihood is averaged over each gap's variance under the last step's Gaussian. At the
+fixed point, the expected gradient is zero and K holds the expected curvatures. These are the
+conditions for the Gaussian nearest to the posterior in KL divergence (Opper and Archambeau, 2009),
+with the fixed effects treated as known. Its mean then stands in for the mode.
 """
 
 from typing import Any, NamedTuple
@@ -27,45 +37,45 @@ from srbayes.linalg._refinement import norms
 from srbayes.linalg._system import System
 
 _MAX_STEPS = 1000
-_REACH = 4.0  # units; a logistic's curvature says little about gaps more than this far away
+_REACH = 4.0  # in `prior.unit`: a logistic's curvature says little about gaps further away
 _STEP_RTOL = 1e-3  # solving a step that will be corrected anyway any better is wasted
 _SMALL_GAIN = 1e-4  # a step of a hundredth of an sd, which leaves an error of about its square
 
 
 class Start(NamedTuple):
-    """Where to climb from, with whatever is known there already."""
+    """A starting point for Newton's method, with whatever is already known there."""
 
     point: Latent
     coupling: np.ndarray | None = None  # a first guess at G
     rows: Quadratic | None = None  # the likelihood at `point`
-    data_pull: float = 0.0  # the norm of the likelihood's gradient at θ = 0, which sets the scale
-    gap_variances: Any = (
-        None  # for a blurred likelihood, a first guess at the variances of the gaps
-    )
+    data_pull: float = 0.0  # the norm of the likelihood's gradient at the prior mean
+    gap_variances: Any = None  # a first guess at them, for a variational likelihood
 
 
 class Mode(NamedTuple):
-    """The peak of the posterior at β = 1, and the Gaussian that matches it there."""
+    """The posterior mode, and the Gaussian approximation there, at β = 1."""
 
     point: Latent
-    coupling: np.ndarray  # G
-    effect_covariance: np.ndarray  # Z
-    factored: Factored  # K
-    rows: Quadratic
-    peak: float  # the log posterior
-    data_pull: float
-    parameters: tuple[float, ...]
-    gap_variances: Any
+    coupling: np.ndarray  # G, with shape (n_random, n_fixed)
+    effect_covariance: np.ndarray  # Z, with shape (n_fixed, n_fixed)
+    factored: Factored  # K, ready for solves
+    rows: Quadratic  # the log-likelihood at the mode, to second order
+    peak: float  # the log posterior at the mode, up to a constant
+    data_pull: (
+        float  # the norm of the likelihood's gradient at the prior mean, which scales tolerances
+    )
+    parameters: tuple[float, ...]  # the likelihood's
+    gap_variances: Any  # over which a variational likelihood was averaged; otherwise None
 
     def as_start(self) -> Start:
-        """For the same problem under other beliefs."""
+        """Return a start for the same problem under other hyperparameters."""
         rows = None if self.parameters else self.rows
         return Start(self.point, self.coupling, rows, self.data_pull, self.gap_variances)
 
 
 class _Step(NamedTuple):
     direction: Latent
-    gain: float  # twice the rise that the quadratic promises
+    gain: float  # gradientᵀ·H⁻¹·gradient: twice the rise that the quadratic model predicts
     is_within_error: bool  # whether the gradient was no larger than the solver's own residual
     coupling: np.ndarray
     effect_covariance: np.ndarray
@@ -73,7 +83,10 @@ class _Step(NamedTuple):
 
 
 def _effect_covariance(schur: np.ndarray, prior: GaussianPrior) -> np.ndarray:
-    """Zero for the effects that are held."""
+    """Return Z, from the Schur complement before the prior is added.
+
+    A fixed effect that is held at a given value has zeros in its row and column.
+    """
     if not schur.size:
         return schur
     free = np.ix_(prior.is_free, prior.is_free)
@@ -84,35 +97,38 @@ def _effect_covariance(schur: np.ndarray, prior: GaussianPrior) -> np.ndarray:
 
 
 def _newton_step(problem: Problem, prior: GaussianPrior, at: Start, rtol: float) -> _Step:
+    """Return the Newton step from `at`, by the block elimination in the module's docstring."""
     rows = at.rows
     assert rows is not None
     design = problem.design if rows.leads is None else problem.design.with_leads(rows.leads)
     gradient = rows.gradient.moved(prior.resistance(design, prior.departure(at.point)), -1)
 
-    size = float(norms(gradient.random_effects))
-    least = rtol * max(at.data_pull, size)
-    goal = least if problem.likelihood.is_quadratic else max(least, _STEP_RTOL * size)
+    gradient_norm = float(norms(gradient.random_effects))
+    least = rtol * max(at.data_pull, gradient_norm)
+    goal = least if problem.likelihood.is_quadratic else max(least, _STEP_RTOL * gradient_norm)
     guesses = None
     if at.coupling is not None and at.coupling.size:
         guesses = np.column_stack([np.zeros(design.size), at.coupling])
     factored = Factored(System(design, rows.stiffness, prior.precision), rough=rtol >= ROUGH)
     needs_factor = problem.likelihood.is_quadratic or problem.likelihood.is_variational
-    solutions = (factored.solve_to if needs_factor else factored.solve_once)(
+    solve = factored.solve_to if needs_factor else factored.solve_once
+    solutions = solve(
         np.column_stack([gradient.random_effects, rows.border]),
         np.append(goal, rtol * norms(rows.border)),
         guesses,
     )
 
-    alone, coupling = solutions[:, 0], solutions[:, 1:]
+    given_fixed, coupling = solutions[:, 0], solutions[:, 1:]
     covariance = _effect_covariance(rows.corner - rows.border.T @ coupling, prior)
-    of_effects = covariance @ (gradient.fixed_effects - rows.border.T @ alone)
-    direction = Latent(alone - coupling @ of_effects, of_effects)
+    fixed_step = covariance @ (gradient.fixed_effects - rows.border.T @ given_fixed)
+    direction = Latent(given_fixed - coupling @ fixed_step, fixed_step)
     gain = gradient.dot(direction)
-    is_within_error = not design.dense and size <= least and gain <= rtol * design.size
+    is_within_error = not design.dense and gradient_norm <= least and gain <= rtol * design.size
     return _Step(direction, gain, is_within_error, coupling, covariance, factored)
 
 
 def _log_posterior(problem: Problem, prior: GaussianPrior, point: Latent, rows: Quadratic) -> float:
+    """Return the log-likelihood less the prior's quadratic penalty, at β = 1."""
     departure = prior.departure(point)
     return rows.value - departure.dot(prior.resistance(problem.design, departure)) / 2
 
@@ -120,7 +136,11 @@ def _log_posterior(problem: Problem, prior: GaussianPrior, point: Latent, rows: 
 def _line_search(
     problem: Problem, prior: GaussianPrior, at: Start, step: _Step, rounding: float
 ) -> tuple[Latent, Quadratic]:
-    """Halve the step until it wins a fair part of what it promised."""
+    """Halve the step until it meets Armijo's condition, and return the new point and expansion.
+
+    The first trial changes no gap by more than `_REACH` units. `rounding` is the error to allow in
+    the log posterior.
+    """
     assert at.rows is not None
     if not (step.direction.random_effects.any() or step.direction.fixed_effects.any()):
         return at.point, at.rows  # the gradient was within the solver's goal already
@@ -136,7 +156,7 @@ def _line_search(
 
 
 def _prepared(problem: Problem, prior: GaussianPrior, start: Start | None) -> Start:
-    """With the held effects at their values, and the likelihood expanded."""
+    """Complete a start: set the held fixed effects to their values, and expand the likelihood."""
     origin = Latent(np.zeros(problem.design.size), prior.effect_means)
     if start is None:
         rows = expand(problem, origin)
@@ -147,9 +167,11 @@ def _prepared(problem: Problem, prior: GaussianPrior, start: Start | None) -> St
     return Start(point, start.coupling, start.rows or expand(problem, point), data_pull)
 
 
-def _close_enough(problem: Problem, prior: GaussianPrior, rtol: float) -> float:
-    """A gain that is not worth another step. With a curvature that is not the true one, each step
-    adds only a digit or so. The gain is the sum of the unknowns' squared moves, in their sds.
+def _negligible_gain(problem: Problem, prior: GaussianPrior, rtol: float) -> float:
+    """Return the gain below which another step is not worth taking, if the curvature is inexact.
+
+    Convergence is then only linear, and each step adds a digit or so. The gain is the sum of the
+    effects' squared moves, in their sds.
     """
     of_dense = 1e-8 if problem.likelihood.is_variational else 1e-10
     squared_move = of_dense if problem.design.dense else max(rtol, 1e-6)
@@ -157,14 +179,17 @@ def _close_enough(problem: Problem, prior: GaussianPrior, rtol: float) -> float:
 
 
 class _DampedVariances:
-    """The variances over which a likelihood is averaged. They and the mean can chase each other,
-    so they follow less closely whenever they turn back.
+    """The gaps' variances in a variational fit, updated with damping.
+
+    The variances and the mean depend on each other and can oscillate, so the update's step size is
+    halved whenever it reverses direction.
     """
 
     def __init__(self, variances: Any) -> None:
         self.variances, self._share, self._change = variances, 1.0, 0.0
 
     def follow(self, wanted: Any) -> Any:
+        """Move the variances toward those of the latest Gaussian, and return them."""
         if self.variances is None:
             self.variances = wanted
             return wanted
@@ -176,9 +201,10 @@ class _DampedVariances:
 
 
 def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol: float) -> Mode:
-    """Climb to the peak of the posterior, by default from the prior's mean.
+    """Maximise log p(y | θ) + log p(θ | φ) over θ, from `start` or else from the prior mean.
 
-    Iterative solves end at a residual of `rtol` times the pull of the data at that mean.
+    Iterative solves end at a residual of `rtol` times the norm of the likelihood's gradient at the
+    prior mean. A `ConvergenceError` is raised if no mode is found.
     """
     gap_variances = _DampedVariances(None if start is None else start.gap_variances)
     problem = problem.at(prior.parameters, gap_variances.variances)
@@ -196,24 +222,22 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
             if problem.design.dense and rtol >= ROUGH and problem.likelihood.is_exact:
                 converged |= step.gain <= _SMALL_GAIN * prior.unit**2
             if not problem.likelihood.is_exact:
-                converged |= step.gain <= max(_close_enough(problem, prior, rtol), 10 * rounding)
-            if problem.likelihood.is_variational and (
-                gap_variances.variances is None or not converged
-            ):
-                problem = problem.at(
-                    prior.parameters, gap_variances.follow(step.factored.row_variances())
-                )
+                converged |= step.gain <= max(_negligible_gain(problem, prior, rtol), 10 * rounding)
+            needs_variances = gap_variances.variances is None or not converged
+            if problem.likelihood.is_variational and needs_variances:
+                variances = gap_variances.follow(step.factored.row_variances())
+                problem = problem.at(prior.parameters, variances)
                 rows, converged = expand(problem, point), False
         if not np.isfinite(rows.value):
             break
         if converged:
-            peak = _log_posterior(problem, prior, point, rows)
-            gaussian = step.coupling, step.effect_covariance, step.factored
             return Mode(
                 point,
-                *gaussian,
+                step.coupling,
+                step.effect_covariance,
+                step.factored,
                 rows,
-                peak,
+                _log_posterior(problem, prior, point, rows),
                 at.data_pull,
                 prior.parameters,
                 gap_variances.variances,

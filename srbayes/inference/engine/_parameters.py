@@ -1,7 +1,13 @@
-"""How the evidence changes with the likelihood's own parameters, such as the width of its noise.
+"""Derivatives of the marginal likelihood in the likelihood's parameters, such as a noise's width.
 
-They are learnt with the scales, and not with the mode. A joint mode would take no account of the
-freedom that the scores use up, and with few games for each item it would shrink a noise to nothing.
+These parameters ψ are estimated with the hyperparameters, and not jointly with the mode. A joint
+mode would ignore the degrees of freedom that the scores use up, and with few games for each item it
+would shrink a noise to nothing.
+
+With ℓ the log-likelihood, H the posterior precision, and J = ∂²ℓ/∂θ∂ψ, the mode moves by H⁻¹J, and
+
+    gradient  = β·∂ℓ/∂ψ + ∂(−½ log det H)/∂ψ + (H⁻¹J)ᵀ·∇(−½ log det H)
+    curvature = −β·(∂²ℓ/∂ψ² + JᵀH⁻¹J)
 """
 
 from typing import Any, NamedTuple
@@ -17,17 +23,21 @@ from srbayes.utils._runtime import fetched, kernel, library, row_kernel
 
 
 class InParameters(NamedTuple):
+    """The gradient and curvature of the log marginal likelihood in the parameters ψ."""
+
     gradient: np.ndarray
-    curvature: np.ndarray  # of the peak, once the mode has followed
-    random_moves: np.ndarray  # of the mode: a column for each parameter
+    curvature: np.ndarray  # of the log posterior, profiled over θ
+    random_moves: np.ndarray  # ∂û/∂ψ, with shape (n_random, n_parameters)
 
 
 @row_kernel
 def _derivatives(
     likelihood: Likelihood, parameters: tuple[Any, ...], predictors: Any, own: Any, variances: Any
 ) -> Any:
-    """With the predictors held: of the value, of the log volume, and of each row's slope. Then
-    the value's second derivatives.
+    """Return derivatives in the parameters, with the linear predictors held fixed.
+
+    They are the first derivatives of ℓ, of −½ log det H and of each row's slope, and then the
+    second derivatives of ℓ.
     """
 
     def parts(parameters: tuple[Any, ...]) -> tuple[Any, Any, Any]:
@@ -39,34 +49,38 @@ def _derivatives(
 
 
 @kernel
-def _forces(problem: Problem, point: Latent, parameters: tuple[Any, ...], variances: Any) -> Any:
-    of_value, of_volume, of_slopes, second = _derivatives(
+def _derivatives_in_latent(
+    problem: Problem, point: Latent, parameters: tuple[Any, ...], variances: Any
+) -> Any:
+    """Return ∂ℓ/∂ψ, ∂(−½ log det H)/∂ψ, ∂²ℓ/∂ψ², and J with a column for each parameter."""
+    of_value, of_log_det, of_slopes, second = _derivatives(
         problem.likelihood, parameters, *problem.predict(point), variances
     )
-    forces = [problem.pull(slopes, 0.0) for slopes in of_slopes]
-    columns = (library(*parts).stack(parts, axis=1) for parts in zip(*forces, strict=True))
-    return of_value, of_volume, second, Latent(*columns)
+    gradients = [problem.pull(slopes, 0.0) for slopes in of_slopes]
+    columns = (library(*parts).stack(parts, axis=1) for parts in zip(*gradients, strict=True))
+    return of_value, of_log_det, second, Latent(*columns)
 
 
 def in_parameters(
-    problem: Problem, mode: Mode, beta: float, volume_force: Latent, variances: Any
+    problem: Problem, mode: Mode, beta: float, log_det_gradient: Latent, variances: Any
 ) -> InParameters:
-    """`variances` are those of the rows' gaps, at β = 1."""
-    found = _forces(
-        problem.at(mode.parameters, mode.gap_variances), mode.point, mode.parameters, variances
-    )
-    of_value, of_volume, second, forces = fetched(found)
+    """Return the gradient and curvature in the parameters, by the module's formulas.
 
-    effect_moves = mode.effect_covariance @ (
-        forces.fixed_effects - mode.coupling.T @ forces.random_effects
-    )
-    random_moves = (
-        mode.factored.solve(forces.random_effects, 10 * ROUGH) - mode.coupling @ effect_moves
-    )
-    through_mode = (
-        volume_force.random_effects @ random_moves + volume_force.fixed_effects @ effect_moves
-    )
-    absorbed = forces.random_effects.T @ random_moves + forces.fixed_effects.T @ effect_moves
+    `log_det_gradient` is that of −½ log det H in θ. `variances` are those of the gaps, at β = 1.
+    """
+    problem = problem.at(mode.parameters, mode.gap_variances)
+    derivatives = _derivatives_in_latent(problem, mode.point, mode.parameters, variances)
+    of_value, of_log_det, second, cross = fetched(derivatives)
 
-    gradient = beta * np.array(of_value) + np.array(of_volume) + through_mode
+    # H⁻¹J, by the same block elimination as a Newton step.
+    reduced = cross.fixed_effects - mode.coupling.T @ cross.random_effects
+    fixed_moves = mode.effect_covariance @ reduced
+    given_fixed = mode.factored.solve(cross.random_effects, 10 * ROUGH)
+    random_moves = given_fixed - mode.coupling @ fixed_moves
+
+    in_random, in_fixed = log_det_gradient
+    through_mode = in_random @ random_moves + in_fixed @ fixed_moves
+    absorbed = cross.random_effects.T @ random_moves + cross.fixed_effects.T @ fixed_moves
+
+    gradient = beta * np.array(of_value) + np.array(of_log_det) + through_mode
     return InParameters(gradient, -beta * (np.array(second) + absorbed), random_moves)

@@ -1,7 +1,8 @@
-"""A model's rows as the engine sees them, and the passes over them that Newton's method needs.
+"""A latent Gaussian model as arrays, and the passes over its rows that Newton's method needs.
 
-predictor of a row    η = Xθ + offset
-outcome               y | η, from the likelihood
+latent effects      θ = (u, b), with a Gaussian prior
+linear predictor    η = Xu + Fb + offset
+outcome             y | η, from the likelihood
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +17,10 @@ _LEAST_CURVATURE = 1e-30  # a row whose curvature underflowed would cut the netw
 
 
 class Latent(NamedTuple):
-    """θ: the many unknowns that are each in a few rows, and the few that are in all."""
+    """The latent effects θ, or a step or gradient of the same shape.
+
+    The many random effects u are each in a few rows. The few fixed effects b may be in every row.
+    """
 
     random_effects: Any
     fixed_effects: Any
@@ -34,39 +38,39 @@ class Latent(NamedTuple):
 
 
 class Problem(NamedTuple):
-    design: Design  # the columns of X for the local unknowns
-    columns: Any  # those for the effects, with shape (n_rows, n_effects)
+    """The design matrices, offsets and likelihood of a model: everything but its prior."""
+
+    design: Design  # X, the sparse design matrix of the random effects
+    columns: Any  # F, the design matrix of the fixed effects, with shape (n_rows, n_fixed)
     offsets: Any
-    own_unit: Any  # picks the likelihood's own effect out of all; zero if it has none
+    own_unit: Any  # the unit vector that picks the likelihood's own effect from b, or zeros
     likelihood: Likelihood
 
     def predict(self, point: Latent) -> tuple[Any, Any]:
-        """Each row's predictor, and the likelihood's own effect."""
+        """Return each row's linear predictor, and the likelihood's own effect."""
         predictors = self.design.predict(point.random_effects) + self.columns @ point.fixed_effects
         return predictors + self.offsets, self.own_unit @ point.fixed_effects
 
     def at(self, parameters: tuple[float, ...], gap_variances: Any = None) -> "Problem":
-        """With these values of the likelihood's parameters, and of its gaps' variances."""
+        """Return the problem at these parameters of the likelihood, and variances of the gaps."""
         likelihood = self.likelihood.at(parameters)
-        return self._replace(
-            likelihood=likelihood
-            if gap_variances is None
-            else likelihood.with_gap_variances(gap_variances)
-        )
+        if gap_variances is not None:
+            likelihood = likelihood.with_gap_variances(gap_variances)
+        return self._replace(likelihood=likelihood)
 
     def pull(self, on_predictors: Any, on_own: Any) -> Latent:
-        """The chain rule: from derivatives in what `predict` gives, to those in θ."""
+        """Return the gradient in θ, by the chain rule from derivatives in what `predict` gives."""
         on_effects = on_predictors @ self.columns + self.own_unit * on_own
         return Latent(self.design.pull(on_predictors), on_effects)
 
 
 class GaussianPrior(NamedTuple):
-    """The prior on θ, at β = 1. An effect of infinite precision is held at its mean."""
+    """The prior on θ, at β = 1. A fixed effect of infinite precision is held at its mean."""
 
-    precision: PriorPrecision
+    precision: PriorPrecision  # Q, of the random effects, whose prior mean is zero
     effect_means: np.ndarray
     effect_precisions: np.ndarray
-    parameters: tuple[float, ...] = ()  # of the likelihood, which are held like the scales
+    parameters: tuple[float, ...] = ()  # of the likelihood, estimated with the hyperparameters
     unit: float = 1.0  # a gap that decides a game about as firmly as 2 in log-odds
 
     @property
@@ -74,11 +78,11 @@ class GaussianPrior(NamedTuple):
         return np.isfinite(self.effect_precisions)
 
     def departure(self, point: Latent) -> Latent:
-        """From the prior's mean."""
+        """Return θ less its prior mean."""
         return Latent(point.random_effects, point.fixed_effects - self.effect_means)
 
     def resistance(self, design: Design, departure: Latent) -> Latent:
-        """The force with which the prior pulls back."""
+        """Return the prior precision times `departure`: minus the gradient of the log prior."""
         precisions = np.where(self.is_free, self.effect_precisions, 0)
         return Latent(
             forces_of(design, self.precision, departure.random_effects),
@@ -90,23 +94,26 @@ _prior_forces = kernel(prior_forces)
 
 
 def forces_of(design: Design, prior: PriorPrecision, x: np.ndarray) -> np.ndarray:
-    """Q·x. Only springs between opponents need the rows."""
+    """Return Q·x. Only a prior that correlates opponents needs a pass over the rows."""
     if prior.gamma is None:
         return prior_forces(design, prior, x)
     return np.asarray(_prior_forces(design, prior, x))
 
 
 class Quadratic(NamedTuple):
-    """The log-likelihood to second order. Its Hessian is minus [[XᵀCX, border], [.., corner]]."""
+    """The log-likelihood at a point, to second order in θ.
+
+    Its Hessian is −[[XᵀCX, border], [borderᵀ, corner]].
+    """
 
     value: float
     gradient: Latent
-    border: Any
-    corner: Any
-    # These have a value for each row, and stay where the rows are.
-    stiffness: Any  # C
-    slopes: Any
-    leads: Any
+    border: Any  # XᵀCF, plus the own effect's part; shape (n_random, n_fixed)
+    corner: Any  # FᵀCF, plus the own effect's part; shape (n_fixed, n_fixed)
+    # These have a value for each row, and stay on the device that holds the rows.
+    stiffness: Any  # the curvatures C
+    slopes: Any  # ∂ℓ/∂η
+    leads: Any  # for contests, the contrasts in which C is diagonal
 
 
 @kernel
@@ -115,33 +122,34 @@ def _expand(problem: Problem, point: Latent) -> Quadratic:
     rows = likelihood.expand(*problem.predict(point))
     xp = library(rows.slope)
     design = problem.design if rows.leads is None else problem.design.with_leads(rows.leads)
-    stiffness = rows.curvature
+    curvature = rows.curvature
     if not likelihood.is_quadratic:
-        stiffness = xp.maximum(stiffness, _LEAST_CURVATURE * likelihood.weights)
+        curvature = xp.maximum(curvature, _LEAST_CURVATURE * likelihood.weights)
 
     border, corner = xp.zeros((design.size, 0)), xp.zeros((0, 0))
     if len(own_unit):
         columns = design.contrast(problem.columns)
-        with_own = xp.broadcast_to(rows.cross_curvature, stiffness.shape)
-        by_effect = upright(stiffness, columns) * columns + xp.outer(with_own, own_unit)
+        with_own = xp.broadcast_to(rows.cross_curvature, curvature.shape)
+        by_effect = upright(curvature, columns) * columns + xp.outer(with_own, own_unit)
         by_own = with_own @ columns + own_unit * xp.sum(rows.own_curvature)
         border, corner = design.net(by_effect), columns.T @ by_effect + xp.outer(own_unit, by_own)
     gradient = problem.pull(rows.slope, xp.sum(rows.own_slope))
-    is_given = stiffness is likelihood.weights  # and then not worth a copy
-    by_row = None if is_given else stiffness, rows.slope, rows.leads
+    is_given = curvature is likelihood.weights  # and then not worth a copy
+    by_row = None if is_given else curvature, rows.slope, rows.leads
     return Quadratic(rows.value.sum(), gradient, border, corner, *by_row)
 
 
 def expand(problem: Problem, point: Latent) -> Quadratic:
-    found = _expand(problem, point)
-    value, gradient, border, corner = fetched(found[:4])
-    stiffness = problem.likelihood.weights if found.stiffness is None else found.stiffness
-    return Quadratic(float(value), gradient, border, corner, stiffness, found.slopes, found.leads)
+    """Return the log-likelihood at `point`, with its gradient and Hessian in θ."""
+    rows = _expand(problem, point)
+    value, gradient, border, corner = fetched(rows[:4])
+    curvature = problem.likelihood.weights if rows.stiffness is None else rows.stiffness
+    return Quadratic(float(value), gradient, border, corner, curvature, rows.slopes, rows.leads)
 
 
 @kernel
 def reach(problem: Problem, step: Latent) -> Any:
-    """The most that a step changes the gap of a row that counts."""
+    """Return the largest change that a step makes to the gap of any row of positive weight."""
     gaps = problem.design.contrast(problem._replace(offsets=0.0).predict(step)[0])
     return (abs(gaps) * (problem.likelihood.weights > 0)).max()
 

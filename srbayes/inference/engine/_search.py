@@ -1,7 +1,9 @@
-"""Learn all the log scales together, by quasi-Newton steps up the evidence.
+"""Estimate the hyperparameters φ by maximising the marginal likelihood (empirical Bayes).
 
-Only gradients are used, for the iterative solver gives no values. In place of a line search, steps
-stay within a radius that shrinks whenever one overshoots.
+Each round finds the posterior mode at φ, and takes a quasi-Newton step: the curvature is the
+average information, refined by BFGS. Only gradients are used, because the iterative solver gives no
+determinants and so no values. In place of a line search, steps stay within a trust radius that
+shrinks whenever one overshoots.
 """
 
 from typing import NamedTuple
@@ -21,29 +23,29 @@ from srbayes.linalg._noise import count_simulations
 from srbayes.linalg._system import Design
 
 _MAX_ROUNDS = 80
-_RADIUS = 2.0  # the longest step in any log scale
+_RADIUS = 2.0  # the longest step along any eigenvector of the curvature
 _NEAR = 0.2  # after steps this short, the curvature is only refined and no longer replaced
 _WITHIN_NOISE = 0.25  # a squared step, in standard errors, that a few simulations cannot improve on
-_PER_UNKNOWN = 1e-4  # a gain in log evidence that changes no score by a hundredth of its sd
+_PER_UNKNOWN = 1e-4  # a gain in log p(y | φ) that changes no score by a hundredth of its sd
 _FEW_UNKNOWNS = 4096  # up to here rounds are cheap, and the sds still gain from one more
-_LEAST_CURVATURE = 0.02  # under that of the widest prior on a log scale
+_LEAST_CURVATURE = 0.02  # under that of the widest prior on a log hyperparameter
 
 
 class SearchResult(NamedTuple):
-    """The last round's findings."""
+    """The hyperparameters, mode and marginal likelihood of the search's last round."""
 
     phi: np.ndarray  # at which `mode` and `marginal` were found
-    proposal: np.ndarray  # one more step on, and so nearer the peak
+    proposal: np.ndarray  # one more step on, and so nearer the maximum
     mode: Mode
     marginal: MarginalLikelihood
 
 
 class SearchError(ConvergenceError):
-    """The scales did not settle."""
+    """The search for the hyperparameters did not converge."""
 
 
 def _secant_update(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
-    """BFGS: make the curvature agree with the `fall` in the gradient over the last step."""
+    """Return the BFGS update, which agrees with the `fall` in the gradient over the last step."""
     image = curvature @ step
     predicted, measured = step @ image, step @ fall
     if not (measured > 0 and predicted > 0):
@@ -51,15 +53,15 @@ def _secant_update(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) ->
     return curvature - np.outer(image, image) / predicted + np.outer(fall, fall) / measured
 
 
-class _Climber:
-    """Chooses each step, from the evidence here and what the last step showed."""
+class _QuasiNewton:
+    """Chooses each step in φ, from the gradient and curvature here and at the last step."""
 
     def __init__(self) -> None:
         self._radius = _RADIUS
         self._last: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def _corrected(self, gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
-        """The curvature to trust. Also adjusts the radius."""
+        """Return the curvature to use for the next step, and adjust the trust radius."""
         if self._last is None:
             return curvature
         step, gradient_before, curvature_before = self._last
@@ -78,11 +80,12 @@ class _Climber:
         return curvature
 
     def step(self, marginal: MarginalLikelihood) -> np.ndarray:
+        """Return the next step in φ: a damped Newton step, clipped to the trust radius."""
         gradient = marginal.gradient
         curvature = self._corrected(gradient, marginal.curvature)
-        # In log scales the true curvature differs from the average information by about this.
+        # In log coordinates the true curvature differs from the average information by about this.
         values, vectors = np.linalg.eigh(curvature + np.diag(np.abs(gradient)) / (2 * _RADIUS))
-        # Shortening each direction alone lets well-known scales settle while vague ones travel.
+        # Clipping each direction alone lets well-determined ones converge while vague ones travel.
         lengths = vectors.T @ gradient / np.maximum(np.abs(values), _LEAST_CURVATURE)
         step = vectors @ np.clip(lengths, -self._radius, self._radius)
         self._last = step, gradient, curvature
@@ -90,7 +93,11 @@ class _Climber:
 
 
 def _negligible_gain(design: Design, tolerance: float) -> float:
-    """A scale that the data hardly touch may still be moving, while the fit no longer is."""
+    """Return the predicted gain in log marginal likelihood below which the search stops.
+
+    A hyperparameter that the data hardly determine may still be moving when the fit no longer is.
+    With the iterative solver, the bound also allows for the noise of the simulations.
+    """
     if design.dense:
         return 25 * tolerance**2
     noise = min(_WITHIN_NOISE, 2 / count_simulations(design.size))
@@ -105,20 +112,22 @@ def search_hyperparameters(
     key: np.ndarray,
     start: Start | None = None,
 ) -> SearchResult:
-    """Climb from `phi` until no log scale would move by more than `tolerance`.
+    """Maximise log p(y | φ) + log p(φ) over φ, starting from `phi`.
 
-    `key` seeds any simulations, and `start` is a guess at the first mode.
+    The search stops when no hyperparameter would move by more than `tolerance`, or when the gain
+    would be negligible. It raises `SearchError` if neither happens. `key` seeds any simulations,
+    and `start` is a guess at the first mode.
     """
-    climber, simulations = _Climber(), None
+    optimiser, simulations = _QuasiNewton(), None
     for _ in range(_MAX_ROUNDS):
         mode = find_mode(problem, space.prior(phi), start, ROUGH)
         marginal = marginal_likelihood(problem, space, phi, mode, key, simulations)
         if not (np.isfinite(marginal.gradient).all() and np.isfinite(marginal.curvature).all()):
             break
-        step = climber.step(marginal)
+        step = optimiser.step(marginal)
         is_short = np.abs(step).max(initial=0) <= tolerance
         if is_short or marginal.gradient @ step <= _negligible_gain(problem.design, tolerance):
             return SearchResult(phi, phi + step, mode, marginal)
         phi, start, simulations = phi + step, mode.as_start(), marginal.expected.simulations
-        del mode, marginal  # and with them a factor, before the next is made
+        del mode, marginal  # frees the factor of K before the next one is made
     raise SearchError

@@ -1,7 +1,13 @@
-"""A Gaussian belief about θ, asked about linear maps of it.
+"""The Gaussian posterior of θ = (u, b), and the moments and draws of linear functions of it.
 
-Its covariance, times β, is the sum of three independent parts: W; the effects, with covariance Z,
-which move the local unknowns by −G; and each component's shift, with variance 1/(α·size).
+The covariance is never formed. It is the sum of three independent parts, so that a quantity aᵀu +
+fᵀb has
+
+    β·variance = aᵀWa + (f − Gᵀa)ᵀ·Z·(f − Gᵀa) + Σ_c (Σ_{i ∈ c} aᵢ)² / (α·n_c).
+
+W is the covariance of the random effects u given the fixed effects b: K⁻¹, without the shifts. Z is
+the covariance of b, and a change δ in b moves u by −Gδ. The last term is for the *shift* of each
+connected component c: the mean of its n_c levels, of which the data say nothing.
 """
 
 from collections.abc import Callable
@@ -22,29 +28,34 @@ _BLOCK = 2**24  # values in a block of right-hand sides
 
 
 def half_width(level: float) -> float:
-    """Of a standard normal's central interval."""
+    """Return the half-width of a standard normal's central interval with probability `level`."""
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianPosterior:
-    """With `centered`, levels are relative to their mean; at α = 0, always to their component's."""
+    """The exact, Laplace or variational posterior of θ.
 
-    inverse: Inverse
-    random_effects: np.ndarray
-    fixed_effects: np.ndarray
-    coupling: np.ndarray  # G
-    effect_covariance: np.ndarray  # Z
-    stiffness: np.ndarray  # of each row, kept so that W can be made again
+    Where a method takes `centered`, levels are then relative to their overall mean. At α = 0 they
+    are always relative to the mean of their component.
+    """
+
+    inverse: Inverse  # W
+    random_effects: np.ndarray  # the mean of u, with shape (n_random,)
+    fixed_effects: np.ndarray  # the mean of b, with shape (n_fixed,)
+    coupling: np.ndarray  # G, with shape (n_random, n_fixed)
+    effect_covariance: np.ndarray  # Z, at β = 1
+    stiffness: np.ndarray  # the rows' curvatures C, kept so that W can be made again
     leads: np.ndarray | None  # likewise, for contests
     alpha: float
-    gamma: float | None  # how firmly the prior ties opponents together, if it does
+    gamma: float | None  # the prior precision of the gap between opponents, if there is one
     beta: float
 
-    n_parts = 1  # of the mixture that `gaps` gives
+    n_parts = 1  # the number of Gaussians in the mixture that `gaps` gives
 
     @property
     def is_estimated(self) -> bool:
+        """Whether variances are Monte Carlo estimates, as they are with the iterative solver."""
         return not self.inverse.is_exact
 
     @property
@@ -53,7 +64,7 @@ class GaussianPosterior:
 
     @property
     def _effect_root(self) -> np.ndarray:
-        """The Cholesky factor of Z, in which an effect that the user fixed has zeros."""
+        """The Cholesky factor of Z, with zeros for a fixed effect whose value the user gave."""
         is_fixed = np.diag(self.effect_covariance) == 0
         return np.linalg.cholesky(self.effect_covariance + np.diag(is_fixed)) * ~is_fixed
 
@@ -61,24 +72,24 @@ class GaussianPosterior:
         return design.at(self.random_effects, self.fixed_effects)
 
     def summary(self, design: DesignMatrix, level: float) -> tuple[np.ndarray, ...]:
-        """Each quantity's mean, sd and central interval."""
+        """Return each quantity's mean, sd, and the two ends of its central interval."""
         mean, sd = self.mean(design), np.sqrt(self.variances(design))
         return mean, sd, mean - half_width(level) * sd, mean + half_width(level) * sd
 
     def effect_summary(self, level: float) -> tuple[np.ndarray, ...]:
-        """Each effect's mean, sd and central interval."""
+        """Return each fixed effect's mean, sd, and the two ends of its central interval."""
         sd = np.sqrt(np.diag(self.effect_covariance) / self.beta)
         reach = half_width(level) * sd
         return self.fixed_effects, sd, self.fixed_effects - reach, self.fixed_effects + reach
 
     def _on_effects(self, design: DesignMatrix) -> np.ndarray:
-        """How each quantity moves with the effects, once the local unknowns have responded."""
+        """Return f − Gᵀa for each quantity: its slope in b, once u has responded to b."""
         if not len(self.fixed_effects):
             return np.zeros((len(design), 0))
         return design.fixed_effects - design.of_random(self.coupling)
 
     def _on_shifts(self, design: DesignMatrix) -> list[tuple[np.ndarray, Any]]:
-        """The component and the value of each entry that is on the levels."""
+        """Return the components and values of the entries on levels, unless W holds the shifts."""
         labels = self.components.labels
         if self.inverse.is_anchored:
             return []
@@ -86,18 +97,21 @@ class GaussianPosterior:
         return [(labels[index], value) for index, value in on_levels]
 
     def _shift_variances(self, design: DesignMatrix, centered: bool) -> np.ndarray:
-        """Times α. Summed in an order that leaves exactly zero for a gap within a component."""
+        """Return α·β times the variance that shifts and unseen items add to each quantity.
+
+        The order of summation leaves exactly zero for a gap within a component.
+        """
         shifts, sizes = self._on_shifts(design), self.components.sizes
         total = np.zeros(len(design)) + design.unseen
         for component, value in shifts:
-            net = sum(other * (theirs == component) for theirs, other in shifts)
+            net = sum(other * (label == component) for label, other in shifts)
             total += value * net / sizes[component]
         if centered:
             total -= sum(value for _, value in shifts) ** 2 / sizes.sum()
         return total
 
     def variances(self, design: DesignMatrix, *, centered: bool = True) -> np.ndarray:
-        """Exact with the dense solver, and estimated with the iterative one."""
+        """Return each quantity's variance, which the iterative solver only estimates."""
         on_effects = self._on_effects(design)
         total = self.inverse.variances(design.entries) + design.noise
         total += np.sum(on_effects @ self.effect_covariance * on_effects, axis=1)
@@ -106,9 +120,9 @@ class GaussianPosterior:
         return total / self.beta
 
     def gaps(self, design: DesignMatrix) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of each gap, with shape (1, n_games).
+        """Return the mean and variance of each gap, both with shape (1, n_games).
 
-        At α = 0 nothing is known across components: the variance is infinite.
+        At α = 0 nothing is known across components, and the variance of such a gap is infinite.
         """
         variances = self.variances(design, centered=False)
         if self.alpha == 0:
@@ -116,19 +130,22 @@ class GaussianPosterior:
         return self.mean(design)[None], variances[None]
 
     def response(
-        self, forces: np.ndarray, on_effects: np.ndarray, rtol: float | None = None
+        self, on_random: np.ndarray, on_effects: np.ndarray, rtol: float | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The covariance of θ with each column's quantity, leaving out the shifts."""
-        fixed_effects = self.effect_covariance @ (on_effects - self.coupling.T @ forces)
-        random_effects = self.inverse.solve(forces, rtol) - self.coupling @ fixed_effects
+        """Return the covariances of u and of b with some quantities, leaving out the shifts.
+
+        Each quantity aᵀu + fᵀb has a column a in `on_random`, and a column f in `on_effects`.
+        """
+        fixed_effects = self.effect_covariance @ (on_effects - self.coupling.T @ on_random)
+        random_effects = self.inverse.solve(on_random, rtol) - self.coupling @ fixed_effects
         return random_effects / self.beta, fixed_effects / self.beta
 
     def sweeps(self, design: DesignMatrix) -> bool:
-        """Whether their covariance comes from one sweep through time, and not a solve for each."""
+        """Tell whether the covariance takes one sweep through time, and not a solve a quantity."""
         return is_worth_sweeping(self.inverse.network, self.inverse.system, design.entries)
 
     def _covariance_of_unknowns(self, design: DesignMatrix, rtol: float | None) -> np.ndarray:
-        """Leaving out the shifts. It takes a sweep through time, or a solve for each quantity."""
+        """Return the quantities' covariance under W and Z, by a sweep or by a solve for each."""
         assert design.fixed_effects is not None
         if self.sweeps(design):
             on_effects = self._on_effects(design)
@@ -141,28 +158,33 @@ class GaussianPosterior:
         with progress("Solving", count) as bar:
             for start in range(0, count, width):
                 part = slice(start, start + width)
-                forces = design.take(part).forces(len(self.random_effects))
-                responses = self.response(forces, design.fixed_effects[part].T, rtol)
+                columns = design.take(part).forces(len(self.random_effects))
+                responses = self.response(columns, design.fixed_effects[part].T, rtol)
                 matrix[:, part] = design.apply(*responses)
-                bar.update(forces.shape[1])
+                bar.update(columns.shape[1])
         return matrix
 
     def covariance(
         self, design: DesignMatrix, *, centered: bool = True, rtol: float | None = None
     ) -> np.ndarray:
-        """Exact at any size, unless `rtol` lets the solves stop early."""
+        """Return the quantities' covariance matrix.
+
+        It is exact with either solver, unless `rtol` lets the solves stop early.
+        """
         matrix = self._covariance_of_unknowns(design, rtol)
         rest = np.diag(np.zeros(len(design)) + design.noise)
         if self.alpha > 0:
             shifts, sizes = self._on_shifts(design), self.components.sizes
-            for ours, value in shifts:
-                for theirs, other in shifts:
-                    shared = (ours[:, None] == theirs) / sizes[theirs] - centered / sizes.sum()
+            for of_rows, value in shifts:
+                for of_columns, other in shifts:
+                    shared = (of_rows[:, None] == of_columns) / sizes[
+                        of_columns
+                    ] - centered / sizes.sum()
                     rest += np.reshape(value, (-1, 1)) * other * shared / self.alpha
         return (matrix + matrix.T) / 2 + rest / self.beta
 
     def prob_positive(self, design: DesignMatrix) -> float:
-        """For one quantity."""
+        """Return the probability that the design's one quantity is positive."""
         sd = np.sqrt(self.covariance(design, centered=False)[0, 0])
         return NormalDist().cdf(self.mean(design)[0] / sd)
 
@@ -174,7 +196,10 @@ class GaussianPosterior:
         key: np.ndarray,
         noise: Callable[[int], np.ndarray],
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`noise(start)` is a batch of the quantities' draws under W alone, as columns."""
+        """Return draws of the quantities and fixed effects, as sums of the three independent parts.
+
+        `noise(start)` returns a batch of the quantities' draws under W alone, as columns.
+        """
         random, batch = np.random.default_rng(key), self.inverse.batch
         changes = random.normal(size=(count, len(self.fixed_effects))) @ self._effect_root.T
         shifts, sizes = self._on_shifts(design), self.components.sizes
@@ -187,9 +212,8 @@ class GaussianPosterior:
                 if len(self.fixed_effects):
                     part += changes[start : start + batch] @ on_effects.T
                 if shifts and len(sizes) > 1 and self.alpha > 0:
-                    moves = random.normal(size=(len(part), len(sizes))) / np.sqrt(
-                        self.alpha * sizes
-                    )
+                    normals = random.normal(size=(len(part), len(sizes)))
+                    moves = normals / np.sqrt(self.alpha * sizes)
                     moves -= (moves @ sizes / sizes.sum())[:, None]
                     for component, value in shifts:
                         part += value * moves[:, component]
@@ -201,9 +225,10 @@ class GaussianPosterior:
     def draws(
         self, design: DesignMatrix, count: int, key: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Joint draws of the part of the quantities that θ holds, and of the effects, on rows.
+        """Return joint draws of the quantities and of the fixed effects, with a row for each draw.
 
-        The same key gives the same θ, whatever the loadings.
+        They leave out the design's `noise` and `unseen` parts, which are not in θ. The same key
+        gives the same θ, whatever the design.
         """
         n_items = len(self.components.labels)
         levels_only = all(index.max(initial=0) < n_items for index, _ in design.entries)
@@ -216,15 +241,17 @@ class GaussianPosterior:
     in_each_draw = draws
 
     def effect_draws(self, count: int, key: np.ndarray) -> np.ndarray:
-        """Those that `draws` gives for this key, with none of its solves."""
+        """Return the fixed effects that `draws` gives for this key, with none of its solves."""
         normals = np.random.default_rng(key).normal(size=(count, len(self.fixed_effects)))
         return self.fixed_effects + normals @ self._effect_root.T / np.sqrt(self.beta)
 
     def rough_draws(
         self, design: DesignMatrix, count: int, key: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`draws` of scores, for no solves and in float32: random mixtures of columns that carry
-        what items share, plus any part that is each item's own.
+        """Return approximate `draws` of scores, which need no solves.
+
+        Each is a random combination, in float32, of columns that carry the covariance between
+        items, plus any independent part of each item's own.
         """
         random, batch = np.random.default_rng([*key, 2]), self.inverse.batch
         shared, own = self.inverse.split(design.entries)

@@ -1,6 +1,7 @@
-"""W: the inverse of K with its shifts left out, for asking questions of a finished fit.
+"""W, the posterior covariance of the random effects given the fixed effects, at β = 1.
 
-Questions and answers are unpadded NumPy arrays.
+W is K⁻¹ with each component's shift projected out. This file has its interface, and the exact form
+from a Cholesky factor. Arguments and results are NumPy arrays, without the solvers' padding.
 """
 
 from collections.abc import Sequence
@@ -16,12 +17,12 @@ from srbayes.utils._runtime import fetched, float64
 from srbayes.utils._threads import in_stretches
 
 _CHUNK = 2**17  # values
-_LARGE_MATRIX = 1024  # unknowns; beyond this, forming all of W takes longer than most questions
-_FEW = 32  # entries for each unknown
+_LARGE_MATRIX = 1024  # unknowns; beyond this, forming all of W takes longer than most requests
+_FEW = 32  # entries for each unknown, below which a request does without all of W
 
 
 class Inverse:
-    """What both solvers share. Subclasses add `noise`, `variances` and `split`."""
+    """Products with W, for either solver. Subclasses add `noise`, `variances` and `split`."""
 
     batch: int  # how many columns to take at a time
     is_exact: bool
@@ -36,41 +37,45 @@ class Inverse:
 
     @property
     def is_anchored(self) -> bool:
-        """Whether the shifts are in W after all, because the levels' priors differ."""
+        """Whether W includes the shifts, as it must when the levels' prior precisions differ."""
         return self.system.design.anchored
 
     @cached_property
     def rough(self) -> Factored:
-        """For solves of a few digits. On a large network it takes half the memory."""
+        """K, factored for solves to a few digits. On a large network it takes half the memory."""
         return Factored(self.system, rough=True) if self.factored.is_vast else self.factored
 
     def solve(self, rhs: np.ndarray, rtol: float | None = None) -> np.ndarray:
-        """W·rhs, for a vector or for columns."""
+        """Return W·rhs, for a vector or for columns."""
         columns = self.network.pad(rhs.reshape(len(rhs), -1))
         solutions = self.factored.solve(columns, rtol or fine_rtol(self.system.design.size))
         return self.network.unpad(solutions).reshape(rhs.shape)
 
     def solve_roughly(self, rhs: np.ndarray) -> np.ndarray:
-        """W·rhs to two digits, for a vector."""
+        """Return W·rhs to two digits, for a vector."""
         return self.network.unpad(self.rough.solve(self.network.pad(rhs[:, None]), 1e-2))[:, 0]
 
     def noise(self, key: np.ndarray, start: int, levels_only: bool = False) -> np.ndarray:
-        """`batch` Gaussian columns with covariance W, numbered from `start`."""
+        """Return `batch` draws from N(0, W) as columns, numbered from `start`.
+
+        With `levels_only`, the rows after the levels may be left out.
+        """
         raise NotImplementedError
 
     def variances(self, entries: Sequence[Entry]) -> np.ndarray:
-        """aᵀWa, for each row a of a sparse matrix."""
+        """Return aᵀWa for each row a of the sparse matrix with these entries."""
         raise NotImplementedError
 
     def split(self, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray | None]:
-        """For rough draws of scores, in float32: S such that their covariance is about S·Sᵀ, and
-        the sd of any independent part besides.
+        """Return S and d, in float32, such that scores have a covariance near S·Sᵀ + diag(d²).
+
+        They serve for rough draws. d is None if S holds all of the covariance.
         """
         raise NotImplementedError
 
 
 def mixed(columns: np.ndarray, entries: Sequence[Entry], part: slice = slice(None)) -> np.ndarray:
-    """Some rows of a sparse matrix times the columns, in the columns' precision."""
+    """Return A[part]·columns in the columns' dtype, for the sparse matrix A with these entries."""
     total = None
     for index, value in entries:
         rows = columns.take(index[part], axis=0)
@@ -81,11 +86,11 @@ def mixed(columns: np.ndarray, entries: Sequence[Entry], part: slice = slice(Non
 
 
 def sums_of_squares(columns: np.ndarray, entries: Sequence[Entry]) -> np.ndarray:
-    """Of each row of `mixed`, a few at a time so that they stay in cache."""
+    """Return the squared norm of each row of A·columns, in chunks that stay in cache."""
     squares = np.empty(len(entries[0].index))
 
-    def fill(stretch: range) -> None:
-        part = slice(stretch.start, stretch.stop)
+    def fill(chunk: range) -> None:
+        part = slice(chunk.start, chunk.stop)
         rows = mixed(columns, entries, part)
         squares[part] = np.einsum("ij,ij->i", rows, rows, dtype=float)
 
@@ -94,12 +99,14 @@ def sums_of_squares(columns: np.ndarray, entries: Sequence[Entry]) -> np.ndarray
 
 
 class DenseInverse(Inverse):
+    """W, computed exactly from the Cholesky factor of K."""
+
     batch, is_exact = 500, True
 
     @cached_property
     @float64
     def _root(self) -> np.ndarray:
-        """R such that W = R·Rᵀ."""
+        """A matrix R such that W = R·Rᵀ."""
         cholesky = fetched(self.factored.factor.inner)
         assert isinstance(cholesky, _dense.Cholesky)
         self.factored.require(cholesky.resolved)

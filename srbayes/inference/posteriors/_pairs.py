@@ -1,4 +1,9 @@
-"""W when pair effects were eliminated: each follows its two levels, plus noise of its own."""
+"""The choice of an `Inverse`, and W for a model whose pair effects were eliminated.
+
+Given the levels, the pair effects are independent. With prior precision p, and a total curvature c
+on the pair's rows, an effect has variance 1/(p + c), and its mean moves by −c/(p + c) times the gap
+in levels. So only the levels need a solver.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,36 +21,39 @@ from srbayes.utils._runtime import float64, kernel
 
 @kernel
 def _reduce(system: System) -> tuple[Any, Any]:
-    softness = _solver.pair_softness(system)
-    return _solver.reduced(system, softness).stiffness, softness
+    """Return the rows' curvatures once pair effects are integrated out, and each 1/(p + c)."""
+    pair_variances = _solver.pair_softness(system)
+    return _solver.reduced(system, pair_variances).stiffness, pair_variances
 
 
 @float64
 def make_inverse(network: Network, system: System, seed: int = 0) -> Inverse:
-    """The `Inverse` that suits the system."""
-    design, inner, softness = system.design, system, None
+    """Return the `Inverse` that suits the system. `seed` is for any random probes."""
+    design, inner, pair_variances = system.design, system, None
     if design.only_pairs or (system.prior.gamma is not None and not design.entries):
-        stiffness, softness = _reduce(system)
+        curvature, pair_variances = _reduce(system)
         on_levels = system.prior._replace(anchors=np.zeros(0), gamma=None)
-        inner = System(design.of_levels(), stiffness, on_levels)
-    solved = network if softness is None else network.of_levels()
+        inner = System(design.of_levels(), curvature, on_levels)
+    solved = network if pair_variances is None else network.of_levels()
     inverse: Inverse
     if design.dense:
         inverse = DenseInverse(solved, Factored(inner))
     else:
         inverse = ProbedInverse(solved, Factored(inner), seed)
-    if softness is None:
+    if pair_variances is None:
         return inverse
-    return PairsInverse(network, Factored(system), inverse, np.asarray(softness))
+    return PairsInverse(network, Factored(system), inverse, np.asarray(pair_variances))
 
 
 def probed(inverse: Inverse) -> ProbedInverse | None:
-    """The part of an inverse that is estimated, if any."""
+    """Return the part of an inverse that is estimated from probes, or None if it is exact."""
     inner = inverse.levels if isinstance(inverse, PairsInverse) else inverse
     return inner if isinstance(inner, ProbedInverse) else None
 
 
 class PairsInverse(Inverse):
+    """W for levels and pair effects, from the levels' own W. `softness` is each 1/(p + c)."""
+
     def __init__(
         self, network: Network, factored: Factored, levels: Inverse, softness: np.ndarray
     ) -> None:
@@ -55,8 +63,8 @@ class PairsInverse(Inverse):
         ((pairs, signs),), count = network.blocks[0].entries, network.sizes[1]
         self.softness = softness[:count]
         # How far a pair's effect moves back when the gap of its two levels grows by 1.
-        stiffness = np.asarray(self.system.stiffness)[: len(pairs)]
-        self.give = self.softness * np.bincount(pairs, stiffness)
+        curvature = np.asarray(self.system.stiffness)[: len(pairs)]
+        self.give = self.softness * np.bincount(pairs, curvature)
         self._favoured, self._other = np.empty((2, count), np.int32)
         self._favoured[pairs] = np.where(signs > 0, network.first, network.second)
         self._other[pairs] = np.where(signs > 0, network.second, network.first)
@@ -70,7 +78,7 @@ class PairsInverse(Inverse):
         return np.vstack([levels, following + np.sqrt(self.softness)[:, None] * own])
 
     def split(self, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray | None]:
-        return self.levels.split(entries)  # for no pair's effect is in a score
+        return self.levels.split(entries)  # a score includes no pair effect
 
     def variances(self, entries: Sequence[Entry]) -> np.ndarray:
         on_levels, own = [], 0.0

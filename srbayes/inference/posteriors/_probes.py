@@ -1,8 +1,13 @@
 """W for a large system: draws by solving against noise, and variances from random probes.
 
-Given all other items, the covariance of an item's level and deviations is known: it is M⁻¹, where
-M is the item's own block of K. So only the spread of their conditional mean, which is usually the
-far smaller part, is left to be estimated. A probe is one draw of that mean.
+If z has covariance K, then K⁻¹z has covariance K⁻¹. So a draw costs one solve (Papandreou and
+Yuille, 2010).
+
+Variances are Rao–Blackwellised (Sidén et al., 2018). Given all other items, an item's level and
+deviations have the known covariance M⁻¹, where M is the item's own block of K. By the law of total
+variance, its block of W is M⁻¹ plus the covariance of the conditional mean. Only that second part,
+usually by far the smaller, is estimated. A *probe* is one draw of the conditional mean, (K⁻¹ −
+M⁻¹)·z, with z made from random signs.
 """
 
 import math
@@ -32,8 +37,8 @@ _NARROW_BATCH = 4
 _SD_ERROR = 0.025  # probes are added until a typical sd has this relative standard error
 _CHEAP = 2**19  # values; this many are drawn even if fewer would do
 _BUDGET = 2**26  # values; no more are drawn even if the error is still larger
-_FEW_VARIANCES = 64
-_JUDGED = 2**14  # scores, from which the typical error is worked out
+_FEW_VARIANCES = 64  # the most that `solve_for_variances` computes exactly in one request
+_CHECKED = 2**14  # scores, from which the typical error is worked out
 
 
 @partial(compiled, columns=True, static_argnames=("gaussian", "rough"))
@@ -48,32 +53,41 @@ def _shaken(
     gaussian: bool,
     rough: bool,
 ) -> tuple[Array, Array]:
-    """Gaussian draws with covariance W, or else probes; and whether they can be trusted."""
+    """Return columns of draws from N(0, W) if `gaussian`, or else of probes.
+
+    The second result tells whether the solves converged.
+    """
     design = system.design
     if gaussian:
         on_prior, on_rows = _noise.normal_forces(system, key, draws)
     else:
         on_prior, on_rows = _noise.sign_forces(system, factor, key, draws, jnp.dtype("float32"))
-    forces = design.center((on_prior + on_rows).astype(jnp.float64))
-    moves, trusted = _solver.solve(system, factor, forces, rtol * norms(forces), rough=rough)
+    rhs = design.center((on_prior + on_rows).astype(jnp.float64))
+    solutions, trusted = _solver.solve(system, factor, rhs, rtol * norms(rhs), rough=rough)
     if gaussian:
-        return moves, trusted
+        return solutions, trusted
     owned = design.n_levels + (0 if design.owners is None else len(design.owners))
-    probes = moves.at[:owned].add(-solve_own(design, own, forces)[:owned])
+    probes = solutions.at[:owned].add(-solve_own(design, own, rhs)[:owned])
     return probes.astype(jnp.float32), trusted
 
 
 class _OwnCovariance(NamedTuple):
-    """M⁻¹, by unknown. Among an item's deviations it is T⁻¹, plus a part through the level."""
+    """M⁻¹, stored by random effect.
+
+    Among an item's deviations it is T⁻¹, the inverse of their tridiagonal block, plus a rank-one
+    part through the item's level.
+    """
 
     owners: np.ndarray
-    softness: np.ndarray  # by item: the variance of its level
+    softness: np.ndarray  # by item: the variance of its level, given all other items
     follows: np.ndarray  # how far an unknown moves with its level: 1, −give, or 0 if not owned
     alone: np.ndarray  # the diagonal of T⁻¹
     fading: np.ndarray | None  # running sums of the log of T⁻¹'s decay along each chain
 
 
 class ProbedInverse(Inverse):
+    """W for the iterative solver, with variances that are Monte Carlo estimates."""
+
     is_exact = False
     _most_solved = 0
 
@@ -81,12 +95,15 @@ class ProbedInverse(Inverse):
         super().__init__(network, factored)
         self.batch, self._seed = batch_size(_BATCH), seed
         self._alpha = float(np.mean(self.system.prior.alpha))
-        # Between pairs' levels alone, more is known in closed form.
+        # For pairs with no term but the levels, more is known in closed form.
         self._is_plain = not (network.blocks or network.second is None or self.is_anchored)
 
     @cached_property
     def _rtol(self) -> float:
-        """Of draws and probes. A residual r can hide a variance of |r|²/α in the softest modes."""
+        """The relative tolerance of the solves for draws and probes.
+
+        A residual r can hide a variance of |r|²/α in the directions of least precision.
+        """
         alpha = self._alpha
         degree = 2 * np.asarray(self.system.stiffness).sum() / self.system.design.n_levels
         return float(np.clip(0.01 * np.sqrt(alpha / (degree + alpha)), 1e-6, 1e-3))
@@ -102,29 +119,31 @@ class ProbedInverse(Inverse):
 
     @float64
     def _probe_on_host(self, key: np.ndarray, count: range) -> np.ndarray:
-        """As `_shaken`, through the solver's loop, which has been compiled already."""
+        """Return the probes of `_shaken`, through the solver's already compiled loop."""
         design, draws = self.system.design, np.array(count, np.int32)
-        forces = design.center(
-            np.add(*_noise.sign_forces(self.system, None, key, draws, np.dtype(float)))
-        )
-        probes = np.array(self.factored.solve(forces, self._rtol))
+        on_prior, on_rows = _noise.sign_forces(self.system, None, key, draws, np.dtype(float))
+        rhs = design.center(np.add(on_prior, on_rows))
+        probes = np.array(self.factored.solve(rhs, self._rtol))
         owned = design.n_levels + (0 if design.owners is None else len(design.owners))
-        probes[:owned] -= solve_own(design, self._own, forces)[:owned]
+        probes[:owned] -= solve_own(design, self._own, rhs)[:owned]
         return self.network.unpad(probes.astype(np.float32))
 
     @float64
     def _draw(self, key: np.ndarray, starts: range, *, gaussian: bool) -> np.ndarray:
-        """A batch from each start. All are sent off before any is fetched."""
+        """Return a batch of draws or probes for each of `starts`, side by side.
+
+        All the batches are dispatched to the device before any is fetched.
+        """
         if self.network.is_on_host and not gaussian:
             return self._probe_on_host(key, range(starts.start, starts[-1] + starts.step))
         rough, batches = self._rtol >= ROUGH, []
         solver = self.rough if rough else self.factored
-        shake = partial(
+        solve_batch = partial(
             _shaken, solver.sent, solver.factor, self._own, gaussian=gaussian, rough=rough
         )
         for start in starts:
             draws = self.network.spread(np.arange(start, start + starts.step, dtype=np.int32))
-            batches.append(shake(key, draws, self._rtol))
+            batches.append(solve_batch(key, draws, self._rtol))
         columns, trusted = zip(*jax.device_get(batches), strict=True)
         self.factored.require(np.array(trusted))
         return self.network.unpad(columns[0] if len(columns) == 1 else np.hstack(columns))
@@ -134,7 +153,7 @@ class ProbedInverse(Inverse):
 
     @cached_property
     def probes(self) -> np.ndarray:
-        """Shape (size, n_probes). The first lot shows how many more are needed."""
+        """The probes, with shape (size, n_probes). A first batch shows how many are needed."""
         key, width = random_key(self._seed, 1), min(self.batch, 32)
         if self.system.design.size > IN_CACHE:  # columns are then no quicker together
             width = batch_size(_NARROW_BATCH)
@@ -150,18 +169,19 @@ class ProbedInverse(Inverse):
         return probes
 
     def skip_probes(self) -> None:
-        """Settle for the known part of each variance, which costs no solves."""
+        """Use only the known part of each variance from now on, which costs no solves."""
         self.probes = np.zeros((self.size, 1), np.float32)
 
     def solve_for_variances(self) -> None:
-        """From now on, a few variances are exact, at a solve each: fewer than the probes take."""
+        """From now on, compute a few variances exactly: a solve each costs less than the probes."""
         self._most_solved = _FEW_VARIANCES
 
     def _sd_error(self, probes: np.ndarray) -> float:
+        """Return the relative Monte Carlo error of the median score's sd, with these probes."""
         network = self.network
-        entries = [Entry(np.arange(0, network.n_items, 1 + network.n_items // _JUDGED), 1.0)]
-        if network.blocks and network.blocks[0].owners is not None:  # judge scores, not levels
-            deviations = np.arange(0, network.sizes[1], 1 + network.sizes[1] // _JUDGED)
+        entries = [Entry(np.arange(0, network.n_items, 1 + network.n_items // _CHECKED), 1.0)]
+        if network.blocks and network.blocks[0].owners is not None:  # check scores, not levels
+            deviations = np.arange(0, network.sizes[1], 1 + network.sizes[1] // _CHECKED)
             owners = network.blocks[0].owners[deviations]
             entries = [Entry(owners, 1.0), Entry(network.n_items + deviations, 1.0)]
         estimated = _mean_squares(probes, entries)
@@ -198,15 +218,17 @@ class ProbedInverse(Inverse):
         assert self.network.second is not None
         return self.network.first.astype(np.int64) * self.network.n_items + self.network.second
 
-    def _stiffness_between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """Summed over the rows that join each pair, in either order. Rows are sorted."""
-        stiffness, total = np.asarray(self.system.stiffness), np.zeros(len(first))
+    def _curvature_between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return the total curvature of the rows that join each pair, in either order.
+
+        It relies on the network's rows being sorted.
+        """
+        curvature, total = np.asarray(self.system.stiffness), np.zeros(len(first))
         for a, b in ((first, second), (second, first)):
-            wanted, pair = np.unique(
-                a.astype(np.int64) * self.network.n_items + b, return_inverse=True
-            )
+            keys = a.astype(np.int64) * self.network.n_items + b
+            wanted, pair = np.unique(keys, return_inverse=True)
             owners, rows = matches(self._row_keys, wanted)
-            total += np.bincount(owners, stiffness[rows], len(wanted))[pair]
+            total += np.bincount(owners, curvature[rows], len(wanted))[pair]
         return total
 
     @cached_property
@@ -215,8 +237,8 @@ class ProbedInverse(Inverse):
         return softness * (1 - (2 - alpha * softness) / self.network.components.item_sizes)
 
     def _known_covariances(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-        """W[i, j], less the covariance of the probes."""
-        if i is j and self._is_plain:  # the usual question, asked of every item
+        """Return the closed-form part of W[i, j], to which the probes' covariance is added."""
+        if i is j and self._is_plain:  # the usual request: the variance of every level
             return self._known_of_levels[i]
         known, components, n_items = self._known, self.network.components, self.network.n_items
         a, b = known.owners[i], known.owners[j]
@@ -229,7 +251,7 @@ class ProbedInverse(Inverse):
         elif self.network.blocks:
             total += (i == j) * known.alone[i]
         elif self.network.second is not None:  # elsewhere it is small, and errs on the wide side
-            total += self._stiffness_between(a, b) * by_a * by_b
+            total += self._curvature_between(a, b) * by_a * by_b
         if self.is_anchored:
             return total
         centring = (i < n_items) * by_b + (j < n_items) * by_a - self._alpha * by_a * by_b
@@ -237,6 +259,7 @@ class ProbedInverse(Inverse):
         return total - together * centring / components.item_sizes[a]
 
     def known_variances(self, entries: Sequence[Entry]) -> np.ndarray:
+        """Return the closed-form part of aᵀWa, for each row a of a sparse matrix."""
         total = np.zeros(len(entries[0].index))
         for count, (i, a) in enumerate(entries):
             total += a**2 * self._known_covariances(i, i)
@@ -250,32 +273,38 @@ class ProbedInverse(Inverse):
 
     def variances(self, entries: Sequence[Entry]) -> np.ndarray:
         if 0 < len(entries[0].index) <= self._most_solved:
-            forces = as_sparse(entries, self.size).toarray().T
-            return np.sum(forces * self.solve(forces, 1e-5), axis=0)
+            rhs = as_sparse(entries, self.size).toarray().T
+            return np.sum(rhs * self.solve(rhs, 1e-5), axis=0)
         estimate = _mean_squares(self.probes, entries) + self.known_variances(entries)
         if len(entries) == 2 and self._is_plain:
             estimate = self._bounded(estimate, *entries)
         return np.maximum(estimate, 0)
 
-    def as_probed(self, forces: np.ndarray) -> np.ndarray:
-        """The probes' covariance times columns: `solve`, less what is known within items."""
-        drawn = self.probes.T @ forces.astype(np.float32) / self.probes.shape[1]
+    def as_probed(self, columns: np.ndarray) -> np.ndarray:
+        """Return the probes' covariance times the columns: `solve`, less the closed-form part."""
+        drawn = self.probes.T @ columns.astype(np.float32) / self.probes.shape[1]
         return (self.probes @ drawn).astype(float)
 
-    def error_through(self, entries: Sequence[Entry], forces: np.ndarray) -> np.ndarray:
-        """How much of each estimated variance is the probes' error in a part that all the
-        quantities share, and that no item owns. `forces` are that part's loadings, as a column.
+    def error_through(self, entries: Sequence[Entry], shared: np.ndarray) -> np.ndarray:
+        """Return the Monte Carlo error in each variance that is due to a part common to them all.
+
+        `shared` is a column with that part's coefficients, on random effects that belong to no
+        item.
         """
-        errors = (self.as_probed(forces) - self.solve(forces, 1e-4))[:, 0]
-        return 2 * sum(value * errors[index] for index, value in entries) - forces[:, 0] @ errors
+        errors = (self.as_probed(shared) - self.solve(shared, 1e-4))[:, 0]
+        return 2 * sum(value * errors[index] for index, value in entries) - shared[:, 0] @ errors
 
     def _bounded(self, estimate: np.ndarray, first: Entry, second: Entry) -> np.ndarray:
-        """Improve the variance of a gap between two levels, by what must be true of it."""
+        """Clip the estimated variance of a gap between two levels to bounds that must hold.
+
+        It is at least either level's conditional variance, and at most what the pair's own rows and
+        prior would give alone.
+        """
         i, j, labels = first.index, second.index, self.network.components.labels
         is_gap = (first.value == -second.value) & (i != j)
         softness, alpha = self._known.softness, self._alpha
         with np.errstate(divide="ignore"):
-            widest = 1 / (self._stiffness_between(i, j) + alpha / 2)
+            widest = 1 / (self._curvature_between(i, j) + alpha / 2)
         clipped = np.clip(estimate, np.maximum(softness[i], softness[j]), widest)
         estimate = np.where(is_gap & (first.value == 1), clipped, estimate)
         apart = labels[i] != labels[j]

@@ -1,4 +1,4 @@
-"""A belief about θ held as draws. It answers the same questions as `Gaussian`."""
+"""The posterior of θ as draws from a sampler, with the interface of `GaussianPosterior`."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from srbayes.linalg._components import Components
 from srbayes.terms._design import DesignMatrix
 
-_AT_ONCE = 2**11  # quantities, in every draw
+_AT_ONCE = 2**11  # quantities whose draws are held in memory together
 
 
 def _summary(columns: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
@@ -18,11 +18,14 @@ def _summary(columns: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
 
 @dataclass(frozen=True, eq=False)
 class SampledPosterior:
-    """`sites` and `statistics` map names to arrays of shape (chains, draws, ...)."""
+    """The draws of a sampler.
+
+    `sites` and `statistics` map names to arrays of shape (chains, draws, ...).
+    """
 
     sites: dict[str, np.ndarray]
     statistics: dict[str, np.ndarray]
-    random_sites: tuple[str, ...]  # those that make up the local unknowns, in order
+    random_sites: tuple[str, ...]  # the sites that make up the random effects, in order
     effect_sites: tuple[str, ...]
     components: Components
 
@@ -42,10 +45,12 @@ class SampledPosterior:
 
     @cached_property
     def random_draws(self) -> np.ndarray:
+        """The draws of the random effects, with shape (n_random, n_draws)."""
         return self._columns(self.random_sites)
 
     @cached_property
     def effect_columns(self) -> np.ndarray:
+        """The draws of the fixed effects, with shape (n_fixed, n_draws)."""
         return self._columns(self.effect_sites)
 
     @cached_property
@@ -57,37 +62,38 @@ class SampledPosterior:
         return self.effect_columns.mean(axis=1)
 
     def values(self, design: DesignMatrix) -> np.ndarray:
-        """The part of the quantities that θ holds, with a row for each draw."""
+        """Return the quantities with a row for each draw, without the parts that are not in θ."""
         return design.at(self.random_draws, self.effect_columns).T
 
     def mean(self, design: DesignMatrix) -> np.ndarray:
         return design.at(self.random_effects, self.fixed_effects)
 
     def variances(self, design: DesignMatrix, *, centered: bool = True) -> np.ndarray:
-        """Of the part that θ holds. The draws' levels are centred already."""
+        """Return the variance of each of the `values`. The draws' levels are already centred."""
         starts = range(0, len(design), _AT_ONCE)
         parts = (self.values(design.take(slice(at, at + _AT_ONCE))) for at in starts)
         return np.concatenate([draws.var(axis=0) for draws in parts])
 
     def summary(self, design: DesignMatrix, level: float) -> tuple[np.ndarray, ...]:
-        """Each quantity's mean, sd and central interval."""
+        """Return each quantity's mean, sd, and the two ends of its central interval."""
         return _summary(self.values(design).T, level)
 
     def effect_summary(self, level: float) -> tuple[np.ndarray, ...]:
         return _summary(self.effect_columns, level)
 
     def gaps(self, design: DesignMatrix) -> tuple[np.ndarray, np.ndarray]:
-        """Each draw's gaps, and the variance that is left given it: shapes (n_draws, n_games)."""
+        """Return each gap's mean and variance given each draw, with shape (n_draws, n_games)."""
         unseen = np.outer(self.flat["prior_sd"] ** 2, np.zeros(len(design)) + design.unseen)
         return self.values(design), unseen + design.noise / self.flat["beta"][:, None]
 
     def order(self, count: int, key: np.ndarray) -> np.ndarray:
-        """Stored draws in random order. None repeats until all have been used."""
+        """Return `count` indices of draws, shuffled. None repeats until all have been used."""
         return np.resize(np.random.default_rng(key).permutation(len(self)), count)
 
     def draws(
         self, design: DesignMatrix, count: int, key: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Return `count` joint draws of the quantities and of the fixed effects, one to a row."""
         order = self.order(count, key)
         fixed_effects = self.effect_columns[:, order]
         return design.at(self.random_draws[:, order], fixed_effects).T, fixed_effects.T
@@ -100,10 +106,10 @@ class SampledPosterior:
     def in_each_draw(
         self, design: DesignMatrix, count: int, key: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`draws`, in the order in which they are stored."""
+        """Return what `draws` does, but for every stored draw in order, whatever the `count`."""
         return self.values(design), self.effect_columns.T
 
     @property
     def n_parts(self) -> int:
-        """Of the mixture that `gaps` gives."""
+        """The number of Gaussians in the mixture that `gaps` gives: one for each draw."""
         return len(self)
