@@ -1,7 +1,8 @@
-"""Weigh each vote by its judge's reliability r, in a few rounds around a fit.
+"""Weigh each vote by its judge's reliability r, alternating between r and the scores.
 
-A round predicts every vote from all the others, learns r from those predictions, and solves again.
-No vote can then confirm itself. The mean of r is kept at 1, since only r × gap can be seen.
+A round predicts every vote from all the others, estimates r from those predictions, and solves
+again. No vote can then confirm itself. The mean of r is kept at 1, since only r × gap is
+identified.
 """
 
 from dataclasses import replace
@@ -24,14 +25,16 @@ from srbayes.inference.model._observed import sample
 from srbayes.terms._term import Hyperparameters
 
 _LEAST_GAIN = 1.0  # in the left-out votes' log-likelihood; under it, judges count as alike
-_ROUNDS, _SETTLED = 4, 0.25  # rounds end once r moves by less than this many of its sds
-# With more rows than this there is one round, which gains most of what several do, and the scales
-# stay as they were. Since r has a mean of 1, they would move little.
+_ROUNDS, _TOLERANCE = 4, 0.25  # rounds end once r moves by less than this many of its sds
+# With more rows than this there is one round, which gains most of what several do, and the
+# hyperparameters stay as they were. Since r has a mean of 1, they would move little.
 _MANY_ROWS = 2**16
-_FAINTEST = 0.01  # of |r|: a row of no stiffness could cut the network in two
+_FAINTEST = 0.01  # of |r|: a row of no precision could cut the network in two
 
 
 class WithJudges(NamedTuple):
+    """A model and its mode, after the judges' reliabilities were estimated."""
+
     model: Model  # with reliabilities, if left-out votes gain by them
     hyperparameters: dict[str, float]
     mode: Mode
@@ -41,7 +44,7 @@ class WithJudges(NamedTuple):
 
 
 def judge_codes(model: Model) -> np.ndarray:
-    """The judge of each row of pairs, or of each contest."""
+    """Return the code of the judge of each row of pairs, or of each contest."""
     assert model.data.judge_column is not None
     return model.observed.unit_columns[model.data.judge_column]
 
@@ -52,31 +55,33 @@ def count_judges(model: Model) -> int:
 
 
 def pooled(full_model: Model) -> Model:
-    """The model for the first fit. No vote is weighed yet, so a crowd's votes may share rows."""
+    """Return the model for the first fit, in which a large crowd's votes may share rows.
+
+    No vote is weighed yet, so the rows need not be told apart by their judge.
+    """
     options = full_model.options
     if not options.judges or full_model.data.task_name or full_model.observed.n_rows <= _MANY_ROWS:
         return full_model
-    if (
-        full_model.data.contests is not None
-        or full_model.details.covariates
-        or full_model.details.sides
-    ):
-        return full_model  # whose rows seldom agree, and are not sorted by their judge last
+    details = full_model.details
+    if full_model.data.contests is not None or details.covariates or details.sides:
+        return full_model  # such rows seldom agree, and are not sorted by their judge last
     return full_model.remade(options=replace(options, judges=False))
 
 
 def fit_reliabilities(
     full_model: Model, first: Model, hyperparameters: dict[str, float], mode: Mode
 ) -> WithJudges:
-    """`first` is `pooled(whole)` with the terms that were taken, and has this `mode`."""
+    """Estimate the judges' reliabilities, and refit with them if held-out votes gain enough.
+
+    `first` is `pooled(full_model)` with the terms that were selected, and has this `mode`.
+    """
     contrary = full_model.family.contrary_judges(first, mode.point.random_effects)
     if contrary is not None and contrary.any():
-        first = replace(
-            first, reliabilities=1 - 1.5 * contrary[judge_codes(first)], like=first.network
-        )
+        initial = 1 - 1.5 * contrary[judge_codes(first)]
+        first = replace(first, reliabilities=initial, like=first.network)
         mode = posterior_mode(first, hyperparameters, Start(mode.point, mode.coupling), rtol=1e-4)
     model, votes = first, left_out_votes(first, hyperparameters, mode)
-    near = Start(mode.point, mode.coupling)
+    start = Start(mode.point, mode.coupling)
     if not first.options.judges:
         model = replace(full_model.keeping(first.names), power=first.power, solver=first.solver)
         votes = split_among(votes, first.rows.weights, model.rows.weights)
@@ -84,43 +89,47 @@ def fit_reliabilities(
             model.network.pad(first.network.unpad(x))
             for x in (mode.point.random_effects, mode.coupling)
         )
-        near = Start(mode.point._replace(random_effects=random_effects), coupling)
+        start = Start(mode.point._replace(random_effects=random_effects), coupling)
 
     earlier = Judges.unknown(count_judges(model))
-    judges, slope, gain = _learn(model, votes) if _can_be_learnt(model) else (earlier, 2.0, 0.0)
+    judges, slope, gain = earlier, 2.0, 0.0
+    if _can_be_learnt(model):
+        judges, slope, gain = _estimate_judges(model, votes)
     if gain < _LEAST_GAIN:
-        mode = mode if model is first else posterior_mode(model, hyperparameters, near)
+        mode = mode if model is first else posterior_mode(model, hyperparameters, start)
         return WithJudges(model, hyperparameters, mode, judges, 1.0)
 
     is_small = model.observed.n_rows <= _MANY_ROWS
     for _ in range(_ROUNDS - 1 if is_small else 0):
-        if _movement(model, earlier, judges) < _SETTLED:
+        if _movement(model, earlier, judges) < _TOLERANCE:
             break
         model, earlier = with_reliabilities(model, judges), judges
-        mode = posterior_mode(model, hyperparameters, near, rtol=1e-4)
-        near, votes = Start(mode.point, mode.coupling), left_out_votes(model, hyperparameters, mode)
-        judges, slope, _ = _learn(model, votes)
+        mode = posterior_mode(model, hyperparameters, start, rtol=1e-4)
+        start = Start(mode.point, mode.coupling)
+        votes = left_out_votes(model, hyperparameters, mode)
+        judges, slope, _ = _estimate_judges(model, votes)
     model = with_reliabilities(model, judges)
     if is_small:
-        hyperparameters, mode = reestimate(model, hyperparameters, near)
+        hyperparameters, mode = reestimate(model, hyperparameters, start)
     else:
-        mode = posterior_mode(model, hyperparameters, near)
+        mode = posterior_mode(model, hyperparameters, start)
     return WithJudges(model, hyperparameters, mode, judges, slope / _plug_in_slope(model, votes))
 
 
 def update_reliabilities(model: Model, hyperparameters: Hyperparameters, mode: Mode) -> Judges:
-    """One more round, as after more votes."""
-    return _learn(model, left_out_votes(model, hyperparameters, mode))[0]
+    """Return the judges after one more round of estimation, as is needed after new votes."""
+    return _estimate_judges(model, left_out_votes(model, hyperparameters, mode))[0]
 
 
 def with_reliabilities(model: Model, judges: Judges) -> Model:
+    """Return the model in which each vote is weighed by its judge's mean reliability."""
     means, _ = judges.of(judge_codes(model))
     by_unit = np.copysign(np.maximum(np.abs(means), _FAINTEST), means)
     return replace(model, reliabilities=by_unit, like=model.network)
 
 
 def _can_be_learnt(model: Model) -> bool:
-    """Warns of whatever cannot, if the judges were asked for."""
+    """Tell whether the votes identify reliabilities. Warn if not, and the user asked for them."""
     # Tasks are judges only inside the model: nobody named them as such.
     is_asked = model.data.judge_column not in (*model.data.guessed_columns, model.data.task_name)
     codes, weights = judge_codes(model), model.observed.unit_weights
@@ -145,8 +154,8 @@ def _can_be_learnt(model: Model) -> bool:
     return False
 
 
-def _learn(model: Model, votes: HeldOut) -> tuple[Judges, float, float]:
-    """The judges; the typical one's slope; and what the votes gain by their not being alike."""
+def _estimate_judges(model: Model, votes: HeldOut) -> tuple[Judges, float, float]:
+    """Return the judges, the typical judge's slope, and the gain over their being alike."""
     codes, count = judge_codes(model)[votes.rows], count_judges(model)
     tells = (codes != BLANK) & (votes.margins > 0) & (votes.weights > 0)
     if not tells.any():
@@ -160,13 +169,14 @@ def _learn(model: Model, votes: HeldOut) -> tuple[Judges, float, float]:
 
 
 def _movement(model: Model, before: Judges, after: Judges) -> float:
-    """The root mean square change in a vote's r, in its sds."""
+    """Return the root mean square change in a vote's r, in its posterior sds."""
     codes, weights = judge_codes(model), model.observed.unit_weights
     moves = np.append((after.means - before.means) / np.maximum(after.sds, 0.05), 0)  # or blank
     return float(np.sqrt(np.average(moves[codes] ** 2, weights=weights)))
 
 
 def _plug_in_slope(model: Model, votes: HeldOut) -> float:
+    """Return the best slope for r × gap, with each r taken as known."""
     assert model.reliabilities is not None
     chosen, factor = sample(range(len(votes.rows)), model.options.seed)
     rows, gaps, variances, weights, margins = (column[chosen] for column in votes)

@@ -16,7 +16,7 @@ OBJECTIVES = ("likelihood", "accuracy")
 
 
 def fit_beta(data: Any, scores: Any, *, objective: str = "likelihood") -> float:
-    """The β for which P(i beats j) = sigmoid(2β(s_i − s_j)) best fits the wins in `data`.
+    """Return the β for which P(i beats j) = sigmoid(2β(s_i − s_j)) best fits the wins in `data`.
 
     Parameters
     ----------
@@ -41,7 +41,7 @@ def fit_beta(data: Any, scores: Any, *, objective: str = "likelihood") -> float:
 
 
 def aligned_scores(data: Comparisons, scores: Any) -> np.ndarray:
-    """Scores in the order of the data's labels."""
+    """Return the scores as an array in the order of the data's labels."""
     series = as_scores(scores)
     if not hasattr(scores, "keys"):
         if len(series) != data.n_items:
@@ -54,7 +54,7 @@ def aligned_scores(data: Comparisons, scores: Any) -> np.ndarray:
 
 
 def choose_beta(gaps: np.ndarray, pairs: PairCounts, objective: str) -> float:
-    """`fit_beta`, given the gap on each row of `pairs`."""
+    """Return the β that maximises the `objective`, given the gap on each row of `pairs`."""
     name = f"beta ({objective})"
     counts = pairs.wins + pairs.losses
     size = np.sqrt(np.average(gaps**2, weights=counts)) if len(gaps) else 0

@@ -1,4 +1,4 @@
-"""Every vote's gap, as the other votes have it. Each judge needs all of theirs, not a sample."""
+"""The held-out gap of every vote. A judge's reliability needs all their votes, not a sample."""
 
 from collections.abc import Iterator
 
@@ -19,6 +19,7 @@ _FOLDS, _SIDES_AT_ONCE = 5, 2**12  # for contests
 
 
 def left_out_votes(model: Model, hyperparameters: Hyperparameters, mode: Mode) -> HeldOut:
+    """Return each vote's gap as predicted without it, or without its contest or its repeats."""
     beta = beta_at(model, hyperparameters, mode)
     if model.data.contests is not None:
         return _each_contest(model, hyperparameters, beta, mode)
@@ -29,7 +30,10 @@ def left_out_votes(model: Model, hyperparameters: Hyperparameters, mode: Mode) -
 
 
 def split_among(votes: HeldOut, totals: np.ndarray, weights: np.ndarray) -> HeldOut:
-    """From rows with these `totals`, to their parts with these `weights`, which follow in turn."""
+    """Split the held-out gaps of merged rows among their parts.
+
+    The merged rows have the weights `totals`. The parts have `weights`, and are in the same order.
+    """
     wholes = np.searchsorted(np.cumsum(totals), np.cumsum(weights) - weights / 2)
     _, gaps, variances, counted, margins = (column[wholes] for column in votes)
     return HeldOut(np.arange(len(weights)), gaps, variances, weights * (counted > 0), margins)
@@ -42,48 +46,51 @@ def each_vote(
     posterior: GaussianPosterior | SampledPosterior,
     beta: float,
 ) -> HeldOut:
-    """Of every row of pairs: take away one comparison's pull, and let the rest move."""
+    """Return the leave-one-out gap of every row of pairs, by one Newton step from the fit.
+
+    With the gap's variance v, and one comparison's log-likelihood gradient g and curvature c, the
+    held-out gap is gap − v·g/(1 − v·c), and its variance is v/(1 − v·c).
+    """
     columns, rows = model.columns(model.games), model.rows
     gaps, variances = posterior.mean(columns), posterior.variances(columns, centered=False)
-    terms, count = model.expand(gaps, hyperparameters, posterior.fixed_effects), len(gaps)
+    expansion, count = model.expand(gaps, hyperparameters, posterior.fixed_effects), len(gaps)
     one = beta * np.minimum(1 / rows.weights, 1) * variances
-    rest = 1 - one * terms.curvature
+    rest = 1 - one * expansion.curvature
     is_bridge = rest < 1e-6  # without it, nothing is known about its gap
     rest[is_bridge] = 1
-    gaps = gaps - one * terms.slope / rest
-    return HeldOut(
-        np.arange(count), gaps, variances / rest, rows.weights * ~is_bridge, rows.lengths
-    )
+    gaps = gaps - one * expansion.slope / rest
+    weights = rows.weights * ~is_bridge
+    return HeldOut(np.arange(count), gaps, variances / rest, weights, rows.lengths)
 
 
 @float64
 def _each_cell(
     model: Model, hyperparameters: Hyperparameters, posterior: GaussianPosterior, beta: float
 ) -> HeldOut:
-    """`each_vote` for repeated attempts at tasks. An item's attempts at a task confirm each other,
-    so they are left out together. They share the error of that prediction too, so they count once.
+    """Return held-out gaps for repeated attempts at tasks, by one Newton step from the fit.
+
+    An item's attempts at a task confirm each other, so they are left out together. They share the
+    error of that prediction too, so they count once.
     """
     columns, rows = model.columns(model.games), model.rows
     gaps, variances = posterior.mean(columns), posterior.variances(columns, centered=False)
-    terms, cells = model.expand(gaps, hyperparameters, posterior.fixed_effects), cells_of(rows)
-    signs = np.sign(rows.second - rows.first)
-    pulls = signs * totals_in(cells, signs * terms.slope)
-    rest = 1 - beta * variances * totals_in(cells, terms.curvature)
+    expansion = model.expand(gaps, hyperparameters, posterior.fixed_effects)
+    cells, signs = cells_of(rows), np.sign(rows.second - rows.first)
+    gradients = signs * totals_in(cells, signs * expansion.slope)
+    rest = 1 - beta * variances * totals_in(cells, expansion.curvature)
     is_bridge = rest < 1e-6
     rest[is_bridge] = 1
     weights = once_for_each_cell(rows) * ~is_bridge
-    gaps = gaps - beta * variances * pulls / rest
+    gaps = gaps - beta * variances * gradients / rest
     return HeldOut(np.arange(len(gaps)), gaps, variances / rest, weights, rows.lengths)
 
 
 def _each_contest(
-    model: Model, hyperparameters: Hyperparameters, beta: float, near: Mode
+    model: Model, hyperparameters: Hyperparameters, beta: float, mode: Mode
 ) -> HeldOut:
-    """Pairs of sides from every contest, each predicted by a solve without its fold."""
-    parts = []
-    for posterior, weights in refits(
-        model, hyperparameters, beta, near, contest_folds(model, _FOLDS)
-    ):
+    """Return pairs of sides from every contest, each predicted by a solve without its fold."""
+    parts, folds = [], contest_folds(model, _FOLDS)
+    for posterior, weights in refits(model, hyperparameters, beta, mode, folds):
         for contests, totals in _in_batches(model, weights):
             tests = model.observed.tests(contests, 0, totals)
             (gaps,), (variances,) = posterior.gaps(model.columns(tests.games))
@@ -94,8 +101,10 @@ def _each_contest(
 
 
 def _in_batches(model: Model, weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Contests that have weight, few enough at a time that a sample of their pairs leaves out no
-    judge. One stands for all of its kind, and has their weight.
+    """Yield the contests that have weight, in batches, with the total weight of each.
+
+    A batch is small enough that a sample of its pairs leaves out no judge. One contest stands for
+    all of its kind, and has their weight.
     """
     assert isinstance(model.observed, ObservedContests)
     contests, merged = model.observed.kinds(0).merged(weights)

@@ -1,4 +1,4 @@
-"""What a gap is worth: the slope from gaps to log-odds, learnt on held-out comparisons."""
+"""The slope of the link, from gaps to log-odds, estimated on held-out comparisons."""
 
 import math
 from dataclasses import replace
@@ -17,7 +17,7 @@ from srbayes.inference.model._model import Model
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 
 POWERS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
-_SPRINGS_SLOPE = 2.0  # the middle of a wide prior on the log-odds that a rest length is worth
+_SPRINGS_SLOPE = 2.0  # the middle of a wide prior on the log-odds that a gap of 1 is worth
 # How far, in its log, the slope of forecasts is thought to stray from the model's own; or for
 # springs, from that of left-out games. The forward test of a short record rests on few games, and
 # would otherwise set the whole logit scale.
@@ -28,21 +28,24 @@ _REACH = 9.0  # in the log of a slope
 def best_slope(
     held_out: HeldOut, guess: float = _SPRINGS_SLOPE, sd: float = 1.0
 ) -> tuple[float, float]:
-    """The slope that best predicts the wins from their uncertain gaps, with a normal prior on its
-    log; and the log posterior that it reaches.
+    """Return the slope b that best predicts the held-out wins, and its log posterior density.
+
+    A win with gap N(m, v) has probability about sigmoid(b·m/√(1 + π·b²·v/8)) (MacKay, 1992). The
+    prior is log b ~ N(log `guess`, `sd`²), and ties are ignored. The search is Newton's method in
+    log b, safeguarded by bisection.
     """
     _, gaps, variances, weights, margins = held_out
     weights = weights * (margins > 0)
-    low, high, at = -_REACH, _REACH, 0.0  # a peak lies between the first two
+    low, high, at = -_REACH, _REACH, 0.0  # a maximum lies between `low` and `high`
     for _ in range(100):
         slope = guess * math.exp(at)
         kept = 1 / (1 + math.pi / 8 * slope**2 * variances)  # as in `moderated_logits`
         logits = slope * gaps * np.sqrt(kept)
         upsets, change = expit(-logits), logits * kept
-        rise = weights @ (upsets * change) - at / sd**2
-        bend = upsets * (1 - upsets) * change**2 - upsets * change * (3 * kept - 2)
-        low, high = (at, high) if rise > 0 else (low, at)
-        target = at + np.clip(rise / abs(weights @ bend + 1 / sd**2), -1, 1)
+        gradient = weights @ (upsets * change) - at / sd**2
+        curvatures = upsets * (1 - upsets) * change**2 - upsets * change * (3 * kept - 2)
+        low, high = (at, high) if gradient > 0 else (low, at)
+        target = at + np.clip(gradient / abs(weights @ curvatures + 1 / sd**2), -1, 1)
         if abs(target - at) < 1e-9:
             break
         at = target if low <= target <= high else (low + high) / 2
@@ -50,12 +53,13 @@ def best_slope(
 
 
 def leave_out_wins(model: Model, posterior: GaussianPosterior) -> LeaveOut:
+    """Prepare leave-one-out predictions for the rows that are not ties."""
     wins = np.flatnonzero(model.lengths > 0) if model.data.ties else range(len(model.lengths))
     return LeaveOut(model, posterior, wins)
 
 
 def judged_slope(model: Model, held_out: HeldOut, *prior: float) -> float:
-    """`best_slope`, where a judge's reliability multiplies the gap."""
+    """Return the best slope, where each judge's reliability multiplies the gap."""
     if model.reliabilities is not None:
         reliabilities = model.reliabilities[held_out.rows]
         gaps, variances = reliabilities * held_out.gaps, reliabilities**2 * held_out.variances
@@ -63,36 +67,36 @@ def judged_slope(model: Model, held_out: HeldOut, *prior: float) -> float:
     return best_slope(held_out, *prior)[0]
 
 
-def best_power(found: Optimum) -> float:
-    """Of the margins: the one that best predicts left-out winners."""
-    model, beta = found.model, found.marginal.beta
+def best_power(optimum: Optimum) -> float:
+    """Return the power of the margins at which held-out winners are best predicted."""
+    model, beta = optimum.model, optimum.marginal.beta
     if model.data.contests is not None:
         trials = (replace(model, power=power) for power in POWERS)
-        held_out = [each_contest(trial, found.hyperparameters, beta, None) for trial in trials]
+        held_out = [each_contest(trial, optimum.hyperparameters, beta, None) for trial in trials]
     else:
-        held_out = _at_each_power(
-            model, skip_probes(gaussian_at(model, found.hyperparameters, found.mode, beta))
-        )
+        posterior = gaussian_at(model, optimum.hyperparameters, optimum.mode, beta)
+        held_out = _at_each_power(model, skip_probes(posterior))
     return POWERS[int(np.argmax([best_slope(part)[1] for part in held_out]))]
 
 
 def _at_each_power(model: Model, posterior: GaussianPosterior) -> list[HeldOut]:
-    """Rest lengths change only the right-hand side, so each power costs one more column."""
+    """Return the leave-one-out gaps at each of the `POWERS`.
+
+    The power changes only the right-hand side of the solve, so each costs one more column.
+    """
     leave_out = leave_out_wins(model, posterior)
     lengths = np.column_stack([model.rest_lengths(power)[0] for power in POWERS])
-    pulls = model.rows.weights[:, None] * (lengths - model.lengths[:, None])
-    moves = posterior.response(
-        *model.columns(model.games).pull(pulls, len(posterior.random_effects)), 1e-3
-    )
+    changes = model.rows.weights[:, None] * (lengths - model.lengths[:, None])
+    gradients = model.columns(model.games).pull(changes, len(posterior.random_effects))
+    moves = posterior.response(*gradients, 1e-3)
     (gaps,), (variances,) = posterior.gaps(leave_out.columns)
     moved = gaps[:, None] + posterior.beta * leave_out.columns.apply(*moves)
-    return [
-        leave_out.comparisons(*pair, variances) for pair in zip(lengths.T, moved.T, strict=True)
-    ]
+    by_power = zip(lengths.T, moved.T, strict=True)
+    return [leave_out.comparisons(*pair, variances) for pair in by_power]
 
 
 def papers_beta(model: Model, posterior: GaussianPosterior, objective: str) -> float:
-    """β_L or β_a. A pair's games count together, as far as they have the same gap."""
+    """Return the paper's β_L or β_a, in sample. A pair's games with one gap count together."""
     won = model.lengths > 0
     rows, gaps = model.rows.take(won), posterior.mean(model.columns(model.games.take(won)))
     if model.reliabilities is not None:

@@ -23,7 +23,7 @@ def _normal_scores(halves: np.ndarray) -> np.ndarray:
 
 
 def judge(draws: np.ndarray) -> tuple[float, float]:
-    """The worst R-hat and the least effective sample size, for shape (chains, draws, ...)."""
+    """Return the worst R-hat and least effective sample size of draws (chains, draws, ...)."""
     length = draws.shape[1] // 2
     halves = np.concatenate([draws[:, :length], draws[:, -length:]])
     bulk = _normal_scores(halves)
@@ -38,7 +38,7 @@ def judge(draws: np.ndarray) -> tuple[float, float]:
 def check_convergence(
     sites: dict[str, np.ndarray], statistics: dict[str, np.ndarray], remedy: str
 ) -> Diagnostics:
-    """Diagnostics over all that was sampled, with a warning if any casts doubt on the run."""
+    """Return diagnostics over all the sampled sites, and warn if any casts doubt on the run."""
     r_hats, sizes = {}, {}
     for name, values in sites.items():
         is_fixed = np.ptp(values) == 0  # false for NaN

@@ -16,14 +16,17 @@ from srbayes.utils._runtime import require_memory
 
 
 def level_prior(model: Model, precisions: Any) -> dist.Distribution:
-    """The likelihood ignores a common shift, so it is left out unless the prior can see it."""
+    """Return the normal prior of the levels, which sum to zero unless they are anchored.
+
+    The likelihood ignores a common shift, so that is left out unless the prior can see it.
+    """
     if model.is_anchored:
         return dist.Normal(0, precisions**-0.5).to_event(1)
     return dist.ZeroSumNormal(precisions**-0.5, (model.data.n_items,))
 
 
 def laplacian_modes(model: Model, term: Matched) -> tuple[np.ndarray, np.ndarray]:
-    """L's eigenvalues and eigenvectors, but for the common shift."""
+    """Return the eigenvalues and eigenvectors of the meetings' Laplacian L, but for the shift."""
     rows, n_items = model.rows, model.data.n_items
     require_memory(6 * n_items**2, "NUTS with matched opponents", "Use method='laplace'.")
     links = np.zeros((n_items, n_items))
@@ -35,7 +38,7 @@ def laplacian_modes(model: Model, term: Matched) -> tuple[np.ndarray, np.ndarray
 
 
 def matched_levels(model: Model, term: Matched, alpha: Any, gamma: Any, total: Any) -> Array:
-    """Under a precision of αI + γL, the modes of L are independent."""
+    """Sample levels with the precision αI + γL, as independent normals along L's eigenvectors."""
     values, vectors = laplacian_modes(model, term)
     sds = (alpha + gamma * values) ** -0.5
     levels = vectors @ numpyro.sample("modes_base", dist.Normal(0, sds).to_event(1))

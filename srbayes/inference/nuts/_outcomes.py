@@ -14,7 +14,7 @@ from srbayes.data._labels import find
 from srbayes.inference.judges._weighing import with_reliabilities
 from srbayes.inference.model._judges import Judges
 from srbayes.inference.model._model import Model
-from srbayes.inference.nuts._priors import Unknowns
+from srbayes.inference.nuts._priors import LatentDraw
 from srbayes.terms._term import Details
 
 # The root mean square of a user's offset. It tells `from_draws` that the model had one.
@@ -22,13 +22,13 @@ OFFSET_SITE = "offset_rms"
 
 
 def _with_every_column(model: Model, judges: Judges | None) -> Model:
-    """The same model, with rows that are told apart by all that the data carries."""
+    """Return the same model, with rows that are told apart by every kept column."""
     detailed = model.remade(also=Details(columns=model.data.kept_columns)).keeping(model.names)
     return detailed if judges is None else with_reliabilities(detailed, judges)
 
 
 def _games(model: Model) -> pd.DataFrame:
-    """With every kept column that holds only numbers as numbers."""
+    """Return the games for an offset function, with each all-numeric kept column as numbers."""
     data = model.data
     if data.contests is None:
         events = model.details.events(data)
@@ -45,7 +45,7 @@ def _games(model: Model) -> pd.DataFrame:
 
 
 def _as_in_rows(model: Model) -> np.ndarray:
-    """For each of the model's rows, the one of `data.rows()` that it is a part of."""
+    """Return, for each of the model's rows, the one of `data.rows()` that it is a part of."""
 
     def keys(rows: Any) -> pd.MultiIndex:
         return pd.MultiIndex.from_arrays([rows.first, rows.second, rows.lengths > 0, rows.venues])
@@ -54,7 +54,7 @@ def _as_in_rows(model: Model) -> np.ndarray:
 
 
 def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tuple[Model, Any]:
-    """The offset of each row, and a model with rows that are fine enough for it."""
+    """Return a model whose rows are fine enough for the `offset`, and the offset of each row."""
     if offset is None:
         return model, None
     are_pairs = model.data.contests is None
@@ -76,14 +76,15 @@ def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tupl
     return model, values[places] if values.ndim else values
 
 
-def outcome_sites(model: Model, found: Unknowns, beta: Any, offsets: Any, observed: bool) -> None:
+def outcome_sites(
+    model: Model, latent: LatentDraw, beta: Any, offsets: Any, observed: bool
+) -> None:
     """Condition on the results in the site `comparisons`, or else draw the site `outcomes`."""
-    by_game = model.columns(model.games).at(found.random_effects, found.fixed_effects)
-    predictors, own = model.observed.by_row(by_game), model.own_effect(found.fixed_effects)
+    by_game = model.columns(model.games).at(latent.random_effects, latent.fixed_effects)
+    predictors, own = model.observed.by_row(by_game), model.own_effect(latent.fixed_effects)
     parameters = model.family.parameters
-    free = parameters.free_of(
-        {name: numpyro.sample(name, x) for name, x in parameters.learnt.items()}
-    )
+    drawn = {name: numpyro.sample(name, prior) for name, prior in parameters.learnt.items()}
+    free = parameters.free_of(drawn)
     if offsets is not None:
         predictors = predictors + offsets
         numpyro.deterministic(OFFSET_SITE, jnp.sqrt(jnp.mean(jnp.square(offsets))))

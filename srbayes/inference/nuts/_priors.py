@@ -22,9 +22,11 @@ from srbayes.terms._traits import MissingTraits, Traits
 _FLAT = 100.0  # the sd of the levels that stands for α = 0
 
 
-class Unknowns(NamedTuple):
+class LatentDraw(NamedTuple):
+    """One draw of the latent effects θ and the hyperparameters."""
+
     levels: Array
-    others: Array  # the local unknowns after the levels
+    others: Array  # the random effects after the levels
     fixed_effects: Array
     hyperparameters: dict[str, Any]  # their logs
 
@@ -34,7 +36,7 @@ class Unknowns(NamedTuple):
 
 
 def is_auto(name: str, value: Any) -> bool:
-    """Traced values, from a larger model, pass unchecked."""
+    """Tell whether a value is "auto". Traced values, from a larger model, pass unchecked."""
     return not isinstance(value, Array) and check_number(name, value, words=("auto",)) == "auto"
 
 
@@ -50,11 +52,10 @@ def site(model: Model, name: str, usual: dist.Distribution, fixed: Any = None) -
     return jnp.asarray(numpyro.sample(name, prior))
 
 
-def _log_hyperparameter(model: Model, hyperparameter: Hyperparameter, noise: Any) -> Array:
-    usual = dist.LogNormal(
-        hyperparameter.mean + jnp.log(noise) * hyperparameter.is_sd, hyperparameter.sd
-    )
-    return jnp.log(site(model, hyperparameter.name, usual))
+def _log_hyperparameter(model: Model, h: Hyperparameter, noise: Any) -> Array:
+    """Sample a hyperparameter in raw score, and return its log."""
+    usual = dist.LogNormal(h.mean + jnp.log(noise) * h.is_sd, h.sd)
+    return jnp.log(site(model, h.name, usual))
 
 
 def _items_sd(model: Model, alpha: Any, beta: Any) -> Array:
@@ -68,19 +69,20 @@ def _items_sd(model: Model, alpha: Any, beta: Any) -> Array:
 def _level_precision(
     model: Model, alpha: Any, beta: Any, hyperparameters: dict[str, Any]
 ) -> tuple[Any, Any]:
-    """The levels' prior precisions, and the γ that ties opponents. It adds to the `hyperparameters`."""
+    """Return the levels' prior precisions, and the γ of matched opponents if they are in use.
+
+    The hyperparameters that it samples are added to `hyperparameters`.
+    """
     hyperparameters[ALPHA] = -2 * jnp.log(_items_sd(model, alpha, beta))
     for term in model.terms[1:]:
         if not term.size:
-            hyperparameters |= {
-                x.name: _log_hyperparameter(model, x, model.family.noise(beta))
-                for x in term.hyperparameters
-            }
+            for h in term.hyperparameters:
+                hyperparameters[h.name] = _log_hyperparameter(model, h, model.family.noise(beta))
     prior = model.level_precision(hyperparameters)
     return prior.alpha, prior.gamma
 
 
-def _effects(model: Model, term: Term, noise: Any) -> Array:
+def _fixed_effects(model: Model, term: Term, noise: Any) -> Array:
     sds = noise * np.array([effect.prior_sd for effect in term.fixed_effects])
     usual = dist.Normal(0, sds[0]) if term.site else dist.Normal(0, sds).to_event(1)
     return jnp.atleast_1d(site(model, effect_site(term), usual))
@@ -89,30 +91,29 @@ def _effects(model: Model, term: Term, noise: Any) -> Array:
 def _other_terms(
     model: Model, noise: Any, hyperparameters: dict[str, Any], guided: Collection[str]
 ) -> tuple[Array, Array]:
-    """Their local unknowns, but for those that are `guided`, and their effects. It adds to the
-    `hyperparameters`.
+    """Sample the terms after the levels, and return their random and their fixed effects.
+
+    Random effects are non-centred, and those of `guided` terms are left to the guide. The
+    hyperparameters that it samples are added to `hyperparameters`.
     """
     random_effects, fixed_effects = [jnp.zeros(0)], [jnp.zeros(0)]
     for term in model.terms[1:]:
         if term.size:
-            hyperparameters |= {
-                hyperparameter.name: _log_hyperparameter(model, hyperparameter, noise)
-                for hyperparameter in term.hyperparameters
-            }
+            for h in term.hyperparameters:
+                hyperparameters[h.name] = _log_hyperparameter(model, h, noise)
         if term.size and term.name not in guided:
             normals = dist.Normal().expand([term.size]).to_event(1)
             white = jnp.asarray(numpyro.sample(f"{term.name}_base", normals))
-            random_effects.append(
-                numpyro.deterministic(term.name, term.unknowns(white, hyperparameters))
-            )
+            values = term.unknowns(white, hyperparameters)
+            random_effects.append(numpyro.deterministic(term.name, values))
         if term.fixed_effects:
-            fixed_effects.append(_effects(model, term, noise))
+            fixed_effects.append(_fixed_effects(model, term, noise))
     return jnp.concatenate(random_effects), jnp.concatenate(fixed_effects)
 
 
 def unknowns(
     model: Model, alpha: Any, beta: Any, name: str, given: Any = None, guide: Guide | None = None
-) -> Unknowns:
+) -> LatentDraw:
     """Sample every term. The levels are the site `name`, unless a larger model has `given` them."""
     n_items, hyperparameters = model.data.n_items, dict[str, Any]()
     if given is not None:
@@ -124,10 +125,9 @@ def unknowns(
     else:
         precisions, gamma = _level_precision(model, alpha, beta, hyperparameters)
         if gamma is not None:
-            springs = precisions, gamma, jnp.exp(hyperparameters[ALPHA])
-            levels = numpyro.deterministic(
-                name, matched_levels(model, model.term(MATCHED), *springs)
-            )
+            total = jnp.exp(hyperparameters[ALPHA])
+            matched = matched_levels(model, model.term(MATCHED), precisions, gamma, total)
+            levels = numpyro.deterministic(name, matched)
         elif guide is None:
             levels = jnp.asarray(numpyro.sample(name, level_prior(model, precisions)))
 
@@ -136,18 +136,17 @@ def unknowns(
     if guide is not None:
         levels, others = guide.sample(model, precisions, hyperparameters, others, fixed_effects)
         numpyro.deterministic(name, levels)
-    return Unknowns(levels, others, fixed_effects, hyperparameters)
+    return LatentDraw(levels, others, fixed_effects, hyperparameters)
 
 
-def with_traits(model: Model, found: Unknowns, given: Any) -> Array:
+def with_traits(model: Model, latent: LatentDraw, given: Any) -> Array:
+    """Return the levels plus the traits' part, as the site `scores` unless they were `given`."""
     if Traits.name not in model.names:
-        return found.levels
+        return latent.levels
     plain = model.keeping([ITEMS, Traits.name, MissingTraits.name])
-    random_effects = [found.random_effects[model.random_places(term.name)] for term in plain.terms]
+    random_effects = [latent.random_effects[model.random_places(term.name)] for term in plain.terms]
     start = model.effect_place(Traits.name) or 0
-    design = plain.scores(np.arange(model.data.n_items), None, None, found.hyperparameters)
-    scores = design.at(
-        jnp.concatenate(random_effects),
-        found.fixed_effects[start : start + len(plain.fixed_effects)],
-    )
+    design = plain.scores(np.arange(model.data.n_items), None, None, latent.hyperparameters)
+    fixed_effects = latent.fixed_effects[start : start + len(plain.fixed_effects)]
+    scores = design.at(jnp.concatenate(random_effects), fixed_effects)
     return scores if given is not None else numpyro.deterministic("scores", scores)

@@ -10,7 +10,7 @@ from jax.extend.core import Literal
 
 
 def _embedded(jaxpr: Any) -> Iterator[Any]:
-    """Every value that is built into a program. Its text may abbreviate these."""
+    """Yield every value that is built into a program, since its text may abbreviate them."""
     variables = [*jaxpr.outvars, *(var for step in jaxpr.eqns for var in step.invars)]
     yield from (var.val for var in variables if isinstance(var, Literal))
     for step in jaxpr.eqns:
@@ -23,8 +23,10 @@ def _embedded(jaxpr: Any) -> Iterator[Any]:
 
 @dataclass(frozen=True)
 class Program:
-    """A traced function, apart from the arrays that it closed over. Two that read the same are
-    equal, so a model of the same shape finds the sampler that was compiled for the last one.
+    """A traced function, apart from the arrays that it closed over.
+
+    Two that read the same are equal, so a model of the same shape finds the sampler that was
+    compiled for the last one.
     """
 
     text: str

@@ -27,19 +27,21 @@ from srbayes.terms._matched import MATCHED
 from srbayes.terms._term import effect_site
 from srbayes.utils._runtime import require_memory
 
-_STRIDE = 2  # transitions for each draw, where a term's scale must drag its unknowns along
+_STRIDE = 2  # transitions for each draw, where a term's sd must move with its random effects
 _JITTER = 0.2  # chains start this far apart: in a log, or as a share of a site's spread
 _ZERO_SUM = ("scores", "levels")
 
 
 class Drawn(NamedTuple):
+    """The draws of a run of NUTS, with shape (chains, draws, ...), and their diagnostics."""
+
     sites: Sites
     statistics: Sites
     diagnostics: Diagnostics
 
 
 class InitialValues:
-    """Where each site is thought to be, and its rough variance there, once unconstrained."""
+    """A guess at each site's value, and at its posterior variance once unconstrained."""
 
     def __init__(self) -> None:
         self.positive: dict[str, Any] = {}
@@ -53,6 +55,7 @@ class InitialValues:
         self.variances[name] = variance
 
     def jittered(self, random: np.random.Generator) -> Sites:
+        """Return a start for one chain, drawn at random near the guesses."""
         start = {name: x * np.exp(_JITTER * random.normal()) for name, x in self.positive.items()}
         for name, values in self.real.items():
             if name in _ZERO_SUM:
@@ -67,7 +70,7 @@ class InitialValues:
 
 
 def _obeying(start: Sites, priors: Mapping[str, Any]) -> Sites:
-    """Without the sites that the user fixed, and with the others inside their priors' support."""
+    """Drop from `start` the sites that the user fixed, and move the rest into their support."""
     for name in priors.keys() & start.keys():
         if not is_distribution(priors[name]):
             del start[name]
@@ -84,53 +87,51 @@ def require_room(model: Model, size: int, remedy: str) -> None:
 
 
 def sample(full_model: Model) -> Fit:
-    """`full_model` has every term that the recipe allows."""
+    """Return the fit by NUTS. `full_model` includes every optional term.
+
+    The Laplace fit selects the terms, starts the chains, and supplies the link and the judges.
+    """
     require_room(full_model, full_model.data.n_items, "Use fewer, or method='laplace'.")
     matched = full_model.term(MATCHED)
-    if (
-        matched and matched.is_optional and full_model.data.n_items > DENSE_LIMIT
-    ):  # it would cost N³
-        full_model = full_model.remade(
-            terms=[term for term in full_model.specification.terms if term.name != MATCHED]
-        )
+    # Sampling matched opponents costs N³, so on a large network they are not taken unasked.
+    if matched and matched.is_optional and full_model.data.n_items > DENSE_LIMIT:
+        terms = [term for term in full_model.specification.terms if term.name != MATCHED]
+        full_model = full_model.remade(terms=terms)
     laplace = fit_gaussian(full_model)  # which chooses the terms, and shows where to start
     require_room(full_model, len(laplace.posterior.random_effects), "Use method='laplace'.")
 
     model, drawn = laplace.model, _sample_near(laplace)
     fit = fit_of_draws(model, model.samples(drawn.sites, drawn.statistics), drawn.diagnostics)
-    # The slope is calibrated once, so that the method does not change the logit scale.
+    # The slope is fitted once, so that the method does not change the logit scale.
     link = replace(laplace.link, slopes=LinkSlopes.alike(laplace.slope))
     return replace(fit, link=link, judges=laplace.judges, second_predictor=laplace.second_predictor)
 
 
 def fit_of_draws(model: Model, posterior: SampledPosterior, diagnostics: Diagnostics) -> Fit:
-    """With the scales that are typical of the draws, and the model's own slope."""
+    """Return a fit of these draws, with their mean log hyperparameters and the family's slope."""
     sites, beta, alpha = posterior.flat, model.options.beta, model.options.alpha
     if isinstance(beta, str):
         beta = float(sites["beta"].mean())
     if isinstance(alpha, str):
         alpha = float(1 / np.mean(sites["prior_sd"] ** 2) / beta)
     hyperparameters = {ALPHA: -2 * float(np.log(sites.get("typical_sd", sites["prior_sd"])).mean())}
-    hyperparameters |= {
-        x.name: float(np.log(sites[x.name]).mean()) for x in model.hyperparameters[1:]
-    }
-    # Sds are kept in units of a row's noise.
-    sds = [hyperparameter for hyperparameter in model.hyperparameters if hyperparameter.is_sd]
-    hyperparameters |= {x.name: hyperparameters[x.name] + math.log(beta) / 2 / x.power for x in sds}
+    for h in model.hyperparameters[1:]:
+        hyperparameters[h.name] = float(np.log(sites[h.name]).mean())
+    for h in model.hyperparameters:
+        if h.is_sd:  # these are kept in units of a row's noise
+            hyperparameters[h.name] += math.log(beta) / 2 / h.power
     hyperparameters["beta"], parameters = math.log(beta), model.family.parameters
-    hyperparameters |= {
-        name: float(x.mean())
-        for name, x in zip(parameters.coordinates, parameters.free_in(sites), strict=True)
-    }
+    for name, draws in zip(parameters.coordinates, parameters.free_in(sites), strict=True):
+        hyperparameters[name] = float(draws.mean())
     link = Link.with_slope(model.family.slope or 2 * beta)
     return Fit(model, hyperparameters, posterior, alpha, beta, link, diagnostics=diagnostics)
 
 
 def run_nuts(sites_of: Any, start: InitialValues, model: Model, remedy: str) -> Drawn:
+    """Sample the NumPyro model `sites_of`, and warn with the `remedy` if it does not converge."""
     options, random = model.options, np.random.default_rng(model.options.seed)
-    starts = [
-        _obeying(start.jittered(random), model.specification.priors) for _ in range(options.chains)
-    ]
+    priors = model.specification.priors
+    starts = [_obeying(start.jittered(random), priors) for _ in range(options.chains)]
     sites, statistics = run_chains(
         sites_of,
         starts,
@@ -146,43 +147,39 @@ def run_nuts(sites_of: Any, start: InitialValues, model: Model, remedy: str) -> 
 
 
 def _start_levels(start: InitialValues, laplace: Fit, posterior: GaussianPosterior) -> Guide | None:
+    """Add the levels and their sd to `start`. Return their guide, unless opponents are matched."""
     model, n_items = laplace.model, laplace.data.n_items
     matched = model.term(MATCHED)
     if model.options.alpha == "auto":
         name = "prior_sd" if matched is None else "typical_sd"
-        start.add(
-            name,
-            np.exp(-laplace.hyperparameters[ALPHA] / 2) * model.family.unit,
-            1 / n_items,
-            positive=True,
-        )
+        sd = np.exp(-laplace.hyperparameters[ALPHA] / 2) * model.family.unit
+        start.add(name, sd, 1 / n_items, positive=True)
     if matched is None:
         start.add("levels_base", np.zeros(n_items), 1.0)
         return Guide.of(model, laplace.hyperparameters, posterior)
     values, vectors = laplacian_modes(model, matched)
-    held = values * 2 * posterior.stiffness.sum() / n_items + laplace.alpha
-    start.add("modes_base", posterior.random_effects[:n_items] @ vectors, 1 / (held * laplace.beta))
+    precisions = values * 2 * posterior.stiffness.sum() / n_items + laplace.alpha
+    levels = posterior.random_effects[:n_items]
+    start.add("modes_base", levels @ vectors, 1 / (precisions * laplace.beta))
     return None
 
 
 def _sample_near(laplace: Fit) -> Drawn:
+    """Run NUTS on a Laplace fit's model, with that fit for the starts and the mass matrix."""
     model, posterior, start = laplace.model, laplace.posterior, InitialValues()
     assert isinstance(posterior, GaussianPosterior)
     guide = _start_levels(start, laplace, posterior)
     place = 0
     for term in model.terms[1:]:
-        for hyperparameter in term.hyperparameters:
-            value = (
-                np.exp(laplace.hyperparameters[hyperparameter.name])
-                * model.family.unit**hyperparameter.is_sd
-            )
-            start.add(hyperparameter.name, value, 0.05, positive=True)
+        for h in term.hyperparameters:
+            value = np.exp(laplace.hyperparameters[h.name]) * model.family.unit**h.is_sd
+            start.add(h.name, value, 0.05, positive=True)
         if term.size:
             start.add(f"{term.name}_base", np.zeros(term.size), 0.5)
         if term.fixed_effects:
-            ours = place if term.site else slice(place, place + len(term.fixed_effects))
+            own = place if term.site else slice(place, place + len(term.fixed_effects))
             variances = np.diag(posterior.effect_covariance) / posterior.beta
-            start.add(effect_site(term), posterior.fixed_effects[ours], variances[ours])
+            start.add(effect_site(term), posterior.fixed_effects[own], variances[own])
             place += len(term.fixed_effects)
     start.parameters = model.family.parameters
     start.free = np.array(model.parameters(laplace.hyperparameters))

@@ -94,8 +94,8 @@ class _Sampler:
         def step(number: Any, carried: Any) -> Any:
             fresh = carried[0]._replace(diverging=jnp.array(False))
             moved = jax.lax.fori_loop(0, jnp.where(number < self._warmup, 1, stride), move, fresh)
-            slot, found = jnp.maximum(number - self._warmup, 0), self.record(constants, moved)
-            return moved, jax.tree.map(lambda x, new: x.at[slot].set(new), carried[1], found)
+            slot, draw = jnp.maximum(number - self._warmup, 0), self.record(constants, moved)
+            return moved, jax.tree.map(lambda x, new: x.at[slot].set(new), carried[1], draw)
 
         return jax.lax.fori_loop(start, stop, step, (state, kept))
 
@@ -115,7 +115,7 @@ def run_chains(
     target_accept: float,
     seed: int,
 ) -> tuple[Sites, Sites]:
-    """One chain from each start. Returns sites and statistics, shaped (chains, draws, ...).
+    """Run a chain from each start. Return sites and statistics, shaped (chains, draws, ...).
 
     `variances` are rough guesses for the unconstrained sites. With them for a first mass matrix,
     warm-up takes a fraction of the steps. Each draw that is kept is `stride` transitions on, and

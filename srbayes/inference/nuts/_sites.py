@@ -27,17 +27,17 @@ def _beta(model: Model, given: float | None) -> Array:
 
 
 def scores_are_levels(model: Model) -> bool:
-    """Whether no other term counts in an item's score."""
+    """Tell whether an item's score is its level alone, with no other term in it."""
     at = model.default_hyperparameters
     design = model.scores(np.arange(model.data.n_items), None, None, at)
     has_more = np.any(design.fixed_effects) or np.any(design.offset)
     return not has_more and set(design.terms) == {ITEMS}
 
 
-def _whole_scores(model: Model, found: _priors.Unknowns, with_noise: bool) -> Array:
-    """At the last date, with all that counts in them."""
-    design = model.scores(np.arange(model.data.n_items), None, None, found.hyperparameters)
-    scores = design.at(found.random_effects, found.fixed_effects)
+def _whole_scores(model: Model, latent: _priors.LatentDraw, with_noise: bool) -> Array:
+    """Record the site `scores`: each item's score at the last date, with every term in it."""
+    design = model.scores(np.arange(model.data.n_items), None, None, latent.hyperparameters)
+    scores = design.at(latent.random_effects, latent.fixed_effects)
     if with_noise and model.drifts:
         normals = numpyro.sample(f"{SINCE}_base", dist.Normal().expand(scores.shape).to_event(1))
         scores += numpyro.deterministic(SINCE, jnp.sqrt(design.noise + 1e-12) * normals)
@@ -54,19 +54,24 @@ def fitted_sites(
     observed: bool = True,
     with_noise: bool = False,
 ) -> Array:
-    """Of any family but Poisson. Returns the scores."""
+    """Declare the model's priors and likelihood as NumPyro sites, and return the scores.
+
+    This serves every family but Poisson. `given` are levels from a larger model, and a `guide`
+    reparameterises the levels. `with_noise` adds the drift since each item's last game.
+    """
     drawn_beta, is_plain = _beta(model, beta), scores_are_levels(model)
     name, alpha = "scores" if is_plain else "levels", model.options.alpha
-    found = _priors.unknowns(
-        model, "auto" if given is not None else alpha, drawn_beta, name, given, guide
-    )
-    outcome_sites(model, found, drawn_beta, offsets, observed)
     if given is not None:
-        numpyro.deterministic(name, found.levels)
-    return found.levels if is_plain else _whole_scores(model, found, with_noise)
+        alpha = "auto"
+    latent = _priors.unknowns(model, alpha, drawn_beta, name, given, guide)
+    outcome_sites(model, latent, drawn_beta, offsets, observed)
+    if given is not None:
+        numpyro.deterministic(name, latent.levels)
+    return latent.levels if is_plain else _whole_scores(model, latent, with_noise)
 
 
 def as_function(fit: Fit) -> Callable[..., Array]:
+    """Return a fit's model as a NumPyro model function."""
     fitted, options = fit.model, fit.options
     judges = None if fitted.reliabilities is None else fit.judges
 

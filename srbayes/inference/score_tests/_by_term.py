@@ -25,7 +25,7 @@ _TESTS: dict[type[Term], Callable[[Any, Any], list[ScoreTest]]] = {
 
 
 def score_tests(term: Term, residuals: PilotResiduals | RowResiduals) -> list[ScoreTest]:
-    """Return a test of the term for each peak that its marginal likelihood may have.
+    """Return a test of the term for each local maximum that its marginal likelihood may have.
 
     Drift and groups split a model's rows, so they take the residuals of a pilot fit. The others
     take those of the best fit so far.

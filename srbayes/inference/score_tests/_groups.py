@@ -17,13 +17,13 @@ def group_tests(term: Varying, residuals: PilotResiduals) -> list[ScoreTest]:
     codes = residuals.data.records.column(column).codes[entries]
     cells, keys = pd.factorize(items.astype(np.int64) << 32 | codes)
     owners, n_items = keys >> 32, residuals.data.n_items
-    sums, spreads = np.bincount(cells, values), np.bincount(cells, variances)
-    totals = np.maximum(np.bincount(owners, spreads, n_items), 1e-300)[owners]
-    sums = sums - spreads * np.bincount(owners, sums, n_items)[owners] / totals
-    left = spreads * (1 - spreads / totals)
-    # A result agrees with itself whatever the grouping, so only different ones are evidence.
+    sums, cell_variances = np.bincount(cells, values), np.bincount(cells, variances)
+    totals = np.maximum(np.bincount(owners, cell_variances, n_items), 1e-300)[owners]
+    sums = sums - cell_variances * np.bincount(owners, sums, n_items)[owners] / totals
+    expected = cell_variances * (1 - cell_variances / totals)
+    # A result agrees with itself whatever the grouping, so only different results count.
     with_itself = np.bincount(cells, variances**2 / np.maximum(weights, 1))
-    between = np.maximum(1 - with_itself / np.maximum(spreads**2, 1e-300), 0)
-    excess = np.sum((sums**2 - left) * (between > 1e-9))
+    between = np.maximum(1 - with_itself / np.maximum(cell_variances**2, 1e-300), 0)
+    excess = np.sum((sums**2 - expected) * (between > 1e-9))
     # Each result is counted for both of its sides, which at most doubles the variance.
-    return [ScoreTest(gain_from(excess / 2, np.sum(between * left**2)), {})]
+    return [ScoreTest(gain_from(excess / 2, np.sum(between * expected**2)), {})]

@@ -39,16 +39,16 @@ def residuals_of_pairs(data: Comparisons) -> PilotResiduals:
     gaps = scores[first] - scores[second]
     if data.has_margins:  # which say more than wins, even to a model that will not use them
         leads = np.sign(lengths) * np.sqrt(np.abs(lengths))
-        surprises = leads - gaps * ((weights * gaps) @ leads) / (weights @ gaps**2 + 1e-300)
+        residuals = leads - gaps * ((weights * gaps) @ leads) / (weights @ gaps**2 + 1e-300)
         expected = weights
     else:
         chances = expit(gaps * _slope(data, scores))
-        surprises, expected = (1 + lengths) / 2 - chances, weights * chances * (1 - chances)
+        residuals, expected = (1 + lengths) / 2 - chances, weights * chances * (1 - chances)
     if data.has_venues:
-        surprises -= venues * ((weights * venues) @ surprises) / (weights @ venues**2)
+        residuals -= venues * ((weights * venues) @ residuals) / (weights @ venues**2)
 
     items, entries = np.append(first, second), np.tile(np.arange(len(first)), 2)
-    signed, weights = np.append(surprises, -surprises), np.tile(weights, 2)
+    signed, weights = np.append(residuals, -residuals), np.tile(weights, 2)
     return PilotResiduals(data, items, entries, weights * signed, weights, np.tile(expected, 2))
 
 

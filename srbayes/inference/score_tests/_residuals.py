@@ -23,9 +23,9 @@ class RowResiduals(NamedTuple):
     second: Any
     weights: Any
     slopes: Any  # of each row's log-likelihood, at β = 1
-    stiffness: Any
-    between: Any  # the stiffness of the prior along each row, if it has any
-    held: np.ndarray  # by item: the total stiffness of its rows
+    curvatures: Any  # of each row's log-likelihood, in the difference of its two levels
+    between: Any  # the prior's precision along each row, if it has any
+    information: np.ndarray  # by item: the total curvature of its rows
     levels: np.ndarray
     alpha: float
     beta: float
@@ -39,32 +39,35 @@ class RowResiduals(NamedTuple):
 
 
 @kernel
-def _felt_by_levels(system: System) -> np.ndarray:
+def _marginal_curvatures(system: System) -> np.ndarray:
+    """Return each row's curvature in the levels, with the pair effects integrated out."""
     return _solver.felt_stiffness(system, _solver.pair_softness(system))
 
 
 @float64
-def row_residuals(found: Optimum) -> RowResiduals:
-    model, system, expected = found.model, found.mode.factored.system, found.marginal.expected
+def row_residuals(optimum: Optimum) -> RowResiduals:
+    """Return the residuals at an optimum's mode, with all that the score tests need of it."""
+    model, system = optimum.model, optimum.mode.factored.system
+    expected = optimum.marginal.expected
     design, n_items, likelihood = system.design, model.data.n_items, model.problem.likelihood
-    stiffness = _felt_by_levels(system) if design.only_pairs else system.stiffness
-    held = model.data.tally.degrees
-    if stiffness is not likelihood.weights:
-        held = np.add(*by_side(design.first, design.second, stiffness, size=n_items))
+    curvatures = _marginal_curvatures(system) if design.only_pairs else system.stiffness
+    information = model.data.tally.degrees
+    if curvatures is not likelihood.weights:
+        information = np.add(*by_side(design.first, design.second, curvatures, size=n_items))
     between = None if design.meetings is None else system.prior.gamma * np.asarray(design.meetings)
     # Not quite α = 0, for a steep hierarchy has rows with next to no curvature.
-    nearly_free = level_inverse(model.network.of_levels(), stiffness, 5e-10 * held.mean())
+    nearly_free = level_inverse(model.network.of_levels(), curvatures, 5e-10 * information.mean())
     return RowResiduals(
         first=design.first,
         second=design.second,
         weights=likelihood.weights,
-        slopes=found.mode.rows.slopes,
-        stiffness=stiffness,
+        slopes=optimum.mode.rows.slopes,
+        curvatures=curvatures,
         between=between,
-        held=held,
-        levels=found.mode.point.random_effects[:n_items],
+        information=information,
+        levels=optimum.mode.point.random_effects[:n_items],
         alpha=float(np.median(np.atleast_1d(system.prior.alpha)[:n_items])),
-        beta=found.marginal.beta,
+        beta=optimum.marginal.beta,
         usual_squares=float(expected.stretches.alpha.sum()),
         usual_gaps=float64(expected.level_gaps),
         solve_levels=nearly_free.solve_roughly,
