@@ -43,10 +43,11 @@ def poisson(
     unobserved: Comparisons | None = None,
     observed: bool = True,
 ) -> Array:
-    """Wins of i over j are Poisson, with rate c·a_i·a_j·exp(−β/2·(s_i − s_j − 1)²).
+    """Declare the paper's generative model as NumPyro sites, and return the scores.
 
-    The likelihood costs O(N + M). Its site, `comparisons`, has a point for every pair that could
-    have met. Ties and venues play no part. Returns the scores.
+    Wins of i over j are Poisson, with rate c·a_i·a_j·exp(−β/2·(s_i − s_j − 1)²). The likelihood
+    costs O(N + M). Its site, `comparisons`, has a point for every pair that could have met. Ties
+    and venues play no part.
 
     Parameters
     ----------
@@ -97,13 +98,13 @@ def directions(
     offset: Any = None,
     observed: bool = True,
 ) -> Array:
-    """Given a winner, i beats j with probability sigmoid(gap), where the gap is s_i − s_j plus
-    any other terms.
+    """Declare the Bayesian Bradley–Terry model as NumPyro sites, and return the scores.
 
-    This is Bayesian Bradley–Terry, so scores and effects are in log-odds. If the data has ties,
-    win, tie and loss are in the ratio e^(gap/2) : ν : e^(−gap/2), with the site `log_ties`,
-    log ν ~ N(0, 2²). The site `comparisons` has a point for each pair that met. Races and teams
-    follow Plackett–Luce, with a point for each. Returns the scores.
+    Given a winner, i beats j with probability sigmoid(gap), where the gap is s_i − s_j plus any
+    other terms. So scores and effects are in log-odds. If the data has ties, win, tie and loss are
+    in the ratio e^(gap/2) : ν : e^(−gap/2), with the site `log_ties`, log ν ~ N(0, 2²). The site
+    `comparisons` has a point for each pair that met. Races and teams follow Plackett–Luce, with a
+    point for each.
 
     Parameters
     ----------
@@ -135,7 +136,7 @@ def directions(
     model, offsets = with_offset(model, offset)
     beta = numpyro.deterministic("beta", jnp.asarray(model.family.beta))
     levels = by_label(data, scores)
-    found = _priors.unknowns(model, alpha, beta, level_site(model), levels)
-    scores = with_traits(model, found, levels)
-    outcome_sites(model, found, beta, offsets, observed)
+    latent = _priors.unknowns(model, alpha, beta, level_site(model), levels)
+    scores = with_traits(model, latent, levels)
+    outcome_sites(model, latent, beta, offsets, observed)
     return scores

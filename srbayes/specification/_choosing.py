@@ -20,20 +20,25 @@ _OF_SPRINGS = {"alpha": "auto", "beta": "auto", "margins": False}  # with their 
 def fit_chosen(
     data: Comparisons, given: Mapping[str, Any], fit_as: Callable[[BaseFamily], Fit]
 ) -> Fit:
-    """`given` are the arguments of `fit`, and `fit_as` fits them with a family."""
+    """Fit the family that was asked for, or the one that suits the data, and note the choice.
+
+    `given` are the arguments of `fit`, and `fit_as` fits them with a family. Under "auto", springs
+    give way to directions if they rank an item below one that it always beat, and directions do
+    not.
+    """
     model, reasons = given.get("model", "auto"), []
     is_auto = isinstance(model, str) and model == "auto"
     family, may_change = _usual_family(data, given) if is_auto else (family_for(model), False)
-    with holding_warnings() as held:
+    with holding_warnings() as warnings:
         fit = fit_as(family)
     winners, losers = contradictions(fit) if family.name == "springs" else np.zeros((2, 0), int)
     if len(winners) and may_change:
-        with holding_warnings() as of_other:
+        with holding_warnings() as other_warnings:
             other = fit_as(family_for("directions"))
         design = other.model.scores(np.arange(data.n_items), None, None, other.hyperparameters)
         scores = other.posterior.mean(design)
         if (mended := np.flatnonzero(scores[winners] > scores[losers])).size:
-            fit, held = other, of_other
+            fit, warnings = other, other_warnings
             reasons.append(f"directions, as {_quirk(data, winners[mended[0]], losers[mended[0]])}")
     elif len(winners) and not data.tally.losses[winners[0]]:
         warn(
@@ -41,7 +46,7 @@ def fit_chosen(
             f"{show(data.labels[losers[0]])}, which it beat. With springs, beating far weaker "
             "opponents lowers a score; with model='directions' it never does."
         )
-    for warning in held:
+    for warning in warnings:
         warn(warning)
     if is_auto and not reasons:
         reasons.append(family.name)
@@ -51,7 +56,10 @@ def fit_chosen(
 
 
 def _usual_family(data: Comparisons, given: Mapping[str, Any]) -> tuple[BaseFamily, bool]:
-    """And whether another may take its place. Priors are in one family's units, so they bind."""
+    """Return the default family for this data, and whether another may take its place.
+
+    Priors are in one family's units, so they rule out a change.
+    """
     if any(given.get(name, usual) != usual for name, usual in _OF_SPRINGS.items()):
         return family_for("springs"), False
     for name, kind in FAMILIES.items():
@@ -68,6 +76,7 @@ def _quirk(data: Comparisons, winner: int, loser: int) -> str:
 
 
 def _terms_taken(fit: Fit, given: Mapping[str, Any]) -> list[str]:
+    """Describe, in a few words each, the terms that the fit took without being asked."""
     model, guessed = fit.model, fit.data.guessed_columns
     taken = ["scores that drift"] * (model.drifts and given.get("drift", "auto") == "auto")
     taken += ["an edge for the first side"] * has_first_side_edge(model.terms)

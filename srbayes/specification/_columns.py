@@ -68,8 +68,9 @@ class Signs(NamedTuple):
 
 
 def winners_signs(data: Comparisons, values: np.ndarray) -> Signs:
-    """The signs of the winner's lead, given a lead's value for each entry. In contests the values
-    are each side's, and a side is compared with the next behind it.
+    """Count the signs of the winner's lead, given a lead's value for each entry.
+
+    In contests the values are each side's, and a side is compared with the next behind it.
     """
     contests = data.contests
     if contests is None:
@@ -85,7 +86,7 @@ def _varying_of(term: Term) -> Varying | None:
 
 
 def leads_of(term: Term) -> tuple[str, ...]:
-    """The names of the leads that a term multiplies by."""
+    """Return the names of the leads that a term multiplies by."""
     if isinstance(term, Covariates):
         return term.covariates
     if isinstance(term, Venue):
@@ -97,7 +98,7 @@ def leads_of(term: Term) -> tuple[str, ...]:
 
 
 def _is_of_items(term: Term) -> bool:
-    """Whether a term multiplies its lead by something of an item's own."""
+    """Tell whether a term multiplies its lead by something of an item's own."""
     if isinstance(term, Interaction):
         return term.is_trait
     varying = _varying_of(term)
@@ -105,12 +106,12 @@ def _is_of_items(term: Term) -> bool:
 
 
 def with_leads_as_leads(terms: Sequence[Term], data: Comparisons) -> list[Term]:
-    """`Slopes` of a covariate is a slope on that lead, as `(0 + covariate | item)` is."""
-    found = list(map(copy.copy, terms))
-    for term in found:
+    """Copy the terms, making `Slopes` of a covariate mean `(0 + covariate | item)`."""
+    copies = list(map(copy.copy, terms))
+    for term in copies:
         if isinstance(term, Varying) and data.covariate_sources.get(term.number) == (term.number,):
             term.advantage, term.number = term.number, ""
-    return found
+    return copies
 
 
 def check_roles(data: Comparisons, terms: Sequence[Term], judge: str | None) -> None:
@@ -133,7 +134,7 @@ def check_roles(data: Comparisons, terms: Sequence[Term], judge: str | None) -> 
 
 
 def refuse_sides_and_outcomes(data: Comparisons, columns: Iterable[str]) -> None:
-    """The columns that say who played, and how it ended, are no predictors."""
+    """Refuse as a predictor any column that says who played, or how the game ended."""
     roles = data.column_roles
     for column in columns:
         if roles.get(column) in _SIDE_OPTIONS:
@@ -150,12 +151,12 @@ def refuse_sides_and_outcomes(data: Comparisons, columns: Iterable[str]) -> None
 
 
 def _check_shared(data: Comparisons, shared: Collection[str]) -> None:
+    """Refuse a shared column that is also used in a covariate, or that reveals the result."""
     for name, source in data.covariate_sources.items():
         for column in filter(None, map(data.records.find, (name, *source))):
             if column.name in shared:
-                what = (
-                    "a side's own value" if column.name in source[:2] and source[1:] else "a lead"
-                )
+                is_own = column.name in source[:2] and source[1:]
+                what = "a side's own value" if is_own else "a lead"
                 raise InputError(
                     f"The column {show(column.name)} cannot be both {what}, as in the covariate "
                     f"{show(name)}, and shared by the game, as in a grouping or a slope. Only the "
@@ -170,7 +171,7 @@ def _check_shared(data: Comparisons, shared: Collection[str]) -> None:
 
 
 def side_markers(data: Comparisons) -> tuple[set[str], set[str]]:
-    """The words that set the two sides' headers apart, such as "home" and "away"."""
+    """Return the words that set the two sides' headers apart, such as "home" and "away"."""
     names = [name for role, name in data.origin.roles.items() if role in _SIDE_OPTIONS]
     if len(names) != 2:
         return set(), set()
@@ -179,10 +180,10 @@ def side_markers(data: Comparisons) -> tuple[set[str], set[str]]:
 
 def _refuse_own_values(data: Comparisons, columns: Sequence[str], shared: Collection[str]) -> None:
     """Refuse the columns whose headers give them to one side, such as `age_a` beside `age_b`."""
-    ours, theirs = side_markers(data)
+    of_first, of_second = side_markers(data)
     for first, second in itertools.permutations(columns, 2):
         mark, other = markers(first, second), markers(second, first)
-        if not (mark and other and mark <= ours and other <= theirs):
+        if not (mark and other and mark <= of_first and other <= of_second):
             continue
         # Numbered columns, such as x1 and x2, are the sides' only if they hold the same labels.
         if all(map(str.isdigit, mark)) and not _share_labels(data, first, second):
@@ -192,7 +193,7 @@ def _refuse_own_values(data: Comparisons, columns: Sequence[str], shared: Collec
             "have one effect whichever side is listed first. Read them as one covariate, with "
             f"covariates={{'name': ({show(first)}, {show(second)})}}, or give them as traits=."
         )
-    of_outcome = _OUTCOME_WORDS if data.has_sides else _OUTCOME_WORDS | ours | theirs
+    of_outcome = _OUTCOME_WORDS if data.has_sides else _OUTCOME_WORDS | of_first | of_second
     for name in shared:
         named = [word for word in words(name) if not word.isdigit()]
         is_abbreviated = len(named) > 1 and named[0] in ("w", "l")  # as in w_ace
@@ -213,7 +214,7 @@ def _share_labels(data: Comparisons, first: str, second: str) -> bool:
 
 
 def _check_lead(data: Comparisons, name: str, *, is_own: bool) -> None:
-    """A lead with one sign for every winner separates the results, and has no finite effect.
+    """Refuse a lead with one sign for every winner: under separation it has no finite effect.
 
     `is_own` says that it is the difference of the sides' own values, and so cannot be shared.
     """
@@ -241,7 +242,7 @@ def uses_of_shared(name: str) -> str:
 
 
 def _check_within_contests(data: Comparisons, terms: Sequence[Term]) -> None:
-    """Only differences within a contest can be seen, so what all its sides share cancels."""
+    """Refuse a covariate that cancels, since only differences within a contest are identified."""
     contests = data.contests
     if contests is None:
         return
@@ -252,9 +253,8 @@ def _check_within_contests(data: Comparisons, terms: Sequence[Term]) -> None:
             continue
         values = np.column_stack([data.records.covariates[name] for name in names])
         # A team's value is a mean of its members', which may be off in the last digits.
-        differences = np.where(
-            np.isclose(values, values[firsts], 1e-12, 0), 0, values - values[firsts]
-        )
+        is_same = np.isclose(values, values[firsts], 1e-12, 0)
+        differences = np.where(is_same, 0, values - values[firsts])
         for name in itertools.compress(names, np.count_nonzero(differences, axis=0) == 0):
             raise InputError(
                 f"The covariate {show(name)} is the same for every side of each contest, so it "
@@ -265,17 +265,15 @@ def _check_within_contests(data: Comparisons, terms: Sequence[Term]) -> None:
 
 
 def _check_listing(data: Comparisons, terms: Sequence[Term]) -> None:
-    """An edge for the first side, or for the host, means nothing if the winner was put there."""
+    """Refuse an edge for the first side or the host, if the sides seem listed by their result."""
     if data.contests is not None:
         return
     for term in terms:
         is_listed = term.reads(data).sides and data.has_sides
         if not (is_listed or (VENUE in leads_of(term) and data.has_venues)):
             continue
-        rows, is_host = (
-            data.records.entries(margins=False),
-            not (is_listed or data.has_first_advantage),
-        )
+        rows = data.records.entries(margins=False)
+        is_host = not (is_listed or data.has_first_advantage)
         signs = Signs.of(rows.lengths * (1 if is_listed else rows.venues), rows.weights)
         if signs.never_varies and not (is_host and sum(signs) < _LEAST_HOSTED):
             side = "host" if is_host else "first side"

@@ -23,15 +23,15 @@ from srbayes.terms._varying import Varying
 
 
 def with_context(terms: Sequence[Term]) -> list[Term]:
-    """Copies of the terms, in which those that depend on the model's main effects know of them."""
+    """Return copies of the terms, each told of the model's main effects that it depends on."""
     has_hosts = any(isinstance(term, Venue) and not term.is_of_first_side for term in terms)
     products = {term.words for term in terms if isinstance(term, Interaction)}
     products |= {(VENUE,) for term in terms if isinstance(term, Venue)}
     products |= {(x,) for term in terms if isinstance(term, Covariates) for x in term.covariates}
     products |= {(x,) for term in terms if isinstance(term, Traits) for x in term.traits}
 
-    found = list(map(copy.copy, terms))
-    for term in found:
+    copies = list(map(copy.copy, terms))
+    for term in copies:
         if isinstance(term, Covariates):
             term.beside_venue = has_hosts
         elif isinstance(term, Interaction) and term.factor:
@@ -44,13 +44,13 @@ def with_context(terms: Sequence[Term]) -> list[Term]:
         edge = term.of if isinstance(term, Drift) else term
         if isinstance(edge, Varying):
             edge.is_for_host = has_hosts and edge.is_plain_edge
-    return found
+    return copies
 
 
 def completed(
     terms: Sequence[Term], data: Comparisons, options: Options, *, has_traits: bool
 ) -> list[Term]:
-    """With the terms that every model has, named, and in the order of their unknowns."""
+    """Add the terms that every model has, name them all, and order them as their effects in θ."""
     seen: dict[Any, Term] = {}
     for term in terms:
         if (other := seen.get(term.identity(data))) is not None:

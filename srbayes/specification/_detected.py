@@ -28,12 +28,12 @@ from srbayes.terms._shorthands import Groups
 from srbayes.terms._term import Term
 
 # Chance alone gives this about once in twenty. Needless drift costs a forecast next to nothing, and
-# missing drift costs much, so it is taken on less evidence than other terms are.
+# missing drift costs much, so it is taken at a smaller gain than other terms are.
 _DRIFT_GAIN = 2.0
 
 
 def _has_several_times(data: Comparisons) -> bool:
-    """Whether there are several times. A date that cannot be read is pointed out."""
+    """Tell whether the data has several times, and warn of dates that cannot be read."""
     times = data.records.times
     try:
         return times is not None and bool(np.ptp(times.parsed.values))

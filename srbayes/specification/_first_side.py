@@ -38,7 +38,7 @@ class _Regression(NamedTuple):
 
 
 def first_side_has_edge(data: Comparisons) -> bool:
-    """Whether the marginal likelihood clearly prefers an edge, and sorting does not explain it."""
+    """Tell whether the marginal likelihood clearly prefers an edge that sorting cannot explain."""
     if not lists_a_first_side(data):
         return False
     if abs(_rough_z_score(data.records.without_details().rows, data.n_items)) < _WORTH_FITTING:
@@ -67,7 +67,7 @@ def first_side_has_edge(data: Comparisons) -> bool:
 
 
 def _rough_z_score(rows: Rows, n_items: int) -> float:
-    """Whether items do better when they are first than when second, whoever they meet."""
+    """Return a z-score for items doing better when first than when second, whoever they meet."""
     items = np.append(rows.first, rows.second)
     weights, is_first = np.tile(rows.weights, 2), np.repeat([1.0, 0.0], len(rows.first))
     results = np.sign(np.append(rows.lengths, -rows.lengths))
@@ -82,7 +82,7 @@ def _rough_z_score(rows: Rows, n_items: int) -> float:
 
 
 def _in_cycles(rows: Rows, n_items: int) -> np.ndarray:
-    """The rows that lie on a cycle of "was listed before".
+    """Flag the rows that lie on a cycle of "was listed before".
 
     Only those tell an edge from the items' strengths. If a baseline is always first, or the better
     team is, then either would explain the results.
@@ -117,9 +117,8 @@ def _regression(rows: Rows, covariates: list[np.ndarray], n_items: int) -> _Regr
         score_step, imitation = solved[:, 0], solved[:, 1:]
         adjusted = columns - (imitation[first] - imitation[second])
         covariance = np.linalg.inv(columns.T * curvatures @ adjusted + np.diag(precisions))
-        step = covariance @ (
-            residuals @ columns - precisions * fixed_effects - gradient @ imitation
-        )
+        reduced_gradient = residuals @ columns - precisions * fixed_effects - gradient @ imitation
+        step = covariance @ reduced_gradient
         score_step = score_step - imitation @ step
         scores, fixed_effects = scores + score_step, fixed_effects + step
         if max(np.abs(score_step).max(), np.abs(step).max()) < _NEWTON_TOLERANCE:
@@ -130,13 +129,12 @@ def _regression(rows: Rows, covariates: list[np.ndarray], n_items: int) -> _Regr
     influences = np.bincount(pairs, residuals * (adjusted @ covariance[0]))
     gaps = np.empty(len(order))
     gaps[order] = scores[first] - scores[second] + columns[:, 1:] @ fixed_effects[1:]
-    return _Regression(
-        fixed_effects[0], float(max(covariance[0, 0], influences @ influences)), gaps
-    )
+    variance = float(max(covariance[0, 0], influences @ influences))
+    return _Regression(fixed_effects[0], variance, gaps)
 
 
 def _has_sorted_part(rows: Rows, fit: _Regression) -> bool:
-    """Whether the favoured side never loses in some part of the file, beyond what chance allows.
+    """Tell whether the favoured side never loses in some part of the file, beyond chance.
 
     The part is a run of rows, or all the rows that are out of the labels' order. A file that is
     ordered by its column of results has long runs of losses too, and its sides are as they were.
@@ -158,7 +156,7 @@ def _has_sorted_part(rows: Rows, fit: _Regression) -> bool:
 
 
 def _is_sorted_at_random(rows: Rows, fit: _Regression, n_items: int) -> bool:
-    """Whether the winner was put first in rows that are scattered through the file.
+    """Tell whether the winner was put first in rows that are scattered through the file.
 
     Given the order, sorting has the same likelihood as an edge. They differ in the order itself:
     sorting puts the stronger side first more often, by an amount that the edge and the gap fix. So
@@ -182,7 +180,7 @@ def _is_sorted_at_random(rows: Rows, fit: _Regression, n_items: int) -> bool:
 
 
 def _gain_of_sorting(rows: Rows, sign: float) -> float:
-    """The log-likelihood that sorting gains over an edge, where some items tend to be first anyway.
+    """Return the log-likelihood that sorting gains over an edge, if some items tend to be first.
 
     In both models an item is first by design with the chance π = σ(u − u′), where u is its own
     tendency. Under an edge h, it then wins with the chance σ(gap + h). Under sorting, it wins with
@@ -211,13 +209,13 @@ def _gain_of_sorting(rows: Rows, sign: float) -> float:
     def by_item(values: np.ndarray) -> np.ndarray:
         return np.bincount(first, values, n_items) - np.bincount(second, values, n_items)
 
-    def loss(unknowns: np.ndarray, model: Callable[..., Any]) -> tuple[float, np.ndarray]:
-        scores, tendencies = unknowns[:-1].reshape(2, n_items)
+    def loss(parameters: np.ndarray, model: Callable[..., Any]) -> tuple[float, np.ndarray]:
+        scores, tendencies = parameters[:-1].reshape(2, n_items)
         differences = (x[first] - x[second] for x in (scores, tendencies))
-        value, *slopes = (weights * x for x in model(*differences, unknowns[-1]))
+        value, *slopes = (weights * x for x in model(*differences, parameters[-1]))
         gradient = np.concatenate([by_item(slopes[0]), by_item(slopes[1]), [slopes[2].sum()]])
-        pull = unknowns / _SCORE_SD**2
-        return unknowns @ pull / 2 - value.sum(), pull - gradient
+        penalty_gradient = parameters / _SCORE_SD**2
+        return parameters @ penalty_gradient / 2 - value.sum(), penalty_gradient - gradient
 
     start = np.zeros(2 * n_items + 1)
     with_edge, with_sorting = (

@@ -30,22 +30,23 @@ _FUNCTIONS = ("drift", "matched", "known", _JUDGES)
 
 
 def formula_of(terms: Sequence[Term], judge: str | None) -> str:
-    """`judge` is the column by which the votes were weighed, if they were."""
+    """Return the terms as a formula. `judge` is the column that weighed the votes, if any."""
     pieces = [term.piece for term in terms if term.piece]
     return " + ".join(pieces if judge is None else [*pieces, f"{_JUDGES}({quoted(judge)})"])
 
 
 def _unsupplied(formula: Any, supplied: Sequence[Term]) -> list[Piece]:
-    """The pieces of a formula, but for those that stand for a term of `terms=`."""
+    """Return the pieces of a formula, but for those that stand for a term of `terms=`."""
 
     def key(piece: Piece) -> Any:
         return texts(piece.product), texts(piece.by), piece.function and piece.function.text
 
-    theirs = {key(piece) for term in supplied for piece in parse(term.piece)}
-    return [piece for piece in parse(formula) if key(piece) not in theirs]
+    supplied_keys = {key(piece) for term in supplied for piece in parse(term.piece)}
+    return [piece for piece in parse(formula) if key(piece) not in supplied_keys]
 
 
 def _term_for(piece: Piece, names: Names) -> Term:
+    """Return the term that a piece of a formula asks for, or refuse the piece."""
     for kind in KINDS.values():
         if (term := kind.parse(piece, names)) is not None:
             return term
@@ -58,6 +59,8 @@ def _term_for(piece: Piece, names: Names) -> Term:
 
 
 class FormulaTerms(NamedTuple):
+    """What a formula asks for: its terms, the traits that they use, and whether judges count."""
+
     terms: list[Term]  # but for the items' levels, which every model has
     traits: TraitTable | None  # those that have effects
     has_judges: bool
@@ -66,14 +69,14 @@ class FormulaTerms(NamedTuple):
     def of(
         cls, formula: Any, data: Comparisons, traits: Any, supplied: list[Term]
     ) -> "FormulaTerms":
+        """Parse a formula into terms, followed by those that were `supplied` by `terms=`."""
         names = Names(data, {} if traits is None else raw_traits(traits, data.labels_by_role[0]))
         terms: list[Term] = []
         levels, spellings, with_effects, has_judges = set(), set(), set(), False
         pieces = _unsupplied(formula, supplied)
         named = {word.text for piece in pieces for word in piece.words}
-        refuse_sides_and_outcomes(
-            data, sorted(named - {*BUILT_IN, *data.role_names, *names.traits})
-        )
+        columns = named - {*BUILT_IN, *data.role_names, *names.traits}
+        refuse_sides_and_outcomes(data, sorted(columns))
         for piece in pieces:
             if piece.calls(_JUDGES):
                 word = piece.words[0]  # in a table of tasks it is a role, and no column
@@ -100,6 +103,7 @@ class FormulaTerms(NamedTuple):
 
 
 def _add(terms: list[Term], term: Term) -> None:
+    """Append a term, or merge it into an earlier one that shares its site."""
     for at, earlier in enumerate(terms):
         if (both := earlier.merged(term)) is not None:
             terms[at] = both
@@ -117,7 +121,7 @@ def _check_levels(levels: set[str], data: Comparisons) -> None:
 
 
 def _drifting_together(terms: list[Term], data: Comparisons) -> list[Term]:
-    """Where every role drifts, one term holds them all, which the solvers are quicker with."""
+    """Merge the drift terms into one if every role drifts, since that solves faster."""
     each = {Drift(Varying((role,))).piece for role in data.role_names}
     if len(each) < 2 or not each <= {term.piece for term in terms}:
         return terms
@@ -125,7 +129,10 @@ def _drifting_together(terms: list[Term], data: Comparisons) -> list[Term]:
 
 
 def read_for(source: Any, models: Sequence[Mapping[str, Any]], **options: Any) -> Comparisons:
-    """`read`, keeping whatever columns the formulas name. `models` are arguments of `fit`."""
+    """Read the data, keeping the columns that the formulas name.
+
+    Each of `models` holds the arguments of one call of `fit`.
+    """
     pieces, traits = list[Piece](), set[str]()
     for given in (given for given in models if "formula" in given):
         supplied = given.get("terms", ())
@@ -157,24 +164,21 @@ def _check_inferred(
     beside_items = [piece for piece in pieces if not of_items.isdisjoint(texts(piece.words))]
     moderated = {word.text for piece in beside_items for word in piece.product}
     check_inferred_leads(data, leads, moderated)
-    check_inferred_numbers(
-        data, [x for x in data.kept_columns if x in moderated and x not in declared]
-    )
+    numbers = [x for x in data.kept_columns if x in moderated and x not in declared]
+    check_inferred_numbers(data, numbers)
 
 
 def _is_of_scores(model: Any) -> bool:
-    """Whether `model=` is a family of both sides' scores."""
-    return (
-        model == "goals"
-        if isinstance(model, str)
-        else hasattr(model, "reads") and model.reads.totals
-    )
+    """Tell whether `model=` is a family that models both sides' scores."""
+    if isinstance(model, str):
+        return model == "goals"
+    return hasattr(model, "reads") and model.reads.totals
 
 
 def _with_columns(
     table: Table, options: dict[str, Any], pieces: list[Piece], traits: set[str]
 ) -> dict[str, Any]:
-    """The options of `read`, with each column that the pieces name in the part that it plays."""
+    """Return the options of `read`, with each column that the pieces name given its part."""
     covariates = {name: columns for name, *columns in options.get("covariates", ())}
     given = {*BUILT_IN, *traits, *covariates}
 
@@ -201,19 +205,18 @@ def _with_columns(
     covariates |= {name: [name] for name in inferred}
     keep = [*options.get("keep", ()), *(word.text for word in free if word.text not in inferred)]
 
-    found: dict[str, Any] = {"item": tuple(roles)}
+    implied: dict[str, Any] = {"item": tuple(roles)}
     for piece in pieces:
         if piece.calls(_JUDGES) and columns(piece.by):
-            found["judge"] = columns(piece.by)[0]
-    found["keep"] = tuple(dict.fromkeys(name for name in keep if name != found.get("judge")))
-    found["covariates"] = tuple((name, *source) for name, source in covariates.items())
-    return {name: value for name, value in found.items() if value} | {
-        name: value for name, value in options.items() if name not in ("keep", "covariates")
-    }
+            implied["judge"] = columns(piece.by)[0]
+    implied["keep"] = tuple(dict.fromkeys(name for name in keep if name != implied.get("judge")))
+    implied["covariates"] = tuple((name, *source) for name, source in covariates.items())
+    others = {name: x for name, x in options.items() if name not in ("keep", "covariates")}
+    return {name: x for name, x in implied.items() if x} | others
 
 
 def _leads(pieces: list[Piece], free: set[str], numeric: set[str], sided: set[str]) -> list[str]:
-    """Which of the `free` columns must be the first side's lead, for the formula to make sense.
+    """Return the `free` columns that must be the first side's lead for the formula to make sense.
 
     Every piece needs something in which the sides differ: an item, or one of the `sided` names. A
     piece that has neither makes its first `numeric` column a lead. Columns that stand alone go

@@ -21,7 +21,7 @@ _SURELY = 3.0  # standard errors
 def check_inferred_leads(
     data: Comparisons, names: Iterable[str], moderated: Collection[str]
 ) -> None:
-    """A lead takes both signs, so question one that seldom does.
+    """Refuse, or warn of, an inferred lead that nearly always has one sign.
 
     `moderated` are the columns that the formula also puts beside an item or a trait, as it would a
     shared column.

@@ -16,7 +16,7 @@ _LEAST_CROSSINGS = 20  # games; as many tosses of a coin all agree about once in
 
 
 def what_it_reveals(data: Comparisons, column: str) -> str:
-    """What a kept column tells of the result, in words that follow its name; or "" if nothing."""
+    """Return what a kept column tells of the result, as words to follow its name, or ""."""
     codes, rows = data.records.column(column).codes, _results(data)
     codes, rows = codes[codes != BLANK], rows.take(codes != BLANK)
     pairs = pair_keys(rows.first, rows.second)
@@ -42,7 +42,7 @@ def what_it_reveals(data: Comparisons, column: str) -> str:
 
 
 def _results(data: Comparisons) -> Rows:
-    """A row for each entry, as it was listed. Of a contest, it has the leading two sides."""
+    """Return a row for each entry, as it was listed. A contest gives its first two sides."""
     contests = data.contests
     if contests is None:
         return data.records.entries(data.has_margins)
@@ -52,7 +52,7 @@ def _results(data: Comparisons) -> Rows:
 
 
 def _determines(keys: np.ndarray, values: np.ndarray, pairs: np.ndarray) -> bool:
-    """Whether rows with the same key always have the same value, beyond what chance would give.
+    """Tell whether rows with the same key always have the same value, beyond chance.
 
     A pair's meetings may well agree, so they count once for each key.
     """
@@ -71,11 +71,11 @@ def _determines(keys: np.ndarray, values: np.ndarray, pairs: np.ndarray) -> bool
 
 
 def _crossings(items: np.ndarray, others: np.ndarray, codes: np.ndarray) -> int:
-    """Given that each of the `items` has one level, count the games between two levels, as far as
-    each level's side supplied the value equally often.
+    """Count the games between two levels of a column, given that each of `items` has one level.
 
-    A division or an era also follows from the winner. But there the loser has the same level, or
-    one level always prevails.
+    Games count only as far as each level's side supplied the value equally often. A division or an
+    era also follows from the winner. But there the loser has the same level, or one level always
+    prevails.
     """
     by_item = np.full(max(items.max(), others.max()) + 1, BLANK)
     by_item[items] = codes
@@ -85,6 +85,5 @@ def _crossings(items: np.ndarray, others: np.ndarray, codes: np.ndarray) -> int:
         return 0
     meetings = pd.factorize(pair_keys(codes[crosses], theirs[crosses].astype(codes.dtype)))[0]
     is_lower = codes[crosses] < theirs[crosses]
-    return int(
-        2 * np.minimum(np.bincount(meetings, is_lower), np.bincount(meetings, ~is_lower)).sum()
-    )
+    of_lower, of_higher = np.bincount(meetings, is_lower), np.bincount(meetings, ~is_lower)
+    return int(2 * np.minimum(of_lower, of_higher).sum())

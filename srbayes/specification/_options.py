@@ -32,9 +32,9 @@ def flag_or_auto(name: str, value: Any) -> bool | str:
 
 
 def check_options(family: BaseFamily, given: Mapping[str, Any]) -> Options:
-    """`given` holds arguments of `fit` by name, and leaves out those that were None."""
-    ours = {name: x for name, x in given.items() if name in Options.__annotations__}
-    raw = Options(family, **{"method": family.methods[0], **ours})
+    """Return the checked options. `given` holds the arguments of `fit` that were not None."""
+    fields = {name: x for name, x in given.items() if name in Options.__annotations__}
+    raw = Options(family, **{"method": family.methods[0], **fields})
     check_choice(f"method for the {family.name} model,", raw.method, family.methods)
     check_choice("solver", raw.solver, SOLVERS)
     options = replace(
@@ -63,9 +63,9 @@ def check_options(family: BaseFamily, given: Mapping[str, Any]) -> Options:
         "solver": (options.solver != "auto", f"solver={options.solver!r}"),
         **{name: (name in given, name) for name in ("mesh", "activity", *_OF_NUTS)},
     }
-    takes = (
-        {*family.takes, *_OF_NUTS} - {"solver", "mesh"} if raw.method == "nuts" else family.takes
-    )
+    takes = set(family.takes)
+    if raw.method == "nuts":
+        takes = {*takes, *_OF_NUTS} - {"solver", "mesh"}
     for name, (is_given, spelling) in particular.items():
         if is_given and name not in takes:
             options.refuse(spelling)

@@ -52,9 +52,9 @@ def _check_effects(term: Term, prior: Any, options: Options) -> None:
 
 
 def check_sites(model: Model) -> None:
-    """Every prior must be of a site that the model has, and must suit it."""
+    """Refuse any prior that is for a site that the model lacks, or that does not suit its site."""
     priors, options = model.specification.priors, model.options
-    hyperparameters = [hyperparameter.shown_as for hyperparameter in model.hyperparameters]
+    hyperparameters = [h.shown_as for h in model.hyperparameters]
     hyperparameters += options.family.sites(options)
     fixed_effects = {effect_site(term): term for term in model.terms if term.fixed_effects}
     for site, prior in priors.items():

@@ -66,10 +66,8 @@ def specify(
             groupings = detector.groupings(added) if wanted.groups else []
             has_edge = seeks_edge and wanted.home_advantage and detector.has_first_side_edge()
             detected = Detected(groupings, has_edge)
-        terms, has_judges = (
-            terms_from_options(data, wanted, detected, traits) + added,
-            wanted.judges,
-        )
+        terms = terms_from_options(data, wanted, detected, traits) + added
+        has_judges = wanted.judges
     has_evidence = check_flag("evidence", arguments.get("evidence", True))
     has_odds = check_flag("odds", arguments.get("odds", False))
     terms += OtherOutcomes.of(data, has_evidence and family.allows(Venue()), has_odds)
@@ -113,7 +111,7 @@ def _check_together(
     priors: Mapping[str, Any],
     traits: TraitTable | None,
 ) -> None:
-    """Refuse what each argument allows, and the others rule out."""
+    """Refuse arguments that are each valid alone, but that contradict one another."""
     is_matched = any(isinstance(term, Matched) and not term.is_optional for term in terms)
     is_known, is_free = any(term.anchors_levels for term in terms), options.alpha == 0
     sd_sites = sorted(priors.keys() & {"prior_sd", "typical_sd"})

@@ -22,7 +22,7 @@ from srbayes.terms._traits import Traits
 
 
 class TermOptions(NamedTuple):
-    """Each default is that of `fit`. "auto" leaves a term to the data."""
+    """The options of `fit` that ask for terms, with its defaults. "auto" lets the data decide."""
 
     home_advantage: bool = True
     covariates: bool = True
@@ -104,7 +104,7 @@ def resolved(
 def _without_circumstances(
     wanted: TermOptions, data: Comparisons, family: BaseFamily
 ) -> TermOptions:
-    """For a family that has no terms of a game: turn off, with a warning, what the data has."""
+    """Turn off, with a warning, the venues, covariates, groups and judges that a family lacks."""
     in_data: dict[str, Any] = {
         "home_advantage": data.has_venues,
         "covariates": data.covariate_names,

@@ -15,7 +15,7 @@ _CLEARLY = 2.0  # standard errors, for each side's score
 
 
 def acts_on_total(data: Comparisons, name: str) -> bool:
-    """Whether both sides' scores clearly move the same way with a covariate, as they do with rain.
+    """Tell whether both sides' scores clearly move the same way with a covariate, such as rain.
 
     A lead raises one side's score and lowers the other's.
     """
@@ -33,29 +33,31 @@ def acts_on_total(data: Comparisons, name: str) -> bool:
 
 
 def without_effects_on_total(terms: Sequence[Term], data: Comparisons) -> list[Term]:
-    """For a family of both sides' scores: leave out, with a warning, each covariate that acts on
-    their total. In the gap it could only pass for an edge for the first side.
+    """Leave out, with a warning, each covariate that acts on the total of the two scores.
+
+    This is for a family that models both sides' scores. In the gap, such a covariate could only
+    pass for an edge for the first side.
     """
     used = {name for term in terms for name in leads_of(term)}
     shared = [name for name in data.covariate_names if name in used and acts_on_total(data, name)]
-    found: list[Term] = []
+    kept: list[Term] = []
     for term in terms:
         if isinstance(term, Covariates):
             leads = tuple(name for name in term.covariates if name not in shared)
-            found += [Covariates(leads)] if leads else []
+            kept += [Covariates(leads)] if leads else []
             continue
         for name in set(leads_of(term)).intersection(shared):
             raise InputError(
                 f"{_of_total(name)} So it cannot be the first side's lead in {term!r}. It must not "
                 "stand alone in the formula, or be read with covariates=."
             )
-        found.append(term)
+        kept.append(term)
     for name in shared:
         warn(
             f"{_of_total(name)} It was left out. It would need a formula for the total, "
             f"total ~ {quoted(name)}, and fit does not take one yet."
         )
-    return found
+    return kept
 
 
 def _of_total(name: str) -> str:
