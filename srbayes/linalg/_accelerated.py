@@ -57,7 +57,7 @@ def _search(ordered: Array, count: int, side: str) -> Array:
 
 @partial(jax.jit, static_argnames="n_levels")
 def _sort_by_item(ends: Ends, n_levels: int) -> tuple[Array, Array, Array]:
-    """The signed numbers of each item's rows, where each item's begin, and the chunks up to it."""
+    """Return the signed row numbers sorted by item, each item's start, and running chunk counts."""
     numbers = jnp.arange(1, len(ends.first) + 1, dtype=jnp.int32)
     items = jnp.concatenate([jnp.where(ends.first != ends.second, side, n_levels) for side in ends])
     items, rows = lax.sort((items, jnp.concatenate([numbers, -numbers])), num_keys=1)
@@ -78,20 +78,20 @@ def _cut_into_chunks(ends: Ends, rows: Array, bounds: Array, stops: Array, n_chu
 
 
 def _lay_out(ends: Ends, n_levels: int) -> tuple[Layout, Array]:
-    """Also gives where each item's rows begin. An empty slot names its owner as the neighbour."""
+    """Return the layout, and where each item's rows begin. An empty slot names its owner."""
     rows, bounds, stops = _sort_by_item(ends, n_levels)
     return _cut_into_chunks(ends, rows, bounds, stops, bucket(int(stops[-1]))), bounds
 
 
 @partial(jax.jit, static_argnames="n_levels")
 def _flood(layout: Layout, start: Array, most_steps: int, n_levels: int) -> tuple[Array, Array]:
-    """How many steps each item is from `start`, or −1; and how many were taken."""
+    """Return each item's breadth-first depth from `start`, or −1, and the number of steps taken."""
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         depths, steps, _ = state
         touching = jnp.any(gather(depths, layout.neighbours) == steps, axis=1).astype(jnp.int32)
-        found = (add_by_owner(layout, jnp.zeros_like(depths), touching) > 0) & (depths < 0)
-        return jnp.where(found, steps + 1, depths), steps + 1, jnp.any(found)
+        is_new = (add_by_owner(layout, jnp.zeros_like(depths), touching) > 0) & (depths < 0)
+        return jnp.where(is_new, steps + 1, depths), steps + 1, jnp.any(is_new)
 
     depths = jnp.full(n_levels, -1, jnp.int32).at[start].set(0)
     state = depths, jnp.int32(0), jnp.array(True)
@@ -101,7 +101,7 @@ def _flood(layout: Layout, start: Array, most_steps: int, n_levels: int) -> tupl
 
 @jax.jit
 def _order_along(layout: Layout, depths: Array, labels: Array) -> Array:
-    """The flooded items by their smoothed depth, and then the other components in turn."""
+    """Order the reached items by their smoothed depth, and then the other components in turn."""
     positions = depths.astype(jnp.float32)
     slots = add_by_owner(
         layout, jnp.ones_like(positions), jnp.full(len(layout.owners), WIDTH, jnp.float32)
@@ -116,19 +116,19 @@ def _order_along(layout: Layout, depths: Array, labels: Array) -> Array:
 
 @partial(jax.jit, static_argnames="n_blocks")
 def _renumber(ends: Ends, order: Array, n_blocks: int) -> tuple[Ends, Array, Array]:
-    """The ends by their places in the order, those places, and which blocks of them are linked."""
+    """Return the ends renumbered by `order`, each item's place, and which blocks are linked."""
     numbers = jnp.arange(len(order), dtype=jnp.int32)
     places = jnp.zeros_like(order).at[order].set(numbers, unique_indices=True)
     ends = Ends(*(gather(places, side) for side in ends))
-    ours, theirs = (side // (len(order) // BLOCKS) for side in ends)
-    linked = jnp.zeros((n_blocks, n_blocks), jnp.int32).at[ours, theirs].set(1, mode="drop")
+    of_first, of_second = (side // (len(order) // BLOCKS) for side in ends)
+    linked = jnp.zeros((n_blocks, n_blocks), jnp.int32).at[of_first, of_second].set(1, mode="drop")
     return ends, places, linked > 0
 
 
 def explore(
     first: np.ndarray, second: np.ndarray, ends: Ends, n_items: int
 ) -> tuple[Layout, Components]:
-    """The layout and the components of rows that are on the host and, as `ends`, on the device."""
+    """Return the layout and components of rows that are on the host and, as `ends`, the device."""
     n_levels = bucket(n_items)
     layout, bounds = _lay_out(ends, n_levels)
     hub = jnp.argmax(jnp.diff(bounds))

@@ -64,7 +64,7 @@ class Assembled(NamedTuple):
 
 
 def precision_matrix(system: System) -> sparse.csr_array:
-    """K, for a system on the host."""
+    """Return K as a SciPy sparse matrix, for a system on the host."""
     design, stiffness, prior = system
 
     def springs(entries: list[Entry], stiffness: np.ndarray) -> sparse.csr_array:
@@ -82,8 +82,9 @@ def precision_matrix(system: System) -> sparse.csr_array:
 
 
 def sooner_than_a_factor(system: System, rhs: np.ndarray) -> np.ndarray | None:
-    """K⁻¹·rhs to full precision by iterating on the host, or None if that would take more than a
-    quarter of the time of a dense factor.
+    """Return K⁻¹·rhs to full precision, by conjugate gradients on the host.
+
+    Return None if that would take more than a quarter of the time of a dense factor.
     """
     design = system.design
     step_cost = _FLOPS_PER_ENTRY * (design.n_products + _STEP_OVERHEAD) * rhs.shape[1]

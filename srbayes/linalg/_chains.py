@@ -20,9 +20,10 @@ _Rule = Callable[[Array, Array, Array], Array]
 
 
 def accumulate(values: Any, carried: Any, *, backwards: bool = False) -> Any:
-    """x[i] = values[i] + carried[i]·x[i − 1], or x[i + 1] if `backwards`, for a vector or columns.
+    """Return x with x[i] = values[i] + carried[i]·x[i − 1], for a vector or columns.
 
-    The coefficient that would reach outside the array must be 0.
+    If `backwards`, x[i + 1] takes the place of x[i − 1]. The coefficient that would reach outside
+    the array must be 0.
     """
     if library(values, carried) is np:
         return _accumulate_on_host(values, carried, backwards)
@@ -72,7 +73,7 @@ def _in_turn(rule: _Rule, own: Array, links: Array) -> Array:
 
 
 def _all_at_once(rule: _Rule, own: Array, links: Array) -> Array:
-    """Each pass settles one more place in every chain, so the longest sets the number of passes."""
+    """Run the recurrence in parallel passes, each of which fixes one more place in every chain."""
 
     def step(state: tuple[Array, Array]) -> tuple[Array, Array]:
         values = rule(jnp.roll(state[0], 1), own, links)
@@ -82,7 +83,7 @@ def _all_at_once(rule: _Rule, own: Array, links: Array) -> Array:
 
 
 def _pivots(diagonal: Any, links: Any) -> Any:
-    """D in the LDLᵀ factors of a tridiagonal matrix."""
+    """Return D in the LDLᵀ factors of a tridiagonal matrix."""
     if library(diagonal, links) is np:
         return lapack.dpttrf(diagonal, -links[:-1])[0]
     return pivots_of(diagonal, links)
@@ -90,7 +91,7 @@ def _pivots(diagonal: Any, links: Any) -> Any:
 
 @custom_jvp
 def pivots_of(diagonal: Array, links: Array) -> Array:
-    """`_pivots` in JAX, with a derivative that is one more recurrence."""
+    """Compute `_pivots` in JAX, with a derivative that is one more recurrence."""
 
     def eliminate(pivot: Array, own: Array, link: Array) -> Array:
         return own - link**2 / pivot
@@ -107,7 +108,7 @@ def _change_in_pivots(at: tuple[Array, Array], changes: tuple[Array, Array]) -> 
 
 
 class Chain(NamedTuple):
-    """A tridiagonal matrix T, of springs from each unknown to zero and to the next."""
+    """A factored tridiagonal precision T, of springs from each unknown to zero and to the next."""
 
     links: Any  # minus the entries beside the diagonal; None if there are none
     pivots: Any
@@ -120,7 +121,7 @@ class Chain(NamedTuple):
         return cls(links, _pivots(diagonal, links))
 
     def covariances(self) -> tuple[Any, Any]:
-        """The diagonal of T⁻¹, and the entries just above it."""
+        """Return the diagonal of T⁻¹, and the entries just above it."""
         xp = library(self.pivots)
         if self.links is None:
             return 1 / self.pivots, xp.zeros_like(self.pivots)

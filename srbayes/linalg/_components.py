@@ -17,7 +17,7 @@ _FEW_ROWS, _FEW_STEPS = 2**12, 5  # such a flood takes less time than SciPy's ch
 
 
 class Components:
-    """`labels[i]` numbers item i's component, from 0 for the largest."""
+    """The connected components. `labels[i]` is item i's, numbered from 0 for the largest."""
 
     def __init__(self, labels: np.ndarray) -> None:
         others = np.flatnonzero(labels != 0)  # usually few
@@ -39,7 +39,7 @@ class Components:
 
     @classmethod
     def given_one(cls, first: np.ndarray, second: np.ndarray, reached: np.ndarray) -> "Components":
-        """From the items of one whole component. Only the rows of the rest are looked at."""
+        """Find the components, given that `reached` marks a whole one, whose rows are skipped."""
         labels, rest = np.zeros(len(reached), np.int32), np.flatnonzero(~reached).astype(np.int32)
         if len(rest):
             owners, rows = matches(first, rest)
@@ -81,7 +81,7 @@ def traced_components(first: Array, second: Array, joined: Array, n_items: int) 
 
 
 def if_shallow(first: np.ndarray, second: np.ndarray, n_items: int) -> Components | None:
-    """The components of rows that are sorted by their first, or None if the network is long.
+    """Return the components, or None if the network is long. Rows must be sorted by `first`.
 
     Most networks are crossed in a few breadth-first steps from a busy item, which is many times
     quicker than a general search for components.
@@ -97,8 +97,10 @@ def if_shallow(first: np.ndarray, second: np.ndarray, n_items: int) -> Component
 
 
 def _flood_downwards(starts: np.ndarray, second: np.ndarray, hub: int) -> tuple[np.ndarray, int]:
-    """From winners to losers, for which the rows need no transpose; and the steps that it took.
-    Such a step goes about half as far as one that goes both ways.
+    """Return the items reached from `hub` by going from winners to losers, and the steps taken.
+
+    That direction needs no transpose of the rows. A step goes about half as far as one that goes
+    both ways.
     """
     reached, frontier, n_steps = np.zeros(len(starts) - 1, bool), np.array([hub]), 0
     reached[hub] = True
@@ -107,15 +109,15 @@ def _flood_downwards(starts: np.ndarray, second: np.ndarray, hub: int) -> tuple[
         counts = stops - starts[frontier]
         rows = np.repeat(stops - np.cumsum(counts), counts)
         rows += np.arange(len(rows))
-        found = np.zeros_like(reached)
-        found[second.take(rows).astype(np.intp)] = True
-        frontier, n_steps = np.flatnonzero(found > reached), n_steps + 1
-        reached |= found
+        neighbours = np.zeros_like(reached)
+        neighbours[second.take(rows).astype(np.intp)] = True
+        frontier, n_steps = np.flatnonzero(neighbours > reached), n_steps + 1
+        reached |= neighbours
     return reached, n_steps
 
 
 def _flood(first: np.ndarray, second: np.ndarray, reached: np.ndarray, most_steps: int) -> bool:
-    """Spread `reached` along the rows, both ways. Gives whether that came to an end."""
+    """Spread `reached` along the rows both ways, in place. Return whether it stopped growing."""
     for _ in range(most_steps):
         crossing = np.flatnonzero(reached[first] != reached[second])
         if not len(crossing):
@@ -127,9 +129,9 @@ def _flood(first: np.ndarray, second: np.ndarray, reached: np.ndarray, most_step
 def order_along(
     first: np.ndarray, forward: sparse.csr_array, backward: sparse.csr_array
 ) -> tuple[Components, np.ndarray]:
-    """A long network's components, and an order in which neighbours are close.
+    """Return a long network's components, and an order in which neighbours are close.
 
-    It is given as a matrix of links and its transpose. `first` is the row of each link.
+    The network is given as a matrix of links and its transpose. `first` is the row of each link.
     """
     hub = int(np.argmax(np.diff(forward.indptr) + np.diff(backward.indptr)))
     reached = np.zeros(forward.shape[0], bool)
@@ -150,7 +152,7 @@ def order_along(
 
 
 def _sweep(links: sparse.csr_array, starts: np.ndarray) -> np.ndarray:
-    """Breadth-first order from several items at once, through a root added above them."""
+    """Return the breadth-first order from several items, through a root added above them."""
     root = links.shape[0]
     indices = np.concatenate([links.indices, starts], dtype=np.int32)
     indptr = np.concatenate([links.indptr, [len(indices)]], dtype=np.int32)

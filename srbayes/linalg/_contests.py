@@ -28,7 +28,10 @@ _MIXTURES = 32
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ContestDesign(Design):
-    """`first` and `entries` have a row for each member, and `second` is None."""
+    """The design matrix of contests.
+
+    `first` and `entries` have a row for each member, and `second` is None.
+    """
 
     sides: Any = None  # (n_members,), ascending: the side that each member is on
     shares: Any = None  # (n_members,)
@@ -39,13 +42,12 @@ class ContestDesign(Design):
         return [Entry(self.first, 1.0), *self.entries]
 
     def predict(self, x: Any) -> Any:
-        """Each side's strength."""
+        """Return each side's strength."""
         members = gather(x, self.first)
         for index, value in self.entries:
             members = members + upright(value, x) * gather(x, index)
-        return scatter(
-            zeros_for(len(self.has_next), x), self.sides, upright(self.shares, x) * members
-        )
+        zeros = zeros_for(len(self.has_next), x)
+        return scatter(zeros, self.sides, upright(self.shares, x) * members)
 
     def pull(self, forces: Any) -> Any:
         on_members = upright(self.shares, forces) * gather(forces, self.sides)
@@ -70,12 +72,12 @@ class ContestDesign(Design):
         return replace(self, leads=leads)
 
     def _held_from_ahead(self, stiffness: Any) -> Any:
-        """The stiffness with which the rows ahead of a side hold the mean that starts at it."""
+        """Return the stiffness that rows ahead of a side put on the mean that starts at it."""
         xp = library(stiffness, self.leads)
         return accumulate(xp.roll(stiffness, 1), xp.roll(1 - self.leads, 1) ** 2)
 
     def degrees(self, stiffness: Any) -> Any:
-        """Exact for an unknown that is on one side of a contest, and a little large for others."""
+        """Return the diagonal of XᵀCX, a little large for an unknown on several sides."""
         of_sides = stiffness + self.leads**2 * self._held_from_ahead(stiffness)
         of_members = self.shares**2 * gather(of_sides, self.sides)
         total = zeros_for(self.size, stiffness)
@@ -84,7 +86,7 @@ class ContestDesign(Design):
         return total
 
     def _coupling(self, stiffness: np.ndarray) -> sparse.csr_array:
-        """The curvature between each side and every side behind it, with half of its own."""
+        """Return the curvature between each side and every side behind it, with half of its own."""
         leads, count = self.leads, len(self.leads)
         ends = np.flatnonzero(self.has_next == 0)
         ahead = np.arange(count)
@@ -109,7 +111,7 @@ class ContestDesign(Design):
         return self.sparse_gram(stiffness).toarray()
 
     def sparse_gram(self, stiffness: np.ndarray) -> sparse.csr_array:
-        """On the host only, where the pairs of sides within contests can be listed."""
+        """Return XᵀCX as a sparse matrix. It lists pairs of sides, and so runs only on the host."""
         entries = self.row_entries()
         values = np.concatenate([value * self.shares for _, value in entries])
         places = np.tile(self.sides, len(entries)), np.concatenate([x.index for x in entries])
@@ -118,13 +120,16 @@ class ContestDesign(Design):
         return half + half.T
 
     def independent_variances(self, variances: Any) -> Any:
-        """For contests of two."""
+        """Return each gap's variance for independent unknowns, in contests of two sides."""
         of_members = self.shares**2 * super().independent_variances(variances)
         of_sides = scatter(zeros_for(len(self.has_next), variances), self.sides, of_members)
         return of_sides + library(of_sides).roll(of_sides, -1)
 
     def row_variances(self, covariance: Any) -> Any:
-        """On the host only. They enter sums alone, so on long data a few draws will do."""
+        """Return the diagonal of X·covariance·Xᵀ, on the host only.
+
+        These variances are only ever summed, so on long data a few random draws estimate them.
+        """
         trace = 1e-12 * np.trace(covariance) / len(covariance)  # for the shifts, which have none
         root = np.linalg.cholesky(covariance + trace * np.eye(len(covariance)))
         if len(self.first) * self.size > _EXACT_CELLS:

@@ -47,7 +47,10 @@ def matrix_size(size: int) -> int:
 
 
 def _cholesky(matrix: Any) -> Any:
-    """NaN if rounding has left the matrix indefinite. On the host it takes the matrix's place."""
+    """Return the lower Cholesky factor, or NaN if rounding has left the matrix indefinite.
+
+    On the host the matrix is overwritten.
+    """
     if library(matrix) is jnp:
         # LAPACK reads by column, so the transpose of this symmetric matrix needs no copy.
         return lax.linalg.cholesky(matrix.T, symmetrize_input=False)
@@ -56,7 +59,7 @@ def _cholesky(matrix: Any) -> Any:
 
 
 def covariance_root(lower: Any) -> Any:
-    """R such that R·Rᵀ is the inverse of lower·lowerᵀ."""
+    """Return R such that R·Rᵀ is the inverse of lower·lowerᵀ."""
     if library(lower) is np:
         return lapack.dtrtri(lower, lower=True)[0].T
     identity = jnp.eye(len(lower), dtype=lower.dtype)
@@ -64,7 +67,10 @@ def covariance_root(lower: Any) -> Any:
 
 
 def _stiff_shifts(design: Design, matrix: Any) -> tuple[Any, Any, Any]:
-    """A matrix that stiffens only the shifts; and by level, how much, and its component's size."""
+    """Return a matrix that adds precision to the components' shifts, and to nothing else.
+
+    Also return, for each level, the precision that is added and the size of its component.
+    """
     xp, components = library(matrix), design.components
     degrees = matrix.diagonal()[: design.n_levels]
     if xp is np and not components.any():  # one number then serves for all
@@ -80,7 +86,7 @@ def _stiff_shifts(design: Design, matrix: Any) -> tuple[Any, Any, Any]:
 
 
 def _added(matrix: Any, places: Any, values: Any) -> Any:
-    """On the host it is changed in place, for a new matrix would cost as much as a factor."""
+    """Add `values` at `places`. NumPy does it in place, since a copy costs as much as a factor."""
     if library(matrix, values) is jnp:
         return jnp.asarray(matrix).at[places].add(values)
     matrix[places] += values
@@ -88,6 +94,7 @@ def _added(matrix: Any, places: Any, values: Any) -> Any:
 
 
 def factorise(system: System) -> Cholesky:
+    """Return the Cholesky factor of K with its shifts stiffened, and log det K without them."""
     design, stiffness, prior = system
     matrix = design.gram(stiffness)
     xp = library(matrix)
@@ -111,6 +118,7 @@ def factorise(system: System) -> Cholesky:
 
 
 def solve(design: Design, factor: Cholesky, rhs: Any) -> Any:
+    """Return K⁻¹·rhs with the shifts left out."""
     forces = design.center(rhs)
     if library(factor.lower, rhs) is jnp:
         return design.center(jax.scipy.linalg.cho_solve((factor.lower, True), forces))
@@ -118,18 +126,18 @@ def solve(design: Design, factor: Cholesky, rhs: Any) -> Any:
 
 
 def inverse(design: Design, root: Any) -> Any:
-    """K⁻¹ with the shifts left out, from the `covariance_root` of its factor."""
+    """Return K⁻¹ with the shifts left out, from the `covariance_root` of its factor."""
     centered = design.center(root)
     return centered @ centered.T
 
 
 def level_gap_variances(design: Design, covariance: Any) -> Any:
-    """Of the difference between each row's two levels."""
+    """Return the variance of the difference between each row's two levels."""
     return variances_across(covariance, [Entry(design.first, 1.0), Entry(design.second, -1.0)])
 
 
 def spring_variances(design: Design, covariance: Any) -> PriorPrecision:
-    """Under this covariance, the variance across each spring that a prior could have."""
+    """Return the variance across each spring that a prior could have, under this covariance."""
     diagonal = covariance.diagonal()
     links = gamma = None
     if design.n_chained:

@@ -1,4 +1,4 @@
-"""A system that is ready to solve, as the host sees it: NumPy in, NumPy out, and failure raises."""
+"""Solves with K for code outside `jit`: NumPy arrays go in and come out, and a failure raises."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -26,7 +26,7 @@ from srbayes.utils._runtime import (
 )
 from srbayes.utils._threads import in_stretches
 
-ROUGH = 1e-4  # the relative residual of solves that only steer the scales
+ROUGH = 1e-4  # the relative residual of solves that only guide the search for hyperparameters
 _WIDTH = 8  # columns of float64 that fill a cache line
 _MOST_PRODUCTS = 2**22  # of entries; beyond this, assembling K costs more than it saves
 
@@ -37,12 +37,14 @@ _variances = kernel(_solver.variances)
 
 @kernel
 def _share_felt(system: System) -> Any:
+    """Return the share of the rows' stiffness that is left once pair effects are eliminated."""
     felt = _solver.felt_stiffness(system, _solver.pair_softness(system))
     return felt.sum() / system.stiffness.sum()
 
 
 @kernel
 def _given_others(system: System) -> Any:
+    """Return each gap's variance, if every unknown were independent with variance 1/K[i, i]."""
     design, stiffness, prior = system
     diagonal = design.degrees(stiffness) + prior_diagonal(design, prior)
     if system.between is not None:
@@ -53,12 +55,12 @@ def _given_others(system: System) -> Any:
 
 
 def fine_rtol(size: int) -> float:
-    """The relative residual of a solve whose result is reported."""
+    """Return the relative residual to ask of a solve whose result is reported."""
     return 1e-8 if size > IN_CACHE else 1e-11
 
 
 def solver_failure(system: System) -> Exception:
-    """What to tell the user when a solve could not be trusted."""
+    """Return the error to raise when a solve could not be trusted."""
     if system.design.dense:
         weights = np.asarray(system.stiffness)
         return InputError(
@@ -96,7 +98,7 @@ class Factored:
 
     @cached_property
     def _rounds(self) -> Rounds | None:
-        """Where K is worth assembling."""
+        """The solver for K as one assembled sparse matrix, or None where that does not pay."""
         design = self.system.design
         is_long = design.layout is not None and design.layout.ordering is not None
         is_sent = library(design.components) is not np
@@ -109,25 +111,27 @@ class Factored:
             raise solver_failure(self.system)
 
     def variances(self) -> _solver.Variances:
-        """For a dense system."""
-        found = _variances(self.system, self.factor)
-        return fetched(found._replace(rows=None))._replace(rows=found.rows)
+        """Return the posterior variances and log det K. The system must be dense."""
+        moments = _variances(self.system, self.factor)
+        return fetched(moments._replace(rows=None))._replace(rows=moments.rows)
 
     def row_variances(self) -> Any:
-        """Of each row's gap. Iteration gives each unknown only its variance given all the others,
-        which is a little small, and costs no solve.
+        """Return the posterior variance of each row's gap, at β = 1.
+
+        The iterative solver uses each unknown's variance given all the others, which is a little
+        too small but costs no solve.
         """
         return self.variances().rows if self.system.design.dense else _given_others(self.system)
 
     def solve(self, rhs: np.ndarray, rtol: float, start: np.ndarray | None = None) -> np.ndarray:
-        """K⁻¹·rhs with the shifts left out, for columns, to a residual relative to each."""
+        """Return K⁻¹·rhs without the shifts, to a relative residual of `rtol` in each column."""
         return self.solve_to(rhs, rtol * norms(rhs), start)
 
     @float64
     def solve_to(
         self, rhs: np.ndarray, goals: np.ndarray, start: np.ndarray | None = None
     ) -> np.ndarray:
-        """`solve`, with a goal for the norm of each column's residual."""
+        """Return K⁻¹·rhs without the shifts, with each column's residual norm under its goal."""
         count_step()
         if self.system.design.dense:
             solution, trusted = fetched(_solve(self.system, self.factor, rhs, goals))
@@ -143,14 +147,14 @@ class Factored:
         return self._iterate(rhs, goals, start)
 
     def solve_once(self, rhs: np.ndarray, goals: np.ndarray, start: np.ndarray | None) -> Any:
-        """`solve_to`, where nothing else is likely to need a factor."""
+        """Solve as `solve_to` does, but skip the dense factor if iterating once is quicker."""
         design = self.system.design
         is_on_host = design.dense and library(design.first) is np
-        found = sooner_than_a_factor(self.system, rhs) if is_on_host else None
-        return self.solve_to(rhs, goals, start) if found is None else found
+        solution = sooner_than_a_factor(self.system, rhs) if is_on_host else None
+        return self.solve_to(rhs, goals, start) if solution is None else solution
 
     def _loop_for(self, count: int) -> tuple[Callable[..., Any], int]:
-        """The compiled iteration that suits so many columns, and how many it takes at once."""
+        """Return the compiled iteration for `count` columns, and how many it takes at once."""
         solve = partial(_solve, self.sent, self.factor, rough=self._rough and self.is_vast)
         if self.is_vast or (count == 1 and not self.system.design.entries):
             return solve, 1  # XLA's gathers are quickest on a vector once columns outgrow the cache
@@ -158,13 +162,13 @@ class Factored:
 
     @property
     def _leaves_cores_idle(self) -> bool:
-        """On a CPU, XLA gives one core to the scatters and the chains that further terms need."""
+        """Whether a solve uses one CPU core, as XLA's scatters and chains for further terms do."""
         design = self.sent.design
         is_on_one_cpu = not design.accelerated and len(design.first.devices()) == 1
         return design.has_terms and is_on_one_cpu
 
     def _iterate(self, rhs: np.ndarray, goals: np.ndarray, start: np.ndarray | None) -> np.ndarray:
-        """In batches of one width, so that one compiled loop serves every solve."""
+        """Solve iteratively in batches of one width, so that one compiled loop serves them all."""
         count = rhs.shape[1]
         solve, width = self._loop_for(count)
         if start is None and not self.is_vast:
@@ -172,9 +176,9 @@ class Factored:
 
         def batch(values: np.ndarray, places: range) -> np.ndarray:
             part = values[..., places.start : places.stop]
-            whole = aligned_zeros((len(values), width), float)
-            whole[:, : part.shape[1]] = part
-            return whole
+            full_width = aligned_zeros((len(values), width), float)
+            full_width[:, : part.shape[1]] = part
+            return full_width
 
         def solve_batch(places: range) -> Any:
             columns, goal = batch(rhs, places), batch(goals[None], places)[0]

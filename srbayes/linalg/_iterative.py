@@ -30,7 +30,7 @@ _NARROW = 8  # columns; out of cache, fewer than this are quicker one at a time
 
 
 class Iteration(NamedTuple):
-    """What is worked out once for each K. With `slots`, vectors are in the layout's order."""
+    """The preconditioner for one K. With `slots`, vectors are in the layout's order."""
 
     own: Own
     coarse: Coarse | None
@@ -39,8 +39,10 @@ class Iteration(NamedTuple):
 
 
 def _in_single(design: Design, rough: bool = False) -> bool:
-    """Whether float32 iterations are quicker. Long networks need more digits than it has, and with
-    more terms, a loop for each precision would take long to compile.
+    """Tell whether to iterate in float32, which is quicker on a large network.
+
+    Long networks need more digits than it has. With more terms, a loop for each precision would
+    take long to compile.
     """
     layout = design.layout
     if layout is None or layout.ordering is not None or (design.entries and not rough):
@@ -49,6 +51,7 @@ def _in_single(design: Design, rough: bool = False) -> bool:
 
 
 def factorise(system: System, rough: bool) -> Iteration:
+    """Prepare the preconditioner: each item's own block, and a coarse level for a long network."""
     design, stiffness, prior = system
     layout, coarse = design.layout, None
     if isinstance(layout, Layout) and layout.ordering is not None:
@@ -68,7 +71,9 @@ def factorise(system: System, rough: bool) -> Iteration:
 
 
 def _one_at_a_time(columns: Array) -> bool:
-    """XLA's gathers and sums over a plain vector are several times quicker than over a few columns
+    """Tell whether to solve the columns one by one.
+
+    XLA's gathers and sums over a plain vector are several times quicker than over a few columns
     that do not fit in the cache.
     """
     width = columns.shape[1]
@@ -76,7 +81,7 @@ def _one_at_a_time(columns: Array) -> bool:
 
 
 def laplacian_product(system: System, factor: Iteration, columns: Array) -> Array:
-    """(K − αI)·columns, for a factor with slots."""
+    """Return (K − αI)·columns, for a factor with slots."""
     layout = system.design.layout
     assert layout is not None and factor.slots is not None
     product = partial(multiply_laid_out, layout, factor.slots, factor.diagonal)
@@ -94,6 +99,7 @@ class _Operator(NamedTuple):
 
 
 def _operator(system: System, factor: Iteration, dtype: jnp.dtype) -> _Operator:
+    """Return the product with K and its preconditioner, both in `dtype`."""
     design, coarse = system.design, factor.coarse
     layout = design.layout
     if layout is not None and factor.slots is not None:
@@ -150,7 +156,7 @@ def _refine(
 def _one_round(
     system: System, factor: Iteration, rhs: Array, goal: Array, start: Array | None
 ) -> tuple[Array, Array]:
-    """For a goal so far above rounding that the iteration's own residual can be believed."""
+    """Solve in one round, for a goal so far above rounding that the tracked residual holds."""
     dtype = jnp.dtype("float32") if _in_single(system.design, rough=True) else rhs.dtype
     operator, scale = _operator(system, factor, dtype), norms(rhs)
     scale = jnp.where(scale > 0, scale, 1)
@@ -168,7 +174,10 @@ def _one_round(
 def solve(
     system: System, factor: Iteration, rhs: Array, goal: Array, start: Array | None, rough: bool
 ) -> tuple[Array, Array]:
-    """Bring the norm of each column's residual under its `goal`. Returns whether that was done."""
+    """Solve K·x = rhs until each column's residual norm is under its `goal`.
+
+    Return x without its shifts, and whether every column converged.
+    """
     design = system.design
     rhs, components = design.center(rhs), design.components
     ordering = None

@@ -31,7 +31,7 @@ class Ordering(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Items are numbered by their places, if there is an ordering."""
+    """Each item's neighbours and rows, in chunks. With an ordering, items are numbered by place."""
 
     owners: Any  # (n_chunks,), ascending: the item that each chunk belongs to
     neighbours: Any  # (n_chunks, WIDTH)
@@ -56,7 +56,7 @@ def add_by_owner(layout: Layout, totals: Array, by_chunk: Array) -> Array:
 
 
 def row_starts(first: np.ndarray, n_items: int) -> np.ndarray:
-    """Where each item's rows begin, and then where the last end. Rows are sorted by their first."""
+    """Return where each item's rows begin, and then the end. Rows must be sorted by `first`."""
     starts = np.zeros(n_items + 1, np.int32)
     ends = np.flatnonzero(first[1:] != first[:-1])
     starts[first[ends] + 1] = ends + 1
@@ -67,7 +67,7 @@ def row_starts(first: np.ndarray, n_items: int) -> np.ndarray:
 def link_matrices(
     first: np.ndarray, second: np.ndarray, n_items: int
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The rows' numbers from 1, by first item and by second."""
+    """Return sparse matrices of the rows' numbers, from 1: by first item, and by second."""
     numbers, starts = np.arange(1, len(first) + 1, dtype=np.int32), row_starts(first, n_items)
     keys = second.astype(np.int64) << 32
     keys |= numbers
@@ -123,7 +123,7 @@ def _renumbered(links: sparse.csr_array, order: np.ndarray, places: np.ndarray) 
 
 
 def count_blocks(n_items: int) -> int:
-    """Those that hold items and not just padding, rounded up to one of a few sizes."""
+    """Return the number of blocks that hold items, rounded up to one of a few sizes."""
     return -(-n_items // (128 * bucket(n_items) // BLOCKS)) * 128
 
 
@@ -135,7 +135,7 @@ def _linked_blocks(forward: sparse.csr_array, n_levels: int) -> np.ndarray:
 
 
 def grounded_blocks(linked: np.ndarray) -> np.ndarray:
-    """One block of each connected set, given which blocks are linked."""
+    """Mark one block of each connected set, given which blocks are linked."""
     sets = sparse.csgraph.connected_components(sparse.csr_array(linked), directed=False)[1]
     grounded = np.zeros(len(linked), bool)
     grounded[np.unique(sets, return_index=True)[1]] = True

@@ -1,4 +1,4 @@
-"""Make a design from rows, once: choose its solver and its device, and find its components."""
+"""Build the design matrix of the random effects, with its solver, device and components."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ from srbayes.utils._runtime import bucket, float64, padded, padded_on_device, re
 
 SOLVERS = ("auto", "dense", "sparse")
 DENSE_LIMIT = 2048  # items
-_DENSE_LIMIT_WITH_MORE = 1024  # unknowns; more scales take more rounds, each of which costs N³
+_DENSE_LIMIT_WITH_MORE = 1024  # unknowns; more hyperparameters take more rounds, at N³ each
 _MOST_COUPLINGS = 2**23  # pairs of sides within contests, which the dense solver lists
 # Up to here NumPy passes over the rows in less time than it takes to compile for them. Iteration
 # makes many more passes than a factorisation does.
@@ -38,7 +38,7 @@ _FEW_ROWS_TO_FACTOR, _FEW_ROWS_TO_ITERATE = 2**18, 2**16
 
 
 class Block(NamedTuple):
-    """Some unknowns besides the levels, numbered from 0, and their entries in each row."""
+    """One term's random effects, numbered from 0, and their entries in each row of X."""
 
     size: int
     entries: Sequence[Entry]
@@ -68,8 +68,9 @@ def _is_dense(solver: str, n_items: int, n_factored: int) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A design, and how its arrays line up with plain ones. Those that a compiled kernel will see
-    are padded, and those of many rows are on a device.
+    """A design matrix, with the map between its padded arrays and plain ones.
+
+    Arrays that a compiled kernel will see are padded, and those with many rows are on a device.
     """
 
     design: Design
@@ -98,10 +99,10 @@ class Network:
         mesh: Mesh | None = None,
         wide: bool = True,
     ) -> "Network":
-        """Of pairs, sorted by `first`. A network that is `like` this one has the same rows, and
-        lends what it has found and sent already.
+        """Return the network of pairs, whose rows must be sorted by `first`.
 
-        `wide` says that its solves will have several columns.
+        `like` is a network with the same rows, whose components, layout and device arrays are
+        reused. `wide` says that solves will have several columns.
         """
         only_pairs = len(blocks) == 1 and blocks[0].is_pairs
         n_factored = n_items if only_pairs else n_items + sum(block.size for block in blocks)
@@ -119,7 +120,7 @@ class Network:
         blocks: Sequence[Block] = (),
         solver: str = "auto",
     ) -> "Network":
-        """`blocks` have their entries by member."""
+        """Return the network of contests. `blocks` have an entry for each member."""
         n_items = len(components.labels)
         couplings = np.sum(1 / fields.leads)
         if solver == "auto" and couplings > _MOST_COUPLINGS:
@@ -176,7 +177,7 @@ class Network:
         return replace(self, design=design, blocks=tuple(blocks), lengths=tuple(lengths))
 
     def with_prior(self, meetings: np.ndarray | None, anchored: bool) -> "Network":
-        """For a prior that ties opponents together, or whose levels differ in precision."""
+        """Adapt the network to a prior that ties opponents, or whose precision varies by item."""
         sent = None if meetings is None else self.send_rows(meetings)
         return replace(self, design=replace(self.design, meetings=sent, anchored=anchored))
 
@@ -186,7 +187,7 @@ class Network:
 
     @property
     def sizes(self) -> tuple[int, ...]:
-        """Without padding: of the levels, and then of each block."""
+        """The number of levels, and then the size of each block, without padding."""
         return self.n_items, *(block.size for block in self.blocks)
 
     @property
@@ -202,14 +203,14 @@ class Network:
         return padded(values, fill=fill) if self.is_padded else values
 
     def _pad_value(self, value: Any) -> Any:
-        """Most entries are ±1, which float32 holds exactly, and in half the memory."""
+        """Pad an entry's values. Most are ±1, which float32 holds exactly in half the memory."""
         value = np.asarray(value, float)
         if np.array_equal(np.sign(value), value):
             value = value.astype(np.float32)
         return self._pad_rows(value) if value.ndim else value
 
     def of_levels(self) -> "Network":
-        """The items' part alone, with one prior precision."""
+        """Return the network of the items' levels alone, with one prior precision."""
         design = replace(self.design.of_few_levels(), anchored=False)
         return replace(self, design=design, blocks=(), lengths=self.lengths[:1])
 
@@ -245,7 +246,7 @@ class Network:
         return np.concatenate([padded(*pair) for pair in zip(parts, self.lengths, strict=True)])
 
     def unpad(self, values: Any, lengths: Sequence[int] | None = None) -> np.ndarray:
-        """The reverse of `pad`, or of a padding to other `lengths`."""
+        """Undo `pad`, or a padding to other `lengths`."""
         values = np.asarray(values)
         if not self.blocks:
             return values[: self.n_items]
@@ -268,7 +269,7 @@ def _of_pairs(
     mesh: Mesh | None,
     wide: bool,
 ) -> Network:
-    """The items' part of a network, in the place that suits its size."""
+    """Return the network of the items' levels, on the host or device that suits its size."""
     if dense and mesh is None and len(first) <= _FEW_ROWS_TO_FACTOR:
         components = Components.of(first, second, n_items)
         design = Design(first, second, components.labels, size=n_items)
@@ -299,6 +300,7 @@ def _of_pairs(
 def _explore(
     first: np.ndarray, second: np.ndarray, n_items: int, ends: Any, wide: bool
 ) -> tuple[Layout | Tiles, Components]:
+    """Return the layout that suits the network on a CPU, and its connected components."""
     components, order = if_shallow(first, second, n_items), None
     if components is not None and not wide:
         return build_tiles(first, second, n_items, ends), components

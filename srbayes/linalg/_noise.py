@@ -1,4 +1,4 @@
-"""Random forces on a system's springs. Solving against them gives posterior draws."""
+"""Random right-hand sides z with covariance K, so that K⁻¹z is a draw from the posterior."""
 
 from typing import Any
 
@@ -13,14 +13,15 @@ from srbayes.linalg._solver import Factor, is_laid_out
 from srbayes.linalg._system import System, link_net, prior_diagonal
 from srbayes.utils._runtime import library
 
-# Simulated unknowns in all. The scales' relative error is about √(2/this), or less.
+# Simulated unknowns in all. The hyperparameters' relative error is about √(2/this), or less.
 _SIMULATED = 2**17
 _MOST_SIMULATIONS = 128
 
 
 def normal_columns(key: Array, draws: Array, size: int) -> Array:
-    """Standard normals of shape (size, len(draws)). A column depends on its draw number alone,
-    and so not on batching or on the number of devices.
+    """Return standard normals of shape (size, len(draws)).
+
+    A column depends on its draw number alone, and so not on batching or on the number of devices.
     """
     key = jax.random.wrap_key_data(key, impl="threefry2x32")
 
@@ -38,7 +39,7 @@ def _scrambled(words: Array) -> Array:
 
 
 def signs(key: Array, draws: Array, springs: Array) -> Array:
-    """A random ±1 for each numbered spring and each draw, with shape (len(springs), len(draws)).
+    """Return a random ±1 for each numbered spring and draw, in shape (len(springs), len(draws)).
 
     Signs have the covariance of normals, and estimate sums of squares with less noise. They are
     hashed from those two numbers, so that both ends of a spring can work its sign out for
@@ -61,8 +62,10 @@ def _count_springs(system: System) -> int:
 
 
 def _shake(system: System, noise: Array) -> tuple[Array, Array]:
-    """Forces with covariance Q, and with covariance XᵀCX, from a row of unit noise for each
-    spring. Solving K against their sum gives a draw with covariance K⁻¹.
+    """Return forces with covariance Q, and forces with covariance XᵀCX.
+
+    `noise` has a row of unit variance for each spring. Solving K against the sum of the two results
+    gives a draw with covariance K⁻¹.
     """
     design, stiffness, prior = system
 
@@ -81,14 +84,17 @@ def _shake(system: System, noise: Array) -> tuple[Array, Array]:
 
 
 def normal_forces(system: System, key: Array, draws: Array) -> tuple[Array, Array]:
-    """Gaussian forces from the prior and from the rows, in float32."""
+    """Return Gaussian forces with covariances Q and XᵀCX, in float32, a column for each draw."""
     return _shake(system, normal_columns(key, draws, _count_springs(system)))
 
 
 def sign_forces(
     system: System, factor: Factor | None, key: Any, draws: Any, dtype: jnp.dtype
 ) -> tuple[Array, Array]:
-    """As `normal_forces`, from random signs. The layout gives the same forces as the rows."""
+    """Return forces with covariances Q and XᵀCX from random signs, with a column for each draw.
+
+    A `factor` that holds a layout gives the same forces as the rows do, more quickly.
+    """
     design, _, prior = system
     if factor is None or not is_laid_out(system, factor):
         springs = library(system.stiffness).arange(_count_springs(system))
@@ -105,4 +111,5 @@ def sign_forces(
 
 
 def count_simulations(size: int) -> int:
+    """Return how many simulated data sets estimate a trace, for `size` unknowns."""
     return min(max(_SIMULATED // size, 1), _MOST_SIMULATIONS)

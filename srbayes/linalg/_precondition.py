@@ -21,18 +21,19 @@ from srbayes.utils._runtime import library
 
 
 class Own(NamedTuple):
-    """K within each item, whose level and deviations are solved together; elsewhere, its diagonal.
+    """The block-Jacobi preconditioner: K within each item, and elsewhere its diagonal.
 
-    A deviation and its level appear in the same rows, so that on their own they would take many
-    steps to tell apart.
+    An item's block holds its level and its deviations. They appear in the same rows, so that
+    treated separately they would take many steps to tell apart.
     """
 
-    softness: Any  # 1 / the diagonal; for a level, once its deviations have given way
+    softness: Any  # 1 / the diagonal; for a level, with its deviations eliminated
     chain: Chain | None
     give: Any  # how far each deviation moves back when its level moves by 1
 
 
 def own_blocks(system: System) -> Own:
+    """Factorise each item's block of K, by eliminating its deviations."""
     design, stiffness, prior = system
     degrees = design.degrees(stiffness)
     diagonal = degrees + prior_diagonal(design, prior)
@@ -50,12 +51,13 @@ def own_blocks(system: System) -> Own:
 
 
 def reciprocal(diagonal: Array) -> Array:
-    """1/x, and 0 for an unknown that nothing holds."""
+    """Return 1/x, or 0 for an unknown with no precision."""
     xp = library(diagonal)
     return xp.where(diagonal > 0, 1 / xp.where(diagonal > 0, diagonal, 1), 0)
 
 
 def solve_own(design: Design, own: Own, rhs: Any) -> Any:
+    """Apply the inverse of the block-Jacobi preconditioner to `rhs`."""
     softness = upright(own.softness, rhs)
     if own.chain is None:
         return softness * rhs
@@ -78,9 +80,8 @@ def solve_anchored(design: Design, prior: PriorPrecision, rhs: Any) -> Any:
         return rhs / upright(prior.anchors, rhs)
     count = len(prior.links)
     deviations = Chain.of(prior.anchors[:count], prior.links).solve(rhs[:count])
-    return library(deviations).concatenate(
-        [deviations, rhs[count:] / upright(prior.anchors[count:], rhs)]
-    )
+    rest = rhs[count:] / upright(prior.anchors[count:], rhs)
+    return library(deviations).concatenate([deviations, rest])
 
 
 class Coarse(NamedTuple):
@@ -91,13 +92,15 @@ class Coarse(NamedTuple):
 
 
 def coarse_blocks(layout: Layout, slots: Array, alpha: Array) -> Coarse:
-    """`slots` holds the stiffness in each slot of the layout."""
+    """Build the coarse correction. `slots` holds the stiffness in each slot of the layout."""
     assert layout.ordering is not None
     ordering, n_levels = layout.ordering, len(layout.ordering.order)
     width, count = n_levels // BLOCKS, len(ordering.grounded)
-    ours, theirs = layout.owners[:, None] // width, layout.neighbours // width
-    crossing = (layout.rows != 0) & (ours != theirs)
-    cells = jnp.where(crossing, ours * count + theirs, count**2)  # out of range, and so dropped
+    of_owner, of_neighbour = layout.owners[:, None] // width, layout.neighbours // width
+    crossing = (layout.rows != 0) & (of_owner != of_neighbour)
+    cells = jnp.where(
+        crossing, of_owner * count + of_neighbour, count**2
+    )  # out of range, and so dropped
     links = jnp.zeros(count**2, alpha.dtype).at[cells].add(slots.astype(alpha.dtype), mode="drop")
     links = links.reshape(count, count)
     # One block of each connected set is tied down. A small ridge in place of that would magnify
@@ -112,7 +115,7 @@ def coarse_blocks(layout: Layout, slots: Array, alpha: Array) -> Coarse:
 
 
 def solve_coarse(coarse: Coarse, rhs: Array) -> Array:
-    """`rhs` holds the levels, by place."""
+    """Apply the coarse correction. `rhs` holds the levels, in the layout's order."""
     blocks = rhs.reshape(BLOCKS, -1, *rhs.shape[1:])
     sums, count = blocks.sum(axis=1), len(coarse.inverse)
     moves = sums.at[:count].set(coarse.inverse @ sums[:count])  # the rest are not linked

@@ -20,7 +20,7 @@ def in_slots(layout: Layout | Tiles, by_row: Array) -> Array:
 
 
 def _by_side(tiles: Tiles, like: Array, of_firsts: Array, of_seconds: Array) -> list[Array]:
-    """Two totals, which XLA can then add up on two cores."""
+    """Return separate totals for first and second items, which XLA can compute on two cores."""
     ends = (tiles.first, of_firsts), (tiles.second, of_seconds)
     return [scatter(jnp.zeros_like(like), side, x.astype(like.dtype)) for side, x in ends]
 
@@ -36,7 +36,7 @@ def add_degrees(layout: Layout | Tiles, totals: Array, slots: Array) -> Array:
 def net_forces(
     layout: Layout | Tiles, slots: Array, force: Callable[[Array, Array], Array], like: Array
 ) -> Array:
-    """`Design.net` on the levels. `force` takes the numbers of some rows, and their slots."""
+    """Compute `Design.net` on the levels. `force` takes some rows' numbers and their slots."""
     if isinstance(layout, Tiles):
         forces = force(jnp.arange(len(slots)) if layout.rows is None else layout.rows, slots)
         return jnp.subtract(*_by_side(layout, like, forces, forces))
@@ -51,7 +51,7 @@ def net_forces(
 
 
 def multiply_laid_out(layout: Layout | Tiles, slots: Array, diagonal: Array, x: Array) -> Array:
-    """K·x, in the precision of `diagonal`. The cost is in gathering x, so a narrow x is quicker."""
+    """Return K·x, in the dtype of `diagonal`. Gathering x dominates, so a narrow x is quicker."""
     # Or XLA would lift the widening of the slots out of the loop, and keep a float64 copy of them.
     slots, x = lax.optimization_barrier((slots, x))
     own = upright(diagonal, x) * x
@@ -60,8 +60,7 @@ def multiply_laid_out(layout: Layout | Tiles, slots: Array, diagonal: Array, x: 
         return upright(stiffness.astype(diagonal.dtype), x) * gather(x, neighbours)
 
     if isinstance(layout, Tiles):
-        return own - jnp.add(
-            *_by_side(layout, own, pulls(slots, layout.second), pulls(slots, layout.first))
-        )
+        totals = _by_side(layout, own, pulls(slots, layout.second), pulls(slots, layout.first))
+        return own - jnp.add(*totals)
     columns = [pulls(slots[:, slot], layout.neighbours[:, slot]) for slot in range(WIDTH)]
     return add_by_owner(layout, own, -sum(columns[1:], columns[0]))

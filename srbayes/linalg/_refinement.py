@@ -23,14 +23,17 @@ ROUND_GAIN = {jnp.dtype("float32"): 3e-5, jnp.dtype("float64"): 5e-9}
 
 
 def norms(x: Any) -> Any:
-    """Of a vector, or of each column."""
+    """Return the Euclidean norm of a vector, or of each column."""
     if library(x) is np:  # which sums over the rows of a few columns very slowly
         return np.sqrt(np.einsum("i...,i...->...", x, x))
     return (x**2).sum(axis=0) ** 0.5
 
 
 def attainable(goal: Any, diagonal: Any, solution: Any, rhs: Any) -> Any:
-    """A long chain's scores dwarf the right-hand side, and rounding then sets the limit."""
+    """Return the goal for the residual, raised to what rounding allows.
+
+    That matters on a long chain, whose scores dwarf the right-hand side.
+    """
     floor = 8 * jnp.finfo(rhs.dtype).eps * norms(upright(diagonal, solution) * solution)
     xp = library(floor)
     return xp.maximum(goal, xp.minimum(floor, 1e-5 * norms(rhs)))
@@ -81,14 +84,14 @@ def refine(
         # Rounding leaves a little along the free shifts, which no step could remove.
         solution = center(state.solution + scale * correction)
         residual = center(rhs - multiply(solution))
-        left, reachable = norms(residual), attainable(goal, diagonal, solution, rhs)
-        is_usable = left <= xp.maximum(state.norms, reachable)  # false for NaN
+        remaining, reachable = norms(residual), attainable(goal, diagonal, solution, rhs)
+        is_usable = remaining <= xp.maximum(state.norms, reachable)  # false for NaN
         return _Progress(
             xp.where(is_usable, solution, state.solution),
             xp.where(is_usable, residual, state.residual),
-            xp.where(is_usable, left, state.norms),
+            xp.where(is_usable, remaining, state.norms),
             xp.where(is_usable, reachable, state.goal),
-            left < state.norms / 4,
+            remaining < state.norms / 4,
         )
 
     residual = rhs if start is None else center(rhs - multiply(start))

@@ -1,5 +1,4 @@
-"""Solve an assembled system in rounds: iterate in float32, and measure the true residual in
-float64.
+"""Solve an assembled system in rounds of float32 iteration, with residuals measured in float64.
 
 The compiled loop is then bare conjugate gradients. It compiles in half the time, and takes four
 times the columns in twice the time.
@@ -36,7 +35,7 @@ def _iterate(
 
 
 class Rounds:
-    """For a system on the host."""
+    """An iterative solver for a system on the host, which assembles K as a sparse matrix."""
 
     def __init__(self, system: System) -> None:
         self._design, self._own = system.design, own_blocks(system)
@@ -44,7 +43,7 @@ class Rounds:
         self._sent: dict[np.dtype, Any] = {}
 
     def _arguments(self, dtype: np.dtype) -> Any:
-        """All that the loop needs. Its design has no rows, so one loop serves every model."""
+        """Return the loop's arguments. Their design has no rows, so one loop serves every model."""
         if dtype not in self._sent:
             bare = Design(None, None, self._design.components, owners=self._design.owners)
             own = jax.tree.map(lambda x: x.astype(dtype), self._own)

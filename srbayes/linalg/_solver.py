@@ -24,7 +24,7 @@ from srbayes.utils._runtime import library
 
 
 class Factor(NamedTuple):
-    """What is worked out once for each K."""
+    """The Cholesky factor or preconditioner of one K, which every solve with it reuses."""
 
     inner: Cholesky | Iteration  # of the reduced system
     softness: Any  # of each eliminated pair effect: 1/(p + c)
@@ -41,7 +41,7 @@ def _by_row(design: Design, of_pairs: Any) -> Any:
 
 
 def pair_softness(system: System) -> Any:
-    """1/(p + c) for each pair effect that is to be eliminated, or None."""
+    """Return 1/(p + c) for each pair effect that is to be eliminated, or None."""
     design, stiffness, prior = system
     if not design.only_pairs:
         return None
@@ -49,14 +49,14 @@ def pair_softness(system: System) -> Any:
 
 
 def felt_stiffness(system: System, softness: Any) -> Any:
-    """Of each row, as the levels feel it once its pair's effect has given way."""
+    """Return each row's stiffness once its pair effect is eliminated: the share p/(p + c) of it."""
     if softness is None:
         return system.stiffness
     return system.stiffness * _by_row(system.design, system.prior.anchors * softness)
 
 
 def reduced(system: System, softness: Any) -> System:
-    """The system that is left for a solver. Among levels alone, γL joins the rows."""
+    """Return the system left once pair effects are eliminated. With only levels, γL joins C."""
     design, _, prior = system
     if softness is None and design.entries:
         return system
@@ -67,7 +67,7 @@ def reduced(system: System, softness: Any) -> System:
 
 
 def factorise(system: System, rough: bool = False) -> Factor:
-    """A `rough` factor serves only rough solves."""
+    """Factorise K for the design's solver. A `rough` factor serves only rough solves."""
     softness = pair_softness(system)
     if system.design.dense:
         return Factor(_dense.factorise(reduced(system, softness)), softness)
@@ -81,7 +81,7 @@ def is_laid_out(system: System, factor: Factor) -> bool:
 
 
 def data_forces(system: System, factor: Factor | None, columns: Any) -> Any:
-    """XᵀCX·columns, as exactly as the factor holds C."""
+    """Return XᵀCX·columns, to the precision in which the factor holds C."""
     if factor is None or not is_laid_out(system, factor):
         return row_forces(system.design, system.stiffness, columns)
     assert isinstance(factor.inner, Iteration)
@@ -89,7 +89,7 @@ def data_forces(system: System, factor: Factor | None, columns: Any) -> Any:
 
 
 def _pairs_given(system: System, softness: Any, levels: Any) -> Any:
-    """Where the eliminated effects settle, if the levels are held and nothing else pulls."""
+    """Return the conditional mean of the pair effects given the levels, with no other force."""
     design = system.design
     signed = upright(system.stiffness * design.entries[0].value, levels)
     pulls = _pair_totals(design, signed * design.level_gaps(levels))
@@ -99,7 +99,7 @@ def _pairs_given(system: System, softness: Any, levels: Any) -> Any:
 def solve(
     system: System, factor: Factor, rhs: Any, goal: Any, start: Any = None, rough: bool = False
 ) -> tuple[Any, Any]:
-    """K⁻¹·rhs with the shifts left out, for columns; and whether it can be trusted.
+    """Return K⁻¹·rhs with the shifts left out, for columns, and whether it can be trusted.
 
     The iterative solver begins at `start`, and stops when the norm of each column's residual is
     under its `goal`. A `rough` goal, of four digits or fewer, is reached in one round and not
@@ -123,7 +123,7 @@ def solve(
 
 
 class Variances(NamedTuple):
-    """What the evidence needs of a dense K, with the shifts left out."""
+    """What the marginal likelihood needs of a dense K, with the shifts left out."""
 
     springs: PriorPrecision  # across each spring that a prior could have
     rows: Any  # of each row's gap
@@ -132,6 +132,7 @@ class Variances(NamedTuple):
 
 
 def variances(system: System, factor: Factor) -> Variances:
+    """Return the posterior variances and log det K, with any eliminated pair effects put back."""
     assert isinstance(factor.inner, Cholesky)
     design, softness = system.design, factor.softness
     inner = reduced(system, softness).design

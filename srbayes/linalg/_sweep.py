@@ -23,7 +23,7 @@ _SOLVE_COST = 2e5  # an iterative solve takes about as long as a sweep whose fro
 
 
 def is_worth_sweeping(network: Network, system: System, entries: Sequence[Entry]) -> bool:
-    """For pairs under drift, where the front is narrow enough to beat a solve for each quantity."""
+    """Tell whether these are pairs under drift, whose front is narrow enough to beat the solves."""
     has_drift = bool(network.blocks) and network.blocks[0].times is not None
     if not has_drift or network.second is None or network.design.dense:
         return False
@@ -35,7 +35,7 @@ def is_worth_sweeping(network: Network, system: System, entries: Sequence[Entry]
 
 @one_blas_thread()
 def swept_covariance(network: Network, system: System, entries: Sequence[Entry]) -> np.ndarray:
-    """A·W·Aᵀ for the sparse matrix A of `entries`, where W is K⁻¹ with the shifts left out."""
+    """Return A·W·Aᵀ for the sparse matrix A of `entries`, where W is K⁻¹ without the shifts."""
     n_items, kept = network.n_items, _kept(network, entries)
     by_time = n_items + np.argsort(np.asarray(network.blocks[0].times), kind="stable")
     order = np.concatenate([by_time[~np.isin(by_time, kept)], kept])
@@ -51,7 +51,7 @@ def swept_covariance(network: Network, system: System, entries: Sequence[Entry])
 
 
 def _kept(network: Network, entries: Sequence[Entry]) -> np.ndarray:
-    """All the unknowns but those deviations that `entries` do not ask about."""
+    """Return the indices of all unknowns but the deviations that are not in `entries`."""
     is_kept = np.ones(sum(network.sizes), bool)
     is_kept[network.n_items : network.n_items + network.blocks[0].size] = False
     for index, _ in entries:
@@ -60,14 +60,14 @@ def _kept(network: Network, entries: Sequence[Entry]) -> np.ndarray:
 
 
 def _widened(front: np.ndarray, active: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """A matrix among the `active` unknowns, with zeros for the others that are `wanted`."""
+    """Extend a matrix among the `active` unknowns with zeros, to all that are `wanted`."""
     sources = np.full(len(wanted), len(active))
     sources[np.searchsorted(wanted, active)] = np.arange(len(active))
     return np.pad(front, (0, 1)).take(sources, axis=0).take(sources, axis=1)
 
 
 def _schur_complement(matrix: sparse.csr_array, n_kept: int) -> np.ndarray:
-    """The precision of the last `n_kept` unknowns, once all before them are eliminated."""
+    """Return the precision of the last `n_kept` unknowns, once all before them are eliminated."""
     n_gone = matrix.shape[0] - n_kept
     active, front = np.zeros(0, int), np.zeros((0, 0))
     for start in range(0, n_gone, _AT_ONCE):

@@ -32,21 +32,20 @@ _FEW_LEVELS = 1024
 
 
 def gather(values: Any, index: Any) -> Any:
-    """`values[index]`, for indices known to be in range."""
+    """Return `values[index]`, for indices known to be in range."""
     if library(values, index) is np:
         return values.take(index, axis=0)
     return jnp.asarray(values).at[index].get(**_TRUSTED)
 
 
 def scatter(totals: Any, index: Any, values: Any) -> Any:
-    """`totals` with `values` added at `index`, for indices known to be in range."""
+    """Return `totals` with `values` added at `index`, for indices known to be in range."""
     if library(totals, index, values) is jnp:
         return jnp.asarray(totals).at[index].add(values, **_TRUSTED)
     if totals.ndim == 1:
-        by_index = (
-            values if np.shape(values) == index.shape else np.broadcast_to(values, index.shape)
-        )
-        return totals + np.bincount(index, by_index, len(totals))
+        if np.shape(values) != index.shape:
+            values = np.broadcast_to(values, index.shape)
+        return totals + np.bincount(index, values, len(totals))
     if totals.shape[1] <= 4:
         sums = np.zeros(totals.shape)
         for at, column in enumerate(values.T):
@@ -64,7 +63,7 @@ def upright(vector: Any, like: Any) -> Any:
 
 
 def zeros_for(size: int, values: Any) -> Any:
-    """Totals to which a vector, or columns, of `values` can be added."""
+    """Return `size` rows of zeros, to which a vector or columns of `values` can be added."""
     return library(values).zeros((size, *values.shape[1:]), values.dtype)
 
 
@@ -78,7 +77,11 @@ class Entry(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Design:
-    """X, and what the solvers should know of its shape."""
+    """The sparse design matrix X of the random effects, and what the solvers need of its structure.
+
+    `first` and `second` are each row's two items, with shape (n_rows,). `size` is the number of
+    columns, and `dense` chooses the solver.
+    """
 
     first: Any
     second: Any
@@ -112,20 +115,20 @@ class Design:
         return (bool(self.entries) or self.second is None) and not self.only_pairs
 
     def of_levels(self) -> "Design":
-        """The items' part alone."""
+        """Return the design of the items' levels alone."""
         if not self.entries and self.meetings is None:
             return self
         alone: dict[str, Any] = {"entries": (), "owners": None, "meetings": None}
         return replace(self, size=self.n_levels, n_chained=0, only_pairs=False, **alone)
 
     def of_few_levels(self) -> "Design":
-        """`of_levels`, with the dense solver if only the other terms called for iteration."""
+        """Return `of_levels`, with the dense solver if only other terms called for iteration."""
         is_few = self.entries and self.n_levels <= _FEW_LEVELS and library(self.first) is np
         return replace(self.of_levels(), dense=True, layout=None) if is_few else self.of_levels()
 
     @property
     def n_products(self) -> int:
-        """Of two entries, that XᵀCX adds up."""
+        """The number of products of two entries that XᵀCX adds up."""
         return len(self.first) * len(self.row_entries()) ** 2
 
     def row_entries(self) -> list[Entry]:
@@ -143,54 +146,54 @@ class Design:
         return scatter(total, self.second, stiffness)
 
     def predict(self, x: Any) -> Any:
-        """What the likelihood sees on each row, for a vector or for columns: here, the gap."""
+        """Return each row's linear predictor, for a vector or for columns: for pairs, the gap."""
         total = self.level_gaps(x)
         for index, value in self.entries:
             total = total + upright(value, x) * gather(x, index)
         return total
 
     def pull(self, forces: Any) -> Any:
-        """The transpose of `predict`."""
+        """Apply the transpose of `predict`."""
         total = self.level_net(forces)
         for index, value in self.entries:
             total = scatter(total, index, (upright(value, forces) * forces).astype(total.dtype))
         return total
 
     def contrast(self, predictors: Any) -> Any:
-        """From what the likelihood sees to what each row's spring spans. For pairs they are one."""
+        """Map linear predictors to the contrasts in which C is diagonal: for pairs, themselves."""
         return predictors
 
     def uncontrast(self, forces: Any) -> Any:
-        """The transpose of `contrast`."""
+        """Apply the transpose of `contrast`."""
         return forces
 
     def with_leads(self, leads: Any) -> "Design":
-        """With the contrasts that the likelihood's curvature calls for. Pairs have but one."""
+        """Return the design with the contrasts that `leads` define. Pairs have only one choice."""
         return self
 
     def gaps(self, x: Any) -> Any:
-        """X·x."""
+        """Return X·x."""
         return self.contrast(self.predict(x))
 
     def net(self, forces: Any) -> Any:
-        """Xᵀ·forces: the net force on each unknown."""
+        """Return Xᵀ·forces: the net force on each unknown."""
         return self.pull(self.uncontrast(forces))
 
     def degrees(self, stiffness: Any) -> Any:
-        """The diagonal of XᵀCX."""
+        """Return the diagonal of XᵀCX."""
         total = self.level_degrees(stiffness)
         for index, value in self.entries:
             total = scatter(total, index, value**2 * stiffness)
         return total
 
     def gram(self, stiffness: Any) -> Any:
-        """XᵀCX, as a matrix."""
+        """Return XᵀCX, as a dense matrix."""
         if self.entries:
             return springs_matrix(self.size, self.row_entries(), stiffness)
         return self.laplacian(stiffness)
 
     def laplacian(self, stiffness: Any) -> Any:
-        """`gram` of the levels alone, for one scattered value a row in place of four."""
+        """Return `gram` for the levels alone, by scattering one value a row in place of four."""
         cells = self.first * self.size + self.second
         if library(cells, stiffness) is np:  # with no copy, each of which costs half a factor
             both = np.concatenate([cells, self.second * self.size + self.first])
@@ -203,11 +206,11 @@ class Design:
         return library(links).diag(links.sum(axis=1)) - links
 
     def row_variances(self, covariance: Any) -> Any:
-        """The diagonal of X·covariance·Xᵀ."""
+        """Return the diagonal of X·covariance·Xᵀ."""
         return variances_across(covariance, self.row_entries())
 
     def independent_variances(self, variances: Any) -> Any:
-        """`row_variances`, for unknowns that are independent."""
+        """Return `row_variances` for independent unknowns with these variances."""
         return sum(value**2 * gather(variances, index) for index, value in self.row_entries())
 
     def center(self, x: Any) -> Any:
@@ -223,21 +226,21 @@ class Design:
 
 
 def _stacked(entries: list[Entry]) -> tuple[Any, Any]:
-    """Indices and values, both with shape (n_entries, n_rows)."""
+    """Return the entries' indices and values, both with shape (n_entries, n_rows)."""
     xp = library(*(index for index, _ in entries))
     values = [xp.broadcast_to(value, index.shape) for index, value in entries]
     return xp.stack([index for index, _ in entries]), xp.stack(values)
 
 
 def as_sparse(entries: Sequence[Entry], size: int) -> sparse.csr_array:
-    """On the host: the matrix with these entries in its rows."""
+    """Return the SciPy matrix with these entries in its rows, and `size` columns."""
     index, values = (part.T.ravel() for part in _stacked(list(entries)))
     starts = np.arange(0, len(index) + 1, len(entries), dtype=index.dtype)
     return sparse.csr_array((values.astype(float), index, starts), (len(starts) - 1, size))
 
 
 def springs_matrix(size: int, entries: list[Entry], stiffness: Any) -> Any:
-    """Σ stiffness·a·aᵀ over the rows a of a sparse matrix."""
+    """Return Σ stiffness·a·aᵀ over the rows a of a sparse matrix."""
     index, values = _stacked(entries)
     products = stiffness * (values[:, None] * values[None]).astype(stiffness.dtype)
     cells = index[:, None] * size + index[None]
@@ -245,7 +248,7 @@ def springs_matrix(size: int, entries: list[Entry], stiffness: Any) -> Any:
 
 
 def variances_across(covariance: Any, entries: list[Entry]) -> Any:
-    """aᵀ·covariance·a for each row a of a sparse matrix."""
+    """Return aᵀ·covariance·a for each row a of a sparse matrix."""
     total, flat = 0, covariance.ravel()
     for count, (i, a) in enumerate(entries):
         total = total + a**2 * gather(flat, i * (len(covariance) + 1))
@@ -265,19 +268,23 @@ def component_means(values: Any, components: Any) -> Any:
 
 
 def _means_in_parallel(values: Any, components: Any) -> Any:
-    """`component_means`, with a plain sum for component 0, which usually holds nearly all items."""
+    """Compute `component_means` with a plain sum for component 0, usually by far the largest."""
     in_main = components == 0
     sums = jnp.sum(jnp.where(upright(in_main, values), values, 0), axis=0)
     apart = jnp.where(in_main, len(values), components)  # out of range, and so dropped
-    sizes = (
-        jnp.zeros(len(values), values.dtype).at[apart].add(1, mode="drop").at[0].set(in_main.sum())
-    )
+    sizes = jnp.zeros(len(values), values.dtype).at[apart].add(1, mode="drop")
+    sizes = sizes.at[0].set(in_main.sum())
     totals = jnp.zeros_like(values).at[apart].add(values, mode="drop").at[0].set(sums)
     return gather(totals / upright(jnp.maximum(sizes, 1), values), components)
 
 
 class PriorPrecision(NamedTuple):
-    """The stiffness of each of Q's springs. The same shape serves for their squared stretches."""
+    """The prior precision Q, as the stiffness of each of its springs.
+
+        xᵀQx = Σ alpha·level² + Σ anchors·x² + Σ links·(x − next x)² + gamma·Σ meetings·gap²
+
+    The same record also holds the springs' squared stretches, or the variances across them.
+    """
 
     alpha: Any  # from the levels to zero: one for all, or for an anchored design one for each
     anchors: Any  # from each other unknown to zero
@@ -286,6 +293,8 @@ class PriorPrecision(NamedTuple):
 
 
 class System(NamedTuple):
+    """K = XᵀCX + Q, from the `design` X, the rows' `stiffness` C, and the `prior` precision Q."""
+
     design: Design
     stiffness: Any
     prior: PriorPrecision
@@ -297,7 +306,7 @@ class System(NamedTuple):
 
 
 def prior_diagonal(design: Design, prior: PriorPrecision) -> Any:
-    """The stiffness of every unknown's spring to zero."""
+    """Return the stiffness of every unknown's spring to zero."""
     xp = library(prior.alpha, prior.anchors)
     return xp.concatenate([xp.full(design.n_levels, prior.alpha), prior.anchors])
 
@@ -320,7 +329,7 @@ def link_net(design: Design, forces: Any) -> Any:
 
 
 def prior_forces(design: Design, prior: PriorPrecision, x: Any) -> Any:
-    """Q·x."""
+    """Return Q·x."""
     total = upright(prior_diagonal(design, prior), x) * x
     if prior.links is not None:
         total = total + link_net(design, upright(prior.links, x) * link_gaps(design, x))
@@ -331,18 +340,18 @@ def prior_forces(design: Design, prior: PriorPrecision, x: Any) -> Any:
 
 
 def row_forces(design: Design, stiffness: Any, x: Any) -> Any:
-    """XᵀCX·x."""
+    """Return XᵀCX·x."""
     return design.net(upright(stiffness, x) * design.gaps(x))
 
 
 def multiply(system: System, x: Any) -> Any:
-    """K·x."""
+    """Return K·x."""
     design, stiffness, prior = system
     return row_forces(design, stiffness, x) + prior_forces(design, prior, x)
 
 
 def stretches(design: Design, columns: Any) -> PriorPrecision:
-    """The squared stretch of each spring that a prior could have, summed over the columns."""
+    """Return the squared stretch of each spring that a prior could have, summed over columns."""
     squares = (columns**2).sum(axis=1)
     links = gamma = None
     if design.n_chained:
@@ -353,6 +362,6 @@ def stretches(design: Design, columns: Any) -> PriorPrecision:
 
 
 def prior_energy(prior: PriorPrecision, squared: PriorPrecision) -> float:
-    """Twice the energy of the prior's springs at these squared stretches: xᵀQx."""
+    """Return xᵀQx, which is twice the prior's energy, from the squared `stretches` of x."""
     pairs = zip(prior, squared, strict=True)
     return sum((springs * squares).sum() for springs, squares in pairs if springs is not None)

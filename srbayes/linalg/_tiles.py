@@ -25,12 +25,14 @@ class Tiles(NamedTuple):
 
     @property
     def ordering(self) -> None:
-        """Items keep their numbers, for a long network has a `Layout`."""
+        """None: items keep their numbers, since a long network uses a `Layout` instead."""
 
 
 def padded_end(items: np.ndarray, n_items: int) -> np.ndarray:
-    """One end of the rows. Each row of padding joins another item to itself, since additions to
-    one place would wait for each other.
+    """Return one end of the rows, padded.
+
+    Each row of padding joins a different item to itself, since additions to one place would wait
+    for each other.
     """
     end = padded(items)
     end[len(items) :] = np.arange(len(end) - len(items), dtype=np.int32) % n_items
@@ -38,7 +40,7 @@ def padded_end(items: np.ndarray, n_items: int) -> np.ndarray:
 
 
 def build_tiles(first: np.ndarray, second: np.ndarray, n_items: int, ends: Any) -> Tiles:
-    """`ends` are the same two ends, with their padding."""
+    """Sort the rows into tiles. `ends` are `first` and `second` with their padding."""
     n_tiles, n_rows = math.ceil(n_items / 2**_BITS), len(first)
     if n_tiles == 1:
         return Tiles(ends[0], ends[1], None)
