@@ -25,7 +25,7 @@ class Edges(NamedTuple):
         return scores[self.first] - scores[self.second]
 
     def system(self, alpha: Array, n_items: int, *, dense: bool) -> System:
-        """K = L + αI, as the solvers take it."""
+        """Return K = L + αI, as the solvers take it."""
         joined = lax.stop_gradient(self.weights) > 0
         components = traced_components(self.first, self.second, joined, n_items)
         design = Design(self.first, self.second, components, size=n_items, dense=dense)

@@ -22,18 +22,18 @@ _DIRECT_LIMIT = 48  # items; below this the plain sum is quicker
 
 
 def kernel(gaps: Array, beta: ArrayLike) -> Array:
-    """exp(−β/2·(gap − 1)²): the relative rate of wins across a gap."""
+    """Return exp(−β/2·(gap − 1)²): the relative rate of wins across a gap."""
     return jnp.exp(-0.5 * beta * (gaps - 1) ** 2)
 
 
 def pair_rates(scores: Array, activity: Array, beta: ArrayLike) -> Array:
-    """Every term of the sum, as an N×N matrix with a zero diagonal."""
+    """Return every term of the sum over pairs, as an N×N matrix with a zero diagonal."""
     rates = jnp.outer(activity, activity) * kernel(scores[:, None] - scores[None, :], beta)
     return jnp.where(jnp.eye(len(scores), dtype=bool), 0, rates)
 
 
 def pair_sum(scores: Array, activity: Array, beta: ArrayLike) -> Array:
-    """The sum, to about 1e-13·(Σa)² in float64.
+    """Return the sum over pairs, to about 1e-13·(Σa)² in float64.
 
     It is infinite, so that a sampler rejects the point, if range·√β is over about 12,000.
     """
@@ -46,7 +46,7 @@ def pair_sum(scores: Array, activity: Array, beta: ArrayLike) -> Array:
 
 
 def _powers(base: Array) -> tuple[Array, Array]:
-    """base⁰ to base⁷ as rows, and base⁸."""
+    """Return base⁰ to base⁷ as rows, and base⁸."""
     powers = [jnp.ones_like(base), base]
     while len(powers) <= _SIDE:
         half = len(powers) // 2
@@ -55,7 +55,7 @@ def _powers(base: Array) -> tuple[Array, Array]:
 
 
 def _block(base: Array, lead: Array) -> tuple[Array, Array, Array]:
-    """Factors such that high[b]·low[a] = lead·base^(8b + a), and the next block's lead."""
+    """Return factors such that high[b]·low[a] = lead·base^(8b + a), and the next block's lead."""
     low, stride = _powers(base)
     high, leap = _powers(stride)
     return low, lead * high, lead * leap
@@ -68,7 +68,7 @@ def _by_chunk(function: Callable[..., Any], *chunked: Array) -> Any:
 
 
 def _series(scores: Array, activity: Array, beta: Array) -> tuple[Array, Array, Array, Array]:
-    """The sum with i = j included, and its gradients in scores, activity and β."""
+    """Return the sum with i = j included, and its gradients in scores, activity and β."""
     period = lax.stop_gradient(jnp.ptp(scores) + 1 + _REACH / jnp.sqrt(beta))
     spacing = 2 * jnp.pi / period
     n_terms = _REACH * jnp.sqrt(beta) / spacing

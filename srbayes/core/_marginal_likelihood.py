@@ -1,8 +1,11 @@
-"""The evidence for α in the springs model, as a function to differentiate.
+"""The marginal likelihood of α in the springs model, as a function to differentiate.
 
-With λ the eigenvalues of L and q twice the ground-state energy, the log evidence is, up to a
-constant, −½(M + m)·log(q + m) + ½ Σ log(α/(λ + α)) + log p(log α) when β is learnt. With β fixed,
-the first term is −½βq. The m pseudo-comparisons and the prior keep tiny data finite.
+Let λ be the eigenvalues of the Laplacian L, q twice the ground state's energy, and M the total
+weight. With β integrated out, `log_evidence` is, up to a constant,
+
+    −½(M + m)·log(q + m) + ½ Σ log(α/(λ + α)) + log p(log α).
+
+With β fixed, the first term is −½βq. The m pseudo-comparisons and the prior keep tiny data finite.
 """
 
 from functools import partial
@@ -28,7 +31,7 @@ def log_evidence(
     *,
     lengths: ArrayLike = 1.0,
 ) -> Array:
-    """The log evidence for α, its prior included, less any terms that do not depend on α.
+    """Return the log marginal likelihood of α plus its log prior, up to terms free of α.
 
     `srbayes.fit` maximises this when items are the only term: no venues, covariates, pair effects
     or the like. Exact, so the cost grows as `n_items`³.

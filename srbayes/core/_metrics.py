@@ -22,24 +22,24 @@ BETA_RANGE = (1e-4, 100.0)  # for gaps whose root mean square is 1
 
 
 def pair_likelihood(logits: Array, wins: Array, losses: Array) -> Array:
-    """Σ log P(outcome)."""
+    """Return σ_L, which is Σ log P(outcome)."""
     return jnp.sum((wins + losses) * log_sigmoid(logits) - losses * logits)
 
 
 def pair_accuracy(logits: Array, wins: Array, losses: Array) -> Array:
-    """σ_a: one minus the share of comparisons that the expected counts get wrong."""
+    """Return σ_a: one minus the share of comparisons that the expected counts get wrong."""
     return 1 - jnp.sum(jnp.abs(wins - (wins + losses) * sigmoid(logits))) / jnp.sum(wins + losses)
 
 
 def pair_agreement(gaps: Array, wins: Array, losses: Array) -> Array:
-    """σ_b. Equal scores earn half, as a guess would."""
+    """Return σ_b: the share of pairs ordered as their majority. Equal scores earn half."""
     majority = jnp.sign(wins - losses)
     return (1 + jnp.sum(majority * jnp.sign(gaps)) / jnp.sum(jnp.abs(majority))) / 2
 
 
 @compiled
 def pair_metrics(logits: Array, wins: Array, losses: Array) -> tuple[Array, Array, Array]:
-    """σ_L, σ_a and σ_b."""
+    """Return σ_L, σ_a and σ_b."""
     measures = pair_likelihood, pair_accuracy, pair_agreement
     likelihood, accuracy, agreement = (measure(logits, wins, losses) for measure in measures)
     return likelihood, accuracy, agreement
@@ -64,7 +64,7 @@ def _pairs(
 def sigma_L(
     scores: ArrayLike, winners: ArrayLike, losers: ArrayLike, weights: ArrayLike, beta: ArrayLike
 ) -> Array:
-    """The log-likelihood of the directions, Σ w·log sigmoid(2β(s_winner − s_loser)).
+    """Return the log-likelihood of the directions, Σ w·log sigmoid(2β(s_winner − s_loser)).
 
     Divide by −Σ w for the log-loss. Arrays are as in `ground_state`.
     """
@@ -76,7 +76,7 @@ def sigma_L(
 def sigma_a(
     scores: ArrayLike, winners: ArrayLike, losers: ArrayLike, weights: ArrayLike, beta: ArrayLike
 ) -> Array:
-    """The paper's accuracy, 1 − Σ_ij |A_ij − (A_ij + A_ji)·P_ij| / 2M.
+    """Return the paper's accuracy, 1 − Σ_ij |A_ij − (A_ij + A_ji)·P_ij| / 2M.
 
     Rows of the same pair are merged first. Arrays are as in `ground_state`.
     """
@@ -85,7 +85,7 @@ def sigma_a(
 
 
 def sigma_b(scores: ArrayLike, winners: ArrayLike, losers: ArrayLike, weights: ArrayLike) -> Array:
-    """Of the pairs in which one item won more often, the share that the scores order that way.
+    """Return the share of pairs that the scores order as their majority of wins, if they have one.
 
     Equal scores earn half. It is 0/0 if no pair has a majority. Arrays are as in `ground_state`.
     """
@@ -94,7 +94,10 @@ def sigma_b(scores: ArrayLike, winners: ArrayLike, losers: ArrayLike, weights: A
 
 @partial(compiled, static_argnames="objective")
 def best_beta(gaps: Array, wins: Array, losses: Array, objective: str) -> tuple[Array, Array]:
-    """β_L or β_a for gaps of unit root mean square, and whether the top of the range is as good."""
+    """Return β_L or β_a, and whether the top of the range is as good.
+
+    The gaps must have a root mean square of 1.
+    """
     measure = pair_likelihood if objective == "likelihood" else pair_accuracy
 
     def value(log_beta: Array) -> Array:
@@ -111,7 +114,7 @@ def best_beta(gaps: Array, wins: Array, losses: Array, objective: str) -> tuple[
 
 
 def moderated_logits(slope: Any, gaps: Any, variances: Any) -> Any:
-    """The log-odds of a win once a Gaussian gap is averaged over (MacKay's probit approximation).
+    """Return the log-odds of a win, averaged over a Gaussian gap by MacKay's probit approximation.
 
     Takes JAX or NumPy arrays.
     """
@@ -120,7 +123,7 @@ def moderated_logits(slope: Any, gaps: Any, variances: Any) -> Any:
 
 @jax.custom_jvp
 def log_sigmoid(logits: Array) -> Array:
-    """As in `jax.nn`, with a derivative that needs no logarithm, and so is much quicker."""
+    """Compute `jax.nn.log_sigmoid`, with a much quicker derivative that needs no logarithm."""
     return jax.nn.log_sigmoid(logits)
 
 

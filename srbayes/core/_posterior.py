@@ -36,7 +36,7 @@ _MAX_ROUNDS, _LONGEST_STEP = 80, 2.0
 
 
 class Estimates(NamedTuple):
-    """The scores and their sds, both about the mean score; and the learnt α and β."""
+    """The scores and their sds, both about the mean score; and the estimates of α and β."""
 
     scores: Array
     sd: Array
@@ -53,7 +53,7 @@ def posterior(
     lengths: ArrayLike | None = None,
     key: Array,
 ) -> Estimates:
-    """What `srbayes.fit` gives with items as the only term, from arrays that may be sharded.
+    """Fit as `srbayes.fit` does with items as the only term, from arrays that may be sharded.
 
     Under `jax.distributed` every process calls it, each holding only its own share of the rows. It
     iterates at any size, works in JAX's default precision, and is not differentiable.
@@ -81,7 +81,7 @@ def posterior(
 
 
 def _free_to_move(array: Any) -> Any:
-    """A mesh with explicit axes would refuse our gathers. The same shards go on a plain one."""
+    """Put the same shards on a plain mesh, since explicit axes would refuse our gathers."""
     if isinstance(array, jax.core.Tracer):
         return array
     sharding = getattr(array, "sharding", None)
@@ -99,7 +99,11 @@ def _at(system: System, log_alpha: Array) -> System:
 
 
 def _newton_step(edges: Edges, system: System, key: Array) -> tuple[Array, Array]:
-    """In log α, up the evidence, as `engine._evidence` finds it; and whether it can be trusted."""
+    """Return a Newton step in log α up the marginal likelihood, and whether its solves converged.
+
+    The gradient and average information are those of `inference.engine._marginal_likelihood`, for
+    the one hyperparameter α.
+    """
     design, alpha, factor = system.design, system.prior.alpha, _solver.factorise(system, True)
 
     def solve(forces: Array) -> tuple[Array, Array]:
@@ -108,16 +112,17 @@ def _newton_step(edges: Edges, system: System, key: Array) -> tuple[Array, Array
     count = count_simulations(design.size)
     on_prior, on_rows = _noise.sign_forces(system, factor, key, jnp.arange(count), alpha.dtype)
     simulated = row_forces(design, edges.weights, design.center(on_prior) / alpha) + on_rows
-    fits, solved = solve(jnp.column_stack([design.net(edges.weights * edges.lengths), simulated]))
-    scores = fits[:, 0]
-    response, responded = solve(row_forces(design, edges.weights, fits[:, :1]))
+    modes, solved = solve(jnp.column_stack([design.net(edges.weights * edges.lengths), simulated]))
+    scores = modes[:, 0]
+    response, responded = solve(row_forces(design, edges.weights, modes[:, :1]))
 
-    beta, _, log_beta_variance, _ = profile_beta(
-        edges.weights.sum(), -edge_energy(edges, scores, alpha)
-    )
-    real, usual = beta * alpha * scores @ scores / 2, alpha * jnp.sum(fits[:, 1:] ** 2) / count / 2
-    slope = usual - real + jax.grad(normal_log_alpha_prior)(jnp.log(alpha))
-    curvature = beta * alpha * scores @ response[:, 0] / 2 - log_beta_variance * real**2
+    total_weight, log_posterior = edges.weights.sum(), -edge_energy(edges, scores, alpha)
+    beta, _, log_beta_variance, _ = profile_beta(total_weight, log_posterior)
+    # The prior's penalty at the real mode, and on average at the modes of simulated data.
+    observed = beta * alpha * scores @ scores / 2
+    expected = alpha * jnp.sum(modes[:, 1:] ** 2) / count / 2
+    slope = expected - observed + jax.grad(normal_log_alpha_prior)(jnp.log(alpha))
+    curvature = beta * alpha * scores @ response[:, 0] / 2 - log_beta_variance * observed**2
     curvature = jnp.maximum(curvature, 0) + LOG_ALPHA_SD**-2 + jnp.abs(slope) / (2 * _LONGEST_STEP)
     return slope / curvature, solved & responded
 
@@ -130,8 +135,11 @@ class _Search(NamedTuple):
     rounds: Array
 
 
-def _learn_alpha(edges: Edges, system: System, key: Array) -> tuple[Array, Array]:
-    """One scale needs no more than this, and unlike `fit`'s search it can be traced."""
+def _estimate_alpha(edges: Edges, system: System, key: Array) -> tuple[Array, Array]:
+    """Return the empirical Bayes estimate of log α, and whether the search converged.
+
+    One hyperparameter needs only clipped Newton steps, which unlike `fit`'s search can be traced.
+    """
 
     def climb(search: _Search) -> _Search:
         step, sound = _newton_step(edges, _at(system, search.log_alpha), key)
@@ -150,7 +158,10 @@ def _learn_alpha(edges: Edges, system: System, key: Array) -> tuple[Array, Array
 
 
 def _variances(system: System, factor: _solver.Factor, key: Array) -> tuple[Array, Array]:
-    """At β = 1: the known part given each item's neighbours, and the rest from probes."""
+    """Return the scores' variances at β = 1, and whether the solves converged.
+
+    The variance given an item's neighbours is known in closed form, and probes estimate the rest.
+    """
     design, alpha, softness = system.design, system.prior.alpha, own_blocks(system).softness
 
     def squares(start: Array) -> tuple[Array, Array]:
@@ -173,8 +184,8 @@ def _posterior(
 ) -> Estimates:
     edges = as_edges(first, second, jnp.asarray(weights, float), n, jnp.asarray(lengths, float))
     system = edges.system(jnp.ones(()), n, dense=False)
-    for_scales, for_sds = jax.random.bits(key, (2, 2), jnp.uint32)
-    log_alpha, learnt = _learn_alpha(edges, system, for_scales)
+    for_alpha, for_sds = jax.random.bits(key, (2, 2), jnp.uint32)
+    log_alpha, estimated = _estimate_alpha(edges, system, for_alpha)
 
     system, alpha = _at(system, log_alpha), jnp.exp(log_alpha)
     factor, net_wins = _solver.factorise(system), system.design.net(edges.weights * edges.lengths)
@@ -182,5 +193,7 @@ def _posterior(
     scores, solved = _solver.solve(system, factor, net_wins[:, None], rtol * norms(net_wins)[None])
     beta = profile_beta(edges.weights.sum(), -edge_energy(edges, scores[:, 0], alpha)).beta
     variances, probed = _variances(system, factor, for_sds)
-    found = Estimates(scores[:, 0], jnp.sqrt(variances / beta), alpha, beta)
-    return jax.tree.map(lambda values: jnp.where(learnt & solved & probed, values, jnp.nan), found)
+    estimates = Estimates(scores[:, 0], jnp.sqrt(variances / beta), alpha, beta)
+    return jax.tree.map(
+        lambda values: jnp.where(estimated & solved & probed, values, jnp.nan), estimates
+    )

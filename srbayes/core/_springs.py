@@ -19,7 +19,7 @@ _LARGEST_CORRECTION = 0.01  # relative; the error that is left is about its squa
 
 
 class Solution(NamedTuple):
-    """A ground state, with the evidence that it is one.
+    """A ground state, with the diagnostics of its solve.
 
     Attributes
     ----------
@@ -61,15 +61,15 @@ def solve_edges(edges: Edges, alpha: Array, n_items: int) -> Solution:
 
     # A small residual can hide a large error along a long chain. Solving for the forces that are
     # left over measures the error itself, and takes some of it away.
-    found, target, springs = lax.stop_gradient((scores, net_wins, edges))
-    unbalanced = design.net(springs.weights * (springs.lengths - springs.gaps(found)))
-    unbalanced -= fixed.prior.alpha * found
+    solved, target, springs = lax.stop_gradient((scores, net_wins, edges))
+    unbalanced = design.net(springs.weights * (springs.lengths - springs.gaps(solved)))
+    unbalanced -= fixed.prior.alpha * solved
     correction = solve_centered(unbalanced)
     diagonal = design.degrees(fixed.stiffness) + fixed.prior.alpha
-    size = jnp.linalg.norm(target) + jnp.linalg.norm(diagonal * found)
-    residual = jnp.linalg.norm(multiply(fixed, found + correction) - target)
+    size = jnp.linalg.norm(target) + jnp.linalg.norm(diagonal * solved)
+    residual = jnp.linalg.norm(multiply(fixed, solved + correction) - target)
     residual /= jnp.where(size == 0, 1, size)
-    reach = jnp.max(jnp.abs(found)) + jnp.max(jnp.abs(springs.lengths), initial=0)
+    reach = jnp.max(jnp.abs(solved)) + jnp.max(jnp.abs(springs.lengths), initial=0)
     accurate = jnp.max(jnp.abs(correction)) <= _LARGEST_CORRECTION * reach
     return Solution(scores + correction, residual, accurate & (residual <= eps**0.5))
 
@@ -97,7 +97,7 @@ def ground_state(
     *,
     lengths: ArrayLike = 1.0,
 ) -> Array:
-    """The scores that minimise `energy`: the solution of (L + αI) s = Σ w·y·(e_winner − e_loser).
+    """Return the scores that minimise `energy`. They solve (L + αI) s = Σ w·y·(e_winner − e_loser).
 
     Parameters
     ----------
@@ -122,7 +122,7 @@ def ground_state(
 
 
 def edge_energy(edges: Edges, scores: Array, alpha: Array) -> Array:
-    """`energy`, for arrays that have been checked."""
+    """Return `energy`, for arrays that have been checked."""
     stretch = edges.gaps(scores) - edges.lengths
     return (jnp.sum(edges.weights * stretch**2) + alpha * jnp.sum(scores**2)) / 2
 
@@ -136,7 +136,10 @@ def energy(
     *,
     lengths: ArrayLike = 1.0,
 ) -> Array:
-    """H(s) = ½ Σ w (s_winner − s_loser − y)² + ½ α Σ s². Arguments are as in `ground_state`."""
+    """Return H(s) = ½ Σ w (s_winner − s_loser − y)² + ½ α Σ s².
+
+    Arguments are as in `ground_state`.
+    """
     scores = jnp.asarray(scores)
     edges = as_edges(winners, losers, weights, len(scores), lengths)
     return edge_energy(edges, scores, as_parameter("alpha", alpha, edges))
@@ -150,7 +153,7 @@ def posterior_variances(
     alpha: ArrayLike = 0.0,
     beta: ArrayLike = 1.0,
 ) -> Array:
-    """The variance of each score about the mean score, under the covariance (L + αI)⁻¹/β.
+    """Return each score's variance about the mean score, under the covariance (L + αI)⁻¹/β.
 
     At α = 0 each score is measured from the mean of its own component. Exact, so the cost grows
     as `n_items`³. Arguments are as in `ground_state`; the result has shape (n_items,).
@@ -168,8 +171,9 @@ def _variances(edges: Edges, alpha: Array, n_items: int) -> Array:
 
 
 def dense_system(edges: Edges, alpha: Array, n_items: int) -> System:
-    """K, where only the common shift is taken out unless α = 0. Derivatives then see a spring of
-    weight zero that is about to join two components.
+    """Return K for the dense solver, with only the common shift taken out unless α = 0.
+
+    Derivatives then see a spring of weight zero that is about to join two components.
     """
     system = edges.system(alpha, n_items, dense=True)
     components = jnp.where(alpha > 0, 0, system.design.components)

@@ -28,7 +28,7 @@ def is_accelerator(device: Any) -> bool:
 
 
 def usable_devices() -> list[Any]:
-    """This process's devices, or only the one that `jax.default_device` names."""
+    """Return this process's devices, or only the one that `jax.default_device` names."""
     chosen = jax.default_device.value
     if chosen is None:
         return jax.local_devices()
@@ -36,8 +36,9 @@ def usable_devices() -> list[Any]:
 
 
 def device_for(size: int) -> Any:
-    """Where to work on arrays of this many values. Small work stays on the CPU, unless the user
-    has chosen a device.
+    """Return the device for arrays of this many values.
+
+    Small work stays on the CPU, unless the user has chosen a device.
     """
     usual = usable_devices()[0]
     if size <= _FOR_THE_CPU and jax.default_device.value is None and is_accelerator(usual):
@@ -46,7 +47,7 @@ def device_for(size: int) -> Any:
 
 
 def device_of(arguments: Sequence[Any]) -> Any:
-    """Where to work on these: with those that have been sent already, or else by their size."""
+    """Return the device for these arguments: that of any already sent, or else by their size."""
     for argument in arguments:
         if isinstance(argument, jax.Array) and jax.default_device.value is None:
             is_away = is_accelerator(next(iter(argument.devices())))
@@ -55,7 +56,7 @@ def device_of(arguments: Sequence[Any]) -> Any:
 
 
 def working_on(device: Any) -> contextlib.AbstractContextManager[Any]:
-    """Make `device` the default, if it is not. That would also rule out the use of several."""
+    """Make `device` the default, unless it is already: naming one rules out the use of several."""
     is_usual = device == usable_devices()[0]
     return contextlib.nullcontext() if is_usual else jax.default_device(device)
 
@@ -70,13 +71,13 @@ def spread(batch: np.ndarray) -> Any:
 
 
 def batch_size(per_batch: int) -> int:
-    """The smallest batch of at least `per_batch` that every device gets an equal share of."""
+    """Return the smallest batch of at least `per_batch` that divides evenly among the devices."""
     count = len(usable_devices())
     return -(-per_batch // count) * count
 
 
 def row_mesh(mesh: Any) -> Mesh:
-    """A user's mesh as one axis, along which the compiler may move data as it sees fit."""
+    """Check a user's mesh, and flatten it to one axis along which the compiler may move data."""
     if not isinstance(mesh, Mesh):
         raise InputError(f"mesh must be a jax.sharding.Mesh; got {show(mesh)}.")
     if mesh.is_multi_process:

@@ -7,7 +7,7 @@ import platformdirs
 
 
 def cache_folder() -> Path:
-    """`SRBAYES_CACHE` if that is set, and otherwise the user's cache folder."""
+    """Return `SRBAYES_CACHE` if that is set, and otherwise the user's cache folder."""
     return Path(
         os.environ.get("SRBAYES_CACHE") or platformdirs.user_cache_dir("srbayes")
     ).expanduser()

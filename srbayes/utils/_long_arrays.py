@@ -38,12 +38,12 @@ def on_best_device(function: Callable[Concatenate[Any, P], R]) -> Callable[P, R]
 
 
 def add_up(xp: Any, index: Any, values: Any, size: int) -> Any:
-    """The total of the values at each index from 0 to `size` − 1."""
+    """Return the total of the values at each index from 0 to `size` − 1."""
     return np.bincount(index, values, size) if xp is np else jnp.zeros(size).at[index].add(values)
 
 
 def rough_order(xp: Any, values: Any) -> Any:
-    """`argsort` of float64 along the last axis, for values that matter to only eight digits.
+    """Return the `argsort` of float64 along the last axis, for values that matter to eight digits.
 
     NumPy sorts values in less than half the time that it takes to sort their indices. So each
     value carries its index in its lowest bits.
@@ -76,14 +76,14 @@ def running_max(xp: Any, values: Any) -> Any:
 
 
 def distinct(keys: np.ndarray) -> np.ndarray:
-    """In order. On many integers a sort is quicker than `np.unique`."""
+    """Return the distinct keys in order. On many integers a sort is quicker than `np.unique`."""
     keys, is_new = np.sort(keys), np.ones(len(keys), bool)
     is_new[1:] = keys[1:] != keys[:-1]
     return keys[is_new]
 
 
 def matches(ordered: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For every value in `ordered` that is wanted: its place in `wanted`, and in `ordered`."""
+    """Return the places, in `wanted` and in the sorted array `ordered`, of all equal values."""
     starts, stops = (np.searchsorted(ordered, wanted, side) for side in ("left", "right"))
     counts = stops - starts
     places = np.repeat(stops - np.cumsum(counts), counts) + np.arange(counts.sum())

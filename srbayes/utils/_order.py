@@ -8,7 +8,7 @@ from srbayes.utils._long_arrays import on_best_device, rough_order, running_max,
 
 
 def _places(xp: Any, groups: np.ndarray | None, n_items: int) -> np.ndarray:
-    """1, 2, 3, ... along items sorted by group, starting again in each."""
+    """Return 1, 2, 3, ... along items sorted by group, starting again in each."""
     if groups is None:
         return xp.arange(1, n_items + 1)
     ordered = xp.sort(groups)
@@ -19,7 +19,7 @@ def _places(xp: Any, groups: np.ndarray | None, n_items: int) -> np.ndarray:
 def best_first(
     xp: Any, scores: np.ndarray, groups: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The order of the items, and each one's rank. Scores equal but for rounding share a rank."""
+    """Return the items' order, and each one's rank. Scores equal but for rounding share a rank."""
     order = xp.argsort(-scores) if groups is None else xp.lexsort((-scores, groups))
     places = _places(xp, groups, len(scores))
     rounding = 1e-12 * xp.maximum(xp.abs(scores).max(), 1e-3)
@@ -31,7 +31,7 @@ def best_first(
 
 @on_best_device
 def drawn_ranks(xp: Any, scores: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
-    """The ranks in each row of draws."""
+    """Return the items' ranks in each draw. `scores` has shape (n_draws, n_items)."""
     order = rough_order(xp, -scores.astype(float, copy=False))
     if groups is not None:
         order = xp.take_along_axis(order, xp.argsort(groups[order], axis=1, stable=True), axis=1)

@@ -12,7 +12,7 @@ _ALONG = np.linspace(0.1, 1, 8)
 
 
 def text_width(text: str) -> float:
-    """A generous estimate for a sans-serif font, in units of the font's size."""
+    """Return a generous estimate of the width in a sans-serif font, in units of the font's size."""
 
     def width(letter: str) -> float:
         if letter in "MWmw@%…" or unicodedata.east_asian_width(letter) in "WF":
@@ -54,9 +54,8 @@ def place_names(
         point, half = points[at], halves[at]
         choices = (point + steps + np.sign(directions) * half).reshape(-1, 2)
         # A few places along the line from the point to each choice.
-        leaders = point + _ALONG[:, None, None] * (
-            np.clip(point, choices - half, choices + half) - point
-        )
+        edges = np.clip(point, choices - half, choices + half)
+        leaders = point + _ALONG[:, None, None] * (edges - point)
         is_free = ((choices - half >= area[0]) & (choices + half <= area[1])).all(axis=1)
         is_free &= ~_near(choices, centres, half + halves)
         is_free &= ~_near(choices, points, half + _DOT * height)
@@ -76,6 +75,6 @@ def _near(places: np.ndarray, others: np.ndarray, reach: np.ndarray) -> np.ndarr
 def nearest_edges(
     points: np.ndarray, centres: np.ndarray, widths: np.ndarray, height: float
 ) -> np.ndarray:
-    """Where a line from each point meets its name."""
+    """Return where a line from each point meets its name."""
     halves = np.column_stack([widths, np.full(len(widths), height)]) / 2
     return np.clip(points, centres - halves, centres + halves)

@@ -29,8 +29,9 @@ _BAR: ContextVar[Any] = ContextVar("bar", default=None)
 
 @contextlib.contextmanager
 def _our_settings() -> Iterator[None]:
-    """Float64, NumPy's broadcasting, and no mesh of the caller's, which would claim every array
-    that we make.
+    """Use float64 and NumPy's broadcasting, and suspend any mesh of the caller's.
+
+    That mesh would claim every array that we make.
     """
     with contextlib.ExitStack() as stack:
         stack.enter_context(jax.enable_x64(True))
@@ -65,7 +66,10 @@ def float64(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def in_this_scope(function: Callable[P, R]) -> Callable[P, R]:
-    """`float64`, on the caller's device, for other threads: JAX keeps its settings by thread."""
+    """Wrap a function so that another thread runs it in float64, on the caller's device.
+
+    JAX keeps its settings by thread.
+    """
     device = jax.default_device.value
 
     @float64
@@ -86,7 +90,7 @@ _SMALL = 2**15  # values in the largest argument
 
 @functools.cache
 def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
-    """Those of the options that this version of XLA still has."""
+    """Return those of the options that this version of XLA still has."""
     if not options:
         return {}
     try:
@@ -99,17 +103,17 @@ def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
 
 
 def quick_to_compile() -> dict[str, Any] | None:
-    """Compiler options for a long program on a CPU, that cost it no speed."""
+    """Return options that compile a long program sooner on a CPU, and cost it no speed."""
     return _known(_FOR_SMALL[:1]) or None
 
 
 def compiled(
     function: Callable[..., R], *, columns: bool = False, **settings: Any
 ) -> Callable[..., R]:
-    """`jax.jit` for a function that the host calls, on a device and with options that suit the size
-    of its arguments.
+    """Apply `jax.jit`, with a device and compiler options that suit the size of the arguments.
 
-    `columns` says that its large arrays are wide, and not vectors.
+    It is for a function that the host calls. `columns` says that its large arrays are wide, and not
+    vectors.
     """
 
     @functools.cache
@@ -132,7 +136,7 @@ def compiled(
 
 
 def library(*arrays: Any) -> Any:
-    """`jax.numpy` if any of the arrays is on a device or is being traced, and otherwise NumPy."""
+    """Return `jax.numpy` if any array is on a device or is being traced, and otherwise NumPy."""
     for array in arrays:
         if type(array) not in _ON_HOST and isinstance(array, jax.Array):  # which is slow to ask
             return jnp
@@ -140,15 +144,15 @@ def library(*arrays: Any) -> Any:
 
 
 def fetched(tree: R) -> R:
-    """`jax.device_get`, at no cost for what is on the host already."""
+    """Apply `jax.device_get`, at no cost for what is on the host already."""
     return tree if library(*jax.tree.leaves(tree)) is np else jax.device_get(tree)
 
 
 def kernel(function: Callable[..., R], **settings: Any) -> Callable[..., R]:
-    """`compiled`, for a pass over rows that is written for either array library.
+    """Wrap a function written for either array library, so that it is compiled only for JAX arrays.
 
     Few rows are never sent to a device. Compiling for them would take a thousand times as long as
-    the pass itself, so the function then runs as it stands.
+    the pass itself, so with NumPy arrays the function runs as it stands.
     """
     on_device = compiled(function, **settings)
 
@@ -162,7 +166,7 @@ def kernel(function: Callable[..., R], **settings: Any) -> Callable[..., R]:
 
 
 def row_kernel(function: Callable[..., R]) -> Callable[..., R]:
-    """`compiled`, for a function whose arrays all have a value for each row, or else are scalars.
+    """Compile a function whose arrays all have a value for each row, or else are scalars.
 
     NumPy arrays are padded with zeros to a length that has been compiled, and come back as NumPy's.
     """
@@ -207,7 +211,7 @@ def padded(values: np.ndarray, size: int | None = None, fill: float = 0) -> np.n
 
 
 def padded_on_device(values: np.ndarray) -> jax.Array:
-    """`padded`, for an accelerator, which copies many times faster than its host."""
+    """Pad a vector to its bucket on an accelerator, which copies far faster than its host."""
     size = bucket(len(values))
     if not values.strides[0]:
         return jnp.where(jnp.arange(size) < len(values), values[0], 0).astype(values.dtype)
@@ -215,7 +219,7 @@ def padded_on_device(values: np.ndarray) -> jax.Array:
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    """Zeros on a 64-byte boundary, which JAX's CPU backend can use without a copy."""
+    """Return zeros on a 64-byte boundary, which JAX's CPU backend can use without a copy."""
     n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(n_bytes + 64, np.uint8)
     start = -raw.ctypes.data % 64
@@ -248,7 +252,7 @@ def require_memory(n_values: float, request: str, remedy: str) -> None:
 
 @contextlib.contextmanager
 def progress(description: str, total: int | None = None) -> Iterator[Any]:
-    """A progress bar that appears after a second's work, on a terminal or in a notebook only.
+    """Show a progress bar after a second's work, on a terminal or in a notebook only.
 
     Work within other work has no bar of its own.
     """
@@ -267,7 +271,7 @@ def progress(description: str, total: int | None = None) -> Iterator[Any]:
 
 
 def count_step() -> None:
-    """Show that work of unknown length goes on."""
+    """Advance the current progress bar if its total is unknown, and otherwise just refresh it."""
     bar = _BAR.get()
     if bar is not None:
         bar.update(1 if bar.total is None else 0)
@@ -275,7 +279,10 @@ def count_step() -> None:
 
 @contextlib.contextmanager
 def importing_numpyro() -> Iterator[None]:
-    """It is slow, so imported on use. In a notebook it asks for widgets that we do not use."""
+    """Silence NumPyro's warning, on import in a notebook, about widgets that we do not use.
+
+    NumPyro is slow to import, and so is imported on use.
+    """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "IProgress not found")
         yield

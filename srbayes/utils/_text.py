@@ -33,7 +33,7 @@ def tidy(text: str) -> str:
 
 
 def html_block(above: list[str], table: str, below: list[str]) -> str:
-    """Escaped lines around a table. The classes keep MathJax away from labels with dollar signs."""
+    """Put escaped lines around a table. The classes keep MathJax off labels with dollar signs."""
     head, foot = ("<br>".join(map(html.escape, lines)) for lines in (above, below))
     return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p>{table}<p>{foot}</p></div>'
 
@@ -48,6 +48,7 @@ def _width(text: str) -> int:
 
 
 def as_text(lines: list[str], columns: dict[str, list[str]], hidden: int) -> str:
+    """Return the lines and then an aligned table, which counts the `hidden` rows at its end."""
     aligned = []
     for name, values in columns.items():
         widths = [_width(value) for value in (name, *values)]

@@ -20,7 +20,7 @@ _MOST_THREADS = 8  # more would only wait for memory
 
 
 def in_stretches(work: Callable[[range], T], n_items: int, length: int = _STRETCH) -> list[T]:
-    """Run work on each stretch of the items, side by side."""
+    """Run `work` on consecutive ranges of `length` items, in threads, and return its results."""
     stretches = [range(low, min(low + length, n_items)) for low in range(0, n_items, length)]
     if len(stretches) < 2:
         return [work(stretch) for stretch in stretches]
@@ -36,7 +36,11 @@ def _controller() -> ThreadpoolController:
 
 
 class _Limit:
-    """The limit belongs to the process, so the first in sets it and the last out restores it."""
+    """A context that holds BLAS to one thread.
+
+    The limit belongs to the process, so the first to enter sets it and the last to leave restores
+    it.
+    """
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
