@@ -20,6 +20,7 @@ extra:
 
 nav:
   - Home: index.md
+  - Glossary: glossary.md
   - Tutorials:
       - A first ranking: first-ranking.md
       - A leaderboard from votes: leaderboards.md
@@ -46,6 +47,21 @@ nav:
       - Saved files: saved-files.md
       - Moving from other tools: other-tools.md
       - Moving from springrank: springrank.md
+  - Notebooks:
+      - A tour: notebooks/1-tour.md
+      - The paper, reproduced: notebooks/2-paper.md
+      - Which model to trust: notebooks/3-model-comparison.md
+      - Exact against MCMC: notebooks/4-exact-and-mcmc.md
+      - Fitting by autodiff: notebooks/5-autodiff.md
+      - Football through the decades: notebooks/6-football.md
+      - Language models: notebooks/7-leaderboard.md
+      - A season, replayed: notebooks/8-season.md
+      - Your own model: notebooks/9-your-own-model.md
+      - Formula One: notebooks/10-formula-one.md
+      - Families and formulas: notebooks/11-families-and-formulas.md
+      - Against the odds: notebooks/12-against-the-odds.md
+      - Graded verdicts: notebooks/13-graded-verdicts.md
+      - A task table: notebooks/14-task-table.md
   - Reference:
       - Conventions: conventions.md
       - srbayes: reference/srbayes.md
@@ -75,7 +91,7 @@ hooks: [docs/_hooks.py]
 exclude_docs: |
   /_hooks.py
   __pycache__/
-watch: [srbayes]
+watch: [srbayes, notebooks]
 
 markdown_extensions:
   - pymdownx.highlight

@@ -1,17 +1,43 @@
-"""Let the site link to files outside docs/, such as notebooks, wherever it is served.
+"""Add to the site what lies outside docs/: the notebooks, and the files that pages link to.
+
+Each notebook becomes a page under `notebooks/`, with its saved outputs. It is not run.
 
 A page links to `../examples/league.csv`, which works in the repository. For the site, each file
 that is linked in that way is copied under `repository/`, and the link is pointed at the copy.
+A link to a notebook is pointed at its page.
 """
 
 import posixpath
 import re
 from pathlib import Path
 
+import nbformat
 from mkdocs.structure.files import File
+from nbconvert import MarkdownExporter
 
 ROOT = Path(__file__).parents[1]
 LINK = re.compile(r"(?<=\]\()\.\./[^)#\s]+")
+LINK_TO_SIBLING = re.compile(r"(?<=\]\()([\w-]+)\.ipynb")
+PANDAS_STYLE = re.compile(r'<style scoped>.*?</style>| border="1" class="dataframe"', re.S)
+
+
+def notebook_files(path, config):
+    """A notebook's page, its plots, and a copy of it to download."""
+    notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = LINK_TO_SIBLING.sub(r"\1.md", cell.source).replace("](../docs/", "](../")
+    notebook.cells[0].source += f"\n\n[Download this notebook]({path.name}) to run it yourself."
+    markdown, resources = MarkdownExporter().from_notebook_node(
+        notebook, resources={"output_files_dir": path.stem}
+    )
+    markdown = PANDAS_STYLE.sub("", markdown)  # the theme styles only tables that have no class
+    markdown = markdown.replace("![png](", "![The plot that the code above draws](")
+
+    yield File.generated(config, f"notebooks/{path.stem}.md", content=markdown)
+    yield File.generated(config, f"notebooks/{path.name}", abs_src_path=path)
+    for name, image in resources["outputs"].items():
+        yield File.generated(config, f"notebooks/{Path(name).as_posix()}", content=image)
 
 
 def outside_docs(link, page_file):
@@ -27,8 +53,12 @@ def on_files(files, config):
         for link in LINK.findall(page_file.content_string)
     }
     for path in sorted(paths - {None}):
-        if (ROOT / path).is_file():  # otherwise MkDocs reports the broken link
+        # If there is no such file, MkDocs reports the broken link.
+        if (ROOT / path).is_file() and not path.endswith(".ipynb"):
             files.append(File.generated(config, f"repository/{path}", abs_src_path=ROOT / path))
+    for notebook in sorted(ROOT.glob("notebooks/*.ipynb")):
+        for file in notebook_files(notebook, config):
+            files.append(file)
     return files
 
 
@@ -36,10 +66,13 @@ def on_page_markdown(markdown, page, config, files):
     if page.file.src_uri.startswith("repository/"):  # a copied page, which links into docs/
         return markdown.replace("](docs/", "](../")
 
-    def point_at_copy(match):
+    def point_into_site(match):
         path = outside_docs(match[0], page.file)
         if path is None:
             return match[0]
-        return "../" * page.file.src_uri.count("/") + f"repository/{path}"
+        to_root = "../" * page.file.src_uri.count("/")
+        if path.endswith(".ipynb"):
+            return to_root + path.removesuffix(".ipynb") + ".md"
+        return f"{to_root}repository/{path}"
 
-    return LINK.sub(point_at_copy, markdown)
+    return LINK.sub(point_into_site, markdown)
