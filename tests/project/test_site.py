@@ -1,12 +1,15 @@
-"""The manual as a site: its links hold, and its reference has every public name."""
+"""The manual as a site: its links, its reference, its notebooks and its search."""
 
+import base64
 import inspect
+import json
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from browsing import browser
 
 import srbayes as sr
 
@@ -52,6 +55,7 @@ def test_links_in_the_docs_lead_somewhere():
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     pytest.importorskip("mkdocs")
+    pytest.importorskip("nbconvert")
     folder = tmp_path_factory.mktemp("site")
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", folder]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
@@ -92,3 +96,56 @@ def test_the_site_loads_only_its_own_files(site):
 def test_the_reference_shows_only_the_public_members_of_comparisons(site):
     page = (site / "reference" / "srbayes.html").read_text("utf-8")
     assert set(re.findall(r'<h\d id="srbayes\.Comparisons\.([^"]+)"', page)) == set(COMPARISONS)
+
+
+@pytest.mark.slow
+def test_each_notebook_is_a_page_with_its_saved_plots(site):
+    home = (site / "index.html").read_text("utf-8")
+    for path in ROOT.glob("notebooks/*.ipynb"):
+        cells = json.loads(path.read_text("utf-8"))["cells"]
+        outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
+        saved = [base64.b64decode(data["image/png"]) for data in outputs if "image/png" in data]
+        page = (site / "notebooks" / f"{path.stem}.html").read_text("utf-8")
+        images = re.findall(r'<img\b[^>]*\bsrc="([^"]+)"', page)
+        assert [(site / "notebooks" / image).read_bytes() for image in images] == saved, path
+        assert f'href="notebooks/{path.stem}.html"' in home, f"{path} is not in the nav"
+
+
+@pytest.mark.slow
+def test_a_link_to_a_notebook_leads_to_its_page(site):
+    for page in site.rglob("*.html"):
+        downloads = re.findall(r'href="([^"]+\.ipynb)"', page.read_text("utf-8"))
+        assert downloads == ([f"{page.stem}.ipynb"] if page.parent.name == "notebooks" else [])
+
+
+# The theme's own search, without a server. Its worker takes an index (0), and then a query (2).
+SEARCH = """
+const [source, index, query, done] = arguments;
+const worker = new Worker(URL.createObjectURL(new Blob([source])));
+worker.onmessage = ({data: message}) => {
+  if (message.type === 1) worker.postMessage({type: 2, data: query});
+  else done(message.data.items.map((sections) => sections[0].location));
+};
+worker.postMessage({type: 0, data: {...index, options: {suggest: false}}});
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("query", "page"),
+    [
+        ("random effect", "terms"),
+        ("item response", "verdicts"),
+        ("MaxDiff", "verdicts"),
+        ("BradleyTerry2", "other-tools"),
+        ("brms", "other-tools"),
+        ("lme4", "other-tools"),
+        ("ltm", "other-tools"),
+    ],
+)
+def test_a_search_for_a_standard_term_finds_its_page_first(site, query, page):
+    [worker] = site.glob("assets/javascripts/workers/search.*.min.js")
+    index = json.loads((site / "search" / "search_index.json").read_text("utf-8"))
+    browser().get((site / "index.html").as_uri())
+    found = browser().execute_async_script(SEARCH, worker.read_text("utf-8"), index, query)
+    assert found[0].partition("#")[0] == f"{page}.html", found[:5]
