@@ -30,10 +30,11 @@ class Bracket:
     table: pd.DataFrame
     runs: int
     _draw: Draw
-    _fit: list[str] = field(default_factory=list)  # a few lines on the posterior
+    _fit: list[str] = field(default_factory=list)  # the posterior's headlines, for reports
 
     @classmethod
     def _of(cls, draw: Draw, wins: np.ndarray, runs: int, fit: list[str]) -> "Bracket":
+        """Return the bracket in which each team won each round in `wins` of the runs."""
         names = [f"round_{number + 1}" for number in range(draw.n_rounds)]
         order = np.lexsort(-wins.T)  # by the last round, then the one before it
         return cls(pd.DataFrame(wins / runs, draw.labels, names).iloc[order], runs, draw, fit)
@@ -44,7 +45,7 @@ class Bracket:
         return [f"round {number + 1}" for number in range(count - len(last))] + last
 
     def _likeliest(self) -> list[list[tuple[Any, float] | None]]:
-        """For each game of each round, its likeliest winner and their chance; None for no game."""
+        """Return the likeliest winner and their chance for each game of each round, or None."""
         labels, slots = self._draw.labels, self._draw.stages[0]
         chances = self.table.to_numpy()[np.argsort(labels.get_indexer(self.table.index))]
         rounds = []
@@ -57,7 +58,7 @@ class Bracket:
         return rounds
 
     def _entrants(self) -> list[Any]:
-        """The draw, with None for a bye."""
+        """Return the teams in the order of the draw, with None for a bye."""
         return [None if at == BYE else self._draw.labels[at] for at in self._draw.stages[0]]
 
     def _headline(self) -> str:

@@ -16,7 +16,11 @@ Columns = dict[str, np.ndarray]
 
 
 def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Columns]:
-    """The levels of the columns that the fit uses, and the numbers of those that slopes use."""
+    """Return the level codes of each column that the fit uses, and the values of the numeric ones.
+
+    `cells` holds the columns of the games to come, by name. An unseen level or a blank number gets
+    a warning that says what was assumed.
+    """
     data, terms = fit.data, fit.model.terms
     used = [name for name in fit.model.details.columns if name in cells]
     levels = {name: find(data.levels(name), cells[name]) for name in used}
@@ -46,9 +50,7 @@ def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Colum
 
 
 def warn_of_absent(fit: Fit, view: View, times: Any, cells: Mapping[str, Any]) -> None:
-    """Say what was assumed for columns that the fit uses, and that neither the table of games nor
-    the view supplies.
-    """
+    """Warn of each column that the fit uses, and that neither the games nor the view supply."""
     if fit.model.details.times and times is None and view.time is None:
         name = fit.data.records.timed().name
         warn(f"The fixtures have no column {show(name)}, so they are taken to be at the last date.")

@@ -1,4 +1,9 @@
-"""Joint draws of how far some games' gaps lie from their means, in raw score."""
+"""Joint posterior draws of how far some games' gaps lie from their means, in raw score.
+
+A simulated season needs the gaps' covariance, and not only their variances: a team that is better
+than we think is better in all its games. A root of a covariance Σ is a matrix R with R·Rᵀ = Σ, so
+that R times independent standard normals is a draw.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,69 +22,73 @@ from srbayes.terms._games import Games
 from srbayes.terms._sides import Sides
 
 _DENSE_GAMES = 1000  # up to here one dense root is quicker than its sparse parts
-_MOST_UNKNOWNS = 3000  # beyond this a root costs more than a stock of draws
-_STOCK = 1000  # draws
+_MOST_UNKNOWNS = 3000  # latent effects; beyond this a root costs more than stored draws
+_STORED_DRAWS = 1000
 _NODES = np.linspace(-5, 5, 61)  # of a standard normal; close enough for a steep logistic
 _QUANTILES = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Deviations:
-    """A draw is `rows @ (root @ normals)`, plus `unheld @ normals`, plus a column of `stock`.
+    """The joint distribution of the deviations of some gaps, in a form that is quick to draw from.
 
-    A Gaussian posterior has a root. One by sampling, or one too large for a root, has a stock.
-    Every array is in float32, with a row for each game.
+    With z and z′ standard normal, a draw is `rows @ root @ z + out_of_sample @ z′`. A posterior by
+    sampling, or one too large for a root, has `stored` draws instead, and a random column of those
+    replaces the first term. Every array is in float32.
     """
 
-    rows: Any = None  # sparse; None if the root has a row for each game already
-    root: np.ndarray | None = None
-    out_of_sample: Any = None  # sparse
-    stock: np.ndarray | None = None
+    rows: Any = None  # sparse, (games, effects); None if the root has a row for each game already
+    root: np.ndarray | None = None  # of the covariance of those latent effects, or of the gaps
+    out_of_sample: Any = None  # the sparse root from `out_of_sample_root`, with a row for each game
+    stored: np.ndarray | None = None  # centred draws, (games, draws)
 
     @classmethod
     def of(
         cls, predictive: Predictive, games: Games, teams: np.ndarray, key: np.ndarray
     ) -> "Deviations":
-        """`teams` numbers the sides, as in `out_of_sample_root`."""
+        """Return the deviations of these games' gaps.
+
+        `teams` numbers the sides, as in `out_of_sample_root`.
+        """
         fit, gaps = predictive.fit, predictive.gaps(games)
         out_of_sample = out_of_sample_root(fit, games, teams, predictive.promoted_in(games))
-        rows, unknowns = _factored(gaps, fit.data.n_items)
+        rows, effects = _factored(gaps, fit.data.n_items)
         posterior = fit.posterior
         if isinstance(posterior, SampledPosterior) or rows.shape[1] > _MOST_UNKNOWNS:
-            return cls(out_of_sample=out_of_sample.astype(np.float32), stock=_stock(fit, gaps, key))
-        covariance = posterior.covariance(unknowns)
+            stored = _stored_draws(fit, gaps, key)
+            return cls(out_of_sample=out_of_sample.astype(np.float32), stored=stored)
+        covariance = posterior.covariance(effects)
         if len(gaps) > _DENSE_GAMES:
             return cls(rows.astype(np.float32), _root(covariance), out_of_sample.astype(np.float32))
-        return cls(
-            root=_root(rows @ (rows @ covariance).T + (out_of_sample @ out_of_sample.T).toarray())
-        )
+        of_gaps = rows @ (rows @ covariance).T + (out_of_sample @ out_of_sample.T).toarray()
+        return cls(root=_root(of_gaps))
 
     @classmethod
     def of_sides(cls, fit: Fit, sides: Sides, items: np.ndarray, key: np.ndarray) -> "Deviations":
-        """Of their strengths. `items` tells the members apart, known or not."""
+        """Return the deviations of sides' strengths. `items` tells members apart, known or not."""
         teams = np.unique(items, return_inverse=True)[1]
         shares = sparse.csr_array((sides.shares, np.arange(len(items)), sides.starts))
         return cls.of(predictive_of(fit), sides.members, teams[None], key).combined(shares)
 
     def combined(self, weights: sparse.csr_array) -> "Deviations":
-        """With a row for each of these weighted sums of its rows."""
+        """Return the deviations of weighted sums of these, one for each row of `weights`."""
         first = "rows" if self.rows is not None else "root"
-        parts = {name: getattr(self, name) for name in (first, "out_of_sample", "stock")}
+        parts = {name: getattr(self, name) for name in (first, "out_of_sample", "stored")}
         weights = weights.astype(np.float32)
         return replace(self, **{name: weights @ x for name, x in parts.items() if x is not None})
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
-        """With shape (n_games, count)."""
+        """Return joint draws, with shape (n_games, count)."""
         if self.root is None:
-            assert self.stock is not None
-            values = self.stock.take(random.integers(self.stock.shape[1], size=count), axis=1)
+            assert self.stored is not None
+            values = self.stored.take(random.integers(self.stored.shape[1], size=count), axis=1)
         else:
             values = self.root @ random.standard_normal((self.root.shape[1], count), np.float32)
         if self.rows is not None:
             values = self.rows @ values
-        return self._with_unheld(values, random)
+        return self._with_out_of_sample(values, random)
 
-    def _with_unheld(self, values: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    def _with_out_of_sample(self, values: np.ndarray, random: np.random.Generator) -> np.ndarray:
         if self.out_of_sample is None or not self.out_of_sample.nnz:
             return values
         shape = self.out_of_sample.shape[1], values.shape[1]
@@ -88,15 +97,17 @@ class Deviations:
     def nodes(
         self, random: np.random.Generator, first: Any = slice(None), second: Any = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Values with shape (n, n_nodes) and their weights, for averaging over the deviations of
-        the games `first`, less those of the games `second` if given.
+        """Return quadrature nodes, with shape (n, n_nodes), and weights for each marginal.
+
+        They average over the deviations of the games `first`, less those of the games `second` if
+        that is given.
         """
 
         def chosen(matrix: Any) -> Any:
             return matrix[first] if second is None else matrix[first] - matrix[second]
 
-        if self.stock is not None:
-            draws = chosen(self._with_unheld(self.stock, random))
+        if self.stored is not None:
+            draws = chosen(self._with_out_of_sample(self.stored, random))
             draws -= draws.mean(axis=1, keepdims=True)
             middles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
             return np.quantile(draws, middles, axis=1).T, np.full(_QUANTILES, 1 / _QUANTILES)
@@ -110,7 +121,7 @@ class Deviations:
 
 
 def _factored(gaps: DesignMatrix, n_items: int) -> tuple[sparse.csr_array, DesignMatrix]:
-    """The few unknowns that the gaps depend on, and the matrix that makes the gaps of them.
+    """Factor the design matrix as `rows` times a matrix that picks the latent effects in use.
 
     A season has many more games than teams, and a covariance costs a solve for each row.
     """
@@ -123,33 +134,33 @@ def _factored(gaps: DesignMatrix, n_items: int) -> tuple[sparse.csr_array, Desig
     on_random = sparse.csr_array((values, (games, columns)), shape=(count, len(used)))
     rows = sparse.hstack([on_random, sparse.csr_array(gaps.fixed_effects)], format="csr")
 
-    # A belief wants the items' levels in an entry of their own.
-    unknown = np.append(used, np.zeros(n_effects, int))
-    is_local = np.arange(len(unknown)) < len(used)
-    is_level = is_local & (unknown < n_items)
-    levels = Entry(unknown * is_level, 1.0 * is_level)
-    others = Entry(unknown, 1.0 * (is_local & ~is_level))
-    fixed_effects = np.eye(len(unknown), n_effects, -len(used))
+    # A posterior expects the items' levels in an entry of their own.
+    positions = np.append(used, np.zeros(n_effects, int))
+    is_random = np.arange(len(positions)) < len(used)
+    is_level = is_random & (positions < n_items)
+    levels = Entry(positions * is_level, 1.0 * is_level)
+    others = Entry(positions, 1.0 * (is_random & ~is_level))
+    fixed_effects = np.eye(len(positions), n_effects, -len(used))
     return rows, DesignMatrix((levels, others), fixed_effects)
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
-    """R with R·Rᵀ = covariance, and no more columns than its rank."""
-    variances, directions = np.linalg.eigh(covariance)
+    """Return R with R·Rᵀ = covariance, and no more columns than its rank."""
+    variances, vectors = np.linalg.eigh(covariance)
     kept = variances > 1e-9 * max(variances[-1], 0)
-    directions, sds = directions[:, kept], np.sqrt(variances[kept])
-    # Eigenvectors' signs, and their turn among equal variances, differ by processor. Turning them
-    # to face fixed probes leaves a root that depends on the covariance alone, as a seed's runs do.
-    probes = np.random.default_rng(0).normal(size=directions.T.shape)
-    turn, triangle = np.linalg.qr((probes @ directions).T)
-    return ((directions * sds) @ (turn * np.sign(np.diag(triangle)))).astype(np.float32)
+    vectors, sds = vectors[:, kept], np.sqrt(variances[kept])
+    # Eigenvectors' signs, and their rotation among equal eigenvalues, differ by processor. Aligning
+    # them with fixed probes makes the root, and so a seed's runs, depend on the covariance alone.
+    probes = np.random.default_rng(0).normal(size=vectors.T.shape)
+    rotation, triangle = np.linalg.qr((probes @ vectors).T)
+    return ((vectors * sds) @ (rotation * np.sign(np.diag(triangle)))).astype(np.float32)
 
 
-def _stock(fit: Fit, gaps: DesignMatrix, key: np.ndarray) -> np.ndarray:
-    """Centred draws, as columns."""
+def _stored_draws(fit: Fit, gaps: DesignMatrix, key: np.ndarray) -> np.ndarray:
+    """Return centred posterior draws of the gaps, with shape (n_games, n_draws)."""
     posterior = fit.posterior
     if isinstance(posterior, SampledPosterior):
         draws = posterior.values(gaps) * predictive_of(fit).draw_slopes
     else:
-        draws = posterior.draws(replace(gaps, noise=0.0), _STOCK, key)[0]
+        draws = posterior.draws(replace(gaps, noise=0.0), _STORED_DRAWS, key)[0]
     return np.ascontiguousarray((draws - draws.mean(axis=0)).T, np.float32)

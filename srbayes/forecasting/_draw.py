@@ -18,7 +18,7 @@ OPEN = -2  # in place of the winner of a game that is yet to be played
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """Teams are positions in `labels`, which are in the order of the draw."""
+    """A knockout's slots and the results so far. Teams are positions in `labels`, in draw order."""
 
     labels: pd.Index
     # Who holds each slot: at the start, and then after each round. A team, BYE or OPEN.
@@ -27,6 +27,7 @@ class Draw:
 
     @classmethod
     def of(cls, fit: Fit, draw: Any, played: Any) -> "Draw":
+        """Check the arguments of `Posterior.bracket`, and place each result in its round."""
         labels, slots = _slots(fit, draw)
         waiting = _results(labels, played)
         n_played, stages = len(waiting), [slots]
@@ -53,6 +54,7 @@ def _listed(values: Any, name: str, meaning: str) -> list[Any]:
 
 
 def _slots(fit: Fit, draw: Any) -> tuple[pd.Index, np.ndarray]:
+    """Return the teams' labels, and the team or `BYE` in each slot of the first round."""
     entries = _listed(draw, "draw", "teams, in which neighbours meet")
     is_team = np.array([pd.isna(entry) is not True for entry in entries], bool)
     if is_team.sum() < 2:
@@ -71,6 +73,7 @@ def _slots(fit: Fit, draw: Any) -> tuple[pd.Index, np.ndarray]:
 
 
 def _results(labels: pd.Index, played: Any) -> list[tuple[int, int]]:
+    """Return the games played as (winner, loser), by position in `labels`."""
     if isinstance(played, pd.DataFrame):
         if not {"winner", "loser"} <= set(played.columns):
             raise InputError("A table of played games needs the columns 'winner' and 'loser'.")
@@ -92,7 +95,7 @@ def _results(labels: pd.Index, played: Any) -> list[tuple[int, int]]:
 
 
 def _winner(a: int, b: int, waiting: list[tuple[int, int]]) -> int:
-    """Who goes through from a slot's game. Its result, if there is one, is taken from `waiting`."""
+    """Return who goes through from a game, or `OPEN`. Any result is removed from `waiting`."""
     if BYE in (a, b):
         return b if a == BYE else a
     for result in ((a, b), (b, a)):
@@ -103,7 +106,7 @@ def _winner(a: int, b: int, waiting: list[tuple[int, int]]) -> int:
 
 
 def _obstacle(labels: pd.Index, stages: list[np.ndarray], winner: int, loser: int) -> str:
-    """Why a result found no place."""
+    """Return the reason why a result has no place in the bracket."""
     if winner == loser:
         return "a team cannot meet itself"
     slots = [int(np.flatnonzero(stages[0] == team)[0]) for team in (winner, loser)]

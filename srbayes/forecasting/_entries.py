@@ -1,4 +1,4 @@
-"""Forecast contests: draw the sides' strengths jointly, add a day's luck to each, and rank them."""
+"""Forecast contests: draw the sides' strengths jointly, add noise to each, and rank them."""
 
 from itertools import pairwise
 
@@ -22,7 +22,7 @@ _LEVEL = 0.9
 
 
 def sides_of(fit: Fit, view: View, entries: Entries, unknown: str) -> Sides:
-    """The entries' sides, at the view's time and in its groups unless they have their own."""
+    """Return the entries' sides, by default at the view's time and in its groups."""
     check_choice("unknown", unknown, ("error", "prior"))
     contests = entries.contests
     levels, numbers = columns_of(fit, entries.columns)
@@ -34,24 +34,24 @@ def sides_of(fit: Fit, view: View, entries: Entries, unknown: str) -> Sides:
 
 
 def draw_strengths(fit: Fit, sides: Sides, count: int, key: np.ndarray) -> np.ndarray:
-    """Joint draws in log-odds, with shape (count, n_sides). What no unknown holds, such as drift
-    since the last date, is drawn for each side on its own.
+    """Return joint draws of the sides' strengths in log-odds, with shape (count, n_sides).
+
+    What is out of sample, such as drift since the last date, is drawn for each side on its own.
     """
     posterior = fit.posterior
     strengths = sides.strengths(fit.model.gaps(sides.members, fit.hyperparameters))
     values = posterior.rough_draws(strengths, count, key)[0]
     out_of_sample = strengths.noise + (strengths.unseen / fit.alpha if fit.alpha else 0)
     if np.any(out_of_sample):
-        values += np.sqrt(out_of_sample / fit.beta) * np.random.default_rng([*key, 3]).normal(
-            size=values.shape
-        )
+        normals = np.random.default_rng([*key, 3]).normal(size=values.shape)
+        values += np.sqrt(out_of_sample / fit.beta) * normals
     return fit.slope * values
 
 
 def as_judged(
     fit: Fit, sides: Sides, starts: np.ndarray, logits: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """Each row's strengths, times a draw of the reliability of each contest's judge."""
+    """Return each row of strengths times a draw of the reliability of each contest's judge."""
     judges = weighing(fit)
     if judges is None:
         return logits
@@ -59,7 +59,8 @@ def as_judged(
     return logits * random.normal(means, sds, (len(logits), len(means)))[:, owners(starts)]
 
 
-def _of_some(fit: Fit, sides: Sides, starts: np.ndarray, key: np.ndarray) -> pd.DataFrame:
+def _forecast_batch(fit: Fit, sides: Sides, starts: np.ndarray, key: np.ndarray) -> pd.DataFrame:
+    """Return the forecast of each side of a few contests, by simulating them."""
     count = int(np.clip(_CELLS // starts[-1], _LEAST_DRAWS, _DRAWS))
     strengths = draw_strengths(fit, sides, count, key)
     random = np.random.default_rng([*key, 4])
@@ -74,11 +75,15 @@ def _of_some(fit: Fit, sides: Sides, starts: np.ndarray, key: np.ndarray) -> pd.
 
 
 def forecast_places(fit: Fit, sides: Sides, starts: np.ndarray) -> pd.DataFrame:
-    """A row for each side. Contests go a few at a time, so that memory does not grow with them."""
+    """Return each side's chances of winning and of the top 3, its mean place and an interval.
+
+    Contest c has the sides `starts[c]:starts[c + 1]`. Contests are simulated a few at a time, so
+    that memory does not grow with their number.
+    """
     batches = np.unique(starts[:-1] // (_CELLS // _DRAWS), return_index=True)[1]
     parts = []
     for number, (low, high) in enumerate(pairwise([*batches, len(starts) - 1])):
         some = sides.take(np.arange(starts[low], starts[high]))
         key = fit.key(fit.options.seed, 10, number)
-        parts.append(_of_some(fit, some, starts[low : high + 1] - starts[low], key))
+        parts.append(_forecast_batch(fit, some, starts[low : high + 1] - starts[low], key))
     return pd.concat(parts, ignore_index=True)

@@ -25,8 +25,9 @@ _MARGIN_LEVEL = 0.9
 
 
 def games_of(fit: Fit, fixtures: Fixtures, unknown: str) -> Games:
+    """Return fixtures as `Games`: with items, venues and levels numbered as the fit has them."""
     count = len(fixtures.first)
-    found = _requests.positions(fit, [*fixtures.first, *fixtures.second], unknown)
+    items = _requests.positions(fit, [*fixtures.first, *fixtures.second], unknown)
     venues = np.zeros(count)
     if has_first_side_edge(fit.model.terms):  # fixtures list their sides as the results did
         venues = np.ones(count) if fixtures.venues is None else fixtures.venues
@@ -36,10 +37,11 @@ def games_of(fit: Fit, fixtures: Fixtures, unknown: str) -> Games:
         venues = fixtures.venues
     levels, numbers = columns_of(fit, fixtures.columns)
     details = venues, fixtures.times, levels, fixtures.covariates
-    return Games(found[:count], found[count:], *details, numbers=numbers)
+    return Games(items[:count], items[count:], *details, numbers=numbers)
 
 
 def line_up_of(fixtures: Fixtures, games: Games) -> LineUp:
+    """Return the distinct teams that play in these fixtures, known or not."""
     items, names = np.concatenate(games.members), [*fixtures.first, *fixtures.second]
     unknown = {names[at] for at in np.flatnonzero(items == UNSEEN)}
     known = np.unique(items[items != UNSEEN])
@@ -47,7 +49,7 @@ def line_up_of(fixtures: Fixtures, games: Games) -> LineUp:
 
 
 def read_games(source: Any, data: Comparisons, **options: Any) -> Fixtures | Entries:
-    """Games to come, laid out as the results were. `options` are as in `read_fixtures`."""
+    """Read games to come, laid out as the results were. `options` are as in `read_fixtures`."""
     if isinstance(source, Fixtures | Entries):
         return source
     if data.task_name is not None:
@@ -61,6 +63,7 @@ def read_games(source: Any, data: Comparisons, **options: Any) -> Fixtures | Ent
 def forecast(
     fit: Fit, view: View, source: Any, unknown: str, over: float, columns: dict[str, Any]
 ) -> pd.DataFrame:
+    """Return the table of `Posterior.forecast`, for pairs, two teams in columns, or races."""
     coming = read_games(source, fit.data, times=fit.model.details.times, **columns)
     warn_of_absent(fit, view, coming.times, coming.columns)
     if isinstance(coming, Fixtures):
@@ -81,6 +84,7 @@ def forecast(
 def _of_two_sides(
     predictive: Predictive, games: Games | Matchups, first: list[Any], second: list[Any]
 ) -> pd.DataFrame:
+    """Return the chances of each outcome, and any margins, for games of two sides."""
     table: dict[str, Any] = {"first": first, "second": second}
     table["p_first"] = expit(predictive.log_odds(games))
     table |= zip(("win", "tie", "loss"), predictive.chances(games).T, strict=True)

@@ -45,7 +45,7 @@ def are_one_table(fixtures: Any, played: Any) -> bool:
 
 @contextmanager
 def expecting_fixtures() -> Iterator[None]:
-    """For reading the results in a table whose unplayed rows are used too."""
+    """Silence the warning about unplayed rows, for a table whose fixtures are used too."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Skipped .* unplayed fixture")
         yield
@@ -54,6 +54,7 @@ def expecting_fixtures() -> Iterator[None]:
 def fixtures_of(
     fit: Fit, view: View, source: Any, columns: dict[str, Any], *, unplayed_only: bool = False
 ) -> Fixtures | Entries:
+    """Read the games to come, and warn of columns that the fit uses and they lack."""
     dated = fit.model.details.times
     games = read_games(source, fit.data, times=dated, unplayed_only=unplayed_only, **columns)
     warn_of_absent(fit, view, games.times, games.columns)
@@ -61,7 +62,7 @@ def fixtures_of(
 
 
 def are_races(games: Fixtures | Entries | None, results: Comparisons | None) -> bool:
-    """Whether points go by place. The games to come decide, if there are any."""
+    """Return whether points go by place. The games to come decide, if there are any."""
     if games is not None:
         return isinstance(games, Entries) and not games.in_columns
     contests = None if results is None else results.contests
@@ -69,7 +70,10 @@ def are_races(games: Fixtures | Entries | None, results: Comparisons | None) -> 
 
 
 def read_played(like: Comparisons, source: Any, columns: dict[str, Any]) -> Comparisons | None:
-    """`columns` describe the fixtures. They apply here too, unless they do not fit this table."""
+    """Read the season's results so far as `like` was read, or return None if there are none.
+
+    `columns` describe the fixtures. They apply here too, unless they do not fit this table.
+    """
     if is_empty(source):
         return None
     if isinstance(source, Comparisons):
@@ -91,7 +95,7 @@ def read_played(like: Comparisons, source: Any, columns: dict[str, Any]) -> Comp
 
 
 def _between_teams(results: Comparisons) -> Comparisons:
-    """Games of two sides, with each line-up as one item."""
+    """Return contests of two sides as pairs, with each line-up as one item."""
     contests = results.contests
     assert contests is not None
     if contests.field_sizes.max() > 2:
@@ -111,7 +115,7 @@ class Played(NamedTuple):
 
 
 def among_teams(fit: Fit, results: Comparisons | None, labels: pd.Index) -> tuple[pd.Index, Played]:
-    """`labels` followed by any other teams that have played, and the results by position there."""
+    """Return `labels` followed by any other teams that have played, and the results among them."""
     if results is None:
         nobody, nothing = np.empty(0, np.int32), np.empty(0)
         return labels, Played(make_rows(nobody, nobody, nothing, nothing, nothing), nothing)

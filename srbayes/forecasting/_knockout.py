@@ -18,7 +18,7 @@ _PAIRS = 4096  # whose odds are solved for at a time
 
 
 def rounds_won(fit: Fit, view: View, draw: Draw, unknown: str, runs: Runs) -> np.ndarray:
-    """In how many runs each team won each round, with shape (n_teams, n_rounds)."""
+    """Return in how many runs each team won each round, with shape (n_teams, n_rounds)."""
     items = _requests.positions(fit, draw.labels.tolist(), unknown)
     n_teams = len(items)
     require_memory(3 * n_teams**2, f"A bracket of {n_teams:,} teams", "Play its parts apart.")
@@ -33,12 +33,12 @@ def rounds_won(fit: Fit, view: View, draw: Draw, unknown: str, runs: Runs) -> np
     for count in runs.batches(n_teams):
         logits, each_run = float(fit.slope) * scores.draw(count, random), np.arange(count)
         holders = np.repeat(draw.stages[0][:, None], count, axis=1)
-        for number, settled in enumerate(draw.stages[1:]):
+        for number, decided in enumerate(draw.stages[1:]):
             first, second = holders[::2], holders[1::2]
             deviations = logits[first, each_run] - logits[second, each_run]
             won, _ = draw_results(odds[:, first, second], deviations, random)
             holders = np.where((second == BYE) | (won & (first != BYE)), first, second)
-            holders[settled != OPEN] = settled[settled != OPEN, None]
+            holders[decided != OPEN] = decided[decided != OPEN, None]
             wins[:, number] += np.bincount(holders[holders != BYE], minlength=n_teams)
     return wins
 
@@ -51,7 +51,11 @@ def _neutral_games(fit: Fit, view: View, first: np.ndarray, second: np.ndarray) 
 def _odds_of_pairs(
     fit: Fit, view: View, items: np.ndarray, scores: Deviations, runs: Runs
 ) -> np.ndarray:
-    """The odds of a team against each one later in the draw, with shape (3, n_teams, n_teams)."""
+    """Return the odds of each team against each later one, with shape (3, n_teams, n_teams).
+
+    They are the odds of a win, a tie and a loss at no deviation. They are solved for so that,
+    averaged over the deviations, each game follows `predict`.
+    """
     odds, random = np.zeros((3, len(items), len(items)), np.float32), runs.random(SETUP)
     earlier, later = np.triu_indices(len(items), 1)
     games = _neutral_games(fit, view, items[earlier], items[later])

@@ -32,6 +32,8 @@ class _GamesToTeams(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class League:
+    """A season of two-sided games: the results so far, the games to come, and the rules."""
+
     labels: pd.Index  # those of the schedule come first
     schedule: Schedule | None  # None once every game has been played
     so_far: Played  # by position in `labels`
@@ -47,7 +49,7 @@ class League:
 
     @property
     def awards(self) -> np.ndarray:
-        """All that one game can earn."""
+        """Every number of points that one game can earn."""
         if self.overtime is None:
             return self.points
         return np.append(self.points, self.points[::2] + self.overtime.changes)
@@ -80,7 +82,7 @@ class League:
     def _earned(
         self, sides: _GamesToTeams, signs: np.ndarray, counts: np.ndarray | None = None
     ) -> np.ndarray:
-        """Each team's points in each run, from all the games or from those that `counts` marks."""
+        """Return each team's points in each run, from all games or from those `counts` marks."""
         if counts is None:
             games = sides.both.sum(axis=1, dtype=float)[:, None]
         else:
@@ -92,15 +94,15 @@ class League:
 
     @cached_property
     def points_now(self) -> np.ndarray:
+        """Each team's points from the games played, with any adjustment."""
         points = self._earned(self._past, self._past_signs)
         if self.overtime is not None and self.so_far.overtime is not None:
-            points += self._in_overtime(
-                self._past, self._past_signs * self.so_far.overtime[:, None]
-            )
+            signs = self._past_signs * self.so_far.overtime[:, None]
+            points += self._in_overtime(self._past, signs)
         return np.round(points[:, 0] + self.added, DIGITS)
 
     def _in_overtime(self, sides: _GamesToTeams, signs: np.ndarray) -> np.ndarray:
-        """The change in each team's points, for the results of those games."""
+        """Return the change in each team's points. `signs` is 0 except for games in overtime."""
         assert self.overtime is not None
         (for_win, for_loss), wins = self.overtime.changes, _wins(sides, signs)
         return for_win * wins + for_loss * (sides.both @ np.abs(signs) - wins)
@@ -114,14 +116,13 @@ class League:
 
     def _batches(self) -> Iterator[Batch]:
         if self.schedule is not None:
-            return self.schedule.play(
-                self.runs, sizes=self.tiebreak == "margin" or bool(self.overtime)
-            )
+            needs_margins = self.tiebreak == "margin" or bool(self.overtime)
+            return self.schedule.play(self.runs, sizes=needs_margins)
         counts = self.runs.batches(len(self.labels))
         return (Batch(np.empty((0, count), np.float32), None) for count in counts)
 
     def standings(self) -> Iterator[Standings]:
-        """The same runs each time that it is called."""
+        """Yield the final tables of each batch of runs. Every call yields the same runs."""
         for_sizes, for_lots, for_overtime = map(self.runs.random, (SIZES, LOTS, OVERTIME))
         for batch in self._batches():
             points = self.points_now[:, None] + self._earned(self._coming, batch.signs)
@@ -149,7 +150,10 @@ class League:
         return sizes.astype(np.float32)
 
     def _margins(self, batch: Batch, random: np.random.Generator) -> np.ndarray:
-        """If the fit has no margins, the wins to come are as large as those so far."""
+        """Return each team's total margin in each run, plus a fraction for the goals it scored.
+
+        If the fit has no margins, those of the wins to come are drawn from the wins so far.
+        """
         margins, sizes = batch.margins, self._past_sizes
         if margins is None and np.ptp(sizes) == 0:
             margins = batch.signs * sizes[0]
@@ -166,7 +170,7 @@ class League:
         return difference + goals / (2 * np.abs(goals).max() + 1)
 
     def _head_to_head(self, signs: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """The points won in games between teams that end level."""
+        """Return the points that each team won against teams that end level with it."""
         level_before = points[self.played.first] == points[self.played.second]
         level_after = points[self._teams[0]] == points[self._teams[1]]
         before = self._earned(self._past, self._past_signs, level_before)
@@ -174,4 +178,5 @@ class League:
 
 
 def _wins(sides: _GamesToTeams, signs: np.ndarray) -> np.ndarray:
+    """Return each team's number of wins in each run."""
     return (sides.both @ np.abs(signs) + sides.net @ signs) / 2

@@ -1,8 +1,8 @@
-"""What several games share that no fitted unknown holds: future drift, and new teams' scores.
+"""The parts of future gaps that no fitted effect holds: future drift, and new teams' scores.
 
-A forecast needs only the variance of these parts, but a season needs to know that they are the
-same in all of a team's games. Each is given as a root: a sparse matrix with a row for each game,
-which turns independent standard normals into that part of the gaps.
+A forecast needs only the variance of these parts, but a season needs to know that they are the same
+in all of a team's games. So they are given as a root of their covariance: a sparse matrix with a
+row for each game, which turns independent standard normals into that part of the gaps.
 """
 
 from dataclasses import replace
@@ -15,14 +15,14 @@ from srbayes.predictive._promoted import Promoted
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._games import UNSEEN, Games
 
-_MOMENTS = 128  # a path of drift moves in at most this many steps
+_MOST_STEPS = 128  # a path of drift moves in at most this many steps
 _TINY = 1e-30
 
 
 def out_of_sample_root(
     fit: Fit, games: Games, teams: np.ndarray, promoted: Promoted | None
 ) -> sparse.csr_array:
-    """The root of all such parts.
+    """Return a sparse R such that R·Rᵀ is the covariance of the gaps' out-of-sample parts.
 
     `teams` numbers the games' members from 0, in the same shape. Unlike their own positions, it
     tells one unknown team from another. `promoted` is their prior, if it is not the model's.
@@ -48,7 +48,10 @@ def out_of_sample_root(
 
 
 def _variance_of(fit: Fit, gaps: DesignMatrix, noise: float, unseen: float) -> float:
-    """Of a quantity that has nothing but these parts; 0 if, at α = 0, nothing is known of it."""
+    """Return the variance of a gap with no fitted effects, only these out-of-sample parts.
+
+    It is 0 if, at α = 0, nothing is known of them.
+    """
     one = gaps.take(slice(1))
     assert one.fixed_effects is not None
     entries = tuple(entry._replace(value=0.0) for entry in one.entries)
@@ -60,34 +63,34 @@ def _variance_of(fit: Fit, gaps: DesignMatrix, noise: float, unseen: float) -> f
 
 
 def _for_scores(fit: Fit, items: np.ndarray) -> np.ndarray:
-    """Items that never played all have the same unheld parts as one that is unknown."""
+    """Return the items with −1 for those that never played, which count as unknown here."""
     return np.where(items < fit.data.n_items, items, -1)
 
 
 def _unseen_levels(fit: Fit, items: np.ndarray) -> np.ndarray:
-    """By team: 1 if its level is a draw from the prior, and 0 if the fit knows it."""
+    """Return 1 for each team whose level is a draw from the prior, and 0 if the fit knows it."""
     unseen = fit.model.scores(_for_scores(fit, items), None, None, fit.hyperparameters).unseen
     return np.broadcast_to(unseen, len(items))
 
 
-def _moments(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Some of the distinct times, evenly by count, and which of them stands for each game."""
+def _thinned_times(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return every nth of the distinct times, and which of them stands for each game."""
     distinct, which = np.unique(times, return_inverse=True)
-    stride = -(-len(distinct) // _MOMENTS)
+    stride = -(-len(distinct) // _MOST_STEPS)
     return distinct[::stride], which // stride
 
 
 def _paths(fit: Fit, games: Games, items: np.ndarray, sides: np.ndarray) -> sparse.csr_array:
-    """Each team's path of drift through the dates of its games. There is a row for each side.
+    """Return a root of the covariance of each team's drift, with a row for each side of each game.
 
-    Given the fitted unknowns, a path is a Gaussian Markov chain. So it is fixed by its variance at
-    each date, and by the variance of its change from one date to the next.
+    Given the fitted effects, a team's path is a Gaussian Markov chain. So it is fixed by its
+    variance at each date, and by the variance of its change from one date to the next.
     """
     model, items = fit.model, _for_scores(fit, items)
     dates: list[float | None] = [None]
-    moment = np.zeros(len(games.first), int)
+    step = np.zeros(len(games.first), int)
     if games.times is not None:
-        distinct, moment = _moments(games.times)
+        distinct, step = _thinned_times(games.times)
         dates = list(distinct)
 
     variances = np.zeros((len(dates), len(items)))
@@ -98,21 +101,21 @@ def _paths(fit: Fit, games: Games, items: np.ndarray, sides: np.ndarray) -> spar
             change = model.changes(items, distinct[at - 1], distinct[at], fit.hyperparameters).noise
             before, now = variances[at - 1], variances[at]
             correlations[at] = (before + now - change) / (2 * np.sqrt(before * now) + _TINY)
-    fading = -np.cumsum(np.log(np.clip(correlations, _TINY, 1)), axis=0)
+    decay = -np.cumsum(np.log(np.clip(correlations, _TINY, 1)), axis=0)
 
-    visits, visit = np.unique(
-        sides * len(dates) + np.tile(moment, len(games.members)), return_inverse=True
-    )
+    # A visit is a team at a date on which it plays. Each team's visits form one chain.
+    keys = sides * len(dates) + np.tile(step, len(games.members))
+    visits, visit = np.unique(keys, return_inverse=True)
     team, when = np.divmod(visits, len(dates))
     starts = np.flatnonzero(np.diff(team)) + 1
     each_sds = np.split(np.sqrt(variances[when, team]), starts)
-    each_fading = np.split(fading[when, team], starts)
-    chains = map(_chain_root, each_sds, each_fading)
+    each_decay = np.split(decay[when, team], starts)
+    chains = map(_chain_root, each_sds, each_decay)
     return sparse.block_diag(list(map(sparse.coo_array, chains)), format="csr")[visit]
 
 
-def _chain_root(sds: np.ndarray, fading: np.ndarray) -> np.ndarray:
-    """The Cholesky factor of a chain whose correlations are exp(−|fading_i − fading_j|)."""
-    fresh = np.sqrt(-np.expm1(-2 * np.diff(fading, prepend=-np.inf)))
-    kept = np.tril(np.exp(-np.abs(fading[:, None] - fading)))
-    return sds[:, None] * kept * fresh
+def _chain_root(sds: np.ndarray, decay: np.ndarray) -> np.ndarray:
+    """Return the Cholesky factor of a chain whose correlations are exp(−|decay_i − decay_j|)."""
+    innovation_sds = np.sqrt(-np.expm1(-2 * np.diff(decay, prepend=-np.inf)))
+    correlations = np.tril(np.exp(-np.abs(decay[:, None] - decay)))
+    return sds[:, None] * correlations * innovation_sds

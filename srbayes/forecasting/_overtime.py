@@ -13,12 +13,17 @@ from srbayes.predictive._of_fit import predictive_of
 
 
 class Overtime(NamedTuple):
+    """How overtime changes a game's points, and how often a game goes to it."""
+
     changes: np.ndarray  # to the points of a win and of a loss
     share: float  # of the wins that go to overtime: those by one, or with no margins all
 
     @classmethod
     def of(cls, points: np.ndarray, fit: Fit, played: Played) -> "Overtime":
-        """`points` are for a win, a win in overtime, a loss in overtime and a loss."""
+        """Estimate the share of games in overtime, from the fitted data or else those played.
+
+        `points` are for a win, a win in overtime, a loss in overtime and a loss.
+        """
         changes, rows, marks = points[1:3] - points[::3], played.rows, played.overtime
         fitted = None if fit.data.contests is not None else overtime_marks(fit.data)
         if fitted is not None:  # which has the most games
@@ -35,6 +40,6 @@ class Overtime(NamedTuple):
         return cls(changes, float(could @ marks / max(could.sum(), 1)))
 
     def drawn(self, batch: Batch, random: np.random.Generator) -> np.ndarray:
-        """Whether each game went to overtime."""
+        """Draw whether each game of each run went to overtime."""
         margins = batch.signs if batch.margins is None else batch.margins
         return (np.abs(margins) == 1) & (random.random(margins.shape, np.float32) < self.share)

@@ -23,13 +23,15 @@ from srbayes.terms._sides import Sides
 
 
 def _earners(contests: Contests, labels: pd.Index, role: int) -> tuple[pd.Index, np.ndarray]:
-    """The label and the side of each entrant's item in this role."""
+    """Return the label and the side of each entrant's item in this role."""
     members = slice(role, None, len(contests.role_names))
     return labels[contests.items[members]], contests.member_sides[members]
 
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
+    """Races to come, with the joint posterior of their sides' strengths."""
+
     fit: Fit
     entries: Entries
     sides: Sides
@@ -39,14 +41,13 @@ class Calendar:
     @classmethod
     def of(cls, fit: Fit, view: View, entries: Entries, unknown: str, runs: Runs) -> "Calendar":
         sides = sides_of(fit, view, entries, unknown)
-        means = fit.posterior.mean(
-            sides.strengths(fit.model.gaps(sides.members, fit.hyperparameters))
-        )
+        members = fit.model.gaps(sides.members, fit.hyperparameters)
+        means = fit.posterior.mean(sides.strengths(members))
         deviations = Deviations.of_sides(fit, sides, entries.contests.items, runs.key)
         return cls(fit, entries, sides, means, deviations)
 
     def places(self, runs: Runs) -> Iterator[np.ndarray]:
-        """Batches with shape (n_runs, n_sides)."""
+        """Yield each side's place in batches of runs, with shape (n_runs, n_sides)."""
         fit, starts, random = self.fit, self.entries.contests.starts, runs.random(RESULTS)
         for count in runs.batches(len(self.means)):
             logits = fit.slope * (self.means + self.deviations.draw(count, random).T)
@@ -54,19 +55,23 @@ class Calendar:
             yield draw_places(fit, logits, starts, random)
 
     def table(self, runs: Runs) -> pd.DataFrame:
+        """Return each entrant's place, with a row for each run."""
         places = np.concatenate(list(self.places(runs)))[:, self.entries.sides]
         return pd.DataFrame(places, pd.RangeIndex(runs.total, name="run"), self.entries.index)
 
 
 @dataclass(frozen=True, eq=False)
 class Championship:
-    """It answers the same questions as a `League`. Each member of a side earns its points."""
+    """A season of races, with the same interface as `League`.
+
+    Each member of a side earns the side's points.
+    """
 
     labels: pd.Index
     calendar: Calendar | None
     played: Contests | None
     coming: sparse.csr_array  # from the calendar's sides to the items
-    past: sparse.csr_array  # and from the sides that have played
+    past: sparse.csr_array  # from the sides that have played to the items
     points: np.ndarray  # for each place, ending with a 0 for all the rest
     added: np.ndarray
     tiebreak: str
@@ -78,7 +83,7 @@ class Championship:
     def among(
         calendar: Calendar | None, results: Comparisons | None, role: int
     ) -> tuple[pd.Index, list[sparse.csr_array]]:
-        """The items of this role, and the matrices `coming` and `past`."""
+        """Return the items of this role, and the matrices `coming` and `past`."""
         nobody = as_index([]), np.empty(0, int)
         parts, labels = [nobody, nobody], as_index([])
         if calendar is not None:
@@ -103,12 +108,13 @@ class Championship:
         return 0.0 if self.played is None else float(self.played.weights.sum())
 
     def _so_far(self, by_side: np.ndarray) -> np.ndarray:
+        """Return each item's total of a value that each side of the races so far has."""
         assert self.played is not None
         return self.past @ (by_side * self.played.weights[self.played.side_contests])
 
     @cached_property
     def points_now(self) -> np.ndarray:
-        """Sides in a dead heat share the points of their places."""
+        """Each item's points so far. Sides in a dead heat share the points of their places."""
         if self.played is None:
             return self.added
         totals = np.append(0, np.cumsum(self.points))
@@ -118,17 +124,19 @@ class Championship:
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The fewest and the most points that each item can end with."""
         starts = self.coming.sum(axis=1)
         now = self.points_now
         return now + starts * self.points.min(), now + starts * self.points.max()
 
     def _merit(self, contests: Contests, places: np.ndarray) -> np.ndarray:
-        """What splits level items: their wins, or how many sides they beat."""
+        """Return each side's part in the tiebreak: whether it won, or how many sides it beat."""
         if self.tiebreak == "wins":
             return 1.0 * (places == 1)
         return contests.field_sizes[owners(contests.starts)] - places
 
     def standings(self) -> Iterator[Standings]:
+        """Yield the final tables of each batch of runs. Every call yields the same runs."""
         before, for_lots = np.zeros(len(self.labels)), self.runs.random(LOTS)
         if self.played is not None:
             before = self._so_far(self._merit(self.played, self.played.places))

@@ -18,42 +18,48 @@ from srbayes.terms._sides import Matchups, Sides
 
 
 class Request(NamedTuple):
+    """Games to predict, the labels of their sides, and whether the answer is to be one number."""
+
     games: Games | Matchups
     names: list[tuple[Any, Any]]
     is_single: bool
 
 
 def positions(fit: Fit, wanted: list[Any], unknown: str, role: int = 0) -> np.ndarray:
-    """In the model's roster. An item that never played is unknown, unless `Known` lists it."""
+    """Return each label's position in the model's roster, or `UNSEEN`.
+
+    An item that never played is unknown, unless `Known` lists it. That is an error, or with
+    `unknown="prior"` a warning.
+    """
     check_choice("unknown", unknown, ("error", "prior"))
     data, model = fit.data, fit.model
     labels = data.labels_by_role[role]
-    found = find(labels, wanted)
-    is_new = found == UNSEEN
-    found[~is_new] += items_of(data, role)[0]
+    places = find(labels, wanted)
+    is_new = places == UNSEEN
+    places[~is_new] += items_of(data, role)[0]
     if is_new.any() and role == 0:
         others = find(model.roster[data.n_items :], [wanted[at] for at in np.flatnonzero(is_new)])
-        found[is_new] = np.where(others == UNSEEN, UNSEEN, data.n_items + others)
-        is_new &= ~model.has_own_prior[found]
+        places[is_new] = np.where(others == UNSEEN, UNSEEN, data.n_items + others)
+        is_new &= ~model.has_own_prior[places]
     unseen = list(dict.fromkeys(wanted[at] for at in np.flatnonzero(is_new)))
     if unseen and unknown == "error":
         locate(labels, unseen, " Pass unknown='prior' to give it the prior.")
     if unseen:
         warn(f"{counted(len(unseen), 'unseen item')} took the prior: {listing(unseen, 3)}.")
-    return found
+    return places
 
 
 def placed(fit: Fit, sides: Sides, strangers: list[Any], roles: np.ndarray, unknown: str) -> Sides:
     """Move members that are numbered after the data's items, as `strangers`, into the roster."""
     n_items, places = fit.data.n_items, np.arange(len(roles))
     for role in np.unique(roles[n_items:]):
-        ours = np.flatnonzero(roles[n_items:] == role)
-        places[n_items + ours] = positions(fit, [strangers[at] for at in ours], unknown, role)
+        of_role = np.flatnonzero(roles[n_items:] == role)
+        places[n_items + of_role] = positions(fit, [strangers[at] for at in of_role], unknown, role)
     return sides._replace(members=sides.members._replace(first=places[sides.members.first]))
 
 
 def in_view(games: Games, view: View) -> Games:
-    """Games take the view's time and groups, unless they have their own."""
+    """Return the games at the view's time and in its groups, unless they have their own."""
     count = len(games.first)
     if games.times is None and view.time is not None:
         games = games._replace(times=np.full(count, view.time))
@@ -62,7 +68,10 @@ def in_view(games: Games, view: View) -> Games:
 
 
 def _of_teams(fit: Fit, sides: list[Any], games: Games, unknown: str, role: int) -> Matchups:
-    """`sides` lists the firsts and then the seconds. Each takes half of its game's advantages."""
+    """Return games between teams. `sides` lists the first sides and then the second ones.
+
+    Each side takes half of its game's advantages.
+    """
     name, count = fit.data.role_names[role], len(games.first)
     teams = [side if isinstance(side, Team) else team(**{name: side}) for side in sides]
     starts, members, shares = lineups(fit.data, teams)
@@ -80,7 +89,10 @@ def uses_venues(fit: Fit) -> bool:
 
 
 def missing_venue(fit: Fit, remedy: str) -> None:
-    """No venue was given: allowed, and neutral, unless one was plainly fitted."""
+    """Raise if a venue is needed and none was given.
+
+    If the fit only assumed its venues, the games are taken as neutral, with a warning.
+    """
     if not uses_venues(fit):
         return
     if fit.data.has_first_advantage:
@@ -94,6 +106,7 @@ def missing_venue(fit: Fit, remedy: str) -> None:
 
 
 def _venues(fit: Fit, places: list[Any]) -> np.ndarray:
+    """Return venues as +1, 0 or −1, checking that the fit can use them."""
     if any(isinstance(place, bool | np.bool_) and place for place in places):
         warn("venue=True was taken to mean at home. For a neutral venue, pass 'N' or 0.")
     venues = np.array([to_venue(place) for place in places])
@@ -106,7 +119,7 @@ def _venues(fit: Fit, places: list[Any]) -> np.ndarray:
 
 
 def _covariates(names: tuple[str, ...], given: Any) -> dict[str, np.ndarray]:
-    """A number, or a vector, for each covariate that was given."""
+    """Return a checked number, or vector, for each covariate that was given."""
     if given is None:
         return {}
     if not names:
@@ -131,7 +144,10 @@ def _covariates(names: tuple[str, ...], given: Any) -> dict[str, np.ndarray]:
 def resolve(
     fit: Fit, view: View, first: Any, second: Any, venue: Any, unknown: str, covariates: Any
 ) -> Request:
-    """Single values are repeated to match any lists."""
+    """Check the arguments of `predict`, and return them as games.
+
+    Single values are repeated to match any lists.
+    """
     if venue is None:
         missing_venue(fit, "'H', 'N' or 'A' (or +1, 0, -1) for where the first plays.")
     names = fit.data.covariate_names if fit.model.details.covariates else ()
@@ -158,6 +174,6 @@ def resolve(
         check_choice("unknown", unknown, ("error", "prior"))
         games = _of_teams(fit, sides, games, unknown, view.role)
     else:
-        found = positions(fit, sides, unknown, view.role)
-        games = games._replace(first=found[:count], second=found[count:])
+        items = positions(fit, sides, unknown, view.role)
+        games = games._replace(first=items[:count], second=items[count:])
     return Request(games, list(zip(firsts, seconds, strict=True)), not lengths)

@@ -20,7 +20,7 @@ def _is_number(value: Any) -> bool:
 
 
 def check_points(points: Any, meaning: str, lengths: tuple[int, ...] = ()) -> np.ndarray:
-    """Require a list of finite numbers."""
+    """Return `points` as an array, if it lists finite numbers and has one of these `lengths`."""
     is_list = isinstance(points, Iterable) and not isinstance(points, str | Mapping | set)
     values = list(points) if is_list else []
     if not values or not all(map(_is_number, values)) or (lengths and len(values) not in lengths):
@@ -29,7 +29,7 @@ def check_points(points: Any, meaning: str, lengths: tuple[int, ...] = ()) -> np
 
 
 def adjustments(adjust: Any, labels: pd.Index) -> np.ndarray:
-    """The points to add to each team."""
+    """Return the points to add to each team."""
     added = np.zeros(len(labels))
     if adjust is None:
         return added

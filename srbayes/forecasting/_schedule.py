@@ -41,7 +41,7 @@ class Runs(NamedTuple):
         return np.random.default_rng([*self.key, stream])
 
     def batches(self, width: int) -> Iterator[int]:
-        """The number of runs in each batch, for runs of `width` values."""
+        """Yield the number of runs in each batch, for runs of `width` values."""
         size = max(_CELLS // max(width, 1), _LEAST_BATCH)
         with progress("Playing", self.total) as bar:
             for start in range(0, self.total, size):
@@ -50,12 +50,12 @@ class Runs(NamedTuple):
                 bar.update(count)
 
 
-# Each use has its own stream, so that a seed gives the same results with or without their sizes.
+# Each use has its own stream, so that a seed gives the same winners with or without margins.
 SETUP, RESULTS, SIZES, LOTS, OVERTIME = range(5)
 
 
 class Batch(NamedTuple):
-    """Arrays with shape (n_games, n_runs), in float32."""
+    """The results of a batch of runs. Arrays have shape (n_games, n_runs), in float32."""
 
     signs: np.ndarray  # +1 if the first side won, 0 for a tie, −1 if it lost
     margins: np.ndarray | None  # the first side's, if they were wanted and the fit has them
@@ -63,20 +63,20 @@ class Batch(NamedTuple):
 
 
 def spelt_as_fitted(fit: Fit, names: list[Any]) -> list[Any]:
-    """Labels match by their text too, so 7 and "7" must not become two teams."""
+    """Return the names as the fit spells them, so that 7 and "7" do not become two teams."""
     labels = fit.data.labels
     fitted = labels.tolist()
-    found = find(labels, names)
-    return [name if at < 0 else fitted[at] for name, at in zip(names, found, strict=True)]
+    places = find(labels, names)
+    return [name if at < 0 else fitted[at] for name, at in zip(names, places, strict=True)]
 
 
 def labels_of(data: Comparisons, unknown: Sequence[Any] = ()) -> pd.Index:
-    """Of every item as its source spelt it, whatever its role; and then those of strangers."""
+    """Return the labels of every role's items as the source spelt them, and then `unknown`."""
     return as_index([*itertools.chain(*data.labels_by_role), *unknown])
 
 
 def side_names(contests: Contests, labels: pd.Index) -> list[Any]:
-    """A team is the same in whatever order its members are listed."""
+    """Return a name for each side, which is the same in whatever order its members are listed."""
     names = side_labels(contests, labels)
     sizes = contests.team_sizes
     return [
@@ -88,6 +88,7 @@ def side_names(contests: Contests, labels: pd.Index) -> list[Any]:
 def _of_teams(
     fit: Fit, view: View, entries: Entries, unknown: str, runs: Runs
 ) -> tuple[Matchups, Deviations]:
+    """Return games between two teams each, and the deviations of their gaps."""
     sides, (first, second) = sides_of(fit, view, entries, unknown), entries.sides.T
     units = sparse.eye_array(entries.contests.n_sides, format="csr")
     strengths = Deviations.of_sides(fit, sides, entries.contests.items, runs.key)
@@ -96,6 +97,12 @@ def _of_teams(
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
+    """Fixtures, ready to be played from the posterior predictive distribution.
+
+    Each run draws the `deviations` of all the gaps jointly, and `match` draws the results given
+    them.
+    """
+
     index: pd.Index  # the caller's
     labels: pd.Index  # of the teams that play
     teams: np.ndarray  # shape (2, n_games): the sides, as positions in `labels`
@@ -107,6 +114,7 @@ class Schedule:
     def of(
         cls, fit: Fit, view: View, fixtures: Fixtures | Entries, unknown: str, runs: Runs
     ) -> "Schedule":
+        """Check the fixtures, and prepare the joint distribution of their gaps."""
         if isinstance(fixtures, Entries):
             every = side_names(fixtures.contests, labels_of(fit.data, fixtures.unknown))
             names = [every[at] for at in fixtures.sides.T.ravel()]
@@ -133,13 +141,14 @@ class Schedule:
         return cls(fixtures.index, labels, teams, deviations, match, dates)
 
     def play(self, runs: Runs, *, sizes: bool = True) -> Iterator[Batch]:
+        """Yield the results of each batch of runs. `sizes` says whether to draw margins too."""
         for_results, for_sizes = runs.random(RESULTS), runs.random(SIZES)
         for count in runs.batches(len(self.index)):
             deviations = self.deviations.draw(count, for_results)
             yield Batch(*self.match.play(deviations, for_results, for_sizes if sizes else None))
 
     def table(self, runs: Runs) -> pd.DataFrame:
-        """Every result: a row for each run."""
+        """Return every result, with a row for each run and a column for each game."""
         values = np.empty((len(self.index), runs.total), int if self.match.is_whole else float)
         start = 0
         for signs, margins, _ in self.play(runs):
@@ -149,7 +158,7 @@ class Schedule:
         return pd.DataFrame(values.T, pd.RangeIndex(runs.total, name="run"), self.index, copy=False)
 
     def scores(self, runs: Runs) -> pd.DataFrame:
-        """Every score: a row for each run, and a column for each side of each game."""
+        """Return every score, with a row for each run and a column for each side of each game."""
         _, *parts = zip(*self.play(runs), strict=True)
         if parts[1][0] is None:
             raise InputError("scores=True needs model='goals'.")

@@ -42,10 +42,11 @@ class Season:
     runs: int
     level: float
     _league: League | Championship
-    _fit: list[str] = field(default_factory=list)  # a few lines on the posterior
+    _fit: list[str] = field(default_factory=list)  # the posterior's headlines, for reports
 
     @classmethod
     def _of(cls, league: League | Championship, level: float, fit: list[str]) -> "Season":
+        """Play every run of a league, and summarise its final tables."""
         n_teams = len(league.labels)
         require_memory(
             4 * n_teams**2, f"A table of {n_teams:,} teams' places", "Build on play instead."
@@ -72,6 +73,7 @@ class Season:
         return cls(table, places, tally.runs, level, league, fit)
 
     def _positions(self, places: Any) -> np.ndarray:
+        """Return a place or several, counted from 1, as checked positions from 0."""
         is_list = isinstance(places, Iterable) and not isinstance(places, str)
         given = list(places) if is_list else [places]
         if not given:
@@ -128,7 +130,7 @@ class Season:
         return stakes(league, self._positions(places), position)
 
     def _chances(self, named: Any) -> dict[str, pd.Series]:
-        """`chance` for each entry of a dict from a heading to places."""
+        """Return `chance` for each entry of a dict from a heading to places."""
         if not isinstance(named, Mapping | None):
             raise InputError("chances must map headings to places: {'Relegated': range(18, 21)}.")
         return {str(name): self.chance(places) for name, places in (named or {}).items()}

@@ -9,7 +9,11 @@ _RESULTS = {"if_win": 1, "if_tie": 0, "if_loss": -1}
 
 
 def stakes(league: League, places: np.ndarray, team: int | None) -> pd.DataFrame:
-    """`places` count from 0. With no `team`, each fixture is given for the one it moves most."""
+    """Return a team's chance of ending in `places` given each result of each fixture.
+
+    `places` count from 0. With no `team`, each fixture is given for the team whose chance it moves
+    most. The swing is the mean absolute change in that chance.
+    """
     schedule, labels = league.schedule, league.labels
     assert schedule is not None
     teams = np.arange(len(labels)) if team is None else np.array([team])
@@ -32,8 +36,9 @@ def stakes(league: League, places: np.ndarray, team: int | None) -> pd.DataFrame
 
 
 def _counts(league: League, places: np.ndarray, teams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How many runs had each result of each game; and in how many of those each team reached the
-    places. The shapes are (3, n_games) and (3, n_games, n_teams).
+    """Count the runs with each result of each game, and those in which teams reached the places.
+
+    The two shapes are (3, n_games) and (3, n_games, n_teams).
     """
     seen = np.zeros((len(_RESULTS), league.n_left))
     reached = np.zeros((*seen.shape, len(teams)))

@@ -19,7 +19,10 @@ class Standings(NamedTuple):
 def finishing_order(
     points: np.ndarray, tiebreak: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """By points, then by the tiebreak, then by lot. Both have shape (n_teams, n_runs)."""
+    """Return the teams from first to last in each run: by points, then tiebreak, then lot.
+
+    `points` and `tiebreak` have shape (n_teams, n_runs), and the result (n_runs, n_teams).
+    """
     # Complex numbers sort by their real parts and then by their imaginary ones, in one pass. The
     # lot is too small to overturn any real difference in the tiebreak.
     keys = np.empty(points.T.shape, complex)
@@ -30,7 +33,7 @@ def finishing_order(
 
 
 def _step(awards: np.ndarray, span: float) -> float:
-    """The width of a bin. It is exact, unless the awards allow thousands of different totals."""
+    """Return the width of a bin of points. It is exact, unless there are thousands of totals."""
     differences = awards - awards.min()
     for parts in range(1, 101):  # of a point
         whole = np.rint(differences * parts)
@@ -68,6 +71,6 @@ class FinishCounts:
         return self._least + self._sums / self.runs
 
     def points_at(self, share: float) -> np.ndarray:
-        """For each team, the least total that at least this share of the runs do not exceed."""
+        """Return each team's quantile: the least total that this share of runs do not exceed."""
         below = np.cumsum(self._totals, axis=1) < share * self.runs * (1 - 1e-12)
         return np.round(self._least + self._step * below.sum(axis=1), DIGITS)

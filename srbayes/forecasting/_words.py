@@ -4,7 +4,10 @@ SHOWN = 30  # rows in a repr
 
 
 def percent(chance: float, decimals: int = 1) -> str:
-    """Rounding never makes a chance look certain or impossible. A dash means in no run."""
+    """Return a chance as text. Rounding never makes it look certain or impossible.
+
+    A dash means that it happened in no run.
+    """
     least = 10.0 ** -(decimals + 2)
     if chance == 0:
         return "-"
@@ -20,6 +23,6 @@ def plain(points: float) -> str:
 
 
 def top_rows(columns: dict[str, list[str]], top: int | None) -> tuple[dict[str, list[str]], int]:
-    """The first rows of a table, and how many are left out."""
+    """Return the first rows of a table, and how many are left out."""
     count = len(columns["item"])
     return {name: cells[:top] for name, cells in columns.items()}, max(count - (top or count), 0)
