@@ -1,1 +1,1 @@
-"""Judging a hierarchy and the methods that find it. Use these through `srbayes`."""
+"""Statistics of a hierarchy, baseline methods, and cross-validation. Use them through `srbayes`."""

@@ -24,12 +24,15 @@ from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._games import Games
 
 MOST_PERIODS = 5000
-_GROWTH = 1.25  # of the data, after which the scales are learnt again
-_OVER = 2.5
+_GROWTH = 1.25  # of the data, after which the hyperparameters are learnt again
+_OVER = 2.5  # goals, as in `forecast`
 
 
 def periods(data: Comparisons, every: Any, since: Any) -> np.ndarray:
-    """Each entry's period from 0, or −1 if it is before them all. Empty ones are not counted."""
+    """Return each entry's period from 0, or −1 if it is before them all.
+
+    Empty periods are not counted.
+    """
     if data.contests is not None:
         raise InputError("every= is for pairs. For races and teams, use folds= alone.")
     times, clock = data.records.timed().parsed.values, data.clock
@@ -38,14 +41,14 @@ def periods(data: Comparisons, every: Any, since: Any) -> np.ndarray:
         first, last = clock.to_values([times.min(), times.max()]).astype(str)
         raise InputError(f"since must lie after the first result, at {first}, and by {last}.")
     steps = np.floor((times - start) / _length(every, clock.is_dates) + 1e-9)
-    found, places = np.unique(np.maximum(steps, -1), return_inverse=True)
-    if len(found) > MOST_PERIODS:
-        raise InputError(f"That makes {len(found):,} periods, over the limit of {MOST_PERIODS:,}.")
+    used, places = np.unique(np.maximum(steps, -1), return_inverse=True)
+    if len(used) > MOST_PERIODS:
+        raise InputError(f"That makes {len(used):,} periods, over the limit of {MOST_PERIODS:,}.")
     return places - 1
 
 
 def _length(every: Any, is_dates: bool) -> float:
-    """In days, or in the time column's own units."""
+    """Return the length of a period, in days or in the time column's own units."""
     try:
         length = float(every) if isinstance(every, numbers.Real | str) else None
     except ValueError:
@@ -62,7 +65,7 @@ def _length(every: Any, is_dates: bool) -> float:
 
 
 def splits(data: Comparisons, period: np.ndarray) -> Iterator[tuple[Comparisons, Comparisons]]:
-    """The training and the test set of each period. A test set knows its rows, if the data does."""
+    """Yield each period's training and test set. A test set knows its rows, if the data does."""
     entries, positions = data.source_rows()[0], data.records.positions
     for at in range(period.max() + 1):
         train, test = (data.with_events(entries.take(x)) for x in (period < at, period == at))
@@ -82,8 +85,8 @@ class Carried:
         if isinstance(last, Posterior) and isinstance(last._fit.posterior, GaussianPosterior):
             fit = last._fit
             if fold.train.total < _GROWTH * (fit.learnt_from or fit.data.total):
-                held = replace(fit, link=predictive_of(fit).fixed_link())
-                later = with_more_data(held, fold.train, PASSING)
+                with_fixed_link = replace(fit, link=predictive_of(fit).fixed_link())
+                later = with_more_data(with_fixed_link, fold.train, PASSING)
                 if fit.second_predictor is not None:  # start its solve from the last one too
                     family = fit.model.family
                     family.second_fit(later, family.second_fit(fit))
@@ -93,21 +96,20 @@ class Carried:
         return self._last
 
 
-def _ask_little_of(fit: Fit) -> None:
-    """A fit serves for one period's games, so it is quicker to solve for each than to probe."""
-    if isinstance(fit.posterior, GaussianPosterior) and (
-        estimated := probed(fit.posterior.inverse)
-    ):
+def _prepare_for_few_games(fit: Fit) -> None:
+    """Have a large fit solve for each variance: for one period's games that beats probing."""
+    posterior = fit.posterior
+    if isinstance(posterior, GaussianPosterior) and (estimated := probed(posterior.inverse)):
         estimated.solve_for_variances()
-    if fit.second_predictor is not None:  # whose small doubt hardly moves a forecast
+    if fit.second_predictor is not None:  # whose small variance hardly moves a forecast
         skip_probes(fit.model.family.second_fit(fit).posterior)  # type: ignore[arg-type]
 
 
 def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFrame:
-    """A row for each of `test`'s entries, as it was listed, with the chances that were given."""
+    """Return a row for each of `test`'s entries, as listed, with the chances that were given."""
     rows, totals, extras = test.records.entries(test.has_margins), test.records.entry_totals(), {}
     if isinstance(output, Posterior):
-        _ask_little_of(output._fit)
+        _prepare_for_few_games(output._fit)
     if isinstance(output, Posterior) and output._fit.model.family.parts:
         events = as_known_to(output, test)
         tables = predictive_of(output._fit).scorelines(Games.of(events))
@@ -125,17 +127,18 @@ def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFr
     if test.records.positions is not None:
         columns["row"] = test.records.positions.to_numpy()
     columns |= {"first": test.labels[rows.first], "second": test.labels[rows.second]}
-    columns |= {
-        "result": 1 - outcomes / 2,
-        **dict(zip(("win", "tie", "loss"), chances.T, strict=True)),
-    }
+    columns["result"] = 1 - outcomes / 2
+    columns |= dict(zip(("win", "tie", "loss"), chances.T, strict=True))
     times = test.clock.to_values(test.records.timed().parsed.values)
     name = test.records.timed().name
     return pd.DataFrame(columns | extras | {name + "_" * (name in columns): times})
 
 
 def measures(table: pd.DataFrame) -> dict[str, float]:
-    """Of one period's `predictions`. With no winner, those about winners are 0."""
+    """Return the log-losses, σ_a, σ_b and the counts of one period's `predictions`.
+
+    If no game had a winner, the measures about winners are 0.
+    """
     counts, wins = table["count"].to_numpy(), (table["result"] != 0.5).to_numpy()
     given = (table["probability"] / (table["win"] + table["loss"])).to_numpy()[wins]
     weights = counts[wins] / max(counts[wins].sum(), 1e-300)

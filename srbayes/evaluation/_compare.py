@@ -72,6 +72,7 @@ class CrossValidation:
     split: str = "pairs"
 
     def _parts(self) -> tuple[str, pd.DataFrame, list[str]]:
+        """Return the heading, the rounded table and the notes that a repr shows."""
         repeats, folds = self.trials[["repeat", "fold"]].nunique()
         design = f"{repeats} x {folds} folds"
         if self.split == "forward":
@@ -166,8 +167,8 @@ def compare(
             "repeats does not apply to split='forward', which leaves nothing to chance."
         )
     random = np.random.default_rng(check_seed(seed))
-    recipes = [x for x in resolve_methods(methods, split).values() if isinstance(x, FitMethod)]
-    data = read_for(data, [specification.options for specification in recipes])
+    fits = [x for x in resolve_methods(methods, split).values() if isinstance(x, FitMethod)]
+    data = read_for(data, [method.options for method in fits])
     are_pairs = data.contests is None
     chosen = resolve_methods(methods, split, data, every is not None)
     if (every is not None or since is not None) and (every is None or split != "forward"):
@@ -195,12 +196,12 @@ def compare(
                 fold = Fold(train, test if split == "pairs" and are_pairs else None, seed)
                 described = describe_rows(test) if repeat == 0 else None
                 for name, method in chosen.items():
-                    result, held_out, said = _trial(method, fold, test, data)
+                    result, held_out, raised = _trial(method, fold, test, data)
                     trials.append({"method": name, "repeat": repeat, "fold": number} | result)
                     if described is not None:
                         held_out.insert(0, "method", name)
                         predictions.append(held_out.assign(fold=number).join(described))
-                    warned[name] += said
+                    warned[name] += raised
                     bar.update()
     frame = pd.DataFrame(trials)
     _warn_of_trouble(frame, warned)
@@ -216,6 +217,7 @@ def compare(
 def _by_periods(
     data: Comparisons, methods: dict[str, Method], period: np.ndarray, seed: int
 ) -> CrossValidation:
+    """Run a backtest: forecast each period from all that came before it, with every method."""
     carried = {name: _backtest.Carried(method) for name, method in methods.items()}
     trials, predictions = [], []
     warned: dict[str, list[Warning]] = {name: [] for name in methods}
@@ -228,7 +230,7 @@ def _by_periods(
                     table.insert(0, "method", name)
                     predictions.append(table.assign(fold=number))
                 trials.append({"method": name, "repeat": 0, "fold": number} | trial.result)
-                warned[name] += trial.said
+                warned[name] += trial.warnings
                 bar.update()
     frame = pd.DataFrame(trials)
     _warn_of_trouble(frame, warned)
@@ -237,15 +239,15 @@ def _by_periods(
 
 
 def _warn_of_trouble(trials: pd.DataFrame, warned: dict[str, list[Warning]]) -> None:
-    """Raise the alarm where the table would mislead."""
+    """Warn of failures and of capped slopes, either of which makes the table misleading."""
     for name, errors in trials.groupby("method", sort=False)["error"]:
         if errors.count():
             example = errors.dropna().iloc[0]
             warn(f"{name!r} failed in {errors.count()} of {len(errors)} trials: {example}")
     capped = [
         name
-        for name, said in warned.items()
-        if any(isinstance(warning, BetaWarning) and warning.capped for warning in said)
+        for name, raised in warned.items()
+        if any(isinstance(warning, BetaWarning) and warning.capped for warning in raised)
     ]
     if capped:
         warn(
@@ -255,7 +257,7 @@ def _warn_of_trouble(trials: pd.DataFrame, warned: dict[str, list[Warning]]) -> 
 
 
 def _notes(trials: pd.DataFrame, warned: dict[str, list[Warning]]) -> dict[str, list[str]]:
-    """For each method, one example of each kind of warning or error."""
+    """Return, for each method, one example of each kind of warning or error."""
     notes = {}
     for name, errors in trials.groupby("method", sort=False)["error"]:
         messages = [*map(str, warned[name]), *(f"failed with {one}" for one in errors.dropna())]
@@ -268,10 +270,10 @@ def _notes(trials: pd.DataFrame, warned: dict[str, list[Warning]]) -> dict[str, 
 
 
 class _Trial:
-    """Around one method's work on one fold: its time, its warnings, and any failure."""
+    """A context for one method's work on one fold, which records its time, warnings and failure."""
 
-    def __init__(self, method: Method, whole: Comparisons) -> None:
-        self._method, self._whole = method, whole
+    def __init__(self, method: Method, all_data: Comparisons) -> None:
+        self._method, self._all_data = method, all_data
         self.result: dict[str, Any] = dict.fromkeys(_METRICS, np.nan)
         self.result |= {"error": None, "seconds": np.nan, _OUTCOMES: np.nan}
 
@@ -282,43 +284,49 @@ class _Trial:
         return self
 
     def __exit__(self, _: Any, error: BaseException | None, __: Any) -> bool:
-        """Any method may fail, a user's included, and the rest go on."""
+        """Record an error and swallow it, so that the other methods go on.
+
+        Options of `fit` that do not suit the data as a whole are still raised.
+        """
         self._catching.__exit__(None, None, None)
         self.result["seconds"] = time.perf_counter() - self._started
-        said = [one.message for one in self._caught if isinstance(one.message, Warning)]
-        self.said = [warning for warning in said if not _is_routine(warning)]
+        raised = [one.message for one in self._caught if isinstance(one.message, Warning)]
+        self.warnings = [warning for warning in raised if not _is_routine(warning)]
         if isinstance(self._method, FitMethod) and isinstance(error, InputError):
-            self._method.check(self._whole)
+            self._method.check(self._all_data)
         if isinstance(error, Exception):
             self.result["error"] = f"{type(error).__name__}: {error}"
         return isinstance(error, Exception)
 
 
 def _trial(
-    method: Method, fold: Fold, test: Comparisons, whole: Comparisons
+    method: Method, fold: Fold, test: Comparisons, all_data: Comparisons
 ) -> tuple[dict[str, Any], pd.DataFrame, list[Warning]]:
-    """One method's measures on one fold, its predictions, and its warnings."""
+    """Return one method's measures on one fold, its predictions, and its warnings."""
     held_out = pd.DataFrame({"probability": [], "count": []})
-    forecast = _forecasts.forecast if whole.contests is None else _contests.forecast
-    with _Trial(method, whole) as trial:
-        result, found = trial.result, forecast(method(fold), fold.train, test)
-        logits, counts, pairs, gaps, pair_logits, result[_OUTCOMES] = found
+    forecast = _forecasts.forecast if all_data.contests is None else _contests.forecast
+    with _Trial(method, all_data) as trial:
+        result, predicted = trial.result, forecast(method(fold), fold.train, test)
+        logits, counts, pairs, gaps, pair_logits, result[_OUTCOMES] = predicted
         result["log_loss"] = np.average(np.logaddexp(0, -logits), weights=counts)
         result["sigma_a"] = direction_metrics(pair_logits, pairs)[1]
         result["sigma_b"] = direction_metrics(gaps, pairs)[2]
         held_out = pd.DataFrame({"probability": expit(logits), "count": counts})
-    return trial.result, held_out, trial.said
+    return trial.result, held_out, trial.warnings
 
 
 def _is_routine(warning: Warning) -> bool:
-    """Whether splitting itself brought a warning about."""
+    """Return whether a warning is only a side effect of splitting the data."""
     if isinstance(warning, BetaWarning):
         return warning.objective == "accuracy"
     return isinstance(warning, DisconnectedWarning)
 
 
 def _tabulate(trials: pd.DataFrame, overlap: float) -> pd.DataFrame:
-    """Means over trials. `overlap` is the size of a random test set over its training set's."""
+    """Return the table of means over trials, best first.
+
+    `overlap` is the size of a random test set over its training set's, or 0 for a forward split.
+    """
     by_method = trials.groupby("method", sort=False)
     failures = by_method["error"].count()
 
@@ -328,7 +336,7 @@ def _tabulate(trials: pd.DataFrame, overlap: float) -> pd.DataFrame:
         return values
 
     def shares(size: str) -> Any:
-        """The periods of a backtest differ in size, and each game counts alike."""
+        """Return each trial's weight: alike, or in a backtest by its period's size."""
         sizes = (
             by_trial(size).max(axis=1)
             if size in trials
@@ -350,14 +358,14 @@ def _tabulate(trials: pd.DataFrame, overlap: float) -> pd.DataFrame:
 def _means(
     metric: str, values: pd.DataFrame, shares: pd.Series, overlap: float
 ) -> dict[str, pd.Series]:
-    """Each method's mean and its paired difference from the best, with their standard errors."""
+    """Return each method's mean and its paired difference from the best, with standard errors."""
 
     def mean(values: pd.DataFrame) -> pd.Series:
         return values.mul(shares, axis=0).sum(min_count=1)
 
     def standard_error(values: pd.DataFrame) -> pd.Series:
         # Training sets overlap, so trials are correlated and more repeats cannot drive the error
-        # to zero. This is Nadeau and Bengio's correction.
+        # to zero. This is Nadeau and Bengio's (2003) correction.
         spreads = (values - mean(values)).mul(len(values) * shares, axis=0).std()
         return spreads * np.sqrt(1 / values.count() + overlap)
 

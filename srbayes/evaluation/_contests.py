@@ -25,6 +25,7 @@ from srbayes.terms._term import Details
 def splits(
     data: Comparisons, folds: int, split: str, random: np.random.Generator
 ) -> Iterator[tuple[Comparisons, Comparisons]]:
+    """Yield one round of (training, test) sets of whole contests."""
     assert isinstance(data, ContestData)
     contests, weights = data.contests, data.contests.weights
     if split == "forward":
@@ -34,16 +35,15 @@ def splits(
         fold = by_level(data, contests.columns, folds, split, random)
         shares = [(weights * (fold != at), weights * (fold == at)) for at in range(folds)]
     else:
-        shares = [
-            (np.maximum(weights - test, 0).round(12), test) for test in _dealt(data, folds, random)
-        ]
+        tests = _dealt(data, folds, random)
+        shares = [(np.maximum(weights - test, 0).round(12), test) for test in tests]
     for parts in shares:
         train, test = (replace(contests, weights=1.0 * x).take(x > 0) for x in parts)
         yield data.with_contests(train), data.with_contests(test)
 
 
 def _dealt(data: ContestData, folds: int, random: np.random.Generator) -> np.ndarray:
-    """Each fold's count of each contest. A ballot that many cast is dealt out one by one."""
+    """Return each fold's count of each contest. A ballot that many cast is dealt one by one."""
     contests = data.contests
     times = [np.asarray(contests.times) + 0.0] if data.has_valid_times else []
     kinds = Kinds.of(contests, [*times, *contests.columns.values()], int(random.integers(2**62)))
@@ -54,12 +54,13 @@ def _dealt(data: ContestData, folds: int, random: np.random.Generator) -> np.nda
 
 
 def _tests(data: Comparisons, details: Details) -> Tests:
-    """The same pairs of sides, whatever the details."""
+    """Return the pairs of sides that are scored, which are the same whatever the details."""
     observed = ObservedContests(data, details._replace(margins=False))
     return observed.tests(range(observed.contests.n_contests), 0)
 
 
 def _gaps(scores: np.ndarray, data: Comparisons, tests: Tests) -> np.ndarray:
+    """Return the gap of each pair of sides, where a side's strength is its members' by share."""
     assert data.contests is not None
     contests = data.contests
     strengths = np.bincount(contests.member_sides, contests.shares * scores[contests.items])
@@ -73,6 +74,10 @@ def _as_pairs(tests: Tests) -> PairCounts:
 
 
 def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
+    """Return a method's predictions for the held-out pairs of sides.
+
+    Plain scores get the slope that is likeliest on `train`.
+    """
     is_fit = isinstance(output, Posterior)
     if is_fit and not output.data.labels.equals(train.labels):
         raise InputError("For contests, a method must fit the training data that it is given.")
@@ -96,15 +101,14 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
 
 
 def describe_rows(test: Comparisons) -> pd.DataFrame:
-    """Which pair of sides each prediction is of."""
+    """Return the contest, the winner and the loser of each prediction."""
     assert test.contests is not None
     contests, tests = test.contests, _tests(test, Details())
     pairs = _as_pairs(tests)
-    own = pd.Index(
-        [label for roster in test.labels_by_role for label in roster], tupleize_cols=False
-    )
-    sides = pd.Index(side_labels(contests, own), tupleize_cols=False)
+    labels = [label for roster in test.labels_by_role for label in roster]
+    sides = side_labels(contests, pd.Index(labels, tupleize_cols=False))
+    side_names = pd.Index(sides, tupleize_cols=False)
     names = contests.names[contests.side_contests[pairs.first]]
     return pd.DataFrame(
-        {"contest": names, "winner": sides[pairs.first], "loser": sides[pairs.second]}
+        {"contest": names, "winner": side_names[pairs.first], "loser": side_names[pairs.second]}
     )

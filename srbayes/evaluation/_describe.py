@@ -57,12 +57,13 @@ class Description:
 
 
 def energy_per_edge(data: Comparisons, scores: np.ndarray) -> float:
+    """Return H/M, where H = ½ Σ weight × (gap − length)² is the paper's energy."""
     first, second, weights, lengths, _ = data.rows()
     return float(weights @ (scores[first] - scores[second] - lengths) ** 2 / (2 * data.total))
 
 
 def direction_metrics(logits: np.ndarray, pairs: PairCounts) -> tuple[float, float, float]:
-    """σ_L, σ_a and σ_b, given the log-odds on each row of `pairs`."""
+    """Return the paper's σ_L, σ_a and σ_b, given the log-odds on each row of `pairs`."""
     arrays = map(padded, (logits, pairs.wins, pairs.losses))
     likelihood, accuracy, agreement = map(float, call64(pair_metrics, *arrays))
     return likelihood, accuracy, agreement
@@ -87,6 +88,7 @@ def describe(data: Any) -> Description:
     steps = ranks[pairs.first] - ranks[pairs.second]
     upsets = pairs.wins * (steps > 0) + pairs.losses * (steps < 0)
     depth = float(np.ptp(scores))
+    weighted = upsets @ np.abs(gaps) / (depth * data.total) if upsets.any() else 0.0
     return Description(
         energy_per_edge=energy_per_edge(data, scores),
         accuracy=direction_metrics(2 * beta_accuracy * gaps, pairs)[1],
@@ -94,9 +96,7 @@ def describe(data: Any) -> Description:
         beta_accuracy=beta_accuracy,
         violations=float(upsets.sum()),
         min_violations=float(np.minimum(pairs.wins, pairs.losses).sum()),
-        weighted_violations=float(upsets @ np.abs(gaps) / (depth * data.total))
-        if upsets.any()
-        else 0.0,
+        weighted_violations=float(weighted),
         depth=depth,
         agony=float(upsets @ np.abs(steps)),
     )

@@ -123,20 +123,21 @@ def dominance(data: Any, seed: int = 0) -> Dominance:
 
 
 def _steepness(wins: sparse.csr_array) -> float:
+    """Return the slope of the normalised David's scores against rank."""
     n_items = wins.shape[0]
     normalised = np.sort(david(wins)) / n_items  # but for a constant, which leaves the slope alone
     return np.polyfit(np.arange(n_items), normalised, 1)[0]
 
 
 def _leads(relations: sparse.csr_array) -> np.ndarray:
-    """How many others each item dominates, less the mean. A level or unknown pair counts ½."""
+    """Return how many others each item dominates, less the mean. A level or unknown pair is ½."""
     if relations.shape[0] < 3:
         raise _Undefined("undefined for fewer than three items")
     return relations.sum(axis=1) / 2
 
 
 def _linearity(relations: sparse.csr_array, n_unknown: int) -> float:
-    """Landau's h, averaged over every way to settle the unknown pairs."""
+    """Return de Vries's h′: Landau's h, averaged over every way to decide the unknown pairs."""
     n_items = relations.shape[0]
     return 12 * (np.sum(_leads(relations) ** 2) + n_unknown / 2) / (n_items**3 - n_items)
 
@@ -144,7 +145,10 @@ def _linearity(relations: sparse.csr_array, n_unknown: int) -> float:
 def _linearity_p(
     relations: sparse.csr_array, met: sparse.coo_array, random: np.random.Generator
 ) -> float:
-    """How often a random tournament is as linear as the data with its unknown pairs tossed for."""
+    """Return how often a random tournament is as linear as the data.
+
+    The data's unknown pairs are decided by coins, afresh for each comparison of the two.
+    """
     leads = _leads(relations)
     n_items = len(leads)
     if n_items > _MOST_RANDOMISED:
@@ -167,7 +171,10 @@ def _linearity_p(
 
 
 def _normal_linearity_p(leads: np.ndarray, met: sparse.coo_array) -> float:
-    """The same test, from the exact mean and variance of the difference between its two sums."""
+    """Return the normal approximation to `_linearity_p`, for many items.
+
+    It uses the exact mean and variance of the difference between the two sums of squared leads.
+    """
     n_items = len(leads)
     strangers = n_items - 1.0 - np.bincount(np.r_[met.row, met.col], minlength=n_items)
     # A tossed pair adds ½ to the mean. Variance comes from the leads at its two ends, and from
@@ -179,7 +186,7 @@ def _normal_linearity_p(leads: np.ndarray, met: sparse.coo_array) -> float:
 
 
 def _transitivity(relations: sparse.csr_array) -> float:
-    """4(P − ¾), where P is the share of triangles with no cycle: ¾ of random ones have none."""
+    """Return 4(P − ¾), where P is the share of triangles with no cycle, which is ¾ by chance."""
     # With the busiest items last, few paths i < j < k pass through a hub.
     order = np.argsort(np.diff(relations.indptr), kind="stable")
     signs = sparse.triu(relations[order][:, order], format="csr")
@@ -200,6 +207,7 @@ def _transitivity(relations: sparse.csr_array) -> float:
 
 
 def _repeatability(data: Comparisons, random: np.random.Generator) -> float:
+    """Return the mean Spearman correlation between the scores from two random halves."""
     if whole_if_possible(data.rows().weights).dtype.kind != "i" or data.total >= 10**9:
         raise _Undefined("undefined: halves need whole counts, adding up to under a billion")
     too_few = _Undefined("undefined: too few comparisons for both halves to order three items")
@@ -219,7 +227,7 @@ def _repeatability(data: Comparisons, random: np.random.Generator) -> float:
 
 
 def _scores(half: Comparisons) -> np.ndarray:
-    """A half's scores, with NaN for the items that it lacks."""
+    """Return a half's scores, with NaN for the items that it lacks."""
     with warnings.catch_warnings():  # halving cuts links that the data has
         warnings.simplefilter("ignore", SrbayesWarning)
         scores = ground_state(half, alpha=_SHRINKAGE).to_numpy()

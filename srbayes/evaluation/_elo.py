@@ -40,7 +40,7 @@ def elo(data: Any, k: float = 20) -> pd.Series:
 
 
 def elo_log_odds(data: Comparisons, k: float = 20) -> pd.Series:
-    """The ratings, scaled by the slope that best predicted each game from those before it.
+    """Return the ratings, times the slope that best predicted each game from those before it.
 
     Elo's own slope is too shallow until its ratings have spread out, which can take years.
     """
@@ -51,6 +51,7 @@ def elo_log_odds(data: Comparisons, k: float = 20) -> pd.Series:
 
 
 def _play(data: Comparisons, k: float) -> _EloRun:
+    """Update the ratings game by game, and return them with the lead before each decided game."""
     rows = data.records.entries(margins=False) if data.records.has_details else data.rows()
     repeats = np.ceil(rows.weights)
     if repeats.sum() > _MOST_GAMES:

@@ -17,7 +17,7 @@ _ALWAYS_PAST = 0.5  # the share of the comparisons that a forward split never te
 
 
 def detailed_events(data: Comparisons) -> Events:
-    """The comparisons with all that is known of them."""
+    """Return the comparisons with all that is known of them."""
     return data.events(
         margins=data.has_margins,
         times=data.has_valid_times,
@@ -31,29 +31,27 @@ def detailed_events(data: Comparisons) -> Events:
 def splits(
     data: Comparisons, folds: int, split: str, random: np.random.Generator
 ) -> Iterator[tuple[Comparisons, Comparisons]]:
-    """One round of (training, test) sets. A test set knows its rows, if the data does."""
+    """Yield one round of (training, test) sets. A test set knows its rows, if the data does."""
     if split == "forward":
         data.events(times=True)  # raises, with the cause, if there are no usable times
     events = detailed_events(data)
     weights = events.rows.weights
     # Details draw on a stream of their own, so that a seed picks the same results without them.
-    aside = random.spawn(1)[0]
+    for_details = random.spawn(1)[0]
 
     if split == "forward":
         stretch = stretches(events.times, weights, folds)
         shares = ((weights * (stretch < at), weights * (stretch == at)) for at in range(folds))
     elif split == "comparisons" and data.was_read_with("probability"):
         # A verdict's two shares go together, and so do any verdicts with all the same details.
-        details = [
-            x
-            for x in events._replace(covariates=events.covariates[:, :0]).details()
-            if x is not events.sides
-        ]
+        without_covariates = events._replace(covariates=events.covariates[:, :0])
+        details = [x for x in without_covariates.details() if x is not events.sides]
         keys = mixed(pair_keys(events.rows.first, events.rows.second), *details)
         fold = _whole_units(keys, folds, random, "verdicts that differ")
         shares = ((weights * (fold != at), weights * (fold == at)) for at in range(folds))
     elif split == "comparisons":
-        shares = ((weights - test, test) for test in _dealt(events.rows, folds, random, aside))
+        tests = _dealt(events.rows, folds, random, for_details)
+        shares = ((weights - test, test) for test in tests)
     else:
         if split == "pairs":
             remedy = ", or split='comparisons' if pairs met many times"
@@ -64,13 +62,15 @@ def splits(
         shares = ((weights * (fold != at), weights * (fold == at)) for at in range(folds))
     sources = Sources(data, events) if Sources.are_known(data, events) else None
     for train, test in shares:
-        training, testing = _part(data, events, train, aside), _part(data, events, test, aside)
+        training = _part(data, events, train, for_details)
+        testing = _part(data, events, test, for_details)
         yield training, testing if sources is None else sources.take(test)
 
 
 def _part(
     data: Comparisons, events: Events, weights: np.ndarray, random: np.random.Generator
 ) -> Comparisons:
+    """Return the data with these `weights` for its events, less those whose weight is 0."""
     kept = np.flatnonzero(weights)
     if events.times is not None:  # Elo must not meet one date's games sorted by their winners
         kept = random.permutation(kept)
@@ -85,7 +85,7 @@ def by_level(
     split: str,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Each result's fold, where a group or a judge's votes stay together."""
+    """Return each result's fold, keeping a group or a judge's votes together."""
     if split == "groups":
         if not data.groupings:
             raise InputError("split='groups' needs groups. Name their column with group=.")
@@ -100,6 +100,7 @@ def by_level(
 def _whole_units(
     keys: np.ndarray, folds: int, random: np.random.Generator, units: str, remedy: str = ""
 ) -> np.ndarray:
+    """Return a random fold for each result, the same for all that share a key."""
     distinct, unit = np.unique(keys, return_inverse=True)
     if len(distinct) < folds:
         raise InputError(
@@ -110,7 +111,7 @@ def _whole_units(
 
 
 def stretches(when: Any, weights: np.ndarray, folds: int) -> np.ndarray:
-    """Each result's stretch of time: −1 for the early ones, then `folds` of about equal size."""
+    """Return each result's stretch of time: −1 for the early ones, then `folds` of similar size."""
     times, moment = np.unique(when, return_inverse=True)
     if len(times) <= folds:
         raise InputError(
@@ -127,9 +128,9 @@ def stretches(when: Any, weights: np.ndarray, folds: int) -> np.ndarray:
 
 
 def _dealt(
-    rows: Rows, folds: int, random: np.random.Generator, aside: np.random.Generator
+    rows: Rows, folds: int, random: np.random.Generator, for_details: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """How much of each row's count is in each fold, when single comparisons are dealt out."""
+    """Yield each fold's part of each row's count, when single comparisons are dealt at random."""
     counts = whole_if_possible(rows.weights)
     if counts.dtype.kind != "i" or not folds <= counts.sum() < 10**9:
         raise InputError(
@@ -140,12 +141,12 @@ def _dealt(
     result = np.column_stack([rows.venues, rows.lengths, rows.second, rows.first])
     order = np.lexsort(result.T)
     starts = np.flatnonzero(np.r_[True, np.diff(result[order], axis=0).any(axis=1)])
-    left = counts[order]
+    undealt = counts[order]
     for remaining in range(folds, 0, -1):
-        totals = np.add.reduceat(left, starts)
+        totals = np.add.reduceat(undealt, starts)
         by_run = random.multivariate_hypergeometric(totals, int(totals.sum()) // remaining)
-        taken = _within_runs(left, starts, by_run, aside)
-        left = left - taken
+        taken = _within_runs(undealt, starts, by_run, for_details)
+        undealt = undealt - taken
         yield taken[np.argsort(order)]
 
 

@@ -21,16 +21,21 @@ from srbayes.terms._other_outcomes import market_chances, numbers_in
 
 
 class Forecast(NamedTuple):
+    """One method's predictions for one test set, in the forms that the measures need."""
+
     logits: np.ndarray  # the log-odds given to the winner of each test comparison that has one
     counts: np.ndarray  # how many times that comparison took place
-    pairs: PairCounts  # that met in the test
-    gaps: np.ndarray  # for each of those, the difference in score
-    pair_logits: np.ndarray  # and its log-odds, to be judged by σ_a
+    pairs: PairCounts  # the pairs that met in the test set
+    gaps: np.ndarray  # the difference in score of each pair
+    pair_logits: np.ndarray  # the log-odds of each pair, to be judged by σ_a
     outcome_log_loss: float  # of win, tie or loss, over all the test comparisons
 
 
 def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
-    """Every slope, and the rate of ties, is fitted on `train`."""
+    """Return the predictions for `test` from a method's output: scores, a posterior or odds.
+
+    Every slope, and the rate of ties, is fitted on `train`.
+    """
     if isinstance(output, Market):
         return _of_the_market(train, test)
     scores = scores_of(_all_scores(output), train)
@@ -63,6 +68,7 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
 
 
 def _all_scores(output: Any) -> Any:
+    """Return the scores in a method's output. In a table of tasks, the tasks have them too."""
     if isinstance(output, Posterior) and output.data.task_name is not None:
         model, everyone = output._fit.model, np.arange(output.data.n_items)
         design = model.gaps(Games.alone(everyone), output._fit.hyperparameters)
@@ -71,7 +77,10 @@ def _all_scores(output: Any) -> Any:
 
 
 def _market_chances(train: Comparisons, test: Comparisons) -> np.ndarray:
-    """For each entry as it was listed. What the odds leave out is as it was in `train`."""
+    """Return the chances of a win, a tie and a loss that the odds give each entry, as listed.
+
+    What the odds leave out is as frequent as it was in `train`.
+    """
     names = test.odds_columns
     prices = [numbers_in(test, name, test.records.column(name).codes) for name in names]
     chances, signs = market_chances(np.column_stack(prices)), train.records.entries(False)
@@ -97,7 +106,7 @@ def _of_the_market(train: Comparisons, test: Comparisons) -> Forecast:
 
 
 def chances_for(output: Any, train: Comparisons, test: Comparisons) -> np.ndarray:
-    """Win, tie and loss for the side of each of `test`'s entries that was listed first."""
+    """Return the chances of a win, a tie and a loss for the first-listed side of each entry."""
     rows = test.records.entries(margins=False)
     if isinstance(output, Market):
         return _market_chances(train, test)
@@ -119,7 +128,7 @@ def chances_for(output: Any, train: Comparisons, test: Comparisons) -> np.ndarra
 
 
 def scores_of(output: Any, train: Comparisons) -> np.ndarray:
-    """Scores in the data's order. An item with no training comparisons gets the others' mean."""
+    """Return scores in the data's order. An item with no training results gets the others' mean."""
     seen = train.games_played > 0
     if hasattr(output, "keys"):
         given = as_scores(output.dropna() if isinstance(output, pd.Series) else output)
@@ -130,16 +139,16 @@ def scores_of(output: Any, train: Comparisons) -> np.ndarray:
 
 
 def outcome_losses(logits: np.ndarray, decided: np.ndarray, tie_log_odds: Any) -> np.ndarray:
-    """−log P(what happened), from the log-odds of a tie and, failing one, of the winner."""
+    """Return −log P(what happened), from the log-odds of a tie and, failing one, of the winner."""
     losses = np.logaddexp(0, np.where(decided, tie_log_odds, -tie_log_odds))
     losses[decided] += np.logaddexp(0, -logits)
     return losses
 
 
 def unseen_tie_log_odds(train: Comparisons, test: Comparisons) -> float:
-    """For a method that saw no ties: the rate that half a tie and half a win would make.
+    """Return the log-odds of a tie for a method that saw none, as if after half a tie.
 
-    Where there are none to predict either, ties are ruled out.
+    Half a win is added too. Where there are no ties to predict either, they are ruled out.
     """
     if not test.ties:
         return -np.inf
@@ -149,7 +158,7 @@ def unseen_tie_log_odds(train: Comparisons, test: Comparisons) -> float:
 def _tie_log_odds(
     strengths: np.ndarray, leads: np.ndarray, train: Comparisons, test: Comparisons
 ) -> Any:
-    """Davidson's rule, with the ν that gives the training folds as many ties as they had.
+    """Return the log-odds of a tie by Davidson's rule, with ν matched to the training set's ties.
 
     Win, tie and loss are in the ratio e^(lead/2) : ν : e^(−lead/2).
     """

@@ -13,7 +13,7 @@ from srbayes.terms._games import Games
 
 
 def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
-    """`test`'s entries in order, winners first, numbered as in the data that was fitted.
+    """Return `test`'s entries in order, winners first, numbered as in the data that was fitted.
 
     Items, levels and covariates are matched by name, so `test` may have been read on its own.
     """
@@ -27,11 +27,11 @@ def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
         warn(f"{counted(len(unseen), 'unseen item')} took the prior: {listing(unseen, 3)}.")
     rows = events.rows._replace(first=places[events.rows.first], second=places[events.rows.second])
 
-    theirs, columns = partners(data.records, test.records), {}
+    matching, columns = partners(data.records, test.records), {}
     for name in dict.fromkeys((*data.groupings, *data.kept_columns)):
-        if name in theirs:
-            levels = np.append(find(data.levels(name), theirs[name].labels), BLANK)
-            columns[name] = levels[theirs[name].codes]
+        if name in matching:
+            levels = np.append(find(data.levels(name), matching[name].labels), BLANK)
+            columns[name] = levels[matching[name].codes]
         else:
             columns[name] = np.full(len(rows.first), BLANK)
 
@@ -45,7 +45,7 @@ def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
 
 
 def outcome_chances(posterior: Posterior, events: Events) -> np.ndarray:
-    """The probability given to what happened in each event: a win, or a tie."""
+    """Return the probability given to what happened in each event: a win, or a tie."""
     games = _requests.in_view(Games.of(events), posterior._view)
     win, tie, _ = predictive_of(posterior._fit).chances(games).T
     return np.asarray(np.where(events.rows.lengths > 0, win, tie))

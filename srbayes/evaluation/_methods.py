@@ -44,6 +44,7 @@ Method = Callable[[Fold], Any]
 
 
 def _model(name: str, **settings: Any) -> Method:
+    """Return the method that fits this family, by default without drift."""
     return lambda fold: fit_with(
         fold.train, {"model": name, "seed": fold.seed, "drift": False} | settings, fold.hidden
     )
@@ -54,7 +55,7 @@ def _plain(function: Callable[[Comparisons], Any]) -> Method:
 
 
 def _logged(function: Callable[[Comparisons], pd.Series]) -> Method:
-    """Centralities are like strengths: their ratios matter, not their differences."""
+    """Return a method that takes logs of a centrality, whose ratios matter and not differences."""
     return lambda fold: np.log(function(fold.train).clip(lower=1e-16))
 
 
@@ -105,7 +106,7 @@ class FitMethod:
         return fit_with(fold.train, {"seed": fold.seed} | self.options, fold.hidden)
 
     def check(self, data: Comparisons) -> None:
-        """After a trial has failed: raise if the options are at fault, and not the fold."""
+        """After a failed trial, fit all the data, so as to raise if the options are at fault."""
         if self._suits_the_data:
             return
         with self._named_errors(), warnings.catch_warnings(action="ignore"):
@@ -127,31 +128,34 @@ def _name_of(method: Any) -> str:
 
 
 def _defaults(data: Comparisons | None, split: str, is_backtest: bool) -> dict[str, Method]:
+    """Return the methods that are compared by default, on this kind of data and split."""
     defaults = DEFAULTS | DATED if split == "forward" else DEFAULTS
     if data is None:
         return defaults
     if data.contests is not None or data.task_name is not None:  # the rivals take only pairs
         defaults = {name: x for name, x in defaults.items() if name.partition("_")[0] in FAMILIES}
-    own = [name for name in _PARTICULAR if FAMILIES[name].is_usual_for(data)]
+    extra = [name for name in _PARTICULAR if FAMILIES[name].is_usual_for(data)]
     if is_backtest:  # which fits hundreds of times
-        defaults, own = {}, ["auto"]
-    own += ["odds"] * bool(data.odds_columns)
-    return defaults | {name: _ALL[name] for name in own}
+        defaults, extra = {}, ["auto"]
+    extra += ["odds"] * bool(data.odds_columns)
+    return defaults | {name: _ALL[name] for name in extra}
 
 
 def resolve_methods(
     methods: Any, split: str, data: Comparisons | None = None, is_backtest: bool = False
 ) -> dict[str, Method]:
-    """From names, functions and dicts of options, in a list or keyed by the name to report."""
+    """Return the methods by the name to report.
+
+    They may be given as names, families, functions and dicts of options, in a list or a dict.
+    """
     defaults = _defaults(data, split, is_backtest)
     if methods is None:
         return dict(defaults)
     if isinstance(methods, Mapping):
         named = [(str(name), method) for name, method in methods.items()]
     else:
-        listed = (
-            [methods] if isinstance(methods, str | Family) or callable(methods) else list(methods)
-        )
+        is_single = isinstance(methods, str | Family) or callable(methods)
+        listed = [methods] if is_single else list(methods)
         listed = [one for given in listed for one in (defaults if given == "default" else [given])]
         named = [(_name_of(method), method) for method in listed]
     resolved: dict[str, Method] = {}

@@ -41,7 +41,7 @@ def min_violations(data: Any, *, seed: int = 0) -> pd.Series:
     for temperatures in (np.zeros(0), unit * np.geomspace(0.7, 0.1, _SWEEPS)):
         order = start.copy()
         for temperature in temperatures:
-            _shake(net_wins, order, temperature, random)
+            _gibbs_sweep(net_wins, order, temperature, random)
         while _improve(net_wins, order, random):
             pass
         orders.append(order)
@@ -49,7 +49,7 @@ def min_violations(data: Any, *, seed: int = 0) -> pd.Series:
 
 
 def _fewest_upsets(wins: np.ndarray) -> np.ndarray:
-    """Dynamic programming over the set of items that fills the top places."""
+    """Return the best order, by dynamic programming over the sets that fill the top places."""
     bits = 1 << np.arange(len(wins))
     cost, last = np.zeros(2 ** len(wins)), np.zeros(2 ** len(wins), int)
     for subset in range(1, len(cost)):
@@ -64,8 +64,9 @@ def _fewest_upsets(wins: np.ndarray) -> np.ndarray:
 
 
 def _take_out(net_wins: np.ndarray, order: np.ndarray, item: int, costs: np.ndarray) -> int:
-    """Close the order up over an item, and fill in the cost of each place for it. Returns where it
-    was.
+    """Remove an item from `order`, and return the place that it had.
+
+    `costs` is filled with the item's upsets at each place, relative to those at the top.
     """
     place = int((order == item).argmax())
     order[place:-1] = order[place + 1 :]
@@ -78,10 +79,10 @@ def _put_back(order: np.ndarray, item: int, place: int) -> None:
     order[place] = item
 
 
-def _shake(
+def _gibbs_sweep(
     net_wins: np.ndarray, order: np.ndarray, temperature: float, random: np.random.Generator
 ) -> None:
-    """Move each item to a place drawn by its cost."""
+    """Move each item to a place drawn with probability ∝ exp(−cost / temperature)."""
     costs = np.zeros(len(order))
     for item in random.permutation(len(order)).tolist():
         _take_out(net_wins, order, item, costs)
@@ -91,7 +92,7 @@ def _shake(
 
 
 def _improve(net_wins: np.ndarray, order: np.ndarray, random: np.random.Generator) -> bool:
-    """Move each item to its best place. Returns whether any gained."""
+    """Move each item to its best place, and return whether any gained."""
     costs, improved = np.zeros(len(order)), False
     for item in random.permutation(len(order)).tolist():
         place = _take_out(net_wins, order, item, costs)
@@ -130,9 +131,8 @@ def sync_rank(data: Any) -> pd.Series:
     if sparse.csgraph.connected_components(sparse.csr_array(signs), directed=False)[0] > 1:
         rotations += 0.001
     scale = np.abs(rotations).sum(axis=1) ** -0.5
-    top = linalg.eigh(scale[:, None] * rotations * scale, subset_by_index=[n_items - 1] * 2)[1][
-        :, 0
-    ]
+    normalised = scale[:, None] * rotations * scale
+    top = linalg.eigh(normalised, subset_by_index=[n_items - 1] * 2)[1][:, 0]
     order = np.argsort(-np.angle(top), kind="stable")
     # Moving the top item to the bottom turns its wins into upsets, and its losses into none.
     costs = np.cumsum((wins - wins.T).sum(axis=1)[order])

@@ -28,7 +28,7 @@ _SWEEPS, _DAMPING = 30, 0.5  # at a half, the two items of a game share each mov
 
 
 def half_wins(data: Comparisons) -> sparse.csr_array:
-    """The matrix of wins, in which a tie is half a win for each side."""
+    """Return the matrix of wins, in which a tie is half a win for each side."""
     wins = data.adjacency()
     if not data.ties:
         return wins
@@ -38,7 +38,7 @@ def half_wins(data: Comparisons) -> sparse.csr_array:
 
 
 def wins_matrix(source: Any, *, dense: bool = False) -> tuple[Comparisons, Any]:
-    """The data and its matrix of wins, with a warning for whatever that leaves out."""
+    """Return the data and its matrix of wins, with a warning for whatever that leaves out."""
     data = read(source)
     if dense and data.n_items > MAX_DENSE:
         raise InputError(
@@ -77,7 +77,7 @@ def bradley_terry(data: Any, *, regularization: float = 1e-6) -> pd.Series:
         extra = (np.r_[items, phantom], np.r_[phantom, items], np.full(2 * n_items, regularization))
         columns = [np.concatenate(pair) for pair in zip(columns, extra, strict=True)]
         n_items += 1
-        # The phantom's pull levels off with distance, which leaves plateaus for Newton's method.
+        # The phantom's gradient levels off with distance, leaving plateaus for Newton's method.
         ridge = 1e-10 * (wins.sum(axis=0) + wins.sum(axis=1)).max()
     padded_data = Comparisons(pd.RangeIndex(n_items), merged(make_rows(*columns)))
     model = Model.of(padded_data, Specification(Options(Directions()), [Items()]))
@@ -88,8 +88,9 @@ def bradley_terry(data: Any, *, regularization: float = 1e-6) -> pd.Series:
 
 
 def _rough_log_strengths(data: Comparisons) -> np.ndarray:
-    """Newton's method takes a step for each logit by which an unbeaten item stands apart. Sweeps
-    of a fixed point (Newman, 2023) get there far sooner.
+    """Return a start for Newton's method, from damped sweeps of a fixed point (Newman, 2023).
+
+    Newton's method alone takes a step for each logit by which an unbeaten item stands apart.
     """
     (winners, losers, counts, *_), n_items = data.rows(), data.n_items
     logs = np.zeros(n_items)
@@ -159,9 +160,8 @@ def rank_centrality(data: Any) -> pd.Series:
     groups = Components.of(data.rows().first, data.rows().second, data.n_items)
     means = (groups.labels[:, None] == groups.labels) / groups.item_sizes
     balance = np.diag(flow.sum(axis=0)) - flow + means
-    return as_series(
-        data, np.maximum(np.linalg.solve(balance, np.full(data.n_items, 1 / data.n_items)), 0)
-    )
+    stationary = np.linalg.solve(balance, np.full(data.n_items, 1 / data.n_items))
+    return as_series(data, np.maximum(stationary, 0))
 
 
 def davids_score(data: Any) -> pd.Series:
@@ -171,7 +171,7 @@ def davids_score(data: Any) -> pd.Series:
 
 
 def david(wins: sparse.csr_array) -> np.ndarray:
-    """David's scores from a matrix of wins."""
+    """Return David's scores from a matrix of wins."""
     shares = wins * (wins + wins.T).power(-1.0)
     won, lost = shares.sum(axis=1), shares.sum(axis=0)
     return won + shares @ won - lost - shares.T @ lost

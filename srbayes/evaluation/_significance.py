@@ -16,7 +16,7 @@ from srbayes.utils._runtime import progress, require_memory
 
 _EQUAL = 1e-9  # energies this close differ only by rounding, as all of a tree's do
 _COLUMNS = 16  # draws tossed at once: each has a row per comparison, so they are kept few
-_SECOND_OPINION = 999  # draws of the pairs null, to see whether it bears out the paper's
+_CHECK_DRAWS = 999  # draws of the pairs null, to see whether it bears out the paper's
 # Flipping pairs is always valid, and only a little less powerful, so a faint sign is enough for it.
 _FAINT, _PLAIN = 0.25, 0.01  # p-values of the test for pairs that keep their winner
 
@@ -99,7 +99,7 @@ def significance(
 
     doubt = ""
     if null == "comparisons" and independence < _PLAIN:
-        count = min(draws, _SECOND_OPINION)
+        count = min(draws, _CHECK_DRAWS)
         flipped = _null_energies(data, inverse, _coin_per_pair(data), count, random)
         if np.any(flipped <= energy + _EQUAL):
             doubt = f"with whole pairs flipped, p = {_p_value(energy, flipped):.2g}"
@@ -130,7 +130,10 @@ def _coin_per_pair(data: Comparisons) -> _Coins:
 def _null_energies(
     data: Comparisons, inverse: Any, coins: _Coins, draws: int, random: np.random.Generator
 ) -> np.ndarray:
-    """The ground state's energy per edge is (decided comparisons − b·L⁻¹b)/2M, for net wins b."""
+    """Return the ground state's energy per edge for each of `draws` data sets from the null.
+
+    For net wins b and the graph Laplacian L, that is (decided comparisons − b·L⁻¹b)/2M.
+    """
     ends = np.column_stack([coins.first, coins.second]).ravel()
     stakes = np.column_stack([coins.stakes, -coins.stakes]).ravel()
     incidence = sparse.csc_array(
@@ -145,7 +148,7 @@ def _null_energies(
         heads = random.binomial(tosses, 0.5, (len(tosses), width))
         return singles @ (2 * sides - 1) + multiples @ (2 * heads - tosses)
 
-    works = []
+    quadratics = []
     with progress("Null draws", draws) as bar:
         for start in range(0, draws, inverse.batch):
             net_wins = np.empty((data.n_items, inverse.batch))
@@ -153,15 +156,18 @@ def _null_energies(
                 width = min(_COLUMNS, inverse.batch - column)
                 net_wins[:, column : column + width] = toss(width)
             # The error in this product goes as the square of the solver's.
-            work = np.einsum("ij,ij->j", net_wins, inverse.solve(net_wins, 1e-7))
-            works.append(work[: draws - start])
-            bar.update(len(works[-1]))
+            quadratic = np.einsum("ij,ij->j", net_wins, inverse.solve(net_wins, 1e-7))
+            quadratics.append(quadratic[: draws - start])
+            bar.update(len(quadratics[-1]))
     decided = data.total - data.ties
-    return np.maximum((decided - np.concatenate(works)) / (2 * data.total), 0)
+    return np.maximum((decided - np.concatenate(quadratics)) / (2 * data.total), 0)
 
 
 def _independence(data: Comparisons, energy: float, n_components: int) -> float:
-    """The p-value of an F test: do pairs stray from the hierarchy more than their bouts vary?"""
+    """Return the p-value of an F test for lack of fit.
+
+    It asks whether pairs stray from the hierarchy more than their repeated bouts vary.
+    """
     rows = data.rows()
     pair = np.unique(pair_keys(rows.first, rows.second), return_inverse=True)[1]
     bouts = np.bincount(pair, rows.weights)

@@ -35,11 +35,12 @@ class Sources:
 
     @staticmethod
     def are_known(data: Comparisons, events: Events) -> bool:
+        """Return whether the table's rows are known, and few enough to predict one by one."""
         positions = data.records.positions
         return positions is not None and len(positions) <= len(events.rows.first) + _MOST_REPEATS
 
     def take(self, counts: np.ndarray) -> Comparisons:
-        """The next rows that make up these counts of each event, in the table's order."""
+        """Return the next rows that make up these counts of each event, in the table's order."""
         weights, event = self._entries.rows.weights, self._event
         low, high = self._taken[event], (self._taken + counts)[event]
         self._taken = self._taken + counts
@@ -54,7 +55,7 @@ class Sources:
 
 
 def describe_rows(test: Comparisons) -> pd.DataFrame:
-    """Which comparison each of `test`'s entries with a winner is."""
+    """Return the row, the sides and the details of each of `test`'s entries that has a winner."""
     events, positions = test.source_rows()
     decided = events.rows.lengths > 0
     events = events.take(decided)
