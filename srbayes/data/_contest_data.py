@@ -1,4 +1,4 @@
-"""`Comparisons` that hold contests, and the ways between contests and pairs."""
+"""`Comparisons` that hold contests, and conversions between contests and pairs."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -86,7 +86,7 @@ class ContestData(Comparisons):
         return self.contests.roles
 
     def with_contests(self, contests: Contests) -> "ContestData":
-        """The same items with other contests, such as `self._contests.take(selection)`."""
+        """Return the same items with other contests, such as `self.contests.take(selection)`."""
         return ContestData(self.labels, contests, self.origin)
 
     def _entries_at(self, chosen: np.ndarray) -> "ContestData":
@@ -143,6 +143,7 @@ class ContestData(Comparisons):
         return self.frame_with(columns, details)
 
     def _joined(self, other: Comparisons) -> "ContestData":
+        """Return both sets of results as contests, with the items matched role by role."""
         ours, theirs = self, as_contests(other)
         check_roles(ours, theirs)
         names = ours.role_names
@@ -178,7 +179,10 @@ def _span(sizes: np.ndarray) -> str:
 
 
 def check_roles(ours: Comparisons, theirs: Comparisons) -> None:
-    """Data can be joined only role by role. A lone role may have any name."""
+    """Raise unless both have the same roles, so that they can be joined.
+
+    A lone role may have any name.
+    """
     names, others = ours.role_names, theirs.role_names
     if names != others and len(names) + len(others) > 2:
         raise InputError(
@@ -188,7 +192,7 @@ def check_roles(ours: Comparisons, theirs: Comparisons) -> None:
 
 
 def as_contests(data: Comparisons) -> ContestData:
-    """Pairs as contests of two sides. Contests stay as they are."""
+    """Return pairs as contests of two sides. Contests stay as they are."""
     if isinstance(data, ContestData):
         return data
     contests = contests_of_log(data.records, data.has_margins, data.n_items)
@@ -200,9 +204,9 @@ def as_contests(data: Comparisons) -> ContestData:
     return ContestData(data.labels, contests, origin, data.reading)
 
 
-def contests_of_log(log: Records, has_margins: bool, n_items: int) -> Contests:
-    """A contest for each entry. The winner comes first, or in a tie whoever was listed first."""
-    rows = log.entries(has_margins)
+def contests_of_log(records: Records, has_margins: bool, n_items: int) -> Contests:
+    """Return a contest for each entry. The winner is first, or in a tie the side listed first."""
+    rows = records.entries(has_margins)
     n_games, lost = len(rows.first), rows.lengths < 0
 
     def by_side(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -213,14 +217,14 @@ def contests_of_log(log: Records, has_margins: bool, n_items: int) -> Contests:
         return by_side(edge / 2, -edge / 2) + 0.0  # never −0
 
     places = np.column_stack([np.ones(n_games), np.where(rows.lengths == 0, 1, 2)])
-    covariates = {name: halves(values) for name, values in log.covariates.items()}
-    scores, totals = halves(rows.lengths), log.entry_totals()
+    covariates = {name: halves(values) for name, values in records.covariates.items()}
+    scores, totals = halves(rows.lengths), records.entry_totals()
     if totals is not None:
         scores = scores + np.repeat(totals / 2, 2)
     return Contests(
         starts=2 * np.arange(n_games + 1),
         weights=np.array(rows.weights),
-        names=pd.RangeIndex(n_games) if log.positions is None else log.positions,
+        names=pd.RangeIndex(n_games) if records.positions is None else records.positions,
         places=places.ravel().astype(np.int32),
         member_starts=np.arange(2 * n_games + 1),
         venues=halves(rows.venues),
@@ -229,13 +233,13 @@ def contests_of_log(log: Records, has_margins: bool, n_items: int) -> Contests:
         shares=np.ones(2 * n_games),
         roles=np.zeros(n_items, np.int32),
         role_names=("item",),
-        details=replace(details_at(log, np.arange(n_games)), covariates=covariates),
+        details=replace(details_at(records, np.arange(n_games)), covariates=covariates),
         has_totals=totals is not None,
     )
 
 
 def simplest(data: ContestData) -> Comparisons:
-    """Ordinary pairs, if every contest is one item against another."""
+    """Return ordinary pairs if every contest is one item against another, or else the data."""
     contests = data.contests
     if not contests.are_pairs:
         return data

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from srbayes.data._events import Records, joined_logs
+from srbayes.data._events import Records, joined_records
 from srbayes.data._labels import as_index
 from srbayes.data._rows import Tally, make_rows
 
@@ -15,17 +15,17 @@ NO_DETAILS = Records(make_rows([], []))
 
 
 def offsets(sizes: np.ndarray) -> np.ndarray:
-    """Where each segment starts, and then where the last one ends."""
+    """Return where each segment of these sizes starts, and then where the last one ends."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
 def owners(starts: np.ndarray) -> np.ndarray:
-    """The segment that each element is in."""
+    """Return the segment that each element is in, given the segments' offsets."""
     return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
 
 
 def segments(starts: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The elements of the chosen segments, and the offsets of those segments among them."""
+    """Return the elements of the chosen segments, and the offsets of those segments among them."""
     sizes = np.diff(starts)[chosen]
     new_starts = offsets(sizes)
     elements = np.repeat(starts[chosen] - new_starts[:-1], sizes) + np.arange(new_starts[-1])
@@ -33,7 +33,7 @@ def segments(starts: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def ranked_anew(starts: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    """Places such as 1, 2, 2, 4, from keys that are sorted within each contest."""
+    """Return places such as 1, 2, 2, 4, from keys that are sorted within each contest."""
     leads_a_tie = np.ones(len(keys), bool)
     leads_a_tie[1:] = keys[1:] != keys[:-1]
     leads_a_tie[starts[:-1]] = True
@@ -81,7 +81,7 @@ class Contests:
         Each item's position in `role_names`, in rising order.
     role_names : tuple of str
         The columns that the items came from, or just "item".
-    details : Log
+    details : Records
         Holds no rows: only the unparsed times, the columns' levels, any ids and the covariates.
     has_totals : bool
         Whether `scores` are the source's own, and not only right in their differences.
@@ -147,13 +147,13 @@ class Contests:
 
     @cached_property
     def tie_sizes(self) -> np.ndarray:
-        """For each side, how many sides have its place, itself included."""
+        """How many sides share each side's place, itself included."""
         leaders = self.starts[self.side_contests] + self.places - 1
         return np.bincount(leaders)[leaders]
 
     @property
     def unplaced(self) -> np.ndarray:
-        """By side: whether it is last only for having no place."""
+        """Whether each side is last only for having no place."""
         if self.has_unplaced is None:
             return np.zeros(self.n_sides, bool)
         last_places = np.where(self.has_unplaced, self.places[self.starts[1:] - 1], 0)
@@ -165,7 +165,7 @@ class Contests:
         return len(self.items) == self.n_sides == 2 * self.n_contests
 
     def tally(self) -> Tally:
-        """How many sides each item beat, lost to and tied with."""
+        """Return how many sides each item beat, lost to and tied with."""
         ahead, level = self.places - 1, self.tie_sizes - 1
         behind = self.field_sizes[self.side_contests] - 1 - ahead - level
         weights = self.weights[self.side_contests]
@@ -176,7 +176,7 @@ class Contests:
         return Tally(*totals)
 
     def take(self, selection: np.ndarray | slice) -> "Contests":
-        """Some whole contests, by a mask, a slice or positions. The items stay as they are."""
+        """Return some whole contests, by a mask, a slice or positions. The items do not change."""
         chosen = np.arange(self.n_contests)[selection]
         sides, starts = segments(self.starts, chosen)
         members, member_starts = segments(self.member_starts, sides)
@@ -197,7 +197,7 @@ class Contests:
         )
 
     def ordered_by(self, keys: np.ndarray) -> "Contests":
-        """The same fields with other results: a side with a lower key has a better place."""
+        """Return the same fields with other results: a lower key is a better place."""
         sides = np.lexsort((keys, self.side_contests))
         members, member_starts = segments(self.member_starts, sides)
         covariates = {name: values[sides] for name, values in self.details.covariates.items()}
@@ -214,16 +214,16 @@ class Contests:
         )
 
     def renumbered(self, positions: np.ndarray, roles: np.ndarray) -> "Contests":
-        """The same contests among items with these `roles`, where item i is at `positions[i]`."""
+        """Return the same contests among items with these `roles`, item i at `positions[i]`."""
         return replace(self, items=positions[self.items].astype(np.int32), roles=roles)
 
     def followed_by(self, other: "Contests") -> "Contests":
-        """Both sets of contests, which are among the same items, with the details they share."""
+        """Return both sets of contests, which are among the same items, with shared details."""
         scores = None
         if self.scores is not None and other.scores is not None:
             scores = np.concatenate([self.scores, other.scores])
         sizes = self.n_contests, other.n_contests
-        details = joined_logs(self.details, other.details, np.empty(0, int), False, sizes)
+        details = joined_records(self.details, other.details, np.empty(0, int), False, sizes)
         return replace(
             self,
             starts=np.concatenate([self.starts, self.n_sides + other.starts[1:]]),
@@ -243,10 +243,10 @@ class Contests:
         )
 
 
-def details_at(log: Records, chosen: np.ndarray) -> Records:
-    """The times, kept columns and ids of some of a log's entries, and nothing else of it."""
-    kept = {name: column._replace(codes=column.codes[chosen]) for name, column in log.kept.items()}
-    times = None if log.times is None else log.times.take(chosen)
-    parts = {name: getattr(log, name) for name in ("groupings", "judge", "optional")}
-    ids = None if log.ids is None else log.ids[chosen]
+def details_at(records: Records, chosen: np.ndarray) -> Records:
+    """Return the times, kept columns and ids of the chosen entries, and nothing else of them."""
+    kept = {name: x._replace(codes=x.codes[chosen]) for name, x in records.kept.items()}
+    times = None if records.times is None else records.times.take(chosen)
+    parts = {name: getattr(records, name) for name in ("groupings", "judge", "optional")}
+    ids = None if records.ids is None else records.ids[chosen]
     return replace(NO_DETAILS, times=times, kept=kept, ids=ids, **parts)

@@ -1,4 +1,8 @@
-"""When each comparison took place, who was listed first, and what else its row said."""
+"""The details of each comparison: its time, who was listed first, and what else its row said.
+
+`Records` hold the entries in the source's order. `Events` are made from them for a model: winners
+first, with only the details that it uses, and added up where those agree.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -16,7 +20,7 @@ from srbayes.data._times import Times
 
 BLANK = -1  # the code of an empty cell
 NO_GROUP = "(none)"  # the level of such a cell, in a grouping that was not asked for
-MAX_ORDERED = 5_000_000  # entries, beyond which a log may be added up and lose its order
+MAX_ORDERED = 5_000_000  # entries, beyond which records may be added up and lose their order
 
 
 class Events(NamedTuple):
@@ -38,7 +42,7 @@ class Events(NamedTuple):
         return Events(self.rows.take(selection), times, columns, covariates, sides, totals)
 
     def details(self) -> list[np.ndarray]:
-        """Every array beside the rows, in the order in which events are sorted."""
+        """Return every array beside the rows, in the order in which events are sorted."""
         arrays = (self.times, *self.columns.values(), *self.covariates.T, self.sides, self.totals)
         return [array for array in arrays if array is not None]
 
@@ -52,7 +56,7 @@ class Events(NamedTuple):
 
 
 class KeptColumn(NamedTuple):
-    """Entry e of a log has the level `labels[codes[e]]`, unless its code is `BLANK`."""
+    """A column as categories: entry e has the level `labels[codes[e]]`, or its code is `BLANK`."""
 
     name: str
     labels: pd.Index
@@ -60,7 +64,7 @@ class KeptColumn(NamedTuple):
     is_factor: bool = False  # whether it was declared as categories, even if they are numbers
 
     def followed_by(self, other: "KeptColumn") -> "KeptColumn":
-        """Both columns' entries. Our levels keep their positions."""
+        """Return both columns' entries. This column's levels keep their positions."""
         labels, moved = joined(self.labels, other.labels)
         theirs = np.append(moved, BLANK)[other.codes]
         codes = np.concatenate([self.codes, theirs], dtype=np.int32)
@@ -102,12 +106,13 @@ class Records:
         return len(self.rows.first if self.picks is None else self.picks)
 
     def place_of(self, entry: int) -> str:
-        """How to begin a message about an entry."""
+        """Return the start of a message about an entry, such as "Row 7: "."""
         if self.where is not None:
             return f"{self.where(entry).capitalize()}: "
         return "" if self.positions is None else f"Row {show(self.positions[entry])}: "
 
     def timed(self) -> Times:
+        """Return the times, or raise if there are none."""
         if self.times is None:
             raise InputError(
                 "This needs the time of every comparison, and the data does not have them. Name a "
@@ -116,14 +121,14 @@ class Records:
         return self.times
 
     def find(self, name: Any) -> KeptColumn | None:
-        """A kept column. As in a header, case, spaces and underscores do not matter."""
+        """Return a kept column, or None. Case, spaces and underscores do not matter."""
         if str(name) in self.kept:
             return self.kept[str(name)]
         alike = (column for key, column in self.kept.items() if _spelling(key) == _spelling(name))
         return next(alike, None)
 
     def column(self, name: Any) -> KeptColumn:
-        """`find`, where no match is an error."""
+        """Return a kept column as `find` does, or raise if there is none."""
         column = self.find(name)
         if column is None:
             raise InputError(
@@ -133,14 +138,14 @@ class Records:
         return column
 
     def entries(self, margins: bool) -> Rows:
-        """One row per entry."""
+        """Return one row for each entry. Without `margins`, a length is +1, 0 or −1."""
         rows = self.rows
         if not margins:
             rows = rows._replace(lengths=np.sign(rows.lengths))
         return rows if self.picks is None else rows.take(self.picks)
 
     def entry_totals(self) -> np.ndarray | None:
-        """The sum of the two scores of each entry, if the source gave them."""
+        """Return the sum of the two scores of each entry, if the source gave them."""
         if self.totals is None or self.picks is None:
             return self.totals
         return self.totals[self.picks]
@@ -154,7 +159,7 @@ class Records:
         sides: bool,
         totals: bool = False,
     ) -> Events:
-        """The entries in order, each with its winner first, and the chosen details."""
+        """Return the entries in order, each with its winner first, and the chosen details."""
         when = self.timed().parsed.values if times else None
         codes = {name: self.column(name).codes for name in columns}
         rows, flipped = winner_first(self.entries(margins))
@@ -164,12 +169,11 @@ class Records:
         listed = None
         if sides and self.has_sides:
             listed = np.where(flipped, np.int8(-1), np.int8(1))
-        return Events(
-            rows, when, codes, advantages, listed, self.entry_totals() if totals else None
-        )
+        sums = self.entry_totals() if totals else None
+        return Events(rows, when, codes, advantages, listed, sums)
 
     def without_details(self) -> "Records":
-        """Only who was listed first and how it ended. Entries that are picked from a row add up."""
+        """Keep only who was listed first and how it ended. Entries picked from one row add up."""
         rows = self.rows
         if self.picks is not None:
             repeats = np.bincount(self.picks, minlength=len(rows.first))
@@ -177,15 +181,15 @@ class Records:
         return Records(rows, has_sides=self.has_sides, totals=self.totals)
 
     def holding(self, events: Events) -> "Records":
-        """A log of `events`, with our names and labels for whichever details they have."""
+        """Return records of `events`, with these names and labels for the details they have."""
         rows, advantages = events.rows, events.covariates
         if events.sides is not None:
             rows = swapped(rows, events.sides < 0)
             advantages = _turned(advantages, events.sides < 0)
         times = None
         if events.times is not None:
-            ours = self.timed()
-            times = Times.known(ours.name, ours.requested, ours.parsed.clock, events.times)
+            own = self.timed()
+            times = Times.known(own.name, own.requested, own.parsed.clock, events.times)
         columns = [
             self.column(name)._replace(codes=codes) for name, codes in events.columns.items()
         ]
@@ -206,7 +210,7 @@ class Records:
         )
 
     def columns(self, events: Events) -> Iterator[tuple[str, Any]]:
-        """The details of `events` by name, as a person would read them."""
+        """Yield the name and the values of each detail of `events`, as a person would read them."""
         if events.times is not None:
             yield self.timed().name, self.timed().parsed.clock.to_values(events.times)
         for name, codes in events.columns.items():
@@ -219,30 +223,33 @@ class Records:
 
 
 def _turned(advantages: np.ndarray, flipped: np.ndarray) -> np.ndarray:
-    """The other side's advantages, on the rows that are `flipped`."""
+    """Return covariates as the other side's advantages, on the rows that are `flipped`."""
     return np.where(flipped[:, None], -advantages, advantages) + 0.0  # never −0
 
 
 def partners(ours: Records, theirs: Records) -> dict[str, KeptColumn]:
-    """For each of our columns, theirs of that name. A lone grouping or a judge has any name."""
-    found = {name: theirs.find(name) for name in ours.kept}
-    named = [[x for x in log.groupings if x not in log.optional] for log in (ours, theirs)]
+    """Return, for each of our columns, theirs of that name.
+
+    A lone grouping, or a judge, matches under any name.
+    """
+    matches = {name: theirs.find(name) for name in ours.kept}
+    named = [[x for x in one.groupings if x not in one.optional] for one in (ours, theirs)]
     if len(named[0]) == len(named[1]) == 1:
-        found[named[0][0]] = found[named[0][0]] or theirs.kept[named[1][0]]
+        matches[named[0][0]] = matches[named[0][0]] or theirs.kept[named[1][0]]
     if ours.judge is not None and theirs.judge is not None:
-        found[ours.judge] = found[ours.judge] or theirs.kept[theirs.judge]
-    return {name: column for name, column in found.items() if column is not None}
+        matches[ours.judge] = matches[ours.judge] or theirs.kept[theirs.judge]
+    return {name: column for name, column in matches.items() if column is not None}
 
 
-def _blank(log: Records, name: str, size: int) -> KeptColumn:
-    """One of the log's optional columns, for other entries that lack it."""
-    if name in log.groupings:
+def _blank(records: Records, name: str, size: int) -> KeptColumn:
+    """Return an empty optional column of `records`, for `size` other entries that lack it."""
+    if name in records.groupings:
         return KeptColumn(name, as_index([NO_GROUP]), np.zeros(size, np.int32))
-    return KeptColumn(name, log.kept[name].labels, np.full(size, BLANK, np.int32))
+    return KeptColumn(name, records.kept[name].labels, np.full(size, BLANK, np.int32))
 
 
 def as_grouping(column: KeptColumn) -> KeptColumn:
-    """The column with the level `NO_GROUP` in place of its blanks."""
+    """Return the column with the level `NO_GROUP` in place of its blanks."""
     if (column.codes != BLANK).all():
         return column
     labels, (code,) = joined(column.labels, as_index([NO_GROUP]))
@@ -253,6 +260,7 @@ def as_grouping(column: KeptColumn) -> KeptColumn:
 def _joined_columns(
     ours: Records, theirs: Records, sizes: tuple[int, int]
 ) -> dict[str, KeptColumn]:
+    """Return the kept columns that both records have, joined, and warn of the others."""
     shared = {name: _blank(ours, name, sizes[1]) for name in ours.optional} | partners(ours, theirs)
     for name in set(ours.groupings).intersection(shared):
         if name not in ours.optional and (shared[name].codes == BLANK).any():
@@ -268,10 +276,10 @@ def _joined_columns(
     return {name: x.followed_by(shared[name]) for name, x in ours.kept.items() if name in shared}
 
 
-def joined_logs(
+def joined_records(
     ours: Records, theirs: Records, positions: np.ndarray, margins: bool, sizes: tuple[int, int]
 ) -> Records | None:
-    """Both logs, of these `sizes`, in order and with the details that they share.
+    """Return both records, of these `sizes`, in order and with the details that they share.
 
     Their item i is our `positions[i]`. The result is None if it would say no more than the merged
     rows do.
@@ -279,7 +287,7 @@ def joined_logs(
     times = None
     if ours.times is not None and theirs.times is not None:
         times = ours.times.followed_by(theirs.times)
-    elif any(log.times is not None and log.times.requested for log in (ours, theirs)):
+    elif any(x.times is not None and x.times.requested for x in (ours, theirs)):
         warn("Only one of the two has times, so the sum has none.")
 
     kept = _joined_columns(ours, theirs, sizes)

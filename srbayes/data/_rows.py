@@ -10,7 +10,7 @@ from srbayes.utils._long_arrays import add_up, on_best_device
 
 
 class Rows(NamedTuple):
-    """Comparisons as springs: parallel read-only arrays, sorted by `first` and then `second`."""
+    """Comparisons as parallel read-only arrays, sorted by `first` and then `second`."""
 
     first: np.ndarray  # the winner's position in `labels`; for a tie, the lower position
     second: np.ndarray
@@ -24,19 +24,19 @@ class Rows(NamedTuple):
 
 
 def make_rows(first: Any, second: Any, weights: Any = 1, lengths: Any = 1, venues: Any = 0) -> Rows:
-    """Give the columns their types. A constant column takes no memory."""
+    """Return rows whose columns have the right types. A constant column takes no memory."""
     dtypes = (np.int32, np.int32, float, float, float)
     columns = zip((first, second, weights, lengths, venues), dtypes, strict=True)
     return Rows(*(np.broadcast_to(np.asarray(c, dtype), len(first)) for c, dtype in columns))
 
 
 def values_in(column: np.ndarray) -> np.ndarray:
-    """A column to search or to broadcast: if it is constant, just its first value."""
+    """Return a column to search or to broadcast: if it is constant, just its first value."""
     return column if column.strides[0] else column[:1]
 
 
 class Tally(NamedTuple):
-    """Each item's record."""
+    """Each item's wins, losses and ties."""
 
     wins: np.ndarray
     losses: np.ndarray
@@ -50,9 +50,8 @@ class Tally(NamedTuple):
     def of(cls, rows: Rows, n_items: int) -> "Tally":
         is_win = values_in(rows.lengths) > 0
         if is_win.all():
-            return cls(
-                *by_side(rows.first, rows.second, rows.weights, size=n_items), np.zeros(n_items)
-            )
+            wins, losses = by_side(rows.first, rows.second, rows.weights, size=n_items)
+            return cls(wins, losses, np.zeros(n_items))
         decided = by_side(rows.first, rows.second, rows.weights * is_win, size=n_items)
         tied = by_side(rows.first, rows.second, rows.weights * ~is_win, size=n_items)
         return cls(*decided, np.add(*tied))
@@ -60,17 +59,17 @@ class Tally(NamedTuple):
 
 @on_best_device
 def by_side(xp: Any, first: Any, second: Any, values: Any, *, size: int) -> tuple[Any, Any]:
-    """Each item's total over the rows in which it is first, and over the rest of its rows."""
+    """Return each item's total of `values` over the rows where it is first, and where second."""
     return add_up(xp, first, values, size), add_up(xp, second, values, size)
 
 
 def pair_keys(first: np.ndarray, second: np.ndarray, xp: Any = np) -> np.ndarray:
-    """One integer per unordered pair."""
+    """Return one integer for each unordered pair."""
     return xp.minimum(first, second).astype(np.int64) << 32 | xp.maximum(first, second)
 
 
 def swapped(rows: Rows, flip: np.ndarray) -> Rows:
-    """The same comparisons, told from the other side where `flip` is true."""
+    """Return the same comparisons, told from the other side where `flip` is true."""
     if not flip.any():
         return rows
     first, second = np.where(flip, rows.second, rows.first), np.where(flip, rows.first, rows.second)
@@ -79,7 +78,7 @@ def swapped(rows: Rows, flip: np.ndarray) -> Rows:
 
 
 def winner_first(rows: Rows) -> tuple[Rows, np.ndarray]:
-    """Swap the sides of each loss (a negative length) and unordered tie, and say which were."""
+    """Swap the sides of each loss (a negative length) and unordered tie. Also return which."""
     flip = (rows.lengths < 0) | ((rows.lengths == 0) & (rows.first > rows.second))
     return swapped(rows, flip), flip
 
@@ -102,7 +101,7 @@ def equal_rows(rows: Rows, details: Iterable[np.ndarray] = ()) -> tuple[np.ndarr
 
 
 def distinct(rows: Rows, details: Iterable[np.ndarray] = ()) -> tuple[Rows, np.ndarray]:
-    """Sort and add up rows that agree, in `details` too. Also gives a source row for each sum."""
+    """Sort and add up rows that agree, in `details` too. Also return a source row for each sum."""
     first, second, weights, lengths, venues = rows
     sample, groups = equal_rows(rows, details)
     totals = np.bincount(groups, weights)
@@ -115,16 +114,16 @@ def merged(rows: Rows) -> Rows:
 
 
 def stacked(ours: Rows, theirs: Rows) -> Rows:
-    """One set of rows after another, unmerged."""
+    """Return one set of rows after another, unmerged."""
     return make_rows(*map(np.concatenate, zip(ours, theirs, strict=True)))
 
 
 def renumbered(rows: Rows, positions: np.ndarray) -> Rows:
-    """The same rows, with item i moved to `positions[i]`."""
+    """Return the same rows, with item i moved to `positions[i]`."""
     return make_rows(positions[rows.first], positions[rows.second], *rows[2:])
 
 
 def whole_if_possible(values: np.ndarray) -> np.ndarray:
-    """Counts as integers, unless that would change them."""
+    """Return counts as integers, unless that would change them."""
     whole = np.all(values == np.rint(values)) and values.max(initial=0) < 2**53
     return values.astype(np.int64) if whole else values
