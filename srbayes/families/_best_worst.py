@@ -1,4 +1,10 @@
-"""Best and worst of a set: the best is picked by its worth, and then the worst by the inverse."""
+"""Best–worst scaling, or MaxDiff, in its sequential form (Marley and Louviere, 2005).
+
+The best of a set S is a multinomial logit choice by the strengths s. The worst is then a choice
+among the rest, by −s:
+
+    P(best b, worst w) = exp(s_b) / Σ_{j ∈ S} exp(s_j) · exp(−s_w) / Σ_{j ∈ S, j ≠ b} exp(−s_j)
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +34,10 @@ _WIDEST = 100.0  # in log worth, from a set's best
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class _Picks(BradleyTerry):
-    """Every array has a value for each side, from the first set's best."""
+    """The likelihood of best and worst picks, with a value in each array for each side.
+
+    The sides are listed set by set, and each set starts with its best.
+    """
 
     has_next: Any  # 1 unless it is the last of its set
     bests: Any  # the first side of its set
@@ -38,6 +47,7 @@ class _Picks(BradleyTerry):
     expand = row_kernel(BradleyTerry.expand)  # its rows are written for JAX alone
 
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
+        """Return each side's part of the log-likelihood, its slope and its rough curvature."""
         is_rest = jnp.roll(self.has_next, 1)
         is_best = self.has_next * (1 - is_rest)
 
@@ -46,20 +56,22 @@ class _Picks(BradleyTerry):
             totals = scatter(jnp.zeros_like(values), self.bests, (is_best + is_rest) * values)
             return gather(totals, self.bests)
 
-        logs = jnp.clip(predictors - gather(predictors, self.bests), -_WIDEST, _WIDEST)
-        worths, flaws = jnp.exp(logs), is_rest * jnp.exp(-logs)
-        as_best, as_worst = worths / over_set(worths), flaws / over_set(flaws)
-        value = is_best * jnp.log(as_best) - self.is_worst * (logs + jnp.log(over_set(flaws)))
+        log_worths = jnp.clip(predictors - gather(predictors, self.bests), -_WIDEST, _WIDEST)
+        worths, inverses = jnp.exp(log_worths), is_rest * jnp.exp(-log_worths)
+        as_best, as_worst = worths / over_set(worths), inverses / over_set(inverses)
+        value = is_best * jnp.log(as_best) - self.is_worst * (
+            log_worths + jnp.log(over_set(inverses))
+        )
         as_worst = as_worst * over_set(self.is_worst)
         # The best's own contrast is exact. The rest share one set of contrasts between the two
         # picks, scaled to have their true total curvature.
         others, both = over_set(is_rest * as_best) + _TINY, is_rest * (as_best + as_worst)
-        true = over_set(is_rest * as_best * (1 - as_best / others) + as_worst * (1 - as_worst))
+        exact = over_set(is_rest * as_best * (1 - as_best / others) + as_worst * (1 - as_worst))
         shared = over_set(both * (1 - both / (over_set(both) + _TINY)))
         behind = self.has_next * jnp.roll(accumulate(both, self.has_next, backwards=True), -1)
         leads = (both + _TINY) / (both + behind + _TINY)
         curvature = jnp.where(
-            is_best > 0, as_best * others, behind * leads * true / (shared + _TINY)
+            is_best > 0, as_best * others, behind * leads * exact / (shared + _TINY)
         )
         return Expansion(
             value=value,
@@ -70,6 +82,8 @@ class _Picks(BradleyTerry):
 
 
 class BestWorst(Directions, name="best_worst"):
+    """The MaxDiff family. It is Bradley–Terry for a set of two, and has no ties."""
+
     title = "the best-worst model"
 
     @property
@@ -89,7 +103,7 @@ class BestWorst(Directions, name="best_worst"):
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         observed, send = model.observed, model.sender(network)
         assert isinstance(observed, ObservedContests)
-        weights, judged = model.weights_and_reliabilities(network)
+        weights, reliabilities = model.weights_and_reliabilities(network)
         is_worst = (observed.contests.places == observed.sizes) & (observed.sizes > 2)
         by_side = 1.0 * (observed.ahead < observed.sizes - 1), observed.firsts, 1.0 * is_worst
-        return _Picks(weights, np.float64(1), judged, False, *map(send, by_side))
+        return _Picks(weights, np.float64(1), reliabilities, False, *map(send, by_side))

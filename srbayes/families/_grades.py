@@ -1,6 +1,9 @@
-"""Graded verdicts: a cumulative logit, with cut-points that are symmetric about zero.
+"""Grades: the cumulative logit, or proportional odds, model (McCullagh, 1980).
 
-The log-odds of a grade above the cut-point c are gap − c, so scores are in logits.
+    logit P(grade > k | η) = η − c_k
+
+Here η is the game's gap, so scores are in logits. The cut-points c are symmetric about zero, so
+that the two sides are treated alike. The parameters are the positive steps between them.
 """
 
 import copy
@@ -29,12 +32,13 @@ from srbayes.predictive._tabulated import Outcomes, TabulatedPredictive
 from srbayes.terms._term import Details
 from srbayes.utils._runtime import importing_numpyro
 
-_MOST_SIZES, _SLIDER_SIZES = 10, 7  # on each side; a finer scale is cut into so many steps
+_MOST_SIZES, _SLIDER_SIZES = 10, 7  # on each side; a finer scale is binned into 7 sizes
 _BEYOND = 60.0  # a cut-point that no gap reaches
 
 
 @cache
 def _parameters(count: int) -> Parameters:
+    """Return the parameters: `count` steps between cut-points, each with a log-normal prior."""
     with importing_numpyro():
         from numpyro.distributions import LogNormal
 
@@ -42,7 +46,7 @@ def _parameters(count: int) -> Parameters:
 
 
 def _edges(xp: Any, steps: Any, has_middle: bool) -> Any:
-    """The cut-points below each size of grade from 0, and then one above them all."""
+    """Return the cut-point below each size of grade from 0 up, and then one above them all."""
     cuts = xp.cumsum(steps)
     start = -cuts[:1] if has_middle else xp.array([-_BEYOND, 0.0])
     return xp.concatenate([start, cuts, cuts[-1:] + _BEYOND if len(cuts) else xp.array([_BEYOND])])
@@ -50,7 +54,7 @@ def _edges(xp: Any, steps: Any, has_middle: bool) -> Any:
 
 @cache
 def _log_density(has_middle: bool) -> Any:
-    """One function for each, so that fits share their compiled code."""
+    """Return the log density of a grade. It is cached, so that fits share their compiled code."""
 
     def log_density(gaps: Any, outcomes: tuple[Any, ...], free: tuple[Any, ...]) -> Any:
         edges = _edges(jnp, jnp.exp(jnp.array(free)), has_middle)
@@ -62,8 +66,11 @@ def _log_density(has_middle: bool) -> Any:
 
 
 class Grades(BaseFamily, name="grades"):
+    """The ordinal family, for verdicts on a scale from "much worse" to "much better"."""
+
     beta, slope, reads = 0.25, 1.0, Details(margins=True)
-    sizes, has_middle = np.ones(1), True  # of the grades that prefer one side; and whether 0 is one
+    sizes = np.ones(1)  # of the grades that prefer one side
+    has_middle = True  # whether there is a grade that prefers neither
 
     @classmethod
     def is_usual_for(cls, data: Comparisons) -> bool:
@@ -76,6 +83,7 @@ class Grades(BaseFamily, name="grades"):
         return family
 
     def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
+        """Find the data's scale of grades, and start the cut-points at the observed shares."""
         if data.contests is not None or not data.has_margins:
             raise InputError(
                 "model='grades' needs two items and a grade. Read the data with grade=."
@@ -96,10 +104,9 @@ class Grades(BaseFamily, name="grades"):
         return family, priors
 
     def _steps(self, margins: np.ndarray) -> np.ndarray:
-        """0 for a tie, and otherwise the nearest size, counted from 1."""
-        return (margins > 0) * (
-            1 + np.searchsorted((self.sizes[1:] + self.sizes[:-1]) / 2, margins)
-        )
+        """Return 0 for a tie, and otherwise the position of the nearest size, counted from 1."""
+        midpoints = (self.sizes[1:] + self.sizes[:-1]) / 2
+        return (margins > 0) * (1 + np.searchsorted(midpoints, margins))
 
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         if model.data.ties and not self.has_middle:
@@ -115,6 +122,7 @@ class Grades(BaseFamily, name="grades"):
         return fit.with_slopes(LinkSlopes.alike(1.0))
 
     def _tabulated(self, fit: Fit, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
+        """Return the signed grades, and their log chances with a row for each gap."""
         cuts = _edges(np, np.exp(fit.model.parameters(fit.hyperparameters)), self.has_middle)[1:-1]
         cuts = np.r_[-np.inf, -cuts[::-1], cuts[not self.has_middle :], np.inf]
         margins = np.r_[-self.sizes[::-1], [0.0] * self.has_middle, self.sizes]
@@ -126,8 +134,8 @@ class Grades(BaseFamily, name="grades"):
         return GradesPredictive(fit, partial(self._tabulated, fit))
 
     def estimates(self, fit: Fit) -> dict[str, np.ndarray]:
-        found = super().estimates(fit)
-        return {"cuts": np.cumsum(found["steps"])} if found else {}
+        estimates = super().estimates(fit)
+        return {"cuts": np.cumsum(estimates["steps"])} if estimates else {}
 
     def parameter_draws(self, fit: Fit) -> dict[str, np.ndarray]:
         draws = dict(super().parameter_draws(fit))
@@ -147,7 +155,7 @@ class Grades(BaseFamily, name="grades"):
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
     ) -> Any:
-        """Of one verdict like each row, numbered from the first side's worst."""
+        """Return the distribution of one verdict for each row, from 0 for the first's worst."""
         from numpyro.distributions import OrderedLogistic
 
         cuts = _edges(jnp, jnp.exp(jnp.array(parameters)), self.has_middle)[1:-1]
@@ -157,6 +165,8 @@ class Grades(BaseFamily, name="grades"):
 
 
 class GradesPredictive(TabulatedPredictive):
+    """The tabulated predictive, which can also label its outcomes as the data's grades."""
+
     def grades(self, games: AnyGames) -> tuple[list[Any], np.ndarray]:
         margins, levels = self.outcomes.margins, self.fit.data.grade_levels
         if len(levels) == 2 and not isinstance(levels[0], str):  # the ends of a slider

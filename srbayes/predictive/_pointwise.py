@@ -49,7 +49,6 @@ def log_likelihood(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
         sd = posterior.flat["pairs_sd"][:, None]
 
     def given(own: np.ndarray) -> np.ndarray:
-
         return call64(of_draws, predictors + signs * own[:, observed.points.of_rows], *others)
 
     start = np.tile(posterior.random_effects[model.random_places(PAIRS)], (count, 1))

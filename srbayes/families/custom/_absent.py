@@ -13,7 +13,7 @@ from srbayes.terms._term import Details
 
 
 class Absent(BaseFamily):
-    """A user's family, in a fit that was loaded without it. That ranks, and cannot predict."""
+    """A user's family in a fit that was loaded without it. The fit can rank, but not predict."""
 
     def __init__(self, header: Mapping[str, Any]) -> None:
         self._header, self.name, self.beta = header, header["name"], header["beta"]

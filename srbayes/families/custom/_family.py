@@ -1,4 +1,9 @@
-"""`srbayes.Family`: a likelihood that its user writes."""
+"""`srbayes.Family`: a likelihood that its user writes, as a NumPyro distribution of the gap η.
+
+    y | η ~ function(η, **parameters)
+
+The parameters are estimated with the hyperparameters, and derivatives come from autodiff.
+"""
 
 import copy
 import inspect
@@ -119,7 +124,7 @@ class Family(BaseFamily):
         return f"the family {show(self.name)}"
 
     def _outcomes(self, data: Comparisons, details: Details) -> tuple[np.ndarray, ...]:
-        """Of each row of pairs, or each game of teams."""
+        """Return the outcome of each row of pairs, or of each game between teams."""
         kind, contests = self._density.outcome, data.contests
         if self.reads.margins and not (data.has_totals if kind == "scores" else data.has_margins):
             raise InputError(
@@ -143,11 +148,12 @@ class Family(BaseFamily):
     def _tabulated(
         self, seen: tuple[np.ndarray, ...], free: Any, gaps: np.ndarray
     ) -> tuple[Outcomes, np.ndarray]:
+        """Return the possible outcomes, and their log chances with a row for each gap."""
         outcomes = possible_outcomes(self._density.outcome, self._n_grades, seen)
         return outcomes, log_chances(self._density, outcomes, gaps, free)
 
     def _slope(self, seen: tuple[np.ndarray, ...], free: Any) -> float:
-        """In log-odds for each unit of gap, among sides that are nearly even."""
+        """Return the log-odds of a win for each unit of gap, among sides that are nearly even."""
         logits = logits_of(*self._tabulated(seen, free, _ANY_GAP))
         if not (logits > _NEARLY_EVEN).any():
             _probe.refuse(
@@ -157,6 +163,7 @@ class Family(BaseFamily):
         return float(logits[at] / _ANY_GAP[at])
 
     def _with_priors(self, given: dict[str, Any]) -> Self:
+        """Return a copy whose parameters have the `given` priors, after checking its form."""
         family = copy.copy(self)
         if given:
             family.parameters, family._given = Parameters(self.parameters.priors | given), given
@@ -206,23 +213,13 @@ class Family(BaseFamily):
         usual = tuple(x[0] for x in some)
         kind = WinDensity if self._density.outcome == "win" else Density
         # NUTS and the pointwise likelihood, which have no network, take the density as it is.
-        gap_variances = (
-            None if self._is_concave or network is None else send(np.zeros(observed.n_rows))
-        )
-        return kind(
-            weights,
-            outcomes,
-            usual,
-            judged,
-            is_first,
-            self.beta,
-            gap_variances,
-            free,
-            self._density,
-        )
+        is_variational = not self._is_concave and network is not None
+        variances = send(np.zeros(observed.n_rows)) if is_variational else None
+        by_row = weights, outcomes, usual, judged, is_first
+        return kind(*by_row, self.beta, variances, free, self._density)
 
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
-        """Its forecasts are its own. The slope serves only for the logit and Elo scales."""
+        """Return the fit with a slope for the logit and Elo scales. Forecasts do not use it."""
         seen, free = self._outcomes(fit.data, self.reads), fit.model.parameters(fit.hyperparameters)
         return fit.with_slopes(LinkSlopes.alike(self._slope(seen, free)))
 
@@ -233,13 +230,14 @@ class Family(BaseFamily):
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
     ) -> Any:
-        """Of one game like each row."""
+        """Return the distribution of one game's outcome for each row."""
         judged = 1.0 if model.reliabilities is None else model.reliabilities
         return self._density.distribution(judged * gaps, parameters)
 
-    # Saved files hold no code, so they hold enough to know the function again.
+    # A saved file holds no code, so it holds enough to recognise the function on loading.
 
     def _signature(self, data: Comparisons) -> list[float]:
+        """Return the log density of a few fixed games, as a fingerprint of the function."""
         some = _some_of(self._density, self._outcomes(data, self.reads))
         gaps = self.unit * np.linspace(-1, 1, _probe.SIZE)
         return _probe.tried(self._density, gaps, some, self.start.values())[0][::50].tolist()
@@ -259,7 +257,7 @@ class Family(BaseFamily):
         return self.parameter_draws(fit)
 
     def restored(self, header: Mapping[str, Any], data: Comparisons) -> Self:
-        """As it was when a fit with this `header` was saved."""
+        """Return the family as it was saved in `header`, or raise if its function differs."""
         family = self._with_priors({site: unpack_prior(x) for site, x in header["priors"].items()})
         family.beta, family.start = header["beta"], header["start"]
         family._is_concave = header["is_concave"]
@@ -274,7 +272,10 @@ class Family(BaseFamily):
 
 
 def _some_of(density: LogDensity, seen: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
-    """A trial's worth of the outcomes, evenly by size, with the extremes and any odd one."""
+    """Return a trial's sample of the outcomes, at even quantiles.
+
+    It includes the extremes, and a fractional outcome if there is one.
+    """
     if density.outcome == "win":
         return (np.ones(_probe.SIZE),)
     order = np.lexsort(seen)
@@ -286,11 +287,12 @@ def _some_of(density: LogDensity, seen: tuple[np.ndarray, ...]) -> tuple[np.ndar
 
 @partial(compiled, static_argnames="density")
 def _misfit(free: Any, outcomes: tuple[Any, ...], density: LogDensity) -> Any:
+    """Return the parameters' negative log posterior at gaps of 0, and its gradient."""
+
     def loss(free: Any) -> Any:
         values = density(jax.numpy.zeros(_probe.SIZE), outcomes, tuple(free))
-        return -values.sum() * (density.outcome != "win") - density.parameters.traced_log_prior(
-            free
-        )
+        misfit = -values.sum() * (density.outcome != "win")
+        return misfit - density.parameters.traced_log_prior(free)
 
     return jax.value_and_grad(loss)(free)
 
@@ -298,13 +300,13 @@ def _misfit(free: Any, outcomes: tuple[Any, ...], density: LogDensity) -> Any:
 def _best_with_no_gaps(
     density: LogDensity, outcomes: tuple[np.ndarray, ...], free: np.ndarray
 ) -> np.ndarray:
-    """The parameters' mode if all sides were even, which at least puts them on the data's scale."""
+    """Return the parameters' mode if all sides were even, as a start in the data's units."""
     if not len(free):
         return free
     from scipy import optimize
 
     with np.errstate(all="ignore"):
-        found = optimize.minimize(
+        optimum = optimize.minimize(
             lambda x: call64(_misfit, x, outcomes, density=density), free, jac=True
         )
-    return found.x if np.isfinite(found.fun) else free
+    return optimum.x if np.isfinite(optimum.fun) else free

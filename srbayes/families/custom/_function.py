@@ -1,4 +1,4 @@
-"""A user's function as a log density, and the outcomes over which to add it up."""
+"""A user's function as a log density, and the table of outcomes that forecasts sum over."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,42 +22,47 @@ _CELLS = np.sinh(np.linspace(0, 9, 700)) / 20  # in typical margins: ever wider,
 
 @dataclass(frozen=True)
 class LogDensity:
-    """Two that are equal share their compiled code."""
+    """The function (gaps, outcomes, unconstrained parameters) → log p(outcomes | gaps).
+
+    Instances compare by value, so equal ones share their compiled code.
+    """
 
     function: Callable[..., Any]
     outcome: str
     parameters: Parameters
 
     def distribution(self, gaps: Any, free: tuple[Any, ...]) -> Any:
-        """Of the first side's outcome. Each side's own strength is measured from their mean."""
+        """Return the distribution of the first side's outcome.
+
+        For scores, each side's strength is measured from the mean of the two, and so is ±gap/2.
+        """
         predictors = (gaps / 2, -gaps / 2) if self.outcome == "scores" else (gaps,)
         return self.function(*predictors, **self.parameters.values(free))
 
     def n_categories(self, distribution: Any) -> int:
-        """If it numbers the results or grades from 0, as a categorical one does; or else 0."""
+        """Return the number of results or grades if they are numbered from 0, or else 0."""
         support = distribution.support
         is_numbered = support.is_discrete and hasattr(support, "upper_bound")
         is_numbered &= self.outcome in ("win", "grade")
         return int(np.max(support.upper_bound)) + 1 if is_numbered else 0
 
     def __call__(self, gaps: Any, outcomes: tuple[Any, ...], free: tuple[Any, ...]) -> Any:
-        ours = self.distribution(gaps, free)
+        distribution = self.distribution(gaps, free)
         value, *other = jnp.broadcast_arrays(*outcomes, gaps)[:-1]
-        if count := self.n_categories(ours):
+        if count := self.n_categories(distribution):
             if self.outcome == "win":
-                return ours.log_prob(value.astype(int))
+                return distribution.log_prob(value.astype(int))
             value = value + count // 2 - (value > 0) * (1 - count % 2)  # an even scale has no 0
             is_possible = (value >= 0) & (value < count) & (value % 1 == 0)
             is_possible &= (outcomes[0] != 0) | (count % 2 == 1)
             places = jnp.where(is_possible, value, 0).astype(int)
-            return jnp.where(is_possible, ours.log_prob(places), -jnp.inf)
+            return jnp.where(is_possible, distribution.log_prob(places), -jnp.inf)
         if not other:
-            return _log_prob(ours, value)
-        if ours.shape() == (*jnp.shape(gaps), 2):  # of both scores at once
-            return (
-                _log_prob(ours, jnp.stack([value, *other], -1)).reshape(len(gaps), -1).sum(axis=1)
-            )
-        return _log_prob(ours, value) + _log_prob(self.distribution(-gaps, free), *other)
+            return _log_prob(distribution, value)
+        if distribution.shape() == (*jnp.shape(gaps), 2):  # of both scores at once
+            both = jnp.stack([value, *other], -1)
+            return _log_prob(distribution, both).reshape(len(gaps), -1).sum(axis=1)
+        return _log_prob(distribution, value) + _log_prob(self.distribution(-gaps, free), *other)
 
 
 def _log_prob(distribution: Any, value: Any) -> Any:
@@ -67,7 +72,7 @@ def _log_prob(distribution: Any, value: Any) -> Any:
 def as_outcomes(
     kind: str, margins: np.ndarray, totals: np.ndarray | None
 ) -> tuple[np.ndarray, ...]:
-    """What a density of this kind is given of each game."""
+    """Convert margins and totals to the outcomes that a density of this kind takes."""
     if kind == "scores":
         assert totals is not None
         return np.round((totals + margins) / 2, 9), np.round((totals - margins) / 2, 9)
@@ -75,8 +80,9 @@ def as_outcomes(
 
 
 def possible_outcomes(kind: str, n_grades: int, seen: tuple[np.ndarray, ...]) -> Outcomes:
-    """Whole numbers if those `seen` are, and otherwise a fine grid. A tie is among them only if
-    there was one, or if it is a grade.
+    """Return the outcomes to tabulate: whole numbers if those `seen` are, or else a fine grid.
+
+    A tie is among them only if there was one, or if it is a grade.
     """
     totals, values = None, np.concatenate(seen)
     is_whole, widths = not (values % 1).any(), np.ones(1)
@@ -88,11 +94,10 @@ def possible_outcomes(kind: str, n_grades: int, seen: tuple[np.ndarray, ...]) ->
         reach = np.ptp(values) + 5 * is_whole
         low, high = values.min() - reach, values.max() + reach
         is_whole &= high - low < _MOST_SCORES
-        scores = (
-            np.arange(low, high + 1)
-            if is_whole
-            else np.linspace(low, high, _MOST_SCORES // 2).round(6)
-        )
+        if is_whole:
+            scores = np.arange(low, high + 1)
+        else:
+            scores = np.linspace(low, high, _MOST_SCORES // 2).round(6)
         margins = np.subtract.outer(scores, scores).ravel()
         totals = np.add.outer(scores, scores).ravel()
     elif is_whole and (reach := 4 * np.abs(values).max() + 10) < _MOST_MARGINS / 2:
@@ -101,11 +106,12 @@ def possible_outcomes(kind: str, n_grades: int, seen: tuple[np.ndarray, ...]) ->
         edges = np.sqrt(np.mean(values**2)) * np.r_[-_CELLS[:0:-1], _CELLS]
         margins, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
-    has_ties = (
-        n_grades % 2 if n_grades else is_whole and (seen[0] == (seen[1] if seen[1:] else 0)).any()
-    )
+    if n_grades:
+        has_ties = bool(n_grades % 2)
+    else:
+        has_ties = bool(is_whole and (seen[0] == (seen[1] if seen[1:] else 0)).any())
     kept = np.argsort(margins, kind="stable")
-    kept = kept[(margins[kept] != 0) | bool(has_ties)]
+    kept = kept[(margins[kept] != 0) | has_ties]
     log_widths = np.log(np.broadcast_to(widths, margins.shape))
     return Outcomes(margins[kept], None if totals is None else totals[kept], log_widths[kept])
 
@@ -120,7 +126,10 @@ def _on_a_grid(
 def log_chances(
     density: LogDensity, outcomes: Outcomes, gaps: np.ndarray, free: tuple[float, ...]
 ) -> np.ndarray:
-    """With a row for each gap. A row at which the function breaks down takes the nearest's."""
+    """Return the outcomes' normalised log chances, with shape (n_gaps, n_outcomes).
+
+    A gap at which the function breaks down takes the row of the nearest gap at which it works.
+    """
     given = as_outcomes(density.outcome, outcomes.margins, outcomes.totals)
     arguments = gaps, tuple(map(padded, given)), tuple(map(np.float64, free))
     logs = call64(_on_a_grid, *arguments, density=density)[:, : len(given[0])] + outcomes.log_widths

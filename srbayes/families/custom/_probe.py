@@ -27,19 +27,19 @@ def refuse(density: LogDensity, problem: str) -> NoReturn:
 
 
 def check_form(density: LogDensity) -> int:
-    """That it returns a distribution for each game.
+    """Check that the function returns a distribution for each game.
 
-    Returns how many outcomes a categorical distribution of grades or of results has, or else 0.
+    Return the number of outcomes of a categorical distribution of grades or results, or else 0.
     """
     from numpyro.distributions import Distribution
 
-    found = {}
+    traced = {}
 
     def build(gaps: Any, free: tuple[Any, ...]) -> None:
-        made = found["made"] = density.distribution(gaps, free)
+        made = traced["made"] = density.distribution(gaps, free)
         if isinstance(made, Distribution):
-            found["grades"] = density.n_categories(made)
-            found["is_binary"] = made.support.is_discrete and not made.event_shape
+            traced["grades"] = density.n_categories(made)
+            traced["is_binary"] = made.support.is_discrete and not made.event_shape
 
     free = (np.float64(0),) * len(density.parameters.coordinates)
     try:
@@ -50,7 +50,7 @@ def check_form(density: LogDensity) -> int:
     except Exception as error:  # the user's code may raise anything
         refuse(density, f"failed on gaps of shape ({SIZE},): {type(error).__name__}: {error}")
 
-    made = found["made"]
+    made = traced["made"]
     if not isinstance(made, Distribution):
         refuse(density, f"must return a NumPyro distribution, and not {_kind_of(made)}.")
     if made.shape() not in [(SIZE,), *[(SIZE, 2)] * (density.outcome == "scores")]:
@@ -59,19 +59,19 @@ def check_form(density: LogDensity) -> int:
             f"must give a distribution for each game. For gaps of shape ({SIZE},) it has shape "
             f"{made.shape()}, where ({SIZE},) is needed.",
         )
-    if density.outcome == "win" and found["grades"] > 3:
+    if density.outcome == "win" and traced["grades"] > 3:
         refuse(
             density,
-            f"has {found['grades']} categories, where outcome='win' takes two, or three for a "
+            f"has {traced['grades']} categories, where outcome='win' takes two, or three for a "
             "loss, a tie and a win. For a longer scale, pass outcome='grade'.",
         )
-    if density.outcome == "win" and not found["is_binary"]:
+    if density.outcome == "win" and not traced["is_binary"]:
         refuse(
             density,
             f"returns {type(made).__name__}, whose support is not 0 and 1, as outcome='win' needs. "
             "For margins, pass outcome='margin'.",
         )
-    return found["grades"]
+    return traced["grades"]
 
 
 def _kind_of(value: Any) -> str:
@@ -100,12 +100,15 @@ def _tried(gaps: Any, outcomes: tuple[Any, ...], free: tuple[Any, ...], density:
 def tried(
     density: LogDensity, gaps: np.ndarray, outcomes: tuple[np.ndarray, ...], free: Any
 ) -> Any:
-    """The log densities of `SIZE` games, their two derivatives, and which arguments are valid."""
+    """Return the log densities of `SIZE` games, their two derivatives, and validity flags.
+
+    There is a flag for each argument of the distribution, which says if it meets its constraint.
+    """
     return call64(_tried, gaps, outcomes, tuple(map(np.float64, free)), density=density)
 
 
 def _swapped(density: LogDensity, outcomes: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
-    """As the second side would tell them."""
+    """Return the outcomes as seen from the second side."""
     if density.outcome == "scores":
         return outcomes[::-1]
     return (1 - outcomes[0],) if density.outcome == "win" else (-outcomes[0],)
@@ -114,7 +117,7 @@ def _swapped(density: LogDensity, outcomes: tuple[np.ndarray, ...]) -> tuple[np.
 def check_values(
     density: LogDensity, gaps: np.ndarray, outcomes: tuple[np.ndarray, ...], free: Any
 ) -> None:
-    """That these games, and the same told from the other side, have a finite density."""
+    """Check that these games, seen from either side, have a finite log density and derivatives."""
     for seen in (outcomes, _swapped(density, outcomes)):
         values, slopes, bends, arguments = tried(density, gaps, seen, free)
         for name in (name for name, is_valid in arguments.items() if not is_valid):
@@ -143,16 +146,14 @@ def check_values(
 def check_symmetry(
     density: LogDensity, gaps: np.ndarray, outcomes: tuple[np.ndarray, ...], free: Any
 ) -> None:
-    """That a game's density depends on nothing but its own gap, whichever side is first."""
+    """Check that a game's density depends only on its own gap, is symmetric, and is smooth."""
     values, slopes, bends, _ = tried(density, gaps, outcomes, free)
     others_level = np.where(np.arange(SIZE) < SIZE // 3, gaps, 0)
-    if not np.allclose(
-        tried(density, others_level, outcomes, free)[0][: SIZE // 3], values[: SIZE // 3]
-    ):
+    alone = tried(density, others_level, outcomes, free)[0]
+    if not np.allclose(alone[: SIZE // 3], values[: SIZE // 3]):
         refuse(density, "lets one game's gap change another's distribution. Work on each alone.")
-    if not np.allclose(
-        tried(density, -gaps, _swapped(density, outcomes), free)[0], values, 1e-5, 1e-5
-    ):
+    swapped = tried(density, -gaps, _swapped(density, outcomes), free)[0]
+    if not np.allclose(swapped, values, 1e-5, 1e-5):
         refuse(
             density,
             "must treat the two sides alike: swapping them and negating the gap must leave an "
@@ -174,6 +175,6 @@ def check_symmetry(
 def is_concave(
     density: LogDensity, gaps: np.ndarray, outcomes: tuple[np.ndarray, ...], free: Any
 ) -> bool:
-    """Whether the log density never bends upwards, but for rounding."""
+    """Tell whether the log density is concave in the gap at these games, up to rounding."""
     bends = tried(density, gaps, outcomes, free)[2]
     return bool(bends.max() <= 1e-6 * np.abs(bends).max())

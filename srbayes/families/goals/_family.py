@@ -1,6 +1,10 @@
-"""Goals: each side's count is Poisson, with a rate from its attack and the other's defence.
+"""Goals: Maher's (1982) Poisson model of the two scores.
 
-A score is strength, which is attack plus defence. `_tempo.py` has their difference.
+    goals of i against j ~ Poisson(λᵢⱼ),    log λᵢⱼ = mean + attackᵢ − defenceⱼ
+
+An item's score is its strength, attack + defence, so a game's gap is η = log(λᵢⱼ/λⱼᵢ). The main fit
+estimates strength from how each game's goals were split, which is binomial. `_tempo.py` estimates
+attack − defence from the totals, and `_scorelines.py` allows for dependence between the two counts.
 """
 
 from dataclasses import replace
@@ -40,7 +44,7 @@ _FOR_FRACTIONS = (
 
 
 def check_counts(data: Comparisons) -> None:
-    """Every score must be one that a Poisson count could have."""
+    """Raise unless every score is a whole number, small enough to be a count of rare events."""
     if data.contests is not None:
         raise InputError("model='goals' is for pairs, and the data holds races, rankings or teams.")
     if not data.has_totals:
@@ -48,15 +52,15 @@ def check_counts(data: Comparisons) -> None:
             "model='goals' needs both sides' scores, and this data has none. Read it with "
             "first_score= and second_score=."
         )
-    log = data.records
-    rows, totals = log.entries(margins=True), log.entry_totals()
+    records = data.records
+    rows, totals = records.entries(margins=True), records.entry_totals()
     scores: Any = np.round((totals[:, None] + rows.lengths[:, None] * [1, -1]) / 2, 9)  # type: ignore[index]
     for at in np.flatnonzero(((scores < 0) | (scores % 1 > 0)).any(axis=1)).tolist():
         game = f"{show(data.labels[rows.first[at]])} against {show(data.labels[rows.second[at]])}"
         remedy = _FOR_FRACTIONS if (scores[at] >= 0).all() else ""
         raise InputError(
-            f"{log.place_of(at)}{game} has the score {scores[at, 0]:g} to {scores[at, 1]:g}. Goals "
-            f"are whole numbers, 0 or more.{remedy}"
+            f"{records.place_of(at)}{game} has the score {scores[at, 0]:g} to {scores[at, 1]:g}. "
+            f"Goals are whole numbers, 0 or more.{remedy}"
         )
     usual = np.average(scores.mean(axis=1), weights=rows.weights)
     if usual > _MOST_USUAL or scores.max() > 10 * MOST_GOALS:
@@ -67,6 +71,8 @@ def check_counts(data: Comparisons) -> None:
 
 
 class Goals(BaseFamily, name="goals"):
+    """The Poisson family of scores, with strength and tempo as two linear predictors."""
+
     reads, takes = Details(margins=True, totals=True), ("solver",)
     link_type = GoalsLink
     expects_drift = True  # squads change, and this family is for forecasts
@@ -79,16 +85,16 @@ class Goals(BaseFamily, name="goals"):
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         if network is not None:  # new results have not been checked
             check_counts(model.data)
-        (ours, theirs), send = scores_of(model).T, model.sender(network)
-        ways = gammaln(ours + theirs + 1) - gammaln(ours + 1) - gammaln(theirs + 1)
-        weights, judged = model.weights_and_reliabilities(network)
-        return Split(weights, send(ours), send(theirs), send(ways), judged)
+        (first, second), send = scores_of(model).T, model.sender(network)
+        log_ways = gammaln(first + second + 1) - gammaln(first + 1) - gammaln(second + 1)
+        weights, reliabilities = model.weights_and_reliabilities(network)
+        return Split(weights, send(first), send(second), send(log_ways), reliabilities)
 
     def second_fit(self, fit: Fit, earlier: Fit | None = None) -> Fit:
         return tempo_fit(fit, earlier)
 
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
-        """Fit tempo given the gaps, and then the tilts of the table of scores on left-out games."""
+        """Fit tempo given the gaps, and then the tilts of the scores' table on held-out games."""
         model, scores, weights = fit.model, scores_of(fit.model), fit.model.rows.weights
         # One made-up game of three goals keeps tiny data sensible.
         usual_total = (weights @ scores.sum(axis=1) + 1) / (weights @ mismatch_factors(fit) + 1 / 3)
@@ -113,7 +119,7 @@ class Goals(BaseFamily, name="goals"):
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
     ) -> Any:
-        """The first side's share of each row's goals."""
+        """Return the binomial distribution of the first side's goals, given each row's total."""
         from numpyro import distributions
 
         return distributions.Binomial(scores_of(model).sum(axis=1).astype(int), logits=gaps)

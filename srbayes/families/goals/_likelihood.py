@@ -1,6 +1,9 @@
-"""Two Poisson counts are their total, which is Poisson, and its split, which is binomial.
+"""The likelihood of two Poisson counts y₁ and y₂, factored into their total n and its split.
 
-The split depends only on the gap, which is the log of the ratio of the two rates.
+    y₁ | n ~ Binomial(n, 1 / (1 + e^(−η)))
+    n ~ Poisson(λ₁ + λ₂)
+
+The split depends only on the gap, η = log(λ₁/λ₂).
 """
 
 import math
@@ -19,31 +22,31 @@ from srbayes.utils._runtime import library
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Split(Likelihood):
-    """A judge's reliability multiplies the gap."""
+    """The binomial likelihood of the split. A judge's reliability multiplies the gap."""
 
     weights: Any
-    ours: Any  # the first side's count
-    theirs: Any
-    log_ways: Any  # the binomial coefficient
+    first: Any  # the first side's goals
+    second: Any
+    log_ways: Any  # the log of the binomial coefficient
     reliabilities: Any
 
     def expand(self, predictors: Any, own: Any) -> Expansion:
         xp = library(predictors, self.weights)
         reliability = 1.0 if self.reliabilities is None else self.reliabilities
         gaps = reliability * predictors
-        log_ours, log_theirs = -xp.logaddexp(0, -gaps), -xp.logaddexp(0, gaps)
-        share, other = xp.exp(log_ours), xp.exp(log_theirs)
+        log_share, log_other = -xp.logaddexp(0, -gaps), -xp.logaddexp(0, gaps)
+        share, other = xp.exp(log_share), xp.exp(log_other)
         return Expansion(
-            value=self.weights * (self.log_ways + self.ours * log_ours + self.theirs * log_theirs),
-            slope=self.weights * reliability * (self.ours * other - self.theirs * share),
-            curvature=self.weights * reliability**2 * (self.ours + self.theirs) * share * other,
+            value=self.weights * (self.log_ways + self.first * log_share + self.second * log_other),
+            slope=self.weights * reliability * (self.first * other - self.second * share),
+            curvature=self.weights * reliability**2 * (self.first + self.second) * share * other,
         )
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Total(Likelihood):
-    """The predictor multiplies the total that would otherwise be `expected`."""
+    """The likelihood total ~ Poisson(expected·exp(predictor)), up to a constant."""
 
     weights: Any
     totals: Any
@@ -56,12 +59,12 @@ class Total(Likelihood):
 
 
 def mismatch(gaps: np.ndarray) -> np.ndarray:
-    """The log of the factor by which a gap raises the total."""
+    """Return log cosh(gap/2), the log of the factor by which a gap raises the expected total."""
     return np.logaddexp(gaps / 2, -gaps / 2) - math.log(2)
 
 
 def scores_of(model: Model) -> np.ndarray:
-    """With a row for each of the model's, and a column for each side."""
+    """Return the two sides' goals in each of the model's rows, with shape (n_rows, 2)."""
     events = model.details.events(model.data)
     if events.totals is None:
         raise InputError("This fit is of goals, and the new results have no scores.")

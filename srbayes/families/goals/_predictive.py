@@ -27,12 +27,14 @@ _WIDEST = 5.0  # a gap beyond which a typical game's goals rise no further
 
 
 def _scores(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The margin and the total of each cell of a flattened table."""
-    ours, theirs = np.divmod(np.arange(size**2), size)
-    return ours - theirs, ours + theirs
+    """Return the margin and the total of each cell of a flattened table of scores."""
+    first, second = np.divmod(np.arange(size**2), size)
+    return first - second, first + second
 
 
 class _GoalsMatch(NamedTuple):
+    """Games whose tables of scores are ready at a grid of gaps. Each run uses the nearest."""
+
     below: np.ndarray  # by game, step and cell: the chance so far, plus the row's number
     sds: np.ndarray  # of the gaps, with shape (n_games, 1)
     undrawn: np.ndarray  # the sds of their part that the runs do not draw
@@ -54,7 +56,10 @@ class _GoalsMatch(NamedTuple):
 
 
 class GoalsPredictive(TabulatedPredictive):
-    """Where only a gap is given, as for a replicate, the game has a typical tempo."""
+    """The posterior predictive of both scores, from the posteriors of strength and tempo.
+
+    Where only a gap is given, as for a replicate, the game has a typical tempo.
+    """
 
     def __init__(self, fit: Fit) -> None:
         super().__init__(fit, self._of_typical_games)
@@ -62,6 +67,7 @@ class GoalsPredictive(TabulatedPredictive):
         self.tilts, self._usual = fit.link.tilts, float(np.log(fit.link.usual_total))
 
     def _of_typical_games(self, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
+        """Return the possible scores, and their log chances at each gap and a typical tempo."""
         log_totals = self._usual - np.maximum(np.abs(gaps) - _WIDEST, 0) / 2
         size = grid_size(gaps, log_totals)
         margins, totals = _scores(size)
@@ -76,7 +82,7 @@ class GoalsPredictive(TabulatedPredictive):
         return self.tilts.overtime_share(self._usual) if self.tilts.settles else None
 
     def _moments(self, games: AnyGames) -> tuple[np.ndarray, ...]:
-        """The mean and sd of each game's gap, and of the log of its total were it even."""
+        """Return the mean and sd of each game's gap, then of its log total if it were even."""
         if not isinstance(games, Games):
             raise InputError("The goals model is for games of one item against another.")
         gaps, variances = as_judged(self.fit, games, *self.gap_moments(games))
@@ -85,27 +91,28 @@ class GoalsPredictive(TabulatedPredictive):
         return gaps, np.sqrt(variances), self._usual + means, np.sqrt(spreads)
 
     def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
-        """Of the exact scores: each game's total is Poisson, and its split is binomial."""
+        """Return each pair's log-likelihood of the exact scores, in each draw.
+
+        It is that of the binomial splits plus that of the Poisson totals.
+        """
         of_splits = super().log_likelihood(count, key)
         model, tempo = self.model, tempo_fit(self.fit)
         gaps = self.posterior.in_each_draw(model.columns(model.games), count, key)[0]
-        columns, own_key = (
-            tempo.model.columns(tempo.model.games),
-            self.fit.key(model.options.seed, 12),
-        )
-        log_rates = (
-            self._usual + mismatch(gaps) + tempo.posterior.draws(columns, len(gaps), own_key)[0]
-        )
+        columns = tempo.model.columns(tempo.model.games)
+        tempos = tempo.posterior.draws(columns, len(gaps), self.fit.key(model.options.seed, 12))[0]
+        log_rates = self._usual + mismatch(gaps) + tempos
 
         totals, points = model.details.events(model.data).totals, model.observed.points
         assert totals is not None
         by_row = model.rows.weights * (totals * log_rates - np.exp(log_rates) - gammaln(totals + 1))
-        return (
-            of_splits + scatter(np.zeros((len(points.keys), len(gaps))), points.of_rows, by_row.T).T
-        )
+        of_totals = scatter(np.zeros((len(points.keys), len(gaps))), points.of_rows, by_row.T).T
+        return of_splits + of_totals
 
     def _at_gaps(self, gaps: np.ndarray, totals: list[np.ndarray], size: int) -> Any:
-        """For gaps with a row for each game: the chances, averaged over the games' tempo."""
+        """Return the table of scores at each of `gaps`, averaged over the game's tempo.
+
+        `gaps` has a row for each game, and `totals` holds the means and sds of the log totals.
+        """
         (means, sds), (nodes, weights) = totals, gauss_hermite(3)
         log_totals = (means[:, None] + sds[:, None] * nodes)[:, None]
         step, parts = max(_CELLS // (gaps.shape[1] * len(nodes) * size**2), 1), []
@@ -151,13 +158,13 @@ class GoalsPredictive(TabulatedPredictive):
 
 
 def results_in(scorelines: np.ndarray) -> np.ndarray:
-    """Win, tie and loss, for a table of chances for each game."""
+    """Return P(win), P(tie) and P(loss), from each game's table of scores."""
     signs = np.sign(_scores(scorelines.shape[1])[0])
     return scorelines.reshape(len(scorelines), -1) @ (signs[:, None] == [1, 0, -1])
 
 
 def markets_in(scorelines: np.ndarray, over: float) -> dict[str, np.ndarray]:
-    """Each side's expected score, and the chances of a total above `over` and of both scoring."""
+    """Return each side's expected goals, P(total > `over`) and P(both sides score)."""
     goals = np.arange(scorelines.shape[1])
     return {
         "first_score": scorelines.sum(axis=2) @ goals,

@@ -1,7 +1,10 @@
-"""The chance of each score. Two Poisson counts are tilted a little, as held-out games ask.
+"""The chance of each exact score: two independent Poisson counts, exponentially tilted.
 
-Real scores are drawn or close more often than independent counts would be, and may spread more or
-less. The tilts are an exponential family, so Newton's method finds them in a few steps.
+    P(y₁, y₂) ∝ Poisson(y₁ | λ₁) · Poisson(y₂ | λ₂) · exp(tilts · features(y₁, y₂))
+
+Real games are drawn or close more often than independent counts would be, and their scores may be
+overdispersed or underdispersed. The tilts play the part of Dixon and Coles's (1997) correction, and
+are fitted on held-out games. They form an exponential family, so Newton's method needs few steps.
 """
 
 from typing import NamedTuple
@@ -19,32 +22,38 @@ _CELLS = 2**20
 
 
 def grid_size(gaps: np.ndarray, log_totals: np.ndarray) -> int:
-    """Enough scores, from 0, to hold all but a trace of the chance."""
+    """Return how many goals to list for a side, from 0, to hold all but a trace of the chance."""
     most = np.max(np.exp(log_totals + np.abs(gaps) / 2) / 2, initial=1)
     return int(min(most + 5 * np.sqrt(most) + 4, MOST_GOALS + 1))
 
 
 class ScoreTilts(NamedTuple):
+    """The coefficient of each feature of a score, and whether draws go to overtime."""
+
     tilts: np.ndarray
     settles: bool  # whether a level game goes on until one side has scored once more
 
     def _parts(
         self, gaps: np.ndarray, log_totals: np.ndarray, size: int
     ) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Each score's untilted log chance, and the features. `log_totals` are of even games."""
-        ours, theirs = np.arange(size)[:, None], np.arange(size)
-        total, lead = ours + theirs, ours - theirs
+        """Return each score's untilted log chance, up to a constant, and its six features.
+
+        `log_totals` are the logs of the totals that would be expected if the games were even.
+        """
+        first, second = np.arange(size)[:, None], np.arange(size)
+        total, lead = first + second, first - second
         gaps = gaps[..., None, None]
         log_rate = log_totals[..., None, None] + mismatch(gaps)
         of_split = lead * gaps / 2 - total * (mismatch(gaps) + np.log(2))
-        logs = total * log_rate + of_split - (gammaln(ours + 1) + gammaln(theirs + 1))
+        logs = total * log_rate + of_split - (gammaln(first + 1) + gammaln(second + 1))
         # Half of each deviance, as in Efron's double Poisson and double binomial.
         total_spread = xlogy(total, total) - total * (log_rate + 1)
-        split_spread = xlogy(ours, ours) + xlogy(theirs, theirs) - xlogy(total, total) - of_split
+        split_spread = xlogy(first, first) + xlogy(second, second) - xlogy(total, total) - of_split
         by_gap = gaps / 2 * (lead - total * np.tanh(gaps / 2))
         return logs, [total, by_gap, lead == 0, np.abs(lead) == 1, total_spread, split_spread]
 
     def _regular(self, gaps: np.ndarray, log_totals: np.ndarray, size: int) -> np.ndarray:
+        """Return the tilted table of scores before any overtime."""
         logs, features = self._parts(gaps, log_totals, size)
         for tilt, feature in zip(self.tilts, features, strict=True):
             logs = logs + tilt * feature
@@ -52,34 +61,36 @@ class ScoreTilts(NamedTuple):
         return chances / chances.sum(axis=(-2, -1), keepdims=True)
 
     def chances(self, gaps: np.ndarray, log_totals: np.ndarray, size: int) -> np.ndarray:
-        """With the first side's goals and the second's along two more axes."""
+        """Return the chance of each score, with two last axes for the two sides' goals."""
         gaps, log_totals = np.broadcast_arrays(gaps, log_totals)
         chances = self._regular(gaps, log_totals, size)
-        return (
-            _settled(chances, np.broadcast_to(gaps, chances.shape[:-2]))
-            if self.settles
-            else chances
-        )
+        if not self.settles:
+            return chances
+        return _after_overtime(chances, np.broadcast_to(gaps, chances.shape[:-2]))
 
     def overtime_share(self, log_total: float) -> float:
-        """Of the even games that end one goal apart."""
+        """Return the share that went to overtime, of the even games that end one goal apart."""
         chances = self._regular(np.zeros(1), np.array([log_total]), MOST_GOALS)[0]
         return float(np.trace(chances) / (np.trace(chances) + 2 * np.trace(chances, 1)))
 
 
-def _settled(chances: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def _after_overtime(chances: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Return the table after overtime, in which each draw is decided by one more goal."""
     level = np.arange(chances.shape[-1] - 1)
-    drawn, ours = chances[..., level, level], (1 + np.tanh(gaps / 2))[..., None] / 2
+    drawn, to_first = chances[..., level, level], (1 + np.tanh(gaps / 2))[..., None] / 2
     chances = chances * (1 - np.eye(len(level) + 1))
-    chances[..., level + 1, level] += ours * drawn
-    chances[..., level, level + 1] += (1 - ours) * drawn
+    chances[..., level + 1, level] += to_first * drawn
+    chances[..., level, level + 1] += (1 - to_first) * drawn
     return chances / chances.sum(axis=(-2, -1), keepdims=True)
 
 
 def fitted_tilts(
     gaps: np.ndarray, log_totals: np.ndarray, scores: np.ndarray, weights: np.ndarray, settles: bool
 ) -> np.ndarray:
-    """`scores` has a column for each side. Lopsided games and rare scores are left out."""
+    """Return the posterior mode of the tilts under their normal priors, by Newton's method.
+
+    `scores` has a column for each side. Lopsided games and rare scores are left out.
+    """
     rates = log_totals + np.abs(gaps) / 2
     usual = np.flatnonzero((rates <= np.quantile(rates, 0.98)) & (weights > 0))
     size = grid_size(gaps[usual], log_totals[usual])
@@ -102,9 +113,8 @@ def fitted_tilts(
             seen = (1 - share) * seen + share * features[np.arange(len(usual)), level]
         means = np.einsum("gc,gcf->gf", chances, features)
         flat = features.reshape(-1, len(_PRIOR_SDS))
-        curvature = (flat.T * (chances * weights[:, None]).ravel()) @ flat - (
-            means.T * weights
-        ) @ means
+        second_moments = (flat.T * (chances * weights[:, None]).ravel()) @ flat
+        curvature = second_moments - (means.T * weights) @ means
         gradient = weights @ (seen - means) - link.tilts / _PRIOR_SDS**2
         step = np.linalg.solve(curvature + np.diag(_PRIOR_SDS**-2), gradient)
         tilts = link.tilts + np.clip(step, -0.2, 0.2)

@@ -46,13 +46,14 @@ _USUAL_SD = 0.15
 
 
 class _Tempos(RandomEffect):
+    """A random effect for each item. A game's predictor has the mean of its two items' effects."""
+
     name, piece = "tempo", "(1 | tempo)"
 
     def _prepare(self, context: TermContext) -> None:
         self.size = context.data.n_items
-        self.hyperparameters = (
-            Hyperparameter(f"{self.name}_sd", math.log(_USUAL_SD), 1.0, is_sd=True),
-        )
+        sd = Hyperparameter(f"{self.name}_sd", math.log(_USUAL_SD), 1.0, is_sd=True)
+        self.hyperparameters = (sd,)
 
     def score_slots(self, items: np.ndarray, games: Games) -> list[Entry]:
         return [Entry(np.where(items < self.size, items, UNSEEN), 1.0)]
@@ -65,14 +66,13 @@ class _Tempos(RandomEffect):
 
 
 class _Era(RandomEffect):
-    """One track, which all games share."""
+    """One effect that all games share. Its drift follows the rate of scoring through time."""
 
     name, piece, size = "era", "(1 | era)", 1
 
     def _prepare(self, context: TermContext) -> None:
-        self.hyperparameters = (
-            Hyperparameter(f"{self.name}_sd", math.log(_USUAL_SD / 3), 1.0, is_sd=True),
-        )
+        sd = Hyperparameter(f"{self.name}_sd", math.log(_USUAL_SD / 3), 1.0, is_sd=True)
+        self.hyperparameters = (sd,)
 
     def gap_slots(self, games: Games) -> list[Entry]:
         return [Entry(np.zeros(len(games.first), np.int32), 1.0)]
@@ -82,7 +82,10 @@ class _Era(RandomEffect):
 
 
 class _Mean(Term):
-    """A host scores more, and its guest no less, so its games have more goals."""
+    """The intercept, and a fixed effect of having a host.
+
+    A host scores more and its guest no less, so a hosted game has more goals than a neutral one.
+    """
 
     name, fixed_effects = "mean", (FixedEffect("mean", 1.0), FixedEffect("hosted", 0.2))
 
@@ -105,7 +108,7 @@ def tempo_model(fit: Fit, usual_total: float) -> Model:
     family = _Totals(scores_of(fit.model).sum(axis=1), usual_total * mismatch_factors(fit))
     model, terms = fit.model, [Items(), _Tempos(), _Mean()]
     constants = {}
-    if model.drifts:  # chained unknowns come first, and here keep the bins of strength
+    if model.drifts:  # drift's effects must come first, and here use the time bins of strength
         terms[1:1] = [Drift(of).called(f"{of.name}_drift") for of in (_Tempos(), _Era())]
         constants = {term.name: model.term(DRIFT).constants for term in terms[1:3]}
     options = replace(model.options, family=family, alpha=_PINNED, judges=False, method="laplace")
@@ -114,7 +117,7 @@ def tempo_model(fit: Fit, usual_total: float) -> Model:
 
 
 class _Totals(BaseFamily):
-    """The family of tempo."""
+    """The family of the tempo model, in which each row's total is Poisson."""
 
     name = "tempo"
 
@@ -128,10 +131,10 @@ class _Totals(BaseFamily):
 def estimate_tempo(fit: Fit, model: Model) -> SecondPredictor:
     """Estimate the hyperparameters of `tempo_model`. Tempo forgets as fast as strength does."""
     memories = [x.name for x in model.hyperparameters if x.name.endswith("_memory")]
-    held = {ALPHA: math.log(_PINNED)} | dict.fromkeys(
-        memories, fit.hyperparameters.get("drift_memory", 0.0)
-    )
-    return SecondPredictor(estimate_hyperparameters(model, held, held, 5 * ROUGHLY).hyperparameters)
+    memory = fit.hyperparameters.get("drift_memory", 0.0)
+    fixed = {ALPHA: math.log(_PINNED)} | dict.fromkeys(memories, memory)
+    optimum = estimate_hyperparameters(model, fixed, fixed, 5 * ROUGHLY)
+    return SecondPredictor(optimum.hyperparameters)
 
 
 @per_fit

@@ -1,7 +1,13 @@
-"""The paper's generative model, which also explains who meets whom.
+"""SpringRank's generative Poisson model (De Bacco, Larremore and Moore, 2018).
 
-It is the one family that is no latent Gaussian model of the rows: every pair that could have met
-counts. So it has only items and traits, is fitted in `sampling`, and always ends in draws.
+    wins of i over j ~ Poisson(c · aᵢ·aⱼ · exp(−β/2 · (sᵢ − sⱼ − 1)²))
+
+Here s are the scores and c is the density of the network. The activities a are 1 unless
+`activity=True`. The model explains who meets whom, as well as who wins.
+
+It is the one family that is not a latent Gaussian model of the rows, since every pair that could
+have met counts. So it has only items and traits, is fitted in `_sample.py`, and always returns
+draws.
 """
 
 from collections.abc import Callable
@@ -24,6 +30,8 @@ from srbayes.utils._runtime import importing_numpyro
 
 
 class Poisson(BaseFamily, name="poisson"):
+    """The family in which each ordered pair's count of wins is Poisson."""
+
     title, methods = "the Poisson model", ("nuts", "laplace")
     takes, beta = ("beta", "activity"), None
     takes_schedule_as_given = False

@@ -40,11 +40,11 @@ class Counts(NamedTuple):
 
     @property
     def total_prior(self) -> tuple[float, float]:
-        """The mean and sd of the log of the expected number of comparisons."""
+        """The prior mean and sd of the log of the expected number of comparisons."""
         return math.log(10 * len(self.degrees)), 3.0
 
     def exposure(self, scores: Array, log_activity: Array, beta: Array) -> Array:
-        """The sum of all observable rates, at c = 1."""
+        """Return the sum of the rates of all observable ordered pairs, at c = 1."""
         activity = jnp.exp(log_activity)
         total = pair_sum(scores, activity, beta)
         if self.hidden.size:
@@ -55,19 +55,20 @@ class Counts(NamedTuple):
     def log_likelihood(
         self, scores: Array, log_activity: Array, beta: Array, density: Any, exposure: Array
     ) -> Array:
-        stretch = scores[self.first] - scores[self.second] - 1
+        """Return Σ wins·log rate − c·exposure − Σ log wins!, which needs only the non-zero wins."""
+        residuals = scores[self.first] - scores[self.second] - 1
         log_rates = jnp.sum(self.wins) * jnp.log(density) + jnp.sum(self.degrees * log_activity)
-        log_rates -= beta / 2 * jnp.sum(self.wins * stretch**2)
+        log_rates -= beta / 2 * jnp.sum(self.wins * residuals**2)
         return log_rates - density * exposure - jnp.sum(gammaln(self.wins + 1))
 
     @property
     def n_pairs(self) -> int:
-        """That could have met, and are not hidden."""
+        """The number of unordered pairs that could have met, and are not hidden."""
         n_items = len(self.degrees)
         return (n_items * (n_items - 1) - self.hidden.shape[1]) // 2
 
     def by_pair(self, scores: Array, log_activity: Array, beta: Array, density: Any) -> Array:
-        """The log-likelihood of each of those pairs, in the order of `numpy.triu_indices`."""
+        """Return each observable pair's log-likelihood, in the order of `numpy.triu_indices`."""
         n_items = len(self.degrees)
         require_memory(6 * n_items**2, "The pointwise likelihood", "Use srbayes.compare.")
         wins, observable = np.zeros((n_items, n_items)), np.ones((n_items, n_items), bool)

@@ -37,7 +37,7 @@ class _OfferTotal(Messenger):
 
 
 def observe(name: str, total: Array, points: Callable[[], Array], count: int) -> None:
-    """Like `numpyro.factor(name, points())`, where `total` is the sum of the `count` points."""
+    """Act as `numpyro.factor(name, points())`, where `total` is the sum of the `count` points."""
     site = _Pointwise(total, points, count)
     with _OfferTotal():
         numpyro.sample(name, site, obs=site.sample(None), infer={"is_auxiliary": True})

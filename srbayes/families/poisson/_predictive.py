@@ -17,6 +17,8 @@ _ROWS = 2048  # at a time, each with a value for every draw
 
 
 class PoissonPredictive(LogisticPredictive):
+    """The posterior predictive of counts. Given a meeting, the winner is logistic in the gap."""
+
     posterior: SampledPosterior
     is_bradley_terry = False
 
@@ -26,10 +28,10 @@ class PoissonPredictive(LogisticPredictive):
         return betas / betas.mean()
 
     def _log_rates(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The log of the expected wins of first over second, in each draw."""
+        """Return the log of the expected wins of `first` over `second` in each draw."""
         draws = self.posterior.flat
-        stretch = draws["scores"][:, first] - draws["scores"][:, second] - 1
-        logs = np.log(draws["density"])[:, None] - draws[BETA][:, None] / 2 * stretch**2
+        residuals = draws["scores"][:, first] - draws["scores"][:, second] - 1
+        logs = np.log(draws["density"])[:, None] - draws[BETA][:, None] / 2 * residuals**2
         if "activity" in draws:
             logs += np.log(draws["activity"][:, first] * draws["activity"][:, second])
         return logs
@@ -47,7 +49,7 @@ class PoissonPredictive(LogisticPredictive):
         return self._in_batches(games, counts)
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Those that met, and after them all the others."""
+        """Return the two items of every pair: those that met, and then all the others."""
         data = self.fit.data
         require_memory(30 * data.n_items**2, "A list of all pairs", "Use draws instead.")
         (first, second), wins = np.triu_indices(data.n_items, 1), data.adjacency().toarray()

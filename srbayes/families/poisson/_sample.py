@@ -1,4 +1,4 @@
-"""The Poisson model as NumPyro sites, and its fit."""
+"""Fit the Poisson model, by NUTS or by Laplace's method."""
 
 from dataclasses import replace
 from functools import partial
@@ -29,6 +29,7 @@ _LEAST_AGREEMENT = 0.6  # Spearman's ρ with the ground state
 
 
 def sample_poisson(model: Model, unobserved: Comparisons | None) -> Fit:
+    """Return the fit as posterior draws. Both methods start from the springs' ground state."""
     data, options, kept_draws = model.data, model.options, dict[str, np.ndarray]()
     require_room(model, data.n_items, "Use fewer, or model='springs'.")
     counts, ground = Counts.of(data, unobserved), solve_ground_state(data, 2.0)[0]
@@ -36,15 +37,15 @@ def sample_poisson(model: Model, unobserved: Comparisons | None) -> Fit:
         warn(f"The Poisson model counts only wins, so it left out {counted(data.ties, 'tie')}.")
     beta = options.beta
     if isinstance(beta, str):
-        stretch = ground[counts.first] - ground[counts.second] - 1
-        beta = (counts.wins.sum() + 4) / (counts.wins @ stretch**2 + 4)
+        residuals = ground[counts.first] - ground[counts.second] - 1
+        beta = (counts.wins.sum() + 4) / (counts.wins @ residuals**2 + 4)
     if options.method == "laplace":
         estimated = ["sd", "covariance", "score_intervals", "rank_intervals", "prob_top", "predict"]
         sites, kept_draws = laplace_sites(model, counts, {"scores": ground, "beta": beta})
         drawn = Drawn(sites, {}, Diagnostics(estimated=estimated))
     else:
-        settings = {"alpha": options.alpha, "beta": options.beta, "activity": options.activity}
-        sites_of = partial(poisson_sites, model, unobserved, **settings)  # type: ignore[arg-type]
+        arguments = {"alpha": options.alpha, "beta": options.beta, "activity": options.activity}
+        sites_of = partial(poisson_sites, model, unobserved, **arguments)  # type: ignore[arg-type]
         remedy = "or use model='directions'" if options.activity else "or use activity=True"
         drawn = run_nuts(sites_of, _start_poisson(model, counts, ground, beta), model, remedy)
     agreement = _check_agreement(drawn.sites["scores"].mean(axis=(0, 1)), ground)
@@ -54,6 +55,7 @@ def sample_poisson(model: Model, unobserved: Comparisons | None) -> Fit:
 
 
 def _start_poisson(model: Model, counts: Counts, ground: np.ndarray, beta: float) -> InitialValues:
+    """Return each site's initial value for NUTS, with a guess at its posterior variance."""
     options, n_items, start = model.options, model.data.n_items, InitialValues()
     of_totals, levels = 2 / (model.data.total + 2), ground
     if model.traits is not None:
@@ -62,16 +64,11 @@ def _start_poisson(model: Model, counts: Counts, ground: np.ndarray, beta: float
         levels = ground - values @ coefficients
         start.add("traits", coefficients, (levels.var() + 0.01) / np.sum(values**2, axis=0))
     if (missing := model.term(MissingTraits.name)) is not None:
-        start.add(
-            missing.hyperparameters[0].name,
-            np.exp(missing.hyperparameters[0].mean),
-            0.25,
-            positive=True,
-        )
+        sd = missing.hyperparameters[0]
+        start.add(sd.name, np.exp(sd.mean), 0.25, positive=True)
         start.add(f"{missing.name}_base", np.zeros(missing.size), 0.5)
-    start.add(
-        "scores" if model.traits is None else "levels", levels, 1 / (beta * (counts.degrees + 2))
-    )
+    site = "scores" if model.traits is None else "levels"
+    start.add(site, levels, 1 / (beta * (counts.degrees + 2)))
     start.add("expected_total", counts.wins.sum(), of_totals, positive=True)
     if options.beta == "auto":
         start.add("beta", beta, of_totals, positive=True)
@@ -85,8 +82,11 @@ def _start_poisson(model: Model, counts: Counts, ground: np.ndarray, beta: float
 
 
 def _check_agreement(scores: np.ndarray, ground: np.ndarray) -> float:
-    ours, theirs = (best_first(values, None)[1] for values in (scores, ground))
-    agreement = float(np.corrcoef(ours, theirs)[0, 1]) if min(ours.std(), theirs.std()) > 0 else 1.0
+    """Return Spearman's ρ between the scores and the ground state, and warn if it is low."""
+    ranks, ground_ranks = (best_first(values, None)[1] for values in (scores, ground))
+    agreement = 1.0
+    if min(ranks.std(), ground_ranks.std()) > 0:
+        agreement = float(np.corrcoef(ranks, ground_ranks)[0, 1])
     if agreement < _LEAST_AGREEMENT:
         warn(
             f"The Poisson order disagrees with who wins (Spearman {agreement:.2f} with the ground "

@@ -32,12 +32,12 @@ def poisson_sites(
     given: Any = None,
     observed: bool = True,
 ) -> Array:
-    """`srbayes.models.poisson`, once its terms are made."""
+    """Declare the NumPyro sites of `srbayes.models.poisson`, and return the scores."""
     n_items, counts = model.data.n_items, Counts.of(model.data, unobserved)
     fixed = None if _priors.is_auto("beta", beta) else beta
     beta = _priors.site(model, "beta", dist.LogNormal(0, LOG_BETA_SD), fixed)
-    found = _priors.unknowns(model, alpha, beta, level_site(model), given)
-    scores = with_traits(model, found, given)
+    latent = _priors.unknowns(model, alpha, beta, level_site(model), given)
+    scores = with_traits(model, latent, given)
     log_activity = jnp.zeros(n_items)
     if activity:
         log_activity = _sample_log_activity(model, counts.degrees)
@@ -74,8 +74,9 @@ def as_function(fitted: Model) -> Callable[..., Array]:
 
 
 class _ActivityBase(dist.Independent):
-    """Normal(0, width), but for the mean of `units` × value. Nothing depends on that mean, so its
-    prior can be swapped for a narrow one that mixes well.
+    """Normal(0, width), except for the prior of the mean of `units` × value.
+
+    Nothing depends on that mean, so its prior can be swapped for a narrow one that mixes well.
     """
 
     pytree_data_fields = ("units", "spread")
@@ -92,7 +93,7 @@ class _ActivityBase(dist.Independent):
 
 
 def _sample_log_activity(model: Model, degrees: np.ndarray) -> Array:
-    """log a ~ N(0, τ) less its mean, which c absorbs; sampled in units that suit any τ.
+    """Sample log a ~ N(0, τ²) less its mean, which c absorbs, by partial non-centring.
 
     For small τ the units are τ, which removes the funnel. For large τ they are the width that an
     item's own comparisons allow, which keeps τ from dragging every item with it.

@@ -51,9 +51,9 @@ def _difficulties(item_scores: Scores) -> tuple[np.ndarray, np.ndarray]:
 def task_table(item_scores: Scores, level: float) -> pd.DataFrame:
     """Return the table of `Posterior.tasks`, given the scores of all the items."""
     fit, reach = item_scores.fit, half_width(level)
-    (sharpness, sds), (means, variances) = _discriminations(fit), _difficulties(item_scores)
+    (discriminations, sds), (means, variances) = _discriminations(fit), _difficulties(item_scores)
     # The less sure the discrimination, the less sure a difficulty far from the items.
-    variances = variances + (means * sds) ** 2 / (sharpness**2 + sds**2)
+    variances = variances + (means * sds) ** 2 / (discriminations**2 + sds**2)
     tasks, tally, slope = items_of(fit.data, 1), fit.data.tally, fit.slope
     spans = reach * slope * np.sqrt(variances)
     columns = {
@@ -62,10 +62,10 @@ def task_table(item_scores: Scores, level: float) -> pd.DataFrame:
         "difficulty": slope * means,
         "difficulty_low": slope * means - spans,
         "difficulty_high": slope * means + spans,
-        "discrimination": sharpness,
-        "discrimination_low": sharpness - reach * sds,
-        "discrimination_high": sharpness + reach * sds,
-        "suspect": ndtr(-sharpness / np.maximum(sds, 1e-12)) > _SURE,
+        "discrimination": discriminations,
+        "discrimination_low": discriminations - reach * sds,
+        "discrimination_high": discriminations + reach * sds,
+        "suspect": ndtr(-discriminations / np.maximum(sds, 1e-12)) > _SURE,
     }
     table = pd.DataFrame(columns, task_labels(fit.data))
     return table.sort_values("difficulty", ascending=False, kind="stable")
@@ -86,7 +86,8 @@ def pass_chances(fit: Fit, items: np.ndarray, tasks: np.ndarray) -> np.ndarray:
 def most_informative(table: pd.DataFrame, shown: Scores, item: int | None, n: int) -> pd.DataFrame:
     """Choose `n` tasks of a `task_table` in turn, each to leave the least expected variance.
 
-    `item` is the position of the one to be placed. By default it is new, and like those `shown`.
+    This is adaptive testing by Fisher information. `item` is the position of the item to be placed.
+    By default it is a new one, drawn from the scores that are `shown`.
     """
     fit, slope = shown.fit, shown.fit.slope
     table, shares = table[~table["suspect"]], (np.arange(_QUANTILES) + 0.5) / _QUANTILES
@@ -101,17 +102,17 @@ def most_informative(table: pd.DataFrame, shown: Scores, item: int | None, n: in
         tried = np.maximum(first, second)[np.minimum(first, second) == item]
         table = table[~table.index.isin(as_index(x[1] for x in fit.data.labels[tried]))]
 
-    sharpness = table["discrimination"].to_numpy()[:, None] if weighing(fit) else 1.0
+    discrimination = table["discrimination"].to_numpy()[:, None] if weighing(fit) else 1.0
     if isinstance(family := fit.model.family, Tasks):  # luck flattens a task's curve
-        sharpness = sharpness / np.sqrt(1 + np.pi / 8 * family.luck_sd(fit) ** 2)
-    chances = expit(sharpness * (scores - table["difficulty"].to_numpy()[:, None]))
-    information = sharpness**2 * chances * (1 - chances)  # Fisher's, by task and by score
+        discrimination = discrimination / np.sqrt(1 + np.pi / 8 * family.luck_sd(fit) ** 2)
+    chances = expit(discrimination * (scores - table["difficulty"].to_numpy()[:, None]))
+    information = discrimination**2 * chances * (1 - chances)  # Fisher's, by task and by score
 
     precision, chosen, sds = np.full(_QUANTILES, 1 / variance), list[int](), []
     for _ in range(min(n, len(table))):
-        left = np.mean(1 / (precision + information), axis=1)
-        left[chosen] = np.inf
-        chosen.append(int(left.argmin()))
+        variances = np.mean(1 / (precision + information), axis=1)
+        variances[chosen] = np.inf
+        chosen.append(int(variances.argmin()))
         precision = precision + information[chosen[-1]]
-        sds.append(np.sqrt(left[chosen[-1]]))
+        sds.append(np.sqrt(variances[chosen[-1]]))
     return table.iloc[chosen][["difficulty", "discrimination"]].assign(sd=sds)

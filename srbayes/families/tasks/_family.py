@@ -1,11 +1,15 @@
-"""Task tables: an item passes with the log-odds discrimination × (score − difficulty).
+"""Tasks: the two-parameter logistic item response model (Birnbaum, 1968).
 
-That is the two-parameter logistic model of item response theory. It is fitted as the directions
-model, in which each task is both an item's opponent and the game's judge.
+    logit P(item i passes task j) = discriminationⱼ · (scoreᵢ − difficultyⱼ)
 
-Repeated attempts by one item at one task are not independent. Where they vary, the log-odds have an
-item-by-task random effect, called luck. Where they nearly always agree, the sd of that effect has
-no finite estimate, so they are taken as copies and count once. So do a few stray repeats.
+An "item" here is whoever takes the test, and a "task" is what item response theory calls an item.
+The model is fitted as Bradley–Terry, in which each task is both the item's opponent and the game's
+judge. Its reliability as a judge is its discrimination.
+
+Repeated attempts by one item at one task, which make up a *cell*, are not independent. Where they
+vary, the log-odds have an item-by-task random effect, called luck. Where they nearly always agree,
+the sd of that effect has no finite estimate, so they are taken as copies and count once. So do a
+few stray repeats.
 """
 
 import copy
@@ -49,7 +53,7 @@ _SURELY = 2.0  # standard errors
 
 @cache
 def _usual_parameters() -> Parameters:
-    """The sd of the luck has the same wide prior as that of any other random effect."""
+    """Return the sd of luck as a parameter, with the wide prior of any other random effect."""
     with importing_numpyro():
         from numpyro.distributions import LogNormal
 
@@ -57,7 +61,10 @@ def _usual_parameters() -> Parameters:
 
 
 def _largest_luck(repeats: Repeats) -> float:
-    """A bound on the sd. With a large one, repeats differ about 1.8/sd times as often as items."""
+    """Return a rough upper bound on the sd of luck, by which to size the grid.
+
+    With a large sd, repeats differ about 1.8/sd times as often as different items do.
+    """
     return 2 / max(1 - repeats.correlation, 0.2)
 
 
@@ -76,6 +83,8 @@ def _check_luck_prior(prior: Any) -> None:
 
 
 class Tasks(Directions, name="tasks"):
+    """The item response family. `repeats` says how it treats repeated attempts."""
+
     repeats = INDEPENDENT
     luck_prior: Any = None  # the user's: a distribution, or a number that fixes the sd
 
@@ -84,6 +93,7 @@ class Tasks(Directions, name="tasks"):
         return data.task_name is not None
 
     def _taking(self, repeats: str, luck_prior: Any) -> Self:
+        """Return the family that treats repeats in this way, with this prior on the sd of luck."""
         if repeats == self.repeats and luck_prior is self.luck_prior:
             return self
         family = copy.copy(self)
@@ -96,6 +106,7 @@ class Tasks(Directions, name="tasks"):
         return family
 
     def on(self, data: Comparisons, priors: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
+        """Check that the data is a table of tasks, and choose how to treat its repeats."""
         if data.task_name is None:
             raise InputError("model='tasks' needs a table of attempts: item=, task= and passed=.")
         prior, repeats = priors.get(LUCK_SD, self.luck_prior), Repeats.of(data)
@@ -147,7 +158,7 @@ class Tasks(Directions, name="tasks"):
         return Attempts(weights, send(shares), send(wins), send(tries), judged, math.log(sd), size)
 
     def luck_sd(self, fit: Fit) -> float:
-        """Of an item's luck with a task, in logits; 0 if the fit has none."""
+        """Return the sd of an item's luck with a task, in logits, or 0 if the fit has none."""
         if self.repeats != LUCKY:
             return 0.0
         return float(self.estimates(fit)[LUCK_SD] if self.parameters.learnt else self.luck_prior)
@@ -175,7 +186,7 @@ class Tasks(Directions, name="tasks"):
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any
     ) -> Any:
-        """Given each cell's luck, which is drawn first."""
+        """Sample each cell's luck, and return the distribution of the results given it."""
         import numpyro
         from numpyro import distributions
 
@@ -184,14 +195,18 @@ class Tasks(Directions, name="tasks"):
             if self.repeats == LUCKY:
                 noise = distributions.Normal(0, self.parameters.values(parameters)[LUCK_SD])
             luck = numpyro.sample("luck", noise.expand([cells_of(model.rows).max() + 1]).to_event())
-            sharpness = 1.0 if model.reliabilities is None else model.reliabilities
-            logits = sharpness * gaps + for_each_cell(model.rows, luck)
-            gaps = (logits if self.repeats == LUCKY else jnp.copysign(CERTAIN, logits)) / sharpness
+            discrimination = 1.0 if model.reliabilities is None else model.reliabilities
+            logits = discrimination * gaps + for_each_cell(model.rows, luck)
+            if self.repeats != LUCKY:  # copies all have the same result
+                logits = jnp.copysign(CERTAIN, logits)
+            gaps = logits / discrimination
         return super().outcome_distribution(model, gaps, own, parameters, beta)
 
     def contrary_judges(self, model: Model, levels: np.ndarray) -> np.ndarray:
-        """With a wrong key, a task that most fail looks merely hard, and its own difficulty then
-        hides that the best items fail it most. So look at each task's slope alone.
+        """Tell for each task whether passing it is clearly negatively correlated with the scores.
+
+        With a wrong answer key, a task that most fail looks merely hard, and its own difficulty
+        then hides that the best items fail it most. So each task is tested alone.
         """
         first, second, weights, *_ = model.rows
         if self.has_correlated_repeats:

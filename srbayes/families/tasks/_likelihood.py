@@ -29,21 +29,22 @@ _BATCH = 1024  # rows whose grids are held at once
 
 
 def capped(passes: np.ndarray, attempts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The same pass rates, from no more attempts than the grid is made for."""
+    """Return passes and attempts at the same rates, with at most `_MOST_ATTEMPTS` in a cell."""
     scale = _MOST_ATTEMPTS / np.maximum(attempts, _MOST_ATTEMPTS)
     return scale * passes, scale * attempts
 
 
 def grid_size(sd: float, attempts: float) -> int:
-    """Enough nodes to be one posterior sd of z apart, rounded up so that fits share their code."""
+    """Return enough nodes to be one posterior sd of z apart, rounded up so fits share code."""
     narrowest = (1 + sd**2 * min(attempts, _MOST_ATTEMPTS) / 4) ** -0.5
     return 16 * math.ceil(2 * _REACH / narrowest / 16)
 
 
 def luck_posterior(gaps: Any, sd: Any, passes: Any, attempts: Any, size: int) -> tuple[Any, ...]:
-    """The log marginal likelihood; and along a last axis, each node's weight and chance of a pass.
+    """Return each cell's log marginal likelihood, and the posterior of its luck on the grid.
 
-    Takes NumPy or JAX arrays.
+    The posterior is two arrays, with the nodes on a last axis: each node's weight, and the chance
+    of a pass there. The arguments may be NumPy or JAX arrays.
     """
     xp, nodes = library(gaps, sd), np.linspace(-_REACH, _REACH, size)
     log_prior = -(nodes**2) / 2 - np.log(np.exp(-(nodes**2) / 2).sum())
@@ -61,7 +62,7 @@ def luck_posterior(gaps: Any, sd: Any, passes: Any, attempts: Any, size: int) ->
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Discounted(Likelihood):
-    """Passes and fails with no luck, where a repeated attempt counts as less than a whole one."""
+    """The Bradley–Terry likelihood, in which a repeated attempt has less than full weight."""
 
     weights: Any
     discounts: Any
@@ -75,9 +76,10 @@ class Discounted(Likelihood):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Attempts(Likelihood):
-    """A cell has a row for its passes and one for its fails, which share its log-likelihood.
+    """The marginal likelihood of each cell's attempts, with its luck integrated out.
 
-    Each row is seen from its winner, and the task's discrimination multiplies the gap.
+    A cell has a row for its passes and one for its fails, which share its log-likelihood. Each row
+    is seen from its winner, and the task's discrimination multiplies the gap.
     """
 
     weights: Any
@@ -92,7 +94,7 @@ class Attempts(Likelihood):
         return replace(self, log_sd=parameters[0]) if parameters else self
 
     def _expand_one(self, row: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
-        """The value, the slope and the curvature of one cell, by Louis's identities."""
+        """Return one cell's log-likelihood, slope and curvature, by Louis's (1982) identities."""
         (gap, wins, attempts), sd = row, jnp.exp(self.log_sd)
         value, masses, chances = luck_posterior(gap, sd, wins, attempts, self.size)
         mean = masses @ chances

@@ -19,10 +19,10 @@ CERTAIN = 28.0  # in logits: an exception in a trillion
 
 
 class RepeatsPredictive(LogisticPredictive):
-    """The next attempt is correlated with the earlier ones in its cell."""
+    """A predictive in which the next attempt is correlated with the earlier ones in its cell."""
 
     def _record(self, games: AnyGames) -> tuple[np.ndarray, np.ndarray]:
-        """The first side's wins in each game's cell so far, and the cell's attempts."""
+        """Return the first side's wins so far in each game's cell, and the cell's attempts."""
         assert isinstance(games, Games)
         low, high, wins, losses = self.fit.data.pair_counts
         places, has_met = look_up(pair_keys(low, high), pair_keys(games.first, games.second))
@@ -31,6 +31,7 @@ class RepeatsPredictive(LogisticPredictive):
         return has_met * own, has_met * (wins + losses)[places]
 
     def _next_win(self, games: AnyGames) -> np.ndarray:
+        """Return the chance that the first side wins the next attempt in each game's cell."""
         raise NotImplementedError
 
     def _chances(self, games: AnyGames) -> np.ndarray:
@@ -42,7 +43,10 @@ class RepeatsPredictive(LogisticPredictive):
 
 
 class CopiesPredictive(RepeatsPredictive):
-    """Repeats count once. The better they agree, the more a cell's record says of the next."""
+    """The predictive for repeats that count once.
+
+    The better repeats agree, the more a cell's record says about its next attempt.
+    """
 
     @cached_property
     def _repeats(self) -> Repeats:
@@ -60,7 +64,7 @@ class CopiesPredictive(RepeatsPredictive):
         return (correlation * wins + weight * untried) / (correlation * attempts + weight)
 
     def with_luck(self, gaps: np.ndarray, rows: Rows, random: np.random.Generator) -> np.ndarray:
-        """A share of the cells, equal to the correlation, have one result for all attempts."""
+        """Make all attempts agree in a random share of the cells, equal to the correlation."""
         luck = for_each_cell(rows, random.logistic(size=gaps.shape))
         are_copies = random.random(gaps.shape)[..., cells_of(rows)] < self._repeats.correlation
         return np.where(are_copies, np.copysign(CERTAIN, gaps + luck), gaps)
@@ -74,7 +78,7 @@ class LuckPredictive(RepeatsPredictive):
         self.sd = sd
 
     def _next_win(self, games: AnyGames) -> np.ndarray:
-        """The mean over the posterior of the gap, and over that of the luck given the gap."""
+        """Return the chance of a win, averaged over the posteriors of the gap and of the luck."""
         slope, gaps, variances = self._parts(games)  # with a row for each draw
         means = np.mean(slope * gaps, axis=0)
         sds = np.sqrt(np.var(slope * gaps, axis=0) + np.mean(slope**2 * variances, axis=0))

@@ -1,4 +1,9 @@
-"""In a table of tasks: how far the typical item is above the typical task."""
+"""The intercept of an item response model: how far the typical item is above the typical task.
+
+Its column of the design matrix is +1 where the second side is the task, and −1 where the first is.
+Its prior is N(0, 2²) in units of 1/√β. In lme4 it is the 1 of `passed ~ 1 + (1 | item) + (1 |
+task)`.
+"""
 
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._games import Games
@@ -8,6 +13,8 @@ EASE = "ease"
 
 
 class Ease(Term, kind=EASE):
+    """The fixed intercept of a table of tasks."""
+
     name, site, order, piece = EASE, EASE, 53, ""
     fixed_effects = (FixedEffect(EASE, 2.0),)
 
