@@ -3,7 +3,7 @@
 Each is a short way to write a piece of a formula.
 """
 
-# Importing a term's file is all that formulas and saved files need, to know of it.
+# Importing a term's file registers it for formulas and saved files.
 from srbayes.terms import (  # noqa: F401
     _drift,
     _effects,

@@ -1,4 +1,4 @@
-"""Cut time into the bins in which scores are held still."""
+"""Cut time into bins, within each of which a drifting score is constant."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,11 @@ _RECENT = 8  # bins, whose width later ones take
 
 
 class Bins(NamedTuple):
-    """Moments are measured in spans of the data that was first fitted, so its unit is no matter."""
+    """The bins of time, in order.
+
+    A *moment* is a time measured from `origin` in units of `span`, the length of the data that was
+    first fitted. So the unit in which the data gives its times does not matter.
+    """
 
     origin: float
     span: float
@@ -19,7 +23,7 @@ class Bins(NamedTuple):
 
     @classmethod
     def of(cls, times: np.ndarray) -> "Bins":
-        """For sorted, distinct times."""
+        """Return the bins for sorted, distinct times: one for each, or 256 at most."""
         empty = cls(float(times[0]), float(times[-1] - times[0]), np.zeros(0), np.zeros(0))
         if len(times) <= _MOST:
             return empty._with(times, np.arange(len(times)))
@@ -29,7 +33,7 @@ class Bins(NamedTuple):
         return empty._with(times, np.minimum(np.floor(positions * _MOST + 1e-6), _MOST - 1))
 
     def extended(self, times: np.ndarray) -> "Bins":
-        """With more bins for any of these sorted, distinct times that come after the last."""
+        """Return these bins, with more for any of the sorted, distinct times after the last."""
         later = times[times > self.ends[-1]]
         if not len(later):
             return self
@@ -50,5 +54,5 @@ class Bins(NamedTuple):
         return (np.asarray(times) - self.origin) / self.span
 
     def holding(self, times: np.ndarray) -> np.ndarray:
-        """The bin of each time in the data."""
+        """Return the bin of each time in the data."""
         return np.searchsorted(self.ends, times)

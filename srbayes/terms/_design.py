@@ -1,4 +1,4 @@
-"""Linear maps from the unknowns θ: to the gaps of games, or to the scores of items."""
+"""Design matrices: linear maps from the latent effects θ to games' gaps or to items' scores."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,25 +10,30 @@ from srbayes.linalg._system import Entry, scatter
 
 @dataclass(frozen=True)
 class DesignMatrix:
-    """A row for each quantity: a few entries on the local unknowns, and one on every effect.
+    """A design matrix X, with a row for each quantity, such as a gap or a score.
 
-    A quantity may also have a part that θ does not hold, such as how far a score has drifted since
-    the last game. That part is independent of all else.
+        quantity = Σ value·u[index] + fixed_effects·b + offset + ε
+
+    Here u are the random effects and b the fixed effects. The part on u is lme4's Z, and is sparse:
+    each of the `entries` holds one index and one value for every row. The part on b is dense.
+
+    ε is whatever θ does not hold, such as how far a score has drifted since the last game. It is
+    independent of all else, and `noise` and `unseen` give its variance.
     """
 
     entries: tuple[Entry, ...] = ()
     fixed_effects: np.ndarray | None = None  # shape (n_rows, n_effects)
-    noise: Any = 0.0  # the variance of that part, at β = 1
-    unseen: Any = 0.0  # how many levels of unseen items it includes besides
+    noise: Any = 0.0  # the variance of ε at β = 1, apart from the levels of unseen items
+    unseen: Any = 0.0  # the rest of that variance, as a multiple of an unseen item's prior variance
     offset: Any = 0.0  # a part that is known
-    terms: tuple[str, ...] = ()  # whose each entry is, once a model has joined them
+    terms: tuple[str, ...] = ()  # the term of each entry, once a model has joined them
 
     def plus(self, other: "DesignMatrix") -> "DesignMatrix":
+        """Return the row-by-row sum of two matrices, whose parts ε are taken as independent."""
+        fixed = None if self.fixed_effects is None else self.fixed_effects + other.fixed_effects
         return DesignMatrix(
             entries=self.entries + other.entries,
-            fixed_effects=None
-            if self.fixed_effects is None
-            else self.fixed_effects + other.fixed_effects,
+            fixed_effects=fixed,
             noise=self.noise + other.noise,
             unseen=self.unseen + other.unseen,
             offset=self.offset + other.offset,
@@ -36,7 +41,7 @@ class DesignMatrix:
         )
 
     def times(self, factor: Any) -> "DesignMatrix":
-        """Each row multiplied by a number, or by its own."""
+        """Return the matrix times `factor`, which is one number or has one for each row."""
         return replace(
             self,
             entries=tuple(Entry(index, factor * value) for index, value in self.entries),
@@ -58,17 +63,17 @@ class DesignMatrix:
         return DesignMatrix(entries, *rest, terms=self.terms)  # type: ignore[misc]
 
     def of_term(self, name: str) -> tuple[Entry, ...]:
-        """The entries on that term's unknowns."""
+        """Return the entries on the named term's random effects."""
         return tuple(x for x, term in zip(self.entries, self.terms, strict=True) if term == name)
 
     def without(self, name: str) -> "DesignMatrix":
-        """Less the entries on that term's unknowns."""
+        """Return the matrix without the entries on the named term's random effects."""
         kept = [at for at, term in enumerate(self.terms) if term != name]
         entries, terms = (tuple(values[at] for at in kept) for values in (self.entries, self.terms))
         return replace(self, entries=entries, terms=terms)  # type: ignore[arg-type]
 
     def shifted(self, start: int) -> "DesignMatrix":
-        """From a term's own numbering to the model's."""
+        """Return the matrix with `start` added to each index, from a term's numbering to θ's."""
         if not start:
             return self
         return replace(self, entries=tuple(Entry(i + start, value) for i, value in self.entries))
@@ -77,30 +82,30 @@ class DesignMatrix:
         return len(self.entries[0].index)
 
     def of_random(self, random_effects: Any) -> Any:
-        """Apply the entries along the first axis of a NumPy or JAX array."""
+        """Return Z·u, where the random effects u lie on the first axis of a NumPy or JAX array."""
         parts = [(value * random_effects[index].T).T for index, value in self.entries]
         return sum(parts[1:], parts[0])
 
     def apply(self, random_effects: Any, fixed_effects: Any) -> Any:
-        """How far the quantities move with θ, or with columns of it."""
+        """Return X·θ without the offset. θ may be a vector, or have a column for each draw."""
         values = self.of_random(random_effects)
         return values + self.fixed_effects @ fixed_effects if len(fixed_effects) else values
 
     def at(self, random_effects: Any, fixed_effects: Any) -> Any:
-        """The quantities at θ, or for columns of θ."""
+        """Return X·θ + offset. θ may be a vector, or have a column for each draw."""
         values = self.apply(random_effects, fixed_effects)
         return (values.T + self.offset).T if np.any(self.offset) else values
 
     def pull(self, weights: np.ndarray, n_random: int) -> tuple[np.ndarray, np.ndarray]:
-        """The transpose of `apply`: for columns of weights on the quantities, the forces on θ."""
+        """Return Xᵀ·weights as its random and fixed parts, for weights of shape (n_rows, k)."""
         assert self.fixed_effects is not None
-        forces = np.zeros((n_random, weights.shape[1]))
+        on_random = np.zeros((n_random, weights.shape[1]))
         for index, value in self.entries:
-            forces = scatter(forces, index, (value * weights.T).T)
-        return forces, self.fixed_effects.T @ weights
+            on_random = scatter(on_random, index, (value * weights.T).T)
+        return on_random, self.fixed_effects.T @ weights
 
     def forces(self, n_random: int) -> np.ndarray:
-        """The entries as dense columns, with shape (n_local, n_rows)."""
+        """Return Zᵀ as a dense array, with shape (n_random, n_rows)."""
         columns = np.zeros((n_random, len(self)))
         for index, value in self.entries:
             columns[index, np.arange(len(self))] += value

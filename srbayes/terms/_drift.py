@@ -1,9 +1,16 @@
-"""`drift(g)`: each unknown of another term wanders and fades (Ornstein–Uhlenbeck).
+"""`drift(g)`: each effect of another term varies in time, as an Ornstein–Uhlenbeck process.
 
-For `drift(item)` a score is then a level plus a deviation. Each *track*, such as an item, has a
-deviation for each bin of time in which it played. With sd σ and memory ℓ, successive ones obey
-d′ = ρd + noise, where ρ = exp(−Δt/ℓ) and the noise has variance σ²(1 − ρ²). That is a spring
-between them, and one from each to zero. Each role has its own σ and ℓ.
+For `drift(item)` a score is a level plus a deviation d(t). Each *track*, such as an item, has a
+deviation for each bin of time in which it played. That deviation's column of the design matrix is
+the track's own column, in the games of its bin.
+
+The prior has the sd σ and the memory ℓ, and each role has its own pair of them:
+
+    Cov(d(t), d(t′)) = σ²·exp(−|t − t′|/ℓ)
+
+So successive deviations obey d′ = ρd + noise, where ρ = exp(−Δt/ℓ) and the noise has the variance
+σ²(1 − ρ²). The prior precision is therefore tridiagonal. lme4 has no such term. It is nlme's
+`corCAR1` or glmmTMB's `ou`, applied to a random effect.
 """
 
 import math
@@ -40,12 +47,12 @@ from srbayes.utils._runtime import library, padded
 
 DRIFT = "drift"
 _FOREVER = 1e9  # spans; the step from one track's last deviation to the next track's first
-_SHORTEST = 1e-6  # spans; a step shorter than this would be a spring too stiff to solve
+_SHORTEST = 1e-6  # spans; a step shorter than this would make the precision ill-conditioned
 _OF_ITEMS = Varying((ITEM,))
 
 
 class DriftConstants(NamedTuple):
-    """How time was cut up, and the constants of the term whose unknowns drift."""
+    """How time was cut up, and the constants of the term whose effects drift."""
 
     bins: Bins
     present: float | None  # None in a saved fit that does not say: it ends with its last bin
@@ -53,10 +60,12 @@ class DriftConstants(NamedTuple):
 
 
 class Drift(Term, kind=DRIFT):
+    """Deviations in time for each random effect of another term."""
+
     fields = ("of", "later_roles")
 
     def __init__(self, of: RandomEffect = _OF_ITEMS, later_roles: tuple[str, ...] = ()) -> None:
-        """The unknowns `of` a term are the tracks. `later_roles` name those roles' scales."""
+        """The effects `of` a term are the tracks. Each of `later_roles` has its own σ and ℓ."""
         self.of, self.later_roles = of, later_roles
 
     @classmethod
@@ -130,10 +139,8 @@ class Drift(Term, kind=DRIFT):
         for prefix in (self.name, *(f"{self.name}_{role}" for role in self.later_roles)):
             # The memory is from a fortieth of the span to ten spans, unless the data insist.
             memory = Hyperparameter(f"{prefix}_memory", math.log(0.5), 1.5)
-            self.hyperparameters += [
-                tracks.hyperparameters[0]._replace(name=f"{prefix}_sd"),
-                memory,
-            ]
+            sd = tracks.hyperparameters[0]._replace(name=f"{prefix}_sd")
+            self.hyperparameters += [sd, memory]
 
         keys = np.concatenate([keys for keys, _ in self._slots(games)])
         self._keys = np.sort(pd.unique(keys[keys >= 0]))
@@ -152,21 +159,19 @@ class Drift(Term, kind=DRIFT):
     def unpack_constants(self, packed: Mapping[str, Any]) -> DriftConstants:
         rest = dict(packed)
         origin, span, ends, centres = map(rest.pop, Bins._fields)
-        bins, present = (
-            Bins(origin, span, np.array(ends), np.array(centres)),
-            rest.pop("present", None),
-        )
+        bins = Bins(origin, span, np.array(ends), np.array(centres))
+        present = rest.pop("present", None)
         return DriftConstants(bins, present, self.of.unpack_constants(rest))
 
     def _slots(self, games: Games) -> list[Entry]:
-        """Of games in the data, with a key for each track and bin."""
+        """Return the slots of the data's games, indexed by a key that joins track and bin."""
         assert games.times is not None
         bins, slots = self.bins.holding(games.times), self._tracks.gap_slots(games)
         return [Entry((tracks.astype(np.int64) << 32) + bins, value) for tracks, value in slots]
 
     def process(self, tracks: np.ndarray, at: Hyperparameters) -> tuple[Any, Any]:
-        """The tracks' σ, and their ℓ in spans: scalars, unless there are several roles."""
-        logs = [at[hyperparameter.name] for hyperparameter in self.hyperparameters]
+        """Return the tracks' σ, and their ℓ in spans. They are scalars unless roles differ."""
+        logs = [at[h.name] for h in self.hyperparameters]
         xp = library(*logs)
         by_role = xp.exp(xp.asarray(logs)).reshape(-1, 2)
         chosen = by_role[0] if len(by_role) == 1 else by_role[self._roles[tracks]].T
@@ -188,20 +193,24 @@ class Drift(Term, kind=DRIFT):
     def add_precision(
         self, prior: PriorPrecision, at: Hyperparameters, length: int
     ) -> PriorPrecision:
+        """Add the tridiagonal precision, written as Σ link·(d′ − d)² + Σ anchor·d²."""
         sd, memory = self.process(padded(self.tracks, length), at)
         decay = padded(self._steps, length, fill=_FOREVER) / memory
-        kept = np.exp(-decay)
-        links = kept / -np.expm1(-2 * decay) / sd**2
-        # Each step pulls the deviations at both of its ends to zero, by (1 − ρ)/(1 + ρ) in all.
-        pulls = -np.expm1(-decay) / (1 + kept) / 2
-        anchors = np.append(prior.anchors, (pulls + np.roll(pulls, 1)) / sd**2)
+        rho = np.exp(-decay)
+        links = rho / -np.expm1(-2 * decay) / sd**2
+        # Each step adds (1 − ρ)/(1 + ρ)/σ² to the anchors, half at each of its ends.
+        halves = -np.expm1(-decay) / (1 + rho) / 2
+        anchors = np.append(prior.anchors, (halves + np.roll(halves, 1)) / sd**2)
         links = links if prior.links is None else np.append(prior.links, links)
         return prior._replace(anchors=anchors, links=links)
 
     def _bridge(
         self, tracks: np.ndarray, moments: np.ndarray, at: Hyperparameters
     ) -> tuple[Entry, Entry]:
-        """The expected deviation at a moment, from the track's just before and just after it."""
+        """Return the weights of a track's two neighbouring deviations in its mean at a moment.
+
+        This is the Ornstein–Uhlenbeck bridge, between the deviations just before and just after.
+        """
         memory = self.process(tracks, at)[1]
         xp = library(memory)
         bins = np.searchsorted(self.bins.centres, moments, "right")
@@ -218,19 +227,22 @@ class Drift(Term, kind=DRIFT):
     def _unexplained(
         self, tracks: np.ndarray, moments: np.ndarray, others: np.ndarray, at: Hyperparameters
     ) -> np.ndarray:
-        """The covariance of a track's deviations at two moments, given all of its unknowns."""
+        """Return the covariance of a track's deviations at two moments, given those in θ."""
         sd, memory = self.process(tracks, at)
         xp = library(memory)
-        left = xp.exp(-np.abs(moments - others) / memory)
+        correlation = xp.exp(-np.abs(moments - others) / memory)
         for places, weights in self._bridge(tracks, moments, at):
-            left = left - weights * xp.exp(-np.abs(self._when[places] - others) / memory)
-        return sd**2 * xp.maximum(left, 0)
+            correlation = correlation - weights * xp.exp(
+                -np.abs(self._when[places] - others) / memory
+            )
+        return sd**2 * xp.maximum(correlation, 0)
 
     def _moments(self, games: Games) -> np.ndarray:
         last = np.full(len(games.first), self._present)
         return self.bins.moments(last if games.times is None else games.times)
 
     def _filled(self, slots: list[Entry], games: Games, at: Hyperparameters) -> DesignMatrix:
+        """Return the slots as a design matrix at the games' times, by the bridge."""
         moments, parts = self._moments(games), []
         for tracks, value in slots:
             noise = self._unexplained(tracks, moments, moments, at)
@@ -251,15 +263,15 @@ class Drift(Term, kind=DRIFT):
         return DesignMatrix(moved.entries, noise=np.maximum(noise, 0))
 
     def transitions(self, at: Hyperparameters) -> tuple[Array, Array]:
-        """How much each deviation keeps of the one before, and the variance of what is new."""
+        """Return each deviation's correlation ρ with the one before, and its noise's variance."""
         sd, memory = self.process(self.tracks, at)
         decay = np.roll(self._steps, 1) / memory
-        kept = jnp.exp(-decay)
-        return kept, sd**2 * jnp.where(decay < 1e-4, 2 * decay * kept, 1 - kept**2)
+        rho = jnp.exp(-decay)
+        return rho, sd**2 * jnp.where(decay < 1e-4, 2 * decay * rho, 1 - rho**2)
 
     def unknowns(self, white: Array, at: Hyperparameters) -> Array:
-        kept, variances = self.transitions(at)
-        return accumulate(jnp.sqrt(variances) * white, kept)
+        rho, variances = self.transitions(at)
+        return accumulate(jnp.sqrt(variances) * white, rho)
 
     def index(self, data: Comparisons) -> pd.Index:
         tracks = self._tracks.index(data)[self.tracks]

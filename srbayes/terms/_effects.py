@@ -1,4 +1,14 @@
-"""Effects of a game's circumstances: its venue, its covariates, and the chance of a tie."""
+"""Fixed effects of a game's circumstances: its venue, its covariates, and its teams' sizes.
+
+Each has one dense column of the design matrix, and is spelt by its bare name, as in lme4:
+
+    venue        +1 if the first side is at home, −1 if the second is, and otherwise 0
+    a covariate  the first side's measured advantage
+    team_size    the log of a side's size, in its strength
+
+The priors are normal around zero. In units of a row's noise, the venue's sd is 1, and the others
+have an sd of `WIDE` over the typical size of their column.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -40,7 +50,7 @@ def check_columns(kind: str, names: Sequence[str], values: np.ndarray, weights: 
 
 
 def lists_a_first_side(data: Comparisons) -> bool:
-    """Whether these are games of two items, of which the source listed one first whoever won."""
+    """Tell whether these are games of two items, with one listed first whoever won."""
     return data.has_sides and data.contests is None and data.task_name is None
 
 
@@ -51,7 +61,7 @@ class TypicalSize(NamedTuple):
 
 
 class OneEffect(Term):
-    """A coefficient that a formula asks for by its name."""
+    """A single fixed effect, which a formula asks for by its name."""
 
     @classmethod
     def parse(cls, piece: Piece, names: Names) -> Term | None:
@@ -64,7 +74,7 @@ class OneEffect(Term):
 
 
 class Venue(OneEffect, kind=VENUE):
-    """What playing at home, or going first, adds to a score.
+    """The home advantage: what playing at home, or going first, adds to a score.
 
     In data that has no venues it is the edge of the side that each row lists first. A game to
     predict is then neutral unless it says otherwise.
@@ -99,13 +109,12 @@ class Venue(OneEffect, kind=VENUE):
 
     def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         is_listed = self.is_of_first_side and games.sides is not None
-        return DesignMatrix(
-            fixed_effects=1.0 * np.asarray(games.sides if is_listed else games.venues)[:, None]
-        )
+        signs = np.asarray(games.sides if is_listed else games.venues)
+        return DesignMatrix(fixed_effects=1.0 * signs[:, None])
 
 
 def has_first_side_edge(terms: Sequence[Term]) -> bool:
-    """Whether a model gives an edge to the side that is listed first, in data with no venues."""
+    """Tell whether the terms give an edge to the side listed first, in data with no venues."""
     return any(isinstance(term, Venue) and term.is_of_first_side for term in terms)
 
 
@@ -137,11 +146,9 @@ class Covariates(Term, kind="covariates"):
         return " + ".join(map(quoted, self.covariates))
 
     def merged(self, other: Term) -> Term | None:
-        return (
-            Covariates(self.covariates + other.covariates)
-            if isinstance(other, Covariates)
-            else None
-        )
+        if not isinstance(other, Covariates):
+            return None
+        return Covariates(self.covariates + other.covariates)
 
     def reads(self, data: Comparisons) -> Details:
         return Details(covariates=True)
@@ -159,9 +166,8 @@ class Covariates(Term, kind="covariates"):
         self._places = list(map(context.data.covariate_names.index, names))
         values = games.covariates[:, self._places]
         if self.beside_venue:
-            check_columns(
-                "covariate", [VENUE, *names], np.column_stack([games.venues, values]), weights
-            )
+            with_venue = np.column_stack([games.venues, values])
+            check_columns("covariate", [VENUE, *names], with_venue, weights)
         else:
             check_columns("covariate", names, values, weights)
 
@@ -178,7 +184,7 @@ class Covariates(Term, kind="covariates"):
 
 
 class TeamSize(OneEffect, kind="team_size"):
-    """Where sides differ in size: what the log of a side's size adds to its members' mean."""
+    """The effect of the log of a side's size, beyond its members' mean, where sizes differ."""
 
     name = site = "team_size"
     constants_type = TypicalSize

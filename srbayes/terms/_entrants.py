@@ -1,8 +1,11 @@
-"""Entrants: items that joined after the start, or came back after long away, share a level.
+"""Entrants: one fixed effect for the items that joined late, or came back after long away.
+
+Its column of the design matrix is 1 if the first side is an entrant, less 1 if the second is. Its
+prior is N(0, 1) in units of a row's noise. In lme4 it would be a numeric covariate. Here it has no
+spelling, and comes with `newcomer`, which describes the first few games of any item.
 
 Promoted teams are weaker than the rest, and relegated ones stronger. A team that has never been
-seen is an entrant too, and so takes the level that the others showed. This comes with `newcomer`,
-which is for the first few games of anyone's.
+seen is an entrant too, and so takes the effect that the others showed.
 """
 
 from collections.abc import Mapping
@@ -19,6 +22,7 @@ from srbayes.terms._term import Details, FixedEffect, Hyperparameters, Term, Ter
 
 
 def appearances(data: Comparisons, games: Games) -> Appearances:
+    """Return when each item appeared in these games."""
     assert games.times is not None
     times = np.tile(games.times, len(games.members))
     seen = Appearances.of(np.concatenate(games.members), times, data.n_items, data.clock.is_dates)
@@ -32,6 +36,8 @@ class AbsenceRule(NamedTuple):
 
 
 class Entrants(Term, kind="entrants"):
+    """The fixed effect of being an entrant."""
+
     name, site, order, piece = "entrants", "entrant", 71, ""
     fixed_effects = (FixedEffect("entrant", 1.0),)
 
@@ -73,7 +79,7 @@ class Entrants(Term, kind="entrants"):
         return DesignMatrix(fixed_effects=values[:, None])
 
     def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
-        """Relative to the mean of the items. A view has one time for all."""
+        """Return the indicator, centred over the items. All the games must be at one time."""
         time = None if games.times is None else games.times.max()
         usual = self._is_entrant(self._of_first_role, time).mean()
         values = self._is_entrant(items, time) - usual * np.isin(items, self._of_first_role)

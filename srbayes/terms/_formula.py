@@ -23,7 +23,7 @@ _LONGEST = 2000  # characters
 
 
 class Word(NamedTuple):
-    """A name, and where it stands."""
+    """A name in a formula, with its position for error messages."""
 
     text: str
     formula: str
@@ -34,7 +34,10 @@ class Word(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """`function(product | by)`. A plain effect has no `by`, and the product 1 has no words."""
+    """One summand of a formula, in the general form `function(product | by)`.
+
+    A fixed effect has no `by`, and an intercept has no words in its `product`.
+    """
 
     product: tuple[Word, ...]
     by: tuple[Word, ...] = ()
@@ -65,12 +68,16 @@ def refuse(formula: str, start: int, problem: str) -> NoReturn:
 
 
 def quoted(name: str) -> str:
-    """A name as a formula must spell it."""
+    """Return the name as a formula must spell it, in backticks if it needs them."""
     return name if _NAME.fullmatch(name) and "`" not in name else f"`{name}`"
 
 
 def parse(formula: Any) -> list[Piece]:
-    """`(1 + x | g)` gives two pieces, whose levels are independent, and so does `(1 | g/h)`."""
+    """Return the pieces of a formula, or raise an error that points at the mistake.
+
+    `(1 + x | g)` gives two pieces, whose effects are independent, as with lme4's `||`. The nested
+    `(1 | g/h)` gives `(1 | g)` and `(1 | g:h)`.
+    """
     if not isinstance(formula, str) or not formula.strip():
         raise InputError(
             f"formula must be text, such as '(1 | item) + venue'; got {show(formula)}."
@@ -101,11 +108,13 @@ def _operands(node: ast.expr, operator: type[ast.operator]) -> list[ast.expr]:
 
 
 def _number(node: ast.expr) -> int | None:
-    """0 or 1, where −1 is another way to write 0."""
+    """Return 0 or 1 if the node is that number, or else None. As in R, −1 means 0."""
     return {"0": 0, "1": 1, "-1": 0}.get(ast.unparse(node))
 
 
 class _Reader(NamedTuple):
+    """Turns the syntax tree of the masked formula into pieces, with the original names."""
+
     formula: str
 
     def word(self, node: ast.expr) -> Word:
@@ -122,7 +131,7 @@ class _Reader(NamedTuple):
         return words
 
     def summands(self, node: ast.expr) -> tuple[bool, list[ast.expr]]:
-        """Whether a sum keeps its 1, and its other parts."""
+        """Return whether a sum keeps its intercept, and its other parts."""
         has_one = True
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub) and _number(node.right):
             has_one, node = False, node.left
@@ -154,7 +163,7 @@ class _Reader(NamedTuple):
         return [Piece((), by, function) for by in self.groupings(node.args[0])]
 
     def pieces(self, node: ast.expr) -> list[Piece]:
-        """A lone 1 or 0 is passed over, for what both sides share cancels."""
+        """Return the pieces of a sum. An intercept is ignored, as what both sides share cancels."""
         pieces = []
         for part in self.summands(node)[1]:
             if isinstance(part, ast.Call):

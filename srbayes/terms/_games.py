@@ -40,7 +40,7 @@ class Games(NamedTuple):
     def alone(
         cls, items: np.ndarray, time: float | None = None, levels: Mapping[str, int] | None = None
     ) -> "Games":
-        """The items on neutral ground, at one time and at one level of some columns."""
+        """Return a row for each item on neutral ground, at one time and one level of columns."""
         count = len(items)
         times = None if time is None else np.full(count, time)
         columns = {name: np.full(count, level) for name, level in (levels or {}).items()}
@@ -48,7 +48,7 @@ class Games(NamedTuple):
 
     @property
     def members(self) -> list[np.ndarray]:
-        """The columns of items."""
+        """The arrays of items: `first`, and `second` if there is one."""
         return [self.first] if self.second is None else [self.first, self.second]
 
     def take(self, selection: np.ndarray | slice) -> "Games":
@@ -56,6 +56,6 @@ class Games(NamedTuple):
 
 
 def look_up(keys: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each wanted key is among the sorted `keys`, and whether it really is there."""
+    """Return the position of each wanted key among the sorted `keys`, and whether it is there."""
     places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     return places, keys[places] == wanted

@@ -1,9 +1,13 @@
-"""A fixed effect of a product, such as `size:mud`, `venue:court` or `size:rest`.
+"""A fixed effect of a product, spelt as in lme4: `size:mud`, `venue:court` or `size:rest`.
 
 The sides must differ in the product, so it holds a trait, a lead, or one of each. A lead is the
-venue or a covariate. Its other factors are columns that both sides share. As in lme4, numbers are
-not centred, so `size` beside `size:mud` is the trait's effect at no mud, and a column of categories
-gives an effect for each level. Overall scores are those of a typical game.
+venue or a covariate. Its other factors are columns that both sides share. Its column of the design
+matrix is the first side's product less the second's. The prior is normal around zero, with an sd of
+`WIDE` over the product's root mean square.
+
+As in lme4, numbers are not centred, so `size` beside `size:mud` is the trait's effect at no mud,
+and a column of categories gives an effect for each level. Overall scores are those of a typical
+game.
 """
 
 import itertools
@@ -34,6 +38,8 @@ class ProductScaling(NamedTuple):
 
 
 class Interaction(Term, kind="interaction"):
+    """The fixed effects of one product."""
+
     order = 62
     fields = ("own", "is_trait", "numbers", "trait_lead", "factor", "has_baseline")
     constants_type = ProductScaling
@@ -111,9 +117,8 @@ class Interaction(Term, kind="interaction"):
 
         levels, shares = [""], None
         if self.factor:
-            self._factor = GameFactor.of(
-                context, self.factor, self.has_baseline, kept.shares if kept else None
-            )
+            kept_shares = kept.shares if kept else None
+            self._factor = GameFactor.of(context, self.factor, self.has_baseline, kept_shares)
             shares = self._factor.shares.tolist()
             levels = [f"[{level}]" for level in self._factor.levels]
         self.constants = kept or ProductScaling(means, units.tolist(), shares, *moments or ())
@@ -133,7 +138,7 @@ class Interaction(Term, kind="interaction"):
         return DesignMatrix(fixed_effects=values)
 
     def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
-        """A score is for a game in which neither side has a lead."""
+        """Return the product in a game where neither side has a lead."""
         return DesignMatrix() if self.lead else self._times_shared(self._traits[items], games)
 
     def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:

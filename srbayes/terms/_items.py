@@ -1,4 +1,13 @@
-"""Items: a level for each, with a spring of stiffness α to zero. Every model starts with these."""
+"""`(1 | item)`: a random intercept for each item, called its level. Every model has this term.
+
+An item's column of the design matrix is +1 where it is the first side, and −1 where it is the
+second. The prior is
+
+    level ~ N(0, 1/(αβ))
+
+so α is the ratio of the levels' precision to that of a row's noise. The spelling is lme4's, except
+that each row has two items with opposite signs, as in a multiple-membership model.
+"""
 
 import math
 
@@ -26,6 +35,8 @@ ITEMS, ALPHA = "items", "alpha"
 
 
 class Items(Term, kind=ITEMS):
+    """The items' levels, whose hyperparameter is the prior precision α."""
+
     name, order, fields = ITEMS, 0, ("role", "sd_site")
 
     def __init__(self, role: str = ITEM, sd_site: str = "prior_sd") -> None:
@@ -43,10 +54,9 @@ class Items(Term, kind=ITEMS):
 
     def _prepare(self, context: TermContext) -> None:
         self.size, self._has_own_prior = context.data.n_items, context.has_own_prior
-        # Its prior comes with the family.
-        self.hyperparameters = (
-            Hyperparameter(ALPHA, LOG_ALPHA_MEAN, math.inf, True, self.sd_site, power=-0.5),
-        )
+        # The sd is infinite because the family supplies the prior of α.
+        alpha = Hyperparameter(ALPHA, LOG_ALPHA_MEAN, math.inf, True, self.sd_site, power=-0.5)
+        self.hyperparameters = (alpha,)
 
     def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         seen = (items >= 0) & (items < self.size)
@@ -68,7 +78,7 @@ class Items(Term, kind=ITEMS):
 
 
 class Role(Term, kind="role"):
-    """The items of a role after the first, such as the cars of a race, have an sd of their own."""
+    """A separate prior sd for the levels of a role after the first, such as the cars of a race."""
 
     order, fields, anchors_levels = 1, ("role",), True
 
@@ -85,7 +95,7 @@ class Role(Term, kind="role"):
 
     def _prepare(self, context: TermContext) -> None:
         data = context.data
-        self._is_ours = context.roles[: data.n_items] == data.role_names.index(self.role)
+        self._has_role = context.roles[: data.n_items] == data.role_names.index(self.role)
         self.hyperparameters = (sd_hyperparameter(self.name),)
 
     def add_precision(
@@ -93,5 +103,5 @@ class Role(Term, kind="role"):
     ) -> PriorPrecision:
         log_sd = at[self.hyperparameters[0].name]
         xp = library(log_sd, prior.alpha)
-        alpha = xp.where(padded(self._is_ours, length), xp.exp(-2 * log_sd), prior.alpha)
+        alpha = xp.where(padded(self._has_role, length), xp.exp(-2 * log_sd), prior.alpha)
         return prior._replace(alpha=alpha)

@@ -1,4 +1,9 @@
-"""What was known before: some levels have a prior mean and sd of their own, given in logits."""
+"""`Known`: an informative normal prior for some items' levels, given in logits.
+
+The term has no columns of its own. The prior means, centred, are an offset in the linear predictor,
+as with lme4's `offset()`. The prior sds replace the shared 1/√(αβ) for the listed items. Both are
+divided by the link's slope, to be in raw score.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -27,8 +32,8 @@ class LogitSlope(NamedTuple):
 class Known(Term, kind="known"):
     """What was known before, such as last season's ratings.
 
-    Items that are not listed keep the learnt prior, around the mean of those that are. Listed items
-    that never played can be predicted.
+    Items that are not listed keep the estimated prior, around the mean of those that are. Listed
+    items that never played can be predicted.
 
     Parameters
     ----------

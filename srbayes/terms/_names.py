@@ -15,13 +15,15 @@ ROLE, TRAIT, COVARIATE, COLUMN = "role", "trait", "covariate", "column"
 
 
 class Names(NamedTuple):
+    """Looks up the names of a formula among the data's roles, traits, covariates and columns."""
+
     data: Comparisons
     traits: Mapping[str, pd.Series]  # each column of `traits=` as it was given, by label
 
     def kind(self, word: Word, *, as_levels: bool = False) -> str:
-        """ROLE, TRAIT, COVARIATE, COLUMN, or the word itself if it is built in.
+        """Return ROLE, TRAIT, COVARIATE or COLUMN, or the word itself if it is built in.
 
-        A column may have been both kept and read as a covariate. `as_levels` prefers the first.
+        A column may have been both kept and read as a covariate. `as_levels` then prefers COLUMN.
         """
         name, data = word.text, self.data
         is_kept = data.records.find(name) is not None
@@ -46,7 +48,7 @@ class Names(NamedTuple):
         word.refuse(f"The name {show(name)} is not known.{suggestion(name, known) or remedy}")
 
     def column(self, word: Word) -> str:
-        """A kept column, as the data spells it."""
+        """Return the data's spelling of a kept column, or raise if the word is not one."""
         kind = self.kind(word, as_levels=True)
         if kind == COVARIATE:
             word.refuse(

@@ -12,12 +12,12 @@ _SITES = ("scores", "levels", BETA, "prior", "typical", "modes", "comparisons", 
 
 
 def reserved_names() -> set[str]:
-    """The names of terms and of NumPyro sites that are ours, whether or not a fit has them."""
+    """Return the built-in names of terms and NumPyro sites, whether or not a fit has them."""
     return {*_SITES, *(name for kind in KINDS.values() for name in (kind.name, kind.site))}
 
 
 def by_their_columns(groupings: Sequence[Varying], always: bool = False) -> list[Varying]:
-    """Several groupings are named after their columns."""
+    """Name the groupings after their columns, if there are several or if `always`."""
     for term in groupings if always or len(groupings) > 1 else ():
         (column,) = term.by
         term.name = f"groups_{column}" if column in reserved_names() else column
@@ -25,7 +25,7 @@ def by_their_columns(groupings: Sequence[Varying], always: bool = False) -> list
 
 
 def with_names(terms: Sequence[Term]) -> list[Term]:
-    """Copies, in which each that had no name has the first of its own that is free."""
+    """Return copies of the terms, where each unnamed one takes the first free of its `names`."""
     reserved, asked, named = reserved_names(), [term.name for term in terms], list[Term]()
     for term in terms:
         taken = [other.name for other in named]

@@ -1,14 +1,17 @@
-"""Newcomers: a score includes a learnt effect of 1/√(1 + the item's comparisons so far).
+"""`newcomer`: a fixed effect of an item's newness, which is 1/√(1 + its comparisons so far).
+
+Its column of the design matrix is the first side's newness less the second's. Its prior is N(0, 1)
+in units of a row's noise. In lme4 it would be a numeric covariate.
 
 New players and teams are usually weaker than the field, and shrinking them to its mean flatters
 them until they have lost often enough.
 
-An item's games with one time stamp, such as a season's, are in no known order, so each has the
-mean of their newness. Afterwards the item is taken to be one game on from that mean. Counting all
-of them at once would let the effect explain a whole first season, and then vanish at its end.
+An item's games with one time stamp, such as a season's, are in no known order, so each has the mean
+of their newness. Afterwards the item is taken to be one game on from that mean. Counting all of
+them at once would let the effect explain a whole first season, and then vanish at its end.
 
-That mean is over as many games as an item usually has at the stamp. Its own number would give
-away the results of a knockout, in which winners play on.
+That mean is over as many games as an item usually has at the stamp. Its own number would give away
+the results of a knockout, in which winners play on.
 """
 
 import numpy as np
@@ -21,6 +24,8 @@ from srbayes.terms._term import Details, FixedEffect, Hyperparameters, TermConte
 
 
 class Newcomers(OneEffect, kind="newcomers"):
+    """The fixed effect of newness."""
+
     name, site, order = "newcomers", "newcomer", 70
     fixed_effects = (FixedEffect("newcomer", 1.0),)
 
@@ -43,7 +48,10 @@ class Newcomers(OneEffect, kind="newcomers"):
         return items.astype(np.int64) * (len(self._times) + 1) + stamps
 
     def _newness(self, items: np.ndarray, stamps: np.ndarray | int, afterwards: bool) -> np.ndarray:
-        """During the last of an item's games among the first so many time stamps, or afterwards."""
+        """Return each item's newness at its last games in the first `stamps` time stamps.
+
+        That is during those games, or with `afterwards` just after them.
+        """
         start, stop = (np.searchsorted(self._keys, self._keys_of(items, x)) for x in (0, stamps))
         last = self._counts[stop - 1] * (stop > start)
         earlier = np.maximum(self._totals[stop] - self._totals[start] - last, 0)
@@ -69,7 +77,7 @@ class Newcomers(OneEffect, kind="newcomers"):
         return self._gaps(games, afterwards=True)
 
     def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
-        """Relative to the items that had appeared by then. A view has one time for all."""
+        """Return newness, centred over the items seen by then. All games must be at one time."""
         everyone, stamps = np.arange(self._n_items), int(np.max(self._up_to(games.times)))
         newness = self._newness(everyone, stamps, afterwards=True)
         is_present = newness < 1

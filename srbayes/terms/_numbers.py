@@ -42,7 +42,7 @@ class GameNumber(NamedTuple):
         return self.column in games.numbers or self.column in games.columns
 
     def values(self, games: Games) -> np.ndarray:
-        """A game that gives none is typical."""
+        """Return each game's number, or the mean for a game that gives none."""
         if self.column in games.numbers:
             return np.nan_to_num(games.numbers[self.column], nan=self.mean)
         codes = games.columns.get(self.column, np.full(len(games.first), UNSEEN))
@@ -50,15 +50,15 @@ class GameNumber(NamedTuple):
 
 
 def is_factor(data: Comparisons, column: str) -> bool:
-    """Whether a kept column holds categories: it was declared so, or most of its cells are words.
+    """Tell whether a kept column holds categories: it was declared so, or most cells are words.
 
     Among numbers a stray word is a slip, which should not turn every number into a level.
     """
     kept = data.records.column(column)
     is_word = np.array([not is_measurement(label) for label in kept.labels], bool)
-    return kept.is_factor or bool(
-        is_word.any() and is_word[kept.codes[kept.codes >= 0]].mean() > 0.5
-    )
+    if kept.is_factor:
+        return True
+    return bool(is_word.any() and is_word[kept.codes[kept.codes >= 0]].mean() > 0.5)
 
 
 class GameFactor(NamedTuple):
@@ -72,20 +72,20 @@ class GameFactor(NamedTuple):
     def of(
         cls, context: TermContext, column: str, has_baseline: bool, shares: list[float] | None
     ) -> "GameFactor":
-        """`shares` are those of an earlier fit, whose levels come first."""
+        """Read the factor from the data. `shares` are an earlier fit's, whose levels come first."""
         codes, levels = context.games.columns[column], context.data.levels(column)
         if (codes == UNSEEN).any():
             blanks = counted(context.weights[codes == UNSEEN].sum(), "comparison")
             raise InputError(f"The column {show(column)} is blank for {blanks}. Give them a level.")
         if len(levels) == 1:
             raise InputError(f"The column {show(column)} is {show(levels[0])} on every row.")
-        found = np.bincount(codes, context.weights, len(levels)) / context.weights.sum()
+        by_level = np.bincount(codes, context.weights, len(levels)) / context.weights.sum()
         if shares is not None:
-            found = np.pad(shares, (0, len(levels) - len(shares)))
-        return cls(column, levels[int(has_baseline) :], found)
+            by_level = np.pad(shares, (0, len(levels) - len(shares)))
+        return cls(column, levels[int(has_baseline) :], by_level)
 
     def indicators(self, games: Games) -> np.ndarray:
-        """A game that gives no known level takes the average over the levels."""
+        """Return the dummy columns. A game with no known level takes each level's share."""
         codes = games.columns.get(self.column, np.full(len(games.first), UNSEEN))[:, None]
         values = np.where(codes == UNSEEN, self.shares, codes == np.arange(len(self.shares)))
         return values[:, -len(self.levels) :]
@@ -118,7 +118,10 @@ class Advantage(NamedTuple):
         return games.venues if self.covariate is None else games.covariates[:, self.covariate]
 
     def of_side(self, games: Games, sign: float) -> np.ndarray:
-        """What the first or the second has of it: a host all, and otherwise each a half."""
+        """Return one side's part of the advantage, where `sign` is +1 for the first, or −1.
+
+        The venue belongs wholly to the host, and a covariate is split evenly between two sides.
+        """
         values = sign * self.values(games)
         if self.covariate is None:
             return 1.0 * (values > 0)

@@ -1,8 +1,12 @@
 """Evidence: a game's other outcomes, such as its shots, or the odds that were offered on it.
 
-Each gives a *lead* for the first side, which is a loading times the gap, plus noise. Given the
-result, all of a game's leads add up to one more spring on its gap. A team may always outshoot its
-results, so each has a deviation in them. `inference/_other_outcomes.py` fits the regression.
+Each gives a *lead* for the first side, which is a log ratio, and is regressed on the gap η:
+
+    lead = loading·η + effects of the venue and the result + noise
+
+Given the result, a game's leads add up to one more Gaussian observation of its gap. A team may
+always outshoot its results, so each has a deviation in them. The term has no columns of the design
+matrix and no spelling in a formula. `inference/_other_outcomes.py` fits the regression.
 """
 
 from collections.abc import Sequence
@@ -21,12 +25,15 @@ _PADDING = 0.1  # of the mean, added to both sides so that a count of 0 has a lo
 
 
 def numbers_in(data: Comparisons, name: Any, codes: np.ndarray) -> np.ndarray:
-    """A kept column, with NaN for a blank."""
+    """Return a kept column's numbers at these codes, with NaN for a blank."""
     return np.append(data.numbers(name), np.nan)[codes]
 
 
 def market_chances(prices: np.ndarray) -> np.ndarray:
-    """From a row of odds for each game to win, tie and loss, less the bookmaker's margin."""
+    """Return P(win), P(tie) and P(loss) from each game's odds, less the bookmaker's margin.
+
+    A row holds decimal odds for a win, any tie and a loss, or else just the chance of a win.
+    """
     if prices.shape[1] == 1:
         return np.column_stack([prices[:, 0], 0 * prices[:, 0], 1 - prices[:, 0]])
     implied = 1 / prices
@@ -36,7 +43,7 @@ def market_chances(prices: np.ndarray) -> np.ndarray:
 
 
 class LeadRegression(NamedTuple):
-    """The regression of a game's leads on its gap. Unless noted, a list has a value for each lead."""
+    """The regression of a game's leads on its gap. Lists are by lead, unless noted."""
 
     loadings: list[float]  # the slope on the gap
     given: list[list[float]]  # the slopes on the venue, and those on the result
@@ -49,11 +56,13 @@ class LeadRegression(NamedTuple):
 
 
 class OtherOutcomes(Term, kind=EVIDENCE):
+    """Holds each game's leads, and turns them into observations of the gaps."""
+
     name, order, piece, fields = EVIDENCE, 95, "", ("firsts", "seconds", "odds")
     is_of_outcomes, constants_type = True, LeadRegression
 
     def __init__(self, firsts: tuple[Any, ...], seconds: tuple[Any, ...], odds: tuple) -> None:
-        """The columns of each side's other outcomes, and those of the odds."""
+        """The arguments name the columns of each side's other outcomes, and those of the odds."""
         self.firsts, self.seconds, self.odds = firsts, seconds, odds
 
     @classmethod
@@ -95,20 +104,21 @@ class OtherOutcomes(Term, kind=EVIDENCE):
             self._variances[: len(known)] = known
 
     def implied_gaps(self, regression: LeadRegression) -> tuple[np.ndarray, np.ndarray]:
-        """For each row: the gap that its leads point to, and the precision of that."""
+        """Return each row's generalised least squares estimate of its gap, and its precision.
+
+        A row uses whichever of its leads are not missing.
+        """
         loadings, covariance = np.array(regression.loadings), np.array(regression.covariance)
         given = np.column_stack([self._games.venues, self.results])
-        left = self.leads - given @ np.array(regression.given)
-        pulls, precisions = np.zeros((2, len(left)))
-        patterns, kinds = np.unique(~np.isnan(left), axis=0, return_inverse=True)
+        residuals = self.leads - given @ np.array(regression.given)
+        weighted, precisions = np.zeros((2, len(residuals)))
+        patterns, kinds = np.unique(~np.isnan(residuals), axis=0, return_inverse=True)
         for kind, is_there in enumerate(patterns):
             rows = kinds.ravel() == kind
             shares = np.linalg.solve(covariance[np.ix_(is_there, is_there)], loadings[is_there])
-            pulls[rows], precisions[rows] = (
-                left[rows][:, is_there] @ shares,
-                loadings[is_there] @ shares,
-            )
-        targets = np.divide(pulls, precisions, out=0 * pulls, where=precisions > 0)
+            weighted[rows] = residuals[rows][:, is_there] @ shares
+            precisions[rows] = loadings[is_there] @ shares
+        targets = np.divide(weighted, precisions, out=0 * weighted, where=precisions > 0)
         deviations, known = np.zeros(len(self._variances)), regression.deviations
         deviations[: len(known)] = known
         return targets - deviations[self._games.first] + deviations[self._games.second], precisions
@@ -125,5 +135,5 @@ class OtherOutcomes(Term, kind=EVIDENCE):
         )
 
     def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
-        """What is not known of a team's deviation is not known of its score either."""
+        """Add the variance of each team's deviation to the variance of its score."""
         return DesignMatrix(noise=self._variances[items])

@@ -1,7 +1,11 @@
-"""Pairs: each pair that met has an effect of its own, which all of its meetings share.
+"""`(1 | pair)`: a random effect for each pair that met, which all of its meetings share.
 
-The tenth bout between two animals then says less than the first. For springs, w bouts count as
-w/(1 + ρw), where ρ is the effects' variance.
+A pair's column of the design matrix is +1 where its earlier item in the roster is the first side,
+and −1 where it is the second. The prior is N(0, ρ) at β = 1, and the sd √ρ is a hyperparameter. The
+spelling is lme4's.
+
+The effects make a pair's results overdispersed, so the tenth bout between two animals says less
+than the first. For springs, w bouts count as w/(1 + ρw).
 """
 
 from functools import cached_property
@@ -23,6 +27,8 @@ PAIRS = "pairs"
 
 
 class Pairs(RandomEffect, kind=PAIRS):
+    """The random effects of pairs."""
+
     name, order, fields, piece = PAIRS, 40, ("is_optional",), "(1 | pair)"
     hyperparameters, is_score_tested, meaning = (sd_hyperparameter(PAIRS),), True, "pair effects"
 
@@ -31,15 +37,13 @@ class Pairs(RandomEffect, kind=PAIRS):
 
     @classmethod
     def parse(cls, piece: Piece, names: Names) -> Term | None:
-        is_ours = not (piece.function or piece.product) and list(map(names.kind, piece.by)) == [
-            PAIR
-        ]
-        return cls() if is_ours else None
+        if piece.function or piece.product:
+            return None
+        return cls() if list(map(names.kind, piece.by)) == [PAIR] else None
 
     def _prepare(self, context: TermContext) -> None:
-        require_pairs(
-            context, "pair_effects=True, or (1 | pair),", "For what repeats, add terms.Groups."
-        )
+        remedy = "For what repeats, add terms.Groups."
+        require_pairs(context, "pair_effects=True, or (1 | pair),", remedy)
         self._games = context.games
 
     @cached_property
@@ -55,9 +59,8 @@ class Pairs(RandomEffect, kind=PAIRS):
             return []
         pairs, met = look_up(self._keys, pair_keys(games.first, games.second))
         # An effect favours the lower position.
-        return [
-            Entry(np.where(met, pairs, UNSEEN), np.where(games.second < games.first, -1.0, 1.0))
-        ]
+        signs = np.where(games.second < games.first, -1.0, 1.0)
+        return [Entry(np.where(met, pairs, UNSEEN), signs)]
 
     def block(self, games: Games) -> Block:
         return Block(self.size, self.columns(games).entries, is_pairs=True)

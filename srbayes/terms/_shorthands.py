@@ -1,4 +1,4 @@
-"""The usual forms of `(x | g)` by name, for `terms=`."""
+"""Names for the usual random effects `(x | g)`, for use in `terms=`. See `_varying.py`."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ class Groups(Varying):
     Parameters
     ----------
     column
-        One that was read with `keep=`.
+        A column that was read with `keep=`.
     name : str
         For `spreads`, `effects`, `priors` and NumPyro's sites. By default "groups".
     """
@@ -36,7 +36,7 @@ class Slopes(Varying):
     Parameters
     ----------
     column
-        One of numbers that was read with `keep=`.
+        A column of numbers that was read with `keep=`.
     name : str
         As in `Groups`. By default "slopes".
     """
@@ -70,7 +70,7 @@ class Offsets(Varying):
     Parameters
     ----------
     column
-        One that was read with `keep=`. A blank cell has no edge.
+        A column that was read with `keep=`. A blank cell has no edge.
     slope : str
         A covariate. Each level then has its own coefficient of it, around the common one, in place
         of an edge. A table of winners and losers has no first side, and so needs this.

@@ -13,17 +13,20 @@ from srbayes.terms._games import UNSEEN, Games
 
 
 def _entrants(items: np.ndarray, sides: np.ndarray, roles: np.ndarray) -> np.ndarray:
-    """For each member, its entrant's item in each role. A side's nth driver has its nth car."""
-    ours = roles[items]
-    turns = pd.Series(items).groupby([sides, ours]).cumcount().to_numpy()
+    """Return the item in each role of each member's entrant, with shape (n_members, n_roles).
+
+    An entrant is one item of each role: a side's nth driver has its nth car.
+    """
+    member_roles = roles[items]
+    turns = pd.Series(items).groupby([sides, member_roles]).cumcount().to_numpy()
     entrants = pd.factorize(sides * (turns.max() + 1) + turns)[0]
     table = np.full((entrants.max() + 1, roles.max() + 1), UNSEEN)
-    table[entrants, ours] = items
+    table[entrants, member_roles] = items
     return table[entrants]
 
 
 class Sides(NamedTuple):
-    """Side s has the members `starts[s]:starts[s + 1]`."""
+    """The members of some sides, and their shares. Side s has `starts[s]:starts[s + 1]`."""
 
     members: Games
     starts: np.ndarray
@@ -38,7 +41,7 @@ class Sides(NamedTuple):
         roles: np.ndarray,
         by_side: Games,
     ) -> "Sides":
-        """`by_side` has each side's circumstances, and `roles` each item's role.
+        """Make sides from their members, their circumstances `by_side`, and each item's role.
 
         What belongs to a side, such as its venue, is carried by its members of one role, whose
         shares add up to 1.
@@ -65,9 +68,9 @@ class Sides(NamedTuple):
         numbers: Mapping[str, np.ndarray],
         covariates: bool,
     ) -> "Sides":
-        """`times`, `columns` and `numbers` are by contest."""
-        whole = np.arange(contests.n_contests)
-        by_contest = Games.alone(whole)._replace(times=times, columns=columns, numbers=numbers)
+        """Make the sides of contests. `times`, `columns` and `numbers` are by contest."""
+        positions = np.arange(contests.n_contests)
+        by_contest = Games.alone(positions)._replace(times=times, columns=columns, numbers=numbers)
         by_side = by_contest.take(contests.side_contests)._replace(venues=contests.venues)
         if covariates:
             by_side = by_side._replace(covariates=contests.covariates)
@@ -79,7 +82,10 @@ class Sides(NamedTuple):
         return Sides(self.members.take(members), starts, self.shares[members])
 
     def strengths(self, of_members: DesignMatrix) -> DesignMatrix:
-        """A row for each side, as wide as the largest."""
+        """Return the design matrix of the sides' strengths: the members' rows, summed by share.
+
+        Every row has as many entries as the largest side needs.
+        """
         firsts, sizes = self.starts[:-1], np.diff(self.starts)
         parts = []
         for slot in range(sizes.max(initial=1)):

@@ -1,4 +1,11 @@
-"""What a term provides. It owns some unknowns, their entries in each row, and their prior.
+"""`Term`: one summand of the linear predictor η = Xθ + offset.
+
+A term owns some of the latent effects θ, their columns of the design matrix X, and their block of
+the prior precision Q. Its random effects have sparse columns, and a prior that depends on the
+hyperparameters. Its fixed effects have dense columns, and a wide normal prior that is not
+estimated.
+
+Priors are stated at β = 1, so the unit of an sd is that of a row's noise, 1/√β.
 
 A term is first *declared*, by an option, a formula or a user, and holds only what was asked for.
 `on` then makes a copy that knows the data.
@@ -28,8 +35,8 @@ from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._names import Names
 from srbayes.utils._runtime import library
 
-# Log scales by name, in units of a row's noise. "beta" is among them if a term needs it, and so
-# are the family's parameters, unconstrained.
+# The log of each hyperparameter by name, in units of a row's noise. "beta" is among them if a term
+# needs it, and so are the family's parameters, unconstrained.
 Hyperparameters = Mapping[str, Any]
 KINDS: dict[str, type["Term"]] = {}  # every class of term, by its name in saved files
 _NONE = as_index([])
@@ -46,7 +53,7 @@ class Details(NamedTuple):
     totals: bool = False  # of the two scores
 
     def __or__(self, other: "Details") -> "Details":
-        flags: list[Any] = [ours or theirs for ours, theirs in zip(self, other, strict=True)]
+        flags: list[Any] = [x or y for x, y in zip(self, other, strict=True)]
         either = Details(*flags)
         return either._replace(columns=tuple(dict.fromkeys(self.columns + other.columns)))
 
@@ -55,7 +62,7 @@ class Details(NamedTuple):
 
 
 class Hyperparameter(NamedTuple):
-    """A positive number to learn. Its log has a normal prior, and the search starts at the mean."""
+    """A positive hyperparameter. Its log has the prior N(mean, sd²), and starts at that mean."""
 
     name: str
     mean: float
@@ -70,8 +77,9 @@ class Hyperparameter(NamedTuple):
 
 
 def sd_hyperparameter(term: str, unit: float = 1.0) -> Hyperparameter:
-    """A term's sd, for each `unit` of its column. The prior runs from negligible to dominant:
-    from 0.015 to 6 times a row's noise.
+    """Return the hyperparameter for a term's sd, where its column has the typical size `unit`.
+
+    The log-normal prior runs from negligible to dominant: from 0.015 to 6 times a row's noise.
     """
     return Hyperparameter(f"{term}_sd", math.log(0.3 / unit), 1.5, is_sd=True)
 
@@ -84,7 +92,7 @@ class FixedEffect(NamedTuple):
 
 
 class TermContext(NamedTuple):
-    """What a term is made from."""
+    """The data and the earlier results from which a term is prepared."""
 
     data: Comparisons
     games: Games
@@ -99,15 +107,15 @@ class TermContext(NamedTuple):
 
 
 class Term:
-    """Every member has a default that adds nothing, so a term defines only what it has."""
+    """The base class of terms. Every member has a default that adds nothing to the model."""
 
     # As it is declared
 
     name = ""  # if empty, the first of its `names` that is free
     fields: ClassVar[tuple[str, ...]] = ()  # the attributes that declare it, which are saved
-    # Unknowns come in this order. The solvers want the levels first, and then whatever is chained.
+    # Its place in θ. The solvers need the levels first, and then any effects chained in time.
     order: Any = 30
-    is_optional = False  # whether it is taken only where the evidence prefers it
+    is_optional = False  # whether it is taken only if the marginal likelihood prefers it
     meaning = ""  # of one that is optional, in a few words
     is_score_tested = False  # whether it joins after a first fit, starting where `score_tests` says
 
@@ -119,28 +127,29 @@ class Term:
 
     @classmethod
     def parse(cls, piece: Piece, names: Names) -> "Term | None":
-        """The term that this piece of a formula asks for, if it is one of this class."""
+        """Return the term that this piece of a formula asks for, or None if it is another's."""
         return None
 
     @property
     def piece(self) -> str:
-        """How a formula spells it. Empty for a term that comes by itself."""
+        """Its spelling in a formula, which is empty for a term that is added automatically."""
         return self.name
 
     @property
     def names(self) -> list[str]:
-        """What it may be called, the best first."""
+        """The names that it may take, in order of preference."""
         return [self.kind]
 
     def identity(self, data: Comparisons) -> Any:
-        """The same for two terms that could not be told apart."""
+        """Return a value that is equal for two terms that the data could not tell apart."""
         return self.piece or self.name
 
     def merged(self, other: "Term") -> "Term | None":
-        """One term in place of two pieces of a formula, if they share their site."""
+        """Return one term that replaces this and `other` if they share a site, or else None."""
         return None
 
     def reads(self, data: Comparisons) -> Details:
+        """Return what the term needs to know of each comparison."""
         return Details()
 
     @property
@@ -149,10 +158,11 @@ class Term:
         return _NONE
 
     def _prepare(self, context: TermContext) -> bool | None:
-        """Work out whatever depends on the data. False says that the data has no use for it."""
+        """Compute whatever depends on the data. Return False if the data has no use for it."""
         return None
 
     def on(self, context: TermContext) -> Self | None:
+        """Return a copy that is prepared for the data, or None if the data has no use for it."""
         term = copy.copy(self)
         term.constants = context.constants.get(self.name)
         return None if term._prepare(context) is False else term
@@ -180,12 +190,12 @@ class Term:
         return self.constants_type(**packed) if packed else None
 
     def constants_in_unit(self, factor: float, beta: float) -> Any:
-        """Return its constants for a model with this β, whose scores are `factor` times as large."""
+        """Return its constants for a model with this β and scores `factor` times as large."""
         return self.constants
 
     # Once it knows the data
 
-    size = 0  # local unknowns, numbered from 0
+    size = 0  # the number of its random effects
     fixed_effects: Sequence[FixedEffect] = ()
     site = ""  # for a term with just one effect: its name in NumPyro and ArviZ
     hyperparameters: Sequence[Hyperparameter] = ()
@@ -196,89 +206,92 @@ class Term:
     anchors_levels = False  # whether it gives some levels a prior precision of their own
     needs_beta = False  # whether its prior is in raw score, and so depends on β
     is_of_outcomes = False  # whether its columns are known only after a game
-    is_shared = False  # whether so many items share an unknown that their mean is uncertain
+    is_shared = False  # whether so many items share an effect that their mean is uncertain
 
     def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
-        """Its part in each item's score, at the time and in the circumstances of each game."""
+        """Return its design matrix for the items' scores, at each game's time and context."""
         return DesignMatrix()
 
     def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
-        """Its part in the gap of games to predict, or in the strength of an item on its own."""
+        """Return its design matrix for the gaps of games to predict.
+
+        A game with no second item gets the strength of the first.
+        """
         first = self.scores(games.first, games, at)
         return first if games.second is None else first.minus(self.scores(games.second, games, at))
 
     def changes(self, before: Games, after: Games, at: Hyperparameters) -> DesignMatrix:
-        """Its part in how each item's score moved, between games that differ only in time."""
+        """Return its design matrix for the change in score between games that differ in time."""
         return DesignMatrix()
 
     def columns(self, games: Games) -> DesignMatrix:
-        """Its columns of X, for games in the data. They cannot depend on the scales."""
-        return self.gaps(
-            games,
-            {hyperparameter.name: hyperparameter.mean for hyperparameter in self.hyperparameters},
-        )
+        """Return its columns of X for the data's games. They must not depend on hyperparameters."""
+        return self.gaps(games, {h.name: h.mean for h in self.hyperparameters})
 
     def block(self, games: Games) -> Block:
-        """Its local unknowns, as the solvers see them."""
+        """Return its random effects' columns of X, with the structure that the solvers use."""
         return Block(self.size, self.columns(games).entries)
 
     def add_precision(
         self, prior: PriorPrecision, at: Hyperparameters, length: int
     ) -> PriorPrecision:
-        """Add its part of Q to the `prior` so far. Its unknowns are padded to `length`; for a term
-        that has none, the levels are.
+        """Return the `prior` so far, with this term's part of Q added.
+
+        Its random effects are padded to `length`. For a term that has none, the levels are.
         """
         return prior
 
     def unknowns(self, white: Array, at: Hyperparameters) -> Array:
-        """For MCMC: its local unknowns, from as many independent standard normals."""
+        """Return its random effects from as many standard normals: NUTS's non-centred form."""
         raise NotImplementedError
 
     def index(self, data: Comparisons) -> pd.Index:
-        """What each of its local unknowns belongs to."""
+        """Return a label for each of its random effects."""
         raise NotImplementedError
 
     def spreads(self, at: Hyperparameters) -> dict[str, float]:
-        """The learnt sds that stand for it, at β = 1."""
-        sds = [
-            hyperparameter.name
-            for hyperparameter in self.hyperparameters
-            if hyperparameter.is_sd and hyperparameter.power == 1
-        ]
+        """Return its estimated sds by name, at β = 1."""
+        sds = [h.name for h in self.hyperparameters if h.is_sd and h.power == 1]
         return {name.removesuffix("_sd"): math.exp(at[name]) for name in sds}
 
     def shrinkage(
         self, alpha: float, levels: np.ndarray, beta: float, at: Hyperparameters
     ) -> float:
-        """The prior precision of an item that no row links to the rest, given the fitted levels."""
+        """Return the prior precision of an item that no row links to the rest."""
         return alpha
 
     def matters(self, without: np.ndarray, levels: np.ndarray) -> bool:
-        """For a term that `fit` may leave out: whether what it does to the levels is wanted."""
+        """Tell whether an optional term is worth keeping, from the levels without and with it."""
         return True
 
 
 def effect_site(term: Term) -> str:
-    """A single effect is a scalar site. Several are a vector, named after their term."""
+    """Return the NumPyro site of a term's fixed effects: its `site`, or else its name.
+
+    A single effect is a scalar site, and several are a vector.
+    """
     return term.site or term.name
 
 
 def signed(positions: Sequence[np.ndarray]) -> tuple[Entry, ...]:
-    """+1 on the first member's unknown, and −1 on any second's."""
+    """Return entries of +1 at the first member's effect, and −1 at any second's."""
     return tuple(Entry(*entry) for entry in zip(positions, (1.0, -1.0), strict=False))
 
 
 class RandomEffect(Term):
-    """A term whose unknowns each have a spring to zero. Its one scale is their sd.
+    """A term of independent random effects u ~ N(0, σ²), whose one hyperparameter is σ.
 
-    It says which unknowns a quantity has, as *slots*. A slot's position is UNSEEN for an unknown
-    that the data did not have, which then takes the prior.
+    A subclass says which effects enter a score or a gap, as *slots*. A slot holds a position and a
+    coefficient for each row. The position is UNSEEN for an effect that the data did not have, which
+    then adds its prior variance to the row.
     """
 
     def score_slots(self, items: np.ndarray, games: Games) -> list[Entry]:
+        """Return the effects that enter each item's score, with their coefficients."""
         return []
 
     def gap_slots(self, games: Games) -> list[Entry]:
+        """Return the effects that enter each game's gap: the first's slots less the second's."""
         sides = zip(games.members, (1.0, -1.0), strict=False)
         return [
             Entry(index, sign * value)
@@ -287,7 +300,7 @@ class RandomEffect(Term):
         ]
 
     def owners(self) -> np.ndarray | None:
-        """If each unknown goes wherever one item's level does: that item, ascending."""
+        """Return each effect's item, ascending, if it enters only with that item's level."""
         return None
 
     def variance(self, at: Hyperparameters) -> Any:
@@ -295,6 +308,7 @@ class RandomEffect(Term):
         return library(log_sd).exp(2 * log_sd)
 
     def _filled(self, slots: list[Entry], at: Hyperparameters) -> DesignMatrix:
+        """Return the slots as a design matrix, with the variance of unseen effects as noise."""
         entries, noise = [], 0.0
         for index, value in slots:
             is_seen = index != UNSEEN
@@ -337,7 +351,7 @@ def checked_name(name: str | None) -> str:
 
 
 def pack_term(value: Any) -> Any:
-    """A declared term, or one of its fields, as JSON."""
+    """Return a declared term, or one of its fields, as JSON."""
     if isinstance(value, Term):
         fields = {name: pack_term(getattr(value, name)) for name in ("name", *value.fields)}
         return {"kind": value.kind, **fields}
@@ -347,6 +361,7 @@ def pack_term(value: Any) -> Any:
 
 
 def unpack_term(packed: Any) -> Any:
+    """Return the declared term, or the field, that `pack_term` wrote."""
     if not isinstance(packed, dict):
         return tuple(packed) if isinstance(packed, list) else packed
     if "by_label" in packed:

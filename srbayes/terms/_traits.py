@@ -1,4 +1,11 @@
-"""Traits: a score is a level plus a coefficient times each of the item's traits."""
+"""Traits: fixed effects of what is known about each item, such as its size.
+
+    score = level + Σ coefficient·(trait − its mean)
+
+A trait's column of the design matrix is the first side's value less the second's. Its prior is
+normal around zero, with an sd of `WIDE` over the trait's sd. A formula names it as lme4 would, as
+in `size + (1 | item)`, so the levels are the residuals of the regression.
+"""
 
 import math
 from typing import NamedTuple
@@ -32,7 +39,7 @@ class TraitMoments(NamedTuple):
 
 
 def _rows(context: TermContext) -> np.ndarray:
-    """Each roster item's row in the table of traits, which describes the first role."""
+    """Return each roster item's row in the table of traits, which describes the first role."""
     assert context.traits is not None
     return np.where(context.roles[:-1] == 0, find(context.traits.labels, context.roster), UNSEEN)
 
@@ -40,8 +47,10 @@ def _rows(context: TermContext) -> np.ndarray:
 def centred_traits(
     context: TermContext, traits: tuple[str, ...], kept: TraitMoments | None
 ) -> tuple[list[str], np.ndarray, TraitMoments]:
-    """The names of the traits' columns; their values by position in the roster, and then for
-    UNSEEN, which is average; and their means and sds, unless those are `kept`.
+    """Return the names of the traits' columns, their centred values, and their means and sds.
+
+    The values have a row for each position in the roster, and then a row of zeros for UNSEEN. The
+    means and sds are those of the items in the data, unless earlier ones are `kept`.
     """
     table, rows = context.traits, _rows(context)
     assert table is not None
@@ -56,6 +65,8 @@ def centred_traits(
 
 
 class Traits(Term, kind="traits"):
+    """A fixed effect for each column of the traits."""
+
     name, order, fields = "traits", 60, ("traits",)
     constants_type = TraitMoments
 
@@ -64,8 +75,8 @@ class Traits(Term, kind="traits"):
 
     @classmethod
     def parse(cls, piece: Piece, names: Names) -> Term | None:
-        is_ours = not piece.by and list(map(names.kind, piece.product)) == [TRAIT]
-        return cls((piece.product[0].text,)) if is_ours else None
+        is_trait = not piece.by and list(map(names.kind, piece.product)) == [TRAIT]
+        return cls((piece.product[0].text,)) if is_trait else None
 
     @property
     def piece(self) -> str:
@@ -86,7 +97,7 @@ class Traits(Term, kind="traits"):
 
 
 class MissingTraits(RandomEffect, kind="missing_traits"):
-    """An item whose traits were guessed has an unknown for what the guess leaves out."""
+    """A random effect for each item whose traits were imputed, for what the guess leaves out."""
 
     name, order, piece = "missing_traits", 61, ""
     # A few such items say little, so the prior keeps near a typical spread of scores.

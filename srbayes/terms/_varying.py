@@ -1,11 +1,16 @@
-"""`(x | g)`: an unknown for each level of g, times x. Most terms are this one.
+"""`(x | g)`: a random intercept or slope for each level of g, spelt as in lme4.
 
-Where g names items, or clusters of them, the unknowns are part of each side's strength:
+A level's column of the design matrix holds x in the games at that level. The effects are
+independent N(0, σ²), and σ is a hyperparameter. Unlike in lme4, an intercept and a slope are never
+correlated.
+
+Where g names items, or clusters of them, the effects are part of each side's strength, so they
+enter with a plus sign for the first side and a minus sign for the second:
 
     (1 | item:surface)    (0 + altitude | item)    (0 + venue | item)    (1 | conference)
 
-Where it names only columns of the game, they are an edge for the first side. In a model with a
-home advantage that side is the host:
+Where it names only columns of the game, they are an edge for the first side. In a model with a home
+advantage that side is the host:
 
     (1 | referee)    (0 + length | judge)
 """
@@ -28,6 +33,7 @@ from srbayes.terms._term import Details, RandomEffect, Term, TermContext, sd_hyp
 
 
 def by_label(term: str, values: Any) -> pd.Series:
+    """Return a Series or a dict as a Series by label, or raise if it is empty or repeats one."""
     if isinstance(values, Mapping):
         values = pd.Series(list(values.values()), as_index(values), dtype=object)
     if not isinstance(values, pd.Series):
@@ -56,11 +62,11 @@ class SlopeScaling(NamedTuple):
 
 
 class Varying(RandomEffect, kind="varying"):
+    """The random effects of one piece `(x | g)`."""
+
     fields = ("roles", "clusters", "trait", "by", "advantage", "number", "is_for_host")
     constants_type = SlopeScaling
-    is_for_host = (
-        False  # whether an edge goes to the host, and not to the side that is listed first
-    )
+    is_for_host = False  # whether an edge goes to the host, rather than the side listed first
 
     def __init__(
         self,
@@ -72,8 +78,11 @@ class Varying(RandomEffect, kind="varying"):
         advantage: str = "",
         number: str = "",
     ) -> None:
-        """g is made of `roles`, where ITEM means any; or of `clusters` by label, which a formula
-        calls `trait`; and of the kept columns `by`. x is an `advantage`, a `number`, or else 1.
+        """Declare the grouping g and the column x.
+
+        g is made of `roles`, where ITEM means any, or of `clusters` by label, which a formula calls
+        `trait`. Either is crossed with the kept columns `by`. x is an `advantage`, a `number`, or
+        else 1.
         """
         self.roles, self.clusters, self.trait, self.by = roles, clusters, trait, by
         self.advantage, self.number = advantage, number
@@ -86,6 +95,7 @@ class Varying(RandomEffect, kind="varying"):
 
     @staticmethod
     def of(piece: Piece, names: Names) -> "Varying":
+        """Return the term for a piece `(x | g)`, or raise if its words cannot be combined."""
         term = Varying()
         for word in piece.by:
             kind = names.kind(word, as_levels=True)
@@ -149,9 +159,8 @@ class Varying(RandomEffect, kind="varying"):
     def identity(self, data: Comparisons) -> Any:
         partition = None
         if self.clusters is not None:
-            partition = pd.factorize(self.clusters.to_numpy()[find(self.listed, data.labels)])[
-                0
-            ].tobytes()
+            clusters = self.clusters.to_numpy()[find(self.listed, data.labels)]
+            partition = pd.factorize(clusters)[0].tobytes()
         lead = VENUE if self.is_for_host else self.advantage
         return self.roles, partition, lead, bool(self.number), self.reads(data).columns
 
@@ -179,10 +188,10 @@ class Varying(RandomEffect, kind="varying"):
         self.groupings = self.by if self.is_of_items else ()
         self._check_columns(context)
 
-        # One factor has an unknown for every level, and several have one for each that came up.
+        # One factor has an effect for every level. Several have one for each observed combination.
         self._keys = None
         if len(self._levels) > 1 or self._role_codes:
-            keys = [self._keys_of(x, games)[self._is_ours(x)] for x in games.members]
+            keys = [self._keys_of(x, games)[self._carries_effect(x)] for x in games.members]
             self._keys = np.unique(np.concatenate(keys))
         self.size = int(np.prod(self._shape)) if self._keys is None else len(self._keys)
         self._prepare_slope(context)
@@ -190,6 +199,7 @@ class Varying(RandomEffect, kind="varying"):
         self.hyperparameters = (sd_hyperparameter(self.name, unit),)
 
     def _find_clusters(self, context: TermContext, mapping: pd.Series) -> pd.Index:
+        """Note each item's cluster, and return the clusters' names."""
         labels = context.data.labels
         require_a_match("Clusters", mapping.index, labels)
         codes, names = pd.factorize(mapping)
@@ -224,8 +234,9 @@ class Varying(RandomEffect, kind="varying"):
             )
 
     def _prepare_slope(self, context: TermContext) -> None:
-        """Its sd is for each typical size of x. A number of the game is centred, so an item's
-        overall score is its score in a typical game.
+        """Find the typical size of x, which scales the prior of the sd.
+
+        A number of the game is centred, so an item's overall score is its score in a typical game.
         """
         lead = VENUE if self.is_for_host else self.advantage
         self._advantage = Advantage.of(context, lead) if lead else None
@@ -251,14 +262,14 @@ class Varying(RandomEffect, kind="varying"):
     def _shape(self) -> tuple[int, ...]:
         return tuple(map(len, self._levels))
 
-    def _is_ours(self, items: np.ndarray) -> np.ndarray:
-        """Whether these members carry an unknown. A partnership is carried by its first role."""
+    def _carries_effect(self, items: np.ndarray) -> np.ndarray:
+        """Tell which members carry an effect. A partnership's is carried by its first role."""
         if not self._role_codes:
             return np.ones(len(items), bool)
         return self._roles[items] == self._role_codes[0]
 
     def _keys_of(self, items: np.ndarray, games: Games) -> np.ndarray:
-        """One number for each combination of the factors' levels."""
+        """Return an integer for each row's combination of the factors' levels, or UNSEEN."""
         unseen, codes = np.full(len(items), UNSEEN), []
         if self.is_of_items:
             codes.append(items if self.clusters is None else self._clusters[items])
@@ -276,13 +287,13 @@ class Varying(RandomEffect, kind="varying"):
         if self._keys is not None:
             places, came_up = look_up(self._keys, places)
             places = np.where(came_up, places, UNSEEN)
-        return Entry(places, value * self._is_ours(items) if self._role_codes else value)
+        return Entry(places, value * self._carries_effect(items) if self._role_codes else value)
 
     def _centred(self, games: Games) -> Any:
         return 1.0 if self._number is None else self._number.values(games) - self._number.mean
 
     def score_slots(self, items: np.ndarray, games: Games) -> list[Entry]:
-        """An overall score has none of what depends on a game that is not given."""
+        """Return the slot of each item's score, or none if the games omit what it depends on."""
         is_given = all(column in games.columns for column in self.by)
         is_given &= self._number is None or self._number.is_in(games)
         is_given &= len(self.roles) < 2 or games.entrants is not None
@@ -291,7 +302,7 @@ class Varying(RandomEffect, kind="varying"):
         return [self._slot(items, games, self._centred(games))]
 
     def gap_slots(self, games: Games) -> list[Entry]:
-        """A game that names no level is at a new one."""
+        """Return the slots of each game's gap. A game that names no level is at a new one."""
         advantage = self._advantage
         if not self.is_of_items:
             edge = 1.0 if games.sides is None else 1.0 * games.sides
@@ -302,14 +313,14 @@ class Varying(RandomEffect, kind="varying"):
             value = advantage.of_side(games, sign) if advantage else self._centred(games)
             slots.append(self._slot(items, games, sign * value))
         if self.is_shared and games.second is not None:
-            # Within a cluster the two are one unknown, which the solvers must not count twice.
-            (ours, first), (theirs, second) = slots
-            is_one = (ours == theirs) & (ours != UNSEEN)
-            return [Entry(ours, first + is_one * second), Entry(theirs, second * ~is_one)]
+            # Within a cluster the two are one effect, which the solvers must not count twice.
+            (at_first, first), (at_second, second) = slots
+            is_one = (at_first == at_second) & (at_first != UNSEEN)
+            return [Entry(at_first, first + is_one * second), Entry(at_second, second * ~is_one)]
         return slots
 
     def _codes(self) -> tuple[np.ndarray, ...]:
-        """Each unknown's level of each factor."""
+        """Return each effect's level of each factor."""
         keys = np.arange(self.size) if self._keys is None else self._keys
         return np.unravel_index(keys, self._shape) if self._shape else ()
 
