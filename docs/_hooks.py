@@ -18,7 +18,8 @@ from nbconvert import MarkdownExporter
 ROOT = Path(__file__).parents[1]
 LINK = re.compile(r"(?<=\]\()\.\./[^)#\s]+")
 LINK_TO_SIBLING = re.compile(r"(?<=\]\()([\w-]+)\.ipynb")
-PANDAS_STYLE = re.compile(r'<style scoped>.*?</style>| border="1" class="dataframe"', re.S)
+TABLE_STYLE = re.compile(r"<style scoped>.*?</style>|(?<=<table)[^>]+", re.S)
+TABLE_CELL = re.compile(r"<td\b.*?</td>", re.S)
 
 
 def notebook_files(path, config):
@@ -31,7 +32,7 @@ def notebook_files(path, config):
     markdown, resources = MarkdownExporter().from_notebook_node(
         notebook, resources={"output_files_dir": path.stem}
     )
-    markdown = PANDAS_STYLE.sub("", markdown)  # the theme styles only tables that have no class
+    markdown = TABLE_STYLE.sub("", markdown)  # the theme styles only tables that have no class
     markdown = markdown.replace("![png](", "![The plot that the code above draws](")
 
     yield File.generated(config, f"notebooks/{path.stem}.md", content=markdown)
@@ -76,3 +77,8 @@ def on_page_markdown(markdown, page, config, files):
         return f"{to_root}repository/{path}"
 
     return LINK.sub(point_into_site, markdown)
+
+
+def on_page_content(html, page, config, files):
+    """A repository's view needs the bars in a table's code escaped, but MkDocs shows the escape."""
+    return TABLE_CELL.sub(lambda cell: cell[0].replace(r"\|", "|"), html)

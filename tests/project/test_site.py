@@ -108,6 +108,7 @@ def test_each_notebook_is_a_page_with_its_saved_plots(site):
         page = (site / "notebooks" / f"{path.stem}.html").read_text("utf-8")
         images = re.findall(r'<img\b[^>]*\bsrc="([^"]+)"', page)
         assert [(site / "notebooks" / image).read_bytes() for image in images] == saved, path
+        assert not re.findall(r"<table [^>]*>", page), "the theme styles only plain tables"
         assert f'href="notebooks/{path.stem}.html"' in home, f"{path} is not in the nav"
 
 
@@ -116,6 +117,11 @@ def test_a_link_to_a_notebook_leads_to_its_page(site):
     for page in site.rglob("*.html"):
         downloads = re.findall(r'href="([^"]+\.ipynb)"', page.read_text("utf-8"))
         assert downloads == ([f"{page.stem}.ipynb"] if page.parent.name == "notebooks" else [])
+
+
+@pytest.mark.slow
+def test_a_formula_in_a_table_shows_its_bar_unescaped(site):
+    assert "<td><code>(1 | item)</code></td>" in (site / "formulas.html").read_text("utf-8")
 
 
 # The theme's own search, without a server. Its worker takes an index (0), and then a query (2).
