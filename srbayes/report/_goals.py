@@ -17,7 +17,7 @@ _LEFT, _TOP, _RIGHT, _BOTTOM = 56, 8, 14, 44  # margins
 
 
 class Chart(NamedTuple):
-    score_tests: str
+    screen: str
     width: int
     height: int
     font_size: int
@@ -32,7 +32,7 @@ def attack_charts(board: Board) -> list[Chart]:
     if not board.has_goals:
         return []
     teams = board.summary().iloc[:_MOST_TEAMS]
-    return [_chart(teams, score_tests) for score_tests in _SCREENS]
+    return [_chart(teams, screen) for screen in _SCREENS]
 
 
 def _axis(values: pd.Series, start: int, end: int) -> tuple[np.ndarray, list[tuple[float, str]]]:
@@ -46,8 +46,8 @@ def _axis(values: pd.Series, start: int, end: int) -> tuple[np.ndarray, list[tup
     return np.interp(values, ends, (start, end)), list(zip(places, labels, strict=True))
 
 
-def _chart(teams: pd.DataFrame, score_tests: str) -> Chart:
-    width, height, font_size = _SCREENS[score_tests]
+def _chart(teams: pd.DataFrame, screen: str) -> Chart:
+    width, height, font_size = _SCREENS[screen]
     frame = _LEFT, _TOP, width - _RIGHT, height - _BOTTOM
     x, across = _axis(teams["attack"], frame[0], frame[2])
     y, up = _axis(teams["defence"], frame[3], frame[1])
@@ -62,4 +62,4 @@ def _chart(teams: pd.DataFrame, score_tests: str) -> Chart:
     places = np.hstack([points, centres, nearest_edges(points, centres, widths, line)]).round(1)
     table = pd.DataFrame(places, columns=["x", "y", "label_x", "label_y", "edge_x", "edge_y"])
     table = table.assign(name=names, label=np.where(np.isnan(centres[:, 0]), "", labels))
-    return Chart(score_tests, width, height, font_size, frame, across, up, table)
+    return Chart(screen, width, height, font_size, frame, across, up, table)
