@@ -58,7 +58,7 @@ for options in ({}, {"solver": "sparse", "model": "directions", "drift": True}):
     sds = (fit.summary()["sd"].sort_index() for fit in (shared, alone))
     np.testing.assert_allclose(*sds, rtol=0.01)
     assert abs(shared.prob_above(0, 1) - alone.prob_above(0, 1)) < 0.01
-    problem = shared._state.model.problem
+    problem = shared._fit.model.problem
     for rows in (problem.design.first, problem.likelihood.weights, problem.columns):
         assert [len(shard.data) for shard in rows.addressable_shards] == [len(rows) // 4] * 4
 rows = [np.array(x[:8000]) for x in games.rows()[:4]]
@@ -68,7 +68,7 @@ cores = (sr.core.posterior(*x[:3], 300, lengths=x[3], key=key) for x in (split, 
 for ours, theirs in zip(*cores):
     np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4, equal_nan=False)
 with jax.default_device(jax.devices()[3]):
-    factored = sr.fit(league(), solver="sparse")._state.belief.inverse.factored
+    factored = sr.fit(league(), solver="sparse")._fit.posterior.inverse.factored
     assert factored.sent.stiffness.devices() == {jax.devices()[3]}
     sr.fit(league()).summary()
 with jax.set_mesh(mesh):
@@ -86,12 +86,12 @@ def test_small_work_stays_on_the_cpu_unless_a_device_is_chosen():
     script = """
 import jax, numpy as np, srbayes as sr
 from helpers import league
-from srbayes import _devices
-from srbayes.sampling import _sampled
+from srbayes.utils import _devices
+from srbayes.inference.nuts import _sample
 accelerator, cpu = jax.devices()
 _devices._cpus = lambda: [cpu]
 def places(posterior):
-    factored = posterior._state.belief.inverse.factored
+    factored = posterior._fit.posterior.inverse.factored
     return {array.device for array in jax.tree.leaves((factored.sent, factored.factor))}
 options = {"alpha": 1, "beta": 1, "solver": "sparse"}
 small = sr.fit(league(), **options)
@@ -102,7 +102,7 @@ with jax.default_device(accelerator):
 np.testing.assert_allclose(chosen.scores, small.scores, atol=1e-12)
 def stop(*arguments, **options):
     raise StopIteration(_devices.usable_devices())
-_sampled.run_chains = stop
+_sample.run_chains = stop
 try:
     sr.fit(league(), model="poisson", alpha=1, beta=1)
 except StopIteration as stopped:

@@ -135,7 +135,7 @@ def test_the_search_by_iteration_agrees_with_the_exact_one(kind):
     np.testing.assert_allclose(table["sd"] ** 2, np.diag(exact.covariance()), rtol=1e-9)
     drawn = exact.draws(2000, ranks=True).quantile([0.05, 0.95]).T.to_numpy()
     assert np.abs(table[["rank_low", "rank_high"]] - drawn).mean(axis=None) < 12
-    if kind == "skilled":  # given its scales, the rest is exact
+    if kind == "skilled":  # given its hyperparameters, the rest is exact
         links = (wins + wins.T).toarray()
         inverse = np.linalg.inv(np.diag(links.sum(1) + exact.alpha) - links)
         np.testing.assert_allclose(table["score"], inverse @ (wins.sum(1) - wins.sum(0)), atol=1e-9)
@@ -155,11 +155,8 @@ def test_iteration_finds_pair_effects_that_explain_nearly_everything():
 @pytest.mark.slow
 def test_wiki_vote_agrees_with_dense(data_folder):
     data = sr.read(data_folder / "snap" / "Wiki-Vote.txt", winner="ToNodeId", loser="FromNodeId")
-    options = {
-        "model": "springs",
-        "pair_effects": False,
-        "matched": False,
-    }  # each dense trial would take a minute
+    # No optional terms, as each dense trial of one would take a minute.
+    options = {"model": "springs", "pair_effects": False, "matched": False}
     ours, theirs = (sr.fit(data, solver=s, **options) for s in ("sparse", "dense"))
     np.testing.assert_allclose([ours.alpha, ours.beta], [theirs.alpha, theirs.beta], rtol=0.05)
     assert (ours.summary()["sd"] / theirs.summary()["sd"] - 1).abs().median() < 0.03
@@ -236,7 +233,7 @@ def test_new_sizes_reuse_compiled_code(make, caplog):
 def test_two_devices_share_the_draws_and_give_the_same_ones(tmp_path):
     script = """
 import sys, jax, numpy as np, srbayes as sr
-from srbayes.beliefs import _probes
+from srbayes.inference.posteriors import _probes
 used = set()
 def watch(module, name):
     function = getattr(module, name)
