@@ -12,13 +12,13 @@ from scipy import special, stats
 
 import srbayes as sr
 
-RECIPES = {"default": {}, "paper": {"alpha": 0, "beta": "likelihood"}}
+SETTINGS = {"default": {}, "paper": {"alpha": 0, "beta": "likelihood"}}
 
 
-def covered(data, skills, specification):
+def covered(data, skills, options):
     """The share of true ranks inside their 90% intervals. At α = 0, ranks are within components."""
-    table = sr.fit(data, **specification).summary().sort_index()
-    groups = table["component"] * ("alpha" in specification)
+    table = sr.fit(data, **options).summary().sort_index()
+    groups = table["component"] * ("alpha" in options)
     truth = pd.Series(skills).groupby(groups).rank(ascending=False)
     return truth.between(table["rank_low"], table["rank_high"]).mean()
 
@@ -26,8 +26,8 @@ def covered(data, skills, specification):
 def coverage():
     def row(setting, cases):
         return {"setting": setting} | {
-            name: np.mean([covered(data, skills, specification) for data, skills in cases])
-            for name, specification in RECIPES.items()
+            name: np.mean([covered(data, skills, options) for data, skills in cases])
+            for name, options in SETTINGS.items()
         }
 
     rows = []

@@ -20,7 +20,7 @@ def league(seed, n_items=20, n_games=200):
 
 
 def with_eigh(winners, losers, n_items=20):
-    """The scores at the α of greatest evidence, and nothing else."""
+    """The scores at the α of greatest marginal likelihood, and nothing else."""
     wins = np.bincount(winners * n_items + losers, minlength=n_items**2).reshape(n_items, n_items)
     links = wins + wins.T
     values, vectors = np.linalg.eigh(np.diag(links.sum(axis=1)) - links)

@@ -44,7 +44,7 @@ def term(name, n_items=9):
 
 
 class Regression:
-    """Every unknown as a column of one dense matrix, in raw score, at a fit's own scales."""
+    """Every latent effect as a column of one dense matrix, in raw score, at a fit's estimates."""
 
     def __init__(self, games, fit, venue=(0.0, None), known=None):
         n_items, sds = fit.data.n_items, fit.spreads

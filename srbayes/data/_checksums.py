@@ -13,12 +13,12 @@ import pandas as pd
 from scipy.special import gammaln
 
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._contest_data import ContestData, contests_of_log
+from srbayes.data._contest_data import ContestData, contests_of_records
 from srbayes.data._contests import Contests
 from srbayes.data._events import NO_GROUP, KeptColumn, partners
 from srbayes.data._ids import id_checksums
 from srbayes.data._order_free import mixed
-from srbayes.data._selecting import log_at
+from srbayes.data._selecting import records_at
 from srbayes.utils._text import tidy
 
 _DECIMALS = 9  # beyond these, a score or a share may differ by rounding alone
@@ -143,17 +143,17 @@ def results_of(
 
     `like` is the earlier data, whose names for the columns `shared` uses.
     """
-    log, picks = data.records, np.arange(len(chosen))
+    records, picks = data.records, np.arange(len(chosen))
     if isinstance(data, ContestData):
         contests = data.contests.take(chosen)
-        log = contests.details
+        records = contests.details
     else:
-        if log.picks is None or log.has_details:
-            log = log_at(log, chosen)
+        if records.picks is None or records.has_details:
+            records = records_at(records, chosen)
         else:  # millions of votes among a few items are hashed as their few distinct rows
-            picks = log.picks[chosen]
-            log = replace(log, picks=None, ids=None)
-        contests = contests_of_log(log, data.has_margins, data.n_items)
+            picks = records.picks[chosen]
+            records = replace(records, picks=None, ids=None)
+        contests = contests_of_records(records, data.has_margins, data.n_items)
     times = times[chosen] + 0.0  # never −0
 
     labels = _of_labels(data.labels, contests.items)
@@ -167,20 +167,20 @@ def results_of(
     def over_sides(*columns: np.ndarray) -> np.ndarray:
         return np.add.reduceat(mixed(*columns), contests.starts[:-1])
 
-    theirs = partners(like.records, log)
+    theirs = partners(like.records, records)
     columns = {name: _of_column(theirs[name], name in like.groupings) for name in shared.columns}
-    setting = [labels[log.rows.first]] if shared.sides else []
-    setting += columns.values()
-    result = [over_sides(*sides), *setting]
+    context = [labels[records.rows.first]] if shared.sides else []
+    context += columns.values()
+    result = [over_sides(*sides), *context]
     who = [x for name, x in columns.items() if name in (*like.groupings, like.judge_column)]
     weights = contests.weights
     if shared.probabilities:
         # One vote is two entries, a win for each side, and their weights are its outcome.
-        setting.append(result[0])
+        context.append(result[0])
         result.append(_rounded(weights))
         weights = np.ones(len(weights))
     pairings = mixed(over_sides(members), *who)
-    fixtures = mixed(pairings, over_sides(members, *map(_rounded, numbers)), *setting)
+    fixtures = mixed(pairings, over_sides(members, *map(_rounded, numbers)), *context)
     result = [part[picks] for part in result]
 
     ids = np.zeros(len(chosen), np.uint64)

@@ -195,7 +195,7 @@ def as_contests(data: Comparisons) -> ContestData:
     """Return pairs as contests of two sides. Contests stay as they are."""
     if isinstance(data, ContestData):
         return data
-    contests = contests_of_log(data.records, data.has_margins, data.n_items)
+    contests = contests_of_records(data.records, data.has_margins, data.n_items)
     contests = replace(contests, role_names=data.role_names)
     is_named = data.origin.has_ids and data.records.ids is not None
     if is_named:  # they were read as contests
@@ -204,7 +204,7 @@ def as_contests(data: Comparisons) -> ContestData:
     return ContestData(data.labels, contests, origin, data.reading)
 
 
-def contests_of_log(records: Records, has_margins: bool, n_items: int) -> Contests:
+def contests_of_records(records: Records, has_margins: bool, n_items: int) -> Contests:
     """Return a contest for each entry. The winner is first, or in a tie the side listed first."""
     rows = records.entries(has_margins)
     n_games, lost = len(rows.first), rows.lengths < 0

@@ -36,7 +36,7 @@ def plain_ids(ids: pd.Index) -> pd.Index:
 
 
 def joined_ids(ours: pd.Index | None, theirs: pd.Index | None, sizes: tuple[int, int]) -> pd.Index:
-    """The ids of two logs of these sizes. A log without any gets blanks."""
+    """Return the ids of two sets of records of these sizes. One without any gets blanks."""
     first, second = (
         pd.Index([NO_ID], dtype="string").repeat(size) if ids is None else plain_ids(ids)
         for ids, size in zip((ours, theirs), sizes, strict=True)

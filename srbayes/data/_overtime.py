@@ -16,10 +16,10 @@ def is_overtime(value: Any) -> bool:
 
 
 def overtime_marks(data: Comparisons) -> np.ndarray | None:
-    """By entry of the log; or None if the data does not say."""
-    log, named = data.records, data.origin.options.get("overtime", False)
-    others = [name for name in log.optional if name not in data.guessed_columns]
-    for column in map(log.find, others if named is False else [named]):
+    """Return whether each entry went to overtime, or None if the data does not say."""
+    records, named = data.records, data.origin.options.get("overtime", False)
+    others = [name for name in records.optional if name not in data.guessed_columns]
+    for column in map(records.find, others if named is False else [named]):
         if column is None:
             continue
         texts = [str(label).casefold() for label in column.labels]

@@ -17,7 +17,7 @@ from srbayes.data._events import BLANK, MAX_ORDERED, KeptColumn, Records
 from srbayes.data._ids import plain_ids
 from srbayes.data._labels import as_index
 from srbayes.data._rows import Rows, equal_rows, make_rows, values_in
-from srbayes.data._selecting import log_at
+from srbayes.data._selecting import records_at
 from srbayes.data._times import Clock, Times
 
 _TAGGED: dict[str, Any] = {
@@ -55,22 +55,22 @@ def decode_label(label: Any) -> Any:
 
 def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """What `unpack` needs. Whatever format 1 lacked is under names that start with "events"."""
-    log = data.records
+    records = data.records
     details: dict[str, Any] = {
         "options": {name: encode_label(value) for name, value in data.origin.options.items()},
         "assumed_venues": data.has_assumed_venues,
         "roles": {role: encode_label(name) for role, name in data.origin.roles.items()},
         "separator": data.origin.separator,
         "has_ids": data.origin.has_ids,
-        "covariates": list(log.covariates),
+        "covariates": list(records.covariates),
         "kept": [
             [name, [encode_label(label) for label in column.labels.tolist()]]
-            for name, column in log.kept.items()
+            for name, column in records.kept.items()
         ],
-        "factors": [name for name, column in log.kept.items() if column.is_factor],
-        "groupings": list(log.groupings),
-        "judge": log.judge,
-        "optional": list(log.optional),
+        "factors": [name for name, column in records.kept.items() if column.is_factor],
+        "groupings": list(records.groupings),
+        "judge": records.judge,
+        "optional": list(records.optional),
         "notes": list(data.origin.notes),
     }
     header = {
@@ -80,8 +80,8 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "events": details,
     }
     has_times = False
-    if log.times is not None:
-        details["time"] = {"name": log.times.name, "requested": log.times.requested}
+    if records.times is not None:
+        details["time"] = {"name": records.times.name, "requested": records.times.requested}
         try:
             details["time"]["clock"] = dataclasses.asdict(data.clock)
             has_times = True
@@ -91,8 +91,8 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header["contests"], arrays = _pack_contests(data.contests, has_times)
     else:
         arrays = _pack_pairs(data, has_times) | _pack_order(data)
-    if log.ids is not None:
-        ids = plain_ids(log.ids)
+    if records.ids is not None:
+        ids = plain_ids(records.ids)
         if ids.dtype == np.int64:
             arrays["events/ids"] = ids.to_numpy()
         else:
@@ -102,9 +102,9 @@ def pack(data: Comparisons) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def _pack_pairs(data: Comparisons, has_times: bool) -> dict[str, np.ndarray]:
     """The merged rows, and the merged events if they say any more."""
-    log = data.records
+    records = data.records
     arrays = {f"rows/{name}": column for name, column in data._rows._asdict().items()}
-    if has_times or log.kept or log.covariates or log.has_sides or data.has_totals:
+    if has_times or records.kept or records.covariates or records.has_sides or data.has_totals:
         events = data.events(
             margins=data.has_margins,
             times=has_times,
@@ -114,7 +114,8 @@ def _pack_pairs(data: Comparisons, has_times: bool) -> dict[str, np.ndarray]:
             totals=True,
         )
         arrays |= {f"events/rows/{name}": column for name, column in events.rows._asdict().items()}
-        arrays |= {f"events/kept/{at}": events.columns[name] for at, name in enumerate(log.kept)}
+        for at, name in enumerate(records.kept):
+            arrays[f"events/kept/{at}"] = events.columns[name]
         for name in ("times", "covariates", "sides", "totals"):
             if getattr(events, name) is not None:
                 arrays[f"events/{name}"] = getattr(events, name)
@@ -123,8 +124,8 @@ def _pack_pairs(data: Comparisons, has_times: bool) -> dict[str, np.ndarray]:
 
 def _pack_order(data: Comparisons) -> dict[str, np.ndarray]:
     """Which merged event each of the source's rows went into. An update finds overlaps by it."""
-    log = data.records
-    if log.ids is None and (log.rows is data._rows or log.size > MAX_ORDERED):
+    records = data.records
+    if records.ids is None and (records.rows is data._rows or records.size > MAX_ORDERED):
         return {}
     entries, _ = data.source_rows()
     sample, order = equal_rows(entries.rows, entries.details())
@@ -181,23 +182,24 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Compa
         data.origin = _origin(details)
         if "events/rows/first" in arrays:
             rows = _checked_rows(arrays, "events/rows", len(labels))
-        log = _unpack_log(rows, details, arrays, len(rows.first), len(rows.first))
+        records = _unpack_records(rows, details, arrays, len(rows.first), len(rows.first))
         if "events/order" in arrays:
-            log = _in_source_order(log, arrays["events/order"], arrays.get("events/weights"))
-        data.records = dataclasses.replace(log, ids=_unpack_ids(details, arrays, log.size))
+            order, weights = arrays["events/order"], arrays.get("events/weights")
+            records = _in_source_order(records, order, weights)
+        data.records = dataclasses.replace(records, ids=_unpack_ids(details, arrays, records.size))
     return data
 
 
 def _in_source_order(merged: Records, order: np.ndarray, weights: np.ndarray | None) -> Records:
-    """Undo the merging of a log's entries. Without `weights`, each entry counts once."""
+    """Undo the merging of the records' entries. Without `weights`, each entry counts once."""
     totals = np.bincount(order, weights)
     if len(totals) != merged.size or not np.allclose(totals, merged.rows.weights):
         raise ValueError("the order does not match the rows")
-    log = log_at(merged, order)
+    records = records_at(merged, order)
     if weights is not None:
-        return dataclasses.replace(log, rows=log.rows._replace(weights=weights))
+        return dataclasses.replace(records, rows=records.rows._replace(weights=weights))
     once = make_rows(*merged.rows._replace(weights=np.ones(1)))
-    return dataclasses.replace(log, rows=once, picks=order, totals=merged.totals)
+    return dataclasses.replace(records, rows=once, picks=order, totals=merged.totals)
 
 
 def _unpack_ids(
@@ -254,7 +256,7 @@ def _checked_contests(
     for codes, size in ((found.items, n_items), (found.roles, len(found.role_names))):
         if codes.min() < 0 or codes.max() >= size:
             raise ValueError("the contests do not match the labels")
-    details = _unpack_log(NO_DETAILS.rows, header["events"], arrays, n_contests, n_sides)
+    details = _unpack_records(NO_DETAILS.rows, header["events"], arrays, n_contests, n_sides)
     ids = _unpack_ids(header["events"], arrays, n_contests)
     return dataclasses.replace(found, details=dataclasses.replace(details, ids=ids))
 
@@ -267,7 +269,7 @@ def _checked_rows(arrays: Mapping[str, np.ndarray], folder: str, n_items: int) -
     return rows
 
 
-def _unpack_log(
+def _unpack_records(
     rows: Rows,
     details: Mapping[str, Any],
     arrays: Mapping[str, np.ndarray],
@@ -300,11 +302,11 @@ def _unpack_log(
         values = column("covariates", float, n_with_covariates, len(names))
         covariates = dict(zip(names, values.T, strict=True))
     totals = column("totals", float) if "events/totals" in arrays else None
-    log = Records(rows, None, times, kept, groupings, judge, covariates, totals=totals)
-    log = dataclasses.replace(log, optional=tuple(details.get("optional", ())))
+    records = Records(rows, None, times, kept, groupings, judge, covariates, totals=totals)
+    records = dataclasses.replace(records, optional=tuple(details.get("optional", ())))
     if "events/sides" not in arrays:
-        return log
-    # The rows were saved with the winner first, and a log has them as they were listed.
-    events = log.unmerged(True, False, list(kept), True, False, True)
-    listed = log.holding(events._replace(sides=column("sides", np.int8)))
+        return records
+    # The rows were saved with the winner first, and records have them as they were listed.
+    events = records.unmerged(True, False, list(kept), True, False, True)
+    listed = records.holding(events._replace(sides=column("sides", np.int8)))
     return dataclasses.replace(listed, times=times)

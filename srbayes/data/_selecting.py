@@ -25,23 +25,24 @@ def counts_of(data: Comparisons) -> np.ndarray:
 
 def compacted(data: Comparisons) -> Comparisons:
     """With fewer entries, where many millions differ in nothing but their position."""
-    log = data.records
-    if log.size <= MAX_ORDERED or log.picks is None or log.has_details or log.ids is not None:
+    records = data.records
+    needs_order = records.has_details or records.ids is not None
+    if records.size <= MAX_ORDERED or records.picks is None or needs_order:
         return data
     compact = data.with_rows(data._rows)
-    compact.records = log.without_details()
+    compact.records = records.without_details()
     return compact
 
 
-def log_at(log: Records, chosen: np.ndarray) -> Records:
-    """The entries at these positions of a log of pairs."""
-    rows = chosen if log.picks is None else log.picks[chosen]
+def records_at(records: Records, chosen: np.ndarray) -> Records:
+    """The entries at these positions of the records of pairs."""
+    rows = chosen if records.picks is None else records.picks[chosen]
     return replace(
-        details_at(log, chosen),
-        rows=log.rows.take(rows),
-        covariates={name: values[chosen] for name, values in log.covariates.items()},
-        has_sides=log.has_sides,
-        totals=None if log.totals is None else log.totals[rows],
+        details_at(records, chosen),
+        rows=records.rows.take(rows),
+        covariates={name: values[chosen] for name, values in records.covariates.items()},
+        has_sides=records.has_sides,
+        totals=None if records.totals is None else records.totals[rows],
     )
 
 
@@ -54,9 +55,9 @@ def data_at(
         if weights is not None:
             contests = replace(contests, weights=weights)
         return data.with_contests(contests)
-    log = log_at(data.records, chosen)
+    records = records_at(data.records, chosen)
     if weights is not None:
-        log = replace(log, rows=log.rows._replace(weights=weights))
-    part = data.with_rows(merged(log.rows))
-    part.records = log
+        records = replace(records, rows=records.rows._replace(weights=weights))
+    part = data.with_rows(merged(records.rows))
+    part.records = records
     return part

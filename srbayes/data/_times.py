@@ -118,7 +118,7 @@ def _picked(times: "Times", chosen: np.ndarray, *like: Clock) -> Parsed:
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """One time per entry of a log. Each part parses one source's, and can be pickled."""
+    """One time per entry of the records. Each part parses one source's, and can be pickled."""
 
     name: str
     requested: bool  # named with time=, and not merely recognised

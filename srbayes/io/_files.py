@@ -32,11 +32,12 @@ _CHUNK = 2**24
 
 
 def is_file(source: Any) -> bool:
+    """Return whether a source is a path or an open file."""
     return isinstance(source, str | os.PathLike) or hasattr(source, "read")
 
 
 def open_path(path: str | os.PathLike[str]) -> IO[bytes]:
-    """Open for reading, or say plainly why not."""
+    """Open a file for reading bytes, or raise an `InputError` that says plainly why not."""
     path = os.path.expanduser(path)
     try:
         return open(path, "rb")
@@ -45,9 +46,8 @@ def open_path(path: str | os.PathLike[str]) -> IO[bytes]:
         beside = os.listdir(folder or ".") if os.path.isdir(folder or ".") else []
         raise MissingFileError(f"No such file: {path!r}.{suggestion(name, beside)}") from error
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot read {show(path)}: {getattr(error, 'strerror', error)}."
-        ) from error
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read {show(path)}: {reason}.") from error
 
 
 class MissingFileError(InputError, FileNotFoundError):
@@ -55,7 +55,10 @@ class MissingFileError(InputError, FileNotFoundError):
 
 
 def _drain(stream: IO[Any], packed_size: float = math.inf) -> bytes:
-    """Read to the end, stopping at the size limit, or at once if the content is only padding."""
+    """Return all the bytes of a stream, raising as soon as they pass a limit.
+
+    The limits are on their size, on its ratio to `packed_size`, and on a long run of one byte.
+    """
     chunks, size = [], 0
     while chunk := stream.read(_CHUNK):
         chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
@@ -74,6 +77,7 @@ def _drain(stream: IO[Any], packed_size: float = math.inf) -> bytes:
 
 
 def _contents(source: Any) -> bytes:
+    """Return the bytes of a path, an open file or stdin ("-"), with any compression undone."""
     if source == "-":
         raw = _drain(getattr(sys.stdin, "buffer", sys.stdin))
     elif hasattr(source, "read"):
@@ -97,7 +101,10 @@ def _contents(source: Any) -> bytes:
 
 
 def _unpacked(raw: bytes) -> bytes | None:
-    """What a compressed file holds, or None if it is no such file."""
+    """Return what a compressed file holds, or None if it is not one.
+
+    A workbook and a SciPy matrix are zips too, but are left for their own parsers.
+    """
     for magic, unpack in _PACKERS.items():
         if re.match(magic, raw):
             return _drain(unpack(io.BytesIO(raw)), len(raw))
@@ -115,7 +122,7 @@ def _unpacked(raw: bytes) -> bytes | None:
 
 
 def _members(raw: bytes) -> list[str]:
-    """The files in a zip, less those that an operating system adds. Empty if there is no list."""
+    """Return the names of the files in a zip, less hidden ones, or none if it is not a zip."""
     if not raw.startswith(_ZIP):
         return []
     try:
@@ -137,10 +144,12 @@ def read_file(
     encoding: str | None = None,
     layout: str | None = None,
 ) -> Any:
-    """A `Table`, or the frame, list, matrix or graph in the file, by its content.
+    """Return the `Table`, frame, list, matrix, graph or ballots in a file.
 
-    `usual` holds defaults for the options, which are no error where the format does not take them.
-    `layout` helps to find the header. It may also be "entries", for entrants with no places.
+    The format is told by the content, and not by the name. `wanted` are the columns that the
+    options name. `usual` holds defaults for the options, which are no error where the format does
+    not take them. `layout` helps to find the header. It may also be "entries", for entrants with no
+    places.
     """
     raw = _contents(source)
     headed = usual.get("header") if header is None else header
@@ -181,6 +190,7 @@ def read_file(
 
 
 def _reject(kind: str, **options: Any) -> None:
+    """Raise if any of these options was given, as they do not apply to this kind of file."""
     for name, value in options.items():
         if value is not None:
             raise InputError(f"{name}= does not apply to {kind}.")

@@ -31,9 +31,7 @@ class Fixtures(NamedTuple):
     times: np.ndarray | None  # on the data's clock
     groups: list[Any] | None
     covariates: np.ndarray  # shape (n_rows, k), in the order of the data's covariates
-    columns: Mapping[
-        str, list[Any]
-    ]  # those of the data's kept columns that are here; None is blank
+    columns: Mapping[str, list[Any]]  # the data's kept columns that are here; None is blank
 
 
 def read_fixtures(

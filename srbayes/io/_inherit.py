@@ -42,9 +42,8 @@ def inherited(table: Table, like: Comparisons, given: Mapping[str, Any]) -> dict
         absent.add("share")
     paired = any(sides.holds_items for sides in _headers.find_sides(table.names))
     if given.keys() & {*SIDE_OPTIONS, "teams"} or (paired and "item" in absent - given.keys()):
-        absent.update(
-            LONG_OPTIONS, ["unplaced", "unlisted"]
-        )  # pairs, after results with a row for each entrant
+        # These are pairs, after results with a row for each entrant.
+        absent.update(LONG_OPTIONS, ["unplaced", "unlisted"])
     if paired and "item" in options and "item" in absent - given.keys():
         absent.add("codes")  # they explained places
     options = {option: value for option, value in options.items() if option not in absent}

@@ -15,6 +15,7 @@ from srbayes.io.layouts.rows._roles import ROLE_OPTIONS, SIDE_OPTIONS
 from srbayes.io.table._table import Table
 from srbayes.io.table._words import WIDE_LAYOUTS
 
+# Each of these names one column.
 COLUMN_OPTIONS = (
     *ROLE_OPTIONS,
     "time",
@@ -25,8 +26,8 @@ COLUMN_OPTIONS = (
     "team",
     "share",
     *("overtime", "task", "passed", "chosen", "best", "worst"),
-)  # each names one column
-LIST_OPTIONS = ("group", "keep", "contest", "item")  # each names any number
+)
+LIST_OPTIONS = ("group", "keep", "contest", "item")  # each names any number of columns
 FILE_OPTIONS = ("header", "sheet", "encoding")
 SOURCE_OPTIONS = (*FILE_OPTIONS, "layout", "decimal")  # these suit a matrix too
 _FLAGS = ("header", "dayfirst", "first_advantage", "listed_twice", "walkovers")

@@ -1,4 +1,9 @@
-"""`srbayes.read`: tell what kind of source was given, and pass it to its reader."""
+"""`srbayes.read`: tell what kind of source was given, and pass it to its reader.
+
+A file is first opened, by `_files`, into a table, a matrix, a graph or ballots. `_read_one` then
+chooses the reader for that, and `layouts/_choose` the one for a table's layout. A list of files is
+read one by one and added up.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -101,8 +106,8 @@ def read(
           (id, game_id, match_id) need no option.
 
         Usual headers for a group (such as prompt, question, category, subject or surface) and for a
-        judge (judge, worker, annotator, rater, voter) need no option, and are used if the evidence
-        prefers.
+        judge (judge, worker, annotator, rater, voter) need no option, and are used if the marginal
+        likelihood prefers.
     keep
         A column, or a list of them, to carry along for terms. They belong to the game, so unlike
         covariates they never change sign.
@@ -152,8 +157,8 @@ def read(
         The first two are needed only where the source could be either. With "rankings", each row
         lists items from best to worst. With "scores", each item's column holds its score; or each
         item's row does, if `item` names their column. "places" is the same, where lower is better.
-        "tasks" is a table of 1 and 0, with a row for
-        each item; or for each task, if `task` names their column.
+        "tasks" is a table of 1 and 0, with a row for each item; or for each task, if `task` names
+        their column.
     header : bool
         Whether a file's first row names its columns, where the guess is wrong.
     sheet, encoding, decimal
@@ -218,7 +223,7 @@ def read_adding(
     wanted: Sequence[str],
     add: Callable[[Table, dict[str, Any]], dict[str, Any]],
 ) -> Comparisons:
-    """`read`, where `add` gives more options once it has seen each table.
+    """Read a source as `read` does, letting `add` give more options once it has seen each table.
 
     `wanted` are names that it may ask for, which a reader of records must not pass over.
     """
@@ -236,7 +241,10 @@ def read_adding(
 def _read_new(
     source: Any, items: Any, open_one: Callable[[Any], tuple[Any, dict[str, Any]]]
 ) -> Comparisons:
-    """`open_one` gives what a source holds, and the options to read it with."""
+    """Read a source with no earlier data to follow, and warn of labels that look like twins.
+
+    `open_one` returns what one source holds, and the options to read it with.
+    """
     sieve = Sieve()
     data = _read_all(source, lambda one: _read_one(*open_one(one), sieve))
     sieve.warn_of_strangers()
@@ -246,11 +254,12 @@ def _read_new(
 
 
 def _read_one_like(source: Any, like: Comparisons, given: dict[str, Any]) -> Comparisons:
+    """Read one source with the options of `like` that suit it, overridden by those `given`."""
     usual = like.origin.options
     source, options = opened(source, given, usual), given
     is_array = isinstance(source, np.ndarray) and not source.dtype.names
-    is_whole = is_graph(source) or sparse.issparse(source) or isinstance(source, Ballots)
-    if not (is_whole or (is_array and "layout" not in usual)):
+    is_not_table = is_graph(source) or sparse.issparse(source) or isinstance(source, Ballots)
+    if not (is_not_table or (is_array and "layout" not in usual)):
         table, surely_rows = as_rows(source, given.get("layout", usual.get("layout")))
         options = for_results(table, like, given)
         if surely_rows and not is_array and options.get("layout") not in WIDE_LAYOUTS:
@@ -271,7 +280,7 @@ def _are_paths(source: Any) -> bool:
 
 
 def _read_all(source: Any, read_one: Callable[[Any], Comparisons]) -> Comparisons:
-    """Read one source, or add up a list of files."""
+    """Read one source, or add up a list of files, and keep the reader's notes with the data."""
     if isinstance(source, Iterator) and not is_file(source):
         source = list(source)
     with refusing_broken_text(), taking_notes() as notes:
@@ -281,7 +290,12 @@ def _read_all(source: Any, read_one: Callable[[Any], Comparisons]) -> Comparison
 
 
 def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Comparisons:
-    parts, unmatched, lone = [], [], []
+    """Read each file, and return the sum of their results.
+
+    A file that `where=` empties is passed over, unless all are. Files that each hold only one
+    entrant's results are stacked, and read as one table.
+    """
+    parts, unmatched, one_sided = [], [], []
     for path in paths:
         try:
             parts.append(read_one(path))
@@ -292,12 +306,14 @@ def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Com
                 error.args = (f"In {str(path)!r}: {error}",)
             if not isinstance(error, OneSidedError) or error.table is None:
                 raise
-            lone.append((path, error))
-    if lone and (parts or len(lone) == 1):
-        raise lone[0][1]
-    if lone:  # a file for each entrant
-        tables: Mapping[str, Any] = {str(path): error.table for path, error in lone}
-        if isinstance(lone[0][1], NoItemError):  # attempts at tasks, whose paths name the items
+            one_sided.append((path, error))
+    if one_sided and (parts or len(one_sided) == 1):
+        raise one_sided[0][1]
+    if one_sided:  # a file for each entrant
+        tables: Mapping[str, Any] = {str(path): error.table for path, error in one_sided}
+        if isinstance(
+            one_sided[0][1], NoItemError
+        ):  # attempts at tasks, whose paths name the items
             tables = with_item_columns(tables)
         return read_one(_joined(tables))
     if not parts:
@@ -311,6 +327,7 @@ def _add_up(paths: Sequence[Any], read_one: Callable[[Any], Comparisons]) -> Com
 
 
 def _joined(tables: Mapping[str, Any]) -> Table:
+    """Stack tables by path into one with the columns that they share, keeping each row's source."""
     frames = [
         x.frame.set_axis(list(map(str, x.names)), axis=1).astype(object) for x in tables.values()
     ]
@@ -323,17 +340,21 @@ def _joined(tables: Mapping[str, Any]) -> Table:
 
 
 def _refuse(kind: str, options: Iterable[str]) -> None:
+    """Raise if there are any `options`, saying that they do not apply to this kind of source."""
     if names := list(options):
         raise InputError(f"The options {listing(names)} do not apply to {kind}.")
 
 
 def _read_one(source: Any, options: dict[str, Any], sieve: Sieve) -> Comparisons:
-    """Read a source that has been opened."""
+    """Read a source that has been opened: ballots, a graph, a matrix, or else a table.
+
+    A frame or a table is tried as a matrix first, unless its layout or the options call for rows.
+    `sieve` applies `where=`.
+    """
     conditions = options.get("where", ())
     if isinstance(source, Ballots):
-        _refuse(
-            "PrefLib's ballots", options.keys() - {"encoding", "layout", "unplaced", "unlisted"}
-        )
+        allowed = {"encoding", "layout", "unplaced", "unlisted"}
+        _refuse("PrefLib's ballots", options.keys() - allowed)
         return from_ballots(source, options)
     if is_graph(source):
         table, nodes = graph_table(source)
@@ -370,6 +391,7 @@ def _read_one(source: Any, options: dict[str, Any], sieve: Sieve) -> Comparisons
 
 
 def _with_roster(data: Comparisons, items: Iterable[Any] | None) -> Comparisons:
+    """Return the data with `items` first among its labels, even those with no comparisons."""
     if items is None:
         return data
     if isinstance(items, str) or not isinstance(items, Iterable):

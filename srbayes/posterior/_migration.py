@@ -151,9 +151,8 @@ def _with_newness_in_the_levels(model: Model, time: float | None, arrays: Arrays
     old_newness -= old_newness[old_newness < 1].mean() if (old_newness < 1).any() else 1
     place = model.effect_place(Newcomers.name)
     at = model.default_hyperparameters
-    difference = (
-        old_newness - model.scores(np.arange(n_items), time, None, at).fixed_effects[:, place]
-    )  # type: ignore[index]
+    design = model.scores(np.arange(n_items), time, None, at)
+    difference = old_newness - design.fixed_effects[:, place]  # type: ignore[index]
 
     if "gaussian/scores" not in arrays:
         site = "sites/levels" if "sites/levels" in arrays else "sites/scores"

@@ -92,7 +92,7 @@ def test_variances_and_energy(alpha):
 
 
 @pytest.mark.parametrize("beta", [None, 1.5])
-def test_evidence_is_the_formula_and_fit_maximises_it(beta):
+def test_the_marginal_likelihood_is_the_formula_and_fit_maximises_it(beta):
     wins = random_wins(14, 6)
     net, total = wins.sum(1) - wins.sum(0), wins.sum()
     q = total - net @ dense_scores(wins, 0.8)

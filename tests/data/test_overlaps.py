@@ -100,7 +100,7 @@ def test_overlapping_pieces_give_the_fit_of_the_whole_log(name, tmp_path):
         fit.save(tmp_path / "fit")
         fit = sr.load(tmp_path / "fit").update(piece)
     assert_holds(fit.data, table, **reading)
-    # Both keep the scales that were first learnt. What is learnt of judges depends on its start.
+    # Both keep their first hyperparameters. What is learnt of judges depends on its start.
     expected = first.update(table.loc[400:], held="add").scores
     np.testing.assert_allclose(fit.scores[expected.index], expected, atol=0.01 * expected.std())
 

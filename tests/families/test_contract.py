@@ -114,7 +114,7 @@ def test_arviz_gets_its_parameters_and_its_likelihood(name):
         draws = tree["posterior"][site.partition("[")[0]].values.reshape(2000, -1)
         draws = draws[:, int(site.partition("[")[2].rstrip("]") or 0)]
         assert np.mean((low <= draws) & (draws <= high)) == pytest.approx(0.9, abs=0.01)
-    # The evidence pays for the scores' freedom, which the likelihood does not.
+    # The marginal likelihood pays for the scores' freedom, which the likelihood does not.
     total = tree["log_likelihood"]["comparisons"].values.sum(axis=-1).mean()
     assert 0 < total - fit.log_evidence < 4 * fit.data.n_items
     drawn = tree["posterior_predictive"]["comparisons"].values.mean(axis=(0, 1))

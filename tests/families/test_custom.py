@@ -45,13 +45,13 @@ def test_normal_margins_are_a_linear_mixed_model():
     x = np.eye(10)[MARGINS["home"]] - np.eye(10)[MARGINS["away"]]
     y = (MARGINS["home_score"] - MARGINS["away_score"]).to_numpy()
 
-    def evidence(noise):
+    def log_marginal(noise):
         return stats.multivariate_normal(cov=25 * x @ x.T + noise**2 * np.eye(len(y))).logpdf(y)
 
     ((noise, sd, low, high),) = fit.parameters().to_numpy()
     logs = np.log(noise) + np.array([-0.01, 0, 0.01])
-    below, here, above = (evidence(np.exp(at)) - (at - 2) ** 2 / 2 for at in logs)
-    assert here > max(below, above) and fit.log_evidence == pytest.approx(evidence(noise))
+    below, here, above = (log_marginal(np.exp(at)) - (at - 2) ** 2 / 2 for at in logs)
+    assert here > max(below, above) and fit.log_evidence == pytest.approx(log_marginal(noise))
     assert sd / noise == pytest.approx(0.01 / np.sqrt(2 * here - below - above), rel=0.02)
     assert low < noise < high
 

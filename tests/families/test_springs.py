@@ -41,7 +41,7 @@ def test_relabelling_and_reversing(seed):
 
 
 @pytest.mark.parametrize("margins", [False, True])
-def test_the_default_recipe_by_brute_force(margins):
+def test_the_default_fit_by_brute_force(margins):
     """Ties, venues and margins, as an ordinary regression refitted without each game."""
     games = league(8, 90)
     rows, lead = design(games, 8), (games["home_score"] - games["away_score"]).to_numpy()
@@ -98,7 +98,7 @@ def test_the_default_recipe_by_brute_force(margins):
 
 
 @pytest.mark.parametrize("objective", ["likelihood", "accuracy"])
-def test_the_papers_recipe(objective):
+def test_the_papers_method(objective):
     wins = random_wins(12, 0, 0.8)
     posterior, scores = sr.fit(wins, alpha=0, beta=objective), sr.ground_state(wins)
     assert posterior.beta == pytest.approx(sr.fit_beta(wins, scores, objective=objective))

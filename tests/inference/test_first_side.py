@@ -1,4 +1,4 @@
-"""With no options, the side listed first gets an edge where the evidence prefers one."""
+"""With no options, the side listed first gets an edge if the marginal likelihood prefers one."""
 
 import numpy as np
 import pandas as pd

@@ -451,9 +451,8 @@ def test_a_vast_file_is_held_as_its_distinct_rows(monkeypatch):
     monkeypatch.setattr(_long, "_VAST", 0)
     monkeypatch.setattr(_long, "_PIECE", 20_000)
     data = read(text, time="day")
-    assert (
-        records(data) == expected and len(data.records.rows.first) < 400
-    )  # twice the 105 kinds, or so
+    # The limit is twice the 105 kinds, or so.
+    assert records(data) == expected and len(data.records.rows.first) < 400
     with refuses("Line 40002, column 'loser'"):
         read(text + "\np1,,1\n" + "\n".join(lines[1:]))
     monkeypatch.setattr(_limits, "MAX_ROWS", 100)

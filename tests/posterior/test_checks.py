@@ -13,7 +13,7 @@ import srbayes as sr
 
 
 @pytest.mark.parametrize("model", ["springs", "directions"])
-def test_a_scales_interval_follows_the_curvature_of_the_evidence(model):
+def test_a_hyperparameters_interval_follows_the_marginal_likelihoods_curvature(model):
     data = sr.read(games_with(["groups"], n_games=1200)[0], keep=KEEP)
     beta = {"springs": 1, "directions": 0.25}[model]
     options = {"model": model, "formula": "(1 | item) + (1 | item:court)", "beta": beta}

@@ -37,7 +37,7 @@ def test_an_update_agrees_with_a_refit(case, tmp_path):
     pd.testing.assert_frame_equal(sr.load(tmp_path / "again").summary(), updated.summary())
 
 
-def test_an_update_is_exact_at_the_old_scales_and_takes_new_items():
+def test_an_update_is_exact_at_the_old_hyperparameters_and_takes_new_items():
     fit, more = sr.fit(GAMES), league(n_items=14, n_games=40, seed=3)
     updated = fit.update(more)
     exact = sr.fit(fit.data + sr.read(more), alpha=fit.alpha, beta=fit.beta)

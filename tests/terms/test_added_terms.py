@@ -109,7 +109,7 @@ def test_priors_fix_sites_and_hold_effects(model):
 
 
 @MODELS
-def test_a_scale_peaks_where_its_evidence_and_its_prior_do(model, tmp_path):
+def test_a_hyperparameter_maximises_the_marginal_likelihood_times_its_prior(model, tmp_path):
     prior = dist.LogNormal(np.log(0.1), 0.3)
     options = {"model": model, "terms": [term("grounds")], "beta": 0.25} | PLAIN
 
@@ -129,15 +129,15 @@ def test_a_bounded_prior_holds_its_scale():
     assert 0.075 < fit.spreads["items"] < 0.1
 
 
-def test_the_evidence_and_compare_both_find_the_planted_term():
+def test_log_evidence_and_compare_both_find_the_planted_term():
     data = sr.read(games_with(["slopes"], n_games=1000)[0], keep=KEEP)
     methods = {
         "plain": {},
         "right": {"terms": [term("slopes")]},
         "wrong": {"terms": [term("groups")]},
     }
-    evidence = {name: sr.fit(data, **options).log_evidence for name, options in methods.items()}
-    assert evidence["right"] > 3 + max(evidence["plain"], evidence["wrong"])
+    log_ml = {name: sr.fit(data, **options).log_evidence for name, options in methods.items()}
+    assert log_ml["right"] > 3 + max(log_ml["plain"], log_ml["wrong"])
     assert sr.compare(data, methods=methods, split="comparisons").table.index[0] == "right"
 
 

@@ -78,7 +78,7 @@ def test_changes_come_from_the_joint_posterior(days, solver):
 
 
 @pytest.mark.slow
-def test_all_scales_maximise_the_evidence_together():
+def test_all_hyperparameters_maximise_the_marginal_likelihood_together():
     def loss(logs):
         log_alpha, *log_sds, log_memory = logs
         sds = dict(zip(("drift", "groups", "pairs"), np.exp(log_sds), strict=True))

@@ -1,4 +1,4 @@
-"""Tell a table of contests from one of pairs, and pass it to its reader."""
+"""Tell a table's layout (tasks, contests or pairs), and pass it to the reader for that."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -33,6 +33,7 @@ PAIR_OPTIONS = (
 
 
 def refuse_options(kind: str, options: Mapping[str, Any], unfit: Collection[str]) -> None:
+    """Raise if any of the `unfit` options was given, and not as False, for this kind of table."""
     names = [option for option, value in options.items() if option in unfit and value is not False]
     if "teams" in names:
         names[names.index("teams")] = options["teams"][0][0]
@@ -41,7 +42,7 @@ def refuse_options(kind: str, options: Mapping[str, Any], unfit: Collection[str]
 
 
 def is_long(table: Table, options: Mapping[str, Any]) -> bool:
-    """Whether the table has a row for each entrant, by the options or else by its header."""
+    """Return whether the table has a row for each entrant, by the options or else by its header."""
     given = {option for option, value in options.items() if value is not False}
     if given & set(LONG_OPTIONS) == {"contest"}:  # which may also gather pairs into orders
         has_entrants = bool(_headers.columns_for("item", table.names))
@@ -53,7 +54,11 @@ def is_long(table: Table, options: Mapping[str, Any]) -> bool:
 
 
 def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
-    """Read any table but a matrix."""
+    """Read any table but a matrix, by the first layout that fits.
+
+    They are tried in this order: attempts at tasks; a contest on each row, in slots or in a wide
+    layout; a row for each entrant; and games of two sides, on a row each.
+    """
     table.check_not_empty()
     if holds_tasks(table, options):
         unfit = {*PAIR_OPTIONS, *LONG_OPTIONS, "venue", "judge", "covariates", "slots"} - {"item"}
@@ -75,21 +80,18 @@ def from_table(table: Table, options: Mapping[str, Any]) -> Comparisons:
             error.table = table
             raise
     refuse_options("games of two sides, on a row each", options, ["unplaced", "unlisted"])
-    tidy, settled, mark = unpacked(table, options)
-    if teams := find_teams(tidy, settled):
+    tidy, tidy_options, mark = unpacked(table, options)
+    if teams := find_teams(tidy, tidy_options):
         if options.get("contest"):
             raise InputError("contest= joins pairs of single items. For teams, give each a row.")
-        data = from_teams(tidy, teams, settled)
+        data = from_teams(tidy, teams, tidy_options)
     else:
-        paired = tidy if settled.keys() & set(SIDE_OPTIONS) else split_sides(tidy)
-        data = with_orders(*read_games(paired, settled), settled)
+        paired = tidy if tidy_options.keys() & set(SIDE_OPTIONS) else split_sides(tidy)
+        data = with_orders(*read_games(paired, tidy_options), tidy_options)
     if tidy is not table:  # later tables are packed as this one was
-        roles = {
-            o: name for o, name in options.items() if o in data.origin.roles or o in SIDE_OPTIONS
-        }
-        levels = {o: x for o, x in data.origin.options.items() if o == "levels"}
-        data.origin = replace(
-            data.origin, options={**options, **levels, "split": mark}, roles=roles
-        )
+        origin = data.origin
+        roles = {o: name for o, name in options.items() if o in origin.roles or o in SIDE_OPTIONS}
+        levels = {o: x for o, x in origin.options.items() if o == "levels"}
+        data.origin = replace(origin, options={**options, **levels, "split": mark}, roles=roles)
         data.reading += f", split={mark!r}" * bool(mark)
     return data

@@ -91,9 +91,8 @@ def plain_numbers(table: Table, position: int, decimal: str | None) -> np.ndarra
         return series.to_numpy(float, copy=True, na_value=np.nan)
     if not table.separator or isinstance(series.dtype, pd.CategoricalDtype):
         return np.full(len(series), np.nan)
-    mark = decimal or (
-        "" if table.separator == ";" else "."
-    )  # beside semicolons, 1.234 is in doubt
+    # Beside semicolons, 1.234 is in doubt.
+    mark = decimal or ("" if table.separator == ";" else ".")
     fraction = rf"([{mark}][0-9]+)?" if mark else r"([.,]([0-9]{1,2}|[0-9]{4,}))?"
     text = series.astype("string[pyarrow]")
     text = text.where(text.str.fullmatch(rf"-?[0-9]+{fraction}([eE][+-]?[0-9]+)?").fillna(False))

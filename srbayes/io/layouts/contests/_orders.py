@@ -78,7 +78,7 @@ def orders_in(pairs: Rows, contests: np.ndarray) -> Orders:
 def with_orders(games: Comparisons, table: Table, options: Mapping[str, Any]) -> Comparisons:
     """`games` as contests, if some of the table's columns gather them into finishing orders.
 
-    The table has a row for each entry of their log.
+    The table has a row for each entry of their records.
     """
     if "contest" in options:
         key = [position(table, "contest", name) for name in options["contest"]]

@@ -129,17 +129,17 @@ def from_teams(table: Table, teams: Teams, options: Mapping[str, Any]) -> Compar
     table = _without_self_meetings(table, teams)
     pairs, sides = as_pairs(table, teams)
     games = from_rows(pairs, {o: value for o, value in options.items() if o != "teams"} | sides)
-    log = games.records
-    rows, played = log.entries(games.has_margins), table.take(np.asarray(log.positions))
+    records = games.records
+    rows, played = records.entries(games.has_margins), table.take(np.asarray(records.positions))
 
-    entrants = entrants_of(played, teams, rows.venues, log.covariates)
+    entrants = entrants_of(played, teams, rows.venues, records.covariates)
     assert entrants.teams is not None
     entrants.places = rows.lengths[entrants.contests] * (entrants.teams - 0.5)
-    if (totals := log.entry_totals()) is not None:
+    if (totals := records.entry_totals()) is not None:
         entrants.places = entrants.places - totals[entrants.contests] / 2
     entrants.scored = games.has_margins
     entrants.weights = rows.weights * (1 if played.repeats is None else played.repeats)
-    entrants.details = details_at(log, np.arange(len(played)))
+    entrants.details = details_at(records, np.arange(len(played)))
 
     settled = {o: v for o, v in games.origin.options.items() if o not in SIDE_OPTIONS}
     outcomes = {o: name for o, name in games.origin.roles.items() if o not in SIDE_OPTIONS}

@@ -94,8 +94,8 @@ def guess_columns(
 ) -> None:
     """Add the groupings and the judge that have usual headers, unless they were declined.
 
-    A fit uses them only if the evidence prefers. A column that tells nothing, or that repeats
-    another, is passed over.
+    A fit uses them only if the marginal likelihood prefers. A column that tells nothing, or that
+    repeats another, is passed over.
     """
     taken = {*taken, *details.aside(), *details.keep, *(x.position for x in table.faults)}
     spare = [at for at in range(len(table.names)) if table.named and at not in taken]
@@ -258,16 +258,16 @@ def _read_kept(table: Table, at: int, details: DetailColumns) -> KeptColumn:
 
 
 def add_grouping(data: Comparisons, table: Table, at: int) -> None:
-    """Give `data` one more guessed grouping, from a table with a row for each entry of its log."""
-    log = data.records
-    if str(table.names[at]) in log.kept or _partition(table, at) is None:
+    """Give `data` one more guessed grouping, from a table with a row for each of its records."""
+    records = data.records
+    if str(table.names[at]) in records.kept or _partition(table, at) is None:
         return
     column = _read_kept(table, at, DetailColumns(None, [at], None, [], [], {}, optional=[at]))
     data.records = replace(
-        log,
-        kept={**log.kept, column.name: column},
-        groupings=(*log.groupings, column.name),
-        optional=(*log.optional, column.name),
+        records,
+        kept={**records.kept, column.name: column},
+        groupings=(*records.groupings, column.name),
+        optional=(*records.optional, column.name),
     )
 
 
@@ -289,9 +289,9 @@ def read_covariates(
 
 
 def with_details(
-    log: Records, table: Table, details: DetailColumns, options: Mapping[str, Any]
+    records: Records, table: Table, details: DetailColumns, options: Mapping[str, Any]
 ) -> Records:
-    """Add the details from `table`, which has a row for each entry of the log."""
+    """Add the details from `table`, which has a row for each entry of the records."""
     times = None
     if details.time is not None:
         column = time_column(table, details.time, options)
@@ -299,7 +299,7 @@ def with_details(
     kept = {at: _read_kept(table, at, details) for at in details.kept()}
     covariates = read_covariates(table, details, options.get("decimal"))
     return replace(
-        log,
+        records,
         times=times,
         kept={column.name: column for column in kept.values()},
         groupings=tuple(kept[at].name for at in details.groups),

@@ -78,14 +78,14 @@ def _split(column: Column, mark: str) -> np.ndarray:
 
 
 def _both_sides(table: Table, options: Options, mark: str) -> tuple[Table, Options]:
+    """Split the one column that `first=` names into two at `mark`, and name those as the sides."""
     at = position(table, "first", options["first"])
     column = table.column(at)
     is_pair = column.each(lambda value: len(parts_of(value, mark)) == 2, bool)
     column.reject(~is_pair, "game", f"is not two names with {show(mark)} between them")
     sides = dict(zip(("first side", "second side"), _split(column, mark).T, strict=True))
-    return _with_columns(table, [at], sides), options | dict(
-        zip(SIDE_OPTIONS[2:], sides, strict=True)
-    )
+    names = dict(zip(SIDE_OPTIONS[2:], sides, strict=True))
+    return _with_columns(table, [at], sides), options | names
 
 
 def _mark_of_teams(table: Table, first: int, second: int) -> str | None:

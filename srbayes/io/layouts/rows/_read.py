@@ -39,7 +39,7 @@ def from_rows(source: Table, options: Mapping[str, Any]) -> Comparisons:
 
 
 def read_games(source: Table, options: Mapping[str, Any]) -> tuple[Comparisons, Table]:
-    """`from_rows`, and the table's row for each entry of the data's log."""
+    """`from_rows`, and the table's row for each entry of the data's records."""
     source.check_not_empty()
     details = _details.named(source, options)
     roles = assign_roles(source, options, details)

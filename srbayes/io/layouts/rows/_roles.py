@@ -321,9 +321,8 @@ def _guess_count(table: Table, request: NamedColumns, roles: Roles) -> None:
     taken = {*roles.used().values(), *request.aside}
     for at, name in enumerate(table.names):
         hinted = _headers.looks_like_count(name) if table.named else len(table.names) == 3
-        if (
-            at in request.carried and table.named
-        ):  # a kept `weight` may be a boxer's, and a kept `size` surely is
+        # A kept `weight` may be a boxer's, and a kept `size` surely is.
+        if at in request.carried and table.named:
             hinted = _headers.phrase(name) in HEADERS["count"]
         if not hinted or at in taken or not mostly(table, at, _values.either_number):
             continue

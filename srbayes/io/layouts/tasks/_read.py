@@ -278,7 +278,7 @@ def _attempts(
     name: str,
     options: Mapping[str, Any],
 ) -> tuple[Comparisons, np.ndarray]:
-    """Each side has its labels and codes. Also gives the attempt behind each entry of the log."""
+    """Each side has its labels and codes. Also return the attempt behind each record."""
     counts = np.column_stack([weights * passed, weights * (1 - passed)])
     rows, failed = (x.astype(np.int32) for x in np.nonzero(counts))
     labels, _ = all_labels([items[0], tasks[0]], ["item", name])
