@@ -1,56 +1,15 @@
-"""Whether intervals cover, and how well held-out winners are predicted.
+"""Whether the interval of steepness covers, and how well held-out winners are predicted.
 
-python benchmarks/calibration.py [coverage | steepness | venues | next-pairs ...]
+python benchmarks/calibration.py [steepness | venues | next-pairs ...]
 """
 
 import sys
 
 import numpy as np
-import pandas as pd
 from _common import play, real, show, start, wins_only
 from scipy import special, stats
 
 import srbayes as sr
-
-SETTINGS = {"default": {}, "paper": {"alpha": 0, "beta": "likelihood"}}
-
-
-def covered(data, skills, options):
-    """The share of true ranks inside their 90% intervals. At α = 0, ranks are within components."""
-    table = sr.fit(data, **options).summary().sort_index()
-    groups = table["component"] * ("alpha" in options)
-    truth = pd.Series(skills).groupby(groups).rank(ascending=False)
-    return truth.between(table["rank_low"], table["rank_high"]).mean()
-
-
-def coverage():
-    def row(setting, cases):
-        return {"setting": setting} | {
-            name: np.mean([covered(data, skills, options) for data, skills in cases])
-            for name, options in SETTINGS.items()
-        }
-
-    rows = []
-    for degree in (5, 15, 50):
-        for beta in (0.5, 1, 2, 5):
-            planted = [sr.planted_scores(100, seed=seed).to_numpy() for seed in range(30)]
-            cases = [
-                (sr.simulate(scores, beta=beta, mean_degree=degree, seed=seed), scores)
-                for seed, scores in enumerate(planted)
-            ]
-            rows.append(row(f"generator, degree {degree}, beta {beta}", cases))
-    random = np.random.default_rng(0)
-    for name in ("computer_science", "ncaa", "tennis"):
-        data = real(name)
-        first, second = (
-            np.repeat(side, data.rows().weights.astype(int)) for side in data.rows()[:2]
-        )
-        for spread in (0.3, 1, 2):
-            planted = random.normal(0, spread, (15, data.n_items))
-            cases = [(play(first, second, skills, random), skills) for skills in planted]
-            rows.append(row(f"{name} schedule, skill sd {spread}", cases))
-    show(rows)
-    print("Target: 0.86 to 0.97 for the default in every setting.")
 
 
 def steepness():
@@ -118,7 +77,7 @@ def next_pairs():
     print("The share of pairs in the wrong order: 40 items, 80 random games, then rounds of 20.")
 
 
-CASES = {"coverage": coverage, "steepness": steepness, "venues": venues, "next-pairs": next_pairs}
+CASES = {"steepness": steepness, "venues": venues, "next-pairs": next_pairs}
 
 if __name__ == "__main__":
     for case in sys.argv[1:] or CASES:

@@ -75,20 +75,22 @@ def fit(
         Bradley–Terry. "goals" has attack, defence and exact scores. "poisson" is the paper's
         generative model, in which who meets whom also tells of rank. A `Family` is your own.
         "auto" gives grades, task tables and best-worst choices their families, and all else
-        springs, unless the order would then contradict the record.
+        springs, unless directions predict left-out results clearly better, or springs would
+        contradict the record.
     formula : str
         A side's strength in one game, in lme4's notation: `"(1 | item) + venue + drift(item)"`. It
         is the whole model, so nothing is detected beside it. Of a file or a table, the columns that
         it names are kept. Without one, the options below write it; see `Posterior.formula`.
-    method : "exact", "laplace" or "nuts"
-        By default "exact" for springs, "nuts" for Poisson, and otherwise "laplace".
+    method : "exact", "variational", "laplace" or "nuts"
+        By default "exact" for springs, "nuts" for Poisson, and otherwise "variational": the nearest
+        Gaussian, averaged over the hyperparameters. "laplace" is the Gaussian at the mode.
     alpha : "auto" or a number
         Shrinkage: the prior sd of a score is 1/√(αβ). "auto" estimates it, by empirical Bayes or
         with NUTS. Only springs allows 0.
     beta : "auto", a number, "likelihood" or "accuracy"
         The inverse temperature. For springs, anything but "auto" sets both the width of the
         posterior and predictions of sigmoid(2β·gap), so `alpha=0, beta="likelihood"` is the paper's
-        recipe. Poisson takes "auto" or a number, and directions has β = 1.
+        recipe. Poisson takes "auto" or a number, and directions has β = 1/4.
     margins : bool or "auto"
         Springs only: use each margin of victory as the spring's rest length. "auto" raises it to
         the power, from 0 to 1, that best predicts left-out winners.
@@ -164,8 +166,8 @@ def fit_with(
     The Poisson model does not take the `unobserved` pairs as never having met.
     """
 
-    def fit_family(family: BaseFamily) -> Fit:
-        specification = specify(data, family, arguments, seeks_edge=True)
+    def fit_family(family: BaseFamily, **changes: Any) -> Fit:
+        specification = specify(data, family, {**arguments, **changes}, seeks_edge=True)
         model = Model.of(data, specification)
         check_sites(model)
         if "mesh" in arguments:

@@ -136,7 +136,7 @@ def directions(
     model, offsets = with_offset(model, offset)
     beta = numpyro.deterministic("beta", jnp.asarray(model.family.beta))
     levels = by_label(data, scores)
-    latent = _priors.unknowns(model, alpha, beta, level_site(model), levels)
+    latent = _priors.sample_latent(model, alpha, beta, level_site(model), levels)
     scores = with_traits(model, latent, levels)
     outcome_sites(model, latent, beta, offsets, observed)
     return scores

@@ -101,3 +101,7 @@ def network(kind, n_items, seed=0):
     return sparse.csr_array(
         (weights * (first != second), (labels[first], labels[second])), shape=(n_items,) * 2
     )
+
+
+# The methods whose Gaussian is centred on the mode, which is what the dense oracles find.
+MODE_METHODS = {"springs": "exact", "directions": "laplace"}

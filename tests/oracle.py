@@ -58,7 +58,7 @@ class Process:
         if traits is not None:
             self.effects["size"] = (
                 self.signs @ traits,
-                2 / traits.std(),
+                sds["traits"] / traits.std(),
                 lambda _: traits - traits.mean(),
             )
         if "drift" in sds:

@@ -100,7 +100,8 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
 @posix
 def test_stdout_that_appends_to_a_file_still_appends(write):
     log = write("old ")
-    code = "from srbayes.utils._atomic import *; write_atomically('/dev/stdout', lambda s: s.write(b'x'))"
+    code = "from srbayes.utils._atomic import *; "
+    code += "write_atomically('/dev/stdout', lambda s: s.write(b'x'))"
     with log.open("ab") as stream:
         subprocess.run([sys.executable, "-c", code], stdout=stream, check=True)
     assert log.read_text() == "old x"

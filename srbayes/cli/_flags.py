@@ -153,7 +153,7 @@ def add_fitting(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("fitting").add_argument
     add("--model", help="auto (default), springs, directions, goals or poisson")
     add("--formula", help="the whole model, as in '(1 | item) + venue + drift(item)'")
-    add("--method", help="laplace or nuts, for directions and poisson")
+    add("--method", help="variational, laplace or nuts, for every model but springs")
     add("--alpha", type=_number_or_word, help="shrinkage: auto (default) or a number")
     add("--beta", type=_number_or_word, help="auto (default), a number, likelihood or accuracy")
     add("--margins", action="store_true", help="use margins of victory")

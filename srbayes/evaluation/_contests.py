@@ -14,7 +14,7 @@ from srbayes.data._order_free import Kinds
 from srbayes.evaluation._folds import by_level, stretches
 from srbayes.evaluation._forecasts import Forecast, outcome_losses, scores_of, unseen_tie_log_odds
 from srbayes.inference.link._beta import choose_beta
-from srbayes.inference.model._observed import Tests
+from srbayes.inference.model._observed import HeldOutComparisons
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.io._entries import side_labels
 from srbayes.posterior._posterior import Posterior
@@ -53,13 +53,13 @@ def _dealt(data: ContestData, folds: int, random: np.random.Generator) -> np.nda
     return shares
 
 
-def _tests(data: Comparisons, details: Details) -> Tests:
+def _tests(data: Comparisons, details: Details) -> HeldOutComparisons:
     """Return the pairs of sides that are scored, which are the same whatever the details."""
     observed = ObservedContests(data, details._replace(margins=False))
     return observed.tests(range(observed.contests.n_contests), 0)
 
 
-def _gaps(scores: np.ndarray, data: Comparisons, tests: Tests) -> np.ndarray:
+def _gaps(scores: np.ndarray, data: Comparisons, tests: HeldOutComparisons) -> np.ndarray:
     """Return the gap of each pair of sides, where a side's strength is its members' by share."""
     assert data.contests is not None
     contests = data.contests
@@ -67,7 +67,7 @@ def _gaps(scores: np.ndarray, data: Comparisons, tests: Tests) -> np.ndarray:
     return strengths[tests.games.first] - strengths[tests.games.second]
 
 
-def _as_pairs(tests: Tests) -> PairCounts:
+def _as_pairs(tests: HeldOutComparisons) -> PairCounts:
     decided = tests.margins > 0
     wins = tests.weights[decided]
     return PairCounts(tests.games.first[decided], tests.games.second[decided], wins, 0 * wins)

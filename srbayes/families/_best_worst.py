@@ -43,7 +43,7 @@ class _Picks(BradleyTerry):
     bests: Any  # the first side of its set
     is_worst: Any
 
-    is_exact = False
+    is_exact = is_elementwise = False
     expand = row_kernel(BradleyTerry.expand)  # its rows are written for JAX alone
 
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:

@@ -12,7 +12,7 @@ from srbayes.forecasting._circumstances import columns_of
 from srbayes.inference._view import View
 from srbayes.inference.model._fit import Fit
 from srbayes.io._entries import Entries
-from srbayes.predictive._judged import judges_of, weighing
+from srbayes.predictive._judged import judges_of, weighting_judges
 from srbayes.predictive._places import draw_places
 from srbayes.terms._sides import Matchups, Sides
 
@@ -52,7 +52,7 @@ def as_judged(
     fit: Fit, sides: Sides, starts: np.ndarray, logits: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
     """Return each row of strengths times a draw of the reliability of each contest's judge."""
-    judges = weighing(fit)
+    judges = weighting_judges(fit)
     if judges is None:
         return logits
     means, sds = judges.of(judges_of(fit, Matchups(starts[:-1], starts[:-1], sides)))

@@ -1,8 +1,9 @@
 """Fit a latent Gaussian model by empirical Bayes, without sampling.
 
 The hyperparameters φ maximise the marginal likelihood p(y | φ), times a weak prior. Given φ, the
-posterior of the latent effects θ is the Gaussian at its mode. For springs that Gaussian is exact,
-and for other families it is Laplace's approximation.
+posterior of the latent effects θ is the Gaussian at its mode. For springs that Gaussian is exact.
+For other families it is by default the variational approximation, averaged over the uncertainty of
+φ. With `method="laplace"` it is Laplace's approximation at the estimate of φ.
 """
 
 import math
@@ -12,6 +13,7 @@ from srbayes.inference._other_outcomes import with_loadings
 from srbayes.inference._selection import Selection
 from srbayes.inference.engine._newton import Mode, Start
 from srbayes.inference.judges._weighing import fit_reliabilities, pooled
+from srbayes.inference.laplace._averaging import averaged
 from srbayes.inference.laplace._empirical_bayes import estimate_hyperparameters, reestimate
 from srbayes.inference.laplace._hyperparameters import FreeHyperparameters
 from srbayes.inference.laplace._mode import beta_at, gaussian_at, log_alpha, posterior_mode
@@ -30,7 +32,7 @@ _SLOPE_REACH = 1.5  # the factor by which `Known` may move the slope
 
 @float64
 def fit_gaussian(full_model: Model) -> Fit:
-    """Return the exact or Laplace fit. `full_model` includes every optional term."""
+    """Return the exact, variational or Laplace fit. `full_model` includes every optional term."""
     with progress("Fitting"):
         known = next((term for term in full_model.terms if isinstance(term, Known)), None)
         return _fit(full_model) if known is None else _fit_with_prior_in_logits(full_model, known)
@@ -60,7 +62,10 @@ def _fit(full_model: Model) -> Fit:
     fit = Fit(model, hyperparameters, posterior, posterior.alpha, beta, judges=judges)
 
     # 5. The family fits its link, which turns a gap into the chance of each outcome.
-    return model.family.fit_link(fit, mode, slope_factor)
+    fit = model.family.fit_link(fit, mode, slope_factor)
+
+    # 6. The posterior widens to allow for the uncertainty of the hyperparameters.
+    return averaged(fit, mode)
 
 
 def _select_and_estimate(full_model: Model) -> tuple[Model, dict[str, float], Mode]:

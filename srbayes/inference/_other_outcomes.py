@@ -40,7 +40,7 @@ def with_loadings(model: Model, hyperparameters: Hyperparameters, mode: Mode) ->
     left_out = each_vote(model, hyperparameters, posterior, beta)
     coefficients = _regressed(term, left_out.gaps, games.venues, left_out.weights)
     regression = LeadRegression(*coefficients, beta, term.paddings)
-    if (place := model.effect_place(VENUE)) is not None:
+    if (place := model.fixed_effect_index(VENUE)) is not None:
         regression = regression._replace(venue_sd=float(posterior.effect_summary(0.9)[1][place]))
 
     # Compare the gaps that the leads imply with those that the results do, team by team.

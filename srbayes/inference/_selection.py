@@ -24,12 +24,15 @@ from srbayes.inference.model._model import Model
 from srbayes.inference.score_tests._by_term import score_tests
 from srbayes.inference.score_tests._residuals import row_residuals
 from srbayes.inference.score_tests._test import CLEAR_GAIN, ScoreTest
+from srbayes.terms._components import COMPONENTS
 from srbayes.terms._items import ALPHA
+from srbayes.terms._matched import MATCHED
 from srbayes.terms._term import Hyperparameters, Term
 
 # On a large network the slightest misfit is significant, so the threshold grows with the items.
 _GAIN_PER_ITEM = 0.002
 _WORTH_TRYING = 1.5  # score tests are rough, so a smaller gain still earns an exact fit
+_LEVEL_PRIORS = {MATCHED, COMPONENTS}  # of which a model has at most one
 _LIKELY_SHARES = (0.01, 0.4)  # a first guess at α lies between 0.5 and 98
 
 
@@ -90,6 +93,8 @@ class Selection:
         Terms that the user required are taken first, whatever they gain.
         """
         waiting = [term for term in self._full_model.terms if term.name not in best.model.names]
+        if _LEVEL_PRIORS & set(best.model.names):
+            waiting = [term for term in waiting if term.name not in _LEVEL_PRIORS]
         if not waiting:
             return None
         required = [term for term in waiting if not term.is_optional]

@@ -9,6 +9,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.inference.engine._newton import Mode, Start
 from srbayes.inference.engine._problem import Latent
 from srbayes.inference.judges._weighing import update_reliabilities, with_reliabilities
+from srbayes.inference.laplace._averaging import averaged
 from srbayes.inference.laplace._mode import gaussian_at, posterior_mode
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
@@ -40,8 +41,8 @@ def carried_over(fit: Fit, model: Model) -> Start:
     for term in old.terms:
         if term.size:
             places = model.term(term.name).index(model.data).get_indexer(term.index(old.data))
-            block = carried[model.random_places(term.name)]
-            block[places[places >= 0]] = columns[old.random_places(term.name)][places >= 0]
+            block = carried[model.random_effect_slice(term.name)]
+            block[places[places >= 0]] = columns[old.random_effect_slice(term.name)][places >= 0]
 
     names = [effect.name for effect in model.fixed_effects]
     places = [names.index(effect.name) for effect in old.fixed_effects]
@@ -69,7 +70,7 @@ def with_more_data(fit: Fit, data: Comparisons, rtol: float = _RTOL) -> Fit:
         model = with_reliabilities(model, judges)
 
     mode = posterior_mode(model, hyperparameters, start, rtol=rtol)
-    return replace(
+    updated = replace(
         fit,
         model=model,
         hyperparameters=hyperparameters,
@@ -78,3 +79,4 @@ def with_more_data(fit: Fit, data: Comparisons, rtol: float = _RTOL) -> Fit:
         kept_draws={},
         learnt_from=fit.learnt_from or fit.data.total,
     )
+    return averaged(updated, mode)

@@ -150,6 +150,8 @@ class Scores:
             coupling, beta = posterior.coupling, posterior.beta
             fixed_effects = -posterior.effect_covariance @ (coupling.T @ average) / beta
             random_effects = estimated.as_probed(average) / beta - coupling @ fixed_effects
+            of_random, of_fixed = posterior.averaging_response(average, 0 * fixed_effects)
+            random_effects, fixed_effects = random_effects + of_random, fixed_effects + of_fixed
             own = own + estimated.known_variances(self._all.entries)
         else:
             random_effects, fixed_effects = posterior.response(
@@ -249,3 +251,40 @@ class PartScores(Scores):
     def prob_above(self, a: int, b: int) -> float:
         pair, signs = self.among(np.array([a, b])), np.array([1, -1])
         return NormalDist().cdf(pair.mean @ signs / np.sqrt(signs @ pair.covariance() @ signs))
+
+
+class ScoresAgainst(Scores):
+    """Scores whose errors are measured against the posterior of a `reference` fit.
+
+    The mean m stays, so that the order is the same on every scale. If the reference has the mean r
+    and the covariance Σ, the expected squared error of m is Σ + (r − m)(r − m)ᵀ. `unit` is the raw
+    score that one of the reference's is worth.
+    """
+
+    def __init__(self, shown: Scores, reference: Scores, unit: float) -> None:
+        super().__init__(shown.fit, shown._all, shown.items, shown._role)
+        self._shown, self._reference, self._unit = shown, reference, unit
+
+    def among(self, items: np.ndarray) -> Scores:
+        return ScoresAgainst(self._shown.among(items), self._reference.among(items), self._unit)
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return self._shown.mean
+
+    @property
+    def _distances(self) -> np.ndarray:
+        return self._unit * self._reference.mean - self.mean
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        return self._unit**2 * self._reference.variances + self._distances**2
+
+    def draws(self, count: int, key: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        errors = self._reference.draws(count, key, rough=rough) - self._reference.mean
+        normals = np.random.default_rng([*key, 6]).normal(size=(count, 1))
+        return self.mean + self._unit * errors + normals * self._distances
+
+    def covariance(self, centered: bool = True) -> np.ndarray:
+        of_distances = np.outer(self._distances, self._distances)
+        return self._unit**2 * self._reference.covariance(centered) + of_distances

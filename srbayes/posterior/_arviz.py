@@ -46,13 +46,13 @@ def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
     sites, fixed_effects = {"scores": scores.draws(count, key)}, posterior.effect_draws(count, key)
     for term in model.terms[1:]:
         if term.fixed_effects:
-            start = model.effect_place(term.name) or 0
+            start = model.fixed_effect_index(term.name) or 0
             values = fixed_effects[:, start : start + len(term.fixed_effects)]
             sites[effect_site(term)] = values[:, 0] if term.site else values
         if count * term.size > _MOST_VALUES:
             warn(f"The term {term.name!r} has too many unknowns to draw. See effects(term=).")
         elif term.size:
-            sites[term.name] = posterior.draws(model.unknowns_of(term.name), count, key)[0]
+            sites[term.name] = posterior.draws(model.random_effects_of(term.name), count, key)[0]
     # The scores are conditional on point estimates of the hyperparameters and the family's
     # parameters, so the draws of those are independent of the scores'.
     parameters = {site: x[1:] for site, x in family_of(fit).parameter_draws(fit).items()}

@@ -1,6 +1,5 @@
-"""What all of a posterior's methods share: a fit, a view of it, and the display's units."""
+"""What all of a posterior's methods share: a fit, and a view of it."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import InputError, check_choice
+from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_list, locate
 from srbayes.inference._view import Scores, View, items_of
 from srbayes.inference.model._fit import Fit
 from srbayes.posterior._ranks import Ranking
-from srbayes.predictive._of_fit import predictive_of
+from srbayes.posterior._scale import Scale
 
 
 class Viewed:
@@ -66,19 +65,9 @@ class Viewed:
         """The comparisons that were fitted. To add more, see `update`."""
         return self._fit.data
 
-    def _scale(self, scale: str) -> tuple[float, float]:
-        """Return the factor and the offset that convert raw scores to this scale."""
-        fit = self._fit
-        scales = ["raw", "logit", "elo"]
-        if fit.model.details.margins:
-            scales.append("margin")
-        check_choice("scale", scale, scales)
-        if scale == "elo":
-            slope = fit.slope if fit.diagnostics.own_likelihood else predictive_of(fit).elo_slope
-            return slope * 400 / math.log(10), 1000
-        if scale == "margin":
-            return predictive_of(fit).margin_unit, 0
-        return (fit.slope if scale == "logit" else 1), 0
+    def _scores_on(self, scale: Scale) -> Scores:
+        """Return the shown scores, with the errors that they have on this scale."""
+        return scale.scores(lambda fit: Scores.of(fit, self._view), self._scores)
 
     def _positions(self, items: Any) -> np.ndarray:
         """Return the position among all items of each label, which must be of the view's role."""

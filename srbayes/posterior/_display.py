@@ -35,7 +35,7 @@ def _term_lines(fit: Fit) -> list[str]:
     fixed_effects = effect_table(fit, 0.9)
     shown = fixed_effects.head(_MOST_EFFECTS)
     for place, (name, (estimate, _, low, high)) in enumerate(shown.iterrows()):
-        if place == fit.model.effect_place("venue"):
+        if place == fit.model.fixed_effect_index("venue"):
             is_first = fit.data.has_first_advantage or has_first_side_edge(fit.model.terms)
             title = "first advantage" if is_first else "home advantage"
             lines.append(f"{title} = {estimate:.3f} raw (90% interval {low:.3f} to {high:.3f})")
@@ -63,7 +63,8 @@ def _view_lines(fit: Fit, view: View) -> list[str]:
     """Return a line that says which scores are shown, unless that goes without saying."""
     data, times, parts = fit.data, fit.model.games.times, []
     if times is not None:
-        when = data.clock.to_values(times.max() if view.time is None else view.time)[0]
+        now = min(times.max(), data.records.timed().present)
+        when = data.clock.to_values(now if view.time is None else view.time)[0]
         parts.append(f"at {str(when).removesuffix(' 00:00:00')}")
     if len(data.role_names) > 1:
         parts.insert(0, f"of each {printable(data.role_names[view.role])}")

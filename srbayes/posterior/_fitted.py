@@ -13,6 +13,7 @@ from srbayes.inference.laplace._mode import start_from
 from srbayes.inference.model._fit import Fit, per_fit
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.posterior._base import Viewed
+from srbayes.posterior._scale import Scale
 from srbayes.specification._formula import formula_of
 from srbayes.terms._items import ITEMS
 from srbayes.terms._names import VENUE
@@ -23,15 +24,13 @@ from srbayes.utils._threads import one_blas_thread
 _COLUMNS = ("estimate", "sd", "low", "high")
 
 
-def effect_table(fit: Fit, level: float, in_log_odds: bool = False) -> pd.DataFrame:
+def effect_table(fit: Fit, level: float) -> pd.DataFrame:
     """Return the estimate, sd and central interval of each fixed effect, in units of raw score.
 
-    With `in_log_odds` they are the effects on the log-odds, divided by the slope. The likelihood's
-    own effect, such as the log of the tie rate, is no part of a gap and is left out.
+    The likelihood's own effect, such as the log of the tie rate, is no part of a gap and is left
+    out.
     """
     model, summary = fit.model, fit.posterior.effect_summary(level)
-    if in_log_odds and model.fixed_effects:
-        summary = family_of(fit).effects_in_log_odds(fit, level)
     names = pd.Index([effect.name for effect in model.fixed_effects], name="effect", dtype=object)
     table = pd.DataFrame(dict(zip(_COLUMNS, summary, strict=True)), names)
     # Other outcomes have an edge for the host of their own, so they say nothing of the results'.
@@ -43,7 +42,7 @@ def effect_table(fit: Fit, level: float, in_log_odds: bool = False) -> pd.DataFr
             estimate + (table.loc[VENUE, ["low", "high"]] - estimate) * least / sd
         )
         table.loc[VENUE, "sd"] = least
-    return table[np.arange(len(table)) != model.own_place]
+    return table[np.arange(len(table)) != model.own_effect_index]
 
 
 def _term_called(fit: Fit, name: str) -> Term:
@@ -106,7 +105,7 @@ class Fitted(Viewed):
 
     @property
     def scores(self) -> pd.Series:
-        """Posterior means by label (for a Laplace posterior, the mode)."""
+        """Posterior means by label (with `method="laplace"`, the modes)."""
         return pd.Series(self._scores.mean, self._shown, name="score", copy=True)
 
     @property
@@ -127,14 +126,14 @@ class Fitted(Viewed):
     @property
     def home_advantage(self) -> float | None:
         """What playing at home adds to a raw score, or None if it was not fitted."""
-        place = self._fit.model.effect_place(VENUE)
+        place = self._fit.model.fixed_effect_index(VENUE)
         return None if place is None else float(self._fit.posterior.fixed_effects[place])
 
     def home_advantage_interval(
         self, level: float = 0.9, *, scale: str = "raw"
     ) -> tuple[float, float]:
         """The central interval of the home advantage. It is an error if that was not fitted."""
-        place = self._fit.model.effect_place(VENUE)
+        place = self._fit.model.fixed_effect_index(VENUE)
         if place is None:
             raise InputError("This fit has no home advantage: the data needs venues.")
         low, high = self.effects(level, scale=scale).iloc[place][["low", "high"]]
@@ -160,13 +159,16 @@ class Fitted(Viewed):
             `estimate, sd, low, high` by name: `venue`, a covariate, `size` or `sex[M]`. With drift,
             `newcomer` is what an item's score includes before its first comparison.
         """
-        fit, level, factor = self._fit, check_level(level), self._scale(scale)[0]
+        level, units = check_level(level), Scale(self._fit, scale)
+        if term is not None or self._fit.model.fixed_effects:
+            units = units.reference
+        fit, factor = units.fit, units.factor
         chosen = None if term is None else _term_called(fit, term)
         if chosen is not None and chosen.size:
-            summary = fit.posterior.summary(fit.model.unknowns_of(chosen.name), level)
+            summary = fit.posterior.summary(fit.model.random_effects_of(chosen.name), level)
             columns = dict(zip(_COLUMNS, summary, strict=True))
             return factor * pd.DataFrame(columns, chosen.index(fit.data))
-        table = factor * effect_table(fit, level, scale in ("logit", "elo"))
+        table = factor * effect_table(fit, level)
         if chosen is None:
             return table
         return table.loc[[effect.name for effect in chosen.fixed_effects]]
@@ -175,7 +177,7 @@ class Fitted(Viewed):
     def parameters(self, level: float = 0.9) -> pd.DataFrame:
         """Every learnt hyperparameter, and each parameter of the family, with its uncertainty.
 
-        An exact or Laplace fit needs no sampling: the uncertainty comes from the curvature of the
+        A Gaussian fit needs no sampling: the uncertainty comes from the curvature of the
         log marginal likelihood.
 
         Parameters

@@ -250,7 +250,7 @@ def _with_effects(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:
     drawn = posterior.effect_draws(count, key)
     borrowed = {}
     for term in absent:
-        start = like_fit.model.effect_place(term.name) or 0
+        start = like_fit.model.fixed_effect_index(term.name) or 0
         values = drawn[:, start : start + len(term.fixed_effects)].reshape(*shape, -1)
         borrowed[effect_site(term)] = values[..., 0] if term.site else values
     return sites | borrowed

@@ -1,12 +1,15 @@
 """Follow the scores over time: their paths, and their changes between two times."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from srbayes.inference._view import Scores, View, items_of
 from srbayes.inference.model._fit import Fit
+from srbayes.posterior._scale import Scale
+from srbayes.terms._design import DesignMatrix
 from srbayes.utils._runtime import progress, require_memory
 
 _MOST_TIMES = 128  # more than a plot can show, and as many as the bins can resolve
@@ -18,22 +21,22 @@ def first_times(fit: Fit) -> np.ndarray:
     return np.nan_to_num(fit.appearances.firsts, nan=np.inf)
 
 
-def changes(
-    fit: Fit, view: View, start: float, end: float, level: float, factor: float
-) -> pd.DataFrame:
+def changes(scale: Scale, view: View, start: float, end: float, level: float) -> pd.DataFrame:
     """Return the posterior of each score's change from `start` to `end`, the greatest rise first.
 
     For an item that had yet to play at the earlier time, the change only shows its first results,
     and is no rise. Such items come last. One that did not play in between is left out, unless it
     was chosen.
     """
-    everyone = items_of(fit.data, view.role)
-    moves = Scores.mapped(
-        fit, view, lambda x: x.model.changes(everyone, start, end, x.hyperparameters, view.levels)
-    )
+    fit, everyone = scale.fit, items_of(scale.fit.data, view.role)
+
+    def design(fit: Fit) -> DesignMatrix:
+        return fit.model.changes(everyone, start, end, fit.hyperparameters, view.levels)
+
+    moves = scale.scores(partial(Scores.mapped, view=view, design=design))
     low, high = moves.intervals(level)
     columns = {"change": moves.mean, "sd": np.sqrt(moves.variances), "low": low, "high": high}
-    table = pd.DataFrame(columns, moves.labels) * factor
+    table = pd.DataFrame(columns, moves.labels) * scale.factor
     debuts = first_times(fit)
     table["new"] = debuts[moves.items] > max(min(start, end), debuts.min())
     if view.items is None:
@@ -68,10 +71,9 @@ def finer_lately(fit: Fit, view: View) -> np.ndarray:
     return np.unique([*usual[usual < late[0]], *late, usual[-1]])
 
 
-def history(
-    fit: Fit, view: View, times: np.ndarray, level: float, factor: float, offset: float
-) -> pd.DataFrame:
+def history(scale: Scale, view: View, times: np.ndarray, level: float) -> pd.DataFrame:
     """Return a long table of each shown item's score at each time, from its first comparison on."""
+    fit, factor, offset = scale.fit, scale.factor, scale.offset
     items = items_of(fit.data, view.role) if view.items is None else view.items
     require_memory(12 * len(items) * len(times), "This history", "Choose some with items=[...].")
 
@@ -81,7 +83,9 @@ def history(
         for time in times:
             present = items[debuts[items] <= time]
             if len(present):
-                scores = Scores.of(fit, replace(view, items=present, time=time))
+                scores = scale.scores(
+                    partial(Scores.of, view=replace(view, items=present, time=time))
+                )
                 values = scores.mean, np.sqrt(scores.variances), *scores.intervals(level)
                 parts.append((np.full(len(present), time), present, *values))
             bar.update()

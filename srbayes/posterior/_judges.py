@@ -11,7 +11,7 @@ from srbayes.data._events import BLANK
 from srbayes.data._rows import whole_if_possible
 from srbayes.families.directions._family import Directions
 from srbayes.inference._gaussian_fit import fit_gaussian
-from srbayes.inference.judges._reliability import Verdicts, side_biases
+from srbayes.inference.judges._reliability import JudgedVotes, side_biases
 from srbayes.inference.judges._weighing import judge_codes
 from srbayes.inference.link._left_out_votes import each_vote, split_among
 from srbayes.inference.model._fit import Fit, per_fit
@@ -87,7 +87,7 @@ def _side_biases(fit: Fit) -> np.ndarray:
         codes[is_informative], votes.gaps[is_informative], votes.variances[is_informative]
     )
     slope = fit.known_slopes.rematch
-    verdicts = Verdicts(
+    verdicts = JudgedVotes(
         codes[is_informative], slope * gaps, slope**2 * variances, votes.weights[is_informative]
     )
     return side_biases(verdicts, parts.sides[is_informative], len(judges.means)).means

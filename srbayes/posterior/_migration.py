@@ -149,7 +149,7 @@ def _with_newness_in_the_levels(model: Model, time: float | None, arrays: Arrays
     played = sum(np.bincount(side, weights, n_items) for side in games.members)
     old_newness = (1 + np.asarray(played)) ** -0.5
     old_newness -= old_newness[old_newness < 1].mean() if (old_newness < 1).any() else 1
-    place = model.effect_place(Newcomers.name)
+    place = model.fixed_effect_index(Newcomers.name)
     at = model.default_hyperparameters
     design = model.scores(np.arange(n_items), time, None, at)
     difference = old_newness - design.fixed_effects[:, place]  # type: ignore[index]
@@ -191,7 +191,9 @@ def with_todays_unit(
 
     if "gaussian/scores" in arrays:
         # log ν is among the effects, and is no part of a gap.
-        of_effects = np.where(np.arange(len(model.fixed_effects)) == model.own_place, 1.0, 2.0)
+        of_effects = np.where(
+            np.arange(len(model.fixed_effects)) == model.own_effect_index, 1.0, 2.0
+        )
         factors = {
             "gaussian/scores": 2,
             "gaussian/extras": of_effects,

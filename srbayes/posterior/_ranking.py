@@ -18,6 +18,7 @@ from srbayes._errors import (
 from srbayes.data._rows import whole_if_possible
 from srbayes.posterior import _summary
 from srbayes.posterior._base import Viewed
+from srbayes.posterior._scale import Scale
 from srbayes.posterior._steepness import steepness_draws
 from srbayes.posterior._tiers import k_means
 from srbayes.predictive._logistic import warn_unknowable
@@ -57,14 +58,14 @@ class Ranked(Viewed):
             holds the rank. With drift there are also `last`, the time of the latest result, and
             `active`. Items that are not active come last, with no rank.
         """
-        level, (factor, offset) = check_level(level), self._scale(scale)
-        if anchor is not None:
-            offset = self._anchored(anchor, factor)
+        level, units = check_level(level), Scale(self._fit, scale)
+        scores, factor = self._scores_on(units), units.factor
+        offset = units.offset if anchor is None else self._anchored(anchor, factor)
         ranking = self._ranking if self._is_ranked.any() else None
         if self._fit.model.drifts:
-            shown = self._scores, self._view, self._active
+            shown = scores, self._view, self._active
             return _summary.with_the_idle(ranking, *shown, level, factor, offset)
-        return _summary.summary(self._ranking, self._view, level, factor, offset)
+        return _summary.summary(self._ranking, scores, self._view, level, factor, offset)
 
     def covariance(self, items: Any = None, *, centered: bool = True) -> pd.DataFrame:
         """The covariance of the raw scores. Exact at any size.
@@ -102,15 +103,17 @@ class Ranked(Viewed):
         seed : int
             Two fits give independent draws even with the same seed.
         """
-        n, (factor, offset) = check_integer("n", n, 1), self._scale(scale)
+        n, units = check_integer("n", n, 1), Scale(self._fit, scale)
         if check_flag("ranks", ranks) and scale != "raw":
             raise InputError("scale does not apply to ranks.")
         require_memory(
             3 * n * self.data.n_items, f"{n:,} draws", "Take fewer at a time, with new seeds."
         )
-        shown = self._ranking.scores if ranks else self._scores
+        shown = self._ranking.scores if ranks else self._scores_on(units)
         scores = shown.draws(n, self._fit.key(check_seed(seed)))
-        values = drawn_ranks(scores, shown.islands) if ranks else offset + factor * scores
+        values = (
+            drawn_ranks(scores, shown.islands) if ranks else units.offset + units.factor * scores
+        )
         return pd.DataFrame(values, pd.RangeIndex(n, name="draw"), shown.labels, copy=False)
 
     def prob_above(self, a: Any, b: Any) -> float:

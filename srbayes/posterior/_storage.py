@@ -66,6 +66,8 @@ def _posterior_arrays(posterior: GaussianPosterior | SampledPosterior) -> Arrays
         "gaussian/extra_covariance": posterior.effect_covariance,
         "stiffness": posterior.stiffness,
     }
+    if posterior.averaging is not None:
+        arrays["gaussian/averaging"] = np.vstack(posterior.averaging)
     if posterior.leads is not None:
         arrays["leads"] = posterior.leads
     if estimated := probed(posterior.inverse):
@@ -243,6 +245,9 @@ def _restore_posterior(
         arrays.get("leads"),
     )
     posterior = make_gaussian(model, hyperparameters, gaussian, beta)
+    if "averaging" in saved:
+        parts = np.split(saved["averaging"], [len(posterior.random_effects)])
+        posterior = dataclasses.replace(posterior, averaging=Latent(*parts))
     if estimated := probed(posterior.inverse):
         estimated.probes = arrays["probes"]
     return posterior

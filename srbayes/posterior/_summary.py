@@ -73,10 +73,10 @@ def _ranks(ranking: Ranking, level: float) -> dict[str, np.ndarray]:
 
 
 def summary(
-    ranking: Ranking, view: View, level: float, factor: float, offset: float
+    ranking: Ranking, scores: Scores, view: View, level: float, factor: float, offset: float
 ) -> pd.DataFrame:
     """Return the table of the ranking, best first. A score is shown as offset + factor × raw."""
-    scores, order = ranking.scores, ranking.best_first[0]
+    order = ranking.best_first[0]
     columns = _columns(scores, view, _ranks(ranking, level), level, factor, offset)
     return pd.DataFrame(_in_order(columns, order), scores.labels[order], copy=False)
 

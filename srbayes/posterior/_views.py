@@ -16,6 +16,7 @@ from srbayes._errors import (
 from srbayes.data._labels import find
 from srbayes.posterior._base import Viewed
 from srbayes.posterior._history import changes, history, usual_times
+from srbayes.posterior._scale import Scale
 
 
 class Views(Viewed):
@@ -114,7 +115,7 @@ class Views(Viewed):
         self._need_drift("history")
         view = self._view if items is None else self.among(items)._view
         times = usual_times(self._fit, view)
-        return history(self._fit, view, times, check_level(level), *self._scale(scale))
+        return history(Scale(self._fit, scale), view, times, check_level(level))
 
     def changes(self, start: Any, end: Any, level: float = 0.9, scale: str = "raw") -> pd.DataFrame:
         """How each score moved between two times, from their joint posterior.
@@ -135,4 +136,4 @@ class Views(Viewed):
         """
         self._need_drift("changes")
         times = self.data.clock.to_number(start), self.data.clock.to_number(end)
-        return changes(self._fit, self._view, *times, check_level(level), self._scale(scale)[0])
+        return changes(Scale(self._fit, scale), self._view, *times, check_level(level))

@@ -9,7 +9,7 @@ from srbayes.terms._games import Games
 from srbayes.terms._sides import Matchups
 
 
-def weighing(fit: Fit) -> Judges | None:
+def weighting_judges(fit: Fit) -> Judges | None:
     """Return the fit's judges, or None if the votes were not weighted by reliability."""
     return None if fit.model.reliabilities is None else fit.judges
 
@@ -28,7 +28,7 @@ def as_judged(
     fit: Fit, games: Games | Matchups, gaps: np.ndarray, variances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and variance of each game's gap times its judge's reliability."""
-    judges = weighing(fit)
+    judges = weighting_judges(fit)
     if judges is None:
         return gaps, variances
     return judges.times(judges_of(fit, games), gaps, variances)

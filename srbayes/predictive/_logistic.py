@@ -70,7 +70,7 @@ class LogisticPredictive(Predictive):
 
     @property
     def draws_ties(self) -> bool:  # type: ignore[override]
-        return self.model.own_place is not None
+        return self.model.own_effect_index is not None
 
     @property
     def held_out(self) -> HeldOut:

@@ -1,6 +1,7 @@
 """The pointwise log-likelihood, and each comparison's influence on the estimate of a gap."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -51,7 +52,7 @@ def log_likelihood(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
     def given(own: np.ndarray) -> np.ndarray:
         return call64(of_draws, predictors + signs * own[:, observed.points.of_rows], *others)
 
-    start = np.tile(posterior.random_effects[model.random_places(PAIRS)], (count, 1))
+    start = np.tile(posterior.random_effects[model.random_effect_slice(PAIRS)], (count, 1))
     return _integrated(given, start, sd)
 
 
@@ -111,13 +112,14 @@ def gap_gradients(fit: Fit, gap: DesignMatrix) -> np.ndarray:
         return predictive_of(fit).covariances_with_rows(posterior, posterior.values(gap)[:, 0])
 
     assert gap.fixed_effects is not None
-    columns = model.columns(model.games)
+    columns, posterior = model.columns(model.games), replace(posterior, averaging=None)
     random_effects, fixed_effects = posterior.response(
-        gap.forces(len(posterior.random_effects)), gap.fixed_effects.T
+        gap.dense_transposed(len(posterior.random_effects)), gap.fixed_effects.T
     )
-    predictors = posterior.mean(columns)
-    rows = model.expand(predictors, fit.hyperparameters, posterior.fixed_effects, once=True)
+    predictors, at = posterior.mean(columns), fit.hyperparameters
+    variances = posterior.gaps(columns)[1][0] if model.problem.likelihood.is_variational else None
+    rows = model.expand(predictors, at, posterior.fixed_effects, once=True, variances=variances)
     gradients = rows.slope * columns.apply(random_effects, fixed_effects)[:, 0]
-    if model.own_place is not None:
+    if model.own_effect_index is not None:
         gradients += rows.own_slope * model.own_effect(fixed_effects)
     return fit.beta * gradients

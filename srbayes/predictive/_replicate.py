@@ -13,7 +13,7 @@ from srbayes.data._events import Events
 from srbayes.data._rows import make_rows, whole_if_possible
 from srbayes.inference.model._fit import Fit
 from srbayes.linalg._system import scatter
-from srbayes.predictive._judged import judges_of, weighing
+from srbayes.predictive._judged import judges_of, weighting_judges
 from srbayes.predictive._of_fit import predictive_of
 from srbayes.predictive._places import draw_places
 from srbayes.terms._games import Games
@@ -97,7 +97,7 @@ def _replay(fit: Fit, count: int, seed: int, random: np.random.Generator) -> lis
     rows, games = events.rows, Games.of(events)
     counts = data.whole_counts("Replaying the schedule", rows)
     all_gaps, fixed_effects = fit.posterior.draws(model.columns(games), count, fit.key(seed))
-    if (judges := weighing(fit)) is not None:
+    if (judges := weighting_judges(fit)) is not None:
         all_gaps = all_gaps * judges.of(judges_of(fit, games))[0]
     all_gaps = predictive_of(fit).with_luck(all_gaps, rows, random)
 

@@ -15,6 +15,7 @@ from srbayes.inference._view import Scores, items_of
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.io._traits import labelled_table
 from srbayes.posterior import _history
+from srbayes.posterior._scale import Scale
 from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._drift import Drift
 from srbayes.terms._effects import has_first_side_edge
@@ -163,15 +164,23 @@ def has_goals(posterior: sr.Posterior) -> bool:
     return bool(posterior._fit.model.family.parts) and not posterior._view.part
 
 
-def history(posterior: sr.Posterior, items: pd.Index, level: float) -> pd.DataFrame:
+def scale_factor(posterior: sr.Posterior, scale: str) -> float:
+    """What a unit of raw score is worth on this scale."""
+    return Scale(posterior._fit, scale).factor
+
+
+def history(posterior: sr.Posterior, items: pd.Index, level: float, scale: str) -> pd.DataFrame:
     """`Posterior.history`, with more of the latest times, and whether each item was `active` then.
 
-    Those that `among` chose always are. `clock` is the time as the model counts it.
+    Those that `among` chose always are. `clock` is the time as the model counts it. The intervals
+    are those of the `scale`, but like the scores they are given in raw score.
     """
     fit, view = posterior._fit, posterior.among(items)._view
     assert view.items is not None
     times = _history.finer_lately(fit, view)
-    table = _history.history(fit, view, times, level, 1, 0)
+    units, scores = Scale(fit, scale), ["score", "score_low", "score_high"]
+    table = _history.history(units, view, times, level)
+    table[scores] = (table[scores] - units.offset) / units.factor
     steps = fit.data.clock.to_values(times).searchsorted(table["time"])
     table["clock"] = times[steps]
     if posterior._view.items is not None:

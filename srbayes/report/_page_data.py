@@ -89,9 +89,8 @@ def _scale_line(board: Board) -> tuple[float, float]:
     """The factor and the offset that turn raw scores into those shown, anchor included."""
     if board.scale == "raw" and board.anchor is None:
         return 1.0, 0.0
-    raw, shown = board.posterior.summary(board.level), board.everyone
-    factor = shown["sd"].sum() / raw["sd"].sum()
-    return factor, shown["score"].iloc[0] - factor * raw["score"].iloc[0]
+    factor, shown = _internals.scale_factor(board.posterior, board.scale), board.everyone["score"]
+    return factor, shown.iloc[0] - factor * board.posterior.scores[shown.index[0]]
 
 
 def _items(board: Board, history: pd.DataFrame | None) -> pd.Index:
@@ -155,7 +154,7 @@ def _history(board: Board, factor: float, offset: float) -> pd.DataFrame:
     One row of each item also has its `final` score, which is the one at its last result.
     """
     everyone = board.everyone.index
-    table = _internals.history(board.posterior, everyone[:_MOST_FOLLOWED], board.level)
+    table = _internals.history(board.posterior, everyone[:_MOST_FOLLOWED], board.level, board.scale)
     stride = -(-len(table) // _MOST_POINTS)
     table = table[table["clock"].isin(np.unique(table["clock"])[::-stride])].copy()
     table["final"] = _internals.scores_when_last_seen(board.posterior, table)

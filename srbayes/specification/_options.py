@@ -17,7 +17,7 @@ from srbayes._errors import (
 )
 from srbayes.families.base._family import BaseFamily
 from srbayes.inference.link._beta import OBJECTIVES
-from srbayes.inference.model._options import Options
+from srbayes.inference.model._options import VARIATIONAL, Options
 from srbayes.linalg._network import SOLVERS
 
 _OF_NUTS = ("chains", "draws", "warmup", "target_accept")
@@ -49,6 +49,8 @@ def check_options(family: BaseFamily, given: Mapping[str, Any]) -> Options:
         warmup=check_integer("warmup", raw.warmup, 1),
         target_accept=check_number("target_accept", raw.target_accept),
     )
+    if "method" not in given and options.method == VARIATIONAL and options.has_flat_prior:
+        options = replace(options, method="laplace")
     if options.target_accept >= 1:
         raise InputError(
             f"target_accept must lie between 0 and 1, such as 0.9; got {show(raw.target_accept)}."

@@ -25,11 +25,14 @@ from srbayes.specification._term_options import (
     terms_from_options,
 )
 from srbayes.specification._totals import without_effects_on_total
+from srbayes.terms._components import ComponentSpreads
 from srbayes.terms._effects import Venue
+from srbayes.terms._known import Known
 from srbayes.terms._matched import Matched
 from srbayes.terms._naming import BETA, with_names
 from srbayes.terms._other_outcomes import OtherOutcomes
 from srbayes.terms._term import Term
+from srbayes.terms._traits import Traits
 
 _NO_LEVELS = 1e10  # α, for choices among things that have no names
 
@@ -80,6 +83,9 @@ def specify(
     if family.reads.totals:
         terms = without_effects_on_total(terms, data)
     terms = with_context(terms)
+    for term in terms:
+        if isinstance(term, Traits):
+            term.is_pooled = family.takes_schedule_as_given and term.name not in priors
     check_roles(data, terms, data.judge_column if options.judges else None)
 
     # 4. Add the terms that every model has, such as the items' levels.
@@ -113,7 +119,8 @@ def _check_together(
 ) -> None:
     """Refuse arguments that are each valid alone, but that contradict one another."""
     is_matched = any(isinstance(term, Matched) and not term.is_optional for term in terms)
-    is_known, is_free = any(term.anchors_levels for term in terms), options.alpha == 0
+    is_known, is_free = any(isinstance(term, Known) for term in terms), options.alpha == 0
+    has_spreads = any(isinstance(x, ComponentSpreads) and not x.is_optional for x in terms)
     sd_sites = sorted(priors.keys() & {"prior_sd", "typical_sd"})
     clashes = {
         f"priors has {listing(sd_sites)} beside alpha=, which sets the same. Give one.": (
@@ -123,6 +130,8 @@ def _check_together(
         "matched=True and Known both set the prior of the items. Leave one out.": (
             is_known and is_matched
         ),
+        "components(item) sets the prior of the items, so it needs alpha above 0, and cannot be "
+        "beside matched(item) or Known.": has_spreads and (is_free or is_matched or is_known),
         "Known needs alpha above 0, for the items that it does not list.": is_free and is_known,
         "matched=True needs alpha above 0, or left to be learnt.": is_free and is_matched,
         "traits needs alpha above 0: free scores would leave them nothing to explain.": (

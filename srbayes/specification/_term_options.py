@@ -10,6 +10,7 @@ from srbayes.inference.model._options import Options
 from srbayes.inference.model._priors import is_distribution
 from srbayes.io._traits import TraitTable
 from srbayes.specification._options import flag_or_auto
+from srbayes.terms._components import MOST_ITEMS, ComponentSpreads
 from srbayes.terms._drift import Drift
 from srbayes.terms._effects import Covariates, TeamSize, Venue
 from srbayes.terms._matched import Matched
@@ -143,4 +144,7 @@ def terms_from_options(
         terms.append(Pairs(is_optional=wanted.pair_effects == "auto"))
     if wanted.matched:
         terms.append(Matched(is_optional=wanted.matched == "auto"))
+    # It is the other way to refine the levels' prior, and so is tried whenever that one is.
+    if wanted.matched == "auto" and data.n_items <= MOST_ITEMS:
+        terms.append(ComponentSpreads(is_optional=True))
     return terms

@@ -96,7 +96,7 @@ class DesignMatrix:
         values = self.apply(random_effects, fixed_effects)
         return (values.T + self.offset).T if np.any(self.offset) else values
 
-    def pull(self, weights: np.ndarray, n_random: int) -> tuple[np.ndarray, np.ndarray]:
+    def apply_transposed(self, weights: np.ndarray, n_random: int) -> tuple[np.ndarray, np.ndarray]:
         """Return Xᵀ·weights as its random and fixed parts, for weights of shape (n_rows, k)."""
         assert self.fixed_effects is not None
         on_random = np.zeros((n_random, weights.shape[1]))
@@ -104,7 +104,7 @@ class DesignMatrix:
             on_random = scatter(on_random, index, (value * weights.T).T)
         return on_random, self.fixed_effects.T @ weights
 
-    def forces(self, n_random: int) -> np.ndarray:
+    def dense_transposed(self, n_random: int) -> np.ndarray:
         """Return Zᵀ as a dense array, with shape (n_random, n_rows)."""
         columns = np.zeros((n_random, len(self)))
         for index, value in self.entries:

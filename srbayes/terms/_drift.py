@@ -269,7 +269,7 @@ class Drift(Term, kind=DRIFT):
         rho = jnp.exp(-decay)
         return rho, sd**2 * jnp.where(decay < 1e-4, 2 * decay * rho, 1 - rho**2)
 
-    def unknowns(self, white: Array, at: Hyperparameters) -> Array:
+    def non_centred(self, white: Array, at: Hyperparameters) -> Array:
         rho, variances = self.transitions(at)
         return accumulate(jnp.sqrt(variances) * white, rho)
 

@@ -2,8 +2,8 @@
 
 A term owns some of the latent effects θ, their columns of the design matrix X, and their block of
 the prior precision Q. Its random effects have sparse columns, and a prior that depends on the
-hyperparameters. Its fixed effects have dense columns, and a wide normal prior that is not
-estimated.
+hyperparameters. Its fixed effects have dense columns, and a normal prior that is usually wide
+and not estimated.
 
 Priors are stated at β = 1, so the unit of an sd is that of a row's noise, 1/√β.
 
@@ -241,7 +241,11 @@ class Term:
         """
         return prior
 
-    def unknowns(self, white: Array, at: Hyperparameters) -> Array:
+    def effect_sds(self, at: Hyperparameters, noise: Any = 1.0) -> Any:
+        """Return the prior sds of its fixed effects, where a row's noise has the sd `noise`."""
+        return noise * np.array([effect.prior_sd for effect in self.fixed_effects])
+
+    def non_centred(self, white: Array, at: Hyperparameters) -> Array:
         """Return its random effects from as many standard normals: NUTS's non-centred form."""
         raise NotImplementedError
 
@@ -333,7 +337,7 @@ class RandomEffect(Term):
         anchors = np.full(length, 1 / self.variance(at))
         return prior._replace(anchors=np.append(prior.anchors, anchors))
 
-    def unknowns(self, white: Array, at: Hyperparameters) -> Array:
+    def non_centred(self, white: Array, at: Hyperparameters) -> Array:
         return white * jnp.exp(at[self.hyperparameters[0].name])
 
 

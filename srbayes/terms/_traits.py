@@ -3,12 +3,13 @@
     score = level + Σ coefficient·(trait − its mean)
 
 A trait's column of the design matrix is the first side's value less the second's. Its prior is
-normal around zero, with an sd of `WIDE` over the trait's sd. A formula names it as lme4 would, as
-in `size + (1 | item)`, so the levels are the residuals of the regression.
+normal around zero, with an sd of `traits_sd` over the trait's sd. All the columns share that
+hyperparameter, as in ridge regression, or else it is the constant `WIDE`. A formula names a trait
+as lme4 would, as in `size + (1 | item)`, so the levels are the residuals of the regression.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,9 @@ from srbayes.terms._term import (
     RandomEffect,
     Term,
     TermContext,
+    sd_hyperparameter,
 )
+from srbayes.utils._runtime import library
 
 
 class TraitMoments(NamedTuple):
@@ -67,7 +70,8 @@ def centred_traits(
 class Traits(Term, kind="traits"):
     """A fixed effect for each column of the traits."""
 
-    name, order, fields = "traits", 60, ("traits",)
+    name, order, fields = "traits", 60, ("traits", "is_pooled")
+    is_pooled = False  # whether the prior sd is learnt
     constants_type = TraitMoments
 
     def __init__(self, traits: tuple[str, ...]) -> None:
@@ -87,10 +91,17 @@ class Traits(Term, kind="traits"):
 
     def _prepare(self, context: TermContext) -> None:
         names, self._values, self.constants = centred_traits(context, self.traits, self.constants)
+        self.hyperparameters = (sd_hyperparameter(self.name),) * self.is_pooled
         sds = self.constants.sds
         self.fixed_effects = [
             FixedEffect(name, WIDE / sd) for name, sd in zip(names, sds, strict=True)
         ]
+
+    def effect_sds(self, at: Hyperparameters, noise: Any = 1.0) -> Any:
+        if not self.is_pooled:
+            return super().effect_sds(at, noise)
+        log_sd = at[self.hyperparameters[0].name]
+        return library(log_sd).exp(log_sd) / np.array(self.constants.sds)
 
     def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         return DesignMatrix(fixed_effects=self._values[items])

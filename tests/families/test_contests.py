@@ -52,7 +52,7 @@ def test_directions_is_plackett_luce(solver):
         for at in range(len(order)):
             shares = special.softmax(mode[order[at:]])
             hessian[np.ix_(order[at:], order[at:])] += np.diag(shares) - np.outer(shares, shares)
-    fit = sr.fit(RACES, model="directions", alpha=3, solver=solver)
+    fit = sr.fit(RACES, model="directions", method="laplace", alpha=3, solver=solver)
     np.testing.assert_allclose(fit.scores.sort_index(), mode, atol=1e-4)
     sds = np.sqrt(np.diag(fit.covariance(list(range(8)))))
     np.testing.assert_allclose(sds, centred_sds(np.linalg.inv(hessian)), rtol=1e-3)

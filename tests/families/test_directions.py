@@ -36,7 +36,7 @@ def test_mode_covariance_and_prior_scale(ties):
             volume = np.linalg.slogdet(hessian(mode(alpha), alpha))[1] - 7 * log_alpha
             return float(energy(mode(alpha), alpha) + volume / 2 + 1 / (8 * alpha) + log_alpha / 2)
 
-        posterior = sr.fit(games, model="directions")
+        posterior = sr.fit(games, model="directions", method="laplace")
         assert posterior.alpha == pytest.approx(np.exp(optimize.minimize_scalar(loss).x), rel=1e-3)
         point = mode(posterior.alpha)
         covariance = np.linalg.inv(hessian(point, posterior.alpha))

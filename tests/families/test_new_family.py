@@ -12,7 +12,8 @@ from srbayes.families.base._family import FAMILIES
 
 
 @pytest.fixture
-def probit():
+def probit(monkeypatch):
+    monkeypatch.delitem(FAMILIES, "probit", raising=False)  # should it ever be built in
     page = (Path(__file__).parents[2] / "docs" / "development.md").read_text("utf-8")
     exec(re.search(r"## Adding a family.*?```python\n(.*?)```", page, re.S)[1], {})
     yield

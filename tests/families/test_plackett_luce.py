@@ -72,7 +72,7 @@ def read(table, n_items):
 
 
 def check(data, contests, alpha, sd_rtol):
-    fit = sr.fit(data, model="directions", alpha=alpha)
+    fit = sr.fit(data, model="directions", method="laplace", alpha=alpha)
     mode, sds = efron(contests, alpha)
     np.testing.assert_allclose(fit.scores[list(range(len(mode)))], mode, atol=1e-4)
     found = np.sqrt(np.diag(fit.covariance(list(range(len(mode))))))
@@ -128,6 +128,6 @@ def test_drawn_games_of_teams_are_davidsons_ties(seed):
         surprise = special.logsumexp([gaps, log_ties, -gaps], 0) - np.where(drawn, log_ties, gaps)
         return surprise.sum() + scores @ scores / 4 + unknowns[-1] ** 2 / 8
 
-    fit = sr.fit(read(table, 10), model="directions", alpha=2)
+    fit = sr.fit(read(table, 10), model="directions", method="laplace", alpha=2)
     mode = optimize.minimize(energy, np.zeros(11)).x
     np.testing.assert_allclose(fit.scores.sort_index(), mode[:-1], atol=1e-4)

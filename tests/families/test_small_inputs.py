@@ -83,7 +83,8 @@ def test_only_ties(options):
     games = pd.DataFrame({"team1": list("ABA"), "team2": list("BCC"), "score1": 1, "score2": 1})
     posterior = sr.fit(games, **options)
     table = posterior.summary()
-    assert (table["score"] == 0).all() and (table["sd"] > 0.05).all() and (table["rank"] == 1).all()
+    np.testing.assert_allclose(table["score"], 0, atol=1e-12)
+    assert (table["sd"] > 0.05).all() and (table["rank"] == 1).all()
     np.testing.assert_allclose(posterior.predict(list("ABA"), list("BCC")), 0.5)
 
 

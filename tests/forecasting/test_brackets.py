@@ -39,7 +39,7 @@ def test_rounds_match_the_exact_recursion():
     assert list(table) == ["round_1", "round_2", "round_3"]
     assert table["round_3"].is_monotonic_decreasing
     np.testing.assert_allclose(table.sum(), [4, 2, 1], rtol=1e-14)
-    logits = posterior().draws(20_000, scale="logit")[DRAW].to_numpy()
+    logits = posterior().slope * posterior().draws(20_000)[DRAW].to_numpy()
     np.testing.assert_allclose(table.loc[DRAW], exact(logits), atol=0.012)
     first = posterior().predict(DRAW[::2], DRAW[1::2])
     np.testing.assert_allclose(table["round_1"][DRAW[::2]], first, atol=0.007)

@@ -84,11 +84,11 @@ def races():
     ],
 )
 def test_newton_steps_with_no_factor_find_the_same_fit(data, options, monkeypatch):
-    expected = sr.fit(data(), model="directions", **options)
+    expected = sr.fit(data(), model="directions", method="laplace", **options)
     iterate, steps = sparse.linalg.cg, []
     monkeypatch.setattr(sparse.linalg, "cg", lambda *x, **y: steps.append(1) or iterate(*x, **y))
     monkeypatch.setattr(_assembled, "_FLOPS_PER_ENTRY", 1e-6)
-    found = sr.fit(data(), model="directions", **options)
+    found = sr.fit(data(), model="directions", method="laplace", **options)
     assert steps
     np.testing.assert_allclose(found.scores, expected.scores, atol=1e-7)
     np.testing.assert_allclose(found.covariance(), expected.covariance(), atol=1e-7)

@@ -125,7 +125,7 @@ def test_svi_on_a_larger_model(model):
     svi = infer.SVI(regression, guide, numpyro.optim.Adam(0.03), infer.Trace_ELBO())
     result = svi.run(jax.random.key(0), 1000, progress_bar=False)
     assert guide.median(result.params)["effect"] == pytest.approx(
-        1 if model == "poisson" else 2, rel=0.2
+        1 if model == "poisson" else 4, rel=0.2
     )
 
 

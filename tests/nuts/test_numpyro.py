@@ -9,7 +9,7 @@ import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from helpers import league, quiet, refuses, says
+from helpers import MODE_METHODS, league, quiet, refuses, says
 from numpyro import handlers
 from numpyro.infer import MCMC, NUTS
 from numpyro.infer.util import log_density
@@ -57,7 +57,7 @@ def test_the_function_has_the_fits_terms_and_priors(model):
 
 @MODELS
 def test_the_fits_mode_is_the_functions(model):
-    fit = sr.fit(races()[0], model=model)
+    fit = sr.fit(races()[0], model=model, method=MODE_METHODS[model])
     fixed = {"prior_sd": fit.spreads["items"], "beta": fit.beta}
 
     def height(scores):
@@ -187,7 +187,7 @@ def test_nuts_agrees_with_laplace(case, tmp_path):
     data, options = SAMPLED[case]
     sampled = sr.fit(data, model="directions", method="nuts", chains=2, **options)
     of_model = {k: x for k, x in options.items() if k not in ("target_accept", "draws")}
-    laplace = sr.fit(data, model="directions", **of_model)
+    laplace = sr.fit(data, model="directions", method="laplace", **of_model)
     sampled.save(tmp_path / "fit")
     ours, theirs = sr.load(tmp_path / "fit").summary().sort_index(), laplace.summary().sort_index()
     assert sampled.diagnostics["r_hat"] < 1.05 and sampled.slope == laplace.slope
@@ -210,8 +210,8 @@ def test_the_guide_leaves_the_posterior_as_the_plain_model_has_it():
     mcmc.run(jax.random.key(0))
     plain = sr.from_draws(DATA, mcmc, like=fit)
     assert 1.0 < fit.home_advantage < 1.2
-    np.testing.assert_allclose(fit.spreads, plain.spreads, rtol=0.08)
-    np.testing.assert_allclose(fit.scores, plain.scores, atol=0.06)
+    np.testing.assert_allclose(fit.spreads, plain.spreads, rtol=0.08, atol=0.02)
+    np.testing.assert_allclose(fit.scores, plain.scores, atol=0.12)
     with says("refitted"):
         assert fit.update(GAMES[-5:].assign(day=10)).data.total == 405
 

@@ -72,7 +72,7 @@ def test_directions_points_are_pairs_and_add_up():
     games, site = season(), {name: np.asarray(message["value"]) for name, message in plain.items()}
     gaps = site["scores"][games["first"]] - site["scores"][games["second"]]
     gaps += site["home_advantage"] * games["venue"] + site["covariates"] * games["rest"]
-    odds = np.exp([-gaps, np.full(150, site["log_ties"]), gaps])
+    odds = np.exp([-gaps / 2, np.full(150, site["log_ties"]), gaps / 2])
     logs = np.log(odds[(2 * games["result"]).astype(int), np.arange(150)] / odds.sum(axis=0))
     expected = pd.Series(logs).groupby([*np.sort(games[["first", "second"]]).T]).sum()
     np.testing.assert_allclose(

@@ -143,6 +143,8 @@ def test_halves_of_llmfao_agree(data_folder):
     for seed in range(4):
         prompts = np.random.default_rng(seed).permutation(table.prompt.unique())
         is_first = table.prompt.isin(prompts[: len(prompts) // 2])
-        a, b = (sr.fit(table[x]).summary(scale="logit") for x in (is_first, ~is_first))
+        # Not on the logit scale, whose sds hold an error that both halves share.
+        fits = (sr.fit(table[x]) for x in (is_first, ~is_first))
+        a, b = (fit.slope * fit.summary()[["score", "sd"]] for fit in fits)
         shares.append(((a.score - b.score) / np.hypot(a.sd, b.sd)).dropna().abs().lt(1.645).mean())
     figure("halves of llmfao agree", np.mean(shares), 0.85, 0.97)

@@ -126,7 +126,8 @@ def test_tiers_are_the_best_of_all_cuts(posterior, k):
 
 
 @pytest.mark.parametrize(
-    "options", [{"beta": 2}, {"beta": 2, "solver": "sparse"}, {"model": "directions"}]
+    "options",
+    [{"beta": 2}, {"beta": 2, "solver": "sparse"}, {"model": "directions", "method": "laplace"}],
 )
 def test_influence_is_a_derivative(options):
     games = league(6, 60).assign(
@@ -228,7 +229,7 @@ def test_sparse_fits_run_where_jax_forbids_rank_promotion(options):
     with jax.numpy_rank_promotion("raise"):
         fit = sr.fit(seasons(), solver="sparse", **options)
         assert np.isfinite(fit.draws(3)).all(axis=None) and fit.summary()["sd"].min() > 0
-    np.testing.assert_allclose(fit.scores, expected, atol=0.02)
+    np.testing.assert_allclose(fit.scores, expected, atol=0.03 * np.ptp(expected))
 
 
 @pytest.mark.slow

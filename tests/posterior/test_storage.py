@@ -74,6 +74,8 @@ def test_saved_files_keep_every_answer(name, expected, tmp_path):
             slack = (
                 1e-2 if is_migrated and question in ("predict", "history", "influence") else 1e-7
             )
+            if question == "tasks":  # whose intervals rested on an approximation when pinned
+                slack = 0.05
             np.testing.assert_allclose(values, expected[question], 1e-7, slack, err_msg=question)
 
 

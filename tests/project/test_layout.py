@@ -8,7 +8,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[2] / "srbayes"
 
 # Each folder or top-level module may import only from itself and from those before it. That counts
-# imports inside functions and for type checking. A family's folder comes before the files beside it.
+# imports inside functions and for type checking. A family's folder precedes the files beside it.
 LAYERS = """
     _version _errors utils linalg core data
     io/table io/layouts/rows io/layouts/contests io/layouts/tasks io/layouts io/formats io datasets

@@ -4,7 +4,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from helpers import league, quiet, refuses, says
+from helpers import MODE_METHODS, league, quiet, refuses, says
 from planted import KEEP, Regression, games_with, term
 from scipy.special import expit
 
@@ -28,7 +28,9 @@ def assert_scores_match(fit, oracle, rtol=1e-4):
 @MODELS
 @pytest.mark.parametrize("names", [*([name] for name in TERMS), TERMS], ids="+".join)
 def test_terms_match_a_dense_regression(names, model):
-    fit = sr.fit(DATA, model=model, terms=list(map(term, names)), **PLAIN)
+    fit = sr.fit(
+        DATA, model=model, method=MODE_METHODS[model], terms=list(map(term, names)), **PLAIN
+    )
     oracle = Regression(GAMES, fit)
     assert_scores_match(fit, oracle)
     assert fit.log_evidence == pytest.approx(oracle.log_evidence, abs=1e-3)
@@ -43,7 +45,14 @@ def test_terms_match_a_dense_regression(names, model):
 
 @MODELS
 def test_terms_by_iteration_and_after_saving(model, tmp_path):
-    fit = sr.fit(DATA, model=model, terms=list(map(term, TERMS)), solver="sparse", **PLAIN)
+    fit = sr.fit(
+        DATA,
+        model=model,
+        method=MODE_METHODS[model],
+        terms=list(map(term, TERMS)),
+        solver="sparse",
+        **PLAIN,
+    )
     assert_scores_match(fit, Regression(GAMES, fit), rtol=0.15)
     fit.save(tmp_path / "fit")
     loaded = sr.load(tmp_path / "fit")
@@ -57,7 +66,14 @@ def test_terms_by_iteration_and_after_saving(model, tmp_path):
 @pytest.mark.parametrize("solver", ["dense", "sparse"])
 def test_what_was_known_is_a_prior_in_logits(model, solver):
     known = sr.terms.Known(KNOWN["mean"], KNOWN["sd"])
-    fit = sr.fit(DATA, model=model, terms=[known], solver=solver, pair_effects=False)
+    fit = sr.fit(
+        DATA,
+        model=model,
+        method=MODE_METHODS[model],
+        terms=[known],
+        solver=solver,
+        pair_effects=False,
+    )
     rtol = 1e-4 if solver == "dense" else 0.15
     assert_scores_match(fit, Regression(GAMES, fit, known=KNOWN), rtol)
 
@@ -100,7 +116,9 @@ def test_offsets_give_a_covariate_a_coefficient_at_each_level():
 @MODELS
 def test_priors_fix_sites_and_hold_effects(model):
     priors = {"prior_sd": 0.3, "grounds_sd": 0.2, "home_advantage": dist.Normal(0.5, 0.02)}
-    fit = sr.fit(DATA, model=model, terms=[term("grounds")], priors=priors)
+    fit = sr.fit(
+        DATA, model=model, method=MODE_METHODS[model], terms=[term("grounds")], priors=priors
+    )
     assert fit.spreads.to_dict() == pytest.approx({"items": 0.3, "grounds": 0.2})
     assert_scores_match(fit, Regression(GAMES, fit, venue=(0.5, 0.02)))
     assert "home_advantage ~ Normal(0.5, 0.02)" in repr(fit)

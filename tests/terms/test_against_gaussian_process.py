@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quiet, refuses, says
+from helpers import MODE_METHODS, quiet, refuses, says
 from oracle import Process, season
 from scipy import optimize, special, stats
 
@@ -81,16 +81,18 @@ def test_changes_come_from_the_joint_posterior(days, solver):
 def test_all_hyperparameters_maximise_the_marginal_likelihood_together():
     def loss(logs):
         log_alpha, *log_sds, log_memory = logs
-        sds = dict(zip(("drift", "groups", "pairs"), np.exp(log_sds), strict=True))
+        sds = dict(zip(("drift", "groups", "pairs", "traits"), np.exp(log_sds), strict=True))
         oracle = Process(
             GAMES, sds | {"items": np.exp(-log_alpha / 2)}, 33 * np.exp(log_memory), SIZES
         )
-        return np.sum((logs - np.log([2, 0.3, 0.3, 0.3, 0.5])) ** 2) / 4.5 - oracle.log_evidence()
+        return (
+            np.sum((logs - np.log([2, 0.3, 0.3, 0.3, 0.3, 0.5])) ** 2) / 4.5 - oracle.log_evidence()
+        )
 
-    best = optimize.minimize(loss, np.zeros(5)).x
+    best = optimize.minimize(loss, np.zeros(6)).x
     for solver, nats in (("dense", 1e-3), ("sparse", 0.5)):
         posterior = fitted("everything", solver)
-        sds = posterior.spreads[["drift", "groups", "pairs"]] * posterior.beta**0.5
+        sds = posterior.spreads[["drift", "groups", "pairs", "traits"]] * posterior.beta**0.5
         found = np.log([posterior.alpha, *sds, posterior.diagnostics["memory"] / 33])
         assert loss(found) - loss(best) < nats
 
@@ -360,7 +362,9 @@ def test_the_term_in_the_docs_needs_no_other_file(options, tmp_path):
 @pytest.mark.parametrize("model", ["springs", "directions"])
 def test_a_pairs_log_likelihood_has_its_offset_integrated_out(model):
     games = [("A", "B", 30), ("B", "A", 2), ("B", "C", 30), ("C", "A", 30), ("A", "D", 9)]
-    posterior = sr.fit(games, model=model, pair_effects=True, matched=False)
+    posterior = sr.fit(
+        games, model=model, method=MODE_METHODS[model], pair_effects=True, matched=False
+    )
     tree = posterior.to_arviz(log_likelihood=True)
     a, b = tree["posterior"]["scores"].values[0, 0, :2]
     offsets, step = np.linspace(-30, 30, 60_001, retstep=True)

@@ -66,6 +66,7 @@ def test_every_kind_of_term_is_here():
         "ties",
         "missing_traits",
         "known",
+        "components",
         *("travel", "entrants", "ease", "evidence"),
     }
 
@@ -84,10 +85,12 @@ def test_the_posterior_is_that_of_one_dense_regression(piece):
     model, posterior = fit.model, fit.posterior
     gaps = model.gaps(model.games, fit.hyperparameters)
     columns = model.columns(model.games)
-    x = np.hstack([columns.forces(len(posterior.random_effects)).T, columns.fixed_effects])
+    x = np.hstack(
+        [columns.dense_transposed(len(posterior.random_effects)).T, columns.fixed_effects]
+    )
     if piece != "newcomer":  # which in a forecast counts the games of its own day too
         np.testing.assert_allclose(
-            gaps.forces(len(posterior.random_effects)).T,
+            gaps.dense_transposed(len(posterior.random_effects)).T,
             x[:, : len(posterior.random_effects)],
             atol=1e-9,
         )
@@ -95,7 +98,7 @@ def test_the_posterior_is_that_of_one_dense_regression(piece):
 
     q = np.diag(
         [1.0] * len(posterior.random_effects)
-        + [effect.prior_sd**-2 for effect in model.fixed_effects]
+        + [sd**-2 for term in model.terms for sd in term.effect_sds(fit.hyperparameters)]
     )
     random_effects = np.eye(len(posterior.random_effects))
     q[: len(random_effects), : len(random_effects)] = prior_forces(
@@ -116,10 +119,10 @@ def test_its_prior_in_numpyro_is_the_one_that_the_solvers_have(piece):
     q = prior_forces(model.network.design, prior, np.eye(len(fit.posterior.random_effects)))
     for term in (term for term in model.terms[1:] if term.size):
         root = call64(
-            jax.jacfwd(lambda x, term=term: term.unknowns(x, fit.hyperparameters)),
+            jax.jacfwd(lambda x, term=term: term.non_centred(x, fit.hyperparameters)),
             np.zeros(term.size),
         )
-        ours = model.random_places(term.name)
+        ours = model.random_effect_slice(term.name)
         np.testing.assert_allclose(root.T @ q[ours, ours] @ root, np.eye(term.size), atol=1e-6)
     trace = handlers.trace(handlers.seed(fitted(piece).to_numpyro(), 0)).get_trace()
     assert set(fitted(piece).parameters().index) <= set(trace)
@@ -153,7 +156,7 @@ def test_iteration_and_a_users_family_agree_with_it(piece):
     assert ((found["score"] - exact["score"]).abs() < 0.25 * exact["sd"]).all()
     np.testing.assert_allclose(found["sd"], exact["sd"], rtol=0.2)
     ours, theirs = (fit(piece, model=x).summary(scale="raw") for x in (BRADLEY_TERRY, "directions"))
-    np.testing.assert_allclose(ours[["score", "sd"]], 2 * theirs[["score", "sd"]], atol=0.01)
+    np.testing.assert_allclose(ours[["score", "sd"]], theirs[["score", "sd"]], atol=0.01)
 
 
 @pytest.mark.slow

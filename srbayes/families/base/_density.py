@@ -1,13 +1,9 @@
 """The likelihood of any density p(y | η) of a game's outcome, with derivatives by autodiff.
 
-A density need not be log-concave, but the solvers need a positive curvature. So a win or a loss
-uses its Fisher information, which for Bradley–Terry is the true curvature. Other outcomes use the
-true curvature, or zero where that is negative.
-
-Without log-concavity the mode says little about the posterior around it, and Laplace's
-approximation to the marginal likelihood can grow without bound. Such a density is fitted
-variationally: each row's log-likelihood is replaced by its mean over the Gaussian posterior of the
-row's gap η.
+A win or a loss uses its Fisher information as its curvature, which for Bradley–Terry is the true
+one. Other outcomes use the true curvature, which is negative where the density is not log-concave.
+Such a density is always fitted variationally, for its mode says little about the posterior around
+it, and Laplace's approximation to the marginal likelihood can grow without bound.
 """
 
 from collections.abc import Callable
@@ -20,14 +16,12 @@ from jax import Array
 
 from srbayes.inference.engine._likelihood import Expansion, Likelihood
 from srbayes.linalg._system import STATIC
-from srbayes.utils._quadrature import gauss_hermite
 from srbayes.utils._runtime import row_kernel
 
 # log p(outcomes | gaps, parameters), where the outcomes are one array or two.
 LogDensity = Callable[[Array, tuple[Any, ...], tuple[Any, ...]], Array]
 # Fits start at gaps of 0, where autodiff gets a smooth function wrong if it is written with abs.
 _OFF_ZERO = 1e-30
-_MANY_ROWS = 2**18  # beyond which a few nodes must do
 _LEAST_CHANCE = 1e-15  # of a loss, below which rounding has taken all of its digits
 
 
@@ -47,7 +41,6 @@ class Density(Likelihood):
     reliabilities: Any
     is_first: Any  # if the rows are the sides of games: 1 for the first of each two
     beta: Any
-    variances: Any  # of the gaps at β = 1, if the fit is variational
     parameters: tuple[Any, ...]
     log_density: LogDensity = field(metadata=STATIC)
 
@@ -55,19 +48,6 @@ class Density(Likelihood):
 
     def at(self, parameters: tuple[Any, ...]) -> Self:
         return replace(self, parameters=parameters)
-
-    @property
-    def is_variational(self) -> bool:
-        return self.variances is not None
-
-    def with_gap_variances(self, variances: Any) -> Self:
-        return replace(self, variances=variances) if self.is_variational else self
-
-    def _averaged(self, gaps: Array, sds: Array, outcomes: tuple[Array, ...]) -> Any:
-        """Return the mean of `_expand_one` over N(gaps, sds²), by Gauss–Hermite quadrature."""
-        nodes, weights = gauss_hermite(3 if len(gaps) > _MANY_ROWS else 9)
-        at_nodes = jax.vmap(lambda node: self._expand_one(gaps + node * sds, outcomes))(nodes)
-        return [weights @ values for values in at_nodes]
 
     def _expand_one(self, gaps: Array, outcomes: tuple[Array, ...]) -> tuple[Array, Array, Array]:
         """Return each row's log density, slope and curvature, for a weight of 1."""
@@ -90,13 +70,7 @@ class Density(Likelihood):
         reliability = 1.0 if self.reliabilities is None else self.reliabilities
 
         gaps = reliability * gaps + _OFF_ZERO
-
-        if self.is_variational:
-            sds = reliability * jnp.sqrt(jnp.maximum(self.variances, 0) / self.beta)
-            value, slope, curvature = self._averaged(gaps, sds, outcomes)
-        else:
-            value, slope, curvature = self._expand_one(gaps, outcomes)
-        curvature = jnp.maximum(curvature, 0)
+        value, slope, curvature = self._expand_one(gaps, outcomes)
         slope = weights * reliability * slope
         if self.is_first is not None:
             slope = slope - jnp.roll(slope, 1)

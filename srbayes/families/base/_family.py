@@ -18,7 +18,7 @@ from srbayes.inference.model._family import SCALE_PRIOR, half_normal_log_alpha_p
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._link import Link
 from srbayes.inference.model._model import Model
-from srbayes.inference.model._options import Options
+from srbayes.inference.model._options import VARIATIONAL, Options
 from srbayes.inference.model._parameters import Parameters
 from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.linalg._network import Network
@@ -46,7 +46,7 @@ class BaseFamily:
     link_type: type[Link] = Link
     parts: Mapping[str, float] = {}
 
-    methods: tuple[str, ...] = ("laplace", "nuts")  # the default first
+    methods: tuple[str, ...] = (VARIATIONAL, "laplace", "nuts")  # the default first
     takes: Collection[str] = ("solver", "mesh")  # of the options that only some families have
     can_predict = True
     takes_schedule_as_given = True  # or else who meets whom is an outcome too
@@ -54,6 +54,7 @@ class BaseFamily:
 
     def __init_subclass__(cls, name: str = "") -> None:
         if name:
+            assert name not in FAMILIES, f"Two families are called {name!r}."
             cls.name, FAMILIES[name] = name, cls
 
     @property
@@ -97,6 +98,12 @@ class BaseFamily:
     def log_alpha_prior(self, log_alpha: float) -> float:
         return half_normal_log_alpha_prior(log_alpha)
 
+    def is_variational(self, method: str) -> bool:
+        return method == VARIATIONAL
+
+    def estimated_apart(self, model: Model) -> dict[str, float]:
+        return {}
+
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         raise NotImplementedError
 
@@ -129,12 +136,9 @@ class BaseFamily:
         """A line for the printed fit, about any choice that the family made from the data."""
         return ""
 
-    def effects_in_log_odds(self, fit: Fit, level: float) -> tuple[np.ndarray, ...]:
-        """Return the fixed effects' means, sds and central intervals at this level.
-
-        They are in raw score, so multiplying them by the fit's slope gives log-odds.
-        """
-        return fit.posterior.effect_summary(level)
+    def log_odds_fit(self, fit: Fit) -> Fit | None:
+        """Return another fit, if it is that one's posterior that holds in logits and Elo."""
+        return None
 
     def estimates(self, fit: Fit) -> dict[str, np.ndarray]:
         """Return the estimate of each of the likelihood's parameters that was not fixed."""

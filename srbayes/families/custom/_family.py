@@ -48,7 +48,7 @@ _TRIED = 3.0  # units of gap, within which the function must work
 class Family(BaseFamily):
     """A likelihood of your own, for `srbayes.fit(data, model=family)`.
 
-    It works with every term, for pairs and for games of two teams, by Laplace's method or by NUTS.
+    It works with every term, for pairs and for games of two teams, with or without sampling.
     Raw scores are in the units of your `gap`, and the default priors adapt to them.
 
     Parameters
@@ -212,11 +212,11 @@ class Family(BaseFamily):
         weights, judged = model.weights_and_reliabilities(network)
         usual = tuple(x[0] for x in some)
         kind = WinDensity if self._density.outcome == "win" else Density
-        # NUTS and the pointwise likelihood, which have no network, take the density as it is.
-        is_variational = not self._is_concave and network is not None
-        variances = send(np.zeros(observed.n_rows)) if is_variational else None
-        by_row = weights, outcomes, usual, judged, is_first
-        return kind(*by_row, self.beta, variances, free, self._density)
+        return kind(weights, outcomes, usual, judged, is_first, self.beta, free, self._density)
+
+    def is_variational(self, method: str) -> bool:
+        """A density that is not log-concave has no use for Laplace's method."""
+        return super().is_variational(method) or not self._is_concave
 
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
         """Return the fit with a slope for the logit and Elo scales. Forecasts do not use it."""

@@ -50,7 +50,7 @@ class Directions(BaseFamily, name="directions"):
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         observed, send = model.observed, model.sender(network)
         weights, reliabilities = model.weights_and_reliabilities(network)
-        has_ties = model.own_place is not None
+        has_ties = model.own_effect_index is not None
         if not isinstance(observed, ObservedContests):
             return BradleyTerry(weights, send(model.lengths, brief=True), reliabilities, has_ties)
 

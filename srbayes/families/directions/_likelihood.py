@@ -66,6 +66,8 @@ class BradleyTerry(Likelihood):
     reliabilities: Any
     has_ties: bool = field(metadata={"static": True})
 
+    is_elementwise = True
+
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
         """Return each row's log-likelihood and derivatives, at a weight and reliability of 1."""
         return expand_one(predictors, log_ties, self.lengths)

@@ -41,6 +41,7 @@ class PlackettLuce(BradleyTerry):
     is_placed: Any  # 1 unless it has the last place
     is_duel: Any  # 1 for the first side of a contest of two
 
+    is_elementwise = False
     expand = row_kernel(BradleyTerry.expand)  # its stages are written for JAX alone
 
     def _stages(self, strengths: Array) -> Expansion:

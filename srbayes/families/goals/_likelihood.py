@@ -30,6 +30,8 @@ class Split(Likelihood):
     log_ways: Any  # the log of the binomial coefficient
     reliabilities: Any
 
+    is_elementwise = True
+
     def expand(self, predictors: Any, own: Any) -> Expansion:
         xp = library(predictors, self.weights)
         reliability = 1.0 if self.reliabilities is None else self.reliabilities

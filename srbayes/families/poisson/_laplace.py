@@ -20,7 +20,7 @@ from scipy import optimize
 from srbayes._errors import ConvergenceError, InputError
 from srbayes.core._gauss import pair_rates
 from srbayes.families.poisson._likelihood import ACTIVITY_PRIOR, LOG_BETA_SD, Counts
-from srbayes.inference.laplace._uncertainty import even_normals, root_of_inverse
+from srbayes.inference.laplace._uncertainty import root_of_inverse, stratified_normals
 from srbayes.inference.model._family import SCALE_PRIOR
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
@@ -155,7 +155,7 @@ def _estimate_hyperparameters(
                     "The marginal likelihood was not maximised. Fix beta, or use method='nuts'."
                 )
             logs, root = result.x, root_of_inverse(_curvature(loss, result.x))
-        values = np.exp(logs + even_normals(root))
+        values = np.exp(logs + stratified_normals(root))
         drawn = dict(zip(guesses, values.T, strict=True))
     return values_at(logs), drawn
 

@@ -36,7 +36,7 @@ def poisson_sites(
     n_items, counts = model.data.n_items, Counts.of(model.data, unobserved)
     fixed = None if _priors.is_auto("beta", beta) else beta
     beta = _priors.site(model, "beta", dist.LogNormal(0, LOG_BETA_SD), fixed)
-    latent = _priors.unknowns(model, alpha, beta, level_site(model), given)
+    latent = _priors.sample_latent(model, alpha, beta, level_site(model), given)
     scores = with_traits(model, latent, given)
     log_activity = jnp.zeros(n_items)
     if activity:

@@ -9,7 +9,6 @@ This likelihood gives no chance of winning. The link's slope, the rate of ties a
 points are therefore fitted afterwards, on held-out comparisons.
 """
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -17,23 +16,16 @@ import numpy as np
 
 from srbayes.core._hyperpriors import LOG_ALPHA_MEAN, LOG_ALPHA_SD, normal_log_alpha_prior
 from srbayes.families.base._family import BaseFamily
-from srbayes.families.directions._family import Directions
 from srbayes.families.springs._likelihood import ContestSprings, PairSprings
 from srbayes.families.springs._link import SpringsLink, held_out_slopes
+from srbayes.families.springs._log_odds import directions_fit
 from srbayes.families.springs._predictive import SpringsPredictive
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
-from srbayes.inference.laplace._empirical_bayes import (
-    ROUGHLY,
-    estimate_hyperparameters,
-    is_cheap,
-    skew_corrected,
-)
-from srbayes.inference.laplace._mode import gaussian_at
 from srbayes.inference.link._held_out import forward
 from srbayes.inference.link._slope import papers_beta
 from srbayes.inference.model._diagnostics import Diagnostics
-from srbayes.inference.model._fit import Fit, per_fit
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed_contests import ObservedContests
@@ -95,19 +87,11 @@ class Springs(BaseFamily, name="springs"):
     def predictive(self, fit: Fit) -> "SpringsPredictive":
         return SpringsPredictive(fit)
 
-    def effects_in_log_odds(self, fit: Fit, level: float) -> tuple[np.ndarray, ...]:
-        """Return the fixed effects' means, sds and intervals from a Bradley–Terry refit.
-
-        A springs effect is a change in the chance of winning, and no single slope turns both it and
-        its error into log-odds. The refit's values are divided by the slope, to be in raw score.
-        There is no refit if the user gave β, α = 0, priors or draws, which set the units.
-        """
+    def log_odds_fit(self, fit: Fit) -> Fit | None:
+        """There is none if the user gave β, α = 0, priors or draws, which set the units."""
         options = fit.options
         is_told = options.beta != "auto" or options.alpha == 0 or fit.model.specification.priors
-        if is_told or options.method == "draws":
-            return super().effects_in_log_odds(fit, level)
-        summary, count = _as_directions(fit).effect_summary(level), len(fit.model.fixed_effects)
-        return tuple(values[:count] / fit.slope for values in summary)
+        return None if is_told or options.method == "draws" else directions_fit(fit)
 
     def items_sd_prior(self, beta: Any) -> Any:
         from jax.numpy import log
@@ -135,27 +119,3 @@ def _effective_share(weights: np.ndarray, reliabilities: np.ndarray | None) -> f
         return 1.0
     total = weights @ np.abs(reliabilities)
     return float(total**2 / (weights.sum() * (weights @ reliabilities**2)))
-
-
-@per_fit
-def _as_directions(fit: Fit) -> GaussianPosterior:
-    """Return the posterior of the same terms under the Bradley–Terry likelihood.
-
-    It has the same fixed effects in the same order, and then any log ν. The search starts from the
-    springs' hyperparameters, converted by their slope, and stays there if searching is costly.
-    """
-    model, family = fit.model, Directions()
-    options = replace(model.options, family=family, method="laplace", margins=False)
-    constants = model.constants_in_unit(fit.slope, Directions.beta)
-    terms = [*model.specification.terms, *family.terms]
-    logistic = model.remade(options=options, terms=terms, constants=constants)
-    reliabilities = None if model.options.margins else model.reliabilities  # whose rows are others
-    logistic = replace(logistic, power=1.0, unit=None, mesh=None, reliabilities=reliabilities)
-
-    log_unit = math.log(fit.slope / family.unit / math.sqrt(fit.beta))
-    at = fit.hyperparameters
-    start = {h.name: at[h.name] + h.is_sd * log_unit / h.power for h in model.hyperparameters}
-    tolerance = ROUGHLY if is_cheap(logistic) else math.inf
-    optimum = estimate_hyperparameters(logistic, start, tolerance=tolerance)
-    posterior = gaussian_at(logistic, optimum.evaluated_at, optimum.mode, Directions.beta)
-    return skew_corrected(optimum, posterior)

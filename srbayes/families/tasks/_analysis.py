@@ -12,7 +12,7 @@ from srbayes.families.tasks._family import Tasks
 from srbayes.inference._view import Scores, items_of
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._gaussian import half_width
-from srbayes.predictive._judged import weighing
+from srbayes.predictive._judged import weighting_judges
 from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._games import UNSEEN, Games
 
@@ -42,10 +42,7 @@ def _difficulties(item_scores: Scores) -> tuple[np.ndarray, np.ndarray]:
     of_tasks = fit.model.gaps(Games.alone(tasks), fit.hyperparameters)
     of_items = fit.model.scores(items, None, None, fit.hyperparameters)
     means = fit.posterior.mean(of_tasks) - fit.posterior.mean(of_items).mean()
-    # A gap to a typical item has that item's own error too, which the mean of all has not.
-    typical = np.argsort(fit.data.games_played[items])[-1]
-    variances = fit.posterior.variances(of_tasks.minus(of_items.take(np.full(len(tasks), typical))))
-    return means, np.maximum(variances - item_scores.variances[typical], variances / 4)
+    return means, fit.posterior.variances_from_mean(of_tasks, of_items)
 
 
 def task_table(item_scores: Scores, level: float) -> pd.DataFrame:
@@ -102,7 +99,7 @@ def most_informative(table: pd.DataFrame, shown: Scores, item: int | None, n: in
         tried = np.maximum(first, second)[np.minimum(first, second) == item]
         table = table[~table.index.isin(as_index(x[1] for x in fit.data.labels[tried]))]
 
-    discrimination = table["discrimination"].to_numpy()[:, None] if weighing(fit) else 1.0
+    discrimination = table["discrimination"].to_numpy()[:, None] if weighting_judges(fit) else 1.0
     if isinstance(family := fit.model.family, Tasks):  # luck flattens a task's curve
         discrimination = discrimination / np.sqrt(1 + np.pi / 8 * family.luck_sd(fit) ** 2)
     chances = expit(discrimination * (scores - table["difficulty"].to_numpy()[:, None]))

@@ -27,6 +27,7 @@ from srbayes.data._repeats import Repeats, cells_of, for_each_cell, once_for_eac
 from srbayes.families.directions._family import Directions
 from srbayes.families.tasks._likelihood import Attempts, Discounted, capped, grid_size
 from srbayes.families.tasks._predictive import CERTAIN, CopiesPredictive, LuckPredictive
+from srbayes.families.tasks._spread import log_spread
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.judges._weighing import judge_codes
@@ -48,6 +49,7 @@ from srbayes.utils._runtime import importing_numpyro
 LUCK_SD = "luck_sd"
 INDEPENDENT, COPIES, LUCKY = "independent", "copies", "lucky"  # how repeated attempts are taken
 _MOST_LUCK = 100.0  # in logits; the grid grows with it
+_FEW_ITEMS = 4  # with more, the variational bound finds the tasks' sd well enough
 _SURELY = 2.0  # standard errors
 
 
@@ -133,6 +135,24 @@ class Tasks(Directions, name="tasks"):
     @property
     def has_correlated_repeats(self) -> bool:
         return self.repeats != INDEPENDENT
+
+    def is_variational(self, method: str) -> bool:
+        # Luck is integrated out on a grid already, which makes a cell's likelihood nearly normal.
+        return super().is_variational(method) and self.repeats != LUCKY
+
+    def estimated_apart(self, model: Model) -> dict[str, float]:
+        """With few items and no other terms, the tasks' sd comes from `log_spread`."""
+        n_items, prior = len(model.data.labels_by_role[0]), model.terms[1].hyperparameters[0]
+        is_plain = len(model.hyperparameters) == 2 and prior.name not in model.specification.priors
+        if n_items > _FEW_ITEMS or not (is_plain and self.is_variational(model.options.method)):
+            return {}
+        first, second, weights, *_ = model.rows
+        if self.has_correlated_repeats:
+            weights = once_for_each_cell(model.rows)
+        counts = np.zeros((2, model.data.n_items - n_items, n_items))
+        cells = 1 * (first > second), np.maximum(first, second) - n_items, np.minimum(first, second)
+        np.add.at(counts, cells, weights)
+        return {prior.name: log_spread(counts[0], counts[1], prior, self.unit)}
 
     def likelihood(self, model: Model, network: Network | None) -> Likelihood:
         repeats = Repeats.of(model.data) if self.has_correlated_repeats else None

@@ -68,6 +68,8 @@ class Discounted(Likelihood):
     discounts: Any
     reliabilities: Any
 
+    is_elementwise = True
+
     def expand(self, predictors: Any, own: Any) -> Expansion:
         plain = BradleyTerry(self.weights * self.discounts, 1.0, self.reliabilities, has_ties=False)
         return plain.expand(predictors, own)

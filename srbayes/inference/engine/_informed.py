@@ -31,8 +31,8 @@ class Informed(Likelihood):
         return self.base.is_exact
 
     @property
-    def is_variational(self) -> bool:
-        return self.base.is_variational
+    def is_elementwise(self) -> bool:  # type: ignore[override]
+        return self.base.is_elementwise
 
     def expand(self, predictors: Any, own: Any) -> Expansion:
         rows, residual = self.base.expand(predictors, own), self.targets - predictors
@@ -48,9 +48,6 @@ class Informed(Likelihood):
 
     def at(self, parameters: tuple[Any, ...]) -> Self:
         return replace(self, base=self.base.at(parameters))
-
-    def with_gap_variances(self, variances: Any) -> Self:
-        return replace(self, base=self.base.with_gap_variances(variances))
 
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
         return self.base.profile(peak, beta)

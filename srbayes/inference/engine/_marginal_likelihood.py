@@ -31,7 +31,7 @@ from srbayes.inference.engine._expected import Expected
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.engine._parameters import in_parameters
-from srbayes.inference.engine._problem import GaussianPrior, Latent, Problem, forces_of
+from srbayes.inference.engine._problem import GaussianPrior, Latent, Problem, prior_precision_times
 from srbayes.linalg._system import Design, PriorPrecision, prior_energy
 from srbayes.utils._runtime import fetched, kernel, library, row_kernel
 
@@ -66,6 +66,7 @@ class MarginalLikelihood(NamedTuple):
     gradient: np.ndarray  # shape (len(φ),)
     curvature: np.ndarray  # the average information: minus the Hessian, roughly, and never negative
     expected: Expected
+    mode_slopes: Latent  # ∂θ̂/∂φ, with a column for each of φ
 
 
 def _precision_derivatives(
@@ -135,7 +136,7 @@ def _log_det_gradient(
     return problem.pull(*slopes), of_gaps
 
 
-def volume_force(problem: Problem, mode: Mode, row_variances: Any) -> Latent:
+def log_det_gradient(problem: Problem, mode: Mode, row_variances: Any) -> Latent:
     """Return the gradient of −½ log det H in θ, at the mode.
 
     It also measures the posterior's skew: to first order, the posterior mean is the mode plus the
@@ -152,16 +153,12 @@ def _laplace_arguments(problem: Problem, mode: Mode) -> tuple[Problem, Design, L
     return problem, design, mode.point, mode.coupling, mode.effect_covariance
 
 
-def _through_curvature(
-    mode: Mode, of_log_det: Latent, expected: Expected, prior_changes: np.ndarray
-) -> Any:
-    """Return the part of the gradient in φ that arises because C, and so H, moves with the mode.
-
-    It is `of_log_det`, the gradient of −½ log det H in θ, times ∂θ̂/∂φ.
-    """
-    fixed_moves = mode.effect_covariance @ mode.coupling.T @ prior_changes
-    random_moves = expected.by_data - expected.by_prior - mode.coupling @ fixed_moves
-    return of_log_det.random_effects @ random_moves + of_log_det.fixed_effects @ fixed_moves
+def _mode_slopes(
+    mode: Mode, expected: Expected, on_random: np.ndarray, on_fixed: np.ndarray
+) -> Latent:
+    """Return ∂θ̂/∂φ = −H⁻¹·Qⱼθ̂, given the two parts of Qⱼθ̂ with a column for each j."""
+    fixed = mode.effect_covariance @ (mode.coupling.T @ on_random - on_fixed)
+    return Latent(expected.by_data - expected.by_prior - mode.coupling @ fixed, fixed)
 
 
 def marginal_likelihood(
@@ -186,7 +183,7 @@ def marginal_likelihood(
     # 1. Form Qⱼû, a column for each hyperparameter, and the moments under Q⁻¹ − K⁻¹.
     prior_changes = np.empty((len(random_effects), len(phi)))
     for j, (precision, _) in enumerate(derivatives):
-        prior_changes[:, j] = forces_of(design, precision, random_effects)
+        prior_changes[:, j] = prior_precision_times(design, precision, random_effects)
     if design.dense:
         expected = _expected.exactly(mode.factored, prior_changes)
     else:
@@ -215,8 +212,14 @@ def marginal_likelihood(
     gradient = np.array(balance) / 2 + prior_slope + log_beta_slope * toward_beta
 
     # 4. The average information, adjusted for β: integrated out, or one of φ.
-    shared, with_beta = explained.T @ prior_changes, beta * random_effects @ prior_changes / 2
-    curvature = beta * (prior_changes.T @ expected.by_data - shared.T @ shared) / 2
+    on_fixed = np.zeros((len(free), len(phi)))
+    for j, (_, of_effects) in enumerate(derivatives):
+        on_fixed[free, j] = of_effects * departures
+    mode_slopes = _mode_slopes(mode, expected, prior_changes, on_fixed)
+    shared = explained.T @ prior_changes - root.T @ on_fixed[free]
+    under_prior = on_fixed[free].T @ (on_fixed[free] / precisions[:, None])
+    with_beta = beta * (random_effects @ prior_changes + departures @ on_fixed[free]) / 2
+    curvature = beta * (prior_changes.T @ expected.by_data + under_prior - shared.T @ shared) / 2
     curvature -= log_beta_variance * np.outer(with_beta, with_beta)
     curvature += np.outer(toward_beta, 2 * with_beta - beta * mode.peak * toward_beta)
 
@@ -231,17 +234,22 @@ def marginal_likelihood(
             gaussian = _laplace_arguments(problem, mode)
             of_log_det, of_gaps = _log_det_gradient(*gaussian, expected.row_variances())
             of_log_det = fetched(of_log_det)
-            gradient += _through_curvature(mode, of_log_det, expected, prior_changes)
+            # C, and so H, moves with the mode.
+            gradient += of_log_det.random_effects @ mode_slopes.random_effects
+            gradient += of_log_det.fixed_effects @ mode_slopes.fixed_effects
         if count := space.n_parameters:
             of_family = in_parameters(problem, mode, beta, of_log_det, of_gaps)
             gradient[-count:] += of_family.gradient
             curvature[-count:, -count:] += of_family.curvature
             # The cross terms go in on one side only, doubled, and symmetrising shares them out.
-            curvature[:, -count:] += 2 * beta * prior_changes.T @ of_family.random_moves
+            curvature[:, -count:] += (
+                2 * beta * prior_changes.T @ of_family.mode_slopes.random_effects
+            )
+            for slopes, of_parameters in zip(mode_slopes, of_family.mode_slopes, strict=True):
+                slopes[:, -count:] += of_parameters
     curvature = (curvature + curvature.T) / 2 + np.diag(prior_curvature)
 
     log_marginal = problem.likelihood.log_probability(mode.peak, beta) + log_ratio / 2
     value = log_marginal if toward_beta.any() else profiled + log_ratio / 2
-    return MarginalLikelihood(
-        float(beta), float(value + log_prior), float(log_marginal), gradient, curvature, expected
-    )
+    values = float(beta), float(value + log_prior), float(log_marginal)
+    return MarginalLikelihood(*values, gradient, curvature, expected, mode_slopes)

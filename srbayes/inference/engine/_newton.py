@@ -14,8 +14,8 @@ in the springs model, needs only one step.
 
 A variational likelihood is averaged over each gap's variance under the last step's Gaussian. At the
 fixed point, the expected gradient is zero and K holds the expected curvatures. These are the
-conditions for the Gaussian nearest to the posterior in KL divergence (Opper and Archambeau, 2009),
-with the fixed effects treated as known. Its mean then stands in for the mode.
+conditions for the Gaussian nearest to the posterior in KL divergence (Opper and Archambeau, 2009).
+Its mean then stands in for the mode.
 """
 
 from typing import Any, NamedTuple
@@ -34,7 +34,8 @@ from srbayes.inference.engine._problem import (
 )
 from srbayes.linalg._factored import ROUGH, Factored
 from srbayes.linalg._refinement import norms
-from srbayes.linalg._system import System
+from srbayes.linalg._system import Design, System
+from srbayes.utils._runtime import kernel, library
 
 _MAX_STEPS = 1000
 _REACH = 4.0  # in `prior.unit`: a logistic's curvature says little about gaps further away
@@ -48,7 +49,7 @@ class Start(NamedTuple):
     point: Latent
     coupling: np.ndarray | None = None  # a first guess at G
     rows: Quadratic | None = None  # the likelihood at `point`
-    data_pull: float = 0.0  # the norm of the likelihood's gradient at the prior mean
+    gradient_scale: float = 0.0  # the norm of the likelihood's gradient at the prior mean
     gap_variances: Any = None  # a first guess at them, for a variational likelihood
 
 
@@ -61,16 +62,14 @@ class Mode(NamedTuple):
     factored: Factored  # K, ready for solves
     rows: Quadratic  # the log-likelihood at the mode, to second order
     peak: float  # the log posterior at the mode, up to a constant
-    data_pull: (
-        float  # the norm of the likelihood's gradient at the prior mean, which scales tolerances
-    )
+    gradient_scale: float  # the norm of the likelihood's gradient at the prior mean, for tolerances
     parameters: tuple[float, ...]  # the likelihood's
     gap_variances: Any  # over which a variational likelihood was averaged; otherwise None
 
     def as_start(self) -> Start:
         """Return a start for the same problem under other hyperparameters."""
         rows = None if self.parameters else self.rows
-        return Start(self.point, self.coupling, rows, self.data_pull, self.gap_variances)
+        return Start(self.point, self.coupling, rows, self.gradient_scale, self.gap_variances)
 
 
 class _Step(NamedTuple):
@@ -104,7 +103,7 @@ def _newton_step(problem: Problem, prior: GaussianPrior, at: Start, rtol: float)
     gradient = rows.gradient.moved(prior.resistance(design, prior.departure(at.point)), -1)
 
     gradient_norm = float(norms(gradient.random_effects))
-    least = rtol * max(at.data_pull, gradient_norm)
+    least = rtol * max(at.gradient_scale, gradient_norm)
     goal = least if problem.likelihood.is_quadratic else max(least, _STEP_RTOL * gradient_norm)
     guesses = None
     if at.coupling is not None and at.coupling.size:
@@ -161,10 +160,12 @@ def _prepared(problem: Problem, prior: GaussianPrior, start: Start | None) -> St
     if start is None:
         rows = expand(problem, origin)
         return Start(origin, None, rows, float(norms(rows.gradient.random_effects)))
-    data_pull = start.data_pull or float(norms(expand(problem, origin).gradient.random_effects))
+    gradient_scale = start.gradient_scale or float(
+        norms(expand(problem, origin).gradient.random_effects)
+    )
     fixed_effects = np.where(prior.is_free, start.point.fixed_effects, prior.effect_means)
     point = Latent(start.point.random_effects, fixed_effects)
-    return Start(point, start.coupling, start.rows or expand(problem, point), data_pull)
+    return Start(point, start.coupling, start.rows or expand(problem, point), gradient_scale)
 
 
 def _negligible_gain(problem: Problem, prior: GaussianPrior, rtol: float) -> float:
@@ -173,7 +174,9 @@ def _negligible_gain(problem: Problem, prior: GaussianPrior, rtol: float) -> flo
     Convergence is then only linear, and each step adds a digit or so. The gain is the sum of the
     effects' squared moves, in their sds.
     """
-    of_dense = 1e-8 if problem.likelihood.is_variational else 1e-10
+    of_dense = 1e-10
+    if problem.likelihood.is_variational:  # whose error shrinks by only a half or so at each step
+        of_dense = 1e-6 if rtol >= ROUGH else 1e-8
     squared_move = of_dense if problem.design.dense else max(rtol, 1e-6)
     return squared_move * problem.design.size * prior.unit**2
 
@@ -200,6 +203,23 @@ class _DampedVariances:
         return self.variances
 
 
+@kernel
+def _with_fixed_effects(
+    problem: Problem, design: Design, coupling: Any, covariance: Any, given_fixed: Any
+) -> Any:
+    """Return the variance of each row's gap, from its variance given the fixed effects."""
+    on_effects = design.contrast(problem.columns) - design.gaps(coupling)
+    return given_fixed + library(on_effects).sum(on_effects @ covariance * on_effects, axis=1)
+
+
+def _gap_variances(problem: Problem, step: _Step) -> Any:
+    """Return the variances of the gaps under the Gaussian of this step."""
+    variances, design = step.factored.row_variances(), step.factored.system.design
+    if not step.coupling.size:
+        return variances
+    return _with_fixed_effects(problem, design, step.coupling, step.effect_covariance, variances)
+
+
 def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol: float) -> Mode:
     """Maximise log p(y | θ) + log p(θ | φ) over θ, from `start` or else from the prior mean.
 
@@ -209,6 +229,11 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
     gap_variances = _DampedVariances(None if start is None else start.gap_variances)
     problem = problem.at(prior.parameters, gap_variances.variances)
     at = _prepared(problem, prior, start)
+    if problem.likelihood.is_variational and start is not None and start.gap_variances is None:
+        # A first step with no variances would head back to the mode, from a start near the mean.
+        step = _newton_step(problem, prior, at, max(rtol, ROUGH))
+        problem = problem.at(prior.parameters, gap_variances.follow(_gap_variances(problem, step)))
+        at = at._replace(coupling=step.coupling, rows=expand(problem, at.point))
     for _ in range(_MAX_STEPS):
         step = _newton_step(problem, prior, at, rtol)
         if problem.likelihood.is_quadratic:
@@ -225,7 +250,7 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
                 converged |= step.gain <= max(_negligible_gain(problem, prior, rtol), 10 * rounding)
             needs_variances = gap_variances.variances is None or not converged
             if problem.likelihood.is_variational and needs_variances:
-                variances = gap_variances.follow(step.factored.row_variances())
+                variances = gap_variances.follow(_gap_variances(problem, step))
                 problem = problem.at(prior.parameters, variances)
                 rows, converged = expand(problem, point), False
         if not np.isfinite(rows.value):
@@ -238,9 +263,9 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
                 step.factored,
                 rows,
                 _log_posterior(problem, prior, point, rows),
-                at.data_pull,
+                at.gradient_scale,
                 prior.parameters,
                 gap_variances.variances,
             )
-        at = Start(point, step.coupling, rows, at.data_pull)
+        at = Start(point, step.coupling, rows, at.gradient_scale)
     raise ConvergenceError("Newton's method did not find the mode. Use a larger alpha.")

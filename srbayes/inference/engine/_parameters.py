@@ -27,7 +27,7 @@ class InParameters(NamedTuple):
 
     gradient: np.ndarray
     curvature: np.ndarray  # of the log posterior, profiled over θ
-    random_moves: np.ndarray  # ∂û/∂ψ, with shape (n_random, n_parameters)
+    mode_slopes: Latent  # ∂θ̂/∂ψ, with a column for each parameter
 
 
 @row_kernel
@@ -83,4 +83,5 @@ def in_parameters(
     absorbed = cross.random_effects.T @ random_moves + cross.fixed_effects.T @ fixed_moves
 
     gradient = beta * np.array(of_value) + np.array(of_log_det) + through_mode
-    return InParameters(gradient, -beta * (np.array(second) + absorbed), random_moves)
+    curvature = -beta * (np.array(second) + absorbed)
+    return InParameters(gradient, curvature, Latent(random_moves, fixed_moves))

@@ -85,7 +85,7 @@ class GaussianPrior(NamedTuple):
         """Return the prior precision times `departure`: minus the gradient of the log prior."""
         precisions = np.where(self.is_free, self.effect_precisions, 0)
         return Latent(
-            forces_of(design, self.precision, departure.random_effects),
+            prior_precision_times(design, self.precision, departure.random_effects),
             precisions * departure.fixed_effects,
         )
 
@@ -93,7 +93,7 @@ class GaussianPrior(NamedTuple):
 _prior_forces = kernel(prior_forces)
 
 
-def forces_of(design: Design, prior: PriorPrecision, x: np.ndarray) -> np.ndarray:
+def prior_precision_times(design: Design, prior: PriorPrecision, x: np.ndarray) -> np.ndarray:
     """Return Q·x. Only a prior that correlates opponents needs a pass over the rows."""
     if prior.gamma is None:
         return prior_forces(design, prior, x)

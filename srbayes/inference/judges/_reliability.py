@@ -24,7 +24,7 @@ _LOG_SD_PRIOR = 1.0  # the log of the judges' sd is N(log USUAL_SD, 1)
 _LEAST_MEAN, _MOST_SD = 0.25, 2.0  # keep the judges on the grid when the votes are mostly noise
 
 
-class Verdicts(NamedTuple):
+class JudgedVotes(NamedTuple):
     """Votes with a winner and a judge, as parallel arrays."""
 
     judges: np.ndarray
@@ -55,7 +55,7 @@ class _Cells(NamedTuple):
     variances: np.ndarray
 
     @classmethod
-    def of(cls, votes: Verdicts, n_judges: int) -> "_Cells":
+    def of(cls, votes: JudgedVotes, n_judges: int) -> "_Cells":
         leads = np.rint(np.clip(votes.logits, -40, 40) / _GAP_CELL).astype(np.int64)
         sds = np.rint(np.sqrt(np.minimum(votes.variances, 1600)) / _SD_CELL).astype(np.int64)
         cells, kinds = pd.factorize(leads * 1024 + sds)
@@ -89,7 +89,7 @@ class _Cells(NamedTuple):
         return math.exp(best)
 
 
-def reliabilities(votes: Verdicts, n_judges: int) -> Panel:
+def reliabilities(votes: JudgedVotes, n_judges: int) -> Panel:
     """Return the posterior of the factor by which each judge multiplies the logits.
 
     The gain is over the best common factor.
@@ -101,7 +101,7 @@ def reliabilities(votes: Verdicts, n_judges: int) -> Panel:
     return panel.times(unit)
 
 
-def side_biases(votes: Verdicts, sides: np.ndarray, n_judges: int) -> Panel:
+def side_biases(votes: JudgedVotes, sides: np.ndarray, n_judges: int) -> Panel:
     """Return the posterior of the logits that each judge adds for the side shown first.
 
     `votes` hold the leads as their judges see them, and `sides` is +1 where the first side won.

@@ -13,7 +13,7 @@ import numpy as np
 from srbayes._errors import counted, warn
 from srbayes.data._events import BLANK
 from srbayes.inference.engine._newton import Mode, Start
-from srbayes.inference.judges._reliability import Verdicts, reliabilities
+from srbayes.inference.judges._reliability import JudgedVotes, reliabilities
 from srbayes.inference.laplace._empirical_bayes import reestimate
 from srbayes.inference.laplace._mode import posterior_mode
 from srbayes.inference.link._held_out import HeldOut
@@ -162,7 +162,7 @@ def _estimate_judges(model: Model, votes: HeldOut) -> tuple[Judges, float, float
         return Judges.unknown(count), 2.0, 0.0
     slope = 2 / model.family.unit  # near enough
     logits, variances = slope * votes.gaps[tells], slope**2 * votes.variances[tells]
-    panel = reliabilities(Verdicts(codes[tells], logits, variances, votes.weights[tells]), count)
+    panel = reliabilities(JudgedVotes(codes[tells], logits, variances, votes.weights[tells]), count)
     relative = panel.times(1 / panel.common_mean)
     judges = Judges(relative.means, relative.sds, relative.common_sd)
     return judges, slope * panel.common_mean, panel.gain

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from srbayes._errors import ConvergenceError
-from srbayes.inference.engine._marginal_likelihood import MarginalLikelihood, volume_force
+from srbayes.inference.engine._marginal_likelihood import MarginalLikelihood, log_det_gradient
 from srbayes.inference.engine._newton import Mode, Start
 from srbayes.inference.engine._search import SearchError, search_hyperparameters
 from srbayes.inference.laplace._hyperparameters import FreeHyperparameters
@@ -80,16 +80,18 @@ def marginal_likelihood_at(
 
 
 @float64
-def skew_corrected(optimum: Optimum, posterior: GaussianPosterior) -> GaussianPosterior:
+def skew_corrected(
+    model: Model, mode: Mode, marginal: MarginalLikelihood, posterior: GaussianPosterior
+) -> GaussianPosterior:
     """Move a Gaussian from the mode to the posterior mean, to first order in the skew.
 
     A lopsided result rules out a small gap more firmly than a large one, so the mode is too flat.
     """
-    problem = optimum.model.problem
+    problem = model.problem
     if problem.likelihood.is_quadratic or problem.likelihood.is_variational:
         return posterior
-    gradient = volume_force(problem, optimum.mode, optimum.marginal.expected.row_variances())
-    on_random = optimum.model.network.unpad(gradient.random_effects)
+    gradient = log_det_gradient(problem, mode, marginal.expected.row_variances())
+    on_random = model.network.unpad(gradient.random_effects)
     random_effects, fixed_effects = posterior.response(
         on_random[:, None], gradient.fixed_effects[:, None], 1e-4
     )
@@ -101,7 +103,7 @@ def skew_corrected(optimum: Optimum, posterior: GaussianPosterior) -> GaussianPo
 
 
 def reestimate(
-    model: Model, hyperparameters: dict[str, float], start: Start
+    model: Model, hyperparameters: dict[str, float], start: Start | None
 ) -> tuple[dict[str, float], Mode]:
     """Return the hyperparameters and the mode of a changed model, searching from the old ones.
 

@@ -63,6 +63,7 @@ class FreeHyperparameters:
         with_beta: bool = False,
     ) -> None:
         self._model, self._parameters = model, model.family.parameters
+        at, held = {**model.estimated_apart, **at}, {*held, *model.estimated_apart}
         every = [_BETA] * (with_beta or uses_beta(model)) + model.hyperparameters
         every += [Hyperparameter(*pair, math.inf) for pair in model.family.start.items()]
         self._hyperparameters = every
@@ -152,7 +153,7 @@ def prior_at(model: Model, at: Hyperparameters) -> GaussianPrior:
     means, precisions = [np.zeros(0)], [np.zeros(0)]
     for term in (term for term in model.terms if term.fixed_effects):
         mean: Any = 0.0
-        sd = np.array([effect.prior_sd for effect in term.fixed_effects])
+        sd = term.effect_sds(at)
         prior = model.specification.priors.get(effect_site(term))
         if prior is not None and not is_distribution(prior):
             mean, sd = prior, 0 * sd

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from srbayes.inference.engine._marginal_likelihood import marginal_likelihood
-from srbayes.inference.engine._newton import find_mode
+from srbayes.inference.engine._newton import Start, find_mode
+from srbayes.inference.engine._problem import Latent
 from srbayes.inference.laplace._empirical_bayes import (
     Optimum,
     estimate_hyperparameters,
@@ -36,7 +37,7 @@ _LONGEST_STEP = 1.0
 _GRID = np.linspace(-3, 3, 13)  # in sds of log α
 
 
-def even_normals(root: np.ndarray) -> np.ndarray:
+def stratified_normals(root: np.ndarray) -> np.ndarray:
     """Return a row of zeros, then N_DRAWS draws from N(0, R·Rᵀ), where R is `root`.
 
     The draws are shuffled, evenly spaced normal quantiles, and are the same on every call.
@@ -58,15 +59,15 @@ class HyperparameterPosterior(NamedTuple):
 
     space: FreeHyperparameters  # whose `start()` is φ̂
     root: np.ndarray  # R
+    moves: Latent  # ∂θ̂/∂φ·R: how far the mode moves along each column of R
 
     def sd(self, name: str) -> float:
         """Return the marginal sd of one of φ."""
         return float(np.linalg.norm(self.root[self.space.names.index(name)]))
 
 
-@per_fit
-def hyperparameter_posterior(fit: Fit) -> HyperparameterPosterior:
-    """Return the approximate posterior of the hyperparameters that a fit estimated, and of β."""
+def free_hyperparameters(fit: Fit) -> FreeHyperparameters:
+    """Return the hyperparameters that a fit estimated, with β, starting from their estimates."""
     options, held = fit.options, set()
     at = fit.hyperparameters | {BETA: math.log(fit.beta)}
     if options.alpha != "auto":
@@ -75,27 +76,48 @@ def hyperparameter_posterior(fit: Fit) -> HyperparameterPosterior:
         held.add(BETA)
     if options.alpha == 0:  # which has no marginal likelihood, so a faint prior stands in
         at[ALPHA] = math.log(1e-6)
-    space = FreeHyperparameters(fit.model, at, held, with_beta=True)
-    return HyperparameterPosterior(space, _covariance_root(fit, space) if space.free else np.eye(0))
+    return FreeHyperparameters(fit.model, at, held, with_beta=True)
 
 
+@per_fit
 @float64
-def _covariance_root(fit: Fit, space: FreeHyperparameters) -> np.ndarray:
-    """Return R, from central differences of the gradient along the axes of a rough covariance."""
+def hyperparameter_posterior(fit: Fit, start: Start | None = None) -> HyperparameterPosterior:
+    """Return the approximate posterior of the free hyperparameters. `start` is near the mode.
+
+    Its curvature, and the mode's slopes, are central differences along the axes of a rough
+    covariance: the inverse of the average information.
+    """
     assert isinstance(fit.posterior, GaussianPosterior)
-    problem, estimate, key = fit.model.problem, space.start(), random_key(fit.options.seed, 6)
-    mode = find_mode(problem, space.prior(estimate), start_from(fit.model, fit.posterior), ROUGH)
-    rough = root_of_inverse(marginal_likelihood(problem, space, estimate, mode, key).curvature)
+    space, problem, key = (
+        free_hyperparameters(fit),
+        fit.model.problem,
+        random_key(fit.options.seed, 6),
+    )
+    if not space.free:
+        return HyperparameterPosterior(space, np.eye(0), Latent(np.eye(0), np.eye(0)))
+    estimate = space.start()
+    mode = find_mode(
+        problem, space.prior(estimate), start or start_from(fit.model, fit.posterior), ROUGH
+    )
+    marginal = marginal_likelihood(problem, space, estimate, mode, key)
+    rough = root_of_inverse(marginal.curvature)
     steps = rough * np.minimum(1, _LONGEST_STEP / np.abs(rough).max(axis=0))
 
-    def gradient(phi: np.ndarray) -> np.ndarray:
+    def evaluated(step: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the gradient in φ and the two parts of the mode, a step from the estimate."""
+        phi = estimate + step
         moved = find_mode(problem, space.prior(phi), mode.as_start(), ROUGH / 10)
-        return marginal_likelihood(problem, space, phi, moved, key).gradient
+        return marginal_likelihood(problem, space, phi, moved, key).gradient, *moved.point
+
+    def difference(step: np.ndarray) -> list[np.ndarray]:
+        return [(a - b) / 2 for a, b in zip(evaluated(step), evaluated(-step), strict=True)]
 
     with progress("Weighing the hyperparameters"):
-        differences = [(gradient(estimate - h) - gradient(estimate + h)) / 2 for h in steps.T]
-    curvature = steps.T @ np.column_stack(differences)
-    return steps @ root_of_inverse(curvature, _WIDEST / _LONGEST_STEP * 2)
+        by_step = zip(*map(difference, steps.T), strict=True)
+        of_gradient, of_random, of_fixed = map(np.column_stack, by_step)
+    in_steps = root_of_inverse(-steps.T @ of_gradient, _WIDEST / _LONGEST_STEP * 2)
+    moves = Latent(of_random @ in_steps, of_fixed @ in_steps)
+    return HyperparameterPosterior(space, steps @ in_steps, moves)
 
 
 def fits_across_alpha(fit: Fit) -> list[tuple[Fit, float]]:
@@ -118,7 +140,8 @@ def fits_across_alpha(fit: Fit) -> list[tuple[Fit, float]]:
     for log_alpha in centre + sd * _GRID:
         at, optimum = fit.hyperparameters | {ALPHA: log_alpha}, evaluated(log_alpha)
         beta = fit.beta * optimum.marginal.beta / beta_at_centre
-        posterior = skew_corrected(optimum, gaussian_at(model, at, optimum.mode, beta))
+        posterior = gaussian_at(model, at, optimum.mode, beta)
+        posterior = skew_corrected(model, optimum.mode, optimum.marginal, posterior)
         moved = replace(fit, hyperparameters=at, posterior=posterior)
         fits.append(replace(moved, alpha=posterior.alpha, beta=beta))
         log_densities.append(optimum.marginal.value)
@@ -127,10 +150,10 @@ def fits_across_alpha(fit: Fit) -> list[tuple[Fit, float]]:
 
 def _of_gaussian(fit: Fit) -> dict[str, np.ndarray]:
     """Return `hyperparameter_draws` from the Gaussian approximation."""
-    model, posterior, (space, root) = fit.model, fit.posterior, hyperparameter_posterior(fit)
+    model, posterior, (space, root, _) = fit.model, fit.posterior, hyperparameter_posterior(fit)
     draws = {}
     if space.free:
-        phi = space.start() + even_normals(root)
+        phi = space.start() + stratified_normals(root)
         shown = list(map(space.as_shown, phi))
         draws = {site: np.array([one[site] for one in shown]) for site in shown[0]}
         draws |= model.family.parameters.values_in(phi[:, phi.shape[1] - space.n_parameters :])
@@ -139,7 +162,7 @@ def _of_gaussian(fit: Fit) -> dict[str, np.ndarray]:
 
     mean, sd, *_ = map(model.own_effect, posterior.effect_summary(0.9))
     if sd:
-        draws[model.family.terms[0].site] = mean + sd * even_normals(np.eye(1))[:, 0]
+        draws[model.family.terms[0].site] = mean + sd * stratified_normals(np.eye(1))[:, 0]
     return draws
 
 

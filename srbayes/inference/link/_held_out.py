@@ -97,6 +97,17 @@ class LeaveOut:
         (gaps,), (variances,) = self._posterior.gaps(self.columns)
         return self.comparisons(self._model.lengths, gaps, variances)
 
+    def each_by_newton(self, at: Hyperparameters) -> HeldOut:
+        """Leave out one comparison of each row, for any likelihood, by a step from the mode."""
+        model, posterior = self._model, self._posterior
+        (gaps,), (variances,) = posterior.gaps(self.columns)
+        predictors = posterior.mean(model.columns(model.games))
+        rows = model.expand(predictors, at, posterior.fixed_effects, once=True)
+        gradient = rows.slope[self._rows] - self._between * self._level_gaps()
+        curvature = rows.curvature[self._rows] + self._between
+        one = np.minimum(model.rows.weights[self._rows], 1)
+        return self._without(gaps, variances, one * gradient, one * curvature)
+
     def _by_pair(self, values: np.ndarray) -> np.ndarray:
         """Return, for each chosen row, the total of `values` over all the rows of its pair."""
         ((pairs, _),) = self._model.network.blocks[0].entries
@@ -150,7 +161,7 @@ def refits(
             model, hyperparameters, start, weights * np.maximum(fitted, TRACE), 1e-3
         )
         yield skip_probes(gaussian_at(model, hyperparameters, mode, beta)), weights * tested
-        start = Start(mode.point, mode.coupling, None, mode.data_pull, mode.gap_variances)
+        start = Start(mode.point, mode.coupling, None, mode.gradient_scale, mode.gap_variances)
         del mode  # and with it a factor, before the next is made
 
 

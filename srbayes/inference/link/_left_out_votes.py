@@ -53,7 +53,10 @@ def each_vote(
     """
     columns, rows = model.columns(model.games), model.rows
     gaps, variances = posterior.mean(columns), posterior.variances(columns, centered=False)
-    expansion, count = model.expand(gaps, hyperparameters, posterior.fixed_effects), len(gaps)
+    expansion, count = (
+        model.expand(gaps, hyperparameters, posterior.fixed_effects, variances=variances),
+        len(gaps),
+    )
     one = beta * np.minimum(1 / rows.weights, 1) * variances
     rest = 1 - one * expansion.curvature
     is_bridge = rest < 1e-6  # without it, nothing is known about its gap
@@ -74,7 +77,7 @@ def _each_cell(
     """
     columns, rows = model.columns(model.games), model.rows
     gaps, variances = posterior.mean(columns), posterior.variances(columns, centered=False)
-    expansion = model.expand(gaps, hyperparameters, posterior.fixed_effects)
+    expansion = model.expand(gaps, hyperparameters, posterior.fixed_effects, variances=variances)
     cells, signs = cells_of(rows), np.sign(rows.second - rows.first)
     gradients = signs * totals_in(cells, signs * expansion.slope)
     rest = 1 - beta * variances * totals_in(cells, expansion.curvature)

@@ -58,13 +58,25 @@ def leave_out_wins(model: Model, posterior: GaussianPosterior) -> LeaveOut:
     return LeaveOut(model, posterior, wins)
 
 
+def _judged(model: Model, held_out: HeldOut) -> HeldOut:
+    """Return the gaps as their judges see them, each multiplied by the judge's reliability."""
+    if model.reliabilities is None:
+        return held_out
+    reliabilities = model.reliabilities[held_out.rows]
+    gaps, variances = reliabilities * held_out.gaps, reliabilities**2 * held_out.variances
+    return held_out._replace(gaps=gaps, variances=variances)
+
+
 def judged_slope(model: Model, held_out: HeldOut, *prior: float) -> float:
     """Return the best slope, where each judge's reliability multiplies the gap."""
-    if model.reliabilities is not None:
-        reliabilities = model.reliabilities[held_out.rows]
-        gaps, variances = reliabilities * held_out.gaps, reliabilities**2 * held_out.variances
-        held_out = held_out._replace(gaps=gaps, variances=variances)
-    return best_slope(held_out, *prior)[0]
+    return best_slope(_judged(model, held_out), *prior)[0]
+
+
+def log_scores(model: Model, held_out: HeldOut, guess: float) -> np.ndarray:
+    """Return the log probability of each held-out win, at the slope that predicts them best."""
+    judged = _judged(model, held_out)
+    slope = best_slope(judged, guess)[0]
+    return log_expit(slope * judged.gaps / np.sqrt(1 + math.pi / 8 * slope**2 * judged.variances))
 
 
 def best_power(optimum: Optimum) -> float:
@@ -87,7 +99,7 @@ def _at_each_power(model: Model, posterior: GaussianPosterior) -> list[HeldOut]:
     leave_out = leave_out_wins(model, posterior)
     lengths = np.column_stack([model.rest_lengths(power)[0] for power in POWERS])
     changes = model.rows.weights[:, None] * (lengths - model.lengths[:, None])
-    gradients = model.columns(model.games).pull(changes, len(posterior.random_effects))
+    gradients = model.columns(model.games).apply_transposed(changes, len(posterior.random_effects))
     moves = posterior.response(*gradients, 1e-3)
     (gaps,), (variances,) = posterior.gaps(leave_out.columns)
     moved = gaps[:, None] + posterior.beta * leave_out.columns.apply(*moves)

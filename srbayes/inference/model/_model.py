@@ -15,6 +15,7 @@ from srbayes.data._rows import values_in
 from srbayes.inference.engine._informed import Informed
 from srbayes.inference.engine._likelihood import Expansion, Likelihood
 from srbayes.inference.engine._problem import Problem
+from srbayes.inference.engine._variational import Variational
 from srbayes.inference.model._family import FamilyProtocol
 from srbayes.inference.model._observed import ObservedPairs
 from srbayes.inference.model._observed_contests import ObservedContests
@@ -161,13 +162,13 @@ class Model:
         """Return the term of this name, or None if it is not in use."""
         return next((term for term in self.terms if term.name == name), None)
 
-    def effect_place(self, name: str) -> int | None:
+    def fixed_effect_index(self, name: str) -> int | None:
         """Return the position of a term's first fixed effect, or None if it is not in use."""
         if name not in self.names:
             return None
         return sum(len(term.fixed_effects) for term in self.terms[: self.names.index(name)])
 
-    def random_places(self, name: str) -> slice:
+    def random_effect_slice(self, name: str) -> slice:
         """Return the slice of the random effects that belongs to the term `name`."""
         start = sum(term.size for term in self.terms[: self.names.index(name)])
         return slice(start, start + self.term(name).size)
@@ -177,12 +178,12 @@ class Model:
 
         `fixed_effects` has shape (n_fixed, ...).
         """
-        return None if self.own_place is None else fixed_effects[self.own_place]
+        return None if self.own_effect_index is None else fixed_effects[self.own_effect_index]
 
     @property
-    def own_place(self) -> int | None:
+    def own_effect_index(self) -> int | None:
         """The position of the likelihood's own effect among the fixed effects, if it has one."""
-        return next((self.effect_place(term.name) for term in self.family.terms), None)
+        return next((self.fixed_effect_index(term.name) for term in self.family.terms), None)
 
     def constants(self) -> dict[str, Any]:
         """Return each term's constants by its name, to make the same columns for other data."""
@@ -196,6 +197,11 @@ class Model:
     def default_hyperparameters(self) -> dict[str, float]:
         """The mean of each hyperparameter's prior, on the log scale."""
         return {x.name: x.mean for x in self.hyperparameters}
+
+    @cached_property
+    def estimated_apart(self) -> dict[str, float]:
+        """The logs of the hyperparameters that the family estimates, and the search then holds."""
+        return self.family.estimated_apart(self)
 
     def samples(
         self, sites: dict[str, np.ndarray], statistics: dict[str, np.ndarray]
@@ -266,9 +272,9 @@ class Model:
         parts = (term.scores(games.first, games, at) for term in self.terms)
         return self._joined(parts, len(games.first))
 
-    def unknowns_of(self, name: str) -> DesignMatrix:
+    def random_effects_of(self, name: str) -> DesignMatrix:
         """Return the design matrix that selects the random effects of one term."""
-        places = self.random_places(name)
+        places = self.random_effect_slice(name)
         entry = Entry(np.arange(places.start, places.stop), 1.0)
         return DesignMatrix((entry,), np.zeros((len(entry.index), len(self.fixed_effects))))
 
@@ -315,15 +321,25 @@ class Model:
     def likelihood(self, network: Network | None = None) -> Likelihood:
         """Return the likelihood of the rows, with any other outcomes of the games in it.
 
-        Its arrays are padded and placed for a `network`. Without one they are plain NumPy arrays.
+        For a `network` it is the engine's: padded, placed, and variational if the method is.
+        Without one it is the exact likelihood, in plain NumPy arrays.
         """
-        likelihood, evidence = self.family.likelihood(self, network), self.term(EVIDENCE)
-        if evidence is None or evidence.constants is None:
-            return likelihood
-        targets, precisions = evidence.implied_gaps(evidence.constants)
-        base = likelihood.with_more(float(self.observed.game_weights @ (precisions > 0)))
-        send = self.sender(network)
-        return Informed(base, send(targets), send(precisions / evidence.constants.beta))
+        likelihood, send = self.family.likelihood(self, network), self.sender(network)
+        evidence = self.term(EVIDENCE)
+        if evidence is not None and evidence.constants is not None:
+            targets, precisions = evidence.implied_gaps(evidence.constants)
+            base = likelihood.with_more(float(self.observed.game_weights @ (precisions > 0)))
+            likelihood = Informed(base, send(targets), send(precisions / evidence.constants.beta))
+        if network is not None and self._is_variational:
+            return Variational(likelihood, send(np.zeros(self.observed.n_rows)), self.family.beta)
+        return likelihood
+
+    @property
+    def _is_variational(self) -> bool:
+        """The average is over one gap, which a race of three or more does not have."""
+        contests = self.data.contests
+        has_gaps = contests is None or contests.field_sizes.max() == 2
+        return has_gaps and self.family.is_variational(self.options.method)
 
     @staticmethod
     def sender(network: Network | None) -> Callable[..., Any]:
@@ -355,12 +371,16 @@ class Model:
         fixed_effects: np.ndarray,
         *,
         once: bool = False,
+        variances: np.ndarray | None = None,
     ) -> Expansion:
         """Return each row's log-likelihood and its first two derivatives, at these gaps.
 
-        With `once`, each row counts as a single comparison, whatever its weight.
+        With `once`, each row counts as a single comparison, whatever its weight. A variational
+        likelihood is averaged over the gaps' `variances`, if they are given.
         """
         likelihood, send = self.problem.at(self.parameters(at)).likelihood, self.network.send_rows
+        if variances is not None and likelihood.is_variational:
+            likelihood = likelihood.with_gap_variances(send(self.family.beta * variances))
         if once:
             likelihood = likelihood.with_weights(send(np.ones(len(gaps))))
         rows = likelihood.expand(send(gaps), self.own_effect(fixed_effects) or 0.0)
@@ -401,6 +421,6 @@ class Model:
             design=network.design,
             columns=network.send_rows(self.observed.by_row(np.hstack(columns))),
             offsets=offsets,
-            own_unit=1.0 * (np.arange(len(self.fixed_effects)) == self.own_place),
+            own_unit=1.0 * (np.arange(len(self.fixed_effects)) == self.own_effect_index),
             likelihood=self.likelihood(network),
         )

@@ -22,7 +22,7 @@ from srbayes.terms._term import Details
 _SAMPLE = 2**16  # rows; enough to fix one slope to about a percent
 
 
-class Tests(NamedTuple):
+class HeldOutComparisons(NamedTuple):
     """Comparisons on which to test predictions. The first side won, or they tied."""
 
     units: np.ndarray  # the unit that each comparison comes from
@@ -99,8 +99,10 @@ class ObservedPairs:
 
     def tests(
         self, units: np.ndarray | range, seed: int, weights: np.ndarray | None = None
-    ) -> Tests:
+    ) -> HeldOutComparisons:
         """Return these rows, or a sample of them, as tests. `weights` replace the rows' own."""
         rows, factor = sample(units, seed)
         weights = self.unit_weights if weights is None else weights
-        return Tests(rows, self.games.take(rows), factor * weights[rows], self._rows.lengths[rows])
+        return HeldOutComparisons(
+            rows, self.games.take(rows), factor * weights[rows], self._rows.lengths[rows]
+        )

@@ -12,7 +12,7 @@ from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._contests import segments
 from srbayes.data._order_free import Kinds
-from srbayes.inference.model._observed import Points, Tests
+from srbayes.inference.model._observed import HeldOutComparisons, Points
 from srbayes.linalg._components import Components
 from srbayes.linalg._network import Block, Fields, Network
 from srbayes.linalg._system import scatter
@@ -119,7 +119,7 @@ class ObservedContests:
 
     def tests(
         self, units: np.ndarray | range, seed: int, weights: np.ndarray | None = None
-    ) -> Tests:
+    ) -> HeldOutComparisons:
         """Return the pairs of sides within these contests, or a sample of them, as tests.
 
         The pairs from a contest of k sides weigh k − 1 in all. `weights` replace the contests' own.
@@ -147,4 +147,4 @@ class ObservedContests:
         if self.details.margins and contests.scores is not None:
             margins = contests.scores[first] - contests.scores[second]
         games = Matchups(first, second, self.sides)
-        return Tests(contests.side_contests[first], games, weights, margins)
+        return HeldOutComparisons(contests.side_contests[first], games, weights, margins)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from srbayes._errors import InputError
 from srbayes.inference.model._family import FamilyProtocol
 
+VARIATIONAL = "variational"  # the method whose Gaussian is also averaged over the hyperparameters
+
 
 @dataclass(frozen=True)
 class Options:
@@ -31,6 +33,14 @@ class Options:
     def given_beta(self) -> float | None:
         """β if the user or the family fixes it, and None if it is to be estimated."""
         return self.family.beta if isinstance(self.beta, str) else self.beta
+
+    @property
+    def has_flat_prior(self) -> bool:
+        """Whether so small an α was given that the mode is wanted, as in maximum likelihood.
+
+        The mean of an unbeaten item would then only echo the prior, whose sd is over 20 logits.
+        """
+        return not isinstance(self.alpha, str) and self.alpha < 0.01
 
     def refuse(self, option: str) -> None:
         raise InputError(

@@ -28,7 +28,7 @@ def level_prior(model: Model, precisions: Any) -> dist.Distribution:
 def laplacian_modes(model: Model, term: Matched) -> tuple[np.ndarray, np.ndarray]:
     """Return the eigenvalues and eigenvectors of the meetings' Laplacian L, but for the shift."""
     rows, n_items = model.rows, model.data.n_items
-    require_memory(6 * n_items**2, "NUTS with matched opponents", "Use method='laplace'.")
+    require_memory(6 * n_items**2, "NUTS with matched opponents", "Use the default method.")
     links = np.zeros((n_items, n_items))
     np.add.at(links, (rows.first, rows.second), term.meetings)
     links += links.T

@@ -75,15 +75,14 @@ def _level_precision(
     """
     hyperparameters[ALPHA] = -2 * jnp.log(_items_sd(model, alpha, beta))
     for term in model.terms[1:]:
-        if not term.size:
+        if not (term.size or term.fixed_effects):
             for h in term.hyperparameters:
                 hyperparameters[h.name] = _log_hyperparameter(model, h, model.family.noise(beta))
     prior = model.level_precision(hyperparameters)
     return prior.alpha, prior.gamma
 
 
-def _fixed_effects(model: Model, term: Term, noise: Any) -> Array:
-    sds = noise * np.array([effect.prior_sd for effect in term.fixed_effects])
+def _fixed_effects(model: Model, term: Term, sds: Any) -> Array:
     usual = dist.Normal(0, sds[0]) if term.site else dist.Normal(0, sds).to_event(1)
     return jnp.atleast_1d(site(model, effect_site(term), usual))
 
@@ -98,20 +97,22 @@ def _other_terms(
     """
     random_effects, fixed_effects = [jnp.zeros(0)], [jnp.zeros(0)]
     for term in model.terms[1:]:
-        if term.size:
+        if term.size or term.fixed_effects:
             for h in term.hyperparameters:
                 hyperparameters[h.name] = _log_hyperparameter(model, h, noise)
         if term.size and term.name not in guided:
             normals = dist.Normal().expand([term.size]).to_event(1)
             white = jnp.asarray(numpyro.sample(f"{term.name}_base", normals))
-            values = term.unknowns(white, hyperparameters)
+            values = term.non_centred(white, hyperparameters)
             random_effects.append(numpyro.deterministic(term.name, values))
         if term.fixed_effects:
-            fixed_effects.append(_fixed_effects(model, term, noise))
+            fixed_effects.append(
+                _fixed_effects(model, term, term.effect_sds(hyperparameters, noise))
+            )
     return jnp.concatenate(random_effects), jnp.concatenate(fixed_effects)
 
 
-def unknowns(
+def sample_latent(
     model: Model, alpha: Any, beta: Any, name: str, given: Any = None, guide: Guide | None = None
 ) -> LatentDraw:
     """Sample every term. The levels are the site `name`, unless a larger model has `given` them."""
@@ -144,8 +145,10 @@ def with_traits(model: Model, latent: LatentDraw, given: Any) -> Array:
     if Traits.name not in model.names:
         return latent.levels
     plain = model.keeping([ITEMS, Traits.name, MissingTraits.name])
-    random_effects = [latent.random_effects[model.random_places(term.name)] for term in plain.terms]
-    start = model.effect_place(Traits.name) or 0
+    random_effects = [
+        latent.random_effects[model.random_effect_slice(term.name)] for term in plain.terms
+    ]
+    start = model.fixed_effect_index(Traits.name) or 0
     design = plain.scores(np.arange(model.data.n_items), None, None, latent.hyperparameters)
     fixed_effects = latent.fixed_effects[start : start + len(plain.fixed_effects)]
     scores = design.at(jnp.concatenate(random_effects), fixed_effects)

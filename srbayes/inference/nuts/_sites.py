@@ -63,7 +63,7 @@ def fitted_sites(
     name, alpha = "scores" if is_plain else "levels", model.options.alpha
     if given is not None:
         alpha = "auto"
-    latent = _priors.unknowns(model, alpha, drawn_beta, name, given, guide)
+    latent = _priors.sample_latent(model, alpha, drawn_beta, name, given, guide)
     outcome_sites(model, latent, drawn_beta, offsets, observed)
     if given is not None:
         numpyro.deterministic(name, latent.levels)

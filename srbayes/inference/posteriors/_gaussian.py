@@ -8,6 +8,9 @@ fᵀb has
 W is the covariance of the random effects u given the fixed effects b: K⁻¹, without the shifts. Z is
 the covariance of b, and a change δ in b moves u by −Gδ. The last term is for the *shift* of each
 connected component c: the mean of its n_c levels, of which the data say nothing.
+
+That is the posterior at the estimated hyperparameters. Averaging over them adds a fourth part,
+U·Uᵀ, in which U has a column for each hyperparameter. See `laplace/_averaging.py`.
 """
 
 from collections.abc import Callable
@@ -17,6 +20,7 @@ from typing import Any
 
 import numpy as np
 
+from srbayes.inference.engine._problem import Latent
 from srbayes.inference.posteriors._inverse import Inverse
 from srbayes.linalg._components import Components
 from srbayes.linalg._sweep import is_worth_sweeping, swept_covariance
@@ -50,6 +54,7 @@ class GaussianPosterior:
     alpha: float
     gamma: float | None  # the prior precision of the gap between opponents, if there is one
     beta: float
+    averaging: Latent | None = None  # U, in raw score
 
     n_parts = 1  # the number of Gaussians in the mixture that `gaps` gives
 
@@ -68,6 +73,18 @@ class GaussianPosterior:
         is_fixed = np.diag(self.effect_covariance) == 0
         return np.linalg.cholesky(self.effect_covariance + np.diag(is_fixed)) * ~is_fixed
 
+    @property
+    def _averaging(self) -> Latent:
+        """U, which has no columns if the posterior is at fixed hyperparameters."""
+        sizes = len(self.random_effects), len(self.fixed_effects)
+        return self.averaging or Latent(*(np.zeros((size, 0)) for size in sizes))
+
+    def _on_averaging(self, design: DesignMatrix) -> np.ndarray:
+        """Return each quantity's loadings on the columns of U."""
+        return (
+            np.zeros((len(design), 0)) if self.averaging is None else design.apply(*self.averaging)
+        )
+
     def mean(self, design: DesignMatrix) -> np.ndarray:
         return design.at(self.random_effects, self.fixed_effects)
 
@@ -78,7 +95,8 @@ class GaussianPosterior:
 
     def effect_summary(self, level: float) -> tuple[np.ndarray, ...]:
         """Return each fixed effect's mean, sd, and the two ends of its central interval."""
-        sd = np.sqrt(np.diag(self.effect_covariance) / self.beta)
+        variances = np.diag(self.effect_covariance) / self.beta
+        sd = np.sqrt(variances + np.sum(self._averaging.fixed_effects**2, axis=1))
         reach = half_width(level) * sd
         return self.fixed_effects, sd, self.fixed_effects - reach, self.fixed_effects + reach
 
@@ -117,7 +135,14 @@ class GaussianPosterior:
         total += np.sum(on_effects @ self.effect_covariance * on_effects, axis=1)
         if self.alpha > 0:
             total += self._shift_variances(design, centered) / self.alpha
-        return total / self.beta
+        return total / self.beta + np.sum(self._on_averaging(design) ** 2, axis=1)
+
+    def variances_from_mean(self, design: DesignMatrix, others: DesignMatrix) -> np.ndarray:
+        """Return the variance of each quantity less the mean of `others`, for anchored levels."""
+        shares = np.full((len(others), 1), 1 / len(others))
+        with_mean = self.response(*others.apply_transposed(shares, len(self.random_effects)), 1e-4)
+        covariances, of_mean = design.apply(*with_mean)[:, 0], others.apply(*with_mean).mean()
+        return np.maximum(self.variances(design) - 2 * covariances + of_mean, 0)
 
     def gaps(self, design: DesignMatrix) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and variance of each gap, both with shape (1, n_games).
@@ -138,7 +163,16 @@ class GaussianPosterior:
         """
         fixed_effects = self.effect_covariance @ (on_effects - self.coupling.T @ on_random)
         random_effects = self.inverse.solve(on_random, rtol) - self.coupling @ fixed_effects
-        return random_effects / self.beta, fixed_effects / self.beta
+        of_random, of_fixed = self.averaging_response(on_random, on_effects)
+        return random_effects / self.beta + of_random, fixed_effects / self.beta + of_fixed
+
+    def averaging_response(self, on_random: np.ndarray, on_effects: np.ndarray) -> tuple[Any, Any]:
+        """Return the part of `response` that is due to U."""
+        if self.averaging is None:
+            return 0.0, 0.0
+        of_random, of_fixed = self.averaging
+        loadings = of_random.T @ on_random + of_fixed.T @ on_effects
+        return of_random @ loadings, of_fixed @ loadings
 
     def sweeps(self, design: DesignMatrix) -> bool:
         """Tell whether the covariance takes one sweep through time, and not a solve a quantity."""
@@ -151,14 +185,15 @@ class GaussianPosterior:
             on_effects = self._on_effects(design)
             of_effects = on_effects @ self.effect_covariance @ on_effects.T
             swept = swept_covariance(self.inverse.network, self.inverse.system, design.entries)
-            return (swept + of_effects) / self.beta
+            on_averaging = self._on_averaging(design)
+            return (swept + of_effects) / self.beta + on_averaging @ on_averaging.T
 
         count, width = len(design), max(_BLOCK // len(self.random_effects), self.inverse.batch)
         matrix = np.empty((count, count))
         with progress("Solving", count) as bar:
             for start in range(0, count, width):
                 part = slice(start, start + width)
-                columns = design.take(part).forces(len(self.random_effects))
+                columns = design.take(part).dense_transposed(len(self.random_effects))
                 responses = self.response(columns, design.fixed_effects[part].T, rtol)
                 matrix[:, part] = design.apply(*responses)
                 bar.update(columns.shape[1])
@@ -196,7 +231,7 @@ class GaussianPosterior:
         key: np.ndarray,
         noise: Callable[[int], np.ndarray],
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return draws of the quantities and fixed effects, as sums of the three independent parts.
+        """Return draws of the quantities and fixed effects, as sums of the independent parts.
 
         `noise(start)` returns a batch of the quantities' draws under W alone, as columns.
         """
@@ -220,7 +255,14 @@ class GaussianPosterior:
                 bar.update(len(part))
         values /= np.sqrt(self.beta)
         values += self.mean(design)
-        return values, self.fixed_effects + changes / np.sqrt(self.beta)
+        if self.averaging is not None:
+            values += self._hyperparameter_normals(count, key) @ self._on_averaging(design).T
+        return values, self.effect_draws(count, key)
+
+    def _hyperparameter_normals(self, count: int, key: np.ndarray) -> np.ndarray:
+        """Return the standard normals that multiply the columns of U, with a row for each draw."""
+        size = count, self._averaging.fixed_effects.shape[1]
+        return np.random.default_rng([*key, 103]).normal(size=size)
 
     def draws(
         self, design: DesignMatrix, count: int, key: np.ndarray
@@ -243,7 +285,8 @@ class GaussianPosterior:
     def effect_draws(self, count: int, key: np.ndarray) -> np.ndarray:
         """Return the fixed effects that `draws` gives for this key, with none of its solves."""
         normals = np.random.default_rng(key).normal(size=(count, len(self.fixed_effects)))
-        return self.fixed_effects + normals @ self._effect_root.T / np.sqrt(self.beta)
+        draws = self.fixed_effects + normals @ self._effect_root.T / np.sqrt(self.beta)
+        return draws + self._hyperparameter_normals(count, key) @ self._averaging.fixed_effects.T
 
     def rough_draws(
         self, design: DesignMatrix, count: int, key: np.ndarray

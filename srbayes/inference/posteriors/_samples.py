@@ -74,6 +74,10 @@ class SampledPosterior:
         parts = (self.values(design.take(slice(at, at + _AT_ONCE))) for at in starts)
         return np.concatenate([draws.var(axis=0) for draws in parts])
 
+    def variances_from_mean(self, design: DesignMatrix, others: DesignMatrix) -> np.ndarray:
+        """Return the variance of each quantity less the mean of `others`."""
+        return np.var(self.values(design) - self.values(others).mean(axis=1)[:, None], axis=0)
+
     def summary(self, design: DesignMatrix, level: float) -> tuple[np.ndarray, ...]:
         """Return each quantity's mean, sd, and the two ends of its central interval."""
         return _summary(self.values(design).T, level)

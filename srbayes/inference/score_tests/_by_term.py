@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from srbayes.inference.score_tests._components import component_tests
 from srbayes.inference.score_tests._drift import drift_tests
 from srbayes.inference.score_tests._groups import group_tests
 from srbayes.inference.score_tests._matched import matched_tests
@@ -10,6 +11,7 @@ from srbayes.inference.score_tests._pairs import pair_tests
 from srbayes.inference.score_tests._pilot import PilotResiduals
 from srbayes.inference.score_tests._residuals import RowResiduals
 from srbayes.inference.score_tests._test import ScoreTest
+from srbayes.terms._components import ComponentSpreads
 from srbayes.terms._drift import Drift
 from srbayes.terms._matched import Matched
 from srbayes.terms._pairs import Pairs
@@ -21,6 +23,7 @@ _TESTS: dict[type[Term], Callable[[Any, Any], list[ScoreTest]]] = {
     Groups: group_tests,
     Pairs: pair_tests,
     Matched: matched_tests,
+    ComponentSpreads: component_tests,
 }
 
 

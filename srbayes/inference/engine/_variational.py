@@ -1,0 +1,83 @@
+"""A likelihood that is averaged over the Gaussian posterior of each row's gap.
+
+With it, Newton's method finds the Gaussian that is nearest to the posterior in KL divergence, and
+the marginal likelihood becomes the variational lower bound. Laplace's method expands around the
+mode instead. Where an item has few games the mode lies too near zero, and so it shrinks the
+scores, their sd and the fixed effects alike.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from srbayes.core._hyperpriors import Profile
+from srbayes.inference.engine._likelihood import Expansion, Likelihood
+from srbayes.utils._quadrature import gauss_hermite
+from srbayes.utils._runtime import library, row_kernel
+
+
+def _count_nodes(n_rows: int) -> int:
+    """Return the size of the quadrature rule. Gaps are widest in small studies."""
+    return 15 if n_rows <= 2**10 else 7 if n_rows <= 2**18 else 3
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Variational(Likelihood):
+    """Each row has E[ℓ(η)] for η ~ N(predictor, variance), with the expected slope and curvature.
+
+    The rows are pairs, or the sides of games of two teams. There the variance of the gap is on the
+    first side's row, and the second's has none.
+    """
+
+    base: Any
+    variances: Any  # of the gaps, at β = 1
+    beta: Any
+
+    is_exact = False
+
+    @property
+    def weights(self) -> Any:  # type: ignore[override]
+        return self.base.weights
+
+    @property
+    def is_variational(self) -> bool:
+        return True
+
+    def expand(self, predictors: Any, own: Any) -> Expansion:
+        if self.base.is_elementwise and library(predictors, self.variances) is np:
+            nodes, weights = gauss_hermite(_count_nodes(len(predictors)))
+            at_nodes = self.base.expand(predictors + np.outer(nodes, self._sds), own)
+            return _averaged(at_nodes, weights)
+        return self._expand_in_jax(predictors, own)
+
+    @row_kernel
+    def _expand_in_jax(self, predictors: Any, own: Any) -> Expansion:
+        nodes, weights = gauss_hermite(_count_nodes(len(predictors)))
+        at_nodes = jax.vmap(lambda node: self.base.expand(predictors + node * self._sds, own))
+        return _averaged(at_nodes(nodes), weights)
+
+    @property
+    def _sds(self) -> Any:
+        xp = library(self.variances)
+        return xp.sqrt(xp.maximum(self.variances, 0) / self.beta)
+
+    def with_gap_variances(self, variances: Any) -> Self:
+        return replace(self, variances=variances)
+
+    def with_weights(self, weights: Any) -> Self:
+        return replace(self, base=self.base.with_weights(weights))
+
+    def at(self, parameters: tuple[Any, ...]) -> Self:
+        return replace(self, base=self.base.at(parameters))
+
+    def profile(self, peak: Any, beta: float | None = None) -> Profile:
+        return self.base.profile(peak, beta)
+
+
+def _averaged(at_nodes: Expansion, weights: np.ndarray) -> Expansion:
+    """Average over the first axis. A density that is not log-concave may still bend upwards."""
+    mean = jax.tree.map(lambda x: weights @ x if np.ndim(x) else x, at_nodes)
+    return mean._replace(curvature=library(mean.curvature).maximum(mean.curvature, 0))
