@@ -1,6 +1,6 @@
-"""Whether error bars hold on real data, and what pairs, groups, matching and traits gain.
+"""Whether error bars hold on real data, and what pairs, groups, matching and covariates gain.
 
-python benchmarks/dependence.py [halves | prompts | left-edge | prediction | ladders | traits ...]
+python benchmarks/dependence.py [halves | prompts | left-edge | prediction | ladders | length ...]
 """
 
 import sys
@@ -136,25 +136,6 @@ def ladders():
     print("Spearman's correlation with the planted order. Target for the default: 0.9.")
 
 
-def traits():
-    rows = []
-    for model in MODELS:
-        found = []
-        for seed in range(200):
-            random = np.random.default_rng(seed)
-            size = random.normal(size=25)
-            first = random.integers(0, 25, 400)
-            second = (first + random.integers(1, 25, 400)) % 25
-            wins = play(first, second, 2 * size + random.normal(size=25), random)
-            posterior = sr.fit(wins, model=model, traits=pd.DataFrame({"size": size}))
-            found.append(posterior.effects(scale="logit").loc["size"])
-        found = pd.DataFrame(found)
-        covered = np.mean((found["low"] < 2) & (found["high"] > 2))
-        rows.append({"model": model, "mean slope": found["estimate"].mean(), "covered": covered})
-    show(rows)
-    print("25 animals, 400 bouts and a planted slope of 2 log-odds. Target: covered in 0.85.")
-
-
 def votes_on_length(seed):
     """20,000 votes on 20 models, where 100 more words are worth 0.4 log-odds."""
     random = np.random.default_rng(seed)
@@ -185,7 +166,7 @@ def length():
     print("The planted effect is 4 log-odds per 1,000 words. Target: covered in 0.85.")
 
 
-CASES = {case.__name__: case for case in (halves, prompts, prediction, ladders, traits, length)}
+CASES = {case.__name__: case for case in (halves, prompts, prediction, ladders, length)}
 CASES["left-edge"] = left_edge
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from srbayes._version import __version__
 if TYPE_CHECKING:
     from srbayes import baselines, core, datasets, models, plot, report, terms
     from srbayes._fit import fit
+    from srbayes.autodiff._jax_model import JaxModel
     from srbayes.data._comparisons import Comparisons
     from srbayes.data._first_pairs import first_pairs
     from srbayes.data._simulate import planted_scores, simulate
@@ -43,6 +44,7 @@ __all__ = [
     "Dominance",
     "Family",
     "InputError",
+    "JaxModel",
     "Posterior",
     "Season",
     "Significance",
@@ -80,6 +82,7 @@ _HOMES = {
     "Description": "evaluation._describe",
     "Dominance": "evaluation._dominance",
     "Family": "families.custom._family",
+    "JaxModel": "autodiff._jax_model",
     "Posterior": "posterior._posterior",
     "Season": "forecasting._season",
     "Significance": "evaluation._significance",

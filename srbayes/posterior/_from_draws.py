@@ -32,6 +32,7 @@ from srbayes.terms._effects import TIES
 from srbayes.terms._entrants import Entrants
 from srbayes.terms._interaction import Interaction
 from srbayes.terms._newcomers import Newcomers
+from srbayes.terms._offset import Offset
 from srbayes.terms._term import Term, effect_site
 from srbayes.terms._traits import Traits
 
@@ -178,7 +179,7 @@ def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
 def _counts_in_scores(term: Term) -> bool:
     """Return whether a term is part of an item's score, and not only of a game's gap."""
     return isinstance(term, Traits | Newcomers | Entrants) or (
-        isinstance(term, Interaction) and term.is_trait
+        isinstance(term, Interaction | Offset) and term.is_trait
     )
 
 

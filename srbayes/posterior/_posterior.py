@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from srbayes._errors import check_flag, check_integer
+from srbayes.autodiff._jax_model import JaxModel
 from srbayes.families.base._family import family_of
 from srbayes.families.custom._family import Family
 from srbayes.posterior import _arviz, _display, _storage
@@ -89,6 +90,14 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
         `srbayes.from_draws`.
         """
         return family_of(self._fit).as_function(self._fit)
+
+    def to_jax(self) -> JaxModel:
+        """This fit's model as pure JAX functions, to differentiate or to put in a larger model.
+
+        They give the marginal likelihood, the scores of this view, their variances and each game's
+        chance, at any hyperparameters, weights, offsets and prior means. See `srbayes.JaxModel`.
+        """
+        return JaxModel(self._fit, self._view)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, data included, that `srbayes.load` opens in this and later versions.

@@ -16,6 +16,7 @@ from srbayes.inference._view import Scores, View
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._options import VARIATIONAL
 from srbayes.terms._effects import has_first_side_edge
+from srbayes.terms._offset import Offset
 
 _OF_SPRINGS = {"alpha": "auto", "beta": "auto", "margins": False}  # with their defaults
 
@@ -31,7 +32,7 @@ def fit_chosen(data: Comparisons, given: Mapping[str, Any], fit_as: Callable[...
     family, may_change = _usual_family(data, given) if is_auto else (family_for(model), False)
     with holding_warnings() as warnings:
         fit, reasons = fit_as(family), [family.name] * is_auto
-    if may_change:
+    if may_change and not any(isinstance(term, Offset) for term in fit.model.terms):
         with holding_warnings() as other_warnings:
             better = _directions_if_better(fit, fit_as)
         if better is not None:
@@ -79,7 +80,7 @@ def _warn_of_contradiction(springs: Fit) -> None:
 def _usual_family(data: Comparisons, given: Mapping[str, Any]) -> tuple[BaseFamily, bool]:
     """Return the default family for this data, and whether another may take its place.
 
-    Priors are in one family's units, so they rule out a change.
+    Priors and offsets are in one family's units, so they rule out a change.
     """
     if any(given.get(name, usual) != usual for name, usual in _OF_SPRINGS.items()):
         return family_for("springs"), False

@@ -29,6 +29,7 @@ from srbayes.terms._effects import Covariates, Venue, check_columns
 from srbayes.terms._formula import quoted
 from srbayes.terms._interaction import Interaction
 from srbayes.terms._names import VENUE
+from srbayes.terms._offset import Offset
 from srbayes.terms._term import Term
 from srbayes.terms._varying import Varying
 
@@ -89,6 +90,8 @@ def leads_of(term: Term) -> tuple[str, ...]:
     """Return the names of the leads that a term multiplies by."""
     if isinstance(term, Covariates):
         return term.covariates
+    if isinstance(term, Offset):
+        return () if term.is_trait else (term.column,)
     if isinstance(term, Venue):
         return (VENUE,)
     if isinstance(term, Interaction):

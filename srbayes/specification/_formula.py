@@ -26,7 +26,7 @@ from srbayes.terms._term import KINDS, Term
 from srbayes.terms._varying import Varying
 
 _JUDGES = "reliability"  # weighing the judges is no term, for it multiplies the gap
-_FUNCTIONS = ("drift", "matched", "known", _JUDGES)
+_FUNCTIONS = ("drift", "matched", "components", "known", "offset", _JUDGES)
 
 
 def formula_of(terms: Sequence[Term], judge: str | None) -> str:

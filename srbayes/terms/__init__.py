@@ -13,6 +13,7 @@ from srbayes.terms import (  # noqa: F401
     _items,
     _matched,
     _newcomers,
+    _offset,
     _other_outcomes,
     _pairs,
     _traits,

@@ -130,7 +130,7 @@ class Covariates(Term, kind="covariates"):
 
     @classmethod
     def parse(cls, piece: Piece, names: Names) -> Term | None:
-        if piece.by or len(piece.product) != 1:
+        if piece.function or piece.by or len(piece.product) != 1:
             return None
         (word,) = piece.product
         if names.kind(word) == COLUMN:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from srbayes._errors import InputError, show
 
+OFFSET = "offset"
 _NAME = re.compile(r"`[^`]+`|(?![\d.])[\w.]+")
 _STRAY = re.compile(r"[^x\s\d()+\-:/|]")
 _HINTS = {
@@ -158,6 +159,8 @@ class _Reader(NamedTuple):
         function = self.word(node.func)
         if not node.args:
             function.refuse(f"Say of what, as in {function.text}(item).")
+        if function.text == OFFSET:  # which is of a column, where other functions are of a grouping
+            return [Piece(self.product(node.args[0]), (), function)]
         if len(_operands(node.args[0], ast.BitOr)) > 1:
             return [piece._replace(function=function) for piece in self.varying(node.args[0])]
         return [Piece((), by, function) for by in self.groupings(node.args[0])]

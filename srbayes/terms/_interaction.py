@@ -54,7 +54,7 @@ class Interaction(Term, kind="interaction"):
 
     @classmethod
     def parse(cls, piece: Piece, names: Names) -> Term | None:
-        if piece.by or len(piece.product) < 2:
+        if piece.function or piece.by or len(piece.product) < 2:
             return None
         traits = [word for word in piece.product if names.kind(word) == TRAIT]
         leads = [word for word in piece.product if names.kind(word) in (VENUE, COVARIATE)]

@@ -47,7 +47,7 @@ class Known(Term, kind="known"):
     """
 
     fields, constants_type = ("mean", "sd"), LogitSlope
-    anchors_levels = needs_beta = True
+    anchors_levels = needs_beta = has_offset = True
 
     def __init__(self, mean: Any, sd: Any = None, *, name: str | None = None) -> None:
         self.name = checked_name(name)
@@ -105,7 +105,8 @@ class Known(Term, kind="known"):
 
     def scores(self, items: np.ndarray, games: Games, at: Hyperparameters) -> DesignMatrix:
         never_played = items >= self._n_items
-        noise = never_played * self._variances[items] * np.exp(at.get("beta", 0.0))
+        log_beta = at.get("beta", 0.0)
+        noise = never_played * self._variances[items] * library(log_beta).exp(log_beta)
         return DesignMatrix(noise=noise, offset=self._means[items])
 
     def add_precision(

@@ -205,6 +205,7 @@ class Term:
     meetings: np.ndarray | None = None  # if it ties opponents together: each row's weight in L
     anchors_levels = False  # whether it gives some levels a prior precision of their own
     needs_beta = False  # whether its prior is in raw score, and so depends on β
+    has_offset = False  # whether it adds something known to the gaps
     is_of_outcomes = False  # whether its columns are known only after a game
     is_shared = False  # whether so many items share an effect that their mean is uncertain
 

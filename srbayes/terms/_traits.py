@@ -29,9 +29,11 @@ from srbayes.terms._term import (
     RandomEffect,
     Term,
     TermContext,
-    sd_hyperparameter,
 )
 from srbayes.utils._runtime import library
+
+# Narrower than a random effect's prior, so that one modest trait is not shrunk to nothing.
+_POOLED_SD = Hyperparameter("traits_sd", math.log(0.5), 1.0, is_sd=True)
 
 
 class TraitMoments(NamedTuple):
@@ -79,7 +81,9 @@ class Traits(Term, kind="traits"):
 
     @classmethod
     def parse(cls, piece: Piece, names: Names) -> Term | None:
-        is_trait = not piece.by and list(map(names.kind, piece.product)) == [TRAIT]
+        is_trait = not (piece.function or piece.by) and list(map(names.kind, piece.product)) == [
+            TRAIT
+        ]
         return cls((piece.product[0].text,)) if is_trait else None
 
     @property
@@ -91,7 +95,7 @@ class Traits(Term, kind="traits"):
 
     def _prepare(self, context: TermContext) -> None:
         names, self._values, self.constants = centred_traits(context, self.traits, self.constants)
-        self.hyperparameters = (sd_hyperparameter(self.name),) * self.is_pooled
+        self.hyperparameters = (_POOLED_SD,) * self.is_pooled
         sds = self.constants.sds
         self.fixed_effects = [
             FixedEffect(name, WIDE / sd) for name, sd in zip(names, sds, strict=True)

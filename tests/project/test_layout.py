@@ -18,7 +18,7 @@ LAYERS = """
     predictive
     families/base families/custom families/directions families/springs families/goals
     families/tasks families/poisson families
-    specification models forecasting posterior _fit
+    specification models autodiff forecasting posterior _fit
     evaluation baselines report plot cli __main__
 """.split()  # noqa: SIM905
 

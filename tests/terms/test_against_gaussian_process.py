@@ -85,9 +85,8 @@ def test_all_hyperparameters_maximise_the_marginal_likelihood_together():
         oracle = Process(
             GAMES, sds | {"items": np.exp(-log_alpha / 2)}, 33 * np.exp(log_memory), SIZES
         )
-        return (
-            np.sum((logs - np.log([2, 0.3, 0.3, 0.3, 0.3, 0.5])) ** 2) / 4.5 - oracle.log_evidence()
-        )
+        white = (logs - np.log([2, 0.3, 0.3, 0.3, 0.5, 0.5])) / [1.5, 1.5, 1.5, 1.5, 1, 1.5]
+        return np.sum(white**2) / 2 - oracle.log_evidence()
 
     best = optimize.minimize(loss, np.zeros(6)).x
     for solver, nats in (("dense", 1e-3), ("sparse", 0.5)):

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from differentiable import assert_derivatives_match, assert_engine_agrees
 from helpers import quiet
 from numpyro import handlers
 from own_families import BRADLEY_TERRY
@@ -30,6 +31,7 @@ PIECES = [
     *("drift(referee)", "drift(pair)", "drift(0 + mud | item)"),
     "drift(item) + drift(item:surface) + drift(league) + (1 | item:surface)",
     *("rest + size:rest", "size:surface", "venue + venue:surface", "venue + (1 | referee)"),
+    *("offset(rest)", "offset(size)"),
 ]
 EACH = pytest.mark.parametrize("piece", PIECES)
 TRAITS = pd.DataFrame({"size": [3, 1, 4, 1, 5, 9], "sex": list("FMMFMF"), "league": list("xxyyzz")})
@@ -105,8 +107,8 @@ def test_the_posterior_is_that_of_one_dense_regression(piece):
         model.network.design, model.prior_precision(fit.hyperparameters), random_effects
     )
     covariance = np.linalg.inv(x.T * model.rows.weights @ x + q)
-    mean = covariance @ x.T @ (model.rows.weights * model.lengths)
-    np.testing.assert_allclose(posterior.mean(columns), x @ mean, atol=1e-8)
+    mean = covariance @ x.T @ (model.rows.weights * (model.lengths - columns.offset))
+    np.testing.assert_allclose(posterior.mean(columns), x @ mean + columns.offset, atol=1e-8)
     expected = np.sum(x @ covariance * x, axis=1) / fit.beta
     np.testing.assert_allclose(posterior.variances(columns, centered=False), expected, rtol=1e-6)
 
@@ -140,6 +142,22 @@ def test_it_is_saved_and_forecasts_what_it_never_saw(piece, tmp_path):
     np.testing.assert_allclose((runs > 0).mean(), forecast["win"], atol=0.025)
     for name in again.spreads.index.difference(["matched"]):
         assert again.effects(term=name).index.is_unique
+
+
+@pytest.mark.slow
+@EACH
+def test_the_plain_model_in_jax_agrees_with_it(piece):
+    with jax.enable_x64(True):
+        assert_engine_agrees(fitted(piece), fitted(piece).to_jax(), tolerance=1e-8)
+
+
+@pytest.mark.slow
+def test_every_term_can_be_differentiated():
+    pieces = "venue rest size newcomer size:mud (1|item:surface) (0+mud|item) (1|league) (1|pair)"
+    pieces += " matched(item) drift(item) drift(venue) offset(rest)"
+    together = fit(" + ".join(pieces.split()), model="directions", method="laplace")
+    with jax.enable_x64(True):
+        assert_derivatives_match(together.to_jax(), together.data.n_items)
 
 
 @EACH

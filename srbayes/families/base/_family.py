@@ -29,6 +29,9 @@ from srbayes.utils._runtime import importing_numpyro
 
 FAMILIES: dict[str, type["BaseFamily"]] = {}  # by name, as `model=` and saved files know them
 
+# With more, the variational steps take five times as long as Laplace's with a correction for skew.
+_MOST_VARIATIONAL_ROWS = 2**20
+
 
 class BaseFamily:
     """The base class of families, with defaults that suit a likelihood that is a true density.
@@ -98,8 +101,10 @@ class BaseFamily:
     def log_alpha_prior(self, log_alpha: float) -> float:
         return half_normal_log_alpha_prior(log_alpha)
 
-    def is_variational(self, method: str) -> bool:
-        return method == VARIATIONAL
+    def is_variational(self, model: Model) -> bool:
+        return (
+            model.options.method == VARIATIONAL and model.observed.n_rows <= _MOST_VARIATIONAL_ROWS
+        )
 
     def estimated_apart(self, model: Model) -> dict[str, float]:
         return {}
@@ -135,6 +140,14 @@ class BaseFamily:
     def remark(self) -> str:
         """A line for the printed fit, about any choice that the family made from the data."""
         return ""
+
+    def log_chances(self, fit: Fit, model: Model) -> Callable[..., Any]:
+        """Return the log chance of one outcome of each of `model`'s rows, as a traceable function.
+
+        It takes the rows' predictors, the likelihood's own effect, and its parameters.
+        """
+        once = self.likelihood(model, None).with_weights(np.ones(model.observed.n_rows))
+        return lambda gaps, own, parameters: fit.beta * once.at(parameters).expand(gaps, own).value
 
     def log_odds_fit(self, fit: Fit) -> Fit | None:
         """Return another fit, if it is that one's posterior that holds in logits and Elo."""

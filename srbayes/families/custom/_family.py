@@ -214,9 +214,9 @@ class Family(BaseFamily):
         kind = WinDensity if self._density.outcome == "win" else Density
         return kind(weights, outcomes, usual, judged, is_first, self.beta, free, self._density)
 
-    def is_variational(self, method: str) -> bool:
+    def is_variational(self, model: Model) -> bool:
         """A density that is not log-concave has no use for Laplace's method."""
-        return super().is_variational(method) or not self._is_concave
+        return super().is_variational(model) or not self._is_concave
 
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
         """Return the fit with a slope for the logit and Elo scales. Forecasts do not use it."""

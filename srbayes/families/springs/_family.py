@@ -9,6 +9,7 @@ This likelihood gives no chance of winning. The link's slope, the rate of ties a
 points are therefore fitted afterwards, on held-out comparisons.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from srbayes.core._hyperpriors import LOG_ALPHA_MEAN, LOG_ALPHA_SD, normal_log_alpha_prior
 from srbayes.families.base._family import BaseFamily
+from srbayes.families.directions._family import Directions
 from srbayes.families.springs._likelihood import ContestSprings, PairSprings
 from srbayes.families.springs._link import SpringsLink, held_out_slopes
 from srbayes.families.springs._log_odds import directions_fit
@@ -32,6 +34,7 @@ from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.inference.model._options import Options
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.linalg._network import Network
+from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._naming import BETA
 
 
@@ -86,6 +89,15 @@ class Springs(BaseFamily, name="springs"):
 
     def predictive(self, fit: Fit) -> "SpringsPredictive":
         return SpringsPredictive(fit)
+
+    def log_chances(self, fit: Fit, model: Model) -> Callable[..., Any]:
+        """Springs have no chances of their own, so they take the logistic ones, by their link."""
+        logistic: Any = Directions().likelihood(model, None)
+        once = replace(
+            logistic, weights=np.ones(model.observed.n_rows), has_ties=bool(fit.data.ties)
+        )
+        log_ties = predictive_of(fit).fixed_link().log_ties if fit.data.ties else 0.0
+        return lambda gaps, *_: Directions.beta * once.expand(fit.slope * gaps, log_ties).value
 
     def log_odds_fit(self, fit: Fit) -> Fit | None:
         """There is none if the user gave β, α = 0, priors or draws, which set the units."""

@@ -136,15 +136,15 @@ class Tasks(Directions, name="tasks"):
     def has_correlated_repeats(self) -> bool:
         return self.repeats != INDEPENDENT
 
-    def is_variational(self, method: str) -> bool:
+    def is_variational(self, model: Model) -> bool:
         # Luck is integrated out on a grid already, which makes a cell's likelihood nearly normal.
-        return super().is_variational(method) and self.repeats != LUCKY
+        return super().is_variational(model) and self.repeats != LUCKY
 
     def estimated_apart(self, model: Model) -> dict[str, float]:
         """With few items and no other terms, the tasks' sd comes from `log_spread`."""
         n_items, prior = len(model.data.labels_by_role[0]), model.terms[1].hyperparameters[0]
         is_plain = len(model.hyperparameters) == 2 and prior.name not in model.specification.priors
-        if n_items > _FEW_ITEMS or not (is_plain and self.is_variational(model.options.method)):
+        if n_items > _FEW_ITEMS or not (is_plain and self.is_variational(model)):
             return {}
         first, second, weights, *_ = model.rows
         if self.has_correlated_repeats:

@@ -87,8 +87,8 @@ class FamilyProtocol(Protocol):
         Its arrays are padded and placed for a `network`. Without one they are plain NumPy arrays.
         """
 
-    def is_variational(self, method: str) -> bool:
-        """Tell whether, under this method, its likelihood is averaged over each gap's posterior."""
+    def is_variational(self, model: "Model") -> bool:
+        """Tell whether this model's likelihood is averaged over each gap's posterior."""
 
     def estimated_apart(self, model: "Model") -> dict[str, float]:
         """Return the logs of any hyperparameters that it estimates better than the search would."""

@@ -339,7 +339,7 @@ class Model:
         """The average is over one gap, which a race of three or more does not have."""
         contests = self.data.contests
         has_gaps = contests is None or contests.field_sizes.max() == 2
-        return has_gaps and self.family.is_variational(self.options.method)
+        return has_gaps and self.family.is_variational(self)
 
     @staticmethod
     def sender(network: Network | None) -> Callable[..., Any]:
@@ -408,7 +408,7 @@ class Model:
         network, count = self.network, len(self.games.first)
         columns, offsets = [np.empty((count, 0))], 0.0
         for term in self.terms:
-            if term.fixed_effects or term.needs_beta:
+            if term.fixed_effects or term.has_offset:
                 part = term.columns(self.games)
                 offsets = offsets + part.offset
                 if part.fixed_effects is None:

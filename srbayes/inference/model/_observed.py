@@ -6,7 +6,7 @@ sees. For pairs the three are one.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax.sharding import Mesh
@@ -70,6 +70,17 @@ class ObservedPairs:
 
     def to_rows(self, by_unit: np.ndarray) -> np.ndarray:
         return by_unit
+
+    def to_first_rows(self, by_unit: Any) -> Any:
+        return by_unit
+
+    def by_unit(self, by_row: Any) -> Any:
+        return by_row
+
+    @property
+    def unit_shares(self) -> np.ndarray:
+        """Each row's share of all the comparisons."""
+        return self.unit_weights / self.n_comparisons
 
     def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
         """Return the margins to a power, over their root mean square; and that divisor."""

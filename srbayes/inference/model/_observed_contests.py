@@ -70,6 +70,20 @@ class ObservedContests:
         """Repeat each contest's value for each of its sides."""
         return by_unit[self.contests.side_contests]
 
+    def to_first_rows(self, by_unit: Any) -> Any:
+        """Give each contest's value to its first side, and 0 to the others."""
+        return self.to_rows(by_unit) * (self.ahead == 0)
+
+    def by_unit(self, by_row: Any) -> Any:
+        """Sum the sides' values into their contests."""
+        contests = self.contests
+        return scatter(library(by_row).zeros(contests.n_contests), contests.side_contests, by_row)
+
+    @property
+    def unit_shares(self) -> np.ndarray:
+        """Each contest's share of all the comparisons."""
+        return self.points.comparisons / self.n_comparisons
+
     def rest_lengths(self, power: float) -> tuple[np.ndarray, float]:
         """Return each side's response under springs, and the divisor that standardised it.
 
