@@ -59,13 +59,16 @@ def pinned(version):
 
 
 @quiet
-@pytest.mark.parametrize(("name", "expected"), pinned(1) + pinned(2) + pinned(3) + pinned(4))
+@pytest.mark.parametrize(
+    ("name", "expected"), [case for version in range(1, 6) for case in pinned(version)]
+)
 def test_saved_files_keep_every_answer(name, expected, tmp_path):
     """And again, once saved in today's format."""
     model = STUDENT if name.endswith("family") else None
     posterior = sr.load(FIXTURES / f"{name}.srb", model=model)
     posterior.save(tmp_path / "again.srb")
-    if posterior.diagnostics["model"] in ("directions", "tasks", "best_worst"):
+    was_in_half_logits = posterior.diagnostics["model"] in ("directions", "tasks", "best_worst")
+    if was_in_half_logits and not name.startswith("format5"):
         expected = in_log_odds(expected)
     # Format 2 counted a newcomer's games another way. Its scores carry over exactly all the same.
     is_migrated = name.startswith("format2") and "drift" in posterior.spreads
