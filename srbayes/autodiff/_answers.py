@@ -25,6 +25,8 @@ class Answers:
     def __init__(self, fit: Fit, model: Model, view: View) -> None:
         self._model, self._view, self._laplace = model, view, LaplaceModel(model)
         self._log_chances = family_of(fit).log_chances(fit, model)
+        first = items_of(model.data, view.role)[0]
+        self._shown = slice(None) if view.items is None else view.items - first
 
     def log_evidence(self, inputs: Inputs) -> Array:
         return self._laplace.log_evidence(inputs)
@@ -39,14 +41,14 @@ class Answers:
         return design.at(*effects) - jnp.mean(design.of_random(effects[0]) + design.offset)
 
     def scores(self, inputs: Inputs) -> Array:
-        return self._centred(self._laplace.mode(inputs), inputs)
+        return self._centred(self._laplace.mode(inputs), inputs)[self._shown]
 
     def variances(self, inputs: Inputs) -> Array:
         mode, design = self._laplace.mode(inputs), self._score_design(inputs)
         variances = self._laplace.variances(partial(self._centred, inputs=inputs), mode, inputs)
         # What θ does not hold, such as drift since the last game, is independent, yet centred.
         noise, n_items = design.noise * jnp.exp(-inputs.at[BETA]), len(variances)
-        return variances + noise * (1 - 2 / n_items) + jnp.mean(noise) / n_items
+        return (variances + noise * (1 - 2 / n_items) + jnp.mean(noise) / n_items)[self._shown]
 
     def log_predictive(self, inputs: Inputs) -> Array:
         """Return log E[p(y | η)] for each game, by Gauss–Hermite quadrature over its gap η."""

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from srbayes._errors import ConvergenceError, InputError, counted
+from srbayes._errors import ConvergenceError, InputError, counted, listing
 from srbayes.autodiff._answers import Answers
 from srbayes.autodiff._games import games_table, with_every_column
 from srbayes.autodiff._model import Inputs
 from srbayes.autodiff._sites import Sites
+from srbayes.data._labels import as_index, find
 from srbayes.families.base._family import family_of
-from srbayes.inference._view import View
-from srbayes.inference.link._beta import aligned_scores
+from srbayes.inference._view import Scores, View, items_of
 from srbayes.inference.model._fit import Fit
 
 # The Hessian is dense, and autodiff forms it through arrays of effects by rows.
@@ -38,7 +38,8 @@ class JaxModel:
     - `params`: values by site, as in the attribute of that name. Any left out are the fit's.
     - `weights`: a factor on the count of each of the `games`. A weight of 0 holds a game out.
     - `offset`: an addition to the gap of each of the `games`, in favour of its `first`.
-    - `prior_mean`: each item's prior mean in raw score, in the order of `data.labels`, or by label.
+    - `prior_mean`: each item's prior mean in raw score. An array follows `data.labels`, which
+      holds every role. A Series is by the labels of the view's role, and leaves the others at 0.
 
     A bad value or a failed solve is an error, or NaN if it is traced. `scores` works at any size.
     The others take up to 4,096 latent effects, and up to 67 million effects times rows.
@@ -48,6 +49,8 @@ class JaxModel:
     params : dict
         The fitted hyperparameters and the family's parameters, by site as in `parameters()`. The
         rate of ties is not among them, as it is a fixed effect and is integrated out.
+    labels : Index
+        The items of `scores` and `variances`: those of the view, in the order of `data.labels`.
 
     Examples
     --------
@@ -61,7 +64,7 @@ class JaxModel:
     def __init__(self, fit: Fit, view: View) -> None:
         _check_has_laplace_model(fit, view)
         self._fit, self._view, self._model = fit, view, with_every_column(fit)
-        self._sites = Sites(fit)
+        self._sites, self.labels = Sites(fit), Scores.of(fit, view).labels
         self._n_effects = sum(term.size + len(term.fixed_effects) for term in self._model.terms)
         fitted = self._sites.fitted
         self.params = {
@@ -105,7 +108,7 @@ class JaxModel:
         offset: Any = None,
         prior_mean: Any = None,
     ) -> Array:
-        """The mode of the centred raw scores in the fit's view, in the order of `data.labels`."""
+        """The mode of the centred raw scores in the fit's view, in the order of `labels`."""
         return self._call(Answers.scores, params, weights, offset, prior_mean)
 
     def variances(
@@ -144,6 +147,16 @@ class JaxModel:
             self._fit, copy.deepcopy(replace(self._model, like=None, mesh=None)), self._view
         )
 
+    def _by_label(self, means: Any) -> np.ndarray:
+        """Return a prior mean for every item, from one for each label of the view's role."""
+        data, role = self._fit.data, self._view.role
+        given, labels = pd.Series(means), data.labels_by_role[role]
+        places, values = find(as_index(list(given.index)), labels), np.zeros(data.n_items)
+        if (places < 0).any():
+            raise InputError(f"prior_mean has no value for {listing(labels[places < 0], 3)}.")
+        values[items_of(data, role)] = given.to_numpy(float)[places]
+        return values
+
     def _require_small(self, name: str) -> None:
         effects, rows = self._n_effects, len(self._model.games.first)
         if effects > _MOST_EFFECTS or effects * rows > _MOST_CELLS:
@@ -164,7 +177,7 @@ class JaxModel:
         """Check the arguments, and run the compiled `function` of them."""
         data, n_games = self._fit.data, len(self._model.observed.unit_weights)
         if hasattr(prior_mean, "keys"):
-            prior_mean = aligned_scores(data, prior_mean)
+            prior_mean = self._by_label(prior_mean)
         arrays = {
             "weights": _checked("weights", weights, n_games, "row of games"),
             "offset": _checked("offset", offset, n_games, "row of games"),

@@ -28,15 +28,15 @@ _LEAST_ITEMS = 10  # fewer leave an sd uncertain by more than a quarter, even if
 _MOST = 8  # components with an sd of their own, since each adds an axis to the search
 
 
-class Representatives(NamedTuple):
-    """The label of one item of each component, by which it is known again in later data."""
+class Membership(NamedTuple):
+    """The labels of each large component's items when it was first fitted, the largest first."""
 
-    labels: list[Any]
+    labels: list[list[Any]]
 
 
-def _large(components: Components) -> range:
-    """Return the numbers of the components, after the largest, that get an sd of their own."""
-    return range(1, min(int(np.sum(components.sizes >= _LEAST_ITEMS)), 1 + _MOST))
+def _count_large(components: Components) -> int:
+    """Return how many components get an sd of their own, counting the largest."""
+    return min(int(np.sum(components.sizes >= _LEAST_ITEMS)), 1 + _MOST)
 
 
 class ComponentSpreads(Term, kind=COMPONENTS):
@@ -58,21 +58,30 @@ class ComponentSpreads(Term, kind=COMPONENTS):
         require_pairs(context, self.piece, "Fit each component alone.")
         labels, (first, second) = context.data.labels, context.games.members
         components = Components.of(first, second, len(labels))
+        count = len(self.constants.labels) if self.constants else _count_large(components)
+        if count < 2:
+            return False
         if self.constants is None:
-            firsts = [np.argmax(components.labels == k) for k in _large(components)]
-            self.constants = Representatives(list(labels[firsts]))
-        # Later results may have joined a component to the largest, whose sd it then takes.
-        numbers = components.labels[find(labels, as_index(self.constants.labels))]
-        self.members = [(components.labels == k) & (k > 0) for k in numbers]
-        names = (f"component_{k + 1}_ratio" for k in range(len(numbers)))
+            self.constants = Membership(
+                [list(labels[components.labels == k]) for k in range(count)]
+            )
+
+        # Items keep their sd if later results join components. A new one takes its neighbours'.
+        places = [find(labels, as_index(members)) for members in self.constants.labels]
+        held = [np.bincount(components.labels[x], minlength=components.count) for x in places]
+        numbers = np.argmax(held, axis=0)[components.labels]
+        for number, members in enumerate(places):
+            numbers[members] = number
+        self.members = [numbers == k for k in range(1, count)]
+        names = (f"component_{k}_ratio" for k in range(1, count))
         self.hyperparameters = [Hyperparameter(name, 0.0, 1.0) for name in names]
-        return bool(self.hyperparameters)
+        return True
 
     def pack_constants(self) -> dict[str, Any]:
-        return {"labels": list(map(encode_label, self.constants.labels))}
+        return {"labels": [list(map(encode_label, x)) for x in self.constants.labels]}
 
-    def unpack_constants(self, packed: Any) -> Representatives:
-        return Representatives(list(map(decode_label, packed["labels"])))
+    def unpack_constants(self, packed: Any) -> Membership:
+        return Membership([list(map(decode_label, x)) for x in packed["labels"]])
 
     def add_precision(
         self, prior: PriorPrecision, at: Hyperparameters, length: int

@@ -166,6 +166,16 @@ def test_its_chances_are_the_fits_forecasts(name):
     np.testing.assert_allclose(np.exp(model.log_predictive(model.params)), expected, atol=0.01)
 
 
+@pytest.mark.slow
+def test_a_view_of_some_items_of_a_later_role():
+    view = fitted("tasks")[0].role("task").among([2, 5, 7])
+    model = view.to_jax()
+    assert list(model.labels) == [2, 5, 7]
+    np.testing.assert_allclose(model.scores({}), view.scores, atol=1e-5)
+    harder = model.scores({}, prior_mean=pd.Series(1.0 * (np.arange(12) == 5)))
+    assert np.argmax(harder - model.scores({})) == 1
+
+
 def test_jit_vmap_and_dtypes():
     model, sds = fitted("directions")[1], jnp.array([0.5, 1.0, 2.0])
     together = jax.jit(jax.vmap(lambda sd: model.scores({"prior_sd": sd})))(sds)

@@ -183,7 +183,10 @@ def test_a_close_league_keeps_its_own_spread(model, tmp_path):
     fit.save(tmp_path / "fit")
     loaded = sr.load(tmp_path / "fit")
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
-    assert loaded.update([(0, 100), (101, 1)]).diagnostics["components"] == 1
+    for more in ([(100, 200), (201, 101)], [(0, 100), (101, 1)]):  # it grows, or joins the other
+        later = loaded.update(more).scores
+        for league in (range(21), range(100, 120)):
+            assert later[league].std() == pytest.approx(fit.scores[league].std(), rel=0.03)
 
     alike = pd.concat([wide, wide + 100])
     assert "components" not in sr.fit(alike, model=model).diagnostics["terms"]
