@@ -21,7 +21,7 @@ _MOST_STEPS, _MOST_HALVINGS, _MOST_ITERATIONS = 100, 40, 5_000
 _STEP_RTOL = 1e-4  # solving a step that will be corrected anyway any better is wasted
 
 
-class _Search(NamedTuple):
+class _Iterate(NamedTuple):
     point: Array
     steps: Array
     is_done: Array
@@ -52,8 +52,8 @@ def _newton(function: Function, start: Array, diagonal: Array) -> Array:
     """Return the minimum, by damped Newton steps from `start`, or NaN if none is found."""
     eps = float(jnp.finfo(start.dtype).eps)
 
-    def step(search: _Search) -> _Search:
-        point = search.point
+    def step(state: _Iterate) -> _Iterate:
+        point = state.point
         (value, gradient), change = jax.linearize(jax.value_and_grad(function), point)
         direction = -_conjugate_gradients(lambda x: change(x)[1], gradient, diagonal, _STEP_RTOL)
         # Where the function is not convex that may lead uphill, and the gradient never does.
@@ -68,10 +68,10 @@ def _newton(function: Function, start: Array, diagonal: Array) -> Array:
         length = lax.while_loop(is_too_long, lambda length: length / 2, jnp.ones_like(value))
         # The fall is the squared length of the step, in posterior sds.
         is_done = is_downhill & (fall <= eps * (1 + jnp.minimum(abs(value), len(point))))
-        steps = jnp.where(jnp.isfinite(fall), search.steps + 1, _MOST_STEPS)
-        return _Search(point + length * direction, steps, is_done)
+        steps = jnp.where(jnp.isfinite(fall), state.steps + 1, _MOST_STEPS)
+        return _Iterate(point + length * direction, steps, is_done)
 
-    first = _Search(start, jnp.array(0), jnp.array(False))
+    first = _Iterate(start, jnp.array(0), jnp.array(False))
     last = lax.while_loop(lambda x: ~x.is_done & (x.steps < _MOST_STEPS), step, first)
     return jnp.where(last.is_done, last.point, jnp.nan)
 

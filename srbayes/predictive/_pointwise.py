@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from srbayes.inference.model._fit import Fit
+from srbayes.inference.model._options import VARIATIONAL
 from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._design import DesignMatrix
@@ -117,7 +118,7 @@ def gap_gradients(fit: Fit, gap: DesignMatrix) -> np.ndarray:
         gap.dense_transposed(len(posterior.random_effects)), gap.fixed_effects.T
     )
     predictors, at = posterior.mean(columns), fit.hyperparameters
-    variances = posterior.gaps(columns)[1][0] if model.problem.likelihood.is_variational else None
+    variances = posterior.gaps(columns)[1][0] if fit.options.method == VARIATIONAL else None
     rows = model.expand(predictors, at, posterior.fixed_effects, once=True, variances=variances)
     gradients = rows.slope * columns.apply(random_effects, fixed_effects)[:, 0]
     if model.own_effect_index is not None:
