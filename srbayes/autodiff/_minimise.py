@@ -21,7 +21,7 @@ _MOST_STEPS, _MOST_HALVINGS, _MOST_ITERATIONS = 100, 40, 5_000
 _STEP_RTOL = 1e-4  # solving a step that will be corrected anyway any better is wasted
 
 
-class _Iterate(NamedTuple):
+class _NewtonState(NamedTuple):
     point: Array
     steps: Array
     is_done: Array
@@ -52,7 +52,7 @@ def _newton(function: Function, start: Array, diagonal: Array) -> Array:
     """Return the minimum, by damped Newton steps from `start`, or NaN if none is found."""
     eps = float(jnp.finfo(start.dtype).eps)
 
-    def step(state: _Iterate) -> _Iterate:
+    def step(state: _NewtonState) -> _NewtonState:
         point = state.point
         (value, gradient), change = jax.linearize(jax.value_and_grad(function), point)
         direction = -_conjugate_gradients(lambda x: change(x)[1], gradient, diagonal, _STEP_RTOL)
@@ -69,9 +69,9 @@ def _newton(function: Function, start: Array, diagonal: Array) -> Array:
         # The fall is the squared length of the step, in posterior sds.
         is_done = is_downhill & (fall <= eps * (1 + jnp.minimum(abs(value), len(point))))
         steps = jnp.where(jnp.isfinite(fall), state.steps + 1, _MOST_STEPS)
-        return _Iterate(point + length * direction, steps, is_done)
+        return _NewtonState(point + length * direction, steps, is_done)
 
-    first = _Iterate(start, jnp.array(0), jnp.array(False))
+    first = _NewtonState(start, jnp.array(0), jnp.array(False))
     last = lax.while_loop(lambda x: ~x.is_done & (x.steps < _MOST_STEPS), step, first)
     return jnp.where(last.is_done, last.point, jnp.nan)
 
