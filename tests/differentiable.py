@@ -30,7 +30,7 @@ def assert_derivatives_match(model, n_items):
         values = ravel_pytree([function(**unravel(x)) for function in functions])[0]
         return values @ np.cos(np.arange(len(values)))
 
-    both, step = jax.jit(jax.value_and_grad(total)), 1e-3
+    both, step = jax.jit(jax.value_and_grad(total)), 3e-4
     for name in at:
         is_moved = {key: jax.tree.map(lambda x: 0 * x + (key == name), at[key]) for key in at}  # noqa: B023
         line = direction * ravel_pytree(is_moved)[0]
