@@ -1,26 +1,20 @@
 """A likelihood of pairs, extended by a Gaussian measurement of each gap from other outcomes."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import jax
 
-from srbayes.core._hyperpriors import Profile
-from srbayes.inference.engine._likelihood import Expansion, Likelihood
+from srbayes.inference.engine._likelihood import Expansion, ModifiedLikelihood
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Informed(Likelihood):
+class Informed(ModifiedLikelihood):
     """The `base` log-likelihood, plus −½·weight·precision·(target − gap)² on each row."""
 
-    base: Any
     targets: Any  # the gap that each row's other outcomes, such as shots, point to
     precisions: Any  # of one game's target, at β = 1; zero where there is none
-
-    @property
-    def weights(self) -> Any:  # type: ignore[override]
-        return self.base.weights
 
     @property
     def is_quadratic(self) -> bool:  # type: ignore[override]
@@ -42,15 +36,3 @@ class Informed(Likelihood):
             slope=rows.slope + curvature * residual,
             curvature=rows.curvature + curvature,
         )
-
-    def with_weights(self, weights: Any) -> Self:
-        return replace(self, base=self.base.with_weights(weights))
-
-    def at(self, parameters: tuple[Any, ...]) -> Self:
-        return replace(self, base=self.base.at(parameters))
-
-    def profile(self, peak: Any, beta: float | None = None) -> Profile:
-        return self.base.profile(peak, beta)
-
-    def log_probability(self, value: Any, beta: Any, share: Any = 1.0) -> Any:
-        return self.base.log_probability(value, beta, share)

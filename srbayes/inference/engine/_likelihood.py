@@ -3,7 +3,7 @@
 Each family provides a subclass of `Likelihood`.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from srbayes.core._hyperpriors import Profile
@@ -79,3 +79,26 @@ class Likelihood:
     def log_probability(self, value: Any, beta: Any, share: Any = 1.0) -> Any:
         """Return the log density of a `share` of the outcomes, from their `value` at β = 1."""
         return beta * value
+
+
+@dataclass(frozen=True)
+class ModifiedLikelihood(Likelihood):
+    """A likelihood that alters the `expand` of a `base`, whose weights and parameters it keeps."""
+
+    base: Any
+
+    @property
+    def weights(self) -> Any:  # type: ignore[override]
+        return self.base.weights
+
+    def with_weights(self, weights: Any) -> Self:
+        return replace(self, base=self.base.with_weights(weights))
+
+    def at(self, parameters: tuple[Any, ...]) -> Self:
+        return replace(self, base=self.base.at(parameters))
+
+    def profile(self, peak: Any, beta: float | None = None) -> Profile:
+        return self.base.profile(peak, beta)
+
+    def log_probability(self, value: Any, beta: Any, share: Any = 1.0) -> Any:
+        return self.base.log_probability(value, beta, share)

@@ -29,11 +29,11 @@ import numpy as np
 from srbayes.inference.engine import _expected
 from srbayes.inference.engine._expected import Expected
 from srbayes.inference.engine._likelihood import Likelihood
-from srbayes.inference.engine._newton import Mode
+from srbayes.inference.engine._newton import Mode, with_fixed_effects
 from srbayes.inference.engine._parameters import in_parameters
 from srbayes.inference.engine._problem import GaussianPrior, Latent, Problem, prior_precision_times
 from srbayes.linalg._system import Design, PriorPrecision, prior_energy
-from srbayes.utils._runtime import fetched, kernel, library, row_kernel
+from srbayes.utils._runtime import fetched, kernel, row_kernel
 
 _NUDGE = 1e-4  # in a hyperparameter: central differences are then right to nine digits
 
@@ -128,8 +128,7 @@ def _log_det_gradient(
     `variances` are conditional on the fixed effects. Those returned include the fixed effects'
     part.
     """
-    on_effects = design.contrast(problem.columns) - design.gaps(coupling)
-    of_gaps = variances + library(on_effects).sum(on_effects @ covariance * on_effects, axis=1)
+    of_gaps, on_effects = with_fixed_effects(problem, design, coupling, covariance, variances)
     toward_own = covariance @ problem.own_unit
     moments = of_gaps, on_effects @ toward_own, problem.own_unit @ toward_own
     slopes = _log_det_slopes(problem.likelihood, *problem.predict(point), *moments)

@@ -204,12 +204,13 @@ class _DampedVariances:
 
 
 @kernel
-def _with_fixed_effects(
+def with_fixed_effects(
     problem: Problem, design: Design, coupling: Any, covariance: Any, given_fixed: Any
-) -> Any:
-    """Return the variance of each row's gap, from its variance given the fixed effects."""
+) -> tuple[Any, Any]:
+    """Return each gap's variance, from that given the fixed effects; and its slopes in those."""
     on_effects = design.contrast(problem.columns) - design.gaps(coupling)
-    return given_fixed + library(on_effects).sum(on_effects @ covariance * on_effects, axis=1)
+    of_effects = library(on_effects).sum(on_effects @ covariance * on_effects, axis=1)
+    return given_fixed + of_effects, on_effects
 
 
 def _gap_variances(problem: Problem, step: _Step) -> Any:
@@ -217,7 +218,7 @@ def _gap_variances(problem: Problem, step: _Step) -> Any:
     variances, design = step.factored.row_variances(), step.factored.system.design
     if not step.coupling.size:
         return variances
-    return _with_fixed_effects(problem, design, step.coupling, step.effect_covariance, variances)
+    return with_fixed_effects(problem, design, step.coupling, step.effect_covariance, variances)[0]
 
 
 def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol: float) -> Mode:

@@ -12,8 +12,7 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from srbayes.core._hyperpriors import Profile
-from srbayes.inference.engine._likelihood import Expansion, Likelihood
+from srbayes.inference.engine._likelihood import Expansion, ModifiedLikelihood
 from srbayes.utils._quadrature import gauss_hermite
 from srbayes.utils._runtime import library, row_kernel
 
@@ -25,22 +24,17 @@ def _count_nodes(n_rows: int) -> int:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Variational(Likelihood):
+class Variational(ModifiedLikelihood):
     """Each row has E[ℓ(η)] for η ~ N(predictor, variance), with the expected slope and curvature.
 
     The rows are pairs, or the sides of games of two teams. There the variance of the gap is on the
     first side's row, and the second's has none.
     """
 
-    base: Any
     variances: Any  # of the gaps, at β = 1
     beta: Any
 
     is_exact = False
-
-    @property
-    def weights(self) -> Any:  # type: ignore[override]
-        return self.base.weights
 
     @property
     def is_variational(self) -> bool:
@@ -66,15 +60,6 @@ class Variational(Likelihood):
 
     def with_gap_variances(self, variances: Any) -> Self:
         return replace(self, variances=variances)
-
-    def with_weights(self, weights: Any) -> Self:
-        return replace(self, base=self.base.with_weights(weights))
-
-    def at(self, parameters: tuple[Any, ...]) -> Self:
-        return replace(self, base=self.base.at(parameters))
-
-    def profile(self, peak: Any, beta: float | None = None) -> Profile:
-        return self.base.profile(peak, beta)
 
 
 def _averaged(at_nodes: Expansion, weights: np.ndarray) -> Expansion:

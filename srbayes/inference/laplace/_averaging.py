@@ -6,7 +6,7 @@ first order (Kass and Steffey, 1989)
     E θ = m(φ̂),    Cov θ = Σ(φ̂) + U·Uᵀ,    where U = ∂m/∂φ·R.
 
 The main column of U stretches all the scores together, as their sd is never known exactly. On
-planted data of 6 to 80 items, this was within 7% of the sds from a full grid over φ.
+planted data of 6 to 80 items, this was within 10% of the sds from a full grid over φ.
 """
 
 from dataclasses import replace

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from srbayes._errors import InputError
+from srbayes.core._metrics import moderated_logits
 from srbayes.data._comparisons import PairCounts
 from srbayes.data._rows import pair_keys
 from srbayes.inference.laplace._empirical_bayes import Optimum
@@ -76,7 +77,7 @@ def log_scores(model: Model, held_out: HeldOut, guess: float) -> np.ndarray:
     """Return the log probability of each held-out win, at the slope that predicts them best."""
     judged = _judged(model, held_out)
     slope = best_slope(judged, guess)[0]
-    return log_expit(slope * judged.gaps / np.sqrt(1 + math.pi / 8 * slope**2 * judged.variances))
+    return log_expit(moderated_logits(slope, judged.gaps, judged.variances))
 
 
 def best_power(optimum: Optimum) -> float:
