@@ -29,7 +29,7 @@ def in_float64():
         yield
 
 
-def contests(team_size):
+def contests(team_size, absent=()):
     random = np.random.default_rng(0)
     players = np.array([random.permutation(8)[:4] for _ in range(40)])
     sides = players.reshape(40, -1, team_size)
@@ -38,7 +38,7 @@ def contests(team_size):
     game, team, _ = np.indices(sides.shape).reshape(3, -1)
     table = pd.DataFrame({"game": game, "team": team, "player": sides.ravel()})
     roles = {"contest": "game", "team": "team", "item": "player", "place": "place"}
-    return sr.read(table.assign(place=places[game, team]), **roles)
+    return sr.read(table.assign(place=places[game, team]).drop(list(absent)), **roles)
 
 
 def tasks():
@@ -64,6 +64,20 @@ def judged():
     return sr.read(table.assign(batch=np.arange(600) % 3), judge="judge", keep=["batch"])
 
 
+def two_leagues():
+    other = league(10, 100, seed=1)
+    return pd.concat(
+        [league(10, 100), other.assign(home=other["home"] + 10, away=other["away"] + 10)]
+    )
+
+
+def with_shots():
+    games, noise = league(6, 120), np.random.default_rng(0).poisson(6, (2, 120))
+    games = games.assign(hs=games["home_score"] + noise[0], aw=games["away_score"] + noise[1])
+    return sr.read(games, evidence={"shots": ("hs", "aw")})
+
+
+SOME_TRAITS = pd.DataFrame({"size": [3, 1, 4, np.nan, 5, 9]})
 KNOWN = sr.terms.Known({0: 1.0, 2: -0.5}, 0.3)
 HELD = {"home_advantage": 0.2, "prior_sd": 0.5}
 # For each: a function that makes the data, and the options of `fit`.
@@ -73,6 +87,9 @@ CASES = {
     "margins": (lambda: league(6, 120), {"margins": True} | PLAIN),
     "known": (lambda: league(6, 120), {"terms": [KNOWN], "pair_effects": False}),
     "held": (lambda: league(6, 120), {"priors": HELD}),
+    "components": (two_leagues, LAPLACE | {"formula": "(1 | item) + components(item)"}),
+    "guessed traits": (lambda: league(6, 120), {"traits": SOME_TRAITS} | PLAIN),
+    "shots": (with_shots, PLAIN),
     "goals": (lambda: league(6, 120), {"model": "goals", "method": "laplace"} | PLAIN),
     "grades": (grades, {"method": "laplace"} | PLAIN),
     "tasks": (tasks, {"method": "laplace"}),
@@ -81,6 +98,7 @@ CASES = {
     "races": (lambda: contests(1), LAPLACE),
     "springs of races": (lambda: contests(1), {}),
     "teams": (lambda: contests(2), LAPLACE),
+    "uneven teams": (lambda: contests(2, absent=range(0, 160, 7)), LAPLACE),
     "lucky": (lambda: drawn_games("lucky", 6, 200)[0], {"model": LUCKY} | PLAIN),
     "student": (lambda: drawn_games("student", 6, 200)[0], {"model": STUDENT} | PLAIN),
     "graded": (

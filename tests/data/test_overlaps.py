@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from helpers import quiet, refuses, says
 from logs import LOGS, dated, few_items, scores, tasks, teams, votes, wins, with_ids
+from own_families import LUCKY
 
 import srbayes as sr
 from srbayes.data._held import combine
@@ -101,6 +102,17 @@ def test_overlapping_pieces_give_the_fit_of_the_whole_log(name, tmp_path):
         fit = sr.load(tmp_path / "fit").update(piece)
     assert_holds(fit.data, table, **reading)
     # Both keep their first hyperparameters. What is learnt of judges depends on its start.
+    expected = first.update(table.loc[400:], held="add").scores
+    np.testing.assert_allclose(fit.scores[expected.index], expected, atol=0.01 * expected.std())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"model": LUCKY}, {"model": "poisson", "method": "laplace"}])
+def test_so_do_they_for_a_users_family_and_for_poisson(options):
+    table = wins(np.random.default_rng(0), 420, 8)
+    first = sr.fit(table.loc[:399], **options)
+    fit = first.update(table.loc[370:409]).update(table.loc[395:])
+    assert_holds(fit.data, table)
     expected = first.update(table.loc[400:], held="add").scores
     np.testing.assert_allclose(fit.scores[expected.index], expected, atol=0.01 * expected.std())
 

@@ -154,7 +154,7 @@ def test_the_plain_model_in_jax_agrees_with_it(piece):
 @pytest.mark.slow
 def test_every_term_can_be_differentiated():
     pieces = "venue rest size newcomer size:mud (1|item:surface) (0+mud|item) (1|league) (1|pair)"
-    pieces += " matched(item) drift(item) drift(venue) offset(rest)"
+    pieces += " matched(item) drift(item) drift(venue) offset(rest) offset(size)"
     together = fit(" + ".join(pieces.split()), model="directions", method="laplace")
     with jax.enable_x64(True):
         assert_derivatives_match(together.to_jax(), together.data.n_items)
