@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -65,6 +66,10 @@ def peak_gigabytes():
 
 def real(name):
     return sr.datasets.load(name, **NETWORKS[name])
+
+
+def table(name):
+    return pd.read_csv(Path(os.environ["SRBAYES_DATA"], name))
 
 
 def wins_only(data):

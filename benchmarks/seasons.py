@@ -6,24 +6,18 @@ The folder holds `epl/results_2013_2024.csv` and `leagues/`, from football-data.
 `ncaa/` the files of Kaggle's March Machine Learning Mania.
 """
 
-import os
 import time
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _common import run_apart, show
+from _common import run_apart, show, table
 
 import srbayes as sr
 
 YEARS = range(2016, 2025)
 RESULTS = ["Date", "HomeTeam", "AwayTeam", "FTHG", "FTAG"]
 OUTCOMES = ["win", "tie", "loss"]
-
-
-def table(name):
-    return pd.read_csv(Path(os.environ["SRBAYES_DATA"], name))
 
 
 def premier_league():

@@ -25,7 +25,7 @@ from srbayes.inference.model._model import Model
 from srbayes.io._traits import open_traits
 from srbayes.posterior._posterior import Posterior
 from srbayes.specification._choosing import fit_chosen
-from srbayes.specification._formula import read_for
+from srbayes.specification._reading import read_for
 from srbayes.specification._sites import check_sites
 from srbayes.specification._specify import specify
 from srbayes.terms._term import Term
@@ -80,7 +80,9 @@ def fit(
     formula : str
         A side's strength in one game, in lme4's notation: `"(1 | item) + venue + drift(item)"`. It
         is the whole model, so nothing is detected beside it. Of a file or a table, the columns that
-        it names are kept. Without one, the options below write it; see `Posterior.formula`.
+        it names are kept. Without one, the options below write it; see `Posterior.formula`. After a
+        semicolon, `name ~ pieces` gives a formula to `ties`, to the goals' `total`, or to a
+        parameter of a `Family`.
     method : "exact", "variational", "laplace" or "nuts"
         By default "exact" for springs, "nuts" for Poisson, and otherwise "variational": the nearest
         Gaussian, averaged over the hyperparameters. "laplace" is the Gaussian at the mode.
@@ -107,8 +109,8 @@ def fit(
         More terms, from `srbayes.terms`, beside those that the options or the formula ask for.
     priors : dict
         By site, as in `srbayes.models`: a number fixes it, and a NumPyro distribution is its prior.
-        A term's sd is `NAME_sd`. Values are in raw score. Only NUTS takes other distributions than
-        a Normal for a fixed effect.
+        A term's sd is `NAME_sd`, and a fixed effect also goes by its name in `effects()`. Values
+        are in raw score. Only NUTS takes other distributions than a Normal for a fixed effect.
     judges : bool
         Weigh each vote by its judge's reliability, if the data names judges.
     evidence, odds : bool

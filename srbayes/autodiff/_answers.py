@@ -12,6 +12,7 @@ from srbayes.families.base._family import family_of
 from srbayes.inference._view import View, items_of
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
+from srbayes.inference.predictors._summaries import predictors_evidence
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._naming import BETA
 from srbayes.utils._quadrature import gauss_hermite
@@ -25,11 +26,12 @@ class Answers:
     def __init__(self, fit: Fit, model: Model, view: View) -> None:
         self._model, self._view, self._laplace = model, view, LaplaceModel(model)
         self._log_chances = family_of(fit).log_chances(fit, model)
+        self._of_predictors = 0.0 if fit.is_large else predictors_evidence(fit)
         first = items_of(model.data, view.role)[0]
         self._shown = slice(None) if view.items is None else view.items - first
 
     def log_evidence(self, inputs: Inputs) -> Array:
-        return self._laplace.log_evidence(inputs)
+        return self._laplace.log_evidence(inputs) + self._of_predictors
 
     def _score_design(self, inputs: Inputs) -> DesignMatrix:
         items = items_of(self._model.data, self._view.role)

@@ -13,6 +13,7 @@ from srbayes.data._rows import Rows, whole_if_possible
 from srbayes.inference.judges._weighing import with_reliabilities
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
+from srbayes.inference.predictors._fits import with_shifts
 from srbayes.terms._term import Details
 
 
@@ -28,9 +29,9 @@ def with_every_column(fit: Fit) -> Model:
     if model.family.has_correlated_repeats or model.details | also == model.details:
         return model
     finer = replace(model.remade(also=model.specification.also | also), mesh=None)
-    if model.reliabilities is None or fit.judges is None:
-        return finer
-    return with_reliabilities(finer, fit.judges)
+    if model.reliabilities is not None and fit.judges is not None:
+        finer = with_reliabilities(finer, fit.judges)
+    return with_shifts(finer, fit)
 
 
 def games_table(model: Model) -> pd.DataFrame:

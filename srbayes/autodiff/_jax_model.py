@@ -32,8 +32,9 @@ class JaxModel:
     """A fit's model as pure functions, for `jax.jit`, `grad`, `hessian` and `vmap`.
 
     Get one from `Posterior.to_jax`. The posterior is Laplace's approximation at the given
-    hyperparameters, which for springs is exact. Judges keep their fitted reliabilities. All four
-    functions take these arguments, and return the dtype that they are given:
+    hyperparameters, which for springs is exact. Judges' reliabilities and the formulas of other
+    parameters stay as fitted. All four functions take these arguments, and return the dtype that
+    they are given:
 
     - `params`: values by site, as in the attribute of that name. Any left out are the fit's.
     - `weights`: a factor on the count of each of the `games`. A weight of 0 holds a game out.

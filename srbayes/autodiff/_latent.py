@@ -13,7 +13,7 @@ from jax import Array
 
 from srbayes._errors import InputError, show
 from srbayes.inference.model._model import Model
-from srbayes.inference.model._priors import as_normal, is_distribution
+from srbayes.inference.model._priors import GivenNormals
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._matched import MATCHED
 from srbayes.terms._naming import BETA
@@ -39,17 +39,14 @@ class StandardEffects:
             of_fixed[model.own_effect_index] = counts.sum()
         self._squares = np.append(of_random, of_fixed)
 
-    def _given_prior(self, term: Term) -> tuple[Any, Any] | None:
-        """Return the mean and sd of the user's prior for a term's fixed effects, if any."""
-        prior = self._model.specification.priors.get(effect_site(term))
-        if prior is None or not is_distribution(prior):
-            return None if prior is None else (prior, 0.0)
-        if (normal := as_normal(prior)) is None:
+    def _given_prior(self, term: Term) -> GivenNormals:
+        given = GivenNormals.of(self._model.specification.priors, term)
+        if given.has_others:
             raise InputError(
                 f"to_jax needs a Normal prior for {show(effect_site(term))}, or a number. For any "
                 "other, use to_numpyro."
             )
-        return normal
+        return given
 
     def _level_sds(self, at: Hyperparameters) -> Array:
         precisions = self._model.level_precision(at).alpha * jnp.exp(at[BETA])
@@ -60,9 +57,9 @@ class StandardEffects:
         means, sds = [jnp.zeros(0)], [jnp.zeros(0)]
         for term in self._fixed:
             usual = term.effect_sds(at) * jnp.exp(-at[BETA] / 2)
-            mean, sd = self._given[term.name] or (0.0, usual)
-            means.append(jnp.broadcast_to(mean, usual.shape))
-            sds.append(jnp.broadcast_to(sd, usual.shape))
+            given = self._given[term.name]
+            means.append(jnp.asarray(given.means))
+            sds.append(jnp.where(given.is_given, given.sds, usual))
         return jnp.concatenate(means), jnp.concatenate(sds)
 
     def effects(self, z: Array, at: Hyperparameters, prior_mean: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from srbayes._fit import as_given
 from srbayes.cli._flags import FITTING, READING, flag_for
 from srbayes.cli._model_flags import columns_for, make_priors, make_term
 from srbayes.posterior._storage import is_saved
-from srbayes.specification._formula import read_for
+from srbayes.specification._reading import read_for
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:

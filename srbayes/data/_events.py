@@ -71,6 +71,11 @@ class KeptColumn(NamedTuple):
         return self._replace(labels=labels.rename(self.name), codes=codes)
 
 
+def mean_column(covariate: str) -> str:
+    """Name the kept column that holds the mean of two sides' own values of a covariate."""
+    return f"{covariate} (mean)"
+
+
 def _spelling(name: Any) -> str:
     return re.sub(r"[\W_]", "", str(name)).casefold()
 
@@ -214,6 +219,8 @@ class Records:
         if events.times is not None:
             yield self.timed().name, self.timed().parsed.clock.to_values(events.times)
         for name, codes in events.columns.items():
+            if name in map(mean_column, self.covariates):  # which is ours, and not the source's
+                continue
             labels = self.column(name).labels
             if (codes == BLANK).any():
                 labels = labels.astype(object).insert(len(labels), None)

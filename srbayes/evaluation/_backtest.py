@@ -19,6 +19,7 @@ from srbayes.inference.link._held_out import skip_probes
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import probed
+from srbayes.inference.predictors._fits import predictor_fits
 from srbayes.posterior._posterior import Posterior
 from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._games import Games
@@ -87,9 +88,7 @@ class Carried:
             if fold.train.total < _GROWTH * (fit.learnt_from or fit.data.total):
                 with_fixed_link = replace(fit, link=predictive_of(fit).fixed_link())
                 later = with_more_data(with_fixed_link, fold.train, PASSING)
-                if fit.second_predictor is not None:  # start its solve from the last one too
-                    family = fit.model.family
-                    family.second_fit(later, family.second_fit(fit))
+                predictor_fits(later, predictor_fits(fit))  # their solves start from the last too
                 self._last = Posterior(later)  # type: ignore[assignment]
                 return self._last
         self._last = self.method(fold)
@@ -101,8 +100,9 @@ def _prepare_for_few_games(fit: Fit) -> None:
     posterior = fit.posterior
     if isinstance(posterior, GaussianPosterior) and (estimated := probed(posterior.inverse)):
         estimated.solve_for_variances()
-    if fit.second_predictor is not None:  # whose small variance hardly moves a forecast
-        skip_probes(fit.model.family.second_fit(fit).posterior)  # type: ignore[arg-type]
+    for second in predictor_fits(fit).values():  # whose small variance hardly moves a forecast
+        if isinstance(second.posterior, GaussianPosterior):
+            skip_probes(second.posterior)
 
 
 def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFrame:

@@ -26,7 +26,7 @@ from srbayes.data._repeats import Repeats
 from srbayes.evaluation import _backtest, _contests, _folds, _forecasts, _sources
 from srbayes.evaluation._describe import direction_metrics
 from srbayes.evaluation._methods import FitMethod, Fold, Method, resolve_methods
-from srbayes.specification._formula import read_for
+from srbayes.specification._reading import read_for
 from srbayes.utils._runtime import progress
 from srbayes.utils._text import html_block, printable
 from srbayes.utils._threads import one_blas_thread

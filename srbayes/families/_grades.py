@@ -28,7 +28,9 @@ from srbayes.inference.model._model import Model
 from srbayes.inference.model._parameters import Parameters
 from srbayes.linalg._network import Network
 from srbayes.predictive._base import AnyGames
-from srbayes.predictive._tabulated import Outcomes, TabulatedPredictive
+from srbayes.predictive._conditions import Condition
+from srbayes.predictive._outcome_table import Outcomes
+from srbayes.predictive._tabulated import TabulatedPredictive
 from srbayes.terms._term import Details
 from srbayes.utils._runtime import importing_numpyro
 
@@ -121,7 +123,9 @@ class Grades(BaseFamily, name="grades"):
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
         return fit.with_slopes(LinkSlopes.alike(1.0))
 
-    def _tabulated(self, fit: Fit, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
+    def _tabulated(
+        self, fit: Fit, gaps: np.ndarray, condition: Condition
+    ) -> tuple[Outcomes, np.ndarray]:
         """Return the signed grades, and their log chances with a row for each gap."""
         cuts = _edges(np, np.exp(fit.model.parameters(fit.hyperparameters)), self.has_middle)[1:-1]
         cuts = np.r_[-np.inf, -cuts[::-1], cuts[not self.has_middle :], np.inf]

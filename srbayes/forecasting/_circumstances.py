@@ -5,14 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from srbayes._errors import counted, listing, show, warn
+from srbayes._errors import InputError, counted, listing, show, warn
+from srbayes.data._events import mean_column
 from srbayes.data._labels import find
 from srbayes.inference._view import View
 from srbayes.inference.model._fit import Fit
+from srbayes.inference.predictors._fits import predictor_fits
+from srbayes.terms._additive import AdditiveVarying
 from srbayes.terms._games import UNSEEN
-from srbayes.terms._interaction import Interaction
+from srbayes.terms._products import Product
+from srbayes.terms._term import Term
 
 Columns = dict[str, np.ndarray]
+
+
+def every_term(fit: Fit) -> list[Term]:
+    """Return the terms of the gap, and of each parameter's predictor, as they are laid out."""
+    seconds = predictor_fits(fit).values()
+    return [*fit.model.terms, *(term for second in seconds for term in second.model.terms)]
 
 
 def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Columns]:
@@ -21,7 +31,7 @@ def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Colum
     `cells` holds the columns of the games to come, by name. An unseen level or a blank number gets
     a warning that says what was assumed.
     """
-    data, terms = fit.data, fit.model.terms
+    data, terms = fit.data, every_term(fit)
     used = [name for name in fit.model.details.columns if name in cells]
     levels = {name: find(data.levels(name), cells[name]) for name in used}
     for name in set(fit.model.groupings).intersection(used):
@@ -29,7 +39,7 @@ def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Colum
         if new:
             warn(f"{counted(len(new), 'unseen group')} took the overall scores: {listing(new, 3)}.")
 
-    factors = {term.factor for term in terms if isinstance(term, Interaction)}
+    factors = {name for term in terms if isinstance(term, Product) for name in term.factors}
     for name in factors.intersection(used):
         new = list(dict.fromkeys(cells[name][at] for at in np.flatnonzero(levels[name] == UNSEEN)))
         if new:
@@ -39,7 +49,7 @@ def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Colum
             )
 
     numbers = {}
-    for name in {name for term in terms for name in term.numbers}.intersection(used):
+    for name in numeric_columns(fit).intersection(used):
         is_given = np.array([cell is not None for cell in cells[name]], bool)
         numbers[name] = np.full(len(is_given), np.nan)
         numbers[name][is_given] = data.numbers(name, [x for x in cells[name] if x is not None])
@@ -49,13 +59,27 @@ def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Colum
     return levels, numbers
 
 
+def numeric_columns(fit: Fit) -> set[str]:
+    """Name the kept columns that the fit reads as numbers."""
+    of_terms = (name for term in every_term(fit) for name in term.numbers)
+    return {*of_terms, *fit.model.family.reads.columns}
+
+
 def warn_of_absent(fit: Fit, view: View, times: Any, cells: Mapping[str, Any]) -> None:
     """Warn of each column that the fit uses, and that neither the games nor the view supply."""
     if fit.model.details.times and times is None and view.time is None:
         name = fit.data.records.timed().name
         warn(f"The fixtures have no column {show(name)}, so they are taken to be at the last date.")
-    terms = (term for term in fit.model.terms if not term.is_of_outcomes)
+    if lacking := [name for name in fit.model.family.reads.columns if name not in cells]:
+        raise InputError(
+            f"The family reads {listing(lacking)}, and the fixtures have no such column."
+        )
+    # A game with no judge, say, has a new one's rate of ties, and that needs no warning.
+    terms = (x for x in every_term(fit) if not x.is_of_outcomes)
+    terms = (x for x in terms if x.numbers or not isinstance(x, AdditiveVarying))
     columns = (x for term in terms for x in term.reads(fit.data).columns)
+    means = set(map(mean_column, fit.data.covariate_names))  # whose covariates have a warning
+    columns = (name for name in columns if name not in means)
     absent = [x for x in dict.fromkeys(columns) if x not in cells and x not in view.levels]
     if absent:
         warn(

@@ -9,6 +9,7 @@ import pandas as pd
 from srbayes._errors import InputError, check_choice, counted, listing, show, warn
 from srbayes.data._labels import as_list, find, locate
 from srbayes.data._teams import Team, lineups, team
+from srbayes.forecasting._circumstances import columns_of
 from srbayes.inference._view import View, items_of
 from srbayes.inference.model._fit import Fit
 from srbayes.io.table._values import to_venue
@@ -85,7 +86,8 @@ def _of_teams(fit: Fit, sides: list[Any], games: Games, unknown: str, role: int)
 
 
 def uses_venues(fit: Fit) -> bool:
-    return any(term.uses_venues for term in fit.model.terms)
+    further = (term for predictor in fit.predictors.values() for term in predictor.terms)
+    return any(term.uses_venues for term in (*fit.model.terms, *further))
 
 
 def missing_venue(fit: Fit, remedy: str) -> None:
@@ -118,19 +120,24 @@ def _venues(fit: Fit, places: list[Any]) -> np.ndarray:
     return venues
 
 
-def _covariates(names: tuple[str, ...], given: Any) -> dict[str, np.ndarray]:
-    """Return a checked number, or vector, for each covariate that was given."""
+def _covariates(
+    names: tuple[str, ...], shared: tuple[str, ...], given: Any
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Return a checked value, or vector, for each covariate and each shared column given."""
     if given is None:
-        return {}
-    if not names:
+        return {}, {}
+    if not (names or shared):
         raise InputError("covariates does not apply: this fit has none.")
     if hasattr(given, "get_columns"):  # polars
         given = {column.name: column.to_numpy() for column in given.get_columns()}
     if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
-        raise InputError(f"covariates must be a dict or a frame of {listing(names)}.")
-    values = {}
+        raise InputError(f"covariates must be a dict or a frame of {listing([*names, *shared])}.")
+    values, cells = {}, {}
     for name in given.keys():  # noqa: SIM118 (a Series iterates over its values)
-        check_choice("covariate", str(name), names)
+        check_choice("covariate", str(name), [*names, *shared])
+        if str(name) not in names:
+            cells[str(name)] = np.asarray(given[name], object)
+            continue
         try:
             column = np.asarray(given[name], float)
         except (TypeError, ValueError) as error:
@@ -138,7 +145,7 @@ def _covariates(names: tuple[str, ...], given: Any) -> dict[str, np.ndarray]:
         if column.ndim > 1 or not np.isfinite(column).all():
             raise InputError(f"The covariate {show(name)} must be a finite number for each game.")
         values[str(name)] = column
-    return values
+    return values, cells
 
 
 def resolve(
@@ -151,11 +158,11 @@ def resolve(
     if venue is None:
         missing_venue(fit, "'H', 'N' or 'A' (or +1, 0, -1) for where the first plays.")
     names = fit.data.covariate_names if fit.model.details.covariates else ()
-    advantages = _covariates(names, covariates)
+    advantages, cells = _covariates(names, fit.model.details.columns, covariates)
     given = (first, second, 0 if venue is None else venue)
     columns = [as_list(fit.data.labels, column) for column in given]
     lengths = [len(values) for values, single in columns if not single]
-    lengths += [len(values) for values in advantages.values() if values.ndim]
+    lengths += [len(values) for values in (advantages | cells).values() if values.ndim]
     if len(set(lengths)) > 1:
         raise InputError(
             f"Lists are paired in order, so their lengths must agree; got {listing(lengths)}."
@@ -169,7 +176,9 @@ def resolve(
         table[:, names.index(name)] = values
     nobody, sides = np.full(count, UNSEEN), firsts + seconds
     games: Games | Matchups
-    games = in_view(Games(nobody, nobody, venues, None, {}, table), view)
+    by_game = {name: np.broadcast_to(x, count).tolist() for name, x in cells.items()}
+    levels, numbers = columns_of(fit, by_game) if cells else ({}, {})
+    games = in_view(Games(nobody, nobody, venues, None, levels, table, numbers=numbers), view)
     if any(isinstance(side, Team) for side in sides):
         check_choice("unknown", unknown, ("error", "prior"))
         games = _of_teams(fit, sides, games, unknown, view.role)

@@ -36,6 +36,7 @@ def diagnose(fit: Fit) -> Diagnostics:
         converged=True,
         components=posterior.components.count,
         terms=model.names,
+        note=model.specification.note or None,
     )
     if model.drifts:
         memory = model.term(DRIFT).bins.span * math.exp(fit.hyperparameters["drift_memory"])

@@ -2,17 +2,15 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.inference.engine._newton import Mode, Start
-from srbayes.inference.engine._problem import Latent
 from srbayes.inference.judges._weighing import update_reliabilities, with_reliabilities
 from srbayes.inference.laplace._averaging import averaged
-from srbayes.inference.laplace._mode import gaussian_at, posterior_mode
+from srbayes.inference.laplace._mode import carried_over, gaussian_at, posterior_mode
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
+from srbayes.inference.predictors._estimation import in_turn
 
 # A score then lies within a ten-thousandth of its sd of the mode, however large the network.
 _RTOL = 1e-7
@@ -31,25 +29,6 @@ def _same_model(fit: Fit, data: Comparisons) -> Model:
     model = old.remade(data)  # which may be the first to need a term, such as that of ties
     solver = "sparse" if fit.is_large else None
     return replace(model, unit=old.unit or old.rest_lengths(old.power)[1], solver=solver, mesh=None)
-
-
-def carried_over(fit: Fit, model: Model) -> Start:
-    """Return the old mode as a start, in the new model's numbering. New effects start at 0."""
-    old, posterior = fit.model, fit.posterior
-    columns = np.column_stack([posterior.random_effects, posterior.coupling])  # type: ignore[union-attr]
-    carried = np.zeros((sum(model.network.sizes), columns.shape[1]))
-    for term in old.terms:
-        if term.size:
-            places = model.term(term.name).index(model.data).get_indexer(term.index(old.data))
-            block = carried[model.random_effect_slice(term.name)]
-            block[places[places >= 0]] = columns[old.random_effect_slice(term.name)][places >= 0]
-
-    names = [effect.name for effect in model.fixed_effects]
-    places = [names.index(effect.name) for effect in old.fixed_effects]
-    fixed_effects, coupling = np.zeros(len(names)), np.zeros((len(carried), len(names)))
-    fixed_effects[places], coupling[:, places] = posterior.fixed_effects, carried[:, 1:]
-    pad = model.network.pad
-    return Start(Latent(pad(carried[:, 0]), fixed_effects), pad(coupling))
 
 
 def with_more_data(fit: Fit, data: Comparisons, rtol: float = _RTOL) -> Fit:
@@ -79,4 +58,4 @@ def with_more_data(fit: Fit, data: Comparisons, rtol: float = _RTOL) -> Fit:
         kept_draws={},
         learnt_from=fit.learnt_from or fit.data.total,
     )
-    return averaged(updated, mode)
+    return averaged(*in_turn(updated, mode, estimate=False))

@@ -14,6 +14,7 @@ from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._gaussian import GaussianPosterior, half_width
 from srbayes.inference.posteriors._pairs import probed
 from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.inference.predictors._fits import predictor_fits
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._items import ITEMS
 from srbayes.utils._runtime import random_key
@@ -75,8 +76,7 @@ class Scores:
         scores = cls(fit, design(fit), view.items, view.role)
         if not view.part:
             return scores
-        family = fit.model.family
-        other = family.second_fit(fit)
+        family, (other,) = fit.model.family, predictor_fits(fit).values()
         return PartScores(scores, cls(other, design(other), view.items), family.parts[view.part])
 
     def among(self, items: np.ndarray) -> "Scores":
@@ -216,7 +216,7 @@ class Scores:
 
 
 class PartScores(Scores):
-    """A part of a score, such as attack: (s ± t)/2, where t is of an independent second fit."""
+    """A part of a score, such as attack: s/2 ± t, where t is of an independent second fit."""
 
     def __init__(self, whole: Scores, other: Scores, sign: float) -> None:
         super().__init__(whole.fit, whole._all, whole.items)
@@ -227,23 +227,23 @@ class PartScores(Scores):
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return (self._whole.mean + self._sign * self._other.mean) / 2
+        return self._whole.mean / 2 + self._sign * self._other.mean
 
     @cached_property
     def variances(self) -> np.ndarray:
-        return (self._whole.variances + self._other.variances) / 4
+        return self._whole.variances / 4 + self._other.variances
 
     def draws(self, count: int, key: np.ndarray, *, rough: bool = False) -> np.ndarray:
         others = self._other.draws(count, key ^ np.uint32(1), rough=rough)
-        return (self._whole.draws(count, key, rough=rough) + self._sign * others) / 2
+        return self._whole.draws(count, key, rough=rough) / 2 + self._sign * others
 
     @cached_property
     def stored(self) -> np.ndarray:
         others = self._other.draws(len(self._whole.stored), random_key(self.fit.options.seed, 12))
-        return (self._whole.stored + self._sign * others) / 2
+        return self._whole.stored / 2 + self._sign * others
 
     def covariance(self, centered: bool = True) -> np.ndarray:
-        return (self._whole.covariance(centered) + self._other.covariance(centered)) / 4
+        return self._whole.covariance(centered) / 4 + self._other.covariance(centered)
 
     def gap(self, a: int, b: int) -> DesignMatrix:
         raise InputError("This is for the whole score, and not for attack or defence alone.")

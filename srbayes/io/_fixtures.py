@@ -119,6 +119,8 @@ def fixtures_in(
     groups = kept.get(like.groupings[0]) if like.groupings else None
     venues = _venues(table, roles, options)
     covariates = _covariates(table, details, like.covariate_names, options.get("decimal"))
+    means = _details.own_means(table, details, options.get("decimal"))
+    kept |= {name: values.tolist() for name, values in means.items()}
     sides = first.cells(), second.cells()
     return wanted, Fixtures(
         pd.RangeIndex(len(table)), *sides, venues, when, groups, covariates, kept

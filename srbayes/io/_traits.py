@@ -1,7 +1,7 @@
 """Read a table with one row per item, such as each animal's size and sex, and join it by label."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,9 @@ class TraitTable(NamedTuple):
     names: tuple[str, ...]  # `size`, or `sex[M]` for a level other than the first
     values: np.ndarray  # shape (len(labels), len(names))
     guessed: np.ndarray | None = None  # for each label, whether any value is only the typical one
+    baselines: Mapping[
+        str, str
+    ] = {}  # by trait of categories: the name of its first level's column
 
     @property
     def traits(self) -> tuple[str, ...]:
@@ -54,7 +57,8 @@ def read_traits(traits: Any, labels: pd.Index, wanted: Collection[str] | None = 
         )
 
     places = [at for at, name in enumerate(table.names) if wanted is None or str(name) in wanted]
-    columns = [pair for at in places for pair in _as_numbers(table, at)]
+    baselines: dict[str, str] = {}
+    columns = [pair for at in places for pair in _as_numbers(table, at, baselines)]
     names = tuple(name for name, _ in columns)
     if len(set(names)) < len(names):
         raise InputError(f"Two traits have one name: {listing(names)}.")
@@ -73,7 +77,7 @@ def read_traits(traits: Any, labels: pd.Index, wanted: Collection[str] | None = 
                 f"typical value and with a wider prior.{advice}"
             )
     typical = np.nanmean(values[: len(labels)], axis=0)
-    return TraitTable(everyone, names, np.where(missing, typical, values), guessed)
+    return TraitTable(everyone, names, np.where(missing, typical, values), guessed, baselines)
 
 
 def open_traits(source: Any) -> Any:
@@ -140,8 +144,13 @@ def _without_labels(table: Table, listed: list[Any], skipped: int) -> tuple[list
     return listed, Table(frame, names, where, separator=table.separator)
 
 
-def _as_numbers(table: Table, position: int) -> list[tuple[str, np.ndarray]]:
-    """Numbers as they are, or else 0 and 1 for each level but the first. A blank is NaN."""
+def _as_numbers(
+    table: Table, position: int, baselines: dict[str, str]
+) -> list[tuple[str, np.ndarray]]:
+    """Numbers as they are, or else 0 and 1 for each level but the first. A blank is NaN.
+
+    The first level is noted in `baselines`.
+    """
     known = ~table.column(position).each(_values.is_blank, bool)
     table = table.keep(known)
     column = table.column(position)
@@ -153,6 +162,7 @@ def _as_numbers(table: Table, position: int) -> list[tuple[str, np.ndarray]]:
         baseline, *levels = table.levels(position, column.values)
         if not levels:
             raise InputError(f"The trait {show(column.name)} is {show(baseline)} for every item.")
+        baselines[str(column.name)] = f"{column.name}[{baseline}]"
         cells = as_index(column.cells())
         found = {f"{column.name}[{level}]": cells == level for level in levels}
     values = np.full((len(found), len(known)), np.nan)

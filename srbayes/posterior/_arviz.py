@@ -11,6 +11,7 @@ from srbayes.families.base._family import family_of
 from srbayes.inference._view import Scores
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.inference.predictors._fits import predictor_fits
 from srbayes.predictive._of_fit import predictive_of
 from srbayes.predictive._replicate import observed_results
 from srbayes.terms._term import effect_site
@@ -30,6 +31,26 @@ def _sampled_sites(scores: Scores, posterior: SampledPosterior) -> Sites:
     return sites | {"scores": scores.stored}
 
 
+def _predictor_fits(fit: Fit) -> list[Fit]:
+    return list(predictor_fits(fit).values()) if family_of(fit).can_predict else []
+
+
+def _effect_sites(fit: Fit, count: int, key: np.ndarray) -> Sites:
+    """Return draws of the effects of each term after the levels, from a Gaussian posterior."""
+    model, posterior, sites = fit.model, fit.posterior, {}
+    fixed_effects = posterior.effect_draws(count, key)
+    for term in model.terms[1:]:
+        if term.fixed_effects:
+            start = model.fixed_effect_index(term.name) or 0
+            values = fixed_effects[:, start : start + len(term.fixed_effects)]
+            sites[effect_site(term)] = values[:, 0] if term.site else values
+        if count * term.size > _MOST_VALUES:
+            warn(f"The term {term.name!r} has too many unknowns to draw. See effects(term=).")
+        elif term.size:
+            sites[term.name] = posterior.draws(model.random_effects_of(term.name), count, key)[0]
+    return sites
+
+
 def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
     """Return the draws of each site, with all chains joined, and the shape (chains, draws)."""
     fit, posterior = scores.fit, scores.fit.posterior
@@ -41,18 +62,12 @@ def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
             if not np.ptp(sites[site])
         }
         return sites | kept, posterior.sites["scores"].shape[:2]
-    model, count = fit.model, _SHAPE[0] * _SHAPE[1]
+    count = _SHAPE[0] * _SHAPE[1]
     require_memory(2 * count * fit.data.n_items, "to_arviz", "Use draws(n) with a small n.")
-    sites, fixed_effects = {"scores": scores.draws(count, key)}, posterior.effect_draws(count, key)
-    for term in model.terms[1:]:
-        if term.fixed_effects:
-            start = model.fixed_effect_index(term.name) or 0
-            values = fixed_effects[:, start : start + len(term.fixed_effects)]
-            sites[effect_site(term)] = values[:, 0] if term.site else values
-        if count * term.size > _MOST_VALUES:
-            warn(f"The term {term.name!r} has too many unknowns to draw. See effects(term=).")
-        elif term.size:
-            sites[term.name] = posterior.draws(model.random_effects_of(term.name), count, key)[0]
+    sites = {"scores": scores.draws(count, key)} | _effect_sites(fit, count, key)
+    for at, second in enumerate(_predictor_fits(fit)):
+        sites |= _effect_sites(second, count, key ^ np.uint32(1 + at))
+
     # The scores are conditional on point estimates of the hyperparameters and the family's
     # parameters, so the draws of those are independent of the scores'.
     parameters = {site: x[1:] for site, x in family_of(fit).parameter_draws(fit).items()}
@@ -71,7 +86,7 @@ def _axes(scores: Scores, sites: Sites) -> dict[str, tuple[str, list[Any]]]:
     axes = {"scores": items}
     if "activity" in family_of(fit).takes:
         axes["activity"] = items
-    for term in fit.model.terms[1:]:
+    for term in (x for one in (fit, *_predictor_fits(fit)) for x in one.model.terms[1:]):
         if term.fixed_effects and not term.site:
             axes[term.name] = term.name.removesuffix("s"), [x.name for x in term.fixed_effects]
         elif term.size and term.name in sites:

@@ -12,7 +12,7 @@ from srbayes.families.custom._family import Family
 from srbayes.inference._view import View
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._priors import describe, is_distribution
-from srbayes.posterior._fitted import effect_table, spreads
+from srbayes.posterior._fitted import effect_table, predictor_effects, spreads
 from srbayes.terms._effects import has_first_side_edge
 from srbayes.utils._text import printable
 
@@ -22,10 +22,18 @@ _MOST_EFFECTS = 6  # lines; `effects()` has them all
 
 def _term_lines(fit: Fit) -> list[str]:
     """Return lines for the terms and their sds, the user's priors, and the fixed effects."""
-    sds = {"items": next(iter(spreads(fit).values()))} if fit.alpha > 0 else {}
+    model = fit.model
+    sds = {"items": next(iter(spreads(fit).values()))} if fit.alpha > 0 and model.has_levels else {}
     sds |= spreads(fit)
-    terms = [f"{name} (sd {sds[name]:.3g})" if name in sds else name for name in fit.model.names]
+
+    def with_sd(text: str, name: str) -> str:
+        return f"{text} (sd {sds[name]:.3g})" if name in sds else text
+
+    terms = [with_sd(name, name) for name in model.names[not model.has_levels :]]
     lines = [printable(f"terms: {', '.join(terms)}")]
+    for name, predictor in fit.predictors.items():
+        pieces = [with_sd(term.piece, term.name) for term in predictor.terms]
+        lines.append(printable(f"{name} ~ {' + '.join(pieces) or 1}"))
     if priors := fit.model.specification.priors:
         given = [
             f"{site} {'~' if is_distribution(x) else '='} {describe(x)}"
@@ -46,6 +54,10 @@ def _term_lines(fit: Fit) -> list[str]:
             lines.append(f"effect of {printable(name)} = {estimate:.3g} raw ({interval})")
     if len(fixed_effects) > _MOST_EFFECTS:
         lines.append(f"... and {counted(len(fixed_effects) - _MOST_EFFECTS, 'more effect')}")
+    for table in predictor_effects(fit, 0.9):
+        for name, (estimate, _, low, high) in table.head(_MOST_EFFECTS).iterrows():
+            interval = f"90% interval {low:.3g} to {high:.3g}"
+            lines.append(f"effect of {printable(name)} = {estimate:.3g} ({interval})")
     return lines
 
 
@@ -105,12 +117,16 @@ def headlines(fit: Fit, view: View) -> list[str]:
         *_parameter_lines(fit),
         *_view_lines(fit, view),
     ]
-    if isinstance(options.family, Family | Absent):  # whose α and β only set a unit
+    if (
+        isinstance(options.family, Family | Absent) or not fit.model.has_levels
+    ):  # α and β then say little
         lines[1] = slope
     if options.method == "draws":
         lines[:2] = [f"your own model, in {len(fit.posterior):,} draws: {size}", slope]  # type: ignore[arg-type]
     if diagnostics.chosen not in (None, "", options.family.name):
         lines.append(printable(f"chosen from the data: {diagnostics.chosen}"))
+    if diagnostics.note:
+        lines.append(printable(f"note: {diagnostics.note}"))
     if fit.model.reliabilities is not None and not data.task_name:
         lines.append("each vote is weighed by its judge's reliability")
     if family_of(fit).remark:

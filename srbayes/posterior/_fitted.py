@@ -12,13 +12,16 @@ from srbayes.inference.laplace._empirical_bayes import marginal_likelihood_at
 from srbayes.inference.laplace._mode import start_from
 from srbayes.inference.model._fit import Fit, per_fit
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
+from srbayes.inference.predictors._fits import predictor_fits
+from srbayes.inference.predictors._summaries import predictors_evidence, with_uncertain_sds
 from srbayes.posterior._base import Viewed
 from srbayes.posterior._scale import Scale
 from srbayes.specification._formula import formula_of
+from srbayes.terms._drift import Drift
 from srbayes.terms._items import ITEMS
 from srbayes.terms._names import VENUE
 from srbayes.terms._other_outcomes import EVIDENCE
-from srbayes.terms._term import Term
+from srbayes.terms._term import RandomEffect, Term
 from srbayes.utils._threads import one_blas_thread
 
 _COLUMNS = ("estimate", "sd", "low", "high")
@@ -65,19 +68,60 @@ def spreads(fit: Fit) -> dict[str, float]:
     With α = 0 the items have no prior, and so no sd.
     """
     roles, sds = fit.data.role_names, {}
-    if fit.alpha > 0:
+    if fit.alpha > 0 and fit.model.has_levels:
         sds[ITEMS if len(roles) == 1 else roles[0]] = fit.alpha**-0.5
     for term in fit.model.terms:
         sds |= term.spreads(fit.hyperparameters)
-    if fit.second_predictor is not None:
-        sds |= fit.second_predictor.spreads()
-    return {name: sd / math.sqrt(fit.beta) for name, sd in sds.items()}
+    sds = {name: sd / math.sqrt(fit.beta) for name, sd in sds.items()}
+    for predictor in fit.predictors.values():
+        sds |= predictor.spreads()
+    return sds
 
 
 def formula(fit: Fit) -> str:
     """Return the formula of the terms that the fit ended with."""
     model = fit.model
-    return formula_of(model.terms, None if model.reliabilities is None else fit.data.judge_column)
+    gap = formula_of(model.terms, None if model.reliabilities is None else fit.data.judge_column)
+    return "; ".join([gap, *(f"{name} ~ {x.formula}" for name, x in fit.predictors.items())])
+
+
+def _term_table(fit: Fit, term: Term, level: float) -> pd.DataFrame:
+    """Return the estimate, sd and interval of a term's random effects, or of its fixed ones."""
+    if not term.size:
+        return effect_table(fit, level).loc[[effect.name for effect in term.fixed_effects]]
+    summary = fit.posterior.summary(fit.model.random_effects_of(term.name), level)
+    return pd.DataFrame(dict(zip(_COLUMNS, summary, strict=True)), term.index(fit.data))
+
+
+def predictor_effects(fit: Fit, level: float) -> list[pd.DataFrame]:
+    """Return a table of the fixed effects in each parameter's formula, as in `ties ~ strength`."""
+    if not family_of(fit).can_predict:
+        return []
+    tables = []
+    for name, predictor in fit.predictors.items():
+        if any(not isinstance(term, RandomEffect | Drift) for term in predictor.terms):
+            table = effect_table(predictor_fits(fit)[name], level)
+            table = table.drop(f"{name}_intercept", errors="ignore")
+            tables.append(table.rename(f"{name} ~ {{}}".format))
+    return tables
+
+
+def _predictor_term(fit: Fit, term: str, level: float) -> pd.DataFrame | None:
+    """Return the effects of a term in a parameter's formula, or None if it names no such term."""
+    name, tilde, piece = (x.strip() for x in term.partition("~"))
+    if not tilde:
+        owners = [x for x, one in fit.predictors.items() if term in (t.name for t in one.terms)]
+        if not owners:
+            return None
+        name, piece = owners[0], term
+    if not fit.predictors:
+        raise InputError(f"No parameter of this fit has a formula, so it has no {term!r}.")
+    check_choice("parameter", name, list(fit.predictors))
+    second = predictor_fits(fit)[name]
+    chosen = _term_called(second, piece)
+    if chosen.size:
+        return _term_table(with_uncertain_sds(second), chosen, level)
+    return _term_table(second, chosen, level).rename(f"{name} ~ {{}}".format)
 
 
 def parameter_table(fit: Fit, level: float) -> pd.DataFrame:
@@ -97,7 +141,8 @@ def _log_marginal_likelihood(fit: Fit) -> float:
     """Return log p(y | φ) at the fitted hyperparameters φ."""
     assert isinstance(fit.posterior, GaussianPosterior)
     at, start = fit.hyperparameters, start_from(fit.model, fit.posterior)
-    return marginal_likelihood_at(fit.model, at, held=at, start=start).log_marginal
+    of_gaps = marginal_likelihood_at(fit.model, at, held=at, start=start).log_marginal
+    return of_gaps + predictors_evidence(fit)
 
 
 class Fitted(Viewed):
@@ -151,27 +196,25 @@ class Fitted(Viewed):
             the same terms, which is fitted on first use.
         term : str
             Give this term's random effects instead: by item, by level, or by both. It is the term's
-            name, as in `spreads`, or its piece of the formula.
+            name, as in `spreads`, or its piece of the formula, such as "ties ~ (1 | judge)".
 
         Returns
         -------
         DataFrame
             `estimate, sd, low, high` by name: `venue`, a covariate, `size` or `sex[M]`. With drift,
-            `newcomer` is what an item's score includes before its first comparison.
+            `newcomer` is what an item's score includes before its first comparison. An effect in
+            a parameter's formula, such as `total ~ rain`, is on that parameter's unconstrained
+            scale, whatever the `scale`.
         """
         level, units = check_level(level), Scale(self._fit, scale)
+        if term is not None and (own := _predictor_term(self._fit, str(term), level)) is not None:
+            return own
         if term is not None or self._fit.model.fixed_effects:
             units = units.reference
         fit, factor = units.fit, units.factor
-        chosen = None if term is None else _term_called(fit, term)
-        if chosen is not None and chosen.size:
-            summary = fit.posterior.summary(fit.model.random_effects_of(chosen.name), level)
-            columns = dict(zip(_COLUMNS, summary, strict=True))
-            return factor * pd.DataFrame(columns, chosen.index(fit.data))
-        table = factor * effect_table(fit, level)
-        if chosen is None:
-            return table
-        return table.loc[[effect.name for effect in chosen.fixed_effects]]
+        if term is not None:
+            return factor * _term_table(fit, _term_called(fit, term), level)
+        return pd.concat([factor * effect_table(fit, level), *predictor_effects(self._fit, level)])
 
     @one_blas_thread()
     def parameters(self, level: float = 0.9) -> pd.DataFrame:
@@ -229,7 +272,10 @@ class Fitted(Viewed):
 
     @property
     def spreads(self) -> pd.Series:
-        """The learnt sd of each term in use that has one, in units of raw score."""
+        """The learnt sd of each term in use that has one, in units of raw score.
+
+        Those of a parameter's formula, such as `ties_judge`, are on its unconstrained scale.
+        """
         return pd.Series(spreads(self._fit), name="sd", dtype=float).rename_axis("term")
 
     @property
@@ -238,6 +284,7 @@ class Fitted(Viewed):
 
         It holds the `model`, `method`, `terms`, `components` and whether it `converged`; with drift
         its `memory`, and with margins their `margin_power`; for NUTS, the worst `r_hat` and `ess`,
-        and `divergences`; for large networks, which figures are `estimated`.
+        and `divergences`; for large networks, which figures are `estimated`. A `note` says where
+        the formula was not read as lme4 would read it.
         """
         return self._fit.diagnostics.as_dict()

@@ -88,6 +88,8 @@ def from_draws(
             Diagnostics() if statistics is None else _convergence(our_model, sites, statistics)
         )
     fit = fit_of_draws(our_model, our_model.samples(sites, statistics or {}), Diagnostics())
+    if like_fit is not None and our_model.family is like_fit.model.family:
+        fit = replace(fit, link=like_fit.link, predictors=like_fit.predictors)
     if is_foreign:
         diagnostics = replace(diagnostics, own_likelihood=True)
     elif has_other_gaps(draws, fit, slope):
@@ -106,7 +108,7 @@ def _with_records_of(like: Fit, fit: Fit) -> Fit:
     """Give the draws the link of the fit that they grew from, and on the same data its judges."""
     scale, power = like.diagnostics.margin_scale, like.diagnostics.margin_power
     diagnostics = replace(fit.diagnostics, margin_scale=scale, margin_power=power)
-    fit = replace(fit, diagnostics=diagnostics, second_predictor=like.second_predictor)
+    fit = replace(fit, diagnostics=diagnostics)
     if fit.data is not like.data:
         return replace(fit, link=replace(like.link, log_ties=None))
     fit = replace(fit, has_promoted_prior=like.has_promoted_prior)
@@ -178,8 +180,10 @@ def _as_sites(draws: Any, data: Comparisons) -> tuple[Sites, Sites | None]:
 
 def _counts_in_scores(term: Term) -> bool:
     """Return whether a term is part of an item's score, and not only of a game's gap."""
+    if isinstance(term, Interaction):
+        return bool(term.traits)
     return isinstance(term, Traits | Newcomers | Entrants) or (
-        isinstance(term, Interaction | Offset) and term.is_trait
+        isinstance(term, Offset) and term.is_trait
     )
 
 
@@ -206,7 +210,9 @@ def _model_for(
             )
         options = replace(full_model.options, family=family, beta="auto", margins=False)
         terms = [term for term in terms if term.name != TIES]
-        full_model = replace(full_model.remade(options=options, terms=terms), power=1.0, unit=None)
+        full_model = replace(
+            full_model.remade(options=options, terms=terms, predictors={}), power=1.0, unit=None
+        )
 
     def is_filled(term: Term) -> bool:
         if term.size:
@@ -238,7 +244,9 @@ def _model_for(
     also = full_model.details._replace(times=False, margins=False, totals=False)
     model = full_model.remade(options=options, terms=terms, priors={}, also=also)
     is_alike = model.observed.n_rows == full_model.observed.n_rows
-    return replace(model, reliabilities=full_model.reliabilities if is_alike else None)
+    if not is_alike:
+        return model
+    return replace(model, reliabilities=full_model.reliabilities, shifts=full_model.shifts)
 
 
 def _with_effects(model: Model, sites: Sites, like_fit: Fit | None) -> Sites:

@@ -21,8 +21,11 @@ from srbayes.inference.model._options import Options
 from srbayes.inference.model._specification import Specification
 from srbayes.io._traits import TraitTable
 from srbayes.specification._completed import completed
+from srbayes.specification._predictors import predictor_of
 from srbayes.specification._term_options import Detected, TermOptions, terms_from_options
 from srbayes.terms import Clusters, Grounds, Groups, Known, Offsets, Slopes
+from srbayes.terms._formula import parse
+from srbayes.terms._names import VENUE, Names
 from srbayes.terms._newcomers import Newcomers
 from srbayes.terms._term import Details, Term, effect_site, pack_term, unpack_constants
 
@@ -36,7 +39,8 @@ def traits_in(header: Header, arrays: Arrays) -> TraitTable | None:
     if not (listed := header.get("traits")):
         return None
     labels = as_index(map(decode_label, listed["labels"]))
-    return TraitTable(labels, tuple(listed["names"]), arrays["traits"], arrays.get("guessed"))
+    values = arrays["traits"], arrays.get("guessed"), listed.get("baselines", {})
+    return TraitTable(labels, tuple(listed["names"]), *values)
 
 
 def with_todays_data(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
@@ -56,14 +60,49 @@ def with_todays_data(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
 
 
 def with_todays_model(header: Header, arrays: Arrays, data: Comparisons) -> tuple[Header, Arrays]:
-    """Bring the model up to format 4, one format at a time."""
+    """Bring the model up to date but for its unit, one format at a time."""
     if header["format"] <= 1:
         header = _from_format_1(header)
     if header["format"] <= 2:
         header = _from_format_2(header, data)
     if header["format"] <= 3:
-        return _from_format_3(header, arrays, data)
+        header, arrays = _from_format_3(header, arrays, data)
+    if "predictors" not in header:
+        header = _with_tempo_as_a_predictor(_with_general_products(header), arrays, data)
     return header, arrays
+
+
+def _with_general_products(header: Header) -> Header:
+    """Convert the interactions of format 4, which were of one trait or lead, and some numbers."""
+    declared, constants = [], dict(header["constants"])
+    for term in header["declared"]:
+        if term["kind"] == "interaction":
+            own = {"traits": [term["own"]]} if term["is_trait"] else {"lead": term["own"]}
+            term = term | own | {"shared": term["numbers"]}
+            constants[term["name"]] = constants[term["name"]] | {"shares": []}
+        declared.append(term)
+    return header | {"declared": declared, "constants": constants}
+
+
+def _with_tempo_as_a_predictor(header: Header, arrays: Arrays, data: Comparisons) -> Header:
+    """Convert the tempo of goals, where a game had the mean of its teams' and not their sum."""
+    log_sds = {name: float(x) for name, x in arrays.items() if name.startswith("extras/scale_")}
+    if not log_sds:
+        return header | {"predictors": {}}
+    pieces = {"tempo_drift": "drift(item)", "era_drift": "drift(1)", "tempo": "(1 | item)"}
+    pieces = {name: x for name, x in pieces.items() if f"extras/scale_{name}_sd" in log_sds}
+    formula = " + ".join(
+        [*pieces.values(), *[VENUE] * (data.has_venues and not data.rows().venues.all())]
+    )
+    predictor = predictor_of("total", parse(formula).gap, Names(data, {}), 1.0)
+
+    at = {}
+    for old, term in zip(pieces, predictor.terms, strict=False):
+        at[f"{term.name}_sd"] = log_sds[f"extras/scale_{old}_sd"] - math.log(2) * ("tempo" in old)
+        if "drift" in old:
+            at[f"{term.name}_memory"] = log_sds[f"extras/scale_{old}_memory"]
+    predictor.terms[-1].uses_venues &= VENUE in header["terms"]
+    return header | {"predictors": {"total": predictor._replace(hyperparameters=at).pack()}}
 
 
 def _from_format_1(header: Header) -> Header:

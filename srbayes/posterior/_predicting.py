@@ -50,7 +50,8 @@ class Predicting(Viewed):
         unknown : "error" or "prior"
             "prior" gives unseen items the prior, and any traits they have, with a warning.
         covariates : dict or DataFrame
-            The first's advantage in each covariate, by name; zero if not given.
+            The first's advantage in each covariate, by name; zero if not given. It may also hold
+            columns that both sides share, such as the judge or the rain; typical if not given.
         """
         request = _requests.resolve(
             self._fit, self._view, first, second, venue, unknown, covariates
@@ -70,7 +71,8 @@ class Predicting(Viewed):
         """The probabilities `win, tie, loss` for `first`. Arguments are as in `predict`.
 
         The directions model learns of ties as it fits, as does a family of margins. The others are
-        made to predict as many as there were. If the data has none, a tie has no chance.
+        made to predict as many as there were. If the data has none, a tie has no chance. With a
+        formula for ties, a judge or a group that is not named is a new one.
         """
         request = _requests.resolve(
             self._fit, self._view, first, second, venue, unknown, covariates
@@ -170,7 +172,8 @@ class Predicting(Viewed):
         """`n` posterior predictive networks, drawn with `seed`.
 
         The Poisson model draws who meets whom too. The others replay the observed schedule, and
-        springs keeps the ties as they were. A fit with margins draws those too.
+        springs keep the ties as they were, unless those have a formula. A fit with margins draws
+        those too.
         """
         n = check_integer("n", n, 1)
         size = 2 * self.data.n_items + 5 * len(self._fit.model.lengths)

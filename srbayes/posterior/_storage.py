@@ -31,8 +31,8 @@ from srbayes.inference.model._judges import Judges
 from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
+from srbayes.inference.model._predictor import Predictor
 from srbayes.inference.model._priors import pack_prior, unpack_prior
-from srbayes.inference.model._second_predictor import SecondPredictor
 from srbayes.inference.model._specification import Specification
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import probed
@@ -76,11 +76,11 @@ def _posterior_arrays(posterior: GaussianPosterior | SampledPosterior) -> Arrays
 
 
 def _record_arrays(fit: Fit) -> Arrays:
-    """Return the arrays of the fit's link, judges, second predictor, history and kept draws."""
+    """Return the arrays of the fit's link, judges, history and kept draws."""
     arrays = {_DRAWN + site: x for site, x in family_of(fit).draws_to_save(fit).items()}
     if fit.has_promoted_prior:
         arrays[_PROMOTED] = np.array(True)
-    for record in (fit.link, fit.judges, fit.second_predictor, fit.history):
+    for record in (fit.link, fit.judges, fit.history):
         if record is not None:
             arrays |= record.to_arrays()
     return {f"extras/{name}": values for name, values in arrays.items()}
@@ -100,10 +100,12 @@ def _packed_model(fit: Fit) -> tuple[dict[str, Any], Arrays]:
         "constants": {term.name: term.pack_constants() for term in model.terms},
         "power": model.power,
         "unit": model.unit,
+        "predictors": {name: x.pack() for name, x in fit.predictors.items()},
     }
     if (traits := specification.traits) is not None:
         header["traits"] = {
             "names": traits.names,
+            "baselines": dict(traits.baselines),
             "labels": list(map(encode_label, traits.labels.tolist())),
         }
         arrays["traits"] = traits.values
@@ -111,6 +113,7 @@ def _packed_model(fit: Fit) -> tuple[dict[str, Any], Arrays]:
             arrays["guessed"] = traits.guessed
     if model.reliabilities is not None:
         arrays["reliabilities"] = model.reliabilities
+    arrays |= {f"shifts/{name}": shifts for name, shifts in model.shifts.items()}
     return header, arrays
 
 
@@ -206,6 +209,10 @@ def _restore_family(packed: Any, given: Any, data: Comparisons) -> BaseFamily:
     return given.restored(packed, data)
 
 
+def _predictors(header: dict[str, Any]) -> dict[str, Predictor]:
+    return {name: Predictor.unpack(packed) for name, packed in header["predictors"].items()}
+
+
 def _restore_model(
     data: Comparisons, header: dict[str, Any], arrays: Arrays, family: Any = None
 ) -> Model:
@@ -218,12 +225,14 @@ def _restore_model(
         priors={site: unpack_prior(prior) for site, prior in header["priors"].items()},
         constants=unpack_constants(terms, header["constants"]),
         also=Details(*map(unpack_term, header["also"])),
+        predictors={name: x.as_declared() for name, x in _predictors(header).items()},
     )
     return dataclasses.replace(
         Model.of(data, specification).keeping(header["terms"]),
         power=header["power"],
         unit=header["unit"],
         reliabilities=arrays.get("reliabilities"),
+        shifts=_folder(arrays, "shifts"),
         solver="sparse" if "probes" in arrays else "dense",
     )
 
@@ -271,7 +280,7 @@ def _restore(data: Comparisons, header: dict[str, Any], arrays: Arrays, family: 
         *(model, hyperparameters, posterior, alpha, beta),
         link=model.family.link_type.from_arrays(slopes, records),
         judges=Judges.from_arrays(records),
-        second_predictor=SecondPredictor.from_arrays(records),
+        predictors=_predictors(header),
         kept_draws={name.removeprefix(_DRAWN): records[name] for name in drawn},
         has_promoted_prior=_PROMOTED in records,
         diagnostics=Diagnostics(**header["diagnostics"]),

@@ -9,6 +9,7 @@ from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts._outcomes import OFFSET_SITE
 from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.inference.predictors._fits import predictor_fits, shifts_and_others
 from srbayes.terms._naming import reserved_names
 from srbayes.terms._term import effect_site
 from srbayes.utils._runtime import call64
@@ -36,9 +37,11 @@ def has_own_likelihood(draws: Any, sites: Mapping[str, np.ndarray], model: Model
     known = {*reserved_names(), *model.family.parameters.names, *_OF_POISSON, OFFSET_SITE}
     known |= {name for term in model.terms for name in (term.name, effect_site(term))}
     known |= {h.shown_as for h in model.hyperparameters}
+    of_predictors = tuple(f"{name}_" for name in model.specification.predictors)
     return any(
         x.ndim == 2
         and not name.endswith(("_sd", "_base", "_memory", "_odds"))
+        and not name.startswith(of_predictors)
         and name not in known
         for name, x in sites.items()
     )
@@ -64,15 +67,22 @@ def has_other_gaps(draws: Any, fit: Fit, slope: float | None) -> bool:
     if "comparisons" not in pointwise:  # the user has vouched for it, with model= or slope=
         return False
     user_totals = [float(np.sum(points)) for points in pointwise["comparisons"]]
-    our_totals = [_log_likelihood(fit.model, posterior, draw) for draw in range(len(user_totals))]
+    our_totals = [_log_likelihood(fit, posterior, draw) for draw in range(len(user_totals))]
     return not np.allclose(our_totals, user_totals, rtol=_FLOAT32_RTOL)
 
 
-def _log_likelihood(model: Model, posterior: SampledPosterior, draw: int) -> float:
+def _log_likelihood(fit: Fit, posterior: SampledPosterior, draw: int) -> float:
     """Return the log-likelihood of all the data, at one draw of the latent effects."""
-    fixed_effects = posterior.effect_columns[:, draw]
+    model, fixed_effects = fit.model, posterior.effect_columns[:, draw]
     design = model.columns(model.games)
     gaps = model.observed.by_row(design.at(posterior.random_draws[:, draw], fixed_effects))
     parameters = tuple(x[draw] for x in model.family.parameters.free_in(posterior.flat))
-    given = model.own_effect(fixed_effects), parameters, posterior.flat["beta"][draw]
-    return float(call64(model.log_likelihoods, gaps, *given).sum())
+
+    seconds, effects = {}, {}
+    for name, second in predictor_fits(fit).items():
+        if isinstance(drawn := second.posterior, SampledPosterior):
+            seconds[name] = second.model
+            effects[name] = drawn.random_draws[:, draw], drawn.effect_columns[:, draw]
+    shifts, of_others = shifts_and_others(model, seconds, effects)
+    given = model.own_effect(fixed_effects), parameters, shifts, posterior.flat["beta"][draw]
+    return float(np.sum(call64(model.log_likelihoods, gaps, *given) + of_others))

@@ -19,7 +19,9 @@ from srbayes.inference.link._held_out import HeldOut
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._link import Link
 from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.inference.predictors._fits import predictor_fits, shift_design
 from srbayes.predictive import _pointwise, _replicate
+from srbayes.predictive._conditions import Conditions, pooled_moments
 from srbayes.predictive._promoted import LineUp, Promoted, promoted_prior, with_promoted
 from srbayes.predictive._ties import matching_log_ties, root_between, tie_log_odds
 from srbayes.terms._design import DesignMatrix
@@ -80,8 +82,10 @@ class Predictive:
         """Return the chance of a win, given that there is a winner, at gaps that are known."""
         return expit(self.fit.slope * gaps)
 
-    def given(self, gaps: np.ndarray, fixed_effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return P(tie) and P(win | no tie), for draws of the gaps and the fixed effects."""
+    def given(
+        self, gaps: np.ndarray, fixed_effects: np.ndarray, conditions: Conditions
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return P(tie) and P(win | no tie), for draws of the gaps and of what else counts."""
         raise NotImplementedError
 
     def with_luck(self, gaps: np.ndarray, rows: Rows, random: np.random.Generator) -> np.ndarray:
@@ -89,7 +93,11 @@ class Predictive:
         return gaps
 
     def sizes(
-        self, gaps: np.ndarray, signs: np.ndarray, random: np.random.Generator
+        self,
+        gaps: np.ndarray,
+        signs: np.ndarray,
+        conditions: Conditions,
+        random: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """Draw margins that agree with the results `signs`, and the scores' totals or None."""
         raise NotImplementedError
@@ -168,8 +176,17 @@ class Predictive:
 
     def gap_moments(self, games: AnyGames) -> tuple[np.ndarray, np.ndarray]:
         """Return the posterior mean and variance of each game's gap, in raw score."""
-        means, variances = self.posterior.gaps(self.gaps(games))
-        return means.mean(axis=0), means.var(axis=0) + variances.mean(axis=0)
+        return pooled_moments(*self.posterior.gaps(self.gaps(games)))
+
+    def shifts(self, games: AnyGames) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Return the means and variances of each predictor's shifts, with a row for each draw.
+
+        A level that the data did not have is drawn from its prior. Teams have no shifts.
+        """
+        if not isinstance(games, Games):
+            return {}
+        fits = predictor_fits(self.fit).items()
+        return {name: x.posterior.gaps(shift_design(x, games)) for name, x in fits}
 
     def scorelines(self, games: AnyGames) -> np.ndarray:
         """Return the chance of each exact score, with an axis for each side's goals."""

@@ -5,7 +5,7 @@ and Gauss–Hermite quadrature for the chance of a tie.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,14 +18,18 @@ from srbayes.inference.link._slope import judged_slope
 from srbayes.inference.model._link import Link
 from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.predictive._base import AnyGames, Match, Predictive
+from srbayes.predictive._conditions import Conditions
 from srbayes.predictive._judged import as_judged
 from srbayes.predictive._margins import Margins
 from srbayes.predictive._odds import draw_results, matching_odds
 from srbayes.predictive._ties import matching_log_ties, mean_tie_chance, tie_log_odds
+from srbayes.terms._effects import TIES
 from srbayes.terms._games import UNSEEN, Games
 from srbayes.terms._pairs import PAIRS
 from srbayes.terms._term import Term
+from srbayes.utils._quadrature import normal_expectation
 
+_NODES = 11  # over a shift in the rate of ties
 _MANY_GROUPS = 5  # fewer cannot be left out in turn
 
 
@@ -70,7 +74,7 @@ class LogisticPredictive(Predictive):
 
     @property
     def draws_ties(self) -> bool:  # type: ignore[override]
-        return self.model.own_effect_index is not None
+        return self.model.own_effect_index is not None or TIES in self.fit.predictors
 
     @property
     def held_out(self) -> HeldOut:
@@ -78,7 +82,7 @@ class LogisticPredictive(Predictive):
         return self.fitted
 
     @cached_property
-    def _matched_log_ties(self) -> float:
+    def matched_log_ties(self) -> float:
         """The log ν that predicts the observed number of ties, if the likelihood has no ν."""
         if self.fit.link.log_ties is not None:
             return self.fit.link.log_ties
@@ -88,16 +92,16 @@ class LogisticPredictive(Predictive):
         return matching_log_ties(slope * gaps, sds, margins == 0, weights)
 
     def fixed_link(self) -> Link:
-        if not self.fit.data.ties or self.draws_ties:
+        if not self.fit.data.ties or self.model.own_effect_index is not None:
             return self.fit.link
-        return replace(self.fit.link, log_ties=self._matched_log_ties)
+        return replace(self.fit.link, log_ties=self.matched_log_ties)
 
     def _log_ties(self, fixed_effects: np.ndarray) -> Any:
         """Return log ν, from fixed effects that have a row for each draw."""
         if not self.fit.data.ties:
             return -np.inf
         own = self.model.own_effect(fixed_effects.T)
-        return self._matched_log_ties if own is None else own[..., None]
+        return self.matched_log_ties if own is None else own[..., None]
 
     @cached_property
     def _group_terms(self) -> list[Term]:
@@ -165,7 +169,12 @@ class LogisticPredictive(Predictive):
                 log_ties = self._log_ties(posterior.effect_columns.T)
             else:
                 log_ties = self._log_ties(posterior.fixed_effects)
-            tie = mean_tie_chance(slope * gaps, slope * np.sqrt(variances), log_ties)
+            tie_chance = partial(mean_tie_chance, slope * gaps, slope * np.sqrt(variances))
+            shifts, spreads = self.shifts(games).get(TIES, (0.0, np.zeros(1)))
+            if spreads.any():
+                tie = normal_expectation(tie_chance, log_ties + shifts, np.sqrt(spreads), _NODES)
+            else:
+                tie = tie_chance(log_ties + shifts)
         by_draw = (1 - tie) * expit(logits), tie, (1 - tie) * expit(-logits)
         return np.column_stack([chance.mean(axis=0) for chance in by_draw])
 
@@ -177,9 +186,14 @@ class LogisticPredictive(Predictive):
             return logits[0]
         return np.log(expit(logits).mean(axis=0)) - np.log(expit(-logits).mean(axis=0))
 
-    def given(self, gaps: np.ndarray, fixed_effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def given(
+        self, gaps: np.ndarray, fixed_effects: np.ndarray, conditions: Conditions
+    ) -> tuple[np.ndarray, np.ndarray]:
         logits = self.fit.known_slopes.rematch * gaps
-        return expit(tie_log_odds(logits, self._log_ties(fixed_effects))), expit(logits)
+        log_ties = self._log_ties(fixed_effects) + conditions.get(TIES, 0)
+        if TIES in self.fit.predictors.keys() - conditions:  # then as many ties as there were
+            log_ties = self.matched_log_ties
+        return expit(tie_log_odds(logits, log_ties)), expit(logits)
 
     def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
         slope = float(self.fit.slope)

@@ -11,6 +11,7 @@ import numpy as np
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._options import VARIATIONAL
 from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.predictive._conditions import drawn_conditions
 from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._pairs import PAIRS
@@ -39,7 +40,10 @@ def log_likelihood(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
     by_game, fixed_effects = posterior.in_each_draw(columns.without(PAIRS), count, key)
     predictors = observed.by_row(by_game.T).T
     of_draws = jax.jit(jax.vmap(partial(model.log_likelihoods, beta=fit.beta, whole=False)))
-    others = model.own_effect(fixed_effects.T), _parameters(fit, len(predictors))
+    shifts = {}
+    if model.shifts:
+        shifts = drawn_conditions(fit, model.games, len(predictors), key, in_order=True)
+    others = model.own_effect(fixed_effects.T), _parameters(fit, len(predictors)), shifts
     if PAIRS not in model.names:
         return call64(of_draws, predictors, *others)
 

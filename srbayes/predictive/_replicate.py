@@ -13,6 +13,7 @@ from srbayes.data._events import Events
 from srbayes.data._rows import make_rows, whole_if_possible
 from srbayes.inference.model._fit import Fit
 from srbayes.linalg._system import scatter
+from srbayes.predictive._conditions import Conditions, replicate_conditions, take
 from srbayes.predictive._judged import judges_of, weighting_judges
 from srbayes.predictive._of_fit import predictive_of
 from srbayes.predictive._places import draw_places
@@ -35,10 +36,14 @@ def _strengths(fit: Fit, by_game: np.ndarray) -> np.ndarray:
 
 
 def _signs(
-    fit: Fit, gaps: np.ndarray, fixed_effects: np.ndarray, random: np.random.Generator
+    fit: Fit,
+    gaps: np.ndarray,
+    fixed_effects: np.ndarray,
+    conditions: Conditions,
+    random: np.random.Generator,
 ) -> np.ndarray:
     """Draw each game's result for the first side, as +1, 0 or −1."""
-    tie, win = predictive_of(fit).given(gaps, fixed_effects)
+    tie, win = predictive_of(fit).given(gaps, fixed_effects, conditions)
     return (random.random(gaps.shape) >= tie) * np.where(random.random(gaps.shape) < win, 1, -1)
 
 
@@ -55,7 +60,7 @@ def _places(
     """
     if (fields.field_sizes > 2).any():
         return draw_places(fit, fit.slope * strengths, fields.starts, random)
-    signs = _signs(fit, strengths[:, ::2] - strengths[:, 1::2], fixed_effects, random)
+    signs = _signs(fit, strengths[:, ::2] - strengths[:, 1::2], fixed_effects, {}, random)
     return 1 + np.stack([signs < 0, signs > 0], axis=-1).reshape(strengths.shape)
 
 
@@ -79,13 +84,13 @@ def _rerun(fit: Fit, count: int, seed: int, random: np.random.Generator) -> list
 
 
 def _with_margins(
-    fit: Fit, played: Events, gaps: np.ndarray, random: np.random.Generator
+    fit: Fit, played: Events, gaps: np.ndarray, conditions: Conditions, random: np.random.Generator
 ) -> Events:
     """Return the games with a row each, and with margins drawn to agree with their results."""
     each = np.repeat(np.arange(len(gaps)), played.rows.weights.astype(int))
     games = played.take(each)
     first, second, _, signs, venues = games.rows
-    margins, totals = predictive_of(fit).sizes(gaps[each], signs, random)
+    margins, totals = predictive_of(fit).sizes(gaps[each], signs, take(conditions, each), random)
     rows = make_rows(first, second, 1, margins + 0.0, venues)  # never −0
     return games._replace(rows=rows, totals=totals)
 
@@ -100,13 +105,15 @@ def _replay(fit: Fit, count: int, seed: int, random: np.random.Generator) -> lis
     if (judges := weighting_judges(fit)) is not None:
         all_gaps = all_gaps * judges.of(judges_of(fit, games))[0]
     all_gaps = predictive_of(fit).with_luck(all_gaps, rows, random)
+    all_conditions = replicate_conditions(fit, games, count, fit.key(seed))
 
     plain = Comparisons(data.labels, rows, has_margins=details.margins)
     plain.records, plain.origin = data.records, data.origin
     source, outcome = np.tile(np.arange(len(counts)), 3), np.repeat([1, 0, -1], len(counts))
     networks = []
-    for gaps, drawn in zip(all_gaps, fixed_effects, strict=True):
-        tie, win = predictive_of(fit).given(gaps, drawn)
+    for draw, gaps in enumerate(all_gaps):
+        conditions = take(all_conditions, draw)
+        tie, win = predictive_of(fit).given(gaps, fixed_effects[draw], conditions)
         ties = random.binomial(counts, tie if predictive_of(fit).draws_ties else 1 - rows.lengths)
         wins = random.binomial(counts - ties, win)
         weights = np.concatenate([wins, ties, counts - ties - wins])
@@ -118,7 +125,8 @@ def _replay(fit: Fit, count: int, seed: int, random: np.random.Generator) -> lis
             rows=make_rows(first, second, weights[happened], outcome[happened], venues)
         )
         if details.margins:
-            played = _with_margins(fit, played, gaps[source[happened]], random)
+            own = source[happened]
+            played = _with_margins(fit, played, gaps[own], take(conditions, own), random)
         every = details._replace(covariates=True, sides=True)
         networks.append(
             plain.with_events(data.records.holding(played).unmerged(**every._asdict()).merged())
@@ -156,16 +164,18 @@ def drawn_results(fit: Fit, count: int, key: np.ndarray) -> np.ndarray:
         return np.array([_leads(contests, predictive.side_scores(x, random)) for x in strengths])
 
     counts = fit.data.whole_counts("Drawing results", model.rows)
+    conditions = replicate_conditions(fit, model.games, len(strengths), key, in_order=True)
     if not model.details.margins:
         with_luck = predictive.with_luck(strengths, model.rows, random)
-        tie, win = predictive.given(with_luck, fixed_effects)
+        tie, win = predictive.given(with_luck, fixed_effects, conditions)
         decided = counts - random.binomial(counts, tie)
         return _by_pair(fit, 2 * random.binomial(decided, win) - decided).astype(int)
 
     rows_of_games, sums = np.repeat(np.arange(len(counts)), counts), []
-    for gaps, drawn in zip(strengths, fixed_effects, strict=True):
-        signs = _signs(fit, gaps[rows_of_games], drawn, random)
-        margins, _ = predictive.sizes(gaps[rows_of_games], signs, random)
+    for draw, gaps in enumerate(strengths):
+        own = take(conditions, draw, rows_of_games)
+        signs = _signs(fit, gaps[rows_of_games], fixed_effects[draw], own, random)
+        margins, _ = predictive.sizes(gaps[rows_of_games], signs, own, random)
         sums.append(np.bincount(rows_of_games, margins, len(counts)))
     return _by_pair(fit, np.array(sums))
 

@@ -302,7 +302,7 @@ def shows_ties(posterior: sr.Posterior) -> bool:
 def tie_curve(posterior: sr.Posterior, gaps: np.ndarray) -> np.ndarray:
     """The chance of a tie at each of these gaps in raw score."""
     fit = posterior._fit
-    return predictive_of(fit).given(gaps[None], fit.posterior.fixed_effects)[0][0]
+    return predictive_of(fit).given(gaps[None], fit.posterior.fixed_effects, {})[0][0]
 
 
 def is_first_advantage(posterior: sr.Posterior) -> bool:

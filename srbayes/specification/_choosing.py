@@ -15,7 +15,7 @@ from srbayes.families.springs._contradictions import contradictions
 from srbayes.inference._view import Scores, View
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._options import VARIATIONAL
-from srbayes.terms._effects import has_first_side_edge
+from srbayes.terms._effects import TIES, has_first_side_edge
 from srbayes.terms._offset import Offset
 
 _OF_SPRINGS = {"alpha": "auto", "beta": "auto", "margins": False}  # with their defaults
@@ -100,4 +100,7 @@ def _terms_taken(fit: Fit, given: Mapping[str, Any]) -> list[str]:
     taken += [f"groups by {show(name)}" for name in model.groupings if name in guessed]
     if model.reliabilities is not None and fit.data.judge_column in guessed:
         taken.append(f"votes weighed by {show(fit.data.judge_column)}")
-    return taken + [term.meaning for term in model.terms if term.is_optional]
+    taken += [term.meaning for term in model.terms if term.is_optional]
+    if TIES in fit.predictors:
+        taken.append(f"{TIES} ~ {fit.predictors[TIES].formula}")
+    return taken

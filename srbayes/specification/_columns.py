@@ -14,7 +14,7 @@ model is declared, and not when a fit is loaded or updated.
 import copy
 import itertools
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,12 @@ from scipy.special import bdtrc
 
 from srbayes._errors import InputError, counted, show, warn
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._events import mean_column
 from srbayes.io.table._headers import markers, words
 from srbayes.specification._leaks import what_it_reveals
 from srbayes.terms._drift import Drift
 from srbayes.terms._effects import Covariates, Venue, check_columns
-from srbayes.terms._formula import quoted
+from srbayes.terms._formula import quoted, source_of
 from srbayes.terms._interaction import Interaction
 from srbayes.terms._names import VENUE
 from srbayes.terms._offset import Offset
@@ -87,7 +88,12 @@ def _varying_of(term: Term) -> Varying | None:
 
 
 def leads_of(term: Term) -> tuple[str, ...]:
-    """Return the names of the leads that a term multiplies by."""
+    """Return the names of the leads that a term multiplies by, with x for any `log(x)`."""
+    names = _leads_as_written(term)
+    return tuple(dict.fromkeys([*names, *map(source_of, names)]))
+
+
+def _leads_as_written(term: Term) -> tuple[str, ...]:
     if isinstance(term, Covariates):
         return term.covariates
     if isinstance(term, Offset):
@@ -103,7 +109,7 @@ def leads_of(term: Term) -> tuple[str, ...]:
 def _is_of_items(term: Term) -> bool:
     """Tell whether a term multiplies its lead by something of an item's own."""
     if isinstance(term, Interaction):
-        return term.is_trait
+        return bool(term.traits)
     varying = _varying_of(term)
     return varying is not None and varying.is_of_items
 
@@ -112,16 +118,20 @@ def with_leads_as_leads(terms: Sequence[Term], data: Comparisons) -> list[Term]:
     """Copy the terms, making `Slopes` of a covariate mean `(0 + covariate | item)`."""
     copies = list(map(copy.copy, terms))
     for term in copies:
-        if isinstance(term, Varying) and data.covariate_sources.get(term.number) == (term.number,):
+        if isinstance(term, Varying) and term.number in data.covariate_sources:
             term.advantage, term.number = term.number, ""
     return copies
 
 
-def check_roles(data: Comparisons, terms: Sequence[Term], judge: str | None) -> None:
-    """Refuse a model that uses any column as something that it is not."""
+def check_roles(data: Comparisons, terms: Sequence[Term], others: Sequence[Any]) -> None:
+    """Refuse a model that uses any column as something that it is not.
+
+    `others` are the shared columns that it reads beside its terms, such as the judge.
+    """
     terms = [term for term in terms if not term.is_of_outcomes]
     shared = [name for term in terms for name in term.reads(data).columns]
-    shared = [x for x in dict.fromkeys([*shared, judge]) if x not in (None, data.task_name)]
+    ours = {data.task_name, *map(mean_column, data.covariate_names)}
+    shared = [x for x in dict.fromkeys([*shared, *others]) if x not in ours]
     used = dict.fromkeys(name for term in terms for name in leads_of(term))
     leads = {name: source for name, source in data.covariate_sources.items() if name in used}
     single = [source[0] for source in leads.values() if len(source) == 1]

@@ -17,6 +17,7 @@ from srbayes.terms._matched import Matched
 from srbayes.terms._names import ITEM, VENUE
 from srbayes.terms._naming import with_names
 from srbayes.terms._newcomers import Newcomers
+from srbayes.terms._products import set_contrasts
 from srbayes.terms._term import Term
 from srbayes.terms._traits import MissingTraits, Traits
 from srbayes.terms._varying import Varying
@@ -25,20 +26,16 @@ from srbayes.terms._varying import Varying
 def with_context(terms: Sequence[Term]) -> list[Term]:
     """Return copies of the terms, each told of the model's main effects that it depends on."""
     has_hosts = any(isinstance(term, Venue) and not term.is_of_first_side for term in terms)
-    products = {term.words for term in terms if isinstance(term, Interaction)}
-    products |= {(VENUE,) for term in terms if isinstance(term, Venue)}
-    products |= {(x,) for term in terms if isinstance(term, Covariates) for x in term.covariates}
-    products |= {(x,) for term in terms if isinstance(term, Traits) for x in term.traits}
+    alone = [VENUE for term in terms if isinstance(term, Venue)]
+    alone += [x for term in terms if isinstance(term, Covariates) for x in term.covariates]
+    alone += [x for term in terms if isinstance(term, Traits) for x in term.traits]
 
     copies = list(map(copy.copy, terms))
+    products = [term for term in copies if isinstance(term, Interaction)]
+    set_contrasts(products, {frozenset([name]) for name in alone})
     for term in copies:
         if isinstance(term, Covariates):
             term.beside_venue = has_hosts
-        elif isinstance(term, Interaction) and term.factor:
-            # As in R: beside the product without the factor, the first level is the baseline. Of
-            # several factors that multiply one product, the first can hold its main effect.
-            term.has_baseline = term.words[:-1] in products
-            products.add(term.words[:-1])
         if isinstance(term, Drift):
             term.of = copy.copy(term.of)
         edge = term.of if isinstance(term, Drift) else term

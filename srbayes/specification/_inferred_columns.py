@@ -13,7 +13,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.io.table._headers import words
 from srbayes.specification._columns import Signs, side_markers, uses_of_shared, winners_signs
 from srbayes.terms._formula import quoted
-from srbayes.terms._numbers import is_factor
+from srbayes.terms._names import is_factor
 
 _SURELY = 3.0  # standard errors
 

@@ -1,6 +1,10 @@
 """Check that each of the user's priors is of a site that the model has, and suits it."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from srbayes._errors import InputError, check_choice, show
 from srbayes.inference.model._model import Model
@@ -13,6 +17,7 @@ from srbayes.inference.model._priors import (
     is_distribution,
     prior_shape,
 )
+from srbayes.terms._additive import with_scores
 from srbayes.terms._term import Term, effect_site
 
 
@@ -33,9 +38,11 @@ def _check_hyperparameter(site: str, prior: Any) -> None:
         )
 
 
-def _check_effects(term: Term, prior: Any, options: Options) -> None:
-    site, names = effect_site(term), [effect.name for effect in term.fixed_effects]
-    if prior_shape(prior) not in ((), () if term.site else (len(names),)):
+def _check_effects(site: str, term: Term, prior: Any, options: Options) -> None:
+    """Check the prior of a term's site, or of one of its effects by name."""
+    is_whole = site == effect_site(term)
+    names = [effect.name for effect in term.fixed_effects] if is_whole else [site]
+    if prior_shape(prior) not in ((), (len(names),) if is_whole and not term.site else ()):
         raise InputError(
             f"The site {site!r} holds {', '.join(map(show, names))}, and its prior has shape "
             f"{prior_shape(prior)}."
@@ -51,22 +58,40 @@ def _check_effects(term: Term, prior: Any, options: Options) -> None:
         )
 
 
-def check_sites(model: Model) -> None:
-    """Refuse any prior that is for a site that the model lacks, or that does not suit its site."""
-    priors, options = model.specification.priors, model.options
-    hyperparameters = [h.shown_as for h in model.hyperparameters]
-    hyperparameters += options.family.sites(options)
-    fixed_effects = {effect_site(term): term for term in model.terms if term.fixed_effects}
+def _check_priors(
+    priors: Mapping[str, Any], terms: Sequence[Term], options: Options, others: Sequence[str] = ()
+) -> None:
+    """Check priors against the sites of these terms, and the `others`, which are positive."""
+    hyperparameters = [*(h.shown_as for term in terms for h in term.hyperparameters), *others]
+    fixed_effects = {x.name: term for term in terms for x in term.fixed_effects}
+    fixed_effects |= {effect_site(term): term for term in terms if term.fixed_effects}
+
     for site, prior in priors.items():
         check_choice("site", site, [*hyperparameters, *fixed_effects])
-        if site in fixed_effects:
-            _check_effects(fixed_effects[site], prior, options)
-        else:
+        if site in hyperparameters:
             _check_hyperparameter(site, prior)
+        else:
+            _check_effects(site, fixed_effects[site], prior, options)
+            if site != (whole := effect_site(fixed_effects[site])) and whole in priors:
+                raise InputError(f"priors has {site!r} beside {whole!r}, which holds it. Give one.")
         if is_distribution(prior) and not has_a_density(prior):
             raise InputError(
                 f"The prior of {site!r}, {describe(prior)}, has a parameter out of range."
             )
+
+
+def check_sites(model: Model) -> None:
+    """Refuse any prior that is for a site that the model lacks, or that does not suit its site."""
+    priors, options = model.specification.priors, model.options
+    _check_priors(priors, model.terms, options, options.family.sites(options))
+    for predictor in model.specification.predictors.values():
+        if predictor.priors:
+            # No fit has given the scores yet, and any that vary will do to find the sites.
+            terms = with_scores(predictor.terms, lambda items, _: np.sqrt(items + 1.0))
+            alone = replace(model.specification, terms=terms)
+            context = alone.context(model.data, model.games, model.observed.game_weights)
+            _check_priors(predictor.priors, alone.terms_on(context), options)
+
     uses_raw_score = priors or any(term.needs_beta for term in model.terms)
     if uses_raw_score and isinstance(options.beta, str) and options.beta != "auto":
         raise InputError(

@@ -9,14 +9,16 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.families.base._family import BaseFamily
 from srbayes.inference.link._beta import OBJECTIVES
 from srbayes.inference.model._options import Options
+from srbayes.inference.model._predictor import Predictor
 from srbayes.inference.model._priors import check_priors
 from srbayes.inference.model._specification import Specification
-from srbayes.io._traits import TraitTable, read_traits
+from srbayes.io._traits import TraitTable, raw_traits, read_traits
 from srbayes.specification._columns import check_roles, with_leads_as_leads
 from srbayes.specification._completed import completed, with_context
 from srbayes.specification._detected import Detector
-from srbayes.specification._formula import FormulaTerms
+from srbayes.specification._formula import FormulaTerms, uses_traits
 from srbayes.specification._options import check_options
+from srbayes.specification._predictors import optional_ties, with_priors, written_predictors
 from srbayes.specification._term_options import (
     Detected,
     TermOptions,
@@ -27,14 +29,15 @@ from srbayes.specification._term_options import (
 from srbayes.specification._totals import without_effects_on_total
 from srbayes.terms._components import ComponentSpreads
 from srbayes.terms._effects import Venue
+from srbayes.terms._formula import Piece, Word, parse
+from srbayes.terms._items import PINNING_ALPHA, Items
 from srbayes.terms._known import Known
 from srbayes.terms._matched import Matched
+from srbayes.terms._names import Names
 from srbayes.terms._naming import BETA, with_names
 from srbayes.terms._other_outcomes import OtherOutcomes
 from srbayes.terms._term import Term
 from srbayes.terms._traits import Traits
-
-_NO_LEVELS = 1e10  # α, for choices among things that have no names
 
 
 def specify(
@@ -48,17 +51,21 @@ def specify(
     # 1. Check each argument on its own.
     options, priors = check_options(family, arguments), check_priors(arguments.get("priors", {}))
     if data.has_unnamed_options:
-        options = replace(options, alpha=_NO_LEVELS)
+        options = replace(options, alpha=PINNING_ALPHA)
     wanted = TermOptions.of(arguments)
     added = with_leads_as_leads(_check_terms(arguments.get("terms", ())), data)
     _check_allowed(added, family)
 
     # 2. Write the terms, from the formula or from the options and the data.
-    given_traits = arguments.get("traits")
+    given_traits, names, has_levels = arguments.get("traits"), Names(data, {}), True
+    notes, of_parameters, optional = list[str](), dict[Word, list[Piece]](), dict[str, Predictor]()
     if "formula" in arguments:
         wanted.refuse_beside(arguments["formula"])
-        written = FormulaTerms.of(arguments["formula"], data, given_traits, with_names(added))
-        terms, traits, has_judges = written
+        if given_traits is not None:
+            names = Names(data, raw_traits(given_traits, data.labels_by_role[0]))
+        written = FormulaTerms.of(arguments["formula"], names, given_traits, with_names(added))
+        terms, traits, has_judges, has_levels, notes = written
+        of_parameters = parse(arguments["formula"]).parameters
     else:
         traits = None if given_traits is None else read_traits(given_traits, data.labels_by_role[0])
         wanted = resolved(wanted, data, family, options, priors, added)
@@ -69,6 +76,7 @@ def specify(
             groupings = detector.groupings(added) if wanted.groups else []
             has_edge = seeks_edge and wanted.home_advantage and detector.has_first_side_edge()
             detected = Detected(groupings, has_edge)
+            optional = optional_ties(data, family, wanted)
         terms = terms_from_options(data, wanted, detected, traits) + added
         has_judges = wanted.judges
     has_evidence = check_flag("evidence", arguments.get("evidence", True))
@@ -82,15 +90,25 @@ def specify(
     family, priors = family.on(data, priors)
     if family.reads.totals:
         terms = without_effects_on_total(terms, data)
+    predictors = written_predictors(of_parameters, names, family, terms)
+    further = [term for predictor in predictors.values() for term in predictor.terms]
+    predictors, priors = with_priors(predictors | optional, priors)
     terms = with_context(terms)
     for term in terms:
         if isinstance(term, Traits):
-            term.is_pooled = family.takes_schedule_as_given and term.name not in priors
-    check_roles(data, terms, data.judge_column if options.judges else None)
+            has_priors = term.name in priors or priors.keys() >= set(term.traits)
+            term.is_pooled = family.takes_schedule_as_given and not has_priors
+    judges = [data.judge_column] * options.judges
+    check_roles(data, [*terms, *further], [*judges, *family.reads.columns])
 
     # 4. Add the terms that every model has, such as the items' levels.
-    terms = completed(terms + family.terms, data, options, has_traits=traits is not None)
-    return Specification(replace(options, family=family), terms, traits, priors)
+    terms = completed(terms + family.terms, data, options, has_traits=any(map(uses_traits, terms)))
+    if not has_levels:
+        if options.alpha not in ("auto", PINNING_ALPHA) or "prior_sd" in priors:
+            raise InputError("alpha and prior_sd are of the items' levels. Add (1 | item).")
+        terms[0], options = Items.pinned(), replace(options, alpha=PINNING_ALPHA)
+    options, note = replace(options, family=family), "; ".join(notes)
+    return Specification(options, terms, traits, priors, predictors=predictors, note=note)
 
 
 def _check_allowed(terms: Sequence[Term], family: BaseFamily) -> None:

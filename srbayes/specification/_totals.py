@@ -54,8 +54,8 @@ def without_effects_on_total(terms: Sequence[Term], data: Comparisons) -> list[T
         kept.append(term)
     for name in shared:
         warn(
-            f"{_of_total(name)} It was left out. It would need a formula for the total, "
-            f"total ~ {quoted(name)}, and fit does not take one yet."
+            f"{_of_total(name)} It was left out. Write it after the gap's formula, as in "
+            f"'; total ~ (1 | item) + {quoted(name)}', and not in covariates=."
         )
     return kept
 

@@ -5,6 +5,7 @@ Each is a short way to write a piece of a formula.
 
 # Importing a term's file registers it for formulas and saved files.
 from srbayes.terms import (  # noqa: F401
+    _additive,
     _components,
     _drift,
     _effects,

@@ -82,7 +82,7 @@ class Drift(Term, kind=DRIFT):
     @property
     def piece(self) -> str:
         if isinstance(self.of, Varying) and not self.of.factors:
-            return f"{DRIFT}({quoted(self.of.advantage)})"
+            return f"{DRIFT}({quoted(self.of.advantage) if self.of.advantage else 1})"
         return DRIFT + self.of.piece.replace("(1 | ", "(", 1)
 
     @property

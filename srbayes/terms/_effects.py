@@ -139,7 +139,8 @@ class Covariates(Term, kind="covariates"):
                 f"side's advantage, read it with covariates=; or write "
                 f"(1 | item:{quoted(word.text)})."
             )
-        return cls((word.text,)) if names.kind(word) == COVARIATE else None
+        is_plain = names.kind(word) == COVARIATE and names.source(word) == word.text
+        return cls((word.text,)) if is_plain else None
 
     @property
     def piece(self) -> str:

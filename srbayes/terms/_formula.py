@@ -1,26 +1,29 @@
 """A formula's text as pieces, in lme4's notation. Each term knows which pieces are its own.
 
-    venue + size:mud + (1 | item) + (0 + altitude | item:surface) + drift(item)
+    venue + size*mud + (1 | item) + (0 + altitude | item:surface); ties ~ (1 | judge)
 
 Python's parser does the work, once every name is masked by a run of letters of the same length.
 """
 
 import ast
 import re
+from collections.abc import Container
 from typing import Any, NamedTuple, NoReturn
 
 from srbayes._errors import InputError, show
 
-OFFSET = "offset"
+OFFSET, LOG = "offset", "log"
+_LOG_OF = re.compile(rf"{LOG}\((.+)\)", re.DOTALL)
 _NAME = re.compile(r"`[^`]+`|(?![\d.])[\w.]+")
-_STRAY = re.compile(r"[^x\s\d()+\-:/|]")
+_STRAY = re.compile(r"[^x\s\d()+\-:/|*]")
 _HINTS = {
-    "~": "A formula has no left side, for the outcome comes from the data.",
-    "*": "Write out a product, as in size + size:mud.",
+    "~": "A formula has no left side, for the outcome comes from the data. Only a parameter's "
+    "formula has, after a semicolon: (1 | item); ties ~ (1 | judge).",
     ",": "Join pieces with +.",
 }
 _SHOWN = 25  # characters on each side of a mistake
 _LONGEST = 2000  # characters
+_MOST_PRODUCTS = 256  # from one * or :
 
 
 class Word(NamedTuple):
@@ -43,6 +46,8 @@ class Piece(NamedTuple):
     product: tuple[Word, ...]
     by: tuple[Word, ...] = ()
     function: Word | None = None
+    is_implied: bool = False  # whether it is a lower product that `*` or `/` brought along
+    is_correlated: bool = False  # whether lme4 would correlate it with others in its brackets
 
     @property
     def words(self) -> tuple[Word, ...]:
@@ -70,14 +75,29 @@ def refuse(formula: str, start: int, problem: str) -> NoReturn:
 
 def quoted(name: str) -> str:
     """Return the name as a formula must spell it, in backticks if it needs them."""
+    if (source := source_of(name)) != name:
+        return f"{LOG}({quoted(source)})"
     return name if _NAME.fullmatch(name) and "`" not in name else f"`{name}`"
 
 
-def parse(formula: Any) -> list[Piece]:
+def source_of(name: str, columns: Container[str] = ()) -> str:
+    """Return the column behind a name: x for `log(x)`, unless one of `columns` is so called."""
+    match = _LOG_OF.fullmatch(name)
+    return match[1] if match and name not in columns else name
+
+
+class ParsedFormula(NamedTuple):
+    """The pieces of the gap, and those of each parameter that is given a formula."""
+
+    gap: list[Piece]
+    parameters: dict[Word, list[Piece]]
+
+
+def parse(formula: Any) -> ParsedFormula:
     """Return the pieces of a formula, or raise an error that points at the mistake.
 
     `(1 + x | g)` gives two pieces, whose effects are independent, as with lme4's `||`. The nested
-    `(1 | g/h)` gives `(1 | g)` and `(1 | g:h)`.
+    `(1 | g/h)` gives `(1 | g)` and `(1 | g:h)`, and `a*b` gives `a`, `b` and `a:b`.
     """
     if not isinstance(formula, str) or not formula.strip():
         raise InputError(
@@ -87,19 +107,36 @@ def parse(formula: Any) -> list[Piece]:
         raise InputError(f"A formula may have up to {_LONGEST:,} characters.")
     formula = " ".join(formula.splitlines()).strip()
     masked = _NAME.sub(lambda name: "x" * len(name[0]), formula)
-    if stray := _STRAY.search(masked):
-        refuse(formula, stray.start(), _HINTS.get(stray[0], f"{show(stray[0])} has no meaning."))
+    parts = list(re.finditer(r"[^;\s][^;]*", masked))
+    if not parts:
+        refuse(formula, 0, "A name is needed here.")
 
+    parameters: dict[Word, list[Piece]] = {}
+    for part in parts[1:]:
+        if not (left := re.match(r"(x+)\s*~\s*", part[0])):
+            refuse(formula, part.start(), "After a semicolon goes a parameter: ties ~ (1 | judge).")
+        name = Word(formula[part.start() :][: left.end(1)].strip("`"), formula, part.start())
+        if name.text in texts(tuple(parameters)):
+            name.refuse(f"{show(name.text)} has a formula already. Join the two with +.")
+        parameters[name] = _pieces(formula, part.start() + left.end(), part[0][left.end() :])
+    return ParsedFormula(_pieces(formula, parts[0].start(), parts[0][0]), parameters)
+
+
+def _pieces(formula: str, start: int, masked: str) -> list[Piece]:
+    """Return the pieces of one sum, which is at `start` in the formula."""
+    if stray := _STRAY.search(masked):
+        problem = _HINTS.get(stray[0], f"{show(stray[0])} has no meaning.")
+        refuse(formula, start + stray.start(), problem)
     code = re.sub(r"\s", " ", masked).replace(":", "@").replace("||", "| ")
     try:
-        return _Reader(formula).pieces(ast.parse(code, mode="eval").body)
+        return _Reader(formula, start).pieces(ast.parse(code, mode="eval").body)
     except SyntaxError as error:
         problem = "A + or a name is missing, or there is one too many."
         if code.count("(") != code.count(")"):
             problem = "The brackets do not match."
-        refuse(formula, min((error.offset or len(code) + 1) - 1, len(code)), problem)
+        refuse(formula, start + min((error.offset or len(code) + 1) - 1, len(code)), problem)
     except (RecursionError, MemoryError):
-        refuse(formula, 0, "It has too many pieces or brackets.")
+        refuse(formula, start, "It has too many pieces or brackets.")
 
 
 def _operands(node: ast.expr, operator: type[ast.operator]) -> list[ast.expr]:
@@ -113,23 +150,67 @@ def _number(node: ast.expr) -> int | None:
     return {"0": 0, "1": 1, "-1": 0}.get(ast.unparse(node))
 
 
+def _colon_first(node: ast.BinOp) -> ast.BinOp:
+    """Regroup `a*b:c` as `a*(b:c)`, since the colon binds tighter in R than @ does in Python."""
+    left = node.left
+    is_bare = isinstance(left, ast.BinOp) and left.col_offset == node.col_offset
+    if not (is_bare and isinstance(node.op, ast.MatMult)):
+        return node
+    assert isinstance(left, ast.BinOp)
+    left = _colon_first(left)
+    if isinstance(left.op, ast.MatMult):
+        return node
+    inner = ast.BinOp(left.right, node.op, node.right, col_offset=-1)
+    return ast.BinOp(left.left, left.op, inner, col_offset=node.col_offset)
+
+
 class _Reader(NamedTuple):
-    """Turns the syntax tree of the masked formula into pieces, with the original names."""
+    """Turns the syntax tree of a masked sum into pieces, with the formula's own names."""
 
     formula: str
+    start: int
+
+    def refuse(self, node: ast.expr, problem: str) -> NoReturn:
+        refuse(self.formula, self.start + node.col_offset, problem)
+
+    def is_log(self, node: ast.expr) -> bool:
+        return isinstance(node, ast.Call) and self.word(node.func).text == LOG
 
     def word(self, node: ast.expr) -> Word:
+        if isinstance(node, ast.Call) and self.is_log(node):
+            if len(node.args) != 1 or not isinstance(node.args[0], ast.Name):
+                self.refuse(node, "log takes one name. Make any other column in the table.")
+            inner = self.word(node.args[0])
+            return inner._replace(text=f"{LOG}({inner.text})")
         if not isinstance(node, ast.Name):
-            refuse(self.formula, node.col_offset, "A name is needed here.")
-        text = self.formula[node.col_offset : node.end_col_offset]
-        return Word(text.strip("`"), self.formula, node.col_offset)
+            self.refuse(node, "A name is needed here.")
+        text = self.formula[self.start :][node.col_offset : node.end_col_offset]
+        return Word(text.strip("`"), self.formula, self.start + node.col_offset)
 
-    def product(self, node: ast.expr) -> tuple[Word, ...]:
-        words = tuple(map(self.word, _operands(node, ast.MatMult)))
-        for at, word in enumerate(words):
-            if word.text in texts(words[:at]):
-                word.refuse(f"{show(word.text)} is there twice.")
-        return words
+    def products(self, node: ast.expr) -> list[Piece]:
+        """Expand names that are joined by +, :, * and /, as R does."""
+        operators = ast.Add, ast.MatMult, ast.Mult, ast.Div
+        if not (isinstance(node, ast.BinOp) and isinstance(node.op, operators)):
+            return [Piece((self.word(node),))]
+        node = _colon_first(node)
+        left, right = self.products(node.left), self.products(node.right)
+        if isinstance(node.op, ast.Add):
+            return left + right
+        if len(left) * len(right) > _MOST_PRODUCTS:
+            self.refuse(node.left, f"This makes over {_MOST_PRODUCTS} products.")
+
+        outer = left[-1:] if isinstance(node.op, ast.Div) else left
+        crossed = [
+            Piece(a.product + b.product, is_implied=a.is_implied or b.is_implied)
+            for a in outer
+            for b in right
+        ]
+        for piece in crossed:
+            for at, word in enumerate(piece.product):
+                if word.text in texts(piece.product[:at]):
+                    word.refuse(f"{show(word.text)} is there twice.")
+        margins = {ast.MatMult: [], ast.Div: left, ast.Mult: left + right}[type(node.op)]
+        return [piece._replace(is_implied=True) for piece in margins] + crossed
 
     def summands(self, node: ast.expr) -> tuple[bool, list[ast.expr]]:
         """Return whether a sum keeps its intercept, and its other parts."""
@@ -140,39 +221,44 @@ class _Reader(NamedTuple):
         return has_one and 0 not in map(_number, parts), [x for x in parts if _number(x) is None]
 
     def groupings(self, node: ast.expr) -> list[tuple[Word, ...]]:
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):
-            outer = self.groupings(node.left)
-            return [*outer, outer[-1] + self.product(node.right)]
-        return [self.product(node)]
+        return [()] if _number(node) else [piece.product for piece in self.products(node)]
 
     def varying(self, node: ast.expr) -> list[Piece]:
         left, right, *more = _operands(node, ast.BitOr)
         if more or len(_operands(right, ast.Add)) > 1:
-            refuse(self.formula, right.col_offset, "Give each | its own brackets: (1 | item) + ...")
+            self.refuse(right, "Give each | its own brackets: (1 | item) + ...")
         has_one, parts = self.summands(left)
-        products = [()] * has_one + list(map(self.product, parts))
+        products = [()] * has_one + [x.product for part in parts for x in self.products(part)]
         if not products:
-            refuse(self.formula, left.col_offset, "Nothing varies here. Write 1 or 0 + a name.")
-        return [Piece(product, by) for by in self.groupings(right) for product in products]
+            self.refuse(left, "Nothing varies here. Write 1 or 0 + a name.")
+
+        bar = self.formula[self.start :][left.end_col_offset : right.col_offset]
+        is_correlated = len(products) > 1 and "||" not in bar
+        return [
+            Piece(product, by.product, is_correlated=is_correlated)
+            for by in self.products(right)
+            for product in products
+        ]
 
     def called(self, node: ast.Call) -> list[Piece]:
         function = self.word(node.func)
         if not node.args:
             function.refuse(f"Say of what, as in {function.text}(item).")
+        (argument,) = node.args
         if function.text == OFFSET:  # which is of a column, where other functions are of a grouping
-            return [Piece(self.product(node.args[0]), (), function)]
-        if len(_operands(node.args[0], ast.BitOr)) > 1:
-            return [piece._replace(function=function) for piece in self.varying(node.args[0])]
-        return [Piece((), by, function) for by in self.groupings(node.args[0])]
+            return [piece._replace(function=function) for piece in self.products(argument)]
+        if len(_operands(argument, ast.BitOr)) > 1:
+            return [piece._replace(function=function) for piece in self.varying(argument)]
+        return [Piece((), by, function) for by in self.groupings(argument)]
 
     def pieces(self, node: ast.expr) -> list[Piece]:
-        """Return the pieces of a sum. An intercept is ignored, as what both sides share cancels."""
+        """Return the pieces of a sum. An intercept is none: it cancels, or is there anyway."""
         pieces = []
         for part in self.summands(node)[1]:
-            if isinstance(part, ast.Call):
+            if isinstance(part, ast.Call) and not self.is_log(part):
                 pieces += self.called(part)
             elif len(_operands(part, ast.BitOr)) > 1:
                 pieces += self.varying(part)
             else:
-                pieces.append(Piece(self.product(part)))
+                pieces += self.products(part)
         return pieces

@@ -32,12 +32,16 @@ from srbayes.terms._term import (
 from srbayes.utils._runtime import library, padded
 
 ITEMS, ALPHA = "items", "alpha"
+PINNING_ALPHA = 1e10
 
 
 class Items(Term, kind=ITEMS):
     """The items' levels, whose hyperparameter is the prior precision α."""
 
-    name, order, fields = ITEMS, 0, ("role", "sd_site")
+    name, order, fields = ITEMS, 0, ("role", "sd_site", "is_pinned")
+    is_pinned = (
+        False  # whether the model has no levels. The solvers need them, so α holds them at 0
+    )
 
     def __init__(self, role: str = ITEM, sd_site: str = "prior_sd") -> None:
         self.role, self.sd_site = role, sd_site
@@ -48,9 +52,15 @@ class Items(Term, kind=ITEMS):
             return None
         return cls(piece.by[0].text) if names.kind(piece.by[0]) == ROLE else None
 
+    @classmethod
+    def pinned(cls) -> "Items":
+        term = cls()
+        term.is_pinned = True
+        return term
+
     @property
     def piece(self) -> str:
-        return f"(1 | {quoted(self.role)})"
+        return "" if self.is_pinned else f"(1 | {quoted(self.role)})"
 
     def _prepare(self, context: TermContext) -> None:
         self.size, self._has_own_prior = context.data.n_items, context.has_own_prior

@@ -14,8 +14,9 @@ from srbayes.terms._design import DesignMatrix
 from srbayes.terms._formula import OFFSET, Piece, quoted
 from srbayes.terms._games import Games
 from srbayes.terms._names import COVARIATE, TRAIT, Names
+from srbayes.terms._numbers import Advantage
 from srbayes.terms._term import Details, Hyperparameters, Term, TermContext
-from srbayes.terms._traits import TraitMoments, centred_traits
+from srbayes.terms._traits import TraitMoments, centred_traits, trait_columns
 
 
 class OffsetConstants(NamedTuple):
@@ -50,15 +51,16 @@ class Offset(Term, kind=OFFSET):
         return f"{OFFSET}({quoted(self.column)})"
 
     def reads(self, data: Comparisons) -> Details:
-        return Details(covariates=not self.is_trait)
+        return Details() if self.is_trait else Advantage.reads(data, self.column, by_side=False)
 
     def _prepare(self, context: TermContext) -> None:
         unit, mean = self.constants = self.constants or OffsetConstants()
         if not self.is_trait:
-            self._place = context.data.covariate_names.index(self.column)
+            self._advantage = Advantage.of(context, self.column, by_side=False)
+            self.numbers = self._advantage.numbers
             return
         assert context.traits is not None
-        if self.column not in context.traits.names:
+        if self.column not in trait_columns(context.traits, self.column):
             raise InputError(f"An offset needs numbers, and {show(self.column)} holds categories.")
         kept = None if mean is None else TraitMoments([mean], [1.0])
         _, values, moments = centred_traits(context, (self.column,), kept)
@@ -75,4 +77,4 @@ class Offset(Term, kind=OFFSET):
     def gaps(self, games: Games, at: Hyperparameters) -> DesignMatrix:
         if self.is_trait:
             return super().gaps(games, at)
-        return DesignMatrix(offset=self.constants.unit * games.covariates[:, self._place])
+        return DesignMatrix(offset=self.constants.unit * self._advantage.values(games))

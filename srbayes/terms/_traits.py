@@ -9,19 +9,23 @@ as lme4 would, as in `size + (1 | item)`, so the levels are the residuals of the
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find
+from srbayes.io._traits import TraitTable
 from srbayes.linalg._system import Entry
 from srbayes.terms._design import DesignMatrix
 from srbayes.terms._effects import WIDE, check_columns
-from srbayes.terms._formula import Piece, quoted
+from srbayes.terms._formula import Piece, quoted, source_of
 from srbayes.terms._games import UNSEEN, Games, look_up
 from srbayes.terms._names import TRAIT, Names
+from srbayes.terms._numbers import log_of
 from srbayes.terms._term import (
     FixedEffect,
     Hyperparameter,
@@ -49,24 +53,51 @@ def _rows(context: TermContext) -> np.ndarray:
     return np.where(context.roles[:-1] == 0, find(context.traits.labels, context.roster), UNSEEN)
 
 
+def trait_columns(table: TraitTable, trait: str, all_levels: bool = False) -> dict[str, np.ndarray]:
+    """Return a trait's columns by name: its numbers, their log, or an indicator of each level.
+
+    The first level has none, unless `all_levels`.
+    """
+    source = source_of(trait, table.traits)
+    columns = {x: table.values[:, table.names.index(x)] for x in table.columns_of(source)}
+    if source != trait:
+        if source not in columns:
+            raise InputError(f"{trait} needs numbers, and {show(source)} holds categories.")
+        return {trait: log_of(trait, columns[source])}
+    if all_levels and trait in table.baselines:
+        return {table.baselines[trait]: 1 - sum(columns.values(), np.zeros(1))} | columns
+    return columns
+
+
 def centred_traits(
     context: TermContext, traits: tuple[str, ...], kept: TraitMoments | None
 ) -> tuple[list[str], np.ndarray, TraitMoments]:
-    """Return the names of the traits' columns, their centred values, and their means and sds.
+    """Return `centred_columns` for these traits, or raise if they cannot be told apart."""
+    assert context.traits is not None
+    columns = dict(x for trait in traits for x in trait_columns(context.traits, trait).items())
+    fitted = _of_the_data(context, np.column_stack(list(columns.values())))
+    check_columns("trait", list(columns), fitted - fitted[0], np.ones(len(fitted)))
+    return centred_columns(context, columns, kept)
+
+
+def _of_the_data(context: TermContext, values: np.ndarray) -> np.ndarray:
+    played = _rows(context)[: context.data.n_items]
+    return values[played[played >= 0]]
+
+
+def centred_columns(
+    context: TermContext, columns: Mapping[str, np.ndarray], kept: TraitMoments | None
+) -> tuple[list[str], np.ndarray, TraitMoments]:
+    """Return the names of some columns of traits, their centred values, and their means and sds.
 
     The values have a row for each position in the roster, and then a row of zeros for UNSEEN. The
     means and sds are those of the items in the data, unless earlier ones are `kept`.
     """
-    table, rows = context.traits, _rows(context)
-    assert table is not None
-    names = [name for trait in traits for name in table.columns_of(trait)]
-    values = table.values[:, list(map(table.names.index, names))]
-    played = rows[: context.data.n_items]
-    fitted = values[played[played >= 0]]
-    check_columns("trait", names, fitted - fitted[0], np.ones(len(fitted)))
-    constants = kept or TraitMoments(fitted.mean(axis=0).tolist(), fitted.std(axis=0).tolist())
-    centred = np.vstack([values - constants.means, np.zeros(len(names))])
-    return names, centred[np.append(rows, UNSEEN)], constants
+    values = np.column_stack(list(columns.values()))
+    fitted = _of_the_data(context, values)
+    moments = kept or TraitMoments(fitted.mean(axis=0).tolist(), fitted.std(axis=0).tolist())
+    centred = np.vstack([values - moments.means, np.zeros(len(columns))])
+    return list(columns), centred[np.append(_rows(context), UNSEEN)], moments
 
 
 class Traits(Term, kind="traits"):

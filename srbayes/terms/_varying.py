@@ -16,7 +16,7 @@ advantage that side is the host:
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -25,10 +25,10 @@ from srbayes._errors import InputError, counted, listing, show, suggestion, warn
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import as_index, find
 from srbayes.linalg._system import Entry
-from srbayes.terms._formula import Piece, quoted
+from srbayes.terms._formula import Piece, Word, quoted, source_of
 from srbayes.terms._games import UNSEEN, Games, look_up
 from srbayes.terms._names import COLUMN, COVARIATE, ITEM, PAIR, ROLE, TRAIT, VENUE, Names
-from srbayes.terms._numbers import Advantage, GameNumber
+from srbayes.terms._numbers import Advantage, GameNumber, kept_source
 from srbayes.terms._term import Details, RandomEffect, Term, TermContext, sd_hyperparameter
 
 
@@ -64,8 +64,18 @@ class SlopeScaling(NamedTuple):
 class Varying(RandomEffect, kind="varying"):
     """The random effects of one piece `(x | g)`."""
 
-    fields = ("roles", "clusters", "trait", "by", "advantage", "number", "is_for_host")
+    fields: ClassVar[tuple[str, ...]] = (
+        "roles",
+        "clusters",
+        "trait",
+        "nested",
+        "by",
+        "advantage",
+        "number",
+        "is_for_host",
+    )
     constants_type = SlopeScaling
+    nested: tuple[str, ...] = ()  # further traits that divide the clusters of `trait`
     is_for_host = False  # whether an edge goes to the host, rather than the side listed first
 
     def __init__(
@@ -93,35 +103,41 @@ class Varying(RandomEffect, kind="varying"):
         is_level = kinds in ([ROLE], [PAIR]) and not piece.product
         return None if piece.function or not piece.by or is_level else cls.of(piece, names)
 
-    @staticmethod
-    def of(piece: Piece, names: Names) -> "Varying":
+    @classmethod
+    def of(cls, piece: Piece, names: Names) -> Self:
         """Return the term for a piece `(x | g)`, or raise if its words cannot be combined."""
-        term = Varying()
+        term = cls()
         for word in piece.by:
             kind = names.kind(word, as_levels=True)
-            if kind == ROLE and term.clusters is None:
+            if kind == ROLE:
                 term.roles += (word.text if len(names.data.role_names) > 1 else ITEM,)
-            elif kind == TRAIT and not term.is_of_items:
+            elif kind == TRAIT and term.clusters is None:
                 term.clusters, term.trait = names.traits[word.text].dropna(), word.text
-            elif kind in (ROLE, TRAIT):
-                word.refuse("A trait's levels cannot be crossed with items, or another trait's.")
+            elif kind == TRAIT and term.clusters is not None:
+                inner = names.traits[word.text].dropna().map(str)
+                term.clusters = (term.clusters.map(str) + ":" + inner).dropna()
+                term.nested += (word.text,)
             else:
                 term.by += (names.column(word),)
         if len(term.roles) > 1 and ITEM in term.roles:
             piece.refuse(f"A partnership is of two roles, out of {listing(names.data.role_names)}.")
-
         for word in piece.product:
-            kind = names.kind(word)
-            if len(piece.product) == 1 and kind in (VENUE, COVARIATE):
-                term.advantage = word.text
-            elif len(piece.product) == 1 and kind == COLUMN and term.is_of_items:
-                term.number = names.column(word)
+            if names.kind(word) == COLUMN and names.is_factor(word) and term.is_of_items:
+                term.by += (names.column(word),)  # a slope on each level is an effect at that level
             else:
-                word.refuse(
-                    "Before the | goes 1, venue or one covariate; or for items, one number of the "
-                    "game."
-                )
+                term._take_slope(word, names)
         return term
+
+    def _take_slope(self, word: Word, names: Names) -> None:
+        kind, is_first = names.kind(word), not (self.advantage or self.number)
+        if is_first and kind in (VENUE, COVARIATE):
+            self.advantage = word.text
+        elif is_first and kind == COLUMN and self.is_of_items:
+            self.number = names.column(word)
+        else:
+            word.refuse(
+                "Before the | goes 1, venue or one covariate; or for items, one number of the game."
+            )
 
     @property
     def is_of_items(self) -> bool:
@@ -135,7 +151,7 @@ class Varying(RandomEffect, kind="varying"):
     @property
     def factors(self) -> tuple[str, ...]:
         of_items = self.roles if self.clusters is None else (self.trait or self.name or "clusters",)
-        return *of_items, *self.by
+        return *of_items, *self.nested, *self.by
 
     @property
     def piece(self) -> str:
@@ -153,7 +169,7 @@ class Varying(RandomEffect, kind="varying"):
             kind = "grounds" if self.advantage == VENUE else "slopes"
         else:
             kind = "groups" if self.by else "partners"
-        particular = [x for x in (self.trait, self.number, *self.by) if x]
+        particular = [x for x in (self.trait, *self.nested, self.number, *self.by) if x]
         return [kind, "_".join([kind, *particular])]
 
     def identity(self, data: Comparisons) -> Any:
@@ -162,19 +178,17 @@ class Varying(RandomEffect, kind="varying"):
             clusters = self.clusters.to_numpy()[find(self.listed, data.labels)]
             partition = pd.factorize(clusters)[0].tobytes()
         lead = VENUE if self.is_for_host else self.advantage
-        return self.roles, partition, lead, bool(self.number), self.reads(data).columns
+        slope = self.number and source_of(self.number) == self.number  # a log is another slope
+        return self.roles, partition, lead, slope, self.reads(data).columns
 
     @property
     def listed(self) -> pd.Index:
         return super().listed if self.clusters is None else self.clusters.index
 
     def reads(self, data: Comparisons) -> Details:
-        columns = [data.records.column(x).name for x in (*self.by, self.number) if x != ""]
-        return Details(
-            columns=tuple(columns),
-            covariates=self.advantage in data.covariate_names,
-            sides=self.is_plain_edge and not self.is_for_host,
-        )
+        columns = tuple(kept_source(data, x) for x in (*self.by, self.number) if x != "")
+        own = Details(columns=columns, sides=self.is_plain_edge and not self.is_for_host)
+        return own | Advantage.reads(data, self.advantage, by_side=self.is_of_items)
 
     def _prepare(self, context: TermContext) -> None:
         data, games = context.data, context.games
@@ -239,20 +253,21 @@ class Varying(RandomEffect, kind="varying"):
         A number of the game is centred, so an item's overall score is its score in a typical game.
         """
         lead = VENUE if self.is_for_host else self.advantage
-        self._advantage = Advantage.of(context, lead) if lead else None
+        self._advantage = Advantage.of(context, lead, by_side=self.is_of_items) if lead else None
         self._number, self.uses_venues = None, lead == VENUE
         if self.number:
-            if context.data.records.column(self.number).is_factor:
+            if context.data.records.column(kept_source(context.data, self.number)).is_factor:
                 raise InputError(
                     f"The column {show(self.number)} holds categories, so it has no slope. For a "
                     f"deviation at each level, write (1 | item:{quoted(self.number)})."
                 )
-            number = GameNumber.of(context, context.data.records.column(self.number).name)
+            number = GameNumber.of(context, self.number)
             self.constants = self.constants or SlopeScaling(number.sd, number.mean)
             self._number = number._replace(mean=self.constants.centre)
             self.numbers = (number.column,)
         elif self._advantage is not None and self._advantage.covariate is not None:
             squares = self._advantage.values(context.games) ** 2
+            self.numbers = self._advantage.numbers
             if not squares.any():
                 raise InputError(f"The covariate {show(self.advantage)} is 0 on every row.")
             unit = float(np.average(squares, weights=context.weights) ** 0.5)
@@ -312,12 +327,15 @@ class Varying(RandomEffect, kind="varying"):
         for items, sign in zip(games.members, (1.0, -1.0), strict=False):
             value = advantage.of_side(games, sign) if advantage else self._centred(games)
             slots.append(self._slot(items, games, sign * value))
-        if self.is_shared and games.second is not None:
-            # Within a cluster the two are one effect, which the solvers must not count twice.
-            (at_first, first), (at_second, second) = slots
-            is_one = (at_first == at_second) & (at_first != UNSEEN)
-            return [Entry(at_first, first + is_one * second), Entry(at_second, second * ~is_one)]
-        return slots
+        return self._merged(slots)
+
+    def _merged(self, slots: list[Entry]) -> list[Entry]:
+        """Join two sides' slots where both are of one cluster, or the solvers count it twice."""
+        if not self.is_shared or len(slots) < 2:
+            return slots
+        (at_first, first), (at_second, second) = slots
+        is_one = (at_first == at_second) & (at_first != UNSEEN)
+        return [Entry(at_first, first + is_one * second), Entry(at_second, second * ~is_one)]
 
     def _codes(self) -> tuple[np.ndarray, ...]:
         """Return each effect's level of each factor."""
@@ -331,7 +349,7 @@ class Varying(RandomEffect, kind="varying"):
     def index(self, data: Comparisons) -> pd.Index:
         names = list(self.factors)
         if self.clusters is not None:
-            names[0] = "cluster"
+            names[: 1 + len(self.nested)] = ["cluster"]
         parts = [levels[codes] for levels, codes in zip(self._levels, self._codes(), strict=True)]
         if len(parts) > 1:
             return pd.MultiIndex.from_arrays(parts, names=names)

@@ -83,6 +83,20 @@ def test_saved_files_keep_every_answer(name, expected, tmp_path):
 
 
 @quiet
+def test_goals_of_format_4_forecast_as_they_did(tmp_path):
+    pins = json.loads((FIXTURES / "format4-forecasts.json").read_text())
+    sr.load(FIXTURES / "format4-goals.srb").save(tmp_path / "again.srb")
+    for path in (FIXTURES / "format4-goals.srb", tmp_path / "again.srb"):
+        posterior, expected = sr.load(path), pins["goals"]
+        forecast = posterior.forecast(pd.DataFrame(pins["fixtures"]), "prior").iloc[:, 2:]
+        np.testing.assert_allclose(forecast, expected["forecast"], atol=1e-6)
+        effects = posterior.effects()["estimate"][list(expected["effects"])]
+        assert effects.to_dict() == pytest.approx(expected["effects"])
+        attack = posterior.role("attack").summary().sort_index()[["score", "sd"]]
+        np.testing.assert_allclose(attack, expected["attack"], atol=1e-6)
+
+
+@quiet
 @pytest.mark.parametrize("name", ["directions", "evidence", "tasks", "best-worst"])
 def test_a_file_in_half_logits_keeps_its_model(name, tmp_path):
     """These solve again, so they hold only if the priors and the constants were converted too."""

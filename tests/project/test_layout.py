@@ -14,7 +14,7 @@ LAYERS = """
     io/table io/layouts/rows io/layouts/contests io/layouts/tasks io/layouts io/formats io datasets
     terms
     inference/engine inference/posteriors inference/model inference/laplace inference/link
-    inference/judges inference/score_tests inference inference/nuts
+    inference/judges inference/score_tests inference/predictors inference inference/nuts
     predictive
     families/base families/custom families/directions families/springs families/goals
     families/tasks families/poisson families

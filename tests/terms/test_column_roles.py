@@ -232,7 +232,7 @@ def test_rain_acts_on_the_total_of_goals_and_is_no_edge_for_the_host(centre):
     for side in ("home_score", "away_score"):
         table[side] = random.binomial(table[side], 1 - rain / 2)
     table["rain"] = rain - centre
-    with says("acts on the total of goals and not on the gap.*total ~ rain"):
+    with says("acts on the total of goals and not on the gap.*total ~ .*rain"):
         ours = fit(table, "venue + rain", "goals")
     assert ours.formula == "(1 | item) + venue"
     with says("total ~ rain"):
@@ -287,8 +287,7 @@ def test_words_are_categories_and_categories_are_never_a_slope():
     effects = fit(named, "size + size:court", traits=TRAITS).effects()
     assert list(effects.index) == ["size", "size:court[grass]", "size:court[hard]"]
     declared = table.assign(court=pd.Categorical(table["court"]))
-    with refuses("holds categories, so it has no slope"):
-        fit(declared, "(0 + court | item)")
+    assert "(1 | item:court)" in fit(declared, "(0 + court | item)").formula
     with refuses("on its own it cancels"):
         fit(declared, "court")
     assert "x:court[10]" in fit(declared, "court:x").effects().index

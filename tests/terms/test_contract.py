@@ -13,6 +13,7 @@ from own_families import BRADLEY_TERRY
 
 import srbayes as sr
 from srbayes.linalg._system import prior_forces
+from srbayes.terms._additive import Additive
 from srbayes.terms._term import KINDS
 from srbayes.utils._runtime import call64
 
@@ -70,6 +71,7 @@ def test_every_kind_of_term_is_here():
         "known",
         "components",
         *("travel", "entrants", "ease", "evidence"),
+        *(kind for kind, term in KINDS.items() if issubclass(term, Additive)),
     }
 
 

@@ -6,7 +6,7 @@ Such a density is always fitted variationally, for its mode says little about th
 it, and Laplace's approximation to the marginal likelihood can grow without bound.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -18,14 +18,15 @@ from srbayes.inference.engine._likelihood import Expansion, Likelihood
 from srbayes.linalg._system import STATIC
 from srbayes.utils._runtime import row_kernel
 
-# log p(outcomes | gaps, parameters), where the outcomes are one array or two.
-LogDensity = Callable[[Array, tuple[Any, ...], tuple[Any, ...]], Array]
+# log p(outcomes | gaps, parameters), where the outcomes are one array or two. Any columns of the
+# game that the density reads follow them.
+LogDensity = Callable[..., Array]
 # Fits start at gaps of 0, where autodiff gets a smooth function wrong if it is written with abs.
 _OFF_ZERO = 1e-30
 _LEAST_CHANCE = 1e-15  # of a loss, below which rounding has taken all of its digits
 
 
-def _with_slope(function: Callable[[Array], Array], gaps: Array) -> tuple[Array, Array]:
+def with_slope(function: Callable[[Array], Array], gaps: Array) -> tuple[Array, Array]:
     """Return an elementwise function's values and derivatives, from one forward pass."""
     return jax.jvp(function, (gaps,), (jnp.ones_like(gaps),))
 
@@ -43,19 +44,27 @@ class Density(Likelihood):
     beta: Any
     parameters: tuple[Any, ...]
     log_density: LogDensity = field(metadata=STATIC)
+    shifts: dict[str, Any] = field(default_factory=dict)
 
     is_exact = False
 
     def at(self, parameters: tuple[Any, ...]) -> Self:
         return replace(self, parameters=parameters)
 
+    def shifted(self, shifts: Mapping[str, Any]) -> Self:
+        return replace(self, shifts={**self.shifts, **shifts})
+
+    def _log_density(self, gaps: Array, outcomes: tuple[Any, ...]) -> Array:
+        shifts = {"shifts": self.shifts} if self.shifts else {}
+        return self.log_density(gaps, outcomes, self.parameters, **shifts)
+
     def _expand_one(self, gaps: Array, outcomes: tuple[Array, ...]) -> tuple[Array, Array, Array]:
         """Return each row's log density, slope and curvature, for a weight of 1."""
 
         def density(gaps: Array) -> Array:
-            return self.log_density(gaps, outcomes, self.parameters)
+            return self._log_density(gaps, outcomes)
 
-        (value, slope), (_, second) = _with_slope(lambda x: _with_slope(density, x), gaps)  # type: ignore
+        (value, slope), (_, second) = with_slope(lambda x: with_slope(density, x), gaps)  # type: ignore
         return value, slope, -second
 
     @row_kernel
@@ -88,9 +97,9 @@ class WinDensity(Density):
 
     def _expand_one(self, gaps: Array, outcomes: tuple[Array, ...]) -> tuple[Array, Array, Array]:
         def log_win(gaps: Array) -> Array:
-            return self.log_density(gaps, (jnp.ones(()),), self.parameters)
+            return self._log_density(gaps, (jnp.ones(()), *outcomes[1:]))
 
-        (share,), (value, slope) = outcomes, _with_slope(log_win, gaps)
+        share, (value, slope) = outcomes[0], with_slope(log_win, gaps)
         loss = jnp.maximum(-jnp.expm1(value), _LEAST_CHANCE)
         slope_of_loss = -slope * (1 - loss) / loss
         information = -slope * slope_of_loss

@@ -4,7 +4,7 @@
 checking arguments, reporting and saving, are described here.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Self, cast
 
 import numpy as np
@@ -13,7 +13,6 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.inference._gaussian_fit import fit_gaussian
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
-from srbayes.inference.laplace._uncertainty import hyperparameter_draws
 from srbayes.inference.model._family import SCALE_PRIOR, half_normal_log_alpha_prior
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._link import Link
@@ -21,6 +20,7 @@ from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import VARIATIONAL, Options
 from srbayes.inference.model._parameters import Parameters
 from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.inference.predictors._summaries import draws_with_predictors
 from srbayes.linalg._network import Network
 from srbayes.predictive._base import Predictive
 from srbayes.terms._term import Details, Term
@@ -48,6 +48,8 @@ class BaseFamily:
     start: Mapping[str, float] = {}
     link_type: type[Link] = Link
     parts: Mapping[str, float] = {}
+    predictor_units: Mapping[str, float] = {}
+    shifted_by: Collection[str] = ()
 
     methods: tuple[str, ...] = (VARIATIONAL, "laplace", "nuts")  # the default first
     takes: Collection[str] = ("solver", "mesh")  # of the options that only some families have
@@ -82,6 +84,10 @@ class BaseFamily:
     @property
     def terms(self) -> list[Term]:
         return []
+
+    def usual_predictors(self, data: Comparisons, terms: Sequence[Term]) -> dict[str, str]:
+        """Return the formula of each parameter that has one unasked, beside these gap's terms."""
+        return {}
 
     def allows(self, term: Term) -> bool:
         """Tell whether a model of this family may have the term."""
@@ -128,7 +134,7 @@ class BaseFamily:
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
         raise NotImplementedError
 
-    def second_fit(self, fit: Fit, earlier: Fit | None = None) -> Fit:
+    def conditional(self, fit: Fit, parameter: str) -> "BaseFamily":
         raise NotImplementedError
 
     def predictive(self, fit: Fit) -> Predictive:
@@ -146,7 +152,7 @@ class BaseFamily:
 
         It takes the rows' predictors, the likelihood's own effect, and its parameters.
         """
-        once = self.likelihood(model, None).with_weights(np.ones(model.observed.n_rows))
+        once = model.of_results().with_weights(np.ones(model.observed.n_rows))
         return lambda gaps, own, parameters: fit.beta * once.at(parameters).expand(gaps, own).value
 
     def log_odds_fit(self, fit: Fit) -> Fit | None:
@@ -162,7 +168,7 @@ class BaseFamily:
 
     def parameter_draws(self, fit: Fit) -> dict[str, np.ndarray]:
         """Return each estimated hyperparameter or parameter by site: its estimate, then draws."""
-        return hyperparameter_draws(fit)
+        return draws_with_predictors(fit)
 
     # Saving it
 

@@ -18,7 +18,9 @@ class Absent(BaseFamily):
     def __init__(self, header: Mapping[str, Any]) -> None:
         self._header, self.name, self.beta = header, header["name"], header["beta"]
         self.reads = Details(
-            margins=header["outcome"] != "win", totals=header["outcome"] == "scores"
+            columns=tuple(header.get("columns", ())),
+            margins=header["outcome"] != "win",
+            totals=header["outcome"] == "scores",
         )
 
     can_predict = False
@@ -29,7 +31,7 @@ class Absent(BaseFamily):
             "open it with srbayes.load(path, model=family)."
         )
 
-    likelihood = fit = as_function = _refuse
+    likelihood = fit = as_function = conditional = _refuse
 
     def predictive(self, fit: Fit) -> TabulatedPredictive:
         return TabulatedPredictive(fit, self._refuse)

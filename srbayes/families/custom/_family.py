@@ -7,7 +7,7 @@ The parameters are estimated with the hyperparameters, and derivatives come from
 
 import copy
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -17,6 +17,7 @@ import numpy as np
 
 from srbayes._errors import InputError, check_choice, show
 from srbayes.data._comparisons import Comparisons
+from srbayes.data._events import BLANK
 from srbayes.families.base._density import Density, WinDensity
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.custom import _probe
@@ -27,6 +28,7 @@ from srbayes.families.custom._function import (
     log_chances,
     possible_outcomes,
 )
+from srbayes.families.custom._in_parameter import OfParameter
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.model._fit import Fit
@@ -35,13 +37,16 @@ from srbayes.inference.model._model import Model
 from srbayes.inference.model._parameters import Parameters
 from srbayes.inference.model._priors import describe, is_distribution, pack_prior, unpack_prior
 from srbayes.linalg._network import Network
-from srbayes.predictive._tabulated import GRID, Outcomes, TabulatedPredictive, logits_of
+from srbayes.predictive._conditions import Condition
+from srbayes.predictive._outcome_table import GRID, Outcomes, logits_of
+from srbayes.predictive._tabulated import TabulatedPredictive
 from srbayes.terms._naming import reserved_names
 from srbayes.terms._term import Details
 from srbayes.utils._runtime import call64, compiled
 
 _NEARLY_EVEN = 0.2  # the log-odds at which a slope is measured
 _ANY_GAP = np.geomspace(1e-8, 1e8, len(GRID))
+_UNIT = 4.0  # of the priors in a parameter's formula: as for ties, since its scale is often a log
 _TRIED = 3.0  # units of gap, within which the function must work
 
 
@@ -65,7 +70,11 @@ class Family(BaseFamily):
         `gap`: each side's strength, measured from the mean of the two. It returns the distribution
         of the first's score, or of both along a last axis.
     params : dict
-        Each parameter's prior, as a NumPyro distribution; or a number, which fixes it.
+        Each parameter's prior, as a NumPyro distribution; or a number, which fixes it. One that
+        is a single number with a prior may have a formula, as in `(1 | item); noise ~ is_cup`.
+    columns : list of str
+        Columns of numbers that both sides of a game share, such as `best_of`. The function takes
+        each by name, in the shape of `gap`. For pairs only.
     name : str
         For reprs and pages. By default the function's.
 
@@ -89,6 +98,7 @@ class Family(BaseFamily):
         outcome: str = "win",
         params: Mapping[str, Any] | None = None,
         *,
+        columns: Sequence[str] = (),
         name: str | None = None,
     ) -> None:
         if not callable(function):
@@ -99,24 +109,28 @@ class Family(BaseFamily):
         self.name = str(name or getattr(function, "__name__", "family")).strip("<>")
         self.parameters = Parameters({} if params is None else params)
         self._outcome, self._given = outcome, dict[str, Any]()
-        self._density = LogDensity(function, outcome, self.parameters)
-        self.reads = Details(margins=outcome != "win", totals=outcome == "scores")
+        columns = _checked_columns(columns, self.parameters.names)
+        self._density = LogDensity(function, outcome, self.parameters, columns)
+        self.reads = Details(columns=columns, margins=outcome != "win", totals=outcome == "scores")
 
         for site in reserved_names().intersection(self.parameters.names):
             raise InputError(f"The name {show(site)} is taken. Give that parameter another.")
         predictors = ["first", "second"] if outcome == "scores" else ["gap"]
+        named = [*self.parameters.names, *columns]
         try:
-            inspect.signature(function).bind(*predictors, **self.parameters.priors)
+            inspect.signature(function).bind(*predictors, **dict.fromkeys(named))
         except TypeError as error:
-            arguments = ", ".join([*predictors, *map(str, self.parameters.names)])
+            arguments = ", ".join([*predictors, *map(str, named)])
             _probe.refuse(
                 self._density,
-                f"must take ({arguments}), with a prior in params= for each parameter: {error}.",
+                f"must take ({arguments}), with a prior in params= for each parameter, and each "
+                f"column of the game in columns=: {error}.",
             )
 
     def __repr__(self) -> str:
         priors = self.parameters.priors.items()
         parts = [f"{name} {'~' if is_distribution(x) else '='} {describe(x)}" for name, x in priors]
+        parts += [f"columns={list(self._density.columns)}"] * bool(self._density.columns)
         return f"Family({', '.join([self.name, f'outcome={self._outcome!r}', *parts])})"
 
     @property
@@ -124,15 +138,17 @@ class Family(BaseFamily):
         return f"the family {show(self.name)}"
 
     def _outcomes(self, data: Comparisons, details: Details) -> tuple[np.ndarray, ...]:
-        """Return the outcome of each row of pairs, or of each game between teams."""
+        """Return the outcome of each row of pairs, or game between teams; then any columns."""
         kind, contests = self._density.outcome, data.contests
         if self.reads.margins and not (data.has_totals if kind == "scores" else data.has_margins):
             raise InputError(
                 f"outcome={kind!r} needs scores, and this data has none. Read it with first_score= "
                 "and second_score=."
             )
+        columns: list[np.ndarray] = []
         if contests is None:
             events = details.events(data)
+            columns = [_numbers(data, x, events.columns[x]) for x in self.reads.columns]
             margins, totals = events.rows.lengths, events.totals
         elif (contests.field_sizes > 2).any():
             _probe.refuse(
@@ -143,18 +159,47 @@ class Family(BaseFamily):
         else:
             scores = -1.0 * contests.places if contests.scores is None else contests.scores
             margins, totals = scores[::2] - scores[1::2], scores[::2] + scores[1::2]
-        return as_outcomes(kind, margins if self.reads.margins else np.sign(margins), totals)
+        margins = margins if self.reads.margins else np.sign(margins)
+        return *as_outcomes(kind, margins, totals), *columns
 
     def _tabulated(
-        self, seen: tuple[np.ndarray, ...], free: Any, gaps: np.ndarray
+        self, seen: tuple[np.ndarray, ...], free: Any, gaps: np.ndarray, condition: Condition
     ) -> tuple[Outcomes, np.ndarray]:
-        """Return the possible outcomes, and their log chances with a row for each gap."""
-        outcomes = possible_outcomes(self._density.outcome, self._n_grades, seen)
-        return outcomes, log_chances(self._density, outcomes, gaps, free)
+        """Return the possible outcomes, and their log chances with a row for each gap.
+
+        A column that the `condition` does not give has its median.
+        """
+        density, (own, columns) = self._density, self._density.split(seen)
+        outcomes = possible_outcomes(density.outcome, self._n_grades, own)
+        moved = zip(self.parameters.coordinates, free, strict=True)
+        free = tuple(x + condition.get(name.removesuffix("[0]"), 0) for name, x in moved)
+        values = tuple(
+            condition[name] if name in condition else np.quantile(x, 0.5, method="lower")
+            for name, x in zip(self.reads.columns, columns, strict=True)
+        )
+        return outcomes, log_chances(density, outcomes, gaps, free, values)
+
+    def _find_columns(self, data: Comparisons) -> None:
+        """Take the data's spelling of each column, or raise if it lacks one."""
+        if self.reads.columns and data.contests is not None:
+            _probe.refuse(self._density, "reads columns, and so is for pairs, and not for teams.")
+        found = tuple(data.records.column(name).name for name in self._density.columns)
+        self.reads = self.reads._replace(columns=found)
+
+    @property
+    def predictor_units(self) -> Mapping[str, float]:  # type: ignore[override]
+        return {name: _UNIT for name, x in self.parameters.learnt.items() if not x.shape()}
+
+    @property
+    def shifted_by(self) -> Collection[str]:  # type: ignore[override]
+        return self.predictor_units
+
+    def conditional(self, fit: Fit, parameter: str) -> OfParameter:
+        return OfParameter(fit, parameter)
 
     def _slope(self, seen: tuple[np.ndarray, ...], free: Any) -> float:
         """Return the log-odds of a win for each unit of gap, among sides that are nearly even."""
-        logits = logits_of(*self._tabulated(seen, free, _ANY_GAP))
+        logits = logits_of(*self._tabulated(seen, free, _ANY_GAP, {}))
         if not (logits > _NEARLY_EVEN).any():
             _probe.refuse(
                 self._density, "must make the first side likelier to win as the gap grows."
@@ -182,6 +227,7 @@ class Family(BaseFamily):
         """
         names = self.parameters.names
         family = self._with_priors({name: x for name, x in priors.items() if name in names})
+        family._find_columns(data)
         density, seen = family._density, family._outcomes(data, family.reads)
         some, free = _some_of(density, seen), np.zeros(len(family.parameters.coordinates))
         _probe.check_values(density, np.full(_probe.SIZE, 1e-9), some, free)
@@ -206,7 +252,7 @@ class Family(BaseFamily):
         if model.data.contests is not None:
             is_first = send(1.0 - np.arange(observed.n_rows) % 2)
         elif self._density.outcome == "win" and not model.data.ties:
-            seen = (np.broadcast_to(1.0, observed.n_rows),)
+            seen = (np.broadcast_to(1.0, observed.n_rows), *seen[1:])
 
         outcomes = tuple(send(observed.to_rows(values), brief=True) for values in seen)
         weights, judged = model.weights_and_reliabilities(network)
@@ -232,7 +278,8 @@ class Family(BaseFamily):
     ) -> Any:
         """Return the distribution of one game's outcome for each row."""
         judged = 1.0 if model.reliabilities is None else model.reliabilities
-        return self._density.distribution(judged * gaps, parameters)
+        columns = self._density.split(self._outcomes(model.data, model.details))[1]
+        return self._density.distribution(judged * gaps, parameters, columns, model.shifts)
 
     # A saved file holds no code, so it holds enough to recognise the function on loading.
 
@@ -248,7 +295,7 @@ class Family(BaseFamily):
             "outcome": self._outcome,
             "beta": self.beta,
         }
-        header["is_concave"] = self._is_concave
+        header |= {"is_concave": self._is_concave, "columns": self.reads.columns}
         header |= {"start": dict(self.start), "signature": self._signature(fit.data)}
         header["priors"] = {site: pack_prior(site, prior) for site, prior in self._given.items()}
         return header
@@ -261,6 +308,7 @@ class Family(BaseFamily):
         family = self._with_priors({site: unpack_prior(x) for site, x in header["priors"].items()})
         family.beta, family.start = header["beta"], header["start"]
         family._is_concave = header["is_concave"]
+        family._find_columns(data)
         is_alike = self._outcome == header["outcome"]
         is_alike &= family.parameters.coordinates == list(header["start"])
         if not (is_alike and np.allclose(family._signature(data), header["signature"], 1e-6, 1e-6)):
@@ -271,13 +319,32 @@ class Family(BaseFamily):
         return family
 
 
+def _checked_columns(columns: Any, parameters: Sequence[str]) -> tuple[str, ...]:
+    columns = [columns] if isinstance(columns, str) else columns
+    if not isinstance(columns, list | tuple) or not all(isinstance(x, str) for x in columns):
+        raise InputError(
+            f"columns must be a list of names, as in ['best_of']; got {show(columns)}."
+        )
+    for name in set(columns).intersection(parameters):
+        raise InputError(f"{show(name)} is both a column and a parameter. Rename one.")
+    return tuple(dict.fromkeys(columns))
+
+
+def _numbers(data: Comparisons, column: str, codes: np.ndarray) -> np.ndarray:
+    if (codes == BLANK).any():
+        raise InputError(f"The family reads the column {show(column)}, which has blank cells.")
+    return data.numbers(column)[codes]
+
+
 def _some_of(density: LogDensity, seen: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
     """Return a trial's sample of the outcomes, at even quantiles.
 
     It includes the extremes, and a fractional outcome if there is one.
     """
-    if density.outcome == "win":
+    if density.outcome == "win" and not density.columns:
         return (np.ones(_probe.SIZE),)
+    if density.outcome == "win":
+        seen = (np.ones(len(seen[0])), *seen[1:])
     order = np.lexsort(seen)
     chosen = order[np.linspace(0, len(order) - 1, _probe.SIZE).astype(int)]
     odd = [np.argmax(x % 1) for x in seen] + [np.argmin(seen[0]), np.argmax(seen[0])]

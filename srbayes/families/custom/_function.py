@@ -1,6 +1,6 @@
 """A user's function as a log density, and the table of outcomes that forecasts sum over."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 from srbayes._errors import InputError
 from srbayes.inference.model._parameters import Parameters
-from srbayes.predictive._tabulated import Outcomes
+from srbayes.predictive._outcome_table import Outcomes
 from srbayes.utils._runtime import call64, compiled, padded
 
 OUTCOMES = ("win", "margin", "grade", "scores")
@@ -30,14 +30,28 @@ class LogDensity:
     function: Callable[..., Any]
     outcome: str
     parameters: Parameters
+    columns: tuple[str, ...] = ()  # of the game, whose values follow the outcomes
 
-    def distribution(self, gaps: Any, free: tuple[Any, ...]) -> Any:
+    def split(self, seen: tuple[Any, ...]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        """Return the outcomes themselves, and the values of the columns that follow them."""
+        count = len(seen) - len(self.columns)
+        return seen[:count], seen[count:]
+
+    def distribution(
+        self,
+        gaps: Any,
+        free: tuple[Any, ...],
+        columns: tuple[Any, ...],
+        shifts: Mapping[str, Any] | None = None,
+    ) -> Any:
         """Return the distribution of the first side's outcome.
 
         For scores, each side's strength is measured from the mean of the two, and so is ±gap/2.
         """
         predictors = (gaps / 2, -gaps / 2) if self.outcome == "scores" else (gaps,)
-        return self.function(*predictors, **self.parameters.values(free))
+        values = (jnp.broadcast_to(x, jnp.shape(gaps)) for x in columns)
+        by_name = dict(zip(self.columns, values, strict=True))
+        return self.function(*predictors, **self.parameters.values(free, shifts), **by_name)
 
     def n_categories(self, distribution: Any) -> int:
         """Return the number of results or grades if they are numbered from 0, or else 0."""
@@ -46,8 +60,28 @@ class LogDensity:
         is_numbered &= self.outcome in ("win", "grade")
         return int(np.max(support.upper_bound)) + 1 if is_numbered else 0
 
-    def __call__(self, gaps: Any, outcomes: tuple[Any, ...], free: tuple[Any, ...]) -> Any:
-        distribution = self.distribution(gaps, free)
+    def __call__(
+        self,
+        gaps: Any,
+        seen: tuple[Any, ...],
+        free: tuple[Any, ...],
+        shifts: Mapping[str, Any] | None = None,
+    ) -> Any:
+        if not shifts:
+            return self._log_density(gaps, seen, free, None)
+
+        # A game at a time, so that the function may still take each parameter as one number.
+        def of_one(gap: Any, seen: tuple[Any, ...], shifts: Mapping[str, Any]) -> Any:
+            return self._log_density(gap[None], seen, free, shifts)[0]
+
+        by_row = jax.tree.map(lambda x: jnp.broadcast_to(x, gaps.shape), (seen, dict(shifts)))
+        return jax.vmap(of_one)(gaps, *by_row)
+
+    def _log_density(
+        self, gaps: Any, seen: tuple[Any, ...], free: tuple[Any, ...], shifts: Any
+    ) -> Any:
+        outcomes, columns = self.split(seen)
+        distribution = self.distribution(gaps, free, columns, shifts)
         value, *other = jnp.broadcast_arrays(*outcomes, gaps)[:-1]
         if count := self.n_categories(distribution):
             if self.outcome == "win":
@@ -62,7 +96,8 @@ class LogDensity:
         if distribution.shape() == (*jnp.shape(gaps), 2):  # of both scores at once
             both = jnp.stack([value, *other], -1)
             return _log_prob(distribution, both).reshape(len(gaps), -1).sum(axis=1)
-        return _log_prob(distribution, value) + _log_prob(self.distribution(-gaps, free), *other)
+        of_second = self.distribution(-gaps, free, columns, shifts)
+        return _log_prob(distribution, value) + _log_prob(of_second, *other)
 
 
 def _log_prob(distribution: Any, value: Any) -> Any:
@@ -124,14 +159,19 @@ def _on_a_grid(
 
 
 def log_chances(
-    density: LogDensity, outcomes: Outcomes, gaps: np.ndarray, free: tuple[float, ...]
+    density: LogDensity,
+    outcomes: Outcomes,
+    gaps: np.ndarray,
+    free: tuple[float, ...],
+    columns: tuple[float, ...],
 ) -> np.ndarray:
     """Return the outcomes' normalised log chances, with shape (n_gaps, n_outcomes).
 
     A gap at which the function breaks down takes the row of the nearest gap at which it works.
     """
     given = as_outcomes(density.outcome, outcomes.margins, outcomes.totals)
-    arguments = gaps, tuple(map(padded, given)), tuple(map(np.float64, free))
+    seen = (*map(padded, given), *map(np.float64, columns))
+    arguments = gaps, seen, tuple(map(np.float64, free))
     logs = call64(_on_a_grid, *arguments, density=density)[:, : len(given[0])] + outcomes.log_widths
     with np.errstate(invalid="ignore", divide="ignore"):
         totals = logsumexp(logs, axis=1)

@@ -36,7 +36,7 @@ def check_form(density: LogDensity) -> int:
     traced = {}
 
     def build(gaps: Any, free: tuple[Any, ...]) -> None:
-        made = traced["made"] = density.distribution(gaps, free)
+        made = traced["made"] = density.distribution(gaps, free, (gaps,) * len(density.columns))
         if isinstance(made, Distribution):
             traced["grades"] = density.n_categories(made)
             traced["is_binary"] = made.support.is_discrete and not made.event_shape
@@ -86,7 +86,7 @@ def _tried(gaps: Any, outcomes: tuple[Any, ...], free: tuple[Any, ...], density:
     def slopes(gaps: Any) -> Any:
         return jax.jvp(values, (gaps,), (jnp.ones_like(gaps),))[1]
 
-    made = density.distribution(gaps, free)
+    made = density.distribution(gaps, free, density.split(outcomes)[1])
     while hasattr(made, "base_dist") and not made.arg_constraints:
         made = made.base_dist
     arguments = {
@@ -109,9 +109,10 @@ def tried(
 
 def _swapped(density: LogDensity, outcomes: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
     """Return the outcomes as seen from the second side."""
+    outcomes, columns = density.split(outcomes)
     if density.outcome == "scores":
-        return outcomes[::-1]
-    return (1 - outcomes[0],) if density.outcome == "win" else (-outcomes[0],)
+        return *outcomes[::-1], *columns
+    return 1 - outcomes[0] if density.outcome == "win" else -outcomes[0], *columns
 
 
 def check_values(
@@ -128,7 +129,10 @@ def check_values(
                 "allows, must give a valid one.",
             )
         for at in np.flatnonzero(~np.isfinite(values + slopes + bends)):
-            outcome = " to ".join(f"{part[at]:g}" for part in seen)
+            own, columns = density.split(seen)
+            outcome = " to ".join(f"{part[at]:g}" for part in own)
+            for name, column in zip(density.columns, columns, strict=True):
+                outcome += f" with {name} = {column[at]:g}"
             if np.isneginf(values[at]):
                 refuse(
                     density,

@@ -17,6 +17,7 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.directions._likelihood import LOGISTIC_BETA, BradleyTerry
 from srbayes.families.directions._plackett_luce import PlackettLuce
+from srbayes.families.directions._tie_rate import TIE_UNITS, TieRate
 from srbayes.families.directions._ties import Ties
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
@@ -30,6 +31,7 @@ from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import PairsInverse
 from srbayes.linalg._network import Network
 from srbayes.predictive._logistic import LogisticPredictive
+from srbayes.terms._effects import TIES
 from srbayes.terms._term import Term
 
 
@@ -38,6 +40,7 @@ class Directions(BaseFamily, name="directions"):
 
     beta: float = LOGISTIC_BETA
     slope: float = 1.0  # the gap is the log-odds of a win
+    predictor_units = shifted_by = TIE_UNITS
 
     @property
     def terms(self) -> list[Term]:
@@ -69,6 +72,9 @@ class Directions(BaseFamily, name="directions"):
             is_duel=send(1.0 * ((sizes == 2) & (ahead == 0))),
         )
 
+    def conditional(self, fit: Fit, parameter: str) -> TieRate:
+        return TieRate(fit, self.slope, float(fit.model.own_effect(fit.posterior.fixed_effects)))
+
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
         """Return the fit with its slopes, which are 1 since the gap is already in log-odds.
 
@@ -96,7 +102,7 @@ class Directions(BaseFamily, name="directions"):
 
         counts = model.data.whole_counts("Drawing outcomes", model.rows)
         gaps = gaps if model.reliabilities is None else model.reliabilities * gaps
-        ties = jnp.full_like(gaps, -jnp.inf if own is None else own)
+        ties = jnp.full_like(gaps, -jnp.inf if own is None else own) + model.shifts.get(TIES, 0)
         logits = jnp.stack([gaps / 2, ties, -gaps / 2], -1)
         most = int(counts.max())
         return distributions.Multinomial(jnp.asarray(counts), logits=logits, total_count_max=most)

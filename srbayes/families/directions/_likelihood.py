@@ -5,8 +5,9 @@
 Given that there is a winner, η is the log-odds of a win whatever the tie parameter ν is.
 """
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -16,6 +17,7 @@ from scipy.special import expit
 
 from srbayes.core._metrics import log_sigmoid
 from srbayes.inference.engine._likelihood import Expansion, Likelihood
+from srbayes.terms._effects import TIES
 from srbayes.utils._runtime import kernel, library
 
 # An even game has an information of 1/4 about its log-odds. With this β it therefore has a
@@ -23,7 +25,7 @@ from srbayes.utils._runtime import kernel, library
 LOGISTIC_BETA = 0.25
 
 
-def _logistic(logits: Any) -> tuple[Any, Any, Any]:
+def logistic(logits: Any) -> tuple[Any, Any, Any]:
     """Return σ(x), σ(−x) and log σ(x), where σ is the logistic function."""
     if library(logits) is np:
         return expit(logits), expit(-logits), np.minimum(logits, 0) - np.log1p(np.exp(-abs(logits)))
@@ -36,12 +38,12 @@ def expand_one(gaps: Any, log_ties: Any, won: Any) -> Expansion:
     `won` is 1 for a win and 0 for a tie, and `log_ties` is None if the model has no ties. The
     derivatives are written as sums of probabilities, so they stay accurate in a lopsided game.
     """
-    win, loss, log_win = _logistic(gaps)
+    win, loss, log_win = logistic(gaps)
     if log_ties is None:
         return Expansion(log_win, loss, win * loss)
 
     log_odds_of_tie = log_ties - gaps / 2 + log_win
-    decided, tie, log_decided = _logistic(-log_odds_of_tie)
+    decided, tie, log_decided = logistic(-log_odds_of_tie)
     win, loss, where = decided * win, decided * loss, library(log_odds_of_tie, won).where
     return Expansion(
         value=where(won > 0, log_win, log_odds_of_tie) + log_decided,
@@ -65,8 +67,12 @@ class BradleyTerry(Likelihood):
     lengths: Any  # 1 for a win, and 0 for a tie
     reliabilities: Any
     has_ties: bool = field(metadata={"static": True})
+    tie_shifts: Any = field(default=None, kw_only=True)  # additions to log ν
 
     is_elementwise = True
+
+    def shifted(self, shifts: Mapping[str, Any]) -> Self:
+        return replace(self, tie_shifts=shifts.get(TIES, self.tie_shifts))
 
     def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
         """Return each row's log-likelihood and derivatives, at a weight and reliability of 1."""
@@ -75,6 +81,7 @@ class BradleyTerry(Likelihood):
     @kernel
     def expand(self, predictors: Any, log_ties: Any) -> Expansion:
         reliability = 1.0 if self.reliabilities is None else self.reliabilities
+        log_ties = log_ties if self.tie_shifts is None else log_ties + self.tie_shifts
         one = self._expand_one(reliability * predictors, log_ties if self.has_ties else None)
         weights = self.weights / LOGISTIC_BETA
         expansion = Expansion(

@@ -3,10 +3,11 @@
     goals of i against j ~ Poisson(λᵢⱼ),    log λᵢⱼ = mean + attackᵢ − defenceⱼ
 
 An item's score is its strength, attack + defence, so a game's gap is η = log(λᵢⱼ/λⱼᵢ). The main fit
-estimates strength from how each game's goals were split, which is binomial. `_tempo.py` estimates
+estimates strength from how each game's goals were split, which is binomial. `_totals.py` estimates
 attack − defence from the totals, and `_scorelines.py` allows for dependence between the two counts.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,20 +21,20 @@ from srbayes.families.goals._likelihood import Split, scores_of
 from srbayes.families.goals._link import GoalsLink
 from srbayes.families.goals._predictive import GoalsPredictive
 from srbayes.families.goals._scorelines import MOST_GOALS, ScoreTilts, fitted_tilts
-from srbayes.families.goals._tempo import (
-    estimate_tempo,
-    mismatch_factors,
-    tempo_fit,
-    tempo_model,
-)
+from srbayes.families.goals._totals import TOTAL, Totals, mismatch_factors
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.link._left_out_votes import each_vote
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._link import LinkSlopes
 from srbayes.inference.model._model import Model
+from srbayes.inference.predictors._estimation import with_other_predictors
+from srbayes.inference.predictors._fits import predictor_fits
 from srbayes.linalg._network import Network
-from srbayes.terms._term import Details
+from srbayes.terms._drift import Drift
+from srbayes.terms._effects import Venue
+from srbayes.terms._names import VENUE
+from srbayes.terms._term import Details, Term
 
 _MOST_USUAL = 12.0  # goals for one side, on average
 _NEVER_LEVEL = 50  # games with no draw, after which there is taken to be overtime
@@ -71,10 +72,10 @@ def check_counts(data: Comparisons) -> None:
 
 
 class Goals(BaseFamily, name="goals"):
-    """The Poisson family of scores, with strength and tempo as two linear predictors."""
+    """The Poisson family of scores, with a linear predictor for the gap and one for the total."""
 
     reads, takes = Details(margins=True, totals=True), ("solver",)
-    link_type = GoalsLink
+    link_type, predictor_units = GoalsLink, {TOTAL: 1.0}
     expects_drift = True  # squads change, and this family is for forecasts
     parts = {"attack": 1.0, "defence": -1.0}  # noqa: RUF012
 
@@ -90,23 +91,31 @@ class Goals(BaseFamily, name="goals"):
         weights, reliabilities = model.weights_and_reliabilities(network)
         return Split(weights, send(first), send(second), send(log_ways), reliabilities)
 
-    def second_fit(self, fit: Fit, earlier: Fit | None = None) -> Fit:
-        return tempo_fit(fit, earlier)
+    def usual_predictors(self, data: Comparisons, terms: Sequence[Term]) -> dict[str, str]:
+        """Teams differ in tempo. If strength drifts, so do they and the rate of scoring."""
+        pieces = ["drift(item)", "drift(1)"] * any(isinstance(term, Drift) for term in terms)
+        has_hosts = any(isinstance(x, Venue) and not x.is_of_first_side for x in terms)
+        has_neutral = not data.rows().venues.all()
+        return {TOTAL: " + ".join([*pieces, "(1 | item)", *[VENUE] * (has_hosts and has_neutral)])}
+
+    def conditional(self, fit: Fit, parameter: str) -> Totals:
+        assert isinstance(fit.link, GoalsLink)
+        return Totals(fit, fit.link.usual_total)
 
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
-        """Fit tempo given the gaps, and then the tilts of the scores' table on held-out games."""
+        """Fit the totals given the gaps, and then the tilts of the scores on held-out games."""
         model, scores, weights = fit.model, scores_of(fit.model), fit.model.rows.weights
         # One made-up game of three goals keeps tiny data sensible.
         usual_total = (weights @ scores.sum(axis=1) + 1) / (weights @ mismatch_factors(fit) + 1 / 3)
-        of_tempo = tempo_model(fit, usual_total)
-        fit = replace(fit, second_predictor=estimate_tempo(fit, of_tempo))
-        tempo = tempo_fit(fit, None, of_tempo)
+        link = GoalsLink(None, usual_total=float(usual_total), tilts=ScoreTilts(np.zeros(0), False))
+        fit = with_other_predictors(replace(fit, link=link))
+        totals = predictor_fits(fit)[TOTAL]
 
         gaps = each_vote(model, fit.hyperparameters, fit.posterior, fit.beta).gaps
-        tempos = each_vote(of_tempo, tempo.hyperparameters, tempo.posterior, 1.0).gaps
+        shifts = each_vote(totals.model, totals.hyperparameters, totals.posterior, 1.0).gaps
         settles = not fit.data.ties and fit.data.total >= _NEVER_LEVEL
-        tilts = fitted_tilts(gaps, np.log(usual_total) + tempos, scores, weights, settles)
-        link = GoalsLink(None, usual_total=float(usual_total), tilts=ScoreTilts(tilts, settles))
+        tilts = fitted_tilts(gaps, np.log(usual_total) + shifts, scores, weights, settles)
+        link = replace(link, tilts=ScoreTilts(tilts, settles))
 
         # The slope is that of the chance of a win, among sides that are nearly even.
         chance = GoalsPredictive(fit.noted(link=link)).curve(np.array([0.1]))[0]

@@ -48,16 +48,18 @@ class Split(Likelihood):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Total(Likelihood):
-    """The likelihood total ~ Poisson(expected·exp(predictor)), up to a constant."""
+    """The likelihood total ~ Poisson(expected·exp(predictor))."""
 
     weights: Any
     totals: Any
     expected: Any
+    constants: Any  # total·log(expected) − log(total!)
 
     def expand(self, predictors: Any, own: Any) -> Expansion:
         rates = self.weights * self.expected * library(predictors, self.weights).exp(predictors)
         counts = self.weights * self.totals
-        return Expansion(counts * predictors - rates, counts - rates, rates)
+        value = counts * predictors - rates + self.weights * self.constants
+        return Expansion(value, counts - rates, rates)
 
 
 def mismatch(gaps: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Forecasts of exact scores, from strength and tempo together."""
+"""Forecasts of exact scores, from the gap and the total together."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,12 +11,14 @@ from srbayes._errors import InputError
 from srbayes.families.goals._likelihood import mismatch
 from srbayes.families.goals._link import GoalsLink
 from srbayes.families.goals._scorelines import grid_size
-from srbayes.families.goals._tempo import tempo_fit
+from srbayes.families.goals._totals import TOTAL
 from srbayes.inference.model._fit import Fit
 from srbayes.linalg._system import scatter
 from srbayes.predictive._base import AnyGames, Match
+from srbayes.predictive._conditions import Condition, drawn_conditions, pooled_moments
 from srbayes.predictive._judged import as_judged
-from srbayes.predictive._tabulated import Outcomes, TabulatedPredictive
+from srbayes.predictive._outcome_table import Outcomes
+from srbayes.predictive._tabulated import TabulatedPredictive
 from srbayes.terms._games import Games
 from srbayes.utils._quadrature import gauss_hermite
 from srbayes.utils._runtime import require_memory
@@ -56,19 +58,18 @@ class _GoalsMatch(NamedTuple):
 
 
 class GoalsPredictive(TabulatedPredictive):
-    """The posterior predictive of both scores, from the posteriors of strength and tempo.
-
-    Where only a gap is given, as for a replicate, the game has a typical tempo.
-    """
+    """The posterior predictive of both scores, from the posteriors of the gap and the total."""
 
     def __init__(self, fit: Fit) -> None:
-        super().__init__(fit, self._of_typical_games)
+        super().__init__(fit, self._tabulated)
         assert isinstance(fit.link, GoalsLink)
         self.tilts, self._usual = fit.link.tilts, float(np.log(fit.link.usual_total))
 
-    def _of_typical_games(self, gaps: np.ndarray) -> tuple[Outcomes, np.ndarray]:
-        """Return the possible scores, and their log chances at each gap and a typical tempo."""
-        log_totals = self._usual - np.maximum(np.abs(gaps) - _WIDEST, 0) / 2
+    def _tabulated(self, gaps: np.ndarray, condition: Condition) -> tuple[Outcomes, np.ndarray]:
+        """Return the possible scores, and their log chances at each gap."""
+        log_totals = (
+            self._usual + condition.get(TOTAL, 0) - np.maximum(np.abs(gaps) - _WIDEST, 0) / 2
+        )
         size = grid_size(gaps, log_totals)
         margins, totals = _scores(size)
         order = np.argsort(margins, kind="stable")
@@ -86,8 +87,7 @@ class GoalsPredictive(TabulatedPredictive):
         if not isinstance(games, Games):
             raise InputError("The goals model is for games of one item against another.")
         gaps, variances = as_judged(self.fit, games, *self.gap_moments(games))
-        tempo = tempo_fit(self.fit)
-        (means,), (spreads,) = tempo.posterior.gaps(tempo.model.gaps(games, tempo.hyperparameters))
+        means, spreads = pooled_moments(*self.shifts(games)[TOTAL])
         return gaps, np.sqrt(variances), self._usual + means, np.sqrt(spreads)
 
     def log_likelihood(self, count: int, key: np.ndarray) -> np.ndarray:
@@ -95,13 +95,11 @@ class GoalsPredictive(TabulatedPredictive):
 
         It is that of the binomial splits plus that of the Poisson totals.
         """
-        of_splits = super().log_likelihood(count, key)
-        model, tempo = self.model, tempo_fit(self.fit)
+        of_splits, model = super().log_likelihood(count, key), self.model
         gaps = self.posterior.in_each_draw(model.columns(model.games), count, key)[0]
-        columns = tempo.model.columns(tempo.model.games)
-        tempos = tempo.posterior.draws(columns, len(gaps), self.fit.key(model.options.seed, 12))[0]
-        log_rates = self._usual + mismatch(gaps) + tempos
+        shifts = drawn_conditions(self.fit, model.games, len(gaps), key, in_order=True)[TOTAL]
 
+        log_rates = self._usual + mismatch(gaps) + shifts
         totals, points = model.details.events(model.data).totals, model.observed.points
         assert totals is not None
         by_row = model.rows.weights * (totals * log_rates - np.exp(log_rates) - gammaln(totals + 1))
@@ -109,7 +107,7 @@ class GoalsPredictive(TabulatedPredictive):
         return of_splits + of_totals
 
     def _at_gaps(self, gaps: np.ndarray, totals: list[np.ndarray], size: int) -> Any:
-        """Return the table of scores at each of `gaps`, averaged over the game's tempo.
+        """Return the table of scores at each of `gaps`, averaged over the game's total.
 
         `gaps` has a row for each game, and `totals` holds the means and sds of the log totals.
         """

@@ -19,7 +19,7 @@ def contradictions(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     ranked below a rival that it beat in every meeting, over more meetings than luck explains.
     """
     data, model, posterior = fit.data, fit.model, fit.posterior
-    if model.drifts or data.contests is not None or data.task_name:
+    if model.drifts or data.contests is not None or data.task_name or not model.has_levels:
         return np.zeros(0, int), np.zeros(0, int)
     rows, tally = data.rows(), data.tally
     unbeaten = np.flatnonzero((tally.losses == 0) & (tally.ties == 0)).astype(np.int32)

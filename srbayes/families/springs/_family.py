@@ -18,6 +18,7 @@ import numpy as np
 from srbayes.core._hyperpriors import LOG_ALPHA_MEAN, LOG_ALPHA_SD, normal_log_alpha_prior
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.directions._family import Directions
+from srbayes.families.directions._tie_rate import TIE_UNITS, TieRate
 from srbayes.families.springs._likelihood import ContestSprings, PairSprings
 from srbayes.families.springs._link import SpringsLink, held_out_slopes
 from srbayes.families.springs._log_odds import directions_fit
@@ -33,6 +34,8 @@ from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.inference.model._options import Options
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
+from srbayes.inference.predictors._estimation import with_other_predictors
+from srbayes.inference.predictors._fits import predictor_fits
 from srbayes.linalg._network import Network
 from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._naming import BETA
@@ -42,7 +45,7 @@ class Springs(BaseFamily, name="springs"):
     """The Gaussian family, whose noise precision β is estimated in closed form."""
 
     methods, beta = ("exact",), None
-    link_type = SpringsLink
+    link_type, predictor_units = SpringsLink, TIE_UNITS
     takes = (*BaseFamily.takes, "margins", "alpha=0", "beta", "objective")
 
     def sites(self, options: Options) -> list[str]:
@@ -85,7 +88,11 @@ class Springs(BaseFamily, name="springs"):
             margin_scale = model.rest_lengths(1.0)[1]
             diagnostics = Diagnostics(margin_scale=margin_scale, margin_power=model.power)
         beta = posterior.beta
-        return replace(fit, posterior=posterior, beta=beta, link=link, diagnostics=diagnostics)
+        fit = replace(fit, posterior=posterior, beta=beta, link=link, diagnostics=diagnostics)
+        return with_other_predictors(fit)
+
+    def conditional(self, fit: Fit, parameter: str) -> TieRate:
+        return TieRate(fit, fit.known_slopes.rematch, SpringsPredictive(fit).matched_log_ties)
 
     def predictive(self, fit: Fit) -> "SpringsPredictive":
         return SpringsPredictive(fit)
@@ -97,6 +104,8 @@ class Springs(BaseFamily, name="springs"):
             logistic, weights=np.ones(model.observed.n_rows), has_ties=bool(fit.data.ties)
         )
         log_ties = predictive_of(fit).fixed_link().log_ties if fit.data.ties else 0.0
+        for second in predictor_fits(fit).values():
+            log_ties = log_ties + second.posterior.mean(second.model.columns(model.games))
         return lambda gaps, *_: Directions.beta * once.expand(fit.slope * gaps, log_ties).value
 
     def log_odds_fit(self, fit: Fit) -> Fit | None:

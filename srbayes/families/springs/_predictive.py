@@ -11,6 +11,7 @@ from srbayes.inference.link._held_out import HeldOut, LeaveOut, each_contest, fo
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._gaussian import GaussianPosterior, half_width
 from srbayes.predictive._base import AnyGames, Match
+from srbayes.predictive._conditions import Conditions
 from srbayes.predictive._logistic import LogisticPredictive, TiltedMatch
 from srbayes.predictive._margins import Margins
 
@@ -78,7 +79,11 @@ class SpringsPredictive(LogisticPredictive):
         return Margins(factor * gaps, np.maximum(widths, 1e-6 * factor), factor, is_whole)
 
     def sizes(
-        self, gaps: np.ndarray, signs: np.ndarray, random: np.random.Generator
+        self,
+        gaps: np.ndarray,
+        signs: np.ndarray,
+        conditions: Conditions,
+        random: np.random.Generator,
     ) -> tuple[np.ndarray, None]:
         return self._around(gaps, 0.0).draw(signs, np.zeros(len(gaps)), random), None
 

@@ -3,6 +3,7 @@
 Each family provides a subclass of `Likelihood`.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -54,6 +55,10 @@ class Likelihood:
         """Return the likelihood at these values of its parameters, which are unconstrained."""
         return self
 
+    def shifted(self, shifts: Mapping[str, Any]) -> Self:
+        """Return the likelihood with an addition on each row to some parameters, by name."""
+        return self
+
     @property
     def is_variational(self) -> bool:
         """Whether `expand` averages each row over the posterior of its gap."""
@@ -96,6 +101,9 @@ class ModifiedLikelihood(Likelihood):
 
     def at(self, parameters: tuple[Any, ...]) -> Self:
         return replace(self, base=self.base.at(parameters))
+
+    def shifted(self, shifts: Mapping[str, Any]) -> Self:
+        return replace(self, base=self.base.shifted(shifts))
 
     def profile(self, peak: Any, beta: float | None = None) -> Profile:
         return self.base.profile(peak, beta)

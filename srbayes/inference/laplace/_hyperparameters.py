@@ -15,10 +15,10 @@ from scipy.special import expit, logit
 from srbayes.core._hyperpriors import PSEUDO_COMPARISONS
 from srbayes.inference.engine._problem import GaussianPrior
 from srbayes.inference.model._model import Model
-from srbayes.inference.model._priors import as_normal, bounds, is_distribution
+from srbayes.inference.model._priors import GivenNormals, bounds, is_distribution
 from srbayes.terms._items import ALPHA
 from srbayes.terms._naming import BETA
-from srbayes.terms._term import Hyperparameter, Hyperparameters, effect_site
+from srbayes.terms._term import Hyperparameter, Hyperparameters
 from srbayes.utils._runtime import call64
 
 _BETA = Hyperparameter(BETA, math.log(1.5), math.inf)
@@ -152,15 +152,11 @@ def prior_at(model: Model, at: Hyperparameters) -> GaussianPrior:
     """
     means, precisions = [np.zeros(0)], [np.zeros(0)]
     for term in (term for term in model.terms if term.fixed_effects):
-        mean: Any = 0.0
-        sd = term.effect_sds(at)
-        prior = model.specification.priors.get(effect_site(term))
-        if prior is not None and not is_distribution(prior):
-            mean, sd = prior, 0 * sd
-        elif prior is not None and (normal := as_normal(prior)):  # NUTS applies any other
-            mean = normal[0]
-            sd = np.broadcast_to(normal[1], sd.shape) * math.exp(at.get(BETA, 0) / 2)
-        means.append(np.broadcast_to(mean, sd.shape))
+        given = GivenNormals.of(model.specification.priors, term)  # NUTS applies any other
+        sd = np.where(
+            given.is_given, given.sds * math.exp(at.get(BETA, 0) / 2), term.effect_sds(at)
+        )
+        means.append(given.means)
         precisions.append(np.divide(1, sd**2, out=np.full(sd.shape, np.inf), where=sd > 0))
     of_effects = np.concatenate(means), np.concatenate(precisions)
     return GaussianPrior(

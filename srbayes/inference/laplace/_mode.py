@@ -11,6 +11,7 @@ import numpy as np
 from srbayes.inference.engine._newton import Mode, Start, find_mode
 from srbayes.inference.engine._problem import Latent
 from srbayes.inference.laplace._hyperparameters import prior_at
+from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import make_inverse
@@ -135,3 +136,22 @@ def gaussian_at(
 
 def log_alpha(alpha: float) -> float:
     return math.log(alpha) if alpha > 0 else -math.inf
+
+
+def carried_over(fit: Fit, model: Model) -> Start:
+    """Return the old mode as a start, in the new model's numbering. New effects start at 0."""
+    old, posterior = fit.model, fit.posterior
+    columns = np.column_stack([posterior.random_effects, posterior.coupling])  # type: ignore[union-attr]
+    carried = np.zeros((sum(model.network.sizes), columns.shape[1]))
+    for term in old.terms:
+        if term.size:
+            places = model.term(term.name).index(model.data).get_indexer(term.index(old.data))
+            block = carried[model.random_effect_slice(term.name)]
+            block[places[places >= 0]] = columns[old.random_effect_slice(term.name)][places >= 0]
+
+    names = [effect.name for effect in model.fixed_effects]
+    places = [names.index(effect.name) for effect in old.fixed_effects]
+    fixed_effects, coupling = np.zeros(len(names)), np.zeros((len(carried), len(names)))
+    fixed_effects[places], coupling[:, places] = posterior.fixed_effects, carried[:, 1:]
+    pad = model.network.pad
+    return Start(Latent(pad(carried[:, 0]), fixed_effects), pad(coupling))

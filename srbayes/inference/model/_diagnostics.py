@@ -14,6 +14,7 @@ class Diagnostics:
     components: int | None = None  # of the network of comparisons
     terms: list[str] | None = None
     chosen: str | None = None  # what the fit chose by itself, in words
+    note: str | None = None  # how it read the formula, where that is not as lme4 would
     memory: float | None = None  # of drift, in the units of the data's times
 
     # Of springs with margins

@@ -1,6 +1,6 @@
 """What inference needs of a family."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -63,7 +63,7 @@ class FamilyProtocol(Protocol):
 
     @property
     def parts(self) -> Mapping[str, float]:
-        """Views that are half the score, plus this multiple of half the second predictor's."""
+        """Views that are half the score, plus this multiple of the item's effect on the total."""
 
     @property
     def title(self) -> str:
@@ -111,11 +111,20 @@ class FamilyProtocol(Protocol):
         `slope_factor` corrects a slope that is fitted to the same votes as the reliabilities were.
         """
 
-    def second_fit(self, fit: "Fit", earlier: "Fit | None" = None) -> "Fit":
-        """Return the fit of the second linear predictor, for a family that has one.
+    @property
+    def predictor_units(self) -> Mapping[str, float]:
+        """The parameters that may have a formula, each with the unit of its terms' priors."""
 
-        That of an `earlier` fit, to less of the same data, may serve as a start.
-        """
+    @property
+    def shifted_by(self) -> Collection[str]:
+        """Those of them that are in the likelihood of the gaps, and so change their fit."""
+
+    def conditional(self, fit: "Fit", parameter: str) -> "FamilyProtocol":
+        """Return the family of a parameter's linear predictor, given the fit of the gaps."""
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The ways in which it can be fitted, with the default first."""
 
     def predictive(self, fit: "Fit") -> Any:
         """Return the fit's `Predictive`. Inference only passes it on: see `predictive_of`."""

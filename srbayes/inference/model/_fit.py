@@ -18,7 +18,7 @@ from srbayes.inference.model._judges import Judges
 from srbayes.inference.model._link import Link, LinkSlopes
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options
-from srbayes.inference.model._second_predictor import SecondPredictor
+from srbayes.inference.model._predictor import Predictor
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.terms._entrants import appearances
@@ -38,7 +38,7 @@ class Fit:
     beta: float  # the precision of a row's noise
     link: Link = field(default_factory=lambda: Link(None))
     judges: Judges | None = None
-    second_predictor: SecondPredictor | None = None
+    predictors: Mapping[str, Predictor] = field(default_factory=dict)  # by parameter
     # Draws of hyperparameters and parameters by site, where they could not be worked out again.
     kept_draws: Mapping[str, np.ndarray] = field(default_factory=dict)
     # Whether an unknown team is forecast as earlier entrants did, and not from the model's prior.

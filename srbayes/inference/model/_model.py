@@ -1,7 +1,7 @@
 """A latent Gaussian model: its terms, its likelihood, and the rows that they are fitted to."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -62,6 +62,8 @@ class Model:
     power: float = 1.0  # with margins, the response is the margin raised to this power
     unit: float | None = None  # the divisor of those responses; by default their root mean square
     reliabilities: np.ndarray | None = None  # of the judge of each row of pairs, or of each contest
+    # By parameter in the likelihood: how far its linear predictor moves it on each row.
+    shifts: Mapping[str, np.ndarray] = field(default_factory=dict)
     like: Network | None = None  # an earlier model's network of the same rows, to be reused
     solver: str | None = None  # that a saved fit used, whatever would be chosen today
     mesh: Mesh | None = None
@@ -114,6 +116,11 @@ class Model:
     @property
     def drifts(self) -> bool:
         return DRIFT in self.names
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether items have levels of their own, and not only what their traits give them."""
+        return bool(self.terms[0].piece)
 
     @property
     def groupings(self) -> tuple[str, ...]:
@@ -318,13 +325,18 @@ class Model:
                 prior = term.add_precision(prior, at, self.data.n_items)
         return prior
 
+    def of_results(self, network: Network | None = None) -> Likelihood:
+        """Return the family's likelihood of the rows' results, with their `shifts`."""
+        shifts = jax.tree.map(self.sender(network), dict(self.shifts))
+        return self.family.likelihood(self, network).shifted(shifts)
+
     def likelihood(self, network: Network | None = None) -> Likelihood:
         """Return the likelihood of the rows, with any other outcomes of the games in it.
 
         For a `network` it is the engine's: padded, placed, and variational if the method is.
         Without one it is the exact likelihood, in plain NumPy arrays.
         """
-        likelihood, send = self.family.likelihood(self, network), self.sender(network)
+        likelihood, send = self.of_results(network), self.sender(network)
         evidence = self.term(EVIDENCE)
         if evidence is not None and evidence.constants is not None:
             targets, precisions = evidence.implied_gaps(evidence.constants)
@@ -387,15 +399,22 @@ class Model:
         return jax.tree.map(lambda x: np.asarray(x)[: len(gaps)] if np.ndim(x) else x, rows)
 
     def log_likelihoods(
-        self, predictors: Any, own: Any, parameters: tuple[Any, ...], beta: Any, whole: bool = True
+        self,
+        predictors: Any,
+        own: Any,
+        parameters: tuple[Any, ...],
+        shifts: Mapping[str, Any],
+        beta: Any,
+        whole: bool = True,
     ) -> Any:
         """Return the pointwise log-likelihood: one value for each of `observed.points`.
 
-        `predictors` has shape (n_rows,), and the arguments may be traced. If `whole` is false, only
-        the results count, and not the games' other outcomes.
+        `predictors` has shape (n_rows,), as have any `shifts`, which replace the model's. The
+        arguments may be traced. If `whole` is false, only the results count, and not the games'
+        other outcomes.
         """
-        likelihood = self.likelihood() if whole else self.family.likelihood(self, None)
-        likelihood, points = likelihood.at(parameters), self.observed.points
+        likelihood = self.likelihood() if whole else self.of_results()
+        likelihood, points = likelihood.at(parameters).shifted(shifts), self.observed.points
         by_row = likelihood.expand(predictors, 0.0 if own is None else own).value
         totals = scatter(library(by_row).zeros(len(points.keys)), points.of_rows, by_row)
         shares = points.comparisons / points.comparisons.sum()

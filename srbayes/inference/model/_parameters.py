@@ -43,10 +43,23 @@ class Parameters:
             for name, shape in self._shapes.items()
         }
 
-    def values(self, free: Sequence[Any]) -> dict[str, Any]:
-        """Return every parameter by name, from a scalar for each coordinate, traced or not."""
+    def values(
+        self, free: Sequence[Any], shifts: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """Return every parameter by name, from a scalar for each coordinate, traced or not.
+
+        `shifts` are added to some of them first, on the unconstrained scale.
+        """
+        unconstrained = self._by_name(free)
+        unconstrained |= {name: unconstrained[name] + x for name, x in (shifts or {}).items()}
         fixed = {name: jnp.asarray(x) for name, x in self.priors.items() if name not in self.learnt}
-        return fixed | {name: self._transforms[name](x) for name, x in self._by_name(free).items()}
+        return fixed | {name: self._transforms[name](x) for name, x in unconstrained.items()}
+
+    def moved(self, name: str, values: Any, shifts: Any) -> Any:
+        """Return a parameter's values, after adding `shifts` on its unconstrained scale."""
+        if (transform := self._transforms.get(name)) is None:  # a site that has no constraint
+            return values + shifts
+        return call64(lambda x: transform(transform.inv(x) + shifts), values)
 
     def free_of(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
         """Return the unconstrained coordinates of these values. This inverts `values`."""

@@ -7,11 +7,12 @@ import inspect
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from srbayes._errors import InputError, refuse_tracers, show
+from srbayes.terms._term import Term, effect_site
 from srbayes.utils._runtime import call64
 
 
@@ -64,6 +65,34 @@ def as_normal(prior: Any) -> tuple[np.ndarray, np.ndarray] | None:
     if type(prior).__name__ != "Normal":
         return None
     return np.asarray(prior.loc, float), np.asarray(prior.scale, float)
+
+
+def effect_priors(priors: Mapping[str, Any], term: Term) -> list[Any]:
+    """Return the prior that is given by each fixed effect's own name, or None where none is."""
+    site = effect_site(term)
+    return [None if x.name == site else priors.get(x.name) for x in term.fixed_effects]
+
+
+class GivenNormals(NamedTuple):
+    """The user's priors for a term's fixed effects. A number has an sd of 0."""
+
+    means: np.ndarray
+    sds: np.ndarray
+    is_given: np.ndarray
+    has_others: bool  # whether some prior is neither a Normal nor a number, and so is not here
+
+    @classmethod
+    def of(cls, priors: Mapping[str, Any], term: Term) -> "GivenNormals":
+        means, sds, is_given = np.zeros((3, len(term.fixed_effects)))
+        by_place: list[Any] = [(slice(None), priors.get(effect_site(term)))]
+        by_place += enumerate(effect_priors(priors, term))
+        has_others = False
+        for place, prior in by_place:
+            normal = as_normal(prior) if is_distribution(prior) else (prior, 0.0)
+            has_others |= normal is None
+            if prior is not None and normal is not None:
+                (means[place], sds[place]), is_given[place] = normal, 1
+        return cls(means, sds, is_given > 0, has_others)
 
 
 def prior_shape(prior: Any) -> tuple[int, ...]:

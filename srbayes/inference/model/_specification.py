@@ -1,5 +1,6 @@
 """All that a user asked of a fit, before it is applied to any data."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
@@ -13,6 +14,7 @@ from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._labels import find, joined
 from srbayes.inference.model._options import Options
+from srbayes.inference.model._predictor import Predictor
 from srbayes.io._traits import TraitTable
 from srbayes.terms._games import Games
 from srbayes.terms._term import Details, Term, TermContext
@@ -28,6 +30,8 @@ class Specification:
     priors: Mapping[str, Any] = field(default_factory=dict)  # by site
     constants: Mapping[str, Any] = field(default_factory=dict)  # as in `TermContext`
     also: Details = field(default_factory=Details)  # to be read, though no term asks for it
+    predictors: Mapping[str, Predictor] = field(default_factory=dict)  # by parameter
+    note: str = ""  # as in `Diagnostics`
 
     def details(self, data: Comparisons) -> Details:
         """Return what the terms and the family need to read of each comparison.
@@ -37,7 +41,9 @@ class Specification:
         options = self.options
         judge = (data.judge_column,) if options.judges and data.judge_column is not None else ()
         of_outcomes = Details(columns=judge, margins=bool(options.margins)) | options.family.reads
-        return reduce(or_, [self.also, *(term.reads(data) for term in self.terms), of_outcomes])
+        further = (x.terms for x in self.predictors.values() if not x.is_optional)
+        of_terms = (term.reads(data) for term in itertools.chain(self.terms, *further))
+        return reduce(or_, [self.also, *of_terms, of_outcomes])
 
     def _roster(self, data: Comparisons) -> pd.Index:
         """Return the data's labels, followed by any that only the traits or a term list."""

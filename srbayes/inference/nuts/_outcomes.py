@@ -1,6 +1,8 @@
 """A family's likelihood as NumPyro sites, with any offset of the user's."""
 
 import contextlib
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -14,7 +16,8 @@ from srbayes.data._labels import find
 from srbayes.inference.judges._weighing import with_reliabilities
 from srbayes.inference.model._judges import Judges
 from srbayes.inference.model._model import Model
-from srbayes.inference.nuts._priors import LatentDraw
+from srbayes.inference.nuts._priors import LatentDraw, sample_predictor
+from srbayes.inference.predictors._fits import shifts_and_others
 from srbayes.terms._term import Details
 
 # The root mean square of a user's offset. It tells `from_draws` that the model had one.
@@ -77,21 +80,34 @@ def with_offset(model: Model, offset: Any, judges: Judges | None = None) -> tupl
 
 
 def outcome_sites(
-    model: Model, latent: LatentDraw, beta: Any, offsets: Any, observed: bool
+    model: Model,
+    latent: LatentDraw,
+    beta: Any,
+    offsets: Any,
+    observed: bool,
+    predictors: Mapping[str, Model] | None = None,
 ) -> None:
-    """Condition on the results in the site `comparisons`, or else draw the site `outcomes`."""
+    """Condition on the results in the site `comparisons`, or else draw the site `outcomes`.
+
+    `predictors` are the models of the parameters that have a formula.
+    """
     by_game = model.columns(model.games).at(latent.random_effects, latent.fixed_effects)
-    predictors, own = model.observed.by_row(by_game), model.own_effect(latent.fixed_effects)
-    parameters = model.family.parameters
+    gaps, own = model.observed.by_row(by_game), model.own_effect(latent.fixed_effects)
+    parameters, seconds = model.family.parameters, predictors or {}
     drawn = {name: numpyro.sample(name, prior) for name, prior in parameters.learnt.items()}
     free = parameters.free_of(drawn)
+    effects = {name: sample_predictor(second) for name, second in seconds.items()}
+    shifts, of_others = shifts_and_others(model, seconds, effects)
     if offsets is not None:
-        predictors = predictors + offsets
+        gaps = gaps + offsets
         numpyro.deterministic(OFFSET_SITE, jnp.sqrt(jnp.mean(jnp.square(offsets))))
+
     if observed:
-        numpyro.factor("comparisons", model.log_likelihoods(predictors, own, free, beta))
+        of_gaps = model.log_likelihoods(gaps, own, free, shifts, beta)
+        numpyro.factor("comparisons", of_gaps + of_others)
     elif model.data.contests is not None:
         raise InputError("observed=False is for pairs. To draw races, use Posterior.replicate.")
     else:
-        outcomes = model.family.outcome_distribution(model, predictors, own, free, beta)
+        shifted = replace(model, shifts=shifts)
+        outcomes = model.family.outcome_distribution(shifted, gaps, own, free, beta)
         numpyro.sample("outcomes", outcomes.to_event(len(outcomes.batch_shape)))

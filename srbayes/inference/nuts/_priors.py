@@ -11,7 +11,7 @@ from jax import Array
 
 from srbayes._errors import InputError, check_number
 from srbayes.inference.model._model import Model
-from srbayes.inference.model._priors import is_distribution
+from srbayes.inference.model._priors import effect_priors, is_distribution
 from srbayes.inference.nuts._guide import Guide
 from srbayes.inference.nuts._levels import level_prior, matched_levels
 from srbayes.terms._items import ALPHA, ITEMS
@@ -40,9 +40,9 @@ def is_auto(name: str, value: Any) -> bool:
     return not isinstance(value, Array) and check_number(name, value, words=("auto",)) == "auto"
 
 
-def site(model: Model, name: str, usual: dist.Distribution, fixed: Any = None) -> Array:
-    """Sample from the user's prior or else the `usual` one, unless the value is fixed."""
-    prior: Any = model.specification.priors.get(name, usual) if fixed is None else fixed
+def site(model: Model, name: str, usual: dist.Distribution, given: Any = None) -> Array:
+    """Sample from the `given` prior, the user's, or else the `usual` one. A number is fixed."""
+    prior: Any = model.specification.priors.get(name, usual) if given is None else given
     shape = usual.shape()
     if not is_distribution(prior):
         value = jnp.broadcast_to(jnp.asarray(prior, float), shape)
@@ -82,9 +82,30 @@ def _level_precision(
     return prior.alpha, prior.gamma
 
 
+def separate_sites(model: Model, term: Term) -> dict[str, Any]:
+    """Return a site and any prior for each fixed effect, if one has a prior by its own name."""
+    priors = effect_priors(model.specification.priors, term)
+    if all(prior is None for prior in priors):
+        return {}
+    return {f"{effect_site(term)}_{at}_base": prior for at, prior in enumerate(priors)}
+
+
 def _fixed_effects(model: Model, term: Term, sds: Any) -> Array:
-    usual = dist.Normal(0, sds[0]) if term.site else dist.Normal(0, sds).to_event(1)
-    return jnp.atleast_1d(site(model, effect_site(term), usual))
+    if not (separate := separate_sites(model, term)):
+        usual = dist.Normal(0, sds[0]) if term.site else dist.Normal(0, sds).to_event(1)
+        return jnp.atleast_1d(site(model, effect_site(term), usual))
+    effects = [
+        site(model, name, dist.Normal(0, sd), prior)
+        for (name, prior), sd in zip(separate.items(), sds, strict=True)
+    ]
+    values = effects[0] if term.site else jnp.stack(effects)
+    return jnp.atleast_1d(numpyro.deterministic(effect_site(term), values))
+
+
+def sample_predictor(model: Model) -> tuple[Array, Array]:
+    """Sample the random and the fixed effects of a parameter's predictor, which has no levels."""
+    others, fixed_effects = _other_terms(model, 1.0, {}, ())
+    return jnp.concatenate([jnp.zeros(model.data.n_items), others]), fixed_effects
 
 
 def _other_terms(

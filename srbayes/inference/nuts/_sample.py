@@ -13,14 +13,17 @@ from srbayes.inference.model._diagnostics import Diagnostics
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._link import Link, LinkSlopes
 from srbayes.inference.model._model import Model
+from srbayes.inference.model._predictor import Predictor
 from srbayes.inference.model._priors import bounds, is_distribution
 from srbayes.inference.nuts._convergence import check_convergence
 from srbayes.inference.nuts._guide import Guide
 from srbayes.inference.nuts._levels import laplacian_modes
+from srbayes.inference.nuts._priors import separate_sites
 from srbayes.inference.nuts._sampler import Sites, run_chains
 from srbayes.inference.nuts._sites import fitted_sites
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._samples import SampledPosterior
+from srbayes.inference.predictors._fits import as_sampled, predictor_fits
 from srbayes.linalg._network import DENSE_LIMIT
 from srbayes.terms._items import ALPHA
 from srbayes.terms._matched import MATCHED
@@ -47,8 +50,10 @@ class InitialValues:
         self.positive: dict[str, Any] = {}
         self.real: dict[str, Any] = {}
         self.variances: dict[str, Any] = {}
+        self.has_terms_with_sds = False
         self.parameters: Any = None  # the family's, and their coordinates
         self.free = np.zeros(0)
+        self.priors: dict[str, Any] = {}  # the user's, for sites that are not the gap's own
 
     def add(self, name: str, value: Any, variance: Any, *, positive: bool = False) -> None:
         (self.positive if positive else self.real)[name] = np.asarray(value, float)
@@ -104,7 +109,15 @@ def sample(full_model: Model) -> Fit:
     fit = fit_of_draws(model, model.samples(drawn.sites, drawn.statistics), drawn.diagnostics)
     # The slope is fitted once, so that the method does not change the logit scale.
     link = replace(laplace.link, slopes=LinkSlopes.alike(laplace.slope))
-    return replace(fit, link=link, judges=laplace.judges, second_predictor=laplace.second_predictor)
+    predictors = {name: _with_mean_sds(x, drawn.sites) for name, x in laplace.predictors.items()}
+    return replace(fit, link=link, judges=laplace.judges, predictors=predictors)
+
+
+def _with_mean_sds(predictor: Predictor, sites: Sites) -> Predictor:
+    """Return a predictor with the mean log of each of its hyperparameters that was sampled."""
+    at = predictor.hyperparameters
+    means = {name: float(np.log(sites[name]).mean()) for name in at if name in sites}
+    return predictor._replace(hyperparameters={**at, **means})
 
 
 def fit_of_draws(model: Model, posterior: SampledPosterior, diagnostics: Diagnostics) -> Fit:
@@ -130,7 +143,7 @@ def fit_of_draws(model: Model, posterior: SampledPosterior, diagnostics: Diagnos
 def run_nuts(sites_of: Any, start: InitialValues, model: Model, remedy: str) -> Drawn:
     """Sample the NumPyro model `sites_of`, and warn with the `remedy` if it does not converge."""
     options, random = model.options, np.random.default_rng(model.options.seed)
-    priors = model.specification.priors
+    priors = {**model.specification.priors, **start.priors}
     starts = [_obeying(start.jittered(random), priors) for _ in range(options.chains)]
     sites, statistics = run_chains(
         sites_of,
@@ -138,7 +151,7 @@ def run_nuts(sites_of: Any, start: InitialValues, model: Model, remedy: str) -> 
         start.variances,
         warmup=options.warmup,
         draws=options.draws,
-        stride=_STRIDE if any(term.size for term in model.terms[1:]) else 1,
+        stride=_STRIDE if start.has_terms_with_sds else 1,
         target_accept=options.target_accept,
         seed=options.seed,
     )
@@ -164,26 +177,46 @@ def _start_levels(start: InitialValues, laplace: Fit, posterior: GaussianPosteri
     return None
 
 
-def _sample_near(laplace: Fit) -> Drawn:
-    """Run NUTS on a Laplace fit's model, with that fit for the starts and the mass matrix."""
-    model, posterior, start = laplace.model, laplace.posterior, InitialValues()
+def _start_terms(start: InitialValues, laplace: Fit, model: Model) -> None:
+    """Add the sites of the terms after the levels to `start`, as a Gaussian fit has them."""
+    posterior, place = laplace.posterior, 0
     assert isinstance(posterior, GaussianPosterior)
-    guide = _start_levels(start, laplace, posterior)
-    place = 0
+    variances = np.diag(posterior.effect_covariance) / posterior.beta
     for term in model.terms[1:]:
         for h in term.hyperparameters:
             value = np.exp(laplace.hyperparameters[h.name]) * model.family.unit**h.is_sd
             start.add(h.name, value, 0.05, positive=True)
         if term.size:
             start.add(f"{term.name}_base", np.zeros(term.size), 0.5)
-        if term.fixed_effects:
+            start.has_terms_with_sds = True
+        if separate := separate_sites(model, term):
+            start.priors |= {name: x for name, x in separate.items() if x is not None}
+            for at, name in enumerate(separate, place):
+                start.add(name, posterior.fixed_effects[at], variances[at])
+        elif term.fixed_effects:
             own = place if term.site else slice(place, place + len(term.fixed_effects))
-            variances = np.diag(posterior.effect_covariance) / posterior.beta
             start.add(effect_site(term), posterior.fixed_effects[own], variances[own])
-            place += len(term.fixed_effects)
+        place += len(term.fixed_effects)
+
+
+def _sample_near(laplace: Fit) -> Drawn:
+    """Run NUTS on a Laplace fit's model, with that fit for the starts and the mass matrix.
+
+    A predictor that is no part of the gaps' likelihood says nothing of them, and stays Gaussian.
+    """
+    model, posterior, start = laplace.model, laplace.posterior, InitialValues()
+    assert isinstance(posterior, GaussianPosterior)
+    guide = _start_levels(start, laplace, posterior)
+    _start_terms(start, laplace, model)
+    predictors = {}
+    for name in model.shifts:
+        second = predictor_fits(laplace)[name]
+        predictors[name] = as_sampled(laplace, name, second.model)
+        start.priors |= second.model.specification.priors
+        _start_terms(start, second, predictors[name])
+
     start.parameters = model.family.parameters
     start.free = np.array(model.parameters(laplace.hyperparameters))
     start.variances |= dict.fromkeys(start.parameters.learnt, 0.02)
-
-    sites_of = partial(fitted_sites, model, guide=guide)
+    sites_of = partial(fitted_sites, model, guide=guide, predictors=predictors)
     return run_nuts(sites_of, start, model, "fix alpha, or use method='laplace'")

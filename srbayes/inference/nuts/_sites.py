@@ -1,6 +1,6 @@
 """A fit's own model in NumPyro, with its terms and its priors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from srbayes.inference.nuts import _priors
 from srbayes.inference.nuts._guide import Guide
 from srbayes.inference.nuts._levels import by_label
 from srbayes.inference.nuts._outcomes import outcome_sites, with_offset
+from srbayes.inference.predictors._fits import as_sampled, predictor_fits
 from srbayes.terms._items import ITEMS
 
 SINCE = "drift_since"  # the site for how far each score has drifted since its last game
@@ -53,6 +54,7 @@ def fitted_sites(
     offsets: Any = None,
     observed: bool = True,
     with_noise: bool = False,
+    predictors: Mapping[str, Model] | None = None,
 ) -> Array:
     """Declare the model's priors and likelihood as NumPyro sites, and return the scores.
 
@@ -64,7 +66,7 @@ def fitted_sites(
     if given is not None:
         alpha = "auto"
     latent = _priors.sample_latent(model, alpha, drawn_beta, name, given, guide)
-    outcome_sites(model, latent, drawn_beta, offsets, observed)
+    outcome_sites(model, latent, drawn_beta, offsets, observed, predictors)
     if given is not None:
         numpyro.deterministic(name, latent.levels)
     return latent.levels if is_plain else _whole_scores(model, latent, with_noise)
@@ -74,6 +76,7 @@ def as_function(fit: Fit) -> Callable[..., Array]:
     """Return a fit's model as a NumPyro model function."""
     fitted, options = fit.model, fit.options
     judges = None if fitted.reliabilities is None else fit.judges
+    predictors = {name: as_sampled(fit, name, x.model) for name, x in predictor_fits(fit).items()}
 
     def model(*, scores: Any = None, offset: Any = None, observed: bool = True) -> Array:
         """The fitted model. The arguments are as in `srbayes.models.directions`."""
@@ -81,7 +84,13 @@ def as_function(fit: Fit) -> Callable[..., Array]:
         detailed, offsets = with_offset(fitted, offset, judges)
         beta = None if options.beta == "auto" else fit.beta
         return fitted_sites(
-            detailed, beta=beta, given=given, offsets=offsets, observed=observed, with_noise=True
+            detailed,
+            beta=beta,
+            given=given,
+            offsets=offsets,
+            observed=observed,
+            with_noise=True,
+            predictors=predictors,
         )
 
     return model

@@ -9,7 +9,7 @@ import pandas as pd
 
 from srbayes._errors import InputError, listing, show
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._events import BLANK, NO_GROUP, KeptColumn, Records
+from srbayes.data._events import BLANK, NO_GROUP, KeptColumn, Records, mean_column
 from srbayes.data._labels import as_index, warn_of_twins
 from srbayes.data._overtime import is_overtime
 from srbayes.data._times import TimeColumn, Times
@@ -288,6 +288,22 @@ def read_covariates(
     return found
 
 
+def own_means(table: Table, details: DetailColumns, decimal: str | None) -> dict[str, np.ndarray]:
+    """For each covariate that is a − b, the mean of a and b, by the name of its kept column."""
+    return {
+        mean_column(name): np.mean(
+            [_values.measurements(table, at, decimal, "covariate") for at in positions], axis=0
+        )
+        for name, positions in details.covariates.items()
+        if len(positions) == 2 and name not in details.relative
+    }
+
+
+def _kept_numbers(name: str, values: np.ndarray) -> KeptColumn:
+    codes, labels = pd.factorize(values, sort=True)
+    return KeptColumn(name, pd.Index(labels, name=name), codes.astype(np.int32))
+
+
 def with_details(
     records: Records, table: Table, details: DetailColumns, options: Mapping[str, Any]
 ) -> Records:
@@ -298,13 +314,15 @@ def with_details(
         times = Times(str(column.name), "time" in options, (column.parse,))
     kept = {at: _read_kept(table, at, details) for at in details.kept()}
     covariates = read_covariates(table, details, options.get("decimal"))
+    means = own_means(table, details, options.get("decimal"))
+    columns = [*kept.values(), *(_kept_numbers(*pair) for pair in means.items())]
     return replace(
         records,
         times=times,
-        kept={column.name: column for column in kept.values()},
+        kept={column.name: column for column in columns},
         groupings=tuple(kept[at].name for at in details.groups),
         judge=None if details.judge is None else kept[details.judge].name,
         covariates=covariates,
         ids=read_ids(table, details.id),
-        optional=tuple(kept[at].name for at in details.optional),
+        optional=(*(kept[at].name for at in details.optional), *means),
     )
