@@ -22,9 +22,10 @@ if TYPE_CHECKING:
     from srbayes.data._first_pairs import first_pairs
     from srbayes.data._simulate import planted_scores, simulate
     from srbayes.data._teams import team
-    from srbayes.evaluation._compare import CrossValidation, compare
+    from srbayes.evaluation._compare import compare
     from srbayes.evaluation._describe import Description, describe
     from srbayes.evaluation._dominance import Dominance, dominance
+    from srbayes.evaluation._result import CrossValidation
     from srbayes.evaluation._significance import Significance, significance
     from srbayes.families.custom._family import Family
     from srbayes.forecasting._bracket import Bracket
@@ -32,10 +33,13 @@ if TYPE_CHECKING:
     from srbayes.inference.laplace._ground import ground_state
     from srbayes.inference.link._beta import fit_beta
     from srbayes.io._read import read
+    from srbayes.posterior._average import Average
     from srbayes.posterior._from_draws import from_draws
-    from srbayes.posterior._posterior import Posterior, load
+    from srbayes.posterior._load import load
+    from srbayes.posterior._posterior import Posterior
 
 __all__ = [
+    "Average",
     "Bracket",
     "Comparisons",
     "ConvergenceError",
@@ -76,9 +80,10 @@ __all__ = [
 # Everything is imported on first use, so that `import srbayes` and `--help` stay quick.
 _MODULES = ("baselines", "core", "datasets", "models", "plot", "report", "terms")
 _HOMES = {
+    "Average": "posterior._average",
     "Bracket": "forecasting._bracket",
     "Comparisons": "data._comparisons",
-    "CrossValidation": "evaluation._compare",
+    "CrossValidation": "evaluation._result",
     "Description": "evaluation._describe",
     "Dominance": "evaluation._dominance",
     "Family": "families.custom._family",
@@ -94,7 +99,7 @@ _HOMES = {
     "fit_beta": "inference.link._beta",
     "from_draws": "posterior._from_draws",
     "ground_state": "inference.laplace._ground",
-    "load": "posterior._posterior",
+    "load": "posterior._load",
     "planted_scores": "data._simulate",
     "read": "io._read",
     "significance": "evaluation._significance",

@@ -144,6 +144,7 @@ def _compare(parser: _Parser) -> None:
     add("--since", metavar="TIME", help="when the backtest starts")
     add("--use-odds", dest="fit_odds", action="store_true", help="let models learn from past odds")
     add("--predictions", metavar="PATH", help="write every held-out prediction here, as CSV")
+    add("--save", metavar="PATH", help="save the average of the methods, as a posterior")
     add(
         "--plot",
         metavar="PATH",

@@ -186,6 +186,8 @@ def compare(arguments: Namespace) -> None:
         names, models = options.get("methods", ["auto", "odds"]), {"auto", *FAMILIES}
         options["methods"] = {x: {"model": x, "odds": True} if x in models else x for x in names}
     result = sr.compare(load_data(arguments), **options)
+    if "save" in arguments:
+        save_fit(arguments, result.average())
     notes = [" ".join(result.notes.get(name, [])) for name in result.table.index]
     emit(arguments, result.table.assign(notes=notes).reset_index(), result.__repr__)
     if "predictions" in arguments:

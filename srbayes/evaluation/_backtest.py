@@ -11,8 +11,9 @@ import pandas as pd
 from srbayes._errors import InputError, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation._forecasts import chances_for
-from srbayes.evaluation._held_out import as_known_to
+from srbayes.evaluation._held_out import as_known_to, games_known_to
 from srbayes.evaluation._methods import Fold, Method
+from srbayes.evaluation._table import FULL
 from srbayes.families.goals._predictive import markets_in, results_in
 from srbayes.inference._update import PASSING, with_more_data
 from srbayes.inference.link._held_out import skip_probes
@@ -22,7 +23,6 @@ from srbayes.inference.posteriors._pairs import probed
 from srbayes.inference.predictors._fits import predictor_fits
 from srbayes.posterior._posterior import Posterior
 from srbayes.predictive._of_fit import predictive_of
-from srbayes.terms._games import Games
 
 MOST_PERIODS = 5000
 _GROWTH = 1.25  # of the data, after which the hyperparameters are learnt again
@@ -112,7 +112,7 @@ def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFr
         _prepare_for_few_games(output._fit)
     if isinstance(output, Posterior) and output._fit.model.family.parts:
         events = as_known_to(output, test)
-        tables = predictive_of(output._fit).scorelines(Games.of(events))
+        tables = predictive_of(output._fit).scorelines(games_known_to(output, test, events))
         is_turned = events.rows.first != rows.first
         tables[is_turned] = tables[is_turned].transpose(0, 2, 1)
         scores = (totals + np.array([[1], [-1]]) * rows.lengths) // 2
@@ -134,19 +134,27 @@ def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFr
     return pd.DataFrame(columns | extras | {name + "_" * (name in columns): times})
 
 
+def winners_chances(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Return the chance that `predictions` gave each winner, given a winner; and their counts."""
+    wins = table[table["result"] != 0.5]
+    return (wins["probability"] / (wins["win"] + wins["loss"])).to_numpy(), wins["count"].to_numpy()
+
+
 def measures(table: pd.DataFrame) -> dict[str, float]:
     """Return the log-losses, σ_a, σ_b and the counts of one period's `predictions`.
 
     If no game had a winner, the measures about winners are 0.
     """
-    counts, wins = table["count"].to_numpy(), (table["result"] != 0.5).to_numpy()
-    given = (table["probability"] / (table["win"] + table["loss"])).to_numpy()[wins]
-    weights = counts[wins] / max(counts[wins].sum(), 1e-300)
-    return {
+    counts, (given, of_wins) = table["count"].to_numpy(), winners_chances(table)
+    weights = of_wins / max(of_wins.sum(), 1e-300)
+    found = {
         "log_loss": float(-weights @ np.log(given)),
         "sigma_a": float(weights @ given),
         "sigma_b": float(weights @ (1 + np.sign(given - 0.5)) / 2),
         "outcome_log_loss": float(-np.average(np.log(table["probability"]), weights=counts)),
-        "wins": counts[wins].sum(),
+        "wins": of_wins.sum(),
         "games": counts.sum(),
     }
+    if "score_probability" in table:
+        found[FULL] = -np.average(np.log(table["score_probability"] + 1e-300), weights=counts)
+    return found

@@ -73,11 +73,15 @@ def _as_pairs(tests: HeldOutComparisons) -> PairCounts:
     return PairCounts(tests.games.first[decided], tests.games.second[decided], wins, 0 * wins)
 
 
-def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
-    """Return a method's predictions for the held-out pairs of sides.
+def as_log_odds(output: Any, train: Comparisons) -> np.ndarray:
+    """Return a method's plain scores, times the slope that is likeliest on `train`."""
+    scores, fitted = scores_of(output, train), _tests(train, Details())
+    gaps = _gaps(scores, train, fitted)[fitted.margins > 0]
+    return 2 * choose_beta(gaps, _as_pairs(fitted), "likelihood") * scores
 
-    Plain scores get the slope that is likeliest on `train`.
-    """
+
+def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
+    """Return a method's predictions for the held-out pairs of sides."""
     is_fit = isinstance(output, Posterior)
     if is_fit and not output.data.labels.equals(train.labels):
         raise InputError("For contests, a method must fit the training data that it is given.")
@@ -86,10 +90,7 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
     if is_fit:
         logits = predictive_of(output._fit).log_odds(tests.games)[decided]
     else:
-        scores, fitted = scores_of(output, train), _tests(train, Details())
-        gaps = _gaps(scores, train, fitted)[fitted.margins > 0]
-        slope = 2 * choose_beta(gaps, _as_pairs(fitted), "likelihood")
-        logits = slope * _gaps(scores, test, tests)[decided]
+        logits = _gaps(as_log_odds(output, train), test, tests)[decided]
 
     if is_fit and train.ties:
         win, tie, _ = predictive_of(output._fit).chances(tests.games).T

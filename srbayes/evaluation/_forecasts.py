@@ -10,8 +10,9 @@ from srbayes._errors import warn
 from srbayes.data._comparisons import Comparisons, PairCounts
 from srbayes.data._labels import find
 from srbayes.data._simulate import as_scores
-from srbayes.evaluation._held_out import as_known_to, outcome_chances
+from srbayes.evaluation._held_out import as_known_to, games_known_to
 from srbayes.evaluation._methods import LogOdds, Market
+from srbayes.families.base._family import family_of
 from srbayes.inference.link._beta import aligned_scores, choose_beta
 from srbayes.posterior._posterior import Posterior
 from srbayes.predictive._of_fit import predictive_of
@@ -50,9 +51,11 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
 
     if isinstance(output, Posterior):
         events = as_known_to(output, test)
-        logits = output._log_odds(events.take(decided))
+        games = games_known_to(output, test, events)
+        logits = predictive_of(output._fit).log_odds(games.take(decided))
         if output.data.ties:
-            losses = -np.log(outcome_chances(output, events))
+            win, tie, _ = predictive_of(output._fit).chances(games).T
+            losses = -np.log(np.where(decided, win, tie))
         else:
             losses = outcome_losses(logits, decided, unseen_tie_log_odds(train, test))
     else:
@@ -112,19 +115,46 @@ def chances_for(output: Any, train: Comparisons, test: Comparisons) -> np.ndarra
         return _market_chances(train, test)
     if isinstance(output, Posterior):
         events = as_known_to(output, test)
-        chances = predictive_of(output._fit).chances(Games.of(events))
+        chances = predictive_of(output._fit).chances(games_known_to(output, test, events))
         chances = np.where((events.rows.first != rows.first)[:, None], chances[:, ::-1], chances)
         if not output.data.ties:
             tie = expit(unseen_tie_log_odds(train, test))
             chances = chances * [1 - tie, 0, 1 - tie] + [0, tie, 0]
         return chances
-    strengths = scores_of(output.scores if isinstance(output, LogOdds) else output, train)
-    if not isinstance(output, LogOdds):
-        gaps = strengths[train.pair_counts.first] - strengths[train.pair_counts.second]
-        strengths = 2 * choose_beta(gaps, train.pair_counts, "likelihood") * strengths
+    strengths = as_log_odds(output, train)
     leads = strengths[rows.first] - strengths[rows.second]
     tie = expit(_tie_log_odds(strengths, leads, train, test)) + 0 * leads
     return np.column_stack([(1 - tie) * expit(leads), tie, (1 - tie) * expit(-leads)])
+
+
+def as_log_odds(output: Any, train: Comparisons) -> np.ndarray:
+    """Return a method's plain scores, times the slope that is likeliest on `train`."""
+    if isinstance(output, LogOdds):
+        return scores_of(output.scores, train)
+    scores, pairs = scores_of(output, train), train.pair_counts
+    return 2 * choose_beta(scores[pairs.first] - scores[pairs.second], pairs, "likelihood") * scores
+
+
+def full_log_loss(output: Any, test: Comparisons) -> float:
+    """Return the log-loss of the margins or the exact scores, or NaN if a method has only wins."""
+    if full_outcome(output) is None:
+        return np.nan
+    events, fit = as_known_to(output, test), output._fit
+    margins = np.abs(test.records.entries(margins=True).lengths)
+    games = games_known_to(output, test, events)
+    logs = predictive_of(fit).log_densities(games, margins, test.records.entry_totals())
+    return float(-np.average(logs, weights=events.rows.weights))
+
+
+def full_outcome(output: Any) -> str | None:
+    """Name what a method forecasts of a game between two items, if that is more than its result."""
+    if not isinstance(output, Posterior) or output.data.contests is not None:
+        return None
+    fit = output._fit
+    if fit.options.margins:
+        return "margins"
+    outcome = family_of(fit).density_of(fit)
+    return outcome if outcome in ("margins", "exact scores") else None
 
 
 def scores_of(output: Any, train: Comparisons) -> np.ndarray:

@@ -7,8 +7,8 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._events import BLANK, Events, partners
 from srbayes.data._labels import find
 from srbayes.forecasting import _requests
+from srbayes.forecasting._circumstances import numeric_columns
 from srbayes.posterior._posterior import Posterior
-from srbayes.predictive._of_fit import predictive_of
 from srbayes.terms._games import Games
 
 
@@ -44,8 +44,10 @@ def as_known_to(posterior: Posterior, test: Comparisons) -> Events:
     return Events(rows, events.times, columns, advantages, events.sides)
 
 
-def outcome_chances(posterior: Posterior, events: Events) -> np.ndarray:
-    """Return the probability given to what happened in each event: a win, or a tie."""
-    games = _requests.in_view(Games.of(events), posterior._view)
-    win, tie, _ = predictive_of(posterior._fit).chances(games).T
-    return np.asarray(np.where(events.rows.lengths > 0, win, tie))
+def games_known_to(posterior: Posterior, test: Comparisons, events: Events) -> Games:
+    """Return `as_known_to`'s events as games in the posterior's view, with their numbers."""
+    matching, numbers = partners(posterior.data.records, test.records), {}
+    for name in numeric_columns(posterior._fit).intersection(matching):
+        values = np.append(test.numbers(matching[name].name), np.nan)
+        numbers[name] = values[matching[name].codes]
+    return _requests.in_view(Games.of(events)._replace(numbers=numbers), posterior._view)

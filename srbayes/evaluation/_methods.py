@@ -43,11 +43,14 @@ class Market:
 Method = Callable[[Fold], Any]
 
 
-def _model(name: str, **settings: Any) -> Method:
-    """Return the method that fits this family, by default without drift."""
-    return lambda fold: fit_with(
-        fold.train, {"model": name, "seed": fold.seed, "drift": False} | settings, fold.hidden
-    )
+class NamedModel:
+    """The method that fits a built-in family, by default without drift."""
+
+    def __init__(self, name: str, **settings: Any) -> None:
+        self._options = {"model": name, "drift": False} | settings
+
+    def __call__(self, fold: Fold) -> Posterior:
+        return fit_with(fold.train, {"seed": fold.seed} | self._options, fold.hidden)
 
 
 def _plain(function: Callable[[Comparisons], Any]) -> Method:
@@ -60,8 +63,9 @@ def _logged(function: Callable[[Comparisons], pd.Series]) -> Method:
 
 
 DEFAULTS: dict[str, Method] = {
-    "springs": _model("springs"),
-    "directions": _model("directions"),
+    "springs": NamedModel("springs"),
+    "directions": NamedModel("directions"),
+    "luck": NamedModel("luck"),
     "paper": _plain(ground_state),
     "bradley_terry": _plain(_ratings.bradley_terry),
     "colley": _plain(_ratings.colley),
@@ -76,18 +80,18 @@ DEFAULTS: dict[str, Method] = {
 # These use the times, and join the defaults where the split does too.
 DATED: dict[str, Method] = {
     "elo": lambda fold: LogOdds(_elo.elo_log_odds(fold.train)),
-    "springs_drift": _model("springs", drift=True),
-    "directions_drift": _model("directions", drift=True),
+    "springs_drift": NamedModel("springs", drift=True),
+    "directions_drift": NamedModel("directions", drift=True),
 }
 _PARTICULAR = ("goals", "grades", "tasks", "best_worst")  # families for some kinds of data
-_ALL = (
+_ALL: dict[str, Method] = (
     DEFAULTS
     | DATED
     | {
-        "poisson": _model("poisson"),
+        "poisson": NamedModel("poisson"),
         "odds": Market,
-        **{name: _model(name, drift="auto") for name in ("auto", *_PARTICULAR)},
-        "springs_margins": _model("springs", margins=True),
+        **{name: NamedModel(name, drift="auto") for name in ("auto", *_PARTICULAR)},
+        "springs_margins": NamedModel("springs", margins=True),
         "bradley_terry_unscaled": lambda fold: LogOdds(_ratings.bradley_terry(fold.train)),
     }
 )
@@ -133,7 +137,9 @@ def _defaults(data: Comparisons | None, split: str, is_backtest: bool) -> dict[s
     if data is None:
         return defaults
     if data.contests is not None or data.task_name is not None:  # the rivals take only pairs
-        defaults = {name: x for name, x in defaults.items() if name.partition("_")[0] in FAMILIES}
+        defaults = {
+            name: x for name, x in defaults.items() if name.startswith(("springs", "directions"))
+        }
     extra = [name for name in _PARTICULAR if FAMILIES[name].is_usual_for(data)]
     if is_backtest:  # which fits hundreds of times
         defaults, extra = {}, ["auto"]

@@ -127,7 +127,8 @@ class Grades(BaseFamily, name="grades"):
         self, fit: Fit, gaps: np.ndarray, condition: Condition
     ) -> tuple[Outcomes, np.ndarray]:
         """Return the signed grades, and their log chances with a row for each gap."""
-        cuts = _edges(np, np.exp(fit.model.parameters(fit.hyperparameters)), self.has_middle)[1:-1]
+        free = self.parameters.in_condition(fit.model.parameters(fit.hyperparameters), condition)
+        cuts = _edges(np, np.exp(free), self.has_middle)[1:-1]
         cuts = np.r_[-np.inf, -cuts[::-1], cuts[not self.has_middle :], np.inf]
         margins = np.r_[-self.sizes[::-1], [0.0] * self.has_middle, self.sizes]
         leads = gaps[:, None] - cuts
@@ -136,6 +137,10 @@ class Grades(BaseFamily, name="grades"):
 
     def predictive(self, fit: Fit) -> "GradesPredictive":
         return GradesPredictive(fit, partial(self._tabulated, fit))
+
+    def density_of(self, fit: Fit) -> str:
+        is_binned = not np.isin(fit.model.rows.lengths, [0, *self.sizes]).all()
+        return "bins of grades" if is_binned else super().density_of(fit)
 
     def estimates(self, fit: Fit) -> dict[str, np.ndarray]:
         estimates = super().estimates(fit)

@@ -8,6 +8,7 @@ import numpy as np
 from srbayes._errors import InputError, counted, listing, show, warn
 from srbayes.data._events import mean_column
 from srbayes.data._labels import find
+from srbayes.families.base._family import family_of
 from srbayes.inference._view import View
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.predictors._fits import predictor_fits
@@ -19,10 +20,19 @@ from srbayes.terms._term import Term
 Columns = dict[str, np.ndarray]
 
 
+def fits_within(fit: Fit) -> list[Fit]:
+    """Return the fit, and the members of an average."""
+    return [fit, *(member.fit for member in family_of(fit).members)]
+
+
 def every_term(fit: Fit) -> list[Term]:
-    """Return the terms of the gap, and of each parameter's predictor, as they are laid out."""
-    seconds = predictor_fits(fit).values()
-    return [*fit.model.terms, *(term for second in seconds for term in second.model.terms)]
+    """Return the terms that forecasts use: of the gap, and of each parameter's predictor."""
+    fits = [x for one in fits_within(fit) for x in (one, *predictor_fits(one).values())]
+    return [term for one in fits for term in one.model.terms]
+
+
+def _read_by_families(fit: Fit) -> list[str]:
+    return [name for one in fits_within(fit) for name in one.model.family.reads.columns]
 
 
 def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Columns]:
@@ -34,7 +44,7 @@ def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Colum
     data, terms = fit.data, every_term(fit)
     used = [name for name in fit.model.details.columns if name in cells]
     levels = {name: find(data.levels(name), cells[name]) for name in used}
-    for name in set(fit.model.groupings).intersection(used):
+    for name in {x for one in fits_within(fit) for x in one.model.groupings}.intersection(used):
         new = list(dict.fromkeys(cells[name][at] for at in np.flatnonzero(levels[name] == UNSEEN)))
         if new:
             warn(f"{counted(len(new), 'unseen group')} took the overall scores: {listing(new, 3)}.")
@@ -62,7 +72,7 @@ def columns_of(fit: Fit, cells: Mapping[str, list[Any]]) -> tuple[Columns, Colum
 def numeric_columns(fit: Fit) -> set[str]:
     """Name the kept columns that the fit reads as numbers."""
     of_terms = (name for term in every_term(fit) for name in term.numbers)
-    return {*of_terms, *fit.model.family.reads.columns}
+    return {*of_terms, *_read_by_families(fit)}
 
 
 def warn_of_absent(fit: Fit, view: View, times: Any, cells: Mapping[str, Any]) -> None:
@@ -70,7 +80,7 @@ def warn_of_absent(fit: Fit, view: View, times: Any, cells: Mapping[str, Any]) -
     if fit.model.details.times and times is None and view.time is None:
         name = fit.data.records.timed().name
         warn(f"The fixtures have no column {show(name)}, so they are taken to be at the last date.")
-    if lacking := [name for name in fit.model.family.reads.columns if name not in cells]:
+    if lacking := [name for name in _read_by_families(fit) if name not in cells]:
         raise InputError(
             f"The family reads {listing(lacking)}, and the fixtures have no such column."
         )

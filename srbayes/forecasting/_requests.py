@@ -1,6 +1,7 @@
 """Turn what a user asks to predict, by label, into checked `Games`."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from srbayes._errors import InputError, check_choice, counted, listing, show, warn
 from srbayes.data._labels import as_list, find, locate
 from srbayes.data._teams import Team, lineups, team
-from srbayes.forecasting._circumstances import columns_of
+from srbayes.forecasting._circumstances import columns_of, fits_within
 from srbayes.inference._view import View, items_of
 from srbayes.inference.model._fit import Fit
 from srbayes.io.table._values import to_venue
@@ -86,8 +87,9 @@ def _of_teams(fit: Fit, sides: list[Any], games: Games, unknown: str, role: int)
 
 
 def uses_venues(fit: Fit) -> bool:
-    further = (term for predictor in fit.predictors.values() for term in predictor.terms)
-    return any(term.uses_venues for term in (*fit.model.terms, *further))
+    fits = fits_within(fit)
+    further = (term for one in fits for x in one.predictors.values() for term in x.terms)
+    return any(term.uses_venues for term in chain(further, *(one.model.terms for one in fits)))
 
 
 def missing_venue(fit: Fit, remedy: str) -> None:

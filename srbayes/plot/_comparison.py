@@ -1,5 +1,7 @@
 """Plots of how well methods predict."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -17,6 +19,7 @@ from srbayes.plot._axes import (
     name_rows,
     short,
 )
+from srbayes.utils._text import printable
 
 _METRICS = {"log_loss": "log-loss", "sigma_a": "σ_a", "sigma_b": "σ_b"}
 
@@ -24,11 +27,11 @@ _METRICS = {"log_loss": "log-loss", "sigma_a": "σ_a", "sigma_b": "σ_b"}
 def differences(
     result: sr.CrossValidation, *, metric: str = "log_loss", ax: Axes | None = None
 ) -> Axes:
-    """Each method's paired difference from the best, with two standard errors."""
+    """Each method's paired difference from the best, with two standard errors, and its weight."""
     expect(result, sr.CrossValidation, "compare")
     check_choice("metric", metric, _METRICS)
     table = result.table.sort_values(metric, ascending=metric == "log_loss")
-    ax = axes_for(ax, 6.0, listing_height(len(table)) + 0.3)
+    ax = axes_for(ax, 6.0, listing_height(len(table)) + 0.7)
     rows = np.arange(1, len(table) + 1)
     ax.errorbar(
         table[f"{metric}_diff"],
@@ -42,6 +45,15 @@ def differences(
     failures = table["failures"].items()
     name_rows(ax, [f"{name} (failed)" if failed else name for name, failed in failures])
     ax.set_xlabel(f"{_METRICS[metric]} minus the best method's, ± 2 standard errors")
+    weights = ax.secondary_yaxis("right")
+    weights.set_yticks(rows, [f"{x:.2f}" if x else "–" for x in table["weight"]])
+    weights.tick_params(length=0)
+    weights.spines["right"].set_visible(False)
+    weights.set_ylabel("weight in the average")
+    if metric == "log_loss":
+        ax.set_title(
+            textwrap.fill(printable(result.verdict), 56), fontsize="medium", loc="left", **TEXT
+        )
     return ax
 
 

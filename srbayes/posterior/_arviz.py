@@ -1,5 +1,6 @@
 """Hand draws to ArviZ, in whichever form the installed version takes."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from srbayes._errors import warn
 from srbayes._version import __version__
-from srbayes.families.base._family import family_of
+from srbayes.families.base._family import density_of, family_of
 from srbayes.inference._view import Scores
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.posteriors._samples import SampledPosterior
@@ -19,6 +20,8 @@ from srbayes.utils._runtime import require_memory
 
 _SHAPE = (4, 500)  # how a Gaussian's independent draws are arranged as chains
 _MOST_VALUES = 2**26  # in the draws of one term's random effects
+
+_EXPORTED: dict[int, str] = {}  # what the last log-likelihood of each set of results was of
 
 Sites = dict[str, np.ndarray]
 
@@ -111,6 +114,27 @@ def _results_site(fit: Fit) -> str:
     return "margins" if fit.model.details.margins else "places"
 
 
+def _likelihood_site(fit: Fit) -> str:
+    details = fit.model.details
+    return "exact_scores" if details.totals else "leads" if details.margins else "comparisons"
+
+
+def _warn_of_unlike(fit: Fit) -> None:
+    """Warn if the same results were exported before as a density of something else.
+
+    `arviz.compare` checks only that its models have as many points, so it would rank the two.
+    """
+    tally, density = fit.data.tally, density_of(fit)
+    results = zlib.crc32(np.sort(tally.wins + 1j * tally.losses).tobytes())
+    earlier, _EXPORTED[results] = _EXPORTED.get(results, density), density
+    if earlier != density:
+        warn(
+            f"This log-likelihood is of {density}, and the last one for the same games was of "
+            f"{earlier}. arviz.compare would rank them, and that would mean nothing. Use "
+            "srbayes.compare, which scores every model on who won."
+        )
+
+
 def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -> Any:
     """Return the draws, the observed data and the optional groups as ArviZ data."""
     try:
@@ -133,12 +157,14 @@ def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -
         groups["sample_stats"] = posterior.statistics
     if log_likelihood:
         values = predictive_of(fit).log_likelihood(count, key)
-        groups["log_likelihood"] = {"comparisons": by_chain(values)}
+        groups["log_likelihood"] = {_likelihood_site(fit): by_chain(values)}
+        _warn_of_unlike(fit)
     if posterior_predictive:
         replicates = predictive_of(fit).drawn_results(count, key)
         groups["posterior_predictive"] = {results: by_chain(replicates)}
 
     axes = _axes(scores, draws) | _result_axes(fit)
+    axes[_likelihood_site(fit)] = axes["comparisons"]
     coords, dims = dict(axes.values()), {name: [axis[0]] for name, axis in axes.items()}
     if arviz.__version__.startswith("0."):
         result = arviz.from_dict(**groups, coords=coords, dims=dims)  # type: ignore
@@ -147,4 +173,6 @@ def to_arviz(scores: Scores, log_likelihood: bool, posterior_predictive: bool) -
     result["posterior"].attrs.update(
         inference_library="srbayes", inference_library_version=__version__
     )
+    if log_likelihood:
+        result["log_likelihood"].attrs["density_of"] = density_of(fit)
     return result

@@ -36,10 +36,15 @@ class Viewed:
             raise InputError("Nobody had played by then. To rank them all the same, use among.")
         return Ranking(self._contenders)
 
+    @property
+    def _has_idle(self) -> bool:
+        """Whether items that have stopped playing are left unranked, as they are with drift."""
+        return self._fit.model.drifts
+
     @cached_property
     def _active(self) -> np.ndarray:
         """Whether each shown item is still active. Without drift, all are."""
-        if not self._fit.model.drifts:
+        if not self._has_idle:
             return np.ones(len(self._scores.items), bool)
         seen, since = self._fit.appearances.until(self._view.time), self._view.since
         return (seen.active() if since is None else seen.lasts >= since)[self._scores.items]

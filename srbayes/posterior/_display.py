@@ -123,6 +123,11 @@ def headlines(fit: Fit, view: View) -> list[str]:
         lines[1] = slope
     if options.method == "draws":
         lines[:2] = [f"your own model, in {len(fit.posterior):,} draws: {size}", slope]  # type: ignore[arg-type]
+    if members := family_of(fit).members:
+        weights = ", ".join(f"{member.name} {member.weight:.2g}" for member in members)
+        lines[:3] = [f"average by stacking, in logits: {size}", printable(f"weights: {weights}")]
+        if plain := [member.name for member in members if not member.has_posterior]:
+            lines.append(printable(f"in forecasts only, with no posterior: {', '.join(plain)}"))
     if diagnostics.chosen not in (None, "", options.family.name):
         lines.append(printable(f"chosen from the data: {diagnostics.chosen}"))
     if diagnostics.note:

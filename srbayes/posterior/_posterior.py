@@ -1,4 +1,4 @@
-"""`Posterior`, the labelled result of every model, and `load`.
+"""`Posterior`, the labelled result of every model.
 
 The class gathers its methods from a base class for each theme.
 """
@@ -10,7 +10,6 @@ from typing import Any, Self
 from srbayes._errors import check_flag, check_integer
 from srbayes.autodiff._jax_model import JaxModel
 from srbayes.families.base._family import family_of
-from srbayes.families.custom._family import Family
 from srbayes.posterior import _arviz, _display, _storage
 from srbayes.posterior._fitted import Fitted
 from srbayes.posterior._overwriting import check_replaceable
@@ -74,6 +73,9 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
         log_likelihood : bool
             Add the model's own, for `arviz.loo` and `arviz.compare`. It has a point for each pair
             that met, or each contest; for the Poisson model, for each pair that could have met.
+            It is `comparisons`, or for margins `leads`, or `exact_scores`. Its attribute
+            `density_of` says of what, and only those that agree in it can be compared. A second
+            one for the same games that does not agree gets a warning.
         posterior_predictive : bool
             Add the observed data as each draw would have it, for `arviz.plot_ppc`.
         """
@@ -138,17 +140,3 @@ class Posterior(Fitted, Views, Ranked, Predicting, Playing, Study, Tasked):
 
     def _repr_html_(self) -> str:
         return as_html(*self._parts(_SHOWN, 0.9, "raw"))
-
-
-def load(path: str | os.PathLike[str], model: Family | None = None) -> Posterior:
-    """Open a file that `Posterior.save` wrote. It holds no code, and none is run.
-
-    Parameters
-    ----------
-    path
-        The file.
-    model : Family
-        For a fit with a family of your own: that family. Without it the fit ranks, and cannot
-        predict or be updated.
-    """
-    return Posterior(*_storage.read_fit(path, model))

@@ -2,25 +2,24 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from srbayes._errors import (
     InputError,
+    check_flag,
     check_integer,
     check_level,
     check_number,
     check_seed,
 )
 from srbayes.data._comparisons import Comparisons
-from srbayes.data._events import Events
 from srbayes.forecasting import _requests
 from srbayes.forecasting._forecast import forecast
 from srbayes.posterior._base import Viewed
-from srbayes.predictive._check import check
+from srbayes.posterior._prior import under_the_prior
+from srbayes.predictive._check import check, usual_count
 from srbayes.predictive._of_fit import predictive_of
-from srbayes.terms._games import Games
 from srbayes.utils._runtime import require_memory
 
 
@@ -151,14 +150,6 @@ class Predicting(Viewed):
         over = check_number("over", over, zero=True)
         return forecast(self._fit, self._view, fixtures, unknown, over, columns)
 
-    def _log_odds(self, events: Events) -> np.ndarray:
-        """Return the log-odds that the first side wins each held-out event, on the fit's labels."""
-        games = Games.of(events)
-        if self._fit.model.details.covariates and not games.covariates.shape[1]:
-            zeros = np.zeros((len(games.first), len(self.data.covariate_names)))
-            games = games._replace(covariates=zeros)
-        return predictive_of(self._fit).log_odds(_requests.in_view(games, self._view))
-
     def expected_counts(self, first: Any, second: Any) -> Any:
         """The expected wins of `first` over `second` in a new data set as large as this one.
 
@@ -180,7 +171,9 @@ class Predicting(Viewed):
         require_memory(n * size, f"{n:,} networks", "Take fewer at a time, with new seeds.")
         return predictive_of(self._fit).replicate(n, check_seed(seed))
 
-    def check(self, level: float = 0.9, *, n: int | None = None, seed: int = 0) -> pd.DataFrame:
+    def check(
+        self, level: float = 0.9, *, n: int | None = None, seed: int = 0, prior: bool = False
+    ) -> pd.DataFrame:
         """Posterior predictive checks: does the data look like data that the model makes?
 
         Each statistic is worked out for the results as they were, and for each of `n` replicates.
@@ -193,6 +186,10 @@ class Predicting(Viewed):
             By default 400, or as few as 40 for long records.
         seed : int
             For the replicates.
+        prior : bool
+            Replay the games from the prior, with its sds and parameters drawn too. The data should
+            then be unsurprising, and the replicates believable. The link stays as fitted: the
+            springs' slope, rate of ties and margins, and the goals' usual total.
 
         Returns
         -------
@@ -207,5 +204,8 @@ class Predicting(Viewed):
             - `margin_spread`: the root mean square margin. `margin_tail`: the share of the margins
               that are over three times their mean.
         """
-        n = None if n is None else check_integer("n", n, 20)
-        return check(self._fit, check_level(level), n, check_seed(seed))
+        fit, level, seed = self._fit, check_level(level), check_seed(seed)
+        n = usual_count(fit) if n is None else check_integer("n", n, 20)
+        if check_flag("prior", prior):
+            fit = under_the_prior(fit, n, seed)
+        return check(fit, level, n, seed)

@@ -62,7 +62,7 @@ class Ranked(Viewed):
         scores, factor = self._scores_on(units), units.factor
         offset = units.offset if anchor is None else self._anchored(anchor, factor)
         ranking = self._ranking if self._is_ranked.any() else None
-        if self._fit.model.drifts:
+        if self._has_idle:
             shown = scores, self._view, self._active
             return _summary.with_the_idle(ranking, *shown, level, factor, offset)
         return _summary.summary(self._ranking, scores, self._view, level, factor, offset)

@@ -19,7 +19,8 @@ from srbayes.data._comparisons import Comparisons
 from srbayes.data._history import History
 from srbayes.data._packing import encode_label, pack, unpack
 from srbayes.families import family_for
-from srbayes.families.base._family import BaseFamily, family_of
+from srbayes.families._stacked import Stacked
+from srbayes.families.base._family import BaseFamily, Member, family_of
 from srbayes.families.custom._absent import Absent
 from srbayes.families.custom._family import Family
 from srbayes.inference._view import View, items_of
@@ -117,12 +118,10 @@ def _packed_model(fit: Fit) -> tuple[dict[str, Any], Arrays]:
     return header, arrays
 
 
-def write_fit(fit: Fit, view: View, path: str | os.PathLike[str]) -> None:
-    """Write a fit, its data and a view of it to one file, atomically."""
-    data_header, arrays = pack(fit.data)
-    model_header, model_arrays = _packed_model(fit)
+def _packed_fit(fit: Fit) -> tuple[dict[str, Any], Arrays]:
+    """Return the header and the arrays of all but the data. An average's members are folders."""
+    header, arrays = _packed_model(fit)
     slope, *pair_slopes = fit.link.slopes or (None, None, None)
-    header = {"format": FORMAT, "written_by": __version__} | data_header | model_header
     header |= {
         "scales": {name: x for name, x in fit.hyperparameters.items() if np.isfinite(x)},
         "fitted": [fit.alpha, fit.beta, slope],
@@ -130,16 +129,28 @@ def write_fit(fit: Fit, view: View, path: str | os.PathLike[str]) -> None:
         "learnt_from": fit.learnt_from,
         "diagnostics": fit.diagnostics.as_dict(),
         "warnings": fit.warnings,
-        "view": {
-            "time": view.time,
-            "levels": dict(view.levels),
-            "role": view.role,
-            "part": view.part,
-        },
     }
-    arrays |= model_arrays | _posterior_arrays(fit.posterior)
+    for at, member in enumerate(family_of(fit).members):
+        own_header, own_arrays = _packed_fit(member.fit)
+        header.setdefault("members", []).append(member._asdict() | {"fit": own_header})
+        arrays |= {f"member{at}/{name}": values for name, values in own_arrays.items()}
+    return header, arrays | _posterior_arrays(fit.posterior)
+
+
+def write_fit(fit: Fit, view: View, path: str | os.PathLike[str]) -> None:
+    """Write a fit, its data and a view of it to one file, atomically."""
+    (data_header, arrays), (fit_header, fit_arrays) = pack(fit.data), _packed_fit(fit)
+    header = {"format": FORMAT, "written_by": __version__} | data_header | fit_header
+    header["view"] = {
+        "time": view.time,
+        "levels": dict(view.levels),
+        "role": view.role,
+        "part": view.part,
+    }
+    arrays |= fit_arrays
     if view.items is not None:
         arrays["view/items"] = view.items
+
     entries: dict[str, Any] = {"srbayes": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     entries |= arrays
     write_atomically(path, lambda stream: np.savez(stream, **entries))
@@ -209,6 +220,29 @@ def _restore_family(packed: Any, given: Any, data: Comparisons) -> BaseFamily:
     return given.restored(packed, data)
 
 
+def _restore_members(
+    data: Comparisons, header: dict[str, Any], arrays: Arrays, given: Any
+) -> list[Member]:
+    """Rebuild an average's members. A user's family takes the one of those `given` that suits."""
+    families = list(given) if isinstance(given, list | tuple) else [given] * (given is not None)
+    members = []
+    for at, packed in enumerate(header["members"]):
+        own, own_arrays = packed["fit"], _folder(arrays, f"member{at}")
+        is_users = not isinstance(own["family"], str) and "built_in" not in own["family"]
+        suited = (x for x in families if is_users and _is_saved_family(x, own["family"], data))
+        if (family := next(suited, None)) is None and is_users and families:
+            raise InputError(f"model= lacks the family of the member {show(packed['name'])}.")
+        members.append(Member(**packed | {"fit": _restore(data, own, own_arrays, family)}))
+    return members
+
+
+def _is_saved_family(family: Any, packed: Any, data: Comparisons) -> bool:
+    try:
+        return _restore_family(packed, family, data) is not None
+    except InputError:
+        return False
+
+
 def _predictors(header: dict[str, Any]) -> dict[str, Predictor]:
     return {name: Predictor.unpack(packed) for name, packed in header["predictors"].items()}
 
@@ -218,8 +252,12 @@ def _restore_model(
 ) -> Model:
     """Rebuild the model from its specification, keeping the terms that the fit ended with."""
     terms = list(map(unpack_term, header["declared"]))
+    if "members" in header:
+        family = Stacked(_restore_members(data, header, arrays, family))
+    else:
+        family = _restore_family(header["family"], family, data)
     specification = Specification(
-        options=Options(_restore_family(header["family"], family, data), **header["options"]),
+        options=Options(family, **header["options"]),
         terms=terms,
         traits=traits_in(header, arrays),
         priors={site: unpack_prior(prior) for site, prior in header["priors"].items()},

@@ -137,6 +137,13 @@ class Predictive:
     def _promoted(self) -> Promoted | None:
         return promoted_prior(self.fit)
 
+    def for_draws_of(self, fit: Fit) -> "Predictive":
+        """Return this predictive for other draws of the same model. Its link stays as fitted."""
+        other = copy.copy(self)
+        other.fit, other.posterior = fit, fit.posterior
+        other.fitted, other.held_out = self.fitted, self.held_out
+        return other
+
     def for_line_up(self, line_up: LineUp) -> "Predictive":
         """Return the predictive for fixtures among these teams.
 
@@ -188,6 +195,13 @@ class Predictive:
         fits = predictor_fits(self.fit).items()
         return {name: x.posterior.gaps(shift_design(x, games)) for name, x in fits}
 
+    def log_densities(self, games: Games, margins: np.ndarray, totals: Any) -> np.ndarray:
+        """Return the log chance of each game's whole outcome, or its density if that is continuous.
+
+        The outcome is the margin, and the total too if the family models both scores.
+        """
+        raise NotImplementedError
+
     def scorelines(self, games: AnyGames) -> np.ndarray:
         """Return the chance of each exact score, with an axis for each side's goals."""
         raise InputError("Exact scores need model='goals'.")
@@ -213,6 +227,11 @@ class Predictive:
         tests = model.observed.tests(range(len(model.observed.unit_weights)), model.options.seed)
         gaps = self.posterior.mean(model.columns(tests.games).without(PAIRS))
         return HeldOut(tests.units, gaps, np.zeros(len(gaps)), tests.weights, tests.margins)
+
+    @cached_property
+    def held_out(self) -> HeldOut:
+        """The gaps on which to fit whatever the likelihood leaves out."""
+        return self.fitted
 
     @cached_property
     def elo_slope(self) -> float:

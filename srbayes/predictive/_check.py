@@ -99,11 +99,19 @@ def _statistics(fit: Fit) -> list[Callable[[Comparisons], float]]:
     return statistics + [margin_spread, margin_tail] * fit.model.details.margins
 
 
+def _rows(fit: Fit) -> int:
+    return max(fit.model.observed.n_rows, int(fit.data.total) * fit.model.details.margins)
+
+
+def usual_count(fit: Fit) -> int:
+    """Return how many replicates a check takes by default."""
+    return int(np.clip(_WORK // _rows(fit), _LEAST, _MOST))
+
+
 @one_blas_thread()
-def check(fit: Fit, level: float, count: int | None, seed: int) -> pd.DataFrame:
+def check(fit: Fit, level: float, count: int, seed: int) -> pd.DataFrame:
     """Return each statistic's observed value, replicated interval and two-sided p-value."""
-    rows = max(fit.model.observed.n_rows, int(fit.data.total) * fit.model.details.margins)
-    count, step = count or int(np.clip(_WORK // rows, _LEAST, _MOST)), max(_AT_ONCE // rows, 1)
+    step = max(_AT_ONCE // _rows(fit), 1)
     observed = {measure: measure(fit.data) for measure in _statistics(fit)}
     observed = {measure: value for measure, value in observed.items() if not np.isnan(value)}
 
@@ -112,7 +120,8 @@ def check(fit: Fit, level: float, count: int | None, seed: int) -> pd.DataFrame:
         for start in range(0, count, step):
             batch_seed = int(np.random.default_rng([seed, start]).integers(2**62))
             for data in predictive_of(fit).replicate(min(step, count - start), batch_seed):
-                drawn.append([measure(data) for measure in observed])
+                # Under its prior, the Poisson model may draw no games at all.
+                drawn.append([measure(data) if data.total else np.nan for measure in observed])
                 bar.update()
 
     table = {}

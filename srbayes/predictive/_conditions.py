@@ -63,6 +63,21 @@ def replicate_conditions(
     return drawn
 
 
+def parameter_shifts(fit: Fit, shape: tuple[int, ...], key: np.ndarray) -> dict[str, np.ndarray]:
+    """Return how far each of the sampled `draws` has the family's parameters from their estimates.
+
+    They go by coordinate, in the `shape` of the draws' gaps.
+    """
+    posterior, parameters = fit.posterior, fit.model.family.parameters
+    if not isinstance(posterior, SampledPosterior):
+        return {}
+    order, free = posterior.order(shape[0], key), parameters.free_in(posterior.flat)
+    return {
+        name: np.broadcast_to(draws[order, None] - fit.hyperparameters[name], shape)
+        for name, draws in zip(parameters.coordinates, free, strict=True)
+    }
+
+
 def take(conditions: Conditions, *selection: int | np.ndarray) -> dict[str, np.ndarray]:
     return {name: values[selection] for name, values in conditions.items()}
 

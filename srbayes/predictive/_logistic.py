@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from srbayes._errors import DisconnectedWarning, warn
 from srbayes.core._metrics import moderated_logits
-from srbayes.inference.link._held_out import HeldOut, each_group
+from srbayes.inference.link._held_out import each_group
 from srbayes.inference.link._slope import judged_slope
 from srbayes.inference.model._link import Link
 from srbayes.inference.posteriors._samples import SampledPosterior
@@ -75,11 +75,6 @@ class LogisticPredictive(Predictive):
     @property
     def draws_ties(self) -> bool:  # type: ignore[override]
         return self.model.own_effect_index is not None or TIES in self.fit.predictors
-
-    @property
-    def held_out(self) -> HeldOut:
-        """The gaps on which to fit whatever the likelihood leaves out."""
-        return self.fitted
 
     @cached_property
     def matched_log_ties(self) -> float:

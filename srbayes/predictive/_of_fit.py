@@ -10,8 +10,13 @@ if TYPE_CHECKING:  # `Predictive` imports the modules that call this
 
 
 @per_fit
-def predictive_of(fit: Fit) -> "Predictive":
-    """Return the fit's posterior predictive distribution, which is made once and kept."""
+def predictive_of(fit: Fit, like: "Predictive | None" = None) -> "Predictive":
+    """Return the fit's posterior predictive distribution, which is made once and kept.
+
+    For draws from a prior it is made `like` that of the posterior.
+    """
+    if like is not None:
+        return like.for_draws_of(fit)
     if fit.diagnostics.own_likelihood:
         raise InputError(
             "These draws may be of a likelihood that we do not know, so they only rank. Pass "

@@ -1,7 +1,7 @@
 """Each outcome's chance on a grid of gaps, for games that are alike in all else."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logsumexp, ndtr
@@ -11,6 +11,7 @@ from srbayes.utils._quadrature import normal_expectation
 
 # In the family's units: a fiftieth apart near 0, and out to where the winner is certain.
 GRID = np.sinh(np.linspace(-5, 5, 257)) / 2
+LEAST_CHANCE = 1e-12  # of an outcome that happened, though a table gave it none
 _N_NODES = 21
 _NEVER = -500.0  # the log of a chance that is too small to matter
 
@@ -21,6 +22,15 @@ class Outcomes(NamedTuple):
     margins: np.ndarray
     totals: np.ndarray | None  # of the two scores
     log_widths: np.ndarray  # of the interval that each stands for, if the outcome is continuous
+
+    def nearest(self, margins: np.ndarray, totals: Any) -> np.ndarray:
+        """Return the position of the listed outcome that is nearest to each of these."""
+        from scipy.spatial import KDTree
+
+        listed, wanted = [self.margins], [margins]
+        if self.totals is not None:
+            listed, wanted = [self.margins, self.totals], [margins, totals]
+        return KDTree(np.column_stack(listed)).query(np.column_stack(wanted))[1]
 
 
 def logits_of(outcomes: Outcomes, log_chances: np.ndarray) -> np.ndarray:
@@ -49,7 +59,8 @@ class OutcomeTable:
         middle, totals = np.searchsorted(outcomes.margins, 0), outcomes.totals
         if totals is not None:
             totals = np.insert(totals, middle, np.exp(logs[len(gaps) // 2]) @ totals)
-        outcomes = outcomes._replace(margins=np.insert(outcomes.margins, middle, 0), totals=totals)
+        margins, log_widths = (np.insert(x, middle, 0) for x in outcomes[::2])
+        outcomes = Outcomes(margins, totals, log_widths)
         return cls(
             gaps, outcomes, np.insert(np.exp(logs) * (1 - tie[:, None]), middle, tie, axis=1)
         )

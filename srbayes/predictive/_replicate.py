@@ -13,7 +13,7 @@ from srbayes.data._events import Events
 from srbayes.data._rows import make_rows, whole_if_possible
 from srbayes.inference.model._fit import Fit
 from srbayes.linalg._system import scatter
-from srbayes.predictive._conditions import Conditions, replicate_conditions, take
+from srbayes.predictive._conditions import Conditions, parameter_shifts, replicate_conditions, take
 from srbayes.predictive._judged import judges_of, weighting_judges
 from srbayes.predictive._of_fit import predictive_of
 from srbayes.predictive._places import draw_places
@@ -106,6 +106,7 @@ def _replay(fit: Fit, count: int, seed: int, random: np.random.Generator) -> lis
         all_gaps = all_gaps * judges.of(judges_of(fit, games))[0]
     all_gaps = predictive_of(fit).with_luck(all_gaps, rows, random)
     all_conditions = replicate_conditions(fit, games, count, fit.key(seed))
+    all_conditions |= parameter_shifts(fit, all_gaps.shape, fit.key(seed))
 
     plain = Comparisons(data.labels, rows, has_margins=details.margins)
     plain.records, plain.origin = data.records, data.origin

@@ -23,7 +23,7 @@ from srbayes.predictive._conditions import (
     pooled_moments,
 )
 from srbayes.predictive._judged import as_judged
-from srbayes.predictive._outcome_table import GRID, Outcomes, OutcomeTable
+from srbayes.predictive._outcome_table import GRID, LEAST_CHANCE, Outcomes, OutcomeTable
 from srbayes.predictive._ties import matching_log_ties
 from srbayes.terms._games import Games
 from srbayes.utils._quadrature import gauss_hermite
@@ -185,15 +185,27 @@ class TabulatedPredictive(Predictive):
         gaps, variances = as_judged(self.fit, games, *self.gap_moments(games))
         return self._averaged(OutcomeTable.mean_chances, games, gaps, np.sqrt(variances))
 
+    def _mixed_in_batches(self, games: AnyGames) -> Iterator[tuple[slice, np.ndarray]]:
+        step = max(_AT_ONCE // max(len(self.outcomes.margins), len(GRID)), 1)
+        for part in (slice(at, at + step) for at in range(0, len(games.first), step)):
+            yield part, self.mixed(games.take(part))
+
     def margins(self, games: AnyGames, level: float) -> np.ndarray:
         margins, batches = self.outcomes.margins, []
-        step = max(_AT_ONCE // max(len(margins), len(GRID)), 1)
-        for at in range(0, len(games.first), step):
-            mixed = self.mixed(games.take(slice(at, at + step)))
+        for _, mixed in self._mixed_in_batches(games):
             totals, tails = np.cumsum(mixed, axis=1), ((1 - level) / 2, (1 + level) / 2)
             ends = [margins[np.argmax(totals >= share, axis=1)] for share in tails]
             batches.append(np.column_stack([mixed @ margins, *ends]))
         return np.concatenate(batches)
+
+    def log_densities(self, games: Games, margins: np.ndarray, totals: Any) -> np.ndarray:
+        places = self.outcomes.nearest(margins, totals)
+        batches = self._mixed_in_batches(games)
+        chances = np.concatenate([x[np.arange(len(x)), places[part]] for part, x in batches])
+        # A whole number that is not listed has no chance, where a real one stands for its cell.
+        if not (self.outcomes.margins % 1).any():
+            chances = chances * (abs(self.outcomes.margins[places] - margins) <= 0.5)
+        return np.log(np.maximum(chances, LEAST_CHANCE)) - self.outcomes.log_widths[places]
 
     @property
     def margin_unit(self) -> float:

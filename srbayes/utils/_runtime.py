@@ -165,6 +165,9 @@ def kernel(function: Callable[..., R], **settings: Any) -> Callable[..., R]:
     return call
 
 
+_FEW_ROWS = 256  # a small study calls its kernel hundreds of times, so its padding counts
+
+
 def row_kernel(function: Callable[..., R]) -> Callable[..., R]:
     """Compile a function whose arrays all have a value for each row, or else are scalars.
 
@@ -180,7 +183,9 @@ def row_kernel(function: Callable[..., R]) -> Callable[..., R]:
             return on_device(*args)
         leaves = [np.asarray(leaf) for leaf in leaves]
         count = max(len(leaf) for leaf in leaves if leaf.ndim)
-        results = in_scope(*jax.tree.unflatten(tree, [padded(x) if x.ndim else x for x in leaves]))
+        length = _FEW_ROWS if count <= _FEW_ROWS else bucket(count)
+        leaves = [padded(x, length) if x.ndim else x for x in leaves]
+        results = in_scope(*jax.tree.unflatten(tree, leaves))
         return jax.tree.map(lambda x: np.asarray(x)[:count] if x.ndim else np.asarray(x), results)
 
     return call

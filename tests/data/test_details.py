@@ -201,7 +201,7 @@ LABELS = pd.Index(["ann", 7])
 def test_traits_join_by_label(write):
     files = write(TRAITS.to_csv(index=False)), write(TRAITS.to_parquet(), "traits.parquet")
     for source in (TRAITS, TRAITS.set_index("name"), pl.from_pandas(TRAITS), *files):
-        labels, names, values, _ = read_traits(source, LABELS)
+        labels, names, values, *_ = read_traits(source, LABELS)
         assert (list(labels), names) == (["ann", 7, "cy"], ("size", "sex[M]"))
         assert values.tolist() == [[1.5, 1], [2, 0], [3, 1]]
     assert read_traits(TRAITS.set_index("name")["size"], LABELS).names == ("size",)

@@ -66,8 +66,15 @@ def test_measures_and_errors_by_hand():
 
 def test_defaults_run_everything_and_say_how_ties_were_treated():
     result = sr.compare(league(16, 400), folds=3)
-    assert set(result.table.index) == {"springs", "directions", "paper", *sr.baselines.__all__}
-    assert result.table.notna().all(axis=None) and result.table["log_loss"].is_monotonic_increasing
+    assert set(result.table.index) == {
+        "springs",
+        "directions",
+        "luck",
+        "paper",
+        *sr.baselines.__all__,
+    }
+    assert result.table.filter(regex="^(?!full_|log_evidence)").notna().all(axis=None)
+    assert result.table["log_loss"].is_monotonic_increasing
     assert result.table["win_share"].sum() == pytest.approx(1)
     assert "half a win" in result.notes["pagerank"][0] and "half a win" in repr(result)
 

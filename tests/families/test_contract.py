@@ -120,7 +120,8 @@ def test_arviz_gets_its_parameters_and_its_likelihood(name):
         draws = draws[:, int(site.partition("[")[2].rstrip("]") or 0)]
         assert np.mean((low <= draws) & (draws <= high)) == pytest.approx(0.9, abs=0.01)
     # The marginal likelihood pays for the scores' freedom, which the likelihood does not.
-    total = tree["log_likelihood"]["comparisons"].values.sum(axis=-1).mean()
+    (pointwise,) = tree["log_likelihood"].data_vars.values()
+    total = pointwise.values.sum(axis=-1).mean()
     assert 0 < total - fit.log_evidence < 4 * fit.data.n_items
     drawn = tree["posterior_predictive"]["comparisons"].values.mean(axis=(0, 1))
     assert np.corrcoef(drawn, tree["observed_data"]["comparisons"])[0, 1] > 0.7

@@ -336,7 +336,7 @@ def test_effects_agree_with_nuts_on_a_small_case(study):
     means, sds = draws.mean(axis=0), draws.std(axis=0)
 
     mcmc = sampled(posterior.to_numpyro())
-    from_own_draws = sr.from_draws(mcmc, posterior.data, like=posterior)
+    from_own_draws = sr.from_draws(posterior.data, mcmc, like=posterior)
     assert "own_offset" not in from_own_draws.diagnostics
     nuts = fit(study, games, method="nuts", chains=2)
     for name, one in {"default": posterior, "to_numpyro": from_own_draws, "nuts": nuts}.items():
@@ -347,7 +347,8 @@ def test_effects_agree_with_nuts_on_a_small_case(study):
         figure(f"{study}, {name}: sds over NUTS's", np.mean(found["sd"] / sds), 0.85, 1.15)
         assert np.isfinite(one.forecast(FIXTURES)["win"]).all()
     assert f"{parameter}_referee_sd" in nuts.parameters().index
-    assert np.isfinite(nuts.to_arviz(log_likelihood=True).log_likelihood["comparisons"]).all()
+    (pointwise,) = nuts.to_arviz(log_likelihood=True).log_likelihood.data_vars.values()
+    assert np.isfinite(pointwise).all()
 
 
 @pytest.mark.slow

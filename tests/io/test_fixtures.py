@@ -26,7 +26,11 @@ def results():
 def test_the_unplayed_rows_of_a_results_file():
     like = results()
     found = read_fixtures(io.StringIO(RESULTS), like, times=True, unplayed_only=True)
-    assert (found.first, found.second, found.columns) == (["cy"], ["ann"], {"pitch": ["clay"]})
+    assert (found.first, found.second, found.columns) == (
+        ["cy"],
+        ["ann"],
+        {"pitch": ["clay"], "rest (mean)": [3.0]},
+    )
     assert (found.venues.tolist(), found.covariates.tolist()) == ([-1], [[-4]])
     assert like.clock.to_values(found.times)[0] == pd.Timestamp("2020-02-01")
     frame = pd.read_csv(io.StringIO(RESULTS)).set_axis(["x", "y", "z"])

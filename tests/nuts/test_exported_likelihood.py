@@ -27,8 +27,8 @@ def sampled(model, *arguments):
 
 
 def pointwise(fit):
-    values = fit.to_arviz(log_likelihood=True)["log_likelihood"]["comparisons"].to_numpy()
-    return values.reshape(-1, values.shape[-1])
+    (values,) = fit.to_arviz(log_likelihood=True)["log_likelihood"].data_vars.values()
+    return values.to_numpy().reshape(-1, values.shape[-1])
 
 
 @pytest.mark.slow

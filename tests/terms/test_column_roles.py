@@ -234,8 +234,8 @@ def test_rain_acts_on_the_total_of_goals_and_is_no_edge_for_the_host(centre):
     table["rain"] = rain - centre
     with says("acts on the total of goals and not on the gap.*total ~ .*rain"):
         ours = fit(table, "venue + rain", "goals")
-    assert ours.formula == "(1 | item) + venue"
-    with says("total ~ rain"):
+    assert ours.formula.startswith("(1 | item) + venue;")
+    with says("total ~ .*rain"):
         assert "rain" not in sr.fit(sr.read(table, covariates=["rain"]), model="goals").formula
     with refuses("cannot be the first side's lead"):
         fit(table, "rain + (0 + rain | item)", "goals")

@@ -5,7 +5,7 @@ checking arguments, reporting and saving, are described here.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, Self, cast
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.inference.predictors._summaries import draws_with_predictors
 from srbayes.linalg._network import Network
 from srbayes.predictive._base import Predictive
+from srbayes.terms._other_outcomes import EVIDENCE
 from srbayes.terms._term import Details, Term
 from srbayes.utils._devices import device_for, working_on
 from srbayes.utils._runtime import importing_numpyro
@@ -31,6 +32,15 @@ FAMILIES: dict[str, type["BaseFamily"]] = {}  # by name, as `model=` and saved f
 
 # With more, the variational steps take five times as long as Laplace's with a correction for skew.
 _MOST_VARIATIONAL_ROWS = 2**20
+
+
+class Member(NamedTuple):
+    """One of the fits that an average mixes."""
+
+    name: str
+    weight: float
+    fit: Fit
+    has_posterior: bool  # or else it is a baseline's plain scores
 
 
 class BaseFamily:
@@ -53,6 +63,7 @@ class BaseFamily:
 
     methods: tuple[str, ...] = (VARIATIONAL, "laplace", "nuts")  # the default first
     takes: Collection[str] = ("solver", "mesh")  # of the options that only some families have
+    members: Sequence[Member] = ()  # of an average
     can_predict = True
     takes_schedule_as_given = True  # or else who meets whom is an outcome too
     expects_drift = False  # whether dated results drift without the data having to show it
@@ -147,6 +158,12 @@ class BaseFamily:
         """A line for the printed fit, about any choice that the family made from the data."""
         return ""
 
+    def density_of(self, fit: Fit) -> str:
+        """Name what its likelihood is of. Only likelihoods of the same thing can be compared."""
+        return (
+            "exact scores" if self.reads.totals else "margins" if self.reads.margins else "results"
+        )
+
     def log_chances(self, fit: Fit, model: Model) -> Callable[..., Any]:
         """Return the log chance of one outcome of each of `model`'s rows, as a traceable function.
 
@@ -209,3 +226,8 @@ class BaseFamily:
 def family_of(fit: Fit) -> BaseFamily:
     """Return the fit's family, with the members that lie beyond inference's protocol."""
     return cast(BaseFamily, fit.model.family)
+
+
+def density_of(fit: Fit) -> str:
+    """Name what a fit's likelihood is of, with any other outcomes that it learns from."""
+    return family_of(fit).density_of(fit) + " and other outcomes" * (EVIDENCE in fit.model.names)

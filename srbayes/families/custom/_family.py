@@ -171,8 +171,7 @@ class Family(BaseFamily):
         """
         density, (own, columns) = self._density, self._density.split(seen)
         outcomes = possible_outcomes(density.outcome, self._n_grades, own)
-        moved = zip(self.parameters.coordinates, free, strict=True)
-        free = tuple(x + condition.get(name.removesuffix("[0]"), 0) for name, x in moved)
+        free = self.parameters.in_condition(free, condition)
         values = tuple(
             condition[name] if name in condition else np.quantile(x, 0.5, method="lower")
             for name, x in zip(self.reads.columns, columns, strict=True)
@@ -272,6 +271,10 @@ class Family(BaseFamily):
     def predictive(self, fit: Fit) -> TabulatedPredictive:
         seen, free = self._outcomes(fit.data, self.reads), fit.model.parameters(fit.hyperparameters)
         return TabulatedPredictive(fit, partial(self._tabulated, seen, free))
+
+    def density_of(self, fit: Fit) -> str:
+        splits_ties = self._density.outcome == "win" and fit.data.ties
+        return "wins, with a tie as half of one" if splits_ties else super().density_of(fit)
 
     def outcome_distribution(
         self, model: Model, gaps: Any, own: Any, parameters: Any, beta: Any

@@ -133,6 +133,7 @@ def possible_outcomes(kind: str, n_grades: int, seen: tuple[np.ndarray, ...]) ->
             scores = np.arange(low, high + 1)
         else:
             scores = np.linspace(low, high, _MOST_SCORES // 2).round(6)
+            widths = np.diff(scores[:2]) ** 2
         margins = np.subtract.outer(scores, scores).ravel()
         totals = np.add.outer(scores, scores).ravel()
     elif is_whole and (reach := 4 * np.abs(values).max() + 10) < _MOST_MARGINS / 2:

@@ -17,13 +17,13 @@ from srbayes.linalg._system import scatter
 from srbayes.predictive._base import AnyGames, Match
 from srbayes.predictive._conditions import Condition, drawn_conditions, pooled_moments
 from srbayes.predictive._judged import as_judged
-from srbayes.predictive._outcome_table import Outcomes
+from srbayes.predictive._outcome_table import LEAST_CHANCE, Outcomes
 from srbayes.predictive._tabulated import TabulatedPredictive
 from srbayes.terms._games import Games
 from srbayes.utils._quadrature import gauss_hermite
 from srbayes.utils._runtime import require_memory
 
-_CELLS = 2**21
+_CELLS, _BATCH = 2**21, 2048
 _STEPS = np.linspace(-4, 4, 21)  # in sds of a gap, at which games are played
 _WIDEST = 5.0  # a gap beyond which a typical game's goals rise no further
 
@@ -127,8 +127,8 @@ class GoalsPredictive(TabulatedPredictive):
         return np.einsum("gnab,n->gab", chances, weights)
 
     def _in_batches(self, games: AnyGames, compute: Callable[[Any], np.ndarray]) -> np.ndarray:
-        starts = range(0, len(games.first), 2048)
-        return np.concatenate([compute(games.take(slice(at, at + 2048))) for at in starts])
+        starts = range(0, len(games.first), _BATCH)
+        return np.concatenate([compute(games.take(slice(at, at + _BATCH))) for at in starts])
 
     def _chances(self, games: AnyGames) -> np.ndarray:
         return results_in(self.scorelines(games))
@@ -140,6 +140,14 @@ class GoalsPredictive(TabulatedPredictive):
         so_far = np.cumsum(by_margin, axis=1)
         ends = [margins[np.argmax(so_far >= x, axis=1)] for x in ((1 - level) / 2, (1 + level) / 2)]
         return np.column_stack([by_margin @ margins, *ends])
+
+    def log_densities(self, games: Games, margins: np.ndarray, totals: Any) -> np.ndarray:
+        scores, logs = np.rint([totals + margins, totals - margins]).astype(int) // 2, []
+        for part in (slice(at, at + _BATCH) for at in range(0, len(margins), _BATCH)):
+            tables = self.scorelines(games.take(part))
+            listed = np.minimum(scores[:, part], tables.shape[1] - 1)
+            logs.append(np.log(np.maximum(tables[np.arange(len(tables)), *listed], LEAST_CHANCE)))
+        return np.concatenate(logs)
 
     def more_columns(self, games: AnyGames, over: float) -> dict[str, np.ndarray]:
         return markets_in(self.scorelines(games), over)

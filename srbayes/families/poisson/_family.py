@@ -67,6 +67,9 @@ class Poisson(BaseFamily, name="poisson"):
     def noise(self, beta: Any) -> Any:
         return 1.0
 
+    def density_of(self, fit: Fit) -> str:
+        return "counts of wins"
+
     def as_function(self, fit: Fit) -> Callable[..., Any]:
         with importing_numpyro():
             from srbayes.families.poisson._sites import as_function

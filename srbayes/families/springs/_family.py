@@ -97,6 +97,10 @@ class Springs(BaseFamily, name="springs"):
     def predictive(self, fit: Fit) -> "SpringsPredictive":
         return SpringsPredictive(fit)
 
+    def density_of(self, fit: Fit) -> str:
+        of_margins = f" from margins to the power {fit.model.power:g}"
+        return "rest lengths" + of_margins * bool(fit.options.margins)
+
     def log_chances(self, fit: Fit, model: Model) -> Callable[..., Any]:
         """Springs have no chances of their own, so they take the logistic ones, by their link."""
         logistic: Any = Directions().likelihood(model, None)

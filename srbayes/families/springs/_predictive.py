@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from srbayes.families.springs._link import SpringsLink
 from srbayes.inference.link._held_out import HeldOut, LeaveOut, each_contest, forward
@@ -14,6 +15,7 @@ from srbayes.predictive._base import AnyGames, Match
 from srbayes.predictive._conditions import Conditions
 from srbayes.predictive._logistic import LogisticPredictive, TiltedMatch
 from srbayes.predictive._margins import Margins
+from srbayes.terms._games import Games
 
 _PROBIT = 1.702  # a logistic curve is within 0.01 of the normal one that is this much wider
 
@@ -27,7 +29,7 @@ class SpringsPredictive(LogisticPredictive):
         self.is_bradley_terry = not fit.options.margins
 
     @cached_property
-    def held_out(self) -> HeldOut:  # type: ignore[override]
+    def held_out(self) -> HeldOut:
         fit, model, posterior = self.fit, self.model, self.posterior
         if not isinstance(posterior, GaussianPosterior):
             return self.fitted
@@ -96,6 +98,15 @@ class SpringsPredictive(LogisticPredictive):
         margin = np.where(np.isinf(variances), 0, factor * gaps)
         reach = half_width(level) * np.sqrt(factor**2 * variances + noise)
         return np.column_stack([margin, margin - reach, margin + reach])
+
+    def log_densities(self, games: Games, margins: np.ndarray, totals: Any) -> np.ndarray:
+        (factor, noise), (gaps, variances) = self._line, self.gap_moments(games)
+        sds = np.sqrt(factor**2 * np.where(np.isinf(variances), 0, variances) + noise)
+        misses = np.abs(margins - factor * gaps)
+        if (self.fitted.margins % 1).any():
+            return -((misses / sds) ** 2) / 2 - np.log(math.sqrt(2 * math.pi) * sds)
+        near, far = log_ndtr((0.5 - misses) / sds), log_ndtr((-0.5 - misses) / sds)
+        return near + np.log(-np.expm1(far - near))
 
     def match(self, games: AnyGames, nodes: np.ndarray, weights: np.ndarray) -> Match:
         match = super().match(games, nodes, weights)

@@ -61,6 +61,13 @@ class Parameters:
             return values + shifts
         return call64(lambda x: transform(transform.inv(x) + shifts), values)
 
+    def in_condition(self, free: Sequence[Any], shifts: Mapping[str, float]) -> tuple[Any, ...]:
+        """Return the coordinates plus any `shifts`, which go by coordinate or by parameter."""
+        return tuple(
+            x + shifts.get(name, 0) + shifts.get(name.rpartition("[")[0], 0)
+            for name, x in zip(self.coordinates, free, strict=True)
+        )
+
     def free_of(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
         """Return the unconstrained coordinates of these values. This inverts `values`."""
         return tuple(
