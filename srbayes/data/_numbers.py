@@ -36,6 +36,10 @@ def to_number(value: Any, decimal: str = ".") -> float:
 
 
 def either_number(value: Any) -> float:
+    if (
+        isinstance(value, str) and value.isascii() and value.isdigit()
+    ):  # as most cells of a grid are
+        return float(value)
     number = to_number(value)
     return to_number(value, ",") if math.isnan(number) else number
 

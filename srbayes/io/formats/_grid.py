@@ -54,7 +54,9 @@ def _asked(wanted: Collection[Any]) -> set[str]:
 def names_columns(cells: Sequence[Any], wanted: Collection[Any]) -> bool:
     """Whether these cells surely are a header: they hold known names, or those asked for."""
     asked = _asked(wanted)
-    texts = [cell for cell in cells if isinstance(cell, str) and len(cell) < 100]
+    counts = Counter(cell for cell in cells if isinstance(cell, str) and len(cell) < 100)
+    # A third copy tells nothing more, and a wide row of data may hold thousands.
+    texts = [text for text, count in counts.items() for _ in range(min(count, 2))]
     known = [text for text in texts if _headers.is_heading(text) or _headers.phrase(text) in asked]
     if len(known) >= 2 or (len(known) == 1 and _headers.find_sides(texts)):
         return True

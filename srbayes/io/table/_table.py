@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ import pandas as pd
 from srbayes._errors import InputError, show
 from srbayes.data._labels import in_order
 from srbayes.utils._text import tidy
+
+_GLANCE = 100  # rows
 
 
 def clean(value: Any) -> Any:
@@ -112,11 +115,17 @@ class Table:
     def __post_init__(self) -> None:
         self.names = list(self.names)
         self._columns: dict[int, Column] = {}
+        self._series: dict[int, pd.Series] = {}
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> "Table":
         named = list(frame.columns) != list(range(frame.shape[1]))
         return cls(frame, frame.columns, Places("row", frame.index), named=named)
+
+    @cached_property
+    def glance(self) -> np.ndarray:
+        """The first rows as one array, since pandas takes long over each of many columns."""
+        return self.frame.head(_GLANCE).to_numpy(object)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -151,9 +160,14 @@ class Table:
             self.check_cells(range(len(self.names)))
             raise InputError("The data has no rows.")
 
+    def series(self, position: int) -> pd.Series:
+        if position not in self._series:
+            self._series[position] = self.frame.iloc[:, position]
+        return self._series[position]
+
     def _codes(self, position: int) -> tuple[np.ndarray, list[Any]]:
         """Codes and values, of which a categorical column may have some to spare."""
-        series = self.frame.iloc[:, position]
+        series = self.series(position)
         if isinstance(series.dtype, pd.CategoricalDtype) and not series.hasnans:
             return series.cat.codes.to_numpy(), series.cat.categories.tolist()
         return self.column(position).codes, self.column(position).values
@@ -161,9 +175,9 @@ class Table:
     def column(self, position: int) -> Column:
         if position not in self._columns:
             name = self.names[position]
-            series = self.frame.iloc[:, position]
+            series = self.series(position)
             try:
-                codes, values = pd.factorize(series, use_na_sentinel=False)
+                codes, values = pd.factorize(series.array, use_na_sentinel=False)
             except TypeError as error:
                 raise InputError(f"Column {show(name)} holds lists or mappings.") from error
             cleaned = [clean(value) for value in values.tolist()]

@@ -114,7 +114,8 @@ def _keys(table: Table, spare: list[int], races: list[int]) -> Iterator[list[int
     yield from ([race, at] for race in races for at in usual if at != race)
     if len(usual) > 1:
         yield usual
-    yield from ([at] for at in others)
+    if len(table) >= 4 * _EXPECTED_CYCLES:  # with fewer pairs, any orders could be chance
+        yield from ([at] for at in others)
 
 
 def _pairs_at(log: Records, entries: np.ndarray) -> Rows:
@@ -124,7 +125,7 @@ def _pairs_at(log: Records, entries: np.ndarray) -> Rows:
 def _may_hold_orders(log: Records, table: Table, key: list[int]) -> bool:
     """Try the largest contest among the first rows. Most columns end here, at little cost."""
     try:
-        codes = [pd.factorize(table.frame.iloc[:_GLANCE, at])[0] for at in key]
+        codes = [pd.factorize(table.series(at).array[:_GLANCE])[0] for at in key]
     except TypeError:  # lists or mappings
         return False
     if min(map(np.min, codes)) < 0:
@@ -137,8 +138,11 @@ def _may_hold_orders(log: Records, table: Table, key: list[int]) -> bool:
     if len(table) > _GLANCE:
         cells = (table.frame.iloc[:, at] for at in key)
         alike = [(x == x.iloc[rows[0]]).to_numpy(bool, na_value=False) for x in cells]
-        rows = np.flatnonzero(np.all(alike, axis=0))
-    return bool(orders_in(_pairs_at(log, rows), np.zeros(len(rows), int)).is_order[0])
+        pairs = _pairs_at(log, np.flatnonzero(np.all(alike, axis=0)))
+    count = len(pairs.first)
+    if len(np.union1d(pairs.first, pairs.second)) > count + 1:  # too few pairs to link them all
+        return False
+    return bool(orders_in(pairs, np.zeros(count, int)).is_order[0])
 
 
 def _describe_whole_contests(log: Records, pairs: Rows, contests: np.ndarray) -> bool:

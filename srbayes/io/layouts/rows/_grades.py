@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from srbayes._errors import InputError, listing, note, show
 from srbayes.io.table import _values
@@ -13,7 +14,6 @@ from srbayes.io.table._table import Column, Table, as_text
 
 VERDICTS = ("B>>A", "B>A", "A=B", "A>B", "A>>B")  # as model judges write them
 _OTHER_SPELLINGS = {"A<<B": "B>>A", "A<B": "B>A", "B=A": "A=B", "B<A": "A>B", "B<<A": "A>>B"}
-_GLANCE = 100  # rows
 _MOST_STEPS = 11  # that a message lists one by one
 
 
@@ -50,9 +50,9 @@ def _key(value: Any) -> Any:
 
 def column_of_verdicts(table: Table) -> int | None:
     """A column that mostly holds `A>>B` and the like, which can mean nothing else."""
-    head = table.frame.head(_GLANCE)
-    for at, dtype in enumerate(head.dtypes):
-        cells = head.iloc[:, at].dropna().tolist() if dtype.kind == "O" else []
+    is_filled = pd.notna(table.glance)
+    for at, dtype in enumerate(table.frame.dtypes):
+        cells = table.glance[is_filled[:, at], at].tolist() if dtype.kind == "O" else []
         short = (cell for cell in cells if isinstance(cell, str) and len(cell) < 12)
         signed = [cell for cell in short if not {"<", "=", ">"}.isdisjoint(cell)]
         if 2 * sum(_key(cell) in VERDICTS for cell in signed) > sum(map(bool, cells)):

@@ -40,30 +40,30 @@ def _filled(cells: pd.Series) -> list[Any]:
     return [value for value in map(clean, cells.tolist()) if not _values.is_blank(value)]
 
 
-def _binary_columns(frame: pd.DataFrame) -> np.ndarray:
+def _binary_columns(table: Table) -> np.ndarray:
     """Whether each column's first cells are mostly passes and fails. A row of totals is not."""
-    cells = frame.head(_GLANCE).to_numpy(object)
+    cells = table.glance[:_GLANCE]
     codes, texts = pd.factorize(np.array(list(map(str, cells.ravel())), object))
     values = [None if text in ("None", "<NA>") else clean(text) for text in texts]
     votes = np.array([0 if _values.is_blank(x) else 2 * _is_binary(x) - 1 for x in values])
     return votes[codes].reshape(cells.shape).sum(axis=0) >= 0
 
 
-def is_mostly_binary(frame: pd.DataFrame) -> bool:
+def is_mostly_binary(table: Table) -> bool:
     """Whether enough columns hold passes and fails for this to be a grid with no option."""
-    if frame.shape[1] < _LEAST_TASKS:
+    if len(table.names) < _LEAST_TASKS:
         return False
-    count = _binary_columns(frame).sum()
-    return bool(count >= _LEAST_TASKS and 2 * count > frame.shape[1])
+    count = _binary_columns(table).sum()
+    return bool(count >= _LEAST_TASKS and 2 * count > len(table.names))
 
 
 def looks_like_a_grid(table: Table) -> bool:
     """Whether a table with a header is a grid of passes and fails with a name for each row."""
-    if not is_mostly_binary(table.frame) or _headers.heads_entrants(table.names):
+    if not is_mostly_binary(table) or _headers.heads_entrants(table.names):
         return False
     # A matrix of wins has the same labels along both of its edges.
     headers = {str(name) for name in table.names if not _headers.is_summary(name)}
-    for at in dict.fromkeys([0, *np.flatnonzero(~_binary_columns(table.frame))]):
+    for at in dict.fromkeys([0, *np.flatnonzero(~_binary_columns(table))]):
         labels = set(map(str, table.frame.iloc[:, at]))
         if not labels.isdisjoint(headers):
             return False
@@ -93,11 +93,13 @@ def _are_distinct_words(cells: list[Any]) -> bool:
 def _holds_marks(table: Table, codes: Codes) -> np.ndarray:
     """Whether at least half of each column's filled cells are marks, and not names such as "p"."""
     found = np.ones(len(table.names), bool)
-    for at, (_, cells) in enumerate(table.frame.items()):
-        if cells.dtype.kind in "biuf" and not codes:
-            values = cells.to_numpy(float, na_value=np.nan)
+    for at, dtype in enumerate(table.frame.dtypes):
+        if dtype.kind in "biuf" and not codes:
+            values = table.series(at).to_numpy(float, na_value=np.nan)
             found[at] = np.sum((values >= 0) & (values <= 1)) >= np.sum((values < 0) | (values > 1))
-        elif _headers.names_an_item(table.names[at]) and _are_distinct_words(_filled(cells)):
+        elif _headers.names_an_item(table.names[at]) and _are_distinct_words(
+            _filled(table.series(at))
+        ):
             found[at] = False
         else:
             votes = table.column(at).each(

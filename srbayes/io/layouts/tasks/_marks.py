@@ -58,7 +58,7 @@ def settled_codes(table: Table, columns: Iterable[int], options: Mapping[str, An
 
 def shares(table: Table, at: int, codes: Codes) -> np.ndarray:
     """The share that passed in each cell of a column, and NaN where there was no attempt."""
-    cells = table.frame.iloc[:, at]
+    cells = table.series(at)
     if cells.dtype.kind in "biuf" and not codes:
         values = cells.to_numpy(float, na_value=np.nan)
         if not ((values < 0) | (values > 1)).any():

@@ -64,7 +64,7 @@ def _parts(table: Table, options: Mapping[str, Any]) -> dict[str, int]:
             if at not in parts.values():
                 parts.setdefault(part, at)
     is_long = "passed" in found or len(parts) > 1
-    if is_long or not is_mostly_binary(table.frame):
+    if is_long or not is_mostly_binary(table):
         guessed = dict(parts)
         for part, headers in _VAGUE.items():
             for at, name in enumerate(table.names):
@@ -73,7 +73,7 @@ def _parts(table: Table, options: Mapping[str, Any]) -> dict[str, int]:
         if len(guessed) == len(_PARTS) or "passed" in found:
             return guessed
     # In a grid, a column called "passed" or "correct" holds each row's total.
-    is_grid = len(found) < 2 and (len(parts) < 2 or is_mostly_binary(table.frame))
+    is_grid = len(found) < 2 and (len(parts) < 2 or is_mostly_binary(table))
     return found if is_grid else parts
 
 
@@ -92,7 +92,7 @@ def is_task_grid(frame: pd.DataFrame, options: Mapping[str, Any]) -> bool:
     if options.get("layout") == "tasks":
         return not _parts(table, options)
     has_sides = any(sides.holds_items for sides in _headers.find_sides(table.names))
-    return options.keys() <= {"where", "codes"} and not has_sides and is_mostly_binary(frame)
+    return options.keys() <= {"where", "codes"} and not has_sides and is_mostly_binary(table)
 
 
 def holds_tasks(table: Table, options: Mapping[str, Any]) -> bool:
