@@ -23,7 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.filterwarnings("default", category=UserWarning)
         try:
             arguments = parse(argv)
-            from srbayes.cli import _commands  # only now, so that --help is quick
+            with _process.lasting_objects():
+                from srbayes.cli import _commands  # only now, so that --help is quick
 
             notes += _commands.execute(arguments)
         except (InputError, ConvergenceError) as error:

@@ -1,9 +1,11 @@
-"""How the process meets its surroundings: Ctrl-C, and a stdout that is full or closed."""
+"""How the process meets its surroundings: Ctrl-C, the garbage collector, and a closed stdout."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 from srbayes._errors import InputError
@@ -26,6 +28,20 @@ def exit_on_interrupt() -> None:
 
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # as it is in a background job
         signal.signal(signal.SIGINT, leave)
+
+
+@contextlib.contextmanager
+def lasting_objects() -> Iterator[None]:
+    """Keep the garbage collector off what is made here, such as modules, which last to the end.
+
+    Its passes over those of JAX and pandas are a third of the time to import them and exit.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def write_stdout(content: str) -> None:

@@ -155,8 +155,7 @@ def _null_energies(
             for column in range(0, inverse.batch, _COLUMNS):
                 width = min(_COLUMNS, inverse.batch - column)
                 net_wins[:, column : column + width] = toss(width)
-            # The error in this product goes as the square of the solver's.
-            quadratic = np.einsum("ij,ij->j", net_wins, inverse.solve(net_wins, 1e-7))
+            quadratic = np.einsum("ij,ij->j", net_wins, inverse.solve(net_wins, _EQUAL / 10))
             quadratics.append(quadratic[: draws - start])
             bar.update(len(quadratics[-1]))
     decided = data.total - data.ties

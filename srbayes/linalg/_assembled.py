@@ -14,7 +14,6 @@ from scipy import sparse
 
 from srbayes.linalg._precondition import reciprocal
 from srbayes.linalg._system import (
-    Entry,
     System,
     as_sparse,
     gather,
@@ -66,19 +65,24 @@ class Assembled(NamedTuple):
 def precision_matrix(system: System) -> sparse.csr_array:
     """Return K as a SciPy sparse matrix, for a system on the host."""
     design, stiffness, prior = system
-
-    def springs(entries: list[Entry], stiffness: np.ndarray) -> sparse.csr_array:
-        rows = as_sparse(entries, design.size)
-        return rows.T.tocsr() @ (sparse.diags_array(stiffness, dtype=float) @ rows)
-
-    total = sparse.diags_array(prior_diagonal(design, prior), format="csr")
+    diagonal = prior_diagonal(design, prior)
+    springs = [(sparse.eye_array(design.size, format="csr"), diagonal)]
     if prior.links is not None:
-        total += springs(link_entries(design), prior.links)
+        springs.append((as_sparse(link_entries(design), design.size), prior.links))
     if system.between is not None:
-        total += springs(design.row_entries()[:2], system.between)
+        springs.append((design.level_matrix, system.between))
     if design.second is None:
-        return total + design.sparse_gram(stiffness)  # type: ignore[attr-defined]
-    return total + springs(design.row_entries(), stiffness)
+        return _gram(springs) + design.sparse_gram(stiffness)  # type: ignore[attr-defined]
+    return _gram([*springs, (design.matrix, stiffness)])
+
+
+def _gram(springs: list[tuple[sparse.csr_array, np.ndarray]]) -> sparse.csr_array:
+    """Return the sum of Aᵀ·diag(s)·A over the pairs (A, s), as one product."""
+    matrices, stiffness = zip(*springs, strict=True)
+    rows = sparse.vstack(matrices, format="csr")
+    transposed = rows.T.tocsr()
+    transposed.data *= np.concatenate(stiffness)[transposed.indices]
+    return transposed @ rows
 
 
 def sooner_than_a_factor(system: System, rhs: np.ndarray) -> np.ndarray | None:

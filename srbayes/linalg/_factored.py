@@ -28,7 +28,7 @@ from srbayes.utils._threads import in_stretches
 
 ROUGH = 1e-4  # the relative residual of solves that only guide the search for hyperparameters
 _WIDTH = 8  # columns of float64 that fill a cache line
-_MOST_PRODUCTS = 2**22  # of entries; beyond this, assembling K costs more than it saves
+_MOST_PRODUCTS = 2**24  # of entries; beyond this, assembling K costs more than it saves
 
 _factorise = kernel(_solver.factorise, static_argnames="rough")
 _solve = kernel(_solver.solve, static_argnames="rough")
@@ -102,7 +102,7 @@ class Factored:
         design = self.system.design
         is_long = design.layout is not None and design.layout.ordering is not None
         is_sent = library(design.components) is not np
-        if not design.has_terms or is_long or self.is_vast or is_sent:
+        if design.only_pairs or is_long or self.is_vast or is_sent:
             return None
         return Rounds(self.system) if design.n_products <= _MOST_PRODUCTS else None
 

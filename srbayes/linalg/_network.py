@@ -32,9 +32,7 @@ SOLVERS = ("auto", "dense", "sparse")
 DENSE_LIMIT = 2048  # items
 _DENSE_LIMIT_WITH_MORE = 1024  # unknowns; more hyperparameters take more rounds, at N³ each
 _MOST_COUPLINGS = 2**23  # pairs of sides within contests, which the dense solver lists
-# Up to here NumPy passes over the rows in less time than it takes to compile for them. Iteration
-# makes many more passes than a factorisation does.
-_FEW_ROWS_TO_FACTOR, _FEW_ROWS_TO_ITERATE = 2**18, 2**16
+_FEW_ROWS = 2**18  # NumPy passes over these in less time than it takes to compile for them
 
 
 class Block(NamedTuple):
@@ -145,7 +143,7 @@ class Network:
             leads=arrays.leads,
         )
         device = device_for(len(fields.items))
-        if not dense and (len(fields.items) > _FEW_ROWS_TO_ITERATE or is_accelerator(device)):
+        if not dense and (len(fields.items) > _FEW_ROWS or is_accelerator(device)):
             with working_on(device):
                 design = send(replace(design, accelerated=is_accelerator(device)), None, -1)
         network = cls(design, components, fields.items, None, (), (length,), None, not dense)
@@ -270,7 +268,7 @@ def _of_pairs(
     wide: bool,
 ) -> Network:
     """Return the network of the items' levels, on the host or device that suits its size."""
-    if dense and mesh is None and len(first) <= _FEW_ROWS_TO_FACTOR:
+    if dense and mesh is None and len(first) <= _FEW_ROWS:
         components = Components.of(first, second, n_items)
         design = Design(first, second, components.labels, size=n_items)
         return Network(design, components, first, second, (), (n_items,), is_padded=False)
@@ -291,7 +289,7 @@ def _of_pairs(
         layout, components = _explore(first, second, n_items, ends, wide and length <= IN_CACHE)
     labels = _component_labels(components, length)
     design = Design(ends[0], ends[1], labels, layout=layout, size=length, dense=dense)
-    if accelerated or mesh is not None or max(len(first), length) > _FEW_ROWS_TO_ITERATE:
+    if accelerated or mesh is not None or max(len(first), length) > _FEW_ROWS:
         with working_on(device):
             design = send(replace(design, accelerated=accelerated), mesh, len(ends[0]))
     return Network(design, components, first, second, (), (length,), mesh)

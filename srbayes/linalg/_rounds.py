@@ -24,7 +24,7 @@ from srbayes.utils._runtime import aligned_zeros, compiled, in_this_scope
 from srbayes.utils._threads import in_stretches
 
 _NARROW, _WIDE = 4, 16  # columns: most solves have no more than the first
-_MANY = 3 * _WIDE  # columns, which pay for compiling a second loop
+_MUCH_WORK = 2**26  # columns times entries, which pay for compiling the wide loop too
 
 
 @partial(compiled, columns=True)
@@ -53,7 +53,8 @@ class Rounds:
     def _corrections(self, dtype: np.dtype, residuals: np.ndarray, tolerances: Any) -> np.ndarray:
         """Solve for the residuals whose tolerance is finite, in batches that share the cores."""
         active = np.flatnonzero(np.isfinite(tolerances))
-        arguments, width = self._arguments(dtype), _WIDE if len(active) >= _MANY else _NARROW
+        is_much = len(active) >= _WIDE and len(active) * self._matrix.nnz >= _MUCH_WORK
+        arguments, width = self._arguments(dtype), _WIDE if is_much else _NARROW
         most, corrections = most_steps(dtype, residuals.dtype), np.zeros(residuals.shape, dtype)
 
         @in_this_scope

@@ -14,6 +14,7 @@ Everything here takes NumPy or JAX arrays.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -29,6 +30,7 @@ from srbayes.utils._runtime import library
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 STATIC = {"static": True}
 _FEW_LEVELS = 1024
+_MANY_ROWS = 4096  # on the host, these repay the making of a SciPy matrix
 
 
 def gather(values: Any, index: Any) -> Any:
@@ -134,10 +136,30 @@ class Design:
     def row_entries(self) -> list[Entry]:
         return [Entry(self.first, 1.0), Entry(self.second, -1.0), *self.entries]
 
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """X as a SciPy matrix, for a design on the host."""
+        return _tidied(as_sparse(self.row_entries(), self.size))
+
+    @cached_property
+    def level_matrix(self) -> sparse.csr_array:
+        """The levels' part of `matrix`, with as many columns."""
+        return _tidied(as_sparse(self.row_entries()[:2], self.size))
+
+    def _suits_scipy(self, x: Any) -> bool:
+        """Tell whether to multiply `x` by SciPy's matrix, which takes one pass over the rows."""
+        if len(self.first) < _MANY_ROWS or x.dtype != np.float64:
+            return False
+        return library(x, self.first, *(value for _, value in self.entries)) is np
+
     def level_gaps(self, x: Any) -> Any:
+        if self._suits_scipy(x) and len(x) == self.size:
+            return self.level_matrix @ x
         return gather(x, self.first) - gather(x, self.second)
 
     def level_net(self, forces: Any) -> Any:
+        if self._suits_scipy(forces):
+            return self.level_matrix.T @ forces
         zeros = zeros_for(self.size, forces)
         return scatter(zeros, self.first, forces) - scatter(zeros, self.second, forces)
 
@@ -147,6 +169,8 @@ class Design:
 
     def predict(self, x: Any) -> Any:
         """Return each row's linear predictor, for a vector or for columns: for pairs, the gap."""
+        if self._suits_scipy(x):
+            return self.matrix @ x
         total = self.level_gaps(x)
         for index, value in self.entries:
             total = total + upright(value, x) * gather(x, index)
@@ -154,6 +178,8 @@ class Design:
 
     def pull(self, forces: Any) -> Any:
         """Apply the transpose of `predict`."""
+        if self._suits_scipy(forces):
+            return self.matrix.T @ forces
         total = self.level_net(forces)
         for index, value in self.entries:
             total = scatter(total, index, (upright(value, forces) * forces).astype(total.dtype))
@@ -237,6 +263,13 @@ def as_sparse(entries: Sequence[Entry], size: int) -> sparse.csr_array:
     index, values = (part.T.ravel() for part in _stacked(list(entries)))
     starts = np.arange(0, len(index) + 1, len(entries), dtype=index.dtype)
     return sparse.csr_array((values.astype(float), index, starts), (len(starts) - 1, size))
+
+
+def _tidied(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Merge a matrix's repeated entries in place, which leaves the rows of padding empty."""
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def springs_matrix(size: int, entries: list[Entry], stiffness: Any) -> Any:

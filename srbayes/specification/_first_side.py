@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.optimize import minimize
 from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc, expit, log_expit
 
@@ -216,6 +215,8 @@ def _gain_of_sorting(rows: Rows, sign: float) -> float:
         gradient = np.concatenate([by_item(slopes[0]), by_item(slopes[1]), [slopes[2].sum()]])
         penalty_gradient = parameters / _SCORE_SD**2
         return parameters @ penalty_gradient / 2 - value.sum(), penalty_gradient - gradient
+
+    from scipy.optimize import minimize  # slow to import, and most fits never get here
 
     start = np.zeros(2 * n_items + 1)
     with_edge, with_sorting = (

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import jax
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
@@ -26,6 +28,23 @@ def in_stretches(work: Callable[[range], T], n_items: int, length: int = _STRETC
         return [work(stretch) for stretch in stretches]
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
         return list(pool.map(work, stretches))
+
+
+def by_stretches(function: Callable[..., T], length: int, *args: Any) -> T:
+    """Call a function on pytrees whose arrays are by row, on `length` rows at a time.
+
+    The last argument is one such array. The arrays of the results are joined.
+    """
+    if len(args[-1]) <= length:
+        return function(*args)
+
+    def of_rows(rows: range) -> T:
+        return function(
+            *jax.tree.map(lambda x: x[rows.start : rows.stop] if np.ndim(x) else x, args)
+        )
+
+    parts = in_stretches(of_rows, len(args[-1]), length)
+    return jax.tree.map(lambda *x: np.concatenate(x) if np.ndim(x[0]) else x[0], *parts)
 
 
 @functools.cache

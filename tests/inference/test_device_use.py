@@ -63,8 +63,7 @@ def test_every_kernel_of_a_fit_lowers_for_a_gpu(solver, monkeypatch):
         return device_of(leaves)
 
     monkeypatch.setattr(_runtime, "device_of", lower_too)
-    monkeypatch.setattr("srbayes.linalg._network._FEW_ROWS_TO_ITERATE", 0)
-    monkeypatch.setattr("srbayes.linalg._network._FEW_ROWS_TO_FACTOR", 0)
+    monkeypatch.setattr("srbayes.linalg._network._FEW_ROWS", 0)
     data = sr.read(league().assign(day=np.arange(300) % 9), time="day")
     sr.fit(data, model="directions", drift=True, solver=solver)
     assert len(texts) >= 4 and not any("callback" in text for text in texts.values())

@@ -13,7 +13,6 @@ import jax
 import numpy as np
 from jax import Array
 from jax.nn import sigmoid
-from scipy.special import expit
 
 from srbayes.core._metrics import log_sigmoid
 from srbayes.inference.engine._likelihood import Expansion, Likelihood
@@ -27,9 +26,12 @@ LOGISTIC_BETA = 0.25
 
 def logistic(logits: Any) -> tuple[Any, Any, Any]:
     """Return σ(x), σ(−x) and log σ(x), where σ is the logistic function."""
-    if library(logits) is np:
-        return expit(logits), expit(-logits), np.minimum(logits, 0) - np.log1p(np.exp(-abs(logits)))
-    return sigmoid(logits), sigmoid(-logits), log_sigmoid(logits)
+    if library(logits) is not np:
+        return sigmoid(logits), sigmoid(-logits), log_sigmoid(logits)
+    below = np.minimum(logits, 0)
+    win, loss = np.exp(below), np.exp(below - logits)  # the larger is 1, so neither overflows
+    total = win + loss
+    return win / total, loss / total, below - np.log1p(win * loss)
 
 
 def expand_one(gaps: Any, log_ties: Any, won: Any) -> Expansion:
@@ -69,7 +71,7 @@ class BradleyTerry(Likelihood):
     has_ties: bool = field(metadata={"static": True})
     tie_shifts: Any = field(default=None, kw_only=True)  # additions to log ν
 
-    is_elementwise = True
+    is_elementwise = is_log_concave = True
 
     def shifted(self, shifts: Mapping[str, Any]) -> Self:
         return replace(self, tie_shifts=shifts.get(TIES, self.tie_shifts))

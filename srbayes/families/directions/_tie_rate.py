@@ -37,7 +37,7 @@ class TieOrNot(Likelihood):
     signs: Any  # +1 for a tie, and −1 for a win
     offsets: Any
 
-    is_elementwise = True
+    is_elementwise = is_log_concave = True
 
     def expand(self, predictors: Any, own: Any) -> Expansion:
         seen, other, log_seen = logistic(self.signs * (self.offsets + predictors))

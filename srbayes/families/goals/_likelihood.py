@@ -30,7 +30,7 @@ class Split(Likelihood):
     log_ways: Any  # the log of the binomial coefficient
     reliabilities: Any
 
-    is_elementwise = True
+    is_elementwise = is_log_concave = True
 
     def expand(self, predictors: Any, own: Any) -> Expansion:
         xp = library(predictors, self.weights)

@@ -68,7 +68,7 @@ class Discounted(Likelihood):
     discounts: Any
     reliabilities: Any
 
-    is_elementwise = True
+    is_elementwise = is_log_concave = True
 
     def expand(self, predictors: Any, own: Any) -> Expansion:
         plain = BradleyTerry(self.weights * self.discounts, 1.0, self.reliabilities, has_ties=False)

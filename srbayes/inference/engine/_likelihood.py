@@ -37,6 +37,7 @@ class Likelihood:
     weights: Any  # how many times each row's outcome was seen
     is_quadratic: ClassVar[bool] = False  # whether one Newton step reaches the mode
     is_exact: ClassVar[bool] = True  # whether the curvature is the true second derivative
+    is_log_concave: ClassVar[bool] = False  # whether it is known to be, in the predictors
     is_elementwise: ClassVar[bool] = False  # whether `expand` broadcasts, and takes NumPy's arrays
 
     def expand(self, predictors: Any, own: Any) -> Expansion:

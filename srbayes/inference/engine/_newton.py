@@ -39,6 +39,7 @@ from srbayes.utils._runtime import kernel, library
 
 _MAX_STEPS = 1000
 _REACH = 4.0  # in `prior.unit`: a logistic's curvature says little about gaps further away
+_SHORT = 0.25  # over which it changes by under a factor of 2, so that a full step must gain
 _STEP_RTOL = 1e-3  # solving a step that will be corrected anyway any better is wasted
 _SMALL_GAIN = 1e-4  # a step of a hundredth of an sd, which leaves an error of about its square
 
@@ -134,17 +135,22 @@ def _log_posterior(problem: Problem, prior: GaussianPrior, point: Latent, rows: 
 
 def _line_search(
     problem: Problem, prior: GaussianPrior, at: Start, step: _Step, rounding: float
-) -> tuple[Latent, Quadratic]:
+) -> tuple[Latent, Quadratic | None]:
     """Halve the step until it meets Armijo's condition, and return the new point and expansion.
 
     The first trial changes no gap by more than `_REACH` units. `rounding` is the error to allow in
-    the log posterior.
+    the log posterior. On a concave variational bound a short step is taken untested. It has no
+    expansion, which the next variances would outdate.
     """
     assert at.rows is not None
     if not (step.direction.random_effects.any() or step.direction.fixed_effects.any()):
         return at.point, at.rows  # the gradient was within the solver's goal already
+    farthest = float(reach(problem, step.direction)) / prior.unit
+    likelihood = problem.likelihood
+    if likelihood.is_variational and likelihood.is_log_concave and farthest <= _SHORT:
+        return at.point.moved(step.direction, 1.0), None
     before = _log_posterior(problem, prior, at.point, at.rows)
-    length = _REACH / max(float(reach(problem, step.direction)) / prior.unit, _REACH)
+    length = _REACH / max(farthest, _REACH)
     while True:
         point = at.point.moved(step.direction, length)
         rows = expand(problem, point)
@@ -238,8 +244,7 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
     for _ in range(_MAX_STEPS):
         step = _newton_step(problem, prior, at, rtol)
         if problem.likelihood.is_quadratic:
-            point = at.point.moved(step.direction, 1.0)
-            rows, converged = expand(problem, point), True
+            point, rows, converged = at.point.moved(step.direction, 1.0), None, True
         else:
             assert at.rows is not None
             rounding = 1e-13 * (abs(at.rows.value) + 1e-3 * float(total_weight(problem.likelihood)))
@@ -253,7 +258,8 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
             if problem.likelihood.is_variational and needs_variances:
                 variances = gap_variances.follow(_gap_variances(problem, step))
                 problem = problem.at(prior.parameters, variances)
-                rows, converged = expand(problem, point), False
+                rows, converged = None, False
+        rows = rows or expand(problem, point)
         if not np.isfinite(rows.value):
             break
         if converged:

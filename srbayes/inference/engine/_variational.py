@@ -15,6 +15,9 @@ import numpy as np
 from srbayes.inference.engine._likelihood import Expansion, ModifiedLikelihood
 from srbayes.utils._quadrature import gauss_hermite
 from srbayes.utils._runtime import library, row_kernel
+from srbayes.utils._threads import by_stretches
+
+_STRETCH = 2**12  # rows, whose values at every node stay in the cache
 
 
 def _count_nodes(n_rows: int) -> int:
@@ -40,12 +43,23 @@ class Variational(ModifiedLikelihood):
     def is_variational(self) -> bool:
         return True
 
+    @property
+    def is_log_concave(self) -> bool:  # type: ignore[override]
+        return self.base.is_log_concave
+
     def expand(self, predictors: Any, own: Any) -> Expansion:
         if self.base.is_elementwise and library(predictors, self.variances) is np:
-            nodes, weights = gauss_hermite(_count_nodes(len(predictors)))
-            at_nodes = self.base.expand(predictors + np.outer(nodes, self._sds), own)
-            return _averaged(at_nodes, weights)
+            return self._expand_on_host(predictors, own)
         return self._expand_in_jax(predictors, own)
+
+    def _expand_on_host(self, predictors: np.ndarray, own: Any) -> Expansion:
+        nodes, weights = gauss_hermite(_count_nodes(len(predictors)))
+
+        def expand(likelihood: Self, predictors: np.ndarray) -> Expansion:
+            at_nodes = likelihood.base.expand(predictors + np.outer(nodes, likelihood._sds), own)
+            return _averaged(at_nodes, weights)
+
+        return by_stretches(expand, _STRETCH, self, predictors)
 
     @row_kernel
     def _expand_in_jax(self, predictors: Any, own: Any) -> Expansion:

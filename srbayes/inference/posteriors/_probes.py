@@ -31,6 +31,7 @@ from srbayes.linalg._system import Entry, System, as_sparse
 from srbayes.utils._devices import batch_size
 from srbayes.utils._long_arrays import matches
 from srbayes.utils._runtime import compiled, float64, kernel, progress, random_key
+from srbayes.utils._threads import in_stretches
 
 _BATCH = 16  # float32 columns that fill a cache line
 _NARROW_BATCH = 4
@@ -121,8 +122,12 @@ class ProbedInverse(Inverse):
     def _probe_on_host(self, key: np.ndarray, count: range) -> np.ndarray:
         """Return the probes of `_shaken`, through the solver's already compiled loop."""
         design, draws = self.system.design, np.array(count, np.int32)
-        on_prior, on_rows = _noise.sign_forces(self.system, None, key, draws, np.dtype(float))
-        rhs = design.center(np.add(on_prior, on_rows))
+
+        def forces(places: range) -> np.ndarray:
+            parts = _noise.sign_forces(self.system, None, key, draws[places], np.dtype(float))
+            return design.center(np.add(*parts))
+
+        rhs = np.hstack(in_stretches(forces, len(draws), _NARROW_BATCH))
         probes = np.array(self.factored.solve(rhs, self._rtol))
         owned = design.n_levels + (0 if design.owners is None else len(design.owners))
         probes[:owned] -= solve_own(design, self._own, rhs)[:owned]
