@@ -1,6 +1,6 @@
 """How soon the engine answers: small fits, cold starts, updates, and NUTS with drift.
 
-python benchmarks/engine.py [small | cold | football | update | nuts ...]
+python benchmarks/engine.py [small | cold | update | nuts ...]
 
 If $SRBAYES_BASELINE is a checkout of another release, that is timed in the same run.
 """
@@ -88,20 +88,6 @@ def cold():
     )
 
 
-def football():
-    words = (
-        "-m",
-        "srbayes",
-        "rank",
-        Path(DATA, "football", "results.csv"),
-        "--drift",
-        "-o",
-        "a.html",
-    )
-    seconds = race([lambda path=path: python(path, *words) for path in RELEASES.values()], 1)
-    show({"release": list(RELEASES), "seconds": seconds, "ratio": seconds / seconds[-1]})
-
-
 def update():
     games = sr.datasets.table("football").dropna(subset="home_score")
     is_new = games["date"] >= games["date"].nlargest(30).min()
@@ -131,7 +117,7 @@ def nuts():
     show([{"release": name, "seed": seed} | json.loads(text) for name, seed, text in runs])
 
 
-CASES = {case.__name__: case for case in (small, cold, football, update, nuts)}
+CASES = {case.__name__: case for case in (small, cold, update, nuts)}
 
 if __name__ == "__main__":
     run_apart(CASES, __file__)

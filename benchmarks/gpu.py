@@ -1,6 +1,6 @@
 """Whole warm calls on a GPU, beside CuPy's Jacobi conjugate gradients in the same run.
 
-python benchmarks/gpu.py [ground | fit | vast | families | small ...]
+python benchmarks/gpu.py [ground | fit | vast | families | gradients | small ...]
 
 It needs JAX with CUDA, and CuPy. It generates its own data. With no GPU it runs at a hundredth of
 the size against SciPy, which shows only that the script works.
@@ -8,6 +8,7 @@ the size against SciPy, which shows only that the script works.
 
 import inspect
 import os
+from functools import partial
 
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # leave CuPy some memory
 
@@ -111,6 +112,20 @@ def families():
     show(rows)
 
 
+@jax.enable_x64(True)
+def gradients():
+    """The gradient of one score in every row's weight, by `to_jax`, on the GPU and on the CPU."""
+    wins, results = network("uniform", MILLION), {}
+    for name, device in (("first device", jax.devices()[0]), ("CPU", jax.devices("cpu")[0])):
+        with jax.default_device(device):
+            fit = sr.fit(wins)
+            model, weights = fit.to_jax(), jax.numpy.ones(len(fit.data.rows().first))
+            gradient = jax.jit(jax.grad(lambda w, m=model: m.scores(m.params, weights=w)[0]))
+            (first, _), (warm, found) = (timed(partial(gradient, weights)) for _ in range(2))
+        results[name] = {"first call": first, "seconds": warm, "norm": np.linalg.norm(found)}
+    show(pd.DataFrame(results).T.reset_index(names="on"))
+
+
 def small():
     """Left to choose its device, small work should take no longer than when held to the CPU."""
     data, rows = sr.simulate(sr.planted_scores(144), beta=2, mean_degree=27), []
@@ -131,7 +146,7 @@ def small():
     show(rows)
 
 
-CASES = {case.__name__: case for case in (ground, fit, vast, families, small)}
+CASES = {case.__name__: case for case in (ground, fit, vast, families, gradients, small)}
 
 if __name__ == "__main__":
     run_apart(CASES, __file__)

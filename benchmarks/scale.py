@@ -7,11 +7,13 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
+import _bare_cg
 import numpy as np
 import pandas as pd
-from _common import crowded, network, peak_gigabytes, race, real, run_apart, sd_error, show, timed
+from _common import crowded, network, peak_gigabytes, race, run_apart, sd_error, show, timed
 from scipy import sparse
 
 import srbayes as sr
@@ -29,6 +31,10 @@ def with_scipy(wins):
     laplacian, net_wins, degrees = system(wins)
     jacobi = sparse.diags_array(1 / np.maximum(degrees, 1))
     return sparse.linalg.cg(laplacian, net_wins, rtol=1e-8, M=jacobi)[0]
+
+
+def with_bare_cg(wins):
+    return _bare_cg.solve(wins)
 
 
 def with_springrank(wins):
@@ -147,31 +153,6 @@ def many_sizes():
     show([{"all 150": cold, "again": warm, "ratio": cold / warm}])
 
 
-def command_line():
-    with tempfile.TemporaryDirectory() as folder:
-        path, environment = Path(folder, "history.csv"), os.environ | {"SRBAYES_CACHE": folder}
-        real("history").to_frame().to_csv(path, index=False)
-
-        def python(*arguments):
-            command = [sys.executable, *arguments]
-            return lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
-
-        rank = python("-m", "srbayes", "rank", str(path))
-        first, _ = timed(rank)
-        ours, theirs = race([rank, python("-c", "import jax, pandas")])
-    show(
-        [
-            {
-                "first run": first,
-                "second": ours,
-                "imports": theirs,
-                "ratio": ours / theirs,
-                "at most": 2.5,
-            }
-        ]
-    )
-
-
 def many_votes():
     random = np.random.default_rng(0)
     names, size = np.array([f"model-{number:03}-instruct" for number in range(130)]), 2 * MILLION
@@ -226,22 +207,21 @@ def wiki_vote():
     show(rows)
 
 
+BOTH = [(with_scipy, 1), (with_bare_cg, 1)]
 CASES = {
-    "uniform": lambda: ground_state(
-        "uniform", MILLION, [(with_scipy, 2), (with_springrank, 1.5)], 7
-    ),
-    "uniform-1e4": lambda: ground_state("uniform", 10_000, [(with_scipy, 1)], 41),
-    "uniform-1e5": lambda: ground_state("uniform", 100_000, [(with_scipy, 1.3)], 15),
-    "heavy": lambda: ground_state("heavy", MILLION, [(with_scipy, 2)], 7),
-    "heavy-1e5": lambda: ground_state("heavy", MILLION // 10, [(with_springrank, 50)], 1),
-    "ladder": lambda: ground_state("ladder", MILLION, [(with_scipy, 4.5)], 3),
+    **{
+        f"{kind}-1e{power}": partial(ground_state, kind, 10**power, BOTH, rounds)
+        for kind in ("uniform", "heavy")
+        for power, rounds in ((4, 41), (5, 15), (6, 5))
+    },
+    "springrank": lambda: ground_state("uniform", MILLION, [(with_springrank, 1.5)], 1),
+    "ladder": lambda: ground_state("ladder", MILLION, [(with_scipy, 4.5), (with_bare_cg, 1)], 1),
     "fit": lambda: full_fit("springs", 3, 2.5),
     "directions": lambda: full_fit("directions", 7, None),
     "middle": middle_sizes,
     "vast": vast,
     "neighbours": neighbours,
     "sizes": many_sizes,
-    "command": command_line,
     "votes": many_votes,
     "wiki-vote": wiki_vote,
 }
