@@ -17,6 +17,7 @@ from jax import Array
 from scipy import sparse
 
 from srbayes.inference.model._model import Model
+from srbayes.inference.nuts._factor import factor
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.linalg._chains import accumulate, pivots_of
 from srbayes.linalg._system import gather, scatter
@@ -132,7 +133,7 @@ class Guide(NamedTuple):
         moves = conditional / pivots + _standard(DRIFT, drift.size) / jnp.sqrt(pivots)
         deviations = numpyro.deterministic(DRIFT, accumulate(moves, ratios, backwards=True))
         squares = (deviations - kept * jnp.roll(deviations, 1)) ** 2 / variances
-        numpyro.factor("drift_prior", -jnp.sum(squares + jnp.log(variances * pivots)) / 2)
+        factor("drift_prior", -jnp.sum(squares + jnp.log(variances * pivots)) / 2)
         return levels, jnp.concatenate([deviations, others])
 
 
@@ -148,5 +149,5 @@ def _levels(model: Model, precisions: Any, curvatures: Any, gradients: Any) -> A
         usual = dist.Normal(jnp.mean(sds**2 * gradients), jnp.linalg.norm(sds) / count)
         levels = levels - shift
         log_density += usual.log_prob(shift) + (count - 1) / 2 * jnp.log(precisions)
-    numpyro.factor("levels_prior", log_density - jnp.sum(precisions * levels**2) / 2)
+    factor("levels_prior", log_density - jnp.sum(precisions * levels**2) / 2)
     return levels

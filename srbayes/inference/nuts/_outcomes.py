@@ -16,6 +16,7 @@ from srbayes.data._labels import find
 from srbayes.inference.judges._weighing import with_reliabilities
 from srbayes.inference.model._judges import Judges
 from srbayes.inference.model._model import Model
+from srbayes.inference.nuts._factor import factor
 from srbayes.inference.nuts._priors import LatentDraw, sample_predictor
 from srbayes.inference.predictors._fits import shifts_and_others
 from srbayes.terms._term import Details
@@ -104,7 +105,7 @@ def outcome_sites(
 
     if observed:
         of_gaps = model.log_likelihoods(gaps, own, free, shifts, beta)
-        numpyro.factor("comparisons", of_gaps + of_others)
+        factor("comparisons", of_gaps + of_others)
     elif model.data.contests is not None:
         raise InputError("observed=False is for pairs. To draw races, use Posterior.replicate.")
     else:
