@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srbayes._errors import ConvergenceError, InputError, show
+from srbayes._errors import ConvergenceError, InputError, SrbayesWarning, show
 from srbayes.data._comparisons import Comparisons
 from srbayes.evaluation import _contests, _forecasts
 from srbayes.evaluation._methods import Fold, Method
@@ -32,7 +32,10 @@ class Refits:
 
     def _output(self, name: str) -> Any:
         if name not in self._outputs:
-            self._outputs[name] = self._methods[name](self._all)
+            with warnings.catch_warnings():
+                if name not in self._posteriors:  # a baseline's limits are in the table's notes
+                    warnings.simplefilter("ignore", SrbayesWarning)
+                self._outputs[name] = self._methods[name](self._all)
         return self._outputs[name]
 
     def log_evidence(self, name: str) -> float:

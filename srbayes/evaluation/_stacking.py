@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 _NEGLIGIBLE = 1e-4  # a weight that moves no forecast in its fourth decimal
-_RESULTS_PER_WEIGHT = 10  # the usual rule for a regression's coefficients (Peduzzi et al., 1996)
+_RESULTS_PER_WEIGHT = 10  # the rule of thumb for a logistic regression's coefficients
 _GROWTH = 1.1  # of the earlier periods, after which a forward test learns its weights again
 
 

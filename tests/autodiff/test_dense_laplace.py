@@ -12,6 +12,7 @@ from own_families import STUDENT
 from scipy import optimize
 
 import srbayes as sr
+from srbayes.inference.predictors._summaries import predictors_evidence
 
 pytestmark = [quiet, pytest.mark.slow]
 RANDOM = np.random.default_rng(0)
@@ -28,7 +29,7 @@ def in_float64():
         yield
 
 
-def assert_is_laplace(fit, params, log_likelihood, sds):
+def assert_is_laplace(fit, params, log_likelihood, sds, constant=0.0):
     """The first five effects are the items' scores, and `sds` are all the effects' prior sds."""
     sds = np.asarray(sds, float)
 
@@ -40,7 +41,7 @@ def assert_is_laplace(fit, params, log_likelihood, sds):
     mode = optimize.root(gradient, near, jac=hessian, tol=1e-13).x
     covariance, centre = np.linalg.inv(hessian(mode)), np.eye(5) - 1 / 5
     model = fit.to_jax()
-    evidence = np.linalg.slogdet(2 * np.pi * covariance)[1] / 2 - energy(mode)
+    evidence = np.linalg.slogdet(2 * np.pi * covariance)[1] / 2 - energy(mode) + constant
     variances, order = np.diag(centre @ covariance[:5, :5] @ centre), list(model.labels)
     assert model.log_evidence(params) == pytest.approx(float(evidence), abs=1e-7)
     np.testing.assert_allclose(model.scores(params), (centre @ mode[:5])[order], atol=1e-7)
@@ -52,7 +53,8 @@ def test_goals_split_their_total_binomially():
         return stats.binom.logpmf(GOALS[0], GOALS.sum(axis=0), sigmoid(s[A] - s[B]))
 
     fit = sr.fit(GAMES, model="goals", **OPTIONS)
-    assert_is_laplace(fit, {"prior_sd": 0.4}, log_likelihood, [0.4] * 5)
+    of_totals = predictors_evidence(fit._fit)
+    assert_is_laplace(fit, {"prior_sd": 0.4}, log_likelihood, [0.4] * 5, of_totals)
 
 
 def test_grades_are_a_cumulative_logit():

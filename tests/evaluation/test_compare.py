@@ -331,6 +331,6 @@ def test_a_posterior_is_scored_with_each_games_time_group_and_covariates():
 @pytest.mark.slow
 def test_going_forward_adds_the_dated_methods_and_drift_wins():
     losses = sr.compare(seasons(), split="forward").table["log_loss"]
-    assert losses.notna().all() and len(losses) == 15
+    assert losses.notna().all() and len(losses) == 16
     assert losses["springs_drift"] < losses["springs"] and losses["elo"] < losses["paper"]
     assert losses["directions_drift"] < losses["directions"]

@@ -106,7 +106,8 @@ def test_nuts_agrees_with_laplace(family, tmp_path):
     np.testing.assert_allclose(ours["sd"], theirs["sd"], rtol=0.35)
     np.testing.assert_allclose(*(x.forecast(games[:9])["win"] for x in (laplace, nuts)), atol=0.02)
     assert nuts.check(n=60)["p_value"].min() > 0.035 and len(nuts.influence(0, 1))
-    assert np.isfinite(nuts.to_arviz(log_likelihood=True)["log_likelihood"]["comparisons"]).all()
+    (pointwise,) = nuts.to_arviz(log_likelihood=True)["log_likelihood"].data_vars.values()
+    assert np.isfinite(pointwise).all()
     nuts.save(tmp_path / "fit")
     assert repr(sr.load(tmp_path / "fit")) == repr(nuts)
 

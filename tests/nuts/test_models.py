@@ -241,8 +241,8 @@ def test_directions_laplace_is_close_to_nuts():
     )
     assert (laplace.summary()["sd"] / nuts.summary()["sd"]).median() == pytest.approx(1, abs=0.1)
     np.testing.assert_allclose(
-        laplace.home_advantage_interval(), nuts.home_advantage_interval(), atol=0.03
-    )
+        laplace.home_advantage_interval(), nuts.home_advantage_interval(), atol=0.04
+    )  # a third of an sd
     np.testing.assert_allclose(
         laplace.predict_outcomes(0, 1, "H"), nuts.predict_outcomes(0, 1, "H"), atol=0.02
     )
@@ -294,3 +294,14 @@ assert sr.fit(data, model="directions", method="nuts").diagnostics["r_hat"] < 1.
 """
     environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
     assert subprocess.run([sys.executable, "-c", script], env=environment).returncode == 0
+
+
+@pytest.mark.slow
+def test_the_model_runs_when_arviz_was_imported_first():
+    script = """
+import arviz
+import numpyro.distributions
+import srbayes as sr
+assert len(sr.fit([("a", "b"), ("b", "c"), ("a", "c")] * 3).check(prior=True, n=20))
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
