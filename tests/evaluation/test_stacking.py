@@ -315,3 +315,12 @@ def test_the_true_model_gets_most_of_the_weight(luck, true):
     figure(
         f"weight of {true}", sr.compare(games, methods=methods).table.loc[true, "weight"], 0.7, 1
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", ["Archie_2006b", "Hass_1991b"])
+def test_luck_converges_where_its_variances_would_cycle(study, data_folder):
+    groups = pd.read_csv(data_folder / "animals" / "small_groups.csv")
+    result = sr.compare(groups[groups["study"] == study].drop(columns="study"), methods=["luck"])
+    assert result.table.loc["luck", "failures"] == 0
+    assert result.table.loc["luck", "log_loss"] < 0.5

@@ -37,7 +37,7 @@ from srbayes.linalg._refinement import norms
 from srbayes.linalg._system import Design, System
 from srbayes.utils._runtime import kernel, library
 
-_MAX_STEPS = 1000
+_MAX_STEPS, _PATIENCE = 1000, 100
 _REACH = 4.0  # in `prior.unit`: a logistic's curvature says little about gaps further away
 _SHORT = 0.25  # over which it changes by under a factor of 2, so that a full step must gain
 _STEP_RTOL = 1e-3  # solving a step that will be corrected anyway any better is wasted
@@ -191,11 +191,12 @@ class _DampedVariances:
     """The gaps' variances in a variational fit, updated with damping.
 
     The variances and the mean depend on each other and can oscillate, so the update's step size is
-    halved whenever it reverses direction.
+    halved whenever it reverses direction. If the likelihood is not log-concave, the regrowth of the
+    step can keep a cycle going. So its ceiling is halved too, every `_PATIENCE` steps.
     """
 
     def __init__(self, variances: Any) -> None:
-        self.variances, self._share, self._change = variances, 1.0, 0.0
+        self.variances, self._share, self._change, self._steps = variances, 1.0, 0.0, 0
 
     def follow(self, wanted: Any) -> Any:
         """Move the variances toward those of the latest Gaussian, and return them."""
@@ -204,7 +205,9 @@ class _DampedVariances:
             return wanted
         change = np.asarray(wanted) - np.asarray(self.variances)
         has_turned = np.sum(change * self._change) < 0
-        self._share = self._share / 2 if has_turned else min(1.25 * self._share, 1.0)
+        self._steps += 1
+        ceiling = 0.5 ** (self._steps // _PATIENCE)
+        self._share = self._share / 2 if has_turned else min(1.25 * self._share, ceiling)
         self.variances, self._change = np.asarray(self.variances) + self._share * change, change
         return self.variances
 
