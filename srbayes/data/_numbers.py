@@ -23,6 +23,8 @@ def to_number(value: Any, decimal: str = ".") -> float:
             return math.inf
     if not isinstance(value, str):
         return math.nan
+    if value.isascii() and value.isdigit():  # as most cells are, which then need no patterns
+        return float(value)
     if value.endswith("½"):
         return to_number(value[:-1].strip() or "0", decimal) + 0.5
     whole, point, fraction = _SPACED.sub("", value).replace("−", "-").partition(decimal)
@@ -36,10 +38,6 @@ def to_number(value: Any, decimal: str = ".") -> float:
 
 
 def either_number(value: Any) -> float:
-    if (
-        isinstance(value, str) and value.isascii() and value.isdigit()
-    ):  # as most cells of a grid are
-        return float(value)
     number = to_number(value)
     return to_number(value, ",") if math.isnan(number) else number
 

@@ -43,12 +43,6 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
     rows = test.records.entries(margins=False)
     decided = rows.lengths != 0
 
-    def slope(objective: str) -> float:
-        if isinstance(output, LogOdds):
-            return 1.0
-        pairs = train.pair_counts
-        return 2 * choose_beta(scores[pairs.first] - scores[pairs.second], pairs, objective)
-
     if isinstance(output, Posterior):
         events = as_known_to(output, test)
         games = games_known_to(output, test, events)
@@ -59,14 +53,14 @@ def forecast(output: Any, train: Comparisons, test: Comparisons) -> Forecast:
         else:
             losses = outcome_losses(logits, decided, unseen_tie_log_odds(train, test))
     else:
-        strengths = slope("likelihood") * scores
+        strengths = _slope(output, scores, train, "likelihood") * scores
         leads = strengths[rows.first] - strengths[rows.second]
         logits = (leads * rows.lengths)[decided]
         losses = outcome_losses(logits, decided, _tie_log_odds(strengths, leads, train, test))
 
     gaps = scores[test.pair_counts.first] - scores[test.pair_counts.second]
     outcome_log_loss = float(np.average(losses, weights=rows.weights))
-    by_pair = test.pair_counts, gaps, slope("accuracy") * gaps
+    by_pair = test.pair_counts, gaps, _slope(output, scores, train, "accuracy") * gaps
     return Forecast(logits, rows.weights[decided], *by_pair, outcome_log_loss)
 
 
@@ -129,10 +123,16 @@ def chances_for(output: Any, train: Comparisons, test: Comparisons) -> np.ndarra
 
 def as_log_odds(output: Any, train: Comparisons) -> np.ndarray:
     """Return a method's plain scores, times the slope that is likeliest on `train`."""
+    scores = scores_of(_all_scores(output), train)
+    return _slope(output, scores, train, "likelihood") * scores
+
+
+def _slope(output: Any, scores: np.ndarray, train: Comparisons, objective: str) -> float:
+    """Return the log-odds for each unit of a method's scores, by this objective on `train`."""
     if isinstance(output, LogOdds):
-        return scores_of(output.scores, train)
-    scores, pairs = scores_of(output, train), train.pair_counts
-    return 2 * choose_beta(scores[pairs.first] - scores[pairs.second], pairs, "likelihood") * scores
+        return 1.0
+    pairs = train.pair_counts
+    return 2 * choose_beta(scores[pairs.first] - scores[pairs.second], pairs, objective)
 
 
 def full_log_loss(output: Any, test: Comparisons) -> float:

@@ -95,8 +95,7 @@ class Trials:
             values.get(name, set()).add(getattr(trial, attribute))
         return {name: next(iter(x)) for name, x in values.items() if len(x) == 1 and all(x)}
 
-    def _folds(self, ran: list[str]) -> list[HeldOutFold]:
-        with_posterior = set(self._agreed(ran, "has_posterior"))
+    def _folds(self, ran: list[str], with_posterior: set[str]) -> list[HeldOutFold]:
         return [
             HeldOutFold(
                 repeat,
@@ -127,11 +126,12 @@ class Trials:
             note = f"Its {FULL} would be of {outcomes[name]}, and not {outcomes[shown[0]]}."
             notes.setdefault(name, []).append(note)
 
-        table, folds = tabulate(frame, overlap), self._folds(ran)
+        with_posterior = set(self._agreed(ran, "has_posterior"))
+        table, folds = tabulate(frame, overlap), self._folds(ran, with_posterior)
         table["weight"] = (
             weights_from(folds, ran).reindex(table.index, fill_value=0.0) if ran else 0.0
         )
-        refits = Refits(self._data, self._methods, self._agreed(ran, "has_posterior"), self._seed)
+        refits = Refits(self._data, self._methods, with_posterior, self._seed)
         ours = [name for name in ran if isinstance(self._methods[name], FitMethod | NamedModel)]
         alike = largest_kind(self._agreed(ours, "density"), ran)
         evidence = {name: refits.log_evidence(name) for name in alike if len(alike) > 1}

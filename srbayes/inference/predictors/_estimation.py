@@ -101,10 +101,10 @@ def in_turn(fit: Fit, mode: Mode, *, estimate: bool) -> tuple[Fit, Mode]:
     names = [
         name for name, x in declared.items() if name in family.shifted_by and not x.is_optional
     ]
+    if not names:
+        return fit, mode
     seconds: dict[str, Fit] = {}
     for _ in range(_MOST_ROUNDS):
-        if not names:
-            return fit, mode
         rough = _refitted(fit, fit.model, fit.hyperparameters, mode)
         skip_probes(rough.posterior)  # type: ignore[arg-type]
         if estimate:

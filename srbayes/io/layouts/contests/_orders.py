@@ -136,7 +136,7 @@ def _may_hold_orders(log: Records, table: Table, key: list[int]) -> bool:
     if len(rows) < 2 or pd.Index(pair_keys(pairs.first, pairs.second)).has_duplicates:
         return False
     if len(table) > _GLANCE:
-        cells = (table.frame.iloc[:, at] for at in key)
+        cells = map(table.series, key)
         alike = [(x == x.iloc[rows[0]]).to_numpy(bool, na_value=False) for x in cells]
         pairs = _pairs_at(log, np.flatnonzero(np.all(alike, axis=0)))
     count = len(pairs.first)
