@@ -6,7 +6,6 @@ and judged by its marginal likelihood. The iterative solver gives no determinant
 decides.
 """
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -25,7 +24,6 @@ from srbayes.inference.score_tests._by_term import score_tests
 from srbayes.inference.score_tests._residuals import row_residuals
 from srbayes.inference.score_tests._test import CLEAR_GAIN, ScoreTest
 from srbayes.terms._components import COMPONENTS
-from srbayes.terms._items import ALPHA
 from srbayes.terms._matched import MATCHED
 from srbayes.terms._term import Hyperparameters, Term
 
@@ -33,7 +31,6 @@ from srbayes.terms._term import Hyperparameters, Term
 _GAIN_PER_ITEM = 0.002
 _WORTH_TRYING = 1.5  # score tests are rough, so a smaller gain still earns an exact fit
 _LEVEL_PRIORS = {MATCHED, COMPONENTS}  # of which a model has at most one
-_LIKELY_SHARES = (0.01, 0.4)  # a first guess at α lies between 0.5 and 98
 
 
 def _ranked_tests(best: Optimum, terms: Iterable[Term]) -> list[tuple[Term, ScoreTest]]:
@@ -41,23 +38,6 @@ def _ranked_tests(best: Optimum, terms: Iterable[Term]) -> list[tuple[Term, Scor
     residuals = row_residuals(best)
     tests = [(term, test) for term in terms for test in score_tests(term, residuals)]
     return sorted(tests, key=lambda pair: -pair[1].gain)
-
-
-def _first_guess(model: Model) -> Hyperparameters:
-    """Return a moment estimate of log α from the items' records, if α is all there is to find.
-
-    If results have variance 1, of which each score gives s, then an item with d results has net
-    wins of variance d + s·d·(d − 1), and α is (1 − 2s)/s.
-    """
-    if len(model.hyperparameters) > 1 or uses_beta(model) or model.data.contests is not None:
-        return {}
-    tally = model.data.tally
-    degrees = tally.degrees
-    met = degrees > 1
-    variance = 1 - model.data.ties / model.data.total
-    excess = np.sum((tally.wins - tally.losses)[met] ** 2 / degrees[met] - variance)
-    share = excess / (variance * np.sum(degrees[met] - 1)) if variance and met.any() else 0.25
-    return {ALPHA: math.log(1 / np.clip(share, *_LIKELY_SHARES) - 2)}
 
 
 def _has_marginal_likelihood(optimum: Optimum) -> bool:
@@ -76,7 +56,8 @@ class Selection:
         """Add terms one at a time while one gains enough, and return the final model's optimum."""
         names = [term.name for term in self._full_model.terms if not term.is_score_tested]
         base = self._full_model.keeping(names)
-        at = {**_first_guess(base), **self._fixed}
+        guess = {} if uses_beta(base) else base.family.first_guess(base)
+        at = {**guess, **self._fixed}
         best = estimate_hyperparameters(base, at, self._fixed, ROUGHLY)
         while better := self._with_one_more(best):
             best = better
@@ -126,8 +107,10 @@ class Selection:
         """Return the optimum with this term added, or None if an optional term's fit fails."""
         model = self._full_model.keeping([*best.model.names, term.name], best.model.network)
         at = {**best.hyperparameters, **test.start, **self._fixed}
+        # A term that only changes the prior leaves the same unknowns, which then move little.
+        start = None if term.size or term.fixed_effects else best.mode.as_start()
         try:
-            return estimate_hyperparameters(model, at, self._fixed, ROUGHLY)
+            return estimate_hyperparameters(model, at, self._fixed, ROUGHLY, start)
         except (ConvergenceError, InputError) as error:
             if not term.is_optional:
                 raise

@@ -82,6 +82,24 @@ def distinct(keys: np.ndarray) -> np.ndarray:
     return keys[is_new]
 
 
+def grouped(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct keys in order. Return the first place of each, and each key's number.
+
+    The keys are integers from 0. If there is room, each carries its place in its lowest bits, which
+    is several times quicker than the `argsort` in `np.unique`.
+    """
+    shift = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + shift > 63:
+        return np.unique(keys, return_index=True, return_inverse=True)[1:]
+    ordered = keys.astype(np.int64) << shift
+    ordered |= np.arange(len(keys))
+    ordered.sort()
+    places, is_new = ordered & ((1 << shift) - 1), np.ones(len(keys), bool)
+    ordered >>= shift
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    return places[is_new], unsorted(np, places, np.cumsum(is_new) - 1)
+
+
 def matches(ordered: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the places, in `wanted` and in the sorted array `ordered`, of all equal values."""
     starts, stops = (np.searchsorted(ordered, wanted, side) for side in ("left", "right"))

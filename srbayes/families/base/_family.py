@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 
 from srbayes.data._comparisons import Comparisons
+from srbayes.families.base._moments import log_alpha
 from srbayes.inference._gaussian_fit import fit_gaussian
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
@@ -23,6 +24,7 @@ from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.inference.predictors._summaries import draws_with_predictors
 from srbayes.linalg._network import Network
 from srbayes.predictive._base import Predictive
+from srbayes.terms._items import ALPHA
 from srbayes.terms._other_outcomes import EVIDENCE
 from srbayes.terms._term import Details, Term
 from srbayes.utils._devices import device_for, working_on
@@ -122,6 +124,10 @@ class BaseFamily:
         return (
             model.options.method == VARIATIONAL and model.observed.n_rows <= _MOST_VARIATIONAL_ROWS
         )
+
+    def first_guess(self, model: Model) -> dict[str, float]:
+        is_plain = len(model.hyperparameters) == 1 and model.data.contests is None
+        return {ALPHA: log_alpha(model.data)} if is_plain else {}
 
     def estimated_apart(self, model: Model) -> dict[str, float]:
         return {}

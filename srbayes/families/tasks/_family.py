@@ -24,6 +24,7 @@ import numpy as np
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._repeats import Repeats, cells_of, for_each_cell, once_for_each_cell, totals_in
+from srbayes.families.base._moments import log_odds_variances
 from srbayes.families.directions._family import Directions
 from srbayes.families.tasks._likelihood import Attempts, Discounted, capped, grid_size
 from srbayes.families.tasks._predictive import CERTAIN, CopiesPredictive, LuckPredictive
@@ -139,6 +140,13 @@ class Tasks(Directions, name="tasks"):
     def is_variational(self, model: Model) -> bool:
         # Luck is integrated out on a grid already, which makes a cell's likelihood nearly normal.
         return super().is_variational(model) and self.repeats != LUCKY
+
+    def first_guess(self, model: Model) -> dict[str, float]:
+        if len(model.hyperparameters) != 2 or model.estimated_apart:
+            return super().first_guess(model)
+        sds = np.sqrt(log_odds_variances(model.data)) / self.unit
+        pairs = zip(model.hyperparameters, sds, strict=True)
+        return {h.name: math.log(sd) / h.power for h, sd in pairs}
 
     def estimated_apart(self, model: Model) -> dict[str, float]:
         """With few items and no other terms, the tasks' sd comes from `log_spread`."""

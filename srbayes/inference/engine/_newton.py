@@ -6,11 +6,12 @@ prior precision. For a gradient (g, h), block elimination gives the step:
 
     G = K⁻¹B              how far u moves back as b grows
     Z = (D − BᵀG)⁻¹       the posterior covariance of b
-    δb = Z·(h − BᵀK⁻¹g)
+    δb = Z·(h − Gᵀg)
     δu = K⁻¹g − G·δb
 
-So a step is one solve with K, with one more column for each fixed effect. A Gaussian likelihood, as
-in the springs model, needs only one step.
+So a step is one solve with K, with one more column for each fixed effect. Written with G on both
+sides, it goes uphill however rough that solve was. A Gaussian likelihood, as in the springs model,
+needs only one step.
 
 A variational likelihood is averaged over each gap's variance under the last step's Gaussian. At the
 fixed point, the expected gradient is zero and K holds the expected curvatures. These are the
@@ -120,7 +121,7 @@ def _newton_step(problem: Problem, prior: GaussianPrior, at: Start, rtol: float)
 
     given_fixed, coupling = solutions[:, 0], solutions[:, 1:]
     covariance = _effect_covariance(rows.corner - rows.border.T @ coupling, prior)
-    fixed_step = covariance @ (gradient.fixed_effects - rows.border.T @ given_fixed)
+    fixed_step = covariance @ (gradient.fixed_effects - gradient.random_effects @ coupling)
     direction = Latent(given_fixed - coupling @ fixed_step, fixed_step)
     gain = gradient.dot(direction)
     is_within_error = not design.dense and gradient_norm <= least and gain <= rtol * design.size
@@ -175,11 +176,13 @@ def _prepared(problem: Problem, prior: GaussianPrior, start: Start | None) -> St
 
 
 def _negligible_gain(problem: Problem, prior: GaussianPrior, rtol: float) -> float:
-    """Return the gain below which another step is not worth taking, if the curvature is inexact.
+    """Return the gain below which another step is not worth taking.
 
-    Convergence is then only linear, and each step adds a digit or so. The gain is the sum of the
-    effects' squared moves, in their sds.
+    It is for a rough mode, or for an inexact curvature, with which each step adds only a digit or
+    so. The gain is the sum of the effects' squared moves, in their sds.
     """
+    if problem.design.dense and problem.likelihood.is_exact:
+        return _SMALL_GAIN * prior.unit**2
     of_dense = 1e-10
     if problem.likelihood.is_variational:  # whose error shrinks by only a half or so at each step
         of_dense = 1e-6 if rtol >= ROUGH else 1e-8
@@ -253,9 +256,7 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
             rounding = 1e-13 * (abs(at.rows.value) + 1e-3 * float(total_weight(problem.likelihood)))
             point, rows = _line_search(problem, prior, at, step, rounding)
             converged = step.is_within_error or step.gain <= max(1e-14, 1e-4 * rounding)
-            if problem.design.dense and rtol >= ROUGH and problem.likelihood.is_exact:
-                converged |= step.gain <= _SMALL_GAIN * prior.unit**2
-            if not problem.likelihood.is_exact:
+            if rtol >= ROUGH or not problem.likelihood.is_exact:
                 converged |= step.gain <= max(_negligible_gain(problem, prior, rtol), 10 * rounding)
             needs_variances = gap_variances.variances is None or not converged
             if problem.likelihood.is_variational and needs_variances:

@@ -90,6 +90,9 @@ class FamilyProtocol(Protocol):
     def is_variational(self, model: "Model") -> bool:
         """Tell whether this model's likelihood is averaged over each gap's posterior."""
 
+    def first_guess(self, model: "Model") -> dict[str, float]:
+        """Return the logs of any hyperparameters for which it knows a good start to the search."""
+
     def estimated_apart(self, model: "Model") -> dict[str, float]:
         """Return the logs of any hyperparameters that it estimates better than the search would."""
 
