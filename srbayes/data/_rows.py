@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srbayes.utils._long_arrays import add_up, on_best_device
+from srbayes.utils._long_arrays import add_up, grouped, on_best_device
 
 
 class Rows(NamedTuple):
@@ -96,8 +96,7 @@ def equal_rows(rows: Rows, details: Iterable[np.ndarray] = ()) -> tuple[np.ndarr
             if int(keys.max()) * len(values) >= 2**62:  # renumber, or the keys would overflow
                 keys = np.unique(keys, return_inverse=True)[1]
             keys = keys * len(values) + codes
-    _, sample, groups = np.unique(keys, return_index=True, return_inverse=True)
-    return sample, groups
+    return grouped(keys)
 
 
 def distinct(rows: Rows, details: Iterable[np.ndarray] = ()) -> tuple[Rows, np.ndarray]:

@@ -15,9 +15,7 @@ from scipy import sparse
 from srbayes.linalg._precondition import reciprocal
 from srbayes.linalg._system import (
     System,
-    as_sparse,
     gather,
-    link_entries,
     prior_diagonal,
     scatter,
     upright,
@@ -65,24 +63,16 @@ class Assembled(NamedTuple):
 def precision_matrix(system: System) -> sparse.csr_array:
     """Return K as a SciPy sparse matrix, for a system on the host."""
     design, stiffness, prior = system
-    diagonal = prior_diagonal(design, prior)
-    springs = [(sparse.eye_array(design.size, format="csr"), diagonal)]
-    if prior.links is not None:
-        springs.append((as_sparse(link_entries(design), design.size), prior.links))
-    if system.between is not None:
-        springs.append((design.level_matrix, system.between))
+    springs, transposed = design.springs
+    of_rows = None if design.second is None else stiffness
+    parts = prior_diagonal(design, prior), prior.links, system.between, of_rows
+    scales = np.concatenate([part for part in parts if part is not None])
+    assert len(scales) == springs.shape[0]
+    scaled = transposed.data * scales[transposed.indices], transposed.indices, transposed.indptr
+    matrix = sparse.csr_array(scaled, transposed.shape) @ springs
     if design.second is None:
-        return _gram(springs) + design.sparse_gram(stiffness)  # type: ignore[attr-defined]
-    return _gram([*springs, (design.matrix, stiffness)])
-
-
-def _gram(springs: list[tuple[sparse.csr_array, np.ndarray]]) -> sparse.csr_array:
-    """Return the sum of Aᵀ·diag(s)·A over the pairs (A, s), as one product."""
-    matrices, stiffness = zip(*springs, strict=True)
-    rows = sparse.vstack(matrices, format="csr")
-    transposed = rows.T.tocsr()
-    transposed.data *= np.concatenate(stiffness)[transposed.indices]
-    return transposed @ rows
+        return matrix + design.sparse_gram(stiffness)  # type: ignore[attr-defined]
+    return matrix
 
 
 def sooner_than_a_factor(system: System, rhs: np.ndarray) -> np.ndarray | None:

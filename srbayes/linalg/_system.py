@@ -146,6 +146,22 @@ class Design:
         """The levels' part of `matrix`, with as many columns."""
         return _tidied(as_sparse(self.row_entries()[:2], self.size))
 
+    @cached_property
+    def springs(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """A, for which K = Aᵀ·diag(s)·A, and its transpose. The rows of contests are left out.
+
+        Its rows are the springs to zero, along chains and between opponents, and then those of X.
+        """
+        parts = [sparse.eye_array(self.size, format="csr")]
+        if self.n_chained:
+            parts.append(as_sparse(link_entries(self), self.size))
+        if self.meetings is not None:
+            parts.append(self.level_matrix)
+        if self.second is not None:
+            parts.append(self.matrix)
+        springs = sparse.vstack(parts, format="csr")
+        return springs, springs.T.tocsr()
+
     def _suits_scipy(self, x: Any) -> bool:
         """Tell whether to multiply `x` by SciPy's matrix, which takes one pass over the rows."""
         if len(self.first) < _MANY_ROWS or x.dtype != np.float64:

@@ -39,6 +39,7 @@ class Newcomers(OneEffect, kind="newcomers"):
         self._times, stamps = np.unique(games.times, return_inverse=True)
         keys = np.concatenate([self._keys_of(items, stamps) for items in games.members])
         self._keys, groups = np.unique(keys, return_inverse=True)
+        self._starts = np.searchsorted(self._keys, self._keys_of(np.arange(len(context.roles)), 0))
         self._counts = np.bincount(groups, np.tile(context.weights, len(games.members)))
         self._totals = np.append(0, np.cumsum(self._counts))
         at = self._keys % (len(self._times) + 1)
@@ -52,7 +53,8 @@ class Newcomers(OneEffect, kind="newcomers"):
 
         That is during those games, or with `afterwards` just after them.
         """
-        start, stop = (np.searchsorted(self._keys, self._keys_of(items, x)) for x in (0, stamps))
+        start = self._starts[items]
+        stop = np.searchsorted(self._keys, self._keys_of(items, stamps))
         last = self._counts[stop - 1] * (stop > start)
         earlier = np.maximum(self._totals[stop] - self._totals[start] - last, 0)
         span = np.maximum(self._usual[stop - 1] - 1, 0) * (stop > start)

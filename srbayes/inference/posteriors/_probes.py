@@ -29,7 +29,7 @@ from srbayes.linalg._precondition import Own, own_blocks, solve_own
 from srbayes.linalg._refinement import norms
 from srbayes.linalg._system import Entry, System, as_sparse
 from srbayes.utils._devices import batch_size
-from srbayes.utils._long_arrays import matches
+from srbayes.utils._long_arrays import grouped, matches
 from srbayes.utils._runtime import compiled, float64, kernel, progress, random_key
 from srbayes.utils._threads import in_stretches
 
@@ -231,9 +231,9 @@ class ProbedInverse(Inverse):
         curvature, total = np.asarray(self.system.stiffness), np.zeros(len(first))
         for a, b in ((first, second), (second, first)):
             keys = a.astype(np.int64) * self.network.n_items + b
-            wanted, pair = np.unique(keys, return_inverse=True)
-            owners, rows = matches(self._row_keys, wanted)
-            total += np.bincount(owners, curvature[rows], len(wanted))[pair]
+            firsts, pair = grouped(keys)
+            owners, rows = matches(self._row_keys, keys[firsts])
+            total += np.bincount(owners, curvature[rows], len(firsts))[pair]
         return total
 
     @cached_property
@@ -255,7 +255,8 @@ class ProbedInverse(Inverse):
             total += (a == b) * both * known.alone[np.maximum(i, j)] * decay
         elif self.network.blocks:
             total += (i == j) * known.alone[i]
-        elif self.network.second is not None:  # elsewhere it is small, and errs on the wide side
+        elif self.network.second is not None and i is not j:
+            # In other models this is small, and leaving it out errs on the wide side.
             total += self._curvature_between(a, b) * by_a * by_b
         if self.is_anchored:
             return total
