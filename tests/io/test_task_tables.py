@@ -34,6 +34,8 @@ FORMS = {
     "remarks": GRID.assign(Remarks="ran twice").to_csv(),
     "totals": GRID.assign(total=GRID.sum(axis=1)).to_csv(),
     "averages": with_averages(GRID).to_csv(),
+    "a source": GRID.to_csv() + "\nSource: our own runs\n",
+    "a fence": f"```csv\n{GRID.to_csv()}```\n",
     "names last": GRID.assign(model=GRID.index).to_csv(index=False),
 }
 
@@ -43,7 +45,12 @@ def test_a_grid_is_found_among_its_names_totals_and_remarks(form):
     data = read(FORMS[form])
     assert data.labels.equals(sr.read(GRID).labels)
     assert passes(data) == passes(sr.read(GRID))
-    assert ("left out" in repr(data)) == (form in ("remarks", "totals", "averages"))
+    assert ("left out" in repr(data)) == (form not in ("spaces after commas", "names last"))
+
+
+def test_an_item_with_no_marks_stays_if_it_is_within_the_grid():
+    data = read(GRID.to_csv().replace("m3,", "untried" + "," * 12 + "\nm3,"))
+    assert "untried" in data.labels and data.total == GRID.size
 
 
 def test_an_array_has_a_row_for_each_item(tmp_path):

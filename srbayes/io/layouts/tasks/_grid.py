@@ -174,6 +174,12 @@ def _refuse_measurements(grid: np.ndarray, headers: list[Any]) -> None:
         )
 
 
+def _footer(grid: np.ndarray) -> np.ndarray:
+    """Which rows come after the last that has a mark, as a line that names the source does."""
+    has_marks = ~np.isnan(grid).all(axis=1)
+    return (np.cumsum(has_marks[::-1])[::-1] == 0) & has_marks.any()
+
+
 def read_grid(table: Table, edge: Mapping[str, int], options: Mapping[str, Any]) -> Grid:
     """`edge` has the column of labels under "item" or "task", if the user named it."""
     table = _with_its_header(table)
@@ -201,11 +207,11 @@ def read_grid(table: Table, edge: Mapping[str, int], options: Mapping[str, Any])
     for place, at in enumerate(columns):
         grid[:, place] = shares(body, at, codes)
 
-    mean_rows, mean_columns = _mean_lines(grid), _mean_lines(grid.T)
-    if mean_rows.any() or mean_columns.any():
-        is_total[rows[mean_rows]], body = True, body.keep(~mean_rows)
+    asides, mean_columns = _mean_lines(grid) | _footer(grid), _mean_lines(grid.T)
+    if asides.any() or mean_columns.any():
+        is_total[rows[asides]], body = True, body.keep(~asides)
         others += np.array(columns)[mean_columns].tolist()
-        grid, columns = grid[~mean_rows][:, ~mean_columns], [x for x in columns if x not in others]
+        grid, columns = grid[~asides][:, ~mean_columns], [x for x in columns if x not in others]
     for line, gone in (
         ("rows", [row_labels[row] for row in np.flatnonzero(is_total)]),
         ("columns", [table.names[at] for at in sorted(others)]),
