@@ -100,9 +100,9 @@ def _prepare_for_few_games(fit: Fit) -> None:
     posterior = fit.posterior
     if isinstance(posterior, GaussianPosterior) and (estimated := probed(posterior.inverse)):
         estimated.solve_for_variances()
-    for second in predictor_fits(fit).values():  # whose small variance hardly moves a forecast
-        if isinstance(second.posterior, GaussianPosterior):
-            skip_probes(second.posterior)
+    for subfit in predictor_fits(fit).values():  # whose small variance hardly moves a forecast
+        if isinstance(subfit.posterior, GaussianPosterior):
+            skip_probes(subfit.posterior)
 
 
 def predictions(output: Any, train: Comparisons, test: Comparisons) -> pd.DataFrame:

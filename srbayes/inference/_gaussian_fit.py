@@ -20,7 +20,7 @@ from srbayes.inference.laplace._mode import beta_at, gaussian_at, log_alpha, pos
 from srbayes.inference.link._slope import best_power
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
-from srbayes.inference.predictors._estimation import in_turn, with_tested_terms
+from srbayes.inference.predictors._estimation import backfit, with_tested_terms
 from srbayes.terms._items import ALPHA
 from srbayes.terms._known import Known, LogitSlope
 from srbayes.terms._other_outcomes import EVIDENCE
@@ -63,7 +63,7 @@ def _fit(full_model: Model) -> Fit:
     fit = Fit(model, hyperparameters, posterior, posterior.alpha, beta, judges=judges)
 
     # 5. If the likelihood's other parameters have formulas, those and the gaps are fitted in turn.
-    fit, mode = in_turn(*with_tested_terms(fit, mode), estimate=True)
+    fit, mode = backfit(*with_tested_terms(fit, mode), estimate=True)
 
     # 6. The family fits its link, which turns a gap into the chance of each outcome.
     fit = model.family.fit_link(fit, mode, slope_factor)

@@ -10,7 +10,7 @@ from srbayes.inference.laplace._averaging import averaged
 from srbayes.inference.laplace._mode import carried_over, gaussian_at, posterior_mode
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
-from srbayes.inference.predictors._estimation import in_turn
+from srbayes.inference.predictors._estimation import backfit
 
 # A score then lies within a ten-thousandth of its sd of the mode, however large the network.
 _RTOL = 1e-7
@@ -58,4 +58,4 @@ def with_more_data(fit: Fit, data: Comparisons, rtol: float = _RTOL) -> Fit:
         kept_draws={},
         learnt_from=fit.learnt_from or fit.data.total,
     )
-    return averaged(*in_turn(updated, mode, estimate=False))
+    return averaged(*backfit(updated, mode, estimate=False))

@@ -68,8 +68,8 @@ def _sites(scores: Scores, key: np.ndarray) -> tuple[Sites, tuple[int, ...]]:
     count = _SHAPE[0] * _SHAPE[1]
     require_memory(2 * count * fit.data.n_items, "to_arviz", "Use draws(n) with a small n.")
     sites = {"scores": scores.draws(count, key)} | _effect_sites(fit, count, key)
-    for at, second in enumerate(_predictor_fits(fit)):
-        sites |= _effect_sites(second, count, key ^ np.uint32(1 + at))
+    for at, subfit in enumerate(_predictor_fits(fit)):
+        sites |= _effect_sites(subfit, count, key ^ np.uint32(1 + at))
 
     # The scores are conditional on point estimates of the hyperparameters and the family's
     # parameters, so the draws of those are independent of the scores'.

@@ -117,11 +117,11 @@ def _predictor_term(fit: Fit, term: str, level: float) -> pd.DataFrame | None:
     if not fit.predictors:
         raise InputError(f"No parameter of this fit has a formula, so it has no {term!r}.")
     check_choice("parameter", name, list(fit.predictors))
-    second = predictor_fits(fit)[name]
-    chosen = _term_called(second, piece)
+    subfit = predictor_fits(fit)[name]
+    chosen = _term_called(subfit, piece)
     if chosen.size:
-        return _term_table(with_uncertain_sds(second), chosen, level)
-    return _term_table(second, chosen, level).rename(f"{name} ~ {{}}".format)
+        return _term_table(with_uncertain_sds(subfit), chosen, level)
+    return _term_table(subfit, chosen, level).rename(f"{name} ~ {{}}".format)
 
 
 def parameter_table(fit: Fit, level: float) -> pd.DataFrame:

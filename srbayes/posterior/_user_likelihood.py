@@ -78,11 +78,11 @@ def _log_likelihood(fit: Fit, posterior: SampledPosterior, draw: int) -> float:
     gaps = model.observed.by_row(design.at(posterior.random_draws[:, draw], fixed_effects))
     parameters = tuple(x[draw] for x in model.family.parameters.free_in(posterior.flat))
 
-    seconds, effects = {}, {}
-    for name, second in predictor_fits(fit).items():
-        if isinstance(drawn := second.posterior, SampledPosterior):
-            seconds[name] = second.model
+    submodels, effects = {}, {}
+    for name, subfit in predictor_fits(fit).items():
+        if isinstance(drawn := subfit.posterior, SampledPosterior):
+            submodels[name] = subfit.model
             effects[name] = drawn.random_draws[:, draw], drawn.effect_columns[:, draw]
-    shifts, of_others = shifts_and_others(model, seconds, effects)
+    shifts, of_others = shifts_and_others(model, submodels, effects)
     given = model.own_effect(fixed_effects), parameters, shifts, posterior.flat["beta"][draw]
     return float(np.sum(call64(model.log_likelihoods, gaps, *given) + of_others))

@@ -39,8 +39,8 @@ def drawn_conditions(
     They go with the gaps' `draws` for this key, or if `in_order` with their `in_each_draw`.
     """
     drawn = {}
-    for at, (name, second) in enumerate(predictor_fits(fit).items()):
-        posterior, columns = second.posterior, second.model.columns(games)
+    for at, (name, subfit) in enumerate(predictor_fits(fit).items()):
+        posterior, columns = subfit.posterior, subfit.model.columns(games)
         if isinstance(posterior, SampledPosterior):
             draw = posterior.in_each_draw if in_order else posterior.draws
             drawn[name] = draw(columns, count, key)[0]

@@ -29,7 +29,7 @@ _LEAST_SHARE = 0.2  # of the rows' positive curvature that is kept, far from the
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class InParameter(ModifiedLikelihood):
+class ConditionalLikelihood(ModifiedLikelihood):
     """Each row's expected log-likelihood, with derivatives in the shift of one parameter."""
 
     gaps: Any
@@ -38,7 +38,7 @@ class InParameter(ModifiedLikelihood):
 
     is_exact = False
 
-    def at(self, parameters: tuple[Any, ...]) -> "InParameter":
+    def at(self, parameters: tuple[Any, ...]) -> "ConditionalLikelihood":
         return self  # the base's are held at their estimates
 
     @row_kernel
@@ -57,7 +57,7 @@ class InParameter(ModifiedLikelihood):
         return Expansion(value, slope, share * positive)
 
 
-class OfParameter(BaseFamily):
+class ConditionalFamily(BaseFamily):
     """A fit's own outcomes, given its gaps and all of its parameters but one."""
 
     def __init__(self, fit: Fit, parameter: str) -> None:
@@ -72,4 +72,4 @@ class OfParameter(BaseFamily):
         main = self._fit.model
         base = main.of_results(network).at(main.parameters(self._fit.hyperparameters))
         gaps, sds = map(model.sender(network), self._gaps)
-        return InParameter(base, gaps, sds, self.name)
+        return ConditionalLikelihood(base, gaps, sds, self.name)

@@ -21,6 +21,7 @@ from srbayes.data._events import BLANK
 from srbayes.families.base._density import Density, WinDensity
 from srbayes.families.base._family import BaseFamily
 from srbayes.families.custom import _probe
+from srbayes.families.custom._conditional import ConditionalFamily
 from srbayes.families.custom._function import (
     OUTCOMES,
     LogDensity,
@@ -28,7 +29,6 @@ from srbayes.families.custom._function import (
     log_chances,
     possible_outcomes,
 )
-from srbayes.families.custom._in_parameter import OfParameter
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.model._fit import Fit
@@ -193,8 +193,8 @@ class Family(BaseFamily):
     def shifted_by(self) -> Collection[str]:  # type: ignore[override]
         return self.predictor_units
 
-    def conditional(self, fit: Fit, parameter: str) -> OfParameter:
-        return OfParameter(fit, parameter)
+    def conditional(self, fit: Fit, parameter: str) -> ConditionalFamily:
+        return ConditionalFamily(fit, parameter)
 
     def _slope(self, seen: tuple[np.ndarray, ...], free: Any) -> float:
         """Return the log-odds of a win for each unit of gap, among sides that are nearly even."""

@@ -108,8 +108,8 @@ class Springs(BaseFamily, name="springs"):
             logistic, weights=np.ones(model.observed.n_rows), has_ties=bool(fit.data.ties)
         )
         log_ties = predictive_of(fit).fixed_link().log_ties if fit.data.ties else 0.0
-        for second in predictor_fits(fit).values():
-            log_ties = log_ties + second.posterior.mean(second.model.columns(model.games))
+        for subfit in predictor_fits(fit).values():
+            log_ties = log_ties + subfit.posterior.mean(subfit.model.columns(model.games))
         return lambda gaps, *_: Directions.beta * once.expand(fit.slope * gaps, log_ties).value
 
     def log_odds_fit(self, fit: Fit) -> Fit | None:

@@ -22,6 +22,7 @@ from srbayes.inference.model._predictor import Predictor
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._samples import SampledPosterior
 from srbayes.terms._entrants import appearances
+from srbayes.terms._games import Games
 from srbayes.utils._runtime import random_key
 
 T = TypeVar("T")
@@ -109,6 +110,11 @@ class Fit:
         ):
             checksum = zlib.crc32(np.ascontiguousarray(column).data, checksum)
         return checksum
+
+    def mean_scores(self, items: np.ndarray, games: Games) -> np.ndarray:
+        """Return the posterior mean score of one item in each game."""
+        alone = games._replace(first=items, second=None)
+        return self.posterior.mean(self.model.scores_in(alone, self.hyperparameters))
 
     def noted(self, **notes: Any) -> "Fit":
         """Return the fit with other diagnostics or warnings, keeping its memoised results."""

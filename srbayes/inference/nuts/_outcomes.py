@@ -94,11 +94,11 @@ def outcome_sites(
     """
     by_game = model.columns(model.games).at(latent.random_effects, latent.fixed_effects)
     gaps, own = model.observed.by_row(by_game), model.own_effect(latent.fixed_effects)
-    parameters, seconds = model.family.parameters, predictors or {}
+    parameters, submodels = model.family.parameters, predictors or {}
     drawn = {name: numpyro.sample(name, prior) for name, prior in parameters.learnt.items()}
     free = parameters.free_of(drawn)
-    effects = {name: sample_predictor(second) for name, second in seconds.items()}
-    shifts, of_others = shifts_and_others(model, seconds, effects)
+    effects = {name: sample_predictor(submodel) for name, submodel in submodels.items()}
+    shifts, of_others = shifts_and_others(model, submodels, effects)
     if offsets is not None:
         gaps = gaps + offsets
         numpyro.deterministic(OFFSET_SITE, jnp.sqrt(jnp.mean(jnp.square(offsets))))

@@ -210,10 +210,10 @@ def _sample_near(laplace: Fit) -> Drawn:
     _start_terms(start, laplace, model)
     predictors = {}
     for name in model.shifts:
-        second = predictor_fits(laplace)[name]
-        predictors[name] = as_sampled(laplace, name, second.model)
-        start.priors |= second.model.specification.priors
-        _start_terms(start, second, predictors[name])
+        subfit = predictor_fits(laplace)[name]
+        predictors[name] = as_sampled(laplace, name, subfit.model)
+        start.priors |= subfit.model.specification.priors
+        _start_terms(start, subfit, predictors[name])
 
     start.parameters = model.family.parameters
     start.free = np.array(model.parameters(laplace.hyperparameters))

@@ -92,7 +92,7 @@ def with_other_predictors(fit: Fit) -> Fit:
     return fit
 
 
-def in_turn(fit: Fit, mode: Mode, *, estimate: bool) -> tuple[Fit, Mode]:
+def backfit(fit: Fit, mode: Mode, *, estimate: bool) -> tuple[Fit, Mode]:
     """Fit the gaps and the predictors that are in their likelihood, until neither moves.
 
     Unless it is to `estimate` them, all hyperparameters stay as they are.
@@ -103,22 +103,22 @@ def in_turn(fit: Fit, mode: Mode, *, estimate: bool) -> tuple[Fit, Mode]:
     ]
     if not names:
         return fit, mode
-    seconds: dict[str, Fit] = {}
+    subfits: dict[str, Fit] = {}
     for _ in range(_MOST_ROUNDS):
         rough = _refitted(fit, fit.model, fit.hyperparameters, mode)
         skip_probes(rough.posterior)  # type: ignore[arg-type]
         if estimate:
-            rough, models, starts = _estimated(rough, names, seconds)
+            rough, models, starts = _estimated(rough, names, subfits)
             fit = replace(fit, predictors=rough.predictors)
         else:
             models = {x: predictor_model(rough, x, fit.predictors[x]) for x in names}
-            starts = {x: carried_over(seconds[x], models[x]) for x in seconds}
-        seconds = {
+            starts = {x: carried_over(subfits[x], models[x]) for x in subfits}
+        subfits = {
             x: solved(models[x], fit.predictors[x].hyperparameters, starts.get(x)) for x in names
         }
 
-        shifts = {name: mean_shifts(seconds[name], fit.model.games) for name in names}
-        if all(_has_settled(seconds[x], shifts[x], fit.model.shifts.get(x)) for x in names):
+        shifts = {name: mean_shifts(subfits[name], fit.model.games) for name in names}
+        if all(_has_settled(subfits[x], shifts[x], fit.model.shifts.get(x)) for x in names):
             return fit, mode
         model = replace(fit.model, shifts=shifts, like=fit.model.network)
         at, start = fit.hyperparameters, mode.as_start()._replace(rows=None)
@@ -131,14 +131,14 @@ def in_turn(fit: Fit, mode: Mode, *, estimate: bool) -> tuple[Fit, Mode]:
     )
 
 
-def _has_settled(second: Fit, shifts: np.ndarray, before: np.ndarray | None) -> bool:
+def _has_settled(subfit: Fit, shifts: np.ndarray, before: np.ndarray | None) -> bool:
     """Tell whether the shifts moved by little, as measured by the information in their rows.
 
     Σ curvature·move² is about the number of effects if each moved by one of its sds.
     """
-    assert isinstance(second.posterior, GaussianPosterior)
-    model = second.model
+    assert isinstance(subfit.posterior, GaussianPosterior)
+    model = subfit.model
     n_effects = sum(term.size + len(term.fixed_effects) for term in model.terms[1:])
     if before is None:
         return False
-    return bool(second.posterior.stiffness @ (shifts - before) ** 2 <= _SETTLED**2 * n_effects)
+    return bool(subfit.posterior.stiffness @ (shifts - before) ** 2 <= _SETTLED**2 * n_effects)

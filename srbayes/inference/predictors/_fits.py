@@ -2,13 +2,13 @@
 
     parameter on row r = its own value + shift_r,    shift = intercept + X′θ′
 
+That model is a *submodel*, and its fit a *subfit*, as in distributional regression.
 The engine is the gap's. Its solvers need the items' levels, so those are there but pinned at zero.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,11 +32,6 @@ PINNED = {ALPHA: math.log(PINNING_ALPHA)}
 _RTOL, _ROUGH_RTOL = 1e-5, 1e-3
 
 
-def _fitted_scores(fit: Fit, items: np.ndarray, games: Games) -> np.ndarray:
-    alone = games._replace(first=items, second=None)
-    return fit.posterior.mean(fit.model.scores_in(alone, fit.hyperparameters))
-
-
 def predictor_model(fit: Fit, parameter: str, predictor: Predictor) -> Model:
     """Return the model of a parameter's predictor, on the rows of the fit of the gaps.
 
@@ -54,7 +49,7 @@ def predictor_model(fit: Fit, parameter: str, predictor: Predictor) -> Model:
     family = main.family.conditional(fit, parameter)
     settings = {"seed": main.options.seed, "solver": main.options.solver}
     options = Options(family, family.methods[0], PINNING_ALPHA, **settings)  # type: ignore[arg-type]
-    terms = with_scores(predictor.terms, partial(_fitted_scores, fit))
+    terms = with_scores(predictor.terms, fit.mean_scores)
     terms = [Items.pinned(), *terms, Intercept(f"{parameter}_intercept", predictor.unit)]
     specification = Specification(options, terms, main.traits, priors, constants, main.details)
     return Model.of(main.data, specification)
@@ -111,25 +106,25 @@ def predictor_fits(
     return fits
 
 
-def shift_design(second: Fit, games: Games) -> DesignMatrix:
+def shift_design(subfit: Fit, games: Games) -> DesignMatrix:
     """Return the design matrix of a predictor's shifts in any games of the gaps' model."""
-    traits = second.model.traits  # whose labels both models list first, after the data's
+    traits = subfit.model.traits  # whose labels both models list first, after the data's
     known = (
-        second.data.n_items
+        subfit.data.n_items
         if traits is None
-        else len(second.data.labels.union(traits.labels, sort=False))
+        else len(subfit.data.labels.union(traits.labels, sort=False))
     )
-    first, other = (np.where(items < known, items, UNSEEN) for items in games.members)
-    return second.model.gaps(games._replace(first=first, second=other), second.hyperparameters)
+    first, second = (np.where(items < known, items, UNSEEN) for items in games.members)
+    return subfit.model.gaps(games._replace(first=first, second=second), subfit.hyperparameters)
 
 
-def mean_shifts(second: Fit, games: Games) -> np.ndarray:
+def mean_shifts(subfit: Fit, games: Games) -> np.ndarray:
     """Return a predictor's mean in games of the data, less the intercept.
 
     That is left to the parameter's own value, which the fit of the gaps estimates.
     """
-    shifts, last = second.posterior.mean(second.model.columns(games)), second.model.terms[-1]
-    return shifts - second.posterior.fixed_effects[-1] if isinstance(last, Intercept) else shifts
+    shifts, last = subfit.posterior.mean(subfit.model.columns(games)), subfit.model.terms[-1]
+    return shifts - subfit.posterior.fixed_effects[-1] if isinstance(last, Intercept) else shifts
 
 
 def with_shifts(model: Model, fit: Fit) -> Model:
@@ -142,17 +137,17 @@ def with_shifts(model: Model, fit: Fit) -> Model:
 
 
 def shifts_and_others(
-    model: Model, seconds: Mapping[str, Model], effects: Mapping[str, tuple[Any, Any]]
+    model: Model, submodels: Mapping[str, Model], effects: Mapping[str, tuple[Any, Any]]
 ) -> tuple[dict[str, Any], Any]:
     """Return the shifts in the gaps' likelihood, and the pointwise log-likelihood of the others.
 
     `effects` are one draw of each predictor's random and fixed effects, which may be traced.
     """
     shifts, of_others = {}, 0.0
-    for name, second in seconds.items():
+    for name, submodel in submodels.items():
         if name in model.family.shifted_by:
-            shifts[name] = second.columns(model.games).at(*effects[name])
+            shifts[name] = submodel.columns(model.games).at(*effects[name])
         else:
-            values = second.columns(second.games).at(*effects[name])
-            of_others = of_others + second.log_likelihoods(values, None, (), {}, 1.0)
+            values = submodel.columns(submodel.games).at(*effects[name])
+            of_others = of_others + submodel.log_likelihoods(values, None, (), {}, 1.0)
     return shifts, of_others

@@ -16,12 +16,12 @@ from srbayes.utils._runtime import float64
 
 
 @per_fit
-def with_uncertain_sds(second: Fit) -> Fit:
+def with_uncertain_sds(subfit: Fit) -> Fit:
     """Return a predictor's fit, averaged over its hyperparameters as the gap's is."""
-    if not isinstance(second.posterior, GaussianPosterior):
-        return second
-    start = start_from(second.model, second.posterior)
-    return averaged(second, posterior_mode(second.model, second.hyperparameters, start))
+    if not isinstance(subfit.posterior, GaussianPosterior):
+        return subfit
+    start = start_from(subfit.model, subfit.posterior)
+    return averaged(subfit, posterior_mode(subfit.model, subfit.hyperparameters, start))
 
 
 def draws_with_predictors(fit: Fit) -> dict[str, np.ndarray]:
@@ -31,10 +31,10 @@ def draws_with_predictors(fit: Fit) -> dict[str, np.ndarray]:
     widened by what the intercept loses in precision when the other effects are unknown.
     """
     draws, family = dict(hyperparameter_draws(fit)), fit.model.family
-    for name, second in predictor_fits(fit).items():
-        draws |= hyperparameter_draws(second)
+    for name, subfit in predictor_fits(fit).items():
+        draws |= hyperparameter_draws(subfit)
         site = name if name in family.parameters.learnt else "log_" + name
-        posterior = second.posterior
+        posterior = subfit.posterior
         if isinstance(fit.posterior, GaussianPosterior) and site in draws:
             assert isinstance(posterior, GaussianPosterior)
             more = max(posterior.effect_covariance[-1, -1] - 1 / posterior.stiffness.sum(), 0)
@@ -52,8 +52,8 @@ def predictors_evidence(fit: Fit) -> float:
     gaps do, the likelihood that their model has counted already is taken off.
     """
     total = 0.0
-    for name, second in predictor_fits(fit).items():
-        model, at, posterior = second.model, second.hyperparameters, second.posterior
+    for name, subfit in predictor_fits(fit).items():
+        model, at, posterior = subfit.model, subfit.hyperparameters, subfit.posterior
         if not isinstance(posterior, GaussianPosterior):
             continue
         total += marginal_likelihood_at(replace(model, solver="dense"), at, at).log_marginal

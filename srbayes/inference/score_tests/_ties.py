@@ -100,8 +100,7 @@ def tie_terms(fit: Fit, candidates: Sequence[Term]) -> list[Term]:
 
     for term in candidates:
         if isinstance(term, Strength):
-            sides = (games._replace(first=items, second=None) for items in games.members)
-            total = sum(fit.posterior.mean(model.scores_in(x, fit.hyperparameters)) for x in sides)
+            total = sum(fit.mean_scores(items, games) for items in games.members)
             strengths = _standardised(np.asarray(total))
             if null.fixed_gain(strengths, curve) <= CLEAR_GAIN:
                 continue
