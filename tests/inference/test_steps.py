@@ -1,4 +1,6 @@
-"""The work of a fit: where its search starts, and that Newton's steps go uphill."""
+"""The steps of a fit: where they start, that they go uphill, and that they end."""
+
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import srbayes as sr
 from srbayes.families.base._moments import log_odds_variances
 from srbayes.inference.engine import _newton
 from srbayes.inference.laplace._mode import posterior_mode
+from srbayes.inference.predictors import _estimation
 from srbayes.utils._long_arrays import grouped
 
 pytestmark = quiet
@@ -52,3 +55,22 @@ def test_keys_are_grouped_as_numpy_groups_them(largest, count):
     expected = np.unique(keys, return_index=True, return_inverse=True)[1:]
     for ours, theirs in zip(grouped(keys), expected, strict=True):
         np.testing.assert_array_equal(ours, theirs)
+
+
+def test_backfitting_settles_although_the_searches_do_not(monkeypatch):
+    """A hyperparameter that the data hardly determine can end each search somewhere else."""
+    errors = itertools.cycle([-2, 2])
+
+    def wandering(model, at, start):
+        at = at | {"alpha": 1 + next(errors)}
+        return at, posterior_mode(model, at, start)
+
+    random = np.random.default_rng(0)
+    skills, (first, step) = random.normal(size=60), random.integers(1, 60, (2, 900))
+    second = (first + step) % 60
+    won = random.logistic(size=900) < skills[first] - skills[second]
+    tied = random.logistic(size=900) < skills[first] + skills[second] - 1
+    games = pd.DataFrame({"first": first, "second": second, "result": np.where(tied, 0.5, won)})
+    monkeypatch.setattr(_estimation, "reestimate", wandering)
+    fit = sr.fit(games, model="directions", formula="(1 | item); ties ~ strength")
+    assert fit.effects().loc["ties ~ strength", "low"] > 0

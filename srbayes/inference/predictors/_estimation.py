@@ -4,6 +4,7 @@ A parameter such as a noise's width is even in the gap where the gap's own slope
 predictors are nearly orthogonal. Their cross curvature is dropped, and a few rounds settle them.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -104,6 +105,7 @@ def backfit(fit: Fit, mode: Mode, *, estimate: bool) -> tuple[Fit, Mode]:
     if not names:
         return fit, mode
     subfits: dict[str, Fit] = {}
+    last_move = math.inf
     for _ in range(_MOST_ROUNDS):
         rough = _refitted(fit, fit.model, fit.hyperparameters, mode)
         skip_probes(rough.posterior)  # type: ignore[arg-type]
@@ -118,8 +120,12 @@ def backfit(fit: Fit, mode: Mode, *, estimate: bool) -> tuple[Fit, Mode]:
         }
 
         shifts = {name: mean_shifts(subfits[name], fit.model.games) for name in names}
-        if all(_has_settled(subfits[x], shifts[x], fit.model.shifts.get(x)) for x in names):
+        move = max(_move(subfits[x], shifts[x], fit.model.shifts.get(x)) for x in names)
+        if move <= _SETTLED:
             return fit, mode
+        # Each search ends anywhere within its tolerance, which can keep a small cycle going. So
+        # once the moves stop shrinking, the hyperparameters are held.
+        estimate, last_move = estimate and move <= last_move, move
         model = replace(fit.model, shifts=shifts, like=fit.model.network)
         at, start = fit.hyperparameters, mode.as_start()._replace(rows=None)
         at, mode = (
@@ -131,14 +137,13 @@ def backfit(fit: Fit, mode: Mode, *, estimate: bool) -> tuple[Fit, Mode]:
     )
 
 
-def _has_settled(subfit: Fit, shifts: np.ndarray, before: np.ndarray | None) -> bool:
-    """Tell whether the shifts moved by little, as measured by the information in their rows.
+def _move(subfit: Fit, shifts: np.ndarray, before: np.ndarray | None) -> float:
+    """Return how far a typical effect moved, in its sds, by the information in the rows.
 
     Σ curvature·move² is about the number of effects if each moved by one of its sds.
     """
     assert isinstance(subfit.posterior, GaussianPosterior)
-    model = subfit.model
-    n_effects = sum(term.size + len(term.fixed_effects) for term in model.terms[1:])
     if before is None:
-        return False
-    return bool(subfit.posterior.stiffness @ (shifts - before) ** 2 <= _SETTLED**2 * n_effects)
+        return math.inf
+    n_effects = sum(term.size + len(term.fixed_effects) for term in subfit.model.terms[1:])
+    return math.sqrt(subfit.posterior.stiffness @ (shifts - before) ** 2 / n_effects)
