@@ -91,7 +91,6 @@ def football():
     for name, fit, target in (
         ("static", partial(sr.fit, drift=False), None),
         ("no options", sr.fit, None),
-        ("drift, wins only", drifting(), None),
         ("drift, margins='auto'", drifting(margins="auto"), 0.4465),
     ):
         found = forward(games, periods, fit)
@@ -113,9 +112,8 @@ def ncaa():
         [],
     )
     for name, fit, target in (
-        ("no options", sr.fit, None),
-        ("springs, wins only", drifting(), 0.5430),
-        ("directions", drifting(model="directions"), 0.5430),
+        ("no options", sr.fit, 0.5430),
+        ("static", partial(sr.fit, drift=False), None),
         ("springs, margins='auto'", drifting(margins="auto"), 0.5275),
     ):
         found = forward(games, periods, fit)
@@ -139,9 +137,8 @@ def tennis():
     )
     for name, fit, group, target in (
         ("no options", sr.fit, None, None),
-        ("springs", drifting(), False, 0.5960),
-        ("directions", drifting(model="directions"), False, None),
-        ("springs, by surface", drifting(), "surface", None),
+        ("static", partial(sr.fit, drift=False), None, None),
+        ("without surfaces", sr.fit, False, 0.5960),
     ):
         found = forward(games, periods, fit, group=group)
         rows.append({"fit": name, "log-loss": log_loss(found, leads), "at most": target})

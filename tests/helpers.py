@@ -19,7 +19,7 @@ def refuses(pattern):
 
 
 def figure(name, value, low, high):
-    """One that docs/figures.md quotes. `pytest -rP` shows it."""
+    """Check that a measured figure is within bounds. `pytest -rP` shows it."""
     print(f"figure: {name}: {value:.4g}")
     assert low <= value <= high, name
 

@@ -1,6 +1,7 @@
 """The project as a whole: its examples, its notebooks and what it ships."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -60,3 +61,11 @@ def test_installed_outside_the_checkout(source, tmp_path, data_folder):
     )
     assert done.stderr.startswith("srbayes: note: Read as") and done.stderr.count("\n") == 2
     assert len(re.findall(r"^ +\d+ +\d+-\d+ ", done.stdout, re.M)) == 144
+
+
+def test_the_figures_name_benchmarks_that_exist():
+    commands = runpy.run_path(ROOT / "benchmarks" / "figures.py")["commands"]()
+    assert ("intervals.py", "kinds") in commands
+    for script, case in commands:
+        source = (ROOT / "benchmarks" / script).read_text(encoding="utf-8").replace("_", "-")
+        assert case.split("-1e")[0] in source  # a case may end in its size
