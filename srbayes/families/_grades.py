@@ -118,7 +118,9 @@ class Grades(BaseFamily, name="grades"):
         steps = model.sender(network)(1.0 * self._steps(model.rows.lengths))
         weights, judged = model.weights_and_reliabilities(network)
         free, density = tuple(self.start.values()), _log_density(self.has_middle)
-        return Density(weights, (steps,), (1.0,), judged, None, self.beta, free, density)
+        return Density(
+            weights, (steps,), (1.0,), judged, None, self.beta, free, density, is_log_concave=True
+        )
 
     def fit_link(self, fit: Fit, near: Mode, slope_factor: float) -> Fit:
         return fit.with_slopes(LinkSlopes.alike(1.0))

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from srbayes.inference.engine._likelihood import GapPosterior
 from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._options import VARIATIONAL
 from srbayes.inference.posteriors._samples import SampledPosterior
@@ -122,8 +123,10 @@ def gap_gradients(fit: Fit, gap: DesignMatrix) -> np.ndarray:
         gap.dense_transposed(len(posterior.random_effects)), gap.fixed_effects.T
     )
     predictors, at = posterior.mean(columns), fit.hyperparameters
-    variances = posterior.gaps(columns)[1][0] if fit.options.method == VARIATIONAL else None
-    rows = model.expand(predictors, at, posterior.fixed_effects, once=True, variances=variances)
+    over = None
+    if fit.options.method == VARIATIONAL:
+        over = GapPosterior(fit.beta * posterior.gaps(columns)[1][0])
+    rows = model.expand(predictors, at, posterior.fixed_effects, once=True, over=over)
     gradients = rows.slope * columns.apply(random_effects, fixed_effects)[:, 0]
     if model.own_effect_index is not None:
         gradients += rows.own_slope * model.own_effect(fixed_effects)

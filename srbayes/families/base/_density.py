@@ -44,6 +44,7 @@ class Density(Likelihood):
     beta: Any
     parameters: tuple[Any, ...]
     log_density: LogDensity = field(metadata=STATIC)
+    is_log_concave: bool = field(metadata=STATIC)  # type: ignore[misc]
     shifts: dict[str, Any] = field(default_factory=dict)
 
     is_exact = False

@@ -257,7 +257,8 @@ class Family(BaseFamily):
         weights, judged = model.weights_and_reliabilities(network)
         usual = tuple(x[0] for x in some)
         kind = WinDensity if self._density.outcome == "win" else Density
-        return kind(weights, outcomes, usual, judged, is_first, self.beta, free, self._density)
+        rows = weights, outcomes, usual, judged, is_first
+        return kind(*rows, self.beta, free, self._density, self._is_concave)
 
     def is_variational(self, model: Model) -> bool:
         """A density that is not log-concave has no use for Laplace's method."""

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
+
 from srbayes.core._hyperpriors import Profile
 
 
@@ -24,6 +26,19 @@ class Expansion(NamedTuple):
     own_curvature: Any = 0.0
     cross_curvature: Any = 0.0
     leads: Any = None  # for contests: the contrasts in which the curvature is diagonal
+
+
+class GapPosterior(NamedTuple):
+    """What the Gaussian posterior says of each row's gap, besides its mean."""
+
+    variances: Any  # at β = 1
+    leverages: Any = None  # the row's own share of its gap's precision, for expectation propagation
+
+    @classmethod
+    def of(cls, variances: Any, curvatures: Any) -> "GapPosterior":
+        """Return it for rows with these curvatures. Estimated variances may be too large."""
+        variances = np.asarray(variances)
+        return cls(variances, np.minimum(variances * np.asarray(curvatures), 1))
 
 
 class Likelihood:
@@ -65,8 +80,8 @@ class Likelihood:
         """Whether `expand` averages each row over the posterior of its gap."""
         return False
 
-    def with_gap_variances(self, variances: Any) -> Self:
-        """Return the likelihood averaged over gaps with these variances, given at β = 1."""
+    def with_gaps(self, gaps: GapPosterior) -> Self:
+        """Return the likelihood averaged over this posterior of the gaps, if it is variational."""
         return self
 
     def with_more(self, count: float) -> Self:

@@ -148,7 +148,7 @@ def log_det_gradient(problem: Problem, mode: Mode, row_variances: Any) -> Latent
 def _laplace_arguments(problem: Problem, mode: Mode) -> tuple[Problem, Design, Latent, Any, Any]:
     """Return the arguments of `_log_det_gradient` that describe the Gaussian at the mode."""
     design = mode.factored.system.design
-    problem = problem.at(mode.parameters, mode.gap_variances)
+    problem = problem.at(mode.parameters, mode.gaps)
     return problem, design, mode.point, mode.coupling, mode.effect_covariance
 
 
@@ -224,11 +224,11 @@ def marginal_likelihood(
 
     # 5. A likelihood that is not Gaussian has curvatures that move, and may have parameters.
     if not problem.likelihood.is_quadratic:
-        if mode.gap_variances is not None:
+        if mode.gaps is not None:
             # The variational bound is stationary in the mean. Its expected log-likelihood already
             # holds −½ Σ curvature·variance, which must not count again in the determinant.
             of_log_det, of_gaps = Latent(0 * random_effects, 0 * mode.point.fixed_effects), 0.0
-            log_ratio += float(mode.rows.stiffness @ mode.gap_variances)
+            log_ratio += float(mode.rows.stiffness @ mode.gaps.variances)
         else:
             gaussian = _laplace_arguments(problem, mode)
             of_log_det, of_gaps = _log_det_gradient(*gaussian, expected.row_variances())

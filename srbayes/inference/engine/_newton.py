@@ -24,6 +24,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srbayes._errors import ConvergenceError
+from srbayes.inference.engine._likelihood import GapPosterior
 from srbayes.inference.engine._problem import (
     GaussianPrior,
     Latent,
@@ -52,7 +53,7 @@ class Start(NamedTuple):
     coupling: np.ndarray | None = None  # a first guess at G
     rows: Quadratic | None = None  # the likelihood at `point`
     gradient_scale: float = 0.0  # the norm of the likelihood's gradient at the prior mean
-    gap_variances: Any = None  # a first guess at them, for a variational likelihood
+    gaps: GapPosterior | None = None  # a first guess, for a variational likelihood
 
 
 class Mode(NamedTuple):
@@ -66,12 +67,12 @@ class Mode(NamedTuple):
     peak: float  # the log posterior at the mode, up to a constant
     gradient_scale: float  # the norm of the likelihood's gradient at the prior mean, for tolerances
     parameters: tuple[float, ...]  # the likelihood's
-    gap_variances: Any  # over which a variational likelihood was averaged; otherwise None
+    gaps: GapPosterior | None  # over which a variational likelihood was averaged
 
     def as_start(self) -> Start:
         """Return a start for the same problem under other hyperparameters."""
         rows = None if self.parameters else self.rows
-        return Start(self.point, self.coupling, rows, self.gradient_scale, self.gap_variances)
+        return Start(self.point, self.coupling, rows, self.gradient_scale, self.gaps)
 
 
 class _Step(NamedTuple):
@@ -135,20 +136,26 @@ def _log_posterior(problem: Problem, prior: GaussianPrior, point: Latent, rows: 
 
 
 def _line_search(
-    problem: Problem, prior: GaussianPrior, at: Start, step: _Step, rounding: float
+    problem: Problem,
+    prior: GaussianPrior,
+    at: Start,
+    step: _Step,
+    rounding: float,
+    least_gain: float,
 ) -> tuple[Latent, Quadratic | None]:
     """Halve the step until it meets Armijo's condition, and return the new point and expansion.
 
     The first trial changes no gap by more than `_REACH` units. `rounding` is the error to allow in
-    the log posterior. On a concave variational bound a short step is taken untested. It has no
-    expansion, which the next variances would outdate.
+    the log posterior. On a concave variational objective, a short step is taken untested while the
+    gains keep falling. It has no expansion, which the next variances would outdate.
     """
     assert at.rows is not None
     if not (step.direction.random_effects.any() or step.direction.fixed_effects.any()):
         return at.point, at.rows  # the gradient was within the solver's goal already
     farthest = float(reach(problem, step.direction)) / prior.unit
     likelihood = problem.likelihood
-    if likelihood.is_variational and likelihood.is_log_concave and farthest <= _SHORT:
+    is_safe = likelihood.is_log_concave and farthest <= _SHORT and step.gain < least_gain / 2
+    if likelihood.is_variational and is_safe:
         return at.point.moved(step.direction, 1.0), None
     before = _log_posterior(problem, prior, at.point, at.rows)
     length = _REACH / max(farthest, _REACH)
@@ -190,29 +197,29 @@ def _negligible_gain(problem: Problem, prior: GaussianPrior, rtol: float) -> flo
     return squared_move * problem.design.size * prior.unit**2
 
 
-class _DampedVariances:
-    """The gaps' variances in a variational fit, updated with damping.
+class _DampedGaps:
+    """The gaps' posterior in a variational fit, updated with damping.
 
     The variances and the mean depend on each other and can oscillate, so the update's step size is
     halved whenever it reverses direction. If the likelihood is not log-concave, the regrowth of the
     step can keep a cycle going. So its ceiling is halved too, every `_PATIENCE` steps.
     """
 
-    def __init__(self, variances: Any) -> None:
-        self.variances, self._share, self._change, self._steps = variances, 1.0, 0.0, 0
+    def __init__(self, gaps: GapPosterior | None) -> None:
+        self.gaps, self._share, self._change, self._steps = gaps, 1.0, 0.0, 0
 
-    def follow(self, wanted: Any) -> Any:
-        """Move the variances toward those of the latest Gaussian, and return them."""
-        if self.variances is None:
-            self.variances = wanted
+    def follow(self, wanted: GapPosterior) -> GapPosterior:
+        """Move toward the gaps' posterior under the latest Gaussian, and return the result."""
+        if self.gaps is None:
+            self.gaps = wanted
             return wanted
-        change = np.asarray(wanted) - np.asarray(self.variances)
-        has_turned = np.sum(change * self._change) < 0
+        changes = np.subtract(wanted, self.gaps)
+        has_turned = np.sum(changes[0] * self._change) < 0
         self._steps += 1
         ceiling = 0.5 ** (self._steps // _PATIENCE)
         self._share = self._share / 2 if has_turned else min(1.25 * self._share, ceiling)
-        self.variances, self._change = np.asarray(self.variances) + self._share * change, change
-        return self.variances
+        self.gaps, self._change = GapPosterior(*(self.gaps + self._share * changes)), changes[0]
+        return self.gaps
 
 
 @kernel
@@ -225,12 +232,13 @@ def with_fixed_effects(
     return given_fixed + of_effects, on_effects
 
 
-def _gap_variances(problem: Problem, step: _Step) -> Any:
-    """Return the variances of the gaps under the Gaussian of this step."""
-    variances, design = step.factored.row_variances(), step.factored.system.design
-    if not step.coupling.size:
-        return variances
-    return with_fixed_effects(problem, design, step.coupling, step.effect_covariance, variances)[0]
+def _gap_posterior(problem: Problem, step: _Step) -> GapPosterior:
+    """Return the gaps' variances and the rows' leverages, under the Gaussian of this step."""
+    variances, (design, curvatures, _) = step.factored.row_variances(), step.factored.system
+    if step.coupling.size:
+        effects = step.coupling, step.effect_covariance
+        variances, _ = with_fixed_effects(problem, design, *effects, variances)
+    return GapPosterior.of(variances, curvatures)
 
 
 def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol: float) -> Mode:
@@ -239,14 +247,15 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
     Iterative solves end at a residual of `rtol` times the norm of the likelihood's gradient at the
     prior mean. A `ConvergenceError` is raised if no mode is found.
     """
-    gap_variances = _DampedVariances(None if start is None else start.gap_variances)
-    problem = problem.at(prior.parameters, gap_variances.variances)
+    damped = _DampedGaps(None if start is None else start.gaps)
+    problem = problem.at(prior.parameters, damped.gaps)
     at = _prepared(problem, prior, start)
-    if problem.likelihood.is_variational and start is not None and start.gap_variances is None:
+    if problem.likelihood.is_variational and start is not None and start.gaps is None:
         # A first step with no variances would head back to the mode, from a start near the mean.
         step = _newton_step(problem, prior, at, max(rtol, ROUGH))
-        problem = problem.at(prior.parameters, gap_variances.follow(_gap_variances(problem, step)))
+        problem = problem.at(prior.parameters, damped.follow(_gap_posterior(problem, step)))
         at = at._replace(coupling=step.coupling, rows=expand(problem, at.point))
+    least_gain = np.inf
     for _ in range(_MAX_STEPS):
         step = _newton_step(problem, prior, at, rtol)
         if problem.likelihood.is_quadratic:
@@ -254,14 +263,14 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
         else:
             assert at.rows is not None
             rounding = 1e-13 * (abs(at.rows.value) + 1e-3 * float(total_weight(problem.likelihood)))
-            point, rows = _line_search(problem, prior, at, step, rounding)
+            point, rows = _line_search(problem, prior, at, step, rounding, least_gain)
+            least_gain = min(least_gain, step.gain)
             converged = step.is_within_error or step.gain <= max(1e-14, 1e-4 * rounding)
             if rtol >= ROUGH or not problem.likelihood.is_exact:
                 converged |= step.gain <= max(_negligible_gain(problem, prior, rtol), 10 * rounding)
-            needs_variances = gap_variances.variances is None or not converged
+            needs_variances = damped.gaps is None or not converged
             if problem.likelihood.is_variational and needs_variances:
-                variances = gap_variances.follow(_gap_variances(problem, step))
-                problem = problem.at(prior.parameters, variances)
+                problem = problem.at(prior.parameters, damped.follow(_gap_posterior(problem, step)))
                 rows, converged = None, False
         rows = rows or expand(problem, point)
         if not np.isfinite(rows.value):
@@ -276,7 +285,7 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
                 _log_posterior(problem, prior, point, rows),
                 at.gradient_scale,
                 prior.parameters,
-                gap_variances.variances,
+                damped.gaps,
             )
         at = Start(point, step.coupling, rows, at.gradient_scale)
     raise ConvergenceError("Newton's method did not find the mode. Use a larger alpha.")

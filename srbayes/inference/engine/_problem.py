@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from srbayes.inference.engine._likelihood import Likelihood
+from srbayes.inference.engine._likelihood import GapPosterior, Likelihood
 from srbayes.linalg._system import Design, PriorPrecision, prior_forces, upright
 from srbayes.utils._runtime import fetched, kernel, library
 
@@ -51,11 +51,11 @@ class Problem(NamedTuple):
         predictors = self.design.predict(point.random_effects) + self.columns @ point.fixed_effects
         return predictors + self.offsets, self.own_unit @ point.fixed_effects
 
-    def at(self, parameters: tuple[float, ...], gap_variances: Any = None) -> "Problem":
-        """Return the problem at these parameters of the likelihood, and variances of the gaps."""
+    def at(self, parameters: tuple[float, ...], gaps: GapPosterior | None = None) -> "Problem":
+        """Return the problem at these parameters of the likelihood, and posterior of the gaps."""
         likelihood = self.likelihood.at(parameters)
-        if gap_variances is not None:
-            likelihood = likelihood.with_gap_variances(gap_variances)
+        if gaps is not None:
+            likelihood = likelihood.with_gaps(gaps)
         return self._replace(likelihood=likelihood)
 
     def pull(self, on_predictors: Any, on_own: Any) -> Latent:

@@ -12,17 +12,12 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from srbayes.inference.engine._likelihood import Expansion, ModifiedLikelihood
+from srbayes.inference.engine._likelihood import Expansion, GapPosterior, ModifiedLikelihood
 from srbayes.utils._quadrature import gauss_hermite
 from srbayes.utils._runtime import library, row_kernel
 from srbayes.utils._threads import by_stretches
 
 _STRETCH = 2**12  # rows, whose values at every node stay in the cache
-
-
-def _count_nodes(n_rows: int) -> int:
-    """Return the size of the quadrature rule. Gaps are widest in small studies."""
-    return 15 if n_rows <= 2**10 else 7 if n_rows <= 2**18 else 3
 
 
 @jax.tree_util.register_dataclass
@@ -53,30 +48,33 @@ class Variational(ModifiedLikelihood):
         return self._expand_in_jax(predictors, own)
 
     def _expand_on_host(self, predictors: np.ndarray, own: Any) -> Expansion:
-        nodes, weights = gauss_hermite(_count_nodes(len(predictors)))
+        nodes, weights = self._rule(len(predictors))
 
         def expand(likelihood: Self, predictors: np.ndarray) -> Expansion:
             at_nodes = likelihood.base.expand(predictors + np.outer(nodes, likelihood._sds), own)
-            return _averaged(at_nodes, weights)
+            return likelihood._averaged(at_nodes, nodes, weights)
 
         return by_stretches(expand, _STRETCH, self, predictors)
 
     @row_kernel
     def _expand_in_jax(self, predictors: Any, own: Any) -> Expansion:
-        nodes, weights = gauss_hermite(_count_nodes(len(predictors)))
+        nodes, weights = self._rule(len(predictors))
         at_nodes = jax.vmap(lambda node: self.base.expand(predictors + node * self._sds, own))
-        return _averaged(at_nodes(nodes), weights)
+        return self._averaged(at_nodes(nodes), nodes, weights)
 
     @property
     def _sds(self) -> Any:
         xp = library(self.variances)
         return xp.sqrt(xp.maximum(self.variances, 0) / self.beta)
 
-    def with_gap_variances(self, variances: Any) -> Self:
-        return replace(self, variances=variances)
+    def with_gaps(self, gaps: GapPosterior) -> Self:
+        return replace(self, variances=gaps.variances)
 
+    def _rule(self, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the nodes and weights of the quadrature. Gaps are widest in small studies."""
+        return gauss_hermite(15 if n_rows <= 2**10 else 7 if n_rows <= 2**18 else 3)
 
-def _averaged(at_nodes: Expansion, weights: np.ndarray) -> Expansion:
-    """Average over the first axis. A density that is not log-concave may still bend upwards."""
-    mean = jax.tree.map(lambda x: weights @ x if np.ndim(x) else x, at_nodes)
-    return mean._replace(curvature=library(mean.curvature).maximum(mean.curvature, 0))
+    def _averaged(self, at_nodes: Expansion, nodes: np.ndarray, weights: np.ndarray) -> Expansion:
+        """Average over the first axis. A density that is not log-concave may still bend upwards."""
+        mean = jax.tree.map(lambda x: weights @ x if np.ndim(x) else x, at_nodes)
+        return mean._replace(curvature=library(mean.curvature).maximum(mean.curvature, 0))

@@ -79,9 +79,9 @@ def fit_reliabilities(
     if contrary is not None and contrary.any():
         initial = 1 - 1.5 * contrary[judge_codes(first)]
         first = replace(first, reliabilities=initial, like=first.network)
-        mode = posterior_mode(first, hyperparameters, Start(mode.point, mode.coupling), rtol=1e-4)
+        mode = posterior_mode(first, hyperparameters, mode, rtol=1e-4)
     model, votes = first, left_out_votes(first, hyperparameters, mode)
-    start = Start(mode.point, mode.coupling)
+    start = Start(mode.point, mode.coupling, gaps=mode.gaps)
     if not first.options.judges:
         model = replace(full_model.keeping(first.names), power=first.power, solver=first.solver)
         votes = split_among(votes, first.rows.weights, model.rows.weights)
@@ -105,7 +105,7 @@ def fit_reliabilities(
             break
         model, earlier = with_reliabilities(model, judges), judges
         mode = posterior_mode(model, hyperparameters, start, rtol=1e-4)
-        start = Start(mode.point, mode.coupling)
+        start = Start(mode.point, mode.coupling, gaps=mode.gaps)
         votes = left_out_votes(model, hyperparameters, mode)
         judges, slope, _ = _estimate_judges(model, votes)
     model = with_reliabilities(model, judges)

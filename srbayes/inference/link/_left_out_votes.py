@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from srbayes.data._repeats import cells_of, once_for_each_cell, totals_in
+from srbayes.inference.engine._likelihood import Expansion, GapPosterior
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.laplace._mode import beta_at, gaussian_at
 from srbayes.inference.link._held_out import TRACE, HeldOut, contest_folds, refits, skip_probes
@@ -39,6 +40,17 @@ def split_among(votes: HeldOut, totals: np.ndarray, weights: np.ndarray) -> Held
     return HeldOut(np.arange(len(weights)), gaps, variances, weights * (counted > 0), margins)
 
 
+def _fitted(
+    model: Model, at: Hyperparameters, posterior: GaussianPosterior | SampledPosterior
+) -> tuple[np.ndarray, np.ndarray, Expansion]:
+    """Return the mean and variance of each row's gap, and the row's slope and curvature there."""
+    columns, over = model.columns(model.games), None
+    gaps, variances = posterior.mean(columns), posterior.variances(columns, centered=False)
+    if isinstance(posterior, GaussianPosterior):
+        over = GapPosterior.of(posterior.beta * variances, posterior.stiffness)
+    return gaps, variances, model.expand(gaps, at, posterior.fixed_effects, over=over)
+
+
 @float64
 def each_vote(
     model: Model,
@@ -51,19 +63,14 @@ def each_vote(
     With the gap's variance v, and one comparison's log-likelihood gradient g and curvature c, the
     held-out gap is gap − v·g/(1 − v·c), and its variance is v/(1 − v·c).
     """
-    columns, rows = model.columns(model.games), model.rows
-    gaps, variances = posterior.mean(columns), posterior.variances(columns, centered=False)
-    expansion, count = (
-        model.expand(gaps, hyperparameters, posterior.fixed_effects, variances=variances),
-        len(gaps),
-    )
+    rows, (gaps, variances, expansion) = model.rows, _fitted(model, hyperparameters, posterior)
     one = beta * np.minimum(1 / rows.weights, 1) * variances
     rest = 1 - one * expansion.curvature
     is_bridge = rest < 1e-6  # without it, nothing is known about its gap
     rest[is_bridge] = 1
     gaps = gaps - one * expansion.slope / rest
     weights = rows.weights * ~is_bridge
-    return HeldOut(np.arange(count), gaps, variances / rest, weights, rows.lengths)
+    return HeldOut(np.arange(len(gaps)), gaps, variances / rest, weights, rows.lengths)
 
 
 @float64
@@ -75,9 +82,7 @@ def _each_cell(
     An item's attempts at a task confirm each other, so they are left out together. They share the
     error of that prediction too, so they count once.
     """
-    columns, rows = model.columns(model.games), model.rows
-    gaps, variances = posterior.mean(columns), posterior.variances(columns, centered=False)
-    expansion = model.expand(gaps, hyperparameters, posterior.fixed_effects, variances=variances)
+    rows, (gaps, variances, expansion) = model.rows, _fitted(model, hyperparameters, posterior)
     cells, signs = cells_of(rows), np.sign(rows.second - rows.first)
     gradients = signs * totals_in(cells, signs * expansion.slope)
     rest = 1 - beta * variances * totals_in(cells, expansion.curvature)

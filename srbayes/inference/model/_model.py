@@ -13,8 +13,9 @@ from jax.sharding import Mesh
 from srbayes.data._comparisons import Comparisons
 from srbayes.data._rows import values_in
 from srbayes.inference.engine._informed import Informed
-from srbayes.inference.engine._likelihood import Expansion, Likelihood
+from srbayes.inference.engine._likelihood import Expansion, GapPosterior, Likelihood
 from srbayes.inference.engine._problem import Problem
+from srbayes.inference.engine._propagation import Propagated
 from srbayes.inference.engine._variational import Variational
 from srbayes.inference.model._family import FamilyProtocol
 from srbayes.inference.model._observed import ObservedPairs
@@ -40,6 +41,9 @@ from srbayes.terms._term import (
     effect_site,
 )
 from srbayes.utils._runtime import float64, library
+
+# With more, the many nodes of expectation propagation cost too much for the little they change.
+_MOST_PROPAGATED_ROWS = 2**12
 
 
 @dataclass(frozen=True, eq=False)
@@ -342,9 +346,14 @@ class Model:
             targets, precisions = evidence.implied_gaps(evidence.constants)
             base = likelihood.with_more(float(self.observed.game_weights @ (precisions > 0)))
             likelihood = Informed(base, send(targets), send(precisions / evidence.constants.beta))
-        if network is not None and self._is_variational:
-            return Variational(likelihood, send(np.zeros(self.observed.n_rows)), self.family.beta)
-        return likelihood
+        if network is None or not self._is_variational:
+            return likelihood
+        count = self.observed.n_rows
+        variances, beta = send(np.zeros(count)), self.family.beta
+        if count > _MOST_PROPAGATED_ROWS or not likelihood.is_log_concave:
+            return Variational(likelihood, variances, beta)
+        is_first = None if self.data.contests is None else send(1.0 - np.arange(count) % 2)
+        return Propagated(likelihood, variances, beta, is_first)
 
     @property
     def _is_variational(self) -> bool:
@@ -383,16 +392,16 @@ class Model:
         fixed_effects: np.ndarray,
         *,
         once: bool = False,
-        variances: np.ndarray | None = None,
+        over: GapPosterior | None = None,
     ) -> Expansion:
         """Return each row's log-likelihood and its first two derivatives, at these gaps.
 
         With `once`, each row counts as a single comparison, whatever its weight. A variational
-        likelihood is averaged over the gaps' `variances`, if they are given.
+        likelihood is averaged `over` that posterior of the gaps, if it is given.
         """
         likelihood, send = self.problem.at(self.parameters(at)).likelihood, self.network.send_rows
-        if variances is not None and likelihood.is_variational:
-            likelihood = likelihood.with_gap_variances(send(self.family.beta * variances))
+        if over is not None and likelihood.is_variational:
+            likelihood = likelihood.with_gaps(jax.tree.map(send, over))
         if once:
             likelihood = likelihood.with_weights(send(np.ones(len(gaps))))
         rows = likelihood.expand(send(gaps), self.own_effect(fixed_effects) or 0.0)
