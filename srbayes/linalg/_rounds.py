@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax import Array
+from scipy import sparse
 
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._cg import conjugate_gradients
@@ -25,13 +26,37 @@ from srbayes.utils._threads import in_stretches
 
 _NARROW, _WIDE = 4, 16  # columns: most solves have no more than the first
 _MUCH_WORK = 2**26  # columns times entries, which pay for compiling the wide loop too
+_COARSE = 512  # levels; the inverse among more takes longer than the steps that it saves
+_RIDGE = 1e-4  # of the diagonal, or float32's rounding would grow along a shift that is nearly free
 
 
 @partial(compiled, columns=True)
 def _iterate(
-    design: Design, own: Own, matrix: Assembled, rhs: Array, goal: Array, most: Any
+    design: Design, own: Own, coarse: Any, matrix: Assembled, rhs: Array, goal: Array, most: Any
 ) -> Array:
-    return conjugate_gradients(matrix.multiply, partial(solve_own, design, own), rhs, goal, most)[0]
+    def precondition(residual: Array) -> Array:
+        smoothed = solve_own(design, own, residual)
+        if coarse is None:
+            return smoothed
+        return smoothed.at[:_COARSE].add(coarse @ residual[:_COARSE])
+
+    return conjugate_gradients(matrix.multiply, precondition, rhs, goal, most)[0]
+
+
+def _inverse_among_levels(design: Design, matrix: sparse.csr_array) -> np.ndarray | None:
+    """Return the inverse of the levels' block of K, padded, if there is drift and few items.
+
+    Each item's own chain cannot see that a whole region is too high. Adding this to the
+    preconditioner can, as in two-level additive Schwarz.
+    """
+    is_linked = np.diff(matrix.indptr[: design.n_levels + 1]) > 1  # which padding is not
+    count = np.flatnonzero(is_linked).max(initial=0) + 1
+    if not design.n_chained or count > _COARSE:
+        return None
+    block, inverse = matrix[:count, :count].toarray(), np.zeros((_COARSE, _COARSE))
+    ridge = _RIDGE * block.diagonal() + (block.diagonal() == 0)
+    inverse[:count, :count] = np.linalg.inv(block + np.diag(ridge))
+    return inverse
 
 
 class Rounds:
@@ -46,8 +71,9 @@ class Rounds:
         """Return the loop's arguments. Their design has no rows, so one loop serves every model."""
         if dtype not in self._sent:
             bare = Design(None, None, self._design.components, owners=self._design.owners)
-            own = jax.tree.map(lambda x: x.astype(dtype), self._own)
-            self._sent[dtype] = send_beside((bare, own, Assembled.of(self._matrix, dtype)))
+            inverses = self._own, _inverse_among_levels(self._design, self._matrix)
+            inverses = jax.tree.map(lambda x: x.astype(dtype), inverses)
+            self._sent[dtype] = send_beside((bare, *inverses, Assembled.of(self._matrix, dtype)))
         return self._sent[dtype]
 
     def _corrections(self, dtype: np.dtype, residuals: np.ndarray, tolerances: Any) -> np.ndarray:
