@@ -10,13 +10,14 @@ from jax.sharding import Mesh
 
 from srbayes._errors import check_choice
 from srbayes.linalg import _accelerated
+from srbayes.linalg._bipartite import as_bipartite
 from srbayes.linalg._components import Components, if_shallow, order_along
 from srbayes.linalg._contests import ContestDesign
 from srbayes.linalg._dense import matrix_size
 from srbayes.linalg._iterative import IN_CACHE
-from srbayes.linalg._layout import Layout, build_layout, link_matrices
-from srbayes.linalg._system import Design, Entry
-from srbayes.linalg._tiles import Tiles, build_tiles, padded_end
+from srbayes.linalg._layout import build_layout, link_matrices
+from srbayes.linalg._system import AnyLayout, Design, Entry
+from srbayes.linalg._tiles import build_tiles, padded_end
 from srbayes.utils._devices import (
     device_for,
     device_of,
@@ -276,7 +277,7 @@ def _of_pairs(
     length = matrix_size(n_items) if dense else bucket(n_items)
     device = device_for(max(len(first), length**2 if dense else length))
     accelerated = is_accelerator(device if mesh is None else mesh.devices.flat[0])
-    layout: Layout | Tiles | None = None
+    layout: AnyLayout | None = None
     ends: Any
     if dense or mesh is not None:  # a layout is by item, and would put all rows on every device
         ends, components = (padded(first), padded(second)), Components.of(first, second, n_items)
@@ -297,11 +298,13 @@ def _of_pairs(
 
 def _explore(
     first: np.ndarray, second: np.ndarray, n_items: int, ends: Any, wide: bool
-) -> tuple[Layout | Tiles, Components]:
+) -> tuple[AnyLayout, Components]:
     """Return the layout that suits the network on a CPU, and its connected components."""
     components, order = if_shallow(first, second, n_items), None
     if components is not None and not wide:
         return build_tiles(first, second, n_items, ends), components
+    if components is not None and (table := as_bipartite(first, second, n_items)):
+        return table, components
     links = link_matrices(first, second, n_items)
     if components is None:
         components, order = order_along(first, *links)

@@ -22,6 +22,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
+from srbayes.linalg._bipartite import Bipartite
 from srbayes.linalg._layout import Layout
 from srbayes.linalg._tiles import Tiles
 from srbayes.utils._runtime import library
@@ -29,6 +30,7 @@ from srbayes.utils._runtime import library
 # Indices are checked once, on the way in. Checking them at every product would double its cost.
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 STATIC = {"static": True}
+AnyLayout = Layout | Tiles | Bipartite
 _FEW_LEVELS = 1024
 _MANY_ROWS = 4096  # on the host, these repay the making of a SciPy matrix
 
@@ -91,7 +93,7 @@ class Design:
     entries: tuple[Entry, ...] = ()  # of the unknowns after the levels
     owners: Any = None  # if the items' deviations come next, the item of each, ascending
     meetings: Any = None  # each row's weight in L, if Q ties opponents together by γL
-    layout: Layout | Tiles | None = None  # a quicker way to multiply the levels
+    layout: AnyLayout | None = None  # a quicker way to multiply the levels
     size: int = field(default=0, metadata=STATIC)
     n_chained: int = field(default=0, metadata=STATIC)  # straight after the levels, with links
     dense: bool = field(default=True, metadata=STATIC)

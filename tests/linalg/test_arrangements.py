@@ -7,7 +7,8 @@ from helpers import league, network, quiet
 from scipy import sparse
 
 import srbayes as sr
-from srbayes.linalg import _assembled, _rounds, _tiles
+from srbayes.linalg import _assembled, _network, _rounds, _tiles
+from srbayes.linalg._bipartite import Bipartite, as_bipartite
 from srbayes.linalg._components import if_shallow
 from srbayes.linalg._network import Network
 
@@ -24,6 +25,42 @@ def test_many_tiles_give_the_scores_of_dense_algebra(kind, monkeypatch):
     assert isinstance(tiles, _tiles.Tiles) and (np.diff(tiles.rows) < 0).any()
     found, exact = (sr.ground_state(wins, alpha=0.1, solver=x) for x in ("sparse", "dense"))
     np.testing.assert_allclose(found, exact, atol=1e-6)
+
+
+def table_with_holes():
+    random = np.random.default_rng(0)
+    gaps = random.normal(size=(30, 1)) - random.normal(size=70)
+    passed = pd.DataFrame(1.0 * (random.logistic(size=gaps.shape) < gaps))
+    passed = passed.mask(random.random(gaps.shape) < 0.3).add_prefix("m", axis=0).add_prefix("t")
+    return sr.read(passed.rename_axis(index="model", columns="task"))
+
+
+def test_a_table_held_as_a_matrix_gives_the_fit_of_dense_algebra(monkeypatch):
+    options = {"method": "laplace", "judges": False, "priors": {"prior_sd": 1, "task_sd": 1}}
+    exact = sr.fit(table_with_holes(), solver="dense", **options).summary()
+    monkeypatch.setattr(_network, "_FEW_ROWS", 0)
+    fit = sr.fit(table_with_holes(), solver="sparse", **options)
+    assert isinstance(fit._fit.model.network.design.layout, Bipartite)
+    found = fit.summary().loc[exact.index]
+    np.testing.assert_allclose(found["score"], exact["score"], atol=1e-6)
+    np.testing.assert_allclose(found["sd"], exact["sd"], rtol=0.03)
+
+
+def test_a_table_finds_the_row_between_any_two_items():
+    first, second, *_ = table_with_holes().rows()
+    values, expected = np.random.default_rng(0).random(len(first)), np.zeros((100, 100))
+    expected[first, second] = expected[second, first] = values
+    found = as_bipartite(first, second, 100).between(values, *np.indices((100, 100)))
+    np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [([0, 0, 1], [1, 3, 2]), ([0, 1, 2], [2, 3, 0]), (range(5), range(5, 10))],
+    ids=["a row within one side", "two rows in a cell", "mostly empty"],
+)
+def test_other_networks_are_no_tables(first, second):
+    assert as_bipartite(np.array(first), np.array(second), max(second) + 1) is None
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -53,10 +90,11 @@ def test_float64_takes_over_when_float32_gains_nothing(monkeypatch):
     expected, kinds = sr.fit(games, **options).scores, set()
     iterate = _rounds._iterate
 
-    def failing(design, own, matrix, rhs, *rest):
+    def failing(design, own, coarse, matrix, rhs, *rest):
         kinds.add(rhs.dtype.name)
         lost = rhs.dtype == np.float32
-        return np.full(rhs.shape, np.nan) if lost else iterate(design, own, matrix, rhs, *rest)
+        solved = iterate(design, own, coarse, matrix, rhs, *rest)
+        return np.full(rhs.shape, np.nan) if lost else solved
 
     monkeypatch.setattr(_rounds, "_iterate", failing)
     np.testing.assert_allclose(sr.fit(games, **options).scores, expected, atol=1e-3)

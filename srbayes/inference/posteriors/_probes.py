@@ -22,6 +22,7 @@ from jax import Array
 
 from srbayes.inference.posteriors._inverse import Inverse, mixed, sums_of_squares
 from srbayes.linalg import _noise, _solver
+from srbayes.linalg._bipartite import Bipartite
 from srbayes.linalg._factored import ROUGH, Factored
 from srbayes.linalg._iterative import IN_CACHE
 from srbayes.linalg._network import Network
@@ -229,6 +230,8 @@ class ProbedInverse(Inverse):
         It relies on the network's rows being sorted.
         """
         curvature, total = np.asarray(self.system.stiffness), np.zeros(len(first))
+        if isinstance(layout := self.system.design.layout, Bipartite):
+            return layout.between(curvature, first, second)
         for a, b in ((first, second), (second, first)):
             keys = a.astype(np.int64) * self.network.n_items + b
             firsts, pair = grouped(keys)
