@@ -127,6 +127,13 @@ class Table:
         """The first rows as one array, since pandas takes long over each of many columns."""
         return self.frame.head(_GLANCE).to_numpy(object)
 
+    @cached_property
+    def numbers(self) -> dict[int, np.ndarray]:
+        """The numeric columns as floats, by position. They too are converted all at once."""
+        positions = [at for at, dtype in enumerate(self.frame.dtypes) if dtype.kind in "biuf"]
+        values = self.frame.iloc[:, positions].to_numpy(float, na_value=np.nan)
+        return dict(zip(positions, values.T, strict=True))
+
     def __len__(self) -> int:
         return len(self.frame)
 

@@ -93,9 +93,9 @@ def _are_distinct_words(cells: list[Any]) -> bool:
 def _holds_marks(table: Table, codes: Codes) -> np.ndarray:
     """Whether at least half of each column's filled cells are marks, and not names such as "p"."""
     found = np.ones(len(table.names), bool)
-    for at, dtype in enumerate(table.frame.dtypes):
-        if dtype.kind in "biuf" and not codes:
-            values = table.series(at).to_numpy(float, na_value=np.nan)
+    for at in range(len(table.names)):
+        if at in table.numbers and not codes:
+            values = table.numbers[at]
             found[at] = np.sum((values >= 0) & (values <= 1)) >= np.sum((values < 0) | (values > 1))
         elif _headers.names_an_item(table.names[at]) and _are_distinct_words(
             _filled(table.series(at))

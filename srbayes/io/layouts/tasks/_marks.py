@@ -42,8 +42,7 @@ def settled_codes(table: Table, columns: Iterable[int], options: Mapping[str, An
     codes = tuple(options.get("codes", ()))
     if meaning_of(codes)("P") is not None:
         return codes
-    kinds = [dtype.kind for dtype in table.frame.dtypes]
-    texts = (table.column(at).values for at in columns if kinds[at] not in "biuf")
+    texts = (table.column(at).values for at in columns if at not in table.numbers)
     letters = {str(value).casefold() for values in texts for value in values}
     is_partial, is_pass = bool(letters & {"c", "i"}), "f" in letters
     if is_partial != is_pass and (is_partial or "p" in letters):
@@ -58,9 +57,8 @@ def settled_codes(table: Table, columns: Iterable[int], options: Mapping[str, An
 
 def shares(table: Table, at: int, codes: Codes) -> np.ndarray:
     """The share that passed in each cell of a column, and NaN where there was no attempt."""
-    cells = table.series(at)
-    if cells.dtype.kind in "biuf" and not codes:
-        values = cells.to_numpy(float, na_value=np.nan)
+    if at in table.numbers and not codes:
+        values = table.numbers[at]
         if not ((values < 0) | (values > 1)).any():
             return values
     column, meaning = table.column(at), meaning_of(codes)
