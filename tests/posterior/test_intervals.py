@@ -101,7 +101,7 @@ def test_the_variational_gaussian_has_the_posteriors_mean(wins, losses):
     sd = np.average((gaps - mean) ** 2, weights=density) ** 0.5
     fit = sr.fit(sparse.csr_array([[0, wins], [losses, 0]]), model="directions", alpha=1)
     assert 2 * fit.scores[0] == pytest.approx(mean, rel=0.01)
-    assert 2 * fit.summary()["sd"][0] == pytest.approx(sd, rel=0.1)
+    assert 2 * fit.summary()["sd"][0] == pytest.approx(sd, rel=0.02)
 
 
 def test_every_answer_uses_the_averaged_posterior(tmp_path):

@@ -50,7 +50,7 @@ from srbayes.utils._runtime import importing_numpyro
 LUCK_SD = "luck_sd"
 INDEPENDENT, COPIES, LUCKY = "independent", "copies", "lucky"  # how repeated attempts are taken
 _MOST_LUCK = 100.0  # in logits; the grid grows with it
-_FEW_ITEMS = 4  # with more, the variational bound finds the tasks' sd well enough
+_FEW_ITEMS = 4  # with more, the Gaussian fit finds the tasks' sd well enough
 _SURELY = 2.0  # standard errors
 
 

@@ -1,9 +1,9 @@
 """The sd of the tasks' difficulties, by marginal maximum likelihood (Bock and Aitkin, 1981).
 
 A task that two or three items have tried is known only to be easy, hard or in between, and no
-Gaussian is near its posterior. The variational bound then takes the sd for half of what it is, and
-expects the items to disagree far more often than they do, which hides a real difference between
-them. So with few items, each task's difficulty is integrated out on a grid, in the Rasch model.
+Gaussian is near its posterior. The Gaussian fit then takes the sd for less than it is, and expects
+the items to disagree far more often than they do, which hides a real difference between them. So
+with few items, each task's difficulty is integrated out on a grid, in the Rasch model.
 """
 
 import math

@@ -14,4 +14,5 @@ Since β does not move the mode, everything is computed at β = 1 and rescaled a
 
 `_likelihood` and `_problem` define the model, `_newton` finds the posterior mode at a given φ,
 `_marginal_likelihood` differentiates log p(y | φ) there, and `_search` maximises it over φ.
+`_variational` and `_propagation` wrap a likelihood so that the same steps find the posterior mean.
 """

@@ -225,7 +225,7 @@ def marginal_likelihood(
     # 5. A likelihood that is not Gaussian has curvatures that move, and may have parameters.
     if not problem.likelihood.is_quadratic:
         if mode.gaps is not None:
-            # The variational bound is stationary in the mean. Its expected log-likelihood already
+            # A variational objective is stationary in the mean. Its averaged likelihood already
             # holds −½ Σ curvature·variance, which must not count again in the determinant.
             of_log_det, of_gaps = Latent(0 * random_effects, 0 * mode.point.fixed_effects), 0.0
             log_ratio += float(mode.rows.stiffness @ mode.gaps.variances)

@@ -15,8 +15,9 @@ needs only one step.
 
 A variational likelihood is averaged over each gap's variance under the last step's Gaussian. At the
 fixed point, the expected gradient is zero and K holds the expected curvatures. These are the
-conditions for the Gaussian nearest to the posterior in KL divergence (Opper and Archambeau, 2009).
-Its mean then stands in for the mode.
+conditions for the Gaussian nearest to the posterior in KL divergence (Opper and Archambeau, 2009),
+or with the averages of `_propagation`, for expectation propagation. Its mean stands in for the
+mode.
 """
 
 from typing import Any, NamedTuple

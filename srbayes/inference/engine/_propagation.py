@@ -117,6 +117,8 @@ class Propagated(Variational):
             value + (tilted.log_total - tilted.mean**2 / tilted.variance / 2) / self.beta,
             slope,
             xp.where(sds > 0, fall / xp.where(sds > 0, sds, 1), curvature),
-            *map(tilted.expect, at_nodes[3:6]),
+            tilted.expect(at_nodes.own_slope),
+            tilted.expect(at_nodes.own_curvature),
+            tilted.expect(at_nodes.cross_curvature),
             None if at_nodes.leads is None else weights @ at_nodes.leads,
         )
