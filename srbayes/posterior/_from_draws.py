@@ -92,7 +92,7 @@ def from_draws(
         fit = replace(fit, link=like_fit.link, predictors=like_fit.predictors)
     if is_foreign:
         diagnostics = replace(diagnostics, own_likelihood=True)
-    elif has_other_gaps(draws, fit, slope):
+    elif has_other_gaps(draws, fit, like_fit, slope):
         diagnostics = replace(diagnostics, own_offset=True)
 
     fit = replace(fit, diagnostics=diagnose(fit) | diagnostics, warnings=tuple(messages))

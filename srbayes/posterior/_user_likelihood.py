@@ -9,7 +9,7 @@ from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._model import Model
 from srbayes.inference.nuts._outcomes import OFFSET_SITE
 from srbayes.inference.posteriors._samples import SampledPosterior
-from srbayes.inference.predictors._fits import predictor_fits, shifts_and_others
+from srbayes.inference.predictors._fits import as_sampled, predictor_fits, shifts_and_others
 from srbayes.terms._naming import reserved_names
 from srbayes.terms._term import effect_site
 from srbayes.utils._runtime import call64
@@ -47,7 +47,7 @@ def has_own_likelihood(draws: Any, sites: Mapping[str, np.ndarray], model: Model
     )
 
 
-def has_other_gaps(draws: Any, fit: Fit, slope: float | None) -> bool:
+def has_other_gaps(draws: Any, fit: Fit, like: Fit | None, slope: float | None) -> bool:
     """Return whether the user's model gave the data's games other log-odds than `fit` does.
 
     That is so if it had an offset, or another `slope`. A sampler can be asked for its
@@ -67,12 +67,16 @@ def has_other_gaps(draws: Any, fit: Fit, slope: float | None) -> bool:
     if "comparisons" not in pointwise:  # the user has vouched for it, with model= or slope=
         return False
     user_totals = [float(np.sum(points)) for points in pointwise["comparisons"]]
-    our_totals = [_log_likelihood(fit, posterior, draw) for draw in range(len(user_totals))]
+    # A model of totals takes the gaps as given, and the user's has those of the fit it grew from.
+    source = like if like is not None and like.data is fit.data else fit
+    our_totals = [_log_likelihood(fit, source, draw) for draw in range(len(user_totals))]
     return not np.allclose(our_totals, user_totals, rtol=_FLOAT32_RTOL)
 
 
-def _log_likelihood(fit: Fit, posterior: SampledPosterior, draw: int) -> float:
-    """Return the log-likelihood of all the data, at one draw of the latent effects."""
+def _log_likelihood(fit: Fit, source: Fit, draw: int) -> float:
+    """Return the log-likelihood of all the data at one draw, with the submodels of `source`."""
+    posterior = fit.posterior
+    assert isinstance(posterior, SampledPosterior)
     model, fixed_effects = fit.model, posterior.effect_columns[:, draw]
     design = model.columns(model.games)
     gaps = model.observed.by_row(design.at(posterior.random_draws[:, draw], fixed_effects))
@@ -81,7 +85,7 @@ def _log_likelihood(fit: Fit, posterior: SampledPosterior, draw: int) -> float:
     submodels, effects = {}, {}
     for name, subfit in predictor_fits(fit).items():
         if isinstance(drawn := subfit.posterior, SampledPosterior):
-            submodels[name] = subfit.model
+            submodels[name] = as_sampled(source, name, predictor_fits(source)[name].model)
             effects[name] = drawn.random_draws[:, draw], drawn.effect_columns[:, draw]
     shifts, of_others = shifts_and_others(model, submodels, effects)
     given = model.own_effect(fixed_effects), parameters, shifts, posterior.flat["beta"][draw]

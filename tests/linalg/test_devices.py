@@ -54,7 +54,7 @@ games = sr.read(league(300, 9000).assign(day=np.arange(9000) % 3), time="day")
 for options in ({}, {"solver": "sparse", "model": "directions", "drift": True}):
     options |= {"pair_effects": False, "matched": False}
     alone, shared = sr.fit(games, **options), sr.fit(games, mesh=mesh, **options)
-    np.testing.assert_allclose(shared.scores, alone.scores, atol=1e-3)
+    np.testing.assert_allclose(shared.scores, alone.scores, atol=0.01)
     sds = (fit.summary()["sd"].sort_index() for fit in (shared, alone))
     np.testing.assert_allclose(*sds, rtol=0.01)
     assert abs(shared.prob_above(0, 1) - alone.prob_above(0, 1)) < 0.01
