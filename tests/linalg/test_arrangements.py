@@ -101,6 +101,19 @@ def test_float64_takes_over_when_float32_gains_nothing(monkeypatch):
     assert kinds == {"float32", "float64"}
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("coarse", [512, 0], ids=["with a coarse solve", "without"])
+def test_a_slow_drift_does_not_hide_the_variance_between_regions(coarse, data_folder, monkeypatch):
+    """Its stiff springs dwarf the other forces, against which a solve's residual is measured."""
+    monkeypatch.setattr(_rounds, "_COARSE", coarse)
+    data = sr.datasets.load("football", since=2022)
+    fit = sr.fit(data, model="springs", drift=True, matched=True, priors={"drift_sd": 0.03})
+    assert fit.diagnostics["solver"] == "sparse"
+    sds = fit.summary()["sd"]
+    exact = np.sqrt(np.diag(fit.covariance(list(sds.index))))
+    assert np.median(sds / exact) == pytest.approx(1, abs=0.05)
+
+
 def races():
     random = np.random.default_rng(0)
     entries = [

@@ -104,10 +104,13 @@ class ProbedInverse(Inverse):
     def _rtol(self) -> float:
         """The relative tolerance of the solves for draws and probes.
 
-        A residual r can hide a variance of |r|²/α in the directions of least precision.
+        A residual r can hide a variance of |r|²/α in the directions of least precision. It is
+        measured against forces from every spring, of which those of a slow drift are the stiffest.
         """
-        alpha = self._alpha
-        degree = 2 * np.asarray(self.system.stiffness).sum() / self.system.design.n_levels
+        alpha, (design, stiffness, prior) = self._alpha, self.system
+        two_ended = [x for x in (stiffness, prior.links, self.system.between) if x is not None]
+        trace = 2 * sum(np.asarray(x).sum() for x in two_ended) + np.asarray(prior.anchors).sum()
+        degree = trace / design.n_levels
         return float(np.clip(0.01 * np.sqrt(alpha / (degree + alpha)), 1e-6, 1e-3))
 
     @cached_property
