@@ -194,6 +194,7 @@ def test_a_view_of_some_items_of_a_later_role():
     assert np.argmax(harder - model.scores({})) == 1
 
 
+@pytest.mark.slow
 def test_jit_vmap_and_dtypes():
     model, sds = fitted("directions")[1], jnp.array([0.5, 1.0, 2.0])
     together = jax.jit(jax.vmap(lambda sd: model.scores({"prior_sd": sd})))(sds)
@@ -205,6 +206,7 @@ def test_jit_vmap_and_dtypes():
         assert jax.grad(model.log_evidence)(model.params)["prior_sd"].dtype == jnp.float32
 
 
+@pytest.mark.slow
 def test_bad_arguments_are_named_or_give_nan():
     fit, model = fitted("directions")
     ones = np.ones(len(model.games))

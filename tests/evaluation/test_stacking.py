@@ -215,7 +215,8 @@ def with_margins(n_games=600, whole=False):
     return games.assign(home_score=np.round(margins) if whole else margins, away_score=0), gaps
 
 
-@pytest.mark.parametrize("whole", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.slow
 def test_full_log_loss_prefers_student_on_heavy_tails_and_is_empty_for_wins(whole, tmp_path):
     games, gaps = with_margins(whole=whole)
     methods = {"t": STUDENT, "normal": NORMAL, "springs": {"margins": True}, "wins": "directions"}

@@ -20,6 +20,7 @@ def planted(count=1500):
     return sets, best, worst
 
 
+@pytest.mark.slow
 def test_best_and_worst_agree_with_their_likelihood_written_out(tmp_path):
     sets, best, worst = planted()
     rows = np.arange(len(sets))

@@ -38,7 +38,8 @@ def centred_sds(covariance):
     return np.sqrt(np.diag(centre @ covariance @ centre))
 
 
-@pytest.mark.parametrize("solver", ["dense", pytest.param("sparse", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("solver", ["dense", "sparse"])
+@pytest.mark.slow
 def test_directions_is_plackett_luce(solver):
     orders = [field["driver"].to_numpy() for _, field in RACES.groupby("race")]
 

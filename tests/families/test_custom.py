@@ -204,6 +204,7 @@ def ordered(gap, cut):
     return dist.OrderedLogistic(gap, jnp.stack([-cut, cut]))
 
 
+@pytest.mark.slow
 def test_three_categories_are_a_loss_a_tie_and_a_win(tmp_path):
     """The oracle is the same function as a family of grades, on results written as margins."""
     games = league(8, 400)

@@ -61,6 +61,7 @@ def test_levels_that_nobody_used(kept):
     assert chances.to_numpy().sum() == pytest.approx(1) and chances.to_numpy().min() >= 0
 
 
+@pytest.mark.slow
 def test_a_slider():
     table, skills = planted()
     felt = skills[table.a] - skills[table.b] + np.random.default_rng(0).logistic(size=len(table))
@@ -106,11 +107,13 @@ def test_the_outlook_foresees_four_times_the_data(prompt_sd, groups):
     figure(f"outlook, {groups} prompts of sd {prompt_sd}", np.mean(ratios), 0.85, 1.15)
 
 
+@pytest.mark.slow
 def test_the_ribbons_are_in_agrestis_order(data_folder):
     found = fit(data_folder / "verdicts/ribbons.csv").summary().index
     assert [str(label)[-1] for label in found] == list("35124")
 
 
+@pytest.mark.slow
 def test_against_one_baseline_a_score_is_not_taken_for_a_pairs_effect():
     random = np.random.default_rng(0)
     skills, models = random.normal(0, 2, 40), np.arange(40).repeat(60)

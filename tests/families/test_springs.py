@@ -155,6 +155,7 @@ def test_rank_intervals_cover_planted_ranks(degree, beta):
     assert 0.86 <= np.mean(covered) <= 0.97
 
 
+@pytest.mark.slow
 def test_the_default_beats_the_paper_on_sparse_data(data_folder):
     table = sr.compare(sr.datasets.load("tennis"), methods=["springs", "paper"]).table
     assert table.loc["paper", "log_loss"] - table.loc["springs", "log_loss"] >= 0.04

@@ -82,6 +82,7 @@ def test_goals_have_the_likelihood_of_the_exact_scores():
 @pytest.mark.parametrize(
     "options", [{"model": STUDENT}, {"margins": True}, {"model": "goals"}], ids=str
 )
+@pytest.mark.slow
 def test_a_family_of_margins_exports_its_margins(options):
     tree = sr.fit(GAMES, formula=PLAIN, **options).to_arviz(posterior_predictive=True)
     seen, drawn = (tree[x]["comparisons"] for x in ("observed_data", "posterior_predictive"))

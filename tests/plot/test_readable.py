@@ -89,6 +89,7 @@ def test_a_wrong_key_is_marked_and_sits_with_the_tasks_that_few_pass():
 
 
 @pytest.mark.parametrize("cuts", [(-1.5, -0.4, 0.4, 1.5), (-1.2, 0, 1.2)])
+@pytest.mark.slow
 def test_planted_grades_lie_on_their_curves(cuts):
     random = np.random.default_rng(0)
     scores, first = random.normal(size=15), random.integers(15, size=4000)

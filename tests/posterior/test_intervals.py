@@ -35,6 +35,7 @@ def coverage(fit, skills):
     ("size", "runs"),
     [((6, 30, 1), 100), ((20, 200, 3), 40), ((20, 4000, 1.5), 30), ((20, 20_000, 2), 30)],
 )
+@pytest.mark.slow
 def test_default_intervals_in_logits_cover(size, runs):
     studies = (planted(seed, *size) for seed in range(runs))
     assert 0.85 < np.mean([coverage(sr.fit(games), skills) for games, skills in studies]) < 0.96
