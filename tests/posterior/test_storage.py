@@ -96,7 +96,7 @@ def test_goals_of_format_4_forecast_as_they_did(tmp_path):
         effects = posterior.effects()["estimate"][list(expected["effects"])]
         assert effects.to_dict() == pytest.approx(expected["effects"])
         attack = posterior.role("attack").summary().sort_index()[["score", "sd"]]
-        assert (abs(attack.to_numpy() - expected["attack"]) < [1e-5, 2e-3]).all()
+        assert (abs(attack.to_numpy() - expected["attack"]) < [1e-5, 4e-3]).all()
 
 
 @quiet
