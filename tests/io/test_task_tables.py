@@ -102,3 +102,24 @@ def test_a_grid_takes_its_own_formula_and_may_have_one_item():
     again = sr.fit(io.StringIO(GRID.to_csv()), formula=fit.formula)
     pd.testing.assert_series_equal(again.scores, fit.scores)
     assert list(sr.fit(GRID[:1]).scores.index) == ["m0"]  # a warning would be an error
+
+
+@pytest.mark.parametrize("shape", [(6, 400), (200, 400), (400, 6)])
+def test_a_grid_of_any_shape_reads_numbers_words_and_blanks_alike(shape):
+    passed = np.random.default_rng(1).integers(2, size=shape)
+    grid = pd.DataFrame(passed).add_prefix("m", axis=0).add_prefix("t").rename_axis("model")
+    grid = grid.assign(t1=np.where(grid.t1, "P", "F"), t2=np.where(grid.t2, "pass", ""))
+    for source in (grid, io.StringIO(grid.to_csv())):
+        data = sr.read(source)
+        found = pd.DataFrame(data.adjacency().toarray(), data.labels, data.labels)
+        tasks = [("task", name) for name in grid.columns]
+        np.testing.assert_array_equal(found.loc[grid.index, tasks], passed)
+        assert data.total == passed.size - np.sum(passed[:, 2] == 0)
+
+
+@pytest.mark.parametrize("cell", [2, "soon"])
+def test_a_wrong_mark_in_a_wide_grid_is_named(cell):
+    grid = GRID.assign(t7=[1, 0, 1, cell, 0, 1])
+    for source in (grid, io.StringIO(grid.to_csv())):
+        with pytest.raises(sr.InputError, match=f"column 't7': the result '?{cell}'? is not 1"):
+            sr.read(source)

@@ -93,9 +93,10 @@ def _repeats_a_column(cells: list[Any], below: list[list[Any]]) -> bool:
 def _tops_a_matrix(cells: list[Any], below: list[list[Any]]) -> bool:
     """Whether the rows below are numbers, under an empty corner or led by these cells."""
     leads, labels = {str(row[0]) for row in below}, set(map(str, cells[1:]))
-    entries = [cell for row in below for cell in row[1:] if not is_blank(cell)]
-    numbers = sum(map(is_numeric, entries))
-    if is_numeric(cells[0]) or len(labels) < 2 or not 2 * numbers >= len(entries) > 0:
+    counts = Counter(itertools.chain.from_iterable(row[1:] for row in below))
+    entries = sum(count for cell, count in counts.items() if not is_blank(cell))
+    numbers = sum(count for cell, count in counts.items() if is_numeric(cell))
+    if is_numeric(cells[0]) or len(labels) < 2 or not 2 * numbers >= entries > 0:
         return False
     if leads <= labels | {str(cells[0])} and len(below) >= min(len(leads | labels), HEAD // 2):
         return True
@@ -103,7 +104,7 @@ def _tops_a_matrix(cells: list[Any], below: list[list[Any]]) -> bool:
         return False
     # A label may be misspelt. Then only the diagonal may hold anything but numbers.
     nearly = 2 * len(leads & labels) >= len(labels) and len(leads) == len(below)
-    return cells[0] is None or (nearly and 3 * numbers >= 2 * len(entries))
+    return cells[0] is None or (nearly and 3 * numbers >= 2 * entries)
 
 
 def _tops_a_crosstable(cells: list[Any], below: list[list[Any]]) -> bool:
@@ -247,8 +248,9 @@ def find_start(
     head: list[Record], wanted: Collection[Any], header: bool | None, layout: str | None = None
 ) -> TableStart:
     """Decide where the data starts and whether a header comes first."""
-    positions = [at for at, record in enumerate(head) if filled(record) and not record.comment]
-    rows = [(head[at], filled(head[at])) for at in positions]
+    cleaned = list(map(filled, head))
+    positions = [at for at, record in enumerate(head) if cleaned[at] and not record.comment]
+    rows = [(head[at], cleaned[at]) for at in positions]
     if not rows:
         raise InputError("The data has no rows.")
     widths = Counter(len(cells) for _, cells in reversed(rows) if len(cells) > 1)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from srbayes._errors import InputError
 from srbayes.data import _limits
@@ -44,7 +45,15 @@ def read_body(text: bytes, separator: str, head: list[Record], start: TableStart
             types.append(coded if repeated else pyarrow.large_string())
         cells, lines = _even(list(_csv.parse(text, separator, types, line, offset)), start)
     start = start._replace(width=cells.num_columns)
-    return _grid.finish(cells.to_pandas(), start, Places("line", lines), separator, repeats)
+    return _grid.finish(_as_frame(cells), start, Places("line", lines), separator, repeats)
+
+
+def _as_frame(cells: Any) -> pd.DataFrame:
+    """A wide table becomes one block of objects, since pandas takes long over each of many."""
+    if cells.num_columns <= cells.num_rows:
+        return cells.to_pandas()
+    columns = np.array([column.to_numpy() for column in cells.columns], object)
+    return pd.DataFrame(columns.T, columns=cells.column_names, dtype=object)
 
 
 def _even(parts: list[_csv.RowsOfWidth], start: TableStart) -> _csv.RowsOfWidth:

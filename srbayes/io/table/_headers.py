@@ -46,6 +46,7 @@ def words(name: Any) -> tuple[str, ...]:
     return tuple(found)
 
 
+@functools.lru_cache(maxsize=_CACHED_NAMES, typed=True)
 def phrase(name: Any) -> str:
     """A name's words, with single spaces."""
     return " ".join(words(name))

@@ -86,6 +86,17 @@ class Column:
         )
 
 
+class Cells(NamedTuple):
+    """Several columns. Row `r` of the `c`th holds `values[codes[r, c]]`."""
+
+    codes: np.ndarray
+    values: list[Any]
+
+    def each(self, function: Callable[[Any], Any], dtype: Any = float) -> np.ndarray:
+        """Apply a function to every cell's value."""
+        return np.array([function(value) for value in self.values], dtype)[self.codes]
+
+
 class Fault(NamedTuple):
     """A spreadsheet's cell that holds no value where one was meant. It is read as blank."""
 
@@ -128,11 +139,9 @@ class Table:
         return self.frame.head(_GLANCE).to_numpy(object)
 
     @cached_property
-    def numbers(self) -> dict[int, np.ndarray]:
-        """The numeric columns as floats, by position. They too are converted all at once."""
-        positions = [at for at, dtype in enumerate(self.frame.dtypes) if dtype.kind in "biuf"]
-        values = self.frame.iloc[:, positions].to_numpy(float, na_value=np.nan)
-        return dict(zip(positions, values.T, strict=True))
+    def is_numeric(self) -> np.ndarray:
+        """Whether the source declared each column as numbers. A text file declares nothing."""
+        return np.array([dtype.kind in "biuf" for dtype in self.frame.dtypes], bool)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -190,6 +199,19 @@ class Table:
             cleaned = [clean(value) for value in values.tolist()]
             self._columns[position] = Column(name, codes, cleaned, self.where)
         return self._columns[position]
+
+    def numbers(self, positions: np.ndarray) -> np.ndarray:
+        """Some numeric columns, as one array of floats."""
+        return self.frame.iloc[:, positions].to_numpy(float, na_value=np.nan)
+
+    def cells(self, positions: Sequence[int] | np.ndarray) -> Cells:
+        """Some columns, converted all at once since pandas takes long over each of many."""
+        cells = self.frame.iloc[:, positions].to_numpy(object)
+        try:
+            codes, values = pd.factorize(cells.ravel("F"), use_na_sentinel=False)
+        except TypeError as error:
+            raise InputError("A column holds lists or mappings.") from error
+        return Cells(codes.reshape(cells.shape, order="F"), list(map(clean, values.tolist())))
 
     def _take(self, rows: np.ndarray, repeats: np.ndarray | None) -> "Table":
         where = self.where.take(rows)

@@ -12,7 +12,12 @@ from srbayes.data._labels import as_index
 from srbayes.io.layouts.contests._build import coded
 from srbayes.io.layouts.rows._results import Codes
 from srbayes.io.layouts.tasks._ids import names_a_run
-from srbayes.io.layouts.tasks._marks import is_mark, settled_codes, shares, usual_share
+from srbayes.io.layouts.tasks._marks import (
+    is_mark,
+    settled_codes,
+    shares,
+    usual_share,
+)
 from srbayes.io.table import _headers, _values
 from srbayes.io.table._table import Table, clean
 
@@ -92,20 +97,18 @@ def _are_distinct_words(cells: list[Any]) -> bool:
 
 def _holds_marks(table: Table, codes: Codes) -> np.ndarray:
     """Whether at least half of each column's filled cells are marks, and not names such as "p"."""
-    found = np.ones(len(table.names), bool)
-    for at in range(len(table.names)):
-        if at in table.numbers and not codes:
-            values = table.numbers[at]
-            found[at] = np.sum((values >= 0) & (values <= 1)) >= np.sum((values < 0) | (values > 1))
-        elif _headers.names_an_item(table.names[at]) and _are_distinct_words(
-            _filled(table.series(at))
-        ):
-            found[at] = False
-        else:
-            votes = table.column(at).each(
-                lambda x: 0 if _values.is_blank(x) else 2 * is_mark(x, codes) - 1
-            )
-            found[at] = votes.sum() >= 0
+    is_plain = table.is_numeric & (not codes)
+    numbers, texts = table.numbers(np.flatnonzero(is_plain)), np.flatnonzero(~is_plain)
+    is_share, is_other = (numbers >= 0) & (numbers <= 1), (numbers < 0) | (numbers > 1)
+    votes = table.cells(texts).each(
+        lambda x: 0 if _values.is_blank(x) else 2 * is_mark(x, codes) - 1, np.int8
+    )
+    found = np.empty(len(table.names), bool)
+    found[is_plain] = is_share.sum(axis=0) >= is_other.sum(axis=0)
+    found[texts] = votes.sum(axis=0) >= 0
+    for at in texts.tolist():
+        if _headers.names_an_item(table.names[at]):
+            found[at] &= not _are_distinct_words(_filled(table.series(at)))
     return found
 
 
@@ -191,8 +194,7 @@ def read_grid(table: Table, edge: Mapping[str, int], options: Mapping[str, Any])
     others = [at for at in others if at != first]
     unexplained = [at for at in others if not _is_no_task(table, at)]
     if len(unexplained) >= len(columns):  # too many to be asides, so say what is wrong with one
-        for at in unexplained:
-            shares(table, at, options.get("codes", ()))
+        shares(table, unexplained, options.get("codes", ()))
     if not columns:
         raise InputError(f"No column holds passes and fails, out of {listing(table.names, 60)}.")
     table.check_cells(columns if first is None else [first, *columns])
@@ -203,9 +205,7 @@ def read_grid(table: Table, edge: Mapping[str, int], options: Mapping[str, Any])
         is_total[row] = _is_a_total(row_labels[row], table.frame.iloc[row, columns])
     rows, body = np.flatnonzero(~is_total), table.keep(~is_total)
     codes = settled_codes(body, columns, options)
-    grid = np.empty((len(rows), len(columns)), np.float32)
-    for place, at in enumerate(columns):
-        grid[:, place] = shares(body, at, codes)
+    grid = shares(body, columns, codes).astype(np.float32, order="C")
 
     asides, mean_columns = _mean_lines(grid) | _footer(grid), _mean_lines(grid.T)
     if asides.any() or mean_columns.any():

@@ -1,7 +1,7 @@
 """The marks in a table of tasks: numbers, words or letters for how much of an attempt passed."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,13 +37,13 @@ def is_mark(value: Any, codes: Codes = ()) -> bool:
     return bool(codes) and meaning_of(codes)(value) is not None
 
 
-def settled_codes(table: Table, columns: Iterable[int], options: Mapping[str, Any]) -> Codes:
+def settled_codes(table: Table, columns: Sequence[int], options: Mapping[str, Any]) -> Codes:
     """The user's codes, with the meaning of P: partial beside C and I, and a pass beside F."""
     codes = tuple(options.get("codes", ()))
     if meaning_of(codes)("P") is not None:
         return codes
-    texts = (table.column(at).values for at in columns if at not in table.numbers)
-    letters = {str(value).casefold() for values in texts for value in values}
+    texts = table.cells([at for at in columns if not table.is_numeric[at]])
+    letters = {str(value).casefold() for value in texts.values}
     is_partial, is_pass = bool(letters & {"c", "i"}), "f" in letters
     if is_partial != is_pass and (is_partial or "p" in letters):
         return (*codes, ("P", "partial" if is_partial else "pass"))
@@ -55,13 +55,21 @@ def settled_codes(table: Table, columns: Iterable[int], options: Mapping[str, An
     return codes
 
 
-def shares(table: Table, at: int, codes: Codes) -> np.ndarray:
-    """The share that passed in each cell of a column, and NaN where there was no attempt."""
-    if at in table.numbers and not codes:
-        values = table.numbers[at]
-        if not ((values < 0) | (values > 1)).any():
-            return values
-    column, meaning = table.column(at), meaning_of(codes)
-    is_known = column.each(lambda x: _values.is_blank(x) or is_mark(x, codes), bool)
-    column.reject(~is_known, "result", _NOT_A_MARK)
-    return column.each(lambda x: MEANINGS.get(meaning(x) or "", usual_share(x)))
+def shares(table: Table, columns: Sequence[int], codes: Codes) -> np.ndarray:
+    """The share that passed in each cell of these columns, and NaN where there was no attempt."""
+    meaning = meaning_of(codes)
+
+    def share(value: Any) -> float:
+        if not (_values.is_blank(value) or is_mark(value, codes)):
+            return math.inf  # which is refused below
+        return MEANINGS.get(meaning(value) or "", usual_share(value))
+
+    is_plain = table.is_numeric[columns] & (not codes)  # numbers that stand for themselves
+    found = np.empty((len(table), len(columns)), order="F")
+    found[:, is_plain] = table.numbers(np.compress(is_plain, columns))
+    found[:, ~is_plain] = table.cells(np.compress(~is_plain, columns)).each(share)
+    is_wrong = (found < 0) | (found > 1)
+    if is_wrong.any():
+        place = int(is_wrong.any(axis=0).argmax())
+        table.column(columns[place]).reject(is_wrong[:, place], "result", _NOT_A_MARK)
+    return found

@@ -183,7 +183,7 @@ def _results(
             return passes / np.where(attempts > 0, attempts, 1), attempts, settled
     if codes := settled_codes(table, [at], options):
         settled["codes"] = codes
-    return shares(table, at, codes), attempts, settled
+    return shares(table, [at], codes)[:, 0], attempts, settled
 
 
 def _task_column(
