@@ -176,11 +176,12 @@ def traits():
     rows = []
     for model, sd, slope in itertools.product(("springs", "directions"), (1, 2), (0.5, 1.5)):
         study = partial(with_trait, n_items=80, n_games=100, sd=sd, slope=slope, model=model)
-        fits = (study(np.random.default_rng(seed))[0] for seed in range(300))
+        fits = (study(np.random.default_rng(seed))[0] for seed in range(1000))
         found = pd.DataFrame([fit.effects(scale="logit").loc["size"] for fit in fits])
         is_inside = (found["low"] < slope) & (slope < found["high"])
         row = {"model": model, "residual sd": sd, "slope": slope}
-        rows.append(row | {"estimate": found["estimate"].mean(), "covered": is_inside.mean()})
+        row |= {"estimate": found["estimate"].mean(), "se": found["estimate"].sem()}
+        rows.append(row | {"covered": is_inside.mean()})
     show(rows)
     print("80 items and 100 fights. Targets: an estimate within 15%, and coverage of 0.85.")
 
