@@ -30,11 +30,12 @@ class Bipartite(NamedTuple):
 
 def as_bipartite(first: np.ndarray, second: np.ndarray, n_items: int) -> Bipartite | None:
     """Return the layout, or None unless the rows fill enough of a table with one to a cell."""
-    n_down = int(np.minimum(first, second).max()) + 1
+    down = np.minimum(first, second)
+    n_down = int(down.max()) + 1
     n_across = n_items - n_down
     if not _LEAST_FILLED * n_down * n_across <= len(first) <= n_down * n_across:
         return None
-    down, across = np.minimum(first, second), np.maximum(first, second) - n_down
+    across = np.maximum(first, second) - n_down
     if across.min() < 0:
         return None
     rows, numbers = aligned_zeros((n_down, n_across), np.int32), np.arange(1, len(first) + 1)

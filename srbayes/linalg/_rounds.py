@@ -49,9 +49,11 @@ def _inverse_among_levels(design: Design, matrix: sparse.csr_array) -> np.ndarra
     Each item's own chain cannot see that a whole region is too high. Adding this to the
     preconditioner can, as in two-level additive Schwarz.
     """
+    if not design.n_chained:
+        return None
     is_linked = np.diff(matrix.indptr[: design.n_levels + 1]) > 1  # which padding is not
     count = np.flatnonzero(is_linked).max(initial=0) + 1
-    if not design.n_chained or count > _COARSE:
+    if count > _COARSE:
         return None
     block, inverse = matrix[:count, :count].toarray(), np.zeros((_COARSE, _COARSE))
     ridge = _RIDGE * block.diagonal() + (block.diagonal() == 0)

@@ -36,7 +36,7 @@ class ConditionalLikelihood(ModifiedLikelihood):
     sds: Any
     name: str = field(metadata=STATIC)
 
-    is_exact = False
+    is_exact = is_log_concave = False  # the base may be concave in the gaps, but not in a parameter
 
     def at(self, parameters: tuple[Any, ...]) -> "ConditionalLikelihood":
         return self  # the base's are held at their estimates

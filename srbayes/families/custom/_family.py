@@ -247,10 +247,8 @@ class Family(BaseFamily):
         some = _some_of(self._density, seen)
         if network is not None:  # new results may have left the support
             _probe.check_values(self._density, np.full(_probe.SIZE, 1e-9), some, free)
-        is_first = None
-        if model.data.contests is not None:
-            is_first = send(1.0 - np.arange(observed.n_rows) % 2)
-        elif self._density.outcome == "win" and not model.data.ties:
+        is_first = model.first_sides(network)
+        if is_first is None and self._density.outcome == "win" and not model.data.ties:
             seen = (np.broadcast_to(1.0, observed.n_rows), *seen[1:])
 
         outcomes = tuple(send(observed.to_rows(values), brief=True) for values in seen)

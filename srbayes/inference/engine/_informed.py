@@ -28,10 +28,6 @@ class Informed(ModifiedLikelihood):
     def is_elementwise(self) -> bool:  # type: ignore[override]
         return self.base.is_elementwise
 
-    @property
-    def is_log_concave(self) -> bool:  # type: ignore[override]
-        return self.base.is_log_concave
-
     def expand(self, predictors: Any, own: Any) -> Expansion:
         rows, residual = self.base.expand(predictors, own), self.targets - predictors
         curvature = self.weights * self.precisions

@@ -80,7 +80,7 @@ class Likelihood:
         """Whether `expand` averages each row over the posterior of its gap."""
         return False
 
-    def with_gaps(self, gaps: GapPosterior) -> Self:
+    def averaged_over(self, gaps: GapPosterior) -> Self:
         """Return the likelihood averaged over this posterior of the gaps, if it is variational."""
         return self
 
@@ -111,6 +111,10 @@ class ModifiedLikelihood(Likelihood):
     @property
     def weights(self) -> Any:  # type: ignore[override]
         return self.base.weights
+
+    @property
+    def is_log_concave(self) -> bool:  # type: ignore[override]
+        return self.base.is_log_concave
 
     def with_weights(self, weights: Any) -> Self:
         return replace(self, base=self.base.with_weights(weights))

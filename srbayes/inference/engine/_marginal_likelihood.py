@@ -148,7 +148,7 @@ def log_det_gradient(problem: Problem, mode: Mode, row_variances: Any) -> Latent
 def _laplace_arguments(problem: Problem, mode: Mode) -> tuple[Problem, Design, Latent, Any, Any]:
     """Return the arguments of `_log_det_gradient` that describe the Gaussian at the mode."""
     design = mode.factored.system.design
-    problem = problem.at(mode.parameters, mode.gaps)
+    problem = problem.at(mode.parameters, mode.gap_posterior)
     return problem, design, mode.point, mode.coupling, mode.effect_covariance
 
 
@@ -224,11 +224,11 @@ def marginal_likelihood(
 
     # 5. A likelihood that is not Gaussian has curvatures that move, and may have parameters.
     if not problem.likelihood.is_quadratic:
-        if mode.gaps is not None:
+        if mode.gap_posterior is not None:
             # A variational objective is stationary in the mean. Its averaged likelihood already
             # holds −½ Σ curvature·variance, which must not count again in the determinant.
             of_log_det, of_gaps = Latent(0 * random_effects, 0 * mode.point.fixed_effects), 0.0
-            log_ratio += float(mode.rows.stiffness @ mode.gaps.variances)
+            log_ratio += float(mode.rows.stiffness @ mode.gap_posterior.variances)
         else:
             gaussian = _laplace_arguments(problem, mode)
             of_log_det, of_gaps = _log_det_gradient(*gaussian, expected.row_variances())

@@ -54,7 +54,7 @@ class Start(NamedTuple):
     coupling: np.ndarray | None = None  # a first guess at G
     rows: Quadratic | None = None  # the likelihood at `point`
     gradient_scale: float = 0.0  # the norm of the likelihood's gradient at the prior mean
-    gaps: GapPosterior | None = None  # a first guess, for a variational likelihood
+    gap_posterior: GapPosterior | None = None  # a first guess, for a variational likelihood
 
 
 class Mode(NamedTuple):
@@ -68,12 +68,12 @@ class Mode(NamedTuple):
     peak: float  # the log posterior at the mode, up to a constant
     gradient_scale: float  # the norm of the likelihood's gradient at the prior mean, for tolerances
     parameters: tuple[float, ...]  # the likelihood's
-    gaps: GapPosterior | None  # over which a variational likelihood was averaged
+    gap_posterior: GapPosterior | None  # over which a variational likelihood was averaged
 
     def as_start(self) -> Start:
         """Return a start for the same problem under other hyperparameters."""
         rows = None if self.parameters else self.rows
-        return Start(self.point, self.coupling, rows, self.gradient_scale, self.gaps)
+        return Start(self.point, self.coupling, rows, self.gradient_scale, self.gap_posterior)
 
 
 class _Step(NamedTuple):
@@ -198,7 +198,7 @@ def _negligible_gain(problem: Problem, prior: GaussianPrior, rtol: float) -> flo
     return squared_move * problem.design.size * prior.unit**2
 
 
-class _DampedGaps:
+class _DampedUpdate:
     """The gaps' posterior in a variational fit, updated with damping.
 
     The variances and the mean depend on each other and can oscillate, so the update's step size is
@@ -207,20 +207,23 @@ class _DampedGaps:
     """
 
     def __init__(self, gaps: GapPosterior | None) -> None:
-        self.gaps, self._share, self._change, self._steps = gaps, 1.0, 0.0, 0
+        self.current, self._share, self._change, self._steps = gaps, 1.0, 0.0, 0
 
     def follow(self, wanted: GapPosterior) -> GapPosterior:
         """Move toward the gaps' posterior under the latest Gaussian, and return the result."""
-        if self.gaps is None:
-            self.gaps = wanted
+        if self.current is None:
+            self.current = wanted
             return wanted
-        changes = np.subtract(wanted, self.gaps)
+        changes = np.subtract(wanted, self.current)
         has_turned = np.sum(changes[0] * self._change) < 0
         self._steps += 1
         ceiling = 0.5 ** (self._steps // _PATIENCE)
         self._share = self._share / 2 if has_turned else min(1.25 * self._share, ceiling)
-        self.gaps, self._change = GapPosterior(*(self.gaps + self._share * changes)), changes[0]
-        return self.gaps
+        self.current, self._change = (
+            GapPosterior(*(self.current + self._share * changes)),
+            changes[0],
+        )
+        return self.current
 
 
 @kernel
@@ -248,10 +251,10 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
     Iterative solves end at a residual of `rtol` times the norm of the likelihood's gradient at the
     prior mean. A `ConvergenceError` is raised if no mode is found.
     """
-    damped = _DampedGaps(None if start is None else start.gaps)
-    problem = problem.at(prior.parameters, damped.gaps)
+    damped = _DampedUpdate(None if start is None else start.gap_posterior)
+    problem = problem.at(prior.parameters, damped.current)
     at = _prepared(problem, prior, start)
-    if problem.likelihood.is_variational and start is not None and start.gaps is None:
+    if problem.likelihood.is_variational and start is not None and start.gap_posterior is None:
         # A first step with no variances would head back to the mode, from a start near the mean.
         step = _newton_step(problem, prior, at, max(rtol, ROUGH))
         problem = problem.at(prior.parameters, damped.follow(_gap_posterior(problem, step)))
@@ -269,7 +272,7 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
             converged = step.is_within_error or step.gain <= max(1e-14, 1e-4 * rounding)
             if rtol >= ROUGH or not problem.likelihood.is_exact:
                 converged |= step.gain <= max(_negligible_gain(problem, prior, rtol), 10 * rounding)
-            needs_variances = damped.gaps is None or not converged
+            needs_variances = damped.current is None or not converged
             if problem.likelihood.is_variational and needs_variances:
                 problem = problem.at(prior.parameters, damped.follow(_gap_posterior(problem, step)))
                 rows, converged = None, False
@@ -286,7 +289,7 @@ def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol:
                 _log_posterior(problem, prior, point, rows),
                 at.gradient_scale,
                 prior.parameters,
-                damped.gaps,
+                damped.current,
             )
         at = Start(point, step.coupling, rows, at.gradient_scale)
     raise ConvergenceError("Newton's method did not find the mode. Use a larger alpha.")

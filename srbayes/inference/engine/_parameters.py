@@ -68,7 +68,7 @@ def in_parameters(
 
     `log_det_gradient` is that of −½ log det H in θ. `variances` are those of the gaps, at β = 1.
     """
-    problem = problem.at(mode.parameters, mode.gaps)
+    problem = problem.at(mode.parameters, mode.gap_posterior)
     derivatives = _derivatives_in_latent(problem, mode.point, mode.parameters, variances)
     of_value, of_log_det, second, cross = fetched(derivatives)
 

@@ -55,7 +55,7 @@ class Problem(NamedTuple):
         """Return the problem at these parameters of the likelihood, and posterior of the gaps."""
         likelihood = self.likelihood.at(parameters)
         if gaps is not None:
-            likelihood = likelihood.with_gaps(gaps)
+            likelihood = likelihood.averaged_over(gaps)
         return self._replace(likelihood=likelihood)
 
     def pull(self, on_predictors: Any, on_own: Any) -> Latent:

@@ -76,14 +76,14 @@ class _Tilted(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Propagated(Variational):
+class ExpectationPropagation(Variational):
     """A log-concave likelihood, with each row averaged over its tilted distribution."""
 
     is_first: Any  # if the rows are sides: 1 for the first of each two
     leverages: Any = None  # without them, the average is over the Gaussian itself
     n_nodes: int = field(default=_FEWEST_NODES, metadata=STATIC)
 
-    def with_gaps(self, gaps: GapPosterior) -> Self:
+    def averaged_over(self, gaps: GapPosterior) -> Self:
         """The nodes only grow in number, so that the steps cannot cycle between two rules."""
         intervals = 2 * _REACH * math.sqrt(max(np.max(gaps.variances), 0)) / _SPACING
         n_nodes = self.n_nodes
@@ -101,22 +101,22 @@ class Propagated(Variational):
         value, slope, curvature = (x[middle] for x in at_nodes[:3])
 
         # With its tangent taken off, a concave ℓ peaks at z = 0, so the centring starts near.
-        bend = at_nodes.value - value - xp.outer(nodes, sds * slope)
+        remainder = at_nodes.value - value - xp.outer(nodes, sds * slope)
         cavity = np.log(weights)[:, None] + xp.outer((nodes**2 - 1) / 2, self.leverages)
-        tilted = _Tilted.centred(nodes, self.beta * bend + cavity)
+        tilted = _Tilted.centred(nodes, self.beta * remainder + cavity)
 
         # The regression of ℓ′ on z gives the curvature, and corrects for what is left of E z.
         changes = tilted.masses * (at_nodes.slope - slope)
         change = changes.sum(axis=0)
-        fall = tilted.mean * change - nodes @ changes + _LEAST_VARIANCE * sds * curvature
-        fall = xp.maximum(fall, 0) / tilted.variance
-        slope = slope + change + fall * tilted.mean
+        regression = tilted.mean * change - nodes @ changes + _LEAST_VARIANCE * sds * curvature
+        regression = xp.maximum(regression, 0) / tilted.variance
+        slope = slope + change + regression * tilted.mean
         if self.is_first is not None:
             slope = self.is_first * slope - xp.roll(self.is_first * slope, 1)
         return Expansion(
             value + (tilted.log_total - tilted.mean**2 / tilted.variance / 2) / self.beta,
             slope,
-            xp.where(sds > 0, fall / xp.where(sds > 0, sds, 1), curvature),
+            xp.where(sds > 0, regression / xp.where(sds > 0, sds, 1), curvature),
             tilted.expect(at_nodes.own_slope),
             tilted.expect(at_nodes.own_curvature),
             tilted.expect(at_nodes.cross_curvature),

@@ -38,10 +38,6 @@ class Variational(ModifiedLikelihood):
     def is_variational(self) -> bool:
         return True
 
-    @property
-    def is_log_concave(self) -> bool:  # type: ignore[override]
-        return self.base.is_log_concave
-
     def expand(self, predictors: Any, own: Any) -> Expansion:
         if self.base.is_elementwise and library(predictors, self.variances) is np:
             return self._expand_on_host(predictors, own)
@@ -67,7 +63,7 @@ class Variational(ModifiedLikelihood):
         xp = library(self.variances)
         return xp.sqrt(xp.maximum(self.variances, 0) / self.beta)
 
-    def with_gaps(self, gaps: GapPosterior) -> Self:
+    def averaged_over(self, gaps: GapPosterior) -> Self:
         return replace(self, variances=gaps.variances)
 
     def _rule(self, n_rows: int) -> tuple[np.ndarray, np.ndarray]:

@@ -81,7 +81,7 @@ def fit_reliabilities(
         first = replace(first, reliabilities=initial, like=first.network)
         mode = posterior_mode(first, hyperparameters, mode, rtol=1e-4)
     model, votes = first, left_out_votes(first, hyperparameters, mode)
-    start = Start(mode.point, mode.coupling, gaps=mode.gaps)
+    start = Start(mode.point, mode.coupling, gap_posterior=mode.gap_posterior)
     if not first.options.judges:
         model = replace(full_model.keeping(first.names), power=first.power, solver=first.solver)
         votes = split_among(votes, first.rows.weights, model.rows.weights)
@@ -105,7 +105,7 @@ def fit_reliabilities(
             break
         model, earlier = with_reliabilities(model, judges), judges
         mode = posterior_mode(model, hyperparameters, start, rtol=1e-4)
-        start = Start(mode.point, mode.coupling, gaps=mode.gaps)
+        start = Start(mode.point, mode.coupling, gap_posterior=mode.gap_posterior)
         votes = left_out_votes(model, hyperparameters, mode)
         judges, slope, _ = _estimate_judges(model, votes)
     model = with_reliabilities(model, judges)

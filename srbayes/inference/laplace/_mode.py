@@ -47,7 +47,7 @@ def posterior_mode(
         by_row = model.network.send_rows(model.observed.to_rows(weights))
         problem = problem._replace(likelihood=problem.likelihood.with_weights(by_row))
     if isinstance(start, Mode):
-        start = Start(start.point, start.coupling, None, start.gradient_scale, start.gaps)
+        start = Start(start.point, start.coupling, None, start.gradient_scale, start.gap_posterior)
     prior = prior_at(model, hyperparameters)
     return find_mode(problem, prior, start, rtol or fine_rtol(problem.design.size))
 

@@ -161,7 +161,7 @@ def refits(
             model, hyperparameters, start, weights * np.maximum(fitted, TRACE), 1e-3
         )
         yield skip_probes(gaussian_at(model, hyperparameters, mode, beta)), weights * tested
-        start = Start(mode.point, mode.coupling, None, mode.gradient_scale, mode.gaps)
+        start = Start(mode.point, mode.coupling, None, mode.gradient_scale, mode.gap_posterior)
         del mode  # and with it a factor, before the next is made
 
 

@@ -40,7 +40,7 @@ def split_among(votes: HeldOut, totals: np.ndarray, weights: np.ndarray) -> Held
     return HeldOut(np.arange(len(weights)), gaps, variances, weights * (counted > 0), margins)
 
 
-def _fitted(
+def _row_moments(
     model: Model, at: Hyperparameters, posterior: GaussianPosterior | SampledPosterior
 ) -> tuple[np.ndarray, np.ndarray, Expansion]:
     """Return the mean and variance of each row's gap, and the row's slope and curvature there."""
@@ -63,7 +63,7 @@ def each_vote(
     With the gap's variance v, and one comparison's log-likelihood gradient g and curvature c, the
     held-out gap is gap − v·g/(1 − v·c), and its variance is v/(1 − v·c).
     """
-    rows, (gaps, variances, expansion) = model.rows, _fitted(model, hyperparameters, posterior)
+    rows, (gaps, variances, expansion) = model.rows, _row_moments(model, hyperparameters, posterior)
     one = beta * np.minimum(1 / rows.weights, 1) * variances
     rest = 1 - one * expansion.curvature
     is_bridge = rest < 1e-6  # without it, nothing is known about its gap
@@ -82,7 +82,7 @@ def _each_cell(
     An item's attempts at a task confirm each other, so they are left out together. They share the
     error of that prediction too, so they count once.
     """
-    rows, (gaps, variances, expansion) = model.rows, _fitted(model, hyperparameters, posterior)
+    rows, (gaps, variances, expansion) = model.rows, _row_moments(model, hyperparameters, posterior)
     cells, signs = cells_of(rows), np.sign(rows.second - rows.first)
     gradients = signs * totals_in(cells, signs * expansion.slope)
     rest = 1 - beta * variances * totals_in(cells, expansion.curvature)

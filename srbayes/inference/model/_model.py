@@ -15,7 +15,7 @@ from srbayes.data._rows import values_in
 from srbayes.inference.engine._informed import Informed
 from srbayes.inference.engine._likelihood import Expansion, GapPosterior, Likelihood
 from srbayes.inference.engine._problem import Problem
-from srbayes.inference.engine._propagation import Propagated
+from srbayes.inference.engine._propagation import ExpectationPropagation
 from srbayes.inference.engine._variational import Variational
 from srbayes.inference.model._family import FamilyProtocol
 from srbayes.inference.model._observed import ObservedPairs
@@ -352,8 +352,14 @@ class Model:
         variances, beta = send(np.zeros(count)), self.family.beta
         if count > _MOST_PROPAGATED_ROWS or not likelihood.is_log_concave:
             return Variational(likelihood, variances, beta)
-        is_first = None if self.data.contests is None else send(1.0 - np.arange(count) % 2)
-        return Propagated(likelihood, variances, beta, is_first)
+        return ExpectationPropagation(likelihood, variances, beta, self.first_sides(network))
+
+    def first_sides(self, network: Network | None) -> Any:
+        """Return 1 on the row of each contest's first side and 0 on the rest, or None for pairs."""
+        if self.data.contests is None:
+            return None
+        ones = np.ones(len(self.observed.unit_weights))
+        return self.sender(network)(self.observed.to_first_rows(ones))
 
     @property
     def _is_variational(self) -> bool:
@@ -401,7 +407,7 @@ class Model:
         """
         likelihood, send = self.problem.at(self.parameters(at)).likelihood, self.network.send_rows
         if over is not None and likelihood.is_variational:
-            likelihood = likelihood.with_gaps(jax.tree.map(send, over))
+            likelihood = likelihood.averaged_over(jax.tree.map(send, over))
         if once:
             likelihood = likelihood.with_weights(send(np.ones(len(gaps))))
         rows = likelihood.expand(send(gaps), self.own_effect(fixed_effects) or 0.0)
