@@ -174,9 +174,9 @@ def other_kinds():
 
 def traits():
     rows = []
-    for model, sd, slope in itertools.product(("springs", "directions"), (1, 2), (0.5, 1.5)):
+    for model, sd, slope in itertools.product(("springs", "directions"), (1, 2), (0.5, 1.5, 3)):
         study = partial(with_trait, n_items=80, n_games=100, sd=sd, slope=slope, model=model)
-        fits = (study(np.random.default_rng(seed))[0] for seed in range(1000))
+        fits = (study(np.random.default_rng(seed))[0] for seed in range(500))
         found = pd.DataFrame([fit.effects(scale="logit").loc["size"] for fit in fits])
         is_inside = (found["low"] < slope) & (slope < found["high"])
         row = {"model": model, "residual sd": sd, "slope": slope}

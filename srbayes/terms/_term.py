@@ -62,11 +62,15 @@ class Details(NamedTuple):
 
 
 class Hyperparameter(NamedTuple):
-    """A positive hyperparameter. Its log has the prior N(mean, sd²), and starts at that mean."""
+    """A positive hyperparameter, whose log starts at `mean`.
+
+    The prior of that log is N(mean, sd²). With no `sd`, the value is exp(mean) times a
+    half Student's t with 3 degrees of freedom (Gelman, 2006), which allows for a value of zero.
+    """
 
     name: str
     mean: float
-    sd: float
+    sd: float | None
     is_sd: bool = False  # whether users see it in raw score, and so divided by √β
     site: str = ""  # its name for users and for NumPyro, if that is another
     power: float = 1.0  # users see it raised to this power
@@ -74,6 +78,13 @@ class Hyperparameter(NamedTuple):
     @property
     def shown_as(self) -> str:
         return self.site or self.name
+
+    def log_prior(self, log_value: float) -> float:
+        """Return the log prior density of its log, up to a constant."""
+        centred = log_value - self.mean
+        if self.sd is None:
+            return centred - 2 * math.log1p(math.exp(2 * centred) / 3)
+        return -((centred / self.sd) ** 2) / 2
 
 
 def sd_hyperparameter(term: str, unit: float = 1.0) -> Hyperparameter:

@@ -36,8 +36,9 @@ from srbayes.terms._term import (
 )
 from srbayes.utils._runtime import library
 
-# Narrower than a random effect's prior, so that one modest trait is not shrunk to nothing.
-_POOLED_SD = Hyperparameter("traits_sd", math.log(0.5), 1.0, is_sd=True)
+# A half Student's t. A log-normal rules out useless traits, unless needless pair effects stretch
+# the whole scale. A half-normal shrinks a steep slope among few items too far.
+_POOLED_SD = Hyperparameter("traits_sd", math.log(0.5), None, is_sd=True)
 
 
 class TraitMoments(NamedTuple):

@@ -7,6 +7,7 @@ from helpers import quiet, refuses
 from scipy import optimize, sparse, special, stats
 
 import srbayes as sr
+from srbayes.terms._traits import _POOLED_SD
 
 pytestmark = quiet
 SIDES = ["winner", "loser"]
@@ -151,9 +152,23 @@ def test_a_trait_on_a_sparse_study(model):
         fit = sr.fit(games, model=model, traits=pd.DataFrame({"size": size}))
         found.append(fit.effects(scale="logit").loc["size"])
     found = pd.DataFrame(found)
-    # The wide prior of the items' sd raises the posterior mean of the slope, by about a sixth.
-    assert found["estimate"].mean() == pytest.approx(1.5, rel=0.2)
+    assert found["estimate"].mean() == pytest.approx(1.5, rel=0.15)
     assert np.mean((found["low"] < 1.5) & (found["high"] > 1.5)) >= 0.85
+
+
+@pytest.mark.slow
+def test_useless_traits_do_not_bring_in_pair_effects():
+    random = np.random.default_rng(0)
+    traits = pd.DataFrame(random.normal(size=(80, 32))).add_prefix("x")
+    studies = (games_of(random, random.normal(size=80), 200) for _ in range(20))
+    fits = [sr.fit(games, model="directions", traits=traits) for games in studies]
+    assert sum("pairs" in fit.spreads for fit in fits) <= 1
+
+
+def test_the_prior_of_the_traits_sd_is_a_half_t():
+    logs = np.linspace(-5, 3, 9)
+    expected = stats.t.logpdf(np.exp(logs), 3, scale=0.5) + logs
+    assert np.ptp([_POOLED_SD.log_prior(x) for x in logs] - expected) < 1e-12
 
 
 def test_many_traits_share_a_learnt_sd():

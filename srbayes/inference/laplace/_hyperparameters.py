@@ -127,7 +127,7 @@ class FreeHyperparameters:
             return self._model.family.log_alpha_prior(free)
         if hyperparameter.name == BETA:
             return PSEUDO_COMPARISONS / 2 * (free - math.exp(free))
-        return -(((free - hyperparameter.mean) / hyperparameter.sd) ** 2) / 2
+        return hyperparameter.log_prior(free)
 
     def log_prior(self, phi: np.ndarray) -> float:
         """Return log p(φ), up to a constant."""

@@ -54,7 +54,11 @@ def site(model: Model, name: str, usual: dist.Distribution, given: Any = None) -
 
 def _log_hyperparameter(model: Model, h: Hyperparameter, noise: Any) -> Array:
     """Sample a hyperparameter in raw score, and return its log."""
-    usual = dist.LogNormal(h.mean + jnp.log(noise) * h.is_sd, h.sd)
+    log_scale = h.mean + jnp.log(noise) * h.is_sd
+    if h.sd is None:
+        usual = dist.FoldedDistribution(dist.StudentT(3, 0, jnp.exp(log_scale)))
+    else:
+        usual = dist.LogNormal(log_scale, h.sd)
     return jnp.log(site(model, h.name, usual))
 
 
