@@ -86,7 +86,7 @@ class Column:
         )
 
 
-class Cells(NamedTuple):
+class ColumnBlock(NamedTuple):
     """Several columns. Row `r` of the `c`th holds `values[codes[r, c]]`."""
 
     codes: np.ndarray
@@ -204,14 +204,14 @@ class Table:
         """Some numeric columns, as one array of floats."""
         return self.frame.iloc[:, positions].to_numpy(float, na_value=np.nan)
 
-    def cells(self, positions: Sequence[int] | np.ndarray) -> Cells:
+    def cells(self, positions: Sequence[int] | np.ndarray) -> ColumnBlock:
         """Some columns, converted all at once since pandas takes long over each of many."""
         cells = self.frame.iloc[:, positions].to_numpy(object)
         try:
             codes, values = pd.factorize(cells.ravel("F"), use_na_sentinel=False)
         except TypeError as error:
             raise InputError("A column holds lists or mappings.") from error
-        return Cells(codes.reshape(cells.shape, order="F"), list(map(clean, values.tolist())))
+        return ColumnBlock(codes.reshape(cells.shape, order="F"), list(map(clean, values.tolist())))
 
     def _take(self, rows: np.ndarray, repeats: np.ndarray | None) -> "Table":
         where = self.where.take(rows)
