@@ -123,3 +123,8 @@ def test_a_wrong_mark_in_a_wide_grid_is_named(cell):
     for source in (grid, io.StringIO(grid.to_csv())):
         with pytest.raises(sr.InputError, match=f"column 't7': the result '?{cell}'? is not 1"):
             sr.read(source)
+
+
+def test_a_column_of_lists_in_a_grid_is_named():
+    with pytest.raises(sr.InputError, match="Column 't7' holds lists"):
+        sr.read(GRID.assign(t7=[[1, 0]] * 6), layout="tasks")

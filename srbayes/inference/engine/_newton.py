@@ -219,10 +219,8 @@ class _DampedUpdate:
         self._steps += 1
         ceiling = 0.5 ** (self._steps // _PATIENCE)
         self._share = self._share / 2 if has_turned else min(1.25 * self._share, ceiling)
-        self.current, self._change = (
-            GapPosterior(*(self.current + self._share * changes)),
-            changes[0],
-        )
+        self.current = GapPosterior(*(self.current + self._share * changes))
+        self._change = changes[0]
         return self.current
 
 

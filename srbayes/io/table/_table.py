@@ -209,8 +209,10 @@ class Table:
         cells = self.frame.iloc[:, positions].to_numpy(object)
         try:
             codes, values = pd.factorize(cells.ravel("F"), use_na_sentinel=False)
-        except TypeError as error:
-            raise InputError("A column holds lists or mappings.") from error
+        except TypeError:
+            for position in positions:
+                self.column(position)  # which names the column that holds lists or mappings
+            raise
         return ColumnBlock(codes.reshape(cells.shape, order="F"), list(map(clean, values.tolist())))
 
     def _take(self, rows: np.ndarray, repeats: np.ndarray | None) -> "Table":

@@ -12,12 +12,7 @@ from srbayes.data._labels import as_index
 from srbayes.io.layouts.contests._build import coded
 from srbayes.io.layouts.rows._results import Codes
 from srbayes.io.layouts.tasks._ids import names_a_run
-from srbayes.io.layouts.tasks._marks import (
-    is_mark,
-    settled_codes,
-    shares,
-    usual_share,
-)
+from srbayes.io.layouts.tasks._marks import is_mark, settled_codes, shares, usual_share
 from srbayes.io.table import _headers, _values
 from srbayes.io.table._table import Table, clean
 
