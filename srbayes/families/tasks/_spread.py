@@ -39,6 +39,7 @@ def log_spread(
         tasks = counts[:, None] * softmax(joint, axis=1)  # expected, by pattern and node
         slopes = passes.T @ tasks * expit(-logits) - failures.T @ tasks * expit(logits)
 
+        assert prior.sd is not None  # it is log-normal
         widths = np.append(prior.sd, np.full(len(scores), _SCORE_SD))
         white = np.append(log_sd - prior.mean, scores) / widths
         gradient = np.append(-slopes.sum(axis=0) @ difficulties, slopes.sum(axis=1))
