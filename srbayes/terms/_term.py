@@ -65,7 +65,7 @@ class Hyperparameter(NamedTuple):
     """A positive hyperparameter, whose log starts at `mean`.
 
     The prior of that log is N(mean, sd²). With no `sd`, the value is exp(mean) times a
-    half Student's t with 3 degrees of freedom (Gelman, 2006), which allows for a value of zero.
+    half Student's t with 3 degrees of freedom (Gelman, 2006), whose density is highest at zero.
     """
 
     name: str

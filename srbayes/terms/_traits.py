@@ -36,8 +36,8 @@ from srbayes.terms._term import (
 )
 from srbayes.utils._runtime import library
 
-# A half Student's t. A log-normal rules out useless traits, unless needless pair effects stretch
-# the whole scale. A half-normal shrinks a steep slope among few items too far.
+# A half Student's t. A log-normal has no mass near zero, so irrelevant traits would favour adding
+# pair effects, which inflate the scale. A half-normal overshrinks a large slope among few items.
 _POOLED_SD = Hyperparameter("traits_sd", math.log(0.5), None, is_sd=True)
 
 
