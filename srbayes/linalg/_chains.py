@@ -133,5 +133,7 @@ class Chain(NamedTuple):
         if self.links is None:
             return rhs / upright(self.pivots, rhs)
         ratios = self.links / self.pivots
+        if library(ratios, rhs) is np and rhs.size:
+            return np.ascontiguousarray(lapack.dpttrs(self.pivots, -ratios[:-1], rhs)[0])
         down = accumulate(rhs, library(ratios).roll(ratios, 1))
         return accumulate(down / upright(self.pivots, rhs), ratios, backwards=True)

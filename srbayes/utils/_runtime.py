@@ -197,10 +197,8 @@ def bucket(size: int) -> int:
     Small arrays cost less to pad than to compile for; large ones, the reverse.
     """
     bits = max(size - 1, 1).bit_length()
-    if bits <= 14:
-        return 1 << max(10, bits + bits % 2)
     if bits <= 18:
-        return 1 << bits
+        return 1 << max(10, bits)
     step = 1 << (bits - 4)
     return -(-size // step) * step
 

@@ -83,11 +83,27 @@ def test_a_long_network_is_not_taken_for_a_shallow_one_even_beside_one():
     assert if_shallow(first, second, 6000) is None
 
 
-def test_float64_takes_over_when_float32_gains_nothing(monkeypatch):
+def dated_games():
     games = sr.simulate(sr.planted_scores(60), beta=2, mean_degree=10).to_frame()
     games["date"] = np.datetime64("2020-01-01") + (np.arange(len(games)) % 40).astype("m8[D]")
-    options = {"drift": True, "solver": "sparse"}
+    return games
+
+
+@pytest.mark.parametrize("few", [2**19, 0], ids=["on the host", "compiled"])
+def test_an_assembled_system_gives_the_scores_of_dense_algebra(few, monkeypatch):
+    monkeypatch.setattr(_rounds, "_FEW_ENTRIES", few)
+    if few:
+        monkeypatch.delattr(_rounds, "_iterate")
+    priors = {"prior_sd": 1, "drift_sd": 0.5, "drift_memory": 1}
+    options = {"drift": True, "priors": priors, "beta": 2, "pair_effects": False, "matched": False}
+    found, exact = (sr.fit(dated_games(), solver=x, **options).scores for x in ("sparse", "dense"))
+    np.testing.assert_allclose(found, exact[found.index], atol=1e-8)
+
+
+def test_float64_takes_over_when_float32_gains_nothing(monkeypatch):
+    games, options = dated_games(), {"drift": True, "solver": "sparse"}
     expected, kinds = sr.fit(games, **options).scores, set()
+    monkeypatch.setattr(_rounds, "_FEW_ENTRIES", 0)
     iterate = _rounds._iterate
 
     def failing(design, own, coarse, matrix, rhs, *rest):
