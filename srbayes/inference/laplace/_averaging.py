@@ -5,11 +5,15 @@ first order (Kass and Steffey, 1989)
 
     E θ = m(φ̂),    Cov θ = Σ(φ̂) + U·Uᵀ,    where U = ∂m/∂φ·R.
 
-The main column of U stretches all the scores together, as their sd is never known exactly. On
-planted data of 6 to 80 items, this was within 10% of the sds from a full grid over φ.
+The main column of U stretches all the scores together, as their sd is never known exactly. With
+few latent effects, U·Uᵀ also takes in E Σ(φ) − Σ(φ̂), which matters if that sd is barely known. The
+mean stays at m(φ̂), as averaging it too gives the scores more error.
 """
 
 from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import eigh, polar
 
 from srbayes.inference.engine._marginal_likelihood import marginal_likelihood
 from srbayes.inference.engine._newton import Mode
@@ -24,6 +28,25 @@ from srbayes.inference.model._fit import Fit
 from srbayes.inference.model._options import VARIATIONAL
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.utils._runtime import float64, random_key
+
+_NEGLIGIBLE = 0.01  # as a share of a variance
+
+
+def _widened(posterior: GaussianPosterior, moves: Latent, widening: np.ndarray) -> Latent:
+    """Return U such that U·Uᵀ is the covariance of the `moves` plus the `widening`.
+
+    U keeps only the directions in which that adds to the `posterior`'s variance noticeably.
+    """
+    stacked, covariance = np.vstack(moves), posterior.latent_covariance()
+    variances = covariance.diagonal()
+    # Centred levels and given effects make it singular.
+    covariance = covariance + np.diag(1e-6 * variances + (variances == 0))
+    shares, vectors = eigh(stacked @ stacked.T + widening, covariance)
+    is_kept = shares > _NEGLIGIBLE
+    root = covariance @ vectors[:, is_kept] * np.sqrt(shares[is_kept])
+    # Eigenvectors differ among processors. One fixed rotation makes the draws the same on all.
+    rotation, _ = polar(root.T @ np.random.default_rng(0).normal(size=root.shape))
+    return Latent(*np.split(root @ rotation, [len(moves.random_effects)]))
 
 
 @float64
@@ -41,11 +64,14 @@ def averaged(fit: Fit, mode: Mode) -> Fit:
     # With no variational step, as for races, the mean comes from the skew at the mode.
     posterior = skew_corrected(model, mode, marginal, posterior)
     if space.free:
+        widening = None
         if is_cheap(model):
-            moves = hyperparameter_posterior(fit, mode.as_start()).moves
+            *_, moves, widening = hyperparameter_posterior(fit, mode.as_start())
         else:  # the average information stands in for differences, which cost two fits an axis
             root = root_of_inverse(marginal.curvature)
             moves = Latent(*(slopes @ root for slopes in marginal.mode_slopes))
         moves = moves._replace(random_effects=model.network.unpad(moves.random_effects))
+        if widening is not None:
+            moves = _widened(posterior, moves, widening)
         posterior = replace(posterior, averaging=moves)
     return fit.noted(posterior=posterior)

@@ -10,7 +10,7 @@ the covariance of b, and a change δ in b moves u by −Gδ. The last term is fo
 connected component c: the mean of its n_c levels, of which the data say nothing.
 
 That is the posterior at the estimated hyperparameters. Averaging over them adds a fourth part,
-U·Uᵀ, in which U has a column for each hyperparameter. See `laplace/_averaging.py`.
+U·Uᵀ, where U has few columns. See `laplace/_averaging.py`.
 """
 
 from collections.abc import Callable
@@ -26,9 +26,10 @@ from srbayes.linalg._components import Components
 from srbayes.linalg._sweep import is_worth_sweeping, swept_covariance
 from srbayes.terms._design import DesignMatrix
 from srbayes.utils._runtime import progress
-from srbayes.utils._threads import one_blas_thread
+from srbayes.utils._threads import in_stretches, one_blas_thread
 
 _BLOCK = 2**24  # values in a block of right-hand sides
+_IN_CACHE = 2**18  # values
 
 
 def half_width(level: float) -> float:
@@ -135,7 +136,19 @@ class GaussianPosterior:
         total += np.sum(on_effects @ self.effect_covariance * on_effects, axis=1)
         if self.alpha > 0:
             total += self._shift_variances(design, centered) / self.alpha
-        return total / self.beta + np.sum(self._on_averaging(design) ** 2, axis=1)
+        return total / self.beta + self._averaging_variances(design)
+
+    def _averaging_variances(self, design: DesignMatrix) -> Any:
+        """Return the variance that U adds to each quantity, a block of them at a time."""
+        n_columns = self._averaging.fixed_effects.shape[1]
+        if not (n_columns and len(design)):
+            return 0.0
+
+        def of_rows(rows: range) -> np.ndarray:
+            loadings = self._on_averaging(design.take(slice(rows.start, rows.stop)))
+            return np.einsum("ij,ij->i", loadings, loadings)
+
+        return np.concatenate(in_stretches(of_rows, len(design), _IN_CACHE // n_columns))
 
     def variances_from_mean(self, design: DesignMatrix, others: DesignMatrix) -> np.ndarray:
         """Return the variance of each quantity less the mean of `others`, for anchored levels."""
@@ -217,6 +230,16 @@ class GaussianPosterior:
                     ] - centered / sizes.sum()
                     rest += np.reshape(value, (-1, 1)) * other * shared / self.alpha
         return (matrix + matrix.T) / 2 + rest / self.beta
+
+    def latent_covariance(self) -> np.ndarray:
+        """Return the covariance matrix of all of θ, with the levels centred unless anchored."""
+        n_random, labels = len(self.random_effects), self.components.labels
+        identity = np.eye(n_random + len(self.fixed_effects))
+        matrix = np.vstack(self.response(identity[:n_random], identity[n_random:]))
+        if self.alpha > 0 and not self.inverse.is_anchored:
+            shared = (labels[:, None] == labels) / self.components.sizes[labels] - 1 / len(labels)
+            matrix[: len(labels), : len(labels)] += shared / (self.alpha * self.beta)
+        return (matrix + matrix.T) / 2
 
     def prob_positive(self, design: DesignMatrix) -> float:
         """Return the probability that the design's one quantity is positive."""

@@ -64,7 +64,7 @@ class Column:
 
     def each(self, function: Callable[[Any], Any], dtype: Any = float) -> np.ndarray:
         """Apply a function to every row's value."""
-        return np.array([function(value) for value in self.values], dtype)[self.codes]
+        return ColumnBlock(self.codes, self.values).each(function, dtype)
 
     def keep(self, mask: np.ndarray, where: Places | None = None) -> "Column":
         """Some rows, and only the values that they hold."""
