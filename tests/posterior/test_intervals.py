@@ -7,6 +7,7 @@ from helpers import quiet, refuses
 from scipy import optimize, sparse, special, stats
 
 import srbayes as sr
+from srbayes.families.directions._family import Directions
 from srbayes.terms._traits import _POOLED_SD
 
 pytestmark = quiet
@@ -123,8 +124,20 @@ def test_every_answer_uses_the_averaged_posterior(tmp_path):
     np.testing.assert_allclose(*(x.summary()["sd"].sort_index() for x in (updated, again)), 0.1)
 
 
+def test_sds_are_those_of_a_grid_over_a_barely_known_sd():
+    games = planted(0, 80, 100, 1.5)[0]
+    options = {"model": "directions", "formula": "(1 | item)"}
+    fit, grid = sr.fit(games, **options), np.linspace(-3, 4, 15)
+    given = [sr.fit(games, alpha=np.exp(log_alpha), **options) for log_alpha in grid]
+    log_prior = np.array([Directions().log_alpha_prior(log_alpha) for log_alpha in grid])
+    weights = special.softmax([x.log_evidence for x in given] + log_prior)
+    means, sds = np.transpose([x.summary().sort_index()[["score", "sd"]] for x in given], (2, 0, 1))
+    exact = np.sqrt(weights @ (sds**2 + means**2) - (weights @ means) ** 2)
+    assert np.median(fit.summary()["sd"].sort_index() / exact) == pytest.approx(1, abs=0.1)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("size", [(6, 30, 1), (20, 100, 1), (20, 200, 3)])
+@pytest.mark.parametrize("size", [(6, 30, 1), (20, 100, 1), (20, 200, 3), (80, 100, 1.5)])
 def test_sds_are_those_of_nuts(size):
     games, options = planted(0, *size)[0], {"model": "directions", "pair_effects": False}
     fits = sr.fit(games, **options), sr.fit(games, method="nuts", draws=1000, **options)
@@ -156,13 +169,12 @@ def test_a_trait_on_a_sparse_study(model):
     assert np.mean((found["low"] < 1.5) & (found["high"] > 1.5)) >= 0.85
 
 
-@pytest.mark.slow
 def test_useless_traits_do_not_bring_in_pair_effects():
-    random = np.random.default_rng(0)
+    """In this study they would, if the prior kept the traits' sd away from zero."""
+    random = np.random.default_rng(35)
     traits = pd.DataFrame(random.normal(size=(80, 32))).add_prefix("x")
-    studies = (games_of(random, random.normal(size=80), 200) for _ in range(20))
-    fits = [sr.fit(games, model="directions", traits=traits) for games in studies]
-    assert sum("pairs" in fit.spreads for fit in fits) <= 1
+    games = games_of(random, random.normal(size=80), 200)
+    assert "pairs" not in sr.fit(games, model="directions", traits=traits).spreads
 
 
 def test_the_prior_of_the_traits_sd_is_a_half_t():
