@@ -119,16 +119,20 @@ class ContestDesign(Design):
         half = table.T.tocsr() @ (self._coupling(stiffness) @ table)
         return half + half.T
 
+    def contrast_variances(self, of_sides: Any) -> Any:
+        """Return the variance of each contrast, for independent sides with these variances."""
+        of_means = accumulate(self.leads**2 * of_sides, (1 - self.leads) ** 2, backwards=True)
+        return self.has_next * (of_sides + library(of_means).roll(of_means, -1))
+
     def independent_variances(self, variances: Any) -> Any:
-        """Return each gap's variance for independent unknowns, in contests of two sides."""
         of_members = self.shares**2 * super().independent_variances(variances)
         of_sides = scatter(zeros_for(len(self.has_next), variances), self.sides, of_members)
-        return of_sides + library(of_sides).roll(of_sides, -1)
+        return self.contrast_variances(of_sides)
 
     def row_variances(self, covariance: Any) -> Any:
         """Return the diagonal of X·covariance·Xᵀ, on the host only.
 
-        These variances are only ever summed, so on long data a few random draws estimate them.
+        On long data, where they are small, a few random draws estimate them.
         """
         trace = 1e-12 * np.trace(covariance) / len(covariance)  # for the shifts, which have none
         root = np.linalg.cholesky(covariance + trace * np.eye(len(covariance)))

@@ -19,6 +19,7 @@ from srbayes.families.directions._likelihood import LOGISTIC_BETA, BradleyTerry
 from srbayes.families.directions._plackett_luce import PlackettLuce
 from srbayes.families.directions._tie_rate import TIE_UNITS, TieRate
 from srbayes.families.directions._ties import Ties
+from srbayes.families.directions._variational import VariationalPlackettLuce
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.link._held_out import forward
@@ -29,10 +30,13 @@ from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._pairs import PairsInverse
+from srbayes.linalg._chains import accumulate
 from srbayes.linalg._network import Network
 from srbayes.predictive._logistic import LogisticPredictive
 from srbayes.terms._effects import TIES
 from srbayes.terms._term import Term
+
+_MOST_VARIATIONAL_SIDES = 2**18  # of races, whose average takes the sides in turn, on one core
 
 
 class Directions(BaseFamily, name="directions"):
@@ -59,7 +63,7 @@ class Directions(BaseFamily, name="directions"):
 
         places, tie_sizes = observed.contests.places, observed.contests.tie_sizes
         sizes, firsts, ahead = observed.sizes, observed.firsts, observed.ahead
-        return PlackettLuce(
+        exact = PlackettLuce(
             weights=weights,
             lengths=send(1.0 * (tie_sizes == 1)),
             reliabilities=reliabilities,
@@ -70,6 +74,15 @@ class Directions(BaseFamily, name="directions"):
             gone=send((ahead - places + 1) / tie_sizes),
             is_placed=send(1.0 * (places + tie_sizes <= sizes)),
             is_duel=send(1.0 * ((sizes == 2) & (ahead == 0))),
+        )
+        # The engine averages contests of two sides itself, as it does pairs.
+        has_races = sizes.max() > 2 and len(sizes) <= _MOST_VARIATIONAL_SIDES
+        if network is None or not (has_races and self.is_variational(model)):
+            return exact
+        is_tied = (tie_sizes > 1) | (has_ties & (sizes == 2))  # a duel that could have been
+        is_tempered = accumulate(1.0 * is_tied, 1.0 * (ahead > 0)) > 0
+        return VariationalPlackettLuce(
+            **vars(exact), is_tempered=send(1.0 * is_tempered), variances=send(np.zeros(len(sizes)))
         )
 
     def conditional(self, fit: Fit, parameter: str) -> TieRate:

@@ -22,7 +22,7 @@ from srbayes.linalg._chains import accumulate
 from srbayes.linalg._system import gather, scatter
 from srbayes.utils._runtime import row_kernel
 
-_WIDEST = 150.0  # in log worth, from a contest's winner; squares of worths must stay finite
+WIDEST = 150.0  # in log worth, from a contest's winner; squares of worths must stay finite
 
 
 @jax.tree_util.register_dataclass
@@ -50,7 +50,7 @@ class PlackettLuce(BradleyTerry):
         The choice of each place is one stage. A side's slope is the number of stages that it won,
         which is 1 or 0, less the number that it was expected to win.
         """
-        log_worths = jnp.clip(strengths - gather(strengths, self.winners), -_WIDEST, _WIDEST)
+        log_worths = jnp.clip(strengths - gather(strengths, self.winners), -WIDEST, WIDEST)
         worths, zeros = jnp.exp(log_worths), jnp.zeros_like(log_worths)
         has_previous = jnp.roll(self.has_next, 1)
         is_side = jnp.maximum(self.has_next, has_previous)

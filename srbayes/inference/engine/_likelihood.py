@@ -33,6 +33,7 @@ class GapPosterior(NamedTuple):
 
     variances: Any  # at β = 1
     leverages: Any = None  # the row's own share of its gap's precision, for expectation propagation
+    unit_leverages: Any = None  # for contests: those of independent sides with a variance of 1
 
     @classmethod
     def of(cls, variances: Any, curvatures: Any) -> "GapPosterior":

@@ -22,6 +22,7 @@ mode.
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from srbayes._errors import ConvergenceError
@@ -35,6 +36,7 @@ from srbayes.inference.engine._problem import (
     reach,
     total_weight,
 )
+from srbayes.linalg._contests import ContestDesign
 from srbayes.linalg._factored import ROUGH, Factored
 from srbayes.linalg._refinement import norms
 from srbayes.linalg._system import Design, System
@@ -214,13 +216,13 @@ class _DampedUpdate:
         if self.current is None:
             self.current = wanted
             return wanted
-        changes = np.subtract(wanted, self.current)
-        has_turned = np.sum(changes[0] * self._change) < 0
+        changes = jax.tree.map(np.subtract, wanted, self.current)
+        has_turned = np.sum(changes.variances * self._change) < 0
         self._steps += 1
         ceiling = 0.5 ** (self._steps // _PATIENCE)
         self._share = self._share / 2 if has_turned else min(1.25 * self._share, ceiling)
-        self.current = GapPosterior(*(self.current + self._share * changes))
-        self._change = changes[0]
+        self.current = jax.tree.map(lambda x, dx: x + self._share * dx, self.current, changes)
+        self._change = changes.variances
         return self.current
 
 
@@ -240,7 +242,10 @@ def _gap_posterior(problem: Problem, step: _Step) -> GapPosterior:
     if step.coupling.size:
         effects = step.coupling, step.effect_covariance
         variances, _ = with_fixed_effects(problem, design, *effects, variances)
-    return GapPosterior.of(variances, curvatures)
+    gaps = GapPosterior.of(variances, curvatures)
+    if isinstance(design, ContestDesign):
+        return gaps._replace(unit_leverages=np.asarray(curvatures * design.contrast_variances(1.0)))
+    return gaps
 
 
 def find_mode(problem: Problem, prior: GaussianPrior, start: Start | None, rtol: float) -> Mode:

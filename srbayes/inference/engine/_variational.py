@@ -20,6 +20,11 @@ from srbayes.utils._threads import by_stretches
 _STRETCH = 2**12  # rows, whose values at every node stay in the cache
 
 
+def quadrature_rule(n_rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes and weights for a standard normal. Gaps are widest in small studies."""
+    return gauss_hermite(15 if n_rows <= 2**10 else 7 if n_rows <= 2**18 else 3)
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Variational(ModifiedLikelihood):
@@ -67,8 +72,7 @@ class Variational(ModifiedLikelihood):
         return replace(self, variances=gaps.variances)
 
     def _rule(self, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the nodes and weights of the quadrature. Gaps are widest in small studies."""
-        return gauss_hermite(15 if n_rows <= 2**10 else 7 if n_rows <= 2**18 else 3)
+        return quadrature_rule(n_rows)
 
     def _averaged(self, at_nodes: Expansion, nodes: np.ndarray, weights: np.ndarray) -> Expansion:
         """Average over the first axis. A density that is not log-concave may still bend upwards."""

@@ -61,7 +61,7 @@ def averaged(fit: Fit, mode: Mode) -> Fit:
     model, space, posterior = fit.model, free_hyperparameters(fit), fit.posterior
     key = random_key(fit.options.seed, 6)
     marginal = marginal_likelihood(model.problem, space, space.start(), mode, key)
-    # With no variational step, as for races, the mean comes from the skew at the mode.
+    # With no variational step, the mean comes from the skew at the mode.
     posterior = skew_corrected(model, mode, marginal, posterior)
     if space.free:
         widening = None

@@ -363,7 +363,7 @@ class Model:
 
     @property
     def _is_variational(self) -> bool:
-        """The average is over one gap, which a race of three or more does not have."""
+        """Whether to average each row over its gap. The family of a race does that itself."""
         contests = self.data.contests
         has_gaps = contests is None or contests.field_sizes.max() == 2
         return has_gaps and self.family.is_variational(self)
