@@ -20,7 +20,8 @@ from scipy import optimize
 from srbayes._errors import ConvergenceError, InputError
 from srbayes.core._gauss import pair_rates
 from srbayes.families.poisson._likelihood import ACTIVITY_PRIOR, LOG_BETA_SD, Counts
-from srbayes.inference.laplace._uncertainty import root_of_inverse, stratified_normals
+from srbayes.inference.laplace._differences import root_of_inverse
+from srbayes.inference.laplace._uncertainty import stratified_normals
 from srbayes.inference.model._family import SCALE_PRIOR
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._options import Options

@@ -6,17 +6,13 @@ a determinant.
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 from scipy.special import ndtri, softmax
 
-from srbayes.inference.engine._marginal_likelihood import MarginalLikelihood, marginal_likelihood
-from srbayes.inference.engine._newton import Mode, Start, find_mode
-from srbayes.inference.engine._problem import Latent
+from srbayes.inference.laplace._differences import Differences, central_differences
 from srbayes.inference.laplace._empirical_bayes import (
     Optimum,
     estimate_hyperparameters,
@@ -25,19 +21,13 @@ from srbayes.inference.laplace._empirical_bayes import (
 from srbayes.inference.laplace._hyperparameters import FreeHyperparameters
 from srbayes.inference.laplace._mode import gaussian_at, start_from
 from srbayes.inference.model._fit import Fit, per_fit
-from srbayes.inference.model._options import VARIATIONAL
 from srbayes.inference.posteriors._gaussian import GaussianPosterior
 from srbayes.inference.posteriors._samples import SampledPosterior
-from srbayes.linalg._factored import ROUGH
 from srbayes.terms._items import ALPHA
 from srbayes.terms._matched import MATCHED
 from srbayes.terms._naming import BETA
-from srbayes.utils._runtime import float64, progress, random_key
 
 N_DRAWS = 2000  # as many as ArviZ is given of the scores
-_WIDEST = 4.0  # no sd of a log is wider than the widest prior
-_LONGEST_STEP = 1.0
-_FEW_EFFECTS = 512  # latent effects, whose whole covariance matrix takes only milliseconds
 _GRID = np.linspace(-3, 3, 13)  # in sds of log α
 
 
@@ -52,19 +42,11 @@ def stratified_normals(root: np.ndarray) -> np.ndarray:
     return np.vstack([np.zeros(len(root)), drawn.T])
 
 
-def root_of_inverse(curvature: np.ndarray, widest: float = _WIDEST) -> np.ndarray:
-    """Return R such that R·Rᵀ is the inverse of `curvature`, with no sd above `widest`."""
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-    return vectors / np.sqrt(np.maximum(np.abs(values), widest**-2))
-
-
 class HyperparameterPosterior(NamedTuple):
     """The Gaussian approximation N(φ̂, R·Rᵀ) to the posterior of the free hyperparameters."""
 
     space: FreeHyperparameters  # whose `start()` is φ̂
     root: np.ndarray  # R
-    moves: Latent  # ∂θ̂/∂φ·R: how far the mode moves along each column of R
-    widening: np.ndarray | None  # E Σ(φ) − Σ(φ̂), for a variational fit with few latent effects
 
     def sd(self, name: str) -> float:
         """Return the marginal sd of one of φ."""
@@ -84,77 +66,18 @@ def free_hyperparameters(fit: Fit) -> FreeHyperparameters:
     return FreeHyperparameters(fit.model, at, held, with_beta=True)
 
 
-class _AtPoint(NamedTuple):
-    """What is found at one φ. Its differences have a last axis, with a place for each step."""
-
-    gradient: np.ndarray  # of log p(φ | y), along each step
-    mean: Latent
-    covariance: Any  # Σ(φ), or None if it is not wanted
-
-
-def _stacked(points: Iterable[_AtPoint]) -> _AtPoint:
-    return jax.tree.map(lambda *values: np.stack(values, axis=-1), *points)
-
-
-def _widening(first: _AtPoint, second: _AtPoint, of_phi: np.ndarray) -> np.ndarray:
-    """Return E Σ(φ) − Σ(φ̂) to second order, from the first and second differences.
-
-    `of_phi` is the covariance of φ, in steps. The skew of its posterior moves its mean off its
-    mode (Lindley, 1980), though never by more than about an sd.
-    """
-    variances = np.diag(of_phi)
-    sds = np.sqrt(variances)
-    mean = np.clip(of_phi @ second.gradient @ variances / 2, -sds, sds)
-    return first.covariance @ mean + second.covariance @ variances / 2
-
-
 @per_fit
-@float64
-def hyperparameter_posterior(fit: Fit, start: Start | None = None) -> HyperparameterPosterior:
-    """Return the approximate posterior of the free hyperparameters. `start` is near the mode.
-
-    Its curvature, and the mode's slopes, are central differences along the axes of a rough
-    covariance: the inverse of the average information.
-    """
+def hyperparameter_posterior(
+    fit: Fit, differences: Differences | None = None
+) -> HyperparameterPosterior:
+    """Return the approximate posterior of the free hyperparameters, from any known differences."""
     assert isinstance(fit.posterior, GaussianPosterior)
-    space, problem, key = (
-        free_hyperparameters(fit),
-        fit.model.problem,
-        random_key(fit.options.seed, 6),
-    )
+    space = free_hyperparameters(fit)
     if not space.free:
-        return HyperparameterPosterior(space, np.eye(0), Latent(np.eye(0), np.eye(0)), None)
-    estimate = space.start()
-    mode = find_mode(
-        problem, space.prior(estimate), start or start_from(fit.model, fit.posterior), ROUGH
-    )
-    marginal = marginal_likelihood(problem, space, estimate, mode, key)
-    rough = root_of_inverse(marginal.curvature)
-    steps = rough * np.minimum(1, _LONGEST_STEP / np.abs(rough).max(axis=0))
-
-    is_widened = fit.options.method == VARIATIONAL and sum(fit.model.network.sizes) <= _FEW_EFFECTS
-
-    def summarised(phi: np.ndarray, mode: Mode, marginal: MarginalLikelihood) -> _AtPoint:
-        covariance = None
-        if is_widened:
-            gaussian = gaussian_at(fit.model, space.at(phi), mode, marginal.beta)
-            covariance = gaussian.latent_covariance()
-        return _AtPoint(steps.T @ marginal.gradient, mode.point, covariance)
-
-    def evaluated(step: np.ndarray) -> _AtPoint:
-        phi = estimate + step
-        moved = find_mode(problem, space.prior(phi), mode.as_start(), ROUGH / 10)
-        return summarised(phi, moved, marginal_likelihood(problem, space, phi, moved, key))
-
-    with progress("Weighing the hyperparameters"):
-        centre = summarised(estimate, mode, marginal)
-        ahead, behind = (_stacked(map(evaluated, sign * steps.T)) for sign in (1, -1))
-    first = jax.tree.map(lambda a, b: (a - b) / 2, ahead, behind)
-    second = jax.tree.map(lambda a, b, c: a + b - 2 * c[..., None], ahead, behind, centre)
-    in_steps = root_of_inverse(-first.gradient, _WIDEST / _LONGEST_STEP * 2)
-    moves = Latent(*(slopes @ in_steps for slopes in first.mean))
-    widening = _widening(first, second, in_steps @ in_steps.T) if is_widened else None
-    return HyperparameterPosterior(space, steps @ in_steps, moves, widening)
+        return HyperparameterPosterior(space, np.eye(0))
+    if differences is None:
+        differences = central_differences(fit.model, space, start_from(fit.model, fit.posterior))
+    return HyperparameterPosterior(space, differences.steps @ differences.root)
 
 
 def fits_across_alpha(fit: Fit) -> list[tuple[Fit, float]]:
@@ -187,7 +110,7 @@ def fits_across_alpha(fit: Fit) -> list[tuple[Fit, float]]:
 
 def _of_gaussian(fit: Fit) -> dict[str, np.ndarray]:
     """Return `hyperparameter_draws` from the Gaussian approximation."""
-    model, posterior, (space, root, *_) = fit.model, fit.posterior, hyperparameter_posterior(fit)
+    model, posterior, (space, root) = fit.model, fit.posterior, hyperparameter_posterior(fit)
     draws = {}
     if space.free:
         phi = space.start() + stratified_normals(root)

@@ -10,26 +10,26 @@ the covariance of b, and a change δ in b moves u by −Gδ. The last term is fo
 connected component c: the mean of its n_c levels, of which the data say nothing.
 
 That is the posterior at the estimated hyperparameters. Averaging over them adds a fourth part,
-U·Uᵀ, where U has few columns. See `laplace/_averaging.py`.
+U·Uᵀ. See `laplace/_averaging.py`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from srbayes.inference.engine._problem import Latent
-from srbayes.inference.posteriors._inverse import Inverse
+from srbayes.inference.posteriors._inverse import Inverse, squared_norms
 from srbayes.linalg._components import Components
 from srbayes.linalg._sweep import is_worth_sweeping, swept_covariance
 from srbayes.terms._design import DesignMatrix
 from srbayes.utils._runtime import progress
-from srbayes.utils._threads import in_stretches, one_blas_thread
+from srbayes.utils._threads import one_blas_thread
 
 _BLOCK = 2**24  # values in a block of right-hand sides
-_IN_CACHE = 2**18  # values
 
 
 def half_width(level: float) -> float:
@@ -136,19 +136,10 @@ class GaussianPosterior:
         total += np.sum(on_effects @ self.effect_covariance * on_effects, axis=1)
         if self.alpha > 0:
             total += self._shift_variances(design, centered) / self.alpha
-        return total / self.beta + self._averaging_variances(design)
-
-    def _averaging_variances(self, design: DesignMatrix) -> Any:
-        """Return the variance that U adds to each quantity, a block of them at a time."""
-        n_columns = self._averaging.fixed_effects.shape[1]
-        if not (n_columns and len(design)):
-            return 0.0
-
-        def of_rows(rows: range) -> np.ndarray:
-            loadings = self._on_averaging(design.take(slice(rows.start, rows.stop)))
-            return np.einsum("ij,ij->i", loadings, loadings)
-
-        return np.concatenate(in_stretches(of_rows, len(design), _IN_CACHE // n_columns))
+        total /= self.beta
+        if width := self._averaging.fixed_effects.shape[1]:
+            total += squared_norms(lambda x: self._on_averaging(design.take(x)), len(design), width)
+        return total
 
     def variances_from_mean(self, design: DesignMatrix, others: DesignMatrix) -> np.ndarray:
         """Return the variance of each quantity less the mean of `others`, for anchored levels."""
@@ -221,24 +212,27 @@ class GaussianPosterior:
         """
         matrix = self._covariance_of_unknowns(design, rtol)
         rest = np.diag(np.zeros(len(design)) + design.noise)
-        if self.alpha > 0:
-            shifts, sizes = self._on_shifts(design), self.components.sizes
-            for of_rows, value in shifts:
-                for of_columns, other in shifts:
-                    shared = (of_rows[:, None] == of_columns) / sizes[
-                        of_columns
-                    ] - centered / sizes.sum()
-                    rest += np.reshape(value, (-1, 1)) * other * shared / self.alpha
+        rest += self._shift_covariance(self._on_shifts(design), centered)
         return (matrix + matrix.T) / 2 + rest / self.beta
+
+    def _shift_covariance(self, shifts: list[tuple[np.ndarray, Any]], centered: bool) -> Any:
+        """Return β times the covariance that shifts add. The argument is from `_on_shifts`."""
+        if self.alpha == 0:
+            return 0.0
+        sizes, total = self.components.sizes, 0.0
+        for (of_rows, value), (of_columns, other) in product(shifts, repeat=2):
+            shared = (of_rows[:, None] == of_columns) / sizes[of_columns] - centered / sizes.sum()
+            total += np.reshape(value, (-1, 1)) * other * shared
+        return total / self.alpha
 
     def latent_covariance(self) -> np.ndarray:
         """Return the covariance matrix of all of θ, with the levels centred unless anchored."""
         n_random, labels = len(self.random_effects), self.components.labels
         identity = np.eye(n_random + len(self.fixed_effects))
         matrix = np.vstack(self.response(identity[:n_random], identity[n_random:]))
-        if self.alpha > 0 and not self.inverse.is_anchored:
-            shared = (labels[:, None] == labels) / self.components.sizes[labels] - 1 / len(labels)
-            matrix[: len(labels), : len(labels)] += shared / (self.alpha * self.beta)
+        if not self.inverse.is_anchored:
+            levels = slice(len(labels))
+            matrix[levels, levels] += self._shift_covariance([(labels, 1.0)], True) / self.beta
         return (matrix + matrix.T) / 2
 
     def prob_positive(self, design: DesignMatrix) -> float:

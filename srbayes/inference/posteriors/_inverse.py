@@ -4,8 +4,8 @@ W is K⁻¹ with each component's shift projected out. This file has its interfa
 from a Cholesky factor. Arguments and results are NumPy arrays, without the solvers' padding.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -85,17 +85,22 @@ def mixed(columns: np.ndarray, entries: Sequence[Entry], part: slice = slice(Non
     return total
 
 
-def sums_of_squares(columns: np.ndarray, entries: Sequence[Entry]) -> np.ndarray:
-    """Return the squared norm of each row of A·columns, in chunks that stay in cache."""
-    squares = np.empty(len(entries[0].index))
+def squared_norms(rows_in: Callable[[slice], np.ndarray], n_rows: int, width: int) -> np.ndarray:
+    """Return the squared norm of each row of a matrix that is made a cache-sized part at a time."""
+    squares = np.empty(n_rows)
 
     def fill(chunk: range) -> None:
         part = slice(chunk.start, chunk.stop)
-        rows = mixed(columns, entries, part)
+        rows = rows_in(part)
         squares[part] = np.einsum("ij,ij->i", rows, rows, dtype=float)
 
-    in_stretches(fill, len(squares), max(_CHUNK // columns.shape[1], 1))
+    in_stretches(fill, n_rows, max(_CHUNK // width, 1))
     return squares
+
+
+def sums_of_squares(columns: np.ndarray, entries: Sequence[Entry]) -> np.ndarray:
+    """Return the squared norm of each row of A·columns, for the sparse A with these entries."""
+    return squared_norms(partial(mixed, columns, entries), len(entries[0].index), columns.shape[1])
 
 
 class DenseInverse(Inverse):
