@@ -197,7 +197,7 @@ def bucket(size: int) -> int:
     Small arrays cost less to pad than to compile for; large ones, the reverse.
     """
     bits = max(size - 1, 1).bit_length()
-    if bits <= 18:
+    if bits <= 13:
         return 1 << max(10, bits)
     step = 1 << (bits - 4)
     return -(-size // step) * step
