@@ -80,12 +80,13 @@ def with_drift(random, n_items, n_games):
     return sr.fit(games.assign(date=dates)), paths[-1]
 
 
-def races(random, n_items, n_races):
-    """Plackett–Luce orders of six entrants."""
-    skills = random.normal(size=n_items)
-    entrants = np.array([random.choice(n_items, 6, replace=False) for _ in range(n_races)])
+def races(random, n_items, n_races, sd=1.0, field=6, placed=6):
+    """Plackett–Luce orders of a `field` of entrants. Those who are not `placed` tie for last."""
+    skills = random.normal(0, sd, n_items)
+    entrants = np.array([random.choice(n_items, field, replace=False) for _ in range(n_races)])
     places = stats.rankdata(-skills[entrants] - random.gumbel(size=entrants.shape), axis=1)
-    columns = {"race": np.repeat(range(n_races), 6), "item": entrants.ravel()}
+    places = np.minimum(places, placed + 1)
+    columns = {"race": np.repeat(range(n_races), field), "item": entrants.ravel()}
     table = pd.DataFrame(columns | {"place": places.ravel()})
     return sr.fit(sr.read(table, contest="race", item="item", place="place")), skills
 
@@ -186,22 +187,24 @@ def traits():
     print("80 items and 100 fights. Targets: an estimate within 15%, and coverage of 0.85.")
 
 
+def over_nuts(study, *arguments):
+    ratios = {"variational": [], "laplace": []}
+    for seed in range(5):
+        data = study(np.random.default_rng(seed), *arguments)[0].data
+        fit = partial(sr.fit, data, model="directions", formula="(1 | item)")
+        exact = fit(method="nuts", draws=1000).summary()["sd"]
+        for method in ratios:
+            ratios[method].append((fit(method=method).summary()["sd"] / exact).median())
+    row = {"study": f"{study.__name__}{arguments}"}
+    row |= {method: np.mean(x) for method, x in ratios.items()}
+    return row | {"worst variational": max(ratios["variational"], key=lambda x: abs(x - 1))}
+
+
 def against_nuts():
-    rows = []
-    for size in [(6, 30, 0.3), (6, 30, 1), (6, 30, 3), (20, 200, 1), (20, 200, 3), (80, 100, 1.5)]:
-        ratios = {"variational": [], "laplace": []}
-        for seed in range(5):
-            data = pairs(np.random.default_rng(seed), *size, "even")[0].data
-            fit = partial(sr.fit, data, model="directions", formula="(1 | item)")
-            exact = fit(method="nuts", draws=1000).summary()["sd"]
-            for method in ratios:
-                ratios[method].append((fit(method=method).summary()["sd"] / exact).median())
-        row = dict(zip(("items", "games", "sd"), size, strict=True))
-        row |= {method: np.mean(x) for method, x in ratios.items()}
-        rows.append(
-            row | {"worst variational": max(ratios["variational"], key=lambda x: abs(x - 1))}
-        )
-    show(rows)
+    of_pairs = [(6, 30, 0.3), (6, 30, 1), (6, 30, 3), (20, 200, 1), (20, 200, 3), (80, 100, 1.5)]
+    of_races = [(20, 4, 1), (12, 10, 3), (60, 30, 1.5, 3), (20, 6, 1.5, 6, 3), (30, 30, 1.5, 6, 1)]
+    rows = [over_nuts(pairs, *size, "even") for size in of_pairs]
+    show(rows + [over_nuts(races, *size) for size in of_races])
     print("The median sd of a score, over that of NUTS, in five studies. Target: within 10%.")
 
 
