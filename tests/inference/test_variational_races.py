@@ -75,6 +75,16 @@ def test_the_gaussian_is_near_the_exact_posterior(placed):
     np.testing.assert_allclose(table["sd"], sds, rtol=0.06)  # Laplace's are up to 11% short
 
 
+@pytest.mark.parametrize(("size", "placed"), [(3, 1), (30, 10), (200, 1), (200, 70), (200, 200)])
+@pytest.mark.parametrize("sd", [1, 4])
+def test_one_race_says_nothing_of_the_spread(size, placed, sd):
+    """Every order is as likely whatever the sd, so the mean square of the scores is the prior's."""
+    data = read([{x: min(x, placed) + 1 for x in range(size)}])
+    table = sr.fit(data, model="directions", formula="(1 | item)", alpha=4 / sd**2).summary()
+    squares = table["score"] ** 2 + table["sd"] ** 2
+    assert squares.sum() / (size - 1) == pytest.approx(sd**2, rel=0.05)
+
+
 @pytest.mark.parametrize("solver", ["dense", "sparse"])
 def test_entrants_that_tie_are_treated_alike(solver):
     """`x` and `y` have one record, and the others' scores cannot depend on names or listing."""

@@ -9,8 +9,12 @@ supplies. So E Lⱼ is found from last place to first, by quadrature over one ga
 exact for two sides, and to second order in the variances for more.
 
 Sides that tie have no order to follow, and must be treated alike. So from a contest's first tie on,
-the sides share one variance σ², which joins the Gumbel noise of their performances. That raises its
-scale to the temperature τ = √(1 + 6σ²/π²), and their log-likelihood becomes τ·ℓ(s/τ).
+its n sides share one variance σ², which acts as more noise in their performances. Their
+log-likelihood becomes τ·ℓ(s/τ), at the temperature
+
+    τ = √(1 + σ²·(1 − 1/n) / log n).
+
+For equal sides, that gives E L exactly to first order in σ².
 """
 
 from dataclasses import dataclass, replace
@@ -28,8 +32,6 @@ from srbayes.inference.engine._likelihood import Expansion, GapPosterior
 from srbayes.inference.engine._variational import quadrature_rule
 from srbayes.linalg._chains import accumulate
 
-_GUMBEL_VARIANCE = np.pi**2 / 6
-
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class VariationalPlackettLuce(PlackettLuce):
     """The expected log-likelihood of contests, with its slopes and curvatures in the means."""
 
     is_tempered: Any  # 1 from the first tie of its contest on
-    variances: Any  # at β = 1: of its gap, or if tempered, σ²
+    variances: Any  # at β = 1: of its gap, or if tempered, τ² − 1
 
     is_exact = False
 
@@ -48,10 +50,13 @@ class VariationalPlackettLuce(PlackettLuce):
     def averaged_over(self, gaps: GapPosterior) -> Self:
         """σ² is the variance that would give independent sides the same total leverage."""
         contests, is_tempered = np.asarray(self.winners), np.asarray(self.is_tempered)
-        actual = np.bincount(contests, is_tempered * gaps.leverages)[contests]
-        at_one = np.bincount(contests, is_tempered * gaps.unit_leverages)[contests]
-        pooled = actual / np.where(at_one > 0, at_one, 1)
-        return replace(self, variances=np.where(is_tempered, pooled, gaps.variances))
+        count, leverage, at_one = (
+            np.bincount(contests, is_tempered * x)[contests]
+            for x in (1, gaps.leverages, gaps.unit_leverages)
+        )
+        pooled, n = leverage / np.where(at_one > 0, at_one, 1), np.maximum(count, 2)
+        tempering = pooled * (1 - 1 / n) / np.log(n)
+        return replace(self, variances=np.where(is_tempered, tempering, gaps.variances))
 
     def _mean_gaps(self, strengths: Array, offsets: Array, temperatures: Array) -> Array:
         """Return sⱼ − E Lⱼ₊₁ for each side. `offsets` are its gap's nodes, less that mean."""
@@ -70,8 +75,8 @@ class VariationalPlackettLuce(PlackettLuce):
         nodes, weights = quadrature_rule(len(predictors))
         reliabilities = 1.0 if self.reliabilities is None else self.reliabilities
         variances = reliabilities**2 * jnp.maximum(self.variances, 0) / LOGISTIC_BETA
-        temperatures = jnp.sqrt(1 + self.is_tempered * variances / _GUMBEL_VARIANCE)
-        offsets = jnp.outer(jnp.sqrt((1 - self.is_tempered) * variances), nodes)
+        temperatures = jnp.sqrt(1 + self.is_tempered * variances)
+        offsets = jnp.sqrt((1 - self.is_tempered) * variances)[:, None] * nodes
 
         gaps = self._mean_gaps(predictors, offsets, temperatures)
         logits = (gaps[:, None] + offsets) / temperatures[:, None]
