@@ -6,8 +6,8 @@ among the rest, by −s:
     P(best b, worst w) = exp(s_b) / Σ_{j ∈ S} exp(s_j) · exp(−s_w) / Σ_{j ∈ S, j ≠ b} exp(−s_j)
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,8 +17,9 @@ from jax import Array
 from srbayes._errors import InputError
 from srbayes.data._comparisons import Comparisons
 from srbayes.families.directions._family import Directions
-from srbayes.families.directions._likelihood import BradleyTerry
-from srbayes.inference.engine._likelihood import Expansion, Likelihood
+from srbayes.families.directions._likelihood import LOGISTIC_BETA, BradleyTerry
+from srbayes.families.directions._variational import tempering
+from srbayes.inference.engine._likelihood import Expansion, GapPosterior, Likelihood
 from srbayes.inference.model._model import Model
 from srbayes.inference.model._observed_contests import ObservedContests
 from srbayes.linalg._chains import accumulate
@@ -81,6 +82,30 @@ class _Picks(BradleyTerry):
         )
 
 
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _TemperedPicks(_Picks):
+    """The picks' likelihood averaged over the posterior, as that of a race's tied sides is."""
+
+    tempering: Any  # τ² − 1, at β = 1
+
+    @property
+    def is_variational(self) -> bool:
+        return True
+
+    def averaged_over(self, gaps: GapPosterior) -> Self:
+        is_side = np.maximum(self.has_next, np.roll(self.has_next, 1))
+        return replace(self, tempering=tempering(gaps, self.bests, is_side))
+
+    def _expand_one(self, predictors: Array, log_ties: Array | None) -> Expansion:
+        reliabilities = 1.0 if self.reliabilities is None else self.reliabilities
+        temperatures = jnp.sqrt(1 + reliabilities**2 * self.tempering / LOGISTIC_BETA)
+        rows = super()._expand_one(predictors / temperatures, log_ties)
+        return rows._replace(
+            value=temperatures * rows.value, curvature=rows.curvature / temperatures
+        )
+
+
 class BestWorst(Directions, name="best_worst"):
     """The MaxDiff family. It is Bradley–Terry for a set of two, and has no ties."""
 
@@ -106,4 +131,7 @@ class BestWorst(Directions, name="best_worst"):
         weights, reliabilities = model.weights_and_reliabilities(network)
         is_worst = (observed.contests.places == observed.sizes) & (observed.sizes > 2)
         by_side = 1.0 * (observed.ahead < observed.sizes - 1), observed.firsts, 1.0 * is_worst
-        return _Picks(weights, np.float64(1), reliabilities, False, *map(send, by_side))
+        exact = _Picks(weights, np.float64(1), reliabilities, False, *map(send, by_side))
+        if network is None or not self.averages_contests(model):
+            return exact
+        return _TemperedPicks(**vars(exact), tempering=send(np.zeros(observed.n_rows)))

@@ -75,6 +75,21 @@ def test_the_gaussian_is_near_the_exact_posterior(placed):
     np.testing.assert_allclose(table["sd"], sds, rtol=0.06)  # Laplace's are up to 11% short
 
 
+def test_best_and_worst_picks_are_near_their_exact_posterior():
+    sets, sd = [[0, 1, 2, 3], [0, 2, 4, 5], [1, 3, 4, 5]], 2.0
+    draws = np.random.default_rng(0).normal(0, sd, (400_000, 6))
+    draws -= draws.mean(axis=1, keepdims=True)
+    picks = (log_likelihoods(draws, x, 1) + log_likelihoods(-draws, x[:0:-1], 1) for x in sets)
+    weights = special.softmax(sum(picks))
+    means = weights @ draws
+    sds = np.sqrt(weights @ (draws - means) ** 2)
+
+    data = read([dict(zip(items, [1, 2, 2, 4], strict=True)) for items in sets])
+    table = sr.fit(data, model="best_worst", alpha=4 / sd**2).summary().sort_index()
+    np.testing.assert_allclose(table["score"], means, atol=0.25 * sds.mean())
+    assert (table["sd"] / sds).median() == pytest.approx(1, abs=0.05)
+
+
 @pytest.mark.parametrize(("size", "placed"), [(3, 1), (30, 10), (200, 1), (200, 70), (200, 200)])
 @pytest.mark.parametrize("sd", [1, 4])
 def test_one_race_says_nothing_of_the_spread(size, placed, sd):

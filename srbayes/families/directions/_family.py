@@ -19,7 +19,7 @@ from srbayes.families.directions._likelihood import LOGISTIC_BETA, BradleyTerry
 from srbayes.families.directions._plackett_luce import PlackettLuce
 from srbayes.families.directions._tie_rate import TIE_UNITS, TieRate
 from srbayes.families.directions._ties import Ties
-from srbayes.families.directions._variational import VariationalPlackettLuce
+from srbayes.families.directions._variational import MOST_SIDES, VariationalPlackettLuce
 from srbayes.inference.engine._likelihood import Likelihood
 from srbayes.inference.engine._newton import Mode
 from srbayes.inference.link._held_out import forward
@@ -35,8 +35,6 @@ from srbayes.linalg._network import Network
 from srbayes.predictive._logistic import LogisticPredictive
 from srbayes.terms._effects import TIES
 from srbayes.terms._term import Term
-
-_MOST_VARIATIONAL_SIDES = 2**18  # of races, whose average takes the sides in turn, on one core
 
 
 class Directions(BaseFamily, name="directions"):
@@ -75,15 +73,19 @@ class Directions(BaseFamily, name="directions"):
             is_placed=send(1.0 * (places + tie_sizes <= sizes)),
             is_duel=send(1.0 * ((sizes == 2) & (ahead == 0))),
         )
-        # The engine averages contests of two sides itself, as it does pairs.
-        has_races = sizes.max() > 2 and len(sizes) <= _MOST_VARIATIONAL_SIDES
-        if network is None or not (has_races and self.is_variational(model)):
+        if network is None or not self.averages_contests(model):
             return exact
         is_tied = (tie_sizes > 1) | (has_ties & (sizes == 2))  # a duel that could have been
         is_tempered = accumulate(1.0 * is_tied, 1.0 * (ahead > 0)) > 0
         return VariationalPlackettLuce(
             **vars(exact), is_tempered=send(1.0 * is_tempered), variances=send(np.zeros(len(sizes)))
         )
+
+    def averages_contests(self, model: Model) -> bool:
+        """Tell whether to average over the posterior here. The engine does so for sides in twos."""
+        assert isinstance(model.observed, ObservedContests)
+        sizes = model.observed.sizes
+        return sizes.max() > 2 and len(sizes) <= MOST_SIDES and self.is_variational(model)
 
     def conditional(self, fit: Fit, parameter: str) -> TieRate:
         return TieRate(fit, self.slope, float(fit.model.own_effect(fit.posterior.fixed_effects)))

@@ -32,6 +32,22 @@ from srbayes.inference.engine._likelihood import Expansion, GapPosterior
 from srbayes.inference.engine._variational import quadrature_rule
 from srbayes.linalg._chains import accumulate
 
+MOST_SIDES = 2**18  # the average takes them in turn, on one core
+
+
+def tempering(gaps: GapPosterior, contests: Any, is_tempered: Any) -> np.ndarray:
+    """Return τ² − 1 at β = 1 for each side, from the tempered sides of its contest.
+
+    σ² is the variance that would give independent sides the same total leverage.
+    """
+    contests, is_tempered = np.asarray(contests), np.asarray(is_tempered)
+    count, leverage, at_one = (
+        np.bincount(contests, is_tempered * x)[contests]
+        for x in (1, gaps.leverages, gaps.unit_leverages)
+    )
+    n = np.maximum(count, 2)
+    return leverage / np.where(at_one > 0, at_one, 1) * (1 - 1 / n) / np.log(n)
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -48,15 +64,8 @@ class VariationalPlackettLuce(PlackettLuce):
         return True
 
     def averaged_over(self, gaps: GapPosterior) -> Self:
-        """σ² is the variance that would give independent sides the same total leverage."""
-        contests, is_tempered = np.asarray(self.winners), np.asarray(self.is_tempered)
-        count, leverage, at_one = (
-            np.bincount(contests, is_tempered * x)[contests]
-            for x in (1, gaps.leverages, gaps.unit_leverages)
-        )
-        pooled, n = leverage / np.where(at_one > 0, at_one, 1), np.maximum(count, 2)
-        tempering = pooled * (1 - 1 / n) / np.log(n)
-        return replace(self, variances=np.where(is_tempered, tempering, gaps.variances))
+        pooled = tempering(gaps, self.winners, self.is_tempered)
+        return replace(self, variances=np.where(self.is_tempered, pooled, gaps.variances))
 
     def _mean_gaps(self, strengths: Array, offsets: Array, temperatures: Array) -> Array:
         """Return sⱼ − E Lⱼ₊₁ for each side. `offsets` are its gap's nodes, less that mean."""
