@@ -12,7 +12,7 @@ shifts taken out. That keeps them finite at α = 0, and free of cancellation nea
 Everything here takes NumPy or JAX arrays.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -401,6 +401,19 @@ def multiply(system: System, x: Any) -> Any:
     return row_forces(design, stiffness, x) + prior_forces(design, prior, x)
 
 
+def summed_squares(linear: Callable[[Any], Any], columns: Any) -> Any:
+    """Return the square of a linear map of each column, summed over the columns."""
+    if library(columns) is np:
+        return (linear(columns) ** 2).sum(axis=1)
+
+    def add(total: Any, column: Any) -> tuple[Any, None]:
+        return total + linear(column) ** 2, None
+
+    # A column at a time, since XLA would store all their images before it summed them.
+    zeros = jnp.zeros_like(jax.eval_shape(linear, columns[:, 0]))
+    return jax.lax.scan(add, zeros, columns.T)[0]
+
+
 def stretches(design: Design, columns: Any) -> PriorPrecision:
     """Return the squared stretch of each spring that a prior could have, summed over columns."""
     squares = (columns**2).sum(axis=1)
@@ -408,7 +421,7 @@ def stretches(design: Design, columns: Any) -> PriorPrecision:
     if design.n_chained:
         links = (link_gaps(design, columns) ** 2).sum(axis=1)
     if design.meetings is not None:
-        gamma = design.meetings @ (design.level_gaps(columns) ** 2).sum(axis=1)
+        gamma = design.meetings @ summed_squares(design.level_gaps, columns)
     return PriorPrecision(squares[: design.n_levels], squares[design.n_levels :], links, gamma)
 
 

@@ -16,7 +16,7 @@ import srbayes as sr
 from srbayes.linalg import _factored, _noise, _solver
 from srbayes.linalg._assembled import Assembled, precision_matrix
 from srbayes.linalg._network import Block, Network
-from srbayes.linalg._system import Entry, PriorPrecision, System
+from srbayes.linalg._system import Design, Entry, PriorPrecision, System, summed_squares
 from srbayes.posterior import _ranks
 from srbayes.utils._order import drawn_ranks
 from srbayes.utils._runtime import call64, padded
@@ -295,3 +295,14 @@ def test_leaving_out_the_hopeless_changes_no_chance_of_a_top_place(k):
     assert np.mean(kth_best < floor) < 0.003
     found = _ranks._marginal_top(scores, k)
     np.testing.assert_allclose(found, (drawn >= kth_best).mean(axis=0), atol=0.045)
+
+
+def test_squared_gaps_are_summed_without_storing_them():
+    random, n_rows = np.random.default_rng(0), 50_000
+    first, second = random.integers(0, 100, (2, n_rows), np.int32)
+    design = Design(first, second, np.zeros(100, np.int32), size=100)
+    columns = random.normal(size=(100, 16)).astype(np.float32)
+    summed = jax.jit(lambda x, y: summed_squares(x.gaps, y)).lower(design, columns).compile()
+    expected = np.square(columns[first] - columns[second]).sum(axis=1)
+    np.testing.assert_allclose(summed(design, columns), expected, rtol=1e-5)
+    assert summed.memory_analysis().temp_size_in_bytes < 4 * expected.nbytes

@@ -61,7 +61,7 @@ def stretches(design: Design, columns: np.ndarray) -> PriorPrecision:
 
 @kernel
 def _mean_square_gaps(design: Design, columns: Any) -> Any:
-    return (design.gaps(columns) ** 2).mean(axis=1)
+    return _system.summed_squares(design.gaps, columns) / columns.shape[1]
 
 
 def _centered_levels(design: Design, values: np.ndarray) -> np.ndarray:
