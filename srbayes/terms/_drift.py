@@ -48,6 +48,8 @@ from srbayes.utils._runtime import library, padded
 DRIFT = "drift"
 _FOREVER = 1e9  # spans; the step from one track's last deviation to the next track's first
 _SHORTEST = 1e-6  # spans; a step shorter than this would make the precision ill-conditioned
+_LEAST_GAMES = 5  # of a track's, over which a deviation must last to count as drift
+_HIGHEST_FLOOR = 0.25  # spans; half of the memory's prior median
 _OF_ITEMS = Varying((ITEM,))
 
 
@@ -135,20 +137,29 @@ class Drift(Term, kind=DRIFT):
         present = self._present if has_present else None
         self.constants = DriftConstants(self.bins, present, tracks.constants)
 
-        self.hyperparameters = []
-        for prefix in (self.name, *(f"{self.name}_{role}" for role in self.later_roles)):
-            # The memory is from a fortieth of the span to ten spans, unless the data insist.
-            memory = Hyperparameter(f"{prefix}_memory", math.log(0.5), 1.5)
-            sd = tracks.hyperparameters[0]._replace(name=f"{prefix}_sd")
-            self.hyperparameters += [sd, memory]
-
-        keys = np.concatenate([keys for keys, _ in self._slots(games)])
+        slots = self._slots(games)
+        keys = np.concatenate([keys for keys, _ in slots])
         self._keys = np.sort(pd.unique(keys[keys >= 0]))
         self.size = len(self._keys)
         self.tracks, self._when = self._keys >> 32, self.bins.centres[self._keys & 0xFFFFFFFF]
         is_same = np.diff(self.tracks) == 0
         steps = np.where(is_same, np.maximum(np.diff(self._when), _SHORTEST), _FOREVER)
         self._steps = np.append(steps, _FOREVER)
+
+        # The memory is from a fortieth of the span to ten spans, unless the data insist. But one of
+        # a game or two would be noise in each result, and would put the last one's luck in a score.
+        floor = min(_LEAST_GAMES * self._time_per_game(slots, context.weights), _HIGHEST_FLOOR)
+        self.hyperparameters = []
+        for prefix in (self.name, *(f"{self.name}_{role}" for role in self.later_roles)):
+            memory = Hyperparameter(f"{prefix}_memory", math.log(0.5), 1.5, floor=floor)
+            sd = tracks.hyperparameters[0]._replace(name=f"{prefix}_sd")
+            self.hyperparameters += [sd, memory]
+
+    def _time_per_game(self, slots: list[Entry], weights: np.ndarray) -> float:
+        """Return the mean time from one of a track's games to its next, in spans."""
+        n_games = sum(np.ceil(weights) @ ((keys >= 0) & (value != 0)) for keys, value in slots)
+        is_last = self._steps == _FOREVER
+        return float(self._steps[~is_last].sum() / max(n_games - is_last.sum(), 1))
 
     def pack_constants(self) -> dict[str, Any]:
         bins, present, _ = self.constants

@@ -74,17 +74,24 @@ class Hyperparameter(NamedTuple):
     is_sd: bool = False  # whether users see it in raw score, and so divided by √β
     site: str = ""  # its name for users and for NumPyro, if that is another
     power: float = 1.0  # users see it raised to this power
+    floor: float = 0.0  # a soft lower bound, below which the prior has a Fréchet tail
 
     @property
     def shown_as(self) -> str:
         return self.site or self.name
 
+    def floor_penalty(self, log_value: Any) -> Any:
+        """Return what the floor takes from the log prior: 1 there, and 1/16 at twice that."""
+        return self.floor**4 * library(log_value).exp(-4 * log_value) if self.floor else 0.0
+
     def log_prior(self, log_value: float) -> float:
         """Return the log prior density of its log, up to a constant."""
         centred = log_value - self.mean
         if self.sd is None:
-            return centred - 2 * math.log1p(math.exp(2 * centred) / 3)
-        return -((centred / self.sd) ** 2) / 2
+            usual = centred - 2 * math.log1p(math.exp(2 * centred) / 3)
+        else:
+            usual = -((centred / self.sd) ** 2) / 2
+        return usual - self.floor_penalty(log_value)
 
 
 def sd_hyperparameter(term: str, unit: float = 1.0) -> Hyperparameter:

@@ -35,6 +35,20 @@ class LatentDraw(NamedTuple):
         return jnp.concatenate([self.levels, self.others])
 
 
+class _FlooredLogNormal(dist.LogNormal):
+    """A log-normal whose density, up to a constant, has a hyperparameter's floor. Draws do not."""
+
+    pytree_aux_fields = ("hyperparameter",)
+
+    def __init__(self, loc: Any, hyperparameter: Hyperparameter) -> None:
+        self.hyperparameter = hyperparameter
+        super().__init__(loc, hyperparameter.sd)
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+        penalty = self.hyperparameter.floor_penalty(jnp.log(value))
+        return super().log_prob(value, intermediates) - penalty
+
+
 def is_auto(name: str, value: Any) -> bool:
     """Tell whether a value is "auto". Traced values, from a larger model, pass unchecked."""
     return not isinstance(value, Array) and check_number(name, value, words=("auto",)) == "auto"
@@ -57,6 +71,8 @@ def _log_hyperparameter(model: Model, h: Hyperparameter, noise: Any) -> Array:
     log_scale = h.mean + jnp.log(noise) * h.is_sd
     if h.sd is None:
         usual = dist.FoldedDistribution(dist.StudentT(3, 0, jnp.exp(log_scale)))
+    elif h.floor:
+        usual = _FlooredLogNormal(log_scale, h)
     else:
         usual = dist.LogNormal(log_scale, h.sd)
     return jnp.log(site(model, h.name, usual))
