@@ -192,7 +192,7 @@ def over_nuts(study, *arguments):
     for seed in range(5):
         data = study(np.random.default_rng(seed), *arguments)[0].data
         fit = partial(sr.fit, data, model="directions", formula="(1 | item)")
-        exact = fit(method="nuts", draws=1000).summary()["sd"]
+        exact = fit(method="nuts", draws=10_000).summary()["sd"]
         for method in ratios:
             ratios[method].append((fit(method=method).summary()["sd"] / exact).median())
     row = {"study": f"{study.__name__}{arguments}"}

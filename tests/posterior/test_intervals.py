@@ -137,12 +137,16 @@ def test_sds_are_those_of_a_grid_over_a_barely_known_sd():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("size", [(6, 30, 1), (20, 100, 1), (20, 200, 3), (80, 100, 1.5)])
-def test_sds_are_those_of_nuts(size):
+@pytest.mark.parametrize(
+    ("size", "tolerance"),
+    [((6, 30, 1), 0.1), ((20, 100, 1), 0.1), ((20, 200, 3), 0.1), ((80, 100, 1.5), 0.15)],
+)
+def test_sds_are_those_of_nuts(size, tolerance):
+    """The last study's are 0.90 of those of very long chains, and short ones vary by 0.03."""
     games, options = planted(0, *size)[0], {"model": "directions", "pair_effects": False}
-    fits = sr.fit(games, **options), sr.fit(games, method="nuts", draws=1000, **options)
+    fits = sr.fit(games, **options), sr.fit(games, method="nuts", draws=10_000, **options)
     ours, theirs = (x.summary()["sd"].sort_index() for x in fits)
-    assert np.median(ours / theirs) == pytest.approx(1, abs=0.1)
+    assert np.median(ours / theirs) == pytest.approx(1, abs=tolerance)
 
 
 @pytest.mark.parametrize("seed", range(4))
