@@ -59,6 +59,7 @@ class DriftConstants(NamedTuple):
     bins: Bins
     present: float | None  # None in a saved fit that does not say: it ends with its last bin
     of_tracks: Any
+    memory_floor: float  # in spans; 0 in a saved fit that was made without one
 
 
 class Drift(Term, kind=DRIFT):
@@ -134,8 +135,6 @@ class Drift(Term, kind=DRIFT):
         self.numbers = tracks.numbers
         self.is_shared = tracks.is_shared
         self.uses_venues = tracks.uses_venues
-        present = self._present if has_present else None
-        self.constants = DriftConstants(self.bins, present, tracks.constants)
 
         slots = self._slots(games)
         keys = np.concatenate([keys for keys, _ in slots])
@@ -149,6 +148,9 @@ class Drift(Term, kind=DRIFT):
         # The memory is from a fortieth of the span to ten spans, unless the data insist. But one of
         # a game or two would be noise in each result, and would put the last one's luck in a score.
         floor = min(_LEAST_GAMES * self._time_per_game(slots, context.weights), _HIGHEST_FLOOR)
+        floor = kept.memory_floor if kept else floor
+        present = self._present if has_present else None
+        self.constants = DriftConstants(self.bins, present, tracks.constants, floor)
         self.hyperparameters = []
         for prefix in (self.name, *(f"{self.name}_{role}" for role in self.later_roles)):
             memory = Hyperparameter(f"{prefix}_memory", math.log(0.5), 1.5, floor=floor)
@@ -162,17 +164,18 @@ class Drift(Term, kind=DRIFT):
         return float(self._steps[~is_last].sum() / max(n_games - is_last.sum(), 1))
 
     def pack_constants(self) -> dict[str, Any]:
-        bins, present, _ = self.constants
+        bins, present, _, floor = self.constants
         packed = {name: np.asarray(x).tolist() for name, x in bins._asdict().items()}
         packed |= {} if present is None else {"present": present}
+        packed |= {"memory_floor": floor} if floor else {}
         return self._tracks.pack_constants() | packed
 
     def unpack_constants(self, packed: Mapping[str, Any]) -> DriftConstants:
         rest = dict(packed)
         origin, span, ends, centres = map(rest.pop, Bins._fields)
         bins = Bins(origin, span, np.array(ends), np.array(centres))
-        present = rest.pop("present", None)
-        return DriftConstants(bins, present, self.of.unpack_constants(rest))
+        present, floor = rest.pop("present", None), rest.pop("memory_floor", 0.0)
+        return DriftConstants(bins, present, self.of.unpack_constants(rest), floor)
 
     def _slots(self, games: Games) -> list[Entry]:
         """Return the slots of the data's games, indexed by a key that joins track and bin."""

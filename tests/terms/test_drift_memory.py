@@ -1,5 +1,7 @@
 """Drift must outlast a few games, or it would stand in for noise that the likelihood lacks."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,3 +55,11 @@ def test_numpyro_has_the_same_prior():
     np.testing.assert_allclose(prior["fn"].log_prob(memories), of_logs - np.log(memories), 1e-4)
     ours = [memory_of(posterior).log_prior(x) for x in np.log(memories)]
     np.testing.assert_allclose(np.diff(ours), np.diff(of_logs))
+
+
+def test_a_saved_fit_keeps_the_floor_that_it_was_made_with(tmp_path):
+    posterior = sr.fit(races_with_retirements(0)[0], drift=True)
+    posterior.save(tmp_path / "fit")
+    assert memory_of(sr.load(tmp_path / "fit")).floor == pytest.approx(5 / 41)
+    released = Path(__file__).parents[1] / "fixtures" / "format4-directions.srb"
+    assert memory_of(sr.load(released)).floor == 0
