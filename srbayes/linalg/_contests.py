@@ -18,7 +18,15 @@ import numpy as np
 from scipy import sparse
 
 from srbayes.linalg._chains import accumulate
-from srbayes.linalg._system import Design, Entry, gather, scatter, upright, zeros_for
+from srbayes.linalg._system import (
+    Design,
+    Entry,
+    gather,
+    scatter,
+    summed_squares,
+    upright,
+    zeros_for,
+)
 from srbayes.utils._runtime import library
 
 _EXACT_CELLS = 2**21  # members times unknowns; beyond this, rows' variances are estimated
@@ -139,4 +147,4 @@ class ContestDesign(Design):
         if len(self.first) * self.size > _EXACT_CELLS:
             mixtures = np.random.default_rng(0).choice([-1, 1], (self.size, _MIXTURES))
             root = root @ mixtures / np.sqrt(_MIXTURES)
-        return (self.gaps(root) ** 2).sum(axis=1)
+        return summed_squares(self.gaps, root)

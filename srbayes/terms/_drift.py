@@ -145,23 +145,25 @@ class Drift(Term, kind=DRIFT):
         steps = np.where(is_same, np.maximum(np.diff(self._when), _SHORTEST), _FOREVER)
         self._steps = np.append(steps, _FOREVER)
 
-        # The memory is from a fortieth of the span to ten spans, unless the data insist. But one of
-        # a game or two would be noise in each result, and would put the last one's luck in a score.
-        floor = min(_LEAST_GAMES * self._time_per_game(slots, context.weights), _HIGHEST_FLOOR)
-        floor = kept.memory_floor if kept else floor
+        floor = kept.memory_floor if kept else self._memory_floor(slots, context.weights)
         present = self._present if has_present else None
         self.constants = DriftConstants(self.bins, present, tracks.constants, floor)
         self.hyperparameters = []
         for prefix in (self.name, *(f"{self.name}_{role}" for role in self.later_roles)):
+            # The memory is from a fortieth of the span to ten spans, unless the data insist.
             memory = Hyperparameter(f"{prefix}_memory", math.log(0.5), 1.5, floor=floor)
             sd = tracks.hyperparameters[0]._replace(name=f"{prefix}_sd")
             self.hyperparameters += [sd, memory]
 
-    def _time_per_game(self, slots: list[Entry], weights: np.ndarray) -> float:
-        """Return the mean time from one of a track's games to its next, in spans."""
+    def _memory_floor(self, slots: list[Entry], weights: np.ndarray) -> float:
+        """Return the soft lower bound on ℓ, in spans: the time that a track takes for a few games.
+
+        With a shorter ℓ the process is white noise, and a score would hold its last game's luck.
+        """
         n_games = sum(np.ceil(weights) @ ((keys >= 0) & (value != 0)) for keys, value in slots)
         is_last = self._steps == _FOREVER
-        return float(self._steps[~is_last].sum() / max(n_games - is_last.sum(), 1))
+        time_per_game = float(self._steps[~is_last].sum() / max(n_games - is_last.sum(), 1))
+        return min(_LEAST_GAMES * time_per_game, _HIGHEST_FLOOR)
 
     def pack_constants(self) -> dict[str, Any]:
         bins, present, _, floor = self.constants
